@@ -1,0 +1,112 @@
+/** The nodes of the expression graph. Equal expressions are the same object, so `===` compares them. */
+
+/** What each operation computes in f64. Tests are worth 1 or 0. */
+export const OPERATIONS = {
+  add: (a: number, b: number) => a + b,
+  sub: (a: number, b: number) => a - b,
+  mul: (a: number, b: number) => a * b,
+  div: (a: number, b: number) => a / b,
+  neg: (a: number) => -a,
+  pow: Math.pow,
+  sqrt: Math.sqrt,
+  exp: Math.exp,
+  log: Math.log,
+  abs: Math.abs,
+  sign: Math.sign,
+  floor: Math.floor,
+  min: (a: number, b: number) => Math.min(a, b),
+  max: (a: number, b: number) => Math.max(a, b),
+  sin: Math.sin,
+  cos: Math.cos,
+  tan: Math.tan,
+  sinh: Math.sinh,
+  cosh: Math.cosh,
+  tanh: Math.tanh,
+  atan: Math.atan,
+  lt: (a: number, b: number) => Number(a < b),
+  le: (a: number, b: number) => Number(a <= b),
+  eq: (a: number, b: number) => Number(a === b),
+  ne: (a: number, b: number) => Number(a !== b),
+  and: (a: number, b: number) => Number(a !== 0 && b !== 0),
+  or: (a: number, b: number) => Number(a !== 0 || b !== 0),
+  not: (a: number) => Number(a === 0),
+  finite: (a: number) => Number(Number.isFinite(a)),
+  select: (test: number, a: number, b: number) => (test !== 0 ? a : b),
+  /** The identity, which no compiler may see through. */
+  opaque: (a: number) => a,
+} satisfies Record<string, (...args: number[]) => number>;
+
+export type Operation = keyof typeof OPERATIONS;
+
+export interface Node {
+  /** An `external` is a function that only the emitted code knows. */
+  readonly op: Operation | 'constant' | 'variable' | 'external';
+  readonly args: readonly Node[];
+  /** A constant's value, or the index of a variable or external within its family. */
+  readonly value: number;
+  /** One bit for each family of variables or externals that the node depends on. */
+  readonly families: number;
+  readonly id: number;
+}
+
+const interned = new Map<string, WeakRef<Node>>();
+const forget = new FinalizationRegistry<string>((key) => {
+  if (!interned.get(key)?.deref()) interned.delete(key);
+});
+let nextId = 0;
+
+/** The one node with these parts. It applies no rule; `build.ts` does. */
+export function intern(op: Node['op'], args: readonly Node[], value = 0, family = 0): Node {
+  const key = `${op} ${value} ${family} ${args.map((arg) => arg.id).join()}`;
+  const known = interned.get(key)?.deref();
+  if (known) return known;
+  const families = args.reduce((all, arg) => all | arg.families, family);
+  const node: Node = { op, args, value, families, id: nextId++ };
+  interned.set(key, new WeakRef(node));
+  forget.register(node, key);
+  return node;
+}
+
+const TESTS: ReadonlySet<Node['op']> = new Set(['lt', 'le', 'eq', 'ne', 'and', 'or', 'not', 'finite']);
+
+export function isTest(node: Node): boolean {
+  return TESTS.has(node.op);
+}
+
+/** Every node under `roots`, once, arguments first. It does not look below a node for which `isLeaf` holds. */
+export function inOrder(roots: readonly Node[], isLeaf: (node: Node) => boolean = () => false): Node[] {
+  const order: Node[] = [];
+  const entered = new Set<Node>();
+  const stack = roots.map((node) => ({ node, ready: false })).reverse();
+  for (let top = stack.pop(); top; top = stack.pop()) {
+    const { node, ready } = top;
+    if (ready) order.push(node);
+    if (ready || entered.has(node)) continue;
+    entered.add(node);
+    stack.push({ node, ready: true });
+    if (!isLeaf(node)) for (let i = node.args.length - 1; i >= 0; i--) stack.push({ node: node.args[i], ready: false });
+  }
+  return order;
+}
+
+/** Computes a value for each root from the values of its arguments, without recursion. */
+export function fold<T>(
+  roots: readonly Node[],
+  visit: (node: Node, args: T[]) => T,
+  isLeaf: (node: Node) => boolean = () => false,
+): T[] {
+  const values = new Map<Node, T>();
+  const valueOf = (node: Node): T => values.get(node) as T;
+  for (const node of inOrder(roots, isLeaf)) values.set(node, visit(node, isLeaf(node) ? [] : node.args.map(valueOf)));
+  return roots.map(valueOf);
+}
+
+export function contains(root: Node, part: Node): boolean {
+  return inOrder([root], (node) => (node.families & part.families) !== part.families).includes(part);
+}
+
+/** The largest parts of `roots` that depend on no family outside `families`, plain constants aside. */
+export function partsWithin(roots: readonly Node[], families: number): Node[] {
+  const isWithin = (node: Node): boolean => (node.families & ~families) === 0;
+  return inOrder(roots, isWithin).filter((node) => isWithin(node) && node.op !== 'constant');
+}
