@@ -132,9 +132,7 @@ export const select = (test: Operand, a: Operand, b: Operand): Node => apply('se
 /** `node` with other arguments. */
 export function rebuild(node: Node, args: readonly Node[]): Node {
   if (node.op === 'constant' || node.op === 'variable' || args.every((arg, i) => arg === node.args[i])) return node;
-  if (node.op !== 'external') return apply(node.op, ...args);
-  const family = node.args.reduce((own, arg) => own & ~arg.families, node.families);
-  return external(family, node.value, ...args);
+  return node.op === 'external' ? external(node.family, node.value, ...args) : apply(node.op, ...args);
 }
 
 /** Replaces nodes all at once; a replacement is not searched again. */

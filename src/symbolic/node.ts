@@ -44,6 +44,8 @@ export interface Node {
   readonly args: readonly Node[];
   /** A constant's value, or the index of a variable or external within its family. */
   readonly value: number;
+  /** The family of a variable or external, a single bit; 0 for other nodes. */
+  readonly family: number;
   /** One bit for each family of variables or externals that the node depends on. */
   readonly families: number;
   readonly id: number;
@@ -61,7 +63,7 @@ export function intern(op: Node['op'], args: readonly Node[], value = 0, family 
   const known = interned.get(key)?.deref();
   if (known) return known;
   const families = args.reduce((all, arg) => all | arg.families, family);
-  const node: Node = { op, args, value, families, id: nextId++ };
+  const node: Node = { op, args, value, family, families, id: nextId++ };
   interned.set(key, new WeakRef(node));
   forget.register(node, key);
   return node;
