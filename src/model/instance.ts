@@ -1,0 +1,66 @@
+/** Gives a model numbers for its parameters and times, and checks them. */
+import { InputError } from '../errors.js';
+import { constant } from '../symbolic/build.js';
+import { OPERATIONS, type Node } from '../symbolic/node.js';
+import { checkNumbers } from './checks.js';
+import { PARAMETER, parameter, type Definition, type Instance, type Overrides } from './definition.js';
+import { listed, modelError, quote, suggestion } from './diagnostic.js';
+import { dependencyOrder } from './order.js';
+import { schedule } from './schedule.js';
+import { plainName } from './typography.js';
+
+/** The expression of each parameter, or the number that overrides it. */
+function expressionsWith({ parameters }: Definition, set: Overrides['set']): Node[] {
+  const expressions = parameters.map(({ expression }) => expression);
+  const names = parameters.map(({ name }) => name);
+  for (const [name, value] of Object.entries(set ?? {})) {
+    const index = names.indexOf(plainName(name));
+    if (index < 0) {
+      const known = names.length ? `Its parameters are ${listed(names)}.` : 'It has no parameters.';
+      throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
+    }
+    if (!Number.isFinite(value)) {
+      throw new InputError(`The parameter ${quote(name)} must be set to a finite number, not ${quote(String(value))}.`);
+    }
+    expressions[index] = constant(value);
+  }
+  return expressions;
+}
+
+/** Evaluates expressions of parameters. It computes each node once, however many expressions share it. */
+function calculator(definition: Definition, set: Overrides['set']): (node: Node) => number {
+  const expressions = expressionsWith(definition, set);
+  const known = new Map<Node, number>();
+  const inputsOf = (node: Node): readonly Node[] => (node.family === PARAMETER ? [expressions[node.value]] : node.args);
+  const compute = (node: Node): number => {
+    const [a, b, c] = inputsOf(node).map((input) => known.get(input) as number);
+    if (node.op === 'constant') return node.value;
+    if (node.op !== 'variable' && node.op !== 'external') return OPERATIONS[node.op](a, b, c);
+    if (Number.isFinite(a)) return a;
+    const { name, place } = definition.parameters[node.value];
+    throw modelError(definition, place, `The parameter ${quote(name)} comes to ${a}, but it must be a finite number.`);
+  };
+  const onCycle = (): never => {
+    throw new InputError('The parameters depend on each other in a cycle.');
+  };
+  return (root) => {
+    if (root.op === 'constant') return root.value;
+    for (const node of dependencyOrder([root], (node) => (known.has(node) ? [] : inputsOf(node)), onCycle)) {
+      if (!known.has(node)) known.set(node, compute(node));
+    }
+    return known.get(root) as number;
+  };
+}
+
+/** One value for each parameter. A derived one follows those in `set`, unless it is in `set` itself. */
+export function parameterValues(definition: Definition, set?: Overrides['set']): number[] {
+  const valueOf = calculator(definition, set);
+  return definition.parameters.map((_, i) => valueOf(parameter(i)));
+}
+
+export function instantiate(definition: Definition, overrides: Overrides = {}): Instance {
+  const valueOf = calculator(definition, overrides.set);
+  const values = definition.parameters.map((_, i) => valueOf(parameter(i)));
+  checkNumbers(definition, valueOf);
+  return { definition, overrides, values, ...schedule(definition, overrides, valueOf) };
+}

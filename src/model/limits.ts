@@ -1,0 +1,24 @@
+/** What a model may not exceed. docs/models.md states each of these. */
+export const LIMITS = {
+  /** Bytes of a file, or characters of a text. */
+  size: 2 ** 20,
+  /** Lists and maps inside each other. */
+  yamlDepth: 16,
+  /** Parentheses, calls, signs and powers inside each other. */
+  expressionDepth: 200,
+  /** Numbers, names and operations in all expressions, once they are split by differential. */
+  operations: 200_000,
+  states: 256,
+  noises: 256,
+  jumps: 256,
+  observables: 256,
+  functionals: 256,
+  /** After the start. */
+  outputs: 100_000,
+  fixings: 100_000,
+} as const;
+
+/** A count with its thousands marked, without the start-up cost of `Intl`. */
+export function count(value: number): string {
+  return value < 1e15 ? String(value).replace(/\B(?=(\d{3})+$)/g, ',') : value.toPrecision(2);
+}
