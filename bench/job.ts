@@ -1,0 +1,68 @@
+/** What the benchmark is made of. Every path is relative to the repository's root. */
+
+export const BUILD = 'bench/build';
+
+interface Estimates {
+  readonly value: readonly number[];
+  readonly error: readonly number[];
+}
+
+export interface Series {
+  readonly mean: readonly number[];
+  readonly meanError: readonly number[];
+  readonly variance?: readonly number[];
+  readonly varianceError?: readonly number[];
+  readonly sensitivities?: Readonly<Record<string, Estimates>>;
+}
+
+/** The part of sdegpu's JSON result that the peers print too. */
+export interface Answer {
+  readonly paths: number;
+  /** For a peer, the time that grows with the paths: all but start-up. */
+  readonly seconds: number;
+  readonly times: readonly number[];
+  readonly observables: Readonly<Record<string, Series>>;
+  readonly backend?: string;
+  readonly device?: { readonly name: string };
+}
+
+/** Something that a contender cannot run without. */
+export interface Tool {
+  readonly name: string;
+  /** A command that succeeds where the tool is installed, and one that installs it. */
+  readonly system?: { readonly probe: readonly string[]; readonly install: string };
+  /** Builds what is run; called once, and not timed. */
+  readonly prepare?: () => void;
+}
+
+/** One process to time. */
+export interface Contender {
+  readonly label: string;
+  readonly command: readonly string[];
+  readonly needs: readonly Tool[];
+  /** What is wrong with the JSON that it prints. Absent where it prints none. */
+  readonly faults?: (answer: Answer) => string[];
+  /** By how much to multiply the answer's `seconds` to stand for the whole job on all cores, and why. */
+  readonly scaling?: { readonly factor: (answer: Answer) => number; readonly note: string };
+  /** Starts what must be running beside it, and gives back the way to stop that. */
+  readonly beside?: () => Promise<() => Promise<void>>;
+}
+
+/** A row of the table. `speed` is their time over ours; `time` and `memory` are ours over theirs. */
+export interface Comparison {
+  readonly against: Contender;
+  readonly measure: 'speed' | 'time' | 'memory';
+  /** The least speed, or the most time or memory. */
+  readonly target?: number;
+  /** Our work over theirs, where the ratio is per unit of work. */
+  readonly work?: number;
+}
+
+export interface Job {
+  readonly name: string;
+  readonly ours: Contender;
+  readonly comparisons: readonly Comparison[];
+  readonly note?: string;
+  /** Left out unless asked for by name. */
+  readonly onRequest?: boolean;
+}

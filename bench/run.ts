@@ -1,0 +1,29 @@
+/** `npm run bench -- [JOB...] [--repeats N]`. Exits 1 where a contender failed or gave a wrong answer. */
+import { mkdirSync } from 'node:fs';
+import { Argument, Command, InvalidArgumentError } from 'commander';
+import { BUILD } from './job.js';
+import { JOBS } from './jobs.js';
+import { measure } from './measure.js';
+import { markdown, type Measured } from './table.js';
+
+function count(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number from 1 up.');
+  return Number(text);
+}
+
+async function run(names: string[], { repeats }: { repeats: number }): Promise<void> {
+  mkdirSync(BUILD, { recursive: true });
+  const chosen = JOBS.filter((job) => (names.length > 0 ? names.includes(job.name) : !job.onRequest));
+  const results: Measured[] = [];
+  for (const job of chosen) results.push({ job, outcomes: await measure(job, repeats) });
+  console.log(markdown(results, repeats));
+  const troubles = results.flatMap(({ outcomes }) => [...outcomes.values()].flatMap(({ trouble }) => trouble ?? []));
+  if (troubles.some(({ kind }) => kind !== 'absent')) process.exitCode = 1;
+}
+
+await new Command('npm run bench --')
+  .description('Time sdegpu beside its peers, and print a Markdown table.')
+  .addArgument(new Argument('[jobs...]', 'the jobs to run').choices(JOBS.map(({ name }) => name)))
+  .option('--repeats <n>', 'runs of each contender', count, 3)
+  .action(run)
+  .parseAsync();
