@@ -14,6 +14,7 @@ import { refuse, withParts, type Locate } from './span.js';
 import { boundsTexts, initialTexts, readBounds } from './states.js';
 import { readTime } from './time.js';
 import type { Tree } from './tree.js';
+import { plainName } from './typography.js';
 
 const KEYS = [
   ...(['name', 'description', 'calculus', 'parameters', 'initial', 'define', 'jumps'] as const),
@@ -27,7 +28,7 @@ function optionalText(tree: Tree | undefined, expected: string): string | undefi
 
 function readCalculus(tree: Tree | undefined): Definition['calculus'] {
   if (!tree) return 'ito';
-  const typed = asText(tree, '"ito" or "stratonovich"').text.trim();
+  const typed = plainName(asText(tree, '"ito" or "stratonovich"').text.trim());
   const known = CALCULI.find((calculus) => calculus === typed.toLowerCase().replace(/[ôō]/, 'o'));
   return (
     known ??

@@ -24,6 +24,7 @@ const ADVICE: readonly (readonly [characters: string, advice: string])[] = [
   ['|∨', 'Write "or", or abs(x) for an absolute value.'],
   ['!¬~', 'Write "not", or "!=" to compare.'],
   ['%', 'Write a percentage as a fraction, such as 0.05.'],
+  ['∘○◦', 'Write * instead, and add the line "calculus: stratonovich".'],
   ['√', 'Write sqrt(x).'],
   ['?:', 'Write if(condition, a, b).'],
   [';', 'Separate arguments with commas, and give each equation a line of its own.'],

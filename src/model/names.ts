@@ -90,7 +90,10 @@ export class Names {
   private adviceOn(name: string): string {
     const builtin = FUNCTIONS.get(name);
     if (builtin) return `To call the function, write ${name}(${builtin.usage}).`;
-    if (this.differentials.has(`d${name}`)) {
+    if (this.noises?.some((noise) => noise.name === name && name[0] === 'd'))
+      return 'List it under "noises" without the "d".';
+    if (name.endsWith('_t') && this.declared.has(name.slice(0, -2))) return 'Leave out the "_t".';
+    if (this.differentials.has(`d${name}`) || (this.looksLikeNoise(`d${name}`) && /^W\d*(_t)?$/.test(name))) {
       return `Only its differential d${name} exists. To use its running total, add a state such as "dZ = d${name}".`;
     }
     if (name === 'e') return 'For the exponential function, write exp(x).';

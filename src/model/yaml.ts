@@ -9,6 +9,7 @@ export const QUOTE_IT = 'If this is an expression, put it in quotes.';
 /** Feeds the parser one lexeme at a time, to stop at deep nesting before anything recurses. */
 function tokensOf(source: string, damaged: boolean): CST.Token[] {
   const parser = new Parser();
+  let afterComma = false;
   const tokens: CST.Token[] = [];
   for (const lexeme of new Lexer().lex(source)) {
     const { offset } = parser;
@@ -16,6 +17,9 @@ function tokensOf(source: string, damaged: boolean): CST.Token[] {
       const start = offset + lexeme.indexOf('\ufffd');
       refuse({ start, end: start + 1 }, `This character is not valid UTF-8. ${NOT_UTF8}`);
     }
+    if (afterComma && lexeme === ',')
+      refuse({ start: offset, end: offset + 1 }, 'A value is missing between two commas.');
+    if (lexeme.trim()) afterComma = lexeme === ',';
     for (const token of parser.next(lexeme)) tokens.push(token);
     // The stack also holds the document and a scalar.
     if (parser.stack.length > LIMITS.yamlDepth + 2) {
@@ -28,10 +32,12 @@ function tokensOf(source: string, damaged: boolean): CST.Token[] {
 }
 
 function adviceFor({ code }: YAMLError, line: string): string {
+  if (line.startsWith('```')) return 'Remove the lines of backticks, which belong to Markdown.';
   if (/^\s*[^\s#:'"]+:[^\s]/.test(line)) return 'Put a space after the colon.';
   if (/^\s*-[^\s-]/.test(line)) return 'Put a space after the dash.';
   if (/^\s*(\/\/|%|;)/.test(line)) return 'A comment starts with #.';
   if (/^\s*[^\s:=-]+\s*=/.test(line)) return 'Write "name: value", and start each equation with "- ".';
+  if (/: +!/.test(line)) return 'To negate, write "not".';
   if (code === 'BLOCK_AS_IMPLICIT_KEY') return 'Line up the entries of a section, and quote any text that holds ": ".';
   if (code === 'BAD_INDENT' || code === 'MISSING_CHAR' || code === 'MULTILINE_IMPLICIT_KEY') {
     return 'Check the indentation, and that every bracket and quote is closed.';

@@ -1,0 +1,52 @@
+import { ModelError } from '../../src/errors.js';
+import { FUNCTIONAL, MARK, PARAMETER, STATE, TIME } from '../../src/model/definition.js';
+import { parameterValues } from '../../src/model/instance.js';
+import { readDefinition } from '../../src/model/read.js';
+import { evaluate } from '../../src/symbolic/evaluate.js';
+
+/** A small model's text, with these sections in place of its own. */
+export function modelText(sections = {}) {
+  const all = { initial: '{X: 1}', equations: '[dX = dW]', time: '{end: 1}', ...sections };
+  return Object.entries(all)
+    .map(([key, value]) => `${key}: ${value}\n`)
+    .join('');
+}
+
+export const model = (sections = {}) => readDefinition(modelText(sections));
+export const lines = (...equations) => equations.map((equation) => `\n  - ${equation}`).join('');
+
+export function valueAt(definition, node, { states = [], t = 0, marks = [], functionals = [] } = {}) {
+  const families = {
+    [PARAMETER]: parameterValues(definition),
+    [STATE]: states,
+    [TIME]: [t],
+    [MARK]: marks,
+    [FUNCTIONAL]: functionals,
+  };
+  return evaluate(node, (variable) => families[variable.family][variable.value]);
+}
+
+/** The error for a model that must be refused, with the text under its caret. */
+export function refusal(input, file) {
+  try {
+    readDefinition(input, file);
+  } catch (error) {
+    if (!(error instanceof ModelError)) throw error;
+    const { line, column, length } = error.place;
+    const marked = typeof input === 'string' ? input.split('\n')[line - 1].substr(column - 1, length) : undefined;
+    return { message: error.message, reason: error.reason, place: error.place, marked };
+  }
+  throw new Error('The model was accepted.');
+}
+
+/** What a model means, without its spelling. Equal expressions are one node, so their ids compare them. */
+export function meaning(definition) {
+  return JSON.stringify(definition, (key, value) => {
+    if (['source', 'file', 'place', 'equation'].includes(key)) return undefined;
+    kept.push(value);
+    return value?.op ? value.id : value instanceof Map ? [...value] : value;
+  });
+}
+
+// A node that is collected comes back with another id.
+const kept = [];
