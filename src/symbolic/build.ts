@@ -1,5 +1,5 @@
 /** Builds nodes, folding constants and applying the rules that hold wherever the operands are defined. */
-import { fold, intern, isTest, OPERATIONS, type Node, type Operation } from './node.js';
+import { inOrder, intern, isTest, OPERATIONS, type Node, type Operation } from './node.js';
 
 export type Operand = Node | number;
 
@@ -135,11 +135,17 @@ export function rebuild(node: Node, args: readonly Node[]): Node {
   return node.op === 'external' ? external(node.family, node.value, ...args) : apply(node.op, ...args);
 }
 
-/** Replaces nodes all at once; a replacement is not searched again. */
-export function substitute(roots: readonly Node[], replacements: ReadonlyMap<Node, Node>): Node[] {
-  return fold<Node>(
-    roots,
-    (node, args) => replacements.get(node) ?? rebuild(node, args),
-    (node) => replacements.has(node),
-  );
+/** Replaces nodes all at once; a replacement is not searched again. Work is shared between calls, in `known`. */
+export function replace(root: Node, known: Map<Node, Node>): Node {
+  for (const node of inOrder([root], (part) => known.has(part))) {
+    if (known.has(node)) continue;
+    const args = node.args.map((arg) => known.get(arg) as Node);
+    known.set(node, rebuild(node, args));
+  }
+  return known.get(root) as Node;
+}
+
+export function substitute(roots: readonly Node[], replacements: Iterable<readonly [Node, Node]>): Node[] {
+  const known = new Map(replacements);
+  return roots.map((root) => replace(root, known));
 }

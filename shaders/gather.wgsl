@@ -1,0 +1,17 @@
+// Partial sums to one total for each row and group, always in the same order. `job.listed` is the number of totals.
+
+@compute @workgroup_size(WORKGROUP)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  if id.x >= job.listed { return; }
+  var total = vec4f();
+  // Summing in runs of 16 keeps the rounding error near that of a pairwise sum.
+  for (var run = 0u; run < job.partials_per_group; run += 16u) {
+    let at = id.x * job.partials_per_group + run;
+    var sum = vec4f();
+    #each i 16
+    sum += partials[at + $i];
+    #end
+    total += sum;
+  }
+  totals[id.x] = total;
+}

@@ -1,0 +1,112 @@
+// The fast stepper: whole root intervals only, in straight-line code.
+//
+// An invocation takes several lanes in turn over a block of roots, so that what depends on the time alone is computed
+// once for all of them, and their values are summed before anything is written. A lane that meets a rejection or any
+// other trouble stays where it is, and is queued for walk.wgsl.
+
+const TURNS = ${TURNS}u;
+
+@compute @workgroup_size(WORKGROUP)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  var states: array<State, TURNS>;
+  var roots: array<u32, TURNS>;
+  var turn = 0u;
+  loop {
+    let lane = lane_of(id.x, turn, TURNS);
+    states[turn] = load_state(lane);
+    roots[turn] = lanes[ROOT * job.plane + lane];
+    continuing { turn++; break if turn == TURNS; }
+  }
+
+  var block = job.begin_root - job.begin_root % ${BLOCK}u;
+  loop {
+    #each k BLOCK
+    let clock$k = root_clock(block + $k);
+    let prepared$k = prepare(clock$k);
+    let spread$k = sqrt(clock$k.length);
+    // No lane is at root 2^30, so none takes a step outside this dispatch.
+    let root$k = select(0x40000000u, block + $k, (block + $k >= job.begin_root) & (block + $k < job.end_root));
+    #if OBSERVES
+    let is_output$k = clock$k.output >= 0.0;
+    let output$k = u32(max(clock$k.output, 0.0));
+    let row$k = output_row(output$k);
+    #end
+    #if SUMS
+    var sums$k: array<vec4f, ${CHANNELS}>;
+    #end
+    #end
+
+    turn = 0u;
+    loop {
+      let lane = lane_of(id.x, turn, TURNS);
+      let path = path_of(lane);
+      var increments: array<vec4f, ${BLOCK_CALLS} + 1>;
+      var areas: array<vec4f, ${BLOCK_CALLS} + 1>;
+      #repeat call BLOCK_CALLS
+      let position = block / ${ROOTS_PER_CALL}u + $call / ${CALLS}u;
+      increments[$call] = four_normals(draw(path, ${INCREMENT}u + (($call % ${CALLS}u) << 12u), position, 0u));
+      #if USES_AREAS
+      areas[$call] = four_normals(draw(path, ${AREA}u + (($call % ${CALLS}u) << 12u), position, 0u));
+      #end
+      #end
+
+      var y = states[turn];
+      var root = roots[turn];
+      #each k BLOCK
+      {
+        var normals: Node;
+        #each j NOISES
+        normals.increments[$j] = increments[($k * ${STRIDE} + $j) / 4][($k * ${STRIDE} + $j) % 4];
+        normals.areas[$j] = areas[($k * ${STRIDE} + $j) / 4][($k * ${STRIDE} + $j) % 4];
+        #end
+        let trial = take_step(y, whole_root(normals, path.sign * spread$k), prepared$k, path);
+        var moves = (root == root$k) & !(trial.faulty | trial.halve) & (trial.error <= job.tol);
+        #if HAS_BOUNDS
+        moves &= !is_near_bound(y, prepared$k);
+        #end
+        #if OBSERVES
+        let observed = observe(trial.next, row$k);
+        moves &= !(is_output$k & observed.faulty);
+        #if SUMS
+        #each c CHANNELS
+        sums$k[$c] += powers(select(0.0, (observed.channels[$c] - row$k.gauges[$c].x) * row$k.gauges[$c].y, moves));
+        #end
+        #else
+        if moves & is_output$k { store_values(output$k, lane, observed); }
+        #end
+        #end
+        #each s SLOTS
+        y[$s] = select(y[$s], trial.next[$s], moves);
+        #end
+        root += u32(moves);
+      }
+      #end
+      states[turn] = y;
+      roots[turn] = root;
+      continuing { turn++; break if turn == TURNS; }
+    }
+
+    #if SUMS
+    #each k BLOCK
+    if is_output$k & (root$k == block + $k) {
+      #each c CHANNELS
+      partials[(output$k * ${CHANNELS}u + $c) * (job.plane / TURNS) + id.x] = sums$k[$c];
+      #end
+    }
+    #end
+    #end
+    continuing { block += ${BLOCK}u; break if block >= job.end_root; }
+  }
+
+  turn = 0u;
+  loop {
+    let lane = lane_of(id.x, turn, TURNS);
+    store_state(lane, states[turn]);
+    lanes[ROOT * job.plane + lane] = roots[turn];
+    if job.listed != 0u && roots[turn] < job.end_root {
+      let place = atomicAdd(&queue.length, 1u);
+      queue.entries[job.list_out + place] = vec2u(lane, select(lane, place, ${SUMS}));
+    }
+    continuing { turn++; break if turn == TURNS; }
+  }
+}

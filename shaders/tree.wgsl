@@ -1,0 +1,96 @@
+// A path's random numbers, as in src/random/noise.ts. The counters are laid out in src/random/layout.ts.
+
+alias Noise = array<f32, ${STRIDE}>;
+
+struct Path {
+  index: vec2u,
+  // -1 for the mirror image in an antithetic pair.
+  sign: f32,
+}
+
+// The increments W and space-time areas H over one node.
+struct Node {
+  increments: Noise,
+  areas: Noise,
+}
+
+const AREA_SPREAD = 0.2886751346;
+
+fn path_of(lane: u32) -> Path {
+  let low = job.first.x + (lane >> ${ANTITHETIC}u);
+  return Path(vec2u(low, job.first.y + u32(low < job.first.x)), 1.0 - 2.0 * f32(lane & ${ANTITHETIC}u));
+}
+
+fn draw(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
+  return philox(vec4u(path.index.x, path.index.y | stream, position, node), job.seed);
+}
+
+fn four_normals(words: vec4u) -> vec4f {
+  return vec4f(to_normals(words.xy), to_normals(words.zw));
+}
+
+fn draw_uniform(path: Path, stream: u32, position: f32, needed: f32) -> f32 {
+  if needed == 0.0 { return 0.5; }
+  let word = draw(path, stream, u32(position), 0u).x;
+  return to_uniform(select(word, ~word, path.sign < 0.0));
+}
+
+fn draw_normal(path: Path, stream: u32, position: f32, needed: f32) -> f32 {
+  if needed == 0.0 { return 0.0; }
+  return path.sign * to_normals(draw(path, stream, u32(position), 0u).xy).x;
+}
+
+// Two standard normals for each noise: those that split `node`, or for node 0 those of the root interval itself.
+// One piece of code serves both, so lanes at different depths do not diverge.
+fn node_normals(path: Path, root: u32, node: u32) -> Node {
+  var normals: Node;
+  #if NOISES
+  let splits = node != 0u;
+  #if SHARES_CALLS
+  let position = select(root / ${ROOTS_PER_CALL}u, root, splits);
+  let a = draw(path, select(${INCREMENT}u, ${SPLIT}u, splits), position, node);
+  let b = draw(path, ${AREA}u, position, 0u);
+  let upper = !splits & ((root & ${ROOTS_PER_CALL}u / 2u) != 0u);
+  let first = to_normals(select(a.xy, a.zw, upper));
+  let second = to_normals(select(select(b.xy, b.zw, upper), a.zw, splits));
+  #if ONE_NOISE
+  let odd = !splits & ((root & 1u) != 0u);
+  normals.increments[0] = select(first.x, first.y, odd);
+  normals.areas[0] = select(select(second.x, second.y, odd), first.y, splits);
+  #else
+  normals = Node(Noise(first.x, first.y), Noise(second.x, second.y));
+  #end
+  #else
+  #repeat call CALLS
+  let a = four_normals(draw(path, select(${INCREMENT}u, ${SPLIT}u, splits) + ($call << 12u), root, node));
+  let b = four_normals(draw(path, select(${AREA}u, ${SPLIT}u + (${CALLS}u << 12u), splits) + ($call << 12u), root, node));
+  #each word 4
+  normals.increments[4u * $call + $word] = a[$word];
+  normals.areas[4u * $call + $word] = b[$word];
+  #end
+  #end
+  #end
+  #end
+  return normals;
+}
+
+// `spread` is the square root of the length of the node, times the path's sign.
+fn whole_root(normals: Node, spread: f32) -> Node {
+  var root: Node;
+  #each k NOISES
+  root.increments[$k] = spread * normals.increments[$k];
+  root.areas[$k] = spread * AREA_SPREAD * normals.areas[$k];
+  #end
+  return root;
+}
+
+// The left (side 1) or right (side -1) half of a node (arXiv 2405.06464).
+fn half_of(whole: Node, normals: Node, spread: f32, side: f32) -> Node {
+  var part: Node;
+  #each k NOISES
+  let z$k = 0.25 * spread * normals.increments[$k];
+  part.increments[$k] = 0.5 * whole.increments[$k] + side * (1.5 * whole.areas[$k] + z$k);
+  part.areas[$k] = 0.25 * whole.areas[$k] - 0.5 * z$k + side * 0.5 * AREA_SPREAD * spread * normals.areas[$k];
+  #end
+  return part;
+}

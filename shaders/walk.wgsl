@@ -1,0 +1,111 @@
+// The general stepper: a lane walks down and along its own Brownian tree, as in src/cpu/walker.ts.
+//
+// Each turn of the one loop descends at most one level and makes at most one try, so lanes at different places run
+// the same code. A lane that has used its tries stores where it is, and the next dispatch descends there again.
+
+@compute @workgroup_size(WORKGROUP)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+  var entry = id.xx;
+  if id.x >= select(job.listed, job.count, job.listed == 0u) { return; }
+  if job.listed != 0u { entry = queue.entries[job.list_in + id.x]; }
+  let lane = entry.x;
+  var root = lanes[ROOT * job.plane + lane];
+  if root >= job.end_root { return; }
+
+  let path = path_of(lane);
+  var wanted = lanes[NODE * job.plane + lane];
+  var halved = lanes[HALVINGS * job.plane + lane];
+  var y = load_state(lane);
+  var decisions = 1u;
+  var fault = 0u;
+  var tries = job.tries;
+  var noise: Node;
+  var pending: array<Node, ${DEEPEST} + 1>;
+  // The node whose noise is in hand, or 0 before the root's is drawn.
+  var in_hand = 0u;
+  var depth = 0u;
+
+  loop {
+    var clock = root_clock(root);
+    let wanted_depth = firstLeadingBit(wanted);
+    if in_hand != wanted {
+      let normals = node_normals(path, root, in_hand);
+      let spread = path.sign * sqrt(clock.length * fraction(depth));
+      if in_hand == 0u {
+        noise = whole_root(normals, spread);
+        in_hand = 1u;
+      } else {
+        depth++;
+        in_hand = wanted >> (wanted_depth - depth);
+        pending[depth] = half_of(noise, normals, spread, -1.0);
+        noise = half_of(noise, normals, spread, 1.0 - 2.0 * f32(in_hand & 1u));
+      }
+    }
+    if in_hand == wanted {
+      let closes = (wanted & (wanted + 1u)) == 0u;
+      clock.length *= fraction(depth);
+      clock.time += f32(wanted - (1u << depth)) * clock.length;
+      clock.closes = f32(closes);
+      clock.halvings = f32(depth - job.depth);
+      let trial = any_step(y, noise, prepare(clock), path);
+      let can_halve = depth < ${DEEPEST}u;
+      let is_good = !trial.faulty & (trial.error <= job.tol);
+      let halves = can_halve & (trial.halve | (${ADAPTIVE} & !is_good));
+      decisions = 2u * decisions + u32(!halves);
+      tries--;
+      if halves {
+        halved++;
+        wanted *= 2u;
+        fault = select(0u, ${STEPS_COLLAPSED}u, halved > ${MOST_HALVINGS}u);
+      } else if !is_good {
+        fault = select(${TOLERANCE_UNMET}u, trial.fault, trial.faulty);
+      } else {
+        y = trial.next;
+        let levels_up = firstTrailingBit(wanted + 1u);
+        depth = select(depth - levels_up, 0u, closes);
+        in_hand = select((wanted + 1u) >> levels_up, 0u, closes);
+        wanted = max(in_hand, 1u) << (max(job.depth, depth) - depth);
+        noise = pending[depth];
+        root += u32(closes);
+        if closes & (clock.output >= 0.0) {
+          let observed = observe(y, output_row(u32(clock.output)));
+          fault = observed.fault;
+          if fault == 0u { store_values(u32(clock.output), entry.y, observed); }
+        }
+      }
+    }
+    continuing {
+      break if (root >= job.end_root) | (fault != 0u) | (tries == 0u);
+    }
+  }
+
+  store_state(lane, y);
+  lanes[ROOT * job.plane + lane] = select(root | FAILED, root, fault == 0u);
+  lanes[NODE * job.plane + lane] = wanted;
+  lanes[HALVINGS * job.plane + lane] = halved;
+  lanes[NOTE * job.plane + lane] = select(fault, decisions, fault == 0u);
+  if fault != 0u {
+    atomicAdd(&queue.failed, 1u);
+  } else if root < job.end_root {
+    queue.entries[job.list_out + atomicAdd(&queue.length, 1u)] = entry;
+  }
+}
+
+// 2^-depth.
+fn fraction(depth: u32) -> f32 {
+  return bitcast<f32>((127u - depth) << 23u);
+}
+
+fn any_step(y: State, noise: Node, prepared: Prepared, path: Path) -> Trial {
+  #if HAS_BOUNDS
+  var trial: Trial;
+  if is_near_bound(y, prepared) {
+    trial = step_near_bound(y, noise, prepared, path);
+  } else {
+    trial = take_step(y, noise, prepared, path);
+  }
+  return trial;
+  #else
+  return take_step(y, noise, prepared, path);
+  #end
+}

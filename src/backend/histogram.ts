@@ -1,0 +1,34 @@
+/**
+ * Bins for gauged values, as in `shaders/bin.wgsl`: the sign, exponent and leading bits of the f32 number. They are
+ * equally fine at every magnitude, are the same on every device, and need no pass over the data beforehand.
+ */
+const PER_OCTAVE_BITS = 6;
+const SMALLEST_EXPONENT = -17;
+/** Bins for each sign. The outermost one is open. */
+export const SIDE = 2047;
+/** Bin SIDE holds exact zeros alone, since payoffs have an atom there. */
+export const BINS = 2 * SIDE + 1;
+export const BIN_SHIFT = 23 - PER_OCTAVE_BITS;
+export const BIN_OFFSET = (127 + SMALLEST_EXPONENT) << PER_OCTAVE_BITS;
+
+const float = new Float32Array(1);
+const bits = new Int32Array(float.buffer);
+
+export function binOf(value: number): number {
+  float[0] = value;
+  const size = bits[0] & 0x7fffffff;
+  const rank = size ? Math.min(Math.max((size >> BIN_SHIFT) - BIN_OFFSET, 1), SIDE) : 0;
+  return value < 0 ? SIDE - rank : SIDE + rank;
+}
+
+function innerEdge(rank: number): number {
+  if (rank <= 1 || rank > SIDE) return rank <= 1 ? 0 : Infinity;
+  bits[0] = (rank + BIN_OFFSET) << BIN_SHIFT;
+  return float[0];
+}
+
+export function binEdges(bin: number): [low: number, high: number] {
+  const rank = Math.abs(bin - SIDE);
+  const [inner, outer] = [innerEdge(rank), innerEdge(rank + 1)];
+  return bin < SIDE ? [-outer, -inner] : [inner, outer];
+}

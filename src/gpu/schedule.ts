@@ -1,0 +1,114 @@
+/** How a job is laid over a device. Nothing here depends on timing, since it decides how f32 sums are grouped. */
+import { GROUP, powerOfTwoWithin } from '../backend/backend.js';
+import { plannedSteps, type Job } from '../backend/job.js';
+import type { Gauge } from '../backend/tally.js';
+import { generate } from './generate.js';
+import { rootsPerCall, type StrideShape } from './shaders.js';
+
+export interface Tuning {
+  readonly lanes: number;
+  /** The lanes that one invocation of the fast stepper takes, where it sums them and where it does not. */
+  readonly summingTurns: number;
+  readonly turns: number;
+  /** Roughly the operations that the device does in a tenth of a second. */
+  readonly operations: number;
+  /** The fast stepper is a second kernel to compile, which fewer steps than this do not repay. */
+  readonly worthStriding: number;
+  readonly concurrency: number;
+}
+
+/** A software adapter pays dearly for each buffer access, and a few vector units run all its lanes. */
+export const SOFTWARE: Tuning = { lanes: 2 ** 16, summingTurns: 32, turns: 16, operations: 3e9, worthStriding: 4e6, concurrency: 1 };
+/** A GPU wants many lanes with few registers each, and a second chunk to run while the first is read back. */
+export const HARDWARE: Tuning = { lanes: 2 ** 19, summingTurns: 8, turns: 1, operations: 1e11, worthStriding: 4e6, concurrency: 2 };
+
+/** Roots that the lanes cross together before their outputs are summed. */
+export interface Window {
+  readonly beginRoot: number;
+  readonly endRoot: number;
+  readonly firstOutput: number;
+  readonly outputs: number;
+}
+
+export interface Schedule {
+  /** Without it, the general stepper does all the work. */
+  readonly stride?: StrideShape;
+  readonly windows: readonly Window[];
+}
+
+/** The tries of a lane in the shortest dispatch. */
+export const LEG = 24;
+const BUFFER_BYTES = 2 ** 26;
+const LEAST_OUTPUTS = 4;
+const MOST_OUTPUTS = 128;
+const MOST_ROOTS = 4096;
+/** With this many roots for each output, observing in the stepping loop costs more than stopping to observe. */
+const SPARSE = 12;
+/** llvmpipe silently ends all loops of an invocation after 65,535 turns in all. */
+const LOOP_BUDGET = 60_000;
+
+/** The operations in one try, its random numbers included. */
+export function tryCost({ program }: Job): number {
+  return generate(program).size + 200 * program.noises + 100;
+}
+
+export function chunkLanes(job: Job, tuning: Tuning): number {
+  const byMemory = BUFFER_BYTES / 4 / Math.max(job.program.initial.length + 4, LEAST_OUTPUTS * job.channels);
+  return powerOfTwoWithin(Math.min(byMemory, tuning.operations / (LEG * tryCost(job))), GROUP, tuning.lanes);
+}
+
+function innerLoops({ program }: Job): number {
+  return 1 + Math.ceil(program.noises / 4);
+}
+
+/** A try takes at most two turns of the walk's loop on average, and the descent to a lane's node fewer than 64. */
+export function mostTries(job: Job): number {
+  return Math.floor(LOOP_BUDGET / innerLoops(job) / 2) - 64;
+}
+
+export function mostStrideRoots(job: Job, { turns, block }: StrideShape): number {
+  return Math.max(1, Math.floor(LOOP_BUDGET / innerLoops(job) / (turns + 1)) - 3) * block;
+}
+
+function strideShape(job: Job, tuning: Tuning, ensemble: number, { halvedShare, binned }: Gauge): StrideShape | undefined {
+  const { grid, times, spec, program } = job;
+  if (spec.depth > 0 || ensemble * plannedSteps(job) < tuning.worthStriding) return undefined;
+  // A lane that leaves the fast stepper does not return before the end of the window.
+  if (halvedShare * Math.min(grid.roots, MOST_OUTPUTS) > 0.5) return undefined;
+  const block = rootsPerCall(program.noises);
+  const turns = ensemble < GROUP ? 1 : tuning.turns;
+  if (grid.roots >= SPARSE * (times.length - 1) || times.length === 2) return { turns, block, sink: 'none' };
+  if (binned || spec.antithetic || ensemble < GROUP) return { turns, block, sink: 'values' };
+  return { turns: tuning.summingTurns, block, sink: 'partials' };
+}
+
+/** Every output in `stops` ends a window. */
+function windows(job: Job, mostOutputs: number, stops: readonly number[]): Window[] {
+  const { roots, outputRoots } = job.grid;
+  const all: Window[] = [];
+  for (let beginRoot = 0, firstOutput = 1; beginRoot < roots; ) {
+    let outputs = 0;
+    let endRoot = Math.min(roots, beginRoot + MOST_ROOTS);
+    while (outputRoots[firstOutput + outputs] <= endRoot) {
+      const output = firstOutput + outputs++;
+      if (outputs === mostOutputs || stops.includes(output)) endRoot = outputRoots[output];
+    }
+    all.push({ beginRoot, endRoot, firstOutput, outputs });
+    [beginRoot, firstOutput] = [endRoot, firstOutput + outputs];
+  }
+  return all;
+}
+
+function windowOutputs(job: Job, tuning: Tuning): number {
+  const rows = Math.min(BUFFER_BYTES / 4 / chunkLanes(job, tuning), 1024);
+  return Math.max(1, Math.min(MOST_OUTPUTS, Math.floor(rows / job.channels)));
+}
+
+export function tallySchedule(job: Job, tuning: Tuning, ensemble: number, gauge: Gauge, stops: readonly number[]): Schedule {
+  const stride = strideShape(job, tuning, ensemble, gauge);
+  return { stride, windows: windows(job, stride?.sink === 'none' ? 1 : windowOutputs(job, tuning), stops) };
+}
+
+export function sampleSchedule(job: Job, tuning: Tuning): Schedule {
+  return { windows: windows(job, windowOutputs(job, tuning), []) };
+}

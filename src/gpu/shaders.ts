@@ -1,0 +1,112 @@
+/** Puts the hand-written shaders and the generated functions together as kernels. */
+import bin from '../../shaders/bin.wgsl';
+import census from '../../shaders/census.wgsl';
+import fold from '../../shaders/fold.wgsl';
+import gather from '../../shaders/gather.wgsl';
+import shared from '../../shaders/job.wgsl';
+import lane from '../../shaders/lane.wgsl';
+import math from '../../shaders/math.wgsl';
+import normals from '../../shaders/normals.wgsl';
+import philox from '../../shaders/philox.wgsl';
+import stride from '../../shaders/stride.wgsl';
+import survey from '../../shaders/survey.wgsl';
+import tree from '../../shaders/tree.wgsl';
+import walk from '../../shaders/walk.wgsl';
+import { GROUP } from '../backend/backend.js';
+import { BIN_OFFSET, BIN_SHIFT, BINS, SIDE } from '../backend/histogram.js';
+import type { Job } from '../backend/job.js';
+import { MOST_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../program/program.js';
+import { DEEPEST, normalsPerRoot, Purpose, stream } from '../random/layout.js';
+import { generate } from './generate.js';
+import { expand, type Settings } from './template.js';
+
+export const WORKGROUP = 64;
+export const FOLD_TURNS = 32;
+
+/** In the order of their bindings, after the uniforms. */
+export const BUFFERS = ['table', 'lanes', 'queue', 'values', 'partials', 'totals', 'bins'] as const;
+export type BufferName = (typeof BUFFERS)[number];
+
+export interface Kernel {
+  readonly wgsl: string;
+  /** At most four, which every adapter allows. */
+  readonly buffers: readonly BufferName[];
+}
+
+/** How the fast stepper is unrolled, and what it does with the observables: nothing, store them, or sum them. */
+export interface StrideShape {
+  readonly turns: number;
+  readonly block: number;
+  readonly sink: 'none' | 'values' | 'partials';
+}
+
+const vectors = (numbers: number): number => Math.ceil(numbers / 4);
+
+export const rootsPerCall = (noises: number): number => Math.max(1, 4 / normalsPerRoot(noises));
+export const rootVectors = ({ program }: Job): number => vectors(3 + program.signals.length);
+export const outputVectors = ({ program, channels }: Job): number => channels + vectors(generate(program).timed.length);
+export const fixedVectors = ({ program }: Job): number => Math.max(1, vectors(generate(program).fixed.length));
+
+function settingsOf(job: Job): Settings {
+  const { program, spec, channels, instance } = job;
+  const { noises } = program;
+  return {
+    ...{ GROUP, WORKGROUP, FOLD_TURNS, DEEPEST, MOST_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET },
+    ...{ BINS, BIN_OFFSET, BIN_SHIFT, SIDE },
+    INCREMENT: stream(Purpose.increment, 0),
+    AREA: stream(Purpose.area, 0),
+    SPLIT: stream(Purpose.split, 0),
+    NOISES: noises,
+    ONE_NOISE: noises === 1,
+    STRIDE: normalsPerRoot(noises),
+    CALLS: vectors(normalsPerRoot(noises)),
+    ROOTS_PER_CALL: rootsPerCall(noises),
+    SHARES_CALLS: rootsPerCall(noises) > 1,
+    USES_AREAS: generate(program).usesAreas,
+    ANTITHETIC: Number(spec.antithetic),
+    ADAPTIVE: program.adaptive,
+    HAS_BOUNDS: program.nearBound !== undefined,
+    SLOTS: program.initial.length,
+    SIGNALS: program.signals.length,
+    CHANNELS: channels,
+    OBSERVABLES: instance.definition.observables.length,
+    ROOT_VECTORS: rootVectors(job),
+    OUTPUT_VECTORS: outputVectors(job),
+    TIMED_VECTORS: outputVectors(job) - channels,
+    FIXED_VECTORS: fixedVectors(job),
+  };
+}
+
+/** Every part of a stepping kernel but its entry point. */
+export function library(job: Job): string {
+  return `${expand([shared, math, philox, normals, tree, lane].join('\n'), settingsOf(job))}\n${generate(job.program).wgsl}`;
+}
+
+const reduction = (job: Job, body: string, ...buffers: BufferName[]): Kernel => ({
+  wgsl: expand(`${shared}\n${body}`, { ...settingsOf(job), FIXED_VECTORS: 1 }),
+  buffers,
+});
+
+const stepper = (job: Job, body: string, sink: BufferName, settings?: Settings): Kernel => ({
+  wgsl: `${library(job)}\n${expand(body, { ...settingsOf(job), ...settings })}`,
+  buffers: ['table', 'lanes', 'queue', sink],
+});
+
+export const KERNELS = {
+  survey: (job: Job): Kernel => stepper(job, survey, 'values'),
+  walk: (job: Job): Kernel => stepper(job, walk, 'values'),
+  fold: (job: Job): Kernel => reduction(job, fold, 'table', 'values', 'partials'),
+  gather: (job: Job): Kernel => reduction(job, gather, 'partials', 'totals'),
+  bin: (job: Job): Kernel => reduction(job, bin, 'table', 'values', 'bins'),
+  census: (job: Job): Kernel => reduction(job, census, 'lanes', 'queue'),
+};
+
+export function strideKernel(job: Job, { turns, block, sink }: StrideShape): Kernel {
+  return stepper(job, stride, sink === 'partials' ? sink : 'values', {
+    TURNS: turns,
+    BLOCK: block,
+    BLOCK_CALLS: job.program.noises && (block * normalsPerRoot(job.program.noises)) / 4,
+    OBSERVES: sink !== 'none',
+    SUMS: sink === 'partials',
+  });
+}

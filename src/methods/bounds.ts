@@ -1,0 +1,69 @@
+/** What Itô-form steps do at a bound. */
+import { withinBounds } from '../program/layout.js';
+import { bridgeExcess, standardised } from '../program/special.js';
+import type { Bound } from '../program/ranges.js';
+import type { Component } from '../program/system.js';
+import * as g from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
+import type { Outcome, Stage, Step, Vector } from './method.js';
+
+/** The least share of itself that a proportional state keeps in a step, where the plain step would change its sign. */
+const LEAST_SHARE = 2 ** -10;
+
+/** How far inside the bound a value lies. */
+export function clearance({ level, inward }: Bound, value: Node): Node {
+  return g.mul(inward, g.sub(value, level));
+}
+
+export function hasOnlyQuietBounds({ bounds }: Component): boolean {
+  return bounds.length > 0 && bounds.every((bound) => bound.quiet);
+}
+
+/** Fails the path where it reaches a bound at which the drift points outward. Returns the inward drift there. */
+export function meetBound(step: Step, start: Stage, component: Component, bound: Bound, reached: Node): Node {
+  const [onBound] = g.substitute([component.itoDrift], [[component.variable, bound.level]]);
+  const push = g.mul(bound.inward, start.at(onBound));
+  const side = bound.inward > 0 ? 'lower' : 'upper';
+  step.fail(g.and(reached, g.lt(push, 0)), `${component.name} reached its ${side} bound, where its drift points outward`);
+  return push;
+}
+
+/** Absorbs or reflects a component whose noise does not vanish at a bound, watching between the ends of the step. */
+export function landWithinBounds(step: Step, start: Stage, index: number, change: Node): Node {
+  const component = step.system.components[index];
+  const from = step.y[index];
+  const variance = g.mul(start.at(component.variance), step.h);
+  const height = standardised(start.noise(step.areas)[index], g.div(variance, 12));
+  let landing = g.add(from, change);
+  for (const bound of component.bounds) {
+    const excess = bridgeExcess(change, variance, g.mul(-bound.inward, height));
+    const closest = g.sub(clearance(bound, g.add(from, g.mul(0.5, change))), excess);
+    const reached = g.or(g.le(closest, 0), g.le(clearance(bound, from), 0));
+    const push = meetBound(step, start, component, bound, reached);
+    const reflected = g.sub(landing, g.mul(bound.inward, g.min(closest, 0)));
+    landing = g.select(g.and(reached, g.eq(push, 0)), bound.level, reflected);
+  }
+  return withinBounds(component, landing);
+}
+
+/**
+ * Finishes an Euler or Milstein step. At a bound where the noise vanishes it truncates fully (Lord, Koekkoek and van
+ * Dijk, 2010): the stored value may pass the bound, while coefficients and observables see it on the bound.
+ */
+export function truncate(step: Step, start: Stage, changes: Vector): Outcome {
+  const landings = new Map<number, Node>();
+  const kept = step.system.components.map((component, i) => {
+    const [from, change] = [step.y[i], changes[i]];
+    if (hasOnlyQuietBounds(component)) {
+      for (const bound of component.bounds) {
+        meetBound(step, start, component, bound, g.le(clearance(bound, g.add(from, change)), 0));
+      }
+    } else if (component.bounds.length) {
+      landings.set(i, landWithinBounds(step, start, i, change));
+    }
+    if (!component.proportional) return change;
+    const limit = g.mul(LEAST_SHARE - 1, from);
+    return g.select(g.lt(from, 0), g.min(change, limit), g.max(change, limit));
+  });
+  return { changes: kept, landings };
+}

@@ -1,0 +1,51 @@
+import type { Point } from '../program/layout.js';
+import type { System } from '../program/system.js';
+import type { Node } from '../symbolic/node.js';
+
+/** One entry for each component of the system. */
+export type Vector = readonly Node[];
+
+/** The model's coefficients at one stage of a step. */
+export interface Stage {
+  readonly at: Point;
+  itoDrift(): Vector;
+  stratonovichDrift(): Vector;
+  /** The diffusion matrix times one number for each noise. */
+  noise(by: readonly Node[]): Vector;
+}
+
+/** What a method is given to build one step from. */
+export interface Step {
+  readonly system: System;
+  readonly y: Vector;
+  readonly t: Node;
+  readonly h: Node;
+  /** W and H of each of the model's noises, correlated. */
+  readonly increments: readonly Node[];
+  readonly areas: readonly Node[];
+  /** The stage at `y`, a share `elapsed` into the step. The step is faulty if the model is undefined there. */
+  stage(y: Vector, elapsed: number): Stage;
+  /** The same, but a `y` beyond a bound counts as on it. */
+  confinedStage(y: Vector, elapsed: number): Stage;
+  fail(when: Node, reason: string): void;
+}
+
+export interface Outcome {
+  readonly changes: Vector;
+  /** New values that must be exact, such as one on a bound, by component. They take the place of its change. */
+  readonly landings?: ReadonlyMap<number, Node>;
+  /** An estimate of each component's error. */
+  readonly errors?: Vector;
+}
+
+export interface Method {
+  readonly name: string;
+  /** A Stratonovich-form method leaves steps beside a bound to `qe`. */
+  readonly form: 'ito' | 'stratonovich';
+  readonly adaptive: boolean;
+  /** Whether a state that is proportional to itself is integrated as its logarithm. */
+  readonly logarithms: boolean;
+  /** Why the method would be wrong for this system, if it would. */
+  objection?(system: System): string | undefined;
+  step(step: Step): Outcome;
+}

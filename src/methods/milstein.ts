@@ -1,0 +1,39 @@
+import { nonCommutingNoises } from '../program/structure.js';
+import type { System } from '../program/system.js';
+import { add, and, lt, mul, select, sub } from '../symbolic/build.js';
+import { clearance, truncate } from './bounds.js';
+import type { Method } from './method.js';
+import { sum } from './vector.js';
+
+export function needsCommutingNoises(system: System): string | undefined {
+  const found = nonCommutingNoises(system);
+  return (
+    found &&
+    `the noises ${found.noises.join(' and ')} do not commute in the equation of ${found.state}, ` +
+      'so the step would need their Lévy area'
+  );
+}
+
+/** Milstein's scheme for commuting noises, with symbolic derivatives. */
+export const milstein: Method = {
+  name: 'milstein',
+  form: 'ito',
+  adaptive: false,
+  logarithms: false,
+  objection: needsCommutingNoises,
+  step(step) {
+    const { system, y, h, increments: w } = step;
+    const start = step.confinedStage(y, 0);
+    const iterated = system.components.map(({ diffusion, bounds }, i) => {
+      const terms = [...diffusion].flatMap(([k, coefficient]) =>
+        [...system.calculus.noiseOf(coefficient)].map(([l, change]) =>
+          mul(start.at(change), sub(mul(w[k], w[l]), mul(system.calculus.correlation(k, l), h))),
+        ),
+      );
+      // On a bound the noise is zero, though its derivative may be infinite.
+      const quiet = bounds.filter((bound) => bound.quiet);
+      return select(and(...quiet.map((bound) => lt(0, clearance(bound, y[i])))), add(...terms), 0);
+    });
+    return truncate(step, start, sum([h, start.itoDrift()], [1, start.noise(w)], [0.5, iterated]));
+  },
+};

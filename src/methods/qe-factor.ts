@@ -1,0 +1,31 @@
+import { withinBounds } from '../program/layout.js';
+import { normalTail } from '../program/special.js';
+import type { Component } from '../program/system.js';
+import { add, constant, div, le, log, lt, max, min, mul, select, sqrt, sub } from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
+
+/** Andersen's switch from the quadratic to the exponential form, in variance over squared mean. */
+const CRITICAL = 1.5;
+
+/**
+ * A value within a component's bounds that has the given mean and variance, and that rises with the standard normal
+ * `z` (Andersen, 2008). With two bounds the law is shaped by the nearer one.
+ */
+export function drawWithinBounds(component: Component, mean: Node, variance: Node, z: Node): Node {
+  const [first, second] = component.bounds;
+  const nearFirst = second ? le(sub(mean, first.level), sub(second.level, mean)) : constant(1);
+  const level = select(nearFirst, first.level, (second ?? first).level);
+  const inward = select(nearFirst, first.inward, -1);
+  const room = mul(inward, sub(mean, level));
+  const normal = mul(inward, z);
+
+  const inverse = div(1, room);
+  const psi = min(mul(variance, inverse, inverse), 1e30);
+  const q = sqrt(sub(1, mul(0.5, min(psi, CRITICAL))));
+  const root = add(sqrt(q), mul(sqrt(div(mul(0.5, psi), add(1, q))), normal));
+  const stretch = mul(0.5, add(psi, 1));
+  const exponential = mul(stretch, max(mul(-1, log(mul(stretch, normalTail(normal)))), 0));
+  const drawn = select(lt(0, room), mul(room, select(le(psi, CRITICAL), mul(root, root), exponential)), 0);
+  const value = add(level, mul(inward, drawn));
+  return second ? withinBounds(component, value) : value;
+}

@@ -1,0 +1,134 @@
+/**
+ * Andersen's quadratic-exponential scheme, for any model.
+ *
+ * A factor, which is a state whose noise vanishes at its bounds, is drawn from a law with its conditional mean and
+ * variance; both are exact for a square-root process. Other states take an exponential Heun step. The part of their
+ * noise that they share with a factor is taken from the move that the factor really made.
+ */
+import { PARAMETER } from '../model/definition.js';
+import { combine } from '../program/calculus.js';
+import { withinBounds } from '../program/layout.js';
+import { meanGrowth, standardised } from '../program/special.js';
+import type { Component, System } from '../program/system.js';
+import * as g from '../symbolic/build.js';
+import { derivative } from '../symbolic/derivative.js';
+import { inOrder, type Node } from '../symbolic/node.js';
+import { simplify } from '../symbolic/simplify.js';
+import { clearance, hasOnlyQuietBounds, landWithinBounds, meetBound } from './bounds.js';
+import type { Method, Stage, Step } from './method.js';
+import { drawWithinBounds } from './qe-factor.js';
+import { plus, sum } from './vector.js';
+
+const isFixed = (node: Node): boolean => (node.families & ~PARAMETER) === 0;
+
+/** A component's drift, made linear in the component itself. */
+interface Linear {
+  /** The drift's slope times the step. */
+  readonly exponent: Node;
+  /** The change that the linear drift makes. */
+  readonly change: Node;
+  /** What a drift `later`, met after a move `moved`, would add to that change. */
+  residual(later: Node, moved: Node): Node;
+}
+
+function linearise({ h }: Step, start: Stage, { itoDrift, variable, logarithmic }: Component): Linear {
+  const slope = simplify(g.mul(derivative(itoDrift, variable), logarithmic ? variable : 1), PARAMETER);
+  const raw = g.mul(start.at(slope), h);
+  const exponent = isFixed(slope) ? raw : g.select(g.finite(raw), g.min(raw, 1), 0);
+  const drift = start.at(itoDrift);
+  const others = inOrder([itoDrift]).some((node) => node.op === 'variable' && node !== variable && !isFixed(node));
+  const isPlain = inOrder([itoDrift]).every((n) => isFixed(n) || /^(variable|add|sub|mul|div|neg)$/.test(n.op));
+  const isExact = isFixed(slope) && !others && isPlain;
+  return {
+    exponent,
+    change: g.mul(g.mul(h, meanGrowth(exponent)), drift),
+    residual: (later, moved) =>
+      isExact ? g.ZERO : g.mul(meanGrowth(exponent), g.sub(g.mul(h, g.sub(later, drift)), g.mul(exponent, moved))),
+  };
+}
+
+/** The factors that have one noise, which is independent of all other factors' noises: that noise, by component. */
+function isolatedFactors({ components, calculus, probe }: System): Map<number, number> {
+  const factors = components.filter(hasOnlyQuietBounds);
+  const isolated = factors.flatMap((factor): [number, number][] => {
+    const [own, another] = factor.diffusion.keys();
+    const isTied = (other: Component): boolean =>
+      other !== factor && [...other.diffusion.keys()].some((l) => probe.fixed(calculus.correlation(own, l)) !== 0);
+    return another === undefined && !factors.some(isTied) ? [[components.indexOf(factor), own]] : [];
+  });
+  return new Map(isolated);
+}
+
+/** The standard normal that drives a component. */
+function drivingNormal({ h, increments, system }: Step, middle: Stage, index: number): Node {
+  const { diffusion, variance } = system.components[index];
+  if (diffusion.size > 1) return standardised(middle.noise(increments)[index], g.mul(middle.at(variance), h));
+  const [[noise, coefficient]] = diffusion;
+  const normal = g.mul(increments[noise], g.div(1, g.sqrt(h)));
+  return g.select(g.lt(middle.at(coefficient), 0), g.neg(normal), normal);
+}
+
+export const qe: Method = {
+  name: 'qe',
+  form: 'ito',
+  adaptive: false,
+  logarithms: true,
+  step(step) {
+    const { system, y, h, increments } = step;
+    const { components, calculus } = system;
+    const start = step.confinedStage(y, 0);
+    const linear = components.map((component) => linearise(step, start, component));
+    const drifts = linear.map(({ change }) => change);
+    const halfway = sum([1, y], [0.5, drifts]);
+    const residuals = (moves: readonly Node[], elapsed: number): Node[] => {
+      const later = step.confinedStage(plus(y, moves), elapsed).itoDrift();
+      return linear.map(({ residual }, i) => residual(later[i], moves[i]));
+    };
+
+    // At this weighted mean of its start and its expected end, a square-root factor has its average variance.
+    const means = plus(y, drifts, residuals(sum([0.5, drifts]), 0.5)).map((x, i) => withinBounds(components[i], x));
+    const weights = linear.map(({ exponent }) => g.div(1, g.add(1, g.exp(exponent))));
+    const centre = components.map((component, i) =>
+      hasOnlyQuietBounds(component) ? g.add(y[i], g.mul(weights[i], g.sub(means[i], y[i]))) : halfway[i],
+    );
+    const middle = step.confinedStage(centre, 0.5);
+    const spreading = linear.map(({ exponent }) => meanGrowth(g.mul(2, exponent)));
+
+    const landings = new Map<number, Node>();
+    components.forEach((component, i) => {
+      if (!hasOnlyQuietBounds(component)) return;
+      const variance = g.mul(middle.at(component.variance), g.mul(h, spreading[i]));
+      const landing = drawWithinBounds(component, means[i], variance, drivingNormal(step, middle, i));
+      for (const bound of component.bounds) meetBound(step, start, component, bound, g.le(clearance(bound, landing), 0));
+      landings.set(i, landing);
+    });
+
+    const isolated = isolatedFactors(system);
+    const unshared = increments.map((w, l) =>
+      g.sub(w, g.add(...[...isolated.values()].map((k) => g.mul(calculus.correlation(l, k), increments[k])))),
+    );
+    const along = centre.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], landings.get(i) as Node)) : x));
+    const ownNoise = step.confinedStage(along, 0.5).noise(unshared);
+    const sharedNoise = ({ diffusion }: Component): Node[] =>
+      [...isolated].map(([i, k]) => {
+        const loading = combine(diffusion, increments.map((_, l) => calculus.correlation(l, k)));
+        const coefficient = components[i].diffusion.get(k) as Node;
+        const ratio = simplify(g.div(loading, coefficient), PARAMETER);
+        const shared = g.mul(g.mul(middle.at(ratio), g.mul(2, weights[i])), g.sub(landings.get(i) as Node, means[i]));
+        if (isFixed(ratio)) return shared;
+        return g.select(g.eq(middle.at(coefficient), 0), g.mul(middle.at(loading), increments[k]), shared);
+      });
+    const moves = components.map((component, i) => {
+      const landing = landings.get(i);
+      if (landing) return g.sub(landing, y[i]);
+      return g.add(drifts[i], g.mul(g.sqrt(spreading[i]), g.add(ownNoise[i], ...sharedNoise(component))));
+    });
+
+    const changes = sum([1, moves], [0.5, residuals(moves, 1)]);
+    components.forEach(({ bounds }, i) => {
+      if (bounds.length && !landings.has(i)) landings.set(i, landWithinBounds(step, start, i, changes[i]));
+    });
+    // For adaptive methods, which take this step beside a bound. It ignores the noise, so halving on it adds no bias.
+    return { changes, landings, errors: sum([0.5, residuals(drifts, 1)]) };
+  },
+};

@@ -1,0 +1,23 @@
+import type { Method, Vector } from './method.js';
+import { flow, plus, sum } from './vector.js';
+import { ERROR_WEIGHTS, STAGE_WEIGHTS, STEP_WEIGHTS } from './verner.js';
+
+/**
+ * The method of Wilkie and Çetinbaş that Wong and Wilkie call SDE9: an embedded 9(8) pair on the Stratonovich
+ * equation, with the noise linear in time across a step.
+ */
+export const sde9: Method = {
+  name: 'sde9',
+  form: 'stratonovich',
+  adaptive: true,
+  logarithms: true,
+  step(step) {
+    const slopes: Vector[] = [flow(step, step.stage(step.y, 0))];
+    const weighted = (weights: readonly number[]): Vector => sum(...weights.map((w, j) => [w, slopes[j]] as const));
+    for (const row of STAGE_WEIGHTS) {
+      const elapsed = row.reduce((total, weight) => total + weight);
+      slopes.push(flow(step, step.stage(plus(step.y, weighted(row)), elapsed)));
+    }
+    return { changes: weighted(STEP_WEIGHTS), errors: weighted(ERROR_WEIGHTS) };
+  },
+};

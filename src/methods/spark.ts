@@ -1,0 +1,23 @@
+import type { Method } from './method.js';
+import { flow, plus, sum } from './vector.js';
+
+const ALPHA = (3 - Math.sqrt(3)) / 6;
+const BETA = Math.sqrt(3) / 3;
+
+/** SPaRK (Foster and Jelinčič, arXiv 2311.14201). Its error is its distance from a Heun-type step. */
+export const spark: Method = {
+  name: 'spark',
+  form: 'stratonovich',
+  adaptive: true,
+  logarithms: true,
+  step(step) {
+    const { y, areas } = step;
+    const first = step.stage(y, 0);
+    const toMiddle = sum([0.5, flow(step, first)], [Math.sqrt(3), first.noise(areas)]);
+    const middle = flow(step, step.stage(plus(y, toMiddle), 0.5));
+    const last = step.stage(plus(y, middle), 1);
+    const ends = plus(flow(step, first), flow(step, last));
+    const shared = sum([BETA, middle], [1, first.noise(areas)], [-1, last.noise(areas)]);
+    return { changes: sum([ALPHA, ends], [1, shared]), errors: sum([ALPHA - 0.5, ends], [1, shared]) };
+  },
+};

@@ -1,0 +1,17 @@
+import { add, mul, type Operand } from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
+import type { Stage, Step, Vector } from './method.js';
+
+/** A weighted sum of vectors. */
+export function sum(...terms: readonly (readonly [weight: Operand, vector: Vector])[]): Node[] {
+  return terms[0][1].map((_, i) => add(...terms.map(([weight, vector]) => mul(weight, vector[i]))));
+}
+
+export function plus(...vectors: readonly Vector[]): Node[] {
+  return sum(...vectors.map((vector) => [1, vector] as const));
+}
+
+/** f h + g W, with Stratonovich's drift f. */
+export function flow({ h, increments }: Step, stage: Stage): Node[] {
+  return sum([h, stage.stratonovichDrift()], [1, stage.noise(increments)]);
+}

@@ -1,0 +1,52 @@
+/** Questions about a model that are answered by evaluating it at a few unremarkable points. */
+import { PARAMETER, STATE, TIME, type Distribution, type Instance } from '../model/definition.js';
+import { evaluate, evaluator } from '../symbolic/evaluate.js';
+import type { Node } from '../symbolic/node.js';
+
+const POINTS = 7;
+
+const scatter = (a: number, b: number): number => (0.31 + a * 0.6180339887 + b * 0.7548776662 + a * b * 0.137) % 1;
+
+export class Probe {
+  /** A typical initial value of each state. */
+  readonly start: readonly number[];
+  private readonly points: readonly (readonly number[])[];
+
+  constructor(private readonly instance: Instance) {
+    const { states } = instance.definition;
+    this.start = states.map(({ initial }) => ('op' in initial ? this.fixed(initial) : this.typical(initial)));
+    this.points = Array.from({ length: POINTS }, (_, point) =>
+      states.map(({ bounds }, i) => {
+        const [lower, upper] = bounds ? bounds.map((bound) => this.fixed(bound)) : [-Infinity, Infinity];
+        const share = 0.1 + 0.8 * scatter(point, i);
+        if (Number.isFinite(upper - lower)) return lower + share * (upper - lower);
+        const move = 0.3 * share * (this.start[i] || 1);
+        return this.start[i] + (Number.isFinite(upper) ? -Math.abs(move) : lower > -Infinity ? Math.abs(move) : move);
+      }),
+    );
+  }
+
+  /** The value of an expression of parameters. */
+  fixed(node: Node): number {
+    return evaluate(node, ({ value }) => this.instance.values[value]);
+  }
+
+  /** The values of `node` at each point, with one state held at a given value if asked. */
+  sample(node: Node, held?: { state: number; value: number }): number[] {
+    const run = evaluator([node]);
+    const { times, values } = this.instance;
+    return this.points.map((states, point) => {
+      const t = times[0] + (times[times.length - 1] - times[0]) * ((point + 0.43) / POINTS);
+      return run(({ family, value: index }) => {
+        if (family === PARAMETER) return values[index];
+        if (family === STATE) return index === held?.state ? held.value : states[index];
+        return family === TIME ? t : 0.1 + scatter(point, index);
+      })[0];
+    });
+  }
+
+  private typical({ kind, args }: Distribution): number {
+    const [a, b] = args.map((arg) => this.fixed(arg));
+    return kind === 'lognormal' ? Math.exp(a) : kind === 'uniform' ? (a + b) / 2 : a;
+  }
+}

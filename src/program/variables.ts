@@ -1,0 +1,37 @@
+/** The variables that a step has beside those of the model. */
+import { PARAMETER } from '../model/definition.js';
+import { external, variable, type Operand } from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
+
+export const SLOT = 1 << 5;
+export const INCREMENT = 1 << 6;
+export const AREA = 1 << 7;
+export const LENGTH = 1 << 8;
+export const SIGNAL = 1 << 9;
+export const SCALE = 1 << 10;
+export const CLOSES = 1 << 11;
+export const HALVINGS = 1 << 12;
+export const UNIFORM = 1 << 13;
+export const NORMAL = 1 << 14;
+
+/** What stays the same through a run. The host computes all that depends on nothing else, in f64. */
+export const FIXED = PARAMETER | SCALE;
+
+/** One of the numbers that a lane carries from step to step. */
+export const slot = (index: number): Node => variable(SLOT, index);
+/** W and H of an independent noise over the step. */
+export const increment = (noise: number): Node => variable(INCREMENT, noise);
+export const area = (noise: number): Node => variable(AREA, noise);
+export const signal = (index: number): Node => variable(SIGNAL, index);
+export const scale = (component: number): Node => variable(SCALE, component);
+export const stepLength: Node = variable(LENGTH);
+/** 1 if the step ends where its root interval does. */
+export const closesRoot: Node = variable(CLOSES);
+/** How often the step has been halved beyond the depth that the run starts at. */
+export const halvings: Node = variable(HALVINGS);
+
+/** Variate number `position` of a stream. It is only drawn where `needed` holds. */
+export const drawUniform = (stream: number, position: Operand, needed: Operand): Node =>
+  external(UNIFORM, stream, position, needed);
+export const drawNormal = (stream: number, position: Operand, needed: Operand): Node =>
+  external(NORMAL, stream, position, needed);

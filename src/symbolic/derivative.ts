@@ -1,0 +1,61 @@
+import { add, apply, div, le, log, mul, neg, ONE, pow, select, sub, ZERO } from './build.js';
+import { fold, type Node } from './node.js';
+
+function chainRule(node: Node, [da, db, dc]: readonly Node[]): Node {
+  const [a, b] = node.args;
+  switch (node.op) {
+    case 'add':
+      return add(da, db);
+    case 'sub':
+      return sub(da, db);
+    case 'mul':
+      return a === b ? mul(2, a, da) : add(mul(da, b), mul(a, db));
+    case 'div':
+      return sub(div(da, b), div(mul(node, db), b));
+    case 'neg':
+      return neg(da);
+    case 'pow':
+      return add(mul(b, pow(a, sub(b, 1)), da), mul(node, log(a), db));
+    case 'sqrt':
+      return div(mul(0.5, da), node);
+    case 'exp':
+      return mul(node, da);
+    case 'log':
+      return div(da, a);
+    case 'abs':
+      return mul(apply('sign', a), da);
+    case 'min':
+      return select(le(a, b), da, db);
+    case 'max':
+      return select(le(b, a), da, db);
+    case 'sin':
+      return mul(apply('cos', a), da);
+    case 'cos':
+      return neg(mul(apply('sin', a), da));
+    case 'tan':
+      return mul(add(1, mul(node, node)), da);
+    case 'sinh':
+      return mul(apply('cosh', a), da);
+    case 'cosh':
+      return mul(apply('sinh', a), da);
+    case 'tanh':
+      return mul(sub(1, mul(node, node)), da);
+    case 'atan':
+      return div(da, add(1, mul(a, a)));
+    case 'select':
+      return select(a, db, dc);
+    case 'opaque':
+      return da;
+    default:
+      return ZERO;
+  }
+}
+
+/** The derivative by a variable, wherever it exists: that of a test, `sign` or `floor` is zero. */
+export function derivative(root: Node, by: Node): Node {
+  return fold<Node>(
+    [root],
+    (node, args) => (node === by ? ONE : args.every((arg) => arg === ZERO) ? ZERO : chainRule(node, args)),
+    (node) => (node.families & by.family) === 0,
+  )[0];
+}

@@ -1,0 +1,38 @@
+import { and, apply, le, lt, not, ONE, or, ZERO } from './build.js';
+import { inOrder, type Node } from './node.js';
+
+export interface Violation {
+  /** The root, logarithm or power. */
+  readonly node: Node;
+  /** True where it is reached with an argument outside its domain. */
+  readonly when: Node;
+}
+
+function outsideDomain({ op, args: [a, b] }: Node): Node {
+  if (op === 'sqrt') return lt(a, 0);
+  if (op === 'log') return le(a, 0);
+  return op === 'pow' ? and(lt(a, 0), apply('ne', apply('floor', b), b)) : ZERO;
+}
+
+/** When argument `i` is needed, given that its parent is. */
+function needed({ op, args: [test] }: Node, i: number): Node {
+  if (i === 0) return ONE;
+  if (op === 'and' || (op === 'select' && i === 1)) return test;
+  return op === 'or' || op === 'select' ? not(test) : ONE;
+}
+
+/**
+ * Where `roots` are undefined. WGSL may assume that there is no NaN, so arguments are tested instead of results.
+ * A branch that is not taken does not count.
+ */
+export function violations(roots: readonly Node[]): Violation[] {
+  const reached = new Map<Node, Node>(roots.map((root) => [root, ONE]));
+  const found: Violation[] = [];
+  for (const node of inOrder(roots).reverse()) {
+    const here = reached.get(node) as Node;
+    node.args.forEach((arg, i) => reached.set(arg, or(reached.get(arg) ?? ZERO, and(here, needed(node, i)))));
+    const when = and(here, outsideDomain(node));
+    if (when !== ZERO) found.push({ node, when });
+  }
+  return found.reverse();
+}

@@ -1,0 +1,90 @@
+/** Turns a graph into straight-line code. No name from a model is in a graph, so none reaches the code. */
+import { fold, isTest, type Node, type Operation } from './node.js';
+
+export interface Dialect {
+  readonly declare: string;
+  literal(value: number): string;
+  /** A test as 1 or 0. */
+  toNumber(test: string): string;
+  /** Operations that are not plain operators. */
+  call(op: Operation, args: readonly string[]): string;
+  readonly operators: Partial<Record<Operation, string>>;
+}
+
+export const OPERATORS = { add: '+', sub: '-', mul: '*', div: '/', lt: '<', le: '<=', eq: '==', ne: '!=' } as const;
+
+export interface Inputs {
+  /** The code for a node whose value is at hand. Every variable needs one. */
+  known(node: Node): string | undefined;
+  external?(node: Node, args: readonly string[]): string;
+}
+
+export interface Code {
+  readonly statements: string;
+  /** An expression for one of the roots. */
+  number(root: Node): string;
+  test(root: Node): string;
+}
+
+export function emit(roots: readonly Node[], dialect: Dialect, inputs: Inputs): Code {
+  const lines: string[] = [];
+  const isKnown = (node: Node): boolean => inputs.known(node) !== undefined;
+  const isBoolean = (node: Node): boolean => isTest(node) && !isKnown(node);
+  const asNumber = (node: Node, code: string): string => (isBoolean(node) ? dialect.toNumber(code) : code);
+  const asTest = (node: Node, code: string): string => (isBoolean(node) ? code : `(${code} != 0.0)`);
+
+  const expression = (node: Node, codes: readonly string[]): string => {
+    const { op } = node;
+    const takesTest = (i: number): boolean => op === 'and' || op === 'or' || op === 'not' || (op === 'select' && !i);
+    const args = codes.map((code, i) => (takesTest(i) ? asTest : asNumber)(node.args[i], code));
+    if (op === 'external' && inputs.external) return inputs.external(node, args);
+    if (op === 'external' || op === 'variable' || op === 'constant') {
+      throw new Error(`no code for ${op} ${node.value} of family ${node.family}`);
+    }
+    if (op === 'neg' || op === 'not') return (op === 'neg' ? '-' : '!') + args[0];
+    return dialect.operators[op] ? args.join(` ${dialect.operators[op]} `) : dialect.call(op, args);
+  };
+  const codes = fold<string>(
+    roots,
+    (node, args) => {
+      const known = inputs.known(node) ?? (node.op === 'constant' ? dialect.literal(node.value) : undefined);
+      if (known !== undefined) return known;
+      lines.push(`  ${dialect.declare} v${lines.length} = ${expression(node, args)};`);
+      return `v${lines.length - 1}`;
+    },
+    isKnown,
+  );
+  const codeOf = new Map(roots.map((root, i) => [root, codes[i]]));
+  return {
+    statements: lines.join('\n'),
+    number: (root) => asNumber(root, codeOf.get(root) as string),
+    test: (root) => asTest(root, codeOf.get(root) as string),
+  };
+}
+
+export const JAVASCRIPT: Dialect = {
+  declare: 'const',
+  literal: (value) => (value < 0 ? `(${value})` : String(value)),
+  toNumber: (test) => `(${test} ? 1 : 0)`,
+  operators: { ...OPERATORS, and: '&&', or: '||' },
+  call(op, [a, b, c]) {
+    if (op === 'select') return `${a} ? ${b} : ${c}`;
+    if (op === 'finite') return `Math.abs(${a}) < 1e300`;
+    return op === 'opaque' ? a : `Math.${op}(${b === undefined ? a : `${a}, ${b}`})`;
+  },
+};
+
+/** Operations that `shaders/math.wgsl` defines, because WGSL's own are too rough or missing. */
+const OWN = new Set(['log', 'pow', 'sin', 'cos', 'tan', 'sinh', 'cosh', 'tanh', 'atan', 'finite', 'opaque']);
+
+export const WGSL: Dialect = {
+  declare: 'let',
+  literal: (value) => (value < 0 ? `(${Math.fround(value)}f)` : `${Math.fround(value)}f`),
+  toNumber: (test) => `f32(${test})`,
+  // `&&` would branch.
+  operators: { ...OPERATORS, and: '&', or: '|' },
+  call(op, args) {
+    if (op === 'select') return `select(${args[2]}, ${args[1]}, ${args[0]})`;
+    return `${OWN.has(op) ? `own_${op}` : op}(${args.join(', ')})`;
+  },
+};
