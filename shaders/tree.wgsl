@@ -50,7 +50,7 @@ fn node_normals(path: Path, root: u32, node: u32) -> Node {
   let position = select(root / ${ROOTS_PER_CALL}u, root, splits);
   let a = draw(path, select(${INCREMENT}u, ${SPLIT}u, splits), position, node);
   let b = draw(path, ${AREA}u, position, 0u);
-  let upper = !splits & ((root & ${ROOTS_PER_CALL}u / 2u) != 0u);
+  let upper = !splits & ((root & (${ROOTS_PER_CALL}u / 2u)) != 0u);
   let first = to_normals(select(a.xy, a.zw, upper));
   let second = to_normals(select(select(b.xy, b.zw, upper), a.zw, splits));
   #if ONE_NOISE

@@ -73,7 +73,9 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
   const values = bumpedValues(instance.values, moved);
   const times = spec.times ?? instance.times;
   const [start, end] = [times[0], times[times.length - 1]];
-  const breaks = once(instance, ['breaks', method.name, values, end], () => breakpoints(program.signals, values, start, end));
+  const breaks = once(instance, ['breaks', method.name, values, end], () =>
+    breakpoints(program.signals, values, start, end),
+  );
   return {
     instance,
     spec,
@@ -82,7 +84,8 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
     times,
     grid: buildGrid(times, mergeKnots(times, breaks), spec.step, program.signals, values),
     channels: program.observation.channels.length,
-    valueAt: (t) => (node) => (node.family === TIME ? t : (node.family === PARAMETER ? values : spec.scales)[node.value]),
+    valueAt: (t) => (node) =>
+      node.family === TIME ? t : (node.family === PARAMETER ? values : spec.scales)[node.value],
   };
 }
 

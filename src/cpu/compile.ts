@@ -56,7 +56,8 @@ function compileAnew(program: Program): Compiled {
     })[family];
   const code = (roots: readonly Node[], placesKnown = places.size): Code =>
     emit(roots, JAVASCRIPT, {
-      known: (node) => ((places.get(node) ?? Infinity) < fixedAt + placesKnown ? `e[${places.get(node)}]` : variable(node)),
+      known: (node) =>
+        (places.get(node) ?? Infinity) < fixedAt + placesKnown ? `e[${places.get(node)}]` : variable(node),
       external: ({ family, value }, [position, needed]) =>
         `${needed} !== 0 ? noise.${family === v.UNIFORM ? 'uniform' : 'normal'}(${value}, ${position}) : 0.5`,
     });
@@ -77,11 +78,15 @@ function compileAnew(program: Program): Compiled {
       return ${from.number(transition.error)} <= e[${Input.tol}] ? ${ACCEPT} : ${TOO_ROUGH};`;
   };
   const stage = (body: string, rescue?: Stage): Stage =>
-    new Function('rescue', `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${body}\n}`)(rescue);
+    new Function('rescue', `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${body}\n}`)(
+      rescue,
+    );
 
   const { nearBound } = program;
   const near = nearBound && code([nearBound.when]);
-  const detour = near ? `{ ${near.statements}\nif (${near.test(nearBound.when)}) return rescue(y, out, e, noise); }` : '';
+  const detour = near
+    ? `{ ${near.statements}\nif (${near.test(nearBound.when)}) return rescue(y, out, e, noise); }`
+    : '';
   const preparing = assign(code(prepared, fixed.length), prepared, (i) => `e[${fixedAt + fixed.length + i}]`);
   return {
     fixed,

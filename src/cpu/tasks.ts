@@ -65,5 +65,7 @@ function tallyPaths(job: Job, { first, count }: Range, gauge: Gauge, keepGoing: 
 }
 
 export function perform(job: Job, task: Task): Sample | Tally {
-  return task.kind === 'sample' ? samplePaths(job, task.range) : tallyPaths(job, task.range, task.gauge, task.keepGoing);
+  return task.kind === 'sample'
+    ? samplePaths(job, task.range)
+    : tallyPaths(job, task.range, task.gauge, task.keepGoing);
 }

@@ -97,7 +97,11 @@ export class Walker {
   private unless(fault: number): boolean {
     if (fault === ACCEPT) return true;
     const { grid, program } = this.job;
-    this.failure = { path: this.path, time: timeOf(grid, this.root, this.node), reason: failureReasons(program)[fault] };
+    this.failure = {
+      path: this.path,
+      time: timeOf(grid, this.root, this.node),
+      reason: failureReasons(program)[fault],
+    };
     return false;
   }
 
@@ -122,7 +126,8 @@ export class Walker {
         code.prepare(inputs);
       }
       const closes = (inHand & (inHand + 1)) === 0;
-      inputs[Input.time] = segment.start + (root - segment.firstRoot) * segment.rootLength + (inHand - (1 << depth)) * length;
+      inputs[Input.time] =
+        segment.start + (root - segment.firstRoot) * segment.rootLength + (inHand - (1 << depth)) * length;
       inputs[Input.closes] = closes && root + 1 === segment.endRoot ? 1 : 0;
       inputs[Input.halvings] = depth - firstDepth;
       inputs[Input.deepest] = depth === DEEPEST ? 1 : 0;

@@ -5,7 +5,16 @@ import { Batch, type BatchContext } from './batch.js';
 import type { Device } from './device.js';
 import { kernelCache } from './kernels.js';
 import { readValues, reduce } from './reduce.js';
-import { chunkLanes, HARDWARE, sampleSchedule, SOFTWARE, tallySchedule, type Schedule, type Tuning, type Window } from './schedule.js';
+import {
+  chunkLanes,
+  HARDWARE,
+  sampleSchedule,
+  SOFTWARE,
+  tallySchedule,
+  type Schedule,
+  type Tuning,
+  type Window,
+} from './schedule.js';
 import { Tracer } from './tracer.js';
 import { Workspace } from './workspace.js';
 
@@ -17,7 +26,12 @@ export interface GpuBackend extends Backend {
   release(): void;
 }
 
-async function tallyOnce(batch: Batch, { stride, windows }: Schedule, request: TallyRequest, again: boolean): Promise<Part> {
+async function tallyOnce(
+  batch: Batch,
+  { stride, windows }: Schedule,
+  request: TallyRequest,
+  again: boolean,
+): Promise<Part> {
   const { gauge, inspected } = request;
   const { job } = batch;
   const tally = emptyTally(job, gauge);
@@ -35,7 +49,8 @@ async function tallyOnce(batch: Batch, { stride, windows }: Schedule, request: T
     latest = await reduce(batch, window, gauge, tally, summed);
     if (inspected.includes(window.firstOutput + window.outputs - 1)) await tracer.visit();
   }
-  if (batch.failed) return { tally: { ...tally, failed: batch.failed, failure: (await batch.failures())[0] }, traces: [], audits: [] };
+  if (batch.failed)
+    return { tally: { ...tally, failed: batch.failed, failure: (await batch.failures())[0] }, traces: [], audits: [] };
 
   const { finished, ...halvings } = await batch.census();
   const audits = [];
@@ -64,7 +79,10 @@ async function sample(device: Device, batch: Batch, { windows }: Schedule, wante
   const collect = async ({ firstOutput, outputs }: Window): Promise<void> => {
     const rows = await readValues(batch, outputs * job.channels, plane, range.count);
     for (let row = 0; row < outputs * job.channels; row++) {
-      values.set(rows.subarray(row * range.count + skipped, (row + 1) * range.count), (firstOutput * job.channels + row) * wanted.count);
+      values.set(
+        rows.subarray(row * range.count + skipped, (row + 1) * range.count),
+        (firstOutput * job.channels + row) * wanted.count,
+      );
     }
   };
   await collect(await batch.start(false));
@@ -80,7 +98,11 @@ async function sample(device: Device, batch: Batch, { windows }: Schedule, wante
 export function gpuBackend(device: Device, tuning: Tuning = device.facts.software ? SOFTWARE : HARDWARE): GpuBackend {
   const kernelsOf = kernelCache(device, tuning);
   const idle: Workspace[] = [];
-  const using = async <T>(job: Job, signal: AbortSignal | undefined, work: (context: BatchContext) => Promise<T>): Promise<T> => {
+  const using = async <T>(
+    job: Job,
+    signal: AbortSignal | undefined,
+    work: (context: BatchContext) => Promise<T>,
+  ): Promise<T> => {
     const workspace = idle.pop() ?? new Workspace(device);
     try {
       return await work({ workspace, kernels: kernelsOf(job), tuning, signal });

@@ -18,7 +18,11 @@ import type { Workspace } from './workspace.js';
 const COUNTERS = 8;
 const PROBED_ROOTS = 8;
 /** The walk's first dispatches in a probed window: tries, and whether they are watched. */
-const PROBED_LEGS = [[LEG, true], [3 * LEG, false], [LEG, true]] as const;
+const PROBED_LEGS = [
+  [LEG, true],
+  [3 * LEG, false],
+  [LEG, true],
+] as const;
 
 /** Runs a short dispatch and notes what it did to the traced lanes. */
 export type Watcher = (dispatch: () => Promise<void>, stepper: 'stride' | 'walk') => Promise<void>;
@@ -119,7 +123,12 @@ export class Batch {
     const { workspace, kernels } = this.context;
     workspace.dispatch(await kernels.get('census'), this.plane / FOLD_TURNS);
     const [, , finished, low, high, fewest, most] = await workspace.read({ buffer: 'queue', at: 0, words: COUNTERS });
-    return { finished, halvings: low + 2 ** 16 * high, fewestHalvings: finished ? ~fewest : Infinity, mostHalvings: most };
+    return {
+      finished,
+      halvings: low + 2 ** 16 * high,
+      fewestHalvings: finished ? ~fewest : Infinity,
+      mostHalvings: most,
+    };
   }
 
   private enter(window: Window, marksOutputs: boolean): void {
@@ -157,7 +166,7 @@ export class Batch {
     const { workspace, kernels, tuning } = this.context;
     const kernel = await kernels.stride(shape);
     const lanes = shape.turns === 1 ? this.range.count : this.plane;
-    for (let begin = beginRoot; begin < endRoot; ) {
+    for (let begin = beginRoot; begin < endRoot;) {
       const isProbe = watch && begin === beginRoot;
       const paced = Math.min(kernels.stridePace.steps(lanes, tuning.lanes / 64), mostStrideRoots(this.job, shape));
       const roots = isProbe ? PROBED_ROOTS : Math.max(PROBED_ROOTS, paced);
@@ -165,7 +174,12 @@ export class Batch {
       const dispatch = async (): Promise<void> => {
         const started = performance.now();
         // Lanes that stay behind are queued by the window's last dispatch alone.
-        workspace.set({ beginRoot: begin, endRoot: end, listed: Number(end === endRoot), listOut: this.plane - this.list });
+        workspace.set({
+          beginRoot: begin,
+          endRoot: end,
+          listed: Number(end === endRoot),
+          listOut: this.plane - this.list,
+        });
         workspace.dispatch(kernel, lanes / shape.turns);
         await this.settle();
         const laneSteps = Math.max(lanes, tuning.lanes / 64) * (end - begin);

@@ -21,7 +21,9 @@ export interface AdapterFacts {
 export function adapterFacts(info: GPUAdapterInfo): AdapterFacts {
   const all = [info.vendor, info.architecture, info.device, info.description].join(' ');
   // llvmpipe claims not to be a fallback adapter.
-  const emulator = /llvmpipe|softpipe|lavapipe|SwiftShader|Basic Render/i.exec(all)?.[0].replace(/^swiftshader$/i, 'SwiftShader');
+  const emulator = /llvmpipe|softpipe|lavapipe|SwiftShader|Basic Render/i
+    .exec(all)?.[0]
+    .replace(/^swiftshader$/i, 'SwiftShader');
   const name = emulator ?? (info.device || info.description || `${info.vendor} ${info.architecture}`.trim() || 'GPU');
   return { name, software: emulator !== undefined || info.isFallbackAdapter === true };
 }
@@ -49,7 +51,9 @@ export class Device {
 
   failure(cause: unknown): DeviceError {
     this.broken = true;
-    const detail = String((cause as { message?: string })?.message ?? cause).trim().split('\n')[0];
+    const detail = String((cause as { message?: string })?.message ?? cause)
+      .trim()
+      .split('\n')[0];
     return new DeviceError(
       `The device ${this.facts.name} was lost or stopped working${detail ? ` (${detail})` : ''}. ` +
         'Run the command again, or use --backend cpu.',
@@ -65,7 +69,9 @@ export class Device {
       visibility: Flag.compute,
       buffer: { type },
     });
-    const storage = kernel.buffers.map((name) => entry(1 + BUFFERS.indexOf(name), name === 'table' ? 'read-only-storage' : 'storage'));
+    const storage = kernel.buffers.map((name) =>
+      entry(1 + BUFFERS.indexOf(name), name === 'table' ? 'read-only-storage' : 'storage'),
+    );
     gpu.pushErrorScope('internal');
     gpu.pushErrorScope('validation');
     const layout = gpu.createBindGroupLayout({ entries: [entry(0, 'uniform'), ...storage] });
@@ -78,6 +84,8 @@ export class Device {
     });
     const error = invalid ?? internal;
     if (!error) return { pipeline, layout, kernel };
-    throw new DeviceError(`${this.facts.name} could not compile the kernel; use --backend cpu. It said: ${error.message}`);
+    throw new DeviceError(
+      `${this.facts.name} could not compile the kernel; use --backend cpu. It said: ${error.message}`,
+    );
   }
 }

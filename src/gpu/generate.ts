@@ -55,15 +55,20 @@ function generateAnew(program: Program): Generated {
   const code = (roots: readonly Node[], names?: Names): Code =>
     emit(roots, WGSL, {
       known: (node) => fixedNames.get(node) ?? names?.get(node) ?? variable(node),
-      external: ({ family, value }, args) => `draw_${family === v.UNIFORM ? 'uniform' : 'normal'}(path, ${value}u, ${args.join(', ')})`,
+      external: ({ family, value }, args) =>
+        `draw_${family === v.UNIFORM ? 'uniform' : 'normal'}(path, ${value}u, ${args.join(', ')})`,
     });
   const numbers = (from: Code, values: readonly Node[]): string => values.map(from.number).join(', ');
   const faultFields = (from: Code, faults: readonly Fault[]): string => {
     const any = faults.map(({ when }) => from.test(when)).join(' | ') || 'false';
-    const first = faults.reduceRight((rest, { when, reason }) => `select(${rest}, ${reasons.indexOf(reason)}u, ${from.test(when)})`, '0u');
+    const first = faults.reduceRight(
+      (rest, { when, reason }) => `select(${rest}, ${reasons.indexOf(reason)}u, ${from.test(when)})`,
+      '0u',
+    );
     return `${any}, ${first}`;
   };
-  const define = (head: string, from: Code, result: string): string => `fn ${head} {\n${from.statements}\n  return ${result};\n}\n`;
+  const define = (head: string, from: Code, result: string): string =>
+    `fn ${head} {\n${from.statements}\n  return ${result};\n}\n`;
   const trial = (head: string, transition: Transition): string => {
     const { next, error, halve, faults } = transition;
     const from = code(programs.transitionRoots(transition), preparedNames);
@@ -73,7 +78,10 @@ function generateAnew(program: Program): Generated {
 
   const stepArguments = '(y: State, noise: Node, prepared: Prepared, path: Path)';
   const preparing = code([...prepared, ZERO]);
-  const observing = code(observedRoots, named(timed, (i) => `row.timed[${i >> 2}][${i & 3}]`));
+  const observing = code(
+    observedRoots,
+    named(timed, (i) => `row.timed[${i >> 2}][${i & 3}]`),
+  );
   const functions = [
     `alias Prepared = array<f32, ${prepared.length + 1}>;\n`,
     define('prepare(clock: Clock) -> Prepared', preparing, `Prepared(${numbers(preparing, [...prepared, ZERO])})`),

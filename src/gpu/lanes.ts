@@ -12,7 +12,12 @@ export interface Lane extends LaneState {
 }
 
 /** `ranges` count lanes, not paths. */
-export async function readLanes(workspace: Workspace, plane: number, slots: number, ranges: readonly Range[]): Promise<Lane[]> {
+export async function readLanes(
+  workspace: Workspace,
+  plane: number,
+  slots: number,
+  ranges: readonly Range[],
+): Promise<Lane[]> {
   const planes = FIRST_SLOT + slots;
   const spans = ranges.flatMap(({ first, count }) =>
     Array.from({ length: planes }, (_, p): Span => ({ buffer: 'lanes', at: p * plane + first, words: count })),
@@ -25,7 +30,13 @@ export async function readLanes(workspace: Workspace, plane: number, slots: numb
       const values: number[] = [];
       for (let s = FIRST_SLOT; s < planes; s++) values.push(floats[at + s * count]);
       const root = words[at];
-      lanes.push({ root: root % FAILED, failed: root >= FAILED, node: words[at + count], note: words[at + 3 * count], slots: values });
+      lanes.push({
+        root: root % FAILED,
+        failed: root >= FAILED,
+        node: words[at + count],
+        note: words[at + 3 * count],
+        slots: values,
+      });
     }
   }
   return lanes;

@@ -6,10 +6,15 @@ import type { Window } from './schedule.js';
 import { FOLD_TURNS } from './shaders.js';
 
 /** The first `words` values in the buffer; NaN where there is none. */
-export async function readValues({ context }: Batch, rows: number, columns: number, used = columns): Promise<Float32Array> {
+export async function readValues(
+  { context }: Batch,
+  rows: number,
+  columns: number,
+  used = columns,
+): Promise<Float32Array> {
   const words = await context.workspace.read({ buffer: 'values', at: 0, words: rows * columns });
   for (let row = 0, to = 0; row < rows; row++) {
-    for (let from = row * columns, end = from + used; from < end; ) words[to++] = ~words[from++];
+    for (let from = row * columns, end = from + used; from < end;) words[to++] = ~words[from++];
   }
   return new Float32Array(words.buffer, 0, rows * used);
 }
@@ -67,7 +72,13 @@ async function countBins({ job, range, context }: Batch, window: Window, tally: 
 }
 
 /** Returns each group's sums at the window's last output. */
-export async function reduce(batch: Batch, window: Window, gauge: Gauge, tally: Tally, summed?: Summed): Promise<Float64Array[]> {
+export async function reduce(
+  batch: Batch,
+  window: Window,
+  gauge: Gauge,
+  tally: Tally,
+  summed?: Summed,
+): Promise<Float64Array[]> {
   const perOutput = batch.job.channels * sumsPerCell(batch.job);
   const groups = await groupSums(batch, window, gauge, summed);
   for (const sums of groups) {

@@ -18,9 +18,23 @@ export interface Tuning {
 }
 
 /** A software adapter pays dearly for each buffer access, and a few vector units run all its lanes. */
-export const SOFTWARE: Tuning = { lanes: 2 ** 16, summingTurns: 32, turns: 16, operations: 3e9, worthStriding: 4e6, concurrency: 1 };
+export const SOFTWARE: Tuning = {
+  lanes: 2 ** 16,
+  summingTurns: 32,
+  turns: 16,
+  operations: 3e9,
+  worthStriding: 4e6,
+  concurrency: 1,
+};
 /** A GPU wants many lanes with few registers each, and a second chunk to run while the first is read back. */
-export const HARDWARE: Tuning = { lanes: 2 ** 19, summingTurns: 8, turns: 1, operations: 1e11, worthStriding: 4e6, concurrency: 2 };
+export const HARDWARE: Tuning = {
+  lanes: 2 ** 19,
+  summingTurns: 8,
+  turns: 1,
+  operations: 1e11,
+  worthStriding: 4e6,
+  concurrency: 2,
+};
 
 /** Roots that the lanes cross together before their outputs are summed. */
 export interface Window {
@@ -70,7 +84,12 @@ export function mostStrideRoots(job: Job, { turns, block }: StrideShape): number
   return Math.max(1, Math.floor(LOOP_BUDGET / innerLoops(job) / (turns + 1)) - 3) * block;
 }
 
-function strideShape(job: Job, tuning: Tuning, ensemble: number, { halvedShare, binned }: Gauge): StrideShape | undefined {
+function strideShape(
+  job: Job,
+  tuning: Tuning,
+  ensemble: number,
+  { halvedShare, binned }: Gauge,
+): StrideShape | undefined {
   const { grid, times, spec, program } = job;
   if (spec.depth > 0 || ensemble * plannedSteps(job) < tuning.worthStriding) return undefined;
   // A lane that leaves the fast stepper does not return before the end of the window.
@@ -86,7 +105,7 @@ function strideShape(job: Job, tuning: Tuning, ensemble: number, { halvedShare, 
 function windows(job: Job, mostOutputs: number, stops: readonly number[]): Window[] {
   const { roots, outputRoots } = job.grid;
   const all: Window[] = [];
-  for (let beginRoot = 0, firstOutput = 1; beginRoot < roots; ) {
+  for (let beginRoot = 0, firstOutput = 1; beginRoot < roots;) {
     let outputs = 0;
     let endRoot = Math.min(roots, beginRoot + MOST_ROOTS);
     while (outputRoots[firstOutput + outputs] <= endRoot) {
@@ -104,7 +123,13 @@ function windowOutputs(job: Job, tuning: Tuning): number {
   return Math.max(1, Math.min(MOST_OUTPUTS, Math.floor(rows / job.channels)));
 }
 
-export function tallySchedule(job: Job, tuning: Tuning, ensemble: number, gauge: Gauge, stops: readonly number[]): Schedule {
+export function tallySchedule(
+  job: Job,
+  tuning: Tuning,
+  ensemble: number,
+  gauge: Gauge,
+  stops: readonly number[],
+): Schedule {
   const stride = strideShape(job, tuning, ensemble, gauge);
   return { stride, windows: windows(job, stride?.sink === 'none' ? 1 : windowOutputs(job, tuning), stops) };
 }

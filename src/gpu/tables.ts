@@ -34,7 +34,9 @@ export function windowTable(job: Job, window: Window, marksOutputs: boolean, gau
     numbers[at] = segment.start + (root - segment.firstRoot) * segment.rootLength;
     numbers[at + 1] = segment.rootLength;
     numbers[at + 2] = marksOutputs && isLast && segment.output >= 0 ? segment.output - firstOutput : -1;
-    program.signals.forEach((spec, i) => (numbers[at + 3 + i] = isLast || 'expression' in spec ? segment.signals[i] : 0));
+    program.signals.forEach(
+      (spec, i) => (numbers[at + 3 + i] = isLast || 'expression' in spec ? segment.signals[i] : 0),
+    );
   }
 
   const timed = evaluator(generate(program).timed);

@@ -26,14 +26,16 @@ function expandLines(lines: readonly string[], settings: Settings): string[] {
       continue;
     }
     const branches: string[][] = [[]];
-    for (let open = 1; ; ) {
+    for (let open = 1; ;) {
       const line = lines[++at].trim();
       open += line === '#end' ? -1 : Number(/^#(if|each|repeat) /.test(line));
       if (open === 0) break;
       if (open === 1 && line === '#else') branches.push([]);
       else branches[branches.length - 1].push(lines[at]);
     }
-    const body = expandLines(branches[directive === '#if' && !setting(settings, first) ? 1 : 0] ?? [], settings).join('\n');
+    const body = expandLines(branches[directive === '#if' && !setting(settings, first) ? 1 : 0] ?? [], settings).join(
+      '\n',
+    );
     if (directive === '#if') {
       if (body) result.push(body);
       continue;

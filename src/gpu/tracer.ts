@@ -46,7 +46,9 @@ export class Tracer {
 
   async visit(): Promise<void> {
     if (this.isIdle) return;
-    (await this.batch.lanes(this.ranges)).forEach(({ failed, slots }, i) => failed || this.traces[i].visits.push(slots));
+    (await this.batch.lanes(this.ranges)).forEach(
+      ({ failed, slots }, i) => failed || this.traces[i].visits.push(slots),
+    );
   }
 
   /** The traces of the lanes that made every one of `visits` visits. */

@@ -24,7 +24,10 @@ export function meetBound(step: Step, start: Stage, component: Component, bound:
   const [onBound] = g.substitute([component.itoDrift], [[component.variable, bound.level]]);
   const push = g.mul(bound.inward, start.at(onBound));
   const side = bound.inward > 0 ? 'lower' : 'upper';
-  step.fail(g.and(reached, g.lt(push, 0)), `${component.name} reached its ${side} bound, where its drift points outward`);
+  step.fail(
+    g.and(reached, g.lt(push, 0)),
+    `${component.name} reached its ${side} bound, where its drift points outward`,
+  );
   return push;
 }
 

@@ -44,7 +44,10 @@ function automatic(system: System): Choice {
     return { method: shark, reason: instance.definition.noises.length ? reason : 'there is no Wiener noise' };
   }
   if (nonCommutingNoises(system)) return { method: spark, reason: 'the noises do not commute' };
-  return { method: slowrk, reason: instance.definition.noises.length > 1 ? 'the noises commute' : 'there is one noise' };
+  return {
+    method: slowrk,
+    reason: instance.definition.noises.length > 1 ? 'the noises commute' : 'there is one noise',
+  };
 }
 
 export function methodNamed(name: string): Method {

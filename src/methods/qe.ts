@@ -99,7 +99,8 @@ export const qe: Method = {
       if (!hasOnlyQuietBounds(component)) return;
       const variance = g.mul(middle.at(component.variance), g.mul(h, spreading[i]));
       const landing = drawWithinBounds(component, means[i], variance, drivingNormal(step, middle, i));
-      for (const bound of component.bounds) meetBound(step, start, component, bound, g.le(clearance(bound, landing), 0));
+      for (const bound of component.bounds)
+        meetBound(step, start, component, bound, g.le(clearance(bound, landing), 0));
       landings.set(i, landing);
     });
 
@@ -111,7 +112,10 @@ export const qe: Method = {
     const ownNoise = step.confinedStage(along, 0.5).noise(unshared);
     const sharedNoise = ({ diffusion }: Component): Node[] =>
       [...isolated].map(([i, k]) => {
-        const loading = combine(diffusion, increments.map((_, l) => calculus.correlation(l, k)));
+        const loading = combine(
+          diffusion,
+          increments.map((_, l) => calculus.correlation(l, k)),
+        );
         const coefficient = components[i].diffusion.get(k) as Node;
         const ratio = simplify(g.div(loading, coefficient), PARAMETER);
         const shared = g.mul(g.mul(middle.at(ratio), g.mul(2, weights[i])), g.sub(landings.get(i) as Node, means[i]));

@@ -9,16 +9,20 @@ import { dependencyOrder } from './order.js';
 import { schedule } from './schedule.js';
 import { plainName } from './typography.js';
 
+/** A parameter's name as the model spells it. An unknown one is refused. */
+export function parameterName({ parameters }: Definition, name: string): string {
+  const names = parameters.map((own) => own.name);
+  if (names.includes(plainName(name))) return plainName(name);
+  const known = names.length ? `Its parameters are ${listed(names)}.` : 'It has no parameters.';
+  throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
+}
+
 /** The expression of each parameter, or the number that overrides it. */
-function expressionsWith({ parameters }: Definition, set: Overrides['set']): Node[] {
-  const expressions = parameters.map(({ expression }) => expression);
-  const names = parameters.map(({ name }) => name);
+function expressionsWith(definition: Definition, set: Overrides['set']): Node[] {
+  const expressions = definition.parameters.map(({ expression }) => expression);
+  const names = definition.parameters.map(({ name }) => name);
   for (const [name, value] of Object.entries(set ?? {})) {
-    const index = names.indexOf(plainName(name));
-    if (index < 0) {
-      const known = names.length ? `Its parameters are ${listed(names)}.` : 'It has no parameters.';
-      throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
-    }
+    const index = names.indexOf(parameterName(definition, name));
     if (!Number.isFinite(value)) {
       throw new InputError(`The parameter ${quote(name)} must be set to a finite number, not ${quote(String(value))}.`);
     }

@@ -30,7 +30,8 @@ function startStep(layout: Layout, domain: readonly Fault[], faults: Faults): St
       at,
       itoDrift: () => components.map(({ itoDrift }) => at(itoDrift)),
       stratonovichDrift: () => components.map(({ stratonovichDrift }) => at(stratonovichDrift)),
-      noise: (by) => components.map(({ diffusion }) => combine(new Map([...diffusion].map(([k, x]) => [k, at(x)])), by)),
+      noise: (by) =>
+        components.map(({ diffusion }) => combine(new Map([...diffusion].map(([k, x]) => [k, at(x)])), by)),
     };
   };
   return {
@@ -114,7 +115,8 @@ export function assemble(system: System, method: Method, compensated: readonly n
 
   const startFaults = new Faults();
   components.forEach(({ bounds, name }, i) => {
-    for (const bound of bounds) startFaults.add(g.lt(clearance(bound, layout.initial[i]), 0), `${name} starts outside its bounds`);
+    for (const bound of bounds)
+      startFaults.add(g.lt(clearance(bound, layout.initial[i]), 0), `${name} starts outside its bounds`);
   });
   functionals.start(startFaults);
   const when = method.form === 'stratonovich' ? isNearBound(layout) : g.ZERO;

@@ -59,7 +59,12 @@ function searchedSwitches(at: (t: number) => number, knots: readonly number[]): 
 }
 
 /** Increasing, and strictly between `start` and `end`. */
-export function breakpoints(signals: readonly Signal[], values: readonly number[], start: number, end: number): number[] {
+export function breakpoints(
+  signals: readonly Signal[],
+  values: readonly number[],
+  start: number,
+  end: number,
+): number[] {
   let found: number[] = [];
   const include = (times: readonly number[]): void => {
     found = [...new Set([...found, ...times.filter((t) => t > start && t < end)])].sort((a, b) => a - b);

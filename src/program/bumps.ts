@@ -36,15 +36,20 @@ function dependOn(roots: readonly Node[], changed: ReadonlySet<Node>): boolean[]
 function reach(program: Program, definition: Definition, index: number): Set<Node> {
   const sources: [Node, Node][] = [
     ...definition.parameters.map(({ expression }, i): [Node, Node] => [parameter(i), expression]),
-    ...program.signals.flatMap((spec, i): [Node, Node][] => ('expression' in spec ? [[signal(i), spec.expression]] : [])),
+    ...program.signals.flatMap((spec, i): [Node, Node][] =>
+      'expression' in spec ? [[signal(i), spec.expression]] : [],
+    ),
     ...[program.initial, program.step.next, program.nearBound?.step.next ?? []].flatMap((values) =>
       values.map((value, i): [Node, Node] => [slot(i), value]),
     ),
   ];
   const changed = new Set([parameter(index)]);
-  for (let size = 0; size < changed.size; ) {
+  for (let size = 0; size < changed.size;) {
     size = changed.size;
-    dependOn(sources.map(([, source]) => source), changed).forEach((does, i) => does && changed.add(sources[i][0]));
+    dependOn(
+      sources.map(([, source]) => source),
+      changed,
+    ).forEach((does, i) => does && changed.add(sources[i][0]));
   }
   return changed;
 }
@@ -58,15 +63,19 @@ export function withBumps(program: Program, definition: Definition, bumped: read
   const copyFor = (changed: ReadonlySet<Node>, set: number): Copy => {
     const known = new Map<Node, Node>();
     const copy: Copy = (node) => replace(node, known);
-    definition.parameters.forEach((_, i) => changed.has(parameter(i)) && known.set(parameter(i), parameter(set * count + i)));
+    definition.parameters.forEach(
+      (_, i) => changed.has(parameter(i)) && known.set(parameter(i), parameter(set * count + i)),
+    );
     program.signals.forEach((spec, i) => {
       if (!('expression' in spec) || !changed.has(signal(i))) return;
       known.set(signal(i), signal(signals.push({ expression: copy(spec.expression) }) - 1));
     });
     program.initial.forEach((_, original) => {
-      if (changed.has(slot(original))) known.set(slot(original), slot(program.initial.length + added.push({ original, copy }) - 1));
+      if (changed.has(slot(original)))
+        known.set(slot(original), slot(program.initial.length + added.push({ original, copy }) - 1));
     });
-    for (const [remainder, whole] of program.remainderOf) remainderOf.set(copy(slot(remainder)).value, copy(slot(whole)).value);
+    for (const [remainder, whole] of program.remainderOf)
+      remainderOf.set(copy(slot(remainder)).value, copy(slot(whole)).value);
     return copy;
   };
   const pairs = bumped.map((index, b) => {
@@ -75,8 +84,12 @@ export function withBumps(program: Program, definition: Definition, bumped: read
   });
 
   const inAny = (test: Node): Node => or(...new Set([test, ...pairs.flat().map((copy) => copy(test))]));
-  const allFaults = (faults: readonly Fault[]): Fault[] => faults.map(({ when, reason }) => ({ when: inAny(when), reason }));
-  const allSlots = (values: readonly Node[]): Node[] => [...values, ...added.map(({ original, copy }) => copy(values[original]))];
+  const allFaults = (faults: readonly Fault[]): Fault[] =>
+    faults.map(({ when, reason }) => ({ when: inAny(when), reason }));
+  const allSlots = (values: readonly Node[]): Node[] => [
+    ...values,
+    ...added.map(({ original, copy }) => copy(values[original])),
+  ];
   const allSteps = ({ next, error, halve, faults }: Transition): Transition => ({
     next: allSlots(next),
     error,

@@ -70,7 +70,10 @@ export class Functionals {
     const lift = combine(new Map([...noise].map(([k, size]) => [k, start(size)])), calculus.correlate(area));
     const height = standardised(lift, g.mul(start(rate), g.div(stepLength, 12)));
     const variance = g.max(g.mul(g.add(start(rate), end(rate)), g.mul(0.5, stepLength)), 0);
-    const extreme = g.add(g.mul(0.5, g.add(from, to)), g.mul(side, bridgeExcess(g.sub(to, from), variance, g.mul(side, height))));
+    const extreme = g.add(
+      g.mul(0.5, g.add(from, to)),
+      g.mul(side, bridgeExcess(g.sub(to, from), variance, g.mul(side, height))),
+    );
     if (base) return g.mul(base, g.exp(extreme));
     return index < 0 ? extreme : withinBounds(components[index], extreme);
   }

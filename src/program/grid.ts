@@ -65,7 +65,9 @@ export function buildGrid(
     return { start, rootLength, firstRoot, endRoot: roots, output, signals: readers.map((read) => read(start, end)) };
   });
   if (roots > MOST_ROOTS) {
-    throw new InputError(`--step ${step} makes ${roots.toPrecision(2)} steps a path; the limit is 1e9. Use a longer one.`);
+    throw new InputError(
+      `--step ${step} makes ${roots.toPrecision(2)} steps a path; the limit is 1e9. Use a longer one.`,
+    );
   }
   return { segments, roots, outputRoots };
 }

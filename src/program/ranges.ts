@@ -56,7 +56,8 @@ export function findBounds(own: State, index: number, probe: Probe): Bound[] {
   const bounds: Bound[] = [];
   own.bounds?.forEach((level, side) => {
     const value = probe.fixed(level);
-    if (Number.isFinite(value)) bounds.push({ level, inward: side ? -1 : 1, quiet: isQuietAt(own, index, value, probe) });
+    if (Number.isFinite(value))
+      bounds.push({ level, inward: side ? -1 : 1, quiet: isQuietAt(own, index, value, probe) });
   });
   if (bounds[0]?.inward !== 1 && vanishesUnderRoot(own, index, probe)) {
     bounds.unshift({ level: ZERO, inward: 1, quiet: true });

@@ -1,0 +1,30 @@
+// Bundles the command line, the library and the CPU worker into dist/.
+import { build } from 'esbuild';
+import { rmSync } from 'node:fs';
+
+const outdir = process.argv[2] ?? 'dist';
+const shared = {
+  bundle: true,
+  format: 'esm',
+  target: 'es2022',
+  packages: 'external',
+  loader: { '.wgsl': 'text' },
+  splitting: true,
+  outdir,
+};
+
+rmSync(outdir, { recursive: true, force: true });
+await Promise.all([
+  build({
+    ...shared,
+    platform: 'node',
+    entryPoints: { cli: 'src/cli/main.ts', node: 'src/node/index.ts', worker: 'src/node/worker.ts' },
+    chunkNames: 'node-[name]-[hash]',
+  }),
+  build({
+    ...shared,
+    platform: 'browser',
+    entryPoints: { browser: 'src/index.ts' },
+    chunkNames: 'browser-[name]-[hash]',
+  }),
+]);

@@ -1,0 +1,30 @@
+import type { Command } from 'commander';
+import { ADVICE, findAdapters, preferred } from '../node/dawn.js';
+import { quietly } from '../node/quiet.js';
+import { columns } from '../report/columns.js';
+import { platform } from './platform.js';
+
+async function action(): Promise<void> {
+  const findings = await findAdapters(true, quietly);
+  const chosen = preferred(findings);
+  const rows = findings.map((finding) => {
+    const { route, facts, problem } = finding;
+    return [
+      finding === chosen ? '*' : '',
+      route,
+      facts ? `${facts.name} (${facts.software ? 'software' : 'hardware'})` : `none: ${problem}`,
+    ];
+  });
+  console.log(columns([...rows, [chosen ? '' : '*', 'cpu', `${platform.cpu.device.name} (f64)`]], () => true));
+  if (!chosen?.facts) return console.log(`\nRuns use the CPU, since there is no WebGPU adapter. ${ADVICE}`);
+  const reason = chosen.facts.software
+    ? 'there is no hardware adapter, and it is the fastest software one found'
+    : 'it is a hardware adapter';
+  console.log(
+    `\nRuns use ${chosen.facts.name}, since ${reason}. SDEGPU_ADAPTER=${findings.map(({ route }) => route).join('|')} picks another.`,
+  );
+}
+
+export function addDevices(program: Command): void {
+  program.command('devices').description('the adapters found, which one would be used, and why').action(action);
+}

@@ -1,0 +1,94 @@
+/** The flags that several commands share, and how their text is read. The library checks the values. */
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { SimulateOptions } from '../ensemble/options.js';
+import { MOST_POINTS, type Sweep } from '../ensemble/sweep.js';
+import { METHODS } from '../methods/methods.js';
+import { plainText } from '../model/typography.js';
+
+const MOST_INDICES = 1e6;
+
+export function number(text: string): number {
+  const clean = plainText(text)
+    .trim()
+    .replace(/(?<=\d)_(?=\d)/g, '');
+  const [, above, sign, below] = /^([^^/]+)([/^])([^^/]+)$/.exec(clean) ?? [];
+  if (sign) return sign === '/' ? number(above) / number(below) : number(above) ** number(below);
+  if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(clean)) return Number(clean);
+  throw new InvalidArgumentError(
+    /\d,\d/.test(clean)
+      ? 'Write a number without commas, with a point for decimals.'
+      : 'It must be a number, such as 0.05, 1e6 or 1/12.',
+  );
+}
+
+export const list =
+  <T>(read: (text: string) => T) =>
+  (text: string, earlier: T[] = []): T[] => [...earlier, ...text.split(',').map((item) => read(item.trim()))];
+
+function assignment(text: string, example: string): [name: string, value: string] {
+  const at = text.indexOf('=');
+  if (at < 1) throw new InvalidArgumentError(`Write it as in ${example}.`);
+  return [text.slice(0, at).trim(), text.slice(at + 1)];
+}
+
+function settings(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const pairs = text.split(/,(?=[^,=]*=)/).map((item) => assignment(item, 'sigma=0.3'));
+  return { ...earlier, ...Object.fromEntries(pairs.map(([name, value]) => [name, number(value)])) };
+}
+
+export function sweepAxis(text: string, earlier: Sweep = {}): Sweep {
+  const [name, values] = assignment(text, 'K=80:120:5 or K=80,95');
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError('That parameter is swept twice.');
+  if (!values.includes(':')) return { ...earlier, [name]: list(number)(values) };
+  const [from, to, step, ...extra] = values.split(':').map(number);
+  const steps = (to - from) / step;
+  if (extra.length || !(steps >= 0 && steps < Infinity))
+    throw new InvalidArgumentError('A range is from:to:step, with a step that leads from one end to the other.');
+  if (steps >= MOST_POINTS) throw new InvalidArgumentError(`A sweep has at most ${MOST_POINTS} points.`);
+  const decimals = Math.min(Math.max(12 - Math.floor(Math.log10(Math.abs(step))), 0), 100);
+  const inner = Array.from({ length: Math.ceil(steps - 1e-9) }, (_, i) =>
+    Number(Number((from + i * step).toFixed(decimals)).toPrecision(14)),
+  );
+  return { ...earlier, [name]: [...inner, to] };
+}
+
+/** Numbers, and ranges such as 0-9. */
+export function indices(text: string, earlier: number[] = []): number[] {
+  const ranges = list((item) => {
+    const [from, to = from] = item.split(/(?<=\d)-/).map(number);
+    if (to < from || to - from >= MOST_INDICES)
+      throw new InvalidArgumentError(`A range runs upwards, over at most ${MOST_INDICES} paths.`);
+    return Array.from({ length: to - from + 1 }, (_, i) => from + i);
+  });
+  return [...earlier, ...ranges(text).flat()];
+}
+
+export function addOverrides(command: Command): Command {
+  return command
+    .option('--set <name=value>', 'override a parameter; may be repeated', settings)
+    .option('--end <T>', 'override the end time', number)
+    .option('--every <DT>', 'override the time between outputs', number);
+}
+
+export const methodOption = (): Option =>
+  new Option('--method <M>', `auto (the default), ${METHODS.map(({ name }) => name).join(', ')}`);
+
+/** The flags that decide which paths an ensemble has. */
+export function addEnsembleFlags(command: Command): Command {
+  command
+    .argument('<model>', 'a model file, the name of a bundled model, or - for standard input')
+    .option('--paths <N>', 'the size of the ensemble (default: 1e5)', number)
+    .option('--seed <S>', 'the seed of the random numbers (default: 1)', number)
+    .addOption(methodOption())
+    .option('--tol <X>', "accept a step when each state's error is within X times its scale plus its size", number)
+    .option('--step <H>', 'the longest step; without this or --tol, a pilot chooses both', number)
+    .option('--backend <B>', 'auto (the default), gpu or cpu');
+  return addOverrides(command)
+    .option('--keep-going', 'leave failed paths out and count them, instead of stopping')
+    .option('--antithetic', 'run paths in mirrored pairs')
+    .option('--quantiles <P,...>', 'quantiles and expected shortfalls, such as 0.01,0.5', list(number))
+    .option('--sensitivity <name,...>', 'the derivatives of the means by these parameters', list(String))
+    .option('--check <N>', 'how many sampled paths the CPU integrates again (default: 64)', number);
+}
+
+export type EnsembleFlags = Omit<SimulateOptions, 'onProgress' | 'signal' | 'device'>;

@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { settle } from '../ensemble/options.js';
+import { runPaths } from '../ensemble/paths.js';
+import { instanceOf } from '../ensemble/simulate.js';
+import { loadModel } from '../node/files.js';
+import { addEnsembleFlags, indices, type EnsembleFlags } from './flags.js';
+import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
+import { platform } from './platform.js';
+
+async function action(
+  model: string,
+  { format, out, index, ...options }: EnsembleFlags & OutputFlags & { index: number[] },
+): Promise<void> {
+  const settings = settle(options);
+  const instance = instanceOf(loadModel(model), settings);
+  const deliver = prepareOutput({ format, out });
+  await deliver(await runPaths(platform, instance, index, settings));
+}
+
+export function addPaths(program: Command): void {
+  const command = program
+    .command('paths')
+    .description('single paths of the run with the same flags, without computing the others')
+    .requiredOption('--index <I,...>', 'which paths, counting from 0, as in 0,7,9999999 or 0-9', indices);
+  addOutputFlags(addEnsembleFlags(command))
+    .action(action)
+    .addHelpText(
+      'after',
+      `
+Examples:
+  sdegpu paths cir --paths 1e7 --index 0,7,9999999
+  sdegpu paths vasicek --index 0-9 --method sde9 --tol 1e-12 --out paths.csv`,
+    );
+}

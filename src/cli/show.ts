@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { settle } from '../ensemble/options.js';
+import { draft } from '../ensemble/plan.js';
+import { instanceOf } from '../ensemble/simulate.js';
+import { InputError } from '../errors.js';
+import { KERNELS } from '../gpu/shaders.js';
+import { bundledModels, loadModel } from '../node/files.js';
+import { columns } from '../report/columns.js';
+import { describeModel } from '../report/describe.js';
+import { addOverrides, methodOption, type EnsembleFlags } from './flags.js';
+
+function action(
+  model: string | undefined,
+  { wgsl, source, ...options }: EnsembleFlags & { wgsl?: boolean; source?: boolean },
+): void {
+  if (model === undefined) {
+    if (wgsl || source) throw new InputError(`--${wgsl ? 'wgsl' : 'source'} needs a model.`);
+    const rows = bundledModels().map((name) => [name, loadModel(name).description?.trim() ?? '']);
+    return console.log(`Bundled models\n${columns(rows, () => true)}`);
+  }
+  const settings = settle(options);
+  const definition = loadModel(model);
+  if (source) return void process.stdout.write(definition.source);
+  const { job, methodReason } = draft(instanceOf(definition, settings), settings);
+  console.log(describeModel(job, methodReason));
+  if (wgsl) console.log(`\nKernel\n${KERNELS.walk(job).wgsl}`);
+}
+
+export function addShow(program: Command): void {
+  const command = program
+    .command('show')
+    .description('a model as it is understood, or without one, the bundled models')
+    .argument('[model]', 'a model file, or the name of a bundled model')
+    .option('--wgsl', 'also print its kernel')
+    .option('--source', "print the model's text alone, to start a file of your own from")
+    .addOption(methodOption());
+  addOverrides(command)
+    .action(action)
+    .addHelpText('after', '\nExamples:\n  sdegpu show cir --wgsl\n  sdegpu show heston-call --source > mine.yaml');
+}

@@ -1,0 +1,29 @@
+/** The library's functions that run a model, for a given platform. */
+import { definitionOf, type Model } from './api.js';
+import { settle, type SimulateOptions } from './ensemble/options.js';
+import { runPaths } from './ensemble/paths.js';
+import type { Platform } from './ensemble/platform.js';
+import type { PathsResult, Result, SweepResult } from './ensemble/result.js';
+import { run } from './ensemble/run.js';
+import { instanceOf } from './ensemble/simulate.js';
+import { runSweep, type Sweep } from './ensemble/sweep.js';
+
+export interface Library {
+  /** The statistics of an ensemble. */
+  simulate(model: Model, options?: SimulateOptions): Promise<Result>;
+  /** Those paths of the ensemble that `simulate` runs with the same options, without computing the others. */
+  simulatePaths(model: Model, indices: readonly number[], options?: SimulateOptions): Promise<PathsResult>;
+  /** One result for each combination of the given parameters' values, all on the same noise. */
+  sweep(model: Model, values: Sweep, options?: SimulateOptions): Promise<SweepResult>;
+}
+
+export function library(platform: Platform): Library {
+  return {
+    simulate: async (model, options = {}) => run(platform, definitionOf(model), settle(options)),
+    async simulatePaths(model, indices, options = {}) {
+      const settings = settle(options);
+      return runPaths(platform, instanceOf(definitionOf(model), settings), indices, settings);
+    },
+    sweep: async (model, values, options = {}) => runSweep(platform, definitionOf(model), values, settle(options)),
+  };
+}

@@ -1,0 +1,120 @@
+/** Reading models, and writing files so that none is ever half there. */
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { InputError } from '../errors.js';
+import type { Definition } from '../model/definition.js';
+import { harmless, nearest } from '../model/diagnostic.js';
+import { LIMITS } from '../model/limits.js';
+import { readDefinition } from '../model/read.js';
+import { packageFile } from './package.js';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file or folder',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a folder',
+  ENOTDIR: 'part of its path is not a folder',
+  ENOSPC: 'the disk is full',
+  EROFS: 'the file system is read-only',
+};
+
+export function fileError(doing: string, path: string, error: unknown): InputError {
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  return new InputError(`Cannot ${doing} ${harmless(path)}: ${CAUSES[code] ?? message}.`, { cause: error });
+}
+
+/** Stops one byte past `most`, so that a huge file or an endless pipe is never held. */
+export function readAtMost(path: string, most: number): Uint8Array {
+  const pieces: Buffer[] = [];
+  try {
+    const file = path === '-' ? 0 : openSync(path, 'r');
+    try {
+      for (let size = 0, got = 1; got > 0 && size <= most; size += got) {
+        const piece = Buffer.allocUnsafe(Math.min(2 ** 20, most + 1 - size));
+        got = readSync(file, piece);
+        pieces.push(piece.subarray(0, got));
+      }
+    } finally {
+      if (file) closeSync(file);
+    }
+  } catch (error) {
+    throw fileError('read', path, error);
+  }
+  const bytes = Buffer.concat(pieces);
+  if (bytes.length > most)
+    throw new InputError(`${harmless(path)} is larger than the limit of ${Math.round(most / 1e6)} MB.`);
+  return bytes;
+}
+
+export function bundledModels(): string[] {
+  return readdirSync(packageFile('models'))
+    .filter((file) => file.endsWith('.yaml'))
+    .map((file) => basename(file, '.yaml'))
+    .sort();
+}
+
+/** `name` is a file, a bundled model, or `-` for standard input. */
+export function loadModel(name: string): Definition {
+  const isFile = name === '-' || (existsSync(name) && !statSync(name).isDirectory());
+  const bundled = bundledModels();
+  if (!isFile && !existsSync(name) && !bundled.includes(name)) {
+    const close = nearest(name.replace(/\.ya?ml$/, ''), bundled);
+    const hint = close ? `Did you mean "${close}"?` : '"sdegpu show" lists the bundled models.';
+    throw new InputError(`There is no file and no bundled model "${harmless(name)}". ${hint}`);
+  }
+  const path = !isFile && bundled.includes(name) ? packageFile('models', `${name}.yaml`) : name;
+  return readDefinition(readAtMost(path, LIMITS.size), name);
+}
+
+/** A device or a pipe is written in place, and a link through to its target. */
+function destination(path: string): { target: string; draft?: string } {
+  if (existsSync(path) && !statSync(path).isFile()) return { target: path };
+  const target = existsSync(path) ? realpathSync(path) : path;
+  return { target, draft: join(dirname(target), `.${basename(target)}.${process.pid}.tmp`) };
+}
+
+/** Finds out now, and not after a long run, that a file cannot be written. */
+export function checkWritable(path: string): void {
+  try {
+    const { target, draft } = destination(path);
+    if (path.endsWith('/') || (existsSync(target) && statSync(target).isDirectory()))
+      throw Object.assign(new Error(), { code: 'EISDIR' });
+    if (existsSync(target)) accessSync(target, constants.W_OK);
+    if (!draft) return;
+    writeFileSync(draft, '');
+    rmSync(draft);
+  } catch (error) {
+    throw fileError('write', path, error);
+  }
+}
+
+export function writeAtomically(path: string, content: string | Uint8Array): void {
+  const { target, draft } = destination(path);
+  try {
+    if (!draft) return writeFileSync(target, content);
+    const file = openSync(draft, 'w', existsSync(target) ? statSync(target).mode : 0o666);
+    try {
+      writeFileSync(file, content);
+      fsyncSync(file);
+    } finally {
+      closeSync(file);
+    }
+    renameSync(draft, target);
+  } catch (error) {
+    if (draft) rmSync(draft, { force: true });
+    throw fileError('write', path, error);
+  }
+}

@@ -1,0 +1,106 @@
+/** A model as sdegpu understands it. */
+import { varyJob, type Job } from '../backend/job.js';
+import { PARAMETER, type Definition, type Distribution } from '../model/definition.js';
+import { harmless } from '../model/diagnostic.js';
+import { describe } from '../program/faults.js';
+import { buildSystem, type Component, type System } from '../program/system.js';
+import { ZERO } from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
+import { simplify } from '../symbolic/simplify.js';
+import { columns } from './columns.js';
+import { grouped, plain } from './digits.js';
+
+const MOST_LISTED = 8;
+
+function valueText(definition: Definition, value: Node | Distribution): string {
+  return 'op' in value
+    ? describe(definition, value)
+    : `${value.kind}(${value.args.map((arg) => describe(definition, arg)).join(', ')})`;
+}
+
+function rangeText({ probe }: System, { proportional, bounds }: Component): string {
+  if (proportional) return 'keeps its sign';
+  return bounds.map(({ level, inward }) => `${inward > 0 ? '>=' : '<='} ${plain(probe.fixed(level))}`).join(' and ');
+}
+
+/** The table that Wong and Wilkie work out by hand: each state's derivatives by t and by each Wiener process. */
+function derivativeRows({ instance: { definition }, components }: System): string[][] {
+  const text = (node: Node): string => describe(definition, simplify(node, PARAMETER));
+  return definition.states.flatMap(({ name, jumps }, i) => {
+    const { stratonovichDrift, diffusion } = components[i];
+    const parts = [
+      ['dt', stratonovichDrift] as const,
+      ...[...diffusion].map(([k, coefficient]) => [`d${definition.noises[k]}`, coefficient] as const),
+      ...[...jumps].map(([p, size]) => [`d${definition.jumps[p].name}`, size] as const),
+    ];
+    return parts
+      .filter(([by, node]) => by === 'dt' || node !== ZERO)
+      .map(([by, node]) => [`d${name}/${by}`, text(node)]);
+  });
+}
+
+export function describeModel(job: Job, methodReason?: string): string {
+  const { instance, spec } = job;
+  const { definition, values, times } = instance;
+  const system = buildSystem(instance, false);
+  const text = (value: Node | Distribution): string => valueText(definition, value);
+  const breaks = varyJob(job, { step: Infinity }).grid.segments.flatMap(({ start }, i, all) =>
+    i && all[i - 1].output < 0 ? plain(start) : [],
+  );
+  const sections: [string, string[][]][] = [
+    ['Parameters', definition.parameters.map(({ name }, i) => [name, plain(values[i], 12)])],
+    [
+      `Equations (${definition.calculus === 'ito' ? 'Itô' : 'Stratonovich'})`,
+      definition.states.map(({ equation }) => [equation]),
+    ],
+    [
+      'States',
+      definition.states.map(({ name, initial }, i) => [
+        name,
+        `starts at ${text(initial)}`,
+        rangeText(system, system.components[i]),
+      ]),
+    ],
+    ['Noises', definition.noises.length ? [[definition.noises.join(', ')]] : []],
+    [
+      'Correlations',
+      definition.correlations.map(({ noises, value }) => [
+        noises.map((k) => definition.noises[k]).join(', '),
+        plain(system.probe.fixed(value)),
+      ]),
+    ],
+    [
+      'Jumps',
+      definition.jumps.map(({ name, rate }, p) => [
+        name,
+        `rate ${text(rate)}`,
+        definition.marks
+          .flatMap((mark) => (mark.process === p ? `${mark.name} ~ ${text(mark.distribution)}` : []))
+          .join(', '),
+      ]),
+    ],
+    ['Stratonovich derivatives', derivativeRows(system)],
+    ['Observables', definition.observables.map(({ name, expression }) => [name, text(expression)])],
+    [
+      'Time',
+      [
+        [`${plain(times[0], 10)} to ${plain(times[times.length - 1], 10)}, ${grouped(times.length)} outputs`],
+        ...(breaks.length
+          ? [
+              [
+                `steps also land on ${breaks.slice(0, MOST_LISTED).join(', ')}${breaks.length > MOST_LISTED ? ', …' : ''}`,
+              ],
+            ]
+          : []),
+      ],
+    ],
+    ['Method', [[spec.method + (methodReason ? `, since ${methodReason}` : '')]]],
+  ];
+  const title = harmless(
+    [definition.name, definition.description?.trim().replace(/\s+/g, ' ')].filter(Boolean).join(': '),
+  );
+  return [
+    title,
+    ...sections.flatMap(([head, rows]) => (rows.length ? `${head}\n${columns(rows, () => true)}` : [])),
+  ].join('\n\n');
+}
