@@ -2,10 +2,15 @@
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../ensemble/summary.js';
 import { InputError, ModelError, SdegpuError } from '../errors.js';
+import { addDemo } from './demo.js';
 import { addDevices } from './devices.js';
+import { addMerge } from './merge.js';
 import { addPaths } from './paths.js';
+import { addReport } from './report.js';
 import { addRun } from './run.js';
 import { addShow } from './show.js';
+import { addValidate } from './validate.js';
+import { addWorker } from './worker.js';
 
 const program = new Command('sdegpu')
   .description('Ensembles of stochastic differential equations on WebGPU, with their standard errors and biases.')
@@ -21,7 +26,8 @@ Examples:
 
 Exit status: 0 if the result can be used, 1 if it cannot, 2 if a model, flag or file was refused.`,
   );
-for (const add of [addRun, addPaths, addShow, addDevices]) add(program);
+for (const add of [addRun, addPaths, addShow, addDevices, addValidate, addReport, addDemo, addMerge, addWorker])
+  add(program);
 
 function statusOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode && 2;
