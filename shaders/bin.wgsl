@@ -8,6 +8,7 @@ fn bin_of(v: f32) -> u32 {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
   let output = id.y / ${OBSERVABLES}u;
   let channel = id.y % ${OBSERVABLES}u;
   let gauge = table[job.output_table + output * ${OUTPUT_VECTORS}u + channel].xy;

@@ -8,6 +8,7 @@ fn gauged(word: u32, gauge: vec2f) -> f32 {
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
   let gauge = table[job.output_table + id.y / ${CHANNELS}u * ${OUTPUT_VECTORS}u + id.y % ${CHANNELS}u].xy;
   let row = id.y * job.columns;
   var sums = vec4f();

@@ -2,6 +2,7 @@
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
   if id.x >= job.listed { return; }
   var total = vec4f();
   // Summing in runs of 16 keeps the rounding error near that of a pairwise sum.

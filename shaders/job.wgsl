@@ -42,9 +42,9 @@ struct Queue {
   entries: array<vec2u>,
 }
 
-@group(0) @binding(0) var<uniform> job: Job;
+@group(0) @binding(0) var<uniform> uniforms: Job;
 // A row for each root interval of the window, then one for each of its outputs.
-@group(0) @binding(1) var<storage, read> table: array<vec4f>;
+@group(0) @binding(1) var<uniform> table: array<vec4f, ${TABLE_VECTORS}>;
 // Planes of one word for each lane, so that neighbouring lanes touch neighbouring words.
 @group(0) @binding(2) var<storage, read_write> lanes: array<u32>;
 @group(0) @binding(3) var<storage, read_write> queue: Queue;
@@ -53,6 +53,9 @@ struct Queue {
 @group(0) @binding(5) var<storage, read_write> partials: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> totals: array<vec4f>;
 @group(0) @binding(7) var<storage, read_write> bins: array<atomic<u32>>;
+
+// Each kernel starts by copying the uniforms here, since llvmpipe would fetch one anew at every use.
+var<private> job: Job;
 
 const ROOT = 0u;
 const NODE = 1u;

@@ -22,12 +22,30 @@ fn philox_round(c: vec4u, key: vec2u) -> vec4u {
   return vec4u(b.x ^ c.y ^ key.x, b.y, a.x ^ c.w ^ key.y, a.y);
 }
 
-fn philox(counter: vec4u, seed: vec2u) -> vec4u {
-  var c = counter;
+alias RoundKeys = array<vec2u, 10>;
+
+fn round_keys(seed: vec2u) -> RoundKeys {
+  var keys: RoundKeys;
   var key = seed;
   #each round 10
-  c = philox_round(c, key);
+  keys[$round] = key;
   key += vec2u(0x9e3779b9u, 0xbb67ae85u);
   #end
-  return c;
+  return keys;
+}
+
+// Two counters at once, round by round: a round waits on its multiplications, and the other fills that time.
+// The compiler drops a result that is not used.
+fn philox_pair(first: vec4u, second: vec4u, keys: RoundKeys) -> array<vec4u, 2> {
+  var a = first;
+  var b = second;
+  #each round 10
+  a = philox_round(a, keys[$round]);
+  b = philox_round(b, keys[$round]);
+  #end
+  return array(a, b);
+}
+
+fn philox(counter: vec4u, seed: vec2u) -> vec4u {
+  return philox_pair(counter, counter, round_keys(seed))[0];
 }

@@ -6,8 +6,16 @@
 
 const TURNS = ${TURNS}u;
 
+// The counter of Philox call number `call` among those for the increments of a block.
+fn block_counter(path: Path, block: u32, call: u32) -> vec4u {
+  return counter(path, ${INCREMENT}u + ((call % ${CALLS}u) << 12u), block / ${ROOTS_PER_CALL}u + call / ${CALLS}u, 0u);
+}
+
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
+  keys = round_keys(job.seed);
+  if id.x >= job.plane / TURNS { return; }
   var states: array<State, TURNS>;
   var roots: array<u32, TURNS>;
   var turn = 0u;
@@ -42,11 +50,16 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       let path = path_of(lane);
       var increments: array<vec4f, ${BLOCK_CALLS} + 1>;
       var areas: array<vec4f, ${BLOCK_CALLS} + 1>;
-      #repeat call BLOCK_CALLS
-      let position = block / ${ROOTS_PER_CALL}u + $call / ${CALLS}u;
-      increments[$call] = four_normals(draw(path, ${INCREMENT}u + (($call % ${CALLS}u) << 12u), position, 0u));
+      #repeat pair BLOCK_PAIRS
       #if USES_AREAS
-      areas[$call] = four_normals(draw(path, ${AREA}u + (($call % ${CALLS}u) << 12u), position, 0u));
+      let own = block_counter(path, block, $pair);
+      let words = philox_pair(own, own + vec4u(0u, ${AREA}u - ${INCREMENT}u, 0u, 0u), keys);
+      increments[$pair] = four_normals(words[0]);
+      areas[$pair] = four_normals(words[1]);
+      #else
+      let words = philox_pair(block_counter(path, block, 2u * $pair), block_counter(path, block, 2u * $pair + 1u), keys);
+      increments[2u * $pair] = four_normals(words[0]);
+      increments[2u * $pair + 1u] = four_normals(words[1]);
       #end
       #end
 

@@ -2,6 +2,8 @@
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
+  keys = round_keys(job.seed);
   let lane = id.x;
   var root = lanes[ROOT * job.plane + lane];
   var y = load_state(lane);

@@ -21,8 +21,14 @@ fn path_of(lane: u32) -> Path {
   return Path(vec2u(low, job.first.y + u32(low < job.first.x)), 1.0 - 2.0 * f32(lane & ${ANTITHETIC}u));
 }
 
+var<private> keys: RoundKeys;
+
+fn counter(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
+  return vec4u(path.index.x, path.index.y | stream, position, node);
+}
+
 fn draw(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
-  return philox(vec4u(path.index.x, path.index.y | stream, position, node), job.seed);
+  return philox_pair(counter(path, stream, position, node), vec4u(), keys)[0];
 }
 
 fn four_normals(words: vec4u) -> vec4f {
@@ -48,8 +54,10 @@ fn node_normals(path: Path, root: u32, node: u32) -> Node {
   let splits = node != 0u;
   #if SHARES_CALLS
   let position = select(root / ${ROOTS_PER_CALL}u, root, splits);
-  let a = draw(path, select(${INCREMENT}u, ${SPLIT}u, splits), position, node);
-  let b = draw(path, ${AREA}u, position, 0u);
+  let own = counter(path, select(${INCREMENT}u, ${SPLIT}u, splits), position, node);
+  let words = philox_pair(own, counter(path, ${AREA}u, position, 0u), keys);
+  let a = words[0];
+  let b = words[1];
   let upper = !splits & ((root & (${ROOTS_PER_CALL}u / 2u)) != 0u);
   let first = to_normals(select(a.xy, a.zw, upper));
   let second = to_normals(select(select(b.xy, b.zw, upper), a.zw, splits));
@@ -62,8 +70,11 @@ fn node_normals(path: Path, root: u32, node: u32) -> Node {
   #end
   #else
   #repeat call CALLS
-  let a = four_normals(draw(path, select(${INCREMENT}u, ${SPLIT}u, splits) + ($call << 12u), root, node));
-  let b = four_normals(draw(path, select(${AREA}u, ${SPLIT}u + (${CALLS}u << 12u), splits) + ($call << 12u), root, node));
+  let first = select(${INCREMENT}u, ${SPLIT}u, splits) + ($call << 12u);
+  let second = select(${AREA}u, ${SPLIT}u + (${CALLS}u << 12u), splits) + ($call << 12u);
+  let words = philox_pair(counter(path, first, root, node), counter(path, second, root, node), keys);
+  let a = four_normals(words[0]);
+  let b = four_normals(words[1]);
   #each word 4
   normals.increments[4u * $call + $word] = a[$word];
   normals.areas[4u * $call + $word] = b[$word];

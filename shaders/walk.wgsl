@@ -5,6 +5,8 @@
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
+  job = uniforms;
+  keys = round_keys(job.seed);
   var entry = id.xx;
   if id.x >= select(job.listed, job.count, job.listed == 0u) { return; }
   if job.listed != 0u { entry = queue.entries[job.list_in + id.x]; }

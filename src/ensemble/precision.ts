@@ -1,6 +1,7 @@
 /** Whether f32 can hold a job, and what it takes. */
 import type { Job } from '../backend/job.js';
 import { generate } from '../gpu/generate.js';
+import { tableRoots } from '../gpu/schedule.js';
 import { MOST_FIXED } from '../gpu/workspace.js';
 import { stepRoots } from '../program/program.js';
 import { TIME } from '../model/definition.js';
@@ -41,6 +42,7 @@ export function judgePrecision(job: Job, { cells, slots }: Scouting, paths: numb
   const { fixed, size } = generate(program);
   if (size > MOST_OPERATIONS || fixed.length > MOST_FIXED)
     return { obstacle: `a step has ${size} operations and ${fixed.length} constants, too many for a kernel` };
+  if (tableRoots(job, 1) < 1) return { obstacle: 'it has too many observables, sensitivities or switches for a kernel' };
   if (program.adaptive && spec.tol < LEAST_F32_TOL)
     return { obstacle: `--tol ${spec.tol} is below ${LEAST_F32_TOL}, the precision that f32 allows` };
   const literals = inOrder(stepRoots(program), (node) => fixed.includes(node)).filter(({ op }) => op === 'constant');

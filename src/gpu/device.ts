@@ -70,7 +70,7 @@ export class Device {
       buffer: { type },
     });
     const storage = kernel.buffers.map((name) =>
-      entry(1 + BUFFERS.indexOf(name), name === 'table' ? 'read-only-storage' : 'storage'),
+      entry(1 + BUFFERS.indexOf(name), name === 'table' ? 'uniform' : 'storage'),
     );
     gpu.pushErrorScope('internal');
     gpu.pushErrorScope('validation');

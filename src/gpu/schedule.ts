@@ -3,7 +3,7 @@ import { GROUP, powerOfTwoWithin } from '../backend/backend.js';
 import { plannedSteps, type Job } from '../backend/job.js';
 import type { Gauge } from '../backend/tally.js';
 import { generate } from './generate.js';
-import { rootsPerCall, type StrideShape } from './shaders.js';
+import { outputVectors, rootsPerCall, rootVectors, TABLE_VECTORS, type StrideShape } from './shaders.js';
 
 export interface Tuning {
   readonly lanes: number;
@@ -20,8 +20,8 @@ export interface Tuning {
 /** A software adapter pays dearly for each buffer access, and a few vector units run all its lanes. */
 export const SOFTWARE: Tuning = {
   lanes: 2 ** 16,
-  summingTurns: 32,
-  turns: 16,
+  summingTurns: 64,
+  turns: 32,
   operations: 3e9,
   worthStriding: 4e6,
   concurrency: 1,
@@ -55,7 +55,8 @@ export const LEG = 24;
 const BUFFER_BYTES = 2 ** 26;
 const LEAST_OUTPUTS = 4;
 const MOST_OUTPUTS = 128;
-const MOST_ROOTS = 4096;
+/** The fast stepper reads the table's rows in whole blocks of at most this many roots. */
+export const LARGEST_BLOCK = 4;
 /** With this many roots for each output, observing in the stepping loop costs more than stopping to observe. */
 const SPARSE = 12;
 /** llvmpipe silently ends all loops of an invocation after 65,535 turns in all. */
@@ -94,20 +95,28 @@ function strideShape(
   if (spec.depth > 0 || ensemble * plannedSteps(job) < tuning.worthStriding) return undefined;
   // A lane that leaves the fast stepper does not return before the end of the window.
   if (halvedShare * Math.min(grid.roots, MOST_OUTPUTS) > 0.5) return undefined;
-  const block = rootsPerCall(program.noises);
+  // Philox runs two calls at once, and without areas the second one serves further roots.
+  const doubles = !generate(program).usesAreas && program.noises > 1 && program.noises <= 4;
+  const block = rootsPerCall(program.noises) * (doubles ? 2 : 1);
   const turns = ensemble < GROUP ? 1 : tuning.turns;
   if (grid.roots >= SPARSE * (times.length - 1) || times.length === 2) return { turns, block, sink: 'none' };
   if (binned || spec.antithetic || ensemble < GROUP) return { turns, block, sink: 'values' };
   return { turns: tuning.summingTurns, block, sink: 'partials' };
 }
 
+/** The roots for which the table has room beside this many outputs. */
+export function tableRoots(job: Job, outputs: number): number {
+  return Math.floor((TABLE_VECTORS - (outputs + 1) * outputVectors(job)) / rootVectors(job)) - 2 * LARGEST_BLOCK;
+}
+
 /** Every output in `stops` ends a window. */
 function windows(job: Job, mostOutputs: number, stops: readonly number[]): Window[] {
   const { roots, outputRoots } = job.grid;
+  const mostRoots = tableRoots(job, mostOutputs);
   const all: Window[] = [];
   for (let beginRoot = 0, firstOutput = 1; beginRoot < roots;) {
     let outputs = 0;
-    let endRoot = Math.min(roots, beginRoot + MOST_ROOTS);
+    let endRoot = Math.min(roots, beginRoot + mostRoots);
     while (outputRoots[firstOutput + outputs] <= endRoot) {
       const output = firstOutput + outputs++;
       if (outputs === mostOutputs || stops.includes(output)) endRoot = outputRoots[output];
@@ -119,8 +128,9 @@ function windows(job: Job, mostOutputs: number, stops: readonly number[]): Windo
 }
 
 function windowOutputs(job: Job, tuning: Tuning): number {
-  const rows = Math.min(BUFFER_BYTES / 4 / chunkLanes(job, tuning), 1024);
-  return Math.max(1, Math.min(MOST_OUTPUTS, Math.floor(rows / job.channels)));
+  const byValues = BUFFER_BYTES / 4 / chunkLanes(job, tuning) / job.channels;
+  const byTable = (TABLE_VECTORS - 2 * LARGEST_BLOCK * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
+  return Math.max(1, Math.floor(Math.min(MOST_OUTPUTS, byValues, byTable)));
 }
 
 export function tallySchedule(

@@ -22,6 +22,8 @@ import { expand, type Settings } from './template.js';
 
 export const WORKGROUP = 64;
 export const FOLD_TURNS = 32;
+/** The tables are uniforms, which llvmpipe reads several times as fast as storage. Every adapter allows 16 KiB. */
+export const TABLE_VECTORS = 1024;
 
 /** In the order of their bindings, after the uniforms. */
 export const BUFFERS = ['table', 'lanes', 'queue', 'values', 'partials', 'totals', 'bins'] as const;
@@ -29,7 +31,7 @@ export type BufferName = (typeof BUFFERS)[number];
 
 export interface Kernel {
   readonly wgsl: string;
-  /** At most four, which every adapter allows. */
+  /** At most four beside the table, which every adapter allows. */
   readonly buffers: readonly BufferName[];
 }
 
@@ -52,7 +54,7 @@ function settingsOf(job: Job): Settings {
   const { noises } = program;
   return {
     ...{ GROUP, WORKGROUP, FOLD_TURNS, DEEPEST, MOST_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET },
-    ...{ BINS, BIN_OFFSET, BIN_SHIFT, SIDE },
+    ...{ TABLE_VECTORS, BINS, BIN_OFFSET, BIN_SHIFT, SIDE },
     INCREMENT: stream(Purpose.increment, 0),
     AREA: stream(Purpose.area, 0),
     SPLIT: stream(Purpose.split, 0),
@@ -102,10 +104,12 @@ export const KERNELS = {
 };
 
 export function strideKernel(job: Job, { turns, block, sink }: StrideShape): Kernel {
+  const calls = job.program.noises && (block * normalsPerRoot(job.program.noises)) / 4;
   return stepper(job, stride, sink === 'partials' ? sink : 'values', {
     TURNS: turns,
     BLOCK: block,
-    BLOCK_CALLS: job.program.noises && (block * normalsPerRoot(job.program.noises)) / 4,
+    BLOCK_CALLS: calls,
+    BLOCK_PAIRS: generate(job.program).usesAreas ? calls : Math.ceil(calls / 2),
     OBSERVES: sink !== 'none',
     SUMS: sink === 'partials',
   });

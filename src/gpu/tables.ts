@@ -4,11 +4,8 @@ import type { Gauge } from '../backend/tally.js';
 import { segmentOf } from '../program/grid.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import { generate } from './generate.js';
-import type { Window } from './schedule.js';
+import { LARGEST_BLOCK, type Window } from './schedule.js';
 import { outputVectors, rootVectors } from './shaders.js';
-
-/** The fast stepper reads whole blocks of at most this many roots. */
-const ALIGNMENT = 4;
 
 export interface Table {
   readonly numbers: Float32Array<ArrayBuffer>;
@@ -22,8 +19,8 @@ export function windowTable(job: Job, window: Window, marksOutputs: boolean, gau
   const { grid, program, channels, times } = job;
   const { beginRoot, endRoot, firstOutput, outputs } = window;
   const [rootWidth, outputWidth] = [4 * rootVectors(job), 4 * outputVectors(job)];
-  const tableRoot = beginRoot - (beginRoot % ALIGNMENT);
-  const outputsAt = (endRoot + ALIGNMENT - tableRoot) * rootWidth;
+  const tableRoot = beginRoot - (beginRoot % LARGEST_BLOCK);
+  const outputsAt = (endRoot + LARGEST_BLOCK - tableRoot) * rootWidth;
   const numbers = new Float32Array(outputsAt + (outputs + 1) * outputWidth);
 
   for (let root = beginRoot, index = segmentOf(grid, root); root < endRoot; root++) {

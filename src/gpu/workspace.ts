@@ -1,6 +1,6 @@
 /** The buffers of one chunk of lanes, and the commands that use them. */
 import { Flag, type Device, type Pipeline } from './device.js';
-import { BUFFERS, WORKGROUP, type BufferName } from './shaders.js';
+import { BUFFERS, TABLE_VECTORS, WORKGROUP, type BufferName } from './shaders.js';
 
 /** The integer fields of `Job` in `shaders/job.wgsl`, in order. `tol` follows, and then `fixed`. */
 // prettier-ignore
@@ -40,7 +40,7 @@ export class Workspace {
     if (present && present.size >= 4 * words) return present;
     present?.destroy();
     this.bindings.clear();
-    const usage = Flag.copyTarget | (name === 'staging' ? Flag.mapRead : Flag.storage | Flag.copySource);
+    const usage = Flag.copyTarget | (name === 'staging' ? Flag.mapRead : name === 'table' ? Flag.uniform : Flag.storage | Flag.copySource);
     const size = 4 * 2 ** Math.ceil(Math.log2(Math.max(words, 64)));
     this.guarded('out-of-memory', () => this.buffers.set(name, this.device.gpu.createBuffer({ size, usage })));
     return this.buffers.get(name) as GPUBuffer;
@@ -58,7 +58,7 @@ export class Workspace {
   }
 
   writeTable(table: Float32Array<ArrayBuffer>): void {
-    this.device.gpu.queue.writeBuffer(this.reserve('table', table.length), 0, table);
+    this.device.gpu.queue.writeBuffer(this.reserve('table', 4 * TABLE_VECTORS), 0, table);
   }
 
   clear({ buffer, at, words }: Span): void {
