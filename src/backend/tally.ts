@@ -10,9 +10,11 @@ export interface Gauge {
   readonly units: readonly number[];
   /** Whether the observables are also counted in bins. */
   readonly binned: boolean;
-  /** The share of root intervals that were halved, which tells a back end what kind of work to expect. */
+  /** The share of stretches of STRETCH roots in which a path halved a step, which tells a back end what kind of work to expect. */
   readonly halvedShare: number;
 }
+
+export const STRETCH = 64;
 
 export interface Tally {
   /** Those that count, and those that were left out. */

@@ -20,6 +20,8 @@ const SLOWEST_RATIO = 0.8;
 /** The sub-ensemble grows to this share of the ensemble, or to this many tries, unless its errors are small sooner. */
 const SHARE = 1 / 300;
 const FREE_TRIES = 4e6;
+const FREE_TRIES_PER_PATH = 250;
+const LEAST_PATHS = 32;
 
 /** Halves the step and the tolerance `times` times. With `bumpsToo`, the sensitivities' differences shrink likewise. */
 export function refine(job: Job, times: number, bumpsToo = false): Job {
@@ -99,13 +101,11 @@ export async function estimateBias(
       Math.abs(coupling.difference(statistic)) / 5,
     );
   // A first batch that is too small could miss all rare differences, and take itself for exact.
-  const affordable = FREE_TRIES / 4 / (7 * plannedSteps(job));
-  await coupling.grow(
-    backend,
-    even(Math.min(Math.max(paths, 32), Math.max(64, Math.min(affordable, 4096), (paths * pathCost * SHARE) / 8))),
-    signal,
-  );
-  const most = Math.min(paths, Math.max(paths * pathCost * SHARE, (FREE_TRIES * coupling.paths) / coupling.tries));
+  const share = paths * pathCost * SHARE;
+  const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths);
+  const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), 4096, paths);
+  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, share / 8)), signal);
+  const most = Math.min(paths, Math.max(share, (free * coupling.paths) / coupling.tries));
   while (coupling.paths < 0.8 * most && coupling.samples > 1 && !coupling.statistics.every(isResolved)) {
     await coupling.grow(backend, even(Math.min(3 * coupling.paths, most - coupling.paths)), signal);
   }

@@ -12,6 +12,8 @@ const MOVE = 0.05;
 /** A smaller share of the parameter would drown in f32 rounding, and a larger one meet its curvature. */
 const LEAST_SHARE = 1e-4;
 const MOST_SHARE = 0.1;
+/** Where few paths feel a bump, as one of a jump rate, the standard error outweighs curvature for longer. */
+const MOST_SPARSE_SHARE = 0.3;
 
 /** Central where the model allows both values, and otherwise one-sided, as for a correlation of 1. */
 function bumpBy({ instance }: Job, parameter: string, value: number, distance: number): Bump {
@@ -64,9 +66,13 @@ function chooseBump(model: Job, parameter: string, paths: number): Bump {
     const column = (cell: number): number[] =>
       [...sample.values.subarray(cell * PATHS, (cell + 1) * PATHS)].filter(Number.isFinite);
     const observables = definition.observables.length;
+    let isSparse = false;
     const pulls = count(times.length * observables).map((i) => {
       const cell = Math.floor(i / observables) * job.channels + (i % observables);
-      return average(column(cell + observables).map(Math.abs)) / deviation(column(cell));
+      const slopes = column(cell + observables);
+      const typical = average(slopes.map(Math.abs));
+      isSparse ||= deviation(slopes) > 2.5 * typical;
+      return typical / deviation(column(cell));
     });
     const strongest = largest(pulls.filter(Number.isFinite));
     const wanted = strongest >= 0 ? (MOVE * shrinking) / strongest : 0.003 * size;
@@ -74,7 +80,7 @@ function chooseBump(model: Job, parameter: string, paths: number): Bump {
       model,
       parameter,
       value,
-      Math.min(Math.max(wanted, LEAST_SHARE * size), MOST_SHARE * shrinking * size),
+      Math.min(Math.max(wanted, LEAST_SHARE * size), (isSparse ? MOST_SPARSE_SHARE : MOST_SHARE) * shrinking * size),
     );
   }
   return bump;

@@ -21,14 +21,21 @@ export interface Need {
 
 const isReal = ({ difference, error }: Measurement): boolean => Math.abs(difference) > SIGNIFICANT * error;
 
-function orderBetween(coarse: Measurement | undefined, fine: Measurement): number {
-  if (!coarse || coarse.difference * fine.difference < 0) return 1;
-  const fall = (Math.abs(coarse.difference) - coarse.error / 2) / (Math.abs(fine.difference) + fine.error / 2);
-  return Math.min(Math.max(Math.log(fall) / Math.log(coarse.step / fine.step), 0.5), 2);
+/** The order at which the difference falls at least, erring by half a standard error, or two where it is hidden. */
+function orderBetween(coarse: Measurement, fine: Measurement): number {
+  const remaining = Math.abs(fine.difference) + (isReal(fine) ? 0.5 : 2) * fine.error;
+  return Math.log((Math.abs(coarse.difference) - coarse.error / 2) / remaining) / Math.log(coarse.step / fine.step);
 }
 
-/** `history` goes from coarse to fine. */
-export function neededStep(history: readonly Measurement[]): Need {
+function orderAt(history: readonly Measurement[], real: Measurement, leastOrder: number): number {
+  const coarser = history.findLast((m) => isReal(m) && m.step > 1.4 * real.step);
+  const leading = coarser && coarser.difference * real.difference > 0 ? orderBetween(coarser, real) : 1;
+  const finer = history.filter((m) => m.step < real.step / 1.4 && m.error > 0);
+  return Math.min(Math.max(leastOrder, leading, ...finer.map((m) => orderBetween(real, m))), 2);
+}
+
+/** `history` goes from coarse to fine. Coarse steps may converge more slowly than `leastOrder`, but fine ones do not. */
+export function neededStep(history: readonly Measurement[], leastOrder: number): Need {
   const latest = history[history.length - 1];
   const extrapolated = ({ step, difference, error, target }: Measurement, order: number, errors: number): number => {
     const bias = (Math.abs(difference) + errors * error) / (1 - 2 ** -order);
@@ -36,12 +43,7 @@ export function neededStep(history: readonly Measurement[]): Need {
   };
   const last = history.findLastIndex(isReal);
   const real = history[last];
-  const order = real
-    ? orderBetween(
-        history.findLast((m) => isReal(m) && m.step > 1.4 * real.step),
-        real,
-      )
-    : 1;
+  const order = real ? orderAt(history, real, leastOrder) : 1;
   // A finer step at which noise hides the difference still bounds it. With few paths, no difference at all does not.
   const bounds = history.slice(last + 1).filter((m) => m.error > 0 || m === history[0] || !real);
   const steps = [...(real ? [extrapolated(real, order, 1)] : []), ...bounds.map((m) => extrapolated(m, order, 2))];

@@ -5,8 +5,8 @@ import { refine } from './bias.js';
 import { Coupling, MEAN, VARIANCE, type Statistic } from './coupling.js';
 import type { Moments } from './moments.js';
 import { count, largest, total } from './numbers.js';
-import { fittingTolerance } from './pilot.js';
 import { spanOf } from './scales.js';
+import { LOOSEST_TOL, tryStep } from './tolerance.js';
 
 /** What a step down the tree costs beside one of the fast stepper. A constant, so that no choice depends on the device. */
 const TREE_STEP_COST = 6;
@@ -46,7 +46,7 @@ export function correction(base: Job, level: number): Coupling {
 export function coarsened(finest: Job, levels: number): Job {
   const job = varyJob(finest, { step: finest.spec.step * 2 ** levels });
   return levels
-    ? varyJob(job, { tol: Math.max(fittingTolerance(job), Math.min(finest.spec.tol * 2 ** levels, 0.02)) })
+    ? varyJob(job, { tol: Math.max(tryStep(job).tol, Math.min(finest.spec.tol * 2 ** levels, LOOSEST_TOL)) })
     : finest;
 }
 

@@ -3,29 +3,31 @@
  * the same on every machine.
  *
  * It starts from steps far longer than the run will take, where paths are cheap and the bias is large enough to see,
- * extrapolates to the step that meets the target, and measures again there.
+ * refines them while it still can be seen, and extrapolates to the step that meets the target.
  */
 import type { Backend } from '../backend/backend.js';
 import { plannedSteps, varyJob, type Job } from '../backend/job.js';
-import { Input } from '../cpu/compile.js';
 import { Walker } from '../cpu/walker.js';
+import { isRough } from '../program/structure.js';
 import { refine } from './bias.js';
 import { Coupling, type Statistic } from './coupling.js';
 import { neededStep, type Measurement, type Need } from './evidence.js';
-import { count, largest, percentile, roundUp, spreadOut } from './numbers.js';
+import { count, spreadOut } from './numbers.js';
 import { spanOf, stepsToSeeTime } from './scales.js';
+import { tryStep } from './tolerance.js';
 
-export const DEFAULT_TOL = 1e-3;
-export const DEFAULT_STEPS = 100;
-/** Below this, f32 cannot tell a step's error from rounding. */
-export const LEAST_F32_TOL = 1e-6;
-const LOOSEST_TOL = 0.02;
 const FEWEST_STEPS = 8;
 /** The cost ceiling: this many steps a path, or 16 for each output and breakpoint if that is more. */
 const MOST_STEPS = 2 ** 15;
 /** A bias that noise may hide, but that was never seen, is worth at most this many steps a path. */
 const INSURANCE_STEPS = 256;
+/** The tries for one step: a share of what the run would take as things stand, within limits. */
+const BUDGET = { share: 1.5e-3, least: 6e4, most: 8e6 };
+const OPENING_TRIES = 2e4;
 const LEAST_PATHS = 32;
+/** A difference of this many standard errors is known well enough to go on to a finer step. */
+const CLEAR = 10;
+const NO_NEED: Need = { step: Infinity, seen: false, clarity: 0 };
 
 export interface Aim {
   /** About the size of the ensemble, which sets how much the pilot may spend. */
@@ -49,28 +51,6 @@ export function halfTheError(paths: number, quantiles: readonly number[]): Aim {
   };
 }
 
-/**
- * A tolerance that ordinary steps of this length meet. A step that is chosen from the noise has a bias which falls
- * only slowly with the tolerance, so the step does the work, and the tolerance catches stiff and violent stretches.
- */
-export function fittingTolerance(job: Job): number {
-  if (!job.program.adaptive) return DEFAULT_TOL;
-  const walker = new Walker(varyJob(job, { tol: LOOSEST_TOL }));
-  const errors: number[] = [];
-  let tries = 0;
-  walker.supervisor = (verdict) => {
-    tries++;
-    if (walker.inputs[Input.halvings] === 0) errors.push(verdict > 0 ? Infinity : walker.inputs[Input.error]);
-    return verdict;
-  };
-  for (let path = 0; path < 256 && (path < 8 ? tries < 1e6 : tries < 4000); path++) {
-    if (walker.start(path)) walker.advance(job.grid.roots);
-  }
-  const usual = Math.max(8 * percentile(errors, 0.9), 2 * percentile(errors, 0.99));
-  const least = Math.max(LEAST_F32_TOL, 0.05 * job.grid.roots ** -1.5);
-  return usual < LOOSEST_TOL ? Math.min(roundUp(Math.max(usual, least)), LOOSEST_TOL) : LOOSEST_TOL;
-}
-
 /** For each output, the longest root interval before it. */
 function longestRoots({ grid }: Job): number[] {
   const longest = [0];
@@ -82,82 +62,141 @@ function longestRoots({ grid }: Job): number[] {
   return longest;
 }
 
-/** Whether paths fail only because the step is too long: followed far down their trees, they get through. */
-function failsForItsStep({ jobs, failures }: Coupling): boolean {
+/** Whether paths fail only because a fixed step is too long: followed far down their trees, they get through. */
+function failsForItsStep({ jobs: [job], failures }: Coupling): boolean {
   const suspects = failures.flat().slice(0, 3);
-  const walker = suspects.length
-    ? new Walker(refine(jobs[0], Math.max(2, Math.round(Math.log2(MOST_STEPS / plannedSteps(jobs[0]))))))
-    : undefined;
-  const getsThrough = (path: number): boolean =>
-    !!walker?.start(path) && count(jobs[0].times.length).every((output) => walker.visit(output));
-  return !jobs[0].program.adaptive && suspects.length > 0 && suspects.every(({ path }) => getsThrough(path));
+  if (job.program.adaptive || !suspects.length) return false;
+  const walker = new Walker(refine(job, Math.max(2, Math.round(Math.log2(MOST_STEPS / plannedSteps(job))))));
+  return suspects.every(({ path }) => walker.start(path) && job.times.every((_, output) => walker.visit(output)));
 }
 
-export async function runPilot(cpu: Backend, model: Job, aim: Aim, signal?: AbortSignal): Promise<Resolution> {
-  const natural = varyJob(model, { step: Infinity });
-  const span = spanOf(model);
-  const last = model.times.length - 1;
-  const early = count(5)
-    .map((i) => 4 ** i)
-    .filter((output) => output < last / 8);
-  const outputs = [0, ...early, ...spreadOut(last, 8)];
-  const times = outputs.map((output) => model.times[output]);
-  const naturalRoots = longestRoots(natural);
-  const longest = naturalRoots[last];
-  const shortest = span / Math.max(MOST_STEPS, 16 * natural.grid.roots);
-  const snap = (step: number): number =>
-    step > longest ? step : Number((longest / Math.ceil(longest / Math.max(step, shortest) - 1e-6)).toPrecision(12));
-  const budget = Math.min(Math.max(1.5 * aim.paths, 1e5), 4e6);
-  const histories: Measurement[][] = [];
+class Pilot {
+  private readonly span: number;
+  /** The model with a few of its outputs: early ones, which few steps lead to, and evenly spread ones. */
+  private readonly thinned: Job;
+  /** For each of these outputs, the longest step that the model's own outputs allow before it. */
+  private readonly allowed: number[];
+  private readonly longest: number;
+  private readonly shortest: number;
+  private readonly leastOrder: number;
+  private histories: Measurement[][] = [];
 
-  const measure = async (step: number): Promise<{ tol: number; need: Need }> => {
-    const rough = varyJob(model, { step, times });
-    const job = varyJob(rough, { tol: fittingTolerance(rough) });
-    const roots = longestRoots(job);
-    const coupling = new Coupling([job, refine(job, 1)], aim.quantiles);
-    const { tol } = job.spec;
-    const isFirst = histories.length === 0;
-    const opening = Math.min((isFirst ? budget / 8 : budget / 16) / (3 * plannedSteps(job)), 2048);
-    for (
-      let more = Math.max(LEAST_PATHS, opening);
-      ;
-      more = Math.min(3 * coupling.paths, (budget / coupling.tries - 1) * coupling.paths)
-    ) {
-      await coupling.grow(cpu, 2 * Math.ceil(more / 2), signal);
-      if (failsForItsStep(coupling)) return { tol, need: { step: step / 2, seen: true, clarity: 0 } };
-      if (coupling.samples < 8) return { tol, need: { step: Infinity, seen: false, clarity: 0 } };
-      const extended = coupling.statistics.map((statistic, i): Measurement[] => [
-        ...(histories[i] ?? []),
-        {
-          step: roots[Math.floor(statistic.cell / job.channels)],
-          difference: coupling.difference(statistic),
-          error: coupling.error(statistic),
-          target: aim.target(coupling, statistic),
-        },
-      ]);
-      const needs = extended
-        .map(neededStep)
-        .filter(
-          ({ step: needed }, i) =>
-            needed < naturalRoots[outputs[Math.floor(coupling.statistics[i].cell / job.channels)]],
-        );
-      const insured = needs.map((need) =>
-        need.seen ? need : { ...need, step: Math.max(need.step, span / INSURANCE_STEPS) },
-      );
-      const need = insured.reduce((a, b) => (b.step < a.step ? b : a), { step: Infinity, seen: false, clarity: 0 });
-      if (need.step >= Math.min(step, longest) || need.clarity > 12 || coupling.tries > 0.7 * budget) {
-        extended.forEach((history, i) => (histories[i] = history));
-        return { tol, need };
-      }
-    }
-  };
-
-  for (let step = snap(span / largest([FEWEST_STEPS, stepsToSeeTime(model)])); ;) {
-    const { tol, need } = await measure(step);
-    if (step <= longest * (1 + 1e-9) && (need.step >= 0.9 * step || step <= 1.01 * shortest)) {
-      return { step, tol, hitCeiling: need.step < 0.5 * step };
-    }
-    const cautious = need.clarity > 3 ? step / (need.clarity > 24 ? 4 : 2) : 0;
-    step = snap(need.step >= longest ? longest : Math.min(Math.max(need.step, cautious), step / 1.2));
+  constructor(
+    private readonly cpu: Backend,
+    model: Job,
+    private readonly aim: Aim,
+    private readonly signal?: AbortSignal,
+  ) {
+    const natural = varyJob(model, { step: Infinity });
+    const last = model.times.length - 1;
+    const outputs = [
+      0,
+      ...count(5)
+        .map((i) => 4 ** i)
+        .filter((output) => output < last / 8),
+      ...spreadOut(last, 8),
+    ];
+    const roots = longestRoots(natural);
+    this.span = spanOf(model);
+    this.thinned = varyJob(model, { times: outputs.map((output) => model.times[output]) });
+    this.allowed = outputs.map((output) => roots[output]);
+    this.longest = roots[last];
+    this.shortest = this.span / Math.max(MOST_STEPS, 16 * natural.grid.roots);
+    this.leastOrder = isRough(model.system) ? 0.5 : 1;
   }
+
+  async choose(): Promise<Resolution> {
+    const { longest, shortest } = this;
+    for (let step = this.firstStep(); ;) {
+      const need = await this.measure(step);
+      const isMet = need.step >= 0.8 * step || step <= 1.01 * shortest;
+      if (isMet && step <= longest * (1 + 1e-9)) return this.settle(step, need);
+      // The latest difference falls by at least half with the step, and is only worth measuring while it shows.
+      const next = this.snap(Math.min(Math.max(need.step, step / (need.clarity > 3 * CLEAR ? 4 : 2)), step / 1.2));
+      if (need.step < longest && need.clarity > 3) {
+        step = next;
+        continue;
+      }
+      step = this.snap(Math.min(need.step, longest));
+      // A last look could only show a bias that coarse steps hid; it is skipped where that is far-fetched or dear.
+      const isAffordable = (3 * LEAST_PATHS * this.span) / step < this.budget(need);
+      if (!isAffordable) return this.settle(step, need);
+    }
+  }
+
+  private settle(step: number, need: Need): Resolution {
+    return { step, tol: tryStep(varyJob(this.thinned, { step })).tol, hitCeiling: need.step < 0.5 * step };
+  }
+
+  /** The longest step within `step` that splits the longest interval evenly, but none past the ceiling. */
+  private snap(step: number): number {
+    const { longest, shortest } = this;
+    if (step > longest) return step;
+    const parts = Math.min(Math.ceil(longest / step - 1e-6), Math.ceil(longest / shortest - 1e-6));
+    return Number((longest / parts).toPrecision(12));
+  }
+
+  /** Where most steps are rejected, the tolerance sets the bias, and shorter roots are cheaper as well. */
+  private firstStep(): number {
+    let step = this.snap(this.span / Math.max(FEWEST_STEPS, stepsToSeeTime(this.thinned)));
+    let trial = tryStep(varyJob(this.thinned, { step }));
+    for (const { tries } = trial; trial.rejectedShare > 0.04 && this.span / step < tries && step > 2 * this.shortest;) {
+      step = this.snap(step / 2);
+      trial = tryStep(varyJob(this.thinned, { step }));
+    }
+    return step;
+  }
+
+  private budget(need: Need): number {
+    const steps = this.span / Math.max(Math.min(need.step, this.longest), this.shortest);
+    return Math.min(Math.max(BUDGET.share * this.aim.paths * steps, BUDGET.least), BUDGET.most);
+  }
+
+  /** Compares `step` with half of it on more and more paths, until more would change nothing or cost too much. */
+  private async measure(step: number): Promise<Need> {
+    const rough = varyJob(this.thinned, { step });
+    const { tol, tries } = tryStep(rough);
+    const job = varyJob(rough, { tol });
+    const coupling = new Coupling([job, refine(job, 1)], this.aim.quantiles);
+    for (let more = Math.max(LEAST_PATHS, OPENING_TRIES / (3 * tries)); ;) {
+      await coupling.grow(this.cpu, 2 * Math.ceil(more / 2), this.signal);
+      if (failsForItsStep(coupling)) return { step: step / 2, seen: true, clarity: Infinity };
+      if (coupling.samples < 8) return NO_NEED;
+      const histories = this.extend(coupling);
+      const need = this.greatestNeed(coupling, histories, INSURANCE_STEPS);
+      // A bias that is hidden now will be hidden at finer steps too, so the coarsest one is the place to look for it.
+      const doubt = this.histories.length ? need : this.greatestNeed(coupling, histories, Infinity);
+      const room = this.budget(need) / coupling.tries;
+      if (doubt.step >= Math.min(step, this.longest) || need.clarity > CLEAR || room < 1.5) {
+        this.histories = histories;
+        return need;
+      }
+      more = Math.min(room - 1, 3) * coupling.paths;
+    }
+  }
+
+  private extend(coupling: Coupling): Measurement[][] {
+    const roots = longestRoots(coupling.jobs[0]);
+    return coupling.statistics.map((statistic, i) => [
+      ...(this.histories[i] ?? []),
+      {
+        step: roots[Math.floor(statistic.cell / this.thinned.channels)],
+        difference: coupling.difference(statistic),
+        error: coupling.error(statistic),
+        target: this.aim.target(coupling, statistic),
+      },
+    ]);
+  }
+
+  private greatestNeed({ statistics }: Coupling, histories: readonly Measurement[][], insurance: number): Need {
+    return histories
+      .map((history) => neededStep(history, this.leastOrder))
+      .map((need) => (need.seen ? need : { ...need, step: Math.max(need.step, this.span / insurance) }))
+      .filter(({ step }, i) => step < this.allowed[Math.floor(statistics[i].cell / this.thinned.channels)])
+      .reduce((a, b) => (b.step < a.step ? b : a), NO_NEED);
+  }
+}
+
+export function runPilot(cpu: Backend, model: Job, aim: Aim, signal?: AbortSignal): Promise<Resolution> {
+  return new Pilot(cpu, model, aim, signal).choose();
 }

@@ -8,11 +8,12 @@ import type { Instance } from '../model/definition.js';
 import { parameterName } from '../model/instance.js';
 import { chooseBumps } from './bumps.js';
 import type { Settings } from './options.js';
-import { DEFAULT_STEPS, DEFAULT_TOL, halfTheError, runPilot, type Aim, type Resolution } from './pilot.js';
+import { halfTheError, runPilot, type Aim, type Resolution } from './pilot.js';
 import { componentsToCompensate, judgePrecision, type Verdict } from './precision.js';
 import type { RecordedOptions } from './result.js';
 import { findScales, PLAIN, spanOf } from './scales.js';
 import { scout } from './scout.js';
+import { DEFAULT_TOL } from './tolerance.js';
 
 /** Outputs times channels: a result's series must fit in memory, and with quantiles each has 4,095 bins. */
 const MOST_CELLS = 1_000_000;
@@ -36,9 +37,21 @@ export interface Plan {
 export interface Draft {
   readonly job: Job;
   readonly methodReason?: string;
+  readonly rival?: string;
+}
+
+/** A resolution, and the method that it is for where the pilot preferred the draft's rival. */
+export interface Decision extends Resolution {
+  readonly instead?: { readonly method: string; readonly reason: string };
 }
 
 export const DEFAULT_CHECK = 64;
+/** With a tolerance and no step, a path has at least this many. */
+const DEFAULT_STEPS = 100;
+/** What a step of a rival method costs beside one of the first choice. */
+const RIVAL_COST = 1.4;
+/** A shorter run does not repay a second pilot. */
+const WORTH_A_RIVAL = 3e7;
 
 function recorded(settings: Settings): RecordedOptions {
   const { set, end, every, check, keepGoing, quantiles, sensitivity, antithetic, error, singleLevel } = settings;
@@ -73,7 +86,7 @@ export function draft(instance: Instance, settings: Settings, paths = settings.p
   const { seed, antithetic } = settings;
   const sensitivity = settings.sensitivity.map((name) => parameterName(instance.definition, name));
   refuseTooManyCells(instance, settings);
-  const { method, reason } = chooseMethod(instance, settings.method);
+  const { method, reason, rival } = chooseMethod(instance, settings.method);
   const plain = makeJob(instance, {
     ...PLAIN,
     method: method.name,
@@ -81,30 +94,42 @@ export function draft(instance: Instance, settings: Settings, paths = settings.p
     antithetic,
     scales: method.adaptive ? findScales(instance) : [],
   });
-  return { job: varyJob(plain, { bumps: chooseBumps(plain, sensitivity, paths) }), methodReason: reason };
+  return {
+    job: varyJob(plain, { bumps: chooseBumps(plain, sensitivity, paths) }),
+    methodReason: reason,
+    rival: rival?.name,
+  };
 }
 
 export async function resolve(
   cpu: Backend,
-  { job }: Draft,
+  { job, rival }: Draft,
   settings: Settings,
   aim: Aim = halfTheError(settings.paths, settings.quantiles),
-): Promise<Resolution> {
+): Promise<Decision> {
   const { step, tol, signal } = settings;
-  if (step === undefined && tol === undefined) return runPilot(cpu, job, aim, signal);
-  return {
-    step: step ?? Number((spanOf(job) / DEFAULT_STEPS).toPrecision(12)),
-    tol: tol ?? DEFAULT_TOL,
-    hitCeiling: false,
-  };
+  if (step !== undefined || tol !== undefined) {
+    const usual = Number((spanOf(job) / DEFAULT_STEPS).toPrecision(12));
+    return { step: step ?? usual, tol: tol ?? DEFAULT_TOL, hitCeiling: false };
+  }
+  const stepsAt = (longest: number): number => varyJob(job, { step: longest }).grid.roots;
+  const first = await runPilot(cpu, job, aim, signal);
+  const steps = stepsAt(first.step);
+  if (!rival || steps < RIVAL_COST * stepsAt(Infinity) || steps * aim.paths < WORTH_A_RIVAL) return first;
+  const second = await runPilot(cpu, varyJob(job, { method: rival }), aim, signal);
+  if (RIVAL_COST * stepsAt(second.step) > steps) return first;
+  const reason = `it needs ${stepsAt(second.step)} steps a path here, and ${job.spec.method} ${steps}`;
+  return { ...second, instead: { method: rival, reason } };
 }
 
-export function makePlan(
-  { job: rough, methodReason }: Draft,
-  { step, tol, hitCeiling }: Resolution,
-  settings: Settings,
-): Plan {
-  const job = varyJob(rough, { step, tol });
+/** The draft's job as decided. */
+export function decided({ job }: Draft, { step, tol, instead }: Decision): Job {
+  return varyJob(job, { step, tol, method: instead?.method ?? job.spec.method });
+}
+
+export function makePlan(drafted: Draft, decision: Decision, settings: Settings): Plan {
+  const { step, hitCeiling, instead } = decision;
+  const job = decided(drafted, decision);
   const scouting = scout(job, settings.quantiles.length > 0, !settings.keepGoing);
   const { failure, gauge, slots } = scouting;
   const warnings: string[] = [];
@@ -121,7 +146,7 @@ export function makePlan(
     spec: { ...job.spec, compensated: componentsToCompensate(job, scouting) },
     paths: settings.paths,
     options: recorded(settings),
-    methodReason,
+    methodReason: instead?.reason ?? drafted.methodReason,
     gauge,
     spreads: slots.map((row) => row.map(({ spread }) => spread)),
     f32: judgePrecision(job, scouting, settings.paths),

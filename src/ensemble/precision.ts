@@ -1,5 +1,6 @@
 /** Whether f32 can hold a job, and what it takes. */
 import type { Job } from '../backend/job.js';
+import { samplePaths } from '../cpu/tasks.js';
 import { generate } from '../gpu/generate.js';
 import { tableRoots } from '../gpu/schedule.js';
 import { MOST_FIXED } from '../gpu/workspace.js';
@@ -7,10 +8,11 @@ import { stepRoots } from '../program/program.js';
 import { TIME } from '../model/definition.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import { inOrder } from '../symbolic/node.js';
-import { count, largest } from './numbers.js';
-import { LEAST_F32_TOL } from './pilot.js';
+import { refine } from './bias.js';
+import { count, deviation, largest } from './numbers.js';
 import { spanOf } from './scales.js';
 import type { Extent, Scouting } from './scout.js';
+import { LEAST_F32_TOL } from './tolerance.js';
 
 /** The spacing of f32 numbers, relative to their size, at its widest. */
 export const F32_SPACING = 2 ** -23;
@@ -37,12 +39,23 @@ export interface Verdict {
   readonly caveat?: string;
 }
 
+/** A spread that shrinks with the step, like that of a conserved quantity, is the method's and not the model's. */
+function isSpreadAnError(job: Job, cell: number): boolean {
+  const paths = 16;
+  const [coarse, fine] = [job, refine(job, 2)].map((level) => {
+    const { values } = samplePaths(level, { first: 0, count: paths });
+    return deviation([...values.subarray(cell * paths, (cell + 1) * paths)]);
+  });
+  return fine < 0.6 * coarse;
+}
+
 export function judgePrecision(job: Job, { cells, slots }: Scouting, paths: number): Verdict {
   const { program, spec, channels, instance, system, times } = job;
   const { fixed, size } = generate(program);
   if (size > MOST_OPERATIONS || fixed.length > MOST_FIXED)
     return { obstacle: `a step has ${size} operations and ${fixed.length} constants, too many for a kernel` };
-  if (tableRoots(job, 1) < 1) return { obstacle: 'it has too many observables, sensitivities or switches for a kernel' };
+  if (tableRoots(job, 1) < 1)
+    return { obstacle: 'it has too many observables, sensitivities or switches for a kernel' };
   if (program.adaptive && spec.tol < LEAST_F32_TOL)
     return { obstacle: `--tol ${spec.tol} is below ${LEAST_F32_TOL}, the precision that f32 allows` };
   const literals = inOrder(stepRoots(program), (node) => fixed.includes(node)).filter(({ op }) => op === 'constant');
@@ -75,7 +88,7 @@ export function judgePrecision(job: Job, { cells, slots }: Scouting, paths: numb
     if (isOutOfRange(magnitude(course)))
       return { obstacle: `${name} is outside the range of f32; other units would help` };
     const blurred = count(times.length).filter((output) => isBlurred(course[output]));
-    if (!blurred.length) continue;
+    if (!blurred.length || isSpreadAnError(job, blurred[blurred.length - 1] * channels + channel)) continue;
     const text = `the spread of ${name} is too small beside its value for the precision of f32`;
     if (blurred.length > 0.1 * times.length || blurred.includes(times.length - 1)) return { obstacle: text };
     caveat ??= `At ${blurred.length} of the outputs, from t = ${times[blurred[0]]}, ${text}, so its variance there is not reliable. --backend cpu has f64.`;

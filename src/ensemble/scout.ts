@@ -1,8 +1,8 @@
 /** A few paths at the run's resolution, in f64, to learn the sizes of things before the ensemble starts. */
 import type { Failure } from '../backend/backend.js';
 import { cellCount, plannedSteps, type Job } from '../backend/job.js';
-import type { Gauge } from '../backend/tally.js';
-import { Input } from '../cpu/compile.js';
+import { STRETCH, type Gauge } from '../backend/tally.js';
+import { ACCEPT, Input } from '../cpu/compile.js';
 import { Walker } from '../cpu/walker.js';
 import { count, deviation, largest, percentile, spreadOut } from './numbers.js';
 
@@ -58,11 +58,14 @@ export function scout(job: Job, binned: boolean, stopsAtFailure: boolean): Scout
   const inspected = inspectedOutputs(job);
   const cells: number[][] = count(cellCount(job)).map(() => []);
   const slots: number[][][] = inspected.map(() => job.program.initial.map(() => []));
-  let [tries, roots, halvedRoots] = [0, 0, 0];
+  let [tries, roots, halvedStretches, latestHalved] = [0, 0, 0, -1];
+  const stretchRoots = Math.min(STRETCH, job.grid.roots);
   let failure: Failure | undefined;
   walker.supervisor = (verdict) => {
     tries++;
-    if (walker.inputs[Input.halvings] === 0) [roots, halvedRoots] = [roots + 1, halvedRoots + Number(verdict !== 0)];
+    if (walker.inputs[Input.halvings] > 0) return verdict;
+    const stretch = Math.floor(roots++ / stretchRoots);
+    if (verdict !== ACCEPT && stretch > latestHalved) [halvedStretches, latestHalved] = [halvedStretches + 1, stretch];
     return verdict;
   };
   const fewest = plannedSteps(job) > 1e5 ? FEWEST_PATHS / 2 : FEWEST_PATHS;
@@ -79,7 +82,7 @@ export function scout(job: Job, binned: boolean, stopsAtFailure: boolean): Scout
   }
   const extents = cells.map(extentOf);
   return {
-    gauge: gaugeOf(job, extents, binned, halvedRoots / (roots || 1)),
+    gauge: gaugeOf(job, extents, binned, Math.min((halvedStretches * stretchRoots) / (roots || 1), 1)),
     cells: extents,
     slots: slots.map((row) => row.map(extentOf)),
     failure,

@@ -20,7 +20,7 @@ import {
 import { count, deviation, largest, total } from './numbers.js';
 import type { Settings } from './options.js';
 import type { Aim } from './pilot.js';
-import { draft, makePlan, resolve } from './plan.js';
+import { decided, draft, makePlan, resolve } from './plan.js';
 import type { Platform } from './platform.js';
 import { pathError } from './replay.js';
 import type { Result } from './result.js';
@@ -129,7 +129,7 @@ export async function runToError(
     target: (coupling, statistic) => (finalMeans(coupling).includes(statistic) ? BIAS_SHARE * error : Infinity),
   };
   const resolution = await resolve(platform.cpu, drafted, settings, aim);
-  const finest = varyJob(drafted.job, { step: resolution.step, tol: resolution.tol });
+  const finest = decided(drafted, resolution);
   // Bins hold the paths of one resolution, so quantiles need a single level.
   const levels =
     settings.singleLevel || quantiles.length ? 0 : await countLevels(platform.cpu, finest, variance, signal);

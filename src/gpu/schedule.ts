@@ -1,7 +1,7 @@
 /** How a job is laid over a device. Nothing here depends on timing, since it decides how f32 sums are grouped. */
 import { GROUP, powerOfTwoWithin } from '../backend/backend.js';
 import { plannedSteps, type Job } from '../backend/job.js';
-import type { Gauge } from '../backend/tally.js';
+import { STRETCH, type Gauge } from '../backend/tally.js';
 import { generate } from './generate.js';
 import { outputVectors, rootsPerCall, rootVectors, TABLE_VECTORS, type StrideShape } from './shaders.js';
 
@@ -94,7 +94,7 @@ function strideShape(
   const { grid, times, spec, program } = job;
   if (spec.depth > 0 || ensemble * plannedSteps(job) < tuning.worthStriding) return undefined;
   // A lane that leaves the fast stepper does not return before the end of the window.
-  if (halvedShare * Math.min(grid.roots, MOST_OUTPUTS) > 0.5) return undefined;
+  if (halvedShare > 0.5) return undefined;
   // Philox runs two calls at once, and without areas the second one serves further roots.
   const doubles = !generate(program).usesAreas && program.noises > 1 && program.noises <= 4;
   const block = rootsPerCall(program.noises) * (doubles ? 2 : 1);
@@ -110,9 +110,9 @@ export function tableRoots(job: Job, outputs: number): number {
 }
 
 /** Every output in `stops` ends a window. */
-function windows(job: Job, mostOutputs: number, stops: readonly number[]): Window[] {
+function windows(job: Job, mostOutputs: number, stops: readonly number[], longest = Infinity): Window[] {
   const { roots, outputRoots } = job.grid;
-  const mostRoots = tableRoots(job, mostOutputs);
+  const mostRoots = Math.min(tableRoots(job, mostOutputs), longest);
   const all: Window[] = [];
   for (let beginRoot = 0, firstOutput = 1; beginRoot < roots;) {
     let outputs = 0;
@@ -129,7 +129,8 @@ function windows(job: Job, mostOutputs: number, stops: readonly number[]): Windo
 
 function windowOutputs(job: Job, tuning: Tuning): number {
   const byValues = BUFFER_BYTES / 4 / chunkLanes(job, tuning) / job.channels;
-  const byTable = (TABLE_VECTORS - 2 * LARGEST_BLOCK * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
+  const byTable =
+    (TABLE_VECTORS - 2 * LARGEST_BLOCK * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
   return Math.max(1, Math.floor(Math.min(MOST_OUTPUTS, byValues, byTable)));
 }
 
@@ -141,7 +142,8 @@ export function tallySchedule(
   stops: readonly number[],
 ): Schedule {
   const stride = strideShape(job, tuning, ensemble, gauge);
-  return { stride, windows: windows(job, stride?.sink === 'none' ? 1 : windowOutputs(job, tuning), stops) };
+  const longest = stride && gauge.halvedShare > 0.005 ? STRETCH : Infinity;
+  return { stride, windows: windows(job, stride?.sink === 'none' ? 1 : windowOutputs(job, tuning), stops, longest) };
 }
 
 export function sampleSchedule(job: Job, tuning: Tuning): Schedule {

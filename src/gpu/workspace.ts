@@ -40,7 +40,9 @@ export class Workspace {
     if (present && present.size >= 4 * words) return present;
     present?.destroy();
     this.bindings.clear();
-    const usage = Flag.copyTarget | (name === 'staging' ? Flag.mapRead : name === 'table' ? Flag.uniform : Flag.storage | Flag.copySource);
+    const usage =
+      Flag.copyTarget |
+      (name === 'staging' ? Flag.mapRead : name === 'table' ? Flag.uniform : Flag.storage | Flag.copySource);
     const size = 4 * 2 ** Math.ceil(Math.log2(Math.max(words, 64)));
     this.guarded('out-of-memory', () => this.buffers.set(name, this.device.gpu.createBuffer({ size, usage })));
     return this.buffers.get(name) as GPUBuffer;

@@ -18,6 +18,8 @@ export interface Choice {
   readonly method: Method;
   /** Why `auto` chose it. */
   readonly reason?: string;
+  /** A method that costs more for each step, but may need fewer; the pilot tries it where steps must be short. */
+  readonly rival?: Method;
 }
 
 function objection(method: Method, system: System): string | undefined {
@@ -43,7 +45,7 @@ function automatic(system: System): Choice {
     const reason = `the noise is additive${inLogarithms ? ' in logarithms' : ''}`;
     return { method: shark, reason: instance.definition.noises.length ? reason : 'there is no Wiener noise' };
   }
-  if (nonCommutingNoises(system)) return { method: spark, reason: 'the noises do not commute' };
+  if (nonCommutingNoises(system)) return { method: spark, reason: 'the noises do not commute', rival: slowrk };
   return {
     method: slowrk,
     reason: instance.definition.noises.length > 1 ? 'the noises commute' : 'there is one noise',

@@ -5,7 +5,7 @@ import { clearance, truncate } from './bounds.js';
 import type { Method } from './method.js';
 import { sum } from './vector.js';
 
-export function needsCommutingNoises(system: System): string | undefined {
+function needsCommutingNoises(system: System): string | undefined {
   const found = nonCommutingNoises(system);
   return (
     found &&

@@ -1,10 +1,10 @@
 import { mul } from '../symbolic/build.js';
 import type { Method } from './method.js';
-import { needsCommutingNoises } from './milstein.js';
 import { plus, sum } from './vector.js';
 
 /**
  * SlowRK (Foster, dos Reis and Strange, arXiv 2210.17543): strong order 1.5 and weak order 2 for commuting noises.
+ * For others it leaves out the Lévy area, and has the orders 0.5 and 1.
  * Its error is taken as its distance from a step of order 1 that is made of the same stages.
  */
 export const slowrk: Method = {
@@ -12,7 +12,6 @@ export const slowrk: Method = {
   form: 'stratonovich',
   adaptive: true,
   logarithms: true,
-  objection: needsCommutingNoises,
   step(step) {
     const { y, h, increments, areas } = step;
     const early = sum([h, step.stage(y, 0).stratonovichDrift()]);

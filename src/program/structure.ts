@@ -16,6 +16,18 @@ export function stateWithJumpingNoise({ instance }: System): string | undefined 
   return states.find(({ diffusion }) => inOrder([...diffusion.values()]).some(jumps))?.name;
 }
 
+/** Whether the bias may fall more slowly than the step: where a coefficient jumps, or an observable does at a bound. */
+export function isRough(system: System): boolean {
+  const { components, instance } = system;
+  const jumpWithStates = (roots: readonly Node[]): boolean =>
+    inOrder(roots).some((node) => isDiscontinuous(node) && node.families & STATE);
+  return (
+    jumpWithStates(components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()])) ||
+    (components.some((component) => reachesBound(system, component)) &&
+      jumpWithStates(instance.definition.observables.map(({ expression }) => expression)))
+  );
+}
+
 export function hasAdditiveNoise({ components }: System): boolean {
   return components.every(({ diffusion }) => [...diffusion.values()].every((g) => !(g.families & (STATE | TIME))));
 }
