@@ -4,7 +4,8 @@ import { extname } from 'node:path';
 import { InputError } from '../errors.js';
 import { harmless } from '../model/diagnostic.js';
 import { checkWritable, writeAtomically } from '../node/files.js';
-import { formatResult, FORMATS, type AnyResult, type Format } from '../report/format.js';
+import { FORMATS, warningsOf, type AnyResult, type Format } from '../report/format.js';
+import { formatResult } from '../report/headless.js';
 
 export interface OutputFlags {
   format?: Format;
@@ -41,7 +42,7 @@ export function prepareOutput({ format: given, out }: OutputFlags): (result: Any
       process.stdout.write(text);
       throw new InputError(`${(error as Error).message} The result went to standard output instead.`);
     } finally {
-      warn('sweep' in result ? result.sweep.flatMap(({ warnings }) => warnings) : result.warnings);
+      warn(warningsOf(result));
     }
   };
 }

@@ -1,5 +1,69 @@
 import type { Command } from 'commander';
+import { mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readDefinition } from '../model/read.js';
+import { checkWritable, fileError, writeAtomically } from '../node/files.js';
+import { packageFile } from '../node/package.js';
+import { json } from '../report/format.js';
+import { headlessDocument } from '../report/headless.js';
+import type { Host, StudyOptions } from '../study/study.js';
+import { list, number } from './flags.js';
+import { platform } from './platform.js';
+import { withProgress } from './progress.js';
+
+const host: Host = {
+  platform,
+  // Not `loadModel`: a file in the working folder must not stand in for the paper's model.
+  load: (name) => readDefinition(readFileSync(packageFile('models', `${name}.yaml`)), name),
+  say: (line) => console.error(line),
+  watch: withProgress,
+};
+
+function prepareFolder(folder: string, names: readonly string[]): string[] {
+  try {
+    mkdirSync(folder, { recursive: true });
+  } catch (error) {
+    const isFile = (error as NodeJS.ErrnoException).code === 'EEXIST';
+    throw fileError('make the folder', folder, isFile ? new Error('a file has that name') : error);
+  }
+  const files = names.map((name) => join(folder, name));
+  files.forEach((file) => checkWritable(file));
+  return files;
+}
+
+async function action({ out, ...options }: StudyOptions & { out: string }): Promise<void> {
+  const { runStudy, settleStudy } = await import('../study/study.js');
+  const { studyTable } = await import('../study/text.js');
+  const { studyFigure, studyPage } = await import('../study/page.js');
+  const settings = settleStudy(options);
+  const [data, page, figure] = prepareFolder(out, ['report.json', 'report.html', 'figure.svg']);
+  const study = await runStudy(host, settings);
+  console.log(studyTable(study));
+  writeAtomically(data, `${json(study)}\n`);
+  const document = await headlessDocument();
+  writeAtomically(page, studyPage(document, study));
+  writeAtomically(figure, studyFigure(document, study));
+  host.say(`The report is ${page}.`);
+  if (!study.passed) process.exitCode = 1;
+}
 
 export function addValidate(program: Command): void {
-  program.command('validate').description('the study of Wong and Wilkie on this device');
+  program
+    .command('validate')
+    .description('the study of Wong and Wilkie on this device, against exact solutions')
+    .requiredOption('--out <folder>', 'where to write report.html, report.json and figure.svg')
+    .option('--paths <N>', 'the largest of the three ensembles of each model (default: 1e6)', number)
+    .option('--models <name,...>', "some of the paper's nine models, and ring for time against noises", list(String))
+    .option('--seed <S>', 'the seed of the random numbers (default: 1)', number)
+    .option('--backend <B>', 'auto (the default), gpu or cpu')
+    .action(action)
+    .addHelpText(
+      'after',
+      `
+Examples:
+  sdegpu validate --out study
+  sdegpu validate --out study --paths 1e4 --models cir,vasicek
+
+The exit status is 1 if any verdict fails. The report is written either way.`,
+    );
 }

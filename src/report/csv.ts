@@ -15,9 +15,10 @@ function cellText(cell: Cell): string {
 
 const join = (rows: readonly (readonly Cell[])[]): string => rows.map((row) => row.map(cellText).join(',')).join('\n');
 
-function statisticRows({ observables, times }: Result): Cell[][] {
-  return Object.entries(observables).flatMap(([name, own]) =>
-    seriesOf(own).flatMap(({ statistic, of, value, error, bias, biasError, exact }) =>
+function statisticRows(result: Result): Cell[][] {
+  const { observables, times } = result;
+  return Object.keys(observables).flatMap((name) =>
+    seriesOf(result, name).flatMap(({ statistic, of, value, error, bias, biasError, exact }) =>
       times.map((time, i) => [time, name, statistic, of, value[i], error[i], bias[i], biasError[i], exact?.[i]]),
     ),
   );

@@ -28,3 +28,11 @@ export function biasText(bias: number | null, error: number | null): string {
 }
 
 export const grouped = (whole: number): string => String(Math.round(whole)).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export function decimals(value: number | undefined, places: number): string {
+  if (value === undefined || !Number.isFinite(value)) return '-';
+  return Math.abs(value) < 1e6 ? value.toFixed(places).replace(/^-(?=[0.]*$)/, '') : plain(value, 2);
+}
+
+/** A deviation in standard errors. */
+export const signed = (value: number): string => (value >= 0.05 ? '+' : '') + decimals(value, 1);

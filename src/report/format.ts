@@ -1,10 +1,12 @@
 import type { PathsResult, Result, SweepResult } from '../ensemble/result.js';
 import { InputError } from '../errors.js';
+import { exactWarnings } from '../exact/verdict.js';
 import { harmless } from '../model/diagnostic.js';
 import { pathsCsv, resultCsv, sweepCsv } from './csv.js';
+import { sweptParameters } from './series.js';
 import { pathsTable, resultTable, sweepTable } from './table.js';
 
-export const FORMATS = ['table', 'json', 'csv'] as const;
+export const FORMATS = ['table', 'json', 'csv', 'html'] as const;
 export type Format = (typeof FORMATS)[number];
 export type AnyResult = Result | SweepResult | PathsResult;
 
@@ -20,13 +22,36 @@ export function json(value: unknown, indent = ''): string {
   return `${isList ? '[' : '{'}${lines.join(',')}${lines.length ? `\n${indent}` : ''}${isList ? ']' : '}'}`;
 }
 
+type Formatter = (result: AnyResult, format?: Format) => Promise<string>;
+
+/** `openDocument` gives the document that plots are drawn in. It is called for HTML alone, and nothing is added to it. */
+export function formatter(openDocument: () => Promise<Document>): Formatter {
+  return async (result, format = 'table') => {
+    if (!FORMATS.includes(format))
+      throw new InputError(`There is no format "${harmless(String(format))}". Use ${FORMATS.join(', ')}.`);
+    if (format === 'json') return `${json(result)}\n`;
+    if (format === 'html') return (await import('./html/pages.js')).resultPage(await openDocument(), result);
+    const isCsv = format === 'csv';
+    if ('sweep' in result) return `${isCsv ? sweepCsv(result) : sweepTable(result)}\n`;
+    if ('trajectories' in result) return `${isCsv ? pathsCsv(result) : pathsTable(result)}\n`;
+    return `${isCsv ? resultCsv(result) : resultTable(result)}\n`;
+  };
+}
+
 /** A result as the command line prints it. */
-export async function formatResult(result: AnyResult, format: Format = 'table'): Promise<string> {
-  if (!FORMATS.includes(format))
-    throw new InputError(`There is no format "${harmless(String(format))}". Use ${FORMATS.join(', ')}.`);
-  if (format === 'json') return `${json(result)}\n`;
-  const isCsv = format === 'csv';
-  if ('sweep' in result) return `${isCsv ? sweepCsv(result) : sweepTable(result)}\n`;
-  if ('trajectories' in result) return `${isCsv ? pathsCsv(result) : pathsTable(result)}\n`;
-  return `${isCsv ? resultCsv(result) : resultTable(result)}\n`;
+export const formatResult = formatter(async () => {
+  if (globalThis.document) return globalThis.document;
+  throw new InputError('HTML is drawn with a document, and there is none here. Format the result in the page.');
+});
+
+/** A result's own warnings, and those from comparing it with the model's closed forms. */
+export function warningsOf(result: AnyResult): string[] {
+  if ('trajectories' in result) return result.warnings;
+  const runs = 'sweep' in result ? result.sweep : [result];
+  const swept = 'sweep' in result ? sweptParameters(result) : [];
+  const all = runs.flatMap((run) => {
+    const where = swept.map((name) => `${name} = ${run.parameters[name]}`).join(', ');
+    return [...run.warnings, ...exactWarnings(run).map((warning) => (where ? `With ${where}: ${warning}` : warning))];
+  });
+  return [...new Set(all)];
 }

@@ -4,10 +4,12 @@ import type { PathsResult, Result, ResultHead, SweepResult } from '../ensemble/r
 import { METHODS } from '../methods/methods.js';
 import { harmless } from '../model/diagnostic.js';
 import { columns } from './columns.js';
-import { biasText, grouped, plain, withError } from './digits.js';
-import { labelOf, seriesOf, sweptParameters, type Series } from './series.js';
+import { biasText, grouped, plain, signed, withError } from './digits.js';
+import { labelOf, seriesOf, shifted, sweepLines, sweptParameters, type Series } from './series.js';
+import { sketch } from './sketch.js';
 
 const MOST_ROWS = 13;
+const MOST_STROKES = 8;
 
 /** Outputs at a round stride, always with the first and the last. */
 function shownOutputs(outputs: number): number[] {
@@ -36,7 +38,12 @@ function statisticColumns(rows: readonly Row[], index: number): string[][] {
     ...(first.statistic === 'shortfall'
       ? []
       : [column('bias', (own, at) => biasText(own.bias[at], own.biasError[at]))]),
-    ...(first.exact ? [column('exact', (own, at) => plain(own.exact?.[at] ?? NaN, 5))] : []),
+    ...(first.exact
+      ? [
+          column('exact', (own, at) => plain(own.exact?.[at] ?? NaN, 5)),
+          column('off', (own, at) => signed(own.deviations?.[at] ?? NaN)),
+        ]
+      : []),
   ];
 }
 
@@ -56,12 +63,13 @@ function blocks(title: string, heads: readonly string[], rows: readonly Row[]): 
   return `${harmless(title)}\n${tables.join('\n\n')}`;
 }
 
-function heading(head: ResultHead, size: string, seconds: number): string {
-  const { model, noises, seed, backend, device, method, methodReason, step, tol } = head;
-  const place =
-    backend === 'gpu'
-      ? `${device.name} (WebGPU, ${device.software ? 'software' : 'hardware'})`
-      : `${device.name} (f64)`;
+export function placeOf({ backend, device }: Pick<ResultHead, 'backend' | 'device'>): string {
+  return `${device.name} (${backend === 'gpu' ? `WebGPU, ${device.software ? 'software' : 'hardware'}` : 'f64'})`;
+}
+
+export function heading(head: ResultHead, size: string, seconds: number): string {
+  const { model, noises, seed, method, methodReason, step, tol } = head;
+  const place = placeOf(head);
   const adapts = METHODS.find(({ name }) => name === method)?.adaptive;
   return [
     `${model}: ${size} on ${place} in ${plain(seconds, 3)} s; seed ${seed}; ${noises.length ? `noises ${noises.join(', ')}` : 'no Wiener noise'}`,
@@ -71,7 +79,7 @@ function heading(head: ResultHead, size: string, seconds: number): string {
     .join('\n');
 }
 
-function effort({ steps, check, backend, levels }: Result): string {
+export function effort({ steps, check, backend, levels }: Result): string {
   const range =
     steps.fewest === steps.most ? grouped(steps.most) : `${grouped(steps.fewest)} to ${grouped(steps.most)}`;
   const checked = check.paths
@@ -85,15 +93,23 @@ function effort({ steps, check, backend, levels }: Result): string {
 
 const LEGEND = '± is the standard error. The bias is computed minus true, and < bounds one too small to resolve.';
 
+function legend({ observables }: Result): string {
+  const isCompared = Object.values(observables).some((own) => own.exactMean ?? own.exactVariance);
+  return LEGEND + (isCompared ? '\n"off" is computed minus exact, in standard errors.' : '');
+}
+
 export function resultTable(result: Result): string {
   const outputs = shownOutputs(result.times.length);
-  const tables = Object.entries(result.observables).map(([name, own]) => {
-    const series = seriesOf(own);
-    return blocks(
+  const tables = Object.entries(result.observables).flatMap(([name, { mean, variance }]) => {
+    const series = seriesOf(result, name);
+    const table = blocks(
       name,
       ['t'],
       outputs.map((output) => ({ lead: [plain(result.times[output], 10)], series, output })),
     );
+    const x = result.times;
+    const band = [-1, 1].map((side) => ({ x, y: shifted(mean, variance.map(Math.sqrt), side), dotted: true }));
+    return [table, sketch([{ x, y: mean }, ...band], 'mean ± standard deviation against t') ?? []].flat();
   });
   const thinned =
     outputs.length < result.times.length
@@ -102,26 +118,30 @@ export function resultTable(result: Result): string {
   return [
     `${heading(result, `${grouped(result.paths)} paths`, result.seconds)}\n${effort(result)}`,
     ...tables,
-    LEGEND + thinned,
+    legend(result) + thinned,
   ].join('\n\n');
 }
 
 export function sweepTable(all: SweepResult): string {
   const { sweep } = all;
   const swept = sweptParameters(all);
-  const tables = Object.keys(sweep[0].observables).map((name) => {
-    const rows = sweep.map(({ parameters, observables, times }) => ({
+  const { parameter: along, lines } = sweepLines(all);
+  const tables = Object.keys(sweep[0].observables).flatMap((name) => {
+    const rows = sweep.map(({ parameters, times }, i) => ({
       lead: [...swept.map((parameter) => plain(parameters[parameter], 10)), plain(times[times.length - 1], 10)],
-      series: seriesOf(observables[name]),
+      series: seriesOf(sweep[i], name),
       output: times.length - 1,
     }));
-    return blocks(name, [...swept, 't'], rows);
+    const strokes = lines
+      .slice(0, MOST_STROKES)
+      .map(({ x, points }) => ({ x, y: points.map(({ observables }) => observables[name].mean.at(-1) ?? NaN) }));
+    return [blocks(name, [...swept, 't'], rows), sketch(strokes, `last mean against ${along}`) ?? []].flat();
   });
   const seconds = sweep.reduce((sum, point) => sum + point.seconds, 0);
   return [
     heading(sweep[0], `${sweep.length} runs of ${grouped(sweep[0].paths)} paths`, seconds),
     ...tables,
-    LEGEND,
+    legend(sweep[0]),
   ].join('\n\n');
 }
 
@@ -137,5 +157,14 @@ export function pathsTable(result: PathsResult): string {
   return [
     heading(result, `${result.trajectories.length} of ${grouped(result.paths)} paths`, result.seconds),
     ...tables,
+    ...Object.keys(result.trajectories[0].observables).flatMap((name) => {
+      const shown = result.trajectories.slice(0, MOST_STROKES);
+      return (
+        sketch(
+          shown.map(({ observables }) => ({ x: result.times, y: observables[name] })),
+          `${name} against t`,
+        ) ?? []
+      );
+    }),
   ].join('\n\n');
 }

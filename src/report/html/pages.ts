@@ -1,0 +1,230 @@
+/** A run, a sweep or some paths as one page that needs no script and no network. */
+import { total } from '../../ensemble/numbers.js';
+import { commandOf } from '../../ensemble/replay.js';
+import type { PathsResult, Result, ResultHead, SweepResult } from '../../ensemble/result.js';
+import { InputError } from '../../errors.js';
+import { comparisons } from '../../exact/verdict.js';
+import type { Definition } from '../../model/definition.js';
+import { readDefinition } from '../../model/read.js';
+import { biasText, decimals, grouped, plain, signed, withError } from '../digits.js';
+import { warningsOf, type AnyResult } from '../format.js';
+import { recompute } from '../recompute.js';
+import { labelOf, seriesOf, sweepLines, sweptParameters } from '../series.js';
+import { effort, heading } from '../table.js';
+import { COLOURS, figure, type Chart } from './chart.js';
+import { observableCharts, pathsChart, stepsChart, sweepCharts } from './charts.js';
+import { code, grid, markup, notice, page, paragraph, section, table, type Content } from './markup.js';
+
+/** These keep the file small. */
+const MOST_OBSERVABLES = 24;
+const MOST_PATHS = 50;
+const MOST_ROWS = 300;
+const MOST_WARNINGS = 20;
+
+const BUDGET_HEADS = ['Observable', 'Statistic', 'Value', 'Standard error', 'Bias'];
+const BUDGET_NOTE =
+  'The standard error is from sampling, and the bias is from the step: computed minus true, where < bounds one too small to resolve.';
+
+/** A stored result is still drawn if this version cannot read or run its model. */
+function unlessRefused<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+const note = (text: string): Content => markup`<p class="note">${text}</p>\n`;
+const leftOut = (things: readonly unknown[], most: number, what: string): Content =>
+  things.length > most &&
+  note(`These are the first ${most} of ${grouped(things.length)} ${what}; JSON output has them all.`);
+const sentences = (lines: string): string =>
+  lines
+    .split('\n')
+    .map((line) => `${line[0].toUpperCase()}${line.slice(1)}.`)
+    .join(' ');
+
+function observableSections(document: Document, observables: object, charts: (name: string) => Chart[]): Content {
+  const names = Object.keys(observables);
+  return [
+    names
+      .slice(0, MOST_OBSERVABLES)
+      .map((name) => section(name, grid(charts(name).map((chart) => figure(document, chart))))),
+    leftOut(names, MOST_OBSERVABLES, 'observables'),
+  ];
+}
+
+function budgetRows(result: Result): string[][] {
+  const last = result.times.length - 1;
+  return Object.keys(result.observables).flatMap((name) =>
+    seriesOf(result, name).map((series) => [
+      ...[name, labelOf(series), ...withError(series.value[last], series.error[last])],
+      biasText(series.bias[last], series.biasError[last]),
+    ]),
+  );
+}
+
+function closedForms(result: Result): Content {
+  const rows = comparisons(result).map(({ observable, statistic, verdict }) => [
+    ...[observable, statistic],
+    ...(verdict
+      ? [signed(verdict.deviation), plain(verdict.time), decimals(verdict.limit, 1), verdict.passed ? 'pass' : 'FAIL']
+      : ['-', '-', '-', 'not judged']),
+  ]);
+  return (
+    rows.length > 0 &&
+    section(
+      'Against the closed forms',
+      paragraph(
+        'A deviation is computed minus exact, in standard errors. Its limit allows for the number of outputs and for heavy tails.',
+      ),
+      table([['Observable', 'Statistic', 'Largest deviation', 'At t', 'Limit', 'Verdict'], ...rows], 2),
+    )
+  );
+}
+
+interface Parts {
+  /** As in "1,000 paths". */
+  readonly size: string;
+  readonly seconds: number;
+  readonly body: Content;
+  readonly command: string;
+  readonly swept?: readonly string[];
+}
+
+const fileOf = ({ model }: ResultHead): string =>
+  `${model.replace(/[^\p{L}\p{N}_]+/gu, '-').replace(/^-/, '') || 'model'}.yaml`;
+
+function runParts(document: Document, result: Result, definition?: Definition): Parts {
+  const { times, levels } = result;
+  const again = definition && unlessRefused(() => recompute(definition, result));
+  const samples = (name: string): PathsResult['trajectories'] =>
+    (again?.trajectories ?? []).filter(
+      ({ observables }) => Object.hasOwn(observables, name) && observables[name].length === times.length,
+    );
+  const ladder = levels?.map(({ step, tol, paths }, i) => [String(i), plain(step, 4), plain(tol, 3), grouped(paths)]);
+  const body = [
+    observableSections(document, result.observables, (name) => observableCharts(result, name, samples(name))),
+    section(
+      `Error budget at t = ${plain(times[times.length - 1])}`,
+      paragraph(BUDGET_NOTE),
+      table([BUDGET_HEADS, ...budgetRows(result)], 2),
+    ),
+    closedForms(result),
+    section(
+      'Steps',
+      paragraph(sentences(effort({ ...result, levels: undefined }))),
+      ladder && table([['Level', 'Step', 'Tolerance', 'Paths'], ...ladder]),
+      again?.paths
+        ? [
+            grid(figure(document, stepsChart(again))),
+            note('This chart and the sample paths are of the first paths, integrated again on the CPU.'),
+          ]
+        : note(
+            `There are no sample paths and no chart of the steps: ${again ? 'no path ended within the budget of a report' : 'this version cannot run the model'}.`,
+          ),
+    ),
+  ];
+  return {
+    size: `${grouped(result.paths)} paths`,
+    seconds: result.seconds,
+    body,
+    command: commandOf('run', fileOf(result), result),
+  };
+}
+
+function sweepParts(document: Document, all: SweepResult): Parts {
+  const { sweep } = all;
+  const [first] = sweep;
+  const swept = sweptParameters(all);
+  const { parameter, lines } = sweepLines(all);
+  const rows = sweep.flatMap((point) =>
+    budgetRows(point).map((row) => [...swept.map((name) => plain(point.parameters[name], 10)), ...row]),
+  );
+  const set = Object.fromEntries(Object.entries(first.options.set ?? {}).filter(([name]) => !swept.includes(name)));
+  const axes = swept.map((name) => {
+    const values = new Set(sweep.map(({ parameters }) => parameters[name]));
+    return ` --sweep ${name.replace(/[^\p{L}\p{M}\p{N}_]/gu, '\\$&')}=${[...values].join(',')}`;
+  });
+  const body = [
+    note('Every value is at the last output.'),
+    leftOut(lines, COLOURS.length, 'curves'),
+    observableSections(document, first.observables, (name) =>
+      sweepCharts(parameter, lines.slice(0, COLOURS.length), name),
+    ),
+    section(
+      'Error budget',
+      paragraph(BUDGET_NOTE),
+      table([[...swept, ...BUDGET_HEADS], ...rows.slice(0, MOST_ROWS)], swept.length + 2),
+      leftOut(rows, MOST_ROWS, 'rows'),
+    ),
+  ];
+  return {
+    ...{
+      size: `${sweep.length} runs of ${grouped(first.paths)} paths`,
+      seconds: total(sweep.map(({ seconds }) => seconds)),
+      body,
+      swept,
+    },
+    command: commandOf('run', fileOf(first), { ...first, options: { ...first.options, set } }) + axes.join(''),
+  };
+}
+
+function pathsParts(document: Document, result: PathsResult): Parts {
+  const { trajectories, times, seconds } = result;
+  const shown = trajectories.slice(0, MOST_PATHS);
+  return {
+    size: `${grouped(trajectories.length)} of ${grouped(result.paths)} paths`,
+    seconds,
+    body: [
+      observableSections(document, shown[0].observables, (name) => [pathsChart(times, name, shown)]),
+      leftOut(trajectories, MOST_PATHS, 'paths'),
+    ],
+    command: `${commandOf('paths', fileOf(result), result)} --index ${shown.map(({ index }) => index).join(',')}`,
+  };
+}
+
+export function resultPage(document: Document, result: AnyResult): string {
+  const head = 'sweep' in result ? result.sweep[0] : result;
+  const definition = unlessRefused(() => readDefinition(head.source, fileOf(head)));
+  const {
+    size,
+    seconds,
+    body,
+    command,
+    swept = [],
+  } = 'sweep' in result
+    ? sweepParts(document, result)
+    : 'trajectories' in result
+      ? pathsParts(document, result)
+      : runParts(document, result, definition);
+  // Derived parameters follow the swept ones.
+  const varies = (name: string): boolean =>
+    'sweep' in result && result.sweep.some(({ parameters }) => parameters[name] !== head.parameters[name]);
+  const values = Object.entries(head.parameters).map(([name, value]) =>
+    varies(name)
+      ? `${name}\u00a0${swept.includes(name) ? 'is swept' : 'varies'}`
+      : `${name}\u00a0=\u00a0${plain(value, 10)}`,
+  );
+  const warnings = warningsOf(result);
+  return page(
+    head.model,
+    head.version,
+    definition?.description && paragraph(definition.description),
+    definition && code(definition.states.map(({ equation }) => equation).join('\n')),
+    definition &&
+      paragraph(
+        `${definition.calculus === 'ito' ? 'Itô' : 'Stratonovich'} calculus${values.length ? `, with ${values.join(', ')}` : ''}.`,
+      ),
+    note(sentences(heading({ ...head, model: 'run' }, size, seconds))),
+    warnings.slice(0, MOST_WARNINGS).map((warning) => notice('warning', warning)),
+    warnings.length > MOST_WARNINGS && note(`${grouped(warnings.length - MOST_WARNINGS)} more warnings are left out.`),
+    body,
+    section(
+      'To repeat it',
+      code(command),
+      markup`<details><summary>${fileOf(head)}</summary>${code(head.source)}</details>\n`,
+    ),
+  );
+}

@@ -1,0 +1,78 @@
+/** What a result does not store: a few of its paths and where their steps went, integrated again on the CPU. */
+import { plannedSteps, varyJob } from '../backend/job.js';
+import { ACCEPT, Input } from '../cpu/compile.js';
+import { STOP, Walker } from '../cpu/walker.js';
+import { count } from '../ensemble/numbers.js';
+import { settle } from '../ensemble/options.js';
+import { draft } from '../ensemble/plan.js';
+import type { Result, Trajectory } from '../ensemble/result.js';
+import { instanceOf } from '../ensemble/simulate.js';
+import type { Definition } from '../model/definition.js';
+import { stepRoots } from '../program/program.js';
+import { inOrder } from '../symbolic/node.js';
+
+const MOST_DRAWN = 6;
+const MOST_PATHS = 64;
+const BINS = 50;
+/** Operations of the step's graph, over all tries: a second or two. Counting them keeps the page the same everywhere. */
+const BUDGET = 3e8;
+const OVERHEAD = 100;
+
+export interface Recomputed {
+  readonly trajectories: Trajectory[];
+  /** How many paths the densities are the mean of; none, if one path is already past the budget. */
+  readonly paths: number;
+  /** Tries per unit of time, between each two edges. */
+  readonly edges: number[];
+  readonly accepted: number[];
+  readonly rejected: number[];
+}
+
+export function recompute(definition: Definition, result: Result, budget = BUDGET): Recomputed {
+  const { method, seed, step, tol, options } = result;
+  const instance = instanceOf(definition, options);
+  const job = varyJob(draft(instance, settle({ method, seed, antithetic: options.antithetic })).job, { step, tol });
+  const { times } = job;
+  const width = (times[times.length - 1] - times[0]) / BINS;
+  const walker = new Walker(job);
+  let spare = budget / (OVERHEAD + inOrder(stepRoots(job.program)).length);
+  const counts = new Float64Array(2 * BINS);
+  walker.supervisor = (verdict) => {
+    if (spare-- <= 0) return STOP;
+    // A step is shared among the bins that it covers, or even steps would look uneven.
+    const from = (walker.inputs[Input.time] - times[0]) / width;
+    const length = walker.inputs[Input.length] / width;
+    for (let bin = Math.floor(from); bin < Math.min(from + length, BINS); bin++)
+      counts[(verdict === ACCEPT ? 0 : BINS) + bin] +=
+        (Math.min(from + length, bin + 1) - Math.max(from, bin)) / length;
+    return verdict;
+  };
+
+  const trajectories: Trajectory[] = [];
+  const totals = new Float64Array(2 * BINS);
+  let paths = 0;
+  for (let index = 0; index < Math.min(MOST_PATHS, result.paths) && spare >= plannedSteps(job); index++) {
+    const rows: number[][] = [];
+    const isDrawn = paths < MOST_DRAWN;
+    counts.fill(0);
+    let isWhole = walker.start(index);
+    for (let output = 0; output < times.length && isWhole; output++) {
+      isWhole = walker.visit(output);
+      if (isDrawn) rows.push([...walker.observed]);
+    }
+    // A path that fails is not in the ensemble either.
+    if (!isWhole) continue;
+    paths++;
+    counts.forEach((tries, bin) => (totals[bin] += tries));
+    const courses = definition.observables.map(({ name }, channel) => [name, rows.map((row) => row[channel])]);
+    if (isDrawn) trajectories.push({ index, observables: Object.fromEntries(courses) });
+  }
+  const density = (offset: number): number[] => count(BINS).map((bin) => totals[offset + bin] / paths / width);
+  return {
+    trajectories,
+    paths,
+    edges: count(BINS + 1).map((i) => times[0] + i * width),
+    accepted: density(0),
+    rejected: density(BINS),
+  };
+}

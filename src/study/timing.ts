@@ -1,0 +1,115 @@
+/** Time against paths, and against Wiener processes, at a fixed resolution. */
+import { emptyPiece, runRange } from '../ensemble/chunks.js';
+import { count } from '../ensemble/numbers.js';
+import type { Settings } from '../ensemble/options.js';
+import type { Platform } from '../ensemble/platform.js';
+import type { Result } from '../ensemble/result.js';
+import { instanceOf, planRun, withRun } from '../ensemble/simulate.js';
+import { summarise } from '../ensemble/summary.js';
+import { DeviceError, SdegpuError } from '../errors.js';
+import { comparisons } from '../exact/verdict.js';
+import { chooseMethod } from '../methods/methods.js';
+import type { Instance } from '../model/definition.js';
+import { readDefinition } from '../model/read.js';
+import { accuracyOf } from './ensembles.js';
+import type { NoiseScaling, Timing, TimingTable } from './findings.js';
+import { exponentOf } from './measure.js';
+
+/** The paper's 1e-12 is out of f32's reach. */
+export const TIMING_TOL = 1e-3;
+const METHODS = ['auto', 'sde9', 'euler'];
+const PATIENCE_SECONDS = 20;
+const WARM_UP_PATHS = 64;
+const NOISES = [2, 4, 8, 16];
+
+export const outputSpacing = ({ times }: Instance): number => times[1] - times[0];
+
+/** Adds a result for each size. Its seconds are of the paths alone: no pilot, compilation, bias or check. */
+async function time(
+  platform: Platform,
+  instance: Instance,
+  given: Settings,
+  sizes: readonly number[],
+  results: Result[],
+): Promise<void> {
+  const settings = { ...given, paths: sizes[sizes.length - 1], tol: TIMING_TOL, check: 0, keepGoing: true };
+  const plan = await planRun(platform, instance, settings);
+  await withRun(platform, instance, plan, settings, async ({ job, engine, origin }) => {
+    const { signal } = settings;
+    await runRange(engine.backend, job, plan, { first: 0, count: WARM_UP_PATHS }, emptyPiece(job, plan), { signal });
+    for (const size of sizes) {
+      const piece = emptyPiece(job, plan);
+      const started = performance.now();
+      await runRange(engine.backend, job, plan, { first: 0, count: size }, piece, { signal });
+      results.push(summarise(job, plan, piece, origin, (performance.now() - started) / 1000));
+    }
+  });
+}
+
+const triesOf = ({ steps }: Result): number => steps.accepted + steps.rejected;
+
+async function timeMethod(
+  platform: Platform,
+  instance: Instance,
+  settings: Settings,
+  sizes: readonly number[],
+): Promise<Timing> {
+  const isDefault = settings.method === 'auto';
+  const method = isDefault ? chooseMethod(instance, 'auto').method.name : settings.method;
+  const signal = AbortSignal.timeout(1000 * PATIENCE_SECONDS);
+  const results: Result[] = [];
+  // That a method cannot do a model is a finding, as it was in the paper.
+  const note = await time(platform, instance, { ...settings, signal }, sizes, results).catch((error: unknown) => {
+    if (error instanceof SdegpuError && !(error instanceof DeviceError)) return error.message.split('\n')[0];
+    if (signal.aborted) return `It did not finish in ${PATIENCE_SECONDS} s.`;
+    throw error;
+  });
+  const row = { method, isDefault, seconds: results.map(({ seconds }) => seconds), ...(note && { note }) };
+  const last = results.at(-1);
+  if (!last) return row;
+  const { steps, paths, failed } = last;
+  return {
+    ...row,
+    stepsPerPath: steps.accepted / (paths - failed),
+    triesPerPath: triesOf(last) / (paths - failed),
+    mostSteps: steps.most,
+    failed,
+    ...accuracyOf(comparisons(last)),
+  };
+}
+
+export async function timeModel(
+  platform: Platform,
+  instance: Instance,
+  settings: Settings,
+  paths: number,
+): Promise<TimingTable> {
+  const sizes = [paths / 16, paths / 4, paths];
+  const step = outputSpacing(instance);
+  const rows: Timing[] = [];
+  for (const method of METHODS) rows.push(await timeMethod(platform, instance, { ...settings, method, step }, sizes));
+  return { model: instance.definition.name, step, tol: TIMING_TOL, sizes, rows };
+}
+
+/** As in the paper's models, each state brings one noise, whose size depends on another state. */
+function ring(size: number): Instance {
+  const model = {
+    name: 'ring',
+    initial: Object.fromEntries(count(size).map((i) => [`X${i}`, 0])),
+    equations: count(size).map((i) => `dX${i} = -X${i}*dt + 0.2*sqrt(1 + X${(i + 1) % size}^2)*dW${i}`),
+    time: { end: 1 },
+  };
+  return instanceOf(readDefinition(model), {});
+}
+
+export async function timeNoises(platform: Platform, settings: Settings, paths: number): Promise<NoiseScaling> {
+  const rows: NoiseScaling['rows'] = [];
+  for (const method of METHODS) {
+    const results: Result[] = [];
+    for (const size of NOISES)
+      await time(platform, ring(size), { ...settings, method, step: 1 / 500 }, [paths], results);
+    const nanoseconds = results.map((result) => (1e9 * result.seconds) / triesOf(result));
+    rows.push({ method: results[0].method, nanoseconds, exponent: exponentOf(NOISES, nanoseconds) });
+  }
+  return { paths, noises: NOISES, rows };
+}
