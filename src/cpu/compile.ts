@@ -22,6 +22,8 @@ export interface Compiled {
   readonly fixed: readonly Node[];
   readonly fixedAt: number;
   readonly inputCount: number;
+  /** Where among the inputs a node's value is, if it is there. */
+  readonly placeOf: (node: Node) => number | undefined;
   readonly usesAreas: boolean;
   /** Updates the inputs that depend on the step's length and on the signals. */
   readonly prepare: (inputs: Float64Array) => void;
@@ -43,21 +45,22 @@ function compileAnew(program: Program): Compiled {
   const places = new Map([...fixed, ...prepared].map((node, i) => [node, fixedAt + i]));
   const reasons = programs.failureReasons(program);
 
-  const variable = ({ family, value }: Node): string | undefined =>
-    ({
-      [v.SLOT]: `y[${value}]`,
-      [v.INCREMENT]: `w[${value}]`,
-      [v.AREA]: `a[${value}]`,
-      [v.SIGNAL]: `e[${Input.signals + value}]`,
-      [TIME]: `e[${Input.time}]`,
-      [v.LENGTH]: `e[${Input.length}]`,
-      [v.CLOSES]: `e[${Input.closes}]`,
-      [v.HALVINGS]: `e[${Input.halvings}]`,
-    })[family];
+  const placeOf = (node: Node): number | undefined =>
+    places.get(node) ??
+    {
+      [v.SIGNAL]: Input.signals + node.value,
+      [TIME]: Input.time,
+      [v.LENGTH]: Input.length,
+      [v.CLOSES]: Input.closes,
+      [v.HALVINGS]: Input.halvings,
+    }[node.family];
   const code = (roots: readonly Node[], placesKnown = places.size): Code =>
     emit(roots, JAVASCRIPT, {
-      known: (node) =>
-        (places.get(node) ?? Infinity) < fixedAt + placesKnown ? `e[${places.get(node)}]` : variable(node),
+      known: (node) => {
+        const array = { [v.SLOT]: 'y', [v.INCREMENT]: 'w', [v.AREA]: 'a' }[node.family];
+        if (array) return `${array}[${node.value}]`;
+        return (placeOf(node) ?? Infinity) < fixedAt + placesKnown ? `e[${placeOf(node)}]` : undefined;
+      },
       external: ({ family, value }, [position, needed]) =>
         `${needed} !== 0 ? noise.${family === v.UNIFORM ? 'uniform' : 'normal'}(${value}, ${position}) : 0.5`,
     });
@@ -91,6 +94,7 @@ function compileAnew(program: Program): Compiled {
   return {
     fixed,
     fixedAt,
+    placeOf,
     inputCount: fixedAt + places.size,
     usesAreas: stepRoots.some((node) => node.families & v.AREA),
     prepare: new Function('e', preparing) as Compiled['prepare'],

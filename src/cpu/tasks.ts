@@ -1,7 +1,8 @@
 /** The work that the CPU back end does in one go, on whichever thread. */
-import type { Failure, Range, Sample } from '../backend/backend.js';
+import { cut, type Failure, type Range, type Sample } from '../backend/backend.js';
 import { cellCount, type Job } from '../backend/job.js';
-import { addPath, emptyTally, type Gauge, type Tally } from '../backend/tally.js';
+import { addPath, addTally, emptyTally, type Gauge, type Tally } from '../backend/tally.js';
+import { BLOCK, strideBlock, suitsStride } from './stride.js';
 import { Walker } from './walker.js';
 
 export type Task =
@@ -32,8 +33,8 @@ export function samplePaths(job: Job, { first, count }: Range): Sample {
   return { values, failures, halvings };
 }
 
-function tallyPaths(job: Job, { first, count }: Range, gauge: Gauge, keepGoing: boolean): Tally {
-  const walker = new Walker(job);
+function walkPaths(walker: Walker, { first, count }: Range, gauge: Gauge, keepGoing: boolean): Tally {
+  const { job } = walker;
   const tally = emptyTally(job, gauge);
   const shifts = Float64Array.from(gauge.shifts);
   const perUnit = Float64Array.from(gauge.units, (unit) => 1 / unit);
@@ -62,6 +63,18 @@ function tallyPaths(job: Job, { first, count }: Range, gauge: Gauge, keepGoing: 
     }
   }
   return tally;
+}
+
+function tallyPaths(job: Job, range: Range, gauge: Gauge, keepGoing: boolean): Tally {
+  const walker = new Walker(job);
+  if (!suitsStride(job, gauge)) return walkPaths(walker, range, gauge, keepGoing);
+  const total = emptyTally(job, gauge);
+  for (const block of cut(range, BLOCK)) {
+    const part = emptyTally(job, gauge);
+    addTally(total, strideBlock(walker, block, gauge, part) ? part : walkPaths(walker, block, gauge, keepGoing));
+    if (total.failure && !keepGoing) break;
+  }
+  return total;
 }
 
 export function perform(job: Job, task: Task): Sample | Tally {

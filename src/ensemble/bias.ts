@@ -18,7 +18,7 @@ export const SIGNIFICANT = 4;
 const PRIOR = { ratio: 0.5, error: 0.2 };
 const SLOWEST_RATIO = 0.8;
 /** The sub-ensemble grows to this share of the ensemble, or to this many tries, unless its errors are small sooner. */
-const SHARE = 1 / 300;
+const SHARE = 1 / 800;
 const FREE_TRIES = 4e6;
 const FREE_TRIES_PER_PATH = 250;
 const LEAST_PATHS = 32;
@@ -104,7 +104,7 @@ export async function estimateBias(
   const share = paths * pathCost * SHARE;
   const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths);
   const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), 4096, paths);
-  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, share / 8)), signal);
+  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, share / 4)), signal);
   const most = Math.min(paths, Math.max(share, (free * coupling.paths) / coupling.tries));
   while (coupling.paths < 0.8 * most && coupling.samples > 1 && !coupling.statistics.every(isResolved)) {
     await coupling.grow(backend, even(Math.min(3 * coupling.paths, most - coupling.paths)), signal);

@@ -1,8 +1,9 @@
+import { fastNormals } from './fast-normals.js';
 import { DEEPEST, highWord, lowWord, normalsPerRoot, Purpose, stream } from './layout.js';
 import { toNormals, toUniform } from './normals.js';
 import { philox } from './philox.js';
 
-const AREA_SPREAD = Math.sqrt(1 / 12);
+export const AREA_SPREAD = Math.sqrt(1 / 12);
 
 /** Every random number of one path at a time: its Brownian tree (arXiv 2405.06464) and its other variates. */
 export class PathNoise {
@@ -12,6 +13,7 @@ export class PathNoise {
 
   private readonly stride: number;
   private readonly shift: number;
+  private readonly fast = fastNormals();
   private readonly words = new Int32Array(4);
   private readonly rootIncrements: Float64Array;
   private readonly rootAreas: Float64Array;
@@ -95,26 +97,25 @@ export class PathNoise {
   }
 
   uniform(from: number, position: number): number {
-    this.draw(from, position, 0);
+    this.draw(from, position);
     return toUniform(this.sign < 0 ? ~this.words[0] : this.words[0]);
   }
 
   normal(from: number, position: number): number {
-    this.draw(from, position, 0);
+    this.draw(from, position);
     toNormals(this.words[0], this.words[1], this.scratch, 0);
     return this.sign * this.scratch[0];
   }
 
-  private draw(from: number, position: number, node: number): void {
-    philox(this.pathLow, this.pathHigh | from, position, node, this.seedLow, this.seedHigh, this.words);
+  private draw(from: number, position: number): void {
+    philox(this.pathLow, this.pathHigh | from, position, 0, this.seedLow, this.seedHigh, this.words);
   }
 
   private fill(normals: Float64Array, purpose: number, position: number, node: number): void {
-    const { words } = this;
+    const { normals: drawn, fill } = this.fast;
     for (let at = 0; at < normals.length; at += 4) {
-      this.draw(stream(purpose, at >> 2), position, node);
-      toNormals(words[0], words[1], normals, at);
-      if (at + 2 < normals.length) toNormals(words[2], words[3], normals, at + 2);
+      fill(this.pathLow, this.pathHigh | stream(purpose, at >> 2), position, node, this.seedLow, this.seedHigh, 0, 32);
+      for (let i = Math.min(4, normals.length - at); i--;) normals[at + i] = drawn[i];
     }
   }
 }
