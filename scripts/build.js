@@ -1,6 +1,7 @@
-// Bundles the command line, the library and the CPU worker into dist/.
+// Builds the command line, the library with its types, the CPU worker and the demo into dist/.
 import { build } from 'esbuild';
 import { rmSync } from 'node:fs';
+import { buildDemo } from './demo.js';
 
 const outdir = process.argv[2] ?? 'dist';
 const shared = {
@@ -27,4 +28,8 @@ await Promise.all([
     entryPoints: { browser: 'src/index.ts' },
     chunkNames: 'browser-[name]-[hash]',
   }),
+  buildDemo(`${outdir}/demo`),
+  import('./declarations.js').then(({ writeDeclarations }) =>
+    writeDeclarations({ node: 'src/node/index.ts', browser: 'src/index.ts' }, `${outdir}/types`),
+  ),
 ]);

@@ -1,0 +1,41 @@
+// Builds the demo as a flat folder of static files.
+import { build } from 'esbuild';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+
+/** The bundles hold other people's code, whose licences ask to go with it. */
+function licences({ outputs }) {
+  const inputs = Object.values(outputs).flatMap((output) => Object.keys(output.inputs));
+  const folders = new Set(inputs.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
+  return ['.', ...[...folders].sort()].flatMap((folder) => {
+    const { name } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
+    const files = readdirSync(folder).filter((file) => /^licen[cs]e/i.test(file));
+    return files.map((file) => `== ${name} ==\n\n${readFileSync(`${folder}/${file}`, 'utf8')}`);
+  });
+}
+
+export async function buildDemo(outdir) {
+  const models = readdirSync('models').map((file) => [
+    file.replace(/\.yaml$/, ''),
+    readFileSync(`models/${file}`, 'utf8'),
+  ]);
+  const { metafile } = await build({
+    entryPoints: {
+      index: 'demo/index.html',
+      icon: 'demo/icon.svg',
+      page: 'demo/main.ts',
+      solver: 'demo/solver/worker.ts',
+    },
+    bundle: true,
+    splitting: true,
+    minify: true,
+    metafile: true,
+    format: 'esm',
+    target: 'es2022',
+    loader: { '.wgsl': 'text', '.html': 'copy', '.svg': 'copy' },
+    define: { BUNDLED_MODELS: JSON.stringify(models) },
+    // Only HTML reports load these, and the demo makes none.
+    external: ['linkedom', 'linkedom/*', '@observablehq/plot'],
+    outdir,
+  });
+  writeFileSync(`${outdir}/licences.txt`, licences(metafile).join('\n'));
+}
