@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { indices, number, sweepAxis } from '../../src/cli/flags.js';
+
+test.each([
+  ['1e7', 1e7],
+  ['1_000_000', 1e6],
+  ['−0.5', -0.5],
+  ['1/12', 1 / 12],
+  ['2^-3', 0.125],
+  ['-2^2', -4],
+  ['1/2^3', 0.125],
+])('%s is the number that it is in a model', (text, value) => expect(number(text)).toBe(value));
+
+test.each(['', 'ten', '0x10', '1e', '1,5', 'Infinity', '1/', '1/2/3'])('"%s" is no number', (text) => {
+  expect(() => number(text)).toThrow(/number/);
+});
+
+test.each([
+  ['K=80:120:20', [80, 100, 120]],
+  ['K=0:0.3:0.1', [0, 0.1, 0.2, 0.3]],
+  ['K=0.3:-0.3:-0.3', [0.3, 0, -0.3]],
+  ['K=-0.3:0.1:0.1', [-0.3, -0.2, -0.1, 0, 0.1]],
+  ['K=0.3:-0.1:-0.1', [0.3, 0.2, 0.1, 0, -0.1]],
+  ['K=0:1:0.4', [0, 0.4, 0.8, 1]],
+  ['K=5:5:1', [5]],
+  ['K=80, 95', [80, 95]],
+])('the sweep %s has both ends, as typed', (text, K) => expect(sweepAxis(text)).toEqual({ K }));
+
+test.each(['K', 'K=', 'K=1:2', 'K=2:1:1', 'K=1:2:0', 'K=1:2:1:1', 'K=0:1:1e-9'])('the sweep %s is refused', (text) => {
+  expect(() => sweepAxis(text)).toThrow();
+});
+
+test.each([
+  ['0,7,1e7', [0, 7, 1e7]],
+  ['3-5,1', [3, 4, 5, 1]],
+  ['3–5', [3, 4, 5]],
+  ['3 - 5', [3, 4, 5]],
+])('the indices %s', (text, expected) => expect(indices(text)).toEqual(expected));
+
+test.each(['5-3', '1-2-9', '0-2.5', '0-1e9', '0-9e5,0-9e5', '1,,2'])('the indices %s are refused', (text) => {
+  expect(() => indices(text)).toThrow();
+});

@@ -1,0 +1,93 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { samplePaths } from '../../src/cpu/tasks.js';
+import { gpuBackend } from '../../src/gpu/backend.js';
+import { emit, WGSL } from '../../src/symbolic/emit.js';
+import { inOrder } from '../../src/symbolic/node.js';
+import { isTame, plainValue, points, toGraph, trees } from '../support/expressions.js';
+import { device, runWgsl, wgslNumbers } from '../support/gpu.js';
+import { jobFor, sde } from '../support/models.js';
+import { KNOWN_ANSWERS, plainPhilox } from '../support/philox.js';
+import { expectNear, range, widestGap } from '../support/statistics.js';
+
+const SPACING = 2 ** -23;
+const WORDS = ['c.x', 'c.y', 'c.z', 'c.w'];
+
+test("Philox gives Random123's known answers", async () => {
+  const pick = (part) => KNOWN_ANSWERS.map((row) => `vec${row[part].length}u(${row[part].map((w) => `${w}u`)})`);
+  const body = `let c = philox(array(${pick(0)})[id.x], array(${pick(1)})[id.x]);`;
+  expect([...(await runWgsl([[], [], []], body, WORDS))]).toEqual(KNOWN_ANSWERS.flatMap((row) => row[2]));
+});
+
+test("Philox's products of halves carry as whole ones do", async () => {
+  const rows = range(8192).map(() => []);
+  const words = await runWgsl(rows, 'let c = philox(vec4u(id.x, 1u, ~id.x, 2u), vec2u(3u, id.x));', WORDS);
+  expect([...words]).toEqual(rows.flatMap((_, i) => plainPhilox([i, 1, ~i >>> 0, 2], [3, i])));
+});
+
+const linear = (from, to) => range(2001).map((i) => [from + ((to - from) * i) / 2000]);
+const geometric = (from, to) => linear(Math.log(from), Math.log(to)).map(([x]) => [Math.exp(x)]);
+const signed = (rows) => rows.flatMap(([x]) => [[x], [-x]]);
+const relative = (y) => Math.abs(y);
+// WGSL allows exp(x) an error of 3 + 2|x| spacings.
+const likeExp = (y, x) => Math.abs(y) * (1 + Math.abs(x) / 2);
+const powers = geometric(1e-3, 1e3).flatMap(([x]) => [-2.5, 0.3, 4].map((p) => [x, p]));
+const exactPowers = [0, -2, -0.5, 1].flatMap((x) => [0, 3, 20, 21].map((p) => [x, p]));
+
+test.each([
+  ['log', [...geometric(1e-36, 1e36), ...linear(0.99, 1.01)], relative],
+  ['pow', [...powers, ...exactPowers], (y) => y && likeExp(y, Math.log(Math.abs(y)))],
+  ['sin', [...linear(-7, 7), ...linear(-1000, 1000)], () => 1],
+  ['sin', signed(geometric(1e-20, 1)), relative],
+  ['cos', [...linear(-7, 7), ...linear(-1000, 1000)], () => 1],
+  ['tan', linear(-10, 10), (y) => 1 + y * y],
+  ['sinh', signed(geometric(1e-20, 80)), likeExp],
+  ['cosh', linear(-80, 80), likeExp],
+  ['tanh', signed([[0], ...geometric(1e-20, 1e20), ...linear(0, 12)]), relative],
+  ['atan', signed([[0], ...geometric(1e-20, 1e20), ...linear(0, 3)]), relative],
+])('%s is good to four spacings of f32 (%#)', async (name, wanted, unit) => {
+  const rows = wanted.map((row) => row.map(Math.fround));
+  const values = await wgslNumbers(rows, '', [WGSL.call(name, name === 'pow' ? ['x.x', 'x.y'] : ['x.x'])]);
+  rows.forEach((row, i) => {
+    const truth = Math[name](...row);
+    expectNear(values[i][0], truth, 4 * SPACING * unit(truth, row[0]), `${name}(${row})`);
+  });
+});
+
+test('the WGSL emitter agrees with the interpreter', async () => {
+  const rows = fc.sample(points, { seed: 1, numRuns: 32 });
+  const hasLiterals = (tree) => inOrder([toGraph(tree)]).every(({ value }) => Math.abs(value) < 1e30);
+  const chosen = fc.sample(trees.filter(hasLiterals), { seed: 1, numRuns: 300 });
+  const roots = chosen.map(toGraph);
+  const code = emit(roots, WGSL, { known: ({ op, value }) => (op === 'variable' ? `x[${value}]` : undefined) });
+  const values = await wgslNumbers(rows, code.statements, roots.map(code.number));
+  const tame = rows.flatMap((point, row) => chosen.flatMap((tree, i) => (isTame(tree, point, 1e-6) ? { row, i } : [])));
+  expect(tame.length).toBeGreaterThan(4000);
+  for (const { row, i } of tame) {
+    const truth = plainValue(chosen[i], rows[row]);
+    expectNear(values[row][i], truth, 1e-4 * (1 + Math.abs(truth)), `${JSON.stringify(chosen[i])} at ${rows[row]}`);
+  }
+});
+
+test.each([0, 1, 2, 3, 5, 20])('with %i noises, both back ends see the same W and H', async (noises) => {
+  // The integral A of a sum of Brownian motions depends on their areas.
+  const names = range(noises).map((k) => `X${k}`);
+  const model = sde(
+    { A: 0, ...Object.fromEntries(names.map((name) => [name, 0])) },
+    [`dA = (1 ${names.map((name, k) => `+ ${name}/${k + 1}`).join(' ')})*dt`, ...names.map((x) => `d${x} = dW${x}`)],
+    { time: { end: 1, every: 0.2 } },
+  );
+  const backend = gpuBackend(device);
+  for (const [depth, first, seed] of [
+    [0, 0, 1],
+    [5, 7, 2 ** 52 + 3],
+    [1, 2 ** 32 - 4, 0],
+    [0, 2 ** 40 - 8, 1],
+  ]) {
+    const job = jobFor(model, { method: 'shark', depth, seed });
+    const paths = { first, count: 8 };
+    const { values } = await backend.sample(job, paths);
+    expect(widestGap(values, samplePaths(job, paths).values), `depth ${depth}, path ${first}`).toBeLessThan(2e-5);
+  }
+  backend.release();
+});

@@ -1,0 +1,131 @@
+import { describe, expect, test } from 'vitest';
+import { CheckError, DeviceError, InputError, RunError } from '../../src/errors.js';
+import { onGpu, realDevice, tampered } from '../support/gpu.js';
+import { bundled, failureOf, LORENZ, modelFile, sde } from '../support/models.js';
+import { expectMean, expectNear, expectVariance, range } from '../support/statistics.js';
+
+describe('a faulty kernel fails the run', () => {
+  // Each constant appears in the kernel once, so a test can change that one term.
+  const model = sde({ X: 1 }, 'dX = (0.8125 - X^3 + sin(X))*dt + dW', {
+    time: { end: 1, every: 0.25 },
+    observe: { X: 'X', Y: '1.4375*X^2' },
+  });
+  const options = { method: 'spark', paths: 10_000, step: 1 / 16, tol: 1e-3 };
+  const wrapping = (name, signature, body) => (code) =>
+    code.includes(`fn ${name}(`)
+      ? `${code.replace(`fn ${name}(`, `fn true_${name}(`)}\nfn ${name}${signature} { return ${body}; }`
+      : code;
+  const lateLanes = wrapping(
+    'draw',
+    '(path: Path, stream: u32, position: u32, node: u32) -> vec4u',
+    'true_draw(path, stream, position + u32(path.index.x >= 9900u), node)',
+  );
+
+  test('but the same device with its kernels unchanged passes', async () => {
+    const { check } = await onGpu.simulate(model, { ...options, device: tampered((code) => code).device });
+    expect(check).toMatchObject({ paths: 64, passed: true });
+  });
+
+  test.each([
+    ['a drift that is off by 0.1%', (code) => code.replaceAll('0.8125f', '0.8133f')],
+    ['a sine that is off by 2^-11', wrapping('own_sin', '(x: f32) -> f32', 'true_own_sin(x) * (1.0 + 0x1p-11f)')],
+    ['normals that are off by 2e-4', wrapping('to_normals', '(w: vec2u) -> vec2f', 'true_to_normals(w) * 1.0002')],
+    ['an observable that is off by 0.1%', (code) => code.replaceAll('1.4375f', '1.439f')],
+    ['sums that are off by 0.1%', wrapping('powers', '(v: f32) -> vec4f', 'true_powers(v) * 1.001')],
+    ['squares that are off by 1%', wrapping('powers', '(v: f32) -> vec4f', 'true_powers(v) * vec4f(1, 1.01, 1, 1)')],
+    ['no rejections', (code) => code.replaceAll('job.tol', '1e30f')],
+    ['wrong noise in the last 1% of the lanes', lateLanes],
+  ])('with %s', async (_, alter) => {
+    const tampering = tampered(alter);
+    const error = await failureOf(onGpu.simulate(model, { ...options, device: tampering.device }));
+    expect(tampering.count).toBeGreaterThan(0);
+    expect(error).toBeInstanceOf(CheckError);
+    expect(error.message).toMatch(/path \d+ at t = .*\n.*--backend cpu.*\n.*--index \d+/);
+  });
+
+  test('with a drift that is wrong in the fast stepper alone', async () => {
+    const isFast = (code) => code.includes('The fast stepper');
+    const tampering = tampered((code) => (isFast(code) ? code.replaceAll('0.8125f', '0.8225f') : code));
+    const run = onGpu.simulate(model, { method: 'euler', paths: 50_000, step: 1 / 128, device: tampering.device });
+    expect(await failureOf(run)).toBeInstanceOf(CheckError);
+  });
+});
+
+describe('an honest kernel raises no alarm', () => {
+  const digital = modelFile('test/cases/price-greeks.yaml');
+  const zeroTouching = modelFile('test/cases/hard-zero-variance.yaml');
+
+  test.each([
+    [
+      'an oscillator without noise',
+      sde({ X: 1, Y: 0 }, ['dX = Y*dt', 'dY = -X*dt'], { time: { end: 20 } }),
+      { step: 0.05 },
+      1,
+    ],
+    ['Lorenz with noise', LORENZ(1, 20), { step: 0.02, tol: 0.01 }, 6],
+    ['Heston at zero, by qe', zeroTouching, { step: 0.25 }, 12],
+    ['Heston at zero, by euler', zeroTouching, { step: 0.25, method: 'euler' }, 12],
+    ['Heston at zero, by spark', zeroTouching, { step: 0.25, tol: 0.01, method: 'spark' }, 6],
+    ['jumps', bundled('bates'), { step: 1 / 16 }, 12],
+    ['barriers', bundled('barrier'), { step: 1 / 16 }, 12],
+    ['digitals with sensitivities', digital, { step: 1 / 4, sensitivity: ['S0', 'sigma'] }, 12],
+    ['a stiff start', modelFile('test/cases/hard-stiff-start.yaml'), { step: 0.25, tol: 0.01 }, 8],
+    ['a switching noise', modelFile('test/cases/hard-switching-volatility.yaml'), { step: 1 / 64 }, 12],
+    ['fast and slow states', modelFile('test/cases/reference/hard-fast-slow.yaml'), { step: 0.05, tol: 0.1 }, 3],
+  ])('on %s', async (_, model, options, seeds) => {
+    for (const seed of range(seeds)) {
+      const { check } = await onGpu.simulate(model, { paths: 256, seed, ...options });
+      expect(check, `seed ${seed}`).toMatchObject({ paths: 64, passed: true });
+    }
+  });
+
+  test('on Lorenz without noise, but it warns that late values mean little', async () => {
+    const { check, warnings } = await onGpu.simulate(LORENZ(0, 40), { paths: 64, step: 0.01 });
+    expect(check.passed).toBe(true);
+    expect(warnings.join()).toMatch(/magnifies small errors/);
+  });
+});
+
+describe('a model that f32 cannot hold gets the right number, or none', () => {
+  const shifted = (observe) => sde({ X: 0 }, 'dX = dW', { observe: { Y: observe } });
+
+  test.each([
+    ['an offset of 1e8', sde({ Y: 1e8 }, 'dY = dt + dW'), 1e8 + 1, 1],
+    ['values of 1e40', sde({ Y: 1e40 }, 'dY = 1e39*dW'), 1e40, 1e78],
+    ['values of 1e-40', sde({ Y: 1e-40 }, 'dY = 1e-41*dW'), 1e-40, 1e-82],
+    ['an observable of 1e40', shifted('1e20*(1e20*X)'), 0, 1e80],
+    ['an observable that cancels', shifted('(X + 1e8) - 1e8'), 0, 1],
+    ['squares that cancel', shifted('(X + 3e3)^2 - 9e6 - 6e3*X'), 1, 2],
+    [
+      'two states that cancel',
+      sde({ A: 1e8, B: 1e8 }, ['dA = 1e4*dW1 + dW2', 'dB = 1e4*dW1'], { observe: { Y: 'A - B' } }),
+      0,
+      1,
+    ],
+    ['a drift that cancels', sde({ Y: 0, B: 0 }, ['dY = ((B + 1e8 + 1) - 1e8)*dt', 'dB = dW']), 1, 1 / 3],
+    ['an underflow on the way', shifted('exp(X - 120)*exp(60)*exp(60)'), Math.exp(0.5), Math.E ** 2 - Math.E],
+    ['a late start', sde({ Y: 0 }, 'dY = (t - 1e8)*dt + dW', { time: { start: 1e8, end: 1e8 + 1 } }), 0.5, 1],
+  ])('%s', async (_, model, mean, variance) => {
+    const outcome = await onGpu.simulate(model, { paths: 20_000, step: 1 / 16, backend: 'auto' }).catch((e) => e);
+    if (outcome instanceof RunError) return expect(outcome.message).toMatch(/--backend cpu/);
+    expectMean(outcome.observables.Y, mean);
+    expectVariance(outcome.observables.Y, variance);
+    if (outcome.backend === 'cpu') expect(outcome.warnings.join()).toMatch(/f32/);
+  });
+
+  test('a tolerance below f32 selects the CPU, and is refused on the GPU', async () => {
+    const [model, options] = [sde({ X: 1 }, 'dX = -X^2*dt'), { method: 'sde9', tol: 1e-12, paths: 2 }];
+    const { backend, warnings, observables } = await onGpu.simulate(model, { ...options, backend: 'auto' });
+    expect([backend, warnings[0]]).toEqual(['cpu', expect.stringMatching(/f32/)]);
+    expectNear(observables.X.mean[1], 0.5, 1e-12);
+    expect(await failureOf(onGpu.simulate(model, options))).toBeInstanceOf(InputError);
+  });
+});
+
+test('a device that is lost during a run is a clear error', async () => {
+  const device = await realDevice();
+  const options = { paths: 200_000, step: 0.25, device, onProgress: () => device.destroy() };
+  const error = await failureOf(onGpu.simulate(bundled('black-scholes'), options));
+  expect(error).toBeInstanceOf(DeviceError);
+  expect(error.message).toMatch(/was lost/);
+});

@@ -1,0 +1,178 @@
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { GROUP } from '../../src/backend/backend.js';
+import { emptyPiece, runRange } from '../../src/ensemble/chunks.js';
+import { settle } from '../../src/ensemble/options.js';
+import { draft, jobOf, makePlan } from '../../src/ensemble/plan.js';
+import { gpuBackend } from '../../src/gpu/backend.js';
+import { Device } from '../../src/gpu/device.js';
+import { HARDWARE, SOFTWARE } from '../../src/gpu/schedule.js';
+import { device, libraryOn, onGpu, realDevice } from '../support/gpu.js';
+import { bundled, instanceOf, onCpu, sde } from '../support/models.js';
+import { expectNear, expectVariance, range, widestGap } from '../support/statistics.js';
+
+const fast = (tuning = SOFTWARE) => ({ ...tuning, worthStriding: 0 });
+const GENERAL = { ...SOFTWARE, worthStriding: Infinity };
+const timeless = (result) => ({ ...result, seconds: 0 });
+
+/** Runs with the fast stepper, and fails if it was not used. */
+async function striding(model, options, tuning?, own = device) {
+  const compile = vi.spyOn(own, 'compile');
+  const result = await libraryOn(own, fast(tuning)).simulate(model, options);
+  expect(compile.mock.calls.some(([{ wgsl }]) => wgsl.includes('The fast stepper'))).toBe(true);
+  compile.mockRestore();
+  return result;
+}
+
+/** On the same noise, a result differs by rounding and a few marginal decisions: far less than one path's worth. */
+function expectAlike(result, other) {
+  for (const [name, own] of Object.entries(result.observables)) {
+    const twin = other.observables[name];
+    const series = (of) => [
+      [of.mean, of.meanError],
+      [of.variance, of.varianceError],
+      ...Object.values({ ...of.quantiles, ...of.sensitivities }).map(({ value, error }) => [value, error]),
+    ];
+    series(own).forEach(([values, errors], s) => {
+      const [truths, trueErrors] = series(twin)[s];
+      truths.forEach((truth, i) => {
+        const allowed = trueErrors[i] / Math.sqrt(result.paths) + 2e-6 * Math.abs(truth);
+        expectNear(values[i], truth, allowed, `series ${s} of ${name} at output ${i}`);
+        if (s < 2) expectNear(errors[i], trueErrors[i], allowed, `the error of series ${s} of ${name}`);
+      });
+    });
+  }
+  expect(result.failed).toBe(other.failed);
+  expectNear(result.steps.accepted, other.steps.accepted, 1e-4 * other.steps.accepted, 'the count of steps');
+}
+
+/** A few paths reject a step, and so leave the fast stepper. */
+const WELL = sde({ X: 0.5 }, 'dX = (X - X^3)*dt + dW', { observe: { X: 'X', Y: 'exp(-t)*X^2' } });
+const LEAVING = { method: 'shark', step: 1 / 30, tol: 0.015, paths: GROUP + 1002 };
+
+describe('the fast stepper agrees with the general one and the CPU', () => {
+  test.each([
+    ['observing at the end', {}],
+    ['observing rarely', { every: 0.5 }],
+    ['summing at every output', { every: 0.1 }],
+    ['storing values for quantiles', { every: 0.1, quantiles: [0.05, 0.5] }],
+    ['storing values for pairs', { every: 0.1, antithetic: true }],
+    ['with less than a group of paths', { every: 0.1, paths: 1001 }],
+  ])('%s', async (_, own) => {
+    const options = { ...LEAVING, ...own };
+    const reference = await onCpu.simulate(WELL, options);
+    expect(reference.steps.rejected).toBeGreaterThan(0);
+    expectAlike(await libraryOn(device, GENERAL).simulate(WELL, options), reference);
+    for (const tuning of [SOFTWARE, HARDWARE]) expectAlike(await striding(WELL, options, tuning), reference);
+  });
+
+  test.each([
+    ['two noises over many windows', 'cir', { step: 0.01, tol: 0.01, end: 3, paths: GROUP }],
+    ['three noises', 'basket', { step: 0.05 }],
+    ['jumps', 'merton', { step: 0.05, set: { lambda: 0.1 } }],
+    ['fixings and a sensitivity', 'asian', { step: 0.05, sensitivity: ['sigma'] }],
+  ])('with %s', async (_, name, own) => {
+    const options = { paths: GROUP + 10, ...own };
+    expectAlike(await striding(bundled(name), options), await onCpu.simulate(bundled(name), options));
+  });
+
+  test('on SwiftShader, a second compiler', async () => {
+    vi.stubEnv('SDEGPU_ADAPTER', 'swiftshader');
+    const second = new Device(await realDevice().finally(vi.unstubAllEnvs));
+    onTestFinished(() => second.gpu.destroy());
+    const options = { ...LEAVING, every: 0.1 };
+    const result = await striding(WELL, options, SOFTWARE, second);
+    expect(result.device.name).toBe('SwiftShader');
+    expectAlike(result, await onCpu.simulate(WELL, options));
+  });
+
+  test.each([false, true])('in the paths that --keep-going leaves out (antithetic: %s)', async (antithetic) => {
+    const model = sde({ X: 2 }, 'dX = dW', { time: { end: 1, every: 0.125 }, observe: { root: 'sqrt(X)' } });
+    const options = { method: 'euler', step: 1 / 16, paths: GROUP + 500, keepGoing: true, antithetic };
+    const [result, reference] = [await striding(model, options), await onCpu.simulate(model, options)];
+    expect(result.failed).toBeGreaterThan(50);
+    expectAlike(result, reference);
+    expectAlike(await libraryOn(device, GENERAL).simulate(model, options), reference);
+    const failure = ({ warnings }) => warnings.filter((warning) => warning.includes('left out'));
+    expect(failure(result)).toEqual([failure(reference)[0]]);
+  });
+});
+
+describe('a run repeats', () => {
+  const options = { ...LEAVING, every: 0.1, paths: 5 * GROUP + 7 };
+
+  test('bit for bit, wherever its dispatches are cut', async () => {
+    const first = timeless(await striding(WELL, options));
+    expect(timeless(await striding(WELL, options))).toEqual(first);
+    expect(timeless(await striding(WELL, options, { ...SOFTWARE, operations: 1e9 }))).toEqual(first);
+  });
+
+  test('to 1e-12, wherever its chunks are cut', async () => {
+    const [instance, settings] = [instanceOf(WELL, { every: 0.1 }), settle(options)];
+    const plan = makePlan(draft(instance, settings), { ...options, hitCeiling: false }, settings);
+    const [job, backend] = [jobOf(instance, plan, 'gpu'), gpuBackend(device, fast())];
+    const [whole, parts] = [emptyPiece(job, plan), emptyPiece(job, plan)];
+    await runRange(backend, job, plan, { first: 0, count: plan.paths }, whole);
+    for (const [from, to] of [
+      [3, 5],
+      [0, 1],
+      [5, 6],
+      [1, 3],
+    ]) {
+      const count = Math.min(to * GROUP, plan.paths) - from * GROUP;
+      await runRange(backend, job, plan, { first: from * GROUP, count }, parts);
+    }
+    backend.release();
+    expect({ ...parts.tally, sums: [] }).toEqual({ ...whole.tally, sums: [] });
+    expect(widestGap(parts.tally.sums, whole.tally.sums)).toBeLessThan(1e-12 * plan.paths);
+    expect(parts.findings.paths).toBe(64);
+  });
+
+  test('when its method, tol and step are passed back', async () => {
+    const first = await onGpu.simulate(WELL, { paths: 3000 });
+    const { method, tol, step } = first;
+    const again = await onGpu.simulate(WELL, { paths: 3000, method, tol, step });
+    expect([again.observables, again.steps]).toEqual([first.observables, first.steps]);
+  });
+});
+
+describe('single paths', () => {
+  test.each([false, true])('are the same alone, among others and on the CPU (antithetic: %s)', async (antithetic) => {
+    const options = { ...LEAVING, paths: 1e7, every: 0.1, antithetic };
+    const course = async (on, indices) =>
+      (await on.simulatePaths(WELL, indices, options)).trajectories.find(({ index }) => index === 9999999).observables
+        .X;
+    const alone = await course(onGpu, [9999999]);
+    expect(await course(onGpu, [7, 9999997, 9999999, 9999998, 0])).toEqual(alone);
+    expect(widestGap(alone, await course(onCpu, [9999999]))).toBeLessThan(1e-5);
+  });
+
+  test('are those that the run counts', async () => {
+    const options = { ...LEAVING, paths: 50 };
+    const { trajectories } = await onGpu.simulatePaths(WELL, range(50), options);
+    const sum = trajectories.reduce((total, { observables }) => total + observables.X[1], 0);
+    expectNear((await onGpu.simulate(WELL, options)).observables.X.mean[1], sum / 50, 1e-6);
+  });
+});
+
+test('300,000 steps lose nothing to loop caps or to rounding, in either stepper', async () => {
+  const model = sde({ X: 0, Y: 0 }, ['dX = dt', 'dY = dW'], { time: { end: 30 } });
+  const options = { method: 'euler', step: 1e-4, paths: 32, check: 2 };
+  const { observables, steps } = await striding(model, options);
+  expect([steps.fewest, steps.most]).toEqual([300_000, 300_000]);
+  expectNear(observables.X.mean[1], 30, 1e-5);
+  expectVariance(observables.Y, 30);
+  const [lane, twin] = await Promise.all([onGpu, onCpu].map((on) => on.simulatePaths(model, [5], options)));
+  expectNear(lane.trajectories[0].observables.X[1], 30, 1e-5);
+  expectNear(lane.trajectories[0].observables.Y[1], twin.trajectories[0].observables.Y[1], 1e-3);
+});
+
+test.each([
+  ['black-scholes', { K: [90, 100, 110], sigma: [0.2, 0.4] }],
+  ['heston-call', { rho: [-0.5, 0, 0.5] }],
+])('a sweep of %s compiles nothing after its first point', async (name, values) => {
+  const counts = [];
+  const onProgress = ({ paths }) => paths >= 2000 && counts.push(device.compilations);
+  const { sweep } = await onGpu.sweep(bundled(name), values, { paths: 2000, onProgress });
+  expect(sweep.length).toBeGreaterThan(2);
+  expect(device.compilations).toBe(counts[0]);
+});
