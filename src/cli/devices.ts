@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ADVICE, findAdapters, preferred } from '../node/dawn.js';
+import { explainAbsence, findAdapters, preferred } from '../node/dawn.js';
 import { quietly } from '../node/quiet.js';
 import { columns } from '../report/columns.js';
 import { platform } from './platform.js';
@@ -16,10 +16,11 @@ async function action(): Promise<void> {
     ];
   });
   console.log(columns([...rows, [chosen ? '' : '*', 'cpu', `${platform.cpu.device.name} (f64)`]], () => true));
-  if (!chosen?.facts) return console.log(`\nRuns use the CPU, since there is no WebGPU adapter. ${ADVICE}`);
-  const reason = chosen.facts.software
+  if (!chosen?.facts) return console.log(`\nRuns use the CPU. ${explainAbsence(findings)}`);
+  const merit = chosen.facts.software
     ? 'there is no hardware adapter, and it is the fastest software one found'
     : 'it is a hardware adapter';
+  const reason = process.env.SDEGPU_ADAPTER ? `SDEGPU_ADAPTER is ${chosen.route}` : merit;
   console.log(
     `\nRuns use ${chosen.facts.name}, since ${reason}. SDEGPU_ADAPTER=${findings.map(({ route }) => route).join('|')} picks another.`,
   );

@@ -3,16 +3,23 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { SimulateOptions } from '../ensemble/options.js';
 import { MOST_POINTS, type Sweep } from '../ensemble/sweep.js';
 import { METHODS } from '../methods/methods.js';
-import { plainText } from '../model/typography.js';
+import { plainText, TYPESET_OPERATORS } from '../model/typography.js';
 
 const MOST_INDICES = 1e6;
 
+/** A minus or a dash that was pasted from a document counts as the typed one. */
+const asTyped = (text: string): string =>
+  [...plainText(text)].map((character) => TYPESET_OPERATORS.get(character) ?? character).join('');
+
 export function number(text: string): number {
-  const clean = plainText(text)
+  const clean = asTyped(text)
     .trim()
     .replace(/(?<=\d)_(?=\d)/g, '');
-  const [, above, sign, below] = /^([^^/]+)([/^])([^^/]+)$/.exec(clean) ?? [];
-  if (sign) return sign === '/' ? number(above) / number(below) : number(above) ** number(below);
+  const [, above, below] = /^([^/]+)\/([^/]+)$/.exec(clean) ?? [];
+  if (below) return number(above) / number(below);
+  // As in a model, a power binds tighter than a sign.
+  const [, sign, base, exponent] = /^(-?)([^^/]+)\^([^^/]+)$/.exec(clean) ?? [];
+  if (exponent) return (sign ? -1 : 1) * number(base) ** number(exponent);
   if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(clean)) return Number(clean);
   throw new InvalidArgumentError(
     /\d,\d/.test(clean)
@@ -54,13 +61,15 @@ export function sweepAxis(text: string, earlier: Sweep = {}): Sweep {
 
 /** Numbers, and ranges such as 0-9. */
 export function indices(text: string, earlier: number[] = []): number[] {
-  const ranges = list((item) => {
-    const [from, to = from] = item.split(/(?<=\d)-/).map(number);
-    if (to < from || to - from >= MOST_INDICES)
-      throw new InvalidArgumentError(`A range runs upwards, over at most ${MOST_INDICES} paths.`);
-    return Array.from({ length: to - from + 1 }, (_, i) => from + i);
-  });
-  return [...earlier, ...ranges(text).flat()];
+  const all = [...earlier];
+  for (const item of asTyped(text).split(',')) {
+    const [from, to = from, ...extra] = item.split(/(?<=\d)\s*-/).map(number);
+    if (extra.length || !Number.isSafeInteger(from) || !Number.isSafeInteger(to) || to < from)
+      throw new InvalidArgumentError('An index is a whole number, and a range runs upwards, as in 0-9.');
+    if (all.length + to - from >= MOST_INDICES) throw new InvalidArgumentError(`The limit is ${MOST_INDICES} paths.`);
+    for (let index = from; index <= to; index++) all.push(index);
+  }
+  return all;
 }
 
 export function addOverrides(command: Command): Command {

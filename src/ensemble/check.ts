@@ -11,6 +11,8 @@ import { sumsPerCell, type Gauge } from '../backend/tally.js';
 import { ACCEPT, HOLDS_JUMP, Input, TOO_ROUGH } from '../cpu/compile.js';
 import { STOP, Walker } from '../cpu/walker.js';
 import { timeOf } from '../program/grid.js';
+import { isDiscontinuous } from '../program/structure.js';
+import { inOrder } from '../symbolic/node.js';
 import { average, count, deviation, largest } from './numbers.js';
 import { F32_SPACING } from './precision.js';
 import { inspectedOutputs } from './scout.js';
@@ -126,8 +128,12 @@ export class Checker {
       }
       this.follow(trace, findings);
     }
-    const detail = audits.map((audit) => this.recount(audit)).find(Boolean);
-    return detail ? { path: range.first, time: this.job.times[this.job.times.length - 1], detail } : undefined;
+    for (const audit of audits) {
+      const { output = this.job.times.length - 1 }: Audit & { output?: number } = audit;
+      const detail = this.recount(audit, output);
+      if (detail) return { path: range.first, time: this.job.times[output], detail };
+    }
+    return undefined;
   }
 
   private compare(path: number, stretch: Stretch, findings: Findings): string | undefined {
@@ -179,25 +185,26 @@ export class Checker {
   }
 
   /** Observes and sums a whole group's lanes again, which tests the device's observables and its reduction. */
-  private recount({ lanes, sums }: Audit): string | undefined {
+  private recount({ lanes, sums }: Audit, output: number): string | undefined {
     const { job, gauge } = this;
-    const last = job.times.length - 1;
-    const observed = lanes.map((slots) => this.observe(slots, last));
+    const observed = lanes.map((slots) => this.observe(slots, output));
     const names = job.instance.definition.observables.map(({ name }) => name);
     for (let channel = 0; channel < job.channels && lanes.length; channel++) {
-      const [shift, unit] = [gauge.shifts[last * job.channels + channel], gauge.units[last * job.channels + channel]];
+      const cell = output * job.channels + channel;
+      const [shift, unit] = [gauge.shifts[cell], gauge.units[cell]];
       const values = observed.map((row) => (row[channel] - shift) / unit);
       const reach = largest(values.map(Math.abs));
+      const typical = Math.hypot(average(values), deviation(values));
       const blur =
         1e-4 * deviation(values) +
         1e-5 * (Math.abs(shift) / unit + reach) +
-        this.roundingOf(lanes, channel, observed) / unit;
+        this.roundingOf(lanes, output, channel, observed) / unit;
+      // Two lanes may fall on the other side of a payoff's edge.
+      const hasEdge = inOrder([job.program.observation.channels[channel]]).some(isDiscontinuous);
+      const strays = hasEdge && lanes.length > 100 ? 2 / lanes.length : 0;
       for (const power of [1, 2]) {
         const expected = average(values.map((value) => value ** power));
-        // Two lanes may fall on the other side of a payoff's edge.
-        const allowed =
-          (power === 1 ? blur : blur * (2 * reach + blur)) +
-          (lanes.length > 100 ? (2 * reach ** power) / lanes.length : 0);
+        const allowed = (power === 1 ? blur : blur * (2 * typical + blur)) + strays * reach ** power;
         if (Math.abs(sums[channel * sumsPerCell(job) + power - 1] / lanes.length - expected) <= allowed) continue;
         return `the device's ${power === 1 ? 'mean' : 'variance'} of ${names[channel % names.length]} is not that of its own lanes in f64`;
       }
@@ -206,7 +213,7 @@ export class Checker {
   }
 
   /** How far f32 rounding of the states moves a channel. It matters where large terms cancel, as in a sensitivity. */
-  private roundingOf(lanes: Audit['lanes'], channel: number, observed: readonly number[][]): number {
+  private roundingOf(lanes: Audit['lanes'], output: number, channel: number, observed: readonly number[][]): number {
     const moves = lanes.slice(0, 16).map((slots, lane) => {
       const moved = (s: number): number => {
         const nudged = slots.map((value, i) =>
@@ -214,7 +221,7 @@ export class Checker {
             ? value + ROUNDING * (Math.abs(value) + Number(this.job.system.components[s]?.logarithmic ?? true))
             : value,
         );
-        return Math.abs(this.observe(nudged, this.job.times.length - 1)[channel] - observed[lane][channel]) || 0;
+        return Math.abs(this.observe(nudged, output)[channel] - observed[lane][channel]) || 0;
       };
       return largest(slots.map((_, s) => moved(s)));
     });

@@ -19,6 +19,9 @@ export const MOST_POINTS = 10_000;
 const PILOTED_POINTS = 4;
 /** Each suits every model that those before it suit. */
 const BY_GENERALITY = ['shark', 'slowrk', 'spark', 'qe'];
+const CEILING =
+  'For some of the swept values, the pilot stopped at its cost ceiling before the bias was small enough. ' +
+  'A smaller --step goes further.';
 
 function pointsOf(definition: Definition, sweep: Sweep, { set }: Settings): Record<string, number>[] {
   const axes = Object.entries(sweep).map(([name, values]) => [parameterName(definition, name), values] as const);
@@ -52,9 +55,12 @@ export async function runSweep(
 
   // The noise depends on the root grid, so all points take the finest resolution that a few of them need.
   const shared: Partial<Settings> = { method: method.name };
-  for (const i of settings.error ? [] : new Set([0, ...spreadOut(points.length - 1, PILOTED_POINTS - 1)])) {
+  const warnings = new Set<string>();
+  const isPiloted = !settings.error && !settings.step && !settings.tol;
+  for (const i of isPiloted ? new Set([0, ...spreadOut(points.length - 1, PILOTED_POINTS - 1)]) : []) {
     const point = { ...points[i], method: method.name };
-    const { step, tol } = await resolve(platform.cpu, draft(instanceOf(definition, point), point), point);
+    const { step, tol, hitCeiling } = await resolve(platform.cpu, draft(instanceOf(definition, point), point), point);
+    if (hitCeiling) warnings.add(CEILING);
     shared.step = Math.min(step, shared.step ?? Infinity);
     shared.tol = Math.min(tol, shared.tol ?? Infinity);
   }
@@ -70,7 +76,7 @@ export async function runSweep(
         },
       });
     const result = await run(platform, definition, { ...point, ...shared, onProgress });
-    results.push(reason ? { ...result, methodReason: reason } : result);
+    results.push({ ...result, ...(reason && { methodReason: reason }), warnings: [...warnings, ...result.warnings] });
   }
   return { format: 1, sweep: results };
 }

@@ -1,7 +1,9 @@
 /** Finds WebGPU adapters through Dawn: hardware first, then llvmpipe, then SwiftShader. */
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { InputError } from '../errors.js';
 import { adapterFacts, type AdapterFacts } from '../gpu/device.js';
+import { harmless } from '../model/diagnostic.js';
 
 export interface Finding {
   /** What `SDEGPU_ADAPTER` calls this way of getting an adapter. */
@@ -66,7 +68,7 @@ const ROUTES: readonly Route[] = [
 /** The process crashes if one of these is collected while its adapter lives. */
 const instances: GPU[] = [];
 
-export const ADVICE = isLinux
+const ADVICE = isLinux
   ? "For the fast path install your GPU's Vulkan driver, or without a GPU: apt-get install libegl1 libegl-mesa0 libgles2 libgl1-mesa-dri"
   : "For the fast path install or update your GPU's driver.";
 
@@ -102,6 +104,9 @@ export function preferred(findings: readonly Finding[]): Finding | undefined {
 /** Unless `all` are wanted, it stops as soon as no later route could be better. */
 export async function findAdapters(all: boolean, hush: Hush): Promise<Finding[]> {
   const only = process.env.SDEGPU_ADAPTER;
+  const names = [...ROUTES.map(({ name }) => name), 'none'];
+  if (only && !names.includes(only))
+    throw new InputError(`SDEGPU_ADAPTER must be one of ${names.join(', ')}, not "${harmless(only)}".`);
   const findings: Finding[] = [];
   for (const route of ROUTES) {
     findings.push(
@@ -115,12 +120,20 @@ export async function findAdapters(all: boolean, hush: Hush): Promise<Finding[]>
   return findings;
 }
 
+/** Why `findings` hold no adapter, and what would help. */
+export function explainAbsence(findings: readonly Finding[]): string {
+  const only = process.env.SDEGPU_ADAPTER;
+  const unloadable = findings.find(({ problem }) => problem?.startsWith('Dawn'))?.problem;
+  if (unloadable) return `${unloadable}. Reinstalling sdegpu may help.`;
+  if (!only) return `No WebGPU adapter was found. ${ADVICE}`;
+  const problem = findings.find(({ route }) => route === only)?.problem;
+  return `SDEGPU_ADAPTER is ${only}${problem ? ` (${problem})` : ''}. Unset it to look for any adapter.`;
+}
+
 export async function openDevice(hush: Hush): Promise<GPUDevice | string> {
   const findings = await findAdapters(false, hush);
   const adapter = preferred(findings)?.adapter;
-  const unloadable = findings.find(({ problem }) => problem?.startsWith('Dawn'))?.problem;
-  if (!adapter)
-    return unloadable ? `${unloadable}. Reinstalling sdegpu may help.` : `No WebGPU adapter was found. ${ADVICE}`;
+  if (!adapter) return explainAbsence(findings);
   return hush(() => adapter.requestDevice()).catch(
     (error: Error) => `The WebGPU adapter gave no device (${error.message}). ${ADVICE}`,
   );

@@ -4,9 +4,13 @@ import {
   closeSync,
   constants,
   existsSync,
+  fchmodSync,
+  fstatSync,
   fsyncSync,
+  lstatSync,
   openSync,
   readdirSync,
+  readlinkSync,
   readSync,
   realpathSync,
   renameSync,
@@ -14,7 +18,7 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../errors.js';
 import type { Definition } from '../model/definition.js';
 import { harmless, nearest } from '../model/diagnostic.js';
@@ -22,18 +26,34 @@ import { LIMITS } from '../model/limits.js';
 import { readDefinition } from '../model/read.js';
 import { packageFile } from './package.js';
 
+const MOST_LINKS = 40;
+
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
   EACCES: 'permission is denied',
   EISDIR: 'it is a folder',
   ENOTDIR: 'part of its path is not a folder',
   ENOSPC: 'the disk is full',
+  EFBIG: 'it would exceed the limit on the size of a file',
+  ENAMETOOLONG: 'its name is too long',
   EROFS: 'the file system is read-only',
 };
 
 export function fileError(doing: string, path: string, error: unknown): InputError {
   const { code = '', message } = error as NodeJS.ErrnoException;
   return new InputError(`Cannot ${doing} ${harmless(path)}: ${CAUSES[code] ?? message}.`, { cause: error });
+}
+
+/** Another process may have made a pipe or a terminal non-blocking. */
+function readWaiting(file: number, into: Buffer): number {
+  for (;;) {
+    try {
+      return readSync(file, into);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    }
+  }
 }
 
 /** Stops one byte past `most`, so that a huge file or an endless pipe is never held. */
@@ -44,7 +64,7 @@ export function readAtMost(path: string, most: number): Uint8Array {
     try {
       for (let size = 0, got = 1; got > 0 && size <= most; size += got) {
         const piece = Buffer.allocUnsafe(Math.min(2 ** 20, most + 1 - size));
-        got = readSync(file, piece);
+        got = readWaiting(file, piece);
         pieces.push(piece.subarray(0, got));
       }
     } finally {
@@ -82,12 +102,18 @@ export function loadModel(name: string): Definition {
 /** A device or a pipe is written in place, and a link through to its target. */
 function destination(path: string): { target: string; draft?: string } {
   if (existsSync(path) && !statSync(path).isFile()) return { target: path };
-  const target = existsSync(path) ? realpathSync(path) : path;
-  return { target, draft: join(dirname(target), `.${basename(target)}.${process.pid}.tmp`) };
+  let target = path;
+  for (let links = 0; lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink(); links++) {
+    if (links === MOST_LINKS) throw new Error('its links form a loop');
+    target = resolve(realpathSync(dirname(target)), readlinkSync(target));
+  }
+  // The name is shortened so that the draft's is never too long.
+  return { target, draft: join(dirname(target), `.${basename(target).slice(0, 50)}.${process.pid}.tmp`) };
 }
 
 /** Finds out now, and not after a long run, that a file cannot be written. */
 export function checkWritable(path: string): void {
+  if (!path) throw new InputError('Cannot write a file with an empty name.');
   try {
     const { target, draft } = destination(path);
     if (path.endsWith('/') || (existsSync(target) && statSync(target).isDirectory()))
@@ -102,11 +128,16 @@ export function checkWritable(path: string): void {
 }
 
 export function writeAtomically(path: string, content: string | Uint8Array): void {
-  const { target, draft } = destination(path);
+  let unfinished: string | undefined;
   try {
+    const { target, draft } = destination(path);
     if (!draft) return writeFileSync(target, content);
-    const file = openSync(draft, 'w', existsSync(target) ? statSync(target).mode : 0o666);
+    const mode = statSync(target, { throwIfNoEntry: false })?.mode;
+    const file = openSync(draft, 'w', mode);
+    unfinished = draft;
     try {
+      // Opening applied the umask.
+      if (mode !== undefined && fstatSync(file).mode !== mode) fchmodSync(file, mode);
       writeFileSync(file, content);
       fsyncSync(file);
     } finally {
@@ -114,7 +145,7 @@ export function writeAtomically(path: string, content: string | Uint8Array): voi
     }
     renameSync(draft, target);
   } catch (error) {
-    if (draft) rmSync(draft, { force: true });
+    if (unfinished) rmSync(unfinished, { force: true });
     throw fileError('write', path, error);
   }
 }
