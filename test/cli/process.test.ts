@@ -128,8 +128,8 @@ test.each(['gpu', 'cpu'])('Ctrl-C ends a run on the %s, and leaves --out as it w
 });
 
 test('a reader that stops early is no error', () => {
-  const line = `${SMALL} --every 0.0002 --backend cpu --format csv | head -n 1`;
-  expect(shell(line)).toMatchObject({ stdout: expect.stringContaining('mean'), stderr: '' });
+  const line = `sdegpu paths decay.yaml --index 0-99 --every 0.002 --step 1 --backend cpu --format csv | head -n 1`;
+  expect(shell(line)).toMatchObject({ stdout: expect.stringContaining('time,'), stderr: '' });
 });
 
 describe('with no adapter', () => {

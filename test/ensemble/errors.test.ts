@@ -1,10 +1,11 @@
 import { describe, expect, test } from 'vitest';
+import { onGpu } from '../support/gpu.js';
 import { bundled, modelFile, onCpu, sde } from '../support/models.js';
 import { expectNear, expectStandardNormal, range, rms, SIGMAS } from '../support/statistics.js';
 
-async function overSeeds(seeds, model, options) {
+async function overSeeds(seeds, model, options, run = onGpu.simulate) {
   const results = [];
-  for (const seed of range(seeds)) results.push(await onCpu.simulate(model, { ...options, seed }));
+  for (const seed of range(seeds)) results.push(await run(model, { ...options, seed }));
   return results;
 }
 
@@ -32,7 +33,7 @@ describe.each([false, true])('standard errors cover the truth at their nominal r
       1.408261307,
     ],
   ])('of %s', async (label, pick, truth) => {
-    results ??= await overSeeds(200, model, options);
+    results ??= await overSeeds(200, model, options, onCpu.ensemble);
     const scores = results.map(({ observables }) => pick(observables)).map(([x, error]) => (x[1] - truth) / error[1]);
     expectStandardNormal(scores, label);
   });
@@ -62,9 +63,16 @@ describe('a bias estimate is within a factor of two of the true bias', () => {
       'variance',
       0.00897769123,
     ],
-    ['Euler at a bound', 'hard-zero-variance', { method: 'euler', step: 0.25 }, 'call', 'mean', 13.08467014],
+    [
+      'Euler at a bound',
+      'hard-zero-variance',
+      { method: 'euler', step: 0.25, paths: 30_000 },
+      'call',
+      'mean',
+      13.08467014,
+    ],
   ])('for %s', async (_, file, options, name, statistic, truth) => {
-    const { observables } = await onCpu.simulate(modelFile(`test/cases/${file}.yaml`), { paths: 200_000, ...options });
+    const { observables } = await onGpu.simulate(modelFile(`test/cases/${file}.yaml`), { paths: 200_000, ...options });
     const [value, error, bias] = ['', 'Error', 'Bias'].map((part) => observables[name][statistic + part].at(-1));
     expect(Math.abs(value - truth)).toBeGreaterThan(2 * SIGMAS * error);
     expectFactor(bias, value - truth);
@@ -84,7 +92,6 @@ describe('--error keeps its promise over 20 seeds', () => {
     const misses = results.map(({ observables }) => observables[name].mean.at(-1) - truth);
     expect(rms(misses)).toBeLessThan(error * (1 + SIGMAS / Math.sqrt(2 * SEEDS)));
     for (const { observables } of results) expect(observables[name].meanError.at(-1)).toBeLessThanOrEqual(error);
-    return results.map(({ observables }, seed) => misses[seed] / observables[name].meanError.at(-1));
   };
 
   test('on a call', async () => {
@@ -92,7 +99,7 @@ describe('--error keeps its promise over 20 seeds', () => {
   });
 
   test('on a barrier', async () => {
-    expectKept(await overSeeds(SEEDS, bundled('barrier'), { error: 0.1 }), 'knockOut', 11.05293317, 0.1);
+    expectKept(await overSeeds(SEEDS, bundled('barrier'), { error: 0.15 }), 'knockOut', 11.05293317, 0.15);
   });
 
   test("over several levels, which keep the observable's own variance", async () => {

@@ -15,13 +15,13 @@ const WORDS = ['c.x', 'c.y', 'c.z', 'c.w'];
 
 test("Philox gives Random123's known answers", async () => {
   const pick = (part) => KNOWN_ANSWERS.map((row) => `vec${row[part].length}u(${row[part].map((w) => `${w}u`)})`);
-  const body = `let c = philox(array(${pick(0)})[id.x], array(${pick(1)})[id.x]);`;
+  const body = `let c = philox(array(${pick(0)})[row], array(${pick(1)})[row]);`;
   expect([...(await runWgsl([[], [], []], body, WORDS))]).toEqual(KNOWN_ANSWERS.flatMap((row) => row[2]));
 });
 
 test("Philox's products of halves carry as whole ones do", async () => {
   const rows = range(8192).map(() => []);
-  const words = await runWgsl(rows, 'let c = philox(vec4u(id.x, 1u, ~id.x, 2u), vec2u(3u, id.x));', WORDS);
+  const words = await runWgsl(rows, 'let c = philox(vec4u(row, 1u, ~row, 2u), vec2u(3u, row));', WORDS);
   expect([...words]).toEqual(rows.flatMap((_, i) => plainPhilox([i, 1, ~i >>> 0, 2], [3, i])));
 });
 

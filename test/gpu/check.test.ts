@@ -8,18 +8,14 @@ describe('a faulty kernel fails the run', () => {
   // Each constant appears in the kernel once, so a test can change that one term.
   const model = sde({ X: 1 }, 'dX = (0.8125 - X^3 + sin(X))*dt + dW', {
     time: { end: 1, every: 0.25 },
-    observe: { X: 'X', Y: '1.4375*X^2' },
+    observe: { X: 'X', Y: '1.4375*X^2', early: '2.5625*X*max(0.9 - t, 0)' },
   });
   const options = { method: 'spark', paths: 10_000, step: 1 / 16, tol: 1e-3 };
   const wrapping = (name, signature, body) => (code) =>
     code.includes(`fn ${name}(`)
       ? `${code.replace(`fn ${name}(`, `fn true_${name}(`)}\nfn ${name}${signature} { return ${body}; }`
       : code;
-  const lateLanes = wrapping(
-    'draw',
-    '(path: Path, stream: u32, position: u32, node: u32) -> vec4u',
-    'true_draw(path, stream, position + u32(path.index.x >= 9900u), node)',
-  );
+  const lateLanes = wrapping('path_of', '(lane: u32) -> Path', 'true_path_of(lane + u32(job.first.x + lane >= 9900u))');
 
   test('but the same device with its kernels unchanged passes', async () => {
     const { check } = await onGpu.simulate(model, { ...options, device: tampered((code) => code).device });
@@ -31,13 +27,14 @@ describe('a faulty kernel fails the run', () => {
     ['a sine that is off by 2^-11', wrapping('own_sin', '(x: f32) -> f32', 'true_own_sin(x) * (1.0 + 0x1p-11f)')],
     ['normals that are off by 2e-4', wrapping('to_normals', '(w: vec2u) -> vec2f', 'true_to_normals(w) * 1.0002')],
     ['an observable that is off by 0.1%', (code) => code.replaceAll('1.4375f', '1.439f')],
+    ['an observable that is off by 1% before the end', (code) => code.replaceAll('2.5625f', '2.59f')],
     ['sums that are off by 0.1%', wrapping('powers', '(v: f32) -> vec4f', 'true_powers(v) * 1.001')],
     ['squares that are off by 1%', wrapping('powers', '(v: f32) -> vec4f', 'true_powers(v) * vec4f(1, 1.01, 1, 1)')],
     ['no rejections', (code) => code.replaceAll('job.tol', '1e30f')],
     ['wrong noise in the last 1% of the lanes', lateLanes],
   ])('with %s', async (_, alter) => {
     const tampering = tampered(alter);
-    const error = await failureOf(onGpu.simulate(model, { ...options, device: tampering.device }));
+    const error = await failureOf(onGpu.ensemble(model, { ...options, device: tampering.device }));
     expect(tampering.count).toBeGreaterThan(0);
     expect(error).toBeInstanceOf(CheckError);
     expect(error.message).toMatch(/path \d+ at t = .*\n.*--backend cpu.*\n.*--index \d+/);
@@ -74,13 +71,13 @@ describe('an honest kernel raises no alarm', () => {
     ['fast and slow states', modelFile('test/cases/reference/hard-fast-slow.yaml'), { step: 0.05, tol: 0.1 }, 3],
   ])('on %s', async (_, model, options, seeds) => {
     for (const seed of range(seeds)) {
-      const { check } = await onGpu.simulate(model, { paths: 256, seed, ...options });
+      const { check } = await onGpu.ensemble(model, { paths: 256, seed, ...options });
       expect(check, `seed ${seed}`).toMatchObject({ paths: 64, passed: true });
     }
   });
 
   test('on Lorenz without noise, but it warns that late values mean little', async () => {
-    const { check, warnings } = await onGpu.simulate(LORENZ(0, 40), { paths: 64, step: 0.01 });
+    const { check, warnings } = await onGpu.ensemble(LORENZ(0, 40), { paths: 64, step: 0.01 });
     expect(check.passed).toBe(true);
     expect(warnings.join()).toMatch(/magnifies small errors/);
   });
@@ -106,7 +103,7 @@ describe('a model that f32 cannot hold gets the right number, or none', () => {
     ['an underflow on the way', shifted('exp(X - 120)*exp(60)*exp(60)'), Math.exp(0.5), Math.E ** 2 - Math.E],
     ['a late start', sde({ Y: 0 }, 'dY = (t - 1e8)*dt + dW', { time: { start: 1e8, end: 1e8 + 1 } }), 0.5, 1],
   ])('%s', async (_, model, mean, variance) => {
-    const outcome = await onGpu.simulate(model, { paths: 20_000, step: 1 / 16, backend: 'auto' }).catch((e) => e);
+    const outcome = await onGpu.ensemble(model, { paths: 20_000, step: 1 / 16, backend: 'auto' }).catch((e) => e);
     if (outcome instanceof RunError) return expect(outcome.message).toMatch(/--backend cpu/);
     expectMean(outcome.observables.Y, mean);
     expectVariance(outcome.observables.Y, variance);

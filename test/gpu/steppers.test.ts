@@ -12,12 +12,11 @@ import { expectNear, expectVariance, range, widestGap } from '../support/statist
 
 const fast = (tuning = SOFTWARE) => ({ ...tuning, worthStriding: 0 });
 const GENERAL = { ...SOFTWARE, worthStriding: Infinity };
-const timeless = (result) => ({ ...result, seconds: 0 });
 
 /** Runs with the fast stepper, and fails if it was not used. */
 async function striding(model, options, tuning?, own = device) {
   const compile = vi.spyOn(own, 'compile');
-  const result = await libraryOn(own, fast(tuning)).simulate(model, options);
+  const result = await libraryOn(own, fast(tuning)).ensemble(model, options);
   expect(compile.mock.calls.some(([{ wgsl }]) => wgsl.includes('The fast stepper'))).toBe(true);
   compile.mockRestore();
   return result;
@@ -59,9 +58,9 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     ['with less than a group of paths', { every: 0.1, paths: 1001 }],
   ])('%s', async (_, own) => {
     const options = { ...LEAVING, ...own };
-    const reference = await onCpu.simulate(WELL, options);
+    const reference = await onCpu.ensemble(WELL, options);
     expect(reference.steps.rejected).toBeGreaterThan(0);
-    expectAlike(await libraryOn(device, GENERAL).simulate(WELL, options), reference);
+    expectAlike(await libraryOn(device, GENERAL).ensemble(WELL, options), reference);
     for (const tuning of [SOFTWARE, HARDWARE]) expectAlike(await striding(WELL, options, tuning), reference);
   });
 
@@ -72,7 +71,7 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     ['fixings and a sensitivity', 'asian', { step: 0.05, sensitivity: ['sigma'] }],
   ])('with %s', async (_, name, own) => {
     const options = { paths: GROUP + 10, ...own };
-    expectAlike(await striding(bundled(name), options), await onCpu.simulate(bundled(name), options));
+    expectAlike(await striding(bundled(name), options), await onCpu.ensemble(bundled(name), options));
   });
 
   test('on SwiftShader, a second compiler', async () => {
@@ -82,16 +81,16 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     const options = { ...LEAVING, every: 0.1 };
     const result = await striding(WELL, options, SOFTWARE, second);
     expect(result.device.name).toBe('SwiftShader');
-    expectAlike(result, await onCpu.simulate(WELL, options));
+    expectAlike(result, await onCpu.ensemble(WELL, options));
   });
 
   test.each([false, true])('in the paths that --keep-going leaves out (antithetic: %s)', async (antithetic) => {
     const model = sde({ X: 2 }, 'dX = dW', { time: { end: 1, every: 0.125 }, observe: { root: 'sqrt(X)' } });
     const options = { method: 'euler', step: 1 / 16, paths: GROUP + 500, keepGoing: true, antithetic };
-    const [result, reference] = [await striding(model, options), await onCpu.simulate(model, options)];
+    const [result, reference] = [await striding(model, options), await onCpu.ensemble(model, options)];
     expect(result.failed).toBeGreaterThan(50);
     expectAlike(result, reference);
-    expectAlike(await libraryOn(device, GENERAL).simulate(model, options), reference);
+    expectAlike(await libraryOn(device, GENERAL).ensemble(model, options), reference);
     const failure = ({ warnings }) => warnings.filter((warning) => warning.includes('left out'));
     expect(failure(result)).toEqual([failure(reference)[0]]);
   });
@@ -101,9 +100,9 @@ describe('a run repeats', () => {
   const options = { ...LEAVING, every: 0.1, paths: 5 * GROUP + 7 };
 
   test('bit for bit, wherever its dispatches are cut', async () => {
-    const first = timeless(await striding(WELL, options));
-    expect(timeless(await striding(WELL, options))).toEqual(first);
-    expect(timeless(await striding(WELL, options, { ...SOFTWARE, operations: 1e9 }))).toEqual(first);
+    const first = await striding(WELL, options);
+    expect(await striding(WELL, options)).toEqual(first);
+    expect(await striding(WELL, options, { ...SOFTWARE, operations: 1e9 })).toEqual(first);
   });
 
   test('to 1e-12, wherever its chunks are cut', async () => {

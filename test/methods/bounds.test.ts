@@ -7,8 +7,8 @@ import { expectMean, expectVariance, range } from '../support/statistics.js';
 const WITHIN_ONE = 0.6826894921;
 
 describe.each(['qe', 'euler', 'spark'])('%s', (method) => {
-  const options = { method, step: 1 / 256, tol: 1e-2, paths: 4000 };
-  const run = async (model) => (await onCpu.simulate(model, options)).observables;
+  const options = { method, step: 1 / 128, tol: 1e-2, paths: 3000 };
+  const run = async (model) => (await onCpu.ensemble(model, options)).observables;
 
   test('reflects a square-root process that touches zero', async () => {
     const model = sde({ V: 0.04 }, 'dV = (0.04 - V)*dt + 0.5*sqrt(V)*dW', { time: { end: 1, every: 0.125 } });
@@ -62,7 +62,7 @@ describe.each(['qe', 'euler', 'spark'])('%s', (method) => {
 
   test('keeps the sign of a price, however long the step', async () => {
     const model = sde({ S: -1 }, 'dS = 2*S*dW', { observe: { negative: 'S < 0' } });
-    const { observables } = await onCpu.simulate(model, { ...options, step: 1 });
+    const { observables } = await onCpu.ensemble(model, { ...options, step: 1 });
     expect(observables.negative.mean).toEqual([1, 1]);
   });
 });

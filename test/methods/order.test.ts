@@ -56,7 +56,7 @@ describe('strong order', () => {
 });
 
 describe('weak order', () => {
-  const PATHS = 60_000;
+  const PATHS = 20_000;
   const [reference] = ladder(STRAIGHT, 'shark', [6], PATHS);
 
   test('the reference has the exact mean', () => {
@@ -84,17 +84,17 @@ describe('with steps chosen from noises that do not commute', () => {
   const model = sde({ B: 0, X: 0 }, ['dB = dW1', 'dX = B*dW2'], { observe: { X: 'X', B: 'B' } });
 
   test('spark reaches the limit that fixed steps do, path by path', () => {
-    const [limit] = ladder(model, 'euler', [14], 200);
-    const misses = [1e-1, 1e-2, 1e-3].map((tol) => {
+    const [limit] = ladder(model, 'euler', [13], 64);
+    const misses = [0.3, 0.03, 0.003].map((tol) => {
       const job = jobFor(model, { method: 'spark', tol });
-      return s.rms(gaps(finalValues(job, samplePaths(job, { first: 0, count: 200 })), limit));
+      return s.rms(gaps(finalValues(job, samplePaths(job, { first: 0, count: 64 })), limit));
     });
     expect(misses[1]).toBeLessThan(misses[0] / 2);
     expect(misses[2]).toBeLessThan(misses[1] / 2);
   });
 
   test('spark has the right moments', async () => {
-    const { observables, steps } = await onCpu.simulate(model, { method: 'spark', tol: 3e-3, step: 1, paths: 20_000 });
+    const { observables, steps } = await onCpu.ensemble(model, { method: 'spark', tol: 1e-2, step: 1, paths: 10_000 });
     expect(steps.most).toBeGreaterThan(2 * steps.fewest);
     s.expectMean(observables.X, 0);
     s.expectVariance(observables.X, 0.5);

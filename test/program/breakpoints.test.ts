@@ -3,7 +3,7 @@ import { failureOf, onCpu, sde } from '../support/models.js';
 import { expectNear } from '../support/statistics.js';
 
 const endOf = async (model, options) =>
-  (await onCpu.simulate(model, { paths: 2, step: 10, ...options })).observables.X.mean.at(-1);
+  (await onCpu.ensemble(model, { paths: 2, step: 10, ...options })).observables.X.mean.at(-1);
 
 test.each([
   ['t > 0.3', 0.7],
@@ -24,7 +24,7 @@ test.each([
 
 test('a sensitivity to the time of a switch is right', async () => {
   const model = sde({ X: 0 }, 'dX = 3*(t > on)*dt', { parameters: { on: 0.37 } });
-  const { observables } = await onCpu.simulate(model, { paths: 2, step: 1, sensitivity: ['on'] });
+  const { observables } = await onCpu.ensemble(model, { paths: 2, step: 1, sensitivity: ['on'] });
   expectNear(observables.X.sensitivities.on.value[1], -3, 1e-9);
 });
 
@@ -46,7 +46,7 @@ test.each([
   [0.0999, 20],
   [0.03, 40],
 ])('--step %d splits ten outputs into %i steps', async (step, steps) => {
-  const result = await onCpu.simulate(sde({ X: 0 }, 'dX = dW'), { paths: 2, every: 0.1, step });
+  const result = await onCpu.ensemble(sde({ X: 0 }, 'dX = dW'), { paths: 2, every: 0.1, step });
   expect(result.steps.most).toBe(steps);
 });
 

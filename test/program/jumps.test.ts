@@ -5,7 +5,7 @@ import { expectMean, expectVariance, range, widestGap } from '../support/statist
 const jumping = (rate, mark = 'uniform(1, 1.5)', rest = {}) =>
   sde({ X: 0 }, 'dX = J*dN', { jumps: { N: { rate, marks: { J: mark } } }, ...rest });
 const run = async (model, options = {}) =>
-  (await onCpu.simulate(model, { paths: 10_000, step: 1, ...options })).observables;
+  (await onCpu.ensemble(model, { paths: 10_000, step: 1, ...options })).observables;
 
 test.each([
   ['normal(1, 2)', 1, 5],

@@ -19,7 +19,7 @@ test.each(KNOWN_ANSWERS)('known answer %#', (counter, key, output) => {
 });
 
 test('products of halves carry as whole ones do', () => {
-  const agrees = (counter, key) => expect(hostPhilox(counter, key)).toEqual(plainPhilox(counter, key));
+  const agrees = (counter, key) => String(hostPhilox(counter, key)) === String(plainPhilox(counter, key));
   fc.assert(fc.property(fc.tuple(word, word, word, word), fc.tuple(word, word), agrees), { seed: 1, numRuns: 3000 });
 });
 

@@ -1,11 +1,12 @@
 import { afterAll } from 'vitest';
-import { cpuBackend } from '../../src/cpu/backend.js';
+import { cut } from '../../src/backend/backend.js';
+
 import { Device } from '../../src/gpu/device.js';
-import { library as wgslLibrary } from '../../src/gpu/shaders.js';
+import { TABLE_VECTORS, library as wgslLibrary } from '../../src/gpu/shaders.js';
 import { Workspace } from '../../src/gpu/workspace.js';
-import { library } from '../../src/library.js';
+
 import { openDevice } from '../../src/node/dawn.js';
-import { jobFor, sde } from './models.js';
+import { jobFor, libraryFor, sde } from './models.js';
 
 export async function realDevice() {
   const opened = await openDevice((action) => action());
@@ -18,14 +19,7 @@ export const device = new Device(await realDevice());
 afterAll(() => device.gpu.destroy());
 
 /** The library on a device. It does not fall back to the CPU unless a test asks for `auto`. */
-export function libraryOn(own, tuning?) {
-  const { simulate, simulatePaths, sweep } = library({ cpu: cpuBackend('CPU'), device: async () => own, tuning });
-  return {
-    simulate: (model, options = {}) => simulate(model, { backend: 'gpu', ...options }),
-    simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend: 'gpu', ...options }),
-    sweep: (model, values, options = {}) => sweep(model, values, { backend: 'gpu', ...options }),
-  };
-}
+export const libraryOn = (own, tuning?) => libraryFor('gpu', own, tuning);
 
 export const onGpu = libraryOn(device);
 
@@ -47,24 +41,32 @@ export function tampered(alter) {
 }
 
 /**
- * Runs `body` once for each row of four numbers, with the shaders' own functions at hand. It reads the row as `x`, and
- * its `outputs` expressions are words. Returns them row by row.
+ * Runs `body` once for each row of four numbers, with the shaders' own functions at hand. It reads the numbers as `x`
+ * and their place as `row`, and its `outputs` expressions are words. Returns them row by row.
  */
 export async function runWgsl(rows, body, outputs) {
   const wgsl = `${wgslLibrary(jobFor(sde({ X: 0 }, 'dX = dW')))}
     @compute @workgroup_size(WORKGROUP)
     fn main(@builtin(global_invocation_id) id: vec3u) {
-      if id.x >= ${rows.length}u { return; }
+      job = uniforms;
+      if id.x >= job.count { return; }
+      let row = job.first.x + id.x;
       let x = table[id.x];
       ${body}
       ${outputs.map((word, i) => `values[id.x * ${outputs.length}u + ${i}u] = ${word};`).join('\n')}
     }`;
   const workspace = new Workspace(device);
-  const words = rows.length * outputs.length;
-  workspace.writeTable(Float32Array.from(rows.flatMap((row) => [0, 1, 2, 3].map((i) => row[i] ?? 0))));
-  workspace.reserve('values', words);
-  workspace.dispatch(await device.compile({ wgsl, buffers: ['table', 'values'] }), rows.length);
-  const result = await workspace.read({ buffer: 'values', at: 0, words });
+  const kernel = await device.compile({ wgsl, buffers: ['table', 'values'] });
+  const result = new Uint32Array(rows.length * outputs.length);
+  for (const { first, count } of cut({ first: 0, count: rows.length }, TABLE_VECTORS)) {
+    const numbers = rows.slice(first, first + count).flatMap((row) => [0, 1, 2, 3].map((i) => row[i] ?? 0));
+    const words = count * outputs.length;
+    workspace.writeTable(Float32Array.from(numbers));
+    workspace.reserve('values', words);
+    workspace.set({ firstLow: first, count });
+    workspace.dispatch(kernel, count);
+    result.set(await workspace.read({ buffer: 'values', at: 0, words }), first * outputs.length);
+  }
   workspace.destroy();
   return result;
 }

@@ -2,7 +2,11 @@ import { readFileSync } from 'node:fs';
 import { parseModel } from '../../src/api.js';
 import { makeJob } from '../../src/backend/job.js';
 import { cpuBackend } from '../../src/cpu/backend.js';
+import { emptyPiece, runRange } from '../../src/ensemble/chunks.js';
+import { settle } from '../../src/ensemble/options.js';
 import { findScales } from '../../src/ensemble/scales.js';
+import { planRun, withRun } from '../../src/ensemble/simulate.js';
+import { summarise } from '../../src/ensemble/summary.js';
 import { library } from '../../src/library.js';
 import { instantiate } from '../../src/model/instance.js';
 import { readDefinition } from '../../src/model/read.js';
@@ -31,13 +35,30 @@ export const finalValues = (job, { values }, channel = 0) => {
   return Array.from<number>(values.subarray(first, first + paths));
 };
 
-/** The library on the calling thread, with no adapter. */
-const { simulate, simulatePaths, sweep } = library({ cpu: cpuBackend('CPU'), device: async () => 'No adapter.' });
-export const onCpu = {
-  simulate: (model, options = {}) => simulate(model, { backend: 'cpu', ...options }),
-  simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend: 'cpu', ...options }),
-  sweep: (model, values, options = {}) => sweep(model, values, { backend: 'cpu', ...options }),
-};
+/** The library with `backend` as its default, and the CPU on the calling thread. */
+export function libraryFor(backend, device, tuning?) {
+  const platform = { cpu: cpuBackend('CPU'), device: async () => device, tuning };
+  const { simulate, simulatePaths, sweep } = library(platform);
+  return {
+    simulate: (model, options = {}) => simulate(model, { backend, ...options }),
+    simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend, ...options }),
+    sweep: (model, values, options = {}) => sweep(model, values, { backend, ...options }),
+    /** `simulate` without the bias estimate, which is most of the cost of a small run. */
+    async ensemble(model, options) {
+      const settings = settle({ backend, ...options });
+      const { set, end, every, paths } = settings;
+      const instance = instanceOf(model, { set, end, every });
+      const plan = await planRun(platform, instance, settings);
+      return withRun(platform, instance, plan, settings, async ({ job, engine, origin }) => {
+        const piece = emptyPiece(job, plan);
+        await runRange(engine.backend, job, plan, { first: 0, count: paths }, piece);
+        return summarise(job, plan, piece, origin, 0);
+      });
+    },
+  };
+}
+
+export const onCpu = libraryFor('cpu', 'These tests have no adapter.');
 
 /** The error that a run must end with. */
 export const failureOf = (run) =>
