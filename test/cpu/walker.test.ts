@@ -4,12 +4,13 @@ import { ACCEPT, Input, TOO_ROUGH } from '../../src/cpu/compile.js';
 import { Walker } from '../../src/cpu/walker.js';
 import { PathError } from '../../src/errors.js';
 import { failureOf, jobFor, onCpu, sde } from '../support/models.js';
-import { expectNear, expectVariance, widestGap } from '../support/statistics.js';
+import { expectNear, expectVariance, range, widestGap } from '../support/statistics.js';
 
 test('whatever steps are rejected, a path covers its time once and sees the same noise', () => {
   const model = sde({ B: 0, A: 0, T: 0 }, ['dB = dW', 'dA = B*dt', 'dT = 2*t*dt']);
+  const jobs = range(5).map((depth) => jobFor(model, { method: 'shark', step: 0.25, depth }));
   const endOf = (path, depth, rejections) => {
-    const walker = new Walker(jobFor(model, { method: 'shark', step: 0.25, depth }));
+    const walker = new Walker(jobs[depth]);
     const pending = [...rejections];
     walker.supervisor = () => (pending.pop() && walker.inputs[Input.halvings] < 20 ? TOO_ROUGH : ACCEPT);
     expect(walker.start(path) && walker.visit(1)).toBe(true);
@@ -30,20 +31,20 @@ test('an explosion is placed where it happens', async () => {
 
 test('trouble in a trial step is only a rejection', async () => {
   const model = sde({ X: 1 }, 'dX = -20*log(2*X)*dt');
-  const { observables, steps } = await onCpu.simulate(model, { paths: 2, step: 1, tol: 1e-6 });
+  const { observables, steps } = await onCpu.ensemble(model, { paths: 2, step: 1, tol: 1e-6 });
   expect(steps.rejected).toBeGreaterThan(0);
   expectNear(observables.X.mean[1], 0.5, 1e-5);
 });
 
 test('the branch that is not taken never fails a path', async () => {
   const model = sde({ X: 0, Y: 0 }, ['dX = dW', 'dY = if(X > 0, sqrt(X) + 0*log(X), 0)*dt']);
-  const { failed, observables } = await onCpu.simulate(model, { paths: 1000, step: 0.1 });
+  const { failed, observables } = await onCpu.ensemble(model, { paths: 1000, step: 0.1 });
   expect(failed).toBe(0);
   expectVariance(observables.X, 1);
 });
 
 test('a signal ends a run that is under way', async () => {
   const stop = new AbortController();
-  const options = { paths: 1e10, step: 0.1, signal: stop.signal, onProgress: () => stop.abort() };
+  const options = { paths: 1e6, step: 0.1, signal: stop.signal, onProgress: () => stop.abort() };
   expect((await failureOf(onCpu.simulate(sde({ X: 0 }, 'dX = dW'), options))).name).toBe('AbortError');
 });

@@ -29,7 +29,7 @@ test.each([
 
 test.each([
   ['a functional in an equation', 'dX = highest(X)*dW', {}, /highest.*observe/s],
-  ['a mark outside its jump term', 'dX = J*dt + dN', jumps(1), /J.*dN/s],
+  ['a mark outside its jump term', 'dX = J*dt + dN', jumps(1), /"J" is a mark/],
   ['a negative rate', 'dX = J*dN', jumps(-1), /rate.*negative/s],
 ])('%s is refused', async (_, equation, rest, message) => {
   const error = await failureOf((async () => onCpu.simulate(sde({ X: 0 }, equation, rest)))());
