@@ -1,5 +1,6 @@
 /** Results as tidy CSV: every output, in full precision, one number and its errors to a row. */
 import type { PathsResult, Result, SweepResult } from '../ensemble/result.js';
+import { harmless } from '../model/diagnostic.js';
 import { seriesOf, sweptParameters } from './series.js';
 
 type Cell = string | number | null | undefined;
@@ -9,7 +10,7 @@ const STATISTIC_HEADS = ['time', 'observable', 'statistic', 'of', 'value', 'erro
 function cellText(cell: Cell): string {
   if (typeof cell !== 'string') return Number.isFinite(cell) ? String(cell) : '';
   // A spreadsheet would run a name that starts like a formula.
-  const text = /^\s*[=+\-@]|^[\t\r]/.test(cell) ? `'${cell}` : cell;
+  const text = /^\s*[=+\-@]|^[\t\r]/.test(cell) ? `'${harmless(cell)}` : harmless(cell);
   return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 

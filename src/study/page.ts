@@ -22,11 +22,16 @@ import type { EnsembleFinding, NoiseScaling, Quantity, Study } from './findings.
 import { conclusion, ensembleRows, pathRows, verdictWord } from './text.js';
 
 const MEASURE = { label: 'log₁₀ relative error' };
-const TIME = { label: 'time t' };
+
+/** `times` are the middles of equal windows from 0. */
+const timeAxis = (times: readonly number[]): Chart['x'] => ({
+  label: 'time t',
+  spans: [0, times[0] + times[times.length - 1]],
+});
 
 function errorChart({ times }: EnsembleFinding, { statistic, observable, curves }: Quantity): Chart {
   const colours = [RED, GREEN, BLUE];
-  const noise = { colour: INK, x: times, dash: '3,3', width: 0.9 };
+  const noise = { x: times, dash: '4,3', width: 1.1 };
   const layers = [
     ...curves.map(({ paths, error }, i) => ({
       label: `${grouped(paths)} paths`,
@@ -38,10 +43,11 @@ function errorChart({ times }: EnsembleFinding, { statistic, observable, curves 
     ...curves.map((curve, i): Layer => ({
       ...noise,
       y: curve.noise,
-      label: i ? undefined : 'one standard error at each size',
+      colour: colours[i],
     })),
+    { ...noise, x: [], y: [], colour: INK, label: 'sampling noise: one standard error' },
   ];
-  return { title: `${statistic} of ${observable}`, x: { ...TIME, spans: [0] }, y: MEASURE, layers };
+  return { title: `${statistic} of ${observable}`, x: timeAxis(times), y: MEASURE, layers };
 }
 
 function ensembles(document: Document, study: Study): Content {
@@ -62,7 +68,7 @@ function ensembles(document: Document, study: Study): Content {
     paragraph(
       'An error is the paper’s measure, log₁₀(|exact − computed| / max(|exact|, |computed|)). A deviation is ' +
         'computed minus exact, in standard errors. Its limit allows for the number of outputs and for heavy tails, ' +
-        `so that a right curve fails about once in ${grouped(1 / FALSE_ALARM)} times at most.`,
+        `and is set for a right curve to fail once in ${grouped(1 / FALSE_ALARM)} times.`,
     ),
     table(ensembleRows(study), 2),
     paragraph(
@@ -77,7 +83,7 @@ function singlePaths(document: Document, study: Study): Content {
   const figures = study.singlePaths.map(({ model, paths, times, curves }) =>
     figure(document, {
       title: `${model}: mean over ${paths} paths`,
-      x: { ...TIME, spans: [0] },
+      x: timeAxis(times),
       y: { ...MEASURE, spans: [0] },
       layers: curves.map(({ method, against, error }, i) => ({
         label: `${method}, ${against}`,

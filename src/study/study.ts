@@ -1,5 +1,5 @@
 /** The study of Wong and Wilkie, from its options to its findings. */
-import { powerOfTwoWithin } from '../backend/backend.js';
+import { GROUP, powerOfTwoWithin, type Backend } from '../backend/backend.js';
 import { settle, type Settings, type SimulateOptions } from '../ensemble/options.js';
 import { chooseEngine, type Platform } from '../ensemble/platform.js';
 import { instanceOf, stopwatch } from '../ensemble/simulate.js';
@@ -21,8 +21,12 @@ const ALL_MODELS = [...ENSEMBLE_MODELS, ...PATH_MODELS, RING];
 
 const DEFAULT_PATHS = 1e6;
 const FEWEST_PATHS = 1000;
-/** However large the ensembles, the timed runs stay this small. */
-const MOST_TIMED = { gpu: 2 ** 16, cpu: 2 ** 12 };
+
+/** However large the ensembles, the timed runs stay small. A device takes as long for part of a group as for all of it. */
+function timedSizes(paths: number, { kind, device }: Backend): number[] {
+  const unit = kind === 'cpu' ? GROUP / 16 : device.software ? GROUP : 16 * GROUP;
+  return (paths < 1e5 ? [1, 2] : [1, 4, 16]).map((units) => units * unit);
+}
 
 export interface StudyOptions extends Pick<SimulateOptions, 'paths' | 'seed' | 'backend'> {
   models?: readonly string[];
@@ -93,7 +97,7 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
       return pathLine(finding);
     });
   }
-  const timed = powerOfTwoWithin(paths / 2, 256, MOST_TIMED[backend]);
+  const timed = timedSizes(paths, engine.backend);
   for (const { model } of study.ensembles) {
     await attempt(model, async () => {
       const table = await timeModel(platform, instanceOf(load(model), {}), settings, timed);
@@ -103,7 +107,7 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
   }
   if (models.includes(RING)) {
     await attempt(RING, async () =>
-      noiseLine((study.noiseScaling = await timeNoises(platform, settings, Math.min(timed, 2 ** 13)))),
+      noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[timed.length - 2]))),
     );
   }
   const passed = !study.breakdowns.length && [...study.ensembles, ...study.singlePaths].every((own) => own.passed);

@@ -18,8 +18,9 @@ import { exponentOf } from './measure.js';
 /** The paper's 1e-12 is out of f32's reach. */
 export const TIMING_TOL = 1e-3;
 const METHODS = ['auto', 'sde9', 'euler'];
-const PATIENCE_SECONDS = 20;
-const WARM_UP_PATHS = 64;
+const PATIENCE_SECONDS = 30;
+/** The first size is run twice, and so is one whose paths took this much longer than those of the size before. */
+const SLOWDOWN = 1.2;
 const NOISES = [2, 4, 8, 16];
 
 export const outputSpacing = ({ times }: Instance): number => times[1] - times[0];
@@ -36,12 +37,18 @@ async function time(
   const plan = await planRun(platform, instance, settings);
   await withRun(platform, instance, plan, settings, async ({ job, engine, origin }) => {
     const { signal } = settings;
-    await runRange(engine.backend, job, plan, { first: 0, count: WARM_UP_PATHS }, emptyPiece(job, plan), { signal });
-    for (const size of sizes) {
+    const once = async (size: number): Promise<Result> => {
       const piece = emptyPiece(job, plan);
       const started = performance.now();
       await runRange(engine.backend, job, plan, { first: 0, count: size }, piece, { signal });
-      results.push(summarise(job, plan, piece, origin, (performance.now() - started) / 1000));
+      return summarise(job, plan, piece, origin, (performance.now() - started) / 1000);
+    };
+    let previous: Result | undefined;
+    for (const size of sizes) {
+      // A kernel is compiled when a path first needs it. That does not happen twice, whereas slow paths do.
+      const result = await once(size);
+      const isWarm = previous && result.seconds / size <= (SLOWDOWN * previous.seconds) / previous.paths;
+      results.push((previous = isWarm ? result : await once(size)));
     }
   });
 }
@@ -82,9 +89,8 @@ export async function timeModel(
   platform: Platform,
   instance: Instance,
   settings: Settings,
-  paths: number,
+  sizes: number[],
 ): Promise<TimingTable> {
-  const sizes = [paths / 16, paths / 4, paths];
   const step = outputSpacing(instance);
   const rows: Timing[] = [];
   for (const method of METHODS) rows.push(await timeMethod(platform, instance, { ...settings, method, step }, sizes));
@@ -96,7 +102,7 @@ function ring(size: number): Instance {
   const model = {
     name: 'ring',
     initial: Object.fromEntries(count(size).map((i) => [`X${i}`, 0])),
-    equations: count(size).map((i) => `dX${i} = -X${i}*dt + 0.2*sqrt(1 + X${(i + 1) % size}^2)*dW${i}`),
+    equations: count(size).map((i) => `dX${i} = -X${i}*dt + 0.2*(1 + X${(i + 1) % size})*dW${i}`),
     time: { end: 1 },
   };
   return instanceOf(readDefinition(model), {});

@@ -50,7 +50,8 @@ function marksOf({ colour, x, y, from, bars, dots, dash, width = 1.6, opacity = 
   const at = (values: readonly number[], offset = 0): number[] =>
     shown.map((i) => (Number.isFinite(values[i + offset]) ? values[i + offset] : NaN));
   const filled = { fill: colour, fillOpacity: opacity };
-  if (bars) return [Plot.rectY(shown, { x1: at(x), x2: at(x, 1), y1: 0, y2: at(y), ...filled })];
+  if (bars)
+    return [Plot.rectY(shown, { x1: at(x), x2: at(x, 1), y1: 0, y2: at(y), shapeRendering: 'crispEdges', ...filled })];
   if (from) return [Plot.areaY(shown, { x: at(x), y1: at(from), y2: at(y), ...filled })];
   const points = { x: at(x), y: at(y) };
   return [

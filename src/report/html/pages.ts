@@ -223,6 +223,7 @@ export function resultPage(document: Document, result: AnyResult): string {
     body,
     section(
       'To repeat it',
+      paragraph('Save the model under the name below, and run:'),
       code(command),
       markup`<details><summary>${fileOf(head)}</summary>${code(head.source)}</details>\n`,
     ),

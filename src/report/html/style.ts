@@ -18,7 +18,7 @@ footer { margin-top: 32px; }
 figure { margin: 0; max-width: 520px; break-inside: avoid; }
 figure > svg { display: block; width: 100%; height: auto; }
 figcaption { font-weight: 600; font-size: 14px; }
-.legend { display: flex; flex-wrap: wrap; gap: 0 14px; font-size: 12.5px; }
+.legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin-top: 4px; font-size: 12.5px; }
 .legend svg { margin-right: 5px; }
 .scroll { overflow-x: auto; margin: 12px 0; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; border-block: 1.5px solid; overflow-wrap: normal; }

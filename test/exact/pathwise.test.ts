@@ -1,0 +1,43 @@
+import { describe, expect, test } from 'vitest';
+import { varyJob } from '../../src/backend/job.js';
+import { average, largest } from '../../src/ensemble/numbers.js';
+import { settle } from '../../src/ensemble/options.js';
+import { draft } from '../../src/ensemble/plan.js';
+import { follow, SOLUTIONS } from '../../src/exact/pathwise.js';
+import { instantiate } from '../../src/model/instance.js';
+import { loadModel } from '../../src/node/files.js';
+
+function setUp(model, overrides) {
+  const instance = instantiate(loadModel(model), overrides);
+  const parameters = Object.fromEntries(
+    instance.definition.parameters.map(({ name }, i) => [name, instance.values[i]]),
+  );
+  const job = (method, spec) => varyJob(draft(instance, settle({ method })).job, { step: instance.times[1], ...spec });
+  return { job, solution: SOLUTIONS[model](parameters) };
+}
+
+const gaps = (a, b) => a.map((value, i) => Math.abs(value - b[i]));
+
+describe.each([
+  ['vasicek', 5001],
+  ['cev', 2001],
+])('%s', (model, outputs) => {
+  test('sde9 at 1e-12 follows the solution on its own leaves over the whole span', () => {
+    const { job, solution } = setUp(model);
+    for (const path of [0, 1, 2, 3]) {
+      const { computed, solved } = follow(job('sde9', { tol: 1e-12 }), path, solution);
+      expect(computed).toHaveLength(outputs);
+      expect(largest(gaps(computed, solved))).toBeLessThan(1e-12);
+    }
+  });
+
+  test('the true path has converged, another method tends to it, and sde9 is far from it', () => {
+    const { job, solution } = setUp(model, { end: 240 });
+    const truth = (depth) => follow(job('euler', { depth }), 0, solution, true).solved;
+    const finest = truth(11);
+    const error = (method, spec) => average(gaps(follow(job(method, spec), 0, solution).computed, finest));
+    expect(average(gaps(truth(8), finest))).toBeLessThan(2e-8);
+    expect(error('slowrk', { tol: 1, depth: 8 })).toBeLessThan(1e-7);
+    expect(error('sde9', { tol: 1e-12 })).toBeGreaterThan(1e-4);
+  });
+});

@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { comparisons, exactWarnings, normalLimit } from '../../src/exact/verdict.js';
+import { decay, QUICK, simulate } from '../report/support.js';
+
+const verdicts = (result) => comparisons(result).map(({ verdict }) => verdict?.passed);
+
+/** A variance of 1 at each output, with the standard error that the kurtosis gives, and `off` of them from exact. */
+function varianceVerdict(off, kurtosis, outputs = 10, paths = 1e5) {
+  const all = (value) => new Array(outputs).fill(value);
+  const error = Math.sqrt((kurtosis - 1) / paths);
+  const X = { mean: all(0), variance: all(1), varianceError: all(error), exactVariance: all(1) };
+  X.exactVariance[outputs - 1] -= off * error;
+  return comparisons({ times: all(0).map((_, i) => i), paths, failed: 0, observables: { X } })[0].verdict;
+}
+
+test('the limit is the normal quantile', () => {
+  expect(normalLimit(1e-4)).toBeCloseTo(3.8906, 2);
+  expect(normalLimit(1e-7)).toBeCloseTo(5.3267, 3);
+});
+
+test('more outputs allow a larger deviation', () => {
+  expect(varianceVerdict(5, 3, 10)).toMatchObject({ passed: false, time: 9 });
+  expect(varianceVerdict(5, 3, 1000).passed).toBe(true);
+});
+
+test('heavy tails excuse a variance that is too low, but not one that is too high', () => {
+  expect(varianceVerdict(-7, 3).passed).toBe(false);
+  expect(varianceVerdict(-7, 45).passed).toBe(true);
+  expect(varianceVerdict(7, 45).passed).toBe(false);
+  expect(varianceVerdict(-7, 45, 10, 1e7).passed).toBe(false);
+});
+
+test('right closed forms pass, and a wrong one is named', async () => {
+  const right = await simulate(decay(), QUICK);
+  expect(verdicts(right)).toEqual([true, true]);
+  expect(exactWarnings(right)).toEqual([]);
+  const wrong = await simulate(decay({ exact: { X: { mean: 'exp(-k*t) + 0.03*t' } } }), QUICK);
+  expect(exactWarnings(wrong)).toEqual([expect.stringMatching(/mean of X is .* below its closed form at t = 1;/)]);
+});
+
+test('a lognormal with a kurtosis of 114 passes on each of 40 seeds', async () => {
+  const model = decay({ equations: ['dX = X*dW'], exact: { X: { mean: 1, variance: 'exp(t) - 1' } } });
+  for (let seed = 0; seed < 40; seed++)
+    expect(verdicts(await simulate(model, { ...QUICK, paths: 300, step: 1, seed }))).toEqual([true, true]);
+});
+
+test('a model without noise is judged against its size', async () => {
+  const judge = async (mean) =>
+    verdicts(await simulate(decay({ equations: ['dX = -k*X*dt'], exact: { X: { mean } } }), { ...QUICK, step: 0.005 }));
+  expect(await judge('exp(-k*t)')).toEqual([true]);
+  expect(await judge('exp(-1.01*k*t)')).toEqual([false]);
+});
+
+test('an unseen rare event, an undefined formula and a tiny ensemble raise no alarm', async () => {
+  const rare = decay({ observe: { hit: 'X > 3' }, exact: { hit: { mean: '1e-9*t' } } });
+  expect(verdicts(await simulate(rare, QUICK))).toEqual([true]);
+  expect(verdicts(await simulate(decay({ exact: { X: { mean: 'exp(-k*t)*sin(t)/t*t/sin(t)' } } }), QUICK))).toEqual([
+    true,
+  ]);
+  expect(verdicts(await simulate(decay(), { ...QUICK, paths: 3 }))).toEqual([undefined, undefined]);
+});

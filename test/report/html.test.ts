@@ -1,0 +1,105 @@
+import { build } from 'esbuild';
+import { parseHTML } from 'linkedom';
+import { afterEach, expect, test, vi } from 'vitest';
+import { definitionOf } from '../../src/api.js';
+import { total } from '../../src/ensemble/numbers.js';
+import { formatResult as inBrowser } from '../../src/report/format.js';
+import { formatResult, headlessDocument } from '../../src/report/headless.js';
+import { recompute } from '../../src/report/recompute.js';
+import { decay, NAMES, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
+
+async function draw(result) {
+  const html = await formatResult(result, 'html');
+  const { document } = parseHTML(html);
+  expect(html).not.toMatch(/NaN|undefined|Infinity/);
+  expect(document.querySelectorAll('script, img, link, b, [src], [href]')).toHaveLength(0);
+  return { html, texts: (selector) => [...document.querySelectorAll(selector)].map((node) => node.textContent) };
+}
+
+afterEach(() => vi.unstubAllGlobals());
+
+test('a run has its equations, charts, verdicts and command', async () => {
+  const { texts } = await draw(await simulate(decay(), { ...QUICK, quantiles: [0.01, 0.5, 0.99], sensitivity: ['k'] }));
+  expect(texts('figcaption')).toEqual([
+    ...['Mean of X', 'Variance of X', 'Sample paths of X', 'Quantiles of X', 'Distribution of X at t = 1'],
+    ...['Sensitivity of the mean of X to k', 'X: computed minus exact', 'Where the steps went, over 64 paths'],
+  ]);
+  expect(texts('.legend span')).toEqual(expect.arrayContaining(['0.01 to 0.99', 'expected shortfall 0.01', 'exact']));
+  expect(texts('td.pass')).toHaveLength(2);
+  expect(texts('pre')[0]).toBe('dX = -k*X*dt + s*dW');
+  expect(texts('pre')[1]).toMatch(/^sdegpu run decay.yaml --paths 2000 .*--quantiles 0.01,0.5,0.99/);
+});
+
+test('a wrong closed form fails, with a warning', async () => {
+  const { texts } = await draw(await simulate(decay({ exact: { X: { mean: 1 } } }), QUICK));
+  expect(texts('td.fail')).toEqual(['FAIL']);
+  expect(texts('.warning')[0]).toMatch(/below its closed form/);
+});
+
+test('levels are listed', async () => {
+  const levels = [
+    { step: 0.25, tol: 1, paths: 1900 },
+    { step: 0.125, tol: 0.5, paths: 100 },
+  ];
+  const { texts } = await draw({ ...(await simulate(decay(), QUICK)), levels });
+  expect(texts('td').slice(-8)).toEqual(['0', '0.25', '1', '1,900', '1', '0.125', '0.5', '100']);
+});
+
+test('a sweep is drawn against its longest axis, with a curve for each value of the other', async () => {
+  const { texts } = await draw(await sweep(decay(), { k: [1, 2, 3], s: [0.1, 0.2] }, { ...QUICK, paths: 100 }));
+  expect(texts('[aria-label="x-axis label"]')).toEqual(['k', 'k']);
+  expect(texts('.legend span')).toEqual(expect.arrayContaining(['s = 0.1', 's = 0.2']));
+  expect(texts('pre')[1]).toMatch(/--backend cpu --sweep k=1,2,3 --sweep s=0.1,0.2$/);
+});
+
+test('paths get a page', async () => {
+  const { texts } = await draw(await simulatePaths(decay(), [3, 99], QUICK));
+  expect(texts('.legend span')).toEqual(['path 3', 'path 99']);
+});
+
+test('names and descriptions stay text', async () => {
+  const { texts } = await draw(await simulate(oddlyNamed(), QUICK));
+  expect(texts('h1')).toEqual(['</title><img src=x>']);
+  expect(texts('p')[0]).toBe('<b>bold</b> & more');
+  expect(texts('h2').slice(0, 4)).toEqual(NAMES);
+});
+
+test('a long series makes a small file, and one path or a constant still draws', async () => {
+  expect((await draw(await simulate(decay(), { ...QUICK, paths: 4, every: 2e-4 }))).html.length).toBeLessThan(150e3);
+  const { texts } = await draw(await simulate(decay({ observe: { c: 2 }, exact: undefined }), { ...QUICK, paths: 1 }));
+  expect(texts('figcaption')).toContain('Mean of c');
+});
+
+test('a result whose model cannot be read is drawn without sample paths', async () => {
+  const { html, texts } = await draw({ ...(await simulate(decay(), QUICK)), source: 'novelty: 1' });
+  expect(texts('figcaption')).toContain('Mean of X');
+  expect(html).toContain('this version cannot run the model');
+});
+
+test('the recomputed paths and steps are those of the run', async () => {
+  const model = decay({ equations: ['dX = -k*X*dt + s*(1 + 9*(t > 0.5))*sin(X)*dW'], exact: undefined });
+  const options = { ...QUICK, paths: 64, tol: 1e-3, seed: 5, antithetic: true, set: { k: 1 } };
+  const result = await simulate(model, options);
+  const { trajectories, accepted, rejected } = recompute(definitionOf(model), result);
+  expect(trajectories).toEqual((await simulatePaths(model, [0, 1, 2, 3, 4, 5], options)).trajectories);
+  expect((64 * total(accepted)) / 50).toBeCloseTo(result.steps.accepted, 5);
+  expect((64 * total(rejected)) / 50).toBeCloseTo(result.steps.rejected, 5);
+  expect(total(accepted.slice(25))).toBeGreaterThan(3 * total(accepted.slice(0, 25)));
+  expect(recompute(definitionOf(model), { ...result, step: 1e-8 }).paths).toBe(0);
+  expect(recompute(definitionOf(model), result, 2e5).paths).toBeLessThan(64);
+});
+
+test("a browser draws with the page's document, and its bundle has no linkedom", async () => {
+  const result = await simulate(decay(), QUICK);
+  await expect(inBrowser(result, 'html')).rejects.toThrow(/there is none here/);
+  vi.stubGlobal('document', await headlessDocument());
+  expect(await inBrowser(result, 'html')).toBe(await formatResult(result, 'html'));
+  const { metafile } = await build({
+    ...{ entryPoints: ['src/index.ts'], bundle: true, write: false, format: 'esm', packages: 'external' },
+    metafile: true,
+    loader: { '.wgsl': 'text' },
+  });
+  const imported = Object.values(metafile.inputs).flatMap(({ imports }) => imports.map(({ path }) => path));
+  expect(imported).toContain('@observablehq/plot');
+  expect(imported).not.toContain('linkedom');
+});

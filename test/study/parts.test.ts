@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { definitionOf } from '../../src/api.js';
+import { average } from '../../src/ensemble/numbers.js';
+import { settle } from '../../src/ensemble/options.js';
+import { instantiate } from '../../src/model/instance.js';
+import { runPrefixes } from '../../src/study/ensembles.js';
+import { exponentOf, relativeError, windowed } from '../../src/study/measure.js';
+import { timeModel, timeNoises } from '../../src/study/timing.js';
+import { decay, platform, QUICK, simulate } from '../report/support.js';
+
+test("the paper's measure divides by the larger value", () => {
+  expect([relativeError(4, 5), relativeError(5, 4), relativeError(0, 3), relativeError(0, 0)]).toEqual([
+    0.2, 0.2, 1, 0,
+  ]);
+});
+
+test('windows cover a series, and a power law gives its exponent', () => {
+  const means = windowed(
+    Array.from({ length: 1000 }, (_, i) => i),
+    average,
+  );
+  expect([means.length, means[0], means[99]]).toEqual([100, 4.5, 994.5]);
+  expect(exponentOf([2, 4, 16], [12, 48, 768])).toBeCloseTo(2, 12);
+});
+
+test('each prefix is the run of that many paths', async () => {
+  const model = decay();
+  const sizes = [500, 5000, 9000];
+  const results = await runPrefixes(
+    platform,
+    instantiate(definitionOf(model)),
+    settle({ ...QUICK, paths: 9000 }),
+    sizes,
+  );
+  for (const [i, paths] of sizes.entries()) {
+    const { X } = (await simulate(model, { ...QUICK, paths })).observables;
+    expect(results[i].paths).toBe(paths);
+    expect(results[i].observables.X.mean[4]).toBeCloseTo(X.mean[4], 12);
+    expect(results[i].observables.X.variance[4]).toBeCloseTo(X.variance[4], 12);
+  }
+});
+
+test('a method that cannot do a model is noted, and the others are timed', async () => {
+  const model = decay({ equations: ['dX = if(X > 1, 2, 1)*dW'], exact: { X: { mean: 1 } } });
+  const { rows } = await timeModel(platform, instantiate(definitionOf(model)), settle(QUICK), [100, 200]);
+  expect(rows.map(({ seconds }) => seconds.length)).toEqual([2, 0, 2]);
+  expect(rows[1].note).toMatch(/does not suit/);
+});
+
+test('every method is timed at every number of noises', async () => {
+  const { noises, rows } = await timeNoises(platform, settle(QUICK), 2);
+  expect(rows.map(({ nanoseconds }) => nanoseconds.filter((time) => time > 0).length)).toEqual([4, 4, 4]);
+  expect(noises).toEqual([2, 4, 8, 16]);
+});

@@ -1,0 +1,71 @@
+import { Command } from 'commander';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, expect, test, vi } from 'vitest';
+import { addValidate } from '../../src/cli/validate.js';
+
+const correction = vi.hoisted(() => ({ factor: 1 }));
+
+vi.mock('../../src/program/calculus.js', async (importOriginal) => {
+  const original = await importOriginal();
+  const { mul } = await import('../../src/symbolic/build.js');
+  class Calculus extends original.Calculus {
+    correction(diffusion) {
+      return mul(correction.factor, super.correction(diffusion));
+    }
+  }
+  return { ...original, Calculus };
+});
+
+const out = mkdtempSync(join(tmpdir(), 'sdegpu-study-'));
+afterAll(() => rmSync(out, { recursive: true }));
+const read = (name) => readFileSync(join(out, name), 'utf8');
+
+async function validate(flags, factor = 1) {
+  correction.factor = factor;
+  const said = vi.spyOn(console, 'error').mockImplementation(() => {});
+  vi.spyOn(console, 'log').mockImplementation(() => {});
+  const program = new Command().exitOverride();
+  addValidate(program);
+  try {
+    await program.parseAsync(['validate', '--out', out, ...flags.split(' ')], { from: 'user' });
+    return { status: process.exitCode ?? 0, said: said.mock.calls.join('\n'), study: JSON.parse(read('report.json')) };
+  } finally {
+    process.exitCode = undefined;
+    vi.restoreAllMocks();
+  }
+}
+
+const FLAGS = '--backend gpu --paths 5000 --models nelson,cev';
+
+test('it passes on the device, and writes its reports', async () => {
+  const { status, said, study } = await validate(FLAGS);
+  expect(status).toBe(0);
+  expect(said).toMatch(/^nelson: pass/m);
+  expect(study).toMatchObject({ passed: true, backend: 'gpu', breakdowns: [] });
+  const [{ quantities }] = study.ensembles;
+  expect(quantities).toHaveLength(4);
+  expect(quantities[0].curves.map(({ paths }) => paths)).toEqual([50, 500, 5000]);
+  // The standard error of the mean of P ends at sqrt(46.78 / 5000), and the mean is 0.5.
+  expect(quantities[0].curves[2].noise.at(-1)).toBeCloseTo(Math.log10(Math.sqrt(46.78 / 5000) / 0.5), 1);
+  expect(study.timings[0].rows.slice(1).map(({ method }) => method)).toEqual(['sde9', 'euler']);
+  expect(study.timings[0].rows[2].stepsPerPath).toBe(1000);
+  expect(read('report.html')).toContain('Every verdict passes');
+  expect(read('report.html') + read('figure.svg')).not.toMatch(/NaN|undefined|<script/);
+});
+
+test('it fails when the Itô correction is half of what it should be', async () => {
+  const { status, said, study } = await validate(FLAGS, 0.5);
+  expect(status).toBe(1);
+  expect(said).toMatch(/^nelson: FAIL.*(\n.*)*the mean of V is off by \+/m);
+  expect(study).toMatchObject({ passed: false, breakdowns: [], singlePaths: [{ passed: false }] });
+  expect(read('report.html')).toContain('The study failed');
+});
+
+test.each([
+  ['--models nelsen', /Did you mean "nelson"/],
+  ['--paths 10', /at least 1000/],
+  ['--backend tpu', /--backend must be/],
+  ['--out package.json', /a file has that name/],
+])('%s is refused before anything runs', (flags, message) => expect(validate(flags)).rejects.toThrow(message));
