@@ -53,7 +53,11 @@ export function addValidate(program: Command): void {
     .description('the study of Wong and Wilkie on this device, against exact solutions')
     .requiredOption('--out <folder>', 'where to write report.html, report.json and figure.svg')
     .option('--paths <N>', 'the largest of the three ensembles of each model (default: 1e6)', number)
-    .option('--models <name,...>', "some of the paper's nine models, and ring for time against noises", list(String))
+    .option(
+      '--models <name,...>',
+      "some of the paper's nine models, and noises for time against their number",
+      list(String),
+    )
     .option('--seed <S>', 'the seed of the random numbers (default: 1)', number)
     .option('--backend <B>', 'auto (the default), gpu or cpu')
     .action(action)

@@ -164,8 +164,8 @@ function noiseScaling(document: Document, { noises, rows, paths }: NoiseScaling)
   return section(
     'Time against Wiener processes',
     paragraph(
-      `Nanoseconds for one step of one path, over ${grouped(paths)} paths of a ring of m states with a Wiener process ` +
-        'each. A cost that is linear in m has the exponent 1.',
+      `Nanoseconds for one step of one path, over ${grouped(paths)} paths of two states driven by m Wiener processes. ` +
+        'A cost that is linear in m has the exponent 1.',
     ),
     table([
       ['Method', ...noises.map((m) => `m = ${m}`), 'Exponent'],

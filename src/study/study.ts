@@ -16,8 +16,8 @@ import { timeModel, timeNoises } from './timing.js';
 const ENSEMBLE_MODELS = ['nelson', 'hull-white', 'cir', 'log-ou', 'affine', 'log-linear', 'log-linear-feedback'];
 const PATH_MODELS = ['vasicek', 'cev'];
 /** The family of models that times the number of Wiener processes. */
-const RING = 'ring';
-const ALL_MODELS = [...ENSEMBLE_MODELS, ...PATH_MODELS, RING];
+const NOISE_MODELS = 'noises';
+const ALL_MODELS = [...ENSEMBLE_MODELS, ...PATH_MODELS, NOISE_MODELS];
 
 const DEFAULT_PATHS = 1e6;
 const FEWEST_PATHS = 1000;
@@ -105,8 +105,8 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
       return timingLine(table);
     });
   }
-  if (models.includes(RING)) {
-    await attempt(RING, async () =>
+  if (models.includes(NOISE_MODELS)) {
+    await attempt(NOISE_MODELS, async () =>
       noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[timed.length - 2]))),
     );
   }

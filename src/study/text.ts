@@ -33,7 +33,7 @@ export function timingLine({ model, sizes, rows }: TimingTable): string {
 }
 
 export function noiseLine({ rows }: NoiseScaling): string {
-  return `ring: time grows like noises^p. ${rows.map(({ method, exponent }) => `${method} p = ${decimals(exponent, 2)}`).join(', ')}`;
+  return `noises: time grows like their number to the power p. ${rows.map(({ method, exponent }) => `${method} p = ${decimals(exponent, 2)}`).join(', ')}`;
 }
 
 export function ensembleRows({ ensembles }: Study): string[][] {

@@ -97,12 +97,15 @@ export async function timeModel(
   return { model: instance.definition.name, step, tol: TIMING_TOL, sizes, rows };
 }
 
-/** As in the paper's models, each state brings one noise, whose size depends on another state. */
-function ring(size: number): Instance {
+/** Two states that share out the noises. Each noise depends on the other state in its own way, so none commute. */
+function withNoises(noises: number): Instance {
+  const equation = (own: string, other: string, first: number): string => {
+    const terms = count(noises / 2).map((i) => `(1 + ${other}/${2 * i + first + 1})*dW${2 * i + first}`);
+    return `d${own} = -${own}*dt + ${0.1 / Math.sqrt(noises)}*(${terms.join(' + ')})`;
+  };
   const model = {
-    name: 'ring',
-    initial: Object.fromEntries(count(size).map((i) => [`X${i}`, 0])),
-    equations: count(size).map((i) => `dX${i} = -X${i}*dt + 0.2*(1 + X${(i + 1) % size})*dW${i}`),
+    initial: { X: 0, Y: 0 },
+    equations: [equation('X', 'Y', 1), equation('Y', 'X', 2)],
     time: { end: 1 },
   };
   return instanceOf(readDefinition(model), {});
@@ -113,7 +116,7 @@ export async function timeNoises(platform: Platform, settings: Settings, paths: 
   for (const method of METHODS) {
     const results: Result[] = [];
     for (const size of NOISES)
-      await time(platform, ring(size), { ...settings, method, step: 1 / 500 }, [paths], results);
+      await time(platform, withNoises(size), { ...settings, method, step: 1 / 500 }, [paths], results);
     const nanoseconds = results.map((result) => (1e9 * result.seconds) / triesOf(result));
     rows.push({ method: results[0].method, nanoseconds, exponent: exponentOf(NOISES, nanoseconds) });
   }

@@ -19,9 +19,12 @@ describe.each(Object.entries(reference))('%s', (model, { times, observables }) =
     expect(curve.every(Number.isFinite)).toBe(true);
     // The reference has eleven digits. One closed form is a truncated series, whose error its file states.
     const tolerance = model === 'log-linear-feedback' && name === 'lnP' ? 2e-7 : 1e-9;
-    times.forEach((t, i) =>
-      expect(Math.abs(curve[instance.times.indexOf(t)] / expected[i] - 1)).toBeLessThan(tolerance),
-    );
+    times.forEach((t, i) => {
+      // The reference takes a variance as a difference of raw moments, so it carries their rounding.
+      const cancelled = statistic === 'variance' ? 1e-11 * observables[name].mean[i] ** 2 : 0;
+      const gap = Math.abs(curve[instance.times.indexOf(t)] - expected[i]);
+      expect(gap).toBeLessThan(tolerance * Math.abs(expected[i]) + cancelled);
+    });
   });
 });
 
