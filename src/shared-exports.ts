@@ -1,6 +1,6 @@
 /** What the package exports in Node and in a browser alike. */
 export { parseModel, type Model, type ParseOptions } from './api.js';
-export type { Progress } from './ensemble/options.js';
+export type { Progress, Shard } from './ensemble/options.js';
 export type {
   Estimate,
   Level,
@@ -23,4 +23,5 @@ export {
   SdegpuError,
   type Place,
 } from './errors.js';
+export { mergeResults } from './stored/lazy.js';
 export { formatResult, type Format } from './report/format.js';

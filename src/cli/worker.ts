@@ -1,5 +1,30 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { InputError } from '../errors.js';
+import { notify, untilSignal } from '../node/interrupt.js';
+import type { WorkerSettings } from '../node/queue/serve.js';
+import { number } from './flags.js';
+import { platform } from './platform.js';
+
+async function action({ queue, backend, lease }: Pick<WorkerSettings, 'queue' | 'backend' | 'lease'>): Promise<void> {
+  if (!(lease >= 1 && lease <= 3600)) throw new InputError(`--lease must be from 1 to 3600 seconds, not ${lease}.`);
+  const { serve } = await import('../node/queue/serve.js');
+  await untilSignal((signal) => serve(platform, { queue, backend, lease, signal, notify }));
+  // A connection that is still trying to reach a lost Redis would keep the process alive.
+  process.exit(0);
+}
 
 export function addWorker(program: Command): void {
-  program.command('worker').description('takes work from a Redis queue');
+  program
+    .command('worker')
+    .description('takes work from a Redis queue')
+    .requiredOption('--queue <URL>', 'the Redis that "sdegpu run --queue" uses, as redis://host:6379 or rediss://…')
+    .addOption(new Option('--backend <B>', 'what this worker runs on').choices(['auto', 'gpu', 'cpu']).default('auto'))
+    .option('--lease <seconds>', 'how long this worker may be silent before its chunks go to another', number, 15)
+    .action(action)
+    .addHelpText(
+      'after',
+      `
+It works until SIGINT or SIGTERM, and then hands its chunks back.
+SDEGPU_REDIS_PASSWORD keeps a password out of the URL; SDEGPU_REDIS_CA names a certificate file for TLS.`,
+    );
 }

@@ -11,6 +11,14 @@ export interface Progress {
   readonly total: number;
   /** The result so far, once some paths have reached the end. It is computed when read, during the callback. */
   readonly result: Result | undefined;
+  /** With a queue: the workers that are connected, if Redis tells. */
+  readonly workers?: number;
+}
+
+/** One of `count` parts of an ensemble. They count from 1. */
+export interface Shard {
+  readonly index: number;
+  readonly count: number;
 }
 
 export interface SimulateOptions {
@@ -41,20 +49,32 @@ export interface SimulateOptions {
   error?: number;
   /** With `error`: do not use multilevel Monte Carlo. */
   singleLevel?: boolean;
+  /** Run only this part of the ensemble, as `{ index: 2, count: 8 }` or `'2/8'`. `mergeResults` joins the parts. */
+  shard?: Shard | `${number}/${number}`;
   onProgress?: (progress: Progress) => void;
+  /** Told what cannot wait for the result: that a run resumes, that a checkpoint was not saved, that no worker works. */
+  onNotice?: (text: string) => void;
   signal?: AbortSignal;
   /** A device of the caller's to run on. It is not destroyed. */
   device?: GPUDevice;
 }
 
+export interface NodeOptions extends SimulateOptions {
+  /** A file that the run is saved to as it goes, and resumed from. */
+  checkpoint?: string;
+  /** The URL of a Redis server, whose workers run the paths. */
+  queue?: string;
+}
+
 type Defaulted =
   'paths' | 'seed' | 'method' | 'backend' | 'set' | 'check' | 'keepGoing' | 'quantiles' | 'sensitivity' | 'antithetic';
 
-export type Settings = SimulateOptions & Required<Pick<SimulateOptions, Defaulted>>;
+export type Settings = Omit<NodeOptions, 'shard'> & Required<Pick<NodeOptions, Defaulted>> & { shard?: Shard };
 
 const MOST_CHECKED = 100_000;
 const MOST_QUANTILES = 99;
 const MOST_SENSITIVITIES = 32;
+export const MOST_SHARDS = 100_000;
 
 type Rule = readonly [holds: (value: unknown) => boolean, expected: string];
 
@@ -70,7 +90,16 @@ const listOf =
 const POSITIVE: Rule = [isPositive, 'a number above 0'];
 const SWITCH: Rule = [(value) => typeof value === 'boolean', 'true or false'];
 
-const RULES: Record<keyof SimulateOptions, Rule> = {
+const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
+
+function shardOf(value: unknown): Shard | undefined {
+  const [, above, below] = (typeof value === 'string' && /^\s*(\d+)\s*\/\s*(\d+)\s*$/.exec(value)) || [];
+  const { index, count } = above ? { index: Number(above), count: Number(below) } : (value as Shard);
+  const isValid = [index, count].every(Number.isInteger) && index >= 1 && index <= count && count <= MOST_SHARDS;
+  return isValid ? { index, count } : undefined;
+}
+
+const RULES: Record<keyof NodeOptions, Rule> = {
   paths: whole(1, MOST_PATHS, '1 to 2^40'),
   seed: whole(0, Number.MAX_SAFE_INTEGER, '0 to 2^53 - 1'),
   method: [(value) => typeof value === 'string', 'the name of a method'],
@@ -97,6 +126,10 @@ const RULES: Record<keyof SimulateOptions, Rule> = {
   antithetic: SWITCH,
   error: POSITIVE,
   singleLevel: SWITCH,
+  shard: [(value) => !!shardOf(value), `I/N, such as 2/8, with I from 1 to N and N at most ${MOST_SHARDS}`],
+  checkpoint: [isText, 'the name of a file'],
+  queue: [isText, 'a URL such as redis://host:6379'],
+  onNotice: [(value) => typeof value === 'function', 'a function'],
   onProgress: [(value) => typeof value === 'function', 'a function'],
   signal: [(value) => typeof (value as AbortSignal).throwIfAborted === 'function', 'an AbortSignal'],
   device: [(value) => typeof (value as GPUDevice).createBuffer === 'function', 'a GPUDevice'],
@@ -105,19 +138,37 @@ const RULES: Record<keyof SimulateOptions, Rule> = {
 export const flagOf = (option: string): string =>
   `--${option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
 
-export function settle(options: SimulateOptions): Settings {
+/** Refuses the options of long runs beside `other`, which does not run one ensemble of a known size. */
+export function refuseLongRun(options: NodeOptions, other: string): void {
+  const name = (['shard', 'checkpoint', 'queue'] as const).find((option) => options[option]);
+  if (!name) return;
+  throw new InputError(
+    `${flagOf(name)} cannot be combined with ${other}. It needs one ensemble, with its size given by --paths.`,
+  );
+}
+
+export function settle(options: NodeOptions): Settings {
   const given = Object.entries(options).filter(([, value]) => value !== undefined && value !== null);
   for (const [name, value] of given) {
     if (!Object.hasOwn(RULES, name)) {
       const close = nearest(name, Object.keys(RULES));
       throw new InputError(`There is no option "${harmless(name)}".${close ? ` Did you mean "${close}"?` : ''}`);
     }
-    const [holds, expected] = RULES[name as keyof SimulateOptions];
+    const [holds, expected] = RULES[name as keyof NodeOptions];
+    // A queue's URL may hold a password, so it is never quoted.
+    if (name === 'queue' && !holds(value)) throw new InputError(`--queue must be ${expected}, as text.`);
     const shown = typeof value === 'number' ? String(value) : (JSON.stringify(value) ?? typeof value);
     if (!holds(value))
       throw new InputError(`${flagOf(name)} must be ${expected}, not ${harmless(shown).slice(0, 80)}.`);
   }
-  const chosen: SimulateOptions = Object.fromEntries(given);
+  const { shard, ...chosen }: NodeOptions = Object.fromEntries(given);
+  if (chosen.error) refuseLongRun(options, '--error');
+  if (chosen.queue && shard)
+    throw new InputError('--queue cannot be combined with --shard: it divides the run itself.');
+  if (chosen.queue && chosen.checkpoint)
+    throw new InputError('--queue cannot be combined with --checkpoint: Redis keeps the finished chunks.');
+  if (chosen.queue && chosen.device)
+    throw new InputError('With a queue, the workers use their own devices. Leave out "device".');
   if (chosen.method !== undefined && chosen.method !== 'auto') methodNamed(chosen.method);
   if (chosen.error && chosen.paths) throw new InputError('--error takes the place of --paths. Give one of them.');
   if (chosen.singleLevel && !chosen.error) throw new InputError('--single-level only applies together with --error.');
@@ -136,6 +187,7 @@ export function settle(options: SimulateOptions): Settings {
       antithetic: false,
     },
     ...chosen,
+    ...(shard && { shard: shardOf(shard) }),
     quantiles: [...new Set(chosen.quantiles)],
     sensitivity: [...new Set(chosen.sensitivity)],
   };

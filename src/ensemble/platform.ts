@@ -1,11 +1,17 @@
 /** What differs between Node and a browser, and the choice of a back end. */
 import type { Backend } from '../backend/backend.js';
 import { DeviceError, InputError } from '../errors.js';
-import { gpuBackend, type GpuBackend } from '../gpu/backend.js';
+import { gpuBackend } from '../gpu/backend.js';
 import { Device } from '../gpu/device.js';
 import type { Tuning } from '../gpu/schedule.js';
+import type { Instance } from '../model/definition.js';
 import type { Settings } from './options.js';
 import type { Plan } from './plan.js';
+import { recoveringBackend } from './recovery.js';
+import type { Result } from './result.js';
+
+/** A run that is kept at `place`, a file or a URL. */
+export type LongRun = (platform: Platform, instance: Instance, settings: Settings, place: string) => Promise<Result>;
 
 export interface Platform {
   readonly cpu: Backend;
@@ -13,6 +19,9 @@ export interface Platform {
   device(): Promise<Device | string>;
   /** In place of the tuning for the device's kind. */
   readonly tuning?: Tuning;
+  /** Where there are files and sockets. */
+  readonly checkpoint?: LongRun;
+  readonly queue?: LongRun;
 }
 
 export interface Engine {
@@ -58,6 +67,8 @@ export async function chooseEngine(
     if (settings.backend === 'gpu') throw new DeviceError(`--backend gpu has no device. ${device}`);
     return onCpu(`Running on the CPU, which is slower. ${device}`);
   }
-  const backend: GpuBackend = gpuBackend(device, platform.tuning);
-  return { backend, warnings: f32.caveat ? [f32.caveat] : [], release: backend.release };
+  const warnings = f32.caveat ? [f32.caveat] : [];
+  // A device of the caller's cannot be opened again.
+  const backend = own ? gpuBackend(device, platform.tuning) : recoveringBackend(platform, device, warnings);
+  return { backend, warnings, release: backend.release };
 }

@@ -88,6 +88,10 @@ export interface Result extends ResultHead {
   check: { paths: number; worst: number; passed: boolean };
   warnings: string[];
   seconds: number;
+  /** Of a shard: which one it is, and what `mergeResults` needs. */
+  shard?: { index: number; count: number; first: number; end: number };
+  /** Of a shard. Merging refuses one that was changed in any way. */
+  checksum?: string;
 }
 
 export interface Trajectory {

@@ -1,0 +1,126 @@
+/** The whole result from its shards. It rests on what they hold, and runs no pilot. */
+import { flagOf, settle, type Settings } from '../ensemble/options.js';
+import { jobOf } from '../ensemble/plan.js';
+import type { Result } from '../ensemble/result.js';
+import { summarise } from '../ensemble/summary.js';
+import { InputError } from '../errors.js';
+import { harmless } from '../model/diagnostic.js';
+import { differences, openEnsemble, traitsOf, type Traits } from './ensemble.js';
+import { canonical, demand, digest, naming } from './seal.js';
+import { readShard, type StoredShard } from './shard.js';
+import { addWork, emptyWork, jointOrigin, openWork } from './work.js';
+
+const MOST_LISTED = 20;
+
+/** A shard is read twice, to sort them out and then to add them, so that only one is held at a time. */
+export interface Source {
+  readonly name: string;
+  read(): unknown;
+}
+
+interface Label {
+  readonly source: Source;
+  readonly index: number;
+  readonly count: number;
+  readonly traits: Traits;
+  /** Checksums of the model's text, and of the choices that sums must share to add up. */
+  readonly model: string;
+  readonly scaling: string;
+}
+
+const open = ({ name, read }: Source): Promise<StoredShard> => {
+  const input = read();
+  return naming(`Cannot merge ${name}`, () => readShard(input));
+};
+
+async function labelOf(source: Source): Promise<Label> {
+  const { index, count, ensemble } = (await open(source)).shard;
+  const { spec, gauge, options, paths } = ensemble.plan;
+  const settings = { ...settle({}), ...options, ...spec } as Settings;
+  return {
+    source,
+    index,
+    count,
+    traits: { paths, ...traitsOf(settings), shards: count },
+    model: await digest(ensemble.source),
+    scaling: await digest([spec.scales, spec.bumps, spec.depth, gauge.shifts, gauge.units]),
+  };
+}
+
+function strangeness(label: Label, usual: Label): string {
+  if (label.model !== usual.model) return "the model's text differs";
+  const found = differences(label.traits, usual.traits, (name) =>
+    name === 'shards' ? 'the number of shards' : flagOf(name),
+  );
+  return found.join('; ') || 'it scales its sums otherwise, as another release of sdegpu may';
+}
+
+/** As in "2, 5-9". */
+function spans(numbers: readonly number[]): string {
+  const runs: number[][] = [];
+  for (const n of numbers) {
+    if (runs.at(-1)?.[1] === n - 1) runs[runs.length - 1][1] = n;
+    else runs.push([n, n]);
+  }
+  return runs.map(([from, to]) => (from === to ? from : `${from}-${to}`)).join(', ');
+}
+
+function groups<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
+  const all = new Map<unknown, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!all.get(key)?.push(item)) all.set(key, [item]);
+  }
+  return [...all.values()];
+}
+
+/** The shards in order. The run that most of them belong to is taken as the one that is meant. */
+function completeSet(labels: readonly Label[]): Label[] {
+  const runs = groups(labels, ({ model, scaling, traits }) => canonical([model, scaling, traits]));
+  const [own, ...foreign] = runs.sort((a, b) => b.length - a.length);
+  const nameOf = ({ source }: Label): string => harmless(source.name);
+  const { count } = own[0];
+  const present = new Set(own.map(({ index }) => index));
+  const missing = Array.from({ length: count }, (_, i) => i + 1).filter((index) => !present.has(index));
+  const problems = [
+    ...(missing.length
+      ? [
+          `${missing.length > 1 ? 'Shards' : 'Shard'} ${spans(missing)} of ${count} ${missing.length > 1 ? 'are' : 'is'} missing.`,
+        ]
+      : []),
+    ...groups(own, ({ index }) => index)
+      .filter((same) => same.length > 1)
+      .map((same) => `Shard ${same[0].index} of ${count} is repeated: ${same.map(nameOf).join(', ')}.`),
+    ...foreign
+      .flat()
+      .map((label) => `${nameOf(label)} is from another run than ${nameOf(own[0])}: ${strangeness(label, own[0])}.`),
+  ];
+  if (!problems.length) return own.sort((a, b) => a.index - b.index);
+  const more = problems.length > MOST_LISTED ? [`And ${problems.length - MOST_LISTED} more.`] : [];
+  throw new InputError(
+    ['These shards do not make one whole run.', ...problems.slice(0, MOST_LISTED), ...more].join('\n  '),
+  );
+}
+
+export async function mergeShards(sources: readonly Source[]): Promise<Result> {
+  if (!sources.length) throw new InputError('There are no shards to merge.');
+  const labels: Label[] = [];
+  for (const source of sources) labels.push(await labelOf(source));
+  const ordered = completeSet(labels);
+  const { ensemble } = (await open(ordered[0].source)).shard;
+  const { plan } = ensemble;
+  const job = await naming(`Cannot merge ${ordered[0].source.name}`, () => openEnsemble(ensemble));
+  const total = emptyWork(job, plan);
+  let [next, seconds] = [0, 0];
+  for (const { source, index, count } of ordered) {
+    const stored = await open(source);
+    const { first, end, work } = stored.shard;
+    await naming(`Cannot merge ${source.name}`, () => {
+      demand(first === next && (index < count || end === plan.paths), "its paths do not join its neighbours'");
+      addWork(total, openWork(work, job, plan, end - first));
+    });
+    [next, seconds] = [end, seconds + stored.seconds];
+  }
+  const origin = jointOrigin(total.origins);
+  return summarise(jobOf(job.instance, plan, origin.backend), plan, total, origin, Math.round(1000 * seconds) / 1000);
+}

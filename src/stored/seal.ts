@@ -1,0 +1,99 @@
+/** What every stored file shares: JSON with a format number and a checksum, read through a schema. */
+import { z } from 'zod';
+import { InputError } from '../errors.js';
+import { decodeText } from '../model/decode.js';
+import { harmless } from '../model/diagnostic.js';
+
+export const FORMAT = 1;
+/** Of a shard or a checkpoint. A JavaScript string holds little more. */
+export const MOST_BYTES = 500e6;
+const DEEPEST = 16;
+
+export const whole = z.int().min(0);
+/** JSON has no word for these three, so they are stored as text. */
+export const real = z.union([z.number(), z.enum(['Infinity', '-Infinity', 'NaN']).transform(Number)]);
+/** Stored text may be printed, so it loses its control characters. */
+export const prose = z
+  .string()
+  .max(10_000)
+  .transform((text) => text.split('\n').map(harmless).join('\n'));
+
+/** A copy that JSON can hold, and that `real` reads back. */
+export function plain<T>(value: T): T {
+  return JSON.parse(
+    JSON.stringify(value, (_, item: unknown) =>
+      typeof item === 'number' && !Number.isFinite(item) ? String(item) : item,
+    ),
+  );
+}
+
+/** JSON with sorted keys and no spaces, so that a tool may lay a file out anew. */
+export function canonical(value: unknown, depth = 0): string {
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
+  if (depth > DEEPEST) throw new InputError(`it is nested more than ${DEEPEST} deep`);
+  if (Array.isArray(value)) return `[${Array.from(value, (item) => canonical(item, depth + 1)).join()}]`;
+  const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+  entries.sort(([a], [b]) => (a < b ? -1 : 1));
+  return `{${entries.map(([key, item]) => `${JSON.stringify(key)}:${canonical(item, depth + 1)}`).join()}}`;
+}
+
+export async function digest(value: unknown): Promise<string> {
+  if (!globalThis.crypto?.subtle) throw new InputError('Shards need a page from https or localhost.');
+  const hash = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(canonical(value)));
+  return Array.from(new Uint8Array(hash), (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+export async function seal<T extends object>(content: T): Promise<T & { checksum: string }> {
+  return { ...content, checksum: await digest({ ...content, checksum: undefined }) };
+}
+
+/** Puts `subject` before the reason for which `read` refuses it. */
+export async function naming<T>(subject: string, read: () => T | Promise<T>): Promise<T> {
+  try {
+    return await read();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    throw new InputError(`${harmless(subject)}: ${error.message.replace(/(?<=[\w")])$/, '.')}`, { cause: error });
+  }
+}
+
+/** Takes JSON as text, as a file's bytes or already parsed. */
+export function objectOf(input: unknown): Record<string, unknown> {
+  let value = input;
+  if (typeof input === 'string' || input instanceof Uint8Array) {
+    try {
+      value = JSON.parse(typeof input === 'string' ? input.replace(/^\ufeff/, '') : decodeText(input));
+    } catch {
+      throw new InputError('it is not JSON, or it is damaged or cut short');
+    }
+  }
+  if (typeof value !== 'object' || !value || Array.isArray(value)) throw new InputError('sdegpu did not write it');
+  return value as Record<string, unknown>;
+}
+
+export function conform<T>(schema: z.ZodType<T>, value: unknown): T {
+  const { data, error } = schema.safeParse(value);
+  if (!error) return data;
+  const [{ path, message }] = error.issues;
+  throw new InputError(harmless(`it is damaged at ${path.join('.') || 'the top'} (${message})`).slice(0, 300));
+}
+
+/** `isOfKind` tells the kind of file that is wanted from others, and `otherwise` is what to say of those. */
+export async function unseal<T>(
+  input: unknown,
+  schema: z.ZodType<T>,
+  isOfKind: (content: Record<string, unknown>) => boolean,
+  otherwise: string,
+): Promise<T> {
+  const content = objectOf(input);
+  if (typeof content.format === 'number' && content.format > FORMAT)
+    throw new InputError(`it has format ${content.format}, from a later release. Update sdegpu`);
+  if (!isOfKind(content)) throw new InputError(otherwise);
+  if (content.checksum !== (await digest({ ...content, checksum: undefined })))
+    throw new InputError('it is damaged or was edited, for its checksum does not match');
+  return conform(schema, content);
+}
+
+export function demand(holds: boolean, what: string): void {
+  if (!holds) throw new InputError(`it is damaged: ${what}`);
+}
