@@ -1,0 +1,116 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { parseModel, simulate } from '../../src/node/index.js';
+import { expectSame, flags, folder, MODEL, model, OPTIONS, resultOf, sdegpu, start, until } from './support.js';
+
+const SMALL = { paths: 9000, method: 'euler', step: 0.25, backend: 'cpu' };
+const newFile = () => join(folder(), 'run.checkpoint');
+const saved = (file) => JSON.parse(readFileSync(file, 'utf8'));
+
+/** Kills itself once it has got past a given path. */
+const DOOMED = `
+  import { readFileSync } from 'node:fs';
+  import { parseModel, simulate } from './dist/node.js';
+  const [file, options, last] = JSON.parse(process.argv[1]);
+  const onProgress = ({ paths }) => paths > last && process.kill(process.pid, 'SIGKILL');
+  await simulate(parseModel(readFileSync(file), { file }), { ...options, onProgress });`;
+
+test('a run killed with SIGKILL at several points resumes to the numbers of a plain one', async () => {
+  const options = { ...OPTIONS, paths: 270_000 };
+  const checkpoint = newFile();
+  const reached = [];
+  for (const last of [0, 66_000, 140_000, 263_000]) {
+    const input = JSON.stringify([MODEL, { ...options, checkpoint }, last]);
+    const doomed = start(process.execPath, ['--input-type=module', '-e', DOOMED, input], { SDEGPU_TUNING: 'software' });
+    expect((await doomed.ended).signal).toBe('SIGKILL');
+    reached.push(existsSync(checkpoint) ? saved(checkpoint).next : 0);
+  }
+  expect(new Set(reached).size).toBe(4);
+  const last = sdegpu(['run', MODEL, ...flags({ ...options, checkpoint, format: 'json' })], {
+    SDEGPU_TUNING: 'software',
+  });
+  const plain = sdegpu(['run', MODEL, ...flags({ ...options, format: 'json' })], { SDEGPU_TUNING: 'software' });
+  expectSame(await resultOf(last), await resultOf(plain));
+  expect(last.err).toMatch(/Resuming from .*run\.checkpoint: [\d,]+ of 270,000 paths/);
+});
+
+test('SIGINT and SIGTERM save the run', async () => {
+  const checkpoint = newFile();
+  let before = 5e9;
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    const running = sdegpu(['run', MODEL, ...flags({ ...SMALL, paths: 1e10, shard: '2/2', checkpoint })]);
+    await until(() => existsSync(checkpoint) && saved(checkpoint).next > before);
+    const ended = await running.stop(signal);
+    expect(ended).toMatchObject({ signal, out: '' });
+    const { first, next } = saved(checkpoint);
+    expect(ended.err.replaceAll(',', '')).toContain(`Saved ${next - first} of`);
+    before = next;
+  }
+});
+
+test('a finished run repeats its result, and a larger --paths extends it', async () => {
+  const checkpoint = newFile();
+  const options = { paths: 9000, method: 'euler', step: 0.25, backend: 'gpu', quantiles: [0.5], check: 0 };
+  const plain = await simulate(model, options);
+  expectSame(await simulate(model, { ...options, checkpoint }), plain);
+  expectSame(await simulate(model, { ...options, checkpoint }), plain);
+  const progress = [];
+  const larger = { ...options, paths: 30_000 };
+  const extended = await simulate(model, { ...larger, checkpoint, onProgress: ({ paths }) => progress.push(paths) });
+  expect(progress[0]).toBeGreaterThanOrEqual(8192);
+  expectSame(extended, await simulate(model, larger));
+});
+
+test('an extension warns where its resolution no longer suffices', async () => {
+  const decay = parseModel('initial: {X: 1}\nequations: [dX = -X*dt + dW]\ntime: {end: 1}');
+  const options = { method: 'euler', backend: 'cpu', checkpoint: newFile() };
+  const first = await simulate(decay, { ...options, paths: 200 });
+  const extended = await simulate(decay, { ...options, paths: 200_000 });
+  expect(extended.step).toBe(first.step);
+  expect(extended.warnings.join()).toMatch(/extended at its step/);
+  expect(extended.warnings.join()).toMatch(/has a bias of about/);
+});
+
+test('a checkpoint of another run, or a damaged one, is refused by name and left untouched', async () => {
+  const checkpoint = newFile();
+  await simulate(model, { ...SMALL, checkpoint });
+  const good = readFileSync(checkpoint, 'utf8');
+  const refuses = async (text, of, changes, reason) => {
+    writeFileSync(checkpoint, text);
+    const { name, message } = await simulate(of, { ...SMALL, checkpoint, ...changes }).catch((error) => error);
+    expect([name, readFileSync(checkpoint, 'utf8')]).toEqual(['InputError', text]);
+    expect(message).toContain(checkpoint);
+    expect(message).toContain(reason);
+  };
+  await refuses(good, parseModel(model.source.replace('0.05', '0.06')), {}, 'another model');
+  await refuses(good, model, { seed: 2 }, '--seed is 1, not 2');
+  await refuses(good, model, { step: 0.1 }, '--step is 0.25, not 0.1');
+  await refuses(good, model, { set: { K: 90 } }, '--set is unset, not K=90');
+  await refuses(good, model, { paths: 100 }, '--paths is 9000, not 100');
+  await refuses(good, model, { backend: 'gpu' }, '--backend is cpu, not gpu');
+  await refuses(good, model, { shard: '1/2' }, '--shard is unset, not 1/2');
+  await refuses(good.replace('"sums":[0', '"sums":[1'), model, {}, 'checksum');
+  await refuses(good.slice(0, 500), model, {}, 'cut short');
+  await refuses('{"thesis": 1}', model, {}, 'not a checkpoint');
+});
+
+test('a disk that takes no more keeps the last good checkpoint, and the run ends with its result', async () => {
+  const checkpoint = newFile();
+  await simulate(model, { ...SMALL, checkpoint });
+  const good = readFileSync(checkpoint, 'utf8');
+  const command = [process.execPath, 'dist/cli.js', 'run', MODEL, ...flags({ ...SMALL, paths: 20_000, checkpoint })];
+  const result = await resultOf(start('sh', ['-c', 'ulimit -f 1 && exec "$@"', 'sh', ...command, '--format', 'json']));
+  expect(result.paths).toBe(20_000);
+  expect(result.warnings.join()).toContain('The last good checkpoint');
+  expect(readFileSync(checkpoint, 'utf8')).toBe(good);
+  expect(readdirSync(dirname(checkpoint))).toEqual(['run.checkpoint']);
+});
+
+test('a shard with a checkpoint is the same shard', async () => {
+  for (const shard of ['1/5', '3/5', '4/5']) {
+    const { shard: stored, checksum, ...own } = await simulate(model, { ...SMALL, shard, checkpoint: newFile() });
+    const plain = await simulate(model, { ...SMALL, shard });
+    expectSame({ ...own, shard: stored, checksum }, { ...plain, checksum });
+  }
+});

@@ -1,0 +1,210 @@
+import { Queue } from 'bullmq';
+import { Redis } from 'ioredis';
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, beforeAll, expect, test } from 'vitest';
+import { parseModel, simulate } from '../../src/node/index.js';
+import { nodePlatform } from '../../src/node/platform.js';
+import { LEDGER, PREFIX, QUEUE, runKey } from '../../src/node/queue/protocol.js';
+import { serve } from '../../src/node/queue/serve.js';
+import { expectSame, flags, folder, MODEL, model, OPTIONS, resultOf, sdegpu, startRedis, until } from './support.js';
+
+const PERSISTENT = () => ['--appendonly', 'yes'];
+const SMALL = { paths: 9000, method: 'euler', step: 0.25, backend: 'cpu' };
+/** What a submitter hands out while it sees no worker. */
+const OPENING_TASKS = 5;
+const platform = nodePlatform();
+const closers = [];
+afterEach(() => Promise.all(closers.splice(0).map((close) => close())));
+let plain;
+beforeAll(async () => void (plain = await simulate(model, OPTIONS)));
+
+const submit = ({ url }, options = OPTIONS) =>
+  sdegpu(['run', MODEL, ...flags({ ...options, queue: url, format: 'json' })]);
+
+/** A worker in this process, which spares each test the opening of a device. */
+function work({ url }, backend = 'auto') {
+  const [stopper, said] = [new AbortController(), []];
+  const ended = serve(platform, {
+    queue: url,
+    backend,
+    lease: 2,
+    signal: stopper.signal,
+    notify: (text) => said.push(text),
+  });
+  const stop = () => (stopper.abort(), ended);
+  closers.push(stop);
+  return { said, stop };
+}
+
+function inspect({ port }) {
+  const client = new Redis(port, '127.0.0.1', { maxRetriesPerRequest: null }).on('error', () => {});
+  const queue = new Queue(QUEUE, { connection: client, prefix: PREFIX, skipMetasUpdate: true }).on('error', () => {});
+  closers.push(() => client.disconnect());
+  const posted = (count) => until(async () => (await queue.getWaitingCount()) === count && queue.getWaiting());
+  return { client, queue, posted };
+}
+
+/** A run with some chunks counted and no worker. Its submitter is held still meanwhile, so that it cannot finish. */
+async function partlyDone(redis) {
+  const { client, queue, posted } = inspect(redis);
+  const submitter = submit(redis);
+  const tasks = await posted(OPENING_TASKS);
+  const key = runKey(tasks[0].data.run);
+  submitter.child.kill('SIGSTOP');
+  const worker = work(redis);
+  await until(async () => (await client.hlen(key)) > OPENING_TASKS);
+  await worker.stop();
+  submitter.child.kill('SIGCONT');
+  await until(async () => JSON.parse(await client.hget(key, LEDGER)).work.paths === 4 * 4096);
+  return { submitter, client, queue, tasks, key };
+}
+
+test('two workers, one killed in the middle of a chunk', async () => {
+  const redis = await startRedis();
+  const { queue, posted } = inspect(redis);
+  const submitter = submit(redis);
+  await posted(OPENING_TASKS);
+  const doomed = sdegpu(['worker', '--queue', redis.url, '--lease', '2']);
+  await doomed.says(/Working on run/);
+  await until(async () => {
+    doomed.child.kill('SIGSTOP');
+    const holdsPaths = (await queue.getActive()).some((job) => job?.data.chunk.count);
+    return holdsPaths || !doomed.child.kill('SIGCONT');
+  });
+  const other = sdegpu(['worker', '--queue', redis.url, '--lease', '2']);
+  await doomed.stop('SIGKILL');
+  expectSame(await resultOf(submitter), plain);
+  expect(submitter.err).toMatch(/\d workers? at 127/);
+  expect((await other.stop('SIGTERM')).status).toBe(0);
+});
+
+test('a chunk delivered twice counts once, and nothing of the run is left', async () => {
+  const redis = await startRedis();
+  const { submitter, client, queue, tasks, key } = await partlyDone(redis);
+  submitter.child.kill('SIGSTOP');
+  await queue.addBulk(tasks.map(({ name, data, id }) => ({ name, data, opts: { jobId: id, removeOnComplete: true } })));
+  const worker = work(redis);
+  await until(async () => (await client.hmget(key, ...tasks.map(({ id }) => id))).every(Boolean));
+  submitter.child.kill('SIGCONT');
+  expectSame(await resultOf(submitter), plain);
+  await worker.stop();
+  expect(await client.keys(`*${tasks[0].data.run}*`)).toEqual([]);
+});
+
+test.each([
+  ['on', PERSISTENT],
+  ['off', undefined],
+])('Redis restarted with persistence %s', async (_, settings) => {
+  const redis = await startRedis(settings);
+  const { submitter } = await partlyDone(redis);
+  submitter.child.kill('SIGSTOP');
+  const worker = work(redis);
+  await until(() => worker.said.length);
+  await redis.process.stop('SIGKILL');
+  submitter.child.kill('SIGCONT');
+  await submitter.says(/Lost Redis/);
+  await redis.start();
+  expectSame(await resultOf(submitter), plain);
+});
+
+test('the submitter restarted, after it said that nobody was working', async () => {
+  const redis = await startRedis();
+  const { submitter } = await partlyDone(redis);
+  await submitter.says(/No worker is working/);
+  await submitter.stop('SIGKILL');
+  const again = submit(redis);
+  await again.says(/Resuming from the queue: 16,384 of 70,000/);
+  work(redis);
+  expectSame(await resultOf(again), plain);
+});
+
+test('a worker of another version, or with another back end, refuses and leaves the chunk', async () => {
+  const redis = await startRedis();
+  const { posted } = inspect(redis);
+  const submitter = submit(redis, SMALL);
+  const [task] = await posted(4);
+  await task.updateData({ ...task.data, version: '99.0.0' });
+  const worker = work(redis, 'gpu');
+  await submitter.says(/refuses this run: the run is of sdegpu 99.0.0/);
+  await submitter.says(/refuses this run: the run has --backend cpu/);
+  await worker.stop();
+  await task.updateData({ ...task.data, version: plain.version });
+  work(redis);
+  expect((await resultOf(submitter)).paths).toBe(SMALL.paths);
+});
+
+test.each([
+  [
+    /was refused.*black-scholes.yaml:\d+:\d+/,
+    (own) => (own.source = own.source.replace('sigma*S', 'process.exit(1)*S')),
+  ],
+  [/does not fit the model/, (own) => own.plan.gauge.units.pop()],
+  [/damaged at ensemble.plan.spec.step/, (own) => (own.plan.spec.step = '1; x()')],
+])('a worker validates a task like a file: %s', async (reason, spoil) => {
+  const redis = await startRedis();
+  const submitter = submit(redis, SMALL);
+  const [task] = await inspect(redis).posted(4);
+  spoil(task.data.ensemble);
+  await task.updateData(task.data);
+  work(redis);
+  expect(await submitter.ended).toMatchObject({ status: 2, out: '', err: expect.stringMatching(reason) });
+});
+
+test('a failed path ends the run as it ends a local one', async () => {
+  const redis = await startRedis();
+  const failing = parseModel('initial: {X: 1}\nequations: [dX = 0.3*dW]\ntime: {end: 1}\nobserve: {L: log(X)}');
+  const options = { ...SMALL, paths: 4096 };
+  const { name, message, index } = await simulate(failing, options).catch((error) => error);
+  expect(name).toBe('PathError');
+  work(redis);
+  await expect(simulate(failing, { ...options, queue: redis.url })).rejects.toMatchObject({ name, message, index });
+  expect(await inspect(redis).client.keys(runKey('*'))).toEqual([]);
+});
+
+test('TLS and a password work through the URL or the environment, and the password shows nowhere', async () => {
+  const password = 'open/sesame';
+  const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder(), name));
+  const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
+  const request = ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert];
+  execFileSync('openssl', [...request, ...subject], { stdio: 'ignore' });
+  const { port, dir } = await startRedis((own) => [
+    ...['--port', '0', '--tls-port', String(own), '--tls-cert-file', cert, '--tls-key-file', key],
+    ...['--tls-auth-clients', 'no', '--requirepass', password, '--appendonly', 'yes'],
+  ]);
+  const trusting = { SDEGPU_REDIS_CA: cert };
+  const run = (secret, env, rest = '') =>
+    sdegpu(
+      ['run', MODEL, ...flags({ ...SMALL, format: 'json', queue: `rediss://:${secret}@127.0.0.1:${port}${rest}` })],
+      env,
+    );
+  const worker = sdegpu(['worker', '--backend', 'cpu', '--queue', `redis://127.0.0.1:${port}`], {
+    ...trusting,
+    SDEGPU_REDIS_PASSWORD: password,
+  });
+  const encoded = encodeURIComponent(password);
+  const runs = [run(encoded, trusting), run('wrong-sesame', trusting), run(encoded), run(encoded, trusting, '/x')];
+  const ends = await Promise.all(runs.map(({ ended }) => ended));
+  expect(ends.map(({ status }) => status)).toEqual([0, 2, 1, 2]);
+  expect(ends[2].err).toMatch(/certificate/);
+  const stored = execFileSync('grep', ['-rah', '', dir], { encoding: 'latin1', maxBuffer: 1e8 });
+  expect(stored).toContain(LEDGER);
+  expect(JSON.stringify([ends, await worker.stop('SIGINT'), stored])).not.toContain('sesame');
+});
+
+test('a Redis that is not there is an error at once', async () => {
+  const redis = await startRedis();
+  await redis.process.stop('SIGKILL');
+  expect(await submit(redis).ended).toMatchObject({ status: 1, err: expect.stringContaining('Cannot reach Redis') });
+});
+
+test('the command line and the library load neither the queue nor the schemas at start-up', () => {
+  const loaded = new Set(['./cli.js', './node.js']);
+  for (const name of loaded) {
+    const text = name.startsWith('./') ? readFileSync(join('dist', name), 'utf8') : '';
+    for (const [, imported] of text.matchAll(/^(?:import |\} from |import .* from )"(.+)";$/gm)) loaded.add(imported);
+  }
+  expect(loaded).toContain('commander');
+  for (const heavy of ['bullmq', 'ioredis', 'zod']) expect(loaded).not.toContain(heavy);
+});

@@ -1,0 +1,39 @@
+import { expect, test } from 'vitest';
+import { SOFTWARE } from '../../src/gpu/schedule.js';
+import { library } from '../../src/library.js';
+import { nodePlatform } from '../../src/node/platform.js';
+import { expectSame, model, OPTIONS } from './support.js';
+
+const CHUNK = 16_384;
+
+/** A library, and what destroys the device that it has open. */
+function fragile(concurrency) {
+  const platform = nodePlatform();
+  const opened = new Set();
+  const device = () => platform.device().then((own) => (opened.add(own), own));
+  const { simulate } = library({ cpu: platform.cpu, device, tuning: { ...SOFTWARE, lanes: CHUNK, concurrency } });
+  return { simulate, opened, destroy: () => [...opened].at(-1).gpu.destroy() };
+}
+
+test.each([1, 2])('a device destroyed in mid-run is opened again, with %i chunks in flight', async (concurrency) => {
+  const { simulate, opened, destroy } = fragile(concurrency);
+  const plain = await simulate(model, OPTIONS);
+  const progress = [];
+  const onProgress = ({ paths }) => {
+    if (paths > 2 * CHUNK && !progress.some((earlier) => earlier > 2 * CHUNK)) destroy();
+    progress.push(paths);
+  };
+  const result = await simulate(model, { ...OPTIONS, onProgress });
+  expect(opened.size).toBe(2);
+  expect(progress).toEqual(progress.toSorted((a, b) => a - b));
+  expect(result.warnings[0]).toMatch(/was lost and opened again/);
+  expectSame({ ...result, warnings: result.warnings.slice(1) }, plain);
+});
+
+test('a device that is lost again and again is given up', async () => {
+  const { simulate, opened, destroy } = fragile(1);
+  const error = await simulate(model, { ...OPTIONS, onProgress: destroy }).catch((thrown) => thrown);
+  expect(error.name).toBe('DeviceError');
+  expect(error.message).toContain('lost 3 times');
+  expect(opened.size).toBe(3);
+});
