@@ -31,6 +31,7 @@ export function plain<T>(value: T): T {
 export function canonical(value: unknown, depth = 0): string {
   if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
   if (depth > DEEPEST) throw new InputError(`it is nested more than ${DEEPEST} deep`);
+  if (Array.isArray(value) && value.every((item) => typeof item === 'number')) return JSON.stringify(value);
   if (Array.isArray(value)) return `[${Array.from(value, (item) => canonical(item, depth + 1)).join()}]`;
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);
   entries.sort(([a], [b]) => (a < b ? -1 : 1));

@@ -154,7 +154,7 @@ test.each([
 
 test('a failed path ends the run as it ends a local one', async () => {
   const redis = await startRedis();
-  const failing = parseModel('initial: {X: 1}\nequations: [dX = 0.3*dW]\ntime: {end: 1}\nobserve: {L: log(X)}');
+  const failing = parseModel('initial: {X: 1}\nequations: [dX = 0.4*dW]\ntime: {end: 1}\nobserve: {L: log(X)}');
   const options = { ...SMALL, paths: 4096 };
   const { name, message, index } = await simulate(failing, options).catch((error) => error);
   expect(name).toBe('PathError');

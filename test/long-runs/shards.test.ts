@@ -22,7 +22,7 @@ test('three shards from the command line merge, in any order, to one plain run',
     expect((await sdegpu(['run', MODEL, ...flags({ ...OPTIONS, shard, out: files[i] })]).ended).status).toBe(0);
   const plain = await simulate(model, OPTIONS);
   expect(plain.check.paths).toBe(64);
-  expect(plain.observables.call.meanBias[4]).not.toBeNull();
+  expect(plain.observables.call.meanBias[1]).toBeTypeOf('number');
   expectSame(await resultOf(sdegpu(['merge', ...files, '--format', 'json'])), plain);
   expect(await sdegpu(['merge', files[0], files[1]]).ended).toMatchObject({ status: 2, out: '' });
 });

@@ -14,7 +14,8 @@ export const model = parseModel(readFileSync(MODEL), { file: MODEL });
 export const OPTIONS = {
   paths: 70_000,
   method: 'euler',
-  step: 0.125,
+  step: 0.25,
+  every: 1,
   backend: 'gpu',
   quantiles: [0.05, 0.5],
   sensitivity: ['sigma'],

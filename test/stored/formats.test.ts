@@ -14,7 +14,14 @@ const model = parseModel(result.source, { file: 'decay.yaml' });
 const moments = ({ observables: { X } }) => [...X.mean, ...X.variance];
 const statistics = (own) => {
   const { meanBias, quantiles, sensitivities } = own.observables.X;
-  return [...moments(own), meanBias[1], ...quantiles[0.5].value, ...sensitivities.a.value, own.paths, own.steps.accepted];
+  return [
+    ...moments(own),
+    meanBias[1],
+    ...quantiles[0.5].value,
+    ...sensitivities.a.value,
+    own.paths,
+    own.steps.accepted,
+  ];
 };
 const near = (values) => values.map((value) => expect.closeTo(value, 11));
 

@@ -9,6 +9,11 @@ import { LEDGER, PREFIX, QUEUE, runKey, taskId, type Task } from './protocol.js'
 const KEEP_SECONDS = 7 * 86_400;
 const PATIENCE_SECONDS = 30;
 
+/** ioredis sends a single command again after a lost connection, but aborts a batch that was half answered. */
+function resending<T>(send: () => Promise<T>): Promise<T> {
+  return send().catch((error: Error) => (error.name === 'AbortError' ? resending(send) : Promise.reject(error)));
+}
+
 export class Board {
   private readonly queue: Queue;
   private readonly key: string;
@@ -39,17 +44,18 @@ export class Board {
 
   /** Stores the ledger and drops the answers that it has dealt with, both or neither. */
   async commit(ledger: string, answered: readonly string[]): Promise<void> {
-    const change = this.connection.redis.multi().hset(this.key, LEDGER, ledger).expire(this.key, KEEP_SECONDS);
-    for (const field of answered) change.hdel(this.key, field);
-    await this.ask(
-      change.exec().then((replies) => Promise.all((replies ?? []).map(([error]) => error && Promise.reject(error)))),
-    );
+    const send = async (): Promise<void> => {
+      const change = this.connection.redis.multi().hset(this.key, LEDGER, ledger).expire(this.key, KEEP_SECONDS);
+      for (const field of answered) change.hdel(this.key, field);
+      for (const [error] of (await change.exec()) ?? []) if (error) throw error;
+    };
+    await this.ask(resending(send));
   }
 
   /** A task that is already there is left as it is. */
   async post(tasks: readonly Task[]): Promise<void> {
     const jobs = tasks.map((data) => ({ name: 'chunk', data, opts: { jobId: taskId(this.run, data.chunk) } }));
-    if (jobs.length) await this.ask(this.queue.addBulk(jobs));
+    if (jobs.length) await this.ask(resending(() => this.queue.addBulk(jobs)));
   }
 
   states(chunks: readonly Range[]): Promise<string[]> {

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { setTimeout as pause } from 'node:timers/promises';
 import { chooseEngine, type Platform } from '../../ensemble/platform.js';
+import { RunError } from '../../errors.js';
 import { connect } from './connection.js';
 import { Performer } from './perform.js';
 import { envelopeSchema, PREFIX, QUEUE, runKey, type Task } from './protocol.js';
@@ -31,6 +32,7 @@ export async function serve(
   const { redis, place, explain } = await connect(queue, notify);
   const failure = new AbortController();
   const stop = AbortSignal.any([signal, failure.signal]);
+  const stopped = stop.aborted ? undefined : once(stop, 'abort');
   const performer = new Performer(platform, backend, stop);
   const name = `${hostname()}:${process.pid}`;
   let said = '';
@@ -77,8 +79,12 @@ export async function serve(
       const reason = explain(error);
       if (redis.status === 'ready' && !/lock|ECONN|Missing key/i.test(reason)) sayOnce(`Redis at ${place}: ${reason}.`);
     });
+    await Promise.race([worker.waitUntilReady(), stopped]).catch((error: unknown) => {
+      worker.close(true).catch(() => {});
+      throw new RunError(`Cannot take work from Redis at ${place}: ${explain(error)}.`);
+    });
     notify(`Worker ${name} on ${engine.backend.device.name} is waiting for work from ${place}.`);
-    if (!stop.aborted) await once(stop, 'abort');
+    await stopped;
     await Promise.race([worker.close(), pause(FAREWELL_MS, undefined, { ref: false })]);
     if (!signal.aborted) throw failure.signal.reason;
   } finally {
