@@ -46,11 +46,13 @@ async function expectFailure(run, { file, exit, mentions }) {
   for (const word of mentions) expect(explanation).toMatch(new RegExp(word, 'i'));
 }
 
-export async function expectCase({ simulate }, backend, spec, mostPaths) {
+export async function expectCase(library, backend, spec, mostPaths) {
   const flags = addEnsembleFlags(new Command())
     .parse([spec.file, ...spec.args], { from: 'user' })
     .opts();
   const paths = Math.min(flags.paths, mostPaths);
+  // With this many steps, the bias estimate would take most of the time of all cases together.
+  const simulate = flags.step < 1e-3 ? library.ensemble : library.simulate;
   const run = (async () => simulate(modelFile(spec.file), { ...flags, paths, backend }))();
   if (spec.exit) return expectFailure(run, spec);
 
