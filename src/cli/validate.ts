@@ -11,7 +11,7 @@ import { list, number } from './flags.js';
 import { platform } from './platform.js';
 import { withProgress } from './progress.js';
 
-const host: Host = {
+const host: Omit<Host, 'keep'> = {
   platform,
   // Not `loadModel`: a file in the working folder must not stand in for the paper's model.
   load: (name) => readDefinition(readFileSync(packageFile('models', `${name}.yaml`)), name),
@@ -37,12 +37,14 @@ async function action({ out, ...options }: StudyOptions & { out: string }): Prom
   const { studyFigure, studyPage } = await import('../study/page.js');
   const settings = settleStudy(options);
   const [data, page, figure] = prepareFolder(out, ['report.json', 'report.html', 'figure.svg']);
-  const study = await runStudy(host, settings);
-  console.log(studyTable(study));
-  writeAtomically(data, `${json(study)}\n`);
   const document = await headlessDocument();
-  writeAtomically(page, studyPage(document, study));
-  writeAtomically(figure, studyFigure(document, study));
+  const keep: Host['keep'] = (study) => {
+    writeAtomically(data, `${json(study)}\n`);
+    writeAtomically(page, studyPage(document, study));
+    writeAtomically(figure, studyFigure(document, study));
+  };
+  const study = await runStudy({ ...host, keep }, settings);
+  console.log(studyTable(study));
   host.say(`The report is ${page}.`);
   if (!study.passed) process.exitCode = 1;
 }

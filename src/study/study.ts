@@ -43,6 +43,8 @@ export interface Host {
   load(name: string): Definition;
   /** Told how each part came out. */
   say(line: string): void;
+  /** Stores the study: once its verdicts are in, so that stopping the timings loses nothing, and at its end. */
+  keep(study: Study): void;
   /** Runs a long part, and may show its progress. */
   watch<T>(work: (onProgress?: Settings['onProgress']) => Promise<T>): Promise<T>;
 }
@@ -58,7 +60,10 @@ export function settleStudy({ models = ALL_MODELS, paths = DEFAULT_PATHS, ...opt
   return { run, models: ALL_MODELS.filter((name) => models.includes(name)) };
 }
 
-export async function runStudy({ platform, load, say, watch }: Host, { run, models }: StudySettings): Promise<Study> {
+export async function runStudy(
+  { platform, load, say, keep, watch }: Host,
+  { run, models }: StudySettings,
+): Promise<Study> {
   const seconds = stopwatch();
   const { paths, seed } = run;
   const engine = await chooseEngine(platform, { f32: {} }, run);
@@ -75,6 +80,11 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
     command: `sdegpu validate --paths ${paths} --seed ${seed} --backend ${backend}${subset} --out study`,
     ...{ ensembles: [], breakdowns: [], timings: [], singlePaths: [] },
   };
+  const soFar = (): Study => ({
+    ...study,
+    passed: !study.breakdowns.length && [...study.ensembles, ...study.singlePaths].every(({ passed }) => passed),
+    seconds: seconds(),
+  });
   const attempt = (model: string, part: () => Promise<string>): Promise<void> =>
     part().then(say, (error: unknown) => {
       if (!(error instanceof RunError)) throw error;
@@ -97,6 +107,7 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
       return pathLine(finding);
     });
   }
+  keep(soFar());
   const timed = timedSizes(paths, engine.backend);
   for (const { model } of study.ensembles) {
     await attempt(model, async () => {
@@ -110,6 +121,7 @@ export async function runStudy({ platform, load, say, watch }: Host, { run, mode
       noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[timed.length - 2]))),
     );
   }
-  const passed = !study.breakdowns.length && [...study.ensembles, ...study.singlePaths].every((own) => own.passed);
-  return { ...study, passed, seconds: seconds() };
+  const whole = soFar();
+  keep(whole);
+  return whole;
 }

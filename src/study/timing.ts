@@ -21,7 +21,8 @@ const METHODS = ['auto', 'sde9', 'euler'];
 const PATIENCE_SECONDS = 30;
 /** The first size is run twice, and so is one whose paths took this much longer than those of the size before. */
 const SLOWDOWN = 1.2;
-const NOISES = [2, 4, 8, 16];
+/** A software adapter takes too long to compile kernels with many more. */
+const NOISES = [2, 4, 8];
 
 export const outputSpacing = ({ times }: Instance): number => times[1] - times[0];
 

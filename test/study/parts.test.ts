@@ -49,6 +49,6 @@ test('a method that cannot do a model is noted, and the others are timed', async
 
 test('every method is timed at every number of noises', async () => {
   const { noises, rows } = await timeNoises(platform, settle(QUICK), 2);
-  expect(rows.map(({ nanoseconds }) => nanoseconds.filter((time) => time > 0).length)).toEqual([4, 4, 4]);
-  expect(noises).toEqual([2, 4, 8, 16]);
+  expect(rows.map(({ nanoseconds }) => nanoseconds.filter((time) => time > 0).length)).toEqual([3, 3, 3]);
+  expect(noises).toEqual([2, 4, 8]);
 });

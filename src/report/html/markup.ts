@@ -28,10 +28,15 @@ export const section = (title: string, ...body: Content[]): Markup =>
 export const notice = (kind: 'pass' | 'fail' | 'warning', text: string): Markup =>
   markup`<p class="notice ${kind}">${text}</p>\n`;
 
+const VERDICT_CLASSES = new Map([
+  ['pass', 'pass'],
+  ['FAIL', 'fail'],
+  ['Verdict', 'verdict'],
+]);
+
 /** The first row is the head. The first `words` columns are text, and the rest numbers. */
 export function table([head, ...rows]: readonly (readonly string[])[], words = 1): Markup {
-  const kind = (text: string, i: number): string =>
-    i < words ? 'word' : text === 'pass' ? 'pass' : text === 'FAIL' ? 'fail' : 'number';
+  const kind = (text: string, i: number): string => (i < words ? 'word' : (VERDICT_CLASSES.get(text) ?? 'number'));
   const cell = (text: string, i: number): Markup =>
     markup`<td class="${kind(text, i)}">${i < words ? text : text.replace(/^-(?=\d)/, '−')}</td>`;
   const heads = head.map((text, i) => markup`<th class="${kind(text, i)}">${text}</th>`);

@@ -27,7 +27,9 @@ th, td { padding: 3px 10px; text-align: right; }
 td { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f6f8fa; }
 .word { text-align: left; }
+td.pass, td.fail, th.verdict { position: sticky; right: 0; background: #fff; }
+tbody tr:nth-child(even) :is(.pass, .fail) { background: inherit; }
 td.pass { color: #00795a; }
 td.fail { color: #b42318; font-weight: 700; }
-@media (max-width: 600px) { table { font-size: 12.5px; } th, td { padding: 3px 5px; } }
+@media (max-width: 600px) { table { font-size: 11px; } th, td { padding: 3px; } }
 `;
