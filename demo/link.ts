@@ -15,6 +15,7 @@ const SET = 'set.';
 
 export class LinkError extends Error {}
 
+/** A tolerance in place of the pilot starts sooner, and has steps that adapt to look at. */
 export function firstSetup(models: ReadonlyMap<string, string>): Setup {
   const source = models.get(FIRST_MODEL) as string;
   return {
@@ -25,7 +26,7 @@ export function firstSetup(models: ReadonlyMap<string, string>): Setup {
     seed: 1,
     outputs: 40,
     method: 'auto',
-    tol: 0,
+    tol: 0.001,
     backend: 'auto',
   };
 }
@@ -45,7 +46,9 @@ export function writeLink({ name, source, set, ...settings }: Setup, observable:
 export function readLink(fragment: string, models: ReadonlyMap<string, string>): { setup: Setup; observable: string } {
   if (fragment.length > LONGEST_LINK) throw new LinkError(`it is longer than ${LONGEST_LINK} characters`);
   const fields = new URLSearchParams(fragment);
-  const usual = firstSetup(models);
+  const first = firstSetup(models);
+  // The first view's tolerance suits its model alone.
+  const usual = fields.has('model') || fields.has('text') ? { ...first, tol: 0 } : first;
   const number = (key: string): number => {
     const value = Number(fields.get(key)?.trim() || NaN);
     if (!Number.isFinite(value)) throw new LinkError(`its "${key.slice(0, 40)}" is no number`);

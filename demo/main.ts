@@ -28,6 +28,7 @@ let frame: Frame | undefined;
 /** The observables of `frame`, in the model's order. */
 let observables: string[] = [];
 let walk: Walk | undefined;
+let preview: 'awaited' | 'outdated' | 'shown' = 'shown';
 let typing: number | undefined;
 /** The edited text, kept while a bundled model is on show. */
 let draft: Pick<Setup, 'name' | 'source'> | undefined;
@@ -52,6 +53,7 @@ const pathIndex = (): number | undefined =>
 
 function run(): void {
   clearTimeout(typing);
+  preview = 'awaited';
   setState('running', 'Reading the model');
   byId<HTMLProgressElement>('progress').value = 0;
   solver.run(setup, pathIndex());
@@ -61,6 +63,13 @@ function change(part: Partial<Setup>): void {
   setup = { ...setup, ...part };
   showSetup();
   run();
+}
+
+/** A slider moves faster than previews come. Each is left to finish, or the plots would stand still during a drag. */
+function slide(name: string, value: number): void {
+  setup = { ...setup, set: { ...setup.set, [name]: value } };
+  if (preview === 'shown') change({});
+  else preview = 'outdated';
 }
 
 function showSetup(): void {
@@ -110,13 +119,16 @@ function onNews(news: News): void {
     editor.mark(undefined);
     write('problem', '');
     write('description', news.outline.description.slice(0, 300));
-    showSliders(news.outline.parameters, (name, value) => change({ set: { ...setup.set, [name]: value } }));
+    showSliders(news.outline.parameters, (name, value) => slide(name, value));
   } else {
     const { message, place } = news;
     editor.mark(place && { place, message });
     write('problem', (place ? `Line ${place.line}: ` : '') + message.slice(0, 2000));
-    setState('failed', frame ? 'Not run. The plots show the last good result' : 'Not run');
+    setState('failed', frame ? 'Showing the last good result' : 'No result');
   }
+  if (news.kind !== 'frame' && news.kind !== 'error') return;
+  if (preview === 'outdated') change({});
+  else preview = 'shown';
 }
 
 function followLink(): void {
@@ -147,7 +159,7 @@ picker.append(...[...models.keys()].map((name) => new Option(name, name)));
 picker.onchange = () => {
   const { name, source } = !picker.value && draft ? draft : { name: picker.value, source: models.get(picker.value) };
   observable = '';
-  change({ name, source, set: {}, method: 'auto' });
+  change({ name, source, set: {}, method: 'auto', tol: 0 });
 };
 for (const key of choices) {
   const select = byId<HTMLSelectElement>(key);
@@ -167,6 +179,7 @@ byId('share').onclick = share;
 byId('run').onclick = () => {
   if (document.body.dataset.state !== 'running') return run();
   solver.stop();
+  preview = 'shown';
   setState('stopped', 'Stopped');
 };
 for (const [format, type] of [

@@ -1,5 +1,6 @@
 /** The figures above the plots, and the run's warnings. */
 import { biasText, grouped, plain, withError } from '../../src/report/digits.js';
+import { warningsOf } from '../../src/report/format.js';
 import { byId, element, write } from '../dom.js';
 import type { Frame } from '../protocol.js';
 
@@ -11,7 +12,7 @@ function showBudget(error: number, bias: number | null, biasError: number | null
     bias === null ? 0 : Math.abs(bias) > 2 * (biasError ?? 0) ? Math.abs(bias) : Math.abs(bias) + 2 * (biasError ?? 0);
   const most = Math.max(error, size) || 1;
   write('budget-error', plain(error, 2));
-  write('budget-bias', biasText(bias, biasError));
+  write('budget-bias', bias === null ? 'not yet' : biasText(bias, biasError));
   byId('bar-error').style.width = `${(100 * error) / most}%`;
   byId('bar-bias').style.width = `${(100 * size) / most}%`;
 }
@@ -30,7 +31,7 @@ export function showFacts({ result, stage, total, pathsPerSecond, compilations }
   write('count', grouped(result.paths));
   write(
     'count-note',
-    isPreview ? 'a rough preview on the CPU' : `of ${compact.format(total)}, ${compact.format(pathsPerSecond)} paths/s`,
+    isPreview ? 'rough CPU preview' : `of ${compact.format(total)}, ${compact.format(pathsPerSecond)} paths/s`,
   );
   write(
     'resolution',
@@ -53,7 +54,9 @@ export function showFacts({ result, stage, total, pathsPerSecond, compilations }
     'adapter-note',
     backend === 'gpu' ? `${device.software ? 'software' : 'WebGPU'}, ${compilations} kernels compiled` : 'in a worker',
   );
-  const warnings = result.warnings.slice(0, MOST_WARNINGS).map((warning) => warning.slice(0, 600));
+  const warnings = (stage === 'final' ? warningsOf(result) : result.warnings)
+    .slice(0, MOST_WARNINGS)
+    .map((warning) => warning.slice(0, 600));
   if (byId('warnings').textContent !== warnings.join(''))
     byId('warnings').replaceChildren(...warnings.map((warning) => element('li', {}, warning)));
 }

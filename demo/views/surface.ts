@@ -7,7 +7,7 @@ import type { Density } from '../protocol.js';
 import { meshOf, VERTEX_FLOATS, type Mesh } from './mesh.js';
 import { Renderer } from './renderer.js';
 
-const HOME = { turn: 0.95, tilt: 0.5, distance: 4.7 };
+const HOME = { turn: 0.95, tilt: 0.5, distance: 4.9 };
 const MOST_DEVICES = 4;
 const KEYS: Record<string, [turn: number, tilt: number, zoom: number]> = {
   ArrowLeft: [0.12, 0, 1],
@@ -94,7 +94,7 @@ export class Surface {
   private camera(aspect: number): Mat4 {
     const { turn, tilt, distance } = this.view;
     const direction = [Math.sin(turn) * Math.cos(tilt), Math.sin(tilt), Math.cos(turn) * Math.cos(tilt)];
-    const centre = [0, 0.1, 0];
+    const centre = [0, 0.04, 0];
     const eye = vec3.addScaled(centre, direction, distance * Math.max(1, 1.6 / aspect));
     return mat4.multiply(mat4.perspective(0.5, aspect, 0.5, 40), mat4.lookAt(eye, centre, [0, 1, 0]));
   }

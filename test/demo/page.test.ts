@@ -48,6 +48,13 @@ describe('with WebGPU', () => {
   afterAll(() => browser.close());
 
   test('opens on a Heston ensemble that runs on the adapter, and stops', async () => {
+    await page.addInitScript(() => {
+      const { configure } = GPUCanvasContext.prototype;
+      GPUCanvasContext.prototype.configure = function (options) {
+        (window.canvasDevices ??= []).push(options.device);
+        configure.call(this, options);
+      };
+    });
     await page.goto(server.address);
     await until('check', 'Passed');
     expect(await text('description')).toContain('Heston');
@@ -60,7 +67,7 @@ describe('with WebGPU', () => {
     expect(Math.abs(mean.at(-1) - exactMean.at(-1))).toBeLessThan(4 * meanError.at(-1));
   });
 
-  test('draws the density with WebGPU, and orbits it by keyboard', async () => {
+  test('draws the density with WebGPU, and orbits it by keyboard, even on a second device', async () => {
     // Without the labels, only the surface can differ.
     const picture = async () =>
       (await page.locator('#surface-gpu').screenshot({ style: '#surface-labels { visibility: hidden }' })).toString(
@@ -70,6 +77,10 @@ describe('with WebGPU', () => {
     const before = await picture();
     await page.keyboard.press('ArrowLeft');
     await expect.poll(async () => (await picture()) !== before, { timeout: 60_000 }).toBe(true);
+    await page.evaluate(() => window.canvasDevices[0].destroy());
+    await page.waitForFunction(() => window.canvasDevices.length === 2);
+    await page.keyboard.press('Home');
+    await expect.poll(async () => (await picture()) === before, { timeout: 60_000 }).toBe(true);
   });
 
   test('follows a link, and its downloads agree with Node', async () => {

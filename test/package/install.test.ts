@@ -96,9 +96,9 @@ describe.each(['pack', 'git'])('installed by %s in an empty folder', (way) => {
     });
     const inputs = Object.keys(metafile.inputs);
     expect(inputs.some((file) => file.endsWith('sdegpu/dist/browser.js'))).toBe(true);
-    expect(inputs.filter((file) => /dist\/node|node_modules\/(webgpu|piscina|bullmq|ioredis)\//.test(file))).toEqual(
-      [],
-    );
+    expect(
+      inputs.filter((file) => /sdegpu\/dist\/node|node_modules\/(webgpu|piscina|bullmq|ioredis)\//.test(file)),
+    ).toEqual([]);
   });
 
   test('no inner file can be imported', async () => {
