@@ -26,7 +26,7 @@ export function firstSetup(models: ReadonlyMap<string, string>): Setup {
     seed: 1,
     outputs: 40,
     method: 'auto',
-    tol: 0.001,
+    tol: 0.003,
     backend: 'auto',
   };
 }

@@ -52,7 +52,7 @@ export function showFacts({ result, stage, total, pathsPerSecond, compilations }
   write('adapter', device.name);
   write(
     'adapter-note',
-    backend === 'gpu' ? `${device.software ? 'software' : 'WebGPU'}, ${compilations} kernels compiled` : 'in a worker',
+    backend === 'gpu' ? `${device.software ? 'software' : 'WebGPU'}, ${compilations} kernels` : 'in a worker',
   );
   const warnings = (stage === 'final' ? warningsOf(result) : result.warnings)
     .slice(0, MOST_WARNINGS)
