@@ -67,22 +67,6 @@ describe('with WebGPU', () => {
     expect(Math.abs(mean.at(-1) - exactMean.at(-1))).toBeLessThan(4 * meanError.at(-1));
   });
 
-  test('draws the density with WebGPU, and orbits it by keyboard, even on a second device', async () => {
-    // Without the labels, only the surface can differ.
-    const picture = async () =>
-      (await page.locator('#surface-gpu').screenshot({ style: '#surface-labels { visibility: hidden }' })).toString(
-        'base64',
-      );
-    await page.focus('#surface');
-    const before = await picture();
-    await page.keyboard.press('ArrowLeft');
-    await expect.poll(async () => (await picture()) !== before, { timeout: 60_000 }).toBe(true);
-    await page.evaluate(() => window.canvasDevices[0].destroy());
-    await page.waitForFunction(() => window.canvasDevices.length === 2);
-    await page.keyboard.press('Home');
-    await expect.poll(async () => (await picture()) === before, { timeout: 60_000 }).toBe(true);
-  });
-
   test('follows a link, and its downloads agree with Node', async () => {
     await follow(page, LIGHT);
     expect(await outcome(page)).toBe('done');
@@ -92,6 +76,24 @@ describe('with WebGPU', () => {
     expect(await downloaded(page, 'csv')).toBe(await formatResult(own, 'csv'));
     await page.fill('#path', '12');
     await until('steps-note', /path 12: \d+ steps/);
+  });
+
+  test('draws the density with WebGPU, and orbits it by keyboard, even on a second device', async () => {
+    // Without the labels and the focus ring, only the surface can differ.
+    const picture = async () =>
+      (
+        await page
+          .locator('#surface-gpu')
+          .screenshot({ style: '#surface-labels { visibility: hidden } #surface { outline: none }' })
+      ).toString('base64');
+    await page.focus('#surface');
+    const before = await picture();
+    await page.keyboard.press('ArrowLeft');
+    await expect.poll(async () => (await picture()) !== before, { timeout: 60_000 }).toBe(true);
+    await page.evaluate(() => window.canvasDevices[0].destroy());
+    await page.waitForFunction(() => window.canvasDevices.length === 2);
+    await page.keyboard.press('Home');
+    await expect.poll(async () => (await picture()) === before, { timeout: 60_000 }).toBe(true);
   });
 
   test('follows a slider without compiling', async () => {
