@@ -32,7 +32,8 @@ test.each([1, 2])('a device destroyed in mid-run is opened again, with %i chunks
 
 test('a device that is lost again and again is given up', async () => {
   const { simulate, opened, destroy } = fragile(1);
-  const error = await simulate(model, { ...OPTIONS, onProgress: destroy }).catch((thrown) => thrown);
+  // With several outputs, progress is told within a chunk, so no chunk ever ends.
+  const error = await simulate(model, { ...OPTIONS, every: 0.25, onProgress: destroy }).catch((thrown) => thrown);
   expect(error.name).toBe('DeviceError');
   expect(error.message).toContain('lost 3 times');
   expect(opened.size).toBe(3);
