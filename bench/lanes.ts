@@ -1,0 +1,68 @@
+/**
+ * `npm run bench:lanes`: useful steps over steps paid for, where 32 lanes run in lockstep. It follows from each path's
+ * decisions and from the schedule, so the CPU can work it out, and it is the same on any device.
+ */
+import { readFileSync } from 'node:fs';
+import { ACCEPT, Input } from '../src/cpu/compile.js';
+import { Walker } from '../src/cpu/walker.js';
+import { count, largest, total } from '../src/ensemble/numbers.js';
+import { settle, type SimulateOptions } from '../src/ensemble/options.js';
+import { jobOf } from '../src/ensemble/plan.js';
+import { inspectedOutputs } from '../src/ensemble/scout.js';
+import { instanceOf, planRun } from '../src/ensemble/simulate.js';
+import { HARDWARE, tallySchedule } from '../src/gpu/schedule.js';
+import { readDefinition } from '../src/model/read.js';
+import { nodePlatform } from '../src/node/platform.js';
+import { PARAMETER } from '../src/model/definition.js';
+import { SLOT, LENGTH } from '../src/program/variables.js';
+import { evaluator } from '../src/symbolic/evaluate.js';
+
+const WIDTH = 32;
+const SAMPLED = 4096;
+
+const RUNS: readonly (readonly [file: string, options: SimulateOptions])[] = [
+  ['models/cir.yaml', {}],
+  ['models/affine.yaml', {}],
+  ['test/cases/hard-stiff-start.yaml', {}],
+  ['test/cases/hard-stiff-start.yaml', { step: 10, tol: 0.01 }],
+];
+
+async function utilisation(file: string, options: SimulateOptions): Promise<string> {
+  const settings = settle({ ...options, paths: 1e6 });
+  const instance = instanceOf(readDefinition(readFileSync(file)), settings);
+  const plan = await planRun(nodePlatform(), instance, settings);
+  const job = jobOf(instance, plan, 'cpu');
+  const { stride, windows } = tallySchedule(job, HARDWARE, plan.paths, plan.gauge, inspectedOutputs(job));
+  const walker = new Walker(job);
+  const near = job.program.nearBound && evaluator([job.program.nearBound.when]);
+  const isNearBound = (): boolean =>
+    !!near?.((node) => {
+      if (node.family === SLOT) return walker.slots[node.value];
+      return node.family === LENGTH ? walker.inputs[Input.length] : node.family === PARAMETER ? instance.values[node.value] : walker.inputs[Input.time];
+    })[0];
+  // For each window, the tries of each lane that the general stepper takes.
+  const walked: number[][] = windows.map(() => []);
+  let [useful, tries, hasLeft] = [0, 0, false];
+  walker.supervisor = (verdict) => {
+    hasLeft ||= verdict !== ACCEPT || isNearBound();
+    useful++;
+    tries += Number(hasLeft);
+    return verdict;
+  };
+  for (const path of count(SAMPLED)) {
+    walker.start(path);
+    windows.forEach(({ endRoot }, w) => {
+      [tries, hasLeft] = [0, !stride];
+      walker.advance(endRoot);
+      if (tries) walked[w].push(tries);
+    });
+  }
+  const lockstep = (lanes: number[]): number[] =>
+    count(Math.ceil(lanes.length / WIDTH)).map((group) => WIDTH * largest(lanes.slice(group * WIDTH, (group + 1) * WIDTH)));
+  const paid = (stride ? SAMPLED * job.grid.roots : 0) + total(walked.flatMap(lockstep));
+  const flags = Object.entries(options).map(([name, value]) => ` --${name} ${value}`);
+  return `| \`${file}${flags.join('')}\` | ${plan.spec.method} | ${(useful / SAMPLED).toFixed(0)} | ${((100 * useful) / paid).toFixed(1)}% |`;
+}
+
+console.log('| Run, of 10^6 paths | Method | Tries a path | Lane utilisation |\n| --- | --- | --- | --- |');
+for (const [file, options] of RUNS) console.log(await utilisation(file, options));

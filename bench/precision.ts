@@ -1,0 +1,121 @@
+/** `npm run bench:methods`: the error of each method against its time, as a table and as a figure. */
+import * as Plot from '@observablehq/plot';
+import { parseHTML } from 'linkedom';
+import { writeFileSync } from 'node:fs';
+import { emptyPiece, runRange } from '../src/ensemble/chunks.js';
+import { settle, type SimulateOptions } from '../src/ensemble/options.js';
+import { instanceOf, planRun, withRun } from '../src/ensemble/simulate.js';
+import { tallyMoments } from '../src/ensemble/summary.js';
+import { LOOSEST_TOL } from '../src/ensemble/tolerance.js';
+import { SdegpuError } from '../src/errors.js';
+import { chooseMethod, METHODS } from '../src/methods/methods.js';
+import type { Instance } from '../src/model/definition.js';
+import { readDefinition } from '../src/model/read.js';
+import { nodePlatform } from '../src/node/platform.js';
+import { PROBLEMS, type Problem } from './precision-problems.js';
+
+const PATHS = 2 ** 19;
+const FIGURE = 'docs/images/work-precision.svg';
+/** A series ends once its error is within this many standard errors twice running, or its run takes this long. */
+const REACHED = 3;
+const MOST_SECONDS = 2.5;
+const BY_TOLERANCE = 'spark, by tol';
+
+interface Point {
+  readonly problem: string;
+  readonly series: string;
+  readonly seconds: number;
+  /** In standard errors of the run. */
+  readonly error: number;
+}
+
+const platform = nodePlatform();
+
+/** The time is that of the ensemble alone, with its kernels compiled. Undefined if the method refuses, or paths fail. */
+async function measure(instance: Instance, exact: number, options: SimulateOptions): Promise<Pick<Point, 'seconds' | 'error'> | undefined> {
+  const settings = settle({ ...options, paths: PATHS, backend: 'gpu', check: 0 });
+  try {
+    return await withRun(platform, instance, await planRun(platform, instance, settings), settings, async ({ job, plan, engine }) => {
+      await runRange(engine.backend, job, plan, { first: 0, count: 4096 }, emptyPiece(job, plan));
+      const piece = emptyPiece(job, plan);
+      const started = performance.now();
+      await runRange(engine.backend, job, plan, { first: 0, count: PATHS }, piece);
+      const seconds = (performance.now() - started) / 1000;
+      const [, { mean, meanError }] = tallyMoments(job, plan, piece.tally, 'gpu');
+      return meanError < 0.05 * exact ? { seconds, error: Math.abs(mean - exact) / meanError } : undefined;
+    });
+  } catch (error) {
+    if (error instanceof SdegpuError) return undefined;
+    throw error;
+  }
+}
+
+async function trace({ name, model, exact }: Problem, series: string): Promise<Point[]> {
+  const instance = instanceOf(readDefinition(model), {});
+  const span = instance.times[1];
+  const points: Point[] = [];
+  for (let level = 1; level <= 13; level++) {
+    const options =
+      series === BY_TOLERANCE
+        ? { method: 'spark', step: span, tol: 0.3 ** level }
+        : { method: series, step: span / 2 ** (level + 1), tol: LOOSEST_TOL };
+    const measured = await measure(instance, exact, options);
+    if (!measured) continue;
+    points.push({ problem: name, series, ...measured });
+    const hasReached = points.length > 1 && points.slice(-2).every(({ error }) => error < REACHED);
+    if (hasReached || (measured.seconds > MOST_SECONDS && level > 3)) break;
+  }
+  return points;
+}
+
+function cell(points: readonly Point[]): string {
+  const good = points.slice(points.findLastIndex(({ error }) => error >= REACHED) + 1);
+  if (good.length) return Math.min(...good.map(({ seconds }) => seconds)).toPrecision(2);
+  return points.length ? `over ${points[points.length - 1].seconds.toPrecision(2)}` : '';
+}
+
+function draw(points: readonly Point[], allSeries: readonly string[]): string {
+  const names = PROBLEMS.map(({ name }) => name);
+  const place = ({ problem }: { problem: string }): number => names.indexOf(problem);
+  const facet = { fx: (d: { problem: string }) => place(d) % 3, fy: (d: { problem: string }) => Math.floor(place(d) / 3) };
+  const channels = { ...facet, x: 'seconds', y: (d: Point) => Math.min(Math.max(d.error, 1), 1000), stroke: 'series' };
+  const key = allSeries.map((series, i) => ({ series, y: 600 / 2.2 ** i }));
+  const keyPlace = { fx: () => 2, fy: () => 1, y: 'y', frameAnchor: 'left' } as const;
+  const svg = Plot.plot({
+    document: parseHTML('<html></html>').document,
+    ...{ width: 900, height: 560, marginLeft: 50, marginBottom: 45, marginTop: 30 },
+    style: { background: 'white', color: 'black', fontSize: '13px' },
+    x: { type: 'log', label: `seconds for ${PATHS.toLocaleString('en')} paths`, ticks: [0.01, 0.1, 1, 10], tickFormat: String, labelAnchor: 'center' },
+    y: { type: 'log', domain: [0.8, 1500], label: 'error, in standard errors (shown from 1 to 1,000)', ticks: [1, 10, 100, 1000], tickFormat: String },
+    fx: { axis: null },
+    fy: { axis: null },
+    color: { domain: allSeries },
+    marks: [
+      Plot.ruleY(PROBLEMS.map(({ name }) => ({ problem: name })), { ...facet, y: () => REACHED, strokeDasharray: '3,3', strokeOpacity: 0.5 }),
+      Plot.line(points, channels),
+      Plot.dot(points, { ...channels, r: 2, fill: 'series' }),
+      Plot.text(PROBLEMS.map(({ name }) => ({ problem: name })), { ...facet, text: 'problem', frameAnchor: 'top-right', fontWeight: 'bold', dy: -8 }),
+      Plot.dot(key, { ...keyPlace, dx: 60, r: 5, fill: 'series' }),
+      Plot.text(key, { ...keyPlace, dx: 72, text: 'series' }),
+    ],
+  });
+  svg.setAttribute('xmlns', 'http://www.w3.org/2000/svg');
+  return svg.outerHTML;
+}
+
+const allSeries = [...METHODS.map(({ name }) => name), BY_TOLERANCE];
+const points: Point[] = [];
+console.log(`Seconds until the error stays within ${REACHED} standard errors; * marks the choice of auto.\n`);
+console.log(`| Problem | ${allSeries.join(' | ')} |\n|${' --- |'.repeat(allSeries.length + 1)}`);
+for (const problem of PROBLEMS) {
+  const chosen = chooseMethod(instanceOf(readDefinition(problem.model), {}), 'auto').method.name;
+  const cells: string[] = [];
+  for (const series of allSeries) {
+    const own = await trace(problem, series);
+    points.push(...own);
+    cells.push(cell(own) + (series === chosen ? ' *' : ''));
+  }
+  console.log(`| ${problem.name} | ${cells.join(' | ')} |`);
+}
+writeFileSync(FIGURE, draw(points, allSeries));
+console.log(`\nThe figure is in ${FIGURE}.`);
