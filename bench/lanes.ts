@@ -38,7 +38,11 @@ async function utilisation(file: string, options: SimulateOptions): Promise<stri
   const isNearBound = (): boolean =>
     !!near?.((node) => {
       if (node.family === SLOT) return walker.slots[node.value];
-      return node.family === LENGTH ? walker.inputs[Input.length] : node.family === PARAMETER ? instance.values[node.value] : walker.inputs[Input.time];
+      return node.family === LENGTH
+        ? walker.inputs[Input.length]
+        : node.family === PARAMETER
+          ? instance.values[node.value]
+          : walker.inputs[Input.time];
     })[0];
   // For each window, the tries of each lane that the general stepper takes.
   const walked: number[][] = windows.map(() => []);
@@ -58,7 +62,9 @@ async function utilisation(file: string, options: SimulateOptions): Promise<stri
     });
   }
   const lockstep = (lanes: number[]): number[] =>
-    count(Math.ceil(lanes.length / WIDTH)).map((group) => WIDTH * largest(lanes.slice(group * WIDTH, (group + 1) * WIDTH)));
+    count(Math.ceil(lanes.length / WIDTH)).map(
+      (group) => WIDTH * largest(lanes.slice(group * WIDTH, (group + 1) * WIDTH)),
+    );
   const paid = (stride ? SAMPLED * job.grid.roots : 0) + total(walked.flatMap(lockstep));
   const flags = Object.entries(options).map(([name, value]) => ` --${name} ${value}`);
   return `| \`${file}${flags.join('')}\` | ${plan.spec.method} | ${(useful / SAMPLED).toFixed(0)} | ${((100 * useful) / paid).toFixed(1)}% |`;

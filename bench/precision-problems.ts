@@ -34,8 +34,16 @@ export const PROBLEMS: readonly Problem[] = [
     exact: SCALAR,
   },
   // Lewis's reference price.
-  { name: 'non-commuting', model: heston({ r: 0.01, q: 0.02, kappa: 4, theta: 0.25, sigma: 1, rho: -0.5 }, 1), exact: 16.07015492 },
+  {
+    name: 'non-commuting',
+    model: heston({ r: 0.01, q: 0.02, kappa: 4, theta: 0.25, sigma: 1, rho: -0.5 }, 1),
+    exact: 16.07015492,
+  },
   { name: 'stiff', model: doubleWell(30), exact: WELL },
   // Andersen's case I.
-  { name: 'zero-touching', model: heston({ r: 0, q: 0, kappa: 0.5, theta: 0.04, sigma: 1, rho: -0.9 }, 10), exact: 13.08467014 },
+  {
+    name: 'zero-touching',
+    model: heston({ r: 0, q: 0, kappa: 0.5, theta: 0.04, sigma: 1, rho: -0.9 }, 10),
+    exact: 13.08467014,
+  },
 ];

@@ -32,18 +32,28 @@ interface Point {
 const platform = nodePlatform();
 
 /** The time is that of the ensemble alone, with its kernels compiled. Undefined if the method refuses, or paths fail. */
-async function measure(instance: Instance, exact: number, options: SimulateOptions): Promise<Pick<Point, 'seconds' | 'error'> | undefined> {
+async function measure(
+  instance: Instance,
+  exact: number,
+  options: SimulateOptions,
+): Promise<Pick<Point, 'seconds' | 'error'> | undefined> {
   const settings = settle({ ...options, paths: PATHS, backend: 'gpu', check: 0 });
   try {
-    return await withRun(platform, instance, await planRun(platform, instance, settings), settings, async ({ job, plan, engine }) => {
-      await runRange(engine.backend, job, plan, { first: 0, count: 4096 }, emptyPiece(job, plan));
-      const piece = emptyPiece(job, plan);
-      const started = performance.now();
-      await runRange(engine.backend, job, plan, { first: 0, count: PATHS }, piece);
-      const seconds = (performance.now() - started) / 1000;
-      const [, { mean, meanError }] = tallyMoments(job, plan, piece.tally, 'gpu');
-      return meanError < 0.05 * exact ? { seconds, error: Math.abs(mean - exact) / meanError } : undefined;
-    });
+    return await withRun(
+      platform,
+      instance,
+      await planRun(platform, instance, settings),
+      settings,
+      async ({ job, plan, engine }) => {
+        await runRange(engine.backend, job, plan, { first: 0, count: 4096 }, emptyPiece(job, plan));
+        const piece = emptyPiece(job, plan);
+        const started = performance.now();
+        await runRange(engine.backend, job, plan, { first: 0, count: PATHS }, piece);
+        const seconds = (performance.now() - started) / 1000;
+        const [, { mean, meanError }] = tallyMoments(job, plan, piece.tally, 'gpu');
+        return meanError < 0.05 * exact ? { seconds, error: Math.abs(mean - exact) / meanError } : undefined;
+      },
+    );
   } catch (error) {
     if (error instanceof SdegpuError) return undefined;
     throw error;
@@ -77,7 +87,10 @@ function cell(points: readonly Point[]): string {
 function draw(points: readonly Point[], allSeries: readonly string[]): string {
   const names = PROBLEMS.map(({ name }) => name);
   const place = ({ problem }: { problem: string }): number => names.indexOf(problem);
-  const facet = { fx: (d: { problem: string }) => place(d) % 3, fy: (d: { problem: string }) => Math.floor(place(d) / 3) };
+  const facet = {
+    fx: (d: { problem: string }) => place(d) % 3,
+    fy: (d: { problem: string }) => Math.floor(place(d) / 3),
+  };
   const channels = { ...facet, x: 'seconds', y: (d: Point) => Math.min(Math.max(d.error, 1), 1000), stroke: 'series' };
   const key = allSeries.map((series, i) => ({ series, y: 600 / 2.2 ** i }));
   const keyPlace = { fx: () => 2, fy: () => 1, y: 'y', frameAnchor: 'left' } as const;
@@ -85,16 +98,34 @@ function draw(points: readonly Point[], allSeries: readonly string[]): string {
     document: parseHTML('<html></html>').document,
     ...{ width: 900, height: 560, marginLeft: 50, marginBottom: 45, marginTop: 30 },
     style: { background: 'white', color: 'black', fontSize: '13px' },
-    x: { type: 'log', label: `seconds for ${PATHS.toLocaleString('en')} paths`, ticks: [0.01, 0.1, 1, 10], tickFormat: String, labelAnchor: 'center' },
-    y: { type: 'log', domain: [0.8, 1500], label: 'error, in standard errors (shown from 1 to 1,000)', ticks: [1, 10, 100, 1000], tickFormat: String },
+    x: {
+      type: 'log',
+      label: `seconds for ${PATHS.toLocaleString('en')} paths`,
+      ticks: [0.01, 0.1, 1, 10],
+      tickFormat: String,
+      labelAnchor: 'center',
+    },
+    y: {
+      type: 'log',
+      domain: [0.8, 1500],
+      label: 'error, in standard errors (shown from 1 to 1,000)',
+      ticks: [1, 10, 100, 1000],
+      tickFormat: String,
+    },
     fx: { axis: null },
     fy: { axis: null },
     color: { domain: allSeries },
     marks: [
-      Plot.ruleY(PROBLEMS.map(({ name }) => ({ problem: name })), { ...facet, y: () => REACHED, strokeDasharray: '3,3', strokeOpacity: 0.5 }),
+      Plot.ruleY(
+        PROBLEMS.map(({ name }) => ({ problem: name })),
+        { ...facet, y: () => REACHED, strokeDasharray: '3,3', strokeOpacity: 0.5 },
+      ),
       Plot.line(points, channels),
       Plot.dot(points, { ...channels, r: 2, fill: 'series' }),
-      Plot.text(PROBLEMS.map(({ name }) => ({ problem: name })), { ...facet, text: 'problem', frameAnchor: 'top-right', fontWeight: 'bold', dy: -8 }),
+      Plot.text(
+        PROBLEMS.map(({ name }) => ({ problem: name })),
+        { ...facet, text: 'problem', frameAnchor: 'top-right', fontWeight: 'bold', dy: -8 },
+      ),
       Plot.dot(key, { ...keyPlace, dx: 60, r: 5, fill: 'series' }),
       Plot.text(key, { ...keyPlace, dx: 72, text: 'series' }),
     ],

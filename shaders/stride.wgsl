@@ -16,15 +16,17 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   job = uniforms;
   keys = round_keys(job.seed);
   if id.x >= job.plane / TURNS { return; }
+  var turn = 0u;
+  #if HOLDS_LANES
   var states: array<State, TURNS>;
   var roots: array<u32, TURNS>;
-  var turn = 0u;
   loop {
     let lane = lane_of(id.x, turn, TURNS);
     states[turn] = load_state(lane);
     roots[turn] = lanes[ROOT * job.plane + lane];
     continuing { turn++; break if turn == TURNS; }
   }
+  #end
 
   var block = job.begin_root - job.begin_root % ${BLOCK}u;
   loop {
@@ -40,7 +42,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let row$k = output_row(output$k);
     #end
     #if SUMS
-    var sums$k: array<vec4f, ${CHANNELS}>;
+    // Without an initialiser, Dawn on Vulkan zeroes a variable only on a loop's first turn.
+    var sums$k = array<vec4f, ${CHANNELS}>();
     #end
     #end
 
@@ -63,8 +66,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       #end
       #end
 
+      #if HOLDS_LANES
       var y = states[turn];
       var root = roots[turn];
+      #else
+      var y = load_state(lane);
+      var root = lanes[ROOT * job.plane + lane];
+      #end
       #each k BLOCK
       {
         var normals: Node;
@@ -94,8 +102,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         root += u32(moves);
       }
       #end
+      #if HOLDS_LANES
       states[turn] = y;
       roots[turn] = root;
+      #else
+      store_state(lane, y);
+      lanes[ROOT * job.plane + lane] = root;
+      #end
       continuing { turn++; break if turn == TURNS; }
     }
 
@@ -114,9 +127,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   turn = 0u;
   loop {
     let lane = lane_of(id.x, turn, TURNS);
+    #if HOLDS_LANES
     store_state(lane, states[turn]);
     lanes[ROOT * job.plane + lane] = roots[turn];
-    if job.listed != 0u && roots[turn] < job.end_root {
+    #end
+    if job.listed != 0u && lanes[ROOT * job.plane + lane] < job.end_root {
       let place = atomicAdd(&queue.length, 1u);
       queue.entries[job.list_out + place] = vec2u(lane, select(lane, place, ${SUMS}));
     }

@@ -22,7 +22,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   var fault = 0u;
   var tries = job.tries;
   var noise: Node;
-  var pending: array<Node, ${DEEPEST} + 1>;
+  // The right halves that come next, the nearest first. They stay in registers, so there is room for only a few; when
+  // these are used up, the lane descends from the root again.
+  var pending: array<Node, ${PENDING}>;
+  var kept = 0u;
   // The node whose noise is in hand, or 0 before the root's is drawn.
   var in_hand = 0u;
   var depth = 0u;
@@ -39,7 +42,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       } else {
         depth++;
         in_hand = wanted >> (wanted_depth - depth);
-        pending[depth] = half_of(noise, normals, spread, -1.0);
+        if (in_hand & 1u) == 0u {
+          #each i PENDING_BUT_ONE
+          pending[${PENDING} - 1 - $i] = pending[${PENDING} - 2 - $i];
+          #end
+          pending[0] = half_of(noise, normals, spread, -1.0);
+          kept = min(kept + 1u, ${PENDING}u);
+        }
         noise = half_of(noise, normals, spread, 1.0 - 2.0 * f32(in_hand & 1u));
       }
     }
@@ -64,10 +73,16 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       } else {
         y = trial.next;
         let levels_up = firstTrailingBit(wanted + 1u);
-        depth = select(depth - levels_up, 0u, closes);
-        in_hand = select((wanted + 1u) >> levels_up, 0u, closes);
-        wanted = max(in_hand, 1u) << (max(job.depth, depth) - depth);
-        noise = pending[depth];
+        let next = (wanted + 1u) >> levels_up;
+        depth = firstLeadingBit(next);
+        wanted = next << (max(job.depth, depth) - depth);
+        in_hand = select(next, 0u, kept == 0u);
+        depth = select(depth, 0u, kept == 0u);
+        kept = max(kept, 1u) - 1u;
+        noise = pending[0];
+        #each i PENDING_BUT_ONE
+        pending[$i] = pending[$i + 1];
+        #end
         root += u32(closes);
         if closes & (clock.output >= 0.0) {
           let observed = observe(y, output_row(u32(clock.output)));

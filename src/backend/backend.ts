@@ -40,8 +40,9 @@ export interface Trace {
   readonly visits: (readonly number[])[];
 }
 
-/** A whole group at the last output: every lane's slots, and the sums that the device made of them. */
+/** A whole group at one output: every lane's slots, and the sums that the device made of them. */
 export interface Audit {
+  readonly output: number;
   readonly lanes: readonly (readonly number[])[];
   readonly sums: Float64Array;
 }

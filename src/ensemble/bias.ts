@@ -22,6 +22,7 @@ const SHARE = 1 / 800;
 const FREE_TRIES = 4e6;
 const FREE_TRIES_PER_PATH = 250;
 const LEAST_PATHS = 32;
+const MOST_OPENING_PATHS = 16_384;
 
 /** Halves the step and the tolerance `times` times. With `bumpsToo`, the sensitivities' differences shrink likewise. */
 export function refine(job: Job, times: number, bumpsToo = false): Job {
@@ -104,7 +105,7 @@ export async function estimateBias(
   const share = paths * pathCost * SHARE;
   const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths);
   const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), 4096, paths);
-  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, share / 4)), signal);
+  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, Math.min(share / 4, MOST_OPENING_PATHS))), signal);
   const most = Math.min(paths, Math.max(share, (free * coupling.paths) / coupling.tries));
   while (coupling.paths < 0.8 * most && coupling.samples > 1 && !coupling.statistics.every(isResolved)) {
     await coupling.grow(backend, even(Math.min(3 * coupling.paths, most - coupling.paths)), signal);

@@ -1,6 +1,7 @@
 /** Whether f32 can hold a job, and what it takes. */
 import type { Job } from '../backend/job.js';
 import { samplePaths } from '../cpu/tasks.js';
+import { Walker } from '../cpu/walker.js';
 import { generate } from '../gpu/generate.js';
 import { tableRoots } from '../gpu/schedule.js';
 import { MOST_FIXED } from '../gpu/workspace.js';
@@ -11,7 +12,7 @@ import { inOrder } from '../symbolic/node.js';
 import { refine } from './bias.js';
 import { count, deviation, largest } from './numbers.js';
 import { spanOf } from './scales.js';
-import type { Extent, Scouting } from './scout.js';
+import { inspectedOutputs, type Extent, type Scouting } from './scout.js';
 import { LEAST_F32_TOL } from './tolerance.js';
 
 /** The spacing of f32 numbers, relative to their size, at its widest. */
@@ -49,6 +50,25 @@ function isSpreadAnError(job: Job, cell: number): boolean {
   return fine < 0.6 * coarse;
 }
 
+/** For each channel, the size of the states that go into it at the end. It exceeds the channel's where they cancel. */
+function sizesGoingIn(job: Job, slots: readonly Extent[]): number[] {
+  const walker = new Walker(job);
+  const observe = (moved: number, by: number): number[] => {
+    slots.forEach(({ centre }, s) => {
+      const size = job.system.components[s]?.logarithmic ? Math.abs(centre) + 1 : centre;
+      walker.slots[s] = centre + (s === moved ? by * size : 0);
+    });
+    walker.observe(inspectedOutputs(job).at(-1) as number);
+    return [...walker.observed];
+  };
+  const centre = observe(0, 0);
+  const moves = job.system.components.map((_, s) => [observe(s, 1e-9), observe(s, -1e-9)]);
+  // The smaller of the two moves, so that the edge of a payoff does not count.
+  return centre.map((value, c) =>
+    largest(moves.map((both) => Math.min(...both.map((row) => Math.abs(row[c] - value) || 0)) / 1e-9)),
+  );
+}
+
 export function judgePrecision(job: Job, { cells, slots }: Scouting, paths: number): Verdict {
   const { program, spec, channels, instance, system, times } = job;
   const { fixed, size } = generate(program);
@@ -82,15 +102,20 @@ export function judgePrecision(job: Job, { cells, slots }: Scouting, paths: numb
     if (diffusion.size && course.every(isBlurred))
       return { obstacle: `the noise of ${name} is too small beside its value for the precision of f32` };
   }
+  const goingIn = sizesGoingIn(job, slots[slots.length - 1]);
   let caveat: string | undefined;
   for (const [channel, { name }] of instance.definition.observables.entries()) {
     const course = cells.filter((_, cell) => cell % channels === channel);
     if (isOutOfRange(magnitude(course)))
       return { obstacle: `${name} is outside the range of f32; other units would help` };
-    const blurred = count(times.length).filter((output) => isBlurred(course[output]));
+    const last = times.length - 1;
+    const blurred = count(times.length).filter(
+      (output) =>
+        isBlurred(course[output]) || (output === last && isBlurred({ ...course[last], centre: goingIn[channel] })),
+    );
     if (!blurred.length || isSpreadAnError(job, blurred[blurred.length - 1] * channels + channel)) continue;
-    const text = `the spread of ${name} is too small beside its value for the precision of f32`;
-    if (blurred.length > 0.1 * times.length || blurred.includes(times.length - 1)) return { obstacle: text };
+    const text = `the spread of ${name} is too small beside the values that make it up for the precision of f32`;
+    if (blurred.length > 0.1 * times.length || blurred.includes(last)) return { obstacle: text };
     caveat ??= `At ${blurred.length} of the outputs, from t = ${times[blurred[0]]}, ${text}, so its variance there is not reliable. --backend cpu has f64.`;
   }
   return { caveat };

@@ -22,7 +22,6 @@ import type { Settings } from './options.js';
 import type { Aim } from './pilot.js';
 import { decided, draft, makePlan, resolve } from './plan.js';
 import type { Platform } from './platform.js';
-import { pathError } from './replay.js';
 import type { Result } from './result.js';
 import { spanOf } from './scales.js';
 import { reap, stopwatch, withRun, type Run } from './simulate.js';
@@ -68,6 +67,7 @@ function allocate(variances: readonly (readonly number[])[], costs: readonly num
   );
 }
 
+/** Runs each level until the sampling error is small enough. Returns false if a path of a correction fails. */
 async function fill(
   run: Run,
   harvest: Harvest,
@@ -75,7 +75,7 @@ async function fill(
   settings: Settings,
   error: number,
   seconds: () => number,
-): Promise<void> {
+): Promise<boolean> {
   const { job, plan, engine } = run;
   const observables = job.instance.definition.observables.length;
   const costs = [baseCost(job), ...corrections.map(correctionCost)];
@@ -89,9 +89,7 @@ async function fill(
     for (const [i, coupling] of corrections.entries()) {
       if (wanted[i + 1] > had[i])
         await coupling.grow(engine.backend, 2 * Math.ceil((wanted[i + 1] - had[i]) / 2), settings.signal);
-      const level = coupling.failures.findIndex((failures) => failures.length);
-      if (level >= 0 && !settings.keepGoing)
-        throw pathError(coupling.jobs[level], plan, engine.backend.kind, coupling.failures[level][0]);
+      if (coupling.failures.some((failures) => failures.length)) return false;
     }
     const finals = tallyMoments(job, plan, harvest.tally, engine.backend.kind)
       .slice(-job.channels)
@@ -103,7 +101,7 @@ async function fill(
     const reached = largest(
       count(observables).map((o) => total(variances.map((own, level) => own[o] / done()[level]))),
     );
-    if (!(reached > allowed)) return;
+    if (!(reached > allowed)) return true;
     wanted = allocate(variances, costs, allowed).map((paths) => 1.02 * paths);
     refuseYears(error, wanted[0], costs[0]);
   }
@@ -142,7 +140,10 @@ export async function runToError(
     refuseYears(error, expected, baseCost(job));
     const corrections = count(levels).map((i) => correction(job, i + 1));
     const harvest = emptyPiece(job, plan);
-    await fill(run, harvest, corrections, settings, error, seconds);
+    if (!(await fill(run, harvest, corrections, settings, error, seconds))) {
+      // Only on a single level can a failed path be left out without further bias, or be replayed by its flags.
+      return runToError(platform, instance, { ...settings, singleLevel: true }, error);
+    }
     const top = refine(job, levels);
     const paths = harvest.tally.paths + harvest.tally.failed;
     // A multilevel run is cheap because few of its paths are fine ones, and so its bias estimate can have few too.
@@ -166,9 +167,6 @@ export async function runToError(
     return {
       ...result,
       paths: paths + total(corrections.map((coupling) => coupling.paths)),
-      failed:
-        result.failed +
-        total(corrections.map((coupling) => coupling.paths - coupling.samples * (settings.antithetic ? 2 : 1))),
       step: step / 2 ** levels,
       tol: top.spec.tol,
       levels: [paths, ...corrections.map((coupling) => coupling.paths)].map((own, level) => ({

@@ -1,4 +1,4 @@
-import type { Backend, Part, Range, Sample, TallyRequest } from '../backend/backend.js';
+import type { Audit, Backend, Part, Range, Sample, TallyRequest } from '../backend/backend.js';
 import { cellCount, type Job } from '../backend/job.js';
 import { emptyTally } from '../backend/tally.js';
 import { Batch, type BatchContext } from './batch.js';
@@ -38,7 +38,8 @@ async function tallyOnce(
   const tracer = new Tracer(batch, request.traced);
   const probeEvery = Math.ceil(windows.length / PROBED_WINDOWS);
   batch.stopsAtFailure = !request.keepGoing;
-  let latest = await reduce(batch, await batch.start(again), gauge, tally);
+  const audits: Audit[] = [];
+  await reduce(batch, await batch.start(again), gauge, tally);
   for (const [index, window] of windows.entries()) {
     const watch = tracer.isIdle || index % probeEvery ? undefined : tracer.watch;
     const leavers = batch.hasStopped() ? [] : await batch.cross(window, stride, again, watch);
@@ -46,15 +47,18 @@ async function tallyOnce(
     request.onAdvance?.(window.endRoot / job.grid.roots);
     if (!window.outputs) continue;
     const summed = stride?.sink === 'partials' ? { turns: stride.turns, leavers } : undefined;
-    latest = await reduce(batch, window, gauge, tally, summed);
-    if (inspected.includes(window.firstOutput + window.outputs - 1)) await tracer.visit();
+    const sums = await reduce(batch, window, gauge, tally, summed);
+    const output = window.firstOutput + window.outputs - 1;
+    if (!inspected.includes(output)) continue;
+    await tracer.visit();
+    // Every traced group is audited at the end, and the ensemble's first group on the way there too.
+    const groups = tracer.groups.filter((group) => output === job.times.length - 1 || batch.range.first + group === 0);
+    for (const group of groups) audits.push(await tracer.audit(group, output, sums[group]));
   }
   if (batch.failed)
     return { tally: { ...tally, failed: batch.failed, failure: (await batch.failures())[0] }, traces: [], audits: [] };
 
   const { finished, ...halvings } = await batch.census();
-  const audits = [];
-  for (const group of tracer.groups) audits.push(await tracer.audit(group, latest[group]));
   return { tally: { ...tally, ...halvings, paths: finished }, traces: tracer.complete(inspected.length), audits };
 }
 

@@ -2,8 +2,9 @@
 import { GROUP, powerOfTwoWithin } from '../backend/backend.js';
 import { plannedSteps, type Job } from '../backend/job.js';
 import { STRETCH, type Gauge } from '../backend/tally.js';
+import { DEEPEST } from '../random/layout.js';
 import { generate } from './generate.js';
-import { outputVectors, rootsPerCall, rootVectors, TABLE_VECTORS, type StrideShape } from './shaders.js';
+import { outputVectors, pendingHalves, rootsPerCall, rootVectors, TABLE_VECTORS, type StrideShape } from './shaders.js';
 
 export interface Tuning {
   readonly lanes: number;
@@ -61,6 +62,9 @@ export const LARGEST_BLOCK = 4;
 const SPARSE = 12;
 /** llvmpipe silently ends all loops of an invocation after 65,535 turns in all. */
 const LOOP_BUDGET = 60_000;
+/** llvmpipe takes 3 ms to compile each word of a private array, so only a run of this many steps gets twice as many. */
+const PRIVATE_WORDS = 100;
+const LONG_RUN = 5e8;
 
 /** The operations in one try, its random numbers included. */
 export function tryCost({ program }: Job): number {
@@ -76,9 +80,10 @@ function innerLoops({ program }: Job): number {
   return 1 + Math.ceil(program.noises / 4);
 }
 
-/** A try takes at most two turns of the walk's loop on average, and the descent to a lane's node fewer than 64. */
+/** A try takes two turns of the walk's loop on average, and its share of the descents from the root. */
 export function mostTries(job: Job): number {
-  return Math.floor(LOOP_BUDGET / innerLoops(job) / 2) - 64;
+  const turns = 2 + DEEPEST / 2 ** pendingHalves(job.program.noises);
+  return Math.floor((LOOP_BUDGET / innerLoops(job) - 2 * DEEPEST) / turns);
 }
 
 export function mostStrideRoots(job: Job, { turns, block }: StrideShape): number {
@@ -98,10 +103,15 @@ function strideShape(
   // Philox runs two calls at once, and without areas the second one serves further roots.
   const doubles = !generate(program).usesAreas && program.noises > 1 && program.noises <= 4;
   const block = rootsPerCall(program.noises) * (doubles ? 2 : 1);
-  const turns = ensemble < GROUP ? 1 : tuning.turns;
-  if (grid.roots >= SPARSE * (times.length - 1) || times.length === 2) return { turns, block, sink: 'none' };
-  if (binned || spec.antithetic || ensemble < GROUP) return { turns, block, sink: 'values' };
-  return { turns: tuning.summingTurns, block, sink: 'partials' };
+  const words = ensemble * grid.roots > LONG_RUN ? 2 * PRIVATE_WORDS : PRIVATE_WORDS;
+  const fitting = (most: number): number => powerOfTwoWithin(words / (program.initial.length + 1), 1, most);
+  const held = { turns: ensemble < GROUP ? 1 : fitting(tuning.turns), block, holdsLanes: true };
+  if (grid.roots >= SPARSE * (times.length - 1) || times.length === 2) return { ...held, sink: 'none' };
+  if (binned || spec.antithetic || ensemble < GROUP) return { ...held, sink: 'values' };
+  const turns = fitting(tuning.summingTurns);
+  if (4 * turns >= tuning.summingTurns) return { ...held, turns, sink: 'partials' };
+  // With so few turns, writing the sums would cost more than fetching the lanes for every second root does.
+  return { turns: tuning.summingTurns, block: Math.max(block, 2), holdsLanes: false, sink: 'partials' };
 }
 
 /** The roots for which the table has room beside this many outputs. */

@@ -39,12 +39,15 @@ export interface Kernel {
 export interface StrideShape {
   readonly turns: number;
   readonly block: number;
+  /** Whether the lanes stay in private memory between blocks, instead of going back to their buffer. */
+  readonly holdsLanes: boolean;
   readonly sink: 'none' | 'values' | 'partials';
 }
 
 const vectors = (numbers: number): number => Math.ceil(numbers / 4);
 
 export const rootsPerCall = (noises: number): number => Math.max(1, 4 / normalsPerRoot(noises));
+export const pendingHalves = (noises: number): number => (noises <= 2 ? 5 : noises <= 8 ? 3 : 2);
 export const rootVectors = ({ program }: Job): number => vectors(3 + program.signals.length);
 export const outputVectors = ({ program, channels }: Job): number => channels + vectors(generate(program).timed.length);
 export const fixedVectors = ({ program }: Job): number => Math.max(1, vectors(generate(program).fixed.length));
@@ -59,6 +62,8 @@ function settingsOf(job: Job): Settings {
     AREA: stream(Purpose.area, 0),
     SPLIT: stream(Purpose.split, 0),
     NOISES: noises,
+    PENDING: pendingHalves(noises),
+    PENDING_BUT_ONE: pendingHalves(noises) - 1,
     ONE_NOISE: noises === 1,
     STRIDE: normalsPerRoot(noises),
     CALLS: vectors(normalsPerRoot(noises)),
@@ -103,11 +108,12 @@ export const KERNELS = {
   census: (job: Job): Kernel => reduction(job, census, 'lanes', 'queue'),
 };
 
-export function strideKernel(job: Job, { turns, block, sink }: StrideShape): Kernel {
+export function strideKernel(job: Job, { turns, block, holdsLanes, sink }: StrideShape): Kernel {
   const calls = job.program.noises && (block * normalsPerRoot(job.program.noises)) / 4;
   return stepper(job, stride, sink === 'partials' ? sink : 'values', {
     TURNS: turns,
     BLOCK: block,
+    HOLDS_LANES: holdsLanes,
     BLOCK_CALLS: calls,
     BLOCK_PAIRS: generate(job.program).usesAreas ? calls : Math.ceil(calls / 2),
     OBSERVES: sink !== 'none',

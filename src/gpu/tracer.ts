@@ -56,9 +56,9 @@ export class Tracer {
     return this.traces.filter((trace) => trace.visits.length === visits);
   }
 
-  async audit(group: number, sums: Float64Array): Promise<Audit> {
+  async audit(group: number, output: number, sums: Float64Array): Promise<Audit> {
     const first = group * GROUP;
     const lanes = await this.batch.lanes([{ first, count: Math.min(GROUP, this.batch.range.count - first) }]);
-    return { lanes: lanes.filter(({ failed }) => !failed).map(({ slots }) => slots), sums };
+    return { output, lanes: lanes.filter(({ failed }) => !failed).map(({ slots }) => slots), sums };
   }
 }

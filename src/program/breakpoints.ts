@@ -69,10 +69,16 @@ export function breakpoints(
   const include = (times: readonly number[]): void => {
     found = [...new Set([...found, ...times.filter((t) => t > start && t < end)])].sort((a, b) => a - b);
   };
+  const knots = (): number[] => [...new Set([start, ...found, ...kinks, end])].sort((a, b) => a - b);
   const expressions = signals.flatMap((spec) => ('expression' in spec ? spec.expression : []));
+  // A window such as abs(t - 1) < 1e-6 is narrower than the search, which therefore also looks beside each kink.
+  const kinks = inOrder(expressions)
+    .filter(({ op, families }) => /^(abs|min|max)$/.test(op) && families & TIME)
+    .flatMap((node) => linearSwitches(node, values, start, end) ?? [])
+    .filter((t) => t > start && t < end);
   for (const node of inOrder(expressions)) {
     if (!isDiscontinuous(node) || !(node.families & TIME) || /^(and|or|not)$/.test(node.op)) continue;
-    include(linearSwitches(node, values, start, end) ?? searchedSwitches(ofTime(node, values), [start, ...found, end]));
+    include(linearSwitches(node, values, start, end) ?? searchedSwitches(ofTime(node, values), knots()));
     refuseTooMany(found.length);
   }
   for (const spec of signals) if ('fixings' in spec) include(spec.fixings);
