@@ -118,7 +118,7 @@ export async function runStudy(
   }
   if (models.includes(NOISE_MODELS)) {
     await attempt(NOISE_MODELS, async () =>
-      noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[timed.length - 2]))),
+      noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[1]))),
     );
   }
   const whole = soFar();

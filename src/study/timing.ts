@@ -117,7 +117,7 @@ export async function timeNoises(platform: Platform, settings: Settings, paths: 
   for (const method of METHODS) {
     const results: Result[] = [];
     for (const size of NOISES)
-      await time(platform, withNoises(size), { ...settings, method, step: 1 / 500 }, [paths], results);
+      await time(platform, withNoises(size), { ...settings, method, step: 1 / 1000 }, [paths], results);
     const nanoseconds = results.map((result) => (1e9 * result.seconds) / triesOf(result));
     rows.push({ method: results[0].method, nanoseconds, exponent: exponentOf(NOISES, nanoseconds) });
   }

@@ -31,5 +31,5 @@ td.pass, td.fail, th.verdict { position: sticky; right: 0; background: #fff; }
 tbody tr:nth-child(even) :is(.pass, .fail) { background: inherit; }
 td.pass { color: #00795a; }
 td.fail { color: #b42318; font-weight: 700; }
-@media (max-width: 600px) { table { font-size: 11px; } th, td { padding: 3px; } }
+@media (max-width: 600px) { table { font-size: 11px; } th, td { padding: 3px; } td.word { white-space: normal; } td.pass, td.fail, th.verdict { box-shadow: -1px 0 #d5d9de; } }
 `;
