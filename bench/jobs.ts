@@ -10,7 +10,7 @@ const EULER = '--method euler --step 0.01';
 const FIXED = '--tol 1e-3 --step 0.01';
 const ZERO_VARIANCE_CALL: Expected = { of: 'mean', observable: 'call', time: 10, value: 13.08467014 };
 const MULTILEVEL_CALL: Expected = { of: 'mean', observable: 'call', time: 1, value: 10.45058357 };
-const MULTILEVEL_ERROR = 0.005;
+const MULTILEVEL_ERROR = 0.002;
 const MULTILEVEL = `bench/models/multilevel.yaml --method milstein --error ${MULTILEVEL_ERROR}`;
 
 /** A run of a generated model with this many states, each with a noise of its own. */
@@ -53,6 +53,15 @@ export const JOBS: readonly Job[] = [
     name: 'heston',
     ours: sdegpu('test/cases/hard-zero-variance.yaml --error 0.01', withinError(ZERO_VARIANCE_CALL, 0.01)),
     comparisons: [{ against: quantlibHeston(ZERO_VARIANCE_CALL, 0.01), measure: 'speed', target: 10 }],
+  },
+  {
+    name: 'heston-tuned',
+    ours: sdegpu(
+      'test/cases/hard-zero-variance.yaml --error 0.01 --step 0.125 --antithetic',
+      withinError(ZERO_VARIANCE_CALL, 0.01),
+    ),
+    comparisons: [{ against: quantlibHeston(ZERO_VARIANCE_CALL, 0.01), measure: 'speed', target: 10 }],
+    note: 'sdegpu is given what QuantLib always is: antithetic pairs, and a step chosen from the known bias',
   },
   {
     name: 'affine',

@@ -11,8 +11,8 @@ import { LOOSEST_TOL, tryStep } from './tolerance.js';
 /** What a step down the tree costs beside one of the fast stepper. A constant, so that no choice depends on the device. */
 const TREE_STEP_COST = 6;
 /** What it costs to start a path and to reduce or read back one of its values, in steps. */
-const PATH_COST = 2;
-const READ_BACK_COST = 8;
+const PATH_COST = 12;
+const READ_BACK_COST = 20;
 const MOST_LEVELS = 12;
 const FEWEST_STEPS = 2;
 /** More levels must promise this gain, since the estimates of their cost are rough. */
