@@ -98,7 +98,7 @@ async function grow(platform: Platform, run: Run, settings: Settings, to: Listen
   show(isPreview ? 'preview' : 'final');
 }
 
-/** A lost device is opened again once. After that the CPU takes over. */
+/** The library opens a lost device again. Where it gives up, the CPU takes over. */
 async function persist(
   platform: Platform,
   instance: Instance,
@@ -106,20 +106,13 @@ async function persist(
   settings: Settings,
   to: Listener,
 ): Promise<void> {
-  const lost: string[] = [];
-  for (const backend of [settings.backend, settings.backend, 'cpu'] as const) {
-    const noted = { ...plan, warnings: [...plan.warnings, ...lost.slice(-1)] };
-    try {
-      return await withRun(platform, instance, noted, { backend }, (run) => grow(platform, run, settings, to, false));
-    } catch (error) {
-      if (!(error instanceof DeviceError) || backend === 'cpu') throw error;
-      lost.push(
-        lost.length
-          ? 'The WebGPU device failed twice, so the run moved to the CPU.'
-          : 'The WebGPU device was lost, so the run started again.',
-      );
-      to.tell({ kind: 'status', text: 'The device was lost. Starting again' });
-    }
+  const work = (run: Run): Promise<void> => grow(platform, run, settings, to, false);
+  try {
+    await withRun(platform, instance, plan, settings, work);
+  } catch (error) {
+    if (!(error instanceof DeviceError)) throw error;
+    const warnings = [...plan.warnings, 'The WebGPU device failed, so the run started again on the CPU.'];
+    await withRun(platform, instance, { ...plan, warnings }, { backend: 'cpu' }, work);
   }
 }
 

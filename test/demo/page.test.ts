@@ -127,19 +127,21 @@ describe('with WebGPU', () => {
     expect(await page.locator('.cm-lintRange-error').count()).toBe(0);
   });
 
-  test('survives a lost device', async () => {
-    await page.workers()[0].evaluate(() => {
+  test.each([
+    [1, 'lost and opened again', 'gpu'],
+    [100, 'started again on the CPU', 'cpu'],
+  ])('survives a device that is lost up to %i times', async (losses, warning, backend) => {
+    await page.workers()[0].evaluate((left) => {
       const original = GPUDevice.prototype.createCommandEncoder;
       GPUDevice.prototype.createCommandEncoder = function () {
-        GPUDevice.prototype.createCommandEncoder = original;
-        this.destroy();
+        if (left-- > 0) this.destroy();
         return original.call(this);
       };
-    });
+    }, losses);
     await page.click('#run');
     expect(await outcome(page)).toBe('done');
-    expect(await text('warnings')).toContain('device was lost');
-    expect((await result()).backend).toBe('gpu');
+    expect(await text('warnings')).toContain(warning);
+    expect(await result()).toMatchObject({ backend, paths: 10_000 });
   });
 });
 
