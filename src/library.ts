@@ -1,6 +1,6 @@
 /** The library's functions that run a model, for a given platform. */
 import { definitionOf, type Model } from './api.js';
-import { settle, type SimulateOptions } from './ensemble/options.js';
+import { refuseLongRun, settle, type SimulateOptions } from './ensemble/options.js';
 import { runPaths } from './ensemble/paths.js';
 import type { Platform } from './ensemble/platform.js';
 import type { PathsResult, Result, SweepResult } from './ensemble/result.js';
@@ -21,9 +21,13 @@ export function library(platform: Platform): Library {
   return {
     simulate: async (model, options = {}) => run(platform, definitionOf(model), settle(options)),
     async simulatePaths(model, indices, options = {}) {
+      refuseLongRun(options, 'simulatePaths');
       const settings = settle(options);
       return runPaths(platform, instanceOf(definitionOf(model), settings), indices, settings);
     },
-    sweep: async (model, values, options = {}) => runSweep(platform, definitionOf(model), values, settle(options)),
+    async sweep(model, values, options = {}) {
+      refuseLongRun(options, 'a sweep');
+      return runSweep(platform, definitionOf(model), values, settle(options));
+    },
   };
 }

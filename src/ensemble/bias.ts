@@ -105,7 +105,11 @@ export async function estimateBias(
   const share = paths * pathCost * SHARE;
   const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths);
   const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), 4096, paths);
-  await coupling.grow(backend, even(Math.max(LEAST_PATHS, affordable, Math.min(share / 4, MOST_OPENING_PATHS))), signal);
+  await coupling.grow(
+    backend,
+    even(Math.max(LEAST_PATHS, affordable, Math.min(share / 4, MOST_OPENING_PATHS))),
+    signal,
+  );
   const most = Math.min(paths, Math.max(share, (free * coupling.paths) / coupling.tries));
   while (coupling.paths < 0.8 * most && coupling.samples > 1 && !coupling.statistics.every(isResolved)) {
     await coupling.grow(backend, even(Math.min(3 * coupling.paths, most - coupling.paths)), signal);

@@ -129,7 +129,7 @@ export class Checker {
       this.follow(trace, findings);
     }
     for (const audit of audits) {
-      const { output = this.job.times.length - 1 }: Audit & { output?: number } = audit;
+      const { output } = audit;
       const detail = this.recount(audit, output);
       if (detail) return { path: range.first, time: this.job.times[output], detail };
     }

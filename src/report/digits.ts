@@ -23,7 +23,7 @@ export function withError(value: number, error: number): [value: string, error: 
 /** A bias that stands out from its own error, or else an upper bound on its size. */
 export function biasText(bias: number | null, error: number | null): string {
   if (bias === null || error === null) return '-';
-  if (Math.abs(bias) > 2 * error) return (bias > 0 ? '+' : '') + plain(bias, 2);
+  if (Math.abs(bias) > 3 * error) return (bias > 0 ? '+' : '') + plain(bias, 2);
   return error ? `<${plain(Math.abs(bias) + 2 * error, 2)}` : '0';
 }
 
