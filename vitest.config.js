@@ -8,5 +8,5 @@ const shadersAsText = {
 export default defineConfig({
   plugins: [shadersAsText],
   // Dawn cannot share a process between threads.
-  test: { pool: 'forks', include: ['test/**/*.test.ts'], testTimeout: 180_000, hookTimeout: 180_000 },
+  test: { pool: 'forks', maxWorkers: 2, include: ['test/**/*.test.ts'], testTimeout: 180_000, hookTimeout: 180_000 },
 });

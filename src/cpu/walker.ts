@@ -26,6 +26,9 @@ export class Walker {
   /** Sees each try's verdict, and returns the one to act on. */
   supervisor: ((verdict: number) => number) | undefined = undefined;
 
+  /** What the time of each try is multiplied by, to mimic its rounding in f32. */
+  clockFactor = 1;
+
   private readonly code: Compiled;
   private readonly firstNode: number;
   private path = 0;
@@ -128,6 +131,7 @@ export class Walker {
       const closes = (inHand & (inHand + 1)) === 0;
       inputs[Input.time] =
         segment.start + (root - segment.firstRoot) * segment.rootLength + (inHand - (1 << depth)) * length;
+      inputs[Input.time] *= this.clockFactor;
       inputs[Input.closes] = closes && root + 1 === segment.endRoot ? 1 : 0;
       inputs[Input.halvings] = depth - firstDepth;
       inputs[Input.deepest] = depth === DEEPEST ? 1 : 0;

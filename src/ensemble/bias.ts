@@ -3,6 +3,7 @@ import type { Backend } from '../backend/backend.js';
 import { cellCount, plannedSteps, varyJob, type Job } from '../backend/job.js';
 import { Coupling, FIRST_QUANTILE, type Statistic } from './coupling.js';
 import { count, total } from './numbers.js';
+import { LOOSEST_TOL } from './tolerance.js';
 
 /** By kind of statistic, then by cell; null where there is no estimate. */
 export interface Bias {
@@ -22,6 +23,7 @@ const SHARE = 1 / 800;
 const FREE_TRIES = 4e6;
 const FREE_TRIES_PER_PATH = 250;
 const LEAST_PATHS = 32;
+const FEWEST_COARSE_STEPS = 16;
 const MOST_OPENING_PATHS = 16_384;
 
 /** Halves the step and the tolerance `times` times. With `bumpsToo`, the sensitivities' differences shrink likewise. */
@@ -52,7 +54,8 @@ function convergence(coupling: Coupling, series: readonly Statistic[]): { ratio:
   return { ratio: Math.min(Math.max(ratio, 0), SLOWEST_RATIO), error: precision ** -0.5 };
 }
 
-function extrapolate(coupling: Coupling, quantiles: number): Bias {
+/** The bias of the coupling's first job, or of the job that is `further` halvings finer. */
+function extrapolate(coupling: Coupling, quantiles: number, further = 0): Bias {
   const [job] = coupling.jobs;
   const table = <T>(fill: T): T[][] =>
     count(FIRST_QUANTILE + quantiles).map(() => new Array<T>(cellCount(job)).fill(fill));
@@ -72,23 +75,23 @@ function extrapolate(coupling: Coupling, quantiles: number): Bias {
       const value = coupling.difference(statistic) + rest * second;
       const uncertainty = Math.hypot(coupling.error(statistic, rest), second * rest * rest * error);
       if (!Number.isFinite(value + uncertainty)) continue;
-      bias.values[kind][cell] = value + 0;
-      bias.errors[kind][cell] = uncertainty;
+      const [likely, atMost] = [ratio, ratio + error].map((left) => Math.min(Math.max(left, 0.25), 1) ** further);
+      bias.values[kind][cell] = value * likely + 0;
+      bias.errors[kind][cell] = Math.hypot(uncertainty * Math.sqrt(likely * atMost), (value * (atMost - likely)) / 2);
       bias.floors[kind][cell] = coupling.floor(statistic);
     }
   }
   return bias;
 }
 
-/** `pathCost` is what a path of the ensemble costs beside one of `job`. */
-export async function estimateBias(
+async function compareLevels(
   backend: Backend,
   job: Job,
   paths: number,
   quantiles: readonly number[],
-  signal?: AbortSignal,
-  pathCost = 1,
-): Promise<Bias> {
+  signal: AbortSignal | undefined,
+  pathCost: number,
+): Promise<Coupling> {
   const coupling = new Coupling(
     [0, 1, 2].map((times) => refine(job, times, true)),
     quantiles,
@@ -114,5 +117,53 @@ export async function estimateBias(
   while (coupling.paths < 0.8 * most && coupling.samples > 1 && !coupling.statistics.every(isResolved)) {
     await coupling.grow(backend, even(Math.min(3 * coupling.paths, most - coupling.paths)), signal);
   }
-  return extrapolate(coupling, quantiles.length);
+  return coupling;
+}
+
+/** How often the step can be doubled, with every interval following, before a path has too few steps. */
+function roomToCoarsen(job: Job): number {
+  const fits = (times: number): boolean => {
+    const { roots } = varyJob(job, { step: job.spec.step * 2 ** times }).grid;
+    return roots >= FEWEST_COARSE_STEPS && roots * 2 ** times < 1.3 * job.grid.roots;
+  };
+  return [6, 5, 4, 3, 2].find(fits) ?? 0;
+}
+
+/** `pathCost` is what a path of the ensemble costs beside one of `job`. */
+export async function estimateBias(
+  backend: Backend,
+  job: Job,
+  paths: number,
+  quantiles: readonly number[],
+  signal?: AbortSignal,
+  pathCost = 1,
+): Promise<Bias> {
+  const direct = await compareLevels(backend, job, paths, quantiles, signal, pathCost);
+  const bias = extrapolate(direct, quantiles.length);
+  const hidden = direct.statistics.filter((statistic) => {
+    const { kind, cell } = statistic;
+    const error = bias.errors[kind][cell] ?? 0;
+    const isObservable = cell % job.channels < job.instance.definition.observables.length;
+    const aim = Math.max(direct.spread(statistic) / Math.sqrt(paths), direct.floor(statistic));
+    return isObservable && error > aim && Math.abs(bias.values[kind][cell] ?? 0) < SIGNIFICANT * error;
+  });
+  const further = hidden.length && !job.spec.depth && !direct.failures.flat().length ? roomToCoarsen(job) : 0;
+  if (!further) return bias;
+
+  // Where coarse and fine paths differ much, a small bias drowns. At longer steps it is larger, and paths are cheaper.
+  const { step, tol } = job.spec;
+  const longer = varyJob(job, {
+    step: step * 2 ** further,
+    tol: Math.max(tol, Math.min(tol * 2 ** further, LOOSEST_TOL)),
+  });
+  const coarse = await compareLevels(backend, longer, paths, quantiles, signal, pathCost * 2 ** further);
+  if (coarse.failures.flat().length) return bias;
+  const { values, errors } = extrapolate(coarse, quantiles.length, further);
+  for (const { kind, cell } of hidden) {
+    const [seen, noise] = [bias.values[kind][cell] as number, bias.errors[kind][cell] as number];
+    const [value, error] = [values[kind][cell], errors[kind][cell]];
+    if (value === null || error === null || error > noise || Math.abs(value - seen) > SIGNIFICANT * noise) continue;
+    [bias.values[kind][cell], bias.errors[kind][cell]] = [value, error];
+  }
+  return bias;
 }

@@ -85,6 +85,7 @@ function replay(
     walker.tried.set(walker.slots);
     walker.slots.fill(0);
     jostle(walker, F32_SPACING / 2, pattern);
+    walker.clockFactor = 1 + F32_SPACING * (pattern.state / 2 ** 31);
     walker.slots.set(walker.tried);
   }
   walker.supervisor = (verdict) => {
@@ -101,6 +102,7 @@ function replay(
   };
   walker.advance(Math.min(after.root + 1, walker.job.grid.roots));
   walker.supervisor = undefined;
+  walker.clockFactor = 1;
   return { slots: whole(walker.job, walker.slots), agrees };
 }
 

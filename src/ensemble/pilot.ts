@@ -14,7 +14,7 @@ import { Coupling, type Statistic } from './coupling.js';
 import { neededStep, type Measurement, type Need } from './evidence.js';
 import { count, spreadOut } from './numbers.js';
 import { spanOf, stepsToSeeTime } from './scales.js';
-import { tryStep } from './tolerance.js';
+import { LEAST_F32_TOL, tryStep } from './tolerance.js';
 
 const FEWEST_STEPS = 8;
 /** The cost ceiling: this many steps a path, or 16 for each output and breakpoint if that is more. */
@@ -22,7 +22,7 @@ const MOST_STEPS = 2 ** 15;
 /** A bias that noise may hide, but that was never seen, is worth at most this many steps a path. */
 const INSURANCE_STEPS = 256;
 /** The tries for one step: a share of what the run would take as things stand, within limits. */
-const BUDGET = { share: 1.5e-3, least: 6e4, most: 8e6 };
+const BUDGET = { share: 1.5e-3, least: 6e4, perPath: 5, modest: 5e5, most: 8e6 };
 const OPENING_TRIES = 2e4;
 const LEAST_PATHS = 32;
 /** A difference of this many standard errors is known well enough to go on to a finer step. */
@@ -110,7 +110,7 @@ class Pilot {
     for (let step = this.firstStep(); ;) {
       const need = await this.measure(step);
       const isMet = need.step >= 0.8 * step || step <= 1.01 * shortest;
-      if (isMet && step <= longest * (1 + 1e-9)) return this.settle(step, need);
+      if (isMet && step <= longest * (1 + 1e-9)) return this.tighten(this.settle(step, need), need);
       // The latest difference falls by at least half with the step, and is only worth measuring while it shows.
       const next = this.snap(Math.min(Math.max(need.step, step / (need.clarity > 3 * CLEAR ? 4 : 2)), step / 1.2));
       if (need.step < longest && need.clarity > 3) {
@@ -120,12 +120,22 @@ class Pilot {
       step = this.snap(Math.min(need.step, longest));
       // A last look could only show a bias that coarse steps hid; it is skipped where that is far-fetched or dear.
       const isAffordable = (3 * LEAST_PATHS * this.span) / step < this.budget(need);
-      if (!isAffordable) return this.settle(step, need);
+      if (!isAffordable) return this.tighten(this.settle(step, need), need);
     }
   }
 
   private settle(step: number, need: Need): Resolution {
     return { step, tol: tryStep(varyJob(this.thinned, { step })).tol, hitCeiling: need.step < 0.5 * step };
+  }
+
+  /** At the ceiling, a bias that arises in short, violent stretches may still yield to the tolerance alone. */
+  private async tighten(resolution: Resolution, need: Need): Promise<Resolution> {
+    const { step, hitCeiling } = resolution;
+    const tol = Number((resolution.tol / 10).toPrecision(1));
+    if (!hitCeiling || !this.thinned.program.adaptive || tol < LEAST_F32_TOL || need.clarity < 3) return resolution;
+    const tighter = await this.measure(step, tol);
+    if (tighter.step < 1.5 * need.step) return resolution;
+    return this.tighten({ step, tol, hitCeiling: tighter.step < 0.5 * step }, tighter);
   }
 
   /** The longest step within `step` that splits the longest interval evenly, but none past the ceiling. */
@@ -149,14 +159,15 @@ class Pilot {
 
   private budget(need: Need): number {
     const steps = this.span / Math.max(Math.min(need.step, this.longest), this.shortest);
-    return Math.min(Math.max(BUDGET.share * this.aim.paths * steps, BUDGET.least), BUDGET.most);
+    const least = Math.min(Math.max(BUDGET.perPath * this.aim.paths, BUDGET.least), BUDGET.modest);
+    return Math.min(Math.max(BUDGET.share * this.aim.paths * steps, least), BUDGET.most);
   }
 
   /** Compares `step` with half of it on more and more paths, until more would change nothing or cost too much. */
-  private async measure(step: number): Promise<Need> {
+  private async measure(step: number, givenTol?: number): Promise<Need> {
     const rough = varyJob(this.thinned, { step });
     const { tol, tries } = tryStep(rough);
-    const job = varyJob(rough, { tol });
+    const job = varyJob(rough, { tol: givenTol ?? tol });
     const coupling = new Coupling([job, refine(job, 1)], this.aim.quantiles);
     for (let more = Math.max(LEAST_PATHS, OPENING_TRIES / (3 * tries)); ;) {
       await coupling.grow(this.cpu, 2 * Math.ceil(more / 2), this.signal);
@@ -164,8 +175,9 @@ class Pilot {
       if (coupling.samples < 8) return NO_NEED;
       const histories = this.extend(coupling);
       const need = this.greatestNeed(coupling, histories, INSURANCE_STEPS);
-      // A bias that is hidden now will be hidden at finer steps too, so the coarsest one is the place to look for it.
-      const doubt = this.histories.length ? need : this.greatestNeed(coupling, histories, Infinity);
+      // While paths are cheap, a bias that noise could hide is worth looking for.
+      const isCheap = !this.histories.length || (!need.seen && job.grid.roots <= 2 * INSURANCE_STEPS);
+      const doubt = isCheap ? this.greatestNeed(coupling, histories, Infinity) : need;
       const room = this.budget(need) / coupling.tries;
       if (doubt.step >= Math.min(step, this.longest) || need.clarity > CLEAR || room < 1.5) {
         this.histories = histories;

@@ -126,3 +126,11 @@ test('a device that is lost during a run is a clear error', async () => {
   expect(error).toBeInstanceOf(DeviceError);
   expect(error.message).toMatch(/was lost/);
 });
+
+test('the rounding of a late time is no alarm', async () => {
+  const model = sde({ X: 0 }, 'dX = cos(t)*dt + 0.1*dW', { time: { start: 2000, end: 2003 } });
+  const { observables, check } = await onGpu.ensemble(model, { paths: 4096, step: 1 / 16 });
+  expect(check.paths).toBe(64);
+  const error = observables.X.mean[1] - (Math.sin(2003) - Math.sin(2000));
+  expect(Math.abs(error)).toBeLessThan(4.5 * observables.X.meanError[1]);
+});
