@@ -56,12 +56,9 @@ export const JOBS: readonly Job[] = [
   },
   {
     name: 'heston-tuned',
-    ours: sdegpu(
-      'test/cases/hard-zero-variance.yaml --error 0.01 --step 0.125 --antithetic',
-      withinError(ZERO_VARIANCE_CALL, 0.01),
-    ),
+    ours: sdegpu('test/cases/hard-zero-variance.yaml --error 0.01 --step 0.125', withinError(ZERO_VARIANCE_CALL, 0.01)),
     comparisons: [{ against: quantlibHeston(ZERO_VARIANCE_CALL, 0.01), measure: 'speed', target: 10 }],
-    note: 'sdegpu is given what QuantLib always is: antithetic pairs, and a step chosen from the known bias',
+    note: 'sdegpu is given what QuantLib always is, a step chosen from the known bias, in place of its pilot',
   },
   {
     name: 'affine',

@@ -7,7 +7,7 @@ import { BUILD, type Job, type Tool } from './job.js';
 
 const PORT = process.env.BENCH_REDIS_PORT ?? '16390';
 const QUEUE = `redis://127.0.0.1:${PORT}`;
-const RUN = 'cir --paths 5e6';
+const RUN = 'cir --paths 4e6';
 const CIR = matches(paperMoments('cir'));
 
 const redisServer: Tool = {

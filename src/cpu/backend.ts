@@ -9,7 +9,7 @@ export interface Threads {
   perform(job: Job, task: Task): Promise<Sample | Tally>;
 }
 
-const STEPS_PER_TASK = 2 ** 20;
+const STEPS_PER_TASK = 2 ** 21;
 /** Threads take about this long to start, so they are left alone until the calling one has worked as long. */
 const PATIENCE_MS = 250;
 

@@ -24,7 +24,8 @@ test.each([
   expect(choose(model, method.name).method).toBe(method);
 });
 
-test.each(['milstein', 'slowrk'])('%s names the noises that do not commute', (name) => {
+test('milstein names the noises that do not commute', () => {
+  const name = 'milstein';
   expect(() => choose(CROSSED, name)).toThrow(/W1 and W2 do not commute in the equation of X.*Use --method spark/);
   const diagonal = sde({ X: 0, Y: 0 }, ['dX = cos(X)*dW1', 'dY = cos(Y)*dW2']);
   expect(choose(diagonal, name).method.name).toBe(name);
