@@ -93,6 +93,19 @@ describe('with steps chosen from noises that do not commute', () => {
     expect(misses[2]).toBeLessThan(misses[1] / 2);
   });
 
+  test('slowrk, whose error estimate cannot see the area, reaches it as its roots shrink among rejections', () => {
+    const rough = sde({ B: 0, X: 0, Z: 0 }, ['dB = dW1', 'dX = B*dW2', 'dZ = 2*cos(3*Z)*dW1'], { observe: { X: 'X' } });
+    const [limit] = ladder(rough, 'euler', [13], 64);
+    const misses = [1, 4, 7].map((depth) => {
+      const job = jobFor(rough, { method: 'slowrk', depth, tol: 0.3 / 2 ** depth });
+      const sample = samplePaths(job, { first: 0, count: 64 });
+      expect(sample.halvings).toBeGreaterThan(64);
+      return s.rms(gaps(finalValues(job, sample), limit));
+    });
+    expect(misses[1]).toBeLessThan(misses[0] / 1.5);
+    expect(misses[2]).toBeLessThan(misses[1] / 1.5);
+  });
+
   test('spark has the right moments', async () => {
     const { observables, steps } = await onCpu.ensemble(model, { method: 'spark', tol: 1e-2, step: 1, paths: 10_000 });
     expect(steps.most).toBeGreaterThan(2 * steps.fewest);
