@@ -34,7 +34,7 @@ function missingPackages() {
   return [
     ...(onPath('dpkg-query') ? LIBRARIES.filter((name) => !isInstalled(name)) : []),
     ...(findChromium() ? [] : ['chromium']),
-    ...['redis-server', 'python3', 'git'].filter((name) => !onPath(name)),
+    ...['redis-server', 'python3', 'git', 'openssl'].filter((name) => !onPath(name)),
   ];
 }
 
