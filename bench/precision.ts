@@ -101,7 +101,7 @@ function draw(points: readonly Point[], allSeries: readonly string[]): string {
     x: {
       type: 'log',
       label: `seconds for ${PATHS.toLocaleString('en')} paths`,
-      ticks: [0.01, 0.1, 1, 10],
+      ticks: [0.1, 1, 10],
       tickFormat: String,
       labelAnchor: 'center',
     },

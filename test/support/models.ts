@@ -10,6 +10,7 @@ import { summarise } from '../../src/ensemble/summary.js';
 import { library } from '../../src/library.js';
 import { instantiate } from '../../src/model/instance.js';
 import { readDefinition } from '../../src/model/read.js';
+import { nodePlatform } from '../../src/node/platform.js';
 
 export const projectFile = (path) => new URL(`../../${path}`, import.meta.url);
 
@@ -37,7 +38,7 @@ export const finalValues = (job, { values }, channel = 0) => {
 
 /** The library with `backend` as its default, and the CPU on the calling thread. */
 export function libraryFor(backend, device, tuning?) {
-  const platform = { cpu: cpuBackend('CPU'), device: async () => device, tuning };
+  const platform = { cpu: cpuBackend('CPU'), device: async () => device, tuning: tuning ?? nodePlatform().tuning };
   const { simulate, simulatePaths, sweep } = library(platform);
   return {
     simulate: (model, options = {}) => simulate(model, { backend, ...options }),
