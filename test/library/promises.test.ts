@@ -39,14 +39,15 @@ test("runs on the caller's device, and reuses its kernels for other values and o
 });
 
 test('progress carries the result so far', async () => {
+  // More paths than one chunk holds on a hardware adapter.
   const seen = [];
   const onProgress = ({ paths, total, result }) => seen.push({ paths, total, result });
-  const final = await simulate(model, { ...SMALL, paths: 200_000, onProgress });
+  const final = await simulate(model, { ...SMALL, paths: 600_000, onProgress });
   const counts = seen.map(({ paths }) => paths);
   expect(counts).toEqual(counts.toSorted((a, b) => a - b));
-  expect(seen.at(-1)).toMatchObject({ paths: 200_000, total: 200_000, result: { observables: final.observables } });
+  expect(seen.at(-1)).toMatchObject({ paths: 600_000, total: 600_000, result: { observables: final.observables } });
   const early = seen.find(({ result }) => result).result;
-  expect(early.paths).toBeLessThan(200_000);
+  expect(early.paths).toBeLessThan(600_000);
   expect(early.observables.X.meanError[2]).toBeGreaterThan(final.observables.X.meanError[2]);
 });
 
