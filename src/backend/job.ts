@@ -1,7 +1,7 @@
 /** A job: one program at one resolution, ready for a back end. */
 import { methodNamed } from '../methods/methods.js';
 import { PARAMETER, TIME, type Instance } from '../model/definition.js';
-import { parameterValues } from '../model/instance.js';
+import { parameterIndex, parameterValues } from '../model/instance.js';
 import { assemble } from '../program/assemble.js';
 import { breakpoints } from '../program/breakpoints.js';
 import { bumpedValues, withBumps } from '../program/bumps.js';
@@ -60,7 +60,7 @@ function once<T>(instance: Instance, key: unknown[], build: () => T): T {
 export function makeJob(instance: Instance, spec: JobSpec): Job {
   const { definition, overrides } = instance;
   const method = methodNamed(spec.method);
-  const indices = spec.bumps.map(({ parameter }) => definition.parameters.findIndex(({ name }) => name === parameter));
+  const indices = spec.bumps.map(({ parameter }) => parameterIndex(definition, parameter));
   const system = once(instance, ['system', method.logarithms], () => buildSystem(instance, method.logarithms));
   const program = once(instance, ['program', method.name, indices, spec.compensated], () =>
     withBumps(assemble(system, method, spec.compensated), definition, indices),

@@ -1,6 +1,7 @@
 /** The discretisation bias, from a sub-ensemble that is run again one and two levels further down the same tree. */
 import type { Backend } from '../backend/backend.js';
 import { cellCount, plannedSteps, varyJob, type Job } from '../backend/job.js';
+import { parameterIndex } from '../model/instance.js';
 import { Coupling, FIRST_QUANTILE, type Statistic } from './coupling.js';
 import { count, total } from './numbers.js';
 import { LOOSEST_TOL } from './tolerance.js';
@@ -30,7 +31,7 @@ const MOST_OPENING_PATHS = 16_384;
 export function refine(job: Job, times: number, bumpsToo = false): Job {
   const { spec, instance } = job;
   const bumps = spec.bumps.map(({ parameter, up, down }) => {
-    const value = instance.values[instance.definition.parameters.findIndex(({ name }) => name === parameter)];
+    const value = instance.values[parameterIndex(instance.definition, parameter)];
     const closer = (moved: number): number => (bumpsToo && times ? value + (moved - value) / 2 ** (times / 2) : moved);
     return { parameter, up: closer(up), down: closer(down) };
   });

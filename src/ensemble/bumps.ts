@@ -2,7 +2,7 @@
 import { varyJob, type Bump, type Job } from '../backend/job.js';
 import { samplePaths } from '../cpu/tasks.js';
 import { InputError } from '../errors.js';
-import { instantiate } from '../model/instance.js';
+import { instantiate, parameterIndex } from '../model/instance.js';
 import { average, count, deviation, largest, spreadOut } from './numbers.js';
 import { spanOf } from './scales.js';
 
@@ -42,7 +42,7 @@ function bumpBy({ instance }: Job, parameter: string, value: number, distance: n
 
 function chooseBump(model: Job, parameter: string, paths: number): Bump {
   const { definition, values } = model.instance;
-  const value = values[definition.parameters.findIndex(({ name }) => name === parameter)];
+  const value = values[parameterIndex(definition, parameter)];
   const size = Math.abs(value) || 1;
   // The bias of a central difference then falls as fast as the standard error.
   const shrinking = Math.min((1e5 / paths) ** 0.25, 2);

@@ -18,7 +18,6 @@ export interface Stage {
 export interface Step {
   readonly system: System;
   readonly y: Vector;
-  readonly t: Node;
   readonly h: Node;
   /** W and H of each of the model's noises, correlated. */
   readonly increments: readonly Node[];

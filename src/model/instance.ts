@@ -17,12 +17,16 @@ export function parameterName({ parameters }: Definition, name: string): string 
   throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
 }
 
+export function parameterIndex(definition: Definition, name: string): number {
+  const spelt = parameterName(definition, name);
+  return definition.parameters.findIndex((own) => own.name === spelt);
+}
+
 /** The expression of each parameter, or the number that overrides it. */
 function expressionsWith(definition: Definition, set: Overrides['set']): Node[] {
   const expressions = definition.parameters.map(({ expression }) => expression);
-  const names = definition.parameters.map(({ name }) => name);
   for (const [name, value] of Object.entries(set ?? {})) {
-    const index = names.indexOf(parameterName(definition, name));
+    const index = parameterIndex(definition, name);
     if (!Number.isFinite(value)) {
       throw new InputError(`The parameter ${quote(name)} must be set to a finite number, not ${quote(String(value))}.`);
     }

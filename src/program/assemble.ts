@@ -37,7 +37,6 @@ function startStep(layout: Layout, domain: readonly Fault[], faults: Faults): St
   return {
     system,
     y: slots.slice(0, components.length),
-    t: time,
     h: stepLength,
     increments: calculus.correlate(increment),
     areas: calculus.correlate(area),
