@@ -4,15 +4,15 @@
  */
 import { readFileSync } from 'node:fs';
 import { ACCEPT, Input } from '../src/backends/reference/compile.js';
-import { Walker } from '../src/backends/reference/walker.js';
-import { HARDWARE, sumSchedule } from '../src/backends/webgpu/schedule.js';
-import { LENGTH, SLOT } from '../src/compile/variables.js';
+import { PathIntegrator } from '../src/backends/reference/integrator.js';
+import { HARDWARE_TUNING, sumSchedule } from '../src/backends/webgpu/schedule.js';
+import { STEP_LENGTH, SLOT } from '../src/compile/variables.js';
 import { nodePlatform } from '../src/hosts/node/platform.js';
 import { PARAMETER } from '../src/model/definition.js';
 import { readDefinition } from '../src/model/parse.js';
 import { ensembleOf } from '../src/plan/plan.js';
 import { inspectedOutputs } from '../src/plan/presample.js';
-import { settingsOf, type SimulateOptions } from '../src/run/settings.js';
+import { resolveSettings, type SimulateOptions } from '../src/run/settings.js';
 import { instanceOf, planRun } from '../src/run/simulate.js';
 import { evaluator } from '../src/symbolic/evaluate.js';
 import { largest, total, upTo } from '../src/util/numbers.js';
@@ -28,18 +28,18 @@ const RUNS: readonly (readonly [file: string, options: SimulateOptions])[] = [
 ];
 
 async function utilisation(file: string, options: SimulateOptions): Promise<string> {
-  const settings = settingsOf({ ...options, paths: 1e6 });
+  const settings = resolveSettings({ ...options, paths: 1e6 });
   const instance = instanceOf(readDefinition(readFileSync(file)), settings);
   const plan = await planRun(nodePlatform(), instance, settings);
   const { job, statistics } = ensembleOf(instance, plan);
   const request = { ...plan, statistics, keepGoing: false, traced: [], inspected: inspectedOutputs(job) };
-  const { stride, windows } = sumSchedule(job, HARDWARE, request);
-  const walker = new Walker(job);
+  const { fastStepper: stride, windows } = sumSchedule(job, HARDWARE_TUNING, request);
+  const walker = new PathIntegrator(job);
   const near = job.program.nearBound && evaluator([job.program.nearBound.when]);
   const isNearBound = (): boolean =>
     !!near?.((node) => {
       if (node.family === SLOT) return walker.slots[node.value];
-      return node.family === LENGTH
+      return node.family === STEP_LENGTH
         ? walker.inputs[Input.length]
         : node.family === PARAMETER
           ? instance.values[node.value]

@@ -2,16 +2,16 @@
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { writeFileSync } from 'node:fs';
-import { pathsAlone } from '../src/estimators/fixed-count.js';
+import { fixedCountWithoutBias } from '../src/estimators/fixed-count.js';
 import { newLedger } from '../src/estimators/ledger.js';
 import { nodePlatform } from '../src/hosts/node/platform.js';
 import { chooseMethod, METHODS } from '../src/methods/methods.js';
 import type { Instance } from '../src/model/definition.js';
 import { readDefinition } from '../src/model/parse.js';
-import { LOOSEST_TOL } from '../src/plan/tolerance.js';
-import { here } from '../src/run/here.js';
+import { MAX_TOL } from '../src/plan/tolerance.js';
+import { localExecutor } from '../src/run/local-executor.js';
 import { Run } from '../src/run/run.js';
-import { settingsOf, type SimulateOptions } from '../src/run/settings.js';
+import { resolveSettings, type SimulateOptions } from '../src/run/settings.js';
 import { instanceOf, planRun } from '../src/run/simulate.js';
 import { momentsOf } from '../src/statistics/moments.js';
 import { GROUP } from '../src/statistics/sums.js';
@@ -41,11 +41,13 @@ async function measure(
   exact: number,
   options: SimulateOptions,
 ): Promise<Pick<Point, 'seconds' | 'error'> | undefined> {
-  const settings = settingsOf({ ...options, paths: PATHS, backend: 'gpu', check: 0 });
+  const settings = resolveSettings({ ...options, paths: PATHS, backend: 'gpu', check: 0 });
   try {
     const plan = await planRun(platform, instance, settings);
     const runOf = (count: number): Promise<Run> =>
-      new Run(instance, newLedger(plan, { first: 0, count }), {}, pathsAlone).complete(here(platform, settings));
+      new Run(instance, newLedger(plan, { first: 0, count }), {}, fixedCountWithoutBias).complete(
+        localExecutor(platform, settings),
+      );
     await runOf(GROUP);
     const { ensemble, ledger, seconds } = await runOf(PATHS);
     const [, { mean, meanError }] = momentsOf(ensemble.job, ledger.sums, plan.standardisation);
@@ -64,7 +66,7 @@ async function trace({ name, model, exact }: Problem, series: string): Promise<P
     const options =
       series === BY_TOLERANCE
         ? { method: 'spark', step: span, tol: 0.3 ** level }
-        : { method: series, step: span / 2 ** (level + 1), tol: LOOSEST_TOL };
+        : { method: series, step: span / 2 ** (level + 1), tol: MAX_TOL };
     const measured = await measure(instance, exact, options);
     if (!measured) continue;
     points.push({ problem: name, series, ...measured });

@@ -1,7 +1,7 @@
 /** The page: it holds the setup, sends it to the solver, and hands what comes back to the views. */
 import 'uplot/dist/uPlot.min.css';
 import './style.css';
-import { grouped } from '../src/report/digits.js';
+import { formatCount } from '../src/report/number-format.js';
 import { formatResult } from '../src/report/format.js';
 import { byId, download, element, write } from './dom.js';
 import { storedDraft, storeDraft } from './draft.js';
@@ -128,7 +128,7 @@ function onFrame(next: Frame): void {
   const isPreview = next.stage === 'preview';
   byId<HTMLProgressElement>('progress').value = isPreview ? 0 : next.result.paths / next.total;
   for (const id of ['csv', 'json']) byId<HTMLButtonElement>(id).disabled = isPreview;
-  if (next.stage === 'final') setState('done', `Finished ${grouped(next.result.paths)} paths`);
+  if (next.stage === 'final') setState('done', `Finished ${formatCount(next.result.paths)} paths`);
   draw();
 }
 
@@ -193,7 +193,7 @@ picker.onchange = () => {
 for (const key of choices) {
   const select = byId<HTMLSelectElement>(key);
   const label = (value: string | number): string =>
-    value === 0 ? 'auto' : Number.isInteger(value) ? grouped(Number(value)) : String(value);
+    value === 0 ? 'auto' : Number.isInteger(value) ? formatCount(Number(value)) : String(value);
   select.append(...CHOICES[key].map((value) => element('option', { value: String(value) }, label(value))));
   select.onchange = () => change({ [key]: CHOICES[key][select.selectedIndex] });
 }

@@ -1,5 +1,5 @@
 /** What the page and the solver's worker say to each other. */
-import type { Row } from '../src/report/typeset/understood.js';
+import type { TypesetRow } from '../src/report/typeset/model-layout.js';
 import type { Result } from '../src/run/result.js';
 import type { Place } from '../src/util/errors.js';
 
@@ -35,7 +35,7 @@ export interface Parameter {
 
 export interface Outline {
   description: string;
-  understood: Row[];
+  understood: TypesetRow[];
   parameters: Parameter[];
   observables: string[];
 }

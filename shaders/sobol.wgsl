@@ -22,7 +22,7 @@ fn own_normal(path: Path, stream: u32, position: u32, z: f32) -> f32 {
 fn normal_quantile(word: u32) -> f32 {
   let bits = bitcast<i32>(word);
   let tail = (f32(bits ^ (bits >> 31u)) + 0.5) * 0x1p-32f;
-  let x = own_log(3.0 - own_log(4.0 * tail * (1.0 - tail))) - 2.15;
+  let x = portable_log(3.0 - portable_log(4.0 * tail * (1.0 - tail))) - 2.15;
   return select(-1.0, 1.0, bits < 0) * (1.0 - 2.0 * tail) * quantile_fit(x);
 }
 

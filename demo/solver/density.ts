@@ -16,7 +16,7 @@ export function densities({ job, plan }: Ensemble, sums: Sums): Density[] {
       const cell = output * job.channels + index;
       return {
         valueAt: (p: number) => shifts[cell] + units[cell] * histogram.valueAt(p),
-        shareUpTo: (x: number) => histogram.shareUpTo((x - shifts[cell]) / units[cell]),
+        shareUpTo: (x: number) => histogram.fractionUpTo((x - shifts[cell]) / units[cell]),
       };
     });
     const least = Math.min(...rows.map((row) => row.valueAt(TAIL)));

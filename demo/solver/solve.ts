@@ -2,17 +2,17 @@
 import type { Platform } from '../../src/backends/platform.js';
 import type { Device } from '../../src/backends/webgpu/device.js';
 import type { Job } from '../../src/compile/job.js';
-import { missingBias, missingPaths, type Estimator } from '../../src/estimators/estimator.js';
+import { advanceBiasEstimate, pendingPathBatches, type Estimator } from '../../src/estimators/estimator.js';
 import { fixedCount } from '../../src/estimators/fixed-count.js';
 import { newLedger, pathsDone } from '../../src/estimators/ledger.js';
 import { parameter, type Definition, type Instance } from '../../src/model/definition.js';
 import { instantiate, parameterValues } from '../../src/model/instance.js';
 import { readDefinition } from '../../src/model/parse.js';
 import type { Plan } from '../../src/plan/plan.js';
-import { understood } from '../../src/report/typeset/understood.js';
-import { here } from '../../src/run/here.js';
+import { typesetModel } from '../../src/report/typeset/model-layout.js';
+import { localExecutor } from '../../src/run/local-executor.js';
 import { Run } from '../../src/run/run.js';
-import { settingsOf, type Settings } from '../../src/run/settings.js';
+import { resolveSettings, type Settings } from '../../src/run/settings.js';
 import { planRun } from '../../src/run/simulate.js';
 import { GROUP } from '../../src/statistics/sums.js';
 import { yieldToEvents } from '../../src/util/clock.js';
@@ -37,7 +37,7 @@ function outlineOf(asWritten: Definition, set: Setup['set']): Outline {
   const [written, values] = [parameterValues(definition), parameterValues(definition, set)];
   return {
     description: definition.description ?? '',
-    understood: understood(definition),
+    understood: typesetModel(definition),
     observables: definition.observables.map(({ name }) => name),
     parameters: definition.parameters.map(({ name }, i) => ({
       name,
@@ -116,18 +116,21 @@ async function grow(
     if (!isPreview && !ledger.bias && done >= Math.min(plan.paths / 4, BIAS_AFTER)) {
       biasBegan ||= performance.now();
       to.tell({ kind: 'status', text: 'Estimating the bias' });
-      const batches = missingBias(ledger, { ...ensemble, paths: plan.paths, pathCost: 1 });
+      const batches = advanceBiasEstimate(ledger, { ...ensemble, paths: plan.paths, pathCost: 1 });
       if (batches.length) return batches;
       since.time += performance.now() - biasBegan;
     }
     if (done && !isPreview) to.tell({ kind: 'status', text: 'Running' });
-    return missingPaths(ledger).map(({ first, count }) => ({ first, count: Math.min(Math.max(first, GROUP), count) }));
+    return pendingPathBatches(ledger).map(({ first, count }) => ({
+      first,
+      count: Math.min(Math.max(first, GROUP), count),
+    }));
   };
 
   const run = new Run(instance, ledger, { ...settings, onProgress: () => show('partial') }, { ...fixedCount, next });
   if (settings.backend !== 'cpu' && !plan.f32.obstacle) device = await platform.device();
   const samples = await samplePaths(platform, run.ensemble.job, to.signal);
-  await run.complete(here(platform, settings));
+  await run.complete(localExecutor(platform, settings));
   show(isPreview ? 'preview' : 'final');
 }
 
@@ -159,7 +162,7 @@ export async function solve(platform: Platform, setup: Setup, to: Listener): Pro
   const every = Number(((times[times.length - 1] - times[0]) / setup.outputs).toPrecision(12));
   const instance = instantiate(definition, { set, every });
   const resolution = tol ? { tol, step: every } : {};
-  const settings = settingsOf({
+  const settings = resolveSettings({
     paths,
     seed,
     method,

@@ -1,6 +1,6 @@
 /** A uPlot chart that fills its box and follows the theme. */
 import uPlot from 'uplot';
-import { plain } from '../../src/report/digits.js';
+import { formatNumber } from '../../src/report/number-format.js';
 import { byId, colour, FONT, onThemeChange } from '../dom.js';
 
 export const paint =
@@ -21,14 +21,18 @@ export function axis(options: uPlot.Axis = {}): uPlot.Axis {
     font: FONT,
     grid: { stroke: paint('line', 0.7), width: 1 },
     ticks: { show: false },
-    values: (_, ticks) => ticks.map((tick) => (tick === null ? '' : plain(tick, 6))),
+    values: (_, ticks) => ticks.map((tick) => (tick === null ? '' : formatNumber(tick, 6))),
     size: (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)),
     ...options,
   };
 }
 
 export const timeAxis = (): uPlot.Axis =>
-  axis({ size: 26, values: (_, ticks) => ticks.map((tick, i) => (i ? '' : 't = ') + plain(tick, 6)), space: 64 });
+  axis({
+    size: 26,
+    values: (_, ticks) => ticks.map((tick, i) => (i ? '' : 't = ') + formatNumber(tick, 6)),
+    space: 64,
+  });
 
 export function chart(id: string, options: Omit<uPlot.Options, 'width' | 'height'>): uPlot {
   const box = byId(id);

@@ -1,6 +1,6 @@
 /** How the standard error of the mean has fallen with computing time, beside that of independent paths. */
 import type uPlot from 'uplot';
-import { grouped, plain } from '../../src/report/digits.js';
+import { formatCount, formatNumber } from '../../src/report/number-format.js';
 import { byId, write } from '../dom.js';
 import type { Frame } from '../protocol.js';
 import { axis, chart, gapped, line, paint, showInstead } from './chart.js';
@@ -17,7 +17,7 @@ function logAxis(unit: string, options: uPlot.Axis = {}): uPlot.Axis {
         .flatMap((decade) => digits.map((digit) => decade + Math.log10(digit)))
         .filter((tick) => tick >= low && tick <= high);
     },
-    values: (_, ticks) => ticks.map((tick) => plain(10 ** tick, 1) + unit),
+    values: (_, ticks) => ticks.map((tick) => formatNumber(10 ** tick, 1) + unit),
     ...options,
   });
 }
@@ -62,7 +62,7 @@ export function showConvergence({ milestones, result, stage }: Frame, index: num
     !isSobol
       ? 'Half the error takes four times the paths.'
       : gain >= 1.5 && gain < Infinity
-        ? `Plain sampling would need ${grouped(Number(gain.toPrecision(2)))} times the paths.`
+        ? `Plain sampling would need ${formatCount(Number(gain.toPrecision(2)))} times the paths.`
         : gain < 1.5
           ? 'Here Sobol points gain little.'
           : 'All scrambles of the points agree.',

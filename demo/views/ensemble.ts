@@ -1,6 +1,6 @@
 /** The ensemble over time, and how far its mean is from the truth. */
 import type uPlot from 'uplot';
-import { plain, withError } from '../../src/report/digits.js';
+import { formatNumber, formatWithError } from '../../src/report/number-format.js';
 import { byId, write } from '../dom.js';
 import { QUANTILES, type Frame } from '../protocol.js';
 import { chart, edge, gapped, line, paint, showInstead } from './chart.js';
@@ -30,10 +30,10 @@ export function showEnsemble({ result, samples }: Frame, name: string, index: nu
   });
   readOut = (output) => {
     const i = output ?? times.length - 1;
-    const range = `90% from ${plain(fan[0][i], 3)} to ${plain(fan[4][i], 3)}`;
+    const range = `90% from ${formatNumber(fan[0][i], 3)} to ${formatNumber(fan[4][i], 3)}`;
     write(
       'ensemble-note',
-      `At t = ${plain(times[i])}: mean ${withError(mean[i], meanError[i]).join(' ± ')}, ${range}.`,
+      `At t = ${formatNumber(times[i])}: mean ${formatWithError(mean[i], meanError[i]).join(' ± ')}, ${range}.`,
     );
   };
   ensemble.setData([times, ...[...fan, ...samples[index], mean, times.map((_, i) => exactMean?.[i])].map(gapped)]);

@@ -1,6 +1,6 @@
 /** The figures above the plots, and the run's warnings. */
-import { biasText, grouped, plain, withError } from '../../src/report/digits.js';
-import { warningsOf } from '../../src/report/warnings.js';
+import { formatBias, formatCount, formatNumber, formatWithError } from '../../src/report/number-format.js';
+import { warningsOf } from '../../src/report/result-warnings.js';
 import { byId, element, write } from '../dom.js';
 import type { Frame } from '../protocol.js';
 
@@ -11,8 +11,8 @@ function showBudget(error: number, bias: number | null, biasError: number | null
   const size =
     bias === null ? 0 : Math.abs(bias) > 2 * (biasError ?? 0) ? Math.abs(bias) : Math.abs(bias) + 2 * (biasError ?? 0);
   const most = Math.max(error, size) || 1;
-  write('budget-error', plain(error, 2));
-  write('budget-bias', bias === null ? 'not yet' : biasText(bias, biasError));
+  write('budget-error', formatNumber(error, 2));
+  write('budget-bias', bias === null ? 'not yet' : formatBias(bias, biasError));
   byId('bar-error').style.width = `${(100 * error) / most}%`;
   byId('bar-bias').style.width = `${(100 * size) / most}%`;
 }
@@ -23,26 +23,28 @@ export function showFacts({ result, stage, total, pathsPerSecond, compilations }
   const last = times.length - 1;
   const isPreview = stage === 'preview';
 
-  write('mean-title', `Mean of ${name} at t = ${plain(times[last])}`);
-  write('mean', withError(own.mean[last], own.meanError[last]).join(' ± '));
-  write('mean-note', own.exactMean ? `exact ${plain(own.exactMean[last], 6)}` : '± one standard error');
+  write('mean-title', `Mean of ${name} at t = ${formatNumber(times[last])}`);
+  write('mean', formatWithError(own.mean[last], own.meanError[last]).join(' ± '));
+  write('mean-note', own.exactMean ? `exact ${formatNumber(own.exactMean[last], 6)}` : '± one standard error');
   showBudget(own.meanError[last], own.meanBias[last], own.meanBiasError[last]);
 
-  write('count', grouped(result.paths));
+  write('count', formatCount(result.paths));
   write(
     'count-note',
     isPreview ? 'rough CPU preview' : `of ${compact.format(total)}, ${compact.format(pathsPerSecond)} paths/s`,
   );
   write(
     'resolution',
-    isPreview ? '' : `Ran with ${result.method}, step ${plain(result.step, 3)}, tolerance ${plain(result.tol, 2)}`,
+    isPreview
+      ? ''
+      : `Ran with ${result.method}, step ${formatNumber(result.step, 3)}, tolerance ${formatNumber(result.tol, 2)}`,
   );
   write('check', check.paths ? 'Passed' : isPreview || backend === 'gpu' ? 'Waiting' : 'Not needed');
   byId('check').classList.toggle('good', check.paths > 0);
   write(
     'check-note',
     check.paths
-      ? `${check.paths} lanes, worst gap ${plain(check.worst, 1)}`
+      ? `${check.paths} lanes, worst gap ${formatNumber(check.worst, 1)}`
       : isPreview
         ? 'f32 lanes against f64'
         : 'the CPU runs in f64',

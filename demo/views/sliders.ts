@@ -1,5 +1,5 @@
 /** A slider and a number field for each parameter. */
-import { plain } from '../../src/report/digits.js';
+import { formatNumber } from '../../src/report/number-format.js';
 import { byId, element } from '../dom.js';
 import type { Parameter } from '../protocol.js';
 
@@ -26,10 +26,12 @@ export function showSliders(all: Parameter[], onMove: (name: string, value: numb
     const labels = parameters.map((parameter, i) => {
       const { name } = parameter;
       const [low, high] = rangeOf(parameter);
-      const [min, max, step] = [low, high, parameter.isSize ? 1 : (high - low) / NOTCHES].map((x) => plain(x, 10));
+      const [min, max, step] = [low, high, parameter.isSize ? 1 : (high - low) / NOTCHES].map((x) =>
+        formatNumber(x, 10),
+      );
       const slider = element('input', { type: 'range', id: `slider-${i}`, min, max, step });
       const field = element('input', { type: 'number', step: 'any', required: true, ariaLabel: `Value of ${name}` });
-      slider.oninput = () => onMove(name, Number((field.value = plain(slider.valueAsNumber, 6))));
+      slider.oninput = () => onMove(name, Number((field.value = formatNumber(slider.valueAsNumber, 6))));
       field.onchange = () => field.reportValidity() && onMove(name, field.valueAsNumber);
       rows.push([slider, field]);
       return [element('label', { htmlFor: slider.id, title: name }, name), slider, field];
@@ -39,6 +41,6 @@ export function showSliders(all: Parameter[], onMove: (name: string, value: numb
     byId('sliders').replaceChildren(...labels.flat(), ...(note ? [element('p', {}, note)] : []));
   }
   parameters.forEach(({ value }, i) => {
-    for (const input of rows[i]) if (input !== document.activeElement) input.value = plain(value, 6);
+    for (const input of rows[i]) if (input !== document.activeElement) input.value = formatNumber(value, 6);
   });
 }

@@ -1,6 +1,6 @@
 /** One path, above the lengths of the steps that it tried. */
 import uPlot from 'uplot';
-import { grouped, plain } from '../../src/report/digits.js';
+import { formatCount, formatNumber } from '../../src/report/number-format.js';
 import { byId, write } from '../dom.js';
 import type { Walk } from '../protocol.js';
 import { axis, chart, gapped, line, paint, showInstead, timeAxis } from './chart.js';
@@ -21,7 +21,11 @@ export function showSteps({ path, tries, points, adaptive, note }: Walk, name: s
     scales: { y: { range: (_, low, high) => [low - 0.6, high + 0.6] } },
     axes: [
       timeAxis(),
-      sideAxis({ incrs: [1, 2, 4, 8], space: 18, values: (_, ticks) => ticks.map((tick) => plain(2 ** tick, 2)) }),
+      sideAxis({
+        incrs: [1, 2, 4, 8],
+        space: 18,
+        values: (_, ticks) => ticks.map((tick) => formatNumber(2 ** tick, 2)),
+      }),
     ],
     series: [
       {},
@@ -38,7 +42,7 @@ export function showSteps({ path, tries, points, adaptive, note }: Walk, name: s
     refused = accepted ? undefined : (refused ?? length);
   }
   const rejected = tries.length - steps.length;
-  const counts = `${name} on path ${grouped(path)}: ${grouped(steps.length)} steps, ${grouped(rejected)} rejected.`;
+  const counts = `${name} on path ${formatCount(path)}: ${formatCount(steps.length)} steps, ${formatCount(rejected)} rejected.`;
   const remark = adaptive ? '' : 'This method takes fixed steps.';
   byId('rejected-key').hidden = !rejected;
   showInstead('steps', steps.length ? undefined : 'This path took no step.');

@@ -1,7 +1,7 @@
 /** The density over time, as a surface to orbit. Without WebGPU it is drawn as ridges. */
 import { mat4, vec3, type Mat4 } from 'wgpu-matrix';
 import { openBrowserDevice } from '../../src/hosts/browser/platform.js';
-import { plain } from '../../src/report/digits.js';
+import { formatNumber } from '../../src/report/number-format.js';
 import { byId, colour, FONT, onThemeChange, write } from '../dom.js';
 import type { Density } from '../protocol.js';
 import { showInstead } from './chart.js';
@@ -134,7 +134,7 @@ export class Surface {
       const ticks = roundTicks(low, high);
       ticks.forEach((tick, i) =>
         pen.fillText(
-          (i === ticks.length >> 1 ? `${title} = ` : '') + plain(tick, 12),
+          (i === ticks.length >> 1 ? `${title} = ` : '') + formatNumber(tick, 12),
           ...at((tick - low) / (high - low)),
         ),
       );

@@ -1,8 +1,8 @@
 /** What a run asks of a back end: run this chunk of paths, and give back its sums or its values. */
 import type { Job, PathValues } from '../compile/job.js';
-import type { Statistics } from '../statistics/statistics.js';
+import type { Statistics } from '../statistics/registry.js';
 import type { Origin, Standardisation, Sums } from '../statistics/sums.js';
-import type { Range } from '../util/ranges.js';
+import type { Range } from '../util/path-ranges.js';
 
 /** A lane between two steps. */
 export interface LaneState {
@@ -13,7 +13,7 @@ export interface LaneState {
 }
 
 /** A short stretch of a lane's work. */
-export interface Stretch {
+export interface TracedStretch {
   readonly before: LaneState;
   readonly after: LaneState;
   /** For each try, whether the lane accepted it. */
@@ -23,20 +23,20 @@ export interface Stretch {
 /** What was seen of a lane that counts in the sums. */
 export interface Trace {
   readonly path: number;
-  readonly stretches: Stretch[];
+  readonly stretches: TracedStretch[];
   /** Its slots at each of the inspected outputs. */
-  readonly visits: (readonly number[])[];
+  readonly slotsAtOutputs: (readonly number[])[];
 }
 
 /** A whole group at one output: every lane's slots, and the terms that the device summed, by reduction. */
-export interface Audit {
+export interface GroupAudit {
   readonly output: number;
   readonly lanes: readonly (readonly number[])[];
   readonly terms: Sums['terms'];
 }
 
 /** The roots over which `halvedShare` is taken. A lane that halves a step leaves the fast stepper for as many. */
-export const STRETCH = 64;
+export const ROOTS_PER_WINDOW = 64;
 
 export interface SumRequest {
   readonly statistics: Statistics;
@@ -55,15 +55,15 @@ export interface SumRequest {
 }
 
 /** A chunk's sums, and what the CPU check needs to judge them. */
-export interface Evidence {
+export interface ChunkResult {
   readonly sums: Sums;
   readonly traces: readonly Trace[];
-  readonly audits: readonly Audit[];
+  readonly audits: readonly GroupAudit[];
 }
 
 /** Values in bulk are worth the fast stepper, and are traced like sums. */
 export type BulkRequest = Pick<SumRequest, 'statistics' | 'paths' | 'halvedShare' | 'traced' | 'inspected'>;
-export type TracedValues = PathValues & Partial<Pick<Evidence, 'traces'>>;
+export type TracedValues = PathValues & Partial<Pick<ChunkResult, 'traces'>>;
 
 export interface CoupledRequest {
   readonly statistics: Statistics;
@@ -77,12 +77,12 @@ export interface Backend {
   readonly concurrency: number;
   /** The most paths that one call takes. It depends on the job and the kind of device alone. */
   chunkPaths(job: Job): number;
-  sum(job: Job, chunk: Range, request: SumRequest): Promise<Evidence>;
+  sum(job: Job, chunk: Range, request: SumRequest): Promise<ChunkResult>;
   values(job: Job, chunk: Range, signal?: AbortSignal, bulk?: BulkRequest): Promise<TracedValues>;
   /** Where it can sum the differences between levels itself. Otherwise the host does, from `values`. */
   differences?(jobs: readonly Job[], chunk: Range, request: CoupledRequest): Promise<Sums>;
   /** Frees what a run held on the device. */
   release(): void;
   /** Ends its threads if they are idle, since another back end has the rest of the run. */
-  standDown?(): Promise<void>;
+  stopIdleThreads?(): Promise<void>;
 }

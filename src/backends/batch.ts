@@ -2,10 +2,10 @@
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { sumDifferences } from '../statistics/difference-terms.js';
-import type { Statistics } from '../statistics/statistics.js';
+import type { Statistics } from '../statistics/registry.js';
 import type { Sums } from '../statistics/sums.js';
-import { multipleAbove, powerOfTwoWithin } from '../util/numbers.js';
-import { cut, type Range } from '../util/ranges.js';
+import { roundUpToMultiple, powerOfTwoWithin } from '../util/numbers.js';
+import { splitRange, type Range } from '../util/path-ranges.js';
 import type { Backend } from './backend.js';
 
 /** One of the resolutions at which the same paths are run. */
@@ -27,17 +27,21 @@ const ANCHORING = { values: 2 ** 17, least: 32, most: 1024 };
 export function coupledBatch(name: string, jobs: readonly Job[], first: number, more: number): Batch {
   const levels = jobs.map(({ spec: { step, tol, depth, bumps } }) => ({ step, tol, depth, bumps }));
   const done = first % SEQUENCE_PATHS;
-  return { first, count: jobs[0].noise.suitable(done + multipleAbove(more, 2)) - done, coupling: { name, levels } };
+  return {
+    first,
+    count: jobs[0].noise.roundUpPaths(done + roundUpToMultiple(more, 2)) - done,
+    coupling: { name, levels },
+  };
 }
 
-export type Absorber = (chunk: Range, sums: Sums) => void | Promise<void>;
+export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
 
 /** Keeps `concurrency` chunks under way, and hands over their sums in the order of the paths. */
-export async function pipeline(
+export async function runPipelined(
   chunks: Iterable<Range>,
   concurrency: number,
   work: (chunk: Range, signal: AbortSignal) => Promise<Sums>,
-  absorb: Absorber,
+  absorb: SumsConsumer,
   given?: AbortSignal,
 ): Promise<void> {
   const stop = new AbortController();
@@ -68,7 +72,7 @@ export async function runCoupled(
   { job, statistics }: { job: Job; statistics: Statistics },
   batch: Batch,
   anchors: Sums['anchors'],
-  absorb: Absorber,
+  absorb: SumsConsumer,
   signal?: AbortSignal,
 ): Promise<void> {
   const jobs = (batch.coupling?.levels ?? []).map((level) => varyJob(job, level));
@@ -91,6 +95,6 @@ export async function runCoupled(
   };
   let { first, count } = batch;
   for (; !anchors && count > 0; [first, count] = [first + opening, count - opening])
-    await pipeline([{ first, count: Math.min(opening, count) }], 1, work, absorb, signal);
-  await pipeline(cut({ first, count }, size), backend.concurrency, work, absorb, signal);
+    await runPipelined([{ first, count: Math.min(opening, count) }], 1, work, absorb, signal);
+  await runPipelined(splitRange({ first, count }, size), backend.concurrency, work, absorb, signal);
 }

@@ -5,15 +5,15 @@ import { yieldToEvents } from '../util/clock.js';
 import { powerOfTwoWithin } from '../util/numbers.js';
 import type { Backend } from './backend.js';
 import type { Task } from './reference/tasks.js';
-import { perform } from './wasm/tasks.js';
-import { pathWork, stepSize } from './work.js';
+import { performTask } from './wasm/run-task.js';
+import { pathWork, stepNodeCount } from './cpu-work.js';
 
 /** Other threads that can perform tasks. */
 export interface Threads {
   readonly count: number;
   perform(job: Job, task: Task): Promise<PathValues | Sums>;
   /** Ends them, unless a task is in hand. A later task starts new ones. */
-  dismiss(): Promise<void>;
+  stopIfIdle(): Promise<void>;
 }
 
 /** A tenth or two of a second: long beside a message to a thread, and short enough for Ctrl-C. */
@@ -22,7 +22,7 @@ const MS_PER_TASK = 150;
 
 /** The work that repays threads. Each must start, and build and compile the job's program for itself, before any is saved. */
 const repayingMs = ({ program }: Job, { count }: Threads): number =>
-  ((350 + 0.15 * stepSize(program)) * count) / (count - 1);
+  ((350 + 0.15 * stepNodeCount(program)) * count) / (count - 1);
 
 export function cpuBackend(name: string, threads?: Threads): Backend {
   let worked = 0;
@@ -34,7 +34,7 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
     const expected = (MS_PER_TASK * paths * pathWork(job)) / WORK_PER_TASK;
     if (threads && Math.max(worked, expected / 2) > repayingMs(job, threads)) return threads.perform(job, task);
     const start = performance.now();
-    const done = perform(job, task);
+    const done = performTask(job, task);
     worked += performance.now() - start;
     sinceYield += performance.now() - start;
     return done;
@@ -50,9 +50,9 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
     },
     values: (job, range, signal) => run(job, { kind: 'values', range }, signal) as Promise<PathValues>,
     release() {},
-    async standDown() {
+    async stopIdleThreads() {
       worked = 0;
-      await threads?.dismiss();
+      await threads?.stopIfIdle();
     },
   };
 }

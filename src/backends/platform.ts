@@ -2,9 +2,9 @@
 import type { Origin } from '../statistics/sums.js';
 import { DeviceError, InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
-import { metered, type Meter } from '../util/meter.js';
+import { timePhase, type PhaseTimer } from '../util/phase-timer.js';
 import type { Backend } from './backend.js';
-import { gpuBackend } from './webgpu/backend.js';
+import { gpuBackend } from './webgpu/gpu-backend.js';
 import { Device } from './webgpu/device.js';
 import { recoveringBackend } from './webgpu/recovery.js';
 import type { Tuning } from './webgpu/schedule.js';
@@ -12,7 +12,7 @@ import type { Tuning } from './webgpu/schedule.js';
 export interface Platform {
   readonly cpu: Backend;
   /** The shared device, opened when first needed and again after it broke; or why there is none, and what would help. */
-  device(adapter?: BackendWish['adapter']): Promise<Device | string>;
+  device(adapter?: BackendPreference['adapter']): Promise<Device | string>;
   /** In place of the tuning for the device's kind. */
   readonly tuning?: Tuning;
 }
@@ -27,16 +27,16 @@ export interface Reservations {
   readonly drawback?: string;
 }
 
-export interface BackendWish {
+export interface BackendPreference {
   readonly backend: 'auto' | Origin['backend'];
   readonly device?: GPUDevice;
   readonly adapter?: string | number;
-  readonly meter?: Meter;
+  readonly meter?: PhaseTimer;
 }
 
 /** Makes `open` into a platform's `device`. */
 export function sharedDevice(open: Platform['device']): Platform['device'] {
-  const openings = new Map<BackendWish['adapter'], Promise<Device | string>>();
+  const openings = new Map<BackendPreference['adapter'], Promise<Device | string>>();
   return async (adapter) => {
     const reopen = (): Promise<Device | string> => {
       const opening = open(adapter);
@@ -53,10 +53,13 @@ export function sharedDevice(open: Platform['device']): Platform['device'] {
 }
 
 /** The device that a run would use, or why there is none. */
-export const deviceFor = (platform: Platform, { device: own, adapter, meter }: BackendWish): Promise<Device | string> =>
-  metered(meter, 'open', () => (own ? once(own, 'device', () => new Device(own)) : platform.device(adapter)));
+export const deviceFor = (
+  platform: Platform,
+  { device: own, adapter, meter }: BackendPreference,
+): Promise<Device | string> =>
+  timePhase(meter, 'open', () => (own ? once(own, 'device', () => new Device(own)) : platform.device(adapter)));
 
-export function refuseWish({ obstacle }: Reservations, { backend }: BackendWish): void {
+export function assertBackendAllowed({ obstacle }: Reservations, { backend }: BackendPreference): void {
   if (obstacle && backend === 'gpu')
     throw new InputError(`This run cannot use --backend gpu: ${obstacle}. Use --backend cpu, which has f64.`);
 }
@@ -68,14 +71,14 @@ export const withWarning = (backend: Backend, warning?: string): Backend => ({
   },
 });
 
-export const isLeftOpen = ({ backend, device, adapter }: BackendWish): boolean =>
+export const isFullyAutomatic = ({ backend, device, adapter }: BackendPreference): boolean =>
   backend === 'auto' && !device && adapter === undefined;
 
-export async function chooseBackend(platform: Platform, f32: Reservations, wish: BackendWish): Promise<Backend> {
+export async function chooseBackend(platform: Platform, f32: Reservations, wish: BackendPreference): Promise<Backend> {
   const { backend, device: own } = wish;
-  refuseWish(f32, wish);
+  assertBackendAllowed(f32, wish);
   if (backend === 'cpu') return platform.cpu;
-  const reason = f32.obstacle ?? (isLeftOpen(wish) ? f32.drawback : undefined);
+  const reason = f32.obstacle ?? (isFullyAutomatic(wish) ? f32.drawback : undefined);
   if (reason) return withWarning(platform.cpu, `Running on the CPU in f64, because ${reason}.`);
   const open = (): Promise<Device | string> => deviceFor(platform, wish);
   const device = await open();

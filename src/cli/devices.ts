@@ -1,37 +1,39 @@
 import type { Command } from 'commander';
-import { preferred, Search } from '../hosts/node/dawn.js';
-import { quietly } from '../hosts/node/quiet.js';
-import { columns } from '../report/columns.js';
+import { preferredAdapter, AdapterSearch } from '../hosts/node/adapter-search.js';
+import { withStderrSilenced } from '../hosts/node/silence-stderr.js';
+import { alignColumns } from '../report/columns.js';
 import { addFlags } from './flags.js';
-import { harmless } from '../util/text.js';
+import { sanitiseText } from '../util/text.js';
 import { platform } from './platform.js';
 
 async function action({ adapter }: { adapter?: string }): Promise<void> {
-  const search = new Search(quietly, adapter);
-  const findings = await search.findings(true);
-  const listed = await search.list(findings);
-  const best = preferred(findings);
-  const chosen = search.pick(listed) ?? listed.find(({ route }) => route === best?.route);
+  const search = new AdapterSearch(withStderrSilenced, adapter);
+  const findings = await search.tryRoutes(true);
+  const listed = await search.listAdapters(findings);
+  const best = preferredAdapter(findings);
+  const chosen = search.pickRequested(listed) ?? listed.find(({ route }) => route === best?.route);
   const rows = findings.flatMap(({ route, problem }) =>
     problem
       ? [['', route, '', `none: ${problem}`]]
       : listed.flatMap((own, number) => {
-          const name = `${harmless(own.name)}, ${own.facts?.software ? 'software' : 'hardware'}`;
+          const name = `${sanitiseText(own.name)}, ${own.facts?.software ? 'software' : 'hardware'}`;
           // The numbers count the adapters of all ways.
-          return own.route === route ? [[own === chosen ? '*' : '', route, search.only ? '' : `${number}`, name]] : [];
+          return own.route === route
+            ? [[own === chosen ? '*' : '', route, search.onlyRoute ? '' : `${number}`, name]]
+            : [];
         }),
   );
   const cpu = [chosen ? '' : '*', 'cpu', '', `${platform.cpu.origin.device.name} (f64)`];
-  console.log(columns([...rows, cpu], () => true));
+  console.log(alignColumns([...rows, cpu], () => true));
   if (!chosen?.facts) return console.log(`\nRuns use the CPU. ${search.explainAbsence(findings)}`);
   const merit = chosen.facts.software
     ? 'there is no hardware adapter, and it is the fastest software one found'
     : 'it is the first hardware adapter';
-  const reason = search.wanted ? `${search.by} is ${harmless(search.wanted)}` : merit;
+  const reason = search.requested ? `${search.requestedBy} is ${sanitiseText(search.requested)}` : merit;
   console.log(
-    `\nRuns use ${harmless(chosen.facts.name)}, since ${reason}. --adapter or SDEGPU_ADAPTER picks another by its number or name.`,
+    `\nRuns use ${sanitiseText(chosen.facts.name)}, since ${reason}. --adapter or SDEGPU_ADAPTER picks another by its number or name.`,
   );
-  const warning = search.warningAbout(chosen.facts);
+  const warning = search.softwareWarning(chosen.facts);
   if (warning) console.log(warning);
 }
 

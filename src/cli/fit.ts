@@ -1,19 +1,23 @@
 import type { Command } from 'commander';
 import { filesOfModel, loadModel, readAtMost } from '../hosts/node/files.js';
-import { notify } from '../hosts/node/interrupt.js';
+import { printNotice } from '../hosts/node/interrupt.js';
 import { LIMITS } from '../model/limits.js';
-import { grouped, plain } from '../report/digits.js';
+import { formatCount, formatNumber } from '../report/number-format.js';
 import type { FitProgress } from '../run/fit-result.js';
 import { SHARED_OPTIONS, type FitOptions } from '../tasks/fit/options.js';
 import { InputError, RunError } from '../util/errors.js';
-import { harmless } from '../util/text.js';
-import { addFlags, list, MODEL_ARGUMENT, number } from './flags.js';
+import { sanitiseText } from '../util/text.js';
+import { addFlags, listParser, MODEL_ARGUMENT, parseNumber } from './flags.js';
 import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
 import { platform } from './platform.js';
 
 function show({ iteration, paths, misfit, parameters }: FitProgress): void {
-  const values = Object.entries(parameters).map(([name, value]) => `${name} ${plain(value, 4)}`);
-  notify(harmless(`step ${iteration}, ${grouped(paths)} paths: residual ${plain(misfit, 3)}; ${values.join(', ')}`));
+  const values = Object.entries(parameters).map(([name, value]) => `${name} ${formatNumber(value, 4)}`);
+  printNotice(
+    sanitiseText(
+      `step ${iteration}, ${formatCount(paths)} paths: residual ${formatNumber(misfit, 3)}; ${values.join(', ')}`,
+    ),
+  );
 }
 
 async function action(model: string, flags: FitOptions & OutputFlags & { data: string }): Promise<void> {
@@ -23,7 +27,7 @@ async function action(model: string, flags: FitOptions & OutputFlags & { data: s
   const data = readAtMost(file, LIMITS.csvSize);
   const deliver = prepareOutput({ format, out }, [...filesOfModel(model, definition), [file, 'the data']]);
   const { runFit } = await import('../tasks/fit/fit.js');
-  const watched = { ...options, data, onNotice: notify, onProgress: process.stderr.isTTY ? show : undefined };
+  const watched = { ...options, data, onNotice: printNotice, onProgress: process.stderr.isTTY ? show : undefined };
   const result = await runFit(platform, definition, watched, file === '-' ? 'Standard input' : file);
   await deliver(result);
   if (!result.fit.converged) throw new RunError('The fit did not converge.');
@@ -42,8 +46,12 @@ export function addFit(program: Command): void {
     .description("the parameters that make a model's statistics match data")
     .argument(...MODEL_ARGUMENT)
     .requiredOption('--data <file>', 'the CSV file to match, or - for standard input')
-    .requiredOption('--free <name[=low:high],...>', 'the parameters to fit, each perhaps with a range', list(String))
-    .option('--paths <N>', 'the paths near the optimum (default: as many as the data repay, up to 2^18)', number)
+    .requiredOption(
+      '--free <name[=low:high],...>',
+      'the parameters to fit, each perhaps with a range',
+      listParser(String),
+    )
+    .option('--paths <N>', 'the paths near the optimum (default: as many as the data repay, up to 2^18)', parseNumber)
     .option('--sampling <S>', 'sobol (the default) or random');
   addFlags(command, (name) => name !== 'paths' && name !== 'sampling' && SHARED_OPTIONS.some((own) => own === name));
   addOutputFlags(command).action(action).addHelpText('after', MORE_HELP);

@@ -8,9 +8,9 @@ async function action(files: string[], flags: OutputFlags): Promise<void> {
     flags,
     files.map((file) => [file, 'one of the shards']),
   );
-  const [{ mergeShards }, { MOST_BYTES }] = await Promise.all([
+  const [{ mergeShards }, { MAX_SEALED_BYTES: MOST_BYTES }] = await Promise.all([
     import('../stored/merge.js'),
-    import('../stored/seal.js'),
+    import('../stored/sealed-json.js'),
   ]);
   const sources = files.map((name) => {
     let kept: Uint8Array | undefined;

@@ -4,11 +4,11 @@ import { extname } from 'node:path';
 import { checkWritable, writeAtomically } from '../hosts/node/files.js';
 import { formatResult } from '../hosts/node/headless.js';
 import { FORMATS, type Format } from '../report/format.js';
-import { warningsOf } from '../report/warnings.js';
+import { warningsOf } from '../report/result-warnings.js';
 import type { Reportable } from '../run/fit-result.js';
 import { InputError } from '../util/errors.js';
-import { harmless } from '../util/text.js';
-import { refuseOverwriting, type Inputs } from './overwrite.js';
+import { sanitiseText } from '../util/text.js';
+import { assertSafeToOverwrite, type ProtectedFiles } from './overwrite.js';
 
 /** `Further` are a command's own formats. */
 export interface OutputFlags<Further extends string = never> {
@@ -31,21 +31,21 @@ export function formatOf<Further extends string = never>(
   const [extension, all] = [extname(out).slice(1).toLowerCase(), [...FORMATS, ...further]];
   const format = given ?? all.find((name) => name === (OTHER_EXTENSIONS.get(extension) ?? extension));
   if (format) return format;
-  throw new InputError(`The extension of ${harmless(out)} implies no format. Add --format ${all.join(', ')}.`);
+  throw new InputError(`The extension of ${sanitiseText(out)} implies no format. Add --format ${all.join(', ')}.`);
 }
 
-export function checkDestination(out: string | undefined, inputs: Inputs): void {
+export function checkDestination(out: string | undefined, inputs: ProtectedFiles): void {
   if (out === undefined) return;
   checkWritable(out);
-  refuseOverwriting(out, inputs);
+  assertSafeToOverwrite(out, inputs);
 }
 
 export function warn(warnings: readonly string[]): void {
-  for (const warning of new Set(warnings)) console.error(`warning: ${harmless(warning)}`);
+  for (const warning of new Set(warnings)) console.error(`warning: ${sanitiseText(warning)}`);
 }
 
 /** Checks the destination now, and returns what delivers the result to it. */
-export function prepareOutput(flags: OutputFlags, inputs: Inputs): (result: Reportable) => Promise<void> {
+export function prepareOutput(flags: OutputFlags, inputs: ProtectedFiles): (result: Reportable) => Promise<void> {
   const [format, { out }] = [formatOf(flags), flags];
   checkDestination(out, inputs);
   return async (result) => {

@@ -1,11 +1,11 @@
 /** Keeps --out from destroying what a command reads, or a checkpoint. */
 import { closeSync, existsSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
-import { attempt, wouldReplace } from '../hosts/node/files.js';
-import { lockOf } from '../hosts/node/lock.js';
+import { tryOrUndefined, wouldReplace } from '../hosts/node/files.js';
+import { lockPathOf } from '../hosts/node/checkpoint-lock.js';
 import { InputError } from '../util/errors.js';
-import { harmless } from '../util/text.js';
+import { sanitiseText } from '../util/text.js';
 
-/** That of `stored/seal.ts`, which is not loaded at start-up. */
+/** That of `stored/sealed-json.ts`, which is not loaded at start-up. */
 const MOST_CHECKPOINT_BYTES = 500e6;
 
 /** A file of paths may be large, and shows at once that it is not JSON. */
@@ -24,16 +24,16 @@ function isCheckpoint(file: string): boolean {
   const stats = statSync(file, { throwIfNoEntry: false });
   // One that cannot be read cannot be resumed either.
   if (!stats?.isFile() || stats.size > MOST_CHECKPOINT_BYTES) return false;
-  const bytes = attempt(() => (mayBeObject(file) ? readFileSync(file) : undefined));
+  const bytes = tryOrUndefined(() => (mayBeObject(file) ? readFileSync(file) : undefined));
   return /"kind"\s*:\s*"checkpoint"\s*[,}]/.test(bytes?.toString('latin1').replaceAll('\0', '') ?? '');
 }
 
 /** Each file that a command needs, with what to call it. */
-export type Inputs = readonly (readonly [file: string | undefined, what: string])[];
+export type ProtectedFiles = readonly (readonly [file: string | undefined, what: string])[];
 
-export function refuseOverwriting(out: string, inputs: Inputs): void {
+export function assertSafeToOverwrite(out: string, inputs: ProtectedFiles): void {
   const [, input] = inputs.find(([file]) => file && wouldReplace(out, file)) ?? [];
-  const inUse = (): boolean => isCheckpoint(out) || attempt(() => existsSync(lockOf(out))) === true;
+  const inUse = (): boolean => isCheckpoint(out) || tryOrUndefined(() => existsSync(lockPathOf(out))) === true;
   const what = input ?? (inUse() && 'a checkpoint');
-  if (what) throw new InputError(`--out ${harmless(out)} is ${what}, which would be lost. Choose another file.`);
+  if (what) throw new InputError(`--out ${sanitiseText(out)} is ${what}, which would be lost. Choose another file.`);
 }

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { filesOfModel, loadModel } from '../hosts/node/files.js';
 import { BINARY_FORMATS, type BinaryFormat } from '../report/format.js';
-import { runPaths, valuesIn } from '../run/paths.js';
-import { settingsOf, type SimulateOptions } from '../run/settings.js';
+import { runPaths, valueCount } from '../run/paths.js';
+import { resolveSettings, type SimulateOptions } from '../run/settings.js';
 import { instanceOf } from '../run/simulate.js';
 import { InputError } from '../util/errors.js';
 import { upTo } from '../util/numbers.js';
-import { pathsAmong, type Range } from '../util/ranges.js';
-import { addFlags, indices, MODEL_ARGUMENT } from './flags.js';
+import { countPaths, type Range } from '../util/path-ranges.js';
+import { addFlags, parseIndices, MODEL_ARGUMENT } from './flags.js';
 import { addOutputFlags, checkDestination, formatOf, prepareOutput, type OutputFlags } from './output.js';
 import { platform } from './platform.js';
 
@@ -18,14 +18,14 @@ const MOST_HELD_AS_CSV = 2e5;
 const MOST_INDICES = 1e6;
 
 async function action(model: string, { format: given, out, index, ...options }: Flags): Promise<void> {
-  const settings = settingsOf(options);
+  const settings = resolveSettings(options);
   const instance = instanceOf(loadModel(model), settings);
   const format = formatOf({ format: given, out }, BINARY_FORMATS);
   const inputs = filesOfModel(model, instance.definition);
-  const paths = pathsAmong(index);
-  if (format === 'arrow' || format === 'npy' || (format === 'csv' && valuesIn(instance, paths) > MOST_HELD_AS_CSV)) {
+  const paths = countPaths(index);
+  if (format === 'arrow' || format === 'npy' || (format === 'csv' && valueCount(instance, paths) > MOST_HELD_AS_CSV)) {
     checkDestination(out, inputs);
-    return (await import('./bulk.js')).writePaths(instance, index, settings, format, out);
+    return (await import('./stream-paths.js')).writePaths(instance, index, settings, format, out);
   }
   if (paths > MOST_INDICES)
     throw new InputError(`The limit is ${MOST_INDICES} paths, except as CSV, Arrow or .npy. Give --out such a file.`);
@@ -48,10 +48,10 @@ export function addPaths(program: Command): void {
     .requiredOption(
       '--index <I,...>',
       'which paths, counting from 0, as in 0,7,9999999 or 0:9, with both ends',
-      indices,
+      parseIndices,
     );
   addOutputFlags(
-    addFlags(command, (_, { ofRun }) => !ofRun),
+    addFlags(command, (_, { runOnly: ofRun }) => !ofRun),
     BINARY_FORMATS,
   )
     .action(action)

@@ -1,5 +1,5 @@
 import { nodePlatform } from '../hosts/node/platform.js';
-import { quietly } from '../hosts/node/quiet.js';
+import { withStderrSilenced } from '../hosts/node/silence-stderr.js';
 
 /** The command line owns its process, so unlike the library it may silence Dawn. */
-export const platform = nodePlatform(quietly);
+export const platform = nodePlatform(withStderrSilenced);

@@ -1,4 +1,4 @@
-import { grouped } from '../report/digits.js';
+import { formatCount } from '../report/number-format.js';
 import type { Progress } from '../run/result.js';
 
 /** A run that ends sooner shows no bar. */
@@ -37,7 +37,7 @@ export async function withProgress<T>(
       const left = rate > 0 ? `, ${duration((total - paths) / rate)} left` : '';
       if (isShown)
         bar.update(paths / total, {
-          text: `${grouped(paths)} of ${grouped(total)} paths${left}${note ? `, ${note}` : ''}`,
+          text: `${formatCount(paths)} of ${formatCount(total)} paths${left}${note ? `, ${note}` : ''}`,
         });
     });
   } finally {

@@ -3,7 +3,7 @@ import { readAtMost } from '../hosts/node/files.js';
 import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
 
 async function action(file: string, flags: OutputFlags): Promise<void> {
-  const { MOST_STORED_BYTES, readStored } = await import('../stored/result.js');
+  const { MAX_RESULT_BYTES: MOST_STORED_BYTES, readStored } = await import('../stored/read-result.js');
   const result = readStored(readAtMost(file, MOST_STORED_BYTES), file === '-' ? 'Standard input' : file);
   await prepareOutput(flags, [[file, 'the stored result itself']])(result);
 }

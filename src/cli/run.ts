@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { simulateWith } from '../hosts/library.js';
 import { filesOfModel, loadModel } from '../hosts/node/files.js';
-import { notify, untilSignal } from '../hosts/node/interrupt.js';
+import { printNotice, runUntilSignal } from '../hosts/node/interrupt.js';
 import type { AnyResult } from '../run/result.js';
-import { refuseLongRun, settingsOf, type NodeOptions, type Settings } from '../run/settings.js';
+import { assertNoLongRunOptions, resolveSettings, type NodeOptions, type Settings } from '../run/settings.js';
 import { instanceOf } from '../run/simulate.js';
 import { runSweep, type Sweep } from '../tasks/sweep.js';
-import { addFlags, MODEL_ARGUMENT, sweepAxis } from './flags.js';
+import { addFlags, MODEL_ARGUMENT, parseSweepAxis } from './flags.js';
 import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
 import { platform } from './platform.js';
 import { withProgress } from './progress.js';
@@ -17,14 +17,14 @@ type Flags = NodeOptions & OutputFlags & { sweep?: Sweep };
 function shardFormat({ format, out = '' }: OutputFlags): OutputFlags['format'] {
   const asked = format ?? /\.(csv|html?|txt)$/i.exec(out)?.[1];
   if (!asked || asked === 'json') return 'json';
-  notify('Only JSON can be merged, so this shard is just for reading.');
+  printNotice('Only JSON can be merged, so this shard is just for reading.');
   return format;
 }
 
 async function action(model: string, { format, out, sweep, ...options }: Flags): Promise<void> {
-  const settings = settingsOf({ ...options, onNotice: notify });
+  const settings = resolveSettings({ ...options, onNotice: printNotice });
   const { shard, checkpoint, queue } = settings;
-  if (sweep) refuseLongRun(settings, '--sweep');
+  if (sweep) assertNoLongRunOptions(settings, '--sweep');
   const definition = loadModel(model);
   const deliver = prepareOutput({ format: shard ? shardFormat({ format, out }) : format, out }, [
     ...filesOfModel(model, definition),
@@ -39,7 +39,7 @@ async function action(model: string, { format, out, sweep, ...options }: Flags):
         ? runSweep(platform, definition, sweep, watched)
         : simulateWith(platform, instanceOf(definition, watched), watched);
     });
-  const result = await (checkpoint || queue ? untilSignal(work) : work());
+  const result = await (checkpoint || queue ? runUntilSignal(work) : work());
   await deliver(result);
 }
 
@@ -54,6 +54,6 @@ Examples:
 export function addRun(program: Command): void {
   const command = addFlags(program.command('run').description('statistics of an ensemble'), () => true)
     .argument(...MODEL_ARGUMENT)
-    .option('--sweep <name=values>', 'run for each value, as K=80:120:5 or K=80,95; may be repeated', sweepAxis);
+    .option('--sweep <name=values>', 'run for each value, as K=80:120:5 or K=80,95; may be repeated', parseSweepAxis);
   addOutputFlags(command).action(action).addHelpText('after', MORE_HELP);
 }

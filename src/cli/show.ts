@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { KERNELS, withMemory } from '../backends/webgpu/shaders.js';
+import { KERNELS, withScratchMemory } from '../backends/webgpu/kernel-sources.js';
 import { bundledModels, loadModel } from '../hosts/node/files.js';
-import { draft } from '../plan/plan.js';
-import { columns } from '../report/columns.js';
-import { describeModel } from '../report/describe.js';
-import { requestOf, settingsOf, type SimulateOptions } from '../run/settings.js';
+import { draftPlan } from '../plan/plan.js';
+import { alignColumns } from '../report/columns.js';
+import { describeModel } from '../report/model-description.js';
+import { planRequestOf, resolveSettings, type SimulateOptions } from '../run/settings.js';
 import { instanceOf } from '../run/simulate.js';
 import { InputError } from '../util/errors.js';
 import { addFlags } from './flags.js';
@@ -16,14 +16,14 @@ function action(
   if (model === undefined) {
     if (wgsl || source) throw new InputError(`--${wgsl ? 'wgsl' : 'source'} needs a model.`);
     const rows = bundledModels().map((name) => [name, loadModel(name).description?.trim() ?? '']);
-    return console.log(`Bundled models\n${columns(rows, () => true)}`);
+    return console.log(`Bundled models\n${alignColumns(rows, () => true)}`);
   }
-  const settings = settingsOf(options);
+  const settings = resolveSettings(options);
   const definition = loadModel(model);
   if (source) return void process.stdout.write(definition.source);
-  const { job, methodReason } = draft(instanceOf(definition, settings), requestOf(settings));
+  const { job, methodReason } = draftPlan(instanceOf(definition, settings), planRequestOf(settings));
   console.log(describeModel(job, methodReason));
-  if (wgsl) console.log(`\nKernel\n${withMemory(KERNELS.walk(job), 'work').wgsl}`);
+  if (wgsl) console.log(`\nKernel\n${withScratchMemory(KERNELS.adaptiveStepper(job), 'work').wgsl}`);
 }
 
 export function addShow(program: Command): void {

@@ -3,11 +3,11 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkWritable, fileError, writeAtomically } from '../hosts/node/files.js';
 import { headlessDocument } from '../hosts/node/headless.js';
-import { packageFile } from '../hosts/node/package.js';
+import { packageFile } from '../hosts/node/package-files.js';
 import { readDefinition } from '../model/parse.js';
-import { json } from '../report/format.js';
+import { formatJson } from '../report/format.js';
 import type { StudyHost, StudyOptions } from '../tasks/study/study.js';
-import { addFlags, list, number } from './flags.js';
+import { addFlags, listParser, parseNumber } from './flags.js';
 import { platform } from './platform.js';
 import { withProgress } from './progress.js';
 
@@ -33,12 +33,12 @@ async function action({ out, ...options }: StudyOptions & { out: string }): Prom
   const settings = studySettings(options);
   const [data, page, figure] = prepareFolder(out, ['report.json', 'report.html', 'figure.svg']);
   const document = await headlessDocument();
-  const keep: StudyHost['keep'] = (study) => {
-    writeAtomically(data, `${json(study)}\n`);
+  const keep: StudyHost['save'] = (study) => {
+    writeAtomically(data, `${formatJson(study)}\n`);
     writeAtomically(page, studyPage(document, study));
     writeAtomically(figure, studyFigure(document, study));
   };
-  const study = await runStudy({ platform, load, keep, say: console.error, watch: withProgress }, settings);
+  const study = await runStudy({ platform, load, save: keep, log: console.error, withProgress }, settings);
   console.log(studyTable(study));
   console.error(`The report is ${page}.`);
   if (!study.passed) process.exitCode = 1;
@@ -55,11 +55,11 @@ export function addValidate(program: Command): void {
   addFlags(program.command('validate'), (name) => ['seed', 'backend', 'adapter'].includes(name))
     .description('the study of Wong and Wilkie on this device, against exact solutions')
     .requiredOption('--out <folder>', 'where to write report.html, report.json and figure.svg')
-    .option('--paths <N>', 'the largest of the three ensembles of each model (default: 1e6)', number)
+    .option('--paths <N>', 'the largest of the three ensembles of each model (default: 1e6)', parseNumber)
     .option(
       '--models <name,...>',
       "some of the paper's nine models, and noises for time against their number",
-      list(String),
+      listParser(String),
     )
     .action(action)
     .addHelpText('after', MORE_HELP);

@@ -1,30 +1,30 @@
 /** Puts a system, a method, jumps and functionals together as one program. */
-import { clearance, NEAR } from '../methods/bounds.js';
+import { distanceInside, NEAR_DEVIATIONS } from '../methods/boundary-steps.js';
 import type { Method } from '../methods/method.js';
 import { qe } from '../methods/qe.js';
-import { slopesAt } from '../methods/stiff.js';
+import { jacobianAt } from '../methods/stiff.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import { decayOf } from '../system/jacobian.js';
-import { phaseSwitches } from '../system/structure.js';
+import { decayRate } from '../system/jacobian.js';
+import { deterministicSwitches } from '../system/structure.js';
 import type { System } from '../system/system.js';
-import { Events } from './events.js';
+import { Events } from './features/events.js';
 import { Faults, overflows } from './faults.js';
-import { Functionals } from './functionals.js';
-import { Grading } from './grading.js';
-import { Smoothing } from './greeks/smoothing.js';
-import { Instants } from './instants.js';
-import { Jumps, LOCATING_HALVINGS } from './jumps.js';
+import { Functionals } from './features/functionals.js';
+import { Grading } from './features/grading.js';
+import { Smoothing } from './features/smoothing.js';
+import { Instants } from './features/singular-times.js';
+import { Jumps, LOCATING_HALVINGS } from './features/jumps.js';
 import { Layout } from './layout.js';
 import { observe } from './observe.js';
-import { withOccupations } from './occupation.js';
-import { isNearPole, keepAway, refuseCrossings, splitStep } from './poles.js';
+import { withOccupations } from './features/occupation.js';
+import { isNearPole, keepAway, refuseCrossings, splitStep } from './features/poles.js';
 import type { Program, Transition } from './program.js';
-import { isExactBetweenJumps, Reactions } from './reactions.js';
+import { isExactBetweenJumps, Reactions } from './features/reactions.js';
 import { makeFrame, makeStep, type Frame } from './step.js';
 import { halvings, scale, stepLength } from './variables.js';
-import { freeEnds, keepWallsApart } from './walls.js';
+import { freeEnds, keepWallsApart } from './features/reflecting-boundaries.js';
 
 /** What a stage evaluates, as the model has it, so that a failure can quote it. */
 function domainOf({ instance, components }: System): Node[] {
@@ -36,19 +36,22 @@ function domainOf({ instance, components }: System): Node[] {
 }
 
 /** Judged at the start of a step, so that the choice of step does not depend on the noise to come. */
-function isNearBound(frame: Frame, { relaxes }: Method): Node {
+function isNearBound(frame: Frame, { fastVariables: relaxes }: Method): Node {
   const { layout } = frame;
   const slots = layout.slots();
   const at = frame.at(slots, 0);
-  const slopes = relaxes && slopesAt(layout.system, at);
+  const slopes = relaxes && jacobianAt(layout.system, at);
   // A state that relaxes within the step goes no further than its mirror image, and spreads no wider than its own law.
   const horizon = (i: number, weight: number): Node =>
-    slopes ? g.div(stepLength, g.add(1, g.mul(weight, stepLength, decayOf(slopes, i)))) : stepLength;
+    slopes ? g.div(stepLength, g.add(1, g.mul(weight, stepLength, decayRate(slopes, i)))) : stepLength;
   const tests = layout.system.components.flatMap(({ bounds, itoDrift, variance }, i) =>
     bounds.map((bound) => {
       const approach = g.mul(g.min(g.mul(bound.inward, at(itoDrift)), 0), horizon(i, 0.5));
-      const room = g.add(clearance(bound, slots[i]), approach);
-      return g.le(g.mul(room, g.abs(room)), g.mul(at(variance), g.mul(NEAR * NEAR, horizon(i, 2))));
+      const room = g.add(distanceInside(bound, slots[i]), approach);
+      return g.le(
+        g.mul(room, g.abs(room)),
+        g.mul(at(variance), g.mul(NEAR_DEVIATIONS * NEAR_DEVIATIONS, horizon(i, 2))),
+      );
     }),
   );
   return g.or(...tests);
@@ -58,7 +61,7 @@ function isNearBound(frame: Frame, { relaxes }: Method): Node {
 function locateSwitches(frame: Frame, next: readonly Node[]): void {
   const { layout } = frame;
   const [from, to] = [layout.slots(), next].map((slots, elapsed) => frame.at(layout.confined(slots), elapsed));
-  const thrown = phaseSwitches(layout.system).map((node) => g.apply('ne', from(node), to(node)));
+  const thrown = deterministicSwitches(layout.system).map((node) => g.apply('ne', from(node), to(node)));
   frame.halve.push(g.and(g.or(...thrown), g.lt(halvings, LOCATING_HALVINGS)));
 }
 
@@ -82,7 +85,7 @@ export function assemble(
   const { remainders } = layout;
   for (const i of compensated) remainders.set(i, layout.addSlot(g.ZERO));
   const instants = new Instants(layout);
-  const grading = method.relaxes === 'by short steps' ? new Grading(layout) : undefined;
+  const grading = method.fastVariables === 'by short steps' ? new Grading(layout) : undefined;
   const smoothing = smooths ? new Smoothing(layout) : undefined;
   const y = layout.slots().slice(0, components.length);
   const stepped = { ...system, components: [...components, ...jumps.integrals] };
@@ -98,7 +101,7 @@ export function assemble(
       return stage;
     });
     const outcome = splits ? splitStep(frame, stepped, start, scheme, domainOf(stepped)) : scheme.step(step);
-    const { changes, landings, errors = [] } = withOccupations(layout, outcome);
+    const { changes, exactValues: landings, errors = [] } = withOccupations(layout, outcome);
     const next = layout.slots();
     y.forEach((from, i) => {
       const [landing, remainder] = [landings?.get(i), remainders.get(i)];
@@ -138,7 +141,7 @@ export function assemble(
   const startFaults = new Faults();
   components.forEach(({ bounds, name }, i) => {
     for (const bound of bounds)
-      startFaults.add(g.lt(clearance(bound, layout.initial[i]), 0), `${name} starts outside its bounds`);
+      startFaults.add(g.lt(distanceInside(bound, layout.initial[i]), 0), `${name} starts outside its bounds`);
   });
   functionals.start(startFaults);
   smoothing?.start();
@@ -151,17 +154,17 @@ export function assemble(
   return {
     noises: definition.noises.length,
     adaptive: method.adaptive,
-    looped: isLarge(definition),
+    usesLoops: isLarge(definition),
     initial: layout.initial,
     startFaults: startFaults.list(),
     step: transition(method),
     nearBound: when === g.ZERO ? undefined : { when, step: transition(isIto ? method : qe, nearPole !== g.ZERO) },
     observation: observe(layout, isIto, smoothing),
-    repeats: reactions?.repeats.value,
+    repeatSlot: reactions?.repeats.value,
     isExact: reactions && isExactBetweenJumps(system),
     stopped: events.stopped === g.ZERO ? undefined : events.stopped,
     signals: layout.signals,
-    rights: [...functionals.rights.values()],
+    exerciseRights: [...functionals.rights.values()],
     remainderOf: new Map([...remainders, ...functionals.remainders].map(([i, remainder]) => [remainder.value, i])),
   };
 }

@@ -4,7 +4,7 @@ import { sub } from '../symbolic/build.js';
 import { numbersOf } from '../symbolic/data.js';
 import { derivative } from '../symbolic/derivative.js';
 import { evaluator } from '../symbolic/evaluate.js';
-import { inOrder, partsWithin, type Node } from '../symbolic/node.js';
+import { topologicalOrder, subgraphsWithin, type Node } from '../symbolic/node.js';
 import { isDiscontinuous } from '../system/structure.js';
 import { InputError } from '../util/errors.js';
 import type { Signal } from './program.js';
@@ -15,7 +15,7 @@ const MOST_BREAKPOINTS = 100_000;
 const SEARCHED = 16_384;
 
 /** An expression of parameters and time, as a function of time. */
-export function ofTime(expression: Node, values: readonly number[]): (t: number) => number {
+export function asFunctionOfTime(expression: Node, values: readonly number[]): (t: number) => number {
   const run = evaluator([expression]);
   return (t) => run(({ family, value }) => (family === TIME ? t : values[value]))[0];
 }
@@ -32,8 +32,8 @@ function linearSwitches(node: Node, values: readonly number[], start: number, en
   const isLinear = (part: Node): boolean =>
     !(part.families & TIME) || /^(variable|add|sub|mul|div|quotient|neg)$/.test(part.op);
   const rate = derivative(level, time);
-  if (rate.families & TIME || !inOrder([level]).every(isLinear)) return undefined;
-  const [offset, slope] = [ofTime(level, values)(0), ofTime(rate, values)(0)];
+  if (rate.families & TIME || !topologicalOrder([level]).every(isLinear)) return undefined;
+  const [offset, slope] = [asFunctionOfTime(level, values)(0), asFunctionOfTime(rate, values)(0)];
   if (knots) return Array.from(numbersOf(knots), (knot) => (knot - offset) / slope);
   if (node.op !== 'floor') return [-offset / slope];
   const [low, high] = [offset + slope * start, offset + slope * end].sort((a, b) => a - b).map(Math.floor);
@@ -64,7 +64,7 @@ function searchedSwitches(at: (t: number) => number, knots: readonly number[]): 
 }
 
 /** Increasing, and strictly between `start` and `end`. */
-export function breakpoints(
+export function findBreakpoints(
   signals: readonly Signal[],
   values: readonly number[],
   start: number,
@@ -75,18 +75,18 @@ export function breakpoints(
     found = [...new Set([...found, ...times.filter((t) => t > start && t < end)])].sort((a, b) => a - b);
   };
   const knots = (): number[] => [...new Set([start, ...found, ...kinks, end])].sort((a, b) => a - b);
-  const expressions = partsWithin(
+  const expressions = subgraphsWithin(
     signals.flatMap((spec) => ('expression' in spec ? spec.expression : [])),
     PARAMETER | TIME,
   );
   // A window such as abs(t - 1) < 1e-6 is narrower than the search, which therefore also looks beside each kink.
-  const kinks = inOrder(expressions)
+  const kinks = topologicalOrder(expressions)
     .filter(({ op, families }) => /^(abs|min|max)$/.test(op) && families & TIME)
     .flatMap((node) => linearSwitches(node, values, start, end) ?? [])
     .filter((t) => t > start && t < end);
-  for (const node of inOrder(expressions)) {
+  for (const node of topologicalOrder(expressions)) {
     if (!isDiscontinuous(node) || !(node.families & TIME) || /^(and|or|not)$/.test(node.op)) continue;
-    include(linearSwitches(node, values, start, end) ?? searchedSwitches(ofTime(node, values), knots()));
+    include(linearSwitches(node, values, start, end) ?? searchedSwitches(asFunctionOfTime(node, values), knots()));
     refuseTooMany(found.length);
   }
   for (const spec of signals) if ('fixings' in spec) include(spec.fixings);

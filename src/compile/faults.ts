@@ -1,26 +1,27 @@
 import { FUNCTIONAL, MARK, PARAMETER, STATE, time, type Definition } from '../model/definition.js';
 import { and, ONE, or, ZERO, not, finite, add, abs } from '../symbolic/build.js';
-import { violations } from '../symbolic/domain.js';
+import { domainViolations } from '../symbolic/domain.js';
 import type { Node } from '../symbolic/node.js';
 import { print } from '../symbolic/print.js';
-import type { Point } from '../system/system.js';
+import type { PointEvaluator } from '../system/system.js';
 import type { Fault } from './program.js';
 
 /** An expression in the model's own names. */
-export function describe(definition: Definition, expression: Node): string {
+export function describeExpression(definition: Definition, expression: Node): string {
   return print(expression, ({ op, family, value: index }) => {
     if (op === 'table') return index < 0 ? `∂${definition.tables[~index].name}` : definition.tables[index].name;
     if (family === PARAMETER) return definition.parameters[index].name;
     if (family === STATE) return definition.states[index].name;
     if (family === MARK) return definition.marks[index].name;
     if (family !== FUNCTIONAL) return 't';
-    const { kind, argument, when, dates, event } = definition.functionals[index];
+    const { kind, argument, fixingTime: when, dates, event } = definition.functionals[index];
     if (event !== undefined) {
       const { name } = definition.events[event];
       if (kind === 'count') return `count(${name})`;
-      return argument === time ? `first(${name})` : `at(${describe(definition, argument)}, ${name})`;
+      return argument === time ? `first(${name})` : `at(${describeExpression(definition, argument)}, ${name})`;
     }
-    const shown = (parts: readonly Node[]): string => parts.map((part) => describe(definition, part)).join(', ');
+    const shown = (parts: readonly Node[]): string =>
+      parts.map((part) => describeExpression(definition, part)).join(', ');
     if (dates && 'list' in dates) return `${kind}(${shown([argument])}, [${shown(dates.list)}])`;
     return `${kind}(${shown([argument, ...(dates ? [dates.interval] : when ? [when] : [])])})`;
   });
@@ -37,8 +38,8 @@ const OUTSIDE: Partial<Record<Node['op'], string>> = {
 
 /** The ways in which model expressions can be undefined, still in the model's variables. */
 export function domainFaults(definition: Definition, expressions: readonly Node[]): Fault[] {
-  return violations(expressions).map(({ node, when }) => {
-    const text = describe(definition, node).replace(/(?<=^.{80}).+/s, '…');
+  return domainViolations(expressions).map(({ node, when }) => {
+    const text = describeExpression(definition, node).replace(/(?<=^.{80}).+/s, '…');
     return { when, reason: `${text} takes ${OUTSIDE[node.op] ?? 'a fractional power of a negative number'}` };
   });
 }
@@ -68,7 +69,7 @@ export class Faults {
     }
   }
 
-  addAt(point: Point, faults: readonly Fault[], needed: Node = ONE): void {
+  addAt(point: PointEvaluator, faults: readonly Fault[], needed: Node = ONE): void {
     for (const { when, reason } of faults) this.add(and(needed, point(when)), reason);
   }
 

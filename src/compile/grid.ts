@@ -1,8 +1,8 @@
 /** Time as an integer: the root intervals, numbered from 0. */
 import { time } from '../model/definition.js';
-import { onPaper } from '../symbolic/paper.js';
+import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
 import { InputError } from '../util/errors.js';
-import { ofTime } from './breakpoints.js';
+import { asFunctionOfTime } from './breakpoints.js';
 import type { Signal } from './program.js';
 
 /** A lane holds its root in 30 bits. */
@@ -55,7 +55,7 @@ export function buildGrid(
   const readers = signals.map((spec): ((start: number, end: number) => number) => {
     if ('everyKnot' in spec) return () => 1;
     if ('expression' in spec) {
-      const at = ofTime(spec.atKnot ? onPaper(spec.expression, time) : spec.expression, values);
+      const at = asFunctionOfTime(spec.atKnot ? withRoundingTolerance(spec.expression, time) : spec.expression, values);
       return (start, end) => at(spec.atKnot ? end : (start + end) / 2);
     }
     // `mergeKnots` may have put a knot that is earlier by rounding in the place of the fixing.
@@ -94,7 +94,7 @@ export function segmentOf({ segments }: Grid, root: number): number {
 }
 
 /** The time at which a node of a root's tree starts. */
-export function timeOf(grid: Grid, root: number, node = 1): number {
+export function nodeStartTime(grid: Grid, root: number, node = 1): number {
   const { start, rootLength, firstRoot } = grid.segments[segmentOf(grid, root)];
   return start + rootLength * (root - firstRoot + node / 2 ** (31 - Math.clz32(node)) - 1);
 }

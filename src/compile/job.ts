@@ -1,23 +1,23 @@
 /** A job: one program at one resolution, ready for a back end. */
 import { methodNamed } from '../methods/methods.js';
 import { PARAMETER, TIME, type Instance } from '../model/definition.js';
-import { parameterIndex, parameterValues, valuesByName } from '../model/instance.js';
-import { SobolBridge } from '../noise/bridge.js';
+import { parameterIndex, parameterValues, parameterLookup } from '../model/instance.js';
+import { SobolBridge } from '../noise/sobol-bridge.js';
 import type { NoiseSource } from '../noise/source.js';
 import { sourceNamed } from '../noise/sources.js';
-import type { Blocks, Valuation } from '../symbolic/evaluate.js';
+import type { SuppliedData, Valuation } from '../symbolic/evaluate.js';
 import type { Node } from '../symbolic/node.js';
 import { buildSystem, type System } from '../system/system.js';
 import { once } from '../util/memo.js';
 import { assemble } from './assemble.js';
-import { breakpoints } from './breakpoints.js';
-import { bumpedValues, withBumps } from './bumps.js';
-import { probing } from './exercise/probe.js';
-import type { Probe } from './exercise/probe.js';
-import { scaled, stencilOf, type Bump } from './greeks/stencil.js';
-import { buildGrid, mergeKnots, type Grid, timeOf } from './grid.js';
+import { findBreakpoints } from './breakpoints.js';
+import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
+import { withAuxiliaryProgram } from './exercise/auxiliary-programs.js';
+import type { AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
+import { scaleBump, stencilOf, type Bump } from './sensitivities/stencil.js';
+import { buildGrid, mergeKnots, type Grid, nodeStartTime } from './grid.js';
 import { type Program, startGraphs, stepGraphs } from './program.js';
-import { withTally } from './tally.js';
+import { withStepCount } from './step-count.js';
 import { drawnStreams, refinement } from './variables.js';
 
 /** Plain data, so that it can go to another thread or machine. */
@@ -38,9 +38,9 @@ export interface JobSpec {
   /** Outputs in place of the model's. */
   readonly times?: readonly number[];
   /** Numbers for the program's named blocks, such as a rule of exercise. */
-  readonly blocks?: Blocks;
+  readonly blocks?: SuppliedData;
   /** A program to learn or judge such a rule with, in place of the model's. Its `times` may start late. */
-  readonly probe?: Probe;
+  readonly auxiliary?: AuxiliaryProgramSpec;
 }
 
 export interface Job {
@@ -74,23 +74,29 @@ export interface PathValues {
 
 function bridgeOf(program: Program, grid: Grid): SobolBridge {
   const streams = once(program, 'streams', () => drawnStreams([...startGraphs(program), ...stepGraphs(program)]));
-  const elapsed = (root: number): number => timeOf(grid, root) - grid.segments[0].start;
+  const elapsed = (root: number): number => nodeStartTime(grid, root) - grid.segments[0].start;
   return new SobolBridge({ noises: program.noises, streams, roots: grid.roots, elapsed });
 }
 
 export function makeJob(instance: Instance, spec: JobSpec): Job {
   const { definition, overrides } = instance;
   const method = methodNamed(spec.method);
-  const stencils = spec.bumps.map((bump) => stencilOf(bump, valuesByName(instance)));
+  const stencils = spec.bumps.map((bump) => stencilOf(bump, parameterLookup(instance)));
   const shapes = spec.bumps.map(({ second, strata = [] }, b) => ({
     order: second ? 2 : 1,
     points: stencils[b].map(({ set }) => Object.keys(set).map((name) => parameterIndex(definition, name))),
     strata,
   }));
   const smooths = spec.bumps.some(({ smoothed }) => smoothed);
-  const system = once(instance, ['system', method.logarithms], () => buildSystem(instance, method.logarithms));
-  const program = once(instance, ['program', method.name, shapes, smooths, spec.compensated, spec.probe], () =>
-    withTally(withBumps(probing(assemble(system, method, spec.compensated, smooths), spec.probe), instance, shapes)),
+  const system = once(instance, ['system', method.usesLogarithms], () => buildSystem(instance, method.usesLogarithms));
+  const program = once(instance, ['program', method.name, shapes, smooths, spec.compensated, spec.auxiliary], () =>
+    withStepCount(
+      withBumps(
+        withAuxiliaryProgram(assemble(system, method, spec.compensated, smooths), spec.auxiliary),
+        instance,
+        shapes,
+      ),
+    ),
   );
   const points = stencils
     .flat()
@@ -99,7 +105,7 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
   const times = spec.times ?? instance.times;
   const [start, end] = [instance.times[0], times[times.length - 1]];
   const breaks = once(instance, ['breaks', method.name, smooths, values, end], () =>
-    breakpoints(program.signals, values, start, end),
+    findBreakpoints(program.signals, values, start, end),
   );
   const grid = buildGrid(times, mergeKnots(times, breaks), spec.step, program.signals, values);
   const noise = sourceNamed(spec.noise);
@@ -134,7 +140,7 @@ export function varyJob(job: Job, changes: Partial<JobSpec>): Job {
 export function refine(job: Job, times: number, bumpsToo = false): Job {
   const { spec, instance } = job;
   const bumps = spec.bumps.map((bump) =>
-    bumpsToo && times ? scaled(bump, 2 ** (-times / 2), valuesByName(instance)) : bump,
+    bumpsToo && times ? scaleBump(bump, 2 ** (-times / 2), parameterLookup(instance)) : bump,
   );
   return varyJob(job, { depth: spec.depth + times, tol: spec.tol / 2 ** times, bumps });
 }
@@ -146,10 +152,10 @@ export function plannedSteps({ grid, spec }: Job): number {
 
 /** The steps that a path is spared by stopping, from its halvings and its slots at the end. */
 export function skippedSteps(job: Job, halvings: number, slotAt: (slot: number) => number): number {
-  const tally = job.program.tally === undefined ? 0 : slotAt(job.program.tally);
+  const tally = job.program.stepCountSlot === undefined ? 0 : slotAt(job.program.stepCountSlot);
   return tally < 0 ? Math.max(plannedSteps(job) + halvings + tally + 1, 0) : 0;
 }
-export const longestRoot = ({ grid }: Job): number =>
+export const longestRootInterval = ({ grid }: Job): number =>
   grid.segments.reduce((most, { rootLength }) => Math.max(most, rootLength), 0);
 
 /** Whether a channel has a value at an output. */

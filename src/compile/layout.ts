@@ -2,10 +2,10 @@
 import { FUNCTIONAL, isWatched, PARAMETER, time, TIME, type Distribution } from '../model/definition.js';
 import { Purpose, stream } from '../noise/counters.js';
 import * as g from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
-import { onPaper } from '../symbolic/paper.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
+import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
 import { isDiscontinuous } from '../system/structure.js';
-import { withinBounds, type Component, type Point, type System } from '../system/system.js';
+import { clampToBounds, type Component, type PointEvaluator, type System } from '../system/system.js';
 import type { Signal } from './program.js';
 import { drawNormal, drawUniform, signal, slot, SLOT, stepLength } from './variables.js';
 
@@ -53,7 +53,7 @@ export class Layout {
       'op' in initial ? initial : variate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE),
     );
     system.components.forEach(({ logarithmic }, i) => this.addSlot(logarithmic ? g.ZERO : (starts[i] ?? g.ZERO)));
-    const tested = new Set(inOrder(events.filter(isWatched).map(({ when = g.ONE }) => when)));
+    const tested = new Set(topologicalOrder(events.filter(isWatched).map(({ when = g.ONE }) => when)));
     system.components.forEach((component, i) => {
       if (!component.logarithmic) return;
       const isAssigned = tested.has(component.variable) || events.some(({ set }) => set.has(i));
@@ -93,20 +93,20 @@ export class Layout {
    * Within a step: a test of time alone is decided once for the root interval, not at each stage. `given` holds values
    * for parts of the model's expressions.
    */
-  during(slots: readonly Node[], t: Node, given: Given = []): Point {
+  during(slots: readonly Node[], t: Node, given: Given = []): PointEvaluator {
     const within = [...slots];
     for (const { value, coming } of this.records.values()) if (coming) within[value.value] = slots[coming.value];
     return this.pointFrom(within, t, (test) => this.signalFor(test, false), given);
   }
 
   /** At the end of a step that ends at a knot of the grid: a test of time alone is decided at the knot itself. */
-  atKnot(slots: readonly Node[]): Point {
+  atKnot(slots: readonly Node[]): PointEvaluator {
     return this.pointFrom(slots, g.add(time, stepLength), (test) => this.signalFor(test, true));
   }
 
   /** At an exact time, such as that of an output. */
-  at(slots: readonly Node[], t: Node): Point {
-    return this.pointFrom(slots, t, (test) => g.substitute([onPaper(test, time)], [[time, t]])[0]);
+  at(slots: readonly Node[], t: Node): PointEvaluator {
+    return this.pointFrom(slots, t, (test) => g.substitute([withRoundingTolerance(test, time)], [[time, t]])[0]);
   }
 
   private signalFor(expression: Node, atKnot: boolean): Node {
@@ -116,7 +116,7 @@ export class Layout {
   }
 
   /** A variable is looked at only once an expression has it, since a large system has a point for each of its events. */
-  private pointFrom(held: readonly Node[], t: Node, decide: (test: Node) => Node, given: Given = []): Point {
+  private pointFrom(held: readonly Node[], t: Node, decide: (test: Node) => Node, given: Given = []): PointEvaluator {
     const slots = [...held];
     const known = new Map<Node, Node>([[time, t], ...given]);
     const current = (node: Node): Node => (node === slot(node.value) ? slots[node.value] : node);
@@ -137,10 +137,10 @@ export class Layout {
       learn(g.log(variable), g.add(g.log(start), slots[i]));
       for (const test of [g.lt, g.le]) learn(test(variable, 0), test(start, 0));
     };
-    const point: Point = (expression) => {
-      for (const node of inOrder([expression], (part) => known.has(part) || isSwitch(part))) {
+    const point: PointEvaluator = (expression) => {
+      for (const node of topologicalOrder([expression], (part) => known.has(part) || isTimeSwitch(part))) {
         if (known.has(node)) continue;
-        if (isSwitch(node)) known.set(node, decide(node));
+        if (isTimeSwitch(node)) known.set(node, decide(node));
         else if (node.op === 'variable') bind(node);
       }
       return g.replace(expression, known);
@@ -163,11 +163,11 @@ export class Layout {
   /** `slots` with each component moved inside its bounds. */
   confined(slots: readonly Node[]): Node[] {
     const { components } = this.system;
-    return slots.map((value, i) => (i < components.length ? withinBounds(components[i], value) : value));
+    return slots.map((value, i) => (i < components.length ? clampToBounds(components[i], value) : value));
   }
 }
 
 /** Whether a node is a test, `sign` or `floor` of time alone. */
-export function isSwitch(node: Node): boolean {
+export function isTimeSwitch(node: Node): boolean {
   return isDiscontinuous(node) && (node.families | PARAMETER) === (PARAMETER | TIME);
 }

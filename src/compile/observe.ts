@@ -3,9 +3,9 @@ import { PARAMETER, time, TIME } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import type { Node } from '../symbolic/node.js';
-import { onPaper } from '../symbolic/paper.js';
+import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
 import { domainFaults, Faults, overflows } from './faults.js';
-import type { Smoothing } from './greeks/smoothing.js';
+import type { Smoothing } from './features/smoothing.js';
 import type { Layout } from './layout.js';
 import type { Observation } from './program.js';
 import { SLOT } from './variables.js';
@@ -30,7 +30,7 @@ export function observe(layout: Layout, confine: boolean, smoothing?: Smoothing)
     layout,
     expressions.map((own, i) => g.or(overflows([point(own)]), ...domains[i].map(({ when }) => point(when)))),
   );
-  const isPastStart = g.not(onPaper(g.le(time, definition.time.start), time));
+  const isPastStart = g.not(withRoundingTolerance(g.le(time, definition.time.start), time));
   const needed = startsUndefined.map((is) => (is ? isPastStart : g.ONE));
   const faults = new Faults();
   domains.forEach((own, i) => faults.addAt(point, own, needed[i]));

@@ -1,6 +1,6 @@
 /** A model and a method as graphs: all that a back end needs to run a path. */
 import type { Node } from '../symbolic/node.js';
-import type { Rule } from './exercise/rule.js';
+import type { ExerciseRule } from './exercise/rule.js';
 
 export interface Fault {
   readonly when: Node;
@@ -28,7 +28,7 @@ export type Signal =
   | { readonly everyKnot: true };
 
 /** What sensitivities take in place of the observables. */
-export interface Smoothed {
+export interface SmoothedObservables {
   /** By observable; nothing for one that stays as it is. */
   readonly channels: readonly (Node | undefined)[];
   /** The slots that only they use. */
@@ -40,25 +40,25 @@ export interface Observation {
   readonly channels: readonly Node[];
   /** By observable: whether it has no value at the first output, as `integral(S)/t`. Its channels are 0 there. */
   readonly startsUndefined: readonly boolean[];
-  readonly smoothed?: Smoothed;
+  readonly smoothed?: SmoothedObservables;
   readonly faults: readonly Fault[];
 }
 
 /** The right behind an `exercise`. */
-export interface Right {
-  readonly rule: Rule;
+export interface ExerciseRight {
+  readonly rule: ExerciseRule;
   /** Slots: the payoff that was taken, which is positive, or else 0; and the latest knot of the rule. */
-  readonly taken: Node;
+  readonly payoffTaken: Node;
   readonly knot: Node;
   /** The payoff and the rule's variables, of the slots and the time. */
-  seen(): Node[];
+  ruleInputs(): Node[];
 }
 
 export interface Program {
   readonly noises: number;
   readonly adaptive: boolean;
   /** Whether it is large enough for back ends to run it as loops over arrays: see `routines.ts`. */
-  readonly looped: boolean;
+  readonly usesLoops: boolean;
   /** One for each slot. The first slots are the system's components. */
   readonly initial: readonly Node[];
   /** Faults of the initial values. */
@@ -73,17 +73,17 @@ export interface Program {
    * Where steps end at jumps: the slot that is 1 after a try which has left part of its node. The lane then takes the
    * new slots and tries the same node again, which counts among its halvings. No other step of it is ever halved.
    */
-  readonly repeats?: number;
+  readonly repeatSlot?: number;
   /** Whether no step has an error, however long. */
   readonly isExact?: boolean;
   /** Of slots: whether an event has stopped the path, so that steps change nothing. */
   readonly stopped?: Node;
   /** Where one can: the slot that holds 1 more than the accepted steps, negated once the path has stopped. */
-  readonly tally?: number;
+  readonly stepCountSlot?: number;
   /** For a slot that holds the rounding error of another, that other one. */
   readonly remainderOf: ReadonlyMap<number, number>;
   /** One for each `exercise`. */
-  readonly rights: readonly Right[];
+  readonly exerciseRights: readonly ExerciseRight[];
 }
 
 export function transitionGraphs({ next, error, halve, faults }: Transition): Node[] {
@@ -116,4 +116,4 @@ export function failureReasons({ startFaults, step, nearBound, observation }: Pr
 export const TOLERANCE_UNMET = 1;
 export const STEPS_COLLAPSED = 2;
 /** Seconds of work for one path, and over a hundred times the pilot's ceiling on its steps. */
-export const MOST_HALVINGS = 2 ** 22;
+export const MAX_HALVINGS = 2 ** 22;

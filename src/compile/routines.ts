@@ -1,8 +1,8 @@
 /** A large program as loops, for every back end. */
 import * as g from '../symbolic/build.js';
 import { DataLayout } from '../symbolic/data.js';
-import { Pool } from '../symbolic/loops/pool.js';
-import { roll, type Routine } from '../symbolic/loops/roll.js';
+import { ConstantPool } from '../symbolic/loops/pool.js';
+import { rollIntoLoops, type Routine } from '../symbolic/loops/roll.js';
 import type { Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 import {
@@ -18,7 +18,7 @@ import { FIXED, NORMAL, UNIFORM } from './variables.js';
 
 /** The first result of each but `isNear` is the code of its fault, or 0. A step's error and its `halve` follow. */
 export interface Routines {
-  readonly pool: Pool;
+  readonly pool: ConstantPool;
   readonly data: DataLayout;
   readonly start: Routine;
   readonly step: Routine;
@@ -37,22 +37,22 @@ export function faultCode(program: Program, faults: readonly Fault[]): Node {
   return g.select(highest, g.sub(codes.size, highest), 0);
 }
 
-export const rollInto = (pool: Pool, outputs: readonly Node[], results: readonly Node[]): Routine =>
-  roll(outputs, results, LEAVES, pool);
+export const rollRoutine = (pool: ConstantPool, outputs: readonly Node[], results: readonly Node[]): Routine =>
+  rollIntoLoops(outputs, results, LEAVES, pool);
 
 export function routinesOf(program: Program): Routines {
   return once(program, 'routines', () => {
     const { initial, startFaults, nearBound, observation } = program;
-    const pool = new Pool();
+    const pool = new ConstantPool();
     const step = ({ next, faults, error, halve }: Transition): Routine =>
-      rollInto(pool, next, [faultCode(program, faults), error, halve]);
+      rollRoutine(pool, next, [faultCode(program, faults), error, halve]);
     return {
       pool,
       data: new DataLayout([...startGraphs(program), ...stepGraphs(program), ...observationGraphs(observation)]),
-      start: rollInto(pool, initial, [faultCode(program, startFaults)]),
+      start: rollRoutine(pool, initial, [faultCode(program, startFaults)]),
       step: step(program.step),
-      nearBound: nearBound && { isNear: rollInto(pool, [], [nearBound.when]), step: step(nearBound.step) },
-      observe: rollInto(pool, observation.channels, [faultCode(program, observation.faults)]),
+      nearBound: nearBound && { isNear: rollRoutine(pool, [], [nearBound.when]), step: step(nearBound.step) },
+      observe: rollRoutine(pool, observation.channels, [faultCode(program, observation.faults)]),
     };
   });
 }

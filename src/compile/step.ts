@@ -1,10 +1,10 @@
 /** What a method is given to build a step from. */
-import { clearance } from '../methods/bounds.js';
+import { distanceInside } from '../methods/boundary-steps.js';
 import type { Stage, Step, Vector } from '../methods/method.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import { combine } from '../system/calculus.js';
-import type { Point, System } from '../system/system.js';
+import { weightedNoiseSum } from '../system/calculus.js';
+import type { PointEvaluator, System } from '../system/system.js';
 import { domainFaults, type Faults } from './faults.js';
 import type { Layout } from './layout.js';
 import { area, increment, plannedLength, stepLength } from './variables.js';
@@ -17,7 +17,7 @@ export interface Frame {
   readonly halve: Node[];
   readonly timeAt: (elapsed: g.Operand) => Node;
   /** The model's expressions at components `y`, a share `elapsed` into the step. */
-  at(y: Vector, elapsed: g.Operand): Point;
+  at(y: Vector, elapsed: g.Operand): PointEvaluator;
 }
 
 export function makeFrame(layout: Layout, faults: Faults, timeAt: (elapsed: g.Operand) => Node): Frame {
@@ -46,14 +46,14 @@ export function makeStep(
   const { layout, faults } = frame;
   const { components, calculus, instance } = system;
   const undefinedAt = domainFaults(instance.definition, domain);
-  const stage = (at: Point, isChecked = true): Stage => {
+  const stage = (at: PointEvaluator, isChecked = true): Stage => {
     if (isChecked) faults.addAt(at, undefinedAt);
     return {
       at,
       itoDrift: () => components.map(({ itoDrift }) => at(itoDrift)),
       stratonovichDrift: () => components.map(({ stratonovichDrift }) => at(stratonovichDrift)),
       noise: (by) =>
-        components.map(({ diffusion }) => combine(new Map([...diffusion].map(([k, x]) => [k, at(x)])), by)),
+        components.map(({ diffusion }) => weightedNoiseSum(new Map([...diffusion].map(([k, x]) => [k, at(x)])), by)),
     };
   };
   return {
@@ -66,11 +66,11 @@ export function makeStep(
     independent: { increments: instance.definition.noises.map((_, k) => increment(k)), h: stepLength },
     stage(values, elapsed) {
       components.forEach(({ bounds, name }, i) => {
-        for (const bound of bounds) faults.add(g.lt(clearance(bound, values[i]), 0), `${name} left its bounds`);
+        for (const bound of bounds) faults.add(g.lt(distanceInside(bound, values[i]), 0), `${name} left its bounds`);
       });
       return stage(frame.at(place(values, elapsed), elapsed));
     },
-    confinedStage: (values, elapsed, isChecked) =>
+    clampedStage: (values, elapsed, isChecked) =>
       stage(frame.at(layout.confined(place(values, elapsed)), elapsed), isChecked),
     fail: (when, reason) => faults.addReaching(when, reason),
   };

@@ -5,7 +5,7 @@ import type { Instance } from '../model/definition.js';
 import type { Ensemble, Plan, PlanOptions, PlanRequest } from '../plan/plan.js';
 import type { Differences } from '../statistics/differences.js';
 import type { Estimates } from '../statistics/statistic.js';
-import { without } from '../util/ranges.js';
+import { subtractRange } from '../util/path-ranges.js';
 import { BIAS_COUPLINGS, estimateBias, type BiasRequest } from '../verify/bias.js';
 import { pathsDone, type Ledger } from './ledger.js';
 
@@ -15,12 +15,12 @@ export interface Estimator {
   /** Batches beside those that are open. The run ends when there are none of either. */
   next(ensemble: Ensemble, ledger: Ledger): Batch[];
   /** Settings to start again with, if the run has ended without an answer. */
-  fallback?(ensemble: Ensemble, ledger: Ledger): Retry | undefined;
+  fallback?(ensemble: Ensemble, ledger: Ledger): RetryOptions | undefined;
   /** `estimates` are from the ensemble's own sums. It may correct them. */
   conclude(ensemble: Ensemble, ledger: Ledger, estimates: Estimates): Conclusion;
 }
 
-export type Retry = PlanOptions & Partial<Pick<PlanRequest, 'method' | 'step' | 'tol'>>;
+export type RetryOptions = PlanOptions & Partial<Pick<PlanRequest, 'method' | 'step' | 'tol'>>;
 
 export interface Conclusion {
   readonly warnings: readonly string[];
@@ -29,13 +29,13 @@ export interface Conclusion {
 }
 
 /** The rest of the ledger's share, unless some of it is open. */
-export function missingPaths(ledger: Ledger): Batch[] {
-  const { share, open } = ledger;
-  return open.every(({ coupling }) => coupling) ? without(share, { ...share, count: pathsDone(ledger) }) : [];
+export function pendingPathBatches(ledger: Ledger): Batch[] {
+  const { pathRange: share, open } = ledger;
+  return open.every(({ coupling }) => coupling) ? subtractRange(share, { ...share, count: pathsDone(ledger) }) : [];
 }
 
 /** What the bias estimate needs next. Once that is nothing, the bias takes the place of its couplings in the ledger. */
-export function missingBias(ledger: Ledger, request: BiasRequest): Batch[] {
+export function advanceBiasEstimate(ledger: Ledger, request: BiasRequest): Batch[] {
   if (ledger.bias || ledger.open.some(({ coupling }) => BIAS_COUPLINGS.includes(coupling?.name ?? ''))) return [];
   const found = estimateBias(request, ledger.couplings);
   if ('first' in found) return [found];

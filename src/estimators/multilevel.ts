@@ -2,7 +2,7 @@
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { plannedSteps, refine, type Job } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
-import { outputCost, tryCost, TREE_STEP_COST } from '../plan/cost.js';
+import { outputCost, attemptCost, TREE_STEP_COST } from '../plan/cost.js';
 import type { Ensemble } from '../plan/plan.js';
 import { Differences } from '../statistics/differences.js';
 import type { Estimate, Estimates } from '../statistics/statistic.js';
@@ -11,7 +11,7 @@ import { total, upTo } from '../util/numbers.js';
 import type { Ledger } from './ledger.js';
 
 /** The variance of a correction, which shares out the paths, is then known to a tenth or so. */
-export const FEWEST_CORRECTION_PATHS = 1024;
+export const MIN_CORRECTION_PATHS = 1024;
 /** In operations: to start a path, and to find, scramble and store one coordinate of its Sobol point. */
 const START_COST = 300;
 const COORDINATE_COST = 300;
@@ -21,7 +21,7 @@ const PASSAGE_COST = 60;
 export function pathCost(job: Job, perStep = 1): number {
   const start = START_COST + COORDINATE_COST * (job.bridge?.coordinates.length ?? 0);
   const passages = PASSAGE_COST * (job.bridge?.noises ?? 0) * job.grid.roots;
-  return start + passages + perStep * (plannedSteps(job) * tryCost(job) + job.times.length * outputCost(job));
+  return start + passages + perStep * (plannedSteps(job) * attemptCost(job) + job.times.length * outputCost(job));
 }
 
 export const correctionCost = (jobs: readonly Job[]): number => total(jobs.map((job) => pathCost(job, TREE_STEP_COST)));
@@ -45,7 +45,7 @@ export const correctionBatches = (corrections: readonly Differences[], wanted: r
   });
 
 /** Adds each level's correction, times `weight`, to the base level's estimates, whatever their statistic. */
-export function telescope(estimates: Estimates, corrections: readonly Differences[], weight = 1): void {
+export function addCorrections(estimates: Estimates, corrections: readonly Differences[], weight = 1): void {
   for (const correction of corrections.filter(({ samples }) => samples > 1)) {
     for (const entry of correction.entries) {
       const { value, error } = estimates.get(entry.quantity) as Estimate;

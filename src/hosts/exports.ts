@@ -17,6 +17,6 @@ export type { Estimate } from '../statistics/statistic.js';
 export type { FitOptions } from '../tasks/fit/options.js';
 export type { Sweep } from '../tasks/sweep.js';
 export * from '../util/errors.js';
-export type { Timings } from '../util/meter.js';
+export type { Timings } from '../util/phase-timer.js';
 export { mergeResults } from './library.js';
 export { formatResult, type Format } from '../report/format.js';

@@ -7,12 +7,12 @@ import type { FitResult } from '../run/fit-result.js';
 import { runPaths } from '../run/paths.js';
 import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.js';
 import type { Run } from '../run/run.js';
-import { refuseLongRun, settingsOf, type Settings, type SimulateOptions } from '../run/settings.js';
+import { assertNoLongRunOptions, resolveSettings, type Settings, type SimulateOptions } from '../run/settings.js';
 import { instanceOf, runEnsemble } from '../run/simulate.js';
 import type { FitOptions } from '../tasks/fit/options.js';
 import { runSweep, type Sweep } from '../tasks/sweep.js';
 import { InputError } from '../util/errors.js';
-import type { Range } from '../util/ranges.js';
+import type { Range } from '../util/path-ranges.js';
 
 export interface Library {
   /** The statistics of an ensemble. */
@@ -40,10 +40,15 @@ export interface Library {
 }
 
 /** A run whose ledger is kept at `place`, a file or a URL. */
-export type KeptRun = (platform: Platform, instance: Instance, settings: Settings, place: string) => Promise<Run>;
+export type PersistentRunner = (
+  platform: Platform,
+  instance: Instance,
+  settings: Settings,
+  place: string,
+) => Promise<Run>;
 
 /** A platform with the places where it can keep a ledger. */
-export type Host = Platform & Partial<Record<'checkpoint' | 'queue', KeptRun>>;
+export type Host = Platform & Partial<Record<'checkpoint' | 'queue', PersistentRunner>>;
 
 /** Runs an ensemble with the executor that its settings ask for. */
 export async function simulateWith(host: Host, instance: Instance, settings: Settings): Promise<Result> {
@@ -55,26 +60,26 @@ export async function simulateWith(host: Host, instance: Instance, settings: Set
   return settings.shard ? (await import('../stored/shard.js')).shardResult(run, settings.shard) : run.result();
 }
 
-export function library(host: Host): Library {
+export function createLibrary(host: Host): Library {
   return {
     async simulate(model, options = {}) {
-      const [definition, settings] = [definitionOf(model), settingsOf(options)];
+      const [definition, settings] = [definitionOf(model), resolveSettings(options)];
       return simulateWith(host, instanceOf(definition, settings), settings);
     },
     async simulatePaths(model, indices, options = {}) {
-      refuseLongRun(options, 'simulatePaths');
-      const settings = settingsOf(options);
+      assertNoLongRunOptions(options, 'simulatePaths');
+      const settings = resolveSettings(options);
       return runPaths(host, instanceOf(definitionOf(model), settings), indices, settings);
     },
     async *streamPaths(model, paths, options = {}) {
-      refuseLongRun(options, 'streamPaths');
-      const settings = settingsOf(options);
-      const { pathBlocks, rangesIn } = await import('../run/stream.js');
+      assertNoLongRunOptions(options, 'streamPaths');
+      const settings = resolveSettings(options);
+      const { pathBlocks, parsePathRanges: rangesIn } = await import('../run/stream.js');
       yield* pathBlocks(host, instanceOf(definitionOf(model), settings), rangesIn(paths), settings);
     },
     async sweep(model, values, options = {}) {
-      refuseLongRun(options, 'a sweep');
-      return runSweep(host, definitionOf(model), values, settingsOf(options));
+      assertNoLongRunOptions(options, 'a sweep');
+      return runSweep(host, definitionOf(model), values, resolveSettings(options));
     },
     async fit(model, options) {
       const { runFit } = await import('../tasks/fit/fit.js');

@@ -1,10 +1,10 @@
 import { FUNCTIONAL, STATE } from '../model/definition.js';
 import { mul, ZERO } from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { changesWithTime } from '../system/structure.js';
 import type { System } from '../system/system.js';
 import type { Method } from './method.js';
-import { sum } from './vector.js';
+import { linearCombination } from './vector.js';
 
 /** Why a path is not known exactly from one jump to the next. */
 function objection({ components, instance }: System): string | undefined {
@@ -14,7 +14,7 @@ function objection({ components, instance }: System): string | undefined {
   if (noisy) return `${noisy.name} has Wiener noise`;
   const isMoving = ({ family, value }: Node): boolean =>
     family === STATE ? states[value].drift !== ZERO : family === FUNCTIONAL && functionals[value].kind !== 'count';
-  const moves = (graph: Node): boolean => inOrder([graph]).some(isMoving);
+  const moves = (graph: Node): boolean => topologicalOrder([graph]).some(isMoving);
   const rate = jumps.find((jump) => moves(jump.rate));
   if (rate) return `the rate of ${rate.name} depends on a state that drifts`;
   const curved = components.find(({ itoDrift, bounds }) => moves(itoDrift) || (itoDrift !== ZERO && bounds.length));
@@ -28,23 +28,23 @@ function objection({ components, instance }: System): string | undefined {
   const terms = [...jumps.map((jump) => jump.rate), ...components.map(({ itoDrift }) => itoDrift)];
   const divides = ({ op, args }: Node): boolean =>
     op === 'div' ? changesWithTime(args[1]) : /^(log|sqrt|pow|tan)/.test(op) && changesWithTime(args[0]);
-  return inOrder(terms).some(divides) ? 'a rate or a drift may be infinite at some time' : undefined;
+  return topologicalOrder(terms).some(divides) ? 'a rate or a drift may be infinite at some time' : undefined;
 }
 
 /**
  * Goes from one jump to the next, by the next reaction method (Gibson and Bruck, 2000; Anderson, 2007). That is in
- * `compile/reactions.ts`; this step only sums what drifts in between, by Simpson's rule.
+ * `compile/features/reactions.ts`; this step only sums what drifts in between, by Simpson's rule.
  */
 export const gillespie: Method = {
   name: 'gillespie',
   form: 'ito',
   adaptive: false,
-  logarithms: false,
+  usesLogarithms: false,
   orders: {},
   endsAtJumps: { objection },
   step(step) {
-    const [first, middle, last] = [0, 0.5, 1].map((elapsed) => step.confinedStage(step.y, elapsed).itoDrift());
-    const simpson = sum([1 / 6, first], [2 / 3, middle], [1 / 6, last]);
+    const [first, middle, last] = [0, 0.5, 1].map((elapsed) => step.clampedStage(step.y, elapsed).itoDrift());
+    const simpson = linearCombination([1 / 6, first], [2 / 3, middle], [1 / 6, last]);
     return { changes: first.map((drift, i) => mul(step.h, drift === last[i] ? drift : simpson[i])) };
   },
 };

@@ -4,15 +4,15 @@
  */
 import { PARAMETER } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import type { Component, System } from '../system/system.js';
 import { upTo } from '../util/numbers.js';
 import type { Step, Vector } from './method.js';
-import { sum } from './vector.js';
+import { linearCombination } from './vector.js';
 
 /** Two of the model's noises, and the commutator of their fields, which their area multiplies. */
-export interface Pair {
+export interface NoisePair {
   readonly noises: readonly [number, number];
   readonly commutator: Vector;
 }
@@ -21,12 +21,12 @@ export interface Pair {
  * Periods of the wave in a standard deviation of an increment. Its mean over the increments that a test accepts is then
  * below a hundredth of the share that the test rejects, and f32 still has four digits of it.
  */
-export const WAVES = 64;
+export const WAVE_FREQUENCY = 64;
 
-export function commutators({ components, calculus }: System): Pair[] {
-  const pairs = new Map<string, Pair & { commutator: Node[] }>();
+export function commutators({ components, calculus }: System): NoisePair[] {
+  const pairs = new Map<string, NoisePair & { commutator: Node[] }>();
   components.forEach(({ diffusion }, i) => {
-    const along = new Map([...diffusion].map(([k, size]) => [k, calculus.noiseOf(size)]));
+    const along = new Map([...diffusion].map(([k, size]) => [k, calculus.diffusionOf(size)]));
     const change = (k: number, by: number): Node => along.get(k)?.get(by) ?? g.ZERO;
     for (const [one, changes] of along) {
       for (const other of changes.keys()) {
@@ -53,10 +53,10 @@ function choleskyFactor({ calculus, instance }: System): Node[][] {
  * Random signs, in effect: a fast triangular wave of an increment has mean 0 and variance 1, and is uncorrelated with
  * any smooth function of it. Unlike a sign it is continuous, so f32 and f64 agree on it.
  */
-function fromSigns({ system, h, independent }: Step, pairs: readonly Pair[]): Node[] {
+function fromSigns({ system, h, independent }: Step, pairs: readonly NoisePair[]): Node[] {
   const factor = choleskyFactor(system);
   const waves = independent.increments.map((w, p) => {
-    const phase = g.mul(w, g.div(WAVES, g.sqrt(independent.h)));
+    const phase = g.mul(w, g.div(WAVE_FREQUENCY, g.sqrt(independent.h)));
     const wave = g.sub(g.abs(g.sub(g.sub(phase, g.apply('floor', phase)), 0.5)), 0.25);
     return p ? g.mul(Math.sqrt(48), wave) : g.ONE;
   });
@@ -75,8 +75,8 @@ function fromSigns({ system, h, independent }: Step, pairs: readonly Pair[]): No
 function keepsItsSign({ components }: System, product: Node): boolean {
   const isOpen = ({ op, families }: Node): boolean => /^(mul|div|neg)$/.test(op) && (families & ~PARAMETER) !== 0;
   const isSigned = ({ proportional, bounds }: Component): boolean =>
-    proportional || bounds.some(({ level }) => level === g.ZERO);
-  return inOrder([product], (node) => !isOpen(node)).every(
+    proportional || bounds.some(({ location: level }) => level === g.ZERO);
+  return topologicalOrder([product], (node) => !isOpen(node)).every(
     (node) =>
       isOpen(node) ||
       !(node.families & ~PARAMETER) ||
@@ -86,8 +86,8 @@ function keepsItsSign({ components }: System, product: Node): boolean {
 }
 
 /** Whether each noise drives one state and no other noise does, so that the noises can move the states any way. */
-function isSpanned(system: System, pairs: readonly Pair[]): boolean {
-  const { components, instance, probe } = system;
+function isSpanned(system: System, pairs: readonly NoisePair[]): boolean {
+  const { components, instance, sampler: probe } = system;
   const driving = components.flatMap(({ diffusion }) => [...diffusion.keys()]);
   const isSpare = ({ diffusion }: Component, i: number): boolean =>
     pairs.every(({ commutator }) => commutator[i] === g.ZERO) || keepsItsSign(system, [...diffusion.values()][0]);
@@ -104,7 +104,7 @@ function isSpanned(system: System, pairs: readonly Pair[]): boolean {
  * Widens the increments by the areas' covariance C: with S that of the step's noise x, it adds C S^-1 x / 2. That is
  * half an order smaller than a sign, and so coarse and fine paths differ by a quarter of the variance.
  */
-function fromIncrements({ system, h, independent }: Step, pairs: readonly Pair[], sizes: Vector): Node[] {
+function fromIncrements({ system, h, independent }: Step, pairs: readonly NoisePair[], sizes: Vector): Node[] {
   const { calculus, components } = system;
   const factor = choleskyFactor(system);
   const decorrelated: Node[] = [];
@@ -135,8 +135,8 @@ function fromIncrements({ system, h, independent }: Step, pairs: readonly Pair[]
 }
 
 /** The change of each component. `sizes` has the coefficient of each one's first noise. */
-export function levyTerms(step: Step, pairs: readonly Pair[], sizes: Vector): Node[] {
+export function levyTerms(step: Step, pairs: readonly NoisePair[], sizes: Vector): Node[] {
   if (!pairs.length) return step.y.map(() => g.ZERO);
   const areas = isSpanned(step.system, pairs) ? fromIncrements(step, pairs, sizes) : fromSigns(step, pairs);
-  return sum(...pairs.map(({ commutator }, i) => [areas[i], commutator] as const));
+  return linearCombination(...pairs.map(({ commutator }, i) => [areas[i], commutator] as const));
 }

@@ -1,6 +1,6 @@
 import type { Operand } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import type { Point, System } from '../system/system.js';
+import type { PointEvaluator, System } from '../system/system.js';
 import type { MethodName } from './names.js';
 
 /** One entry for each component of the system. */
@@ -8,7 +8,7 @@ export type Vector = readonly Node[];
 
 /** The model's coefficients at one stage of a step. */
 export interface Stage {
-  readonly at: Point;
+  readonly at: PointEvaluator;
   itoDrift(): Vector;
   stratonovichDrift(): Vector;
   /** The diffusion matrix times one number for each noise. */
@@ -30,14 +30,14 @@ export interface Step {
   /** The stage at `y`, a share `elapsed` into the step. The step is faulty if the model is undefined there. */
   stage(y: Vector, elapsed: Operand): Stage;
   /** The same, but a `y` beyond a bound counts as on it. Unchecked, the model may be undefined there. */
-  confinedStage(y: Vector, elapsed: Operand, isChecked?: boolean): Stage;
+  clampedStage(y: Vector, elapsed: Operand, isChecked?: boolean): Stage;
   fail(when: Node, reason: string): void;
 }
 
-export interface Outcome {
+export interface StepOutcome {
   readonly changes: Vector;
   /** New values that must be exact, such as one on a bound, by component. They take the place of its change. */
-  readonly landings?: ReadonlyMap<number, Node>;
+  readonly exactValues?: ReadonlyMap<number, Node>;
   /** An estimate of each component's error. */
   readonly errors?: Vector;
 }
@@ -51,7 +51,7 @@ export interface Method {
   readonly form: 'ito' | 'stratonovich';
   readonly adaptive: boolean;
   /** Whether a state that is proportional to itself is integrated as its logarithm. */
-  readonly logarithms: boolean;
+  readonly usesLogarithms: boolean;
   /** For smooth coefficients, away from bounds. A method is refused for a kind of noise that it has no orders for. */
   readonly orders: Partial<Record<NoiseKind, readonly [strong: number, weak: number]>>;
   /** Whether it takes derivatives of the noise coefficients, which therefore must not jump. */
@@ -61,8 +61,8 @@ export interface Method {
   /** For a method whose steps each end at the next jump: why a system does not suit that, if it does not. */
   readonly endsAtJumps?: { objection(system: System): string | undefined };
   /** Of a method whose steps may span many relaxation times: how a fast variable gets its law at an output. */
-  readonly relaxes?: 'at once' | 'by short steps';
+  readonly fastVariables?: 'at once' | 'by short steps';
   /** Any further reason why it does not suit a system. */
-  objection?(system: System): string | undefined;
-  step(step: Step): Outcome;
+  unsupportedReason?(system: System): string | undefined;
+  step(step: Step): StepOutcome;
 }

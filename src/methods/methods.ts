@@ -7,12 +7,12 @@ import {
   hasKinkedNoise,
   nonCommutingNoises,
   reachesBound,
-  stateWithJumpingNoise,
+  stateWithDiscontinuousNoise,
 } from '../system/structure.js';
 import { isAffine } from '../system/jacobian.js';
 import { buildSystem, type System } from '../system/system.js';
 import { euler } from './euler.js';
-import { isExpandable } from './expansion.js';
+import { isExpandable } from './noise-expansion.js';
 import { gillespie } from './gillespie.js';
 import type { Method } from './method.js';
 import { milstein } from './milstein.js';
@@ -39,7 +39,7 @@ export const METHODS: readonly Method[] = [
   gillespie,
 ];
 
-export interface Choice {
+export interface MethodChoice {
   readonly method: Method;
   /** Why `auto` chose it. */
   readonly reason?: string;
@@ -49,11 +49,11 @@ function objection(method: Method, system: System): string | undefined {
   if (method === qej && !system.instance.definition.jumps.length) return 'there are no jumps';
   if (method.endsAtJumps) return method.endsAtJumps.objection(system);
   const { calculus } = system.instance.definition;
-  const jumping = stateWithJumpingNoise(system);
+  const jumping = stateWithDiscontinuousNoise(system);
   if (jumping && (method.form !== calculus || method.needsSmoothNoise)) {
     return `the noise of ${jumping} jumps with a state (if, sign or floor), so the method would reach the wrong limit`;
   }
-  if (method.orders.general || hasAdditiveNoise(system)) return method.objection?.(system);
+  if (method.orders.general || hasAdditiveNoise(system)) return method.unsupportedReason?.(system);
   if (!method.orders.commuting) return 'it needs noise that depends on neither the states nor time';
   const found = nonCommutingNoises(system);
   return (
@@ -64,9 +64,9 @@ function objection(method: Method, system: System): string | undefined {
 }
 
 /** The method that the noise and the bounds call for, whatever it costs. */
-function byStructure(system: System): Choice {
+function byStructure(system: System): MethodChoice {
   const { components, instance } = system;
-  const jumping = stateWithJumpingNoise(system);
+  const jumping = stateWithDiscontinuousNoise(system);
   if (jumping) {
     const isIto = instance.definition.calculus === 'ito';
     return { method: isIto ? qe : spark, reason: `the noise of ${jumping} jumps with a state` };
@@ -86,13 +86,13 @@ function byStructure(system: System): Choice {
 }
 
 /** The explicit methods that are right for a system, the likely cheapest first. */
-export function candidates(system: System): Choice[] {
+export function candidateMethods(system: System): MethodChoice[] {
   if (!objection(gillespie, system)) return [{ method: gillespie, reason: 'there is nothing but jumps' }];
   const usual = byStructure(system);
   const { states, jumps, calculus } = system.instance.definition;
   const method = jumps.length ? qej : qe;
   if (usual.method === qe) return [{ ...usual, method }];
-  if (stateWithJumpingNoise(system)) return [usual];
+  if (stateWithDiscontinuousNoise(system)) return [usual];
   // Fixed steps have no guard against a violent path, which a drift that is linear in the states cannot make.
   const integrands = system.components.slice(states.length).map(({ itoDrift }) => itoDrift);
   const isTame = [...states.map(({ drift }) => drift), ...jumps.map(({ rate }) => rate), ...integrands].every(isAffine);
@@ -107,7 +107,7 @@ export function candidates(system: System): Choice[] {
   return [first, ...fixed, usual];
 }
 
-export const suits = (method: Method, system: System): boolean => !objection(method, system);
+export const supportsSystem = (method: Method, system: System): boolean => !objection(method, system);
 
 /** For the kind of noise that a system has. */
 export function weakOrder({ orders }: Method, system: System): number {
@@ -122,13 +122,13 @@ export function methodNamed(name: string): Method {
 }
 
 /** Without a pilot, nothing compares costs at equal bias, and a given step or tolerance always gets the same method. */
-export function chooseMethod(instance: Instance, name: string, isPiloted = true): Choice {
+export function chooseMethod(instance: Instance, name: string, isPiloted = true): MethodChoice {
   const system = (): System => once(instance, ['system', true], () => buildSystem(instance, true));
-  if (name === 'auto') return isPiloted ? candidates(system())[0] : byStructure(system());
+  if (name === 'auto') return isPiloted ? candidateMethods(system())[0] : byStructure(system());
   const method = methodNamed(name);
-  const problem = objection(method, buildSystem(instance, method.logarithms));
+  const problem = objection(method, buildSystem(instance, method.usesLogarithms));
   if (!problem) return { method };
-  const better = candidates(system())[0].method.name;
+  const better = candidateMethods(system())[0].method.name;
   const { file } = instance.definition;
   throw new InputError(`--method ${name} does not suit ${file}: ${problem}. Use --method ${better}, or auto.`);
 }

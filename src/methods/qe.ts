@@ -8,15 +8,20 @@
 import { PARAMETER } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
-import { contains, holdsMoreThan, inOrder, type Node } from '../symbolic/node.js';
+import { contains, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
-import { meanGrowth, standardised } from '../symbolic/special.js';
-import { slopeBy } from '../system/calculus.js';
-import { withinBounds, type Component, type System } from '../system/system.js';
-import { clearance, hasOnlyQuietBounds, landWithinBounds, meetBound } from './bounds.js';
+import { exprel, standardised } from '../symbolic/special.js';
+import { derivativeByCoordinate } from '../system/calculus.js';
+import { clampToBounds, type Component, type System } from '../system/system.js';
+import {
+  distanceInside,
+  noiseVanishesAtAllBounds,
+  absorbOrReflect,
+  failIfDriftPointsOutward,
+} from './boundary-steps.js';
 import type { Method, Stage, Step, Vector } from './method.js';
 import { drawWithinBounds } from './qe-factor.js';
-import { plus, sum } from './vector.js';
+import { addVectors, linearCombination } from './vector.js';
 
 const isFixed = (node: Node): boolean => (node.families & ~PARAMETER) === 0;
 
@@ -32,35 +37,35 @@ interface Linear {
 
 function linearise({ h }: Step, start: Stage, component: Component): Linear {
   const { itoDrift, variable } = component;
-  const slope = simplify(slopeBy(itoDrift, component), PARAMETER);
+  const slope = simplify(derivativeByCoordinate(itoDrift, component), PARAMETER);
   const raw = g.mul(start.at(slope), h);
   // A slope that varies holds only near the start, so it is trusted for a growth of e at most.
   const exponent = isFixed(slope) ? raw : g.select(g.finite(raw), g.min(raw, 1), 0);
   const drift = start.at(itoDrift);
   const others =
     itoDrift.families & ~(PARAMETER | variable.family) ||
-    holdsMoreThan(Number(contains(itoDrift, variable)), itoDrift, variable.family);
+    hasMoreVariablesThan(Number(contains(itoDrift, variable)), itoDrift, variable.family);
   const isPlain = (node: Node): boolean => isFixed(node) || /^(variable|add|sub|mul|div|neg)$/.test(node.op);
-  const isExact = isFixed(slope) && !others && inOrder([itoDrift]).every(isPlain);
+  const isExact = isFixed(slope) && !others && topologicalOrder([itoDrift]).every(isPlain);
   return {
     exponent,
-    change: g.mul(g.mul(h, meanGrowth(exponent)), drift),
+    change: g.mul(g.mul(h, exprel(exponent)), drift),
     residual: (later, moved) =>
-      isExact ? g.ZERO : g.mul(meanGrowth(exponent), g.sub(g.mul(h, g.sub(later, drift)), g.mul(exponent, moved))),
+      isExact ? g.ZERO : g.mul(exprel(exponent), g.sub(g.mul(h, g.sub(later, drift)), g.mul(exponent, moved))),
   };
 }
 
 /** The factors that have one noise, which is independent of all other factors' noises: that noise, by component. */
-function isolatedFactors({ components, calculus, probe }: System): Map<number, number> {
+function isolatedFactors({ components, calculus, sampler: probe }: System): Map<number, number> {
   const driven = new Map<number, number>();
-  for (const { diffusion } of components.filter(hasOnlyQuietBounds))
+  for (const { diffusion } of components.filter(noiseVanishesAtAllBounds))
     for (const noise of diffusion.keys()) driven.set(noise, (driven.get(noise) ?? 0) + 1);
   const isolated = components.flatMap((factor, i): [number, number][] => {
-    if (!hasOnlyQuietBounds(factor) || factor.diffusion.size > 1) return [];
+    if (!noiseVanishesAtAllBounds(factor) || factor.diffusion.size > 1) return [];
     const [own] = factor.diffusion.keys();
     const isTied = (l: number): boolean =>
-      (driven.get(l) ?? 0) > Number(l === own) && probe.fixed(calculus.correlation(own, l)) !== 0;
-    return calculus.related(own).some(isTied) ? [] : [[i, own]];
+      (driven.get(l) ?? 0) > Number(l === own) && probe.constantValue(calculus.correlation(own, l)) !== 0;
+    return calculus.correlatedWith(own).some(isTied) ? [] : [[i, own]];
   });
   return new Map(isolated);
 }
@@ -78,32 +83,34 @@ export const qe: Method = {
   name: 'qe',
   form: 'ito',
   adaptive: false,
-  logarithms: true,
+  usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [0.5, 1], general: [0.5, 1] },
   step(step) {
     const { system, y, h, increments } = step;
     const { components, calculus } = system;
-    const start = step.confinedStage(y, 0);
+    const start = step.clampedStage(y, 0);
     const linear = components.map((component) => linearise(step, start, component));
     const drifts = linear.map(({ change }) => change);
-    const halfway = sum([1, y], [0.5, drifts]);
-    const residuals = (moves: Vector, elapsed: number, at: Vector = plus(y, moves), isChecked = true): Node[] => {
-      const later = step.confinedStage(at, elapsed, isChecked).itoDrift();
+    const halfway = linearCombination([1, y], [0.5, drifts]);
+    const residuals = (moves: Vector, elapsed: number, at: Vector = addVectors(y, moves), isChecked = true): Node[] => {
+      const later = step.clampedStage(at, elapsed, isChecked).itoDrift();
       return linear.map(({ residual }, i) => residual(later[i], moves[i]));
     };
 
     // At this weighted mean of its start and its expected end, a square-root factor has its average variance.
-    const means = plus(y, drifts, residuals(sum([0.5, drifts]), 0.5)).map((x, i) => withinBounds(components[i], x));
+    const means = addVectors(y, drifts, residuals(linearCombination([0.5, drifts]), 0.5)).map((x, i) =>
+      clampToBounds(components[i], x),
+    );
     const weights = linear.map(({ exponent }) => g.div(1, g.add(1, g.exp(exponent))));
     const centre = components.map((component, i) =>
-      hasOnlyQuietBounds(component) ? g.add(y[i], g.mul(weights[i], g.sub(means[i], y[i]))) : halfway[i],
+      noiseVanishesAtAllBounds(component) ? g.add(y[i], g.mul(weights[i], g.sub(means[i], y[i]))) : halfway[i],
     );
-    const middle = step.confinedStage(centre, 0.5);
-    const spreading = linear.map(({ exponent }) => meanGrowth(g.mul(2, exponent)));
+    const middle = step.clampedStage(centre, 0.5);
+    const spreading = linear.map(({ exponent }) => exprel(g.mul(2, exponent)));
 
     const [landings, deviations] = [new Map<number, Node>(), new Map<number, Node>()];
     components.forEach((component, i) => {
-      if (!hasOnlyQuietBounds(component)) return;
+      if (!noiseVanishesAtAllBounds(component)) return;
       const variance = g.mul(middle.at(component.variance), g.mul(h, spreading[i]));
       const { value: landing, deviation } = drawWithinBounds(
         component,
@@ -112,7 +119,7 @@ export const qe: Method = {
         drivingNormal(step, middle, i),
       );
       for (const bound of component.bounds)
-        meetBound(step, start, component, bound, g.le(clearance(bound, landing), 0));
+        failIfDriftPointsOutward(step, start, component, bound, g.le(distanceInside(bound, landing), 0));
       landings.set(i, landing);
       deviations.set(i, deviation);
     });
@@ -121,14 +128,14 @@ export const qe: Method = {
     const factorOf = new Map([...isolated].map(([i, k]) => [k, i]));
     /** The isolated factors that share in these noises, each with its own noise. */
     const sharing = (noises: Iterable<number>): (readonly [number, number])[] =>
-      [...new Set([...noises].flatMap((l) => calculus.related(l)))]
+      [...new Set([...noises].flatMap((l) => calculus.correlatedWith(l)))]
         .flatMap((k) => (factorOf.has(k) ? [[factorOf.get(k) as number, k] as const] : []))
         .sort(([a], [b]) => a - b);
     const unshared = increments.map((w, l) =>
       g.sub(w, g.add(...sharing([l]).map(([, k]) => g.mul(calculus.correlation(l, k), increments[k])))),
     );
     const along = centre.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], landings.get(i) as Node)) : x));
-    const ownNoise = step.confinedStage(along, 0.5).noise(unshared);
+    const ownNoise = step.clampedStage(along, 0.5).noise(unshared);
     const sharedNoise = ({ diffusion }: Component): Node[] =>
       sharing(diffusion.keys()).map(([i, k]) => {
         const loading = g.add(...[...diffusion].map(([l, size]) => g.mul(size, calculus.correlation(l, k))));
@@ -145,15 +152,15 @@ export const qe: Method = {
     });
 
     // A start plus a move can miss a bound other than zero by rounding.
-    const ends = plus(y, moves).map((x, i) =>
-      components[i].bounds.some(({ level }) => level !== g.ZERO) ? (landings.get(i) ?? x) : x,
+    const ends = addVectors(y, moves).map((x, i) =>
+      components[i].bounds.some(({ location: level }) => level !== g.ZERO) ? (landings.get(i) ?? x) : x,
     );
     // A state that a bound may absorb or reflect is corrected on its free move. All others see it where it lands.
     const corrected = (at: Vector, isChecked: boolean): Node[] =>
-      sum([1, moves], [0.5, residuals(moves, 1, at, isChecked)]);
+      linearCombination([1, moves], [0.5, residuals(moves, 1, at, isChecked)]);
     const walled = components.flatMap(({ bounds }, i) => (bounds.length && !landings.has(i) ? i : []));
-    const typical = walled.length ? step.confinedStage(y, 0.5, false) : start;
-    const land = (i: number, free: Vector): Node => landWithinBounds(step, start, i, free[i], typical);
+    const typical = walled.length ? step.clampedStage(y, 0.5, false) : start;
+    const land = (i: number, free: Vector): Node => absorbOrReflect(step, start, i, free[i], typical);
     const unlanded = walled.length ? corrected(ends, false) : [];
     const landed = [...ends];
     for (const i of walled) landed[i] = land(i, unlanded);
@@ -163,7 +170,7 @@ export const qe: Method = {
     for (const i of walled) landings.set(i, isCrowded ? landed[i] : land(i, corrected(seenBy(i), false)));
     const changes = corrected(landed, true);
     // For adaptive methods, which take this step beside a bound. It ignores the noise, so halving on it adds no bias.
-    return { changes, landings, errors: sum([0.5, residuals(drifts, 1)]) };
+    return { changes, exactValues: landings, errors: linearCombination([0.5, residuals(drifts, 1)]) };
   },
 };
 

@@ -1,5 +1,5 @@
 import type { Method, Vector } from './method.js';
-import { flow, plus, sum } from './vector.js';
+import { stratonovichIncrement, addVectors, linearCombination } from './vector.js';
 import { ERROR_WEIGHTS, STAGE_WEIGHTS, STEP_WEIGHTS } from './verner.js';
 
 /**
@@ -10,14 +10,15 @@ export const sde9: Method = {
   name: 'sde9',
   form: 'stratonovich',
   adaptive: true,
-  logarithms: true,
+  usesLogarithms: true,
   orders: { additive: [1, 1], commuting: [1, 1], general: [0.5, 1] },
   step(step) {
-    const slopes: Vector[] = [flow(step, step.stage(step.y, 0))];
-    const weighted = (weights: readonly number[]): Vector => sum(...weights.map((w, j) => [w, slopes[j]] as const));
+    const slopes: Vector[] = [stratonovichIncrement(step, step.stage(step.y, 0))];
+    const weighted = (weights: readonly number[]): Vector =>
+      linearCombination(...weights.map((w, j) => [w, slopes[j]] as const));
     for (const row of STAGE_WEIGHTS) {
       const elapsed = row.reduce((total, weight) => total + weight);
-      slopes.push(flow(step, step.stage(plus(step.y, weighted(row)), elapsed)));
+      slopes.push(stratonovichIncrement(step, step.stage(addVectors(step.y, weighted(row)), elapsed)));
     }
     return { changes: weighted(STEP_WEIGHTS), errors: weighted(ERROR_WEIGHTS) };
   },

@@ -1,5 +1,5 @@
 import type { Method } from './method.js';
-import { flow, plus, sum } from './vector.js';
+import { stratonovichIncrement, addVectors, linearCombination } from './vector.js';
 
 const ALPHA = (3 - Math.sqrt(3)) / 6;
 const BETA = Math.sqrt(3) / 3;
@@ -9,16 +9,19 @@ export const spark: Method = {
   name: 'spark',
   form: 'stratonovich',
   adaptive: true,
-  logarithms: true,
+  usesLogarithms: true,
   orders: { additive: [1.5, 2], commuting: [1, 1], general: [0.5, 1] },
   step(step) {
     const { y, areas } = step;
     const first = step.stage(y, 0);
-    const toMiddle = sum([0.5, flow(step, first)], [Math.sqrt(3), first.noise(areas)]);
-    const middle = flow(step, step.stage(plus(y, toMiddle), 0.5));
-    const last = step.stage(plus(y, middle), 1);
-    const ends = plus(flow(step, first), flow(step, last));
-    const shared = sum([BETA, middle], [1, first.noise(areas)], [-1, last.noise(areas)]);
-    return { changes: sum([ALPHA, ends], [1, shared]), errors: sum([ALPHA - 0.5, ends], [1, shared]) };
+    const toMiddle = linearCombination([0.5, stratonovichIncrement(step, first)], [Math.sqrt(3), first.noise(areas)]);
+    const middle = stratonovichIncrement(step, step.stage(addVectors(y, toMiddle), 0.5));
+    const last = step.stage(addVectors(y, middle), 1);
+    const ends = addVectors(stratonovichIncrement(step, first), stratonovichIncrement(step, last));
+    const shared = linearCombination([BETA, middle], [1, first.noise(areas)], [-1, last.noise(areas)]);
+    return {
+      changes: linearCombination([ALPHA, ends], [1, shared]),
+      errors: linearCombination([ALPHA - 0.5, ends], [1, shared]),
+    };
   },
 };

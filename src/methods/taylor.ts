@@ -7,22 +7,25 @@
  */
 import { STATE } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
-import { holdsMoreThan, type Node } from '../symbolic/node.js';
-import { combine } from '../system/calculus.js';
+import { hasMoreVariablesThan, type Node } from '../symbolic/node.js';
+import { weightedNoiseSum } from '../system/calculus.js';
 import { hasAdditiveNoise } from '../system/structure.js';
-import type { Point } from '../system/system.js';
-import { expandNoise, mapped, sizeOf, whereFinite } from './expansion.js';
+import type { PointEvaluator } from '../system/system.js';
+import { expandNoise, mapCoefficients, sumOfMagnitudes, finiteOrZero } from './noise-expansion.js';
 import type { Method, Stage, Step } from './method.js';
-import { plus, sum } from './vector.js';
+import { addVectors, linearCombination } from './vector.js';
 
 /** A drift that feels more states is tested as it comes, since its slopes would cost more than the step. */
 const MOST_FELT = 6;
 
 /** The size of `change`, that of a drift over the step, with its part that is linear in the increments as it usually is. */
-function usualChange({ system, h, increments }: Step, start: Point, drift: Node, change: Node): Node {
-  if (holdsMoreThan(MOST_FELT, drift, STATE)) return g.abs(change);
-  const slopes = mapped(system.calculus.noiseOf(drift), (slope) => whereFinite(start, slope));
-  return g.add(g.abs(g.sub(change, combine(slopes, increments))), g.mul(g.sqrt(h), sizeOf(slopes.values())));
+function usualChange({ system, h, increments }: Step, start: PointEvaluator, drift: Node, change: Node): Node {
+  if (hasMoreVariablesThan(MOST_FELT, drift, STATE)) return g.abs(change);
+  const slopes = mapCoefficients(system.calculus.diffusionOf(drift), (slope) => finiteOrZero(start, slope));
+  return g.add(
+    g.abs(g.sub(change, weightedNoiseSum(slopes, increments))),
+    g.mul(g.sqrt(h), sumOfMagnitudes(slopes.values())),
+  );
 }
 
 export const taylor: Method = {
@@ -30,20 +33,20 @@ export const taylor: Method = {
   form: 'stratonovich',
   adaptive: true,
   placesJumps: true,
-  logarithms: true,
+  usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [1, 2], general: [0.5, 2] },
   needsSmoothNoise: true,
   step(step) {
     const { system, y, h } = step;
     const half = g.mul(0.5, h);
     const start = step.stage(y, 0);
-    const halfway = (): Stage => step.stage(sum([1, y], [half, start.stratonovichDrift()]), 0.5);
+    const halfway = (): Stage => step.stage(linearCombination([1, y], [half, start.stratonovichDrift()]), 0.5);
     const noise = expandNoise(step, start.at, (hasAdditiveNoise(system) ? start : halfway()).at);
-    const moves = sum([h, start.itoDrift()], [1, noise.leading], [1, noise.further]);
-    const later = sum([1, step.stage(plus(y, moves), 1).itoDrift()], [-1, start.itoDrift()]);
+    const moves = linearCombination([h, start.itoDrift()], [1, noise.leading], [1, noise.higherOrder]);
+    const later = linearCombination([1, step.stage(addVectors(y, moves), 1).itoDrift()], [-1, start.itoDrift()]);
     const errors = system.components.map(({ itoDrift }, i) =>
       g.add(g.mul(half, usualChange(step, start.at, itoDrift, later[i])), noise.errors[i]),
     );
-    return { changes: sum([1, moves], [half, later]), errors };
+    return { changes: linearCombination([1, moves], [half, later]), errors };
   },
 };

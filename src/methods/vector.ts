@@ -3,15 +3,15 @@ import type { Node } from '../symbolic/node.js';
 import type { Stage, Step, Vector } from './method.js';
 
 /** A weighted sum of vectors. */
-export function sum(...terms: readonly (readonly [weight: Operand, vector: Vector])[]): Node[] {
+export function linearCombination(...terms: readonly (readonly [weight: Operand, vector: Vector])[]): Node[] {
   return terms[0][1].map((_, i) => add(...terms.map(([weight, vector]) => mul(weight, vector[i]))));
 }
 
-export function plus(...vectors: readonly Vector[]): Node[] {
-  return sum(...vectors.map((vector) => [1, vector] as const));
+export function addVectors(...vectors: readonly Vector[]): Node[] {
+  return linearCombination(...vectors.map((vector) => [1, vector] as const));
 }
 
 /** f h + g W, with Stratonovich's drift f. */
-export function flow({ h, increments }: Step, stage: Stage): Node[] {
-  return sum([h, stage.stratonovichDrift()], [1, stage.noise(increments)]);
+export function stratonovichIncrement({ h, increments }: Step, stage: Stage): Node[] {
+  return linearCombination([h, stage.stratonovichDrift()], [1, stage.noise(increments)]);
 }

@@ -19,7 +19,7 @@ const NAMES: Table = [
 ];
 
 const WHITE_NOISE = /^(xi|eta|zeta|ξ|η|ζ|Γ|Gamma|ε|ϵ|epsilon|noise)(_?\d)?(_t)?$/;
-export const isWhiteNoise = (name: string): boolean => WHITE_NOISE.test(name);
+export const isWhiteNoiseName = (name: string): boolean => WHITE_NOISE.test(name);
 const asWiener = (name: string): string =>
   `If it is white noise of unit strength, add the line "noises: [${name.replace(/_t$/, '')}]" and write the equation for dX/dt; or else write dW for it times dt.`;
 

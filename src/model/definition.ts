@@ -108,7 +108,7 @@ export interface Functional {
   /** Of parameters, states, time and earlier functionals. */
   readonly argument: Node;
   /** Of parameters: the time of `at`. */
-  readonly when?: Node;
+  readonly fixingTime?: Node;
   /** An `average` without them takes the outputs. */
   readonly dates?: Dates;
   /** The event that `count` counts, or at whose first firing `atEvent` takes its argument. */

@@ -1,6 +1,6 @@
 /** Turns a fault in a model into a message that shows where it is. */
 import { ModelError, type Place } from '../util/errors.js';
-import { harmless } from '../util/text.js';
+import { sanitiseText } from '../util/text.js';
 import type { Definition } from './definition.js';
 
 const SHOWN_BEFORE = 60;
@@ -15,17 +15,17 @@ function excerpt(line: string, { column, length }: Place): [string, string] {
   const at = column - 1;
   const from = line.length > SHOWN_WIDTH ? Math.max(0, at - SHOWN_BEFORE) : 0;
   const to = from + SHOWN_WIDTH;
-  const before = (from > 0 ? '…' : '') + harmless(line.slice(from, at));
-  const marked = harmless(line.slice(at, Math.min(at + length, to)));
+  const before = (from > 0 ? '…' : '') + sanitiseText(line.slice(from, at));
+  const marked = sanitiseText(line.slice(at, Math.min(at + length, to)));
   return [
-    before + harmless(line.slice(at, to)) + (line.length > to ? '…' : ''),
+    before + sanitiseText(line.slice(at, to)) + (line.length > to ? '…' : ''),
     ' '.repeat(columnsOf(before)) + '^'.repeat(Math.max(1, columnsOf(marked))),
   ];
 }
 
 export function modelError(definition: Pick<Definition, 'source' | 'file'>, place: Place, reason: string): ModelError {
   const [line, caret] = excerpt(definition.source.split('\n', place.line)[place.line - 1] ?? '', place);
-  const safeReason = reason.split('\n').map(harmless).join('\n');
-  const head = `${harmless(definition.file)}:${place.line}:${place.column}: ${safeReason}`;
+  const safeReason = reason.split('\n').map(sanitiseText).join('\n');
+  const head = `${sanitiseText(definition.file)}:${place.line}:${place.column}: ${safeReason}`;
   return new ModelError(`${head}\n  ${line}\n  ${caret}`, safeReason, place);
 }

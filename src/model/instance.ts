@@ -3,24 +3,24 @@ import { constant } from '../symbolic/build.js';
 import { lookUp } from '../symbolic/evaluate.js';
 import { OPERATIONS, type Node } from '../symbolic/node.js';
 import { InputError } from '../util/errors.js';
-import { listed, quote, suggestion } from '../util/text.js';
-import { checkNumbers, checkTimedCorrelations } from './check/checks.js';
-import { dependencyOrder } from './check/order.js';
-import { schedule } from './check/schedule.js';
+import { formatNames, quote, suggestion } from '../util/text.js';
+import { checkNumericValues, checkTimedCorrelations } from './check/numeric-checks.js';
+import { dependencyOrder } from './check/dependency-order.js';
+import { computeSchedule } from './check/schedule.js';
 import { PARAMETER, parameter, type Definition, type Instance, type Overrides } from './definition.js';
 import { modelError } from './diagnostic.js';
 import { plainName } from './syntax/typography.js';
 import { withVariants } from './variants.js';
 
 /** A name that was typed outside a model, as a model would spell it. */
-export const typedName = (name: string): string => plainName(name).replace(/(?<=[[,]) +/g, '');
+export const canonicalName = (name: string): string => plainName(name).replace(/(?<=[[,]) +/g, '');
 
 /** An unknown name is refused. */
 export function parameterIndex({ parameters }: Definition, name: string): number {
   const names = parameters.map((own) => own.name);
-  const index = names.indexOf(typedName(name));
+  const index = names.indexOf(canonicalName(name));
   if (index >= 0) return index;
-  const known = names.length ? `Its parameters are ${listed(names)}.` : 'It has no parameters.';
+  const known = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
   throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
 }
 
@@ -28,7 +28,7 @@ export function parameterIndex({ parameters }: Definition, name: string): number
 export const parameterName = (definition: Definition, name: string): string =>
   definition.parameters[parameterIndex(definition, name)].name;
 
-export const valuesByName =
+export const parameterLookup =
   ({ definition, values }: Instance) =>
   (name: string): number =>
     values[parameterIndex(definition, name)];
@@ -90,8 +90,8 @@ export function instantiate(written: Definition, overrides: Overrides = {}): Ins
   const definition = withVariants(written.resized(overrides.set), overrides);
   const valueOf = calculator(definition, overrides.set);
   const values = definition.parameters.map((_, i) => valueOf(parameter(i)));
-  checkNumbers(definition, valueOf);
-  const instance = { definition, overrides, values, ...schedule(definition, overrides, valueOf) };
+  checkNumericValues(definition, valueOf);
+  const instance = { definition, overrides, values, ...computeSchedule(definition, overrides, valueOf) };
   checkTimedCorrelations(instance);
   return instance;
 }

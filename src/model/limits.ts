@@ -34,6 +34,6 @@ export const LIMITS = {
 } as const;
 
 /** A count with its thousands marked, without the start-up cost of `Intl`. */
-export function count(value: number): string {
+export function formatCount(value: number): string {
   return value < 1e15 ? String(value).replace(/\B(?=(\d{3})+$)/g, ',') : value.toPrecision(2);
 }

@@ -1,5 +1,5 @@
 /** The part of the library that is the same on every platform. */
-import { demandObject } from '../util/arguments.js';
+import { assertObject } from '../util/arguments.js';
 import { InputError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import type { Definition } from './definition.js';
@@ -32,13 +32,13 @@ const definitions = new WeakMap<Model, Definition>();
 export function parseModel(input: string | Uint8Array | object, options: ParseOptions = {}): Model {
   // As the callback of `map`, it is given an index.
   if (typeof options !== 'number')
-    demandObject(options, "The options must be an object, such as { file: 'model.yaml' }");
+    assertObject(options, "The options must be an object, such as { file: 'model.yaml' }");
   const { file, readFile } = options;
   if (file !== undefined && typeof file !== 'string') throw new InputError('The option "file" must be text.');
   if (typeof input === 'string' && /^[^\n:{]+\.(ya?ml|json)$/i.test(input))
     throw new InputError(`parseModel takes the text of a model, not the name of its file. Read ${quote(input)} first.`);
   if (typeof input !== 'string' && !(Symbol.iterator in Object(input)))
-    demandObject(input, "A model must be its text, a file's bytes or an object");
+    assertObject(input, "A model must be its text, a file's bytes or an object");
   const definition = readDefinition(input, file, readFile);
   const { values, times } = instantiate(definition);
   const model: Model = Object.freeze({

@@ -17,5 +17,5 @@ export const isLarge = (definition: Definition): boolean =>
  * What a fixed budget of tries is divided by, since a large model's try is that of many small ones. It stops growing, so
  * that a system is judged on as many paths at any size.
  */
-export const weightOf = (definition: Definition): number =>
+export const relativeStepCost = (definition: Definition): number =>
   isLarge(definition) ? Math.min(sizeOf(definition) / 4, 16) : 1;

@@ -1,7 +1,7 @@
 /** One observable at several values of parameters that nothing else depends on, so that one ensemble serves them all. */
 import { constant, substitute } from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
-import { dependencyOrder } from './check/order.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
+import { dependencyOrder } from './check/dependency-order.js';
 import { PARAMETER, parameter, type Definition, type Overrides } from './definition.js';
 
 /** Every graph in a part of a definition, whatever its sections are. */
@@ -14,7 +14,7 @@ function graphsIn(part: unknown): Node[] {
 /** The parameters in `graphs` and those that they are derived from, these first. Those in `set` are not derived. */
 function parametersIn({ parameters }: Definition, graphs: readonly Node[], set: object): number[] {
   const named = (own: readonly Node[]): number[] =>
-    inOrder(own, ({ families }) => !(families & PARAMETER)).flatMap(({ family, value }) =>
+    topologicalOrder(own, ({ families }) => !(families & PARAMETER)).flatMap(({ family, value }) =>
       family === PARAMETER ? value : [],
     );
   const sourcesOf = (i: number): number[] =>
@@ -25,7 +25,7 @@ function parametersIn({ parameters }: Definition, graphs: readonly Node[], set: 
 }
 
 /** The names of the parameters that paths, their functionals or their times depend on. */
-export function shapingPaths(definition: Definition, set: object): Set<string> {
+export function parametersAffectingPaths(definition: Definition, set: object): Set<string> {
   const graphs = graphsIn({ ...definition, parameters: [], observables: [], exact: [] });
   const names = parametersIn(definition, graphs, set).map((i) => definition.parameters[i].name);
   return new Set([...names, ...definition.sizes]);

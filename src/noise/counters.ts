@@ -4,10 +4,10 @@
  * The key is the seed. The counter is (path's low 32 bits, path's high 8 bits | stream, position, tree node).
  */
 
-export const MOST_PATHS = 2 ** 40;
+export const MAX_PATHS = 2 ** 40;
 
 /** Nodes count from 1 at the root, and node n has halves 2n and 2n + 1; the deepest ones fit 31 bits. */
-export const DEEPEST = 30;
+export const MAX_TREE_DEPTH = 30;
 
 export const Purpose = {
   increment: 0,

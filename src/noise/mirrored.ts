@@ -1,8 +1,8 @@
 /** Antithetic pairs: path 2k + 1 is the mirror image of path 2k, and both use the counters of k. */
 import wgsl from '../../shaders/mirrored.wgsl';
-import { multipleAbove } from '../util/numbers.js';
+import { roundUpToMultiple } from '../util/numbers.js';
 import type { NoiseSource } from './source.js';
-import { PathNoise } from './tree.js';
+import { PathNoise } from './brownian-tree.js';
 
 class MirroredNoise extends PathNoise {
   private sign = 1;
@@ -12,7 +12,7 @@ class MirroredNoise extends PathNoise {
     this.sign = index % 2 ? -1 : 1;
   }
 
-  protected override ownScale(scale: number): number {
+  protected override normalScale(scale: number): number {
     return this.sign * scale;
   }
 
@@ -24,7 +24,7 @@ class MirroredNoise extends PathNoise {
 export const mirrored: NoiseSource = {
   name: 'mirrored',
   sampleSize: 2,
-  suitable: (paths) => multipleAbove(paths, 2),
+  roundUpPaths: (paths) => roundUpToMultiple(paths, 2),
   open: (noises, seed) => new MirroredNoise(noises, seed),
   wgsl,
 };

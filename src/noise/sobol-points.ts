@@ -1,15 +1,15 @@
-/** Sobol points and their scrambles, as in `shaders/bridge.wgsl`. Words have their bits reversed: the lowest is worth 1/2. */
+/** Sobol points and their scrambles, as in `shaders/sobol-coordinates.wgsl`. Words have their bits reversed: the lowest is worth 1/2. */
 import { highWord, lowWord, Purpose, stream } from './counters.js';
 import { JOE_KUO } from './joe-kuo.js';
 import { philox } from './philox.js';
 
-export const DIMENSIONS = 256;
+export const SOBOL_DIMENSIONS = 256;
 /** Independent scrambles, whose scatter gives a standard error to about an eighth. Path p is in scramble p mod 32. */
 export const SCRAMBLES = 32;
 /** After this many paths, the points begin again under new scrambles. */
 export const SEQUENCE_PATHS = 2 ** 36;
 
-export function reversed(word: number): number {
+export function reverseBits(word: number): number {
   let x = ((word >>> 1) & 0x55555555) | ((word & 0x55555555) << 1);
   x = ((x >>> 2) & 0x33333333) | ((x & 0x33333333) << 2);
   x = ((x >>> 4) & 0x0f0f0f0f) | ((x & 0x0f0f0f0f) << 4);
@@ -21,11 +21,11 @@ let table: Int32Array | undefined;
 /** 32 words for each dimension, one for each bit of a point's number. */
 export function directionNumbers(): Int32Array {
   if (table) return table;
-  const words = new Int32Array(32 * DIMENSIONS).map((_, bit) => 1 << bit);
+  const words = new Int32Array(32 * SOBOL_DIMENSIONS).map((_, bit) => 1 << bit);
   for (const [row, text] of JOE_KUO.trim().split(/\s/).entries()) {
     const [inner, ...first] = text.split(',').map(Number);
     const [degree, own] = [first.length, words.subarray(32 * (row + 1))];
-    first.forEach((m, bit) => (own[bit] = reversed(m << (31 - bit))));
+    first.forEach((m, bit) => (own[bit] = reverseBits(m << (31 - bit))));
     for (let bit = degree; bit < 32; bit++) {
       own[bit] = own[bit - degree] ^ (own[bit - degree] << degree);
       for (let back = 1; back < degree; back++) if ((inner >> (degree - 1 - back)) & 1) own[bit] ^= own[bit - back];
@@ -43,7 +43,7 @@ export function sobolWord(point: number, dimension: number): number {
   return word;
 }
 
-export const pointOf = (path: number): number => Math.floor((path % SEQUENCE_PATHS) / SCRAMBLES);
+export const sobolPointIndex = (path: number): number => Math.floor((path % SEQUENCE_PATHS) / SCRAMBLES);
 
 /** Writes the words of a path's scramble to `key`. */
 export function scrambleKey(path: number, seed: number, key: Int32Array): void {
@@ -62,12 +62,12 @@ function mixed(word: number): number {
  * A nested scramble by hashing (Burley, JCGT 2020, with Vegdahl's multipliers): each bit is flipped by those before it.
  * One step adds a uniform word and the others are one to one, so every point is uniform. Returns the bits in order.
  */
-export function scrambled(word: number, dimension: number, key: Int32Array): number {
+export function scrambleWord(word: number, dimension: number, key: Int32Array): number {
   const salt = Math.imul(dimension, 0x9e3779b9);
   let x = (word ^ Math.imul(word, 0x3d20adea)) + mixed(key[0] ^ salt);
   x = Math.imul(x, mixed(key[1] ^ salt) | 1);
   x ^= Math.imul(x, 0x05526c56);
-  return reversed(x ^ Math.imul(x, 0x53a22864));
+  return reverseBits(x ^ Math.imul(x, 0x53a22864));
 }
 
 /** A fit of z/(2u - 1) in log(3 - log(4u(1 - u))) - 2.15, good to 2e-7 for every word. */

@@ -1,10 +1,10 @@
 /** Scrambled Sobol points on a Brownian bridge. The areas, and the tree below each root, stay Philox's. */
 import wgsl from '../../shaders/sobol.wgsl';
 import { once } from '../util/memo.js';
-import type { Passage, SobolBridge } from './bridge.js';
-import { normalQuantile, pointOf, scrambled, scrambleKey, SCRAMBLES, sobolWord } from './sobol-points.js';
+import type { RootWeights, SobolBridge } from './sobol-bridge.js';
+import { normalQuantile, sobolPointIndex, scrambleWord, scrambleKey, SCRAMBLES, sobolWord } from './sobol-points.js';
 import type { NoiseSource } from './source.js';
-import { PathNoise } from './tree.js';
+import { PathNoise } from './brownian-tree.js';
 
 /** Passages are kept for this many roots. */
 const MOST_KEPT = 2 ** 16;
@@ -12,11 +12,11 @@ const MOST_KEPT = 2 ** 16;
 /** Writes a path's words: for a variate the bits of a uniform, and for a gap the increment over it. */
 function pinPath(bridge: SobolBridge, path: number, seed: number, words: Float64Array, key: Int32Array): void {
   const { coordinates } = bridge;
-  const point = pointOf(path);
+  const point = sobolPointIndex(path);
   scrambleKey(path, seed, key);
   for (let dimension = 0; dimension < coordinates.length; dimension++) {
-    const { kind, left, right, share, spread } = coordinates[dimension];
-    const bits = scrambled(sobolWord(point, dimension), dimension, key);
+    const { kind, left, right, fraction: share, deviation: spread } = coordinates[dimension];
+    const bits = scrambleWord(sobolWord(point, dimension), dimension, key);
     const whole = kind === 'pin' ? words[left] : 0;
     words[left] = kind === 'variate' ? bits : share * whole + spread * normalQuantile(bits);
     if (kind === 'pin') words[right] = whole - words[left];
@@ -26,7 +26,7 @@ function pinPath(bridge: SobolBridge, path: number, seed: number, words: Float64
 class SobolNoise extends PathNoise {
   private readonly pinned: Float64Array;
   private readonly key = new Int32Array(4);
-  private readonly passages: Passage[];
+  private readonly passages: RootWeights[];
   /** What is left of each increment before the root in hand, and after it. */
   private readonly before: Float64Array;
   private readonly after: Float64Array;
@@ -54,11 +54,11 @@ class SobolNoise extends PathNoise {
     const { bridge, before, after, increments } = this;
     // A twin starts in the middle of a gap, and must learn what the roots before it took.
     if (root !== this.inHand && root !== this.inHand + 1) {
-      const pin = bridge.pins[bridge.gapOf(root)];
+      const pin = bridge.bridgeRoots[bridge.gapOf(root)];
       this.inHand = pin - 1;
-      for (let earlier = pin; earlier < root; earlier++) this.enterRoot(earlier, bridge.spreadOf(earlier), false);
+      for (let earlier = pin; earlier < root; earlier++) this.enterRoot(earlier, bridge.rootDeviation(earlier), false);
     }
-    const { firstWord, share, own, opens } = this.passageOf(root);
+    const { firstWord, remainderWeight: share, philoxWeight: own, startsGap: opens } = this.passageOf(root);
     super.enterRoot(root, spread, withAreas);
     for (let k = 0; k < before.length; k++) {
       if (root !== this.inHand) before[k] = opens ? this.pinned[firstWord + k] : after[k];
@@ -82,8 +82,8 @@ class SobolNoise extends PathNoise {
     return own && position < own.count ? this.pinned[own.firstWord + position] : undefined;
   }
 
-  private passageOf(root: number): Passage {
-    return root < MOST_KEPT ? (this.passages[root] ??= this.bridge.passage(root)) : this.bridge.passage(root);
+  private passageOf(root: number): RootWeights {
+    return root < MOST_KEPT ? (this.passages[root] ??= this.bridge.rootWeights(root)) : this.bridge.rootWeights(root);
   }
 }
 
@@ -92,7 +92,7 @@ export const sobol: NoiseSource = {
   sampleSize: 1,
   scrambles: SCRAMBLES,
   // Points are evenest in blocks of a power of two, so a scramble gets one block, or one and half of one.
-  suitable(paths) {
+  roundUpPaths(paths) {
     const block = SCRAMBLES * 2 ** Math.max(Math.ceil(Math.log2(paths / SCRAMBLES)), 0);
     return block >= 4 * SCRAMBLES && paths <= 0.75 * block ? 0.75 * block : block;
   },

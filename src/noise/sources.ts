@@ -2,13 +2,13 @@ import wgsl from '../../shaders/independent.wgsl';
 import { mirrored } from './mirrored.js';
 import { sobol } from './sobol.js';
 import type { NoiseSource } from './source.js';
-import { PathNoise } from './tree.js';
+import { PathNoise } from './brownian-tree.js';
 
 /** Each path has Philox counters of its own. */
 export const independent: NoiseSource = {
   name: 'independent',
   sampleSize: 1,
-  suitable: Math.ceil,
+  roundUpPaths: Math.ceil,
   open: (noises, seed) => new PathNoise(noises, seed),
   wgsl,
 };

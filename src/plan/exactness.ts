@@ -3,13 +3,13 @@ import { varyJob, type Job } from '../compile/job.js';
 import * as v from '../compile/variables.js';
 import { PARAMETER, STATE } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { hasConstantCoefficients } from '../system/structure.js';
 
 /** Sums and products of a slot, the step's length and its noise. Whatever turns or stops a path needs more. */
 function isArithmetic(next: Node): boolean {
-  const isGiven = ({ families }: Node): boolean => !(families & ~(v.FIXED | v.LENGTH | v.SIGNAL));
-  return inOrder([next], isGiven).every(
+  const isGiven = ({ families }: Node): boolean => !(families & ~(v.FIXED | v.STEP_LENGTH | v.SIGNAL));
+  return topologicalOrder([next], isGiven).every(
     (node) => isGiven(node) || /^(add|sub|mul|div|neg|variable|opaque)$/.test(node.op),
   );
 }

@@ -4,22 +4,22 @@
  * own spread: with a linear drift and a noise that they do not feel, there is none.
  */
 import { Input } from '../backends/reference/compile.js';
-import { quickWalker } from '../backends/wasm/walker.js';
-import { longestRoot, varyJob, type Job } from '../compile/job.js';
+import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+import { longestRootInterval, varyJob, type Job } from '../compile/job.js';
 import { methodNamed } from '../methods/methods.js';
 import { qe, qej } from '../methods/qe.js';
 import { isWatched, STATE } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import { philox } from '../noise/philox.js';
-import type { Statistics } from '../statistics/statistics.js';
+import type { Statistics } from '../statistics/registry.js';
 import { ZERO } from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { jacobianOf } from '../system/jacobian.js';
 import { once } from '../util/memo.js';
-import { average, deviation, largest, total, upTo } from '../util/numbers.js';
-import { effortOf } from './cost.js';
-import { reader, sightingOf, type Sighting } from './sighting.js';
-import { spanOf } from './scales.js';
+import { average, standardDeviation, largest, total, upTo } from '../util/numbers.js';
+import { measureEffort } from './cost.js';
+import { modelEvaluator, sightingOf, type StateSample } from '../backends/state-sample.js';
+import { timeSpan } from './scales.js';
 
 /** With fewer relaxation times in a step, a quarter of the step follows a variable, and the bias estimate sees it. */
 const FAST = 4;
@@ -31,7 +31,7 @@ const OFF = { mean: 4, variance: 50, shape: 2 };
 /** A bend need only be known to a factor of two. */
 const SAMPLE = { paths: 8, largePaths: 2, times: 8 };
 
-export interface Misgiving {
+export interface FastVariableWarning {
   /** Whether short steps before each output would remove it. */
   readonly isAtOutputs: boolean;
   readonly warning: string;
@@ -49,11 +49,11 @@ interface Fast {
 }
 
 /** By time, then by path. */
-function sightings(job: Job): Sighting[][] {
-  const times = upTo(SAMPLE.times + 1).map((i) => job.times[0] + (spanOf(job) * i) / SAMPLE.times);
-  const own = varyJob(job, { times, step: Math.min(job.spec.step, longestRoot(job)) });
-  const walker = quickWalker(own);
-  const seen = times.slice(1).map((): Sighting[] => []);
+function sightings(job: Job): StateSample[][] {
+  const times = upTo(SAMPLE.times + 1).map((i) => job.times[0] + (timeSpan(job) * i) / SAMPLE.times);
+  const own = varyJob(job, { times, step: Math.min(job.spec.step, longestRootInterval(job)) });
+  const walker = fastIntegrator(own);
+  const seen = times.slice(1).map((): StateSample[] => []);
   for (const path of upTo(isLarge(job.instance.definition) ? SAMPLE.largePaths : SAMPLE.paths)) {
     for (
       let i = 1, goes = walker.start(path);
@@ -62,7 +62,7 @@ function sightings(job: Job): Sighting[][] {
     ) {
       const sighting = sightingOf(own, walker);
       // Just before the time, so that a switch there counts as the steps have met it.
-      sighting.inputs[Input.time] = times[i] - 1e-9 * spanOf(job);
+      sighting.inputs[Input.time] = times[i] - 1e-9 * timeSpan(job);
       seen[i - 1].push(sighting);
     }
   }
@@ -74,14 +74,14 @@ const rms = (values: readonly number[]): number => Math.sqrt(average(values.map(
 const product = (a: number, b: number): number => (a && b ? a * b : 0);
 const ratio = (a: number, b: number): number => (a ? a / b : 0);
 
-function fastFinder(job: Job): (at: Sighting) => Fast {
+function fastFinder(job: Job): (at: StateSample) => Fast {
   const matrix = jacobianOf(job.system);
-  const slopesAt = reader(job, [...matrix.flatMap((row) => [...row.values()])]);
-  const variancesAt = reader(
+  const slopesAt = modelEvaluator(job, [...matrix.flatMap((row) => [...row.values()])]);
+  const variancesAt = modelEvaluator(
     job,
     job.system.components.map(({ variance }) => variance),
   );
-  const least = (FAST * 2 ** job.spec.depth) / longestRoot(job);
+  const least = (FAST * 2 ** job.spec.depth) / longestRootInterval(job);
   return (at) => {
     const [values, variances] = [slopesAt(at).reverse(), variancesAt(at)];
     const rows = matrix.map((row) => new Map([...row.keys()].map((j) => [j, values.pop() as number])));
@@ -97,7 +97,7 @@ function fastFinder(job: Job): (at: Sighting) => Fast {
 }
 
 /** Of each value that `read` gives, for a move by `spreads` with signs that `seed` picks. */
-function termsOf(read: (at: Sighting) => number[], at: Sighting, { spreads }: Fast, seed: number): Terms[] {
+function termsOf(read: (at: StateSample) => number[], at: StateSample, { spreads }: Fast, seed: number): Terms[] {
   const words = new Int32Array(4);
   const moves = spreads.map((spread, i) => (philox(i, seed, 0, 0, 0, 0, words), words[0] < 0 ? -spread : spread));
   const [a, b, c, d, e] = [-1, -0.5, 0, 0.5, 1].map((by) =>
@@ -119,7 +119,7 @@ function watchedStates({ instance: { definition } }: Job): number[] {
     ),
     ...definition.events.filter(isWatched).flatMap(({ when }) => when ?? []),
   ];
-  return inOrder(watched).flatMap(({ family, value }) => (family === STATE ? value : []));
+  return topologicalOrder(watched).flatMap(({ family, value }) => (family === STATE ? value : []));
 }
 
 /** Each as a share of the standard deviation of what it biases. */
@@ -135,7 +135,7 @@ interface Errors {
 function hiddenErrors(job: Job, byItself: number): Errors | undefined {
   const { components, calculus, instance } = job.system;
   const { definition } = instance;
-  const [byTime, findFast, span] = [sightings(job), fastFinder(job), spanOf(job)];
+  const [byTime, findFast, span] = [sightings(job), fastFinder(job), timeSpan(job)];
   const seen = byTime
     .flat()
     .map((at) => ({ at, ...findFast(at) }))
@@ -147,7 +147,7 @@ function hiddenErrors(job: Job, byItself: number): Errors | undefined {
     expressions: readonly Node[],
     measure: (terms: Terms, value: number, k: number, own: Fast) => number,
   ): number[] => {
-    const read = reader(job, expressions);
+    const read = modelEvaluator(job, expressions);
     const all = seen.map((own, seed) => {
       const values = read(own.at);
       return termsOf(read, own.at, own, seed).map((terms, k) => measure(terms, values[k], k, own));
@@ -174,7 +174,7 @@ function hiddenErrors(job: Job, byItself: number): Errors | undefined {
     product(mean, first) + product(variance, second) + product(shape, third);
 
   const spreadOf = (i: number): number =>
-    largest(byTime.map((paths) => deviation(paths.map(({ slots }) => slots[i])) || 0));
+    largest(byTime.map((paths) => standardDeviation(paths.map(({ slots }) => slots[i])) || 0));
   const shareOf = (i: number): number => Math.min(rms(seen.map(({ spreads }) => spreads[i])) / spreadOf(i), 1);
   const slowest = Math.min(...seen.map(({ rates }) => largest(rates)));
   // A slow state whose noise feels a fast one that shares that noise owes a skew to moves within a step.
@@ -200,9 +200,11 @@ function hiddenErrors(job: Job, byItself: number): Errors | undefined {
     ...definition.observables.map(({ expression }) => expression),
     ...definition.functionals.flatMap(({ kind, argument }) => (kind === 'integral' ? [] : argument)),
   ];
-  const read = reader(job, outputs);
+  const read = modelEvaluator(job, outputs);
   const values = byTime.map((paths) => paths.map(read));
-  const widths = outputs.map((_, k) => largest(values.map((paths) => deviation(paths.map((row) => row[k])) || 0)));
+  const widths = outputs.map((_, k) =>
+    largest(values.map((paths) => standardDeviation(paths.map((row) => row[k])) || 0)),
+  );
   const relative = (measure: (terms: Terms) => number): number =>
     largest(over(outputs, (terms, _, k) => Math.min(ratio(measure(terms), Math.max(widths[k], terms[0])) || 0, 1)));
   return {
@@ -217,14 +219,14 @@ function hiddenErrors(job: Job, byItself: number): Errors | undefined {
   };
 }
 
-export function misgivings(job: Job, paths: number, statistics: Statistics): Misgiving[] {
+export function fastVariableWarnings(job: Job, paths: number, statistics: Statistics): FastVariableWarning[] {
   const { method, step, tol } = job.spec;
-  const { relaxes } = methodNamed(method);
+  const { fastVariables: relaxes } = methodNamed(method);
   const { errors, share } = once(job.instance, ['hidden errors', method, step, tol], () => {
     const byQe = [qe, qej].includes(methodNamed(method))
       ? 1
       : job.program.adaptive && job.program.nearBound
-        ? effortOf(job).nearShare
+        ? measureEffort(job).nearBoundFraction
         : 0;
     const long = relaxes ? 1 : byQe;
     return { errors: long ? hiddenErrors(job, byQe) : undefined, share: long };

@@ -1,25 +1,25 @@
 /** Everything that is decided before the ensemble starts. A plan is plain data, and the same on every machine. */
 import type { Backend } from '../backends/backend.js';
 import type { Reservations } from '../backends/platform.js';
-import type { Forewarning } from '../backends/using.js';
-import { kernelDrawback } from '../backends/webgpu/drawback.js';
+import type { Precompiler } from '../backends/lifecycle.js';
+import { compileCostLimitation } from '../backends/webgpu/compile-cost.js';
 import { makeJob, varyJob, type Failure, type Job, type JobSpec } from '../compile/job.js';
 import type { Instance, Overrides } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
 import type { Quantity } from '../statistics/statistic.js';
-import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/statistics.js';
+import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
-import { unseenTouches } from '../system/absorption.js';
-import { chooseBumps } from './bumps.js';
-import type { Extrapolation } from './evidence.js';
-import { cheapest, firstChoice, type Decision } from './method.js';
-import { misgivings } from './fast-variables.js';
-import { halfTheError, runPilot, type Aim } from './pilot.js';
-import { componentsToCompensate, judgePrecision } from './precision.js';
+import { missedTouchWarnings } from '../system/absorption.js';
+import { chooseBumps } from './bump-sizes.js';
+import type { BiasEstimate } from './bias-extrapolation.js';
+import { chooseCheapestMethod, shortlistMethods, type Decision } from './method-choice.js';
+import { fastVariableWarnings } from './fast-variables.js';
+import { halfStandardErrorTarget, runPilot, type BiasTarget } from './pilot.js';
+import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
-import { findScales, PLAIN, spanOf } from './scales.js';
+import { findScales, BASE_SPEC, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
-import { runTrial } from './trial.js';
+import { runVarianceTrial } from './variance-trial.js';
 
 /** What a run's plan and its estimator read of the options that a result records. */
 export interface PlanOptions extends Overrides, StatisticOptions {
@@ -40,11 +40,11 @@ export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' |
   readonly tol?: number;
   readonly options: PlanOptions;
   /** The quantities whose bias the resolution is chosen for; all of them, unless given. */
-  readonly matters?: (quantity: Quantity) => boolean;
+  readonly isTargeted?: (quantity: Quantity) => boolean;
   readonly signal?: AbortSignal;
-  readonly forewarn?: Forewarning;
+  readonly precompile?: Precompiler;
   /** Does `work` on the back end that the run will have, where it runs on this machine. */
-  readonly accelerate?: <T>(f32: Reservations, work: (backend: Backend) => Promise<T>) => Promise<T>;
+  readonly runOnDevice?: <T>(f32: Reservations, work: (backend: Backend) => Promise<T>) => Promise<T>;
 }
 
 export interface Plan {
@@ -60,7 +60,7 @@ export interface Plan {
   readonly strategy?: string;
   readonly forecast?: number;
   /** The biases of the means as the pilot expects them, by thinned output and observable. */
-  readonly expectedBiases?: readonly Extrapolation[];
+  readonly expectedBiases?: readonly BiasEstimate[];
   /** Whether the pilot stopped short of its aim. */
   readonly hitCeiling?: boolean;
   readonly standardisation: Standardisation;
@@ -81,19 +81,19 @@ export interface Draft {
   readonly statistics: Statistics;
   readonly methodReason?: string;
   /** The methods that the pilot may find cheaper. */
-  readonly rivals: readonly string[];
+  readonly otherCandidates: readonly string[];
 }
 
 /** With a tolerance and no step, a path has at least this many. */
 const DEFAULT_STEPS = 100;
 
-export function draft(instance: Instance, request: PlanRequest): Draft {
+export function draftPlan(instance: Instance, request: PlanRequest): Draft {
   const { seed, noise, options, paths } = request;
   const sensitivity = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
   const statistics = statisticsOf(instance, noise, options);
-  const { method, reason, rivals } = firstChoice(instance, request);
+  const { method, reason, otherCandidates: rivals } = shortlistMethods(instance, request);
   const plain = makeJob(instance, {
-    ...PLAIN,
+    ...BASE_SPEC,
     method: method.name,
     seed,
     noise,
@@ -102,45 +102,49 @@ export function draft(instance: Instance, request: PlanRequest): Draft {
   });
   return {
     job: varyJob(plain, { bumps: chooseBumps(plain, sensitivity, paths) }),
-    statistics: request.matters
-      ? { ...statistics, quantities: statistics.quantities.filter(request.matters) }
+    statistics: request.isTargeted
+      ? { ...statistics, quantities: statistics.quantities.filter(request.isTargeted) }
       : statistics,
     methodReason: reason,
-    rivals,
+    otherCandidates: rivals,
   };
 }
 
-export async function decide(
+export async function chooseResolution(
   cpu: Backend,
-  { job, statistics, rivals }: Draft,
+  { job, statistics, otherCandidates: rivals }: Draft,
   request: PlanRequest,
-  given?: Aim,
+  given?: BiasTarget,
 ): Promise<Decision> {
   const { step, tol, signal } = request;
-  request.forewarn?.(job, { paths: request.paths, statistics });
+  request.precompile?.(job, { paths: request.paths, statistics });
   if (step !== undefined || tol !== undefined) {
-    const usual = Number((spanOf(job) / DEFAULT_STEPS).toPrecision(12));
-    return { step: step ?? usual, tol: tol ?? DEFAULT_TOL, hitCeiling: false };
+    const usual = Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12));
+    return { step: step ?? usual, tol: tol ?? DEFAULT_TOL, hitStepLimit: false };
   }
   const gains = job.noise.scrambles || request.options.control;
   const aim =
     given ??
-    halfTheError(request.paths, statistics, gains ? await runTrial(cpu, job, request.options, signal) : undefined);
-  return cheapest(job, rivals, aim, (candidate) => runPilot(cpu, candidate, aim, signal));
+    halfStandardErrorTarget(
+      request.paths,
+      statistics,
+      gains ? await runVarianceTrial(cpu, job, request.options, signal) : undefined,
+    );
+  return chooseCheapestMethod(job, rivals, aim, (candidate) => runPilot(cpu, candidate, aim, signal));
 }
 
 /** The draft's job as decided. */
-export function decided({ job }: Draft, { step, tol, instead }: Decision): Job {
+export function applyDecision({ job }: Draft, { step, tol, replacement: instead }: Decision): Job {
   return varyJob(job, { step, tol, method: instead?.method ?? job.spec.method });
 }
 
 export function makePlan(drafted: Draft, decision: Decision, request: PlanRequest): Plan {
-  const { step, hitCeiling, instead } = decision;
-  const job = decided(drafted, decision);
+  const { step, hitStepLimit: hitCeiling, replacement: instead } = decision;
+  const job = applyDecision(drafted, decision);
   const seen = presample(job, !request.options.keepGoing);
   const { failure, standardisation, halvedShare, slots } = seen;
-  const warnings = [...job.instance.definition.warnings, ...unseenTouches(job.system)];
-  warnings.push(...misgivings(job, request.paths, drafted.statistics).map(({ warning }) => warning));
+  const warnings = [...job.instance.definition.warnings, ...missedTouchWarnings(job.system)];
+  warnings.push(...fastVariableWarnings(job, request.paths, drafted.statistics).map(({ warning }) => warning));
   if (request.tol && !request.step && !job.program.adaptive) {
     warnings.push(
       `${job.spec.method} takes fixed steps and ignores --tol, so the step is the default, ${step}. Give --step, or neither.`,
@@ -155,7 +159,7 @@ export function makePlan(drafted: Draft, decision: Decision, request: PlanReques
     standardisation,
     halvedShare,
     spreads: slots.map((row) => row.map(({ spread }) => spread)),
-    f32: judgePrecision(job, seen, request.paths),
+    f32: findGpuLimitations(job, seen, request.paths),
     failure: failure && failure.path < request.paths ? failure : undefined,
     warnings,
   };
@@ -169,9 +173,9 @@ export interface Ensemble {
 }
 
 /** An ensemble may grow, so whether it repays a kernel is not part of its plan. */
-export const reservationsOf = ({ plan, job }: Ensemble): Reservations => ({
+export const gpuLimitationsForRun = ({ plan, job }: Ensemble): Reservations => ({
   ...plan.f32,
-  drawback: kernelDrawback(job, plan.paths),
+  drawback: compileCostLimitation(job, plan.paths),
 });
 
 /** f64 needs no compensated sums. */

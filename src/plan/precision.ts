@@ -1,22 +1,22 @@
 /** Whether f32 can hold a job, and what it takes. */
 import type { Reservations } from '../backends/platform.js';
-import { pathValues } from '../backends/wasm/tasks.js';
-import { quickWalker } from '../backends/wasm/walker.js';
-import { kernelObjection } from '../backends/webgpu/objection.js';
+import { pathValues } from '../backends/wasm/run-task.js';
+import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+import { kernelLimitation } from '../backends/webgpu/kernel-limits.js';
 import { refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
 import { once } from '../util/memo.js';
-import { deviation, F32_SPACING, isOutsideF32, largest, upTo } from '../util/numbers.js';
-import { nudges } from './nudges.js';
-import { inspectedOutputs, type Extent, type Presample } from './presample.js';
-import { spanOf } from './scales.js';
-import { LEAST_F32_TOL } from './tolerance.js';
+import { standardDeviation, F32_SPACING, isOutsideF32, largest, upTo } from '../util/numbers.js';
+import { perturbationPatterns } from './perturbations.js';
+import { inspectedOutputs, type SampleSummary, type Presample } from './presample.js';
+import { timeSpan } from './scales.js';
+import { MIN_F32_TOL } from './tolerance.js';
 
 /** The components whose changes are so small beside themselves that rounding could add up instead of averaging out. */
 export function componentsToCompensate({ system, grid }: Job, { slots }: Presample): number[] {
   return upTo(system.components.length).filter((i) => {
-    const isTiny = ({ centre, spread }: Extent): boolean =>
+    const isTiny = ({ centre, spread }: SampleSummary): boolean =>
       spread / Math.sqrt(grid.roots) < 2 ** -11 * Math.abs(centre);
     return system.components[i].diffusion.size === 0 || isTiny(slots[slots.length - 1][i]);
   });
@@ -28,13 +28,15 @@ function isSpreadAnError(job: Job, cell: number): boolean {
   const levels = once(job, 'levels', () =>
     [job, refine(job, 2)].map((level) => pathValues(level, { first: 0, count: paths })),
   );
-  const [coarse, fine] = levels.map(({ values }) => deviation([...values.subarray(cell * paths, (cell + 1) * paths)]));
+  const [coarse, fine] = levels.map(({ values }) =>
+    standardDeviation([...values.subarray(cell * paths, (cell + 1) * paths)]),
+  );
   return fine < 0.6 * coarse;
 }
 
 /** For each channel, the size of the states that go into it at the end. It exceeds the channel's where they cancel. */
-function sizesGoingIn(job: Job, slots: readonly Extent[]): number[] {
-  const walker = quickWalker(job);
+function sizesGoingIn(job: Job, slots: readonly SampleSummary[]): number[] {
+  const walker = fastIntegrator(job);
   const observe = (factors: readonly number[], by: number): number[] => {
     slots.forEach(({ centre }, s) => {
       const size = job.system.components[s]?.logarithmic ? Math.abs(centre) + 1 : centre;
@@ -44,7 +46,7 @@ function sizesGoingIn(job: Job, slots: readonly Extent[]): number[] {
     return [...walker.observed];
   };
   const centre = observe([], 0);
-  const moves = nudges(job.system.components.length).map((factors) => [
+  const moves = perturbationPatterns(job.system.components.length).map((factors) => [
     observe(factors, 1e-9),
     observe(factors, -1e-9),
   ]);
@@ -54,31 +56,31 @@ function sizesGoingIn(job: Job, slots: readonly Extent[]): number[] {
   );
 }
 
-export function judgePrecision(job: Job, { cells, slots }: Presample, paths: number): Reservations {
+export function findGpuLimitations(job: Job, { cells, slots }: Presample, paths: number): Reservations {
   const { program, spec, channels, instance, system, times } = job;
-  const objection = kernelObjection(job);
+  const objection = kernelLimitation(job);
   if (objection) return { obstacle: objection };
-  if (program.adaptive && spec.tol < LEAST_F32_TOL)
-    return { obstacle: `--tol ${spec.tol} is below ${LEAST_F32_TOL}, the precision that f32 allows` };
-  if (stepGraphs(program).some((node) => node.families & TIME) && Math.abs(times[0]) > 1e3 * spanOf(job)) {
+  if (program.adaptive && spec.tol < MIN_F32_TOL)
+    return { obstacle: `--tol ${spec.tol} is below ${MIN_F32_TOL}, the precision that f32 allows` };
+  if (stepGraphs(program).some((node) => node.families & TIME) && Math.abs(times[0]) > 1e3 * timeSpan(job)) {
     return { obstacle: 'the equations use t, which starts too far from 0 for the precision of f32' };
   }
 
   // Rounding adds spacing^2/12 to a variance, which must stay well under the variance's standard error.
   const finest = Math.sqrt(Math.min(3 * Math.sqrt(2 / paths), 0.1));
   // A spread near f64's own rounding is no spread.
-  const isBlurred = ({ centre, spread }: Extent): boolean =>
+  const isBlurred = ({ centre, spread }: SampleSummary): boolean =>
     spread > 1e-13 * Math.abs(centre) && F32_SPACING * Math.abs(centre) > finest * spread;
   // Beyond 2^24, f32 loses a jump of 1 altogether.
-  const isUncountable = ({ centre, spread }: Extent): boolean =>
+  const isUncountable = ({ centre, spread }: SampleSummary): boolean =>
     Math.abs(centre) > 2 ** 23 && spread < 0.01 * Math.abs(centre);
-  const magnitude = (extents: readonly Extent[]): number =>
+  const magnitude = (extents: readonly SampleSummary[]): number =>
     largest(extents.map(({ centre, spread }) => Math.abs(centre) + spread));
   for (const [i, { name, diffusion }] of system.components.entries()) {
     const course = slots.map((row) => row[i]);
     if (isOutsideF32(magnitude(course)))
       return { obstacle: `${name} is outside the range of f32; other units would help` };
-    if (program.repeats !== undefined && instance.definition.states[i]?.jumps.size && course.some(isUncountable))
+    if (program.repeatSlot !== undefined && instance.definition.states[i]?.jumps.size && course.some(isUncountable))
       return { obstacle: `${name} is too large beside its changes for the precision of f32` };
     if (diffusion.size && course.every(isBlurred))
       return { obstacle: `the noise of ${name} is too small beside its value for the precision of f32` };

@@ -1,12 +1,12 @@
 /** A few paths at the run's resolution, in f64, to learn the sizes of things before the ensemble starts. */
-import { STRETCH } from '../backends/backend.js';
+import { ROOTS_PER_WINDOW } from '../backends/backend.js';
 import { ACCEPT, Input } from '../backends/reference/compile.js';
-import { quickWalker } from '../backends/wasm/walker.js';
+import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
 import { cellCount, plannedSteps, skippedSteps, type Failure, type Job } from '../compile/job.js';
-import { weightOf } from '../model/size.js';
+import { relativeStepCost } from '../model/size.js';
 import type { Standardisation } from '../statistics/sums.js';
-import { deviation, largest, percentile, spreadOut, upTo } from '../util/numbers.js';
-import { dustOf } from './dust.js';
+import { standardDeviation, largest, percentile, evenlySpacedIntegers, upTo } from '../util/numbers.js';
+import { roundingNoiseEstimator } from './rounding-noise.js';
 
 /** Enough paths for a spread to be within a factor of two, and more while they take only milliseconds. */
 const FEWEST_PATHS = 16;
@@ -21,7 +21,7 @@ const INSPECTIONS = 8;
 const MOST_DUST = 2 ** 12;
 
 /** The median and the standard deviation of one number over those paths. */
-export interface Extent {
+export interface SampleSummary {
   readonly centre: number;
   readonly spread: number;
 }
@@ -29,26 +29,26 @@ export interface Extent {
 export interface Presample {
   readonly standardisation: Standardisation;
   readonly halvedShare: number;
-  readonly cells: readonly Extent[];
+  readonly cells: readonly SampleSummary[];
   /** For each inspected output, for each slot. */
-  readonly slots: readonly (readonly Extent[])[];
+  readonly slots: readonly (readonly SampleSummary[])[];
   readonly failure?: Failure;
 }
 
 /** The outputs at which lanes are compared with their f64 twins. */
-export const inspectedOutputs = ({ times }: Job): number[] => spreadOut(times.length - 1, INSPECTIONS);
+export const inspectedOutputs = ({ times }: Job): number[] => evenlySpacedIntegers(times.length - 1, INSPECTIONS);
 
-const extentOf = (values: readonly number[]): Extent => ({
+const extentOf = (values: readonly number[]): SampleSummary => ({
   centre: percentile(values, 0.5) || 0,
-  spread: deviation(values),
+  spread: standardDeviation(values),
 });
 
-function standardise(job: Job, cells: readonly Extent[], dust: readonly number[]): Standardisation {
+function standardise(job: Job, cells: readonly SampleSummary[], dust: readonly number[]): Standardisation {
   const widest = upTo(job.channels).map((c) =>
     largest(job.times.map((_, output) => cells[output * job.channels + c].spread)),
   );
   // What has died away on the few paths seen, a rare jump may revive, and its fourth power must still fit f32.
-  const revived = ({ centre, spread }: Extent, cell: number): number =>
+  const revived = ({ centre, spread }: SampleSummary, cell: number): number =>
     job.instance.definition.jumps.length && spread > 4 * Math.abs(centre)
       ? Math.min(2 ** -20 * widest[cell % job.channels], 2 ** 24 * spread)
       : 0;
@@ -67,13 +67,13 @@ function standardise(job: Job, cells: readonly Extent[], dust: readonly number[]
 }
 
 export function presample(job: Job, stopsAtFailure: boolean): Presample {
-  const walker = quickWalker(job);
+  const walker = fastIntegrator(job);
   const inspected = inspectedOutputs(job);
   const cells: number[][] = upTo(cellCount(job)).map(() => []);
   const slots: number[][][] = inspected.map(() => job.program.initial.map(() => []));
   let [tries, roots, halvedStretches, latestHalved] = [0, 0, 0, -1];
-  const stretchRoots = Math.min(STRETCH, job.grid.roots);
-  const [dustAt, dust] = [dustOf(job), [] as number[]];
+  const stretchRoots = Math.min(ROOTS_PER_WINDOW, job.grid.roots);
+  const [dustAt, dust] = [roundingNoiseEstimator(job), [] as number[]];
   let [planned, skipped] = [0, 0];
   let failure: Failure | undefined;
   walker.supervisor = (verdict) => {
@@ -83,7 +83,7 @@ export function presample(job: Job, stopsAtFailure: boolean): Presample {
     if (verdict !== ACCEPT && stretch > latestHalved) [halvedStretches, latestHalved] = [halvedStretches + 1, stretch];
     return verdict;
   };
-  const mostTries = TRIES / weightOf(job.instance.definition);
+  const mostTries = TRIES / relativeStepCost(job.instance.definition);
   const fewest = plannedSteps(job) > 1e5 ? FEWEST_PATHS / 2 : FEWEST_PATHS;
   for (
     let path = 0;
@@ -92,7 +92,7 @@ export function presample(job: Job, stopsAtFailure: boolean): Presample {
   ) {
     for (
       let output = 0, started = walker.start(path);
-      started && output < job.times.length && walker.visit(output);
+      started && output < job.times.length && walker.advanceAndObserve(output);
       output++
     ) {
       walker.observed.forEach((value, channel) => cells[output * job.channels + channel].push(value));

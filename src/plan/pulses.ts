@@ -2,20 +2,20 @@
  * How many steps it takes to notice how the coefficients change along a path. A narrow pulse between two stages, or a
  * wave with the step's period, would be missed by the error estimate, and by every comparison of coarse steps.
  */
-import { quickWalker } from '../backends/wasm/walker.js';
-import { findSingularities } from '../compile/instants.js';
+import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+import { findSingularities } from '../compile/features/singular-times.js';
 import { makeJob, type Job } from '../compile/job.js';
-import { watchOf } from '../compile/watch.js';
+import { eventConditionsOf } from '../compile/events/conditions.js';
 import { STATE, state, TIME, time, type Instance } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import { constant, ONE, substitute, ZERO } from '../symbolic/build.js';
-import { representatives } from '../symbolic/likeness.js';
-import { detector, inOrder, type Node } from '../symbolic/node.js';
-import type { Probe } from '../system/probe.js';
+import { sampleByStructure } from '../symbolic/sample-by-structure.js';
+import { cachedSearch, topologicalOrder, type Node } from '../symbolic/node.js';
+import type { ModelSampler } from '../system/sampler.js';
 import { changesWithTime } from '../system/structure.js';
 import type { System } from '../system/system.js';
 import { largest, percentile, total, upTo } from '../util/numbers.js';
-import { PLAIN, spanOf } from './scales.js';
+import { BASE_SPEC, timeSpan } from './scales.js';
 
 /** The samples of a first look, and of a second where that was too coarse. The second reaches the pilot's ceiling. */
 const LOOKS = [2 ** 13, 2 ** 17];
@@ -36,13 +36,13 @@ const MOST_SKELETON = 2 ** 24;
 const placeOf = (cell: number): number => cell + ((0.5 + cell * 0.6180339887) % 1);
 
 /** The outermost parts of `graphs` that are no polynomials. Each may be a pulse, however small beside the whole. */
-function wavyParts(graphs: readonly Node[], probe: Probe): Node[] {
+function wavyParts(graphs: readonly Node[], probe: ModelSampler): Node[] {
   const isFixed = ({ families }: Node): boolean => !(families & (STATE | TIME));
   const isOff = ({ op, args }: Node): boolean =>
     op === 'mul' && args.some((arg) => isFixed(arg) && probe.sample(arg)[0] === 0);
   const isTame = ({ op, args }: Node): boolean =>
     /^(variable|add|sub|neg|mul|select|sqrt|log)$/.test(op) || (op === 'div' && isFixed(args[1]));
-  return inOrder(graphs, (node) => isFixed(node) || isOff(node) || !isTame(node)).filter(
+  return topologicalOrder(graphs, (node) => isFixed(node) || isOff(node) || !isTame(node)).filter(
     (node) => !isFixed(node) && !isTame(node),
   );
 }
@@ -60,27 +60,27 @@ function skeleton(instance: Instance, cells: number): number[][] {
   const quiet = { ...definition, states, observables, noises: [], correlations: [], jumps: [], marks: [] };
   const job = makeJob(
     { ...instance, definition: { ...quiet, functionals: [], events: [] }, fixings: [], eventTimes: [] },
-    { ...PLAIN, times: upTo(cells + 1).map((i) => times[0] + (spanOf(instance) * i) / cells) },
+    { ...BASE_SPEC, times: upTo(cells + 1).map((i) => times[0] + (timeSpan(instance) * i) / cells) },
   );
-  const walker = quickWalker(job);
+  const walker = fastIntegrator(job);
   let isAlive = walker.start(0);
   let latest: number[] = states.map(() => 0);
   return job.times.map((_, output) => {
-    isAlive &&= walker.visit(output);
+    isAlive &&= walker.advanceAndObserve(output);
     if (isAlive) latest = [...walker.observed];
     return latest;
   });
 }
 
 /** Whether a state follows its skeleton as a phase does: further than its noise takes it, and without chatter. */
-function isPhase({ instance, calculus, probe }: System, path: readonly number[][], i: number): boolean {
+function isPhase({ instance, calculus, sampler: probe }: System, path: readonly number[][], i: number): boolean {
   const { diffusion } = instance.definition.states[i];
   const course = path.map((states) => states[i]);
   const range = largest(course.map((x) => Math.abs(x - course[0])));
   const variance = diffusion.size ? probe.sample(calculus.covariance(diffusion, diffusion))[0] : 0;
   const moves = course.slice(1).map((x, cell) => (Math.abs(x - course[cell]) > 1e-9 * range ? x - course[cell] : 0));
   const chatters = moves.some((move, cell) => move * moves[cell + 1] < 0 && moves[cell + 1] * moves[cell + 2] < 0);
-  return range * range > variance * spanOf(instance) && !chatters;
+  return range * range > variance * timeSpan(instance) && !chatters;
 }
 
 /** The most cells that a step may span. `size` is the series' size elsewhere, in case its terms cancel here. */
@@ -116,13 +116,13 @@ function widestStep(series: readonly number[], size: number): number {
   return range * cells > rounding ? Math.min(width, (cells * range) / (PER_SWING * travel)) : width;
 }
 
-export function stepsToSeeTime({ system, instance }: Job): number {
-  const { components, probe } = system;
+export function stepsToResolvePulses({ system, instance }: Job): number {
+  const { components, sampler: probe } = system;
   const rates = instance.definition.jumps.map(({ rate }) => rate);
   const coefficients = [
     ...components.flatMap(({ itoDrift, diffusion }, i) => [system.regularDrifts[i] ?? itoDrift, ...diffusion.values()]),
     ...rates,
-    ...watchOf(system).levels.flatMap(({ quantity, threshold }) => [quantity, threshold]),
+    ...eventConditionsOf(system).thresholds.flatMap(({ quantity, value: threshold }) => [quantity, threshold]),
   ];
   // Steps see to poles and singular instants by themselves.
   const singularities = findSingularities(system);
@@ -133,22 +133,22 @@ export function stepsToSeeTime({ system, instance }: Job): number {
     ...tables.map((table) => [table, substitute([table], [[time, constant(probe.timeOf(3))]])[0]] as const),
   ]);
   const some = (all: readonly Node[]): Node[] =>
-    isLarge(instance.definition) ? representatives([...new Set(all)], LIKE_TERMS) : [...new Set(all)];
+    isLarge(instance.definition) ? sampleByStructure([...new Set(all)], LIKE_TERMS) : [...new Set(all)];
   const parts = wavyParts(wholes, probe);
   // Switches in time need no small steps, since steps land on them.
   const timed = some([...wholes, ...parts].filter(changesWithTime));
   const ofStates = new Set(parts.filter(({ families }) => families & STATE));
   // A plain rate swings with its states too, and its error shows only on the few paths whose jumps it changes.
-  const drifts = detector(({ family, value }) => family === STATE && components[value].itoDrift !== ZERO);
+  const drifts = cachedSearch(({ family, value }) => family === STATE && components[value].itoDrift !== ZERO);
   const swinging = rates.filter((rate) => wholes.includes(rate) && drifts(rate));
-  const phased = some([...wholes.filter(detector((node) => ofStates.has(node))), ...ofStates, ...swinging]);
-  const felt = new Set(inOrder(phased));
-  const held = probe.start.map((start) => 1.1 * start || 0.1);
+  const phased = some([...wholes.filter(cachedSearch((node) => ofStates.has(node))), ...ofStates, ...swinging]);
+  const felt = new Set(topologicalOrder(phased));
+  const held = probe.initialStates.map((start) => 1.1 * start || 0.1);
 
   const stepsFor = (watched: readonly Node[], cells: number, statesAt: (cell: number) => number[]): number => {
     const run = probe.evaluator(watched);
     const samples = upTo(watched.length && cells).map((cell) =>
-      run(statesAt(cell), instance.times[0] + (spanOf(instance) * placeOf(cell)) / cells),
+      run(statesAt(cell), instance.times[0] + (timeSpan(instance) * placeOf(cell)) / cells),
     );
     const sizes = run(probe.points[0], probe.timeOf(0)).map((value) => Math.abs(value) || 0);
     return largest(
@@ -162,7 +162,7 @@ export function stepsToSeeTime({ system, instance }: Job): number {
       ),
     );
   };
-  let steps = Math.max(1, PER_INSTANT * total(singularities.map(({ instants }) => instants.length)));
+  let steps = Math.max(1, PER_INSTANT * total(singularities.map(({ times: instants }) => instants.length)));
   for (const cells of LOOKS) {
     const path = phased.length && cells * held.length <= MOST_SKELETON ? skeleton(instance, cells) : [];
     const follows = held.map((_, i) => path.length > 0 && felt.has(state(i)) && isPhase(system, path, i));

@@ -1,39 +1,41 @@
 /** The tolerance that goes with a step. */
 import { ACCEPT, HOLDS_JUMP, Input } from '../backends/reference/compile.js';
-import { quickWalker } from '../backends/wasm/walker.js';
+import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
 import { varyJob, type Job } from '../compile/job.js';
-import { hasTwoWalls } from '../compile/walls.js';
-import { watchOf } from '../compile/watch.js';
-import { weightOf } from '../model/size.js';
-import { percentile, roundUp } from '../util/numbers.js';
+import { isReflectedBetweenTwoBounds } from '../compile/features/reflecting-boundaries.js';
+import { eventConditionsOf } from '../compile/events/conditions.js';
+import { relativeStepCost } from '../model/size.js';
+import { percentile, roundUpToNiceNumber } from '../util/numbers.js';
 
 /** For a step without a tolerance: the usual default of ODE solvers. */
 export const DEFAULT_TOL = 1e-3;
 /** Below this, f32 cannot tell a step's error from rounding. */
-export const LEAST_F32_TOL = 1e-6;
+export const MIN_F32_TOL = 1e-6;
 /** Beyond a tenth of the state, an embedded estimate no longer says how large the error is. */
-export const LOOSEST_TOL = 0.1;
+export const MAX_TOL = 0.1;
 
-export interface Trial {
+export interface StepTolerance {
   /**
    * A tolerance that ordinary steps of this length meet. A step that is chosen from the noise has a bias which falls
    * only slowly with the tolerance, so the step does the work, and the tolerance catches stiff and violent stretches.
    */
   readonly tol: number;
   /** The share of root intervals that even the loosest tolerance rejects, and the tries of a path with it. */
-  readonly rejectedShare: number;
-  readonly tries: number;
+  readonly rejectedFraction: number;
+  readonly attemptsPerPath: number;
 }
 
 /** Runs a few paths at the job's step. */
-export function tryStep(job: Job): Trial {
+export function toleranceForStep(job: Job): StepTolerance {
   // Steps that an event or a wall halves are too long, while a jump halves its step however short that is.
   const { system, instance } = job;
-  const isNoisy = watchOf(system).levels.some(({ noise }) => noise.size) || system.components.some(hasTwoWalls);
+  const isNoisy =
+    eventConditionsOf(system).thresholds.some(({ noise }) => noise.size) ||
+    system.components.some(isReflectedBetweenTwoBounds);
   const isWatched = isNoisy && !instance.definition.jumps.length;
-  if (!job.program.adaptive && !isWatched && job.program.repeats === undefined)
-    return { tol: DEFAULT_TOL, rejectedShare: 0, tries: job.grid.roots };
-  const walker = quickWalker(varyJob(job, { tol: LOOSEST_TOL }));
+  if (!job.program.adaptive && !isWatched && job.program.repeatSlot === undefined)
+    return { tol: DEFAULT_TOL, rejectedFraction: 0, attemptsPerPath: job.grid.roots };
+  const walker = fastIntegrator(varyJob(job, { tol: MAX_TOL }));
   const errors: number[] = [];
   let [paths, tries, rejected] = [0, 0, 0];
   walker.supervisor = (verdict) => {
@@ -44,17 +46,17 @@ export function tryStep(job: Job): Trial {
     return verdict;
   };
   // 4,000 tries put 40 beyond the 99th percentile; 8 paths keep one odd path from deciding it.
-  const enough = 4000 / weightOf(job.instance.definition);
+  const enough = 4000 / relativeStepCost(job.instance.definition);
   for (; paths < 256 && tries < (paths < 8 ? 2e5 : enough); paths++) {
     if (walker.start(paths)) walker.advance(job.grid.roots);
   }
   // Well under 1% of ordinary steps are then rejected. Where they have no error, the least falls as a local one does.
   const usual = Math.max(8 * percentile(errors, 0.9), 2 * percentile(errors, 0.99));
-  const least = Math.max(LEAST_F32_TOL, 0.05 * job.grid.roots ** -1.5);
-  const tol = usual < LOOSEST_TOL ? roundUp(Math.max(usual, least)) : LOOSEST_TOL;
+  const least = Math.max(MIN_F32_TOL, 0.05 * job.grid.roots ** -1.5);
+  const tol = usual < MAX_TOL ? roundUpToNiceNumber(Math.max(usual, least)) : MAX_TOL;
   return {
     tol: job.program.adaptive ? tol : DEFAULT_TOL,
-    rejectedShare: rejected / (errors.length || 1),
-    tries: tries / paths,
+    rejectedFraction: rejected / (errors.length || 1),
+    attemptsPerPath: tries / paths,
   };
 }

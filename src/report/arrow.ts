@@ -13,7 +13,7 @@ import {
   type Data,
 } from 'apache-arrow';
 import type { PathBlock } from '../run/result.js';
-import { PATH_HEADS } from './csv.js';
+import { PATH_KEY_COLUMNS } from './csv.js';
 
 /** Keeps what the writer gives it, to be taken after each batch. */
 class Pieces extends AsyncByteQueue {
@@ -24,10 +24,10 @@ class Pieces extends AsyncByteQueue {
 }
 
 /** Readers find a column by its name, so no two may share one. No observable's name has a point. */
-const columnName = (name: string): string => (PATH_HEADS.includes(name) ? `observe.${name}` : name);
+const columnName = (name: string): string => (PATH_KEY_COLUMNS.includes(name) ? `observe.${name}` : name);
 
 function schemaOf({ observables, values, run }: PathBlock): Schema {
-  const [index, time] = PATH_HEADS;
+  const [index, time] = PATH_KEY_COLUMNS;
   const type = values instanceof Float32Array ? new Float32() : new Float64();
   const own = observables.map((name) => new Field(columnName(name), type, true));
   const metadata = new Map([['sdegpu', JSON.stringify(run)]]);
@@ -58,13 +58,13 @@ function valueColumn({ values, observables }: PathBlock, column: number, type: F
   return makeData({ type, data, nullBitmap, nullCount });
 }
 
-export async function* arrowPieces(blocks: AsyncIterable<PathBlock>): AsyncGenerator<Uint8Array> {
+export async function* encodeArrow(blocks: AsyncIterable<PathBlock>): AsyncGenerator<Uint8Array> {
   const pieces = new Pieces();
   const writer = new RecordBatchFileWriter().reset(pieces);
   let schema: Schema | undefined;
   for await (const block of blocks) {
     const { fields } = (schema ??= schemaOf(block));
-    const own = fields.slice(PATH_HEADS.length).map(({ type }, column) => valueColumn(block, column, type));
+    const own = fields.slice(PATH_KEY_COLUMNS.length).map(({ type }, column) => valueColumn(block, column, type));
     const [length, children] = [block.count * block.times.length, [...keyColumns(block), ...own]];
     writer.write(new RecordBatch(schema, makeData({ type: new Struct(fields), length, children })));
     yield* pieces.held.splice(0);

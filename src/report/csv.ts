@@ -1,6 +1,6 @@
 /** Results as tidy CSV: every output, in full precision, one number and its errors to a row. */
 import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.js';
-import { harmless } from '../util/text.js';
+import { sanitiseText } from '../util/text.js';
 import { seriesOf, sweptParameters } from './series.js';
 
 type Cell = string | number | null | undefined;
@@ -10,16 +10,16 @@ const STATISTIC_HEADS = ['time', 'observable', 'statistic', 'of', 'value', 'erro
 /** So short a text is written before the garbage collector has to move it. */
 const PIECE_LENGTH = 2 ** 16;
 
-export const PATH_HEADS = ['index', 'time'];
+export const PATH_KEY_COLUMNS = ['index', 'time'];
 
 function cellText(cell: Cell): string {
   if (typeof cell !== 'string') return Number.isFinite(cell) ? String(cell) : '';
   // A spreadsheet would run a name that starts like a formula.
-  const text = /^\s*[=+\-@]|^[\t\r]/.test(cell) ? `'${harmless(cell)}` : harmless(cell);
+  const text = /^\s*[=+\-@]|^[\t\r]/.test(cell) ? `'${sanitiseText(cell)}` : sanitiseText(cell);
   return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-export const join = (rows: readonly (readonly Cell[])[]): string =>
+export const csvText = (rows: readonly (readonly Cell[])[]): string =>
   rows.map((row) => row.map(cellText).join(',')).join('\n');
 
 function statisticRows(result: Result): Cell[][] {
@@ -32,28 +32,28 @@ function statisticRows(result: Result): Cell[][] {
   ]);
 }
 
-export const resultCsv = (result: Result): string => join([STATISTIC_HEADS, ...statisticRows(result)]);
+export const resultCsv = (result: Result): string => csvText([STATISTIC_HEADS, ...statisticRows(result)]);
 
 export function sweepCsv(all: SweepResult): string {
   const swept = sweptParameters(all);
   const rows = all.sweep.flatMap((point) =>
     statisticRows(point).map((row) => [...swept.map((name) => point.parameters[name]), ...row]),
   );
-  return join([[...swept, ...STATISTIC_HEADS], ...rows]);
+  return csvText([[...swept, ...STATISTIC_HEADS], ...rows]);
 }
 
 export function pathsCsv({ trajectories, times }: PathsResult): string {
   const rows = trajectories.flatMap(({ index, observables }) =>
     times.map((time, i) => [index, time, ...Object.values(observables).map((values) => values[i])]),
   );
-  return join([[...PATH_HEADS, ...Object.keys(trajectories[0].observables)], ...rows]);
+  return csvText([[...PATH_KEY_COLUMNS, ...Object.keys(trajectories[0].observables)], ...rows]);
 }
 
 /** The same text from blocks of paths, in pieces. */
-export async function* csvPieces(blocks: AsyncIterable<PathBlock>): AsyncGenerator<string> {
+export async function* encodeCsv(blocks: AsyncIterable<PathBlock>): AsyncGenerator<string> {
   let text: string | undefined;
   for await (const { first, count, times, observables, values } of blocks) {
-    text ??= `${join([[...PATH_HEADS, ...observables]])}\n`;
+    text ??= `${csvText([[...PATH_KEY_COLUMNS, ...observables]])}\n`;
     const clock = times.map((time) => `,${cellText(time)}`);
     for (let path = first, at = 0; path < first + count; path++) {
       for (const time of clock) {

@@ -15,7 +15,7 @@ function header(paths: number, { times, observables, values }: PathBlock): Uint8
 }
 
 /** `paths` is how many the blocks hold in all. */
-export async function* npyPieces(blocks: AsyncIterable<PathBlock>, paths: number): AsyncGenerator<Uint8Array> {
+export async function* encodeNpy(blocks: AsyncIterable<PathBlock>, paths: number): AsyncGenerator<Uint8Array> {
   let isFirst = true;
   for await (const block of blocks) {
     if (isFirst) yield header(paths, block);

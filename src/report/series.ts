@@ -1,8 +1,14 @@
 /** A result as a flat list of series, for tables and CSV. */
-import { FLAT_SUFFIXES, listedIn, type QuantileEstimate, type Result, type SweepResult } from '../run/result.js';
+import {
+  MOMENT_FIELD_SUFFIXES,
+  keyedEstimates,
+  type QuantileEstimate,
+  type Result,
+  type SweepResult,
+} from '../run/result.js';
 import type { Estimate } from '../statistics/statistic.js';
-import { KINDS, listingOf } from '../statistics/statistics.js';
-import { comparisons } from './verdict.js';
+import { STATISTIC_KINDS, listingOf } from '../statistics/registry.js';
+import { compareWithClosedForms } from './closed-form-comparison.js';
 
 export interface Series extends Estimate {
   readonly statistic: string;
@@ -15,15 +21,15 @@ export interface Series extends Estimate {
 
 export function seriesOf(result: Result, name: string): Series[] {
   const own = result.observables[name];
-  const compared = comparisons({ ...result, observables: { [name]: own } });
+  const compared = compareWithClosedForms({ ...result, observables: { [name]: own } });
   const moments = (['mean', 'variance'] as const).map((statistic) => {
     const { exact, deviations } = compared.find((one) => one.statistic === statistic) ?? {};
-    const parts = FLAT_SUFFIXES.map(([part, suffix]) => [part, own[`${statistic}${suffix}`]]);
+    const parts = MOMENT_FIELD_SUFFIXES.map(([part, suffix]) => [part, own[`${statistic}${suffix}`]]);
     return { ...(Object.fromEntries(parts) as Estimate), statistic, exact, deviations };
   });
   const none = own.mean.map(() => null);
-  const listed = KINDS.flatMap(({ name: statistic, listing }) =>
-    Object.entries(listing ? listedIn(own, listing.field) : {}).flatMap(([of, estimate]): Series[] => {
+  const listed = STATISTIC_KINDS.flatMap(({ name: statistic, listing }) =>
+    Object.entries(listing ? keyedEstimates(own, listing.field) : {}).flatMap(([of, estimate]): Series[] => {
       const {
         shortfall: value,
         shortfallError: error,
@@ -37,7 +43,7 @@ export function seriesOf(result: Result, name: string): Series[] {
   return [...moments, ...listed];
 }
 
-export const labelOf = ({ statistic, of }: Series): string =>
+export const seriesLabel = ({ statistic, of }: Series): string =>
   of ? (listingOf(statistic)?.heading(of) ?? `${statistic} ${of}`) : statistic;
 
 /** The parameters that a sweep varies. With a single point, those that were set. */
@@ -70,5 +76,5 @@ export function sweepLines(all: SweepResult): { parameter: string; lines: SweepL
 }
 
 /** `values` moved by `times` of `by`. */
-export const shifted = (values: readonly number[], by: readonly number[], times: number): number[] =>
+export const addScaled = (values: readonly number[], by: readonly number[], times: number): number[] =>
   values.map((value, i) => value + times * by[i]);

@@ -1,5 +1,5 @@
 /** What a fit returns, and what `sdegpu fit --format json` stores. */
-import type { AnyResult, ResultHead } from './result.js';
+import type { AnyResult, ResultHeader } from './result.js';
 
 /** One number to match: a statistic of an observable at a time. */
 export interface DataRow {
@@ -36,7 +36,7 @@ export interface FittedParameter {
 }
 
 export interface FitResult extends Pick<
-  ResultHead,
+  ResultHeader,
   'format' | 'version' | 'model' | 'source' | 'seed' | 'backend' | 'device'
 > {
   /** All of the model's, with the fitted values. */

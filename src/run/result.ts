@@ -1,7 +1,7 @@
 /** What a run returns, and what `--format json` stores. Every series has one entry for each time. */
 import type { Estimate } from '../statistics/statistic.js';
-import { KINDS } from '../statistics/statistics.js';
-import type { Timings } from '../util/meter.js';
+import { STATISTIC_KINDS } from '../statistics/registry.js';
+import type { Timings } from '../util/phase-timer.js';
 import type { RecordedOptions } from './options.js';
 
 export interface QuantileEstimate extends Estimate {
@@ -37,7 +37,7 @@ export interface ObservableResult {
   upper?: { value: number; error: number };
 }
 
-export interface ResultHead {
+export interface ResultHeader {
   format: 1;
   version: string;
   model: string;
@@ -70,7 +70,7 @@ export interface Level {
   paths: number;
 }
 
-export interface Result extends ResultHead {
+export interface Result extends ResultHeader {
   observables: Record<string, ObservableResult>;
   /** Of a multilevel run, from the coarsest. */
   levels?: Level[];
@@ -94,7 +94,7 @@ export interface Trajectory {
   observables: Record<string, number[]>;
 }
 
-export interface PathsResult extends ResultHead {
+export interface PathsResult extends ResultHeader {
   trajectories: Trajectory[];
   warnings: string[];
   seconds: number;
@@ -115,7 +115,7 @@ export interface PathBlock {
   /** Those of its paths that failed, with `keepGoing`. */
   failures: { index: number; time: number; reason: string }[];
   /** The run that the paths belong to. */
-  run: ResultHead;
+  run: ResultHeader;
   /** Of all the blocks so far. */
   warnings: string[];
 }
@@ -128,7 +128,7 @@ export interface SweepResult {
 export type AnyResult = Result | SweepResult | PathsResult;
 
 /** What follows `mean` or `variance` in the name of each of its series. */
-export const FLAT_SUFFIXES = [
+export const MOMENT_FIELD_SUFFIXES = [
   ['value', ''],
   ['error', 'Error'],
   ['bias', 'Bias'],
@@ -136,8 +136,8 @@ export const FLAT_SUFFIXES = [
 ] as const;
 
 /** The fields of an observable that hold estimates by key, and those estimates. */
-export const LISTED_FIELDS = KINDS.flatMap(({ listing }) => listing?.field ?? []);
-export const listedIn = (own: ObservableResult, field: string): Record<string, Estimate> =>
+export const KEYED_ESTIMATE_FIELDS = STATISTIC_KINDS.flatMap(({ listing }) => listing?.field ?? []);
+export const keyedEstimates = (own: ObservableResult, field: string): Record<string, Estimate> =>
   (own[field as keyof ObservableResult] ?? {}) as Record<string, Estimate>;
 
 export interface Progress {

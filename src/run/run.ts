@@ -1,5 +1,5 @@
 /** The one loop: an estimator asks for batches, an executor runs them, and their sums go to the ledger. */
-import { estimatorFor } from '../estimators/estimators.js';
+import { estimatorFor } from '../estimators/choose-estimator.js';
 import type { Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
 import { ensembleOf, type Ensemble } from '../plan/plan.js';
@@ -22,7 +22,7 @@ export class Run {
   constructor(
     readonly instance: Instance,
     readonly ledger: Ledger,
-    readonly watchers: Pick<Settings, 'signal' | 'onProgress' | 'meter'> = {},
+    readonly hooks: Pick<Settings, 'signal' | 'onProgress' | 'meter'> = {},
     private readonly estimator = estimatorFor(ledger.plan.options),
     readonly seconds = stopwatch(ledger.seconds),
   ) {
@@ -39,19 +39,19 @@ export class Run {
   }
 
   result(): Result {
-    const { meter } = this.watchers;
+    const { meter } = this.hooks;
     const result = summarise(this.ensemble, this.estimator, this.ledger, this.seconds());
     return meter ? { ...result, timings: meter.read() } : result;
   }
 
   /** `paths` counts parts of paths too. */
-  report(paths: number, more?: Pick<Progress, 'workers'>): void {
+  reportProgress(paths: number, more?: Pick<Progress, 'workers'>): void {
     const { ledger } = this;
     const soFar = (): Result | undefined => (ledger.sums.paths || ledger.tail?.paths ? this.result() : undefined);
-    this.watchers.onProgress?.({
+    this.hooks.onProgress?.({
       ...{
         paths: Math.round(paths),
-        total: Math.max(ledger.share.count, Math.round(ledger.expected ?? ledger.plan.forecast ?? 0)),
+        total: Math.max(ledger.pathRange.count, Math.round(ledger.expectedPaths ?? ledger.plan.forecast ?? 0)),
         ...more,
       },
       get result() {

@@ -2,40 +2,41 @@
 import { sobol } from '../noise/sobol.js';
 import { independent, sourceNamed } from '../noise/sources.js';
 import type { PlanRequest } from '../plan/plan.js';
-import { demandObject } from '../util/arguments.js';
+import { assertObject } from '../util/arguments.js';
 import { InputError } from '../util/errors.js';
-import { Meter } from '../util/meter.js';
-import { harmless, nearest } from '../util/text.js';
+import { PhaseTimer } from '../util/phase-timer.js';
+import { sanitiseText, closestSpelling } from '../util/text.js';
 import {
   flagOf,
   OPTIONS,
   optionsWhere,
-  shardOf,
-  type NamesWith,
-  type Option,
+  parseShard,
+  type OptionNamesWith,
+  type OptionSpec,
   type RecordedOptions,
   type Shard,
 } from './options.js';
 import type { Progress } from './result.js';
-import * as is from './values.js';
+import * as is from './option-values.js';
 
 /** The library also takes what no flag or file can hold. */
 const HOOKS = {
   onProgress: is.callback<Progress>(),
   /** Told what cannot wait for the result: that a run resumes, that a checkpoint was not saved, that no worker works. */
   onNotice: is.callback<string>(),
-  signal: is.having<AbortSignal>('an AbortSignal', 'throwIfAborted'),
+  signal: is.objectWithMethod<AbortSignal>('an AbortSignal', 'throwIfAborted'),
   /** A device of the caller's to run on. It is not destroyed. */
-  device: is.having<GPUDevice>('a GPUDevice', 'createBuffer'),
+  device: is.objectWithMethod<GPUDevice>('a GPUDevice', 'createBuffer'),
 };
 const ARGUMENTS = { ...OPTIONS, ...HOOKS };
 
 type ValuesOf<Table> = { [Name in keyof Table]?: is.ValueOf<Table[Name]> };
 export type NodeOptions = ValuesOf<typeof OPTIONS & typeof HOOKS>;
 export type SimulateOptions = Omit<NodeOptions, 'checkpoint' | 'queue'>;
-type Usual = Required<Pick<NodeOptions, NamesWith<{ usual: unknown }>>>;
+type Usual = Required<Pick<NodeOptions, OptionNamesWith<{ defaultValue: unknown }>>>;
 /** Options that are checked, with the usual value of each that has one. */
-export type Settings = Omit<NodeOptions, 'shard' | 'error'> & Usual & { shard?: Shard; error?: number; meter?: Meter };
+export type Settings = Omit<NodeOptions, 'shard' | 'error'> &
+  Usual & { shard?: Shard; error?: number; meter?: PhaseTimer };
 type Name = keyof NodeOptions;
 
 /** Options that cannot go together, and why. */
@@ -55,11 +56,11 @@ const CONFLICTS: readonly (readonly [Name, Name, why: string])[] = [
 
 function refuseUnlessOptions(options: unknown): void {
   const example = typeof options === 'number' ? `{ paths: ${options} }` : '{ paths: 1e6 }';
-  demandObject(options, `The options must be an object, such as ${example}`);
+  assertObject(options, `The options must be an object, such as ${example}`);
 }
 
 /** Refuses the options of long runs beside `other`, which does not run one ensemble. */
-export function refuseLongRun(options: NodeOptions, other: string): void {
+export function assertNoLongRunOptions(options: NodeOptions, other: string): void {
   refuseUnlessOptions(options);
   const name = (['shard', 'checkpoint', 'queue'] as const).find((option) => options[option]);
   if (name) throw new InputError(`${flagOf(name)} cannot be combined with ${other}. It needs one whole ensemble.`);
@@ -67,22 +68,24 @@ export function refuseLongRun(options: NodeOptions, other: string): void {
 
 function check(name: string, value: unknown): void {
   if (!Object.hasOwn(ARGUMENTS, name)) {
-    const close = nearest(name, Object.keys(ARGUMENTS));
-    throw new InputError(`There is no option "${harmless(name)}".${close ? ` Did you mean "${close}"?` : ''}`);
+    const close = closestSpelling(name, Object.keys(ARGUMENTS));
+    throw new InputError(`There is no option "${sanitiseText(name)}".${close ? ` Did you mean "${close}"?` : ''}`);
   }
   const { accepts, expected } = ARGUMENTS[name as Name];
   if (accepts(value)) return;
   // A queue's URL may hold a password, so it is never quoted.
   if (name === 'queue') throw new InputError(`--queue must be ${expected}, as text.`);
   const shown = typeof value === 'number' ? String(value) : (JSON.stringify(value) ?? typeof value);
-  throw new InputError(`${flagOf(name)} must be ${expected}, not ${harmless(shown).slice(0, 80)}.`);
+  throw new InputError(`${flagOf(name)} must be ${expected}, not ${sanitiseText(shown).slice(0, 80)}.`);
 }
 
 /** The values of the options for which `holds` does. */
-export const pick = (options: object, holds: (option: Option) => unknown): Record<string, unknown> =>
-  Object.fromEntries(optionsWhere(holds).map(([name, { usual }]) => [name, (options as NodeOptions)[name] ?? usual]));
+export const pickOptions = (options: object, holds: (option: OptionSpec) => unknown): Record<string, unknown> =>
+  Object.fromEntries(
+    optionsWhere(holds).map(([name, { defaultValue: usual }]) => [name, (options as NodeOptions)[name] ?? usual]),
+  );
 
-export const noiseOf = (options: object): string =>
+export const noiseSourceName = (options: object): string =>
   optionsWhere(({ noise }) => noise).flatMap(
     ([name, { noise }]) => noise?.[String((options as NodeOptions)[name])] ?? [],
   )[0] ?? independent.name;
@@ -92,7 +95,7 @@ function withSuitableCount(given: NodeOptions): NodeOptions {
   if (given.error) return { ...given, sampling: given.sampling === 'auto' ? undefined : given.sampling };
   const isSobol = given.sampling === 'sobol' || (given.sampling === 'auto' && !given.antithetic);
   if (!isSobol) return { ...given, sampling: undefined };
-  const paths = sobol.suitable(given.paths ?? OPTIONS.paths.usual);
+  const paths = sobol.roundUpPaths(given.paths ?? OPTIONS.paths.defaultValue);
   if (paths > (given.paths ?? paths))
     given.onNotice?.(`Sobol points come in blocks, so the ${given.paths} paths are rounded up to ${paths}.`);
   return { ...given, sampling: 'sobol', paths };
@@ -100,7 +103,7 @@ function withSuitableCount(given: NodeOptions): NodeOptions {
 
 /** A share becomes a number, and a choice that is left open becomes none. */
 function withPlainError({ error, estimator, ...rest }: NodeOptions): NodeOptions {
-  const share = typeof error === 'string' && { error: is.shareOf(error), relative: true };
+  const share = typeof error === 'string' && { error: is.parsePercentage(error), relative: true };
   return { ...rest, error, ...share, estimator: error && estimator !== 'auto' ? estimator : undefined };
 }
 
@@ -120,7 +123,7 @@ function refuseEstimator(given: NodeOptions): void {
     );
 }
 
-export function settingsOf(options: NodeOptions): Settings {
+export function resolveSettings(options: NodeOptions): Settings {
   refuseUnlessOptions(options);
   const entries = Object.entries(options).filter(([, value]) => value !== undefined && value !== null);
   for (const [name, value] of entries) check(name, value);
@@ -137,7 +140,7 @@ export function settingsOf(options: NodeOptions): Settings {
   refuseEstimator(given);
   if (given.antithetic && given.sampling === 'sobol')
     throw new InputError('--antithetic cannot be combined with --sampling sobol, whose points are already balanced.');
-  const { name, sampleSize } = sourceNamed(noiseOf(given));
+  const { name, sampleSize } = sourceNamed(noiseSourceName(given));
   if ((given.paths ?? 0) % sampleSize) {
     const multiple = sampleSize === 2 ? 'even' : `a multiple of ${sampleSize}`;
     throw new InputError(`With ${name} paths, --paths must be ${multiple}, not ${given.paths}.`);
@@ -145,22 +148,22 @@ export function settingsOf(options: NodeOptions): Settings {
   const settled = withPlainError(withSuitableCount(given));
   return {
     ...settled,
-    ...pick(settled, ({ usual }) => usual !== undefined),
-    shard: given.shard && shardOf(given.shard),
-    meter: given.timings ? new Meter() : undefined,
+    ...pickOptions(settled, ({ defaultValue: usual }) => usual !== undefined),
+    shard: given.shard && parseShard(given.shard),
+    meter: given.timings ? new PhaseTimer() : undefined,
   } as Settings;
 }
 
 /** Those that differ from their usual values. */
-export function recordOf(options: object): RecordedOptions {
-  const all = Object.entries(pick(options, ({ recorded }) => recorded === 'options'));
+export function recordedOptionsOf(options: object): RecordedOptions {
+  const all = Object.entries(pickOptions(options, ({ recorded }) => recorded === 'options'));
   const isUsual = (name: string, value: unknown): boolean =>
-    JSON.stringify(value) === JSON.stringify((ARGUMENTS[name as Name] as Option).usual);
+    JSON.stringify(value) === JSON.stringify((ARGUMENTS[name as Name] as OptionSpec).defaultValue);
   return structuredClone(Object.fromEntries(all.filter(([name, value]) => !isUsual(name, value))));
 }
 
-export const requestOf = (settings: Settings): PlanRequest => ({
+export const planRequestOf = (settings: Settings): PlanRequest => ({
   ...settings,
-  noise: noiseOf(settings),
-  options: recordOf(settings),
+  noise: noiseSourceName(settings),
+  options: recordedOptionsOf(settings),
 });

@@ -1,21 +1,21 @@
 /** A run from its settings. */
 import type { Platform } from '../backends/platform.js';
-import { getReady, usingBackend } from '../backends/using.js';
-import { rulesOf } from '../compile/exercise/rule.js';
-import type { Retry } from '../estimators/estimator.js';
-import { estimatorFor } from '../estimators/estimators.js';
+import { openDeviceEarly, withBackend } from '../backends/lifecycle.js';
+import { exerciseRulesOf } from '../compile/exercise/rule.js';
+import type { RetryOptions } from '../estimators/estimator.js';
+import { estimatorFor } from '../estimators/choose-estimator.js';
 import { newLedger } from '../estimators/ledger.js';
 import type { Definition, Instance, Overrides } from '../model/definition.js';
 import { instantiate } from '../model/instance.js';
 import type { Plan, PlanRequest } from '../plan/plan.js';
 import { GROUP } from '../statistics/sums.js';
 import { stopwatch } from '../util/clock.js';
-import { metered } from '../util/meter.js';
-import type { Range } from '../util/ranges.js';
-import { here } from './here.js';
+import { timePhase } from '../util/phase-timer.js';
+import type { Range } from '../util/path-ranges.js';
+import { localExecutor } from './local-executor.js';
 import type { Shard } from './options.js';
 import { Run } from './run.js';
-import { requestOf, type Settings } from './settings.js';
+import { planRequestOf, type Settings } from './settings.js';
 
 export const instanceOf = (definition: Definition, { set, end, every }: Overrides): Instance =>
   instantiate(definition, { set, end, every });
@@ -29,34 +29,34 @@ function shareOf(paths: number, { index, count }: Shard = { index: 1, count: 1 }
 export async function planRun(
   platform: Platform,
   instance: Instance,
-  settings: Settings & Pick<PlanRequest, 'matters'>,
+  settings: Settings & Pick<PlanRequest, 'isTargeted'>,
 ): Promise<Plan> {
   settings.signal?.throwIfAborted();
   // The paths of a queue run elsewhere, so this machine may have no device.
   const nearby: Partial<PlanRequest> = settings.queue
     ? {}
     : {
-        forewarn: await getReady(platform, settings),
-        accelerate: (f32, work) => usingBackend(platform, f32, settings, work),
+        precompile: await openDeviceEarly(platform, settings),
+        runOnDevice: (f32, work) => withBackend(platform, f32, settings, work),
       };
-  const request = { ...requestOf(settings), ...nearby };
+  const request = { ...planRequestOf(settings), ...nearby };
   const planWith = (own: PlanRequest): Promise<Plan> =>
-    metered(settings.meter, 'plan', () => estimatorFor(own.options).plan(platform.cpu, instance, own));
-  if (!rulesOf(instance).length && !settings.upperBound) return planWith(request);
-  const { planExercise } = await import('../estimators/exercise/plan.js');
-  return metered(settings.meter, 'plan', () => planExercise(platform, instance, request, settings, planWith));
+    timePhase(settings.meter, 'plan', () => estimatorFor(own.options).plan(platform.cpu, instance, own));
+  if (!exerciseRulesOf(instance).length && !settings.upperBound) return planWith(request);
+  const { planExercise } = await import('../estimators/exercise/exercise-stage.js');
+  return timePhase(settings.meter, 'plan', () => planExercise(platform, instance, request, settings, planWith));
 }
 
 export async function runEnsemble(
   platform: Platform,
   instance: Instance,
   settings: Settings,
-  executor = here(platform, settings),
+  executor = localExecutor(platform, settings),
 ): Promise<Run> {
   const sitting = stopwatch();
   let ledger = await executor.resume?.();
   const seconds = stopwatch((ledger?.seconds ?? 0) + sitting());
-  for (let options: Retry | undefined = {}; ; ledger = undefined) {
+  for (let options: RetryOptions | undefined = {}; ; ledger = undefined) {
     const plan = ledger?.plan ?? (await planRun(platform, instance, { ...settings, ...options }));
     const estimator = estimatorFor(plan.options);
     ledger ??= newLedger(plan, shareOf(plan.paths, settings.shard));

@@ -1,22 +1,22 @@
 /** Paths in bulk: any number of an ensemble's paths, a block at a time and in constant memory. */
 import type { Backend, TracedValues } from '../backends/backend.js';
 import { chooseBackend, type Platform } from '../backends/platform.js';
-import { fallbackAfter } from '../backends/using.js';
+import { fallbackAfter } from '../backends/lifecycle.js';
 import { cellCount, hasValue, type Failure, type Job, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
-import { MOST_PATHS } from '../noise/counters.js';
-import { ensembleOf, reservationsOf, type Ensemble, type Plan } from '../plan/plan.js';
+import { MAX_PATHS } from '../noise/counters.js';
+import { ensembleOf, gpuLimitationsForRun, type Ensemble, type Plan } from '../plan/plan.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import { emptySums, GROUP } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
 import { powerOfTwoWithin } from '../util/numbers.js';
-import { cut, endOf, pathsAmong, type Range } from '../util/ranges.js';
-import { Checker, tracedPaths } from '../verify/check.js';
-import { planPaths, valuesIn } from './paths.js';
-import { checkError, describeFailure, pathError } from './replay.js';
+import { splitRange, endOf, countPaths, type Range } from '../util/path-ranges.js';
+import { CpuChecker, tracedPaths } from '../verify/cpu-check.js';
+import { planPaths, valueCount } from './paths.js';
+import { checkError, describeFailure, pathError } from './replay-commands.js';
 import type { PathBlock } from './result.js';
 import type { Settings } from './settings.js';
-import { headOf } from './summary.js';
+import { resultHeadOf } from './summary.js';
 
 /** The values of all chunks that are under way. On a device each is held in several buffers on its way to the host. */
 const VALUES_UNDER_WAY = { f32: 2 ** 21, f64: 2 ** 22 };
@@ -27,14 +27,14 @@ const BLOCK_VALUES = 2 ** 18;
 const TILE = 128;
 
 /** From what a caller gave: a range, or a list of ranges and indices. Neighbours run together, and the order stays. */
-export function rangesIn(given: unknown): Range[] {
+export function parsePathRanges(given: unknown): Range[] {
   const ranges: { first: number; count: number }[] = [];
   for (const item of Array.isArray(given) && given.length ? given : [given]) {
     const isIndex = typeof item === 'number' && item !== given;
     const { first, count }: Range = isIndex ? { first: item, count: 1 } : { first: item?.first, count: item?.count };
     if (!Number.isInteger(first) || !Number.isInteger(count) || count < 1)
       throw new InputError('Give the paths as a range, such as { first: 0, count: 1e6 }, or list indices and ranges.');
-    if (first < 0 || first + count > MOST_PATHS)
+    if (first < 0 || first + count > MAX_PATHS)
       throw new InputError('--index must list whole numbers from 0 to 2^40 - 1.');
     const last = ranges.at(-1);
     if (last && endOf(last) === first) last.count += count;
@@ -62,13 +62,14 @@ async function* checkedChunks(
   const stop = new AbortController();
   const signal = given ? AbortSignal.any([given, stop.signal]) : stop.signal;
   const request = { statistics, halvedShare: plan.halvedShare, inspected: inspectedOutputs(job) };
-  const places = tracedPaths(pathsAmong(ranges), check);
-  const checker = new Checker(ensemble);
+  const places = tracedPaths(countPaths(ranges), check);
+  const checker = new CpuChecker(ensemble);
   const underWay: { chunk: Range; work: Promise<TracedValues> }[] = [];
   // The fast stepper's work on a chunk with a failure is in vain, so after one it is not asked for.
   let hasFailures = false;
   const chunks = (function* () {
-    for (const range of ranges) for (const chunk of cut(range, chunkSize(backend, job))) yield [chunk, range] as const;
+    for (const range of ranges)
+      for (const chunk of splitRange(range, chunkSize(backend, job))) yield [chunk, range] as const;
   })();
   let started = 0;
   const fill = (): void => {
@@ -103,7 +104,7 @@ async function* checkedChunks(
 /** The observables of `part` path by path, from a chunk's values cell by cell. */
 function byPath(job: Job, chunk: Range, values: PathValues['values'], part: Range): PathBlock['values'] {
   const { instance, times, channels } = job;
-  const [observables, width] = [instance.definition.observables.length, valuesIn(instance, 1)];
+  const [observables, width] = [instance.definition.observables.length, valueCount(instance, 1)];
   const all = new (values instanceof Float32Array ? Float32Array : Float64Array)(part.count * width);
   for (let tile = 0; tile < part.count; tile += TILE) {
     const [offset, paths] = [part.first - chunk.first + tile, Math.min(TILE, part.count - tile)];
@@ -133,14 +134,14 @@ async function* blocksOn(
   settings: Settings,
 ): AsyncGenerator<PathBlock> {
   const ensemble = ensembleOf(instance, plan, backend.origin.precision);
-  const run = headOf(ensemble, backend.origin);
+  const run = resultHeadOf(ensemble, backend.origin);
   const shared = { run, times: run.times, observables: instance.definition.observables.map(({ name }) => name) };
-  const total = pathsAmong(ranges);
+  const total = countPaths(ranges);
   const known = [...plan.warnings, ...sizeWarnings(plan, total, settings)];
   let [paths, failed, failure] = [0, 0, undefined as Failure | undefined];
   try {
     for await (const [chunk, sample] of checkedChunks(backend, ensemble, ranges, settings)) {
-      for (const part of cut(chunk, Math.ceil(BLOCK_VALUES / valuesIn(instance, 1)))) {
+      for (const part of splitRange(chunk, Math.ceil(BLOCK_VALUES / valueCount(instance, 1)))) {
         settings.signal?.throwIfAborted();
         const failures = sample.failures.filter(({ path }) => path >= part.first && path < endOf(part));
         [paths, failed, failure] = [paths + part.count, failed + failures.length, failure ?? failures[0]];
@@ -167,7 +168,7 @@ export async function* pathBlocks(
   settings: Settings,
 ): AsyncGenerator<PathBlock, void, undefined> {
   const plan = await planPaths(platform, instance, settings);
-  const chosen = await chooseBackend(platform, reservationsOf(ensembleOf(instance, plan)), settings);
+  const chosen = await chooseBackend(platform, gpuLimitationsForRun(ensembleOf(instance, plan)), settings);
   let hasBegun = false;
   try {
     for await (const block of blocksOn(chosen, instance, plan, ranges, settings)) {

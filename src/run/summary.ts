@@ -4,23 +4,26 @@ import type { Estimator } from '../estimators/estimator.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
 import type { Ensemble } from '../plan/plan.js';
 import type { Differences } from '../statistics/differences.js';
-import type { Estimates, Reading } from '../statistics/statistic.js';
-import { listingOf } from '../statistics/statistics.js';
-import { jointOrigin, pathsIn, type Origin, type Sums } from '../statistics/sums.js';
-import { absorptions } from '../system/absorption.js';
+import type { Estimates, EstimationInput } from '../statistics/statistic.js';
+import { listingOf } from '../statistics/registry.js';
+import { combinedOrigin, pathsIn, type Origin, type Sums } from '../statistics/sums.js';
+import { findAbsorbingBounds } from '../system/absorption.js';
 import { total } from '../util/numbers.js';
 import { VERSION } from '../util/version.js';
 import { exactCurves } from '../verify/closed-forms.js';
-import { readSums } from '../verify/reading.js';
-import { findRoundingShift } from '../verify/rounding.js';
+import { readSums } from '../verify/read-sums.js';
+import { findRoundingShift } from '../verify/rounding-shift.js';
 import { samplingWarnings } from '../verify/warnings.js';
 import type { RecordedOptions } from './options.js';
-import { checkError, describeFailure, pathError } from './replay.js';
-import { FLAT_SUFFIXES, type Result, type ResultHead } from './result.js';
+import { checkError, describeFailure, pathError } from './replay-commands.js';
+import { MOMENT_FIELD_SUFFIXES, type Result, type ResultHeader } from './result.js';
 
-export function headOf({ job: { instance, spec, system }, plan }: Ensemble, { backend, device }: Origin): ResultHead {
+export function resultHeadOf(
+  { job: { instance, spec, system }, plan }: Ensemble,
+  { backend, device }: Origin,
+): ResultHeader {
   const { definition, values, times } = instance;
-  const absorbed = absorptions(system);
+  const absorbed = findAbsorbingBounds(system);
   return {
     format: 1,
     version: VERSION,
@@ -46,22 +49,23 @@ export function headOf({ job: { instance, spec, system }, plan }: Ensemble, { ba
 /** Estimates with a key go into their statistic's field, and the others stand flat, as `mean` and `meanError`. */
 function observablesOf(
   { job, plan, statistics }: Ensemble,
-  reading: Reading,
+  reading: EstimationInput,
   estimates: Estimates,
 ): Result['observables'] {
   const { observables } = job.instance.definition;
   const all = new Map(observables.map(({ name }): [string, Record<string, unknown>] => [name, {}]));
-  for (const [{ statistic, places, beside }, estimate] of estimates) {
+  for (const [{ statistic, listings: places, parentField: beside }, estimate] of estimates) {
     const field = listingOf(statistic)?.field;
     for (const { observable, of = '' } of places) {
       const own = all.get(observable) ?? {};
       const holder = beside ? (own[beside] as Record<string, typeof own>)[of] : own;
       if (field) own[field] = { ...(own[field] as object), [of]: structuredClone(estimate) };
-      else for (const [part, suffix] of FLAT_SUFFIXES) holder[statistic + suffix] = estimate[part];
+      else for (const [part, suffix] of MOMENT_FIELD_SUFFIXES) holder[statistic + suffix] = estimate[part];
     }
   }
   for (const { observable, ...upper } of plan.upper ?? []) Object.assign(all.get(observable) ?? {}, { upper });
-  const further = (i: number): (object | undefined)[] => statistics.all.map(({ fields }) => fields?.(reading, i));
+  const further = (i: number): (object | undefined)[] =>
+    statistics.all.map(({ extraFields: fields }) => fields?.(reading, i));
   return Object.fromEntries(
     observables.map(({ name }, i) => [
       name,
@@ -90,7 +94,7 @@ function effortOf(
     ...(corrections.length > 0 && { levels }),
     steps: {
       accepted: total(all.map((level) => level.sums.paths * total(level.jobs.map(plannedSteps)))) + halvings - skipped,
-      rejected: job.program.repeats === undefined ? halvings : 0,
+      rejected: job.program.repeatSlot === undefined ? halvings : 0,
       fewest: plannedSteps(job) + sums.fewestHalvings,
       most: Math.max(
         plannedSteps(job) + sums.mostHalvings,
@@ -101,9 +105,9 @@ function effortOf(
 }
 
 /** A check that fails gives no result, so `passed` is never false; programs rely on that, also on the CPU. */
-export function checkOf(sums: Sums): Result['check'] {
+export function checkSummaryOf(sums: Sums): Result['check'] {
   const { paths, worst } = sums.findings;
-  const why = jointOrigin(sums).precision === 'f64' ? 'the run itself was in f64' : 'no lane was picked';
+  const why = combinedOrigin(sums).precision === 'f64' ? 'the run itself was in f64' : 'no lane was picked';
   return { ...(!paths && { skipped: why }), paths, worst, passed: true };
 }
 
@@ -111,7 +115,7 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   const { job, plan } = ensemble;
   const sums = allSums(ledger);
   const { paths, failed, failure, findings } = sums;
-  const origin = jointOrigin(sums);
+  const origin = combinedOrigin(sums);
   if (failure && !paths) throw pathError(ensemble, origin, failure);
   const warnings = new Set([...origin.warnings, ...plan.warnings]);
   const { reading, estimates } = readSums(ensemble, sums, ledger.bias, (text) => warnings.add(text));
@@ -129,11 +133,11 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   }
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
   return {
-    ...headOf(ensemble, origin),
+    ...resultHeadOf(ensemble, origin),
     observables: observablesOf(ensemble, reading, estimates),
     ...effortOf(ensemble, sums, conclusion.corrections ?? []),
     failed,
-    check: checkOf(sums),
+    check: checkSummaryOf(sums),
     warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(job, estimates, paths)],
     seconds,
   };

@@ -2,10 +2,10 @@
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { InputError } from '../util/errors.js';
-import { covarianceOf, meanTerms } from './moments.js';
+import { covarianceInfluence, meanTerms } from './moments.js';
 import { sampleValues } from './reduction.js';
 import { scrambleMeans, standardError } from './scrambles.js';
-import { type Reading, type StatisticKind, channelOf } from './statistic.js';
+import { type EstimationInput, type StatisticKind, channelOf } from './statistic.js';
 import type { Sums } from './sums.js';
 
 /** Each pair has eight sums, and each observable a row of biases: as much memory as a million cells without them. */
@@ -28,7 +28,11 @@ function scrambledError(sums: Sums, [x, y]: readonly number[], at: number, [a, b
 }
 
 /** `at` is where the pair's sums are. The error is that of the mean of xy - bx - ay, for the means a and b. */
-function covarianceAt(reading: Reading, cells: readonly number[], at: number): { value: number; error: number } {
+function covarianceAt(
+  reading: EstimationInput,
+  cells: readonly number[],
+  at: number,
+): { value: number; error: number } {
   const { job, sums, standardisation } = reading;
   const variances = cells.map((cell) => reading.moments[cell].variance);
   if (variances.includes(0)) return { value: 0, error: 0 };
@@ -61,12 +65,12 @@ export const covariances: StatisticKind<{ readonly covariance?: readonly string[
     if (chosen.length < 2) throw new InputError('--covariance needs at least two observables, as in --covariance X,Y.');
     const pairs = chosen.flatMap((x, i) => chosen.slice(i + 1).map((y): [number, number] => [x, y]));
     return {
-      reduction: { key: 'products', operands: pairs, rows: termsOf(sampleSize), audited: 1 },
+      reduction: { key: 'products', operands: pairs, rows: termsOf(sampleSize), auditedTerms: 1 },
       quantities: pairs.map(([x, y]) => ({
-        ...{ statistic: 'covariance', row: `covariance ${y}`, influence: covarianceOf(x, y) },
-        places: [x, y].map((c) => ({ observable: observables[c], of: observables[x + y - c] })),
+        ...{ statistic: 'covariance', biasRow: `covariance ${y}`, influence: covarianceInfluence(x, y) },
+        listings: [x, y].map((c) => ({ observable: observables[c], of: observables[x + y - c] })),
       })),
-      limit: [mostCells(chosen.length), '--covariance'],
+      cellLimit: [mostCells(chosen.length), '--covariance'],
       estimate: (reading) =>
         pairs.map((pair, p) =>
           reading.job.times.map((_, output) => {

@@ -1,10 +1,10 @@
-/** The terms of differences between levels, as the host sums them. `shaders/differences.wgsl` sums the same. */
+/** The terms of differences between levels, as the host sums them. `shaders/level-differences.wgsl` sums the same. */
 import { cellCount, type Job, type PathValues } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import { once } from '../util/memo.js';
 import { largest, total, upTo } from '../util/numbers.js';
-import type { Range } from '../util/ranges.js';
-import { byScramble } from './reduction.js';
+import type { Range } from '../util/path-ranges.js';
+import { perScrambleKey } from './reduction.js';
 import type { Quantity } from './statistic.js';
 import { emptySums, type Sums } from './sums.js';
 
@@ -12,11 +12,11 @@ import { emptySums, type Sums } from './sums.js';
 export const [FINE, UPPER, LOWER, FINE_SQUARE, UPPER_SQUARE, MIXED, LOWER_SQUARE] = upTo(7);
 export const TERMS_PER_ENTRY = 7;
 /** A device adds up a coupling in blocks of this many paths, 256 to an invocation, so cuts between blocks change no sum. */
-export const BLOCK = 256 * SCRAMBLES;
+export const COUPLING_BLOCK = 256 * SCRAMBLES;
 /** The first of them are also kept by scramble. */
 export const LINEAR_TERMS = 3;
 /** A window's end where it has none. It is finite in f32 and in JSON. */
-export const OPEN = 3e38;
+export const UNBOUNDED = 3e38;
 
 /** One quantity at one output. `index` counts outputs, and within each the quantities. */
 export interface Entry {
@@ -35,7 +35,9 @@ export function differenceLayout(
   quantities: readonly Quantity[],
 ): { key: string; size: number }[] {
   const entries = times.length * quantities.length;
-  const apart = noise.scrambles ? [{ key: byScramble('differences'), size: SCRAMBLES * LINEAR_TERMS * entries }] : [];
+  const apart = noise.scrambles
+    ? [{ key: perScrambleKey('differences'), size: SCRAMBLES * LINEAR_TERMS * entries }]
+    : [];
   return [{ key: 'differences', size: TERMS_PER_ENTRY * entries }, ...apart];
 }
 
@@ -96,7 +98,7 @@ function anchorsOf(
 }
 
 /** An entry's influence in numbers: (clamp(x, low, high) - a) (y - b) / mass, where there is a y. */
-export interface Recipe {
+export interface InfluenceFormula {
   readonly cells: readonly number[];
   /** For x and y, at each of three levels. Of two levels, the second stands for the third too. */
   readonly centres: readonly (readonly number[])[];
@@ -106,11 +108,16 @@ export interface Recipe {
   readonly mass: number;
 }
 
-export function recipesOf(job: Job, quantities: readonly Quantity[], levels: number, anchors: number[][]): Recipe[] {
+export function influenceFormulasOf(
+  job: Job,
+  quantities: readonly Quantity[],
+  levels: number,
+  anchors: number[][],
+): InfluenceFormula[] {
   return entriesOf(job, quantities).map(({ quantity: { influence }, output, index }) => {
     const cells = influence.channels.map((c) => output * job.channels + c);
     const [low = -Infinity, high = Infinity, mass = 1] = anchors[levels + 1 + index];
-    const edge = low > -OPEN ? low : high;
+    const edge = low > -UNBOUNDED ? low : high;
     const centres = cells.map((cell) =>
       [0, 1, levels - 1].map((level) => (influence.window ? edge : anchors[level][cell])),
     );
@@ -118,7 +125,7 @@ export function recipesOf(job: Job, quantities: readonly Quantity[], levels: num
   });
 }
 
-function writeInfluence(into: Float64Array, { values }: PathValues, recipe: Recipe, level: number): void {
+function writeInfluence(into: Float64Array, { values }: PathValues, recipe: InfluenceFormula, level: number): void {
   const { cells, centres, low, high, mass } = recipe;
   const { length } = into;
   const [x, a] = [cells[0] * length, centres[0][level]];
@@ -145,9 +152,9 @@ export function sumDifferences(
   const known = anchors ?? (sums.anchors = anchorsOf(job, quantities, levels, kept()));
   const influences = levels.map(() => new Float64Array(range.count));
   const [coarse, middle, fine = middle] = influences;
-  const [terms, apart] = [sums.terms.differences, sums.terms[byScramble('differences')]];
+  const [terms, apart] = [sums.terms.differences, sums.terms[perScrambleKey('differences')]];
   const [pitch, anyOut] = [apart?.length / SCRAMBLES, sums.failed > 0];
-  const recipes = once(known, 'recipes', () => recipesOf(job, quantities, levels.length, known));
+  const recipes = once(known, 'recipes', () => influenceFormulasOf(job, quantities, levels.length, known));
   recipes.forEach((recipe, index) => {
     for (let l = 0; l < levels.length; l++) writeInfluence(influences[l], levels[l], recipe, l);
     let [value, uppers, lowers, square, upperSquare, mixed, lowerSquare] = [0, 0, 0, 0, 0, 0, 0];

@@ -3,9 +3,9 @@
  * The pilot, the bias estimate and multilevel corrections all rest on them.
  */
 import { plannedSteps, type Job } from '../compile/job.js';
-import { countsJumps, edgeOf } from '../system/payoffs.js';
+import { countsJumps, payoffSingularity } from '../system/payoffs.js';
 import { largest, total } from '../util/numbers.js';
-import { gainWith, standardError, scrambleMeans } from './scrambles.js';
+import { extrapolateVarianceGain, standardError, scrambleMeans } from './scrambles.js';
 import {
   entriesOf,
   FINE,
@@ -23,7 +23,7 @@ import type { Quantity } from './statistic.js';
 import { pathsIn, type Sums } from './sums.js';
 
 /** Of a difference, in its standard errors, for it to be taken as real among thousands. */
-export const SIGNIFICANT = 4;
+export const SIGNIFICANT_ERRORS = 4;
 /** Where the standard error is zero or tiny, a bias below this share of the value is good enough: 100 times f32's. */
 const RELATIVE_FLOOR = 1e-5;
 /** A kink counts as a step where few paths are past it: their differences may all be small by chance. */
@@ -33,7 +33,7 @@ export class Differences {
   readonly entries: readonly Entry[];
   /** The independent samples that count, and the tries that all paths took. */
   readonly samples: number;
-  readonly tries: number;
+  readonly attempts: number;
   /** By channel: the numbers of its mean and its variance among the quantities, and its largest size at any output. */
   private readonly means: number[] = [];
   private readonly variances: number[] = [];
@@ -50,8 +50,8 @@ export class Differences {
     this.entries = entriesOf(job, quantities);
     this.rests = new Float64Array(3 * this.entries.length).fill(NaN);
     this.samples = sums.paths / job.noise.sampleSize;
-    this.tries = pathsIn(sums) * total(jobs.map(plannedSteps)) + 2 * sums.halvings;
-    quantities.forEach(({ row, influence: { channels } }, q) => {
+    this.attempts = pathsIn(sums) * total(jobs.map(plannedSteps)) + 2 * sums.halvings;
+    quantities.forEach(({ biasRow: row, influence: { channels } }, q) => {
       if (row === 'mean' || row === 'variance') this[`${row}s`][channels[0]] = q;
     });
     const sizeOf = (mean: Entry): number => Math.abs(this.value(mean)) + this.spread(mean);
@@ -75,10 +75,10 @@ export class Differences {
   }
 
   /** Whether it rests on a payoff that none of these paths has hit, so that they say nothing of its bias. */
-  isBlind({ quantity, output }: Entry): boolean {
+  isPayoffUnseen({ quantity, output }: Entry): boolean {
     const { definition } = this.jobs[0].instance;
     return quantity.influence.channels.some((c) => {
-      const mean = output > 0 && edgeOf(definition, c) && this.entry(this.means[c], output);
+      const mean = output > 0 && payoffSingularity(definition, c) && this.entry(this.means[c], output);
       return mean && !this.error(mean) && this.isConstant(mean);
     });
   }
@@ -87,7 +87,7 @@ export class Differences {
   errorWith(entry: Entry, paths: number): number {
     const plain = this.spread(entry);
     const gain = this.isScrambled ? plain ** 2 / this.sums.paths / this.scatter(entry, [FINE, 1]) ** 2 : 1;
-    return plain / Math.sqrt(paths * gainWith(paths, gain, this.sums.paths));
+    return plain / Math.sqrt(paths * extrapolateVarianceGain(paths, gain, this.sums.paths));
   }
 
   /** The standard error that one independent path would have; n of them have it over the root of n. */
@@ -96,7 +96,7 @@ export class Differences {
   }
 
   /** A bias that is too small to matter, however small the standard error. docs/accuracy.md gives the reasons. */
-  floor({ quantity, output }: Entry): number {
+  negligibleBias({ quantity, output }: Entry): number {
     const floors = quantity.influence.channels.map((c, _, { length }) => {
       const size = Math.abs(this.value(this.entry(this.means[c], output))) + 0.01 * this.sizes[c];
       const variance = this.entry(this.variances[c], output);
@@ -122,7 +122,9 @@ export class Differences {
   /** How much a path changes the quantity by crossing a step in it. The moments give that however rare the step is. */
   private height({ quantity: { influence }, output }: Entry): number {
     const { definition } = this.jobs[0].instance;
-    const edges = influence.channels.map((c) => (countsJumps(definition, c) ? 'step' : edgeOf(definition, c)));
+    const edges = influence.channels.map((c) =>
+      countsJumps(definition, c) ? 'step' : payoffSingularity(definition, c),
+    );
     if (influence.window || !edges.some(Boolean)) return 0;
     let [product, isStep] = [1, false];
     influence.channels.forEach((c, i) => {
@@ -170,6 +172,6 @@ export class Differences {
       const mean = this.entry(this.means[c], output);
       return this.mean(mean, FINE) + (level < 2 ? this.mean(mean, LOWER) : 0) + (level ? 0 : this.mean(mean, UPPER));
     });
-    return (this.rests[3 * index + level] = influence.rest(centres, offsets));
+    return (this.rests[3 * index + level] = influence.remainder(centres, offsets));
   }
 }

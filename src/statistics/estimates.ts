@@ -1,12 +1,16 @@
 /** From sums to the estimate of every quantity. */
 import { hasValue } from '../compile/job.js';
-import type { Estimate, Estimates, Quantity, Reading } from './statistic.js';
-import type { Statistics } from './statistics.js';
+import type { Estimate, Estimates, Quantity, EstimationInput } from './statistic.js';
+import type { Statistics } from './registry.js';
 
 /** A quantity's bias at an output, and the error of that. */
 export type BiasOf = (quantity: Quantity, output: number) => readonly [number | null, number | null];
 
-export function estimatesOf({ all }: Statistics, reading: Reading, biasOf: BiasOf = () => [null, null]): Estimates {
+export function estimatesOf(
+  { all }: Statistics,
+  reading: EstimationInput,
+  biasOf: BiasOf = () => [null, null],
+): Estimates {
   const estimate = (quantity: Quantity, course: readonly Record<string, number>[]): Estimate => {
     const isThere =
       quantity.influence.channels.every((channel) => hasValue(reading.job, 0, channel)) &&

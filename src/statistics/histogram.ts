@@ -1,7 +1,7 @@
 /** Quantiles and expected shortfalls from the bins of one cell, in standardised units. */
 import { lastIndexWhere, upTo } from '../util/numbers.js';
 import { binEdges, BINS } from './bins.js';
-import { scrambledTail } from './scrambles.js';
+import { scrambledTailVarianceRatios } from './scrambles.js';
 
 export interface Quantile {
   readonly value: number;
@@ -34,7 +34,7 @@ export class Histogram {
   }
 
   /** The share of the values that are at most `x`. */
-  shareUpTo(x: number): number {
+  fractionUpTo(x: number): number {
     const bin = EDGES.findIndex(([, high]) => high > x);
     if (bin < 0) return 1;
     const [low, high] = EDGES[bin];
@@ -48,7 +48,7 @@ export class Histogram {
     const value = this.valueAt(p);
     const side = p <= 0.5 ? -1 : 1;
     const [pairing, tailPairing] = this.isScrambled
-      ? scrambledTail(bins.subarray(BINS), bin, value, side)
+      ? scrambledTailVarianceRatios(bins.subarray(BINS), bin, value, side)
       : [0, 1].map((least) => Math.max(this.pairing(bin, part, p), least));
     // Mirrored pairs fix the share below a centre of symmetry, but not where the nearest paths lie.
     const reach = 2 * Math.max(Math.sqrt((pairing * p * (1 - p)) / n), 1 / n);
@@ -80,7 +80,7 @@ export class Histogram {
   }
 
   /** Whether a quantile lies in an open bin, beyond the range that the bins resolve. */
-  isBeyond(p: number): boolean {
+  isOutOfRange(p: number): boolean {
     return this.locate(p).bin % (BINS - 1) === 0;
   }
 

@@ -5,24 +5,24 @@ import type { Node } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
 import { sampleValues } from './reduction.js';
 import { standardError, scrambleMeans } from './scrambles.js';
-import { cellsOf, type Influence, type Moments, type Reading, type StatisticKind } from './statistic.js';
-import { jointOrigin, type Standardisation, type Sums, type Origin } from './sums.js';
+import { cellsOf, type Influence, type Moments, type EstimationInput, type StatisticKind } from './statistic.js';
+import { combinedOrigin, type Standardisation, type Sums, type Origin } from './sums.js';
 
 /** The relative precision of the sums: a variance that is lost in it is zero. */
-export const ROUNDING = { f32: 4e-6, f64: 1e-11 };
+export const SUM_PRECISION = { f32: 4e-6, f64: 1e-11 };
 
 /** Scrambles can agree to more digits than f32 has, or the fit of the normal quantile. Those errors do not scatter. */
-export const leastScrambledError = (precision: Origin['precision'], mean: number, spread: number): number =>
+export const scrambledErrorFloor = (precision: Origin['precision'], mean: number, spread: number): number =>
   precision === 'f32' ? 5e-7 * Math.min(Math.abs(mean), 100 * spread) + 1e-6 * spread : 1e-7 * spread;
 
-export const meanOf = (channel: number): Influence => ({
+export const meanInfluence = (channel: number): Influence => ({
   channels: [channel],
-  rest: ([centre]) => centre,
+  remainder: ([centre]) => centre,
 });
 
-export const covarianceOf = (...channels: [number, number]): Influence => ({
+export const covarianceInfluence = (...channels: [number, number]): Influence => ({
   channels,
-  rest: (_, [a, b]) => -a * b,
+  remainder: (_, [a, b]) => -a * b,
 });
 
 /** The powers v to v^4; and where a sample has several paths, vw, vw(v + w) and (vw)^2 of each two. */
@@ -43,8 +43,8 @@ export function meanTerms({ noise }: Job, { terms, paths }: Sums, cell: number):
 
 export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisation): Moments[] {
   const [n, size] = [sums.paths, job.noise.sampleSize];
-  const { precision } = jointOrigin(sums);
-  const rounding = ROUNDING[precision];
+  const { precision } = combinedOrigin(sums);
+  const rounding = SUM_PRECISION[precision];
   return upTo(cellCount(job)).map((cell) => {
     const [m, r2, r3, r4, product, mixed, square] = meanTerms(job, sums, cell);
     const isConstant = r2 - m * m <= rounding * r2;
@@ -60,10 +60,10 @@ export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisati
     }
     const unit = units[cell];
     if (job.noise.scrambles && !isConstant) {
-      const floor = leastScrambledError(precision, shifts[cell] / unit + m, Math.sqrt(second));
+      const floor = scrambledErrorFloor(precision, shifts[cell] / unit + m, Math.sqrt(second));
       meanVariance = standardError(scrambleMeans(sums, 'sums', [4 * cell, 1])) ** 2 + floor ** 2;
       const squares = scrambleMeans(sums, 'sums', [4 * cell + 1, 1], [4 * cell, -2 * m]);
-      varianceVariance = standardError(squares) ** 2 + (2 * leastScrambledError(precision, 0, second)) ** 2;
+      varianceVariance = standardError(squares) ** 2 + (2 * scrambledErrorFloor(precision, 0, second)) ** 2;
     }
     return {
       mean: shifts[cell] + unit * m,
@@ -75,7 +75,7 @@ export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisati
 }
 
 export function momentSeries(
-  { job, moments: all }: Reading,
+  { job, moments: all }: EstimationInput,
   channel: number,
   moment: 'mean' | 'variance',
 ): { value: number; error: number }[] {
@@ -87,11 +87,11 @@ const MOMENTS = ['mean', 'variance'] as const;
 export const moments: StatisticKind<object> = {
   name: 'moments',
   prepare: ({ observables, channels, sampleSize }) => ({
-    reduction: { key: 'sums', operands: upTo(channels).map((c) => [c]), rows: termsOf(sampleSize), audited: 2 },
+    reduction: { key: 'sums', operands: upTo(channels).map((c) => [c]), rows: termsOf(sampleSize), auditedTerms: 2 },
     quantities: observables.flatMap((observable, c) =>
       MOMENTS.map((statistic) => ({
-        ...{ statistic, row: statistic, places: [{ observable }] },
-        influence: statistic === 'mean' ? meanOf(c) : covarianceOf(c, c),
+        ...{ statistic, biasRow: statistic, listings: [{ observable }] },
+        influence: statistic === 'mean' ? meanInfluence(c) : covarianceInfluence(c, c),
       })),
     ),
     estimate: (reading) => observables.flatMap((_, c) => MOMENTS.map((moment) => momentSeries(reading, c, moment))),

@@ -3,10 +3,10 @@ import type { Job } from '../compile/job.js';
 import { max } from '../symbolic/build.js';
 import { once } from '../util/memo.js';
 import { percentile, upTo } from '../util/numbers.js';
-import { OPEN } from './difference-terms.js';
+import { UNBOUNDED } from './difference-terms.js';
 import { Histogram, type Quantile } from './histogram.js';
 import { sampleValues } from './reduction.js';
-import type { Influence, Reading, StatisticKind } from './statistic.js';
+import type { Influence, EstimationInput, StatisticKind } from './statistic.js';
 import type { Sums } from './sums.js';
 
 /** Each cell has 4,095 bins, so these take 330 MB. */
@@ -26,7 +26,7 @@ const windowOf = (channel: number, p: number): Influence => ({
     const [low, high] = [Math.max(p - reach, 0), Math.min(p + reach, 1)];
     return [percentile(values, low), percentile(values, high), high - low];
   },
-  rest: () => 0,
+  remainder: () => 0,
 });
 
 /** A shortfall moves as the mean of the value held at its quantile does, over the tail's probability. */
@@ -34,9 +34,9 @@ const tailOf = (channel: number, p: number): Influence => ({
   channels: [channel],
   window(values) {
     const mass = Math.min(Math.max(Math.min(p, 1 - p), 4 / values.length), 0.5);
-    return p <= 0.5 ? [-OPEN, percentile(values, mass), mass] : [percentile(values, 1 - mass), OPEN, mass];
+    return p <= 0.5 ? [-UNBOUNDED, percentile(values, mass), mass] : [percentile(values, 1 - mass), UNBOUNDED, mass];
   },
-  rest: () => 0,
+  remainder: () => 0,
 });
 
 export function histogramOf(
@@ -52,7 +52,7 @@ export function histogramOf(
 }
 
 function quantilesAt(
-  reading: Reading,
+  reading: EstimationInput,
   output: number,
   observable: number,
   probabilities: readonly number[],
@@ -65,7 +65,7 @@ function quantilesAt(
   const histogram = histogramOf(job, sums, output, observable);
   return probabilities.map((p) => {
     const { value, error, shortfall, shortfallError } = histogram.quantile(p);
-    if (histogram.isBeyond(p))
+    if (histogram.isOutOfRange(p))
       warn(
         `The ${p} quantile of ${job.instance.definition.observables[observable].name} is beyond the range of the bins, so it is only a bound. Observe a logarithm instead.`,
       );
@@ -77,7 +77,7 @@ function quantilesAt(
 }
 
 /** For each observable and then each probability, at each output. */
-function coursesOf(reading: Reading, probabilities: readonly number[]): Quantile[][] {
+function coursesOf(reading: EstimationInput, probabilities: readonly number[]): Quantile[][] {
   const { instance, times } = reading.job;
   return once(reading, 'quantiles', () =>
     instance.definition.observables.flatMap((_, c) => {
@@ -87,14 +87,17 @@ function coursesOf(reading: Reading, probabilities: readonly number[]): Quantile
   );
 }
 
-function distribution({ job, sums, standardisation: { shifts, units }, moments }: Reading, observable: number): object {
+function distribution(
+  { job, sums, standardisation: { shifts, units }, moments }: EstimationInput,
+  observable: number,
+): object {
   const last = job.times.length - 1;
   const cell = last * job.channels + observable;
   if (!(moments[cell].variance > 0)) return {};
   const histogram = histogramOf(job, sums, last, observable);
   const [low, high] = [histogram.valueAt(SHOWN.tail), histogram.valueAt(1 - SHOWN.tail)];
   const edges = upTo(SHOWN.bins + 1).map((i) => low + ((high - low) * i) / SHOWN.bins);
-  const below = edges.map((edge, i) => histogram.shareUpTo(i ? edge : edge - 1e-30));
+  const below = edges.map((edge, i) => histogram.fractionUpTo(i ? edge : edge - 1e-30));
   const shares = below.slice(1).map((share, i) => share - below[i]);
   return { distribution: { edges: edges.map((edge) => shifts[cell] + units[cell] * edge), shares } };
 }
@@ -117,19 +120,19 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
         rows,
         binned: true,
         wideRow: scrambles && 1,
-        audited: 0,
+        auditedTerms: 0,
       },
       quantities: observables.flatMap((observable, c) =>
         probabilities.map((p) => ({
-          ...{ statistic: 'quantile', row: `quantile ${p}`, places: [{ observable, of: String(p) }] },
+          ...{ statistic: 'quantile', biasRow: `quantile ${p}`, listings: [{ observable, of: String(p) }] },
           influence: windowOf(c, p),
         })),
       ),
       needsOneLevel: true,
-      limit: [MOST_BINNED_CELLS, '--quantiles'],
+      cellLimit: [MOST_BINNED_CELLS, '--quantiles'],
       estimate: (reading) =>
         coursesOf(reading, probabilities).map((course) => course.map(({ value, error }) => ({ value, error }))),
-      fields: distribution,
+      extraFields: distribution,
     };
   },
 };
@@ -142,8 +145,8 @@ export const shortfalls: StatisticKind<{ readonly quantiles?: readonly number[] 
     return {
       quantities: observables.flatMap((observable, c) =>
         probabilities.map((p) => ({
-          ...{ statistic: 'shortfall', row: `shortfall ${p}`, places: [{ observable, of: String(p) }] },
-          beside: 'quantiles',
+          ...{ statistic: 'shortfall', biasRow: `shortfall ${p}`, listings: [{ observable, of: String(p) }] },
+          parentField: 'quantiles',
           influence: tailOf(c, p),
         })),
       ),

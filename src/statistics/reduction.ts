@@ -2,7 +2,7 @@
 import type { Job } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import { variable } from '../symbolic/build.js';
-import { emit, JAVASCRIPT, type Code, type Dialect } from '../symbolic/emit.js';
+import { emit, JAVASCRIPT, type EmittedCode, type Dialect } from '../symbolic/emit.js';
 import type { Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 import { upTo } from '../util/numbers.js';
@@ -26,18 +26,18 @@ export interface Reduction {
   /** The row that is counted in wide bins, apart for each scramble. */
   readonly wideRow?: number;
   /** How many of the first terms the values rest on, and not only their errors. The CPU check sums those again. */
-  readonly audited: number;
+  readonly auditedTerms: number;
 }
 
 /** The sums of one operand at one output. */
-export const widthOf = ({ rows, binned }: Reduction): number => rows.length * (binned ? BINS : 4);
+export const sumsPerOperand = ({ rows, binned }: Reduction): number => rows.length * (binned ? BINS : 4);
 
 /** `name` gives the code for each of `sampleValues`. */
-export const emitTerms = ({ rows }: Reduction, dialect: Dialect, name: (index: number) => string): Code =>
+export const emitTerms = ({ rows }: Reduction, dialect: Dialect, name: (index: number) => string): EmittedCode =>
   emit(rows.flat(), dialect, { known: ({ op, value }) => (op === 'variable' ? name(value) : undefined) });
 
 /** Under this key are a reduction's sums again, one scramble after the other. */
-export const byScramble = (key: string): string => `${key}-by-scramble`;
+export const perScrambleKey = (key: string): string => `${key}-by-scramble`;
 
 /** The arrays of terms that the sums of a job's paths have. */
 export function termLayout(
@@ -46,8 +46,11 @@ export function termLayout(
 ): { key: string; size: number; binned?: boolean }[] {
   return reductions.flatMap((reduction) => {
     const { key, binned, operands } = reduction;
-    const size = times.length * operands.length * widthOf(reduction);
-    return [{ key, size, binned }, ...(scrambles && !binned ? [{ key: byScramble(key), size: size * scrambles }] : [])];
+    const size = times.length * operands.length * sumsPerOperand(reduction);
+    return [
+      { key, size, binned },
+      ...(scrambles && !binned ? [{ key: perScrambleKey(key), size: size * scrambles }] : []),
+    ];
   });
 }
 
@@ -78,7 +81,7 @@ export function adderOf(reduction: Reduction, { channels, noise: { sampleSize } 
       'operands, binOf, wideBinOf',
       `return (values, sums, scramble) => {
         for (let cell = 0, at = 0, cells = values.length / ${sampleSize}; cell < cells; cell += ${channels})
-          for (let i = 0; i < operands.length; i += ${arity}, at += ${widthOf(reduction)}) {
+          for (let i = 0; i < operands.length; i += ${arity}, at += ${sumsPerOperand(reduction)}) {
             ${code.statements}
             ${additions.join('\n')}
           }
@@ -95,7 +98,7 @@ export function sampleAdder(
 ): (values: Float64Array, path: number) => void {
   const { scrambles = 1 } = job.noise;
   const parts = reductions.map((reduction) => {
-    const [all, apart] = [terms[reduction.key], terms[byScramble(reduction.key)]];
+    const [all, apart] = [terms[reduction.key], terms[perScrambleKey(reduction.key)]];
     const own = apart && upTo(scrambles).map((s) => apart.subarray(s * all.length));
     return { add: adderOf(reduction, job), all, own };
   });
@@ -108,5 +111,5 @@ export function sampleAdder(
 }
 
 /** Whether there are only the moments of single paths, which a fast stepper can sum as it goes. */
-export const isPlain = (reductions: readonly Reduction[]): boolean =>
+export const hasOnlyMoments = (reductions: readonly Reduction[]): boolean =>
   reductions.length === 1 && reductions[0].rows.length === 1;

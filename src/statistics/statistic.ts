@@ -1,7 +1,7 @@
 /** What a kind of statistic says: which terms a back end sums, and how the sums become a value and an error. */
 import type { Job } from '../compile/job.js';
 import { InputError } from '../util/errors.js';
-import { suggestion, listed, quote } from '../util/text.js';
+import { suggestion, formatNames, quote } from '../util/text.js';
 import { plainName } from '../model/syntax/typography.js';
 import type { Reduction } from './reduction.js';
 import type { Standardisation, Sums } from './sums.js';
@@ -15,19 +15,19 @@ export interface Influence {
   /** Or else the value is held between two levels, and divided by a probability. They follow from the first paths. */
   window?(values: Float64Array): [low: number, high: number, mass: number];
   /** The quantity less the function's mean, up to a constant, where the values' means are `offsets` from `centres`. */
-  rest(centres: readonly number[], offsets: readonly number[]): number;
+  remainder(centres: readonly number[], offsets: readonly number[]): number;
 }
 
 /** One series of a result, such as the mean of an observable. */
 export interface Quantity {
   readonly statistic: string;
   /** Each observable that it is listed under, and its key there, such as a quantile's probability. */
-  readonly places: readonly { readonly observable: string; readonly of?: string }[];
+  readonly listings: readonly { readonly observable: string; readonly of?: string }[];
   /** Its row in a table of biases, which it shares with the same quantity of other channels. */
-  readonly row: string;
+  readonly biasRow: string;
   readonly influence: Influence;
   /** The field whose estimate of the same key it joins, as `shortfall` and `shortfallError` join a quantile. */
-  readonly beside?: string;
+  readonly parentField?: string;
 }
 
 /** An error is a Monte Carlo standard error. A bias estimates computed minus true; null where it was not estimated. */
@@ -41,7 +41,7 @@ export interface Estimate {
 export type Estimates = ReadonlyMap<Quantity, Estimate>;
 
 /** By observable. */
-export const meansIn = (estimates: Estimates): Estimate[] =>
+export const meanEstimates = (estimates: Estimates): Estimate[] =>
   [...estimates].flatMap(([{ statistic }, estimate]) => (statistic === 'mean' ? estimate : []));
 
 export interface Moments {
@@ -52,7 +52,7 @@ export interface Moments {
 }
 
 /** What estimates are made from. */
-export interface Reading {
+export interface EstimationInput {
   readonly job: Job;
   readonly sums: Sums;
   readonly standardisation: Standardisation;
@@ -67,22 +67,22 @@ export interface Statistic {
   readonly reduction?: Reduction;
   readonly quantities: readonly Quantity[];
   /** Where its sums allow fewer cells than a result does: how many, and the flag to blame. */
-  readonly limit?: readonly [cells: number, flag: string];
+  readonly cellLimit?: readonly [cells: number, flag: string];
   /** For each quantity, its numbers at each output: a value, an error and any others. */
-  estimate(reading: Reading): { readonly value: number; readonly error: number }[][];
+  estimate(reading: EstimationInput): { readonly value: number; readonly error: number }[][];
   /** It cannot be corrected by the differences between levels. */
   readonly needsOneLevel?: boolean;
   /** Sharpens the estimates of other statistics. */
-  adjust?(reading: Reading, estimates: Estimates): void;
+  adjust?(reading: EstimationInput, estimates: Estimates): void;
   /** Further fields of an observable's result. */
-  fields?(reading: Reading, observable: number): object;
+  extraFields?(reading: EstimationInput, observable: number): object;
 }
 
 /** What a statistic is taken of. The observables are the first channels. */
-export interface Subject {
+export interface StatisticContext {
   readonly observables: readonly string[];
   /** Those whose means have a closed form. */
-  readonly known: readonly string[];
+  readonly withExactMean: readonly string[];
   readonly channels: number;
   readonly sampleSize: number;
   readonly scrambles?: number;
@@ -97,7 +97,7 @@ export interface StatisticKind<Options> {
     phrase(observable: string, of: string): string;
   };
   /** Nothing, unless the options ask for it. */
-  readonly prepare: (subject: Subject, options: Options) => Statistic | undefined;
+  readonly prepare: (subject: StatisticContext, options: Options) => Statistic | undefined;
 }
 
 /** The cells of one channel, at each output. */
@@ -108,6 +108,6 @@ export const cellsOf = ({ times, channels }: Job, channel: number): number[] =>
 export function channelOf(flag: string, name: string, observables: readonly string[]): number {
   const channel = observables.indexOf(plainName(name));
   if (channel >= 0) return channel;
-  const hint = suggestion(name, observables, `The model observes ${listed(observables)}.`);
+  const hint = suggestion(name, observables, `The model observes ${formatNames(observables)}.`);
   throw new InputError(`${flag} names ${quote(name)}, which is not an observable. ${hint}`);
 }

@@ -94,7 +94,7 @@ export function addSums(total: Sums, part: Sums): Sums {
 }
 
 /** Sums in which any f32 device had a part have that precision, and count as its back end's. */
-export function jointOrigin({ origins }: Sums): Origin {
+export function combinedOrigin({ origins }: Sums): Origin {
   const names = [...new Set(origins.map(({ device }) => device.name))].sort();
   return {
     ...(origins.find(({ precision }) => precision === 'f32') ?? origins[0]),

@@ -6,46 +6,53 @@ import type { Result } from '../run/result.js';
 import { summarise } from '../run/summary.js';
 import { addSums } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
-import { rangesOf, type Range } from '../util/ranges.js';
-import { harmless } from '../util/text.js';
-import { discrepancies, openEnsemble, settingsIn, traitsOf, type Traits, refuseMisread } from './ensemble.js';
-import { canonical, demand, digest, naming } from './seal.js';
+import { rangesOf, type Range } from '../util/path-ranges.js';
+import { sanitiseText } from '../util/text.js';
+import {
+  describeDifferences,
+  openEnsemble,
+  settingsOfStored,
+  identifyingSettingsOf,
+  type IdentifyingSettings,
+  assertModelNotMisread,
+} from './stored-ensemble.js';
+import { canonicalJson, assertIntact, digest, withErrorPrefix } from './sealed-json.js';
 import { readShard, type StoredShard } from './shard.js';
-import { openSums } from './sums.js';
+import { openSums } from './stored-sums.js';
 
 const MOST_LISTED = 20;
 
 /** A shard is read twice, to sort them out and then to add them, so that only one is held at a time. */
-export interface Source {
+export interface ShardSource {
   readonly name: string;
   read(): unknown;
 }
 
 interface Label {
-  readonly source: Source;
+  readonly source: ShardSource;
   readonly index: number;
   readonly count: number;
-  readonly traits: Traits;
+  readonly traits: IdentifyingSettings;
   /** Checksums of the model's text, and of the choices that sums must share to add up. */
   readonly model: string;
   readonly rules: string;
   readonly scaling: string;
 }
 
-const open = ({ name, read }: Source): Promise<StoredShard> => {
+const open = ({ name, read }: ShardSource): Promise<StoredShard> => {
   const input = read();
-  return naming(`Cannot merge ${name}`, () => readShard(input));
+  return withErrorPrefix(`Cannot merge ${name}`, () => readShard(input));
 };
 
-async function labelOf(source: Source): Promise<Label> {
+async function labelOf(source: ShardSource): Promise<Label> {
   const { index, count, ensemble } = (await open(source)).shard;
   const { spec, gauge, paths } = ensemble.plan;
-  const settings = await naming(`Cannot merge ${source.name}`, () => settingsIn(ensemble));
+  const settings = await withErrorPrefix(`Cannot merge ${source.name}`, () => settingsOfStored(ensemble));
   return {
     source,
     index,
     count,
-    traits: { paths, ...traitsOf(settings), shards: count },
+    traits: { paths, ...identifyingSettingsOf(settings), shards: count },
     model: await digest(ensemble.source),
     rules: await digest(spec.blocks),
     scaling: await digest([spec.scales, spec.bumps, spec.depth, gauge.shifts, gauge.units]),
@@ -54,7 +61,7 @@ async function labelOf(source: Source): Promise<Label> {
 
 function strangeness(label: Label, usual: Label): string {
   if (label.model !== usual.model) return "the model's text differs";
-  const found = discrepancies(label.traits, usual.traits, (name) =>
+  const found = describeDifferences(label.traits, usual.traits, (name) =>
     name === 'shards' ? 'the number of shards' : flagOf(name),
   );
   const other = label.rules === usual.rules ? 'it scales its sums otherwise' : 'it learnt another rule of exercise';
@@ -78,9 +85,9 @@ function groups<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
 
 /** The shards in order. The run that most of them belong to is taken as the one that is meant. */
 function completeSet(labels: readonly Label[]): Label[] {
-  const runs = groups(labels, ({ model, rules, scaling, traits }) => canonical([model, rules, scaling, traits]));
+  const runs = groups(labels, ({ model, rules, scaling, traits }) => canonicalJson([model, rules, scaling, traits]));
   const [own, ...foreign] = runs.sort((a, b) => b.length - a.length);
-  const nameOf = ({ source }: Label): string => harmless(source.name);
+  const nameOf = ({ source }: Label): string => sanitiseText(source.name);
   const { count } = own[0];
   const present = new Set(own.map(({ index }) => index));
   const missing = Array.from({ length: count }, (_, i) => i + 1).filter((index) => !present.has(index));
@@ -101,23 +108,23 @@ function completeSet(labels: readonly Label[]): Label[] {
   );
 }
 
-export async function mergeShards(sources: readonly Source[]): Promise<Result> {
+export async function mergeShards(sources: readonly ShardSource[]): Promise<Result> {
   if (!sources.length) throw new InputError('There are no shards to merge.');
   const labels: Label[] = [];
   for (const source of sources) labels.push(await labelOf(source));
   const ordered = completeSet(labels);
   const [{ source: firstSource }] = ordered;
   const { shard } = await open(firstSource);
-  const ensemble = await naming(`Cannot merge ${firstSource.name}`, () => openEnsemble(shard.ensemble));
+  const ensemble = await withErrorPrefix(`Cannot merge ${firstSource.name}`, () => openEnsemble(shard.ensemble));
   const ledger = { ...newLedger(ensemble.plan), bias: shard.work.bias };
   let seconds = 0;
   for (const { source, index, count } of ordered) {
     const stored = await open(source);
     const { first, end, work } = stored.shard;
-    await naming(`Cannot merge ${source.name}`, () => {
-      refuseMisread(stored.version, ensemble.job.instance.definition);
+    await withErrorPrefix(`Cannot merge ${source.name}`, () => {
+      assertModelNotMisread(stored.version, ensemble.job.instance.definition);
       const joins = first === pathsDone(ledger) && (index < count || end === ledger.plan.paths);
-      demand(joins, "its paths do not join its neighbours'");
+      assertIntact(joins, "its paths do not join its neighbours'");
       addSums(ledger.sums, openSums(ensemble, work, end - first));
     });
     seconds += stored.seconds;

@@ -1,15 +1,15 @@
 /** One part of an ensemble: an ordinary result of its own paths, with what merging needs. */
 import { z } from 'zod';
 import { allSums } from '../estimators/ledger.js';
-import { MOST_SHARDS, type Shard } from '../run/options.js';
+import { MAX_SHARDS, type Shard } from '../run/options.js';
 import type { Result } from '../run/result.js';
 import type { Run } from '../run/run.js';
-import { checkOf, headOf } from '../run/summary.js';
-import { GROUP, jointOrigin } from '../statistics/sums.js';
-import { endOf } from '../util/ranges.js';
-import { ensembleSchema, storeEnsemble } from './ensemble.js';
-import { FORMAT, seal, unseal, whole } from './seal.js';
-import { storeSums, sumsSchema } from './sums.js';
+import { checkSummaryOf, resultHeadOf } from '../run/summary.js';
+import { GROUP, combinedOrigin } from '../statistics/sums.js';
+import { endOf } from '../util/path-ranges.js';
+import { ensembleSchema, storeEnsemble } from './stored-ensemble.js';
+import { FORMAT, seal, unseal, wholeNumberSchema } from './sealed-json.js';
+import { storeSums, sumsSchema } from './stored-sums.js';
 
 const shardSchema = z.object({
   format: z.literal(FORMAT),
@@ -17,10 +17,10 @@ const shardSchema = z.object({
   seconds: z.number(),
   shard: z
     .object({
-      index: whole.min(1),
-      count: whole.max(MOST_SHARDS),
-      first: whole,
-      end: whole,
+      index: wholeNumberSchema.min(1),
+      count: wholeNumberSchema.max(MAX_SHARDS),
+      first: wholeNumberSchema,
+      end: wholeNumberSchema,
       ensemble: ensembleSchema,
       work: sumsSchema,
     })
@@ -42,15 +42,18 @@ export function shardResult(run: Run, { index, count }: Shard): Promise<Result> 
   const own: Result = sums.paths
     ? run.result()
     : {
-        ...headOf(ensemble, jointOrigin(sums)),
+        ...resultHeadOf(ensemble, combinedOrigin(sums)),
         paths: failed,
         observables: {},
         steps: { accepted: 0, rejected: 0, fewest: 0, most: 0 },
         failed,
-        check: checkOf(sums),
+        check: checkSummaryOf(sums),
         warnings: [`Shard ${index}/${count} has no statistics of its own, because ${why}. Merge it like the others.`],
         seconds: run.seconds(),
       };
   const stored = { ensemble: storeEnsemble(ensemble), work: storeSums(ensemble, sums, false, ledger.bias) };
-  return seal({ ...own, shard: { index, count, first: ledger.share.first, end: endOf(ledger.share), ...stored } });
+  return seal({
+    ...own,
+    shard: { index, count, first: ledger.pathRange.first, end: endOf(ledger.pathRange), ...stored },
+  });
 }

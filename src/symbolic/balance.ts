@@ -1,6 +1,6 @@
 /** Turns long chains of one associative operation into shallow trees. */
 import { apply, neg, rebuild } from './build.js';
-import { inOrder, type Node, type Operation } from './node.js';
+import { topologicalOrder, type Node, type Operation } from './node.js';
 
 /** Shorter chains keep their order, and so their rounding; a sum over the most states allowed is among them. */
 const LONGEST_CHAIN = 256;
@@ -14,8 +14,8 @@ function tree(op: Operation, terms: readonly Node[]): Node {
 }
 
 /** The same functions up to rounding. Nodes for which `isLeaf` holds stay as they are. */
-export function balance(graphs: readonly Node[], isLeaf: (node: Node) => boolean): Node[] {
-  const order = inOrder(graphs, isLeaf).filter((node) => !isLeaf(node));
+export function balanceChains(graphs: readonly Node[], isLeaf: (node: Node) => boolean): Node[] {
+  const order = topologicalOrder(graphs, isLeaf).filter((node) => !isLeaf(node));
   const uses = new Map<Node, number>();
   for (const node of [...graphs, ...order.flatMap(({ args }) => args)]) uses.set(node, (uses.get(node) ?? 0) + 1);
   const continues = (node: Node): boolean =>

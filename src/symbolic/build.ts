@@ -1,5 +1,14 @@
 /** Builds nodes, folding constants and applying the rules that hold wherever the operands are defined. */
-import { fold, inOrder, intern, isTest, mayHold, OPERATIONS, type Node, type Operation } from './node.js';
+import {
+  fold,
+  topologicalOrder,
+  intern,
+  isCondition,
+  mayContain,
+  OPERATIONS,
+  type Node,
+  type Operation,
+} from './node.js';
 
 export type Operand = Node | number;
 
@@ -26,7 +35,7 @@ function toNode(operand: Operand): Node {
 /** It looks only a few levels down, which finds sums of squares and keeps building linear in time. */
 function isNonNegative(node: Node, depth = 6): boolean {
   if (node.op === 'constant') return node.value >= 0;
-  if (isTest(node) || node.op === 'abs' || node.op === 'exp' || node.op === 'sqrt') return true;
+  if (isCondition(node) || node.op === 'abs' || node.op === 'exp' || node.op === 'sqrt') return true;
   if (depth === 0) return false;
   const holds = (arg: Node): boolean => isNonNegative(arg, depth - 1);
   if (node.op === 'max') return node.args.some(holds);
@@ -92,7 +101,7 @@ function shortcut(op: Operation, [a, b, c]: readonly Node[]): Node | undefined {
 
 /** A number as a condition: true unless it is zero. */
 function truth(node: Node): Node {
-  return isTest(node) ? node : apply('ne', node, 0);
+  return isCondition(node) ? node : apply('ne', node, 0);
 }
 
 export function apply(op: Operation, ...operands: Operand[]): Node {
@@ -140,7 +149,7 @@ export function rebuild(node: Node, args: readonly Node[]): Node {
 
 /** Replaces nodes all at once; a replacement is not searched again. Work is shared between calls, in `known`. */
 export function replace(graph: Node, known: Map<Node, Node>): Node {
-  for (const node of inOrder([graph], (part) => known.has(part))) {
+  for (const node of topologicalOrder([graph], (part) => known.has(part))) {
     if (known.has(node)) continue;
     const args = node.args.map((arg) => known.get(arg) as Node);
     known.set(node, rebuild(node, args));
@@ -153,7 +162,7 @@ export function substitute(graphs: readonly Node[], replacements: Iterable<reado
   const [only] = known.keys();
   if (known.size === 1 && only.op === 'variable') {
     const visit = (node: Node, args: Node[]): Node => known.get(node) ?? rebuild(node, args);
-    return fold(graphs, visit, (node) => !mayHold(node, only));
+    return fold(graphs, visit, (node) => !mayContain(node, only));
   }
   return graphs.map((graph) => replace(graph, known));
 }

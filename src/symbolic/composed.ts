@@ -4,9 +4,9 @@ import type { Node } from './node.js';
 
 const floor = (x: Node): Node => apply('floor', x);
 
-export type Composed = 'normpdf' | 'ceil' | 'round' | 'mod' | 'clamp';
+export type ComposedFunction = 'normpdf' | 'ceil' | 'round' | 'mod' | 'clamp';
 
-export const COMPOSED: Readonly<Record<Composed, (...args: Node[]) => Node>> = {
+export const COMPOSED: Readonly<Record<ComposedFunction, (...args: Node[]) => Node>> = {
   normpdf: (x) => mul(1 / Math.sqrt(2 * Math.PI), exp(mul(-0.5, mul(x, x)))),
   ceil: (x) => neg(floor(neg(x))),
   /** Halves go away from zero, as in C and in spreadsheets. */
@@ -16,4 +16,4 @@ export const COMPOSED: Readonly<Record<Composed, (...args: Node[]) => Node>> = {
   clamp: (x, low, high) => min(max(x, low), high),
 };
 
-export const isComposed = (name: string): name is Composed => Object.hasOwn(COMPOSED, name);
+export const isComposed = (name: string): name is ComposedFunction => Object.hasOwn(COMPOSED, name);

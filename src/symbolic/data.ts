@@ -1,7 +1,7 @@
 /** Blocks of numbers that a graph reads at computed positions. Their values are in a run's buffer, never in its code. */
 import { add, apply, constant, div, le, lt, max, min, mul, rebuild, sub, ZERO, type Operand } from './build.js';
 import { evaluator, type Valuation } from './evaluate.js';
-import { fold, inOrder, intern, type Block, type Node } from './node.js';
+import { fold, topologicalOrder, intern, type DataBlock, type Node } from './node.js';
 
 let blocks = 0;
 
@@ -19,12 +19,12 @@ export function data(entries: ArrayLike<Operand>): Node {
       numbers[i] = typeof entry === 'number' ? entry : entry.value;
     } else holes.set(i, args.push(entry) - 1);
   }
-  return intern('data', args, blocks++, 0, { numbers, holes });
+  return intern('data', args, blocks++, 0, { numbers, argumentAt: holes });
 }
 
 /** A block that holds `usual`, unless a job supplies numbers under `name`. So those need not even a new graph. */
-export const supplied = (name: string, usual: ArrayLike<number>): Node =>
-  intern('data', [], blocks++, 0, { numbers: Float64Array.from(usual), holes: new Map(), name });
+export const suppliedData = (name: string, usual: ArrayLike<number>): Node =>
+  intern('data', [], blocks++, 0, { numbers: Float64Array.from(usual), argumentAt: new Map(), name });
 
 /** The entry at a whole position, from 0. A position outside the block gives any number, and does no harm. */
 export const read = (block: Node, position: Operand): Node =>
@@ -37,7 +37,7 @@ export const locate = (knots: Node, x: Node): Node => intern('locate', [knots, x
 export const tabulated = (label: number, value: Node, cells: readonly Node[]): Node =>
   intern('table', [value, ...cells], label);
 
-export const numbersOf = (block: Node): Float64Array => (block.block as Block).numbers;
+export const numbersOf = (block: Node): Float64Array => (block.block as DataBlock).numbers;
 
 /** Where the blocks of some graphs lie in one buffer. That depends on their lengths alone. */
 export class DataLayout {
@@ -45,7 +45,7 @@ export class DataLayout {
   private readonly offsets = new Map<Node, number>();
 
   constructor(graphs: readonly Node[], isLeaf: (node: Node) => boolean = () => false) {
-    for (const node of inOrder(graphs, (part) => part.op === 'data' || isLeaf(part))) {
+    for (const node of topologicalOrder(graphs, (part) => part.op === 'data' || isLeaf(part))) {
       if (node.op !== 'data') continue;
       this.offsets.set(node, this.size);
       this.size += numbersOf(node).length;
@@ -59,7 +59,7 @@ export class DataLayout {
   numbers(valueOf: Valuation): Float64Array {
     const all = new Float64Array(this.size);
     for (const [node, offset] of this.offsets) {
-      const { numbers, holes, name = '' } = node.block as Block;
+      const { numbers, argumentAt: holes, name = '' } = node.block as DataBlock;
       const values = evaluator(node.args)(valueOf);
       all.set(valueOf.blocks?.[name] ?? numbers, offset);
       for (const [position, arg] of holes) all[offset + position] = values[arg];
@@ -93,7 +93,7 @@ function search(knots: Node, x: Node): Node {
 }
 
 /** `graphs` with each `locate` written out as reads and comparisons, which is all that an emitter needs to know. */
-export function withoutSearches(graphs: readonly Node[], isLeaf: (node: Node) => boolean): Node[] {
+export function lowerSearches(graphs: readonly Node[], isLeaf: (node: Node) => boolean): Node[] {
   const stays = (node: Node): boolean => node.op === 'data' || isLeaf(node);
   return fold<Node>(
     graphs,

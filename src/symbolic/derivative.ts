@@ -1,8 +1,8 @@
 import { add, apply, div, exp, le, log, mul, neg, ONE, pow, select, sub, ZERO } from './build.js';
 import { COMPOSED } from './composed.js';
-import { otherLeg } from './expand.js';
+import { sqrtOneMinusSquare } from './lower.js';
 import { data, read, tabulated } from './data.js';
-import { fold, inOrder, mayHold, type Block, type Node } from './node.js';
+import { fold, topologicalOrder, mayContain, type DataBlock, type Node } from './node.js';
 
 function chainRule(node: Node, slopes: readonly Node[]): Node {
   const [[a, b], [da, db, dc]] = [node.args, slopes];
@@ -53,9 +53,9 @@ function chainRule(node: Node, slopes: readonly Node[]): Node {
     case 'expm1':
       return mul(exp(a), da);
     case 'asin':
-      return div(da, otherLeg(a));
+      return div(da, sqrtOneMinusSquare(a));
     case 'acos':
-      return neg(div(da, otherLeg(a)));
+      return neg(div(da, sqrtOneMinusSquare(a)));
     case 'atan2':
       return div(sub(mul(b, da), mul(a, db)), add(mul(a, a), mul(b, b)));
     case 'normcdf':
@@ -65,7 +65,7 @@ function chainRule(node: Node, slopes: readonly Node[]): Node {
     case 'select':
       return select(a, db, dc);
     case 'data': {
-      const { numbers, holes } = node.block as Block;
+      const { numbers, argumentAt: holes } = node.block as DataBlock;
       return data(Array.from(numbers, (_, i) => slopes[holes.get(i) ?? -1] ?? 0));
     }
     case 'table':
@@ -84,7 +84,7 @@ export function derivative(graph: Node, by: Node): Node {
   return fold<Node>(
     [graph],
     (node, args) => (node === by ? ONE : args.every((arg) => arg === ZERO) ? ZERO : chainRule(node, args)),
-    (node) => !mayHold(node, by),
+    (node) => !mayContain(node, by),
   )[0];
 }
 
@@ -93,9 +93,9 @@ export function derivativesAlong(rates: ReadonlyMap<Node, Node>): (graph: Node) 
   const known = new Map(rates);
   const variables = [...rates.keys()].sort((a, b) => a.value - b.value);
   const isSettled = (node: Node): boolean =>
-    known.has(node) || !variables.length || !mayHold(node, variables[0], variables[variables.length - 1].value);
+    known.has(node) || !variables.length || !mayContain(node, variables[0], variables[variables.length - 1].value);
   return (graph) => {
-    for (const node of inOrder([graph], isSettled).filter((part) => !isSettled(part))) {
+    for (const node of topologicalOrder([graph], isSettled).filter((part) => !isSettled(part))) {
       const args = node.args.map((arg) => known.get(arg) ?? ZERO);
       known.set(node, args.every((arg) => arg === ZERO) ? ZERO : chainRule(node, args));
     }

@@ -1,7 +1,7 @@
 import { abs, and, apply, le, lt, not, ONE, or, ZERO } from './build.js';
-import { detector, inOrder, type Node } from './node.js';
+import { cachedSearch, topologicalOrder, type Node } from './node.js';
 
-export interface Violation {
+export interface DomainViolation {
   /** The function that is undefined. */
   readonly node: Node;
   /** True where it is reached with an argument outside its domain. */
@@ -16,7 +16,7 @@ function outsideDomain({ op, args: [a, b] }: Node): Node {
   return op === 'pow' ? and(lt(a, 0), apply('ne', apply('floor', b), b)) : ZERO;
 }
 
-const mayBeUndefined = detector((node) => outsideDomain(node) !== ZERO);
+const mayBeUndefined = cachedSearch((node) => outsideDomain(node) !== ZERO);
 
 /** When argument `i` is needed, given that its parent is. */
 function needed({ op, args: [test] }: Node, i: number): Node {
@@ -29,10 +29,10 @@ function needed({ op, args: [test] }: Node, i: number): Node {
  * Where `graphs` are undefined. WGSL may assume that there is no NaN, so arguments are tested instead of results.
  * A branch that is not taken does not count.
  */
-export function violations(graphs: readonly Node[]): Violation[] {
+export function domainViolations(graphs: readonly Node[]): DomainViolation[] {
   const reached = new Map<Node, Node>(graphs.map((graph) => [graph, ONE]));
-  const found: Violation[] = [];
-  for (const node of inOrder(graphs, (part) => !mayBeUndefined(part)).reverse()) {
+  const found: DomainViolation[] = [];
+  for (const node of topologicalOrder(graphs, (part) => !mayBeUndefined(part)).reverse()) {
     const here = reached.get(node) as Node;
     node.args.forEach((arg, i) => reached.set(arg, or(reached.get(arg) ?? ZERO, and(here, needed(node, i)))));
     const when = and(here, outsideDomain(node));

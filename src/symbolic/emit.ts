@@ -1,14 +1,14 @@
 /** Turns a graph into straight-line code. No name from a model is in a graph, so none reaches the code. */
-import { balance } from './balance.js';
-import { expand, isExpanded, type Precision } from './expand.js';
-import { withoutSearches } from './data.js';
-import { fold, isTest, type Node, type Operation } from './node.js';
+import { balanceChains } from './balance.js';
+import { lowerOperations, needsLowering, type Precision } from './lower.js';
+import { lowerSearches } from './data.js';
+import { fold, isCondition, type Node, type Operation } from './node.js';
 
 export interface Dialect {
   /** f64 unless it is given. */
   readonly precision?: Precision;
   /** A statement that keeps value number `index`, and the name that it then has. */
-  keep(index: number, value: string): [statement: string, name: string];
+  assign(index: number, value: string): [statement: string, name: string];
   literal(value: number): string;
   /** A test as 1 or 0. */
   toNumber(test: string): string;
@@ -19,7 +19,7 @@ export interface Dialect {
 
 const OPERATORS = { add: '+', sub: '-', mul: '*', div: '/', lt: '<', le: '<=', eq: '==', ne: '!=' } as const;
 
-export interface Inputs {
+export interface EmitInputs {
   /** The code for a node whose value is at hand. Every variable needs one. */
   known(node: Node): string | undefined;
   external?(node: Node, args: readonly string[]): string;
@@ -27,17 +27,17 @@ export interface Inputs {
   read?(block: Node, position: string): string;
 }
 
-export interface Code {
+export interface EmittedCode {
   readonly statements: string;
   /** An expression for one of the roots. */
   number(graph: Node): string;
   test(graph: Node): string;
 }
 
-export function emit(graphs: readonly Node[], dialect: Dialect, inputs: Inputs): Code {
+export function emit(graphs: readonly Node[], dialect: Dialect, inputs: EmitInputs): EmittedCode {
   const lines: string[] = [];
   const isKnown = (node: Node): boolean => node.op === 'data' || inputs.known(node) !== undefined;
-  const isBoolean = (node: Node): boolean => isTest(node) && !isKnown(node);
+  const isBoolean = (node: Node): boolean => isCondition(node) && !isKnown(node);
   const asNumber = (node: Node, code: string): string => (isBoolean(node) ? dialect.toNumber(code) : code);
   const asTest = (node: Node, code: string): string => (isBoolean(node) ? code : `(${code} != 0.0)`);
 
@@ -61,14 +61,17 @@ export function emit(graphs: readonly Node[], dialect: Dialect, inputs: Inputs):
     return dialect.operators[op] ? args.join(` ${dialect.operators[op]} `) : dialect.call(op, args);
   };
   // A compiler may inline single uses, and then recurses along a chain or takes time in its square.
-  const shallow = balance(expand(withoutSearches(graphs, isKnown), dialect.precision ?? 'f64', isKnown), isKnown);
+  const shallow = balanceChains(
+    lowerOperations(lowerSearches(graphs, isKnown), dialect.precision ?? 'f64', isKnown),
+    isKnown,
+  );
   const codes = fold<string>(
     shallow,
     (node, args) => {
       if (node.op === 'data') return '';
       const known = inputs.known(node) ?? (node.op === 'constant' ? dialect.literal(node.value) : undefined);
       if (known !== undefined) return known;
-      const [statement, name] = dialect.keep(lines.length, expression(node, args));
+      const [statement, name] = dialect.assign(lines.length, expression(node, args));
       lines.push(`  ${statement}`);
       return name;
     },
@@ -87,7 +90,7 @@ export function emit(graphs: readonly Node[], dialect: Dialect, inputs: Inputs):
 const MOST_LOCALS = 20_000;
 
 export const JAVASCRIPT: Dialect = {
-  keep(index, value) {
+  assign(index, value) {
     if (index < MOST_LOCALS) return [`const v${index} = ${value};`, `v${index}`];
     const name = `spilt[${index - MOST_LOCALS}]`;
     return [`${index === MOST_LOCALS ? 'const spilt = []; ' : ''}${name} = ${value};`, name];
@@ -106,18 +109,18 @@ export const JAVASCRIPT: Dialect = {
 const OWN = new Set(['log', 'pow', 'sin', 'cos', 'tan', 'sinh', 'cosh', 'tanh', 'atan', 'finite', 'opaque']);
 
 /** About what an operation comes to on a device: each of those polynomials has some 30 instructions. */
-export const instructions = ({ op }: Node): number =>
-  isExpanded(op) || (OWN.has(op) && op !== 'finite' && op !== 'opaque') ? 30 : 1;
+export const instructionCost = ({ op }: Node): number =>
+  needsLowering(op) || (OWN.has(op) && op !== 'finite' && op !== 'opaque') ? 30 : 1;
 
 export const WGSL: Dialect = {
   precision: 'f32',
-  keep: (index, value) => [`let v${index} = ${value};`, `v${index}`],
+  assign: (index, value) => [`let v${index} = ${value};`, `v${index}`],
   literal: (value) => (value < 0 ? `(${Math.fround(value)}f)` : `${Math.fround(value)}f`),
   toNumber: (test) => `f32(${test})`,
   // `&&` would branch.
   operators: { ...OPERATORS, and: '&', or: '|' },
   call(op, args) {
     if (op === 'select') return `select(${args[2]}, ${args[1]}, ${args[0]})`;
-    return `${OWN.has(op) ? `own_${op}` : op}(${args.join(', ')})`;
+    return `${OWN.has(op) ? `portable_${op}` : op}(${args.join(', ')})`;
   },
 };

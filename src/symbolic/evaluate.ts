@@ -1,9 +1,9 @@
 import { lastIndexWhere } from '../util/numbers.js';
-import { inOrder, OPERATIONS, type Block, type Node } from './node.js';
+import { topologicalOrder, OPERATIONS, type DataBlock, type Node } from './node.js';
 
 /** The value of each variable, and the numbers that are supplied for blocks, by name. */
-export type Valuation = ((variable: Node) => number) & { readonly blocks?: Blocks };
-export type Blocks = Readonly<Record<string, ArrayLike<number>>>;
+export type Valuation = ((variable: Node) => number) & { readonly blocks?: SuppliedData };
+export type SuppliedData = Readonly<Record<string, ArrayLike<number>>>;
 export type Evaluator = (valueOf: Valuation) => number[];
 
 /** The value of a `read` or `locate` at `x`. Only the entry that it needs is computed, by `valueOf`. */
@@ -11,9 +11,9 @@ export function lookUp(
   { op, args: [source] }: Node,
   x: number,
   valueOf: (entry: Node) => number,
-  blocks?: Blocks,
+  blocks?: SuppliedData,
 ): number {
-  const { numbers, holes, name = '' } = source.block as Block;
+  const { numbers, argumentAt: holes, name = '' } = source.block as DataBlock;
   if (op === 'locate') return lastIndexWhere(numbers.length, (i) => numbers[i] <= x);
   const hole = holes.get(x);
   return hole === undefined ? (blocks?.[name]?.[x] ?? numbers[x] ?? NaN) : valueOf(source.args[hole]);
@@ -21,7 +21,7 @@ export function lookUp(
 
 /** A slow, plain interpreter: the reference for the emitters, and enough for anything outside a path's loop. */
 export function evaluator(graphs: readonly Node[]): Evaluator {
-  const order = inOrder(graphs, ({ op }) => op === 'data');
+  const order = topologicalOrder(graphs, ({ op }) => op === 'data');
   const position = new Map(order.map((node, i) => [node, i]));
   const positionOf = (node: Node): number => position.get(node) as number;
   const argumentsOf = order.map((node) => (node.op === 'data' ? [] : node.args.map(positionOf)));

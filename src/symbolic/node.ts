@@ -54,9 +54,9 @@ export const OPERATIONS = {
 export type Operation = keyof typeof OPERATIONS;
 
 /** The entries of a `data` node: plain numbers, and for other positions which of its arguments stands there. */
-export interface Block {
+export interface DataBlock {
   readonly numbers: Float64Array;
-  readonly holes: ReadonlyMap<number, number>;
+  readonly argumentAt: ReadonlyMap<number, number>;
   /** Under this name, a job may supply other numbers for its first entries. */
   readonly name?: string;
 }
@@ -64,7 +64,7 @@ export interface Block {
 export interface Node {
   /** An `external` is a function that only the emitted code knows. `data.ts` explains the last three. */
   readonly op: Operation | 'constant' | 'variable' | 'external' | 'data' | 'read' | 'locate';
-  readonly block?: Block;
+  readonly block?: DataBlock;
   readonly args: readonly Node[];
   /** A constant's value, the index of a variable or external within its family, or a table's label. */
   readonly value: number;
@@ -82,7 +82,7 @@ const forget = new FinalizationRegistry<string>((key) => {
 let nextId = 0;
 
 /** The one node with these parts. It applies no rule; `build.ts` does. */
-export function intern(op: Node['op'], args: readonly Node[], value = 0, family = 0, block?: Block): Node {
+export function intern(op: Node['op'], args: readonly Node[], value = 0, family = 0, block?: DataBlock): Node {
   const key = `${op} ${value} ${family} ${args.map((arg) => arg.id).join()}`;
   const known = interned.get(key)?.deref();
   if (known) return known;
@@ -95,12 +95,12 @@ export function intern(op: Node['op'], args: readonly Node[], value = 0, family 
 
 const TESTS: ReadonlySet<Node['op']> = new Set(['lt', 'le', 'eq', 'ne', 'and', 'or', 'not', 'finite']);
 
-export function isTest(node: Node): boolean {
+export function isCondition(node: Node): boolean {
   return TESTS.has(node.op);
 }
 
 /** Every node under `graphs`, once, arguments first. It does not look below a node for which `isLeaf` holds. */
-export function inOrder(graphs: readonly Node[], isLeaf: (node: Node) => boolean = () => false): Node[] {
+export function topologicalOrder(graphs: readonly Node[], isLeaf: (node: Node) => boolean = () => false): Node[] {
   const order: Node[] = [];
   const entered = new Set<Node>();
   const stack = graphs.map((node) => ({ node, ready: false })).reverse();
@@ -123,15 +123,16 @@ export function fold<T>(
 ): T[] {
   const values = new Map<Node, T>();
   const valueOf = (node: Node): T => values.get(node) as T;
-  for (const node of inOrder(graphs, isLeaf)) values.set(node, visit(node, isLeaf(node) ? [] : node.args.map(valueOf)));
+  for (const node of topologicalOrder(graphs, isLeaf))
+    values.set(node, visit(node, isLeaf(node) ? [] : node.args.map(valueOf)));
   return graphs.map(valueOf);
 }
 
 /** Whether a graph has a node for which `holds`. It remembers, so asking about many graphs that overlap stays cheap. */
-export function detector(holds: (node: Node) => boolean): (graph: Node) => boolean {
+export function cachedSearch(holds: (node: Node) => boolean): (graph: Node) => boolean {
   const verdicts = new WeakMap<Node, boolean>();
   return (graph) => {
-    for (const node of verdicts.has(graph) ? [] : inOrder([graph], (part) => verdicts.has(part))) {
+    for (const node of verdicts.has(graph) ? [] : topologicalOrder([graph], (part) => verdicts.has(part))) {
       if (!verdicts.has(node)) verdicts.set(node, holds(node) || node.args.some((arg) => verdicts.get(arg)));
     }
     return verdicts.get(graph) as boolean;
@@ -144,12 +145,16 @@ const spans = new Map<number, WeakMap<Node, readonly [first: number, last: numbe
  * False only if `graph` has no variable of `family` with an index from `first` to `last`. A search that asks this at each
  * node finds one term of a long sum without reading the others.
  */
-export function mayHold(graph: Node, { family, value: first }: Pick<Node, 'family' | 'value'>, last = first): boolean {
+export function mayContain(
+  graph: Node,
+  { family, value: first }: Pick<Node, 'family' | 'value'>,
+  last = first,
+): boolean {
   if (!(graph.families & family)) return false;
   const known = spans.get(family) ?? new WeakMap<Node, readonly [number, number]>();
   spans.set(family, known);
   const isSettled = (node: Node): boolean => !(node.families & family) || known.has(node);
-  for (const node of known.has(graph) ? [] : inOrder([graph], isSettled)) {
+  for (const node of known.has(graph) ? [] : topologicalOrder([graph], isSettled)) {
     if (isSettled(node)) continue;
     let [low, high] = node.family === family ? [node.value, node.value] : [Infinity, -Infinity];
     for (const arg of node.args) {
@@ -164,14 +169,14 @@ export function mayHold(graph: Node, { family, value: first }: Pick<Node, 'famil
 
 export function contains(graph: Node, part: Node): boolean {
   const lacks = (node: Node): boolean =>
-    part.op === 'variable' ? !mayHold(node, part) : (node.families & part.families) !== part.families;
-  return inOrder([graph], lacks).includes(part);
+    part.op === 'variable' ? !mayContain(node, part) : (node.families & part.families) !== part.families;
+  return topologicalOrder([graph], lacks).includes(part);
 }
 
 /** Whether `graph` has more than `count` variables of `family`. It reads no further than it must. */
-export function holdsMoreThan(count: number, graph: Node, family: number): boolean {
+export function hasMoreVariablesThan(count: number, graph: Node, family: number): boolean {
   const found = new Set<Node>();
-  inOrder([graph], (node) => {
+  topologicalOrder([graph], (node) => {
     if (node.family === family) found.add(node);
     return found.size > count || !(node.families & family);
   });
@@ -179,7 +184,9 @@ export function holdsMoreThan(count: number, graph: Node, family: number): boole
 }
 
 /** The largest parts of `graphs` that depend on no family outside `families`, plain constants and blocks aside. */
-export function partsWithin(graphs: readonly Node[], families: number): Node[] {
+export function subgraphsWithin(graphs: readonly Node[], families: number): Node[] {
   const isWithin = (node: Node): boolean => (node.families & ~families) === 0;
-  return inOrder(graphs, isWithin).filter((node) => isWithin(node) && node.op !== 'constant' && node.op !== 'data');
+  return topologicalOrder(graphs, isWithin).filter(
+    (node) => isWithin(node) && node.op !== 'constant' && node.op !== 'data',
+  );
 }

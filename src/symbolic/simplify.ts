@@ -1,6 +1,6 @@
 /** Cancels and collects factors, as in sqrt(x) * 1/(2 sqrt(x)), so that results are finite at x = 0 and cheap. */
 import { add, constant, div, mul, neg, ONE, pow, rebuild, select, sub, ZERO } from './build.js';
-import { fold, inOrder, mayHold, type Node } from './node.js';
+import { fold, topologicalOrder, mayContain, type Node } from './node.js';
 
 interface Term {
   readonly coefficient: number;
@@ -106,14 +106,14 @@ export function simplify(graph: Node, slow = 0): Node {
   forms.set(slow, known);
   const isWhole = ({ op }: Node): boolean => op === 'table' || op === 'data';
   const knownOf = (node: Node): Form => known.get(node) as Form;
-  for (const node of inOrder([graph], (part) => known.has(part) || isWhole(part)))
+  for (const node of topologicalOrder([graph], (part) => known.has(part) || isWhole(part)))
     if (!known.has(node)) known.set(node, isWhole(node) ? whole(node) : formOf(node, node.args.map(knownOf)));
   return knownOf(graph).node;
 }
 
 /** `graph / factor` without a division, or undefined where `factor` is not a factor of every term. */
 export function divideOut(graph: Node, factor: Node): Node | undefined {
-  const lacksFactor = (node: Node): boolean => factor.op === 'variable' && !mayHold(node, factor);
+  const lacksFactor = (node: Node): boolean => factor.op === 'variable' && !mayContain(node, factor);
   const divided = (node: Node, [a, b, c]: readonly (Node | undefined)[]): Node | undefined => {
     if (node === factor || node === ZERO) return node === factor ? ONE : ZERO;
     const [first, second] = node.args;

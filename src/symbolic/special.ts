@@ -7,7 +7,7 @@ export function polynomial(x: Node, coefficients: readonly number[]): Node {
 }
 
 /** (e^z - 1)/z. Below 0.3 the difference would lose digits in f32, and the series is good to 1e-11. */
-export function meanGrowth(z: Node): Node {
+export function exprel(z: Node): Node {
   const series = [1, 1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720, 1 / 5040, 1 / 40320, 1 / 362880];
   return select(lt(abs(z), 0.3), polynomial(z, series), div(sub(exp(z), 1), z));
 }
@@ -38,7 +38,7 @@ export function normalTail(z: Node): Node {
  * Callers pass the standardised space-time area as `height`. It is independent of the increment, so the law is exact,
  * and a path with a large area has a high maximum, so coarse and fine steps see similar extremes.
  */
-export function bridgeExcess(rise: Node, variance: Node, height: Node): Node {
+export function bridgeMaximumExcess(rise: Node, variance: Node, height: Node): Node {
   const excursion = mul(-2, variance, log(max(normalTail(height), 1e-30)));
   return mul(0.5, sqrt(add(mul(rise, rise), excursion)));
 }

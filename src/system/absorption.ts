@@ -1,7 +1,7 @@
 /** What a run should say of a model's bounds, since the model's text does not show it. */
 import { isWatched } from '../model/definition.js';
-import { inOrder } from '../symbolic/node.js';
-import type { Bound } from './ranges.js';
+import { topologicalOrder } from '../symbolic/node.js';
+import type { Bound } from './state-bounds.js';
 import { reachesBound } from './structure.js';
 import type { Component, System } from './system.js';
 
@@ -14,31 +14,33 @@ export interface Absorption {
 const isReached = (system: System, component: Component, bound: Bound): boolean =>
   reachesBound(system, { ...component, bounds: [bound] });
 
-export function absorptions(system: System): Absorption[] {
-  const { components, instance, probe } = system;
+export function findAbsorbingBounds(system: System): Absorption[] {
+  const { components, instance, sampler: probe } = system;
   return instance.definition.states.flatMap(({ name, bounds: declared, diffusion }, i) => {
     const absorbs = (bound: Bound): boolean =>
-      !!declared?.includes(bound.level) &&
-      probe.sample(bound.push).includes(0) &&
+      !!declared?.includes(bound.location) &&
+      probe.sample(bound.inwardDrift).includes(0) &&
       isReached(system, components[i], bound);
-    const levels = diffusion.size ? components[i].bounds.filter(absorbs).map(({ level }) => probe.fixed(level)) : [];
+    const levels = diffusion.size
+      ? components[i].bounds.filter(absorbs).map(({ location: level }) => probe.constantValue(level))
+      : [];
     return levels.length ? { state: name, levels } : [];
   });
 }
 
 /** A path that only touches a bound where its noise vanishes, and is pushed off it again, never lands there. */
-export function unseenTouches(system: System): string[] {
-  const { components, instance, probe } = system;
+export function missedTouchWarnings(system: System): string[] {
+  const { components, instance, sampler: probe } = system;
   return instance.definition.events.filter(isWatched).flatMap(({ name, when }) =>
-    inOrder(when ? [when] : [])
+    topologicalOrder(when ? [when] : [])
       .filter(({ op }) => op === 'le' || op === 'eq')
       .flatMap(({ args }) => {
         const component = components.find(({ variable }) => args.includes(variable));
         const levels = probe.sample(args[args[0] === component?.variable ? 1 : 0]);
         const isTouched = (bound: Bound): boolean =>
-          bound.quiet &&
-          levels.includes(probe.fixed(bound.level)) &&
-          probe.sample(bound.push).some((push) => push > 0) &&
+          bound.noiseVanishes &&
+          levels.includes(probe.constantValue(bound.location)) &&
+          probe.sample(bound.inwardDrift).some((push) => push > 0) &&
           isReached(system, component as Component, bound);
         if (!component?.bounds.some(isTouched)) return [];
         return (

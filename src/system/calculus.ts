@@ -2,7 +2,7 @@
 import { PARAMETER, state, STATE, type Coefficients, type Definition } from '../model/definition.js';
 import { add, constant, div, lt, max, mul, ONE, select, sqrt, sub, ZERO } from '../symbolic/build.js';
 import { derivative, derivativesAlong } from '../symbolic/derivative.js';
-import { holdsMoreThan, inOrder, type Node } from '../symbolic/node.js';
+import { hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import { once } from '../util/memo.js';
 
@@ -52,7 +52,7 @@ export class Calculus {
   }
 
   /** A noise, and those that the model correlates with it. */
-  related(k: number): number[] {
+  correlatedWith(k: number): number[] {
     return [k, ...this.partners[k].keys()];
   }
 
@@ -71,9 +71,9 @@ export class Calculus {
   }
 
   /** The noise coefficients of a function of the states. The state `free` counts as never absorbed. */
-  noiseOf(expression: Node, free?: number): Coefficients {
+  diffusionOf(expression: Node, free?: number): Coefficients {
     const total = new Map<number, Node>();
-    for (const { value: j } of inOrder([expression]).filter((node) => node.family === STATE)) {
+    for (const { value: j } of topologicalOrder([expression]).filter((node) => node.family === STATE)) {
       const isStill = j === free ? ZERO : (this.absorbed.get(j) ?? ZERO);
       const slope = derivative(expression, state(j));
       for (const [l, coefficient] of this.definition.states[j].diffusion) {
@@ -85,11 +85,11 @@ export class Calculus {
   }
 
   /** Itô's drift minus Stratonovich's, for the state `own` with these noise coefficients. */
-  correction(diffusion: Coefficients, own: number): Node {
+  itoCorrection(diffusion: Coefficients, own: number): Node {
     const changes = (k: number, g: Node): Coefficients =>
-      holdsMoreThan(MOST_STATES_APART, g, STATE)
-        ? new Map(this.related(k).map((l) => [l, this.along(l)(g)]))
-        : this.noiseOf(g, own);
+      hasMoreVariablesThan(MOST_STATES_APART, g, STATE)
+        ? new Map(this.correlatedWith(k).map((l) => [l, this.along(l)(g)]))
+        : this.diffusionOf(g, own);
     return add(...[...diffusion].map(([k, g]) => this.covariance(new Map([[k, constant(0.5)]]), changes(k, g))));
   }
 
@@ -106,11 +106,14 @@ export class Calculus {
   }
 }
 
-export function combine(coefficients: Coefficients, noises: readonly Node[]): Node {
+export function weightedNoiseSum(coefficients: Coefficients, noises: readonly Node[]): Node {
   return add(...[...coefficients].map(([k, coefficient]) => mul(coefficient, noises[k])));
 }
 
 /** The derivative by a component's coordinate, which may be its logarithm. */
-export function slopeBy(expression: Node, { variable, logarithmic }: { variable: Node; logarithmic: boolean }): Node {
+export function derivativeByCoordinate(
+  expression: Node,
+  { variable, logarithmic }: { variable: Node; logarithmic: boolean },
+): Node {
   return mul(derivative(expression, variable), logarithmic ? variable : 1);
 }

@@ -1,6 +1,6 @@
 import type { Coefficients } from '../model/definition.js';
 import type { Node } from '../symbolic/node.js';
-import type { Bound } from './ranges.js';
+import type { Bound } from './state-bounds.js';
 
 /** A state, or an integral that an observable needs. Its expressions are of the model's own variables. */
 export interface Component {

@@ -1,7 +1,7 @@
 /** Where an expression can be infinite, and the part of it that is. */
 import * as g from '../symbolic/build.js';
-import { detector, fold, inOrder, type Node } from '../symbolic/node.js';
-import type { Probe } from './probe.js';
+import { cachedSearch, fold, topologicalOrder, type Node } from '../symbolic/node.js';
+import type { ModelSampler } from './sampler.js';
 
 /** Expressions with simple zeros, one of which vanishes wherever `node` does. */
 function factorsOf(node: Node): Node[] {
@@ -11,10 +11,10 @@ function factorsOf(node: Node): Node[] {
   return /^(div|neg|abs|sqrt|pow)$/.test(node.op) ? factorsOf(a) : [node];
 }
 
-const mayBeInfinite = detector(({ op }) => /^(div|tan|pow|log)/.test(op));
+const mayBeInfinite = cachedSearch(({ op }) => /^(div|tan|pow|log)/.test(op));
 
 /** For each quotient, negative power, tangent and logarithm in `graphs`, the factors at whose zeros it is infinite. */
-export function denominators(graphs: readonly Node[], probe: Probe): Map<Node, Node[]> {
+export function findDenominators(graphs: readonly Node[], probe: ModelSampler): Map<Node, Node[]> {
   const below = ({ op, args: [a, b] }: Node): Node[] => {
     if (op === 'div') return factorsOf(b);
     if (op === 'tan') return [g.apply('cos', a)];
@@ -23,7 +23,7 @@ export function denominators(graphs: readonly Node[], probe: Probe): Map<Node, N
       ? factorsOf(a)
       : [];
   };
-  const all = inOrder(graphs, (node) => !mayBeInfinite(node)).map((node): [Node, Node[]] => [
+  const all = topologicalOrder(graphs, (node) => !mayBeInfinite(node)).map((node): [Node, Node[]] => [
     node,
     [...new Set(below(node))],
   ]);
@@ -31,7 +31,7 @@ export function denominators(graphs: readonly Node[], probe: Probe): Map<Node, N
 }
 
 /** `graph` as the sum of what `terms` contribute, and what is left without them. Neither is found by cancellation. */
-export function separate(graph: Node, terms: readonly Node[]): { part: Node; rest: Node } {
+export function separateTerms(graph: Node, terms: readonly Node[]): { part: Node; rest: Node } {
   const split = (node: Node, args: { part: Node; rest: Node }[]): { part: Node; rest: Node } => {
     if (terms.includes(node)) return { part: node, rest: g.ZERO };
     const [parts, rests] = [args.map(({ part }) => part), args.map(({ rest }) => rest)];

@@ -1,11 +1,11 @@
 /** The slopes of the drifts, as far as an implicit step needs them. */
 import { FUNCTIONAL, PARAMETER, STATE, TIME } from '../model/definition.js';
 import { add, max, mul, neg, sqrt, abs, ZERO } from '../symbolic/build.js';
-import { eliminationOrder, type Matrix } from '../symbolic/eliminate.js';
-import { detector, holdsMoreThan, inOrder, type Node } from '../symbolic/node.js';
+import { eliminationOrder, type SparseMatrix } from '../symbolic/sparse-lu.js';
+import { cachedSearch, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import { once } from '../util/memo.js';
-import { slopeBy } from './calculus.js';
+import { derivativeByCoordinate } from './calculus.js';
 import type { Component, System } from './system.js';
 
 /** A part that more drifts share, such as a mean field, would fill the matrix. Its terms are small, and stay explicit. */
@@ -19,27 +19,27 @@ function patternOf({ components }: System): number[][] {
     const uses = new Map<Node, number>();
     const isShut = (node: Node): boolean => !(node.families & STATE) || (uses.get(node) ?? 0) > MOST_SHARING;
     for (const { itoDrift } of components)
-      for (const node of inOrder([itoDrift], isShut)) uses.set(node, (uses.get(node) ?? 0) + 1);
+      for (const node of topologicalOrder([itoDrift], isShut)) uses.set(node, (uses.get(node) ?? 0) + 1);
     return components.map(({ itoDrift }) =>
-      inOrder([itoDrift], isShut).flatMap(({ family, value }) => (family === STATE ? value : [])),
+      topologicalOrder([itoDrift], isShut).flatMap(({ family, value }) => (family === STATE ? value : [])),
     );
   });
 }
 
 /** The order in which to eliminate the components, if that is affordable. */
-export function implicitOrder(system: System): number[] | undefined {
+export function implicitEliminationOrder(system: System): number[] | undefined {
   const { components } = system;
   const most = MOST_UPDATES.always + MOST_UPDATES.perState * components.length;
   return once(components, 'order', () => eliminationOrder(patternOf(system), most));
 }
 
 /** Of Itô's drifts by the components' coordinates. */
-export function jacobianOf(system: System): Matrix {
+export function jacobianOf(system: System): SparseMatrix {
   const { components } = system;
   return once(components, 'jacobian', () =>
     patternOf(system).map((columns, i) => {
       const slopes = columns.map(
-        (j) => [j, simplify(slopeBy(components[i].itoDrift, components[j]), PARAMETER)] as const,
+        (j) => [j, simplify(derivativeByCoordinate(components[i].itoDrift, components[j]), PARAMETER)] as const,
       );
       return new Map(slopes.filter(([, slope]) => slope !== ZERO));
     }),
@@ -47,16 +47,16 @@ export function jacobianOf(system: System): Matrix {
 }
 
 /** The rate at which a component returns when it alone is moved. */
-export const decayOf = (matrix: Matrix, i: number): Node => max(neg(matrix[i].get(i) ?? ZERO), 0);
+export const decayRate = (matrix: SparseMatrix, i: number): Node => max(neg(matrix[i].get(i) ?? ZERO), 0);
 
 /** About the largest size of an eigenvalue. It does not depend on the units of the states. */
-export function fastestRate(matrix: Matrix): Node {
+export function fastestRate(matrix: SparseMatrix): Node {
   const squares = matrix.map((row, i) => add(...[...row].map(([j, x]) => abs(mul(x, matrix[j].get(i) ?? ZERO)))));
   return sqrt(max(0, ...new Set(squares)));
 }
 
 const varies = ({ families }: Node): boolean => (families & (STATE | FUNCTIONAL)) !== 0;
-const bends = detector((node) => {
+const bends = cachedSearch((node) => {
   const { op, args } = node;
   if (!varies(node) || /^(add|sub|neg)$/.test(op)) return false;
   return op === 'mul' ? args.every(varies) : op === 'div' ? varies(args[1]) : node.family !== STATE;
@@ -66,9 +66,13 @@ const bends = detector((node) => {
 export const isAffine = (expression: Node): boolean => !bends(expression);
 
 /** Whether a component's row of the Jacobian tells all that a step changes in its drift. */
-export function isTold({ components }: System, { itoDrift }: Component, row: Matrix[number]): boolean {
+export function isDriftLinearInRow(
+  { components }: System,
+  { itoDrift }: Component,
+  row: SparseMatrix[number],
+): boolean {
   const isUntold = ({ family, value }: Node): boolean =>
     family === STATE && (!row.has(value) || components[value].logarithmic);
-  if (itoDrift.families & TIME || holdsMoreThan(row.size, itoDrift, STATE)) return false;
-  return !inOrder([itoDrift]).some(isUntold) && isAffine(itoDrift);
+  if (itoDrift.families & TIME || hasMoreVariablesThan(row.size, itoDrift, STATE)) return false;
+  return !topologicalOrder([itoDrift]).some(isUntold) && isAffine(itoDrift);
 }

@@ -1,12 +1,12 @@
 /** Finds the places in a model's range at which its drift is infinite. */
 import { STATE } from '../model/definition.js';
 import { mul, ZERO } from '../symbolic/build.js';
-import { inOrder, type Node } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { total } from '../util/numbers.js';
-import { slopeBy } from './calculus.js';
-import { denominators, separate } from './denominators.js';
-import type { Probe } from './probe.js';
-import type { Bound } from './ranges.js';
+import { derivativeByCoordinate } from './calculus.js';
+import { findDenominators, separateTerms } from './denominators.js';
+import type { ModelSampler } from './sampler.js';
+import type { Bound } from './state-bounds.js';
 import type { Component } from './component.js';
 
 export interface Pole {
@@ -46,14 +46,16 @@ interface Suspect {
 /** Damped steps of Newton's method towards a zero, within the range. A state that keeps its sign moves by factors. */
 function approacher(
   states: readonly Component[],
-  probe: Probe,
+  probe: ModelSampler,
   { denominator, held }: Suspect,
 ): (from: readonly number[], t: number) => Sighting[] {
-  const slopes = held.map((i) => slopeBy(denominator, { ...states[i], logarithmic: states[i].proportional }));
+  const slopes = held.map((i) =>
+    derivativeByCoordinate(denominator, { ...states[i], logarithmic: states[i].proportional }),
+  );
   const run = probe.evaluator([denominator, ...slopes]);
   const at: number[] = [];
-  const confine = (x: number, { level, inward }: Bound): number =>
-    (inward > 0 ? Math.max : Math.min)(x, probe.fixed(level));
+  const confine = (x: number, { location: level, inward }: Bound): number =>
+    (inward > 0 ? Math.max : Math.min)(x, probe.constantValue(level));
   return (from, t) => {
     const look = (own: readonly number[]): Sighting => {
       held.forEach((i, k) => (at[i] = own[k]));
@@ -83,28 +85,28 @@ function approacher(
 /** The pole at a zero of `denominator`, if there is one. `parts` are the terms of the drifts that divide by it, by state. */
 function examine(
   states: readonly Component[],
-  probe: Probe,
+  probe: ModelSampler,
   denominator: Node,
   parts: ReadonlyMap<number, Node>,
 ): Pole | undefined {
-  const held = inOrder([denominator])
+  const held = topologicalOrder([denominator])
     .flatMap(({ family, value }) => (family === STATE ? value : []))
     .sort((a, b) => a - b);
   const approach = approacher(states, probe, { denominator, held });
-  const slopes = new Map(held.map((i) => [i, slopeBy(denominator, states[i])]));
+  const slopes = new Map(held.map((i) => [i, derivativeByCoordinate(denominator, states[i])]));
   const byState = (some: ReadonlyMap<number, Node>): Node[] => states.map((_, i) => some.get(i) ?? ZERO);
   const valueAt = probe.evaluator([denominator]);
   const drifts = probe.evaluator([...new Set([...parts.keys(), ...held])].map((i) => states[i].itoDrift));
   const speeds = probe.evaluator([...parts].map(([i, part]) => mul(part, slopes.get(i) ?? ZERO)));
   const usual = Math.max(...probe.sample(denominator).map(Math.abs));
   const bounds = held.flatMap((state) =>
-    states[state].bounds.filter(({ level }) =>
-      probe.sample(denominator, { state, value: probe.fixed(level) }).every((x) => Math.abs(x) <= 1e-5 * usual),
+    states[state].bounds.filter(({ location: level }) =>
+      probe.sample(denominator, { state, value: probe.constantValue(level) }).every((x) => Math.abs(x) <= 1e-5 * usual),
     ),
   );
-  const [atStart] = valueAt(probe.start, probe.timeOf(0));
+  const [atStart] = valueAt(probe.initialStates, probe.timeOf(0));
   let found: Omit<Pole, 'gradient'> | undefined;
-  for (const [point, from] of [...probe.points, probe.start].entries()) {
+  for (const [point, from] of [...probe.points, probe.initialStates].entries()) {
     const t = probe.timeOf(point % probe.points.length);
     if (valueAt(from, t)[0] * atStart < 0) continue;
     const trail = approach(from, t);
@@ -138,8 +140,8 @@ interface Candidate {
   readonly samples: readonly number[];
 }
 
-function candidatesIn(drift: Node, probe: Probe): Candidate[] {
-  return [...denominators([drift], probe)].flatMap(([term, factors]) => {
+function candidatesIn(drift: Node, probe: ModelSampler): Candidate[] {
+  return [...findDenominators([drift], probe)].flatMap(([term, factors]) => {
     const denominator = mul(...factors.filter(({ families }) => families & STATE));
     return term.op.startsWith('log') || !denominator.families
       ? []
@@ -153,7 +155,7 @@ const areAlike = (a: Candidate, b: Candidate): boolean =>
   b.samples.every((value, point) => Math.abs(value / a.samples[point] / (b.samples[0] / a.samples[0]) - 1) < 1e-9);
 
 /** The poles, and each state's Itô drift without their repulsions. */
-export function findPoles(states: readonly Component[], probe: Probe): { poles: Pole[]; regularDrifts: Node[] } {
+export function findPoles(states: readonly Component[], probe: ModelSampler): { poles: Pole[]; regularDrifts: Node[] } {
   const poles: Pole[] = [];
   const seen = new Set<Node>();
   const regularDrifts = states.map(({ itoDrift }) => itoDrift);
@@ -173,7 +175,7 @@ export function findPoles(states: readonly Component[], probe: Probe): { poles: 
       if (own.length)
         separated.set(
           i,
-          separate(
+          separateTerms(
             regularDrifts[i],
             own.map(({ term }) => term),
           ),

@@ -1,28 +1,28 @@
 /** The properties of a system that decide which methods are right for it. */
 import { FUNCTIONAL, PARAMETER, STATE, time, TIME, type Coefficients, type State } from '../model/definition.js';
 import { abs, add, mul, sub, ZERO } from '../symbolic/build.js';
-import { detector, inOrder, isTest, type Node } from '../symbolic/node.js';
-import { pieceOf } from '../symbolic/pieces.js';
+import { cachedSearch, topologicalOrder, isCondition, type Node } from '../symbolic/node.js';
+import { branchSelectors } from '../symbolic/branches.js';
 import type { Component, System } from './system.js';
 
 export function isDiscontinuous(node: Node): boolean {
-  return isTest(node) || node.op === 'sign' || node.op === 'floor';
+  return isCondition(node) || node.op === 'sign' || node.op === 'floor';
 }
 
 /** Whether `graph` changes with time between two breakpoints. */
 export function changesWithTime(graph: Node): boolean {
-  return inOrder(
+  return topologicalOrder(
     [graph],
     (node) => !(node.families & TIME) || (isDiscontinuous(node) && !(node.families & STATE)),
   ).includes(time);
 }
 
 /** A state whose noise jumps as a noisy state crosses a level. The two calculi then differ by a local time. */
-export function stateWithJumpingNoise({ instance }: System): string | undefined {
+export function stateWithDiscontinuousNoise({ instance }: System): string | undefined {
   const { states } = instance.definition;
   const isNoisy = (node: Node): boolean => node.family === STATE && states[node.value].diffusion.size > 0;
-  const feelsNoise = detector(isNoisy);
-  const jumps = detector((node) => isDiscontinuous(node) && feelsNoise(node));
+  const feelsNoise = cachedSearch(isNoisy);
+  const jumps = cachedSearch((node) => isDiscontinuous(node) && feelsNoise(node));
   return states.find(({ diffusion }) => [...diffusion.values()].some(jumps))?.name;
 }
 
@@ -33,20 +33,24 @@ export function hasKinkedNoise({ components }: System): boolean {
     args
       .flatMap(({ family, value }) => (family === STATE ? components[value] : []))
       .some(({ variable, proportional, bounds }) =>
-        (proportional ? [ZERO] : bounds.map(({ level }) => level)).includes(args.find((x) => x !== variable) ?? ZERO),
+        (proportional ? [ZERO] : bounds.map(({ location: level }) => level)).includes(
+          args.find((x) => x !== variable) ?? ZERO,
+        ),
       );
-  return inOrder(components.flatMap(({ diffusion }) => [...diffusion.values()])).some(
-    (node) => pieceOf(node).length > 0 && !isOnBound(node) && inOrder([node]).some(isNoisy),
+  return topologicalOrder(components.flatMap(({ diffusion }) => [...diffusion.values()])).some(
+    (node) => branchSelectors(node).length > 0 && !isOnBound(node) && topologicalOrder([node]).some(isNoisy),
   );
 }
 
 /** The switches in the coefficients and rates that only phases throw: states that move smoothly and feel no noise. */
-export function phaseSwitches({ components, instance }: System): Node[] {
+export function deterministicSwitches({ components, instance }: System): Node[] {
   const { states, jumps } = instance.definition;
   const switchesIn = (graphs: readonly Node[]): Node[] =>
-    inOrder(graphs).filter((node) => isDiscontinuous(node) && node.families & STATE && !/^(and|or|not)$/.test(node.op));
+    topologicalOrder(graphs).filter(
+      (node) => isDiscontinuous(node) && node.families & STATE && !/^(and|or|not)$/.test(node.op),
+    );
   const statesIn = (graph: Node): State[] =>
-    inOrder([graph]).flatMap(({ family, value }) => (family === STATE ? states[value] : []));
+    topologicalOrder([graph]).flatMap(({ family, value }) => (family === STATE ? states[value] : []));
   const switches = switchesIn([
     ...components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]),
     ...jumps.map(({ rate }) => rate),
@@ -65,10 +69,10 @@ export function phaseSwitches({ components, instance }: System): Node[] {
 }
 
 /** Whether the bias may fall more slowly than the step: where a coefficient jumps, or an observable does at a bound. */
-export function isRough(system: System): boolean {
+export function hasSlowWeakConvergence(system: System): boolean {
   const { components, instance } = system;
   const jumpWithStates = (graphs: readonly Node[]): boolean =>
-    inOrder(graphs).some((node) => isDiscontinuous(node) && node.families & STATE);
+    topologicalOrder(graphs).some((node) => isDiscontinuous(node) && node.families & STATE);
   return (
     jumpWithStates(components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()])) ||
     (components.some((component) => reachesBound(system, component)) &&
@@ -89,14 +93,14 @@ export function hasAdditiveNoise({ components }: System): boolean {
 
 /** Two noises whose vector fields do not commute, and a state in which that shows. */
 export function nonCommutingNoises(system: System): { noises: [string, string]; state: string } | undefined {
-  const { calculus, probe, instance } = system;
+  const { calculus, sampler: probe, instance } = system;
   const names = instance.definition.noises;
   for (const { diffusion, name } of system.components) {
-    const along = new Map<number, Coefficients>([...diffusion].map(([k, g]) => [k, calculus.noiseOf(g)]));
+    const along = new Map<number, Coefficients>([...diffusion].map(([k, g]) => [k, calculus.diffusionOf(g)]));
     for (const [k, changes] of along) {
       for (const [l, change] of changes) {
         const converse = along.get(l)?.get(k) ?? ZERO;
-        if (change === converse || Math.abs(probe.fixed(calculus.correlation(k, l))) === 1) continue;
+        if (change === converse || Math.abs(probe.constantValue(calculus.correlation(k, l))) === 1) continue;
         const excess = sub(abs(sub(change, converse)), mul(1e-9, add(abs(change), abs(converse))));
         if (probe.sample(excess).some((x) => x > 0)) return { noises: [names[l], names[k]], state: name };
       }
@@ -106,11 +110,11 @@ export function nonCommutingNoises(system: System): { noises: [string, string]; 
 }
 
 /** Whether paths get to a bound of this component, by Feller's test on its drift and noise right beside it. */
-export function reachesBound({ probe }: System, { bounds, itoDrift, variance, variable }: Component): boolean {
-  return bounds.some(({ level, inward, quiet }) => {
+export function reachesBound({ sampler: probe }: System, { bounds, itoDrift, variance, variable }: Component): boolean {
+  return bounds.some(({ location: level, inward, noiseVanishes: quiet }) => {
     if (!quiet) return variance !== ZERO;
-    const edge = probe.fixed(level);
-    const gap = 1e-9 * (Math.abs(edge) || Math.abs(probe.start[variable.value]) || 1);
+    const edge = probe.constantValue(level);
+    const gap = 1e-9 * (Math.abs(edge) || Math.abs(probe.initialStates[variable.value]) || 1);
     const at = (node: Node, gaps: number): number[] =>
       probe.sample(node, { state: variable.value, value: edge + inward * gaps * gap });
     const [drifts, near, further] = [at(itoDrift, 1), at(variance, 1), at(variance, 2)];

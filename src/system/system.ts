@@ -6,15 +6,15 @@ import { divideOut, simplify } from '../symbolic/simplify.js';
 import { Calculus } from './calculus.js';
 import type { Component } from './component.js';
 import { findPoles, type Pole } from './poles.js';
-import { Probe } from './probe.js';
-import { findBounds, isProportional } from './ranges.js';
+import { ModelSampler } from './sampler.js';
+import { findBounds, isProportional } from './state-bounds.js';
 
 export type { Component };
 
 export interface System {
   readonly instance: Instance;
   readonly calculus: Calculus;
-  readonly probe: Probe;
+  readonly sampler: ModelSampler;
   /** The states, then the integrals. */
   readonly components: readonly Component[];
   readonly poles: readonly Pole[];
@@ -22,18 +22,18 @@ export interface System {
   readonly regularDrifts: readonly Node[];
 }
 
-export function withinBounds({ bounds }: Component, value: Node): Node {
-  return bounds.reduce((x, { level, inward }) => (inward > 0 ? max(x, level) : min(x, level)), value);
+export function clampToBounds({ bounds }: Component, value: Node): Node {
+  return bounds.reduce((x, { location: level, inward }) => (inward > 0 ? max(x, level) : min(x, level)), value);
 }
 
 /** Likewise, but only its walls move it. */
-export const withinWalls = (component: Component, value: Node): Node =>
-  withinBounds({ ...component, bounds: component.bounds.filter(({ reflects }) => reflects) }, value);
+export const clampToReflectingBounds = (component: Component, value: Node): Node =>
+  clampToBounds({ ...component, bounds: component.bounds.filter(({ reflects }) => reflects) }, value);
 
 /** The model's expressions for given states and a given time. */
-export type Point = (expression: Node) => Node;
+export type PointEvaluator = (expression: Node) => Node;
 
-export function integralOf(integrand: Node, variable: Node, name: string): Component {
+export function integralComponent(integrand: Node, variable: Node, name: string): Component {
   return {
     name,
     variable,
@@ -50,7 +50,7 @@ export function integralOf(integrand: Node, variable: Node, name: string): Compo
 export function buildSystem(instance: Instance, logarithms: boolean): System {
   const { definition } = instance;
   const calculus = new Calculus(definition);
-  const probe = new Probe(instance);
+  const probe = new ModelSampler(instance);
 
   const componentOf = (own: State, index: number): Component => {
     const variable = state(index);
@@ -59,7 +59,7 @@ export function buildSystem(instance: Instance, logarithms: boolean): System {
     const inCoordinates = (term: Node): Node => (logarithmic ? (divideOut(term, variable) as Node) : term);
     const diffusion = new Map([...own.diffusion].map(([k, term]) => [k, simplify(inCoordinates(term), PARAMETER)]));
     const variance = calculus.covariance(diffusion, diffusion);
-    const correction = calculus.correction(diffusion, index);
+    const correction = calculus.itoCorrection(diffusion, index);
     const isIto = definition.calculus === 'ito';
     const drift = logarithmic && isIto ? sub(inCoordinates(own.drift), mul(0.5, variance)) : inCoordinates(own.drift);
     const itoDrift = isIto ? drift : add(drift, correction);
@@ -79,14 +79,16 @@ export function buildSystem(instance: Instance, logarithms: boolean): System {
   const free = definition.states.map(componentOf);
   free.forEach(({ variable, bounds }, i) => {
     const holds = bounds
-      .filter(({ quiet }) => !quiet)
-      .map(({ level, inward, push }) => and(le(mul(inward, sub(variable, level)), 0), eq(push, 0)));
+      .filter(({ noiseVanishes: quiet }) => !quiet)
+      .map(({ location: level, inward, inwardDrift: push }) =>
+        and(le(mul(inward, sub(variable, level)), 0), eq(push, 0)),
+      );
     if (holds.length) calculus.absorbed.set(i, or(...holds));
   });
   const states = calculus.absorbed.size ? definition.states.map(componentOf) : free;
 
   const integrals = definition.functionals.flatMap(({ kind, argument }, index) =>
-    kind === 'integral' ? integralOf(argument, functional(index), 'an integral') : [],
+    kind === 'integral' ? integralComponent(argument, functional(index), 'an integral') : [],
   );
-  return { instance, calculus, probe, components: [...states, ...integrals], ...findPoles(states, probe) };
+  return { instance, calculus, sampler: probe, components: [...states, ...integrals], ...findPoles(states, probe) };
 }

@@ -11,7 +11,7 @@ function kindOf(value: unknown): string {
 }
 
 /** `wanted` is a sentence without its end. A list or a Map has no fields, and so would be ignored. */
-export function demandObject(value: unknown, wanted: string): void {
+export function assertObject(value: unknown, wanted: string): void {
   const isObject =
     typeof value === 'object' && value !== null && !(Symbol.iterator in value) && !(value instanceof Promise);
   if (!isObject) throw new InputError(`${wanted}, not ${kindOf(value)}.`);

@@ -12,7 +12,7 @@ export function upTo(length: number): number[] {
   return indices;
 }
 
-export function deviation(values: readonly number[]): number {
+export function standardDeviation(values: readonly number[]): number {
   const { length } = values;
   let [sum, size, squares] = [0, 0, 0];
   for (let i = 0; i < length; i++) {
@@ -40,18 +40,18 @@ export function lastIndexWhere(length: number, holds: (index: number) => boolean
 }
 
 /** The least of 1, 2 or 5 times a power of ten that is not below `value`. */
-export function roundUp(value: number): number {
+export function roundUpToNiceNumber(value: number): number {
   const exponent = Math.floor(Math.log10(value));
   return [1, 2, 5, 10].map((digit) => Number(`${digit}e${exponent}`)).find((round) => round >= value) ?? value;
 }
 
 /** At most `most` whole numbers from 1 to `last`, evenly spread and ending with `last`. */
-export function spreadOut(last: number, most: number): number[] {
+export function evenlySpacedIntegers(last: number, most: number): number[] {
   return [...new Set(upTo(most).map((i) => Math.ceil(((i + 1) * last) / most)))];
 }
 
 export const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most);
-export const multipleAbove = (value: number, unit: number): number => unit * Math.ceil(value / unit);
+export const roundUpToMultiple = (value: number, unit: number): number => unit * Math.ceil(value / unit);
 export const powerOfTwoWithin = (value: number, least: number, most: number): number =>
   clamp(2 ** Math.floor(Math.log2(value)), least, most);
 

@@ -1,16 +1,16 @@
 /** The discretisation bias, from a sub-ensemble that is run again one and two levels further down the same tree. */
 import { coupledBatch, type Batch } from '../backends/batch.js';
-import { cellCount, plannedSteps, refine, varyJob, type Job, longestRoot } from '../compile/job.js';
+import { cellCount, plannedSteps, refine, varyJob, type Job, longestRootInterval } from '../compile/job.js';
 import { STATE } from '../model/definition.js';
-import { weightOf } from '../model/size.js';
-import { effortOf } from '../plan/cost.js';
-import type { Extrapolation } from '../plan/evidence.js';
+import { relativeStepCost } from '../model/size.js';
+import { measureEffort } from '../plan/cost.js';
+import type { BiasEstimate } from '../plan/bias-extrapolation.js';
 import { isExact } from '../plan/exactness.js';
-import { stepsToSeeTime } from '../plan/pulses.js';
-import { LOOSEST_TOL } from '../plan/tolerance.js';
+import { stepsToResolvePulses } from '../plan/pulses.js';
+import { MAX_TOL } from '../plan/tolerance.js';
 import { type Entry, entriesOf } from '../statistics/difference-terms.js';
-import { Differences, SIGNIFICANT } from '../statistics/differences.js';
-import type { Statistics } from '../statistics/statistics.js';
+import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
+import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
 import { changesWithTime } from '../system/structure.js';
 import { ZERO } from '../symbolic/build.js';
@@ -55,19 +55,20 @@ const GROSS = 6;
 export const BIAS_COUPLINGS = ['bias', 'coarse-bias', 'odd-bias'];
 
 /** Where an entry is in a table of biases. */
-export function placeIn(
-  { rows }: Statistics,
+export function biasTableIndex(
+  { biasRows: rows }: Statistics,
   { channels }: Job,
   { quantity, output }: Omit<Entry, 'index'>,
 ): [row: number, cell: number] {
-  return [rows.indexOf(quantity.row), output * channels + quantity.influence.channels[0]];
+  return [rows.indexOf(quantity.biasRow), output * channels + quantity.influence.channels[0]];
 }
 
 /** The ratio of the second difference to the first, pooled over the outputs of one quantity. */
 function convergence(differences: Differences, series: readonly Entry[]): { ratio: number; error: number } {
   const measured = series.flatMap((entry) => {
     const first = differences.difference(entry);
-    if (!(Math.abs(first) > SIGNIFICANT * differences.error(entry) + 0.1 * differences.floor(entry))) return [];
+    if (!(Math.abs(first) > SIGNIFICANT_ERRORS * differences.error(entry) + 0.1 * differences.negligibleBias(entry)))
+      return [];
     const ratio = differences.difference(entry, 1) / first;
     return { ratio, weight: 1 / ((differences.error(entry, 1, -ratio) / first) ** 2 + 0.02 ** 2) };
   });
@@ -81,7 +82,7 @@ function convergence(differences: Differences, series: readonly Entry[]): { rati
 }
 
 /** The bias of each entry at the first level, or at one that is `further` halvings finer; NaN where there is none. */
-function extrapolate(differences: Differences, further = 0): Extrapolation[] {
+function extrapolate(differences: Differences, further = 0): BiasEstimate[] {
   const { entries, quantities, jobs } = differences;
   const rates = quantities.map((_, q) =>
     convergence(
@@ -104,7 +105,7 @@ function extrapolate(differences: Differences, further = 0): Extrapolation[] {
 }
 
 /** What Richardson's extrapolation from the first two levels leaves. It falls twice as fast as what was taken off. */
-export function residualBias(differences: Differences, entry: Entry, weight: number): Extrapolation {
+export function residualBias(differences: Differences, entry: Entry, weight: number): BiasEstimate {
   const ratio = 1 - 1 / weight;
   const factor = weight / (1 - ratio / 2);
   return {
@@ -122,22 +123,22 @@ export interface BiasRequest {
   /** Of Richardson's extrapolation from `job`, if it is that whose bias is wanted. */
   readonly weight?: number;
   /** Where a bias must be shown to be small: how small, and what the pilot found. */
-  readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: Extrapolation } | undefined;
+  readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: BiasEstimate } | undefined;
 }
 
-export const boundOf = ({ value, error }: Extrapolation): number => Math.abs(value) + 2 * error;
+export const biasBound = ({ value, error }: BiasEstimate): number => Math.abs(value) + 2 * error;
 
 /** `other` where it is the sharper of the two, and `seen` does not speak against it. */
-function sharper(seen: Extrapolation, other?: Extrapolation): Extrapolation {
-  const agrees = other && Math.abs(other.value - seen.value) <= SIGNIFICANT * seen.error;
+function sharper(seen: BiasEstimate, other?: BiasEstimate): BiasEstimate {
+  const agrees = other && Math.abs(other.value - seen.value) <= SIGNIFICANT_ERRORS * seen.error;
   return agrees && other.error <= seen.error ? other : seen;
 }
 
-const biasesIn = (differences: Differences, weight?: number, further = 0): Extrapolation[] =>
+const biasesIn = (differences: Differences, weight?: number, further = 0): BiasEstimate[] =>
   (weight
     ? differences.entries.map((entry) => residualBias(differences, entry, weight))
     : extrapolate(differences, further)
-  ).map((own, i) => (differences.isBlind(differences.entries[i]) ? { value: 0, error: Infinity } : own));
+  ).map((own, i) => (differences.isPayoffUnseen(differences.entries[i]) ? { value: 0, error: Infinity } : own));
 
 /** The differences, once they are sharp or more would cost too much; until then, the next batch. */
 function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differences | Batch {
@@ -147,7 +148,7 @@ function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differe
   const isAllBumps = job.spec.bumps.length > 0 && isExact(job);
   const jobs = isAllBumps ? refined.map(({ spec: { bumps } }) => varyJob(job, { bumps })) : refined;
   const share = paths * pathCost * SHARE;
-  const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths) / weightOf(job.instance.definition);
+  const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths) / relativeStepCost(job.instance.definition);
   if (!sums) {
     // A first batch that is too small could miss all rare differences, and take itself for exact.
     const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), GROUP, paths);
@@ -156,11 +157,11 @@ function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differe
   const differences = new Differences(jobs, statistics.quantities, sums);
   const isLast = (entry: Entry): boolean => entry.output === job.times.length - 1;
   const isSharp = (entry: Entry): boolean =>
-    !(isLast(entry) && differences.isBlind(entry)) &&
+    !(isLast(entry) && differences.isPayoffUnseen(entry)) &&
     differences.error(entry, 2) <=
       Math.max(
         differences.errorWith(entry, paths) / 3,
-        differences.floor(entry),
+        differences.negligibleBias(entry),
         Math.abs(differences.difference(entry)) / 5,
       );
   const done = pathsIn(sums);
@@ -172,10 +173,10 @@ function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differe
   const isInDoubt = (entry: Entry): boolean => {
     const [{ bound = Infinity, expected } = {}, own] = [promised?.(entry), found[entry.index]];
     const best = sharper(own, expected);
-    return boundOf(best) > bound && own.error > bound / 8 && (isLast(entry) || best.error < Infinity);
+    return biasBound(best) > bound && own.error > bound / 8 && (isLast(entry) || best.error < Infinity);
   };
   const effort = differences.entries.some(isSuggestive) ? SUGGESTIVE.effort : 1;
-  const usual = differences.entries.every(isSharp) ? 0 : effort * Math.max(share, (free * done) / differences.tries);
+  const usual = differences.entries.every(isSharp) ? 0 : effort * Math.max(share, (free * done) / differences.attempts);
   const most = Math.min(
     paths,
     Math.max(usual, differences.entries.some(isInDoubt) ? PROMISED * Math.max(share, usual) : 0),
@@ -186,20 +187,20 @@ function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differe
 
 const coarsened = (job: Job, times: number): Job => {
   const [{ step, tol }, factor] = [job.spec, 2 ** times];
-  return varyJob(job, { step: step * factor, tol: Math.max(tol, Math.min(tol * factor, LOOSEST_TOL)) });
+  return varyJob(job, { step: step * factor, tol: Math.max(tol, Math.min(tol * factor, MAX_TOL)) });
 };
 
 /** How often the step can be doubled, with every interval following, before a path has too few steps, or steps over a pulse. */
 function roomToCoarsen(job: Job): number {
   const fewest = Math.max(
     FEWEST_COARSE_STEPS,
-    once(job.system, 'steps to see time', () => stepsToSeeTime(job)),
+    once(job.system, 'steps to see time', () => stepsToResolvePulses(job)),
   );
   const fits = (times: number): boolean => {
     const longer = coarsened(job, times);
     const { roots } = longer.grid;
     if (roots < fewest || roots * 2 ** times >= 1.3 * job.grid.roots) return false;
-    return !job.program.adaptive || effortOf(longer, job.grid.roots).rejected <= MOST_REJECTED * roots;
+    return !job.program.adaptive || measureEffort(longer, job.grid.roots).rejections <= MOST_REJECTED * roots;
   };
   return once(job, 'room to coarsen', () => [6, 5, 4, 3, 2].find(fits) ?? 0);
 }
@@ -217,12 +218,12 @@ function mayAlias({ system: { components, instance } }: Job): boolean {
 function tableOf(
   { job, statistics }: BiasRequest,
   entries: readonly Entry[],
-  own: (entry: Entry) => [Extrapolation, floor: number],
+  own: (entry: Entry) => [BiasEstimate, floor: number],
 ): Bias {
-  const table = <T>(fill: T): T[][] => statistics.rows.map(() => new Array<T>(cellCount(job)).fill(fill));
+  const table = <T>(fill: T): T[][] => statistics.biasRows.map(() => new Array<T>(cellCount(job)).fill(fill));
   const bias: Bias = { values: table<number | null>(null), errors: table<number | null>(null), floors: table(0) };
   for (const entry of entries) {
-    const [[{ value, error }, floor], [row, cell]] = [own(entry), placeIn(statistics, job, entry)];
+    const [[{ value, error }, floor], [row, cell]] = [own(entry), biasTableIndex(statistics, job, entry)];
     if (Number.isFinite(value + error))
       [bias.values[row][cell], bias.errors[row][cell], bias.floors[row][cell]] = [value, error, floor];
   }
@@ -250,12 +251,13 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
   const hidden = direct.entries.filter((entry) => {
     const { value, error } = found[entry.index];
     if (error === Infinity && entry.output < job.times.length - 1) return false;
-    const aim = Math.max(direct.errorWith(entry, paths), direct.floor(entry));
+    const aim = Math.max(direct.errorWith(entry, paths), direct.negligibleBias(entry));
     if (promised)
       return (
-        boundOf(found[entry.index]) > (promised(entry)?.bound ?? Infinity) && Math.abs(value) < SIGNIFICANT * error
+        biasBound(found[entry.index]) > (promised(entry)?.bound ?? Infinity) &&
+        Math.abs(value) < SIGNIFICANT_ERRORS * error
       );
-    return isObservable(entry) && error > aim && Math.abs(value) < SIGNIFICANT * error;
+    return isObservable(entry) && error > aim && Math.abs(value) < SIGNIFICANT_ERRORS * error;
   });
   const further = hidden.length && !weight && !job.spec.depth && !direct.sums.failed ? roomToCoarsen(job) : 0;
   if (further) {
@@ -271,7 +273,7 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
   }
 
   if (!weight && mayAlias(job) && job.grid.roots < 1e8) {
-    const jobs = [job, varyJob(job, { step: longestRoot(job) / ODD })];
+    const jobs = [job, varyJob(job, { step: longestRootInterval(job) / ODD })];
     const count = Math.max(LEAST_PATHS, Math.min(pathsIn(direct.sums) / 4, GROUP));
     if (!couplings[odd]) return coupledBatch(odd, jobs, 0, count);
     const apart = new Differences(jobs, statistics.quantities, couplings[odd]);
@@ -279,10 +281,10 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
       const [value, error, seen] = [apart.difference(entry), apart.error(entry), found[entry.index]];
       if (
         entry.quantity.statistic === 'mean' &&
-        Math.abs(value) > 2 * boundOf(seen) + GROSS * error + direct.floor(entry)
+        Math.abs(value) > 2 * biasBound(seen) + GROSS * error + direct.negligibleBias(entry)
       )
         found[entry.index] = { value, error: Math.hypot(error, value / ODD) };
     }
   }
-  return tableOf(request, direct.entries, (entry) => [found[entry.index], direct.floor(entry)]);
+  return tableOf(request, direct.entries, (entry) => [found[entry.index], direct.negligibleBias(entry)]);
 }

@@ -1,7 +1,7 @@
 // The bundled models that no case covers, against the references in their files.
 import { expect, test } from 'vitest';
-import { warningsOf } from '../../src/report/warnings.js';
-import { comparisons } from '../../src/report/verdict.js';
+import { warningsOf } from '../../src/report/result-warnings.js';
+import { compareWithClosedForms } from '../../src/report/closed-form-comparison.js';
 import { onGpu } from '../support/gpu.js';
 import { expectMeans } from '../support/known.js';
 import { bundled } from '../support/models.js';
@@ -27,5 +27,5 @@ test.each([
   ['gene-expression', 4],
   ['heat', 4],
 ])('%s follows its closed forms', async (name, curves) => {
-  expect(comparisons(await run(name)).map(({ verdict }) => verdict?.passed)).toEqual(new Array(curves).fill(true));
+  expect(compareWithClosedForms(await run(name)).map(({ verdict }) => verdict?.passed)).toEqual(new Array(curves).fill(true));
 });

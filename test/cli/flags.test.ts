@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { indices, number, sweepAxis } from '../../src/cli/flags.js';
+import { parseIndices, parseNumber, parseSweepAxis } from '../../src/cli/flags.js';
 
 test.each([
   ['1e7', 1e7],
@@ -9,10 +9,10 @@ test.each([
   ['2^-3', 0.125],
   ['-2^2', -4],
   ['1/2^3', 0.125],
-])('%s is the number that it is in a model', (text, value) => expect(number(text)).toBe(value));
+])('%s is the number that it is in a model', (text, value) => expect(parseNumber(text)).toBe(value));
 
 test.each(['', 'ten', '0x10', '1e', '1,5', 'Infinity', '1/', '1/2/3'])('"%s" is no number', (text) => {
-  expect(() => number(text)).toThrow(/number/);
+  expect(() => parseNumber(text)).toThrow(/number/);
 });
 
 test.each([
@@ -24,10 +24,10 @@ test.each([
   ['K=0:1:0.4', [0, 0.4, 0.8, 1]],
   ['K=5:5:1', [5]],
   ['K=80, 95', [80, 95]],
-])('the sweep %s has both ends, as typed', (text, K) => expect(sweepAxis(text)).toEqual({ K }));
+])('the sweep %s has both ends, as typed', (text, K) => expect(parseSweepAxis(text)).toEqual({ K }));
 
 test.each(['K', 'K=', 'K=1:2', 'K=2:1:1', 'K=1:2:0', 'K=1:2:1:1', 'K=0:1:1e-9'])('the sweep %s is refused', (text) => {
-  expect(() => sweepAxis(text)).toThrow();
+  expect(() => parseSweepAxis(text)).toThrow();
 });
 
 test.each([
@@ -37,10 +37,10 @@ test.each([
   ['3 - 5', '3+3'],
   ['0:99999', '0+100000'],
 ])('the indices %s', (text, expected) => {
-  const ranges = indices(text).map(({ first, count }) => `${first}+${count}`);
+  const ranges = parseIndices(text).map(({ first, count }) => `${first}+${count}`);
   expect(ranges.join(' ')).toBe(expected);
 });
 
 test.each(['5-3', '1-2-9', '0-2.5', '0:', '0:1e17', '1,,2'])('the indices %s are refused', (text) => {
-  expect(() => indices(text)).toThrow();
+  expect(() => parseIndices(text)).toThrow();
 });

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { Input } from '../../src/backends/reference/stages.js';
-import { Walker } from '../../src/backends/reference/walker.js';
-import { pathValues } from '../../src/backends/wasm/tasks.js';
-import { quickWalker } from '../../src/backends/wasm/walker.js';
-import { kernelDrawback } from '../../src/backends/webgpu/drawback.js';
-import { stepSize } from '../../src/backends/work.js';
+import { PathIntegrator } from '../../src/backends/reference/integrator.js';
+import { pathValues } from '../../src/backends/wasm/run-task.js';
+import { fastIntegrator } from '../../src/backends/wasm/fast-integrator.js';
+import { compileCostLimitation } from '../../src/backends/webgpu/compile-cost.js';
+import { stepNodeCount } from '../../src/backends/cpu-work.js';
 import { varyJob } from '../../src/compile/job.js';
 import { bundled, jobFor, libraryFor, sde } from '../support/models.js';
 import { range, widestGap } from '../support/statistics.js';
@@ -23,9 +23,9 @@ test.each(['independent', 'mirrored', 'sobol'])(
   (noise) => {
     const model = ring(40, { jumps: { N: { rate: 2, marks: { J: 'normal(0, 0.5)' } } } }, ' + J*dN');
     const job = jobFor(model, { method: 'shark', step: 0.25, tol: 0.01, noise });
-    expect(stepSize(job.program)).toBeGreaterThan(1000);
+    expect(stepNodeCount(job.program)).toBeGreaterThan(1000);
     const other = varyJob(job, { seed: 2, tol: 1 });
-    const [own, expected] = [quickWalker(job), new Walker(job)].map((walker) => {
+    const [own, expected] = [fastIntegrator(job), new PathIntegrator(job)].map((walker) => {
       const seen: number[] = [];
       walker.supervisor = (verdict) => {
         seen.push(verdict, walker.inputs[Input.error]);
@@ -34,7 +34,7 @@ test.each(['independent', 'mirrored', 'sobol'])(
       for (const path of [0, 1, 2]) {
         walker.start(path);
         for (const output of range(3)) {
-          expect(walker.visit(output)).toBe(true);
+          expect(walker.advanceAndObserve(output)).toBe(true);
           seen.push(...walker.observed, walker.halvings);
           pathValues(other, { first: 0, count: 2 });
         }
@@ -55,8 +55,8 @@ test('auto keeps a few paths of a large model from a kernel, and says so', async
 
 test('many paths repay a kernel, and a small model always gets one', () => {
   const job = jobFor(ring(40), { method: 'shark', step: 0.01 });
-  expect(kernelDrawback(job, 1000)).toBeDefined();
-  expect(kernelDrawback(job, 1e6)).toBeUndefined();
+  expect(compileCostLimitation(job, 1000)).toBeDefined();
+  expect(compileCostLimitation(job, 1e6)).toBeUndefined();
   const bumps = ['S0', 'V0', 'theta', 'kappa'].map((parameter) => ({ parameter, up: 0.11, down: 0.1 }));
-  expect(kernelDrawback(jobFor(bundled('heston-call'), { method: 'qe', bumps }), 2)).toBeUndefined();
+  expect(compileCostLimitation(jobFor(bundled('heston-call'), { method: 'qe', bumps }), 2)).toBeUndefined();
 });

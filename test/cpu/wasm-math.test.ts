@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { f64x2, func } from '../../src/backends/wasm/assembler.js';
-import { Emitter } from '../../src/backends/wasm/emit.js';
-import { machine } from '../../src/backends/wasm/machine.js';
+import { GraphEmitter } from '../../src/backends/wasm/graph-emitter.js';
+import { wasmRuntime } from '../../src/backends/wasm/runtime.js';
 import { apply, variable } from '../../src/symbolic/build.js';
 import { evaluate } from '../../src/symbolic/evaluate.js';
-import { isExpanded } from '../../src/symbolic/expand.js';
+import { needsLowering } from '../../src/symbolic/lower.js';
 import { OPERATIONS } from '../../src/symbolic/node.js';
 import { range } from '../support/statistics.js';
 
@@ -16,12 +16,12 @@ function compiled(graph) {
     { name: 'own', params: ['f64', 'f64', 'f64', 'f64'], result: 'f64' },
     (local, neighbour, ...args) => {
       const known = ({ family, value }) => (family ? f64x2.join(neighbour, args[value]) : undefined);
-      const emitter = new Emitter(local, { steady: 0, known });
+      const emitter = new GraphEmitter(local, { steady: 0, known });
       const { statements, number } = emitter.values([graph]);
       return [emitter.prologue, statements, f64x2.lane(number(graph), 1)];
     },
   );
-  return machine().link<{ own: (...args: number[]) => number }>([own]).own;
+  return wasmRuntime().link<{ own: (...args: number[]) => number }>([own]).own;
 }
 
 const unitsApart = (own, expected) =>
@@ -34,7 +34,7 @@ const EDGES = [2 ** -1000, 2 ** 1000].flatMap((edge) =>
 );
 const SPECIAL = [NaN, ...SIZES, ...SIZES.map((size) => -size)];
 
-test.each(Object.keys(OPERATIONS).filter((op) => !isExpanded(op)))(
+test.each(Object.keys(OPERATIONS).filter((op) => !needsLowering(op)))(
   '%s is as in JavaScript at special values, whatever the other lane holds',
   (op) => {
     const arity = OPERATIONS[op].length;

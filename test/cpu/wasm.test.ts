@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { samplePaths, sumPaths } from '../../src/backends/reference/tasks.js';
-import { kernelsFor, pathValues, perform } from '../../src/backends/wasm/tasks.js';
+import { kernelsFor, pathValues, performTask } from '../../src/backends/wasm/run-task.js';
 import { cellCount, varyJob } from '../../src/compile/job.js';
 import { chooseMethod } from '../../src/methods/methods.js';
 import { bundled, instanceOf, jobFor, modelFile, projectFile, sde } from '../support/models.js';
@@ -97,7 +97,7 @@ test.each([
     const standardisation = { shifts: cells.map((cell) => cell / 4), units: cells.map((cell) => 2 ** (cell % 3)) };
     const options = { covariance: ['X', 'Y'], quantiles: [0.5] };
     const task = { kind: 'sum', range: { first: 4, count }, options, standardisation, keepGoing };
-    const [own, expected] = [perform(job, task), sumPaths(job, task)];
+    const [own, expected] = [performTask(job, task), sumPaths(job, task)];
     expect(expected.failed > 0).toBe(start < 10);
     expect({ ...own, terms: 0 }).toEqual({ ...expected, terms: 0 });
     for (const [key, terms] of Object.entries(expected.terms))

@@ -1,6 +1,6 @@
 import { get } from 'node:http';
 import { afterAll, expect, test } from 'vitest';
-import { serveFolder } from '../../src/hosts/node/serve.js';
+import { serveFolder } from '../../src/hosts/node/static-server.js';
 import { execute, ROOT } from '../package/support.js';
 
 const server = await serveFolder(`${ROOT}/dist/demo`, 0);

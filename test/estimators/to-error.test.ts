@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { resultTable } from '../../src/report/table.js';
+import { resultTable } from '../../src/report/terminal-tables.js';
 import { onGpu } from '../support/gpu.js';
 import { watched } from '../support/ledgers.js';
 import { bundled, failureOf, onCpu, sde } from '../support/models.js';

@@ -2,9 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { varyJob } from '../../src/compile/job.js';
 import { loadModel } from '../../src/hosts/node/files.js';
 import { instantiate } from '../../src/model/instance.js';
-import { draft } from '../../src/plan/plan.js';
-import { requestOf, settingsOf } from '../../src/run/settings.js';
-import { follow, SOLUTIONS } from '../../src/tasks/study/pathwise.js';
+import { draftPlan } from '../../src/plan/plan.js';
+import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
+import { integrateWithSolution, PATHWISE_SOLUTIONS } from '../../src/tasks/study/pathwise.js';
 import { average, largest } from '../../src/util/numbers.js';
 
 function setUp(model, overrides) {
@@ -13,8 +13,8 @@ function setUp(model, overrides) {
     instance.definition.parameters.map(({ name }, i) => [name, instance.values[i]]),
   );
   const job = (method, spec) =>
-    varyJob(draft(instance, requestOf(settingsOf({ method }))).job, { step: instance.times[1], ...spec });
-  return { job, solution: SOLUTIONS[model](parameters) };
+    varyJob(draftPlan(instance, planRequestOf(resolveSettings({ method }))).job, { step: instance.times[1], ...spec });
+  return { job, solution: PATHWISE_SOLUTIONS[model](parameters) };
 }
 
 const gaps = (a, b) => a.map((value, i) => Math.abs(value - b[i]));
@@ -26,7 +26,7 @@ describe.each([
   test('sde9 at 1e-12 follows the solution on its own leaves over the whole span', () => {
     const { job, solution } = setUp(model);
     for (const path of [0, 1, 2, 3]) {
-      const { computed, solved } = follow(job('sde9', { tol: 1e-12 }), path, solution);
+      const { computed, solved } = integrateWithSolution(job('sde9', { tol: 1e-12 }), path, solution);
       expect(computed).toHaveLength(outputs);
       expect(largest(gaps(computed, solved))).toBeLessThan(1e-12);
     }
@@ -34,9 +34,10 @@ describe.each([
 
   test('the true path has converged, another method tends to it, and sde9 is far from it', () => {
     const { job, solution } = setUp(model, { end: 240 });
-    const truth = (depth) => follow(job('euler', { depth }), 0, solution, true).solved;
+    const truth = (depth) => integrateWithSolution(job('euler', { depth }), 0, solution, true).solved;
     const finest = truth(11);
-    const error = (method, spec) => average(gaps(follow(job(method, spec), 0, solution).computed, finest));
+    const error = (method, spec) =>
+      average(gaps(integrateWithSolution(job(method, spec), 0, solution).computed, finest));
     expect(average(gaps(truth(8), finest))).toBeLessThan(2e-8);
     expect(error('slowrk', { tol: 1, depth: 8 })).toBeLessThan(1e-7);
     expect(error('sde9', { tol: 1e-12 })).toBeGreaterThan(1e-4);

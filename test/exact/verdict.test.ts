@@ -1,8 +1,12 @@
 import { expect, test } from 'vitest';
-import { comparisons, exactWarnings, normalLimit } from '../../src/report/verdict.js';
+import {
+  compareWithClosedForms,
+  closedFormWarnings,
+  normalCriticalValue,
+} from '../../src/report/closed-form-comparison.js';
 import { decay, QUICK, simulate } from '../report/support.js';
 
-const verdicts = (result) => comparisons(result).map(({ verdict }) => verdict?.passed);
+const verdicts = (result) => compareWithClosedForms(result).map(({ verdict }) => verdict?.passed);
 
 /** A variance of 1 at each output, with the standard error that the kurtosis gives, and `off` of them from exact. */
 function varianceVerdict(off, kurtosis, outputs = 10, paths = 1e5) {
@@ -10,12 +14,12 @@ function varianceVerdict(off, kurtosis, outputs = 10, paths = 1e5) {
   const error = Math.sqrt((kurtosis - 1) / paths);
   const X = { mean: all(0), variance: all(1), varianceError: all(error), exactVariance: all(1) };
   X.exactVariance[outputs - 1] -= off * error;
-  return comparisons({ times: all(0).map((_, i) => i), paths, failed: 0, observables: { X } })[0].verdict;
+  return compareWithClosedForms({ times: all(0).map((_, i) => i), paths, failed: 0, observables: { X } })[0].verdict;
 }
 
 test('the limit is the normal quantile', () => {
-  expect(normalLimit(1e-4)).toBeCloseTo(3.8906, 2);
-  expect(normalLimit(1e-7)).toBeCloseTo(5.3267, 3);
+  expect(normalCriticalValue(1e-4)).toBeCloseTo(3.8906, 2);
+  expect(normalCriticalValue(1e-7)).toBeCloseTo(5.3267, 3);
 });
 
 test('more outputs allow a larger deviation', () => {
@@ -33,9 +37,9 @@ test('heavy tails excuse a variance that is too low, but not one that is too hig
 test('right closed forms pass, and a wrong one is named', async () => {
   const right = await simulate(decay(), QUICK);
   expect(verdicts(right)).toEqual([true, true]);
-  expect(exactWarnings(right)).toEqual([]);
+  expect(closedFormWarnings(right)).toEqual([]);
   const wrong = await simulate(decay({ exact: { X: { mean: 'exp(-k*t) + 0.03*t' } } }), QUICK);
-  expect(exactWarnings(wrong)).toEqual([expect.stringMatching(/mean of X is .* below its closed form at t = 1;/)]);
+  expect(closedFormWarnings(wrong)).toEqual([expect.stringMatching(/mean of X is .* below its closed form at t = 1;/)]);
 });
 
 test('a lognormal with a kurtosis of 114 passes on each of 40 seeds', async () => {

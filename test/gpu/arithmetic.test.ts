@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
-import { gpuBackend } from '../../src/backends/webgpu/backend.js';
+import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { emit, WGSL } from '../../src/symbolic/emit.js';
-import { inOrder } from '../../src/symbolic/node.js';
+import { topologicalOrder } from '../../src/symbolic/node.js';
 import { isTame, plainValue, points, toGraph, trees } from '../support/expressions.js';
 import { device, runWgsl, wgslNumbers } from '../support/gpu.js';
 import { jobFor, sde } from '../support/models.js';
@@ -56,7 +56,7 @@ test.each([
 
 test('the WGSL emitter agrees with the interpreter', async () => {
   const rows = fc.sample(points, { seed: 1, numRuns: 32 });
-  const hasLiterals = (tree) => inOrder([toGraph(tree)]).every(({ value }) => Math.abs(value) < 1e30);
+  const hasLiterals = (tree) => topologicalOrder([toGraph(tree)]).every(({ value }) => Math.abs(value) < 1e30);
   const chosen = fc.sample(trees.filter(hasLiterals), { seed: 1, numRuns: 300 });
   const roots = chosen.map(toGraph);
   const code = emit(roots, WGSL, { known: ({ op, value }) => (op === 'variable' ? `x[${value}]` : undefined) });

@@ -28,7 +28,10 @@ describe('a faulty kernel fails the run', () => {
 
   test.each([
     ['a drift that is off by 0.1%', (code) => code.replaceAll('0.8125f', '0.8133f')],
-    ['a sine that is off by 2^-11', wrapping('own_sin', '(x: f32) -> f32', 'true_own_sin(x) * (1.0 + 0x1p-11f)')],
+    [
+      'a sine that is off by 2^-11',
+      wrapping('portable_sin', '(x: f32) -> f32', 'true_portable_sin(x) * (1.0 + 0x1p-11f)'),
+    ],
     ['normals that are off by 2e-4', wrapping('to_normals', '(w: vec2u) -> vec2f', 'true_to_normals(w) * 1.0002')],
     ['an observable that is off by 0.1%', (code) => code.replaceAll('1.4375f', '1.439f')],
     ['an observable that is off by 1% before the end', (code) => code.replaceAll('2.5625f', '2.59f')],

@@ -1,8 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
 import { Device } from '../../src/backends/webgpu/device.js';
-import { HARDWARE } from '../../src/backends/webgpu/schedule.js';
+import { HARDWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { formatResult } from '../../src/report/format.js';
-import { readStored } from '../../src/stored/result.js';
+import { readStored } from '../../src/stored/read-result.js';
 import { device, libraryOn, onGpu, tampered } from '../support/gpu.js';
 import { failureOf, onCpu, sde } from '../support/models.js';
 
@@ -42,7 +42,11 @@ test('--timings counts what the device saw, and changes no number', async () => 
 test('in the hardware layout, kernels compile before the plan is made, and 500 outputs take a few trips', async () => {
   const own = new Device(device.gpu);
   const compile = vi.spyOn(own, 'compile');
-  const { timings } = await libraryOn(own, HARDWARE).simulate(DECAY, { paths: 8192, method: 'euler', timings: true });
+  const { timings } = await libraryOn(own, HARDWARE_TUNING).simulate(DECAY, {
+    paths: 8192,
+    method: 'euler',
+    timings: true,
+  });
   const [stepper] = compile.mock.calls[0];
   expect(stepper.wgsl).toContain('The fast stepper');
   // Once ahead, and once more by the run, which found it there.

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { gpuBackend } from '../../src/backends/webgpu/backend.js';
+import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { refine, varyJob } from '../../src/compile/job.js';
-import { compareMore } from '../../src/plan/coupled.js';
+import { extendComparison } from '../../src/plan/compare-levels.js';
 import { device } from '../support/gpu.js';
 import { drafted } from '../support/ledgers.js';
 import { sde } from '../support/models.js';
@@ -23,8 +23,8 @@ test.each([
   const backend = gpuBackend(device);
   let read = 0;
   const counting = { ...backend, values: (...given) => ((read += given[1].count), backend.values(...given)) };
-  const found = await compareMore(counting, jobs, statistics, 12_288, {});
-  const expected = await compareMore({ ...backend, differences: undefined }, jobs, statistics, 12_288, {});
+  const found = await extendComparison(counting, jobs, statistics, 12_288, {});
+  const expected = await extendComparison({ ...backend, differences: undefined }, jobs, statistics, 12_288, {});
   backend.release();
   expect(read).toBe(1024 * count);
   expect(found.sums.failed).toBeGreaterThan(0);

@@ -3,7 +3,7 @@ import { state } from '../../src/model/definition.js';
 import { derivative } from '../../src/symbolic/derivative.js';
 import { emit, JAVASCRIPT, WGSL } from '../../src/symbolic/emit.js';
 import { evaluate } from '../../src/symbolic/evaluate.js';
-import { inOrder } from '../../src/symbolic/node.js';
+import { topologicalOrder } from '../../src/symbolic/node.js';
 import { isDiscontinuous } from '../../src/system/structure.js';
 import { normcdf } from '../../src/util/normal.js';
 import { model } from '../model/support.js';
@@ -78,7 +78,7 @@ test.each([...SMOOTH, 'atan2(X, -Y)', 'mod(5*X, Y)', 'clamp(X, Y, 2)'])('%s has 
     const moved = (by) => at(graph, point.with(i, point[i] + by));
     expectNear(at(derivative(graph, state(i)), point), (moved(1e-5) - moved(-1e-5)) / 2e-5, 1e-8);
   }
-  expect(inOrder([graph]).some(isDiscontinuous)).toBe(text.startsWith('mod'));
+  expect(topologicalOrder([graph]).some(isDiscontinuous)).toBe(text.startsWith('mod'));
 });
 
 test('an argument outside the domain fails its path by name', async () => {

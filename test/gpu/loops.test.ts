@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
-import { gpuBackend } from '../../src/backends/webgpu/backend.js';
-import { HARDWARE, SOFTWARE } from '../../src/backends/webgpu/schedule.js';
+import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
+import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { device, onGpu } from '../support/gpu.js';
 import { indexedModel } from '../support/indexed.js';
 import { failureOf, jobFor, sde } from '../support/models.js';
@@ -9,18 +9,18 @@ import { failureOf, jobFor, sde } from '../support/models.js';
 describe('loops in a kernel', () => {
   // The slices are short, so that each dispatch has several.
   it.each([
-    ['ring', { method: 'shark', depth: 2, noise: 'mirrored' }, SOFTWARE],
-    ['driven line', { method: 'milstein' }, HARDWARE],
-    ['matrix', { method: 'euler' }, SOFTWARE],
-    ['network', { method: 'euler', depth: 1, noise: 'sobol' }, HARDWARE],
-    ['jumps', { method: 'euler' }, SOFTWARE],
-    ['chain of reactions', { method: 'gillespie' }, SOFTWARE],
-    ['chain of reactions', { method: 'gillespie', noise: 'sobol' }, HARDWARE],
-    ['spiking network', { method: 'qe' }, SOFTWARE],
+    ['ring', { method: 'shark', depth: 2, noise: 'mirrored' }, SOFTWARE_TUNING],
+    ['driven line', { method: 'milstein' }, HARDWARE_TUNING],
+    ['matrix', { method: 'euler' }, SOFTWARE_TUNING],
+    ['network', { method: 'euler', depth: 1, noise: 'sobol' }, HARDWARE_TUNING],
+    ['jumps', { method: 'euler' }, SOFTWARE_TUNING],
+    ['chain of reactions', { method: 'gillespie' }, SOFTWARE_TUNING],
+    ['chain of reactions', { method: 'gillespie', noise: 'sobol' }, HARDWARE_TUNING],
+    ['spiking network', { method: 'qe' }, SOFTWARE_TUNING],
   ])('give the paths of a %s that the CPU gives', async (name, spec, tuning) => {
     const job = jobFor(indexedModel(name, 21), { step: 0.125, ...spec });
     const range = { first: 2, count: 70 };
-    const backend = gpuBackend(device, { ...tuning, slice: 64 });
+    const backend = gpuBackend(device, { ...tuning, maxSliceLanes: 64 });
     const [found, wanted] = [await backend.values(job, range), samplePaths(job, range)];
     backend.release();
     expect(found.failures).toEqual([]);

@@ -1,18 +1,18 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { gpuBackend } from '../../src/backends/webgpu/backend.js';
+import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { Device } from '../../src/backends/webgpu/device.js';
-import { HARDWARE, SOFTWARE } from '../../src/backends/webgpu/schedule.js';
-import { draft, ensembleOf, makePlan } from '../../src/plan/plan.js';
-import { runBatch } from '../../src/run/here.js';
-import { requestOf, settingsOf } from '../../src/run/settings.js';
+import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
+import { draftPlan, ensembleOf, makePlan } from '../../src/plan/plan.js';
+import { runBatch } from '../../src/run/local-executor.js';
+import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
 import { addSums, emptySums, GROUP } from '../../src/statistics/sums.js';
 import { device, libraryOn, onGpu, secondDevice } from '../support/gpu.js';
 import { bundled, instanceOf, onCpu, sde } from '../support/models.js';
 import { expectNear, expectVariance, range, widestGap } from '../support/statistics.js';
 import { isLinux } from '../support/system.js';
 
-const fast = (tuning = SOFTWARE) => ({ ...tuning, worthStriding: 0 });
-const GENERAL = { ...SOFTWARE, worthStriding: Infinity };
+const fast = (tuning = SOFTWARE_TUNING) => ({ ...tuning, minStepsForFastStepper: 0 });
+const GENERAL = { ...SOFTWARE_TUNING, minStepsForFastStepper: Infinity };
 
 /** Runs with the fast stepper, and fails if it was not used. */
 async function striding(model, options, tuning?, own = device) {
@@ -67,7 +67,8 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     const reference = await onCpu.ensemble(WELL, options);
     expect(reference.steps.rejected).toBeGreaterThan(0);
     expectAlike(await libraryOn(device, GENERAL).ensemble(WELL, options), reference);
-    for (const tuning of [SOFTWARE, HARDWARE]) expectAlike(await striding(WELL, options, tuning), reference);
+    for (const tuning of [SOFTWARE_TUNING, HARDWARE_TUNING])
+      expectAlike(await striding(WELL, options, tuning), reference);
   });
 
   test.each([
@@ -84,7 +85,7 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     const second = new Device(await secondDevice());
     onTestFinished(() => second.gpu.destroy());
     const options = { ...LEAVING, every: 0.1 };
-    const result = await striding(WELL, options, SOFTWARE, second);
+    const result = await striding(WELL, options, SOFTWARE_TUNING, second);
     if (isLinux) expect(result.device.name).toBe('SwiftShader');
     expectAlike(result, await onCpu.ensemble(WELL, options));
   });
@@ -107,13 +108,13 @@ describe('a run repeats', () => {
   test('bit for bit, wherever its dispatches are cut', async () => {
     const first = await striding(WELL, options);
     expect(await striding(WELL, options)).toEqual(first);
-    expect(await striding(WELL, options, { ...SOFTWARE, operations: 1e9 })).toEqual(first);
+    expect(await striding(WELL, options, { ...SOFTWARE_TUNING, operationsPerDispatch: 1e9 })).toEqual(first);
   });
 
   test('to 1e-12, wherever its chunks are cut', async () => {
-    const [instance, settings] = [instanceOf(WELL, { every: 0.1 }), settingsOf(options)];
-    const request = requestOf(settings);
-    const plan = makePlan(draft(instance, request), { ...options, hitCeiling: false }, request);
+    const [instance, settings] = [instanceOf(WELL, { every: 0.1 }), resolveSettings(options)];
+    const request = planRequestOf(settings);
+    const plan = makePlan(draftPlan(instance, request), { ...options, hitStepLimit: false }, request);
     const [ensemble, backend] = [ensembleOf(instance, plan, 'f32'), gpuBackend(device, fast())];
     const [whole, parts] = [emptySums(), emptySums()];
     const add = (sums, batch) => runBatch(backend, ensemble, batch, (_, part) => void addSums(sums, part), {});

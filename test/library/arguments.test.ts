@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import * as library from '../../src/hosts/node/index.js';
-import { misreading } from '../../src/model/misreading.js';
+import { misreadingReason } from '../../src/model/misreading.js';
 import { definitionOf, parseModel } from '../../src/model/model.js';
 import { formatResult } from '../../src/report/format.js';
 import { InputError } from '../../src/util/errors.js';
@@ -31,9 +31,9 @@ test('only the misread models of the first release are distrusted', () => {
   const [misread, sound] = ['(X - 1)^+ + 2', '2^+X'].map((f) =>
     definitionOf(sde({ X: 0 }, 'dX = dW', { observe: { f } })),
   );
-  expect([misreading('0.1.0', misread), misreading('0.2.0', misread), misreading('0.1.0', sound)]).toEqual([
-    expect.stringContaining('power'),
-    undefined,
-    undefined,
-  ]);
+  expect([
+    misreadingReason('0.1.0', misread),
+    misreadingReason('0.2.0', misread),
+    misreadingReason('0.1.0', sound),
+  ]).toEqual([expect.stringContaining('power'), undefined, undefined]);
 });

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { Search } from '../../src/hosts/node/dawn.js';
+import { AdapterSearch } from '../../src/hosts/node/adapter-search.js';
 import * as sdegpu from '../../src/hosts/node/index.js';
 import { execute, script } from '../package/support.js';
 
@@ -9,7 +9,7 @@ const TEXT =
 const model = parseModel(TEXT);
 const SMALL = { paths: 4096, step: 0.125, backend: 'gpu' };
 
-const openDevice = () => new Search((action) => action()).open().then((opened) => opened.gpu ?? opened);
+const openDevice = () => new AdapterSearch((action) => action()).open().then((opened) => opened.gpu ?? opened);
 
 /** A device of the caller's, which counts what is made on it. */
 let device;

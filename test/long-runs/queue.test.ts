@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { afterEach, beforeAll, expect, test } from 'vitest';
 import { parseModel, simulate } from '../../src/hosts/node/index.js';
 import { nodePlatform } from '../../src/hosts/node/platform.js';
-import { LEDGER, PREFIX, QUEUE, runKey } from '../../src/hosts/node/queue/protocol.js';
-import { serve } from '../../src/hosts/node/queue/serve.js';
+import { LEDGER_FIELD, KEY_PREFIX, QUEUE_NAME, runKey } from '../../src/hosts/node/queue/protocol.js';
+import { runQueueWorker } from '../../src/hosts/node/queue/queue-worker.js';
 import {
   DECAY,
   TO_ERROR,
@@ -40,7 +40,7 @@ const submit = ({ url }, options = OPTIONS) =>
 /** A worker in this process, which spares each test the opening of a device. */
 function work({ url }, backend = 'auto') {
   const [stopper, said] = [new AbortController(), []];
-  const ended = serve(platform, {
+  const ended = runQueueWorker(platform, {
     queue: url,
     backend,
     lease: 2,
@@ -54,7 +54,10 @@ function work({ url }, backend = 'auto') {
 
 function inspect({ port }) {
   const client = new Redis(port, '127.0.0.1', { maxRetriesPerRequest: null }).on('error', () => {});
-  const queue = new Queue(QUEUE, { connection: client, prefix: PREFIX, skipMetasUpdate: true }).on('error', () => {});
+  const queue = new Queue(QUEUE_NAME, { connection: client, prefix: KEY_PREFIX, skipMetasUpdate: true }).on(
+    'error',
+    () => {},
+  );
   closers.push(() => client.disconnect());
   const posted = (count) => until(async () => (await queue.getWaitingCount()) === count && queue.getWaiting());
   return { client, queue, posted };
@@ -71,7 +74,7 @@ async function partlyDone(redis) {
   await until(async () => (await client.hlen(key)) > OPENING_TASKS);
   await worker.stop();
   submitter.child.kill('SIGCONT');
-  await until(async () => JSON.parse(await client.hget(key, LEDGER)).work.paths === 4 * 4096);
+  await until(async () => JSON.parse(await client.hget(key, LEDGER_FIELD)).work.paths === 4 * 4096);
   return { submitter, client, queue, tasks, key };
 }
 
@@ -183,7 +186,7 @@ test('a kernel that the driver refuses fails that run, and the worker takes the 
   const redis = await startRedis();
   const { gpu } = await platform.device();
   const compile = gpu.createShaderModule.bind(gpu);
-  const refuse = ({ code }) => compile({ code: code.includes('own_tanh(y[') ? 'nonsense' : code });
+  const refuse = ({ code }) => compile({ code: code.includes('portable_tanh(y[') ? 'nonsense' : code });
   Object.defineProperty(gpu, 'createShaderModule', { value: refuse, configurable: true });
   closers.push(() => delete gpu.createShaderModule);
   work(redis);
@@ -230,7 +233,7 @@ test('TLS and a password work through the URL or the environment, and the passwo
   expect(ends.map(({ status }) => status)).toEqual([0, 2, 1, 2]);
   expect(ends[2].err).toMatch(/certificate/);
   const stored = execFileSync('grep', ['-rah', '', dir], { encoding: 'latin1', maxBuffer: 1e8 });
-  expect(stored).toContain(LEDGER);
+  expect(stored).toContain(LEDGER_FIELD);
   expect(JSON.stringify([ends, await worker.stop('SIGINT'), stored])).not.toContain('sesame');
 });
 

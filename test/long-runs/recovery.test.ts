@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
-import { SOFTWARE } from '../../src/backends/webgpu/schedule.js';
+import { SOFTWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { Workspace } from '../../src/backends/webgpu/workspace.js';
-import { library } from '../../src/hosts/library.js';
+import { createLibrary } from '../../src/hosts/library.js';
 import { nodePlatform } from '../../src/hosts/node/platform.js';
 import { expectSame, model, OPTIONS } from './support.js';
 
@@ -12,7 +12,11 @@ function fragile(concurrency) {
   const platform = nodePlatform();
   const opened = new Set();
   const device = () => platform.device().then((own) => (opened.add(own), own));
-  const { simulate } = library({ cpu: platform.cpu, device, tuning: { ...SOFTWARE, lanes: CHUNK, concurrency } });
+  const { simulate } = createLibrary({
+    cpu: platform.cpu,
+    device,
+    tuning: { ...SOFTWARE_TUNING, maxChunkLanes: CHUNK, concurrency },
+  });
   return { simulate, opened, destroy: () => [...opened].at(-1).gpu.destroy() };
 }
 

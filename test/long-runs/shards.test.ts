@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import * as browser from '../../src/hosts/browser/index.js';
 import { formatResult, InputError, mergeResults, parseModel, simulate, sweep } from '../../src/hosts/node/index.js';
-import { seal } from '../../src/stored/seal.js';
+import { seal } from '../../src/stored/sealed-json.js';
 import { expectSame, flags, folder, MODEL, model, OPTIONS, resultOf, sdegpu } from './support.js';
 
 async function shardsOf(count, options, of = model) {

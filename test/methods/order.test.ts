@@ -1,14 +1,14 @@
 import { describe, expect, test } from 'vitest';
-import { compile, Input } from '../../src/backends/reference/compile.js';
+import { compileToJavaScript, Input } from '../../src/backends/reference/compile.js';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
-import { Walker } from '../../src/backends/reference/walker.js';
-import { WAVES } from '../../src/methods/levy-area.js';
+import { PathIntegrator } from '../../src/backends/reference/integrator.js';
+import { WAVE_FREQUENCY } from '../../src/methods/levy-area.js';
 import { chooseMethod, METHODS } from '../../src/methods/methods.js';
 import { state, time } from '../../src/model/definition.js';
 import * as g from '../../src/symbolic/build.js';
 import { derivative } from '../../src/symbolic/derivative.js';
 import { evaluate } from '../../src/symbolic/evaluate.js';
-import { inOrder } from '../../src/symbolic/node.js';
+import { topologicalOrder } from '../../src/symbolic/node.js';
 import { finalValues, instanceOf, jobFor, onCpu, sde } from '../support/models.js';
 import * as s from '../support/statistics.js';
 
@@ -104,15 +104,15 @@ describe('weak order', () => {
   }
 
   /** Gauss and Legendre's two points on each straight piece of the wave that stands in for a random sign. */
-  const FINE_RULE = s.range(2 * 16 * 2 * WAVES).map((k) => {
-    const z = ((k >> 1) + 0.5 + (k & 1 ? 0.5 : -0.5) / Math.sqrt(3)) / (2 * WAVES) - 8;
-    return [z, Math.exp(-0.5 * z * z) / Math.sqrt(2 * Math.PI) / (4 * WAVES)];
+  const FINE_RULE = s.range(2 * 16 * 2 * WAVE_FREQUENCY).map((k) => {
+    const z = ((k >> 1) + 0.5 + (k & 1 ? 0.5 : -0.5) / Math.sqrt(3)) / (2 * WAVE_FREQUENCY) - 8;
+    return [z, Math.exp(-0.5 * z * z) / Math.sqrt(2 * Math.PI) / (4 * WAVE_FREQUENCY)];
   });
 
   function meanAfterStep(job, h) {
-    const walker = new Walker(job);
-    const { slots, tried, observed, inputs, noise } = walker;
-    const code = compile(job.program);
+    const walker = new PathIntegrator(job);
+    const { slots, proposed: tried, observed, inputs, noise } = walker;
+    const code = compileToJavaScript(job.program);
     code.start(tried, slots, inputs, noise);
     inputs[Input.length] = h;
     code.prepare(inputs);
@@ -125,7 +125,7 @@ describe('weak order', () => {
     };
     const mean = ([rule, ...rest], normals) =>
       rule ? rule.reduce((sum, [z, weight]) => sum + weight * mean(rest, [...normals, z]), 0) : valueAt(normals);
-    const hasWave = inOrder(job.program.step.next).some(({ op }) => op === 'floor');
+    const hasWave = topologicalOrder(job.program.step.next).some(({ op }) => op === 'floor');
     return mean([RULE, hasWave ? FINE_RULE : RULE, ...(code.usesAreas ? [RULE, RULE] : [])], []);
   }
 

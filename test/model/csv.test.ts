@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Sheet } from '../../src/model/read/csv.js';
-import { pointsOf } from '../../src/model/read/points.js';
+import { readTablePoints } from '../../src/model/read/table-points.js';
 
 function numbers(input) {
   const sheet = new Sheet(input, 'a.csv');
@@ -45,7 +45,7 @@ test.each([
 ])('%j is refused', (input, message) => expect(() => numbers(input)).toThrow(message));
 
 test('a table whose argument seems to be in its second column is refused', () => {
-  const points = (header) => pointsOf(new Sheet(`${header}\n0.01,1\n0.02,2`, 'a.csv'));
+  const points = (header) => readTablePoints(new Sheet(`${header}\n0.01,1\n0.02,2`, 'a.csv'));
   expect(() => points('rate,Time')).toThrow('Swap them');
   expect(points('t,x').values).toEqual([1, 2]);
 });

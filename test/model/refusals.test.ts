@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { modelError } from '../../src/model/diagnostic.js';
-import { nearest } from '../../src/util/text.js';
+import { closestSpelling } from '../../src/util/text.js';
 import { lines, model, modelText, refusal } from './support.js';
 
 const read = (name) => readFileSync(new URL(`../cases/${name}`, import.meta.url));
@@ -187,6 +187,6 @@ describe('messages', () => {
   it('suggests only what is close', () => {
     const names = ['sigma', 'rho', 'K', 'x'];
     const typed = ['sigam', 'roh', 'k', 'y', 'volatility'];
-    expect(typed.map((name) => nearest(name, names))).toEqual(['sigma', 'rho', 'K', undefined, undefined]);
+    expect(typed.map((name) => closestSpelling(name, names))).toEqual(['sigma', 'rho', 'K', undefined, undefined]);
   });
 });

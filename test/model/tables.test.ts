@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { Walker } from '../../src/backends/reference/walker.js';
-import { KERNELS } from '../../src/backends/webgpu/shaders.js';
+import { PathIntegrator } from '../../src/backends/reference/integrator.js';
+import { KERNELS } from '../../src/backends/webgpu/kernel-sources.js';
 import { state } from '../../src/model/definition.js';
 import { parseModel } from '../../src/model/model.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { Sheet } from '../../src/model/read/csv.js';
-import { pointsOf } from '../../src/model/read/points.js';
-import { sightingOf } from '../../src/plan/sighting.js';
+import { readTablePoints } from '../../src/model/read/table-points.js';
+import { sightingOf } from '../../src/backends/state-sample.js';
 import { derivative } from '../../src/symbolic/derivative.js';
 import { onGpu } from '../support/gpu.js';
 import { jobFor, onCpu, sde } from '../support/models.js';
@@ -66,7 +66,7 @@ const surfaceModel = (size, scale) => {
 
 test('a kernel holds no value of a table, and hardly grows with its size', () => {
   const [small, large, other] = [surfaceModel(3, 1), surfaceModel(100, 1), surfaceModel(100, 2)].map(
-    (own) => KERNELS.walk(jobFor(own)).wgsl,
+    (own) => KERNELS.adaptiveStepper(jobFor(own)).wgsl,
   );
   expect(other).toBe(large);
   expect(large.length).toBeLessThan(1.15 * small.length);
@@ -74,7 +74,7 @@ test('a kernel holds no value of a table, and hardly grows with its size', () =>
 
 test("the plan's look at a path copies no value of a table", () => {
   const [small, large] = [3, 30].map((size) => jobFor(surfaceModel(size, 1)));
-  const kept = (job) => sightingOf(job, new Walker(job)).inputs.length;
+  const kept = (job) => sightingOf(job, new PathIntegrator(job)).inputs.length;
   expect(kept(large)).toBe(kept(small));
 });
 
@@ -148,7 +148,7 @@ test.each([
 ])('%j is refused', (sections, reason) => expect(refusal(modelText(sections)).reason).toContain(reason));
 
 describe('a file', () => {
-  const read = (text) => pointsOf(new Sheet(text, 'a.csv'));
+  const read = (text) => readTablePoints(new Sheet(text, 'a.csv'));
   const CURVE = { knots: [[0, 0.5]], values: [0.01, 0.025] };
   const GRID = {
     knots: [

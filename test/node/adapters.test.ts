@@ -3,9 +3,9 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeEach, describe, expect, test, vi } from 'vitest';
-import { Search } from '../../src/hosts/node/dawn.js';
-import { Machine, missingForDawn } from '../../src/hosts/node/machine.js';
-import { patiently } from '../../src/hosts/node/patience.js';
+import { AdapterSearch } from '../../src/hosts/node/adapter-search.js';
+import { LinuxMachine, explainDawnLoadFailure } from '../../src/hosts/node/gpu-diagnosis.js';
+import { awaitWithThrottledPolling } from '../../src/hosts/node/throttle-polling.js';
 
 const dawn = vi.hoisted(() => {
   Object.defineProperty(process, 'platform', { value: 'linux' });
@@ -44,7 +44,7 @@ function machineWith(files) {
     mkdirSync(dirname(root + path), { recursive: true });
     writeFileSync(root + path, text);
   }
-  return new Machine(root);
+  return new LinuxMachine(root);
 }
 
 const card = (bus, vendor = '0x10de') => ({
@@ -53,7 +53,7 @@ const card = (bus, vendor = '0x10de') => ({
 });
 const NODE = { '/dev/nvidiactl': '' };
 const LOADER = { '/usr/lib64/libvulkan.so.1': '' };
-const open = (wanted, files) => new Search((action) => action(), wanted, machineWith(files)).open();
+const open = (wanted, files) => new AdapterSearch((action) => action(), wanted, machineWith(files)).open();
 // Windows has no file with a colon in its name.
 const withBus = describe.runIf(!roots.includes('\\'));
 
@@ -140,7 +140,7 @@ test.each([
   ['darwin', 'arm64', 'dlopen(dawn.node): Symbol not found', /macOS 15/],
   ['win32', 'x64', 'The specified module could not be found.', /Visual C\+\+/],
 ])('what Dawn needs on %s and %s after "%s"', (platform, arch, said, pattern) =>
-  expect(missingForDawn(said, { platform, arch, kernel: '23.6.0' })).toMatch(pattern),
+  expect(explainDawnLoadFailure(said, { platform, arch, kernel: '23.6.0' })).toMatch(pattern),
 );
 
 test('a Dawn that does not load is the reason for having no device', async () => {
@@ -152,6 +152,6 @@ test('waiting slows a poll down to about one turn a millisecond', async () => {
   const started = performance.now();
   let turns = 0;
   const poll = (done) => (performance.now() - started > 300 ? done() : (turns++, setImmediate(poll, done)));
-  await patiently(new Promise(poll));
+  await awaitWithThrottledPolling(new Promise(poll));
   expect(turns).toBeLessThan(2000);
 });

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { expect, test } from 'vitest';
-import { perform } from '../../src/backends/wasm/tasks.js';
+import { performTask } from '../../src/backends/wasm/run-task.js';
 import { makeJob } from '../../src/compile/job.js';
 import { workerThreads } from '../../src/hosts/node/threads.js';
 import { bundled, instanceOf, jobFor } from '../support/models.js';
@@ -13,7 +13,7 @@ test('a worker thread gives the very numbers that the calling one does, for each
   const task = { kind: 'values', range: { first: 2 ** 33 + 1, count: 20 } };
   for (const overrides of [{}, { set: { K: 90 }, end: 2, every: 1 }]) {
     const job = makeJob(instanceOf(model, overrides), spec);
-    expect(await threads.perform(job, task)).toEqual(perform(job, task));
+    expect(await threads.perform(job, task)).toEqual(performTask(job, task));
   }
 });
 
@@ -24,9 +24,9 @@ test('threads are dismissed only when idle, and start again for the next task', 
   const task = { kind: 'values', range: { first: 0, count: 4 } };
   const running = () => process.report.getReport().workers.length;
   const before = running();
-  const [done] = await Promise.all([threads.perform(job, task), threads.dismiss()]);
+  const [done] = await Promise.all([threads.perform(job, task), threads.stopIfIdle()]);
   expect(running()).toBeGreaterThan(before);
-  await threads.dismiss();
+  await threads.stopIfIdle();
   expect(running()).toBeLessThanOrEqual(before);
   expect(await threads.perform(job, task)).toEqual(done);
 });

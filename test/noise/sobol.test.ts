@@ -1,11 +1,17 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Device } from '../../src/backends/webgpu/device.js';
-import { HARDWARE } from '../../src/backends/webgpu/schedule.js';
+import { HARDWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { mergeResults } from '../../src/hosts/library.js';
-import { SobolBridge } from '../../src/noise/bridge.js';
+import { SobolBridge } from '../../src/noise/sobol-bridge.js';
 import { JOE_KUO } from '../../src/noise/joe-kuo.js';
-import { DIMENSIONS, normalQuantile, reversed, scrambled, sobolWord } from '../../src/noise/sobol-points.js';
+import {
+  SOBOL_DIMENSIONS,
+  normalQuantile,
+  reverseBits,
+  scrambleWord,
+  sobolWord,
+} from '../../src/noise/sobol-points.js';
 import { sobol } from '../../src/noise/sobol.js';
 import { integrate } from '../support/exact.js';
 import { device, libraryOn, onGpu, tampered } from '../support/gpu.js';
@@ -21,7 +27,9 @@ const fraction = (bits) => (bits >>> 0) / 2 ** 32;
 
 describe('the points', () => {
   test('begin with the published ones on the CPU', () => {
-    expect(range(10).flatMap((i) => range(3).map((d) => 16 * fraction(reversed(sobolWord(i, d)))))).toEqual(PUBLISHED);
+    expect(range(10).flatMap((i) => range(3).map((d) => 16 * fraction(reverseBits(sobolWord(i, d)))))).toEqual(
+      PUBLISHED,
+    );
   });
 
   test('begin with the published ones in the kernel', async () => {
@@ -50,7 +58,7 @@ describe('the points', () => {
           m.push(terms.reduce((a, b) => a ^ b, m[k - s] ^ (m[k - s] << BigInt(s))));
         }
         // The Gray code of 2^(k + 1) - 1 is the single bit k.
-        expect(m.map((_, k) => fraction(reversed(sobolWord(2 ** (k + 1) - 1, i + 1))) * 2 ** (k + 1))).toEqual(
+        expect(m.map((_, k) => fraction(reverseBits(sobolWord(2 ** (k + 1) - 1, i + 1))) * 2 ** (k + 1))).toEqual(
           m.map(Number),
         );
       });
@@ -59,10 +67,10 @@ describe('the points', () => {
   test('stay one to a cell under any scramble', () => {
     const property = fc.property(
       fc.int32Array({ minLength: 2, maxLength: 2 }),
-      fc.nat(DIMENSIONS - 1),
+      fc.nat(SOBOL_DIMENSIONS - 1),
       fc.nat(6),
       (key, d, bits) => {
-        const cell = (i, own, digits) => Math.floor(fraction(scrambled(sobolWord(i, own), own, key)) * 2 ** digits);
+        const cell = (i, own, digits) => Math.floor(fraction(scrambleWord(sobolWord(i, own), own, key)) * 2 ** digits);
         expect(new Set(range(64).map((i) => cell(i, d, 6))).size).toBe(64);
         expect(new Set(range(64).map((i) => `${cell(i, 0, bits)} ${cell(i, 1, 6 - bits)}`)).size).toBe(64);
       },
@@ -91,13 +99,13 @@ test('a bridge gives the increments of any grid the covariances of a Brownian mo
     const words = [];
     bridge.coordinates
       .filter((_, d) => d % noises === 0)
-      .forEach(({ kind, left, right, share, spread }, d) => {
+      .forEach(({ kind, left, right, fraction: share, deviation: spread }, d) => {
         const whole = words[left] ?? unit(0, 0);
         words[left] = mix(share, whole, 1, unit(d, spread));
         if (kind === 'pin') words[right] = mix(1, whole, -1, words[left]);
       });
     const increments = own.map((length, root) => {
-      const { firstWord, share, own: free } = bridge.passage(root);
+      const { firstWord, remainderWeight: share, philoxWeight: free } = bridge.rootWeights(root);
       const increment = mix(share, words[firstWord], free, unit(64 + root, Math.sqrt(length)));
       words[firstWord] = mix(1, words[firstWord], -1, increment);
       return increment;
@@ -116,7 +124,14 @@ test('a bridge gives the increments of any grid the covariances of a Brownian mo
 });
 
 test('a count is rounded up to whole blocks, with a notice', async () => {
-  expect([1, 33, 100, 1e5, 1e6, 3 * 2 ** 20].map(sobol.suitable)).toEqual([32, 64, 128, 131_072, 2 ** 20, 3 * 2 ** 20]);
+  expect([1, 33, 100, 1e5, 1e6, 3 * 2 ** 20].map(sobol.roundUpPaths)).toEqual([
+    32,
+    64,
+    128,
+    131_072,
+    2 ** 20,
+    3 * 2 ** 20,
+  ]);
   const notices = [];
   const result = await onCpu.simulate(sde({ X: 0 }, 'dX = dW'), {
     paths: 1000,
@@ -153,7 +168,7 @@ describe('an ensemble', () => {
   test('is the same from the fast stepper as from the CPU, and from shards as in one piece', async () => {
     const model = bundled('cir');
     const own = { sampling: 'sobol', paths: 12_288, end: 1, step: 0.01, tol: 1e-3, quantiles: [0.1] };
-    const fast = libraryOn(device, { ...HARDWARE, worthStriding: 0 });
+    const fast = libraryOn(device, { ...HARDWARE_TUNING, minStepsForFastStepper: 0 });
     const [cpu, ...others] = await Promise.all([
       onCpu.ensemble(model, own),
       fast.ensemble(model, own),

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DEEPEST } from '../../src/noise/counters.js';
+import { MAX_TREE_DEPTH } from '../../src/noise/counters.js';
 import { mirrored } from '../../src/noise/mirrored.js';
-import { PathNoise } from '../../src/noise/tree.js';
+import { PathNoise } from '../../src/noise/brownian-tree.js';
 import { expectNear, mean, range, SIGMAS } from '../support/statistics.js';
 
 const PATHS = 20_000;
@@ -68,7 +68,7 @@ const choices = fc.record({
   seed: fc.maxSafeNat(),
   path: fc.integer({ min: 0, max: 2 ** 39 - 1 }),
   root: fc.integer({ min: 0, max: 1e9 }),
-  turns: fc.array(fc.boolean(), { minLength: DEEPEST, maxLength: DEEPEST }),
+  turns: fc.array(fc.boolean(), { minLength: MAX_TREE_DEPTH, maxLength: MAX_TREE_DEPTH }),
 });
 
 test("halves add up to their node by Chen's relation, at every depth", () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { stencilOf } from '../../src/compile/greeks/stencil.js';
+import { stencilOf } from '../../src/compile/sensitivities/stencil.js';
 import { Phi, phi } from '../support/exact.js';
 import { onGpu } from '../support/gpu.js';
 import { bundled, onCpu, sde } from '../support/models.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Device } from '../../src/backends/webgpu/device.js';
-import { generate } from '../../src/backends/webgpu/generate.js';
+import { generateWgsl } from '../../src/backends/webgpu/generate-wgsl.js';
 import { add, mul, variable, ZERO } from '../../src/symbolic/build.js';
 import { emit, JAVASCRIPT } from '../../src/symbolic/emit.js';
 import { BACKENDS, expectMeans } from '../support/known.js';
@@ -36,7 +36,7 @@ test('JavaScript for the longest sum fits on the stack', () => {
 test('no expression of a kernel nests deeper for a longer model', () => {
   const depth = (count) => {
     const observe = { roots: terms(count, (i) => `sqrt(X + ${i})`, ' + ') };
-    const { wgsl } = generate(jobFor(sde({ X: 0 }, 'dX = dW', { observe })).program);
+    const { wgsl } = generateWgsl(jobFor(sde({ X: 0 }, 'dX = dW', { observe })).program);
     return Math.max(...wgsl.split(';').map((statement) => statement.split(/[(|]/).length));
   };
   expect(depth(1000)).toBe(depth(10));

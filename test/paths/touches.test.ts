@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { hasSlowExtremes } from '../../src/compile/extremes.js';
+import { hasSlowlyConvergingExtremes } from '../../src/compile/crossings/extremes.js';
 import { BACKENDS, expectMeans } from '../support/known.js';
 import { integrate, Phi, phi, touches } from '../support/exact.js';
 import { jobFor, sde } from '../support/models.js';
@@ -66,5 +66,5 @@ test.each([
   ['X - floor(X) > 0.9', true],
 ])('whether highest(%s) converges slowly is %s', (condition, isSlow) => {
   const model = sde({ X: 0, Y: 0 }, ['dX = dW1', 'dY = dW2'], { observe: [`highest(${condition})`] });
-  expect(hasSlowExtremes(jobFor(model).system)).toBe(isSlow);
+  expect(hasSlowlyConvergingExtremes(jobFor(model).system)).toBe(isSlow);
 });

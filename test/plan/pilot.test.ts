@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
-import { neededStep } from '../../src/plan/evidence.js';
-import { firstChoice } from '../../src/plan/method.js';
-import { halfTheError, runPilot } from '../../src/plan/pilot.js';
+import { requiredStep } from '../../src/plan/bias-extrapolation.js';
+import { shortlistMethods } from '../../src/plan/method-choice.js';
+import { halfStandardErrorTarget, runPilot } from '../../src/plan/pilot.js';
 import { cpu, drafted } from '../support/ledgers.js';
 import { instanceOf, modelFile, onCpu, sde } from '../support/models.js';
 import { expectNear } from '../support/statistics.js';
@@ -38,19 +38,22 @@ describe('the step that measurements call for', () => {
     [1 / 8, 1 / 16, 1 / 32].map((step) => ({ step, difference: step ** order * (1 - 2 ** -order), error, target }));
 
   test.each([0.5, 1, 2])('meets the target at order %d', (order) => {
-    const { step, seen } = neededStep(history(order, 1e-9, 1e-3), { leastOrder: 0.5, caution: 2 });
+    const { step, isBiasSignificant: seen } = requiredStep(history(order, 1e-9, 1e-3), {
+      minOrder: 0.5,
+      safetyMargin: 2,
+    });
     expect(seen).toBe(true);
     expectNear(step ** order / 1e-3, 1, 1e-3);
   });
 
   test('is shorter for noise, never longer', () => {
-    expect(neededStep(history(1, 2e-3, 1e-3), { leastOrder: 1, caution: 2 }).step).toBeLessThan(0.9e-3);
+    expect(requiredStep(history(1, 2e-3, 1e-3), { minOrder: 1, safetyMargin: 2 }).step).toBeLessThan(0.9e-3);
   });
 
   test('only bounds a bias that noise hides', () => {
-    const { step, seen } = neededStep([{ step: 1, difference: 0, error: 0.01, target: 0.004 }], {
-      leastOrder: 1,
-      caution: 2,
+    const { step, isBiasSignificant: seen } = requiredStep([{ step: 1, difference: 0, error: 0.01, target: 0.004 }], {
+      minOrder: 1,
+      safetyMargin: 2,
     });
     expect(seen).toBe(false);
     expectNear(step, 0.1, 1e-12);
@@ -61,11 +64,11 @@ describe("the pilot's step", () => {
   const decay = sde({ X: 10 }, 'dX = -X*dt + dW');
   const pilot = (model, method, paths) => {
     const { job, statistics } = drafted(model, { method, paths });
-    return runPilot(cpu, job, halfTheError(paths, statistics));
+    return runPilot(cpu, job, halfStandardErrorTarget(paths, statistics));
   };
 
   test.each([1e4, 1e5, 1e6])("gives Euler's known bias half the error of %d paths, and not far less", async (paths) => {
-    const { step, hitCeiling } = await pilot(decay, 'euler', paths);
+    const { step, hitStepLimit: hitCeiling } = await pilot(decay, 'euler', paths);
     const bias = 10 * (Math.exp(-1) - (1 - step) ** (1 / step));
     const aim = 0.5 * Math.sqrt((1 - Math.exp(-2)) / 2 / paths);
     expect(hitCeiling).toBe(false);
@@ -84,7 +87,7 @@ describe("the pilot's step", () => {
       const model = sde({ X: 0, V: 1 }, equations, { time: { end: 10, every: 0.01 }, observe });
       const { job, statistics } = drafted(model, { method: 'taylor', paths });
       const values = vi.fn(cpu.values);
-      const { step } = await runPilot({ ...cpu, values }, job, halfTheError(paths, statistics));
+      const { step } = await runPilot({ ...cpu, values }, job, halfStandardErrorTarget(paths, statistics));
       expectNear(step, 0.01, 1e-12);
       return values.mock.calls.reduce((sum, [, { count }]) => sum + count, 0);
     };
@@ -96,7 +99,7 @@ describe("the pilot's step", () => {
   test('stops at the ceiling, and says so', async () => {
     expect(await pilot(sde({ X: 1 }, 'dX = 10*X*dt'), 'euler', 1e4)).toMatchObject({
       step: 2 ** -15,
-      hitCeiling: true,
+      hitStepLimit: true,
     });
   });
 });
@@ -104,12 +107,12 @@ describe("the pilot's step", () => {
 test('an implicit method is a rival of fixed steps only where something relaxes many times', () => {
   const rivalsAt = (kappa) => {
     const model = sde({ V: 0.04 }, `dV = ${kappa}*(0.04 - V)*dt + ${Math.sqrt(kappa)}*sqrt(V)*dW`);
-    return firstChoice(instanceOf(model), { method: 'auto' }).rivals;
+    return shortlistMethods(instanceOf(model), { method: 'auto' }).otherCandidates;
   };
   expect([rivalsAt(2), rivalsAt(2000)]).toEqual([[], ['stiff']]);
 });
 
 test('noise with kinks starts from qe', () => {
   const model = sde({ S: 100 }, 'dS = (0.2 + 0.001*abs(S - 100))*S*dW');
-  expect(firstChoice(instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
+  expect(shortlistMethods(instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
 });

@@ -4,7 +4,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { formatResult, headlessDocument } from '../../src/hosts/node/headless.js';
 import { definitionOf } from '../../src/model/model.js';
 import { formatResult as inBrowser } from '../../src/report/format.js';
-import { recompute } from '../../src/report/recompute.js';
+import { recomputeSamplePaths } from '../../src/report/sample-paths.js';
 import { total } from '../../src/util/numbers.js';
 import { widestGap } from '../support/statistics.js';
 import { decay, NAMES, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
@@ -82,7 +82,7 @@ test('the recomputed paths and steps are those of the run', async () => {
   const model = decay({ equations: ['dX = -k*X*dt + s*(1 + 9*(t > 0.5))*sin(X)*dW'], exact: undefined });
   const options = { ...QUICK, paths: 64, tol: 1e-3, seed: 5, antithetic: true, set: { k: 1 } };
   const result = await simulate(model, options);
-  const { trajectories, accepted, rejected } = recompute(definitionOf(model), result);
+  const { trajectories, accepted, rejected } = recomputeSamplePaths(definitionOf(model), result);
   const courses = (all) => all.flatMap(({ observables }) => observables.X);
   const replayed = (await simulatePaths(model, [0, 1, 2, 3, 4, 5], options)).trajectories;
   expect(widestGap(courses(trajectories), courses(replayed))).toBeLessThan(1e-12);
@@ -90,8 +90,8 @@ test('the recomputed paths and steps are those of the run', async () => {
   expect((64 * total(accepted)) / 50).toBeCloseTo(result.steps.accepted, 5);
   expect((64 * total(rejected)) / 50).toBeCloseTo(result.steps.rejected, 5);
   expect(total(accepted.slice(25))).toBeGreaterThan(3 * total(accepted.slice(0, 25)));
-  expect(recompute(definitionOf(model), { ...result, step: 1e-8 }).paths).toBe(0);
-  expect(recompute(definitionOf(model), result, 2e5).paths).toBeLessThan(64);
+  expect(recomputeSamplePaths(definitionOf(model), { ...result, step: 1e-8 }).paths).toBe(0);
+  expect(recomputeSamplePaths(definitionOf(model), result, 2e5).paths).toBeLessThan(64);
 });
 
 test("a browser draws with the page's document, and its bundle has no linkedom", async () => {

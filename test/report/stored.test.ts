@@ -4,15 +4,15 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { InputError } from '../../src/util/errors.js';
-import { json } from '../../src/report/format.js';
-import { readStored } from '../../src/stored/result.js';
+import { formatJson } from '../../src/report/format.js';
+import { readStored } from '../../src/stored/read-result.js';
 import { decay, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
 
 const result = await simulate(decay(), { ...QUICK, quantiles: [0.1], sensitivity: ['k'] });
 const changed = (change) => {
   const copy = structuredClone(result);
   change(copy);
-  return json(copy);
+  return formatJson(copy);
 };
 
 test('every kind of result reads back as it was, NaN and odd names included', async () => {
@@ -21,16 +21,16 @@ test('every kind of result reads back as it was, NaN and odd names included', as
     await sweep(decay(), { k: [1, 2] }, QUICK),
     await simulatePaths(decay(), [4], QUICK),
   ];
-  for (const own of [result, ...others]) expect(readStored(json(own), 'a.json')).toEqual(own);
+  for (const own of [result, ...others]) expect(readStored(formatJson(own), 'a.json')).toEqual(own);
 });
 
 test('a byte-order mark, UTF-16 and CRLF change nothing', () => {
-  const text = `\ufeff${json(result).replaceAll('\n', '\r\n')}`;
+  const text = `\ufeff${formatJson(result).replaceAll('\n', '\r\n')}`;
   for (const encoding of ['utf8', 'utf16le']) expect(readStored(Buffer.from(text, encoding), 'a.json')).toEqual(result);
 });
 
 test.each([
-  [/a.json is not valid JSON/, json(result).slice(0, 500)],
+  [/a.json is not valid JSON/, formatJson(result).slice(0, 500)],
   [/a.json is not valid JSON/, ''],
   [/a.json is not a result/, '[1]'],
   [/a.json has format 2.*Upgrade/, changed((own) => (own.format = 2))],
@@ -40,7 +40,10 @@ test.each([
   [/"seed"/, changed((own) => (own.seed = '1'))],
   [/"observables"/, changed((own) => (own.observables = {}))],
   [/"sweep"/, '{"format": 1, "sweep": []}'],
-  [/"sweep.1"/, `{"format": 1, "sweep": [${json(result)}, ${changed((own) => delete own.observables.X.quantiles)}]}`],
+  [
+    /"sweep.1"/,
+    `{"format": 1, "sweep": [${formatJson(result)}, ${changed((own) => delete own.observables.X.quantiles)}]}`,
+  ],
 ])('refuses with %s', (message, text) => {
   expect(() => readStored(text, 'a.json')).toThrow(message);
   expect(() => readStored(text, 'a.json')).toThrow(InputError);

@@ -1,9 +1,9 @@
 import { cpuBackend } from '../../src/backends/cpu.js';
-import { library } from '../../src/hosts/library.js';
+import { createLibrary } from '../../src/hosts/library.js';
 import { parseModel } from '../../src/model/model.js';
 
 export const platform = { cpu: cpuBackend('CPU'), device: async () => 'These tests use the CPU.' };
-export const { simulate, simulatePaths, sweep } = library(platform);
+export const { simulate, simulatePaths, sweep } = createLibrary(platform);
 export const QUICK = { backend: 'cpu', paths: 2000, step: 0.05, tol: 1 };
 
 export function decay(changes = {}) {

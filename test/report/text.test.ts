@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { biasText, withError } from '../../src/report/digits.js';
+import { formatBias, formatWithError } from '../../src/report/number-format.js';
 import { formatResult } from '../../src/report/format.js';
-import { sketch } from '../../src/report/sketch.js';
-import { thin } from '../../src/report/thin.js';
+import { terminalPlot } from '../../src/report/terminal-plot.js';
+import { downsample } from '../../src/report/downsample.js';
 import { decay, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
 
 const rowsOf = (csv) =>
@@ -18,11 +18,15 @@ test.each([
   [1.23456e-8, 2e-11, ['1.2346e-8', '2.0e-11']],
   [0.5, 0, ['0.5', '0']],
 ])('%d ± %d has the digits that its error justifies', (value, error, text) =>
-  expect(withError(value, error)).toEqual(text),
+  expect(formatWithError(value, error)).toEqual(text),
 );
 
 test('a bias is a value, a bound or missing', () => {
-  expect([biasText(0.03, 0.001), biasText(-0.001, 0.002), biasText(null, null)]).toEqual(['+0.03', '<0.005', '-']);
+  expect([formatBias(0.03, 0.001), formatBias(-0.001, 0.002), formatBias(null, null)]).toEqual([
+    '+0.03',
+    '<0.005',
+    '-',
+  ]);
 });
 
 test('a table has the exact value, the deviation in standard errors, and a plot', async () => {
@@ -80,15 +84,15 @@ test('names stay text in CSV and in the terminal', async () => {
 });
 
 test('a sketch puts a rising line from the bottom left to the top right', () => {
-  const lines = sketch([{ x: [0, 1], y: [1000, 1000.5] }], 'y').split('\n');
+  const lines = terminalPlot([{ x: [0, 1], y: [1000, 1000.5] }], 'y').split('\n');
   expect(lines[0]).toMatch(/^ +1000.5 ┤ {45,}\S+$/);
   expect(lines[5]).toMatch(/^ +1000 ┤\S+$/);
-  expect(sketch([{ x: [0, 1, 2], y: [3, 3, NaN] }], 'y')).toMatch(/3 ┤\S{30,31}$/m);
-  expect(sketch([{ x: [0], y: [1] }], 'y')).toBeUndefined();
+  expect(terminalPlot([{ x: [0, 1, 2], y: [3, 3, NaN] }], 'y')).toMatch(/3 ┤\S{30,31}$/m);
+  expect(terminalPlot([{ x: [0], y: [1] }], 'y')).toBeUndefined();
 });
 
 test('thinning keeps the ends and every spike', () => {
   const values = Array.from({ length: 100_000 }, (_, i) => (i === 31_415 ? 9 : i === 77_777 ? -9 : Math.sin(i)));
-  expect(thin([values]).length).toBeLessThan(250);
-  expect(thin([values])).toEqual(expect.arrayContaining([0, 31_415, 77_777, 99_999]));
+  expect(downsample([values]).length).toBeLessThan(250);
+  expect(downsample([values])).toEqual(expect.arrayContaining([0, 31_415, 77_777, 99_999]));
 });

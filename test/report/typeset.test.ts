@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
 import { roundTicks } from '../../demo/views/ticks.js';
 import { bundledModels, loadModel } from '../../src/hosts/node/files.js';
-import { modelBlock } from '../../src/report/html/understood.js';
-import { understood } from '../../src/report/typeset/understood.js';
+import { modelBlock } from '../../src/report/html/model-block.js';
+import { typesetModel } from '../../src/report/typeset/model-layout.js';
 import { model } from '../model/support.js';
 
 const shown = (definition) =>
   Object.fromEntries(
-    understood(definition).map(({ label, statements }) => [
+    typesetModel(definition).map(({ label, statements }) => [
       label,
       statements.map((parts) => parts.map((part) => part.tex ?? part.words).join(' ')),
     ]),

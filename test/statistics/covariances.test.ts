@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { formatResult } from '../../src/hosts/node/index.js';
-import { readStored } from '../../src/stored/result.js';
+import { readStored } from '../../src/stored/read-result.js';
 import { onGpu } from '../support/gpu.js';
 import { failureOf, onCpu, sde } from '../support/models.js';
 import { expectNear, expectStandardNormal, range, SIGMAS } from '../support/statistics.js';

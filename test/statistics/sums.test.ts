@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { cpuBackend } from '../../src/backends/cpu.js';
-import { perform } from '../../src/backends/wasm/tasks.js';
+import { performTask } from '../../src/backends/wasm/run-task.js';
 import { binEdges, binOf, BINS } from '../../src/statistics/bins.js';
 import { momentsOf } from '../../src/statistics/moments.js';
 import { adderOf } from '../../src/statistics/reduction.js';
-import { statisticsOf } from '../../src/statistics/statistics.js';
+import { statisticsOf } from '../../src/statistics/registry.js';
 import { addSums, emptySums } from '../../src/statistics/sums.js';
 import { jobFor, onCpu, sde } from '../support/models.js';
 import { expectNear, mean, standardError, widestGap } from '../support/statistics.js';
@@ -19,7 +19,7 @@ const NOISES = ['independent', 'mirrored'];
 test.each(NOISES)('sums of %s paths add up to the same in any grouping and order', (noise) => {
   const job = jobFor(MODEL, { method: 'spark', tol: 0.01, noise });
   const task = { kind: 'sum', options: OPTIONS, standardisation: STANDARD, halvedShare: 0, keepGoing: true };
-  const sumsOf = (first, end) => perform(job, { ...task, range: { first, count: end - first } });
+  const sumsOf = (first, end) => performTask(job, { ...task, range: { first, count: end - first } });
   const whole = sumsOf(0, 200);
   expect(whole.failed).toBeGreaterThan(2);
   expect(whole.mostHalvings).toBeGreaterThan(whole.fewestHalvings);

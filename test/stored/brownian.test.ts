@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { PathNoise } from '../../src/noise/tree.js';
+import { PathNoise } from '../../src/noise/brownian-tree.js';
 
 const SEED = 20240229;
 

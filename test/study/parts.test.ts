@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { instantiate } from '../../src/model/instance.js';
 import { definitionOf } from '../../src/model/model.js';
-import { settingsOf } from '../../src/run/settings.js';
-import { runPrefixes } from '../../src/tasks/study/ensembles.js';
-import { exponentOf, relativeError, windowed } from '../../src/tasks/study/measure.js';
+import { resolveSettings } from '../../src/run/settings.js';
+import { runPrefixes } from '../../src/tasks/study/ensemble-accuracy.js';
+import { powerLawExponent, relativeError, summariseWindows } from '../../src/tasks/study/error-measure.js';
 import { timeModel, timeNoises } from '../../src/tasks/study/timing.js';
 import { average } from '../../src/util/numbers.js';
 import { decay, platform, QUICK, simulate } from '../report/support.js';
@@ -15,19 +15,22 @@ test("the paper's measure divides by the larger value", () => {
 });
 
 test('windows cover a series, and a power law gives its exponent', () => {
-  const means = windowed(
+  const means = summariseWindows(
     Array.from({ length: 1000 }, (_, i) => i),
     average,
   );
   expect([means.length, means[0], means[99]]).toEqual([100, 4.5, 994.5]);
-  expect(exponentOf([2, 4, 16], [12, 48, 768])).toBeCloseTo(2, 12);
+  expect(powerLawExponent([2, 4, 16], [12, 48, 768])).toBeCloseTo(2, 12);
 });
 
 test('each prefix is the run of that many paths', async () => {
   const model = decay();
   const sizes = [500, 5000, 9000];
   const instance = instantiate(definitionOf(model));
-  const results = await runPrefixes({ platform, instance, settings: settingsOf({ ...QUICK, paths: 9000 }) }, sizes);
+  const results = await runPrefixes(
+    { platform, instance, settings: resolveSettings({ ...QUICK, paths: 9000 }) },
+    sizes,
+  );
   for (const [i, paths] of sizes.entries()) {
     const { X } = (await simulate(model, { ...QUICK, paths })).observables;
     expect(results[i].paths).toBe(paths);
@@ -39,13 +42,13 @@ test('each prefix is the run of that many paths', async () => {
 test('a method that cannot do a model is noted, and the others are timed', async () => {
   const model = decay({ equations: ['dX = if(X > 1, 2, 1)*dW'], exact: { X: { mean: 1 } } });
   const instance = instantiate(definitionOf(model));
-  const { rows } = await timeModel({ platform, instance, settings: settingsOf(QUICK) }, [100, 200]);
+  const { rows } = await timeModel({ platform, instance, settings: resolveSettings(QUICK) }, [100, 200]);
   expect(rows.map(({ seconds }) => seconds.length)).toEqual([2, 0, 2]);
   expect(rows[1].note).toMatch(/does not suit/);
 });
 
 test('every method is timed at every number of noises', async () => {
-  const { noises, rows } = await timeNoises(platform, settingsOf(QUICK), 2);
+  const { noises, rows } = await timeNoises(platform, resolveSettings(QUICK), 2);
   expect(rows.map(({ nanoseconds }) => nanoseconds.filter((time) => time > 0).length)).toEqual([3, 3, 3]);
   expect(noises).toEqual([2, 4, 8]);
 });

@@ -11,8 +11,8 @@ vi.mock('../../src/system/calculus.js', async (importOriginal) => {
   const original = await importOriginal();
   const { mul } = await import('../../src/symbolic/build.js');
   class Calculus extends original.Calculus {
-    correction(diffusion) {
-      return mul(factors.correction, super.correction(diffusion));
+    itoCorrection(diffusion) {
+      return mul(factors.correction, super.itoCorrection(diffusion));
     }
     correlate(independent) {
       return super.correlate(independent).map((noise) => mul(factors.noise, noise));

@@ -1,27 +1,27 @@
 import { Device } from '../../src/backends/webgpu/device.js';
-import { TABLE_VECTORS, library as wgslLibrary } from '../../src/backends/webgpu/shaders.js';
+import { TABLE_VECTORS, stepperLibrary as wgslLibrary } from '../../src/backends/webgpu/kernel-sources.js';
 import { Workspace } from '../../src/backends/webgpu/workspace.js';
-import { Search } from '../../src/hosts/node/dawn.js';
-import { patiently } from '../../src/hosts/node/patience.js';
-import { cut } from '../../src/util/ranges.js';
+import { AdapterSearch } from '../../src/hosts/node/adapter-search.js';
+import { awaitWithThrottledPolling } from '../../src/hosts/node/throttle-polling.js';
+import { splitRange } from '../../src/util/path-ranges.js';
 import { jobFor, libraryFor, sde } from './models.js';
 import { isLinux } from './system.js';
 
 export async function realDevice() {
-  const opened = await new Search((action) => action()).open();
+  const opened = await new AdapterSearch((action) => action()).open();
   if (typeof opened === 'string') throw new Error(opened);
   return opened.gpu;
 }
 
 /** On Linux, SwiftShader, which is a second compiler. Other systems have one adapter. */
 export async function secondDevice() {
-  const opened = await new Search((action) => action(), isLinux ? 'swiftshader' : undefined).open();
+  const opened = await new AdapterSearch((action) => action(), isLinux ? 'swiftshader' : undefined).open();
   if (typeof opened === 'string') throw new Error(opened);
   return opened.gpu;
 }
 
 /** One device for all the tests of a process. */
-export const device = new Device(await realDevice(), { wait: patiently });
+export const device = new Device(await realDevice(), { wait: awaitWithThrottledPolling });
 
 /** The library on a device. It does not fall back to the CPU unless a test asks for `auto`. */
 export const libraryOn = (own, tuning?) => libraryFor('gpu', own, tuning);
@@ -63,12 +63,12 @@ export async function runWgsl(rows, body, outputs) {
   const workspace = new Workspace(device);
   const kernel = await device.compile({ wgsl, buffers: ['table', 'values'] });
   const result = new Uint32Array(rows.length * outputs.length);
-  for (const { first, count } of cut({ first: 0, count: rows.length }, TABLE_VECTORS)) {
+  for (const { first, count } of splitRange({ first: 0, count: rows.length }, TABLE_VECTORS)) {
     const numbers = rows.slice(first, first + count).flatMap((row) => [0, 1, 2, 3].map((i) => row[i] ?? 0));
     const words = count * outputs.length;
     workspace.setTable(Float32Array.from(numbers));
     workspace.reserve('values', words);
-    workspace.set({ firstLow: first, count });
+    workspace.setUniforms({ firstLow: first, count });
     workspace.dispatch(kernel, count);
     result.set(await workspace.read([{ buffer: 'values', at: 0, words }]), first * outputs.length);
   }

@@ -1,21 +1,21 @@
 /** The parts of a run, one at a time, on the calling thread. */
 import { cpuBackend } from '../../src/backends/cpu.js';
-import { draft } from '../../src/plan/plan.js';
-import { here } from '../../src/run/here.js';
-import { requestOf, settingsOf } from '../../src/run/settings.js';
+import { draftPlan } from '../../src/plan/plan.js';
+import { localExecutor } from '../../src/run/local-executor.js';
+import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
 import { runEnsemble } from '../../src/run/simulate.js';
 import { instanceOf } from './models.js';
 
 export const cpu = cpuBackend('CPU');
 const platform = { cpu, device: async () => 'These tests have no adapter.' };
 
-export const drafted = (model, options) => draft(instanceOf(model), requestOf(settingsOf(options)));
+export const drafted = (model, options) => draftPlan(instanceOf(model), planRequestOf(resolveSettings(options)));
 
 /** A finished run, and the batches that its estimator asked for. */
 export async function watched(model, options) {
-  const settings = settingsOf({ backend: 'cpu', ...options });
+  const settings = resolveSettings({ backend: 'cpu', ...options });
   const batches = [];
-  const inner = here(platform, settings);
+  const inner = localExecutor(platform, settings);
   const execute = (run, loop) =>
     inner.execute(run, (advance) => loop(() => (batches.push(run.ledger.open[0]), advance())));
   return { run: await runEnsemble(platform, instanceOf(model), settings, { execute }), batches };

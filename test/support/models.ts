@@ -1,17 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { cpuBackend } from '../../src/backends/cpu.js';
 import { makeJob } from '../../src/compile/job.js';
-import { pathsAlone } from '../../src/estimators/fixed-count.js';
+import { fixedCountWithoutBias } from '../../src/estimators/fixed-count.js';
 import { newLedger } from '../../src/estimators/ledger.js';
-import { library } from '../../src/hosts/library.js';
+import { createLibrary } from '../../src/hosts/library.js';
 import { nodePlatform } from '../../src/hosts/node/platform.js';
 import { instantiate } from '../../src/model/instance.js';
 import { parseModel } from '../../src/model/model.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { findScales } from '../../src/plan/scales.js';
-import { here } from '../../src/run/here.js';
+import { localExecutor } from '../../src/run/local-executor.js';
 import { Run } from '../../src/run/run.js';
-import { settingsOf } from '../../src/run/settings.js';
+import { resolveSettings } from '../../src/run/settings.js';
 import { planRun } from '../../src/run/simulate.js';
 
 export const projectFile = (path) => new URL(`../../${path}`, import.meta.url);
@@ -45,18 +45,20 @@ export function libraryFor(backend, device, tuning?) {
     device: async () => device,
     tuning: tuning ?? nodePlatform().tuning,
   };
-  const { simulate, simulatePaths, sweep } = library(platform);
+  const { simulate, simulatePaths, sweep } = createLibrary(platform);
   return {
     simulate: (model, options = {}) => simulate(model, { backend, ...options }),
     simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend, ...options }),
     sweep: (model, values, options = {}) => sweep(model, values, { backend, ...options }),
     /** `simulate` without the bias estimate, which is most of the cost of a small run. */
     async ensemble(model, options) {
-      const settings = settingsOf({ backend, ...options });
+      const settings = resolveSettings({ backend, ...options });
       const { set, end, every } = settings;
       const instance = instanceOf(model, { set, end, every });
       const ledger = newLedger(await planRun(platform, instance, settings));
-      return (await new Run(instance, ledger, {}, pathsAlone, () => 0).complete(here(platform, settings))).result();
+      return (
+        await new Run(instance, ledger, {}, fixedCountWithoutBias, () => 0).complete(localExecutor(platform, settings))
+      ).result();
     },
   };
 }

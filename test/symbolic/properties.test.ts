@@ -4,10 +4,10 @@ import { state } from '../../src/model/definition.js';
 import { readDefinition } from '../../src/model/parse.js';
 import * as g from '../../src/symbolic/build.js';
 import { derivative } from '../../src/symbolic/derivative.js';
-import { violations } from '../../src/symbolic/domain.js';
+import { domainViolations } from '../../src/symbolic/domain.js';
 import { emit, JAVASCRIPT } from '../../src/symbolic/emit.js';
 import { evaluate } from '../../src/symbolic/evaluate.js';
-import { inOrder } from '../../src/symbolic/node.js';
+import { topologicalOrder } from '../../src/symbolic/node.js';
 import { print } from '../../src/symbolic/print.js';
 import { divideOut, simplify } from '../../src/symbolic/simplify.js';
 import { isTame, plainValue, points, toGraph, trees } from '../support/expressions.js';
@@ -62,14 +62,14 @@ test('a derivative is the limit of differences', () =>
     };
     // At the edge of a root's domain the chain rule is 0/0, and the solver takes other steps.
     const isRoot = ({ op }) => op === 'sqrt' || op === 'pow';
-    fc.pre(inOrder([node]).every((part) => !isRoot(part) || at(part.args[0], point) > 0));
+    fc.pre(topologicalOrder([node]).every((part) => !isRoot(part) || at(part.args[0], point) > 0));
     fc.pre(Math.abs(slope(1e-5) - slope(2e-5)) < 1e-6);
     expectSame(at(derivative(node, X), point), slope(1e-5), 1e-5);
     expectSame(at(simplify(derivative(node, X)), point), slope(1e-5), 1e-5);
   }));
 
 test('a defined expression violates no domain', () =>
-  forAll((node, point) => expect(violations([node]).filter(({ when }) => at(when, point))).toEqual([])));
+  forAll((node, point) => expect(domainViolations([node]).filter(({ when }) => at(when, point))).toEqual([])));
 
 test.each([
   ['a root', g.sqrt(X), true],
@@ -81,7 +81,7 @@ test.each([
   ['a guarded test', g.and(g.lt(0, X), g.lt(1, g.log(X))), false],
   ['a root both in and out of a branch', g.add(g.select(g.lt(0, X), g.sqrt(X), 0), g.sqrt(X)), true],
 ])('the domain at X = -1 of %s', (_, node, isOutside) => {
-  expect(violations([node]).some(({ when }) => at(when, [-1, 2]))).toBe(isOutside);
+  expect(domainViolations([node]).some(({ when }) => at(when, [-1, 2]))).toBe(isOutside);
 });
 
 test('a root times its derivative is finite at zero', () => {

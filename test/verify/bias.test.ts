@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
 import { refine, varyJob } from '../../src/compile/job.js';
-import { compareMore } from '../../src/plan/coupled.js';
+import { extendComparison } from '../../src/plan/compare-levels.js';
 import { emptySums } from '../../src/statistics/sums.js';
 import { onGpu } from '../support/gpu.js';
 import { cpu, drafted, watched } from '../support/ledgers.js';
@@ -15,8 +15,8 @@ test.each([false, true])('differences between levels are those of the values (an
   const { job, statistics } = drafted(DECAY, { method: 'euler', antithetic });
   const jobs = [0, 1, 2].map((times) => refine(varyJob(job, { step: 0.25 }), times));
   const sums = emptySums();
-  await compareMore(cpu, jobs, statistics, 40, { sums });
-  const differences = await compareMore(cpu, jobs, statistics, 160, { sums });
+  await extendComparison(cpu, jobs, statistics, 40, { sums });
+  const differences = await extendComparison(cpu, jobs, statistics, 160, { sums });
   const [ofMean, ofVariance] = differences.entries.slice(-2);
   const values = jobs.map((level) => [...samplePaths(level, { first: 0, count: 200 }).values.subarray(200)]);
   const bySample = (own) => (antithetic ? range(100).map((i) => (own[2 * i] + own[2 * i + 1]) / 2) : own);

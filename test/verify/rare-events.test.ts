@@ -1,7 +1,7 @@
 // With eight steps, these tails are a sixth too thin, and a few thousand coupled paths seldom show it.
 import { expect, test } from 'vitest';
 import { readDefinition } from '../../src/model/parse.js';
-import { edgeOf } from '../../src/system/payoffs.js';
+import { payoffSingularity } from '../../src/system/payoffs.js';
 import { onGpu } from '../support/gpu.js';
 import { onCpu, sde } from '../support/models.js';
 import { expectMean, expectNear, mean, range, SIGMAS } from '../support/statistics.js';
@@ -52,7 +52,7 @@ test.each([
   ['at(max(X, 1), 0.5)', 'kink'],
   ['X*(t > 0.5) + max(t, 0.5)', undefined],
 ])('the edge of %s is %s', (payoff, edge) => {
-  expect(edgeOf(readDefinition(ending(payoff).source), 0)).toBe(edge);
+  expect(payoffSingularity(readDefinition(ending(payoff).source), 0)).toBe(edge);
 });
 
 test('a count of jumps that no path has changed between levels is not taken for exact, unless its rate is steady', async () => {

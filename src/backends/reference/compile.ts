@@ -4,12 +4,12 @@ import type { Fault, Program, Transition } from '../../compile/program.js';
 import * as v from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
 import { DataLayout } from '../../symbolic/data.js';
-import { emit, JAVASCRIPT, type Code } from '../../symbolic/emit.js';
-import { partsWithin, type Node } from '../../symbolic/node.js';
+import { emit, JAVASCRIPT, type EmittedCode } from '../../symbolic/emit.js';
+import { subgraphsWithin, type Node } from '../../symbolic/node.js';
 import { compileLoops } from './loops.js';
-import { ACCEPT, HOLDS_JUMP, Input, TOO_ROUGH, type Compiled, type Stage } from './stages.js';
+import { ACCEPT, MUST_HALVE, Input, ERROR_TOO_LARGE, type CompiledProgram, type Stage } from './stages.js';
 
-export { ACCEPT, HOLDS_JUMP, Input, TOO_ROUGH, type Compiled };
+export { ACCEPT, MUST_HALVE as HOLDS_JUMP, Input, ERROR_TOO_LARGE as TOO_ROUGH, type CompiledProgram as Compiled };
 
 const ARRAYS = new Map([
   [v.SLOT, 'y'],
@@ -18,22 +18,22 @@ const ARRAYS = new Map([
 ]);
 const CLOCK = new Map<number, number>([
   [TIME, Input.time],
-  [v.LENGTH, Input.length],
-  [v.CLOSES, Input.closes],
+  [v.STEP_LENGTH, Input.length],
+  [v.CLOSES_ROOT, Input.closes],
   [v.HALVINGS, Input.halvings],
 ]);
 
-const compiled = new WeakMap<Program, Compiled>();
+const compiled = new WeakMap<Program, CompiledProgram>();
 
-function compileAnew(program: Program): Compiled {
+function compileAnew(program: Program): CompiledProgram {
   const stepGraphs = programs.stepGraphs(program);
   const usesAreas = stepGraphs.some((node) => node.families & v.AREA);
-  if (program.looped) return { ...compileLoops(program), usesAreas };
+  if (program.usesLoops) return { ...compileLoops(program), usesAreas };
   const observed = programs.observationGraphs(program.observation);
   const all = [...stepGraphs, ...observed, ...programs.startGraphs(program)];
-  const fixed = partsWithin(all, v.FIXED);
+  const fixed = subgraphsWithin(all, v.FIXED);
   const data = new DataLayout(all);
-  const prepared = partsWithin(stepGraphs, v.FIXED | v.LENGTH | v.SIGNAL).filter(
+  const prepared = subgraphsWithin(stepGraphs, v.FIXED | v.STEP_LENGTH | v.SIGNAL).filter(
     (node) => node.op !== 'variable' && node.families & ~v.FIXED,
   );
   const fixedAt = Input.signals + program.signals.length;
@@ -44,7 +44,7 @@ function compileAnew(program: Program): Compiled {
 
   const placeOf = (node: Node): number | undefined =>
     places.get(node) ?? (node.family === v.SIGNAL ? Input.signals + node.value : CLOCK.get(node.family));
-  const code = (graphs: readonly Node[], placesKnown = places.size): Code =>
+  const code = (graphs: readonly Node[], placesKnown = places.size): EmittedCode =>
     emit(graphs, JAVASCRIPT, {
       known: (node) => {
         const array = ARRAYS.get(node.family);
@@ -55,9 +55,12 @@ function compileAnew(program: Program): Compiled {
       external: ({ family, value }, args) =>
         `${args.at(-1)} !== 0 ? noise.${family === v.UNIFORM ? 'uniform' : 'normal'}(${args.at(-3) ?? value}, ${args.at(-2)}) : 0.5`,
     });
-  const assign = (from: Code, values: readonly Node[], target: (i: number) => string = (i) => `out[${i}]`): string =>
-    [from.statements, ...values.map((value, i) => `${target(i)} = ${from.number(value)};`)].join('\n');
-  const report = (from: Code, faults: readonly Fault[]): string =>
+  const assign = (
+    from: EmittedCode,
+    values: readonly Node[],
+    target: (i: number) => string = (i) => `out[${i}]`,
+  ): string => [from.statements, ...values.map((value, i) => `${target(i)} = ${from.number(value)};`)].join('\n');
+  const report = (from: EmittedCode, faults: readonly Fault[]): string =>
     faults.map(({ when, reason }) => `if (${from.test(when)}) return ${reasons.indexOf(reason)};`).join('\n');
   const plain = (values: readonly Node[], faults: readonly Fault[]): string => {
     const from = code([...values, ...faults.map(({ when }) => when)]);
@@ -67,9 +70,9 @@ function compileAnew(program: Program): Compiled {
     const from = code(programs.transitionGraphs(transition));
     return `${assign(from, transition.next)}
       e[${Input.error}] = ${from.number(transition.error)};
-      if (${from.test(transition.halve)} && e[${Input.deepest}] === 0) return ${HOLDS_JUMP};
+      if (${from.test(transition.halve)} && e[${Input.deepest}] === 0) return ${MUST_HALVE};
       ${report(from, transition.faults)}
-      return ${from.number(transition.error)} <= e[${Input.tol}] ? ${ACCEPT} : ${TOO_ROUGH};`;
+      return ${from.number(transition.error)} <= e[${Input.tol}] ? ${ACCEPT} : ${ERROR_TOO_LARGE};`;
   };
   const stage = (body: string, rescue?: Stage): Stage =>
     new Function('rescue', `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${body}\n}`)(
@@ -88,14 +91,14 @@ function compileAnew(program: Program): Compiled {
     data,
     inputCount: fixedAt + places.size,
     usesAreas,
-    prepare: new Function('e', preparing) as Compiled['prepare'],
+    prepare: new Function('e', preparing) as CompiledProgram['prepare'],
     start: stage(plain(program.initial, program.startFaults)),
     step: stage(detour + stepping(program.step), nearBound && stage(stepping(nearBound.step))),
     observe: stage(plain(program.observation.channels, program.observation.faults)),
   };
 }
 
-export function compile(program: Program): Compiled {
+export function compileToJavaScript(program: Program): CompiledProgram {
   if (!compiled.has(program)) compiled.set(program, compileAnew(program));
-  return compiled.get(program) as Compiled;
+  return compiled.get(program) as CompiledProgram;
 }

@@ -4,11 +4,11 @@ import { routinesOf } from '../../compile/routines.js';
 import * as v from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
 import { JAVASCRIPT } from '../../symbolic/emit.js';
-import { emitRoutine, type LoopDialect } from '../../symbolic/loops/emit.js';
+import { emitRoutine, type LoopDialect } from '../../symbolic/loops/emit-routine.js';
 import type { Bank, Routine } from '../../symbolic/loops/roll.js';
-import { ACCEPT, HOLDS_JUMP, Input, TOO_ROUGH, type Compiled, type Stage } from './stages.js';
+import { ACCEPT, MUST_HALVE, Input, ERROR_TOO_LARGE, type CompiledProgram, type Stage } from './stages.js';
 
-export function compileLoops(program: Program): Omit<Compiled, 'usesAreas'> {
+export function compileLoops(program: Program): Omit<CompiledProgram, 'usesAreas'> {
   const { pool, data, start, step, nearBound, observe } = routinesOf(program);
   const fixedAt = Input.signals + program.signals.length;
   const fixed = [...pool.numbers];
@@ -22,8 +22,8 @@ export function compileLoops(program: Program): Omit<Compiled, 'usesAreas'> {
     ['pool', ['e', fixedAt]],
     [v.SIGNAL, ['e', Input.signals]],
     [TIME, ['e', Input.time]],
-    [v.LENGTH, ['e', Input.length]],
-    [v.CLOSES, ['e', Input.closes]],
+    [v.STEP_LENGTH, ['e', Input.length]],
+    [v.CLOSES_ROOT, ['e', Input.closes]],
     [v.HALVINGS, ['e', Input.halvings]],
   ]);
   const load = (bank: Bank, index: string): string => {
@@ -48,11 +48,11 @@ export function compileLoops(program: Program): Omit<Compiled, 'usesAreas'> {
     return new Function(
       'memory, indices',
       `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${statements}\n${ending(results)}\n}`,
-    )(new Float64Array(routine.words), indices);
+    )(new Float64Array(routine.memoryWords), indices);
   };
   const verdict = ([fault, error, halve]: readonly string[]): string => `e[${Input.error}] = ${error};
-    if (${halve} !== 0 && e[${Input.deepest}] === 0) return ${HOLDS_JUMP};
-    return ${fault} | 0 || (${error} <= e[${Input.tol}] ? ${ACCEPT} : ${TOO_ROUGH});`;
+    if (${halve} !== 0 && e[${Input.deepest}] === 0) return ${MUST_HALVE};
+    return ${fault} | 0 || (${error} <= e[${Input.tol}] ? ${ACCEPT} : ${ERROR_TOO_LARGE});`;
   const usual = stage(step, verdict);
   const [isNear, rescue] = nearBound ? [stage(nearBound.isNear), stage(nearBound.step, verdict)] : [];
   return {

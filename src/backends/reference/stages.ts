@@ -1,5 +1,5 @@
 /** What a program is once it is compiled to JavaScript. */
-import type { PathNoise } from '../../noise/tree.js';
+import type { PathNoise } from '../../noise/brownian-tree.js';
 import type { DataLayout } from '../../symbolic/data.js';
 import type { Node } from '../../symbolic/node.js';
 
@@ -8,12 +8,12 @@ export const Input = { time: 0, length: 1, closes: 2, halvings: 3, tol: 4, error
 
 /** What a step says of itself; a positive verdict is a fault's code. */
 export const ACCEPT = 0;
-export const TOO_ROUGH = -1;
-export const HOLDS_JUMP = -2;
+export const ERROR_TOO_LARGE = -1;
+export const MUST_HALVE = -2;
 
 export type Stage = (slots: Float64Array, out: Float64Array, inputs: Float64Array, noise: PathNoise) => number;
 
-export interface Compiled {
+export interface CompiledProgram {
   /** The values of `fixed` go into the inputs from `fixedAt` on. */
   readonly fixed: readonly Node[];
   readonly fixedAt: number;

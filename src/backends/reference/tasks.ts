@@ -1,12 +1,12 @@
 /** The CPU's work, one path at a time. It takes what WebAssembly cannot, and is what that is tested against. */
 import { cellCount, type Failure, type Job, type PathValues, skippedSteps } from '../../compile/job.js';
 import { sampleAdder } from '../../statistics/reduction.js';
-import { statisticsOf, type StatisticOptions } from '../../statistics/statistics.js';
+import { statisticsOf, type StatisticOptions } from '../../statistics/registry.js';
 import { countPaths, emptySums, type Sums } from '../../statistics/sums.js';
 import { upTo } from '../../util/numbers.js';
-import { endOf, type Range } from '../../util/ranges.js';
+import { endOf, type Range } from '../../util/path-ranges.js';
 import type { SumRequest } from '../backend.js';
-import { Walker } from './walker.js';
+import { PathIntegrator } from './integrator.js';
 
 export interface SumTask extends Pick<SumRequest, 'standardisation' | 'keepGoing'> {
   readonly kind: 'sum';
@@ -17,18 +17,24 @@ export interface SumTask extends Pick<SumRequest, 'standardisation' | 'keepGoing
 export type Task = SumTask | { readonly kind: 'values'; readonly range: Range };
 
 /** Writes a path's value in each cell to `into`, `stride` apart, until it ends or fails. */
-function walk(walker: Walker, path: number, into: Float64Array, at: number, stride: number): Failure | undefined {
+function walk(
+  walker: PathIntegrator,
+  path: number,
+  into: Float64Array,
+  at: number,
+  stride: number,
+): Failure | undefined {
   const { observed, job } = walker;
   if (!walker.start(path)) return walker.failure;
   for (let output = 0; output < job.times.length; output++) {
-    if (!walker.visit(output)) return walker.failure;
+    if (!walker.advanceAndObserve(output)) return walker.failure;
     for (let channel = 0; channel < observed.length; channel++, at += stride) into[at] = observed[channel];
   }
   return undefined;
 }
 
 export function samplePaths(job: Job, { first, count }: Range): PathValues {
-  const walker = new Walker(job);
+  const walker = new PathIntegrator(job);
   const values = new Float64Array(cellCount(job) * count).fill(NaN);
   const failures: Failure[] = [];
   let halvings = 0;
@@ -42,7 +48,7 @@ export function samplePaths(job: Job, { first, count }: Range): PathValues {
 
 export function sumPaths(job: Job, task: SumTask): Sums {
   const { range } = task;
-  const walker = new Walker(job);
+  const walker = new PathIntegrator(job);
   const { reductions } = statisticsOf(job.instance, job.spec.noise, task.options);
   const sums = emptySums(job, reductions);
   const add = sampleAdder(job, reductions, sums.terms);

@@ -3,20 +3,20 @@
  * Those that reject a node are packed into a frame of their own, which solves its left half and then its right half. So
  * the paths of one call always share their time and their step's length, and no lane idles while another halves.
  */
-import { timeOf, type Segment } from '../../compile/grid.js';
+import { nodeStartTime, type Segment } from '../../compile/grid.js';
 import { skippedSteps, type Failure, type Job } from '../../compile/job.js';
-import { failureReasons, MOST_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
-import { DEEPEST } from '../../noise/counters.js';
+import { failureReasons, MAX_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
+import { MAX_TREE_DEPTH } from '../../noise/counters.js';
 import type { Standardisation } from '../../statistics/sums.js';
 import { once } from '../../util/memo.js';
-import { multipleAbove, powerOfTwoWithin } from '../../util/numbers.js';
-import type { Range } from '../../util/ranges.js';
+import { roundUpToMultiple, powerOfTwoWithin } from '../../util/numbers.js';
+import type { Range } from '../../util/path-ranges.js';
 import { ACCEPT, HOLDS_JUMP, Input, TOO_ROUGH } from '../reference/compile.js';
-import { endOfInputs, loadInputs } from './inputs.js';
-import type { Kernels } from './kernels.js';
-import { machine } from './machine.js';
-import { FREE, HEAD } from './memory.js';
-import { BlockNoise, type Frame } from './noise.js';
+import { firstRecordAddress, loadInputs } from './kernel-inputs.js';
+import type { ProgramKernels } from './program-kernels.js';
+import { wasmRuntime } from './runtime.js';
+import { INPUTS_ADDRESS, HEADER } from './memory-layout.js';
+import { BlockNoise, type Frame } from './block-noise.js';
 
 /** A block's records should fit the second cache, and there should be enough of them to repay the calls. */
 const BLOCK = { bytes: 2 ** 17, fewest: 16, most: 256 };
@@ -25,7 +25,7 @@ const MOST_IDLE = 0.2;
 /** The roots between two looks at which paths have stopped. A look costs about a tenth of a step. */
 const BETWEEN_LOOKS = 8;
 
-const [LANE, VERDICT] = [HEAD.lane / 8, HEAD.verdict / 8];
+const [LANE, VERDICT] = [HEADER.lane / 8, HEADER.verdict / 8];
 
 /** It owns the thread's memory until the next one is made. */
 export class Block {
@@ -54,7 +54,7 @@ export class Block {
   /** If it `stopsAtFailure`, it only follows the paths before the first that fails. */
   constructor(
     readonly job: Job,
-    readonly kernels: Kernels,
+    readonly kernels: ProgramKernels,
     private readonly stopsAtFailure = false,
   ) {
     const { fields } = kernels;
@@ -64,12 +64,12 @@ export class Block {
     this.halvings = new Int32Array(this.size);
     this.lanes = new Int32Array(this.size);
     this.alive = new Uint8Array(this.size);
-    this.noise = new BlockNoise(job, fields, this.size, endOfInputs(kernels));
+    this.noise = new BlockNoise(job, fields, this.size, firstRecordAddress(kernels));
     this.frame = this.frameAt(this.noise.end, this.size);
     const level = this.endOf(this.frame) - this.frame.from + this.noise.keptBytes(this.frame);
-    loadInputs(job, kernels, this.frame.from + (DEEPEST + 2) * level);
-    this.numbers = machine().numbers;
-    this.inputs = this.numbers.subarray(FREE / 8);
+    loadInputs(job, kernels, this.frame.from + (MAX_TREE_DEPTH + 2) * level);
+    this.numbers = wasmRuntime().numbers;
+    this.inputs = this.numbers.subarray(INPUTS_ADDRESS / 8);
   }
 
   /**
@@ -91,17 +91,17 @@ export class Block {
   }
 
   /** The index among `numbers` of a path's first channel. The next ones are 2 apart. */
-  channelsOf(place: number): number {
+  firstChannelIndex(place: number): number {
     return this.indexOf(this.frame, place) + (this.kernels.fields.scratch >> 3);
   }
 
   /** A path that has failed keeps its lane, but nothing looks at it again. */
-  matters(place: number): boolean {
+  isAlive(place: number): boolean {
     return this.alive[place] === 1;
   }
 
   /** The steps that a path has been spared by stopping. */
-  skipped(place: number): number {
+  skippedStepsOf(place: number): number {
     const slots = this.indexOf(this.frame, place) + (this.kernels.fields.slots >> 3);
     return skippedSteps(this.job, this.halvings[place], (s) => this.numbers[slots + 2 * s]);
   }
@@ -116,7 +116,7 @@ export class Block {
     this.halvings.fill(0);
     this.root = 0;
     this.noise.begin(range);
-    for (let place = 0; place < multipleAbove(count, 2); place++) {
+    for (let place = 0; place < roundUpToMultiple(count, 2); place++) {
       const [at, lane] = [this.indexOf(frame, place), Math.min(place, count - 1)];
       this.noise.choosePath(8 * at, first + lane);
       this.numbers[at + LANE] = lane;
@@ -138,7 +138,7 @@ export class Block {
 
   private cross(segment: Segment): void {
     const { frame, inputs, numbers } = this;
-    const { tally } = this.job.program;
+    const { stepCountSlot: tally } = this.job.program;
     this.segment = segment;
     for (let i = 0; i < segment.signals.length; i++) inputs[Input.signals + i] = segment.signals[i];
     if (tally === undefined) return this.crossRoots(frame, segment.endRoot, true);
@@ -172,7 +172,8 @@ export class Block {
   /** Takes a frame's paths across a node, whose noise they have in hand. Memory from `free` on is spare. */
   private solve(frame: Frame, node: number, depth: number, free: number): void {
     if (depth < this.firstDepth) return this.solveHalves(frame, node, depth, free);
-    if (this.job.program.repeats !== undefined) return this.repeat(frame, node, depth, free, this.job.program.repeats);
+    if (this.job.program.repeatSlot !== undefined)
+      return this.repeat(frame, node, depth, free, this.job.program.repeatSlot);
     if (!this.tryNode(frame, node, depth)) return;
     const rejected = this.pack(frame, free, (lane, verdict) => this.mayHalve(lane, verdict, node, depth));
     if (!rejected.count) return;
@@ -224,7 +225,7 @@ export class Block {
       segment.start + (root - segment.firstRoot) * segment.rootLength + (node - (1 << depth)) * length;
     inputs[Input.closes] = (node & (node + 1)) === 0 && root + 1 === segment.endRoot ? 1 : 0;
     inputs[Input.halvings] = depth - this.firstDepth;
-    inputs[Input.deepest] = depth === DEEPEST ? 1 : 0;
+    inputs[Input.deepest] = depth === MAX_TREE_DEPTH ? 1 : 0;
     return kernels.step(from, to) && (kernels.detour ? kernels.detour(from, to) : 1);
   }
 
@@ -234,7 +235,7 @@ export class Block {
       const at = this.indexOf(frame, place);
       if (test(at)) this.numbers[at + VERDICT] = HOLDS_JUMP;
     }
-    return this.pack(frame, from, (lane) => this.matters(lane));
+    return this.pack(frame, from, (lane) => this.isAlive(lane));
   }
 
   /** Copies to a new frame at `from` the paths whose verdict it `takes`, and leaves only them without `ACCEPT`. */
@@ -274,18 +275,18 @@ export class Block {
   }
 
   private mayHalve(lane: number, verdict: number, node: number, depth: number): boolean {
-    if (!this.matters(lane)) return false;
-    if (depth === DEEPEST || !(this.job.program.adaptive || verdict === HOLDS_JUMP))
+    if (!this.isAlive(lane)) return false;
+    if (depth === MAX_TREE_DEPTH || !(this.job.program.adaptive || verdict === HOLDS_JUMP))
       this.fail(lane, verdict === TOO_ROUGH ? TOLERANCE_UNMET : verdict, node);
-    else if (++this.halvings[lane] > MOST_HALVINGS) this.fail(lane, STEPS_COLLAPSED, node);
+    else if (++this.halvings[lane] > MAX_HALVINGS) this.fail(lane, STEPS_COLLAPSED, node);
     else return true;
     return false;
   }
 
   private failWhere(anyFault: number): void {
-    for (let lane = 0; anyFault && lane < multipleAbove(this.frame.count, 2); lane++) {
+    for (let lane = 0; anyFault && lane < roundUpToMultiple(this.frame.count, 2); lane++) {
       const at = this.indexOf(this.frame, lane) + VERDICT;
-      if (this.numbers[at] !== ACCEPT && this.matters(lane)) this.fail(lane, this.numbers[at], 1);
+      if (this.numbers[at] !== ACCEPT && this.isAlive(lane)) this.fail(lane, this.numbers[at], 1);
       this.numbers[at] = ACCEPT;
     }
   }
@@ -293,7 +294,7 @@ export class Block {
   private fail(lane: number, fault: number, node: number): void {
     const { grid, program } = this.job;
     const reason = once(program, 'reasons', () => failureReasons(program))[fault];
-    this.failures.push({ path: this.range.first + lane, time: timeOf(grid, this.root, node), reason });
+    this.failures.push({ path: this.range.first + lane, time: nodeStartTime(grid, this.root, node), reason });
     this.alive.fill(0, lane, this.stopsAtFailure ? this.size : lane + 1);
     this.living = this.stopsAtFailure ? lane : this.living - 1;
   }

@@ -1,5 +1,5 @@
 /** Takes one chunk of lanes through the windows of a schedule, in short dispatches and few trips. */
-import { timeOf } from '../../compile/grid.js';
+import { nodeStartTime } from '../../compile/grid.js';
 import type { Failure, Job } from '../../compile/job.js';
 import { failureReasons } from '../../compile/program.js';
 import { highWord, lowWord } from '../../noise/counters.js';
@@ -7,18 +7,18 @@ import { SCRAMBLES } from '../../noise/sobol-points.js';
 import { GROUP, type Standardisation } from '../../statistics/sums.js';
 import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
-import { clamp, largest, multipleAbove } from '../../util/numbers.js';
-import type { Range } from '../../util/ranges.js';
-import { generate } from './generate.js';
-import type { Kernels } from './kernels.js';
-import { decodeLanes, FIRST_SLOT, laneSpans, type Lane } from './lanes.js';
-import { NO_WORK, times, WALK_COST, type Work } from './pace.js';
-import { COUNTERS, queueWords, type Counters } from './queue.js';
+import { clamp, largest, roundUpToMultiple } from '../../util/numbers.js';
+import type { Range } from '../../util/path-ranges.js';
+import { generateWgsl } from './generate-wgsl.js';
+import type { Kernels } from './kernel-cache.js';
+import { decodeLanes, FIRST_SLOT_PLANE, laneSpans, type Lane } from './lane-layout.js';
+import { NO_WORK, times, WALK_COST, type Work } from './pacer.js';
+import { COUNTERS, queueWords, type Counters } from './queue-counters.js';
 import { LEG, mostStrideRoots, mostTries, type Schedule, type Tuning, type Window } from './schedule.js';
-import { FOLD_TURNS, type StrideShape } from './shaders.js';
+import { FOLD_TURNS, type StrideShape } from './kernel-sources.js';
 import { launcher, type Launch } from './slices.js';
-import { windowTable, bridgeTables } from './tables.js';
-import { Trip, type Outcome, type Place } from './trip.js';
+import { windowTable, bridgeTables } from './uniform-tables.js';
+import { Trip, type Outcome, type Place } from './round-trip.js';
 import type { Fields, Workspace } from './workspace.js';
 
 const PROBED_ROOTS = 8;
@@ -95,7 +95,7 @@ export class Chunk {
   ) {
     const { workspace, kernels } = context;
     const { spec, program } = job;
-    const { stride, windows } = schedule;
+    const { fastStepper: stride, windows } = schedule;
     const first = range.first / job.noise.sampleSize;
     this.plane = GROUP * Math.ceil(range.count / GROUP);
     this.trip = new Trip(workspace, kernels.pace);
@@ -105,17 +105,22 @@ export class Chunk {
     this.columns = this.summing ? Math.min(this.demand.columns, range.count) : range.count;
     this.outputs = largest([1, ...windows.map(({ outputs }) => outputs)]);
     const [pointWords, areApart] = [(job.bridge?.words ?? 0) * this.plane, context.tuning.memory === 'texels'];
-    workspace.reserve('lanes', (FIRST_SLOT + program.initial.length) * this.plane + (areApart ? 0 : pointWords));
+    workspace.reserve('lanes', (FIRST_SLOT_PLANE + program.initial.length) * this.plane + (areApart ? 0 : pointWords));
     if (job.bridge && areApart) workspace.reserve('points', pointWords);
     workspace.reserve('queue', queueWords(this.plane));
     if (this.summing)
       workspace.reserve('partials', (4 * this.outputs * job.channels * this.plane) / this.summing.turns);
-    workspace.setNumbers(spec.tol, evaluator(generate(program).fixed)(job.valueAt(0)));
-    const { data } = generate(program);
+    workspace.setNumbers(spec.tol, evaluator(generateWgsl(program).fixed)(job.valueAt(0)));
+    const { data } = generateWgsl(program);
     if (data.size) workspace.setData(once(job, 'data', () => Float32Array.from(data.numbers(job.valueAt(0)))));
-    workspace.set({ seedLow: lowWord(spec.seed), seedHigh: highWord(spec.seed), depth: spec.depth });
-    workspace.set({ firstLow: lowWord(first), firstHigh: highWord(first), count: range.count, plane: this.plane });
-    workspace.set({ haltsAtFailure: Number(course.atFailure === 'stop') });
+    workspace.setUniforms({ seedLow: lowWord(spec.seed), seedHigh: highWord(spec.seed), depth: spec.depth });
+    workspace.setUniforms({
+      firstLow: lowWord(first),
+      firstHigh: highWord(first),
+      count: range.count,
+      plane: this.plane,
+    });
+    workspace.setUniforms({ haltsAtFailure: Number(course.atFailure === 'stop') });
     this.launch = launcher(workspace, job, context.tuning, range.count);
   }
 
@@ -138,7 +143,7 @@ export class Chunk {
 
   /** `listener` gets these lanes as they are at this point of the course. */
   look(ranges: readonly Range[], listener: (lanes: Lane[]) => void): void {
-    const { initial, looped } = this.job.program;
+    const { initial, usesLoops: looped } = this.job.program;
     this.trip.ask(laneSpans(this.plane, initial.length, ranges, looped), (words) =>
       listener(decodeLanes(words, initial.length, ranges, looped)),
     );
@@ -149,12 +154,14 @@ export class Chunk {
     const all = [{ first: 0, count: this.range.count }];
     const lanes = decodeLanes(await this.context.workspace.read(laneSpans(this.plane, 0, all)), 0, all);
     return lanes.flatMap(({ failed, root, node, note }, lane) =>
-      failed ? { path: this.range.first + lane, time: timeOf(this.job.grid, root, node), reason: reasons[note] } : [],
+      failed
+        ? { path: this.range.first + lane, time: nodeStartTime(this.job.grid, root, node), reason: reasons[note] }
+        : [],
     );
   }
 
   private get summing(): StrideShape | undefined {
-    return this.schedule.stride?.sink === 'partials' ? this.schedule.stride : undefined;
+    return this.schedule.fastStepper?.sink === 'partials' ? this.schedule.fastStepper : undefined;
   }
 
   private learn({ counters: { legs, leavers }, haltedAt, legWork }: Outcome): void {
@@ -169,7 +176,7 @@ export class Chunk {
   /** All commands from the start, or from where the device halted. */
   private async *record(from?: Place): Commands {
     const { workspace, kernels } = this.context;
-    const { stride, windows } = this.schedule;
+    const { fastStepper: stride, windows } = this.schedule;
     const { course, summing } = this;
     const words = this.outputs * this.job.channels * this.columns;
     workspace.reserve('values', words);
@@ -200,24 +207,24 @@ export class Chunk {
   private enter(window: Window, marksOutputs: boolean, columns: number): void {
     const { numbers, ...places } = windowTable(this.job, window, marksOutputs, this.course.standardisation);
     this.context.workspace.setTable(numbers);
-    this.context.workspace.set({ ...window, ...places, columns });
+    this.context.workspace.setUniforms({ ...window, ...places, columns });
   }
 
   /** Gives each lane what its Sobol point fixes, if it has one. */
   private async pin(): Promise<void> {
     const { workspace, kernels, tuning } = this.context;
     const turns = Math.min(tuning.turns, MOST_PINNED_TURNS);
-    const lanes = multipleAbove(this.range.count + (this.range.first % (SCRAMBLES * turns)), SCRAMBLES * turns);
+    const lanes = roundUpToMultiple(this.range.count + (this.range.first % (SCRAMBLES * turns)), SCRAMBLES * turns);
     for (const { numbers, count } of this.job.bridge ? bridgeTables(this.job.bridge) : []) {
       workspace.setTable(numbers);
-      workspace.set({ totals: count, rows: turns });
+      workspace.setUniforms({ totals: count, rows: turns });
       workspace.dispatch(await kernels.get('bridge'), lanes / turns);
     }
   }
 
   private async survey(restart: number): Promise<void> {
     const { workspace, kernels } = this.context;
-    workspace.set({ restart });
+    workspace.setUniforms({ restart });
     this.launch(await kernels.get('survey'), this.plane);
   }
 
@@ -233,7 +240,7 @@ export class Chunk {
       const roots = isProbe ? PROBED_ROOTS : Math.max(PROBED_ROOTS, paced);
       end = Math.min(endRoot, begin + roots - ((begin + roots) % shape.block));
       // Lanes that stay behind are queued by the window's last dispatch alone.
-      workspace.set({ beginRoot: begin, endRoot: end, queues: Number(end === endRoot) });
+      workspace.setUniforms({ beginRoot: begin, endRoot: end, queues: Number(end === endRoot) });
       this.trip.expect('stride', times(perRoot, end - begin));
       const dispatch = (): void => workspace.dispatch(kernel, lanes / shape.turns);
       if (isProbe) watch(dispatch, 'stride');
@@ -245,13 +252,18 @@ export class Chunk {
   private async *walk(from: Place, isNeeded: boolean, watch?: Watcher): Commands {
     const { workspace, kernels } = this.context;
     const { job, demand, course } = this;
-    const { stride, windows } = this.schedule;
+    const { fastStepper: stride, windows } = this.schedule;
     const { beginRoot, endRoot, outputs } = windows[from.window];
     const steerer = await kernels.get('steer');
     const steer = (leg: number, fields: Fields): void => {
       const { all, longest } = times(kernels.pace.full, 1 / WALK_COST);
-      workspace.set({ allTries: clamp(all, 1, MOST_LEG_TRIES), ownTries: clamp(longest, 1, MOST_LEG_TRIES) });
-      workspace.set({ leg, takesAll: Number(!stride && !leg), mark: this.trip.mark({ ...from, leg }), ...fields });
+      workspace.setUniforms({ allTries: clamp(all, 1, MOST_LEG_TRIES), ownTries: clamp(longest, 1, MOST_LEG_TRIES) });
+      workspace.setUniforms({
+        leg,
+        takesAll: Number(!stride && !leg),
+        mark: this.trip.mark({ ...from, leg }),
+        ...fields,
+      });
       workspace.dispatch(steerer, 1);
     };
     const tries = stride ? 0 : (endRoot - beginRoot) * 2 ** job.spec.depth;
@@ -260,7 +272,7 @@ export class Chunk {
     const legs = Math.max(demand.legs, least, from.leg, 1);
     const last = isNeeded ? Math.max(from.leg, watch ? PROBED_LEGS.length : 0) + legs : 0;
     for (let leg = from.leg; leg < last; leg++) {
-      const kernel = await kernels.get('walk');
+      const kernel = await kernels.get('adaptiveStepper');
       yield;
       const paced = Math.max(Math.min(kernels.pace.full.longest / WALK_COST, mostTries(job)), LEG + 1);
       const [set, isWatched] = (watch && PROBED_LEGS[leg]) ?? [];

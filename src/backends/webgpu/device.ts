@@ -1,6 +1,6 @@
 /** A WebGPU device with its compiled kernels. */
 import { DeviceError } from '../../util/errors.js';
-import { BUFFERS, FORMATS, type Kernel } from './shaders.js';
+import { BUFFERS, FORMATS, type Kernel } from './kernel-sources.js';
 
 /** The values of `GPUShaderStage`, `GPUBufferUsage` and `GPUMapMode`, which are no globals in Node. */
 export const Flag = {
@@ -27,12 +27,12 @@ export interface Pipeline {
   readonly kernel: Kernel;
 }
 
-export interface AdapterFacts {
+export interface AdapterSummary {
   readonly name: string;
   readonly software: boolean;
 }
 
-export function adapterFacts(info: Partial<GPUAdapterInfo>): AdapterFacts {
+export function summariseAdapter(info: Partial<GPUAdapterInfo>): AdapterSummary {
   const all = [info.vendor, info.architecture, info.device, info.description].join(' ');
   // llvmpipe claims not to be a fallback adapter.
   const emulator = /llvmpipe|softpipe|lavapipe|SwiftShader|Basic Render/i
@@ -51,7 +51,7 @@ function gist(cause: unknown): string {
 }
 
 /** The driver will not compile a kernel. The device itself is sound. */
-export class KernelRefusal extends DeviceError {
+export class KernelCompileError extends DeviceError {
   constructor(
     readonly reason: string,
     cause: unknown,
@@ -61,7 +61,7 @@ export class KernelRefusal extends DeviceError {
 }
 
 /** What a host knows of its own devices. */
-export interface Handling {
+export interface DeviceOptions {
   /** Waits for a promise of the device's. */
   readonly wait?: <T>(pending: Promise<T>) => Promise<T>;
   /** What there is to say against using this adapter. */
@@ -69,24 +69,24 @@ export interface Handling {
 }
 
 export class Device {
-  readonly facts: AdapterFacts;
+  readonly adapter: AdapterSummary;
   /** How many kernels have been compiled. */
   compilations = 0;
   /** Whether the device has failed in use, so that it is worth opening anew. */
   broken = false;
   /** Why it did. */
-  lastWords = '';
+  lossReason = '';
   private readonly pipelines = new Map<string, Promise<Pipeline>>();
   private turn: Promise<unknown> = Promise.resolve();
 
-  readonly wait: NonNullable<Handling['wait']>;
+  readonly wait: NonNullable<DeviceOptions['wait']>;
   readonly warnings: readonly string[];
 
   constructor(
     readonly gpu: GPUDevice,
-    { wait = (pending) => pending, warning }: Handling = {},
+    { wait = (pending) => pending, warning }: DeviceOptions = {},
   ) {
-    this.facts = adapterFacts(gpu.adapterInfo);
+    this.adapter = summariseAdapter(gpu.adapterInfo);
     this.wait = wait;
     this.warnings = warning ? [warning] : [];
   }
@@ -125,15 +125,15 @@ export class Device {
   /** A call that a loss cuts short only says that it was aborted. The reason comes apart from that. */
   async explain(cause: unknown): Promise<DeviceError> {
     const loss = await Promise.race([this.gpu.lost, new Promise<void>((end) => setTimeout(end, REASON_MS))]);
-    this.lastWords ||= gist(loss?.message ?? '');
-    return this.failure(cause);
+    this.lossReason ||= gist(loss?.message ?? '');
+    return this.markBroken(cause);
   }
 
-  failure(cause: unknown): DeviceError {
+  markBroken(cause: unknown): DeviceError {
     this.broken = true;
-    const detail = (this.lastWords ||= gist(cause));
+    const detail = (this.lossReason ||= gist(cause));
     return new DeviceError(
-      `The device ${this.facts.name} was lost or stopped working${detail ? ` (${detail})` : ''}. ` +
+      `The device ${this.adapter.name} was lost or stopped working${detail ? ` (${detail})` : ''}. ` +
         'Run the command again, or use --backend cpu.',
       { cause },
     );
@@ -163,6 +163,6 @@ export class Device {
     if (scoped.status === 'rejected') throw await this.explain(scoped.reason);
     if (compiled.status === 'fulfilled') return { pipeline: compiled.value, layout, kernel };
     const error: { message: string } = scoped.value ?? compiled.reason;
-    throw new KernelRefusal(`${this.facts.name} could not compile the kernel (${gist(error)})`, error);
+    throw new KernelCompileError(`${this.adapter.name} could not compile the kernel (${gist(error)})`, error);
   }
 }

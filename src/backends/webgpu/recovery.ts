@@ -1,9 +1,9 @@
 /** A GPU back end that outlives its device. */
 import type { Sums } from '../../statistics/sums.js';
 import { DeviceError } from '../../util/errors.js';
-import type { Meter } from '../../util/meter.js';
+import type { PhaseTimer } from '../../util/phase-timer.js';
 import type { Backend } from '../backend.js';
-import { gpuBackend } from './backend.js';
+import { gpuBackend } from './gpu-backend.js';
 import type { Device } from './device.js';
 import { tuningFor } from './schedule.js';
 
@@ -17,10 +17,10 @@ export function recoveringBackend(
   first: Device,
   reopen: () => Promise<Device | string>,
   tuning = tuningFor(first),
-  meter?: Meter,
+  meter?: PhaseTimer,
 ): Backend {
   let current = { device: first, brevity: 1, backend: gpuBackend(first, tuning, meter) };
-  const { name } = first.facts;
+  const { name } = first.adapter;
   const warnings = [...first.warnings];
 
   const attempt = async <T>(call: (backend: Backend) => Promise<T>): Promise<T> => {
@@ -35,13 +35,13 @@ export function recoveringBackend(
         const device = await reopen();
         if (typeof device === 'string') throw giveUp(`It could not be opened again. ${device}`);
         // Going on with an emulator in place of a GPU would turn hours into weeks.
-        if (device.facts.name !== name) throw giveUp(`It did not come back; there is only ${device.facts.name}.`);
+        if (device.adapter.name !== name) throw giveUp(`It did not come back; there is only ${device.adapter.name}.`);
         const brevity = Math.max(current.brevity, SHORTENING ** losses);
         if (current.device !== device)
-          current = { device, brevity, backend: gpuBackend(device, { ...tuning, brevity }, meter) };
+          current = { device, brevity, backend: gpuBackend(device, { ...tuning, shorteningFactor: brevity }, meter) };
         const warning =
           `The device ${name} was lost and opened again, and the work in flight was repeated in shorter dispatches. ` +
-          `The reason given was: ${used.device.lastWords || 'none'}`;
+          `The reason given was: ${used.device.lossReason || 'none'}`;
         if (!warnings.includes(warning)) warnings.push(warning);
       }
     }

@@ -1,13 +1,13 @@
 /** Has a few of a chunk's lanes copied between dispatches, for the CPU to check. */
 import { GROUP } from '../../statistics/sums.js';
-import type { Range } from '../../util/ranges.js';
-import type { Audit, Trace } from '../backend.js';
+import type { Range } from '../../util/path-ranges.js';
+import type { GroupAudit, Trace } from '../backend.js';
 import type { Chunk, Watcher } from './chunk.js';
-import type { Lane } from './lanes.js';
-import type { GroupTerms } from './reduce.js';
+import type { Lane } from './lane-layout.js';
+import type { GroupTerms } from './reductions.js';
 
 export class Tracer {
-  readonly audits: Audit[] = [];
+  readonly audits: GroupAudit[] = [];
   private readonly traces: Trace[];
   private readonly ranges: Range[];
 
@@ -22,7 +22,7 @@ export class Tracer {
       return from < to ? { first: from, count: to - from } : [];
     });
     this.traces = this.ranges.flatMap(({ first, count }) =>
-      Array.from({ length: count }, (_, i) => ({ path: range.first + first + i, stretches: [], visits: [] })),
+      Array.from({ length: count }, (_, i) => ({ path: range.first + first + i, stretches: [], slotsAtOutputs: [] })),
     );
   }
 
@@ -56,7 +56,7 @@ export class Tracer {
   visit(): void {
     if (this.isIdle) return;
     this.chunk.look(this.ranges, (lanes) =>
-      lanes.forEach(({ failed, slots }, i) => failed || this.traces[i].visits.push(slots)),
+      lanes.forEach(({ failed, slots }, i) => failed || this.traces[i].slotsAtOutputs.push(slots)),
     );
   }
 
@@ -70,6 +70,6 @@ export class Tracer {
 
   /** The traces of the lanes that made every one of `visits` visits. */
   complete(visits: number): Trace[] {
-    return this.traces.filter((trace) => trace.visits.length === visits);
+    return this.traces.filter((trace) => trace.slotsAtOutputs.length === visits);
   }
 }

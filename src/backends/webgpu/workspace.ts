@@ -1,11 +1,11 @@
 /** The buffers of one chunk of lanes, and the commands that use them. Nothing reaches the device before `send`. */
-import { Meter } from '../../util/meter.js';
-import { multipleAbove, total } from '../../util/numbers.js';
+import { PhaseTimer } from '../../util/phase-timer.js';
+import { roundUpToMultiple, total } from '../../util/numbers.js';
 import { Flag, type Device, type Pipeline } from './device.js';
-import { BUFFERS, FORMATS, TABLE_VECTORS, WORKGROUP, type BufferName } from './shaders.js';
-import { Texels } from './texels.js';
+import { BUFFERS, FORMATS, TABLE_VECTORS, WORKGROUP_SIZE, type BufferName } from './kernel-sources.js';
+import { Texels } from './word-texture.js';
 
-/** The integer fields of `Job` in `shaders/job.wgsl`, in order. `tol` follows, and then `fixed`. */
+/** The integer fields of `Job` in `shaders/bindings.wgsl`, in order. `tol` follows, and then `fixed`. */
 // prettier-ignore
 const FIELDS = [
   'seedLow', 'seedHigh', 'firstLow', 'firstHigh', 'count', 'plane', 'beginRoot', 'endRoot', 'tableRoot', 'outputTable',
@@ -14,11 +14,11 @@ const FIELDS = [
   'slice', 'tile', 'standardsAt', 'zero',
 ] as const;
 const PLACES = new Map<string, number>(FIELDS.map((name, at) => [name, at]));
-const FIXED_AT = multipleAbove(FIELDS.length + 1, 4);
+const FIXED_AT = roundUpToMultiple(FIELDS.length + 1, 4);
 /** Every adapter allows a binding 16 KiB of uniforms, at any multiple of 256 bytes. */
 const UNIFORM_WORDS = 4 * TABLE_VECTORS;
 const UNIFORM_ALIGNMENT = 64;
-export const MOST_FIXED = UNIFORM_WORDS - FIXED_AT;
+export const MAX_FIXED_VALUES = UNIFORM_WORDS - FIXED_AT;
 
 export type Fields = Partial<Record<(typeof FIELDS)[number], number>>;
 
@@ -67,7 +67,7 @@ export class Workspace {
 
   constructor(
     private readonly device: Device,
-    private readonly meter = new Meter(),
+    private readonly meter = new PhaseTimer(),
   ) {}
 
   /** The words that the commands so far take to the device and back. */
@@ -80,7 +80,7 @@ export class Workspace {
     this.wanted.set(name, Math.max(this.wanted.get(name) ?? 64, words));
   }
 
-  set(fields: Fields): void {
+  setUniforms(fields: Fields): void {
     for (const name in fields) {
       const at = PLACES.get(name);
       if (at !== undefined) this.uniforms[at] = fields[name as keyof Fields] ?? this.uniforms[at];
@@ -138,7 +138,7 @@ export class Workspace {
       pass.setPipeline(compiled.pipeline);
       pass.setBindGroup(0, this.bindings.get(compiled) ?? this.bind(compiled), offsets);
       if (invocations === undefined) pass.dispatchWorkgroupsIndirect(this.buffer('launch'), 0);
-      else pass.dispatchWorkgroups(Math.ceil(invocations / WORKGROUP), rows);
+      else pass.dispatchWorkgroups(Math.ceil(invocations / WORKGROUP_SIZE), rows);
       pass.end();
     });
   }
@@ -219,7 +219,7 @@ export class Workspace {
   private upload(words: Uint32Array | Float32Array): number {
     const at = this.recording.uniformWords;
     this.recording.uniforms.push([at, words.slice().buffer]);
-    this.recording.uniformWords += multipleAbove(words.length, UNIFORM_ALIGNMENT);
+    this.recording.uniformWords += roundUpToMultiple(words.length, UNIFORM_ALIGNMENT);
     this.reserve('table', at + UNIFORM_WORDS);
     return 4 * at;
   }

@@ -2,7 +2,7 @@
 import { FUNCTIONAL, STATE, type Definition } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
-import { inOrder, type Node } from '../../symbolic/node.js';
+import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { isDiscontinuous } from '../../system/structure.js';
 import { clamp, total, upTo } from '../../util/numbers.js';
 
@@ -27,7 +27,7 @@ const MOST_HOLDINGS = 48;
 
 const OF_PATH = STATE | FUNCTIONAL;
 const variablesIn = (graphs: readonly Node[]): Node[] =>
-  inOrder(graphs, ({ families }) => !(families & OF_PATH)).filter(({ family }) => family & OF_PATH);
+  topologicalOrder(graphs, ({ families }) => !(families & OF_PATH)).filter(({ family }) => family & OF_PATH);
 
 /** The expressions that move a state or a functional. */
 function driversOf(definition: Definition, { family, value }: Node): Node[] {
@@ -56,13 +56,15 @@ function influences(definition: Definition, payoff: Node): Node[] {
 /** Whether the payoff, where it is positive, is a linear function of its variables, and so adds nothing to them. */
 function isLinearInTheMoney(payoff: Node): boolean {
   const isOfPath = ({ families }: Node): boolean => !!(families & OF_PATH);
-  const floors = inOrder([payoff]).filter((node) => node.op === 'max' && isOfPath(node) && node.args.includes(g.ZERO));
+  const floors = topologicalOrder([payoff]).filter(
+    (node) => node.op === 'max' && isOfPath(node) && node.args.includes(g.ZERO),
+  );
   if (floors.length > 1) return false;
   const [inner] = g.substitute(
     [payoff],
     floors.map((floor) => [floor, g.add(...floor.args)] as const),
   );
-  if (inOrder([inner]).some((node) => isOfPath(node) && isDiscontinuous(node))) return false;
+  if (topologicalOrder([inner]).some((node) => isOfPath(node) && isDiscontinuous(node))) return false;
   return !variablesIn([inner]).some((variable) => isOfPath(derivative(inner, variable)));
 }
 

@@ -2,34 +2,34 @@
 import { time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
-import type { Point } from '../../system/system.js';
+import type { PointEvaluator } from '../../system/system.js';
 import { domainFaults, type Faults } from '../faults.js';
 import type { Layout } from '../layout.js';
-import type { Right } from '../program.js';
-import type { Rule } from './rule.js';
+import type { ExerciseRight } from '../program.js';
+import type { ExerciseRule } from './rule.js';
 
-export class Exercise implements Right {
-  readonly taken: Node;
+export class Exercise implements ExerciseRight {
+  readonly payoffTaken: Node;
   readonly knot: Node;
 
   /** `isDue` is 1 in a root interval that ends at a date. */
   constructor(
     private readonly layout: Layout,
-    readonly rule: Rule,
+    readonly rule: ExerciseRule,
     private readonly isDue: Node,
   ) {
-    this.taken = layout.records.get(rule.functional)?.value as Node;
+    this.payoffTaken = layout.records.get(rule.functional)?.value as Node;
     this.knot = layout.addSlot(g.ZERO);
   }
 
   /** What is taken at the start, where that is a date. */
-  first(point: Point): Node {
+  first(point: PointEvaluator): Node {
     return g.select(this.exercises(point, g.ZERO), point(this.rule.payoff), 0);
   }
 
   /** `closes` is 1 if the path gets to the end of its root interval in this step. */
   record(next: Node[], closes: Node, faults: Faults): void {
-    const { layout, rule, taken, knot } = this;
+    const { layout, rule, payoffTaken: taken, knot } = this;
     const isDate = g.mul(this.isDue, closes);
     const isOpen = g.and(isDate, g.eq(taken, 0));
     const point = layout.atKnot(layout.confined(next));
@@ -40,13 +40,13 @@ export class Exercise implements Right {
     next[taken.value] = g.select(g.and(isOpen, this.exercises(point, next[knot.value])), payoff, taken);
   }
 
-  seen(): Node[] {
+  ruleInputs(): Node[] {
     const { layout, rule } = this;
     return [rule.payoff, ...rule.variables].map(layout.at(layout.confined(layout.slots()), time));
   }
 
-  private exercises(point: Point, knot: Node): Node {
+  private exercises(point: PointEvaluator, knot: Node): Node {
     const { rule } = this;
-    return rule.at(knot, point(rule.payoff), rule.variables.map(point)).exercises;
+    return rule.evaluate(knot, point(rule.payoff), rule.variables.map(point)).exercises;
   }
 }

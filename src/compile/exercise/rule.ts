@@ -4,7 +4,7 @@
  */
 import type { Instance } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
-import { read, supplied } from '../../symbolic/data.js';
+import { read, suppliedData } from '../../symbolic/data.js';
 import type { Node } from '../../symbolic/node.js';
 import { once } from '../../util/memo.js';
 import { upTo } from '../../util/numbers.js';
@@ -25,14 +25,14 @@ export interface Region {
 }
 
 /** The numbers of one knot. */
-export interface Stage {
+export interface DateRule {
   /** The payoffs that each band but the first lies above. */
   readonly edges: readonly number[];
   readonly regions: readonly Region[];
 }
 
 /** The rule at one point of a path, as graphs. */
-export interface Ruling {
+export interface RuleEvaluation {
   readonly region: Node;
   readonly standardised: readonly Node[];
   readonly premium: Node;
@@ -41,7 +41,7 @@ export interface Ruling {
   readonly exercises: Node;
 }
 
-export class Rule {
+export class ExerciseRule {
   /** That of its block, in a job's `blocks`. */
   readonly name: string;
   readonly payoff: Node;
@@ -51,8 +51,8 @@ export class Rule {
   readonly knots: readonly number[];
   readonly startsOnDate: boolean;
   /** The stage that uses the right wherever the payoff is positive. */
-  readonly last: Stage;
-  readonly stageSize: number;
+  readonly lastDateRule: DateRule;
+  readonly numbersPerDate: number;
   private readonly regionSize: number;
   private readonly block: Node;
 
@@ -68,20 +68,20 @@ export class Rule {
     this.startsOnDate = fixings[functional][0] === times[0];
     this.knots = [times[0], ...fixings[functional].slice(Number(this.startsOnDate))];
     this.regionSize = 2 * variables.length + basis.powers.length + basis.noises.length * basis.hedged;
-    this.stageSize = BANDS - 1 + (BANDS + 1) * this.regionSize;
-    this.last = this.constant(-1);
-    this.block = supplied(this.name, this.unlearnt());
+    this.numbersPerDate = BANDS - 1 + (BANDS + 1) * this.regionSize;
+    this.lastDateRule = this.constant(-1);
+    this.block = suppliedData(this.name, this.defaultNumbers());
   }
 
   /** What a job without a rule does: it waits for the last date. */
-  unlearnt(): number[] {
-    const [waiting, last] = [this.constant(1), this.last].map(numbersOf);
+  defaultNumbers(): number[] {
+    const [waiting, last] = [this.constant(1), this.lastDateRule].map(flattenDateRule);
     return this.knots.flatMap((_, knot) => (knot < this.knots.length - 1 ? waiting : last));
   }
 
-  at(knot: Node, payoff: Node, variables: readonly Node[]): Ruling {
+  evaluate(knot: Node, payoff: Node, variables: readonly Node[]): RuleEvaluation {
     const { powers, noises, hedged } = this.basis;
-    const stage = g.mul(knot, this.stageSize);
+    const stage = g.mul(knot, this.numbersPerDate);
     const isAbove = (edge: g.Operand): Node => g.lt(edge, payoff);
     const edges = upTo(BANDS - 1).map((i) => read(this.block, g.add(stage, i)));
     const region = g.add(isAbove(0), ...edges.map(isAbove));
@@ -97,7 +97,7 @@ export class Rule {
     return { region, standardised, premium, holdings, exercises: g.and(isAbove(0), g.lt(premium, 0)) };
   }
 
-  private constant(premium: number): Stage {
+  private constant(premium: number): DateRule {
     const { powers, noises, hedged } = this.basis;
     const zeros = (length: number): number[] => upTo(length).fill(0);
     const region = {
@@ -109,13 +109,15 @@ export class Rule {
 }
 
 /** In the order in which `Rule.at` reads them. */
-export const numbersOf = ({ edges, regions }: Stage): number[] => [
+export const flattenDateRule = ({ edges, regions }: DateRule): number[] => [
   ...edges,
   ...regions.flatMap(({ centres, scales, premium, holdings }) => [centres, scales, premium, ...holdings].flat()),
 ];
 
 /** One for each `exercise` of a model; inner ones first. */
-export const rulesOf = (instance: Instance): Rule[] =>
+export const exerciseRulesOf = (instance: Instance): ExerciseRule[] =>
   once(instance, 'rules', () =>
-    instance.definition.functionals.flatMap(({ kind }, i) => (kind === 'exercise' ? new Rule(instance, i) : [])),
+    instance.definition.functionals.flatMap(({ kind }, i) =>
+      kind === 'exercise' ? new ExerciseRule(instance, i) : [],
+    ),
   );

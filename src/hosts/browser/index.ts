@@ -1,8 +1,8 @@
 /** The library in a browser. */
-import { library } from '../library.js';
+import { createLibrary } from '../library.js';
 import { browserPlatform } from './platform.js';
 
 export * from '../exports.js';
 export type { SimulateOptions } from '../../run/settings.js';
 
-export const { simulate, simulatePaths, streamPaths, sweep, fit } = library(browserPlatform());
+export const { simulate, simulatePaths, streamPaths, sweep, fit } = createLibrary(browserPlatform());

@@ -2,22 +2,22 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Platform } from '../../backends/platform.js';
-import { pathsDone, resized, type Ledger } from '../../estimators/ledger.js';
+import { pathsDone, resizeLedger, type Ledger } from '../../estimators/ledger.js';
 import type { Instance } from '../../model/definition.js';
-import { grouped } from '../../report/digits.js';
-import { here } from '../../run/here.js';
+import { formatCount } from '../../report/number-format.js';
+import { localExecutor } from '../../run/local-executor.js';
 import type { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
 import { planRun, runEnsemble } from '../../run/simulate.js';
-import { addOrigins, jointOrigin, pathsIn } from '../../statistics/sums.js';
-import { askedBy, checkpointText, readCheckpoint } from '../../stored/checkpoint.js';
-import type { Traits } from '../../stored/ensemble.js';
-import { MOST_BYTES, naming } from '../../stored/seal.js';
+import { addOrigins, combinedOrigin, pathsIn } from '../../statistics/sums.js';
+import { checkpointSettingsOf, checkpointText, readCheckpoint } from '../../stored/checkpoint.js';
+import type { IdentifyingSettings } from '../../stored/stored-ensemble.js';
+import { MAX_SEALED_BYTES, withErrorPrefix } from '../../stored/sealed-json.js';
 import { InputError } from '../../util/errors.js';
-import { harmless } from '../../util/text.js';
-import type { KeptRun } from '../library.js';
+import { sanitiseText } from '../../util/text.js';
+import type { PersistentRunner } from '../library.js';
 import { checkWritable, readAtMost, writeAtomically } from './files.js';
-import { lockFile, type Lock } from './lock.js';
+import { acquireLock, type Lock } from './checkpoint-lock.js';
 
 const SAVE_EVERY_MS = 2000;
 /** A large file or a slow disk is saved to less often, so that saving takes at most this share of the time. */
@@ -35,18 +35,21 @@ async function extend(platform: Platform, instance: Instance, settings: Settings
   // The pilot aims at half a standard error, so a step of up to twice its choice still does.
   if (fresh.spec.step < spec.step / 2) {
     warnings.push(
-      `The run was extended at its step of ${spec.step}, but ${grouped(paths)} paths call for ${fresh.spec.step}, ` +
+      `The run was extended at its step of ${spec.step}, but ${formatCount(paths)} paths call for ${fresh.spec.step}, ` +
         'so the bias may exceed the standard error. A new checkpoint would take the finer step.',
     );
   }
   if (fresh.f32.obstacle && !f32.obstacle)
-    warnings.push(`The run was extended in f32, but at ${grouped(paths)} paths ${fresh.f32.obstacle}.`);
-  return resized({ ...old, plan: { ...old.plan, paths, warnings }, bias: undefined, couplings: {}, open: [] }, paths);
+    warnings.push(`The run was extended in f32, but at ${formatCount(paths)} paths ${fresh.f32.obstacle}.`);
+  return resizeLedger(
+    { ...old, plan: { ...old.plan, paths, warnings }, bias: undefined, couplings: {}, open: [] },
+    paths,
+  );
 }
 
 function read(file: string, instance: Instance, settings: Settings): ReturnType<typeof readCheckpoint> {
-  const bytes = readAtMost(resolve(file), MOST_BYTES);
-  return naming(`Cannot resume from ${file}`, () => readCheckpoint(bytes, instance, settings)).catch(
+  const bytes = readAtMost(resolve(file), MAX_SEALED_BYTES);
+  return withErrorPrefix(`Cannot resume from ${file}`, () => readCheckpoint(bytes, instance, settings)).catch(
     (error: unknown) => {
       if (!(error instanceof InputError)) throw error;
       throw new InputError(`${error.message}\nThe file is left as it is. To start anew, give another --checkpoint.`);
@@ -63,7 +66,7 @@ class Saver {
   constructor(
     private readonly file: string,
     private readonly lock: Lock,
-    private readonly asked: Traits,
+    private readonly asked: IdentifyingSettings,
     private readonly notify?: (text: string) => void,
   ) {}
 
@@ -71,7 +74,7 @@ class Saver {
     const started = performance.now();
     try {
       const text = await checkpointText(run, this.asked);
-      this.lock.confirm();
+      this.lock.assertHeld();
       writeAtomically(this.file, text);
       this.problem = undefined;
     } catch (error) {
@@ -90,7 +93,8 @@ class Saver {
   }
 }
 
-const standing = ({ share }: Ledger, done: number): string => `${grouped(done)} of ${grouped(share.count)} paths`;
+const standing = ({ pathRange: share }: Ledger, done: number): string =>
+  `${formatCount(done)} of ${formatCount(share.count)} paths`;
 
 async function runLocked(
   platform: Platform,
@@ -101,30 +105,32 @@ async function runLocked(
 ): Promise<Run> {
   const { onNotice, signal, paths, error } = settings;
   const old = existsSync(file) ? await read(file, instance, settings) : undefined;
-  const saver = new Saver(file, lock, old?.asked ?? askedBy(settings), onNotice);
+  const saver = new Saver(file, lock, old?.asked ?? checkpointSettingsOf(settings), onNotice);
   return runEnsemble(platform, instance, settings, {
     async resume() {
       if (!old) return undefined;
       const { ledger } = old;
       const isExtended = !error && paths > ledger.plan.paths;
-      const extension = isExtended ? ` Extending the run to ${grouped(paths)}.` : '';
-      onNotice?.(`Resuming from ${harmless(file)}: ${standing(ledger, pathsDone(ledger))} are done.${extension}`);
+      const extension = isExtended ? ` Extending the run to ${formatCount(paths)}.` : '';
+      onNotice?.(`Resuming from ${sanitiseText(file)}: ${standing(ledger, pathsDone(ledger))} are done.${extension}`);
       return isExtended ? extend(platform, instance, settings, ledger) : ledger;
     },
     async execute(run, loop) {
       const { ledger } = run;
       try {
-        await here(platform, settings, () => saver.saveIfDue(run)).execute(run, loop);
+        await localExecutor(platform, settings, () => saver.saveIfDue(run)).execute(run, loop);
       } catch (failure) {
         if (!signal?.aborted && !pathsIn(ledger.sums)) throw failure;
         await saver.save(run);
         if (!saver.problem)
-          onNotice?.(`Saved ${standing(ledger, pathsIn(ledger.sums))} to ${harmless(file)}. The same command resumes.`);
+          onNotice?.(
+            `Saved ${standing(ledger, pathsIn(ledger.sums))} to ${sanitiseText(file)}. The same command resumes.`,
+          );
         throw failure;
       }
       await saver.save(run);
       const [first] = ledger.sums.origins;
-      const { name } = jointOrigin(ledger.sums).device;
+      const { name } = combinedOrigin(ledger.sums).device;
       const warnings = saver.problem ? [saver.problem] : [];
       if (name !== first.device.name)
         warnings.push(`The run was resumed on another device (${name}), so its rounding is not that of either alone.`);
@@ -133,8 +139,8 @@ async function runLocked(
   });
 }
 
-export const runWithCheckpoint: KeptRun = async (platform, instance, settings, file) => {
+export const runWithCheckpoint: PersistentRunner = async (platform, instance, settings, file) => {
   checkWritable(file);
-  const lock = await lockFile(file, settings);
+  const lock = await acquireLock(file, settings);
   return runLocked(platform, instance, settings, file, lock).finally(lock.release);
 };

@@ -5,8 +5,8 @@ import type { Definition } from '../../model/definition.js';
 import { LIMITS } from '../../model/limits.js';
 import { readDefinition } from '../../model/parse.js';
 import { InputError } from '../../util/errors.js';
-import { harmless, nearest } from '../../util/text.js';
-import { packageFile } from './package.js';
+import { sanitiseText, closestSpelling } from '../../util/text.js';
+import { packageFile } from './package-files.js';
 
 /** As in Linux. */
 const MOST_LINKS = 40;
@@ -24,7 +24,7 @@ const CAUSES: Record<string, string> = {
 };
 
 /** Nothing, where the file system refuses. */
-export function attempt<T>(action: () => T): T | undefined {
+export function tryOrUndefined<T>(action: () => T): T | undefined {
   try {
     return action();
   } catch {
@@ -34,7 +34,7 @@ export function attempt<T>(action: () => T): T | undefined {
 
 export function fileError(doing: string, path: string, error: unknown): InputError {
   const { code = '', message } = error as NodeJS.ErrnoException;
-  return new InputError(`Cannot ${doing} ${harmless(path)}: ${CAUSES[code] ?? message}.`, { cause: error });
+  return new InputError(`Cannot ${doing} ${sanitiseText(path)}: ${CAUSES[code] ?? message}.`, { cause: error });
 }
 
 /** Another process may have made a pipe or a terminal non-blocking. */
@@ -68,7 +68,7 @@ export function readAtMost(path: string, most: number): Uint8Array {
   }
   const bytes = Buffer.concat(pieces);
   if (bytes.length > most)
-    throw new InputError(`${harmless(path)} is larger than the limit of ${Math.round(most / 1e6)} MB.`);
+    throw new InputError(`${sanitiseText(path)} is larger than the limit of ${Math.round(most / 1e6)} MB.`);
   return bytes;
 }
 
@@ -85,9 +85,9 @@ function modelFile(name: string): string {
   const isFile = name === '-' || (fs.existsSync(name) && !fs.statSync(name).isDirectory());
   const bundled = bundledModels();
   if (!isFile && !fs.existsSync(name) && !bundled.includes(name)) {
-    const close = nearest(name.replace(/\.ya?ml$/, ''), bundled);
+    const close = closestSpelling(name.replace(/\.ya?ml$/, ''), bundled);
     const hint = close ? `Did you mean "${close}"?` : '"sdegpu show" lists the bundled models.';
-    throw new InputError(`There is no file and no bundled model "${harmless(name)}". ${hint}`);
+    throw new InputError(`There is no file and no bundled model "${sanitiseText(name)}". ${hint}`);
   }
   return !isFile && bundled.includes(name) ? packageFile('models', `${name}.yaml`) : name;
 }
@@ -111,7 +111,7 @@ export const filesOfModel = (name: string, { tables }: Definition): [file: strin
 ];
 
 /** Where a file is or would be, through any links. */
-export function targetOf(path: string): string {
+export function resolveLinks(path: string): string {
   let target = path;
   for (let links = 0; fs.lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink(); links++) {
     if (links === MOST_LINKS) throw new Error('its links form a loop');
@@ -123,15 +123,17 @@ export function targetOf(path: string): string {
 /** Whether writing `out`, which is writable, would replace the file `other`. That may be `-`, or not exist yet. */
 export function wouldReplace(out: string, other: string): boolean {
   const own = fs.statSync(out, { bigint: true, throwIfNoEntry: false });
-  if (!own) return targetOf(out) === attempt(() => targetOf(other));
-  const its = attempt(() => (other === '-' ? fs.fstatSync(0, { bigint: true }) : fs.statSync(other, { bigint: true })));
+  if (!own) return resolveLinks(out) === tryOrUndefined(() => resolveLinks(other));
+  const its = tryOrUndefined(() =>
+    other === '-' ? fs.fstatSync(0, { bigint: true }) : fs.statSync(other, { bigint: true }),
+  );
   return own.isFile() && own.dev === its?.dev && own.ino === its.ino;
 }
 
 /** A device or a pipe is written in place, and a link through to its target. */
-export function destination(path: string): { target: string; draft?: string } {
+export function writeDestination(path: string): { target: string; draft?: string } {
   if (fs.existsSync(path) && !fs.statSync(path).isFile()) return { target: path };
-  const target = targetOf(path);
+  const target = resolveLinks(path);
   // The name is shortened so that the draft's is never too long.
   return { target, draft: join(dirname(target), `.${basename(target).slice(0, 50)}.${process.pid}.tmp`) };
 }
@@ -140,7 +142,7 @@ export function destination(path: string): { target: string; draft?: string } {
 export function checkWritable(path: string): void {
   if (!path) throw new InputError('Cannot write a file with an empty name.');
   try {
-    const { target, draft } = destination(path);
+    const { target, draft } = writeDestination(path);
     if (path.endsWith('/') || (fs.existsSync(target) && fs.statSync(target).isDirectory()))
       throw Object.assign(new Error(), { code: 'EISDIR' });
     if (fs.existsSync(target)) fs.accessSync(target, fs.constants.W_OK);
@@ -155,7 +157,7 @@ export function checkWritable(path: string): void {
 export function writeAtomically(path: string, content: string | Uint8Array): void {
   let unfinished: string | undefined;
   try {
-    const { target, draft } = destination(path);
+    const { target, draft } = writeDestination(path);
     if (!draft) return fs.writeFileSync(target, content);
     const mode = fs.statSync(target, { throwIfNoEntry: false })?.mode;
     const file = fs.openSync(draft, 'w', mode);

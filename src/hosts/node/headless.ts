@@ -1,5 +1,5 @@
 /** Formatting where there is no page. Only the Node side imports this, so linkedom stays out of the browser's bundle. */
-import { formatter } from '../../report/format.js';
+import { createFormatter } from '../../report/format.js';
 
 export async function headlessDocument(): Promise<Document> {
   const { parseHTML } = await import('linkedom');
@@ -7,4 +7,4 @@ export async function headlessDocument(): Promise<Document> {
 }
 
 /** A result as the command line prints it. */
-export const formatResult = formatter(headlessDocument);
+export const formatResult = createFormatter(headlessDocument);

@@ -3,14 +3,14 @@ import type { KnownMethod } from '../../methods/names.js';
 import type { Model } from '../../model/model.js';
 import type { Result } from '../../run/result.js';
 import type { NodeOptions } from '../../run/settings.js';
-import { library } from '../library.js';
+import { createLibrary } from '../library.js';
 import { nodePlatform } from './platform.js';
 
 export * from '../exports.js';
 export { formatResult } from './headless.js';
 export type { NodeOptions as SimulateOptions } from '../../run/settings.js';
 
-const shared = library(nodePlatform());
+const shared = createLibrary(nodePlatform());
 
 /** The statistics of an ensemble. */
 export const simulate: <M extends string = string>(

@@ -2,7 +2,7 @@
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-export function notify(text: string): void {
+export function printNotice(text: string): void {
   // On a terminal the line may hold a progress bar.
   console.error(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${text}`);
 }
@@ -11,7 +11,7 @@ export function notify(text: string): void {
  * Aborts `work` at one of these signals. If it then fails, the process ends by that signal, as a shell or a scheduler
  * expects. A second signal ends it at once.
  */
-export async function untilSignal<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export async function runUntilSignal<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const stop = new AbortController();
   let received: NodeJS.Signals | undefined;
   const release = (): void => SIGNALS.forEach((name) => process.off(name, onSignal));

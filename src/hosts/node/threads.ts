@@ -3,8 +3,8 @@ import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { Piscina } from 'piscina';
 import type { Threads } from '../../backends/cpu.js';
-import { builtFile } from './package.js';
-import type { Message } from './worker.js';
+import { builtFile } from './package-files.js';
+import type { ThreadRequest } from './worker.js';
 
 const IDLE_MS = 5000;
 
@@ -26,11 +26,11 @@ export function workerThreads(): Threads | undefined {
     count,
     perform({ instance, spec }, task) {
       pool ??= startPool(file, count);
-      const message: Message = { source: instance.definition.source, overrides: instance.overrides, spec, task };
+      const message: ThreadRequest = { source: instance.definition.source, overrides: instance.overrides, spec, task };
       inHand++;
       return pool.then((started) => started.run(message)).finally(() => inHand--);
     },
-    async dismiss() {
+    async stopIfIdle() {
       if (inHand) return;
       const dismissed = pool;
       pool = undefined;

@@ -3,9 +3,9 @@ import type { Node } from '../../symbolic/node.js';
 import type { Dates } from '../definition.js';
 import { commasBetween } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
-import { blameDecimalComma, refuseDoubtfulComma, type Comma } from '../syntax/comma.js';
+import { assertNoDecimalComma, assertUnambiguousCommas, type Comma } from '../syntax/decimal-comma.js';
 import type { Syntax } from '../syntax/parser.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failAt, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
 
 /** What dates need of the compiler, which in turn reads the dates of a functional. */
@@ -20,11 +20,11 @@ export const keyOfDates = (dates?: Dates): string =>
   !dates ? '' : 'interval' in dates ? `${dates.interval.id}` : `[${dates.list.map(({ id }) => id).join()}]`;
 
 function listed(list: Node[], commas: readonly Comma[], span: Span): Dates {
-  if (!list.length) refuse(span, 'This list needs at least one date, as in [0.5, 1].');
-  refuseDoubtfulComma(commas, true);
+  if (!list.length) failAt(span, 'This list needs at least one date, as in [0.5, 1].');
+  assertUnambiguousCommas(commas, true);
   const isNumber = ({ op }: Node): boolean => op === 'constant';
   if (list.every(isNumber) && list.some(({ value }, i) => i > 0 && value <= list[i - 1].value))
-    blameDecimalComma(commas);
+    assertNoDecimalComma(commas);
   return { list };
 }
 

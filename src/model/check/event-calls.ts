@@ -1,8 +1,8 @@
 /** `count(e)`, `first(e)` and `at(x, e)`, whose last argument names an event and is no expression. */
-import { listed, quote, suggestion } from '../../util/text.js';
+import { formatNames, quote, suggestion } from '../../util/text.js';
 import { adviceOnElements } from '../indexed/elements.js';
 import type { Syntax } from '../syntax/parser.js';
-import { refuse } from '../syntax/span.js';
+import { failAt } from '../syntax/span.js';
 import type { Names } from './names.js';
 
 /** The argument of a call that stands for an event. */
@@ -24,14 +24,14 @@ export function eventIndex(call: Syntax, argument: Syntax, names: Names): number
   const name = argument.token.text;
   if (argument.kind !== 'name' || !events.includes(name)) {
     const known = events.length
-      ? `The events are ${listed(events, 8)}.`
+      ? `The events are ${formatNames(events, 8)}.`
       : 'Declare one under "events", such as "hit: {when: X >= 1}".';
     const advice =
       argument.kind === 'name' ? (adviceOnElements(name, events, false) ?? suggestion(name, events, known)) : known;
-    refuse(argument, `${call.token.text}() takes the name of an event. ${advice}`);
+    failAt(argument, `${call.token.text}() takes the name of an event. ${advice}`);
   }
   const rival = call.token.text === 'at' ? names.declaration(name) : undefined;
   if (rival && rival.kind !== 'state')
-    refuse(argument, `${quote(name)} is both an event and a ${rival.kind}, so at() could mean either. Rename one.`);
+    failAt(argument, `${quote(name)} is both an event and a ${rival.kind}, so at() could mean either. Rename one.`);
   return events.indexOf(name);
 }

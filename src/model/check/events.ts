@@ -1,14 +1,14 @@
 /** The `events` section. */
 import { apply } from '../../symbolic/build.js';
-import { isTest, type Node } from '../../symbolic/node.js';
-import { listed, quote, suggestion } from '../../util/text.js';
+import { isCondition, type Node } from '../../symbolic/node.js';
+import { formatNames, quote, suggestion } from '../../util/text.js';
 import { FUNCTIONAL, type Dates, type Event } from '../definition.js';
 import { LIMITS } from '../limits.js';
-import { asEntries, asFields, asName, asNamedValues, asText, refuseMoreThan, type Named } from '../read/shape.js';
+import { asEntries, asFields, asName, asNamedValues, asText, assertAtMost, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { tokenize } from '../syntax/lexer.js';
-import { refuse } from '../syntax/span.js';
-import { ofParameters, ofPath, type Compiler } from './compiler.js';
+import { failAt } from '../syntax/span.js';
+import { parameterContext, pathContext, type ExpressionCompiler } from './expression-compiler.js';
 import { readDates } from './dates.js';
 import type { Equation } from './equations.js';
 
@@ -22,19 +22,19 @@ export interface DeclaredEvent extends Named {
 export function declareEvents(tree: Tree | undefined): DeclaredEvent[] {
   const entries = asEntries(tree, 'events by name, such as "hit: {when: X >= 1, stop: true}"');
   const keys = entries.map(({ key }) => key);
-  refuseMoreThan(LIMITS.events, 'events', keys);
+  assertAtMost(LIMITS.events, 'events', keys);
   return entries.map(({ key, value }) => {
     const name = asName(key, 'a name');
     const fields = asFields(value, KEYS, 'when the event fires and what it does, such as "{when: X >= 1, stop: true}"');
     if (!(fields.when ?? fields.at ?? fields.every))
-      refuse(key, `The event ${quote(name)} never fires. Give it a condition "when", times "at", or "every".`);
-    if (fields.at && fields.every) refuse(fields.every, '"at" lists every time, so remove either it or "every".');
+      failAt(key, `The event ${quote(name)} never fires. Give it a condition "when", times "at", or "every".`);
+    if (fields.at && fields.every) failAt(fields.every, '"at" lists every time, so remove either it or "every".');
     return { name, span: key, fields, assignments: asNamedValues(fields.set, 'new values by state, such as "{V: 0}"') };
   });
 }
 
 /** A state that only events change needs no equation, and so gets `dX = 0`. */
-export function unwrittenEquations(
+export function implicitEquations(
   events: readonly DeclaredEvent[],
   initial: Tree | undefined,
   written: readonly Equation[],
@@ -54,37 +54,41 @@ export function unwrittenEquations(
 
 function readStop(tree: Tree | undefined): boolean {
   const typed = tree ? asText(tree, '"true" or "false"').text.trim().toLowerCase() : 'false';
-  if (tree && typed !== 'true' && typed !== 'false') refuse(tree, 'Expected "true" or "false".');
+  if (tree && typed !== 'true' && typed !== 'false') failAt(tree, 'Expected "true" or "false".');
   return typed === 'true';
 }
 
-function readCondition(tree: Tree, compiler: Compiler): Node {
-  const condition = compiler.expression(tree, ofPath('the condition of an event', FUNCTIONAL));
-  return isTest(condition) ? condition : apply('ne', condition, 0);
+function readCondition(tree: Tree, compiler: ExpressionCompiler): Node {
+  const condition = compiler.expression(tree, pathContext('the condition of an event', FUNCTIONAL));
+  return isCondition(condition) ? condition : apply('ne', condition, 0);
 }
 
 /** A lone number is one time under `at`, and an interval under `every`. */
-function readTimes({ at, every }: DeclaredEvent['fields'], compiler: Compiler): Dates | undefined {
-  if (every) return { interval: compiler.expression(every, ofParameters('the interval of an event')) };
-  const dates = at && readDates(at, compiler, ofParameters('the time of an event'));
+function readTimes({ at, every }: DeclaredEvent['fields'], compiler: ExpressionCompiler): Dates | undefined {
+  if (every) return { interval: compiler.expression(every, parameterContext('the interval of an event')) };
+  const dates = at && readDates(at, compiler, parameterContext('the time of an event'));
   return dates && ('list' in dates ? dates : { list: [dates.interval] });
 }
 
-function stateSetBy({ name, span }: Named, states: readonly Named[], { names }: Compiler): number {
+function stateSetBy({ name, span }: Named, states: readonly Named[], { names }: ExpressionCompiler): number {
   const declared = names.declaration(name);
   if (declared?.kind === 'state') return declared.index;
   if (declared) {
-    refuse(
+    failAt(
       span,
       `${quote(name)} is a ${declared.kind}, and an event can only set a state. To make it one, move it to "initial".`,
     );
   }
   const known = states.map((own) => own.name);
-  const advice = `The states are ${listed(known, 8)}. To add one, give it a value under "initial".`;
-  refuse(span, `${quote(name)} is not a state. ${suggestion(name, known, advice)}`);
+  const advice = `The states are ${formatNames(known, 8)}. To add one, give it a value under "initial".`;
+  failAt(span, `${quote(name)} is not a state. ${suggestion(name, known, advice)}`);
 }
 
-export function readEvents(declared: readonly DeclaredEvent[], states: readonly Named[], compiler: Compiler): Event[] {
+export function readEvents(
+  declared: readonly DeclaredEvent[],
+  states: readonly Named[],
+  compiler: ExpressionCompiler,
+): Event[] {
   return declared.map(({ name, span, fields: { when, at, every, stop }, assignments }) => ({
     name,
     ...(when && { when: readCondition(when, compiler) }),
@@ -92,7 +96,7 @@ export function readEvents(declared: readonly DeclaredEvent[], states: readonly 
     set: new Map(
       assignments.map((own) => [
         stateSetBy(own, states, compiler),
-        compiler.expression(own.value, ofPath('an event', FUNCTIONAL)),
+        compiler.expression(own.value, pathContext('an event', FUNCTIONAL)),
       ]),
     ),
     stop: readStop(stop),

@@ -1,9 +1,9 @@
 /** Numbers a model's path functionals. */
 import { substitute } from '../../symbolic/build.js';
-import { inOrder, type Node } from '../../symbolic/node.js';
+import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { functional, FUNCTIONAL, type Functional } from '../definition.js';
 import { LIMITS } from '../limits.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failAt, type Span } from '../syntax/span.js';
 import { keyOfDates } from './dates.js';
 
 export class FunctionalTable {
@@ -13,11 +13,11 @@ export class FunctionalTable {
 
   /** Equal calls share one variable. */
   variableFor(call: Functional, span: Span): Node {
-    const key = `${call.kind} ${call.argument.id} ${call.when?.id} ${keyOfDates(call.dates)} ${call.event}`;
+    const key = `${call.kind} ${call.argument.id} ${call.fixingTime?.id} ${keyOfDates(call.dates)} ${call.event}`;
     const known = this.known.get(key);
     if (known) return known;
     if (this.calls.length === LIMITS.functionals) {
-      refuse(span, `A model may have at most ${LIMITS.functionals} different path functionals.`);
+      failAt(span, `A model may have at most ${LIMITS.functionals} different path functionals.`);
     }
     const variable = functional(this.calls.push(call) - 1);
     this.known.set(key, variable);
@@ -28,7 +28,8 @@ export class FunctionalTable {
   extract(graphs: readonly Node[]): { graphs: Node[]; calls: Functional[] } {
     const seen = new Set<Node>();
     const visit = (nodes: readonly Node[]): void => {
-      for (const node of inOrder(nodes, (node) => seen.has(node) || !(node.families & FUNCTIONAL))) seen.add(node);
+      for (const node of topologicalOrder(nodes, (node) => seen.has(node) || !(node.families & FUNCTIONAL)))
+        seen.add(node);
     };
     visit(graphs);
     const used: number[] = [];

@@ -2,10 +2,10 @@
 import { quote } from '../../util/text.js';
 import type { Definition } from '../definition.js';
 import { LIMITS } from '../limits.js';
-import { asEntries, asFields, asName, asNamedValues, refuseMoreThan, type Named } from '../read/shape.js';
+import { asEntries, asFields, asName, asNamedValues, assertAtMost, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
-import { refuse } from '../syntax/span.js';
-import { ofPath, type Compiler } from './compiler.js';
+import { failAt } from '../syntax/span.js';
+import { pathContext, type ExpressionCompiler } from './expression-compiler.js';
 
 export interface DeclaredJump extends Named {
   readonly rate: Tree;
@@ -16,25 +16,28 @@ export function declareJumps(tree: Tree | undefined): DeclaredJump[] {
   const jumps = asEntries(tree, 'jump processes by name, such as "N: {rate: 2}"').map(({ key, value }) => {
     const name = asName(key, 'a name');
     const { rate, marks } = asFields(value, ['rate', 'marks'], 'a rate and any marks, such as "{rate: 2}"');
-    if (!rate) refuse(key, `The jump ${quote(name)} has no rate. Add "rate:" with its mean number per unit of time.`);
+    if (!rate) failAt(key, `The jump ${quote(name)} has no rate. Add "rate:" with its mean number per unit of time.`);
     return { name, span: key, rate, marks: asNamedValues(marks, 'marks by name, such as "J: normal(0, 1)"') };
   });
   const spans = jumps.map(({ span }) => span);
-  refuseMoreThan(LIMITS.jumps, 'jump processes', spans);
+  assertAtMost(LIMITS.jumps, 'jump processes', spans);
   return jumps;
 }
 
-export function readJumps(declared: readonly DeclaredJump[], compiler: Compiler): Pick<Definition, 'jumps' | 'marks'> {
+export function readJumps(
+  declared: readonly DeclaredJump[],
+  compiler: ExpressionCompiler,
+): Pick<Definition, 'jumps' | 'marks'> {
   const jumps = declared.map(({ name, rate }) => ({
     name,
-    rate: compiler.expression(rate, ofPath('a jump rate')),
+    rate: compiler.expression(rate, pathContext('a jump rate')),
     place: compiler.locate(rate),
   }));
   const marks = declared.flatMap((jump, process) =>
     jump.marks.map(({ name, value }) => {
-      const distribution = compiler.random(value, ofPath('the distribution of a mark'));
+      const distribution = compiler.random(value, pathContext('the distribution of a mark'));
       if ('kind' in distribution) return { name, process, distribution, place: compiler.locate(value) };
-      refuse(
+      failAt(
         value,
         'A mark is drawn from normal, lognormal, uniform or exponential. Put anything else under "define".',
       );

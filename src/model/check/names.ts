@@ -1,12 +1,12 @@
 /** The names that a model declares, and the differentials that follow from them. */
-import { listed, quote, suggestion } from '../../util/text.js';
+import { formatNames, quote, suggestion } from '../../util/text.js';
 import { adviceOnFunction, adviceOnName } from '../advice.js';
 import { adviceOnElements } from '../indexed/elements.js';
 import { LIMITS } from '../limits.js';
 import type { Named } from '../read/shape.js';
-import { spelledOut } from '../syntax/greek.js';
+import { spellOutGreek } from '../syntax/greek.js';
 import type { Token } from '../syntax/lexer.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failAt, type Span } from '../syntax/span.js';
 import { CONSTANTS, FUNCTIONS } from './builtins.js';
 
 export interface Declaration extends Named {
@@ -38,24 +38,24 @@ export class Names {
     for (const { name, kind, span } of declarations) {
       const of = name.slice(1);
       if (this.differentials.has(name) || this.looksLikeNoise(name))
-        refuse(span, `${quote(name)} is the differential of ${of}, so it cannot name a ${kind}. Rename the ${kind}.`);
+        failAt(span, `${quote(name)} is the differential of ${of}, so it cannot name a ${kind}. Rename the ${kind}.`);
     }
   }
 
   private declare(declaration: Declaration): void {
     const { name, kind, span } = declaration;
-    if (name === 't') refuse(span, `"t" is the time, so it cannot name a ${kind}. Choose another name.`);
+    if (name === 't') failAt(span, `"t" is the time, so it cannot name a ${kind}. Choose another name.`);
     const earlier = this.declared.get(name)?.kind;
-    if (earlier === 'state' && kind === 'state') refuse(span, `${quote(name)} has two equations. Remove one of them.`);
-    if (earlier) refuse(span, `${quote(name)} is already the name of a ${earlier}. Rename one of them.`);
+    if (earlier === 'state' && kind === 'state') failAt(span, `${quote(name)} has two equations. Remove one of them.`);
+    if (earlier) failAt(span, `${quote(name)} is already the name of a ${earlier}. Rename one of them.`);
     this.declared.set(name, declaration);
   }
 
   private addDifferential(kind: Differential, { name, span }: Named): void {
     const earlier = this.differentials.get(`d${name}`);
-    if (earlier === kind) refuse(span, `The ${kind} ${quote(name)} is listed twice. Remove one of them.`);
+    if (earlier === kind) failAt(span, `The ${kind} ${quote(name)} is listed twice. Remove one of them.`);
     if (earlier)
-      refuse(span, `${quote(name)} already names ${earlier === 'time' ? 'the' : 'a'} ${earlier}. Rename the ${kind}.`);
+      failAt(span, `${quote(name)} already names ${earlier === 'time' ? 'the' : 'a'} ${earlier}. Rename the ${kind}.`);
     this.differentials.set(`d${name}`, kind);
   }
 
@@ -70,7 +70,7 @@ export class Names {
   /** A noise that is not listed comes to exist by this call. */
   differential(name: string, span: Span): Differential | undefined {
     if (!this.differentials.has(name) && this.looksLikeNoise(name)) {
-      if (++this.foundNoises > LIMITS.noises) refuse(span, `A model may have at most ${LIMITS.noises} noises.`);
+      if (++this.foundNoises > LIMITS.noises) failAt(span, `A model may have at most ${LIMITS.noises} noises.`);
       this.differentials.set(name, 'noise');
     }
     return this.differentials.get(name);
@@ -80,8 +80,8 @@ export class Names {
     return name === 't' || this.declared.has(name) || this.differentials.has(name) || this.looksLikeNoise(name);
   }
 
-  refuseUnknown(token: Token): never {
-    refuse(token, `Unknown name ${quote(token.text)}. ${this.adviceOn(token.text)}`);
+  failUnknownName(token: Token): never {
+    failAt(token, `Unknown name ${quote(token.text)}. ${this.adviceOn(token.text)}`);
   }
 
   private adviceOn(name: string): string {
@@ -95,7 +95,7 @@ export class Names {
     const started = /^(.+?)_?[0₀]$/.exec(name)?.[1];
     if (started && this.declared.get(started)?.kind === 'state')
       return `For the initial value of ${started}, declare ${started}0 under "parameters", and give it under "initial".`;
-    const [bare, untimed] = [name.replace(/_t$/, ''), spelledOut(name.replace(/_t$/, ''))];
+    const [bare, untimed] = [name.replace(/_t$/, ''), spellOutGreek(name.replace(/_t$/, ''))];
     if (bare !== name && this.differentials.has(`d${bare}`)) return this.adviceOn(bare);
     if (this.differentials.has(`d${name}`) || (this.looksLikeNoise(`d${name}`) && /^W\d*(_t)?$/.test(name))) {
       return `Only its differential d${name} exists. To use its running total, add a state such as "dZ = d${name}"; white noise is d${name}/dt.`;
@@ -103,7 +103,7 @@ export class Names {
     const known = adviceOnName(name);
     if (known) return known;
     if (this.noises && name.startsWith('dW')) {
-      return `Add it to "noises", or use one listed there: ${listed(this.noises.map((noise) => `d${noise.name}`))}.`;
+      return `Add it to "noises", or use one listed there: ${formatNames(this.noises.map((noise) => `d${noise.name}`))}.`;
     }
     for (let cut = Math.min(name.length - 1, 40); cut > 0; cut--) {
       const [left, right] = [name.slice(0, cut), name.slice(cut)];
@@ -113,7 +113,7 @@ export class Names {
     if (/^d(\p{Lu}|[wzbq]([\d_]|$))/u.test(name) && bare.length < 8) {
       const noises = [...(this.noises ?? []).map((noise) => noise.name), bare.slice(1)];
       return (
-        `If it is a Wiener increment, add the line "noises: [${listed(noises)}]", with any other noises. ` +
+        `If it is a Wiener increment, add the line "noises: [${formatNames(noises)}]", with any other noises. ` +
         `Otherwise list ${bare.slice(1)} under "jumps", or give it an equation.`
       );
     }
@@ -129,15 +129,15 @@ export class Names {
   }
 
   /** Explains `name(…)` where the name is no function. */
-  refuseCall(token: Token, argumentCount: number): never {
+  failUnknownFunction(token: Token, argumentCount: number): never {
     const name = token.text;
     const kind = this.declared.get(name)?.kind;
     if (kind && FUNCTIONS.has(name)) {
-      refuse(token, `The ${kind} ${quote(name)} hides the function of that name. Rename it, or write * to multiply.`);
+      failAt(token, `The ${kind} ${quote(name)} hides the function of that name. Rename it, or write * to multiply.`);
     }
-    if (!kind && (this.differentials.has(`d${name}`) || /^W\d*$/.test(name))) this.refuseUnknown(token);
+    if (!kind && (this.differentials.has(`d${name}`) || /^W\d*$/.test(name))) this.failUnknownName(token);
     if (this.isKnown(name) || CONSTANTS.has(name)) {
-      refuse(
+      failAt(
         token,
         `${quote(name)} is not a function. To multiply, write * before the "("; for its value, write the name alone.`,
       );
@@ -148,6 +148,6 @@ export class Names {
       adviceOnFunction(name, argumentCount) ??
       (/^d[A-Zwz]/.test(name) ? this.adviceOn(name) : undefined) ??
       suggestion(name, [...tables, ...FUNCTIONS.keys()], `${own} Built in are ${[...FUNCTIONS.keys()].join(', ')}.`);
-    refuse(token, `Unknown function ${quote(name)}. ${advice}`);
+    failAt(token, `Unknown function ${quote(name)}. ${advice}`);
   }
 }

@@ -4,8 +4,8 @@ import { InputError, type Place } from '../../util/errors.js';
 import { lastIndexWhere } from '../../util/numbers.js';
 import type { Dates, Definition, Functional, Instance, Overrides } from '../definition.js';
 import { modelError } from '../diagnostic.js';
-import { count, LIMITS } from '../limits.js';
-import { evenTimes, slack, tidy } from './grid.js';
+import { formatCount, LIMITS } from '../limits.js';
+import { evenTimes, timeTolerance, roundToShortDecimal } from './even-times.js';
 
 type Fail = (reason: string) => never;
 
@@ -21,14 +21,14 @@ const failAt =
 
 /** The start, the multiples of `every` after it, and the end. */
 function outputsEvery(start: number, end: number, every: number, fail: Fail): number[] {
-  const between = Math.ceil((end - start - slack(start, end)) / every) - 1;
+  const between = Math.ceil((end - start - timeTolerance(start, end)) / every) - 1;
   if (between >= LIMITS.outputs) {
-    const asked = count(Math.round((end - start) / every));
+    const asked = formatCount(Math.round((end - start) / every));
     fail(
-      `An output every ${every} from ${start} to ${end} makes ${asked} outputs, and the limit is ${count(LIMITS.outputs)}. Make "every" larger.`,
+      `An output every ${every} from ${start} to ${end} makes ${asked} outputs, and the limit is ${formatCount(LIMITS.outputs)}. Make "every" larger.`,
     );
   }
-  if (every < end - start && every < 4 * slack(start, end)) {
+  if (every < end - start && every < 4 * timeTolerance(start, end)) {
     fail(`Outputs every ${every} cannot be told apart at times near ${end}. Make "every" larger, or start nearer 0.`);
   }
   return [start, ...evenTimes(start, every, Math.max(0, between)), end];
@@ -39,7 +39,7 @@ function snap(time: number, outputs: readonly number[]): number {
   const i = lastIndexWhere(outputs.length, (at) => outputs[at] <= time);
   const [below, above] = [outputs[i], outputs[i + 1] ?? Infinity];
   const nearest = time - below <= above - time ? below : above;
-  return Math.abs(nearest - time) <= slack(outputs[0], outputs[outputs.length - 1]) ? nearest : time;
+  return Math.abs(nearest - time) <= timeTolerance(outputs[0], outputs[outputs.length - 1]) ? nearest : time;
 }
 
 /** The file's `time` in numbers, all checked. */
@@ -55,7 +55,7 @@ function fileTimes(definition: Definition, valueOf: (node: Node) => number): Fil
   const { time } = definition;
   const fail = (part: string, reason: string): never => failAt(definition, time.places[part])(reason);
   const read = (node: Node, part: string): number => {
-    const value = tidy(valueOf(node));
+    const value = roundToShortDecimal(valueOf(node));
     return Number.isFinite(value) ? value : fail(part, `This time is ${value}, but it must be a finite number.`);
   };
   const start = read(time.start, 'start');
@@ -86,11 +86,11 @@ function checkOverrides({ end, every }: Overrides, start: number): void {
 function exerciseDates(dates: number[], fail: Fail): number[] {
   if (dates.length <= LIMITS.exerciseDates) return dates;
   return fail(
-    `This exercise() has ${count(dates.length)} dates, and the limit is ${count(LIMITS.exerciseDates)}. Use a longer interval.`,
+    `This exercise() has ${formatCount(dates.length)} dates, and the limit is ${formatCount(LIMITS.exerciseDates)}. Use a longer interval.`,
   );
 }
 
-export function schedule(
+export function computeSchedule(
   definition: Definition,
   overrides: Overrides,
   valueOf: (node: Node) => number,
@@ -104,7 +104,11 @@ export function schedule(
   const ownOutputs = (): number[] => {
     const fail = end === file.end ? failAt(definition, definition.time.places.every) : refuseOption;
     if (file.every) return outputsEvery(start, end, file.every, fail);
-    return [start, ...file.at.filter((time) => time < end && tidy(time) !== tidy(end)), end];
+    return [
+      start,
+      ...file.at.filter((time) => time < end && roundToShortDecimal(time) !== roundToShortDecimal(end)),
+      end,
+    ];
   };
   const { at, every } = overrides;
   const times = at?.length ? [start, ...at] : every ? outputsEvery(start, end, every, refuseOption) : ownOutputs();
@@ -114,30 +118,30 @@ export function schedule(
   const spend = (dates: number, what: string, fail: Fail): void => {
     if ((fixingsLeft -= dates) >= 0) return;
     fail(
-      `This ${what} has ${count(dates)} fixings, and a model may have ${count(LIMITS.fixings)} in all. Use a longer interval, or integral().`,
+      `This ${what} has ${formatCount(dates)} fixings, and a model may have ${formatCount(LIMITS.fixings)} in all. Use a longer interval, or integral().`,
     );
   };
   const everyInterval = (interval: number, what: string, fail: Fail): number[] => {
     if (!(interval > 0 && Number.isFinite(interval)))
       fail(`The interval of this ${what} must be a finite number greater than 0, but it is ${interval}.`);
-    const steps = Math.floor((end - start + slack(start, end)) / interval);
+    const steps = Math.floor((end - start + timeTolerance(start, end)) / interval);
     spend(steps, what, fail);
-    if (steps > 1 && interval < 4 * slack(start, end))
+    if (steps > 1 && interval < 4 * timeTolerance(start, end))
       fail(`Fixings every ${interval} cannot be told apart at times near ${end}. Use a longer interval.`);
     return evenTimes(start, interval, steps);
   };
   const inList = (list: readonly number[], what: string, fail: Fail): number[] => {
     list.forEach((date, i) => {
-      if (!(date >= start - slack(start, end) && Number.isFinite(date)))
+      if (!(date >= start - timeTolerance(start, end) && Number.isFinite(date)))
         fail(`This ${what} has the date ${date}, but its dates must be finite, and not before the start, ${start}.`);
       if (date <= list[i - 1]) fail(`The dates of this ${what} must increase, but ${date} follows ${list[i - 1]}.`);
     });
     spend(list.length, what, fail);
-    return list.filter((date) => date <= end + slack(start, end));
+    return list.filter((date) => date <= end + timeTolerance(start, end));
   };
   /** Those up to the end. `what` completes "this …". */
   const timesOf = (dates: Dates | undefined, what: string, fail: Fail): number[] => {
-    const numberOf = (node: Node): number => tidy(valueOf(node));
+    const numberOf = (node: Node): number => roundToShortDecimal(valueOf(node));
     const given = dates && ('interval' in dates ? numberOf(dates.interval) : dates.list.map(numberOf));
     const key = Array.isArray(given) ? `[${given.join()}]` : String(given);
     const known = schedules.get(key);
@@ -153,9 +157,9 @@ export function schedule(
     return fixings;
   };
 
-  const fixingsOf = ({ kind, when, dates, place }: Functional): number[] => {
+  const fixingsOf = ({ kind, fixingTime: when, dates, place }: Functional): number[] => {
     const fail = failAt(definition, place);
-    const value = when && tidy(valueOf(when));
+    const value = when && roundToShortDecimal(valueOf(when));
     if (kind === 'exercise') return exerciseDates(timesOf(dates, 'exercise()', fail), fail);
     if (dates || kind === 'average') return timesOf(dates, kind === 'average' ? kind : `${kind}()`, fail);
     if (value === undefined) return [];

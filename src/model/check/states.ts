@@ -5,8 +5,8 @@ import { quote, suggestion } from '../../util/text.js';
 import type { State } from '../definition.js';
 import { asEntries, asTuple, isNull } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
-import { refuse } from '../syntax/span.js';
-import { ofParameters, type Compiler } from './compiler.js';
+import { failAt } from '../syntax/span.js';
+import { parameterContext, type ExpressionCompiler } from './expression-compiler.js';
 import type { Equation } from './equations.js';
 
 function byState(entries: readonly Entry[], equations: readonly Equation[], what: string): Map<string, Tree> {
@@ -21,7 +21,7 @@ function byState(entries: readonly Entry[], equations: readonly Equation[], what
       unclaimed,
       `Add one for ${quote(`d${name}`)}, or remove this entry.`,
     );
-    refuse(key, `${quote(name)} has ${what} but no equation. ${advice}`);
+    failAt(key, `${quote(name)} has ${what} but no equation. ${advice}`);
   }
   return found;
 }
@@ -31,7 +31,7 @@ export function initialTexts(tree: Tree | undefined, equations: readonly Equatio
   const found = byState(asEntries(tree, 'initial values by state, such as "X: 1"'), equations, 'an initial value');
   return equations.map(
     ({ name, span }) =>
-      found.get(name) ?? refuse(span, `The state ${quote(name)} has no initial value. Give it one under "initial".`),
+      found.get(name) ?? failAt(span, `The state ${quote(name)} has no initial value. Give it one under "initial".`),
   );
 }
 
@@ -46,16 +46,16 @@ export function boundsTexts(
 }
 
 /** JSON has no infinity, so an open side has several spellings. */
-function readBound(tree: Tree, open: number, compiler: Compiler): Node {
+function readBound(tree: Tree, open: number, compiler: ExpressionCompiler): Node {
   if (tree.kind === 'text' && !compiler.names.declaration(tree.text.replace(/^[-−–+]/, ''))) {
     if (isNull(tree)) return constant(open);
     const infinite = /^(?:([-−–])|\+)?(?:\.?inf|infinity|∞)$/i.exec(tree.text.trim());
     if (infinite) return constant(infinite[1] ? -Infinity : Infinity);
   }
-  return compiler.expression(tree, ofParameters('a bound'));
+  return compiler.expression(tree, parameterContext('a bound'));
 }
 
-export function readBounds(tree: Tree, compiler: Compiler): State['bounds'] {
+export function readBounds(tree: Tree, compiler: ExpressionCompiler): State['bounds'] {
   const [low, high] = asTuple(tree, 2, 'a lower and an upper bound, such as [0, 1] or [0, .inf]');
   return [readBound(low, -Infinity, compiler), readBound(high, Infinity, compiler)];
 }

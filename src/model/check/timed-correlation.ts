@@ -5,7 +5,7 @@
 import * as g from '../../symbolic/build.js';
 import { numbersOf } from '../../symbolic/data.js';
 import { evaluator } from '../../symbolic/evaluate.js';
-import { contains, inOrder, type Node } from '../../symbolic/node.js';
+import { contains, topologicalOrder, type Node } from '../../symbolic/node.js';
 import { clamp, upTo } from '../../util/numbers.js';
 import { state, TIME, time, type Correlation, type Definition, type Instance, type State } from '../definition.js';
 
@@ -52,7 +52,9 @@ export function withIndependentNoises(
   const timedCorrelations = all.filter(({ noises }) => tied.has(noises[0]));
   // The first noise stays as it is, and the QE step is best where a square-root factor has just one.
   const hasRoot = (coefficient: Node, i: number): boolean =>
-    inOrder([coefficient]).some((node) => (node.op === 'sqrt' || node.op === 'pow') && contains(node, state(i)));
+    topologicalOrder([coefficient]).some(
+      (node) => (node.op === 'sqrt' || node.op === 'pow') && contains(node, state(i)),
+    );
   const drivesFactor = (k: number): boolean =>
     states.some(({ diffusion }, i) => hasRoot(diffusion.get(k) ?? g.ZERO, i));
   const order = [...new Set([...[...tied].filter(drivesFactor), ...tied])];
@@ -69,7 +71,7 @@ export function withIndependentNoises(
 }
 
 /** Calls `check` with the values of those correlations at many times, the knots of their tables among them. */
-export function atManyTimes(
+export function forEachCheckTime(
   { definition, values, times }: Instance,
   check: (valueOf: (node: Node) => number, t: number) => void,
 ): void {
@@ -77,7 +79,7 @@ export function atManyTimes(
   if (!graphs.length) return;
   const [start, end] = [times[0], times[times.length - 1]];
   const cells = clamp(Math.floor(1e7 / definition.noises.length ** 3), 8, MOST_CHECKS);
-  const knots = inOrder(graphs).flatMap(({ op, args }) =>
+  const knots = topologicalOrder(graphs).flatMap(({ op, args }) =>
     op === 'locate' && args[1] === time ? [...numbersOf(args[0])] : [],
   );
   const run = evaluator(graphs);

@@ -30,10 +30,10 @@ export function adviceOnElements(name: string, known: readonly string[], mayBeDe
 }
 
 /** A family with more elements is not listed in full. */
-export const MOST_LISTED = 8;
+export const MAX_LISTED_ELEMENTS = 8;
 
 /** `items` with "…" in place of all but the first two and the last of each long run of one family. */
-export function abridged<T>(items: readonly T[], nameOf: (item: T) => string): (T | '…')[] {
+export function abridgeFamilies<T>(items: readonly T[], nameOf: (item: T) => string): (T | '…')[] {
   const runs: T[][] = [];
   const families = items.map((item) => (nameOf(item).endsWith(']') ? familyOf(nameOf(item)) : undefined));
   items.forEach((item, i) => {
@@ -41,16 +41,16 @@ export function abridged<T>(items: readonly T[], nameOf: (item: T) => string): (
     else runs.push([item]);
   });
   return runs.flatMap((run): (T | '…')[] =>
-    run.length > MOST_LISTED ? [run[0], run[1], '…', run[run.length - 1]] : run,
+    run.length > MAX_LISTED_ELEMENTS ? [run[0], run[1], '…', run[run.length - 1]] : run,
   );
 }
 
 /** Names for a sentence. Elements that take turns, as V[1], W[1], V[2] do, are gathered by family first. */
-export function nameList(names: readonly string[]): string {
+export function formatNameList(names: readonly string[]): string {
   const families = [...new Set(names.map(familyOf))];
   const gathered =
-    names.length > MOST_LISTED
+    names.length > MAX_LISTED_ELEMENTS
       ? families.flatMap((family) => names.filter((name) => familyOf(name) === family))
       : names;
-  return abridged(gathered, String).join(', ');
+  return abridgeFamilies(gathered, String).join(', ');
 }

@@ -3,16 +3,16 @@
  * So a section needs to know nothing of indices.
  */
 import { quote } from '../../util/text.js';
-import { count, LIMITS } from '../limits.js';
+import { formatCount, LIMITS } from '../limits.js';
 import { commasBetween, type Named } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
-import { refuseDoubtfulComma } from '../syntax/comma.js';
+import { assertUnambiguousCommas } from '../syntax/decimal-comma.js';
 import { isName, tokenize } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { Refusal, refuse, type Locate } from '../syntax/span.js';
+import { SpanError, failAt, type Locate } from '../syntax/span.js';
 import { elementName, familyOf } from './elements.js';
-import { Scope, UNBOUND, type Bindings } from './scope.js';
-import { freeIndices, spell, type Template } from './template.js';
+import { IndexScope, NO_BINDINGS, type Bindings } from './scope.js';
+import { freeIndices, joinTokens, type Template } from './template.js';
 
 type Sections = Readonly<Partial<Record<string, Tree>>>;
 
@@ -46,14 +46,14 @@ function listElements({ name, key, value }: Entry): Entry[] {
     shape.push(first.items.length);
   const elements = (tree: Tree, subscripts: readonly number[]): Entry[] => {
     const size = shape.at(subscripts.length);
-    if (size === 0) refuse(tree, `The list ${quote(name)} is empty. Give it at least one number.`);
-    if (tree.kind === 'list') refuseDoubtfulComma(commasBetween(tree.items), true);
+    if (size === 0) failAt(tree, `The list ${quote(name)} is empty. Give it at least one number.`);
+    if (tree.kind === 'list') assertUnambiguousCommas(commasBetween(tree.items), true);
     if (size === undefined) {
       const text = elementName(name, subscripts);
       return [{ name: text, key: { ...key, text }, value: tree }];
     }
     if (tree.kind !== 'list' || tree.items.length !== size)
-      refuse(tree, `Expected a row of ${size}, since all rows of ${quote(name)} must be as long as the first.`);
+      failAt(tree, `Expected a row of ${size}, since all rows of ${quote(name)} must be as long as the first.`);
     return tree.items.flatMap((item, k) => elements(item, [...subscripts, k + 1]));
   };
   return elements(value, []);
@@ -66,7 +66,7 @@ interface Copy extends Entry {
 class Expander {
   private readonly templates = new Map<Text, Template | undefined>();
 
-  constructor(private readonly scope: Scope) {}
+  constructor(private readonly scope: IndexScope) {}
 
   /** Nothing for text that has no need of one, or that is no expression. Its section deals with that. */
   private templateOf(text: Text): Template | undefined {
@@ -74,7 +74,7 @@ class Expander {
     try {
       tokenize(text);
     } catch (error) {
-      if (error instanceof Refusal) return undefined;
+      if (error instanceof SpanError) return undefined;
       throw error;
     }
     return this.scope.template(text);
@@ -104,7 +104,10 @@ class Expander {
     if (!free.length) return [outer];
     const [size, [most, what] = [Infinity]] = [this.scope.size(free), MOST_LINES[section]];
     if (size > most)
-      refuse(line, `This line stands for ${count(size)} ${what}, and a model may have at most ${count(most)}.`);
+      failAt(
+        line,
+        `This line stands for ${formatCount(size)} ${what}, and a model may have at most ${formatCount(most)}.`,
+      );
     return this.scope.each(free, outer, line);
   }
 
@@ -115,7 +118,7 @@ class Expander {
     // An equation is shown as it was written.
     if (expanded.some((token) => token.text === '=')) return { ...text, expanded };
     const shown = expanded.map((token) => (token.value === undefined ? token : { ...token, text: `${token.value}` }));
-    return { ...text, text: spell(shown), expanded };
+    return { ...text, text: joinTokens(shown), expanded };
   }
 
   private isElement(key: Text, section: string): boolean {
@@ -131,7 +134,7 @@ class Expander {
   /** The copies of an entry, each with its own key. */
   keyed(entry: Entry, outer: Bindings, section: string): Copy[] {
     if (section === 'marks' && outer.size && isName(entry.name) && entry.name === familyOf(entry.name))
-      refuse(
+      failAt(
         entry.key,
         `Each of these jumps needs a mark of its own. Write ${entry.name}[${[...outer.keys()].join(', ')}].`,
       );
@@ -146,7 +149,7 @@ class Expander {
     const seen = new Set<string>();
     return copies.map(({ name, key, value, bindings }) => {
       if (seen.has(name))
-        refuse(
+        failAt(
           key,
           `${quote(name)} is given twice. To set one element apart, write a condition, as in if(i == 1, a, b).`,
         );
@@ -182,15 +185,15 @@ export function expandIndices<Fields extends Sections>(
 ): Expansion<Fields> {
   const written = { parameters: entriesOf(fields.parameters).flatMap(listElements), define: entriesOf(fields.define) };
   const declared = [...written.parameters, ...written.define, ...entriesOf(fields.initial)];
-  const scope = new Scope(fields.indices, new Set(declared.map(({ name }) => familyOf(name).trim())), set, locate);
+  const scope = new IndexScope(fields.indices, new Set(declared.map(({ name }) => familyOf(name).trim())), set, locate);
   const expander = new Expander(scope);
 
   // Ranges and subscripts need the parameters and definitions: first those whose own names need neither.
   for (const { name, value } of [...written.parameters, ...written.define])
-    if (isName(name)) scope.lines.set(name, { value, bindings: UNBOUND });
+    if (isName(name)) scope.lines.set(name, { value, bindings: NO_BINDINGS });
   const copies = new Map<string, Copy[]>();
   const list = (section: keyof typeof written): void => {
-    const own = written[section].flatMap((entry) => expander.keyed(entry, UNBOUND, section));
+    const own = written[section].flatMap((entry) => expander.keyed(entry, NO_BINDINGS, section));
     for (const copy of own) scope.lines.set(copy.name, copy);
     copies.set(section, own);
   };
@@ -204,7 +207,9 @@ export function expandIndices<Fields extends Sections>(
     const [tree, own] = [fields[section], copies.get(section)];
     if (!tree || PROSE.includes(section)) continue;
     expanded[section] =
-      own && tree.kind === 'map' ? { ...tree, entries: expander.entries(own) } : expander.tree(tree, UNBOUND, section);
+      own && tree.kind === 'map'
+        ? { ...tree, entries: expander.entries(own) }
+        : expander.tree(tree, NO_BINDINGS, section);
   }
   return { fields: expanded as Fields, sums: [...scope.sums.values()], sizes: [...scope.numbers.keys()] };
 }

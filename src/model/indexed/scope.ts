@@ -1,18 +1,18 @@
 /** Gives indices their values, and writes out one copy of an expression for them. */
-import { listed, quote } from '../../util/text.js';
-import { Compiler, ofParameters } from '../check/compiler.js';
+import { formatNames, quote } from '../../util/text.js';
+import { ExpressionCompiler, parameterContext } from '../check/expression-compiler.js';
 import { Names } from '../check/names.js';
-import { count, LIMITS } from '../limits.js';
+import { formatCount, LIMITS } from '../limits.js';
 import { asNamedValues, asText, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { tokenize, type Token } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { refuse, type Locate, type Span } from '../syntax/span.js';
+import { failAt, type Locate, type Span } from '../syntax/span.js';
 import { elementName, familyOf } from './elements.js';
-import { readTemplate, type Element, type Sum, type Template, type Vocabulary } from './template.js';
+import { readTemplate, type Element, type Sum, type Template, type TemplateNames } from './template.js';
 
 export type Bindings = ReadonlyMap<string, number>;
-export const UNBOUND: Bindings = new Map();
+export const NO_BINDINGS: Bindings = new Map();
 
 /** An expression that a subscript or a range may need the number of. */
 export interface Line {
@@ -35,7 +35,7 @@ function textFrom(tokens: readonly Token[], { start, end }: Span): Text {
   return { kind: 'text', text: '…', quoted: false, start, end, offsetOf: () => start, expanded };
 }
 
-export class Scope implements Vocabulary {
+export class IndexScope implements TemplateNames {
   /** The parameters and definitions, by name. */
   readonly lines = new Map<string, Line>();
   /** Each sum becomes a definition, so that it is computed once however many lines hold it. */
@@ -47,7 +47,7 @@ export class Scope implements Vocabulary {
   private readonly templates = new Map<Text, Template>();
   private readonly calculated = new Map<string, number>();
   private readonly pending: string[] = [];
-  private readonly calculator: Compiler;
+  private readonly calculator: ExpressionCompiler;
   private tokens = 0;
 
   /** `declared` has the model's other names, without their subscripts. */
@@ -60,10 +60,10 @@ export class Scope implements Vocabulary {
     const named = asNamedValues(indices, `indices by name, each with ${RANGE}`);
     for (const { name, span } of named) {
       if (name === 't' || name !== familyOf(name) || declared.has(name))
-        refuse(span, `${quote(name)} has another meaning in this model, so it cannot name an index. Rename the index.`);
+        failAt(span, `${quote(name)} has another meaning in this model, so it cannot name an index. Rename the index.`);
     }
     this.indices = new Map(named.map(({ name, value }) => [name, asText(value, RANGE)]));
-    this.calculator = new Compiler(new Names([], [], []), locate);
+    this.calculator = new ExpressionCompiler(new Names([], [], []), locate);
   }
 
   get hasIndices(): boolean {
@@ -119,7 +119,7 @@ export class Scope implements Vocabulary {
       if (part.kind !== 'name' || !this.isIndex(part.text)) return part;
       const value = bindings.get(part.text);
       if (value !== undefined) return { ...part, value };
-      refuse(
+      failAt(
         part,
         `The index ${quote(part.text)} has no value here. Put it in the name on the left, or sum over it with sum(…, ${part.text}).`,
       );
@@ -128,9 +128,9 @@ export class Scope implements Vocabulary {
 
   private spend(tokens: number, span: Span): void {
     if ((this.tokens += tokens) <= LIMITS.tokens) return;
-    refuse(
+    failAt(
       span,
-      `With its indices written out, the model has more than ${count(LIMITS.tokens)} numbers, names and signs. Make the ranges smaller.`,
+      `With its indices written out, the model has more than ${formatCount(LIMITS.tokens)} numbers, names and signs. Make the ranges smaller.`,
     );
   }
 
@@ -140,10 +140,10 @@ export class Scope implements Vocabulary {
   }
 
   private sum(sum: Sum, bindings: Bindings): string {
-    const where = sum.free.map((index) => `${index} = ${bindings.get(index)}`);
+    const where = sum.freeIndices.map((index) => `${index} = ${bindings.get(index)}`);
     const name = where.length ? `${sum.text} at ${where.join(', ')}` : sum.text;
     if (this.sums.has(name)) return name;
-    const terms = this.each(sum.over, bindings, sum).map((inner) => this.expand(sum.term, inner));
+    const terms = this.each(sum.summedIndices, bindings, sum).map((inner) => this.expand(sum.term, inner));
     const [opening, plus, closing] = [...'(+)'].map((text): Token => ({
       kind: 'symbol',
       text,
@@ -174,17 +174,17 @@ export class Scope implements Vocabulary {
     const text = this.indices.get(index) as Text;
     const dots = /\.{2,3}|…/.exec(text.text);
     const ends = dots ? [slice(text, 0, dots.index), slice(text, dots.index + dots[0].length, text.text.length)] : [];
-    if (!ends.length || ends.some((end) => !end.text.trim())) refuse(text, `Expected ${RANGE}.`);
+    if (!ends.length || ends.some((end) => !end.text.trim())) failAt(text, `Expected ${RANGE}.`);
     const [first, last] = this.guarded(index, text, () =>
       ends.map((end) => {
         const template = this.template(end).slice(0, -1);
         const other = template.find((part) => part.kind === 'name' && this.isIndex(part.text));
         if (other)
-          refuse(other, 'A range cannot depend on an index. Multiply the term by a condition, such as (j <= i).');
-        return this.whole(this.expand(template, UNBOUND), 'the end of a range');
+          failAt(other, 'A range cannot depend on an index. Multiply the term by a condition, such as (j <= i).');
+        return this.whole(this.expand(template, NO_BINDINGS), 'the end of a range');
       }),
     );
-    if (last < first - 1) refuse(text, `This range runs from ${first} down to ${last}, but it must run upwards.`);
+    if (last < first - 1) failAt(text, `This range runs from ${first} down to ${last}, but it must run upwards.`);
     this.ranges.set(index, [first, last - first + 1]);
     return [first, last - first + 1];
   }
@@ -193,13 +193,13 @@ export class Scope implements Vocabulary {
     const cycle = this.pending.indexOf(name);
     if (cycle >= 0) {
       const through = this.pending.slice(cycle + 1);
-      refuse(
+      failAt(
         span,
-        `${quote(name)} depends on itself${through.length ? `, through ${listed(through)}` : ''}. Break the cycle.`,
+        `${quote(name)} depends on itself${through.length ? `, through ${formatNames(through)}` : ''}. Break the cycle.`,
       );
     }
     if (this.pending.push(name) > LIMITS.expressionDepth)
-      refuse(span, `A subscript or a range depends on names more than ${LIMITS.expressionDepth} deep here.`);
+      failAt(span, `A subscript or a range depends on names more than ${LIMITS.expressionDepth} deep here.`);
     const result = work();
     this.pending.pop();
     return result;
@@ -211,7 +211,7 @@ export class Scope implements Vocabulary {
     if (Math.abs(value - rounded) <= 1e-9 && Number.isSafeInteger(rounded)) return rounded;
     const span = { start: tokens[0].start, end: tokens[tokens.length - 1].end };
     const wanted = Number.isInteger(value) ? 'lie within ±2^53' : 'be a whole number';
-    refuse(span, `This comes to ${value}, but ${what} must ${wanted}.`);
+    failAt(span, `This comes to ${value}, but ${what} must ${wanted}.`);
   }
 
   private calculate(tokens: readonly Token[], what: string): number {
@@ -222,7 +222,7 @@ export class Scope implements Vocabulary {
     const key = valued.map(({ text, value }) => (value === undefined ? text : `#${value}`)).join(' ');
     const span = { start: tokens[0].start, end: tokens[tokens.length - 1].end };
     const value =
-      this.calculated.get(key) ?? this.calculator.expression(textFrom(valued, span), ofParameters(what)).value;
+      this.calculated.get(key) ?? this.calculator.expression(textFrom(valued, span), parameterContext(what)).value;
     this.calculated.set(key, value);
     return value;
   }
@@ -234,7 +234,7 @@ export class Scope implements Vocabulary {
     const line = this.lines.get(name) ?? this.sums.get(name);
     if (!line) {
       if (!this.isDeclared(familyOf(name))) return undefined;
-      refuse(
+      failAt(
         token,
         `${quote(name)} is not a parameter, so it cannot be used in ${what}. To group, use round parentheses.`,
       );
@@ -244,7 +244,7 @@ export class Scope implements Vocabulary {
       this.guarded(name, token, () => {
         const text = asText(line.value, 'a number or an expression');
         const tokens = 'bindings' in line ? this.expand(this.template(text), line.bindings) : tokenize(text);
-        if (tokens.length < 2) refuse(text, 'Expected a number or an expression here.');
+        if (tokens.length < 2) failAt(text, 'Expected a number or an expression here.');
         return this.calculate(tokens.slice(0, -1), what);
       });
     this.numbers.set(name, value);

@@ -2,7 +2,7 @@
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
 import type { Token } from '../syntax/lexer.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failAt, type Span } from '../syntax/span.js';
 
 export interface Element extends Span {
   readonly kind: 'element';
@@ -15,45 +15,49 @@ export interface Sum extends Span {
   /** As it was written. */
   readonly text: string;
   readonly term: Template;
-  readonly over: readonly string[];
-  readonly free: readonly string[];
+  readonly summedIndices: readonly string[];
+  readonly freeIndices: readonly string[];
 }
 
 export type Template = readonly (Token | Element | Sum)[];
 
 /** What the reader must know of a model's names. */
-export interface Vocabulary {
+export interface TemplateNames {
   isIndex(name: string): boolean;
   isDeclared(name: string): boolean;
 }
 
 /** Tokens as text, with a space wherever the source has any. */
-export const spell = (tokens: readonly Token[]): string =>
+export const joinTokens = (tokens: readonly Token[]): string =>
   tokens.map(({ text, start }, k) => (k && text && start > tokens[k - 1].end ? ` ${text}` : text)).join('');
 
 /** The indices that no sum binds, in the order of first use. */
-export function freeIndices(template: Template, vocabulary: Vocabulary): string[] {
+export function freeIndices(template: Template, vocabulary: TemplateNames): string[] {
   const names = template.flatMap((part): readonly string[] => {
     if (part.kind === 'element') return part.subscripts.flatMap((inner) => freeIndices(inner, vocabulary));
-    return part.kind === 'sum' ? part.free : part.kind === 'name' && vocabulary.isIndex(part.text) ? [part.text] : [];
+    return part.kind === 'sum'
+      ? part.freeIndices
+      : part.kind === 'name' && vocabulary.isIndex(part.text)
+        ? [part.text]
+        : [];
   });
   return [...new Set(names)];
 }
 
-export function readTemplate(tokens: readonly Token[], vocabulary: Vocabulary): Template {
+export function readTemplate(tokens: readonly Token[], vocabulary: TemplateNames): Template {
   let at = 0;
 
   /** What stands between the bracket at hand and its partner, cut at the commas. */
   function enclosed(closing: string, depth: number): Template[] {
     const opening = tokens[at++];
     if (depth > LIMITS.expressionDepth)
-      refuse(opening, `This expression is nested more than ${LIMITS.expressionDepth} deep.`);
+      failAt(opening, `This expression is nested more than ${LIMITS.expressionDepth} deep.`);
     const pieces: (Token | Element | Sum)[][] = [[]];
     for (let open = 0; open || tokens[at].text !== closing;) {
       const { kind, text } = tokens[at];
       open += text === '(' ? 1 : text === ')' ? -1 : 0;
       if (kind === 'end' || open < 0)
-        refuse(
+        failAt(
           opening,
           `This "${opening.text}" is never closed. Close all that is opened in it, and add the "${closing}".`,
         );
@@ -70,9 +74,9 @@ export function readTemplate(tokens: readonly Token[], vocabulary: Vocabulary): 
     const subscripts = enclosed(']', depth);
     const span = { start, end: tokens[at - 1].end };
     if (subscripts.some(({ length }) => !length))
-      refuse(span, `A subscript is missing. Write ${family}[i] or ${family}[1].`);
+      failAt(span, `A subscript is missing. Write ${family}[i] or ${family}[1].`);
     if (tokens[at].text === '[')
-      refuse(tokens[at], `Put all subscripts in one pair of brackets, as in ${family}[i, j].`);
+      failAt(tokens[at], `Put all subscripts in one pair of brackets, as in ${family}[i, j].`);
     return { kind: 'element', family, subscripts, ...span };
   }
 
@@ -81,16 +85,23 @@ export function readTemplate(tokens: readonly Token[], vocabulary: Vocabulary): 
     const [term, ...rest] = enclosed(')', depth);
     const span = { start, end: tokens[at - 1].end };
     const usage = 'Write sum(X[j], j), with the index under "indices", as in "j: 1..n".';
-    if (!term.length || !rest.length) refuse(span, `sum takes a term and the index to sum over. ${usage}`);
+    if (!term.length || !rest.length) failAt(span, `sum takes a term and the index to sum over. ${usage}`);
     const over = rest.map(([index, ...more]) =>
       index?.kind === 'name' && vocabulary.isIndex(index.text) && !more.length
         ? index.text
-        : refuse(index ?? span, `Expected an index here. ${usage}`),
+        : failAt(index ?? span, `Expected an index here. ${usage}`),
     );
     const twice = over.find((index, k) => over.indexOf(index) < k);
-    if (twice) refuse(span, `This sums over ${quote(twice)} twice. Use another index for the second.`);
+    if (twice) failAt(span, `This sums over ${quote(twice)} twice. Use another index for the second.`);
     const free = freeIndices(term, vocabulary).filter((index) => !over.includes(index));
-    return { kind: 'sum', text: spell(tokens.slice(from, at)), term, over, free, ...span };
+    return {
+      kind: 'sum',
+      text: joinTokens(tokens.slice(from, at)),
+      term,
+      summedIndices: over,
+      freeIndices: free,
+      ...span,
+    };
   }
 
   function part(depth: number): Token | Element | Sum {

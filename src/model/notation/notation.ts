@@ -2,24 +2,24 @@
  * Lets a model be written as it is printed. Its texts turn into plain notation as they are read, so the indices, the
  * parser and the sections know nothing of print.
  */
-import { listed } from '../../util/text.js';
+import { formatNames } from '../../util/text.js';
 import { familyOf } from '../indexed/elements.js';
 import { isNull } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { lex, type Token } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { Refusal, refuse, type Locate, type Span } from '../syntax/span.js';
+import { SpanError, failAt, type Locate, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
-import { plainWords } from './products.js';
-import { Resolver } from './resolve.js';
+import { toPlainNotation } from './expression-reader.js';
+import { NameResolver } from './name-resolver.js';
 import { looksLikeCorrelation, readCorrelation, readEquation, statementsIn, type Read } from './statements.js';
 import { entriesOf, itemsOf, Vocabulary, type Sections } from './vocabulary.js';
-import { between, shown, unwritten, type Word } from './words.js';
+import { spanBetween, formatTokens, syntheticTokens, type Word } from './words.js';
 
 /** What the reading has seen so far. */
-export class Observations {
+export class NotationFindings {
   /** By their place, since a text may be read more than once. */
-  readonly doubts = new Map<number, { readonly span: Span; readonly text: string }>();
+  readonly warnings = new Map<number, { readonly span: Span; readonly text: string }>();
   /** The names that each parameter or definition uses; under `undefined`, those that the other sections use. */
   readonly uses = new Map<string | undefined, Set<string>>();
   /** Whether release 0.1.0 read a positive part here as a power. */
@@ -27,8 +27,8 @@ export class Observations {
 }
 
 /** A text of these plain words, at their place. */
-function textOf(whole: Text, words: readonly Word[], span: Span, text = shown(words)): Text {
-  return { ...whole, start: span.start, end: span.end, text, expanded: [...words, ...unwritten(span.end, '')] };
+function textOf(whole: Text, words: readonly Word[], span: Span, text = formatTokens(words)): Text {
+  return { ...whole, start: span.start, end: span.end, text, expanded: [...words, ...syntheticTokens(span.end, '')] };
 }
 
 function attach(tree: Tree, toPlain: Text['toPlain']): Tree {
@@ -41,7 +41,7 @@ function tokensUnlessRefused(tree: Tree): Token[] {
   try {
     return tree.kind === 'text' ? lex(tree) : [];
   } catch (error) {
-    if (error instanceof Refusal) return [];
+    if (error instanceof SpanError) return [];
     throw error;
   }
 }
@@ -68,32 +68,36 @@ function linesOf(section: Tree | undefined, isStatement: (text: Text) => boolean
 }
 
 /** The same sections, with one item of `equations` for each state, and every correlation under `correlation`. */
-export function readNotation<Fields extends Sections>(sections: Fields, locate: Locate, seen: Observations): Fields {
+export function readNotation<Fields extends Sections>(
+  sections: Fields,
+  locate: Locate,
+  seen: NotationFindings,
+): Fields {
   const vocabulary = new Vocabulary(sections);
-  const warn = (span: Span, text: string): void => void seen.doubts.set(span.start, { span, text });
-  const resolver = new Resolver(vocabulary, warn);
+  const warn = (span: Span, text: string): void => void seen.warnings.set(span.start, { span, text });
+  const resolver = new NameResolver(vocabulary, warn);
   const { calculus, equations, correlation } = sections;
   const isStratonovich = calculus?.kind === 'text' && /^\s*strat/i.test(plainName(calculus.text));
   const setting = { isStratonovich, warn, onRereading: (): void => void (seen.wasMisread = true) };
   const readerFor =
     (owner?: string) =>
     (tokens: readonly Token[]): Word[] => {
-      const words = plainWords(resolver.resolve(tokens), setting);
+      const words = toPlainNotation(resolver.resolve(tokens), setting);
       const used = seen.uses.get(owner) ?? new Set<string>();
       for (const { meaning } of words) if (meaning) used.add(meaning.name);
       seen.uses.set(owner, used);
       return words;
     };
   const toPlain = readerFor();
-  const read: Read = (tokens) => toPlain([...tokens, ...unwritten(tokens.at(-1)?.end ?? 0, '')]).slice(0, -1);
+  const read: Read = (tokens) => toPlain([...tokens, ...syntheticTokens(tokens.at(-1)?.end ?? 0, '')]).slice(0, -1);
 
   const isNoise = (name: string): boolean =>
-    (vocabulary.isOpenNoise(name) && !vocabulary.meanings(name, false).length) ||
+    (vocabulary.isImplicitNoise(name) && !vocabulary.meanings(name, false).length) ||
     [name, `${name.replace(/_t$/, '')}1`].some((own) =>
       vocabulary.meanings(own, false).some(({ kind }) => kind === 'noise'),
     );
   const isPair = ({ tokens }: Line): boolean =>
-    !!tokens && vocabulary.exactly(tokens[0].text)?.kind !== 'state' && looksLikeCorrelation(tokens, isNoise);
+    !!tokens && vocabulary.exactMeaning(tokens[0].text)?.kind !== 'state' && looksLikeCorrelation(tokens, isNoise);
   const lines = linesOf(equations, () => true, locate);
   const [stated, paired] = [lines.filter((line) => !isPair(line)), lines.filter(isPair)];
   const entries = linesOf(correlation, ({ text }) => text.includes('='), locate);
@@ -107,7 +111,7 @@ export function readNotation<Fields extends Sections>(sections: Fields, locate: 
     return textOf(
       tree,
       words,
-      between(tokens[0], tokens[tokens.length - 1]),
+      spanBetween(tokens[0], tokens[tokens.length - 1]),
       isWhole ? tree.text : words.map(({ text }) => text).join(' '),
     );
   });
@@ -116,14 +120,14 @@ export function readNotation<Fields extends Sections>(sections: Fields, locate: 
     return own ? { ...name, text: own.slice(1) } : name;
   };
   if (paired.length && correlation?.kind === 'map')
-    refuse(paired[0].tree, 'The correlations are given as a matrix. Put this one there too.');
+    failAt(paired[0].tree, 'The correlations are given as a matrix. Put this one there too.');
   const pairs = [...entries, ...paired].map(({ tree, tokens }): Tree => {
     if (tree.kind === 'list')
       return attach({ ...tree, items: tree.items.map((item, i) => (i < 2 ? respelled(item) : item)) }, toPlain);
     if (!tokens || tree.kind !== 'text') return tree;
-    const span = between(tokens[0], tokens[tokens.length - 1]);
+    const span = spanBetween(tokens[0], tokens[tokens.length - 1]);
     const parts = readCorrelation(tokens, read).map((words) =>
-      textOf(tree, words, between(words[0], words[words.length - 1])),
+      textOf(tree, words, spanBetween(words[0], words[words.length - 1])),
     );
     return { kind: 'list', items: parts, ...span };
   });
@@ -135,14 +139,14 @@ export function readNotation<Fields extends Sections>(sections: Fields, locate: 
     const owned = (entry: Entry): Entry => ({ ...entry, value: attach(entry.value, readerFor(familyOf(entry.name))) });
     if (tree?.kind === 'map') result[key] = { ...tree, entries: tree.entries.map(owned) };
   }
-  if (equations && lines.length) result.equations = { kind: 'list', items, ...between(equations, equations) };
+  if (equations && lines.length) result.equations = { kind: 'list', items, ...spanBetween(equations, equations) };
   const noises = new Map(items.flatMap(noisesOf).map((word) => [word.text.slice(1), word]));
-  const guessed = [...noises].find(([name]) => vocabulary.isOpenNoise(`d${name}`) && !name.startsWith('W'))?.[1];
+  const guessed = [...noises].find(([name]) => vocabulary.isImplicitNoise(`d${name}`) && !name.startsWith('W'))?.[1];
   if (guessed) {
     const names = [...noises.keys()];
     warn(
       guessed,
-      `${guessed.text} is read as a Wiener increment. To say so, add the line "noises: [${listed(names)}]".`,
+      `${guessed.text} is read as a Wiener increment. To say so, add the line "noises: [${formatNames(names)}]".`,
     );
     const own = [...noises].map(([text, { start, end }]): Text => ({
       kind: 'text',
@@ -152,9 +156,9 @@ export function readNotation<Fields extends Sections>(sections: Fields, locate: 
       end,
       offsetOf: () => start,
     }));
-    result.noises = { kind: 'list', items: own, ...between(guessed, guessed) };
+    result.noises = { kind: 'list', items: own, ...spanBetween(guessed, guessed) };
   }
   const home = correlation ?? equations;
-  if (home && pairs.length) result.correlation = { kind: 'list', items: pairs, ...between(home, home) };
+  if (home && pairs.length) result.correlation = { kind: 'list', items: pairs, ...spanBetween(home, home) };
   return result as Fields;
 }

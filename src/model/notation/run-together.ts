@@ -19,11 +19,11 @@ export interface Setting {
 }
 
 /** Up to two ways to read `name` as known names, one after the other. */
-export function cuts(name: string, vocabulary: Vocabulary, { tex, isFlat, next }: Setting): Piece[][] {
+export function splitIntoKnownNames(name: string, vocabulary: Vocabulary, { tex, isFlat, next }: Setting): Piece[][] {
   if (name.length > LONGEST) return [];
   const pieceAt = (from: number, to: number): Piece | undefined => {
     const [text, rest] = [name.slice(from, to), name.slice(to)];
-    if (vocabulary.isOpenNoise(text)) return NOISE.test(text) && /^(d|$)/.test(rest) ? { text } : undefined;
+    if (vocabulary.isImplicitNoise(text)) return NOISE.test(text) && /^(d|$)/.test(rest) ? { text } : undefined;
     if (text === 'e' && !rest && next === '^' && !vocabulary.isDeclared('e')) return { text };
     const flat = isFlat && text.endsWith('t') ? vocabulary.meanings(text.slice(0, -1), tex) : [];
     const [meaning, other] = flat[0]?.role === 'varying' ? flat : vocabulary.meanings(text, tex);
@@ -50,7 +50,7 @@ const isLetter = ({ text }: Piece): boolean => /^\p{L}\p{M}?(?:_.+|[\d₀-₉]*[
 const isFactor = ({ meaning }: Piece): boolean => meaning?.role === 'constant' || meaning?.role === 'varying';
 
 /** Nobody prints `sigmaS` for a product. It is more likely a name whose declaration is missing. */
-export function isPrinted(pieces: readonly Piece[]): boolean {
+export function isPlausibleInPrint(pieces: readonly Piece[]): boolean {
   const factors = pieces.filter(isFactor);
   const repeats = factors.some(({ text }, i) => text === factors[i - 1]?.text);
   return factors.length < 2 || (factors.every(isLetter) && !repeats);

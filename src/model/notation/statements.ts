@@ -1,16 +1,16 @@
 /** Finds the equations in a text, and solves their left sides: `dS/S`, `dx/dt`, `dW1 dW2`. */
 import { lex, type Token } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { refuse, type Locate } from '../syntax/span.js';
+import { failAt, type Locate } from '../syntax/span.js';
 import {
-  between,
-  bracketed,
-  CLOSERS,
-  cutBefore,
+  spanBetween,
+  parenthesise,
+  CLOSING_BRACKETS,
+  splitBefore,
   isDifferential,
-  partners,
-  shown,
-  unwritten,
+  matchBrackets,
+  formatTokens,
+  syntheticTokens,
   type Word,
 } from './words.js';
 
@@ -20,7 +20,7 @@ export type Read = (tokens: readonly Token[]) => Word[];
 const isEquals = ({ text }: Token): boolean => text === '=';
 const isSeparator = ({ text }: Token): boolean => text === ',' || text === ';';
 const isWrapped = (tokens: readonly Token[], opening: string): boolean =>
-  tokens[0]?.text === opening && partners(tokens).get(0) === tokens.length - 1;
+  tokens[0]?.text === opening && matchBrackets(tokens).get(0) === tokens.length - 1;
 
 function trimmed(tokens: readonly Token[]): Token[] {
   const isPart = (token: Token): boolean => !isSeparator(token) && token.text !== '.';
@@ -34,7 +34,7 @@ export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Toke
   const statementsOf = (tokens: readonly Token[]): Token[][] => {
     const startsLine = ({ gap = '', start }: Token, at: number): boolean =>
       gap.includes('\n') || (gap !== '' && locate({ start, end: start }).line > locate(tokens[at - 1]).line);
-    const pieces = cutBefore(tokens, (token, at) => isSeparator(token) || startsLine(token, at));
+    const pieces = splitBefore(tokens, (token, at) => isSeparator(token) || startsLine(token, at));
     const statements: Token[][] = [];
     let isWhole = false;
     for (const piece of pieces) {
@@ -44,8 +44,8 @@ export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Toke
       const standsAlone = isBlock && piece[0].text !== ',' && !isJoined(own[0]) && !isJoined(current?.at(-1));
       const isNew: boolean = isWhole && (own.slice(1).some(isEquals) || standsAlone);
       if (isWhole && !isNew && piece[0].text === ',' && own.some(({ text }) => /^[<>]=?$/.test(text)))
-        refuse(
-          between(piece[0], own[own.length - 1]),
+        failAt(
+          spanBetween(piece[0], own[own.length - 1]),
           'A condition cannot follow an equation. Remove it; the range of a state goes under "bounds".',
         );
       if (isNew || !current) statements.push(own);
@@ -58,7 +58,7 @@ export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Toke
   return statementsOf(all)
     .flatMap((own) => (isWrapped(own, '{') ? statementsOf(own.slice(1, -1)) : [own]))
     .flatMap((own) => {
-      const parts = cutBefore(own, (token, at) => token.text === '{' && own[at - 1].text === '}');
+      const parts = splitBefore(own, (token, at) => token.text === '{' && own[at - 1].text === '}');
       return parts.length > 1 && parts.every((part) => isWrapped(part, '{'))
         ? parts.flatMap((part) => statementsOf(part.slice(1, -1)))
         : [own];
@@ -66,7 +66,7 @@ export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Toke
 }
 
 const termsOf = (words: readonly Word[]): Word[][] =>
-  cutBefore(words, ({ text }, at) => /^[-+]$/.test(text) && !/^[-+*/^]$/.test(words[at - 1].text));
+  splitBefore(words, ({ text }, at) => /^[-+]$/.test(text) && !/^[-+*/^]$/.test(words[at - 1].text));
 
 interface Factor {
   readonly words: readonly Word[];
@@ -77,7 +77,7 @@ interface Factor {
 function factorsOf(words: readonly Word[], holds: (word: Word) => boolean, isBelow = false): Factor[] | undefined {
   if (termsOf(words).length !== 1) return undefined;
   const factors: Factor[] = [];
-  for (const piece of cutBefore(words, ({ text }) => text === '*' || text === '/')) {
+  for (const piece of splitBefore(words, ({ text }) => text === '*' || text === '/')) {
     const own = /^[*/]$/.test(piece[0].text) ? piece.slice(1) : piece;
     const below = isBelow !== (piece[0].text === '/');
     const inner =
@@ -100,8 +100,8 @@ function pairIn(left: readonly Token[]): Token[] {
   const hasHead = /^(?:d|E|[Cc]orr?|[Cc]ov)$/.test(own[0].text);
   const rest = own.slice(Number(hasHead));
   const opening = rest[0]?.text ?? '';
-  const isEnclosed = CLOSERS.has(opening) && isWrapped(rest, opening) && (hasHead || opening === '⟨');
-  const parts = isEnclosed ? cutBefore(rest.slice(1, -1), ({ text }) => text === ',') : [left];
+  const isEnclosed = CLOSING_BRACKETS.has(opening) && isWrapped(rest, opening) && (hasHead || opening === '⟨');
+  const parts = isEnclosed ? splitBefore(rest.slice(1, -1), ({ text }) => text === ',') : [left];
   const named = (part: readonly Token[]): Token[] =>
     part.map((token, at) => (!at && !token.text.startsWith('d') ? { ...token, text: `d${token.text}` } : token));
   const tokens =
@@ -126,15 +126,15 @@ export function looksLikeCorrelation(tokens: readonly Token[], isNoise: (name: s
 /** The two noises, without their `d`, and their correlation. */
 export function readCorrelation(tokens: readonly Token[], read: Read): [Word[], Word[], Word[]] {
   const equals = tokens.findIndex(isEquals);
-  const whole = between(tokens[0], tokens[tokens.length - 1]);
+  const whole = spanBetween(tokens[0], tokens[tokens.length - 1]);
   const refuseForm = (): never =>
-    refuse(whole, 'Write a correlation as "dW1 dW2 = rho dt", with all of it before the dt.');
+    failAt(whole, 'Write a correlation as "dW1 dW2 = rho dt", with all of it before the dt.');
   const noises = factorsOf(read(pairIn(tokens.slice(0, equals))), isDifferential);
   if (noises?.length !== 2 || !noises.every((own) => isOneName(own) && !own.isBelow)) return refuseForm();
   const [first, second] = noises.map(({ words: [name, ...rest] }) => [{ ...name, text: name.text.slice(1) }, ...rest]);
   const right = read(tokens.slice(equals + 1));
   const time = right.at(-1);
-  if (time && !right.some(isDifferential) && (shown(right) === '0' || /^corr?$/i.test(tokens[0].text)))
+  if (time && !right.some(isDifferential) && (formatTokens(right) === '0' || /^corr?$/i.test(tokens[0].text)))
     return [first, second, right];
   if (time?.text !== 'dt' || termsOf(right).length > 1 || /^[*/]$/.test(right[0].text) || right.at(-2)?.text === '/')
     return refuseForm();
@@ -162,7 +162,7 @@ function leftSideAdvice(typed: string): string {
 
 function refuseLeftSide(left: readonly Token[]): never {
   const advice = leftSideAdvice(left.map(({ text }) => text).join(''));
-  refuse(between(left[0], left[left.length - 1]), `The left side must be the differential of a state. ${advice}`);
+  failAt(spanBetween(left[0], left[left.length - 1]), `The left side must be the differential of a state. ${advice}`);
 }
 
 /** The right side of `dX/dt = …`, times dt. Its white noise is dW/dt. */
@@ -172,14 +172,14 @@ function timesDt(right: readonly Word[], dt: Word): Word[] {
   const hasRate = (words: readonly Word[]): boolean => words.some((_, at) => isPerTime(words, at));
   const stray = right.find(isDifferential);
   if (stray && !hasRate(right))
-    refuse(
+    failAt(
       stray,
       `The left side is a rate, so ${stray.text} cannot stand alone here. Write ${stray.text}/dt, or multiply the equation by dt.`,
     );
-  return (hasRate(right) ? termsOf(right) : [bracketed(right)]).flatMap((term) => {
+  return (hasRate(right) ? termsOf(right) : [parenthesise(right)]).flatMap((term) => {
     if (hasRate(term)) return term.filter((_, at) => !isPerTime(term, at) && !isPerTime(term, at - 1));
     const { end } = term[term.length - 1];
-    return [...term, ...unwritten(end, '*'), { ...dt, start: end, end }];
+    return [...term, ...syntheticTokens(end, '*'), { ...dt, start: end, end }];
   });
 }
 
@@ -213,9 +213,9 @@ export function readEquation(tokens: readonly Token[], read: Read): Word[] {
   let right = read(tokens.slice(equals + 1));
   for (const { words, isBelow } of right.length ? factors.filter((factor) => factor !== own[0]) : []) {
     const { end } = right[right.length - 1];
-    if (isBelow && shown(words) === 'dt') right = timesDt(right, words[0]);
+    if (isBelow && formatTokens(words) === 'dt') right = timesDt(right, words[0]);
     else if (words.some(isDifferential)) refuseLeftSide(typed);
-    else right = [...bracketed(right), ...unwritten(end, isBelow ? '*' : '/'), ...words];
+    else right = [...parenthesise(right), ...syntheticTokens(end, isBelow ? '*' : '/'), ...words];
   }
   return [...own[0].words, tokens[equals], ...right];
 }

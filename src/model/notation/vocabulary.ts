@@ -2,7 +2,7 @@
 import { CONSTANTS, FUNCTIONS } from '../check/builtins.js';
 import { familyOf } from '../indexed/elements.js';
 import type { Entry, Tree } from '../read/tree.js';
-import { spelledOut } from '../syntax/greek.js';
+import { spellOutGreek } from '../syntax/greek.js';
 import { plainName } from '../syntax/typography.js';
 
 export type Sections = Readonly<Partial<Record<string, Tree>>>;
@@ -15,7 +15,7 @@ export interface Meaning {
   /** Whether it has elements. */
   readonly isFamily?: boolean;
   /** The one state in a definition's formula, if nothing else in it varies but the time. */
-  readonly argument?: string;
+  readonly stateArgument?: string;
 }
 
 const ALIASES = { arcsin: 'asin', arccos: 'acos', arctan: 'atan', sgn: 'sign', log_10: 'log10' };
@@ -27,8 +27,8 @@ export const entriesOf = (tree: Tree | undefined): readonly Entry[] => (tree?.ki
 export const itemsOf = (tree: Tree | undefined): readonly Tree[] => (tree?.kind === 'list' ? tree.items : []);
 
 /** `σ₁`, `sigma_1` and `sigma1` have one key, and so have `x̄` and `xbar`. */
-export function keyOf(name: string): string {
-  return spelledOut(name.normalize('NFKD'))
+export function spellingKey(name: string): string {
+  return spellOutGreek(name.normalize('NFKD'))
     .replace(/var(?=epsilon|phi|theta|kappa|rho|pi|sigma)|(?<!^)_(?!$)/g, '')
     .replace(/[\u0302-\u0304]/g, (accent) => ACCENTS[accent]);
 }
@@ -40,7 +40,7 @@ export function withoutTime(name: string): string | undefined {
 }
 
 /** Noises that a reader would take for the same one have one key. Pasted from a PDF, `dW_t` is `dWt`. */
-export const noiseKey = (name: string): string => keyOf(withoutTime(name) ?? name.replace(/(?<=..)t$/, ''));
+export const noiseKey = (name: string): string => spellingKey(withoutTime(name) ?? name.replace(/(?<=..)t$/, ''));
 
 export class Vocabulary {
   private readonly declared = new Map<string, Meaning>();
@@ -82,11 +82,11 @@ export class Vocabulary {
       );
       const [own, [argument]] = [this.declared.get(name), moving];
       if (own && moving.size === 1 && this.declared.get(argument)?.kind === 'state')
-        this.declared.set(name, { ...own, argument });
+        this.declared.set(name, { ...own, stateArgument: argument });
     }
     for (const { name } of section('events')) add(name, 'label');
     for (const own of this.declared.values()) {
-      const key = keyOf(own.name);
+      const key = spellingKey(own.name);
       if (!this.byKey.get(key)?.push(own)) this.byKey.set(key, [own]);
     }
     this.hasOpenNoises = sections.noises?.kind !== 'list';
@@ -105,7 +105,7 @@ export class Vocabulary {
     return this.declared.get(name)?.kind === 'index';
   }
 
-  isOpenNoise(name: string): boolean {
+  isImplicitNoise(name: string): boolean {
     if (!this.hasOpenNoises || this.declared.has(name)) return false;
     if (name.startsWith('dW')) return true;
     // With a state or a parameter B, or with states B1 and B2, dB is something else.
@@ -115,7 +115,7 @@ export class Vocabulary {
   }
 
   /** What the name means in plain notation. */
-  exactly(name: string): Meaning | undefined {
+  exactMeaning(name: string): Meaning | undefined {
     const declared = this.declared.get(name);
     if (declared) return declared;
     if (name === 't' || CONSTANTS.has(name)) return { name, role: 'constant' };
@@ -125,16 +125,16 @@ export class Vocabulary {
 
   /** A Greek command, which is `tex`, has as much right to `sigma` as to `σ`. */
   private spelled(name: string, tex: boolean): Meaning[] {
-    const own = [...new Set([name, tex ? spelledOut(name) : name])].flatMap((one) => this.declared.get(one) ?? []);
+    const own = [...new Set([name, tex ? spellOutGreek(name) : name])].flatMap((one) => this.declared.get(one) ?? []);
     if (own.length) return own;
-    const builtin = this.exactly(Object.hasOwn(ALIASES, name) ? ALIASES[name as keyof typeof ALIASES] : name);
-    return builtin ? [builtin] : (this.byKey.get(keyOf(name)) ?? []);
+    const builtin = this.exactMeaning(Object.hasOwn(ALIASES, name) ? ALIASES[name as keyof typeof ALIASES] : name);
+    return builtin ? [builtin] : (this.byKey.get(spellingKey(name)) ?? []);
   }
 
   /** All that a name can mean as a whole. */
   meanings(name: string, tex: boolean): Meaning[] {
     const whole = this.spelled(name, tex);
-    if (whole.some((own) => own.name === name || own.name === spelledOut(name))) return whole;
+    if (whole.some((own) => own.name === name || own.name === spellOutGreek(name))) return whole;
     const bare = withoutTime(name);
     const timed = bare
       ? this.spelled(bare, tex).filter((own) => this.declared.has(own.name) && own.role !== 'function')

@@ -6,19 +6,22 @@ import type { Meaning } from './vocabulary.js';
 export interface Word extends Token {
   readonly meaning?: Meaning;
   /** Whether it was printed with its time, as `X_t` or `X(t)`. */
-  readonly timed?: boolean;
+  readonly hasTimeArgument?: boolean;
 }
 
 export type Warn = (span: Span, text: string) => void;
 
-export const CLOSERS: ReadonlyMap<string, string> = new Map(Object.entries({ '(': ')', '[': ']', '{': '}', '⟨': '⟩' }));
+export const CLOSING_BRACKETS: ReadonlyMap<string, string> = new Map(
+  Object.entries({ '(': ')', '[': ']', '{': '}', '⟨': '⟩' }),
+);
 
-export const depthChange = ({ text }: Token): number => (CLOSERS.has(text) ? 1 : /^[)\]}⟩]$/.test(text) ? -1 : 0);
-export const between = (first: Span, last: Span): Span => ({ start: first.start, end: last.end });
+export const depthChange = ({ text }: Token): number =>
+  CLOSING_BRACKETS.has(text) ? 1 : /^[)\]}⟩]$/.test(text) ? -1 : 0;
+export const spanBetween = (first: Span, last: Span): Span => ({ start: first.start, end: last.end });
 export const isDifferential = ({ meaning }: Word): boolean => meaning?.role === 'differential';
 
 /** Tokens that were not typed, and take no room at `offset`. */
-export const unwritten = (offset: number, ...texts: string[]): Word[] =>
+export const syntheticTokens = (offset: number, ...texts: string[]): Word[] =>
   texts.map((text) => ({
     kind: !text ? 'end' : /^\d/.test(text) ? 'number' : /^\p{L}/u.test(text) ? 'name' : 'symbol',
     text,
@@ -26,13 +29,13 @@ export const unwritten = (offset: number, ...texts: string[]): Word[] =>
     end: offset,
   }));
 
-export const bracketed = (words: readonly Word[]): Word[] =>
+export const parenthesise = (words: readonly Word[]): Word[] =>
   words.length === 1
     ? [...words]
-    : [...unwritten(words[0].start, '('), ...words, ...unwritten(words[words.length - 1].end, ')')];
+    : [...syntheticTokens(words[0].start, '('), ...words, ...syntheticTokens(words[words.length - 1].end, ')')];
 
 /** For each opening bracket, the place of the one that closes it. */
-export function partners(tokens: readonly Token[]): Map<number, number> {
+export function matchBrackets(tokens: readonly Token[]): Map<number, number> {
   const [found, open] = [new Map<number, number>(), [] as number[]];
   tokens.forEach((token, at) => {
     const change = depthChange(token);
@@ -43,7 +46,7 @@ export function partners(tokens: readonly Token[]): Map<number, number> {
 }
 
 /** Cuts before each token outside all brackets for which `cuts` holds. */
-export function cutBefore<T extends Token>(tokens: readonly T[], cuts: (token: T, at: number) => boolean): T[][] {
+export function splitBefore<T extends Token>(tokens: readonly T[], cuts: (token: T, at: number) => boolean): T[][] {
   const pieces: T[][] = [];
   let depth = 0;
   tokens.forEach((token, at) => {
@@ -55,7 +58,7 @@ export function cutBefore<T extends Token>(tokens: readonly T[], cuts: (token: T
 }
 
 /** Plain tokens as text for a message. */
-export function shown(tokens: readonly Token[]): string {
+export function formatTokens(tokens: readonly Token[]): string {
   const text = tokens
     .map((own, at) =>
       at && /^(?:[-+<>=!]=?|and|or)$/.test(own.text) && tokens[at - 1].text !== '(' && tokens[at - 1].text !== '^'

@@ -1,11 +1,11 @@
 /** CSV as people save it: any usual separator and encoding, with titles, empty rows and numbers as they are shown. */
 import Papa from 'papaparse';
 import { InputError } from '../../util/errors.js';
-import { harmless, listed, quote } from '../../util/text.js';
-import { count, LIMITS } from '../limits.js';
+import { sanitiseText, formatNames, quote } from '../../util/text.js';
+import { formatCount, LIMITS } from '../limits.js';
 import { plainText } from '../syntax/typography.js';
 import { decodeLeniently } from './decode.js';
-import { decimalMarkOf, numeralOf, valueOf, type Mark } from './numeral.js';
+import { decimalMarkOf, parseNumeral, numeralValue, type DecimalMark } from './numeral.js';
 
 /** Rows and columns count from 1, as a spreadsheet shows them. */
 export interface Cell {
@@ -19,9 +19,9 @@ const SEPARATORS = ['\t', ';', '|', ','];
 /** What the separator is chosen by. */
 const SAMPLED_ROWS = 200;
 /** A label such as "rate (%)" or "vol in %". */
-export const IN_PER_CENT = /[([]\s*(in )?(%|per ?cent|pct)\s*[)\]]|(\bin|^[^\d]*)\s*%$/i;
+export const PER_CENT_LABEL = /[([]\s*(in )?(%|per ?cent|pct)\s*[)\]]|(\bin|^[^\d]*)\s*%$/i;
 
-const isNumber = (text: string): boolean => numeralOf(text) !== undefined;
+const isNumber = (text: string): boolean => parseNumeral(text) !== undefined;
 
 function decode(input: string | Uint8Array, file: string): string {
   if (input.length > LIMITS.csvSize)
@@ -29,7 +29,7 @@ function decode(input: string | Uint8Array, file: string): string {
   if (typeof input === 'string') return input;
   if (/^(80,75,3,4|208,207,17,224)$/.test(input.subarray(0, 4).join()))
     throw new InputError(`${file} is a workbook. Save the sheet as CSV.`);
-  const { text, damaged } = decodeLeniently(input, file);
+  const { text, hasInvalidBytes: damaged } = decodeLeniently(input, file);
   // Digits are the same in every Windows code page, so a wrong guess can only spoil a label.
   return damaged ? new TextDecoder('windows-1252').decode(input) : text;
 }
@@ -53,11 +53,11 @@ export class Sheet {
   /** Those that hold anything, all as wide as the widest, without the columns that are empty throughout. */
   readonly rows: readonly (readonly Cell[])[];
   private readonly file: string;
-  private readonly mark: Mark | undefined;
+  private readonly mark: DecimalMark | undefined;
 
   /** `file` names it in messages, all of which are an `InputError`. */
   constructor(input: string | Uint8Array, file: string) {
-    this.file = harmless(file);
+    this.file = sanitiseText(file);
     const whole = plainText(decode(input, this.file).replaceAll('\x1a', ''));
     const hint = /^"?sep=(.)"?[,;\t]*$/im.exec(whole.slice(0, 200));
     const text = hint ? whole.replace(hint[0], '') : whole;
@@ -70,7 +70,7 @@ export class Sheet {
     const filled = data.flatMap((cells, row) => (cells.some((cell) => cell.trim()) ? { cells, row } : []));
     for (const { cells } of filled) cells.forEach((cell, column) => cell.trim() && used.add(column));
     if (filled.length * used.size > LIMITS.csvCells)
-      throw new InputError(`${this.file} has more than the limit of ${count(LIMITS.csvCells)} cells.`);
+      throw new InputError(`${this.file} has more than the limit of ${formatCount(LIMITS.csvCells)} cells.`);
     const columns = [...used].sort((a, b) => a - b);
     const plain = (cell = ''): string => cell.trim().replace(/^=?"(.*)"$/, '$1');
     this.rows = filled.map(({ cells, row }) =>
@@ -81,7 +81,7 @@ export class Sheet {
     this.mark = decimalMarkOf(texts, separator === ';' ? undefined : '.');
   }
 
-  refuse({ row, column }: Cell, reason: string): never {
+  failAt({ row, column }: Cell, reason: string): never {
     throw new InputError(`${this.file}, row ${row}, column ${column}: ${reason}`);
   }
 
@@ -91,22 +91,22 @@ export class Sheet {
 
   /** Under a `heading` that says per cent, a number is in per cent with or without the sign. */
   number(cell: Cell, heading?: Cell): number {
-    const numeral = numeralOf(cell.text);
+    const numeral = parseNumeral(cell.text);
     if (!numeral)
-      this.refuse(
+      this.failAt(
         cell,
         cell.text ? `Expected a number, not ${quote(cell.text)}.` : 'Expected a number, but it is empty.',
       );
-    const isPerCent = numeral.isPerCent || IN_PER_CENT.test(heading?.text ?? '');
-    const value = valueOf({ ...numeral, isPerCent }, this.mark);
+    const isPerCent = numeral.isPerCent || PER_CENT_LABEL.test(heading?.text ?? '');
+    const value = numeralValue({ ...numeral, isPerCent }, this.mark);
     if (value === undefined) {
       const [whole, fraction] = numeral.digits.split(/[.,]/);
-      this.refuse(
+      this.failAt(
         cell,
         `${quote(cell.text)} may have a decimal mark or a thousands mark. Write ${whole}${fraction} or ${numeral.digits}0.`,
       );
     }
-    return Number.isFinite(value) ? value : this.refuse(cell, `${quote(cell.text)} is not a finite number.`);
+    return Number.isFinite(value) ? value : this.failAt(cell, `${quote(cell.text)} is not a finite number.`);
   }
 
   /** The rows from number `first` of `rows` on, without comments and without notes at the foot. */
@@ -135,25 +135,25 @@ export class Sheet {
     const header = this.rows[at];
     if (missing[at].length) {
       throw new InputError(
-        `${this.file}, row ${header[0].row}: The header has no column ${quote(missing[at][0])}. It needs ${listed(required)}.`,
+        `${this.file}, row ${header[0].row}: The header has no column ${quote(missing[at][0])}. It needs ${formatNames(required)}.`,
       );
     }
     const headings = header.filter((cell) => cell.text);
     const names = headings.map(nameOf);
     const keys = names.map((name) => (required.includes(name.toLowerCase()) ? name.toLowerCase() : name));
     const twice = keys.findIndex((key, i) => keys.indexOf(key) < i);
-    if (twice >= 0) this.refuse(headings[twice], `There are two columns ${quote(names[twice])}. Remove one of them.`);
+    if (twice >= 0) this.failAt(headings[twice], `There are two columns ${quote(names[twice])}. Remove one of them.`);
     // R and pandas number the rows in a first column that has no heading.
     const first = header.indexOf(headings[0]);
     const rows = this.body(at + 1).map((row) => {
       const stray = row.find((cell, i) => cell.text && i > first && !header[i].text);
-      if (stray) this.refuse(stray, STRAY);
+      if (stray) this.failAt(stray, MISSING_HEADING_MESSAGE);
       return row.filter((_, i) => header[i].text);
     });
-    if (!rows.length) this.refuse(header[0], 'There are no rows under this header.');
+    if (!rows.length) this.failAt(header[0], 'There are no rows under this header.');
     return { headings, names, rows };
   }
 }
 
-export const STRAY =
+export const MISSING_HEADING_MESSAGE =
   'This column has no heading. If commas are decimal marks here, separate the columns with semicolons.';

@@ -1,7 +1,8 @@
 /** Bytes to text, in the encodings that editors and shells save. */
 import { InputError } from '../../util/errors.js';
 
-export const NOT_UTF8 = 'It may be in a Windows code page, which cannot be told from others. Save the file as UTF-8.';
+export const ENCODING_ADVICE =
+  'It may be in a Windows code page, which cannot be told from others. Save the file as UTF-8.';
 
 function encodingOf(bytes: Uint8Array): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
@@ -16,7 +17,7 @@ function encodingOf(bytes: Uint8Array): string {
 export interface Decoded {
   readonly text: string;
   /** Whether some bytes were invalid. Each run of them is U+FFFD in the text. */
-  readonly damaged: boolean;
+  readonly hasInvalidBytes: boolean;
 }
 
 export function decodeLeniently(bytes: Uint8Array, file = 'The file'): Decoded {
@@ -25,16 +26,16 @@ export function decodeLeniently(bytes: Uint8Array, file = 'The file'): Decoded {
   if (text.includes('\0')) throw new InputError(`${file} is not text in UTF-8 or UTF-16. Save it as plain UTF-8 text.`);
   try {
     if (text.includes('\ufffd')) new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    return { text, damaged: false };
+    return { text, hasInvalidBytes: false };
   } catch {
-    return { text, damaged: true };
+    return { text, hasInvalidBytes: true };
   }
 }
 
 /** Reads UTF-8 or UTF-16 of either byte order, with or without a byte-order mark, and refuses all else. */
 export function decodeText(bytes: Uint8Array): string {
-  const { text, damaged } = decodeLeniently(bytes);
+  const { text, hasInvalidBytes: damaged } = decodeLeniently(bytes);
   if (!damaged) return text;
   const line = text.slice(0, text.indexOf('\ufffd')).split(/\r\n?|\n/).length;
-  throw new InputError(`Line ${line} is not valid UTF-8 or UTF-16. ${NOT_UTF8}`);
+  throw new InputError(`Line ${line} is not valid UTF-8 or UTF-16. ${ENCODING_ADVICE}`);
 }

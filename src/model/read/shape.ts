@@ -1,10 +1,10 @@
 /** Checks that a part of the document is the text, list or map that the format asks for. */
-import { listed, quote, suggestion } from '../../util/text.js';
+import { formatNames, quote, suggestion } from '../../util/text.js';
 import { adviceOnKey } from '../advice.js';
-import { blameDecimalComma, refuseDoubtfulComma, type Comma } from '../syntax/comma.js';
+import { assertNoDecimalComma, assertUnambiguousCommas, type Comma } from '../syntax/decimal-comma.js';
 import { isName } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failAt, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
 import type { Entry, Tree } from './tree.js';
 
@@ -20,7 +20,7 @@ export function isNull(tree: Tree): boolean {
 /** `expected` completes "Expected …", best with an example. */
 function mismatch(tree: Tree, expected: string): never {
   const lacksSpace = tree.kind === 'text' && /^[^\s:]+:\S/.test(tree.text);
-  refuse(tree, `Expected ${expected}.${lacksSpace ? ' Put a space after the colon.' : ''}`);
+  failAt(tree, `Expected ${expected}.${lacksSpace ? ' Put a space after the colon.' : ''}`);
 }
 
 export function asText(tree: Tree, expected: string): Text {
@@ -34,7 +34,7 @@ export function asName(tree: Tree, expected: string): string {
   const advice = isName(plain)
     ? `Write ${plain}.`
     : 'A name has letters, digits and "_", and does not start with a digit.';
-  refuse(tree, `${quote(name)} cannot be a name. ${advice}`);
+  failAt(tree, `${quote(name)} cannot be a name. ${advice}`);
 }
 
 /** An absent or empty section is an empty list. */
@@ -53,9 +53,9 @@ export function commasBetween(items: readonly Tree[]): Comma[] {
 export function asTuple(tree: Tree, length: number, expected: string): readonly Tree[] {
   const items = asList(tree, expected);
   const commas = commasBetween(items);
-  if (items.length > length) blameDecimalComma(commas);
+  if (items.length > length) assertNoDecimalComma(commas);
   if (items.length !== length) mismatch(tree, expected);
-  refuseDoubtfulComma(commas, false);
+  assertUnambiguousCommas(commas, false);
   return items;
 }
 
@@ -78,15 +78,15 @@ export function asFields<Key extends string>(
   for (const { name, key, value } of asEntries(tree, expected)) {
     const known = keys.find((candidate) => candidate === name);
     if (!known)
-      refuse(
+      failAt(
         key,
-        `Unknown key ${quote(name)}. ${adviceOnKey(name, keys) ?? suggestion(name, keys, `The keys here are ${listed(keys, 24)}.`)}`,
+        `Unknown key ${quote(name)}. ${adviceOnKey(name, keys) ?? suggestion(name, keys, `The keys here are ${formatNames(keys, 24)}.`)}`,
       );
     fields[known] = value;
   }
   return fields;
 }
 
-export function refuseMoreThan(limit: number, what: string, spans: readonly Span[]): void {
-  if (spans.length > limit) refuse(spans[limit], `A model may have at most ${limit} ${what}.`);
+export function assertAtMost(limit: number, what: string, spans: readonly Span[]): void {
+  if (spans.length > limit) failAt(spans[limit], `A model may have at most ${limit} ${what}.`);
 }

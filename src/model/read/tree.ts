@@ -2,12 +2,12 @@
 import { isAlias, isMap, isScalar, type ParsedNode, type YAMLMap, type YAMLSeq } from 'yaml';
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
-import { decimalComma } from '../syntax/comma.js';
-import { joinAtCommas, textOf, type Text } from '../syntax/scalar.js';
-import { refuse, type Span } from '../syntax/span.js';
+import { failDecimalComma } from '../syntax/decimal-comma.js';
+import { joinAtCommas, textOfScalar, type Text } from '../syntax/scalar.js';
+import { failAt, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
-import { disguiseSubscripts, undisguised } from './brackets.js';
-import { parseYaml, QUOTE_IT } from './yaml.js';
+import { maskSubscripts, unmaskSubscripts } from './mask-subscripts.js';
+import { parseYaml, QUOTING_ADVICE } from './yaml.js';
 
 export interface Entry {
   readonly name: string;
@@ -39,15 +39,15 @@ class TreeBuilder {
     if (isAlias(node)) return this.resolve(node.source, span);
     if (node.tag && !HARMLESS_TAG.test(node.tag)) {
       const start = this.source.lastIndexOf('!', span.start);
-      refuse(
+      failAt(
         { start, end: span.end },
         'YAML reads a leading "!" as a tag, and models have none. To negate, write "not".',
       );
     }
-    if (isScalar(node) && typeof node.value === 'string') node.value = undisguised(node.value);
+    if (isScalar(node) && typeof node.value === 'string') node.value = unmaskSubscripts(node.value);
     const before = this.size;
     const tree = isScalar(node)
-      ? textOf(node, this.source)
+      ? textOfScalar(node, this.source)
       : isMap(node)
         ? this.map(node, span)
         : this.list(node, span);
@@ -58,10 +58,11 @@ class TreeBuilder {
 
   private resolve(name: string, span: Span): Tree {
     const anchor = this.anchors.get(name);
-    if (!anchor) refuse(span, `YAML reads a leading "*" as an alias, and no anchor above has this name. ${QUOTE_IT}`);
+    if (!anchor)
+      failAt(span, `YAML reads a leading "*" as an alias, and no anchor above has this name. ${QUOTING_ADVICE}`);
     this.size += anchor.size;
     if (this.size > LIMITS.size)
-      refuse(span, 'With its aliases written out, the model is larger than the limit of 1 MB.');
+      failAt(span, 'With its aliases written out, the model is larger than the limit of 1 MB.');
     return anchor.tree;
   }
 
@@ -98,7 +99,7 @@ class TreeBuilder {
     let previous: Tree | undefined;
     for (let i = 0; i < pairs.length;) {
       const { key, value: first } = pairs[i];
-      if (key.kind !== 'text' || !key.text.trim()) refuse(key, 'Expected a name before the colon.');
+      if (key.kind !== 'text' || !key.text.trim()) failAt(key, 'Expected a name before the colon.');
       if (!first) refuseLoneKey(key, previous);
       const loneKey = (distance: number): Tree | undefined => {
         const pair = pairs.at(i + distance);
@@ -106,7 +107,7 @@ class TreeBuilder {
       };
       const [value, taken] = this.mend(first, loneKey);
       const name = plainName(key.text.trim());
-      if (entries.has(name)) refuse(key, `${quote(name)} is given twice. Remove or rename one of them.`);
+      if (entries.has(name)) failAt(key, `${quote(name)} is given twice. Remove or rename one of them.`);
       entries.set(name, { name, key, value: value.start === value.end ? nothingAt(key) : value });
       previous = value;
       i += taken;
@@ -116,12 +117,12 @@ class TreeBuilder {
 }
 
 function refuseLoneKey(key: Text, previous: Tree | undefined): never {
-  if (previous?.kind === 'text' && /\d$/.test(previous.text) && /^\d/.test(key.text)) decimalComma(previous, key);
-  if (key.text.includes(':')) refuse(key, 'Put a space after the colon.');
-  refuse(key, `${quote(key.text)} has no value. Write "name: value", and put a value that holds commas in quotes.`);
+  if (previous?.kind === 'text' && /\d$/.test(previous.text) && /^\d/.test(key.text)) failDecimalComma(previous, key);
+  if (key.text.includes(':')) failAt(key, 'Put a space after the colon.');
+  failAt(key, `${quote(key.text)} has no value. Write "name: value", and put a value that holds commas in quotes.`);
 }
 
 export function readTree(source: string, damaged: boolean): Tree {
-  const { contents } = parseYaml(disguiseSubscripts(source), damaged);
+  const { contents } = parseYaml(maskSubscripts(source), damaged);
   return contents ? new TreeBuilder(source).build(contents) : nothingAt({ start: 0, end: 0 });
 }

@@ -1,10 +1,10 @@
 /** Runs the YAML parser within limits, and rewords its errors for people who write models. */
 import { Composer, Lexer, Parser, type CST, type Document, type YAMLError } from 'yaml';
-import { NOT_UTF8 } from './decode.js';
+import { ENCODING_ADVICE } from './decode.js';
 import { LIMITS } from '../limits.js';
-import { refuse } from '../syntax/span.js';
+import { failAt } from '../syntax/span.js';
 
-export const QUOTE_IT = 'If this is an expression, put it in quotes.';
+export const QUOTING_ADVICE = 'If this is an expression, put it in quotes.';
 
 /** Feeds the parser one lexeme at a time, to stop at deep nesting before anything recurses. */
 function tokensOf(source: string, damaged: boolean): CST.Token[] {
@@ -15,15 +15,15 @@ function tokensOf(source: string, damaged: boolean): CST.Token[] {
     const { offset } = parser;
     if (damaged && lexeme.includes('\ufffd') && !lexeme.startsWith('#')) {
       const start = offset + lexeme.indexOf('\ufffd');
-      refuse({ start, end: start + 1 }, `This character is not valid UTF-8. ${NOT_UTF8}`);
+      failAt({ start, end: start + 1 }, `This character is not valid UTF-8. ${ENCODING_ADVICE}`);
     }
     if (afterComma && lexeme === ',')
-      refuse({ start: offset, end: offset + 1 }, 'A value is missing between two commas.');
+      failAt({ start: offset, end: offset + 1 }, 'A value is missing between two commas.');
     if (lexeme.trim()) afterComma = lexeme === ',';
     for (const token of parser.next(lexeme)) tokens.push(token);
     // The stack also holds the document and a scalar.
     if (parser.stack.length > LIMITS.yamlDepth + 2) {
-      refuse({ start: offset, end: offset + 1 }, `Lists and maps are nested more than ${LIMITS.yamlDepth} deep here.`);
+      failAt({ start: offset, end: offset + 1 }, `Lists and maps are nested more than ${LIMITS.yamlDepth} deep here.`);
     }
     // Each stray token would become an error of its own, and only the first is shown.
     if (tokens.at(-1)?.type === 'error') break;
@@ -44,7 +44,7 @@ function adviceFor({ code }: YAMLError, line: string): string {
   if (code === 'BAD_INDENT' || code === 'MISSING_CHAR' || code === 'MULTILINE_IMPLICIT_KEY') {
     return 'Check the indentation, and that every bracket and quote is closed.';
   }
-  return QUOTE_IT;
+  return QUOTING_ADVICE;
 }
 
 function explain(error: YAMLError, source: string): never {
@@ -57,10 +57,10 @@ function explain(error: YAMLError, source: string): never {
   const tab = isFlow ? null : /^( *)\t[ \t]*[^\s#]/m.exec(source.slice(0, Math.max(lineEnd, end + 1)));
   if (tab || error.code === 'TAB_AS_INDENT') {
     const at = tab ? tab.index + tab[1].length : start;
-    refuse({ start: at, end: at + 1 }, 'This line is indented with a tab, and YAML allows no tabs there. Use spaces.');
+    failAt({ start: at, end: at + 1 }, 'This line is indented with a tab, and YAML allows no tabs there. Use spaces.');
   }
   const what = error.message.split('\n')[0].slice(0, 120);
-  refuse({ start, end }, `This is not valid YAML: ${what}. ${adviceFor(error, line.slice(0, 200))}`);
+  failAt({ start, end }, `This is not valid YAML: ${what}. ${adviceFor(error, line.slice(0, 200))}`);
 }
 
 /** Every scalar stays a string, so `y`, `null` and `true` are names and our own parser reads the numbers. */
@@ -72,7 +72,7 @@ export function parseYaml(source: string, damaged: boolean): Document.Parsed {
     if (errors.length) explain(errors[0], source);
     if (!contents || contents.range[0] === contents.range[1]) continue;
     const [start, end] = contents.range;
-    refuse({ start, end }, 'A second YAML document starts here. A file holds one model: remove the "---" or split it.');
+    failAt({ start, end }, 'A second YAML document starts here. A file holds one model: remove the "---" or split it.');
   }
   return first;
 }

@@ -1,27 +1,27 @@
 /** Rewrites LaTeX with the characters that it prints. Fractions, roots and groups are left to the reader. */
 import { quote, suggestion } from '../../util/text.js';
-import { GREEK } from './greek.js';
-import { refuse, type Span } from './span.js';
+import { GREEK_LETTERS } from './greek.js';
+import { failAt, type Span } from './span.js';
 
 /** Text in which every character knows the part of the source that it stands for. */
-export interface Printed {
+export interface MappedText {
   readonly text: string;
   readonly spanOf: (from: number, to: number) => Span;
 }
 
 /** Unicode's invisible separator. It ends a name without being a space, as the end of a command does. */
-export const BREAK = '\u2063';
+export const NAME_BREAK = '\u2063';
 
 export const isLatex = (text: string): boolean => /\\|[_^] *\{|[)\]]_\+|^\s*\$[^]*\$\s*$/.test(text);
 
 const each = (names: string, printed: string): [string, string][] => names.split(' ').map((name) => [name, printed]);
-const apart = (word: string): string => BREAK + word + BREAK;
+const apart = (word: string): string => NAME_BREAK + word + NAME_BREAK;
 
 const FUNCTIONS = 'exp log ln sin cos tan sinh cosh tanh arcsin arccos arctan sgn erf min max';
 const COMMANDS: ReadonlyMap<string, string> = new Map([
   ...FUNCTIONS.split(' ').map((name): [string, string] => [name, apart(name)]),
-  ...each('left right middle displaystyle textstyle limits nonumber notag boxed mathop rm it bf ! [ ] ( )', BREAK),
-  ...['big', 'Big', 'bigg', 'Bigg'].flatMap((size) => each(`${size} ${size}l ${size}r`, BREAK)),
+  ...each('left right middle displaystyle textstyle limits nonumber notag boxed mathop rm it bf ! [ ] ( )', NAME_BREAK),
+  ...['big', 'Big', 'bigg', 'Bigg'].flatMap((size) => each(`${size} ${size}l ${size}r`, NAME_BREAK)),
   ...each(', ; : > quad qquad thinspace enspace', ' '),
   ...each('frac dfrac tfrac cfrac', '\\frac '),
   ...each('cdot times odot', '*'),
@@ -30,7 +30,7 @@ const COMMANDS: ReadonlyMap<string, string> = new Map([
   ...each('ne neq', '!='),
   ...each('vert lvert rvert', '|'),
   ...each('perp bot', apart('perp')),
-  ...each('d dd diff dif ud', `${BREAK}ⅆ`),
+  ...each('d dd diff dif ud', `${NAME_BREAK}ⅆ`),
   ...Object.entries({ sqrt: '\\sqrt ', over: '\\over ', div: '/', lt: '<', gt: '>', circ: '∘', infty: '∞', ast: '*' }),
   ...Object.entries({
     '{': '{',
@@ -63,11 +63,11 @@ const ACCENTS: Readonly<Record<string, string>> = { bar: '\u0304', overline: '\u
 const FONT = /\\(?:math(?:rm|it|bf|bb|sf|cal|scr)|text(?:rm|it|bf)?|operatorname\*?|boldsymbol|bm|mbox)(?![a-zA-Z])/
   .source;
 const WORD = String.raw`[\p{L}\p{M}\p{N}]{1,40}`;
-const GAP = `[ ${BREAK}]{0,20}`;
+const GAP = `[ ${NAME_BREAK}]{0,20}`;
 const pattern = (source: string): RegExp => new RegExp(source, 'gu');
 
 /** `change` gives the new text of a match, every character of which stands for the whole match. */
-function rewrite(old: Printed, find: RegExp, change: (match: string[], span: Span) => string): Printed {
+function rewrite(old: MappedText, find: RegExp, change: (match: string[], span: Span) => string): MappedText {
   const [starts, ends]: number[][] = [[], []];
   let [text, done] = ['', 0];
   const copy = (to: number): void => {
@@ -93,10 +93,10 @@ function command([, name]: string[], span: Span): string {
     ADVICE.find(([commands]) => commands.test(name))?.[1] ??
     suggestion(
       `\\${name}`,
-      [...GREEK.keys(), ...COMMANDS.keys()].map((own) => `\\${own}`),
+      [...GREEK_LETTERS.keys(), ...COMMANDS.keys()].map((own) => `\\${own}`),
       'Write it in plain text.',
     );
-  refuse(span, `The LaTeX command ${quote(`\\${name}`)} is not read here. ${advice}`);
+  failAt(span, `The LaTeX command ${quote(`\\${name}`)} is not read here. ${advice}`);
 }
 
 /** What holds a system together: a brace, or a table whose first row starts like an equation. */
@@ -123,20 +123,20 @@ const STEPS: readonly (readonly [RegExp, (match: string[], span: Span) => string
   // A space after a command only ends the command.
   [
     pattern(String.raw`\\([a-zA-Z]+)( *)`),
-    ([whole, name]) => (GREEK.has(name) ? apart(GREEK.get(name) as string) : whole),
+    ([whole, name]) => (GREEK_LETTERS.has(name) ? apart(GREEK_LETTERS.get(name) as string) : whole),
   ],
   [
     pattern(String.raw`${FONT} *(?:\{${GAP}(${WORD})${GAP}\}|([\p{L}\p{N}]))|\{\\rm +(${WORD})\}`),
     (match) => {
       const word = match[1] ?? match[2] ?? match[3];
-      return word === 'd' ? `${BREAK}ⅆ` : apart(word);
+      return word === 'd' ? `${NAME_BREAK}ⅆ` : apart(word);
     },
   ],
-  [pattern(FONT), () => BREAK],
+  [pattern(FONT), () => NAME_BREAK],
   [
     pattern(String.raw`\\(?:wide)?(bar|overline|hat|tilde|dot)(?![a-zA-Z])${GAP}(?:\{${GAP}(\p{L})${GAP}\}|(\p{L}))`),
     ([, accent, braced, bare]) =>
-      accent === 'dot' ? `${BREAK}˙${braced ?? bare}${BREAK}` : apart((braced ?? bare) + ACCENTS[accent]),
+      accent === 'dot' ? `${NAME_BREAK}˙${braced ?? bare}${NAME_BREAK}` : apart((braced ?? bare) + ACCENTS[accent]),
   ],
   [/\\([a-zA-Z]+|[^]?)/g, command],
   [/\\frac {1,8}(\d) {0,8}(\d?)/g, ([, above, below]) => `\\frac ${above} ${below} `],
@@ -146,29 +146,31 @@ const STEPS: readonly (readonly [RegExp, (match: string[], span: Span) => string
     pattern(
       String.raw`(?<=(?<![a-z])[dⅆ]${GAP})\{${GAP}(\p{L}\p{M}?)${GAP}\}|(?<![\^_]${GAP})\{${GAP}(˙?\p{L}\p{M}?)${GAP}\}(?=${GAP}_)|(?<!\\frac )\{${GAP}(ⅆ)${GAP}\}`,
     ),
-    (match) => apart(match[1] ?? match[2] ?? match[3]).replace(`ⅆ${BREAK}`, 'ⅆ'),
+    (match) => apart(match[1] ?? match[2] ?? match[3]).replace(`ⅆ${NAME_BREAK}`, 'ⅆ'),
   ],
   [pattern(`ⅆ${GAP}`), () => 'd'],
   [
-    pattern(String.raw`(?<=d)${BREAK}+(?=[\p{Script=Greek}A-Z])|${GAP}_${GAP}`),
+    pattern(String.raw`(?<=d)${NAME_BREAK}+(?=[\p{Script=Greek}A-Z])|${GAP}_${GAP}`),
     ([whole]) => (whole.includes('_') ? '_' : ''),
   ],
   // The value just before a jump, X_{t-}, is the one that an equation means anyway.
   [
-    pattern(String.raw`_\{([\p{L}\p{M}\p{N}, ${BREAK}]{1,60}?)(?:(?<=t)${GAP}(?:[\^_]?[-−]|[\^_]\{[-−]\}))?${GAP}\}`),
-    ([, inside]) => `_${inside.replace(pattern(`[ ${BREAK}]`), '').replaceAll(',', '_')}${BREAK}`,
+    pattern(
+      String.raw`_\{([\p{L}\p{M}\p{N}, ${NAME_BREAK}]{1,60}?)(?:(?<=t)${GAP}(?:[\^_]?[-−]|[\^_]\{[-−]\}))?${GAP}\}`,
+    ),
+    ([, inside]) => `_${inside.replace(pattern(`[ ${NAME_BREAK}]`), '').replaceAll(',', '_')}${NAME_BREAK}`,
   ],
   // A noise's label may have several parts, as in dW^{S,Q}.
   [
     pattern(
-      String.raw`\^(?<=d[WBZ](?:_[\p{L}\p{N}]{1,8})?${GAP}\^)\{([\p{L}\p{N} ${BREAK}]{1,20},[\p{L}\p{N}, ${BREAK}]{1,40})\}`,
+      String.raw`\^(?<=d[WBZ](?:_[\p{L}\p{N}]{1,8})?${GAP}\^)\{([\p{L}\p{N} ${NAME_BREAK}]{1,20},[\p{L}\p{N}, ${NAME_BREAK}]{1,40})\}`,
     ),
-    ([, inside]) => `^{L${inside.replace(pattern(`[, ${BREAK}]`), '')}}`.replace(/(?<=\{)L(?=\p{L})/u, ''),
+    ([, inside]) => `^{L${inside.replace(pattern(`[, ${NAME_BREAK}]`), '')}}`.replace(/(?<=\{)L(?=\p{L})/u, ''),
   ],
-  [/_(?=\{)/g, () => `${BREAK}\\_`],
-  [/(?<=_[t\d])d(?=[A-Zt])|𝟙/gu, ([found]) => (found === 'd' ? `${BREAK}d` : '1')],
+  [/_(?=\{)/g, () => `${NAME_BREAK}\\_`],
+  [/(?<=_[t\d])d(?=[A-Zt])|𝟙/gu, ([found]) => (found === 'd' ? `${NAME_BREAK}d` : '1')],
 ];
 
 /** Of the commands, only `\frac`, `\sqrt` and `\over` are left; `\_` starts a subscript that is more than a word. */
-export const printed = (latex: Printed): Printed =>
+export const latexToText = (latex: MappedText): MappedText =>
   STEPS.reduce((text, [find, change]) => rewrite(text, find, change), latex);

@@ -1,8 +1,8 @@
 /** Cuts an expression into tokens that know their place in the source. */
 import { quote } from '../../util/text.js';
-import { BREAK, isLatex, printed, type Printed } from './latex.js';
+import { NAME_BREAK, isLatex, latexToText, type MappedText } from './latex.js';
 import type { Text } from './scalar.js';
-import { refuse, type Span } from './span.js';
+import { failAt, type Span } from './span.js';
 import type { Token } from './token.js';
 import { plainName, TYPESET_OPERATORS } from './typography.js';
 
@@ -42,26 +42,26 @@ const ADVICE: readonly (readonly [characters: string, advice: string])[] = [
   ['\ufffd', 'The text was damaged by a wrong encoding. Type the character again, and save the file as UTF-8.'],
 ];
 
-export function refuseCharacter(character: string, span: Span): never {
+export function failOnCharacter(character: string, span: Span): never {
   const advice = ADVICE.find(([characters]) => characters.includes(character))?.[1] ?? 'Remove it.';
   const code = (character.codePointAt(0) as number).toString(16).toUpperCase().padStart(4, '0');
   const shown = /[!-~]/.test(character) ? quote(character) : `${quote(character)} (U+${code})`;
-  refuse(span, `${shown} cannot stand here in an expression. ${advice}`);
+  failAt(span, `${shown} cannot stand here in an expression. ${advice}`);
 }
 
 /** Explains the point in `np.sqrt` or `X.^2`, which comes from a program. */
-function refuseCode({ text, spanOf }: Printed, point: number): void {
+function refuseCode({ text, spanOf }: MappedText, point: number): void {
   const owner = /[A-Za-z_][\w.]*$/.exec(text.slice(Math.max(0, point - 40), point))?.[0];
   const member = nameAt(text, point + 1);
   if (/[*/^]/.test(text[point + 1] ?? ''))
-    refuse(spanOf(point, point + 2), `Write ${text[point + 1]} without the point.`);
+    failAt(spanOf(point, point + 2), `Write ${text[point + 1]} without the point.`);
   if (!owner || !member) return;
   const advice = /^(rand|normal$|standard_normal$)/.test(member)
     ? 'Write dW for the noise of an equation, or normal(mean, sd) for a random start.'
     : /^(np|numpy|jnp|[Mm]ath|torch|tf|sp|scipy|self|Base)\b/.test(owner)
       ? `Leave out "${owner}.", and write ${member} alone.`
       : `To multiply, write ${owner}*${member}.`;
-  refuse(spanOf(point - owner.length, point + 1 + member.length), `A name cannot hold a point. ${advice}`);
+  failAt(spanOf(point - owner.length, point + 1 + member.length), `A name cannot hold a point. ${advice}`);
 }
 
 function matchAt(pattern: RegExp, text: string, at: number): string | undefined {
@@ -80,24 +80,24 @@ export function isName(text: string): boolean {
 /** The tokens as they were typed, in any notation. */
 export function lex({ text: typedText, offsetOf, end }: Text): Token[] {
   const tex = isLatex(typedText);
-  const source: Printed = {
+  const source: MappedText = {
     text: typedText,
     spanOf: (from, to) => ({ start: offsetOf(from), end: offsetOf(to - 1) + 1 }),
   };
-  const shown = tex ? printed(source) : source;
+  const shown = tex ? latexToText(source) : source;
   const { text, spanOf } = shown;
   const tokens: Token[] = [];
   let [at, gap] = [0, ''];
   const add = (kind: Token['kind'], typed: string, ...plain: string[]): void => {
     for (const own of plain) {
-      tokens.push({ kind, text: own, ...spanOf(at, at + typed.length), typed, gap, tex });
+      tokens.push({ kind, text: own, ...spanOf(at, at + typed.length), typed, gap, isLatex: tex });
       gap = '';
     }
   };
   while (at < text.length) {
     let typed: string | undefined;
     if ((typed = matchAt(SPACE, text, at))) gap += typed;
-    else if (text[at] === BREAK) typed = BREAK;
+    else if (text[at] === NAME_BREAK) typed = NAME_BREAK;
     else if ((typed = matchAt(NUMBER, text, at))) add('number', typed, typed.replace(/[−–]/, '-').replaceAll('_', ''));
     else if ((typed = nameAt(text, at))) add('name', typed, plainName(typed));
     else if ((typed = matchAt(SUPERSCRIPT, text, at))) {
@@ -117,7 +117,7 @@ export function lex({ text: typedText, offsetOf, end }: Text): Token[] {
       typed = symbol ?? String.fromCodePoint(text.codePointAt(at) as number);
       const plain =
         symbol ?? TYPESET_OPERATORS.get(typed) ?? (typed === '.' ? undefined : matchAt(SYMBOL, plainName(typed), 0));
-      add('symbol', typed, plain === '**' ? '^' : (plain ?? refuseCharacter(typed, spanOf(at, at + typed.length))));
+      add('symbol', typed, plain === '**' ? '^' : (plain ?? failOnCharacter(typed, spanOf(at, at + typed.length))));
     }
     at += typed.length;
   }

@@ -1,9 +1,9 @@
 /** A Pratt parser for expressions. It knows no names, so it serves every section of a model. */
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
-import { blameDecimalComma, type Comma } from './comma.js';
+import { assertNoDecimalComma, type Comma } from './decimal-comma.js';
 import type { Token } from './lexer.js';
-import { refuse, type Span } from './span.js';
+import { failAt, type Span } from './span.js';
 
 export interface Syntax extends Span {
   readonly kind: 'number' | 'name' | 'prefix' | 'infix' | 'call' | 'list';
@@ -15,7 +15,7 @@ export interface Syntax extends Span {
 }
 
 export interface Expression {
-  readonly top: Syntax;
+  readonly root: Syntax;
   /** Every node, arguments first, so that nothing needs to recurse down a long sum. */
   readonly nodes: readonly Syntax[];
 }
@@ -33,7 +33,7 @@ const BINDING: ReadonlyMap<string, number> = new Map([
 ]);
 
 function refuseBracket(bracket: Token): never {
-  refuse(bracket, `"${bracket.text}" cannot stand here in an expression. Group with round parentheses.`);
+  failAt(bracket, `"${bracket.text}" cannot stand here in an expression. Group with round parentheses.`);
 }
 
 class ExpressionParser {
@@ -49,7 +49,7 @@ class ExpressionParser {
   parse(): Expression {
     const top = this.expression(0);
     if (this.next.kind !== 'end') this.refuseNext();
-    return { top, nodes: this.nodes };
+    return { root: top, nodes: this.nodes };
   }
 
   private get next(): Token {
@@ -75,7 +75,7 @@ class ExpressionParser {
   /** Reads on while operators bind tighter than `outer`. */
   private expression(outer: number): Syntax {
     if (++this.depth > LIMITS.expressionDepth) {
-      refuse(
+      failAt(
         this.next,
         `This expression is nested more than ${LIMITS.expressionDepth} deep. Name parts of it under "define".`,
       );
@@ -87,7 +87,7 @@ class ExpressionParser {
       const binding = BINDING.get(operator.text) ?? 0;
       if (binding <= outer) break;
       if (binding === COMPARISON && previous === COMPARISON) {
-        refuse(operator, 'Comparisons cannot be chained. Write "a < x and x < b".');
+        failAt(operator, 'Comparisons cannot be chained. Write "a < x and x < b".');
       }
       this.at++;
       left = this.node('infix', operator, start, [left, this.expression(binding === POWER ? SIGN : binding)]);
@@ -100,20 +100,20 @@ class ExpressionParser {
   private operand(outer: number): Syntax {
     const token = this.next;
     const { kind, text, start } = token;
-    if (kind === 'end' && this.at === 0) refuse(token, 'Expected a number or an expression here.');
+    if (kind === 'end' && this.at === 0) failAt(token, 'Expected a number or an expression here.');
     if (kind === 'end')
-      refuse(this.last, `The expression ends too early: something must follow ${quote(this.last.text)}.`);
+      failAt(this.last, `The expression ends too early: something must follow ${quote(this.last.text)}.`);
     this.at++;
     if (kind === 'number') return this.node('number', token, start);
     if (text === '-' || text === '+') return this.node('prefix', token, start, [this.expression(SIGN)]);
     if (text === 'not' && !this.notIsName) {
-      if (outer > NOT) refuse(token, 'Put parentheses round "not" and what it negates.');
+      if (outer > NOT) failAt(token, 'Put parentheses round "not" and what it negates.');
       return this.node('prefix', token, start, [this.expression(NOT)]);
     }
     if (kind === 'name') return this.take('(') ? this.call(token) : this.node('name', token, start);
     if (text === '[' && this.tokens[this.at - 2]?.text === ',') return this.list(token);
     if (text === '[') refuseBracket(token);
-    if (text !== '(') refuse(token, `Expected a number, a name or "(" before ${quote(text)}.`);
+    if (text !== '(') failAt(token, `Expected a number, a name or "(" before ${quote(text)}.`);
     const inner = this.expression(0);
     this.close(token);
     return inner;
@@ -129,7 +129,7 @@ class ExpressionParser {
   private list(opening: Token): Syntax {
     const [items, commas] = this.items(']');
     if (this.next.kind === 'end' || this.next.text === ')')
-      refuse(opening, 'This "[" is never closed. Add the missing "]".');
+      failAt(opening, 'This "[" is never closed. Add the missing "]".');
     if (!this.take(']')) this.refuseNext();
     return this.node('list', opening, opening.start, items, commas);
   }
@@ -145,7 +145,7 @@ class ExpressionParser {
   }
 
   private close(opening: Token): void {
-    if (this.next.kind === 'end') refuse(opening, 'This "(" is never closed. Add the missing ")".');
+    if (this.next.kind === 'end') failAt(opening, 'This "(" is never closed. Add the missing ")".');
     if (!this.take(')')) this.refuseNext();
   }
 
@@ -153,18 +153,18 @@ class ExpressionParser {
   private refuseNext(): never {
     const { last, next } = this;
     if (next.text === '[' || next.text === ']') refuseBracket(next);
-    if (next.text === ')') refuse(next, 'This ")" closes nothing. Remove it, or add the missing "(".');
+    if (next.text === ')') failAt(next, 'This ")" closes nothing. Remove it, or add the missing "(".');
     if (next.text === '=')
-      refuse(next, 'Unexpected "=". Write "==" to compare, and start each equation with "- " on its own line.');
+      failAt(next, 'Unexpected "=". Write "==" to compare, and start each equation with "- " on its own line.');
     if (next.text === ',') {
-      blameDecimalComma([[last, this.tokens[this.at + 1]]]);
-      refuse(next, 'A comma may only separate the arguments of a function. Write numbers with a point and no commas.');
+      assertNoDecimalComma([[last, this.tokens[this.at + 1]]]);
+      failAt(next, 'A comma may only separate the arguments of a function. Write numbers with a point and no commas.');
     }
     const both = { start: last.start, end: next.end };
     if (last.kind === 'number' && /^_?[\d.]/.test(next.text)) {
-      refuse(both, 'Two numbers stand side by side. Write thousands with no space or mark, and write * to multiply.');
+      failAt(both, 'Two numbers stand side by side. Write thousands with no space or mark, and write * to multiply.');
     }
-    refuse(
+    failAt(
       both,
       `An operator is missing between ${quote(last.text)} and ${quote(next.text)}. To multiply, write * between them.`,
     );

@@ -44,7 +44,7 @@ function align(source: string, { start, end }: Span, type: Scalar['type'], text:
   return offsets;
 }
 
-export function textOf(scalar: Scalar, source: string): Text {
+export function textOfScalar(scalar: Scalar, source: string): Text {
   const text = String(scalar.value ?? '');
   const [from, to] = scalar.range ?? [0, 0];
   const { type } = scalar;

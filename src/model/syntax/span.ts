@@ -11,7 +11,7 @@ export interface Span {
 export type Locate = (span: Span) => Place;
 
 /** A fault at a span. `readDefinition` turns it into a `ModelError`, so no other reader needs the file. */
-export class Refusal extends Error {
+export class SpanError extends Error {
   constructor(
     readonly span: Span,
     reason: string,
@@ -20,12 +20,12 @@ export class Refusal extends Error {
   }
 }
 
-export function refuse(span: Span, reason: string): never {
-  throw new Refusal(span, reason);
+export function failAt(span: Span, reason: string): never {
+  throw new SpanError(span, reason);
 }
 
 /** A place ends with its first line. */
-export function locator(source: string): Locate {
+export function createLocator(source: string): Locate {
   const text = source.endsWith('\n') ? source.slice(0, -1) : source;
   const starts = [0];
   for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) starts.push(at + 1);

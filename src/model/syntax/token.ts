@@ -8,7 +8,7 @@ export interface Token extends Span {
   readonly typed?: string;
   readonly gap?: string;
   /** Whether it is part of an expression in LaTeX. */
-  readonly tex?: boolean;
+  readonly isLatex?: boolean;
   /** The number that a name stands for here, as an index does. */
   readonly value?: number;
 }

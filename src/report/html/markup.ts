@@ -1,5 +1,5 @@
 /** HTML in which every interpolated string is text, and the parts that all reports share. */
-import { harmless } from '../../util/text.js';
+import { sanitiseText } from '../../util/text.js';
 import { STYLE } from './style.js';
 
 export class Markup {
@@ -12,7 +12,7 @@ function render(content: Content): string {
   if (content instanceof Markup) return content.text;
   if (content === false || content === undefined) return '';
   if (typeof content === 'object') return content.map(render).join('');
-  const text = String(content).split('\n').map(harmless).join('\n');
+  const text = String(content).split('\n').map(sanitiseText).join('\n');
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 

@@ -1,8 +1,8 @@
 /** An expression as it was parsed, in LaTeX. Only letters and digits of the model's own reach it. */
 import { FUNCTIONS } from '../../model/check/builtins.js';
-import { readTemplate, type Template, type Vocabulary } from '../../model/indexed/template.js';
+import { readTemplate, type Template, type TemplateNames } from '../../model/indexed/template.js';
 import type { Word } from '../../model/notation/words.js';
-import { GREEK, spelledOut } from '../../model/syntax/greek.js';
+import { GREEK_LETTERS, spellOutGreek } from '../../model/syntax/greek.js';
 import type { Token } from '../../model/syntax/lexer.js';
 import { parseExpression, type Syntax } from '../../model/syntax/parser.js';
 
@@ -42,10 +42,10 @@ const lettersOf = (word: string): string => word.replace(/[^\p{L}\p{M}\p{N}]/gu,
 
 function wordTex(typed: string): string {
   const word = lettersOf(typed);
-  const greek = spelledOut(word);
-  if (GREEK.has(greek)) return GREEK.get(greek) as string;
+  const greek = spellOutGreek(word);
+  if (GREEK_LETTERS.has(greek)) return GREEK_LETTERS.get(greek) as string;
   const [, base, accent] = /^(.+?)(bar|hat|tilde|[\u0302-\u0304])$/u.exec(word) ?? [];
-  if (base && (base.length === 1 || GREEK.has(base))) return `\\${ACCENTS[accent]}{${wordTex(base)}}`;
+  if (base && (base.length === 1 || GREEK_LETTERS.has(base))) return `\\${ACCENTS[accent]}{${wordTex(base)}}`;
   return /^([A-Za-z]|\d*)$/.test(word) ? word : /^\w+$/.test(word) ? `\\mathrm{${word}}` : `\\text{${word}}`;
 }
 
@@ -130,9 +130,9 @@ function callTex({ token, args: parts }: Syntax, args: readonly Tex[]): Tex {
 
 export class Typesetter {
   /** The names that the formulas so far have used. */
-  readonly used = new Set<string>();
+  readonly usedNames = new Set<string>();
 
-  constructor(private readonly vocabulary: Vocabulary) {}
+  constructor(private readonly vocabulary: TemplateNames) {}
 
   /** Its terms, each with its sign, so that a line may break between them. A `condition` is shown as one. */
   terms(tokens: readonly Token[], isCondition = false): string[] {
@@ -158,9 +158,12 @@ export class Typesetter {
       const token: Token = { kind: 'name', text: '…', start: part.start, end: part.end };
       if (part.kind === 'sum') {
         const term = within(this.whole(part.term), PRODUCT);
-        ready.set(token, { tex: `\\sum_{${part.over.map((index) => nameTex(index)).join()}} ${term}`, binding: SUM });
+        ready.set(token, {
+          tex: `\\sum_{${part.summedIndices.map((index) => nameTex(index)).join()}} ${term}`,
+          binding: SUM,
+        });
       } else {
-        this.used.add(part.family);
+        this.usedNames.add(part.family);
         const isDifferential = part.family.startsWith('d') && !this.vocabulary.isDeclared(part.family);
         ready.set(
           token,
@@ -176,7 +179,7 @@ export class Typesetter {
       return token;
     });
     const end: Token = { kind: 'end', text: '', start: 0, end: 0 };
-    const { top, nodes } = parseExpression([...tokens, end], this.vocabulary.isDeclared('not'));
+    const { root: top, nodes } = parseExpression([...tokens, end], this.vocabulary.isDeclared('not'));
     const done = new Map<Syntax, Tex>();
     const texOf = (syntax: Syntax): Tex => done.get(syntax) as Tex;
     for (const syntax of nodes) done.set(syntax, ready.get(syntax.token) ?? this.node(syntax, syntax.args.map(texOf)));
@@ -190,7 +193,7 @@ export class Typesetter {
       case 'number':
         return numberTex(text);
       case 'name':
-        this.used.add(text.split('[')[0]);
+        this.usedNames.add(text.split('[')[0]);
         if (value === Math.E) return atom('\\mathrm{e}');
         return atom(nameTex(text, text.startsWith('d') && !this.vocabulary.isDeclared(text.split('[')[0])));
       case 'prefix': {

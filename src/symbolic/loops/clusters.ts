@@ -1,9 +1,9 @@
 /** Cuts graphs into clusters: the pieces that one turn of a loop can compute. Clusters of one shape share their code. */
 import { constant, variable } from '../build.js';
-import { inOrder, intern, type Node, type Operation } from '../node.js';
+import { topologicalOrder, intern, type Node, type Operation } from '../node.js';
 
 /** What the graphs are made of. */
-export interface Leaves {
+export interface LeafFamilies {
   /** The families of the variables that never change. A node with no other is a number, which the host computes. */
   readonly fixed: number;
   /** The families of the externals that differ only in a number. It becomes their first argument. */
@@ -61,10 +61,10 @@ function findReductions(order: readonly Node[], uses: ReadonlyMap<Node, number>)
 }
 
 /** Each cluster comes after those that it needs. `results` are kept as nodes, and `outputs` go to their places. */
-export function findClusters(outputs: readonly Node[], results: readonly Node[], leaves: Leaves): Cluster[] {
+export function findClusters(outputs: readonly Node[], results: readonly Node[], leaves: LeafFamilies): Cluster[] {
   const isNumber = (node: Node): boolean => !(node.families & ~leaves.fixed);
   const isLeaf = (node: Node): boolean => node.op === 'variable' || isNumber(node);
-  const order = inOrder([...outputs, ...results], isLeaf).filter((node) => !isLeaf(node));
+  const order = topologicalOrder([...outputs, ...results], isLeaf).filter((node) => !isLeaf(node));
   const uses = new Map<Node, number>();
   const use = (node: Node): unknown => uses.set(node, (uses.get(node) ?? 0) + 1);
   for (const node of order) node.args.forEach(use);
@@ -112,7 +112,7 @@ export function findClusters(outputs: readonly Node[], results: readonly Node[],
 
   const cluster = (top: Node, purpose: string, isHead = false): Pick<Cluster, 'shape' | 'kind' | 'operands'> => {
     const isOperand = (node: Node): boolean => isOutside(node) && !(isHead && node === top);
-    const members = inOrder([top], isOperand).filter((node) => !isOperand(node));
+    const members = topologicalOrder([top], isOperand).filter((node) => !isOperand(node));
     const operands: Node[] = [];
     // Members count up from 0, and operands down from -1. A block stays in the shape.
     // Equal numbers stay apart, being equal only by chance.

@@ -2,7 +2,7 @@
 import type { Node } from '../node.js';
 
 /** A place for each turn k of a loop: the sum of all that is given here. */
-export interface Index {
+export interface IndexFormula {
   readonly base: number;
   /** Times k. */
   readonly stride: number;
@@ -14,12 +14,12 @@ export interface Index {
   readonly table?: number;
 }
 
-export const indexAt = (base: number, stride = 0): Index => ({ base, stride, jumps: [] });
+export const linearIndex = (base: number, stride = 0): IndexFormula => ({ base, stride, jumps: [] });
 
 /** More cost as much as a look into a table. */
 const MOST_JUMPS = 4;
 
-function formulaFor(places: readonly number[]): Index | undefined {
+function formulaFor(places: readonly number[]): IndexFormula | undefined {
   const steps = places.slice(1).map((place, k) => place - places[k]);
   const stride = [...steps].sort((a, b) => a - b)[steps.length >> 1] ?? 0;
   const jumps = steps.flatMap((step, k) => (step === stride ? [] : { at: k + 1, by: step - stride }));
@@ -27,11 +27,11 @@ function formulaFor(places: readonly number[]): Index | undefined {
   const [{ at: first, by }, length] = [jumps[0], jumps[1].at - jumps[0].at];
   const isRegular = jumps.every((jump, i) => jump.by === by && jump.at === first + i * length);
   if (!isRegular || first > length || first + jumps.length * length < places.length) return undefined;
-  return { ...indexAt(places[0], stride), rows: { length, phase: length - first, by } };
+  return { ...linearIndex(places[0], stride), rows: { length, phase: length - first, by } };
 }
 
 /** Shared by the routines of one program. */
-export class Pool {
+export class ConstantPool {
   /** The host computes these. */
   readonly numbers: Node[] = [];
   readonly indices: number[] = [];
@@ -39,16 +39,16 @@ export class Pool {
   private readonly tables = new Map<string, number>();
 
   /** Where in `numbers` each of `column` is. */
-  place(column: readonly Node[]): Index {
+  addNumbers(column: readonly Node[]): IndexFormula {
     const key = column.map(({ id }) => id).join();
     if (!this.columns.has(key)) {
       this.columns.set(key, this.numbers.length);
       for (const node of column) this.numbers.push(node);
     }
-    return indexAt(this.columns.get(key) as number, Number(column.length > 1));
+    return linearIndex(this.columns.get(key) as number, Number(column.length > 1));
   }
 
-  index(places: readonly number[]): Index {
+  indexFormula(places: readonly number[]): IndexFormula {
     const formula = formulaFor(places);
     if (formula) return formula;
     const offsets = places.map((place) => place - places[0]);
@@ -57,6 +57,6 @@ export class Pool {
       this.tables.set(key, this.indices.length);
       for (const offset of offsets) this.indices.push(offset);
     }
-    return { ...indexAt(places[0]), table: this.tables.get(key) };
+    return { ...linearIndex(places[0]), table: this.tables.get(key) };
   }
 }

@@ -5,16 +5,16 @@
  */
 import { constant } from '../build.js';
 import { intern, type Node } from '../node.js';
-import { findClusters, operand, type Cluster, type Leaves } from './clusters.js';
-import { indexAt, type Index, type Pool } from './pool.js';
-import { schedule, type Loop } from './schedule.js';
+import { findClusters, operand, type Cluster, type LeafFamilies } from './clusters.js';
+import { linearIndex, type IndexFormula, type ConstantPool } from './pool.js';
+import { scheduleLoops, type Loop } from './schedule.js';
 
 /** An array: the variables of a family, the pool's numbers, the routine's outputs, or its own memory. */
 export type Bank = number | 'pool' | 'outputs' | 'memory';
 
 /** Registers hold numbers, and a test is 1 or 0. */
 export type Instruction =
-  | { readonly op: 'load' | 'store'; readonly register: number; readonly bank: Bank; readonly index: Index }
+  | { readonly op: 'load' | 'store'; readonly register: number; readonly bank: Bank; readonly index: IndexFormula }
   /** `operands[i]` is the register that holds `operand(i)` of `shape`. */
   | { readonly op: 'compute'; readonly register: number; readonly shape: Node; readonly operands: readonly number[] }
   | { readonly op: 'loop'; readonly turns: number; readonly body: readonly Instruction[] }
@@ -25,7 +25,7 @@ export interface Routine {
   readonly instructions: readonly Instruction[];
   readonly registers: number;
   /** The words of its own memory. */
-  readonly words: number;
+  readonly memoryWords: number;
   /** The register of each result. */
   readonly results: readonly number[];
 }
@@ -73,8 +73,8 @@ class Writer {
 
   constructor(
     private readonly loops: readonly Loop[],
-    private readonly leaves: Leaves,
-    private readonly pool: Pool,
+    private readonly leaves: LeafFamilies,
+    private readonly pool: ConstantPool,
     clusters: readonly Cluster[],
   ) {
     const reductions = [...new Set(clusters.flatMap(({ reduction }) => reduction ?? []))];
@@ -102,7 +102,7 @@ class Writer {
     return {
       instructions: [...this.clear(), ...pending.flatMap((make) => make()), ...finals.map(({ read }) => read())],
       registers: Math.max(this.mostRegisters, this.kept + 1),
-      words: this.words,
+      memoryWords: this.words,
       results: finals.map(({ register }) => register),
     };
   }
@@ -131,7 +131,7 @@ class Writer {
     const all = [...this.reductions.keys()].map(({ op }) => op);
     return [...new Set(all)].flatMap((op): Instruction[] => {
       const [first, register] = [all.indexOf(op), this.kept];
-      const store = { op: 'store', register, bank: 'memory', index: indexAt(first, 1) } as const;
+      const store = { op: 'store', register, bank: 'memory', index: linearIndex(first, 1) } as const;
       return [this.identity(register, op), { op: 'loop', turns: all.lastIndexOf(op) + 1 - first, body: [store] }];
     });
   }
@@ -143,18 +143,19 @@ class Writer {
   /** Fetches one of `column` in each turn of `loop`. */
   private read(register: number, column: readonly Node[], loop: number): () => Instruction {
     const [first] = column;
-    const load = (bank: Bank, index: Index): Instruction => ({ op: 'load', register, bank, index });
+    const load = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'load', register, bank, index });
     if (column.length === 1 && first.op === 'constant' && Number.isFinite(Math.fround(first.value)))
       return () => ({ op: 'compute', register, shape: first, operands: [] });
-    if (!(first.families & ~this.leaves.fixed)) return () => load('pool', this.pool.place(column));
-    if (first.op === 'variable') return () => load(first.family, this.pool.index(column.map(({ value }) => value)));
+    if (!(first.families & ~this.leaves.fixed)) return () => load('pool', this.pool.addNumbers(column));
+    if (first.op === 'variable')
+      return () => load(first.family, this.pool.indexFormula(column.map(({ value }) => value)));
     const homes = column.map((node) => this.homes.get(node));
     const kept = column.length === 1 ? homes[0]?.block.kept : undefined;
     if (kept !== undefined) return () => copy(register, kept);
     for (const home of homes) if (home) home.block.lastRead = loop;
     const place = (node: Node, k: number): number =>
       homes[k] ? homes[k].block.at + homes[k].turn : (this.reductions.get(node) as number);
-    return () => load('memory', this.pool.index(column.map(place)));
+    return () => load('memory', this.pool.indexFormula(column.map(place)));
   }
 
   private loop({ parts, isRecurrent }: Loop, loop: number): () => Instruction[] {
@@ -195,16 +196,16 @@ class Writer {
       const [{ shape, reduction }, block] = [part[0], this.blocks.get(part)];
       const { value } = wired[p];
       const [operands, register] = [wired[p].operands.map(fetch), value?.register ?? this.fresh()];
-      const store = (bank: Bank, index: Index): Instruction => ({ op: 'store', register, bank, index });
+      const store = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'store', register, bank, index });
       body.push(() => ({ op: 'compute', register, shape, operands }));
       if (value && block) {
         value.isAtHand = true;
-        body.push(() => (block.lastRead < 0 ? [] : store('memory', indexAt(block.at, Number(turns > 1)))));
+        body.push(() => (block.lastRead < 0 ? [] : store('memory', linearIndex(block.at, Number(turns > 1)))));
         body.push(() => (block.kept === undefined ? [] : copy(block.kept, register)));
       } else if (!reduction) {
-        body.push(() => store('outputs', this.pool.index(part.map(({ output }) => output as number))));
+        body.push(() => store('outputs', this.pool.indexFormula(part.map(({ output }) => output as number))));
       } else {
-        const index = this.pool.index(part.map((term) => this.reductions.get(term.reduction as Node) as number));
+        const index = this.pool.indexFormula(part.map((term) => this.reductions.get(term.reduction as Node) as number));
         const [sum, whole] = [this.fresh(), this.fresh()];
         const both = intern(reduction.op, [operand(0), operand(1)]);
         const combine = (into: number, term: number): Instruction => ({
@@ -248,7 +249,12 @@ class Writer {
 }
 
 /** A routine that stores `outputs` in order, and leaves `results` in registers. */
-export function roll(outputs: readonly Node[], results: readonly Node[], leaves: Leaves, pool: Pool): Routine {
+export function rollIntoLoops(
+  outputs: readonly Node[],
+  results: readonly Node[],
+  leaves: LeafFamilies,
+  pool: ConstantPool,
+): Routine {
   const clusters = findClusters(outputs, results, leaves);
-  return new Writer(schedule(clusters), leaves, pool, clusters).write(results);
+  return new Writer(scheduleLoops(clusters), leaves, pool, clusters).write(results);
 }

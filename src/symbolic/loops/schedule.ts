@@ -115,7 +115,7 @@ function rollRecurrences(loops: readonly Loop[]): Loop[] {
  * The cluster with the longest way to go comes first, together with all others of its kind that are ready. What is not
  * urgent thus waits until its like are ready too.
  */
-export function schedule(clusters: readonly Cluster[]): Loop[] {
+export function scheduleLoops(clusters: readonly Cluster[]): Loop[] {
   const missing = new Map<Node, number>();
   const users = new Map<Node, number[]>();
   for (const node of clusters.map(madeBy)) if (node) missing.set(node, (missing.get(node) ?? 0) + 1);

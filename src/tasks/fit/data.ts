@@ -1,15 +1,15 @@
 /** The rows that a fit matches, from CSV or from objects, checked against the model. */
 import type { Instance } from '../../model/definition.js';
 import { parameterName } from '../../model/instance.js';
-import { count } from '../../model/limits.js';
+import { formatCount } from '../../model/limits.js';
 import { Sheet, type Cell } from '../../model/read/csv.js';
 import { plainName } from '../../model/syntax/typography.js';
 import type { DataRow } from '../../run/fit-result.js';
-import * as is from '../../run/values.js';
+import * as is from '../../run/option-values.js';
 import { InputError } from '../../util/errors.js';
-import { harmless, listed, quote, suggestion } from '../../util/text.js';
+import { sanitiseText, formatNames, quote, suggestion } from '../../util/text.js';
 
-export type Row = DataRow & Required<Pick<DataRow, 'statistic' | 'set'>>;
+export type CheckedRow = DataRow & Required<Pick<DataRow, 'statistic' | 'set'>>;
 
 const MOST_ROWS = 10_000;
 const REQUIRED = ['time', 'observable', 'value'];
@@ -26,7 +26,7 @@ function among(names: readonly string[], typed: string): string | undefined {
   return alike.includes(name) ? name : alike.length === 1 ? alike[0] : undefined;
 }
 
-function checked({ definition, times }: Instance, given: DataRow, refuse: Refuse): Row {
+function checked({ definition, times }: Instance, given: DataRow, refuse: Refuse): CheckedRow {
   const { time, value, error, set = {} } = given;
   for (const field of ['time', 'value'] as const)
     if (!Number.isFinite(given[field])) refuse(field, 'Expected a finite number.');
@@ -34,7 +34,7 @@ function checked({ definition, times }: Instance, given: DataRow, refuse: Refuse
   if (error !== undefined && !is.POSITIVE.accepts(error)) refuse('error', 'An error must be a number above 0.');
   if (!is.NUMBERS_BY_NAME.accepts(set)) refuse('set', 'Expected numbers by name.');
   const [names, typed] = [definition.observables.map(({ name }) => name), String(given.observable ?? '')];
-  const hint = suggestion(typed, names, `The model observes ${listed(names)}.`);
+  const hint = suggestion(typed, names, `The model observes ${formatNames(names)}.`);
   const observable = among(names, typed) ?? refuse('observable', `${quote(typed)} is not an observable. ${hint}`);
   const kind = String(given.statistic || 'mean');
   const statistic =
@@ -52,13 +52,13 @@ function fromSheet(instance: Instance, sheet: Sheet): [DataRow, Refuse][] {
     const field = FIELDS.find((own) => own === name.toLowerCase());
     const parameter = among(parameters, name);
     if (field || parameter) return field ? { field } : { parameter };
-    const known = `Beside ${listed(FIELDS)}, a column must name a parameter of the model.`;
+    const known = `Beside ${formatNames(FIELDS)}, a column must name a parameter of the model.`;
     const hint = suggestion(name, [...FIELDS, ...parameters], '');
-    return sheet.refuse(headings[i], `There is no use for a column ${quote(name)}. ${hint || known}`);
+    return sheet.failAt(headings[i], `There is no use for a column ${quote(name)}. ${hint || known}`);
   });
   keys.forEach(({ field, parameter }, i) => {
     if (keys.findIndex((own) => own.field === field && own.parameter === parameter) < i)
-      sheet.refuse(headings[i], `There are two columns ${quote(field ?? parameter ?? '')}. Remove one of them.`);
+      sheet.failAt(headings[i], `There are two columns ${quote(field ?? parameter ?? '')}. Remove one of them.`);
   });
   const column = (name: string): number => keys.findIndex(({ field }) => field === name);
   return rows.map((cells) => {
@@ -71,14 +71,14 @@ function fromSheet(instance: Instance, sheet: Sheet): [DataRow, Refuse][] {
       error: cell('error')?.text ? number(column('error')) : undefined,
       ...{ statistic: cell('statistic')?.text, set: Object.fromEntries(set) },
     };
-    return [row as DataRow, (field, reason) => sheet.refuse(cell(field) ?? cells[0], reason)];
+    return [row as DataRow, (field, reason) => sheet.failAt(cell(field) ?? cells[0], reason)];
   });
 }
 
 function fromObjects(rows: readonly DataRow[]): [DataRow, Refuse][] {
   return Array.from(rows, (row, i) => {
     const refuse: Refuse = (field, reason) => {
-      throw new InputError(`data[${i}].${harmless(field)}: ${reason}`);
+      throw new InputError(`data[${i}].${sanitiseText(field)}: ${reason}`);
     };
     const stray = Object.keys(row ?? {}).find((key) => key !== 'set' && !FIELDS.includes(key));
     if (stray) refuse(stray, 'A row has no such field. Parameters that differ by row go into its "set".');
@@ -87,13 +87,19 @@ function fromObjects(rows: readonly DataRow[]): [DataRow, Refuse][] {
 }
 
 /** `file` names CSV in messages. */
-export function readRows(instance: Instance, data: string | Uint8Array | readonly DataRow[], file: string): Row[] {
+export function readRows(
+  instance: Instance,
+  data: string | Uint8Array | readonly DataRow[],
+  file: string,
+): CheckedRow[] {
   const isCsv = typeof data === 'string' || data instanceof Uint8Array;
   if (!isCsv && !(Array.isArray(data) && data.length))
     throw new InputError('--data must be CSV, as text or bytes, or a list of rows.');
   const given = isCsv ? fromSheet(instance, new Sheet(data, file)) : fromObjects(data);
   if (given.length > MOST_ROWS)
-    throw new InputError(`${harmless(file)} has ${count(given.length)} rows; the limit is ${count(MOST_ROWS)}.`);
+    throw new InputError(
+      `${sanitiseText(file)} has ${formatCount(given.length)} rows; the limit is ${formatCount(MOST_ROWS)}.`,
+    );
   const rows = given.map(([row, refuse]) => checked(instance, row, refuse));
   const bare = rows.findIndex(({ error }) => !error);
   if (bare >= 0 && rows.some(({ error }) => error))

@@ -1,21 +1,21 @@
 /** The model's value for every row of a fit, from as few ensembles as can give them. */
 import type { Platform } from '../../backends/platform.js';
-import { fixedCount, pathsAlone } from '../../estimators/fixed-count.js';
+import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import type { Estimator } from '../../estimators/estimator.js';
 import { newLedger } from '../../estimators/ledger.js';
 import type { Instance, Overrides, Variant } from '../../model/definition.js';
 import { instantiate } from '../../model/instance.js';
-import { shapingPaths } from '../../model/variants.js';
+import { parametersAffectingPaths } from '../../model/variants.js';
 import type { Plan } from '../../plan/plan.js';
-import { here } from '../../run/here.js';
+import { localExecutor } from '../../run/local-executor.js';
 import type { Result } from '../../run/result.js';
 import { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
 import { planRun } from '../../run/simulate.js';
 import { RunError, InputError } from '../../util/errors.js';
 import type { Quantity } from '../../statistics/statistic.js';
-import { harmless } from '../../util/text.js';
-import type { Row } from './data.js';
+import { sanitiseText } from '../../util/text.js';
+import type { CheckedRow } from './data.js';
 
 /** Of one ensemble. Each observable is computed at every output, and Sobol points allow 62,500 such cells. */
 const MOST_VARIANTS = 128;
@@ -43,11 +43,11 @@ export interface Evaluation {
   /** By ensemble. */
   readonly results: readonly Result[];
   /** The same with the bias estimate. */
-  complete(): Promise<Evaluation>;
+  withBiasEstimate(): Promise<Evaluation>;
 }
 
-function groupRows({ definition, overrides }: Instance, rows: readonly Row[], free: Point): Group[] {
-  const shaping = shapingPaths(definition, { ...overrides.set, ...free });
+function groupRows({ definition, overrides }: Instance, rows: readonly CheckedRow[], free: Point): Group[] {
+  const shaping = parametersAffectingPaths(definition, { ...overrides.set, ...free });
   // An exercise and an average of the outputs depend on where the run ends, so each time is then an end.
   const endsAtEach = definition.functionals.some(
     ({ kind, dates }) => kind === 'exercise' || (kind === 'average' && !dates),
@@ -71,7 +71,7 @@ function groupRows({ definition, overrides }: Instance, rows: readonly Row[], fr
     const { observables } = definition.resized({ ...overrides.set, ...shared });
     const position = observables.findIndex(({ name }) => name === observable);
     if (position < 0)
-      throw new InputError(`At the size that its row sets, the model does not observe ${harmless(observable)}.`);
+      throw new InputError(`At the size that its row sets, the model does not observe ${sanitiseText(observable)}.`);
     const label = Object.entries(own).map(([name, value]) => `${name} = ${value}`);
     const name = label.length ? `${observable} (${label.join(', ')})` : observable;
     group.variants.set(variant, { name, observable: position, set: own });
@@ -81,7 +81,7 @@ function groupRows({ definition, overrides }: Instance, rows: readonly Row[], fr
   return groups;
 }
 
-export class Ensembles {
+export class FitEnsembles {
   /** How many have been run. */
   runs = 0;
   private readonly groups: readonly Group[];
@@ -91,7 +91,7 @@ export class Ensembles {
   constructor(
     private readonly platform: Platform,
     private readonly model: Instance,
-    private readonly rows: readonly Row[],
+    private readonly rows: readonly CheckedRow[],
     private readonly settings: Settings,
     free: Point,
   ) {
@@ -106,8 +106,9 @@ export class Ensembles {
       const wanted = new Set(
         rows.map(({ index, variant }) => `${this.rows[index].statistic} ${variants.get(variant)?.name}`),
       );
-      const matters = ({ statistic, places }: Quantity): boolean => wanted.has(`${statistic} ${places[0].observable}`);
-      const settings = { ...this.settings, paths, matters, ...(!isChecked && { check: 0 }) };
+      const matters = ({ statistic, listings: places }: Quantity): boolean =>
+        wanted.has(`${statistic} ${places[0].observable}`);
+      const settings = { ...this.settings, paths, isTargeted: matters, ...(!isChecked && { check: 0 }) };
       plans.push(await planRun(this.platform, instance, settings));
     }
     this.plans = plans;
@@ -122,7 +123,7 @@ export class Ensembles {
         spec: { ...spec, seed: fewer?.seed ?? spec.seed },
         options: fewer ? { ...options, check: 0 } : options,
       };
-      return new Run(instance, newLedger(plan), { signal: this.settings.signal }, pathsAlone);
+      return new Run(instance, newLedger(plan), { signal: this.settings.signal }, fixedCountWithoutBias);
     });
     this.runs += runs.length;
     return this.complete(runs);
@@ -130,7 +131,7 @@ export class Ensembles {
 
   private async complete(runs: readonly Run[]): Promise<Evaluation> {
     const results: Result[] = [];
-    for (const run of runs) results.push((await run.complete(here(this.platform, this.settings))).result());
+    for (const run of runs) results.push((await run.complete(localExecutor(this.platform, this.settings))).result());
     const [values, errors, biases]: [number[], number[], (number | null)[]] = [[], [], []];
     this.groups.forEach(({ rows, variants }, i) => {
       for (const { index, variant } of rows) {
@@ -139,12 +140,12 @@ export class Ensembles {
         const [own, output] = [results[i].observables[name], results[i].times.indexOf(time)];
         [values[index], errors[index]] = [own[statistic][output], own[`${statistic}Error`][output]];
         biases[index] = own[`${statistic}Bias`][output];
-        if (!Number.isFinite(values[index])) throw new RunError(`${harmless(name)} has no value at t = ${time}.`);
+        if (!Number.isFinite(values[index])) throw new RunError(`${sanitiseText(name)} has no value at t = ${time}.`);
       }
     });
     const complete = (): Promise<Evaluation> =>
-      this.complete(runs.map(({ instance, ledger, watchers }) => new Run(instance, ledger, watchers, withBias)));
-    return { values, errors, biases, results, complete };
+      this.complete(runs.map(({ instance, ledger, hooks: watchers }) => new Run(instance, ledger, watchers, withBias)));
+    return { values, errors, biases, results, withBiasEstimate: complete };
   }
 
   private instancesAt(point: Point): Instance[] {

@@ -1,9 +1,9 @@
 /** The options of a fit: its own, and those of a run that have a meaning for it. */
 import type { DataRow, FitProgress } from '../../run/fit-result.js';
 import { flagOf, OPTIONS } from '../../run/options.js';
-import { settingsOf, type Settings, type SimulateOptions } from '../../run/settings.js';
+import { resolveSettings, type Settings, type SimulateOptions } from '../../run/settings.js';
 import { InputError } from '../../util/errors.js';
-import type { FreeParameters } from './free.js';
+import type { FreeParameters } from './free-parameters.js';
 
 // prettier-ignore
 export const SHARED_OPTIONS = [
@@ -27,5 +27,5 @@ export function fitSettings(options: FitOptions): Settings {
   const isShared = (name: string): boolean => SHARED_OPTIONS.some((own) => own === name);
   const [stray] = Object.entries(given).find(([name, value]) => name in OPTIONS && !isShared(name) && value) ?? [];
   if (stray) throw new InputError(`${flagOf(stray)} does not apply to a fit, whose data say what to compute.`);
-  return { ...settingsOf({ ...given, sampling: given.sampling ?? 'auto' }), onProgress: undefined };
+  return { ...resolveSettings({ ...given, sampling: given.sampling ?? 'auto' }), onProgress: undefined };
 }

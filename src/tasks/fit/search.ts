@@ -2,11 +2,11 @@
 import type { FitProgress } from '../../run/fit-result.js';
 import { InputError, PathError, RunError } from '../../util/errors.js';
 import { largest } from '../../util/numbers.js';
-import { harmless } from '../../util/text.js';
-import type { Row } from './data.js';
-import type { Ensembles, Evaluation, Point } from './ensembles.js';
-import type { Free } from './free.js';
-import { Linearisation, norm } from './linear.js';
+import { sanitiseText } from '../../util/text.js';
+import type { CheckedRow } from './data.js';
+import type { FitEnsembles, Evaluation, Point } from './ensembles.js';
+import type { FreeParameter } from './free-parameters.js';
+import { Linearisation, norm } from './linearisation.js';
 
 /**
  * Of a parameter's size, to each side, for its slope. Paths respond with jumps wherever they decide something, if only
@@ -33,7 +33,7 @@ const DAMPING = { first: 1e-2, eased: 1 / 10, raised: 5, least: 1e-8 };
 const MOST_STEPS = 60;
 
 /** Where the search stands. */
-export interface Position {
+export interface Iterate {
   readonly values: readonly number[];
   readonly point: Point;
   readonly evaluation: Evaluation;
@@ -43,13 +43,13 @@ export interface Position {
 
 export const rootMeanSquare = (values: readonly number[]): number => norm(values) / Math.sqrt(values.length);
 
-export const pointOf = (free: readonly Free[], values: readonly number[]): Point =>
+export const pointOf = (free: readonly FreeParameter[], values: readonly number[]): Point =>
   Object.fromEntries(free.map(({ name }, p) => [name, values[p]]));
 
-export class Search {
+export class LevenbergSearch {
   iterations = 0;
   /** Why the latest step that was tried could not be run, if so. */
-  obstacle?: string;
+  lastFailure?: string;
   private slopes?: { linear: Linearisation; values: readonly number[]; paths: number };
   /** Where all paths were last run, and what the few gave there. */
   private anchor?: { values: readonly number[]; all: Evaluation; few?: Evaluation };
@@ -58,9 +58,9 @@ export class Search {
   private readonly bumps: number[] = [];
 
   constructor(
-    private readonly ensembles: Ensembles,
-    private readonly rows: readonly Row[],
-    private readonly free: readonly Free[],
+    private readonly ensembles: FitEnsembles,
+    private readonly rows: readonly CheckedRow[],
+    private readonly free: readonly FreeParameter[],
     private readonly onProgress?: (progress: FitProgress) => void,
   ) {}
 
@@ -80,7 +80,7 @@ export class Search {
   }
 
   /** Goes from `from` to the least squares of ensembles of `paths` paths. */
-  async descend(from: readonly number[], paths: number): Promise<Position & { converged: boolean }> {
+  async minimise(from: readonly number[], paths: number): Promise<Iterate & { converged: boolean }> {
     const start = pointOf(this.free, from);
     await this.ensembles.plan(start, paths, this.slopes !== undefined);
     [this.paths, this.anchor] = [paths, undefined];
@@ -99,24 +99,24 @@ export class Search {
         NEGLIGIBLE.noise * rootMeanSquare(noise),
         RESOLUTION * norm(size),
       );
-      const promised = norm(linear.effect(full));
+      const promised = norm(linear.predictedChange(full));
       if (promised <= negligible) return { ...here, converged: true };
       // No shorter step helps either. That is the least there is, if what the slopes promise is noise.
-      if (insists && norm(linear.effect(step)) <= negligible)
+      if (insists && norm(linear.predictedChange(step)) <= negligible)
         return { ...here, converged: promised <= Math.max(norm(noise), misfit) };
 
       let next = await this.attempt(values, step);
       if (next && norm(next.residuals) >= norm(residuals)) {
         // In a curved valley a good step ends up its side, and a short second one leads back down.
         const bend = linear
-          .effect(step)
-          .map((change, row) => (next as Position).residuals[row] - residuals[row] - change);
+          .predictedChange(step)
+          .map((change, row) => (next as Iterate).residuals[row] - residuals[row] - change);
         const back = linear.stepWithin(
           bend,
           next.values.map((value, p) => this.limitsOf(p, value)),
           this.damping,
         );
-        const hoped = linear.effect(back).map((change, row) => (next as Position).residuals[row] + change);
+        const hoped = linear.predictedChange(back).map((change, row) => (next as Iterate).residuals[row] + change);
         if (norm(hoped) < norm(residuals)) next = await this.attempt(next.values, back);
       }
       this.iterations++;
@@ -128,14 +128,14 @@ export class Search {
   }
 
   /** Slopes that were taken near a position, or if `exactly`, at it. */
-  async linearise({ values, point, evaluation }: Position, exactly = false): Promise<Linearisation> {
+  async linearise({ values, point, evaluation }: Iterate, exactly = false): Promise<Linearisation> {
     const { slopes: known, fewer } = this;
     if (known && known.paths * 4 >= fewer.paths && this.distance(values, known.values) <= (exactly ? 0 : NEAR))
       return known.linear;
     const centre = fewer.paths === this.paths ? evaluation : await this.ensembles.evaluate(point, fewer);
     const slopes: number[][] = [];
     for (const p of values.keys()) slopes.push(await this.slopesBy(p, point, centre));
-    const sizes = values.map((value, p) => this.reachOf(p, value));
+    const sizes = values.map((value, p) => this.stepScale(p, value));
     this.slopes = { linear: new Linearisation(slopes, sizes), values, paths: fewer.paths };
     return this.slopes.linear;
   }
@@ -162,12 +162,12 @@ export class Search {
       this.bumps[p] = share * BUMP.narrowed;
       return this.slopesBy(p, point, centre);
     }
-    if (!b) throw new RunError(`The fit cannot move ${harmless(name)} from ${value}. ${this.obstacle}`);
+    if (!b) throw new RunError(`The fit cannot move ${sanitiseText(name)} from ${value}. ${this.lastFailure}`);
     return slopes;
   }
 
   /** What a change of a parameter is measured against. One that starts at zero has only its range to tell. */
-  reachOf(p: number, value: number): number {
+  stepScale(p: number, value: number): number {
     const { start, low, high } = this.free[p];
     return Math.max(Math.abs(value), Math.abs(start) || Math.min(high - low, 2) / 2);
   }
@@ -175,7 +175,7 @@ export class Search {
   /** How far down and up one step may take a parameter. */
   private limitsOf(p: number, value: number): [number, number] {
     const { start, low, high } = this.free[p];
-    const away = (MOST_FACTOR - 1) * this.reachOf(p, value);
+    const away = (MOST_FACTOR - 1) * this.stepScale(p, value);
     const keepsSign = start * value > 0 && Math.abs(value) > NEAR_ZERO * Math.abs(start);
     const towards = keepsSign ? Math.abs(value) * (1 - 1 / MOST_FACTOR) : away;
     return [Math.max(low - value, value > 0 ? -towards : -away), Math.min(high - value, value > 0 ? away : towards)];
@@ -199,17 +199,17 @@ export class Search {
     };
   }
 
-  private async positionAt(values: readonly number[], point: Point): Promise<Position> {
+  private async positionAt(values: readonly number[], point: Point): Promise<Iterate> {
     const evaluation = await this.evaluate(values, point);
     const residuals = this.weighted(evaluation.values.map((fitted, row) => fitted - this.rows[row].value));
     return { values, point, evaluation, residuals };
   }
 
-  private attempt(from: readonly number[], step: readonly number[]): Promise<Position | undefined> {
+  private attempt(from: readonly number[], step: readonly number[]): Promise<Iterate | undefined> {
     const values = this.free.map(({ low, high }, p) =>
       step[p] === low - from[p] ? low : step[p] === high - from[p] ? high : from[p] + step[p],
     );
-    this.obstacle = undefined;
+    this.lastFailure = undefined;
     return this.unlessRefused(() => this.positionAt(values, pointOf(this.free, values)));
   }
 
@@ -220,7 +220,7 @@ export class Search {
     } catch (error) {
       if (!(error instanceof InputError || error instanceof PathError || (error as Error).name === 'RunError'))
         throw error;
-      [this.obstacle] = (error as Error).message.split('\n');
+      [this.lastFailure] = (error as Error).message.split('\n');
       return undefined;
     }
   }

@@ -1,5 +1,5 @@
 /** What the study finds, and what `report.json` stores. An error is the paper's measure: log10 of a relative error. */
-import type { Verdict } from '../../report/verdict.js';
+import type { Verdict } from '../../report/closed-form-comparison.js';
 import type { Result } from '../../run/result.js';
 
 export interface ErrorCurve {
@@ -11,7 +11,7 @@ export interface ErrorCurve {
   medianError: number;
 }
 
-export interface Quantity extends Verdict {
+export interface QuantityFinding extends Verdict {
   observable: string;
   statistic: 'mean' | 'variance';
   /** From the smallest ensemble. The verdict is that of the largest. */
@@ -26,7 +26,7 @@ export interface EnsembleFinding extends Pick<Result, 'model' | 'method' | 'step
   largestDeviation: number;
   /** The middle of each window. */
   times: number[];
-  quantities: Quantity[];
+  quantities: QuantityFinding[];
 }
 
 export interface Timing {

@@ -1,12 +1,12 @@
 /** The study as a page, and as one figure. */
-import { decimals, grouped, plain, signed } from '../../report/digits.js';
-import * as plot from '../../report/html/chart.js';
+import { formatFixed, formatCount, formatNumber, formatDeviation } from '../../report/number-format.js';
+import * as plot from '../../report/html/svg-chart.js';
 import { code, grid, markup, notice, page, paragraph, section, table, type Content } from '../../report/html/markup.js';
 import { FONT } from '../../report/html/style.js';
-import { placeOf } from '../../report/table.js';
-import { FALSE_ALARM } from '../../report/verdict.js';
+import { describeDevice } from '../../report/terminal-tables.js';
+import { FALSE_ALARM_PROBABILITY } from '../../report/closed-form-comparison.js';
 import { largest, smallest } from '../../util/numbers.js';
-import type { EnsembleFinding, NoiseScaling, Quantity, Study } from './findings.js';
+import type { EnsembleFinding, NoiseScaling, QuantityFinding, Study } from './findings.js';
 import { conclusion, ensembleRows, pathRows, verdictWord } from './text.js';
 
 const MEASURE = { label: 'log₁₀ relative error' };
@@ -14,15 +14,15 @@ const MEASURE = { label: 'log₁₀ relative error' };
 /** `times` are the middles of equal windows from 0. */
 const timeAxis = (times: readonly number[]): plot.Axis => ({
   label: 'time t',
-  spans: [0, times[0] + times[times.length - 1]],
+  includes: [0, times[0] + times[times.length - 1]],
 });
 
-function errorChart({ times }: EnsembleFinding, { statistic, observable, curves }: Quantity): plot.Chart {
+function errorChart({ times }: EnsembleFinding, { statistic, observable, curves }: QuantityFinding): plot.Chart {
   const colours = [plot.RED, plot.GREEN, plot.BLUE];
   const noise = { x: times, dash: '4,3', width: 1.1 };
   const layers = [
     ...curves.map(({ paths, error }, i) => ({
-      label: `${grouped(paths)} paths`,
+      label: `${formatCount(paths)} paths`,
       colour: colours[i],
       x: times,
       y: error,
@@ -41,18 +41,22 @@ function ensembles(document: Document, study: Study): Content {
     table([
       ['Quantity', 'Median error', 'Largest deviation', 'At t', 'Limit', 'Verdict'],
       ...finding.quantities.map(({ statistic, observable, curves, deviation, time, limit, passed }) => [
-        ...[`${statistic} of ${observable}`, decimals(curves[curves.length - 1].medianError, 2), signed(deviation)],
-        ...[plain(time), decimals(limit, 1), verdictWord(passed)],
+        ...[
+          `${statistic} of ${observable}`,
+          formatFixed(curves[curves.length - 1].medianError, 2),
+          formatDeviation(deviation),
+        ],
+        ...[formatNumber(time), formatFixed(limit, 1), verdictWord(passed)],
       ]),
     ]),
     grid(finding.quantities.map((quantity) => plot.figure(document, errorChart(finding, quantity)))),
   ]);
   return section(
-    `Ensembles of ${grouped(study.paths)} paths`,
+    `Ensembles of ${formatCount(study.paths)} paths`,
     paragraph(
       'An error is the paper’s measure, log₁₀(|exact − computed| / max(|exact|, |computed|)). A deviation is ' +
         'computed minus exact, in standard errors. Its limit allows for the number of outputs and for heavy tails, ' +
-        `and is set for a right curve to fail once in ${grouped(1 / FALSE_ALARM)} times.`,
+        `and is set for a right curve to fail once in ${formatCount(1 / FALSE_ALARM_PROBABILITY)} times.`,
     ),
     table(ensembleRows(study), 2),
     paragraph(
@@ -68,7 +72,7 @@ function singlePaths(document: Document, study: Study): Content {
     plot.figure(document, {
       title: `${model}: mean over ${paths} paths`,
       x: timeAxis(times),
-      y: { ...MEASURE, spans: [0] },
+      y: { ...MEASURE, includes: [0] },
       layers: curves.map(({ method, against, error }, i) => ({
         label: `${method}, ${against}`,
         colour: plot.COLOURS[i],
@@ -78,7 +82,7 @@ function singlePaths(document: Document, study: Study): Content {
     }),
   );
   const references = study.singlePaths.map(
-    ({ model, referenceSteps }) => `${grouped(referenceSteps)} steps for ${model}`,
+    ({ model, referenceSteps }) => `${formatCount(referenceSteps)} steps for ${model}`,
   );
   return section(
     'Single paths',
@@ -98,7 +102,7 @@ function logAxis(label: string, values: readonly number[]): plot.Axis {
   const digits = high / low > 100 ? [1] : [1, 2, 5];
   const all = Array.from({ length: 20 }, (_, i) => digits.map((digit) => Number(`${digit}e${i - 9}`))).flat();
   const ticks = all.filter((_, i) => (all[i + 1] ?? Infinity) > low && (all[i - 1] ?? 0) < high);
-  return { label, log: true, ticks, spans: ticks };
+  return { label, log: true, ticks, includes: ticks };
 }
 
 /** Each method's times, in `unit`, against `x`, on logarithmic axes. */
@@ -118,13 +122,13 @@ function timings(document: Document, { timings: tables }: Study): Content {
   const rows = tables.flatMap(({ model, rows: own }) =>
     own.map((row, i) => [
       ...[i ? '' : model, row.method + (row.isDefault ? ' (default)' : '')],
-      ...sizes.map((_, s) => decimals(row.seconds[s], 3)),
-      decimals(row.seconds[sizes.length - 1] / own[0].seconds[sizes.length - 1], 2),
-      ...[row.stepsPerPath, row.mostSteps, row.failed].map((steps) => (steps === undefined ? '-' : grouped(steps))),
-      ...[decimals(row.medianError, 2), decimals(row.largestDeviation, 1)],
+      ...sizes.map((_, s) => formatFixed(row.seconds[s], 3)),
+      formatFixed(row.seconds[sizes.length - 1] / own[0].seconds[sizes.length - 1], 2),
+      ...[row.stepsPerPath, row.mostSteps, row.failed].map((steps) => (steps === undefined ? '-' : formatCount(steps))),
+      ...[formatFixed(row.medianError, 2), formatFixed(row.largestDeviation, 1)],
     ]),
   );
-  const heads = ['Model', 'Method', ...sizes.map((size) => `${grouped(size)} paths, s`), 'Time over default'];
+  const heads = ['Model', 'Method', ...sizes.map((size) => `${formatCount(size)} paths, s`), 'Time over default'];
   const figures = tables.map((own) =>
     plot.figure(document, timeChart(own.model, ['paths', sizes], 'seconds', own.rows)),
   );
@@ -146,15 +150,15 @@ function noiseScaling(document: Document, { noises, rows, paths }: NoiseScaling)
   return section(
     'Time against Wiener processes',
     paragraph(
-      `Nanoseconds for one step of one path, over ${grouped(paths)} paths of two states driven by m Wiener processes. ` +
+      `Nanoseconds for one step of one path, over ${formatCount(paths)} paths of two states driven by m Wiener processes. ` +
         'A cost that is linear in m has the exponent 1.',
     ),
     table([
       ['Method', ...noises.map((m) => `m = ${m}`), 'Exponent'],
       ...rows.map(({ method, nanoseconds, exponent }) => [
         method,
-        ...nanoseconds.map((time) => decimals(time, 1)),
-        decimals(exponent, 2),
+        ...nanoseconds.map((time) => formatFixed(time, 1)),
+        formatFixed(exponent, 2),
       ]),
     ]),
     grid(plot.figure(document, timeChart('Cost of a step', ['Wiener processes m', noises], 'nanoseconds', rows))),
@@ -167,7 +171,7 @@ export function studyPage(document: Document, study: Study): string {
     study.version,
     paragraph(
       'After Y. M. Wong and J. Wilkie, “Comparison Tests of Variable-Stepsize Algorithms for Stochastic Ordinary ' +
-        `Differential Equations of Finance”. Run on ${placeOf(study)} in ${grouped(study.seconds)} s.`,
+        `Differential Equations of Finance”. Run on ${describeDevice(study)} in ${formatCount(study.seconds)} s.`,
     ),
     notice(study.passed ? 'pass' : 'fail', conclusion(study)),
     study.breakdowns.map(({ model, reason }) => notice('fail', `${model}: ${reason}`)),
@@ -181,21 +185,21 @@ export function studyPage(document: Document, study: Study): string {
 
 /** For each model the error in its last quantity, the variance of a volatility, as one SVG file. */
 export function studyFigure(document: Document, { ensembles: findings }: Study): string {
-  const [across, width, height] = [3, plot.SIZE.width + 8, plot.SIZE.height + 30];
+  const [across, width, height] = [3, plot.CHART_SIZE.width + 8, plot.CHART_SIZE.height + 30];
   const cell = (i: number, content: Content): Content =>
     markup`<g transform="translate(${8 + (i % across) * width},${28 + Math.floor(i / across) * height})">${content}</g>\n`;
   const charts = findings.map((finding) => errorChart(finding, finding.quantities[finding.quantities.length - 1]));
   const panels = charts.map((chart, i) =>
     cell(i, [
       markup`<text font-weight="600">${findings[i].model}: ${chart.title}</text>`,
-      plot.drawing(document, chart),
+      plot.drawChart(document, chart),
     ]),
   );
   const legend = (charts[0]?.layers ?? [])
     .filter(({ label }) => label)
     .map(
       (layer, i) =>
-        markup`<g transform="translate(56,${70 + 24 * i})">${plot.swatch(layer)}<text x="30" y="10">${layer.label}</text></g>`,
+        markup`<g transform="translate(56,${70 + 24 * i})">${plot.legendSwatch(layer)}<text x="30" y="10">${layer.label}</text></g>`,
     );
   const size = [8 + across * width, 8 + Math.ceil((charts.length + 1) / across) * height];
   return markup`<svg xmlns="http://www.w3.org/2000/svg" width="${size[0]}" height="${size[1]}" font-family="${FONT}" font-size="14" color="${plot.INK}">

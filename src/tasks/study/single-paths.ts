@@ -1,12 +1,12 @@
 /** The paper's study of single paths, in f64, and the true strong error beside it. */
 import { varyJob, type Job } from '../../compile/job.js';
 import type { Instance } from '../../model/definition.js';
-import { draft } from '../../plan/plan.js';
-import { requestOf, settingsOf } from '../../run/settings.js';
+import { draftPlan } from '../../plan/plan.js';
+import { planRequestOf, resolveSettings } from '../../run/settings.js';
 import { average, upTo } from '../../util/numbers.js';
 import type { PathCurve, PathFinding } from './findings.js';
-import { logarithm, relativeError, windowed } from './measure.js';
-import { follow, SOLUTIONS, type Followed } from './pathwise.js';
+import { logError, relativeError, summariseWindows } from './error-measure.js';
+import { integrateWithSolution, PATHWISE_SOLUTIONS, type PathComparison } from './pathwise.js';
 import { outputSpacing, TIMING_TOL } from './timing.js';
 
 const PAPER_TOL = 1e-12;
@@ -20,20 +20,24 @@ export function studySinglePaths(
   depth = REFERENCE_DEPTH,
 ): PathFinding {
   const { definition, values, times } = instance;
-  const solution = SOLUTIONS[definition.name](
+  const solution = PATHWISE_SOLUTIONS[definition.name](
     Object.fromEntries(definition.parameters.map(({ name }, i) => [name, values[i]])),
   );
   // The same seed and root grid give the same Brownian path.
   const jobFor = (method: string, tol: number): Job =>
-    varyJob(draft(instance, requestOf(settingsOf({ method, seed }))).job, { step: outputSpacing(instance), tol });
-  const walk = (job: Job, bends = false): Followed[] => upTo(paths).map((path) => follow(job, path, solution, bends));
+    varyJob(draftPlan(instance, planRequestOf(resolveSettings({ method, seed }))).job, {
+      step: outputSpacing(instance),
+      tol,
+    });
+  const walk = (job: Job, bends = false): PathComparison[] =>
+    upTo(paths).map((path) => integrateWithSolution(job, path, solution, bends));
   // Euler's method only leads the way through the leaves; its values are not used.
   const truth = walk(varyJob(jobFor('euler', 1), { depth }), true);
 
-  const curve = ({ spec }: Job, walks: Followed[], against: PathCurve['against']): PathCurve => {
+  const curve = ({ spec }: Job, walks: PathComparison[], against: PathCurve['against']): PathCurve => {
     const exact = against === 'true path' ? truth : walks;
     const measures = upTo(times.length - 1).map((i) =>
-      average(walks.map(({ computed }, path) => logarithm(relativeError(exact[path].solved[i + 1], computed[i + 1])))),
+      average(walks.map(({ computed }, path) => logError(relativeError(exact[path].solved[i + 1], computed[i + 1])))),
     );
     const stepsPerPath = average(walks.map(({ steps }) => steps));
     return {
@@ -42,7 +46,7 @@ export function studySinglePaths(
       against,
       stepsPerPath,
       meanError: average(measures),
-      error: windowed(measures, average),
+      error: summariseWindows(measures, average),
     };
   };
   const [sde9, usual] = [jobFor('sde9', PAPER_TOL), jobFor('auto', TIMING_TOL)];
@@ -57,7 +61,7 @@ export function studySinglePaths(
     passed: curves[0].error.every((measure) => measure <= Math.log10(PAPER_TOL)),
     paths,
     referenceSteps: truth[0].steps,
-    times: windowed(times.slice(1), average),
+    times: summariseWindows(times.slice(1), average),
     curves,
   };
 }

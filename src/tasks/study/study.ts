@@ -1,7 +1,7 @@
 /** The study of Wong and Wilkie, from its options to its findings. */
 import { chooseBackend, type Platform } from '../../backends/platform.js';
 import type { Definition } from '../../model/definition.js';
-import { settingsOf, type Settings, type SimulateOptions } from '../../run/settings.js';
+import { resolveSettings, type Settings, type SimulateOptions } from '../../run/settings.js';
 import { instanceOf } from '../../run/simulate.js';
 import { GROUP, type Origin } from '../../statistics/sums.js';
 import { stopwatch } from '../../util/clock.js';
@@ -9,7 +9,7 @@ import { InputError, RunError } from '../../util/errors.js';
 import { powerOfTwoWithin } from '../../util/numbers.js';
 import { quote, suggestion } from '../../util/text.js';
 import { VERSION } from '../../util/version.js';
-import { studyEnsemble } from './ensembles.js';
+import { studyEnsemble } from './ensemble-accuracy.js';
 import type { Study } from './findings.js';
 import { studySinglePaths } from './single-paths.js';
 import { ensembleLine, noiseLine, pathLine, timingLine } from './text.js';
@@ -44,11 +44,11 @@ export interface StudyHost {
   /** A bundled model. */
   load(name: string): Definition;
   /** Told how each part came out. */
-  say(line: string): void;
+  log(line: string): void;
   /** Stores the study: once its verdicts are in, so that stopping the timings loses nothing, and at its end. */
-  keep(study: Study): void;
+  save(study: Study): void;
   /** Runs a long part, and may show its progress. */
-  watch<T>(work: (onProgress?: Settings['onProgress']) => Promise<T>): Promise<T>;
+  withProgress<T>(work: (onProgress?: Settings['onProgress']) => Promise<T>): Promise<T>;
 }
 
 export function studySettings({ models = ALL_MODELS, paths = DEFAULT_PATHS, ...options }: StudyOptions): StudySettings {
@@ -56,14 +56,14 @@ export function studySettings({ models = ALL_MODELS, paths = DEFAULT_PATHS, ...o
     const known = `Its models are ${ALL_MODELS.join(', ')}.`;
     throw new InputError(`The study has no model ${quote(name)}. ${suggestion(name, ALL_MODELS, known)}`);
   }
-  const run = settingsOf({ paths, ...options });
+  const run = resolveSettings({ paths, ...options });
   if (paths < FEWEST_PATHS)
     throw new InputError(`The study also runs a hundredth of --paths, which must be at least ${FEWEST_PATHS}.`);
   return { run, models: ALL_MODELS.filter((name) => models.includes(name)) };
 }
 
 export async function runStudy(
-  { platform, load, say, keep, watch }: StudyHost,
+  { platform, load, log: say, save: keep, withProgress: watch }: StudyHost,
   { run, models }: StudySettings,
 ): Promise<Study> {
   const seconds = stopwatch();

@@ -1,21 +1,21 @@
 /** Time against paths, and against Wiener processes, at a fixed resolution. */
 import type { Platform } from '../../backends/platform.js';
-import { pathsAlone } from '../../estimators/fixed-count.js';
+import { fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import { newLedger } from '../../estimators/ledger.js';
 import { chooseMethod } from '../../methods/methods.js';
 import type { Instance } from '../../model/definition.js';
 import { readDefinition } from '../../model/parse.js';
-import { comparisons } from '../../report/verdict.js';
-import { here } from '../../run/here.js';
+import { compareWithClosedForms } from '../../report/closed-form-comparison.js';
+import { localExecutor } from '../../run/local-executor.js';
 import type { Result } from '../../run/result.js';
 import { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
 import { instanceOf, planRun } from '../../run/simulate.js';
 import { DeviceError, SdegpuError } from '../../util/errors.js';
 import { upTo } from '../../util/numbers.js';
-import { accuracyOf, type Trial } from './ensembles.js';
+import { accuracyOf, type Experiment } from './ensemble-accuracy.js';
 import type { NoiseScaling, Timing, TimingTable } from './findings.js';
-import { exponentOf } from './measure.js';
+import { powerLawExponent } from './error-measure.js';
 
 /** The paper's 1e-12 is out of f32's reach. */
 export const TIMING_TOL = 1e-3;
@@ -29,13 +29,17 @@ const NOISES = [2, 4, 8];
 export const outputSpacing = ({ times }: Instance): number => times[1] - times[0];
 
 /** Adds a result for each size. Its seconds are of the paths alone: no pilot, compilation, bias or check. */
-async function time({ platform, instance, settings: given }: Trial, sizes: number[], results: Result[]): Promise<void> {
+async function time(
+  { platform, instance, settings: given }: Experiment,
+  sizes: number[],
+  results: Result[],
+): Promise<void> {
   const settings = { ...given, paths: sizes[sizes.length - 1], tol: TIMING_TOL, check: 0, keepGoing: true };
   const plan = await planRun(platform, instance, settings);
   const timed = async (count: number): Promise<Result> => {
-    const run = new Run(instance, newLedger(plan, { first: 0, count }), settings, pathsAlone);
+    const run = new Run(instance, newLedger(plan, { first: 0, count }), settings, fixedCountWithoutBias);
     const started = performance.now();
-    await run.complete(here(platform, settings));
+    await run.complete(localExecutor(platform, settings));
     const seconds = (performance.now() - started) / 1000;
     return { ...run.result(), seconds };
   };
@@ -50,7 +54,7 @@ async function time({ platform, instance, settings: given }: Trial, sizes: numbe
 
 const triesOf = ({ steps }: Result): number => steps.accepted + steps.rejected;
 
-async function timeMethod({ platform, instance, settings }: Trial, sizes: number[]): Promise<Timing> {
+async function timeMethod({ platform, instance, settings }: Experiment, sizes: number[]): Promise<Timing> {
   const isDefault = settings.method === 'auto';
   const method = isDefault ? chooseMethod(instance, 'auto', false).method.name : settings.method;
   const signal = AbortSignal.timeout(1000 * PATIENCE_SECONDS);
@@ -72,11 +76,11 @@ async function timeMethod({ platform, instance, settings }: Trial, sizes: number
     triesPerPath: triesOf(last) / (paths - failed),
     mostSteps: steps.most,
     failed,
-    ...accuracyOf(comparisons(last)),
+    ...accuracyOf(compareWithClosedForms(last)),
   };
 }
 
-export async function timeModel({ platform, instance, settings }: Trial, sizes: number[]): Promise<TimingTable> {
+export async function timeModel({ platform, instance, settings }: Experiment, sizes: number[]): Promise<TimingTable> {
   const step = outputSpacing(instance);
   const rows: Timing[] = [];
   for (const method of METHODS)
@@ -105,7 +109,7 @@ export async function timeNoises(platform: Platform, settings: Settings, paths: 
     const results: Result[] = [];
     for (const size of NOISES) await time({ platform, instance: withNoises(size), settings: own }, [paths], results);
     const nanoseconds = results.map((result) => (1e9 * result.seconds) / triesOf(result));
-    rows.push({ method: results[0].method, nanoseconds, exponent: exponentOf(NOISES, nanoseconds) });
+    rows.push({ method: results[0].method, nanoseconds, exponent: powerLawExponent(NOISES, nanoseconds) });
   }
   return { paths, noises: NOISES, rows };
 }

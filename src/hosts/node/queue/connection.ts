@@ -1,7 +1,7 @@
 /** From a URL and the environment to a connection. Nothing that leaves this file holds the password. */
 import { Redis, type RedisOptions } from 'ioredis';
 import { InputError, RunError } from '../../../util/errors.js';
-import { harmless } from '../../../util/text.js';
+import { sanitiseText } from '../../../util/text.js';
 import { readAtMost } from '../files.js';
 
 const MOST_PEM_BYTES = 1e7;
@@ -49,11 +49,11 @@ function addressOf(text: string): RedisOptions & { host: string; port: number } 
 /** The first attempt must succeed. After that the connection comes back by itself, and commands wait for it. */
 export async function connect(url: string, notify: (text: string) => void): Promise<Connection> {
   const address = addressOf(url);
-  const place = harmless(`${address.host}:${address.port}`);
+  const place = sanitiseText(`${address.host}:${address.port}`);
   const explain = (error: unknown): string => {
     const { message, code } = error as NodeJS.ErrnoException;
     const text = (message || code || 'no reason given').split('\n')[0].replace(/\.\s*$/, '');
-    return harmless(address.password ? text.replaceAll(address.password, '***') : text);
+    return sanitiseText(address.password ? text.replaceAll(address.password, '***') : text);
   };
   const redis = new Redis({
     ...address,

@@ -1,10 +1,10 @@
 /** Cuts a run's open batches into tasks. A task counts only while it is out, and so exactly once. */
 import type { Batch } from '../../../backends/batch.js';
-import { absorb, apartFrom } from '../../../estimators/ledger.js';
+import { recordBatch, withoutBatch } from '../../../estimators/ledger.js';
 import type { Run } from '../../../run/run.js';
-import { BLOCK } from '../../../statistics/difference-terms.js';
+import { COUPLING_BLOCK } from '../../../statistics/difference-terms.js';
 import { GROUP } from '../../../statistics/sums.js';
-import { openSums, type StoredSums } from '../../../stored/sums.js';
+import { openSums, type StoredSums } from '../../../stored/stored-sums.js';
 
 /** Long beside the cost of a task to the queue, and short enough that a lost one is no loss. */
 const TASK_SECONDS = 4;
@@ -30,7 +30,7 @@ export class Dispatcher {
     const { issued, run } = this;
     const before = issued.length;
     while (issued.length < 3 * Math.max(workers, 1) + 2) {
-      const [next] = issued.reduce(apartFrom, run.ledger.open);
+      const [next] = issued.reduce(withoutBatch, run.ledger.open);
       if (!next) break;
       issued.push({ ...next, count: Math.min(this.sizeOf(next, workers), next.count) });
     }
@@ -39,7 +39,7 @@ export class Dispatcher {
 
   count(batch: Batch, stored: StoredSums, seconds = 0): void {
     const { ledger, ensemble } = this.run;
-    absorb(ledger, batch, openSums(ensemble, stored, batch.count, !!batch.coupling));
+    recordBatch(ledger, batch, openSums(ensemble, stored, batch.count, !!batch.coupling));
     this.issued = this.issued.filter((other) => other !== batch);
     const pace = this.paces.get(batch.coupling?.name) ?? { paths: 0, seconds: 0 };
     this.paces.set(batch.coupling?.name, {
@@ -57,10 +57,10 @@ export class Dispatcher {
     const bySpeed = pace?.seconds ? (TASK_SECONDS * pace.paths) / pace.seconds : OPENING_STEPS / steps;
     // Tasks shrink towards the end, so that the workers finish together.
     const byRest = workers > 1 ? Math.max(count / (2 * workers), bySpeed / 8) : Infinity;
-    const size = Math.min(bySpeed, byRest, ledger.share.count / FEWEST_TASKS);
-    const unit = size >= FULL ? FULL : coupling ? BLOCK : GROUP;
+    const size = Math.min(bySpeed, byRest, ledger.pathRange.count / FEWEST_TASKS);
+    const unit = size >= FULL ? FULL : coupling ? COUPLING_BLOCK : GROUP;
     const rounded = unit * Math.max(1, Math.round(size / unit));
     // A short rest of a coupling would be summed on the host, and so rounded otherwise.
-    return coupling && count - rounded < BLOCK ? count : rounded;
+    return coupling && count - rounded < COUPLING_BLOCK ? count : rounded;
   }
 }

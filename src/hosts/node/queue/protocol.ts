@@ -4,20 +4,20 @@
  */
 import { z } from 'zod';
 import type { Batch } from '../../../backends/batch.js';
-import { ensembleSchema } from '../../../stored/ensemble.js';
-import { batchSchema } from '../../../stored/ledger.js';
-import { prose, real, whole } from '../../../stored/seal.js';
-import { anchorsSchema, sumsSchema } from '../../../stored/sums.js';
+import { ensembleSchema } from '../../../stored/stored-ensemble.js';
+import { batchSchema } from '../../../stored/stored-ledger.js';
+import { textSchema, realSchema, wholeNumberSchema } from '../../../stored/sealed-json.js';
+import { anchorsSchema, sumsSchema } from '../../../stored/stored-sums.js';
 import { CheckError, InputError, PathError, RunError, type SdegpuError } from '../../../util/errors.js';
 
-export const PREFIX = 'sdegpu';
-export const QUEUE = 'chunks';
+export const KEY_PREFIX = 'sdegpu';
+export const QUEUE_NAME = 'chunks';
 /** The field of a run's hash that holds the ledger. Every other one is an answer, under its task's id. */
-export const LEDGER = 'ledger';
-export const runKey = (run: string): string => `${PREFIX}:run:${run}`;
+export const LEDGER_FIELD = 'ledger';
+export const runKey = (run: string): string => `${KEY_PREFIX}:run:${run}`;
 
 /** This much stays the same in every release, so that any worker can refuse any task. */
-export const envelopeSchema = z.object({ version: prose, run: z.string().regex(/^[\da-f]{1,64}$/) });
+export const envelopeSchema = z.object({ version: textSchema, run: z.string().regex(/^[\da-f]{1,64}$/) });
 
 export const taskSchema = envelopeSchema.extend({
   backend: z.enum(['auto', 'gpu', 'cpu']),
@@ -27,16 +27,21 @@ export const taskSchema = envelopeSchema.extend({
 });
 export type Task = Omit<z.infer<typeof taskSchema>, 'batch'> & { batch: Batch };
 
-const faultSchema = z.object({ name: z.string(), message: prose, index: whole.optional(), time: real.optional() });
+const faultSchema = z.object({
+  name: z.string(),
+  message: textSchema,
+  index: wholeNumberSchema.optional(),
+  time: realSchema.optional(),
+});
 type Fault = z.infer<typeof faultSchema>;
 
 /** One of: the work; why it cannot be done at all; why this worker leaves it to others. */
 export const answerSchema = z.object({
-  worker: prose,
+  worker: textSchema,
   seconds: z.number().min(0).optional(),
   work: sumsSchema.optional(),
   fault: faultSchema.optional(),
-  refusal: prose.optional(),
+  refusal: textSchema.optional(),
 });
 export type Answer = z.infer<typeof answerSchema>;
 

@@ -2,23 +2,23 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { z } from 'zod';
 import type { Batch } from '../../../backends/batch.js';
-import { refuseWish } from '../../../backends/platform.js';
+import { assertBackendAllowed } from '../../../backends/platform.js';
 import { pathsDone, type Ledger } from '../../../estimators/ledger.js';
 import type { Instance } from '../../../model/definition.js';
-import { grouped } from '../../../report/digits.js';
+import { formatCount } from '../../../report/number-format.js';
 import type { Executor, Run } from '../../../run/run.js';
 import type { Settings } from '../../../run/settings.js';
 import { runEnsemble } from '../../../run/simulate.js';
-import { storeEnsemble, traitsOf, type StoredEnsemble } from '../../../stored/ensemble.js';
-import { batchSchema, ledgerSchema, ledgerText, openLedger } from '../../../stored/ledger.js';
-import { conform, digest, naming, objectOf, unseal } from '../../../stored/seal.js';
+import { storeEnsemble, identifyingSettingsOf, type StoredEnsemble } from '../../../stored/stored-ensemble.js';
+import { batchSchema, ledgerSchema, ledgerText, openLedger } from '../../../stored/stored-ledger.js';
+import { parseWithSchema, digest, withErrorPrefix, parseStoredObject, unseal } from '../../../stored/sealed-json.js';
 import { InputError, PathError, type SdegpuError } from '../../../util/errors.js';
 import { VERSION } from '../../../util/version.js';
-import type { KeptRun } from '../../library.js';
-import { Board } from './board.js';
+import type { PersistentRunner } from '../../library.js';
+import { RunStore } from './run-store.js';
 import { connect } from './connection.js';
 import { Dispatcher } from './dispatch.js';
-import { answerSchema, errorOf, LEDGER, runKey, type Task } from './protocol.js';
+import { answerSchema, errorOf, LEDGER_FIELD, runKey, type Task } from './protocol.js';
 
 const POLL_MS = 50;
 const SURVEY_MS = 1000;
@@ -28,7 +28,7 @@ const IDLE_SURVEYS = 3;
 const submissionSchema = ledgerSchema.extend({ issued: z.array(batchSchema) });
 
 const standing = (ledger: Ledger): string =>
-  `${grouped(pathsDone(ledger))} of ${grouped(ledger.share.count)} paths are done`;
+  `${formatCount(pathsDone(ledger))} of ${formatCount(ledger.pathRange.count)} paths are done`;
 
 class Submission {
   private workers?: number;
@@ -40,7 +40,7 @@ class Submission {
   private gone: Batch[] = [];
 
   constructor(
-    private readonly board: Board,
+    private readonly board: RunStore,
     private readonly run: Run,
     private readonly dispatcher: Dispatcher,
     private readonly settings: Settings,
@@ -76,12 +76,12 @@ class Submission {
     if (isDue) this.surveyAt = performance.now() + SURVEY_MS;
     const fields = await board.fields();
     // Workers drop the tasks of a run that Redis has lost.
-    if (!fields.includes(LEDGER)) await this.commit();
-    this.answered = fields.filter((field) => field !== LEDGER);
+    if (!fields.includes(LEDGER_FIELD)) await this.commit();
+    this.answered = fields.filter((field) => field !== LEDGER_FIELD);
     let fault: SdegpuError | undefined;
     for (const field of this.answered) fault = (await this.take(field)) ?? fault;
     if (fault) await this.abandon(fault);
-    if (isDue || this.answered.length) run.report(pathsDone(run.ledger), { workers: this.workers });
+    if (isDue || this.answered.length) run.reportProgress(pathsDone(run.ledger), { workers: this.workers });
   }
 
   /** It names the plan too, since an estimator may start again with another. */
@@ -121,7 +121,7 @@ class Submission {
     const text = batch && (await board.read(field));
     if (!batch || !text) return undefined;
     try {
-      const { worker, work, seconds, fault, refusal } = conform(answerSchema, objectOf(text));
+      const { worker, work, seconds, fault, refusal } = parseWithSchema(answerSchema, parseStoredObject(text));
       if (fault) return errorOf(fault, worker);
       if (work) dispatcher.count(batch, work, seconds);
       if (work) this.idleSurveys = 0;
@@ -147,13 +147,13 @@ class Submission {
   }
 }
 
-function onQueue(board: Board, instance: Instance, settings: Settings): Executor {
+function onQueue(board: RunStore, instance: Instance, settings: Settings): Executor {
   let issued: Batch[] = [];
   return {
     async resume() {
-      const text = await board.read(LEDGER);
+      const text = await board.read(LEDGER_FIELD);
       if (!text) return undefined;
-      const ledger = await naming(`Cannot resume from the Redis key ${runKey(board.run)}`, async () => {
+      const ledger = await withErrorPrefix(`Cannot resume from the Redis key ${runKey(board.run)}`, async () => {
         const stored = await unseal(text, submissionSchema, ({ kind }) => kind === 'ledger', 'it is no ledger');
         issued = stored.issued;
         return openLedger(stored, instance);
@@ -162,7 +162,7 @@ function onQueue(board: Board, instance: Instance, settings: Settings): Executor
       return ledger;
     },
     async execute(run, loop) {
-      refuseWish(run.ledger.plan.f32, settings);
+      assertBackendAllowed(run.ledger.plan.f32, settings);
       const ensemble = storeEnsemble(run.ensemble);
       const stored = { ensemble, digest: await digest(ensemble) };
       const submission = new Submission(board, run, new Dispatcher(run, issued.splice(0)), settings, stored);
@@ -172,11 +172,13 @@ function onQueue(board: Board, instance: Instance, settings: Settings): Executor
   };
 }
 
-export const runOnQueue: KeptRun = async (platform, instance, settings, url) => {
+export const runOnQueue: PersistentRunner = async (platform, instance, settings, url) => {
   const { paths, backend, signal, onNotice = () => {} } = settings;
   // The same command comes to the same name, which is how it finds its run again.
-  const name = (await digest([VERSION, instance.definition.source, traitsOf(settings), paths, backend])).slice(0, 24);
-  const board = new Board(await connect(url, onNotice), name, signal);
+  const name = (
+    await digest([VERSION, instance.definition.source, identifyingSettingsOf(settings), paths, backend])
+  ).slice(0, 24);
+  const board = new RunStore(await connect(url, onNotice), name, signal);
   try {
     return await runEnsemble(platform, instance, settings, onQueue(board, instance, settings));
   } catch (error) {
