@@ -1,6 +1,6 @@
 // The order of src/'s folders, which docs/internals.md explains. Each imports only those before it.
 const LAYERS =
-  'util symbolic model noise system methods compile statistics backends plan verify estimators run stored report tasks hosts cli'.split(
+  'util symbolic functionals model noise system methods compile statistics backends plan verify estimators run stored report tasks hosts cli'.split(
     ' ',
   );
 const within = (folders) => `^src/(${folders.join('|')})/`;

@@ -1,24 +1,36 @@
-/** The constants and functions that every model has, unless it declares a name of its own for one. */
+/** The constants and functions that every model may use. A name that the model declares itself takes precedence. */
+import { FUNCTIONAL_KINDS, type FunctionalName } from '../../functionals/kinds.js';
 import type { ComposedFunction } from '../../symbolic/composed.js';
 import type { Operation } from '../../symbolic/node.js';
-import type { Distribution, Functional } from '../definition.js';
+import type { Distribution } from '../definition.js';
 import { assertNoDecimalComma, assertUnambiguousCommas } from '../syntax/decimal-comma.js';
 import type { Syntax } from '../syntax/parser.js';
 import { failAt } from '../syntax/span.js';
 
+/** The built-in constants, by name. */
 export const CONSTANTS: ReadonlyMap<string, number> = new Map([
   ['pi', Math.PI],
   ['π', Math.PI],
 ]);
 
-export type Builtin = { readonly usage: string; readonly minArguments: number; readonly maxArguments: number } & (
-  | { readonly role: 'operation'; readonly kind: Operation | ComposedFunction }
-  | { readonly role: 'functional'; readonly kind: Functional['kind']; readonly takesDates?: true }
-  | { readonly role: 'event'; readonly kind: 'count' | 'first' }
-  | { readonly role: 'distribution'; readonly kind: Distribution['kind'] }
-);
+/** The arguments that a function takes. */
+interface Arity {
+  /** The arguments as an error message shows them, such as "base, exponent". */
+  readonly usage: string;
+  readonly minArguments: number;
+  readonly maxArguments: number;
+}
 
-const UNARY = [
+/** A built-in function. Its `role` tells the expression compiler how to turn a call into a graph. */
+export type Builtin = Arity &
+  (
+    | { readonly role: 'operation'; readonly kind: Operation | ComposedFunction }
+    | { readonly role: 'functional'; readonly kind: FunctionalName; readonly takesDates: boolean }
+    | { readonly role: 'event'; readonly kind: FunctionalName }
+    | { readonly role: 'distribution'; readonly kind: Distribution['kind'] }
+  );
+
+const UNARY_OPERATIONS = [
   'sqrt',
   'exp',
   'log',
@@ -44,61 +56,74 @@ const UNARY = [
   'round',
 ] as const;
 
+function operation(
+  kind: Operation | ComposedFunction,
+  usage: string,
+  minArguments: number,
+  maxArguments = minArguments,
+): Builtin {
+  return { role: 'operation', kind, usage, minArguments, maxArguments };
+}
+
+function distribution(kind: Distribution['kind'], usage: string, argumentCount: number): Builtin {
+  return { role: 'distribution', kind, usage, minArguments: argumentCount, maxArguments: argumentCount };
+}
+
+/**
+ * Returns the calls of the path functionals, by name. Where two share a name, as `at(x, time)` and `at(x, event)` do,
+ * the first is listed, and `event-calls.ts` recognises the form with an event.
+ */
+function functionalCalls(): Map<string, Builtin> {
+  const builtins = new Map<string, Builtin>();
+  for (const { name: kind, calls } of FUNCTIONAL_KINDS) {
+    for (const { name, lastArgument, ...arity } of calls) {
+      if (builtins.has(name)) continue;
+      if (lastArgument === 'event') builtins.set(name, { role: 'event', kind, ...arity });
+      else builtins.set(name, { role: 'functional', kind, takesDates: lastArgument === 'dates', ...arity });
+    }
+  }
+  return builtins;
+}
+
+/** The built-in functions, by name. */
 export const FUNCTIONS: ReadonlyMap<string, Builtin> = new Map<string, Builtin>([
-  ...UNARY.map((kind): [string, Builtin] => [
-    kind,
-    { role: 'operation', kind, usage: 'x', minArguments: 1, maxArguments: 1 },
-  ]),
-  ['ln', { role: 'operation', kind: 'log', usage: 'x', minArguments: 1, maxArguments: 1 }],
-  ['pow', { role: 'operation', kind: 'pow', usage: 'base, exponent', minArguments: 2, maxArguments: 2 }],
-  ['atan2', { role: 'operation', kind: 'atan2', usage: 'y, x', minArguments: 2, maxArguments: 2 }],
-  ['mod', { role: 'operation', kind: 'mod', usage: 'x, divisor', minArguments: 2, maxArguments: 2 }],
-  ['clamp', { role: 'operation', kind: 'clamp', usage: 'x, low, high', minArguments: 3, maxArguments: 3 }],
-  ['min', { role: 'operation', kind: 'min', usage: 'a, b, …', minArguments: 2, maxArguments: Infinity }],
-  ['max', { role: 'operation', kind: 'max', usage: 'a, b, …', minArguments: 2, maxArguments: Infinity }],
-  ['if', { role: 'operation', kind: 'select', usage: 'condition, a, b', minArguments: 3, maxArguments: 3 }],
-  ['integral', { role: 'functional', kind: 'integral', usage: 'x', minArguments: 1, maxArguments: 1 }],
-  ['lowest', { role: 'functional', kind: 'lowest', usage: 'x', minArguments: 1, maxArguments: 1 }],
-  ['highest', { role: 'functional', kind: 'highest', usage: 'x', minArguments: 1, maxArguments: 1 }],
-  ['at', { role: 'functional', kind: 'at', usage: 'x, time', minArguments: 2, maxArguments: 2 }],
-  [
-    'average',
-    { role: 'functional', kind: 'average', usage: 'x, dates', minArguments: 1, maxArguments: 2, takesDates: true },
-  ],
-  [
-    'total',
-    { role: 'functional', kind: 'total', usage: 'x, dates', minArguments: 2, maxArguments: 2, takesDates: true },
-  ],
-  [
-    'previous',
-    { role: 'functional', kind: 'previous', usage: 'x, dates', minArguments: 2, maxArguments: 2, takesDates: true },
-  ],
-  ['count', { role: 'event', kind: 'count', usage: 'event', minArguments: 1, maxArguments: 1 }],
-  ['first', { role: 'event', kind: 'first', usage: 'event', minArguments: 1, maxArguments: 1 }],
-  [
-    'exercise',
-    { role: 'functional', kind: 'exercise', usage: 'x, dates', minArguments: 2, maxArguments: 2, takesDates: true },
-  ],
-  ['normal', { role: 'distribution', kind: 'normal', usage: 'mean, sd', minArguments: 2, maxArguments: 2 }],
-  ['lognormal', { role: 'distribution', kind: 'lognormal', usage: 'mu, sigma', minArguments: 2, maxArguments: 2 }],
-  ['uniform', { role: 'distribution', kind: 'uniform', usage: 'low, high', minArguments: 2, maxArguments: 2 }],
-  ['exponential', { role: 'distribution', kind: 'exponential', usage: 'mean', minArguments: 1, maxArguments: 1 }],
+  ...UNARY_OPERATIONS.map((name): [string, Builtin] => [name, operation(name, 'x', 1)]),
+  ['ln', operation('log', 'x', 1)],
+  ['pow', operation('pow', 'base, exponent', 2)],
+  ['atan2', operation('atan2', 'y, x', 2)],
+  ['mod', operation('mod', 'x, divisor', 2)],
+  ['clamp', operation('clamp', 'x, low, high', 3)],
+  ['min', operation('min', 'a, b, …', 2, Infinity)],
+  ['max', operation('max', 'a, b, …', 2, Infinity)],
+  ['if', operation('select', 'condition, a, b', 3)],
+  ...functionalCalls(),
+  ['normal', distribution('normal', 'mean, sd', 2)],
+  ['lognormal', distribution('lognormal', 'mu, sigma', 2)],
+  ['uniform', distribution('uniform', 'low, high', 2)],
+  ['exponential', distribution('exponential', 'mean', 1)],
 ]);
 
-/** Whether this is a call whose second argument is dates. */
-export const takesDates = ({ kind, token }: Syntax): boolean =>
-  kind === 'call' && 'takesDates' in (FUNCTIONS.get(token.text) ?? {});
+/** Returns whether a piece of syntax is a call whose second argument is a schedule of dates. */
+export function takesDates({ kind, token }: Syntax): boolean {
+  const builtin = kind === 'call' ? FUNCTIONS.get(token.text) : undefined;
+  return builtin?.role === 'functional' && builtin.takesDates;
+}
 
-export function checkArguments(
-  call: Syntax,
-  { usage, minArguments: fewest, maxArguments: most }: Pick<Builtin, 'usage' | 'minArguments' | 'maxArguments'>,
-): void {
+/** Throws if a call has the wrong number of arguments, or a comma that may be meant as a decimal comma. */
+export function checkArguments(call: Syntax, { usage, minArguments, maxArguments }: Arity): void {
   const { token, args, commas = [] } = call;
-  if (args.length >= fewest && args.length <= most) return assertUnambiguousCommas(commas, most === Infinity);
-  if (args.length > most) assertNoDecimalComma(commas);
-  const wanted = most === fewest ? `${fewest}` : `${fewest} or ${most === Infinity ? 'more' : most}`;
-  const extreme =
-    most === Infinity ? ` For the extreme of a path, write ${token.text === 'min' ? 'lowest' : 'highest'}(x).` : '';
-  const noun = most === 1 ? 'argument' : 'arguments';
-  failAt(call, `${token.text} takes ${wanted} ${noun}, not ${args.length}. Write ${token.text}(${usage}).${extreme}`);
+  const name = token.text;
+  // Only min() and max() take any number of arguments.
+  const isVariadic = maxArguments === Infinity;
+  if (args.length >= minArguments && args.length <= maxArguments) {
+    assertUnambiguousCommas(commas, isVariadic);
+    return;
+  }
+  if (args.length > maxArguments) assertNoDecimalComma(commas);
+  const upperLimit = isVariadic ? 'more' : maxArguments;
+  const expected = maxArguments === minArguments ? `${minArguments}` : `${minArguments} or ${upperLimit}`;
+  const noun = maxArguments === 1 ? 'argument' : 'arguments';
+  const pathFunctional = name === 'min' ? 'lowest' : 'highest';
+  const advice = isVariadic ? ` For the extreme of a path, write ${pathFunctional}(x).` : '';
+  failAt(call, `${name} takes ${expected} ${noun}, not ${args.length}. Write ${name}(${usage}).${advice}`);
 }
