@@ -5,7 +5,7 @@ import { InputError } from '../../util/errors.js';
 import { formatNames, quote, suggestion } from '../../util/text.js';
 import type { Table } from '../definition.js';
 import { formatCount, LIMITS } from '../limits.js';
-import type { Points, TableFiles } from '../read/table-files.js';
+import type { TablePoints, TableFiles } from '../read/table-files.js';
 import { asFields, asList, asText, asTuple, commasBetween, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { assertNoDecimalComma, assertUnambiguousCommas } from '../syntax/decimal-comma.js';
@@ -60,7 +60,7 @@ function readRow(tree: Tree, length: number, axis: string, compiler: ExpressionC
   return asTuple(tree, length, expected).map((item) => readEntry(item, compiler));
 }
 
-function readInline(tree: Tree, { x, y, values }: Fields, compiler: ExpressionCompiler): Points<Operand> {
+function readInline(tree: Tree, { x, y, values }: Fields, compiler: ExpressionCompiler): TablePoints<Operand> {
   if (!x || !values) failAt(tree, `A table needs "x" and "values", or else a "file", as in ${TABLE_EXAMPLE}.`);
   const knots = (y ? [x, y] : [x]).map((axis) => readKnots(axis, compiler));
   if (!y && values.kind === 'list' && values.items[0]?.kind === 'list')
@@ -70,7 +70,7 @@ function readInline(tree: Tree, { x, y, values }: Fields, compiler: ExpressionCo
   return { knots, values: rows.flatMap((row) => readRow(row, knots[1].length, 'y', compiler)) };
 }
 
-function readFile(file: string, fields: Fields, files: TableFiles): Points<number> {
+function readFile(file: string, fields: Fields, files: TableFiles): TablePoints<number> {
   const surplus = fields.x ?? fields.y ?? fields.values;
   if (surplus) failAt(surplus, 'A table has either a "file", or "x" and "values". Remove one or the other.');
   try {

@@ -1,159 +1,163 @@
-/** CSV as people save it: any usual separator and encoding, with titles, empty rows and numbers as they are shown. */
-import Papa from 'papaparse';
+/**
+ * Reads CSV files as people save them from spreadsheets: with titles, comments, empty rows and columns, and formatted
+ * numbers. A model's tables and the data of a fit are both read through `Sheet`.
+ */
 import { InputError } from '../../util/errors.js';
 import { sanitiseText, formatNames, quote } from '../../util/text.js';
 import { formatCount, LIMITS } from '../limits.js';
-import { plainText } from '../syntax/typography.js';
-import { decodeLeniently } from './decode.js';
-import { decimalMarkOf, parseNumeral, numeralValue, type DecimalMark } from './numeral.js';
+import { splitCsv } from './csv-dialect.js';
+import { decimalMarkOf, numeralValue, parseNumeral, type DecimalMark } from './numeral.js';
 
-/** Rows and columns count from 1, as a spreadsheet shows them. */
+/** A cell of a CSV file. Its row and column count from 1, as a spreadsheet shows them. */
 export interface Cell {
   readonly text: string;
   readonly row: number;
   readonly column: number;
 }
 
-/** The comma comes last, since it may also be a decimal mark between any of the others. */
-const SEPARATORS = ['\t', ';', '|', ','];
-/** What the separator is chosen by. */
-const SAMPLED_ROWS = 200;
-/** A label such as "rate (%)" or "vol in %". */
+/** Matches a label that says its numbers are percentages, such as `rate (%)` or `vol in %`. */
 export const PER_CENT_LABEL = /[([]\s*(in )?(%|per ?cent|pct)\s*[)\]]|(\bin|^[^\d]*)\s*%$/i;
 
-const isNumber = (text: string): boolean => parseNumeral(text) !== undefined;
+/** The error for a value beyond the last heading, which usually means that a decimal comma split a number in two. */
+export const MISSING_HEADING_MESSAGE =
+  'This column has no heading. If the file uses decimal commas, separate its columns with semicolons.';
 
-function decode(input: string | Uint8Array, file: string): string {
-  if (input.length > LIMITS.csvSize)
-    throw new InputError(`${file} is larger than the limit of ${LIMITS.csvSize / 2 ** 20} MB.`);
-  if (typeof input === 'string') return input;
-  if (/^(80,75,3,4|208,207,17,224)$/.test(input.subarray(0, 4).join()))
-    throw new InputError(`${file} is a workbook. Save the sheet as CSV.`);
-  const { text, hasInvalidBytes: damaged } = decodeLeniently(input, file);
-  // Digits are the same in every Windows code page, so a wrong guess can only spoil a label.
-  return damaged ? new TextDecoder('windows-1252').decode(input) : text;
+/** Matches the start of a comment, `#` or `//`, but not a spreadsheet's error value such as `#N/A` or `#DIV/0!`. */
+const COMMENT_START = /^(#(?![A-Z/0]+[!?]?$)|\/\/)/;
+
+/** Returns the cells of a row that are not empty. */
+export const filledCells = (row: readonly Cell[] = []): Cell[] => row.filter((cell) => cell.text);
+
+/** Trims a cell, and removes quotes that remain around it, including the `="0.5"` that keeps a value as text in Excel. */
+const cleanCell = (text = ''): string => text.trim().replace(/^=?"(.*)"$/, '$1');
+
+/** Returns a heading without a leading `#` and without its unit: `time` for `time (years)`, but `X[1]` for `X[1]`. */
+const headingName = ({ text }: Cell): string =>
+  text.replace(/^#\s*|\s*\([^()]*\)$|\s*\[[^[\]\d]*\]$|\s*(\bin )?%$/g, '').trim();
+
+/** Returns whether a row is a note such as `Source: …`, which is a single cell with no digit before its first letter. */
+function isNote(row: readonly Cell[]): boolean {
+  const cells = filledCells(row);
+  return cells.length === 1 && !/^\P{L}*\d/u.test(cells[0].text);
 }
 
-function split(text: string, delimiter: string, preview = 0): Papa.ParseResult<string[]> {
-  if (delimiter === ' ') return split(text.replace(/^ +| +$/gm, '').replace(/ +/g, '\t'), '\t', preview);
-  return Papa.parse<string[]>(text, { delimiter, newline: '\n', preview });
+/** Converts rows of strings to a rectangle of cells, without the rows and columns that are entirely empty. */
+function toCells(rows: readonly (readonly string[])[], file: string): Cell[][] {
+  const filledRows = rows.flatMap((texts, row) => (texts.some((text) => text.trim()) ? { texts, row } : []));
+  const filledColumns = new Set<number>();
+  for (const { texts } of filledRows) {
+    for (const [column, text] of texts.entries()) if (text.trim()) filledColumns.add(column);
+  }
+  if (filledRows.length * filledColumns.size > LIMITS.csvCells) {
+    throw new InputError(
+      `${file} has more than the limit of ${formatCount(LIMITS.csvCells)} cells. Remove the rows and columns that are not needed.`,
+    );
+  }
+  const columns = [...filledColumns].sort((a, b) => a - b);
+  return filledRows.map(({ texts, row }) =>
+    columns.map((column) => ({ text: cleanCell(texts[column]), row: row + 1, column: column + 1 })),
+  );
 }
 
-/** Spaces separate only where nothing else does. */
-function separatorOf(text: string): string {
-  const isData = (row: readonly string[]): boolean =>
-    row.filter((cell) => cell.trim()).length > 1 && row.some(isNumber) && !row.some((cell) => /\d,$|^,/.test(cell));
-  const scoreOf = (separator: string): number => split(text, separator, SAMPLED_ROWS).data.filter(isData).length;
-  const scores = SEPARATORS.map(scoreOf);
-  const best = SEPARATORS.find((_, i) => 2 * scores[i] > Math.max(...scores));
-  return best ?? (scoreOf(' ') ? ' ' : (SEPARATORS.find((separator) => text.includes(separator)) ?? ','));
-}
-
+/** The cells of one CSV file. Every error that it throws is an `InputError` that names the file. */
 export class Sheet {
-  /** Those that hold anything, all as wide as the widest, without the columns that are empty throughout. */
+  /** The rows that are not empty. They all have the same length, and leave out the columns that are entirely empty. */
   readonly rows: readonly (readonly Cell[])[];
   private readonly file: string;
-  private readonly mark: DecimalMark | undefined;
+  /** The decimal mark of the file's numbers, if they reveal it. */
+  private readonly decimalMark: DecimalMark | undefined;
 
-  /** `file` names it in messages, all of which are an `InputError`. */
+  /** Reads the text or bytes of a file. `file` is its name in error messages. */
   constructor(input: string | Uint8Array, file: string) {
     this.file = sanitiseText(file);
-    const whole = plainText(decode(input, this.file).replaceAll('\x1a', ''));
-    const hint = /^"?sep=(.)"?[,;\t]*$/im.exec(whole.slice(0, 200));
-    const text = hint ? whole.replace(hint[0], '') : whole;
-    const separator = hint?.[1] ?? separatorOf(text);
-    const { data, errors } = split(text, separator);
-    const unclosed = errors.find(({ code }) => code === 'MissingQuotes');
-    if (unclosed) throw new InputError(`${this.file}, row ${(unclosed.row ?? 0) + 1}: A quote is never closed.`);
-
-    const used = new Set<number>();
-    const filled = data.flatMap((cells, row) => (cells.some((cell) => cell.trim()) ? { cells, row } : []));
-    for (const { cells } of filled) cells.forEach((cell, column) => cell.trim() && used.add(column));
-    if (filled.length * used.size > LIMITS.csvCells)
-      throw new InputError(`${this.file} has more than the limit of ${formatCount(LIMITS.csvCells)} cells.`);
-    const columns = [...used].sort((a, b) => a - b);
-    const plain = (cell = ''): string => cell.trim().replace(/^=?"(.*)"$/, '$1');
-    this.rows = filled.map(({ cells, row }) =>
-      columns.map((column) => ({ text: plain(cells[column]), row: row + 1, column: column + 1 })),
-    );
-    if (!filled.length) throw new InputError(`${this.file} is empty.`);
+    const { rows, separator } = splitCsv(input, this.file);
+    this.rows = toCells(rows, this.file);
+    if (!this.rows.length) throw new InputError(`${this.file} is empty. Check that it was saved with its data.`);
     const texts = this.rows.flatMap((row) => row.map((cell) => cell.text));
-    this.mark = decimalMarkOf(texts, separator === ';' ? undefined : '.');
+    // Semicolons are common where the decimal mark is a comma, so a point cannot be assumed in such a file.
+    this.decimalMark = decimalMarkOf(texts, separator === ';' ? undefined : '.');
   }
 
+  /** Throws an error that names the file and the cell's row and column. */
   failAt({ row, column }: Cell, reason: string): never {
     throw new InputError(`${this.file}, row ${row}, column ${column}: ${reason}`);
   }
 
+  /** Returns whether the cell is a number with either decimal mark. */
   isNumber(cell: Cell): boolean {
-    return isNumber(cell.text);
+    return parseNumeral(cell.text) !== undefined;
   }
 
-  /** Under a `heading` that says per cent, a number is in per cent with or without the sign. */
+  /**
+   * Returns the value of a cell, and throws unless that is a finite and unambiguous number. Under a `heading` such as
+   * `rate (%)`, the number is a percentage whether or not it has a per cent sign.
+   */
   number(cell: Cell, heading?: Cell): number {
+    if (!cell.text) this.failAt(cell, 'Expected a number, but it is empty. Fill in the cell, or remove its row.');
     const numeral = parseNumeral(cell.text);
-    if (!numeral)
-      this.failAt(
-        cell,
-        cell.text ? `Expected a number, not ${quote(cell.text)}.` : 'Expected a number, but it is empty.',
-      );
+    if (!numeral) this.failAt(cell, `Expected a number, not ${quote(cell.text)}.`);
     const isPerCent = numeral.isPerCent || PER_CENT_LABEL.test(heading?.text ?? '');
-    const value = numeralValue({ ...numeral, isPerCent }, this.mark);
+    const value = numeralValue({ ...numeral, isPerCent }, this.decimalMark);
     if (value === undefined) {
-      const [whole, fraction] = numeral.digits.split(/[.,]/);
+      const [beforeMark, afterMark] = numeral.digits.split(/[.,]/);
       this.failAt(
         cell,
-        `${quote(cell.text)} may have a decimal mark or a thousands mark. Write ${whole}${fraction} or ${numeral.digits}0.`,
+        `${quote(cell.text)} may have a decimal mark or a thousands mark. Write ${beforeMark}${afterMark} or ${numeral.digits}0.`,
       );
     }
-    return Number.isFinite(value) ? value : this.failAt(cell, `${quote(cell.text)} is not a finite number.`);
+    if (!Number.isFinite(value)) this.failAt(cell, `${quote(cell.text)} is not a finite number. Check its exponent.`);
+    return value;
   }
 
-  /** The rows from number `first` of `rows` on, without comments and without notes at the foot. */
+  /** Returns `rows` from index `first` on, without comments and without the notes at the bottom of the file. */
   body(first: number): (readonly Cell[])[] {
-    const filled = (row: readonly Cell[]): Cell[] => row.filter((cell) => cell.text);
-    const rows = this.rows
-      .slice(first)
-      .filter((row) => !/^(#(?![A-Z/0]+[!?]?$)|\/\/)/.test(filled(row)[0]?.text ?? '#'));
-    const isNote = (row: readonly Cell[]): boolean =>
-      filled(row).length === 1 && !/^\P{L}*\d/u.test(filled(row)[0].text);
+    const rows = this.rows.slice(first).filter((row) => {
+      const firstCell = filledCells(row).at(0);
+      return firstCell !== undefined && !COMMENT_START.test(firstCell.text);
+    });
     while (rows.length && isNote(rows[rows.length - 1])) rows.pop();
     return rows;
   }
 
   /**
-   * The rows under the first that has all the `required` headings, which are in lower case. Each row has a cell for each
-   * heading. `names` are the headings without a unit in brackets, in the file's own letter case.
+   * Reads the file as records under a header, which is the first row that has all the `required` headings. Those must
+   * be given in lower case, and they match in any case.
+   *
+   * Returns the header's cells as `headings`, their `names` without units and in the file's letter case, and the `rows`
+   * below the header, each with one cell for each heading.
    */
   records(required: readonly string[]): { headings: Cell[]; names: string[]; rows: Cell[][] } {
-    const nameOf = ({ text }: Cell): string =>
-      text.replace(/^#\s*|\s*\([^()]*\)$|\s*\[[^[\]\d]*\]$|\s*(\bin )?%$/g, '').trim();
-    const missing = this.rows.map((row) =>
-      required.filter((name) => !row.some((cell) => nameOf(cell).toLowerCase() === name)),
-    );
-    const at = missing.reduce((best, { length }, i) => (length < missing[best].length ? i : best), 0);
-    const header = this.rows[at];
-    if (missing[at].length) {
-      throw new InputError(
-        `${this.file}, row ${header[0].row}: The header has no column ${quote(missing[at][0])}. It needs ${formatNames(required)}.`,
-      );
-    }
-    const headings = header.filter((cell) => cell.text);
-    const names = headings.map(nameOf);
+    const headerIndex = this.findHeader(required);
+    const header = this.rows[headerIndex];
+    const headings = filledCells(header);
+    const names = headings.map(headingName);
     const keys = names.map((name) => (required.includes(name.toLowerCase()) ? name.toLowerCase() : name));
-    const twice = keys.findIndex((key, i) => keys.indexOf(key) < i);
-    if (twice >= 0) this.failAt(headings[twice], `There are two columns ${quote(names[twice])}. Remove one of them.`);
-    // R and pandas number the rows in a first column that has no heading.
-    const first = header.indexOf(headings[0]);
-    const rows = this.body(at + 1).map((row) => {
-      const stray = row.find((cell, i) => cell.text && i > first && !header[i].text);
-      if (stray) this.failAt(stray, MISSING_HEADING_MESSAGE);
+    const duplicate = keys.findIndex((key, i) => keys.indexOf(key) < i);
+    if (duplicate >= 0)
+      this.failAt(headings[duplicate], `There are two columns ${quote(names[duplicate])}. Remove one of them.`);
+    // Columns before the first heading are ignored, because R and pandas write row numbers there.
+    const firstColumn = header.indexOf(headings[0]);
+    const rows = this.body(headerIndex + 1).map((row) => {
+      const cellWithoutHeading = row.find((cell, i) => cell.text && i > firstColumn && !header[i].text);
+      if (cellWithoutHeading) this.failAt(cellWithoutHeading, MISSING_HEADING_MESSAGE);
       return row.filter((_, i) => header[i].text);
     });
-    if (!rows.length) this.failAt(header[0], 'There are no rows under this header.');
+    if (!rows.length) this.failAt(header[0], 'There are no rows under this header. Add at least one row of data.');
     return { headings, names, rows };
   }
-}
 
-export const MISSING_HEADING_MESSAGE =
-  'This column has no heading. If commas are decimal marks here, separate the columns with semicolons.';
+  /** Returns the index of the first row with all the required headings. If none has, it reports the closest row. */
+  private findHeader(required: readonly string[]): number {
+    const missingByRow = this.rows.map((row) =>
+      required.filter((name) => !row.some((cell) => headingName(cell).toLowerCase() === name)),
+    );
+    const closest = missingByRow.reduce((best, { length }, i) => (length < missingByRow[best].length ? i : best), 0);
+    const missing = missingByRow[closest];
+    if (missing.length) {
+      throw new InputError(
+        `${this.file}, row ${this.rows[closest][0].row}: The header has no column ${quote(missing[0])}. It needs ${formatNames(required)}.`,
+      );
+    }
+    return closest;
+  }
+}

@@ -1,30 +1,55 @@
-/** Inside `{}` and `[]`, YAML would take the brackets and commas of `A[i, j]` and `f(x, [1, 2])` for its own. They pass it in disguise. */
+/**
+ * Hides the square brackets of expressions from the YAML parser. Inside `{…}` or `[…]`, YAML would treat the brackets and
+ * commas of `A[i, j]` or `f(x, [1, 2])` as its own syntax. They are replaced with placeholders before parsing, and
+ * restored in each scalar afterwards.
+ */
 
-const PUNCTUATION = '[,]';
-/** Unicode sets these aside for a program's own use, so no text holds them. */
-const DISGUISES = '\ufdd0\ufdd1\ufdd2';
-const END_OF_NAME = /[\p{L}\p{M}\p{N}_]$/u;
+const MASKED_CHARACTERS = '[,]';
+/** The placeholder for each masked character. Unicode reserves these for a program's internal use, so no text has them. */
+const PLACEHOLDERS = '\ufdd0\ufdd1\ufdd2';
+const ENDS_WITH_NAME = /[\p{L}\p{M}\p{N}_]$/u;
 
-/** Every offset stays as it was. */
-export function maskSubscripts(source: string): string {
-  const found = new Set<number>();
-  let [pending, depth, calls] = [[] as number[], 0, 0];
-  for (const { 0: mark, index } of source.matchAll(/[[\](),\n"'#:]/g)) {
-    if (mark === '(' || mark === ')') calls += mark === '(' ? 1 : -1;
-    else if (!PUNCTUATION.includes(mark)) [pending, depth, calls] = [[], 0, 0];
-    else if (
-      depth ||
-      (mark === '[' &&
-        (found.has(index - 1) || calls > 0 || END_OF_NAME.test(source.slice(Math.max(0, index - 2), index))))
-    ) {
+/** Returns the offsets of the square brackets that belong to expressions, and of the commas between those brackets. */
+function findSubscriptPunctuation(source: string): Set<number> {
+  const offsets = new Set<number>();
+  // The punctuation of the subscript that is being read. It is masked only if the subscript is closed.
+  let pending: number[] = [];
+  let bracketDepth = 0;
+  let parenthesisDepth = 0;
+  /** A `[` belongs to an expression after another subscript, inside parentheses, or directly after a name. */
+  const opensSubscript = (offset: number): boolean =>
+    offsets.has(offset - 1) ||
+    parenthesisDepth > 0 ||
+    // Two code units are tested, because a letter may be a surrogate pair.
+    ENDS_WITH_NAME.test(source.slice(Math.max(0, offset - 2), offset));
+
+  for (const { 0: character, index } of source.matchAll(/[[\](),\n"'#:]/g)) {
+    if (character === '(') parenthesisDepth++;
+    else if (character === ')') parenthesisDepth--;
+    else if (!MASKED_CHARACTERS.includes(character)) {
+      // A subscript never continues past the end of a line, a quote, a comment or a colon.
+      pending = [];
+      bracketDepth = 0;
+      parenthesisDepth = 0;
+    } else if (bracketDepth > 0 || (character === '[' && opensSubscript(index))) {
       pending.push(index);
-      depth += mark === '[' ? 1 : mark === ']' ? -1 : 0;
-      if (!depth) for (const at of pending.splice(0)) found.add(at);
+      if (character === '[') bracketDepth++;
+      if (character === ']') bracketDepth--;
+      if (bracketDepth === 0) for (const offset of pending.splice(0)) offsets.add(offset);
     }
   }
-  if (!found.size) return source;
-  return source.replace(/[[\],]/g, (mark, at: number) => (found.has(at) ? DISGUISES[PUNCTUATION.indexOf(mark)] : mark));
+  return offsets;
 }
 
+/** Replaces the punctuation of subscripts with placeholders of the same length, so that no offset changes. */
+export function maskSubscripts(source: string): string {
+  const offsets = findSubscriptPunctuation(source);
+  if (!offsets.size) return source;
+  return source.replace(/[[\],]/g, (character, offset: number) =>
+    offsets.has(offset) ? PLACEHOLDERS[MASKED_CHARACTERS.indexOf(character)] : character,
+  );
+}
+
+/** Restores the characters that `maskSubscripts` replaced. */
 export const unmaskSubscripts = (text: string): string =>
-  text.replace(/[\ufdd0-\ufdd2]/g, (mark) => PUNCTUATION[DISGUISES.indexOf(mark)]);
+  text.replace(/[\ufdd0-\ufdd2]/g, (placeholder) => MASKED_CHARACTERS[PLACEHOLDERS.indexOf(placeholder)]);

@@ -1,42 +1,59 @@
-/** Writes a model that was given as an object as YAML, so that it has a source like any other. */
+/** Converts a model that was given as a JavaScript object to YAML, so that it has a source text like any other model. */
 import { stringify } from 'yaml';
 import { InputError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
 
+const PRIMITIVE_TYPES = ['string', 'number', 'bigint', 'boolean'];
+
+/** Throws an error about the value at `path`, such as `.observe.call`. The `problem` completes "The model …". */
+function failAtPath(path: string, problem: string): never {
+  const location = path && `at ${quote(path.slice(1))} `;
+  throw new InputError(`The model ${location}${problem}.`);
+}
+
+/** Returns the YAML for an object. Throws an `InputError` if it has a cycle, is too large, or holds anything but data. */
 export function serialise(model: unknown): string {
   const ancestors: unknown[] = [];
+  // A running estimate of the text's length. It stops an object with many shared parts before it expands to a huge text.
   let size = 0;
 
-  function copy(value: unknown, path: string): unknown {
-    const refuse = (problem: string): never => {
-      throw new InputError(`The model ${path && `at ${quote(path.slice(1))} `}${problem}.`);
-    };
-    const grow = (amount: number): void => {
-      if ((size += amount) > LIMITS.size) refuse('is larger than the limit of 1 MB');
-    };
-    grow(typeof value === 'string' ? value.length + 2 : 2);
-    if (value === null || ['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return value;
-    if (typeof value !== 'object') {
-      return refuse(
-        `is ${value === undefined ? 'undefined' : `a ${typeof value}`}. Give a number, or an expression as a string`,
-      );
-    }
-    if (ancestors.includes(value)) refuse('contains itself. Remove the cycle');
-    if (ancestors.push(value) > LIMITS.yamlDepth) refuse(`is nested more than ${LIMITS.yamlDepth} deep`);
-    const type = Object.prototype.toString.call(value).slice(8, -1);
-    let result: unknown;
-    if (type.endsWith('Array')) {
-      grow((value as unknown[]).length);
-      result = Array.from(value as unknown[], (item, i) => copy(item, `${path}.${i}`));
-    } else if (type === 'Object' || type === 'Map' || type === 'Module') {
-      const entries = type === 'Map' ? [...(value as Map<unknown, unknown>)] : Object.entries(value);
-      const given = entries.filter(([, item]) => item !== undefined);
-      result = new Map(given.map(([key, item]) => [copy(key, path), copy(item, `${path}.${String(key)}`)]));
-    } else refuse(`is a ${type}. Use text, bytes, or plain objects and arrays`);
-    ancestors.pop();
-    return result;
+  function addSize(characters: number, path: string): void {
+    size += characters;
+    if (size > LIMITS.size) failAtPath(path, 'is larger than the limit of 1 MB. Move large tables to CSV files');
   }
 
-  return stringify(copy(model, ''), { lineWidth: 0 });
+  /** Returns a copy that has only primitives, arrays and maps, and no shared parts. */
+  function copyValue(value: unknown, path: string): unknown {
+    addSize(typeof value === 'string' ? value.length + 2 : 2, path);
+    if (value === null || PRIMITIVE_TYPES.includes(typeof value)) return value;
+    if (typeof value !== 'object') {
+      const description = value === undefined ? 'undefined' : `a ${typeof value}`;
+      failAtPath(path, `is ${description}. Give a number, or an expression as a string`);
+    }
+    if (ancestors.includes(value)) failAtPath(path, 'contains itself. Remove the cycle');
+    ancestors.push(value);
+    if (ancestors.length > LIMITS.yamlDepth)
+      failAtPath(path, `is nested more than ${LIMITS.yamlDepth} deep. Remove the extra levels`);
+    const copy = copyContainer(value, path);
+    ancestors.pop();
+    return copy;
+  }
+
+  function copyContainer(container: object, path: string): unknown {
+    // Unlike `instanceof`, the tag also identifies typed arrays and objects from another realm.
+    const tag = Object.prototype.toString.call(container).slice('[object '.length, -1);
+    if (tag.endsWith('Array')) {
+      const items = container as unknown[];
+      addSize(items.length, path);
+      return Array.from(items, (item, i) => copyValue(item, `${path}.${i}`));
+    }
+    if (tag !== 'Object' && tag !== 'Map' && tag !== 'Module')
+      failAtPath(path, `is a ${tag}. Use text, bytes, or plain objects and arrays`);
+    const entries = tag === 'Map' ? [...(container as Map<unknown, unknown>)] : Object.entries(container);
+    const defined = entries.filter(([, item]) => item !== undefined);
+    return new Map(defined.map(([key, item]) => [copyValue(key, path), copyValue(item, `${path}.${String(key)}`)]));
+  }
+
+  return stringify(copyValue(model, ''), { lineWidth: 0 });
 }

@@ -1,77 +1,97 @@
 /**
- * A model's text carries the numbers of its tables' files, in comments at its end. So whatever holds the text, such as
- * a result, a queued job or a link, holds the data, and reading it again opens no file.
+ * Loads the CSV files that a model's tables name, and embeds their numbers in comments at the end of the model's source:
+ *
+ *     # table data: {"file":"rate.csv","knots":[[0,1]],"values":[0.01,0.02]}
+ *
+ * Anything that stores the source, such as a result, a queued job or a link, therefore stores the data too, and the model
+ * can be read again without the files.
  */
 import { InputError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
 import { Sheet } from './csv.js';
 import { readTablePoints, type TablePoints } from './table-points.js';
 
-export type { TablePoints as Points };
+export type { TablePoints };
 
-/** The content of a file that a table names, or nothing if there is no such file. */
+/** Returns the content of a file that a table names, or `undefined` if there is no such file. */
 export type ReadFile = (name: string) => string | Uint8Array | undefined;
 
-const MARK = '# table data: ';
-const LINES = new RegExp(`^${MARK}(\\{"file":.*)\\n?`, 'gm');
+const COMMENT_PREFIX = '# table data: ';
+/** Matches each line of embedded data, and captures its JSON. */
+const DATA_LINES = new RegExp(`^${COMMENT_PREFIX}(\\{"file":.*)\\n?`, 'gm');
 
-/** So that no cleaning of the text changes a file's name. */
-const inAscii = (json: string): string =>
+/** Escapes all but printable ASCII, so that normalising the model's text cannot change the name of a file. */
+const escapeNonAscii = (json: string): string =>
   json.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
-const areNumbers = (list: unknown): list is number[] => Array.isArray(list) && list.every(Number.isFinite);
+/** Returns the start of the JSON for a file's data, up to the comma after its name. */
+const jsonPrefixFor = (file: string): string => escapeNonAscii(`{"file":${JSON.stringify(file)},`);
 
-function parsed(json: string): TablePoints<number> | undefined {
+const isFiniteArray = (list: unknown): list is number[] => Array.isArray(list) && list.every(Number.isFinite);
+const isIncreasing = (axis: unknown): boolean => isFiniteArray(axis) && !axis.some((knot, i) => knot <= axis[i - 1]);
+
+/** Parses one line of embedded data. Returns `undefined` unless it describes a valid table. */
+function parseEmbeddedPoints(json: string): TablePoints<number> | undefined {
   try {
     const { knots, values } = JSON.parse(json) as TablePoints<number>;
-    const increases = (axis: unknown): boolean => areNumbers(axis) && !axis.some((knot, i) => knot <= axis[i - 1]);
     const size = knots.reduce((product, { length }) => product * length, 1);
-    const isSound = [1, 2].includes(knots.length) && knots.every(increases) && areNumbers(values);
-    return isSound && size > 0 && values.length === size ? { knots, values } : undefined;
+    const isWellFormed = [1, 2].includes(knots.length) && knots.every(isIncreasing) && isFiniteArray(values);
+    return isWellFormed && size > 0 && values.length === size ? { knots, values } : undefined;
   } catch {
     return undefined;
   }
 }
 
-const headOf = (file: string): string => inAscii(`{"file":${JSON.stringify(file)},`);
+/** Returns a model's text without its embedded table data. */
+export const withoutTableData = (text: string): string => text.replace(DATA_LINES, '');
 
-/** A model's text without the data that it carries. */
-export const withoutTableData = (text: string): string => text.replace(LINES, '');
-
+/** Supplies the data of one model's table files, and remembers which of them were used. */
 export class TableFiles {
-  private readonly carried: readonly string[];
-  private readonly used = new Map<string, TablePoints<number>>();
+  /** The JSON of each line of data that the model's text already has. */
+  private readonly embedded: readonly string[];
+  private readonly loaded = new Map<string, TablePoints<number>>();
 
+  /** Without `readFile`, only the data that is embedded in `text` is available. */
   constructor(
     text: string,
     private readonly readFile?: ReadFile,
   ) {
-    this.carried = [...text.matchAll(LINES)].map((match) => match[1]);
+    this.embedded = [...text.matchAll(DATA_LINES)].map((match) => match[1]);
   }
 
-  /** A file that can be read comes before what the text carries of it. */
+  /** Returns the table in a file. A file that can be read takes precedence over its embedded copy. */
   points(file: string): TablePoints<number> {
-    if (!this.used.has(file)) {
+    let points = this.loaded.get(file);
+    if (!points) {
       const content = this.readFile?.(file);
-      this.used.set(file, content === undefined ? this.fromText(file) : readTablePoints(new Sheet(content, file)));
+      points = content === undefined ? this.embeddedPoints(file) : readTablePoints(new Sheet(content, file));
+      this.loaded.set(file, points);
     }
-    return this.used.get(file) as TablePoints<number>;
+    return points;
   }
 
-  /** `text` with the data of all files that were asked for. */
+  /** Returns `text` followed by a comment with the data of each file that `points` has loaded. */
   appendTo(text: string): string {
-    const lines = [...this.used].map(([file, points]) => `${MARK}${headOf(file)}${JSON.stringify(points).slice(1)}\n`);
-    return lines.length ? `${text}${text.endsWith('\n') ? '' : '\n'}${lines.join('')}` : text;
+    if (!this.loaded.size) return text;
+    const lines = [...this.loaded].map(
+      ([file, points]) => `${COMMENT_PREFIX}${jsonPrefixFor(file)}${JSON.stringify(points).slice(1)}\n`,
+    );
+    return text + (text.endsWith('\n') ? '' : '\n') + lines.join('');
   }
 
-  private fromText(file: string): TablePoints<number> {
-    const json = this.carried.find((line) => line.startsWith(headOf(file)));
-    const points = json && parsed(json);
-    if (points) return points;
-    if (json) throw new InputError(`The data of ${quote(file)} at the end of this model is damaged.`);
-    if (this.readFile) throw new InputError(`There is no file ${quote(file)} beside the model.`);
+  private embeddedPoints(file: string): TablePoints<number> {
+    const json = this.embedded.find((line) => line.startsWith(jsonPrefixFor(file)));
+    if (json) {
+      const points = parseEmbeddedPoints(json);
+      if (points) return points;
+      throw new InputError(
+        `The data of ${quote(file)} at the end of this model is damaged. Put the original file beside the model, or restore the model's text.`,
+      );
+    }
+    if (this.readFile)
+      throw new InputError(`There is no file ${quote(file)} beside the model. Check its name, or put it there.`);
     throw new InputError(
-      `This model does not carry the data of ${quote(file)}, and no file is read here. ` +
+      `This model does not include the data of ${quote(file)}, and no file is read here. ` +
         'Use the text that "sdegpu show MODEL --source" prints, or give parseModel the option readFile.',
     );
   }

@@ -1,176 +1,167 @@
-/** Rewrites LaTeX with the characters that it prints. Fractions, roots and groups are left to the reader. */
-import { quote, suggestion } from '../../util/text.js';
+/**
+ * Converts LaTeX to the characters that it prints, before the lexer reads it. For example, `\sigma S_{t}\,\mathrm{d}W`
+ * becomes `σS_t dW`. The conversion is a list of regular-expression rewrites that track source positions. Fractions,
+ * roots and groups in braces need a parser, so they are left for `notation/expression-reader.ts`.
+ *
+ * Many repetitions in the patterns have a generous upper bound, such as `{0,20}`, to limit backtracking on long input.
+ */
 import { GREEK_LETTERS } from './greek.js';
-import { failAt, type Span } from './span.js';
+import { isolate, NAME_BREAK, replaceCommand } from './latex-commands.js';
+import type { Span } from './span.js';
 
-/** Text in which every character knows the part of the source that it stands for. */
+/** A text together with a map from its characters to the model's source. */
 export interface MappedText {
   readonly text: string;
+  /** Returns the span of the source that produced `text.slice(from, to)`. */
   readonly spanOf: (from: number, to: number) => Span;
 }
 
-/** Unicode's invisible separator. It ends a name without being a space, as the end of a command does. */
-export const NAME_BREAK = '\u2063';
-
+/** Returns whether a text looks like LaTeX: it has a backslash, `_{`, `^{` or `)_+`, or it is enclosed in `$`. */
 export const isLatex = (text: string): boolean => /\\|[_^] *\{|[)\]]_\+|^\s*\$[^]*\$\s*$/.test(text);
 
-const each = (names: string, printed: string): [string, string][] => names.split(' ').map((name) => [name, printed]);
-const apart = (word: string): string => NAME_BREAK + word + NAME_BREAK;
+/** Returns the replacement for a match. `span` is the position of the match in the source, for error messages. */
+type Replace = (match: string[], span: Span) => string;
 
-const FUNCTIONS = 'exp log ln sin cos tan sinh cosh tanh arcsin arccos arctan sgn erf min max';
-const COMMANDS: ReadonlyMap<string, string> = new Map([
-  ...FUNCTIONS.split(' ').map((name): [string, string] => [name, apart(name)]),
-  ...each('left right middle displaystyle textstyle limits nonumber notag boxed mathop rm it bf ! [ ] ( )', NAME_BREAK),
-  ...['big', 'Big', 'bigg', 'Bigg'].flatMap((size) => each(`${size} ${size}l ${size}r`, NAME_BREAK)),
-  ...each(', ; : > quad qquad thinspace enspace', ' '),
-  ...each('frac dfrac tfrac cfrac', '\\frac '),
-  ...each('cdot times odot', '*'),
-  ...each('le leq leqslant', '<='),
-  ...each('ge geq geqslant', '>='),
-  ...each('ne neq', '!='),
-  ...each('vert lvert rvert', '|'),
-  ...each('perp bot', apart('perp')),
-  ...each('d dd diff dif ud', `${NAME_BREAK}ⅆ`),
-  ...Object.entries({ sqrt: '\\sqrt ', over: '\\over ', div: '/', lt: '<', gt: '>', circ: '∘', infty: '∞', ast: '*' }),
-  ...Object.entries({
-    '{': '{',
-    '}': '}',
-    lbrace: '{',
-    rbrace: '}',
-    lbrack: '[',
-    rbrack: ']',
-    langle: '⟨',
-    rangle: '⟩',
-  }),
-  ...Object.entries({ ' ': ' ', '\n': '\n', '%': '%', _: '_', '\\': ';', ell: apart('l'), land: ' and ', lor: ' or ' }),
-]);
+/** Replaces every match of a global pattern. Each character of a replacement maps to the whole of its match. */
+function rewrite(input: MappedText, find: RegExp, replace: Replace): MappedText {
+  // Character i of `text` came from the range [starts[i], ends[i]) of the input.
+  const starts: number[] = [];
+  const ends: number[] = [];
+  let text = '';
+  let consumed = 0;
+  const copyUpTo = (end: number): void => {
+    text += input.text.slice(consumed, end);
+    for (; consumed < end; consumed++) {
+      starts.push(consumed);
+      ends.push(consumed + 1);
+    }
+  };
+  for (const match of input.text.matchAll(find)) {
+    copyUpTo(match.index);
+    consumed += match[0].length;
+    text += replace(match, input.spanOf(match.index, consumed));
+    while (starts.length < text.length) {
+      starts.push(match.index);
+      ends.push(consumed);
+    }
+  }
+  if (consumed === 0) return input;
+  copyUpTo(input.text.length);
+  return { text, spanOf: (from, to) => input.spanOf(starts[from], ends[to - 1]) };
+}
 
-const ADVICE: readonly (readonly [commands: RegExp, advice: string])[] = [
-  [/^(sum|prod)$/, 'Write sum(X[j], j), with the index under "indices", as in "j: 1..n".'],
-  [/^int$/, 'Write the equation in differentials, as dX = a*dt + b*dW. In an observable, write integral(x).'],
-  [/^(partial|nabla|prime)$/, 'Derivatives are not taken here. Write the derivative out.'],
-  [/^(wedge|vee)$/, 'Write min(a, b) or max(a, b), or else "and" or "or".'],
-  [/^(sim|in|forall)$/, 'Leave out what is no equation. A random start goes under "initial", as "X: normal(0, 1)".'],
-  [/^[lc]?dots$/, 'Leave out what is no equation. The range of an index goes under "indices", as in "i: 1..n".'],
-  [/^[pb]?mod$/, 'Leave it out here, and observe mod(x, divisor).'],
-  [/^(pm|mp)$/, 'Choose one of the two signs.'],
-  [/^[lr](floor|ceil)$/, 'Write floor(x) or ceil(x).'],
-  [/^(begin|end)$/, 'Write one equation for each component, and if(condition, a, b) for cases.'],
-  [/^(ddot|dot)$/, 'Write a second-order equation as two, such as "dx = v*dt" and "dv = …".'],
-];
+const pattern = (source: string): RegExp => new RegExp(source, 'gu');
 
+/** The Unicode combining character for each accent command. */
 const ACCENTS: Readonly<Record<string, string>> = { bar: '\u0304', overline: '\u0304', hat: '\u0302', tilde: '\u0303' };
+/** A command that only selects a font, such as `\mathrm` or `\operatorname`. */
 const FONT = /\\(?:math(?:rm|it|bf|bb|sf|cal|scr)|text(?:rm|it|bf)?|operatorname\*?|boldsymbol|bm|mbox)(?![a-zA-Z])/
   .source;
 const WORD = String.raw`[\p{L}\p{M}\p{N}]{1,40}`;
+/** Optional spaces and name breaks. */
 const GAP = `[ ${NAME_BREAK}]{0,20}`;
-const pattern = (source: string): RegExp => new RegExp(source, 'gu');
 
-/** `change` gives the new text of a match, every character of which stands for the whole match. */
-function rewrite(old: MappedText, find: RegExp, change: (match: string[], span: Span) => string): MappedText {
-  const [starts, ends]: number[][] = [[], []];
-  let [text, done] = ['', 0];
-  const copy = (to: number): void => {
-    text += old.text.slice(done, to);
-    for (; done < to; ends.push(++done)) starts.push(done);
-  };
-  for (const match of old.text.matchAll(find)) {
-    copy(match.index);
-    done += match[0].length;
-    const added = change(match, old.spanOf(match.index, done));
-    text += added;
-    while (starts.length < text.length) [starts[starts.length], ends[ends.length]] = [match.index, done];
-  }
-  if (!done) return old;
-  copy(old.text.length);
-  return { text, spanOf: (from, to) => old.spanOf(starts[from], ends[to - 1]) };
-}
-
-function command([, name]: string[], span: Span): string {
-  const known = COMMANDS.get(name);
-  if (known !== undefined) return known;
-  const advice =
-    ADVICE.find(([commands]) => commands.test(name))?.[1] ??
-    suggestion(
-      `\\${name}`,
-      [...GREEK_LETTERS.keys(), ...COMMANDS.keys()].map((own) => `\\${own}`),
-      'Write it in plain text.',
-    );
-  failAt(span, `The LaTeX command ${quote(`\\${name}`)} is not read here. ${advice}`);
-}
-
-/** What holds a system together: a brace, or a table whose first row starts like an equation. */
-const SYSTEM = [
+/**
+ * The markup around a system of equations: `\left\{ … \right.`, or a `cases` or `array` environment whose first row
+ * starts like an equation. A `cases` after `=` is a piecewise formula, so its `\begin` stays and is reported later.
+ */
+const SYSTEM_MARKUP = [
   String.raw`\\left\\\{(?=\s{0,20}\\begin)`,
   String.raw`(?<!=\s{0,20})\\begin\{(?:d?cases|array\}\s{0,8}\{[rcl ]{1,20})\}(?=[\s&]{0,40}(?:d|\\(?:mathrm|text|d?frac|dot)|\{\\rm))`,
   String.raw`\\end\{(?:d?cases|array)\}`,
   String.raw`\\right\.`,
 ].join('|');
 
-const group = (depth: number): string => String.raw`\{(?:[^{}]${depth ? `|${group(depth - 1)}` : ''}){0,400}\}`;
-/** A brace that labels some terms does not bracket them, so its two ends go and the terms stay. */
-const BRACE = String.raw`\\(?:under|over)brace`;
-const LABEL = String.raw`${BRACE}(?=${group(4)}[_^]\{)\{|\}(?=[_^]\{)(?<=${BRACE}${group(4)}).${group(2)}`;
+/** Returns a pattern for a group in braces, with further groups nested up to `depth` deep inside it. */
+const bracedGroup = (depth: number): string =>
+  String.raw`\{(?:[^{}]${depth ? `|${bracedGroup(depth - 1)}` : ''}){0,400}\}`;
+const BRACE_COMMAND = String.raw`\\(?:under|over)brace`;
+/**
+ * The two ends of `\underbrace{a + b}_{label}`. Such a brace labels its terms and does not group them, so both ends are
+ * removed and `a + b` stays without brackets.
+ */
+const LABELLING_BRACE = String.raw`${BRACE_COMMAND}(?=${bracedGroup(4)}[_^]\{)\{|\}(?=[_^]\{)(?<=${BRACE_COMMAND}${bracedGroup(4)}).${bracedGroup(2)}`;
 
-const STEPS: readonly (readonly [RegExp, (match: string[], span: Span) => string])[] = [
-  [pattern(`${SYSTEM}|${LABEL}`), () => ' '],
+/** The rewrites, in the order in which they are applied. The examples leave out the invisible name breaks. */
+const REWRITES: readonly (readonly [find: RegExp, replace: Replace])[] = [
+  [pattern(`${SYSTEM_MARKUP}|${LABELLING_BRACE}`), () => ' '],
+  // `S^\prime` becomes `S'`.
   [/\^(?:\\prime(?![a-zA-Z])|\{\\prime\})/g, () => "'"],
-  // The number of an equation, set apart at the end of its line.
+  // An equation number at the end of a line, such as `\qquad (1.4)`, is removed.
   [/(?:\\q?quad {0,8}){1,4}\(\d{1,3}(?:\.\d{1,3}){0,3}[a-z]?\)(?= {0,8}(?:$|\\\\|\$))/gm, () => ' '],
+  // A line break, `\\` or `\\[2pt]`, becomes the `;` that separates equations.
   [/\\\\(?:\[\w{1,8}\])?/g, () => ';'],
+  // Equation environments, such as `\begin{aligned}`, and dollar signs are removed.
   [/\\(?:begin|end)\{(?:align(?:ed)?|equation|eqnarray|gather(?:ed)?|split)\*?\}|(?<!\\)\$/g, () => ' '],
+  // `\label{…}`, `\tag{…}`, `\hspace{…}`, `~` and the `&` that aligns equations are removed.
   [/\\(?:label|tag|hspace)\*?\{[^{}]{0,80}\}|~|&(?= {0,8}[-+=])|(?<=(?:^|[=;\n]) {0,20})&/g, () => ' '],
-  // A space after a command only ends the command.
+  // `\sigma S` becomes `σS`. The space after a command only ends the command, and LaTeX does not print it.
   [
     pattern(String.raw`\\([a-zA-Z]+)( *)`),
-    ([whole, name]) => (GREEK_LETTERS.has(name) ? apart(GREEK_LETTERS.get(name) as string) : whole),
+    ([match, name]) => (GREEK_LETTERS.has(name) ? isolate(GREEK_LETTERS.get(name) as string) : match),
   ],
+  // `\mathrm{e}`, `\mathbb E` and `{\rm d}` become the word inside. An upright d is the d of a differential.
   [
     pattern(String.raw`${FONT} *(?:\{${GAP}(${WORD})${GAP}\}|([\p{L}\p{N}]))|\{\\rm +(${WORD})\}`),
     (match) => {
       const word = match[1] ?? match[2] ?? match[3];
-      return word === 'd' ? `${NAME_BREAK}ⅆ` : apart(word);
+      return word === 'd' ? `${NAME_BREAK}ⅆ` : isolate(word);
     },
   ],
+  // Any other font command is removed, and its argument stays as a group.
   [pattern(FONT), () => NAME_BREAK],
+  // `\bar{x}` becomes `x̄`, and `\dot{x}` becomes `˙x`.
   [
     pattern(String.raw`\\(?:wide)?(bar|overline|hat|tilde|dot)(?![a-zA-Z])${GAP}(?:\{${GAP}(\p{L})${GAP}\}|(\p{L}))`),
-    ([, accent, braced, bare]) =>
-      accent === 'dot' ? `${NAME_BREAK}˙${braced ?? bare}${NAME_BREAK}` : apart((braced ?? bare) + ACCENTS[accent]),
+    ([, accent, bracedLetter, bareLetter]) => {
+      const letter = bracedLetter ?? bareLetter;
+      return isolate(accent === 'dot' ? `˙${letter}` : letter + ACCENTS[accent]);
+    },
   ],
-  [/\\([a-zA-Z]+|[^]?)/g, command],
-  [/\\frac {1,8}(\d) {0,8}(\d?)/g, ([, above, below]) => `\\frac ${above} ${below} `],
+  // Every remaining command is looked up in the table, so that `\leq` becomes `<=`.
+  [/\\([a-zA-Z]+|[^]?)/g, ([, name], span) => replaceCommand(name, span)],
+  // `\frac12` becomes `\frac 1 2`, because an argument without braces is a single digit.
+  [/\\frac {1,8}(\d) {0,8}(\d?)/g, ([, numerator, denominator]) => `\\frac ${numerator} ${denominator} `],
+  // The positive part `(S - K)_+` becomes `(S - K)^{+}`.
   [pattern(String.raw`(?<=[)\]}]${GAP})_(?:\+|\{\+\})`), () => '^{+}'],
-  // Braces that only dress one letter, as in d{\tilde W}_t.
+  // Braces around one letter are removed after a d or before a subscript, so that `d{\tilde W}_t` is one name.
   [
     pattern(
       String.raw`(?<=(?<![a-z])[dⅆ]${GAP})\{${GAP}(\p{L}\p{M}?)${GAP}\}|(?<![\^_]${GAP})\{${GAP}(˙?\p{L}\p{M}?)${GAP}\}(?=${GAP}_)|(?<!\\frac )\{${GAP}(ⅆ)${GAP}\}`,
     ),
-    (match) => apart(match[1] ?? match[2] ?? match[3]).replace(`ⅆ${NAME_BREAK}`, 'ⅆ'),
+    (match) => isolate(match[1] ?? match[2] ?? match[3]).replace(`ⅆ${NAME_BREAK}`, 'ⅆ'),
   ],
+  // The d of a differential joins the name after it, so that `\mathrm{d} W` becomes `dW`.
   [pattern(`ⅆ${GAP}`), () => 'd'],
+  // A plain d joins a Greek or capital letter, as in `d\nu`, and a subscript joins its name, as in `\sigma _1`.
   [
     pattern(String.raw`(?<=d)${NAME_BREAK}+(?=[\p{Script=Greek}A-Z])|${GAP}_${GAP}`),
-    ([whole]) => (whole.includes('_') ? '_' : ''),
+    ([match]) => (match.includes('_') ? '_' : ''),
   ],
-  // The value just before a jump, X_{t-}, is the one that an equation means anyway.
+  // `W_{i,t}` becomes `W_i_t`. The left limit `X_{t-}` becomes `X_t`, since an equation always uses the value before a jump.
   [
     pattern(
       String.raw`_\{([\p{L}\p{M}\p{N}, ${NAME_BREAK}]{1,60}?)(?:(?<=t)${GAP}(?:[\^_]?[-−]|[\^_]\{[-−]\}))?${GAP}\}`,
     ),
-    ([, inside]) => `_${inside.replace(pattern(`[ ${NAME_BREAK}]`), '').replaceAll(',', '_')}${NAME_BREAK}`,
+    ([, subscript]) => `_${subscript.replace(pattern(`[ ${NAME_BREAK}]`), '').replaceAll(',', '_')}${NAME_BREAK}`,
   ],
-  // A noise's label may have several parts, as in dW^{S,Q}.
+  // The parts of a noise's label are joined: `dW^{S,Q}` becomes `dW^{SQ}`. A label that starts with a digit gets the
+  // prefix L, so `dW^{1,2}` becomes `dW^{L12}`.
   [
     pattern(
       String.raw`\^(?<=d[WBZ](?:_[\p{L}\p{N}]{1,8})?${GAP}\^)\{([\p{L}\p{N} ${NAME_BREAK}]{1,20},[\p{L}\p{N}, ${NAME_BREAK}]{1,40})\}`,
     ),
-    ([, inside]) => `^{L${inside.replace(pattern(`[, ${NAME_BREAK}]`), '')}}`.replace(/(?<=\{)L(?=\p{L})/u, ''),
+    ([, label]) => `^{L${label.replace(pattern(`[, ${NAME_BREAK}]`), '')}}`.replace(/(?<=\{)L(?=\p{L})/u, ''),
   ],
+  // A subscript that still has braces is a formula, as in `X_{i+1}`. Its `_` becomes the separate token `\_`.
   [/_(?=\{)/g, () => `${NAME_BREAK}\\_`],
-  [/(?<=_[t\d])d(?=[A-Zt])|𝟙/gu, ([found]) => (found === 'd' ? `${NAME_BREAK}d` : '1')],
+  // A differential after a subscript starts a new name, as in `S_tdW`. The indicator symbol `𝟙` becomes `1`.
+  [/(?<=_[t\d])d(?=[A-Zt])|𝟙/gu, ([match]) => (match === 'd' ? `${NAME_BREAK}d` : '1')],
 ];
 
-/** Of the commands, only `\frac`, `\sqrt` and `\over` are left; `\_` starts a subscript that is more than a word. */
+/**
+ * Converts LaTeX to plain characters. The only commands in the result are `\frac`, `\sqrt`, `\over`, and `\_`, which
+ * starts a subscript that is a formula.
+ */
 export const latexToText = (latex: MappedText): MappedText =>
-  STEPS.reduce((text, [find, change]) => rewrite(text, find, change), latex);
+  REWRITES.reduce((text, [find, replace]) => rewrite(text, find, replace), latex);

@@ -1,177 +1,205 @@
-/** A Pratt parser for expressions. It knows no names, so it serves every section of a model. */
+/**
+ * Parses the tokens of an expression in plain notation into a syntax tree, by operator precedence (a Pratt parser).
+ * It does not look names up, so the same parser serves every section of a model.
+ */
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
 import { assertNoDecimalComma, type Comma } from './decimal-comma.js';
 import type { Token } from './lexer.js';
 import { failAt, type Span } from './span.js';
 
+/** A node of an expression's syntax tree. */
 export interface Syntax extends Span {
+  /** For example, `-x` is a `prefix`, `a + b` is an `infix`, `f(x)` is a `call`, and `[1, 2]` is a `list`. */
   readonly kind: 'number' | 'name' | 'prefix' | 'infix' | 'call' | 'list';
-  /** The number, the name, the operator or the function's name. */
+  /** The number, the name, the operator, the function's name, or the opening bracket of a list. */
   readonly token: Token;
+  /** The operands, the arguments, or the items of a list. */
   readonly args: readonly Syntax[];
-  /** Between a call's arguments. */
+  /** The commas between the arguments or items, which are kept to detect decimal commas. */
   readonly commas?: readonly Comma[];
 }
 
+/** A parsed expression. */
 export interface Expression {
   readonly root: Syntax;
-  /** Every node, arguments first, so that nothing needs to recurse down a long sum. */
+  /** Every node, each after its arguments. A loop over them replaces recursion, which a long sum would overflow. */
   readonly nodes: readonly Syntax[];
 }
 
-const [OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER] = [1, 2, 3, 4, 5, 6, 7, 8];
-const BINDING: ReadonlyMap<string, number> = new Map([
-  ['or', OR],
-  ['and', AND],
-  ...['<', '<=', '>', '>=', '==', '!='].map((operator) => [operator, COMPARISON] as const),
-  ['+', SUM],
-  ['-', SUM],
-  ['*', PRODUCT],
-  ['/', PRODUCT],
-  ['^', POWER],
+/** The precedence of each kind of operator. A higher number binds more tightly. */
+const PRECEDENCE = { none: 0, or: 1, and: 2, not: 3, comparison: 4, sum: 5, product: 6, sign: 7, power: 8 } as const;
+
+const INFIX_PRECEDENCE: ReadonlyMap<string, number> = new Map<string, number>([
+  ['or', PRECEDENCE.or],
+  ['and', PRECEDENCE.and],
+  ...['<', '<=', '>', '>=', '==', '!='].map((operator) => [operator, PRECEDENCE.comparison] as const),
+  ['+', PRECEDENCE.sum],
+  ['-', PRECEDENCE.sum],
+  ['*', PRECEDENCE.product],
+  ['/', PRECEDENCE.product],
+  ['^', PRECEDENCE.power],
 ]);
 
-function refuseBracket(bracket: Token): never {
-  failAt(bracket, `"${bracket.text}" cannot stand here in an expression. Group with round parentheses.`);
+function failOnSquareBracket(bracket: Token): never {
+  failAt(bracket, `"${bracket.text}" is not allowed here in an expression. Group with round parentheses.`);
 }
 
 class ExpressionParser {
   private readonly nodes: Syntax[] = [];
-  private at = 0;
+  /** The index of the next token to read. */
+  private position = 0;
   private depth = 0;
 
   constructor(
     private readonly tokens: readonly Token[],
-    private readonly notIsName: boolean,
+    private readonly declaresNot: boolean,
   ) {}
 
   parse(): Expression {
-    const top = this.expression(0);
-    if (this.next.kind !== 'end') this.refuseNext();
-    return { root: top, nodes: this.nodes };
+    const root = this.parseAbove(PRECEDENCE.none);
+    if (this.next.kind !== 'end') this.failOnUnexpectedToken();
+    return { root, nodes: this.nodes };
   }
 
   private get next(): Token {
-    return this.tokens[this.at];
+    return this.tokens[this.position];
   }
 
-  private get last(): Token {
-    return this.tokens[this.at - 1];
+  private get previous(): Token {
+    return this.tokens[this.position - 1];
   }
 
-  private take(symbol: string): boolean {
+  /** Consumes the next token if it is `symbol`, and returns whether it was. */
+  private accept(symbol: string): boolean {
     if (this.next.text !== symbol) return false;
-    this.at++;
+    this.position++;
     return true;
   }
 
-  private node(kind: Syntax['kind'], token: Token, start: number, args: Syntax[] = [], commas?: Comma[]): Syntax {
-    const node = { kind, token, args, commas, start, end: this.last.end };
+  /** Records a node that ends with the token just read. */
+  private addNode(kind: Syntax['kind'], token: Token, start: number, args: Syntax[] = [], commas?: Comma[]): Syntax {
+    const node = { kind, token, args, commas, start, end: this.previous.end };
     this.nodes.push(node);
     return node;
   }
 
-  /** Reads on while operators bind tighter than `outer`. */
-  private expression(outer: number): Syntax {
-    if (++this.depth > LIMITS.expressionDepth) {
+  /** Parses an expression, up to the first operator whose precedence is not above `outerPrecedence`. */
+  private parseAbove(outerPrecedence: number): Syntax {
+    this.depth++;
+    if (this.depth > LIMITS.expressionDepth) {
       failAt(
         this.next,
         `This expression is nested more than ${LIMITS.expressionDepth} deep. Name parts of it under "define".`,
       );
     }
     const { start } = this.next;
-    let left = this.operand(outer);
-    for (let previous = 0; ;) {
+    let left = this.parseOperand(outerPrecedence);
+    let previousPrecedence: number = PRECEDENCE.none;
+    for (;;) {
       const operator = this.next;
-      const binding = BINDING.get(operator.text) ?? 0;
-      if (binding <= outer) break;
-      if (binding === COMPARISON && previous === COMPARISON) {
+      const precedence = INFIX_PRECEDENCE.get(operator.text) ?? PRECEDENCE.none;
+      if (precedence <= outerPrecedence) break;
+      if (precedence === PRECEDENCE.comparison && previousPrecedence === PRECEDENCE.comparison) {
         failAt(operator, 'Comparisons cannot be chained. Write "a < x and x < b".');
       }
-      this.at++;
-      left = this.node('infix', operator, start, [left, this.expression(binding === POWER ? SIGN : binding)]);
-      previous = binding;
+      this.position++;
+      // An exponent is parsed at the next lower precedence, so that a^b^c groups to the right.
+      const right = this.parseAbove(precedence === PRECEDENCE.power ? PRECEDENCE.sign : precedence);
+      left = this.addNode('infix', operator, start, [left, right]);
+      previousPrecedence = precedence;
     }
     this.depth--;
     return left;
   }
 
-  private operand(outer: number): Syntax {
+  /** Parses a number, a name, a call, a list, an expression in parentheses, or a prefix operator with its operand. */
+  private parseOperand(outerPrecedence: number): Syntax {
     const token = this.next;
     const { kind, text, start } = token;
-    if (kind === 'end' && this.at === 0) failAt(token, 'Expected a number or an expression here.');
-    if (kind === 'end')
-      failAt(this.last, `The expression ends too early: something must follow ${quote(this.last.text)}.`);
-    this.at++;
-    if (kind === 'number') return this.node('number', token, start);
-    if (text === '-' || text === '+') return this.node('prefix', token, start, [this.expression(SIGN)]);
-    if (text === 'not' && !this.notIsName) {
-      if (outer > NOT) failAt(token, 'Put parentheses round "not" and what it negates.');
-      return this.node('prefix', token, start, [this.expression(NOT)]);
+    if (kind === 'end') {
+      if (this.position === 0) failAt(token, 'Expected a number or an expression here.');
+      failAt(this.previous, `The expression ends too early: something must follow ${quote(this.previous.text)}.`);
     }
-    if (kind === 'name') return this.take('(') ? this.call(token) : this.node('name', token, start);
-    if (text === '[' && this.tokens[this.at - 2]?.text === ',') return this.list(token);
-    if (text === '[') refuseBracket(token);
+    const followsComma = this.position > 0 && this.previous.text === ',';
+    this.position++;
+    if (kind === 'number') return this.addNode('number', token, start);
+    if (text === '-' || text === '+') return this.addNode('prefix', token, start, [this.parseAbove(PRECEDENCE.sign)]);
+    if (text === 'not' && !this.declaresNot) {
+      if (outerPrecedence > PRECEDENCE.not) {
+        failAt(token, '"not" cannot follow this operator. Put parentheses around it and its operand, as in (not x).');
+      }
+      return this.addNode('prefix', token, start, [this.parseAbove(PRECEDENCE.not)]);
+    }
+    if (kind === 'name') return this.accept('(') ? this.parseCall(token) : this.addNode('name', token, start);
+    if (text === '[') return followsComma ? this.parseList(token) : failOnSquareBracket(token);
     if (text !== '(') failAt(token, `Expected a number, a name or "(" before ${quote(text)}.`);
-    const inner = this.expression(0);
-    this.close(token);
+    const inner = this.parseAbove(PRECEDENCE.none);
+    this.expectClosingParenthesis(token);
     return inner;
   }
 
-  private call(name: Token): Syntax {
-    const opening = this.last;
-    const [args, commas] = this.items(')');
-    this.close(opening);
-    return this.node('call', name, name.start, args, commas);
+  /** Parses the rest of a call such as `max(S - K, 0)`, after its opening parenthesis. */
+  private parseCall(name: Token): Syntax {
+    const opening = this.previous;
+    const { items, commas } = this.parseItems(')');
+    this.expectClosingParenthesis(opening);
+    return this.addNode('call', name, name.start, items, commas);
   }
 
-  private list(opening: Token): Syntax {
-    const [items, commas] = this.items(']');
+  /** Parses the rest of a list of dates, such as the one in `average(S, [0.5, 1])`, after its opening bracket. */
+  private parseList(opening: Token): Syntax {
+    const { items, commas } = this.parseItems(']');
     if (this.next.kind === 'end' || this.next.text === ')')
       failAt(opening, 'This "[" is never closed. Add the missing "]".');
-    if (!this.take(']')) this.refuseNext();
-    return this.node('list', opening, opening.start, items, commas);
+    if (!this.accept(']')) this.failOnUnexpectedToken();
+    return this.addNode('list', opening, opening.start, items, commas);
   }
 
-  private items(closing: string): [Syntax[], Comma[]] {
-    const args = this.next.text === closing ? [] : [this.expression(0)];
+  /** Parses zero or more expressions separated by commas. The `closing` bracket is left for the caller. */
+  private parseItems(closing: string): { items: Syntax[]; commas: Comma[] } {
+    const items = this.next.text === closing ? [] : [this.parseAbove(PRECEDENCE.none)];
     const commas: Comma[] = [];
-    for (let before = this.last; this.take(','); before = this.last) {
+    while (this.next.text === ',') {
+      const before = this.previous;
+      this.position++;
       commas.push([before, this.next]);
-      args.push(this.expression(0));
+      items.push(this.parseAbove(PRECEDENCE.none));
     }
-    return [args, commas];
+    return { items, commas };
   }
 
-  private close(opening: Token): void {
+  private expectClosingParenthesis(opening: Token): void {
     if (this.next.kind === 'end') failAt(opening, 'This "(" is never closed. Add the missing ")".');
-    if (!this.take(')')) this.refuseNext();
+    if (!this.accept(')')) this.failOnUnexpectedToken();
   }
 
-  /** Explains a token that stands where an operator should. */
-  private refuseNext(): never {
-    const { last, next } = this;
-    if (next.text === '[' || next.text === ']') refuseBracket(next);
-    if (next.text === ')') failAt(next, 'This ")" closes nothing. Remove it, or add the missing "(".');
+  /** Throws the most specific error for a token that appears where an operator was expected. */
+  private failOnUnexpectedToken(): never {
+    const { previous, next } = this;
+    if (next.text === '[' || next.text === ']') failOnSquareBracket(next);
+    if (next.text === ')') failAt(next, 'This ")" has no opening parenthesis. Remove it, or add the missing "(".');
     if (next.text === '=')
       failAt(next, 'Unexpected "=". Write "==" to compare, and start each equation with "- " on its own line.');
     if (next.text === ',') {
-      assertNoDecimalComma([[last, this.tokens[this.at + 1]]]);
+      assertNoDecimalComma([[previous, this.tokens[this.position + 1]]]);
       failAt(next, 'A comma may only separate the arguments of a function. Write numbers with a point and no commas.');
     }
-    const both = { start: last.start, end: next.end };
-    if (last.kind === 'number' && /^_?[\d.]/.test(next.text)) {
-      failAt(both, 'Two numbers stand side by side. Write thousands with no space or mark, and write * to multiply.');
+    const span = { start: previous.start, end: next.end };
+    if (previous.kind === 'number' && /^_?[\d.]/.test(next.text)) {
+      failAt(span, 'Two numbers are side by side. Write thousands with no separator, or write * to multiply.');
     }
     failAt(
-      both,
-      `An operator is missing between ${quote(last.text)} and ${quote(next.text)}. To multiply, write * between them.`,
+      span,
+      `An operator is missing between ${quote(previous.text)} and ${quote(next.text)}. To multiply, write * between them.`,
     );
   }
 }
 
-/** `notIsName`: the model has declared a name `not`, which then shadows the operator. */
-export function parseExpression(tokens: readonly Token[], notIsName = false): Expression {
-  return new ExpressionParser(tokens, notIsName).parse();
+/**
+ * Parses tokens in plain notation, which must finish with an `end` token. Pass `declaresNot` if the model declares the
+ * name `not`, which then hides the operator.
+ */
+export function parseExpression(tokens: readonly Token[], declaresNot = false): Expression {
+  return new ExpressionParser(tokens, declaresNot).parse();
 }

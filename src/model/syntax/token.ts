@@ -1,14 +1,17 @@
+/** The token type, which the lexer produces and the notation reader, the index expander and the parser consume. */
 import type { Span } from './span.js';
 
+/** One number, name or symbol of an expression. Every list of tokens from the lexer finishes with an `end` token. */
 export interface Token extends Span {
   readonly kind: 'number' | 'name' | 'symbol' | 'end';
-  /** In plain spelling. */
+  /** The normalised spelling, such as `*` for `×` and `^` for `**`. It is empty for the `end` token. */
   readonly text: string;
-  /** As it was typed, after the blanks in `gap`. */
+  /** The characters that the lexer read for this token, before they were normalised. */
   readonly typed?: string;
+  /** The whitespace before the token. It matters in printed notation, where `X (1 - X)` differs from `X(1 - X)`. */
   readonly gap?: string;
-  /** Whether it is part of an expression in LaTeX. */
+  /** Whether the token belongs to an expression that was written in LaTeX. */
   readonly isLatex?: boolean;
-  /** The number that a name stands for here, as an index does. */
+  /** The number that a name stands for at this position, such as the current value of an index. */
   readonly value?: number;
 }
