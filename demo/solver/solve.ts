@@ -1,4 +1,5 @@
 /** One run of the page: the steps of `simulate`, in the order that shows something soonest. */
+import { whyGpuCannotRun } from '../../src/backends/gpu-limitation.js';
 import type { Platform } from '../../src/backends/platform.js';
 import type { Device } from '../../src/backends/webgpu/device.js';
 import type { Job } from '../../src/compile/job.js';
@@ -128,7 +129,7 @@ async function grow(
   };
 
   const run = new Run(instance, ledger, { ...settings, onProgress: () => show('partial') }, { ...fixedCount, next });
-  if (settings.backend !== 'cpu' && !plan.f32.obstacle) device = await platform.device();
+  if (settings.backend !== 'cpu' && !whyGpuCannotRun(plan)) device = await platform.device();
   const samples = await samplePaths(platform, run.ensemble.job, to.signal);
   await run.complete(localExecutor(platform, settings));
   show(isPreview ? 'preview' : 'final');

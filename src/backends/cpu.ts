@@ -1,48 +1,70 @@
-/** The CPU back end: tasks of a bounded size, on the calling thread or on others. */
+/** The CPU back end. It turns each chunk of paths into a task, which runs on the calling thread or on a worker thread. */
 import type { Job, PathValues } from '../compile/job.js';
 import type { Sums } from '../statistics/sums.js';
 import { yieldToEvents } from '../util/clock.js';
 import { powerOfTwoWithin } from '../util/numbers.js';
 import type { Backend } from './backend.js';
+import { pathWork, stepNodeCount } from './cpu-work.js';
+import { hostServices } from './host-services.js';
 import type { Task } from './reference/tasks.js';
 import { performTask } from './wasm/run-task.js';
-import { pathWork, stepNodeCount } from './cpu-work.js';
 
-/** Other threads that can perform tasks. */
+/** A pool of worker threads that can perform tasks. */
 export interface Threads {
   readonly count: number;
   perform(job: Job, task: Task): Promise<PathValues | Sums>;
-  /** Ends them, unless a task is in hand. A later task starts new ones. */
+  /** Ends the threads, unless a task is under way. A later task starts new ones. */
   stopIfIdle(): Promise<void>;
 }
 
-/** A tenth or two of a second: long beside a message to a thread, and short enough for Ctrl-C. */
+/**
+ * The operations in one task, and about how long they take. That is long compared with a message to a thread, and short
+ * enough for a prompt response to Ctrl-C.
+ */
 const WORK_PER_TASK = 2 ** 30;
 const MS_PER_TASK = 150;
+/** The limits on the paths in one task. The lower one keeps an antithetic pair together. */
+const PATHS_PER_TASK = { min: 2, max: 2 ** 14 };
+/** After computing for this long, the calling thread lets the event loop run, so that signals and messages arrive. */
+const MS_BETWEEN_YIELDS = 30;
+/** An estimate of the time that a thread takes to start, and then to build and compile each node of the step's graph. */
+const THREAD_STARTUP_MS = { fixed: 350, perNode: 0.15 };
 
-/** The work that repays threads. Each must start, and build and compile the job's program for itself, before any is saved. */
-const repayingMs = ({ program }: Job, { count }: Threads): number =>
-  ((350 + 0.15 * stepNodeCount(program)) * count) / (count - 1);
+/** Returns the amount of work T, in milliseconds, above which n threads are faster than one: T = startup + T / n. */
+function breakEvenMs({ program }: Job, { count }: Threads): number {
+  const startup = THREAD_STARTUP_MS.fixed + THREAD_STARTUP_MS.perNode * stepNodeCount(program);
+  return (startup * count) / (count - 1);
+}
 
+/** Creates a CPU back end, which results will call `name`. Without `threads` it uses only the calling thread. */
 export function cpuBackend(name: string, threads?: Threads): Backend {
-  let worked = 0;
-  let sinceYield = 0;
-  const run = async (job: Job, task: Task, signal?: AbortSignal, paths = 0): Promise<PathValues | Sums> => {
-    if (sinceYield > 30) await yieldToEvents().then(() => (sinceYield = 0));
+  let msOnThisThread = 0;
+  let msSinceYield = 0;
+
+  async function run(job: Job, task: Task, signal?: AbortSignal, ensemblePaths = 0): Promise<PathValues | Sums> {
+    if (msSinceYield > MS_BETWEEN_YIELDS) {
+      await yieldToEvents();
+      msSinceYield = 0;
+    }
     signal?.throwIfAborted();
-    // Threads are left alone until the calling one has done that much, or is sure to.
-    const expected = (MS_PER_TASK * paths * pathWork(job)) / WORK_PER_TASK;
-    if (threads && Math.max(worked, expected / 2) > repayingMs(job, threads)) return threads.perform(job, task);
+    // Threads start once this thread has done enough work to repay them, or once twice that much work is expected.
+    const expectedMs = (MS_PER_TASK * ensemblePaths * pathWork(job)) / WORK_PER_TASK;
+    if (threads && Math.max(msOnThisThread, expectedMs / 2) > breakEvenMs(job, threads))
+      return threads.perform(job, task);
+
     const start = performance.now();
-    const done = performTask(job, task);
-    worked += performance.now() - start;
-    sinceYield += performance.now() - start;
-    return done;
-  };
+    const result = performTask(job, task);
+    const elapsed = performance.now() - start;
+    msOnThisThread += elapsed;
+    msSinceYield += elapsed;
+    return result;
+  }
+
   return {
+    ...hostServices,
     origin: { backend: 'cpu', precision: 'f64', device: { name, software: true }, warnings: [] },
     concurrency: threads ? threads.count + 1 : 1,
-    chunkPaths: (job) => powerOfTwoWithin(WORK_PER_TASK / pathWork(job), 2, 2 ** 14),
+    chunkPaths: (job) => powerOfTwoWithin(WORK_PER_TASK / pathWork(job), PATHS_PER_TASK.min, PATHS_PER_TASK.max),
     async sum(job, range, { statistics: { options }, standardisation, keepGoing, paths, signal }) {
       const task = { kind: 'sum', range, options, standardisation, keepGoing } as const;
       const sums = await run(job, task, signal, paths);
@@ -51,7 +73,7 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
     values: (job, range, signal) => run(job, { kind: 'values', range }, signal) as Promise<PathValues>,
     release() {},
     async stopIdleThreads() {
-      worked = 0;
+      msOnThisThread = 0;
       await threads?.stopIfIdle();
     },
   };

@@ -1,6 +1,10 @@
-/** A back end's part in a run: before the plan is made, and after. */
+/**
+ * Manages a back end over the course of a run. It opens the device before planning, falls back to the CPU if the GPU
+ * fails, and releases the back end at the end.
+ */
 import type { Job } from '../compile/job.js';
 import type { Backend } from './backend.js';
+import type { GpuLimitation } from './gpu-limitation.js';
 import {
   chooseBackend,
   deviceFor,
@@ -8,53 +12,64 @@ import {
   withWarning,
   type BackendPreference,
   type Platform,
-  type Reservations,
 } from './platform.js';
-import { KernelCompileError } from './webgpu/device.js';
 import { compileCostLimitation } from './webgpu/compile-cost.js';
+import { KernelCompileError } from './webgpu/device.js';
 import { compileAhead } from './webgpu/kernel-cache.js';
 import { tuningFor, type Workload } from './webgpu/schedule.js';
 
-/** Told of a job whose resolution is still to be chosen. */
+/** Starts compiling the kernels of a job whose step and tolerance have not been chosen yet. */
 export type Precompiler = (job: Job, workload: Pick<Workload, 'paths' | 'statistics'>) => void;
 
 /**
- * Opens the device, and gives what sets its driver compiling while the host plans. Dawn opens a device on the calling
- * thread, so that much cannot overlap with planning.
+ * Opens the device, and returns a function that lets its driver compile while the host plans. Returns nothing if the run
+ * has no device. The opening itself cannot overlap with planning, because Dawn opens a device on the calling thread.
  */
-export async function openDeviceEarly(platform: Platform, wish: BackendPreference): Promise<Precompiler | undefined> {
-  const device = wish.backend === 'cpu' ? '' : await deviceFor(platform, wish);
+export async function openDeviceEarly(
+  platform: Platform,
+  preference: BackendPreference,
+): Promise<Precompiler | undefined> {
+  if (preference.backend === 'cpu') return undefined;
+  const device = await deviceFor(platform, preference);
   if (typeof device === 'string') return undefined;
   return (job, workload) => {
-    if (isFullyAutomatic(wish) && compileCostLimitation(job, workload.paths)) return;
+    if (isFullyAutomatic(preference) && compileCostLimitation(job, workload.paths)) return;
     compileAhead(device, platform.tuning ?? tuningFor(device), job, { ...workload, halvedShare: 0, inspected: [] });
   };
 }
 
-/** Why an error is one that the CPU would not meet, if it is. */
-type Excuse = (error: unknown) => string | undefined;
+/** If an error would not occur on the CPU, returns the reason as a clause that can follow "because". */
+type GpuErrorDiagnosis = (error: unknown) => string | undefined;
 
-/** What `auto` goes on with after an error, if the driver only refuses a kernel, or there is another `excuse`. */
+/**
+ * Returns the CPU back end with which `--backend auto` continues after an error. That is possible if the driver could
+ * not compile a kernel, or if `diagnose` attributes the error to the GPU. In every other case the error is rethrown.
+ */
 export function fallbackAfter(
   error: unknown,
   platform: Platform,
   { backend }: BackendPreference,
-  excuse?: Excuse,
+  diagnose?: GpuErrorDiagnosis,
 ): Backend {
-  const reason = error instanceof KernelCompileError ? error.reason : excuse?.(error);
+  const reason = error instanceof KernelCompileError ? error.reason : diagnose?.(error);
   if (!reason || backend !== 'auto') throw error;
   return withWarning(platform.cpu, `Running on the CPU in f64, because ${reason}.`);
 }
 
-/** Does `work` with the chosen back end. It is called again with the fallback, to go on from where it was. */
+/**
+ * Chooses a back end, calls `work` with it, and releases it. After an error that allows a fallback, `work` is called a
+ * second time with the CPU, and must continue from where it stopped.
+ */
 export async function withBackend<T>(
   platform: Platform,
-  f32: Reservations,
-  wish: BackendPreference,
+  limitations: readonly GpuLimitation[],
+  preference: BackendPreference,
   work: (backend: Backend) => Promise<T>,
-  excuse?: Excuse,
+  diagnose?: GpuErrorDiagnosis,
 ): Promise<T> {
-  const attempt = (backend: Backend): Promise<T> => work(backend).finally(backend.release);
-  const chosen = await chooseBackend(platform, f32, wish);
-  return attempt(chosen).catch((error: unknown) => attempt(fallbackAfter(error, platform, wish, excuse)));
+  const workAndRelease = (backend: Backend): Promise<T> => work(backend).finally(backend.release);
+  const chosen = await chooseBackend(platform, limitations, preference);
+  return workAndRelease(chosen).catch((error: unknown) =>
+    workAndRelease(fallbackAfter(error, platform, preference, diagnose)),
+  );
 }

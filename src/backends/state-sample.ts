@@ -1,6 +1,4 @@
-/** Reads any expression off a path that a walker has taken part of the way. */
-import { Input } from './reference/compile.js';
-import type { PathIntegrator } from './reference/integrator.js';
+/** A snapshot of a path as a probe records it, and the evaluation of expressions at such a snapshot. */
 import type { Job } from '../compile/job.js';
 import { Layout } from '../compile/layout.js';
 import * as v from '../compile/variables.js';
@@ -8,37 +6,37 @@ import { time } from '../model/definition.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import type { Node } from '../symbolic/node.js';
 
+/** The state of one path between two steps. */
 export interface StateSample {
-  readonly slots: number[];
-  readonly inputs: number[];
+  /** The numbers that the path carries from step to step. The first of them are the system's components. */
+  readonly slots: readonly number[];
+  /** The time at which the latest step attempt started, or the output's time if the path was observed there. */
+  readonly time: number;
+  /** The length of the latest step attempt. */
+  readonly stepLength: number;
+  /** The values of the program's signals, which are piecewise constant functions of time, during that attempt. */
+  readonly signals: readonly number[];
 }
 
-/** A walker's inputs go on with the numbers of every table, which are left out here. */
-export const sightingOf = ({ program }: Job, { slots, inputs }: PathIntegrator): StateSample => ({
-  slots: [...slots],
-  inputs: [...inputs.subarray(0, Input.signals + program.signals.length)],
-});
+/** Returns the value of each of some expressions at a sample. */
+export type SampleEvaluator = (sample: StateSample) => number[];
 
-/** Evaluates graphs of a lane's slots, with the clock and the signals of a walker's `inputs`. */
-export function slotEvaluator(
-  job: Job,
-  graphs: readonly Node[],
-): (slots: ArrayLike<number>, inputs: ArrayLike<number>) => number[] {
-  const run = evaluator(graphs);
-  return (slots, inputs) => {
-    const fixed = job.valueAt(inputs[Input.time]);
-    const valueOf = (node: Node): number => {
-      if (node.family === v.SLOT) return slots[node.value];
-      if (node.family === v.SIGNAL) return inputs[Input.signals + node.value];
-      return node === v.stepLength ? inputs[Input.length] : fixed(node);
+/** Returns an evaluator for expressions of the compiled program, which refer to slots and signals. */
+export function slotEvaluator(job: Job, expressions: readonly Node[]): SampleEvaluator {
+  const evaluate = evaluator(expressions);
+  return (sample) => {
+    const parameterOrTime = job.valueAt(sample.time);
+    const valueOf = (variable: Node): number => {
+      if (variable.family === v.SLOT) return sample.slots[variable.value];
+      if (variable.family === v.SIGNAL) return sample.signals[variable.value];
+      return variable === v.stepLength ? sample.stepLength : parameterOrTime(variable);
     };
-    return run(Object.assign(valueOf, { blocks: fixed.blocks }));
+    return evaluate(Object.assign(valueOf, { blocks: parameterOrTime.blocks }));
   };
 }
 
-/** The model's expressions as functions of a sighting. */
-export function modelEvaluator(job: Job, expressions: readonly Node[]): (at: StateSample) => number[] {
+/** Returns an evaluator for expressions of the model, which refer to states. */
+export function modelEvaluator(job: Job, expressions: readonly Node[]): SampleEvaluator {
   const layout = new Layout(job.system);
-  const run = slotEvaluator(job, expressions.map(layout.at(layout.slots(), time)));
-  return ({ slots, inputs }) => run(slots, inputs);
+  return slotEvaluator(job, expressions.map(layout.at(layout.slots(), time)));
 }

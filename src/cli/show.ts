@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { hostServices } from '../backends/host-services.js';
 import { KERNELS, withScratchMemory } from '../backends/webgpu/kernel-sources.js';
 import { bundledModels, loadModel } from '../hosts/node/files.js';
 import { draftPlan } from '../plan/plan.js';
@@ -21,7 +22,7 @@ function action(
   const settings = resolveSettings(options);
   const definition = loadModel(model);
   if (source) return void process.stdout.write(definition.source);
-  const { job, methodReason } = draftPlan(instanceOf(definition, settings), planRequestOf(settings));
+  const { job, methodReason } = draftPlan(hostServices, instanceOf(definition, settings), planRequestOf(settings));
   console.log(describeModel(job, methodReason));
   if (wgsl) console.log(`\nKernel\n${withScratchMemory(KERNELS.adaptiveStepper(job), 'work').wgsl}`);
 }

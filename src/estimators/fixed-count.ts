@@ -5,8 +5,8 @@ import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estim
 /** A given number of paths at one resolution. */
 export const fixedCount: Estimator = {
   async plan(cpu, instance, request) {
-    const drafted = draftPlan(instance, request);
-    return makePlan(drafted, await chooseResolution(cpu, drafted, request), request);
+    const drafted = draftPlan(cpu, instance, request);
+    return makePlan(cpu, drafted, await chooseResolution(cpu, drafted, request), request);
   },
   next: (ensemble, ledger) => [
     // The bias belongs to the whole ensemble, so the share that holds the first path estimates it for all.

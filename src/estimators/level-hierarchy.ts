@@ -1,4 +1,5 @@
 /** Cheaper ways to the bias of a fine step: more levels, or Richardson's extrapolation. Each is priced by a trial. */
+import type { HostServices } from '../backends/backend.js';
 import { plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { attemptCost } from '../plan/cost.js';
@@ -48,9 +49,11 @@ export interface HierarchyProblem {
 }
 
 /** The job whose step is 2^levels times as long, with the tolerance that halves to about the finest one's. */
-function coarsened(finest: Job, levels: number): Job {
+function coarsened(host: HostServices, finest: Job, levels: number): Job {
   const job = varyJob(finest, { step: finest.spec.step * 2 ** levels });
-  return varyJob(job, { tol: Math.max(toleranceForStep(job).tol, Math.min(finest.spec.tol * 2 ** levels, MAX_TOL)) });
+  return varyJob(job, {
+    tol: Math.max(toleranceForStep(host, job).tol, Math.min(finest.spec.tol * 2 ** levels, MAX_TOL)),
+  });
 }
 
 /** How often the step can be doubled. Outputs and breakpoints limit how coarse a grid can be. */
@@ -78,7 +81,7 @@ export async function findMultilevelHierarchy(
   let best: LevelHierarchy | undefined;
   let [corrections, least] = [0, 0];
   for (const levels of upTo(roomBelow(finest, FEWEST_STEPS)).map((i) => i + 1)) {
-    const base = coarsened(finest, levels);
+    const base = coarsened(bench, finest, levels);
     const trial = await extendComparison(
       bench,
       levelJobs(withPlanningOutputs(base, aim.focus), 1),
@@ -153,7 +156,7 @@ export async function findRichardsonHierarchy(
   const { bench, finest, target: aim, signal } = problem;
   let spare = Math.max(TRIAL_SHARE * Math.min(costToBeat, aim.paths * pathCost(finest)), 2e6 * attemptCost(finest));
   for (let below = roomBelow(finest, FEWEST_EXTRAPOLATED); below > 0 && spare > 0; below--) {
-    const rung = coarsened(finest, below);
+    const rung = coarsened(bench, finest, below);
     const [jobs, sums] = [[0, 1, 2].map((times) => refine(withPlanningOutputs(rung, aim.focus), times)), emptySums()];
     const each = correctionCost(jobs);
     for (let more = openingPaths(rung) / 2; ; more = 3 * pathsIn(sums)) {

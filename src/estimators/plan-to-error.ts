@@ -1,5 +1,6 @@
 /** What a run to an error chooses from its trials, by counted cost: the sampling, the method, the step, the estimator. */
 import type { Backend } from '../backends/backend.js';
+import { gpuLimitationsOf, storeGpuLimitations, unsupportedOnGpu } from '../backends/gpu-limitation.js';
 import { plannedSteps, varyJob, type Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { sobol } from '../noise/sobol.js';
@@ -125,7 +126,7 @@ function samplingFrom(trial: MeanForecast[][], job: Job, asked: PlanRequest, may
 async function firstSampling(cpu: Backend, instance: Instance, asked: PlanRequest): Promise<Sampling> {
   const { options, signal } = asked;
   const noise = sobolObstacle(instance, asked) ? asked.noise : sobol.name;
-  const { job } = draftPlan(instance, { ...asked, noise, options: { control: options.control } });
+  const { job } = draftPlan(cpu, instance, { ...asked, noise, options: { control: options.control } });
   let trial = await runVarianceTrial(cpu, job, options, signal);
   for (let steps = 16 * DEFAULT_TRIAL_SIZE.steps, before = Infinity; steps < 2e5; steps *= 16) {
     const [paths] = pathsFor(trial, options, job);
@@ -141,7 +142,7 @@ async function lastSampling(cpu: Backend, job: Job, asked: PlanRequest, first: S
   const tries = Math.min(SECOND_TRIAL.share * first.request.paths * steps, SECOND_TRIAL.tries);
   const isWorthIt = job.bridge && steps > 2 * DEFAULT_TRIAL_SIZE.steps && tries >= GROUP * steps;
   const trial = isWorthIt
-    ? await runVarianceTrial(cpu, job, asked.options, asked.signal, { steps, tries })
+    ? await runVarianceTrial(cpu, job, asked.options, asked.signal, { steps, attempts: tries })
     : first.trial;
   return samplingFrom(trial, job, asked, true);
 }
@@ -205,12 +206,12 @@ export async function planToError(cpu: Backend, instance: Instance, asked: PlanR
   const first = await firstSampling(cpu, instance, asked);
   assertFeasibleCost(asked.options, first.request.paths, instance.times.length + 8);
   const bench = withGpuOffload(cpu, first.request);
-  let drafted = draftPlan(instance, first.request);
+  let drafted = draftPlan(cpu, instance, first.request);
   const decision = await chooseResolution(bench, drafted, first.request, problemOf(instance, first).target);
   const sampling = await lastSampling(cpu, applyDecision(drafted, decision), asked, first);
   const { request, trial, reason } = sampling;
   const { options, paths, signal } = request;
-  if (request.noise !== first.request.noise) drafted = draftPlan(instance, request);
+  if (request.noise !== first.request.noise) drafted = draftPlan(cpu, instance, request);
   const problem = { ...problemOf(instance, sampling), bench, finest: applyDecision(drafted, decision), signal };
   const { statistics } = problem.target;
   const [ladder, how] = await chooseLadder(problem, drafted.statistics, options);
@@ -222,6 +223,7 @@ export async function planToError(cpu: Backend, instance: Instance, asked: PlanR
   const estimator = weight ? 'richardson' : levels ? 'multilevel' : 'single';
   const { step, tol } = base.spec;
   const plan = makePlan(
+    cpu,
     drafted,
     { ...decision, step, tol },
     { ...request, paths: opening, options: { ...options, estimator } },
@@ -229,10 +231,12 @@ export async function planToError(cpu: Backend, instance: Instance, asked: PlanR
   const isTooFine = promisedIn(trial, options, base).some(
     (seen) => seen.spread > 0 && allowedIn(options, seen) < 3 * scrambledErrorFloor('f32', seen.mean, seen.spread),
   );
-  const obstacle = isTooFine ? `--error ${formatErrorTarget(options)} is beyond the precision of f32` : undefined;
+  const limitations = gpuLimitationsOf(plan);
+  if (isTooFine)
+    limitations.push(unsupportedOnGpu(`--error ${formatErrorTarget(options)} is beyond the precision of f32`));
   return {
     ...{ ...plan, levels, weight, strategy: `${reason}; ${how}`, forecast: paths },
-    f32: obstacle && !plan.f32.obstacle ? { obstacle } : plan.f32,
+    f32: storeGpuLimitations(limitations),
     expectedBiases: biases?.filter(
       (_, i) => statistics.quantities[i % statistics.quantities.length].statistic === 'mean',
     ),

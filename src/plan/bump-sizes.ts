@@ -1,5 +1,5 @@
 /** Chooses how far each parameter is moved for its sensitivity. */
-import { pathValues } from '../backends/wasm/run-task.js';
+import type { HostServices } from '../backends/backend.js';
 import { withDependants, dependsOnAny } from '../compile/sensitivities/bumped-program.js';
 import { scaleBump, type Bump, type ParameterMove } from '../compile/sensitivities/stencil.js';
 import { expectedJumps, MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
@@ -108,6 +108,7 @@ function moveBy(job: Job, parameter: string, distance: number, movers = 1): Para
 
 /** The values of some paths with these bumps, by output and channel; and how many paths failed. */
 function trial(
+  host: HostServices,
   model: Job,
   bumps: readonly Bump[],
   mostPaths = PATHS,
@@ -117,7 +118,7 @@ function trial(
   const step = isExact(model) ? Infinity : timeSpan(model) / 32;
   const job = varyJob(model, { bumps, times, step, tol: 0.01, seed: 0, noise: independent.name });
   const count = Math.floor(clamp(TRIAL_WORK / job.grid.roots / job.program.initial.length, PATHS, mostPaths));
-  const { values, failures } = pathValues(job, { first: 0, count });
+  const { values, failures } = host.valuesSync(job, { first: 0, count });
   const at = (output: number, channel: number): number[] => {
     const cell = output * job.channels + channel;
     return [...values.subarray(cell * count, (cell + 1) * count)].filter(Number.isFinite);
@@ -147,7 +148,12 @@ function bumpOf(model: Job, move: ParameterMove, second?: ParameterMove): Bump {
 }
 
 /** How far to move a parameter for a first derivative. It `isOnlyUp` where paths fail below its value. */
-function chooseDistance(model: Job, parameter: string, paths: number): { distance: number; isOnlyUp?: boolean } {
+function chooseDistance(
+  host: HostServices,
+  model: Job,
+  parameter: string,
+  paths: number,
+): { distance: number; isOnlyUp?: boolean } {
   const value = parameterLookup(model.instance)(parameter);
   const size = Math.abs(value) || 1;
   const observables = model.instance.definition.observables.length;
@@ -156,7 +162,7 @@ function chooseDistance(model: Job, parameter: string, paths: number): { distanc
   let distance = TRIAL_SHARE * size;
   for (let turn = 1; turn <= MOST_TRIALS; turn++) {
     const bump = bumpOf(model, moveBy(model, parameter, distance));
-    const { outputs, failed, at } = trial(model, [bump]);
+    const { outputs, failed, at } = trial(host, model, [bump]);
     // A bump that makes paths fail, such as a rate below zero, is tried on the other side.
     if (failed > PATHS / 2 && bump.down < value && bump.up > value)
       return { distance: bump.up - value, isOnlyUp: true };
@@ -183,10 +189,10 @@ function chooseDistance(model: Job, parameter: string, paths: number): { distanc
 }
 
 /** Where a slope is smooth, a few paths show its bump's bias. The bump then shrinks until that is small enough. */
-function narrowed(model: Job, bump: Bump, paths: number): Bump {
+function narrowed(host: HostServices, model: Job, bump: Bump, paths: number): Bump {
   const valueOf = parameterLookup(model.instance);
   const observables = model.instance.definition.observables.length;
-  const { outputs, at } = trial(model, [bump, scaleBump(bump, 0.5, valueOf)], MOST_PATHS);
+  const { outputs, at } = trial(host, model, [bump, scaleBump(bump, 0.5, valueOf)], MOST_PATHS);
   const worth = paths * (model.noise.scrambles ? SOBOL_GAIN : 1);
   const excesses = upTo(outputs - 1).flatMap((before) =>
     upTo(observables).map((c) => {
@@ -200,7 +206,7 @@ function narrowed(model: Job, bump: Bump, paths: number): Bump {
   return excess > 1 ? scaleBump(bump, Math.max(excess ** -0.5, 1 / MOST_NARROWING), valueOf) : bump;
 }
 
-function chooseBump(model: Job, parameters: readonly string[], paths: number): Bump {
+function chooseBump(host: HostServices, model: Job, parameters: readonly string[], paths: number): Bump {
   const [first, second] = parameters;
   const size = parameters.find((name) => model.instance.definition.sizes.includes(name));
   if (size)
@@ -209,26 +215,31 @@ function chooseBump(model: Job, parameters: readonly string[], paths: number): B
   const moveOf = (parameter: string, widening: number, movers: number): ParameterMove => {
     const value = valueOf(parameter);
     const { distance, isOnlyUp } = once(model, ['distance', parameter, paths], () =>
-      chooseDistance(model, parameter, paths),
+      chooseDistance(host, model, parameter, paths),
     );
     if (isOnlyUp) return { parameter, up: value + (widening * distance) / 4, down: value };
     const wider = Math.min(widening * distance, MOST_SHARE * (Math.abs(value) || 1));
     return moveBy(model, parameter, widening > 1 ? shortened(Math.max(wider, distance)) : distance, movers);
   };
-  if (!second) return narrowed(model, bumpOf(model, moveOf(first, 1, 1)), paths);
+  if (!second) return narrowed(host, model, bumpOf(model, moveOf(first, 1, 1)), paths);
   if (second !== first) {
     const [one, other] = parameters.map((parameter) => moveOf(parameter, WIDENING.mixed, 2));
-    return narrowed(model, bumpOf(model, one, other), paths);
+    return narrowed(host, model, bumpOf(model, one, other), paths);
   }
   let move = moveOf(first, WIDENING.pure, 1);
   const [value, { up, down }] = [valueOf(first), move];
   // On one side there are three points, of which the furthest must keep within the move.
   if (down >= value) move = { ...move, up: value + (2 * (up - value)) / 3, down: value + (up - value) / 3 };
   if (up <= value) move = { ...move, up: value + (down - value) / 3, down: value + (2 * (down - value)) / 3 };
-  return narrowed(model, bumpOf(model, move, move), paths);
+  return narrowed(host, model, bumpOf(model, move, move), paths);
 }
 
 /** Each sensitivity is to one parameter, or to a pair. */
-export function chooseBumps(model: Job, sensitivities: readonly (readonly string[])[], paths: number): Bump[] {
-  return sensitivities.map((parameters) => chooseBump(model, parameters, paths));
+export function chooseBumps(
+  host: HostServices,
+  model: Job,
+  sensitivities: readonly (readonly string[])[],
+  paths: number,
+): Bump[] {
+  return sensitivities.map((parameters) => chooseBump(host, model, parameters, paths));
 }

@@ -1,98 +1,123 @@
-/** What a job costs, in operations of a device. They are counted and never timed, so every machine has the same figure. */
-import { ROOTS_PER_WINDOW } from '../backends/backend.js';
-import { ACCEPT, HOLDS_JUMP, Input } from '../backends/reference/compile.js';
-import { STOP } from '../backends/reference/integrator.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+/**
+ * Estimates the cost of a job, in arithmetic operations on a device. Costs are counted and never timed, so that every
+ * machine arrives at the same figure and makes the same plan.
+ *
+ * A GPU has two steppers. The fast stepper takes whole root intervals. A path that has to halve a step moves to the
+ * adaptive stepper, which descends the Brownian tree, and stays there until the end of a window of root intervals.
+ */
+import { ROOTS_PER_WINDOW, type HostServices } from '../backends/backend.js';
+import type { ProbedPath } from '../backends/probe-types.js';
 import type { Job } from '../compile/job.js';
 import { observationGraphs, transitionGraphs } from '../compile/program.js';
 import * as v from '../compile/variables.js';
 import { TIME } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
-import { ZERO } from '../symbolic/build.js';
 import { instructionCost } from '../symbolic/emit.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 import { total } from '../util/numbers.js';
-import { slotEvaluator } from '../backends/state-sample.js';
 
-/** A quarter of a Philox call, which has ten rounds of 24 operations in WGSL, and half of Box and Muller's 44. */
-const NORMAL = 82;
-/** What a step down the tree costs beside one of the fast stepper. */
+/**
+ * The cost of one normal variate: a quarter of a Philox call, which has ten rounds of 24 operations in WGSL, and half of
+ * the 44 operations of the Box-Muller transform.
+ */
+const NORMAL_COST = 82;
+/** The cost of loading, selecting and storing one slot, which is a number that a path carries between steps. */
+const SLOT_COST = 3;
+/** The cost of adding the first four powers of one channel to their sums. */
+const SUMMATION_COST = 10;
+/**
+ * The operations whose cost differs from their instruction count. A vector unit divides at a quarter of the rate at which
+ * it multiplies, and a processor evaluates `exp` as a polynomial.
+ */
+const OPERATION_COSTS: Partial<Record<Node['op'], number>> = { div: 4, sqrt: 4, exp: 16, variable: 0, constant: 0 };
+/** An expression that depends only on these families of variables is computed once for many paths, and counts as free. */
+const SHARED_FAMILIES = v.FIXED | TIME | v.STEP_LENGTH | v.SIGNAL | v.CLOSES_ROOT | v.HALVINGS;
+
+/** The approximate cost of a step below the root of the Brownian tree, relative to a step of the fast stepper. */
 export const TREE_STEP_COST = 5;
-/** A lane's slot is fetched, chosen and stored. */
-const SLOT = 3;
-/** A vector unit divides at a quarter of the rate at which it multiplies, and `exp` is a polynomial on a processor. */
-const WEIGHTS: Partial<Record<Node['op'], number>> = { div: 4, sqrt: 4, exp: 16, variable: 0, constant: 0 };
-/** What depends on these alone is computed once for many lanes. */
-const SHARED = v.FIXED | TIME | v.STEP_LENGTH | v.SIGNAL | v.CLOSES_ROOT | v.HALVINGS;
+/** The approximate cost of an attempt in the adaptive stepper, relative to one in the fast stepper. */
+const ADAPTIVE_STEPPER_COST = 3;
+/** The size of the probe. It takes milliseconds, and detects paths that leave the fast stepper in one window of ten. */
+const PROBE_SIZE = { paths: 32, attempts: 4000 };
 
-/** What a try costs in the stepper that can go down the tree, beside one in the stepper that cannot. */
-const SLOW_STEPPER = 3;
-/** Some milliseconds, and enough to see a lane leave the fast stepper in one stretch of ten. */
-const SAMPLE = { paths: 32, tries: 4000 };
-
-function operations(graphs: readonly Node[]): number {
-  const isShared = ({ families }: Node): boolean => !(families & ~SHARED);
-  return total(
-    topologicalOrder(graphs, isShared).map((node) =>
-      isShared(node) ? 0 : (WEIGHTS[node.op] ?? instructionCost(node)),
-    ),
-  );
+function countOperations(graphs: readonly Node[]): number {
+  const isShared = ({ families }: Node): boolean => !(families & ~SHARED_FAMILIES);
+  const costOf = (node: Node): number => (isShared(node) ? 0 : (OPERATION_COSTS[node.op] ?? instructionCost(node)));
+  return total(topologicalOrder(graphs, isShared).map(costOf));
 }
 
-/** One try of a whole root, away from bounds, with its random numbers. */
+/** Returns the cost of one attempt at a whole root interval, away from any bound, including its random numbers. */
 export function attemptCost({ program }: Job): number {
-  return once(program, 'try cost', () => {
+  return once(program, 'attempt cost', () => {
     const graphs = [...transitionGraphs(program.step), ...(program.nearBound ? [program.nearBound.when] : [])];
-    const normals = program.noises * (graphs.some(({ families }) => families & v.AREA) ? 2 : 1);
-    return operations(graphs) + NORMAL * normals + SLOT * program.initial.length;
+    const usesAreas = graphs.some(({ families }) => families & v.AREA);
+    const normals = program.noises * (usesAreas ? 2 : 1);
+    return countOperations(graphs) + NORMAL_COST * normals + SLOT_COST * program.initial.length;
   });
 }
 
+/** Returns the cost of observing a path at one output and adding its channels to the sums. */
+export function outputCost({ program, channels }: Job): number {
+  return once(
+    program,
+    'output cost',
+    () => countOperations(observationGraphs(program.observation)) + SUMMATION_COST * channels,
+  );
+}
+
+/** The work that an average path of a job takes. */
 export interface Effort {
-  /** The operations of a path, and how many of its tries are rejected for their error. */
+  /** The operations per path. */
   readonly cost: number;
+  /** The attempts per path that are rejected for their error or for a fault. */
   readonly rejections: number;
+  /** Whether any of the probed paths failed. */
   readonly hasFailed: boolean;
-  /** The share of its roots that start beside a bound or a pole. */
+  /** The fraction of root intervals that start near a bound or a pole, where a special step is taken. */
   readonly nearBoundFraction: number;
 }
 
-/** From a few paths, as far as `mostTries` take each. */
-export function measureEffort(job: Job, mostTries = Infinity): Effort {
-  const walker = fastIntegrator(job);
-  const isNear = slotEvaluator(job, [job.program.nearBound?.when ?? ZERO]);
-  const enough = SAMPLE.tries / relativeStepCost(job.instance.definition);
-  let [paths, tries, slow, rejected, roots, near] = [0, 0, 0, 0, 0, 0];
-  let hasFailed = false;
-  for (; paths < SAMPLE.paths && (!paths || tries < enough); paths++) {
-    const limit = tries + mostTries;
-    let [root, troubled] = [0, -1];
-    walker.supervisor = (verdict) => {
-      const { slots, inputs } = walker;
-      if (!inputs[Input.halvings]) {
-        const isBeside = roots++ < enough && isNear(slots, inputs)[0] !== 0;
-        if (isBeside || verdict !== ACCEPT) troubled = Math.floor(root / ROOTS_PER_WINDOW);
-        near += Number(isBeside);
-        root++;
-      }
-      slow += Number(troubled === Math.floor((root - 1) / ROOTS_PER_WINDOW));
-      rejected += Number(verdict !== ACCEPT && verdict !== HOLDS_JUMP);
-      return ++tries < limit ? verdict : STOP;
-    };
-    if (walker.start(paths)) walker.advance(job.grid.roots);
-    hasFailed ||= walker.failure !== undefined;
-  }
-  const stepping = Math.max((tries + (SLOW_STEPPER - 1) * slow) / paths, job.grid.roots) * attemptCost(job);
-  return {
-    cost: stepping + job.times.length * outputCost(job),
-    rejections: rejected / paths,
-    hasFailed,
-    nearBoundFraction: near / (Math.min(roots, enough) || 1),
-  };
+/** Returns the indices of the root attempts that started near a bound, among those at which the probe tested that. */
+function nearBoundAttempts({ atRootAttempts }: ProbedPath): number[] {
+  return atRootAttempts.flatMap(([isNearBound], index) => (isNearBound !== 0 ? index : []));
 }
 
-/** Observing a path at one output, and adding four powers of each channel to their sums. */
-export function outputCost({ program, channels }: Job): number {
-  return once(program, 'output cost', () => operations(observationGraphs(program.observation)) + 10 * channels);
+/** Returns how many of a path's attempts a GPU would make in the adaptive stepper. */
+function countAdaptiveAttempts(path: ProbedPath): number {
+  const exits = [...path.rootRejections.map(({ index }) => index), ...nearBoundAttempts(path)].sort((a, b) => a - b);
+  // Every attempt at a part of a root interval counts, and so does every root attempt from an exit to its window's end.
+  let count = path.attempts - path.rootAttempts;
+  let windowEnd = 0;
+  for (const index of exits) {
+    if (index < windowEnd) continue;
+    windowEnd = (Math.floor(index / ROOTS_PER_WINDOW) + 1) * ROOTS_PER_WINDOW;
+    count += Math.min(windowEnd, path.rootAttempts) - index;
+  }
+  return count;
+}
+
+/** Measures the work per path by probing a few paths, each for at most `maxAttemptsPerPath` attempts. */
+export function measureEffort(host: HostServices, job: Job, maxAttemptsPerPath = Infinity): Effort {
+  const { nearBound } = job.program;
+  const budget = PROBE_SIZE.attempts / relativeStepCost(job.instance.definition);
+  const { paths } = host.probe(job, {
+    paths: PROBE_SIZE.paths,
+    stopAfter: [{ paths: 1, attempts: budget }],
+    maxAttemptsPerPath,
+    atRootAttempts: nearBound && { expressions: [nearBound.when], limit: budget },
+  });
+  const sum = (count: (path: ProbedPath) => number): number => total(paths.map(count));
+  const weightedAttempts = sum(({ attempts }) => attempts) + (ADAPTIVE_STEPPER_COST - 1) * sum(countAdaptiveAttempts);
+  const steppingCost = Math.max(weightedAttempts / paths.length, job.grid.roots) * attemptCost(job);
+  const testedRoots = Math.min(
+    sum(({ rootAttempts }) => rootAttempts),
+    budget,
+  );
+  return {
+    cost: steppingCost + job.times.length * outputCost(job),
+    rejections: sum(({ errorRejections }) => errorRejections) / paths.length,
+    hasFailed: paths.some(({ failure }) => failure),
+    nearBoundFraction: sum((path) => nearBoundAttempts(path).length) / (testedRoots || 1),
+  };
 }

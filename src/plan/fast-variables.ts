@@ -3,8 +3,7 @@
  * the pilot nor the bias estimate can see it. It is judged here, from how the model bends across the fast variables'
  * own spread: with a linear drift and a noise that they do not feel, there is none.
  */
-import { Input } from '../backends/reference/compile.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+import type { HostServices } from '../backends/backend.js';
 import { longestRootInterval, varyJob, type Job } from '../compile/job.js';
 import { methodNamed } from '../methods/methods.js';
 import { qe, qej } from '../methods/qe.js';
@@ -18,7 +17,7 @@ import { jacobianOf } from '../system/jacobian.js';
 import { once } from '../util/memo.js';
 import { average, standardDeviation, largest, total, upTo } from '../util/numbers.js';
 import { measureEffort } from './cost.js';
-import { modelEvaluator, sightingOf, type StateSample } from '../backends/state-sample.js';
+import { modelEvaluator, type StateSample } from '../backends/state-sample.js';
 import { timeSpan } from './scales.js';
 
 /** With fewer relaxation times in a step, a quarter of the step follows a variable, and the bias estimate sees it. */
@@ -49,24 +48,17 @@ interface Fast {
 }
 
 /** By time, then by path. */
-function sightings(job: Job): StateSample[][] {
+function sightings(host: HostServices, job: Job): StateSample[][] {
   const times = upTo(SAMPLE.times + 1).map((i) => job.times[0] + (timeSpan(job) * i) / SAMPLE.times);
   const own = varyJob(job, { times, step: Math.min(job.spec.step, longestRootInterval(job)) });
-  const walker = fastIntegrator(own);
-  const seen = times.slice(1).map((): StateSample[] => []);
-  for (const path of upTo(isLarge(job.instance.definition) ? SAMPLE.largePaths : SAMPLE.paths)) {
-    for (
-      let i = 1, goes = walker.start(path);
-      goes && i < times.length && walker.advance(own.grid.outputRoots[i]);
-      i++
-    ) {
-      const sighting = sightingOf(own, walker);
-      // Just before the time, so that a switch there counts as the steps have met it.
-      sighting.inputs[Input.time] = times[i] - 1e-9 * timeSpan(job);
-      seen[i - 1].push(sighting);
-    }
-  }
-  return seen;
+  const outputs = upTo(times.length).slice(1);
+  const count = isLarge(job.instance.definition) ? SAMPLE.largePaths : SAMPLE.paths;
+  const { paths } = host.probe(own, { paths: count, sampleOutputs: outputs });
+  return outputs.map((output) =>
+    paths
+      .flatMap(({ samples }) => samples.get(output) ?? [])
+      .map((sample) => ({ ...sample, time: times[output] - 1e-9 * timeSpan(job) })),
+  );
 }
 
 const rms = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
@@ -132,10 +124,10 @@ interface Errors {
 }
 
 /** `byItself` is the share of the steps that `qe` takes, which relaxes each state by itself. */
-function hiddenErrors(job: Job, byItself: number): Errors | undefined {
+function hiddenErrors(host: HostServices, job: Job, byItself: number): Errors | undefined {
   const { components, calculus, instance } = job.system;
   const { definition } = instance;
-  const [byTime, findFast, span] = [sightings(job), fastFinder(job), timeSpan(job)];
+  const [byTime, findFast, span] = [sightings(host, job), fastFinder(job), timeSpan(job)];
   const seen = byTime
     .flat()
     .map((at) => ({ at, ...findFast(at) }))
@@ -219,17 +211,22 @@ function hiddenErrors(job: Job, byItself: number): Errors | undefined {
   };
 }
 
-export function fastVariableWarnings(job: Job, paths: number, statistics: Statistics): FastVariableWarning[] {
+export function fastVariableWarnings(
+  host: HostServices,
+  job: Job,
+  paths: number,
+  statistics: Statistics,
+): FastVariableWarning[] {
   const { method, step, tol } = job.spec;
   const { fastVariables: relaxes } = methodNamed(method);
   const { errors, share } = once(job.instance, ['hidden errors', method, step, tol], () => {
     const byQe = [qe, qej].includes(methodNamed(method))
       ? 1
       : job.program.adaptive && job.program.nearBound
-        ? measureEffort(job).nearBoundFraction
+        ? measureEffort(host, job).nearBoundFraction
         : 0;
     const long = relaxes ? 1 : byQe;
-    return { errors: long ? hiddenErrors(job, byQe) : undefined, share: long };
+    return { errors: long ? hiddenErrors(host, job, byQe) : undefined, share: long };
   });
   if (!errors) return [];
   const allowed = 1 / Math.sqrt(paths) / share;

@@ -1,39 +1,53 @@
-/** Lets a plan that no shard has to repeat use the device for its larger batches. */
+/**
+ * Lets the planner run its larger batches on the GPU. The plan then depends on the device, so this is only for runs
+ * whose plan no shard on another machine has to reproduce.
+ */
 import type { Backend } from '../backends/backend.js';
-import type { Reservations } from '../backends/platform.js';
+import { limitationReason, type GpuLimitation } from '../backends/gpu-limitation.js';
 import { plannedSteps, varyJob, type Job } from '../compile/job.js';
 import { total } from '../util/numbers.js';
-import { attemptCost } from './cost.js';
 import type { PlanningBackend } from './compare-levels.js';
+import { attemptCost } from './cost.js';
 import type { PlanRequest } from './plan.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
 
-/** In operations: a batch that repays compiling a kernel, and one that repays a visit to the device. */
-const WORTH_COMPILING = 2e9;
-const WORTH_A_VISIT = 1e8;
+/**
+ * The operations that a batch must have in order to go to the device. The first batch of a method has to repay compiling
+ * a kernel, and later ones only the round trip. Both figures are heuristics.
+ */
+const MIN_OPERATIONS = { first: 2e9, later: 1e8 };
 
-export function withGpuOffload(
-  cpu: Backend,
-  { runOnDevice: accelerate, paths: ensemble }: PlanRequest,
-): PlanningBackend {
-  const known = new Map<string, { f32: Reservations; compensated: number[] }>();
-  const judge = (job: Job): { f32: Reservations; compensated: number[] } => {
-    const seen = presample(job, false);
-    return { f32: findGpuLimitations(job, seen, ensemble), compensated: componentsToCompensate(job, seen) };
+/** The findings about running one method in f32. */
+interface F32Assessment {
+  readonly limitations: readonly GpuLimitation[];
+  readonly compensated: readonly number[];
+}
+
+/** Returns the CPU back end, with an `offload` method that sends large batches to the run's device. */
+export function withGpuOffload(cpu: Backend, { runOnDevice, paths: ensemblePaths }: PlanRequest): PlanningBackend {
+  const assessments = new Map<string, F32Assessment>();
+  const assess = (job: Job): F32Assessment => {
+    const sample = presample(cpu, job, false);
+    return {
+      limitations: findGpuLimitations(cpu, job, sample, ensemblePaths),
+      compensated: componentsToCompensate(job, sample),
+    };
   };
   return {
     ...cpu,
     offload(jobs, paths, work) {
       const { method } = jobs[0].spec;
       const operations = paths * total(jobs.map(plannedSteps)) * attemptCost(jobs[0]);
-      if (operations < (known.has(method) ? WORTH_A_VISIT : WORTH_COMPILING)) return undefined;
-      const { f32, compensated } = known.get(method) ?? judge(jobs[0]);
-      known.set(method, { f32, compensated });
-      const inF32 = jobs.map((job) => varyJob(job, { compensated }));
-      return f32.obstacle
-        ? undefined
-        : accelerate?.(f32, (backend) => work(backend, backend.origin.precision === 'f32' ? inF32 : jobs));
+      if (operations < (assessments.has(method) ? MIN_OPERATIONS.later : MIN_OPERATIONS.first)) return undefined;
+      const assessment = assessments.get(method) ?? assess(jobs[0]);
+      assessments.set(method, assessment);
+      const { limitations, compensated } = assessment;
+      const f32Jobs = jobs.map((job) => varyJob(job, { compensated }));
+      if (limitationReason(limitations, 'unsupported')) return undefined;
+      return runOnDevice?.(limitations, (backend) =>
+        work(backend, backend.origin.precision === 'f32' ? f32Jobs : jobs),
+      );
     },
   };
 }

@@ -1,5 +1,5 @@
 /** What `auto` takes: of the methods that are right for a model, the one whose paths cost the least at equal bias. */
-import { constantOutsideF32 } from '../backends/webgpu/kernel-limits.js';
+import type { HostServices } from '../backends/backend.js';
 import { makeJob, varyJob, type Job } from '../compile/job.js';
 import {
   candidateMethods,
@@ -46,30 +46,37 @@ export interface Decision extends Resolution {
 }
 
 /** Runs an explicit and an implicit method at long steps and the loosest tolerance, where only stability counts. */
-function shortlist(instance: Instance): Shortlist {
+function shortlist(host: HostServices, instance: Instance): Shortlist {
   const { system } = makeJob(instance, BASE_SPEC);
   const rough = (method: string): Job => {
     const ends = [instance.times[0], instance.times[instance.times.length - 1]];
     const step = timeSpan(instance) / ROUGH_STEPS;
-    return makeJob(instance, { ...BASE_SPEC, method, times: ends, step, tol: MAX_TOL, scales: findScales(instance) });
+    return makeJob(instance, {
+      ...BASE_SPEC,
+      method,
+      times: ends,
+      step,
+      tol: MAX_TOL,
+      scales: findScales(host, instance),
+    });
   };
   const all = candidateMethods(system);
   // In extreme units, a product of coefficients may leave the range of f32 where none of them does.
-  const isUnfit = all[0].method === taylor && all.length > 1 && constantOutsideF32(rough(taylor.name));
+  const isUnfit = all[0].method === taylor && all.length > 1 && host.constantOutsideF32(rough(taylor.name));
   const [first, ...others] = all.slice(isUnfit ? 1 : 0);
   const rivals = others.map(({ method }) => method.name);
   // Fixed steps are never rejected, so only their pilot shows what stiffness costs them.
   if (!first.method.adaptive) {
-    const mayBeStiff = !first.method.endsAtJumps && relaxationTimesInSpan(instance) > ROUGH_STEPS / 2;
+    const mayBeStiff = !first.method.endsAtJumps && relaxationTimesInSpan(host, instance) > ROUGH_STEPS / 2;
     return { ...first, otherCandidates: mayBeStiff ? [stiff.name] : [] };
   }
   const explicit = rough(first.method.name);
   const planned = Math.max(explicit.grid.roots, instance.times.length / 2);
-  const effort = measureEffort(explicit, REJECTIONS.most * planned);
+  const effort = measureEffort(host, explicit, REJECTIONS.most * planned);
   const isAtEase = effort.rejections < REJECTIONS.least * planned && !effort.hasFailed;
   if (isAtEase || !supportsSystem(stiff, system)) return { ...first, otherCandidates: rivals };
   const implicit = rough(stiff.name);
-  const { cost, hasFailed } = measureEffort(implicit, REJECTIONS.most * planned);
+  const { cost, hasFailed } = measureEffort(host, implicit, REJECTIONS.most * planned);
   if (hasFailed) return { ...first, otherCandidates: rivals };
   if (!effort.hasFailed && Math.max(cost, instance.times.length * attemptCost(implicit)) * MARGIN > effort.cost)
     return { ...first, otherCandidates: [stiff.name, ...rivals] };
@@ -77,12 +84,13 @@ function shortlist(instance: Instance): Shortlist {
 }
 
 export function shortlistMethods(
+  host: HostServices,
   instance: Instance,
   request: { method: string; step?: number; tol?: number },
 ): Shortlist {
   const { method, step, tol } = request;
   if (method !== 'auto' || step || tol) return { ...chooseMethod(instance, method, false), otherCandidates: [] };
-  return once(instance, 'shortlist', () => shortlist(instance));
+  return once(instance, 'shortlist', () => shortlist(host, instance));
 }
 
 interface Entrant {
@@ -94,7 +102,7 @@ interface Entrant {
 }
 
 /** Whether a rival could save enough to repay its pilot. */
-function isPromising(best: Entrant, name: string, paths: number): boolean {
+function isPromising(host: HostServices, best: Entrant, name: string, paths: number): boolean {
   const { job, cost } = best;
   const [method, { system, instance, grid, spec }] = [methodNamed(name), job];
   const isWorthIt = (least: number): boolean =>
@@ -114,7 +122,7 @@ function isPromising(best: Entrant, name: string, paths: number): boolean {
   const explicit = method.adaptive ? rival : varyJob(rival, { method: candidateMethods(system)[0].method.name });
   return (
     !methodNamed(spec.method).fastVariables ||
-    2 * measureEffort(explicit, 2 * affordable).rejections < affordable / MARGIN
+    2 * measureEffort(host, explicit, 2 * affordable).rejections < affordable / MARGIN
   );
 }
 
@@ -131,6 +139,7 @@ function isLessAccurate({ biases = [] }: Resolution, best: Resolution): boolean 
 
 /** Runs `pilot` for the first choice, and then for each rival that could repay it. */
 export async function chooseCheapestMethod(
+  host: HostServices,
   first: Job,
   rivals: readonly string[],
   { paths, statistics }: BiasTarget,
@@ -140,16 +149,17 @@ export async function chooseCheapestMethod(
   const enter = async (method: string): Promise<Entrant> => {
     const resolution = await pilot(varyJob(first, { method }));
     const job = varyJob(first, { method, step: resolution.step, tol: resolution.tol });
-    const doubts = fastVariableWarnings(job, paths, statistics);
+    const doubts = fastVariableWarnings(host, job, paths, statistics);
     if (method === stiff.name && doubts.length && doubts.every(({ isAtOutputs }) => isAtOutputs))
       return enter(stiffGraded.name);
-    const cost = measureEffort(job).cost * (resolution.hitStepLimit ? CEILING_COST : 1);
+    const cost = measureEffort(host, job).cost * (resolution.hitStepLimit ? CEILING_COST : 1);
     return { job, resolution, cost, isDoubtful: doubts.length > 0 };
   };
   let best = await enter(first.spec.method);
   let reason = 'the system is stiff, and its fast variables need short steps before each output';
   for (const name of rivals) {
-    if (best.isDoubtful ? !supportsSystem(methodNamed(name), first.system) : !isPromising(best, name, paths)) continue;
+    if (best.isDoubtful ? !supportsSystem(methodNamed(name), first.system) : !isPromising(host, best, name, paths))
+      continue;
     const rival = await enter(name);
     const isWorse = MARGIN * rival.cost > best.cost || isLessAccurate(rival.resolution, best.resolution);
     if (rival.isDoubtful || (!best.isDoubtful && isWorse)) continue;

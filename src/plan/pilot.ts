@@ -5,7 +5,7 @@
  * It starts from steps far longer than the run will take, where paths are cheap and the bias is large enough to see,
  * refines them while it still can be seen, and extrapolates to the step that meets the target.
  */
-import { pathValues } from '../backends/wasm/run-task.js';
+import type { HostServices } from '../backends/backend.js';
 import { hasSlowlyConvergingExtremes } from '../compile/crossings/extremes.js';
 import { plannedSteps, refine, varyJob, type Job, longestRootInterval } from '../compile/job.js';
 import type { Entry } from '../statistics/difference-terms.js';
@@ -109,10 +109,10 @@ function longestRoots({ grid }: Job): number[] {
 }
 
 /** Whether paths fail only because a fixed step is too long: followed far down their trees, they get through. */
-function failsForItsStep({ jobs: [job], sums: { failure } }: Differences): boolean {
+function failsForItsStep(host: HostServices, { jobs: [job], sums: { failure } }: Differences): boolean {
   if (job.program.adaptive || !failure) return false;
   const finest = refine(job, Math.max(2, Math.round(Math.log2(MOST_STEPS / plannedSteps(job)))));
-  return !pathValues(finest, { first: failure.path, count: 1 }).failures.length;
+  return !host.valuesSync(finest, { first: failure.path, count: 1 }).failures.length;
 }
 
 /** Whether nothing keeps the method from its weak order of two. */
@@ -157,7 +157,7 @@ class Pilot {
     this.span = timeSpan(model);
     this.weight = relativeStepCost(model.instance.definition);
     this.thinned = withPlanningOutputs(model, aim.focus);
-    this.seeing = stepsToResolvePulses(this.thinned);
+    this.seeing = stepsToResolvePulses(this.cpu, this.thinned);
     const { adaptive, nearBound } = model.program;
     this.insurance = Math.max(INSURANCE_STEPS, adaptive && !nearBound ? 0 : PULSE_INSURANCE * this.seeing);
     this.allowed = outputs.map((output) => roots[output]);
@@ -191,7 +191,7 @@ class Pilot {
   }
 
   private settle(step: number, need: StepRequirement): Resolution {
-    const { tol } = toleranceForStep(varyJob(this.thinned, { step }));
+    const { tol } = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
     const quantities = this.aim.statistics.quantities.length;
     const biases = this.histories.map((history, i) =>
       extrapolateBias(history, Math.min(step, this.allowed[Math.floor(i / quantities)]), this.assumed),
@@ -222,13 +222,13 @@ class Pilot {
   /** Where most steps are rejected, the tolerance sets the bias, and shorter roots are cheaper as well. */
   private firstStep(): number {
     let step = this.snap(this.span / Math.max(FEWEST_STEPS, this.seeing));
-    let trial = toleranceForStep(varyJob(this.thinned, { step }));
+    let trial = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
     for (
       const { attemptsPerPath: tries } = trial;
       trial.rejectedFraction > 0.04 && this.span / step < tries && step > 2 * this.shortest;
     ) {
       step = this.snap(step / 2);
-      trial = toleranceForStep(varyJob(this.thinned, { step }));
+      trial = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
     }
     return step;
   }
@@ -246,7 +246,7 @@ class Pilot {
   /** Compares `step` with half of it on more and more paths, until more would change nothing or cost too much. */
   private async measure(step: number, givenTol?: number): Promise<StepRequirement> {
     const rough = varyJob(this.thinned, { step });
-    const { tol, attemptsPerPath: tries } = toleranceForStep(rough);
+    const { tol, attemptsPerPath: tries } = toleranceForStep(this.cpu, rough);
     const job = varyJob(rough, { tol: givenTol ?? tol });
     const magnifies = !this.histories.length && step >= FAR_LONGER * this.longest && isSmooth(job);
     for (
@@ -254,7 +254,7 @@ class Pilot {
       ;
     ) {
       const { jobs, sums } = differences;
-      if (failsForItsStep(differences)) return { step: step / 2, isBiasSignificant: true, zScore: Infinity };
+      if (failsForItsStep(this.cpu, differences)) return { step: step / 2, isBiasSignificant: true, zScore: Infinity };
       if (differences.samples < 8) return NO_NEED;
       const histories = this.extend(differences);
       const need = this.greatestNeed(differences, histories, this.aim.guaranteeBudget ? Infinity : this.insurance);

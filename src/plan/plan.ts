@@ -1,27 +1,34 @@
-/** Everything that is decided before the ensemble starts. A plan is plain data, and the same on every machine. */
-import type { Backend } from '../backends/backend.js';
-import type { Reservations } from '../backends/platform.js';
+/**
+ * Makes the plan of a run, which holds everything that is decided before the ensemble starts. There are three stages:
+ *
+ * 1. `draftPlan` chooses a method, the scales of the states, and the bumps for sensitivities.
+ * 2. `chooseResolution` runs the pilot to choose the step and the tolerance, and may switch to a cheaper method.
+ * 3. `makePlan` probes a few paths at that resolution, to prepare the sums and to find any GPU limitations.
+ *
+ * A plan is plain data and is the same on every machine, so shards, checkpoints and queue workers can share it.
+ */
+import type { Backend, HostServices } from '../backends/backend.js';
+import { storeGpuLimitations, type GpuLimitation, type StoredGpuLimitations } from '../backends/gpu-limitation.js';
 import type { Precompiler } from '../backends/lifecycle.js';
-import { compileCostLimitation } from '../backends/webgpu/compile-cost.js';
 import { makeJob, varyJob, type Failure, type Job, type JobSpec } from '../compile/job.js';
 import type { Instance, Overrides } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
-import type { Quantity } from '../statistics/statistic.js';
 import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
+import type { Quantity } from '../statistics/statistic.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
 import { missedTouchWarnings } from '../system/absorption.js';
-import { chooseBumps } from './bump-sizes.js';
 import type { BiasEstimate } from './bias-extrapolation.js';
-import { chooseCheapestMethod, shortlistMethods, type Decision } from './method-choice.js';
+import { chooseBumps } from './bump-sizes.js';
 import { fastVariableWarnings } from './fast-variables.js';
+import { chooseCheapestMethod, shortlistMethods, type Decision } from './method-choice.js';
 import { halfStandardErrorTarget, runPilot, type BiasTarget } from './pilot.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
-import { findScales, BASE_SPEC, timeSpan } from './scales.js';
+import { BASE_SPEC, findScales, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
 import { runVarianceTrial } from './variance-trial.js';
 
-/** What a run's plan and its estimator read of the options that a result records. */
+/** The options of a run that its plan and its estimator read. Each has the meaning of the public option of that name. */
 export interface PlanOptions extends Overrides, StatisticOptions {
   readonly check?: number;
   readonly keepGoing?: boolean;
@@ -34,156 +41,168 @@ export interface PlanOptions extends Overrides, StatisticOptions {
   readonly upperBound?: boolean;
 }
 
+/** The input to planning. */
 export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' | 'blocks'> {
   readonly paths: number;
+  /** The user's step and tolerance. If either is given, no pilot is run. */
   readonly step?: number;
   readonly tol?: number;
   readonly options: PlanOptions;
-  /** The quantities whose bias the resolution is chosen for; all of them, unless given. */
+  /** Selects the quantities whose bias the resolution must keep small. The default is all of them. */
   readonly isTargeted?: (quantity: Quantity) => boolean;
   readonly signal?: AbortSignal;
+  /** Starts compiling the job's GPU kernels, so that the compilation overlaps with the pilot. */
   readonly precompile?: Precompiler;
-  /** Does `work` on the back end that the run will have, where it runs on this machine. */
-  readonly runOnDevice?: <T>(f32: Reservations, work: (backend: Backend) => Promise<T>) => Promise<T>;
+  /** Calls `work` with the back end that the run will use. It is given only if the run is on this machine. */
+  readonly runOnDevice?: <T>(
+    limitations: readonly GpuLimitation[],
+    work: (backend: Backend) => Promise<T>,
+  ) => Promise<T>;
 }
 
+/** The decisions about a run. Shards, checkpoints and queue messages store it with these field names. */
 export interface Plan {
   readonly spec: JobSpec;
   readonly paths: number;
   readonly options: PlanOptions;
+  /** The reason for the method, if it was chosen automatically. */
   readonly methodReason?: string;
-  /** Of a multilevel run: how many levels lie above `spec`'s. */
+  /** In a multilevel run, the number of levels that are finer than the resolution of `spec`. */
   readonly levels?: number;
-  /** Of Richardson's extrapolation: the factor of the last level's correction. */
+  /** With Richardson extrapolation, the factor on the correction from the finest level. */
   readonly weight?: number;
-  /** Of a run to an error: what was chosen and why, and the paths that it is likely to take. */
+  /** In a run with `--error`, a description of the chosen sampling and estimator, with the reasons. */
   readonly strategy?: string;
+  /** In a run with `--error`, the number of paths that it is expected to take. */
   readonly forecast?: number;
-  /** The biases of the means as the pilot expects them, by thinned output and observable. */
+  /** The pilot's estimates of the biases of the means, by planning output and then by observable. */
   readonly expectedBiases?: readonly BiasEstimate[];
-  /** Whether the pilot stopped short of its aim. */
+  /** Whether the pilot reached its step limit before it met its bias target. */
   readonly hitCeiling?: boolean;
+  /** The shift and the unit with which each channel is summed at each output. */
   readonly standardisation: Standardisation;
+  /** The expected fraction of windows of root intervals in which a path halves a step. */
   readonly halvedShare: number;
-  /** For each inspected output, the standard deviation of each slot. */
+  /** For each inspected output, the standard deviation of each slot. The CPU check scales its tolerance by these. */
   readonly spreads: readonly (readonly number[])[];
-  readonly f32: Reservations;
-  /** A failure among the paths that were run to make the plan. */
+  /** The reasons not to use the GPU, in their stored form. Read them with `gpuLimitationsOf`. */
+  readonly f32: StoredGpuLimitations;
+  /** A failure among the paths that were probed to make the plan, if that path is part of the ensemble. */
   readonly failure?: Failure;
-  /** The dual bound of each `exercise`, if asked for. It rests on paths of its own. */
+  /** With `--upper-bound`, the dual upper bound of each `exercise`. It is estimated from separate paths. */
   readonly upper?: { observable: string; value: number; error: number }[];
   readonly warnings: readonly string[];
 }
 
-/** A model with its method, scales and bumps, at no particular resolution yet. */
+/** A model with its method, scales and bumps, before its step and tolerance are chosen. */
 export interface Draft {
   readonly job: Job;
+  /** The run's statistics, limited to the quantities whose bias is targeted. */
   readonly statistics: Statistics;
   readonly methodReason?: string;
-  /** The methods that the pilot may find cheaper. */
+  /** The names of other methods, which the pilot may find to be cheaper. */
   readonly otherCandidates: readonly string[];
 }
 
-/** With a tolerance and no step, a path has at least this many. */
+/** When the user gives a tolerance but no step, a path takes at least this many steps. */
 const DEFAULT_STEPS = 100;
 
-export function draftPlan(instance: Instance, request: PlanRequest): Draft {
-  const { seed, noise, options, paths } = request;
-  const sensitivity = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
+/** Chooses the method, the scales and the bumps. */
+export function draftPlan(host: HostServices, instance: Instance, request: PlanRequest): Draft {
+  const { seed, noise, options, paths, blocks, isTargeted } = request;
+  const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
   const statistics = statisticsOf(instance, noise, options);
-  const { method, reason, otherCandidates: rivals } = shortlistMethods(instance, request);
-  const plain = makeJob(instance, {
-    ...BASE_SPEC,
-    method: method.name,
-    seed,
-    noise,
-    blocks: request.blocks,
-    scales: method.adaptive || rivals.length ? findScales(instance) : [],
-  });
+  const { method, reason, otherCandidates } = shortlistMethods(host, instance, request);
+  const scales = method.adaptive || otherCandidates.length ? findScales(host, instance) : [];
+  const unbumped = makeJob(instance, { ...BASE_SPEC, method: method.name, seed, noise, blocks, scales });
   return {
-    job: varyJob(plain, { bumps: chooseBumps(plain, sensitivity, paths) }),
-    statistics: request.isTargeted
-      ? { ...statistics, quantities: statistics.quantities.filter(request.isTargeted) }
-      : statistics,
+    job: varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths) }),
+    statistics: isTargeted ? { ...statistics, quantities: statistics.quantities.filter(isTargeted) } : statistics,
     methodReason: reason,
-    otherCandidates: rivals,
+    otherCandidates,
   };
 }
 
+/** Returns the default target, which is a bias of half the standard error that the ensemble will have. */
+async function defaultTarget(cpu: Backend, { job, statistics }: Draft, request: PlanRequest): Promise<BiasTarget> {
+  // Sobol points and control variates reduce the standard error, by a factor that only a trial can measure.
+  const reducesVariance = job.noise.scrambles || request.options.control;
+  const forecasts = reducesVariance ? await runVarianceTrial(cpu, job, request.options, request.signal) : undefined;
+  return halfStandardErrorTarget(request.paths, statistics, forecasts);
+}
+
+/** Chooses the step and the tolerance, and possibly a cheaper method. A step or a tolerance of the user's is kept. */
 export async function chooseResolution(
   cpu: Backend,
-  { job, statistics, otherCandidates: rivals }: Draft,
+  draft: Draft,
   request: PlanRequest,
-  given?: BiasTarget,
+  givenTarget?: BiasTarget,
 ): Promise<Decision> {
+  const { job, statistics, otherCandidates } = draft;
   const { step, tol, signal } = request;
   request.precompile?.(job, { paths: request.paths, statistics });
   if (step !== undefined || tol !== undefined) {
-    const usual = Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12));
-    return { step: step ?? usual, tol: tol ?? DEFAULT_TOL, hitStepLimit: false };
+    const defaultStep = Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12));
+    return { step: step ?? defaultStep, tol: tol ?? DEFAULT_TOL, hitStepLimit: false };
   }
-  const gains = job.noise.scrambles || request.options.control;
-  const aim =
-    given ??
-    halfStandardErrorTarget(
-      request.paths,
-      statistics,
-      gains ? await runVarianceTrial(cpu, job, request.options, signal) : undefined,
-    );
-  return chooseCheapestMethod(job, rivals, aim, (candidate) => runPilot(cpu, candidate, aim, signal));
+  const target = givenTarget ?? (await defaultTarget(cpu, draft, request));
+  return chooseCheapestMethod(cpu, job, otherCandidates, target, (candidate) =>
+    runPilot(cpu, candidate, target, signal),
+  );
 }
 
-/** The draft's job as decided. */
-export function applyDecision({ job }: Draft, { step, tol, replacement: instead }: Decision): Job {
-  return varyJob(job, { step, tol, method: instead?.method ?? job.spec.method });
+/** Returns the draft's job with the step, the tolerance and the method that were decided. */
+export function applyDecision({ job }: Draft, { step, tol, replacement }: Decision): Job {
+  return varyJob(job, { step, tol, method: replacement?.method ?? job.spec.method });
 }
 
-export function makePlan(drafted: Draft, decision: Decision, request: PlanRequest): Plan {
-  const { step, hitStepLimit: hitCeiling, replacement: instead } = decision;
-  const job = applyDecision(drafted, decision);
-  const seen = presample(job, !request.options.keepGoing);
-  const { failure, standardisation, halvedShare, slots } = seen;
-  const warnings = [...job.instance.definition.warnings, ...missedTouchWarnings(job.system)];
-  warnings.push(...fastVariableWarnings(job, request.paths, drafted.statistics).map(({ warning }) => warning));
+/** Returns the warnings that can be given before the ensemble has run. */
+function planWarnings(host: HostServices, job: Job, statistics: Statistics, request: PlanRequest): string[] {
+  const warnings = [
+    ...job.instance.definition.warnings,
+    ...missedTouchWarnings(job.system),
+    ...fastVariableWarnings(host, job, request.paths, statistics).map(({ warning }) => warning),
+  ];
   if (request.tol && !request.step && !job.program.adaptive) {
     warnings.push(
-      `${job.spec.method} takes fixed steps and ignores --tol, so the step is the default, ${step}. Give --step, or neither.`,
+      `${job.spec.method} takes fixed steps and ignores --tol, so it uses the default step of ${job.spec.step}. ` +
+        'Give --step instead, or leave out both to have the step chosen automatically.',
     );
   }
+  return warnings;
+}
+
+/** Completes the plan, by probing a few paths at the decided resolution. */
+export function makePlan(host: HostServices, draft: Draft, decision: Decision, request: PlanRequest): Plan {
+  const job = applyDecision(draft, decision);
+  const sample = presample(host, job, !request.options.keepGoing);
+  const { failure, standardisation, halvedShare, slots } = sample;
+  const warnings = planWarnings(host, job, draft.statistics, request);
   return {
-    spec: { ...job.spec, compensated: componentsToCompensate(job, seen) },
+    spec: { ...job.spec, compensated: componentsToCompensate(job, sample) },
     paths: request.paths,
     options: request.options,
-    methodReason: instead?.reason ?? drafted.methodReason,
-    ...(hitCeiling && { hitCeiling }),
+    methodReason: decision.replacement?.reason ?? draft.methodReason,
+    ...(decision.hitStepLimit && { hitCeiling: true }),
     standardisation,
     halvedShare,
-    spreads: slots.map((row) => row.map(({ spread }) => spread)),
-    f32: findGpuLimitations(job, seen, request.paths),
+    spreads: slots.map((atOutput) => atOutput.map(({ spread }) => spread)),
+    f32: storeGpuLimitations(findGpuLimitations(host, job, sample, request.paths)),
     failure: failure && failure.path < request.paths ? failure : undefined,
     warnings,
   };
 }
 
-/** A plan with what follows from it and its model. */
+/** A plan, together with the job and the statistics that are rebuilt from it and its model. */
 export interface Ensemble {
   readonly plan: Plan;
   readonly job: Job;
   readonly statistics: Statistics;
 }
 
-/** An ensemble may grow, so whether it repays a kernel is not part of its plan. */
-export const gpuLimitationsForRun = ({ plan, job }: Ensemble): Reservations => ({
-  ...plan.f32,
-  drawback: compileCostLimitation(job, plan.paths),
-});
-
-/** f64 needs no compensated sums. */
+/** Builds the ensemble for a back end of the given precision. In f64 the job needs no compensated summation. */
 export function ensembleOf(instance: Instance, plan: Plan, precision: Origin['precision'] = 'f64'): Ensemble {
   const statistics = statisticsOf(instance, plan.spec.noise, plan.options);
-  return {
-    plan,
-    statistics,
-    job: makeJob(instance, precision === 'f32' ? plan.spec : { ...plan.spec, compensated: [] }),
-  };
+  const job = makeJob(instance, precision === 'f32' ? plan.spec : { ...plan.spec, compensated: [] });
+  return { plan, statistics, job };
 }

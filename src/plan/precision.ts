@@ -1,105 +1,171 @@
-/** Whether f32 can hold a job, and what it takes. */
-import type { Reservations } from '../backends/platform.js';
-import { pathValues } from '../backends/wasm/run-task.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
-import { kernelLimitation } from '../backends/webgpu/kernel-limits.js';
+/**
+ * Decides from a presample whether f32, in which a GPU computes, has the range and the precision for a job. It also
+ * chooses the components that need compensated summation in f32.
+ */
+import type { HostServices } from '../backends/backend.js';
+import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation.js';
 import { refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
 import { once } from '../util/memo.js';
-import { standardDeviation, F32_SPACING, isOutsideF32, largest, upTo } from '../util/numbers.js';
+import { F32_SPACING, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { perturbationPatterns } from './perturbations.js';
-import { inspectedOutputs, type SampleSummary, type Presample } from './presample.js';
+import type { Presample, SampleSummary } from './presample.js';
 import { timeSpan } from './scales.js';
 import { MIN_F32_TOL } from './tolerance.js';
 
-/** The components whose changes are so small beside themselves that rounding could add up instead of averaging out. */
+/** A change of less than this fraction of a value keeps only about half of its 24 bits when it is added in f32. */
+const TINY_CHANGE = 2 ** -11;
+/** If the start time is more than this many time spans from 0, f32 resolves the span only to about 1e-4. */
+const MAX_START_IN_SPANS = 1e3;
+/** A spread below this fraction of the value is close to the rounding of f64 itself, and counts as no spread. */
+const F64_NOISE = 1e-13;
+/** The relative size of the perturbations with which derivatives are estimated. */
+const PERTURBATION = 1e-9;
+/** If at most this fraction of the outputs is imprecise, and the last is not, the GPU is used with a warning. */
+const MAX_IMPRECISE_OUTPUTS = 0.1;
+/** A spread counts as discretisation error if, on `paths` paths, a quarter of the step leaves less than `ratio` of it. */
+const SHRINKING_SPREAD = { paths: 16, ratio: 0.6 };
+
+/**
+ * Returns the components that should carry their rounding error along, as in Kahan summation. They have no noise, or
+ * their changes are so small relative to their values that rounding errors could add up instead of averaging out.
+ */
 export function componentsToCompensate({ system, grid }: Job, { slots }: Presample): number[] {
+  const finalSlots = slots[slots.length - 1];
   return upTo(system.components.length).filter((i) => {
-    const isTiny = ({ centre, spread }: SampleSummary): boolean =>
-      spread / Math.sqrt(grid.roots) < 2 ** -11 * Math.abs(centre);
-    return system.components[i].diffusion.size === 0 || isTiny(slots[slots.length - 1][i]);
+    if (system.components[i].diffusion.size === 0) return true;
+    const changePerStep = finalSlots[i].spread / Math.sqrt(grid.roots);
+    return changePerStep < TINY_CHANGE * Math.abs(finalSlots[i].centre);
   });
 }
 
-/** A spread that shrinks with the step, like that of a conserved quantity, is the method's and not the model's. */
-function isSpreadAnError(job: Job, cell: number): boolean {
-  const paths = 16;
-  const levels = once(job, 'levels', () =>
-    [job, refine(job, 2)].map((level) => pathValues(level, { first: 0, count: paths })),
+/**
+ * Returns whether f32 rounding would distort the variance of a value, in an ensemble of `paths` paths. Rounding adds
+ * spacing² / 12 to a variance, which must stay well below the variance's relative standard error of √(2 / paths).
+ */
+function isBlurred({ centre, spread }: SampleSummary, paths: number): boolean {
+  const maxSpacingPerSpread = Math.sqrt(Math.min(3 * Math.sqrt(2 / paths), 0.1));
+  return spread > F64_NOISE * Math.abs(centre) && F32_SPACING * Math.abs(centre) > maxSpacingPerSpread * spread;
+}
+
+/** Returns whether a count is near or beyond 2^24, where f32 loses a jump of 1 altogether, and varies by little. */
+const isUncountable = ({ centre, spread }: SampleSummary): boolean =>
+  Math.abs(centre) > 2 ** 23 && spread < 0.01 * Math.abs(centre);
+
+/** Returns a limitation if the largest size of a value over time is too large or too small for f32. */
+function rangeLimitation(name: string, overTime: readonly SampleSummary[]): GpuLimitation | undefined {
+  const magnitude = largest(overTime.map(({ centre, spread }) => Math.abs(centre) + spread));
+  if (!isOutsideF32(magnitude)) return undefined;
+  return unsupportedOnGpu(`${name} is outside the range of f32; rescale it to other units to avoid this`);
+}
+
+/** Returns whether a cell's spread shrinks with the step. It is then an error of the method, as in a conserved quantity. */
+function isSpreadDiscretisationError(host: HostServices, job: Job, cell: number): boolean {
+  const { paths, ratio } = SHRINKING_SPREAD;
+  const levels = once(job, 'values at two levels', () =>
+    [job, refine(job, 2)].map((level) => host.valuesSync(level, { first: 0, count: paths })),
   );
   const [coarse, fine] = levels.map(({ values }) =>
     standardDeviation([...values.subarray(cell * paths, (cell + 1) * paths)]),
   );
-  return fine < 0.6 * coarse;
+  return fine < ratio * coarse;
 }
 
-/** For each channel, the size of the states that go into it at the end. It exceeds the channel's where they cancel. */
-function sizesGoingIn(job: Job, slots: readonly SampleSummary[]): number[] {
-  const walker = fastIntegrator(job);
-  const observe = (factors: readonly number[], by: number): number[] => {
-    slots.forEach(({ centre }, s) => {
-      const size = job.system.components[s]?.logarithmic ? Math.abs(centre) + 1 : centre;
-      walker.slots[s] = centre + (factors[s] ? factors[s] * by * size : 0);
+/**
+ * For each channel f, returns the size of the states that make it up at the last output: the largest |x ∂f/∂x| over the
+ * states x. That exceeds the size of the channel itself where large states cancel.
+ */
+function sizesOfInputs(host: HostServices, job: Job, finalSlots: readonly SampleSummary[]): number[] {
+  const { components } = job.system;
+  const perturbed = (factors: readonly number[], amount: number): number[] =>
+    finalSlots.map(({ centre }, s) => {
+      const size = components[s]?.logarithmic ? Math.abs(centre) + 1 : centre;
+      return centre + (factors[s] ? factors[s] * amount * size : 0);
     });
-    walker.observe(inspectedOutputs(job).at(-1) as number);
-    return [...walker.observed];
-  };
-  const centre = observe([], 0);
-  const moves = perturbationPatterns(job.system.components.length).map((factors) => [
-    observe(factors, 1e-9),
-    observe(factors, -1e-9),
-  ]);
-  // The smaller of the two moves, so that the edge of a payoff does not count.
-  return centre.map((value, c) =>
-    largest(moves.map((both) => Math.min(...both.map((row) => Math.abs(row[c] - value) || 0)) / 1e-9)),
-  );
+  const patterns = perturbationPatterns(components.length);
+  const slots = [
+    perturbed([], 0),
+    ...patterns.flatMap((factors) => [perturbed(factors, PERTURBATION), perturbed(factors, -PERTURBATION)]),
+  ];
+  const startFrom = { output: job.times.length - 1, slots };
+  const { paths } = host.probe(job, { paths: slots.length, startFrom, observe: true });
+  const [unperturbed, ...moved] = paths.map(({ channels }) => channels);
+  return upTo(job.channels).map((c) => {
+    const change = (i: number): number => Math.abs(moved[i][c] - unperturbed[c]) || 0;
+    // The smaller of the changes up and down is used, so that a discontinuity in a payoff does not count.
+    return largest(patterns.map((_, p) => Math.min(change(2 * p), change(2 * p + 1)) / PERTURBATION));
+  });
 }
 
-export function findGpuLimitations(job: Job, { cells, slots }: Presample, paths: number): Reservations {
-  const { program, spec, channels, instance, system, times } = job;
-  const objection = kernelLimitation(job);
-  if (objection) return { obstacle: objection };
+/** Returns a limitation that follows from the job's tolerance or its start time. */
+function settingsLimitation(job: Job): GpuLimitation | undefined {
+  const { program, spec, times } = job;
   if (program.adaptive && spec.tol < MIN_F32_TOL)
-    return { obstacle: `--tol ${spec.tol} is below ${MIN_F32_TOL}, the precision that f32 allows` };
-  if (stepGraphs(program).some((node) => node.families & TIME) && Math.abs(times[0]) > 1e3 * timeSpan(job)) {
-    return { obstacle: 'the equations use t, which starts too far from 0 for the precision of f32' };
-  }
+    return unsupportedOnGpu(`--tol ${spec.tol} is below ${MIN_F32_TOL}, the smallest tolerance that f32 can meet`);
+  const usesTime = stepGraphs(program).some((node) => node.families & TIME);
+  if (usesTime && Math.abs(times[0]) > MAX_START_IN_SPANS * timeSpan(job))
+    return unsupportedOnGpu('the equations use t, which starts too far from 0 for the precision of f32');
+  return undefined;
+}
 
-  // Rounding adds spacing^2/12 to a variance, which must stay well under the variance's standard error.
-  const finest = Math.sqrt(Math.min(3 * Math.sqrt(2 / paths), 0.1));
-  // A spread near f64's own rounding is no spread.
-  const isBlurred = ({ centre, spread }: SampleSummary): boolean =>
-    spread > 1e-13 * Math.abs(centre) && F32_SPACING * Math.abs(centre) > finest * spread;
-  // Beyond 2^24, f32 loses a jump of 1 altogether.
-  const isUncountable = ({ centre, spread }: SampleSummary): boolean =>
-    Math.abs(centre) > 2 ** 23 && spread < 0.01 * Math.abs(centre);
-  const magnitude = (extents: readonly SampleSummary[]): number =>
-    largest(extents.map(({ centre, spread }) => Math.abs(centre) + spread));
-  for (const [i, { name, diffusion }] of system.components.entries()) {
-    const course = slots.map((row) => row[i]);
-    if (isOutsideF32(magnitude(course)))
-      return { obstacle: `${name} is outside the range of f32; other units would help` };
-    if (program.repeatSlot !== undefined && instance.definition.states[i]?.jumps.size && course.some(isUncountable))
-      return { obstacle: `${name} is too large beside its changes for the precision of f32` };
-    if (diffusion.size && course.every(isBlurred))
-      return { obstacle: `the noise of ${name} is too small beside its value for the precision of f32` };
+/** Returns a limitation for the first state that f32 cannot represent well enough. */
+function stateLimitation(job: Job, { slots }: Presample, paths: number): GpuLimitation | undefined {
+  const stepsEndAtJumps = job.program.repeatSlot !== undefined;
+  for (const [i, { name, diffusion }] of job.system.components.entries()) {
+    const overTime = slots.map((atOutput) => atOutput[i]);
+    const outOfRange = rangeLimitation(name, overTime);
+    if (outOfRange) return outOfRange;
+    if (stepsEndAtJumps && job.instance.definition.states[i]?.jumps.size && overTime.some(isUncountable))
+      return unsupportedOnGpu(`${name} is too large, relative to its changes, for the precision of f32`);
+    if (diffusion.size && overTime.every((summary) => isBlurred(summary, paths)))
+      return unsupportedOnGpu(`the noise of ${name} is too small, relative to its value, for the precision of f32`);
   }
-  const goingIn = sizesGoingIn(job, slots[slots.length - 1]);
-  let caveat: string | undefined;
-  for (const [channel, { name }] of instance.definition.observables.entries()) {
-    const course = times.map((_, output) => cells[output * channels + channel]);
-    if (isOutsideF32(magnitude(course)))
-      return { obstacle: `${name} is outside the range of f32; other units would help` };
-    const last = times.length - 1;
+  return undefined;
+}
+
+/** Returns the most severe limitation that the observables impose. */
+function observableLimitation(
+  host: HostServices,
+  job: Job,
+  { cells, slots }: Presample,
+  paths: number,
+): GpuLimitation | undefined {
+  const { channels, times } = job;
+  const last = times.length - 1;
+  const inputSizes = sizesOfInputs(host, job, slots[slots.length - 1]);
+  let imprecise: GpuLimitation | undefined;
+  for (const [channel, { name }] of job.instance.definition.observables.entries()) {
+    const overTime = times.map((_, output) => cells[output * channels + channel]);
+    const outOfRange = rangeLimitation(name, overTime);
+    if (outOfRange) return outOfRange;
+
+    const cancelsAtEnd = isBlurred({ centre: inputSizes[channel], spread: overTime[last].spread }, paths);
     const blurred = upTo(times.length).filter(
-      (output) =>
-        isBlurred(course[output]) || (output === last && isBlurred({ ...course[last], centre: goingIn[channel] })),
+      (output) => isBlurred(overTime[output], paths) || (output === last && cancelsAtEnd),
     );
-    if (!blurred.length || isSpreadAnError(job, blurred[blurred.length - 1] * channels + channel)) continue;
-    const text = `the spread of ${name} is too small beside the values that make it up for the precision of f32`;
-    if (blurred.length > 0.1 * times.length || blurred.includes(last)) return { obstacle: text };
-    caveat ??= `At ${blurred.length} of the outputs, from t = ${times[blurred[0]]}, ${text}, so its variance there is not reliable. --backend cpu has f64.`;
+    if (!blurred.length) continue;
+    if (isSpreadDiscretisationError(host, job, blurred[blurred.length - 1] * channels + channel)) continue;
+
+    const problem = `the spread of ${name} is too small, relative to the values that make it up, for the precision of f32`;
+    if (blurred.length > MAX_IMPRECISE_OUTPUTS * times.length || blurred.includes(last))
+      return unsupportedOnGpu(problem);
+    imprecise ??= {
+      kind: 'imprecise',
+      reason:
+        `At ${blurred.length} of the outputs, starting at t = ${times[blurred[0]]}, ${problem}, ` +
+        'so its variance there is not reliable. Use --backend cpu to compute it in f64.',
+    };
   }
-  return { caveat };
+  return imprecise;
+}
+
+/** Returns the most severe reason not to run `paths` paths of the job on a GPU, or an empty list if there is none. */
+export function findGpuLimitations(host: HostServices, job: Job, sample: Presample, paths: number): GpuLimitation[] {
+  const limitation =
+    host.kernelLimitation(job) ??
+    settingsLimitation(job) ??
+    stateLimitation(job, sample, paths) ??
+    observableLimitation(host, job, sample, paths);
+  return limitation ? [limitation] : [];
 }

@@ -1,114 +1,144 @@
-/** A few paths at the run's resolution, in f64, to learn the sizes of things before the ensemble starts. */
-import { ROOTS_PER_WINDOW } from '../backends/backend.js';
-import { ACCEPT, Input } from '../backends/reference/compile.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+/**
+ * Probes a few paths at the run's own resolution, to learn the sizes of its values before the ensemble starts. The sizes
+ * decide how values are shifted and scaled for summing in f32, and whether f32 is precise enough at all.
+ *
+ * A slot is a number that a path carries between steps. A channel is an observable or one of its sensitivities, and a
+ * cell is a channel at one output time.
+ */
+import { ROOTS_PER_WINDOW, type HostServices } from '../backends/backend.js';
+import type { ProbedPath } from '../backends/probe-types.js';
 import { cellCount, plannedSteps, skippedSteps, type Failure, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import type { Standardisation } from '../statistics/sums.js';
-import { standardDeviation, largest, percentile, evenlySpacedIntegers, upTo } from '../util/numbers.js';
-import { roundingNoiseEstimator } from './rounding-noise.js';
+import { evenlySpacedIntegers, largest, percentile, standardDeviation, total, upTo } from '../util/numbers.js';
+import { channelsWithRoundingErrors, roundingNoiseFrom } from './rounding-noise.js';
 
-/** Enough paths for a spread to be within a factor of two, and more while they take only milliseconds. */
-const FEWEST_PATHS = 16;
-const MOST_PATHS = 256;
-const TRIES = 2e4;
-/** Only the general stepper skips stopped lanes. With this share of the steps to skip, it is the faster for that. */
+/**
+ * The size of the probe. `minPaths` give a standard deviation within a factor of two, and more paths are added while they
+ * take only milliseconds. Paths of more than `longPathSteps` steps are so expensive that half as many are used.
+ */
+const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, longPathSteps: 1e5 };
+/**
+ * Only the GPU's adaptive stepper skips the steps of a path that an event has stopped. If more than this fraction of all
+ * steps can be skipped, that makes it faster than the fast stepper.
+ */
 const MOSTLY_STOPPED = 0.6;
-/** Each inspection ends a window and reads lanes back, so there are few. */
-const INSPECTIONS = 8;
+/** There are few inspected outputs, because at each one the GPU must end a window and read paths back. */
+const MAX_INSPECTIONS = 8;
+/**
+ * The largest rounding noise of a cell, in that cell's unit. The sum of its fourth powers then stays far within the range
+ * of f32, even on a device that rounds less accurately.
+ */
+const MAX_NOISE_IN_UNITS = 2 ** 12;
 
-/** In a cell's units. Its fourth power, summed, is then far within f32, also on a device that rounds more roughly. */
-const MOST_DUST = 2 ** 12;
-
-/** The median and the standard deviation of one number over those paths. */
+/** The location and the spread of one number over the probed paths. */
 export interface SampleSummary {
+  /** The median. */
   readonly centre: number;
+  /** The standard deviation. */
   readonly spread: number;
 }
 
+/** The findings from the probed paths. */
 export interface Presample {
   readonly standardisation: Standardisation;
+  /** The fraction of windows of root intervals in which a path halves a step, or 1 if most steps can be skipped. */
   readonly halvedShare: number;
   readonly cells: readonly SampleSummary[];
-  /** For each inspected output, for each slot. */
+  /** The summaries by inspected output and then by slot. */
   readonly slots: readonly (readonly SampleSummary[])[];
+  /** The first failure among the probed paths. */
   readonly failure?: Failure;
 }
 
-/** The outputs at which lanes are compared with their f64 twins. */
-export const inspectedOutputs = ({ times }: Job): number[] => evenlySpacedIntegers(times.length - 1, INSPECTIONS);
+/** Returns the outputs at which the CPU check compares the GPU's paths with their replays in f64. */
+export const inspectedOutputs = ({ times }: Job): number[] => evenlySpacedIntegers(times.length - 1, MAX_INSPECTIONS);
 
-const extentOf = (values: readonly number[]): SampleSummary => ({
+const summarise = (values: readonly number[]): SampleSummary => ({
   centre: percentile(values, 0.5) || 0,
   spread: standardDeviation(values),
 });
 
-function standardise(job: Job, cells: readonly SampleSummary[], dust: readonly number[]): Standardisation {
-  const widest = upTo(job.channels).map((c) =>
-    largest(job.times.map((_, output) => cells[output * job.channels + c].spread)),
-  );
-  // What has died away on the few paths seen, a rare jump may revive, and its fourth power must still fit f32.
-  const revived = ({ centre, spread }: SampleSummary, cell: number): number =>
-    job.instance.definition.jumps.length && spread > 4 * Math.abs(centre)
-      ? Math.min(2 ** -20 * widest[cell % job.channels], 2 ** 24 * spread)
-      : 0;
-  return {
-    // Without a shift, an atom at zero stays exact and values near zero keep their digits.
-    shifts: cells.map(({ centre, spread }) =>
-      Math.abs(centre) > 2 * spread && Number.isFinite(Math.fround(centre)) ? Math.fround(centre) : 0,
-    ),
-    units: cells.map(({ centre, spread }, cell) => {
-      const unit = spread
-        ? Math.max(spread, 1e-6 * Math.abs(centre), revived({ centre, spread }, cell))
-        : Math.abs(centre) / 64 || widest[cell % job.channels] || 1;
-      return 2 ** Math.round(Math.log2(Math.max(unit, dust[cell] / MOST_DUST || 0)));
-    }),
-  };
+function summariseCell(job: Job, paths: readonly ProbedPath[], cell: number): SampleSummary {
+  const output = Math.floor(cell / job.channels);
+  const values: number[] = [];
+  for (const path of paths) if (output < path.outputsReached) values.push(path.channels[cell]);
+  return summarise(values);
 }
 
-export function presample(job: Job, stopsAtFailure: boolean): Presample {
-  const walker = fastIntegrator(job);
-  const inspected = inspectedOutputs(job);
-  const cells: number[][] = upTo(cellCount(job)).map(() => []);
-  const slots: number[][][] = inspected.map(() => job.program.initial.map(() => []));
-  let [tries, roots, halvedStretches, latestHalved] = [0, 0, 0, -1];
-  const stretchRoots = Math.min(ROOTS_PER_WINDOW, job.grid.roots);
-  const [dustAt, dust] = [roundingNoiseEstimator(job), [] as number[]];
-  let [planned, skipped] = [0, 0];
-  let failure: Failure | undefined;
-  walker.supervisor = (verdict) => {
-    tries++;
-    if (walker.inputs[Input.halvings] > 0) return verdict;
-    const stretch = Math.floor(roots++ / stretchRoots);
-    if (verdict !== ACCEPT && stretch > latestHalved) [halvedStretches, latestHalved] = [halvedStretches + 1, stretch];
-    return verdict;
+function summariseSlots(job: Job, paths: readonly ProbedPath[], output: number): SampleSummary[] {
+  const samples = paths.flatMap((path) => path.samples.get(output) ?? []);
+  return job.program.initial.map((_, slot) => summarise(samples.map(({ slots }) => slots[slot])));
+}
+
+/**
+ * Returns the amount to subtract from a cell's values before they are summed. A cell near zero is not shifted, so that an
+ * atom at zero stays exact and small values keep their digits.
+ */
+function chooseShift({ centre, spread }: SampleSummary): number {
+  return Math.abs(centre) > 2 * spread && Number.isFinite(Math.fround(centre)) ? Math.fround(centre) : 0;
+}
+
+/**
+ * Returns the size of a cell's values about their shift, given the largest spread of its channel at any output. The
+ * factors are heuristics. They need only keep the fourth powers of the scaled values within the range of f32.
+ */
+function typicalDeviation({ centre, spread }: SampleSummary, channelSpread: number, hasJumps: boolean): number {
+  if (!spread) return Math.abs(centre) / 64 || channelSpread || 1;
+  // A value may have decayed on these few paths, and yet be large on a path that has a rare jump.
+  const mayBeRevived = hasJumps && spread > 4 * Math.abs(centre);
+  const afterRareJump = mayBeRevived ? Math.min(2 ** -20 * channelSpread, 2 ** 24 * spread) : 0;
+  return Math.max(spread, 1e-6 * Math.abs(centre), afterRareJump);
+}
+
+/** Chooses a shift, and a unit that is a power of two, for each cell. */
+function standardise(job: Job, cells: readonly SampleSummary[], roundingNoise: readonly number[]): Standardisation {
+  const hasJumps = job.instance.definition.jumps.length > 0;
+  const channelSpreads = upTo(job.channels).map((c) =>
+    largest(job.times.map((_, output) => cells[output * job.channels + c].spread)),
+  );
+  const chooseUnit = (summary: SampleSummary, cell: number): number => {
+    const deviation = typicalDeviation(summary, channelSpreads[cell % job.channels], hasJumps);
+    const unit = Math.max(deviation, roundingNoise[cell] / MAX_NOISE_IN_UNITS || 0);
+    return 2 ** Math.round(Math.log2(unit));
   };
-  const mostTries = TRIES / relativeStepCost(job.instance.definition);
-  const fewest = plannedSteps(job) > 1e5 ? FEWEST_PATHS / 2 : FEWEST_PATHS;
-  for (
-    let path = 0;
-    path < MOST_PATHS && (path < fewest || tries < mostTries) && !(failure && stopsAtFailure);
-    path++
-  ) {
-    for (
-      let output = 0, started = walker.start(path);
-      started && output < job.times.length && walker.advanceAndObserve(output);
-      output++
-    ) {
-      walker.observed.forEach((value, channel) => cells[output * job.channels + channel].push(value));
-      if (dust.length === output * job.channels) dust.push(...dustAt(walker.slots, output));
-      slots[inspected.indexOf(output)]?.forEach((values, s) => values.push(walker.slots[s]));
-    }
-    failure ??= walker.failure;
-    planned += plannedSteps(job);
-    skipped += skippedSteps(job, walker.halvings, (s) => walker.slots[s]);
+  return { shifts: cells.map(chooseShift), units: cells.map(chooseUnit) };
+}
+
+/** Returns the `halvedShare` of a {@link Presample}. Windows are counted as if the paths followed one another. */
+function halvedFraction(job: Job, paths: readonly ProbedPath[]): number {
+  const skipped = total(paths.map((path) => skippedSteps(job, path.halvings, (slot) => path.finalSlots[slot])));
+  if (skipped > MOSTLY_STOPPED * (paths.length * plannedSteps(job))) return 1;
+
+  const rootsPerWindow = Math.min(ROOTS_PER_WINDOW, job.grid.roots);
+  const halvedWindows = new Set<number>();
+  let roots = 0;
+  for (const path of paths) {
+    for (const { index } of path.rootRejections) halvedWindows.add(Math.floor((roots + index) / rootsPerWindow));
+    roots += path.rootAttempts;
   }
-  const extents = cells.map(extentOf);
+  return Math.min((halvedWindows.size * rootsPerWindow) / (roots || 1), 1);
+}
+
+/** Probes a few paths of the job and summarises them. With `stopAtFailure`, no path is run after one has failed. */
+export function presample(host: HostServices, job: Job, stopAtFailure: boolean): Presample {
+  const inspected = inspectedOutputs(job);
+  const minPaths = plannedSteps(job) > PROBE_SIZE.longPathSteps ? PROBE_SIZE.minPaths / 2 : PROBE_SIZE.minPaths;
+  const { paths, atOutputs } = host.probe(job, {
+    paths: PROBE_SIZE.maxPaths,
+    stopAfter: [{ paths: minPaths, attempts: PROBE_SIZE.attempts / relativeStepCost(job.instance.definition) }],
+    stopAtFailure,
+    observe: true,
+    sampleOutputs: inspected,
+    atOutputs: channelsWithRoundingErrors(job),
+  });
+  const cells = upTo(cellCount(job)).map((cell) => summariseCell(job, paths, cell));
+  const roundingNoise = atOutputs.flatMap((values) => (values ? roundingNoiseFrom(values) : []));
   return {
-    standardisation: standardise(job, extents, dust),
-    halvedShare: skipped > MOSTLY_STOPPED * planned ? 1 : Math.min((halvedStretches * stretchRoots) / (roots || 1), 1),
-    cells: extents,
-    slots: slots.map((row) => row.map(extentOf)),
-    failure,
+    standardisation: standardise(job, cells, roundingNoise),
+    halvedShare: halvedFraction(job, paths),
+    cells,
+    slots: inspected.map((output) => summariseSlots(job, paths, output)),
+    failure: paths.find(({ failure }) => failure)?.failure,
   };
 }

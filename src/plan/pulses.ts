@@ -2,7 +2,7 @@
  * How many steps it takes to notice how the coefficients change along a path. A narrow pulse between two stages, or a
  * wave with the step's period, would be missed by the error estimate, and by every comparison of coarse steps.
  */
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+import type { HostServices } from '../backends/backend.js';
 import { findSingularities } from '../compile/features/singular-times.js';
 import { makeJob, type Job } from '../compile/job.js';
 import { eventConditionsOf } from '../compile/events/conditions.js';
@@ -52,7 +52,7 @@ const isLandedOn = ({ op, args: [, ...cells] }: Node): boolean =>
   op === 'table' && cells.every((cell) => !(cell.families & TIME) || cell.args[0].args[1] === time);
 
 /** The states along the path that has neither noise nor jumps, at the ends of the cells. After a failure they stay. */
-function skeleton(instance: Instance, cells: number): number[][] {
+function skeleton(host: HostServices, instance: Instance, cells: number): number[][] {
   const { definition, times } = instance;
   const place = definition.time.places.start;
   const states = definition.states.map((own) => ({ ...own, diffusion: new Map(), jumps: new Map() }));
@@ -62,12 +62,10 @@ function skeleton(instance: Instance, cells: number): number[][] {
     { ...instance, definition: { ...quiet, functionals: [], events: [] }, fixings: [], eventTimes: [] },
     { ...BASE_SPEC, times: upTo(cells + 1).map((i) => times[0] + (timeSpan(instance) * i) / cells) },
   );
-  const walker = fastIntegrator(job);
-  let isAlive = walker.start(0);
+  const [{ channels, outputsReached }] = host.probe(job, { paths: 1, observe: true }).paths;
   let latest: number[] = states.map(() => 0);
   return job.times.map((_, output) => {
-    isAlive &&= walker.advanceAndObserve(output);
-    if (isAlive) latest = [...walker.observed];
+    if (output < outputsReached) latest = [...channels.subarray(output * job.channels, (output + 1) * job.channels)];
     return latest;
   });
 }
@@ -116,7 +114,7 @@ function widestStep(series: readonly number[], size: number): number {
   return range * cells > rounding ? Math.min(width, (cells * range) / (PER_SWING * travel)) : width;
 }
 
-export function stepsToResolvePulses({ system, instance }: Job): number {
+export function stepsToResolvePulses(host: HostServices, { system, instance }: Job): number {
   const { components, sampler: probe } = system;
   const rates = instance.definition.jumps.map(({ rate }) => rate);
   const coefficients = [
@@ -164,7 +162,7 @@ export function stepsToResolvePulses({ system, instance }: Job): number {
   };
   let steps = Math.max(1, PER_INSTANT * total(singularities.map(({ times: instants }) => instants.length)));
   for (const cells of LOOKS) {
-    const path = phased.length && cells * held.length <= MOST_SKELETON ? skeleton(instance, cells) : [];
+    const path = phased.length && cells * held.length <= MOST_SKELETON ? skeleton(host, instance, cells) : [];
     const follows = held.map((_, i) => path.length > 0 && felt.has(state(i)) && isPhase(system, path, i));
     const [phases, there] = [upTo(held.length).filter((i) => follows[i]), [...held]];
     const along = (cell: number): number[] => {

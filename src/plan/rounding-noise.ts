@@ -1,30 +1,46 @@
-/** What f32's rounding leaves in an observable whose terms cancel, such as a payoff that starts at the money. */
+/**
+ * Estimates the noise that f32 rounding leaves in a channel, which is an observable or one of its sensitivities. It
+ * matters where terms cancel, as in a payoff that starts at the money.
+ *
+ * Every channel is evaluated twice in f64, with opposite artificial rounding errors. The difference is the estimate.
+ */
 import type { Job } from '../compile/job.js';
 import { SLOT } from '../compile/variables.js';
 import { mul, rebuild } from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import { fold, type Node } from '../symbolic/node.js';
-import { F32_SPACING } from '../util/numbers.js';
+import { F32_SPACING, upTo } from '../util/numbers.js';
 
-const ROUNDS = /^(add|sub|mul|div|pow|sqrt|exp|log|a?sinh?|cosh?|a?tanh?)$/;
+const INEXACT_OPERATION = /^(add|sub|mul|div|pow|sqrt|exp|log|a?sinh?|cosh?|a?tanh?)$/;
 
-/** Each slot and each inexact operation is off by a last place or so, by an amount of its own. */
-function roughened(graphs: readonly Node[], way: number): Node[] {
-  let rounded = 0;
+/** Returns copies of the graphs in which each slot and each inexact operation is off by up to one last place of f32. */
+function withRoundingErrors(graphs: readonly Node[], sign: number): Node[] {
+  let count = 0;
   return fold<Node>(graphs, (node, args) => {
     const exact = rebuild(node, args);
-    if (node.family !== SLOT && !ROUNDS.test(node.op)) return exact;
-    return mul(1 + way * F32_SPACING * Math.cos(++rounded), exact);
+    if (node.family !== SLOT && !INEXACT_OPERATION.test(node.op)) return exact;
+    // The cosine of a counter gives every node a different, reproducible error.
+    count++;
+    return mul(1 + sign * F32_SPACING * Math.cos(count), exact);
   });
 }
 
-/** For each channel, how far rounding moves it at a path's slots. */
+/** Returns all the job's channels with artificial rounding errors, followed by all of them with the opposite errors. */
+export function channelsWithRoundingErrors({ program }: Job): Node[] {
+  return [1, -1].flatMap((sign) => withRoundingErrors(program.observation.channels, sign));
+}
+
+/** Returns the rounding noise of each channel, given the values of {@link channelsWithRoundingErrors}. */
+export function roundingNoiseFrom(values: readonly number[]): number[] {
+  const channels = values.length / 2;
+  return upTo(channels).map((c) => Math.abs(values[c] - values[c + channels]) || 0);
+}
+
+/** Returns a function that gives the rounding noise of each channel, for a path with the given slots at an output. */
 export function roundingNoiseEstimator(job: Job): (slots: ArrayLike<number>, output: number) => number[] {
-  const { channels } = job.program.observation;
-  const run = evaluator([1, -1].flatMap((way) => roughened(channels, way)));
+  const evaluate = evaluator(channelsWithRoundingErrors(job));
   return (slots, output) => {
-    const others = job.valueAt(job.times[output]);
-    const both = run((node) => (node.family === SLOT ? slots[node.value] : others(node)));
-    return channels.map((_, c) => Math.abs(both[c] - both[c + channels.length]) || 0);
+    const parameterOrTime = job.valueAt(job.times[output]);
+    return roundingNoiseFrom(evaluate((node) => (node.family === SLOT ? slots[node.value] : parameterOrTime(node))));
   };
 }

@@ -1,6 +1,9 @@
-/** Typical magnitudes, found from the model alone. */
-import { STOP } from '../backends/reference/integrator.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
+/**
+ * Finds the typical size of each component of a model, and how stiff the model is, by probing a few paths with coarse
+ * steps. Adaptive methods measure the error of a step relative to these sizes, which are called scales.
+ */
+import type { HostServices } from '../backends/backend.js';
+import { modelEvaluator, type StateSample } from '../backends/state-sample.js';
 import { makeJob, type Job, type JobSpec } from '../compile/job.js';
 import { supportsSystem } from '../methods/methods.js';
 import { stiff } from '../methods/stiff.js';
@@ -10,28 +13,35 @@ import { independent } from '../noise/sources.js';
 import { fastestRate, jacobianOf } from '../system/jacobian.js';
 import { once } from '../util/memo.js';
 import { average, percentile, upTo } from '../util/numbers.js';
-import { modelEvaluator, sightingOf, type StateSample } from '../backends/state-sample.js';
 
-/** A scale need only be right to a factor of two, which a thousand steps in all give. A large system makes do with a quarter. */
+/**
+ * The size of a survey. A scale only needs to be right within a factor of two, for which a thousand steps in all are
+ * enough. A large system uses a quarter of the paths.
+ */
 const PATHS = 16;
 const OUTPUTS = 16;
 const STEPS = 64;
-/** A wave can vanish at all of those steps. It then does not at these, and gives a size far beyond chance. */
-const SECOND_LOOK = { steps: 7 * OUTPUTS, beyond: 100 };
-
 /**
- * Where a step of the rough paths spans more than `rate` relaxation times, guarded ones are run. Their sizes count where
- * the two differ by a factor `beyond` chance.
+ * A periodic term can vanish at every step of the first survey, so a second survey takes steps of another length. Its size
+ * replaces the first if it is larger by `minRatio`, which is far more than chance would give.
  */
-const GUARDED = { rate: 2, beyond: 10, floor: 1e-6, tol: 0.05, tries: 2e4 };
+const SECOND_SURVEY = { steps: 7 * OUTPUTS, minRatio: 100 };
+/**
+ * Explicit steps may be unstable if each spans `relaxationsPerStep` relaxation times or more. A survey with the implicit
+ * method then follows, and its size is used wherever the two differ by `minRatio`, which is more than chance would give.
+ * It uses tiny scales, `scaleFactor` times the explicit ones, and gives up after `maxAttempts` attempts.
+ */
+const IMPLICIT_SURVEY = { relaxationsPerStep: 2, minRatio: 10, scaleFactor: 1e-6, tol: 0.05, maxAttempts: 2e4 };
 
+/** A few paths, sampled at evenly spaced times. */
 interface Survey {
   readonly job: Job;
-  readonly seen: readonly StateSample[][];
-  readonly hasSurvived: boolean;
+  /** The samples by output and then by path. A path is left out from the point where it fails. */
+  readonly samples: readonly StateSample[][];
+  readonly allSurvived: boolean;
 }
 
-/** A job with nothing but the model in it. Its seed is fixed, so nothing that is found with it depends on the run's. */
+/** The settings of a job that adds nothing to its model. The seed is fixed, so no finding depends on the run's seed. */
 export const BASE_SPEC: JobSpec = {
   method: 'qe',
   seed: 0,
@@ -44,66 +54,80 @@ export const BASE_SPEC: JobSpec = {
   depth: 0,
 };
 
+/** Returns the time from the first output to the last. */
 export const timeSpan = ({ times }: { times: readonly number[] }): number => times[times.length - 1] - times[0];
 
-/** Some paths at evenly spread times: by time, then by path. A path is left out from where it fails. */
-function survey(instance: Instance, spec: Partial<JobSpec>, paths: number, mostTries = Infinity): Survey {
-  const times = upTo(OUTPUTS + 1).map((i) => instance.times[0] + (timeSpan(instance) * i) / OUTPUTS);
+function runSurvey(
+  host: HostServices,
+  instance: Instance,
+  spec: Partial<JobSpec>,
+  pathCount: number,
+  maxAttempts = Infinity,
+): Survey {
+  const outputs = upTo(OUTPUTS + 1);
+  const times = outputs.map((i) => instance.times[0] + (timeSpan(instance) * i) / OUTPUTS);
   const job = makeJob(instance, { ...BASE_SPEC, times, step: timeSpan(instance) / STEPS, ...spec });
-  const walker = fastIntegrator(job);
-  const seen: StateSample[][] = times.map(() => []);
-  let tries = 0;
-  walker.supervisor = (verdict) => (++tries > mostTries ? STOP : verdict);
-  for (let path = 0; path < paths; path++) {
-    const started = walker.start(path);
-    for (let output = 0; started && output < times.length && walker.advance(job.grid.outputRoots[output]); output++) {
-      seen[output].push(sightingOf(job, walker));
-    }
-  }
-  return { job, seen, hasSurvived: seen[OUTPUTS].length === paths };
+  // A probe does not apply the attempt that reaches its limit, so the limit is one more than the attempts allowed.
+  const { paths } = host.probe(job, { paths: pathCount, maxAttempts: maxAttempts + 1, sampleOutputs: outputs });
+  const samples = outputs.map((output) => paths.flatMap((path) => path.samples.get(output) ?? []));
+  return { job, samples, allSurvived: samples[OUTPUTS].length === pathCount };
 }
 
-/** For each component, that percentile over time of its mean size. */
-function sizesOf({ job, seen }: Survey, share: number): number[] {
+/** Returns a survey with `steps` fixed, explicit steps. Each is run only once for a model. */
+function explicitSurvey(host: HostServices, instance: Instance, steps: number): Survey {
+  const paths = isLarge(instance.definition) ? PATHS / 4 : PATHS;
+  return once(instance, ['survey', steps], () =>
+    runSurvey(host, instance, { step: timeSpan(instance) / steps }, paths),
+  );
+}
+
+/** For each component, returns the given quantile over time of its mean absolute value, or 1 if it is always zero. */
+function typicalSizes({ job, samples }: Survey, quantile: number): number[] {
   return job.system.components.map((_, i) => {
-    const sizes = seen.map((paths) => average(paths.map(({ slots }) => Math.abs(slots[i])))).filter((size) => size > 0);
-    return Number((percentile(sizes, share) || 1).toPrecision(3));
+    const meanSizes = samples.map((atOutput) => average(atOutput.map(({ slots }) => Math.abs(slots[i]))));
+    const positiveSizes = meanSizes.filter((size) => size > 0);
+    return Number((percentile(positiveSizes, quantile) || 1).toPrecision(3));
   });
 }
 
-/** Rough paths that explode must not make the tolerance loose. */
-const roughSizes = (rough: Survey): number[] => sizesOf(rough, rough.hasSurvived ? 0.5 : 0);
+/** Returns the median sizes. If paths exploded, it returns the smallest, so that the tolerance does not become loose. */
+const explicitSizes = (survey: Survey): number[] => typicalSizes(survey, survey.allSurvived ? 0.5 : 0);
 
-const roughPaths = ({ definition }: Instance): number => (isLarge(definition) ? PATHS / 4 : PATHS);
-const lookAt = (instance: Instance, steps: number): Survey =>
-  once(instance, ['survey', steps], () => survey(instance, { step: timeSpan(instance) / steps }, roughPaths(instance)));
-
-/** How many times the fastest variable relaxes in the span. `qe` survives many stiff drifts, but not all. */
-export function relaxationTimesInSpan(instance: Instance): number {
-  const { job, seen, hasSurvived } = lookAt(instance, STEPS);
-  if (!hasSurvived) return Infinity;
-  const rate = modelEvaluator(job, [fastestRate(jacobianOf(job.system))]);
-  const rates = [1, OUTPUTS / 2, OUTPUTS].map((output) => rate(seen[output][0])[0]);
+/**
+ * Returns how many relaxation times of the fastest variable fit in the model's time span. The survey's method, `qe`,
+ * survives many stiff drifts but not all. If it fails, the result is infinity.
+ */
+export function relaxationTimesInSpan(host: HostServices, instance: Instance): number {
+  const { job, samples, allSurvived } = explicitSurvey(host, instance, STEPS);
+  if (!allSurvived) return Infinity;
+  const rateAt = modelEvaluator(job, [fastestRate(jacobianOf(job.system))]);
+  const rates = [1, OUTPUTS / 2, OUTPUTS].map((output) => rateAt(samples[output][0])[0]);
   return rates.some(Number.isNaN) ? Infinity : Math.max(...rates) * timeSpan(instance);
 }
 
-/** From implicit steps under a tolerance that is all but relative, and so needs no good scales. */
-function guardedSizes({ job }: Survey, rough: readonly number[]): number[] | undefined {
-  const { instance, system } = job;
+/**
+ * Returns the median sizes from implicit steps, or nothing if the method does not apply or no path gets through. With
+ * tiny scales the tolerance is almost purely relative, so this survey does not need good scales itself.
+ */
+function implicitSizes(host: HostServices, { instance, system }: Job, guess: readonly number[]): number[] | undefined {
   if (!supportsSystem(stiff, system)) return undefined;
-  const scales = rough.map((size) => GUARDED.floor * Math.min(size, 1));
+  const scales = guess.map((size) => IMPLICIT_SURVEY.scaleFactor * Math.min(size, 1));
   const paths = isLarge(instance.definition) ? 1 : PATHS / 4;
-  const guarded = survey(instance, { method: stiff.name, scales, tol: GUARDED.tol }, paths, GUARDED.tries);
-  return guarded.seen[OUTPUTS].length ? sizesOf(guarded, 0.5) : undefined;
+  const spec = { method: stiff.name, scales, tol: IMPLICIT_SURVEY.tol };
+  const survey = runSurvey(host, instance, spec, paths, IMPLICIT_SURVEY.maxAttempts);
+  return survey.samples[OUTPUTS].length ? typicalSizes(survey, 0.5) : undefined;
 }
 
-export function findScales(instance: Instance): number[] {
+/** Returns the typical size of each component. It depends on the model alone, and is found only once. */
+export function findScales(host: HostServices, instance: Instance): number[] {
   return once(instance, 'scales', () => {
-    const looks = [STEPS, SECOND_LOOK.steps].map((steps) => lookAt(instance, steps));
-    const [first, second] = looks.map(roughSizes);
-    const rough = first.map((size, i) => (second[i] > SECOND_LOOK.beyond * size ? second[i] : size));
-    const guarded = relaxationTimesInSpan(instance) >= GUARDED.rate * STEPS ? guardedSizes(looks[0], rough) : undefined;
-    const isFar = (a: number, b: number): boolean => Math.max(a / b, b / a) > GUARDED.beyond;
-    return rough.map((size, i) => (guarded && isFar(size, guarded[i]) ? guarded[i] : size));
+    const surveys = [STEPS, SECOND_SURVEY.steps].map((steps) => explicitSurvey(host, instance, steps));
+    const [first, second] = surveys.map(explicitSizes);
+    const explicit = first.map((size, i) => (second[i] > SECOND_SURVEY.minRatio * size ? second[i] : size));
+    const isStiff = relaxationTimesInSpan(host, instance) >= IMPLICIT_SURVEY.relaxationsPerStep * STEPS;
+    const implicit = isStiff ? implicitSizes(host, surveys[0].job, explicit) : undefined;
+    if (!implicit) return explicit;
+    const areFarApart = (a: number, b: number): boolean => Math.max(a / b, b / a) > IMPLICIT_SURVEY.minRatio;
+    return explicit.map((size, i) => (areFarApart(size, implicit[i]) ? implicit[i] : size));
   });
 }

@@ -1,62 +1,80 @@
-/** The tolerance that goes with a step. */
-import { ACCEPT, HOLDS_JUMP, Input } from '../backends/reference/compile.js';
-import { fastIntegrator } from '../backends/wasm/fast-integrator.js';
-import { varyJob, type Job } from '../compile/job.js';
-import { isReflectedBetweenTwoBounds } from '../compile/features/reflecting-boundaries.js';
+/**
+ * Chooses the error tolerance that goes with a given step.
+ *
+ * When steps are chosen from the noise, their bias falls only slowly with the tolerance. So the step is what controls the
+ * bias, and the tolerance is set loose enough for ordinary steps to pass. It only catches stiff or violent stretches.
+ */
+import type { HostServices } from '../backends/backend.js';
 import { eventConditionsOf } from '../compile/events/conditions.js';
+import { isReflectedBetweenTwoBounds } from '../compile/features/reflecting-boundaries.js';
+import { varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
-import { percentile, roundUpToNiceNumber } from '../util/numbers.js';
+import { percentile, roundUpToNiceNumber, total } from '../util/numbers.js';
 
-/** For a step without a tolerance: the usual default of ODE solvers. */
+/** The tolerance when the user gives only a step. It is the usual default of ODE solvers. */
 export const DEFAULT_TOL = 1e-3;
-/** Below this, f32 cannot tell a step's error from rounding. */
+/** Below this tolerance, f32 cannot tell the error of a step from rounding. */
 export const MIN_F32_TOL = 1e-6;
-/** Beyond a tenth of the state, an embedded estimate no longer says how large the error is. */
+/** Beyond a tenth of the state, an embedded error estimate no longer says how large the error is. */
 export const MAX_TOL = 0.1;
 
+/**
+ * The size of the probe. 4,000 attempts put 40 errors beyond the 99th percentile, and 8 paths keep one unusual path from
+ * deciding the result. Long paths stop at `maxAttempts`, even if there are fewer than 8.
+ */
+const PROBE_SIZE = { attempts: 4000, minPaths: 8, maxPaths: 256, maxAttempts: 2e5 };
+
+/** The tolerance for a step, and the work that paths take at that step. */
 export interface StepTolerance {
-  /**
-   * A tolerance that ordinary steps of this length meet. A step that is chosen from the noise has a bias which falls
-   * only slowly with the tolerance, so the step does the work, and the tolerance catches stiff and violent stretches.
-   */
+  /** A tolerance that ordinary steps of this length meet. */
   readonly tol: number;
-  /** The share of root intervals that even the loosest tolerance rejects, and the tries of a path with it. */
+  /** The fraction of root intervals that are rejected even at `MAX_TOL`. */
   readonly rejectedFraction: number;
+  /** The mean number of attempts on a path at `MAX_TOL`. */
   readonly attemptsPerPath: number;
 }
 
-/** Runs a few paths at the job's step. */
-export function toleranceForStep(job: Job): StepTolerance {
-  // Steps that an event or a wall halves are too long, while a jump halves its step however short that is.
-  const { system, instance } = job;
-  const isNoisy =
+/**
+ * Returns whether a step that is halved regardless of its error shows that the step is too long. That is so if a noisy
+ * event or a pair of reflecting boundaries causes the halving. A jump halves its step however short the step is.
+ */
+function halvingMeansTooLong({ system, instance }: Job): boolean {
+  const hasNoisyThreshold =
     eventConditionsOf(system).thresholds.some(({ noise }) => noise.size) ||
     system.components.some(isReflectedBetweenTwoBounds);
-  const isWatched = isNoisy && !instance.definition.jumps.length;
-  if (!job.program.adaptive && !isWatched && job.program.repeatSlot === undefined)
-    return { tol: DEFAULT_TOL, rejectedFraction: 0, attemptsPerPath: job.grid.roots };
-  const walker = fastIntegrator(varyJob(job, { tol: MAX_TOL }));
-  const errors: number[] = [];
-  let [paths, tries, rejected] = [0, 0, 0];
-  walker.supervisor = (verdict) => {
-    tries++;
-    if (walker.inputs[Input.halvings] > 0) return verdict;
-    errors.push(verdict > 0 ? Infinity : walker.inputs[Input.error]);
-    if (verdict !== ACCEPT && (isWatched || verdict !== HOLDS_JUMP)) rejected++;
-    return verdict;
-  };
-  // 4,000 tries put 40 beyond the 99th percentile; 8 paths keep one odd path from deciding it.
-  const enough = 4000 / relativeStepCost(job.instance.definition);
-  for (; paths < 256 && tries < (paths < 8 ? 2e5 : enough); paths++) {
-    if (walker.start(paths)) walker.advance(job.grid.roots);
-  }
-  // Well under 1% of ordinary steps are then rejected. Where they have no error, the least falls as a local one does.
-  const usual = Math.max(8 * percentile(errors, 0.9), 2 * percentile(errors, 0.99));
-  const least = Math.max(MIN_F32_TOL, 0.05 * job.grid.roots ** -1.5);
-  const tol = usual < MAX_TOL ? roundUpToNiceNumber(Math.max(usual, least)) : MAX_TOL;
+  return hasNoisyThreshold && !instance.definition.jumps.length;
+}
+
+/** Returns a tolerance that well under 1% of the given error estimates exceed. The factors are heuristic margins. */
+function toleranceAbove(errors: readonly number[], roots: number): number {
+  const aboveOrdinary = Math.max(8 * percentile(errors, 0.9), 2 * percentile(errors, 0.99));
+  // For steps that have no error at all, a lower limit applies, which falls like a local error: as h^1.5.
+  const lowerLimit = Math.max(MIN_F32_TOL, 0.05 * roots ** -1.5);
+  return aboveOrdinary < MAX_TOL ? roundUpToNiceNumber(Math.max(aboveOrdinary, lowerLimit)) : MAX_TOL;
+}
+
+/** Probes a few paths at the job's step, and returns the tolerance to use with that step. */
+export function toleranceForStep(host: HostServices, job: Job): StepTolerance {
+  const { program, grid } = job;
+  const countsForcedHalvings = halvingMeansTooLong(job);
+  if (!program.adaptive && !countsForcedHalvings && program.repeatSlot === undefined)
+    return { tol: DEFAULT_TOL, rejectedFraction: 0, attemptsPerPath: grid.roots };
+
+  const { paths } = host.probe(varyJob(job, { tol: MAX_TOL }), {
+    paths: PROBE_SIZE.maxPaths,
+    stopAfter: [
+      { paths: PROBE_SIZE.minPaths, attempts: PROBE_SIZE.attempts / relativeStepCost(job.instance.definition) },
+      { paths: 1, attempts: PROBE_SIZE.maxAttempts },
+    ],
+    recordErrors: true,
+  });
+  const errors = paths.flatMap(({ rootErrors }) => rootErrors);
+  const rejections = paths
+    .flatMap(({ rootRejections }) => rootRejections)
+    .filter(({ isForced }) => countsForcedHalvings || !isForced);
   return {
-    tol: job.program.adaptive ? tol : DEFAULT_TOL,
-    rejectedFraction: rejected / (errors.length || 1),
-    attemptsPerPath: tries / paths,
+    tol: program.adaptive ? toleranceAbove(errors, grid.roots) : DEFAULT_TOL,
+    rejectedFraction: rejections.length / (errors.length || 1),
+    attemptsPerPath: total(paths.map(({ attempts }) => attempts)) / paths.length,
   };
 }

@@ -16,7 +16,7 @@ import { timeSpan } from './scales.js';
 import { toleranceForStep } from './tolerance.js';
 
 /** A variance is right to a factor of two with these steps, and the tries take some tens of milliseconds. */
-export const DEFAULT_TRIAL_SIZE = { steps: 32, tries: 2e5 };
+export const DEFAULT_TRIAL_SIZE = { steps: 32, attempts: 2e5 };
 const LEAST_PATHS = 64;
 
 /** The options that say which outputs matter. */
@@ -71,15 +71,15 @@ export async function runVarianceTrial(
   size = DEFAULT_TRIAL_SIZE,
 ): Promise<MeanForecast[][]> {
   const rough = varyJob(withPlanningOutputs(model, focus), { step: timeSpan(model) / size.steps, bumps: [] });
-  const { tol, attemptsPerPath: tries } = toleranceForStep(rough);
+  const { tol, attemptsPerPath: tries } = toleranceForStep(cpu, rough);
   const job = varyJob(rough, { tol });
   const paths = powerOfTwoWithin(
-    size.tries / relativeStepCost(job.instance.definition) / tries,
+    size.attempts / relativeStepCost(job.instance.definition) / tries,
     LEAST_PATHS,
     size === DEFAULT_TRIAL_SIZE ? GROUP : 4 * GROUP,
   );
   const statistics = statisticsOf(job.instance, job.spec.noise, { control });
-  const { standardisation, halvedShare } = presample(job, false);
+  const { standardisation, halvedShare } = presample(cpu, job, false);
   const request = { statistics, standardisation, paths, halvedShare, keepGoing: true, traced: [], inspected: [] };
   const sums = emptySums(job, statistics.reductions);
   addOrigins(sums, [cpu.origin]);

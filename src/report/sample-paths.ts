@@ -1,4 +1,5 @@
 /** What a result does not store: a few of its paths and where their steps went, integrated again on the CPU. */
+import { hostServices } from '../backends/host-services.js';
 import { ACCEPT, Input } from '../backends/reference/compile.js';
 import { STOP, PathIntegrator } from '../backends/reference/integrator.js';
 import { plannedSteps, varyJob, hasValue } from '../compile/job.js';
@@ -31,7 +32,13 @@ export interface SamplePaths {
 export function recomputeSamplePaths(definition: Definition, result: Result, budget = BUDGET): SamplePaths {
   const { method, seed, step, tol, options } = result;
   const instance = instanceOf(definition, options);
-  const drafted = draftPlan(instance, { method, seed, paths: 1, noise: noiseSourceName(options), options: {} });
+  const drafted = draftPlan(hostServices, instance, {
+    method,
+    seed,
+    paths: 1,
+    noise: noiseSourceName(options),
+    options: {},
+  });
   const job = varyJob(drafted.job, { step, tol });
   const { times } = job;
   const width = (times[times.length - 1] - times[0]) / BINS;

@@ -65,7 +65,7 @@ export async function runSweep(
   // Only a pilot tells whether a stiff point can take long steps.
   for (const i of settings.method === 'auto' ? piloted : []) {
     const request = planRequestOf(points[i]);
-    const drafted = draftPlan(instanceOf(definition, points[i]), request);
+    const drafted = draftPlan(platform.cpu, instanceOf(definition, points[i]), request);
     if (!methodNamed(drafted.job.spec.method).fastVariables) continue;
     const { replacement: instead } = await chooseResolution(platform.cpu, drafted, request);
     const method = methodNamed(instead?.method ?? drafted.job.spec.method);
@@ -80,7 +80,7 @@ export async function runSweep(
   const warnings = new Set<string>();
   for (const i of settings.error ? [] : piloted) {
     const request = planRequestOf({ ...points[i], method: method.name });
-    const drafted = draftPlan(instanceOf(definition, points[i]), request);
+    const drafted = draftPlan(platform.cpu, instanceOf(definition, points[i]), request);
     const { step, tol, hitStepLimit: hitCeiling } = await chooseResolution(platform.cpu, drafted, request);
     if (hitCeiling) warnings.add(CEILING);
     shared.step = Math.min(step, shared.step ?? Infinity);

@@ -1,4 +1,5 @@
 /** The discretisation bias, from a sub-ensemble that is run again one and two levels further down the same tree. */
+import { hostServices } from '../backends/host-services.js';
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { cellCount, plannedSteps, refine, varyJob, type Job, longestRootInterval } from '../compile/job.js';
 import { STATE } from '../model/definition.js';
@@ -194,13 +195,15 @@ const coarsened = (job: Job, times: number): Job => {
 function roomToCoarsen(job: Job): number {
   const fewest = Math.max(
     FEWEST_COARSE_STEPS,
-    once(job.system, 'steps to see time', () => stepsToResolvePulses(job)),
+    once(job.system, 'steps to see time', () => stepsToResolvePulses(hostServices, job)),
   );
   const fits = (times: number): boolean => {
     const longer = coarsened(job, times);
     const { roots } = longer.grid;
     if (roots < fewest || roots * 2 ** times >= 1.3 * job.grid.roots) return false;
-    return !job.program.adaptive || measureEffort(longer, job.grid.roots).rejections <= MOST_REJECTED * roots;
+    return (
+      !job.program.adaptive || measureEffort(hostServices, longer, job.grid.roots).rejections <= MOST_REJECTED * roots
+    );
   };
   return once(job, 'room to coarsen', () => [6, 5, 4, 3, 2].find(fits) ?? 0);
 }

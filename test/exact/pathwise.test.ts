@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { hostServices } from '../../src/backends/host-services.js';
 import { varyJob } from '../../src/compile/job.js';
 import { loadModel } from '../../src/hosts/node/files.js';
 import { instantiate } from '../../src/model/instance.js';
@@ -13,7 +14,10 @@ function setUp(model, overrides) {
     instance.definition.parameters.map(({ name }, i) => [name, instance.values[i]]),
   );
   const job = (method, spec) =>
-    varyJob(draftPlan(instance, planRequestOf(resolveSettings({ method }))).job, { step: instance.times[1], ...spec });
+    varyJob(draftPlan(hostServices, instance, planRequestOf(resolveSettings({ method }))).job, {
+      step: instance.times[1],
+      ...spec,
+    });
   return { job, solution: PATHWISE_SOLUTIONS[model](parameters) };
 }
 

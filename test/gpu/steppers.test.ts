@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { hostServices } from '../../src/backends/host-services.js';
 import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { Device } from '../../src/backends/webgpu/device.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
@@ -114,7 +115,12 @@ describe('a run repeats', () => {
   test('to 1e-12, wherever its chunks are cut', async () => {
     const [instance, settings] = [instanceOf(WELL, { every: 0.1 }), resolveSettings(options)];
     const request = planRequestOf(settings);
-    const plan = makePlan(draftPlan(instance, request), { ...options, hitStepLimit: false }, request);
+    const plan = makePlan(
+      hostServices,
+      draftPlan(hostServices, instance, request),
+      { ...options, hitStepLimit: false },
+      request,
+    );
     const [ensemble, backend] = [ensembleOf(instance, plan, 'f32'), gpuBackend(device, fast())];
     const [whole, parts] = [emptySums(), emptySums()];
     const add = (sums, batch) => runBatch(backend, ensemble, batch, (_, part) => void addSums(sums, part), {});

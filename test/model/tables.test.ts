@@ -1,12 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { PathIntegrator } from '../../src/backends/reference/integrator.js';
 import { KERNELS } from '../../src/backends/webgpu/kernel-sources.js';
 import { state } from '../../src/model/definition.js';
 import { parseModel } from '../../src/model/model.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { Sheet } from '../../src/model/read/csv.js';
 import { readTablePoints } from '../../src/model/read/table-points.js';
-import { sightingOf } from '../../src/backends/state-sample.js';
+import { probe } from '../../src/backends/probe.js';
 import { derivative } from '../../src/symbolic/derivative.js';
 import { onGpu } from '../support/gpu.js';
 import { jobFor, onCpu, sde } from '../support/models.js';
@@ -74,7 +73,8 @@ test('a kernel holds no value of a table, and hardly grows with its size', () =>
 
 test("the plan's look at a path copies no value of a table", () => {
   const [small, large] = [3, 30].map((size) => jobFor(surfaceModel(size, 1)));
-  const kept = (job) => sightingOf(job, new PathIntegrator(job)).inputs.length;
+  const kept = (job) =>
+    Object.values(probe(job, { paths: 1, sampleOutputs: [0] }).paths[0].samples.get(0)).flat().length;
   expect(kept(large)).toBe(kept(small));
 });
 

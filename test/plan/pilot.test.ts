@@ -107,12 +107,12 @@ describe("the pilot's step", () => {
 test('an implicit method is a rival of fixed steps only where something relaxes many times', () => {
   const rivalsAt = (kappa) => {
     const model = sde({ V: 0.04 }, `dV = ${kappa}*(0.04 - V)*dt + ${Math.sqrt(kappa)}*sqrt(V)*dW`);
-    return shortlistMethods(instanceOf(model), { method: 'auto' }).otherCandidates;
+    return shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).otherCandidates;
   };
   expect([rivalsAt(2), rivalsAt(2000)]).toEqual([[], ['stiff']]);
 });
 
 test('noise with kinks starts from qe', () => {
   const model = sde({ S: 100 }, 'dS = (0.2 + 0.001*abs(S - 100))*S*dW');
-  expect(shortlistMethods(instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
+  expect(shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
 });

@@ -9,7 +9,7 @@ import { instanceOf } from './models.js';
 export const cpu = cpuBackend('CPU');
 const platform = { cpu, device: async () => 'These tests have no adapter.' };
 
-export const drafted = (model, options) => draftPlan(instanceOf(model), planRequestOf(resolveSettings(options)));
+export const drafted = (model, options) => draftPlan(cpu, instanceOf(model), planRequestOf(resolveSettings(options)));
 
 /** A finished run, and the batches that its estimator asked for. */
 export async function watched(model, options) {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { cpuBackend } from '../../src/backends/cpu.js';
+import { hostServices } from '../../src/backends/host-services.js';
 import { makeJob } from '../../src/compile/job.js';
 import { fixedCountWithoutBias } from '../../src/estimators/fixed-count.js';
 import { newLedger } from '../../src/estimators/ledger.js';
@@ -28,7 +29,7 @@ export const instanceOf = (model, overrides?) => instantiate(readDefinition(mode
 export function jobFor(model, spec = {}) {
   const instance = instanceOf(model);
   const plain = { method: 'euler', seed: 1, noise: 'independent', bumps: [], compensated: [], depth: 0 };
-  return makeJob(instance, { ...plain, scales: findScales(instance), step: Infinity, tol: 1e9, ...spec });
+  return makeJob(instance, { ...plain, scales: findScales(hostServices, instance), step: Infinity, tol: 1e9, ...spec });
 }
 
 /** One channel of a sample, at the last output. */

@@ -1,18 +1,32 @@
+/** Decides whether an ensemble is so small that the CPU would finish it before a GPU kernel had been compiled. */
 import type { Job } from '../../compile/job.js';
 import { pathWork } from '../cpu-work.js';
+import type { GpuLimitation } from '../gpu-limitation.js';
 import { generateWgsl } from './generate-wgsl.js';
 
-/** llvmpipe compiles an operation of a kernel in about 2 ms. Up to this many, there is little time to save. */
-const QUICK_TO_COMPILE = 1000;
-/** One core runs 1.5e7 operations in those 2 ms. This is a quarter of that, for the sake of quicker drivers. */
-const WORK_PER_COMPILED = 4e6;
-/** A model with no more states is small, however long its step. */
-const FEW_STATES = 12;
+/**
+ * The software driver llvmpipe compiles one operation of a kernel in about 2 ms. For a kernel of up to this many
+ * operations, there is little time to save.
+ */
+const MAX_QUICK_OPERATIONS = 1000;
+/**
+ * The CPU work that is taken to equal the compilation of one operation. One core runs 1.5e7 operations in llvmpipe's
+ * 2 ms. This is a quarter of that, to allow for faster drivers.
+ */
+const CPU_WORK_PER_COMPILED_OPERATION = 4e6;
+/** A model with no more states than this counts as small and stays on the GPU, however long its step is. */
+const MAX_SMALL_STATES = 12;
 
-/** Why `paths` of a job are sooner done on the CPU, on any device. */
-export function compileCostLimitation(job: Job, paths: number): string | undefined {
-  if (job.instance.definition.states.length <= FEW_STATES) return undefined;
-  const { inlinedSize: size } = generateWgsl(job.program);
-  if (size <= QUICK_TO_COMPILE || paths * pathWork(job) >= size * WORK_PER_COMPILED) return undefined;
-  return `so few paths take less time there than compiling a kernel of ${size} operations; --backend gpu compiles it anyway`;
+/** Returns a limitation if the CPU would finish `paths` paths of the job sooner. The answer does not depend on the device. */
+export function compileCostLimitation(job: Job, paths: number): GpuLimitation | undefined {
+  if (job.instance.definition.states.length <= MAX_SMALL_STATES) return undefined;
+  const { inlinedSize } = generateWgsl(job.program);
+  if (inlinedSize <= MAX_QUICK_OPERATIONS) return undefined;
+  if (paths * pathWork(job) >= inlinedSize * CPU_WORK_PER_COMPILED_OPERATION) return undefined;
+  return {
+    kind: 'slower',
+    reason:
+      `so few paths take less time on the CPU than compiling a GPU kernel of ${inlinedSize} operations; ` +
+      'use --backend gpu to compile it anyway',
+  };
 }

@@ -4,6 +4,7 @@ import { emptySums, GROUP, addSums, type Sums } from '../../statistics/sums.js';
 import type { PhaseTimer } from '../../util/phase-timer.js';
 import { type Range, splitRange } from '../../util/path-ranges.js';
 import type { Backend, BulkRequest, CoupledRequest, ChunkResult, SumRequest, Trace, TracedValues } from '../backend.js';
+import { hostServices } from '../host-services.js';
 import { Chunk, type ChunkContext, type Watcher } from './chunk.js';
 import type { Device } from './device.js';
 import { differencesOf } from './level-differences.js';
@@ -177,6 +178,7 @@ export function gpuBackend(device: Device, tuning = tuningFor(device), meter?: P
     }
   };
   return {
+    ...hostServices,
     origin: { backend: 'gpu', precision: 'f32', device: device.adapter, warnings: device.warnings },
     concurrency: tuning.concurrency,
     chunkPaths: (job) => chunkLanes(job, tuning),

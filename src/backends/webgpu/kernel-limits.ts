@@ -1,48 +1,66 @@
+/**
+ * Decides whether a job fits in a GPU kernel. The limits are fixed and no device is consulted, so the answer is the same
+ * on every machine and can be part of a plan.
+ */
 import type { Job } from '../../compile/job.js';
 import { stepGraphs } from '../../compile/program.js';
 import { GROUP } from '../../statistics/sums.js';
 import { evaluator } from '../../symbolic/evaluate.js';
 import { topologicalOrder } from '../../symbolic/node.js';
 import { isOutsideF32 } from '../../util/numbers.js';
+import { unsupportedOnGpu, type GpuLimitation } from '../gpu-limitation.js';
 import { generateWgsl } from './generate-wgsl.js';
+import { adaptiveStepperWords, MAX_VARIABLE_WORDS, WORKGROUP_SIZE } from './kernel-sources.js';
 import { FIRST_SLOT_PLANE } from './lane-layout.js';
 import { maxTableRoots } from './schedule.js';
-import { MAX_VARIABLE_WORDS, adaptiveStepperWords, WORKGROUP_SIZE } from './kernel-sources.js';
-import { MAX_BINDING_WORDS, lanesThatFit } from './slices.js';
+import { lanesThatFit, MAX_BINDING_WORDS } from './slices.js';
 import { MAX_FIXED_VALUES } from './workspace.js';
 
-/** Drivers take minutes to compile a longer step. */
-const MOST_OPERATIONS = 100_000;
+/** Drivers take minutes to compile a step with more operations than this. */
+const MAX_OPERATIONS = 100_000;
+const BYTES_PER_WORD = 4;
 
-/** Why a kernel cannot hold a job, on any device. */
-export function kernelLimitation(job: Job): string | undefined {
-  const { fixed, looped, inlinedSize: size } = generateWgsl(job.program);
-  if (size > MOST_OPERATIONS || fixed.length > MAX_FIXED_VALUES)
-    return `a step has ${size} operations and ${fixed.length} constants, too many for a kernel`;
-  if (maxTableRoots(job, 1) < 1) return 'it has too many observables, sensitivities or switches for a kernel';
-  if (adaptiveStepperWords(job) > MAX_VARIABLE_WORDS)
-    return `a path's states and noises need ${4 * adaptiveStepperWords(job)} bytes of variables, and a kernel has ${4 * MAX_VARIABLE_WORDS} for them`;
-  if (looped && looped.iterationsPerAttempt > looped.iterationBudget)
-    return 'the loops of a step are too long for a kernel';
-  if (
-    looped &&
-    (lanesThatFit(looped, 'texels') < WORKGROUP_SIZE ||
-      (FIRST_SLOT_PLANE + looped.stateWords + (job.bridge?.words ?? 0)) * GROUP > MAX_BINDING_WORDS)
-  )
+/** Returns a clause that says which of a kernel's size limits the job exceeds, if it exceeds any. */
+function exceededLimit(job: Job): string | undefined {
+  const { fixed, looped, inlinedSize } = generateWgsl(job.program);
+  if (inlinedSize > MAX_OPERATIONS || fixed.length > MAX_FIXED_VALUES)
+    return `a step has ${inlinedSize} operations and ${fixed.length} constants, too many for a kernel`;
+  if (maxTableRoots(job, 1) < 1) return 'the model has too many observables, sensitivities or switches for a kernel';
+  const variableWords = adaptiveStepperWords(job);
+  if (variableWords > MAX_VARIABLE_WORDS) {
+    const [needed, available] = [BYTES_PER_WORD * variableWords, BYTES_PER_WORD * MAX_VARIABLE_WORDS];
+    return `a path's states and noises need ${needed} bytes of variables, but a kernel has only ${available}`;
+  }
+
+  // The remaining limits apply to a large program, which runs as loops over arrays in device memory.
+  if (!looped) return undefined;
+  if (looped.iterationsPerAttempt > looped.iterationBudget) return 'the loops of a step are too long for a kernel';
+  const wordsPerLane = FIRST_SLOT_PLANE + looped.stateWords + (job.bridge?.words ?? 0);
+  if (lanesThatFit(looped, 'texels') < WORKGROUP_SIZE || wordsPerLane * GROUP > MAX_BINDING_WORDS)
     return "a path has too many states, observables or sensitivities for a kernel's buffers";
-  const constant = constantOutsideF32(job);
-  return constant
-    ? `the constant ${constant.toPrecision(3)} is outside the range of f32; other units would help`
-    : undefined;
+  return undefined;
 }
 
+/** Returns the reason why no GPU kernel can hold the job, if there is one. */
+export function kernelLimitation(job: Job): GpuLimitation | undefined {
+  const exceeded = exceededLimit(job);
+  if (exceeded) return unsupportedOnGpu(exceeded);
+  const constant = constantOutsideF32(job);
+  if (!constant) return undefined;
+  return unsupportedOnGpu(
+    `the constant ${constant.toPrecision(3)} is outside the range of f32; rescale the model to other units to avoid this`,
+  );
+}
+
+/**
+ * Returns a constant of the job's kernel that is outside the range of f32, if there is one. The constants are the
+ * kernel's literals and the values that the host computes for it from the parameters.
+ */
 export function constantOutsideF32(job: Job): number | undefined {
   const { fixed, looped } = generateWgsl(job.program);
-  const computed = new Set(looped?.numbers ?? fixed);
-  const literals = topologicalOrder(stepGraphs(job.program), (node) => computed.has(node)).filter(
-    ({ op }) => op === 'constant',
-  );
-  return evaluator([...computed, ...literals])(job.valueAt(0))
-    .filter(Number.isFinite)
-    .find(isOutsideF32);
+  const hostComputed = new Set(looped?.numbers ?? fixed);
+  const kernelNodes = topologicalOrder(stepGraphs(job.program), (node) => hostComputed.has(node));
+  const literals = kernelNodes.filter(({ op }) => op === 'constant');
+  const values = evaluator([...hostComputed, ...literals])(job.valueAt(0));
+  return values.filter(Number.isFinite).find(isOutsideF32);
 }

@@ -1,4 +1,5 @@
 /** Planning for a model with `exercise`: its rules are learnt first, and then belong to the plan like its step does. */
+import { gpuLimitationsOf, whyGpuCannotRun } from '../../backends/gpu-limitation.js';
 import type { Backend } from '../../backends/backend.js';
 import type { BackendPreference, Platform } from '../../backends/platform.js';
 import { withBackend } from '../../backends/lifecycle.js';
@@ -77,10 +78,10 @@ export async function planExercise(
   });
   const size = await ensembleSize(cpu, makeJob(instance, rough.spec), request);
   // Every shard must learn the same rules, and only the CPU's sums are the same on every machine.
-  const probing = <T>({ f32 }: Plan, work: (devices: Devices) => Promise<T>): Promise<T> =>
-    setting.shard || f32.obstacle
+  const probing = <T>(plan: Plan, work: (devices: Devices) => Promise<T>): Promise<T> =>
+    setting.shard || whyGpuCannotRun(plan)
       ? work({ cpu, backend: cpu, signal })
-      : withBackend(platform, f32, setting, (backend) => work({ cpu, backend, signal }));
+      : withBackend(platform, gpuLimitationsOf(plan), setting, (backend) => work({ cpu, backend, signal }));
 
   const blocks: Record<string, number[]> = {};
   for (const rule of exerciseRulesOf(instance)) {

@@ -1,6 +1,7 @@
 /** A run that is saved to a file as it goes, and resumed from there. */
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { whyGpuCannotRun } from '../../backends/gpu-limitation.js';
 import type { Platform } from '../../backends/platform.js';
 import { pathsDone, resizeLedger, type Ledger } from '../../estimators/ledger.js';
 import type { Instance } from '../../model/definition.js';
@@ -28,7 +29,7 @@ const WORTH_KEEPING_SECONDS = 30;
 
 /** More paths at the same resolution. The bias is estimated anew, to the precision of the larger ensemble. */
 async function extend(platform: Platform, instance: Instance, settings: Settings, old: Ledger): Promise<Ledger> {
-  const { spec, f32 } = old.plan;
+  const { spec } = old.plan;
   const { paths } = settings;
   const fresh = await planRun(platform, instance, settings);
   const warnings = old.plan.warnings.filter((warning) => !warning.startsWith('The run was extended'));
@@ -39,8 +40,9 @@ async function extend(platform: Platform, instance: Instance, settings: Settings
         'so the bias may exceed the standard error. A new checkpoint would take the finer step.',
     );
   }
-  if (fresh.f32.obstacle && !f32.obstacle)
-    warnings.push(`The run was extended in f32, but at ${formatCount(paths)} paths ${fresh.f32.obstacle}.`);
+  const newLimitation = whyGpuCannotRun(fresh);
+  if (newLimitation && !whyGpuCannotRun(old.plan))
+    warnings.push(`The run was extended in f32, but at ${formatCount(paths)} paths ${newLimitation}.`);
   return resizeLedger(
     { ...old, plan: { ...old.plan, paths, warnings }, bias: undefined, couplings: {}, open: [] },
     paths,

@@ -1,4 +1,5 @@
 /** The paper's study of single paths, in f64, and the true strong error beside it. */
+import { hostServices } from '../../backends/host-services.js';
 import { varyJob, type Job } from '../../compile/job.js';
 import type { Instance } from '../../model/definition.js';
 import { draftPlan } from '../../plan/plan.js';
@@ -25,7 +26,7 @@ export function studySinglePaths(
   );
   // The same seed and root grid give the same Brownian path.
   const jobFor = (method: string, tol: number): Job =>
-    varyJob(draftPlan(instance, planRequestOf(resolveSettings({ method, seed }))).job, {
+    varyJob(draftPlan(hostServices, instance, planRequestOf(resolveSettings({ method, seed }))).job, {
       step: outputSpacing(instance),
       tol,
     });

@@ -68,7 +68,7 @@ export async function runStudy(
 ): Promise<Study> {
   const seconds = stopwatch();
   const { paths, seed } = run;
-  const { origin } = await chooseBackend(platform, {}, run);
+  const { origin } = await chooseBackend(platform, [], run);
   origin.warnings.forEach((warning) => say(`warning: ${warning}`));
   const { backend, device } = origin;
   // No model may slip to the CPU: it is the device that is on trial.

@@ -63,7 +63,7 @@ export async function runQueueWorker(
   };
 
   try {
-    const { origin } = await chooseBackend(platform, {}, { backend, adapter });
+    const { origin } = await chooseBackend(platform, [], { backend, adapter });
     origin.warnings.forEach(notify);
     const worker = new Worker(QUEUE_NAME, take, {
       connection: redis,

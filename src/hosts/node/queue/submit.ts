@@ -1,6 +1,7 @@
 /** A run whose paths are left to the workers of a queue. */
 import { setTimeout as pause } from 'node:timers/promises';
 import { z } from 'zod';
+import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
 import type { Batch } from '../../../backends/batch.js';
 import { assertBackendAllowed } from '../../../backends/platform.js';
 import { pathsDone, type Ledger } from '../../../estimators/ledger.js';
@@ -162,7 +163,7 @@ function onQueue(board: RunStore, instance: Instance, settings: Settings): Execu
       return ledger;
     },
     async execute(run, loop) {
-      assertBackendAllowed(run.ledger.plan.f32, settings);
+      assertBackendAllowed(gpuLimitationsOf(run.ledger.plan), settings);
       const ensemble = storeEnsemble(run.ensemble);
       const stored = { ensemble, digest: await digest(ensemble) };
       const submission = new Submission(board, run, new Dispatcher(run, issued.splice(0)), settings, stored);

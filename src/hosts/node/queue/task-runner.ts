@@ -1,4 +1,5 @@
 /** Does one task at a time on this machine's device. */
+import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
 import type { Backend } from '../../../backends/backend.js';
 import { chooseBackend, type Platform, type BackendPreference } from '../../../backends/platform.js';
 import { KernelCompileError } from '../../../backends/webgpu/device.js';
@@ -79,7 +80,10 @@ export class TaskRunner {
       return `the run has --backend ${asked}, and the worker --backend ${this.backend}.`;
     this.release();
     try {
-      const backend = await chooseBackend(this.platform, plan.f32, { backend: wanted, adapter: this.adapter });
+      const backend = await chooseBackend(this.platform, gpuLimitationsOf(plan), {
+        backend: wanted,
+        adapter: this.adapter,
+      });
       return (this.latest = { key, backend, ensemble: ensembleOf(job.instance, plan, backend.origin.precision) });
     } catch (error) {
       if (error instanceof SdegpuError) return error.message;
