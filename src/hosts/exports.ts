@@ -1,4 +1,7 @@
-/** What the package exports in Node and in a browser alike. */
+/**
+ * The exports that are the same in Node and in a browser. Both entry points, node/index.ts and browser/index.ts,
+ * re-export this file and add the functions that run models on their platform.
+ */
 export { parseModel, type Model, type ParseOptions } from '../model/model.js';
 export type { DataRow, FitProgress, FitResult } from '../run/fit-result.js';
 export type { RecordedOptions, Shard } from '../run/options.js';

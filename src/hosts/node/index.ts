@@ -1,21 +1,52 @@
-/** The library in Node. */
+/**
+ * The package's entry point in Node. It differs from the browser's in two ways: `simulate` also accepts `checkpoint`
+ * and `queue`, and `formatResult` can produce HTML without a page.
+ */
 import type { KnownMethod } from '../../methods/names.js';
 import type { Model } from '../../model/model.js';
 import type { Result } from '../../run/result.js';
 import type { NodeOptions } from '../../run/settings.js';
-import { createLibrary } from '../library.js';
+import { createLibrary, type Library } from '../library.js';
 import { nodePlatform } from './platform.js';
 
 export * from '../exports.js';
 export { formatResult } from './headless.js';
 export type { NodeOptions as SimulateOptions } from '../../run/settings.js';
 
-const shared = createLibrary(nodePlatform());
+const library = createLibrary(nodePlatform());
 
-/** The statistics of an ensemble. */
+/**
+ * Simulates an ensemble of paths, and returns the statistics of the model's observables at each output time.
+ *
+ * Without options, it runs 100,000 paths on the GPU if there is one, and chooses the method and the step size itself.
+ * The device is opened on first use and shared between calls. There is nothing to close afterwards.
+ *
+ * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
+ * @param model - A model from {@link parseModel}.
+ * @param options - The number of paths or the target error, further statistics to compute, and other settings.
+ * @returns The means, the variances and any other requested statistics, each with its standard error and its bias.
+ * Check its `warnings`.
+ * @throws {@link InputError} if an option is invalid or does not suit the model, or if the checkpoint cannot be used.
+ * @throws {@link PathError} if a path fails, unless `keepGoing` is set.
+ * @throws {@link CheckError} if the GPU's paths disagree with the CPU's.
+ * @throws {@link DeviceError} if `backend` is `'gpu'` and there is no adapter, or if the device is lost for good.
+ * @throws {@link RunError} if the queue cannot be reached, or if another run takes over the checkpoint.
+ *
+ * @example
+ * ```js
+ * const model = parseModel({ initial: { X: 1 }, equations: ['dX = -X*dt + dW'], time: { end: 1 } });
+ * const result = await simulate(model, { paths: 1e6, seed: 7 });
+ * const { mean, meanError } = result.observables.X;
+ * console.log(`${mean.at(-1)} ± ${meanError.at(-1)}`);
+ * ```
+ */
 export const simulate: <M extends string = string>(
   model: Model,
   options?: NodeOptions & KnownMethod<M>,
-) => Promise<Result> = shared.simulate<string>;
+) => Promise<Result> = library.simulate<string>;
 
-export const { simulatePaths, streamPaths, sweep, fit } = shared;
+// These functions are documented in the `Library` interface.
+export const simulatePaths: Library['simulatePaths'] = library.simulatePaths;
+export const streamPaths: Library['streamPaths'] = library.streamPaths;
+export const sweep: Library['sweep'] = library.sweep;
+export const fit: Library['fit'] = library.fit;
