@@ -1,26 +1,33 @@
-// The commands, flags and environment variables of the release. Later ones may add to them.
+// The commands, flags and environment variables of releases 0.1.0 and 0.2.0. Later releases may add to them.
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { command, inProject, node, scratch } from '../support/built.js';
-import { expectHead, expectMoments, fresh, ROUNDING, storedFile } from './support.js';
+import { FIT } from './runs-0.2.0.js';
+import { expectHead, expectMoments, filesOf, ROUNDING } from './support.js';
+
+const { fresh, storedFile } = filesOf('0.1.0');
 
 // A flag that ends in = takes a value.
 const OUTPUT = '--format= --out=';
 const OVERRIDES = '--method= --set= --end= --every=';
-const ENSEMBLE = `${OVERRIDES} --paths= --seed= --tol= --step= --backend= --keep-going --antithetic --quantiles= --sensitivity= --check=`;
+const SOLVER = '--paths= --seed= --tol= --step= --backend= --adapter= --keep-going --check= --sampling=';
+const STATISTICS = '--antithetic --quantiles= --sensitivity= --covariance= --control=';
+const TO_ERROR = '--error= --single-level --estimator= --all-outputs';
+const LONG_RUNS = '--checkpoint= --shard= --queue=';
 const FLAGS = {
-  run: `${ENSEMBLE} ${OUTPUT} --sweep= --error= --single-level --checkpoint= --shard= --queue=`,
-  paths: `${ENSEMBLE} ${OUTPUT} --index=`,
+  run: `${OVERRIDES} ${SOLVER} ${STATISTICS} ${TO_ERROR} ${LONG_RUNS} ${OUTPUT} --sweep= --timings --upper-bound`,
+  paths: `${OVERRIDES} ${SOLVER} ${STATISTICS} ${OUTPUT} --index=`,
+  fit: `${SOLVER} ${OUTPUT} --data= --free= --method= --set=`,
   show: `${OVERRIDES} --wgsl --source`,
-  devices: '',
-  validate: '--out= --paths= --models= --seed= --backend=',
+  devices: '--adapter=',
+  validate: '--out= --paths= --models= --seed= --backend= --adapter=',
   report: OUTPUT,
   demo: '--port= --out=',
   merge: OUTPUT,
-  worker: '--queue= --backend= --lease=',
+  worker: '--queue= --backend= --adapter= --lease=',
 };
 
 const modelFile = (name) => inProject(`test/released/models/${name}.yaml`);
@@ -89,6 +96,38 @@ describe('flags mean what they meant', () => {
     expect(result.observables.call.meanError.at(-1)).toBeLessThanOrEqual(0.5);
   });
 
+  test('--sampling, --covariance, --control and --timings', async () => {
+    const released = filesOf('0.2.0').fresh('Sobol points').result;
+    const given = '--seed 7 --step 1/8 --tol 1e-3 --backend cpu';
+    const sobol = await json('run', 'heston', `${given} --paths 8192 --method qe --sampling sobol --timings`);
+    expectHead(sobol, released);
+    expectMoments(sobol, released, ROUNDING.cpu);
+    expect(sobol.timings.plan).toBeTypeOf('number');
+    const lists = await json('run', 'relaxing', `${given} --paths 64 --method stiff --covariance X,Y --control Z`);
+    expect(lists.options).toMatchObject({ covariance: ['X', 'Y'], control: ['Z'] });
+  });
+
+  test('a relative --error, --estimator, --all-outputs and --upper-bound', async () => {
+    const flags = '--error 5% --estimator single --all-outputs --upper-bound --backend cpu';
+    const { options, observables } = await json('run', 'bermudan', flags);
+    expect(options).toMatchObject({
+      error: 0.05,
+      relative: true,
+      estimator: 'single',
+      allOutputs: true,
+      upperBound: true,
+    });
+    expect(observables.put.upper.value).toBeTypeOf('number');
+  });
+
+  test('--data and --free', async () => {
+    writeFileSync(join(scratch, 'prices.csv'), FIT.data);
+    const { fit } = await json('fit', 'call', `${SMALL} --paths 4096 --data prices.csv --free sigma=0.01:1`);
+    // The search may improve, so the optimum is pinned only to three digits.
+    const value = expect.closeTo(filesOf('0.2.0').stored('fit').fit.parameters.sigma.value, 3);
+    expect(fit.parameters).toMatchObject({ sigma: { value, start: 0.2, low: 0.01, high: 1 } });
+  });
+
   test('--shard, --checkpoint, --out, and - for standard input', async () => {
     const flags = words(`${SMALL} --paths 8192 --shard 2/2 --checkpoint part.checkpoint --out part.json`);
     await succeed(['run', '-', ...flags], { input: readFileSync(modelFile('call'), 'utf8') });
@@ -116,10 +155,13 @@ describe('the environment', () => {
     inProject('dist/cli.js'),
   ];
 
-  test.each(['native', 'opengl', 'swiftshader', 'none'])('SDEGPU_ADAPTER=%s tries no other way', async (way) => {
-    const listing = await succeed(['devices'], { env: { SDEGPU_ADAPTER: way } });
-    expect([way, 'cpu']).toContain(/^\s*\*\s+(\w+)/m.exec(listing)?.[1]);
-  });
+  test.each(['native', 'opengl', 'swiftshader', 'none'])(
+    'SDEGPU_ADAPTER=%s tries no other kind of adapter',
+    async (way) => {
+      const listing = await succeed(['devices'], { env: { SDEGPU_ADAPTER: way } });
+      expect([way, 'cpu']).toContain(/^\s*\*\s+(\w+)/m.exec(listing)?.[1]);
+    },
+  );
 
   test('without an adapter, auto falls back and gpu exits with 1; an unknown way exits with 2', async () => {
     const statusOf = async (way) =>
@@ -139,7 +181,7 @@ describe('the environment', () => {
     expectMoments(result, fresh('euler').result, ROUNDING.gpu);
   });
 
-  // No result shows the layout, so this can only see that the variable is asked for.
+  // No result shows the layout, so this test can only check that the variable is read.
   test('SDEGPU_TUNING is read', async () => {
     const spy = `process.env = new Proxy(process.env, {
       get: (env, name) => (name === 'SDEGPU_TUNING' && console.error('It was read.'), env[name]),

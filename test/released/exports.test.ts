@@ -5,7 +5,16 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as inBrowser from '../../dist/browser.js';
 import { inProject, node, scratch, sdegpu as inNode } from '../support/built.js';
 
-const FUNCTIONS = ['formatResult', 'mergeResults', 'parseModel', 'simulate', 'simulatePaths', 'sweep'];
+const FUNCTIONS = [
+  'fit',
+  'streamPaths',
+  'formatResult',
+  'mergeResults',
+  'parseModel',
+  'simulate',
+  'simulatePaths',
+  'sweep',
+];
 const ANCESTORS = {
   SdegpuError: [],
   InputError: ['SdegpuError'],
@@ -17,7 +26,8 @@ const ANCESTORS = {
 };
 const BUNDLED =
   `affine asian barrier basket bates black-scholes cev chemical-langevin cir-bond cir double-well heston-call
-  hull-white log-linear-feedback log-linear log-ou merton nelson sabr vasicek`.split(/\s+/);
+  hull-white log-linear-feedback log-linear log-ou merton nelson sabr vasicek
+  american-put autocallable calibration decision dosing gene-expression heat local-volatility neuron`.split(/\s+/);
 
 const failureOf = (action) =>
   (async () => action())().then(
@@ -40,7 +50,7 @@ describe.each([
     for (const name of FUNCTIONS) expect(library[name], name).toBeTypeOf('function');
   });
 
-  test.each(Object.entries(ANCESTORS))('has %s in its place', (name, ancestors) => {
+  test.each(Object.entries(ANCESTORS))('has %s with its released base classes', (name, ancestors) => {
     const error = new library[name]('Why.');
     expect(error).toBeInstanceOf(Error);
     expect(error).toMatchObject({ name, message: 'Why.' });
@@ -51,8 +61,14 @@ describe.each([
     const source =
       'description: Decay.\nparameters: {a: 2}\ninitial: {X: 1}\nequations: [dX = -a*dW]\ntime: {end: 1}\n';
     expect(library.parseModel(source, { file: 'decay.yaml' })).toMatchObject({
-      ...{ name: 'decay', description: 'Decay.', source, parameters: { a: 2 } },
-      ...{ states: ['X'], noises: ['W'], observables: ['X'], times: [0, 1] },
+      name: 'decay',
+      description: 'Decay.',
+      source,
+      parameters: { a: 2 },
+      states: ['X'],
+      noises: ['W'],
+      observables: ['X'],
+      times: [0, 1],
     });
   });
 
@@ -72,7 +88,7 @@ describe.each([
     expect(failed).toMatchObject({ index: 0, time: expect.toSatisfy((time) => time >= 0.5 && time <= 0.75) });
   });
 
-  test('has types that compile a program written for the release', async () => {
+  test('has types that compile a program written for each release', async () => {
     const project = {
       compilerOptions: {
         ...compilerOptions,
@@ -82,7 +98,7 @@ describe.each([
         noEmit: true,
         skipDefaultLibCheck: true,
       },
-      files: ['shared.ts', `${entry}.ts`],
+      files: ['shared.ts', 'added-in-0.2.0.ts', `${entry}.ts`],
     };
     writeFileSync(join(scratch, `${entry}.json`), JSON.stringify(project));
     const { status, stdout } = await node([inProject('node_modules/typescript/bin/tsc'), '-p', `${entry}.json`]);

@@ -12,15 +12,15 @@ const settings = { paths, seed, method, step, tol, backend, ...options };
 const model = parseModel(result.source, { file: 'decay.yaml' });
 
 const moments = ({ observables: { X } }) => [...X.mean, ...X.variance];
-const statistics = (own) => {
-  const { meanBias, quantiles, sensitivities } = own.observables.X;
+const statistics = (actual) => {
+  const { meanBias, quantiles, sensitivities } = actual.observables.X;
   return [
-    ...moments(own),
+    ...moments(actual),
     meanBias[1],
     ...quantiles[0.5].value,
     ...sensitivities.a.value,
-    own.paths,
-    own.steps.accepted,
+    actual.paths,
+    actual.steps.accepted,
   ];
 };
 const near = (values) => values.map((value) => expect.closeTo(value, 11));

@@ -2,7 +2,8 @@
 import { describe, expect, test } from 'vitest';
 import * as inBrowser from '../../dist/browser.js';
 import { sdegpu } from '../support/built.js';
-import { FRESH, INDICES, modelIn } from './runs.js';
+import * as runs010 from './runs-0.1.0.js';
+import * as runs020 from './runs-0.2.0.js';
 import {
   ensembleRounding,
   expectHead,
@@ -10,37 +11,44 @@ import {
   expectSeries,
   expectSteps,
   expectWithin,
-  fresh,
+  filesOf,
   ROUNDING,
 } from './support.js';
+import { INDICES, readModel } from './writing.js';
 
-/** Bins may be placed anew, which moves a quantile by less than its error. */
-function expectQuantiles(own, released) {
+const RUNS = Object.entries({ '0.1.0': runs010.FRESH, '0.2.0': runs020.FRESH }).flatMap(([version, runs]) =>
+  Object.entries(runs).map(([name, [file, options]]) => [name, version, file, options]),
+);
+
+/** A later release may place the bins differently, which moves a quantile by less than its error. */
+function expectQuantiles(actual, released) {
   for (const [p, was] of Object.entries(released)) {
-    const now = own[p];
+    const now = actual[p];
     for (const [value, error] of [
       ['value', 'error'],
       ['shortfall', 'shortfallError'],
     ]) {
       const label = `the ${value} at ${p}`;
       expectWithin(now[value].at(-1), was[value].at(-1), () => was[error].at(-1), label);
-      // An error rests on the density near the quantile, which other bins estimate from other paths.
+      // The error depends on the density near the quantile, which other bins estimate from other paths.
       expectWithin(now[error].at(-1), was[error].at(-1), (size) => size / 2, `the error of ${label}`);
     }
   }
 }
 
-/** The observable is linear in the parameter, so a bump of any size will do. One of 1e-3 magnifies rounding that much. */
-function expectSensitivities(own, released, rounding) {
+/** The observable is linear in the parameter, so any bump gives the same value. A bump of 1e-3 magnifies rounding 1,000 times. */
+function expectSensitivities(actual, released, rounding) {
   for (const [name, { value }] of Object.entries(released))
-    expectSeries(own[name].value, value, rounding / 1e-3, `the sensitivity to ${name}`);
+    expectSeries(actual[name].value, value, rounding / 1e-3, `the sensitivity to ${name}`);
 }
 
 describe.each(['cpu', 'gpu'])('on the %s', (backend) => {
   const rounding = ROUNDING[backend];
 
-  test.each(Object.entries(FRESH))('%s gives the released numbers', async (name, [file, given]) => {
-    const [model, options, released] = [modelIn(sdegpu, file), { ...given, backend }, fresh(name)];
+  test.each(RUNS)('%s gives the numbers of release %s', async (name, version, file, given) => {
+    const model = readModel(sdegpu, file);
+    const options = { ...given, backend };
+    const released = filesOf(version).fresh(name);
     const result = await sdegpu.simulate(model, options);
     expect(result.backend).toBe(backend);
     expectHead(result, released.result);
@@ -63,8 +71,8 @@ describe.each(['cpu', 'gpu'])('on the %s', (backend) => {
   });
 });
 
-test('the entry for browsers gives them too', async () => {
-  const [file, options] = FRESH.qe;
-  const result = await inBrowser.simulate(modelIn(inBrowser, file), { ...options, backend: 'cpu' });
-  expectMoments(result, fresh('qe').result, ROUNDING.cpu);
+test('the entry for browsers gives the released numbers too', async () => {
+  const [file, options] = runs010.FRESH.qe;
+  const result = await inBrowser.simulate(readModel(inBrowser, file), { ...options, backend: 'cpu' });
+  expectMoments(result, filesOf('0.1.0').fresh('qe').result, ROUNDING.cpu);
 });

@@ -11,7 +11,7 @@ declare global {
 declare const device: GPUDevice;
 
 const options: SimulateOptions = { device, signal: new AbortController().signal };
-export const own: [GPUDevice | undefined, AbortSignal | undefined] = [options.device, options.signal];
+export const readBack: [GPUDevice | undefined, AbortSignal | undefined] = [options.device, options.signal];
 await simulate(model, options);
 
 // @ts-expect-error A browser has no files.

@@ -31,18 +31,7 @@ import {
   type SweepResult,
   type Trajectory,
 } from 'sdegpu';
-
-/** The keys whose types differ from the released ones, in either direction or by having become `any`. */
-type Changed<Now, Released> = {
-  [Key in keyof Released]-?: Key extends keyof Now
-    ? 0 extends 1 & Now[Key]
-      ? Key
-      : [Pick<Now, Key>, Pick<Released, Key>] extends [Pick<Released, Key>, Pick<Now, Key>]
-        ? never
-        : Key
-    : Key;
-}[keyof Released];
-type None<Keys extends never> = Keys;
+import type { Changed, None } from './changed.js';
 
 type Biases = (number | null)[];
 interface ReleasedEstimate {

@@ -1,12 +1,8 @@
-// What write.js asked of the release, and what the tests ask again.
-import { readFileSync } from 'node:fs';
-
-export const modelIn = ({ parseModel }, name) =>
-  parseModel(readFileSync(new URL(`models/${name}.yaml`, import.meta.url)), { file: `${name}.yaml` });
+// The runs that `write-0.1.0.js` asked of release 0.1.0, and that the tests repeat.
 
 const given = { paths: 5000, seed: 7, step: 0.125, tol: 1e-3 };
 
-/** Runs in which nothing is left to the pilot: a model, and options. */
+/** Runs that leave no choice to the pilot. Each is a model and its options. */
 export const FRESH = {
   euler: ['heston', { ...given, method: 'euler' }],
   milstein: ['scalar', { ...given, method: 'milstein', seed: 2 ** 53 - 1 }],
@@ -24,16 +20,13 @@ export const FRESH = {
   functionals: ['functionals', { ...given, method: 'qe' }],
 };
 
-/** Both of a pair, and a path of the last, partial group. */
-export const INDICES = [0, 1, 4999];
-
-/** The release saved after whole chunks only, so these are a chunk, two groups of 4,096 and a part of one. */
+/** The release saved after whole chunks only, so each count is a chunk, two groups of 4,096 and part of a third. */
 const STORED_PATHS = { cpu: 16_384 + 9000, gpu: 65_536 + 9000 };
 export const MORE_PATHS = 5000;
 
 const STORED = {
   jumps: { method: 'euler', step: 0.25, tol: 1e-3, antithetic: true, quantiles: [0.05], sensitivity: ['lambda'] },
-  // The pilot chose here, so a run that plans anew will not do.
+  // The pilot chose this run's step, so resuming it must use the stored plan and not a new one.
   call: { set: { K: 95 }, quantiles: [0.9], sensitivity: ['S0', 'sigma'] },
   hawkes: { method: 'shark', step: 1 / 16, tol: 1e-3 },
 };

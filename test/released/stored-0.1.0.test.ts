@@ -1,38 +1,29 @@
-// Results, shards and checkpoints that the release wrote. Every later release must open them as they are.
-import { copyFileSync, mkdtempSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+// Results, shards and checkpoints that release 0.1.0 wrote. Every later release must open them as they are.
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { command, scratch, sdegpu } from '../support/built.js';
-import { modelIn, MORE_PATHS, storedOptions } from './runs.js';
+import { command, sdegpu } from '../support/built.js';
+import { SIGMAS } from '../support/statistics.js';
+import { MORE_PATHS, storedOptions } from './runs-0.1.0.js';
 import {
-  ensembleRounding,
+  expectEstimates,
   expectHead,
-  expectMoments,
-  expectSeries,
-  expectSteps,
+  expectRun,
   expectWithin,
+  filesOf,
   pick,
   ROUNDING,
-  spreadOf,
-  stored,
-  storedFile,
-  storedText,
+  scratchCopy,
 } from './support.js';
+import { readModel } from './writing.js';
 
 const { formatResult, mergeResults, simulate } = sdegpu;
-const SIGMAS = 4.5;
+const { stored, storedFile, storedText } = filesOf('0.1.0');
 
-function copyOf(name) {
-  const copy = join(mkdtempSync(join(scratch, 'run-')), name);
-  copyFileSync(storedFile(name), copy);
-  return copy;
-}
-
-async function resume(name, backend, checkpoint, more = {}) {
+async function resume(name, backend, checkpoint, overrides = {}) {
   const [notices, progress] = [[], []];
-  const result = await simulate(modelIn(sdegpu, name), {
+  const result = await simulate(readModel(sdegpu, name), {
     ...storedOptions(name, backend),
-    ...more,
+    ...overrides,
     checkpoint,
     onNotice: (text) => notices.push(text),
     onProgress: ({ paths }) => progress.push(paths),
@@ -41,59 +32,15 @@ async function resume(name, backend, checkpoint, more = {}) {
   return { result, notice: notices.join('\n'), progress };
 }
 
-/** Resumes a stored checkpoint, and sees that its paths are not run again. */
-async function resumeStored(name, backend, kind, more = {}) {
+/** Resumes a stored checkpoint, and checks that its paths are not run again. */
+async function resumeStored(name, backend, kind, overrides = {}) {
   const file = `${name}-${backend}-${kind}.checkpoint`;
   const { first, next, end, tail } = JSON.parse(storedText(file));
-  const checkpoint = copyOf(file);
-  const { result, notice, progress } = await resume(name, backend, checkpoint, more);
+  const checkpoint = scratchCopy(storedFile(file));
+  const { result, notice, progress } = await resume(name, backend, checkpoint, overrides);
   expect(notice).toContain(((tail ? end : next) - first).toLocaleString('en-US'));
   expect(Math.min(...progress)).toBeGreaterThanOrEqual(next - first);
   return { result, checkpoint };
-}
-
-/** The stored bumps and bins hold, so all that comes from the sums is as the release had it. */
-function expectEstimates(own, released, backend) {
-  const rounding = ensembleRounding(released, backend);
-  expectHead(own, released);
-  expectMoments(own, released, rounding);
-  expectSteps(own, released, backend);
-  for (const [name, was] of Object.entries(released.observables)) {
-    const now = own.observables[name];
-    for (const [parameter, { value, error }] of Object.entries(was.sensitivities ?? {})) {
-      const label = `the sensitivity of ${name} to ${parameter}`;
-      // One path's difference quotient has this size.
-      const size = Math.max(...error) * Math.sqrt(released.paths);
-      expectSeries(now.sensitivities[parameter].value, value, rounding, label, size);
-      expectSeries(now.sensitivities[parameter].error, error, rounding, `the error of ${label}`, size);
-    }
-    for (const [p, quantile] of Object.entries(was.quantiles ?? {})) {
-      // A standard error is worth more than 30 paths here, and f32 may put one or two in the next bin.
-      const allowed = rounding * spreadOf(was) + (backend === 'gpu' ? quantile.error.at(-1) / 16 : 0);
-      const series = pick(quantile, ['value', 'error', 'shortfall', 'shortfallError']);
-      expectWithin(now.quantiles[p], series, () => allowed, `the quantile ${p} of ${name}`);
-    }
-  }
-}
-
-/** A stored bias is read, not estimated again. */
-function expectBiases(own, released) {
-  const ofEach = (estimates = {}) =>
-    Object.fromEntries(Object.entries(estimates).map(([key, one]) => [key, pick(one, ['bias', 'biasError'])]));
-  for (const [name, was] of Object.entries(released.observables)) {
-    const biases = {
-      ...pick(was, ['meanBias', 'meanBiasError', 'varianceBias', 'varianceBiasError']),
-      quantiles: was.quantiles && ofEach(was.quantiles),
-      sensitivities: was.sensitivities && ofEach(was.sensitivities),
-    };
-    expect(was.meanBias.at(-1)).toBeTypeOf('number');
-    expectWithin(own.observables[name], biases, (value) => ROUNDING.cpu * Math.abs(value), name);
-  }
-}
-
-function expectRun(own, released, backend) {
-  expectEstimates(own, released, backend);
-  expectBiases(own, released);
 }
 
 describe.each(['cpu', 'gpu'])('written on the %s', (backend) => {
@@ -139,7 +86,7 @@ describe.each(['cpu', 'gpu'])('written on the %s', (backend) => {
   test.each(['jumps', 'call'])('a half-done checkpoint of %s resumes to the whole run', async (name) => {
     const { result, checkpoint } = await resumeStored(name, backend, 'half');
     expectRun(result, stored(`${name}-${backend}`), backend);
-    // What was saved over it holds the same run.
+    // The checkpoint that this version saved over it holds the same run.
     expectRun((await resume(name, backend, checkpoint)).result, result, 'cpu');
   });
 
@@ -162,7 +109,7 @@ describe.each(['cpu', 'gpu'])('written on the %s', (backend) => {
     expectRun(await mergeResults([first, result]), stored(`jumps-${backend}`), backend);
   });
 
-  // How a rate that depends on a state is integrated may improve, so the remaining paths need not be the release's.
+  // A later release may integrate a state-dependent jump rate better, so the remaining paths need not be the release's.
   test('a checkpoint with a self-exciting rate and an integral resumes to the true means', async () => {
     const { result } = await resumeStored('hawkes', backend, 'half');
     const released = stored(`hawkes-${backend}`);
