@@ -1,20 +1,31 @@
-/** The covariance of each two of some observables. */
+/**
+ * The statistic for `--covariance`: the covariance of each pair of the chosen observables, with its standard error.
+ * It is also the example to follow when adding a statistic.
+ */
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { InputError } from '../util/errors.js';
 import { covarianceInfluence, meanTerms } from './moments.js';
-import { sampleValues } from './reduction.js';
+import { sampleValues, TERMS_PER_ROW } from './reduction.js';
 import { scrambleMeans, standardError } from './scrambles.js';
-import { type EstimationInput, type StatisticKind, channelOf } from './statistic.js';
-import type { Sums } from './sums.js';
+import { channelOf, type EstimationInput, type PointEstimate, type StatisticKind } from './statistic.js';
 
-/** Each pair has eight sums, and each observable a row of biases: as much memory as a million cells without them. */
-const mostCells = (observables: number): number => Math.floor(1e6 / observables);
+const SUMS_PER_PAIR = 2 * TERMS_PER_ROW;
 
-/** With X, Y and P a sample's sums of x, y and xy: P itself, and all products of the three. */
-function termsOf(sampleSize: number): Node[][] {
+/**
+ * Returns the limit on the number of cells when `chosen` observables are paired. Each pair adds eight sums and each
+ * observable a row of biases, so this many cells take about as much memory as a million cells without covariances.
+ */
+const maxCells = (chosen: number): number => Math.floor(1e6 / chosen);
+
+/**
+ * Returns the terms for a pair of values x and y. With X, Y and P the sums of x, y and xy over the paths of one sample,
+ * the terms are P and every product of two of the three.
+ */
+function covarianceTerms(sampleSize: number): Node[][] {
   const paths = sampleValues(sampleSize, 2);
-  const [X, Y] = [0, 1].map((c) => add(...paths.map((values) => values[c])));
+  const X = add(...paths.map(([x]) => x));
+  const Y = add(...paths.map(([, y]) => y));
   const P = add(...paths.map(([x, y]) => mul(x, y)));
   return [
     [P, mul(P, P), mul(P, X), mul(P, Y)],
@@ -22,36 +33,35 @@ function termsOf(sampleSize: number): Node[][] {
   ];
 }
 
-function scrambledError(sums: Sums, [x, y]: readonly number[], at: number, [a, b]: readonly number[]): number {
-  const centring = scrambleMeans(sums, 'sums', [4 * x, b], [4 * y, a]);
-  return standardError(scrambleMeans(sums, 'products', [at, 1]).map((product, s) => product - centring[s]));
-}
-
-/** `at` is where the pair's sums are. The error is that of the mean of xy - bx - ay, for the means a and b. */
-function covarianceAt(
-  reading: EstimationInput,
-  cells: readonly number[],
-  at: number,
-): { value: number; error: number } {
-  const { job, sums, standardisation } = reading;
-  const variances = cells.map((cell) => reading.moments[cell].variance);
-  if (variances.includes(0)) return { value: 0, error: 0 };
-  const [n, size] = [sums.paths, job.noise.sampleSize];
+/**
+ * Returns the covariance of two cells, whose sums begin at index `start`. With a and b the means of x and y, its
+ * standard error is that of the mean of xy - bx - ay (the delta method).
+ */
+function covarianceAt(input: EstimationInput, cells: readonly number[], start: number): PointEstimate {
+  const { job, sums, standardisation, moments } = input;
+  if (cells.some((cell) => moments[cell].variance === 0)) return { value: 0, error: 0 };
+  const [xCell, yCell] = cells;
+  const n = sums.paths;
+  const { sampleSize, scrambles } = job.noise;
   const [a, b] = cells.map((cell) => meanTerms(job, sums, cell)[0]);
-  const [P, PP, PX, PY, XX, XY, YY] = sums.terms.products.subarray(at, at + 8).map((sum) => sum / n);
-  const square = PP - 2 * (b * PX + a * PY) + b * b * XX + 2 * a * b * XY + a * a * YY;
-  const unit = standardisation.units[cells[0]] * standardisation.units[cells[1]];
-  return {
-    // The two means are from the same paths, and adding their own covariance leaves no bias. Scrambles have next to none.
-    value: unit * (P - a * b + (job.noise.scrambles ? 0 : (XY - size * a * b) / (n - size))),
-    error:
-      unit *
-      (job.noise.scrambles
-        ? scrambledError(sums, cells, at, [a, b])
-        : Math.sqrt(Math.max(square - size * (P - 2 * a * b) ** 2, 0) / (n - size))),
-  };
+  const [P, PP, PX, PY, XX, XY, YY] = sums.terms.products.subarray(start, start + SUMS_PER_PAIR).map((sum) => sum / n);
+  const unit = standardisation.units[xCell] * standardisation.units[yCell];
+
+  // P - ab is biased by the covariance of the two means, which come from the same paths, so that is added back. With
+  // Sobol points it is negligible.
+  const covarianceOfMeans = scrambles ? 0 : (XY - sampleSize * a * b) / (n - sampleSize);
+  const value = unit * (P - a * b + covarianceOfMeans);
+  if (scrambles) {
+    const products = scrambleMeans(sums, 'products', [start, 1]);
+    const linearParts = scrambleMeans(sums, 'sums', [TERMS_PER_ROW * xCell, b], [TERMS_PER_ROW * yCell, a]);
+    return { value, error: unit * standardError(products.map((product, scramble) => product - linearParts[scramble])) };
+  }
+  const meanSquare = PP - 2 * (b * PX + a * PY) + b * b * XX + 2 * a * b * XY + a * a * YY;
+  const variance = Math.max(meanSquare - sampleSize * (P - 2 * a * b) ** 2, 0);
+  return { value, error: unit * Math.sqrt(variance / (n - sampleSize)) };
 }
 
+/** The covariance of each pair of the observables that the option `covariance` names. */
 export const covariances: StatisticKind<{ readonly covariance?: readonly string[] }> = {
   name: 'covariance',
   listing: {
@@ -59,23 +69,28 @@ export const covariances: StatisticKind<{ readonly covariance?: readonly string[
     heading: (of) => `covariance with ${of}`,
     phrase: (observable, of) => `covariance of ${observable} and ${of}`,
   },
-  prepare({ observables, sampleSize }, { covariance }) {
-    if (!covariance?.length) return undefined;
-    const chosen = [...new Set(covariance.map((name) => channelOf('--covariance', name, observables)))];
+  prepare({ observables, sampleSize }, { covariance: names }) {
+    if (!names?.length) return undefined;
+    const chosen = [...new Set(names.map((name) => channelOf('--covariance', name, observables)))];
     if (chosen.length < 2) throw new InputError('--covariance needs at least two observables, as in --covariance X,Y.');
     const pairs = chosen.flatMap((x, i) => chosen.slice(i + 1).map((y): [number, number] => [x, y]));
     return {
-      reduction: { key: 'products', operands: pairs, rows: termsOf(sampleSize), auditedTerms: 1 },
+      reduction: { key: 'products', operands: pairs, rows: covarianceTerms(sampleSize), auditedTerms: 1 },
       quantities: pairs.map(([x, y]) => ({
-        ...{ statistic: 'covariance', biasRow: `covariance ${y}`, influence: covarianceInfluence(x, y) },
-        listings: [x, y].map((c) => ({ observable: observables[c], of: observables[x + y - c] })),
+        statistic: 'covariance',
+        biasRow: `covariance ${y}`,
+        influence: covarianceInfluence(x, y),
+        listings: [
+          { observable: observables[x], of: observables[y] },
+          { observable: observables[y], of: observables[x] },
+        ],
       })),
-      cellLimit: [mostCells(chosen.length), '--covariance'],
-      estimate: (reading) =>
-        pairs.map((pair, p) =>
-          reading.job.times.map((_, output) => {
-            const cells = pair.map((c) => output * reading.job.channels + c);
-            return covarianceAt(reading, cells, 8 * (output * pairs.length + p));
+      cellLimit: [maxCells(chosen.length), '--covariance'],
+      estimate: (input) =>
+        pairs.map((pair, pairIndex) =>
+          input.job.times.map((_, output) => {
+            const cells = pair.map((channel) => output * input.job.channels + channel);
+            return covarianceAt(input, cells, SUMS_PER_PAIR * (output * pairs.length + pairIndex));
           }),
         ),
     };

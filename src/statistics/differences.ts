@@ -1,11 +1,11 @@
 /**
- * Differences between levels: of every quantity at every output, over the same paths at two or three resolutions.
- * The pilot, the bias estimate and multilevel corrections all rest on them.
+ * Estimates how each quantity changes between two or three resolutions of the time grid (levels), from the sums of
+ * paths that were run at all of them on the same noise. The pilot, the bias estimate and multilevel corrections all use
+ * these differences. `difference-terms.ts` computes the sums.
  */
 import { plannedSteps, type Job } from '../compile/job.js';
 import { countsJumps, payoffSingularity } from '../system/payoffs.js';
 import { largest, total } from '../util/numbers.js';
-import { extrapolateVarianceGain, standardError, scrambleMeans } from './scrambles.js';
 import {
   entriesOf,
   FINE,
@@ -19,28 +19,60 @@ import {
   UPPER_SQUARE,
   type Entry,
 } from './difference-terms.js';
+import { extrapolateVarianceGain, standardError, scrambleMeans } from './scrambles.js';
 import type { Quantity } from './statistic.js';
 import { pathsIn, type Sums } from './sums.js';
 
-/** Of a difference, in its standard errors, for it to be taken as real among thousands. */
+/**
+ * A difference counts as real if it exceeds this many standard errors. Thousands of differences may be tested at once,
+ * and a normal variable exceeds 4 standard deviations only about once in 16,000 times.
+ */
 export const SIGNIFICANT_ERRORS = 4;
-/** Where the standard error is zero or tiny, a bias below this share of the value is good enough: 100 times f32's. */
-const RELATIVE_FLOOR = 1e-5;
-/** A kink counts as a step where few paths are past it: their differences may all be small by chance. */
-const RARE = { kurtosis: 50, hits: 8 };
 
+/**
+ * The limits below which a bias is negligible however small the standard error is; see "The floor" in
+ * docs/accuracy.md. They keep the pilot from refining the step without end when the standard error is zero or tiny.
+ */
+const NEGLIGIBLE = {
+  /** The usual limit, as a fraction of the value. It is about 100 times the precision of f32. */
+  ofValue: 1e-5,
+  /** A noisy quantity far from zero has this fraction of its standard deviation as the limit, if that is smaller. */
+  ofDeviation: 1e-3,
+  /** No limit is below this fraction of the value, which is about the precision of f32. */
+  minOfValue: 1e-7,
+  /** This fraction of the channel's largest size is added to the value, so that a mean of zero has a positive limit. */
+  ofLargestSize: 0.01,
+};
+
+/**
+ * A payoff with a kink is treated as discontinuous if few paths are past the kink, since their differences may all be
+ * small by chance. A payoff that is hit with a small probability p has a kurtosis of the order of 1/p. So the kurtosis
+ * must exceed `minKurtosis`, and must indicate fewer than `maxHits` hits. Both numbers are heuristics.
+ */
+const RARE_KINK = { minKurtosis: 50, maxHits: 8 };
+
+/** A spread below this fraction of the values' common offset from their centre is taken to be rounding noise. */
+const CONSTANT_SPREAD = 1e-3;
+
+const MAX_LEVELS = 3;
+
+/** The differences between the levels of one coupling. An entry is one quantity at one output time. */
 export class Differences {
   readonly entries: readonly Entry[];
-  /** The independent samples that count, and the tries that all paths took. */
+  /** The number of independent samples (paths or mirrored pairs) that did not fail. */
   readonly samples: number;
+  /** The number of step attempts that all paths took, over all levels. */
   readonly attempts: number;
-  /** By channel: the numbers of its mean and its variance among the quantities, and its largest size at any output. */
-  private readonly means: number[] = [];
-  private readonly variances: number[] = [];
-  private readonly sizes: number[];
-  /** By entry and level; NaN until it is needed. Each is needed many times. */
-  private readonly rests: Float64Array;
+  /** For each channel, the index in `quantities` of its mean. */
+  private readonly meanIndices: number[] = [];
+  /** For each channel, the index in `quantities` of its variance. A sensitivity channel has none. */
+  private readonly varianceIndices: number[] = [];
+  /** For each channel, the maximum over the output times of |mean| + standard deviation. */
+  private readonly largestSizes: number[];
+  /** A cache of `remainder`, indexed by entry and then by level. NaN marks a value that has not been computed. */
+  private readonly remainders: Float64Array;
 
+  /** `jobs` are the levels, from coarse to fine. */
   constructor(
     readonly jobs: readonly Job[],
     readonly quantities: readonly Quantity[],
@@ -48,130 +80,171 @@ export class Differences {
   ) {
     const [job] = jobs;
     this.entries = entriesOf(job, quantities);
-    this.rests = new Float64Array(3 * this.entries.length).fill(NaN);
+    this.remainders = new Float64Array(MAX_LEVELS * this.entries.length).fill(NaN);
     this.samples = sums.paths / job.noise.sampleSize;
+    // Each halving adds two attempts, one for each half.
     this.attempts = pathsIn(sums) * total(jobs.map(plannedSteps)) + 2 * sums.halvings;
-    quantities.forEach(({ biasRow: row, influence: { channels } }, q) => {
-      if (row === 'mean' || row === 'variance') this[`${row}s`][channels[0]] = q;
+    quantities.forEach(({ biasRow, influence: { channels } }, q) => {
+      if (biasRow === 'mean') this.meanIndices[channels[0]] = q;
+      if (biasRow === 'variance') this.varianceIndices[channels[0]] = q;
     });
     const sizeOf = (mean: Entry): number => Math.abs(this.value(mean)) + this.spread(mean);
-    this.sizes = this.means.map((q) => largest(job.times.map((_, output) => sizeOf(this.entry(q, output)))));
+    this.largestSizes = this.meanIndices.map((_, channel) =>
+      largest(job.times.map((__, output) => sizeOf(this.meanEntry(channel, output)))),
+    );
   }
 
-  /** The quantity at `level` minus that at the next. */
+  /** Returns the quantity at `level` minus the quantity at the next finer level. Level 0 is the coarsest. */
   difference(entry: Entry, level = 0): number {
-    return this.mean(entry, level ? LOWER : UPPER) + (this.rest(entry, level) - this.rest(entry, level + 1));
+    const influenceDifference = this.termMean(entry, level ? LOWER : UPPER);
+    return influenceDifference + (this.remainder(entry, level) - this.remainder(entry, level + 1));
   }
 
-  /** The standard error of `upper` times the first difference plus `lower` times the second. */
+  /**
+   * Returns the standard error of upper * difference(entry, 0) + lower * difference(entry, 1). With the default weights
+   * it is the standard error of the first difference.
+   */
   error(entry: Entry, lower = 0, upper = 1): number {
-    // Few paths cross a step between two levels, and a sample in which none does says only that it is rare.
-    const oneCrossing = (Math.hypot(upper, lower) * this.height(entry)) / this.sums.paths || 0;
-    if (this.isScrambled) return Math.max(this.scatter(entry, [UPPER, upper], [LOWER, lower]), oneCrossing);
-    const at = (term: number): number => this.mean(entry, term);
-    const square = upper ** 2 * at(UPPER_SQUARE) + 2 * upper * lower * at(MIXED) + lower ** 2 * at(LOWER_SQUARE);
-    const variance = this.variance(upper * at(UPPER) + lower * at(LOWER), square);
-    return Math.max(Math.sqrt(variance / (this.sums.paths - this.size)), oneCrossing);
+    // Few paths land on different sides of a payoff's discontinuity at two levels. If none does, that only shows that
+    // it is rare, so the error is at least the contribution of one such path.
+    const oneCrossing = (Math.hypot(upper, lower) * this.discontinuityHeight(entry)) / this.sums.paths || 0;
+    if (this.isScrambled) return Math.max(this.scrambleError(entry, [UPPER, upper], [LOWER, lower]), oneCrossing);
+
+    const meanOf = (term: number): number => this.termMean(entry, term);
+    const meanSquare =
+      upper ** 2 * meanOf(UPPER_SQUARE) + 2 * upper * lower * meanOf(MIXED) + lower ** 2 * meanOf(LOWER_SQUARE);
+    const variance = this.variancePerPath(upper * meanOf(UPPER) + lower * meanOf(LOWER), meanSquare);
+    return Math.max(Math.sqrt(variance / (this.sums.paths - this.sampleSize)), oneCrossing);
   }
 
-  /** Whether it rests on a payoff that none of these paths has hit, so that they say nothing of its bias. */
+  /** Returns true if the entry depends on a payoff that none of these paths hit, so they say nothing about its bias. */
   isPayoffUnseen({ quantity, output }: Entry): boolean {
     const { definition } = this.jobs[0].instance;
-    return quantity.influence.channels.some((c) => {
-      const mean = output > 0 && payoffSingularity(definition, c) && this.entry(this.means[c], output);
+    return quantity.influence.channels.some((channel) => {
+      if (output === 0 || !payoffSingularity(definition, channel)) return false;
+      const mean = this.meanEntry(channel, output);
       return mean && !this.error(mean) && this.isConstant(mean);
     });
   }
 
-  /** The standard error of the quantity itself, in an ensemble of `paths`. */
+  /** Predicts the standard error of the quantity itself (not of a difference) in an ensemble of `paths` paths. */
   errorWith(entry: Entry, paths: number): number {
-    const plain = this.spread(entry);
-    const gain = this.isScrambled ? plain ** 2 / this.sums.paths / this.scatter(entry, [FINE, 1]) ** 2 : 1;
-    return plain / Math.sqrt(paths * extrapolateVarianceGain(paths, gain, this.sums.paths));
+    const spread = this.spread(entry);
+    const gain = this.isScrambled ? spread ** 2 / this.sums.paths / this.scrambleError(entry, [FINE, 1]) ** 2 : 1;
+    return spread / Math.sqrt(paths * extrapolateVarianceGain(paths, gain, this.sums.paths));
   }
 
-  /** The standard error that one independent path would have; n of them have it over the root of n. */
+  /** Returns the standard deviation per path at the finest level: n paths give a standard error of spread / sqrt(n). */
   spread(entry: Entry): number {
-    return Math.sqrt(this.variance(this.mean(entry, FINE), this.mean(entry, FINE_SQUARE)));
+    return Math.sqrt(this.variancePerPath(this.termMean(entry, FINE), this.termMean(entry, FINE_SQUARE)));
   }
 
-  /** A bias that is too small to matter, however small the standard error. docs/accuracy.md gives the reasons. */
+  /** Returns the size below which the entry's bias does not matter, however small the standard error is. */
   negligibleBias({ quantity, output }: Entry): number {
-    const floors = quantity.influence.channels.map((c, _, { length }) => {
-      const size = Math.abs(this.value(this.entry(this.means[c], output))) + 0.01 * this.sizes[c];
-      const variance = this.entry(this.variances[c], output);
-      // A variance that halves with the step is itself an error, like that of a conserved quantity.
+    const { channels } = quantity.influence;
+    // The limit for a variance or a covariance is the product of one factor for each of its two channels.
+    const factors = channels.map((channel) => {
+      const mean = this.value(this.meanEntry(channel, output));
+      const size = Math.abs(mean) + NEGLIGIBLE.ofLargestSize * this.largestSizes[channel];
+      const variance = this.varianceEntry(channel, output);
+      // A variance that halves with the step is a discretisation error and not noise, as for a conserved quantity.
       const isNoisy = variance && Math.abs(this.difference(variance)) < 0.5 * this.value(variance);
-      if (length > 1) return (isNoisy ? 1e-7 : 10 * RELATIVE_FLOOR) * size;
-      const fine = isNoisy ? Math.max(1e-3 * Math.sqrt(this.value(variance)), 1e-7 * size) : Infinity;
-      return Math.min(RELATIVE_FLOOR * size, fine);
+      if (channels.length > 1) return (isNoisy ? NEGLIGIBLE.minOfValue : 10 * NEGLIGIBLE.ofValue) * size;
+      const noisyLimit = isNoisy
+        ? Math.max(NEGLIGIBLE.ofDeviation * Math.sqrt(this.value(variance)), NEGLIGIBLE.minOfValue * size)
+        : Infinity;
+      return Math.min(NEGLIGIBLE.ofValue * size, noisyLimit);
     });
-    return floors.reduce((a, b) => a * b);
+    return factors.reduce((a, b) => a * b);
   }
 
-  /** At the finest level; a quantile up to a constant. */
+  /** Returns the quantity at the finest level. For a quantile or a shortfall it is correct only up to a constant. */
   value(entry: Entry): number {
-    return this.mean(entry, FINE) + this.rest(entry, this.jobs.length - 1);
+    return this.termMean(entry, FINE) + this.remainder(entry, this.jobs.length - 1);
   }
 
-  /** Equal values leave a spread of rounding, beside their common distance from the centre. */
+  /** Returns true if all paths have the same value in the channel whose mean is `mean`, up to rounding. */
   private isConstant(mean: Entry): boolean {
-    return this.spread(mean) <= 1e-3 * Math.abs(this.mean(mean, FINE));
+    return this.spread(mean) <= CONSTANT_SPREAD * Math.abs(this.termMean(mean, FINE));
   }
 
-  /** How much a path changes the quantity by crossing a step in it. The moments give that however rare the step is. */
-  private height({ quantity: { influence }, output }: Entry): number {
+  /**
+   * Estimates how much one path's influence changes when the path crosses a discontinuity of the payoff. Returns 0 if
+   * there is none. A jump of height H with a small probability p has the spread H sqrt(p) and the kurtosis 1/p, so
+   * spread * sqrt(kurtosis) gives H however rare the jump is.
+   */
+  private discontinuityHeight({ quantity: { influence }, output }: Entry): number {
     const { definition } = this.jobs[0].instance;
-    const edges = influence.channels.map((c) =>
-      countsJumps(definition, c) ? 'step' : payoffSingularity(definition, c),
+    const singularities = influence.channels.map((channel) =>
+      countsJumps(definition, channel) ? 'step' : payoffSingularity(definition, channel),
     );
-    if (influence.window || !edges.some(Boolean)) return 0;
-    let [product, isStep] = [1, false];
-    influence.channels.forEach((c, i) => {
-      const [mean, variance] = [this.means[c], this.variances[c]].map((q) => this.entry(q, output));
+    if (influence.window || !singularities.some(Boolean)) return 0;
+
+    const rareKurtosis = Math.max(RARE_KINK.minKurtosis, this.samples / RARE_KINK.maxHits);
+    let height = 1;
+    let isDiscontinuous = false;
+    for (const [i, channel] of influence.channels.entries()) {
+      const mean = this.meanEntry(channel, output);
+      const variance = this.varianceEntry(channel, output);
       const spread = mean && !this.isConstant(mean) ? this.spread(mean) : 0;
+      // The variance of (x - mean)^2 is (kurtosis - 1) spread^4.
       const kurtosis = spread && variance ? 1 + (this.spread(variance) / spread ** 2) ** 2 : 1;
-      isStep ||= edges[i] === 'step' || (!!edges[i] && kurtosis > Math.max(RARE.kurtosis, this.samples / RARE.hits));
-      product *= spread * Math.sqrt(kurtosis);
-    });
-    return isStep ? product : 0;
+      if (singularities[i] === 'step' || (singularities[i] && kurtosis > rareKurtosis)) isDiscontinuous = true;
+      height *= spread * Math.sqrt(kurtosis);
+    }
+    return isDiscontinuous ? height : 0;
   }
 
   private get isScrambled(): boolean {
     return !!this.jobs[0].noise.scrambles && this.sums.paths > 0;
   }
 
-  private scatter({ index }: Entry, ...terms: (readonly [term: number, weight: number])[]): number {
-    const places = terms.map(([term, weight]) => [LINEAR_TERMS * index + term, weight] as const);
-    return standardError(scrambleMeans(this.sums, 'differences', ...places));
-  }
-
-  private get size(): number {
+  private get sampleSize(): number {
     return this.jobs[0].noise.sampleSize;
   }
 
-  /** For each path, of a sample's sum, from the means over the paths of that sum and its square. */
-  private variance(mean: number, square: number): number {
-    return Math.max(square - this.size * mean * mean, 0);
+  /** Returns the standard error of a linear combination of an entry's terms, from the scatter between scrambles. */
+  private scrambleError({ index }: Entry, ...terms: (readonly [term: number, weight: number])[]): number {
+    const combination = terms.map(([term, weight]) => [LINEAR_TERMS * index + term, weight] as const);
+    return standardError(scrambleMeans(this.sums, 'differences', ...combination));
   }
 
-  private entry(quantity: number, output: number): Entry {
-    return this.entries[output * this.quantities.length + quantity];
+  /**
+   * Returns the variance of a sample's sum divided by the sample size. The arguments are the totals of that sum and of
+   * its square, each divided by the number of paths.
+   */
+  private variancePerPath(mean: number, meanSquare: number): number {
+    return Math.max(meanSquare - this.sampleSize * mean * mean, 0);
   }
 
-  private mean({ index }: Entry, term: number): number {
+  private meanEntry(channel: number, output: number): Entry {
+    return this.entries[output * this.quantities.length + this.meanIndices[channel]];
+  }
+
+  private varianceEntry(channel: number, output: number): Entry | undefined {
+    return this.entries[output * this.quantities.length + this.varianceIndices[channel]];
+  }
+
+  /** Returns one of an entry's sums divided by the number of paths, or NaN if no path has been summed. */
+  private termMean({ index }: Entry, term: number): number {
     return this.sums.terms.differences?.[TERMS_PER_ENTRY * index + term] / this.sums.paths;
   }
 
-  private rest({ quantity: { influence }, output, index }: Entry, level: number): number {
-    if (!Number.isNaN(this.rests[3 * index + level])) return this.rests[3 * index + level];
+  /** Returns the part of the quantity at `level` that the mean of its influence function leaves out. */
+  private remainder({ quantity: { influence }, output, index }: Entry, level: number): number {
+    const position = MAX_LEVELS * index + level;
+    if (!Number.isNaN(this.remainders[position])) return this.remainders[position];
     const centres = influence.channels.map(
-      (c) => this.sums.anchors?.[level][output * this.jobs[0].channels + c] ?? NaN,
+      (channel) => this.sums.anchors?.[level][output * this.jobs[0].channels + channel] ?? NaN,
     );
-    const offsets = influence.channels.map((c) => {
-      const mean = this.entry(this.means[c], output);
-      return this.mean(mean, FINE) + (level < 2 ? this.mean(mean, LOWER) : 0) + (level ? 0 : this.mean(mean, UPPER));
+    // A channel's offset from its centre at a coarser level is that at the finest level plus the differences between.
+    const offsets = influence.channels.map((channel) => {
+      const mean = this.meanEntry(channel, output);
+      const lower = level < 2 ? this.termMean(mean, LOWER) : 0;
+      const upper = level < 1 ? this.termMean(mean, UPPER) : 0;
+      return this.termMean(mean, FINE) + lower + upper;
     });
-    return (this.rests[3 * index + level] = influence.remainder(centres, offsets));
+    this.remainders[position] = influence.remainder(centres, offsets);
+    return this.remainders[position];
   }
 }

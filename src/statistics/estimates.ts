@@ -1,31 +1,40 @@
-/** From sums to the estimate of every quantity. */
-import { hasValue } from '../compile/job.js';
-import type { Estimate, Estimates, Quantity, EstimationInput } from './statistic.js';
+/** Turns the sums of a run into an `Estimate` for every quantity, by asking each statistic and attaching the biases. */
+import { hasValue, type Job } from '../compile/job.js';
 import type { Statistics } from './registry.js';
+import type { Estimate, Estimates, EstimationInput, PointEstimate, Quantity } from './statistic.js';
 
-/** A quantity's bias at an output, and the error of that. */
+/** Looks up the bias of a quantity at an output time, and the standard error of that bias. */
 export type BiasOf = (quantity: Quantity, output: number) => readonly [number | null, number | null];
 
+/** Converts a quantity's estimates at each output time into one series for each field, and adds the biases. */
+function toEstimate(job: Job, quantity: Quantity, points: readonly PointEstimate[], biasOf: BiasOf): Estimate {
+  const isDefinedAtStart =
+    quantity.influence.channels.every((channel) => hasValue(job, 0, channel)) && !Number.isNaN(points[0].value);
+  const isDefined = (output: number): boolean => output > 0 || isDefinedAtStart;
+  const biases = points.map((_, output) => (isDefined(output) ? biasOf(quantity, output) : [null, null]));
+  const fields = Object.keys(points[0]) as (keyof PointEstimate)[];
+  const { value, error, ...extraSeries } = Object.fromEntries(
+    fields.map((field) => [field, points.map((point, output) => (isDefined(output) ? point[field] : NaN))]),
+  );
+  return {
+    value,
+    error,
+    bias: biases.map(([bias]) => bias),
+    biasError: biases.map(([, biasError]) => biasError),
+    ...extraSeries,
+  };
+}
+
+/** Returns the estimate of every quantity, after adjustments such as control variates. */
 export function estimatesOf(
-  { all }: Statistics,
-  reading: EstimationInput,
+  statistics: Statistics,
+  input: EstimationInput,
   biasOf: BiasOf = () => [null, null],
 ): Estimates {
-  const estimate = (quantity: Quantity, course: readonly Record<string, number>[]): Estimate => {
-    const isThere =
-      quantity.influence.channels.every((channel) => hasValue(reading.job, 0, channel)) &&
-      !Number.isNaN(course[0].value);
-    const biases = course.map((_, output) => (output || isThere ? biasOf(quantity, output) : [null, null]));
-    const { value, error, ...others } = Object.fromEntries(
-      Object.keys(course[0]).map((key) => [key, course.map((own, output) => (output || isThere ? own[key] : NaN))]),
-    );
-    return { value, error, bias: biases.map(([own]) => own), biasError: biases.map(([, own]) => own), ...others };
-  };
-  const estimates = new Map(
-    all.flatMap(({ estimate: read, quantities }) =>
-      read(reading).map((course, q) => [quantities[q], estimate(quantities[q], course)] as const),
-    ),
-  );
-  for (const { adjust } of all) adjust?.(reading, estimates);
+  const estimates = new Map<Quantity, Estimate>();
+  for (const { estimate, quantities } of statistics.all)
+    for (const [q, points] of estimate(input).entries())
+      estimates.set(quantities[q], toEstimate(input.job, quantities[q], points, biasOf));
+  for (const { adjust } of statistics.all) adjust?.(input, estimates);
   return estimates;
 }

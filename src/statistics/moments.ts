@@ -1,99 +1,148 @@
-/** Means and variances, with their standard errors. */
+/**
+ * The statistic that every run has: the mean and the variance of each observable, with their standard errors. They are
+ * computed from the sums of the first four powers of the standardised values.
+ */
 import { cellCount, type Job } from '../compile/job.js';
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
-import { sampleValues } from './reduction.js';
+import { sampleValues, TERMS_PER_ROW } from './reduction.js';
 import { standardError, scrambleMeans } from './scrambles.js';
-import { cellsOf, type Influence, type Moments, type EstimationInput, type StatisticKind } from './statistic.js';
+import {
+  cellsOf,
+  type EstimationInput,
+  type Influence,
+  type Moments,
+  type PointEstimate,
+  type StatisticKind,
+} from './statistic.js';
 import { combinedOrigin, type Standardisation, type Sums, type Origin } from './sums.js';
 
-/** The relative precision of the sums: a variance that is lost in it is zero. */
+/**
+ * The relative rounding error that the sums are assumed to have. A variance below this fraction of the mean square is
+ * taken to be zero. The values are heuristic margins over the rounding error of a single operation.
+ */
 export const SUM_PRECISION = { f32: 4e-6, f64: 1e-11 };
 
-/** Scrambles can agree to more digits than f32 has, or the fit of the normal quantile. Those errors do not scatter. */
+/**
+ * Returns a lower limit for the standard error of a mean of Sobol points, where `spread` is the standard deviation of
+ * the values. The scrambles can agree to more digits than f32 has, or than the approximation of the normal quantile
+ * function has. Those errors are common to all scrambles, so the scatter between scrambles does not show them. The
+ * factors are heuristic.
+ */
 export const scrambledErrorFloor = (precision: Origin['precision'], mean: number, spread: number): number =>
   precision === 'f32' ? 5e-7 * Math.min(Math.abs(mean), 100 * spread) + 1e-6 * spread : 1e-7 * spread;
 
+/** Returns the influence function of a mean: E[x] = E[x - a] + a. */
 export const meanInfluence = (channel: number): Influence => ({
   channels: [channel],
   remainder: ([centre]) => centre,
 });
 
+/** Returns the influence function of a covariance: Cov(x, y) = E[(x - a)(y - b)] - E[x - a] E[y - b]. */
 export const covarianceInfluence = (...channels: [number, number]): Influence => ({
   channels,
-  remainder: (_, [a, b]) => -a * b,
+  remainder: (_, [offsetX, offsetY]) => -offsetX * offsetY,
 });
 
-/** The powers v to v^4; and where a sample has several paths, vw, vw(v + w) and (vw)^2 of each two. */
-function termsOf(sampleSize: number): Node[][] {
+/**
+ * Returns the rows of terms. The first row is v, v^2, v^3 and v^4, summed over the values v of a sample. If a sample
+ * has several paths, a second row is vw, vw(v + w) and (vw)^2, summed over each pair of its values.
+ */
+function momentTerms(sampleSize: number): Node[][] {
   const values = sampleValues(sampleSize, 1).flat();
   const powers = values.map((v) => [v, mul(v, v), mul(v, v, v), mul(mul(v, v), mul(v, v))]);
-  const mixed = values.flatMap((v, i) =>
+  const crossTerms = values.flatMap((v, i) =>
     values.slice(0, i).map((w) => [mul(v, w), mul(v, w, add(v, w)), mul(mul(v, w), mul(v, w)), ZERO]),
   );
-  return [powers, mixed].flatMap((all) => (all.length ? [upTo(4).map((k) => add(...all.map((own) => own[k])))] : []));
+  const sumRows = (rows: Node[][]): Node[] => upTo(TERMS_PER_ROW).map((k) => add(...rows.map((row) => row[k])));
+  return crossTerms.length ? [sumRows(powers), sumRows(crossTerms)] : [sumRows(powers)];
 }
 
-/** The means, over the paths, of the terms of one cell. */
+/** Returns the sums of the terms of one cell, each divided by the number of paths. */
 export function meanTerms({ noise }: Job, { terms, paths }: Sums, cell: number): Float64Array {
-  const width = noise.sampleSize > 1 ? 8 : 4;
+  const width = (noise.sampleSize > 1 ? 2 : 1) * TERMS_PER_ROW;
   return terms.sums.subarray(cell * width, (cell + 1) * width).map((sum) => sum / paths);
 }
 
+/** Returns the mean and the variance of every cell (a channel at one output time), in the model's units. */
 export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisation): Moments[] {
-  const [n, size] = [sums.paths, job.noise.sampleSize];
+  const n = sums.paths;
+  const { sampleSize, scrambles } = job.noise;
   const { precision } = combinedOrigin(sums);
-  const rounding = SUM_PRECISION[precision];
   return upTo(cellCount(job)).map((cell) => {
-    const [m, r2, r3, r4, product, mixed, square] = meanTerms(job, sums, cell);
-    const isConstant = r2 - m * m <= rounding * r2;
-    const second = isConstant ? 0 : r2 - m * m;
-    const fourth = isConstant ? 0 : r4 - 4 * m * r3 + 6 * m * m * r2 - 3 * m ** 4;
-    let meanVariance = second / (n - 1);
-    let varianceVariance = (fourth - (second * second * (n - 3)) / (n - 1)) / n;
-    if (size > 1 && !isConstant) {
-      // What a path's deviation, and its square, share with those of the others in its sample.
-      const both = 2 * square - 4 * m * mixed + 8 * m * m * product + (size - 1) * m * m * (2 * r2 - 3 * m * m);
-      meanVariance = Math.max(second + 2 * product - (size - 1) * m * m, 0) / (n - size);
-      varianceVariance = (fourth + both - size * second * second) / (n - size);
-    }
+    // m and r2 to r4 are the raw moments of the standardised value; c2 and c4 are its central moments.
+    const [m, r2, r3, r4, crossProduct, crossCubic, crossSquare] = meanTerms(job, sums, cell);
+    const isConstant = r2 - m * m <= SUM_PRECISION[precision] * r2;
+    const c2 = isConstant ? 0 : r2 - m * m;
+    const c4 = isConstant ? 0 : r4 - 4 * m * r3 + 6 * m * m * r2 - 3 * m ** 4;
     const unit = units[cell];
-    if (job.noise.scrambles && !isConstant) {
-      const floor = scrambledErrorFloor(precision, shifts[cell] / unit + m, Math.sqrt(second));
-      meanVariance = standardError(scrambleMeans(sums, 'sums', [4 * cell, 1])) ** 2 + floor ** 2;
-      const squares = scrambleMeans(sums, 'sums', [4 * cell + 1, 1], [4 * cell, -2 * m]);
-      varianceVariance = standardError(squares) ** 2 + (2 * scrambledErrorFloor(precision, 0, second)) ** 2;
+
+    // These are the sampling variances of the two estimates if the paths are independent.
+    let varianceOfMean = c2 / (n - 1);
+    let varianceOfVariance = (c4 - (c2 * c2 * (n - 3)) / (n - 1)) / n;
+
+    if (sampleSize > 1 && !isConstant) {
+      // The paths of one sample are correlated, which adds the covariances of their deviations from the mean and of the
+      // squares of those. `crossC4` is the mean of (v - m)^2 (w - m)^2, summed over the other paths w of v's sample.
+      const crossC4 =
+        2 * crossSquare -
+        4 * m * crossCubic +
+        8 * m * m * crossProduct +
+        (sampleSize - 1) * m * m * (2 * r2 - 3 * m * m);
+      varianceOfMean = Math.max(c2 + 2 * crossProduct - (sampleSize - 1) * m * m, 0) / (n - sampleSize);
+      varianceOfVariance = (c4 + crossC4 - sampleSize * c2 * c2) / (n - sampleSize);
     }
+
+    if (scrambles && !isConstant) {
+      // With Sobol points only the scrambles are independent, so the errors come from the scatter between them.
+      const first = TERMS_PER_ROW * cell;
+      const floor = scrambledErrorFloor(precision, shifts[cell] / unit + m, Math.sqrt(c2));
+      varianceOfMean = standardError(scrambleMeans(sums, 'sums', [first, 1])) ** 2 + floor ** 2;
+      // Up to a constant, (v - m)^2 is v^2 - 2mv.
+      const squares = scrambleMeans(sums, 'sums', [first + 1, 1], [first, -2 * m]);
+      varianceOfVariance = standardError(squares) ** 2 + (2 * scrambledErrorFloor(precision, 0, c2)) ** 2;
+    }
+
     return {
       mean: shifts[cell] + unit * m,
-      meanError: unit * Math.sqrt(meanVariance),
-      variance: unit * (second + meanVariance) * unit,
-      varianceError: unit * Math.sqrt(Math.max(varianceVariance, 0)) * unit,
+      meanError: unit * Math.sqrt(varianceOfMean),
+      // Adding the variance of the mean makes the estimate unbiased. For independent paths it is Bessel's correction.
+      variance: unit * (c2 + varianceOfMean) * unit,
+      varianceError: unit * Math.sqrt(Math.max(varianceOfVariance, 0)) * unit,
     };
   });
 }
 
-export function momentSeries(
-  { job, moments: all }: EstimationInput,
-  channel: number,
-  moment: 'mean' | 'variance',
-): { value: number; error: number }[] {
-  return cellsOf(job, channel).map((cell) => ({ value: all[cell][moment], error: all[cell][`${moment}Error`] }));
+/** Returns the mean or the variance of one channel at each output time. */
+export function momentSeries(input: EstimationInput, channel: number, moment: 'mean' | 'variance'): PointEstimate[] {
+  return cellsOf(input.job, channel).map((cell) => ({
+    value: input.moments[cell][moment],
+    error: input.moments[cell][`${moment}Error`],
+  }));
 }
 
-const MOMENTS = ['mean', 'variance'] as const;
+const MOMENT_NAMES = ['mean', 'variance'] as const;
 
+/** Means and variances. The sums cover every channel, since sensitivities are read from them too. */
 export const moments: StatisticKind<object> = {
   name: 'moments',
   prepare: ({ observables, channels, sampleSize }) => ({
-    reduction: { key: 'sums', operands: upTo(channels).map((c) => [c]), rows: termsOf(sampleSize), auditedTerms: 2 },
-    quantities: observables.flatMap((observable, c) =>
-      MOMENTS.map((statistic) => ({
-        ...{ statistic, biasRow: statistic, listings: [{ observable }] },
-        influence: statistic === 'mean' ? meanInfluence(c) : covarianceInfluence(c, c),
+    reduction: {
+      key: 'sums',
+      operands: upTo(channels).map((channel) => [channel]),
+      rows: momentTerms(sampleSize),
+      auditedTerms: 2,
+    },
+    quantities: observables.flatMap((observable, channel) =>
+      MOMENT_NAMES.map((statistic) => ({
+        statistic,
+        biasRow: statistic,
+        listings: [{ observable }],
+        influence: statistic === 'mean' ? meanInfluence(channel) : covarianceInfluence(channel, channel),
       })),
     ),
-    estimate: (reading) => observables.flatMap((_, c) => MOMENTS.map((moment) => momentSeries(reading, c, moment))),
+    estimate: (input) =>
+      observables.flatMap((_, channel) => MOMENT_NAMES.map((moment) => momentSeries(input, channel, moment))),
   }),
 };

@@ -1,4 +1,7 @@
-/** Quantiles, expected shortfalls and the final distribution, from a histogram of each observable at each output. */
+/**
+ * The statistics for `--quantiles`: quantiles, expected shortfalls, and the distribution at the last output time. All
+ * three are read from one histogram of each observable at each output time (see `histogram.ts`).
+ */
 import type { Job } from '../compile/job.js';
 import { max } from '../symbolic/build.js';
 import { once } from '../util/memo.js';
@@ -9,99 +12,128 @@ import { sampleValues } from './reduction.js';
 import type { Influence, EstimationInput, StatisticKind } from './statistic.js';
 import type { Sums } from './sums.js';
 
-/** Each cell has 4,095 bins, so these take 330 MB. */
-const MOST_BINNED_CELLS = 10_000;
-/** Of the distribution in a result: enough to draw it, between the quantiles that leave out a thousandth. */
-const SHOWN = { bins: 80, tail: 0.0005 };
+/** The limit on the number of cells. Each has 4,095 bins of 8 bytes, so the histograms then take 330 MB. */
+const MAX_BINNED_CELLS = 10_000;
+/** The distribution in a result has enough bins to draw it, and leaves out a probability of `tail` on each side. */
+const DISTRIBUTION = { bins: 80, tail: 0.0005 };
+/** A window reaches over at least this many of the values that it is chosen from. This is a heuristic. */
+const MIN_WINDOW_VALUES = 4;
 
-/** The value held within a window round the quantile, over the window's probability. */
-const windowOf = (channel: number, p: number): Influence => ({
+/**
+ * Returns the influence function of the p-quantile: the value clamped to a window around the quantile, divided by the
+ * window's probability. If the values in the window all move by d, the mean of this function moves by d, as the
+ * quantile does.
+ */
+const quantileInfluence = (channel: number, p: number): Influence => ({
   channels: [channel],
   window(values) {
-    const [atom, doubt] = [percentile(values, p), 2 * Math.sqrt((p * (1 - p)) / values.length)];
-    // Well inside an atom, a quantile does not move with the values around it.
-    if (p > doubt && p + doubt < 1 && percentile(values, p - doubt) === percentile(values, p + doubt))
-      return [atom, atom, 1];
-    const reach = Math.max(Math.min(p, 1 - p) / 2, 4 / values.length);
-    const [low, high] = [Math.max(p - reach, 0), Math.min(p + reach, 1)];
+    // A quantile that lies well inside a point mass does not move with the values around it, so it gets a window of no
+    // width. The margin is two standard errors of the fraction of values below the quantile.
+    const margin = 2 * Math.sqrt((p * (1 - p)) / values.length);
+    if (p > margin && p + margin < 1 && percentile(values, p - margin) === percentile(values, p + margin)) {
+      const pointMass = percentile(values, p);
+      return [pointMass, pointMass, 1];
+    }
+    const halfWidth = Math.max(Math.min(p, 1 - p) / 2, MIN_WINDOW_VALUES / values.length);
+    const low = Math.max(p - halfWidth, 0);
+    const high = Math.min(p + halfWidth, 1);
     return [percentile(values, low), percentile(values, high), high - low];
   },
   remainder: () => 0,
 });
 
-/** A shortfall moves as the mean of the value held at its quantile does, over the tail's probability. */
-const tailOf = (channel: number, p: number): Influence => ({
+/**
+ * Returns the influence function of the expected shortfall beyond the p-quantile q. It is min(x, q) / p for a lower
+ * tail, and max(x, q) / (1 - p) for an upper tail.
+ */
+const shortfallInfluence = (channel: number, p: number): Influence => ({
   channels: [channel],
   window(values) {
-    const mass = Math.min(Math.max(Math.min(p, 1 - p), 4 / values.length), 0.5);
+    const mass = Math.min(Math.max(Math.min(p, 1 - p), MIN_WINDOW_VALUES / values.length), 0.5);
     return p <= 0.5 ? [-UNBOUNDED, percentile(values, mass), mass] : [percentile(values, 1 - mass), UNBOUNDED, mass];
   },
   remainder: () => 0,
 });
 
+/** Returns the histogram of one observable's standardised values at one output time. */
 export function histogramOf(
   { instance, times, noise }: Job,
   { terms }: Sums,
   output: number,
   observable: number,
 ): Histogram {
-  const observables = instance.definition.observables.length;
-  const width = terms.bins.length / times.length / observables;
-  const at = (output * observables + observable) * width;
-  return new Histogram(terms.bins.subarray(at, at + width), !!noise.scrambles);
+  const observableCount = instance.definition.observables.length;
+  const width = terms.bins.length / times.length / observableCount;
+  const start = (output * observableCount + observable) * width;
+  return new Histogram(terms.bins.subarray(start, start + width), !!noise.scrambles);
 }
 
+/** Returns the quantiles and shortfalls of one observable at one output time, in the model's units. */
 function quantilesAt(
-  reading: EstimationInput,
+  input: EstimationInput,
   output: number,
   observable: number,
   probabilities: readonly number[],
 ): Quantile[] {
-  const { job, sums, standardisation, warn } = reading;
+  const { job, sums, standardisation, warn } = input;
   const cell = output * job.channels + observable;
-  const { mean, variance } = reading.moments[cell];
+  const { mean, variance } = input.moments[cell];
   if (!variance) return probabilities.map(() => ({ value: mean, error: 0, shortfall: mean, shortfallError: 0 }));
-  const [shift, unit] = [standardisation.shifts[cell], standardisation.units[cell]];
+
+  const { name } = job.instance.definition.observables[observable];
+  const shift = standardisation.shifts[cell];
+  const unit = standardisation.units[cell];
   const histogram = histogramOf(job, sums, output, observable);
   return probabilities.map((p) => {
     const { value, error, shortfall, shortfallError } = histogram.quantile(p);
     if (histogram.isOutOfRange(p))
       warn(
-        `The ${p} quantile of ${job.instance.definition.observables[observable].name} is beyond the range of the bins, so it is only a bound. Observe a logarithm instead.`,
+        `The ${p} quantile of ${name} is beyond the range of the histogram, so the reported value is only a bound. ` +
+          'Observe a logarithm instead.',
       );
     return {
-      ...{ value: shift + unit * value, error: unit * error },
-      ...{ shortfall: shift + unit * shortfall, shortfallError: unit * shortfallError },
+      value: shift + unit * value,
+      error: unit * error,
+      shortfall: shift + unit * shortfall,
+      shortfallError: unit * shortfallError,
     };
   });
 }
 
-/** For each observable and then each probability, at each output. */
-function coursesOf(reading: EstimationInput, probabilities: readonly number[]): Quantile[][] {
-  const { instance, times } = reading.job;
-  return once(reading, 'quantiles', () =>
-    instance.definition.observables.flatMap((_, c) => {
-      const course = times.map((_, output) => quantilesAt(reading, output, c, probabilities));
-      return probabilities.map((_, q) => course.map((all) => all[q]));
+/**
+ * Returns one time series for each observable and, within an observable, for each probability. The result is cached,
+ * because both `quantiles` and `shortfalls` read it.
+ */
+function quantileSeries(input: EstimationInput, probabilities: readonly number[]): Quantile[][] {
+  const { instance, times } = input.job;
+  return once(input, 'quantiles', () =>
+    upTo(instance.definition.observables.length).flatMap((observable) => {
+      const byOutput = times.map((_, output) => quantilesAt(input, output, observable, probabilities));
+      return probabilities.map((_, i) => byOutput.map((atOutput) => atOutput[i]));
     }),
   );
 }
 
-function distribution(
-  { job, sums, standardisation: { shifts, units }, moments }: EstimationInput,
-  observable: number,
-): object {
-  const last = job.times.length - 1;
-  const cell = last * job.channels + observable;
+/**
+ * Returns the `distribution` field of an observable's result: the fraction of paths in each of some equal intervals at
+ * the last output time. An observable that is constant there has no such field.
+ */
+function distributionField({ job, sums, standardisation, moments }: EstimationInput, observable: number): object {
+  const lastOutput = job.times.length - 1;
+  const cell = lastOutput * job.channels + observable;
   if (!(moments[cell].variance > 0)) return {};
-  const histogram = histogramOf(job, sums, last, observable);
-  const [low, high] = [histogram.valueAt(SHOWN.tail), histogram.valueAt(1 - SHOWN.tail)];
-  const edges = upTo(SHOWN.bins + 1).map((i) => low + ((high - low) * i) / SHOWN.bins);
-  const below = edges.map((edge, i) => histogram.fractionUpTo(i ? edge : edge - 1e-30));
-  const shares = below.slice(1).map((share, i) => share - below[i]);
-  return { distribution: { edges: edges.map((edge) => shifts[cell] + units[cell] * edge), shares } };
+  const histogram = histogramOf(job, sums, lastOutput, observable);
+  const low = histogram.valueAt(DISTRIBUTION.tail);
+  const high = histogram.valueAt(1 - DISTRIBUTION.tail);
+  const standardisedEdges = upTo(DISTRIBUTION.bins + 1).map((i) => low + ((high - low) * i) / DISTRIBUTION.bins);
+  // The first edge is moved down slightly, so that a point mass at zero on that edge falls in the first interval.
+  const cumulative = standardisedEdges.map((edge, i) => histogram.fractionUpTo(i ? edge : edge - 1e-30));
+  const shares = cumulative.slice(1).map((fraction, i) => fraction - cumulative[i]);
+  const edges = standardisedEdges.map((edge) => standardisation.shifts[cell] + standardisation.units[cell] * edge);
+  return { distribution: { edges, shares } };
 }
 
+/** The quantiles of each observable at the given probabilities. */
 export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }> = {
   name: 'quantile',
   listing: {
@@ -112,47 +144,56 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
   prepare({ observables, sampleSize, scrambles }, { quantiles: probabilities }) {
     if (!probabilities?.length) return undefined;
     const values = sampleValues(sampleSize, 1).flat();
+    // If the paths are not independent, the standard errors need a second histogram. For mirrored pairs it counts the
+    // larger value of each pair. For Sobol points it counts each scramble's values separately, in wide bins.
     const rows = sampleSize > 1 || scrambles ? [values, [max(...values)]] : [values];
     return {
       reduction: {
         key: 'bins',
-        operands: observables.map((_, c) => [c]),
+        operands: observables.map((_, channel) => [channel]),
         rows,
         binned: true,
-        wideRow: scrambles && 1,
+        wideRow: scrambles ? 1 : undefined,
         auditedTerms: 0,
       },
-      quantities: observables.flatMap((observable, c) =>
+      quantities: observables.flatMap((observable, channel) =>
         probabilities.map((p) => ({
-          ...{ statistic: 'quantile', biasRow: `quantile ${p}`, listings: [{ observable, of: String(p) }] },
-          influence: windowOf(c, p),
+          statistic: 'quantile',
+          biasRow: `quantile ${p}`,
+          listings: [{ observable, of: String(p) }],
+          influence: quantileInfluence(channel, p),
         })),
       ),
       needsOneLevel: true,
-      cellLimit: [MOST_BINNED_CELLS, '--quantiles'],
-      estimate: (reading) =>
-        coursesOf(reading, probabilities).map((course) => course.map(({ value, error }) => ({ value, error }))),
-      extraFields: distribution,
+      cellLimit: [MAX_BINNED_CELLS, '--quantiles'],
+      estimate: (input) =>
+        quantileSeries(input, probabilities).map((series) => series.map(({ value, error }) => ({ value, error }))),
+      extraFields: distributionField,
     };
   },
 };
 
-/** They stand beside their quantiles in a result, and come from the same bins. */
+/**
+ * The expected shortfall at each quantile: the mean of the values in the tail beyond it. Shortfalls use the histograms
+ * of `quantiles`, and a result stores each one inside the estimate of its quantile.
+ */
 export const shortfalls: StatisticKind<{ readonly quantiles?: readonly number[] }> = {
   name: 'shortfall',
   prepare({ observables }, { quantiles: probabilities }) {
     if (!probabilities?.length) return undefined;
     return {
-      quantities: observables.flatMap((observable, c) =>
+      quantities: observables.flatMap((observable, channel) =>
         probabilities.map((p) => ({
-          ...{ statistic: 'shortfall', biasRow: `shortfall ${p}`, listings: [{ observable, of: String(p) }] },
+          statistic: 'shortfall',
+          biasRow: `shortfall ${p}`,
+          listings: [{ observable, of: String(p) }],
           parentField: 'quantiles',
-          influence: tailOf(c, p),
+          influence: shortfallInfluence(channel, p),
         })),
       ),
-      estimate: (reading) =>
-        coursesOf(reading, probabilities).map((course) =>
-          course.map(({ shortfall, shortfallError }) => ({ value: shortfall, error: shortfallError })),
+      estimate: (input) =>
+        quantileSeries(input, probabilities).map((series) =>
+          series.map(({ shortfall, shortfallError }) => ({ value: shortfall, error: shortfallError })),
         ),
     };
   },

@@ -1,4 +1,8 @@
-/** The terms that a back end sums for a statistic, as graphs and as code. */
+/**
+ * A reduction describes the terms that a back end sums over the paths for one statistic. The terms are expression
+ * graphs, so each back end can compile them into its own language. This file also lays out the arrays of sums, and
+ * compiles the terms to JavaScript for summing on the CPU.
+ */
 import type { Job } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import { variable } from '../symbolic/build.js';
@@ -8,74 +12,94 @@ import { once } from '../util/memo.js';
 import { upTo } from '../util/numbers.js';
 import { binOf, BINS, wideBinOf } from './bins.js';
 
-const VALUE = 1 << 24;
+/** The family of the graph variables that stand for a sample's values. */
+const SAMPLE_VALUE = 1 << 24;
 
-/** The standardised values of a sample, for terms to be made of: by path, and then by channel of an operand. */
+/** The number of terms in each row of a reduction that is not binned. */
+export const TERMS_PER_ROW = 4;
+
+/**
+ * Returns the graph variables that terms are built from. They stand for the standardised values of one sample (a path,
+ * or a mirrored pair), indexed by path and then by position in an operand of `arity` channels.
+ */
 export const sampleValues = (sampleSize: number, arity: number): Node[][] =>
-  upTo(sampleSize).map((path) => upTo(arity).map((channel) => variable(VALUE, path * arity + channel)));
+  upTo(sampleSize).map((path) => upTo(arity).map((channel) => variable(SAMPLE_VALUE, path * arity + channel)));
 
-/** Sums over all samples, for each output and operand. */
+/** Terms to sum over all samples. They are summed separately for each output time and each operand. */
 export interface Reduction {
-  /** What the sums are kept and stored under. */
+  /** The name that the sums have in `Sums.terms` and in stored files. */
   readonly key: string;
-  /** Lists of channels, all of one length. */
+  /** Each operand lists the channels that the terms are evaluated on. All operands have the same length. */
   readonly operands: readonly (readonly number[])[];
-  /** Each row is four terms, which are 0 where the values are. If `binned`, it is values to count in one histogram. */
+  /**
+   * The terms, as graphs of `sampleValues`. Each row has `TERMS_PER_ROW` terms, and every term must be 0 when all the
+   * values are 0. If `binned` is set, each row instead lists values to count in one histogram.
+   */
   readonly rows: readonly (readonly Node[])[];
   readonly binned?: boolean;
-  /** The row that is counted in wide bins, apart for each scramble. */
+  /** The index of a binned row that is counted in wide bins, separately for each scramble (see `bins.ts`). */
   readonly wideRow?: number;
-  /** How many of the first terms the values rest on, and not only their errors. The CPU check sums those again. */
+  /**
+   * The number of leading terms that the estimated values depend on; later terms only affect the standard errors. The
+   * CPU check recomputes the sums of these leading terms.
+   */
   readonly auditedTerms: number;
 }
 
-/** The sums of one operand at one output. */
-export const sumsPerOperand = ({ rows, binned }: Reduction): number => rows.length * (binned ? BINS : 4);
+/** Returns the number of sums that a reduction keeps for one operand at one output time. */
+export const sumsPerOperand = ({ rows, binned }: Reduction): number => rows.length * (binned ? BINS : TERMS_PER_ROW);
 
-/** `name` gives the code for each of `sampleValues`. */
-export const emitTerms = ({ rows }: Reduction, dialect: Dialect, name: (index: number) => string): EmittedCode =>
-  emit(rows.flat(), dialect, { known: ({ op, value }) => (op === 'variable' ? name(value) : undefined) });
+/** Emits code that computes the terms. `codeOfValue` returns the code for the sample value with a given flat index. */
+export const emitTerms = ({ rows }: Reduction, dialect: Dialect, codeOfValue: (index: number) => string): EmittedCode =>
+  emit(rows.flat(), dialect, { known: ({ op, value }) => (op === 'variable' ? codeOfValue(value) : undefined) });
 
-/** Under this key are a reduction's sums again, one scramble after the other. */
+/** Returns the key of the array that holds a separate copy of the sums under `key` for each scramble, in order. */
 export const perScrambleKey = (key: string): string => `${key}-by-scramble`;
 
-/** The arrays of terms that the sums of a job's paths have. */
-export function termLayout(
-  { times, noise: { scrambles } }: Job,
-  reductions: readonly Reduction[],
-): { key: string; size: number; binned?: boolean }[] {
+/** The key and the length of one array in `Sums.terms`. */
+export interface TermArray {
+  readonly key: string;
+  readonly size: number;
+  /** True if the array holds the counts of histograms. */
+  readonly binned?: boolean;
+}
+
+/** Returns the arrays that the sums of a job's paths consist of. */
+export function termLayout({ times, noise: { scrambles } }: Job, reductions: readonly Reduction[]): TermArray[] {
   return reductions.flatMap((reduction) => {
     const { key, binned, operands } = reduction;
     const size = times.length * operands.length * sumsPerOperand(reduction);
-    return [
-      { key, size, binned },
-      ...(scrambles && !binned ? [{ key: perScrambleKey(key), size: size * scrambles }] : []),
-    ];
+    const arrays: TermArray[] = [{ key, size, binned }];
+    if (scrambles && !binned) arrays.push({ key: perScrambleKey(key), size: size * scrambles });
+    return arrays;
   });
 }
 
-/** Adds one sample to `sums`. `values` has the standardised cells of each of its paths, one path after the other. */
+/**
+ * Adds the terms of one sample to `sums`. `values` holds the standardised values of all cells of the sample's first
+ * path, then those of its second path, if it has one.
+ */
 export type Adder = (values: Float64Array, sums: Float64Array, scramble?: number) => void;
 
+/** Returns the JavaScript statement that adds `term`, the code of one term, to the sums that start at index `at`. */
+function additionCode({ binned, wideRow }: Reduction, row: number, column: number, term: string): string {
+  if (row === wideRow) return `sums[at + ${row * BINS} + ${SCRAMBLES} * wideBinOf(binOf(${term})) + scramble]++;`;
+  if (binned) return `sums[at + ${row * BINS} + binOf(${term})]++;`;
+  return `sums[at + ${TERMS_PER_ROW * row + column}] += ${term};`;
+}
+
+/** Compiles a reduction to a JavaScript function. The function is cached with the reduction. */
 export function adderOf(reduction: Reduction, { channels, noise: { sampleSize } }: Job): Adder {
   return once(reduction, 'adder', () => {
-    const { rows, operands, binned, wideRow } = reduction;
+    const { rows, operands } = reduction;
     const arity = operands[0].length;
     const code = emitTerms(
       reduction,
       JAVASCRIPT,
       (i) => `values[${Math.floor(i / arity)} * cells + cell + operands[i + ${i % arity}]]`,
     );
-    const additions = rows.flatMap((row, r) =>
-      row
-        .map(code.number)
-        .map((term, k) =>
-          r === wideRow
-            ? `sums[at + ${r * BINS} + ${SCRAMBLES} * wideBinOf(binOf(${term})) + scramble]++;`
-            : binned
-              ? `sums[at + ${r * BINS} + binOf(${term})]++;`
-              : `sums[at + ${4 * r + k}] += ${term};`,
-        ),
+    const additions = rows.flatMap((terms, row) =>
+      terms.map(code.number).map((term, column) => additionCode(reduction, row, column, term)),
     );
     return new Function(
       'operands, binOf, wideBinOf',
@@ -90,26 +114,30 @@ export function adderOf(reduction: Reduction, { channels, noise: { sampleSize } 
   });
 }
 
-/** Adds the sample that starts at `path` to the terms of all `reductions`. */
+/**
+ * Returns a function that adds one sample to the sums of all `reductions` in `terms`. Its `path` argument is the index
+ * of the sample's first path, which determines the scramble.
+ */
 export function sampleAdder(
   job: Job,
   reductions: readonly Reduction[],
   terms: Readonly<Record<string, Float64Array>>,
 ): (values: Float64Array, path: number) => void {
   const { scrambles = 1 } = job.noise;
-  const parts = reductions.map((reduction) => {
-    const [all, apart] = [terms[reduction.key], terms[perScrambleKey(reduction.key)]];
-    const own = apart && upTo(scrambles).map((s) => apart.subarray(s * all.length));
-    return { add: adderOf(reduction, job), all, own };
+  const targets = reductions.map((reduction) => {
+    const totals = terms[reduction.key];
+    const copies = terms[perScrambleKey(reduction.key)];
+    const perScramble = copies && upTo(scrambles).map((scramble) => copies.subarray(scramble * totals.length));
+    return { add: adderOf(reduction, job), totals, perScramble };
   });
   return (values, path) => {
-    for (const { add, all, own } of parts) {
-      add(values, all, path % scrambles);
-      if (own) add(values, own[path % scrambles]);
+    for (const { add, totals, perScramble } of targets) {
+      add(values, totals, path % scrambles);
+      if (perScramble) add(values, perScramble[path % scrambles]);
     }
   };
 }
 
-/** Whether there are only the moments of single paths, which a fast stepper can sum as it goes. */
+/** Returns true if the only terms are the moments of single paths, which the fast stepper can sum while it steps. */
 export const hasOnlyMoments = (reductions: readonly Reduction[]): boolean =>
   reductions.length === 1 && reductions[0].rows.length === 1;

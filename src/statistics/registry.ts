@@ -1,81 +1,105 @@
-/** The list of statistics, and those of one run. */
+/** Lists every kind of statistic, and prepares the statistics that one run's options ask for. */
 import type { Basis } from '../compile/exercise/basis.js';
 import type { Instance } from '../model/definition.js';
 import { sourceNamed } from '../noise/sources.js';
 import { InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
 import { total } from '../util/numbers.js';
-import { controls } from './control-variates.js';
+import { controlVariates } from './control-variates.js';
 import { covariances } from './covariances.js';
-import { sensitivities } from './sensitivities.js';
 import { moments } from './moments.js';
 import { quantiles, shortfalls } from './quantiles.js';
 import { type Reduction, sumsPerOperand } from './reduction.js';
 import { regressionReduction } from './regression.js';
+import { sensitivities } from './sensitivities.js';
 import type { Quantity, Statistic, StatisticKind, StatisticContext } from './statistic.js';
 
-/** Stored tables of biases have their rows in this order, so a new kind goes last. */
-export const STATISTIC_KINDS = [moments, sensitivities, quantiles, covariances, controls, shortfalls] as const;
+/** Every kind of statistic. Stored tables of biases have their rows in this order, so a new kind must go last. */
+export const STATISTIC_KINDS = [moments, sensitivities, quantiles, covariances, controlVariates, shortfalls] as const;
 
-/** What all of them read of a run's options. */
+/** The options of a run that the statistics read: the intersection of the option types of all kinds. */
 export type StatisticOptions = (typeof STATISTIC_KINDS)[number] extends {
-  prepare: (subject: StatisticContext, options: infer Options) => unknown;
+  prepare: (context: StatisticContext, options: infer Options) => unknown;
 }
   ? Options
   : never;
 
-/** Outputs times channels: a result's series must fit in memory. */
+/** The limit on the number of cells (outputs times channels), so that the series of a result fit in memory. */
 export const MAX_CELLS = 1_000_000;
 
-/** 64 MB for all scrambles. */
-const MOST_SCRAMBLED_TERMS = 250_000;
+/** The limit on the number of sums with Sobol points. One f64 copy for each of the 32 scrambles then takes 64 MB. */
+const MAX_SCRAMBLED_SUMS = 250_000;
 
+/** The statistics of one run. */
 export interface Statistics {
-  /** With the model and the source of noise, these give the rest again on another thread. */
+  /**
+   * The options that chose the statistics. Another thread can rebuild the other fields from these, the model and the
+   * noise source. With `regression`, the only sums are those of a regression on that basis (see `regression.ts`).
+   */
   readonly options: StatisticOptions & { readonly regression?: Basis };
   readonly all: readonly Statistic[];
+  /** The reductions of all the statistics, which tell a back end what to sum. */
   readonly reductions: readonly Reduction[];
+  /** The quantities of all the statistics. */
   readonly quantities: readonly Quantity[];
-  /** Of a table of biases. */
+  /** The names of the rows of a table of biases, in order. */
   readonly biasRows: readonly string[];
 }
 
-export function statisticsOf(instance: Instance, noise: string, options: Statistics['options']): Statistics {
-  return once(instance, ['statistics', noise, options], () => {
-    if (options.regression)
-      return { options, all: [], reductions: [regressionReduction(options.regression)], quantities: [], biasRows: [] };
-    const observables = instance.definition.observables.map(({ name }) => name);
-    const channels = observables.length * (1 + (options.sensitivity?.length ?? 0));
-    const { sampleSize, scrambles } = sourceNamed(noise);
-    const known = observables.filter((name) => instance.definition.exact.get(name)?.mean);
-    const subject = { observables, withExactMean: known, channels, sampleSize, scrambles };
-    const all = STATISTIC_KINDS.flatMap((kind) => kind.prepare(subject, options) ?? []);
-    const cells = instance.times.length * channels;
-    for (const [most, flag] of all.map(({ cellLimit: limit }) => limit ?? ([MAX_CELLS] as const)).reverse()) {
-      if (cells <= most) continue;
-      throw new InputError(
-        `Outputs times observables (and their sensitivities) come to ${cells}; the limit${flag ? ` with ${flag}` : ''} is ${most}. ` +
-          'Use a larger --every, or observe less.',
-      );
-    }
-    const quantities = all.flatMap((statistic) => statistic.quantities);
-    const reductions = all.flatMap(({ reduction }) => reduction ?? []);
-    const terms =
-      instance.times.length *
-      total(reductions.map((own) => (own.binned ? 0 : own.operands.length * sumsPerOperand(own))));
-    if (scrambles && terms > MOST_SCRAMBLED_TERMS) {
-      throw new InputError(
-        `Sobol points keep each sum ${scrambles} times, so they allow ${MOST_SCRAMBLED_TERMS} sums, and this run has ${terms}. ` +
-          'Use a larger --every, or --sampling random.',
-      );
-    }
-    return { options, all, reductions, quantities, biasRows: [...new Set(quantities.map(({ biasRow: row }) => row))] };
-  });
+/** Throws if `cells` exceeds a limit. Later statistics are checked first, since they name the flag that is at fault. */
+function assertCellsWithinLimits(statistics: readonly Statistic[], cells: number): void {
+  for (const { cellLimit } of [...statistics].reverse()) {
+    const [limit, flag] = cellLimit ?? [MAX_CELLS];
+    if (cells <= limit) continue;
+    throw new InputError(
+      `The number of outputs times the number of observables (and their sensitivities) is ${cells}; ` +
+        `the limit${flag ? ` with ${flag}` : ''} is ${limit}. Use a larger --every, or fewer observables.`,
+    );
+  }
 }
 
+/** Throws if there are too many sums to keep a copy of each for every scramble. Histograms are not copied. */
+function assertScrambledSumsFit(reductions: readonly Reduction[], outputs: number, scrambles: number): void {
+  const copied = reductions.filter(({ binned }) => !binned);
+  const sums = outputs * total(copied.map((reduction) => reduction.operands.length * sumsPerOperand(reduction)));
+  if (sums <= MAX_SCRAMBLED_SUMS) return;
+  throw new InputError(
+    `This run needs ${sums} sums. With Sobol points each sum is kept ${scrambles} times, so the limit is ` +
+      `${MAX_SCRAMBLED_SUMS}. Use a larger --every, or --sampling random.`,
+  );
+}
+
+function prepareStatistics(instance: Instance, noise: string, options: Statistics['options']): Statistics {
+  if (options.regression)
+    return { options, all: [], reductions: [regressionReduction(options.regression)], quantities: [], biasRows: [] };
+
+  const { definition, times } = instance;
+  const observables = definition.observables.map(({ name }) => name);
+  const channels = observables.length * (1 + (options.sensitivity?.length ?? 0));
+  const { sampleSize, scrambles } = sourceNamed(noise);
+  const withExactMean = observables.filter((name) => definition.exact.get(name)?.mean);
+  const context: StatisticContext = { observables, withExactMean, channels, sampleSize, scrambles };
+
+  const all = STATISTIC_KINDS.flatMap((kind) => kind.prepare(context, options) ?? []);
+  const quantities = all.flatMap((statistic) => statistic.quantities);
+  const reductions = all.flatMap(({ reduction }) => reduction ?? []);
+  assertCellsWithinLimits(all, times.length * channels);
+  if (scrambles) assertScrambledSumsFit(reductions, times.length, scrambles);
+  return { options, all, reductions, quantities, biasRows: [...new Set(quantities.map(({ biasRow }) => biasRow))] };
+}
+
+/**
+ * Returns the statistics that `options` ask for, with the noise source named `noise`. The result is cached. Throws an
+ * `InputError` if the options are invalid for the model, or if the sums would be too large.
+ */
+export function statisticsOf(instance: Instance, noise: string, options: Statistics['options']): Statistics {
+  return once(instance, ['statistics', noise, options], () => prepareStatistics(instance, noise, options));
+}
+
+/** Returns how results and reports present the named statistic, or undefined if it has no field of keyed estimates. */
 export const listingOf = (statistic: string): StatisticKind<never>['listing'] =>
   STATISTIC_KINDS.find(({ name }) => name === statistic)?.listing;
 
-/** As in "mean of X". */
+/** Returns the words that name a quantity in a message, such as "mean of X". `of` is the quantity's key. */
 export const describeQuantity = (statistic: string, observable: string, of = ''): string =>
   listingOf(statistic)?.phrase(observable, of) ?? `${statistic} of ${observable}${of && ` at ${of}`}`;

@@ -1,67 +1,101 @@
-/** Standard errors from the scatter of independent scrambles. */
+/**
+ * Standard errors for Sobol points. Paths that use Sobol points are not independent, so the usual formulas do not hold.
+ * The paths are instead divided among independent randomisations (scrambles) of the points, and errors are estimated
+ * from the scatter between the scrambles' results.
+ */
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import { standardDeviation, total, upTo } from '../util/numbers.js';
-import { binEdges, BINS, WIDE_BINS_PER_SIGN, wideBinOf } from './bins.js';
+import { binEdges, BINS, WIDE_BINS_PER_SIGN, WIDE_SHIFT, wideBinOf } from './bins.js';
 import { perScrambleKey } from './reduction.js';
 import type { Sums } from './sums.js';
 
-/** For each scramble, the mean of the terms at `places` of a reduction, each times its weight. */
+/**
+ * Returns, for each scramble, the mean over its paths of a linear combination of terms. Each term is given by its index
+ * among the sums under `key`, and by its weight.
+ */
 export function scrambleMeans(
   { terms, paths }: Sums,
   key: string,
-  ...places: readonly (readonly [at: number, weight: number])[]
+  ...combination: readonly (readonly [index: number, weight: number])[]
 ): number[] {
-  const apart = terms[perScrambleKey(key)];
-  const size = apart.length / SCRAMBLES;
-  return upTo(SCRAMBLES).map((s) => (SCRAMBLES * total(places.map(([at, by]) => by * apart[s * size + at]))) / paths);
+  const perScramble = terms[perScrambleKey(key)];
+  const stride = perScramble.length / SCRAMBLES;
+  return upTo(SCRAMBLES).map((scramble) => {
+    const sum = total(combination.map(([index, weight]) => weight * perScramble[scramble * stride + index]));
+    return (SCRAMBLES * sum) / paths;
+  });
 }
 
-/** Of the mean of independent values. */
+/** Returns the standard error of the mean of independent values. */
 export const standardError = (values: readonly number[]): number =>
   standardDeviation(values) / Math.sqrt(values.length - 1);
 
-/** A gain in variance that was seen with few paths is not trusted to grow more than this. */
-const MOST_GROWTH = 8;
+/** A measured variance gain is extrapolated by at most this factor. It is a heuristic guard against overconfidence. */
+const MAX_GAIN_GROWTH = 8;
+/** A variance gain that was measured with fewer points in each scramble is ignored. This is a heuristic. */
+const MIN_POINTS_PER_SCRAMBLE = 8;
 
-/** The gain over independent paths to expect with `paths`. It is 1 with one point a scramble, and grows as a power. */
-export function extrapolateVarianceGain(paths: number, seen: number, seenWith: number): number {
-  if (!(seen > 1 && seen < Infinity) || seenWith < 8 * SCRAMBLES) return 1;
-  return Math.min(seen ** (Math.log(paths / SCRAMBLES) / Math.log(seenWith / SCRAMBLES)), MOST_GROWTH * seen);
+/**
+ * Predicts the variance gain of Sobol points with `paths` paths, from a gain that was measured with `measuredPaths`.
+ * The gain is the variance of a mean of independent paths divided by that of Sobol points. It is 1 with one point in
+ * each scramble, and is assumed to grow as a power of the number of points.
+ */
+export function extrapolateVarianceGain(paths: number, measuredGain: number, measuredPaths: number): number {
+  const isUsable = measuredGain > 1 && measuredGain < Infinity;
+  if (!isUsable || measuredPaths < MIN_POINTS_PER_SCRAMBLE * SCRAMBLES) return 1;
+  const exponent = Math.log(paths / SCRAMBLES) / Math.log(measuredPaths / SCRAMBLES);
+  return Math.min(measuredGain ** exponent, MAX_GAIN_GROWTH * measuredGain);
 }
 
 const WIDE_BINS = upTo(2 * WIDE_BINS_PER_SIGN + 1);
-/** The middle of each wide bin, or of the part of an outermost one that is like the others. */
-const WIDE_MIDDLES = WIDE_BINS.map((wide) => {
-  const own = upTo(BINS).filter((bin) => wideBinOf(bin) === wide);
-  const bins = wide === 0 ? own.slice(-8) : wide === 2 * WIDE_BINS_PER_SIGN ? own.slice(0, 8) : own;
+const BINS_PER_WIDE_BIN = 2 ** WIDE_SHIFT;
+
+/** The midpoint of each wide bin. The two outermost are unbounded, so only their innermost ordinary bins count. */
+const WIDE_MIDPOINTS = WIDE_BINS.map((wideBin) => {
+  let bins = upTo(BINS).filter((bin) => wideBinOf(bin) === wideBin);
+  if (wideBin === 0) bins = bins.slice(-BINS_PER_WIDE_BIN);
+  if (wideBin === WIDE_BINS.length - 1) bins = bins.slice(0, BINS_PER_WIDE_BIN);
   return (binEdges(bins[0])[0] + binEdges(bins[bins.length - 1])[1]) / 2;
 });
 
-/** The variance of the mean of a function of the wide bin, relative to that with independent paths; NaN if it has none. */
-function relativeVariance(counts: Float64Array, valueOf: (wide: number) => number): number {
-  const sums = upTo(SCRAMBLES).map(() => 0);
-  let [paths, square] = [0, 0];
-  for (const wide of WIDE_BINS) {
-    const value = valueOf(wide);
-    for (let s = 0; s < SCRAMBLES; s++) {
-      const count = counts[wide * SCRAMBLES + s];
-      [paths, square, sums[s]] = [paths + count, square + count * value * value, sums[s] + count * value];
+/**
+ * Returns the variance of the mean of `valueOf(wide bin)` over the paths, divided by the variance that independent
+ * paths would give. The ratio is not finite if the function is the same on all paths.
+ */
+function varianceRatio(counts: Float64Array, valueOf: (wideBin: number) => number): number {
+  const scrambleSums = upTo(SCRAMBLES).map(() => 0);
+  let paths = 0;
+  let sumOfSquares = 0;
+  for (const wideBin of WIDE_BINS) {
+    const value = valueOf(wideBin);
+    for (let scramble = 0; scramble < SCRAMBLES; scramble++) {
+      const count = counts[wideBin * SCRAMBLES + scramble];
+      paths += count;
+      sumOfSquares += count * value * value;
+      scrambleSums[scramble] += count * value;
     }
   }
-  return (SCRAMBLES * standardError(sums)) ** 2 / (square - total(sums) ** 2 / paths);
+  return (SCRAMBLES * standardError(scrambleSums)) ** 2 / (sumOfSquares - total(scrambleSums) ** 2 / paths);
 }
 
-/** The same for the share below a quantile, from the wide bin's edges, and for the excess beyond it on one `side`. */
+/**
+ * Returns two variance ratios of Sobol points to independent paths. The first is for the fraction of paths below a
+ * quantile, averaged over the two edges of the quantile's wide bin. The second is for the mean excess beyond the
+ * quantile, in the lower tail (`side` = -1) or the upper tail (`side` = 1).
+ *
+ * `counts` is indexed by wide bin and then by scramble, and `bin` is the ordinary bin that contains `quantile`.
+ */
 export function scrambledTailVarianceRatios(
   counts: Float64Array,
   bin: number,
   quantile: number,
   side: number,
-): [number, number] {
-  const own = wideBinOf(bin);
-  const atEdges = [own - 1, own].map((last) => relativeVariance(counts, (wide) => Number(wide <= last)));
-  const known = atEdges.filter(Number.isFinite);
-  const below = known.length ? total(known) / known.length : 1;
-  const excess = relativeVariance(counts, (wide) => Math.max(side * (WIDE_MIDDLES[wide] - quantile), 0));
-  return [below, Number.isFinite(excess) ? excess : below];
+): [fractionBelow: number, excess: number] {
+  const quantileBin = wideBinOf(bin);
+  const edgeRatios = [quantileBin - 1, quantileBin]
+    .map((lastBin) => varianceRatio(counts, (wideBin) => Number(wideBin <= lastBin)))
+    .filter(Number.isFinite);
+  const fractionBelow = edgeRatios.length ? total(edgeRatios) / edgeRatios.length : 1;
+  const excess = varianceRatio(counts, (wideBin) => Math.max(side * (WIDE_MIDPOINTS[wideBin] - quantile), 0));
+  return [fractionBelow, Number.isFinite(excess) ? excess : fractionBelow];
 }

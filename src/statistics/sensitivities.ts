@@ -1,45 +1,67 @@
-/** Sensitivities: the means of the channels in which `compile/sensitivities/bumped-program.ts` takes a difference of copies of a path. */
+/**
+ * The statistic for `--sensitivity`: derivatives of the observables' means with respect to parameters.
+ *
+ * `compile/sensitivities/bumped-program.ts` gives each path extra channels, which hold finite differences between
+ * copies of the path with bumped parameters. A sensitivity is the mean of such a channel, so it needs no sums beyond
+ * those of the moments. With n observables, channel (b + 1) n + c is the difference of observable c for bump b.
+ */
 import { stencilOf } from '../compile/sensitivities/stencil.js';
 import { parameterLookup } from '../model/instance.js';
 import { F32_SPACING } from '../util/numbers.js';
 import { meanInfluence, momentSeries } from './moments.js';
-import type { EstimationInput, StatisticKind } from './statistic.js';
+import type { EstimationInput, PointEstimate, StatisticKind } from './statistic.js';
 import { combinedOrigin } from './sums.js';
 
-/** All paths round a copy's start alike, so that part of f32's error does not scatter. A difference magnifies it. */
-function withRounding(reading: EstimationInput, channel: number): { value: number; error: number }[] {
-  const { instance, spec } = reading.job;
-  const count = instance.definition.observables.length;
-  const [series, bump] = [momentSeries(reading, channel, 'mean'), spec.bumps[Math.floor(channel / count) - 1]];
-  if (!bump?.smoothed || combinedOrigin(reading.sums).precision !== 'f32') return series;
-  const gain = Math.hypot(...stencilOf(bump, parameterLookup(instance)).map(({ weight }) => weight));
-  const means = momentSeries(reading, channel % count, 'mean');
-  return series.map(({ value, error }, output) => ({
-    value,
-    error: output && (value || error) ? Math.hypot(error, 0.5 * F32_SPACING * gain * means[output].value) : error,
-  }));
+/**
+ * Returns the mean of a sensitivity channel at each output time.
+ *
+ * In f32, every path rounds the initial value of a bumped copy in the same way. That error does not show in the scatter
+ * between paths, and the weights of the finite difference magnify it. For a smoothed bump it is therefore added to the
+ * standard error, as half an f32 spacing of the observable's mean times the norm of the weights.
+ */
+function sensitivitySeries(input: EstimationInput, channel: number): PointEstimate[] {
+  const { instance, spec } = input.job;
+  const observableCount = instance.definition.observables.length;
+  const series = momentSeries(input, channel, 'mean');
+  const bump = spec.bumps[Math.floor(channel / observableCount) - 1];
+  if (!bump?.smoothed || combinedOrigin(input.sums).precision !== 'f32') return series;
+
+  const weightNorm = Math.hypot(...stencilOf(bump, parameterLookup(instance)).map(({ weight }) => weight));
+  const means = momentSeries(input, channel % observableCount, 'mean');
+  return series.map(({ value, error }, output) => {
+    // The sensitivity is exact at the start, and where it is zero on every path.
+    if (output === 0 || (!value && !error)) return { value, error };
+    return { value, error: Math.hypot(error, 0.5 * F32_SPACING * weightNorm * means[output].value) };
+  });
 }
 
+/** Returns the column heading for a sensitivity. `of` is a parameter, or two with a colon for a second derivative. */
+function headingOf(of: string): string {
+  const [first, second] = of.split(':').map((name) => name.trim());
+  if (!second) return `d mean/d ${of}`;
+  return second === first ? `d² mean/d ${first}²` : `d² mean/d ${first} d ${second}`;
+}
+
+/** First and second derivatives of the means with respect to parameters. */
 export const sensitivities: StatisticKind<{ readonly sensitivity?: readonly string[] }> = {
   name: 'sensitivity',
   listing: {
     field: 'sensitivities',
-    heading: (of) => {
-      const [first, second] = of.split(':').map((name) => name.trim());
-      return !second ? `d mean/d ${of}` : `d² mean/d ${first}${second === first ? '²' : ` d ${second}`}`;
-    },
+    heading: headingOf,
     phrase: (observable, of) => `sensitivity of the mean of ${observable} to ${of}`,
   },
   prepare({ observables }, { sensitivity = [] }) {
-    const quantities = sensitivity.flatMap((of, b) =>
+    const quantities = sensitivity.flatMap((of, bump) =>
       observables.map((observable, c) => ({
-        ...{ statistic: 'sensitivity', biasRow: 'mean', listings: [{ observable, of }] },
-        influence: meanInfluence((b + 1) * observables.length + c),
+        statistic: 'sensitivity',
+        biasRow: 'mean',
+        listings: [{ observable, of }],
+        influence: meanInfluence((bump + 1) * observables.length + c),
       })),
     );
     return {
       quantities,
-      estimate: (reading) => quantities.map(({ influence }) => withRounding(reading, influence.channels[0])),
+      estimate: (input) => quantities.map(({ influence }) => sensitivitySeries(input, influence.channels[0])),
     };
   },
 };

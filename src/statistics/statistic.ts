@@ -1,49 +1,77 @@
-/** What a kind of statistic says: which terms a back end sums, and how the sums become a value and an error. */
+/**
+ * The interface that every kind of statistic (moments, quantiles, covariances and so on) implements. A statistic says
+ * which terms a back end sums over the paths, and how those sums become a value with a standard error. `registry.ts`
+ * lists the kinds.
+ *
+ * Throughout this folder, a channel is an observable or one of its sensitivities, and a cell is one channel at one
+ * output time. A sample is a set of paths that depend on each other: a single path, or a mirrored (antithetic) pair.
+ */
 import type { Job } from '../compile/job.js';
+import { plainName } from '../model/syntax/typography.js';
 import { InputError } from '../util/errors.js';
 import { suggestion, formatNames, quote } from '../util/text.js';
-import { plainName } from '../model/syntax/typography.js';
 import type { Reduction } from './reduction.js';
 import type { Standardisation, Sums } from './sums.js';
 
 /**
- * To first order, a quantity is the mean over the paths of a function of their values in one or two channels: the
- * product of their offsets from their centres, which are the means of the first paths.
+ * The influence function of a quantity: a function of one path's values whose mean over the paths equals the quantity
+ * to first order, apart from `remainder`. It lets the pilot, the bias estimate and multilevel runs treat every quantity
+ * as a mean.
+ *
+ * The function is x - a for one channel and (x - a)(y - b) for two. The centres a and b are the means of the first
+ * paths. With `window`, the function is clamp(x, low, high) / mass instead, up to a constant.
  */
 export interface Influence {
+  /** The one or two channels whose values the function reads. */
   readonly channels: readonly number[];
-  /** Or else the value is held between two levels, and divided by a probability. They follow from the first paths. */
+  /** Chooses the clamping limits, and the probability to divide by, from the values of the first paths. */
   window?(values: Float64Array): [low: number, high: number, mass: number];
-  /** The quantity less the function's mean, up to a constant, where the values' means are `offsets` from `centres`. */
+  /**
+   * Returns the quantity minus the mean of the influence function, up to a constant. `offsets` holds the mean of each
+   * channel minus its centre.
+   */
   remainder(centres: readonly number[], offsets: readonly number[]): number;
 }
 
-/** One series of a result, such as the mean of an observable. */
+/** One time series of a result, such as the mean of an observable. */
 export interface Quantity {
+  /** The name of the statistic, such as "mean" or "quantile". */
   readonly statistic: string;
-  /** Each observable that it is listed under, and its key there, such as a quantile's probability. */
+  /**
+   * Where the quantity appears in a result: under which observables, and with which key (`of`) under each. A quantile's
+   * key is its probability. A covariance is listed under both of its observables.
+   */
   readonly listings: readonly { readonly observable: string; readonly of?: string }[];
-  /** Its row in a table of biases, which it shares with the same quantity of other channels. */
+  /** The name of the quantity's row in a table of biases. The same quantity of other channels shares the row. */
   readonly biasRow: string;
   readonly influence: Influence;
-  /** The field whose estimate of the same key it joins, as `shortfall` and `shortfallError` join a quantile. */
+  /**
+   * If set, the quantity is stored inside the estimate with the same key in this field of the result. For example,
+   * `shortfall` and `shortfallError` are stored inside an entry of `quantiles`.
+   */
   readonly parentField?: string;
 }
 
-/** An error is a Monte Carlo standard error. A bias estimates computed minus true; null where it was not estimated. */
+/** A statistic with its errors. Each array has one entry for each output time. */
 export interface Estimate {
+  /** The estimated value. It is NaN at the start time if the observable is undefined there. */
   value: number[];
+  /** The Monte Carlo standard error of `value`. */
   error: number[];
+  /** The estimated bias from finite time steps, as computed minus true. It is null where it was not estimated. */
   bias: (number | null)[];
+  /** The standard error of `bias`. It is null where the bias was not estimated. */
   biasError: (number | null)[];
 }
 
+/** The estimate of every quantity of a run, in the order of `Statistics.quantities`. */
 export type Estimates = ReadonlyMap<Quantity, Estimate>;
 
-/** By observable. */
+/** Returns the estimates of the means, in the order of the observables. */
 export const meanEstimates = (estimates: Estimates): Estimate[] =>
   [...estimates].flatMap(([{ statistic }, estimate]) => (statistic === 'mean' ? estimate : []));
 
+/** The mean and the variance of one cell, each with its standard error. */
 export interface Moments {
   readonly mean: number;
   readonly meanError: number;
@@ -51,60 +79,78 @@ export interface Moments {
   readonly varianceError: number;
 }
 
-/** What estimates are made from. */
+/** A quantity at one output time, with its standard error. */
+export interface PointEstimate {
+  readonly value: number;
+  readonly error: number;
+}
+
+/** Everything that a statistic may use to compute its estimates. */
 export interface EstimationInput {
   readonly job: Job;
   readonly sums: Sums;
   readonly standardisation: Standardisation;
-  /** By cell. */
+  /** The moments of each cell. */
   readonly moments: readonly Moments[];
-  /** An observable's mean by its closed form; NaN without one. */
+  /** Returns an observable's mean from the closed form in the model, or NaN if the model gives none. */
   exactMean(observable: number, output: number): number;
+  /** Adds a warning to the result. */
   warn(text: string): void;
 }
 
+/** A kind of statistic, prepared for one run's observables and options. */
 export interface Statistic {
+  /** The terms that the back end must sum. It is absent if the statistic only reads the sums of other statistics. */
   readonly reduction?: Reduction;
+  /** The time series that the statistic reports. */
   readonly quantities: readonly Quantity[];
-  /** Where its sums allow fewer cells than a result does: how many, and the flag to blame. */
+  /** A limit on the number of cells that is below `MAX_CELLS`, and the flag to name when a run exceeds it. */
   readonly cellLimit?: readonly [cells: number, flag: string];
-  /** For each quantity, its numbers at each output: a value, an error and any others. */
-  estimate(reading: EstimationInput): { readonly value: number; readonly error: number }[][];
-  /** It cannot be corrected by the differences between levels. */
+  /** Returns the estimates, indexed by quantity and then by output. Any extra numeric fields become series too. */
+  estimate(input: EstimationInput): PointEstimate[][];
+  /** True if differences between levels cannot correct the statistic, which rules out a multilevel run. */
   readonly needsOneLevel?: boolean;
-  /** Sharpens the estimates of other statistics. */
-  adjust?(reading: EstimationInput, estimates: Estimates): void;
-  /** Further fields of an observable's result. */
-  extraFields?(reading: EstimationInput, observable: number): object;
+  /** Improves the estimates of other statistics in place, as control variates do. */
+  adjust?(input: EstimationInput, estimates: Estimates): void;
+  /** Returns further fields to add to one observable's result. */
+  extraFields?(input: EstimationInput, observable: number): object;
 }
 
-/** What a statistic is taken of. The observables are the first channels. */
+/** The facts about the model and the noise source that a statistic needs in order to prepare itself. */
 export interface StatisticContext {
+  /** The names of the observables, which are the first channels. */
   readonly observables: readonly string[];
-  /** Those whose means have a closed form. */
+  /** The names of the observables whose means have a closed form in the model. */
   readonly withExactMean: readonly string[];
+  /** The number of channels. */
   readonly channels: number;
+  /** The number of paths in one independent sample. */
   readonly sampleSize: number;
+  /** The number of independent scrambles, if the run uses Sobol points. */
   readonly scrambles?: number;
 }
 
+/** One kind of statistic. `Options` is the part of a run's options that the kind reads. */
 export interface StatisticKind<Options> {
   readonly name: string;
-  /** The field of an observable's result that holds its estimates by key, and what a table and a sentence call one. */
+  /** How results and reports present the estimates, for a statistic whose estimates have keys. */
   readonly listing?: {
+    /** The field of an observable's result that maps each key to its estimate. */
     readonly field: string;
+    /** Returns the heading of the table column for the key `of`. */
     heading(of: string): string;
+    /** Returns the words that name one estimate in a sentence, such as "covariance of X and Y". */
     phrase(observable: string, of: string): string;
   };
-  /** Nothing, unless the options ask for it. */
-  readonly prepare: (subject: StatisticContext, options: Options) => Statistic | undefined;
+  /** Returns the statistic for a run, or undefined if the options do not ask for it. */
+  readonly prepare: (context: StatisticContext, options: Options) => Statistic | undefined;
 }
 
-/** The cells of one channel, at each output. */
+/** Returns the cells of one channel, one for each output time. */
 export const cellsOf = ({ times, channels }: Job, channel: number): number[] =>
   times.map((_, output) => output * channels + channel);
 
-/** The channel of an observable that `flag` names. */
+/** Returns the channel of the observable `name`, which the user gave to `flag`. Throws if there is no such observable. */
 export function channelOf(flag: string, name: string, observables: readonly string[]): number {
   const channel = observables.indexOf(plainName(name));
   if (channel >= 0) return channel;

@@ -1,90 +1,124 @@
-/** All that a set of paths adds to a result. Sums of one plan merge, in any grouping. */
+/**
+ * The sums and counts that a set of paths contributes to a result. Sums from the same plan can be added in any
+ * grouping, which is how chunks, threads, shards and checkpoints combine. The fields are stored under these names.
+ */
 import type { Failure, Job } from '../compile/job.js';
 import { type Reduction, termLayout } from './reduction.js';
 
-/** Sums in f32 never cross a multiple of this many paths, so an ensemble may be cut at any such multiple. */
+/**
+ * The number of paths in a group. A GPU sums in f32 only within a group, and the host adds the groups in f64. An
+ * ensemble may therefore be cut at any multiple of this number without changing the f32 sums.
+ */
 export const GROUP = 4096;
 
-/** Terms are of (value - shift) / unit, so that f32 neither cancels nor overflows. Both are f32 numbers, by cell. */
+/**
+ * Terms are computed from the standardised value (value - shift) / unit, so that f32 sums neither cancel nor overflow.
+ * There is one shift and one unit for each cell (a channel at one output time), and both are exact in f32.
+ */
 export interface Standardisation {
   readonly shifts: readonly number[];
-  /** Powers of two. */
+  /** Each unit is a power of two. */
   readonly units: readonly number[];
 }
 
-/** Where paths were run, and what there is to say about that. */
+/** The back end and device that ran some paths, with any warnings about that choice. */
 export interface Origin {
   readonly backend: 'gpu' | 'cpu';
   readonly precision: 'f32' | 'f64';
+  /** `software` is true for an adapter that emulates a GPU on the CPU. */
   readonly device: { readonly name: string; readonly software: boolean };
   readonly warnings: readonly string[];
 }
 
+/** The sums and counts of a set of paths. */
 export interface Sums {
-  /** Those that count, those that were left out, and the first of those. */
+  /** The number of paths that are included in `terms`. */
   paths: number;
+  /** The number of paths that failed and were left out. */
   failed: number;
+  /** The failure of the failed path with the lowest index. */
   failure?: Failure;
-  /** The planned steps that stopped paths did not take. */
+  /** The number of planned steps that were not taken because an event had stopped the path. */
   skipped?: number;
-  /** In all; and on the cheapest and the dearest path, less the steps that it skipped. */
+  /** The number of times that a step was halved, over all paths. */
   halvings: number;
+  /** The minimum over the paths of a path's halvings minus its skipped steps. */
   fewestHalvings: number;
+  /** The maximum over the paths of a path's halvings minus its skipped steps. */
   mostHalvings: number;
-  /** By the key of a reduction: for each output and operand, its rows. */
+  /** The sums of each reduction, under its key. They are ordered by output, then by operand, then by row. */
   readonly terms: Record<string, Float64Array>;
-  /** Of differences between levels: what their terms are taken about. The first paths set it for all later ones. */
+  /**
+   * The centres, units and windows that the terms of differences between levels are computed with. The first paths of
+   * a coupling set them for all its later paths. See `difference-terms.ts`.
+   */
   anchors?: number[][];
-  /** The CPU check's lanes and worst gap; by inspected output and channel, the sums of the gaps and their squares. */
+  /**
+   * The findings of the CPU check: the number of paths that it replayed, and the worst gap between a path and its
+   * replay. `gaps` holds the sum of the gaps and the sum of their squares, for each inspected output and channel.
+   */
   readonly findings: { paths: number; worst: number; readonly gaps: number[] };
+  /** The distinct devices that ran the paths. */
   readonly origins: Origin[];
 }
 
-/** With `job`, there is room for the terms of `reductions`. */
+/** Returns the sums of no paths. If `job` is given, zeroed arrays are allocated for the terms of `reductions`. */
 export function emptySums(job?: Job, reductions: readonly Reduction[] = []): Sums {
   const layout = job ? termLayout(job, reductions) : [];
   return {
-    ...{ paths: 0, failed: 0, halvings: 0, fewestHalvings: Infinity, mostHalvings: 0 },
+    paths: 0,
+    failed: 0,
+    halvings: 0,
+    fewestHalvings: Infinity,
+    mostHalvings: 0,
     terms: Object.fromEntries(layout.map(({ key, size }) => [key, new Float64Array(size)])),
     findings: { paths: 0, worst: 0, gaps: [] },
     origins: [],
   };
 }
 
+/** Returns the number of paths that were run for `sums`, including those that failed. */
 export const pathsIn = (sums?: Sums): number => (sums ? sums.paths + sums.failed : 0);
 
-/** Counts one path for each of `halvings`. */
+/** Adds paths to the counts of `sums` and returns it. `halvings` and `skipped` have one entry for each path. */
 export function countPaths(sums: Sums, halvings: ArrayLike<number>, skipped: ArrayLike<number> = []): Sums {
   for (let i = 0; i < halvings.length; i++) {
-    const [own, spared] = [halvings[i], i < skipped.length ? skipped[i] : 0];
+    const skippedSteps = i < skipped.length ? skipped[i] : 0;
+    const extraSteps = halvings[i] - skippedSteps;
     sums.paths++;
-    sums.halvings += own;
-    if (spared) sums.skipped = (sums.skipped ?? 0) + spared;
-    sums.fewestHalvings = Math.min(sums.fewestHalvings, own - spared);
-    sums.mostHalvings = Math.max(sums.paths > 1 ? sums.mostHalvings : -Infinity, own - spared);
+    sums.halvings += halvings[i];
+    if (skippedSteps) sums.skipped = (sums.skipped ?? 0) + skippedSteps;
+    sums.fewestHalvings = Math.min(sums.fewestHalvings, extraSteps);
+    sums.mostHalvings = Math.max(sums.paths > 1 ? sums.mostHalvings : -Infinity, extraSteps);
   }
   return sums;
 }
 
-export function addOrigins({ origins }: Sums, others: readonly Origin[]): void {
+/** Appends to the origins of the sums each of `added` that is not among them yet. */
+export function addOrigins({ origins }: Sums, added: readonly Origin[]): void {
   const keyOf = ({ backend, device, warnings }: Origin): string => JSON.stringify([backend, device.name, warnings]);
-  for (const other of others) if (!origins.map(keyOf).includes(keyOf(other))) origins.push(structuredClone(other));
+  for (const origin of added) if (!origins.map(keyOf).includes(keyOf(origin))) origins.push(structuredClone(origin));
 }
 
+/** Adds `part` to `total` in place, and returns `total`. */
 export function addSums(total: Sums, part: Sums): Sums {
-  const most = Math.max(...[total, part].flatMap(({ paths, mostHalvings }) => (paths ? mostHalvings : [])));
+  // Sums without paths have a placeholder of 0 for the maximum, which must not hide a negative one.
+  const mostHalvings = Math.max(...[total, part].filter(({ paths }) => paths).map((sums) => sums.mostHalvings));
   total.paths += part.paths;
   if (part.skipped) total.skipped = (total.skipped ?? 0) + part.skipped;
   total.failed += part.failed;
-  if (part.failure && !(total.failure && total.failure.path < part.failure.path)) total.failure = part.failure;
+  if (part.failure && (!total.failure || part.failure.path <= total.failure.path)) total.failure = part.failure;
   total.halvings += part.halvings;
   total.fewestHalvings = Math.min(total.fewestHalvings, part.fewestHalvings);
-  total.mostHalvings = total.paths ? most : 0;
+  total.mostHalvings = total.paths ? mostHalvings : 0;
+
   for (const [key, terms] of Object.entries(part.terms)) {
-    const into = (total.terms[key] ??= new Float64Array(terms.length));
-    for (let i = 0; i < terms.length; i++) into[i] += terms[i];
+    total.terms[key] ??= new Float64Array(terms.length);
+    const target = total.terms[key];
+    for (let i = 0; i < terms.length; i++) target[i] += terms[i];
   }
   total.anchors ??= part.anchors;
+
   const { findings } = total;
   findings.paths += part.findings.paths;
   findings.worst = Math.max(findings.worst, part.findings.worst);
@@ -93,7 +127,10 @@ export function addSums(total: Sums, part: Sums): Sums {
   return total;
 }
 
-/** Sums in which any f32 device had a part have that precision, and count as its back end's. */
+/**
+ * Returns one origin that describes all the devices that contributed to the sums. If any of them worked in f32, the
+ * combined origin has that device's precision and back end.
+ */
 export function combinedOrigin({ origins }: Sums): Origin {
   const names = [...new Set(origins.map(({ device }) => device.name))].sort();
   return {
