@@ -1,4 +1,7 @@
-/** The whole result from its shards. It rests on what they hold, and runs no pilot. */
+/**
+ * Merges shards into the result of the whole run. It checks that they are exactly the parts of one run, adds their
+ * sums, and summarises the total. It uses the plan stored in the shards, and runs no pilot.
+ */
 import { fixedCount } from '../estimators/fixed-count.js';
 import { newLedger, pathsDone } from '../estimators/ledger.js';
 import { flagOf } from '../run/options.js';
@@ -6,125 +9,167 @@ import type { Result } from '../run/result.js';
 import { summarise } from '../run/summary.js';
 import { addSums } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
+import { upTo } from '../util/numbers.js';
 import { rangesOf, type Range } from '../util/path-ranges.js';
 import { sanitiseText } from '../util/text.js';
-import {
-  describeDifferences,
-  openEnsemble,
-  settingsOfStored,
-  identifyingSettingsOf,
-  type IdentifyingSettings,
-  assertModelNotMisread,
-} from './stored-ensemble.js';
 import { canonicalJson, assertIntact, digest, withErrorPrefix } from './sealed-json.js';
 import { readShard, type StoredShard } from './shard.js';
+import {
+  assertModelNotMisread,
+  describeDifferences,
+  identifyingSettingsOf,
+  openEnsemble,
+  settingsOfStored,
+  type IdentifyingSettings,
+} from './stored-ensemble.js';
 import { openSums } from './stored-sums.js';
 
-const MOST_LISTED = 20;
+/** An error message lists at most this many problems. */
+const MAX_LISTED_PROBLEMS = 20;
 
-/** A shard is read twice, to sort them out and then to add them, so that only one is held at a time. */
+/**
+ * A shard that can be read on demand. Merging reads each shard once to identify it and again to add its sums, so that
+ * the shards need not all be in memory together.
+ */
 export interface ShardSource {
+  /** The name that messages use for the shard, such as its file name. */
   readonly name: string;
+  /** Returns the shard as text, as bytes or as a parsed object. */
   read(): unknown;
 }
 
-interface Label {
+/** Which run a shard belongs to, and which part of that run it is. */
+interface ShardIdentity {
   readonly source: ShardSource;
   readonly index: number;
   readonly count: number;
-  readonly traits: IdentifyingSettings;
-  /** Checksums of the model's text, and of the choices that sums must share to add up. */
-  readonly model: string;
-  readonly rules: string;
-  readonly scaling: string;
+  readonly settings: IdentifyingSettings;
+  /** A hash of the model's text. */
+  readonly modelHash: string;
+  /** A hash of the coefficients of the learnt exercise rules. */
+  readonly rulesHash: string;
+  /** A hash of the plan's other choices that sums must share in order to be added: scales, bumps, standardisation. */
+  readonly scalingHash: string;
 }
 
-const open = ({ name, read }: ShardSource): Promise<StoredShard> => {
-  const input = read();
-  return withErrorPrefix(`Cannot merge ${name}`, () => readShard(input));
-};
+/** Calls `action`, and names the shard in any `InputError` that it throws. */
+const withShardName = <T>({ name }: ShardSource, action: () => T | Promise<T>): Promise<T> =>
+  withErrorPrefix(`Cannot merge ${name}`, action);
 
-async function labelOf(source: ShardSource): Promise<Label> {
-  const { index, count, ensemble } = (await open(source)).shard;
+function loadShard(source: ShardSource): Promise<StoredShard> {
+  // An error from reading a file already names the file, so it gets no prefix.
+  const input = source.read();
+  return withShardName(source, () => readShard(input));
+}
+
+async function identifyShard(source: ShardSource): Promise<ShardIdentity> {
+  const { index, count, ensemble } = (await loadShard(source)).shard;
   const { spec, gauge, paths } = ensemble.plan;
-  const settings = await withErrorPrefix(`Cannot merge ${source.name}`, () => settingsOfStored(ensemble));
+  const settings = await withShardName(source, () => settingsOfStored(ensemble));
   return {
     source,
     index,
     count,
-    traits: { paths, ...identifyingSettingsOf(settings), shards: count },
-    model: await digest(ensemble.source),
-    rules: await digest(spec.blocks),
-    scaling: await digest([spec.scales, spec.bumps, spec.depth, gauge.shifts, gauge.units]),
+    settings: { paths, ...identifyingSettingsOf(settings), shards: count },
+    modelHash: await digest(ensemble.source),
+    rulesHash: await digest(spec.blocks),
+    scalingHash: await digest([spec.scales, spec.bumps, spec.depth, gauge.shifts, gauge.units]),
   };
 }
 
-function strangeness(label: Label, usual: Label): string {
-  if (label.model !== usual.model) return "the model's text differs";
-  const found = describeDifferences(label.traits, usual.traits, (name) =>
+/** Explains how `shard` differs from `reference`, which belongs to another run. */
+function describeMismatch(shard: ShardIdentity, reference: ShardIdentity): string {
+  if (shard.modelHash !== reference.modelHash) return "the model's text differs";
+  const differences = describeDifferences(shard.settings, reference.settings, (name) =>
     name === 'shards' ? 'the number of shards' : flagOf(name),
   );
-  const other = label.rules === usual.rules ? 'it scales its sums otherwise' : 'it learnt another rule of exercise';
-  return found.join('; ') || `${other}, as another release of sdegpu may`;
+  if (differences.length) return differences.join('; ');
+  const cause =
+    shard.rulesHash === reference.rulesHash ? 'its sums are scaled differently' : 'it learnt a different exercise rule';
+  return `${cause}, perhaps because another release of sdegpu wrote it`;
 }
 
-/** As in "2, 5-9". */
-function spans(numbers: readonly number[]): string {
-  const span = ({ first, count }: Range): string => (count > 1 ? `${first}-${first + count - 1}` : `${first}`);
-  return rangesOf(numbers).map(span).join(', ');
+/** Formats whole numbers as a list of ranges, such as "2, 5-9". */
+function formatRanges(numbers: readonly number[]): string {
+  const formatRange = ({ first, count }: Range): string => (count > 1 ? `${first}-${first + count - 1}` : `${first}`);
+  return rangesOf(numbers).map(formatRange).join(', ');
 }
 
-function groups<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
-  const all = new Map<unknown, T[]>();
+/** Groups the items that have equal keys, in the order in which the keys first appear. */
+function groupBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
+  const groups = new Map<unknown, T[]>();
   for (const item of items) {
     const key = keyOf(item);
-    if (!all.get(key)?.push(item)) all.set(key, [item]);
+    const group = groups.get(key) ?? [];
+    group.push(item);
+    groups.set(key, group);
   }
-  return [...all.values()];
+  return [...groups.values()];
 }
 
-/** The shards in order. The run that most of them belong to is taken as the one that is meant. */
-function completeSet(labels: readonly Label[]): Label[] {
-  const runs = groups(labels, ({ model, rules, scaling, traits }) => canonicalJson([model, rules, scaling, traits]));
-  const [own, ...foreign] = runs.sort((a, b) => b.length - a.length);
-  const nameOf = ({ source }: Label): string => sanitiseText(source.name);
-  const { count } = own[0];
-  const present = new Set(own.map(({ index }) => index));
-  const missing = Array.from({ length: count }, (_, i) => i + 1).filter((index) => !present.has(index));
-  const [noun, verb] = missing.length > 1 ? ['Shards', 'are'] : ['Shard', 'is'];
-  const problems = [
-    ...(missing.length ? [`${noun} ${spans(missing)} of ${count} ${verb} missing.`] : []),
-    ...groups(own, ({ index }) => index)
-      .filter((same) => same.length > 1)
-      .map((same) => `Shard ${same[0].index} of ${count} is repeated: ${same.map(nameOf).join(', ')}.`),
-    ...foreign
-      .flat()
-      .map((label) => `${nameOf(label)} is from another run than ${nameOf(own[0])}: ${strangeness(label, own[0])}.`),
-  ];
-  if (!problems.length) return own.sort((a, b) => a.index - b.index);
-  const more = problems.length > MOST_LISTED ? [`And ${problems.length - MOST_LISTED} more.`] : [];
-  throw new InputError(
-    ['These shards do not make one whole run.', ...problems.slice(0, MOST_LISTED), ...more].join('\n  '),
+/** Returns a sentence for the missing shards of `run`, for each repeated one, and for each shard of another run. */
+function findProblems(run: readonly ShardIdentity[], foreign: readonly ShardIdentity[]): string[] {
+  const nameOf = ({ source }: ShardIdentity): string => sanitiseText(source.name);
+  const [reference] = run;
+  const { count } = reference;
+  const problems: string[] = [];
+
+  const present = new Set(run.map(({ index }) => index));
+  const missing = upTo(count)
+    .map((i) => i + 1)
+    .filter((index) => !present.has(index));
+  if (missing.length === 1) problems.push(`Shard ${missing[0]} of ${count} is missing.`);
+  if (missing.length > 1) problems.push(`Shards ${formatRanges(missing)} of ${count} are missing.`);
+
+  for (const copies of groupBy(run, ({ index }) => index))
+    if (copies.length > 1)
+      problems.push(`Shard ${copies[0].index} of ${count} is repeated: ${copies.map(nameOf).join(', ')}.`);
+
+  for (const shard of foreign)
+    problems.push(
+      `${nameOf(shard)} is from another run than ${nameOf(reference)}: ${describeMismatch(shard, reference)}.`,
+    );
+  return problems;
+}
+
+/**
+ * Returns the shards in order, and throws unless they are exactly the parts of one run. If they come from several runs,
+ * the message assumes that the run with the most shards is the intended one.
+ */
+function orderShards(shards: readonly ShardIdentity[]): ShardIdentity[] {
+  const runs = groupBy(shards, ({ modelHash, rulesHash, scalingHash, settings }) =>
+    canonicalJson([modelHash, rulesHash, scalingHash, settings]),
   );
+  const [intendedRun, ...otherRuns] = runs.sort((a, b) => b.length - a.length);
+  const problems = findProblems(intendedRun, otherRuns.flat());
+  if (!problems.length) return intendedRun.sort((a, b) => a.index - b.index);
+
+  const lines = ['These shards do not make one whole run.', ...problems.slice(0, MAX_LISTED_PROBLEMS)];
+  if (problems.length > MAX_LISTED_PROBLEMS) lines.push(`And ${problems.length - MAX_LISTED_PROBLEMS} more.`);
+  throw new InputError(lines.join('\n  '));
 }
 
+/** Returns the result of the whole run from all of its shards, which may be given in any order. */
 export async function mergeShards(sources: readonly ShardSource[]): Promise<Result> {
   if (!sources.length) throw new InputError('There are no shards to merge.');
-  const labels: Label[] = [];
-  for (const source of sources) labels.push(await labelOf(source));
-  const ordered = completeSet(labels);
-  const [{ source: firstSource }] = ordered;
-  const { shard } = await open(firstSource);
-  const ensemble = await withErrorPrefix(`Cannot merge ${firstSource.name}`, () => openEnsemble(shard.ensemble));
-  const ledger = { ...newLedger(ensemble.plan), bias: shard.work.bias };
+  const identities: ShardIdentity[] = [];
+  for (const source of sources) identities.push(await identifyShard(source));
+  const ordered = orderShards(identities);
+
+  // The first shard supplies the plan and the bias estimate.
+  const firstSource = ordered[0].source;
+  const { shard: firstShard } = await loadShard(firstSource);
+  const ensemble = await withShardName(firstSource, () => openEnsemble(firstShard.ensemble));
+  const ledger = { ...newLedger(ensemble.plan), bias: firstShard.work.bias };
+
   let seconds = 0;
   for (const { source, index, count } of ordered) {
-    const stored = await open(source);
+    const stored = await loadShard(source);
     const { first, end, work } = stored.shard;
-    await withErrorPrefix(`Cannot merge ${source.name}`, () => {
+    await withShardName(source, () => {
       assertModelNotMisread(stored.version, ensemble.job.instance.definition);
-      const joins = first === pathsDone(ledger) && (index < count || end === ledger.plan.paths);
-      assertIntact(joins, "its paths do not join its neighbours'");
+      const isContiguous = first === pathsDone(ledger) && (index < count || end === ledger.plan.paths);
+      assertIntact(isContiguous, 'its range of paths does not join up with those of the other shards');
       addSums(ledger.sums, openSums(ensemble, work, end - first));
     });
     seconds += stored.seconds;

@@ -1,48 +1,62 @@
-/** Reads what `--format json` stored. It loads zod, so import it only when it is needed. */
+/**
+ * Reads and validates a result that `--format json` wrote, so that it can be shown again in another format. The result
+ * may be that of a run, a sweep, a fit or single paths. This file loads zod, so import it only when it is needed.
+ */
 import { z } from 'zod';
 import type { Reportable, FitResult } from '../run/fit-result.js';
 import { optionsWhere } from '../run/options.js';
 import {
-  MOMENT_FIELD_SUFFIXES,
   KEYED_ESTIMATE_FIELDS,
   keyedEstimates,
+  MOMENT_FIELD_SUFFIXES,
   type PathsResult,
   type Result,
+  type SweepResult,
 } from '../run/result.js';
 import { InputError } from '../util/errors.js';
 import { PHASES } from '../util/phase-timer.js';
 import { sanitiseText } from '../util/text.js';
 import { FORMAT, isRecord, parseJson, positiveSchema, wholeNumberSchema } from './sealed-json.js';
 
+/** The size limit for a stored result. */
 export const MAX_RESULT_BYTES = 256e6;
+/** An error message quotes at most this many characters of the location of a damaged field. */
+const MAX_LOCATION_LENGTH = 120;
+/** A series lies at most this many objects below `observables`: the observable, a keyed field, and one estimate. */
+const MAX_SERIES_DEPTH = 3;
 
-/** Unlike `z.record`, it also checks an entry that is called `__proto__`. */
-function named(entry: z.ZodType, fewest = 0): z.ZodType {
+/** The keys that lead from the top of the file to a field. */
+type FieldPath = readonly PropertyKey[];
+
+/**
+ * Returns the schema of an object with at least `minEntries` entries, each of which matches `entrySchema`. Unlike
+ * `z.record`, it also checks an entry that is called `__proto__`.
+ */
+function recordSchema(entrySchema: z.ZodType, minEntries = 0): z.ZodType {
   return z.unknown().superRefine((record, context) => {
-    if (!isRecord(record) || Object.keys(record).length < fewest)
-      return context.addIssue({ code: 'custom', message: 'expected entries by name' });
+    if (!isRecord(record) || Object.keys(record).length < minEntries)
+      return context.addIssue({ code: 'custom', message: 'expected an object with named entries' });
     for (const [name, value] of Object.entries(record)) {
-      const issue = entry.safeParse(value).error?.issues[0];
+      const issue = entrySchema.safeParse(value).error?.issues[0];
       if (issue) return context.addIssue({ code: 'custom', message: issue.message, path: [name, ...issue.path] });
     }
   });
 }
 
-/** JSON has no NaN, and stores null for it. */
-function numbers(length?: number): z.ZodType {
-  const holds = (list: unknown): boolean =>
-    Array.isArray(list) &&
-    list.length === (length ?? list.length) &&
-    list.every((x) => x === null || Number.isFinite(x));
-  return z.custom(holds, length === undefined ? 'expected numbers' : `expected ${length} numbers, one for each time`);
+/** Returns the schema of a series of `length` numbers. It allows null, which is how JSON stores NaN. */
+function seriesSchema(length: number): z.ZodType {
+  const isSeries = (list: unknown): boolean =>
+    Array.isArray(list) && list.length === length && list.every((x) => x === null || Number.isFinite(x));
+  return z.custom(isSeries, `expected ${length} numbers, one for each time`);
 }
 
-const HEAD = z.object({
+/** The fields that the results of a run and of single paths share. */
+const headerSchema = z.object({
   format: z.literal(FORMAT),
   version: z.string(),
   model: z.string(),
   source: z.string(),
-  parameters: named(z.number()),
+  parameters: recordSchema(z.number()),
   noises: z.array(z.string()),
   options: z.looseObject(
     Object.fromEntries(
@@ -56,48 +70,68 @@ const HEAD = z.object({
   seed: wholeNumberSchema,
   backend: z.enum(['gpu', 'cpu']),
   device: z.object({ name: z.string(), software: z.boolean() }),
-  ...{ method: z.string(), tol: positiveSchema, step: positiveSchema, methodReason: z.string().optional() },
+  method: z.string(),
+  tol: positiveSchema,
+  step: positiveSchema,
+  methodReason: z.string().optional(),
   strategy: z.string().optional(),
   absorbed: z.array(z.object({ state: z.string(), levels: z.array(z.number()) })).optional(),
   times: z
     .array(z.number())
     .min(1)
-    .refine((times) => times.every((t, i) => !i || t > times[i - 1]), 'expected increasing times'),
-  ...{ warnings: z.array(z.string()), seconds: z.number() },
+    .refine((times) => times.every((t, i) => i === 0 || t > times[i - 1]), 'expected increasing times'),
+  warnings: z.array(z.string()),
+  seconds: z.number(),
 });
 
-const FIT = HEAD.omit({ noises: true, options: true, method: true, tol: true, step: true, times: true }).extend({
-  fit: z.object({
-    parameters: named(
-      z.object({
-        ...{ value: z.number(), error: z.number().nullable(), start: z.number() },
-        ...{ low: z.number().optional(), high: z.number().optional() },
-      }),
-    ),
-    rows: z
-      .array(
-        z.object({
-          ...{ time: z.number(), observable: z.string(), statistic: z.enum(['mean', 'variance']) },
-          ...{ set: named(z.number()), value: z.number(), error: positiveSchema.optional() },
-          ...{ fitted: z.number(), fittedError: z.number(), fittedBias: z.number().nullable(), residual: z.number() },
-        }),
-      )
-      .min(1),
-    ...{ converged: z.boolean(), misfit: z.number(), iterations: wholeNumberSchema, runs: wholeNumberSchema },
-  }),
+const fittedParameterSchema = z.object({
+  value: z.number(),
+  error: z.number().nullable(),
+  start: z.number(),
+  low: z.number().optional(),
+  high: z.number().optional(),
 });
 
-function runSchema(outputs: number): z.ZodType {
-  const series = numbers(outputs);
+const fittedRowSchema = z.object({
+  time: z.number(),
+  observable: z.string(),
+  statistic: z.enum(['mean', 'variance']),
+  set: recordSchema(z.number()),
+  value: z.number(),
+  error: positiveSchema.optional(),
+  fitted: z.number(),
+  fittedError: z.number(),
+  fittedBias: z.number().nullable(),
+  residual: z.number(),
+});
+
+const fitSchema = headerSchema
+  .omit({ noises: true, options: true, method: true, tol: true, step: true, times: true })
+  .extend({
+    fit: z.object({
+      parameters: recordSchema(fittedParameterSchema),
+      rows: z.array(fittedRowSchema).min(1),
+      converged: z.boolean(),
+      misfit: z.number(),
+      iterations: wholeNumberSchema,
+      runs: wholeNumberSchema,
+    }),
+  });
+
+/** Returns the schema of one observable's result, in a run with `outputs` output times. */
+function observableSchema(outputs: number): z.ZodType {
+  const series = seriesSchema(outputs);
   const estimate = z.object({ value: series, error: series, bias: series, biasError: series });
-  const observable = z.object({
-    ...Object.fromEntries(
-      ['mean', 'variance'].flatMap((moment) => MOMENT_FIELD_SUFFIXES.map(([, suffix]) => [moment + suffix, series])),
-    ),
-    ...Object.fromEntries(KEYED_ESTIMATE_FIELDS.map((field) => [field, named(estimate).optional()])),
-    ...{ exactMean: series.optional(), exactVariance: series.optional() },
+  const momentFields = ['mean', 'variance'].flatMap((moment) =>
+    MOMENT_FIELD_SUFFIXES.map(([, suffix]) => [moment + suffix, series]),
+  );
+  const keyedFields = KEYED_ESTIMATE_FIELDS.map((field) => [field, recordSchema(estimate).optional()]);
+  return z.object({
+    ...Object.fromEntries([...momentFields, ...keyedFields]),
+    exactMean: series.optional(),
+    exactVariance: series.optional(),
     upper: z.object({ value: z.number(), error: z.number() }).optional(),
-    quantiles: named(
+    quantiles: recordSchema(
       estimate.extend({
         shortfall: series,
         shortfallError: series,
@@ -110,8 +144,12 @@ function runSchema(outputs: number): z.ZodType {
       .refine(({ edges, shares }) => edges.length === shares.length + 1, 'expected one more edge than shares')
       .optional(),
   });
+}
+
+/** Returns the schema of the fields that a run's result has in addition to its header. */
+function runSchema(outputs: number): z.ZodType {
   return z.object({
-    observables: named(observable, 1),
+    observables: recordSchema(observableSchema(outputs), 1),
     levels: z.array(z.object({ step: positiveSchema, tol: positiveSchema, paths: wholeNumberSchema })).optional(),
     steps: z.object({ accepted: z.number(), rejected: z.number(), fewest: z.number(), most: z.number() }),
     failed: wholeNumberSchema,
@@ -127,73 +165,98 @@ function runSchema(outputs: number): z.ZodType {
   });
 }
 
-/** In every series under `value` but those of biases, where null has a meaning of its own. */
-function restoreNaN(value: object, depth: number): void {
-  for (const [key, own] of Object.entries(value)) {
-    if (Array.isArray(own) && !/[bB]ias(Error)?$/.test(key)) own.forEach((x, i) => (own[i] = x ?? NaN));
-    else if (isRecord(own) && depth) restoreNaN(own, depth - 1);
+/** Replaces each null in a series by NaN, in place. */
+function restoreNaN(series: (number | null)[]): void {
+  for (let i = 0; i < series.length; i++) series[i] ??= NaN;
+}
+
+/** Restores NaN in every series up to `depth` objects below `parent`. In a bias, null means "not estimated" and stays. */
+function restoreNaNBelow(parent: object, depth: number): void {
+  for (const [key, child] of Object.entries(parent)) {
+    if (Array.isArray(child) && !/[bB]ias(Error)?$/.test(key)) restoreNaN(child);
+    else if (isRecord(child) && depth > 0) restoreNaNBelow(child, depth - 1);
   }
 }
 
-/** What the points of a sweep must have in common. */
-const outline = ({ parameters, observables }: Result): string =>
+function damagedError(file: string, path: FieldPath, problem: string): InputError {
+  const location = path.join('.').slice(0, MAX_LOCATION_LENGTH);
+  return new InputError(`${file} is damaged at ${sanitiseText(`"${location}": ${problem}`)}.`);
+}
+
+/** Throws unless `value`, which is at `path` in the file, matches `schema`. */
+function checkSchema(schema: z.ZodType, value: unknown, file: string, path: FieldPath = []): void {
+  const issue = schema.safeParse(value).error?.issues[0];
+  if (issue) throw damagedError(file, [...path, ...issue.path], issue.message.replace(/^Invalid input: /, ''));
+}
+
+function readRun(stored: unknown, file: string, path: FieldPath = []): Result {
+  checkSchema(headerSchema, stored, file, path);
+  const run = stored as Result;
+  checkSchema(runSchema(run.times.length), run, file, path);
+  restoreNaNBelow(run.observables, MAX_SERIES_DEPTH);
+  return run;
+}
+
+/** Returns the names of a result's parameters, observables and keyed estimates. All points of a sweep share them. */
+const structureOf = ({ parameters, observables }: Result): string =>
   JSON.stringify([
     Object.keys(parameters),
-    Object.entries(observables).map(([name, own]) => [
+    Object.entries(observables).map(([name, observable]) => [
       name,
-      KEYED_ESTIMATE_FIELDS.map((field) => Object.keys(keyedEstimates(own, field))),
+      KEYED_ESTIMATE_FIELDS.map((field) => Object.keys(keyedEstimates(observable, field))),
     ]),
   ]);
 
-/** A run, a sweep, a fit or some paths, with any fields that this version does not know. Throws `InputError`, naming `file`. */
-export function readStored(input: Uint8Array | string, file: string): Reportable {
-  const name = sanitiseText(file);
-  const causeOf = (error: unknown): string =>
-    error instanceof InputError ? error.message : 'It is cut short, or was not written with --format json.';
-  const stored = parseJson(input, (error) => `${name} is not valid JSON. ${causeOf(error)}`);
+function readSweep(stored: Record<string, unknown>, file: string): SweepResult {
+  checkSchema(z.object({ format: z.literal(FORMAT), sweep: z.array(z.unknown()).min(1) }), stored, file);
+  const sweep = (stored.sweep as unknown[]).map((point, i) => readRun(point, file, ['sweep', i]));
+  const mismatch = sweep.findIndex((point) => structureOf(point) !== structureOf(sweep[0]));
+  if (mismatch >= 0) throw damagedError(file, ['sweep', mismatch], 'expected the statistics of the first point');
+  return { format: FORMAT, sweep };
+}
+
+function readPaths(stored: unknown, file: string): PathsResult {
+  checkSchema(headerSchema, stored, file);
+  const result = stored as PathsResult;
+  const trajectorySchema = z.object({
+    index: wholeNumberSchema,
+    observables: recordSchema(seriesSchema(result.times.length), 1),
+  });
+  checkSchema(z.object({ trajectories: z.array(trajectorySchema).min(1) }), result, file);
+  const expectedNames = JSON.stringify(Object.keys(result.trajectories[0].observables));
+  for (const [i, { observables }] of result.trajectories.entries()) {
+    if (JSON.stringify(Object.keys(observables)) !== expectedNames)
+      throw damagedError(file, ['trajectories', i], 'expected the observables of the first path');
+    Object.values(observables).forEach(restoreNaN);
+  }
+  return result;
+}
+
+/**
+ * Reads a stored result of any kind. Fields that this version does not know are kept. Throws an `InputError` that names
+ * `fileName` if the input is not a valid result.
+ */
+export function readStored(input: Uint8Array | string, fileName: string): Reportable {
+  const file = sanitiseText(fileName);
+  const stored = parseJson(input, (error) => {
+    const cause =
+      error instanceof InputError ? error.message : 'It is cut short, or was not written with --format json.';
+    return `${file} is not valid JSON. ${cause}`;
+  });
   if (!isRecord(stored) || !Number.isInteger(stored.format))
-    throw new InputError(`${name} is not a result of sdegpu: it has no "format".`);
+    throw new InputError(`${file} is not a result of sdegpu: it has no "format".`);
   if ((stored.format as number) > FORMAT)
     throw new InputError(
-      `${name} has format ${stored.format}, and this version of sdegpu reads format ${FORMAT}. Upgrade sdegpu.`,
+      `${file} has format ${stored.format}, and this version of sdegpu reads format ${FORMAT}. Upgrade sdegpu.`,
     );
   if ('ensembles' in stored)
-    throw new InputError(`${name} is from "validate", which drew it as report.html in the same folder.`);
-
-  const refuse = (path: readonly PropertyKey[], problem: string): never => {
-    throw new InputError(`${name} is damaged at ${sanitiseText(`"${path.join('.').slice(0, 120)}": ${problem}`)}.`);
-  };
-  const check = (schema: z.ZodType, value: unknown, path: readonly PropertyKey[]): void => {
-    const issue = schema.safeParse(value).error?.issues[0];
-    if (issue) refuse([...path, ...issue.path], issue.message.replace(/^Invalid input: /, ''));
-  };
-  const readRun = (value: unknown, path: readonly PropertyKey[]): Result => {
-    check(HEAD, value, path);
-    const run = value as Result;
-    check(runSchema(run.times.length), run, path);
-    restoreNaN(run.observables, 3);
-    return run;
-  };
+    throw new InputError(`${file} was written by "validate". Its report is report.html, in the same folder.`);
 
   if ('fit' in stored) {
-    check(FIT, stored, []);
+    checkSchema(fitSchema, stored, file);
     return stored as unknown as FitResult;
   }
-  if ('sweep' in stored) {
-    check(z.object({ format: z.literal(FORMAT), sweep: z.array(z.unknown()).min(1) }), stored, []);
-    const sweep = (stored.sweep as unknown[]).map((point, i) => readRun(point, ['sweep', i]));
-    const odd = sweep.findIndex((point) => outline(point) !== outline(sweep[0]));
-    return odd < 0 ? { format: FORMAT, sweep } : refuse(['sweep', odd], 'expected the statistics of the first point');
-  }
-  if (!('trajectories' in stored)) return readRun(stored, []);
-  check(HEAD, stored, []);
-  const paths = stored as unknown as PathsResult;
-  const trajectory = z.object({ index: wholeNumberSchema, observables: named(numbers(paths.times.length), 1) });
-  check(z.object({ trajectories: z.array(trajectory).min(1) }), paths, []);
-  const names = (i: number): string => JSON.stringify(Object.keys(paths.trajectories[i].observables));
-  paths.trajectories.forEach(({ observables }, i) => {
-    if (names(i) !== names(0)) refuse(['trajectories', i], 'expected the observables of the first path');
-    Object.values(observables).forEach((series) => restoreNaN({ series }, 0));
-  });
-  return paths;
+  if ('sweep' in stored) return readSweep(stored, file);
+  if ('trajectories' in stored) return readPaths(stored, file);
+  return readRun(stored, file);
 }

@@ -1,10 +1,14 @@
-/** A model with its plan, as data: all that it takes to run or to summarise any part of an ensemble. */
+/**
+ * Stores and restores an ensemble, which is a model together with its plan. That is all that another process needs in
+ * order to run or summarise any part of the ensemble, so shards, checkpoints and queue tasks each contain one. This file
+ * also compares the settings of two runs, to explain why their sums cannot be combined.
+ */
 import { z } from 'zod';
 import type { LevelSpec } from '../backends/batch.js';
-import { ExerciseRule, exerciseRulesOf } from '../compile/exercise/rule.js';
+import { exerciseRulesOf, type ExerciseRule } from '../compile/exercise/rule.js';
+import { cellCount } from '../compile/job.js';
 import type { Bump } from '../compile/sensitivities/stencil.js';
 import { MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
-import { cellCount } from '../compile/job.js';
 import type { Instance, Definition } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
 import { LIMITS } from '../model/limits.js';
@@ -19,26 +23,28 @@ import { MAX_CELLS } from '../statistics/registry.js';
 import { InputError } from '../util/errors.js';
 import { sanitiseText } from '../util/text.js';
 import {
-  canonicalJson,
   assertIntact,
+  canonicalJson,
   isRecord,
-  toJsonValue,
   positiveSchema,
-  textSchema,
   realSchema,
+  textSchema,
+  toJsonValue,
   wholeNumberSchema,
 } from './sealed-json.js';
 
+/** The stored form of a path's `Failure`. */
 export const failureSchema = z.object({ path: wholeNumberSchema, time: realSchema, reason: textSchema });
-const word = z.string().regex(/^[a-z\d-]{1,32}$/);
+const identifierSchema = z.string().regex(/^[a-z\d-]{1,32}$/);
 
-const moveSchema = z.object({ parameter: z.string(), up: z.number(), down: z.number() });
-const bumpSchema = moveSchema.extend({
-  second: moveSchema.optional(),
+const parameterMoveSchema = z.object({ parameter: z.string(), up: z.number(), down: z.number() });
+const bumpSchema = parameterMoveSchema.extend({
+  second: parameterMoveSchema.optional(),
   smoothed: z.boolean().optional(),
   strata: z.array(wholeNumberSchema).max(MAX_STRATIFIED_PROCESSES).optional(),
 });
 
+/** The stored form of a `LevelSpec`, which is one resolution of the time grid. */
 export const levelSchema = z.object({
   step: positiveSchema,
   tol: positiveSchema,
@@ -46,19 +52,22 @@ export const levelSchema = z.object({
   bumps: z.array(bumpSchema),
 });
 
+/** The stored form of a `Plan`. The plan's `standardisation` and `halvedShare` are stored together, as `gauge`. */
 const planSchema = z.object({
   spec: levelSchema.extend({
-    method: word,
+    method: identifierSchema,
     seed: wholeNumberSchema,
     scales: z.array(realSchema),
     compensated: z.array(wholeNumberSchema),
-    blocks: z.record(word, z.array(z.number())).optional(),
+    blocks: z.record(identifierSchema, z.array(z.number())).optional(),
   }),
   paths: wholeNumberSchema.min(1).max(MAX_PATHS),
   options: z.record(z.string(), z.unknown()),
   levels: wholeNumberSchema.max(MAX_TREE_DEPTH).optional(),
   methodReason: textSchema.optional(),
-  ...{ weight: positiveSchema.optional(), strategy: textSchema.optional(), forecast: positiveSchema.optional() },
+  weight: positiveSchema.optional(),
+  strategy: textSchema.optional(),
+  forecast: positiveSchema.optional(),
   expectedBiases: z.array(z.object({ value: realSchema, error: realSchema })).optional(),
   hitCeiling: z.boolean().optional(),
   gauge: z.object({
@@ -73,6 +82,7 @@ const planSchema = z.object({
   warnings: z.array(textSchema),
 });
 
+/** The stored form of an ensemble: the name of the model's file, the model's text, and the plan. */
 export const ensembleSchema = z.object({
   file: textSchema,
   source: z.string().max(LIMITS.sizeWithData),
@@ -81,90 +91,110 @@ export const ensembleSchema = z.object({
 
 export type StoredEnsemble = z.infer<typeof ensembleSchema>;
 
+/** Converts an ensemble to its stored form. */
 export function storeEnsemble({ job, plan, statistics }: Ensemble): StoredEnsemble {
   const { file, source } = job.instance.definition;
-  const { spec, standardisation, halvedShare, ...rest } = plan;
+  const { spec, standardisation, halvedShare, ...otherFields } = plan;
   const gauge = { ...standardisation, halvedShare, binned: statistics.reductions.some(({ binned }) => binned) };
-  // A stored plan names its source of noise by the options that choose it.
-  const stored = {
-    ...rest,
-    gauge,
-    spec: { ...spec, noise: undefined, ...pickOptions(plan.options, ({ noise }) => noise) },
-  };
-  return toJsonValue<unknown>({ file, source, plan: stored }) as StoredEnsemble;
+  // The noise source is not stored by name. The options that select it, such as `antithetic`, are stored instead.
+  const storedSpec = { ...spec, noise: undefined, ...pickOptions(plan.options, ({ noise }) => noise) };
+  return toJsonValue<unknown>({ file, source, plan: { ...otherFields, gauge, spec: storedSpec } }) as StoredEnsemble;
 }
 
-/** The settings that a stored plan was made for, checked like a user's. */
+/** Returns the settings that a stored plan was made for. They are validated in the same way as a user's options. */
 export function settingsOfStored({ plan: { options, spec, paths } }: StoredEnsemble): Settings {
   const { method, seed, tol, step } = spec;
   return { ...resolveSettings({ ...recordedOptionsOf(options), method, seed, tol, step }), paths };
 }
 
+/** Throws unless a stored level has exactly one valid bump for each sensitivity that the options ask for. */
 export function checkBumps({ bumps }: LevelSpec, { definition }: Instance, { sensitivity = [] }: PlanOptions): void {
-  const names = sensitivity.map((name) => String(parametersOfSensitivity(definition, name)));
-  const fits = ({ second, strata = [], ...first }: Bump, b: number): boolean => {
+  const expectedParameters = sensitivity.map((name) => String(parametersOfSensitivity(definition, name)));
+  const isValid = ({ second, strata = [], ...first }: Bump, index: number): boolean => {
     const moves = second ? [first, second] : [first];
-    const isNamed = String(moves.map(({ parameter }) => parameter)) === names[b];
-    return isNamed && moves.every(({ up, down }) => up > down) && strata.every((p) => p < definition.jumps.length);
+    return (
+      String(moves.map(({ parameter }) => parameter)) === expectedParameters[index] &&
+      moves.every(({ up, down }) => up > down) &&
+      strata.every((process) => process < definition.jumps.length)
+    );
   };
-  const fit = bumps.length === names.length && bumps.every(fits);
-  assertIntact(fit, 'its sensitivities do not fit the model');
+  assertIntact(
+    bumps.length === expectedParameters.length && bumps.every(isValid),
+    'its sensitivities do not fit the model',
+  );
 }
 
-/** The model is read and checked like any file, unless it is at hand, and the plan is checked against it. */
+/** Throws unless every array in a restored plan has the length that the model requires. */
+function checkPlanFitsModel({ plan, job }: Ensemble): void {
+  const { spec, standardisation, spreads } = plan;
+  const components = job.system.components.length;
+  const validCompensated = new Set(spec.compensated.filter((component) => component < components));
+  assertIntact(
+    standardisation.shifts.length === cellCount(job) &&
+      standardisation.units.length === cellCount(job) &&
+      spreads.length === inspectedOutputs(job).length &&
+      (!job.program.adaptive || spec.scales.length >= components) &&
+      validCompensated.size === spec.compensated.length,
+    'its plan does not fit the model',
+  );
+  const hasCoefficients = ({ name, knots, numbersPerDate }: ExerciseRule): boolean =>
+    spec.blocks?.[name]?.length === knots.length * numbersPerDate;
+  assertIntact(exerciseRulesOf(job.instance).every(hasCoefficients), 'its exercise rule does not fit the model');
+}
+
+/**
+ * Restores a stored ensemble, and checks its plan against its model. Unless the caller already has the `definition`,
+ * the stored text is parsed and validated like any model file.
+ */
 export function openEnsemble(
   stored: StoredEnsemble,
   definition = readDefinition(stored.source, stored.file),
 ): Ensemble {
   const { options, noise } = planRequestOf(settingsOfStored(stored));
-  const { spec, gauge, ...rest } = stored.plan;
+  const { spec, gauge, ...otherFields } = stored.plan;
   const { halvedShare, ...standardisation } = gauge;
   const instance = instanceOf(definition, options);
   checkBumps(spec, instance, options);
-  const ensemble = ensembleOf(instance, { ...rest, spec: { ...spec, noise }, options, standardisation, halvedShare });
-  const { job } = ensemble;
-  const components = job.system.components.length;
-  assertIntact(
-    gauge.shifts.length === cellCount(job) &&
-      gauge.units.length === cellCount(job) &&
-      rest.spreads.length === inspectedOutputs(job).length &&
-      (!job.program.adaptive || spec.scales.length >= components) &&
-      new Set(spec.compensated.filter((i) => i < components)).size === spec.compensated.length,
-    'its plan does not fit the model',
-  );
-  const hasRule = ({ name, knots, numbersPerDate: stageSize }: ExerciseRule): boolean =>
-    spec.blocks?.[name]?.length === knots.length * stageSize;
-  assertIntact(exerciseRulesOf(instance).every(hasRule), 'its rule of exercise does not fit the model');
+  const plan = { ...otherFields, spec: { ...spec, noise }, options, standardisation, halvedShare };
+  const ensemble = ensembleOf(instance, plan);
+  checkPlanFitsModel(ensemble);
   return ensemble;
 }
 
-/** Release 0.1.0 summed another function than the one that the text means, so its sums cannot be added to. */
+/**
+ * Throws if the release that wrote a file interpreted the model's text differently. Release 0.1.0 misread some
+ * expressions, so its sums for such a model are of another function, and new sums must not be added to them.
+ */
 export function assertModelNotMisread(version: string | undefined, definition: Definition): void {
   const reason = misreadingReason(version, definition);
   if (reason) throw new InputError(`${reason}. Run the model again from the start`);
 }
 
+/** Option values by name. Two runs can share their sums only if they agree on all of them. */
 export type IdentifyingSettings = Readonly<Record<string, unknown>>;
 
-/** The settings that decide an ensemble's paths and sums, but for its size. */
+/** Returns the settings that determine an ensemble's paths and sums, apart from the number of paths. */
 export const identifyingSettingsOf = (settings: object): IdentifyingSettings =>
   pickOptions(settings, ({ recorded }) => recorded);
 
-function shown(value: unknown): string {
+const MAX_QUOTED_LENGTH = 80;
+
+/** Formats an option's value for a message, in the way that a user would type it after the flag. */
+function formatSetting(value: unknown): string {
   if (typeof value === 'boolean') return value ? 'on' : 'off';
   const words = isRecord(value)
     ? Object.entries(value).map(([name, item]) => `${name}=${canonicalJson(item)}`)
     : [value ?? []].flat().map((item) => (typeof item === 'string' ? item : canonicalJson(item)));
-  return sanitiseText(words.join()).slice(0, 80) || 'unset';
+  return sanitiseText(words.join()).slice(0, MAX_QUOTED_LENGTH) || 'unset';
 }
 
-/** How `found` differs from `wanted`, as in "--seed is 2, not 1". */
+/** Returns a clause such as "--seed is 2, not 1" for each setting of `expected` that has another value in `actual`. */
 export function describeDifferences(
-  found: IdentifyingSettings,
-  wanted: IdentifyingSettings,
-  nameOf: (option: string) => string,
+  actual: IdentifyingSettings,
+  expected: IdentifyingSettings,
+  labelOf: (option: string) => string,
 ): string[] {
-  return Object.keys(wanted)
-    .filter((name) => canonicalJson(found[name]) !== canonicalJson(wanted[name]))
-    .map((name) => `${nameOf(name)} is ${shown(found[name])}, not ${shown(wanted[name])}`);
+  return Object.keys(expected)
+    .filter((name) => canonicalJson(actual[name]) !== canonicalJson(expected[name]))
+    .map((name) => `${labelOf(name)} is ${formatSetting(actual[name])}, not ${formatSetting(expected[name])}`);
 }

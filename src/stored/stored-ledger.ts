@@ -1,4 +1,7 @@
-/** A ledger as a checkpoint and the queue store it. */
+/**
+ * Converts a run's ledger (its plan, its sums so far and its open batches) to and from sealed JSON. Checkpoints and the
+ * queue both store this form, and each adds a few fields of its own.
+ */
 import { z } from 'zod';
 import type { Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
@@ -7,10 +10,11 @@ import type { Run } from '../run/run.js';
 import { pathsIn } from '../statistics/sums.js';
 import { endOf } from '../util/path-ranges.js';
 import { VERSION } from '../util/version.js';
-import { ensembleSchema, levelSchema, openEnsemble, storeEnsemble, assertModelNotMisread } from './stored-ensemble.js';
 import { assertIntact, FORMAT, seal, wholeNumberSchema } from './sealed-json.js';
+import { ensembleSchema, levelSchema, openEnsemble, storeEnsemble, assertModelNotMisread } from './stored-ensemble.js';
 import { openSums, storeSums, sumsSchema } from './stored-sums.js';
 
+/** The stored form of a `Batch`. */
 export const batchSchema = z.object({
   first: wholeNumberSchema.max(MAX_PATHS),
   count: wholeNumberSchema.min(1).max(MAX_PATHS),
@@ -19,6 +23,10 @@ export const batchSchema = z.object({
     .optional(),
 });
 
+/**
+ * The stored form of a `Ledger`. The run covers the paths from `first` up to but not including `end`. `work` holds the
+ * sums of those before `next`. In a finished run, `tail` holds the sums of the rest, which do not fill a group.
+ */
 export const ledgerSchema = z.object({
   format: z.literal(FORMAT),
   version: z.string().optional(),
@@ -33,38 +41,48 @@ export const ledgerSchema = z.object({
   seconds: z.number(),
 });
 
-/** `more` are the fields of its kind of file. */
-export async function ledgerText(run: Run, ledger: Ledger, more: object): Promise<string> {
+/** Returns `ledger`, which belongs to `run`, as one line of sealed JSON that also contains `extraFields`. */
+export async function ledgerText(run: Run, ledger: Ledger, extraFields: object): Promise<string> {
   const { ensemble } = run;
-  const { pathRange: share, sums, tail, couplings, bias, open } = ledger;
+  const { pathRange, sums, tail, couplings, bias, open } = ledger;
   const sealed = await seal({
-    ...{ format: FORMAT, version: VERSION, ...more, ensemble: storeEnsemble(ensemble) },
-    ...{ first: share.first, next: share.first + pathsIn(sums), end: endOf(share) },
+    format: FORMAT,
+    version: VERSION,
+    ...extraFields,
+    ensemble: storeEnsemble(ensemble),
+    first: pathRange.first,
+    next: pathRange.first + pathsIn(sums),
+    end: endOf(pathRange),
     work: storeSums(ensemble, sums, false, bias),
     tail: tail && storeSums(ensemble, tail),
     couplings: Object.fromEntries(
-      Object.entries(couplings).map(([name, own]) => [name, storeSums(ensemble, own, true)]),
+      Object.entries(couplings).map(([name, differences]) => [name, storeSums(ensemble, differences, true)]),
     ),
-    ...{ open, seconds: run.seconds() },
+    open,
+    seconds: run.seconds(),
   });
   return `${JSON.stringify(sealed)}\n`;
 }
 
+/** Restores a stored ledger for the given model. Throws an `InputError` if it is damaged or does not fit the model. */
 export function openLedger(stored: z.infer<typeof ledgerSchema>, { definition }: Instance): Ledger {
   const { first, next, end, work, tail, open, seconds } = stored;
   assertModelNotMisread(stored.version, definition);
   const ensemble = openEnsemble(stored.ensemble, definition);
   const { plan } = ensemble;
-  assertIntact(
-    first <= next && next <= end && (end <= plan.paths || !!plan.options.error),
-    'its paths are out of range',
-  );
-  const couplings = Object.entries(stored.couplings).map(([name, own]) => [
+  // A run with --error may grow beyond the number of paths in its plan.
+  const isEndValid = end <= plan.paths || !!plan.options.error;
+  assertIntact(first <= next && next <= end && isEndValid, 'its paths are out of range');
+  const couplings = Object.entries(stored.couplings).map(([name, differences]) => [
     name,
-    openSums(ensemble, own, own.paths + own.failed, true),
+    openSums(ensemble, differences, differences.paths + differences.failed, true),
   ]);
   return {
-    ...{ plan, pathRange: { first, count: end - first }, bias: work.bias, open, seconds },
+    plan,
+    pathRange: { first, count: end - first },
+    bias: work.bias,
+    open,
+    seconds,
     sums: openSums(ensemble, work, next - first),
     tail: tail && openSums(ensemble, tail, end - next),
     couplings: Object.fromEntries(couplings),

@@ -1,23 +1,26 @@
-/** Sums as they are stored, under the name of `work`. Their terms stand beside the counts, each under its key. */
+/**
+ * Converts `Sums` to and from the JSON form that shards, checkpoints and the queue store, usually in a field called
+ * `work`. In that form each array of terms is a field beside the counts, and histograms are compressed.
+ */
 import { z } from 'zod';
 import { cellCount } from '../compile/job.js';
 import type { Ensemble } from '../plan/plan.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import { differenceLayout } from '../statistics/difference-terms.js';
-import { termLayout } from '../statistics/reduction.js';
+import { termLayout, type TermArray } from '../statistics/reduction.js';
 import type { Origin, Sums } from '../statistics/sums.js';
 import type { Bias } from '../verify/bias.js';
-import { failureSchema } from './stored-ensemble.js';
 import {
-  parseWithSchema,
   assertIntact,
-  toJsonValue,
-  textSchema,
+  parseWithSchema,
   realSchema,
+  textSchema,
+  toJsonValue,
   wholeNumberSchema,
 } from './sealed-json.js';
+import { failureSchema } from './stored-ensemble.js';
 
-const estimates = z.array(z.array(realSchema.nullable()));
+const biasTableSchema = z.array(z.array(realSchema.nullable()));
 const originSchema = z
   .object({
     backend: z.enum(['gpu', 'cpu']),
@@ -28,8 +31,13 @@ const originSchema = z
   // Release 0.1 had one precision for each back end, and did not store it.
   .transform((origin): Origin => ({ precision: origin.backend === 'gpu' ? 'f32' : 'f64', ...origin }));
 
+/** The stored form of `Sums.anchors`. */
 export const anchorsSchema = z.array(z.array(realSchema)).optional();
 
+/**
+ * The stored form of `Sums`, with the run's bias estimate if it has one. The arrays of terms pass through unchecked,
+ * because their names and lengths depend on the model. `openSums` checks them.
+ */
 export const sumsSchema = z.looseObject({
   paths: wholeNumberSchema,
   failed: wholeNumberSchema,
@@ -41,40 +49,41 @@ export const sumsSchema = z.looseObject({
   anchors: anchorsSchema,
   findings: z.object({ paths: wholeNumberSchema, worst: realSchema, gaps: z.array(realSchema) }),
   origins: z.array(originSchema),
-  bias: z.object({ values: estimates, errors: estimates, floors: z.array(z.array(realSchema)) }).optional(),
+  bias: z.object({ values: biasTableSchema, errors: biasTableSchema, floors: z.array(z.array(realSchema)) }).optional(),
 });
 
 export type StoredSums = z.infer<typeof sumsSchema>;
 
-/** The terms that sums of the ensemble's paths have, or those of a coupling. */
-function layoutOf(
-  { job, statistics }: Ensemble,
-  isCoupled: boolean,
-): { key: string; size: number; binned?: boolean }[] {
+/** Returns the arrays of terms in the sums of the ensemble's own paths, or in those of differences between levels. */
+function layoutOf({ job, statistics }: Ensemble, isCoupled: boolean): TermArray[] {
   return isCoupled ? differenceLayout(job, statistics.quantities) : termLayout(job, statistics.reductions);
 }
 
-/** For each bin that is not empty: the empty ones since the last such, and its count. */
-function packed(bins: Float64Array): number[] {
-  const filled: number[] = [];
-  for (let at = 0, next = 0; at < bins.length; at++) {
-    if (!bins[at]) continue;
-    filled.push(at - next, bins[at]);
-    next = at + 1;
+/** Compresses histograms to two numbers for each bin that is not empty: the run of empty bins before it, and its count. */
+function packBins(bins: Float64Array): number[] {
+  const packed: number[] = [];
+  let previous = -1;
+  for (let bin = 0; bin < bins.length; bin++) {
+    if (!bins[bin]) continue;
+    packed.push(bin - previous - 1, bins[bin]);
+    previous = bin;
   }
-  return filled;
+  return packed;
 }
 
-function unpacked(filled: readonly number[], size: number): Float64Array {
+/** Reverses `packBins`, for histograms with `size` bins in total. */
+function unpackBins(packed: readonly number[], size: number): Float64Array {
   const bins = new Float64Array(size);
-  for (let i = 0, at = -1; i < filled.length; i += 2) {
-    at += filled[i] + 1;
-    assertIntact(at < size && i + 1 < filled.length, 'its bins do not fit the model');
-    bins[at] = filled[i + 1];
+  let bin = -1;
+  for (let i = 0; i < packed.length; i += 2) {
+    bin += packed[i] + 1;
+    assertIntact(bin < size && i + 1 < packed.length, 'its bins do not fit the model');
+    bins[bin] = packed[i + 1];
   }
   return bins;
 }
 
+/** Converts sums to their stored form. `isCoupled` says that they are sums of differences between levels. */
 export function storeSums(
   ensemble: Ensemble,
   { terms, findings, ...counts }: Sums,
@@ -82,10 +91,11 @@ export function storeSums(
   bias?: Bias,
 ): StoredSums {
   const arrays = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
-    const own = terms[key] ?? new Float64Array(size);
-    return [key, binned ? packed(own) : toJsonValue([...own])];
+    const sums = terms[key] ?? new Float64Array(size);
+    return [key, binned ? packBins(sums) : toJsonValue([...sums])];
   });
   const gaps = Array.from(findings.gaps, (gap) => gap ?? 0);
+  // The format always has the field `bins`, which is empty in a run without quantiles.
   return {
     ...toJsonValue({ ...counts, findings: { ...findings, gaps }, bias }),
     bins: [],
@@ -93,37 +103,43 @@ export function storeSums(
   };
 }
 
-/** Checks stored sums against the ensemble, and against the number of paths that they should hold. */
-export function openSums(ensemble: Ensemble, stored: StoredSums, expected: number, isCoupled = false): Sums {
-  const { job, statistics } = ensemble;
-  const { paths, failed, failure, halvings, fewestHalvings, mostHalvings, anchors, findings, origins, bias } = stored;
-  assertIntact(paths + failed === expected, `it holds ${paths + failed} paths, not ${expected}`);
-  assertIntact(origins.length > 0 || expected === 0, 'it names no device');
-  assertIntact(
-    findings.gaps.length <= 2 * inspectedOutputs(job).length * job.channels,
-    'its check does not fit the model',
-  );
-  for (const table of bias ? [bias.values, bias.errors, bias.floors] : []) {
-    // The first release had no rows for shortfalls, which come last.
-    const released = statistics.biasRows.filter((row) => !row.startsWith('shortfall')).length;
-    const fits =
-      [released, statistics.biasRows.length].includes(table.length) &&
-      table.every((row) => row.length === cellCount(job));
-    assertIntact(fits, 'its bias does not fit the model');
+/** Throws unless each table of a stored bias estimate has a row for each kind of quantity and a column for each cell. */
+function checkBiasShape({ job, statistics: { biasRows } }: Ensemble, bias: Bias): void {
+  // The first release had no rows for shortfalls. They come last, so its tables are simply shorter.
+  const rowsWithoutShortfalls = biasRows.filter((row) => !row.startsWith('shortfall')).length;
+  for (const table of [bias.values, bias.errors, bias.floors]) {
+    const hasRows = table.length === biasRows.length || table.length === rowsWithoutShortfalls;
+    assertIntact(hasRows && table.every((row) => row.length === cellCount(job)), 'its bias does not fit the model');
   }
+}
+
+/** Restores stored sums. Throws unless they fit the ensemble and cover exactly `expectedPaths` paths. */
+export function openSums(ensemble: Ensemble, stored: StoredSums, expectedPaths: number, isCoupled = false): Sums {
+  const { job } = ensemble;
+  const { paths, failed, failure, skipped, halvings, fewestHalvings, mostHalvings, anchors, findings, origins } =
+    stored;
+  assertIntact(paths + failed === expectedPaths, `it holds ${paths + failed} paths, not ${expectedPaths}`);
+  assertIntact(origins.length > 0 || expectedPaths === 0, 'it names no device');
+  const maxGaps = 2 * inspectedOutputs(job).length * job.channels;
+  assertIntact(findings.gaps.length <= maxGaps, 'its CPU check does not fit the model');
+  if (stored.bias) checkBiasShape(ensemble, stored.bias);
+
   const terms = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
     const numbers = parseWithSchema(z.array(binned ? wholeNumberSchema : realSchema), stored[key]);
     assertIntact(binned || numbers.length === size, 'its sums do not fit the model');
-    return [key, binned ? unpacked(numbers, size) : Float64Array.from(numbers)];
+    return [key, binned ? unpackBins(numbers, size) : Float64Array.from(numbers)];
   });
-  const counts = {
+  return {
     paths,
     failed,
     failure,
     halvings,
     fewestHalvings,
     mostHalvings,
-    ...(stored.skipped && { skipped: stored.skipped }),
+    ...(skipped && { skipped }),
+    terms: Object.fromEntries(terms),
+    anchors,
+    findings,
+    origins,
   };
-  return { ...counts, terms: Object.fromEntries(terms), anchors, findings, origins };
 }
