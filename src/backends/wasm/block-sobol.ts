@@ -1,82 +1,111 @@
-/** Sobol points for a block of paths: what `noise/sobol.ts` does for one. Each word of the bridge is a row of paths. */
-import type { SobolBridge } from '../../noise/sobol-bridge.js';
+/**
+ * Applies scrambled Sobol points to the noise of a block of paths in WebAssembly memory. It is the vectorised
+ * counterpart of `noise/sobol.ts`.
+ *
+ * A path's point fixes its Brownian motions at a few bridge times, and fixes some of its other variates. The path keeps
+ * these as `SobolBridge.words` numbers: the bits of each such variate, and for each noise the increment that remains
+ * in each gap between two bridge times. Each word is stored as a row, with one column for each path of the block.
+ */
 import { toUniform } from '../../noise/normals.js';
-import * as points from '../../noise/sobol-points.js';
+import type { SobolBridge } from '../../noise/sobol-bridge.js';
+import { normalQuantile, scrambleKey, SCRAMBLES, sobolPointIndex, sobolWord } from '../../noise/sobol-points.js';
 import type { Range } from '../../util/path-ranges.js';
-import { wasmRuntime } from './runtime.js';
 import { FIELD_BYTES } from './memory-layout.js';
-import { pointLoops } from './sobol-kernels.js';
+import { wasmRuntime } from './runtime.js';
+import { sobolKernels } from './sobol-kernels.js';
 
-/** Two for the normals, and two for the words and their keys. */
+/** Two rows hold the normals and their intermediate values. Two more hold the unscrambled words and the keys. */
 const SCRATCH_ROWS = 4;
 
-export class BlockBridge {
-  /** The address after its rows. */
-  readonly end: number;
+/** The multiplier that turns a dimension into the salt of its scramble, as in `scrambleWord`. */
+const SALT_MULTIPLIER = 0x9e3779b9;
+
+/** The Sobol points of the paths in one block. */
+export class BlockSobol {
+  /** The first address after the memory that this object uses. */
+  readonly endAddress: number;
 
   constructor(
     private readonly bridge: SobolBridge,
     private readonly seed: number,
-    private readonly size: number,
-    private readonly from: number,
+    private readonly blockSize: number,
+    private readonly startAddress: number,
   ) {
-    this.end = 8 * this.rowOf(bridge.words + SCRATCH_ROWS);
+    this.endAddress = 8 * this.rowIndex(bridge.words + SCRATCH_ROWS);
   }
 
-  pin({ first, count }: Range): void {
+  /** Computes the words of the given paths from their points, one coordinate at a time. */
+  loadPoints({ first, count }: Range): void {
     const { numbers, words } = wasmRuntime();
-    const { bridge, size } = this;
-    const { scramble, quantiles } = pointLoops();
-    const [scratch, plain] = [this.rowOf(bridge.words), 2 * this.rowOf(bridge.words + 2)];
+    const { bridge, blockSize } = this;
+    const { scramble, toNormals } = sobolKernels();
+    const normalsRow = this.rowIndex(bridge.words);
+    // This is an index into the 32-bit view. The unscrambled words are followed by two arrays of key words.
+    const unscrambled = 2 * this.rowIndex(bridge.words + 2);
     const key = new Int32Array(4);
     for (let i = 0; i < count; i++) {
-      points.scrambleKey(first + i, this.seed, key);
-      [words[plain + size + i], words[plain + 2 * size + i]] = [key[0], key[1]];
+      scrambleKey(first + i, this.seed, key);
+      words[unscrambled + blockSize + i] = key[0];
+      words[unscrambled + 2 * blockSize + i] = key[1];
     }
-    const lead = first % points.SCRAMBLES;
-    bridge.coordinates.forEach(({ kind, left, right, fraction: share, deviation: spread }, dimension) => {
-      const [leftRow, rightRow] = [this.rowOf(left), this.rowOf(right)];
-      for (let i = -lead; i < count; i += points.SCRAMBLES) {
-        const word = points.sobolWord(points.sobolPointIndex(first + i), dimension);
-        words.fill(word, plain + Math.max(i, 0), plain + Math.min(i + points.SCRAMBLES, count));
+
+    const firstScramble = first % SCRAMBLES;
+    bridge.coordinates.forEach(({ kind, left, right, fraction, deviation }, dimension) => {
+      const [leftRow, rightRow] = [this.rowIndex(left), this.rowIndex(right)];
+      // Each run of `SCRAMBLES` consecutive paths has the same point, under different scrambles.
+      for (let i = -firstScramble; i < count; i += SCRAMBLES) {
+        const word = sobolWord(sobolPointIndex(first + i), dimension);
+        words.fill(word, unscrambled + Math.max(i, 0), unscrambled + Math.min(i + SCRAMBLES, count));
       }
-      const salt = Math.imul(dimension, 0x9e3779b9);
-      scramble(4 * plain, 4 * (plain + count), 4 * size, salt, 8 * (kind === 'variate' ? leftRow : scratch));
+      const salt = Math.imul(dimension, SALT_MULTIPLIER);
+      const targetRow = kind === 'variate' ? leftRow : normalsRow;
+      scramble(4 * unscrambled, 4 * (unscrambled + count), 4 * blockSize, salt, 8 * targetRow);
       if (kind === 'variate') return;
-      quantiles(8 * scratch, 8 * (scratch + count), 8 * size);
+
+      toNormals(8 * normalsRow, 8 * (normalsRow + count), 8 * blockSize);
+      // A coordinate gives either the increment over the whole time span, or a Brownian bridge's split of a gap.
+      const splitsGap = kind === 'pin';
       for (let i = 0; i < count; i++) {
-        const whole = kind === 'pin' ? numbers[leftRow + i] : 0;
-        numbers[leftRow + i] = share * whole + spread * numbers[scratch + i];
-        if (kind === 'pin') numbers[rightRow + i] = whole - numbers[leftRow + i];
+        const gapIncrement = splitsGap ? numbers[leftRow + i] : 0;
+        numbers[leftRow + i] = fraction * gapIncrement + deviation * numbers[normalsRow + i];
+        if (splitsGap) numbers[rightRow + i] = gapIncrement - numbers[leftRow + i];
       }
     });
   }
 
-  /** Bends a root's Philox increments, the first of which is at `address`, towards the next pin. */
-  pass(root: number, count: number, address: number, stride: number, lanes?: Int32Array): void {
+  /**
+   * Conditions the Philox increments of a root interval on the increments that remain until the next bridge time, and
+   * subtracts the results from those remainders. `address` is that of the increments in the first of the records, which
+   * are `stride` bytes apart. `blockIndices` is needed if the records hold only some of the block's paths.
+   */
+  conditionIncrements(root: number, count: number, address: number, stride: number, blockIndices?: Int32Array): void {
     const { numbers } = wasmRuntime();
-    const { firstWord, remainderWeight: share, philoxWeight: own } = this.bridge.rootWeights(root);
+    const { firstWord, remainderWeight, philoxWeight } = this.bridge.rootWeights(root);
     for (let k = 0; k < this.bridge.noises; k++) {
-      const [row, first] = [this.rowOf(firstWord + k), (address + FIELD_BYTES * k) >> 3];
+      const remainderRow = this.rowIndex(firstWord + k);
+      const firstIncrementAt = (address + FIELD_BYTES * k) >> 3;
       for (let i = 0; i < count; i++) {
-        const at = first + (i >> 1) * (stride >> 3) + (i & 1);
-        const rest = row + (lanes ? lanes[i] : i);
-        numbers[rest] -= numbers[at] = share * numbers[rest] + own * numbers[at];
-        if (!(i & 1) && i + 1 === count) numbers[at + 1] = numbers[at];
+        const incrementAt = firstIncrementAt + (i >> 1) * (stride >> 3) + (i & 1);
+        const remainderAt = remainderRow + (blockIndices ? blockIndices[i] : i);
+        const increment = remainderWeight * numbers[remainderAt] + philoxWeight * numbers[incrementAt];
+        numbers[incrementAt] = increment;
+        numbers[remainderAt] -= increment;
+        // With an odd count, the last path fills both lanes of its record.
+        if (!(i & 1) && i + 1 === count) numbers[incrementAt + 1] = increment;
       }
     }
   }
 
-  /** In place of Philox's variate, if this one has a coordinate. */
-  variate(isNormal: boolean, stream: number, lane: number, position: number): number | undefined {
-    const own = this.bridge.variates.find((variates) => variates.stream === stream);
-    if (!own || !(position < own.count)) return undefined;
-    const bits = wasmRuntime().numbers[this.rowOf(own.firstWord + position) + lane];
-    return isNormal ? points.normalQuantile(bits) : toUniform(bits);
+  /** Returns the variate that a path's point fixes at a position of a stream, or `undefined` if it fixes none there. */
+  variate(isNormal: boolean, stream: number, indexInBlock: number, position: number): number | undefined {
+    const fixedVariates = this.bridge.variates.find((variates) => variates.stream === stream);
+    if (!fixedVariates || !(position < fixedVariates.count)) return undefined;
+    const bits = wasmRuntime().numbers[this.rowIndex(fixedVariates.firstWord + position) + indexInBlock];
+    return isNormal ? normalQuantile(bits) : toUniform(bits);
   }
 
-  /** As an index among the numbers. */
-  private rowOf(word: number): number {
-    return this.from / 8 + word * this.size;
+  /** Returns the index in the memory's f64 view at which a word's row starts. */
+  private rowIndex(word: number): number {
+    return this.startAddress / 8 + word * this.blockSize;
   }
 }

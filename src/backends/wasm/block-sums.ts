@@ -1,64 +1,95 @@
-/** Adds the channels of a block at one output to a reduction's sums. */
+/**
+ * Accumulates statistics on the CPU. At each output time, the observed values of a block of paths are turned into the
+ * terms of a reduction (such as the powers that give moments) and added to its running sums. This is done in
+ * WebAssembly SIMD where possible, and otherwise one sample at a time in JavaScript.
+ */
 import { adderOf, perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics/reduction.js';
 import type { Sums } from '../../statistics/sums.js';
 import { once } from '../../util/memo.js';
-import { f64x2, func, i32, i32x4, set, sweep, v128 } from './assembler.js';
+import { defineFunction, f64x2, i32, i32x4, loopUpTo, set, v128, type Code } from './assembler.js';
 import type { Block } from './block.js';
 import { GraphEmitter } from './graph-emitter.js';
-import { wasmRuntime } from './runtime.js';
 import { FIELD_BYTES } from './memory-layout.js';
+import { wasmRuntime } from './runtime.js';
 
-/** A lane that does not count must have channels of 0, where all terms are 0. */
-export type BlockAdder = (output: number) => void;
+/**
+ * Adds the block's current channels to the sums of an output. The caller must first set the channels of every lane that
+ * does not count to 0, which makes all its terms 0.
+ */
+type BlockAdder = (output: number) => void;
 
-/** Sums over records, and leaves a field for each term at `into`. The operand's channels come last. */
-type Loop = (from: number, to: number, stride: number, into: number, first: number, second: number) => void;
+/**
+ * Sums the terms of one operand, which is one channel or a pair of channels, over a range of records. `from` is the
+ * address of the first record's channels. It writes one field for each term at `target`, with a sum for each lane.
+ */
+type SumKernel = (
+  from: number,
+  to: number,
+  stride: number,
+  target: number,
+  firstChannel: number,
+  secondChannel: number,
+) => void;
 
-/** A record holds two samples of one path, or one sample of two. Then only the first lane's terms count. */
-function loopOf({ rows, operands }: Reduction): Loop {
-  const loop = func({ name: 'loop', params: Array(6).fill('i32') }, (local, at, to, stride, into, ...operand) => {
-    const [terms, channels] = [rows.flat(), operands[0].map(() => local())];
-    const swapped = channels.map((own) => i32x4.shuffle(own, own, [2, 3, 0, 1]));
-    const known = [...channels, ...swapped];
-    const emitter = new GraphEmitter(local, {
-      steady: 0,
-      known: ({ family, value }) => (family ? known[value] : undefined),
+/**
+ * Compiles the kernel of a reduction. The two paths of a record are either two independent samples, or one antithetic
+ * pair. The terms of a pair depend on both paths, and only those in the first lane count.
+ */
+function compileSumKernel({ rows, operands }: Reduction): SumKernel {
+  const signature = { name: 'sumTerms', params: Array(6).fill('i32') };
+  const kernel = defineFunction(signature, (newLocal, record, to, stride, target, ...channelIndices) => {
+    const terms = rows.flat();
+    const channels = operands[0].map(() => newLocal());
+    const partnerChannels = channels.map((channel) => i32x4.shuffle(channel, channel, [2, 3, 0, 1]));
+    const sampleValues = [...channels, ...partnerChannels];
+    const emitter = new GraphEmitter(newLocal, {
+      invariantFamilies: 0,
+      known: ({ family, value }) => (family ? sampleValues[value] : undefined),
     });
-    const values = emitter.values(terms);
-    const totals = terms.map(() => local());
+    const { statements, number } = emitter.emit(terms);
+    const totals = terms.map(() => newLocal());
+    const loadChannel = (c: number): Code =>
+      v128.load(i32.add(record, i32.shl(channelIndices[c], i32.constant(Math.log2(FIELD_BYTES)))));
     return [
       emitter.prologue,
-      sweep(at, to, stride, [
-        channels.map((own, c) => set(own, v128.load(i32.add(at, i32.shl(operand[c], i32.of(Math.log2(FIELD_BYTES))))))),
-        values.statements,
-        totals.map((total, k) => set(total, f64x2.add(total, values.number(terms[k])))),
+      loopUpTo(record, to, stride, [
+        channels.map((channel, c) => set(channel, loadChannel(c))),
+        statements,
+        totals.map((total, k) => set(total, f64x2.add(total, number(terms[k])))),
       ]),
-      totals.map((total, k) => v128.store(into, FIELD_BYTES * k, total)),
+      totals.map((total, k) => v128.store(target, FIELD_BYTES * k, total)),
     ];
   });
-  return wasmRuntime().link<{ loop: Loop }>([loop]).loop;
+  return wasmRuntime().link<{ sumTerms: SumKernel }>([kernel]).sumTerms;
 }
 
 function vectorAdder(block: Block, reduction: Reduction, terms: Sums['terms']): BlockAdder {
   const { operands, key } = reduction;
-  const [loop, width] = [once(reduction, 'loop', () => loopOf(reduction)), sumsPerOperand(reduction)];
+  const sumTerms = once(reduction, 'sum kernel', () => compileSumKernel(reduction));
+  const termCount = sumsPerOperand(reduction);
   const { numbers, job, kernels } = block;
-  const { stride, scratch } = kernels.fields;
-  const { sampleSize, scrambles = 2 } = job.noise;
-  const [all, apart] = [terms[key], terms[perScrambleKey(key)]];
+  const { stride, scratch } = kernels.record;
+  // Without Sobol scrambles, a period of 2 makes one call of the kernel cover every record.
+  const { sampleSize, scrambles: period = 2 } = job.noise;
+  const sums = terms[key];
+  const sumsByScramble = terms[perScrambleKey(key)];
   return (output) => {
     const { from, to, count } = block.frame;
-    // Scrambles take turns, so those of one record come again after half as many records.
-    for (let place = 0; place < Math.min(scrambles, count); place += 2) {
-      const [first, second] = [(block.range.first + place) % scrambles, (block.range.first + place + 1) % scrambles];
-      for (let i = 0, at = output * operands.length * width; i < operands.length; i++) {
-        const start = from + scratch + (place >> 1) * stride;
-        loop(start, to, (scrambles >> 1) * stride, to, operands[i][0], operands[i][operands[i].length - 1]);
-        for (let k = to >> 3, end = at + width; at < end; k += 2, at++) {
-          all[at] += sampleSize === 2 ? numbers[k] : numbers[k] + numbers[k + 1];
-          if (!apart) continue;
-          apart[first * all.length + at] += numbers[k];
-          apart[second * all.length + at] += numbers[k + 1];
+    // Consecutive paths cycle through the scrambles, so the two scrambles of a record recur every `period / 2` records.
+    for (let index = 0; index < Math.min(period, count); index += 2) {
+      const firstScramble = (block.range.first + index) % period;
+      const secondScramble = (block.range.first + index + 1) % period;
+      const start = from + scratch + (index >> 1) * stride;
+      let sumAt = output * operands.length * termCount;
+      for (let i = 0; i < operands.length; i++) {
+        const operand = operands[i];
+        // The memory after the frame is free, so the kernel leaves its totals there.
+        sumTerms(start, to, (period >> 1) * stride, to, operand[0], operand[operand.length - 1]);
+        for (let term = 0, totalAt = to >> 3; term < termCount; term++, totalAt += 2, sumAt++) {
+          sums[sumAt] += sampleSize === 2 ? numbers[totalAt] : numbers[totalAt] + numbers[totalAt + 1];
+          if (!sumsByScramble) continue;
+          sumsByScramble[firstScramble * sums.length + sumAt] += numbers[totalAt];
+          sumsByScramble[secondScramble * sums.length + sumAt] += numbers[totalAt + 1];
         }
       }
     }
@@ -68,24 +99,28 @@ function vectorAdder(block: Block, reduction: Reduction, terms: Sums['terms']): 
 function scalarAdder(block: Block, reduction: Reduction, terms: Sums['terms']): BlockAdder {
   const { numbers, job } = block;
   const { sampleSize, scrambles = 1 } = job.noise;
-  const [add, width] = [adderOf(reduction, job), reduction.operands.length * sumsPerOperand(reduction)];
-  const [all, apart] = [terms[reduction.key], terms[perScrambleKey(reduction.key)]];
-  const values = new Float64Array(sampleSize * job.channels);
+  const addSample = adderOf(reduction, job);
+  const sumsPerOutput = reduction.operands.length * sumsPerOperand(reduction);
+  const sums = terms[reduction.key];
+  const sumsByScramble = terms[perScrambleKey(reduction.key)];
+  const sample = new Float64Array(sampleSize * job.channels);
   return (output) => {
-    const own = all.subarray(output * width);
-    for (let place = 0; place < block.frame.count; place += sampleSize) {
-      if (!block.isAlive(place)) continue;
-      for (let path = 0, i = 0; path < sampleSize; path++)
-        for (let c = 0, at = block.firstChannelIndex(place + path); c < job.channels; c++)
-          values[i++] = numbers[at + 2 * c];
-      const scramble = (block.range.first + place) % scrambles;
-      add(values, own, scramble);
-      if (apart) add(values, apart.subarray(scramble * all.length + output * width));
+    const outputSums = sums.subarray(output * sumsPerOutput);
+    for (let index = 0; index < block.frame.count; index += sampleSize) {
+      if (!block.isAlive(index)) continue;
+      for (let path = 0, i = 0; path < sampleSize; path++) {
+        const channelsAt = block.firstChannelIndex(index + path);
+        for (let channel = 0; channel < job.channels; channel++) sample[i++] = numbers[channelsAt + 2 * channel];
+      }
+      const scramble = (block.range.first + index) % scrambles;
+      addSample(sample, outputSums, scramble);
+      if (sumsByScramble) addSample(sample, sumsByScramble.subarray(scramble * sums.length + output * sumsPerOutput));
     }
   };
 }
 
+/** Returns the function that adds a block's channels at an output to the sums of `reduction` in `terms`. */
 export function blockAdder(block: Block, reduction: Reduction, terms: Sums['terms']): BlockAdder {
-  const fitsLanes = !reduction.binned && reduction.operands[0].length <= 2 && block.job.noise.sampleSize <= 2;
-  return (fitsLanes ? vectorAdder : scalarAdder)(block, reduction, terms);
+  const canVectorise = !reduction.binned && reduction.operands[0].length <= 2 && block.job.noise.sampleSize <= 2;
+  return canVectorise ? vectorAdder(block, reduction, terms) : scalarAdder(block, reduction, terms);
 }

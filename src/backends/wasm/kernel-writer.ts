@@ -1,222 +1,292 @@
-/** The body of a kernel: what it computes for one record, and what it then does with the two paths there. */
+/**
+ * Writes the loop body of a WebAssembly kernel. The body handles one record, which holds two paths: it evaluates one
+ * stage of the program (start, step or observe), stores the results, and records a verdict for any path that did not
+ * succeed. `program-kernels.ts` wraps the body in a loop over the records.
+ */
 import { failureReasons, type Fault, type Program, type Transition } from '../../compile/program.js';
-import * as v from '../../compile/variables.js';
+import * as variables from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
 import { ZERO } from '../../symbolic/build.js';
 import { numbersOf, type DataLayout } from '../../symbolic/data.js';
-import type { Bank, Routine } from '../../symbolic/loops/roll.js';
+import type { Routine } from '../../symbolic/loops/roll.js';
 import type { Node } from '../../symbolic/node.js';
-import { ACCEPT, MUST_HALVE, Input, ERROR_TOO_LARGE } from '../reference/stages.js';
-import { call, f64x2, i32, i32x4, i64x2, set, v128, when, type Code, type Declare, type Local } from './assembler.js';
-import { GraphEmitter, type Inputs } from './graph-emitter.js';
-import { fetchFrom, putInto, repeat, routineCode, type Row, type Surroundings } from './routine-emitter.js';
-import { ROUNDER } from './math-functions.js';
-import { FIELD_BYTES, INPUTS_ADDRESS, HEADER } from './memory-layout.js';
-import { VARIATES } from './random-functions.js';
+import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE } from '../reference/stages.js';
+import { call, f64x2, i32, i32x4, i64x2, ifElse, set, v128 } from './assembler.js';
+import type { Code, Local, NewLocal } from './assembler.js';
+import { GraphEmitter, type GraphInputs } from './graph-emitter.js';
+import { ROUNDING_SHIFT } from './math-functions.js';
+import { FIELD_BYTES, HEADER, INPUTS_ADDRESS } from './memory-layout.js';
+import { VARIATE_FUNCTIONS } from './random-functions.js';
 import type { RecordLayout } from './record-layout.js';
-import { STEADY } from './supported-programs.js';
+import { countedLoop, emitWasmRoutine, loadElement, storeElement } from './routine-emitter.js';
+import type { ArrayLocation, ArrayName, RoutineInputs } from './routine-emitter.js';
+import { SHARED_FAMILIES } from './supported-programs.js';
 
-const { of } = f64x2;
+const { constant } = f64x2;
 const { load, store, select } = v128;
 
-/** The verdict on a path that takes the step for beside a bound. */
+/** The verdict with which the `step` kernel leaves a path to the `stepNearBound` kernel. */
 const NEAR_BOUND = -4;
 
-/** Where a program's numbers are. Places count numbers from `FREE` on, and start as the reference's inputs do. */
-export interface Layout {
-  readonly fields: RecordLayout;
-  /** Of the values that stay fixed through a run. */
-  readonly places: ReadonlyMap<Node, number>;
-  /** For each channel, its shift and the inverse of its unit. */
-  readonly standardsAt: number;
-  /** For a large program: where its numbers, its indices, its outputs and its loops' own memory are. */
-  readonly rows: ReadonlyMap<Bank | 'indices', Row>;
+/**
+ * Where a program's numbers are in memory. An input index counts f64 numbers from `INPUTS_ADDRESS`, and the first inputs
+ * are those of the reference back end's `Input`.
+ */
+export interface KernelLayout {
+  readonly record: RecordLayout;
+  /** The input index of each value that stays fixed throughout a run. */
+  readonly fixedIndices: ReadonlyMap<Node, number>;
+  /** The input index of the standardisation, which has a shift and the reciprocal of a unit for each channel. */
+  readonly standardisationAt: number;
+  /** For a program that uses loops: the arrays that are outside the records. */
+  readonly loopArrays: ReadonlyMap<ArrayName, ArrayLocation>;
+  /** The layout of the program's blocks of data, such as tables, and the input index at which they start. */
   readonly data: DataLayout;
   readonly dataAt: number;
 }
 
-/** What a kernel computes: graphs, or for a large program the routine that they were rolled into. */
+/** The computation of one kernel: graphs, or for a large program the routine that they were rolled into. */
 type Stage = Routine | (Pick<Transition, 'next' | 'faults'> & Partial<Transition>);
 
-interface Test {
-  readonly holds: Code;
+/** Gives `verdict` to the paths for which the mask `condition` holds. */
+interface VerdictRule {
+  readonly condition: Code;
   readonly verdict: Code;
 }
 
-/** Turns an output, and its place among them, into what is stored. */
-type Finish = (value: Code, place: Code) => Code;
+/** Turns the value of a stage's output number `index` into the value to store. */
+type OutputTransform = (value: Code, index: Code) => Code;
 
-interface Outcome {
+/** The code for a stage. */
+interface StageCode {
+  /** The statements that compute everything else here. */
   readonly statements: Code;
-  readonly faults: readonly Test[];
+  readonly faults: readonly VerdictRule[];
+  /** The error estimate of a step, if it has one. */
   readonly error?: Code;
-  readonly halve?: Code;
-  /** Stores the outputs from `field` on. */
-  write(field: number, finish?: Finish): Code;
+  /** The mask of the paths that must halve the step whatever its error, if any can. */
+  readonly mustHalve?: Code;
+  /** Returns statements that store the stage's outputs in the record, from the offset `field` on. */
+  storeOutputs(field: number, transform?: OutputTransform): Code;
 }
 
-const input = (index: number): Code => f64x2.at(INPUTS_ADDRESS + 8 * index);
-const asItIs: Finish = (value) => value;
+/** The input index of the first variable of each family that all paths share. */
+const INPUT_INDEX_BY_FAMILY: Record<number, number> = {
+  [variables.SIGNAL]: Input.signals,
+  [TIME]: Input.time,
+  [variables.STEP_LENGTH]: Input.length,
+  [variables.CLOSES_ROOT]: Input.closes,
+  [variables.HALVINGS]: Input.halvings,
+};
 
-export class Writer {
-  /** What the kernel returns. */
-  readonly anyTrouble: Local;
+const inputAddress = (index: number): number => INPUTS_ADDRESS + 8 * index;
+const loadInput = (index: number): Code => f64x2.loadSplat(i32.constant(0), inputAddress(index));
+const unchanged: OutputTransform = (value) => value;
+
+/** Returns the ways in which a kernel finds its variables, reads data and draws variates for the given record. */
+function inputsOf(layout: KernelLayout, record: Local): GraphInputs & RoutineInputs {
+  const { fixedIndices, data, dataAt, loopArrays } = layout;
+  const fieldByFamily = {
+    [variables.SLOT]: layout.record.slots,
+    [variables.INCREMENT]: layout.record.increments,
+    [variables.AREA]: layout.record.areas,
+  };
+  return {
+    invariantFamilies: SHARED_FAMILIES,
+    known(node) {
+      const { family, value } = node;
+      if (family in fieldByFamily) return load(record, fieldByFamily[family] + FIELD_BYTES * value);
+      const fixedIndex = fixedIndices.get(node);
+      if (fixedIndex !== undefined) return loadInput(fixedIndex);
+      return family in INPUT_INDEX_BY_FAMILY ? loadInput(INPUT_INDEX_BY_FAMILY[family] + value) : undefined;
+    },
+    read(block, position, result) {
+      // The position is clamped so that the load stays inside the block, even if the position is out of range or NaN.
+      const clamped = f64x2.pmin(f64x2.pmax(constant(0), position), constant(numbersOf(block).length - 1));
+      const offsets = [0, 2].map((word) => i32.shl(i32x4.extractLane(result, word), i32.constant(3)));
+      return [
+        set(result, f64x2.add(clamped, constant(ROUNDING_SHIFT))),
+        set(result, f64x2.gather(inputAddress(dataAt + data.offsetOf(block)), offsets)),
+      ];
+    },
+    external({ family, value }, args, result) {
+      const [position, needed] = args.slice(-2);
+      // A stream that differs between paths is an extra first argument.
+      const stream = args.length > 2 ? args[0] : constant(value);
+      const draw = family === variables.UNIFORM ? VARIATE_FUNCTIONS.uniform : VARIATE_FUNCTIONS.normal;
+      const isNeeded = f64x2.ne(needed, constant(0));
+      const placeholder = constant(0.5);
+      const variate = select(isNeeded, call(draw, record, stream, position), placeholder);
+      return ifElse(v128.anyTrue(isNeeded), set(result, variate), set(result, placeholder));
+    },
+    locate(array) {
+      const location = loopArrays.get(array);
+      if (location) return location;
+      const family = array as number;
+      if (family in fieldByFamily) return { base: record, offset: fieldByFamily[family] };
+      return { offset: inputAddress(INPUT_INDEX_BY_FAMILY[family]) };
+    },
+  };
+}
+
+/** Writes the loop body of one kernel. Each kernel needs a writer of its own. */
+export class KernelWriter {
+  /** The kernel's result, which becomes 1 once any path has a verdict other than `ACCEPT`. */
+  readonly anyRejected: Local;
+  private readonly inputs: GraphInputs & RoutineInputs;
   private readonly emitter: GraphEmitter;
-  private readonly surroundings: Surroundings;
 
-  /** `at` is the address of the record. */
+  /** `record` holds the address of the current record. */
   constructor(
     private readonly program: Program,
-    private readonly layout: Layout,
-    private readonly local: Declare,
-    private readonly at: Local,
+    private readonly layout: KernelLayout,
+    private readonly newLocal: NewLocal,
+    private readonly record: Local,
   ) {
-    const { fields, places, data, dataAt, rows } = layout;
-    const runs = { [v.SLOT]: fields.slots, [v.INCREMENT]: fields.increments, [v.AREA]: fields.areas };
-    const inputs: Record<number, number> = {
-      [v.SIGNAL]: Input.signals,
-      [TIME]: Input.time,
-      [v.STEP_LENGTH]: Input.length,
-      [v.CLOSES_ROOT]: Input.closes,
-      [v.HALVINGS]: Input.halvings,
-    };
-    this.anyTrouble = local('i32');
-    const given: Inputs = {
-      steady: STEADY,
-      known(node) {
-        const { family, value } = node;
-        if (family in runs) return load(at, runs[family] + FIELD_BYTES * value);
-        const place = places.get(node) ?? (family in inputs ? inputs[family] + value : undefined);
-        return place === undefined ? undefined : input(place);
-      },
-      read(block, position, result) {
-        // The address must be in the block, even for a position that is not.
-        const within = f64x2.pmin(f64x2.pmax(of(0), position), of(numbersOf(block).length - 1));
-        const offsets = [0, 2].map((lane) => i32.shl(i32x4.lane(result, lane), i32.of(3)));
-        const first = INPUTS_ADDRESS + 8 * (dataAt + data.offsetOf(block));
-        return [set(result, f64x2.add(within, of(ROUNDER))), set(result, f64x2.gather(first, offsets))];
-      },
-      external({ family, value }, args, result) {
-        const [position, needed] = args.slice(-2);
-        const stream = args.length > 2 ? args[0] : of(value);
-        const variate = family === v.UNIFORM ? VARIATES.uniform : VARIATES.normal;
-        const drawn = call(variate, at, stream, position);
-        const mask = f64x2.ne(needed, of(0));
-        return when(v128.anyTrue(mask), set(result, select(mask, drawn, of(0.5))), set(result, of(0.5)));
-      },
-    };
-    this.emitter = new GraphEmitter(local, given);
-    const rowOf = (bank: Bank | 'indices'): Row =>
-      rows.get(bank) ??
-      (bank in runs ? { base: at, offset: runs[+bank] } : { offset: INPUTS_ADDRESS + 8 * inputs[+bank] });
-    this.surroundings = { ...given, rowOf };
+    this.anyRejected = newLocal('i32');
+    this.inputs = inputsOf(layout, record);
+    this.emitter = new GraphEmitter(newLocal, this.inputs);
   }
 
-  /** What must run before the loop over the records. */
+  /** The statements that must run once, before the loop over the records. */
   get prologue(): Code {
     return this.emitter.prologue;
   }
 
+  /** Returns a body that sets the slots to their initial values. */
   start(stage: Stage): Code {
-    const { statements, faults, write } = this.compute(stage, this.program.initial.length);
-    return [statements, write(this.layout.fields.slots), this.judge(faults)];
+    const { statements, faults, storeOutputs } = this.emitStage(stage, this.program.initial.length);
+    return [statements, storeOutputs(this.layout.record.slots), this.applyRules(faults)];
   }
 
+  /** Returns a body that stores (value - shift) / unit for each channel in the record's scratch fields. */
   observe(stage: Stage): Code {
-    const { fields, standardsAt } = this.layout;
-    const { statements, faults, write } = this.compute(stage, this.program.observation.channels.length);
-    const standardise: Finish = (value, channel) => {
-      const [shift, perUnit] = [0, 1].map((i) =>
-        fetchFrom({ offset: INPUTS_ADDRESS + 8 * (standardsAt + i) }, i32.add(channel, channel)),
-      );
-      return f64x2.mul(f64x2.sub(value, shift), perUnit);
+    const { record, standardisationAt } = this.layout;
+    const { statements, faults, storeOutputs } = this.emitStage(stage, this.program.observation.channels.length);
+    const standardise: OutputTransform = (value, channel) => {
+      const pairIndex = i32.add(channel, channel);
+      const shift = loadElement({ offset: inputAddress(standardisationAt) }, pairIndex);
+      const inverseUnit = loadElement({ offset: inputAddress(standardisationAt + 1) }, pairIndex);
+      return f64x2.mul(f64x2.sub(value, shift), inverseUnit);
     };
-    return [statements, write(fields.scratch, standardise), this.judge(faults)];
+    return [statements, storeOutputs(record.scratch, standardise), this.applyRules(faults)];
   }
 
-  /** Leaves to `detour` the paths for which `isNear` holds. */
-  step(stage: Stage, isNear?: Routine | Node): Code {
-    if (!isNear) return this.attempt(stage);
-    const mask = this.local();
-    if ('op' in isNear) {
-      const { statements, test } = this.emitter.values([isNear]);
-      return [statements, set(mask, test(isNear)), this.attempt(stage, { holds: mask, verdict: of(NEAR_BOUND) })];
-    }
-    const { statements, results } = routineCode(isNear, this.local, this.surroundings);
-    const near = set(mask, f64x2.ne(results[0], of(0)));
-    return [statements, near, this.attempt(stage, { holds: mask, verdict: of(NEAR_BOUND) })];
+  /** Returns a body that attempts a step. Paths for which `isNearBound` holds only get the verdict `NEAR_BOUND`. */
+  step(stage: Stage, isNearBound?: Routine | Node): Code {
+    if (!isNearBound) return this.attemptStep(stage);
+    const nearBound = { condition: this.newLocal(), verdict: constant(NEAR_BOUND) };
+    return [this.setMask(nearBound.condition, isNearBound), this.attemptStep(stage, nearBound)];
   }
 
-  detour(stage: Stage): Code {
-    const [holds, verdict] = [this.local(), this.local()];
+  /** Returns a body that attempts a step for the paths with the verdict `NEAR_BOUND`. The others keep their verdicts. */
+  stepNearBound(stage: Stage): Code {
+    const [isFarFromBound, earlierVerdict] = [this.newLocal(), this.newLocal()];
     return [
-      [set(verdict, load(this.at, HEADER.verdict)), store(this.at, HEADER.verdict, of(ACCEPT))],
-      [set(holds, f64x2.ne(verdict, of(NEAR_BOUND))), this.attempt(stage, { holds, verdict })],
+      set(earlierVerdict, load(this.record, HEADER.verdict)),
+      store(this.record, HEADER.verdict, constant(ACCEPT)),
+      set(isFarFromBound, f64x2.ne(earlierVerdict, constant(NEAR_BOUND))),
+      this.attemptStep(stage, { condition: isFarFromBound, verdict: earlierVerdict }),
     ];
   }
 
-  /** Tries a step. The paths that are `leftOut` stay as they are. */
-  private attempt(stage: Stage, leftOut?: Test): Code {
-    const { slots } = this.layout.fields;
-    const { statements, faults, error, halve, write } = this.compute(stage, this.program.initial.length);
-    const mayHalve = f64x2.eq(input(Input.deepest), of(0));
-    const tests: Test[] = [
-      ...(leftOut ? [leftOut] : []),
-      ...(halve ? [{ holds: v128.and(halve, mayHalve), verdict: of(MUST_HALVE) }] : []),
-      ...faults,
-      ...(error ? [{ holds: v128.not(f64x2.le(error, input(Input.tol))), verdict: of(ERROR_TOO_LARGE) }] : []),
-    ];
-    const before = (slot: Code): Code => fetchFrom({ base: this.at, offset: slots }, slot);
-    const move = (stays?: Local): Code => write(slots, stays && ((value, slot) => select(stays, before(slot), value)));
-    const trying = [statements, error ? store(this.at, HEADER.error, error) : [], this.judge(tests, move)];
-    return leftOut ? when(i64x2.allTrue(leftOut.holds), this.record(leftOut.verdict), trying) : trying;
+  /** Returns statements that evaluate a condition into `target`. */
+  private setMask(target: Local, condition: Routine | Node): Code {
+    if ('op' in condition) {
+      const { statements, mask } = this.emitter.emit([condition]);
+      return [statements, set(target, mask(condition))];
+    }
+    const { statements, results } = emitWasmRoutine(condition, this.newLocal, this.inputs);
+    return [statements, set(target, f64x2.ne(results[0], constant(0)))];
   }
 
-  private compute(stage: Stage, outputs: number): Outcome {
-    if ('instructions' in stage) return this.computeLoops(stage, outputs);
+  /** Attempts a step, and updates the slots of the paths that accept it. Paths that match `skipRule` do not move. */
+  private attemptStep(stage: Stage, skipRule?: VerdictRule): Code {
+    const { slots } = this.layout.record;
+    const { statements, faults, error, mustHalve, storeOutputs } = this.emitStage(stage, this.program.initial.length);
+    const rules: VerdictRule[] = skipRule ? [skipRule] : [];
+    if (mustHalve) {
+      const canHalve = f64x2.eq(loadInput(Input.deepest), constant(0));
+      rules.push({ condition: v128.and(mustHalve, canHalve), verdict: constant(MUST_HALVE) });
+    }
+    for (const fault of faults) rules.push(fault);
+    // The test is negated so that an error of NaN also rejects the step.
+    if (error) {
+      rules.push({ condition: v128.not(f64x2.le(error, loadInput(Input.tol))), verdict: constant(ERROR_TOO_LARGE) });
+    }
+
+    const oldSlots = { base: this.record, offset: slots };
+    const updateSlots = (isRejected?: Local): Code => {
+      if (!isRejected) return storeOutputs(slots);
+      return storeOutputs(slots, (value, slot) => select(isRejected, loadElement(oldSlots, slot), value));
+    };
+    const storeError = error ? store(this.record, HEADER.error, error) : [];
+    const attempt = [statements, storeError, this.applyRules(rules, updateSlots)];
+    if (!skipRule) return attempt;
+    return ifElse(i64x2.allTrue(skipRule.condition), this.storeVerdict(skipRule.verdict), attempt);
+  }
+
+  private emitStage(stage: Stage, outputCount: number): StageCode {
+    if ('instructions' in stage) return this.emitRoutineStage(stage, outputCount);
     const { next, faults, error = ZERO, halve = ZERO } = stage;
-    const values = this.emitter.values([...next, error, halve, ...faults.map((fault) => fault.when)]);
+    const { statements, number, mask } = this.emitter.emit([...next, error, halve, ...faults.map(({ when }) => when)]);
     const reasons = failureReasons(this.program);
-    const testOf = (fault: Fault): Test => ({
-      holds: values.test(fault.when),
-      verdict: of(reasons.indexOf(fault.reason)),
+    const ruleOf = (fault: Fault): VerdictRule => ({
+      condition: mask(fault.when),
+      verdict: constant(reasons.indexOf(fault.reason)),
     });
     return {
-      statements: values.statements,
-      faults: faults.map(testOf),
-      error: error === ZERO ? undefined : values.number(error),
-      halve: halve === ZERO ? undefined : values.test(halve),
-      write: (field, finish = asItIs) =>
-        next.map((graph, i) => store(this.at, field + FIELD_BYTES * i, finish(values.number(graph), i32.of(i)))),
+      statements,
+      faults: faults.map(ruleOf),
+      error: error === ZERO ? undefined : number(error),
+      mustHalve: halve === ZERO ? undefined : mask(halve),
+      storeOutputs: (field, transform = unchanged) =>
+        next.map((graph, i) => store(this.record, field + FIELD_BYTES * i, transform(number(graph), i32.constant(i)))),
     };
   }
 
-  private computeLoops(routine: Routine, outputs: number): Outcome {
-    const { statements, results } = routineCode(routine, this.local, this.surroundings);
-    const [fault, error, halve]: readonly (Local | undefined)[] = results;
-    const k = this.local('i32');
-    const output = fetchFrom(this.surroundings.rowOf('outputs'), k);
+  private emitRoutineStage(routine: Routine, outputCount: number): StageCode {
+    const { statements, results } = emitWasmRoutine(routine, this.newLocal, this.inputs);
+    // Only the routine of a step has all three results.
+    const [faultCode, error, halve]: readonly (Local | undefined)[] = results;
+    const k = this.newLocal('i32');
+    const output = loadElement(this.inputs.locate('outputs'), k);
     return {
-      ...{ statements, error, halve: halve && f64x2.ne(halve, of(0)) },
-      faults: fault ? [{ holds: f64x2.ne(fault, of(0)), verdict: fault }] : [],
-      write: (offset, finish = asItIs) => repeat(k, outputs, putInto({ base: this.at, offset }, k, finish(output, k))),
+      statements,
+      faults: faultCode ? [{ condition: f64x2.ne(faultCode, constant(0)), verdict: faultCode }] : [],
+      error,
+      mustHalve: halve && f64x2.ne(halve, constant(0)),
+      storeOutputs: (offset, transform = unchanged) =>
+        countedLoop(k, outputCount, storeElement({ base: this.record, offset }, k, transform(output, k))),
     };
   }
 
-  /** The first test that holds gives the verdict. Mostly none does, and then the verdicts are not even written. */
-  private judge(tests: readonly Test[], then: (troubled?: Local) => Code = () => []): Code {
-    const [troubled, own] = [this.local(), this.local()];
-    const verdicts = tests.map(({ holds, verdict }) => set(own, select(holds, verdict, own))).reverse();
+  /**
+   * Gives each path the verdict of the first rule that it matches, and then runs `finish` with the mask of the paths that
+   * matched any. Usually neither path does. In that case no verdict is written, and `finish` gets no mask.
+   */
+  private applyRules(rules: readonly VerdictRule[], finish: (isRejected?: Local) => Code = () => []): Code {
+    const [isRejected, verdicts] = [this.newLocal(), this.newLocal()];
+    // Each `or` takes its first operand from the stack, where the code before it left the result so far.
+    const anyCondition = [
+      rules[0]?.condition ?? constant(0),
+      rules.slice(1).map(({ condition }) => v128.or(condition)),
+    ];
+    const chooseVerdicts = [
+      set(verdicts, constant(ACCEPT)),
+      rules.map(({ condition, verdict }) => set(verdicts, select(condition, verdict, verdicts))).reverse(),
+    ];
     return [
-      set(troubled, [tests[0]?.holds ?? of(0), tests.slice(1).map(({ holds }) => v128.or(holds))]),
-      when(v128.anyTrue(troubled), [set(own, of(ACCEPT)), verdicts, this.record(own), then(troubled)], then()),
+      set(isRejected, anyCondition),
+      ifElse(v128.anyTrue(isRejected), [chooseVerdicts, this.storeVerdict(verdicts), finish(isRejected)], finish()),
     ];
   }
 
-  private record(verdict: Code): Code {
+  private storeVerdict(verdict: Code): Code {
     return [
-      store(this.at, HEADER.verdict, verdict),
-      set(this.anyTrouble, i32.or(this.anyTrouble, v128.anyTrue(load(this.at, HEADER.verdict)))),
+      store(this.record, HEADER.verdict, verdict),
+      // `ACCEPT` is 0, so any bit that is set marks a rejection.
+      set(this.anyRejected, i32.or(this.anyRejected, v128.anyTrue(load(this.record, HEADER.verdict)))),
     ];
   }
 }

@@ -1,196 +1,282 @@
 /**
- * Elementary functions of two lanes, to two units in the last place. They use only operations that IEEE 754 fixes,
- * and a lane's result does not depend on its neighbour. Rare arguments and rare functions go to JavaScript.
+ * WebAssembly implementations of exp, log, sin, cos and pow for vectors of two f64 numbers, which WebAssembly itself
+ * lacks. They are accurate to two units in the last place, except as noted at `writePow`. They use only operations whose
+ * results IEEE 754 specifies, and the result in one lane never depends on the other lane. Unusual arguments, and all
+ * other functions, are passed to JavaScript one lane at a time.
  */
 import { OPERATIONS, type Operation } from '../../symbolic/node.js';
 import { upTo } from '../../util/numbers.js';
-import { call, f64x2, func, i32, i32x4, i64x2, leave, set, v128, when } from './assembler.js';
-import type { Code, Declare, Func, Local, Signature } from './assembler.js';
-import { pooled, pooledBits, table } from './memory-layout.js';
+import { call, defineFunction, f64x2, i32, i32x4, i64x2, ifElse, returnWith, set, v128 } from './assembler.js';
+import type { Code, Local, NewLocal, Signature, WasmFunction } from './assembler.js';
+import { constantTable, loadBits, loadConstant } from './memory-layout.js';
 
 const { add, sub, mul, div, abs, lt } = f64x2;
 
-const NAMES = Object.keys(OPERATIONS);
-const SCALAR: readonly ((...args: number[]) => number)[] = Object.values(OPERATIONS);
+const OPERATION_NAMES = Object.keys(OPERATIONS);
+const OPERATION_FUNCTIONS: readonly ((...args: number[]) => number)[] = Object.values(OPERATIONS);
 
-export const HOST: Signature = { name: 'host', params: ['i32', 'f64', 'f64', 'f64'], result: 'f64' };
-export const host = (operation: number, a: number, b: number, c: number): number => SCALAR[operation](a, b, c);
-
-const BY_LANE: Signature = { name: 'byLane', params: ['i32', 'v128', 'v128', 'v128'], result: 'v128' };
-
-/** Any operation of the graph, as JavaScript computes it. */
-export const onHost = (op: Operation, a: Code, b = a, c = a): Code => call(BY_LANE, i32.of(NAMES.indexOf(op)), a, b, c);
-
-const ofLanes = (name: string, arity = 1): Signature => ({ name, params: Array(arity).fill('v128'), result: 'v128' });
-
-export const OWN = {
-  exp: ofLanes('exp'),
-  log: ofLanes('log'),
-  sin: ofLanes('sin'),
-  cos: ofLanes('cos'),
-  pow: ofLanes('pow', 2),
+/** The signature under which WebAssembly imports `evaluateOnHost`. */
+export const EVALUATE_ON_HOST: Signature = {
+  name: 'evaluateOnHost',
+  params: ['i32', 'f64', 'f64', 'f64'],
+  result: 'f64',
 };
 
-/** Adding it rounds to a whole number, and leaves that in the low bits. */
-export const ROUNDER = 1.5 * 2 ** 52;
-/** In parts whose products with a whole number below 2^20 are exact, the last aside (Cody and Waite). */
-const LN2 = [0.6931471803691238, 1.9082149292705877e-10];
-const HALF_PI = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21];
+/** Applies an operation of the expression graph, given by its index in `OPERATIONS`, to scalars. */
+export function evaluateOnHost(operation: number, a: number, b: number, c: number): number {
+  return OPERATION_FUNCTIONS[operation](a, b, c);
+}
+
+/** The WebAssembly function that calls `evaluateOnHost` once for each lane. */
+const EVALUATE_LANES_ON_HOST: Signature = {
+  name: 'evaluateLanesOnHost',
+  params: ['i32', 'v128', 'v128', 'v128'],
+  result: 'v128',
+};
+
+/** Returns code that has JavaScript apply any operation of the expression graph to both lanes. */
+export function callHost(op: Operation, a: Code, b = a, c = a): Code {
+  return call(EVALUATE_LANES_ON_HOST, i32.constant(OPERATION_NAMES.indexOf(op)), a, b, c);
+}
+
+function vectorSignature(name: string, arity = 1): Signature {
+  return { name, params: Array(arity).fill('v128'), result: 'v128' };
+}
+
+/** The operations that this file implements with SIMD instructions. */
+export const VECTOR_FUNCTIONS = {
+  exp: vectorSignature('exp'),
+  log: vectorSignature('log'),
+  sin: vectorSignature('sin'),
+  cos: vectorSignature('cos'),
+  pow: vectorSignature('pow', 2),
+};
+
+/**
+ * Adding this constant to a small number rounds it to an integer, because f64 numbers of this size are 1 apart. The low
+ * bits of the sum then hold that integer.
+ */
+export const ROUNDING_SHIFT = 1.5 * 2 ** 52;
+
+/**
+ * log(2) and pi/2 as sums of parts, for the argument reduction of Cody and Waite. The product of each part but the last
+ * with an integer below 2^20 is exact.
+ */
+const LN2_PARTS = [0.6931471803691238, 1.9082149292705877e-10];
+const HALF_PI_PARTS = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21];
 
 const factorial = (n: number): number => (n ? n * factorial(n - 1) : 1);
 
-/** The even and the odd terms apart, so that they run side by side. */
-function polynomial(local: Declare, x: Local, coefficients: readonly number[]): Code {
-  const square = local();
+/** Evaluates a polynomial as even(x^2) + x odd(x^2), so that the processor can work on both halves at once. */
+function polynomial(newLocal: NewLocal, x: Local, coefficients: readonly number[]): Code {
+  const square = newLocal();
   const horner = (parity: number): Code =>
     coefficients
       .filter((_, i) => i % 2 === parity)
-      .map(pooled)
-      .reduceRight((sum, term) => add(mul(sum, square), term));
+      .map(loadConstant)
+      .reduceRight((sum, coefficient) => add(mul(sum, square), coefficient));
   return [set(square, mul(x, x)), add(horner(0), mul(x, horner(1)))];
 }
 
-/** Sets `r` to `x` less the nearest multiple of a period, and the low bits of `count` to which multiple that is. */
-function reduce(local: Declare, x: Local, period: readonly number[], count: Local, r: Local): Code {
-  const whole = local();
+/**
+ * Splits `x` into n period + r, where n is the nearest integer to x / period. It sets `remainder` to r, and
+ * `shiftedCount` to n + `ROUNDING_SHIFT`, whose low bits are n.
+ */
+function reduceArgument(
+  newLocal: NewLocal,
+  x: Local,
+  periodParts: readonly number[],
+  shiftedCount: Local,
+  remainder: Local,
+): Code {
+  const count = newLocal();
+  const quotient = mul(x, loadConstant(1 / (periodParts[0] + periodParts[1])));
+  const subtractPart = (rest: Code, part: number): Code => sub(rest, mul(count, loadConstant(part)));
   return [
-    set(count, add(mul(x, pooled(1 / (period[0] + period[1]))), pooled(ROUNDER))),
-    set(whole, sub(count, pooled(ROUNDER))),
-    set(
-      r,
-      period.reduce<Code>((rest, part) => sub(rest, mul(whole, pooled(part))), x),
-    ),
-  ];
-}
-
-/** Where a lane's argument is not `usual`, leaves with JavaScript's result for that lane, and `op`'s own for the other. */
-function unless(local: Declare, usual: Code, op: keyof typeof OWN, ...args: Local[]): Code {
-  const mask = local();
-  const own = call(OWN[op], ...args.map((arg) => v128.select(mask, arg, pooled(1))));
-  return [set(mask, usual), when(i64x2.allTrue(mask), [], leave(v128.select(mask, own, onHost(op, args[0], args[1]))))];
-}
-
-/** The bits from `lowest` up of each word, as the offset of an entry of `size` bytes in a table of `entries`. */
-export const offsets = (words: readonly Code[], lowest: number, entries: number, size = 8): Code[] =>
-  words.map((word) => i32.and(i32.shrU(word, i32.of(lowest - Math.log2(size))), i32.of(size * (entries - 1))));
-
-/** e^x is 2^k times 2^(j/256), from a table, times e^r for a tiny r. */
-function exp(local: Declare, x: Local): Code {
-  const [count, r, power, vanishes] = [local(), local(), local(), local()];
-  const powers = table('powers', 256, (j) => Math.exp((j / 256) * Math.LN2));
-  const j = [0, 2].map((lane) => i32.shl(i32x4.lane(count, lane), i32.of(3)));
-  const growth = add(r, mul(mul(r, r), add(pooled(1 / 2), mul(r, add(pooled(1 / 6), mul(r, pooled(1 / 24)))))));
-  const octaves = i64x2.shl(i64x2.shrU(count, i32.of(8)), i32.of(52));
-  return [
-    set(vanishes, lt(x, pooled(-746))),
-    unless(local, v128.or(lt(abs(x), pooled(708)), vanishes), 'exp', x),
-    reduce(
-      local,
-      x,
-      LN2.map((part) => part / 256),
-      count,
-      r,
-    ),
-    set(power, f64x2.gather(powers, offsets(j, 3, 256))),
-    v128.andNot(i64x2.add(add(power, mul(power, growth)), octaves), vanishes),
+    set(shiftedCount, add(quotient, loadConstant(ROUNDING_SHIFT))),
+    set(count, sub(shiftedCount, loadConstant(ROUNDING_SHIFT))),
+    set(remainder, periodParts.reduce(subtractPart, x)),
   ];
 }
 
 /**
- * With c the nearest number of nine bits, log x is log c + 2 atanh((x - c)/(x + c)). This sets `words` to the upper words
- * of c, by which to look up the first term. `rest` is `factor` times the second.
+ * Returns early from the function for `op` unless the mask `isUsual` holds in both lanes. An unusual lane gets
+ * JavaScript's result. The other lane gets the result of calling the function again with 1 in the unusual lane.
  */
-export function splitLogarithm(local: Declare, x: Local, factor = 1): { rounding: Code; words: Local[]; rest: Code } {
-  const [c, s, z] = [local(), local(), local()];
-  const words = [local('i32'), local('i32')];
-  const series = add(pooled(2 * factor), mul(z, add(pooled((2 * factor) / 3), mul(z, pooled((2 * factor) / 5)))));
-  return {
-    rounding: [
-      set(c, v128.andNot(i64x2.add(x, pooledBits(1 << 11, 0)), pooledBits(0xfff, -1))),
-      words.map((word, lane) => set(word, i32x4.lane(c, 2 * lane + 1))),
-    ],
-    words,
-    rest: [set(s, div(sub(x, c), add(x, c))), set(z, mul(s, s)), mul(s, series)],
-  };
+function returnIfUnusual(newLocal: NewLocal, isUsual: Code, op: keyof typeof VECTOR_FUNCTIONS, ...args: Local[]): Code {
+  const mask = newLocal();
+  const usualResult = call(VECTOR_FUNCTIONS[op], ...args.map((arg) => v128.select(mask, arg, loadConstant(1))));
+  const mergedResult = v128.select(mask, usualResult, callHost(op, args[0], args[1]));
+  return [set(mask, isUsual), ifElse(i64x2.allTrue(mask), [], returnWith(mergedResult))];
 }
 
-/** Mantissas from this many 256ths above 1, which is the root of 2, count with the next octave. */
-const UPPER_HALF = 106;
+/**
+ * Reads the bits of each word from `lowestBit` upwards as an index into a table, and gives the offset of that entry in
+ * bytes. The number of `entries` must be a power of two, and higher bits are ignored.
+ */
+export function tableOffsets(words: readonly Code[], lowestBit: number, entries: number, entryBytes = 8): Code[] {
+  const shift = i32.constant(lowestBit - Math.log2(entryBytes));
+  return words.map((word) => i32.and(i32.shrU(word, shift), i32.constant(entryBytes * (entries - 1))));
+}
 
-/** Replaces `x` by its logarithm. Unless both lanes are within 2^±1000, it does `otherwise` instead. */
-export function logInPlace(local: Declare, x: Local, otherwise = set(x, call(OWN.log, x))): Code {
-  const { rounding, words, rest } = splitLogarithm(local, x);
-  const octaves = table('octaves', 2048, (i) => Math.LN2 * (i - 1023));
-  const mantissas = table('mantissas', 256, (i) => Math.log((1 + i / 256) / (i < UPPER_HALF ? 1 : 2)));
-  const carried = words.map((word) => i32.add(word, i32.of((256 - UPPER_HALF) << 12)));
-  const [first, second] = words.map((word) => i32.ltU(i32.add(word, i32.of(-23 << 20)), i32.of(2000 << 20)));
-  const sum = add(
-    f64x2.gather(octaves, offsets(carried, 20, 2048)),
-    add(f64x2.gather(mantissas, offsets(words, 12, 256)), rest),
+/** Below this argument, exp(x) rounds to 0. */
+const EXP_UNDERFLOW = -746;
+/** Below this magnitude of x, exp(x) is a normal f64 number, so it can be scaled by adding to its exponent bits. */
+const EXP_NORMAL_RANGE = 708;
+
+/**
+ * Writes exp(x) = 2^k 2^(j/256) exp(r), where x = (256 k + j) log(2)/256 + r. The middle factor comes from a table, and
+ * r is so small that the Taylor series to r^4 suffices.
+ */
+function writeExp(newLocal: NewLocal, x: Local): Code {
+  const [shiftedCount, r, tablePower, underflows] = [newLocal(), newLocal(), newLocal(), newLocal()];
+  const powersOfTwo = constantTable('powers of two', 256, (j) => Math.exp((j / 256) * Math.LN2));
+  const countBytes = [0, 2].map((word) => i32.shl(i32x4.extractLane(shiftedCount, word), i32.constant(3)));
+  const higherTerms = add(loadConstant(1 / 2), mul(r, add(loadConstant(1 / 6), mul(r, loadConstant(1 / 24)))));
+  const expm1OfR = add(r, mul(mul(r, r), higherTerms));
+  const exponentBits = i64x2.shl(i64x2.shrU(shiftedCount, i32.constant(8)), i32.constant(52));
+  const periodParts = LN2_PARTS.map((part) => part / 256);
+  return [
+    set(underflows, lt(x, loadConstant(EXP_UNDERFLOW))),
+    returnIfUnusual(newLocal, v128.or(lt(abs(x), loadConstant(EXP_NORMAL_RANGE)), underflows), 'exp', x),
+    reduceArgument(newLocal, x, periodParts, shiftedCount, r),
+    set(tablePower, f64x2.gather(powersOfTwo, tableOffsets(countBytes, 3, 256))),
+    v128.andNot(i64x2.add(add(tablePower, mul(tablePower, expm1OfR)), exponentBits), underflows),
+  ];
+}
+
+/** The parts of log(x) = log(c) + 2 atanh((x - c)/(x + c)), where c is x rounded to nine significant bits. */
+interface LogarithmParts {
+  /** The statements that compute c and set `highWords`. They must run first. */
+  readonly roundArgument: Code;
+  /** The upper 32 bits of c in each lane, with which the caller looks up log(c) in a table. */
+  readonly highWords: Local[];
+  /** The second term, times the factor that was asked for. */
+  readonly correction: Code;
+}
+
+/** Splits `factor` times the logarithm of `x` into a part to look up and a part that is a short series. */
+export function splitLogarithm(newLocal: NewLocal, x: Local, factor = 1): LogarithmParts {
+  const [c, s, sSquared] = [newLocal(), newLocal(), newLocal()];
+  const highWords = [newLocal('i32'), newLocal('i32')];
+  // 2 atanh(s) = s (2 + 2 s^2/3 + 2 s^4/5 + ...).
+  const series = add(
+    loadConstant(2 * factor),
+    mul(sSquared, add(loadConstant((2 * factor) / 3), mul(sSquared, loadConstant((2 * factor) / 5)))),
   );
-  return [rounding, when(i32.and(first, second), set(x, sum), otherwise)];
-}
-
-function log(local: Declare, x: Local): Code {
-  // The same range, as the rounding to nine bits leaves it.
-  const [least, beyond] = [2 ** -1000, 2 ** 1000].map((edge) => pooled(edge * (1 - 2 ** -10)));
-  return [logInPlace(local, x, unless(local, v128.and(f64x2.le(least, x), lt(x, beyond)), 'log', x)), x];
-}
-
-const circular =
-  (op: 'sin' | 'cos') =>
-  (local: Declare, x: Local): Code => {
-    const [quarter, r, z] = [local(), local(), local()];
-    const series = (from: number): number[] => upTo(8).map((i) => (i % 2 ? 1 : -1) / factorial(2 * i + from));
-    const sine = add(r, mul(mul(r, z), polynomial(local, z, series(3))));
-    const cosine = add(pooled(1), mul(z, polynomial(local, z, series(2))));
-    const isOdd = i64x2.neg(v128.and(quarter, pooledBits(0, 1)));
-    const sign = v128.and(i64x2.shl(quarter, i32.of(62)), pooled(-0));
-    return [
-      unless(local, lt(abs(x), pooled(1e6)), op, x),
-      reduce(local, x, HALF_PI, quarter, r),
-      op === 'cos' ? set(quarter, add(quarter, pooled(1))) : [],
-      set(z, mul(r, r)),
-      v128.xor(v128.select(isOdd, cosine, sine), sign),
-    ];
+  return {
+    roundArgument: [
+      // Adds half a unit of the eighth mantissa bit, and clears the 44 bits below that bit.
+      set(c, v128.andNot(i64x2.add(x, loadBits(1 << 11, 0)), loadBits(0xfff, -1))),
+      highWords.map((word, lane) => set(word, i32x4.extractLane(c, 2 * lane + 1))),
+    ],
+    highWords,
+    correction: [set(s, div(sub(x, c), add(x, c))), set(sSquared, mul(s, s)), mul(s, series)],
   };
+}
 
-/** Whole exponents below 2 to this power are done by squaring, so that 2^3 is 8. */
-const POWER_BITS = 5;
+/**
+ * The index i at which the mantissa 1 + i/256 reaches sqrt(2). From here on the mantissa is halved and the exponent is
+ * raised by 1, so that the two tables do not cancel each other for arguments just below 1.
+ */
+const SQRT2_MANTISSA_INDEX = 106;
 
-/** Otherwise it is exp(y log x), whose relative error is that of y log x: a unit in the last place for each unit of it. */
-function pow(local: Declare, x: Local, y: Local): Code {
-  const [isWhole, bits, square, result] = [local(), local(), local(), local()];
-  const hasBit = (bit: number): Code => i64x2.neg(v128.and(i64x2.shrU(bits, i32.of(bit)), pooledBits(0, 1)));
+/** Replaces `x` by its logarithm if both lanes are between 2^-1000 and 2^1000, and runs `outOfRange` otherwise. */
+export function logInPlace(newLocal: NewLocal, x: Local, outOfRange = set(x, call(VECTOR_FUNCTIONS.log, x))): Code {
+  const { roundArgument, highWords, correction } = splitLogarithm(newLocal, x);
+  const exponentLogs = constantTable('logarithms of exponents', 2048, (i) => Math.LN2 * (i - 1023));
+  const mantissaLogs = constantTable('logarithms of mantissas', 256, (i) =>
+    Math.log((1 + i / 256) / (i < SQRT2_MANTISSA_INDEX ? 1 : 2)),
+  );
+  // A high word has the exponent, biased by 1023, from bit 20 upwards, and eight bits of the mantissa from bit 12.
+  const withCarry = highWords.map((word) => i32.add(word, i32.constant((256 - SQRT2_MANTISSA_INDEX) << 12)));
+  const [firstInRange, secondInRange] = highWords.map((word) =>
+    i32.ltU(i32.add(word, i32.constant(-23 << 20)), i32.constant(2000 << 20)),
+  );
+  const logarithm = add(
+    f64x2.gather(exponentLogs, tableOffsets(withCarry, 20, 2048)),
+    add(f64x2.gather(mantissaLogs, tableOffsets(highWords, 12, 256)), correction),
+  );
+  return [roundArgument, ifElse(i32.and(firstInRange, secondInRange), set(x, logarithm), outOfRange)];
+}
+
+function writeLog(newLocal: NewLocal, x: Local): Code {
+  // These are exactly the arguments that `logInPlace` finds in range after it has rounded them to nine bits.
+  const [lowest, limit] = [2 ** -1000, 2 ** 1000].map((edge) => loadConstant(edge * (1 - 2 ** -10)));
+  const isInRange = v128.and(f64x2.le(lowest, x), lt(x, limit));
+  return [logInPlace(newLocal, x, returnIfUnusual(newLocal, isInRange, 'log', x)), x];
+}
+
+/** Below this magnitude, an angle has fewer than 2^20 quadrants, as the argument reduction requires. */
+const MAX_REDUCIBLE_ANGLE = 1e6;
+
+/** Writes sin(x) or cos(x) from the Taylor series of sin(r) and cos(r), where x = n pi/2 + r. */
+function writeSineOrCosine(op: 'sin' | 'cos', newLocal: NewLocal, x: Local): Code {
+  const [quadrant, r, rSquared] = [newLocal(), newLocal(), newLocal()];
+  const coefficientsFrom = (power: number): number[] => upTo(8).map((i) => (i % 2 ? 1 : -1) / factorial(2 * i + power));
+  const sine = add(r, mul(mul(r, rSquared), polynomial(newLocal, rSquared, coefficientsFrom(3))));
+  const cosine = add(loadConstant(1), mul(rSquared, polynomial(newLocal, rSquared, coefficientsFrom(2))));
+  // Bit 0 of n chooses between the two series, and bit 1 gives the sign.
+  const isOddQuadrant = i64x2.neg(v128.and(quadrant, loadBits(0, 1)));
+  const signBit = v128.and(i64x2.shl(quadrant, i32.constant(62)), loadConstant(-0));
+  return [
+    returnIfUnusual(newLocal, lt(abs(x), loadConstant(MAX_REDUCIBLE_ANGLE)), op, x),
+    reduceArgument(newLocal, x, HALF_PI_PARTS, quadrant, r),
+    // cos(x) = sin(x + pi/2).
+    op === 'cos' ? set(quadrant, add(quadrant, loadConstant(1))) : [],
+    set(rSquared, mul(r, r)),
+    v128.xor(v128.select(isOddQuadrant, cosine, sine), signBit),
+  ];
+}
+
+/** Integer exponents of up to this many bits are handled by repeated squaring, so that 2^3 is exactly 8. */
+const INTEGER_EXPONENT_BITS = 5;
+
+/**
+ * Writes x^y. Unless y is a small integer, the result is exp(y log(x)). Its relative error is then the absolute error of
+ * y log(x), which is about |y log(x)| units in the last place.
+ */
+function writePow(newLocal: NewLocal, x: Local, y: Local): Code {
+  const [isSmallInteger, exponentBits, square, result] = [newLocal(), newLocal(), newLocal(), newLocal()];
+  const hasBit = (bit: number): Code =>
+    i64x2.neg(v128.and(i64x2.shrU(exponentBits, i32.constant(bit)), loadBits(0, 1)));
   const bySquaring = [
-    [set(bits, add(abs(y), pooled(ROUNDER))), set(square, x), set(result, pooled(1))],
-    upTo(POWER_BITS).map((bit) => [
+    set(exponentBits, add(abs(y), loadConstant(ROUNDING_SHIFT))),
+    set(square, x),
+    set(result, loadConstant(1)),
+    upTo(INTEGER_EXPONENT_BITS).map((bit) => [
       set(result, v128.select(hasBit(bit), mul(result, square), result)),
       set(square, mul(square, square)),
     ]),
-    set(result, v128.select(lt(y, pooled(0)), div(pooled(1), result), result)),
+    set(result, v128.select(lt(y, loadConstant(0)), div(loadConstant(1), result), result)),
   ];
-  const byLogarithm = call(OWN.exp, mul(y, call(OWN.log, x)));
+  const byLogarithm = call(VECTOR_FUNCTIONS.exp, mul(y, call(VECTOR_FUNCTIONS.log, x)));
   return [
-    set(isWhole, v128.and(f64x2.eq(y, f64x2.floor(y)), lt(abs(y), pooled(2 ** POWER_BITS)))),
-    unless(local, v128.or(isWhole, lt(pooled(0), x)), 'pow', x, y),
-    when(v128.anyTrue(isWhole), bySquaring),
-    when(i64x2.allTrue(isWhole), leave(result)),
-    v128.select(isWhole, result, byLogarithm),
+    set(isSmallInteger, v128.and(f64x2.eq(y, f64x2.floor(y)), lt(abs(y), loadConstant(2 ** INTEGER_EXPONENT_BITS)))),
+    returnIfUnusual(newLocal, v128.or(isSmallInteger, lt(loadConstant(0), x)), 'pow', x, y),
+    ifElse(v128.anyTrue(isSmallInteger), bySquaring),
+    ifElse(i64x2.allTrue(isSmallInteger), returnWith(result)),
+    v128.select(isSmallInteger, result, byLogarithm),
   ];
 }
 
-export const mathFunctions = (): Func[] => [
-  func(BY_LANE, (_, op, ...args) => {
-    const ofLane = (lane: number): Code => call(HOST, op, ...args.map((arg) => f64x2.lane(arg, lane)));
-    return f64x2.join(ofLane(0), ofLane(1));
-  }),
-  func(OWN.exp, exp),
-  func(OWN.log, log),
-  func(OWN.sin, circular('sin')),
-  func(OWN.cos, circular('cos')),
-  func(OWN.pow, pow),
-];
+function writeEvaluateLanesOnHost(_: NewLocal, operation: Local, ...args: Local[]): Code {
+  const evaluateLane = (lane: number): Code =>
+    call(EVALUATE_ON_HOST, operation, ...args.map((arg) => f64x2.extractLane(arg, lane)));
+  return f64x2.fromLanes(evaluateLane(0), evaluateLane(1));
+}
 
-/** Those that kernels call. */
-export const MATH_IMPORTS = [BY_LANE, ...Object.values(OWN)];
+/** Returns the functions of this file, for the runtime's shared module. */
+export function mathFunctions(): WasmFunction[] {
+  return [
+    defineFunction(EVALUATE_LANES_ON_HOST, writeEvaluateLanesOnHost),
+    defineFunction(VECTOR_FUNCTIONS.exp, writeExp),
+    defineFunction(VECTOR_FUNCTIONS.log, writeLog),
+    defineFunction(VECTOR_FUNCTIONS.sin, (newLocal, x) => writeSineOrCosine('sin', newLocal, x)),
+    defineFunction(VECTOR_FUNCTIONS.cos, (newLocal, x) => writeSineOrCosine('cos', newLocal, x)),
+    defineFunction(VECTOR_FUNCTIONS.pow, writePow),
+  ];
+}
+
+/** The functions of this file that the modules of kernels import. */
+export const MATH_IMPORTS = [EVALUATE_LANES_ON_HOST, ...Object.values(VECTOR_FUNCTIONS)];

@@ -1,4 +1,8 @@
-/** The CPU's work, in WebAssembly wherever that can do it. Which does depends on the job alone. */
+/**
+ * The entry point of the WebAssembly back end. It runs one CPU task, which asks for either the values or the sums of a
+ * range of paths. A job that the kernels do not support goes to the reference back end. That choice depends on the job
+ * alone, so every thread and every machine makes the same one.
+ */
 import { cellCount, type Failure, type Job, type PathValues } from '../../compile/job.js';
 import { statisticsOf } from '../../statistics/registry.js';
 import { countPaths, emptySums, type Sums } from '../../statistics/sums.js';
@@ -6,15 +10,17 @@ import { roundUpToMultiple, upTo } from '../../util/numbers.js';
 import { splitRange, type Range } from '../../util/path-ranges.js';
 import * as reference from '../reference/tasks.js';
 import type { SumTask, Task } from '../reference/tasks.js';
+import { blockAdder } from './block-sums.js';
 import { Block } from './block.js';
 import { kernelsOf, type ProgramKernels } from './program-kernels.js';
 import { supportsNoiseSource } from './supported-programs.js';
-import { blockAdder } from './block-sums.js';
 
-/** The kernels of a job that WebAssembly supports. */
-export const kernelsFor = ({ noise, program }: Job): ProgramKernels | undefined =>
-  supportsNoiseSource(noise) ? kernelsOf(program) : undefined;
+/** Returns a job's WebAssembly kernels, or `undefined` if its program or its noise source is not supported. */
+export function kernelsFor({ noise, program }: Job): ProgramKernels | undefined {
+  return supportsNoiseSource(noise) ? kernelsOf(program) : undefined;
+}
 
+/** Integrates a range of paths, and returns every channel of each at every output. After a failure, they are NaN. */
 export function pathValues(job: Job, range: Range): PathValues {
   const kernels = kernelsFor(job);
   if (!kernels) return reference.samplePaths(job, range);
@@ -26,64 +32,71 @@ export function pathValues(job: Job, range: Range): PathValues {
   let halvings = 0;
   for (const part of splitRange(range, block.size)) {
     block.run(part, (output) => {
-      for (let place = 0; place < part.count; place++) {
-        if (!block.isAlive(place)) continue;
-        const from = block.firstChannelIndex(place);
-        const to = output * channels * range.count + part.first - range.first + place;
-        for (let c = 0; c < channels; c++) values[to + c * range.count] = numbers[from + 2 * c];
+      for (let index = 0; index < part.count; index++) {
+        if (!block.isAlive(index)) continue;
+        const sourceAt = block.firstChannelIndex(index);
+        const targetAt = output * channels * range.count + part.first - range.first + index;
+        for (let c = 0; c < channels; c++) values[targetAt + c * range.count] = numbers[sourceAt + 2 * c];
       }
     });
     failures.push(...block.failures);
-    for (const own of block.halvings) halvings += own;
+    for (const pathHalvings of block.halvings) halvings += pathHalvings;
   }
   return { values, failures, halvings };
 }
 
-/** Leaves out the paths that are not `kept`. The sums are of no use if another fails. */
-function sumRange(block: Block, task: SumTask, kept: (path: number) => boolean): { sums: Sums; failures: Failure[] } {
+/** Sums the paths of a task for which `isIncluded` holds. If any of them fails, the sums are not valid. */
+function sumIncludedPaths(
+  block: Block,
+  task: SumTask,
+  isIncluded: (path: number) => boolean,
+): { sums: Sums; failures: Failure[] } {
   const { job, numbers } = block;
   const { reductions } = statisticsOf(job.instance, job.spec.noise, task.options);
   const sums = emptySums(job, reductions);
   const adders = reductions.map((reduction) => blockAdder(block, reduction, sums.terms));
+  const canStop = job.program.stepCountSlot !== undefined;
   const failures: Failure[] = [];
   for (const part of splitRange(task.range, block.size)) {
-    const counts = (place: number): boolean => place < part.count && kept(part.first + place);
-    const idle = upTo(roundUpToMultiple(part.count, 2)).filter((place) => !counts(place));
-    const visit = (output: number): void => {
-      for (const place of idle)
-        for (let c = 0; c < job.channels; c++) numbers[block.firstChannelIndex(place) + 2 * c] = 0;
+    const counts = (index: number): boolean => index < part.count && isIncluded(part.first + index);
+    const excluded = upTo(roundUpToMultiple(part.count, 2)).filter((index) => !counts(index));
+    const addOutput = (output: number): void => {
+      for (const index of excluded) {
+        for (let c = 0; c < job.channels; c++) numbers[block.firstChannelIndex(index) + 2 * c] = 0;
+      }
       for (const add of adders) add(output);
     };
-    block.run(part, visit, task.standardisation, idle);
-    countPaths(
-      sums,
-      block.halvings.filter((_, place) => counts(place)),
-      job.program.stepCountSlot === undefined
-        ? []
-        : upTo(part.count)
-            .filter(counts)
-            .map((place) => block.skippedStepsOf(place)),
-    );
+    block.run(part, addOutput, task.standardisation, excluded);
+
+    const halvings = block.halvings.filter((_, index) => counts(index));
+    const stoppable = canStop ? upTo(part.count).filter(counts) : [];
+    const skippedSteps = stoppable.map((index) => block.skippedStepsOf(index));
+    countPaths(sums, halvings, skippedSteps);
     failures.push(...block.failures);
     if (failures.length && !task.keepGoing) break;
   }
   return { sums, failures };
 }
 
-/** A failed path has added to the earlier outputs, so the range is run again without the samples that failed. */
+/**
+ * Returns the sums of a task. A path that fails has already been added to the sums of earlier outputs, so the range is
+ * then run again without the failed samples. Without `keepGoing`, the second run ends before the first failed sample.
+ */
 function sumPaths(job: Job, kernels: ProgramKernels, task: SumTask): Sums {
   const block = new Block(job, kernels, !task.keepGoing);
-  const { sums, failures } = sumRange(block, task, () => true);
+  const { sums, failures } = sumIncludedPaths(block, task, () => true);
   if (!failures.length) return sums;
+
   const { first } = task.range;
-  const size = job.noise.sampleSize;
-  const startOf = (path: number): number => path - ((path - first) % size);
-  const failed = new Set(failures.map(({ path }) => startOf(path)));
-  const rest = task.keepGoing ? task : { ...task, range: { first, count: startOf(failures[0].path) - first } };
-  const kept = sumRange(block, rest, (path) => !failed.has(startOf(path))).sums;
-  return { ...kept, failed: size * (task.keepGoing ? failed.size : 1), failure: failures[0] };
+  const { sampleSize } = job.noise;
+  const sampleStart = (path: number): number => path - ((path - first) % sampleSize);
+  const failedSamples = new Set(failures.map(({ path }) => sampleStart(path)));
+  const range = task.keepGoing ? task.range : { first, count: sampleStart(failures[0].path) - first };
+  const rerun = sumIncludedPaths(block, { ...task, range }, (path) => !failedSamples.has(sampleStart(path)));
+  return { ...rerun.sums, failed: sampleSize * (task.keepGoing ? failedSamples.size : 1), failure: failures[0] };
 }
 
+/** Runs a task on the calling thread, and returns the values or the sums that it asks for. */
 export function performTask(job: Job, task: Task): PathValues | Sums {
   if (task.kind === 'values') return pathValues(job, task.range);
   const kernels = kernelsFor(job);

@@ -1,46 +1,85 @@
-/** What the kernels know how to run. All else is left to the reference, so a new feature is slow before it is wrong. */
+/**
+ * Decides which programs and noise sources the WebAssembly kernels can run. It lists everything that they support, and
+ * anything else goes to the reference back end. A new feature therefore runs slowly, but correctly, until it is
+ * implemented in the kernels and listed here.
+ */
 import type { Program, Transition } from '../../compile/program.js';
 import { routinesOf } from '../../compile/routines.js';
-import * as v from '../../compile/variables.js';
+import { AREA, CLOSES_ROOT, FIXED, HALVINGS, INCREMENT, NORMAL } from '../../compile/variables.js';
+import { SIGNAL, SLOT, STEP_LENGTH, UNIFORM } from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
 import { mirrored } from '../../noise/mirrored.js';
 import { sobol } from '../../noise/sobol.js';
 import type { NoiseSource } from '../../noise/source.js';
 import { independent } from '../../noise/sources.js';
 import { routineCost } from '../../symbolic/loops/emit-routine.js';
-import { topologicalOrder, OPERATIONS, type Node } from '../../symbolic/node.js';
+import { OPERATIONS, topologicalOrder, type Node } from '../../symbolic/node.js';
 
-/** The families that all paths of a call share. */
-export const STEADY = v.FIXED | v.STEP_LENGTH | v.SIGNAL | v.CLOSES_ROOT | v.HALVINGS | TIME;
-const FAMILIES = STEADY | v.SLOT | v.INCREMENT | v.AREA | v.UNIFORM | v.NORMAL;
-const LEAVES_AND_LOOK_UPS: readonly Node['op'][] = ['constant', 'data', 'read', 'locate'];
-// prettier-ignore
-const PARTS: readonly string[] = [
-  'noises', 'adaptive', 'usesLoops', 'initial', 'startFaults', 'step', 'nearBound', 'observation', 'signals', 'remainderOf',
-  'exerciseRights', 'repeatSlot', 'isExact', 'stopped', 'stepCountSlot', 'next', 'error', 'halve', 'faults',
+/** A bit mask of the variable families that have the same value for all paths in one call of a kernel. */
+export const SHARED_FAMILIES = FIXED | STEP_LENGTH | SIGNAL | CLOSES_ROOT | HALVINGS | TIME;
+const SUPPORTED_FAMILIES = SHARED_FAMILIES | SLOT | INCREMENT | AREA | UNIFORM | NORMAL;
+/** The kinds of node that are supported apart from variables and arithmetic operations. */
+const SUPPORTED_OTHER_NODES: readonly Node['op'][] = ['constant', 'data', 'read', 'locate'];
+/** An operation that has no SIMD implementation is passed to JavaScript by a function with this many arguments. */
+const MAX_ARGUMENTS = 3;
+
+/** The properties of a program and of its step that the kernels either implement or can safely ignore. */
+const SUPPORTED_PROPERTIES: readonly string[] = [
+  'noises',
+  'adaptive',
+  'usesLoops',
+  'initial',
+  'startFaults',
+  'step',
+  'nearBound',
+  'observation',
+  'signals',
+  'remainderOf',
+  'exerciseRights',
+  'repeatSlot',
+  'isExact',
+  'stopped',
+  'stepCountSlot',
+  'next',
+  'error',
+  'halve',
+  'faults',
 ] satisfies (keyof Program | keyof Transition)[];
 
-/** Engines refuse a function of over 7.6 MB. A node takes up to 40 bytes, and twice that in a loop. */
-const MOST_NODES = 150_000;
+/** Engines reject a function of more than 7.6 MB. A node takes up to 40 bytes, or twice as many inside a loop. */
+const MAX_NODES = 150_000;
 
-export const supportsNoiseSource = (source: NoiseSource): boolean => [independent, mirrored, sobol].includes(source);
+/** Returns whether `BlockNoise` can generate the noise of this source. */
+export function supportsNoiseSource(source: NoiseSource): boolean {
+  return [independent, mirrored, sobol].includes(source);
+}
 
-function fitsFunctions(program: Program, nodes: number): boolean {
-  if (!program.usesLoops) return nodes <= MOST_NODES;
+function isSupportedNode({ op, family, args }: Node): boolean {
+  if (family) return (family & SUPPORTED_FAMILIES) !== 0;
+  return SUPPORTED_OTHER_NODES.includes(op) || (op in OPERATIONS && args.length <= MAX_ARGUMENTS);
+}
+
+function usesOnlySupportedProperties(program: Program): boolean {
+  return Object.entries({ ...program, ...program.step }).every(([name, value]) => {
+    const isUsed = Array.isArray(value) ? value.length > 0 : value !== undefined;
+    return !isUsed || SUPPORTED_PROPERTIES.includes(name);
+  });
+}
+
+function fitsFunctionSizeLimit(program: Program, nodeCount: number): boolean {
+  if (!program.usesLoops) return nodeCount <= MAX_NODES;
   const { start, step, nearBound, observe } = routinesOf(program);
-  const one = (): number => 1;
+  // The code has one copy of each node, however often its loop runs.
+  const countOnce = (): number => 1;
   return [start, step, observe, ...Object.values(nearBound ?? {})].every(
-    ({ instructions }) => routineCost(instructions, one, one) <= MOST_NODES / 2,
+    ({ instructions }) => routineCost(instructions, countOnce, countOnce) <= MAX_NODES / 2,
   );
 }
 
-/** `graphs` are all of the program's. */
+/** Returns whether the kernels can run a program. `graphs` are all the graphs of its start, step and observation. */
 export function supportsProgram(program: Program, graphs: readonly Node[]): boolean {
-  const parts = Object.entries({ ...program, ...program.step }).filter(([, part]) =>
-    Array.isArray(part) ? part.length : part !== undefined,
-  );
   const nodes = topologicalOrder(graphs, ({ op }) => op === 'data');
-  const isKnown = ({ op, family, args }: Node): boolean =>
-    family ? !!(family & FAMILIES) : LEAVES_AND_LOOK_UPS.includes(op) || (op in OPERATIONS && args.length <= 3);
-  return parts.every(([name]) => PARTS.includes(name)) && nodes.every(isKnown) && fitsFunctions(program, nodes.length);
+  return (
+    usesOnlySupportedProperties(program) && nodes.every(isSupportedNode) && fitsFunctionSizeLimit(program, nodes.length)
+  );
 }
