@@ -1,43 +1,56 @@
-/** Finds WebGPU adapters through Dawn: the one that is asked for, or hardware first, then llvmpipe, then SwiftShader. */
+/**
+ * Finds a WebGPU adapter in Node through Dawn, the WebGPU implementation in the `webgpu` package.
+ *
+ * Dawn can reach adapters by three routes, each with its own flags and environment: the system's native graphics API,
+ * OpenGL ES (which gives Mesa's software renderer llvmpipe), and Chromium's software renderer SwiftShader. The search
+ * takes the adapter that the user requested, or else prefers hardware, then llvmpipe, then SwiftShader.
+ */
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { summariseAdapter, Device, type AdapterSummary } from '../../backends/webgpu/device.js';
+import { Device, summariseAdapter, type AdapterSummary } from '../../backends/webgpu/device.js';
 import { InputError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
-import { LinuxMachine, explainDawnLoadFailure } from './gpu-diagnosis.js';
+import { explainDawnLoadFailure, LinuxMachine } from './gpu-diagnosis.js';
 import { awaitWithThrottledPolling } from './throttle-polling.js';
 
+/** The outcome of asking one route for an adapter. It has either an `adapter` and its `facts`, or a `problem`. */
 export interface RouteResult {
-  /** What `SDEGPU_ADAPTER` calls this way of getting an adapter. */
+  /** The name of the route, which is also a valid value of `--adapter` and `SDEGPU_ADAPTER`. */
   readonly route: string;
   readonly adapter?: GPUAdapter;
+  /** The adapter's name, and whether it is a software adapter. */
   readonly facts?: AdapterSummary;
-  /** Why it gave none, and what Dawn needs if that is why. */
+  /** The reason why the route gave no adapter. */
   readonly problem?: string;
+  /** Advice on what to install. It is present only if Dawn itself failed to load. */
   readonly remedy?: string;
 }
 
-/** One of the adapters that can be picked by name or number. */
+/** An adapter that the user can select by its name or by its position in the list. It has not been opened. */
 export interface ListedAdapter extends RouteResult {
-  /** As its driver spells it. */
+  /** The name exactly as the driver reports it. */
   readonly name: string;
 }
+
+/** Runs a call into Dawn that may write to standard error. The command line passes one that hides that output. */
+export type StderrSilencer = <T>(action: () => T) => T;
 
 type Environment = Record<string, string | undefined>;
 
+/** One way of asking Dawn for an adapter. */
 interface Route {
   readonly name: string;
-  /** Why it is not worth trying here. Looking for a missing GPU takes longer than a small run. */
-  obstacle(machine: LinuxMachine): string | undefined;
+  /** Returns a reason to skip the route on this machine. Looking for an absent GPU takes longer than a small run. */
+  reasonToSkip(machine: LinuxMachine): string | undefined;
+  /** Returns the environment variables to set while Dawn looks for adapters. */
   environment(): Environment;
-  readonly flags: string[];
-  readonly request: GPURequestAdapterOptions;
+  readonly dawnFlags: string[];
+  readonly adapterOptions: GPURequestAdapterOptions;
 }
 
-/** Told to run each call into Dawn that may write to standard error. */
-export type StderrSilencer = <T>(action: () => T) => T;
-
 const isLinux = process.platform === 'linux';
+
+/** The folders in which Linux distributions install Chromium or Chrome, which include SwiftShader. */
 const SWIFTSHADER_FOLDERS = [
   '/usr/lib/chromium',
   '/usr/lib/chromium-browser',
@@ -45,214 +58,272 @@ const SWIFTSHADER_FOLDERS = [
   '/opt/google/chrome',
 ];
 
-const swiftShaderDriver = (): string | undefined =>
-  [
+/** Returns the path of SwiftShader's Vulkan driver manifest, if it is installed. */
+function findSwiftShaderDriver(): string | undefined {
+  const candidates = [
     process.env.VK_ICD_FILENAMES ?? '',
     ...SWIFTSHADER_FOLDERS.map((folder) => `${folder}/vk_swiftshader_icd.json`),
-  ].find((file) => /swiftshader/i.test(file) && existsSync(file));
+  ];
+  return candidates.find((file) => /swiftshader/i.test(file) && existsSync(file));
+}
 
+/** The routes, in the order in which they are tried. */
 const ROUTES: readonly Route[] = [
   {
     name: 'native',
-    obstacle: (machine) => (isLinux && !machine.hasGpuDeviceFile ? 'this machine has no GPU device file' : undefined),
+    reasonToSkip: (machine) =>
+      isLinux && !machine.hasGpuDeviceFile ? 'this machine has no GPU device file' : undefined,
     environment: () => ({}),
-    flags: [],
-    request: { powerPreference: 'high-performance' },
+    dawnFlags: [],
+    adapterOptions: { powerPreference: 'high-performance' },
   },
   {
     name: 'opengl',
-    obstacle: () => (isLinux ? undefined : 'only on Linux'),
+    reasonToSkip: () => (isLinux ? undefined : 'available only on Linux'),
     environment: () => ({ EGL_PLATFORM: 'surfaceless' }),
-    flags: ['backend=opengles'],
-    request: { featureLevel: 'compatibility' },
+    dawnFlags: ['backend=opengles'],
+    adapterOptions: { featureLevel: 'compatibility' },
   },
   {
     name: 'swiftshader',
-    obstacle: () => (swiftShaderDriver() ? undefined : 'no vk_swiftshader_icd.json found; it comes with Chromium'),
-    environment: () => ({ VK_ICD_FILENAMES: swiftShaderDriver() }),
-    flags: ['backend=vulkan'],
-    request: {},
+    reasonToSkip: () =>
+      findSwiftShaderDriver() ? undefined : 'vk_swiftshader_icd.json was not found; it comes with Chromium',
+    environment: () => ({ VK_ICD_FILENAMES: findSwiftShaderDriver() }),
+    dawnFlags: ['backend=vulkan'],
+    adapterOptions: {},
   },
 ];
 
-/** The process crashes if one of these is collected while its adapter lives. */
-const instances: GPU[] = [];
+/** The values of `--adapter` that restrict the search to one route, or to none, instead of naming an adapter. */
+const ROUTE_CHOICES = [...ROUTES.map(({ name }) => name), 'none'];
 
-const ADVICE = isLinux
-  ? "For the fast path install your GPU's Vulkan driver, or without a GPU: apt-get install libegl1 libegl-mesa0 libgles2 libgl1-mesa-dri"
-  : "For the fast path install or update your GPU's driver.";
+/** Text that occurs in no adapter's name. Requesting it makes Dawn list the adapters in its error message. */
+const IMPOSSIBLE_ADAPTER_NAME = '(list them)';
 
-const WAYS = [...ROUTES.map(({ name }) => name), 'none'];
-/** No adapter's name holds it. */
-const NO_NAME = '(list them)';
+const INSTALL_ADVICE = isLinux
+  ? "To run faster, install your GPU's Vulkan driver. Without a GPU, install a software adapter: apt-get install libegl1 libegl-mesa0 libgles2 libgl1-mesa-dri"
+  : "To run faster, install or update your GPU's driver.";
 
-export function preferredAdapter(findings: readonly RouteResult[]): RouteResult | undefined {
-  const usable = findings.filter(({ facts }) => facts);
+/** Keeps every Dawn instance alive. The process crashes if one is garbage-collected while its adapter is in use. */
+const dawnInstances: GPU[] = [];
+
+/** Returns the best result that has an adapter: hardware first, then the OpenGL route, then any other. */
+export function preferredAdapter(results: readonly RouteResult[]): RouteResult | undefined {
+  const usable = results.filter(({ facts }) => facts);
   return usable.find(({ facts }) => !facts?.software) ?? usable.find(({ route }) => route === 'opengl') ?? usable[0];
 }
 
-/** A search for adapters. `wanted` is the value of `--adapter`, which `SDEGPU_ADAPTER` stands in for. */
+/** Splits an adapter's name into lower-case words. A name without any words gets a placeholder that matches no word. */
+function wordsOf(name: string): string[] {
+  // Mesa ends a name with the version of LLVM, which does not identify the adapter.
+  const withoutVersion = name.toLowerCase().replace(/\bllvm \d.*/, '');
+  return withoutVersion.match(/[\p{L}\p{N}]+/gu) ?? ['?'];
+}
+
+/** Finds the adapter that `selector` denotes: by its index, by its exact name, or by some of the words of its name. */
+function matchAdapter(adapters: readonly ListedAdapter[], selector: string): ListedAdapter | undefined {
+  // A number of three or more digits, such as 4090, is part of a name.
+  if (/^\d\d?$/.test(selector)) return adapters[Number(selector)];
+  return (
+    adapters.find(({ name }) => name === selector) ??
+    adapters.find(({ name }) => wordsOf(selector).every((word) => wordsOf(name).includes(word)))
+  );
+}
+
+/** Runs a synchronous action with some environment variables set, and then restores their previous values. */
+function withEnvironment<T>(variables: Environment, action: () => T): T {
+  const previous = Object.keys(variables).map((name) => [name, process.env[name]] as const);
+  Object.assign(process.env, variables);
+  try {
+    return action();
+  } finally {
+    for (const [name, value] of previous) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  }
+}
+
+/** A search for adapters. Runs call `open`, and `sdegpu devices` uses the individual steps to explain the choice. */
 export class AdapterSearch {
-  /** The choice, and the words for how it was made. */
+  /** The user's choice of an adapter or a route, if there is one. */
   readonly requested?: string;
+  /** The name of the flag or the environment variable that made the choice, for use in messages. */
   readonly requestedBy: string;
-  /** The one way to try, where the choice names a way and not an adapter. */
+  /** The only route to try, if the choice is the name of a route or 'none'. */
   readonly onlyRoute?: string;
 
+  /** `adapterOption` is the value of `--adapter`. Without it, the variable `SDEGPU_ADAPTER` is used. */
   constructor(
-    private readonly hush: StderrSilencer,
-    wanted?: string | number,
+    private readonly silenceStderr: StderrSilencer,
+    adapterOption?: string | number,
     private readonly machine = new LinuxMachine(),
   ) {
-    this.requestedBy = wanted === undefined ? 'SDEGPU_ADAPTER' : '--adapter';
-    this.requested = String(wanted ?? process.env.SDEGPU_ADAPTER ?? '').trim() || undefined;
-    this.onlyRoute = WAYS.find((way) => way === this.requested);
+    this.requestedBy = adapterOption === undefined ? 'SDEGPU_ADAPTER' : '--adapter';
+    this.requested = String(adapterOption ?? process.env.SDEGPU_ADAPTER ?? '').trim() || undefined;
+    this.onlyRoute = ROUTE_CHOICES.find((choice) => choice === this.requested);
   }
 
-  /** The first adapter of each way. Unless `all` are wanted, it stops as soon as no later way could be better. */
-  async tryRoutes(all: boolean): Promise<RouteResult[]> {
-    const findings: RouteResult[] = [];
-    for (const route of ROUTES) {
-      findings.push(
-        this.onlyRoute && this.onlyRoute !== route.name
-          ? { route: route.name, problem: `${this.requestedBy} is ${this.onlyRoute}` }
-          : await this.follow(route),
-      );
-      const best = preferredAdapter(findings);
-      if (!all && best && (!best.facts?.software || route.name !== 'native')) break;
-    }
-    return findings;
-  }
-
-  /** All adapters of the ways that `findings` found open, in the order of their numbers. */
-  async listAdapters(findings: readonly RouteResult[]): Promise<ListedAdapter[]> {
-    const listed: ListedAdapter[] = [];
-    for (const route of ROUTES.filter((_, i) => findings[i].adapter)) {
-      const names = await this.namesOn(route);
-      listed.push(...names.map((name) => ({ route: route.name, name, facts: summariseAdapter({ device: name }) })));
-    }
-    return listed;
-  }
-
-  /** The one of `listed` that is wanted by name or number. */
-  pickRequested(listed: readonly ListedAdapter[]): ListedAdapter | undefined {
-    const { requested: wanted, onlyRoute: only, requestedBy: by } = this;
-    if (!wanted || only) return undefined;
-    // Mesa ends a name with its compiler's version, which says nothing of the adapter.
-    const words = (name: string): string[] =>
-      name
-        .toLowerCase()
-        .replace(/\bllvm \d.*/, '')
-        .match(/[\p{L}\p{N}]+/gu) ?? ['?'];
-    // A longer number is part of a name, like 4090.
-    const picked = /^\d\d?$/.test(wanted)
-      ? listed[Number(wanted)]
-      : (listed.find(({ name }) => name === wanted) ??
-        listed.find(({ name }) => words(wanted).every((word) => words(name).includes(word))));
-    if (picked) return picked;
-    const known = listed.map(({ name }, i) => `${i} (${sanitiseText(name)})`);
-    throw new InputError(
-      `${by} must be the number or the name of an adapter, or one of ${WAYS.join(', ')}; not "${sanitiseText(wanted)}". ` +
-        (known.length ? `The adapters are ${known.join(', ')}.` : 'No adapter was found.'),
-    );
-  }
-
-  /** Why `findings` hold no adapter, and what would help. */
-  explainAbsence(findings: readonly RouteResult[]): string {
-    const { onlyRoute: only, requestedBy: by } = this;
-    const unloadable = findings.find(({ remedy }) => remedy);
-    if (unloadable) return `${unloadable.problem}. ${unloadable.remedy}`;
-    if (!only) return `No WebGPU adapter was found. ${this.unusedGpu() ?? ADVICE}`;
-    const problem = findings.find(({ route }) => route === only)?.problem;
-    return `${by} is ${only}${problem ? ` (${problem})` : ''}. Unset it to look for any adapter.`;
-  }
-
-  /** For an adapter that nobody asked for. */
-  softwareWarning({ name, software }: AdapterSummary): string | undefined {
-    const unused = software && !this.requested && this.unusedGpu();
-    return unused ? `Running on ${name}, a software adapter, which is far slower than a GPU. ${unused}` : undefined;
-  }
-
-  /** The device, or why there is none. */
+  /** Opens a device on the requested or the preferred adapter. If there is none, returns the explanation. */
   async open(): Promise<Device | string> {
-    const isPicked = !!this.requested && !this.onlyRoute;
-    const findings = await this.tryRoutes(isPicked);
-    if (findings.some(({ remedy }) => remedy)) return this.explainAbsence(findings);
-    const { adapter, facts } =
-      (isPicked ? await this.reach(await this.listAdapters(findings)) : preferredAdapter(findings)) ?? {};
-    if (!adapter || !facts) return this.explainAbsence(findings);
-    return this.hush(() => adapter.requestDevice()).then(
+    const namesAdapter = !!this.requested && !this.onlyRoute;
+    const results = await this.tryRoutes(namesAdapter);
+    if (results.some(({ remedy }) => remedy)) return this.explainAbsence(results);
+    const chosen = namesAdapter
+      ? await this.obtainRequested(await this.listAdapters(results))
+      : preferredAdapter(results);
+    const { adapter, facts } = chosen ?? {};
+    if (!adapter || !facts) return this.explainAbsence(results);
+    return this.silenceStderr(() => adapter.requestDevice()).then(
       (gpu) => new Device(gpu, { wait: awaitWithThrottledPolling, warning: this.softwareWarning(facts) }),
-      (error: Error) => `The WebGPU adapter gave no device (${error.message}). ${ADVICE}`,
+      (error: Error) => `The WebGPU adapter could not open a device (${error.message}). ${INSTALL_ADVICE}`,
     );
   }
 
-  private unusedGpu(): string | undefined {
+  /**
+   * Asks each route in turn for its first adapter. Unless `tryAll` is set, it stops as soon as no later route could
+   * give a better one.
+   */
+  async tryRoutes(tryAll: boolean): Promise<RouteResult[]> {
+    const results: RouteResult[] = [];
+    for (const route of ROUTES) {
+      if (this.onlyRoute && this.onlyRoute !== route.name)
+        results.push({ route: route.name, problem: `${this.requestedBy} is ${this.onlyRoute}` });
+      else results.push(await this.tryRoute(route));
+      // If the native route gives only a software adapter, the OpenGL route is still worth trying.
+      const best = preferredAdapter(results);
+      if (!tryAll && best && (!best.facts?.software || route.name !== 'native')) break;
+    }
+    return results;
+  }
+
+  /** Lists every adapter of the routes that succeeded in `tryRoutes(true)`. An adapter's index is its number. */
+  async listAdapters(results: readonly RouteResult[]): Promise<ListedAdapter[]> {
+    const adapters: ListedAdapter[] = [];
+    for (const route of ROUTES.filter((_, i) => results[i].adapter)) {
+      for (const name of await this.adapterNames(route))
+        adapters.push({ route: route.name, name, facts: summariseAdapter({ device: name }) });
+    }
+    return adapters;
+  }
+
+  /** Returns the adapter that the user named or numbered, if there is such a request. Throws if none matches it. */
+  pickRequested(adapters: readonly ListedAdapter[]): ListedAdapter | undefined {
+    const { requested, onlyRoute, requestedBy } = this;
+    if (!requested || onlyRoute) return undefined;
+    const match = matchAdapter(adapters, requested);
+    if (match) return match;
+    const descriptions = adapters.map(({ name }, i) => `${i} (${sanitiseText(name)})`);
+    throw new InputError(
+      `${requestedBy} must be the number or the name of an adapter, or one of ${ROUTE_CHOICES.join(', ')}; ` +
+        `not "${sanitiseText(requested)}". ` +
+        (descriptions.length ? `The adapters are ${descriptions.join(', ')}.` : 'No adapter was found.'),
+    );
+  }
+
+  /** Explains why no route gave an adapter, and what the user can do about it. */
+  explainAbsence(results: readonly RouteResult[]): string {
+    const { onlyRoute, requestedBy } = this;
+    const loadFailure = results.find(({ remedy }) => remedy);
+    if (loadFailure) return `${loadFailure.problem}. ${loadFailure.remedy}`;
+    if (!onlyRoute) return `No WebGPU adapter was found. ${this.explainUnusedGpu() ?? INSTALL_ADVICE}`;
+    const problem = results.find(({ route }) => route === onlyRoute)?.problem;
+    return `${requestedBy} is ${onlyRoute}${problem ? ` (${problem})` : ''}. Unset it to look for any adapter.`;
+  }
+
+  /** Returns a warning if the search fell back to a software adapter although the machine has a GPU. */
+  softwareWarning({ name, software }: AdapterSummary): string | undefined {
+    if (!software || this.requested) return undefined;
+    const explanation = this.explainUnusedGpu();
+    return explanation && `Running on ${name}, a software adapter, which is far slower than a GPU. ${explanation}`;
+  }
+
+  private explainUnusedGpu(): string | undefined {
     return isLinux ? this.machine.explainUnusedGpu() : undefined;
   }
 
   /**
-   * Dawn takes the first adapter whose name holds a given text, so it cannot tell equal GPUs apart. Mesa's layer for
-   * choosing a Vulkan device can, of any make: it hides all but the one at a given address.
+   * Obtains the requested adapter from Dawn.
+   *
+   * Dawn takes the first adapter whose name contains a given text, so it cannot distinguish identical GPUs. Mesa's
+   * device-selection layer for Vulkan can, for any vendor: `DRI_PRIME=pci-ADDRESS!` hides all GPUs but the one at that
+   * PCI address. The k-th adapter with a given name is therefore taken to be the k-th card that reports that name.
    */
-  private async reach(listed: readonly ListedAdapter[]): Promise<RouteResult> {
-    const picked = this.pickRequested(listed) as ListedAdapter;
-    const route = ROUTES.find(({ name }) => name === picked.route) as Route;
-    const alike = listed.filter((other) => other.route === picked.route && other.name.includes(picked.name));
-    let before = alike.filter(({ name }) => name === picked.name).indexOf(picked);
-    for (const { address } of alike.length > 1 ? this.machine.cards : []) {
-      const alone = { DRI_PRIME: `pci-${address.replace(/[:.]/g, '_')}!` };
-      const names = await this.namesOn(route, alone);
-      if (names.length === 1 && names[0] === picked.name && !before--) return this.follow(route, [], alone);
+  private async obtainRequested(adapters: readonly ListedAdapter[]): Promise<RouteResult> {
+    const requested = this.pickRequested(adapters) as ListedAdapter;
+    const route = ROUTES.find(({ name }) => name === requested.route) as Route;
+    const sameRoute = adapters.filter((adapter) => adapter.route === requested.route);
+    const nameMatches = sameRoute.filter(({ name }) => name.includes(requested.name));
+    if (nameMatches.length > 1) {
+      let cardsToSkip = nameMatches.filter(({ name }) => name === requested.name).indexOf(requested);
+      for (const { address } of this.machine.cards) {
+        const onlyThisCard = { DRI_PRIME: `pci-${address.replace(/[:.]/g, '_')}!` };
+        const names = await this.adapterNames(route, onlyThisCard);
+        if (names.length !== 1 || names[0] !== requested.name) continue;
+        if (cardsToSkip === 0) return this.tryRoute(route, [], onlyThisCard);
+        cardsToSkip--;
+      }
     }
-    if (picked === alike[0]) return this.follow(route, [`adapter=${picked.name}`]);
+    if (requested === nameMatches[0]) return this.tryRoute(route, [`adapter=${requested.name}`]);
     throw new InputError(
-      `Dawn picks a GPU by its name, and cannot tell adapter ${listed.indexOf(picked)} from ${listed.indexOf(alike[0])}. ` +
-        "On Linux, install mesa-vulkan-drivers, whose layer picks any maker's GPU by its address; " +
-        'or let each process see one GPU alone, as a container or a Slurm job does.',
+      `Dawn picks a GPU by its name, and cannot tell adapter ${adapters.indexOf(requested)} from ${adapters.indexOf(nameMatches[0])}. ` +
+        "On Linux, install mesa-vulkan-drivers, which can select any vendor's GPU by its address. " +
+        'Otherwise, make only one GPU visible to each process, as a container or a Slurm job does.',
     );
   }
 
-  /** Dawn lists the adapters only in its error for a name that fits none. */
-  private async namesOn(route: Route, more?: Environment): Promise<string[]> {
-    const said = await this.request(route, [`adapter=${NO_NAME}`], more).then(
+  /** Returns the names of a route's adapters. Dawn reveals them only in its error for a name that matches none. */
+  private async adapterNames(route: Route, extraEnvironment?: Environment): Promise<string[]> {
+    const message = await this.requestAdapter(route, [`adapter=${IMPOSSIBLE_ADAPTER_NAME}`], extraEnvironment).then(
       () => '',
       (error: Error) => error.message ?? String(error),
     );
-    return [...said.matchAll(/^ \* backend: '\w+', name: '(.*)'$/gm)].map(([, name]) => name);
+    return [...message.matchAll(/^ \* backend: '\w+', name: '(.*)'$/gm)].map(([, name]) => name);
   }
 
-  private async follow(route: Route, flags: string[] = [], more?: Environment): Promise<RouteResult> {
-    const problem = route.obstacle(this.machine);
+  /** Asks one route for an adapter, and reports any failure in the result instead of throwing. */
+  private async tryRoute(
+    route: Route,
+    extraFlags: string[] = [],
+    extraEnvironment?: Environment,
+  ): Promise<RouteResult> {
+    const problem = route.reasonToSkip(this.machine);
     if (problem) return { route: route.name, problem };
     try {
-      const adapter = await this.request(route, flags, more);
-      return adapter
-        ? { route: route.name, adapter, facts: summariseAdapter(adapter.info) }
-        : { route: route.name, problem: 'no adapter answered' };
+      const adapter = await this.requestAdapter(route, extraFlags, extraEnvironment);
+      if (!adapter) return { route: route.name, problem: 'no adapter was found' };
+      return { route: route.name, adapter, facts: summariseAdapter(adapter.info) };
     } catch (error) {
-      const [said] = ((error as Error).message ?? String(error)).split('\n');
-      return { route: route.name, problem: `Dawn would not load (${said})`, remedy: explainDawnLoadFailure(said) };
+      const [message] = ((error as Error).message ?? String(error)).split('\n');
+      return {
+        route: route.name,
+        problem: `Dawn would not load (${message})`,
+        remedy: explainDawnLoadFailure(message),
+      };
     }
   }
 
-  private async request(route: Route, flags: string[], more?: Environment): Promise<GPUAdapter | null> {
+  /** Loads Dawn, creates an instance of it for a route, and requests an adapter. */
+  private async requestAdapter(
+    route: Route,
+    extraFlags: string[],
+    extraEnvironment?: Environment,
+  ): Promise<GPUAdapter | null> {
     const { create } = await import('webgpu');
-    // Mesa complains if it has no runtime folder.
-    const wanted = {
+    const environment = {
+      // Mesa prints an error if this variable is not set.
       ...(isLinux && { XDG_RUNTIME_DIR: process.env.XDG_RUNTIME_DIR || tmpdir() }),
       ...route.environment(),
-      ...more,
+      ...extraEnvironment,
     };
-    const before = Object.keys(wanted).map((name) => [name, process.env[name]] as const);
-    Object.assign(process.env, wanted);
-    try {
-      // Dawn has its answer when this returns, so searches that overlap never see each other's variables.
-      return this.hush(() =>
-        instances[instances.push(create([...route.flags, ...flags])) - 1].requestAdapter(route.request),
-      );
-    } finally {
-      before.forEach(([name, value]) => (value === undefined ? delete process.env[name] : (process.env[name] = value)));
-    }
+    // Dawn has already chosen the adapter when it returns the promise. The environment can therefore be restored at
+    // once, and concurrent searches never see each other's variables.
+    return withEnvironment(environment, () =>
+      this.silenceStderr(() => {
+        const instance = create([...route.dawnFlags, ...extraFlags]);
+        dawnInstances.push(instance);
+        return instance.requestAdapter(route.adapterOptions);
+      }),
+    );
   }
 }

@@ -1,97 +1,137 @@
 /**
- * Keeps two runs from saving to one checkpoint. The lock is a file beside it, which names its holder and is touched
- * as a heartbeat. A holder that died on this machine is seen to be gone at once, and one elsewhere by its silence.
+ * Prevents two runs from saving to the same checkpoint, even from different machines on a shared file system.
+ *
+ * The lock is the file CHECKPOINT.lock. Its three lines identify the holder: a machine, a process ID and a random
+ * token. The holder regularly updates the file's modification time as a heartbeat. Another run may take the lock over
+ * immediately if the holder was on the same machine and has exited, and otherwise once the heartbeat has stopped.
  */
 import { randomUUID } from 'node:crypto';
 import { readFileSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { setTimeout as pause } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../run/settings.js';
 import { InputError, RunError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
-import { tryOrUndefined, fileError, resolveLinks } from './files.js';
+import { fileError, resolveLinks, tryOrUndefined } from './files.js';
 
+/** The interval between heartbeats, and between a waiting run's checks for one. */
 const HEARTBEAT_MS = 500;
-/** A live run is this silent only while it is suspended, or a driver compiles a large kernel. It then finds out. */
-const SILENCE_MS = 20_000;
+/**
+ * A lock without a heartbeat for this long is considered abandoned. A live run is silent for so long only while it is
+ * suspended or a driver is compiling a large kernel. Such a run notices the takeover before its next save, and stops.
+ */
+const ABANDONED_AFTER_MS = 20_000;
+/** The user is told about the wait after four missed heartbeats. */
+const NOTICE_AFTER_MS = 4 * HEARTBEAT_MS;
+/** Matches the contents of a lock file: a machine, a process ID and a UUID. */
+const LOCK_CONTENTS = /^.*\n\d+\n[\da-f-]+\n$/;
 
+/** A lock that this process has acquired. */
 export interface Lock {
-  /** Throws if another run has taken the file over. */
+  /** Throws if another run has taken the lock over. */
   assertHeld(): void;
+  /** Stops the heartbeat, and removes the lock file unless another run has taken it over. */
   release(): void;
 }
 
-/** Process numbers mean something only within one of these. */
-const machine = (): string => `${hostname()} ${tryOrUndefined(() => readlinkSync('/proc/self/ns/pid')) ?? ''}`.trim();
+type WaitOptions = Pick<Settings, 'signal' | 'onNotice'>;
 
-function isGone(holder: string): boolean {
-  const [where, pid] = holder.split('\n');
-  if (where !== machine()) return false;
-  // A killed process keeps its number until its parent has noticed.
-  if (/\) Z /.test(tryOrUndefined(() => readFileSync(`/proc/${Number(pid)}/stat`, 'latin1')) ?? '')) return true;
+/** Returns the path of a checkpoint's lock file. All symbolic links to a checkpoint share one lock. */
+export function lockPathOf(checkpoint: string): string {
+  return `${resolveLinks(checkpoint)}.lock`;
+}
+
+/** Identifies the scope in which a process ID is meaningful: the host name and, on Linux, the PID namespace. */
+function machineId(): string {
+  const pidNamespace = tryOrUndefined(() => readlinkSync('/proc/self/ns/pid')) ?? '';
+  return `${hostname()} ${pidNamespace}`.trim();
+}
+
+/** Returns the contents of a lock file, or undefined if it cannot be read. */
+function readHolder(lockPath: string): string | undefined {
+  return tryOrUndefined(() => readFileSync(lockPath, 'utf8'));
+}
+
+/** Returns the time of a lock's latest heartbeat, or undefined if the lock file no longer exists. */
+function readHeartbeat(lockPath: string): number | undefined {
+  return statSync(lockPath, { throwIfNoEntry: false })?.mtimeMs;
+}
+
+/** Tests whether a lock's holder is known to have exited. That can be known only on the same machine. */
+function hasExited(holder: string): boolean {
+  const [machine, pid] = holder.split('\n');
+  if (machine !== machineId()) return false;
+  // A killed process remains as a zombie, in state Z, until its parent collects it.
+  const status = tryOrUndefined(() => readFileSync(`/proc/${Number(pid)}/stat`, 'latin1')) ?? '';
+  if (/\) Z /.test(status)) return true;
   try {
-    return !process.kill(Number(pid), 0);
+    // Signal 0 sends nothing, and only tests whether the process exists.
+    process.kill(Number(pid), 0);
+    return false;
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === 'ESRCH';
   }
 }
 
-export const lockPathOf = (file: string): string => `${resolveLinks(file)}.lock`;
-const holderOf = (lock: string): string | undefined => tryOrUndefined(() => readFileSync(lock, 'utf8'));
-const heartbeatOf = (lock: string): number | undefined => statSync(lock, { throwIfNoEntry: false })?.mtimeMs;
-
-/** Returns once the lock is free or abandoned. Heartbeats are compared with each other, since clocks may differ. */
-async function awaitTurn(
-  file: string,
-  lock: string,
-  { signal, onNotice }: Pick<Settings, 'signal' | 'onNotice'>,
-): Promise<void> {
-  const [holder, heartbeat] = [holderOf(lock) ?? '', heartbeatOf(lock)];
-  if (holder && !/^.*\n\d+\n[\da-f-]+\n$/.test(holder))
+/**
+ * Waits until an existing lock is released, or removes it once it proves to be abandoned. Throws if its holder is
+ * alive. A heartbeat is compared only with the previous one, because the machines' clocks may differ.
+ */
+async function waitForLock(checkpoint: string, lockPath: string, { signal, onNotice }: WaitOptions): Promise<void> {
+  const name = sanitiseText(checkpoint);
+  const holder = readHolder(lockPath) ?? '';
+  const firstHeartbeat = readHeartbeat(lockPath);
+  if (holder && !LOCK_CONTENTS.test(holder))
     throw new InputError(
-      `Cannot lock ${sanitiseText(file)}: ${sanitiseText(lock)} is in the way, and is not a lock of sdegpu.`,
+      `Cannot lock ${name}: ${sanitiseText(lockPath)} exists, and is not a lock of sdegpu. ` +
+        'Move that file, or give another --checkpoint.',
     );
-  for (let silence = 0; silence < SILENCE_MS && !isGone(holder); silence += HEARTBEAT_MS) {
-    if (silence === 4 * HEARTBEAT_MS)
-      onNotice?.(`${sanitiseText(file)} is locked; waiting to see whether that run is still alive.`);
-    await pause(HEARTBEAT_MS);
+  for (let waited = 0; waited < ABANDONED_AFTER_MS && !hasExited(holder); waited += HEARTBEAT_MS) {
+    if (waited === NOTICE_AFTER_MS) onNotice?.(`${name} is locked; waiting to see whether that run is still alive.`);
+    await sleep(HEARTBEAT_MS);
     signal?.throwIfAborted();
-    const latest = heartbeatOf(lock);
-    if (latest === undefined) return;
-    if (latest === heartbeat) continue;
-    const [where, pid] = holder.split('\n');
-    throw new InputError(
-      `${sanitiseText(file)} is in use by another run (process ${pid} on ${sanitiseText(where.split(' ')[0])}). Stop that one, or give another --checkpoint.`,
-    );
-  }
-  if (holderOf(lock) === holder) rmSync(lock, { force: true });
-}
-
-export async function acquireLock(file: string, watchers: Pick<Settings, 'signal' | 'onNotice'>): Promise<Lock> {
-  const lock = lockPathOf(file);
-  const own = `${machine()}\n${process.pid}\n${randomUUID()}\n`;
-  for (;;) {
-    try {
-      writeFileSync(lock, own, { flag: 'wx' });
-      break;
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'EEXIST' || holderOf(lock) === undefined)
-        throw fileError('lock', file, error);
-      await awaitTurn(file, lock, watchers);
+    const heartbeat = readHeartbeat(lockPath);
+    if (heartbeat === undefined) return;
+    if (heartbeat !== firstHeartbeat) {
+      const [machine, pid] = holder.split('\n');
+      const host = sanitiseText(machine.split(' ')[0]);
+      throw new InputError(
+        `${name} is in use by another run (process ${pid} on ${host}). Stop that run, or give another --checkpoint.`,
+      );
     }
   }
-  const beat = (): void => tryOrUndefined(() => utimesSync(lock, new Date(), new Date()));
-  const timer = setInterval(beat, HEARTBEAT_MS).unref();
+  // A third run may have taken the lock over in the meantime.
+  if (readHolder(lockPath) === holder) rmSync(lockPath, { force: true });
+}
+
+/** Acquires the lock of a checkpoint and starts its heartbeat. Throws an `InputError` if a live run holds it. */
+export async function acquireLock(checkpoint: string, options: WaitOptions): Promise<Lock> {
+  const lockPath = lockPathOf(checkpoint);
+  const identity = `${machineId()}\n${process.pid}\n${randomUUID()}\n`;
+  for (;;) {
+    try {
+      // The flag 'wx' creates the file atomically, and fails if it exists.
+      writeFileSync(lockPath, identity, { flag: 'wx' });
+      break;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EEXIST' || readHolder(lockPath) === undefined)
+        throw fileError('lock', checkpoint, error);
+      await waitForLock(checkpoint, lockPath, options);
+    }
+  }
+  const touchLock = (): void => tryOrUndefined(() => utimesSync(lockPath, new Date(), new Date()));
+  const heartbeatTimer = setInterval(touchLock, HEARTBEAT_MS).unref();
   return {
     assertHeld() {
-      if ((holderOf(lock) ?? own) !== own)
+      const holder = readHolder(lockPath);
+      if (holder !== undefined && holder !== identity)
         throw new RunError(
-          `Another run took over ${sanitiseText(file)} while this one stood still, so this one stops.`,
+          `Another run took over ${sanitiseText(checkpoint)} while this one was unresponsive, so this one stops without saving.`,
         );
     },
     release() {
-      clearInterval(timer);
-      if (holderOf(lock) === own) rmSync(lock, { force: true });
+      clearInterval(heartbeatTimer);
+      if (readHolder(lockPath) === identity) rmSync(lockPath, { force: true });
     },
   };
 }

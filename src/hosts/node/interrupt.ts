@@ -1,36 +1,46 @@
-/** For commands that run long: notes as they go, and an orderly end at a signal. */
+/** Support for long-running commands: printing notices during a run, and shutting down cleanly on a signal. */
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const TERMINATION_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
+/**
+ * A signal within this time of the first counts as a duplicate. Duplicates are common: npx forwards a Ctrl-C that the
+ * terminal has already delivered, and a shell forwards a hang-up.
+ */
+const DUPLICATE_SIGNAL_MS = 1000;
+
+/** The terminal codes that move the cursor to the start of the line and erase the line. */
+const CLEAR_LINE = '\r\x1b[K';
+
+/** Prints a line to standard error. On a terminal, it first erases the current line, which may hold a progress bar. */
 export function printNotice(text: string): void {
-  // On a terminal the line may hold a progress bar.
-  console.error(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${text}`);
+  console.error(`${process.stderr.isTTY ? CLEAR_LINE : ''}${text}`);
 }
 
 /**
- * Aborts `work` at one of these signals. If it then fails, the process ends by that signal, as a shell or a scheduler
- * expects. A second signal ends it at once.
+ * Runs `work`, and aborts its `AbortSignal` when the process receives SIGINT, SIGTERM or SIGHUP, which gives it time
+ * to save or clean up. If `work` then rejects, the process terminates by the signal that it received, as a shell or a
+ * job scheduler expects. A second signal terminates the process immediately.
  */
 export async function runUntilSignal<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  const stop = new AbortController();
-  let received: NodeJS.Signals | undefined;
-  const release = (): void => SIGNALS.forEach((name) => process.off(name, onSignal));
-  let firstAt = Infinity;
+  const controller = new AbortController();
+  let firstSignal: { name: NodeJS.Signals; time: number } | undefined;
+
+  const removeHandlers = (): void => TERMINATION_SIGNALS.forEach((name) => process.off(name, onSignal));
   const onSignal = (name: NodeJS.Signals): void => {
-    // npx passes on a Ctrl-C that the terminal has already delivered, and a shell a hang-up.
-    if (performance.now() - firstAt > 1000) {
-      release();
+    if (firstSignal && performance.now() - firstSignal.time > DUPLICATE_SIGNAL_MS) {
+      // Without a handler, the signal has its default effect.
+      removeHandlers();
       process.kill(process.pid, name);
     }
-    firstAt = Math.min(firstAt, performance.now());
-    received ??= name;
-    stop.abort();
+    firstSignal ??= { name, time: performance.now() };
+    controller.abort();
   };
-  for (const name of SIGNALS) process.on(name, onSignal);
+
+  for (const name of TERMINATION_SIGNALS) process.on(name, onSignal);
   try {
-    return await work(stop.signal).finally(release);
+    return await work(controller.signal).finally(removeHandlers);
   } catch (error) {
-    if (received) process.kill(process.pid, received);
+    if (firstSignal) process.kill(process.pid, firstSignal.name);
     throw error;
   }
 }

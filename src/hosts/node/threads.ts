@@ -1,3 +1,4 @@
+/** The pool of worker threads over which the CPU back end spreads its tasks in Node. Each thread runs worker.ts. */
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
@@ -6,35 +7,45 @@ import type { Threads } from '../../backends/cpu.js';
 import { builtFile } from './package-files.js';
 import type { ThreadRequest } from './worker.js';
 
-const IDLE_MS = 5000;
+/** A thread exits after this long without a task. The value trades its memory against the cost of restarting it. */
+const IDLE_TIMEOUT_MS = 5000;
 
-async function startPool(file: string, maxThreads: number): Promise<Piscina> {
+async function startPool(workerFile: string, maxThreads: number): Promise<Piscina> {
   const { Piscina } = await import('piscina');
-  const filename = pathToFileURL(file).href;
-  return new Piscina({ filename, minThreads: 0, maxThreads, idleTimeout: IDLE_MS, execArgv: [], recordTiming: false });
+  return new Piscina({
+    filename: pathToFileURL(workerFile).href,
+    minThreads: 0,
+    maxThreads,
+    idleTimeout: IDLE_TIMEOUT_MS,
+    execArgv: [],
+    recordTiming: false,
+  });
 }
 
-/** Worker threads that start when first needed, and never keep the process alive. None on a single core. */
+/**
+ * Returns a pool with one thread for each core. The threads start with the first task, and never keep the process
+ * alive. Returns undefined if there is only one core, or if a user's bundler has omitted the worker's script. The back
+ * end then computes on the calling thread.
+ */
 export function workerThreads(): Threads | undefined {
   const count = availableParallelism();
-  const file = builtFile('worker.js');
-  // A bundler may have left the worker's file behind.
-  if (count < 2 || !existsSync(file)) return undefined;
+  const workerFile = builtFile('worker.js');
+  if (count < 2 || !existsSync(workerFile)) return undefined;
   let pool: Promise<Piscina> | undefined;
-  let inHand = 0;
+  let pendingTasks = 0;
   return {
     count,
     perform({ instance, spec }, task) {
-      pool ??= startPool(file, count);
-      const message: ThreadRequest = { source: instance.definition.source, overrides: instance.overrides, spec, task };
-      inHand++;
-      return pool.then((started) => started.run(message)).finally(() => inHand--);
+      pool ??= startPool(workerFile, count);
+      const request: ThreadRequest = { source: instance.definition.source, overrides: instance.overrides, spec, task };
+      pendingTasks++;
+      return pool.then((threads) => threads.run(request)).finally(() => pendingTasks--);
     },
     async stopIfIdle() {
-      if (inHand) return;
-      const dismissed = pool;
+      if (pendingTasks) return;
+      const idlePool = pool;
       pool = undefined;
-      await (await dismissed)?.destroy();
+      await (await idlePool)?.destroy();
     },
   };
 }

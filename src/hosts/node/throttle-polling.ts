@@ -1,34 +1,42 @@
 /**
- * While any of its promises is pending, Dawn polls the device on every turn of the event loop, which takes a whole
- * core. It has no way to block, so the turns that find nothing else to do are slowed down here.
+ * Keeps Node from using a whole CPU core while it waits for the GPU.
+ *
+ * While any of its promises is pending, Dawn polls the device on every iteration of the event loop, and it offers no
+ * way to block instead. This file adds a short sleep to each iteration in which the event loop had no other work.
  */
 
-/** A turn that takes less had no other work. */
-const IDLE_TURN_MS = 0.25;
-/** A nap is this share of the wait so far, which is the most that it adds to it. */
-const SHARE = 1 / 16;
-/** The most by which a timer or a message is put off. */
-const LONGEST_NAP_MS = 1;
+/** An iteration that takes less than this is assumed to have done nothing but poll. It is a heuristic. */
+const IDLE_ITERATION_MS = 0.25;
+/** A sleep lasts this fraction of the wait so far, so sleeping lengthens a wait by at most this fraction. */
+const SLEEP_FRACTION = 1 / 16;
+/** The longest sleep, and hence the most by which a timer or a message is delayed. */
+const MAX_SLEEP_MS = 1;
 
-const silence = new Int32Array(new SharedArrayBuffer(4));
-let waits = 0;
-/** When a wait last began or ended. */
-let changed = 0;
-let nextTurn: NodeJS.Immediate | undefined;
+/** Nothing ever changes this value, so `Atomics.wait` on it is a synchronous sleep. */
+const sleepCell = new Int32Array(new SharedArrayBuffer(4));
+let pendingWaits = 0;
+/** The time at which a wait last began or ended. */
+let lastActivity = 0;
+let nextIteration: NodeJS.Immediate | undefined;
 
-function turn(before: number): void {
+/** Runs once in each iteration of the event loop, for as long as any wait is pending. */
+function sleepIfIdle(iterationStart: number): void {
   const now = performance.now();
-  if (now - before < IDLE_TURN_MS) Atomics.wait(silence, 0, 0, Math.min(SHARE * (now - changed), LONGEST_NAP_MS));
-  nextTurn = setImmediate(turn, performance.now());
+  if (now - iterationStart < IDLE_ITERATION_MS)
+    Atomics.wait(sleepCell, 0, 0, Math.min(SLEEP_FRACTION * (now - lastActivity), MAX_SLEEP_MS));
+  nextIteration = setImmediate(sleepIfIdle, performance.now());
 }
 
-export async function awaitWithThrottledPolling<T>(pending: Promise<T>): Promise<T> {
-  changed = performance.now();
-  if (!waits++) nextTurn = setImmediate(turn, changed);
+/** Awaits one of Dawn's promises, and slows the idle event loop down in the meantime. */
+export async function awaitWithThrottledPolling<T>(promise: Promise<T>): Promise<T> {
+  lastActivity = performance.now();
+  if (pendingWaits === 0) nextIteration = setImmediate(sleepIfIdle, lastActivity);
+  pendingWaits++;
   try {
-    return await pending;
+    return await promise;
   } finally {
-    changed = performance.now();
-    if (!--waits) clearImmediate(nextTurn);
+    lastActivity = performance.now();
+    pendingWaits--;
+    if (pendingWaits === 0) clearImmediate(nextIteration);
   }
 }

@@ -1,4 +1,7 @@
-/** What a worker thread does. Graphs cannot be sent to it, so it reads the model's text itself. */
+/**
+ * The script of each CPU worker thread that threads.ts starts. Expression graphs cannot be sent between threads, so a
+ * thread receives the model's text, compiles the same job itself, and runs a task of it in WebAssembly.
+ */
 import { isDeepStrictEqual } from 'node:util';
 import type { Task } from '../../backends/reference/tasks.js';
 import { performTask } from '../../backends/wasm/run-task.js';
@@ -7,22 +10,34 @@ import type { Instance, Overrides } from '../../model/definition.js';
 import { instantiate } from '../../model/instance.js';
 import { readDefinition } from '../../model/parse.js';
 
+/** A task, together with everything that is needed to rebuild its job. */
 export interface ThreadRequest {
+  /** The text of the model. */
   readonly source: string;
   readonly overrides: Overrides;
   readonly spec: JobSpec;
   readonly task: Task;
 }
 
-/** A coupling goes round a few levels, and each takes as long to lay out as some paths take to run. */
-const KEPT_JOBS = 4;
+/**
+ * The number of compiled jobs that a thread keeps. A run that compares levels cycles through a few jobs, one for each
+ * level, and building a job takes as long as running some paths.
+ */
+const MAX_CACHED_JOBS = 4;
 
-let latest: { key: string; instance: Instance; jobs: Job[] } | undefined;
+/** The model of the latest request and its jobs, with the most recently used first. */
+let cache: { key: string; instance: Instance; jobs: Job[] } | undefined;
 
-export default function work({ source, overrides, spec, task }: ThreadRequest): ReturnType<typeof performTask> {
+/** Runs one task. The thread pool calls this for each request. */
+export default function handleRequest({
+  source,
+  overrides,
+  spec,
+  task,
+}: ThreadRequest): ReturnType<typeof performTask> {
   const key = JSON.stringify([source, overrides]);
-  if (latest?.key !== key) latest = { key, instance: instantiate(readDefinition(source), overrides), jobs: [] };
-  const job = latest.jobs.find((own) => isDeepStrictEqual(own.spec, spec)) ?? makeJob(latest.instance, spec);
-  latest.jobs = [...new Set([job, ...latest.jobs])].slice(0, KEPT_JOBS);
+  if (cache?.key !== key) cache = { key, instance: instantiate(readDefinition(source), overrides), jobs: [] };
+  const job = cache.jobs.find((cached) => isDeepStrictEqual(cached.spec, spec)) ?? makeJob(cache.instance, spec);
+  cache.jobs = [job, ...cache.jobs.filter((cached) => cached !== job)].slice(0, MAX_CACHED_JOBS);
   return performTask(job, task);
 }
