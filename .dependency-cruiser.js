@@ -1,4 +1,6 @@
-// The order of src/'s folders, which docs/internals.md explains. Each imports only those before it.
+// The rules for imports in src/ and demo/, which `npm run lint` checks.
+
+/** The folders of src/, in order. Each may import only those before it. docs/internals.md explains them. */
 const LAYERS =
   'util symbolic functionals model noise system methods compile statistics backends plan verify estimators run stored report tasks hosts cli'.split(
     ' ',
@@ -16,11 +18,25 @@ export default {
       to: { path: within(LAYERS.slice(i + 1)) },
     })),
     {
+      // A plan is made from probes, so it may use the back ends' interface but none of their implementations.
+      name: 'plan-imports-no-concrete-back-end',
+      severity: 'error',
+      from: { path: within(['plan']) },
+      to: { path: '^src/backends/(reference/|wasm/|webgpu/|cpu\\.ts)' },
+    },
+    { name: 'src-does-not-import-the-demo', severity: 'error', from: { path: '^src/' }, to: { path: '^demo/' } },
+    {
+      name: 'the-demo-runs-in-a-browser',
+      severity: 'error',
+      from: { path: '^demo/' },
+      to: { path: '^src/(hosts/node|cli)/' },
+    },
+    {
       name: 'node-only-in-its-host',
       severity: 'error',
-      from: { path: '^src/', pathNot: '^src/(hosts/node|cli)/' },
+      from: { path: '^(src|demo)/', pathNot: '^src/(hosts/node|cli)/' },
       to: { dependencyTypes: ['core'] },
     },
   ],
-  options: { includeOnly: '^(src/|node:|[a-z_/]+$)', tsPreCompilationDeps: true, doNotFollow: 'node_modules' },
+  options: { includeOnly: '^(src/|demo/|node:|[a-z_/]+$)', tsPreCompilationDeps: true, doNotFollow: 'node_modules' },
 };

@@ -1,30 +1,52 @@
 import { defineConfig } from 'vitest/config';
+import { classifyTests } from './scripts/test-kinds.js';
 
 const shadersAsText = {
   name: 'shaders-as-text',
   transform: (code, id) => (id.endsWith('.wgsl') ? `export default ${JSON.stringify(code)};` : null),
 };
 
-/** These mock modules, set the environment or own a folder, so each file needs a process of its own. */
-const APART = [
-  'test/{cases,cli,demo,long-runs,node,package,released,report,study}/*.test.ts',
-  'test/gpu/precision.test.ts',
-  'test/run/stream.test.ts',
-];
-/** The others share theirs, and with it the code that V8 has optimised. */
-const TOGETHER = { include: ['test/**/*.test.ts'], exclude: APART, isolate: false, restoreMocks: true };
+/** These files mock modules, set the environment or own a folder, so each needs a process of its own. */
+const ISOLATED =
+  /^test\/((cases|cli|demo|long-runs|node|package|released|report|study)\/|gpu\/precision\.|run\/stream\.)/;
 
-export default defineConfig({
-  plugins: [shadersAsText],
-  test: {
-    // Dawn cannot share a process between threads.
-    pool: 'forks',
-    maxWorkers: 2,
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
-    projects: [
-      { extends: true, test: { name: 'apart', include: APART } },
-      { extends: true, test: { name: 'together', ...TOGETHER } },
-    ],
-  },
+/** These files need nothing but Node, but they run whole ensembles or the real adapter, so they are not unit tests. */
+const NOT_UNIT = /^test\/study\/validate\./;
+
+/** Which files each `--mode` runs. The default mode runs them all. */
+const SELECTIONS = {
+  unit: ({ file, needsOnlyNode }) => needsOnlyNode && !NOT_UNIT.test(file),
+  full: ({ hasFullSize }) => hasFullSize,
+};
+
+export default defineConfig(({ mode }) => {
+  const files = classifyTests()
+    .filter(SELECTIONS[mode] ?? (() => true))
+    .map(({ file }) => file);
+  const timeout = mode === 'full' ? 900_000 : 180_000;
+  return {
+    plugins: [shadersAsText],
+    test: {
+      // Dawn cannot share a process between threads.
+      pool: 'forks',
+      maxWorkers: 2,
+      testTimeout: timeout,
+      hookTimeout: timeout,
+      env: { TEST_SIZE: mode === 'full' ? 'full' : 'quick' },
+      coverage: { include: ['src/**/*.ts'], reporter: ['text-summary', 'html'], reportsDirectory: 'build/coverage' },
+      projects: [
+        { extends: true, test: { name: 'isolated', include: files.filter((file) => ISOLATED.test(file)) } },
+        {
+          extends: true,
+          // The other files share their processes, and with them the code that V8 has optimised.
+          test: {
+            name: 'shared',
+            include: files.filter((file) => !ISOLATED.test(file)),
+            isolate: false,
+            restoreMocks: true,
+          },
+        },
+      ],
+    },
+  };
 });

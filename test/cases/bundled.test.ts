@@ -5,8 +5,9 @@ import { compareWithClosedForms } from '../../src/report/closed-form-comparison.
 import { onGpu } from '../support/gpu.js';
 import { expectMeans } from '../support/known.js';
 import { bundled } from '../support/models.js';
+import { sized } from '../support/power.js';
 
-const run = (name) => onGpu.simulate(bundled(name), { paths: 4096 });
+const run = (name) => onGpu.simulate(bundled(name), { paths: sized({ quick: 4096, full: 65_536 }) });
 
 test.each(
   Object.entries({
@@ -15,7 +16,7 @@ test.each(
     'local-volatility': { call: 9.672086, knockOut: 8.63031 },
     autocallable: { note: 94.87178 },
   }),
-)('%s has its reference', async (name, means) => {
+)('%s matches the reference values in its file', async (name, means) => {
   for (const value of Object.values(means)) expect(bundled(name).source).toContain(String(value));
   const result = await run(name);
   expectMeans(result, means);

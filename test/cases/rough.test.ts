@@ -1,7 +1,9 @@
-// Cases on the least that WGSL allows: another compiler, the layout of a GPU, and rough arithmetic.
+// Runs some cases under the worst conditions that WGSL allows: a second compiler, the schedule of a hardware GPU, and
+// arithmetic that is as inexact as the specification permits.
 import { afterAll, expect, test, vi } from 'vitest';
 import { casesIn, expectCase } from '../support/cases.js';
 import { secondDevice, tampered } from '../support/gpu.js';
+import { sized } from '../support/power.js';
 
 // In units of the last place, the specification allows 3 + 2|x| for exp, 2.5 for a quotient and 4.5 for a root.
 const ROUGH = `
@@ -17,9 +19,11 @@ fn rough_sqrt(x: f32) -> f32 { return rough(sqrt(x), 4.0); }`;
 const roughen = (code) =>
   code.replace(/\b(exp|sqrt)\(/g, 'rough_$1(').replace(/(let v\d+ = )([^;]* \/ [^;]*);/g, '$1rough($2, 2.0);') + ROUGH;
 
-const NAMES = `basic-correlation basic-large-offset basic-rejected-steps hard-lewis-call hard-levy-area price-barrier
+const QUICK_CASES = `basic-correlation basic-large-offset basic-rejected-steps hard-lewis-call hard-levy-area price-barrier
   price-geometric-asian price-merton price-quantiles trust-rounding-dust trust-pole event-rebate
   wall-box reaction-birth-death stiff-slow-fast table-local-volatility greek-gamma exercise-put`.split(/\s+/);
+const NAMES = sized({ quick: QUICK_CASES, full: [...QUICK_CASES, 'event-decision'] });
+const PATHS = sized({ quick: 4096, full: 8192 });
 
 vi.stubEnv('SDEGPU_TUNING', 'hardware');
 const second = await secondDevice();
@@ -32,4 +36,4 @@ test('every kind of operation is made rough', () => {
   expect(roughen(code)).toContain('let v1 = rough_exp(v0); let v2 = rough(v1 / y[0], 2.0); let v3 = rough_sqrt(v2);');
 });
 
-test.each(NAMES)('%s holds', (name) => expectCase('gpu', cases.get(name), 4096, { device }));
+test.each(NAMES)('%s holds', (name) => expectCase('gpu', cases.get(name), PATHS, { device }));
