@@ -2,7 +2,11 @@
 import { build } from 'esbuild';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 
-/** The bundles hold other people's code, whose licences ask to go with it. */
+/**
+ * Returns the licence of every package in the bundles, since those licences require a copy to accompany the code.
+ * @param {import('esbuild').Metafile} metafile
+ * @returns {string[]}
+ */
 function licences({ outputs }) {
   const inputs = Object.values(outputs).flatMap((output) => Object.keys(output.inputs));
   const folders = new Set(inputs.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
@@ -13,6 +17,7 @@ function licences({ outputs }) {
   });
 }
 
+/** @param {string} outdir */
 export async function buildDemo(outdir) {
   const models = readdirSync('models')
     .filter((file) => file.endsWith('.yaml'))

@@ -2,6 +2,9 @@
 import { accessSync, constants } from 'node:fs';
 import { posix, win32 } from 'node:path';
 
+/** @typedef {{ platform: string, env: NodeJS.ProcessEnv, exists?: (file: string) => boolean }} Machine */
+
+/** The names under which each tool may be installed. */
 const NAMES = {
   chromium: ['chromium', 'chromium-browser', 'google-chrome', 'chrome', 'Chromium', 'Google Chrome', 'msedge'],
   'redis-server': ['redis-server', 'valkey-server', 'memurai'],
@@ -9,7 +12,12 @@ const NAMES = {
   python3: ['py', 'python3', 'python'],
 };
 
-/** Where installers put programs without adding them to the PATH. */
+/**
+ * Returns the folders in which installers put programs without adding them to the PATH.
+ * @param {string} platform
+ * @param {NodeJS.ProcessEnv} env
+ * @returns {string[]}
+ */
 function usualFolders(platform, env) {
   if (platform === 'darwin') {
     const browsers = ['Google Chrome', 'Chromium'].map((name) => `/Applications/${name}.app/Contents/MacOS`);
@@ -28,6 +36,7 @@ function usualFolders(platform, env) {
   return roots.flatMap((root) => folders.map((folder) => win32.join(root, folder)));
 }
 
+/** @param {string} file */
 function isProgram(file) {
   try {
     accessSync(file, constants.X_OK);
@@ -37,7 +46,12 @@ function isProgram(file) {
   }
 }
 
-/** All the files that may be `tool`, the likeliest first. CHROMIUM and PYTHON name one outright. */
+/**
+ * Returns every file that may be `tool`, the likeliest first. The variables CHROMIUM and PYTHON override the search.
+ * @param {string} tool
+ * @param {Machine} [machine] The machine to search, which only tests replace.
+ * @returns {string[]}
+ */
 export function candidatesFor(tool, { platform, env, exists = isProgram } = process) {
   const named = { chromium: env.CHROMIUM, python3: env.PYTHON }[tool];
   if (named) return [named];
@@ -47,4 +61,9 @@ export function candidatesFor(tool, { platform, env, exists = isProgram } = proc
   return files.filter(exists);
 }
 
+/**
+ * @param {string} tool
+ * @param {Machine} [machine]
+ * @returns {string | undefined}
+ */
 export const findTool = (tool, machine) => candidatesFor(tool, machine)[0];

@@ -9,6 +9,7 @@ import { SIGMAS } from '../support/statistics.js';
 
 const PAGES = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync(projectFile('docs')).flatMap((name) => (/\.md$/.test(name) ? `docs/${name}` : [])),
 ];
 const textOf = (page) => readFileSync(projectFile(page), 'utf8');
@@ -36,13 +37,14 @@ describe('a command prints the estimates that are shown', () => {
     const printed = estimatesIn(stdout);
     const isPrinted = ([value, error]) =>
       printed.some(
-        ([own, ownError]) => Math.abs(own - value) <= SIGMAS * Math.hypot(error, ownError) && ownError <= 3 * error,
+        ([actual, actualError]) =>
+          Math.abs(actual - value) <= SIGMAS * Math.hypot(error, actualError) && actualError <= 3 * error,
       );
     expect(estimatesIn(shown).filter((estimate) => !isPrinted(estimate))).toEqual([]);
   });
 });
 
-test('every flag of a longer example is one of its command', () => {
+test('every flag in a shell example exists on its command', () => {
   const helps = new Map();
   const unknown = blocks('sh').flatMap(([, text]) =>
     [...text.replaceAll('\\\n', '').matchAll(/sdegpu ([a-z]+)([^#&\n]*)/g)].flatMap(([, command, rest]) => {

@@ -13,6 +13,6 @@ test.each([
   ['darwin', UNIX, 'redis-server', '/opt/homebrew/bin/redis-server'],
   ['linux', UNIX, 'chromium', '/bin/chromium-browser'],
 ])('on %s with %j, %s is found as %s', (platform, env, tool, file) => {
-  expect(findTool(tool, { platform, env, exists: (own) => own === file })).toBe(file);
+  expect(findTool(tool, { platform, env, exists: (candidate) => candidate === file })).toBe(file);
   expect(findTool(tool, { platform, env, exists: () => false })).toBeUndefined();
 });

@@ -1,4 +1,4 @@
-/** The package as users get it. Nothing here may come from src/. */
+// Gives tests the built package, as users get it. This file must import nothing from src/.
 import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -25,4 +25,5 @@ export function node(words, { env = {}, input = '' } = {}) {
   });
 }
 
+/** Runs the built `sdegpu` command. */
 export const command = (words, options?) => node([inProject('dist/cli.js'), ...words], options);

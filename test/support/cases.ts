@@ -47,7 +47,7 @@ function expectEstimate(result, expected, fewer) {
 async function expectFailure({ file, args, exit, mentions }, backend) {
   const { status, stdout, stderr } = await command(['run', file, ...args, '--backend', backend]);
   expect({ status, stdout }, stderr).toEqual({ status: exit, stdout: '' });
-  expect(stderr).not.toMatch(/^\s+at .*:\d+|fault of its own|^warning:/m);
+  expect(stderr).not.toMatch(/^\s+at .*:\d+|SDEGPU_DEBUG|^warning:/m);
   expect(stderr).toMatch(exit === 2 ? /\.yaml:\d+:\d+/ : /Path \d+ failed/);
   // Text that the message only quotes from the model does not count as an explanation.
   const lines = readFileSync(file, 'utf8').split('\n');

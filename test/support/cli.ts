@@ -1,3 +1,4 @@
+// Runs the built command line through a shell, in a temporary folder.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -18,7 +19,7 @@ export function save(name, content) {
   return name;
 }
 
-/** Runs a shell's command line, in which `sdegpu` is the built one. No command may print a stack trace. */
+/** Runs a shell command in which `sdegpu` names the built command. No command may print a stack trace. */
 export function shell(line, env = {}) {
   const script = `sdegpu() { "$TEST_NODE" "$TEST_CLI" "$@"; }; ${line}`;
   const { status, stdout, stderr } = spawnSync(findTool('sh'), ['-c', script], {
@@ -27,10 +28,11 @@ export function shell(line, env = {}) {
     encoding: 'utf8',
     timeout: 120_000,
   });
-  expect(stderr).not.toMatch(/^\s+at .*:\d+|fault of its own/m);
+  expect(stderr).not.toMatch(/^\s+at .*:\d+|SDEGPU_DEBUG/m);
   return { status, stdout, stderr };
 }
 
+/** Runs a command that must succeed, and returns its JSON result. */
 export function json(line, env?) {
   const { status, stdout, stderr } = shell(`${line} --format json`, env);
   expect(status, stderr).toBe(0);

@@ -1,3 +1,4 @@
+// Random expressions for property-based tests, with an evaluator that is independent of the expression graph.
 import fc from 'fast-check';
 import { state } from '../../src/model/definition.js';
 import { apply, constant } from '../../src/symbolic/build.js';
@@ -7,7 +8,7 @@ const UNARY = 'neg sqrt exp log abs sign floor sin cos tan sinh cosh tanh atan n
 const ARITHMETIC = 'add sub mul div pow'.split(' ');
 const BINARY = 'min max lt le eq ne and or'.split(' ');
 
-/** Trees of [operation, ...arguments], with numbers and the names X, Y and Z as leaves. No rule has touched them. */
+/** Unsimplified trees of the form [operation, ...arguments], whose leaves are numbers and the names X, Y and Z. */
 export const trees = fc.letrec((tie) => ({
   tree: fc.oneof(
     { maxDepth: 4, depthSize: 'large' },
@@ -19,7 +20,7 @@ export const trees = fc.letrec((tie) => ({
   ),
 })).tree;
 
-/** Values that lie on no kink or jump, and differ from each other. */
+/** Values of X, Y and Z that differ from each other and avoid the round numbers at which kinks and jumps lie. */
 export const points = fc
   .array(fc.integer({ min: -20, max: 20 }), { minLength: 3, maxLength: 3 })
   .map((steps) => steps.map((step, i) => Math.fround(step / 8 + 0.0137 * (i + 1) ** 1.5)));
@@ -29,7 +30,7 @@ export function toGraph(tree) {
   return typeof tree === 'number' ? constant(tree) : state('XYZ'.indexOf(tree));
 }
 
-/** NaN if any part is undefined or huge. `disturb` stands for rounding, and sees the result of each operation. */
+/** Evaluates a tree, or returns NaN if any part is undefined or huge. `disturb` alters each result to imitate rounding. */
 export function plainValue(tree, point, disturb = (value) => value) {
   if (!Array.isArray(tree)) return typeof tree === 'number' ? tree : point['XYZ'.indexOf(tree)];
   const args = tree.slice(1).map((arg) => plainValue(arg, point, disturb));
@@ -37,12 +38,16 @@ export function plainValue(tree, point, disturb = (value) => value) {
   return Math.abs(value) < 1e4 ? value : NaN;
 }
 
-/** Whether the value is defined, and relative errors of `rounding` in its parts move it by less than 100 of them. */
+/** Tells whether the value is defined and well conditioned: errors of `rounding` in its parts grow less than 100 times. */
 export function isTame(tree, point, rounding) {
   const value = plainValue(tree, point);
   return [1, 2, 3, 4, 5, 6].every((pattern) => {
-    let turn = 0;
-    const other = plainValue(tree, point, (x) => x * (1 + rounding * Math.sin(pattern * (++turn) ** 2 + pattern ** 3)));
+    let operation = 0;
+    const other = plainValue(
+      tree,
+      point,
+      (x) => x * (1 + rounding * Math.sin(pattern * (++operation) ** 2 + pattern ** 3)),
+    );
     return Math.abs(other - value) < 100 * rounding * (1 + Math.abs(value));
   });
 }

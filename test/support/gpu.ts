@@ -1,3 +1,4 @@
+// Opens real WebGPU devices for tests. Without an adapter, importing this file fails, so no GPU test is ever skipped.
 import { Device } from '../../src/backends/webgpu/device.js';
 import { TABLE_VECTORS, stepperLibrary as wgslLibrary } from '../../src/backends/webgpu/kernel-sources.js';
 import { Workspace } from '../../src/backends/webgpu/workspace.js';
@@ -13,7 +14,7 @@ export async function realDevice() {
   return opened.gpu;
 }
 
-/** On Linux, SwiftShader, which is a second compiler. Other systems have one adapter. */
+/** Opens SwiftShader on Linux, to test a second WGSL compiler. Other systems have only one adapter. */
 export async function secondDevice() {
   const opened = await new AdapterSearch((action) => action(), isLinux ? 'swiftshader' : undefined).open();
   if (typeof opened === 'string') throw new Error(opened);
@@ -23,12 +24,12 @@ export async function secondDevice() {
 /** One device for all the tests of a process. */
 export const device = new Device(await realDevice(), { wait: awaitWithThrottledPolling });
 
-/** The library on a device. It does not fall back to the CPU unless a test asks for `auto`. */
-export const libraryOn = (own, tuning?) => libraryFor('gpu', own, tuning);
+/** Returns the library on a device. It does not fall back to the CPU unless a test asks for `auto`. */
+export const libraryOn = (chosen, tuning?) => libraryFor('gpu', chosen, tuning);
 
 export const onGpu = libraryOn(device);
 
-/** The real device, with the text of each kernel changed by `alter` on its way to the compiler. */
+/** Wraps a real device so that `alter` changes each kernel's source before it is compiled. `count` counts the changes. */
 export function tampered(alter, gpu = device.gpu) {
   const tampering = { count: 0, device: undefined };
   const createShaderModule = ({ code }) => {
@@ -46,8 +47,8 @@ export function tampered(alter, gpu = device.gpu) {
 }
 
 /**
- * Runs `body` once for each row of four numbers, with the shaders' own functions at hand. It reads the numbers as `x`
- * and their place as `row`, and its `outputs` expressions are words. Returns them row by row.
+ * Runs `body` once for each row of four numbers, with the project's WGSL functions in scope. It reads the numbers as `x`
+ * and their index as `row`. `outputs` are WGSL expressions of type u32, whose values are returned row by row.
  */
 export async function runWgsl(rows, body, outputs) {
   const wgsl = `${wgslLibrary(jobFor(sde({ X: 0 }, 'dX = dW')))}
@@ -76,6 +77,7 @@ export async function runWgsl(rows, body, outputs) {
   return result;
 }
 
+/** Works like `runWgsl` for expressions of type f32, and returns one array for each row. */
 export async function wgslNumbers(rows, body, outputs) {
   const bits = outputs.map((number) => `bitcast<u32>(${number})`);
   const numbers = new Float32Array((await runWgsl(rows, body, bits)).buffer);

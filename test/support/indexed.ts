@@ -1,8 +1,9 @@
+// Indexed models of any size, for the tests of the pass that rolls a large program into loops.
 import { parseModel } from '../../src/model/model.js';
 
 const RING = { 'X[0]': 'X[n]', 'X[n+1]': 'X[1]' };
 
-/** Indexed models, each with a structure that loops must find. */
+/** Each model has a different repeated structure, which that pass must recognise. */
 const STRUCTURES = {
   ring: { define: RING, equations: ['dX[i] = (X[i+1] - 2*X[i] + X[i-1])*dt + 0.7*dW[i]'] },
   'driven line': {
@@ -50,12 +51,12 @@ const STRUCTURES = {
 export const STRUCTURE_NAMES = Object.keys(STRUCTURES);
 
 export function indexedModel(name, n) {
-  const own = STRUCTURES[name];
+  const sections = STRUCTURES[name];
   return parseModel({
     indices: { i: '1..n', j: '1..n', k: '1..n-1' },
     initial: { 'X[i]': '0.5 + i/n' },
     time: { end: 1, every: 0.5 },
-    ...own,
-    parameters: { n, ...own.parameters },
+    ...sections,
+    parameters: { n, ...sections.parameters },
   });
 }

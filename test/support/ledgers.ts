@@ -1,4 +1,4 @@
-/** The parts of a run, one at a time, on the calling thread. */
+// Runs the stages of a simulation separately, on the calling thread, so that a test can inspect them.
 import { cpuBackend } from '../../src/backends/cpu.js';
 import { draftPlan } from '../../src/plan/plan.js';
 import { localExecutor } from '../../src/run/local-executor.js';
@@ -9,9 +9,10 @@ import { instanceOf } from './models.js';
 export const cpu = cpuBackend('CPU');
 const platform = { cpu, device: async () => 'These tests have no adapter.' };
 
+/** Returns the plan of a run before its step and tolerance have been chosen. */
 export const drafted = (model, options) => draftPlan(cpu, instanceOf(model), planRequestOf(resolveSettings(options)));
 
-/** A finished run, and the batches that its estimator asked for. */
+/** Returns a finished run and the batches that its estimator asked for. */
 export async function watched(model, options) {
   const settings = resolveSettings({ backend: 'cpu', ...options });
   const batches = [];

@@ -1,3 +1,4 @@
+// Builds models and jobs for tests, and runs the library from its source, without a build.
 import { readFileSync } from 'node:fs';
 import { cpuBackend } from '../../src/backends/cpu.js';
 import { hostServices } from '../../src/backends/host-services.js';
@@ -17,7 +18,7 @@ import { planRun } from '../../src/run/simulate.js';
 
 export const projectFile = (path) => new URL(`../../${path}`, import.meta.url);
 
-/** A model of these equations, which ends at t = 1 unless `rest` says otherwise. */
+/** Returns a model of these equations, which ends at t = 1 unless `rest` says otherwise. */
 export const sde = (initial, equations, rest = {}) =>
   parseModel({ initial, equations: [equations].flat(), time: { end: 1 }, ...rest });
 
@@ -26,20 +27,21 @@ export const bundled = (name) => modelFile(`models/${name}.yaml`);
 
 export const instanceOf = (model, overrides?) => instantiate(readDefinition(model.source), overrides);
 
+/** Returns a job with one Euler step between outputs, unless `spec` says otherwise. */
 export function jobFor(model, spec = {}) {
   const instance = instanceOf(model);
   const plain = { method: 'euler', seed: 1, noise: 'independent', bumps: [], compensated: [], depth: 0 };
   return makeJob(instance, { ...plain, scales: findScales(hostServices, instance), step: Infinity, tol: 1e9, ...spec });
 }
 
-/** One channel of a sample, at the last output. */
+/** Returns each path's value of one channel at the last output. */
 export const finalValues = (job, { values }, channel = 0) => {
   const paths = values.length / (job.times.length * job.channels);
   const first = ((job.times.length - 1) * job.channels + channel) * paths;
   return Array.from<number>(values.subarray(first, first + paths));
 };
 
-/** The library with `backend` as its default, and the CPU on the calling thread. */
+/** Returns the library with `backend` as its default. Its CPU back end uses only the calling thread. */
 export function libraryFor(backend, device, tuning?) {
   const platform = {
     cpu: cpuBackend('CPU'),
@@ -51,7 +53,7 @@ export function libraryFor(backend, device, tuning?) {
     simulate: (model, options = {}) => simulate(model, { backend, ...options }),
     simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend, ...options }),
     sweep: (model, values, options = {}) => sweep(model, values, { backend, ...options }),
-    /** `simulate` without the bias estimate, which is most of the cost of a small run. */
+    /** Runs `simulate` without the bias estimate, which is most of the cost of a small run. */
     async ensemble(model, options) {
       const settings = resolveSettings({ backend, ...options });
       const { set, end, every } = settings;
@@ -66,13 +68,14 @@ export function libraryFor(backend, device, tuning?) {
 
 export const onCpu = libraryFor('cpu', 'These tests have no adapter.');
 
-/** The error that a run must end with. */
+/** Resolves to the error with which a run fails, and rejects if the run succeeds. */
 export const failureOf = (run) =>
   run.then(
     () => Promise.reject(new Error('The run gave a result.')),
     (error) => error,
   );
 
+/** Returns the chaotic Lorenz system, with additive noise of the given size on X. */
 export const LORENZ = (noise, end) =>
   sde(
     { X: 1, Y: 1, Z: 20 },

@@ -1,3 +1,4 @@
+// Independent references for the Philox random number generator.
 const words = (text) => text.split(' ').map((word) => parseInt(word, 16));
 
 /** Random123's known answers for Philox4x32-10: counter, key and output. */
@@ -7,7 +8,7 @@ export const KNOWN_ANSWERS = [
   ['243f6a88 85a308d3 13198a2e 03707344', 'a4093822 299f31d0', 'd16cfe09 94fdcceb 5001e420 24126ea1'],
 ].map((row) => row.map(words));
 
-/** Philox with whole 64-bit products, which neither back end has. */
+/** Computes Philox with true 64-bit products, unlike the back ends, which build them from smaller ones. */
 export function plainPhilox(counter, key) {
   let [a, b, c, d] = counter.map(BigInt);
   let [k0, k1] = key.map(BigInt);

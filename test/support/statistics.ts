@@ -1,6 +1,7 @@
+// Sample statistics, and expectations whose bounds are derived from the standard error.
 import { expect } from 'vitest';
 
-/** A normal estimate strays further once in 150,000 times. */
+/** A normal estimate misses by more than this many standard errors with probability 1/150,000. */
 export const SIGMAS = 4.5;
 
 export const range = (length) => Array.from({ length }, (_, i) => i);
@@ -14,7 +15,7 @@ export function expectNear(value, truth, allowed, label = 'the estimate') {
   expect(Math.abs(value - truth), `${label} is ${value}, not ${truth}`).toBeLessThanOrEqual(allowed);
 }
 
-/** `slack` is for a bias that the test knows to be there. */
+/** Checks the mean at the last output. `slack` allows for a bias that the test knows to be there. */
 export function expectMean({ mean, meanError }, truth, slack = 0) {
   expectNear(mean.at(-1), truth, SIGMAS * meanError.at(-1) + slack, 'the mean');
 }
@@ -32,7 +33,7 @@ export function expectStandardNormal(scores, label) {
   expectNear(covered, 0.95, SIGMAS * Math.sqrt((0.95 * 0.05) / n), `the coverage of ${label}`);
 }
 
-/** The least-squares slope of log2(error) against the number of halvings, negated. */
+/** Returns the order of convergence: minus the least-squares slope of log2(error) against the number of halvings. */
 export function orderOf(errors) {
   const offsets = errors.map((_, i) => i - (errors.length - 1) / 2);
   return -mean(errors.map((error, i) => offsets[i] * Math.log2(Math.abs(error)))) / rms(offsets) ** 2;

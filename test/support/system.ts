@@ -1,3 +1,4 @@
+// The differences between operating systems that tests must allow for.
 import { test } from 'vitest';
 
 export { findTool } from '../../scripts/tools.js';
@@ -5,5 +6,5 @@ export { findTool } from '../../scripts/tools.js';
 export const isLinux = process.platform === 'linux';
 export const isWindows = process.platform === 'win32';
 
-/** For what Windows does not have: signals that a process can catch or be paused by, file modes and size limits. */
+/** Declares a test of something that Windows lacks: catchable signals, file modes or limits on the size of a file. */
 export const posixTest = test.skipIf(isWindows);
