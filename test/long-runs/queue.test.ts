@@ -157,7 +157,7 @@ test('a worker of another version, or with another back end, refuses and leaves 
   const [task] = await posted(4);
   await task.updateData({ ...task.data, version: '99.0.0' });
   const worker = work(redis, 'gpu');
-  await submitter.says(/refuses this run: the run is of sdegpu 99.0.0/);
+  await submitter.says(/refuses this run: the run uses sdegpu 99.0.0/);
   await submitter.says(/refuses this run: the run has --backend cpu/);
   await worker.stop();
   await task.updateData({ ...task.data, version: plain.version });

@@ -1,4 +1,10 @@
-/** Cuts a run's open batches into tasks. A task counts only while it is out, and so exactly once. */
+/**
+ * Divides a run's pending batches into tasks for the queue's workers, and records their answers in the run's ledger.
+ * A task leaves the list of issued tasks when its answer is recorded, so a repeated answer is never counted twice.
+ *
+ * A batch holds either paths of the ensemble or paths of a "coupling", which run at several resolutions to estimate
+ * the bias or a multilevel correction. The sizes below are heuristics that affect only how the work is shared.
+ */
 import type { Batch } from '../../../backends/batch.js';
 import { recordBatch, withoutBatch } from '../../../estimators/ledger.js';
 import type { Run } from '../../../run/run.js';
@@ -6,61 +12,81 @@ import { COUPLING_BLOCK } from '../../../statistics/difference-terms.js';
 import { GROUP } from '../../../statistics/sums.js';
 import { openSums, type StoredSums } from '../../../stored/stored-sums.js';
 
-/** Long beside the cost of a task to the queue, and short enough that a lost one is no loss. */
-const TASK_SECONDS = 4;
-/** The steps in a task before any worker's speed is known. */
-const OPENING_STEPS = 2 ** 23;
-/** Even a short run is cut into this many, so that several workers can share it. */
-const FEWEST_TASKS = 16;
-/** A task that is a multiple of this fills a software adapter's chunks. */
-const FULL = 16 * GROUP;
+/** The target duration of a task. It is long compared with the queue's overhead, yet short enough to repeat if lost. */
+const TARGET_TASK_SECONDS = 4;
+/** The number of time steps, over all its paths, in a task that is issued before any worker's speed is known. */
+const INITIAL_TASK_STEPS = 2 ** 23;
+/** Even a short run is divided into about this many tasks, so that several workers can share it. */
+const MIN_TASK_COUNT = 16;
+/** Large tasks are multiples of this many paths, which fills the chunks that a software adapter computes at once. */
+const LARGE_TASK_UNIT = 16 * GROUP;
+/** Each worker should have one task running, one fetched and one waiting in the queue. */
+const TASKS_PER_WORKER = 3;
+/** The number of tasks that are issued beyond those for the known workers. */
+const SPARE_TASKS = 2;
+/** Tasks shrink towards the end of a batch, but by no more than this factor, so that the overhead stays small. */
+const MAX_SHRINK_FACTOR = 8;
+/** The weight of the earlier tasks in the moving average of the workers' speed. */
+const SPEED_DECAY = 0.8;
 
+/** Keeps track of the issued tasks of one run, and sizes new ones from the speed of the workers. */
 export class Dispatcher {
-  /** For the ensemble's paths and each coupling: paths and seconds of the latest tasks, with older ones fading. */
-  private readonly paces = new Map<string | undefined, { paths: number; seconds: number }>();
+  /**
+   * Exponentially weighted totals over recent tasks, whose ratio is the speed of one worker. There is an entry for each
+   * coupling, by name, and one under `undefined` for the ensemble's paths.
+   */
+  private readonly recentWork = new Map<string | undefined, { paths: number; seconds: number }>();
 
   constructor(
     private readonly run: Run,
-    /** What was handed out and has not counted. */
+    /** The tasks that have been issued and whose answers have not been recorded yet. */
     public issued: Batch[],
   ) {}
 
-  /** Hands out tasks until each worker has one to run, one fetched and one waiting. Returns the new ones. */
+  /** Issues tasks until there are enough to keep `workers` workers busy, and returns the new ones. */
   issue(workers: number): Batch[] {
     const { issued, run } = this;
-    const before = issued.length;
-    while (issued.length < 3 * Math.max(workers, 1) + 2) {
-      const [next] = issued.reduce(withoutBatch, run.ledger.open);
-      if (!next) break;
-      issued.push({ ...next, count: Math.min(this.sizeOf(next, workers), next.count) });
+    const previousCount = issued.length;
+    while (issued.length < TASKS_PER_WORKER * Math.max(workers, 1) + SPARE_TASKS) {
+      const [unissued] = issued.reduce(withoutBatch, run.ledger.open);
+      if (!unissued) break;
+      issued.push({ ...unissued, count: Math.min(this.taskSize(unissued, workers), unissued.count) });
     }
-    return issued.slice(before);
+    return issued.slice(previousCount);
   }
 
-  count(batch: Batch, stored: StoredSums, seconds = 0): void {
+  /** Adds the sums of an issued task to the ledger. Throws an `InputError` if they do not fit the run. */
+  recordAnswer(task: Batch, sums: StoredSums, seconds = 0): void {
     const { ledger, ensemble } = this.run;
-    recordBatch(ledger, batch, openSums(ensemble, stored, batch.count, !!batch.coupling));
-    this.issued = this.issued.filter((other) => other !== batch);
-    const pace = this.paces.get(batch.coupling?.name) ?? { paths: 0, seconds: 0 };
-    this.paces.set(batch.coupling?.name, {
-      paths: 0.8 * pace.paths + batch.count,
-      seconds: 0.8 * pace.seconds + seconds,
+    recordBatch(ledger, task, openSums(ensemble, sums, task.count, !!task.coupling));
+    this.issued = this.issued.filter((other) => other !== task);
+    const recent = this.recentWork.get(task.coupling?.name) ?? { paths: 0, seconds: 0 };
+    this.recentWork.set(task.coupling?.name, {
+      paths: SPEED_DECAY * recent.paths + task.count,
+      seconds: SPEED_DECAY * recent.seconds + seconds,
     });
   }
 
-  private sizeOf({ count, coupling }: Batch, workers: number): number {
+  /** Returns the number of paths for the next task, which is cut from the start of a batch that is not issued yet. */
+  private taskSize({ count, coupling }: Batch, workers: number): number {
     const { ledger, ensemble } = this.run;
-    // A coupling's first batch stays whole, since it sets the anchors of all later ones.
+    // A coupling's first batch is not divided, because it sets the anchors that all its later tasks must share.
     if (coupling && !ledger.couplings[coupling.name]?.anchors) return count;
-    const pace = this.paces.get(coupling?.name);
-    const steps = ensemble.job.grid.roots * 2 ** (coupling?.levels.at(-1)?.depth ?? 0);
-    const bySpeed = pace?.seconds ? (TASK_SECONDS * pace.paths) / pace.seconds : OPENING_STEPS / steps;
-    // Tasks shrink towards the end, so that the workers finish together.
-    const byRest = workers > 1 ? Math.max(count / (2 * workers), bySpeed / 8) : Infinity;
-    const size = Math.min(bySpeed, byRest, ledger.pathRange.count / FEWEST_TASKS);
-    const unit = size >= FULL ? FULL : coupling ? COUPLING_BLOCK : GROUP;
+    const recent = this.recentWork.get(coupling?.name);
+    const stepsPerPath = ensemble.job.grid.roots * 2 ** (coupling?.levels.at(-1)?.depth ?? 0);
+    const sizeForDuration = recent?.seconds
+      ? (TARGET_TASK_SECONDS * recent.paths) / recent.seconds
+      : INITIAL_TASK_STEPS / stepsPerPath;
+    // No task takes more than half of a worker's part of the remainder, so that the workers finish together.
+    const sizeForBalance =
+      workers > 1 ? Math.max(count / (2 * workers), sizeForDuration / MAX_SHRINK_FACTOR) : Infinity;
+    const size = Math.min(sizeForDuration, sizeForBalance, ledger.pathRange.count / MIN_TASK_COUNT);
+
+    // Cutting only between the blocks that a device sums keeps the rounding of the sums the same as in a local run.
+    const blockSize = coupling ? COUPLING_BLOCK : GROUP;
+    const unit = size >= LARGE_TASK_UNIT ? LARGE_TASK_UNIT : blockSize;
     const rounded = unit * Math.max(1, Math.round(size / unit));
-    // A short rest of a coupling would be summed on the host, and so rounded otherwise.
+    // A remainder of less than a block of a coupling would be summed on the host, which rounds differently.
     return coupling && count - rounded < COUPLING_BLOCK ? count : rounded;
   }
 }

@@ -1,112 +1,149 @@
-/** One run's keys and tasks in Redis. Every operation may be repeated, as it is after a lost connection. */
+/**
+ * The submitter's access to Redis for one run: the run's hash, which holds its ledger and the workers' answers, and its
+ * tasks in the BullMQ queue. Every operation is idempotent, because it may be sent again after a lost connection.
+ */
 import { Queue } from 'bullmq';
 import { RunError } from '../../../util/errors.js';
 import type { Connection } from './connection.js';
 import { LEDGER_FIELD, KEY_PREFIX, QUEUE_NAME, runKey, type Task } from './protocol.js';
 
-/** How long an abandoned run stays. */
-const KEEP_SECONDS = 7 * 86_400;
-const PATIENCE_SECONDS = 30;
+/** Redis deletes a run this long (a week) after its ledger was last saved. Until then it can be resumed. */
+const RUN_EXPIRY_SECONDS = 7 * 86_400;
+/** The submitter gives up if Redis has not answered a request within this time. It is enough for Redis to restart. */
+const REQUEST_TIMEOUT_SECONDS = 30;
+/** sdegpu does not read BullMQ's log of events, so the log is kept short. */
+const MAX_LOGGED_EVENTS = 100;
+/** The keys in which BullMQ keeps its own records about a queue, and which outlive the tasks. */
+const QUEUE_METADATA_KEYS = ['events', 'id', 'meta', 'marker'];
 
-/** ioredis sends a single command again after a lost connection, but aborts a batch that was half answered. */
-function resending<T>(send: () => Promise<T>): Promise<T> {
-  return send().catch((error: Error) => (error.name === 'AbortError' ? resending(send) : Promise.reject(error)));
+/**
+ * Sends a group of commands, and sends it again if the connection is lost part of the way through. ioredis does that
+ * by itself for a single command, but it aborts a group that was partly answered.
+ */
+async function retryIfAborted<T>(send: () => Promise<T>): Promise<T> {
+  for (;;) {
+    try {
+      return await send();
+    } catch (error) {
+      if ((error as Error).name !== 'AbortError') throw error;
+    }
+  }
 }
 
+/** The keys and the tasks of one run in Redis. */
 export class RunStore {
   private readonly queue: Queue;
+  /** The key of the run's hash. */
   private readonly key: string;
 
   constructor(
     readonly connection: Connection,
-    readonly run: string,
+    readonly runId: string,
     private readonly signal?: AbortSignal,
   ) {
-    this.key = runKey(run);
+    this.key = runKey(runId);
     this.queue = new Queue(QUEUE_NAME, {
       connection: connection.redis,
       prefix: KEY_PREFIX,
-      streams: { events: { maxLen: 100 } },
+      streams: { events: { maxLen: MAX_LOGGED_EVENTS } },
       defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
     });
-    // The same errors reach whoever gave the command.
+    // These errors can be ignored here, because they also reject the command that caused them.
     this.queue.on('error', () => {});
   }
 
-  read(field: string): Promise<string | null> {
-    return this.ask(this.connection.redis.hget(this.key, field));
+  /** Reads one field of the run's hash: the ledger, or the answer to a task. */
+  readField(field: string): Promise<string | null> {
+    return this.awaitReply(this.connection.redis.hget(this.key, field));
   }
 
-  fields(): Promise<string[]> {
-    return this.ask(this.connection.redis.hkeys(this.key));
+  /** Lists the fields of the run's hash. */
+  listFields(): Promise<string[]> {
+    return this.awaitReply(this.connection.redis.hkeys(this.key));
   }
 
-  /** Stores the ledger and drops the answers that it has dealt with, both or neither. */
-  async commit(ledger: string, answered: readonly string[]): Promise<void> {
+  /** Saves the ledger and deletes the answers that it already accounts for, in one transaction. */
+  async saveLedger(ledger: string, processedAnswers: readonly string[]): Promise<void> {
     const send = async (): Promise<void> => {
-      const change = this.connection.redis.multi().hset(this.key, LEDGER_FIELD, ledger).expire(this.key, KEEP_SECONDS);
-      for (const field of answered) change.hdel(this.key, field);
-      for (const [error] of (await change.exec()) ?? []) if (error) throw error;
+      const transaction = this.connection.redis
+        .multi()
+        .hset(this.key, LEDGER_FIELD, ledger)
+        .expire(this.key, RUN_EXPIRY_SECONDS);
+      for (const field of processedAnswers) transaction.hdel(this.key, field);
+      for (const [error] of (await transaction.exec()) ?? []) if (error) throw error;
     };
-    await this.ask(resending(send));
+    await this.awaitReply(retryIfAborted(send));
   }
 
-  /** A task that is already there is left as it is. */
-  async post(tasks: readonly (readonly [id: string, Task])[]): Promise<void> {
+  /** Adds tasks to the queue. A task whose ID is already in the queue is not added again. */
+  async addTasks(tasks: readonly (readonly [id: string, Task])[]): Promise<void> {
     const jobs = tasks.map(([jobId, data]) => ({ name: 'chunk', data, opts: { jobId } }));
-    if (jobs.length) await this.ask(resending(() => this.queue.addBulk(jobs)));
+    if (jobs.length) await this.awaitReply(retryIfAborted(() => this.queue.addBulk(jobs)));
   }
 
-  states(ids: readonly string[]): Promise<string[]> {
-    return this.ask(Promise.all(ids.map((id) => this.queue.getJobState(id))));
+  /** Returns BullMQ's state of each task, such as 'waiting' or 'active', or 'unknown' if it is not in the queue. */
+  taskStates(ids: readonly string[]): Promise<string[]> {
+    return this.awaitReply(Promise.all(ids.map((id) => this.queue.getJobState(id))));
   }
 
-  /** Undefined where Redis does not let its clients be listed. */
-  workers(): Promise<number | undefined> {
+  /** Counts the workers on this database. Returns undefined if the server does not allow its clients to be listed. */
+  countWorkers(): Promise<number | undefined> {
     const database = String(this.connection.redis.options.db);
-    const here = (all: Record<string, string>[]): number => all.filter(({ db }) => db === database).length;
-    return this.ask(this.queue.getWorkers().then(here, () => undefined));
+    const count = this.queue.getWorkers().then(
+      (workers) => workers.filter(({ db }) => db === database).length,
+      () => undefined,
+    );
+    return this.awaitReply(count);
   }
 
-  /** A task that a worker holds cannot be removed, and goes when that worker is done with it. */
-  async withdraw(ids: readonly string[]): Promise<void> {
-    await this.ask(Promise.all(ids.map((id) => this.queue.remove(id))));
+  /** Removes tasks from the queue. A task that a worker holds stays until that worker has finished it. */
+  async removeTasks(ids: readonly string[]): Promise<void> {
+    await this.awaitReply(Promise.all(ids.map((id) => this.queue.remove(id))));
   }
 
-  /** Removes the run, and the queue's own keys too if no other task waits. */
-  async erase(): Promise<void> {
+  /** Deletes the run's hash, and also the queue's own keys if no task of any run is waiting. */
+  async deleteRun(): Promise<void> {
     const { redis } = this.connection;
-    await this.ask(redis.del(this.key));
-    if (await this.ask(this.queue.count())) return;
-    await this.ask(redis.del(['events', 'id', 'meta', 'marker'].map((name) => this.queue.toKey(name))));
+    await this.awaitReply(redis.del(this.key));
+    if (await this.awaitReply(this.queue.count())) return;
+    await this.awaitReply(redis.del(QUEUE_METADATA_KEYS.map((name) => this.queue.toKey(name))));
   }
 
+  /** Disconnects from Redis, leaving the run's data there. */
   close(): void {
     this.queue.close().catch(() => {});
     this.connection.redis.disconnect();
   }
 
-  private ask<T>(request: Promise<T>): Promise<T> {
+  /**
+   * Waits for a request. It rejects with the signal's reason if the run is aborted, and with a `RunError` that is safe
+   * to print if the request fails or times out.
+   */
+  private awaitReply<T>(request: Promise<T>): Promise<T> {
     const { signal, connection } = this;
-    const lost = (why: string): RunError =>
+    const queueLostError = (reason: string): RunError =>
       new RunError(
-        `The queue at ${connection.place} was lost: ${why}. The same command resumes from what Redis has kept.`,
+        `The queue at ${connection.address} was lost: ${reason}. Repeat the command to resume from the data that Redis has kept.`,
       );
     return new Promise((resolve, reject) => {
-      const end = (action: () => void): void => {
+      const cleanUp = (): void => {
         clearTimeout(timer);
         signal?.removeEventListener('abort', onAbort);
-        action();
       };
-      const onAbort = (): void => end(() => reject(signal?.reason));
-      const onSilence = (): void => end(() => reject(lost(`no answer for ${PATIENCE_SECONDS} s`)));
-      const timer = setTimeout(onSilence, 1000 * PATIENCE_SECONDS);
+      const succeed = (reply: T): void => {
+        cleanUp();
+        resolve(reply);
+      };
+      const fail = (error: unknown): void => {
+        cleanUp();
+        reject(error);
+      };
+      const onAbort = (): void => fail(signal?.reason);
+      const onTimeout = (): void => fail(queueLostError(`no answer for ${REQUEST_TIMEOUT_SECONDS} s`));
+      const timer = setTimeout(onTimeout, 1000 * REQUEST_TIMEOUT_SECONDS);
       signal?.addEventListener('abort', onAbort);
       if (signal?.aborted) onAbort();
-      request.then(
-        (reply) => end(() => resolve(reply)),
-        (error: unknown) => end(() => reject(lost(connection.explain(error)))),
-      );
+      request.then(succeed, (error: unknown) => fail(queueLostError(connection.describeError(error))));
     });
   }
 }

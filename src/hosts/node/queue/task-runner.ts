@@ -1,90 +1,111 @@
-/** Does one task at a time on this machine's device. */
-import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
+/**
+ * The computing half of a queue worker. It validates a task as strictly as a file, runs its paths on this machine's
+ * device, and returns their sums. queue-worker.ts handles the communication with Redis.
+ */
 import type { Backend } from '../../../backends/backend.js';
+import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
 import { chooseBackend, type Platform, type BackendPreference } from '../../../backends/platform.js';
 import { KernelCompileError } from '../../../backends/webgpu/device.js';
 import { ensembleOf, type Ensemble } from '../../../plan/plan.js';
 import { runBatch } from '../../../run/local-executor.js';
-import { addSums, emptySums } from '../../../statistics/sums.js';
-import { checkBumps, openEnsemble } from '../../../stored/stored-ensemble.js';
+import { addSums, emptySums, type Sums } from '../../../statistics/sums.js';
 import { canonicalJson, parseWithSchema, withErrorPrefix } from '../../../stored/sealed-json.js';
+import { checkBumps, openEnsemble } from '../../../stored/stored-ensemble.js';
 import { storeSums } from '../../../stored/stored-sums.js';
 import { stopwatch } from '../../../util/clock.js';
 import { DeviceError, SdegpuError } from '../../../util/errors.js';
 import { VERSION } from '../../../util/version.js';
-import { faultOf, taskSchema, type Answer, type Task } from './protocol.js';
+import { serialiseError, taskSchema, type Answer, type Task } from './protocol.js';
 
-export type Outcome = Omit<Answer, 'worker'>;
+/** The answer to a task, before the worker adds its name. */
+export type TaskOutcome = Omit<Answer, 'worker'>;
 
-interface Prepared {
+/** A run's compiled ensemble, and the back end that computes it on this machine. */
+interface PreparedRun {
+  /** The parts of a task that the preparation depends on, as canonical JSON. */
   readonly key: string;
   readonly backend: Backend;
   readonly ensemble: Ensemble;
 }
 
-const INVALID = 'The task was refused';
+/** The start of the message about a task that fails validation. */
+const INVALID_TASK = 'The task was refused';
 
+/** Runs tasks one at a time, in the order in which they arrive. */
 export class TaskRunner {
-  /** The latest run, kept so that its tasks share one compiled model and one set of buffers. */
-  private latest?: Prepared;
-  private turn: Promise<unknown> = Promise.resolve();
+  /** The run of the latest task, kept so that its later tasks reuse the compiled model and the device's buffers. */
+  private preparedRun?: PreparedRun;
+  /** Resolves when all earlier tasks have ended, whether or not they succeeded. */
+  private previousTasks: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly platform: Platform,
-    private readonly backend: Task['backend'],
+    /** The worker's own `--backend` option. */
+    private readonly workerBackend: Task['backend'],
     private readonly signal: AbortSignal,
     private readonly adapter?: BackendPreference['adapter'],
   ) {}
 
-  /** Throws only if this worker cannot go on: it is told to stop, or its device is gone. */
-  perform(version: string, data: unknown): Promise<Outcome> {
+  /**
+   * Runs a task after all earlier ones. `version` is the submitter's, and `data` has not been validated yet. A problem
+   * with the task is reported in the outcome. The promise rejects only if the worker cannot continue, because it was
+   * told to stop or has lost its device.
+   */
+  run(version: string, data: unknown): Promise<TaskOutcome> {
     if (version !== VERSION)
-      return Promise.resolve({ refusal: `the run is of sdegpu ${version}, and the worker has ${VERSION}.` });
-    const outcome = this.turn.then(() => this.attempt(data));
-    this.turn = outcome.catch(() => {});
+      return Promise.resolve({ refusal: `the run uses sdegpu ${version}, but the worker has ${VERSION}.` });
+    const outcome = this.previousTasks.then(() => this.runNow(data));
+    this.previousTasks = outcome.catch(() => {});
     return outcome;
   }
 
+  /** Frees the device's buffers for the latest run. */
   release(): void {
-    this.latest?.backend.release();
-    this.latest = undefined;
+    this.preparedRun?.backend.release();
+    this.preparedRun = undefined;
   }
 
-  private async attempt(data: unknown): Promise<Outcome> {
+  private async runNow(data: unknown): Promise<TaskOutcome> {
     const { signal } = this;
     signal.throwIfAborted();
     try {
-      const task = await withErrorPrefix(INVALID, () => parseWithSchema(taskSchema, data));
+      const task = await withErrorPrefix(INVALID_TASK, () => parseWithSchema(taskSchema, data));
       const prepared = await this.prepare(task);
       if (typeof prepared === 'string') return { refusal: prepared };
-      const [{ backend, ensemble }, { batch, anchors }] = [prepared, task];
+      const { backend, ensemble } = prepared;
+      const { batch, anchors } = task;
       for (const level of batch.coupling?.levels ?? [])
-        await withErrorPrefix(INVALID, () => checkBumps(level, ensemble.job.instance, ensemble.plan.options));
-      const [seconds, sums] = [stopwatch(), emptySums()];
-      await runBatch(backend, ensemble, batch, (_, part) => void addSums(sums, part), { anchors, signal });
-      return { work: storeSums(ensemble, sums, !!batch.coupling), seconds: seconds() };
+        await withErrorPrefix(INVALID_TASK, () => checkBumps(level, ensemble.job.instance, ensemble.plan.options));
+
+      const elapsedSeconds = stopwatch();
+      const sums = emptySums();
+      const addChunk = (_chunk: unknown, chunkSums: Sums): void => {
+        addSums(sums, chunkSums);
+      };
+      await runBatch(backend, ensemble, batch, addChunk, { anchors, signal });
+      return { work: storeSums(ensemble, sums, !!batch.coupling), seconds: elapsedSeconds() };
     } catch (error) {
-      // A refused kernel is this run's trouble alone, and would end every worker in turn.
-      if (signal.aborted || (error instanceof DeviceError && !(error instanceof KernelCompileError))) throw error;
-      return { fault: faultOf(error instanceof SdegpuError ? error : new SdegpuError(String(error))) };
+      // A kernel that does not compile is a problem of the run. Treating it as a lost device would stop every worker.
+      const isDeviceLost = error instanceof DeviceError && !(error instanceof KernelCompileError);
+      if (signal.aborted || isDeviceLost) throw error;
+      return { fault: serialiseError(error instanceof SdegpuError ? error : new SdegpuError(String(error))) };
     }
   }
 
-  /** Returns why not, if the run needs a back end that this worker does not offer. */
-  private async prepare({ ensemble: stored, backend: asked }: Task): Promise<Prepared | string> {
-    const key = canonicalJson([stored, asked]);
-    if (this.latest?.key === key) return this.latest;
-    const { job, plan } = await withErrorPrefix(INVALID, () => openEnsemble(stored));
-    const wanted = asked === 'auto' ? this.backend : asked;
-    if (this.backend !== 'auto' && wanted !== this.backend)
-      return `the run has --backend ${asked}, and the worker --backend ${this.backend}.`;
+  /** Compiles the task's ensemble and chooses a back end. If this worker has no suitable one, returns the reason. */
+  private async prepare({ ensemble: storedEnsemble, backend: runBackend }: Task): Promise<PreparedRun | string> {
+    const { workerBackend, adapter } = this;
+    const key = canonicalJson([storedEnsemble, runBackend]);
+    if (this.preparedRun?.key === key) return this.preparedRun;
+    const { job, plan } = await withErrorPrefix(INVALID_TASK, () => openEnsemble(storedEnsemble));
+    const choice = runBackend === 'auto' ? workerBackend : runBackend;
+    if (workerBackend !== 'auto' && choice !== workerBackend)
+      return `the run has --backend ${runBackend}, but the worker has --backend ${workerBackend}.`;
     this.release();
     try {
-      const backend = await chooseBackend(this.platform, gpuLimitationsOf(plan), {
-        backend: wanted,
-        adapter: this.adapter,
-      });
-      return (this.latest = { key, backend, ensemble: ensembleOf(job.instance, plan, backend.origin.precision) });
+      const backend = await chooseBackend(this.platform, gpuLimitationsOf(plan), { backend: choice, adapter });
+      this.preparedRun = { key, backend, ensemble: ensembleOf(job.instance, plan, backend.origin.precision) };
+      return this.preparedRun;
     } catch (error) {
       if (error instanceof SdegpuError) return error.message;
       throw error;
