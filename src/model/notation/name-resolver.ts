@@ -1,317 +1,353 @@
-/** Gives each printed name its declared spelling: `S_t`, `S(t)`, `\sigma`, `dW_t^{1}`, `rS`. Unknown ones stay. */
+/**
+ * The first pass over an expression in printed notation. It replaces each name with its declared spelling and attaches
+ * its meaning: `S_t` and `S(t)` become `S`, `\sigma` becomes `sigma`, `dW_t^{1}` becomes `dW1`, and `rS` becomes the two
+ * words `r` and `S`. An unknown name passes through unchanged, and the checker reports it later.
+ */
 import { quote } from '../../util/text.js';
 import { isWhiteNoiseName } from '../advice.js';
 import { elementName } from '../indexed/elements.js';
 import { spellOutGreek } from '../syntax/greek.js';
 import type { Token } from '../syntax/lexer.js';
 import { failAt, type Span } from '../syntax/span.js';
-import { splitIntoKnownNames, isPlausibleInPrint, looksLikeOneName, type Piece } from './run-together.js';
-import { spellingKey, noiseKey, withoutTime, type Meaning, type Vocabulary } from './vocabulary.js';
+import { failAmbiguous } from './ambiguity.js';
+import { NoiseSpellings } from './noise-spellings.js';
+import { isPlausibleInPrint, looksLikeOneName, splitIntoKnownNames, type Piece } from './run-together.js';
+import { moveSubscriptsFirst, superscriptAt, timeArgumentLength, type Superscript } from './suffixes.js';
+import { withoutTime, type Meaning, type Vocabulary } from './vocabulary.js';
 import { spanBetween, syntheticTokens, type Warn, type Word } from './words.js';
 
-const TIME_IN_BRACKETS = /^\( t (?:- |[\^_] - |(?:\^|\\_) \{ - \} )?\)/;
 const KEYWORD = /^(?:and|or|not)$/;
 
-const textsFrom = (tokens: readonly Token[], at: number): string =>
-  tokens
-    .slice(at, at + 7)
-    .map(({ text }) => text)
-    .join(' ');
-
-/** How many tokens from `at` on spell `(t)` or `(t-)`. */
-export function timeArgumentLength(tokens: readonly Token[], at: number): number {
-  return tokens[at]?.text === '(' ? (TIME_IN_BRACKETS.exec(textsFrom(tokens, at))?.[0].split(' ').length ?? 0) : 0;
+/** A name, with access to the tokens after it, which may be its superscript or time argument. */
+interface NameInContext {
+  readonly token: Token;
+  readonly tokens: readonly Token[];
+  /** The index in `tokens` of the first token after the name. */
+  readonly after: number;
 }
 
-interface Superscript {
-  readonly label: string;
-  /** In brackets within braces, as in `^{(2)}`, it is no power. */
-  readonly isLabel: boolean;
-  readonly length: number;
+/** The words that replace one name. */
+interface Resolution {
+  readonly words: Word[];
+  /** The number of tokens after the name that these words also replace. */
+  readonly consumed: number;
 }
 
-function superscriptAt(tokens: readonly Token[], at: number): Superscript | undefined {
-  if (tokens[at]?.text !== '^' || tokens[at].typed === '**') return undefined;
-  const [whole, ...forms] = /^\^ (?:\{ \( (\S+) \) \}|[{(] (\S+) [})]|(\S+))/.exec(textsFrom(tokens, at)) ?? [''];
-  const label = forms.find(Boolean)?.replace(/^\*$/, 'star') ?? '';
-  return /^(?:\d+|\p{L}.*)$/u.test(label) ? { label, isLabel: !!forms[0], length: whole.split(' ').length } : undefined;
+/** An element of an indexed family, such as `X_i`. */
+interface Element {
+  readonly family: Meaning;
+  /** Each subscript is the name of an index or an integer. */
+  readonly subscripts: readonly string[];
 }
 
-/** `X^2_t` as `X_t^2`, so that a name has its whole subscript. */
-function subscriptsFirst(tokens: readonly Token[]): Token[] {
-  const result: Token[] = [];
-  for (let at = 0; at < tokens.length; at++) {
-    const length = (tokens[at].kind === 'name' && superscriptAt(tokens, at + 1)?.length) || 0;
-    const late = tokens[at + length + 1];
-    if (length && late?.kind === 'name' && /^_./.test(late.text) && !late.gap) {
-      result.push({ ...tokens[at], text: tokens[at].text + late.text }, ...tokens.slice(at + 1, at + length + 1));
-      at += length + 1;
-    } else result.push(tokens[at]);
-  }
-  return result;
-}
+/** Returns the span of a name and the first `consumed` tokens after it. */
+const spanWith = ({ token, tokens, after }: NameInContext, consumed: number): Span =>
+  spanBetween(token, consumed ? tokens[after + consumed - 1] : token);
 
-const product = (pieces: readonly Piece[]): string => pieces.map((own) => own.meaning?.name ?? own.text).join('*');
+const formatProduct = (pieces: readonly Piece[]): string =>
+  pieces.map((piece) => piece.meaning?.name ?? piece.text).join('*');
 
-export function failAmbiguous(span: Span, typed: string, readings: readonly string[], advice = ''): never {
-  failAt(span, `${quote(typed)} could mean ${readings.join(' or ')}. Write the one that you mean${advice}.`);
-}
+const implicitNoiseFamily = (name: string): Meaning => ({ name, role: 'differential', kind: 'noise', isFamily: true });
 
+/** Resolves the names of one model. Call `survey` on all its equations and definitions before the first `resolve`. */
 export class NameResolver {
-  /** The spellings of the noises so far, by their key. */
-  private readonly noises = new Map<string, Set<string>>();
-  /** The keys of the noises that have the superscript 1 somewhere. */
-  private readonly numbered = new Set<string>();
-  /** The form of a Greek letter that each name was printed with. */
-  private readonly forms = new Map<string, string>();
-  private isFlat = false;
+  private readonly noises = new NoiseSpellings();
+  /** For each name with a Greek letter that has two forms, such as θ and ϑ, the form in which it was first written. */
+  private readonly greekForms = new Map<string, string>();
+  /** Whether the model lost its subscripts when it was pasted, so that `dSt` stands for `dS_t`. */
+  private hasLostSubscripts = false;
 
   constructor(
     private readonly vocabulary: Vocabulary,
     private readonly warn: Warn,
   ) {}
 
-  /** Notes how an equation or a definition spells its noises and times, before any is read. */
-  survey(typed: readonly Token[], namesNoises = true): void {
-    const tokens = this.joined(typed);
-    const first = tokens.find(({ kind }) => kind === 'name')?.text ?? '';
-    if (/^d[^_]+t$/.test(first) && this.vocabulary.meanings(first, false).some((own) => own.kind === 'state'))
-      this.isFlat ||= !this.vocabulary.isDeclared(first);
-    tokens.forEach(({ kind, text }, at) => {
-      const name = `d${/(?<=d|^)[WBZwz].*/.exec(text)?.[0] ?? ''}`;
-      if (kind !== 'name' || name === 'd') return;
-      if (superscriptAt(tokens, at + 1)?.label.match(/^1$/)) this.numbered.add(noiseKey(name));
-      const isWhole =
-        tokens[at + 1]?.text !== '^' && tokens[at + 1]?.text !== '[' && !timeArgumentLength(tokens, at + 1);
-      if (namesNoises && isWhole && this.vocabulary.isImplicitNoise(text)) this.spell(text);
+  /**
+   * Records how a statement writes noises and time subscripts, since that affects how the others are read. Pass false
+   * for `definesNoises` with a correlation, which can only refer to noises that are spelled elsewhere.
+   */
+  survey(written: readonly Token[], definesNoises = true): void {
+    const { vocabulary } = this;
+    const tokens = this.joinNameParts(written);
+    const firstName = tokens.find(({ kind }) => kind === 'name')?.text ?? '';
+    if (
+      /^d[^_]+t$/.test(firstName) &&
+      !vocabulary.isDeclared(firstName) &&
+      vocabulary.meanings(firstName, false).some(({ kind }) => kind === 'state')
+    ) {
+      this.hasLostSubscripts = true;
+    }
+    tokens.forEach(({ kind, text }, index) => {
+      // This finds the process in `dW`, in `σdW`, and in the `W` of `d⟨W^1, W^2⟩`.
+      const process = kind === 'name' ? /(?<=d|^)[WBZwz].*/.exec(text)?.[0] : undefined;
+      if (!process) return;
+      if (superscriptAt(tokens, index + 1)?.label === '1') this.noises.markNumbered(`d${process}`);
+      const nextText = tokens[index + 1]?.text;
+      const hasSuffix = nextText === '^' || nextText === '[' || timeArgumentLength(tokens, index + 1) > 0;
+      if (definesNoises && !hasSuffix && vocabulary.isImplicitNoise(text)) this.noises.add(text);
     });
   }
 
-  private spell(name: string): Set<string> {
-    const all = (this.noises.get(noiseKey(name)) ?? new Set<string>()).add(name);
-    this.noises.set(noiseKey(name), all);
-    return all;
+  /** Returns the model's spelling of an increment, such as `dW₁` for `dW1`, if exactly one spelling matches. */
+  noiseSpelling(name: string): string | undefined {
+    const spellings = this.vocabulary.isImplicitNoise(name)
+      ? this.noises.similarTo(name)
+      : this.vocabulary.meanings(name, false).map((meaning) => meaning.name);
+    return spellings.length === 1 ? spellings[0] : undefined;
   }
 
-  /** The model's own spelling of a noise, if it has just one. */
-  noiseSpelled(name: string): string | undefined {
-    const all = this.vocabulary.isImplicitNoise(name)
-      ? [...(this.noises.get(noiseKey(name)) ?? [])]
-      : this.vocabulary.meanings(name, false).map((own) => own.name);
-    return all.length === 1 ? all[0] : undefined;
-  }
-
-  /** `d X` as `dX`, unless it can be a product. */
-  private joined(typed: readonly Token[]): Token[] {
-    const tokens: Token[] = [];
-    for (const token of typed) {
-      const last = tokens.at(-1);
-      const joins =
-        last?.text === 'd' &&
-        token.kind === 'name' &&
-        !KEYWORD.test(token.text) &&
-        (!this.vocabulary.isDeclared('d') ||
-          (token.text[0] === 'W' && !this.vocabulary.meanings(token.text, false).length));
-      if (joins) tokens[tokens.length - 1] = { ...last, text: `d${token.text}`, end: token.end };
-      else if (token.text === ']' && this.isConcentration(tokens.slice(-3))) {
-        const [d, , name] = tokens.splice(-3);
-        tokens.push({ ...d, text: `d${name.text}`, end: token.end });
-      } else tokens.push(token);
-    }
-    return subscriptsFirst(tokens);
-  }
-
-  /** As in `d[A]`. */
-  private isConcentration([d, bracket, name]: readonly Token[]): boolean {
-    return (
-      d?.text === 'd' &&
-      bracket?.text === '[' &&
-      !!name &&
-      this.vocabulary.meanings(name.text, true)[0]?.kind === 'state'
-    );
-  }
-
-  /** Refuses a model that prints both forms of a letter, such as θ and ϑ, and declares one name for the two. */
-  private noteForm(token: Token, { name }: Meaning): void {
-    const form = token.text.replace(/[^θϑφϕεϵρϱκϰ]/g, '');
-    if (!form) return;
-    const earlier = this.forms.get(name) ?? form;
-    if (earlier !== form)
-      failAt(
-        token,
-        `Both ${earlier} and ${form} would stand for ${quote(name)}. Write them alike, or declare each, as ${spellOutGreek(earlier)} and ${spellOutGreek(form)}.`,
-      );
-    this.forms.set(name, form);
-  }
-
-  resolve(typed: readonly Token[]): Word[] {
-    const tokens = this.joined(typed);
+  /** Returns the tokens of an expression with every name resolved. */
+  resolve(written: readonly Token[]): Word[] {
+    const tokens = this.joinNameParts(written);
     const words: Word[] = [];
-    for (let at = 0; at < tokens.length;) {
-      const token = tokens[at++];
+    let index = 0;
+    while (index < tokens.length) {
+      const token = tokens[index++];
       if (token.kind !== 'name' || (KEYWORD.test(token.text) && !this.vocabulary.isDeclared(token.text))) {
         words.push(token);
         continue;
       }
-      const pieces = this.apart(token, tokens, at);
-      for (const piece of pieces.slice(0, -1)) words.push(...this.name(piece, [], 0)[0]);
-      const [own, taken] = this.name(pieces[pieces.length - 1], tokens, at);
-      words.push(...own);
-      at += taken;
+      const names = this.splitRunTogether({ token, tokens, after: index });
+      // Only the last of the names can have a superscript or a time argument.
+      const lastName = names.pop() as Token;
+      for (const name of names) words.push(...this.resolveName({ token: name, tokens: [], after: 0 }).words);
+      const resolution = this.resolveName({ token: lastName, tokens, after: index });
+      words.push(...resolution.words);
+      index += resolution.consumed;
     }
     return words;
   }
 
-  /** The names that run together in one token; mostly the token alone. */
-  private apart(token: Token, tokens: readonly Token[], after: number): Token[] {
-    const { text, isLatex: tex = false } = token;
-    const { vocabulary, isFlat } = this;
-    const next = tokens[after]?.text ?? '';
-    const whole = vocabulary.meanings(text, tex);
-    const isCalled = !whole.length || whole[0].role !== 'function' || /^[([{^]/.test(next) || tex;
-    const isSure = whole.some((own) => own.name === text || own.role === 'differential');
-    if ((isSure && isCalled) || vocabulary.isImplicitNoise(text) || this.element(token)) return [token];
-    if (this.labelled(token, superscriptAt(tokens, after)).length) return [token];
-    const ways = splitIntoKnownNames(text, vocabulary, { tex, isFlat, next });
-    const several = ways.filter((pieces) => pieces.length > 1 && isPlausibleInPrint(pieces));
-    const [pieces] = several.length || whole.length ? several : ways.filter(({ length }) => length === 1);
+  /** Makes one token of each name that the lexer read as several: `d X`, `d[A]`, and the `X` and `_t` of `X^2_t`. */
+  private joinNameParts(written: readonly Token[]): Token[] {
+    const tokens: Token[] = [];
+    for (const token of written) {
+      const previous = tokens.at(-1);
+      if (previous?.text === 'd' && this.completesDifferential(token)) {
+        tokens[tokens.length - 1] = { ...previous, text: `d${token.text}`, end: token.end };
+      } else if (token.text === ']' && this.startsConcentrationDifferential(tokens.slice(-3))) {
+        const [d, , state] = tokens.splice(-3);
+        tokens.push({ ...d, text: `d${state.text}`, end: token.end });
+      } else {
+        tokens.push(token);
+      }
+    }
+    return moveSubscriptsFirst(tokens);
+  }
+
+  /** Returns whether `d` and this token form a differential. If the model declares `d`, then `d X` is a product. */
+  private completesDifferential({ kind, text }: Token): boolean {
+    if (kind !== 'name' || KEYWORD.test(text)) return false;
+    if (!this.vocabulary.isDeclared('d')) return true;
+    return text.startsWith('W') && this.vocabulary.meanings(text, false).length === 0;
+  }
+
+  /** Returns whether three tokens are the `d[A` of `d[A]`, which is how chemists write the differential of a state A. */
+  private startsConcentrationDifferential([d, bracket, name]: readonly Token[]): boolean {
+    if (d?.text !== 'd' || bracket?.text !== '[' || !name) return false;
+    return this.vocabulary.meanings(name.text, true)[0]?.kind === 'state';
+  }
+
+  /** Splits a token such as `rS_t` into one token for each name in it. Most tokens are one name, and stay as they are. */
+  private splitRunTogether({ token, tokens, after }: NameInContext): Token[] {
+    const { vocabulary, hasLostSubscripts } = this;
+    const { text, isLatex = false } = token;
+    const nextText = tokens[after]?.text ?? '';
+    const unsplitMeanings = vocabulary.meanings(text, isLatex);
+    const isExactMatch = unsplitMeanings.some(({ name, role }) => name === text || role === 'differential');
+    // The name of a function may still be a product if no bracket follows: `at` can be a*t.
+    const isUncalledFunction = unsplitMeanings[0]?.role === 'function' && !/^[([{^]/.test(nextText) && !isLatex;
+    if (isExactMatch && !isUncalledFunction) return [token];
+    if (vocabulary.isImplicitNoise(text) || this.asElement(token)) return [token];
+    if (this.meaningsWithLabel(token, superscriptAt(tokens, after)).length) return [token];
+
+    const splits = splitIntoKnownNames(text, vocabulary, { isLatex, hasLostSubscripts, nextText });
+    const products = splits.filter((pieces) => pieces.length > 1 && isPlausibleInPrint(pieces));
+    const readingCount = products.length + unsplitMeanings.length;
+    // With no other reading, a single piece is used. That is how `St` becomes `S_t` where subscripts were lost.
+    const pieces = readingCount > 0 ? products.at(0) : splits.find(({ length }) => length === 1);
     if (!pieces) return [token];
-    if (several.length + whole.length > 1)
-      failAmbiguous(token, text, [...whole.map(({ name }) => name), ...several.map(product)]);
-    // Where subscripts were lost, a parameter may have had one too.
-    const mayBeTimed = ({ meaning, text: own }: Piece): boolean =>
-      (meaning?.role === 'varying' || (isFlat && meaning?.role === 'constant')) && !withoutTime(own);
-    const timed = pieces.findIndex((own, i) => mayBeTimed(own) && pieces[i + 1]?.text === 't');
-    if (timed >= 0) failAmbiguous(token, text, [product(pieces.toSpliced(timed + 1, 1)), product(pieces)]);
-    if (!tex && !isFlat && looksLikeOneName(pieces)) {
-      const reading = product(pieces);
+    if (readingCount > 1)
+      failAmbiguous(token, text, [...unsplitMeanings.map(({ name }) => name), ...products.map(formatProduct)]);
+    this.assertNoLostTimeSubscript(token, pieces);
+    if (!isLatex && !hasLostSubscripts && looksLikeOneName(pieces)) {
+      const product = formatProduct(pieces);
       this.warn(
         token,
-        `${quote(text)} is not declared, so it is read as ${reading}. Write ${reading} if that is right.`,
+        `${quote(text)} is not declared, so it is read as ${product}. Write ${product} if that is right.`,
       );
     }
-    const fits = token.end - token.start === text.length;
-    let start = token.start;
-    return pieces.map(({ text: own, meaning }, i) => ({
-      ...token,
-      text:
-        meaning?.role === 'varying' && isFlat && own !== meaning.name && !withoutTime(own) ? `${meaning.name}_t` : own,
-      gap: i ? '' : token.gap,
-      ...(fits && { start, end: (start += own.length) }),
-    }));
+    return this.tokensForPieces(token, pieces);
   }
 
-  /** The family and the subscripts of `X_i`, `A_ij`, `w_2` or `X_t^i`. */
-  private element({ text, isLatex: tex = false }: Token, label?: string): [Meaning, string[]] | undefined {
+  /** Throws if a piece `t` could be a subscript that was lost in pasting, as in `St`, which is either S or S*t. */
+  private assertNoLostTimeSubscript(token: Token, pieces: readonly Piece[]): void {
+    // In a model that is known to have lost its subscripts, a parameter may have had one too.
+    const couldHaveSubscript = ({ meaning, text }: Piece): boolean =>
+      (meaning?.role === 'varying' || (this.hasLostSubscripts && meaning?.role === 'constant')) && !withoutTime(text);
+    const index = pieces.findIndex((piece, i) => couldHaveSubscript(piece) && pieces[i + 1]?.text === 't');
+    if (index >= 0) failAmbiguous(token, token.text, [pieces.toSpliced(index + 1, 1), pieces].map(formatProduct));
+  }
+
+  /** Returns a token for each piece. Each gets its own span if the source is as long as the text, which LaTeX is not. */
+  private tokensForPieces(token: Token, pieces: readonly Piece[]): Token[] {
+    const matchesSource = token.end - token.start === token.text.length;
+    let offset = token.start;
+    return pieces.map(({ text, meaning }, i) => {
+      const span = matchesSource ? { start: offset, end: offset + text.length } : {};
+      offset += text.length;
+      const lostItsSubscript =
+        this.hasLostSubscripts && meaning?.role === 'varying' && text !== meaning.name && !withoutTime(text);
+      return { ...token, text: lostItsSubscript ? `${meaning.name}_t` : text, gap: i === 0 ? token.gap : '', ...span };
+    });
+  }
+
+  /** Reads `X_i`, `A_ij` or `w_2` as an element. With the `label` of a superscript, it reads the form `X_t^i`. */
+  private asElement({ text, isLatex = false }: Token, label?: string): Element | undefined {
     const { vocabulary } = this;
     if (vocabulary.isDeclared(text) && !label) return undefined;
-    const [head, ...parts] = (withoutTime(text) ?? text).split('_');
-    const subscripts = [...parts, ...(label ? [withoutTime(label) ?? label] : [])].flatMap((part) =>
-      vocabulary.isIndex(part) || /^\d+$/.test(part) ? [part] : [...part],
-    );
-    const indices = subscripts.filter((part) => vocabulary.isIndex(part));
-    if (!subscripts.length || !subscripts.every((part) => indices.includes(part) || (!label && /^\d+$/.test(part))))
-      return undefined;
-    const family: Meaning | undefined =
-      vocabulary.isImplicitNoise(head) && indices.length
-        ? { name: head, role: 'differential', kind: 'noise', isFamily: true }
-        : vocabulary.meanings(head, tex).find(({ isFamily }) => isFamily);
-    return family && (!label || !parts.length) ? [family, subscripts] : undefined;
+    const isIndex = (subscript: string): boolean => vocabulary.isIndex(subscript);
+    const isInteger = (subscript: string): boolean => /^\d+$/.test(subscript);
+    const [base, ...lowerParts] = (withoutTime(text) ?? text).split('_');
+    // An element has its indices either below or above, but not both.
+    if (label && lowerParts.length) return undefined;
+    const parts = label ? [withoutTime(label) ?? label] : lowerParts;
+    // A part such as `ij` is one subscript for each letter.
+    const subscripts = parts.flatMap((part) => (isIndex(part) || isInteger(part) ? [part] : [...part]));
+    // An integer in a superscript is more likely to be an exponent.
+    const areValid = subscripts.every((subscript) => isIndex(subscript) || (!label && isInteger(subscript)));
+    if (!subscripts.length || !areValid) return undefined;
+    const family =
+      vocabulary.isImplicitNoise(base) && subscripts.some(isIndex)
+        ? implicitNoiseFamily(base)
+        : vocabulary.meanings(base, isLatex).find(({ isFamily }) => isFamily);
+    return family && { family, subscripts };
   }
 
-  /** What a name and its superscript mean together. */
-  private labelled({ text, isLatex: tex = false }: Token, raised: Superscript | undefined): Meaning[] {
-    if (!raised) return [];
-    const name = `${withoutTime(text) ?? text}_${withoutTime(raised.label) ?? raised.label}`;
-    return this.vocabulary.meanings(name, tex);
+  /** Returns the meanings of a name with its superscript taken as a label, such as a declared `S1` for `S^1`. */
+  private meaningsWithLabel({ text, isLatex = false }: Token, superscript: Superscript | undefined): Meaning[] {
+    if (!superscript) return [];
+    const { label } = superscript;
+    return this.vocabulary.meanings(`${withoutTime(text) ?? text}_${withoutTime(label) ?? label}`, isLatex);
   }
 
-  private noise(token: Token, raised: Superscript | undefined, isTimed: boolean): Meaning {
-    const { text } = token;
-    const name = raised ? spellOutGreek(noiseKey(text) + spellingKey(withoutTime(raised.label) ?? raised.label)) : text;
-    const all = this.noises.get(noiseKey(name)) ?? this.spell(name);
-    const isOwn = all.has(name) && !raised && !isTimed;
-    if (all.size > 1 && !isOwn) failAmbiguous(token, token.typed ?? text, [...all].slice(0, 3));
-    return { name: isOwn ? name : [...all][0], role: 'differential', kind: 'noise' };
+  /** Resolves one name, together with any superscript and time argument that belong to it. */
+  private resolveName(name: NameInContext): Resolution {
+    const { token, tokens, after } = name;
+    const superscript = superscriptAt(tokens, after);
+    const raisedElement = superscript && this.asElement(token, superscript.label);
+    if (raisedElement) return this.resolveElement(name, raisedElement, superscript.length);
+    const element = this.asElement(token);
+    if (element) return this.resolveElement(name, element, 0);
+    if (this.vocabulary.isImplicitNoise(token.text)) return this.resolveImplicitNoise(name, superscript);
+    return this.resolveOrdinaryName(name, superscript);
   }
 
-  /** The words for one name, and how many of the tokens from `after` on belong to it. */
-  private name(token: Token, tokens: readonly Token[], after: number): [Word[], number] {
+  /** Writes `w_2` as the single name `w[2]`, and `A_ij` as the words of `A[i, j]`, which the index expander reads. */
+  private resolveElement(name: NameInContext, { family, subscripts }: Element, consumed: number): Resolution {
+    const hasTimeArgument = withoutTime(name.token.text) !== undefined;
+    const word = { ...name.token, text: family.name, meaning: family, hasTimeArgument };
+    if (!subscripts.some((subscript) => this.vocabulary.isIndex(subscript)))
+      return { words: [{ ...word, text: elementName(family.name, subscripts.map(Number)) }], consumed };
+    const withCommas = subscripts.flatMap((subscript, i) => (i === 0 ? [subscript] : [',', subscript]));
+    return { words: [word, ...syntheticTokens(spanWith(name, consumed).end, '[', ...withCommas, ']')], consumed };
+  }
+
+  /** Resolves an increment that is not listed under `noises`, such as `dW`, `dW^1(t)` or the `dW` of `dW[i]`. */
+  private resolveImplicitNoise(name: NameInContext, superscript: Superscript | undefined): Resolution {
+    const { token, tokens, after } = name;
+    const label = superscript && !this.noises.isExponent(token.text, superscript) ? superscript : undefined;
+    const next = tokens.at(after);
+    if (next && !next.gap && (next.text === '[' || next.text === '\\_'))
+      return this.toWord(name, implicitNoiseFamily(token.text), label);
+    const hasTimeArgument = timeArgumentLength(tokens, after + (label?.length ?? 0)) > 0;
+    const noise = this.noises.resolve(token, label, hasTimeArgument);
+    return this.toWord(name, { name: noise, role: 'differential', kind: 'noise' }, label);
+  }
+
+  /** Resolves any other name. Its superscript is a label if the model declares the combined name, as `S1` for `S^1`. */
+  private resolveOrdinaryName(name: NameInContext, superscript: Superscript | undefined): Resolution {
     const { vocabulary } = this;
-    const { text, isLatex: tex = false } = token;
-    let raised = superscriptAt(tokens, after);
-    const spanning = (taken: number): Span => spanBetween(token, taken ? tokens[after + taken - 1] : token);
-
-    const raisedElement = raised && this.element(token, raised.label);
-    const element = raisedElement ?? this.element(token);
-    if (element) {
-      const [meaning, subscripts] = element;
-      const taken = raisedElement ? (raised?.length ?? 0) : 0;
-      const word = { ...token, text: meaning.name, meaning, hasTimeArgument: !!withoutTime(text) };
-      if (!subscripts.some((part) => vocabulary.isIndex(part)))
-        return [[{ ...word, text: elementName(meaning.name, subscripts.map(Number)) }], taken];
-      const inside = subscripts.flatMap((part, i) => (i ? [',', part] : [part]));
-      return [[word, ...syntheticTokens(spanning(taken).end, '[', ...inside, ']')], taken];
+    const { token, tokens, after } = name;
+    const { text, isLatex = false } = token;
+    const plainMeanings = vocabulary.meanings(text, isLatex);
+    const labelledMeanings = this.meaningsWithLabel(token, superscript);
+    if (superscript?.isCertainLabel && !labelledMeanings.length) {
+      // `X^{(2)}` becomes the unknown name `X2`, and not a square.
+      const unknownName = `${withoutTime(text) ?? text}${superscript.label}`;
+      const consumed = superscript.length;
+      return { words: [{ ...token, ...spanWith(name, consumed), text: unknownName }], consumed };
     }
-
-    let found: Meaning[];
-    if (vocabulary.isImplicitNoise(text)) {
-      const isPower = raised && !raised.isLabel && Number(raised.label) > 1 && !this.numbered.has(noiseKey(text));
-      if (isPower) raised = undefined;
-      const isElement = /^(\[|\\_)$/.test(tokens[after]?.text ?? '') && !tokens[after].gap;
-      found = isElement
-        ? [{ name: text, role: 'differential', kind: 'noise', isFamily: true }]
-        : [this.noise(token, raised, timeArgumentLength(tokens, after + (raised?.length ?? 0)) > 0)];
-    } else {
-      const [alone, together] = [vocabulary.meanings(text, tex), this.labelled(token, raised)];
-      const isPower = alone.length > 0 && !raised?.isLabel && (!together.length || (alone[0].name === text && !tex));
-      if (raised && !isPower && alone.length && !raised.isLabel)
-        failAmbiguous(spanning(raised.length), `${text}^${raised.label}`, [
-          `(${alone[0].name})^${raised.label}`,
-          together[0].name,
-        ]);
-      if (raised?.isLabel && !together.length) {
-        const name = `${withoutTime(text) ?? text}${raised.label}`;
-        return [[{ ...token, ...spanning(raised.length), text: name }], raised.length];
+    let label = labelledMeanings.length ? superscript : undefined;
+    if (label && !label.isCertainLabel && plainMeanings.length) {
+      // The model declares both `S` and `S2`. In plain notation `S^2` is then a power, but in print it is ambiguous.
+      const isPlainNotation = plainMeanings[0].name === text && !isLatex;
+      if (!isPlainNotation) {
+        const readings = [`(${plainMeanings[0].name})^${label.label}`, labelledMeanings[0].name];
+        failAmbiguous(spanWith(name, label.length), `${text}^${label.label}`, readings);
       }
-      if (isPower || !together.length) raised = undefined;
-      found = raised ? together : alone;
-      if (!found.length && timeArgumentLength(tokens, after)) found = vocabulary.meanings(`${text}_t`, tex);
+      label = undefined;
     }
-    const [white] = !found.length && isWhiteNoiseName(text) ? vocabulary.meanings(`d${text}`, tex) : [];
-    if (white?.kind === 'noise') {
-      const [opening, slash, closing] = syntheticTokens(token.start, '{', '/', '}');
-      const [above, below] = [white, vocabulary.exactMeaning('dt')].map((meaning) => ({
-        ...token,
-        text: meaning?.name ?? '',
-        meaning,
-      }));
-      return [
-        [{ ...opening, gap: token.gap }, above, slash, below, { ...closing, end: token.end }],
-        timeArgumentLength(tokens, after),
-      ];
+    let meanings = label ? labelledMeanings : plainMeanings;
+    // `X(t)` may refer to a name that was declared as `X_t`.
+    if (!meanings.length && timeArgumentLength(tokens, after)) meanings = vocabulary.meanings(`${text}_t`, isLatex);
+    if (!meanings.length && isWhiteNoiseName(text)) {
+      const increment = vocabulary.meanings(`d${text}`, isLatex).at(0);
+      if (increment?.kind === 'noise') return this.resolveWhiteNoise(name, increment);
     }
-    if (found.length > 1)
-      failAmbiguous(
-        token,
-        token.typed ?? text,
-        found.slice(0, 3).map(({ name }) => name),
-      );
+    if (meanings.length > 1) {
+      const readings = meanings.map((meaning) => meaning.name);
+      failAmbiguous(token, token.typed ?? text, readings);
+    }
+    return this.toWord(name, meanings.at(0), label);
+  }
 
-    const meaning = found.at(0);
-    if (meaning && !raised && meaning.kind !== 'noise') this.noteForm(token, meaning);
-    let taken = raised?.length ?? 0;
-    const canVary = meaning ? meaning.role === 'varying' || meaning.kind === 'definition' : /^d./.test(text);
-    const hasTime = !!withoutTime(text);
-    const takesTime = !hasTime && (canVary || (meaning?.role === 'differential' && text !== 'dt'));
-    const time =
-      takesTime && (!tokens[after + taken]?.gap || meaning?.role === 'differential')
-        ? timeArgumentLength(tokens, after + taken)
-        : 0;
-    taken += time;
-    return [
-      [{ ...token, ...spanning(taken), text: meaning?.name ?? text, meaning, hasTimeArgument: hasTime || time > 0 }],
-      taken,
+  /** Writes the white noise `ξ(t)` of a listed noise `ξ` as the words of `{dξ/dt}`. */
+  private resolveWhiteNoise({ token, tokens, after }: NameInContext, increment: Meaning): Resolution {
+    const [opening, slash, closing] = syntheticTokens(token.start, '{', '/', '}');
+    const words = [
+      { ...opening, gap: token.gap },
+      { ...token, text: increment.name, meaning: increment },
+      slash,
+      this.wordFor(token, this.vocabulary.exactMeaning('dt')),
+      { ...closing, end: token.end },
     ];
+    return { words, consumed: timeArgumentLength(tokens, after) };
+  }
+
+  private wordFor(token: Token, meaning: Meaning | undefined): Word {
+    return { ...token, text: meaning?.name ?? token.text, meaning };
+  }
+
+  /** Returns the single word for a name with this meaning. It absorbs the `label`, and a time argument where one fits. */
+  private toWord(name: NameInContext, meaning: Meaning | undefined, label: Superscript | undefined): Resolution {
+    const { token, tokens, after } = name;
+    if (meaning && !label && meaning.kind !== 'noise') this.checkGreekForm(token, meaning);
+    const labelLength = label?.length ?? 0;
+    const hasTimeSubscript = withoutTime(token.text) !== undefined;
+    const isIncrement = meaning?.role === 'differential';
+    // An unknown name that starts with d is assumed to be a differential.
+    const canVary = meaning ? meaning.role === 'varying' || meaning.kind === 'definition' : /^d./.test(token.text);
+    const canTakeTime = !hasTimeSubscript && (canVary || (isIncrement && token.text !== 'dt'));
+    // `X (t)` with a space could be a product, but `dW (t)` is still an increment.
+    const isAttached = isIncrement || !tokens[after + labelLength]?.gap;
+    const timeLength = canTakeTime && isAttached ? timeArgumentLength(tokens, after + labelLength) : 0;
+    const consumed = labelLength + timeLength;
+    const hasTimeArgument = hasTimeSubscript || timeLength > 0;
+    return { words: [{ ...this.wordFor(token, meaning), ...spanWith(name, consumed), hasTimeArgument }], consumed };
+  }
+
+  /** Throws if both forms of a Greek letter, such as θ and ϑ, are used for one declared name. They may be two quantities. */
+  private checkGreekForm(token: Token, { name }: Meaning): void {
+    const form = token.text.replace(/[^θϑφϕεϵρϱκϰ]/g, '');
+    if (!form) return;
+    const earlierForm = this.greekForms.get(name) ?? form;
+    if (earlierForm !== form) {
+      failAt(
+        token,
+        `Both ${earlierForm} and ${form} would stand for ${quote(name)}. Use the same letter everywhere, or declare them separately as ${spellOutGreek(earlierForm)} and ${spellOutGreek(form)}.`,
+      );
+    }
+    this.greekForms.set(name, form);
   }
 }

@@ -1,43 +1,71 @@
 /**
- * Lets a model be written as it is printed. Its texts turn into plain notation as they are read, so the indices, the
- * parser and the sections know nothing of print.
+ * The entry point of `notation/`, which lets a model be written as books print it. *Printed notation*, such as
+ * `dS_t/S_t = μ dt + σ dW_t`, is converted to *plain notation*, in which every operator is written out and every name has
+ * its declared spelling. The index expander, the parser and the checker then only need to handle plain notation.
+ *
+ * Equations and correlations are converted here. Every other text is given a `toPlain` function, and is converted only
+ * if a later stage reads it as an expression.
  */
 import { formatNames } from '../../util/text.js';
 import { familyOf } from '../indexed/elements.js';
 import { isNull } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { lex, type Token } from '../syntax/lexer.js';
-import type { Text } from '../syntax/scalar.js';
-import { SpanError, failAt, type Locate, type Span } from '../syntax/span.js';
+import { syntheticText, type Text } from '../syntax/scalar.js';
+import { failAt, SpanError, type Locate, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
-import { toPlainNotation } from './expression-reader.js';
+import { toPlainNotation, type ReaderOptions } from './expression-reader.js';
 import { NameResolver } from './name-resolver.js';
-import { looksLikeCorrelation, readCorrelation, readEquation, statementsIn, type Read } from './statements.js';
+import { looksLikeCorrelation, readCorrelation } from './printed-correlation.js';
+import { readEquation } from './printed-equation.js';
+import { statementsIn } from './statements.js';
 import { entriesOf, itemsOf, Vocabulary, type Sections } from './vocabulary.js';
-import { spanBetween, formatTokens, syntheticTokens, type Word } from './words.js';
+import { formatTokens, spanOfAll, syntheticTokens, type ReadPrinted, type Word } from './words.js';
 
-/** What the reading has seen so far. */
+/** Facts that are collected while a model's expressions are converted. `check/likely-mistakes.ts` reports on them. */
 export class NotationFindings {
-  /** By their place, since a text may be read more than once. */
+  /** Warnings about how a text was read. They are keyed by source offset, since a text may be read more than once. */
   readonly warnings = new Map<number, { readonly span: Span; readonly text: string }>();
-  /** The names that each parameter or definition uses; under `undefined`, those that the other sections use. */
+  /** The names that each parameter or definition uses. The key `undefined` has the names that all other sections use. */
   readonly uses = new Map<string | undefined, Set<string>>();
-  /** Whether release 0.1.0 read a positive part here as a power. */
+  /** Whether the model has a positive or negative part that release 0.1.0 read as a power. */
   wasMisread = false;
 }
 
-/** A text of these plain words, at their place. */
-function textOf(whole: Text, words: readonly Word[], span: Span, text = formatTokens(words)): Text {
-  return { ...whole, start: span.start, end: span.end, text, expanded: [...words, ...syntheticTokens(span.end, '')] };
+/** One entry of the `equations` or `correlation` section. */
+interface Statement {
+  /** The part of the document that contains it. */
+  readonly tree: Tree;
+  /** Its tokens. They are absent if `tree` is not a text with statements, as with the list `[W1, W2, rho]`. */
+  readonly tokens?: Token[];
+  /** Whether it is the only statement in `tree`. */
+  readonly isAlone?: boolean;
 }
 
-function attach(tree: Tree, toPlain: Text['toPlain']): Tree {
+/** Returns the entries of a section that is a list or a block. Only the texts that satisfy `hasStatements` are split. */
+function statementsOf(section: Tree | undefined, hasStatements: (text: Text) => boolean, locate: Locate): Statement[] {
+  const isBlock = section?.kind === 'text' && !isNull(section);
+  return (isBlock ? [section] : itemsOf(section)).flatMap((tree): Statement[] => {
+    const statements = tree.kind === 'text' && hasStatements(tree) ? statementsIn(tree, isBlock, locate) : [];
+    if (!statements.length) return [{ tree }];
+    return statements.map((tokens) => ({ tree, tokens, isAlone: statements.length === 1 }));
+  });
+}
+
+/** Returns the part of `source` at `span` as a text whose tokens are `words`. */
+function textFromWords(source: Text, words: readonly Word[], { start, end }: Span, text: string): Text {
+  return { ...source, start, end, text, expanded: [...words, ...syntheticTokens(end, '')] };
+}
+
+/** Returns a copy of a tree in which every text, apart from the keys of maps, has this `toPlain` function. */
+function withConverter(tree: Tree, toPlain: Text['toPlain']): Tree {
   if (tree.kind === 'text') return { ...tree, toPlain };
-  if (tree.kind === 'list') return { ...tree, items: tree.items.map((item) => attach(item, toPlain)) };
-  return { ...tree, entries: tree.entries.map((entry) => ({ ...entry, value: attach(entry.value, toPlain) })) };
+  if (tree.kind === 'list') return { ...tree, items: tree.items.map((item) => withConverter(item, toPlain)) };
+  return { ...tree, entries: tree.entries.map((entry) => ({ ...entry, value: withConverter(entry.value, toPlain) })) };
 }
 
-function tokensUnlessRefused(tree: Tree): Token[] {
+/** Returns the tokens of a text, or none if it is invalid. The error is then reported when its section is checked. */
+function tryLex(tree: Tree): Token[] {
   try {
     return tree.kind === 'text' ? lex(tree) : [];
   } catch (error) {
@@ -46,119 +74,168 @@ function tokensUnlessRefused(tree: Tree): Token[] {
   }
 }
 
-const noisesOf = (equation: Tree): Word[] =>
-  ((equation.kind === 'text' && equation.expanded) || []).filter((word: Word) => word.meaning?.kind === 'noise');
-
-interface Line {
-  readonly tree: Tree;
-  /** None for what is no text. */
-  readonly tokens?: Token[];
-  /** Whether it is all of its text. */
-  readonly isWhole?: boolean;
+function noiseWordsIn(equation: Tree): Word[] {
+  const words: readonly Word[] = (equation.kind === 'text' && equation.expanded) || [];
+  return words.filter(({ meaning }) => meaning?.kind === 'noise');
 }
 
-function linesOf(section: Tree | undefined, isStatement: (text: Text) => boolean, locate: Locate): Line[] {
-  const isBlock = section?.kind === 'text' && !isNull(section);
-  return (isBlock ? [section] : itemsOf(section)).flatMap((tree): Line[] => {
-    const statements = tree.kind === 'text' && isStatement(tree) ? statementsIn(tree, isBlock, locate) : [];
-    return statements.length
-      ? statements.map((tokens) => ({ tree, tokens, isWhole: statements.length === 1 }))
-      : [{ tree }];
-  });
+class NotationReader {
+  private readonly vocabulary: Vocabulary;
+  private readonly resolver: NameResolver;
+  private readonly options: ReaderOptions;
+
+  constructor(
+    private readonly sections: Sections,
+    private readonly locate: Locate,
+    private readonly findings: NotationFindings,
+  ) {
+    const { calculus } = sections;
+    this.options = {
+      isStratonovich: calculus?.kind === 'text' && /^\s*strat/i.test(plainName(calculus.text)),
+      warn: (span, text) => {
+        findings.warnings.set(span.start, { span, text });
+      },
+      onChangedReading: () => {
+        findings.wasMisread = true;
+      },
+    };
+    this.vocabulary = new Vocabulary(sections);
+    this.resolver = new NameResolver(this.vocabulary, this.options.warn);
+  }
+
+  readSections(): Sections {
+    const { sections, locate, resolver } = this;
+    const { equations, correlation } = sections;
+    const statements = statementsOf(equations, () => true, locate);
+    const stateEquations = statements.filter((statement) => !this.isCorrelation(statement));
+    const inlineCorrelations = statements.filter((statement) => this.isCorrelation(statement));
+    const correlations = [
+      ...statementsOf(correlation, ({ text }) => text.includes('='), locate),
+      ...inlineCorrelations,
+    ];
+
+    for (const { tokens = [] } of stateEquations) resolver.survey(tokens);
+    for (const { tokens = [] } of correlations) resolver.survey(tokens, false);
+    for (const { value } of entriesOf(sections.define)) resolver.survey(tryLex(value));
+
+    const equationItems = stateEquations.map((statement) => this.convertEquation(statement));
+    if (inlineCorrelations.length && correlation?.kind === 'map') {
+      failAt(
+        inlineCorrelations[0].tree,
+        'The "correlation" section is a matrix, so a correlation cannot also be among the equations. Move it into the matrix.',
+      );
+    }
+    const correlationItems = correlations.map((statement) => this.convertCorrelation(statement));
+
+    const result = this.sectionsWithConverters();
+    if (equations && statements.length)
+      result.equations = { kind: 'list', items: equationItems, start: equations.start, end: equations.end };
+    const inferredNoises = this.inferNoiseList(equationItems);
+    if (inferredNoises) result.noises = inferredNoises;
+    const origin = correlation ?? equations;
+    if (origin && correlationItems.length)
+      result.correlation = { kind: 'list', items: correlationItems, start: origin.start, end: origin.end };
+    return result;
+  }
+
+  /** Converts tokens that finish with an `end` token. The names in them are recorded as used by `owner`. */
+  private toPlain(tokens: readonly Token[], owner?: string): Word[] {
+    const words = toPlainNotation(this.resolver.resolve(tokens), this.options);
+    const usedNames = this.findings.uses.get(owner) ?? new Set<string>();
+    for (const { meaning } of words) if (meaning) usedNames.add(meaning.name);
+    this.findings.uses.set(owner, usedNames);
+    return words;
+  }
+
+  /** Converts one side of a statement, which has no `end` token. */
+  private readonly readSide: ReadPrinted = (tokens) =>
+    this.toPlain([...tokens, ...syntheticTokens(tokens.at(-1)?.end ?? 0, '')]).slice(0, -1);
+
+  private sectionsWithConverters(): Record<string, Tree | undefined> {
+    const result: Record<string, Tree | undefined> = {};
+    for (const [key, tree] of Object.entries(this.sections)) {
+      if (tree?.kind === 'map' && (key === 'parameters' || key === 'define')) {
+        const entries = tree.entries.map((entry): Entry => {
+          const owner = familyOf(entry.name);
+          return { ...entry, value: withConverter(entry.value, (tokens) => this.toPlain(tokens, owner)) };
+        });
+        result[key] = { ...tree, entries };
+      } else {
+        result[key] = tree && withConverter(tree, (tokens) => this.toPlain(tokens));
+      }
+    }
+    return result;
+  }
+
+  /** Returns whether an unresolved name refers to a noise. The `dB` of `dB^1` does, if the model lists a noise `B1`. */
+  private isNoise(name: string): boolean {
+    const { vocabulary } = this;
+    if (vocabulary.isImplicitNoise(name) && !vocabulary.meanings(name, false).length) return true;
+    const numbered = `${name.replace(/_t$/, '')}1`;
+    return [name, numbered].some((spelling) =>
+      vocabulary.meanings(spelling, false).some(({ kind }) => kind === 'noise'),
+    );
+  }
+
+  /** Returns whether a statement among the equations is a correlation, such as `dW1 dW2 = rho dt`. */
+  private isCorrelation({ tokens }: Statement): boolean {
+    if (!tokens || this.vocabulary.exactMeaning(tokens[0].text)?.kind === 'state') return false;
+    return looksLikeCorrelation(tokens, (name) => this.isNoise(name));
+  }
+
+  private convertEquation({ tree, tokens, isAlone }: Statement): Tree {
+    if (!tokens || tree.kind !== 'text') return tree;
+    const words = readEquation(tokens, this.readSide);
+    const displayText = isAlone ? tree.text : words.map(({ text }) => text).join(' ');
+    return textFromWords(tree, words, spanOfAll(tokens), displayText);
+  }
+
+  /** Returns a correlation as the list `[W1, W2, rho]`, with its noises spelled as in the equations. */
+  private convertCorrelation({ tree, tokens }: Statement): Tree {
+    if (tree.kind === 'list') {
+      const items = tree.items.map((item, i) => (i < 2 ? this.respellNoise(item) : item));
+      return withConverter({ ...tree, items }, (itemTokens) => this.toPlain(itemTokens));
+    }
+    if (!tokens || tree.kind !== 'text') return tree;
+    const items = readCorrelation(tokens, this.readSide).map((words) =>
+      textFromWords(tree, words, spanOfAll(words), formatTokens(words)),
+    );
+    return { kind: 'list', items, ...spanOfAll(tokens) };
+  }
+
+  private respellNoise(name: Tree): Tree {
+    if (name.kind !== 'text') return name;
+    const increment = this.resolver.noiseSpelling(`d${plainName(name.text.trim())}`);
+    return increment ? { ...name, text: increment.slice(1) } : name;
+  }
+
+  /**
+   * Without a `noises` list, the checker accepts only increments that start with `dW`. If the equations use another
+   * implicit noise, such as `dB` or `dZ`, this warns of the guess and returns the list that the model should have.
+   */
+  private inferNoiseList(equations: readonly Tree[]): Tree | undefined {
+    const wordByNoise = new Map(equations.flatMap(noiseWordsIn).map((word) => [word.text.slice(1), word]));
+    const guessed = [...wordByNoise.values()].find(
+      ({ text }) => this.vocabulary.isImplicitNoise(`d${text.slice(1)}`) && text[1] !== 'W',
+    );
+    if (!guessed) return undefined;
+    this.options.warn(
+      guessed,
+      `${guessed.text} is read as a Wiener increment. To confirm this, add the line "noises: [${formatNames([...wordByNoise.keys()])}]".`,
+    );
+    const items = [...wordByNoise].map(([name, word]): Text => ({ ...syntheticText(name, word), quoted: true }));
+    return { kind: 'list', items, start: guessed.start, end: guessed.end };
+  }
 }
 
-/** The same sections, with one item of `equations` for each state, and every correlation under `correlation`. */
+/**
+ * Returns the model's sections prepared for reading in plain notation. In the result, `equations` is a list with one
+ * item for each equation, and `correlation` also has the correlations that were written among the equations.
+ */
 export function readNotation<Fields extends Sections>(
   sections: Fields,
   locate: Locate,
-  seen: NotationFindings,
+  findings: NotationFindings,
 ): Fields {
-  const vocabulary = new Vocabulary(sections);
-  const warn = (span: Span, text: string): void => void seen.warnings.set(span.start, { span, text });
-  const resolver = new NameResolver(vocabulary, warn);
-  const { calculus, equations, correlation } = sections;
-  const isStratonovich = calculus?.kind === 'text' && /^\s*strat/i.test(plainName(calculus.text));
-  const setting = { isStratonovich, warn, onRereading: (): void => void (seen.wasMisread = true) };
-  const readerFor =
-    (owner?: string) =>
-    (tokens: readonly Token[]): Word[] => {
-      const words = toPlainNotation(resolver.resolve(tokens), setting);
-      const used = seen.uses.get(owner) ?? new Set<string>();
-      for (const { meaning } of words) if (meaning) used.add(meaning.name);
-      seen.uses.set(owner, used);
-      return words;
-    };
-  const toPlain = readerFor();
-  const read: Read = (tokens) => toPlain([...tokens, ...syntheticTokens(tokens.at(-1)?.end ?? 0, '')]).slice(0, -1);
-
-  const isNoise = (name: string): boolean =>
-    (vocabulary.isImplicitNoise(name) && !vocabulary.meanings(name, false).length) ||
-    [name, `${name.replace(/_t$/, '')}1`].some((own) =>
-      vocabulary.meanings(own, false).some(({ kind }) => kind === 'noise'),
-    );
-  const isPair = ({ tokens }: Line): boolean =>
-    !!tokens && vocabulary.exactMeaning(tokens[0].text)?.kind !== 'state' && looksLikeCorrelation(tokens, isNoise);
-  const lines = linesOf(equations, () => true, locate);
-  const [stated, paired] = [lines.filter((line) => !isPair(line)), lines.filter(isPair)];
-  const entries = linesOf(correlation, ({ text }) => text.includes('='), locate);
-  for (const { tokens = [] } of stated) resolver.survey(tokens);
-  for (const { tokens = [] } of [...entries, ...paired]) resolver.survey(tokens, false);
-  for (const { value } of entriesOf(sections.define)) resolver.survey(tokensUnlessRefused(value));
-
-  const items = stated.map(({ tree, tokens, isWhole }) => {
-    if (!tokens || tree.kind !== 'text') return tree;
-    const words = readEquation(tokens, read);
-    return textOf(
-      tree,
-      words,
-      spanBetween(tokens[0], tokens[tokens.length - 1]),
-      isWhole ? tree.text : words.map(({ text }) => text).join(' '),
-    );
-  });
-  const respelled = (name: Tree): Tree => {
-    const own = name.kind === 'text' && resolver.noiseSpelled(`d${plainName(name.text.trim())}`);
-    return own ? { ...name, text: own.slice(1) } : name;
-  };
-  if (paired.length && correlation?.kind === 'map')
-    failAt(paired[0].tree, 'The correlations are given as a matrix. Put this one there too.');
-  const pairs = [...entries, ...paired].map(({ tree, tokens }): Tree => {
-    if (tree.kind === 'list')
-      return attach({ ...tree, items: tree.items.map((item, i) => (i < 2 ? respelled(item) : item)) }, toPlain);
-    if (!tokens || tree.kind !== 'text') return tree;
-    const span = spanBetween(tokens[0], tokens[tokens.length - 1]);
-    const parts = readCorrelation(tokens, read).map((words) =>
-      textOf(tree, words, spanBetween(words[0], words[words.length - 1])),
-    );
-    return { kind: 'list', items: parts, ...span };
-  });
-
-  const result: Record<string, Tree | undefined> = {};
-  for (const [key, tree] of Object.entries(sections)) result[key] = tree && attach(tree, toPlain);
-  for (const key of ['parameters', 'define']) {
-    const tree = sections[key];
-    const owned = (entry: Entry): Entry => ({ ...entry, value: attach(entry.value, readerFor(familyOf(entry.name))) });
-    if (tree?.kind === 'map') result[key] = { ...tree, entries: tree.entries.map(owned) };
-  }
-  if (equations && lines.length) result.equations = { kind: 'list', items, ...spanBetween(equations, equations) };
-  const noises = new Map(items.flatMap(noisesOf).map((word) => [word.text.slice(1), word]));
-  const guessed = [...noises].find(([name]) => vocabulary.isImplicitNoise(`d${name}`) && !name.startsWith('W'))?.[1];
-  if (guessed) {
-    const names = [...noises.keys()];
-    warn(
-      guessed,
-      `${guessed.text} is read as a Wiener increment. To say so, add the line "noises: [${formatNames(names)}]".`,
-    );
-    const own = [...noises].map(([text, { start, end }]): Text => ({
-      kind: 'text',
-      text,
-      quoted: true,
-      start,
-      end,
-      offsetOf: () => start,
-    }));
-    result.noises = { kind: 'list', items: own, ...spanBetween(guessed, guessed) };
-  }
-  const home = correlation ?? equations;
-  if (home && pairs.length) result.correlation = { kind: 'list', items: pairs, ...spanBetween(home, home) };
-  return result as Fields;
+  return new NotationReader(sections, locate, findings).readSections() as Fields;
 }

@@ -1,102 +1,146 @@
-/** A model's names, found before any expression is read, and the other ways in which print spells them. */
+/**
+ * Collects the names that a model declares, before any expression is read, and matches other spellings to them. For
+ * example, a model that declares `sigma1` may also write `σ₁` or `\sigma_{1}`.
+ */
 import { CONSTANTS, FUNCTIONS } from '../check/builtins.js';
 import { familyOf } from '../indexed/elements.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { spellOutGreek } from '../syntax/greek.js';
 import { plainName } from '../syntax/typography.js';
 
+/** The top-level sections of a model, such as `parameters` and `equations`, by key. */
 export type Sections = Readonly<Partial<Record<string, Tree>>>;
 
+/** What a name in an expression refers to. */
 export interface Meaning {
+  /** The spelling under which it was declared. */
   readonly name: string;
-  /** What is `varying` could be a function of something, as far as print shows; a `constant` is a mere factor. */
+  /**
+   * How the name can be used in printed notation:
+   *
+   * - A `constant`, such as a parameter, is only ever a factor, so `kappa(theta - X)` is a product.
+   * - A `varying` name, such as a state, could be meant as a function, so `X(t - 1)` is ambiguous.
+   * - A `differential` is `dt`, or the increment of a state, a noise or a jump process.
+   * - A `function` is a built-in function or a table.
+   * - A `label` is the name of an event.
+   */
   readonly role: 'constant' | 'varying' | 'differential' | 'function' | 'label';
+  /** The kind of declaration. The differential of a state has the kind `state`. */
   readonly kind?: 'parameter' | 'state' | 'definition' | 'index' | 'noise' | 'table';
-  /** Whether it has elements. */
+  /** Whether the name takes subscripts, as `X` does if the model declares `X[i]`. */
   readonly isFamily?: boolean;
-  /** The one state in a definition's formula, if nothing else in it varies but the time. */
+  /**
+   * For a definition whose formula varies with just one state and perhaps the time, the name of that state. Given
+   * `vol: sigma*S`, it lets an equation write `vol(S)` or `vol(S, t)`.
+   */
   readonly stateArgument?: string;
 }
 
-const ALIASES = { arcsin: 'asin', arccos: 'acos', arctan: 'atan', sgn: 'sign', log_10: 'log10' };
-/** Books also call a Wiener process B, Z, w or z. */
-const OTHER_NOISE = /^d[BZwz]\p{M}?(?:_?[\d₀-₉]+)?(?:_\p{L})?(?:_?[tₜ])?$/u;
-const ACCENTS: Readonly<Record<string, string>> = { '\u0304': 'bar', '\u0302': 'hat', '\u0303': 'tilde' };
+/** The built-in functions that are printed under another name. */
+const FUNCTION_ALIASES: ReadonlyMap<string, string> = new Map(
+  Object.entries({ arcsin: 'asin', arccos: 'acos', arctan: 'atan', sgn: 'sign', log_10: 'log10' }),
+);
+/** Matches an increment such as `dB`, `dZ_t` or `dw_1`. Books use B, Z, w and z for a Wiener process, as well as W. */
+const ALTERNATIVE_NOISE = /^d[BZwz]\p{M}?(?:_?[\d₀-₉]+)?(?:_\p{L})?(?:_?[tₜ])?$/u;
+/** The word for each combining accent. */
+const ACCENT_NAMES: Readonly<Record<string, string>> = { '\u0304': 'bar', '\u0302': 'hat', '\u0303': 'tilde' };
+/** Finds the names in a formula that has not been tokenised. */
+const NAMES_IN_TEXT = /[\p{L}_][\p{L}\p{M}\p{N}_]*/gu;
 
+/** Returns the entries of a map, and none for anything else. The checker reports a section of the wrong shape later. */
 export const entriesOf = (tree: Tree | undefined): readonly Entry[] => (tree?.kind === 'map' ? tree.entries : []);
+
+/** Returns the items of a list, and none for anything else. */
 export const itemsOf = (tree: Tree | undefined): readonly Tree[] => (tree?.kind === 'list' ? tree.items : []);
 
-/** `σ₁`, `sigma_1` and `sigma1` have one key, and so have `x̄` and `xbar`. */
+/** Returns a key that all spellings of a name share: `sigma1` for `σ₁` and `sigma_1`, and `xbar` for `x̄`. */
 export function spellingKey(name: string): string {
   return spellOutGreek(name.normalize('NFKD'))
     .replace(/var(?=epsilon|phi|theta|kappa|rho|pi|sigma)|(?<!^)_(?!$)/g, '')
-    .replace(/[\u0302-\u0304]/g, (accent) => ACCENTS[accent]);
+    .replace(/[\u0302-\u0304]/g, (accent) => ACCENT_NAMES[accent]);
 }
 
-/** `X` for `X_t`, and `X_1` for `X_1t`; nothing if the name has no time in its subscript. */
+/** Removes the time from a subscript: `X` for `X_t`, and `X_1` for `X_1t`. Returns `undefined` if there is no time. */
 export function withoutTime(name: string): string | undefined {
-  const bare = name.replace(/(?:_t|ₜ|(?<=_\d{1,3})t)$|_t(?=_)/, '');
-  return bare && bare !== name ? bare : undefined;
+  const stripped = name.replace(/(?:_t|ₜ|(?<=_\d{1,3})t)$|_t(?=_)/, '');
+  return stripped && stripped !== name ? stripped : undefined;
 }
 
-/** Noises that a reader would take for the same one have one key. Pasted from a PDF, `dW_t` is `dWt`. */
+/**
+ * Returns a key shared by increments that a reader would take for the same noise, such as `dW`, `dW_t` and `dWt`. The
+ * last is what `dW_t` becomes when it is pasted from a PDF.
+ */
 export const noiseKey = (name: string): string => spellingKey(withoutTime(name) ?? name.replace(/(?<=..)t$/, ''));
 
+/** The declared names of one model. It does not validate them; `check/names.ts` does that. */
 export class Vocabulary {
   private readonly declared = new Map<string, Meaning>();
-  private readonly byKey = new Map<string, Meaning[]>();
-  /** Without a list of noises, any other name that starts with `dW` is one. */
-  private readonly hasOpenNoises: boolean;
+  private readonly bySpellingKey = new Map<string, Meaning[]>();
+  /** Whether the model has no `noises` list, so that using an increment such as `dW1` declares it. */
+  private readonly allowsImplicitNoises: boolean;
   private readonly hasIndices: boolean;
 
   constructor(sections: Sections) {
-    const add = (typed: string, role: Meaning['role'], kind?: Meaning['kind'], isList = false): void => {
-      const name = familyOf(typed).trim();
-      const earlier = this.declared.get(name);
-      const isFamily = isList || name !== typed || earlier?.isFamily;
-      this.declared.set(name, { name, role, kind, ...earlier, isFamily });
-    };
-    const section = (key: string): readonly Entry[] => entriesOf(sections[key]);
-    for (const { name } of section('initial')) {
-      add(name, 'varying', 'state');
-      add(`d${name}`, 'differential', 'state');
+    for (const { name } of entriesOf(sections.initial)) {
+      this.declare(name, 'varying', 'state');
+      this.declare(`d${name}`, 'differential', 'state');
     }
-    for (const { name, value } of section('parameters')) add(name, 'constant', 'parameter', value.kind === 'list');
-    for (const { name } of section('indices')) add(name, 'constant', 'index');
-    for (const { name } of section('tables')) add(name, 'function', 'table');
-    for (const { name, value } of section('jumps')) {
-      add(`d${name}`, 'differential');
-      for (const mark of entriesOf(entriesOf(value).find((field) => field.name === 'marks')?.value))
-        add(mark.name, 'varying');
+    for (const { name, value } of entriesOf(sections.parameters))
+      this.declare(name, 'constant', 'parameter', value.kind === 'list');
+    for (const { name } of entriesOf(sections.indices)) this.declare(name, 'constant', 'index');
+    for (const { name } of entriesOf(sections.tables)) this.declare(name, 'function', 'table');
+    for (const { name, value } of entriesOf(sections.jumps)) {
+      this.declare(`d${name}`, 'differential');
+      const marks = entriesOf(value).find((field) => field.name === 'marks');
+      for (const mark of entriesOf(marks?.value)) this.declare(mark.name, 'varying');
     }
     for (const item of itemsOf(sections.noises))
-      if (item.kind === 'text') add(`d${plainName(item.text.trim())}`, 'differential', 'noise');
-    for (const { name, value } of section('define')) {
-      const words = (value.kind === 'text' && value.text.match(/[\p{L}_][\p{L}\p{M}\p{N}_]*/gu)) || [];
-      const isFixed = (word: string): boolean =>
-        this.declared.get(word)?.role === 'constant' || FUNCTIONS.has(word) || CONSTANTS.has(word);
-      const holdsNoise = words.some((word) => word.startsWith('dW') || this.declared.get(word)?.kind === 'noise');
-      add(name, holdsNoise ? 'differential' : words.every(isFixed) ? 'constant' : 'varying', 'definition');
-      const moving = new Set(
-        words.filter((word) => word !== 't' && !isFixed(word)).map((word) => withoutTime(word) ?? word),
-      );
-      const [own, [argument]] = [this.declared.get(name), moving];
-      if (own && moving.size === 1 && this.declared.get(argument)?.kind === 'state')
-        this.declared.set(name, { ...own, stateArgument: argument });
+      if (item.kind === 'text') this.declare(`d${plainName(item.text.trim())}`, 'differential', 'noise');
+    for (const entry of entriesOf(sections.define)) this.declareDefinition(entry);
+    for (const { name } of entriesOf(sections.events)) this.declare(name, 'label');
+
+    for (const meaning of this.declared.values()) {
+      const key = spellingKey(meaning.name);
+      const sameKey = this.bySpellingKey.get(key);
+      if (sameKey) sameKey.push(meaning);
+      else this.bySpellingKey.set(key, [meaning]);
     }
-    for (const { name } of section('events')) add(name, 'label');
-    for (const own of this.declared.values()) {
-      const key = spellingKey(own.name);
-      if (!this.byKey.get(key)?.push(own)) this.byKey.set(key, [own]);
-    }
-    this.hasOpenNoises = sections.noises?.kind !== 'list';
-    this.hasIndices = !!sections.indices;
+    this.allowsImplicitNoises = sections.noises?.kind !== 'list';
+    this.hasIndices = sections.indices !== undefined;
   }
 
+  /** Records a name such as `X` or `X[i]`. If it is declared more than once, the first role and kind are kept. */
+  private declare(written: string, role: Meaning['role'], kind?: Meaning['kind'], isList = false): void {
+    const name = familyOf(written).trim();
+    const earlier = this.declared.get(name);
+    const isFamily = isList || name !== written || earlier?.isFamily;
+    this.declared.set(name, { name, role, kind, ...earlier, isFamily });
+  }
+
+  /** Records an entry of `define`. Its formula is not parsed yet, so its role is estimated from the names in the text. */
+  private declareDefinition({ name, value }: Entry): void {
+    const usedNames: string[] = (value.kind === 'text' && value.text.match(NAMES_IN_TEXT)) || [];
+    const isConstant = (used: string): boolean =>
+      this.declared.get(used)?.role === 'constant' || FUNCTIONS.has(used) || CONSTANTS.has(used);
+    const isNoise = (used: string): boolean => used.startsWith('dW') || this.declared.get(used)?.kind === 'noise';
+    if (usedNames.some(isNoise)) this.declare(name, 'differential', 'definition');
+    else this.declare(name, usedNames.every(isConstant) ? 'constant' : 'varying', 'definition');
+
+    const varyingNames = new Set(
+      usedNames.filter((used) => used !== 't' && !isConstant(used)).map((used) => withoutTime(used) ?? used),
+    );
+    const [stateArgument] = varyingNames;
+    const meaning = this.declared.get(name);
+    if (meaning && varyingNames.size === 1 && this.declared.get(stateArgument)?.kind === 'state')
+      this.declared.set(name, { ...meaning, stateArgument });
+  }
+
+  /** Returns whether the model declares exactly this spelling. The differentials of its declarations count too. */
   isDeclared(name: string): boolean {
     return this.declared.has(name);
   }
 
+  /** Returns whether the name is a declared differential that starts with `d`. */
   isDifferential(name: string): boolean {
     return this.declared.get(name)?.role === 'differential' && name.startsWith('d');
   }
@@ -105,16 +149,17 @@ export class Vocabulary {
     return this.declared.get(name)?.kind === 'index';
   }
 
+  /** Returns whether a name such as `dW1` or `dB_t` is a Wiener increment that the model uses without listing it. */
   isImplicitNoise(name: string): boolean {
-    if (!this.hasOpenNoises || this.declared.has(name)) return false;
+    if (!this.allowsImplicitNoises || this.declared.has(name)) return false;
     if (name.startsWith('dW')) return true;
-    // With a state or a parameter B, or with states B1 and B2, dB is something else.
-    const isTaken = (): boolean =>
-      [name, name.slice(1), name[1], `${name[1]}1`].some((own) => this.meanings(own, true).length);
-    return !this.hasIndices && OTHER_NOISE.test(name) && !isTaken();
+    if (this.hasIndices || !ALTERNATIVE_NOISE.test(name)) return false;
+    // `dB` is not taken for a noise if the model has a state or a parameter B, or states such as B1 and B2.
+    const letter = name[1];
+    return [name, name.slice(1), letter, `${letter}1`].every((related) => this.meanings(related, true).length === 0);
   }
 
-  /** What the name means in plain notation. */
+  /** Returns the meaning of a declared or built-in name with exactly this spelling, as in plain notation. */
   exactMeaning(name: string): Meaning | undefined {
     const declared = this.declared.get(name);
     if (declared) return declared;
@@ -123,24 +168,36 @@ export class Vocabulary {
     return FUNCTIONS.has(name) || name === 'sum' ? { name, role: 'function' } : undefined;
   }
 
-  /** A Greek command, which is `tex`, has as much right to `sigma` as to `σ`. */
-  private spelled(name: string, tex: boolean): Meaning[] {
-    const own = [...new Set([name, tex ? spellOutGreek(name) : name])].flatMap((one) => this.declared.get(one) ?? []);
-    if (own.length) return own;
-    const builtin = this.exactMeaning(Object.hasOwn(ALIASES, name) ? ALIASES[name as keyof typeof ALIASES] : name);
-    return builtin ? [builtin] : (this.byKey.get(spellingKey(name)) ?? []);
+  /**
+   * Returns the exact declarations of a name, or else the built-in, or else the declarations with the same spelling key.
+   * The lexer turns `\sigma` into `σ`, so in LaTeX both `σ` and `sigma` count as exact.
+   */
+  private matchSpelling(name: string, isLatex: boolean): Meaning[] {
+    const exactSpellings = new Set([name, isLatex ? spellOutGreek(name) : name]);
+    const declared = [...exactSpellings].flatMap((spelling) => this.declared.get(spelling) ?? []);
+    if (declared.length) return declared;
+    const builtin = this.exactMeaning(FUNCTION_ALIASES.get(name) ?? name);
+    return builtin ? [builtin] : (this.bySpellingKey.get(spellingKey(name)) ?? []);
   }
 
-  /** All that a name can mean as a whole. */
-  meanings(name: string, tex: boolean): Meaning[] {
-    const whole = this.spelled(name, tex);
-    if (whole.some((own) => own.name === name || own.name === spellOutGreek(name))) return whole;
-    const bare = withoutTime(name);
-    const timed = bare
-      ? this.spelled(bare, tex).filter((own) => this.declared.has(own.name) && own.role !== 'function')
-      : name.endsWith('t')
-        ? this.spelled(name.slice(0, -1), tex).filter((own) => own.role === 'differential' && own.name !== 'dt')
-        : [];
-    return [...new Set([...whole, ...timed])];
+  /** Returns the meanings of a name that includes the time, such as `X` for `X_t`, or `dX` for `dXt`. */
+  private matchWithoutTime(name: string, isLatex: boolean): Meaning[] {
+    const stripped = withoutTime(name);
+    if (stripped) {
+      return this.matchSpelling(stripped, isLatex).filter(
+        (meaning) => this.declared.has(meaning.name) && meaning.role !== 'function',
+      );
+    }
+    if (!name.endsWith('t')) return [];
+    return this.matchSpelling(name.slice(0, -1), isLatex).filter(
+      (meaning) => meaning.role === 'differential' && meaning.name !== 'dt',
+    );
+  }
+
+  /** Returns everything that a name can refer to without being split into factors. Several results mean it is ambiguous. */
+  meanings(name: string, isLatex: boolean): Meaning[] {
+    const matches = this.matchSpelling(name, isLatex);
+    if (matches.some((meaning) => meaning.name === name || meaning.name === spellOutGreek(name))) return matches;
+    return [...new Set([...matches, ...this.matchWithoutTime(name, isLatex)])];
   }
 }
