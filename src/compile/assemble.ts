@@ -1,33 +1,60 @@
-/** Puts a system, a method, jumps and functionals together as one program. */
-import { distanceInside, NEAR_DEVIATIONS } from '../methods/boundary-steps.js';
-import type { Method } from '../methods/method.js';
+/**
+ * Compiles a system of equations and a numerical method into one `Program`.
+ *
+ * The method only advances the components by their drift and diffusion. Everything else that happens in a step comes
+ * from the step features in `features/list.ts`. This file calls their hooks in the order that `features/feature.ts`
+ * documents, and knows none of them by name.
+ */
+import type { Method, StepOutcome } from '../methods/method.js';
 import { qe } from '../methods/qe.js';
-import { jacobianAt } from '../methods/stiff.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import { decayRate } from '../system/jacobian.js';
-import { deterministicSwitches } from '../system/structure.js';
 import type { System } from '../system/system.js';
-import { Events } from './features/events.js';
 import { Faults, overflows } from './faults.js';
-import { Functionals } from './features/functionals.js';
-import { Grading } from './features/grading.js';
-import { Smoothing } from './features/smoothing.js';
-import { Instants } from './features/singular-times.js';
-import { Jumps, LOCATING_HALVINGS } from './features/jumps.js';
+import type { FeatureSetup, IntegratedStep, StepDraft, StepFeature, StepHooks, StepInput } from './features/feature.js';
+import { STEP_FEATURES } from './features/list.js';
 import { Layout } from './layout.js';
-import { observe } from './observe.js';
-import { withOccupations } from './features/occupation.js';
-import { isNearPole, keepAway, refuseCrossings, splitStep } from './features/poles.js';
-import type { Program, Transition } from './program.js';
-import { isExactBetweenJumps, Reactions } from './features/reactions.js';
-import { makeFrame, makeStep, type Frame } from './step.js';
-import { halvings, scale, stepLength } from './variables.js';
-import { freeEnds, keepWallsApart } from './features/reflecting-boundaries.js';
+import { buildObservation } from './observe.js';
+import type { Fault, Program, Transition } from './program.js';
+import { makeFrame, makeStep, unconstrainedEnds, type StepFrame } from './step.js';
+import { scale } from './variables.js';
 
-/** What a stage evaluates, as the model has it, so that a failure can quote it. */
-function domainOf({ instance, components }: System): Node[] {
+/** Creates the hooks of each feature that applies. The features allocate their slots here, in the order of the list. */
+function createFeatures(settings: Omit<FeatureSetup, 'hooksOf'>): StepHooks[] {
+  const created = new Map<StepFeature, StepHooks>();
+  const setup: FeatureSetup = {
+    ...settings,
+    hooksOf<Hooks extends StepHooks>(feature: StepFeature<Hooks>): Hooks {
+      const hooks = created.get(feature);
+      if (!hooks) throw new Error('A step feature needs another that is not active or comes later in STEP_FEATURES.');
+      return hooks as Hooks;
+    },
+  };
+  for (const feature of STEP_FEATURES) {
+    const hooks = feature(setup);
+    if (hooks) created.set(feature, hooks);
+  }
+  return [...created.values()];
+}
+
+/** Completes the initial values of the slots, and returns the ways in which a path can fail at the start. */
+function startPath(features: readonly StepHooks[]): Fault[] {
+  const faults = new Faults();
+  for (const feature of features) feature.start?.(faults);
+  for (const feature of features) feature.changeStart?.(faults);
+  for (const feature of features) feature.finishStart?.(faults);
+  return faults.list();
+}
+
+function newFrame(layout: Layout, features: readonly StepHooks[]): StepFrame {
+  return makeFrame(layout, (elapsed) =>
+    features.reduce((fraction, feature) => feature.stageFraction?.(fraction) ?? fraction, elapsed),
+  );
+}
+
+/** Returns the expressions that a stage evaluates, in the form that the model has them, so that a fault can quote one. */
+function stageExpressions({ instance, components }: System): Node[] {
   const { states } = instance.definition;
   return [
     ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion.values()]),
@@ -35,136 +62,117 @@ function domainOf({ instance, components }: System): Node[] {
   ];
 }
 
-/** Judged at the start of a step, so that the choice of step does not depend on the noise to come. */
-function isNearBound(frame: Frame, { fastVariables: relaxes }: Method): Node {
-  const { layout } = frame;
-  const slots = layout.slots();
-  const at = frame.at(slots, 0);
-  const slopes = relaxes && jacobianAt(layout.system, at);
-  // A state that relaxes within the step goes no further than its mirror image, and spreads no wider than its own law.
-  const horizon = (i: number, weight: number): Node =>
-    slopes ? g.div(stepLength, g.add(1, g.mul(weight, stepLength, decayRate(slopes, i)))) : stepLength;
-  const tests = layout.system.components.flatMap(({ bounds, itoDrift, variance }, i) =>
-    bounds.map((bound) => {
-      const approach = g.mul(g.min(g.mul(bound.inward, at(itoDrift)), 0), horizon(i, 0.5));
-      const room = g.add(distanceInside(bound, slots[i]), approach);
-      return g.le(
-        g.mul(room, g.abs(room)),
-        g.mul(at(variance), g.mul(NEAR_DEVIATIONS * NEAR_DEVIATIONS, horizon(i, 2))),
-      );
-    }),
-  );
-  return g.or(...tests);
+/** Advances the components over one step, by drift and diffusion alone. */
+function integrate(
+  layout: Layout,
+  features: readonly StepHooks[],
+  method: Method,
+  isFallback: boolean,
+): IntegratedStep {
+  const frame = newFrame(layout, features);
+  const { components } = layout.system;
+  const extras = features.flatMap((feature) => feature.extraComponents ?? []);
+  const system = { ...layout.system, components: [...components, ...extras] };
+  const y = [...layout.slots().slice(0, components.length), ...extras.map(() => g.ZERO)];
+  const domain = stageExpressions(system);
+  const step = makeStep(frame, system, y, domain, (stage, elapsed) => {
+    for (const feature of features) feature.checkStage?.(frame, stage, elapsed);
+    return stage;
+  });
+  const input: StepInput = { ...frame, method, isFallback, step, domain };
+
+  let replacement: StepOutcome | undefined;
+  for (const feature of features) replacement ??= feature.integrate?.(input);
+  let outcome = replacement ?? method.step(step);
+  for (const feature of features) outcome = feature.adjustOutcome?.(outcome) ?? outcome;
+
+  const next = layout.slots();
+  for (const i of components.keys()) next[i] = outcome.exactValues?.get(i) ?? g.add(y[i], outcome.changes[i]);
+  return { ...input, outcome, next };
 }
 
-/** A switch after the last stage would go unseen at every level, so one that a phase throws is located like a jump. */
-function locateSwitches(frame: Frame, next: readonly Node[]): void {
-  const { layout } = frame;
-  const [from, to] = [layout.slots(), next].map((slots, elapsed) => frame.at(layout.confined(slots), elapsed));
-  const thrown = deterministicSwitches(layout.system).map((node) => g.apply('ne', from(node), to(node)));
-  frame.halve.push(g.and(g.or(...thrown), g.lt(halvings, LOCATING_HALVINGS)));
+/** Returns the largest error of a step. A component's error is relative to its scale plus its size. */
+function largestError({ layout, step, outcome, extraErrors }: StepDraft): Node {
+  const { components } = layout.system;
+  const relativeErrors = (outcome.errors ?? []).slice(0, components.length).map((error, i) => {
+    // The error of a logarithm is already a relative error.
+    const size = components[i].logarithmic ? 1 : g.add(scale(i), g.abs(step.y[i]));
+    return g.div(g.abs(error), size);
+  });
+  return g.max(extraErrors.length ? g.max(...extraErrors) : 0, ...relativeErrors);
+}
+
+/** Builds one whole step attempt, from the slots before it to the slots after it. */
+function buildTransition(
+  layout: Layout,
+  features: readonly StepHooks[],
+  method: Method,
+  { isFallback, controlsError }: { isFallback: boolean; controlsError: boolean },
+): Transition {
+  const integrated = integrate(layout, features, method, isFallback);
+  const { next, faults, halve, outcome } = integrated;
+  for (const feature of features) feature.afterIntegration?.(integrated);
+
+  const diffused = [...next];
+  const continuous = { ends: diffused, unconstrained: unconstrainedEnds(integrated, outcome.changes, next) };
+  const draft: StepDraft = { ...integrated, diffused, continuous, extraErrors: [] };
+  for (const feature of features) feature.withinStep?.(draft);
+  for (const feature of features) feature.applyJumps?.(draft);
+  for (const feature of features) feature.endOfStep?.(draft);
+  for (const feature of features) feature.record?.(draft);
+
+  const components = next.slice(0, layout.system.components.length);
+  faults.add(overflows(components), 'a state overflowed, or its equation divided by zero');
+  const transition: Transition = {
+    next,
+    error: controlsError ? largestError(draft) : g.ZERO,
+    halve: g.or(...new Set(halve)),
+    faults: faults.list(),
+  };
+  return features.reduceRight((inner, feature) => feature.finishTransition?.(inner) ?? inner, transition);
 }
 
 /**
- * `compensated` lists the components that carry their rounding error from step to step, as f32 may need. Where it
- * `smooths`, the observables get stand-ins for their sensitivities.
+ * Returns the program that solves `system` with `method`.
+ *
+ * @param compensated The components that carry their rounding error from step to step, as f32 may need.
+ * @param smoothsObservables Whether to add smoothed versions of the observables, for use by sensitivities.
  */
 export function assemble(
   system: System,
   method: Method,
   compensated: readonly number[] = [],
-  smooths = false,
+  smoothsObservables = false,
 ): Program {
-  const { components, instance } = system;
-  const { definition } = instance;
+  const { definition } = system.instance;
   const layout = new Layout(system);
-  const jumps = new Jumps(layout, method);
-  const functionals = new Functionals(layout);
-  const events = new Events(layout);
-  const reactions = method.endsAtJumps && new Reactions(layout, jumps);
-  const { remainders } = layout;
-  for (const i of compensated) remainders.set(i, layout.addSlot(g.ZERO));
-  const instants = new Instants(layout);
-  const grading = method.fastVariables === 'by short steps' ? new Grading(layout) : undefined;
-  const smoothing = smooths ? new Smoothing(layout) : undefined;
-  const y = layout.slots().slice(0, components.length);
-  const stepped = { ...system, components: [...components, ...jumps.integrals] };
-  const start = [...y, ...jumps.integrals.map(() => g.ZERO)];
-  const newFrame = (): Frame => makeFrame(layout, new Faults(), instants.timeAt);
+  const features = createFeatures({ layout, method, compensated, smoothsObservables });
+  const startFaults = startPath(features);
 
-  const transition = (scheme: Method, splits = false): Transition => {
-    const frame = newFrame();
-    const { faults } = frame;
-    const step = makeStep(frame, stepped, start, domainOf(stepped), (stage, elapsed) => {
-      keepAway(frame, stage, elapsed);
-      refuseCrossings(frame, stage, elapsed);
-      return stage;
-    });
-    const outcome = splits ? splitStep(frame, stepped, start, scheme, domainOf(stepped)) : scheme.step(step);
-    const { changes, exactValues: landings, errors = [] } = withOccupations(layout, outcome);
-    const next = layout.slots();
-    y.forEach((from, i) => {
-      const [landing, remainder] = [landings?.get(i), remainders.get(i)];
-      const change = g.add(changes[i], remainder ?? 0);
-      next[i] = landing ?? (remainder ? g.apply('opaque', g.add(from, change)) : g.add(from, change));
-      if (remainder) next[remainder.value] = landing ? g.ZERO : g.sub(change, g.apply('opaque', g.sub(next[i], from)));
-    });
-    // Rejecting a step that ends where the model is undefined spares the next one a failure.
-    if (scheme.adaptive) step.stage(next.slice(0, components.length), 1);
-    else if (!splits) keepAway(frame, next, 1);
-    refuseCrossings(frame, next, 1);
-    locateSwitches(frame, next);
-    instants.apply(frame, next);
-    grading?.apply(frame, next);
-    keepWallsApart(frame);
-    const diffused = [...next];
-    const course = events.watch(frame, next, freeEnds(frame, changes, next));
-    if (reactions) reactions.apply(frame, next);
-    else jumps.apply(frame, outcome, next, course.mayFire);
-    events.settle(frame, next, course);
-    functionals.record(course, next, faults);
-    smoothing?.record(diffused, next);
-    faults.add(overflows(next.slice(0, components.length)), 'a state overflowed, or its equation divided by zero');
-    const relative = errors
-      .slice(0, components.length)
-      .map((error, i) => g.div(g.abs(error), components[i].logarithmic ? 1 : g.add(scale(i), g.abs(y[i]))));
-    const worst = g.select(instants.isLast, 0, g.max(jumps.error(outcome), ...relative));
-    const whole: Transition = {
-      next,
-      error: method.adaptive ? worst : g.ZERO,
-      halve: g.and(g.or(...new Set(frame.halve)), g.not(instants.isLast)),
-      faults: faults.list(),
-    };
-    return reactions ? reactions.cut(whole, events.isPending(), events.stopped) : events.freeze(whole);
-  };
-
-  const startFaults = new Faults();
-  components.forEach(({ bounds, name }, i) => {
-    for (const bound of bounds)
-      startFaults.add(g.lt(distanceInside(bound, layout.initial[i]), 0), `${name} starts outside its bounds`);
-  });
-  functionals.start(startFaults);
-  smoothing?.start();
-  events.start(startFaults);
-  smoothing?.start();
-  if (definition.events.length) functionals.start(startFaults, true);
+  const needsFallback = features.reduceRight(
+    (others, feature) => g.or(feature.needsFallback?.(newFrame(layout, features)) ?? 0, others),
+    g.ZERO,
+  );
+  // The fallback step needs a method in Itô's form, since only those methods can step beside a bound or a pole.
   const isIto = method.form === 'ito';
-  const nearPole = newFrame().at(layout.confined(y), 0)(isNearPole(system));
-  const when = g.and(g.not(events.stopped), g.or(isIto ? 0 : isNearBound(newFrame(), method), nearPole));
-  return {
+  const transition = (stepMethod: Method, isFallback: boolean): Transition =>
+    buildTransition(layout, features, stepMethod, { isFallback, controlsError: method.adaptive });
+  const step = transition(method, false);
+  const nearBound =
+    needsFallback === g.ZERO ? undefined : { when: needsFallback, step: transition(isIto ? method : qe, true) };
+
+  const program: Program = {
     noises: definition.noises.length,
     adaptive: method.adaptive,
     usesLoops: isLarge(definition),
     initial: layout.initial,
-    startFaults: startFaults.list(),
-    step: transition(method),
-    nearBound: when === g.ZERO ? undefined : { when, step: transition(isIto ? method : qe, nearPole !== g.ZERO) },
-    observation: observe(layout, isIto, smoothing),
-    repeatSlot: reactions?.repeats.value,
-    isExact: reactions && isExactBetweenJumps(system),
-    stopped: events.stopped === g.ZERO ? undefined : events.stopped,
+    startFaults,
+    step,
+    nearBound,
+    observation: buildObservation(layout, isIto, features),
     signals: layout.signals,
-    exerciseRights: [...functionals.rights.values()],
-    remainderOf: new Map([...remainders, ...functionals.remainders].map(([i, remainder]) => [remainder.value, i])),
+    exerciseRights: [],
+    remainderOf: new Map(),
   };
+  return features.reduceRight((inner, feature) => feature.finishProgram?.(inner) ?? inner, program);
 }

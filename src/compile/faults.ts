@@ -1,33 +1,56 @@
-import { FUNCTIONAL, MARK, PARAMETER, STATE, time, type Definition } from '../model/definition.js';
-import { and, ONE, or, ZERO, not, finite, add, abs } from '../symbolic/build.js';
+/**
+ * Collects the conditions on which a path fails, each with a reason that the user can read. A shader cannot be relied
+ * on to produce NaN, so a program tests the argument of each root and logarithm explicitly.
+ */
+import {
+  FUNCTIONAL,
+  functionalKind,
+  MARK,
+  PARAMETER,
+  STATE,
+  time,
+  type Definition,
+  type Functional,
+} from '../model/definition.js';
+import * as g from '../symbolic/build.js';
 import { domainViolations } from '../symbolic/domain.js';
 import type { Node } from '../symbolic/node.js';
 import { print } from '../symbolic/print.js';
 import type { PointEvaluator } from '../system/system.js';
 import type { Fault } from './program.js';
 
-/** An expression in the model's own names. */
+/** The most characters of an expression that the reason of a fault quotes. */
+const MAX_QUOTED_LENGTH = 80;
+
+/** Returns the call of a functional as a model would write it. */
+function describeFunctional(definition: Definition, call: Functional): string {
+  const { argument, fixingTime, dates, event } = call;
+  const { calls, impliedArgument } = functionalKind(call);
+  const text = (expression: Node): string => describeExpression(definition, expression);
+  const isImplied = event !== undefined && argument === (impliedArgument === 'time' ? time : g.ZERO);
+  const args = isImplied ? [] : [text(argument)];
+  if (event !== undefined) args.push(definition.events[event].name);
+  else if (dates) args.push('list' in dates ? `[${dates.list.map(text).join(', ')}]` : text(dates.interval));
+  else if (fixingTime) args.push(text(fixingTime));
+  const { name } = calls.find(({ maxArguments }) => args.length <= maxArguments) ?? calls[0];
+  return `${name}(${args.join(', ')})`;
+}
+
+/** Returns an expression as text, with the names that the model uses. */
 export function describeExpression(definition: Definition, expression: Node): string {
   return print(expression, ({ op, family, value: index }) => {
+    // The derivative of a table has the bitwise complement of the table's index.
     if (op === 'table') return index < 0 ? `∂${definition.tables[~index].name}` : definition.tables[index].name;
     if (family === PARAMETER) return definition.parameters[index].name;
     if (family === STATE) return definition.states[index].name;
     if (family === MARK) return definition.marks[index].name;
-    if (family !== FUNCTIONAL) return 't';
-    const { kind, argument, fixingTime: when, dates, event } = definition.functionals[index];
-    if (event !== undefined) {
-      const { name } = definition.events[event];
-      if (kind === 'count') return `count(${name})`;
-      return argument === time ? `first(${name})` : `at(${describeExpression(definition, argument)}, ${name})`;
-    }
-    const shown = (parts: readonly Node[]): string =>
-      parts.map((part) => describeExpression(definition, part)).join(', ');
-    if (dates && 'list' in dates) return `${kind}(${shown([argument])}, [${shown(dates.list)}])`;
-    return `${kind}(${shown([argument, ...(dates ? [dates.interval] : when ? [when] : [])])})`;
+    if (family === FUNCTIONAL) return describeFunctional(definition, definition.functionals[index]);
+    return 't';
   });
 }
 
-const OUTSIDE: Partial<Record<Node['op'], string>> = {
+/** The description of each operation when its argument is outside its domain. The only other such operation is `pow`. */
+const INVALID_OPERATIONS: Partial<Record<Node['op'], string>> = {
   sqrt: 'the root of a negative number',
   log: 'the logarithm of a number that is not positive',
   log10: 'the logarithm of a number that is not positive',
@@ -36,44 +59,54 @@ const OUTSIDE: Partial<Record<Node['op'], string>> = {
   acos: 'the inverse cosine of a number outside [-1, 1]',
 };
 
-/** The ways in which model expressions can be undefined, still in the model's variables. */
+/** Returns the ways in which some of the model's expressions can be undefined. The conditions use the model's variables. */
 export function domainFaults(definition: Definition, expressions: readonly Node[]): Fault[] {
   return domainViolations(expressions).map(({ node, when }) => {
-    const text = describeExpression(definition, node).replace(/(?<=^.{80}).+/s, '…');
-    return { when, reason: `${text} takes ${OUTSIDE[node.op] ?? 'a fractional power of a negative number'}` };
+    const text = describeExpression(definition, node);
+    const quoted = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
+    const operation = INVALID_OPERATIONS[node.op] ?? 'a fractional power of a negative number';
+    return { when, reason: `${quoted} takes ${operation}` };
   });
 }
 
-export const overflows = (values: readonly Node[]): Node => not(finite(add(...values.map(abs))));
+/** Returns whether any of the values is infinite or NaN, by one test of the sum of their magnitudes. */
+export const overflows = (values: readonly Node[]): Node => g.not(g.finite(g.add(...values.map(g.abs))));
 
-/** Collects faults, one for each reason, in the order in which they arise. */
+/** A list of faults that is being built. It keeps one fault for each reason, in the order of their first appearance. */
 export class Faults {
-  private readonly byReason = new Map<string, Set<Node>>();
-  private readonly reaching = new Set<string>();
+  private readonly conditionsByReason = new Map<string, Set<Node>>();
+  private readonly boundaryReasons = new Set<string>();
 
+  /** Makes a path fail for `reason` where `when` holds. */
   add(when: Node, reason: string): void {
-    if (when !== ZERO) this.byReason.set(reason, (this.byReason.get(reason) ?? new Set<Node>()).add(when));
+    if (when === g.ZERO) return;
+    const conditions = this.conditionsByReason.get(reason) ?? new Set<Node>();
+    conditions.add(when);
+    this.conditionsByReason.set(reason, conditions);
   }
 
-  /** For a path that gets to a bound or a pole which it must not reach. An event may take it away first. */
-  addReaching(when: Node, reason: string): void {
-    this.reaching.add(reason);
+  /** Like `add`, for a path that reaches a bound or a pole which it must not reach. Such a fault can be waived. */
+  addBoundaryFault(when: Node, reason: string): void {
+    this.boundaryReasons.add(reason);
     this.add(when, reason);
   }
 
-  /** Drops the faults of that kind so far, where `when` holds. */
-  excuse(when: Node): void {
-    for (const reason of this.reaching) {
-      const tests = this.byReason.get(reason);
-      if (tests) this.byReason.set(reason, new Set([...tests].map((test) => and(test, not(when)))));
+  /** Cancels the boundary faults so far where `when` holds, because an event has changed the path before it got there. */
+  waiveBoundaryFaults(when: Node): void {
+    for (const reason of this.boundaryReasons) {
+      const conditions = this.conditionsByReason.get(reason);
+      if (!conditions) continue;
+      this.conditionsByReason.set(reason, new Set([...conditions].map((condition) => g.and(condition, g.not(when)))));
     }
   }
 
-  addAt(point: PointEvaluator, faults: readonly Fault[], needed: Node = ONE): void {
-    for (const { when, reason } of faults) this.add(and(needed, point(when)), reason);
+  /** Adds faults whose conditions use the model's variables, evaluated at `point`. They count where `needed` holds. */
+  addAt(point: PointEvaluator, faults: readonly Fault[], needed: Node = g.ONE): void {
+    for (const { when, reason } of faults) this.add(g.and(needed, point(when)), reason);
   }
 
+  /** Returns the faults so far. */
   list(): Fault[] {
-    return [...this.byReason].map(([reason, tests]) => ({ when: or(...tests), reason }));
+    return [...this.conditionsByReason].map(([reason, conditions]) => ({ when: g.or(...conditions), reason }));
   }
 }

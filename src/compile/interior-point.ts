@@ -1,139 +1,192 @@
-/** A moment within a step: where the path is then, and how it goes on to the end if something changes it there. */
+/**
+ * The state of a path at a time between the two ends of a step, and its way on to the end if something changes it
+ * there. With this, an event or a jump can act at its own time without the step being halved to find that time.
+ */
 import { distanceInside } from '../methods/boundary-steps.js';
 import { STATE, time } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { exprel } from '../symbolic/special.js';
-import { weightedNoiseSum, derivativeByCoordinate } from '../system/calculus.js';
+import { derivativeByCoordinate, weightedNoiseSum } from '../system/calculus.js';
 import { clampToBounds, type Component, type PointEvaluator } from '../system/system.js';
-import type { Layout } from './layout.js';
-import { area, increment, stepLength } from './variables.js';
 import type { WatchedThreshold } from './events/conditions.js';
+import { coefficientsAt, type Layout } from './layout.js';
+import { area, increment, stepLength } from './variables.js';
 
-/** Each step of Newton's method squares the distance from a curved level, which starts as the step's variance. */
-const NEWTON_STEPS = 2;
+/**
+ * The iterations of Newton's method that move a point onto a curved threshold. The distance starts at about the step's
+ * variance, and each iteration squares it.
+ */
+const NEWTON_ITERATIONS = 2;
 
-/** A mirror image has the law of a reflected path, but for its drift. */
-function turnedBack(component: Component, value: Node): Node {
-  const mirrored = component.bounds.reduce(
-    (x, bound) => (bound.reflects ? g.sub(x, g.mul(2 * bound.inward, g.min(distanceInside(bound, x), 0))) : x),
-    value,
-  );
+/** A threshold onto which the path is moved where `when` holds. */
+interface Target {
+  readonly threshold: WatchedThreshold;
+  readonly when: Node;
+}
+
+/**
+ * Brings a value back within a component's bounds. At a reflecting boundary it takes the mirror image, which has the
+ * distribution of a reflected path apart from the effect of the drift.
+ */
+function reflectIntoBounds(component: Component, value: Node): Node {
+  let mirrored = value;
+  for (const bound of component.bounds.filter(({ reflects }) => reflects)) {
+    mirrored = g.sub(mirrored, g.mul(2 * bound.inward, g.min(distanceInside(bound, mirrored), 0)));
+  }
   return clampToBounds(component, mirrored);
 }
 
-export class Moment {
-  readonly time: Node;
-  /** The slots then, which may lie beyond their bounds. */
+/** Returns whether the distance to a threshold is not a state itself, and has noise that depends on the states. */
+const isCurved = ({ noise, component }: WatchedThreshold): boolean =>
+  component < 0 && topologicalOrder([...noise.values()]).some(({ family }) => family === STATE);
+
+export class InteriorPoint {
+  /** The slots at this point. Their components may lie beyond their bounds. */
   slots: readonly Node[];
-  /** The time, and the increment of each noise, that are left of the step. */
-  private readonly rest: Node;
-  private readonly increments: Node[];
+  private readonly time: Node;
+  /** The time from this point to the end of the step. */
+  private readonly remainingTime: Node;
+  /** The increment of each of the model's noises from this point to the end of the step. */
+  private readonly remainingIncrements: Node[];
   private readonly start: PointEvaluator;
 
   /**
-   * `ends` are the components at the end of the step, had nothing happened. A bridge strays from its chord with the
-   * variance share (1 - share) h, which is that of the area H times 12 share (1 - share).
+   * @param ends The components at the end of the step, if nothing were to happen within it.
+   * @param fraction The fraction s of the step at which the point lies.
    */
   constructor(
     private readonly layout: Layout,
     private readonly ends: readonly Node[],
-    share: Node,
+    fraction: Node,
   ) {
     const { components, calculus } = layout.system;
-    const from = layout.confined(layout.slots());
-    const left = g.sub(1, share);
-    const reach = g.sqrt(g.max(g.mul(12, share, left), 0));
-    const bulges = calculus.correlate(area).map((own) => g.mul(reach, own));
-    this.start = layout.during(from, time);
-    this.time = g.add(time, g.mul(share, stepLength));
-    this.rest = g.mul(left, stepLength);
-    this.increments = calculus.correlate(increment).map((own, k) => g.sub(g.mul(left, own), bulges[k]));
-    this.slots = from.map((x, i) =>
-      i < components.length ? g.add(x, g.mul(share, g.sub(ends[i], x)), this.noiseAt(this.start, i, bulges)) : x,
-    );
+    const startSlots = layout.clamped(layout.slots());
+    const remainingFraction = g.sub(1, fraction);
+    // A bridge deviates from the straight line between its ends with the variance s (1 - s) h. The space-time area has
+    // the variance h/12, so sqrt(12 s (1 - s)) times the area is a sample of that deviation.
+    const areaWeight = g.sqrt(g.max(g.mul(12, fraction, remainingFraction), 0));
+    const deviations = calculus.correlate(area).map((noiseArea) => g.mul(areaWeight, noiseArea));
+    this.start = layout.during(startSlots, time);
+    this.time = g.add(time, g.mul(fraction, stepLength));
+    this.remainingTime = g.mul(remainingFraction, stepLength);
+    this.remainingIncrements = calculus
+      .correlate(increment)
+      .map((dW, k) => g.sub(g.mul(remainingFraction, dW), deviations[k]));
+    this.slots = startSlots.map((x, i) => {
+      if (i >= components.length) return x;
+      return g.add(x, g.mul(fraction, g.sub(ends[i], x)), this.noiseTerm(this.start, i, deviations));
+    });
   }
 
-  /** The noise of a state that a bound has absorbed moves nothing. */
-  private noiseAt(point: PointEvaluator, i: number, by: readonly Node[]): Node {
-    const { components, calculus } = this.layout.system;
-    const sizes = new Map([...components[i].diffusion].map(([k, size]) => [k, point(size)]));
-    return g.select(point(calculus.absorbed.get(i) ?? g.ZERO), 0, weightedNoiseSum(sizes, by));
-  }
-
+  /** Returns an evaluator of the model's expressions at this time, for the point's own slots or for others. */
   point(slots: readonly Node[] = this.slots): PointEvaluator {
-    return this.layout.during(this.layout.confined(slots), this.time);
+    return this.layout.during(this.layout.clamped(slots), this.time);
   }
 
-  /** Moves the noises, by their regression on its gap, until the path is on each level whose test holds. */
-  moveOnto(levels: readonly (readonly [level: WatchedThreshold, test: Node])[]): void {
-    const { components, calculus, instance } = this.layout.system;
-    const noisy = levels.filter(([{ noise }]) => noise.size);
-    const isCurved = ({ noise, component }: WatchedThreshold): boolean =>
-      component < 0 && topologicalOrder([...noise.values()]).some(({ family }) => family === STATE);
-    for (let turn = 0; turn < (noisy.some(([level]) => isCurved(level)) ? NEWTON_STEPS : 1); turn++) {
-      const here = this.point();
-      const pushes = instance.definition.noises.map((): Node[] => []);
-      for (const [level, test] of noisy) {
-        const { distance: gap, noise, component, value: threshold } = level;
-        const at = isCurved(level) ? here : this.start;
-        const isBounded = component >= 0 && components[component].bounds.length > 0;
-        const distance = isBounded ? g.sub(this.slots[component], here(threshold)) : here(gap);
-        const rate = at(calculus.covariance(noise, noise));
-        const quotient = g.div(distance, rate);
-        const amount = g.select(g.and(test, g.lt(0, rate), g.finite(quotient)), g.neg(quotient), 0);
-        pushes.forEach((own, k) => {
-          const loading = g.add(...[...noise].map(([l, size]) => g.mul(calculus.correlation(k, l), size)));
-          if (loading !== g.ZERO) own.push(g.select(g.eq(amount, 0), 0, g.mul(amount, at(loading))));
-        });
-      }
-      const moves = pushes.map((own) => g.add(...own));
-      moves.forEach((move, k) => (this.increments[k] = g.sub(this.increments[k], move)));
-      this.slots = this.slots.map((x, i) => (i < components.length ? g.add(x, this.noiseAt(this.start, i, moves)) : x));
+  /** Conditions the point on lying on the targets. Each noise moves by its regression on the distance to a target. */
+  moveOnto(targets: readonly Target[]): void {
+    const componentCount = this.layout.system.components.length;
+    const noisyTargets = targets.filter(({ threshold }) => threshold.noise.size);
+    const iterations = noisyTargets.some(({ threshold }) => isCurved(threshold)) ? NEWTON_ITERATIONS : 1;
+    for (let iteration = 0; iteration < iterations; iteration++) {
+      const shifts = this.noiseShiftsOnto(noisyTargets);
+      // The end of the step stays where it is, so the rest of each increment makes up for its shift.
+      for (const [k, shift] of shifts.entries())
+        this.remainingIncrements[k] = g.sub(this.remainingIncrements[k], shift);
+      this.slots = this.slots.map((x, i) => (i < componentCount ? g.add(x, this.noiseTerm(this.start, i, shifts)) : x));
     }
   }
 
   /**
-   * The components at the end of the step, where the path goes on from `changed` instead; only those in `which`.
-   * Each takes an exponential step on the noise that is left, with Heun's correction if it has no noise, and otherwise
-   * with what the method found beyond an Euler step on that noise.
+   * Returns the values at the end of the step of the components in `indices`, for a path that goes on from the slots
+   * `changed` at this time. Each takes an exponential Euler step on the remaining noise. A component without noise then
+   * gets Heun's correction. One with noise gets the difference between the method's step and such an Euler step.
    */
-  resume(changed: readonly Node[], which: readonly number[]): Map<number, Node> {
-    const { layout, rest, increments } = this;
+  resume(changed: readonly Node[], indices: readonly number[]): Map<number, Node> {
+    const { layout, remainingTime } = this;
     const { components } = layout.system;
-    const [before, after] = [this.point(), this.point(changed)];
+    const before = this.point();
+    const after = this.point(changed);
+    // The exponent of a component is the derivative of its drift times the remaining time, where that is a decay.
     const exponents = new Map(
-      which.map((i) => {
-        const exponent = g.mul(after(derivativeByCoordinate(components[i].itoDrift, components[i])), rest);
+      indices.map((i) => {
+        const exponent = g.mul(after(derivativeByCoordinate(components[i].itoDrift, components[i])), remainingTime);
         return [i, g.select(g.finite(exponent), g.min(exponent, 0), 0)];
       }),
     );
-    const guess = changed.map((x, i) => {
-      const [component, exponent] = [components[i], exponents.get(i)];
-      if (!exponent) return i < components.length ? g.add(x, g.sub(this.ends[i], this.slots[i])) : x;
-      const { itoDrift, variance } = component;
-      const drifted = g.add(x, g.mul(after(itoDrift), rest, exprel(exponent)));
-      if (!component.diffusion.size) return drifted;
-      const plain = g.add(
-        this.slots[i],
-        g.mul(before(itoDrift), rest, exprel(exponent)),
-        this.noiseAt(before, i, increments),
-      );
-      const [was, is] = [before(variance), after(variance)];
-      const kept = was === is ? g.ONE : g.select(g.lt(is, was), g.sqrt(g.max(g.div(is, was), 0)), 1);
-      return g.add(drifted, this.noiseAt(after, i, increments), g.mul(kept, g.sub(this.ends[i], plain)));
+    const predicted = changed.map((x, i) => {
+      const exponent = exponents.get(i);
+      if (exponent) return this.predictEnd(i, x, exponent, before, after);
+      return i < components.length ? g.add(x, g.sub(this.ends[i], this.slots[i])) : x;
     });
-    const later = layout.during(layout.confined(guess), g.add(time, stepLength));
-    return new Map(
-      [...exponents].map(([i, exponent]) => {
-        const { itoDrift, diffusion } = components[i];
-        const bend = g.sub(
-          g.mul(rest, g.sub(later(itoDrift), after(itoDrift))),
-          g.mul(exponent, g.sub(guess[i], changed[i])),
-        );
-        const correction = diffusion.size ? g.ZERO : g.mul(0.5, exprel(exponent), bend);
-        return [i, turnedBack(components[i], g.add(guess[i], g.select(g.finite(correction), correction, 0)))];
-      }),
+    const end = layout.during(layout.clamped(predicted), g.add(time, stepLength));
+    const results = new Map<number, Node>();
+    for (const [i, exponent] of exponents) {
+      const { itoDrift, diffusion } = components[i];
+      // This is the part of the drift's change that the exponential step has not already allowed for.
+      const unexplained = g.sub(
+        g.mul(remainingTime, g.sub(end(itoDrift), after(itoDrift))),
+        g.mul(exponent, g.sub(predicted[i], changed[i])),
+      );
+      const correction = diffusion.size ? g.ZERO : g.mul(0.5, exprel(exponent), unexplained);
+      const corrected = g.add(predicted[i], g.select(g.finite(correction), correction, 0));
+      results.set(i, reflectIntoBounds(components[i], corrected));
+    }
+    return results;
+  }
+
+  /** Returns component `i` at the end of the step if it goes on from `x`, before Heun's correction. */
+  private predictEnd(i: number, x: Node, exponent: Node, before: PointEvaluator, after: PointEvaluator): Node {
+    const { remainingTime, remainingIncrements } = this;
+    const { itoDrift, variance, diffusion } = this.layout.system.components[i];
+    const drifted = g.add(x, g.mul(after(itoDrift), remainingTime, exprel(exponent)));
+    if (!diffusion.size) return drifted;
+    const unchangedEulerEnd = g.add(
+      this.slots[i],
+      g.mul(before(itoDrift), remainingTime, exprel(exponent)),
+      this.noiseTerm(before, i, remainingIncrements),
     );
+    // If the change has reduced the noise, the method's terms beyond Euler's shrink with its standard deviation.
+    const oldVariance = before(variance);
+    const newVariance = after(variance);
+    const weight =
+      oldVariance === newVariance
+        ? g.ONE
+        : g.select(g.lt(newVariance, oldVariance), g.sqrt(g.max(g.div(newVariance, oldVariance), 0)), 1);
+    const noise = this.noiseTerm(after, i, remainingIncrements);
+    return g.add(drifted, noise, g.mul(weight, g.sub(this.ends[i], unchangedEulerEnd)));
+  }
+
+  /** Returns the shift of each of the model's noises in one iteration of `moveOnto`. */
+  private noiseShiftsOnto(targets: readonly Target[]): Node[] {
+    const { components, calculus, instance } = this.layout.system;
+    const here = this.point();
+    const termsByNoise = instance.definition.noises.map((): Node[] => []);
+    for (const { threshold, when } of targets) {
+      const { distance, noise, component, value } = threshold;
+      const coefficientPoint = isCurved(threshold) ? here : this.start;
+      // `here` clamps a state to its bounds, which would hide how far beyond the threshold that state is.
+      const isBounded = component >= 0 && components[component].bounds.length > 0;
+      const offset = isBounded ? g.sub(this.slots[component], here(value)) : here(distance);
+      const rate = coefficientPoint(calculus.covariance(noise, noise));
+      const quotient = g.div(offset, rate);
+      const multiplier = g.select(g.and(when, g.lt(0, rate), g.finite(quotient)), g.neg(quotient), 0);
+      termsByNoise.forEach((terms, k) => {
+        const covariance = g.add(
+          ...[...noise].map(([l, coefficient]) => g.mul(calculus.correlation(k, l), coefficient)),
+        );
+        if (covariance === g.ZERO) return;
+        terms.push(g.select(g.eq(multiplier, 0), 0, g.mul(multiplier, coefficientPoint(covariance))));
+      });
+    }
+    return termsByNoise.map((terms) => g.add(...terms));
+  }
+
+  /** Returns the change of component `i` for given changes of the noises. It is 0 if a bound has absorbed the state. */
+  private noiseTerm(point: PointEvaluator, i: number, noiseChanges: readonly Node[]): Node {
+    const { components, calculus } = this.layout.system;
+    const coefficients = coefficientsAt(point, components[i].diffusion);
+    return g.select(point(calculus.absorbed.get(i) ?? g.ZERO), 0, weightedNoiseSum(coefficients, noiseChanges));
   }
 }

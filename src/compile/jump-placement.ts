@@ -1,62 +1,81 @@
-/** Jumps that are placed within their step, at their own time, so that the step need not be halved to find it. */
-import { state } from '../model/definition.js';
+/**
+ * Decides whether a model's jumps can be placed within a step, at their own times, so that the step need not be halved
+ * to find those times. `features/jumps.ts` acts on the answer.
+ */
+import { isExtreme, state } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { divideOut } from '../symbolic/simplify.js';
 import { derivativeByCoordinate } from '../system/calculus.js';
 import type { PointEvaluator, System } from '../system/system.js';
+import { isConstantInStep } from './crossings/thresholds.js';
+import { intersects, variablesIn } from './events/conditions.js';
 import { findSingularities } from './features/singular-times.js';
-import { isStill } from './crossings/thresholds.js';
 import { halvings, refinement, stepLength } from './variables.js';
-import { overlap, variablesIn } from './events/conditions.js';
 
-/** Beyond this decay in a root interval, what a jump sets going is too quick for one step of Heun's to follow. */
-const QUICKEST = 0.25;
+/**
+ * The largest rate of change times the length of a root interval for which one step of Heun's method can follow a state
+ * after a jump. The value is a heuristic that trades the error of that step against the cost of halving.
+ */
+const MAX_RATE_TIMES_STEP = 0.25;
 
-export interface Placing {
-  /** The components that jump, or whose equations feel one that does. */
-  readonly changed: readonly number[];
-  /** Whether the step comes to the same wherever in it a jump is. */
+/** The facts that are needed to place a jump within a step. */
+export interface JumpPlacement {
+  /** The indices of the components that jump, or whose equations use a state that jumps. */
+  readonly affected: readonly number[];
+  /** Whether the result of a step is the same wherever in it a jump happens. */
   readonly commutes: boolean;
-  /** Whether a jump that led to this point must be found by halving after all. */
-  isQuick(after: PointEvaluator): Node;
+  /** Returns whether the states change so fast after a jump that its time must be found by halving after all. */
+  isTooFast(afterJump: PointEvaluator): Node;
 }
 
-/** Nothing where the rest of a step after a jump takes more than a plain step: extremes, walls, poles and instants. */
-export function placingOf(system: System): Placing | undefined {
-  const { components, instance, poles } = system;
-  const { states, jumps, marks, functionals } = instance.definition;
-  const jumping = new Set(states.flatMap((own, i) => (own.jumps.size ? state(i) : [])));
-  const felt = components.map(({ itoDrift, diffusion }) => variablesIn(system, [itoDrift, ...diffusion.values()]));
-  const changed = components.flatMap(({ variable }, i) =>
-    jumping.has(variable) || overlap(felt[i], jumping) ? i : [],
+/** Returns whether the sizes of all jumps, in the coordinates that the method integrates, are constant within a step. */
+function hasConstantJumpSizes(system: System): boolean {
+  const { states, marks } = system.instance.definition;
+  const sizes = states.flatMap(({ jumps }, i) =>
+    [...jumps.values()].map((size) => (system.components[i].logarithmic ? (divideOut(size, state(i)) as Node) : size)),
   );
-  const variables = new Set(changed.map((i) => components[i].variable));
-  const extremes = functionals.flatMap(({ kind, argument }) =>
-    kind === 'highest' || kind === 'lowest' ? argument : [],
-  );
-  const isWalled = changed.some((i) => components[i].bounds.some(({ noiseVanishes: quiet }) => !quiet));
-  if (overlap(variablesIn(system, extremes), variables) || isWalled || poles.length || findSingularities(system).length)
-    return undefined;
+  const markParameters = marks.flatMap(({ distribution }) => distribution.args);
+  return [...sizes, ...markParameters].every((expression) => isConstantInStep(system, expression));
+}
 
-  const sizes = states.flatMap((own, i) =>
-    [...own.jumps.values()].map((size) => (components[i].logarithmic ? (divideOut(size, state(i)) as Node) : size)),
+/**
+ * Returns how to place a system's jumps, or undefined if they cannot be placed. That is so where the rest of a step
+ * after a jump needs special treatment: for a running extreme, a bound with noise, a pole, or a singular time.
+ */
+export function jumpPlacementOf(system: System): JumpPlacement | undefined {
+  const { components, instance, poles } = system;
+  const { states, jumps, functionals } = instance.definition;
+  const jumpingStates = new Set(states.flatMap((declared, i) => (declared.jumps.size ? state(i) : [])));
+  const inputs = components.map(({ itoDrift, diffusion }) => variablesIn(system, [itoDrift, ...diffusion.values()]));
+  const affected = components.flatMap(({ variable }, i) =>
+    jumpingStates.has(variable) || intersects(inputs[i], jumpingStates) ? i : [],
   );
-  const isSteady = [...sizes, ...marks.flatMap(({ distribution }) => distribution.args)].every((own) =>
-    isStill(system, own),
-  );
-  const rates = variablesIn(
+
+  const extremeArguments = functionals.filter(isExtreme).map(({ argument }) => argument);
+  const affectedVariables = new Set(affected.map((i) => components[i].variable));
+  const affectsExtreme = intersects(variablesIn(system, extremeArguments), affectedVariables);
+  const hasNoisyBound = affected.some((i) => components[i].bounds.some(({ noiseVanishes }) => !noiseVanishes));
+  if (affectsExtreme || hasNoisyBound || poles.length || findSingularities(system).length) return undefined;
+
+  const hasConstantSizes = hasConstantJumpSizes(system);
+  const rateVariables = variablesIn(
     system,
     jumps.map(({ rate }) => rate),
   );
-  const isFelt = (i: number): boolean =>
-    rates.has(components[i].variable) || felt.some((own, j) => j !== i && own.has(components[i].variable));
-  const slopes = changed.filter(isFelt).map((i) => derivativeByCoordinate(components[i].itoDrift, components[i]));
-  // The same for all steps of a root at any depth, so that the levels of a run treat a jump alike.
+  const isUsedByOthers = (i: number): boolean => {
+    const { variable } = components[i];
+    return rateVariables.has(variable) || inputs.some((variables, j) => j !== i && variables.has(variable));
+  };
+  const driftSlopes = affected
+    .filter(isUsedByOthers)
+    .map((i) => derivativeByCoordinate(components[i].itoDrift, components[i]));
+  // This is the same for every step of a root interval at any depth, so all levels of a run treat a jump alike.
   const rootLength = g.mul(stepLength, refinement, g.exp(g.mul(Math.LN2, halvings)));
   return {
-    changed,
-    commutes: isSteady && !felt.some((own) => overlap(own, jumping)),
-    isQuick: (after) => g.or(...slopes.map((slope) => g.lt(QUICKEST, g.mul(g.abs(after(slope)), rootLength)))),
+    affected,
+    commutes: hasConstantSizes && !inputs.some((variables) => intersects(variables, jumpingStates)),
+    isTooFast: (afterJump) =>
+      g.or(...driftSlopes.map((slope) => g.lt(MAX_RATE_TIMES_STEP, g.mul(g.abs(afterJump(slope)), rootLength)))),
   };
 }

@@ -1,5 +1,18 @@
-/** What a lane stores, and the model's expressions in terms of it. */
-import { FUNCTIONAL, isWatched, PARAMETER, time, TIME, type Distribution } from '../model/definition.js';
+/**
+ * Assigns the slots of a program (the numbers that a path carries between steps), and translates the model's
+ * expressions, which use states and functionals, into expressions of those slots.
+ */
+import type { FunctionalRecord } from '../functionals/kind.js';
+import {
+  FUNCTIONAL,
+  functionalKind,
+  isWatched,
+  PARAMETER,
+  time,
+  TIME,
+  type Coefficients,
+  type Distribution,
+} from '../model/definition.js';
 import { Purpose, stream } from '../noise/counters.js';
 import * as g from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
@@ -9,165 +22,203 @@ import { clampToBounds, type Component, type PointEvaluator, type System } from 
 import type { Signal } from './program.js';
 import { drawNormal, drawUniform, signal, slot, SLOT, stepLength } from './variables.js';
 
-export type Given = readonly (readonly [part: Node, value: Node])[];
+/** Values that replace some parts of the model's expressions when those are evaluated. */
+export type KnownValues = readonly (readonly [part: Node, value: Node])[];
 
-export function variate({ kind, args: [a, b] }: Distribution, from: number, position: Node, needed: Node): Node {
-  if (kind === 'uniform') return g.add(a, g.mul(g.sub(b, a), drawUniform(from, position, needed)));
-  if (kind === 'exponential') return g.neg(g.mul(a, g.log(drawUniform(from, position, needed))));
-  const normal = g.add(a, g.mul(b, drawNormal(from, position, needed)));
-  return kind === 'normal' ? normal : g.exp(normal);
+/** Returns a sample of a distribution, made from the number at `position` of a random stream, where `needed` holds. */
+export function drawVariate(distribution: Distribution, streamId: number, position: Node, needed: Node): Node {
+  const [a, b] = distribution.args;
+  if (distribution.kind === 'uniform') return g.add(a, g.mul(g.sub(b, a), drawUniform(streamId, position, needed)));
+  if (distribution.kind === 'exponential') return g.neg(g.mul(a, g.log(drawUniform(streamId, position, needed))));
+  const normal = g.add(a, g.mul(b, drawNormal(streamId, position, needed)));
+  return distribution.kind === 'normal' ? normal : g.exp(normal);
 }
 
-/** The slots of a functional. */
-export interface PathRecord {
-  /** Its value so far. */
-  readonly value: Node;
-  /** Of `at` and `average`: the number of fixings, or of firings. */
-  readonly count?: Node;
-  /** Of `previous`: the value from just after now on, which differs at a fixing. */
-  readonly coming?: Node;
+/** Returns a row of noise coefficients, evaluated at a point. */
+export function coefficientsAt(point: PointEvaluator, coefficients: Coefficients): Coefficients {
+  return new Map([...coefficients].map(([noise, coefficient]) => [noise, point(coefficient)]));
 }
 
+/** Returns whether a node is a comparison, `sign` or `floor` that depends on the time, and otherwise only on parameters. */
+export function isTimeSwitch(node: Node): boolean {
+  return isDiscontinuous(node) && (node.families | PARAMETER) === (PARAMETER | TIME);
+}
+
+/** Returns whether an expression contains a time switch. */
+export const hasTimeSwitch = (expression: Node): boolean => topologicalOrder([expression]).some(isTimeSwitch);
+
+/**
+ * The slots and signals of one program. The first slots are the components of the system, in the coordinates that the
+ * method integrates. A slot is represented by its variable, whose `value` is the slot's index.
+ */
 export class Layout {
   /** The initial value of each slot. */
   readonly initial: Node[] = [];
   readonly signals: Signal[] = [];
-  /** For each logarithmic component, the X0 in X = X0 exp(coordinate): a slot if it differs between paths. */
-  readonly bases = new Map<Component, Node>();
-  /** For each functional other than an integral. */
-  readonly records = new Map<number, PathRecord>();
-  /** For each event, how often it has fired. */
-  readonly firings: readonly Node[];
-  /** For each component that carries its rounding error along, that error. */
+  /**
+   * For each component that is integrated as a logarithm, the factor X0 in X = X0 exp(coordinate). It is a slot if it
+   * can differ between paths, and otherwise an expression of parameters.
+   */
+  readonly baseValues = new Map<Component, Node>();
+  /** The slots of each functional other than an integral, by the index of the functional. */
+  readonly records = new Map<number, FunctionalRecord>();
+  /** For each event, the slot that counts its firings. */
+  readonly firingCounts: readonly Node[];
+  /** The slot with the rounding error of each component that uses compensated summation, by the component's index. */
   readonly remainders = new Map<number, Node>();
-  private readonly variables: Node[] = [];
-  /** The component that each variable is. */
-  private readonly places: ReadonlyMap<Node, number>;
-  private readonly switches = new Map<Node, Node>();
-  private readonly switchesAtKnots = new Map<Node, Node>();
+  private readonly slotVariables: Node[] = [];
+  /** The index of the component that each of the model's variables stands for. */
+  private readonly componentIndices: ReadonlyMap<Node, number>;
+  /** The signal that holds each time switch between knots, and the one that holds it at a knot. */
+  private readonly switchSignals = new Map<Node, Node>();
+  private readonly switchSignalsAtKnots = new Map<Node, Node>();
 
   constructor(readonly system: System) {
     const { states, functionals, events } = system.instance.definition;
-    this.places = new Map(system.components.map(({ variable }, i) => [variable, i]));
-    const starts = states.map(({ initial }, i) =>
-      'op' in initial ? initial : variate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE),
+    this.componentIndices = new Map(system.components.map(({ variable }, i) => [variable, i]));
+    const initialStates = states.map(({ initial }, i) =>
+      'op' in initial ? initial : drawVariate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE),
     );
-    system.components.forEach(({ logarithmic }, i) => this.addSlot(logarithmic ? g.ZERO : (starts[i] ?? g.ZERO)));
-    const tested = new Set(topologicalOrder(events.filter(isWatched).map(({ when = g.ONE }) => when)));
-    system.components.forEach((component, i) => {
+    system.components.forEach(({ logarithmic }, i) => {
+      this.addSlot(logarithmic ? g.ZERO : (initialStates[i] ?? g.ZERO));
+    });
+    this.addBaseValues(initialStates);
+    this.firingCounts = events.map(() => this.addSlot(g.ZERO));
+    functionals.forEach((call, index) => {
+      const firingCount = call.event === undefined ? undefined : this.firingCounts[call.event];
+      const record = functionalKind(call).createRecord?.(() => this.addSlot(g.ZERO), firingCount);
+      if (record) this.records.set(index, record);
+    });
+  }
+
+  private addBaseValues(initialStates: readonly Node[]): void {
+    const { states, events } = this.system.instance.definition;
+    // A state that an event watches is assigned too, since it is set exactly to its threshold when the event fires.
+    const watched = new Set(topologicalOrder(events.filter(isWatched).map(({ when = g.ONE }) => when)));
+    this.system.components.forEach((component, i) => {
       if (!component.logarithmic) return;
-      const isAssigned = tested.has(component.variable) || events.some(({ set }) => set.has(i));
-      const varies = isAssigned || states[i].jumps.size > 0 || !('op' in states[i].initial);
-      this.bases.set(component, varies ? this.addSlot(starts[i]) : starts[i]);
-    });
-    this.firings = events.map(() => this.addSlot(g.ZERO));
-    functionals.forEach(({ kind, event }, index) => {
-      if (kind === 'integral') return;
-      if (event !== undefined) {
-        const count = this.firings[event];
-        return void this.records.set(
-          index,
-          kind === 'count' ? { value: count } : { value: this.addSlot(g.ZERO), count },
-        );
-      }
-      const value = this.addSlot(g.ZERO);
-      const count = kind === 'at' || kind === 'average' ? this.addSlot(g.ZERO) : undefined;
-      this.records.set(index, { value, count, coming: kind === 'previous' ? this.addSlot(g.ZERO) : undefined });
+      const isAssigned = watched.has(component.variable) || events.some(({ set }) => set.has(i));
+      const startsRandom = !('op' in states[i].initial);
+      const needsSlot = isAssigned || states[i].jumps.size > 0 || startsRandom;
+      this.baseValues.set(component, needsSlot ? this.addSlot(initialStates[i]) : initialStates[i]);
     });
   }
 
+  /** Adds a slot, and returns its variable. */
   addSlot(initial: Node): Node {
-    return slot(this.initial.push(initial) - 1);
+    this.initial.push(initial);
+    return slot(this.initial.length - 1);
   }
 
+  /** Adds a signal, and returns its variable. */
   addSignal(spec: Signal): Node {
-    return signal(this.signals.push(spec) - 1);
+    this.signals.push(spec);
+    return signal(this.signals.length - 1);
   }
 
+  /** Returns a new array with the variable of each slot. In a step, these are the values before the step. */
   slots(): Node[] {
-    while (this.variables.length < this.initial.length) this.variables.push(slot(this.variables.length));
-    return [...this.variables];
+    const { slotVariables } = this;
+    while (slotVariables.length < this.initial.length) slotVariables.push(slot(slotVariables.length));
+    return [...slotVariables];
   }
 
   /**
-   * Within a step: a test of time alone is decided once for the root interval, not at each stage. `given` holds values
-   * for parts of the model's expressions.
+   * Returns an evaluator for a time `t` within a step. A time switch such as `t > 1` is read from a signal, so all
+   * stages of a root interval agree on it, even those at its ends.
    */
-  during(slots: readonly Node[], t: Node, given: Given = []): PointEvaluator {
-    const within = [...slots];
-    for (const { value, coming } of this.records.values()) if (coming) within[value.value] = slots[coming.value];
-    return this.pointFrom(within, t, (test) => this.signalFor(test, false), given);
+  during(slots: readonly Node[], t: Node, known: KnownValues = []): PointEvaluator {
+    const slotsDuringStep = [...slots];
+    for (const { value, upcoming } of this.records.values()) {
+      if (upcoming) slotsDuringStep[value.value] = slots[upcoming.value];
+    }
+    return this.evaluator(slotsDuringStep, t, (test) => this.signalFor(test, false), known);
   }
 
-  /** At the end of a step that ends at a knot of the grid: a test of time alone is decided at the knot itself. */
+  /** Returns an evaluator for the end of a step that ends at a knot. A time switch has its value at the knot itself. */
   atKnot(slots: readonly Node[]): PointEvaluator {
-    return this.pointFrom(slots, g.add(time, stepLength), (test) => this.signalFor(test, true));
+    return this.evaluator(slots, g.add(time, stepLength), (test) => this.signalFor(test, true));
   }
 
-  /** At an exact time, such as that of an output. */
+  /** Returns an evaluator for an exact time, such as an output. A time switch is computed, allowing for rounding. */
   at(slots: readonly Node[], t: Node): PointEvaluator {
-    return this.pointFrom(slots, t, (test) => g.substitute([withRoundingTolerance(test, time)], [[time, t]])[0]);
+    return this.evaluator(slots, t, (test) => g.substitute([withRoundingTolerance(test, time)], [[time, t]])[0]);
   }
 
   private signalFor(expression: Node, atKnot: boolean): Node {
-    const known = atKnot ? this.switchesAtKnots : this.switches;
-    if (!known.has(expression)) known.set(expression, this.addSignal({ expression, atKnot }));
-    return known.get(expression) as Node;
+    const signals = atKnot ? this.switchSignalsAtKnots : this.switchSignals;
+    if (!signals.has(expression)) signals.set(expression, this.addSignal({ expression, atKnot }));
+    return signals.get(expression) as Node;
   }
 
-  /** A variable is looked at only once an expression has it, since a large system has a point for each of its events. */
-  private pointFrom(held: readonly Node[], t: Node, decide: (test: Node) => Node, given: Given = []): PointEvaluator {
-    const slots = [...held];
-    const known = new Map<Node, Node>([[time, t], ...given]);
-    const current = (node: Node): Node => (node === slot(node.value) ? slots[node.value] : node);
-    const learn = (part: Node, value: Node): unknown => known.has(part) || known.set(part, value);
-    const bind = (variable: Node): void => {
+  /**
+   * Returns a function that rewrites one of the model's expressions in terms of `slotValues` and `t`. It translates a
+   * variable only when an expression uses it, because a large system makes an evaluator for each of its events.
+   */
+  private evaluator(
+    slotValues: readonly Node[],
+    t: Node,
+    switchValue: (test: Node) => Node,
+    known: KnownValues = [],
+  ): PointEvaluator {
+    const slots = [...slotValues];
+    const translations = new Map<Node, Node>([[time, t], ...known]);
+    const define = (part: Node, value: Node): void => {
+      if (!translations.has(part)) translations.set(part, value);
+    };
+    const valueOf = (node: Node): Node => (node === slot(node.value) ? slots[node.value] : node);
+
+    const defineFunctional = (variable: Node, { value, count }: FunctionalRecord): void => {
+      const { argument } = this.system.instance.definition.functionals[variable.value];
+      define(variable, count ? g.select(valueOf(count), valueOf(value), evaluate(argument)) : valueOf(value));
+    };
+    const defineComponent = (variable: Node, i: number): void => {
+      const base = this.baseValues.get(this.system.components[i]);
+      if (!base) {
+        define(variable, slots[i]);
+        return;
+      }
+      const x0 = valueOf(base);
+      define(variable, g.mul(x0, g.exp(slots[i])));
+      // The logarithm and the sign of X need no exponential, so they stay right where that would underflow.
+      define(g.log(variable), g.add(g.log(x0), slots[i]));
+      for (const compare of [g.lt, g.le]) define(compare(variable, 0), compare(x0, 0));
+    };
+    const defineVariable = (variable: Node): void => {
       const record = variable.family === FUNCTIONAL ? this.records.get(variable.value) : undefined;
-      if (record) {
-        const { value, count } = record;
-        const { argument } = this.system.instance.definition.functionals[variable.value];
-        learn(variable, count ? g.select(current(count), current(value), point(argument)) : current(value));
-      }
-      const i = this.places.get(variable);
-      if (i === undefined) return;
-      const base = this.bases.get(this.system.components[i]);
-      if (!base) return void learn(variable, slots[i]);
-      const start = current(base);
-      learn(variable, g.mul(start, g.exp(slots[i])));
-      learn(g.log(variable), g.add(g.log(start), slots[i]));
-      for (const test of [g.lt, g.le]) learn(test(variable, 0), test(start, 0));
+      if (record) defineFunctional(variable, record);
+      const component = this.componentIndices.get(variable);
+      if (component !== undefined) defineComponent(variable, component);
     };
-    const point: PointEvaluator = (expression) => {
-      for (const node of topologicalOrder([expression], (part) => known.has(part) || isTimeSwitch(part))) {
-        if (known.has(node)) continue;
-        if (isTimeSwitch(node)) known.set(node, decide(node));
-        else if (node.op === 'variable') bind(node);
+    const evaluate: PointEvaluator = (expression) => {
+      for (const node of topologicalOrder([expression], (part) => translations.has(part) || isTimeSwitch(part))) {
+        if (translations.has(node)) continue;
+        if (isTimeSwitch(node)) translations.set(node, switchValue(node));
+        else if (node.op === 'variable') defineVariable(node);
       }
-      return g.replace(expression, known);
+      return g.replace(expression, translations);
     };
-    return point;
+    return evaluate;
   }
 
-  /** The slots that hold a component's value together with its coordinate. */
-  companions(i: number): number[] {
-    const nodes = [this.bases.get(this.system.components[i]), this.remainders.get(i)];
-    return nodes.flatMap((node) => (node?.family === SLOT ? node.value : []));
+  /** Returns the indices of the other slots that make up the value of component `i`: its base value and its remainder. */
+  companionSlots(i: number): number[] {
+    const companions = [this.baseValues.get(this.system.components[i]), this.remainders.get(i)];
+    return companions.flatMap((node) => (node?.family === SLOT ? node.value : []));
   }
 
-  /** Gives a component exactly `value` where `when` holds. A logarithm starts anew, so the value may have any sign. */
+  /**
+   * Changes `slots` so that component `i` is exactly `value` where `when` holds. A logarithmic component restarts with
+   * `value` as its base value, so the value may have any sign.
+   */
   assign(slots: Node[], i: number, value: Node, when: Node): void {
-    const holder = this.bases.get(this.system.components[i])?.value ?? i;
-    for (const s of [i, ...this.companions(i)]) slots[s] = g.select(when, s === holder ? value : 0, slots[s]);
+    const valueSlot = this.baseValues.get(this.system.components[i])?.value ?? i;
+    for (const s of [i, ...this.companionSlots(i)]) slots[s] = g.select(when, s === valueSlot ? value : 0, slots[s]);
   }
 
-  /** `slots` with each component moved inside its bounds. */
-  confined(slots: readonly Node[]): Node[] {
+  /** Returns a copy of `slots` with each component clamped to its bounds. */
+  clamped(slots: readonly Node[]): Node[] {
     const { components } = this.system;
     return slots.map((value, i) => (i < components.length ? clampToBounds(components[i], value) : value));
   }
-}
-
-/** Whether a node is a test, `sign` or `floor` of time alone. */
-export function isTimeSwitch(node: Node): boolean {
-  return isDiscontinuous(node) && (node.families | PARAMETER) === (PARAMETER | TIME);
 }

@@ -1,41 +1,53 @@
-/** The observables as functions of a lane's slots at an output. */
+/** Builds the part of a program that evaluates the model's observables from a path's slots at an output time. */
 import { PARAMETER, time, TIME } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import type { Node } from '../symbolic/node.js';
 import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
 import { domainFaults, Faults, overflows } from './faults.js';
-import type { Smoothing } from './features/smoothing.js';
+import type { StepHooks } from './features/feature.js';
 import type { Layout } from './layout.js';
 import type { Observation } from './program.js';
 import { SLOT } from './variables.js';
 
-/** In place of each random number of the start: neither a median nor any other special value. */
-const ORDINARY = 0.382;
+/** The value that stands in for each random variate of the initial state. It avoids special values such as the median. */
+const TYPICAL_VARIATE = 0.382;
 
-/** For each of `tests`, whether it holds at the start. */
-function holdAtStart({ system: { instance }, initial }: Layout, tests: readonly Node[]): boolean[] {
-  const given = ({ family, value }: Node): number =>
-    family === PARAMETER ? instance.values[value] : family === TIME ? instance.times[0] : ORDINARY;
-  const slots = evaluator(initial)(given);
-  return evaluator(tests)((node) => (node.family === SLOT ? slots[node.value] : given(node))).map(Boolean);
+/** Returns, for each condition on the slots, whether it holds for a typical path at the start. */
+function evaluateAtStart({ system: { instance }, initial }: Layout, conditions: readonly Node[]): boolean[] {
+  const inputValue = ({ family, value }: Node): number => {
+    if (family === PARAMETER) return instance.values[value];
+    return family === TIME ? instance.times[0] : TYPICAL_VARIATE;
+  };
+  const slots = evaluator(initial)(inputValue);
+  return evaluator(conditions)((node) => (node.family === SLOT ? slots[node.value] : inputValue(node))).map(Boolean);
 }
 
-export function observe(layout: Layout, confine: boolean, smoothing?: Smoothing): Observation {
+/**
+ * Returns the observation of a program. An observable that is undefined at the start, such as `integral(S)/t`, is
+ * reported as 0 there and does not fail the path.
+ *
+ * @param clampsToBounds Whether the components are clamped first, because the method may leave one beyond its bound.
+ */
+export function buildObservation(layout: Layout, clampsToBounds: boolean, features: readonly StepHooks[]): Observation {
   const { definition } = layout.system.instance;
-  const point = layout.at(confine ? layout.confined(layout.slots()) : layout.slots(), time);
+  const point = layout.at(clampsToBounds ? layout.clamped(layout.slots()) : layout.slots(), time);
   const expressions = definition.observables.map(({ expression }) => expression);
-  const domains = expressions.map((expression) => domainFaults(definition, [expression]));
-  const startsUndefined = holdAtStart(
-    layout,
-    expressions.map((own, i) => g.or(overflows([point(own)]), ...domains[i].map(({ when }) => point(when)))),
+  const faultsByObservable = expressions.map((expression) => domainFaults(definition, [expression]));
+  const isUndefined = expressions.map((expression, i) =>
+    g.or(overflows([point(expression)]), ...faultsByObservable[i].map(({ when }) => point(when))),
   );
-  const isPastStart = g.not(withRoundingTolerance(g.le(time, definition.time.start), time));
-  const needed = startsUndefined.map((is) => (is ? isPastStart : g.ONE));
+  const startsUndefined = evaluateAtStart(layout, isUndefined);
+  const isAfterStart = g.not(withRoundingTolerance(g.le(time, definition.time.start), time));
+  const hasValue = startsUndefined.map((isUndefinedAtStart) => (isUndefinedAtStart ? isAfterStart : g.ONE));
+
   const faults = new Faults();
-  domains.forEach((own, i) => faults.addAt(point, own, needed[i]));
-  const channels = expressions.map((own, i) => g.select(needed[i], point(own), 0));
+  faultsByObservable.forEach((observableFaults, i) => faults.addAt(point, observableFaults, hasValue[i]));
+  const channels = expressions.map((expression, i) => g.select(hasValue[i], point(expression), 0));
   faults.add(overflows(channels), 'an observable overflowed, or divided by zero');
-  const smoothed = smoothing?.observe(point, needed);
-  return { channels, faults: faults.list(), startsUndefined, smoothed };
+
+  let observation: Observation = { channels, faults: faults.list(), startsUndefined };
+  for (const feature of features)
+    observation = feature.finishObservation?.(observation, point, hasValue) ?? observation;
+  return observation;
 }

@@ -1,108 +1,134 @@
-/** A model and a method as graphs: all that a back end needs to run a path. */
+/**
+ * A compiled program: a model and a numerical method as expression graphs. It is all that a back end needs to run a
+ * path. The state of a path is a list of numbers called slots. A back end sets them to `initial`, attempts `step` until
+ * it reaches an output time, and evaluates `observation` there. The graphs use the variables of `variables.ts`.
+ */
 import type { Node } from '../symbolic/node.js';
 import type { ExerciseRule } from './exercise/rule.js';
 
+/** One way in which a path can fail. */
 export interface Fault {
+  /** The condition on which the fault occurs. */
   readonly when: Node;
-  /** Completes "the path failed: ...". */
+  /** The text that completes the sentence "The path failed: ...". */
   readonly reason: string;
 }
 
+/** One step attempt, as functions of the slots before it, the time, the step length and the step's noise. */
 export interface Transition {
-  /** One for each slot. */
+  /** The new value of each slot. */
   readonly next: readonly Node[];
-  /** The largest error of a state, relative to its scale plus its size. */
+  /** The largest error estimate of a state, relative to its scale plus its size. */
   readonly error: Node;
-  /** True where the step must be halved whatever its error, as to find the time of a jump. */
+  /** True where the step must be halved whatever its error, for example to find the time of a jump. */
   readonly halve: Node;
   readonly faults: readonly Fault[];
 }
 
 /**
- * A function of time that is constant between knots of the grid, read between them or `atKnot`, at the next one;
- * or a flag that is 1 in a root ending at a fixing, or at any knot.
+ * A number that depends only on the position in the time grid, and that the host supplies to each step. The knots are
+ * the times that the grid must contain, and a root interval is one interval of the coarsest grid. A signal is one of:
+ *
+ * - an expression of time that is constant between knots, read between two knots or, with `atKnot`, at the later one;
+ * - a flag that is 1 in a root interval that ends at one of the `fixings`;
+ * - a flag that is 1 in a root interval that ends at any knot.
  */
 export type Signal =
   | { readonly expression: Node; readonly atKnot?: boolean }
   | { readonly fixings: readonly number[] }
   | { readonly everyKnot: true };
 
-/** What sensitivities take in place of the observables. */
+/** Versions of the observables with the same means but without discontinuities. Sensitivities differentiate these. */
 export interface SmoothedObservables {
-  /** By observable; nothing for one that stays as it is. */
+  /** The smoothed version of each observable, or undefined for one that is used as it is. */
   readonly channels: readonly (Node | undefined)[];
-  /** The slots that only they use. */
+  /** The indices of the slots that only the smoothed versions use. */
   readonly slots: readonly number[];
 }
 
+/** The values that a path reports at an output, as functions of its slots, the parameters and the time. */
 export interface Observation {
-  /** The observables, then their derivatives by each parameter asked for. */
+  /** The observables, followed by their derivatives with respect to each requested parameter. */
   readonly channels: readonly Node[];
-  /** By observable: whether it has no value at the first output, as `integral(S)/t`. Its channels are 0 there. */
+  /** For each observable, whether it is undefined at the first output, like `integral(S)/t`. Its channels are 0 there. */
   readonly startsUndefined: readonly boolean[];
   readonly smoothed?: SmoothedObservables;
   readonly faults: readonly Fault[];
 }
 
-/** The right behind an `exercise`. */
+/** The state of one `exercise(x, dates)` in a model: the right to take the payoff x at one of the dates. */
 export interface ExerciseRight {
   readonly rule: ExerciseRule;
-  /** Slots: the payoff that was taken, which is positive, or else 0; and the latest knot of the rule. */
+  /** The slot that holds the payoff that was taken, which is positive, or 0 before exercise. */
   readonly payoffTaken: Node;
+  /** The slot that holds the index, in `rule.knots`, of the latest time that the path has reached. */
   readonly knot: Node;
-  /** The payoff and the rule's variables, of the slots and the time. */
+  /** Returns the payoff followed by the rule's variables, as functions of the slots and the time. */
   ruleInputs(): Node[];
 }
 
 export interface Program {
+  /** The number of independent Wiener processes. */
   readonly noises: number;
+  /** Whether a step is rejected and halved when its error exceeds the tolerance. */
   readonly adaptive: boolean;
-  /** Whether it is large enough for back ends to run it as loops over arrays: see `routines.ts`. */
+  /** Whether the program is so large that back ends run it as loops over arrays. See `routines.ts`. */
   readonly usesLoops: boolean;
-  /** One for each slot. The first slots are the system's components. */
+  /** The initial value of each slot. The first slots are the components of the system. */
   readonly initial: readonly Node[];
-  /** Faults of the initial values. */
+  /** The ways in which the initial values can be invalid. */
   readonly startFaults: readonly Fault[];
   readonly step: Transition;
-  /** The step to take instead where `when` holds at its start: beside a bound or a pole. */
+  /** The fallback step, which replaces `step` wherever `when` holds at its start: beside a bound or a pole. */
   readonly nearBound?: { readonly when: Node; readonly step: Transition };
-  /** Of slots, parameters and the time of the output. */
   readonly observation: Observation;
   readonly signals: readonly Signal[];
   /**
-   * Where steps end at jumps: the slot that is 1 after a try which has left part of its node. The lane then takes the
-   * new slots and tries the same node again, which counts among its halvings. No other step of it is ever halved.
+   * Present if each step ends at the next jump. This slot is 1 after an attempt that covered only part of its interval.
+   * The back end then accepts the new slots, attempts the same interval again, and counts that as a halving. It never
+   * really halves a step of such a program.
    */
   readonly repeatSlot?: number;
-  /** Whether no step has an error, however long. */
+  /** Whether the steps have no discretisation error, however long they are. */
   readonly isExact?: boolean;
-  /** Of slots: whether an event has stopped the path, so that steps change nothing. */
+  /** Present if an event can stop a path: the condition on the slots that one has. Steps then change nothing. */
   readonly stopped?: Node;
-  /** Where one can: the slot that holds 1 more than the accepted steps, negated once the path has stopped. */
+  /** Present with `stopped`. This slot holds 1 plus the number of accepted steps, negated once the path has stopped. */
   readonly stepCountSlot?: number;
-  /** For a slot that holds the rounding error of another, that other one. */
+  /** Maps each slot that holds the rounding error of a compensated sum to the slot of that sum. */
   readonly remainderOf: ReadonlyMap<number, number>;
-  /** One for each `exercise`. */
+  /** One entry for each `exercise` in the model. */
   readonly exerciseRights: readonly ExerciseRight[];
 }
 
+/** Returns the program with more entries in `remainderOf`. `remainders` maps the index of a sum to its remainder. */
+export function withRemainders(program: Program, remainders: ReadonlyMap<number, Node>): Program {
+  const remainderOf = new Map(program.remainderOf);
+  for (const [sum, remainder] of remainders) remainderOf.set(remainder.value, sum);
+  return { ...program, remainderOf };
+}
+
+/** Returns all graphs that a back end evaluates for one step attempt. */
 export function transitionGraphs({ next, error, halve, faults }: Transition): Node[] {
   return [...next, error, halve, ...faults.map((fault) => fault.when)];
 }
 
+/** Returns all graphs that a back end evaluates at an output. */
 export function observationGraphs({ channels, faults }: Observation): Node[] {
   return [...channels, ...faults.map((fault) => fault.when)];
 }
 
+/** Returns all graphs of the ordinary step and of the fallback step. */
 export function stepGraphs({ step, nearBound }: Program): Node[] {
   return [...transitionGraphs(step), ...(nearBound ? [nearBound.when, ...transitionGraphs(nearBound.step)] : [])];
 }
 
+/** Returns all graphs that a back end evaluates at the start of a path. */
 export function startGraphs({ initial, startFaults }: Program): Node[] {
   return [...initial, ...startFaults.map((fault) => fault.when)];
 }
 
-/** A lane reports a failure as a position in this list; 0 stands for none. */
+/** Returns the reasons for which a path can fail. A back end reports a failure as an index into this list; 0 is none. */
 export function failureReasons({ startFaults, step, nearBound, observation }: Program): string[] {
   const faults = [...startFaults, ...step.faults, ...(nearBound?.step.faults ?? []), ...observation.faults];
   return [
@@ -113,7 +139,9 @@ export function failureReasons({ startFaults, step, nearBound, observation }: Pr
   ];
 }
 
+/** The failure code of a path whose error exceeds the tolerance at the smallest step. */
 export const TOLERANCE_UNMET = 1;
+/** The failure code of a path that has halved more than `MAX_HALVINGS` steps. */
 export const STEPS_COLLAPSED = 2;
-/** Seconds of work for one path, and over a hundred times the pilot's ceiling on its steps. */
+/** The most halvings of one path. They take seconds, and are over a hundred times the pilot run's step limit. */
 export const MAX_HALVINGS = 2 ** 22;

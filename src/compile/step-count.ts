@@ -1,26 +1,32 @@
-/** Lets a back end see that a path has stopped, so that it skips the path's further steps, and count those. */
+/**
+ * Adds a step counter to a program whose events can stop a path. From the counter's sign a back end sees that a path
+ * has stopped, and skips its remaining steps. From its size the run can report how many steps were really taken.
+ */
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import type { Program, Transition } from './program.js';
 import { slot } from './variables.js';
 
+/** Returns the program with the slot that `Program.stepCountSlot` describes, or unchanged if no path can stop. */
 export function withStepCount(program: Program): Program {
   const { stopped, initial, step, nearBound } = program;
   if (!stopped) return program;
-  const tally = slot(initial.length);
-  const signed = (slots: readonly Node[], size: Node): Node => {
-    const moves = slots.map((value, s) => [slot(s), value] as const);
-    return g.select(g.substitute([stopped], moves)[0], g.neg(size), size);
+  const counter = slot(initial.length);
+  const negateIfStopped = (slots: readonly Node[], count: Node): Node => {
+    const slotValues = slots.map((value, s) => [slot(s), value] as const);
+    const [hasStopped] = g.substitute([stopped], slotValues);
+    return g.select(hasStopped, g.neg(count), count);
   };
-  const counting = (own: Transition): Transition => ({
-    ...own,
-    next: [...own.next, g.select(g.lt(tally, 0), tally, signed(own.next, g.add(tally, 1)))],
-  });
+  const withCounter = (transition: Transition): Transition => {
+    const wasStopped = g.lt(counter, 0);
+    const nextCount = g.select(wasStopped, counter, negateIfStopped(transition.next, g.add(counter, 1)));
+    return { ...transition, next: [...transition.next, nextCount] };
+  };
   return {
     ...program,
-    initial: [...initial, signed(initial, g.ONE)],
-    step: counting(step),
-    nearBound: nearBound && { ...nearBound, step: counting(nearBound.step) },
-    stepCountSlot: tally.value,
+    initial: [...initial, negateIfStopped(initial, g.ONE)],
+    step: withCounter(step),
+    nearBound: nearBound && { ...nearBound, step: withCounter(nearBound.step) },
+    stepCountSlot: counter.value,
   };
 }

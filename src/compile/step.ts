@@ -1,59 +1,77 @@
-/** What a method is given to build a step from. */
+/**
+ * The objects from which one step is built. Step features share a `StepFrame`, and a method receives a `Step`. Both
+ * evaluate the model's expressions at a stage, and collect the conditions on which the step fails.
+ */
 import { distanceInside } from '../methods/boundary-steps.js';
 import type { Stage, Step, Vector } from '../methods/method.js';
+import { time } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { weightedNoiseSum } from '../system/calculus.js';
 import type { PointEvaluator, System } from '../system/system.js';
-import { domainFaults, type Faults } from './faults.js';
-import type { Layout } from './layout.js';
-import { area, increment, plannedLength, stepLength } from './variables.js';
+import { domainFaults, Faults } from './faults.js';
+import { coefficientsAt, type Layout } from './layout.js';
+import { area, halvings, increment, plannedLength, stepLength } from './variables.js';
 
-/** What all parts of one transition share. */
-export interface Frame {
+/** Halving this often finds the time of a jump or an event to 1/128 of a step, which is well within the step's bias. */
+const LOCATING_HALVINGS = 7;
+
+/** Whether a step may still be halved to find the time of something that happens in it. */
+export const CAN_LOCATE: Node = g.lt(halvings, LOCATING_HALVINGS);
+
+/** The state that all parts of one step share while it is built. */
+export interface StepFrame {
   readonly layout: Layout;
   readonly faults: Faults;
-  /** Conditions on which the step is halved, whatever the method and its error. */
+  /** The conditions on which the step is halved, whatever the method and its error. Features append to this list. */
   readonly halve: Node[];
+  /** Returns the time of a stage at the fraction `elapsed` of the step. */
   readonly timeAt: (elapsed: g.Operand) => Node;
-  /** The model's expressions at components `y`, a share `elapsed` into the step. */
-  at(y: Vector, elapsed: g.Operand): PointEvaluator;
+  /** Returns an evaluator of the model's expressions for the components `y`, at the fraction `elapsed` of the step. */
+  readonly at: (y: Vector, elapsed: g.Operand) => PointEvaluator;
 }
 
-export function makeFrame(layout: Layout, faults: Faults, timeAt: (elapsed: g.Operand) => Node): Frame {
-  const slots = layout.slots();
-  const count = layout.system.components.length;
+/** Returns an empty frame. `stageFraction` may move a stage to another fraction of the step. */
+export function makeFrame(layout: Layout, stageFraction: (elapsed: Node) => Node): StepFrame {
+  const componentCount = layout.system.components.length;
+  const otherSlots = layout.slots().slice(componentCount);
+  const timeAt = (elapsed: g.Operand): Node => {
+    const fraction = stageFraction(typeof elapsed === 'number' ? g.constant(elapsed) : elapsed);
+    return g.add(time, g.mul(fraction, stepLength));
+  };
   return {
     layout,
-    faults,
+    faults: new Faults(),
     halve: [],
     timeAt,
-    at: (y, elapsed) => layout.during([...y.slice(0, count), ...slots.slice(count)], timeAt(elapsed)),
+    at: (y, elapsed) => layout.during([...y.slice(0, componentCount), ...otherSlots], timeAt(elapsed)),
   };
 }
 
 /**
- * A step of `system` from `y`. That system may have components beyond the layout's, or other drifts. `domain` holds
- * the expressions that must be defined at a stage, and `place` may move each stage before it is evaluated.
+ * Returns the input from which a method builds a step of `system` that starts at `y`.
+ *
+ * @param system The layout's system, possibly with further components or other drifts.
+ * @param domain The expressions that must be defined at each stage.
+ * @param adjustStage Returns the components at which a stage is really evaluated.
  */
 export function makeStep(
-  frame: Frame,
+  frame: StepFrame,
   system: System,
   y: Vector,
   domain: readonly Node[],
-  place: (y: Vector, elapsed: g.Operand) => Vector,
+  adjustStage: (y: Vector, elapsed: g.Operand) => Vector,
 ): Step {
   const { layout, faults } = frame;
   const { components, calculus, instance } = system;
-  const undefinedAt = domainFaults(instance.definition, domain);
-  const stage = (at: PointEvaluator, isChecked = true): Stage => {
-    if (isChecked) faults.addAt(at, undefinedAt);
+  const stageFaults = domainFaults(instance.definition, domain);
+  const stageAt = (at: PointEvaluator, isChecked = true): Stage => {
+    if (isChecked) faults.addAt(at, stageFaults);
     return {
       at,
       itoDrift: () => components.map(({ itoDrift }) => at(itoDrift)),
       stratonovichDrift: () => components.map(({ stratonovichDrift }) => at(stratonovichDrift)),
-      noise: (by) =>
-        components.map(({ diffusion }) => weightedNoiseSum(new Map([...diffusion].map(([k, x]) => [k, at(x)])), by)),
+      noise: (weights) => components.map(({ diffusion }) => weightedNoiseSum(coefficientsAt(at, diffusion), weights)),
     };
   };
   return {
@@ -68,10 +86,22 @@ export function makeStep(
       components.forEach(({ bounds, name }, i) => {
         for (const bound of bounds) faults.add(g.lt(distanceInside(bound, values[i]), 0), `${name} left its bounds`);
       });
-      return stage(frame.at(place(values, elapsed), elapsed));
+      return stageAt(frame.at(adjustStage(values, elapsed), elapsed));
     },
     clampedStage: (values, elapsed, isChecked) =>
-      stage(frame.at(layout.confined(place(values, elapsed)), elapsed), isChecked),
-    fail: (when, reason) => faults.addReaching(when, reason),
+      stageAt(frame.at(layout.clamped(adjustStage(values, elapsed)), elapsed), isChecked),
+    fail: (when, reason) => faults.addBoundaryFault(when, reason),
   };
+}
+
+/** Returns the components at the end of a step, as they would be if no bound had absorbed or reflected them in it. */
+export function unconstrainedEnds({ layout, at }: StepFrame, changes: Vector, next: readonly Node[]): Node[] {
+  const { components, calculus } = layout.system;
+  const slots = layout.slots();
+  const start = at(layout.clamped(slots), 0);
+  return components.map(({ bounds }, i) => {
+    if (bounds.every(({ noiseVanishes }) => noiseVanishes)) return next[i];
+    const wasAbsorbed = start(calculus.absorbed.get(i) ?? g.ZERO);
+    return g.select(wasAbsorbed, next[i], g.add(slots[i], changes[i]));
+  });
 }

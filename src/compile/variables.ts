@@ -1,8 +1,12 @@
-/** The variables that a step has beside those of the model. */
+/**
+ * The variables that a compiled program uses beside the model's parameters and time: the slots, the noise of a step,
+ * the step's place in the time grid, and random variates. A back end supplies their values.
+ */
 import { PARAMETER } from '../model/definition.js';
 import { add, external, mul, pow, variable, type Operand } from '../symbolic/build.js';
-import { type Node, topologicalOrder } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 
+// Each family of variables is one bit. These follow the five families in `model/definition.ts`.
 export const SLOT = 1 << 5;
 export const INCREMENT = 1 << 6;
 export const AREA = 1 << 7;
@@ -13,41 +17,48 @@ export const CLOSES_ROOT = 1 << 11;
 export const HALVINGS = 1 << 12;
 export const UNIFORM = 1 << 13;
 export const NORMAL = 1 << 14;
-const DEPTH = 1 << 15;
-/** Stands in a graph for a value that is put in before any back end sees it. */
+const REFINEMENT = 1 << 15;
+/** The family of variables that the compiler replaces by other expressions before any back end sees the graph. */
 export const PLACEHOLDER = 1 << 16;
 
-/** What stays the same through a run. The host computes all that depends on nothing else, in f64. */
-export const FIXED = PARAMETER | SCALE | DEPTH;
+/** The families that are constant throughout a run. The host computes, in f64, everything that uses only these. */
+export const FIXED = PARAMETER | SCALE | REFINEMENT;
 
-/** One of the numbers that a lane carries from step to step. */
+/** Returns the variable of a slot: one of the numbers that a path carries from step to step. */
 export const slot = (index: number): Node => variable(SLOT, index);
-/** W and H of an independent noise over the step. */
+/** Returns the increment W of an independent Wiener process over the step. */
 export const increment = (noise: number): Node => variable(INCREMENT, noise);
+/** Returns the space-time Lévy area H of that process over the step. It is independent of W, with variance h/12. */
 export const area = (noise: number): Node => variable(AREA, noise);
+/** Returns the variable of an entry in `Program.signals`. */
 export const signal = (index: number): Node => variable(SIGNAL, index);
+/** Returns the typical size of a component, against which its error is measured. */
 export const scale = (component: number): Node => variable(SCALE, component);
+/** The length h of the step. */
 export const stepLength: Node = variable(STEP_LENGTH);
-/** How many steps the run takes for one at depth 0. */
-export const refinement: Node = variable(DEPTH);
-/** 1 if the step ends where its root interval does. */
+/** 2^depth for a job that halves every root interval `depth` times before the first attempt. */
+export const refinement: Node = variable(REFINEMENT);
+/** 1 if the step ends where its root interval (an interval of the coarsest grid) ends, and otherwise 0. */
 export const closesRoot: Node = variable(CLOSES_ROOT);
-/** How often the step has been halved beyond the depth that the run starts at. */
+/** The number of times that the step has been halved beyond the job's depth. */
 export const halvings: Node = variable(HALVINGS);
 
-/** The length of the step before those halvings. */
+/** The length that the step had before those halvings. */
 export const plannedLength: Node = mul(stepLength, pow(2, halvings));
 
-/** Variate number `position` of a stream. It is only drawn where `needed` holds. */
+/** Returns the uniform variate at `position` in a path's random stream. It is only computed where `needed` holds. */
 export const drawUniform = (stream: number, position: Operand, needed: Operand): Node =>
   external(UNIFORM, stream, position, needed);
-/** Likewise from a stream that differs between paths: `offset` beyond `first`. */
-export const drawUniformFrom = (first: number, offset: Node, position: Operand, needed: Operand): Node =>
-  external(UNIFORM, first, add(first, offset), position, needed);
+
+/** Like `drawUniform`, but from the stream `firstStream + offset`, where the offset may differ between paths. */
+export const drawUniformFrom = (firstStream: number, offset: Node, position: Operand, needed: Operand): Node =>
+  external(UNIFORM, firstStream, add(firstStream, offset), position, needed);
+
+/** Like `drawUniform`, but returns a standard normal variate. */
 export const drawNormal = (stream: number, position: Operand, needed: Operand): Node =>
   external(NORMAL, stream, position, needed);
 
-/** The streams of the variates that `graphs` draw, in rising order. */
+/** Returns the streams from which `graphs` draw variates, in increasing order. */
 export function drawnStreams(graphs: readonly Node[]): number[] {
   const draws = topologicalOrder(graphs).filter(({ family }) => family === UNIFORM || family === NORMAL);
   return [...new Set(draws.map(({ value }) => value))].sort((a, b) => a - b);

@@ -1,98 +1,144 @@
-/** The extreme of an expression over one step, also where it jumps as the path crosses a level. */
-import { FUNCTIONAL, isWatched } from '../../model/definition.js';
+/**
+ * The minimum or maximum over one step of an expression that is discontinuous in the path, as in `highest(X > 1)` or
+ * `lowest(if(X > 1, 2, 5))`. The extreme is found among the values that the expression takes beside each threshold that
+ * the path meets, and at the extremes of its smooth pieces.
+ */
+import { FUNCTIONAL, functionalKind, isWatched } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
-import { fold, topologicalOrder, isCondition, type Node } from '../../symbolic/node.js';
+import { fold, isCondition, topologicalOrder, type Node } from '../../symbolic/node.js';
 import type { PointEvaluator, System } from '../../system/system.js';
-import { isDefined, type Bridge, type Direction } from './step-bridge.js';
-import { isStill, noisyStates, piecewise, type Piecewise } from './thresholds.js';
+import { Crossing } from './crossing.js';
+import { isDefined, type Direction, type StepBridge } from './step-bridge.js';
+import { isConstantInStep, noisyStates, piecewise, type Piecewise } from './thresholds.js';
 
-/** Within a step a record is that of its start, so highest(X) > a must also look at X itself. */
-export function withLiveRecords(system: System, expression: Node): Node {
-  const live = (side: Node, other: Node): Node => {
-    const own = side.family === FUNCTIONAL ? system.instance.definition.functionals[side.value] : undefined;
-    if ((own?.kind !== 'highest' && own?.kind !== 'lowest') || !isStill(system, other)) return side;
-    return (own.kind === 'highest' ? g.max : g.min)(side, own.argument);
-  };
-  return fold<Node>([expression], (node, args) =>
-    g.rebuild(node, node.op === 'lt' || node.op === 'le' ? args.map((side, i) => live(side, args[1 - i])) : args),
-  )[0];
-}
-
-/** The highest of `a or b` is the higher of theirs, and likewise the lowest of `a and b`. */
-function alternatives(system: System, argument: Node, direction: Direction): Piecewise[] {
-  const isWhole = ({ op }: Node): boolean => op !== (direction > 0 ? 'or' : 'and');
-  const { expression } = piecewise(system, withLiveRecords(system, argument));
-  return topologicalOrder([expression], isWhole)
-    .filter(isWhole)
-    .map((part) => piecewise(system, part));
-}
-
-const canJump = ({ levels, unwatched }: Piecewise): boolean => levels.length + unwatched.length > 0;
-
-/** Whether an expression can jump within a step, other than by a jump process. */
-export const jumpsAtLevels = (system: System, argument: Node): boolean => canJump(piecewise(system, argument));
-
-/** The values that a path takes within a step, among which the extreme is: each with the condition that it does. */
-function candidates(bridge: Bridge, part: Piecewise, direction: Direction): [when: Node, value: Node][] {
-  const { expression, levels, unwatched } = part;
-  const at = (when: Node, point: PointEvaluator): [Node, Node] => [
-    g.and(when, isDefined(point, expression)),
-    point(expression),
-  ];
-  const crossings = levels.flatMap((level) => bridge.crossings(level));
-  const found = crossings.flatMap(({ isKnown, passes, reaches, on }) => {
-    const [below, exactly, above] = [on(-1), on(0), on(1)];
-    const meets = g.and(isKnown, reaches(-1), reaches(1));
-    const sides = [at(g.and(meets, passes(-1)), below), at(g.and(meets, passes(1)), above)];
-    // The level itself counts as the side whose value it has.
-    return [...sides.filter(([, value]) => value !== exactly(expression)), at(meets, exactly)];
-  });
-  const slopes = bridge.layout.system.calculus.diffusionOf(expression).size > 0;
-  if (slopes) {
-    const changes = [
-      ...crossings.map(({ isKnown, passes }) => g.and(isKnown, passes(-1), passes(1))),
-      ...[...levels.flatMap(({ tests }) => tests), ...unwatched].map((test) =>
-        g.apply('ne', bridge.start(test), bridge.end(test)),
-      ),
-    ];
-    const peak = bridge.extreme(expression, direction);
-    found.push([g.and(g.not(g.or(...changes)), bridge.follows(expression, peak)), peak]);
-  }
-  // These give the peak of a piece that the step enters, and settle two levels that happen to be equal.
-  for (const { quantity } of slopes || levels.length > 1 ? levels : []) {
-    for (const way of [-1, 1] as const) found.push(at(...bridge.atExtreme(quantity, way)));
-  }
-  const useless = isCondition(expression) ? g.constant(Number(direction < 0)) : undefined;
-  return found.filter(([, value]) => value !== useless);
-}
-
-/** For an expression that `jumpsAtLevels`. The caller adds its value at the end of the step. */
-export function extremeAcrossLevels(bridge: Bridge, argument: Node, direction: Direction): Node {
-  const first = bridge.start(argument);
-  const found = alternatives(bridge.layout.system, argument, direction).flatMap((part) =>
-    candidates(bridge, part, direction),
-  );
-  return (direction > 0 ? g.max : g.min)(first, ...new Set(found.map(([when, value]) => g.select(when, value, first))));
+/** A value that the path takes within the step, on the condition `when`. */
+interface Candidate {
+  readonly when: Node;
+  readonly value: Node;
 }
 
 /**
- * Whether the bias of a `highest` or `lowest` falls more slowly than the step: where a test has no bridge, or two noisy
- * quantities matter at once, as at the corner of two conditions.
+ * Rewrites `highest(X) > a` as `max(highest(X), X) > a`, and likewise for `lowest`. Within a step the record of an
+ * extreme still has its value from the start of the step, so a comparison with it must also look at X itself.
+ */
+export function withCurrentExtremes(system: System, expression: Node): Node {
+  const current = (side: Node, otherSide: Node): Node => {
+    if (side.family !== FUNCTIONAL) return side;
+    const call = system.instance.definition.functionals[side.value];
+    const { extreme } = functionalKind(call);
+    if (!extreme || !isConstantInStep(system, otherSide)) return side;
+    return extreme > 0 ? g.max(side, call.argument) : g.min(side, call.argument);
+  };
+  return fold<Node>([expression], (node, args) => {
+    const isInequality = node.op === 'lt' || node.op === 'le';
+    return g.rebuild(node, isInequality ? [current(args[0], args[1]), current(args[1], args[0])] : args);
+  })[0];
+}
+
+/**
+ * Splits an argument into parts whose extremes can be found separately. The maximum of `a or b` is the larger of their
+ * maxima, and the minimum of `a and b` is the smaller of their minima.
+ */
+function separableParts(system: System, argument: Node, direction: Direction): Piecewise[] {
+  const separator = direction > 0 ? 'or' : 'and';
+  const isPart = ({ op }: Node): boolean => op !== separator;
+  const { expression } = piecewise(system, withCurrentExtremes(system, argument));
+  return topologicalOrder([expression], isPart)
+    .filter(isPart)
+    .map((part) => piecewise(system, part));
+}
+
+/** Returns whether an expression can jump within a step although the states in it are continuous. */
+export function isDiscontinuousWithinStep(system: System, expression: Node): boolean {
+  const { thresholds, endOnlyTests } = piecewise(system, expression);
+  return thresholds.length + endOnlyTests.length > 0;
+}
+
+function candidateAt(point: PointEvaluator, expression: Node, when: Node): Candidate {
+  return { when: g.and(when, isDefined(point, expression)), value: point(expression) };
+}
+
+/** Returns the values of an expression just below, just above and exactly on a threshold that the path may meet. */
+function candidatesAtCrossing(crossing: Crossing, expression: Node): Candidate[] {
+  const onThreshold = crossing.pointOn(0);
+  const isMet = g.and(crossing.isReliable(), crossing.reaches(-1), crossing.reaches(1));
+  const sides = ([-1, 1] as const).map((side) =>
+    candidateAt(crossing.pointOn(side), expression, g.and(isMet, crossing.passes(side))),
+  );
+  // A side that has the same value as the threshold itself adds nothing.
+  const distinctSides = sides.filter(({ value }) => value !== onThreshold(expression));
+  return [...distinctSides, candidateAt(onThreshold, expression, isMet)];
+}
+
+/** Returns the extreme of the expression's own bridge, which is valid where the path stays within one smooth piece. */
+function candidateWithinPiece(
+  bridge: StepBridge,
+  { expression, thresholds, endOnlyTests }: Piecewise,
+  crossings: readonly Crossing[],
+  direction: Direction,
+): Candidate {
+  const allTests = [...thresholds.flatMap(({ tests }) => tests), ...endOnlyTests];
+  const leavesPiece = g.or(
+    ...crossings.map((crossing) => g.and(crossing.isReliable(), crossing.passes(-1), crossing.passes(1))),
+    ...allTests.map((test) => g.apply('ne', bridge.start(test), bridge.end(test))),
+  );
+  const value = bridge.extreme(expression, direction);
+  return { when: g.and(g.not(leavesPiece), bridge.isReliable(expression, value)), value };
+}
+
+/** Returns the values within a step among which the extreme of one part lies. */
+function candidatesOf(bridge: StepBridge, part: Piecewise, direction: Direction): Candidate[] {
+  const { expression, thresholds } = part;
+  const crossings = thresholds.flatMap((threshold) => Crossing.allOf(bridge, threshold));
+  const candidates = crossings.flatMap((crossing) => candidatesAtCrossing(crossing, expression));
+  const hasNoisyPieces = bridge.layout.system.calculus.diffusionOf(expression).size > 0;
+  if (hasNoisyPieces) candidates.push(candidateWithinPiece(bridge, part, crossings, direction));
+  // The extremes of the compared quantities give the peak of a piece that the step enters. They also give the right
+  // value where two thresholds happen to be equal.
+  if (hasNoisyPieces || thresholds.length > 1) {
+    for (const { quantity } of thresholds) {
+      for (const quantityDirection of [-1, 1] as const) {
+        const { isReliable, point } = bridge.atExtreme(quantity, quantityDirection);
+        candidates.push(candidateAt(point, expression, isReliable));
+      }
+    }
+  }
+  // "False" cannot raise the maximum of a condition, and "true" cannot lower its minimum.
+  const neutral = isCondition(expression) ? g.constant(direction < 0 ? 1 : 0) : undefined;
+  return candidates.filter(({ value }) => value !== neutral);
+}
+
+/**
+ * Returns the extreme over a step of an expression that `isDiscontinuousWithinStep`. The result does not include the
+ * value at the end of the step, which the caller must add.
+ */
+export function extremeAcrossThresholds(bridge: StepBridge, argument: Node, direction: Direction): Node {
+  const atStart = bridge.start(argument);
+  const parts = separableParts(bridge.layout.system, argument, direction);
+  const candidates = parts.flatMap((part) => candidatesOf(bridge, part, direction));
+  const values = new Set(candidates.map(({ when, value }) => g.select(when, value, atStart)));
+  return direction > 0 ? g.max(atStart, ...values) : g.min(atStart, ...values);
+}
+
+/**
+ * Returns whether the bias of some `highest`, `lowest` or watched event falls more slowly than the step length. That
+ * happens if a test is only seen at the ends of steps, or if two noisy quantities matter at once, as they do at the
+ * corner of `X > 1 and Y > 1`.
  */
 export function hasSlowlyConvergingExtremes(system: System): boolean {
-  const isSlow = ({ expression, levels, unwatched }: Piecewise): boolean => {
-    const pieces = levels.length && system.calculus.diffusionOf(expression).size ? [expression] : [];
-    const watched = [...levels.map(({ tests }) => tests[0]), ...pieces];
-    const sources = watched.map((node) => noisyStates(system, node).map(({ value }) => value));
-    const different = new Set(sources.filter((states) => states.length).map((states) => String(states.sort())));
-    return unwatched.length > 0 || different.size > 1;
+  const convergesSlowly = ({ expression, thresholds, endOnlyTests }: Piecewise): boolean => {
+    const relevant = thresholds.map(({ tests }) => tests[0]);
+    if (thresholds.length && system.calculus.diffusionOf(expression).size) relevant.push(expression);
+    const stateSets = relevant.map((node) => noisyStates(system, node).map(({ value }) => value));
+    const distinctSets = new Set(stateSets.filter((states) => states.length).map((states) => String(states.sort())));
+    return endOnlyTests.length > 0 || distinctSets.size > 1;
   };
+  const hasSlowPart = (argument: Node, direction?: Direction): boolean =>
+    direction !== undefined && separableParts(system, argument, direction).some(convergesSlowly);
   const { events, functionals } = system.instance.definition;
-  // An event is watched as the highest of its condition would be.
-  const conditions = events.filter(isWatched).map(({ when = g.ONE }) => ({ kind: 'highest', argument: when }));
-  return [...functionals, ...conditions].some(
-    ({ kind, argument }) =>
-      (kind === 'highest' || kind === 'lowest') &&
-      alternatives(system, argument, kind === 'highest' ? 1 : -1).some(isSlow),
+  return (
+    functionals.some((call) => hasSlowPart(call.argument, functionalKind(call).extreme)) ||
+    // A watched event fires when the maximum of its condition becomes 1.
+    events.filter(isWatched).some(({ when = g.ONE }) => hasSlowPart(when, 1))
   );
 }

@@ -1,233 +1,188 @@
-/** The path between the two ends of a step, as a Brownian bridge. */
+/**
+ * The path between the two ends of one step, approximated as a Brownian bridge. It gives the extreme of a quantity
+ * within the step, and the most likely state at which a quantity takes a given value. `crossing.ts` builds on both.
+ */
 import { time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { domainViolations } from '../../symbolic/domain.js';
-import { OPERATIONS, type Node } from '../../symbolic/node.js';
+import type { Node } from '../../symbolic/node.js';
 import { bridgeMaximumExcess, standardised } from '../../symbolic/special.js';
 import { weightedNoiseSum } from '../../system/calculus.js';
 import { clampToBounds, type PointEvaluator } from '../../system/system.js';
-import type { Given, Layout } from '../layout.js';
-import { distance, isStill, noisyStates, type Level } from './thresholds.js';
+import { coefficientsAt, type KnownValues, type Layout } from '../layout.js';
 import { area, stepLength } from '../variables.js';
+import { noisyStates } from './thresholds.js';
 
-/** A ratio of variances, twice the standard deviation, which short steps of a smooth quantity hardly ever reach. */
-export const UNEVEN = 4;
+/**
+ * A bridge assumes a constant variance, so it is not trusted to reach a value at which the variance is smaller than at
+ * its ends by more than this factor. That is a factor of 2 in the standard deviation, a heuristic limit that the short
+ * steps of a smooth quantity hardly ever reach.
+ */
+export const MAX_VARIANCE_RATIO = 4;
 
-/** Down or up. */
+/** Downwards (-1) or upwards (1). */
 export type Direction = -1 | 1;
-/** Below a level, on it, or above it. */
-export type Side = Direction | 0;
 
-/** The noise of a quantity over the step. */
-export interface Spread {
+/** The noise of one quantity over the step. */
+export interface BridgeNoise {
+  /** The variance that the noise adds over the length of the bridge. */
   readonly variance: Node;
-  /** Its space-time area, standardised. */
+  /**
+   * The space-time Lévy area of the noise over its standard deviation. This standard normal variate is independent of
+   * the ends of the step, and decides how far the bridge strays from them.
+   */
   readonly height: Node;
 }
 
-/** A place on the path. Its slots may lie beyond their bounds. */
-export interface Place {
+/** The state of the path at one time within the step. Its components may lie beyond their bounds. */
+export interface BridgeState {
   readonly slots: readonly Node[];
   readonly time: Node;
 }
 
-/** How a step meets one level. */
-export interface Crossing extends Spread {
-  /** The signed distance from the level at both ends of the step. */
-  readonly distances: readonly Node[];
-  /** The quantity and its threshold, at both ends. */
-  readonly ends: readonly (readonly [Node, Node])[];
-  readonly place: Place;
-  /** Whether the bridge `follows` the quantity there; nothing else here means anything otherwise. */
-  readonly isKnown: Node;
-  /** Whether the path gets to a side of the level, or on it or beyond. */
-  passes(direction: Direction): Node;
-  reaches(direction: Direction): Node;
-  /** Where it meets the level, with the level's tests as they are on one side. */
-  on(side: Side): PointEvaluator;
+/** Optional facts about the end of a bridge. */
+export interface BridgeEnd {
+  /** The components at the end, as they would be if no bound had absorbed or reflected them. */
+  readonly unconstrained?: readonly Node[];
+  /** The fraction of the step that the bridge covers. The default is all of it. */
+  readonly fraction?: Node;
 }
 
-/** Whether an expression has a value at a point. One that the bridge makes up must not fail a path. */
+/** Returns whether an expression has a finite value at a point. A point that a bridge infers must not fail the path. */
 export function isDefined(point: PointEvaluator, expression: Node): Node {
-  const outside = domainViolations([expression]).map(({ when }) => point(when));
-  return g.and(g.not(g.or(...outside)), g.finite(point(expression)));
+  const violations = domainViolations([expression]).map(({ when }) => point(when));
+  return g.and(g.not(g.or(...violations)), g.finite(point(expression)));
 }
 
-/** What else is known of a step. */
-export interface Stretch {
-  /** The components at its end, had no bound turned them back. */
-  readonly free?: readonly Node[];
-  /** Where the bridge ends before the step does: its share of the step. */
-  readonly share?: Node;
-}
-
-export class Bridge {
+export class StepBridge {
+  /** Evaluates the model's expressions at the start of the bridge. */
   readonly start: PointEvaluator;
+  /** Evaluates the model's expressions at the end of the bridge. */
   readonly end: PointEvaluator;
-  private readonly from: readonly Node[];
-  private readonly to: readonly Node[];
+  private readonly startSlots: readonly Node[];
+  private readonly endSlots: readonly Node[];
   private readonly length: Node;
 
-  /** `diffused` holds the slots at the end of the step, before any jump. */
+  /** `ends` holds the slots at the end of the bridge, before any jump. */
   constructor(
     readonly layout: Layout,
-    diffused: readonly Node[],
-    private readonly stretch: Stretch = {},
+    ends: readonly Node[],
+    private readonly details: BridgeEnd = {},
   ) {
-    this.length = g.mul(stretch.share ?? 1, stepLength);
-    [this.from, this.to] = [layout.confined(layout.slots()), layout.confined(diffused)];
-    this.start = layout.during(this.from, time);
-    this.end = layout.during(this.to, g.add(time, this.length));
+    this.length = g.mul(details.fraction ?? 1, stepLength);
+    this.startSlots = layout.clamped(layout.slots());
+    this.endSlots = layout.clamped(ends);
+    this.start = layout.during(this.startSlots, time);
+    this.end = layout.during(this.endSlots, g.add(time, this.length));
   }
 
-  /** A component at the end, less what a bound in this direction has pushed it back by. */
-  unturned(index: number, direction: Direction): Node {
+  /** Returns a component at the end, as it would be if its bound in the given direction had not pushed it back. */
+  unconstrainedEnd(index: number, direction: Direction): Node {
     const { bounds } = this.layout.system.components[index];
-    const turns = bounds.some(({ inward, noiseVanishes: quiet }) => inward === -direction && !quiet);
-    return turns
-      ? (direction > 0 ? g.max : g.min)(this.to[index], (this.stretch.free ?? this.to)[index])
-      : this.to[index];
+    const end = this.endSlots[index];
+    if (!bounds.some(({ inward, noiseVanishes }) => inward === -direction && !noiseVanishes)) return end;
+    const unconstrained = this.details.unconstrained?.[index] ?? end;
+    return direction > 0 ? g.max(end, unconstrained) : g.min(end, unconstrained);
   }
 
-  /** The extreme of a smooth quantity; for a price, from the bridge of its logarithm, which is exact. */
+  /**
+   * Returns a sample of the minimum or maximum of a smooth quantity over the bridge. For a state that is integrated as
+   * a logarithm it uses the bridge of that logarithm, which is exact for geometric Brownian motion.
+   */
   extreme(quantity: Node, direction: Direction): Node {
     const { components, calculus } = this.layout.system;
     const index = components.findIndex(({ variable }) => variable === quantity);
-    const base = this.layout.bases.get(components[index]);
-    const { variance, height } = this.spread(base ? components[index].diffusion : calculus.diffusionOf(quantity));
-    const hasWall = index >= 0 && components[index].bounds.some(({ reflects }) => reflects);
-    const last = hasWall ? this.unturned(index, direction) : this.end(quantity);
-    const [from, to] = base ? [this.from[index], this.to[index]] : [this.start(quantity), last];
-    const side = g.mul(direction, base ? g.apply('sign', base) : 1);
-    const extreme = g.add(
-      g.mul(0.5, g.add(from, to)),
-      g.mul(side, bridgeMaximumExcess(g.sub(to, from), variance, g.mul(side, height))),
-    );
+    const base = this.layout.baseValues.get(components[index]);
+    const { variance, height } = this.noise(base ? components[index].diffusion : calculus.diffusionOf(quantity));
+    const isReflected = index >= 0 && components[index].bounds.some(({ reflects }) => reflects);
+    const endValue = isReflected ? this.unconstrainedEnd(index, direction) : this.end(quantity);
+    const [from, to] = base ? [this.startSlots[index], this.endSlots[index]] : [this.start(quantity), endValue];
+    // The maximum of X0 exp(y) is at the minimum of y where X0 is negative.
+    const sign = g.mul(direction, base ? g.apply('sign', base) : 1);
+    const middle = g.mul(0.5, g.add(from, to));
+    const extreme = g.add(middle, g.mul(sign, bridgeMaximumExcess(g.sub(to, from), variance, g.mul(sign, height))));
     if (base) return g.mul(base, g.exp(extreme));
     return index < 0 ? extreme : clampToBounds(components[index], extreme);
   }
 
-  /**
-   * Whether the bridge can tell if a quantity gets to a value. The quantity must be defined at both ends, as a branch
-   * that is not taken need not be, and not far noisier there than at that value, as a logarithm is near its pole.
-   */
-  follows(quantity: Node, value: Node): Node {
-    const { calculus } = this.layout.system;
-    const defined = g.and(isDefined(this.start, quantity), isDefined(this.end, quantity));
-    if (quantity.op === 'variable') return defined;
-    const [before, after] = [this.start, this.end].map((point) => g.sub(value, point(quantity)));
-    const noise = calculus.diffusionOf(quantity);
-    const rate = calculus.covariance(noise, noise);
-    const there = this.pointAt(this.placeOf(quantity, value));
-    const isEven = g.le(g.max(this.start(rate), this.end(rate)), g.mul(UNEVEN, there(rate)));
-    return g.and(defined, g.or(isEven, g.le(g.mul(g.apply('sign', before), after), 0)));
-  }
-
-  /** Where a smooth quantity has its extreme, and whether that is known. */
-  atExtreme(quantity: Node, direction: Direction): [isKnown: Node, point: PointEvaluator] {
-    const value = this.reach(quantity, direction);
-    return [this.follows(quantity, value), this.pointAt(this.placeOf(quantity, value), [[quantity, value]])];
-  }
-
-  /** One crossing for a threshold; for `floor`, those of the lowest and the highest whole number that the path meets. */
-  crossings(level: Level): Crossing[] {
-    const { quantity, threshold } = level;
-    if (threshold) return [this.crossing(level, threshold)];
-    const [low, high] = ([-1, 1] as const).map((direction) => g.apply('floor', this.reach(quantity, direction)));
-    return [this.wholeCrossing(level, g.add(low, 1)), this.wholeCrossing(level, g.max(high, g.add(low, 2)))];
-  }
-
-  private crossing({ quantity, tests }: Level, threshold: Node): Crossing {
+  /** Like `extreme`, but a quantity whose noisy states are all absorbed at bounds stays between its two end values. */
+  extremeWithAbsorption(quantity: Node, direction: Direction): Node {
     const { system } = this.layout;
-    const gap = distance(system, quantity, threshold);
-    const place = this.placeOf(gap, g.ZERO);
-    const isFixed = isStill(system, threshold);
-    const decided = (side: Side): Given =>
-      tests.map((test) => {
-        const [a, b] = test.args[0] === quantity ? [side, 0] : [0, side];
-        return [test, g.constant(OPERATIONS[test.op as 'lt' | 'le' | 'eq' | 'ne' | 'sign'](a, b))];
-      });
-    return {
-      // Against a fixed threshold, these are the very comparisons that highest(X) > a and lowest(X) < a make.
-      ...(isFixed ? this.reaching(quantity, this.start(threshold)) : this.reaching(gap, g.ZERO)),
-      ...this.spread(system.calculus.diffusionOf(gap)),
-      isKnown: g.and(
-        isDefined(this.start, threshold),
-        isFixed ? this.follows(quantity, this.start(threshold)) : this.follows(gap, g.ZERO),
-      ),
-      distances: [this.start(gap), this.end(gap)],
-      ends: [this.start, this.end].map((point) => [point(quantity), point(threshold)]),
-      place,
-      on: (side) => this.pointAt(place, [[quantity, this.pointAt(place)(threshold)], ...decided(side)]),
-    };
-  }
-
-  private wholeCrossing({ quantity, tests: [floor] }: Level, whole: Node): Crossing {
-    const place = this.placeOf(quantity, whole);
-    const values = [this.start(quantity), this.end(quantity)];
-    return {
-      ...this.reaching(quantity, whole),
-      ...this.spread(this.layout.system.calculus.diffusionOf(quantity)),
-      isKnown: this.follows(quantity, whole),
-      distances: values.map((value) => g.sub(value, whole)),
-      ends: values.map((value) => [value, whole]),
-      place,
-      on: (side) =>
-        this.pointAt(place, [
-          [quantity, whole],
-          [floor, g.add(whole, Math.min(side, 0))],
-        ]),
-    };
-  }
-
-  private reaching(quantity: Node, value: Node): Pick<Crossing, 'passes' | 'reaches'> {
-    const by = (compare: typeof g.lt) => (direction: Direction) =>
-      direction > 0 ? compare(value, this.reach(quantity, 1)) : compare(this.reach(quantity, -1), value);
-    return { passes: by(g.lt), reaches: by(g.le) };
-  }
-
-  /** As `extreme`, but states that a bound has absorbed have no noise left to leave it with. */
-  private reach(quantity: Node, direction: Direction): Node {
-    const { system } = this.layout;
-    const absorbed = noisyStates(system, quantity).map(({ value: i }) =>
-      system.components[i].bounds.length ? g.eq(this.from[i], this.to[i]) : g.ZERO,
+    const isAbsorbed = noisyStates(system, quantity).map(({ value: i }) =>
+      system.components[i].bounds.length ? g.eq(this.startSlots[i], this.endSlots[i]) : g.ZERO,
     );
-    const atEnds = (direction > 0 ? g.max : g.min)(this.start(quantity), this.end(quantity));
-    return g.select(g.and(...absorbed), atEnds, this.extreme(quantity, direction));
+    const extremeOfEnds = (direction > 0 ? g.max : g.min)(this.start(quantity), this.end(quantity));
+    return g.select(g.and(...isAbsorbed), extremeOfEnds, this.extreme(quantity, direction));
   }
 
-  spread(noise: Coefficients): Spread {
+  /**
+   * Returns whether the bridge can tell if a quantity reaches a value. The quantity must be defined at both ends, which
+   * a branch of `if` that is not taken need not be. Unless the ends lie on different sides of the value, the quantity
+   * must also not be much noisier at the ends than at the value, as a logarithm is near zero.
+   */
+  isReliable(quantity: Node, value: Node): Node {
+    const { calculus } = this.layout.system;
+    const isDefinedAtEnds = g.and(isDefined(this.start, quantity), isDefined(this.end, quantity));
+    if (quantity.op === 'variable') return isDefinedAtEnds;
+    const [before, after] = this.distancesTo(quantity, value);
+    const diffusion = calculus.diffusionOf(quantity);
+    const rate = calculus.covariance(diffusion, diffusion);
+    const atValue = this.pointAt(this.likeliestState(quantity, value));
+    const hasEvenVariance = g.le(g.max(this.start(rate), this.end(rate)), g.mul(MAX_VARIANCE_RATIO, atValue(rate)));
+    const endsOnOtherSide = g.le(g.mul(g.apply('sign', before), after), 0);
+    return g.and(isDefinedAtEnds, g.or(hasEvenVariance, endsOnOtherSide));
+  }
+
+  /** Returns the point at which a smooth quantity has its extreme, and whether the bridge is reliable that far. */
+  atExtreme(quantity: Node, direction: Direction): { isReliable: Node; point: PointEvaluator } {
+    const value = this.extremeWithAbsorption(quantity, direction);
+    return {
+      isReliable: this.isReliable(quantity, value),
+      point: this.pointAt(this.likeliestState(quantity, value), [[quantity, value]]),
+    };
+  }
+
+  /** Returns the variance and the height of the noise that has the given coefficients. */
+  noise(diffusion: Coefficients): BridgeNoise {
     const { calculus } = this.layout.system;
     const { start, end } = this;
-    const rate = calculus.covariance(noise, noise);
-    const lift = weightedNoiseSum(new Map([...noise].map(([k, size]) => [k, start(size)])), calculus.correlate(area));
+    const rate = calculus.covariance(diffusion, diffusion);
+    const noiseArea = weightedNoiseSum(coefficientsAt(start, diffusion), calculus.correlate(area));
     return {
-      height: standardised(lift, g.mul(start(rate), g.div(stepLength, 12))),
+      // The space-time Lévy area of a Wiener process has the variance h/12.
+      height: standardised(noiseArea, g.mul(start(rate), g.div(stepLength, 12))),
       variance: g.max(g.mul(g.add(start(rate), end(rate)), g.mul(0.5, this.length)), 0),
     };
   }
 
   /**
-   * The likeliest place for a quantity to take a value. Its time is that of the straightest path there and on to the
-   * end, and each state leaves its chord by its regression on the quantity.
+   * Returns the most likely state in which a quantity equals a value. Its time is that of a path which goes to the value
+   * and on to the end at a constant speed. Each component leaves the straight line between its ends by its regression
+   * on the quantity.
    */
-  placeOf(quantity: Node, value: Node): Place {
+  likeliestState(quantity: Node, value: Node): BridgeState {
     const { components, calculus } = this.layout.system;
-    const [before, after] = [this.start, this.end].map((point) => g.sub(value, point(quantity)));
+    const [before, after] = this.distancesTo(quantity, value);
     const travel = g.add(g.abs(before), g.abs(after));
-    const share = g.select(g.lt(0, travel), g.div(g.abs(before), travel), 0);
-    const along = (from: Node, to: Node): Node => g.add(from, g.mul(share, g.sub(to, from)));
-    const noise = calculus.diffusionOf(quantity);
-    const rate = this.start(calculus.covariance(noise, noise));
-    const push = g.select(g.lt(0, rate), g.div(along(before, after), rate), 0);
-    const slots = this.from.map((from, i) => {
-      const covariance = i < components.length ? calculus.covariance(components[i].diffusion, noise) : g.ZERO;
-      return g.add(along(from, this.to[i]), g.mul(this.start(covariance), push));
+    const fraction = g.select(g.lt(0, travel), g.div(g.abs(before), travel), 0);
+    const interpolate = (from: Node, to: Node): Node => g.add(from, g.mul(fraction, g.sub(to, from)));
+    const diffusion = calculus.diffusionOf(quantity);
+    const rate = this.start(calculus.covariance(diffusion, diffusion));
+    const shiftPerCovariance = g.select(g.lt(0, rate), g.div(interpolate(before, after), rate), 0);
+    const slots = this.startSlots.map((from, i) => {
+      const covariance = i < components.length ? calculus.covariance(components[i].diffusion, diffusion) : g.ZERO;
+      return g.add(interpolate(from, this.endSlots[i]), g.mul(this.start(covariance), shiftPerCovariance));
     });
-    return { slots, time: g.add(time, g.mul(share, this.length)) };
+    return { slots, time: g.add(time, g.mul(fraction, this.length)) };
   }
 
-  pointAt({ slots, time: t }: Place, given?: Given): PointEvaluator {
-    return this.layout.during(this.layout.confined(slots), t, given);
+  /** Returns an evaluator of the model's expressions at a state within the step. */
+  pointAt(state: BridgeState, known?: KnownValues): PointEvaluator {
+    return this.layout.during(this.layout.clamped(state.slots), state.time, known);
+  }
+
+  /** Returns `value - quantity` at the start and at the end. */
+  private distancesTo(quantity: Node, value: Node): [Node, Node] {
+    return [g.sub(value, this.start(quantity)), g.sub(value, this.end(quantity))];
   }
 }

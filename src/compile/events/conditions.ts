@@ -1,103 +1,117 @@
-/** What it takes to watch the conditions of events between the ends of a step: their levels, and who waits at each. */
+/**
+ * Analyses the conditions of a model's events: the thresholds at which a watched condition can change between the ends
+ * of a step, and the variables that each event reads and changes.
+ */
 import { FUNCTIONAL, functional, isWatched, state, time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
-import { topologicalOrder, OPERATIONS, type Node } from '../../symbolic/node.js';
+import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { derivativeByCoordinate } from '../../system/calculus.js';
 import type { System } from '../../system/system.js';
 import { once } from '../../util/memo.js';
-import { withLiveRecords } from '../crossings/extremes.js';
-import { distance, isStill, piecewise } from '../crossings/thresholds.js';
+import { withCurrentExtremes } from '../crossings/extremes.js';
+import { isConstantInStep, piecewise, signedDistance, testsOnSide, type Side } from '../crossings/thresholds.js';
 
-/** An event's condition with the tests of one level decided: below it, on it, and above it. */
-export interface Waiter {
+/** An event whose condition depends on a threshold. */
+export interface Listener {
+  /** The index of the event. */
   readonly event: number;
+  /** The event's condition for a path just below the threshold, exactly on it, and just above it. */
   readonly sides: readonly [below: Node, on: Node, above: Node];
 }
 
-/** All of the model's variables. */
+/** A threshold, `quantity = value`, at which some events may fire. Its expressions use the model's variables. */
 export interface WatchedThreshold {
   readonly quantity: Node;
   readonly value: Node;
-  /** Positive above the level. */
+  /** The signed distance from the threshold, which is positive above it. */
   readonly distance: Node;
+  /** The diffusion coefficients of the distance. */
   readonly noise: Coefficients;
-  /** How fast a gap without noise changes. */
+  /** The time derivative of the distance, if the distance has no noise. */
   readonly speed?: Node;
-  /** The component that is the quantity itself, or -1. */
+  /** The index of the component that is the quantity itself, or -1 if the quantity is another expression. */
   readonly component: number;
-  readonly waiters: Waiter[];
+  readonly listeners: Listener[];
 }
 
+/** The result of the analysis, for all events of a model. */
 export interface EventConditions {
   readonly thresholds: readonly WatchedThreshold[];
-  /** By event: the tests of its condition that have no level, so that only the ends of steps see them. */
-  readonly unwatched: readonly (readonly Node[])[];
-  /** By event: the states and functionals that it reads, and those that it changes. */
+  /** For each event, the tests in its condition that have no threshold, and so are only seen at the ends of steps. */
+  readonly endOnlyTests: readonly (readonly Node[])[];
+  /** For each event, the variables that its condition and its assignments read. */
   readonly reads: readonly ReadonlySet<Node>[];
+  /** For each event, the states and functionals that it changes. */
   readonly changes: readonly ReadonlySet<Node>[];
 }
 
-/** With the variables behind a functional, which is its argument until it has a record. */
+/** Returns the variables in `graphs` and in the arguments of their functionals, since a functional may equal its argument. */
 export function variablesIn({ instance }: System, graphs: readonly Node[]): Set<Node> {
-  const found = new Set(topologicalOrder(graphs).filter(({ op }) => op === 'variable'));
-  for (const { family, value } of found) {
-    const inner = family === FUNCTIONAL ? topologicalOrder([instance.definition.functionals[value].argument]) : [];
-    for (const node of inner) if (node.op === 'variable') found.add(node);
+  const variablesOf = (roots: readonly Node[]): Node[] => topologicalOrder(roots).filter(({ op }) => op === 'variable');
+  const variables = new Set(variablesOf(graphs));
+  // The loop also visits the variables that it adds, and so reaches nested functionals.
+  for (const { family, value } of variables) {
+    if (family !== FUNCTIONAL) continue;
+    for (const inner of variablesOf([instance.definition.functionals[value].argument])) variables.add(inner);
   }
-  return found;
+  return variables;
 }
 
-export const overlap = (a: ReadonlySet<Node>, b: ReadonlySet<Node>): boolean => [...a].some((node) => b.has(node));
+/** Returns whether two sets have a node in common. */
+export const intersects = (a: ReadonlySet<Node>, b: ReadonlySet<Node>): boolean => [...a].some((node) => b.has(node));
 
-function speedOf(system: System, gap: Node): Node {
-  const used = variablesIn(system, [gap]);
-  const moving = system.components.filter(({ variable }) => used.has(variable));
-  return g.add(derivative(gap, time), ...moving.map((own) => g.mul(derivativeByCoordinate(gap, own), own.itoDrift)));
+/** Returns the total time derivative of an expression without noise. */
+function timeDerivative(system: System, expression: Node): Node {
+  const variables = variablesIn(system, [expression]);
+  const components = system.components.filter(({ variable }) => variables.has(variable));
+  return g.add(
+    derivative(expression, time),
+    ...components.map((component) => g.mul(derivativeByCoordinate(expression, component), component.itoDrift)),
+  );
 }
 
-function findWatch(system: System): EventConditions {
+function newThreshold(system: System, quantity: Node, value: Node, distance: Node): WatchedThreshold {
+  const noise = system.calculus.diffusionOf(distance);
+  const component = quantity.op === 'variable' ? system.components.findIndex((c) => c.variable === quantity) : -1;
+  const speed = noise.size ? undefined : timeDerivative(system, distance);
+  return { quantity, value, distance, noise, speed, component, listeners: [] };
+}
+
+function analyseConditions(system: System): EventConditions {
   const { events, functionals } = system.instance.definition;
-  const counts = new Map(functionals.flatMap(({ kind }, i) => (kind === 'count' ? [[functional(i), g.ONE]] : [])));
-  const levels = new Map<Node, WatchedThreshold>();
-  const unwatched = events.map((own, event): Node[] => {
-    if (!isWatched(own)) return [];
-    const parts = piecewise(system, withLiveRecords(system, own.when as Node));
-    for (const { quantity, threshold, tests } of parts.levels) {
-      if (!threshold || isStill(system, g.replace(g.sub(quantity, threshold), counts))) continue;
-      const gap = distance(system, quantity, threshold);
-      const noise = system.calculus.diffusionOf(gap);
-      const component = quantity.op === 'variable' ? system.components.findIndex((c) => c.variable === quantity) : -1;
-      const speed = noise.size ? undefined : speedOf(system, gap);
-      const level = levels.get(gap) ?? {
-        quantity,
-        value: threshold,
-        distance: gap,
-        noise,
-        speed,
-        component,
-        waiters: [],
-      };
-      const on = (side: number): Node => {
-        const decided = tests.map((test) => {
-          const [a, b] = test.args[0] === quantity ? [side, 0] : [0, side];
-          return [test, g.constant(OPERATIONS[test.op as 'lt' | 'le' | 'eq' | 'ne' | 'sign'](a, b))] as const;
-        });
-        return g.substitute([parts.expression], decided)[0];
-      };
-      level.waiters.push({ event, sides: [on(-1), on(0), on(1)] });
-      levels.set(gap, level);
+  // A count changes only when its event fires. So a comparison is constant in a step if it is with 1 for each count.
+  const countsAsOne = new Map(functionals.flatMap(({ kind }, i) => (kind === 'count' ? [[functional(i), g.ONE]] : [])));
+  const thresholdsByDistance = new Map<Node, WatchedThreshold>();
+
+  const endOnlyTests = events.map((event, eventIndex): Node[] => {
+    if (!isWatched(event)) return [];
+    const condition = piecewise(system, withCurrentExtremes(system, event.when as Node));
+    for (const threshold of condition.thresholds) {
+      const { quantity, value } = threshold;
+      if (!value || isConstantInStep(system, g.replace(g.sub(quantity, value), countsAsOne))) continue;
+      const distance = signedDistance(system, quantity, value);
+      const watched = thresholdsByDistance.get(distance) ?? newThreshold(system, quantity, value, distance);
+      thresholdsByDistance.set(distance, watched);
+      const conditionOn = (side: Side): Node => g.substitute([condition.expression], testsOnSide(threshold, side))[0];
+      watched.listeners.push({ event: eventIndex, sides: [conditionOn(-1), conditionOn(0), conditionOn(1)] });
     }
-    return [...parts.unwatched, ...parts.levels.flatMap(({ threshold, tests }) => (threshold ? [] : tests))];
+    const floorTests = condition.thresholds.flatMap(({ value, tests }) => (value ? [] : tests));
+    return [...condition.endOnlyTests, ...floorTests];
   });
+
   const changes = events.map(({ set }) => new Set([...set.keys()].map(state)));
-  functionals.forEach(({ event }, i) => event === undefined || changes[event].add(functional(i)));
+  functionals.forEach(({ event }, i) => {
+    if (event !== undefined) changes[event].add(functional(i));
+  });
   return {
-    thresholds: [...levels.values()],
-    unwatched,
+    thresholds: [...thresholdsByDistance.values()],
+    endOnlyTests,
     reads: events.map(({ when, set }) => variablesIn(system, [when ?? g.ONE, ...set.values()])),
     changes,
   };
 }
 
-export const eventConditionsOf = (system: System): EventConditions => once(system, 'watch', () => findWatch(system));
+/** Returns the analysis of a system's events. It is computed once for each system. */
+export const eventConditionsOf = (system: System): EventConditions =>
+  once(system, 'event conditions', () => analyseConditions(system));

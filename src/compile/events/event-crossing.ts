@@ -1,117 +1,129 @@
-/** Whether and when the Brownian bridge of a step gets to a level. */
-import { distanceInside } from '../../methods/boundary-steps.js';
+/**
+ * A `Crossing` of a threshold at which events may fire. An event needs more than the crossing itself: it must allow for
+ * bounds, for a quantity without noise, and for the cases in which only a shorter step can tell what happens.
+ */
+import { distanceInside, NEAR_DEVIATIONS } from '../../methods/boundary-steps.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
-import { normalTail } from '../../symbolic/special.js';
 import { weightedNoiseSum } from '../../system/calculus.js';
 import type { PointEvaluator } from '../../system/system.js';
-import { UNEVEN, type Bridge, type Direction } from '../crossings/step-bridge.js';
-import { isStill } from '../crossings/thresholds.js';
+import { Crossing, MAX_DECAY, TINY } from '../crossings/crossing.js';
+import { MAX_VARIANCE_RATIO, type Direction, type StepBridge } from '../crossings/step-bridge.js';
+import { isConstantInStep } from '../crossings/thresholds.js';
+import { coefficientsAt } from '../layout.js';
 import { increment, refinement, stepLength } from '../variables.js';
 import type { WatchedThreshold } from './conditions.js';
 
-/** Keeps divisions finite. Distances here are shares of their sum, so it is far below f32's last digit. */
-const TINY = 1e-30;
-
-/** A step is not halved for what has less of a chance in it. */
-export const UNLIKELY = 1e-4;
-
-export interface Passage {
-  readonly level: WatchedThreshold;
-  /** The gap at both ends of the step; the variance of its noise over the step; and how far its drift moves it. */
-  readonly before: Node;
-  readonly after: Node;
-  readonly variance: Node;
-  readonly drift: Node;
-  readonly meets: Node;
-  /** The share of the step that passes until it first does. */
-  readonly share: Node;
-  /**
-   * About the chance of that. With noise it is judged from the start alone, so that halving on it adds no bias; and
-   * for a step of depth 0, so that a finer run also halves the steps that come of it, and their error shows.
-   */
-  readonly chance: Node;
-  /** Whether only shorter steps can tell if, or when, the level is met. */
-  readonly isBlurred: Node;
-  /** Whether a gap without noise both crosses and turns round in the step. */
-  readonly turns: Node;
-  /** Whether a path can get beyond the level, and not just onto it. */
-  readonly isPassable: Node;
-  /** An expression at the likeliest place on the level. */
-  readonly there: PointEvaluator;
-}
+/** A step is not halved for something less likely than this. The value is a heuristic that trades bias against work. */
+export const NEGLIGIBLE_PROBABILITY = 1e-4;
 
 /**
- * For a bridge that starts `a` from a level, ends `b` from it on either side, and meets it, share/(1 - share) has an
- * inverse Gaussian law. It is drawn by the method of Michael, Schucany and Haas (1976).
+ * For a threshold on a state with bounds, returns the distance at the end of the step as it would be without the bound
+ * that lies in the threshold's direction. A path that was pushed back by that bound has still crossed the threshold.
  */
-function firstShare(a: Node, b: Node, variance: Node, [normal, uniform]: readonly Node[]): Node {
-  const product = g.abs(g.mul(a, b));
-  const noise = g.mul(0.5, g.mul(normal, normal), variance);
-  const root = g.add(product, noise, g.sqrt(g.mul(noise, g.add(noise, g.mul(2, product)))));
-  const isEarly = g.le(g.mul(uniform, g.add(root, product)), root);
-  const [part, rest] = [g.select(isEarly, g.mul(a, a), root), g.select(isEarly, root, g.mul(b, b))];
-  return g.div(part, g.max(g.add(part, rest), TINY));
+function unconstrainedDistance(bridge: StepBridge, { distance, value, component }: WatchedThreshold): Node | undefined {
+  if (component < 0 || !bridge.layout.system.components[component].bounds.length) return undefined;
+  const startsBelow = g.lt(bridge.start(distance), 0);
+  const distanceGoing = (direction: Direction): Node =>
+    g.sub(bridge.unconstrainedEnd(component, direction), bridge.end(value));
+  return g.select(startsBelow, distanceGoing(1), distanceGoing(-1));
 }
 
-/** Whether a state is not far noisier at the ends of the step than at a level, as it is if its noise vanishes there. */
-function isEven({ layout, start, end }: Bridge, { component, quantity, value: threshold }: WatchedThreshold): Node {
-  const { variance } = layout.system.components[component];
-  const [there] = g.substitute([variance], [[quantity, threshold]]);
-  return there === variance ? g.ONE : g.le(g.max(start(variance), end(variance)), g.mul(UNEVEN, start(there)));
+/** Returns whether the bridge can tell if the threshold is met. It cannot if, for example, the noise vanishes there. */
+function isBridgeReliable(bridge: StepBridge, { distance, component, quantity, value }: WatchedThreshold): Node {
+  if (component < 0) return bridge.isReliable(distance, g.ZERO);
+  const { variance } = bridge.layout.system.components[component];
+  const [onThreshold] = g.substitute([variance], [[quantity, value]]);
+  if (onThreshold === variance) return g.ONE;
+  const atEnds = g.max(bridge.start(variance), bridge.end(variance));
+  return g.le(atEnds, g.mul(MAX_VARIANCE_RATIO, bridge.start(onThreshold)));
 }
 
-/** `variates` are a standard normal and a uniform one, which only set the time. */
-export function passageOf(bridge: Bridge, level: WatchedThreshold, variates: readonly Node[]): Passage {
-  const { system } = bridge.layout;
-  const { start, end } = bridge;
-  const { value: threshold, distance: gap, noise, speed, component } = level;
-  const bounds = component < 0 ? [] : system.components[component].bounds;
-  const before = start(gap);
-  const toward = g.select(g.lt(before, 0), 1, -1);
-  const unturned = (way: Direction): Node => g.sub(bridge.unturned(component, way), end(threshold));
-  const after = bounds.length ? g.select(g.lt(before, 0), unturned(1), unturned(-1)) : end(gap);
-  const { variance, height } = bridge.spread(noise);
+export class EventCrossing extends Crossing {
+  /** Whether this path meets the threshold within the step. */
+  readonly isMet: Node;
+  /** The fraction of the step at which it first does so. */
+  readonly fraction: Node;
+  /**
+   * Roughly the probability of meeting the threshold. With noise it is judged from the start of the step alone, so that
+   * halving on it adds no bias. It is also judged for a step of the unrefined run, so that a refined run halves the
+   * corresponding steps too, and the bias estimate sees their error.
+   */
+  readonly likelihood: Node;
+  /** Whether only shorter steps can tell if, or when, the threshold is met. */
+  readonly needsShorterStep: Node;
+  /** Whether a distance without noise both changes its sign and reverses its direction in the step. */
+  readonly crossesAndReverses: Node;
+  /** Whether the bounds let a path get beyond the threshold, and not only onto it. */
+  readonly isPassable: Node;
+  /** The part of the change in the distance that does not come from the noise. */
+  private readonly drift: Node;
+  private pointOnThreshold?: PointEvaluator;
 
-  const unit = g.div(1, g.max(g.add(g.abs(before), g.abs(after), g.sqrt(variance)), TINY));
-  const [a, b, spread] = [g.mul(before, unit), g.mul(after, unit), g.mul(variance, unit, unit)];
-  const crosses = g.and(g.le(g.mul(a, b), 0), g.apply('ne', before, after));
-  const isNoisy = g.lt(0, variance);
-  const decay = (exponent: Node): Node => g.exp(g.neg(g.min(g.div(exponent, g.max(spread, TINY)), 80)));
-  // The same variate sets the step's extreme, so the level is met on just those paths on which `highest` gets to it.
-  const touches = g.and(isNoisy, g.le(normalTail(g.mul(toward, height)), decay(g.mul(2, g.max(g.mul(a, b), 0)))));
+  /** `timingVariates` are a standard normal and a uniform variate, which decide only the time of the crossing. */
+  constructor(
+    bridge: StepBridge,
+    readonly watched: WatchedThreshold,
+    [normal, uniform]: readonly Node[],
+  ) {
+    const { quantity, value, noise, speed, component } = watched;
+    super(bridge, { quantity, value, tests: [] }, { after: unconstrainedDistance(bridge, watched) });
+    const { components, calculus } = bridge.layout.system;
+    const { start, end } = bridge;
+    const { before, after } = this;
+    const { a, b } = this.normalised();
+    const endsAcross = g.and(g.le(g.mul(a, b), 0), g.apply('ne', before, after));
+    const isNoisy = g.lt(0, this.variance);
+    const isTouched = this.isTouched();
 
-  const rooms = bounds.map((bound) => distanceInside(bound, start(threshold)));
-  const isWithin = g.and(...rooms.map((room) => g.le(0, room)));
-  const isKnown = component < 0 ? bridge.follows(gap, g.ZERO) : isEven(bridge, level);
+    const bounds = component < 0 ? [] : components[component].bounds;
+    const distancesInside = bounds.map((bound) => distanceInside(bound, start(value)));
+    const isWithinBounds = g.and(...distancesInside.map((distance) => g.le(0, distance)));
+    const isReliable = isBridgeReliable(bridge, watched);
+    const noiseChange = weightedNoiseSum(coefficientsAt(start, noise), calculus.correlate(increment));
+    this.drift = g.sub(g.sub(after, before), noiseChange);
 
-  const sizes = new Map([...noise].map(([k, size]) => [k, start(size)]));
-  const drift = g.sub(g.sub(after, before), weightedNoiseSum(sizes, system.calculus.correlate(increment)));
-  const room = g.max(g.sub(g.abs(a), g.max(g.mul(toward, drift, unit, refinement), 0)), 0);
+    // Without noise, a distance that reverses goes beyond its nearer end by less than h times its larger speed.
+    const [firstSpeed, lastSpeed] = speed ? [start(speed), end(speed)] : [g.ZERO, g.ZERO];
+    const reverses = g.lt(g.mul(g.apply('sign', firstSpeed), lastSpeed), 0);
+    const overshoot = g.mul(stepLength, g.max(g.abs(firstSpeed), g.abs(lastSpeed)));
+    const mayGraze = g.and(reverses, g.lt(g.min(g.abs(before), g.abs(after)), overshoot));
 
-  const [first, last] = speed ? [start(speed), end(speed)] : [g.ZERO, g.ZERO];
-  // A gap that turns round strays from the nearer end by less than the step times the greater speed.
-  const reverses = g.lt(g.mul(g.apply('sign', first), last), 0);
-  const grazes = g.and(
-    reverses,
-    g.lt(g.min(g.abs(before), g.abs(after)), g.mul(stepLength, g.max(g.abs(first), g.abs(last)))),
-  );
-  const likely = g.select(
-    g.and(isWithin, isNoisy),
-    decay(g.mul(g.div(0.5, refinement), room, room)),
-    g.and(isWithin, crosses),
-  );
+    this.likelihood = g.select(g.and(isWithinBounds, isNoisy), this.tailBound(), g.and(isWithinBounds, endsAcross));
+    this.isMet = g.and(isWithinBounds, g.or(endsAcross, g.and(isReliable, isTouched)));
+    this.fraction = this.time(normal, uniform);
+    this.needsShorterStep = g.select(
+      isNoisy,
+      g.and(g.not(isReliable), g.lt(NEGLIGIBLE_PROBABILITY, this.likelihood)),
+      g.or(endsAcross, mayGraze),
+    );
+    this.crossesAndReverses = g.and(endsAcross, reverses);
+    this.isPassable = g.and(...distancesInside.map((distance) => g.lt(0, distance)));
+  }
 
-  let likeliest: PointEvaluator | undefined;
-  return {
-    ...{ level, before, after, variance, drift },
-    meets: g.and(isWithin, g.or(crosses, g.and(isKnown, touches))),
-    share: firstShare(a, b, spread, variates),
-    chance: likely,
-    isBlurred: g.select(isNoisy, g.and(g.not(isKnown), g.lt(UNLIKELY, likely)), g.or(crosses, grazes)),
-    turns: g.and(crosses, reverses),
-    isPassable: g.and(...rooms.map((own) => g.lt(0, own))),
-    there: (expression) =>
-      (isStill(system, expression) ? start : (likeliest ??= bridge.pointAt(bridge.placeOf(gap, g.ZERO))))(expression),
-  };
+  /** Returns the largest distance from which a path may still reach the threshold within a step of the unrefined run. */
+  reach(): Node {
+    const byNoise = g.mul(NEAR_DEVIATIONS, g.sqrt(g.mul(refinement, this.variance)));
+    return g.add(byNoise, g.mul(refinement, g.abs(this.drift)));
+  }
+
+  /** Evaluates one of the model's expressions at the most likely state on the threshold. */
+  evaluateOnThreshold(expression: Node): Node {
+    const { bridge } = this;
+    if (isConstantInStep(bridge.layout.system, expression)) return bridge.start(expression);
+    this.pointOnThreshold ??= bridge.pointAt(this.state());
+    return this.pointOnThreshold(expression);
+  }
+
+  /**
+   * Returns exp(-d²/2v), which bounds the probability that noise of variance v covers the distance d. Here d is the
+   * distance that the drift leaves, and both are for a step of the unrefined run.
+   */
+  private tailBound(): Node {
+    const { a, variance, scale } = this.normalised();
+    const approach = g.max(g.mul(this.directionToThreshold(), this.drift, scale, refinement), 0);
+    const remaining = g.max(g.sub(g.abs(a), approach), 0);
+    const decay = g.div(g.mul(g.div(0.5, refinement), remaining, remaining), g.max(variance, TINY));
+    return g.exp(g.neg(g.min(decay, MAX_DECAY)));
+  }
 }

@@ -1,4 +1,7 @@
-/** The slots behind one `exercise`, and its decision at each date. */
+/**
+ * The part of a step that decides whether to exercise a Bermudan option. At each date of an `exercise(x, dates)`, a
+ * path that has not exercised yet asks the rule (see `rule.ts`), and stores the payoff x if the rule says to take it.
+ */
 import { time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
@@ -8,44 +11,46 @@ import type { Layout } from '../layout.js';
 import type { ExerciseRight } from '../program.js';
 import type { ExerciseRule } from './rule.js';
 
-export class Exercise implements ExerciseRight {
+/** The slots of one `exercise`, and their updates. `features/functionals.ts` calls it. */
+export class ExerciseDecision implements ExerciseRight {
   readonly payoffTaken: Node;
   readonly knot: Node;
 
-  /** `isDue` is 1 in a root interval that ends at a date. */
   constructor(
     private readonly layout: Layout,
     readonly rule: ExerciseRule,
-    private readonly isDue: Node,
   ) {
     this.payoffTaken = layout.records.get(rule.functional)?.value as Node;
     this.knot = layout.addSlot(g.ZERO);
   }
 
-  /** What is taken at the start, where that is a date. */
-  first(point: PointEvaluator): Node {
-    return g.select(this.exercises(point, g.ZERO), point(this.rule.payoff), 0);
+  /** Sets the initial payoff, for a right whose first date is the start. */
+  decideAtStart(start: PointEvaluator, faults: Faults): void {
+    const { layout, rule } = this;
+    faults.addAt(start, domainFaults(layout.system.instance.definition, [rule.payoff]));
+    layout.initial[this.payoffTaken.value] = g.select(this.shouldExercise(start, g.ZERO), start(rule.payoff), 0);
   }
 
-  /** `closes` is 1 if the path gets to the end of its root interval in this step. */
-  record(next: Node[], closes: Node, faults: Faults): void {
-    const { layout, rule, payoffTaken: taken, knot } = this;
-    const isDate = g.mul(this.isDue, closes);
-    const isOpen = g.and(isDate, g.eq(taken, 0));
-    const point = layout.atKnot(layout.confined(next));
-    const payoff = point(rule.payoff);
-    faults.addAt(point, domainFaults(layout.system.instance.definition, [rule.payoff]), isOpen);
-    faults.add(g.and(isOpen, g.not(g.finite(payoff))), 'the payoff of exercise() overflowed, or divided by zero');
-    next[knot.value] = g.add(knot, isDate);
-    next[taken.value] = g.select(g.and(isOpen, this.exercises(point, next[knot.value])), payoff, taken);
+  /** Updates `next`, the slots after a step. `endsAtDate` is 1 if the path reaches an exercise date in this step. */
+  decide(next: Node[], endsAtDate: Node, faults: Faults): void {
+    const { layout, rule, payoffTaken, knot } = this;
+    const canExercise = g.and(endsAtDate, g.eq(payoffTaken, 0));
+    const end = layout.atKnot(layout.clamped(next));
+    const payoff = end(rule.payoff);
+    faults.addAt(end, domainFaults(layout.system.instance.definition, [rule.payoff]), canExercise);
+    faults.add(g.and(canExercise, g.not(g.finite(payoff))), 'the payoff of exercise() overflowed, or divided by zero');
+    next[knot.value] = g.add(knot, endsAtDate);
+    const exercises = g.and(canExercise, this.shouldExercise(end, next[knot.value]));
+    next[payoffTaken.value] = g.select(exercises, payoff, payoffTaken);
   }
 
   ruleInputs(): Node[] {
     const { layout, rule } = this;
-    return [rule.payoff, ...rule.variables].map(layout.at(layout.confined(layout.slots()), time));
+    const point = layout.at(layout.clamped(layout.slots()), time);
+    return [rule.payoff, ...rule.variables].map(point);
   }
 
-  private exercises(point: PointEvaluator, knot: Node): Node {
+  private shouldExercise(point: PointEvaluator, knot: Node): Node {
     const { rule } = this;
     return rule.evaluate(knot, point(rule.payoff), rule.variables.map(point)).exercises;
   }

@@ -1,124 +1,171 @@
-/** The records behind `lowest`, `highest`, `at` and those with dates. An `integral` is a component of the system instead. */
-import { time } from '../../model/definition.js';
+/**
+ * The step feature that updates path functionals such as `highest(x)` and `average(x, dates)`. Each kind in
+ * `functionals/` supplies a tracker with its own update rule, and this file gives the trackers their view of the path.
+ * Two groups are updated elsewhere: the method integrates `integral(x)`, and events update their own functionals.
+ */
+import type { FunctionalRecord, SlotWriter, Tracker } from '../../functionals/kind.js';
+import { functionalKind, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
-import { topologicalOrder, type Node } from '../../symbolic/node.js';
+import type { Node } from '../../symbolic/node.js';
 import type { PointEvaluator } from '../../system/system.js';
-import { Bridge, type Stretch } from '../crossings/step-bridge.js';
-import { Exercise } from '../exercise/decision.js';
+import { extremeAcrossThresholds, isDiscontinuousWithinStep } from '../crossings/extremes.js';
+import { StepBridge, type Direction } from '../crossings/step-bridge.js';
+import { ExerciseDecision } from '../exercise/decision.js';
 import { exerciseRulesOf } from '../exercise/rule.js';
-import { extremeAcrossLevels, jumpsAtLevels } from '../crossings/extremes.js';
 import { domainFaults, type Faults } from '../faults.js';
-import { isTimeSwitch, type Layout, type PathRecord } from '../layout.js';
+import { hasTimeSwitch, type Layout } from '../layout.js';
+import { withRemainders, type Program } from '../program.js';
 import { closesRoot, stepLength } from '../variables.js';
+import type { StepDraft, StepFeature, StepHooks } from './feature.js';
 
-/** A sum of more terms carries its rounding error along. In f32, that of so many equal terms is up to 1e-5 of it. */
-const MOST_PLAIN_TERMS = 512;
-
-/** The continuous part of a step, which ends early if an event changes or stops the path. */
-export interface Course extends Stretch {
-  /** The slots at its end, before any jump. */
-  readonly diffused: readonly Node[];
-  /** Whether the path has stopped there. */
-  readonly stopped?: Node;
-  /** Where the bridge says nothing of an expression's extremes. */
-  readonly isBlind?: (argument: Node) => Node;
+/** One functional that this feature updates. */
+interface TrackedFunctional {
+  /** Its index in the model's list. */
+  readonly index: number;
+  readonly argument: Node;
+  readonly record: FunctionalRecord;
+  /** For a kind with fixings, the signal that is 1 in a root interval that ends at one. */
+  readonly fixingSignal?: Node;
+  /** An `exercise` has none, since an `ExerciseDecision` updates it. */
+  readonly tracker?: Tracker;
 }
 
-export class Functionals {
-  /** Those of events are kept by them. */
-  private readonly records: readonly (readonly [number, PathRecord])[];
-  /** By the slot of a long total: that of its rounding error. */
-  readonly remainders = new Map<number, Node>();
-  /** By functional. */
-  readonly rights = new Map<number, Exercise>();
-  /** By functional: 1 in a root interval that ends at one of its fixings. */
-  private readonly fixes = new Map<number, Node>();
-  /** 1 in a root interval that ends at a knot. */
-  private knots?: Node;
+function writerOf(slots: Node[]): SlotWriter {
+  return {
+    get: (slot) => slots[slot.value],
+    set(slot, value) {
+      slots[slot.value] = value;
+    },
+  };
+}
+
+class Functionals implements StepHooks {
+  private readonly tracked: TrackedFunctional[] = [];
+  /** The slot with the rounding error of each compensated sum, by the index of the sum's slot. */
+  private readonly remainders = new Map<number, Node>();
+  /** The decision of each `exercise`, by the index of the functional. */
+  private readonly decisions = new Map<number, ExerciseDecision>();
+  /** The signal that is 1 in a root interval that ends at a knot. It is added when it is first needed. */
+  private knotSignal?: Node;
 
   constructor(private readonly layout: Layout) {
-    const { definition, fixings } = layout.system.instance;
-    const flags = new Map<readonly number[], Node>();
-    this.records = [...layout.records].filter(([index]) => definition.functionals[index].event === undefined);
-    for (const [index, { value }] of this.records) {
-      const [{ kind }, dates] = [definition.functionals[index], fixings[index]];
-      if (kind === 'lowest' || kind === 'highest') continue;
-      flags.set(dates, flags.get(dates) ?? layout.addSignal({ fixings: dates }));
-      this.fixes.set(index, flags.get(dates) as Node);
-      if (kind === 'total' && dates.length > MOST_PLAIN_TERMS) this.remainders.set(value.value, layout.addSlot(g.ZERO));
+    const { instance } = layout.system;
+    // Functionals with equal dates share one array of fixings, and therefore one signal.
+    const signals = new Map<readonly number[], Node>();
+    const addRemainder = (sum: Node): Node => {
+      const remainder = layout.addSlot(g.ZERO);
+      this.remainders.set(sum.value, remainder);
+      return remainder;
+    };
+    for (const [index, record] of layout.records) {
+      const call = instance.definition.functionals[index];
+      if (call.event !== undefined) continue;
+      const kind = functionalKind(call);
+      const fixings = instance.fixings[index];
+      const hasFixings = kind.calls.some(({ lastArgument }) => lastArgument !== undefined);
+      if (hasFixings && !signals.has(fixings)) signals.set(fixings, layout.addSignal({ fixings }));
+      this.tracked.push({
+        index,
+        argument: call.argument,
+        record,
+        fixingSignal: hasFixings ? signals.get(fixings) : undefined,
+        tracker: kind.createTracker?.(record, { fixingCount: fixings.length, addRemainder }),
+      });
     }
-    for (const rule of exerciseRulesOf(layout.system.instance))
-      this.rights.set(rule.functional, new Exercise(layout, rule, this.fixes.get(rule.functional) as Node));
+    for (const rule of exerciseRulesOf(instance))
+      this.decisions.set(rule.functional, new ExerciseDecision(layout, rule));
   }
 
-  /** Fills in the initial values of the records; after the events of the start, those of fixings once more. */
-  start(faults: Faults, onlyFixings = false): void {
+  /** Records the initial state, so that the conditions of events at the start can read the functionals. */
+  start(faults: Faults): void {
+    for (const functional of this.tracked) this.initialise(functional, faults);
+  }
+
+  /** A fixing at the start comes after the events there, like any other fixing, so it is taken from the changed state. */
+  finishStart(faults: Faults): void {
+    if (!this.layout.system.instance.definition.events.length) return;
+    for (const functional of this.tracked) {
+      if (functional.fixingSignal) this.initialise(functional, faults);
+    }
+  }
+
+  record(draft: StepDraft): void {
     const { layout } = this;
-    const { definition, times, fixings } = layout.system.instance;
-    for (const [index, { value, count, coming }] of this.records) {
-      if (this.fixes.has(index) ? !coming && fixings[index][0] !== times[0] : onlyFixings) continue;
-      const { argument } = definition.functionals[index];
-      const point = layout.at(layout.initial, g.constant(times[0]));
-      faults.addAt(point, domainFaults(definition, [argument]));
-      layout.initial[value.value] = this.rights.get(index)?.first(point) ?? point(argument);
-      if (count) layout.initial[count.value] = g.ONE;
-      if (coming) layout.initial[coming.value] = point(argument);
+    const { next, faults, continuous } = draft;
+    const isRunning = g.not(continuous.stopped ?? 0);
+    const reachesRootEnd = g.mul(closesRoot, isRunning);
+    const lastWrites = new Map<Node, Node>();
+    for (const functional of this.tracked) {
+      const endsAtFixing = g.mul(functional.fixingSignal ?? 0, reachesRootEnd);
+      // This includes the new values of the functionals before this one, which its argument may use.
+      const ends = layout.clamped(next);
+      this.decisions.get(functional.index)?.decide(next, endsAtFixing, faults);
+      functional.tracker?.step({
+        ...writerOf(next),
+        endsAtFixing,
+        argumentAtFixing: () => this.checkedArgument(functional, layout.atKnot(ends), faults, endsAtFixing),
+        extremeCandidates: (direction) => this.extremeCandidates(functional, direction, draft, ends, isRunning),
+        setLast: (slot, value) => lastWrites.set(slot, value),
+      });
     }
+    for (const [slot, value] of lastWrites) next[slot.value] = value;
   }
 
-  /** Updates the records in `next`. */
-  record(course: Course, next: Node[], faults: Faults): void {
+  finishProgram(program: Program): Program {
+    return { ...withRemainders(program, this.remainders), exerciseRights: [...this.decisions.values()] };
+  }
+
+  private initialise(functional: TrackedFunctional, faults: Faults): void {
     const { layout } = this;
-    const { definition } = layout.system.instance;
-    const goesOn = g.not(course.stopped ?? 0);
-    const closes = g.mul(closesRoot, goesOn);
-    // Until all are recorded, the step that is ending must not see the fixings that follow it.
-    const later = new Map<Node, Node>();
-    for (const [index, { value, count, coming }] of this.records) {
-      const { kind, argument } = definition.functionals[index];
-      const read = (point: PointEvaluator, needed: Node): Node => {
-        faults.addAt(point, domainFaults(definition, [argument]), needed);
-        return point(argument);
-      };
-      const ends = layout.confined(next);
-      if (kind === 'exercise') {
-        this.rights.get(index)?.record(next, closes, faults);
-        continue;
-      }
-      if (this.fixes.has(index)) {
-        const needed = g.mul(this.fixes.get(index) as Node, closes);
-        const latest = read(layout.atKnot(ends), needed);
-        if (count) {
-          next[count.value] = g.add(count, needed);
-          const mean = kind === 'at' ? latest : g.add(value, g.div(g.sub(latest, value), g.add(count, 1)));
-          next[value.value] = g.select(needed, mean, value);
-        } else if (coming) {
-          next[value.value] = coming;
-          later.set(coming, g.select(needed, latest, coming));
-        } else this.accumulate(value, g.select(needed, latest, 0), next);
-        continue;
-      }
-      const direction = kind === 'lowest' ? -1 : 1;
-      const bridge = new Bridge(layout, course.diffused, course);
-      const jumps = jumpsAtLevels(layout.system, argument);
-      const latest = read(layout.during(ends, g.add(time, stepLength)), goesOn);
-      const between = jumps ? extremeAcrossLevels(bridge, argument, direction) : bridge.extreme(argument, direction);
-      const seen = [g.select(course.isBlind?.(argument) ?? 0, value, between)];
-      if (jumps || definition.jumps.length) seen.push(g.select(goesOn, latest, value));
-      // At a knot, a test such as t >= 1 or t == 1 may differ from what it is on the steps so far.
-      if (topologicalOrder([argument]).some(isTimeSwitch)) {
-        const needed = g.mul((this.knots ??= layout.addSignal({ everyKnot: true })), closes);
-        seen.push(g.select(needed, read(layout.atKnot(ends), needed), value));
-      }
-      next[value.value] = (direction > 0 ? g.max : g.min)(next[value.value], ...seen);
-    }
-    for (const [coming, value] of later) next[coming.value] = value;
+    const { times, fixings } = layout.system.instance;
+    const isFixing = fixings[functional.index][0] === times[0];
+    const startPoint = (): PointEvaluator => layout.at(layout.initial, g.constant(times[0]));
+    if (isFixing) this.decisions.get(functional.index)?.decideAtStart(startPoint(), faults);
+    functional.tracker?.start({
+      ...writerOf(layout.initial),
+      isFixing,
+      argument: () => this.checkedArgument(functional, startPoint(), faults, g.ONE),
+    });
   }
 
-  private accumulate(sum: Node, term: Node, next: Node[]): void {
-    const remainder = this.remainders.get(sum.value);
-    const change = g.add(term, remainder ?? 0);
-    next[sum.value] = remainder ? g.apply('opaque', g.add(sum, change)) : g.add(sum, change);
-    if (remainder) next[remainder.value] = g.sub(change, g.apply('opaque', g.sub(next[sum.value], sum)));
+  /** Returns a functional's argument at a point, and fails a path on which it is undefined there where `needed` holds. */
+  private checkedArgument({ argument }: TrackedFunctional, point: PointEvaluator, faults: Faults, needed: Node): Node {
+    faults.addAt(point, domainFaults(this.layout.system.instance.definition, [argument]), needed);
+    return point(argument);
+  }
+
+  /** Implements `PathStep.extremeCandidates`. `ends` are the slots after the step, with its jumps and events. */
+  private extremeCandidates(
+    functional: TrackedFunctional,
+    direction: Direction,
+    { continuous, faults }: StepDraft,
+    ends: readonly Node[],
+    isRunning: Node,
+  ): Node[] {
+    const { layout } = this;
+    const { argument } = functional;
+    const oldValue = functional.record.value;
+    const bridge = new StepBridge(layout, continuous.ends, continuous);
+    const isDiscontinuous = isDiscontinuousWithinStep(layout.system, argument);
+    const atEnd = this.checkedArgument(functional, layout.during(ends, g.add(time, stepLength)), faults, isRunning);
+    const betweenEnds = isDiscontinuous
+      ? extremeAcrossThresholds(bridge, argument, direction)
+      : bridge.extreme(argument, direction);
+
+    const candidates = [g.select(continuous.isBridgeInvalid?.(argument) ?? 0, oldValue, betweenEnds)];
+    // Otherwise the extreme of the bridge already includes the end of the step.
+    if (isDiscontinuous || layout.system.instance.definition.jumps.length) {
+      candidates.push(g.select(isRunning, atEnd, oldValue));
+    }
+    // At a knot, a test such as t >= 1 or t == 1 may differ from its value on the steps so far.
+    if (hasTimeSwitch(argument)) {
+      this.knotSignal ??= layout.addSignal({ everyKnot: true });
+      const endsAtKnot = g.mul(this.knotSignal, g.mul(closesRoot, isRunning));
+      const atKnot = this.checkedArgument(functional, layout.atKnot(ends), faults, endsAtKnot);
+      candidates.push(g.select(endsAtKnot, atKnot, oldValue));
+    }
+    return candidates;
   }
 }
+
+export const functionals: StepFeature = ({ layout }) => new Functionals(layout);

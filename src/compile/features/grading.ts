@@ -1,52 +1,54 @@
-/** Steps that shrink towards each knot, so that fast variables arrive there with their own law, whatever it is. */
+/**
+ * The step feature that shortens the steps before each knot (a time that the grid must contain, such as an output).
+ * Some stiff methods take steps of many relaxation times, which give a fast variable the wrong distribution. A few
+ * short steps before the knot let it relax to its true distribution, whatever that is.
+ */
 import { jacobianAt } from '../../methods/stiff.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { fastestRate } from '../../system/jacobian.js';
-import type { Layout } from '../layout.js';
-import type { Frame } from '../step.js';
 import { closesRoot, halvings, plannedLength, stepLength } from '../variables.js';
+import type { StepFeature } from './feature.js';
 
 /**
- * The last steps are this many relaxation times, times the root of the planned step's share of the span. Their error
- * is of second order, and so halves with the planned step, where the pilot and the bias estimate see it. No round rate
- * and step tie with this number.
+ * The last steps are at most FINENESS * sqrt(planned step / time span) relaxation times long. Their error is of second
+ * order, so it halves with the planned step, and the pilot run and the bias estimate can see it. The value is a
+ * heuristic that trades this error against the number of steps. It is not round, so no round rate and step tie with it.
  */
 const FINENESS = 2.07;
-/** f32 holds the share of a root that is left, and the tree has six more levels for finer runs. */
-const MOST_HALVINGS = 24;
+/** f32 holds the remaining fraction exactly after this many halvings, and the tree has six more for refined runs. */
+const MAX_GRADING_HALVINGS = 24;
 
-/** 2 to the minus `halvings`, without rounding. */
-function shareOfRoot(): Node {
-  let [share, left] = [g.ONE, halvings];
+/** Returns 2^-halvings, the fraction of the planned step that this step covers. Unlike `pow`, this product is exact. */
+function fractionOfPlannedStep(): Node {
+  let fraction = g.ONE;
+  let exponent = halvings;
   for (const bits of [16, 8, 4, 2, 1]) {
-    const has = g.le(bits, left);
-    [share, left] = [g.mul(share, g.select(has, 2 ** -bits, 1)), g.sub(left, g.mul(bits, has))];
+    const hasBits = g.le(bits, exponent);
+    fraction = g.mul(fraction, g.select(hasBits, 2 ** -bits, 1));
+    exponent = g.sub(exponent, g.mul(bits, hasBits));
   }
-  return share;
+  return fraction;
 }
 
-export class Grading {
-  /** The share of the planned step that is still to go. */
-  private readonly left: Node;
-  private readonly closesKnot: Node;
-
-  constructor(private readonly layout: Layout) {
-    this.left = layout.addSlot(g.ONE);
-    this.closesKnot = g.mul(layout.addSignal({ everyKnot: true }), closesRoot);
-  }
-
-  /** A half cannot tell whether its root ends at a knot, so any root that has been halved is graded to its end. */
-  apply(frame: Frame, next: Node[]): void {
-    const { layout, left } = this;
-    const { times } = layout.system.instance;
-    const after = g.sub(left, shareOfRoot());
-    next[left.value] = g.select(g.or(g.le(after, 0), this.closesKnot), 1, after);
-    const rate = fastestRate(jacobianAt(layout.system, frame.at(layout.confined(layout.slots()), 0)));
-    const fineness = g.mul(FINENESS, g.sqrt(g.div(plannedLength, times[times.length - 1] - times[0])));
-    // An error fades by the knot, so a step may grow with its distance from it.
-    const longest = g.mul(fineness, g.add(1, g.mul(rate, g.mul(0.5, plannedLength), g.max(after, 0))));
-    const isGraded = g.or(this.closesKnot, g.lt(0, halvings));
-    frame.halve.push(g.and(isGraded, g.lt(halvings, MOST_HALVINGS), g.lt(longest, g.mul(rate, stepLength))));
-  }
-}
+export const grading: StepFeature = ({ layout, method }) => {
+  if (method.fastVariables !== 'by short steps') return undefined;
+  const { times } = layout.system.instance;
+  /** The slot that holds the fraction of the planned step that is still to be covered. */
+  const remaining = layout.addSlot(g.ONE);
+  const endsAtKnot = g.mul(layout.addSignal({ everyKnot: true }), closesRoot);
+  return {
+    afterIntegration({ at, next, halve }) {
+      const remainingAfter = g.sub(remaining, fractionOfPlannedStep());
+      next[remaining.value] = g.select(g.or(g.le(remainingAfter, 0), endsAtKnot), 1, remainingAfter);
+      const rate = fastestRate(jacobianAt(layout.system, at(layout.clamped(layout.slots()), 0)));
+      const fineness = g.mul(FINENESS, g.sqrt(g.div(plannedLength, times[times.length - 1] - times[0])));
+      // An error decays before it reaches the knot, so the limit grows with the time that is left.
+      const growth = g.add(1, g.mul(rate, g.mul(0.5, plannedLength), g.max(remainingAfter, 0)));
+      const isTooLong = g.lt(g.mul(fineness, growth), g.mul(rate, stepLength));
+      // A half step cannot tell whether its root interval ends at a knot, so every halved step is graded to its end.
+      const isGraded = g.or(endsAtKnot, g.lt(0, halvings));
+      halve.push(g.and(isGraded, g.lt(halvings, MAX_GRADING_HALVINGS), isTooLong));
+    },
+  };
+};

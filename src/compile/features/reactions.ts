@@ -1,6 +1,9 @@
 /**
- * Steps that end at the next jump. A path tries the same node again and again, each time from where it got to, until
- * no clock runs out in what is left of it. The clocks and their waiting times are those of `jumps.ts`.
+ * The step feature for methods whose steps end at the next jump, such as Gillespie's method for reaction networks.
+ *
+ * A path attempts the same interval of the grid again and again, each time from its latest jump, until no clock runs
+ * out in the rest of the interval. The clocks and their waiting times are those of `jumps.ts`. The other features build
+ * an ordinary step, and this one then substitutes the start and the length of the attempt into it.
  */
 import { time } from '../../model/definition.js';
 import { formatCount } from '../../model/limits.js';
@@ -9,154 +12,195 @@ import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { changesWithTime } from '../../system/structure.js';
-import type { System } from '../../system/system.js';
-import { domainFaults, Faults } from '../faults.js';
-import type { Jumps } from './jumps.js';
+import { Faults } from '../faults.js';
 import type { Layout } from '../layout.js';
-import type { Transition } from '../program.js';
-import type { Frame } from '../step.js';
-import { closesRoot, drawUniform, drawUniformFrom, stepLength, PLACEHOLDER } from '../variables.js';
+import type { Program, Transition } from '../program.js';
+import { closesRoot, drawUniformFrom, PLACEHOLDER, stepLength } from '../variables.js';
+import { events } from './events.js';
+import type { StepDraft, StepFeature, StepHooks } from './feature.js';
+import { checkRate, jumps, waitingTime, type Jumps } from './jumps.js';
 
-/** Fewer than a lane may halve steps, as that counts these too. f32 counts exactly to four times as many. */
-const MOST_JUMPS = 4e6;
-/** From the root of the straight line, whose error is of second order, these leave it far below the parabola's own. */
-const NEWTON_STEPS = 2;
-/** What is left of a node that the path has crossed. */
-const CROSSED = -1;
+/**
+ * The most jumps of one path. It is below `MAX_HALVINGS`, because each jump counts as a halving. f32 counts exactly to
+ * four times this number.
+ */
+const MAX_JUMPS = 4e6;
+/**
+ * The iterations of Newton's method that find the time of a jump. They start from the solution for a linear rate, whose
+ * error is of second order, and leave an error far below that of the parabola which approximates the rate.
+ */
+const NEWTON_ITERATIONS = 2;
+/** The remaining fraction of an interval that the path has finished. */
+const FINISHED = -1;
+/** The fraction at which a clock runs out if it does not do so in the interval. Any number above 1 would serve. */
+const NEVER = 2;
 
-/** The process that jumps at the end of the try; none, if it is past the last. */
-const winner = g.variable(PLACEHOLDER);
+/** Stands for the index of the process that jumps at the end of the attempt, or the number of processes if none does. */
+const jumpingProcess = g.variable(PLACEHOLDER);
 
-/** A rate over what is left of a node. Its argument is a share of that, and its unit the mean waiting time. */
-interface Clockwork {
-  used(share: Node): Node;
-  /** The inverse, for less than the whole. */
-  shareFor(amount: Node): Node;
+/** The integral of a rate over the rest of the interval, as a function of the fraction of that rest. */
+interface RateIntegral {
+  upTo(fraction: Node): Node;
+  /** Returns the fraction at which the integral reaches `amount`, which must be less than `upTo(1)`. */
+  fractionFor(amount: Node): Node;
 }
 
-const steady = (whole: Node): Clockwork => ({
-  used: (share) => g.mul(whole, share),
-  shareFor: (amount) => g.div(amount, whole),
+/** Returns the integral of a constant rate. `total` is the rate times the remaining time. */
+const constantRate = (total: Node): RateIntegral => ({
+  upTo: (fraction) => g.mul(total, fraction),
+  fractionFor: (amount) => g.div(amount, total),
 });
 
-/** The parabola through the rate at the start, in the middle and at the end. */
-function changing([first, middle, last]: readonly Node[]): Clockwork {
+/** Returns the integral of the parabola through a rate at the start, middle and end, each times the remaining time. */
+function parabolicRate([first, middle, last]: readonly Node[]): RateIntegral {
+  // The rate at the fraction x is first + slope x + curvature x².
   const slope = g.sub(g.mul(4, middle), g.add(g.mul(3, first), last));
-  const bend = g.mul(2, g.sub(g.add(first, last), g.mul(2, middle)));
-  const used = (x: Node): Node => g.mul(x, g.add(first, g.mul(x, g.add(g.mul(0.5, slope), g.mul(x, 1 / 3, bend)))));
+  const curvature = g.mul(2, g.sub(g.add(first, last), g.mul(2, middle)));
+  const integral = (x: Node): Node =>
+    g.mul(x, g.add(first, g.mul(x, g.add(g.mul(0.5, slope), g.mul(x, 1 / 3, curvature)))));
   return {
-    used: (share) => g.max(used(share), 0),
-    shareFor(amount) {
-      const rise = g.sub(used(g.ONE), first);
-      const root = g.add(first, g.sqrt(g.max(g.add(g.mul(first, first), g.mul(4, rise, amount)), 0)));
-      let x = g.select(g.lt(0, root), g.div(g.mul(2, amount), root), 0);
-      for (let turn = 0; turn < NEWTON_STEPS; turn++) {
-        const rate = g.add(first, g.mul(x, g.add(slope, g.mul(x, bend))));
-        x = g.min(g.max(g.select(g.lt(0, rate), g.sub(x, g.div(g.sub(used(x), amount), rate)), x), 0), 1);
+    upTo: (fraction) => g.max(integral(fraction), 0),
+    fractionFor(amount) {
+      // The first guess solves first x + rise x² = amount, for the linear rate that has the same total.
+      const rise = g.sub(integral(g.ONE), first);
+      const denominator = g.add(first, g.sqrt(g.max(g.add(g.mul(first, first), g.mul(4, rise, amount)), 0)));
+      let x = g.select(g.lt(0, denominator), g.div(g.mul(2, amount), denominator), 0);
+      for (let iteration = 0; iteration < NEWTON_ITERATIONS; iteration++) {
+        const rate = g.add(first, g.mul(x, g.add(slope, g.mul(x, curvature))));
+        const improved = g.select(g.lt(0, rate), g.sub(x, g.div(g.sub(integral(x), amount), rate)), x);
+        x = g.min(g.max(improved, 0), 1);
       }
       return x;
     },
   };
 }
 
-/** Whether such steps have no error at all, however long the node. */
-export const isExactBetweenJumps = ({ components, instance }: System): boolean =>
-  ![...instance.definition.jumps.map(({ rate }) => rate), ...components.map(({ itoDrift }) => itoDrift)].some(
-    changesWithTime,
-  );
+/** The conditions of the events feature that decide whether time passes in an attempt. */
+interface EventState {
+  isPending(): Node;
+  isStopped(): Node;
+}
 
-export class Reactions {
-  /** The slot that is 1 while the node is to be tried again. The copies of a path for its sensitivities share it. */
-  readonly repeats: Node;
-  /** The slot with the share of the node that this copy still has to cross. */
-  private readonly left: Node;
+class Reactions implements StepHooks {
+  /** The slot that is 1 while the interval must be attempted again. A path's copies for sensitivities share it. */
+  private readonly repeatSlot: Node;
+  /** The slot with the fraction of the interval that this copy of the path still has to cover. */
+  private readonly remainingSlot: Node;
 
   constructor(
     private readonly layout: Layout,
-    private readonly jumps: Jumps,
+    private readonly jumpFeature: Jumps,
+    private readonly eventState: EventState,
   ) {
-    this.repeats = layout.addSlot(g.ZERO);
-    this.left = layout.addSlot(g.constant(CROSSED));
+    this.repeatSlot = layout.addSlot(g.ZERO);
+    this.remainingSlot = layout.addSlot(g.constant(FINISHED));
   }
 
-  /** Adds to `next` the jump that ends the step. */
-  apply(frame: Frame, next: Node[]): void {
-    const fired = this.jumps.clocks.map((_, p) => g.eq(winner, p));
-    this.jumps.jump(frame, frame.at(this.layout.confined(next), 1), fired, next);
+  /** Applies the jump that ends the attempt. `finishTransition` decides which one that is. */
+  applyJumps({ at, next, faults }: StepDraft): void {
+    const fired = this.jumpFeature.clocks.map((_, p) => g.eq(jumpingProcess, p));
+    this.jumpFeature.addJumps(next, fired, at(this.layout.clamped(next), 1), faults);
   }
 
-  /**
-   * Cuts a transition down to the time until the next jump. Where `pauses` holds, no time passes in this try, and
-   * where `stopped` does, no clock runs.
-   */
-  cut(whole: Transition, pauses: Node, stopped: Node): Transition {
-    const { layout, repeats } = this;
-    const { definition } = layout.system.instance;
-    const { clocks } = this.jumps;
+  /** Shortens the step to the time until the next jump. If an event is pending, no time passes in this attempt. */
+  finishTransition(ordinary: Transition): Transition {
+    const { layout, repeatSlot, remainingSlot } = this;
+    const { clocks } = this.jumpFeature;
+    const isEventPending = this.eventState.isPending();
     const slots = layout.slots();
-    const stored = g.select(repeats, this.left, 1);
-    const isIdle = g.or(g.lt(stored, 0), stopped);
-    const left = g.select(isIdle, 0, stored);
-    const span = g.mul(left, stepLength);
-    const from = g.add(time, g.sub(stepLength, span));
-    const points = [0, 0.5, 1].map((part) => layout.during(layout.confined(slots), g.add(from, g.mul(part, span))));
+    const storedRemaining = g.select(repeatSlot, remainingSlot, 1);
+    // A copy that has finished the interval waits for the other copies of its path.
+    const isIdle = g.or(g.lt(storedRemaining, 0), this.eventState.isStopped());
+    const remaining = g.select(isIdle, 0, storedRemaining);
+    const remainingTime = g.mul(remaining, stepLength);
+    const startTime = g.add(time, g.sub(stepLength, remainingTime));
 
     const faults = new Faults();
-    const works = definition.jumps.map(({ name, rate }) => {
-      const seen = changesWithTime(rate) ? points : points.slice(0, 1);
-      const amounts = seen.map((point) => g.mul(point(rate), span));
-      for (const point of seen) {
-        faults.addAt(point, domainFaults(definition, [rate]));
-        faults.add(g.lt(point(rate), 0), `the rate of ${name} is negative`);
-      }
-      return seen.length > 1 ? changing(amounts) : steady(amounts[0]);
-    });
-    const wholes = works.map((work) => work.used(g.ONE));
-    faults.add(g.not(g.finite(g.add(...wholes))), 'a jump rate overflowed, or divided by zero');
-    const shares = clocks.map(({ remaining }, p) =>
-      g.select(g.lt(remaining, wholes[p]), works[p].shareFor(remaining), 2),
+    const integrals = this.rateIntegrals(startTime, remainingTime, faults);
+    const totals = integrals.map((integral) => integral.upTo(g.ONE));
+    faults.add(g.not(g.finite(g.add(...totals))), 'a jump rate overflowed, or divided by zero');
+    const jumpFractions = clocks.map((clock, p) =>
+      g.select(g.lt(clock.remaining, totals[p]), integrals[p].fractionFor(clock.remaining), NEVER),
     );
-    const earliest = g.min(...shares);
-    const jumped = g.and(g.le(earliest, 1), g.not(pauses));
-    const share = g.select(pauses, 0, g.min(earliest, 1));
-    const first = g.min(...shares.map((own, p) => g.select(g.le(own, earliest), p, clocks.length)));
-    const which = g.select(jumped, first, clocks.length);
-    const goesOn = g.and(g.or(jumped, pauses), g.not(isIdle));
+    const earliest = g.min(...jumpFractions);
+    const endsAtJump = g.and(g.le(earliest, 1), g.not(isEventPending));
+    const fraction = g.select(isEventPending, 0, g.min(earliest, 1));
+    const earliestProcess = g.min(...jumpFractions.map((f, p) => g.select(g.le(f, earliest), p, clocks.length)));
+    const process = g.select(endsAtJump, earliestProcess, clocks.length);
+    const repeats = g.and(g.or(endsAtJump, isEventPending), g.not(isIdle));
 
-    const known = new Map([
-      [winner, which],
-      [time, from],
-      [stepLength, g.mul(share, span)],
-      [closesRoot, g.select(goesOn, 0, closesRoot)],
+    const substitutions = new Map([
+      [jumpingProcess, process],
+      [time, startTime],
+      [stepLength, g.mul(fraction, remainingTime)],
+      [closesRoot, g.select(repeats, 0, closesRoot)],
     ]);
-    const next = whole.next.map((value, s) => g.select(isIdle, slots[s], g.replace(value, known)));
-    const waits = this.waits(which, jumped);
-    clocks.forEach(({ remaining, count: done }, p) => {
-      const fires = g.eq(which, p);
-      next[remaining.value] = g.select(fires, waits[p], g.max(g.sub(remaining, works[p].used(share)), 0));
-      next[done.value] = g.add(done, fires);
+    const next = ordinary.next.map((value, s) => g.select(isIdle, slots[s], g.replace(value, substitutions)));
+    const nextWaits = this.nextWaitingTimes(process, endsAtJump);
+    clocks.forEach((clock, p) => {
+      const fires = g.eq(process, p);
+      const runDown = g.max(g.sub(clock.remaining, integrals[p].upTo(fraction)), 0);
+      next[clock.remaining.value] = g.select(fires, nextWaits[p], runDown);
+      next[clock.count.value] = g.add(clock.count, fires);
     });
-    next[this.left.value] = g.select(goesOn, g.sub(left, g.mul(left, share)), CROSSED);
-    next[repeats.value] = goesOn;
-    const tooMany = g.lt(MOST_JUMPS, g.add(...clocks.map(({ count: done }) => done)));
-    faults.add(tooMany, `it has made ${formatCount(MOST_JUMPS)} jumps, which is the limit; its rates may explode`);
-    const all = [...faults.list(), ...whole.faults.map((own) => ({ ...own, when: g.replace(own.when, known) }))];
+    next[remainingSlot.value] = g.select(repeats, g.sub(remaining, g.mul(remaining, fraction)), FINISHED);
+    next[repeatSlot.value] = repeats;
+
+    const hasTooManyJumps = g.lt(MAX_JUMPS, g.add(...clocks.map(({ count }) => count)));
+    faults.add(
+      hasTooManyJumps,
+      `it has made ${formatCount(MAX_JUMPS)} jumps, which is the limit; its rates may explode`,
+    );
+    const ordinaryFaults = ordinary.faults.map(({ when, reason }) => ({
+      when: g.replace(when, substitutions),
+      reason,
+    }));
+    const allFaults = [...faults.list(), ...ordinaryFaults];
     return {
       next,
       error: g.ZERO,
       halve: g.ZERO,
-      faults: all.map(({ when, reason }) => ({ when: g.and(when, g.not(isIdle)), reason })),
+      faults: allFaults.map(({ when, reason }) => ({ when: g.and(when, g.not(isIdle)), reason })),
     };
   }
 
-  /** For each process, its next waiting time if it is the one that jumps. One draw serves all, outside of loops. */
-  private waits(which: Node, jumped: Node): Node[] {
-    const { clocks } = this.jumps;
-    const waiting = (p: number): number => stream(Purpose.waiting, p);
-    if (isLarge(this.layout.system.instance.definition))
-      return clocks.map(({ count: done }, p) => g.neg(g.log(drawUniform(waiting(p), g.add(done, 1), g.eq(which, p)))));
-    const position = g.add(1, ...clocks.map(({ count: done }, p) => g.select(g.eq(which, p), done, 0)));
-    const wait = g.neg(g.log(drawUniformFrom(waiting(0), g.mul(which, stream(0, 1)), position, jumped)));
+  finishProgram(program: Program): Program {
+    const { components, instance } = this.layout.system;
+    const rates = instance.definition.jumps.map(({ rate }) => rate);
+    const drifts = components.map(({ itoDrift }) => itoDrift);
+    // With constant rates and drifts between jumps, an attempt has no error however long it is.
+    return { ...program, repeatSlot: this.repeatSlot.value, isExact: ![...rates, ...drifts].some(changesWithTime) };
+  }
+
+  /** Returns the integral of each rate over the rest of the interval, and checks each rate where it is evaluated. */
+  private rateIntegrals(startTime: Node, remainingTime: Node, faults: Faults): RateIntegral[] {
+    const { layout } = this;
+    const { definition } = layout.system.instance;
+    const slots = layout.clamped(layout.slots());
+    const points = [0, 0.5, 1].map((part) => layout.during(slots, g.add(startTime, g.mul(part, remainingTime))));
+    return definition.jumps.map((process) => {
+      const isConstant = !changesWithTime(process.rate);
+      const samplePoints = isConstant ? points.slice(0, 1) : points;
+      const samples = samplePoints.map((point) => g.mul(point(process.rate), remainingTime));
+      for (const point of samplePoints) checkRate(faults, definition, process, point);
+      return isConstant ? constantRate(samples[0]) : parabolicRate(samples);
+    });
+  }
+
+  /** Returns, for each process, its next waiting time if it is the one that jumps. */
+  private nextWaitingTimes(process: Node, endsAtJump: Node): Node[] {
+    const { clocks } = this.jumpFeature;
+    // In a large program the draws become one loop, so each process has its own. Otherwise a single draw serves all.
+    if (isLarge(this.layout.system.instance.definition)) {
+      return clocks.map(({ count }, p) => waitingTime(p, g.add(count, 1), g.eq(process, p)));
+    }
+    const position = g.add(1, ...clocks.map(({ count }, p) => g.select(g.eq(process, p), count, 0)));
+    const streamSpacing = stream(0, 1);
+    const uniform = drawUniformFrom(stream(Purpose.waiting, 0), g.mul(process, streamSpacing), position, endsAtJump);
+    const wait = g.neg(g.log(uniform));
     return clocks.map(() => wait);
   }
 }
+
+export const reactions: StepFeature = (setup) =>
+  setup.method.endsAtJumps && new Reactions(setup.layout, setup.hooksOf(jumps), setup.hooksOf(events));

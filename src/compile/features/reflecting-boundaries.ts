@@ -1,36 +1,27 @@
-/** What the rest of a step needs to know of walls. The methods reflect at them: see `methods/boundary-steps.ts`. */
+/**
+ * The step feature for a state that is reflected between two boundaries. The methods do the reflection (see
+ * `methods/boundary-steps.ts`), but at only one boundary in a step, so this halves a step that could reach both.
+ */
 import * as g from '../../symbolic/build.js';
-import type { Node } from '../../symbolic/node.js';
 import type { Component } from '../../system/system.js';
-import type { Frame } from '../step.js';
 import { refinement, stepLength } from '../variables.js';
+import type { StepFeature } from './feature.js';
 
-/** A step is reflected at one wall at a time. Its range exceeds this many standard deviations twice in a million. */
-const WIDEST_RANGE = 5;
+/** The range of a Brownian motion over a step exceeds this many standard deviations with probability 2e-6. */
+const MAX_RANGE_DEVIATIONS = 5;
 
+/** Returns whether a component has a lower and an upper bound, of which at least one reflects. */
 export const isReflectedBetweenTwoBounds = ({ bounds }: Component): boolean =>
   bounds.length > 1 && bounds.some(({ reflects }) => reflects);
 
-/** Halves a step that could get from one wall to the other; in a finer run, as often. */
-export function keepWallsApart(frame: Frame): void {
-  const { layout } = frame;
-  const start = frame.at(layout.confined(layout.slots()), 0);
-  for (const { bounds, variance } of layout.system.components.filter(isReflectedBetweenTwoBounds)) {
-    const width = g.sub(bounds[1].location, bounds[0].location);
-    frame.halve.push(
-      g.lt(g.mul(width, width), g.mul(start(variance), g.mul(WIDEST_RANGE ** 2, refinement, stepLength))),
-    );
-  }
-}
-
-/** The components of `next`, had no bound or wall stopped their noise in this step. */
-export function freeEnds({ layout, at }: Frame, changes: readonly Node[], next: readonly Node[]): Node[] {
-  const { components, calculus } = layout.system;
-  const slots = layout.slots();
-  const start = at(layout.confined(slots), 0);
-  return components.map(({ bounds }, i) =>
-    bounds.some(({ noiseVanishes: quiet }) => !quiet)
-      ? g.select(start(calculus.absorbed.get(i) ?? g.ZERO), next[i], g.add(slots[i], changes[i]))
-      : next[i],
-  );
-}
+export const reflectingBoundaries: StepFeature = ({ layout }) => ({
+  afterIntegration({ at, halve }) {
+    const start = at(layout.clamped(layout.slots()), 0);
+    for (const { bounds, variance } of layout.system.components.filter(isReflectedBetweenTwoBounds)) {
+      const width = g.sub(bounds[1].location, bounds[0].location);
+      // With the factor `refinement`, a refined run halves its shorter steps as often as the original run does.
+      const squaredRange = g.mul(start(variance), g.mul(MAX_RANGE_DEVIATIONS ** 2, refinement, stepLength));
+      halve.push(g.lt(g.mul(width, width), squaredRange));
+    }
+  },
+});

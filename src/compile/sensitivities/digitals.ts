@@ -1,83 +1,103 @@
 /**
- * Digitals by their chances. An observable that jumps by J where a gap changes sign gets the term J (P - [gap > 0]),
- * in which P is the chance of a positive gap given all but one part Z of the last step's noise. As J does not depend
- * on Z, the term's mean is zero, and its own jump cancels the observable's.
+ * Smooths digital payoffs such as `S > K`, for sensitivities.
  *
- * Z is what the mean of W over the step does not tell of its end: W/4 - 3H/2, of variance h/4. With all of W instead, a
- * run of one step would have no error left, and only its bump's bias and rounding to go wrong by.
+ * Suppose that an observable jumps by J where a distance d changes sign. It gets the correction J (P - [d > 0]), where P
+ * is the probability that d > 0 given all of the last step's noise except one part, Z. J does not depend on Z, so the
+ * correction has mean zero, and its own discontinuity cancels that of the observable.
+ *
+ * Z = W/4 - 3H/2 is the part of the step's increment W that is independent of the mean of the Wiener process over the
+ * step. Its variance is h/4. With all of W in place of Z, a run of one step would have no sampling error left, and so
+ * no standard error that covers its finite-difference bias and its rounding.
  */
 import { FUNCTIONAL, isWatched, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
-import { topologicalOrder, OPERATIONS, type Node } from '../../symbolic/node.js';
+import type { Node } from '../../symbolic/node.js';
 import { weightedNoiseSum } from '../../system/calculus.js';
 import type { PointEvaluator, System } from '../../system/system.js';
-import { isTimeSwitch, type Layout } from '../layout.js';
-import { distance, noisyStates, type Level, type Piecewise } from '../crossings/thresholds.js';
+import {
+  noisyStates,
+  signedDistance,
+  testsOnSide,
+  type Piecewise,
+  type Side,
+  type Threshold,
+} from '../crossings/thresholds.js';
+import { coefficientsAt, hasTimeSwitch, type Layout } from '../layout.js';
 import { area, increment, stepLength } from '../variables.js';
-import { exactDistance } from './barriers.js';
+import { preciseDistance } from './barriers.js';
 
-/** Each evaluates its observable twice in every step. */
-const MOST_DIGITALS = 4;
+/** The most digitals that are smoothed in one observable. Each evaluates the observable twice in every step. */
+const MAX_DIGITALS = 4;
 
+/** A threshold at which an observable jumps. Its expressions use the model's variables. */
 export interface Digital {
-  readonly level: Level;
-  readonly gap: Node;
-  /** The observable just above the level, less that just below. */
+  readonly threshold: Threshold;
+  /** The signed distance d from the threshold. */
+  readonly distance: Node;
+  /** The size J of the jump: the observable just above the threshold minus the observable just below it. */
   readonly jump: Node;
 }
 
-export function digitalsIn(system: System, { expression, levels }: Piecewise): Digital[] {
-  // Which step is a path's last must not depend on its noise.
+/** Returns the discontinuities of an observable that can be smoothed. */
+export function findDigitals(system: System, { expression, thresholds }: Piecewise): Digital[] {
+  // The choice of a path's last step must not depend on that step's noise, as it would with such an event.
   if (system.instance.definition.events.some((event) => event.stop || isWatched(event))) return [];
-  const found = levels.flatMap((level) => {
-    const { quantity, threshold, tests } = level;
-    if (!threshold) return [];
-    const gap = distance(system, quantity, threshold);
-    const noisy = noisyStates(system, gap);
-    // A bound makes the step far from normal, and a switch would move the steps.
-    const isBounded = noisy.some(({ value }) => system.components[value].bounds.length);
-    if (!noisy.length || isBounded || gap.families & FUNCTIONAL || topologicalOrder([gap]).some(isTimeSwitch))
-      return [];
-    const on = (side: number): Node => {
-      const decided = tests.map((test) => {
-        const [a, b] = test.args[0] === quantity ? [side, 0] : [0, side];
-        return [test, g.constant(OPERATIONS[test.op as 'lt' | 'le' | 'eq' | 'ne' | 'sign'](a, b))] as const;
-      });
-      return g.substitute([expression], [...decided, [quantity, threshold]])[0];
-    };
-    const jump = g.sub(on(1), on(-1));
-    return jump === g.ZERO ? [] : { level, gap, jump };
+  const digitals = thresholds.flatMap((threshold) => {
+    const { quantity, value } = threshold;
+    if (!value) return [];
+    const distance = signedDistance(system, quantity, value);
+    const states = noisyStates(system, distance);
+    // Near a bound a step is far from normally distributed. A time switch would add knots, and so change the steps.
+    const isBounded = states.some(({ value: i }) => system.components[i].bounds.length);
+    if (!states.length || isBounded || distance.families & FUNCTIONAL || hasTimeSwitch(distance)) return [];
+    const valueOn = (side: Side): Node =>
+      g.substitute([expression], [...testsOnSide(threshold, side), [quantity, value]])[0];
+    const jump = g.sub(valueOn(1), valueOn(-1));
+    return jump === g.ZERO ? [] : { threshold, distance, jump };
   });
-  return found.slice(0, MOST_DIGITALS);
+  return digitals.slice(0, MAX_DIGITALS);
 }
 
-/** The term, after a step to `ends`. `jumpAt` gives J for a step to other ends, with the records of the step's start. */
-export function smoothingTerm(
+/**
+ * Returns [d > 0] at the end of a step. It uses the observable's own comparison where there is one. If rounding made
+ * the two disagree on a path, that path would put a spike into the sensitivity.
+ */
+function isAboveThreshold({ tests: [test], quantity }: Threshold, end: PointEvaluator, endDistance: Node): Node {
+  if (test.op !== 'lt' && test.op !== 'le') return g.lt(0, endDistance);
+  return test.args[1] === quantity ? end(test) : g.not(end(test));
+}
+
+/**
+ * Returns the correction J (P - [d > 0]) for a step to `ends`.
+ *
+ * @param jumpAt Returns J for a step to other ends, whose records are still those of the step's start.
+ */
+export function digitalCorrection(
   layout: Layout,
-  { level, gap }: Digital,
+  { threshold, distance }: Digital,
   ends: readonly Node[],
   jumpAt: (slots: readonly Node[]) => Node,
 ): Node {
   const { components, calculus } = layout.system;
-  const pointOf = (slots: readonly Node[], t: Node): PointEvaluator => layout.during(layout.confined(slots), t);
-  const start = pointOf(layout.slots(), time);
-  const end = pointOf(ends, g.add(time, stepLength));
-  const reached = exactDistance(layout, level, ends, end(gap));
-  // The observable's own comparison, since a path on which rounding parts the two would be a spike.
-  const [test] = level.tests;
-  const isComparison = test.op === 'lt' || test.op === 'le';
-  const isAbove = !isComparison ? g.lt(0, reached) : test.args[1] === level.quantity ? end(test) : g.not(end(test));
-  const noise = calculus.diffusionOf(gap);
-  const rate = start(calculus.covariance(noise, noise));
-  const hidden = calculus.correlate((k) => g.sub(g.mul(0.25, increment(k)), g.mul(1.5, area(k))));
-  const lift = weightedNoiseSum(new Map([...noise].map(([k, size]) => [k, start(size)])), hidden);
-  const chance = g.apply('normcdf', g.div(g.sub(reached, lift), g.mul(0.5, g.sqrt(g.mul(rate, stepLength)))));
-  // Each component moves by its regression on the gap until that is zero, which takes Z out of it.
-  const onLevel = layout.slots().map((own, i) => {
-    if (i >= components.length) return own;
-    return g.sub(ends[i], g.mul(g.div(start(calculus.covariance(components[i].diffusion, noise)), rate), reached));
+  const start = layout.during(layout.clamped(layout.slots()), time);
+  const end = layout.during(layout.clamped(ends), g.add(time, stepLength));
+  const endDistance = preciseDistance(layout, threshold, ends, end(distance));
+  const isAbove = isAboveThreshold(threshold, end, endDistance);
+
+  const diffusion = calculus.diffusionOf(distance);
+  const rate = start(calculus.covariance(diffusion, diffusion));
+  const z = calculus.correlate((k) => g.sub(g.mul(0.25, increment(k)), g.mul(1.5, area(k))));
+  const distanceWithoutZ = g.sub(endDistance, weightedNoiseSum(coefficientsAt(start, diffusion), z));
+  const deviationOfZ = g.mul(0.5, g.sqrt(g.mul(rate, stepLength)));
+  const probability = g.apply('normcdf', g.div(distanceWithoutZ, deviationOfZ));
+
+  // Each component moves by its regression on the distance until the distance is zero. The result does not depend on Z.
+  const onThreshold = layout.slots().map((slot, i) => {
+    if (i >= components.length) return slot;
+    const regression = g.div(start(calculus.covariance(components[i].diffusion, diffusion)), rate);
+    return g.sub(ends[i], g.mul(regression, endDistance));
   });
-  const jump = jumpAt(onLevel);
-  const isKnown = g.and(g.lt(0, rate), g.finite(reached));
-  return g.select(isKnown, g.mul(jump, g.sub(chance, isAbove)), 0);
+  const jump = jumpAt(onThreshold);
+  const isValid = g.and(g.lt(0, rate), g.finite(endDistance));
+  return g.select(isValid, g.mul(jump, g.sub(probability, isAbove)), 0);
 }

@@ -1,0 +1,38 @@
+/** The ordered list of step features. To add one, write its file against `feature.ts` and add it here. */
+import { bounds } from './bounds.js';
+import { compensatedSums } from './compensated-sums.js';
+import { endPoint } from './end-point.js';
+import { events } from './events.js';
+import type { StepFeature } from './feature.js';
+import { functionals } from './functionals.js';
+import { grading } from './grading.js';
+import { jumps } from './jumps.js';
+import { occupation } from './occupation.js';
+import { poles } from './poles.js';
+import { reactions } from './reactions.js';
+import { reflectingBoundaries } from './reflecting-boundaries.js';
+import { singularTimes } from './singular-times.js';
+import { smoothing } from './smoothing.js';
+import { switches } from './switches.js';
+
+/**
+ * The order decides the numbers of the slots, which fault is reported when several occur at once, and which of two
+ * features goes first in a hook that both have. Moving an entry therefore changes the generated kernels. A new feature
+ * usually belongs at the end.
+ */
+export const STEP_FEATURES: readonly StepFeature[] = [
+  bounds,
+  jumps,
+  functionals,
+  events,
+  reactions, // This uses jumps and events.
+  occupation,
+  compensatedSums, // This recomputes the end of the step, so it precedes the features that look at that end.
+  endPoint,
+  poles,
+  switches,
+  singularTimes,
+  grading,
+  reflectingBoundaries,
+  smoothing, // This reads the records that the functionals have just updated.
+];
