@@ -1,229 +1,310 @@
-/** The page: it holds the setup, sends it to the solver, and hands what comes back to the views. */
+/**
+ * The entry point of the demo's page. It holds the current setup (the model and the settings), sends it to the solver
+ * whenever the user changes it, and passes the solver's updates to the views.
+ *
+ * The folders import in one direction. This file imports page/ (links, drafts and the handle on the solver) and views/
+ * (everything that draws). Those two and solver/, which runs in a Web Worker, all import shared/.
+ */
 import 'uplot/dist/uPlot.min.css';
 import './style.css';
-import { formatCount } from '../src/report/number-format.js';
 import { formatResult } from '../src/report/format.js';
-import { byId, download, element, write } from './dom.js';
-import { storedDraft, storeDraft } from './draft.js';
-import { CHOICES, firstSetup, LinkError, LONGEST_LINK, readLink, writeLink } from './link.js';
-import type { Frame, News, Setup, Walk } from './protocol.js';
-import { Solver } from './solver.js';
-import { showInstead } from './views/chart.js';
+import { formatCount } from '../src/report/number-format.js';
+import { loadDraft, saveDraft } from './page/draft.js';
+import { CHOICES, defaultSetup, LinkError, MAX_LINK_LENGTH, readLink, writeLink } from './page/link.js';
+import { SolverClient } from './page/solver-client.js';
+import type { ModelOutline, PathTrace, RunUpdate, Setup, Snapshot } from './shared/protocol.js';
+import { setPlaceholder } from './views/chart.js';
 import { showConvergence } from './views/convergence.js';
+import { byId, createElement, download, setText } from './views/dom.js';
 import { Editor } from './views/editor.js';
-import { showEnsemble, showError } from './views/ensemble.js';
-import { showFacts } from './views/facts.js';
+import { showEnsemble, showMeanError } from './views/ensemble.js';
+import { showEquations } from './views/equations.js';
 import { showSliders } from './views/sliders.js';
 import { showSteps } from './views/steps.js';
+import { showSummary } from './views/summary.js';
 import { Surface } from './views/surface.js';
-import { showUnderstood } from './views/understood.js';
 
-const TYPING_MS = 350;
+/** An edited model runs once the user has not typed for this long. */
+const TYPING_PAUSE_MS = 350;
+/** The share button reads "Copied" for this long. */
+const COPIED_LABEL_MS = 2000;
+/** Texts that come from a model are cut to these lengths, because a link may supply any model. */
+const MAX_LENGTH = { description: 300, error: 2000, fileName: 60 };
+
+/** The sentence that replaces the plots in each state of a run, for as long as there is no result to show. */
+const PLACEHOLDERS = {
+  running: 'Waiting for the first paths.',
+  done: 'Press Run.',
+  stopped: 'Press Run.',
+  failed: "There is no result. See the message below the model's text.",
+};
+
 const models = new Map(BUNDLED_MODELS);
-const picker = byId<HTMLSelectElement>('model');
-const observablePicker = byId<HTMLSelectElement>('observable');
+/** The menu of models. Its first entry, whose value is empty, stands for the user's edited model. */
+const modelMenu = byId<HTMLSelectElement>('model');
+const observableMenu = byId<HTMLSelectElement>('observable');
 const seedInput = byId<HTMLInputElement>('seed');
 const pathInput = byId<HTMLInputElement>('path');
-const choices = Object.keys(CHOICES) as (keyof typeof CHOICES)[];
+/** The settings that are chosen from menus. Each is also the ID of its menu. */
+const menuSettings = Object.keys(CHOICES) as (keyof typeof CHOICES)[];
 
-let setup = firstSetup(models);
-let observable = '';
-let frame: Frame | undefined;
-/** The observables of `frame`, in the model's order. */
+let setup = defaultSetup(models);
+/** The observable that the user chose. If the model has none of this name, the first one is shown. */
+let chosenObservable = '';
+/** The latest snapshot. It stays on display while a later run is starting, or if that run fails. */
+let snapshot: Snapshot | undefined;
+/** The names of the observables in `snapshot`, in the model's order. */
 let observables: string[] = [];
-let walk: Walk | undefined;
-let preview: 'awaited' | 'outdated' | 'shown' = 'shown';
-let typing: number | undefined;
-/** The edited text, kept while a bundled model is on show. */
-let draft: Pick<Setup, 'name' | 'source'> | undefined = storedDraft();
+let trace: PathTrace | undefined;
+/** The state of the current run's preview. It is 'outdated' if a slider has moved while it was being computed. */
+let previewState: 'pending' | 'outdated' | 'shown' = 'shown';
+let typingTimer: number | undefined;
+/** The user's edited model, which is kept even while a bundled model is on display. */
+let draft: Pick<Setup, 'name' | 'source'> | undefined = loadDraft();
 
-const solver = new Solver(onNews);
+const solver = new SolverClient(onUpdate);
 const surface = new Surface();
-const editor = new Editor(byId('editor'), (source) => {
-  setup = { ...setup, source, set: {} };
-  // Undoing every edit leaves nothing to keep.
-  if (source === models.get(setup.name)) draft = undefined;
-  showSetup();
-  keepDraft();
-  clearTimeout(typing);
-  typing = window.setTimeout(run, TYPING_MS);
-});
+const editor = new Editor(byId('editor'), onEdit);
 
-/** The link in the address is of another model by now, and would win over the draft at a reload. */
-function keepDraft(): void {
-  history.replaceState(null, '', location.pathname + location.search);
-  const isKept = storeDraft(draft && { name: draft.name, source: draft.source, isShown: !picker.value });
-  if (!isKept && draft) write('notice', 'This browser does not keep your edit over a reload. Use Share link.');
-}
+// Running
 
-function setState(state: 'running' | 'done' | 'stopped' | 'failed', text: string): void {
+/** Shows the state of the run in the header. The style sheets read it from the body's `data-state`. */
+function setRunState(state: keyof typeof PLACEHOLDERS, statusText: string): void {
   document.body.dataset.state = state;
-  write('status', text);
-  write('run', state === 'running' ? 'Stop' : 'Run');
-  if (frame) return;
-  const sentence = {
-    running: 'Waiting for the first paths.',
-    failed: 'No result. The message under the text says why.',
-  };
-  for (const { id } of document.querySelectorAll('.plot'))
-    showInstead(id, state === 'running' || state === 'failed' ? sentence[state] : 'Press Run.');
+  setText('status', statusText);
+  setText('run', state === 'running' ? 'Stop' : 'Run');
+  if (snapshot) return;
+  for (const { id } of document.querySelectorAll('.plot')) setPlaceholder(id, PLACEHOLDERS[state]);
 }
 
-const pathIndex = (): number | undefined =>
-  pathInput.value && pathInput.checkValidity() ? pathInput.valueAsNumber : undefined;
+/** Returns the index of the path whose steps the user wants to see, if a valid one has been entered. */
+function tracedPathIndex(): number | undefined {
+  return pathInput.value && pathInput.checkValidity() ? pathInput.valueAsNumber : undefined;
+}
 
-function run(): void {
-  clearTimeout(typing);
-  preview = 'awaited';
-  setState('running', 'Reading the model');
+function startRun(): void {
+  clearTimeout(typingTimer);
+  previewState = 'pending';
+  setRunState('running', 'Reading the model');
   byId<HTMLProgressElement>('progress').value = 0;
-  solver.run(setup, pathIndex());
+  solver.run(setup, tracedPathIndex());
 }
 
-function change(part: Partial<Setup>): void {
-  setup = { ...setup, ...part };
+function stopRun(): void {
+  solver.stop();
+  previewState = 'shown';
+  setRunState('stopped', 'Stopped');
+}
+
+/** Applies any changes to the setup, updates the controls, and starts a new run. */
+function rerun(changes: Partial<Setup> = {}): void {
+  setup = { ...setup, ...changes };
   showSetup();
-  run();
+  startRun();
 }
 
-/** A slider moves faster than previews come. Each is left to finish, or the plots would stand still during a drag. */
-function slide(name: string, value: number): void {
-  setup = { ...setup, set: { ...setup.set, [name]: value } };
-  if (preview === 'shown') change({});
-  else preview = 'outdated';
-}
+// Showing the setup and the results
 
+/** Makes the controls match the setup, and remembers the model as the draft if it has been edited. */
 function showSetup(): void {
   const isEdited = setup.source !== models.get(setup.name);
   if (isEdited) draft = setup;
-  picker.options[0].hidden = !draft;
-  picker.value = isEdited ? '' : setup.name;
-  for (const key of choices) byId<HTMLSelectElement>(key).value = String(setup[key]);
+  modelMenu.options[0].hidden = !draft;
+  modelMenu.value = isEdited ? '' : setup.name;
+  for (const key of menuSettings) byId<HTMLSelectElement>(key).value = String(setup[key]);
   seedInput.value = String(setup.seed);
   byId('reset').hidden = !Object.keys(setup.set).length;
-  editor.show(setup.source);
+  editor.setText(setup.source);
 }
 
-function draw(): void {
-  if (!frame) return;
-  const index = Math.max(observables.indexOf(observable), 0);
-  const name = (observablePicker.value = observables[index]);
-  showEnsemble(frame, name, index);
-  showError(frame, name);
-  showFacts(frame, name);
-  showConvergence(frame, index);
-  const { times, observables: all } = frame.result;
-  surface.show(frame.densities[index], times, name, all[name].variance.some(Boolean));
-  if (walk) showSteps(walk, name, index);
+/** Draws every view of the chosen observable from the latest snapshot. */
+function showResults(): void {
+  if (!snapshot) return;
+  const index = Math.max(observables.indexOf(chosenObservable), 0);
+  const name = observables[index];
+  observableMenu.value = name;
+  showEnsemble(snapshot, name, index);
+  showMeanError(snapshot, name);
+  showSummary(snapshot, name);
+  showConvergence(snapshot, index);
+  const { result } = snapshot;
+  const isRandom = result.observables[name].variance.some(Boolean);
+  surface.show(snapshot.densities[index], result.times, name, isRandom);
+  if (trace) showSteps(trace, name, index);
 }
 
-function onFrame(next: Frame): void {
-  const names = Object.keys(next.result.observables);
+// Updates from the solver
+
+function onSnapshot(latest: Snapshot): void {
+  const names = Object.keys(latest.result.observables);
   if (names.join() !== observables.join()) {
     observables = names;
-    walk = undefined;
-    observablePicker.replaceChildren(...names.map((name) => new Option(name, name)));
+    trace = undefined;
+    observableMenu.replaceChildren(...names.map((name) => new Option(name, name)));
   }
-  frame = next;
-  const isPreview = next.stage === 'preview';
-  byId<HTMLProgressElement>('progress').value = isPreview ? 0 : next.result.paths / next.total;
+  snapshot = latest;
+  const isPreview = latest.stage === 'preview';
+  byId<HTMLProgressElement>('progress').value = isPreview ? 0 : latest.result.paths / latest.totalPaths;
   for (const id of ['csv', 'json']) byId<HTMLButtonElement>(id).disabled = isPreview;
-  if (next.stage === 'final') setState('done', `Finished ${formatCount(next.result.paths)} paths`);
-  draw();
+  if (latest.stage === 'final') setRunState('done', `Finished ${formatCount(latest.result.paths)} paths`);
+  showResults();
 }
 
-function onNews(news: News): void {
-  if (news.kind === 'frame') onFrame(news.frame);
-  else if (news.kind === 'status') write('status', news.text);
-  else if (news.kind === 'walk') {
-    walk = news.walk;
-    draw();
-  } else if (news.kind === 'outline') {
-    document.body.classList.remove('unread');
-    editor.mark(undefined);
-    write('problem', '');
-    write('description', news.outline.description.slice(0, 300));
-    showUnderstood(news.outline.understood);
-    showSliders(news.outline.parameters, (name, value) => slide(name, value));
-  } else {
-    const { message, place } = news;
-    document.body.classList.toggle('unread', !!place);
-    editor.mark(place && { place, message });
-    write('problem', (place ? `Line ${place.line}: ` : '') + message.slice(0, 2000));
-    setState('failed', frame ? 'Showing the last good result' : 'No result');
+function onOutline(outline: ModelOutline): void {
+  document.body.classList.remove('invalid-model');
+  editor.markError(undefined);
+  setText('problem', '');
+  setText('description', outline.description.slice(0, MAX_LENGTH.description));
+  showEquations(outline.equations);
+  showSliders(outline.parameters, onSliderMove);
+}
+
+function onError({ message, place }: RunUpdate & { kind: 'error' }): void {
+  document.body.classList.toggle('invalid-model', !!place);
+  editor.markError(place && { place, message });
+  setText('problem', (place ? `Line ${place.line}: ` : '') + message.slice(0, MAX_LENGTH.error));
+  setRunState('failed', snapshot ? 'Showing the last good result' : 'No result');
+}
+
+/** Is called when a run has produced a snapshot or failed. If a slider has moved since it began, runs again. */
+function finishPreview(): void {
+  if (previewState === 'outdated') rerun();
+  else previewState = 'shown';
+}
+
+function onUpdate(update: RunUpdate): void {
+  switch (update.kind) {
+    case 'outline':
+      onOutline(update.outline);
+      break;
+    case 'status':
+      setText('status', update.text);
+      break;
+    case 'snapshot':
+      onSnapshot(update.snapshot);
+      finishPreview();
+      break;
+    case 'trace':
+      trace = update.trace;
+      showResults();
+      break;
+    case 'error':
+      onError(update);
+      finishPreview();
+      break;
   }
-  if (news.kind !== 'frame' && news.kind !== 'error') return;
-  if (preview === 'outdated') change({});
-  else preview = 'shown';
 }
 
-function followLink(): void {
-  write('notice', '');
+// Input from the user
+
+function onEdit(source: string): void {
+  setup = { ...setup, source, set: {} };
+  // If every edit has been undone, there is no draft to keep.
+  if (source === models.get(setup.name)) draft = undefined;
+  showSetup();
+  persistDraft();
+  clearTimeout(typingTimer);
+  typingTimer = window.setTimeout(startRun, TYPING_PAUSE_MS);
+}
+
+/**
+ * A slider produces values faster than previews can be computed. Each preview is allowed to finish before the next run
+ * starts, because the plots would otherwise never update during a drag.
+ */
+function onSliderMove(name: string, value: number): void {
+  setup = { ...setup, set: { ...setup.set, [name]: value } };
+  if (previewState === 'shown') rerun();
+  else previewState = 'outdated';
+}
+
+function onModelChosen(): void {
+  const { name, source } =
+    !modelMenu.value && draft ? draft : { name: modelMenu.value, source: models.get(modelMenu.value) };
+  chosenObservable = '';
+  rerun({ name, source, set: {}, method: 'auto', tol: 0 });
+  persistDraft();
+}
+
+/** Saves the draft, and removes any link from the address bar, because on a reload it would override the draft. */
+function persistDraft(): void {
+  history.replaceState(null, '', location.pathname + location.search);
+  const isSaved = saveDraft(draft && { name: draft.name, source: draft.source, isShown: !modelMenu.value });
+  if (!isSaved && draft)
+    setText('notice', 'This browser cannot save your edit, so a reload will lose it. Use "Share link" to keep it.');
+}
+
+/** Runs the setup in the address's fragment. Without a fragment, runs the saved draft or else the default model. */
+function openLink(): void {
+  setText('notice', '');
   try {
-    ({ setup, observable } = readLink(location.hash.slice(1), models));
-    const kept = location.hash.length > 1 ? undefined : storedDraft();
-    if (kept?.isShown) setup = { ...setup, name: kept.name, source: kept.source };
+    const fragment = location.hash.slice(1);
+    const link = readLink(fragment, models);
+    setup = link.setup;
+    chosenObservable = link.observable;
+    const savedDraft = fragment ? undefined : loadDraft();
+    if (savedDraft?.isShown) setup = { ...setup, name: savedDraft.name, source: savedDraft.source };
   } catch (error) {
     if (!(error instanceof LinkError)) throw error;
-    write('notice', `This link was not followed: ${error.message}.`);
+    setText('notice', `This link could not be opened: ${error.message}.`);
   }
-  change({});
+  rerun();
 }
 
-async function share(): Promise<void> {
-  const fragment = writeLink(setup, observablePicker.value);
-  if (fragment.length > LONGEST_LINK) return write('notice', 'This model is too long for a link. Send its text.');
+/** Puts a link to the current setup in the address bar and on the clipboard. */
+async function shareLink(): Promise<void> {
+  const fragment = writeLink(setup, observableMenu.value);
+  if (fragment.length > MAX_LINK_LENGTH)
+    return setText('notice', 'This model is too long for a link. Share its text instead.');
   history.replaceState(null, '', `#${fragment}`);
   try {
     await navigator.clipboard.writeText(location.href);
-    write('share', 'Copied');
-    setTimeout(() => write('share', 'Share link'), 2000);
+    setText('share', 'Copied');
+    setTimeout(() => setText('share', 'Share link'), COPIED_LABEL_MS);
   } catch {
-    write('notice', 'The link is in the address bar. Copy it from there.');
+    setText('notice', 'The link is in the address bar. Copy it from there.');
   }
 }
 
-picker.append(...[...models.keys()].map((name) => new Option(name, name)));
-picker.onchange = () => {
-  const { name, source } = !picker.value && draft ? draft : { name: picker.value, source: models.get(picker.value) };
-  observable = '';
-  change({ name, source, set: {}, method: 'auto', tol: 0 });
-  keepDraft();
-};
-for (const key of choices) {
-  const select = byId<HTMLSelectElement>(key);
-  const label = (value: string | number): string =>
-    value === 0 ? 'auto' : Number.isInteger(value) ? formatCount(Number(value)) : String(value);
-  select.append(...CHOICES[key].map((value) => element('option', { value: String(value) }, label(value))));
-  select.onchange = () => change({ [key]: CHOICES[key][select.selectedIndex] });
+/** Downloads the result so far, in a file that is named after the model. */
+async function downloadResult(format: 'csv' | 'json', mimeType: string): Promise<void> {
+  if (!snapshot) return;
+  const { result } = snapshot;
+  const baseName = result.model.replace(/[^\p{L}\p{N}-]+/gu, '_').slice(0, MAX_LENGTH.fileName);
+  download(`${baseName}.${format}`, mimeType, await formatResult(result, format));
 }
-seedInput.onchange = () => seedInput.reportValidity() && change({ seed: seedInput.valueAsNumber });
-pathInput.oninput = () => pathInput.checkValidity() && solver.walk(pathIndex());
-observablePicker.onchange = () => {
-  observable = observablePicker.value;
-  draw();
-};
-byId('reset').onclick = () => change({ set: {} });
-byId('share').onclick = share;
-byId('run').onclick = () => {
-  if (document.body.dataset.state !== 'running') return run();
-  solver.stop();
-  preview = 'shown';
-  setState('stopped', 'Stopped');
-};
-for (const [format, type] of [
-  ['csv', 'text/csv'],
-  ['json', 'application/json'],
-] as const) {
-  byId(format).onclick = async () => {
-    if (!frame) return;
-    const { result } = frame;
-    download(
-      `${result.model.replace(/[^\p{L}\p{N}-]+/gu, '_').slice(0, 60)}.${format}`,
-      type,
-      await formatResult(result, format),
-    );
+
+/** Returns the label of a value in a menu of settings. A tolerance of 0 stands for "auto". */
+function choiceLabel(value: string | number): string {
+  if (value === 0) return 'auto';
+  return Number.isInteger(value) ? formatCount(Number(value)) : String(value);
+}
+
+/** Fills the menus, and attaches the handlers of all controls. */
+function setUpControls(): void {
+  modelMenu.append(...[...models.keys()].map((name) => new Option(name, name)));
+  modelMenu.onchange = onModelChosen;
+  for (const key of menuSettings) {
+    const menu = byId<HTMLSelectElement>(key);
+    menu.append(...CHOICES[key].map((value) => createElement('option', { value: String(value) }, choiceLabel(value))));
+    menu.onchange = () => rerun({ [key]: CHOICES[key][menu.selectedIndex] });
+  }
+  seedInput.onchange = () => {
+    if (seedInput.reportValidity()) rerun({ seed: seedInput.valueAsNumber });
   };
+  pathInput.oninput = () => {
+    if (pathInput.checkValidity()) solver.tracePath(tracedPathIndex());
+  };
+  observableMenu.onchange = () => {
+    chosenObservable = observableMenu.value;
+    showResults();
+  };
+  byId('reset').onclick = () => rerun({ set: {} });
+  byId('share').onclick = shareLink;
+  byId('run').onclick = () => (document.body.dataset.state === 'running' ? stopRun() : startRun());
+  byId('csv').onclick = () => downloadResult('csv', 'text/csv');
+  byId('json').onclick = () => downloadResult('json', 'application/json');
 }
-addEventListener('hashchange', followLink);
-followLink();
+
+setUpControls();
+addEventListener('hashchange', openLink);
+openLink();

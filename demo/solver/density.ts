@@ -1,37 +1,48 @@
-/** The density of each observable over time, from the bins that the quantiles come from. */
+/**
+ * Computes the data for the demo's density surface. A run that requests quantiles already keeps a fine histogram of
+ * each observable at each output time, and this file resamples those histograms onto one coarse grid.
+ */
 import type { Ensemble } from '../../src/plan/plan.js';
 import { histogramOf } from '../../src/statistics/quantiles.js';
 import type { Sums } from '../../src/statistics/sums.js';
-import type { Density } from '../protocol.js';
+import type { Density } from '../shared/protocol.js';
 
-const COLUMNS = 56;
-const TAIL = 0.004;
+const BINS = 56;
+/** The grid spans the quantiles at this probability and at one minus it, so that outliers do not stretch the plot. */
+const TAIL_PROBABILITY = 0.004;
+/** The grid extends beyond those quantiles on each side, by this fraction of the distance between them. */
+const MARGIN = 0.04;
 
-export function densities({ job, plan }: Ensemble, sums: Sums): Density[] {
+/** Returns the density of each observable over time, from the sums of the paths so far. */
+export function computeDensities({ job, plan }: Ensemble, sums: Sums): Density[] {
   const { shifts, units } = plan.standardisation;
   const { observables } = job.instance.definition;
-  return observables.map((_, index) => {
-    const rows = job.times.map((_, output) => {
-      const histogram = histogramOf(job, sums, output, index);
-      const cell = output * job.channels + index;
+  return observables.map((_, observable) => {
+    // The histograms are of standardised values, (value - shift) / unit, with a shift and a unit for each output.
+    const distributions = job.times.map((_, output) => {
+      const histogram = histogramOf(job, sums, output, observable);
+      const cell = output * job.channels + observable;
       return {
-        valueAt: (p: number) => shifts[cell] + units[cell] * histogram.valueAt(p),
-        shareUpTo: (x: number) => histogram.fractionUpTo((x - shifts[cell]) / units[cell]),
+        quantile: (p: number) => shifts[cell] + units[cell] * histogram.valueAt(p),
+        cdf: (x: number) => histogram.fractionUpTo((x - shifts[cell]) / units[cell]),
       };
     });
-    const least = Math.min(...rows.map((row) => row.valueAt(TAIL)));
-    const most = Math.max(...rows.map((row) => row.valueAt(1 - TAIL)));
-    const margin = 0.04 * (most - least) || Math.abs(most) / 10 || 1;
-    const [low, high] = [least - margin, most + margin];
-    const shares = new Float32Array(rows.length * COLUMNS);
-    rows.forEach((row, output) => {
-      let below = row.shareUpTo(low);
-      for (let column = 0; column < COLUMNS; column++) {
-        const upTo = row.shareUpTo(low + ((high - low) * (column + 1)) / COLUMNS);
-        shares[output * COLUMNS + column] = upTo - below || 0;
-        below = upTo;
+    const min = Math.min(...distributions.map(({ quantile }) => quantile(TAIL_PROBABILITY)));
+    const max = Math.max(...distributions.map(({ quantile }) => quantile(1 - TAIL_PROBABILITY)));
+    // The fallbacks give the grid a positive width even if the observable is constant.
+    const margin = MARGIN * (max - min) || Math.abs(max) / 10 || 1;
+    const low = min - margin;
+    const high = max + margin;
+    const fractions = new Float32Array(distributions.length * BINS);
+    distributions.forEach(({ cdf }, output) => {
+      let belowBin = cdf(low);
+      for (let bin = 0; bin < BINS; bin++) {
+        const throughBin = cdf(low + ((high - low) * (bin + 1)) / BINS);
+        // An undefined fraction is drawn as 0.
+        fractions[output * BINS + bin] = throughBin - belowBin || 0;
+        belowBin = throughBin;
       }
     });
-    return { low, high, columns: COLUMNS, shares };
+    return { low, high, bins: BINS, fractions };
   });
 }

@@ -1,43 +1,59 @@
-/** The solver's thread. It reads all model text, so that the page can end it whatever that text does. */
+/**
+ * The entry point of the demo's Web Worker, which handles the requests in shared/protocol.ts. Models are both parsed
+ * and run here, so the page stays responsive, and can terminate the worker, whatever a model's text contains.
+ */
 import type { Job } from '../../src/compile/job.js';
 import { browserPlatform } from '../../src/hosts/browser/platform.js';
 import { yieldToEvents } from '../../src/util/clock.js';
 import { ModelError } from '../../src/util/errors.js';
-import type { News, Reply, Request, Setup } from '../protocol.js';
+import type { Reply, Request, RunUpdate, Setup } from '../shared/protocol.js';
 import { solve } from './solve.js';
-import { busiestPath, walk } from './walk.js';
+import { findBusiestPath, tracePath } from './trace-path.js';
 
 const platform = browserPlatform();
 const reply = (message: Reply): void => postMessage(message);
 
-let running = new AbortController();
-let path: number | undefined;
-let showWalk: (() => void) | undefined;
+/** Aborts the current run. */
+let runController = new AbortController();
+/** The index of the path that the user wants traced, if one was given. */
+let tracedPath: number | undefined;
+/** Traces that path for the job that is on display, and sends the trace to the page. */
+let sendTrace: (() => void) | undefined;
 
-async function run(id: number, setup: Setup, signal: AbortSignal): Promise<void> {
-  const tell = (news: News): void => reply({ ...news, run: id });
+/** Performs a run and sends its updates to the page. It never rejects, because errors are sent as updates too. */
+async function run(runId: number, setup: Setup, signal: AbortSignal): Promise<void> {
+  const send = (update: RunUpdate): void => reply({ ...update, runId });
   const onJob = (job: Job): void => {
-    showWalk = () => tell({ kind: 'walk', walk: walk(job, path ?? busiestPath(job)) });
-    showWalk();
+    sendTrace = () => send({ kind: 'trace', trace: tracePath(job, tracedPath ?? findBusiestPath(job)) });
+    sendTrace();
   };
   try {
-    // Requests that piled up behind this one replace it before it starts.
+    // If more requests are already waiting, yielding lets them abort this run before it does any work.
     await yieldToEvents();
     signal.throwIfAborted();
-    await solve(platform, setup, { signal, tell, onJob });
+    await solve(platform, setup, { signal, send, onJob });
   } catch (error) {
     if (signal.aborted) return;
-    if (error instanceof ModelError) tell({ kind: 'error', message: error.reason, place: error.place });
-    else tell({ kind: 'error', message: (error as Error).message });
+    if (error instanceof ModelError) send({ kind: 'error', message: error.reason, place: error.place });
+    else send({ kind: 'error', message: (error as Error).message });
   }
 }
 
-addEventListener('message', ({ data }: MessageEvent<Request & { id: number }>) => {
-  reply({ kind: 'heard', request: data.id });
-  if (data.kind !== 'stop') path = data.path;
-  if (data.kind === 'walk') return showWalk?.();
-  running.abort();
-  if (data.kind === 'stop') return;
-  const { signal } = (running = new AbortController());
-  void run(data.id, data.setup, signal);
+addEventListener('message', ({ data: request }: MessageEvent<Request & { id: number }>) => {
+  reply({ kind: 'acknowledged', requestId: request.id });
+  switch (request.kind) {
+    case 'run':
+      tracedPath = request.path;
+      runController.abort();
+      runController = new AbortController();
+      void run(request.id, request.setup, runController.signal);
+      break;
+    case 'trace':
+      tracedPath = request.path;
+      sendTrace?.();
+      break;
+    case 'stop':
+      runController.abort();
+      break;
+  }
 });

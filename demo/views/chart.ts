@@ -1,66 +1,82 @@
-/** A uPlot chart that fills its box and follows the theme. */
+/** Helpers that all the demo's line charts share. The charts use uPlot, fill their containers and follow the theme. */
 import uPlot from 'uplot';
 import { formatNumber } from '../../src/report/number-format.js';
-import { byId, colour, FONT, onThemeChange } from '../dom.js';
+import { byId, CANVAS_FONT, onThemeChange, themeColour } from './dom.js';
 
-export const paint =
-  (name: string, alpha = 1): (() => string) =>
-  () =>
-    colour(name) +
-    Math.round(255 * alpha)
-      .toString(16)
-      .padStart(2, '0');
+/** Returns a function that gives a theme colour as #rrggbbaa. uPlot calls it at each redraw, so the theme can change. */
+export function themed(name: string, opacity = 1): () => string {
+  const alpha = Math.round(255 * opacity)
+    .toString(16)
+    .padStart(2, '0');
+  return () => themeColour(name) + alpha;
+}
 
-export const line = (series: uPlot.Series = {}): uPlot.Series => ({ points: { show: false }, ...series });
-/** The edge of a band. */
-export const edge = (): uPlot.Series => line({ stroke: 'transparent' });
+/** Returns the options of a series that is drawn as a line without markers. */
+export function lineSeries(options: uPlot.Series = {}): uPlot.Series {
+  return { points: { show: false }, ...options };
+}
 
+/** Returns the options of an invisible series, which serves as one edge of a shaded band. */
+export function bandEdge(): uPlot.Series {
+  return lineSeries({ stroke: 'transparent' });
+}
+
+/** Returns the options of an axis in the demo's style. By default, it is a vertical axis that fits its labels. */
 export function axis(options: uPlot.Axis = {}): uPlot.Axis {
   return {
-    stroke: paint('muted'),
-    font: FONT,
-    grid: { stroke: paint('line', 0.7), width: 1 },
+    stroke: themed('muted'),
+    font: CANVAS_FONT,
+    grid: { stroke: themed('line', 0.7), width: 1 },
     ticks: { show: false },
     values: (_, ticks) => ticks.map((tick) => (tick === null ? '' : formatNumber(tick, 6))),
+    // The width in pixels is some padding, plus about 7 for each character of the longest label.
     size: (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)),
     ...options,
   };
 }
 
-export const timeAxis = (): uPlot.Axis =>
-  axis({
+/** Returns the options of a horizontal axis of model time. Its first label is prefixed with "t = ". */
+export function timeAxis(): uPlot.Axis {
+  return axis({
     size: 26,
     values: (_, ticks) => ticks.map((tick, i) => (i ? '' : 't = ') + formatNumber(tick, 6)),
     space: 64,
   });
+}
 
-export function chart(id: string, options: Omit<uPlot.Options, 'width' | 'height'>): uPlot {
-  const box = byId(id);
-  const size = (): { width: number; height: number } => ({ width: box.clientWidth, height: box.clientHeight });
-  const plot = new uPlot(
+/** Creates an empty chart in the element with the given ID. The first of its `series` holds the x values. */
+export function createChart(id: string, options: Omit<uPlot.Options, 'width' | 'height'>): uPlot {
+  const container = byId(id);
+  const containerSize = (): { width: number; height: number } => ({
+    width: container.clientWidth,
+    height: container.clientHeight,
+  });
+  const chart = new uPlot(
     {
       legend: { show: false },
       cursor: { show: false },
       padding: [8, 16, 0, 0],
       axes: [timeAxis(), axis()],
       ...options,
+      // uPlot would otherwise treat the x values as dates.
       scales: { x: { time: false }, ...options.scales },
-      ...size(),
+      ...containerSize(),
     },
     undefined,
-    box,
+    container,
   );
-  new ResizeObserver(() => plot.setSize(size())).observe(box);
-  onThemeChange(() => plot.redraw());
-  return plot;
+  new ResizeObserver(() => chart.setSize(containerSize())).observe(container);
+  onThemeChange(() => chart.redraw());
+  return chart;
 }
 
-/** Puts a sentence in the place of a plot that has nothing to show, or takes it away. */
-export function showInstead(id: string, sentence: string | undefined): void {
-  if (sentence) byId(id).dataset.instead = sentence;
-  else delete byId(id).dataset.instead;
+/** Hides a plot and shows a sentence in its place, or shows the plot again if the sentence is undefined. */
+export function setPlaceholder(id: string, sentence: string | undefined): void {
+  if (sentence) byId(id).dataset.placeholder = sentence;
+  else delete byId(id).dataset.placeholder;
 }
 
-/** uPlot wants null where there is no value. */
-export const gapped = (values: readonly (number | null | undefined)[]): (number | null)[] =>
-  values.map((value) => (Number.isFinite(value) ? (value as number) : null));
+/** Replaces missing and non-finite values with null, which uPlot draws as a gap. */
+export function withGaps(values: readonly (number | null | undefined)[]): (number | null)[] {
+  return values.map((value) => (Number.isFinite(value) ? (value as number) : null));
+}

@@ -1,17 +1,31 @@
-/** How the standard error of the mean has fallen with computing time, beside that of independent paths. */
+/**
+ * The demo's log-log chart of the mean's standard error against computing time. It shows the error that independent
+ * paths give, sqrt(variance / paths), and compares the error of Sobol points with it if the run uses them.
+ */
 import type uPlot from 'uplot';
 import { formatCount, formatNumber } from '../../src/report/number-format.js';
-import { byId, write } from '../dom.js';
-import type { Frame } from '../protocol.js';
-import { axis, chart, gapped, line, paint, showInstead } from './chart.js';
+import type { Snapshot } from '../shared/protocol.js';
+import { axis, createChart, lineSeries, setPlaceholder, themed, withGaps } from './chart.js';
+import { byId, setText } from './dom.js';
 
-let plot: uPlot | undefined;
+/** Sobol points are described as a real gain if they reduce the number of paths needed by at least this factor. */
+const MIN_NOTABLE_GAIN = 1.5;
+/** The space between the data and each edge of the chart, in decades. */
+const PADDING = 0.15;
 
-/** The data are base-10 logarithms. The ticks are 1, 2 and 5 times a power of ten, or fewer where those would crowd. */
+let chart: uPlot | undefined;
+
+/** Returns the leading digits of the ticks within each decade. An axis that spans more decades gets fewer. */
+function tickDigits(decadesSpanned: number): number[] {
+  if (decadesSpanned > 3) return [1];
+  return decadesSpanned > 1.4 ? [1, 3] : [1, 2, 5];
+}
+
+/** Returns an axis for data that are base-10 logarithms. It is labelled with the original values and `unit`. */
 function logAxis(unit: string, options: uPlot.Axis = {}): uPlot.Axis {
   return axis({
-    splits: (_, __, low, high) => {
-      const digits = high - low > 3 ? [1] : high - low > 1.4 ? [1, 3] : [1, 2, 5];
+    splits: (_chart, _axisIndex, low, high) => {
+      const digits = tickDigits(high - low);
       const decades = Array.from({ length: Math.ceil(high) - Math.floor(low) + 1 }, (_, i) => Math.floor(low) + i);
       return decades
         .flatMap((decade) => digits.map((digit) => decade + Math.log10(digit)))
@@ -22,49 +36,55 @@ function logAxis(unit: string, options: uPlot.Axis = {}): uPlot.Axis {
   });
 }
 
-const padded: uPlot.Scale = { range: (_, low, high) => [low - 0.15, high + 0.15] };
-
-export function showConvergence({ milestones, result, stage }: Frame, index: number): void {
-  const isSobol = result.options.sampling === 'sobol';
-  const own = milestones.map(({ errors }) => errors[index]);
-  const independent = milestones.map(({ variances, paths }) => Math.sqrt(variances[index] / paths));
-  const last = milestones.length - 1;
-  const hasCurve = last > 0 && independent[last] > 0;
-  byId('sobol-key').hidden = !isSobol || !hasCurve;
-  byId('plain-key').hidden = !hasCurve;
-  const waiting =
-    stage === 'final' ? 'The run was too short for a curve.' : 'The curve starts with the second batch of paths.';
-  showInstead(
-    'convergence',
-    hasCurve ? undefined : last > 0 ? 'All paths agree, so there is no sampling error.' : waiting,
-  );
-  if (!hasCurve) return write('convergence-note', '');
-
-  const points = { show: true, size: 5 };
-  plot ??= chart('convergence', {
-    scales: { x: { time: false, ...padded }, y: padded },
-    axes: [logAxis(' s', { size: 26 }), logAxis('')],
-    series: [
-      {},
-      line({ stroke: paint('muted'), width: 1.5, dash: [5, 4] }),
-      line({ stroke: paint('accent'), width: 2, points: { ...points, fill: paint('accent') } }),
-    ],
+function createConvergenceChart(): uPlot {
+  const paddedScale: uPlot.Scale = { range: (_, low, high) => [low - PADDING, high + PADDING] };
+  const independentSeries = lineSeries({ stroke: themed('muted'), width: 1.5, dash: [5, 4] });
+  const sobolSeries = lineSeries({
+    stroke: themed('accent'),
+    width: 2,
+    points: { show: true, size: 5, fill: themed('accent') },
   });
-  const logs = (values: readonly number[]): (number | null)[] => gapped(values.map(Math.log10));
-  plot.setData([
-    milestones.map(({ seconds }) => Math.log10(seconds)),
-    logs(independent),
-    logs(isSobol ? own : own.map(() => NaN)),
+  return createChart('convergence', {
+    scales: { x: { time: false, ...paddedScale }, y: paddedScale },
+    axes: [logAxis(' s', { size: 26 }), logAxis('')],
+    series: [{}, independentSeries, sobolSeries],
+  });
+}
+
+/** Explains why there is no curve to draw. */
+function explainMissingCurve({ convergence, stage }: Snapshot): string {
+  if (convergence.length > 1) return 'All paths agree, so there is no sampling error.';
+  return stage === 'final' ? 'The run was too short for a curve.' : 'The curve starts with the second batch of paths.';
+}
+
+/** Describes the gain from Sobol points, which is the factor by which independent paths would have to be more. */
+function describeSobolGain(gain: number): string {
+  if (gain < MIN_NOTABLE_GAIN) return 'Sobol points gain little for this observable.';
+  if (!Number.isFinite(gain)) return 'All scrambles of the Sobol points give the same mean.';
+  return `Random sampling would need ${formatCount(Number(gain.toPrecision(2)))} times as many paths.`;
+}
+
+/** Draws the chart for the observable with the given index. */
+export function showConvergence(snapshot: Snapshot, observable: number): void {
+  const points = snapshot.convergence;
+  const isSobol = snapshot.result.options.sampling === 'sobol';
+  const actualErrors = points.map(({ errors }) => errors[observable]);
+  const independentErrors = points.map(({ variances, paths }) => Math.sqrt(variances[observable] / paths));
+  const last = points.length - 1;
+  const hasCurve = last > 0 && independentErrors[last] > 0;
+  byId('sobol-key').hidden = !isSobol || !hasCurve;
+  byId('random-key').hidden = !hasCurve;
+  setPlaceholder('convergence', hasCurve ? undefined : explainMissingCurve(snapshot));
+  if (!hasCurve) return setText('convergence-note', '');
+
+  const logarithms = (values: readonly number[]): (number | null)[] => withGaps(values.map(Math.log10));
+  chart ??= createConvergenceChart();
+  chart.setData([
+    points.map(({ seconds }) => Math.log10(seconds)),
+    logarithms(independentErrors),
+    isSobol ? logarithms(actualErrors) : points.map(() => null),
   ]);
-  const gain = (independent[last] / own[last]) ** 2;
-  write(
-    'convergence-note',
-    !isSobol
-      ? 'Half the error takes four times the paths.'
-      : gain >= 1.5 && gain < Infinity
-        ? `Plain sampling would need ${formatCount(Number(gain.toPrecision(2)))} times the paths.`
-        : gain < 1.5
-          ? 'Here Sobol points gain little.'
-          : 'All scrambles of the points agree.',
-  );
+  // The error of independent paths falls as 1 / sqrt(paths), so the ratio of the errors is squared.
+  const gain = (independentErrors[last] / actualErrors[last]) ** 2;
+  setText('convergence-note', isSobol ? describeSobolGain(gain) : 'Halving the error takes four times as many paths.');
 }

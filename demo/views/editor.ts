@@ -1,21 +1,23 @@
-/** The model's text, with its error marked in place. */
+/** The demo's editor for the model's text. It is a CodeMirror view that highlights YAML and underlines an error. */
 import { defaultKeymap, history, historyKeymap } from '@codemirror/commands';
 import { yaml } from '@codemirror/lang-yaml';
 import { bracketMatching, HighlightStyle, syntaxHighlighting } from '@codemirror/language';
-import { setDiagnostics } from '@codemirror/lint';
+import { setDiagnostics, type Diagnostic } from '@codemirror/lint';
 import { EditorView, keymap, lineNumbers } from '@codemirror/view';
 import { tags } from '@lezer/highlight';
 import type { Place } from '../../src/util/errors.js';
 
-const highlighting = HighlightStyle.define([
+const HIGHLIGHTING = HighlightStyle.define([
   { tag: tags.definition(tags.propertyName), color: 'var(--accent)' },
   { tag: tags.comment, color: 'var(--muted)', fontStyle: 'italic' },
   { tag: [tags.separator, tags.brace, tags.squareBracket], color: 'var(--muted)' },
 ]);
 
+/** An editor inside `parent`. It calls `onEdit` with the whole text after each change that the user makes. */
 export class Editor {
   private readonly view: EditorView;
-  private isShowing = false;
+  /** Is true while `setText` replaces the text, so that the change is not reported as the user's. */
+  private isSettingText = false;
 
   constructor(parent: HTMLElement, onEdit: (text: string) => void) {
     this.view = new EditorView({
@@ -25,41 +27,51 @@ export class Editor {
         history(),
         bracketMatching(),
         yaml(),
-        syntaxHighlighting(highlighting),
-        // Tab is left unbound, so that it leaves the editor.
+        syntaxHighlighting(HIGHLIGHTING),
+        // Tab has no binding, so keyboard users can leave the editor with it.
         keymap.of([...defaultKeymap, ...historyKeymap]),
         EditorView.lineWrapping,
         EditorView.contentAttributes.of({ 'aria-label': 'Model text', 'aria-describedby': 'problem' }),
         EditorView.updateListener.of(({ docChanged, state }) => {
-          // The listener may not start another update before this one ends.
-          if (docChanged && !this.isShowing) queueMicrotask(() => onEdit(state.doc.toString()));
+          // `onEdit` may update the editor, which CodeMirror does not allow until the current update has ended.
+          if (docChanged && !this.isSettingText) queueMicrotask(() => onEdit(state.doc.toString()));
         }),
       ],
     });
   }
 
-  show(text: string): void {
+  /** Replaces the text, unless it is unchanged, and scrolls to the model's equations. */
+  setText(text: string): void {
     const { doc } = this.view.state;
     if (doc.toString() === text) return;
-    this.isShowing = true;
+    this.isSettingText = true;
     this.view.dispatch({ changes: { from: 0, to: doc.length, insert: text } });
-    // Wrapped lines have their heights only once they are drawn. Scrolling them into view would move the page too.
-    requestAnimationFrame(() =>
-      this.view.requestMeasure({
-        read: (view) => view.lineBlockAt(Math.max(view.state.doc.toString().search(/^equations:/m), 0)).top,
-        write: (top, { scrollDOM }) => (scrollDOM.scrollTop = top - scrollDOM.clientHeight / 4),
-      }),
-    );
-    this.isShowing = false;
+    this.isSettingText = false;
+    // The heights of wrapped lines are known only after they have been drawn.
+    requestAnimationFrame(() => this.scrollToEquations());
   }
 
-  mark(problem: { place: Place; message: string } | undefined): void {
+  /** Underlines an error in the text, or removes the underline if there is no error. */
+  markError(error: { place: Place; message: string } | undefined): void {
     const { state } = this.view;
-    const diagnostics = (problem ? [problem] : []).map(({ place, message }) => {
+    const diagnostics: Diagnostic[] = [];
+    if (error) {
+      // The position is clamped, because the text may have changed since the error was found.
+      const { place, message } = error;
       const line = state.doc.line(Math.min(Math.max(place.line, 1), state.doc.lines));
       const from = Math.min(line.from + place.column - 1, line.to);
-      return { from, to: Math.min(from + place.length, line.to), severity: 'error' as const, message };
-    });
+      diagnostics.push({ from, to: Math.min(from + place.length, line.to), severity: 'error', message });
+    }
     this.view.dispatch(setDiagnostics(state, diagnostics));
+  }
+
+  /** Sets `scrollTop` directly, because CodeMirror's `scrollIntoView` would scroll the whole page too. */
+  private scrollToEquations(): void {
+    this.view.requestMeasure({
+      read: (view) => view.lineBlockAt(Math.max(view.state.doc.toString().search(/^equations:/m), 0)).top,
+      write: (top, { scrollDOM }) => {
+        scrollDOM.scrollTop = top - scrollDOM.clientHeight / 4;
+      },
+    });
   }
 }

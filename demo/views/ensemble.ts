@@ -1,67 +1,83 @@
-/** The ensemble over time, and how far its mean is from the truth. */
+/** Two of the demo's charts against model time: a fan chart of the ensemble, and a chart of the error of its mean. */
 import type uPlot from 'uplot';
 import { formatNumber, formatWithError } from '../../src/report/number-format.js';
-import { byId, write } from '../dom.js';
-import { QUANTILES, type Frame } from '../protocol.js';
-import { chart, edge, gapped, line, paint, showInstead } from './chart.js';
+import { QUANTILES, type Snapshot } from '../shared/protocol.js';
+import { bandEdge, createChart, lineSeries, setPlaceholder, themed, withGaps } from './chart.js';
+import { byId, setText } from './dom.js';
 
-let ensemble: uPlot | undefined;
-let error: uPlot | undefined;
-let readOut: (output?: number | null) => void = () => {};
+let fanChart: uPlot | undefined;
+let errorChart: uPlot | undefined;
+/** Updates the fan chart's caption for the output under the cursor, or for the last output if there is none. */
+let updateCaption: (output?: number | null) => void = () => {};
 
-export function showEnsemble({ result, samples }: Frame, name: string, index: number): void {
-  const { times } = result;
-  const { mean, meanError, exactMean, quantiles } = result.observables[name];
-  const fan = QUANTILES.map((p) => quantiles?.[p].value ?? []);
-  ensemble ??= chart('ensemble', {
+/** Creates the fan chart. Its series are the times, the five `QUANTILES`, the sample paths, and the two means. */
+function createFanChart(samplePathCount: number): uPlot {
+  const median = lineSeries({ stroke: themed('accent', 0.8), dash: [2, 3] });
+  const samplePaths = Array.from({ length: samplePathCount }, () =>
+    lineSeries({ stroke: themed('muted', 0.45), width: 0.8 }),
+  );
+  const mean = lineSeries({ stroke: themed('accent'), width: 3 });
+  const exactMean = lineSeries({ stroke: themed('exact'), width: 2, dash: [6, 6] });
+  return createChart('ensemble', {
     cursor: { y: false, points: { show: false }, drag: { x: false } },
-    hooks: { setCursor: [({ cursor }) => readOut(cursor.idx)] },
-    series: [
-      {},
-      ...[edge(), edge(), line({ stroke: paint('accent', 0.8), dash: [2, 3] }), edge(), edge()],
-      ...samples[index].map(() => line({ stroke: paint('muted', 0.45), width: 0.8 })),
-      line({ stroke: paint('accent'), width: 3 }),
-      line({ stroke: paint('exact'), width: 2, dash: [6, 6] }),
-    ],
+    hooks: { setCursor: [({ cursor }) => updateCaption(cursor.idx)] },
+    series: [{}, bandEdge(), bandEdge(), median, bandEdge(), bandEdge(), ...samplePaths, mean, exactMean],
+    // The bands hold the central 90% and the central 50% of the paths.
     bands: [
-      { series: [5, 1], fill: paint('accent', 0.13) },
-      { series: [4, 2], fill: paint('accent', 0.2) },
+      { series: [5, 1], fill: themed('accent', 0.13) },
+      { series: [4, 2], fill: themed('accent', 0.2) },
     ],
   });
-  readOut = (output) => {
+}
+
+/** Draws the fan chart of the observable with the given name and index. */
+export function showEnsemble({ result, samplePaths }: Snapshot, name: string, index: number): void {
+  const { times } = result;
+  const { mean, meanError, exactMean, quantiles } = result.observables[name];
+  const quantileCurves = QUANTILES.map((p) => quantiles?.[p].value ?? []);
+  const exactCurve = times.map((_, i) => exactMean?.[i]);
+  fanChart ??= createFanChart(samplePaths[index].length);
+  updateCaption = (output) => {
     const i = output ?? times.length - 1;
-    const range = `90% from ${formatNumber(fan[0][i], 3)} to ${formatNumber(fan[4][i], 3)}`;
-    write(
+    const meanText = formatWithError(mean[i], meanError[i]).join(' ± ');
+    const low = formatNumber(quantileCurves[0][i], 3);
+    const high = formatNumber(quantileCurves[QUANTILES.length - 1][i], 3);
+    setText(
       'ensemble-note',
-      `At t = ${formatNumber(times[i])}: mean ${formatWithError(mean[i], meanError[i]).join(' ± ')}, ${range}.`,
+      `At t = ${formatNumber(times[i])}: mean ${meanText}; 90% of paths from ${low} to ${high}.`,
     );
   };
-  ensemble.setData([times, ...[...fan, ...samples[index], mean, times.map((_, i) => exactMean?.[i])].map(gapped)]);
-  readOut();
-  showInstead('ensemble', undefined);
-  write('ensemble-title', `Ensemble of ${name}`);
+  const curves = [...quantileCurves, ...samplePaths[index], mean, exactCurve];
+  fanChart.setData([times, ...curves.map(withGaps)]);
+  updateCaption();
+  setPlaceholder('ensemble', undefined);
+  setText('ensemble-title', `Ensemble of ${name}`);
   byId('exact-key').hidden = !exactMean;
 }
 
-export function showError({ result }: Frame, name: string): void {
+/** Draws the estimated bias of the mean, and its difference from the exact mean, against two standard errors. */
+export function showMeanError({ result }: Snapshot, name: string): void {
   const { mean, meanError, meanBias, exactMean } = result.observables[name];
-  error ??= chart('error', {
+  errorChart ??= createChart('error', {
     series: [
       {},
-      edge(),
-      edge(),
-      line({ stroke: paint('bias'), width: 1.5 }),
-      line({ stroke: paint('exact'), width: 2 }),
+      bandEdge(),
+      bandEdge(),
+      lineSeries({ stroke: themed('bias'), width: 1.5 }),
+      lineSeries({ stroke: themed('exact'), width: 2 }),
     ],
-    bands: [{ series: [2, 1], fill: paint('accent', 0.18) }],
+    bands: [{ series: [2, 1], fill: themed('accent', 0.18) }],
   });
-  const gap = mean.map((value, i) => exactMean && value - exactMean[i]);
-  const band = [-2, 2].map((width) => meanError.map((own) => width * own));
-  error.setData([result.times, ...[...band, meanBias, gap].map(gapped)]);
-  const [isRandom, hasBias] = [meanError.some(Boolean), meanBias.some(Boolean)];
+  const lowerEdge = meanError.map((error) => -2 * error);
+  const upperEdge = meanError.map((error) => 2 * error);
+  const actualError = mean.map((value, i) => exactMean && value - exactMean[i]);
+  errorChart.setData([result.times, ...[lowerEdge, upperEdge, meanBias, actualError].map(withGaps)]);
+
+  const isRandom = meanError.some(Boolean);
+  const hasBias = meanBias.some(Boolean);
   byId('gap-key').hidden = !exactMean;
   byId('bias-key').hidden = !hasBias;
-  showInstead('error', isRandom || hasBias || exactMean ? undefined : 'All paths agree, and no bias shows.');
-  const chance = isRandom ? 'Without bias, each point has a 95% chance to be in the band.' : '';
-  write('error-note', exactMean ? chance : 'The model gives no exact mean to compare with.');
+  setPlaceholder('error', isRandom || hasBias || exactMean ? undefined : 'All paths agree, and no bias was detected.');
+  const bandNote = isRandom ? 'Without bias, each point has a 95% chance of lying in the band.' : '';
+  setText('error-note', exactMean ? bandNote : 'The model gives no exact mean to compare with.');
 }

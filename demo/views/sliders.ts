@@ -1,46 +1,72 @@
-/** A slider and a number field for each parameter. */
+/** The demo's controls for the model's parameters: a slider and a number field for each. */
 import { formatNumber } from '../../src/report/number-format.js';
-import { byId, element } from '../dom.js';
-import type { Parameter } from '../protocol.js';
+import type { ParameterInfo } from '../shared/protocol.js';
+import { byId, createElement } from './dom.js';
 
-const MOST_SLIDERS = 64;
-const NOTCHES = 100;
+/** An indexed model may have very many parameters, so only this many get controls. */
+const MAX_SLIDERS = 64;
+/** The number of increments in a slider's range. */
+const SLIDER_STEPS = 100;
 
-let shown = '';
-let rows: HTMLInputElement[][] = [];
+type ChangeHandler = (name: string, value: number) => void;
 
-/** From near zero to twice the written value, so that the sign stays. */
-function rangeOf({ written, isCorrelation, isSize }: Parameter): [low: number, high: number] {
-  if (isSize && written > 0) return [1, 2 * written];
-  if (isCorrelation || written === 0) return [-1, 1];
-  return written > 0 ? [0, 2 * written] : [2 * written, 0];
+interface ParameterControls {
+  readonly label: HTMLLabelElement;
+  readonly slider: HTMLInputElement;
+  readonly field: HTMLInputElement;
 }
 
-export function showSliders(all: Parameter[], onMove: (name: string, value: number) => void): void {
-  const parameters = all.slice(0, MOST_SLIDERS);
-  const key = JSON.stringify(parameters.map((parameter) => [parameter.name, rangeOf(parameter)]));
-  // Rebuilding a slider would end the drag on it.
-  if (key !== shown) {
-    shown = key;
-    rows = [];
-    const labels = parameters.map((parameter, i) => {
-      const { name } = parameter;
-      const [low, high] = rangeOf(parameter);
-      const [min, max, step] = [low, high, parameter.isSize ? 1 : (high - low) / NOTCHES].map((x) =>
-        formatNumber(x, 10),
-      );
-      const slider = element('input', { type: 'range', id: `slider-${i}`, min, max, step });
-      const field = element('input', { type: 'number', step: 'any', required: true, ariaLabel: `Value of ${name}` });
-      slider.oninput = () => onMove(name, Number((field.value = formatNumber(slider.valueAsNumber, 6))));
-      field.onchange = () => field.reportValidity() && onMove(name, field.valueAsNumber);
-      rows.push([slider, field]);
-      return [element('label', { htmlFor: slider.id, title: name }, name), slider, field];
-    });
-    const hidden = all.length - parameters.length;
-    const note = all.length ? hidden && `Change the other ${hidden} in the text.` : 'This model has no parameters.';
-    byId('sliders').replaceChildren(...labels.flat(), ...(note ? [element('p', {}, note)] : []));
+/** The names and ranges for which the current controls were built, as JSON. */
+let currentLayout = '';
+let controls: ParameterControls[] = [];
+
+/** Returns a slider's range. For most parameters it runs from 0 to twice the written value, so the sign is kept. */
+function sliderRange({ writtenValue, isCorrelation, isSize }: ParameterInfo): [low: number, high: number] {
+  if (isSize && writtenValue > 0) return [1, 2 * writtenValue];
+  if (isCorrelation || writtenValue === 0) return [-1, 1];
+  return writtenValue > 0 ? [0, 2 * writtenValue] : [2 * writtenValue, 0];
+}
+
+function createControls(parameter: ParameterInfo, index: number, onChange: ChangeHandler): ParameterControls {
+  const { name } = parameter;
+  const [low, high] = sliderRange(parameter);
+  const increment = parameter.isSize ? 1 : (high - low) / SLIDER_STEPS;
+  const [min, max, step] = [low, high, increment].map((x) => formatNumber(x, 10));
+  const slider = createElement('input', { type: 'range', id: `slider-${index}`, min, max, step });
+  const field = createElement('input', { type: 'number', step: 'any', required: true, ariaLabel: `Value of ${name}` });
+  slider.oninput = () => {
+    // The run uses the rounded value, so that it matches the one on display.
+    const text = formatNumber(slider.valueAsNumber, 6);
+    field.value = text;
+    onChange(name, Number(text));
+  };
+  field.onchange = () => {
+    if (field.reportValidity()) onChange(name, field.valueAsNumber);
+  };
+  return { label: createElement('label', { htmlFor: slider.id, title: name }, name), slider, field };
+}
+
+/** Returns the note below the controls of a model with `count` parameters, if one is needed. */
+function noteFor(count: number): string | undefined {
+  if (count === 0) return 'This model has no parameters.';
+  return count > MAX_SLIDERS ? `Change the other ${count - MAX_SLIDERS} in the model's text.` : undefined;
+}
+
+/** Shows controls with the parameters' current values. `onChange` is called when the user changes one. */
+export function showSliders(allParameters: ParameterInfo[], onChange: ChangeHandler): void {
+  const parameters = allParameters.slice(0, MAX_SLIDERS);
+  const layout = JSON.stringify(parameters.map((parameter) => [parameter.name, sliderRange(parameter)]));
+  // The controls are rebuilt only when necessary, because replacing a slider would end a drag on it.
+  if (layout !== currentLayout) {
+    currentLayout = layout;
+    controls = parameters.map((parameter, i) => createControls(parameter, i, onChange));
+    const note = noteFor(allParameters.length);
+    byId('sliders').replaceChildren(...controls.flatMap(({ label, slider, field }) => [label, slider, field]));
+    if (note) byId('sliders').append(createElement('p', {}, note));
   }
   parameters.forEach(({ value }, i) => {
-    for (const input of rows[i]) if (input !== document.activeElement) input.value = formatNumber(value, 6);
+    // The input that has the focus may already hold a newer value.
+    for (const input of [controls[i].slider, controls[i].field])
+      if (input !== document.activeElement) input.value = formatNumber(value, 6);
   });
 }

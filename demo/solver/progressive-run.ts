@@ -1,0 +1,136 @@
+/**
+ * Runs a plan in batches that double in size, and sends the page snapshots along the way, so that plots appear early
+ * and then sharpen. The batches add up to the same sums as an ordinary run of the plan.
+ */
+import { whyGpuCannotRun } from '../../src/backends/gpu-limitation.js';
+import type { Platform } from '../../src/backends/platform.js';
+import type { Device } from '../../src/backends/webgpu/device.js';
+import type { Job } from '../../src/compile/job.js';
+import { advanceBiasEstimate, pendingPathBatches, type Estimator } from '../../src/estimators/estimator.js';
+import { fixedCount } from '../../src/estimators/fixed-count.js';
+import { newLedger, pathsDone } from '../../src/estimators/ledger.js';
+import type { Instance } from '../../src/model/definition.js';
+import type { Plan } from '../../src/plan/plan.js';
+import { localExecutor } from '../../src/run/local-executor.js';
+import { Run } from '../../src/run/run.js';
+import type { Settings } from '../../src/run/settings.js';
+import { GROUP } from '../../src/statistics/sums.js';
+import type { ConvergencePoint, RunUpdate, Snapshot } from '../shared/protocol.js';
+import { computeDensities } from './density.js';
+
+/** The number of individual paths that are drawn over the ensemble. */
+const SAMPLE_PATHS = 12;
+/**
+ * The plots do not change while the bias is being estimated, so that waits until they have settled: until this many
+ * paths or this fraction of the run are done, whichever comes first.
+ */
+const BIAS_AFTER_PATHS = 2 ** 18;
+const BIAS_AFTER_FRACTION = 1 / 4;
+/** The interval between snapshots is at least the first value, and at least the second times the cost of making one. */
+const MIN_SNAPSHOT_INTERVAL_MS = 200;
+const SNAPSHOT_COST_FACTOR = 5;
+
+/** The connection between a run and the page. */
+export interface RunListener {
+  /** Is aborted when the user stops the run or starts another. */
+  readonly signal: AbortSignal;
+  /** Sends an update to the page. */
+  send(update: RunUpdate): void;
+  /** Receives the compiled job after its first batch, so that its individual paths can be traced. */
+  onJob(job: Job): void;
+}
+
+/** Computes the first few paths on the CPU. The result is indexed by observable, then path, then output. */
+async function computeSamplePaths({ cpu }: Platform, job: Job, signal: AbortSignal): Promise<number[][][]> {
+  const { values } = await cpu.values(job, { first: 0, count: SAMPLE_PATHS }, signal);
+  return job.instance.definition.observables.map((_, observable) =>
+    Array.from({ length: SAMPLE_PATHS }, (_, path) =>
+      job.times.map((_, output) => values[(output * job.channels + observable) * SAMPLE_PATHS + path]),
+    ),
+  );
+}
+
+/** Runs a plan to its end. A preview sends only one snapshot, at the end, and does not estimate the bias. */
+export async function runProgressively(
+  platform: Platform,
+  instance: Instance,
+  plan: Plan,
+  settings: Settings,
+  listener: RunListener,
+  isPreview = false,
+): Promise<void> {
+  const ledger = newLedger(plan);
+  const convergence: ConvergencePoint[] = [];
+  /** The point from which the speed is measured. It is adjusted to exclude compilation and the bias estimate. */
+  let speedOrigin = { paths: 0, time: performance.now() };
+  let nextSnapshotTime = 0;
+  /** The time at which the bias estimate began, or 0 until then. */
+  let biasStartTime = 0;
+  /** The device, or a string if the run has none. */
+  let device: Device | string = '';
+
+  const sendSnapshot = (stage: Snapshot['stage']): void => {
+    const now = performance.now();
+    const { paths } = ledger.sums;
+    if (stage === 'partial' && (isPreview || now < nextSnapshotTime || paths === speedOrigin.paths)) return;
+    // The first batch's own time includes compilation. It is given the time of the second, which has as many paths.
+    const firstBatchSeconds = convergence[1]?.seconds ?? 0;
+    const snapshot: Snapshot = {
+      stage,
+      samplePaths,
+      result: run.result(),
+      totalPaths: plan.paths,
+      convergence: convergence.map((point) => ({ ...point, seconds: point.seconds + firstBatchSeconds })),
+      densities: computeDensities(run.ensemble, ledger.sums),
+      pathsPerSecond: (1000 * (paths - speedOrigin.paths)) / Math.max(now - speedOrigin.time, 1),
+      compilations: typeof device === 'string' ? 0 : device.compilations,
+    };
+    listener.send({ kind: 'snapshot', snapshot });
+    nextSnapshotTime = now + Math.max(MIN_SNAPSHOT_INTERVAL_MS, SNAPSHOT_COST_FACTOR * (performance.now() - now));
+  };
+
+  /** If a batch has finished since the last call, adds a point to the plot of error against time and shows it. */
+  const recordConvergence = (): void => {
+    const { paths } = ledger.sums;
+    if (isPreview || paths <= (convergence.at(-1)?.paths ?? 0)) return;
+    const seconds = convergence.length ? (performance.now() - speedOrigin.time) / 1000 : 0;
+    const { observables } = run.result();
+    const finalValues = (field: 'meanError' | 'variance'): number[] =>
+      instance.definition.observables.map(({ name }) => observables[name][field].at(-1) ?? NaN);
+    convergence.push({ seconds, paths, errors: finalValues('meanError'), variances: finalValues('variance') });
+    nextSnapshotTime = 0;
+    sendSnapshot('partial');
+  };
+
+  /** Chooses the next batches, in place of the usual estimator, which would request all the paths at once. */
+  const nextBatches: Estimator['next'] = (ensemble) => {
+    const done = pathsDone(ledger);
+    const isAfterFirstBatch = done === Math.min(GROUP, plan.paths) && !biasStartTime;
+    if (isAfterFirstBatch) {
+      listener.onJob(ensemble.job);
+      // The first batch waits for the compiler, so the speed excludes it unless it is the only one.
+      if (done < plan.paths) speedOrigin = { paths: ledger.sums.paths, time: performance.now() };
+    }
+    recordConvergence();
+    if (!isPreview && !ledger.bias && done >= Math.min(plan.paths * BIAS_AFTER_FRACTION, BIAS_AFTER_PATHS)) {
+      biasStartTime ||= performance.now();
+      listener.send({ kind: 'status', text: 'Estimating the bias' });
+      const biasBatches = advanceBiasEstimate(ledger, { ...ensemble, paths: plan.paths, pathCost: 1 });
+      if (biasBatches.length) return biasBatches;
+      speedOrigin.time += performance.now() - biasStartTime;
+    }
+    if (done && !isPreview) listener.send({ kind: 'status', text: 'Running' });
+    // `first` paths are done, so a batch of that size doubles the total.
+    return pendingPathBatches(ledger).map(({ first, count }) => ({
+      first,
+      count: Math.min(Math.max(first, GROUP), count),
+    }));
+  };
+
+  const onProgress = (): void => sendSnapshot('partial');
+  const run = new Run(instance, ledger, { ...settings, onProgress }, { ...fixedCount, next: nextBatches });
+  if (settings.backend !== 'cpu' && !whyGpuCannotRun(plan)) device = await platform.device();
+  const samplePaths = await computeSamplePaths(platform, run.ensemble.job, listener.signal);
+  await run.complete(localExecutor(platform, settings));
+  sendSnapshot(isPreview ? 'preview' : 'final');
+}
