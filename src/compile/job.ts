@@ -1,4 +1,10 @@
-/** A job: one program at one resolution, ready for a back end. */
+/**
+ * A job is a model compiled with one method, at one resolution of the time grid, and ready for a back end to run. This
+ * file builds a job from its `JobSpec`, derives variations of it, and answers simple questions about its size.
+ *
+ * A channel is an observable or one of its sensitivities, and a cell is one channel at one output time. A root interval
+ * is an interval of the job's coarsest grid; a step is a root interval, or a part of one that results from halving it.
+ */
 import { methodNamed } from '../methods/methods.js';
 import { PARAMETER, TIME, type Instance } from '../model/definition.js';
 import { parameterIndex, parameterValues, parameterLookup } from '../model/instance.js';
@@ -11,103 +17,133 @@ import { buildSystem, type System } from '../system/system.js';
 import { once } from '../util/memo.js';
 import { assemble } from './assemble.js';
 import { findBreakpoints } from './breakpoints.js';
-import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
-import { withAuxiliaryProgram } from './exercise/auxiliary-programs.js';
-import type { AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
-import { scaleBump, stencilOf, type Bump } from './sensitivities/stencil.js';
+import { withAuxiliaryProgram, type AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
 import { buildGrid, mergeKnots, type Grid, nodeStartTime } from './grid.js';
 import { type Program, startGraphs, stepGraphs } from './program.js';
+import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
+import { scaleBump, stencilOf, type Bump } from './sensitivities/stencil.js';
 import { withStepCount } from './step-count.js';
 import { drawnStreams, refinement } from './variables.js';
 
-/** Plain data, so that it can go to another thread or machine. */
+/**
+ * The choices that define a job for a given model. It is plain data, so it can be sent to another thread or machine.
+ * Plans are stored with these field names.
+ */
 export interface JobSpec {
+  /** The name of the integration method. */
   readonly method: string;
   readonly seed: number;
-  /** The name of a source of noise. */
+  /** The name of the noise source: independent paths, mirrored pairs or Sobol points. */
   readonly noise: string;
-  /** A typical size of each component. */
+  /** A typical size of each component of the system. An adaptive method measures its errors relative to these. */
   readonly scales: readonly number[];
+  /** The parameter changes from which sensitivities are computed, one for each sensitivity. */
   readonly bumps: readonly Bump[];
-  /** The components that carry their rounding error along. */
+  /** The indices of the components that use compensated summation, which carries their rounding error along. */
   readonly compensated: readonly number[];
+  /** The upper limit for the length of a root interval. */
   readonly step: number;
+  /** The tolerance of an adaptive method. */
   readonly tol: number;
-  /** How often every root interval is halved before the first try. */
+  /** The number of times that every root interval is halved before the first step attempt. */
   readonly depth: number;
-  /** Outputs in place of the model's. */
+  /** Output times to use instead of the model's. */
   readonly times?: readonly number[];
-  /** Numbers for the program's named blocks, such as a rule of exercise. */
+  /** The numbers for the program's named data blocks, such as the coefficients of an exercise rule. */
   readonly blocks?: SuppliedData;
-  /** A program to learn or judge such a rule with, in place of the model's. Its `times` may start late. */
+  /**
+   * Selects a program for learning or bounding an exercise rule, instead of the model's own. The `times` of such a job
+   * may begin after the model's start.
+   */
   readonly auxiliary?: AuxiliaryProgramSpec;
 }
 
+/** A `JobSpec` together with everything that is built from it and the model. */
 export interface Job {
   readonly instance: Instance;
   readonly spec: JobSpec;
   readonly system: System;
   readonly program: Program;
   readonly noise: NoiseSource;
-  /** Where the source of noise has scrambles. */
+  /** The Brownian bridge construction that assigns Sobol coordinates to times. It exists only with Sobol points. */
   readonly bridge?: SobolBridge;
+  /** The output times. */
   readonly times: readonly number[];
   readonly grid: Grid;
+  /** The number of channels. */
   readonly channels: number;
-  /** The value of a parameter, a scale, or the time `t`. */
+  /** Returns the values, at time `t`, of the graph variables that all paths share, such as parameters and scales. */
   valueAt(t: number): Valuation;
 }
 
+/** Describes why and when a path could not continue. */
 export interface Failure {
+  /** The index of the path. */
   readonly path: number;
   readonly time: number;
   readonly reason: string;
 }
 
-/** The values of a range of paths. */
+/** The output of a back end for a range of paths. */
 export interface PathValues {
-  /** At cell * count + path. NaN from a path's failure on. */
+  /** The value of each cell on each path, at `cell * (number of paths) + path`. It is NaN after a path has failed. */
   readonly values: Float32Array | Float64Array;
   readonly failures: readonly Failure[];
+  /** The number of times that a step was halved, over all the paths. */
   readonly halvings: number;
 }
 
-function bridgeOf(program: Program, grid: Grid): SobolBridge {
+function buildSobolBridge(program: Program, grid: Grid): SobolBridge {
   const streams = once(program, 'streams', () => drawnStreams([...startGraphs(program), ...stepGraphs(program)]));
   const elapsed = (root: number): number => nodeStartTime(grid, root) - grid.segments[0].start;
   return new SobolBridge({ noises: program.noises, streams, roots: grid.roots, elapsed });
 }
 
+/** Returns the function behind `Job.valueAt`. `parameters` includes the values of the bumped copies. */
+function sharedValues(spec: JobSpec, parameters: readonly number[]): Job['valueAt'] {
+  return (t) => {
+    const valueOf = (node: Node): number => {
+      if (node === refinement) return 2 ** spec.depth;
+      if (node.family === TIME) return t;
+      return node.family === PARAMETER ? parameters[node.value] : spec.scales[node.value];
+    };
+    return Object.assign(valueOf, { blocks: spec.blocks });
+  };
+}
+
+/**
+ * Builds a job. The system, the program and the breakpoints are cached with the instance, so a job that differs from an
+ * earlier one only in its resolution is cheap to build.
+ */
 export function makeJob(instance: Instance, spec: JobSpec): Job {
   const { definition, overrides } = instance;
   const method = methodNamed(spec.method);
   const stencils = spec.bumps.map((bump) => stencilOf(bump, parameterLookup(instance)));
-  const shapes = spec.bumps.map(({ second, strata = [] }, b) => ({
+  // The program depends on which parameters the bumps change, but not on the sizes of the changes.
+  const bumpShapes = spec.bumps.map(({ second, strata = [] }, bump) => ({
     order: second ? 2 : 1,
-    points: stencils[b].map(({ set }) => Object.keys(set).map((name) => parameterIndex(definition, name))),
+    points: stencils[bump].map(({ set }) => Object.keys(set).map((name) => parameterIndex(definition, name))),
     strata,
   }));
-  const smooths = spec.bumps.some(({ smoothed }) => smoothed);
+  const isSmoothed = spec.bumps.some(({ smoothed }) => smoothed);
+
   const system = once(instance, ['system', method.usesLogarithms], () => buildSystem(instance, method.usesLogarithms));
-  const program = once(instance, ['program', method.name, shapes, smooths, spec.compensated, spec.auxiliary], () =>
-    withStepCount(
-      withBumps(
-        withAuxiliaryProgram(assemble(system, method, spec.compensated, smooths), spec.auxiliary),
-        instance,
-        shapes,
-      ),
-    ),
-  );
-  const points = stencils
+  const programKey = ['program', method.name, bumpShapes, isSmoothed, spec.compensated, spec.auxiliary];
+  const program = once(instance, programKey, () => {
+    const assembled = assemble(system, method, spec.compensated, isSmoothed);
+    return withStepCount(withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), instance, bumpShapes));
+  });
+
+  const stencilPoints = stencils
     .flat()
     .map(({ set, weight }) => ({ values: parameterValues(definition, { ...overrides.set, ...set }), weight }));
-  const values = bumpedValues(instance.values, points);
+  const parameters = bumpedValues(instance.values, stencilPoints);
   const times = spec.times ?? instance.times;
-  const [start, end] = [instance.times[0], times[times.length - 1]];
-  const breaks = once(instance, ['breaks', method.name, smooths, values, end], () =>
-    findBreakpoints(program.signals, values, start, end),
+  const end = times[times.length - 1];
+  const breakpoints = once(instance, ['breakpoints', method.name, isSmoothed, parameters, end], () =>
+    findBreakpoints(program.signals, parameters, instance.times[0], end),
   );
-  const grid = buildGrid(times, mergeKnots(times, breaks), spec.step, program.signals, values);
+  const grid = buildGrid(times, mergeKnots(times, breakpoints), spec.step, program.signals, parameters);
   const noise = sourceNamed(spec.noise);
   return {
     instance,
@@ -115,55 +151,58 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
     system,
     program,
     noise,
-    bridge: noise.scrambles ? bridgeOf(program, grid) : undefined,
+    bridge: noise.scrambles ? buildSobolBridge(program, grid) : undefined,
     times,
     grid,
     channels: program.observation.channels.length,
-    valueAt: (t) =>
-      Object.assign(
-        (node: Node) =>
-          node === refinement
-            ? 2 ** spec.depth
-            : node.family === TIME
-              ? t
-              : (node.family === PARAMETER ? values : spec.scales)[node.value],
-        { blocks: spec.blocks },
-      ),
+    valueAt: sharedValues(spec, parameters),
   };
 }
 
+/** Returns a job for the same model, with some fields of the spec changed. */
 export function varyJob(job: Job, changes: Partial<JobSpec>): Job {
   return makeJob(job.instance, { ...job.spec, ...changes });
 }
 
-/** Halves the step and the tolerance `times` times. With `bumpsToo`, the sensitivities' differences shrink likewise. */
-export function refine(job: Job, times: number, bumpsToo = false): Job {
+/**
+ * Returns the job with its steps and its tolerance halved `halvings` times. The root intervals stay the same, so both
+ * jobs follow the same Brownian path. With `shrinkBumps`, each halving also divides the bumps by sqrt(2), which halves
+ * the bias of a central difference.
+ */
+export function refine(job: Job, halvings: number, shrinkBumps = false): Job {
   const { spec, instance } = job;
   const bumps = spec.bumps.map((bump) =>
-    bumpsToo && times ? scaleBump(bump, 2 ** (-times / 2), parameterLookup(instance)) : bump,
+    shrinkBumps && halvings ? scaleBump(bump, 2 ** (-halvings / 2), parameterLookup(instance)) : bump,
   );
-  return varyJob(job, { depth: spec.depth + times, tol: spec.tol / 2 ** times, bumps });
+  return varyJob(job, { depth: spec.depth + halvings, tol: spec.tol / 2 ** halvings, bumps });
 }
 
-/** The steps of a path that never halves one. */
+/** Returns the number of steps that a path takes if it never has to halve one. */
 export function plannedSteps({ grid, spec }: Job): number {
   return grid.roots * 2 ** spec.depth;
 }
 
-/** The steps that a path is spared by stopping, from its halvings and its slots at the end. */
-export function skippedSteps(job: Job, halvings: number, slotAt: (slot: number) => number): number {
-  const tally = job.program.stepCountSlot === undefined ? 0 : slotAt(job.program.stepCountSlot);
-  return tally < 0 ? Math.max(plannedSteps(job) + halvings + tally + 1, 0) : 0;
+/**
+ * Returns the number of steps that a path did not take because an event stopped it. `finalSlot` returns the value that
+ * one of the path's slots (the numbers that it carries from step to step) had at the end.
+ */
+export function skippedSteps(job: Job, halvings: number, finalSlot: (slot: number) => number): number {
+  const { stepCountSlot } = job.program;
+  // Once a path has stopped, this slot holds -(steps taken + 1). See `step-count.ts`.
+  const stepCount = stepCountSlot === undefined ? 0 : finalSlot(stepCountSlot);
+  return stepCount < 0 ? Math.max(plannedSteps(job) + halvings + stepCount + 1, 0) : 0;
 }
-export const longestRootInterval = ({ grid }: Job): number =>
-  grid.segments.reduce((most, { rootLength }) => Math.max(most, rootLength), 0);
 
-/** Whether a channel has a value at an output. */
+/** Returns the length of the longest root interval. Outputs and breakpoints can make it shorter than `spec.step`. */
+export const longestRootInterval = ({ grid }: Job): number =>
+  grid.segments.reduce((longest, { rootLength }) => Math.max(longest, rootLength), 0);
+
+/** Returns true if a channel is defined at an output time. Some observables are undefined at the start. */
 export function hasValue({ program: { observation } }: Job, output: number, channel: number): boolean {
   return output > 0 || !observation.startsUndefined[channel % observation.startsUndefined.length];
 }
 
-/** A cell is one channel at one output; cell = output * channels + channel. */
+/** Returns the number of cells. The index of a cell is `output * channels + channel`. */
 export function cellCount({ times, channels }: Job): number {
   return times.length * channels;
 }

@@ -1,4 +1,10 @@
-/** An estimator says which batches to run next, and when to stop. All that it knows is in the ledger. */
+/**
+ * The interface of an estimator, and two helpers that all estimators use. An estimator plans a run, says which batches
+ * of paths to run next, and decides when to stop. It keeps all of its state in the run's ledger, so a run can be resumed
+ * from a checkpoint or spread over a queue and still give the same numbers.
+ *
+ * `choose-estimator.ts` selects the estimator. Learning stages may run before its plan (see `learning-stage.ts`).
+ */
 import type { Backend } from '../backends/backend.js';
 import type { Batch } from '../backends/batch.js';
 import type { Instance } from '../model/definition.js';
@@ -9,37 +15,45 @@ import { subtractRange } from '../util/path-ranges.js';
 import { BIAS_COUPLINGS, estimateBias, type BiasRequest } from '../verify/bias.js';
 import { pathsDone, type Ledger } from './ledger.js';
 
+/** A way to turn a request into batches of paths, and their sums into final estimates. */
 export interface Estimator {
-  /** Runs its trial paths on `cpu`. */
+  /** Decides everything that stays fixed during the run, such as the method and the step. Trial paths run on `cpu`. */
   plan(cpu: Backend, instance: Instance, request: PlanRequest): Promise<Plan>;
-  /** Batches beside those that are open. The run ends when there are none of either. */
+  /** Returns the batches to run in addition to the ledger's open ones. The run ends when there are none of either. */
   next(ensemble: Ensemble, ledger: Ledger): Batch[];
-  /** Settings to start again with, if the run has ended without an answer. */
+  /** If a finished run cannot give an acceptable answer, returns the options with which to start again. */
   fallback?(ensemble: Ensemble, ledger: Ledger): RetryOptions | undefined;
-  /** `estimates` are from the ensemble's own sums. It may correct them. */
+  /** Finishes the result. `estimates` come from the ensemble's own sums, and this method may correct them in place. */
   conclude(ensemble: Ensemble, ledger: Ledger, estimates: Estimates): Conclusion;
 }
 
+/** The options that override the user's when a run starts again. */
 export type RetryOptions = PlanOptions & Partial<Pick<PlanRequest, 'method' | 'step' | 'tol'>>;
 
+/** The estimator's contribution to a result. */
 export interface Conclusion {
   readonly warnings: readonly string[];
-  /** The levels above the ensemble's, from the coarsest. */
+  /** The corrections from levels with finer steps than the ensemble's, ordered from the coarsest. */
   readonly corrections?: readonly Differences[];
 }
 
-/** The rest of the ledger's share, unless some of it is open. */
+/** Returns the paths of the ledger's range that are not done yet, or nothing while a batch of them is still open. */
 export function pendingPathBatches(ledger: Ledger): Batch[] {
-  const { pathRange: share, open } = ledger;
-  return open.every(({ coupling }) => coupling) ? subtractRange(share, { ...share, count: pathsDone(ledger) }) : [];
+  const { pathRange, open } = ledger;
+  if (open.some(({ coupling }) => !coupling)) return [];
+  return subtractRange(pathRange, { ...pathRange, count: pathsDone(ledger) });
 }
 
-/** What the bias estimate needs next. Once that is nothing, the bias takes the place of its couplings in the ledger. */
+/**
+ * Returns the next batch that the bias estimate needs, or nothing while one is open. When the estimate is complete, this
+ * function stores it in the ledger, and removes the sums that it was computed from.
+ */
 export function advanceBiasEstimate(ledger: Ledger, request: BiasRequest): Batch[] {
-  if (ledger.bias || ledger.open.some(({ coupling }) => BIAS_COUPLINGS.includes(coupling?.name ?? ''))) return [];
-  const found = estimateBias(request, ledger.couplings);
-  if ('first' in found) return [found];
-  ledger.bias = found;
+  const isBatchOpen = ledger.open.some(({ coupling }) => BIAS_COUPLINGS.includes(coupling?.name ?? ''));
+  if (ledger.bias || isBatchOpen) return [];
+  const biasOrBatch = estimateBias(request, ledger.couplings);
+  if ('first' in biasOrBatch) return [biasOrBatch];
+  ledger.bias = biasOrBatch;
   for (const name of BIAS_COUPLINGS) delete ledger.couplings[name];
   return [];
 }

@@ -1,24 +1,29 @@
+/** The default estimator, which runs a given number of paths (`--paths`) at one resolution and estimates their bias. */
 import { chooseResolution, draftPlan, makePlan } from '../plan/plan.js';
 import { biasWarning, stepLimitWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
 
-/** A given number of paths at one resolution. */
+/** Runs the paths in the ledger's range, and warns if the estimated bias is large beside the standard error. */
 export const fixedCount: Estimator = {
   async plan(cpu, instance, request) {
-    const drafted = draftPlan(cpu, instance, request);
-    return makePlan(cpu, drafted, await chooseResolution(cpu, drafted, request), request);
+    const draft = draftPlan(cpu, instance, request);
+    const decision = await chooseResolution(cpu, draft, request);
+    return makePlan(cpu, draft, decision, request);
   },
-  next: (ensemble, ledger) => [
-    // The bias belongs to the whole ensemble, so the share that holds the first path estimates it for all.
-    ...(ledger.pathRange.first
-      ? []
-      : advanceBiasEstimate(ledger, { ...ensemble, paths: ledger.plan.paths, pathCost: 1 })),
-    ...pendingPathBatches(ledger),
-  ],
+
+  next(ensemble, ledger) {
+    // The bias is a property of the whole ensemble, so only the shard that contains path 0 estimates it.
+    const isFirstShard = ledger.pathRange.first === 0;
+    const biasBatches = isFirstShard
+      ? advanceBiasEstimate(ledger, { ...ensemble, paths: ledger.plan.paths, pathCost: 1 })
+      : [];
+    return [...biasBatches, ...pendingPathBatches(ledger)];
+  },
+
   conclude: (ensemble, { bias }, estimates) => ({
     warnings: [...stepLimitWarning(ensemble, estimates, bias), ...(bias ? biasWarning(ensemble, estimates, bias) : [])],
   }),
 };
 
-/** The same without the bias estimate, for timing the paths alone. */
+/** The same estimator without the bias estimate, for timings and for other uses that need only the paths. */
 export const fixedCountWithoutBias: Estimator = { ...fixedCount, next: (_, ledger) => pendingPathBatches(ledger) };

@@ -1,10 +1,17 @@
-/** Cheaper ways to the bias of a fine step: more levels, or Richardson's extrapolation. Each is priced by a trial. */
+/**
+ * Searches for a cheaper way to meet an error target than running every path at the step that the pilot found. There
+ * are two candidates: multilevel Monte Carlo, and Richardson extrapolation. Both run most paths at a coarser step and
+ * correct the result with finer levels (see `multilevel.ts`). Small trials estimate what each would cost.
+ *
+ * If level l needs n_l paths when it has the whole allowed error to itself, and one of its paths costs c_l, the optimal
+ * allocation of paths costs (sum over l of sqrt(n_l c_l))^2 in total (Giles, 2008).
+ */
 import type { HostServices } from '../backends/backend.js';
 import { plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
-import { attemptCost } from '../plan/cost.js';
-import { extendComparison, type PlanningBackend } from '../plan/compare-levels.js';
 import type { BiasEstimate } from '../plan/bias-extrapolation.js';
+import { extendComparison, type PlanningBackend } from '../plan/compare-levels.js';
+import { attemptCost } from '../plan/cost.js';
 import type { BiasTarget } from '../plan/pilot.js';
 import { timeSpan } from '../plan/scales.js';
 import { MAX_TOL, toleranceForStep } from '../plan/tolerance.js';
@@ -16,157 +23,228 @@ import { clamp, largest, upTo } from '../util/numbers.js';
 import { biasBound, residualBias } from '../verify/bias.js';
 import { correctionCost, levelJobs, pathCost, MIN_CORRECTION_PATHS } from './multilevel.js';
 
-/** The finest level then has 4,096 times the steps of the coarsest, which has at least the fewest. */
-const MOST_LEVELS = 12;
-const FEWEST_STEPS = 2;
-/** With fewer steps, a bias has not begun to fall at its order. */
-const FEWEST_EXTRAPOLATED = 8;
-/** The orders of a bias that can be taken off, and how far the measured one may be from them. */
-const ORDERS = [0.5, 1, 2];
-const ORDER_SLACK = 0.25;
-/** The trials for an extrapolation may cost this share of the best run so far. */
-const TRIAL_SHARE = 0.1;
-/** Trial paths are not those of any level. */
-const FIRST = (MOST_LEVELS + 1) * SEQUENCE_PATHS;
+/** The limit on the number of corrections. The finest level then has 4,096 times the steps of the coarsest. */
+const MAX_LEVELS = 12;
+/** The coarsest level of a multilevel run has at least this many steps. */
+const MIN_MULTILEVEL_STEPS = 2;
+/** Richardson extrapolation starts from at least this many steps. With fewer, the bias does not yet fall at its order. */
+const MIN_RICHARDSON_STEPS = 8;
+/**
+ * Outputs and breakpoints keep some intervals short. A step is not doubled further if halving every interval back down
+ * would give more than this multiple of the finest grid's steps. The factor is a heuristic.
+ */
+const MAX_EXCESS_STEPS = 1.6;
+/** The weak orders that Richardson extrapolation can be used with. */
+const KNOWN_ORDERS = [0.5, 1, 2];
+/** The measured order must be this close to a known one. It is half of the smallest gap between them. */
+const ORDER_TOLERANCE = 0.25;
+/**
+ * The trials for Richardson extrapolation may cost this fraction of the cheapest run found so far, or this many step
+ * attempts if that is more. Both are heuristics.
+ */
+const RICHARDSON_BUDGET = { fraction: 0.1, minAttempts: 2e6 };
+/** The first trial at a resolution takes about this many steps, within the limits on its paths. These are heuristics. */
+const FIRST_TRIAL = { steps: 1e5, minPaths: 64, maxPaths: 2048 };
+/** Trials use a sequence of path indices that no level uses. */
+const FIRST_TRIAL_PATH = (MAX_LEVELS + 1) * SEQUENCE_PATHS;
 
+/** A set of levels that meets the error target, with its estimated cost. */
 export interface LevelHierarchy {
+  /** The coarsest level, which runs most of the paths. */
   readonly base: Job;
+  /** The number of corrections, each of which halves the step once more. */
   readonly levels: number;
+  /** For Richardson extrapolation, the factor on its one correction. */
   readonly weight?: number;
+  /** For Richardson extrapolation, the bias that it is expected to leave in each entry. */
   readonly biases?: readonly BiasEstimate[];
-  /** In operations. */
+  /** The estimated number of operations of the whole run. */
   readonly cost: number;
 }
 
-/** One level at the step that the pilot found, with what it takes to price others. */
+/** The single-level run that the pilot found, with everything that is needed to estimate the cost of alternatives. */
 export interface HierarchyProblem {
-  readonly bench: PlanningBackend;
+  /** Runs the trials. */
+  readonly backend: PlanningBackend;
+  /** The job at the pilot's resolution, whose bias meets the target. */
   readonly finest: Job;
-  readonly target: BiasTarget;
-  /** The standard error that an entry may have; endless where nothing is promised. */
+  readonly biasTarget: BiasTarget;
+  /** Returns the standard error that an entry may have. It is infinite where the error target does not apply. */
   allowedError(differences: Differences, entry: Entry): number;
   readonly signal?: AbortSignal;
 }
 
-/** The job whose step is 2^levels times as long, with the tolerance that halves to about the finest one's. */
-function coarsened(host: HostServices, finest: Job, levels: number): Job {
-  const job = varyJob(finest, { step: finest.spec.step * 2 ** levels });
-  return varyJob(job, {
-    tol: Math.max(toleranceForStep(host, job).tol, Math.min(finest.spec.tol * 2 ** levels, MAX_TOL)),
-  });
+/**
+ * Returns `finest` with its step doubled `doublings` times. The tolerance grows by the same factor, so that refining
+ * leads back to about the finest one, but it is at least as large as ordinary steps of the new length need.
+ */
+function coarsen(host: HostServices, finest: Job, doublings: number): Job {
+  const job = varyJob(finest, { step: finest.spec.step * 2 ** doublings });
+  const scaledTol = Math.min(finest.spec.tol * 2 ** doublings, MAX_TOL);
+  return varyJob(job, { tol: Math.max(toleranceForStep(host, job).tol, scaledTol) });
 }
 
-/** How often the step can be doubled. Outputs and breakpoints limit how coarse a grid can be. */
-function roomBelow(finest: Job, fewest: number): number {
-  const isBlocked = (levels: number): boolean => {
-    const job = varyJob(finest, { step: finest.spec.step * 2 ** levels });
-    return job.grid.roots * 2 ** levels > 1.6 * finest.grid.roots || timeSpan(job) < fewest * job.spec.step;
+/** Returns how many times the step of `finest` can usefully be doubled, while a path keeps at least `minSteps` steps. */
+function maxDoublings(finest: Job, minSteps: number): number {
+  const isTooCoarse = (doublings: number): boolean => {
+    const job = varyJob(finest, { step: finest.spec.step * 2 ** doublings });
+    const wastesSteps = job.grid.roots * 2 ** doublings > MAX_EXCESS_STEPS * finest.grid.roots;
+    return wastesSteps || timeSpan(job) < minSteps * job.spec.step;
   };
-  return upTo(MOST_LEVELS).find((levels) => isBlocked(levels + 1)) ?? MOST_LEVELS;
+  return upTo(MAX_LEVELS).find((doublings) => isTooCoarse(doublings + 1)) ?? MAX_LEVELS;
 }
 
-/** The paths that a difference would need if it had all the error to itself. */
-const pathsAlone = ({ allowedError: allowed }: HierarchyProblem, trial: Differences, lower = 0): number =>
-  largest(trial.entries.map((entry) => (trial.error(entry, lower, 1 - lower) / allowed(trial, entry)) ** 2 || 0)) *
-  pathsIn(trial.sums);
+/**
+ * Returns the number of paths that a correction would need if it had the whole allowed error to itself. `level` is 0
+ * for the trial's first difference, and 1 for its second.
+ */
+function pathsForWholeError({ allowedError }: HierarchyProblem, trial: Differences, level: 0 | 1 = 0): number {
+  const varianceRatios = trial.entries.map(
+    (entry) => (trial.error(entry, level, 1 - level) / allowedError(trial, entry)) ** 2 || 0,
+  );
+  return largest(varianceRatios) * pathsIn(trial.sums);
+}
 
-const openingPaths = (job: Job): number => clamp(1e5 / plannedSteps(job), 64, 2048);
+const firstTrialPaths = (job: Job): number =>
+  clamp(FIRST_TRIAL.steps / plannedSteps(job), FIRST_TRIAL.minPaths, FIRST_TRIAL.maxPaths);
 
-/** The cheapest ladder with at least one level above its base. Its cost is the square of the sum of its levels' efforts. */
+/**
+ * Returns the cheapest multilevel hierarchy that ends at the pilot's step and has at least one correction, if there is
+ * one. It adds ever coarser levels, until their corrections alone cost more than `costToBeat` or the best so far.
+ */
 export async function findMultilevelHierarchy(
   problem: HierarchyProblem,
   costToBeat: number,
 ): Promise<LevelHierarchy | undefined> {
-  const { bench, finest, target: aim, signal } = problem;
+  const { backend, finest, biasTarget, signal } = problem;
+  const maxLevels = maxDoublings(finest, MIN_MULTILEVEL_STEPS);
   let best: LevelHierarchy | undefined;
-  let [corrections, least] = [0, 0];
-  for (const levels of upTo(roomBelow(finest, FEWEST_STEPS)).map((i) => i + 1)) {
-    const base = coarsened(bench, finest, levels);
-    const trial = await extendComparison(
-      bench,
-      levelJobs(withPlanningOutputs(base, aim.focus), 1),
-      aim.statistics,
-      openingPaths(base),
-      {
-        first: FIRST,
-        signal,
-      },
-    );
-    const isBlind = (entry: Entry): boolean =>
-      trial.isPayoffUnseen(entry) && entry.output === trial.jobs[0].times.length - 1;
-    if (trial.sums.failed || trial.entries.some(isBlind)) break;
-    const each = correctionCost(levelJobs(base, 1));
-    corrections += Math.sqrt(pathsAlone(problem, trial) * each);
-    least += MIN_CORRECTION_PATHS * each;
-    const cost = (corrections + Math.sqrt(aim.paths * pathCost(base))) ** 2 + least;
+  // These are the sum of sqrt(n_l c_l) over the corrections so far, and the cost of their minimum numbers of paths.
+  let correctionEffort = 0;
+  let minimumCost = 0;
+  for (let levels = 1; levels <= maxLevels; levels++) {
+    const base = coarsen(backend, finest, levels);
+    const trialJobs = levelJobs(withPlanningOutputs(base, biasTarget.focus), 1);
+    const trial = await extendComparison(backend, trialJobs, biasTarget.statistics, firstTrialPaths(base), {
+      first: FIRST_TRIAL_PATH,
+      signal,
+    });
+    // A trial says nothing about a correction's variance if its paths all missed a payoff.
+    const lastOutput = trial.jobs[0].times.length - 1;
+    const isUninformative = (entry: Entry): boolean => entry.output === lastOutput && trial.isPayoffUnseen(entry);
+    if (trial.sums.failed || trial.entries.some(isUninformative)) break;
+
+    const costPerPath = correctionCost(levelJobs(base, 1));
+    correctionEffort += Math.sqrt(pathsForWholeError(problem, trial) * costPerPath);
+    minimumCost += MIN_CORRECTION_PATHS * costPerPath;
+    const cost = (correctionEffort + Math.sqrt(biasTarget.paths * pathCost(base))) ** 2 + minimumCost;
     if (cost < (best?.cost ?? Infinity)) best = { base, levels, cost };
-    if (corrections ** 2 + least > Math.min(best?.cost ?? Infinity, costToBeat)) break;
+    if (correctionEffort ** 2 + minimumCost > Math.min(best?.cost ?? Infinity, costToBeat)) break;
   }
   return best;
 }
 
-/** The factor that takes off the leading term of the bias that matters most, if that falls at a clear order. */
-function weightIn({ target: aim }: HierarchyProblem, trial: Differences): number | undefined {
-  const excess = (entry: Entry): number => Math.abs(trial.difference(entry)) / aim.target(trial, entry) || 0;
-  const worst = trial.entries.reduce((a, b) => (excess(b) > excess(a) ? b : a));
-  const second = trial.difference(worst, 1);
-  if (!(Math.abs(second) > SIGNIFICANT_ERRORS * trial.error(worst, 1, 0))) return undefined;
-  const order = ORDERS.find((own) => Math.abs(Math.log2(trial.difference(worst) / second) - own) <= ORDER_SLACK);
-  return order && 1 / (1 - 2 ** -order);
+/**
+ * Returns the Richardson weight 1 / (1 - 2^-p), which cancels the leading term of a bias of order p. The order is
+ * log2 of the ratio of the trial's two differences, for the entry whose bias is largest relative to its target. Returns
+ * undefined if the second difference is lost in noise, or if the order is not near a known one.
+ */
+function richardsonWeight({ biasTarget }: HierarchyProblem, trial: Differences): number | undefined {
+  const relativeBias = (entry: Entry): number =>
+    Math.abs(trial.difference(entry)) / biasTarget.target(trial, entry) || 0;
+  const worst = trial.entries.reduce((a, b) => (relativeBias(b) > relativeBias(a) ? b : a));
+  const secondDifference = trial.difference(worst, 1);
+  const isSignificant = Math.abs(secondDifference) > SIGNIFICANT_ERRORS * trial.error(worst, 1, 0);
+  if (!isSignificant) return undefined;
+  const measuredOrder = Math.log2(trial.difference(worst) / secondDifference);
+  const order = KNOWN_ORDERS.find((known) => Math.abs(measuredOrder - known) <= ORDER_TOLERANCE);
+  return order === undefined ? undefined : 1 / (1 - 2 ** -order);
 }
 
-/** From a trial at `rung`, the extrapolation that meets the aim: there, or so many halvings further. */
-function extrapolationFrom(
+interface RichardsonCandidate extends LevelHierarchy {
+  /** False if the step was shortened because of a residual bias that may be noise, so that more trial paths may help. */
+  readonly isConclusive: boolean;
+}
+
+/**
+ * Given a trial of three levels that starts at `trialJob`, returns the Richardson extrapolation that meets the bias
+ * target. Its base is `trialJob`, with the step halved as often as the residual bias requires.
+ */
+function richardsonCandidate(
   problem: HierarchyProblem,
-  rung: Job,
+  trialJob: Job,
   trial: Differences,
-): (LevelHierarchy & { isSharp: boolean }) | undefined {
-  const { target: aim } = problem;
-  const weight = weightIn(problem, trial);
+): RichardsonCandidate | undefined {
+  const { biasTarget, finest } = problem;
+  const weight = richardsonWeight(problem, trial);
   if (!weight) return undefined;
+
   const residuals = trial.entries.map((entry) => residualBias(trial, entry, weight));
-  const excesses = trial.entries.map((entry) => biasBound(residuals[entry.index]) / aim.target(trial, entry) || 0);
-  // What is left falls by a whole order more; half of one is counted on.
-  const fall = (1 - 1 / weight) / Math.SQRT2;
-  const worst = largest(excesses);
-  const halvings = Math.max(Math.ceil(Math.log(worst) / -Math.log(fall)), 0);
-  const base = varyJob(rung, {
-    step: rung.spec.step / 2 ** halvings,
-    tol: Math.max(rung.spec.tol / 2 ** halvings, problem.finest.spec.tol),
+  const relativeResiduals = trial.entries.map(
+    (entry) => biasBound(residuals[entry.index]) / biasTarget.target(trial, entry) || 0,
+  );
+  // The residual bias should be of order p + 1. To be safe, each halving is assumed to scale it by 2^-(p + 1/2).
+  const decay = (1 - 1 / weight) / Math.SQRT2;
+  const worstRelative = largest(relativeResiduals);
+  const halvings = Math.max(Math.ceil(Math.log(worstRelative) / -Math.log(decay)), 0);
+  const base = varyJob(trialJob, {
+    step: trialJob.spec.step / 2 ** halvings,
+    tol: Math.max(trialJob.spec.tol / 2 ** halvings, finest.spec.tol),
   });
-  const [upper, lower] = [0, 1].map((level) => pathsAlone(problem, trial, level));
-  const paths = upper * Math.min(lower / upper || 1, 1) ** halvings;
-  const each = correctionCost(levelJobs(base, 1));
-  const { value, error } = residuals[excesses.indexOf(worst)];
+
+  // The correction's variance is assumed to fall with each halving as it does between the trial's two differences.
+  const coarsePaths = pathsForWholeError(problem, trial, 0);
+  const finePaths = pathsForWholeError(problem, trial, 1);
+  const correctionPaths = coarsePaths * Math.min(finePaths / coarsePaths || 1, 1) ** halvings;
+  const costPerPath = correctionCost(levelJobs(base, 1));
+  const effort = Math.sqrt(biasTarget.paths * pathCost(base)) + weight * Math.sqrt(correctionPaths * costPerPath);
+  const worst = residuals[relativeResiduals.indexOf(worstRelative)];
   return {
-    ...{ base, levels: 1, weight, isSharp: !halvings || Math.abs(value) > SIGNIFICANT_ERRORS * error },
-    biases: residuals.map((own) => ({
-      value: own.value * fall ** halvings,
-      error: Math.hypot(own.error, halvings && own.value / 2) * fall ** halvings,
+    base,
+    levels: 1,
+    weight,
+    isConclusive: !halvings || Math.abs(worst.value) > SIGNIFICANT_ERRORS * worst.error,
+    // A residual that is extrapolated to a shorter step is taken to be uncertain by half of its value.
+    biases: residuals.map(({ value, error }) => ({
+      value: value * decay ** halvings,
+      error: Math.hypot(error, halvings ? value / 2 : 0) * decay ** halvings,
     })),
-    cost: (Math.sqrt(aim.paths * pathCost(base)) + weight * Math.sqrt(paths * each)) ** 2 + MIN_CORRECTION_PATHS * each,
+    cost: effort ** 2 + MIN_CORRECTION_PATHS * costPerPath,
   };
 }
 
-/** Goes up from the coarsest steps, where paths are cheap and the bias is clear, until its order shows. */
+/**
+ * Returns a Richardson extrapolation that meets the bias target from a longer step than the pilot's, if it finds one.
+ * It starts at the coarsest step, where paths are cheap and the bias is large, and refines until the order is clear.
+ */
 export async function findRichardsonHierarchy(
   problem: HierarchyProblem,
   costToBeat: number,
 ): Promise<LevelHierarchy | undefined> {
-  const { bench, finest, target: aim, signal } = problem;
-  let spare = Math.max(TRIAL_SHARE * Math.min(costToBeat, aim.paths * pathCost(finest)), 2e6 * attemptCost(finest));
-  for (let below = roomBelow(finest, FEWEST_EXTRAPOLATED); below > 0 && spare > 0; below--) {
-    const rung = coarsened(bench, finest, below);
-    const [jobs, sums] = [[0, 1, 2].map((times) => refine(withPlanningOutputs(rung, aim.focus), times)), emptySums()];
-    const each = correctionCost(jobs);
-    for (let more = openingPaths(rung) / 2; ; more = 3 * pathsIn(sums)) {
-      const trial = await extendComparison(bench, jobs, aim.statistics, more, { sums, first: FIRST, signal });
+  const { backend, finest, biasTarget, signal } = problem;
+  const cheapestRun = Math.min(costToBeat, biasTarget.paths * pathCost(finest));
+  let budget = Math.max(RICHARDSON_BUDGET.fraction * cheapestRun, RICHARDSON_BUDGET.minAttempts * attemptCost(finest));
+  for (let doublings = maxDoublings(finest, MIN_RICHARDSON_STEPS); doublings > 0 && budget > 0; doublings--) {
+    const trialJob = coarsen(backend, finest, doublings);
+    const jobs = [0, 1, 2].map((halvings) => refine(withPlanningOutputs(trialJob, biasTarget.focus), halvings));
+    const costPerPath = correctionCost(jobs);
+    const sums = emptySums();
+    let addedPaths = firstTrialPaths(trialJob) / 2;
+    let canAffordMore = true;
+    while (canAffordMore) {
+      const trial = await extendComparison(backend, jobs, biasTarget.statistics, addedPaths, {
+        sums,
+        first: FIRST_TRIAL_PATH,
+        signal,
+      });
       if (sums.failed) break;
-      spare -= more * each;
-      const found = extrapolationFrom(problem, rung, trial);
-      const isLast = 3 * pathsIn(sums) * each > spare / 2;
-      if (found && (found.isSharp || isLast)) return found.base.spec.step > finest.spec.step ? found : undefined;
-      if (isLast) break;
+      budget -= addedPaths * costPerPath;
+      // The next trial would quadruple the paths, which halves the errors. It may use half of the remaining budget.
+      addedPaths = 3 * pathsIn(sums);
+      canAffordMore = addedPaths * costPerPath <= budget / 2;
+      const candidate = richardsonCandidate(problem, trialJob, trial);
+      if (candidate && (candidate.isConclusive || !canAffordMore))
+        return candidate.base.spec.step > finest.spec.step ? candidate : undefined;
     }
   }
   return undefined;

@@ -1,4 +1,10 @@
-/** Multilevel Monte Carlo (Giles, 2008) over the Brownian tree: the corrections, what they cost and add up to. */
+/**
+ * The parts of multilevel Monte Carlo (Giles, 2008): the corrections, their cost, and their sum.
+ *
+ * Level 0 is the ensemble itself, and level l halves its step l times, on the same Brownian tree. The estimate at the
+ * finest level is E[P_0] + sum over l of E[P_l - P_(l-1)]. Each of those corrections is estimated from separate paths
+ * that are run at both of its levels. Richardson extrapolation is the case of one correction with a weight above 1.
+ */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { plannedSteps, refine, type Job } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
@@ -10,49 +16,67 @@ import { emptySums, pathsIn } from '../statistics/sums.js';
 import { total, upTo } from '../util/numbers.js';
 import type { Ledger } from './ledger.js';
 
-/** The variance of a correction, which shares out the paths, is then known to a tenth or so. */
+/** With this many paths, a correction's variance, which decides how paths are allocated, is known to about a tenth. */
 export const MIN_CORRECTION_PATHS = 1024;
-/** In operations: to start a path, and to find, scramble and store one coordinate of its Sobol point. */
-const START_COST = 300;
-const COORDINATE_COST = 300;
-/** To fetch and store what is left of one noise's increment on the bridge. */
-const PASSAGE_COST = 60;
 
-export function pathCost(job: Job, perStep = 1): number {
-  const start = START_COST + COORDINATE_COST * (job.bridge?.coordinates.length ?? 0);
-  const passages = PASSAGE_COST * (job.bridge?.noises ?? 0) * job.grid.roots;
-  return start + passages + perStep * (plannedSteps(job) * attemptCost(job) + job.times.length * outputCost(job));
+// The following costs are rough counts of operations, in the same unit as `attemptCost`.
+/** The cost of starting a path. */
+const START_COST = 300;
+/** The cost of generating, scrambling and storing one coordinate of a path's Sobol point. */
+const SOBOL_COORDINATE_COST = 300;
+/** The cost, for one noise in one root interval, of fetching and storing the rest of its way to the next bridge time. */
+const BRIDGE_UPDATE_COST = 60;
+
+/** Estimates the operations that one path of `job` takes. `stepFactor` scales the cost of its steps and outputs. */
+export function pathCost(job: Job, stepFactor = 1): number {
+  const start = START_COST + SOBOL_COORDINATE_COST * (job.bridge?.coordinates.length ?? 0);
+  const bridge = BRIDGE_UPDATE_COST * (job.bridge?.noises ?? 0) * job.grid.roots;
+  return start + bridge + stepFactor * (plannedSteps(job) * attemptCost(job) + job.times.length * outputCost(job));
 }
 
+/** Estimates the operations that one path takes at all the levels in `jobs`. Such paths use the slower, adaptive stepper. */
 export const correctionCost = (jobs: readonly Job[]): number => total(jobs.map((job) => pathCost(job, TREE_STEP_COST)));
 
-const levelName = (level: number): string => `level-${level}`;
+/** Returns the name of a correction's sums in the ledger. */
+const couplingName = (level: number): string => `level-${level}`;
+
+/** Returns the two jobs, coarse and then fine, whose difference is the correction of `level`. */
 export const levelJobs = (base: Job, level: number): Job[] => [refine(base, level - 1), refine(base, level)];
 
-/** The correction of each level above the ensemble's, as far as it has been run. */
-export const correctionsOf = ({ job, plan, statistics }: Ensemble, { couplings }: Ledger): Differences[] =>
-  upTo(plan.levels ?? 0).map(
-    (i) => new Differences(levelJobs(job, i + 1), statistics.quantities, couplings[levelName(i + 1)] ?? emptySums()),
+/** Returns the corrections of levels 1, 2 and so on, from the paths that have been run so far. */
+export function correctionsOf({ job, plan, statistics }: Ensemble, { couplings }: Ledger): Differences[] {
+  const levels = upTo(plan.levels ?? 0).map((i) => i + 1);
+  return levels.map(
+    (level) =>
+      new Differences(levelJobs(job, level), statistics.quantities, couplings[couplingName(level)] ?? emptySums()),
   );
+}
 
-/** What brings each correction up to its `wanted` paths. Each has a sequence of its own, so levels are independent. */
-export const correctionBatches = (corrections: readonly Differences[], wanted: readonly number[]): Batch[] =>
+/**
+ * Returns the batches that bring each correction up to its number of paths in `targetPaths`. Each level takes its paths
+ * from its own sequence of indices, so the levels are independent.
+ */
+export const correctionBatches = (corrections: readonly Differences[], targetPaths: readonly number[]): Batch[] =>
   corrections.flatMap(({ jobs, sums }, i) => {
+    const level = i + 1;
     const done = pathsIn(sums);
-    return wanted[i] > done
-      ? coupledBatch(levelName(i + 1), jobs, (i + 1) * SEQUENCE_PATHS + done, wanted[i] - done)
+    const needsPaths = targetPaths[i] > done;
+    return needsPaths
+      ? coupledBatch(couplingName(level), jobs, level * SEQUENCE_PATHS + done, targetPaths[i] - done)
       : [];
   });
 
-/** Adds each level's correction, times `weight`, to the base level's estimates, whatever their statistic. */
+/** Adds each correction, times `weight`, to the estimates of level 0 in place. Their errors add in quadrature. */
 export function addCorrections(estimates: Estimates, corrections: readonly Differences[], weight = 1): void {
   for (const correction of corrections.filter(({ samples }) => samples > 1)) {
     for (const entry of correction.entries) {
       const { value, error } = estimates.get(entry.quantity) as Estimate;
+      // A difference is coarse minus fine, so it is subtracted.
       value[entry.output] -= weight * correction.difference(entry);
       error[entry.output] = Math.hypot(error[entry.output], weight * correction.error(entry));
     }
   }
-  for (const [{ statistic }, own] of estimates)
-    if (statistic === 'variance') own.value = own.value.map((x) => Math.max(x, 0));
+  // The noise in the corrections can make a small variance negative.
+  for (const [{ statistic }, estimate] of estimates)
+    if (statistic === 'variance') estimate.value = estimate.value.map((variance) => Math.max(variance, 0));
 }

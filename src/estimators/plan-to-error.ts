@@ -1,4 +1,8 @@
-/** What a run to an error chooses from its trials, by counted cost: the sampling, the method, the step, the estimator. */
+/**
+ * Plans a run with `--error`. From small trials it chooses the sampling (Sobol points or random paths), the method and
+ * the step, and the number of levels (one, multilevel, or Richardson extrapolation). Costs are counted in operations
+ * and not timed, so the choices do not depend on the speed of the machine. `to-error.ts` then carries out the plan.
+ */
 import type { Backend } from '../backends/backend.js';
 import { gpuLimitationsOf, storeGpuLimitations, unsupportedOnGpu } from '../backends/gpu-limitation.js';
 import { plannedSteps, varyJob, type Job } from '../compile/job.js';
@@ -6,6 +10,7 @@ import type { Instance } from '../model/definition.js';
 import { sobol } from '../noise/sobol.js';
 import { independent } from '../noise/sources.js';
 import { TREE_STEP_COST } from '../plan/cost.js';
+import { withGpuOffload } from '../plan/gpu-offload.js';
 import type { BiasTarget } from '../plan/pilot.js';
 import {
   chooseResolution,
@@ -23,7 +28,6 @@ import {
   type MeanForecast,
   DEFAULT_TRIAL_SIZE,
 } from '../plan/variance-trial.js';
-import { withGpuOffload } from '../plan/gpu-offload.js';
 import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
@@ -33,212 +37,302 @@ import { payoffSingularity } from '../system/payoffs.js';
 import { InputError } from '../util/errors.js';
 import { clamp, largest, roundUpToMultiple } from '../util/numbers.js';
 import {
+  allowedErrorFor,
+  assertFeasibleCost,
+  BIAS_FRACTION,
+  formatErrorTarget,
+  isTargetedEntry,
+  isTargetedOutput,
+  MIN_PATHS,
+  pathsToFindRarePayoff,
+  SAMPLING_FRACTION,
+} from './error-target.js';
+import {
   findMultilevelHierarchy,
   findRichardsonHierarchy,
   type LevelHierarchy,
   type HierarchyProblem,
 } from './level-hierarchy.js';
 import { pathCost } from './multilevel.js';
-import {
-  allowedErrorFor,
-  BIAS_FRACTION,
-  formatErrorTarget,
-  MIN_PATHS,
-  isTargetedEntry,
-  isTargetedOutput,
-  pathsToFindRarePayoff,
-  assertFeasibleCost,
-  SAMPLING_FRACTION,
-} from './error-target.js';
 
-/** One of the pilot's measurements may cost this share of the run. A sharper one allows a longer step, and so repays it. */
-const PILOT_SHARE = 0.15;
-/** More levels must promise this gain, since the estimates of their cost are rough. */
-const WORTHWHILE = 1.5;
-/** A run of fewer operations takes a fraction of a second anywhere, and does not repay the trials of more levels. */
-const WORTH_A_LADDER = 5e9;
-/** A trial that calls for more paths is repeated with shorter steps, in case its own had made the paths explode. */
-const SUSPICIOUS_PATHS = 1e8;
+// The constants below are heuristics. They affect the cost of a run, and not the error that it must reach.
 
-/** Of the run's tries, and at most. */
-const SECOND_TRIAL = { share: 0.02, tries: 3e6 };
+/** One measurement of the pilot may cost this fraction of the run. A more precise one pays off by allowing a longer step. */
+const PILOT_COST_FRACTION = 0.15;
+/** More levels are used only if they are estimated to be this many times cheaper, since the estimates are rough. */
+const MIN_HIERARCHY_SPEEDUP = 1.5;
+/** A run of fewer operations takes under a second on any machine, so trials of more levels would not pay off. */
+const MIN_COST_FOR_HIERARCHY = 5e9;
+/**
+ * A trial's long steps can make paths explode, which inflates the variance. So a trial that calls for more than
+ * `suspiciousPaths` is repeated with `stepFactor` times as many steps. That continues while the steps are below
+ * `maxSteps` and each repeat cuts the number of paths by `minImprovement`.
+ */
+const REPEATED_TRIAL = { suspiciousPaths: 1e8, stepFactor: 16, maxSteps: 2e5, minImprovement: 10 };
+/** The trial at the final step may take this fraction of the run's step attempts, and at most `maxAttempts`. */
+const FINAL_TRIAL = { fraction: 0.02, maxAttempts: 3e6 };
+/** The gain of Sobol points is mentioned in the result if they need at least this many times fewer paths. */
+const MIN_REPORTED_GAIN = 1.2;
+/** Before the step is known, a path is assumed to take this many steps in addition to one for each output. */
+const MIN_EXTRA_STEPS = 8;
+/**
+ * The first round of the run takes the forecast number of paths divided by this. Sobol points may do better than the
+ * trial suggested, so their first round is shorter.
+ */
+const FIRST_ROUND_DIVISOR = { sobol: 8, random: 2 };
+/** The GPU is not used unless the allowed error is at least this many times the rounding error of f32. */
+const F32_MARGIN = 3;
 
-const rounded = (x: number): string => String(Number(x.toPrecision(x < 10 ? 2 : 1)));
+/** The outcome of a variance trial, indexed by planning output and then by observable. */
+type Trial = MeanForecast[][];
 
+/** A choice between Sobol points and random paths. */
 interface Sampling {
+  /** The user's request, with the chosen noise source and the number of paths that the target is expected to need. */
   readonly request: PlanRequest;
-  readonly trial: MeanForecast[][];
-  readonly reason: string;
+  /** The trial that the choice is based on. */
+  readonly trial: Trial;
+  /** The choice and its reason, in words for the result. */
+  readonly description: string;
 }
 
-const promisedIn = (trial: MeanForecast[][], options: PlanOptions, job: Job): MeanForecast[] =>
+/** Formats a ratio with two significant digits if it is below 10, and otherwise with one. */
+const formatRatio = (ratio: number): string => String(Number(ratio.toPrecision(ratio < 10 ? 2 : 1)));
+
+/** Returns the trial's forecasts for the means that the error target applies to. */
+const targetedForecasts = (trial: Trial, options: PlanOptions, job: Job): MeanForecast[] =>
   trial.filter((_, output) => isTargetedOutput(options, withPlanningOutputs(job, options), output)).flat();
 
-/** A mean that the trial cannot tell from zero may be as large as its errors allow. */
-const allowedIn = (options: PlanOptions, seen: MeanForecast): number =>
-  allowedErrorFor(options, Math.max(Math.abs(seen.mean), 2 * seen.errorWith(GROUP)));
+/** Returns the error allowed in a forecast mean. A mean that is within noise of zero counts as two standard errors. */
+const allowedErrorOf = (options: PlanOptions, forecast: MeanForecast): number =>
+  allowedErrorFor(options, Math.max(Math.abs(forecast.mean), 2 * forecast.errorWith(GROUP)));
 
-/** Why Sobol points cannot be used, where they were not asked for. */
-function sobolObstacle(instance: Instance, { noise, options }: PlanRequest): string | undefined {
+/** Returns why Sobol points are not to be used, as words that follow "random paths,". Returns nothing if they may be. */
+function reasonAgainstSobol(instance: Instance, { noise, options }: PlanRequest): string | undefined {
   if (options.sampling) return options.sampling === 'random' ? 'as asked' : undefined;
-  if (noise !== independent.name) return 'in pairs, as asked';
+  if (noise !== independent.name) return 'in antithetic pairs, as asked';
   try {
     statisticsOf(instance, sobol.name, options);
   } catch (error) {
-    if (error instanceof InputError) return 'since there are too many sums to keep for each scramble';
+    if (error instanceof InputError) return 'since Sobol points would need too much memory for their sums';
     throw error;
   }
   return undefined;
 }
 
-/** The paths that the promised means need: as the trial's were, and independent ones. */
-function pathsFor(trial: MeanForecast[][], options: PlanOptions, job: Job): [own: number, plain: number] {
+/** Forecasts the number of paths that the target needs, both with the trial's noise source and with independent paths. */
+function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: number; independentPaths: number } {
   const { definition } = job.instance;
-  const needs = promisedIn(trial, options, job).map((seen, i) => {
-    const error = SAMPLING_FRACTION * allowedIn(options, seen);
-    const isBlind = !seen.spread && payoffSingularity(definition, i % definition.observables.length);
-    if (isBlind && (!options.allOutputs || trial[trial.length - 1].includes(seen)))
-      return [pathsToFindRarePayoff(error), pathsToFindRarePayoff(error)];
-    return [seen.pathsFor(error) || 0, (seen.spread / error) ** 2 || 0];
+  const forecastsAtEnd = trial[trial.length - 1];
+  const needs = targetedForecasts(trial, options, job).map((forecast, i) => {
+    const samplingError = SAMPLING_FRACTION * allowedErrorOf(options, forecast);
+    const isPayoffUnseen = !forecast.spread && payoffSingularity(definition, i % definition.observables.length);
+    if (isPayoffUnseen && (!options.allOutputs || forecastsAtEnd.includes(forecast))) {
+      const paths = pathsToFindRarePayoff(samplingError);
+      return { paths, independentPaths: paths };
+    }
+    return {
+      paths: forecast.pathsFor(samplingError) || 0,
+      independentPaths: (forecast.spread / samplingError) ** 2 || 0,
+    };
   });
-  const [own, plain] = [0, 1].map((i) => Math.max(MIN_PATHS, largest(needs.map((both) => both[i]))));
-  return [own, plain];
+  return {
+    paths: Math.max(MIN_PATHS, largest(needs.map(({ paths }) => paths))),
+    independentPaths: Math.max(MIN_PATHS, largest(needs.map(({ independentPaths }) => independentPaths))),
+  };
 }
 
-/** `job` has Sobol points unless there is an obstacle. They stay unless `mayLeave`, and they do not repay their cost. */
-function samplingFrom(trial: MeanForecast[][], job: Job, asked: PlanRequest, mayLeave: boolean): Sampling {
-  const { options } = asked;
-  const using = (noise: string, paths: number, reason: string): Sampling => ({
-    ...{ trial, reason },
-    request: { ...asked, noise, paths, options: { ...options, sampling: noise === sobol.name ? 'sobol' : 'random' } },
-  });
-  const [paths, plain] = pathsFor(trial, options, job);
-  if (!job.bridge) return using(asked.noise, paths, `random paths, ${sobolObstacle(job.instance, asked)}`);
-  if (options.sampling) return using(sobol.name, paths, 'Sobol points, as asked');
-  const isDearer =
-    plain > MIN_PATHS && paths * pathCost(job) > plain * pathCost(varyJob(job, { noise: independent.name }));
-  if (mayLeave && !options.control && (isDearer || !job.bridge.coordinates.length))
-    return using(independent.name, plain, 'random paths, since Sobol points would not repay their cost');
-  const why = plain > 1.2 * paths ? `need about ${rounded(plain / paths)} times fewer paths` : 'are no worse here';
-  return using(sobol.name, paths, `Sobol points, which ${why}`);
+/**
+ * Chooses the sampling from a trial of `job`, which has Sobol points unless there is a reason against them. With
+ * `mayDropSobol`, random paths replace Sobol points that would cost more than they save.
+ */
+function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDropSobol: boolean): Sampling {
+  const { options } = userRequest;
+  const choose = (noise: string, paths: number, description: string): Sampling => {
+    const sampling = noise === sobol.name ? 'sobol' : 'random';
+    return { trial, description, request: { ...userRequest, noise, paths, options: { ...options, sampling } } };
+  };
+  const { paths, independentPaths } = forecastPaths(trial, options, job);
+  if (!job.bridge)
+    return choose(userRequest.noise, paths, `random paths, ${reasonAgainstSobol(job.instance, userRequest)}`);
+  if (options.sampling) return choose(sobol.name, paths, 'Sobol points, as asked');
+
+  const isSobolMoreExpensive =
+    independentPaths > MIN_PATHS &&
+    paths * pathCost(job) > independentPaths * pathCost(varyJob(job, { noise: independent.name }));
+  if (mayDropSobol && !options.control && (isSobolMoreExpensive || !job.bridge.coordinates.length))
+    return choose(independent.name, independentPaths, 'random paths, since Sobol points would not be cheaper');
+  const gain =
+    independentPaths > MIN_REPORTED_GAIN * paths
+      ? `need about ${formatRatio(independentPaths / paths)} times fewer paths`
+      : 'are no worse than random paths here';
+  return choose(sobol.name, paths, `Sobol points, which ${gain}`);
 }
 
-async function firstSampling(cpu: Backend, instance: Instance, asked: PlanRequest): Promise<Sampling> {
-  const { options, signal } = asked;
-  const noise = sobolObstacle(instance, asked) ? asked.noise : sobol.name;
-  const { job } = draftPlan(cpu, instance, { ...asked, noise, options: { control: options.control } });
+/** Makes a provisional choice of the sampling before the step is known, from a trial with long steps. */
+async function provisionalSampling(cpu: Backend, instance: Instance, userRequest: PlanRequest): Promise<Sampling> {
+  const { options, signal } = userRequest;
+  const noise = reasonAgainstSobol(instance, userRequest) ? userRequest.noise : sobol.name;
+  const { job } = draftPlan(cpu, instance, { ...userRequest, noise, options: { control: options.control } });
   let trial = await runVarianceTrial(cpu, job, options, signal);
-  for (let steps = 16 * DEFAULT_TRIAL_SIZE.steps, before = Infinity; steps < 2e5; steps *= 16) {
-    const [paths] = pathsFor(trial, options, job);
-    if (paths <= SUSPICIOUS_PATHS || paths > before / 10) break;
-    [before, trial] = [paths, await runVarianceTrial(cpu, job, options, signal, { ...DEFAULT_TRIAL_SIZE, steps })];
+
+  const { suspiciousPaths, stepFactor, maxSteps, minImprovement } = REPEATED_TRIAL;
+  let previousPaths = Infinity;
+  for (let steps = stepFactor * DEFAULT_TRIAL_SIZE.steps; steps < maxSteps; steps *= stepFactor) {
+    const { paths } = forecastPaths(trial, options, job);
+    if (paths <= suspiciousPaths || paths > previousPaths / minImprovement) break;
+    previousPaths = paths;
+    trial = await runVarianceTrial(cpu, job, options, signal, { ...DEFAULT_TRIAL_SIZE, steps });
   }
-  return samplingFrom(trial, job, asked, false);
+  return chooseSampling(trial, job, userRequest, false);
 }
 
-/** More steps leave more of a path to Philox, so the gain of Sobol points is looked at again where that is cheap. */
-async function lastSampling(cpu: Backend, job: Job, asked: PlanRequest, first: Sampling): Promise<Sampling> {
+/**
+ * Chooses the sampling once `job` has its step. With more steps, the Sobol point determines less of a path's noise and
+ * pseudorandom numbers determine more. So the gain of Sobol points is measured again, if that is affordable.
+ */
+async function finalSampling(
+  cpu: Backend,
+  job: Job,
+  userRequest: PlanRequest,
+  provisional: Sampling,
+): Promise<Sampling> {
   const steps = timeSpan(job) / job.spec.step;
-  const tries = Math.min(SECOND_TRIAL.share * first.request.paths * steps, SECOND_TRIAL.tries);
-  const isWorthIt = job.bridge && steps > 2 * DEFAULT_TRIAL_SIZE.steps && tries >= GROUP * steps;
-  const trial = isWorthIt
-    ? await runVarianceTrial(cpu, job, asked.options, asked.signal, { steps, attempts: tries })
-    : first.trial;
-  return samplingFrom(trial, job, asked, true);
+  const attempts = Math.min(FINAL_TRIAL.fraction * provisional.request.paths * steps, FINAL_TRIAL.maxAttempts);
+  const isWorthRepeating = job.bridge && steps > 2 * DEFAULT_TRIAL_SIZE.steps && attempts >= GROUP * steps;
+  const trial = isWorthRepeating
+    ? await runVarianceTrial(cpu, job, userRequest.options, userRequest.signal, { steps, attempts })
+    : provisional.trial;
+  return chooseSampling(trial, job, userRequest, true);
 }
 
-async function chooseLadder(
+/** The search for each kind of hierarchy, under the value of `--estimator` that asks for it. */
+const HIERARCHY_SEARCHES = [
+  ['multilevel', findMultilevelHierarchy],
+  ['richardson', findRichardsonHierarchy],
+] as const;
+
+/** Chooses between one level, multilevel Monte Carlo and Richardson extrapolation, and describes the choice in words. */
+async function chooseHierarchy(
   problem: HierarchyProblem,
-  { all }: Statistics,
+  statistics: Statistics,
   { estimator, singleLevel }: PlanOptions,
-): Promise<[LevelHierarchy, string]> {
-  const { finest, target: aim } = problem;
-  const single = { base: finest, levels: 0, cost: aim.paths * pathCost(finest) };
-  if (singleLevel || estimator === 'single') return [single, 'one level, as asked'];
-  if (all.some(({ needsOneLevel }) => needsOneLevel)) return [single, 'one level, as quantiles and controls need'];
-  if (!estimator && single.cost < WORTH_A_LADDER) return [single, 'one level, since the run is short'];
-  let best: LevelHierarchy = single;
-  let costToBeat = estimator ? Infinity : single.cost / WORTHWHILE;
-  for (const [name, search] of [
-    ['multilevel', findMultilevelHierarchy],
-    ['richardson', findRichardsonHierarchy],
-  ] as const) {
-    const found = (estimator ?? name) === name ? await search(problem, costToBeat) : undefined;
-    if (found && found.cost < costToBeat) [best, costToBeat] = [found, found.cost];
+): Promise<{ hierarchy: LevelHierarchy; description: string }> {
+  const { finest, biasTarget } = problem;
+  const single: LevelHierarchy = { base: finest, levels: 0, cost: biasTarget.paths * pathCost(finest) };
+  const oneLevel = (reason: string): { hierarchy: LevelHierarchy; description: string } => ({
+    hierarchy: single,
+    description: `one level, ${reason}`,
+  });
+  if (singleLevel || estimator === 'single') return oneLevel('as asked');
+  if (statistics.all.some(({ needsOneLevel }) => needsOneLevel))
+    return oneLevel('since quantiles and control variates require it');
+  if (!estimator && single.cost < MIN_COST_FOR_HIERARCHY) return oneLevel('since the run is short');
+
+  let best = single;
+  // An estimator that the user named is used whatever it costs.
+  let costToBeat = estimator ? Infinity : single.cost / MIN_HIERARCHY_SPEEDUP;
+  for (const [name, search] of HIERARCHY_SEARCHES) {
+    if (estimator && estimator !== name) continue;
+    const candidate = await search(problem, costToBeat);
+    if (candidate && candidate.cost < costToBeat) {
+      best = candidate;
+      costToBeat = candidate.cost;
+    }
   }
   if (best === single)
-    return [
-      single,
-      `one level, since ${estimator ? `${estimator} finds no longer step to start from` : 'more would cost no less'}`,
-    ];
+    return oneLevel(
+      estimator ? `since ${estimator} found no longer step to start from` : 'since more levels would not be cheaper',
+    );
   const name = best.weight ? "Richardson's extrapolation" : `${best.levels + 1} levels`;
-  return [
-    best,
-    `${name}, ${estimator ? 'as asked' : `about ${rounded(single.cost / best.cost)} times cheaper than one level`}`,
-  ];
+  const reason = estimator ? 'as asked' : `about ${formatRatio(single.cost / best.cost)} times cheaper than one level`;
+  return { hierarchy: best, description: `${name}, ${reason}` };
 }
 
-/** What the pilot and the ladders may leave of each promised mean. */
-function problemOf(
+/** Divides the error target into a limit on the bias and a limit on the standard error of each targeted mean. */
+function errorBudget(
   instance: Instance,
   { request, trial }: Sampling,
-): Pick<HierarchyProblem, 'target' | 'allowedError'> {
+): Pick<HierarchyProblem, 'biasTarget' | 'allowedError'> {
   const { options, paths } = request;
-  const statistics = statisticsOf(instance, request.noise, { sensitivity: options.sensitivity });
-  const allowed = (differences: Differences, entry: Entry): number => {
+  const totalError = (differences: Differences, entry: Entry): number => {
     if (!isTargetedEntry(options, differences.jobs[0], entry)) return Infinity;
-    const doubt = differences.errorWith(entry, differences.sums.paths);
-    return allowedErrorFor(options, Math.max(Math.abs(differences.value(entry)), 2 * doubt)) || Infinity;
+    // As in `allowedErrorOf`, a mean that is within noise of zero counts as two standard errors.
+    const standardError = differences.errorWith(entry, differences.sums.paths);
+    return allowedErrorFor(options, Math.max(Math.abs(differences.value(entry)), 2 * standardError)) || Infinity;
   };
-  const aim: BiasTarget = {
-    ...{ paths, statistics, focus: options, guaranteeBudget: PILOT_SHARE / TREE_STEP_COST },
+  const biasTarget: BiasTarget = {
+    paths,
+    statistics: statisticsOf(instance, request.noise, { sensitivity: options.sensitivity }),
+    focus: options,
+    guaranteeBudget: PILOT_COST_FRACTION / TREE_STEP_COST,
     target(differences, entry) {
-      const error = allowed(differences, entry);
-      if (error === Infinity) return error;
-      const sampling = trial[entry.output][entry.quantity.influence.channels[0]].errorWith(paths);
-      return clamp(sampling / 2, BIAS_FRACTION.least * error, BIAS_FRACTION.most * error);
+      const error = totalError(differences, entry);
+      if (error === Infinity) return Infinity;
+      const standardError = trial[entry.output][entry.quantity.influence.channels[0]].errorWith(paths);
+      return clamp(standardError / 2, BIAS_FRACTION.minTarget * error, BIAS_FRACTION.maxTarget * error);
     },
   };
-  return { target: aim, allowedError: (...given) => SAMPLING_FRACTION * allowed(...given) };
+  return { biasTarget, allowedError: (differences, entry) => SAMPLING_FRACTION * totalError(differences, entry) };
 }
 
-export async function planToError(cpu: Backend, instance: Instance, asked: PlanRequest): Promise<Plan> {
-  const first = await firstSampling(cpu, instance, asked);
-  assertFeasibleCost(asked.options, first.request.paths, instance.times.length + 8);
-  const bench = withGpuOffload(cpu, first.request);
-  let drafted = draftPlan(cpu, instance, first.request);
-  const decision = await chooseResolution(bench, drafted, first.request, problemOf(instance, first).target);
-  const sampling = await lastSampling(cpu, applyDecision(drafted, decision), asked, first);
-  const { request, trial, reason } = sampling;
+/** Returns the number of paths in the run's first round, given the forecast for the whole run. */
+function firstRoundPaths(job: Job, forecast: number): number {
+  const divisor = job.bridge ? FIRST_ROUND_DIVISOR.sobol : FIRST_ROUND_DIVISOR.random;
+  return job.noise.roundUpPaths(roundUpToMultiple(Math.max(forecast / divisor, MIN_PATHS), GROUP));
+}
+
+/** Returns true if the error target of some mean is too close to the rounding error of f32. */
+const isBeyondF32 = (trial: Trial, options: PlanOptions, job: Job): boolean =>
+  targetedForecasts(trial, options, job).some(
+    (forecast) =>
+      forecast.spread > 0 &&
+      allowedErrorOf(options, forecast) < F32_MARGIN * scrambledErrorFloor('f32', forecast.mean, forecast.spread),
+  );
+
+/** Returns the value of `--estimator` that describes a hierarchy. */
+function estimatorName({ levels, weight }: LevelHierarchy): PlanOptions['estimator'] {
+  if (weight) return 'richardson';
+  return levels ? 'multilevel' : 'single';
+}
+
+/** Returns the plan for a run with `--error`. Its `paths` are those of the first round, and the run adds more later. */
+export async function planToError(cpu: Backend, instance: Instance, userRequest: PlanRequest): Promise<Plan> {
+  // The pilot needs a forecast of the run's size, and the final choice of sampling needs the pilot's step.
+  const provisional = await provisionalSampling(cpu, instance, userRequest);
+  assertFeasibleCost(userRequest.options, provisional.request.paths, instance.times.length + MIN_EXTRA_STEPS);
+  const backend = withGpuOffload(cpu, provisional.request);
+  let draft = draftPlan(cpu, instance, provisional.request);
+  const { biasTarget } = errorBudget(instance, provisional);
+  const decision = await chooseResolution(backend, draft, provisional.request, biasTarget);
+  const sampling = await finalSampling(cpu, applyDecision(draft, decision), userRequest, provisional);
+  const { request } = sampling;
   const { options, paths, signal } = request;
-  if (request.noise !== first.request.noise) drafted = draftPlan(cpu, instance, request);
-  const problem = { ...problemOf(instance, sampling), bench, finest: applyDecision(drafted, decision), signal };
-  const { statistics } = problem.target;
-  const [ladder, how] = await chooseLadder(problem, drafted.statistics, options);
-  const { base, levels, weight, biases = decision.biases } = ladder;
+  if (request.noise !== provisional.request.noise) draft = draftPlan(cpu, instance, request);
+
+  const problem = { ...errorBudget(instance, sampling), backend, finest: applyDecision(draft, decision), signal };
+  const { hierarchy, description } = await chooseHierarchy(problem, draft.statistics, options);
+  const { base, levels, weight, biases = decision.biases } = hierarchy;
   assertFeasibleCost(options, paths, plannedSteps(base));
 
-  // Sobol points may do better than the trial promised, so their first round is short.
-  const opening = base.noise.roundUpPaths(roundUpToMultiple(Math.max(paths / (base.bridge ? 8 : 2), MIN_PATHS), GROUP));
-  const estimator = weight ? 'richardson' : levels ? 'multilevel' : 'single';
-  const { step, tol } = base.spec;
   const plan = makePlan(
     cpu,
-    drafted,
-    { ...decision, step, tol },
-    { ...request, paths: opening, options: { ...options, estimator } },
-  );
-  const isTooFine = promisedIn(trial, options, base).some(
-    (seen) => seen.spread > 0 && allowedIn(options, seen) < 3 * scrambledErrorFloor('f32', seen.mean, seen.spread),
+    draft,
+    { ...decision, step: base.spec.step, tol: base.spec.tol },
+    { ...request, paths: firstRoundPaths(base, paths), options: { ...options, estimator: estimatorName(hierarchy) } },
   );
   const limitations = gpuLimitationsOf(plan);
-  if (isTooFine)
+  if (isBeyondF32(sampling.trial, options, base))
     limitations.push(unsupportedOnGpu(`--error ${formatErrorTarget(options)} is beyond the precision of f32`));
+  // `biases` has an entry for each quantity at each planning output. The plan keeps only those of the means.
+  const { quantities } = problem.biasTarget.statistics;
   return {
-    ...{ ...plan, levels, weight, strategy: `${reason}; ${how}`, forecast: paths },
+    ...plan,
+    levels,
+    weight,
+    strategy: `${sampling.description}; ${description}`,
+    forecast: paths,
     f32: storeGpuLimitations(limitations),
-    expectedBiases: biases?.filter(
-      (_, i) => statistics.quantities[i % statistics.quantities.length].statistic === 'mean',
-    ),
+    expectedBiases: biases?.filter((_, entry) => quantities[entry % quantities.length].statistic === 'mean'),
   };
 }

@@ -1,13 +1,18 @@
-/** Runs until the promised means have a given root-mean-square error, bias included. */
+/**
+ * The estimator for `--error`. It adds paths in rounds, until each targeted mean has the requested root-mean-square
+ * error, including its bias. It handles one level, multilevel Monte Carlo and Richardson extrapolation alike; level 0
+ * is the ensemble, and any further levels are corrections to it. `plan-to-error.ts` makes its plan.
+ */
 import type { Batch } from '../backends/batch.js';
 import { longestRootInterval, plannedSteps, refine } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
+import type { BiasEstimate } from '../plan/bias-extrapolation.js';
 import type { Ensemble } from '../plan/plan.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { planningOutputs } from '../plan/variance-trial.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
-import { meanEstimates, type Estimates } from '../statistics/statistic.js';
+import { meanEstimates, type Estimates, type Moments } from '../statistics/statistic.js';
 import { GROUP, combinedOrigin, pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { InputError } from '../util/errors.js';
@@ -15,223 +20,343 @@ import { largest, roundUpToMultiple, total, upTo } from '../util/numbers.js';
 import { BIAS_COUPLINGS, biasBound, type Bias, type BiasRequest } from '../verify/bias.js';
 import { readSums } from '../verify/read-sums.js';
 import { biasWarning } from '../verify/warnings.js';
-import { advanceBiasEstimate, pendingPathBatches, type Estimator, type RetryOptions } from './estimator.js';
-import type { Ledger } from './ledger.js';
-import {
-  correctionBatches,
-  correctionCost,
-  correctionsOf,
-  pathCost,
-  addCorrections,
-  MIN_CORRECTION_PATHS,
-} from './multilevel.js';
 import {
   allowedErrorFor,
+  assertFeasibleCost,
   BIAS_FRACTION,
   formatErrorTarget,
   isTargetedEntry,
   isTargetedOutput,
   pathsToFindRarePayoff,
-  assertFeasibleCost,
   rootMeanSquareError,
 } from './error-target.js';
+import { advanceBiasEstimate, pendingPathBatches, type Estimator, type RetryOptions } from './estimator.js';
+import type { Ledger } from './ledger.js';
+import {
+  addCorrections,
+  correctionBatches,
+  correctionCost,
+  correctionsOf,
+  MIN_CORRECTION_PATHS,
+  pathCost,
+} from './multilevel.js';
 import { planToError } from './plan-to-error.js';
 
-/** A round takes at most this many times the paths so far, since its estimate rests on them. Sobol's may be too high. */
-const MOST_GROWTH = { scrambled: 4, independent: 64 };
-/** A mean that may be zero is looked for in this many paths. */
-const ZERO_PATHS = 2 ** 19;
+/**
+ * A round multiplies the number of paths by at most this, since the forecast rests on the paths so far. The cautious
+ * limit applies where the forecast may be far too high: with Sobol points, or with a relative error of a mean that is
+ * still uncertain. Both limits are heuristics.
+ */
+const MAX_GROWTH = { cautious: 4, usual: 64 };
+/** With a relative error, a mean may be refused as indistinguishable from zero only after this many paths. */
+const PATHS_TO_CONFIRM_ZERO = 2 ** 19;
+/** A mean is indistinguishable from zero if it is within this many standard errors of it. */
+const ZERO_MEAN_ERRORS = 3;
+/** A round takes slightly more paths than the forecast, which usually saves a further round. */
+const ROUND_OVERSHOOT = 1.02;
+/**
+ * The error of Sobol points may fall faster than the forecast assumes, and a round is cheap. So if they seem to need
+ * more than this multiple of the paths so far, the next round goes only half of the way.
+ */
+const SOBOL_HALFWAY_GROWTH = 2.5;
+/** A restart because of a large bias halves the step at most this many times. */
+const MAX_RETRY_HALVINGS = 6;
+/**
+ * The multiples of the allowed error above which the result gets a warning. One applies with the bias at the low end of
+ * its range (two standard errors), and one with the bias at the high end. They are heuristic margins against noise.
+ */
+const WARNING_LIMIT = { withLowBias: 1.1, withHighBias: 1.5 };
 
-/** A promised mean, as it stands. */
-interface Standing {
+/** The current state of one targeted mean, which is the mean of one observable at one output time. */
+interface MeanStatus {
+  /** The name of the observable. */
   readonly name: string;
   readonly mean: number;
-  readonly allowed: number;
-  readonly bias: { readonly value: number; readonly error: number };
-  /** Of the mean, for each level, with a margin for the doubt about it. */
+  /** The root-mean-square error that the mean may have. */
+  readonly allowedError: number;
+  readonly bias: BiasEstimate;
+  /** Each level's contribution to the sampling variance of the mean, including a safety margin. */
   readonly variances: readonly number[];
-  /** The standard error that the bias leaves room for. */
-  readonly room: number;
-  /** Whether it may have a payoff that no path has hit. */
-  readonly isBlind: boolean;
+  /** The standard error that the mean may have, after the bias has taken its part of `allowedError`. */
+  readonly allowedStandardError: number;
+  /** True if the observable may contain a payoff that no path has hit. */
+  readonly isPayoffUnseen: boolean;
 }
 
-function standingsOf(
-  ensemble: Ensemble,
-  { sums, bias: biases }: Ledger,
-  corrections: readonly Differences[],
-): Standing[] {
+/**
+ * Returns the factor by which an estimated sampling variance is inflated. A run stops when its estimate happens to be
+ * low, so the estimate is raised by its own uncertainty. That comes from having few hits of a payoff, and few scrambles.
+ */
+function varianceMargin({ variance, varianceError }: Moments, isScrambled: boolean): number {
+  return 1 + 2 * Math.min(varianceError / variance || 0, 1) + (isScrambled ? Math.sqrt(2 / SCRAMBLES) : 0);
+}
+
+/** Returns the standard error of a correction's entry, for a mean whose observable has the variance `variance`. */
+function correctionError(correction: Differences, entryIndex: number, variance: number): number {
+  const entry = correction.entries[entryIndex];
+  // If the correction's paths all missed a rare payoff, the correction may vary as much as the payoff does.
+  return correction.isPayoffUnseen(entry) ? Math.sqrt(variance / correction.samples) : correction.error(entry);
+}
+
+/** Returns the status of every targeted mean, ordered by observable and then by output time. */
+function meanStatuses(ensemble: Ensemble, ledger: Ledger, corrections: readonly Differences[]): MeanStatus[] {
   const { job, plan, statistics } = ensemble;
-  const { reading, estimates } = readSums(ensemble, sums, biases);
-  const own = meanEstimates(estimates).map(({ error }) => [...error]);
+  const { definition } = job.instance;
+  const { precision } = combinedOrigin(ledger.sums);
+  const { reading, estimates } = readSums(ensemble, ledger.sums, ledger.bias);
+  // Adding the corrections changes the errors in place, so those of level 0 are copied first.
+  const baseErrors = meanEstimates(estimates).map(({ error }) => [...error]);
   addCorrections(estimates, corrections, plan.weight);
-  const quantities = statistics.quantities.flatMap(({ statistic }, q) => (statistic === 'mean' ? q : []));
+
+  const meanIndices = statistics.quantities.flatMap(({ statistic }, index) => (statistic === 'mean' ? index : []));
   const outputs = upTo(job.times.length).filter((output) => isTargetedOutput(plan.options, job, output));
-  return meanEstimates(estimates).flatMap(({ value, bias, biasError }, c) => {
-    const { name } = job.instance.definition.observables[c];
-    return outputs.map((output): Standing => {
-      const { variance, varianceError } = reading.moments[output * job.channels + c];
-      // A run stops when its estimate is low, so the estimate is raised by its own errors: from few hits, and few scrambles.
-      const margin = 1 + 2 * Math.min(varianceError / variance || 0, 1) + (job.bridge ? Math.sqrt(2 / SCRAMBLES) : 0);
-      const index = output * statistics.quantities.length + quantities[c];
-      // A correction whose paths have all missed a rare payoff may vary as much as the payoff does.
-      const errorOf = (level: Differences, entry = level.entries[index]): number =>
-        level.isPayoffUnseen(entry) ? Math.sqrt(variance / level.samples) : level.error(entry);
-      const errors = [own[c][output], ...corrections.map((level) => (plan.weight ?? 1) * errorOf(level) || 0)];
-      const allowed = allowedErrorFor(plan.options, value[output]);
-      const found = { value: bias[output] ?? 0, error: biasError[output] ?? 0 };
-      const room = Math.sqrt(
-        allowed ** 2 - Math.min(rootMeanSquareError(0, found.value, found.error), BIAS_FRACTION.counted * allowed) ** 2,
+  return meanEstimates(estimates).flatMap((estimate, channel) =>
+    outputs.map((output): MeanStatus => {
+      const mean = estimate.value[output];
+      const moments = reading.moments[output * job.channels + channel];
+      const entryIndex = output * statistics.quantities.length + meanIndices[channel];
+      const correctionErrors = corrections.map(
+        (correction) => (plan.weight ?? 1) * correctionError(correction, entryIndex, moments.variance) || 0,
       );
+      const margin = varianceMargin(moments, !!job.bridge);
+
+      const allowedError = allowedErrorFor(plan.options, mean);
+      const bias = { value: estimate.bias[output] ?? 0, error: estimate.biasError[output] ?? 0 };
+      const countedBias = Math.min(
+        rootMeanSquareError(0, bias.value, bias.error),
+        BIAS_FRACTION.maxCounted * allowedError,
+      );
+      // No number of paths brings the standard error below its floor, so the goal stays clear of that.
+      const attainableError = 2 * scrambledErrorFloor(precision, mean, Math.sqrt(moments.variance));
       return {
-        ...{ name, mean: value[output], allowed, bias: found, variances: errors.map((error) => margin * error ** 2) },
-        room: Math.max(
-          room,
-          2 * scrambledErrorFloor(combinedOrigin(sums).precision, value[output], Math.sqrt(variance)),
-        ),
-        isBlind: !variance && !!payoffSingularity(job.instance.definition, c),
+        name: definition.observables[channel].name,
+        mean,
+        allowedError,
+        bias,
+        variances: [baseErrors[channel][output], ...correctionErrors].map((error) => margin * error ** 2),
+        allowedStandardError: Math.max(Math.sqrt(allowedError ** 2 - countedBias ** 2), attainableError),
+        isPayoffUnseen: !moments.variance && !!payoffSingularity(definition, channel),
       };
-    });
-  });
+    }),
+  );
 }
 
-/** The paths for each level that bring a mean within its room at the least cost, if variances fall like 1/paths. */
-function pathsFor({ variances, room }: Standing, done: readonly number[], costs: readonly number[]): number[] {
-  if (total(variances) <= room ** 2) return [...done];
-  const effort = total(variances.map((own, level) => Math.sqrt(own * done[level] * costs[level])));
-  // A little more than the estimate spares a further round.
-  return variances.map((own, level) => (1.02 * effort * Math.sqrt((own * done[level]) / costs[level])) / room ** 2);
+/**
+ * Returns the number of paths at each level that gives a mean its allowed standard error e at the least cost, assuming
+ * that variances fall as 1 / paths. With V_l the variance and c_l the cost of one path at level l, that number is
+ * sqrt(V_l / c_l) * (sum over k of sqrt(V_k c_k)) / e^2 (Giles, 2008). `done` holds the numbers of paths so far.
+ */
+function optimalPaths(status: MeanStatus, done: readonly number[], costs: readonly number[]): number[] {
+  const { variances, allowedStandardError } = status;
+  if (total(variances) <= allowedStandardError ** 2) return [...done];
+  const pathVariances = variances.map((variance, level) => variance * done[level]);
+  const effort = total(pathVariances.map((variance, level) => Math.sqrt(variance * costs[level])));
+  return pathVariances.map(
+    (variance, level) => (ROUND_OVERSHOOT * effort * Math.sqrt(variance / costs[level])) / allowedStandardError ** 2,
+  );
 }
 
-function biasRequest(ensemble: Ensemble, standings: readonly Standing[]): BiasRequest {
+/** Returns the request for a bias estimate that is precise enough to show that the error target is met. */
+function biasRequestFor(ensemble: Ensemble, statuses: readonly MeanStatus[]): BiasRequest {
   const { job, plan } = ensemble;
   const { options, weight, levels = 0, expectedBiases = [], forecast = plan.paths } = plan;
-  const [outputs, observables] = [planningOutputs(job, options), job.instance.definition.observables.length];
-  const finest = weight ? job : refine(job, levels);
+  const pilotOutputs = planningOutputs(job, options);
+  const observableCount = job.instance.definition.observables.length;
+
+  /** Returns the pilot's estimate of a mean's bias. Between two outputs that it measured, the larger bias is used. */
+  const expectedBias = (channel: number, output: number): BiasEstimate | undefined => {
+    const after = pilotOutputs.findIndex((pilotOutput) => pilotOutput >= output);
+    const neighbours = pilotOutputs[after] === output ? [after] : [after - 1, after];
+    const biases = neighbours.flatMap((i) => expectedBiases[i * observableCount + channel] ?? []);
+    return biases.sort((a, b) => biasBound(b) - biasBound(a))[0];
+  };
+
+  // A multilevel run has the bias of its finest level. The residual of Richardson extrapolation is measured from level 0.
+  const measuredJob = weight ? job : refine(job, levels);
   return {
-    // A multilevel run is cheap because few of its paths are fine ones, and so its bias estimate can have few too.
-    ...{ ...ensemble, job: finest, paths: forecast, pathCost: pathCost(job) / pathCost(finest), weight },
+    ...ensemble,
+    job: measuredJob,
+    paths: forecast,
+    // A multilevel run is cheap because few of its paths are fine ones, so its bias estimate can afford only few too.
+    pathCost: pathCost(job) / pathCost(measuredJob),
+    weight,
     promised(entry) {
       if (!isTargetedEntry(options, job, entry)) return undefined;
-      const [c] = entry.quantity.influence.channels;
-      const { allowed } = standings[options.allOutputs ? c * (job.times.length - 1) + entry.output - 1 : c];
-      // Between two outputs that the pilot saw, the larger of their biases is taken.
-      const after = outputs.findIndex((output) => output >= entry.output);
-      const near = (outputs[after] === entry.output ? [after] : [after - 1, after]).flatMap(
-        (i) => expectedBiases[i * observables + c] ?? [],
-      );
+      const [channel] = entry.quantity.influence.channels;
+      const statusIndex = options.allOutputs ? channel * (job.times.length - 1) + entry.output - 1 : channel;
       return {
-        bound: BIAS_FRACTION.bound * allowed || Infinity,
-        expected: near.sort((a, b) => biasBound(b) - biasBound(a))[0],
+        bound: BIAS_FRACTION.maxBound * statuses[statusIndex].allowedError || Infinity,
+        expected: expectedBias(channel, entry.output),
       };
     },
   };
 }
 
-function retryFor(ensemble: Ensemble, ledger: Ledger, standings: () => readonly Standing[]): RetryOptions | undefined {
-  const { job, plan } = ensemble;
+/**
+ * If a path of a correction has failed, returns the options to start again with one level. Only with one level can a
+ * failed path be left out without adding a further bias, or be replayed from the command line.
+ */
+function retryAfterFailedCorrection({ plan }: Ensemble, { couplings }: Ledger): RetryOptions | undefined {
+  const hasFailed = Object.entries(couplings).some(([name, { failed }]) => failed && !BIAS_COUPLINGS.includes(name));
+  return hasFailed ? { ...plan.options, estimator: 'single', singleLevel: true } : undefined;
+}
+
+/**
+ * If the measured bias is clearly too large, returns the options to start again with a shorter step. That can happen
+ * because the pilot extrapolates from longer steps. There is no restart if the plan has no expected biases, as when
+ * the user gave the step, or if the pilot already reached its step limit.
+ */
+function retryAfterLargeBias(
+  { job, plan }: Ensemble,
+  ledger: Ledger,
+  getStatuses: () => readonly MeanStatus[],
+): RetryOptions | undefined {
   const { options, levels = 0, weight, expectedBiases, hitCeiling } = plan;
-  // Only on a single level can a failed path be left out without further bias, or be replayed by its flags.
-  if (Object.entries(ledger.couplings).some(([name, { failed }]) => failed && !BIAS_COUPLINGS.includes(name)))
-    return { ...options, estimator: 'single', singleLevel: true };
   if (!ledger.bias || !expectedBiases || hitCeiling) return undefined;
-  // The pilot's step rests on longer ones, and the run has shown it to be too long.
-  const excess = largest(standings().map(({ bias, allowed }) => (Math.abs(bias.value) - bias.error) / allowed || 0));
-  if (excess <= BIAS_FRACTION.counted || excess === Infinity) return undefined;
-  const finer = 2 ** (levels + Math.min(Math.ceil(Math.log2(excess / BIAS_FRACTION.most)), 6) + (weight ? 2 : 0));
+  const relativeBias = largest(
+    getStatuses().map(({ bias, allowedError }) => (Math.abs(bias.value) - bias.error) / allowedError || 0),
+  );
+  if (relativeBias <= BIAS_FRACTION.maxCounted || relativeBias === Infinity) return undefined;
+
+  // The bias is assumed to be of first order. A run that relied on Richardson extrapolation gets two more halvings.
+  const halvings = Math.min(Math.ceil(Math.log2(relativeBias / BIAS_FRACTION.maxTarget)), MAX_RETRY_HALVINGS);
+  const refinement = 2 ** (levels + halvings + (weight ? 2 : 0));
   const { method, tol } = job.spec;
   return {
     ...options,
     estimator: undefined,
     method,
-    step: longestRootInterval(job) / finer,
-    tol: Math.max(tol / finer, Math.min(tol, MIN_F32_TOL)),
+    step: longestRootInterval(job) / refinement,
+    tol: Math.max(tol / refinement, Math.min(tol, MIN_F32_TOL)),
   };
 }
 
-function refuseZeroMean({ name, mean, variances }: Standing): void {
-  if (Math.abs(mean) >= 3 * Math.sqrt(total(variances))) return;
+/** Throws if a mean cannot be distinguished from zero, in which case no number of paths gives it a relative error. */
+function assertMeanIsNonzero({ name, mean, variances }: MeanStatus): void {
+  if (Math.abs(mean) >= ZERO_MEAN_ERRORS * Math.sqrt(total(variances))) return;
   throw new InputError(
-    `The mean of ${name} cannot be told from zero, so it has no relative error. Give --error as a plain number, or observe less.`,
+    `The mean of ${name} cannot be distinguished from zero, so a relative error cannot be reached. ` +
+      `Give --error as an absolute number, or do not observe ${name}.`,
   );
 }
 
-/** It decides only when nothing is open, so its choices do not depend on where or in what order batches ran. */
-function next(ensemble: Ensemble, ledger: Ledger): Batch[] {
-  if (ledger.open.length) return [];
-  const { job, plan } = ensemble;
-  const corrections = correctionsOf(ensemble, ledger);
-  const batchesFor = ([paths, ...others]: readonly number[]): Batch[] => {
-    ledger.pathRange = {
-      first: 0,
-      count: Math.max(job.noise.roundUpPaths(roundUpToMultiple(paths, GROUP)), ledger.pathRange.count),
-    };
-    return [...pendingPathBatches(ledger), ...correctionBatches(corrections, others)];
-  };
-  const opening = batchesFor([plan.paths, ...corrections.map(() => MIN_CORRECTION_PATHS)]);
-  if (opening.length || !ledger.sums.paths) return opening;
-  if (retryFor(ensemble, { ...ledger, bias: undefined }, () => [])) return [];
-  const forBias = ledger.bias
-    ? []
-    : advanceBiasEstimate(ledger, biasRequest(ensemble, standingsOf(ensemble, ledger, corrections)));
-  if (forBias.length) return forBias;
-  const standings = standingsOf(ensemble, ledger, corrections);
-  if (retryFor(ensemble, ledger, () => standings)) return [];
-
+/**
+ * Returns the total number of paths that each level should have after the next round, and records the forecast for the
+ * whole run in the ledger. Throws if the target is out of reach.
+ */
+function nextRoundPaths(
+  { job, plan: { options } }: Ensemble,
+  ledger: Ledger,
+  corrections: readonly Differences[],
+  statuses: readonly MeanStatus[],
+): number[] {
   const done = [ledger.sums, ...corrections.map(({ sums }) => sums)].map(pathsIn);
   const costs = [pathCost(job), ...corrections.map(({ jobs }) => correctionCost(jobs))];
-  const needs = standings.map((own) => {
-    const blind = own.isBlind ? pathsToFindRarePayoff(own.allowed) : 0;
-    if (plan.options.relative && done[0] >= ZERO_PATHS) refuseZeroMean(own);
-    return pathsFor(own, done, costs).map((paths, level) => Math.max(paths || 0, level ? 0 : blind));
+  // A relative target depends on the means themselves, so early forecasts are no reason to refuse the run.
+  const isTargetUncertain = options.relative && done[0] < PATHS_TO_CONFIRM_ZERO;
+  if (options.relative && !isTargetUncertain) statuses.forEach(assertMeanIsNonzero);
+
+  const pathsByMean = statuses.map((status) => {
+    const paths = optimalPaths(status, done, costs).map((count) => count || 0);
+    if (status.isPayoffUnseen) paths[0] = Math.max(paths[0], pathsToFindRarePayoff(status.allowedError));
+    return paths;
   });
-  const wanted = done.map((_, level) => largest(needs.map((own) => own[level])));
-  if (!plan.options.relative || done[0] >= ZERO_PATHS) assertFeasibleCost(plan.options, wanted[0], plannedSteps(job));
-  ledger.expectedPaths = job.noise.roundUpPaths(wanted[0]);
-  const growth =
-    job.bridge || (plan.options.relative && done[0] < ZERO_PATHS) ? MOST_GROWTH.scrambled : MOST_GROWTH.independent;
-  // Their error may fall faster than is assumed here, and a round is cheap, so Sobol points first go half the way.
-  const aimed = wanted.map((paths, level) => (job.bridge && paths > 2.5 * done[level] ? paths / 2 : paths));
-  return batchesFor(aimed.map((paths, level) => Math.min(paths, growth * done[level])));
+  const required = done.map((_, level) => largest(pathsByMean.map((paths) => paths[level])));
+  if (!isTargetUncertain) assertFeasibleCost(options, required[0], plannedSteps(job));
+  ledger.expectedPaths = job.noise.roundUpPaths(required[0]);
+
+  const maxGrowth = job.bridge || isTargetUncertain ? MAX_GROWTH.cautious : MAX_GROWTH.usual;
+  return required.map((paths, level) => {
+    const goesHalfway = job.bridge && paths > SOBOL_HALFWAY_GROWTH * done[level];
+    return Math.min(goesHalfway ? paths / 2 : paths, maxGrowth * done[level]);
+  });
 }
 
-function brokenPromises({ job, plan }: Ensemble, estimates: Estimates): string[] {
+/** Extends the ledger's range of paths if necessary, and returns the batches that bring each level up to its total. */
+function batchesToReach(
+  { job }: Ensemble,
+  ledger: Ledger,
+  corrections: readonly Differences[],
+  [basePaths, ...correctionPaths]: readonly number[],
+): Batch[] {
+  const count = Math.max(job.noise.roundUpPaths(roundUpToMultiple(basePaths, GROUP)), ledger.pathRange.count);
+  ledger.pathRange = { first: 0, count };
+  return [...pendingPathBatches(ledger), ...correctionBatches(corrections, correctionPaths)];
+}
+
+/**
+ * Returns the batches of the first round, then those of the bias estimate, and then those of each further round. It
+ * decides only while no batch is open, so its choices do not depend on where or in what order the batches ran.
+ */
+function next(ensemble: Ensemble, ledger: Ledger): Batch[] {
+  if (ledger.open.length) return [];
+  const corrections = correctionsOf(ensemble, ledger);
+  const firstRoundPaths = [ensemble.plan.paths, ...corrections.map(() => MIN_CORRECTION_PATHS)];
+  const unfinished = batchesToReach(ensemble, ledger, corrections, firstRoundPaths);
+  if (unfinished.length || !ledger.sums.paths) return unfinished;
+
+  // Where a retry is needed, returning no batches ends this run, and `fallback` then starts it again.
+  if (retryAfterFailedCorrection(ensemble, ledger)) return [];
+  if (!ledger.bias) {
+    const request = biasRequestFor(ensemble, meanStatuses(ensemble, ledger, corrections));
+    const biasBatches = advanceBiasEstimate(ledger, request);
+    if (biasBatches.length) return biasBatches;
+  }
+  const statuses = meanStatuses(ensemble, ledger, corrections);
+  if (retryAfterLargeBias(ensemble, ledger, () => statuses)) return [];
+  return batchesToReach(ensemble, ledger, corrections, nextRoundPaths(ensemble, ledger, corrections, statuses));
+}
+
+/** Returns a warning for each observable whose bias keeps, or may keep, its error above the target. */
+function missedTargetWarnings({ job, plan }: Ensemble, estimates: Estimates): string[] {
   const { options, levels = 0 } = plan;
-  const step = Number((longestRootInterval(job) / 2 ** levels).toPrecision(3));
-  return meanEstimates(estimates).flatMap(({ value, error, bias, biasError }, c) => {
-    const { name } = job.instance.definition.observables[c];
-    const exceeds = (doubts: number, more: number): boolean =>
+  const finestStep = Number((longestRootInterval(job) / 2 ** levels).toPrecision(3));
+  const flag = `--error ${formatErrorTarget(options)}`;
+  return meanEstimates(estimates).flatMap(({ value, error, bias, biasError }, channel) => {
+    const { name } = job.instance.definition.observables[channel];
+    /** Tests whether the error exceeds `limit` times the target, with the bias moved by `shift` standard errors. */
+    const exceedsTarget = (shift: number, limit: number): boolean =>
       value.some((mean, output) => {
-        const size = Math.max(Math.abs(bias[output] ?? 0) + doubts * (biasError[output] ?? 0), 0);
-        return (
-          isTargetedOutput(options, job, output) &&
-          Math.hypot(size, error[output]) > more * allowedErrorFor(options, mean)
-        );
+        if (!isTargetedOutput(options, job, output)) return false;
+        const shiftedBias = Math.max(Math.abs(bias[output] ?? 0) + shift * (biasError[output] ?? 0), 0);
+        return Math.hypot(shiftedBias, error[output]) > limit * allowedErrorFor(options, mean);
       });
-    const flag = `--error ${formatErrorTarget(options)}`;
-    if (exceeds(-2, 1.1)) return `The bias of ${name} keeps its error above ${flag}. Give a --step below ${step}.`;
-    if (!exceeds(2, 1.5)) return [];
-    return `The bias of ${name} is not seen, but could not be shown to be within ${flag}. A --step below ${step} makes it smaller.`;
+    if (exceedsTarget(-2, WARNING_LIMIT.withLowBias))
+      return `The bias of ${name} keeps its error above ${flag}. Give a --step below ${finestStep}.`;
+    if (exceedsTarget(2, WARNING_LIMIT.withHighBias))
+      return (
+        `The bias of ${name} could not be measured precisely enough to show that it is within ${flag}. ` +
+        `Give a --step below ${finestStep} to make it smaller.`
+      );
+    return [];
   });
 }
 
-/** What was asked for beside the moments has no part in choosing the step, so its bias may pass its error. */
-function unpromisedBias(ensemble: Ensemble, estimates: Estimates, bias: Bias): string[] {
+/** Warns about statistics other than the moments. The step is not chosen for them, so their bias may exceed their error. */
+function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: Bias): string[] {
   const { job, plan } = ensemble;
-  const others = new Map([...estimates].filter(([{ statistic }]) => statistic !== 'mean' && statistic !== 'variance'));
-  return biasWarning({ ...ensemble, job: refine(job, plan.levels ?? 0) }, others, bias);
+  const untargeted = [...estimates].filter(([{ statistic }]) => statistic !== 'mean' && statistic !== 'variance');
+  return biasWarning({ ...ensemble, job: refine(job, plan.levels ?? 0) }, new Map(untargeted), bias);
 }
 
+/** Runs until every targeted mean has the root-mean-square error that `--error` asks for. */
 export const toError: Estimator = {
   plan: planToError,
   next,
+
   fallback: (ensemble, ledger) =>
-    retryFor(ensemble, ledger, () => standingsOf(ensemble, ledger, correctionsOf(ensemble, ledger))),
+    retryAfterFailedCorrection(ensemble, ledger) ??
+    retryAfterLargeBias(ensemble, ledger, () => meanStatuses(ensemble, ledger, correctionsOf(ensemble, ledger))),
+
   conclude(ensemble, ledger, estimates) {
     const corrections = correctionsOf(ensemble, ledger);
     addCorrections(estimates, corrections, ensemble.plan.weight);
+    // An intermediate result, for showing progress, is not expected to meet the target yet.
     if (!ledger.bias || ledger.open.length) return { warnings: [], corrections };
-    const warnings = [...brokenPromises(ensemble, estimates), ...unpromisedBias(ensemble, estimates, ledger.bias)];
+    const warnings = [
+      ...missedTargetWarnings(ensemble, estimates),
+      ...untargetedBiasWarnings(ensemble, estimates, ledger.bias),
+    ];
     return { warnings, corrections };
   },
 };

@@ -1,43 +1,53 @@
-/** Runs batches on this machine. */
+/**
+ * The executor that runs batches on this machine. It chooses a back end, feeds it each batch in chunks, has the CPU check
+ * each chunk, and records the sums in the ledger. Workers of a queue use `runBatch` from here too.
+ */
 import type { Backend } from '../backends/backend.js';
 import { runPipelined, runCoupled, type SumsConsumer, type Batch } from '../backends/batch.js';
-import type { BackendPreference, Platform } from '../backends/platform.js';
 import { withBackend } from '../backends/lifecycle.js';
+import type { BackendPreference, Platform } from '../backends/platform.js';
 import { recordBatch, pathsDone } from '../estimators/ledger.js';
 import { methodNamed } from '../methods/methods.js';
 import { ensembleOf, type Ensemble } from '../plan/plan.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import { addOrigins, GROUP, type Sums } from '../statistics/sums.js';
 import { CheckError } from '../util/errors.js';
+import { endOf, splitRange, type Range } from '../util/path-ranges.js';
 import { timePhase, type PhaseTimer } from '../util/phase-timer.js';
-import { splitRange, type Range } from '../util/path-ranges.js';
 import { CpuChecker, DEFAULT_CHECKED_PATHS, tracedPaths } from '../verify/cpu-check.js';
+import { ConcurrentBatches } from './concurrent-batches.js';
 import { gpuLimitationsForRun } from './gpu-limitations.js';
 import { checkError, pathError } from './replay-commands.js';
 import type { Executor, Run } from './run.js';
-import { ConcurrentBatches } from './concurrent-batches.js';
 
+/** Two batches at once let the ensemble's paths overlap with a coupling, such as that of the bias estimate. */
+const MAX_CONCURRENT_BATCHES = 2;
+
+/** The optional inputs of `runBatch`. */
 export interface BatchContext {
-  /** Those of a coupling's earlier paths. */
+  /** For a batch with a coupling, the anchors that the coupling's earlier paths have set. */
   readonly anchors?: Sums['anchors'];
   readonly signal?: AbortSignal;
   readonly meter?: PhaseTimer;
-  /** Told how many of the ensemble's paths in the batch are done, counting parts of paths. */
+  /** Receives the number of the batch's paths that are done, counting fractions. It is not called for a coupling. */
   readonly onAdvance?: (paths: number) => void;
 }
 
-/** Hands each chunk's sums to `absorb` once the CPU has checked them. `ensemble` is at the back end's precision. */
+/**
+ * Runs one batch in chunks, and passes the sums of each chunk to `consume` in the order of the paths. A chunk of the
+ * ensemble's own paths must first pass the CPU check. `ensemble` must have been built for the back end's precision.
+ */
 export function runBatch(
   backend: Backend,
   ensemble: Ensemble,
   batch: Batch,
-  absorb: SumsConsumer,
-  watch: BatchContext,
+  consume: SumsConsumer,
+  context: BatchContext,
 ): Promise<void> {
   const { job, plan, statistics } = ensemble;
   const { keepGoing = false, check = DEFAULT_CHECKED_PATHS } = plan.options;
   if (plan.failure && !keepGoing) throw pathError(ensemble, backend.origin, plan.failure);
-  if (batch.coupling) return runCoupled(backend, ensemble, batch, watch.anchors, absorb, watch.signal);
+  if (batch.coupling) return runCoupled(backend, ensemble, batch, context.anchors, consume, context.signal);
 
   const request = {
     ...plan,
@@ -48,76 +58,103 @@ export function runBatch(
     inspected: inspectedOutputs(job),
   };
   const checker = new CpuChecker(ensemble);
-  let advanced = 0;
-  const sum = async (chunk: Range, signal: AbortSignal): Promise<Sums> => {
-    let reported = 0;
-    const onAdvance = (share: number): void => {
-      advanced += Math.max(share - reported, 0) * chunk.count;
-      reported = Math.max(share, reported);
-      if (share < 1) watch.onAdvance?.(advanced);
+  let batchProgress = 0;
+
+  const sumChunk = async (chunk: Range, signal: AbortSignal): Promise<Sums> => {
+    let chunkFraction = 0;
+    const onAdvance = (fraction: number): void => {
+      batchProgress += Math.max(fraction - chunkFraction, 0) * chunk.count;
+      chunkFraction = Math.max(fraction, chunkFraction);
+      // A finished chunk is reported only after its sums have been consumed.
+      if (fraction < 1) context.onAdvance?.(batchProgress);
     };
-    const evidence = await backend.sum(job, chunk, { ...request, signal, onAdvance });
-    const { sums } = evidence;
+    const chunkResult = await backend.sum(job, chunk, { ...request, signal, onAdvance });
+    const { sums } = chunkResult;
     if (sums.failure && !keepGoing) throw pathError(ensemble, backend.origin, sums.failure);
-    const disagreement = await timePhase(watch.meter, 'check', () => checker.examine(evidence, chunk));
+    const disagreement = await timePhase(context.meter, 'check', () => checker.examine(chunkResult, chunk));
     if (disagreement) throw checkError(ensemble, disagreement);
     onAdvance(1);
     return { ...sums, origins: [backend.origin] };
   };
-  const absorbAndTell: SumsConsumer = async (chunk, sums) => {
-    await absorb(chunk, sums);
-    watch.onAdvance?.(advanced);
+  const consumeAndReport: SumsConsumer = async (chunk, sums) => {
+    await consume(chunk, sums);
+    context.onAdvance?.(batchProgress);
   };
-  return runPipelined(
-    splitRange(batch, backend.chunkPaths(job)),
-    backend.concurrency,
-    sum,
-    absorbAndTell,
-    watch.signal,
-  );
+  const chunks = splitRange(batch, backend.chunkPaths(job));
+  return runPipelined(chunks, backend.concurrency, sumChunk, consumeAndReport, context.signal);
 }
 
-/** A long implicit step adds terms far larger than the states, and where two of them cancel, f32 keeps too little. */
-const excuseFor = (error: unknown, { job }: Ensemble): string | undefined =>
+/**
+ * Returns the reason to continue on the CPU if a method for stiff systems fails the CPU check. A long implicit step adds
+ * terms that are far larger than the states, and where two of them cancel, f32 keeps too few digits.
+ */
+const diagnoseCheckError = (error: unknown, { job }: Ensemble): string | undefined =>
   error instanceof CheckError && methodNamed(job.spec.method).fastVariables
     ? 'the CPU check shows that long steps of this stiff system need more precision than f32 has'
     : undefined;
 
-/** For a run that may be stored or made longer, `onChunk` is told whenever its ledger has changed. */
-export const localExecutor = (
+/** Shortens a batch so that it ends with a complete group, unless that would leave no paths. */
+function trimToWholeGroups(batch: Batch): Batch {
+  const count = batch.count - (endOf(batch) % GROUP);
+  return count > 0 ? { ...batch, count } : batch;
+}
+
+/**
+ * Returns an executor that runs batches on this machine.
+ *
+ * `onChunk` is for a run that may be saved or extended. It is called after every change to the ledger. If it is given,
+ * the paths after the last complete group are run separately and kept in the ledger's `tail`.
+ */
+export function localExecutor(
   platform: Platform,
-  wish: BackendPreference,
+  preference: BackendPreference,
   onChunk?: (run: Run) => void | Promise<void>,
-): Executor => ({
-  execute(run, loop) {
-    const work = async (backend: Backend): Promise<void> => {
-      // Each of the pilot's threads holds some 40 MB, and the driver is about to need its most.
-      if (backend.origin.backend === 'gpu') await platform.cpu.stopIdleThreads?.();
-      const { ledger } = run;
-      const ensemble = ensembleOf(run.instance, ledger.plan, backend.origin.precision);
-      if (!ledger.pathRange.count) addOrigins(ledger.sums, [backend.origin]);
-      const series = new ConcurrentBatches(Math.min(backend.concurrency, 2), run.hooks.signal);
-      const start = ({ first, count, coupling }: Batch, signal: AbortSignal): Promise<void> => {
-        const groups = count - ((first + count) % GROUP);
-        const batch = { first, coupling, count: onChunk && !coupling && groups > 0 ? groups : count };
-        const before = pathsDone(ledger);
-        const enter: SumsConsumer = (chunk, sums) => {
-          recordBatch(ledger, { ...chunk, coupling }, sums, !!onChunk);
-          return onChunk?.(run);
-        };
-        return timePhase(wish.meter, coupling ? 'levels' : 'paths', () =>
-          runBatch(backend, ensemble, batch, enter, {
-            meter: wish.meter,
-            anchors: coupling && ledger.couplings[coupling.name]?.anchors,
-            signal,
-            onAdvance: (paths) => run.reportProgress(before + paths),
-          }),
-        );
-      };
-      await loop(() => series.advance(ledger.open, start)).finally(() => series.stop());
+): Executor {
+  const { meter } = preference;
+  const keepsTail = !!onChunk;
+
+  /** Runs an open batch, or its complete groups, and records the sums in the run's ledger. */
+  function runAndRecord(
+    run: Run,
+    backend: Backend,
+    ensemble: Ensemble,
+    open: Batch,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { ledger } = run;
+    const { coupling } = open;
+    const batch = keepsTail && !coupling ? trimToWholeGroups(open) : open;
+    const pathsBefore = pathsDone(ledger);
+    const record: SumsConsumer = (chunk, sums) => {
+      recordBatch(ledger, { ...chunk, coupling }, sums, keepsTail);
+      return onChunk?.(run);
     };
-    return withBackend(platform, gpuLimitationsForRun(run.ensemble), wish, work, (error) =>
-      excuseFor(error, run.ensemble),
+    return timePhase(meter, coupling ? 'levels' : 'paths', () =>
+      runBatch(backend, ensemble, batch, record, {
+        meter,
+        anchors: coupling && ledger.couplings[coupling.name]?.anchors,
+        signal,
+        onAdvance: (paths) => run.reportProgress(pathsBefore + paths),
+      }),
     );
-  },
-});
+  }
+
+  return {
+    execute(run, loop) {
+      const loopOn = async (backend: Backend): Promise<void> => {
+        // Each of the pilot's threads holds about 40 MB, and the GPU driver is about to reach its peak memory use.
+        if (backend.origin.backend === 'gpu') await platform.cpu.stopIdleThreads?.();
+        const { ledger } = run;
+        const ensemble = ensembleOf(run.instance, ledger.plan, backend.origin.precision);
+        // A shard without paths records no sums, but its result must still name a device.
+        if (!ledger.pathRange.count) addOrigins(ledger.sums, [backend.origin]);
+        const batches = new ConcurrentBatches(Math.min(backend.concurrency, MAX_CONCURRENT_BATCHES), run.hooks.signal);
+        const advance = (): Promise<void> =>
+          batches.advance(ledger.open, (batch, signal) => runAndRecord(run, backend, ensemble, batch, signal));
+        await loop(advance).finally(() => batches.stop());
+      };
+      const diagnose = (error: unknown): string | undefined => diagnoseCheckError(error, run.ensemble);
+      return withBackend(platform, gpuLimitationsForRun(run.ensemble), preference, loopOn, diagnose);
+    },
+  };
+}

@@ -1,12 +1,15 @@
-/** Single paths of an ensemble, without the others. */
+/**
+ * Computes chosen paths of an ensemble without running the others, and returns them all in one result. A path depends
+ * only on its index and the plan, so it is the same as in the full run. `stream.ts` handles more paths than fit in memory.
+ */
 import { chooseBackend, type Platform } from '../backends/platform.js';
-import { cellCount, hasValue } from '../compile/job.js';
+import { cellCount, hasValue, type Job, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { MAX_PATHS } from '../noise/counters.js';
 import { ensembleOf, type Plan } from '../plan/plan.js';
 import { stopwatch } from '../util/clock.js';
 import { InputError } from '../util/errors.js';
-import { splitRange, rangesOf } from '../util/path-ranges.js';
+import { endOf, splitRange, rangesOf, type Range } from '../util/path-ranges.js';
 import { gpuLimitationsForRun } from './gpu-limitations.js';
 import { describeFailure, pathError } from './replay-commands.js';
 import type { PathsResult, Trajectory } from './result.js';
@@ -14,31 +17,43 @@ import type { Settings } from './settings.js';
 import { planRun } from './simulate.js';
 import { resultHeadOf } from './summary.js';
 
-/** As JSON, they are then near the longest string that JavaScript holds. */
-const MOST_VALUES = 2e7;
+/** The limit on the values in one result. As JSON, this many come close to the longest string that JavaScript allows. */
+const MAX_RESULT_VALUES = 2e7;
 
+/** Returns the number of values that `paths` paths have, over all output times and observables. */
 export const valueCount = ({ times, definition }: Instance, paths: number): number =>
   paths * times.length * definition.observables.length;
 
-/** Refuses more paths than a result can hold. */
-function refuseHolding(instance: Instance, paths: number): void {
+function assertPathsFitInResult(instance: Instance, paths: number): void {
   const values = valueCount(instance, paths);
-  if (values > MOST_VALUES)
+  if (values > MAX_RESULT_VALUES)
     throw new InputError(
-      `These paths have ${values} values; the limit is ${MOST_VALUES}. Ask for fewer, or use a larger --every. ` +
-        'CSV, Arrow and .npy files have no limit, nor has streamPaths.',
+      `These paths have ${values} values; the limit is ${MAX_RESULT_VALUES}. Ask for fewer paths, or use a larger ` +
+        '--every. CSV, Arrow and .npy files and streamPaths have no limit.',
     );
 }
 
-/** The plan of the run that the paths belong to. */
+/** Returns the plan of the run that the paths belong to, without the work that only its statistics need. */
 export function planPaths(platform: Platform, instance: Instance, settings: Settings): Promise<Plan> {
   if (settings.error)
     throw new InputError(
-      'Single paths need the --tol and --step that the run with --error reported, in place of --error.',
+      'Single paths cannot be computed with --error. Instead, give the --tol and --step that the run with --error reported.',
     );
   return planRun(platform, instance, { ...settings, upperBound: false });
 }
 
+/** Extracts the path with the given index from the values of the chunk that contains it. */
+function trajectoryOf(job: Job, chunk: Range, { values }: PathValues, index: number): Trajectory {
+  const seriesOf = (channel: number): number[] =>
+    job.times.map((_, output) => {
+      const cell = output * job.channels + channel;
+      return hasValue(job, output, channel) ? values[cell * chunk.count + (index - chunk.first)] : NaN;
+    });
+  const { observables } = job.instance.definition;
+  return { index, observables: Object.fromEntries(observables.map(({ name }, channel) => [name, seriesOf(channel)])) };
+}
+
+/** Computes the paths with the given indices, and returns them in that order. */
 export async function runPaths(
   platform: Platform,
   instance: Instance,
@@ -46,39 +61,31 @@ export async function runPaths(
   settings: Settings,
 ): Promise<PathsResult> {
   const seconds = stopwatch();
-  const { observables } = instance.definition;
-  const isPath = (i: number): boolean => Number.isInteger(i) && i >= 0 && i < MAX_PATHS;
-  if (!Array.isArray(indices) || !indices.length || !indices.every(isPath))
+  const isValidIndex = (index: number): boolean => Number.isInteger(index) && index >= 0 && index < MAX_PATHS;
+  if (!Array.isArray(indices) || !indices.length || !indices.every(isValidIndex))
     throw new InputError('--index must list whole numbers from 0 to 2^40 - 1.');
-  refuseHolding(instance, indices.length);
+  assertPathsFitInResult(instance, indices.length);
 
   const plan = await planPaths(platform, instance, settings);
   const backend = await chooseBackend(platform, gpuLimitationsForRun(ensembleOf(instance, plan)), settings);
   const ensemble = ensembleOf(instance, plan, backend.origin.precision);
   const { job } = ensemble;
   try {
-    const found = new Map<number, Trajectory>();
+    const trajectories = new Map<number, Trajectory>();
     const warnings = [...backend.origin.warnings, ...instance.definition.warnings];
-    const size = Math.min(backend.chunkPaths(job) / 2, Math.ceil(MOST_VALUES / cellCount(job)));
-    for (const range of rangesOf(indices).flatMap((whole) => [...splitRange(whole, size)])) {
-      const sample = await backend.values(job, range, settings.signal);
-      if (sample.failures.length && !settings.keepGoing) throw pathError(ensemble, backend.origin, sample.failures[0]);
-      warnings.push(...sample.failures.map(describeFailure));
-      for (let i = 0; i < range.count; i++) {
-        const course = (channel: number): number[] =>
-          job.times.map((_, output) =>
-            hasValue(job, output, channel) ? sample.values[(output * job.channels + channel) * range.count + i] : NaN,
-          );
-        const index = range.first + i;
-        found.set(index, {
-          index,
-          observables: Object.fromEntries(observables.map(({ name }, channel) => [name, course(channel)])),
-        });
-      }
+    // Half of the back end's chunk leaves room for the extra path of a range that starts within a mirrored pair.
+    const chunkPaths = Math.min(backend.chunkPaths(job) / 2, Math.ceil(MAX_RESULT_VALUES / cellCount(job)));
+    for (const chunk of rangesOf(indices).flatMap((range) => [...splitRange(range, chunkPaths)])) {
+      const chunkValues = await backend.values(job, chunk, settings.signal);
+      const { failures } = chunkValues;
+      if (failures.length && !settings.keepGoing) throw pathError(ensemble, backend.origin, failures[0]);
+      warnings.push(...failures.map(describeFailure));
+      for (let index = chunk.first; index < endOf(chunk); index++)
+        trajectories.set(index, trajectoryOf(job, chunk, chunkValues, index));
     }
     return {
       ...resultHeadOf(ensemble, backend.origin),
-      trajectories: indices.map((index) => found.get(index) as Trajectory),
+      trajectories: indices.map((index) => trajectories.get(index) as Trajectory),
       warnings,
       seconds: seconds(),
     };

@@ -1,42 +1,58 @@
-/** Command lines that repeat a run or one of its paths, and the errors that quote them. */
+/**
+ * Builds the command lines that repeat a run or replay one of its paths. It also builds the errors for a failed path and
+ * for a failed CPU check, which quote such a command.
+ */
 import { samplePaths } from '../backends/reference/tasks.js';
 import type { Failure } from '../compile/job.js';
 import { formatErrorTarget } from '../estimators/error-target.js';
 import type { Ensemble, PlanOptions } from '../plan/plan.js';
 import type { Origin } from '../statistics/sums.js';
 import { CheckError, PathError } from '../util/errors.js';
+import { roundUpToMultiple } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import type { Disagreement } from '../verify/cpu-check.js';
 import { flagOf } from './options.js';
 import type { ResultHeader } from './result.js';
 
-function quoted(word: string): string {
-  return /^[\p{L}\p{N}_./=,:+-]+$/u.test(word) ? word : `'${sanitiseText(word).replaceAll("'", `'\\''`)}'`;
-}
-
-type Repeatable = Pick<ResultHeader, 'paths' | 'seed' | 'method' | 'tol' | 'step' | 'backend'> & {
+/** The fields of a result that determine its run. */
+type RunDescription = Pick<ResultHeader, 'paths' | 'seed' | 'method' | 'tol' | 'step' | 'backend'> & {
   options: PlanOptions;
 };
 
-/** Every setting of a run, as flags. */
-function flagsOf({ paths, seed, method, tol, step, backend, options }: Repeatable): string {
-  const { set = {}, error, relative, singleLevel, allOutputs, sampling, ...rest } = options;
-  const size = error
+/** Quotes a word for a POSIX shell, unless it contains only safe characters. */
+function shellQuote(word: string): string {
+  return /^[\p{L}\p{N}_./=,:+-]+$/u.test(word) ? word : `'${sanitiseText(word).replaceAll("'", `'\\''`)}'`;
+}
+
+/** Returns the command-line words that set one option. */
+function wordsOfOption(name: string, value: unknown): string[] {
+  if (value === undefined) return [];
+  return value === true ? [flagOf(name)] : [flagOf(name), String(value)];
+}
+
+/** Returns the flags that repeat a run. */
+function flagsOf({ paths, seed, method, tol, step, backend, options }: RunDescription): string {
+  const { set = {}, error, relative, singleLevel, allOutputs, sampling, ...otherOptions } = options;
+  // A run with --error chooses its own paths, step and estimator, and makes the same choices when it is repeated.
+  const accuracy = error
     ? { error: formatErrorTarget({ error, relative }), singleLevel, allOutputs, sampling }
     : { paths, tol, step, sampling: sampling === 'random' ? undefined : sampling };
-  const words = Object.entries({ ...size, seed, method, backend, ...rest, estimator: undefined }).flatMap(
-    ([name, value]) => (value === undefined ? [] : value === true ? [flagOf(name)] : [flagOf(name), String(value)]),
-  );
-  return [...words, ...Object.entries(set).flatMap(([name, value]) => ['--set', `${name}=${value}`])]
-    .map(quoted)
-    .join(' ');
+  const values = { ...accuracy, seed, method, backend, ...otherOptions, estimator: undefined };
+  const words = [
+    ...Object.entries(values).flatMap(([name, value]) => wordsOfOption(name, value)),
+    ...Object.entries(set).flatMap(([name, value]) => ['--set', `${name}=${value}`]),
+  ];
+  return words.map(shellQuote).join(' ');
 }
 
-export function commandLineOf(command: string, model: string, run: Repeatable): string {
-  return `sdegpu ${command} ${quoted(model)} ${flagsOf(run)}`;
+/** Returns the command line that applies the subcommand `command` to the file `model`, with the settings of `run`. */
+export function commandLineOf(command: string, model: string, run: RunDescription): string {
+  return `sdegpu ${command} ${shellQuote(model)} ${flagsOf(run)}`;
 }
 
+/** Returns the command line that prints one path of an ensemble. */
 function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path: number): string {
+  // These options concern the ensemble as a whole.
   const options = {
     ...plan.options,
     error: undefined,
@@ -45,34 +61,47 @@ function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path
     quantiles: undefined,
     upperBound: undefined,
   };
-  const run = { ...job.spec, paths: Math.max(plan.paths, path + 2 - (path % 2)), backend, options };
+  // The count must include the path, which a run with --error may have added later, and be even for mirrored pairs.
+  const paths = Math.max(plan.paths, roundUpToMultiple(path + 1, 2));
+  const run = { ...job.spec, paths, backend, options };
   return `${commandLineOf('paths', job.instance.definition.file, run)} --index ${path}`;
 }
 
-const at = (time: number): string => `t = ${Number(time.toPrecision(7))}`;
+const formatTime = (time: number): string => `t = ${Number(time.toPrecision(7))}`;
 
+/** Returns a sentence that says which path failed, when and why. */
 export const describeFailure = ({ path, time, reason }: Failure): string =>
-  `Path ${path} failed at ${at(time)}: ${reason}.`;
+  `Path ${path} failed at ${formatTime(time)}: ${reason}.`;
 
-export function pathError(ensemble: Ensemble, { backend, precision }: Origin, failure: Failure): PathError {
-  const { path, time, reason } = failure;
-  const { job } = ensemble;
-  const advice = [];
-  if (precision === 'f32' && !samplePaths(job, { first: path, count: 1 }).failures.length) {
-    advice.push('In f64 it gets through, so the cause is the range or precision of f32: use --backend cpu.');
-  } else if (/root|power/.test(reason)) {
-    advice.push('If the equations themselves keep a state in a range, declare it under "bounds".');
-  } else if (!job.program.adaptive && /overflow/.test(reason)) {
-    advice.push('If the solution does not explode, the step is too long: use a smaller --step, or an adaptive method.');
-  }
-  const lines = [describeFailure(failure), ...advice, '--keep-going leaves failed paths out. To replay this one:'];
-  return new PathError(`${lines.join('\n')}\n  ${replayCommand(ensemble, backend, path)}`, path, time);
+/** Returns advice on the likely cause of a failure, if there is any. A path that failed in f32 is run again in f64. */
+function adviceFor({ job }: Ensemble, precision: Origin['precision'], { path, reason }: Failure): string[] {
+  if (precision === 'f32' && !samplePaths(job, { first: path, count: 1 }).failures.length)
+    return ['The same path succeeds in f64, so the cause is the range or precision of f32. Use --backend cpu.'];
+  if (/root|power/.test(reason))
+    return ['If the exact solution keeps a state within a range, declare that range under "bounds".'];
+  if (!job.program.adaptive && /overflow/.test(reason))
+    return [
+      'If the exact solution does not explode, the step is too long. Use a smaller --step, or an adaptive method.',
+    ];
+  return [];
 }
 
+/** Returns the error that ends a run when a path fails. It gives advice, and the command that replays the path. */
+export function pathError(ensemble: Ensemble, { backend, precision }: Origin, failure: Failure): PathError {
+  const lines = [
+    describeFailure(failure),
+    ...adviceFor(ensemble, precision, failure),
+    'Use --keep-going to leave failed paths out. To replay this path:',
+    `  ${replayCommand(ensemble, backend, failure.path)}`,
+  ];
+  return new PathError(lines.join('\n'), failure.path, failure.time);
+}
+
+/** Returns the error that ends a run when the CPU check disagrees with the GPU about a path. */
 export function checkError(ensemble: Ensemble, { path, time, detail }: Disagreement): CheckError {
   return new CheckError(
-    `The CPU check failed on path ${path} at ${at(time)}: ${detail}.\n` +
-      'Either the driver is at fault, or the model needs more precision than f32 has; --backend cpu avoids both. ' +
-      `To compare the two, replay the path with each:\n  ${replayCommand(ensemble, 'gpu', path)}`,
+    `The CPU check failed on path ${path} at ${formatTime(time)}: ${detail}.\n` +
+      'Either the GPU driver is at fault, or the model needs more precision than f32 has. --backend cpu avoids both. ' +
+      `To compare the two back ends, replay the path with each:\n  ${replayCommand(ensemble, 'gpu', path)}`,
   );
 }

@@ -1,4 +1,7 @@
-/** The one loop: an estimator asks for batches, an executor runs them, and their sums go to the ledger. */
+/**
+ * The main loop, which every kind of run uses. An estimator asks for batches of paths, an executor runs them, and their
+ * sums are recorded in the ledger. That repeats until the estimator asks for nothing more.
+ */
 import { estimatorFor } from '../estimators/choose-estimator.js';
 import type { Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
@@ -8,17 +11,22 @@ import type { Progress, Result } from './result.js';
 import type { Settings } from './settings.js';
 import { summarise } from './summary.js';
 
-/** Where batches run. */
+/** Runs batches somewhere: on this machine, on this machine with a checkpoint, or on the workers of a queue. */
 export interface Executor {
-  /** The ledger that an earlier sitting left. */
+  /** Returns the ledger that an earlier session of this run saved, if there is one. */
   resume?(): Promise<Ledger | undefined>;
-  /** Gets ready, calls `loop` with what makes some of the open batches count, and tidies up however that ends. */
+  /**
+   * Acquires any resources, calls `loop` and waits for it, and releases the resources whether or not it succeeds. It
+   * passes `loop` a function that runs open batches, and that resolves once some of them are recorded in the ledger.
+   */
   execute(run: Run, loop: (advance: () => Promise<void>) => Promise<void>): Promise<void>;
 }
 
+/** One run of an ensemble, in progress or finished. */
 export class Run {
   readonly ensemble: Ensemble;
 
+  /** `hooks` lets the caller cancel, follow and time the run. `seconds` returns its duration over all sessions. */
   constructor(
     readonly instance: Instance,
     readonly ledger: Ledger,
@@ -29,33 +37,39 @@ export class Run {
     this.ensemble = ensembleOf(instance, ledger.plan);
   }
 
+  /** Runs batches with `executor` until none is open and the estimator asks for no more. */
   async complete(executor: Executor): Promise<this> {
     const { ensemble, ledger, estimator } = this;
     await executor.execute(this, async (advance) => {
-      // New batches go first, so that a short series of them, like that of the bias, is not held up by a long one.
-      while ((ledger.open = [...estimator.next(ensemble, ledger), ...ledger.open]).length) await advance();
+      while (true) {
+        // New batches go first, so that a series of short ones, as for the bias, does not wait behind a long one.
+        ledger.open = [...estimator.next(ensemble, ledger), ...ledger.open];
+        if (!ledger.open.length) return;
+        await advance();
+      }
     });
     return this;
   }
 
+  /** Returns the result of the paths that have been recorded so far. */
   result(): Result {
     const { meter } = this.hooks;
     const result = summarise(this.ensemble, this.estimator, this.ledger, this.seconds());
     return meter ? { ...result, timings: meter.read() } : result;
   }
 
-  /** `paths` counts parts of paths too. */
-  reportProgress(paths: number, more?: Pick<Progress, 'workers'>): void {
+  /** Calls the `onProgress` hook. `paths` is the number of paths that are done, counting fractions of unfinished ones. */
+  reportProgress(paths: number, extraFields?: Pick<Progress, 'workers'>): void {
     const { ledger } = this;
-    const soFar = (): Result | undefined => (ledger.sums.paths || ledger.tail?.paths ? this.result() : undefined);
+    const expectedPaths = Math.round(ledger.expectedPaths ?? ledger.plan.forecast ?? 0);
+    const resultSoFar = (): Result | undefined => (ledger.sums.paths || ledger.tail?.paths ? this.result() : undefined);
     this.hooks.onProgress?.({
-      ...{
-        paths: Math.round(paths),
-        total: Math.max(ledger.pathRange.count, Math.round(ledger.expectedPaths ?? ledger.plan.forecast ?? 0)),
-        ...more,
-      },
+      paths: Math.round(paths),
+      total: Math.max(ledger.pathRange.count, expectedPaths),
+      ...extraFields,
+      // Summarising takes time, so it is done only if the hook reads this field.
       get result() {
-        return soFar();
+        return resultSoFar();
       },
     });
   }

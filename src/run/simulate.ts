@@ -1,66 +1,81 @@
-/** A run from its settings. */
-import type { Platform } from '../backends/platform.js';
+/**
+ * Carries out a run from its settings: it makes the plan, starts or resumes a ledger, and completes the `Run`. The
+ * library's `simulate` and the command line both come here.
+ */
 import { openDeviceEarly, withBackend } from '../backends/lifecycle.js';
-import { exerciseRulesOf } from '../compile/exercise/rule.js';
-import type { RetryOptions } from '../estimators/estimator.js';
+import type { Platform } from '../backends/platform.js';
 import { estimatorFor } from '../estimators/choose-estimator.js';
-import { newLedger } from '../estimators/ledger.js';
+import type { RetryOptions } from '../estimators/estimator.js';
+import { planWithStages } from '../estimators/learning-stages.js';
+import { newLedger, type Ledger } from '../estimators/ledger.js';
 import type { Definition, Instance, Overrides } from '../model/definition.js';
 import { instantiate } from '../model/instance.js';
 import type { Plan, PlanRequest } from '../plan/plan.js';
 import { GROUP } from '../statistics/sums.js';
 import { stopwatch } from '../util/clock.js';
-import { timePhase } from '../util/phase-timer.js';
 import type { Range } from '../util/path-ranges.js';
+import { timePhase } from '../util/phase-timer.js';
 import { localExecutor } from './local-executor.js';
 import type { Shard } from './options.js';
 import { Run } from './run.js';
 import { planRequestOf, type Settings } from './settings.js';
 
+/** Instantiates a model with the overrides among some settings. The other settings are not passed on. */
 export const instanceOf = (definition: Definition, { set, end, every }: Overrides): Instance =>
   instantiate(definition, { set, end, every });
 
-/** Whole groups, shared out evenly. The first shard is never empty. */
-function shareOf(paths: number, { index, count }: Shard = { index: 1, count: 1 }): Range {
-  const edge = (i: number): number => Math.min(GROUP * Math.ceil((i * Math.ceil(paths / GROUP)) / count), paths);
-  return { first: edge(index - 1), count: edge(index) - edge(index - 1) };
+/** Returns a shard's range of paths. Whole groups are divided evenly, and the first shard is never empty. */
+function shardRange(paths: number, { index, count }: Shard = { index: 1, count: 1 }): Range {
+  const groups = Math.ceil(paths / GROUP);
+  const endOfShard = (shard: number): number => Math.min(GROUP * Math.ceil((shard * groups) / count), paths);
+  const first = endOfShard(index - 1);
+  return { first, count: endOfShard(index) - first };
 }
 
+/** Makes the plan of a run with the estimator that its settings ask for, including any learning stages. */
 export async function planRun(
   platform: Platform,
   instance: Instance,
   settings: Settings & Pick<PlanRequest, 'isTargeted'>,
 ): Promise<Plan> {
   settings.signal?.throwIfAborted();
-  // The paths of a queue run elsewhere, so this machine may have no device.
-  const nearby: Partial<PlanRequest> = settings.queue
+  // The paths of a queued run are computed elsewhere, so this machine may have no device.
+  const deviceAccess: Partial<PlanRequest> = settings.queue
     ? {}
     : {
         precompile: await openDeviceEarly(platform, settings),
-        runOnDevice: (f32, work) => withBackend(platform, f32, settings, work),
+        runOnDevice: (limitations, work) => withBackend(platform, limitations, settings, work),
       };
-  const request = { ...planRequestOf(settings), ...nearby };
-  const planWith = (own: PlanRequest): Promise<Plan> =>
-    timePhase(settings.meter, 'plan', () => estimatorFor(own.options).plan(platform.cpu, instance, own));
-  if (!exerciseRulesOf(instance).length && !settings.upperBound) return planWith(request);
-  const { planExercise } = await import('../estimators/exercise/exercise-stage.js');
-  return timePhase(settings.meter, 'plan', () => planExercise(platform, instance, request, settings, planWith));
+  const request = { ...planRequestOf(settings), ...deviceAccess };
+  return timePhase(settings.meter, 'plan', () =>
+    planWithStages(estimatorFor(request.options), { platform, instance, request, settings }),
+  );
 }
 
+/**
+ * Runs an ensemble to completion, resuming it if the executor has a saved ledger. If the estimator asks to start again
+ * with other options, the run is planned and run again with those.
+ */
 export async function runEnsemble(
   platform: Platform,
   instance: Instance,
   settings: Settings,
   executor = localExecutor(platform, settings),
 ): Promise<Run> {
-  const sitting = stopwatch();
-  let ledger = await executor.resume?.();
-  const seconds = stopwatch((ledger?.seconds ?? 0) + sitting());
-  for (let options: RetryOptions | undefined = {}; ; ledger = undefined) {
-    const plan = ledger?.plan ?? (await planRun(platform, instance, { ...settings, ...options }));
-    const estimator = estimatorFor(plan.options);
-    ledger ??= newLedger(plan, shareOf(plan.paths, settings.shard));
-    const run = await new Run(instance, ledger, settings, estimator, seconds).complete(executor);
-    if (!(options = estimator.fallback?.(run.ensemble, ledger))) return run;
+  const sessionSeconds = stopwatch();
+  const savedLedger = await executor.resume?.();
+  const totalSeconds = stopwatch((savedLedger?.seconds ?? 0) + sessionSeconds());
+  const startLedger = async (retryOptions?: RetryOptions): Promise<Ledger> => {
+    const plan = await planRun(platform, instance, { ...settings, ...retryOptions });
+    return newLedger(plan, shardRange(plan.paths, settings.shard));
+  };
+
+  let ledger = savedLedger ?? (await startLedger());
+  while (true) {
+    const estimator = estimatorFor(ledger.plan.options);
+    const run = await new Run(instance, ledger, settings, estimator, totalSeconds).complete(executor);
+    const retryOptions = estimator.fallback?.(run.ensemble, ledger);
+    if (!retryOptions) return run;
+    ledger = await startLedger(retryOptions);
   }
 }

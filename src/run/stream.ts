@@ -1,7 +1,10 @@
-/** Paths in bulk: any number of an ensemble's paths, a block at a time and in constant memory. */
+/**
+ * Streams any number of an ensemble's paths in constant memory, for `streamPaths` and for writing paths to a file. The
+ * back end computes the paths in chunks, the CPU checks them as in a run, and they are yielded in smaller blocks.
+ */
 import type { Backend, TracedValues } from '../backends/backend.js';
-import { chooseBackend, type Platform } from '../backends/platform.js';
 import { fallbackAfter } from '../backends/lifecycle.js';
+import { chooseBackend, type Platform } from '../backends/platform.js';
 import { cellCount, hasValue, type Failure, type Job, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { MAX_PATHS } from '../noise/counters.js';
@@ -19,115 +22,153 @@ import type { PathBlock } from './result.js';
 import type { Settings } from './settings.js';
 import { resultHeadOf } from './summary.js';
 
-/** The values of all chunks that are under way. On a device each is held in several buffers on its way to the host. */
-const VALUES_UNDER_WAY = { f32: 2 ** 21, f64: 2 ** 22 };
-/** A device works on whole groups, so it gets one unless that has more values than this. */
-const MOST_IN_GROUP = 2 ** 23;
+/**
+ * The number of values that all chunks in flight may hold together. It is lower for a GPU (f32), where each value is
+ * held in several buffers on its way to the host.
+ */
+const MAX_VALUES_IN_FLIGHT = { f32: 2 ** 21, f64: 2 ** 22 };
+/** A GPU works on whole groups of paths, so its chunk is at least one group unless that has more values than this. */
+const MAX_GROUP_VALUES = 2 ** 23;
+/** The approximate number of values in each block that is yielded. */
 const BLOCK_VALUES = 2 ** 18;
-/** So many paths of a cell are read in one run, which the processor fetches ahead, and their rows stay in its cache. */
-const TILE = 128;
+/**
+ * Values are transposed in tiles of this many paths. The reads within a tile are consecutive, so the processor can
+ * prefetch them, and the rows that are being written stay in its cache.
+ */
+const TILE_PATHS = 128;
 
-/** From what a caller gave: a range, or a list of ranges and indices. Neighbours run together, and the order stays. */
-export function parsePathRanges(given: unknown): Range[] {
+/**
+ * Validates the paths that a caller asked for, which are one range or a list of ranges and indices. Returns them as
+ * ranges in the same order, with adjacent ones joined.
+ */
+export function parsePathRanges(selection: unknown): Range[] {
+  const isList = Array.isArray(selection) && selection.length > 0;
   const ranges: { first: number; count: number }[] = [];
-  for (const item of Array.isArray(given) && given.length ? given : [given]) {
-    const isIndex = typeof item === 'number' && item !== given;
+  for (const item of isList ? selection : [selection]) {
+    // A number outside a list is refused, since it could mean either an index or a count.
+    const isIndex = isList && typeof item === 'number';
     const { first, count }: Range = isIndex ? { first: item, count: 1 } : { first: item?.first, count: item?.count };
     if (!Number.isInteger(first) || !Number.isInteger(count) || count < 1)
-      throw new InputError('Give the paths as a range, such as { first: 0, count: 1e6 }, or list indices and ranges.');
+      throw new InputError(
+        'Give the paths as a range, such as { first: 0, count: 1e6 }, or as a list of indices and ranges.',
+      );
     if (first < 0 || first + count > MAX_PATHS)
       throw new InputError('--index must list whole numbers from 0 to 2^40 - 1.');
-    const last = ranges.at(-1);
-    if (last && endOf(last) === first) last.count += count;
+    const previous = ranges.at(-1);
+    if (previous && endOf(previous) === first) previous.count += count;
     else ranges.push({ first, count });
   }
   return ranges;
 }
 
+/** Returns the number of paths to request from the back end at once. */
 function chunkSize(backend: Backend, job: Job): number {
   const { precision } = backend.origin;
-  const least = precision === 'f32' ? Math.min(GROUP, MOST_IN_GROUP / cellCount(job)) : 1;
-  const fitting = VALUES_UNDER_WAY[precision] / backend.concurrency / cellCount(job);
-  // A range that starts within a mirrored pair takes one lane more than it has paths.
-  return powerOfTwoWithin(Math.max(fitting, least), 1, backend.chunkPaths(job) / job.noise.sampleSize);
+  const minPaths = precision === 'f32' ? Math.min(GROUP, MAX_GROUP_VALUES / cellCount(job)) : 1;
+  const pathsInMemory = MAX_VALUES_IN_FLIGHT[precision] / backend.concurrency / cellCount(job);
+  // A range that starts within a mirrored pair needs room for one more path than it has.
+  const maxPaths = backend.chunkPaths(job) / job.noise.sampleSize;
+  return powerOfTwoWithin(Math.max(pathsInMemory, minPaths), 1, maxPaths);
 }
 
-/** The chunks in order, each checked like a run's. The next ones are computed while the caller has one. */
+/** Splits the ranges into chunks, and yields each with the range that it belongs to. */
+function* chunksOf(backend: Backend, job: Job, ranges: readonly Range[]): Generator<{ chunk: Range; range: Range }> {
+  for (const range of ranges) for (const chunk of splitRange(range, chunkSize(backend, job))) yield { chunk, range };
+}
+
+/** Yields the chunks in order, each after its CPU check. The next chunks are computed while the caller handles one. */
 async function* checkedChunks(
   backend: Backend,
   ensemble: Ensemble,
   ranges: readonly Range[],
-  { check, keepGoing, signal: given }: Settings,
+  { check, keepGoing, signal: callerSignal }: Settings,
 ): AsyncGenerator<[Range, PathValues]> {
   const { job, plan, statistics } = ensemble;
-  const stop = new AbortController();
-  const signal = given ? AbortSignal.any([given, stop.signal]) : stop.signal;
+  const controller = new AbortController();
+  const signal = callerSignal ? AbortSignal.any([callerSignal, controller.signal]) : controller.signal;
   const request = { statistics, halvedShare: plan.halvedShare, inspected: inspectedOutputs(job) };
-  const places = tracedPaths(countPaths(ranges), check);
+  // The paths to check are chosen by their position in the stream, and converted to path indices for each chunk.
+  const checkedPositions = tracedPaths(countPaths(ranges), check);
   const checker = new CpuChecker(ensemble);
-  const underWay: { chunk: Range; work: Promise<TracedValues> }[] = [];
-  // The fast stepper's work on a chunk with a failure is in vain, so after one it is not asked for.
+  const chunks = chunksOf(backend, job, ranges);
+  const inFlight: { chunk: Range; pending: Promise<TracedValues> }[] = [];
+  let position = 0;
   let hasFailures = false;
-  const chunks = (function* () {
-    for (const range of ranges)
-      for (const chunk of splitRange(range, chunkSize(backend, job))) yield [chunk, range] as const;
-  })();
-  let started = 0;
-  const fill = (): void => {
-    for (let next; underWay.length < backend.concurrency && (next = chunks.next().value);) {
-      const [chunk, range] = next;
-      const traced = places.map(({ first, count }) => ({ first: first - started + chunk.first, count }));
-      const work = backend.values(job, chunk, signal, { ...request, traced, paths: hasFailures ? 0 : range.count });
-      // Its error is raised when its turn comes.
-      work.catch(() => {});
-      underWay.push({ chunk, work });
-      started += chunk.count;
+
+  const startChunks = (): void => {
+    while (inFlight.length < backend.concurrency) {
+      const next = chunks.next();
+      if (next.done) return;
+      const { chunk, range } = next.value;
+      const traced = checkedPositions.map(({ first, count }) => ({ first: first - position + chunk.first, count }));
+      // The fast stepper's work is wasted on a chunk with a failure. After one, a size of 0 keeps it from being chosen.
+      const paths = hasFailures ? 0 : range.count;
+      const pending = backend.values(job, chunk, signal, { ...request, traced, paths });
+      // A rejection is handled when the chunk is awaited below. Until then, it must not count as unhandled.
+      pending.catch(() => {});
+      inFlight.push({ chunk, pending });
+      position += chunk.count;
     }
   };
+
   try {
-    for (fill(); underWay.length;) {
-      const { chunk, work } = underWay[0];
-      const { traces = [], ...sample } = await work;
-      hasFailures ||= sample.failures.length > 0;
-      if (hasFailures && !keepGoing) throw pathError(ensemble, backend.origin, sample.failures[0]);
+    startChunks();
+    while (inFlight.length) {
+      const { chunk, pending } = inFlight[0];
+      const { traces = [], ...chunkValues } = await pending;
+      hasFailures ||= chunkValues.failures.length > 0;
+      if (hasFailures && !keepGoing) throw pathError(ensemble, backend.origin, chunkValues.failures[0]);
       const disagreement = checker.examine({ sums: emptySums(), traces, audits: [] }, chunk);
       if (disagreement) throw checkError(ensemble, disagreement);
-      underWay.shift();
-      fill();
-      yield [chunk, sample];
+      inFlight.shift();
+      startChunks();
+      yield [chunk, chunkValues];
     }
   } finally {
-    stop.abort();
-    await Promise.allSettled(underWay.map(({ work }) => work));
+    controller.abort();
+    await Promise.allSettled(inFlight.map(({ pending }) => pending));
   }
 }
 
-/** The observables of `part` path by path, from a chunk's values cell by cell. */
-function byPath(job: Job, chunk: Range, values: PathValues['values'], part: Range): PathBlock['values'] {
+/**
+ * Returns the observables of the paths in `block`, ordered by path, then by output time, then by observable. `values`
+ * holds the whole chunk in the back end's order, which is by output time, then by channel, then by path.
+ */
+function transposeBlock(job: Job, chunk: Range, values: PathValues['values'], block: Range): PathBlock['values'] {
   const { instance, times, channels } = job;
-  const [observables, width] = [instance.definition.observables.length, valueCount(instance, 1)];
-  const all = new (values instanceof Float32Array ? Float32Array : Float64Array)(part.count * width);
-  for (let tile = 0; tile < part.count; tile += TILE) {
-    const [offset, paths] = [part.first - chunk.first + tile, Math.min(TILE, part.count - tile)];
-    for (let output = 0, to = tile * width; output < times.length; output++) {
-      for (let c = 0; c < observables; c++, to++) {
-        const from = (output * channels + c) * chunk.count + offset;
-        if (hasValue(job, output, c)) for (let i = 0; i < paths; i++) all[to + i * width] = values[from + i];
-        else for (let i = 0; i < paths; i++) all[to + i * width] = NaN;
+  const observableCount = instance.definition.observables.length;
+  const rowLength = valueCount(instance, 1);
+  const ArrayType = values instanceof Float32Array ? Float32Array : Float64Array;
+  const rows = new ArrayType(block.count * rowLength);
+  for (let tileStart = 0; tileStart < block.count; tileStart += TILE_PATHS) {
+    const offsetInChunk = block.first - chunk.first + tileStart;
+    const paths = Math.min(TILE_PATHS, block.count - tileStart);
+    for (let output = 0; output < times.length; output++) {
+      for (let channel = 0; channel < observableCount; channel++) {
+        const from = (output * channels + channel) * chunk.count + offsetInChunk;
+        const to = tileStart * rowLength + output * observableCount + channel;
+        if (hasValue(job, output, channel)) {
+          for (let i = 0; i < paths; i++) rows[to + i * rowLength] = values[from + i];
+        } else {
+          for (let i = 0; i < paths; i++) rows[to + i * rowLength] = NaN;
+        }
       }
     }
   }
-  return all;
+  return rows;
 }
 
-function sizeWarnings({ paths }: Plan, total: number, { step, tol }: Settings): string[] {
-  if (total <= paths || step || tol) return [];
+/** Warns if more paths are streamed than the pilot chose the step for, since the bias may then exceed their error. */
+function stepChoiceWarnings({ paths }: Plan, streamedPaths: number, { step, tol }: Settings): string[] {
+  if (streamedPaths <= paths || step || tol) return [];
   return [
-    `The step was chosen for a run of ${paths} paths, and its bias may show in ${total}. Give --paths ${total}, as to that run.`,
+    `The step was chosen for a run of ${paths} paths, so its bias may be noticeable with ${streamedPaths}. ` +
+      `Give --paths ${streamedPaths} to choose a step for that many.`,
   ];
 }
 
-async function* blocksOn(
+/** Yields the blocks of paths as computed by `backend`, and releases the back end at the end. */
+async function* blocksFrom(
   backend: Backend,
   instance: Instance,
   plan: Plan,
@@ -136,24 +177,36 @@ async function* blocksOn(
 ): AsyncGenerator<PathBlock> {
   const ensemble = ensembleOf(instance, plan, backend.origin.precision);
   const run = resultHeadOf(ensemble, backend.origin);
-  const shared = { run, times: run.times, observables: instance.definition.observables.map(({ name }) => name) };
+  const observables = instance.definition.observables.map(({ name }) => name);
   const total = countPaths(ranges);
-  const known = [...plan.warnings, ...sizeWarnings(plan, total, settings)];
-  let [paths, failed, failure] = [0, 0, undefined as Failure | undefined];
+  const planWarnings = [...plan.warnings, ...stepChoiceWarnings(plan, total, settings)];
+  const blockPaths = Math.ceil(BLOCK_VALUES / valueCount(instance, 1));
+  let pathsDone = 0;
+  let pathsFailed = 0;
+  let firstFailure: Failure | undefined;
   try {
-    for await (const [chunk, sample] of checkedChunks(backend, ensemble, ranges, settings)) {
-      for (const part of splitRange(chunk, Math.ceil(BLOCK_VALUES / valueCount(instance, 1)))) {
+    for await (const [chunk, chunkValues] of checkedChunks(backend, ensemble, ranges, settings)) {
+      for (const block of splitRange(chunk, blockPaths)) {
         settings.signal?.throwIfAborted();
-        const failures = sample.failures.filter(({ path }) => path >= part.first && path < endOf(part));
-        [paths, failed, failure] = [paths + part.count, failed + failures.length, failure ?? failures[0]];
-        const lost =
-          failure && `${failed} of the paths failed, and have no values from there on. ${describeFailure(failure)}`;
-        settings.onProgress?.({ paths, total, result: undefined });
+        const failures = chunkValues.failures.filter(({ path }) => path >= block.first && path < endOf(block));
+        pathsDone += block.count;
+        pathsFailed += failures.length;
+        firstFailure ??= failures[0];
+        const warnings = [...backend.origin.warnings, ...planWarnings];
+        if (firstFailure)
+          warnings.push(
+            `${pathsFailed} of the paths failed, and have no values after their failure. ${describeFailure(firstFailure)}`,
+          );
+        settings.onProgress?.({ paths: pathsDone, total, result: undefined });
         yield {
-          ...{ ...part, ...shared },
-          values: byPath(ensemble.job, chunk, sample.values, part),
+          first: block.first,
+          count: block.count,
+          run,
+          times: run.times,
+          observables,
+          values: transposeBlock(ensemble.job, chunk, chunkValues.values, block),
           failures: failures.map(({ path, time, reason }) => ({ index: path, time, reason })),
-          warnings: [...backend.origin.warnings, ...known, ...(lost ? [lost] : [])],
+          warnings,
         };
       }
     }
@@ -162,6 +215,7 @@ async function* blocksOn(
   }
 }
 
+/** Plans the run that the paths belong to, and yields the paths in `ranges` one block at a time, in order. */
 export async function* pathBlocks(
   platform: Platform,
   instance: Instance,
@@ -169,16 +223,16 @@ export async function* pathBlocks(
   settings: Settings,
 ): AsyncGenerator<PathBlock, void, undefined> {
   const plan = await planPaths(platform, instance, settings);
-  const chosen = await chooseBackend(platform, gpuLimitationsForRun(ensembleOf(instance, plan)), settings);
-  let hasBegun = false;
+  const backend = await chooseBackend(platform, gpuLimitationsForRun(ensembleOf(instance, plan)), settings);
+  let hasYielded = false;
   try {
-    for await (const block of blocksOn(chosen, instance, plan, ranges, settings)) {
-      hasBegun = true;
+    for await (const block of blocksFrom(backend, instance, plan, ranges, settings)) {
+      hasYielded = true;
       yield block;
     }
   } catch (error) {
-    // All blocks have one precision.
-    if (hasBegun) throw error;
-    yield* blocksOn(fallbackAfter(error, platform, settings), instance, plan, ranges, settings);
+    // All blocks must have the same precision, so falling back to the CPU is possible only before the first.
+    if (hasYielded) throw error;
+    yield* blocksFrom(fallbackAfter(error, platform, settings), instance, plan, ranges, settings);
   }
 }

@@ -1,11 +1,12 @@
-/** From a ledger to the result. */
+/** Builds the `Result` of a run from its ledger: the estimates of each observable, the effort spent, and the warnings. */
 import { plannedSteps } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
+import { stageResultFields } from '../estimators/learning-stages.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
 import type { Ensemble } from '../plan/plan.js';
 import type { Differences } from '../statistics/differences.js';
-import type { Estimates, EstimationInput } from '../statistics/statistic.js';
 import { listingOf } from '../statistics/registry.js';
+import type { Estimates, EstimationInput } from '../statistics/statistic.js';
 import { combinedOrigin, pathsIn, type Origin, type Sums } from '../statistics/sums.js';
 import { findAbsorbingBounds } from '../system/absorption.js';
 import { total } from '../util/numbers.js';
@@ -18,10 +19,9 @@ import type { RecordedOptions } from './options.js';
 import { checkError, describeFailure, pathError } from './replay-commands.js';
 import { MOMENT_FIELD_SUFFIXES, type Result, type ResultHeader } from './result.js';
 
-export function resultHeadOf(
-  { job: { instance, spec, system }, plan }: Ensemble,
-  { backend, device }: Origin,
-): ResultHeader {
+/** Returns the fields that describe a run: the model, the options, the choices of the plan, and the device. */
+export function resultHeadOf({ job, plan }: Ensemble, { backend, device }: Origin): ResultHeader {
+  const { instance, spec, system } = job;
   const { definition, values, times } = instance;
   const absorbed = findAbsorbingBounds(system);
   return {
@@ -46,99 +46,130 @@ export function resultHeadOf(
   };
 }
 
-/** Estimates with a key go into their statistic's field, and the others stand flat, as `mean` and `meanError`. */
-function observablesOf(
-  { job, plan, statistics }: Ensemble,
-  reading: EstimationInput,
-  estimates: Estimates,
-): Result['observables'] {
-  const { observables } = job.instance.definition;
-  const all = new Map(observables.map(({ name }): [string, Record<string, unknown>] => [name, {}]));
-  for (const [{ statistic, listings: places, parentField: beside }, estimate] of estimates) {
-    const field = listingOf(statistic)?.field;
-    for (const { observable, of = '' } of places) {
-      const own = all.get(observable) ?? {};
-      const holder = beside ? (own[beside] as Record<string, typeof own>)[of] : own;
-      if (field) own[field] = { ...(own[field] as object), [of]: structuredClone(estimate) };
-      else for (const [part, suffix] of MOMENT_FIELD_SUFFIXES) holder[statistic + suffix] = estimate[part];
+type Fields = Record<string, unknown>;
+
+/**
+ * Arranges the estimates by observable. A statistic with keys gets a field that maps each key to its estimate, such as
+ * `quantiles`. Any other statistic becomes four series, such as `mean`, `meanError`, `meanBias` and `meanBiasError`.
+ */
+function estimateFields(estimates: Estimates): Map<string, Fields> {
+  const byObservable = new Map<string, Fields>();
+  for (const [{ statistic, listings, parentField }, estimate] of estimates) {
+    const keyedField = listingOf(statistic)?.field;
+    for (const { observable, of: key = '' } of listings) {
+      const fields = byObservable.get(observable) ?? {};
+      byObservable.set(observable, fields);
+      if (keyedField) {
+        fields[keyedField] = { ...(fields[keyedField] as Fields), [key]: structuredClone(estimate) };
+        continue;
+      }
+      const parent = parentField ? (fields[parentField] as Record<string, Fields>)[key] : fields;
+      for (const [series, suffix] of MOMENT_FIELD_SUFFIXES) parent[statistic + suffix] = estimate[series];
     }
   }
-  for (const { observable, ...upper } of plan.upper ?? []) Object.assign(all.get(observable) ?? {}, { upper });
-  const further = (i: number): (object | undefined)[] =>
-    statistics.all.map(({ extraFields: fields }) => fields?.(reading, i));
+  return byObservable;
+}
+
+/** Returns the result of each observable: its estimates, its closed forms, and any fields of stages and statistics. */
+function observableResults(
+  { job, plan, statistics }: Ensemble,
+  input: EstimationInput,
+  estimates: Estimates,
+): Result['observables'] {
+  const estimatesByObservable = estimateFields(estimates);
   return Object.fromEntries(
-    observables.map(({ name }, i) => [
+    job.instance.definition.observables.map(({ name }, index) => [
       name,
-      Object.assign({}, all.get(name), exactCurves(job.instance, name), ...further(i)),
+      Object.assign(
+        {},
+        estimatesByObservable.get(name),
+        stageResultFields(plan, name),
+        exactCurves(job.instance, name),
+        ...statistics.all.map(({ extraFields }) => extraFields?.(input, index)),
+      ),
     ]),
   );
 }
 
-/** The paths and steps of the ensemble and of the corrections to it. */
+/** Counts the paths and the steps of the ensemble and of its corrections. `step` and `tol` are the finest level's. */
 function effortOf(
   { job }: Ensemble,
   sums: Sums,
   corrections: readonly Differences[],
 ): Pick<Result, 'paths' | 'step' | 'tol' | 'levels' | 'steps'> {
-  const all = [{ jobs: [job], sums }, ...corrections];
-  const levels = all.map((level, i) => ({
-    step: job.spec.step / 2 ** i,
-    tol: job.spec.tol / 2 ** i,
-    paths: pathsIn(level.sums),
+  const parts = [{ jobs: [job], sums }, ...corrections];
+  const levels = parts.map((part, level) => ({
+    step: job.spec.step / 2 ** level,
+    tol: job.spec.tol / 2 ** level,
+    paths: pathsIn(part.sums),
   }));
-  const halvings = total(all.map((level) => level.sums.halvings));
-  const skipped = total(all.map((level) => level.sums.skipped ?? 0));
+  const planned = total(parts.map((part) => part.sums.paths * total(part.jobs.map(plannedSteps))));
+  const halvings = total(parts.map((part) => part.sums.halvings));
+  const skipped = total(parts.map((part) => part.sums.skipped ?? 0));
+  const finestLevelSteps = corrections.length ? plannedSteps(job) * 2 ** corrections.length : 0;
   return {
     ...levels[corrections.length],
     paths: total(levels.map(({ paths }) => paths)),
     ...(corrections.length > 0 && { levels }),
     steps: {
-      accepted: total(all.map((level) => level.sums.paths * total(level.jobs.map(plannedSteps)))) + halvings - skipped,
+      // Each halving replaces one step by two.
+      accepted: planned + halvings - skipped,
+      // Where steps end at jumps, each further step within an interval counts as a halving, and none is rejected.
       rejected: job.program.repeatSlot === undefined ? halvings : 0,
       fewest: plannedSteps(job) + sums.fewestHalvings,
-      most: Math.max(
-        plannedSteps(job) + sums.mostHalvings,
-        corrections.length && plannedSteps(job) * 2 ** corrections.length,
-      ),
+      most: Math.max(plannedSteps(job) + sums.mostHalvings, finestLevelSteps),
     },
   };
 }
 
-/** A check that fails gives no result, so `passed` is never false; programs rely on that, also on the CPU. */
+/**
+ * Returns the `check` field of a result. A failed CPU check ends the run with an error, so `passed` is always true.
+ * Programs rely on that, including for runs on the CPU, where the check is skipped.
+ */
 export function checkSummaryOf(sums: Sums): Result['check'] {
   const { paths, worst } = sums.findings;
-  const why = combinedOrigin(sums).precision === 'f64' ? 'the run itself was in f64' : 'no lane was picked';
-  return { ...(!paths && { skipped: why }), paths, worst, passed: true };
+  const reason = combinedOrigin(sums).precision === 'f64' ? 'the run itself was in f64' : 'no path was selected for it';
+  return { ...(!paths && { skipped: reason }), paths, worst, passed: true };
 }
 
+/** Returns the warning for a run that left failed paths out. */
+function failedPathsWarnings({ paths, failed, failure }: Sums): string[] {
+  if (!failure) return [];
+  const percentage = ((100 * failed) / (failed + paths)).toPrecision(2);
+  return [
+    `${failed} paths (${percentage}%) failed and are left out, which biases the result. ${describeFailure(failure)}`,
+  ];
+}
+
+/**
+ * Returns the result of the paths in a ledger. Throws if all of them failed, or if the CPU check shows that rounding in
+ * f32 has moved a mean.
+ */
 export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledger, seconds: number): Result {
   const { job, plan } = ensemble;
   const sums = allSums(ledger);
-  const { paths, failed, failure, findings } = sums;
   const origin = combinedOrigin(sums);
-  if (failure && !paths) throw pathError(ensemble, origin, failure);
+  if (sums.failure && !sums.paths) throw pathError(ensemble, origin, sums.failure);
+
   const warnings = new Set([...origin.warnings, ...plan.warnings]);
   const { reading, estimates } = readSums(ensemble, sums, ledger.bias, (text) => warnings.add(text));
-  const shift = findRoundingShift(job, findings, reading.moments);
+  const shift = findRoundingShift(job, sums.findings, reading.moments);
+  // A chaotic model magnifies rounding errors in any precision, so there the shift is a warning and not an error.
   if (shift && !shift.chaotic) throw checkError(ensemble, { ...shift, path: 0 });
   if (shift)
     warnings.add(
       `The model magnifies small errors: by t = ${shift.time}, ${shift.detail}. Later values are not reliable.`,
     );
-  if (failure) {
-    const share = ((100 * failed) / (failed + paths)).toPrecision(2);
-    warnings.add(
-      `${failed} paths (${share}%) failed and are left out, which biases the result. ${describeFailure(failure)}`,
-    );
-  }
+  for (const warning of failedPathsWarnings(sums)) warnings.add(warning);
+
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
   return {
     ...resultHeadOf(ensemble, origin),
-    observables: observablesOf(ensemble, reading, estimates),
+    observables: observableResults(ensemble, reading, estimates),
     ...effortOf(ensemble, sums, conclusion.corrections ?? []),
-    failed,
+    failed: sums.failed,
     check: checkSummaryOf(sums),
-    warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(job, estimates, paths)],
+    warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(job, estimates, sums.paths)],
     seconds,
   };
 }

@@ -37,7 +37,7 @@ test('a share is of each mean', async () => {
 
 test('a share of a mean that is zero is refused', async () => {
   const error = await failureOf(onCpu.simulate(sde({ X: 0 }, 'dX = dW'), { error: '1%' }));
-  expect(error.message).toMatch(/mean of X cannot be told from zero/);
+  expect(error.message).toMatch(/mean of X cannot be distinguished from zero/);
 });
 
 test('with all outputs, the error holds where the spread is widest', async () => {

@@ -1,4 +1,11 @@
-/** The programs that a rule is learnt and judged with. They step like the model's, and start and observe otherwise. */
+/**
+ * Builds the programs on which an exercise rule is learnt and its upper bound is estimated. Each takes the same steps as
+ * the model's own program, but observes other values, and may start in the middle of a path.
+ * `estimators/exercise/rule-sampler.ts` runs them.
+ *
+ * A slot is one of the numbers that a path carries from step to step. A snapshot holds all slots of a path at one of the
+ * rule's knots (the start, or an exercise date), so that fresh paths can continue from there.
+ */
 import { time } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
@@ -9,100 +16,141 @@ import type { Program, ExerciseRight, Transition } from '../program.js';
 import { drawUniform, increment, slot, stepLength, drawnStreams } from '../variables.js';
 import { BANDS } from './rule.js';
 
+/** Selects an auxiliary program. It is plain data, since it is part of a `JobSpec`. */
 export interface AuxiliaryProgramSpec {
   /**
-   * `situations` observes all that it takes to go on from a point of a path. The other two go on from situations in
-   * the block `STARTS`, each lane from a random one: `regression` observes what a regression sums, and `gain` the
-   * number of the situation and what the lane gained.
+   * - `snapshots` starts as the model does, and observes the fields of a snapshot.
+   * - `regression` starts each path from a random snapshot in `STARTS_BLOCK`, and observes the inputs of the regression
+   *   in `statistics/regression.ts`.
+   * - `gain` starts in the same way, and observes the index of that snapshot and the path's gain.
    */
-  readonly kind: 'situations' | 'regression' | 'gain';
-  /** The index of the `exercise`. */
+  readonly kind: 'snapshots' | 'regression' | 'gain';
+  /** The index of the `exercise()` among the model's functionals. */
   readonly functional: number;
-  /** The most situations that the block holds. */
-  readonly room?: number;
+  /** The number of snapshots that `STARTS_BLOCK` has room for. */
+  readonly capacity?: number;
 }
 
-/** The number of situations, and then those. Where there are none, a lane starts as the model does. */
+/**
+ * The name of the data block that holds the number of snapshots, followed by the snapshots. If the number is 0, paths
+ * start as the model does.
+ */
 export const STARTS_BLOCK = 'starts';
 
-/** Places in a situation. The rule's variables follow, and then the slots. */
+/**
+ * The positions of the fields in a snapshot: whether the rule exercises there, the index of the knot, the payoff, and
+ * the first of the rule's variables. The slots follow the variables.
+ */
 export const SnapshotField = { exercises: 0, knot: 1, payoff: 2, variables: 3 } as const;
 
-/** No model has so many states. */
-const CHOICE = stream(Purpose.initial, 2 ** 18);
+/** The random stream that picks a path's snapshot. It is that of a state whose index is beyond any model's. */
+const SNAPSHOT_CHOICE_STREAM = stream(Purpose.initial, 2 ** 18);
 
-const DRAWN_AHEAD = [Purpose.waiting, Purpose.passage].map((purpose) => stream(purpose, 0));
+/** The streams, without their indices, of the waiting times for jumps and for threshold crossings. */
+const WAITING_TIME_STREAMS = [Purpose.waiting, Purpose.passage].map((purpose) => stream(purpose, 0));
 
-/** The time to a jump or to a passage is drawn ahead. A path that goes on must not know it, and can draw it again. */
-const isDrawnAhead = (initial: Node): boolean =>
-  drawnStreams([initial]).some((own) => DRAWN_AHEAD.includes(own % stream(0, 1)));
+/**
+ * Returns true if a slot with this initial value holds a waiting time that is drawn in advance. A continuing path must
+ * not inherit it from the snapshot, since that would reveal the future, so the path draws it again.
+ */
+const isDrawnInAdvance = (initialValue: Node): boolean =>
+  drawnStreams([initialValue]).some((drawn) => WAITING_TIME_STREAMS.includes(drawn % stream(0, 1)));
 
-const observing = (program: Program, channels: readonly Node[]): Program => ({
+/** Returns the program with `channels` in place of the model's observables. */
+const withChannels = (program: Program, channels: readonly Node[]): Program => ({
   ...program,
   observation: { channels, startsUndefined: [false], faults: [] },
 });
 
+/** Returns the program that observes the fields of a snapshot. */
+function snapshotProgram(program: Program, right: ExerciseRight): Program {
+  const [payoff, ...variables] = right.ruleInputs();
+  const { exercises } = right.rule.evaluate(right.knot, payoff, variables);
+  const slots = program.initial.map((_, i) => slot(i));
+  return withChannels(program, [exercises, right.knot, payoff, ...variables, ...slots]);
+}
+
 /**
- * Each lane also trades the noises as the rule's hedge says, until it takes the payoff. That has a mean of zero whatever
- * the hedge, and a good one takes most of the variance out of what the lane gains.
+ * Returns the `regression` or the `gain` program, whose paths continue from snapshots.
+ *
+ * Each path also runs a hedge, as a control variate. Until it exercises, it holds the amount of each noise that the
+ * rule prescribes at the latest date, and earns that amount times the noise's increment. The path's gain is the payoff
+ * that it takes minus those earnings. The earnings have a mean of zero for any hedge, and a good hedge removes most of
+ * the variance of the gain.
  */
-function goingOn(program: Program, right: ExerciseRight, { kind, room = 0 }: AuxiliaryProgramSpec): Program {
-  const { rule, payoffTaken: taken, knot } = right;
-  const seen = right.ruleInputs();
-  const firstSlot = SnapshotField.payoff + seen.length;
-  const size = firstSlot + program.initial.length;
-  const starts = suppliedData(STARTS_BLOCK, new Float64Array(1 + room * size));
-  const count = read(starts, 0);
-  const drawn = g.max(g.min(g.apply('floor', g.mul(count, drawUniform(CHOICE, 0, 1))), g.sub(count, 1)), 0);
-  const stored = (number: Node, place: number): Node => read(starts, g.add(g.mul(number, size), 1 + place));
-  const storedSeen = (number: Node): Node[] => seen.map((_, i) => stored(number, SnapshotField.payoff + i));
-  const seenAt = (slots: readonly Node[], t: Node): Node[] =>
-    g.substitute(seen, [[time, t], ...slots.map((value, i) => [slot(i), value] as const)]);
-  const holdingsAt = (slots: readonly Node[], [payoff, ...variables]: readonly Node[]): Node[] =>
-    rule
-      .evaluate(slots[knot.value], payoff, variables)
-      .holdings.map((holding) => g.select(g.and(g.eq(slots[taken.value], 0), g.finite(holding)), holding, 0));
+function continuationProgram(program: Program, right: ExerciseRight, spec: AuxiliaryProgramSpec): Program {
+  const { kind, capacity = 0 } = spec;
+  const { rule, payoffTaken, knot } = right;
+  // The rule's inputs are the payoff and then its variables, as functions of the slots and the time.
+  const inputs = right.ruleInputs();
+  const firstSlotField = SnapshotField.payoff + inputs.length;
+  const snapshotSize = firstSlotField + program.initial.length;
 
-  const initial = program.initial.map((own, i) =>
-    isDrawnAhead(own) ? own : g.select(count, i === taken.value ? 0 : stored(drawn, firstSlot + i), own),
-  );
-  const usual = seenAt(program.initial, g.constant(rule.knots[0]));
-  const atFirst = storedSeen(drawn).map((value, i) => g.select(count, value, usual[i]));
-  const addSlot = (value: Node): Node => slot(initial.push(value) - 1);
-  const holdings = holdingsAt(initial, atFirst).map(addSlot);
-  const [number, traded] = [drawn, g.ZERO].map(addSlot);
-  const noises = rule.basis.noises.map(increment);
-  const firstMoves = kind === 'regression' ? noises.map(() => addSlot(g.ZERO)) : [];
+  const starts = suppliedData(STARTS_BLOCK, new Float64Array(1 + capacity * snapshotSize));
+  const startCount = read(starts, 0);
+  const uniformIndex = g.apply('floor', g.mul(startCount, drawUniform(SNAPSHOT_CHOICE_STREAM, 0, 1)));
+  const drawnIndex = g.max(g.min(uniformIndex, g.sub(startCount, 1)), 0);
+  const fieldOf = (index: Node, field: number): Node => read(starts, g.add(g.mul(index, snapshotSize), 1 + field));
+  const storedInputs = (index: Node): Node[] => inputs.map((_, i) => fieldOf(index, SnapshotField.payoff + i));
+  const inputsAt = (slots: readonly Node[], t: Node): Node[] =>
+    g.substitute(inputs, [[time, t], ...slots.map((value, i) => [slot(i), value] as const)]);
+  const holdingsAt = (slots: readonly Node[], [payoff, ...variables]: readonly Node[]): Node[] => {
+    const { holdings } = rule.evaluate(slots[knot.value], payoff, variables);
+    return holdings.map((holding) => g.select(g.and(g.eq(slots[payoffTaken.value], 0), g.finite(holding)), holding, 0));
+  };
 
-  const extended = (transition: Transition): Transition => {
+  // A path starts with the slots of its snapshot, except that it has not exercised yet.
+  const initial = program.initial.map((modelValue, i) => {
+    if (isDrawnInAdvance(modelValue)) return modelValue;
+    return g.select(startCount, i === payoffTaken.value ? 0 : fieldOf(drawnIndex, firstSlotField + i), modelValue);
+  });
+  const modelInputs = inputsAt(program.initial, g.constant(rule.knots[0]));
+  const initialInputs = storedInputs(drawnIndex).map((stored, i) => g.select(startCount, stored, modelInputs[i]));
+
+  // The added slots hold the hedge, the index of the snapshot, and the hedge's earnings. The regression also needs each
+  // noise's increment up to the first date after the snapshot.
+  const addSlot = (initialValue: Node): Node => {
+    initial.push(initialValue);
+    return slot(initial.length - 1);
+  };
+  const holdings = holdingsAt(initial, initialInputs).map(addSlot);
+  const startIndex = addSlot(drawnIndex);
+  const earnings = addSlot(g.ZERO);
+  const dW = rule.basis.noises.map(increment);
+  const firstIncrements = kind === 'regression' ? dW.map(() => addSlot(g.ZERO)) : [];
+
+  const withHedge = (transition: Transition): Transition => {
     const { next } = transition;
-    const renewed = holdingsAt(next, seenAt(next, g.add(time, stepLength)));
-    const isFirst = g.eq(knot, stored(number, SnapshotField.knot));
-    const more = [
-      ...holdings.map((holding, j) => g.select(g.eq(next[knot.value], knot), holding, renewed[j])),
-      ...[number, g.add(traded, ...holdings.map((holding, j) => g.mul(holding, noises[j])))],
-      ...firstMoves.map((move, j) => g.add(move, g.mul(isFirst, noises[j]))),
-    ];
-    return { ...transition, next: [...next, ...more] };
+    const rebalanced = holdingsAt(next, inputsAt(next, g.add(time, stepLength)));
+    const isBeforeFirstDate = g.eq(knot, fieldOf(startIndex, SnapshotField.knot));
+    // The hedge is rebalanced only in a step that ends at a date, which is when the index of the knot changes.
+    const nextHoldings = holdings.map((holding, j) => g.select(g.eq(next[knot.value], knot), holding, rebalanced[j]));
+    const nextEarnings = g.add(earnings, ...holdings.map((holding, j) => g.mul(holding, dW[j])));
+    const nextIncrements = firstIncrements.map((sum, j) => g.add(sum, g.mul(isBeforeFirstDate, dW[j])));
+    return { ...transition, next: [...next, ...nextHoldings, startIndex, nextEarnings, ...nextIncrements] };
   };
   const { step, nearBound } = program;
   const hedged: Program = {
-    ...{ ...program, initial, startFaults: [], step: extended(step) },
-    nearBound: nearBound && { ...nearBound, step: extended(nearBound.step) },
+    ...program,
+    initial,
+    startFaults: [],
+    step: withHedge(step),
+    nearBound: nearBound && { ...nearBound, step: withHedge(nearBound.step) },
   };
-  const gain = g.sub(taken, traded);
-  if (kind === 'gain') return observing(hedged, [number, gain]);
-  const [payoff, ...variables] = storedSeen(number);
-  const { region, standardised, premium } = rule.evaluate(stored(number, SnapshotField.knot), payoff, variables);
-  const regions = upTo(BANDS + 1).map((own) => g.eq(region, own));
-  return observing(hedged, [...regions, g.sub(gain, g.add(g.max(payoff, 0), premium)), ...standardised, ...firstMoves]);
+  const gain = g.sub(payoffTaken, earnings);
+  if (kind === 'gain') return withChannels(hedged, [startIndex, gain]);
+
+  // The residual is the gain minus the value of waiting that the current rule predicts at the snapshot.
+  const [payoff, ...variables] = storedInputs(startIndex);
+  const { region, standardised, premium } = rule.evaluate(fieldOf(startIndex, SnapshotField.knot), payoff, variables);
+  const regionIndicators = upTo(BANDS + 1).map((candidate) => g.eq(region, candidate));
+  const residual = g.sub(gain, g.add(g.max(payoff, 0), premium));
+  return withChannels(hedged, [...regionIndicators, residual, ...standardised, ...firstIncrements]);
 }
 
-export function withAuxiliaryProgram(program: Program, probe?: AuxiliaryProgramSpec): Program {
-  const right = program.exerciseRights.find(({ rule }) => rule.functional === probe?.functional);
-  if (!probe || !right) return program;
-  if (probe.kind !== 'situations') return goingOn(program, right, probe);
-  const [payoff, ...variables] = right.ruleInputs();
-  const { exercises } = right.rule.evaluate(right.knot, payoff, variables);
-  return observing(program, [exercises, right.knot, payoff, ...variables, ...program.initial.map((_, i) => slot(i))]);
+/** Returns the auxiliary program that `spec` selects, or the model's own `program` if there is no `spec`. */
+export function withAuxiliaryProgram(program: Program, spec?: AuxiliaryProgramSpec): Program {
+  const right = program.exerciseRights.find(({ rule }) => rule.functional === spec?.functional);
+  if (!spec || !right) return program;
+  return spec.kind === 'snapshots' ? snapshotProgram(program, right) : continuationProgram(program, right, spec);
 }

@@ -1,4 +1,7 @@
-/** What the rule of an `exercise` looks at, and the functions of that which a regression combines. */
+/**
+ * Chooses the regression basis for the rule of an `exercise()`. The variables are the payoff, and the states and path
+ * functionals that can affect it. The basis functions are monomials of low degree in those variables.
+ */
 import { FUNCTIONAL, STATE, type Definition } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
@@ -6,95 +9,123 @@ import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { isDiscontinuous } from '../../system/structure.js';
 import { clamp, total, upTo } from '../../util/numbers.js';
 
-/** Plain data. */
+/** The shape of a regression basis. It is plain data, so it can be sent to another thread. */
 export interface Basis {
-  /** For each function, the power of each variable. The first function is 1. */
+  /** For each basis function, the exponent of each variable. The first function is the constant 1. */
   readonly powers: readonly (readonly number[])[];
-  /** The independent noises that a hedge trades, and how many of the first functions make up its holding of each. */
+  /** The indices of the independent noises that the hedge trades (see `auxiliary-programs.ts`). */
   readonly noises: readonly number[];
+  /** The number of leading basis functions that the holding of each of those noises is a combination of. */
   readonly hedged: number;
 }
 
-const DEGREE = 3;
-/** All cubics of three variables and all quadratics of six. A regression's sums grow with the square of this. */
-const MOST_FUNCTIONS = 28;
-/** That leaves room for the products of the payoff with most of them. */
-const MOST_VARIABLES = 16;
-/** A power of the payoff counts for this much of a degree, so that its products are kept where not all can be. */
+const MAX_DEGREE = 3;
+/**
+ * The limit on the number of basis functions. It admits all cubics in three variables, or all quadratics in six. The
+ * number of sums in a regression grows with its square.
+ */
+const MAX_FUNCTIONS = 28;
+/** With this many variables, `MAX_FUNCTIONS` still leaves room for the products of the payoff with most of them. */
+const MAX_VARIABLES = 16;
+/** In ranking monomials, a power of the payoff counts as this fraction of a degree, so its products are preferred. */
 const PAYOFF_DEGREE = 0.6;
-/** Of a hedge. Each is read at every step of a path that the rule is learnt on. */
-const MOST_HOLDINGS = 48;
+/** Among monomials of the same degree, this small penalty for each variable prefers those with fewer variables. */
+const VARIABLE_PENALTY = 1e-3;
+/** The limit on a hedge's coefficients, over all noises. Each is read at every step of the paths used for learning. */
+const MAX_HEDGE_COEFFICIENTS = 48;
 
-const OF_PATH = STATE | FUNCTIONAL;
-const variablesIn = (graphs: readonly Node[]): Node[] =>
-  topologicalOrder(graphs, ({ families }) => !(families & OF_PATH)).filter(({ family }) => family & OF_PATH);
+/** The families of the variables that differ between paths. */
+const PATH_FAMILIES = STATE | FUNCTIONAL;
+const dependsOnPath = ({ families }: Node): boolean => !!(families & PATH_FAMILIES);
 
-/** The expressions that move a state or a functional. */
-function driversOf(definition: Definition, { family, value }: Node): Node[] {
+/** Returns the states and functionals that appear in `graphs`. */
+const pathVariablesIn = (graphs: readonly Node[]): Node[] =>
+  topologicalOrder(graphs, (node) => !dependsOnPath(node)).filter(({ family }) => family & PATH_FAMILIES);
+
+/** Returns the expressions that determine how a state or a functional changes. */
+function driversOf(definition: Definition, { family, value: index }: Node): Node[] {
   const { events, functionals } = definition;
-  if (family === FUNCTIONAL)
-    return [functionals[value].argument, events[functionals[value].event ?? -1]?.when ?? g.ZERO];
-  const { drift, diffusion, jumps } = definition.states[value];
-  const marks = definition.marks.filter(({ process }) => jumps.has(process));
-  return [
-    ...[drift, ...diffusion.values(), ...jumps.values()],
-    ...[...jumps.keys()].map((process) => definition.jumps[process].rate),
-    ...events.flatMap(({ set, when = g.ZERO }) => (set.has(value) ? [set.get(value) as Node, when] : [])),
-    ...marks.flatMap(({ distribution }) => distribution.args),
-  ];
-}
-
-/** The states and functionals that the payoff names or that can stop the path, then those that move them, and so on. */
-function influences(definition: Definition, payoff: Node): Node[] {
-  const found = new Set(
-    variablesIn([payoff, ...definition.events.flatMap(({ stop, when }) => (stop && when ? when : []))]),
+  if (family === FUNCTIONAL) {
+    const { argument, event = -1 } = functionals[index];
+    return [argument, events[event]?.when ?? g.ZERO];
+  }
+  const { drift, diffusion, jumps } = definition.states[index];
+  const jumpRates = [...jumps.keys()].map((process) => definition.jumps[process].rate);
+  const eventEffects = events.flatMap(({ set, when = g.ZERO }) =>
+    set.has(index) ? [set.get(index) as Node, when] : [],
   );
-  for (const variable of found) for (const next of variablesIn(driversOf(definition, variable))) found.add(next);
-  return [...found];
+  const markParameters = definition.marks
+    .filter(({ process }) => jumps.has(process))
+    .flatMap(({ distribution }) => distribution.args);
+  return [drift, ...diffusion.values(), ...jumps.values(), ...jumpRates, ...eventEffects, ...markParameters];
 }
 
-/** Whether the payoff, where it is positive, is a linear function of its variables, and so adds nothing to them. */
+/**
+ * Returns the states and functionals that can affect the payoff, the most direct ones first. It starts with those in the
+ * payoff or in a condition that stops the path, then adds those that drive them, and so on.
+ */
+function relevantVariables(definition: Definition, payoff: Node): Node[] {
+  const stopConditions = definition.events.flatMap(({ stop, when }) => (stop && when ? when : []));
+  const relevant = new Set(pathVariablesIn([payoff, ...stopConditions]));
+  // Iterating over a set also visits the elements that are added along the way.
+  for (const variable of relevant)
+    for (const driver of pathVariablesIn(driversOf(definition, variable))) relevant.add(driver);
+  return [...relevant];
+}
+
+/** Returns true if the payoff is linear in its variables wherever it is positive, as max(K - S, 0) is. */
 function isLinearInTheMoney(payoff: Node): boolean {
-  const isOfPath = ({ families }: Node): boolean => !!(families & OF_PATH);
-  const floors = topologicalOrder([payoff]).filter(
-    (node) => node.op === 'max' && isOfPath(node) && node.args.includes(g.ZERO),
+  const floorsAtZero = topologicalOrder([payoff]).filter(
+    (node) => node.op === 'max' && dependsOnPath(node) && node.args.includes(g.ZERO),
   );
-  if (floors.length > 1) return false;
-  const [inner] = g.substitute(
-    [payoff],
-    floors.map((floor) => [floor, g.add(...floor.args)] as const),
-  );
-  if (topologicalOrder([inner]).some((node) => isOfPath(node) && isDiscontinuous(node))) return false;
-  return !variablesIn([inner]).some((variable) => isOfPath(derivative(inner, variable)));
+  if (floorsAtZero.length > 1) return false;
+  // Replacing max(x, 0) by x + 0 gives the payoff where it is positive.
+  const replacements = floorsAtZero.map((floor) => [floor, g.add(...floor.args)] as const);
+  const [unfloored] = g.substitute([payoff], replacements);
+  if (topologicalOrder([unfloored]).some((node) => dependsOnPath(node) && isDiscontinuous(node))) return false;
+  return !pathVariablesIn([unfloored]).some((variable) => dependsOnPath(derivative(unfloored, variable)));
 }
 
-function monomials(variables: number, degree: number): number[][] {
-  if (!variables) return [[]];
-  return upTo(degree + 1).flatMap((power) => monomials(variables - 1, degree - power).map((rest) => [...rest, power]));
+/** Returns the exponents of all monomials in `variableCount` variables whose degree is at most `degree`. */
+function allExponents(variableCount: number, degree: number): number[][] {
+  if (!variableCount) return [[]];
+  return upTo(degree + 1).flatMap((last) =>
+    allExponents(variableCount - 1, degree - last).map((earlier) => [...earlier, last]),
+  );
 }
 
-export function chooseBasis(definition: Definition, payoff: Node): Basis & { readonly variables: readonly Node[] } {
-  const all = influences(definition, payoff);
-  // Of many variables, a linear payoff is still the combination that matters most.
-  const hasPayoff = all.length > DEGREE || !isLinearInTheMoney(payoff);
-  const variables = [...(hasPayoff ? [payoff] : []), ...all].slice(0, MOST_VARIABLES);
-  const rank = (powers: readonly number[]): number =>
-    total(powers.map((power, i) => (hasPayoff && !i ? PAYOFF_DEGREE : 1) * power + (power && 1e-3)));
-  const powers = monomials(variables.length, DEGREE)
-    .sort((a, b) => rank(a) - rank(b))
-    .slice(0, MOST_FUNCTIONS);
-
-  const driving = new Set(
-    all.flatMap(({ family, value }) => (family === STATE ? [...definition.states[value].diffusion.keys()] : [])),
-  );
-  // A correlated noise is made of several independent ones.
+/** Returns the indices of the independent noises that drive the states among `variables`. */
+function drivingNoises(definition: Definition, variables: readonly Node[]): number[] {
+  const states = variables.filter(({ family }) => family === STATE);
+  const driving = new Set(states.flatMap(({ value }) => [...definition.states[value].diffusion.keys()]));
+  // A correlated noise is a combination of several independent ones.
   for (const noise of driving)
-    for (const { noises } of definition.correlations) if (noises.includes(noise)) noises.forEach((k) => driving.add(k));
-  const noises = [...driving].sort((a, b) => a - b).slice(0, MOST_HOLDINGS);
-  const quadratics = powers.filter((own) => total(own) <= 2).length;
-  return { variables, powers, noises, hedged: clamp(Math.floor(MOST_HOLDINGS / noises.length), 1, quadratics) };
+    for (const { noises } of definition.correlations)
+      if (noises.includes(noise)) noises.forEach((correlated) => driving.add(correlated));
+  return [...driving].sort((a, b) => a - b);
 }
 
-/** The functions at given values of the variables. Equal products are one node. */
-export const monomial = (powers: readonly number[], values: readonly Node[]): Node =>
-  g.mul(...powers.flatMap((power, i) => upTo(power).map(() => values[i])));
+/** Returns the basis for an `exercise()` with the given payoff, together with the expressions of its variables. */
+export function chooseBasis(definition: Definition, payoff: Node): Basis & { readonly variables: readonly Node[] } {
+  const relevant = relevantVariables(definition, payoff);
+  // A linear payoff adds nothing to a few variables. Among many, it is still the combination that matters most.
+  const includesPayoff = relevant.length > MAX_DEGREE || !isLinearInTheMoney(payoff);
+  const variables = (includesPayoff ? [payoff, ...relevant] : relevant).slice(0, MAX_VARIABLES);
+
+  const degreePerPower = (variable: number): number => (includesPayoff && variable === 0 ? PAYOFF_DEGREE : 1);
+  const rank = (exponents: readonly number[]): number =>
+    total(exponents.map((power, i) => degreePerPower(i) * power + (power ? VARIABLE_PENALTY : 0)));
+  const powers = allExponents(variables.length, MAX_DEGREE)
+    .sort((a, b) => rank(a) - rank(b))
+    .slice(0, MAX_FUNCTIONS);
+
+  // A holding has at most as many terms as there are basis functions of degree 2 or less.
+  const noises = drivingNoises(definition, relevant).slice(0, MAX_HEDGE_COEFFICIENTS);
+  const quadratics = powers.filter((exponents) => total(exponents) <= 2).length;
+  const hedged = clamp(Math.floor(MAX_HEDGE_COEFFICIENTS / noises.length), 1, quadratics);
+  return { variables, powers, noises, hedged };
+}
+
+/** Builds the product of `values[i]` to the power `exponents[i]`. Equal products are the same graph node. */
+export const monomial = (exponents: readonly number[], values: readonly Node[]): Node =>
+  g.mul(...exponents.flatMap((power, i) => upTo(power).map(() => values[i])));

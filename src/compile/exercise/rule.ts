@@ -1,6 +1,10 @@
 /**
- * The rule of an `exercise`: at each date, what waiting is worth beyond the payoff, as a polynomial in each of a few
- * bands of the payoff. Its numbers are a block of a job's data, so a new rule needs no new kernel.
+ * The rule that decides when an `exercise()` takes its payoff, and the layout of the rule's numbers.
+ *
+ * At each date the rule estimates the premium: the value of waiting minus the payoff. It exercises if the payoff is
+ * positive and the premium is negative. The premium is a polynomial in the rule's variables, with separate coefficients
+ * for each of a few bands of the payoff. The compiled program reads the coefficients from a block of the job's data, so
+ * a newly learnt rule needs no new kernel. `estimators/exercise/learn-rule.ts` learns them.
  */
 import type { Instance } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -10,114 +14,135 @@ import { once } from '../../util/memo.js';
 import { upTo } from '../../util/numbers.js';
 import { chooseBasis, monomial, type Basis } from './basis.js';
 
-/** Of paths in the money. Region 0 holds the others, where only the hedge is of use. */
+/**
+ * The number of bands that positive payoffs are divided into. They are regions 1 to `BANDS`. Region 0 holds the paths
+ * that are out of the money, which never exercise, so it serves only to reduce variance.
+ */
 export const BANDS = 4;
-/** Beyond this many standard deviations from its region's centre, a polynomial is held flat. */
-const REACH = 4;
+/** Standardised variables are clamped to this many standard deviations, so that no polynomial is extrapolated far. */
+const MAX_DEVIATIONS = 4;
 
-/** The numbers of one region at one knot. A variable enters as (value - centre) * scale. */
+/** The numbers of one region at one date. Each variable enters the polynomials as (value - centre) * scale. */
 export interface Region {
   readonly centres: readonly number[];
   readonly scales: readonly number[];
-  /** Coefficients of the basis: for what waiting adds to the payoff, and for the holding of each noise. */
+  /** The coefficients of the basis functions in the premium. */
   readonly premium: readonly number[];
+  /** For each hedged noise, the coefficients of the amount of it that the hedge holds (see `auxiliary-programs.ts`). */
   readonly holdings: readonly (readonly number[])[];
 }
 
-/** The numbers of one knot. */
+/** The numbers of the rule at one knot. */
 export interface DateRule {
-  /** The payoffs that each band but the first lies above. */
+  /** The payoffs that separate neighbouring bands, in increasing order. A payoff on an edge is in the lower band. */
   readonly edges: readonly number[];
   readonly regions: readonly Region[];
 }
 
-/** The rule at one point of a path, as graphs. */
+/** The rule at one point of a path, as expression graphs. */
 export interface RuleEvaluation {
+  /** The index of the region that the payoff lies in. */
   readonly region: Node;
+  /** The rule's variables, standardised for that region. */
   readonly standardised: readonly Node[];
   readonly premium: Node;
+  /** The amount of each hedged noise to hold. */
   readonly holdings: readonly Node[];
-  /** Whether the right is used there, if that is a date and it has not been used yet. */
+  /** 1 if the rule exercises at this point, provided that it is a date and the path has not exercised before. */
   readonly exercises: Node;
 }
 
+/** The structure of the rule of one `exercise()`. It does not hold the learnt numbers, which belong to a job. */
 export class ExerciseRule {
-  /** That of its block, in a job's `blocks`. */
+  /** The name of the rule's data block in `JobSpec.blocks`. */
   readonly name: string;
   readonly payoff: Node;
+  /** The expressions that the rule's polynomials are functions of. */
   readonly variables: readonly Node[];
   readonly basis: Basis;
-  /** The start, and the dates after it. */
+  /** The start time, followed by the exercise dates after it. The data block has one `DateRule` for each. */
   readonly knots: readonly number[];
+  /** True if the start time is itself an exercise date. */
   readonly startsOnDate: boolean;
-  /** The stage that uses the right wherever the payoff is positive. */
+  /** The rule at the last date, which exercises whenever the payoff is positive. */
   readonly lastDateRule: DateRule;
+  /** The length of a flattened `DateRule`. */
   readonly numbersPerDate: number;
-  private readonly regionSize: number;
+  private readonly numbersPerRegion: number;
   private readonly block: Node;
 
+  /** `functional` is the index of the `exercise()` among the model's functionals. */
   constructor(
     { definition, times, fixings }: Instance,
     readonly functional: number,
   ) {
-    const { variables, ...basis } = chooseBasis(
-      definition,
-      (this.payoff = definition.functionals[functional].argument),
-    );
-    [this.name, this.variables, this.basis] = [`rule-${functional}`, variables, basis];
-    this.startsOnDate = fixings[functional][0] === times[0];
-    this.knots = [times[0], ...fixings[functional].slice(Number(this.startsOnDate))];
-    this.regionSize = 2 * variables.length + basis.powers.length + basis.noises.length * basis.hedged;
-    this.numbersPerDate = BANDS - 1 + (BANDS + 1) * this.regionSize;
-    this.lastDateRule = this.constant(-1);
+    this.name = `rule-${functional}`;
+    this.payoff = definition.functionals[functional].argument;
+    const { variables, ...basis } = chooseBasis(definition, this.payoff);
+    this.variables = variables;
+    this.basis = basis;
+
+    const dates = fixings[functional];
+    this.startsOnDate = dates[0] === times[0];
+    this.knots = [times[0], ...dates.slice(this.startsOnDate ? 1 : 0)];
+    this.numbersPerRegion = 2 * variables.length + basis.powers.length + basis.noises.length * basis.hedged;
+    this.numbersPerDate = BANDS - 1 + (BANDS + 1) * this.numbersPerRegion;
+    this.lastDateRule = this.withConstantPremium(-1);
     this.block = suppliedData(this.name, this.defaultNumbers());
   }
 
-  /** What a job without a rule does: it waits for the last date. */
+  /** Returns the numbers that a job uses if it has no learnt rule. They make it wait until the last date. */
   defaultNumbers(): number[] {
-    const [waiting, last] = [this.constant(1), this.lastDateRule].map(flattenDateRule);
-    return this.knots.flatMap((_, knot) => (knot < this.knots.length - 1 ? waiting : last));
+    const waitNumbers = flattenDateRule(this.withConstantPremium(1));
+    const lastNumbers = flattenDateRule(this.lastDateRule);
+    return this.knots.flatMap((_, knot) => (knot < this.knots.length - 1 ? waitNumbers : lastNumbers));
   }
 
+  /** Builds the graphs of the rule at the knot with the index `knot`, for given values of the payoff and the variables. */
   evaluate(knot: Node, payoff: Node, variables: readonly Node[]): RuleEvaluation {
     const { powers, noises, hedged } = this.basis;
-    const stage = g.mul(knot, this.numbersPerDate);
-    const isAbove = (edge: g.Operand): Node => g.lt(edge, payoff);
-    const edges = upTo(BANDS - 1).map((i) => read(this.block, g.add(stage, i)));
-    const region = g.add(isAbove(0), ...edges.map(isAbove));
-    const first = g.add(stage, g.mul(region, this.regionSize));
-    let position = BANDS - 1;
-    const next = (): Node => read(this.block, g.add(first, position++));
-    const centred = variables.map((variable) => g.sub(variable, next()));
-    const standardised = centred.map((offset) => g.max(g.min(g.mul(offset, next()), REACH), -REACH));
-    const polynomial = (terms: number): Node =>
-      g.add(...powers.slice(0, terms).map((own) => g.mul(next(), monomial(own, standardised))));
-    const premium = polynomial(powers.length);
-    const holdings = noises.map(() => polynomial(hedged));
-    return { region, standardised, premium, holdings, exercises: g.and(isAbove(0), g.lt(premium, 0)) };
+    const dateStart = g.mul(knot, this.numbersPerDate);
+    const isPayoffAbove = (edge: g.Operand): Node => g.lt(edge, payoff);
+    const edges = upTo(BANDS - 1).map((i) => read(this.block, g.add(dateStart, i)));
+    const region = g.add(isPayoffAbove(0), ...edges.map(isPayoffAbove));
+
+    // The region's numbers are read one after another, in the order of `flattenDateRule`. The edges come before them.
+    const regionStart = g.add(dateStart, g.mul(region, this.numbersPerRegion));
+    let offset = edges.length;
+    const readNext = (): Node => read(this.block, g.add(regionStart, offset++));
+    const centred = variables.map((variable) => g.sub(variable, readNext()));
+    const standardised = centred.map((x) => g.max(g.min(g.mul(x, readNext()), MAX_DEVIATIONS), -MAX_DEVIATIONS));
+    const readPolynomial = (terms: number): Node =>
+      g.add(...powers.slice(0, terms).map((exponents) => g.mul(readNext(), monomial(exponents, standardised))));
+    const premium = readPolynomial(powers.length);
+    const holdings = noises.map(() => readPolynomial(hedged));
+    return { region, standardised, premium, holdings, exercises: g.and(isPayoffAbove(0), g.lt(premium, 0)) };
   }
 
-  private constant(premium: number): DateRule {
+  /** Returns a rule for one date that has the same premium everywhere, and no hedge. */
+  private withConstantPremium(premium: number): DateRule {
     const { powers, noises, hedged } = this.basis;
     const zeros = (length: number): number[] => upTo(length).fill(0);
     const region = {
-      ...{ centres: zeros(this.variables.length), scales: zeros(this.variables.length) },
-      ...{ premium: zeros(powers.length).with(0, premium), holdings: noises.map(() => zeros(hedged)) },
+      centres: zeros(this.variables.length),
+      scales: zeros(this.variables.length),
+      premium: [premium, ...zeros(powers.length - 1)],
+      holdings: noises.map(() => zeros(hedged)),
     };
     return { edges: zeros(BANDS - 1), regions: upTo(BANDS + 1).map(() => region) };
   }
 }
 
-/** In the order in which `Rule.at` reads them. */
+/** Returns the numbers of one date in the order in which `ExerciseRule.evaluate` reads them. */
 export const flattenDateRule = ({ edges, regions }: DateRule): number[] => [
   ...edges,
   ...regions.flatMap(({ centres, scales, premium, holdings }) => [centres, scales, premium, ...holdings].flat()),
 ];
 
-/** One for each `exercise` of a model; inner ones first. */
+/** Returns a rule for each `exercise()` of a model. Where calls are nested, the inner ones come first. */
 export const exerciseRulesOf = (instance: Instance): ExerciseRule[] =>
   once(instance, 'rules', () =>
-    instance.definition.functionals.flatMap(({ kind }, i) =>
-      kind === 'exercise' ? new ExerciseRule(instance, i) : [],
+    instance.definition.functionals.flatMap(({ kind }, index) =>
+      kind === 'exercise' ? new ExerciseRule(instance, index) : [],
     ),
   );

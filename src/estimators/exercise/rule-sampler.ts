@@ -1,38 +1,58 @@
-/** Runs the paths that a rule is learnt and judged on. None of them is a path of the ensemble. */
+/**
+ * Runs the paths on which an exercise rule is learnt and its upper bound is estimated. None of them belongs to the
+ * ensemble, and no path index is used twice.
+ *
+ * A snapshot is the complete state of a path at one of the rule's knots (the start, or an exercise date), from which
+ * fresh paths can continue. `compile/exercise/auxiliary-programs.ts` defines its layout and the programs run here.
+ */
 import type { Backend } from '../../backends/backend.js';
 import { runPipelined } from '../../backends/batch.js';
 import { SnapshotField, STARTS_BLOCK, type AuxiliaryProgramSpec } from '../../compile/exercise/auxiliary-programs.js';
 import type { ExerciseRule } from '../../compile/exercise/rule.js';
 import { cellCount, varyJob, type Job, type JobSpec } from '../../compile/job.js';
+import { SEQUENCE_PATHS } from '../../noise/sobol-points.js';
 import { independent } from '../../noise/sources.js';
 import { statisticsOf } from '../../statistics/registry.js';
+import type { PointEstimate } from '../../statistics/statistic.js';
 import { addSums, emptySums, GROUP, type Sums } from '../../statistics/sums.js';
 import { roundUpToMultiple, upTo } from '../../util/numbers.js';
 import { splitRange, type Range } from '../../util/path-ranges.js';
 
-/** Where the paths of learning and those of the upper bound start: beyond those of any level of an ensemble. */
-export const FIRST_PATHS = { learning: 14 * 2 ** 36, bound: 15 * 2 ** 36 };
-/** Of the situations of all dates: 64 MB. */
+/**
+ * The first path index for learning, and the first for the upper bound. The sequences of indices below these belong to
+ * the ensemble (0), to multilevel corrections (1 to 12), and to the trials that choose the levels (13).
+ */
+export const FIRST_PATH = { learning: 14 * SEQUENCE_PATHS, upperBound: 15 * SEQUENCE_PATHS };
+/** The snapshots of all dates together may hold this many numbers, which take 64 MB. */
 export const MAX_SNAPSHOT_NUMBERS = 2 ** 23;
-/** The most values to hold at once: 8 MB. */
-const MOST_VALUES = 2 ** 20;
+/** The limit on the number of path values to fetch from a back end at once, which take 8 MB. */
+const MAX_FETCHED_VALUES = 2 ** 20;
 
-export interface Devices {
-  /** For the few paths that lead to situations, and for all that go on from them. */
+/** The back ends that a sampler uses. */
+export interface SamplerBackends {
+  /** Runs the few paths that produce snapshots. */
   readonly cpu: Backend;
+  /** Runs the many paths that continue from snapshots. */
   readonly backend: Backend;
   readonly signal?: AbortSignal;
 }
 
-/** One path's situation at each knot; none where it has failed or been stopped. */
-export type Course = (knot: number) => Float64Array | undefined;
+/** Returns one path's snapshot at a knot, or undefined if the path failed or was stopped before it. */
+export type PathSnapshots = (knot: number) => Float64Array | undefined;
 
+/** Returns true if exercising at the snapshot would give a positive payoff. */
+export const isInTheMoney = (snapshot: Float64Array): boolean => snapshot[SnapshotField.payoff] > 0;
+
+/** Runs auxiliary paths for one exercise rule. Every call uses fresh, independent paths. */
 export class RuleSampler {
   private readonly job: Job;
 
-  /** `job` gives the resolution, and the blocks of the rules. */
+  /**
+   * `job` gives the resolution and the coefficients of the rules. `halvedShare` is the plan's field of that name, and
+   * `nextPath` is the first path index to use.
+   */
   constructor(
-    private readonly devices: Devices,
+    private readonly backends: SamplerBackends,
     job: Job,
     readonly rule: ExerciseRule,
     private readonly halvedShare: number,
@@ -41,110 +61,129 @@ export class RuleSampler {
     this.job = varyJob(job, { noise: independent.name, bumps: [] });
   }
 
-  /** The steps of a path from the start to the last date. */
-  get steps(): number {
+  /** The number of steps that a path takes from the start to the last date. */
+  get stepsPerPath(): number {
     return varyJob(this.job, { times: this.rule.knots }).grid.roots;
   }
 
-  get situationSize(): number {
-    return this.probe('situations', {}).channels;
+  /** The number of values in one snapshot. */
+  get snapshotSize(): number {
+    return this.auxiliaryJob('snapshots', {}).channels;
   }
 
-  /** At most `most` fresh paths from the start. */
-  async *courses(most: number, together: number): AsyncGenerator<Course> {
-    const { cpu, signal } = this.devices;
-    const job = this.probe('situations', { times: this.rule.knots });
+  /** Yields the snapshots of up to `maxPaths` paths from the start, which are run at most `maxChunkPaths` at a time. */
+  async *samplePaths(maxPaths: number, maxChunkPaths: number): AsyncGenerator<PathSnapshots> {
+    const { cpu, signal } = this.backends;
+    const job = this.auxiliaryJob('snapshots', { times: this.rule.knots });
     const { channels } = job;
-    const size = Math.min(together, cpu.chunkPaths(job), Math.ceil(MOST_VALUES / cellCount(job)));
-    for (const range of splitRange(this.take(most), size)) {
-      const { values } = await cpu.values(job, range, signal);
-      for (let path = 0; path < range.count; path++) {
+    const chunkPaths = Math.min(maxChunkPaths, cpu.chunkPaths(job), Math.ceil(MAX_FETCHED_VALUES / cellCount(job)));
+    for (const chunk of splitRange(this.reservePaths(maxPaths), chunkPaths)) {
+      const { values } = await cpu.values(job, chunk, signal);
+      for (let path = 0; path < chunk.count; path++) {
         yield (knot) => {
-          const situation = new Float64Array(channels);
-          for (let c = 0; c < channels; c++) situation[c] = values[(knot * channels + c) * range.count + path];
-          return situation[SnapshotField.knot] === knot && situation.every(Number.isFinite) ? situation : undefined;
+          const snapshot = new Float64Array(channels);
+          for (let c = 0; c < channels; c++) snapshot[c] = values[(knot * channels + c) * chunk.count + path];
+          const hasReachedKnot = snapshot[SnapshotField.knot] === knot && snapshot.every(Number.isFinite);
+          return hasReachedKnot ? snapshot : undefined;
         };
       }
     }
   }
 
-  /** The regression's sums over paths that go on from `starts`, of which there are never more than `room`. */
-  async regress(
-    numbers: readonly number[],
+  /**
+   * Runs `paths` paths, each from a random one of `starts`, under the rule with the given coefficients. Returns the
+   * sums of the regression. `capacity` is an upper limit for the number of starts. It is compiled into the program, so
+   * calls with the same capacity share one kernel.
+   */
+  async regressionSums(
+    coefficients: readonly number[],
     starts: readonly Float64Array[],
-    room: number,
+    capacity: number,
     paths: number,
   ): Promise<Sums> {
-    const { backend, signal } = this.devices;
-    const job = this.goingOn('regression', starts, room, { [this.rule.name]: numbers });
+    const { backend, signal } = this.backends;
+    const job = this.continuationJob('regression', starts, capacity, { [this.rule.name]: coefficients });
     const cells = upTo(cellCount(job));
     const request = {
-      ...{
-        statistics: statisticsOf(job.instance, job.spec.noise, { regression: this.rule.basis }),
-        halvedShare: this.halvedShare,
-        keepGoing: true,
-      },
+      statistics: statisticsOf(job.instance, job.spec.noise, { regression: this.rule.basis }),
+      halvedShare: this.halvedShare,
+      keepGoing: true,
       standardisation: { shifts: cells.map(() => 0), units: cells.map(() => 1) },
-      // Kernels are chosen for the work of all dates.
-      ...{ paths: paths * this.rule.knots.length, traced: [], inspected: [] },
+      // The back end chooses its kernels by the number of paths, so it is told the total over all dates.
+      paths: paths * this.rule.knots.length,
+      traced: [],
+      inspected: [],
     };
-    const all = emptySums(job, request.statistics.reductions);
-    const sum = async (chunk: Range, stop: AbortSignal): Promise<Sums> =>
-      (await backend.sum(job, chunk, { ...request, signal: stop })).sums;
-    const chunks = splitRange(this.take(paths), backend.chunkPaths(job));
-    await runPipelined(chunks, backend.concurrency, sum, (_, sums) => void addSums(all, sums), signal);
-    return all;
+    const sums = emptySums(job, request.statistics.reductions);
+    const sumChunk = async (chunk: Range, chunkSignal: AbortSignal): Promise<Sums> =>
+      (await backend.sum(job, chunk, { ...request, signal: chunkSignal })).sums;
+    const addChunk = (_: Range, chunkSums: Sums): void => {
+      addSums(sums, chunkSums);
+    };
+    const chunks = splitRange(this.reservePaths(paths), backend.chunkPaths(job));
+    await runPipelined(chunks, backend.concurrency, sumChunk, addChunk, signal);
+    return sums;
   }
 
-  /** The mean gain of the paths that go on from each of `starts`, or else of paths from the model's own start. */
-  async gains(
-    starts: readonly Float64Array[],
-    room: number,
-    paths: number,
-  ): Promise<{ mean: number; error: number }[]> {
-    const { backend, signal } = this.devices;
-    const job = this.goingOn('gain', starts, room);
-    const [counts, totals, squares] = upTo(3).map(() => new Float64Array(starts.length || 1));
-    const sum = async (chunk: Range, stop: AbortSignal): Promise<Sums> => {
-      const { values } = await backend.values(job, chunk, stop);
-      const [numbers, gains] = [2, 3].map((cell) => values.subarray(cell * chunk.count, (cell + 1) * chunk.count));
+  /**
+   * Runs `paths` paths, each from a random one of `starts`, and returns the mean gain from each start. That is the
+   * value of not exercising there, and following the rule afterwards. If `starts` is empty, the paths begin at the
+   * model's own start, and the single result is the value of the rule. `capacity` is as for `regressionSums`.
+   */
+  async meanGains(starts: readonly Float64Array[], capacity: number, paths: number): Promise<PointEstimate[]> {
+    const { backend, signal } = this.backends;
+    const job = this.continuationJob('gain', starts, capacity);
+    const [counts, sums, sumsOfSquares] = upTo(3).map(() => new Float64Array(starts.length || 1));
+    const accumulateChunk = async (chunk: Range, chunkSignal: AbortSignal): Promise<Sums> => {
+      const { values } = await backend.values(job, chunk, chunkSignal);
+      // The job has two outputs with two channels each, so cells 2 and 3 are the values at the last date.
+      const startIndices = values.subarray(2 * chunk.count, 3 * chunk.count);
+      const gains = values.subarray(3 * chunk.count, 4 * chunk.count);
       gains.forEach((gain, path) => {
-        if (Number.isNaN(gain)) return;
-        counts[numbers[path]]++;
-        totals[numbers[path]] += gain;
-        squares[numbers[path]] += gain * gain;
+        const hasFailed = Number.isNaN(gain);
+        if (hasFailed) return;
+        const start = startIndices[path];
+        counts[start]++;
+        sums[start] += gain;
+        sumsOfSquares[start] += gain * gain;
       });
       return emptySums();
     };
-    const chunks = splitRange(this.take(paths), Math.min(backend.chunkPaths(job), MOST_VALUES / cellCount(job)));
-    await runPipelined(chunks, backend.concurrency, sum, () => {}, signal);
-    return Array.from(counts, (count, i) => {
-      const mean = totals[i] / count;
-      return { mean, error: Math.sqrt(Math.max(squares[i] / count - mean * mean, 0) / (count - 1)) };
+    const chunkPaths = Math.min(backend.chunkPaths(job), MAX_FETCHED_VALUES / cellCount(job));
+    const chunks = splitRange(this.reservePaths(paths), chunkPaths);
+    await runPipelined(chunks, backend.concurrency, accumulateChunk, () => {}, signal);
+    return Array.from(counts, (count, start) => {
+      const mean = sums[start] / count;
+      const variance = Math.max(sumsOfSquares[start] / count - mean * mean, 0);
+      return { value: mean, error: Math.sqrt(variance / (count - 1)) };
     });
   }
 
-  private take(count: number): Range {
+  /** Returns the next `count` unused path indices. Every range starts at a multiple of the group size. */
+  private reservePaths(count: number): Range {
     const first = this.nextPath;
     this.nextPath += roundUpToMultiple(count, GROUP);
     return { first, count };
   }
 
-  private probe(kind: AuxiliaryProgramSpec['kind'], changes: Partial<JobSpec>, room?: number): Job {
-    return varyJob(this.job, { ...changes, auxiliary: { kind, functional: this.rule.functional, room } });
+  private auxiliaryJob(kind: AuxiliaryProgramSpec['kind'], changes: Partial<JobSpec>, capacity?: number): Job {
+    return varyJob(this.job, { ...changes, auxiliary: { kind, functional: this.rule.functional, capacity } });
   }
 
-  private goingOn(
+  /** Returns a job whose paths run to the last date from `starts`, which must all be snapshots at the same knot. */
+  private continuationJob(
     kind: AuxiliaryProgramSpec['kind'],
     starts: readonly Float64Array[],
-    room: number,
-    more?: JobSpec['blocks'],
+    capacity: number,
+    extraBlocks?: JobSpec['blocks'],
   ): Job {
     const { knots } = this.rule;
-    const block = new Float64Array(1 + starts.length * (starts[0]?.length ?? 0));
-    block[0] = starts.length;
-    starts.forEach((situation, i) => block.set(situation, 1 + i * situation.length));
-    const times = [knots[starts[0]?.[SnapshotField.knot] ?? 0], knots[knots.length - 1]];
-    return this.probe(kind, { times, blocks: { ...this.job.spec.blocks, ...more, [STARTS_BLOCK]: block } }, room);
+    const startsBlock = new Float64Array(1 + starts.length * (starts[0]?.length ?? 0));
+    startsBlock[0] = starts.length;
+    starts.forEach((snapshot, i) => startsBlock.set(snapshot, 1 + i * snapshot.length));
+    const firstKnot = starts[0]?.[SnapshotField.knot] ?? 0;
+    const times = [knots[firstKnot], knots[knots.length - 1]];
+    const blocks = { ...this.job.spec.blocks, ...extraBlocks, [STARTS_BLOCK]: startsBlock };
+    return this.auxiliaryJob(kind, { times, blocks }, capacity);
   }
 }

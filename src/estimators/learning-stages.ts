@@ -1,0 +1,37 @@
+/** Lists the learning stages (see `learning-stage.ts`), and plans a run by combining them with its estimator. */
+import type { Plan } from '../plan/plan.js';
+import type { Estimator } from './estimator.js';
+import { exerciseStage } from './exercise/exercise-stage.js';
+import type { LearningStage, StageContext, StageResult } from './learning-stage.js';
+
+/** Every learning stage, in the order in which they learn. */
+const LEARNING_STAGES: readonly LearningStage[] = [exerciseStage];
+
+/**
+ * Plans a run in three steps. Each stage that applies learns its numbers, the estimator makes a plan with those numbers
+ * fixed, and then the same stages may add to the plan, in the same order.
+ */
+export async function planWithStages(
+  estimator: Pick<Estimator, 'plan'>,
+  context: StageContext,
+  stages = LEARNING_STAGES,
+): Promise<Plan> {
+  const { platform, instance } = context;
+  let { request } = context;
+  const results: StageResult[] = [];
+  for (const stage of stages) {
+    if (!stage.appliesTo(instance, request.options)) continue;
+    const result = await stage.learn({ ...context, request });
+    request = { ...request, blocks: { ...request.blocks, ...result.blocks } };
+    results.push(result);
+  }
+
+  let plan = await estimator.plan(platform.cpu, instance, request);
+  for (const result of results) if (result.finishPlan) plan = await result.finishPlan(plan);
+  return plan;
+}
+
+/** Returns the fields that the stages add to the result of one observable. */
+export function stageResultFields(plan: Plan, observable: string, stages = LEARNING_STAGES): object {
+  return Object.assign({}, ...stages.map((stage) => stage.resultFields?.(plan, observable)));
+}
