@@ -41,6 +41,7 @@ function reflectIntoBounds(component: Component, value: Node): Node {
 const isCurved = ({ noise, component }: WatchedThreshold): boolean =>
   component < 0 && topologicalOrder([...noise.values()]).some(({ family }) => family === STATE);
 
+/** A sample of the path at one time within a step, given the step's two ends. */
 export class InteriorPoint {
   /** The slots at this point. Their components may lie beyond their bounds. */
   slots: readonly Node[];

@@ -30,6 +30,7 @@ const SERIES_LIMIT = 0.01;
 /** A pole that drives paths away. */
 type RepellingPole = Pole & { readonly repulsion: Vector };
 
+/** Returns the poles of a system that drive paths away. */
 export const repellingPoles = ({ poles }: System): RepellingPole[] =>
   poles.filter((pole): pole is RepellingPole => pole.repulsion !== undefined);
 

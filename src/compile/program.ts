@@ -67,6 +67,7 @@ export interface ExerciseRight {
   ruleInputs(): Node[];
 }
 
+/** One model, compiled for one method. The step length, the noise and the parameters are inputs of its graphs. */
 export interface Program {
   /** The number of independent Wiener processes. */
   readonly noises: number;

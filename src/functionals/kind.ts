@@ -86,6 +86,7 @@ export interface EventFiring extends SlotWriter {
   argument(isNeeded: Node): Node;
 }
 
+/** The definition of one kind of functional. Only `name` and `calls` are required. */
 export interface FunctionalKind<Name extends string = string> {
   readonly name: Name;
   readonly calls: readonly CallSignature[];

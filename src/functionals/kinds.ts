@@ -10,6 +10,7 @@ import type { FunctionalKind } from './kind.js';
 import { previous } from './previous.js';
 import { total } from './total.js';
 
+/** All kinds. Where two have a call of the same name, the one that takes an event must come second. */
 export const FUNCTIONAL_KINDS = [
   integral,
   lowest,
@@ -23,6 +24,7 @@ export const FUNCTIONAL_KINDS = [
   exercise,
 ] as const;
 
+/** The name of any kind in the list. */
 export type FunctionalName = (typeof FUNCTIONAL_KINDS)[number]['name'];
 
 const KINDS_BY_NAME = new Map<string, FunctionalKind>(FUNCTIONAL_KINDS.map((kind) => [kind.name, kind]));

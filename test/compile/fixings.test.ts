@@ -1,11 +1,12 @@
+// Tests the functionals that sample a path at dates: `average`, `total` and `previous`.
 import { describe, expect, test } from 'vitest';
 import { modelText, refusal } from '../model/support.js';
 import { onGpu } from '../support/gpu.js';
 import { jobFor, onCpu, sde } from '../support/models.js';
 import { parseModel } from '../../src/model/model.js';
 
-/** X is 1 + t, so every value can be worked out by hand. */
-const clock = (observe, rest = {}) =>
+/** Returns a model in which X = 1 + t, so every value can be worked out by hand. */
+const clockModel = (observe, rest = {}) =>
   sde({ X: 1 }, 'dX = dt', { time: { end: 1, every: 0.25 }, observe: { f: observe }, ...rest });
 
 describe.each([
@@ -27,7 +28,7 @@ describe.each([
 
   test('fixings have the values worked out by hand', async () => {
     const observe = Object.fromEntries(CASES.map(([text]) => [text, text]));
-    const { observables } = await library.ensemble(clock('X', { parameters: { days: [0, 0.3] }, observe }), {
+    const { observables } = await library.ensemble(clockModel('X', { parameters: { days: [0, 0.3] }, observe }), {
       paths: 8,
     });
     for (const [text, values] of CASES)
@@ -35,13 +36,13 @@ describe.each([
   });
 });
 
-test('a long total keeps its digits in f32, in a state that does not grow with its dates', async () => {
-  const [long, longer] = [2e4, 1e5].map((dates) => clock(`total(0.1 + 0*X, 1/${dates})`));
+test('a total of many dates is accurate in f32, and needs a constant number of slots', async () => {
+  const [long, longer] = [2e4, 1e5].map((dates) => clockModel(`total(0.1 + 0*X, 1/${dates})`));
   expect((await onGpu.ensemble(long, { paths: 8 })).observables.f.mean.at(-1)).toBeCloseTo(2000, 3);
   expect(jobFor(longer).program.initial.length).toBe(3);
 });
 
-test('a list needs no quotes inside braces', () =>
+test('a list of dates needs no quotes inside a YAML mapping in braces', () =>
   expect(parseModel(modelText({ observe: '{a: average(X, [0.5, 1]), b: X}' })).observables).toEqual(['a', 'b']));
 
 test.each([
@@ -53,6 +54,6 @@ test.each([
   ['previous(X)', 'Write previous(x, dates)'],
   ['max(X, [1, 2])', 'A list can only stand for dates'],
   ['total(X, [0.5, 1)', 'never closed'],
-])('%s is refused', (text, reason) =>
+])('%s is rejected with a message that says why', (text, reason) =>
   expect(refusal(modelText({ observe: `{f: "${text}"}` })).reason).toContain(reason),
 );

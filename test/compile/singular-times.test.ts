@@ -1,3 +1,4 @@
+// Tests models with a coefficient that is infinite or undefined at certain times.
 import { describe, expect, test } from 'vitest';
 import { PathError } from '../../src/util/errors.js';
 import { known, testKnown, testMethods } from '../support/known.js';
@@ -13,7 +14,7 @@ testMethods(
   { step: 1 / 64 },
 );
 
-describe('a coefficient may be singular', () => {
+describe('the mean is right for a coefficient that is singular', () => {
   testKnown(
     {
       'at the end': known({ X: 0 }, 'dX = -X/(1 - t)*dt + dW', 1, { 'integral(X)^2': 1 / 12, 'X^2': 0 }),
@@ -35,7 +36,7 @@ describe('a coefficient may be singular', () => {
   );
 });
 
-test.each(['1/(1 - t)', 'X/(1 - t)'])('a drift of %s, which takes a path to infinity, fails', async (drift) => {
+test.each(['1/(1 - t)', 'X/(1 - t)'])('a path fails if the drift %s takes it to infinity', async (drift) => {
   const run = onCpu.simulate(sde({ X: 1 }, `dX = ${drift}*dt + dW`), { paths: 100, seed: 1, method: 'qe', step: 0.1 });
   expect(await failureOf(run)).toBeInstanceOf(PathError);
 });

@@ -1,3 +1,4 @@
+// Tests events and reflecting boundaries, against closed forms for Brownian motion and against exact sequences.
 import { describe, expect, test } from 'vitest';
 import { normcdf } from '../../src/util/normal.js';
 import { modelText, refusal } from '../model/support.js';
@@ -7,31 +8,38 @@ import { expectMean, expectVariance } from '../support/statistics.js';
 
 const { E, exp, PI, sqrt, tanh } = Math;
 const HIT = { events: { hit: { when: 'X >= 1', stop: true } } };
-const TOUCH = 2 * normcdf(-1);
-// The mean of the lesser of 1 and the time at which a Brownian motion first gets to 1.
-const WAIT = 1 - 2 * TOUCH + sqrt(2 / PI / E);
-const PASSAGE = known({ X: 0 }, 'dX = dW', 1, { 'count(hit)': TOUCH, 'first(hit)': WAIT, X: 0 }, HIT);
+/** The probability that a Brownian motion reaches 1 by t = 1. */
+const HIT_PROBABILITY = 2 * normcdf(-1);
+/** The mean of min(1, T), where T is the time at which a Brownian motion first reaches 1. */
+const MEAN_HIT_TIME = 1 - 2 * HIT_PROBABILITY + sqrt(2 / PI / E);
+const PASSAGE = known(
+  { X: 0 },
+  'dX = dW',
+  1,
+  { 'count(hit)': HIT_PROBABILITY, 'first(hit)': MEAN_HIT_TIME, X: 0 },
+  HIT,
+);
 
-testMethods('four steps see every crossing, and its time', PASSAGE, { step: 0.25 });
+testMethods('four steps give the exact probability and mean time of a first passage', PASSAGE, { step: 0.25 });
 
 describe('an event', () => {
   testKnown(
     {
-      'stops at the first of two levels': known(
+      'stops the path at the first of two thresholds': known(
         { X: 0 },
         'dX = dt + dW',
         8,
         { 'count(up)': 1 / (1 + exp(-2)), 'min(first(up), first(down))': tanh(1) },
         { events: { up: { when: 'X >= 1', stop: true }, down: { when: 'X <= -1', stop: true } } },
       ),
-      'without an effect fires once, and keeps the value then': known(
+      'without an effect fires once, and records the state at that time': known(
         { X: 0 },
         'dX = dW',
         1,
-        { 'count(hit)': TOUCH, 'at(X, hit)*count(hit)': TOUCH, 'X^2': 1 },
+        { 'count(hit)': HIT_PROBABILITY, 'at(X, hit)*count(hit)': HIT_PROBABILITY, 'X^2': 1 },
         { events: { hit: { when: 'X >= 1' } } },
       ),
-      'resets a state, which goes on within the step': known(
+      'resets a state, which then moves on for the rest of the step': known(
         { X: 0 },
         'dX = 3*dt + dW',
         1,
@@ -45,7 +53,7 @@ describe('an event', () => {
         { 'count(look)': 5 / 8, 'first(look)': 3 / 4 },
         { events: { look: { every: 0.5, when: 'X > 0', stop: true } } },
       ),
-      'is set off by a jump': known(
+      'is triggered by a jump': known(
         { X: 0 },
         'dX = dN',
         1,
@@ -58,33 +66,37 @@ describe('an event', () => {
 });
 
 describe.each(BACKENDS)('on the %s', (_, { simulate }) => {
-  const courses = async (...model) => {
+  /** Returns the mean of each observable at each output, to three decimals. */
+  const meansOf = async (...model) => {
     const { observables } = await simulate(sde(...model), { paths: 8, step: 0.125 });
     const rounded = (series) => series.map((value) => Number(value.toFixed(3)));
     return Object.fromEntries(Object.entries(observables).map(([name, { mean }]) => [name, rounded(mean)]));
   };
 
-  test('right sides see the values from before, events fire in order, and an output sees them', async () => {
+  test('assignments use the old values, events fire in order, and an output comes after them', async () => {
     const events = { swap: { at: [0.5], set: { A: 'B', B: 'A' } }, double: { every: 0.5, set: { A: '2*A' } } };
     const rest = { events, time: { end: 1, every: 0.5 }, observe: ['A', 'B'] };
-    expect(await courses({ X: 0, A: 1, B: 3 }, 'dX = dt', rest)).toEqual({ A: [1, 6, 12], B: [3, 1, 1] });
+    expect(await meansOf({ X: 0, A: 1, B: 3 }, 'dX = dt', rest)).toEqual({ A: [1, 6, 12], B: [3, 1, 1] });
   });
 
   test('stop freezes states, functionals and events, while the time goes on', async () => {
     const events = { end: { when: 'X >= 0.6', stop: true }, tick: { every: 0.25 } };
     const observe = { X: 'X', area: 'integral(1)', ticks: 'count(tick)', when: 'first(end)', now: 't' };
-    expect(await courses({ X: 0 }, 'dX = dt', { events, observe, time: { end: 1, every: 0.5 } })).toEqual({
-      ...{ X: [0, 0.5, 0.6], area: [0, 0.5, 0.6], ticks: [0, 2, 2] },
-      ...{ when: [0, 0.5, 0.6], now: [0, 0.5, 1] },
+    expect(await meansOf({ X: 0 }, 'dX = dt', { events, observe, time: { end: 1, every: 0.5 } })).toEqual({
+      X: [0, 0.5, 0.6],
+      area: [0, 0.5, 0.6],
+      ticks: [0, 2, 2],
+      when: [0, 0.5, 0.6],
+      now: [0, 0.5, 1],
     });
   });
 
   test('a condition that holds at the start fires there', async () => {
     const rest = { ...HIT, observe: { n: 'count(hit)', when: 'first(hit)', X: 'X' } };
-    expect(await courses({ X: 2 }, 'dX = dW', rest)).toEqual({ n: [1, 1], when: [0, 0], X: [2, 2] });
+    expect(await meansOf({ X: 2 }, 'dX = dW', rest)).toEqual({ n: [1, 1], when: [0, 0], X: [2, 2] });
   });
 
-  test('an event that fires without end fails its path, by name', async () => {
+  test('an event that fires without end fails its path, and the message names it', async () => {
     const model = sde({ X: 0 }, 'dX = dt + dW', { events: { clip: { when: 'X >= 0.1', set: { X: 0.1 } } } });
     expect((await failureOf(simulate(model, { paths: 8, step: 0.25 }))).message).toMatch(/clip fires without end/);
   });
@@ -95,18 +107,18 @@ describe.each(BACKENDS)('on the %s', (_, { simulate }) => {
     expect(steps.accepted / paths).toBeLessThan(40);
   });
 
-  test('Sobol points find the same passage with a smaller error', async () => {
+  test('Sobol points give the same mean passage time with a smaller error', async () => {
     const [plain, sobol] = await Promise.all(
       ['random', 'sobol'].map(async (sampling) => {
         const { observables } = await simulate(PASSAGE.model, { paths: 16_384, step: 0.125, sampling });
         return observables.o1;
       }),
     );
-    expectMean(sobol, WAIT);
+    expectMean(sobol, MEAN_HIT_TIME);
     expect(sobol.meanError[1]).toBeLessThan(0.8 * plain.meanError[1]);
   });
 
-  test('a network takes one try for each jump, and has no bias', async () => {
+  test('a reaction network takes one step attempt for each jump, and has no bias', async () => {
     const model = sde({ X: 0 }, 'dX = dIn - dOut', { jumps: { In: { rate: 100 }, Out: { rate: '2*X' } } });
     const { method, observables, steps, paths } = await simulate(model, { paths: 8192 });
     const mean = 50 * (1 - exp(-2));
@@ -117,12 +129,14 @@ describe.each(BACKENDS)('on the %s', (_, { simulate }) => {
   });
 });
 
-describe('a wall', () => {
-  const floor = (level) => ({ reflect: { X: [level, Infinity] } });
-  testMethods('reflects exactly', known({ X: 0 }, 'dX = dW', 1, { X: sqrt(2 / PI), 'X^2': 1 }, floor(0)), { step: 1 });
+describe('a reflecting boundary', () => {
+  const reflectedAt = (lower) => ({ reflect: { X: [lower, Infinity] } });
+  testMethods('reflects exactly', known({ X: 0 }, 'dX = dW', 1, { X: sqrt(2 / PI), 'X^2': 1 }, reflectedAt(0)), {
+    step: 1,
+  });
   testKnown({
-    'holds against the drift': known({ X: 1 }, 'dX = -2*dt + dW', 6, { X: 1.25 }, floor(1)),
-    'on both sides spreads paths evenly': known(
+    'gives the stationary mean against a drift': known({ X: 1 }, 'dX = -2*dt + dW', 6, { X: 1.25 }, reflectedAt(1)),
+    'on both sides gives a uniform distribution': known(
       { X: 0 },
       'dX = dW',
       3,
@@ -131,7 +145,7 @@ describe('a wall', () => {
     ),
   });
 
-  test('is told from a bound that absorbs', async () => {
+  test('is not reported as absorbing, as a plain bound is', async () => {
     const run = (key) => onCpu.simulate(sde({ X: 0.5 }, 'dX = dW', { [key]: { X: [0, 1] } }), { paths: 10, step: 0.1 });
     expect((await run('bounds')).absorbed).toEqual([{ state: 'X', levels: [0, 1] }]);
     expect((await run('reflect')).absorbed).toBeUndefined();
@@ -143,6 +157,6 @@ test.each([
   [{ events: '{e: {stop: true}}' }, 'e', 'never fires'],
   [{ events: '{e: {when: X > 1, stop: soon}}' }, 'soon', '"true" or "false"'],
   [{ events: '{hit: {when: X > 1}}', observe: '{n: count(hat)}' }, 'hat', 'Did you mean "hit"'],
-])('%j is refused at its place', (sections, marked, reason) =>
+])('%j is rejected, and the message marks the mistake', (sections, marked, reason) =>
   expect(refusal(modelText(sections))).toMatchObject({ marked, reason: expect.stringContaining(reason) }),
 );

@@ -1,9 +1,10 @@
+// Tests comparisons of the time at fixings and outputs, where rounding could put t on either side.
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectMeans } from '../support/known.js';
 import { sde } from '../support/models.js';
 import { expectNear } from '../support/statistics.js';
 
-describe.each(BACKENDS)('on the %s, a test of t', (_, { simulate }) => {
+describe.each(BACKENDS)('on the %s, a comparison of t', (_, { simulate }) => {
   const parameters = { third: '3*0.1', tenth: 0.1 };
 
   test.each(['euler', 'qe', 'spark'])('is decided at the fixing itself, with %s', async (method) => {
@@ -27,7 +28,7 @@ describe.each(BACKENDS)('on the %s, a test of t', (_, { simulate }) => {
     expectMeans(await simulate(model, { method, paths: 1000, step: 0.03 }), truths);
   });
 
-  test('is decided at an output as on paper', async () => {
+  test('is decided at an output as it would be in exact arithmetic', async () => {
     const observe = { from: 't >= third', only: 't == third', count: 'floor(t/tenth)' };
     const model = sde({ X: 0 }, 'dX = dW', { parameters, observe, time: { end: 0.4, every: 0.1 } });
     const { from, only, count } = (await simulate(model, { paths: 2, step: 1 })).observables;
@@ -38,7 +39,7 @@ describe.each(BACKENDS)('on the %s, a test of t', (_, { simulate }) => {
     ]);
   });
 
-  test('opens a window on its first fixing in the copies of a sensitivity too', async () => {
+  test('includes the first fixing of a window in a sensitivity too', async () => {
     const model = sde({ Y: 'a' }, 'dY = 0*dt', { parameters: { a: 1 }, observe: { A: 'average(Y*(t >= 0.5), 0.25)' } });
     const { observables } = await simulate(model, { paths: 2, step: 1, sensitivity: ['a'] });
     expectNear(observables.A.sensitivities.a.value[1], 0.75, 1e-4);

@@ -1,3 +1,4 @@
+// Tests occupation times such as `integral(X > 0)` against the closed forms for Brownian motion.
 import { describe, expect, test } from 'vitest';
 import { BACKENDS, expectMeans } from '../support/known.js';
 import { integrate, Phi, touches } from '../support/exact.js';
@@ -13,7 +14,7 @@ describe.each(BACKENDS)('on the %s, the integral of a condition', (_, { simulate
   };
 
   test.each(['euler', 'qe', 'spark'])(
-    'has the right mean, and is zero without a touch, after one step of %s',
+    'has the right mean, and is zero unless the path crosses, after one step of %s',
     async (method) => {
       const truths = {
         'integral(X > 0)': 0.5,
@@ -26,19 +27,19 @@ describe.each(BACKENDS)('on the %s, the integral of a condition', (_, { simulate
     },
   );
 
-  test('has the arcsine law and that of local time, and rejects no step', async () => {
-    const local = 'integral(abs(X) < 1e-4)/2e-4';
+  test('follows the arcsine law and the distribution of local time, and rejects no step', async () => {
+    const localTime = 'integral(abs(X) < 1e-4)/2e-4';
     const truths = {
       'integral(X > 0) > 0.9': 1 - (2 / Math.PI) * Math.asin(Math.sqrt(0.9)),
       'integral(floor(X))': -0.5,
-      [local]: Math.sqrt(2 / Math.PI),
+      [localTime]: Math.sqrt(2 / Math.PI),
     };
     const { observables, steps } = await run({ X: 0 }, 'dX = dW', truths, { step: 1 / 32, tol: 1e-4 });
-    expectVariance(observables[local], 1 - 2 / Math.PI);
+    expectVariance(observables[localTime], 1 - 2 / Math.PI);
     expect(steps.rejected).toBe(0);
   });
 
-  test('is right for a price, also where a state sums it', async () => {
+  test('is right for a price, also when it is written as a state', async () => {
     const above = (t, drift) => Phi((drift * t - Math.log(1.1)) / (0.3 * Math.sqrt(t)));
     const truths = {
       A: integrate((t) => above(t, -0.045), 0, 1),
@@ -54,7 +55,7 @@ describe.each(BACKENDS)('on the %s, the integral of a condition', (_, { simulate
     await run({ X: 0 }, 'dX = dW', truths, { step: 0.25, tol: 1e-4, paths: 2000 });
   });
 
-  test('stops once a bound has absorbed the state', async () => {
+  test('stops growing once a bound has absorbed the state', async () => {
     const truths = { 'integral(X > 0 and X < 2)': 1, 'integral(abs(X - 1) < 1)': 1, 'integral(X > 0 and X < 1)': 0.5 };
     const rest = { bounds: { X: [0, 2] }, time: { end: 10 } };
     await run({ X: 1 }, 'dX = dW', truths, { step: 1 / 16, paths: 4000 }, rest);

@@ -1,3 +1,4 @@
+// Tests `highest` and `lowest` of discontinuous expressions, such as whether a path has ever crossed a threshold.
 import { describe, expect, test } from 'vitest';
 import { hasSlowlyConvergingExtremes } from '../../src/compile/crossings/extremes.js';
 import { BACKENDS, expectMeans } from '../support/known.js';
@@ -27,7 +28,8 @@ describe.each(BACKENDS)('on the %s, the extreme of a condition', (_, { simulate 
     await check({ X: 0 }, 'dX = dW', truths, { method, step: 1 });
   });
 
-  test('watches both sides, and a window in time', async () => {
+  test('handles two thresholds, and a window in time', async () => {
+    // These are the probabilities of staying within (-1, 1), and of being above 1 at some time after t = 0.5.
     const stays = (4 / Math.PI) * (Math.exp(-(Math.PI ** 2) / 8) - Math.exp(-(9 * Math.PI ** 2) / 8) / 3);
     const late = Phi(-Math.SQRT2) + integrate((z) => phi(z) * touches(Math.SQRT2 - z), -6, Math.SQRT2);
     const truths = { 'lowest(abs(X) < 1)': stays, 'highest(X^2 > 1)': 1 - stays, 'highest(X > 1 and t >= 0.5)': late };
@@ -51,7 +53,7 @@ describe.each(BACKENDS)('on the %s, the extreme of a condition', (_, { simulate 
     await check({ X: 0, S: 1 }, ['dX = -X*dt + dW1', 'dS = 0.5*S*dW2'], truths, { step: 0.25, paths: 2000 });
   });
 
-  test('sees an absorbed state stay on its bound', async () => {
+  test('keeps an absorbed state on its bound', async () => {
     const truths = { 'highest(X <= 0)': touches(0.5), 'highest(X > 0 and t > 0.5 and at(X, 0.5) == 0)': 0 };
     await check({ X: 0.5 }, 'dX = dW', truths, { step: 0.25 }, { bounds: { X: [0, null] } });
   });
@@ -64,7 +66,7 @@ test.each([
   ['X*(X < 1)', false],
   ['X*(Y < 1)', true],
   ['X - floor(X) > 0.9', true],
-])('whether highest(%s) converges slowly is %s', (condition, isSlow) => {
+])('the bias of highest(%s) converges slowly: %s', (condition, isSlow) => {
   const model = sde({ X: 0, Y: 0 }, ['dX = dW1', 'dY = dW2'], { observe: [`highest(${condition})`] });
   expect(hasSlowlyConvergingExtremes(jobFor(model).system)).toBe(isSlow);
 });

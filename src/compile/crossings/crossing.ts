@@ -39,6 +39,7 @@ function logProbability({ a, b, variance }: ScaledCrossing, isLimited = false): 
   return g.div(g.mul(-2, product), variance);
 }
 
+/** One threshold, as seen from one step's bridge. Its methods return graphs, and build them only when they are called. */
 export class Crossing {
   /** The signed distance from the threshold at the start of the step. It is positive above the threshold. */
   readonly before: Node;

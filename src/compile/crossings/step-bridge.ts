@@ -54,6 +54,7 @@ export function isDefined(point: PointEvaluator, expression: Node): Node {
   return g.and(g.not(g.or(...violations)), g.finite(point(expression)));
 }
 
+/** The bridge from a path's slots before a step to given slots after it. Its methods return graphs. */
 export class StepBridge {
   /** Evaluates the model's expressions at the start of the bridge. */
   readonly start: PointEvaluator;

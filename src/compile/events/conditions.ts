@@ -80,7 +80,7 @@ function newThreshold(system: System, quantity: Node, value: Node, distance: Nod
 
 function analyseConditions(system: System): EventConditions {
   const { events, functionals } = system.instance.definition;
-  // A count changes only when its event fires. So a comparison is constant in a step if it is with 1 for each count.
+  // A count changes only when its event fires. Replacing each by a constant keeps it from counting as a varying part.
   const countsAsOne = new Map(functionals.flatMap(({ kind }, i) => (kind === 'count' ? [[functional(i), g.ONE]] : [])));
   const thresholdsByDistance = new Map<Node, WatchedThreshold>();
 

@@ -39,6 +39,7 @@ function isBridgeReliable(bridge: StepBridge, { distance, component, quantity, v
   return g.le(atEnds, g.mul(MAX_VARIANCE_RATIO, bridge.start(onThreshold)));
 }
 
+/** The crossing of one watched threshold, with the conditions that `within-step.ts` needs to fire events or halve. */
 export class EventCrossing extends Crossing {
   /** Whether this path meets the threshold within the step. */
   readonly isMet: Node;

@@ -63,6 +63,7 @@ interface StepJumps {
   readonly fraction: Node;
 }
 
+/** The hooks of the feature. The reactions feature also uses its `clocks` and `addJumps`. */
 export class Jumps implements StepHooks {
   /** The integrals of the rates that change between jumps, for an adaptive method to compute within its tolerance. */
   readonly extraComponents: readonly Component[];
