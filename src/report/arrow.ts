@@ -1,4 +1,7 @@
-/** Paths as an Arrow IPC file with the columns of the CSV, and one record batch for each block. */
+/**
+ * Encodes streamed paths as an Apache Arrow IPC file, for `sdegpu paths --format arrow`. The file has the same columns
+ * as the CSV output, and one record batch for each block of paths.
+ */
 import {
   AsyncByteQueue,
   Field,
@@ -15,60 +18,78 @@ import {
 import type { PathBlock } from '../run/result.js';
 import { PATH_KEY_COLUMNS } from './csv.js';
 
-/** Keeps what the writer gives it, to be taken after each batch. */
-class Pieces extends AsyncByteQueue {
-  readonly held: Uint8Array[] = [];
-  override write(piece: Uint8Array): void {
-    this.held.push(piece);
+/** Collects the bytes that Arrow's writer produces, so that they can be passed on after each record batch. */
+class ByteCollector extends AsyncByteQueue {
+  readonly pending: Uint8Array[] = [];
+  override write(bytes: Uint8Array): void {
+    this.pending.push(bytes);
   }
 }
 
-/** Readers find a column by its name, so no two may share one. No observable's name has a point. */
-const columnName = (name: string): string => (PATH_KEY_COLUMNS.includes(name) ? `observe.${name}` : name);
+/**
+ * Returns the column name for an observable. Readers find columns by name, so an observable that is called "index" or
+ * "time" gets a prefix. The prefixed name is unique, because an observable's name cannot contain a dot.
+ */
+function columnName(observable: string): string {
+  return PATH_KEY_COLUMNS.includes(observable) ? `observe.${observable}` : observable;
+}
 
+/** Returns the file's schema. Its metadata records the run that the paths belong to. */
 function schemaOf({ observables, values, run }: PathBlock): Schema {
-  const [index, time] = PATH_KEY_COLUMNS;
-  const type = values instanceof Float32Array ? new Float32() : new Float64();
-  const own = observables.map((name) => new Field(columnName(name), type, true));
+  const [indexName, timeName] = PATH_KEY_COLUMNS;
+  const valueType = values instanceof Float32Array ? new Float32() : new Float64();
+  const valueFields = observables.map((name) => new Field(columnName(name), valueType, true));
   const metadata = new Map([['sdegpu', JSON.stringify(run)]]);
-  return new Schema([new Field(index, new Int64()), new Field(time, new Float64()), ...own], metadata);
+  return new Schema([new Field(indexName, new Int64()), new Field(timeName, new Float64()), ...valueFields], metadata);
 }
 
+/** Returns the path index and the time of each row of a block. There is one row for each path and output time. */
 function keyColumns({ first, count, times }: PathBlock): Data[] {
-  const [index, time] = [new BigInt64Array(count * times.length), new Float64Array(count * times.length)];
-  const clock = Float64Array.from(times);
+  const indexColumn = new BigInt64Array(count * times.length);
+  const timeColumn = new Float64Array(count * times.length);
+  const outputTimes = Float64Array.from(times);
   for (let path = 0, row = 0; path < count; path++, row += times.length) {
-    index.fill(BigInt(first + path), row, row + times.length);
-    time.set(clock, row);
+    indexColumn.fill(BigInt(first + path), row, row + times.length);
+    timeColumn.set(outputTimes, row);
   }
-  return [makeData({ type: new Int64(), data: index }), makeData({ type: new Float64(), data: time })];
+  return [makeData({ type: new Int64(), data: indexColumn }), makeData({ type: new Float64(), data: timeColumn })];
 }
 
-/** What the CSV leaves empty is null. */
-function valueColumn({ values, observables }: PathBlock, column: number, type: Float32 | Float64): Data {
-  const rows = values.length / observables.length;
-  const data = new type.ArrayType(rows);
-  const nullBitmap = new Uint8Array(Math.ceil(rows / 8)).fill(0xff);
+/** Returns the column of one observable. A NaN becomes null, just as it becomes an empty cell in CSV. */
+function valueColumn({ values, observables }: PathBlock, observable: number, type: Float32 | Float64): Data {
+  const rowCount = values.length / observables.length;
+  const data = new type.ArrayType(rowCount);
+  // Arrow keeps one bit for each row, which is set if the row has a value.
+  const nullBitmap = new Uint8Array(Math.ceil(rowCount / 8)).fill(0xff);
   let nullCount = 0;
-  for (let row = 0, at = column; row < rows; row++, at += observables.length) {
-    if (!Number.isNaN((data[row] = values[at]))) continue;
-    nullBitmap[row >> 3] &= ~(1 << (row & 7));
-    nullCount++;
+  for (let row = 0, offset = observable; row < rowCount; row++, offset += observables.length) {
+    const value = values[offset];
+    data[row] = value;
+    if (Number.isNaN(value)) {
+      nullBitmap[row >> 3] &= ~(1 << (row & 7));
+      nullCount++;
+    }
   }
   return makeData({ type, data, nullBitmap, nullCount });
 }
 
+/** Yields the bytes of the Arrow file as the blocks arrive, so that only one block is held in memory. */
 export async function* encodeArrow(blocks: AsyncIterable<PathBlock>): AsyncGenerator<Uint8Array> {
-  const pieces = new Pieces();
-  const writer = new RecordBatchFileWriter().reset(pieces);
+  const collector = new ByteCollector();
+  const writer = new RecordBatchFileWriter().reset(collector);
   let schema: Schema | undefined;
   for await (const block of blocks) {
-    const { fields } = (schema ??= schemaOf(block));
-    const own = fields.slice(PATH_KEY_COLUMNS.length).map(({ type }, column) => valueColumn(block, column, type));
-    const [length, children] = [block.count * block.times.length, [...keyColumns(block), ...own]];
-    writer.write(new RecordBatch(schema, makeData({ type: new Struct(fields), length, children })));
-    yield* pieces.held.splice(0);
+    schema ??= schemaOf(block);
+    const valueFields = schema.fields.slice(PATH_KEY_COLUMNS.length);
+    const valueColumns = valueFields.map(({ type }, observable) => valueColumn(block, observable, type));
+    const rows = makeData({
+      type: new Struct(schema.fields),
+      length: block.count * block.times.length,
+      children: [...keyColumns(block), ...valueColumns],
+    });
+    writer.write(new RecordBatch(schema, rows));
+    yield* collector.pending.splice(0);
   }
   writer.close();
-  yield* pieces.held;
+  yield* collector.pending;
 }

@@ -1,37 +1,61 @@
-/** Whether a computed mean or variance agrees with its closed form, given its standard errors. */
+/**
+ * Tests whether computed means and variances agree with the closed forms that a model gives under "exact". At each output
+ * time, the deviation is measured in standard errors and compared with a limit that chance alone rarely exceeds. The
+ * reports, the warnings and `sdegpu validate` use the verdicts. docs/reports.md describes the test for users.
+ */
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import type { ObservableResult, Result } from '../run/result.js';
 import { largest } from '../util/numbers.js';
 
-/** The chance that a right curve fails, over all its outputs together. */
+/** The probability that a correct time series fails the test. It is divided equally among the output times. */
 export const FALSE_ALARM_PROBABILITY = 1e-4;
-/** Fewer paths give standard errors too rough to judge by. */
-const FEWEST_JUDGED = 100;
-/** Rounding, relative to the value; and what is asked of an output without noise, relative to the curve's size. */
-const ROUNDING = 1e-6;
-const NOISELESS = 1e-4;
+/** A run with fewer paths gets no verdict, because its standard errors are too uncertain. This is a heuristic. */
+const MIN_PATHS_FOR_VERDICT = 100;
+/** The allowance for rounding errors, relative to the exact value. It is about eight times the spacing of f32 numbers. */
+const ROUNDING_ALLOWANCE = 1e-6;
+/**
+ * An output without sampling error uses this fraction of the series' largest magnitude in place of a standard error. It
+ * is a heuristic: a smaller value detects smaller mistakes, but also fails correct runs for their discretisation error.
+ */
+const DETERMINISTIC_ALLOWANCE = 1e-4;
 
+type Moment = 'mean' | 'variance';
+
+/**
+ * The outcome of the test for one time series. It describes the output with the largest deviation, or, if the series
+ * fails, the largest deviation among those that exceed their limits.
+ */
 export interface Verdict {
   readonly passed: boolean;
-  /** The largest deviation in size, with its sign, in standard errors; its time, and the limit that applies to it. */
+  /** The computed value minus the exact value, in standard errors. */
   readonly deviation: number;
+  /** The output time of that deviation. */
   readonly time: number;
+  /** The largest magnitude of the deviation that passes at that time. */
   readonly limit: number;
 }
 
+/** A computed mean or variance beside its closed form. Each array has one entry for each output time. */
 export interface Comparison {
   readonly observable: string;
-  readonly statistic: 'mean' | 'variance';
+  readonly statistic: Moment;
   readonly value: readonly number[];
+  /** The standard errors of `value`. */
   readonly error: readonly number[];
   readonly exact: readonly number[];
-  /** Computed minus exact, in standard errors. NaN at an output that cannot be judged. */
+  /** The computed value minus the exact value, in standard errors. It is NaN at an output that cannot be tested. */
   readonly deviations: readonly number[];
-  /** Of a curve that fails, it describes the largest deviation that is past its limit. */
+  /** The verdict is missing if there are too few paths, or if no output can be tested. */
   readonly verdict?: Verdict;
 }
 
-/** The z that a normal variate exceeds in size with a small chance `p`, from the first terms of Mills's ratio. */
+/** The fields of a result that the test needs, apart from the observables. */
+type RunInfo = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options'>>;
+
+/**
+ * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. It solves
+ * p = 2 φ(z) (1 − 1/z² + 3/z⁴) / z, which has the first terms of the series for Mills's ratio, by fixed-point iteration.
+ */
 export function normalCriticalValue(p: number): number {
   let z = 4;
   for (let i = 0; i < 20; i++)
@@ -40,78 +64,115 @@ export function normalCriticalValue(p: number): number {
 }
 
 /**
- * A sample that misses a heavy tail understates a moment and its standard error at once, so the deviation is skewed.
- * The limit is `z` with the Cornish-Fisher terms for that. `roughness` is the relative error of the variance, which
- * is sqrt((kurtosis - 1) / paths). It bounds the skewness of a mean. For a variance, which errs only downwards in this
- * way, the squared offsets are taken to be as skewed as a lognormal variate of the same spread.
+ * Estimates the skewness of a computed moment. A sample that misses a heavy tail understates both the moment and its
+ * standard error, so large deviations are more likely than for a normal variable.
+ *
+ * `r` is the relative standard error of the variance, sqrt((kurtosis − 1) / paths), which bounds the skewness of a mean.
+ * A missed tail can only make a variance too low. In that direction the squared distances from the mean are assumed to
+ * be as skewed as a lognormal variable with the same relative spread, which gives r (3 + paths r²).
  */
-function limitOf(
-  z: number,
-  [paths, samples]: number[],
-  roughness: number,
-  statistic: string,
-  deviation: number,
-): number {
-  const skew = statistic === 'mean' ? roughness : deviation < 0 ? roughness * (3 + paths * roughness ** 2) : 0;
-  const student = (z ** 3 + z) / (4 * (samples - 1)) + (5 * z ** 5 + 16 * z ** 3) / (96 * (samples - 1) ** 2);
-  return z + student + (skew * (2 * z * z + 1)) / 6;
+function skewnessOf(statistic: Moment, deviation: number, r: number, paths: number): number {
+  if (statistic === 'mean') return r;
+  return deviation < 0 ? r * (3 + paths * r ** 2) : 0;
 }
 
-type Judged = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options'>>;
+/**
+ * Returns the largest deviation that passes. It adds two Cornish-Fisher corrections to the normal critical value `z`:
+ * that of Student's t distribution for a standard error from `samples` independent samples, and that for skewness.
+ */
+function deviationLimit(z: number, samples: number, skewness: number): number {
+  const degreesOfFreedom = samples - 1;
+  const studentCorrection =
+    (z ** 3 + z) / (4 * degreesOfFreedom) + (5 * z ** 5 + 16 * z ** 3) / (96 * degreesOfFreedom ** 2);
+  return z + studentCorrection + (skewness * (2 * z * z + 1)) / 6;
+}
 
-function compare(run: Judged, observable: string, own: ObservableResult, statistic: 'mean' | 'variance'): Comparison[] {
-  const [value, error, exact] =
-    statistic === 'mean'
-      ? [own.mean, own.meanError, own.exactMean]
-      : [own.variance, own.varianceError, own.exactVariance];
-  if (!exact) return [];
-  const size = largest([...exact, ...value].filter(Number.isFinite).map(Math.abs));
-  // A run to an error may have a bias beyond its standard error, and states it.
-  const excused = (i: number): number =>
-    run.options?.error ? Math.hypot(own[`${statistic}Bias`][i] ?? 0, own[`${statistic}BiasError`][i] ?? 0) / 2 : 0;
-  const deviations = exact.map((truth, i) => {
-    // Where no path has moved, the closed form may hold an event too rare to have shown.
-    const isStill = i > 0 && error[i] === 0 && own.mean[i] === own.mean[i - 1];
-    if (isStill || !Number.isFinite(truth + value[i] + error[i])) return NaN;
-    const yardstick = error[i]
-      ? Math.hypot(error[i], ROUNDING * truth, excused(i))
-      : Math.hypot(NOISELESS * size, excused(i));
-    return value[i] === truth ? 0 : (value[i] - truth) / yardstick;
+/** Returns the computed value minus the exact value at each output, in standard errors, or NaN where it has no meaning. */
+function deviationsFrom(
+  exact: readonly number[],
+  run: RunInfo,
+  observable: ObservableResult,
+  statistic: Moment,
+): number[] {
+  const value = observable[statistic];
+  const error = observable[`${statistic}Error`];
+  const bias = observable[`${statistic}Bias`];
+  const biasError = observable[`${statistic}BiasError`];
+  const magnitude = largest([...exact, ...value].filter(Number.isFinite).map(Math.abs));
+  return exact.map((exactValue, i) => {
+    // If no path has moved since the previous output, the closed form may include an event too rare to have occurred.
+    const isUnchanged = i > 0 && error[i] === 0 && observable.mean[i] === observable.mean[i - 1];
+    if (isUnchanged || !Number.isFinite(exactValue + value[i] + error[i])) return NaN;
+    if (value[i] === exactValue) return 0;
+
+    // A run with --error is allowed a bias that exceeds its standard error, so the bias that it reports widens the unit.
+    const biasAllowance = run.options?.error ? Math.hypot(bias[i] ?? 0, biasError[i] ?? 0) / 2 : 0;
+    const unit = error[i]
+      ? Math.hypot(error[i], ROUNDING_ALLOWANCE * exactValue, biasAllowance)
+      : Math.hypot(DETERMINISTIC_ALLOWANCE * magnitude, biasAllowance);
+    return (value[i] - exactValue) / unit;
   });
+}
+
+/** A failure is worse than a pass. Between two failures or two passes, the larger deviation is worse. */
+function isWorse(a: Verdict, b: Verdict): boolean {
+  return a.passed === b.passed ? Math.abs(a.deviation) > Math.abs(b.deviation) : !a.passed;
+}
+
+/** Tests every output, and returns the worst outcome. */
+function verdictOn(
+  deviations: readonly number[],
+  run: RunInfo,
+  observable: ObservableResult,
+  statistic: Moment,
+): Verdict | undefined {
   const paths = run.paths - run.failed;
+  if (paths < MIN_PATHS_FOR_VERDICT) return undefined;
+  // With Sobol points the standard errors come from the independent scrambles, and not from single paths.
+  const samples = run.options?.sampling === 'sobol' ? SCRAMBLES : paths;
   const z = normalCriticalValue(FALSE_ALARM_PROBABILITY / run.times.length);
-  let verdict: Verdict | undefined;
+  let worst: Verdict | undefined;
   for (const [i, deviation] of deviations.entries()) {
-    if (Number.isNaN(deviation) || paths < FEWEST_JUDGED) continue;
-    const limit = limitOf(
-      z,
-      [paths, run.options?.sampling === 'sobol' ? SCRAMBLES : paths],
-      own.varianceError[i] / own.variance[i] || 0,
-      statistic,
-      deviation,
-    );
-    const passed = Math.abs(deviation) <= limit;
-    const isWorse =
-      !verdict || (passed === verdict.passed ? Math.abs(deviation) > Math.abs(verdict.deviation) : !passed);
-    if (isWorse) verdict = { passed, deviation, time: run.times[i], limit };
+    if (Number.isNaN(deviation)) continue;
+    const relativeVarianceError = observable.varianceError[i] / observable.variance[i] || 0;
+    const limit = deviationLimit(z, samples, skewnessOf(statistic, deviation, relativeVarianceError, paths));
+    const verdict = { passed: Math.abs(deviation) <= limit, deviation, time: run.times[i], limit };
+    if (!worst || isWorse(verdict, worst)) worst = verdict;
   }
-  return [{ observable, statistic, value, error, exact, deviations, verdict }];
+  return worst;
 }
 
-/** One for each closed form that the model gives. */
-export function compareWithClosedForms(result: Judged & Pick<Result, 'observables'>): Comparison[] {
-  return Object.entries(result.observables).flatMap(([name, own]) => [
-    ...compare(result, name, own, 'mean'),
-    ...compare(result, name, own, 'variance'),
-  ]);
+/** Returns one comparison for each mean and each variance that has a closed form. */
+export function compareWithClosedForms(result: RunInfo & Pick<Result, 'observables'>): Comparison[] {
+  const comparisons: Comparison[] = [];
+  for (const [name, observable] of Object.entries(result.observables)) {
+    for (const statistic of ['mean', 'variance'] as const) {
+      const exact = statistic === 'mean' ? observable.exactMean : observable.exactVariance;
+      if (!exact) continue;
+      const deviations = deviationsFrom(exact, result, observable, statistic);
+      comparisons.push({
+        observable: name,
+        statistic,
+        value: observable[statistic],
+        error: observable[`${statistic}Error`],
+        exact,
+        deviations,
+        verdict: verdictOn(deviations, result, observable, statistic),
+      });
+    }
+  }
+  return comparisons;
 }
 
+/** Returns a warning for each mean or variance that disagrees with its closed form. */
 export function closedFormWarnings(result: Result): string[] {
-  return compareWithClosedForms(result).flatMap(({ observable, statistic, verdict }) =>
-    !verdict || verdict.passed
-      ? []
-      : `The ${statistic} of ${observable} is ${Math.abs(verdict.deviation).toFixed(1)} standard errors ` +
-        `${verdict.deviation > 0 ? 'above' : 'below'} its closed form at t = ${verdict.time}; chance explains ` +
-        `${verdict.limit.toFixed(1)}. Check the formula under "exact", or try a smaller --step.`,
-  );
+  return compareWithClosedForms(result).flatMap(({ observable, statistic, verdict }) => {
+    if (!verdict || verdict.passed) return [];
+    const { deviation, time, limit } = verdict;
+    return (
+      `The ${statistic} of ${observable} is ${Math.abs(deviation).toFixed(1)} standard errors ` +
+      `${deviation > 0 ? 'above' : 'below'} its closed form at t = ${time}; chance explains at most ` +
+      `${limit.toFixed(1)}. Check the formula under "exact", or try a smaller --step.`
+    );
+  });
 }

@@ -1,13 +1,19 @@
+/** Lays out rows of text in aligned columns, for the tables that commands print in the terminal. */
 import { sanitiseText } from '../util/text.js';
 
-/** Rows as text with aligned columns. Those in `left` are aligned to the left, and the rest to the right. */
+/**
+ * Returns the rows as indented lines, with two spaces between columns. Columns are right-aligned, except those for
+ * which `isLeftAligned` is true. Control characters in the cells are replaced, so cells may hold a user's text.
+ */
 export function alignColumns(
   rows: readonly (readonly string[])[],
-  left: (column: number) => boolean = () => false,
+  isLeftAligned: (column: number) => boolean = () => false,
 ): string {
-  const cells = rows.map((row) => row.map(sanitiseText));
-  const widths = cells[0].map((_, i) => cells.reduce((widest, row) => Math.max(widest, row[i].length), 0));
-  const line = (row: readonly string[]): string =>
-    row.map((cell, i) => (left(i) ? cell.padEnd(widths[i]) : cell.padStart(widths[i]))).join('  ');
-  return cells.map((row) => `  ${line(row)}`.trimEnd()).join('\n');
+  const safeRows = rows.map((row) => row.map(sanitiseText));
+  const widths = safeRows[0].map((_, column) =>
+    safeRows.reduce((widest, row) => Math.max(widest, row[column].length), 0),
+  );
+  const pad = (cell: string, column: number): string =>
+    isLeftAligned(column) ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
+  return safeRows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n');
 }

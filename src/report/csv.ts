@@ -1,69 +1,98 @@
-/** Results as tidy CSV: every output, in full precision, one number and its errors to a row. */
+/**
+ * Formats results as CSV, with every output time and in full precision. A run or a sweep has one row for each statistic
+ * and time. Single paths have one row for each path and time, and one column for each observable.
+ */
 import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.js';
 import { sanitiseText } from '../util/text.js';
 import { seriesOf, sweptParameters } from './series.js';
 
+/** The content of a CSV cell. Null, undefined and numbers that are not finite are written as empty cells. */
 type Cell = string | number | null | undefined;
 
-const STATISTIC_HEADS = ['time', 'observable', 'statistic', 'of', 'value', 'error', 'bias', 'biasError', 'exact'];
+const STATISTIC_COLUMNS = ['time', 'observable', 'statistic', 'of', 'value', 'error', 'bias', 'biasError', 'exact'];
 
-/** So short a text is written before the garbage collector has to move it. */
-const PIECE_LENGTH = 2 ** 16;
-
+/** The columns that identify a row in a file of paths. The observables' columns follow them. */
 export const PATH_KEY_COLUMNS = ['index', 'time'];
 
-function cellText(cell: Cell): string {
+/**
+ * The number of characters after which streamed CSV is passed on. A string this short is written before the garbage
+ * collector has to move it.
+ */
+const FLUSH_LENGTH = 2 ** 16;
+
+/** Matches text that a spreadsheet would evaluate as a formula. A leading apostrophe prevents that. */
+const STARTS_LIKE_FORMULA = /^\s*[=+\-@]|^[\t\r]/;
+const NEEDS_QUOTES = /[",;\r\n]/;
+
+function formatCell(cell: Cell): string {
   if (typeof cell !== 'string') return Number.isFinite(cell) ? String(cell) : '';
-  // A spreadsheet would run a name that starts like a formula.
-  const text = /^\s*[=+\-@]|^[\t\r]/.test(cell) ? `'${sanitiseText(cell)}` : sanitiseText(cell);
-  return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  const text = STARTS_LIKE_FORMULA.test(cell) ? `'${sanitiseText(cell)}` : sanitiseText(cell);
+  return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-export const csvText = (rows: readonly (readonly Cell[])[]): string =>
-  rows.map((row) => row.map(cellText).join(',')).join('\n');
+/** Returns the rows as CSV, with text escaped and without a final newline. */
+export function csvText(rows: readonly (readonly Cell[])[]): string {
+  return rows.map((row) => row.map(formatCell).join(',')).join('\n');
+}
 
+/** Returns the rows of one run, whose cells follow `STATISTIC_COLUMNS`. */
 function statisticRows(result: Result): Cell[][] {
   const { observables, times } = result;
-  return Object.entries(observables).flatMap(([name, { upper }]) => [
-    ...seriesOf(result, name).flatMap(({ statistic, of, value, error, bias, biasError, exact }) =>
-      times.map((time, i) => [time, name, statistic, of, value[i], error[i], bias[i], biasError[i], exact?.[i]]),
-    ),
-    ...(upper ? [[times.at(-1), name, 'upper', '', upper.value, upper.error, '', '', '']] : []),
-  ]);
+  const rows: Cell[][] = [];
+  for (const [name, { upper }] of Object.entries(observables)) {
+    for (const { statistic, of, value, error, bias, biasError, exact } of seriesOf(result, name)) {
+      for (const [i, time] of times.entries())
+        rows.push([time, name, statistic, of, value[i], error[i], bias[i], biasError[i], exact?.[i]]);
+    }
+    // The upper bound on the price of an option with early exercise exists only at the last output.
+    if (upper) rows.push([times.at(-1), name, 'upper', '', upper.value, upper.error, '', '', '']);
+  }
+  return rows;
 }
 
-export const resultCsv = (result: Result): string => csvText([STATISTIC_HEADS, ...statisticRows(result)]);
-
-export function sweepCsv(all: SweepResult): string {
-  const swept = sweptParameters(all);
-  const rows = all.sweep.flatMap((point) =>
-    statisticRows(point).map((row) => [...swept.map((name) => point.parameters[name]), ...row]),
-  );
-  return csvText([[...swept, ...STATISTIC_HEADS], ...rows]);
+/** Returns the statistics of one run as CSV. */
+export function resultCsv(result: Result): string {
+  return csvText([STATISTIC_COLUMNS, ...statisticRows(result)]);
 }
 
+/** Returns the statistics of a sweep as CSV. Each row starts with the values of the swept parameters. */
+export function sweepCsv(result: SweepResult): string {
+  const swept = sweptParameters(result);
+  const rows = result.sweep.flatMap((point) => {
+    const sweptValues = swept.map((name) => point.parameters[name]);
+    return statisticRows(point).map((row) => [...sweptValues, ...row]);
+  });
+  return csvText([[...swept, ...STATISTIC_COLUMNS], ...rows]);
+}
+
+/** Returns single paths as CSV. */
 export function pathsCsv({ trajectories, times }: PathsResult): string {
+  const header = [...PATH_KEY_COLUMNS, ...Object.keys(trajectories[0].observables)];
   const rows = trajectories.flatMap(({ index, observables }) =>
     times.map((time, i) => [index, time, ...Object.values(observables).map((values) => values[i])]),
   );
-  return csvText([[...PATH_KEY_COLUMNS, ...Object.keys(trajectories[0].observables)], ...rows]);
+  return csvText([header, ...rows]);
 }
 
-/** The same text from blocks of paths, in pieces. */
+/** Yields the same text as `pathsCsv` for streamed blocks of paths, without holding all of it in memory. */
 export async function* encodeCsv(blocks: AsyncIterable<PathBlock>): AsyncGenerator<string> {
   let text: string | undefined;
   for await (const { first, count, times, observables, values } of blocks) {
+    // The first block supplies the header.
     text ??= `${csvText([[...PATH_KEY_COLUMNS, ...observables]])}\n`;
-    const clock = times.map((time) => `,${cellText(time)}`);
-    for (let path = first, at = 0; path < first + count; path++) {
-      for (const time of clock) {
-        text += path + time;
-        for (const end = at + observables.length; at < end; at++) text += `,${cellText(values[at])}`;
+    const timeCells = times.map((time) => `,${formatCell(time)}`);
+    let offset = 0;
+    for (let path = first; path < first + count; path++) {
+      for (const timeCell of timeCells) {
+        text += path + timeCell;
+        const rowEnd = offset + observables.length;
+        for (; offset < rowEnd; offset++) text += `,${formatCell(values[offset])}`;
         text += '\n';
       }
-      if (text.length < PIECE_LENGTH) continue;
-      yield text;
-      text = '';
+      if (text.length >= FLUSH_LENGTH) {
+        yield text;
+        text = '';
+      }
     }
   }
   if (text) yield text;

@@ -1,22 +1,27 @@
+/** Reduces long time series to a few hundred points before they are drawn, which keeps the HTML reports small. */
 import { upTo } from '../util/numbers.js';
 
 /**
- * The indices to draw of some series of one length: all of a short one, and otherwise the ends and, of each of
- * `buckets` runs, the lowest and the highest point of each series. So no spike is lost.
+ * Returns the indices of the points to draw, in increasing order, for one or more series of the same length.
+ *
+ * Short series keep all their points. Longer ones are cut into `bucketCount` consecutive buckets, and keep both ends and
+ * the minimum and the maximum of each series in each bucket. A spike therefore always survives.
  */
-export function downsample(series: readonly (readonly number[])[], buckets = 120): number[] {
+export function downsample(series: readonly (readonly number[])[], bucketCount = 120): number[] {
   const { length } = series[0];
-  if (length <= 2 * buckets) return upTo(length);
+  if (length <= 2 * bucketCount) return upTo(length);
   const kept = new Set([0, length - 1]);
   for (const values of series) {
-    for (let bucket = 0; bucket < buckets; bucket++) {
-      const [from, to] = [bucket, bucket + 1].map((edge) => Math.floor((edge * length) / buckets));
-      let [low, high] = [from, from];
-      for (let i = from; i < to; i++) {
-        if (values[i] < values[low] || Number.isNaN(values[low])) low = i;
-        if (values[i] > values[high] || Number.isNaN(values[high])) high = i;
+    for (let bucket = 0; bucket < bucketCount; bucket++) {
+      const start = Math.floor((bucket * length) / bucketCount);
+      const end = Math.floor(((bucket + 1) * length) / bucketCount);
+      let minIndex = start;
+      let maxIndex = start;
+      for (let i = start; i < end; i++) {
+        if (values[i] < values[minIndex] || Number.isNaN(values[minIndex])) minIndex = i;
+        if (values[i] > values[maxIndex] || Number.isNaN(values[maxIndex])) maxIndex = i;
       }
-      kept.add(low).add(high);
+      kept.add(minIndex).add(maxIndex);
     }
   }
   return [...kept].sort((a, b) => a - b);

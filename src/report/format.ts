@@ -1,3 +1,7 @@
+/**
+ * The entry point of the report layer. `formatResult` turns the result of a run, a sweep, a fit or a request for single
+ * paths into a terminal table, JSON, CSV or an HTML page, by calling the module for that format.
+ */
 import type { Reportable } from '../run/fit-result.js';
 import { assertObject } from '../util/arguments.js';
 import { InputError } from '../util/errors.js';
@@ -6,49 +10,121 @@ import { pathsCsv, resultCsv, sweepCsv } from './csv.js';
 import { fitCsv, fitTable } from './fit-text.js';
 import { pathsTable, resultTable, sweepTable } from './terminal-tables.js';
 
+/** The names of the text formats, in which every kind of result can be written. */
 export const FORMATS = ['table', 'json', 'csv', 'html'] as const;
+
+/**
+ * A text format for a result.
+ *
+ * - `'table'` is the summary that the command line prints, with about a dozen output times and a small plot.
+ * - `'json'` holds the whole result. `sdegpu report` can read it again.
+ * - `'csv'` has every output time in full precision.
+ * - `'html'` is a self-contained page with charts, which needs no script and no network.
+ */
 export type Format = (typeof FORMATS)[number];
-/** Those that paths alone have. */
+
+/** The names of the binary formats, which only `sdegpu paths` writes. */
 export const BINARY_FORMATS = ['arrow', 'npy'] as const;
 export type BinaryFormat = (typeof BINARY_FORMATS)[number];
 
-/** Objects are indented, and a series stays on one line. */
-export function formatJson(value: unknown, indent = ''): string {
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
-  const isList = Array.isArray(value);
-  if (isList && value.every((item) => typeof item !== 'object' || item === null)) return JSON.stringify(value);
-  const entries = Object.entries(value).filter(([, item]) => item !== undefined);
-  const lines = entries.map(
-    ([key, item]) => `\n${indent}  ${isList ? '' : `${JSON.stringify(key)}: `}${formatJson(item, `${indent}  `)}`,
-  );
-  return `${isList ? '[' : '{'}${lines.join(',')}${lines.length ? `\n${indent}` : ''}${isList ? ']' : '}'}`;
-}
-
+/**
+ * Formats a result as text.
+ *
+ * @param result - The value that `simulate`, `simulatePaths`, `sweep` or `fit` returned.
+ * @param format - The format of the text. The default is `'table'`.
+ * @returns The text, which ends with a newline.
+ */
 type Formatter = (result: Reportable, format?: Format) => Promise<string>;
 
-/** `openDocument` gives the document that plots are drawn in. It is called for HTML alone, and nothing is added to it. */
+const isPrimitive = (value: unknown): boolean => typeof value !== 'object' || value === null;
+
+/** Returns indented JSON in which an array of primitive values, such as a time series, stays on one line. */
+export function formatJson(value: unknown, indent = ''): string {
+  if (isPrimitive(value)) return JSON.stringify(value) ?? 'null';
+  const isArray = Array.isArray(value);
+  if (isArray && value.every(isPrimitive)) return JSON.stringify(value);
+
+  const [open, close] = isArray ? '[]' : '{}';
+  const innerIndent = `${indent}  `;
+  const lines = Object.entries(value as object)
+    .filter(([, item]) => item !== undefined)
+    .map(([key, item]) => {
+      const label = isArray ? '' : `${JSON.stringify(key)}: `;
+      return innerIndent + label + formatJson(item, innerIndent);
+    });
+  return lines.length ? `${open}\n${lines.join(',\n')}\n${indent}${close}` : open + close;
+}
+
+function formatTable(result: Reportable): string {
+  if ('fit' in result) return fitTable(result);
+  if ('sweep' in result) return sweepTable(result);
+  if ('trajectories' in result) return pathsTable(result);
+  return resultTable(result);
+}
+
+function formatCsv(result: Reportable): string {
+  if ('fit' in result) return fitCsv(result);
+  if ('sweep' in result) return sweepCsv(result);
+  if ('trajectories' in result) return pathsCsv(result);
+  return resultCsv(result);
+}
+
+/** The pages are imported on demand, so that the other formats do not load the plotting library. */
+async function formatHtml(result: Reportable, openDocument: () => Promise<Document>): Promise<string> {
+  if ('fit' in result) {
+    const { fitPage } = await import('./html/fit-page.js');
+    return fitPage(await openDocument(), result);
+  }
+  const { resultPage } = await import('./html/result-page.js');
+  return resultPage(await openDocument(), result);
+}
+
+/**
+ * Creates `formatResult` for a host. `openDocument` supplies the DOM document with which charts are drawn. It is called
+ * only for HTML, and nothing is inserted into the document.
+ */
 export function createFormatter(openDocument: () => Promise<Document>): Formatter {
   return async (result, format = 'table') => {
     assertObject(result, 'formatResult takes a result');
     if (format !== 'json' && !Object.hasOwn(result, 'format'))
-      throw new InputError('formatResult takes a result, as simulate, simulatePaths and sweep return it.');
-    if (!FORMATS.includes(format))
-      throw new InputError(`There is no format "${sanitiseText(String(format))}". Use ${FORMATS.join(', ')}.`);
-    if (format === 'json') return `${formatJson(result)}\n`;
-    if ('fit' in result) {
-      if (format === 'html') return (await import('./html/fit-page.js')).fitPage(await openDocument(), result);
-      return `${format === 'csv' ? fitCsv(result) : fitTable(result)}\n`;
+      throw new InputError(
+        'formatResult takes a result. Pass it the value that simulate, simulatePaths, sweep or fit returned.',
+      );
+    switch (format) {
+      case 'table':
+        return `${formatTable(result)}\n`;
+      case 'json':
+        return `${formatJson(result)}\n`;
+      case 'csv':
+        return `${formatCsv(result)}\n`;
+      case 'html':
+        return formatHtml(result, openDocument);
+      default:
+        throw new InputError(`There is no format "${sanitiseText(String(format))}". Use one of ${FORMATS.join(', ')}.`);
     }
-    if (format === 'html') return (await import('./html/result-page.js')).resultPage(await openDocument(), result);
-    const isCsv = format === 'csv';
-    if ('sweep' in result) return `${isCsv ? sweepCsv(result) : sweepTable(result)}\n`;
-    if ('trajectories' in result) return `${isCsv ? pathsCsv(result) : pathsTable(result)}\n`;
-    return `${isCsv ? resultCsv(result) : resultTable(result)}\n`;
   };
 }
 
-/** A result as the command line prints it. */
+/**
+ * Formats a result as a table, JSON, CSV or an HTML page. The text is the same as the command line writes.
+ *
+ * In a browser, HTML charts are drawn with the page's `document`, so ask for HTML in the page and not in a worker.
+ *
+ * @param result - The value that `simulate`, `simulatePaths`, `sweep` or `fit` returned.
+ * @param format - The format of the text. The default is `'table'`.
+ * @returns The text, which ends with a newline.
+ * @throws {@link InputError} if `result` is not a result, if the format is unknown, or if HTML is requested where there
+ * is no `document`.
+ *
+ * @example
+ * ```js
+ * const result = await simulate(model, { paths: 1e5 });
+ * console.log(await formatResult(result));
+ * ```
+ */
 export const formatResult = createFormatter(async () => {
   if (globalThis.document) return globalThis.document;
-  throw new InputError('HTML is drawn with a document, and there is none here. Format the result in the page.');
+  throw new InputError(
+    'An HTML report needs a DOM document, and there is none here. Call formatResult in the page, not in a worker.',
+  );
 });

@@ -1,4 +1,7 @@
-/** A model as sdegpu understands it. */
+/**
+ * Describes a model in plain text for `sdegpu show`, so that users can check that their file was read as they intended.
+ * The description has one section for each part of the model, and ends with the output times and the method.
+ */
 import { describeExpression } from '../compile/faults.js';
 import { varyJob, type Job } from '../compile/job.js';
 import { PARAMETER, TIME, type Definition, type Distribution } from '../model/definition.js';
@@ -7,140 +10,169 @@ import { ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import { buildSystem, type Component, type System } from '../system/system.js';
-import { sanitiseText, formatNames } from '../util/text.js';
+import { formatNames, sanitiseText } from '../util/text.js';
 import { alignColumns } from './columns.js';
 import { formatCount, formatNumber } from './number-format.js';
 
-const MOST_LISTED = 8;
+/** The cells of a section's table, by row and column. */
+type Rows = string[][];
 
-/** The rows of each item, but for the middle of a long family. */
-function rowsOf<T extends { readonly name: string }>(
+/** A list of dates or assignments is cut off after this many items. */
+const MAX_LISTED_ITEMS = 8;
+/** In an indexed model, an expression of more than `max` characters is cut down to its `head` and its `tail`. */
+const EXPRESSION_LENGTH = { max: 200, head: 100, tail: 80 };
+
+/** Returns the rows of all items. In a long indexed family, such as X[1] to X[100], "…" replaces the middle items. */
+function abridgedRows<T extends { readonly name: string }>(
   items: readonly T[],
-  rows: (item: T, index: number) => string[][],
-): string[][] {
-  return abridgeFamilies([...items.entries()], ([, { name }]) => name).flatMap((entry) =>
-    entry === '…' ? [[entry]] : rows(entry[1], entry[0]),
-  );
-}
-
-/** The middle of a sum over an index tells nothing more. */
-const shortened = ({ isIndexed }: Definition, text: string): string =>
-  isIndexed && text.length > 200 ? `${text.slice(0, 100)} … ${text.slice(-80)}` : text;
-
-function rangeText({ sampler: probe }: System, { proportional, bounds }: Component): string {
-  if (proportional) return 'keeps its sign';
-  return bounds
-    .map(
-      ({ location: level, inward, reflects }) =>
-        `${inward > 0 ? '>=' : '<='} ${formatNumber(probe.constantValue(level))}${reflects ? ' (a wall)' : ''}`,
-    )
-    .join(' and ');
-}
-
-/** The table that Wong and Wilkie work out by hand: each state's derivatives by t and by each Wiener process. */
-function derivativeRows({ instance: { definition }, components }: System): string[][] {
-  const text = (node: Node): string => shortened(definition, describeExpression(definition, simplify(node, PARAMETER)));
-  return rowsOf(definition.states, ({ name, jumps }, i) => {
-    const { stratonovichDrift, diffusion } = components[i];
-    const parts = [
-      ['dt', stratonovichDrift] as const,
-      ...[...diffusion].map(([k, coefficient]) => [`d${definition.noises[k]}`, coefficient] as const),
-      ...[...jumps].map(([p, size]) => [`d${definition.jumps[p].name}`, size] as const),
-    ];
-    return parts
-      .filter(([by, node]) => by === 'dt' || node !== ZERO)
-      .map(([by, node]) => [`d${name}/${by}`, text(node)]);
+  rowsOfItem: (item: T, index: number) => Rows,
+): Rows {
+  const entries = abridgeFamilies([...items.entries()], ([, { name }]) => name);
+  return entries.flatMap((entry) => {
+    if (entry === '…') return [[entry]];
+    const [index, item] = entry;
+    return rowsOfItem(item, index);
   });
 }
 
-export function describeModel(job: Job, methodReason?: string): string {
-  const { instance, spec } = job;
-  const { definition, values, times } = instance;
-  const system = buildSystem(instance, false);
-  const text = (value: Node | Distribution): string =>
-    'op' in value
-      ? shortened(definition, describeExpression(definition, value))
-      : `${value.kind}(${value.args.map(text).join(', ')})`;
-  const breaks = varyJob(job, { step: Infinity }).grid.segments.flatMap(({ start }, i, all) =>
-    i && all[i - 1].output < 0 ? formatNumber(start) : [],
-  );
+/** Formats an expression, or a distribution with its arguments. */
+function formatValue(definition: Definition, value: Node | Distribution): string {
+  if (!('op' in value)) return `${value.kind}(${value.args.map((arg) => formatValue(definition, arg)).join(', ')})`;
+  const text = describeExpression(definition, value);
+  // A sum over an index has been expanded into many similar terms, so its middle adds no information.
+  const { max, head, tail } = EXPRESSION_LENGTH;
+  return definition.isIndexed && text.length > max ? `${text.slice(0, head)} … ${text.slice(-tail)}` : text;
+}
+
+/** Describes the range that a state stays in. Returns an empty string if the state is unbounded. */
+function describeRange({ sampler }: System, { proportional, bounds }: Component): string {
+  if (proportional) return 'never changes sign';
+  const inequalities = bounds.map(({ location, inward, reflects }) => {
+    const relation = inward > 0 ? '>=' : '<=';
+    return `${relation} ${formatNumber(sampler.constantValue(location))}${reflects ? ' (reflecting)' : ''}`;
+  });
+  return inequalities.join(' and ');
+}
+
+function tableRows({ tables }: Definition): Rows {
+  return tables.map(({ name, knots, interpolation }) => {
+    const axes = knots.map(
+      (axis) => `${axis.length} points from ${formatNumber(axis[0])} to ${formatNumber(axis[axis.length - 1])}`,
+    );
+    return [name, interpolation, axes.join(', by ')];
+  });
+}
+
+/** Lists each equation once. The states of an indexed family share one equation. */
+function equationRows({ states }: Definition): Rows {
+  return [...new Set(states.map(({ equation }) => equation))].map((equation) => [equation]);
+}
+
+function stateRows(system: System): Rows {
+  const { definition } = system.instance;
+  return abridgedRows(definition.states, ({ name, initial }, i) => [
+    [name, `starts at ${formatValue(definition, initial)}`, describeRange(system, system.components[i])],
+  ]);
+}
+
+/** Shows a correlation that depends on time as a formula, and a constant one as a number. */
+function correlationRows({ instance: { definition }, sampler }: System): Rows {
   const pairs = [...definition.correlations, ...definition.timedCorrelations].map(({ noises, value }) => ({
-    name: noises.map((k) => definition.noises[k]).join(', '),
+    name: noises.map((noise) => definition.noises[noise]).join(', '),
     value,
   }));
-  const sections: [string, string[][]][] = [
-    ['Parameters', rowsOf(definition.parameters, ({ name }, i) => [[name, formatNumber(values[i], 12)]])],
-    [
-      'Tables',
-      definition.tables.map(({ name, knots, interpolation }) => [
-        name,
-        interpolation,
-        knots
-          .map((axis) => `${axis.length} from ${formatNumber(axis[0])} to ${formatNumber(axis[axis.length - 1])}`)
-          .join(', by '),
-      ]),
-    ],
-    [
-      `Equations (${definition.calculus === 'ito' ? 'Itô' : 'Stratonovich'})`,
-      [...new Set(definition.states.map(({ equation }) => equation))].map((equation) => [equation]),
-    ],
-    [
-      'States',
-      rowsOf(definition.states, ({ name, initial }, i) => [
-        [name, `starts at ${text(initial)}`, rangeText(system, system.components[i])],
-      ]),
-    ],
+  return abridgedRows(pairs, ({ name, value }) => [
+    [name, value.families & TIME ? formatValue(definition, value) : formatNumber(sampler.constantValue(value))],
+  ]);
+}
+
+function jumpRows(definition: Definition): Rows {
+  return abridgedRows(definition.jumps, ({ name, rate }, process) => {
+    const marks = definition.marks
+      .filter((mark) => mark.process === process)
+      .map((mark) => `${mark.name} ~ ${formatValue(definition, mark.distribution)}`);
+    return [[name, `rate ${formatValue(definition, rate)}`, marks.join(', ')]];
+  });
+}
+
+function eventRows(definition: Definition): Rows {
+  const format = (node: Node): string => formatValue(definition, node);
+  return abridgedRows(definition.events, ({ name, when, dates, set, stop }) => {
+    const triggers: string[] = [];
+    if (dates && 'list' in dates) triggers.push(`at ${formatNames(dates.list.map(format), MAX_LISTED_ITEMS)}`);
+    else if (dates) triggers.push(`every ${format(dates.interval)}`);
+    if (when) triggers.push(`when ${format(when)}`);
+
+    const effects: string[] = [];
+    const assignments = [...set].map(([state, value]) => `${definition.states[state].name} = ${format(value)}`);
+    if (assignments.length) effects.push(`sets ${formatNames(assignments, MAX_LISTED_ITEMS)}`);
+    if (stop) effects.push('stops');
+    return [[name, triggers.join(', '), effects.join(', ')]];
+  });
+}
+
+/**
+ * Lists the coefficients of each state's equation in Stratonovich form, written as derivatives: the drift as dX/dt, and
+ * each nonzero diffusion coefficient or jump size as dX/dW or dX/dN. Wong and Wilkie derive this table by hand in their
+ * paper (see docs/study.md).
+ */
+function derivativeRows({ instance: { definition }, components }: System): Rows {
+  return abridgedRows(definition.states, ({ name, jumps }, i) => {
+    const { stratonovichDrift, diffusion } = components[i];
+    const terms = [
+      ['dt', stratonovichDrift] as const,
+      ...[...diffusion].map(([noise, coefficient]) => [`d${definition.noises[noise]}`, coefficient] as const),
+      ...[...jumps].map(([process, size]) => [`d${definition.jumps[process].name}`, size] as const),
+    ];
+    return terms
+      .filter(([differential, coefficient]) => differential === 'dt' || coefficient !== ZERO)
+      .map(([differential, coefficient]) => [
+        `d${name}/${differential}`,
+        formatValue(definition, simplify(coefficient, PARAMETER)),
+      ]);
+  });
+}
+
+/** Describes the output times, and the breakpoints between them at which a step must also end. */
+function timeRows(job: Job): Rows {
+  const { times } = job.instance;
+  const span = `${formatNumber(times[0], 10)} to ${formatNumber(times[times.length - 1], 10)}`;
+  const rows = [[`${span}, ${formatCount(times.length)} outputs`]];
+  const { segments } = varyJob(job, { step: Infinity }).grid;
+  // A segment starts at a breakpoint if the segment before it does not end at an output.
+  const breakpoints = segments
+    .filter((_, i) => i > 0 && segments[i - 1].output < 0)
+    .map(({ start }) => formatNumber(start));
+  if (breakpoints.length) rows.push([`steps also end at t = ${formatNames(breakpoints, MAX_LISTED_ITEMS)}`]);
+  return rows;
+}
+
+/** Returns the description of a job's model. `methodReason` says why the method was chosen, if it was automatic. */
+export function describeModel(job: Job, methodReason?: string): string {
+  const { instance, spec } = job;
+  const { definition, values } = instance;
+  const system = buildSystem(instance, false);
+  const sections: [heading: string, rows: Rows][] = [
+    ['Parameters', abridgedRows(definition.parameters, ({ name }, i) => [[name, formatNumber(values[i], 12)]])],
+    ['Tables', tableRows(definition)],
+    [`Equations (${definition.calculus === 'ito' ? 'Itô' : 'Stratonovich'})`, equationRows(definition)],
+    ['States', stateRows(system)],
     ['Noises', definition.noises.length ? [[formatNameList(definition.noises)]] : []],
+    ['Correlations', correlationRows(system)],
+    ['Jumps', jumpRows(definition)],
+    ['Events', eventRows(definition)],
+    ['Coefficients in Stratonovich form', derivativeRows(system)],
     [
-      'Correlations',
-      rowsOf(pairs, ({ name, value }) => [
-        [name, value.families & TIME ? text(value) : formatNumber(system.sampler.constantValue(value))],
-      ]),
+      'Observables',
+      abridgedRows(definition.observables, ({ name, expression }) => [[name, formatValue(definition, expression)]]),
     ],
-    [
-      'Jumps',
-      rowsOf(definition.jumps, ({ name, rate }, p) => [
-        [
-          name,
-          `rate ${text(rate)}`,
-          definition.marks
-            .flatMap((mark) => (mark.process === p ? `${mark.name} ~ ${text(mark.distribution)}` : []))
-            .join(', '),
-        ],
-      ]),
-    ],
-    [
-      'Events',
-      rowsOf(definition.events, ({ name, when, dates, set, stop }) => {
-        const at =
-          dates &&
-          ('list' in dates ? `at ${formatNames(dates.list.map(text), MOST_LISTED)}` : `every ${text(dates.interval)}`);
-        const sets = [...set].map(([i, value]) => `${definition.states[i].name} = ${text(value)}`);
-        const effects = [
-          ...(sets.length ? [`sets ${formatNames(sets, MOST_LISTED)}`] : []),
-          ...(stop ? ['stops'] : []),
-        ];
-        return [[name, [at, when && `when ${text(when)}`].filter(Boolean).join(', '), effects.join(', ')]];
-      }),
-    ],
-    ['Stratonovich derivatives', derivativeRows(system)],
-    ['Observables', rowsOf(definition.observables, ({ name, expression }) => [[name, text(expression)]])],
-    [
-      'Time',
-      [
-        [
-          `${formatNumber(times[0], 10)} to ${formatNumber(times[times.length - 1], 10)}, ${formatCount(times.length)} outputs`,
-        ],
-        ...(breaks.length ? [[`steps also land on ${formatNames(breaks, MOST_LISTED)}`]] : []),
-      ],
-    ],
+    ['Time', timeRows(job)],
     ['Method', [[spec.method + (methodReason ? `, since ${methodReason}` : '')]]],
   ];
-  const title = sanitiseText(
-    [definition.name, definition.description?.trim().replace(/\s+/g, ' ')].filter(Boolean).join(': '),
-  );
-  return [
-    title,
-    ...sections.flatMap(([head, rows]) => (rows.length ? `${head}\n${alignColumns(rows, () => true)}` : [])),
-  ].join('\n\n');
+  const description = definition.description?.trim().replace(/\s+/g, ' ');
+  const title = sanitiseText([definition.name, description].filter(Boolean).join(': '));
+  const tables = sections
+    .filter(([, rows]) => rows.length > 0)
+    .map(([heading, rows]) => `${heading}\n${alignColumns(rows, () => true)}`);
+  return [title, ...tables].join('\n\n');
 }

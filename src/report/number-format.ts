@@ -1,38 +1,69 @@
-/** Numbers for people: as many digits as their errors justify. */
+/**
+ * Formats numbers for people to read, in the terminal, the HTML reports and the demo. An estimate is shown with only as
+ * many digits as its standard error justifies. A missing or non-finite number is shown as "-".
+ */
 
+/** A standard error below this fraction of its value is treated as rounding noise, and does not set the digits. */
+const NEGLIGIBLE_RELATIVE_ERROR = 1e-9;
+/** A bias is shown as a value if it is more than this many of its own standard errors away from zero. */
+const SIGNIFICANT_BIAS_ERRORS = 3;
+/** Otherwise it is shown as an upper bound, which is its magnitude plus this many standard errors. */
+const BIAS_BOUND_ERRORS = 2;
+
+/** Formats a number with a fixed count of decimals, and drops the minus sign of a result such as "-0.00". */
+function toFixed(value: number, decimals: number): string {
+  return value.toFixed(Math.max(decimals, 0)).replace(/^-(?=[0.]*$)/, '');
+}
+
+/** Formats a number with at most `digits` significant digits. Magnitudes outside [1e-4, 1e7) get an exponent. */
 export function formatNumber(value: number, digits = 7): string {
   if (!Number.isFinite(value)) return '-';
   const rounded = Number(value.toPrecision(digits));
-  return rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e7)
-    ? rounded.toExponential()
-    : String(rounded);
+  const needsExponent = rounded !== 0 && (Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e7);
+  return needsExponent ? rounded.toExponential() : String(rounded);
 }
 
-/** The value down to the second digit of its error, and the error. */
+/**
+ * Formats an estimate and its standard error, both rounded at the error's second significant digit. For example,
+ * 10.45678 and 0.0123 become "10.457" and "0.012". Magnitudes outside [1e-5, 1e7) get an exponent.
+ */
 export function formatWithError(value: number, error: number): [value: string, error: string] {
-  const least = 1e-9 * Math.abs(value);
-  if (!(error > least) || !Number.isFinite(value + error)) return [formatNumber(value), formatNumber(error, 2)];
-  const place = Math.floor(Math.log10(Number(error.toPrecision(2)))) - 1;
-  const size = Math.floor(Math.log10(Math.max(Math.abs(value), error)));
-  const fixed = (x: number, decimals: number): string => x.toFixed(Math.max(decimals, 0)).replace(/^-(?=[0.]*$)/, '');
-  if (size >= -5 && size < 7)
-    return [value, error].map((x) => fixed(Math.round(x / 10 ** place) * 10 ** place, -place)) as [string, string];
-  return [`${fixed(value / 10 ** size, size - place)}e${size}`, error.toExponential(1)];
+  const hasUsableError = error > NEGLIGIBLE_RELATIVE_ERROR * Math.abs(value) && Number.isFinite(value + error);
+  if (!hasUsableError) return [formatNumber(value), formatNumber(error, 2)];
+
+  // These are the powers of ten of the last and the first digit that are shown.
+  const lastPlace = Math.floor(Math.log10(Number(error.toPrecision(2)))) - 1;
+  const firstPlace = Math.floor(Math.log10(Math.max(Math.abs(value), error)));
+  if (firstPlace >= -5 && firstPlace < 7) {
+    const round = (x: number): string => toFixed(Math.round(x / 10 ** lastPlace) * 10 ** lastPlace, -lastPlace);
+    return [round(value), round(error)];
+  }
+  const mantissa = toFixed(value / 10 ** firstPlace, firstPlace - lastPlace);
+  return [`${mantissa}e${firstPlace}`, error.toExponential(1)];
 }
 
-/** A bias that stands out from its own error, or else an upper bound on its size. */
+/**
+ * Formats an estimate of the discretisation bias, given the standard error of that estimate. A bias that is clearly
+ * nonzero is shown with its sign, as in "+0.03". Any other is shown as a bound on its magnitude, as in "<0.005".
+ */
 export function formatBias(bias: number | null, error: number | null): string {
   if (bias === null || error === null) return '-';
-  if (Math.abs(bias) > 3 * error) return (bias > 0 ? '+' : '') + formatNumber(bias, 2);
-  return error ? `<${formatNumber(Math.abs(bias) + 2 * error, 2)}` : '0';
+  if (Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * error) return (bias > 0 ? '+' : '') + formatNumber(bias, 2);
+  return error ? `<${formatNumber(Math.abs(bias) + BIAS_BOUND_ERRORS * error, 2)}` : '0';
 }
 
-export const formatCount = (whole: number): string => String(Math.round(whole)).replace(/\B(?=(\d{3})+$)/g, ',');
+/** Rounds to an integer and separates the thousands with commas, as in "1,000,000". */
+export function formatCount(count: number): string {
+  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+}
 
-export function formatFixed(value: number | undefined, places: number): string {
+/** Formats a number with a fixed count of decimals. From a million on, it gets two significant digits instead. */
+export function formatFixed(value: number | undefined, decimals: number): string {
   if (value === undefined || !Number.isFinite(value)) return '-';
-  return Math.abs(value) < 1e6 ? value.toFixed(places).replace(/^-(?=[0.]*$)/, '') : formatNumber(value, 2);
+  return Math.abs(value) < 1e6 ? toFixed(value, decimals) : formatNumber(value, 2);
 }
 
-/** A deviation in standard errors. */
-export const formatDeviation = (value: number): string => (value >= 0.05 ? '+' : '') + formatFixed(value, 1);
+/** Formats a deviation, measured in standard errors, with one decimal. It has a sign unless it rounds to zero. */
+export function formatDeviation(deviation: number): string {
+  return (deviation >= 0.05 ? '+' : '') + formatFixed(deviation, 1);
+}

@@ -1,64 +1,99 @@
-/** A small plot for the terminal, in Braille characters of two by four dots. */
+/**
+ * Draws the small line plots that follow the tables in the terminal. The plots are made of Unicode Braille characters,
+ * each of which serves as a block of pixels that is two dots wide and four dots high.
+ */
 import { largest, smallest } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import { formatNumber } from './number-format.js';
 
-const [COLUMNS, ROWS] = [60, 6];
-const BLANK = 0x2800;
-/** The bit of each dot of a character, by row and column. */
-const BITS = [
+/** The size of the plot area, in characters. */
+const COLUMNS = 60;
+const ROWS = 6;
+/** The code point of the Braille character without dots. Each dot adds its bit to this. */
+const EMPTY_BRAILLE = 0x2800;
+/** The bit of each dot in a Braille character, by the dot's row and column. */
+const DOT_BITS = [
   [1, 8],
   [2, 16],
   [4, 32],
   [64, 128],
 ];
+/** A dotted curve is drawn in one out of this many columns of dots. */
+const DOTTED_SPACING = 4;
 
+/** Points to join with straight lines. A point whose `y` is NaN leaves a gap. */
 export interface Curve {
   readonly x: readonly number[];
   readonly y: readonly number[];
   readonly dotted?: boolean;
 }
 
-function rangeOf(values: readonly number[]): [low: number, high: number] {
+type Interval = [low: number, high: number];
+
+function finiteRange(values: readonly number[]): Interval {
   const finite = values.filter(Number.isFinite);
   return [smallest(finite), largest(finite)];
 }
 
-/** Labels with enough digits to tell the ends of a range apart. */
-function endLabels([low, high]: readonly number[]): string[] {
-  const shared = high > low ? Math.log10(Math.max(-low, high) / (high - low)) : 3;
-  return [low, high].map((end) => formatNumber(end, Math.min(3 + Math.max(Math.round(shared), 0), 15)));
+/** Formats both ends of a range, with three digits more than the leading digits that they have in common. */
+function endLabels([low, high]: Interval): string[] {
+  const commonDigits = high > low ? Math.log10(Math.max(-low, high) / (high - low)) : 3;
+  const digits = Math.min(3 + Math.max(Math.round(commonDigits), 0), 15);
+  return [formatNumber(low, digits), formatNumber(high, digits)];
 }
 
-/** Nothing, where there are not two points to join. */
-export function terminalPlot(strokes: readonly Curve[], caption: string): string | undefined {
-  const [left, right] = rangeOf(strokes.flatMap(({ x }) => x));
-  const [low, high] = rangeOf(strokes.flatMap(({ y }) => y));
-  if (!(right > left && Number.isFinite(right - left + (high - low)))) return undefined;
-  const cells = Array.from({ length: ROWS }, () => new Array<number>(COLUMNS).fill(0));
-  for (const { x, y, dotted } of strokes) {
-    const across = x.map((value) => ((value - left) / (right - left)) * (2 * COLUMNS - 1));
-    const down = y.map((value) => (high > low ? (high - value) / (high - low) : 0.5 + 0 * value) * (4 * ROWS - 1));
+/** Returns the dot bits of every character, by row and column. */
+function rasterise(curves: readonly Curve[], [left, right]: Interval, [low, high]: Interval): number[][] {
+  const characters = Array.from({ length: ROWS }, () => new Array<number>(COLUMNS).fill(0));
+  const fractionFromTop = (y: number): number => {
+    if (high > low) return (high - y) / (high - low);
+    // A constant is drawn halfway up.
+    return Number.isFinite(y) ? 0.5 : NaN;
+  };
+  for (const { x, y, dotted } of curves) {
+    const dotX = x.map((value) => ((value - left) / (right - left)) * (2 * COLUMNS - 1));
+    const dotY = y.map((value) => fractionFromTop(value) * (4 * ROWS - 1));
     for (let i = 1; i < x.length; i++) {
-      const [run, fall] = [across[i] - across[i - 1], down[i] - down[i - 1]];
-      const dots = Math.ceil(Math.max(Math.abs(run), Math.abs(fall), 1));
-      for (let dot = 0; dot <= dots; dot++) {
-        const [column, row] = [across[i - 1] + (run * dot) / dots, down[i - 1] + (fall * dot) / dots].map(Math.round);
-        if (!dotted || column % 4 === 0) cells[row >> 2][column >> 1] |= BITS[row & 3][column & 1];
+      const dx = dotX[i] - dotX[i - 1];
+      const dy = dotY[i] - dotY[i - 1];
+      const steps = Math.ceil(Math.max(Math.abs(dx), Math.abs(dy), 1));
+      for (let step = 0; step <= steps; step++) {
+        const column = Math.round(dotX[i - 1] + (dx * step) / steps);
+        const row = Math.round(dotY[i - 1] + (dy * step) / steps);
+        if (dotted && column % DOTTED_SPACING !== 0) continue;
+        characters[row >> 2][column >> 1] |= DOT_BITS[row & 3][column & 1];
       }
     }
   }
-  const [bottom, top] = endLabels([low, high]);
-  const margin = Math.max(bottom.length, top.length) + 2;
-  const labels = high > low ? { 0: top, [ROWS - 1]: bottom } : { [ROWS / 2]: top };
-  const lines = cells.map((row, r) => {
-    const dots = row.map((bits) => (bits ? String.fromCharCode(BLANK + bits) : ' ')).join('');
-    return `${(labels[r] ?? '').padStart(margin)} ${labels[r] ? '┤' : '│'}${dots}`.trimEnd();
+  return characters;
+}
+
+/** Returns the line below the plot: the ends of the horizontal axis, with the caption centred between them. */
+function horizontalAxis([left, right]: Interval, caption: string): string {
+  const leftLabel = formatNumber(left, 10);
+  const rightLabel = formatNumber(right, 10);
+  const gap = Math.max(COLUMNS - leftLabel.length - rightLabel.length, caption.length + 4);
+  const centredCaption = sanitiseText(caption)
+    .padStart((gap + caption.length) >> 1)
+    .padEnd(gap);
+  return leftLabel + centredCaption + rightLabel;
+}
+
+/** Returns a plot of the curves as lines of text, or undefined if there are not two points to join. */
+export function terminalPlot(curves: readonly Curve[], caption: string): string | undefined {
+  const xRange = finiteRange(curves.flatMap(({ x }) => x));
+  const yRange = finiteRange(curves.flatMap(({ y }) => y));
+  const width = xRange[1] - xRange[0];
+  const height = yRange[1] - yRange[0];
+  if (!(width > 0 && Number.isFinite(width + height))) return undefined;
+
+  const [bottomLabel, topLabel] = endLabels(yRange);
+  const margin = Math.max(bottomLabel.length, topLabel.length) + 2;
+  const labelsByRow = height > 0 ? { 0: topLabel, [ROWS - 1]: bottomLabel } : { [ROWS / 2]: topLabel };
+  const lines = rasterise(curves, xRange, yRange).map((characters, row) => {
+    const label = labelsByRow[row] ?? '';
+    const dots = characters.map((bits) => (bits ? String.fromCharCode(EMPTY_BRAILLE + bits) : ' ')).join('');
+    return `${label.padStart(margin)} ${label ? '┤' : '│'}${dots}`.trimEnd();
   });
-  const [first, last] = [formatNumber(left, 10), formatNumber(right, 10)];
-  const room = Math.max(COLUMNS - first.length - last.length, caption.length + 4);
-  const middle = sanitiseText(caption)
-    .padStart((room + caption.length) >> 1)
-    .padEnd(room);
-  return [...lines, `${''.padEnd(margin)}  ${first}${middle}${last}`].join('\n');
+  return [...lines, `${' '.repeat(margin)}  ${horizontalAxis(xRange, caption)}`].join('\n');
 }

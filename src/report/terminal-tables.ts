@@ -1,241 +1,225 @@
-/** Results for the terminal: a dozen rows, with digits to suit the errors. */
-import { formatErrorTarget, rootMeanSquareError } from '../estimators/error-target.js';
-import { METHODS } from '../methods/methods.js';
-import { familyOf, MAX_LISTED_ELEMENTS, formatNameList } from '../model/indexed/elements.js';
-import type { AnyResult, PathsResult, Result, ResultHeader, SweepResult } from '../run/result.js';
-import { type Timings, PHASES } from '../util/phase-timer.js';
-import { largest, total, upTo } from '../util/numbers.js';
-import { sanitiseText, formatNames } from '../util/text.js';
+/**
+ * Formats a run, a sweep or single paths for the terminal, which is the default output of the command line. Each
+ * observable gets a table of about a dozen output times and a small plot.
+ */
+import { familyOf, MAX_LISTED_ELEMENTS } from '../model/indexed/elements.js';
+import type { PathsResult, Result, SweepResult } from '../run/result.js';
+import { largest, upTo } from '../util/numbers.js';
+import { sanitiseText } from '../util/text.js';
 import { alignColumns } from './columns.js';
-import { formatBias, formatCount, formatNumber, formatDeviation, formatWithError } from './number-format.js';
-import { seriesLabel, seriesOf, addScaled, sweepLines, sweptParameters, type Series } from './series.js';
+import { formatBias, formatCount, formatDeviation, formatNumber, formatWithError } from './number-format.js';
+import { describeErrorTarget, describeWork, runHeading } from './run-summary.js';
+import { addScaled, seriesLabel, seriesOf, sweepLines, sweptParameters, type Series } from './series.js';
 import { terminalPlot } from './terminal-plot.js';
 
-const MOST_ROWS = 13;
-const MOST_STROKES = 8;
+/** These limits keep a table short and a plot legible. */
+const MAX_ROWS = 13;
+const MAX_CURVES = 8;
 
-/** Outputs at a round stride, always with the first and the last. */
-function shownOutputs(outputs: number): number[] {
-  const strides = upTo(7).flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
-  const stride = strides.find((each) => (outputs - 1) / each <= MOST_ROWS - 1) ?? outputs;
-  return upTo(outputs).filter((i) => i % stride === 0 || i === outputs - 1);
+/** The spacings at which rows may be picked from a long table: 1, 2, 5, 10, 20, 50 and so on. */
+const ROUND_SPACINGS = upTo(7).flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
+
+/** Matches the subscript of an element of an indexed family, as in X[3] or A[1,2]. */
+const ELEMENT_SUBSCRIPT = /\[[-\d,]+\]$/;
+
+/** Picks the rows to show out of `count`. They have a round spacing, and always include the first and the last. */
+function pickRows(count: number): number[] {
+  const spacing = ROUND_SPACINGS.find((candidate) => (count - 1) / candidate <= MAX_ROWS - 1) ?? count;
+  return upTo(count).filter((i) => i % spacing === 0 || i === count - 1);
 }
 
-/** A row of a table: its leading cells, and where each of its statistics is found. */
+/** One row of a table of statistics. */
 interface Row {
-  readonly lead: readonly string[];
+  /** The cells that identify the row, such as its time. */
+  readonly labels: readonly string[];
+  /** The statistics to show. All rows of a table have the same kinds in the same order. */
   readonly series: readonly Series[];
+  /** The index of the output time at which the row reads each series. */
   readonly output: number;
 }
 
-function statisticColumns(rows: readonly Row[], index: number): string[][] {
-  const first = rows[0].series[index];
-  const pairs = rows.map(({ series, output }) =>
-    formatWithError(series[index].value[output], series[index].error[output]),
+/**
+ * Returns the columns of one statistic, each with its heading as the first cell: the value with its standard error, the
+ * bias, and the comparison with the closed form if there is one.
+ */
+function statisticColumns(rows: readonly Row[], seriesIndex: number): string[][] {
+  const column = (heading: string, formatCell: (series: Series, output: number) => string): string[] => [
+    heading,
+    ...rows.map(({ series, output }) => formatCell(series[seriesIndex], output)),
+  ];
+  const firstSeries = rows[0].series[seriesIndex];
+  const estimates = rows.map(({ series, output }) =>
+    formatWithError(series[seriesIndex].value[output], series[seriesIndex].error[output]),
   );
-  const width = largest(pairs.map(([, error]) => error.length));
-  const column = (head: string, cell: (own: Series, output: number) => string): string[] => [
-    head,
-    ...rows.map(({ series, output }) => cell(series[index], output)),
-  ];
-  return [
+  // Padding the errors to one width lines up the ± signs, and puts the heading above the values.
+  const errorWidth = largest(estimates.map(([, error]) => error.length));
+  const columns = [
     [
-      `${seriesLabel(first)}   ${''.padEnd(width)}`,
-      ...pairs.map(([value, error]) => `${value} ± ${error.padEnd(width)}`),
+      `${seriesLabel(firstSeries)}   ${' '.repeat(errorWidth)}`,
+      ...estimates.map(([value, error]) => `${value} ± ${error.padEnd(errorWidth)}`),
     ],
-    column('bias', (own, at) => formatBias(own.bias[at], own.biasError[at])),
-    ...(first.exact
-      ? [
-          column('exact', (own, at) => formatNumber(own.exact?.[at] ?? NaN, 5)),
-          column('off', (own, at) => formatDeviation(own.deviations?.[at] ?? NaN)),
-        ]
-      : []),
+    column('bias', ({ bias, biasError }, i) => formatBias(bias[i], biasError[i])),
   ];
+  if (firstSeries.exact) {
+    columns.push(
+      column('exact', ({ exact }, i) => formatNumber(exact?.[i] ?? NaN, 5)),
+      column('off', ({ deviations }, i) => formatDeviation(deviations?.[i] ?? NaN)),
+    );
+  }
+  return columns;
 }
 
-/** Statistics come two to a block: mean and variance, two sensitivities, or a quantile and its shortfall. */
-function blocks(title: string, heads: readonly string[], rows: readonly Row[]): string {
-  const groups: number[][] = [];
-  rows[0].series.forEach(({ statistic }, i) => {
-    if (statistic === 'quantile' || groups[groups.length - 1]?.length !== 1) groups.push([i]);
-    else groups[groups.length - 1].push(i);
-  });
-  const tables = groups.map((group) => {
-    const cells = group.flatMap((index) => statisticColumns(rows, index));
-    return alignColumns(
-      [heads, ...rows.map(({ lead }) => lead)].map((lead, r) => [...lead, ...cells.map((column) => column[r])]),
-    );
+/**
+ * Groups the indices of the series into the pairs that are printed side by side: the mean and the variance, two
+ * sensitivities, or a quantile and its expected shortfall. A quantile always starts a new pair.
+ */
+function pairSeries(series: readonly Series[]): number[][] {
+  const pairs: number[][] = [];
+  for (const [i, { statistic }] of series.entries()) {
+    const lastPair = pairs.at(-1);
+    if (lastPair?.length === 1 && statistic !== 'quantile') lastPair.push(i);
+    else pairs.push([i]);
+  }
+  return pairs;
+}
+
+/** Returns a title followed by one table for each pair of statistics. `labelHeadings` head the rows' labels. */
+function statisticTables(title: string, labelHeadings: readonly string[], rows: readonly Row[]): string {
+  const labelsByLine = [labelHeadings, ...rows.map(({ labels }) => labels)];
+  const tables = pairSeries(rows[0].series).map((pair) => {
+    const columns = pair.flatMap((seriesIndex) => statisticColumns(rows, seriesIndex));
+    return alignColumns(labelsByLine.map((labels, line) => [...labels, ...columns.map((column) => column[line])]));
   });
   return `${sanitiseText(title)}\n${tables.join('\n\n')}`;
 }
 
-export function describeDevice({ backend, device }: Pick<ResultHeader, 'backend' | 'device'>): string {
-  return `${device.name} (${backend === 'gpu' ? `WebGPU, ${device.software ? 'software' : 'hardware'}` : 'f64'})`;
+/** Separates the parts of the output with blank lines. A plot that could not be drawn is undefined, and is left out. */
+function joinParts(parts: readonly (string | undefined)[]): string {
+  return parts.filter((part) => part !== undefined).join('\n\n');
 }
 
-function absorbing({ absorbed = [] }: ResultHeader): string[] {
-  const each = absorbed.map(
-    ({ state, levels }) => `${state} at ${levels.map((level) => formatNumber(level)).join(' and ')}`,
-  );
-  return each.length ? [`bounds absorb ${formatNames(each, 3)}; to turn paths back there, use "reflect"`] : [];
+/** Plots a mean, with dotted curves one standard deviation below and above it. */
+function plotMean(x: readonly number[], mean: number[], variance: number[], caption: string): string | undefined {
+  const standardDeviation = variance.map(Math.sqrt);
+  const band = [-1, 1].map((side) => ({ x, y: addScaled(mean, standardDeviation, side), dotted: true }));
+  return terminalPlot([{ x, y: mean }, ...band], caption);
 }
 
-/** `title` stands in place of the model's name. `count` writes the number of single paths. */
-export function runHeading(result: AnyResult, title?: string, count: (paths: number) => string = String): string {
-  const runs = 'sweep' in result ? result.sweep : [result];
-  const [head] = runs;
-  const some = 'trajectories' in result ? `${count(result.trajectories.length)} of ` : '';
-  const size = `${'sweep' in result ? `${runs.length} runs of ` : some}${formatCount(head.paths)} paths`;
-  const seconds = total(runs.map((run) => run.seconds));
-  const { model, noises, seed, method, methodReason, step, tol } = head;
-  const adapts = METHODS.find(({ name }) => name === method)?.adaptive;
-  return [
-    `${title ?? model}: ${size} on ${describeDevice(head)} in ${formatNumber(seconds, 3)} s; seed ${seed}; ${noises.length ? `noises ${formatNameList(noises)}` : 'no Wiener noise'}`,
-    `method ${method}${methodReason ? `, since ${methodReason}` : ''}; step ${formatNumber(step, 4)}${adapts ? `, tol ${formatNumber(tol, 3)}` : ''}`,
-    ...absorbing(head),
-  ]
-    .map(sanitiseText)
-    .join('\n');
-}
-
-const timingsLine = (timings: Timings): string =>
-  `seconds: ${PHASES.map((phase) => `${phase} ${timings[phase]}`).join(', ')}; ` +
-  `${formatCount(timings.submits)} submits, ${formatCount(timings.readBacks)} read-backs`;
-
-export function describeWork({ steps, check, levels, timings }: Result): string {
-  const range =
-    steps.fewest === steps.most
-      ? formatCount(steps.most)
-      : `${formatCount(steps.fewest)} to ${formatCount(steps.most)}`;
-  const checked = check.paths
-    ? `CPU check passed on ${check.paths} paths, worst gap ${formatNumber(check.worst, 1)}`
-    : `no CPU check${check.skipped ? `, since ${sanitiseText(check.skipped)}` : ''}`;
-  const ladder = levels
-    ? `\nlevels: ${levels.map(({ paths, step }) => `${formatCount(paths)} at step ${formatNumber(step, 3)}`).join('; ')}`
-    : '';
-  return `${range} steps a path, ${formatCount(steps.rejected)} rejected in all; ${checked}${ladder}${timings ? `\n${timingsLine(timings)}` : ''}`;
-}
-
-/** Of a run to an error: what it chose, and the worst of the promised means. */
-function promise({ options, strategy, observables, times }: Result): string[] {
-  if (!options.error || !strategy) return [];
-  const all = Object.entries(observables).flatMap(([name, own]) =>
-    upTo(times.length)
-      .slice(options.allOutputs ? 1 : -1)
-      .map((at) => {
-        const reached = rootMeanSquareError(own.meanError[at], own.meanBias[at], own.meanBiasError[at]);
-        return {
-          name,
-          error: reached / (options.relative ? Math.abs(own.mean[at]) : 1) || 0,
-        };
-      }),
-  );
-  const { name, error } = all.reduce((a, b) => (b.error > a.error ? b : a));
-  const shown = options.relative ? `${formatNumber(100 * error, 2)}%` : formatNumber(error, 2);
-  return [
-    `chose ${strategy}`,
-    `error ${formatErrorTarget(options)} asked, and ${shown} reached, bias included, by the worst mean (${name})`,
-  ].map(sanitiseText);
-}
-
-const LEGEND = '± is the standard error. The bias is computed minus true, and < bounds one too small to resolve.';
-
+/** Returns the footnote that explains the columns. */
 function legend({ observables }: Result): string {
-  const isCompared = Object.values(observables).some((own) => own.exactMean ?? own.exactVariance);
-  return LEGEND + (isCompared ? '\n"off" is computed minus exact, in standard errors.' : '');
+  const lines = [
+    '± is the standard error from sampling. "bias" is the estimated error from the time step (computed minus true).',
+    'A bias such as <0.01 was too small to measure, and the number is an upper bound on its size.',
+  ];
+  const hasClosedForm = Object.values(observables).some(({ exactMean, exactVariance }) => exactMean ?? exactVariance);
+  if (hasClosedForm) lines.push('"off" is the computed value minus the exact value, in standard errors.');
+  return lines.join('\n');
 }
 
-/** The long families among the observables. Elements with further statistics stay apart. */
+/**
+ * Returns the names in each indexed family of observables, such as X[1] to X[100], that is too long for a table per
+ * element. Elements are grouped only if they have the same statistics, because they will share columns.
+ */
 function longFamilies(result: Result): string[][] {
   const families = new Map<string, string[]>();
-  for (const name of Object.keys(result.observables).filter((own) => /\[[-\d,]+\]$/.test(own))) {
-    const key = String([familyOf(name), seriesOf(result, name).map((own) => [seriesLabel(own), !own.exact])]);
-    if (!families.get(key)?.push(name)) families.set(key, [name]);
+  for (const name of Object.keys(result.observables)) {
+    if (!ELEMENT_SUBSCRIPT.test(name)) continue;
+    const columns = seriesOf(result, name).map((series) => [seriesLabel(series), !series.exact]);
+    const key = String([familyOf(name), columns]);
+    const members = families.get(key) ?? [];
+    families.set(key, members);
+    members.push(name);
   }
-  return [...families.values()].filter(({ length }) => length > MAX_LISTED_ELEMENTS);
+  return [...families.values()].filter((members) => members.length > MAX_LISTED_ELEMENTS);
 }
 
-/** A row for each of some elements, at the last output. */
-function familyTable(result: Result, names: readonly string[]): string[] {
+/** Shows a long family at the last output time, as a table with a row for some of its elements and a plot of all. */
+function familySection(result: Result, names: readonly string[]): string {
   const output = result.times.length - 1;
-  const rows = shownOutputs(names.length).map((i) => ({
-    lead: [sanitiseText(names[i])],
+  const rows = pickRows(names.length).map((i) => ({
+    labels: [sanitiseText(names[i])],
     series: seriesOf(result, names[i]),
     output,
   }));
-  const title = `${familyOf(names[0])} at t = ${formatNumber(result.times[output], 10)}: ${rows.length} of ${formatCount(names.length)} elements; --format csv or json has all, at every output`;
-  const x = names.map((_, i) => i + 1);
-  const [mean, variance] = (['mean', 'variance'] as const).map((key) =>
-    names.map((name) => result.observables[name][key][output]),
-  );
-  const band = [-1, 1].map((side) => ({ x, y: addScaled(mean, variance.map(Math.sqrt), side), dotted: true }));
-  return [
-    blocks(title, [''], rows),
-    terminalPlot([{ x, y: mean }, ...band], 'mean ± standard deviation by element') ?? [],
-  ].flat();
+  const title =
+    `${familyOf(names[0])} at t = ${formatNumber(result.times[output], 10)}: ` +
+    `${rows.length} of ${formatCount(names.length)} elements; use --format csv or json to see all elements and times`;
+  const positions = names.map((_, i) => i + 1);
+  const means = names.map((name) => result.observables[name].mean[output]);
+  const variances = names.map((name) => result.observables[name].variance[output]);
+  return joinParts([
+    statisticTables(title, [''], rows),
+    plotMean(positions, means, variances, 'mean ± standard deviation by element'),
+  ]);
 }
 
+/** Shows one observable, as tables with a row for each of `outputs` and a plot against time. */
+function observableSection(result: Result, name: string, outputs: readonly number[]): string {
+  const { mean, variance, upper } = result.observables[name];
+  const series = seriesOf(result, name);
+  const rows = outputs.map((output) => ({ labels: [formatNumber(result.times[output], 10)], series, output }));
+  let tables = statisticTables(name, ['t'], rows);
+  if (upper) {
+    const bound = formatWithError(upper.value, upper.error).join(' ± ');
+    tables += `\n  upper bound ${bound}; the mean at the last output is a lower bound`;
+  }
+  return joinParts([tables, plotMean(result.times, mean, variance, 'mean ± standard deviation against t')]);
+}
+
+/** Returns the text that `sdegpu run` prints by default. */
 export function resultTable(result: Result): string {
-  const families = new Map(longFamilies(result).flatMap((names) => names.map((name) => [name, names])));
-  const outputs = shownOutputs(result.times.length);
-  const tables = Object.entries(result.observables).flatMap(([name, { mean, variance, upper }]) => {
-    const family = families.get(name);
-    if (family) return family[0] === name ? familyTable(result, family) : [];
-    const series = seriesOf(result, name);
-    const rows = outputs.map((output) => ({ lead: [formatNumber(result.times[output], 10)], series, output }));
-    const bound = upper
-      ? `\n  upper bound ${formatWithError(upper.value, upper.error).join(' ± ')}; the last mean is a lower bound`
-      : '';
-    const table = blocks(name, ['t'], rows) + bound;
-    const x = result.times;
-    const band = [-1, 1].map((side) => ({ x, y: addScaled(mean, variance.map(Math.sqrt), side), dotted: true }));
-    return [table, terminalPlot([{ x, y: mean }, ...band], 'mean ± standard deviation against t') ?? []].flat();
-  });
-  const thinned =
-    outputs.length < result.times.length
-      ? `\nThese are ${outputs.length} of ${formatCount(result.times.length)} outputs; --format csv or json has them all.`
-      : '';
-  return [
-    [runHeading(result), describeWork(result), ...promise(result)].join('\n'),
-    ...tables,
-    legend(result) + thinned,
-  ].join('\n\n');
+  const outputs = pickRows(result.times.length);
+  const familyByMember = new Map(longFamilies(result).flatMap((names) => names.map((name) => [name, names])));
+  const sections: string[] = [];
+  for (const name of Object.keys(result.observables)) {
+    const family = familyByMember.get(name);
+    if (!family) sections.push(observableSection(result, name, outputs));
+    else if (name === family[0]) sections.push(familySection(result, family));
+  }
+
+  const summary = [runHeading(result), describeWork(result), ...describeErrorTarget(result)].join('\n');
+  let footer = legend(result);
+  if (outputs.length < result.times.length)
+    footer += `\nThese are ${outputs.length} of ${formatCount(result.times.length)} outputs. Use --format csv or json to see them all.`;
+  return joinParts([summary, ...sections, footer]);
 }
 
-export function sweepTable(all: SweepResult): string {
-  const { sweep } = all;
-  const swept = sweptParameters(all);
-  const { parameter: along, lines } = sweepLines(all);
-  const tables = Object.keys(sweep[0].observables).flatMap((name) => {
-    const rows = sweep.map(({ parameters, times }, i) => ({
-      lead: [
-        ...swept.map((parameter) => formatNumber(parameters[parameter], 10)),
-        formatNumber(times[times.length - 1], 10),
-      ],
-      series: seriesOf(sweep[i], name),
-      output: times.length - 1,
-    }));
-    const strokes = lines
-      .slice(0, MOST_STROKES)
+/** Returns the text that `sdegpu run --sweep` prints by default. Each run is one row, taken at its last output time. */
+export function sweepTable(result: SweepResult): string {
+  const { sweep } = result;
+  const swept = sweptParameters(result);
+  const { parameter: plottedParameter, lines } = sweepLines(result);
+  const sections = Object.keys(sweep[0].observables).map((name) => {
+    const rows = sweep.map((point) => {
+      const output = point.times.length - 1;
+      const coordinates = [...swept.map((parameter) => point.parameters[parameter]), point.times[output]];
+      return { labels: coordinates.map((value) => formatNumber(value, 10)), series: seriesOf(point, name), output };
+    });
+    const curves = lines
+      .slice(0, MAX_CURVES)
       .map(({ x, points }) => ({ x, y: points.map(({ observables }) => observables[name].mean.at(-1) ?? NaN) }));
-    return [blocks(name, [...swept, 't'], rows), terminalPlot(strokes, `last mean against ${along}`) ?? []].flat();
+    return joinParts([
+      statisticTables(name, [...swept, 't'], rows),
+      terminalPlot(curves, `final mean against ${plottedParameter}`),
+    ]);
   });
-  return [runHeading(all), ...tables, legend(sweep[0])].join('\n\n');
+  return joinParts([runHeading(result), ...sections, legend(sweep[0])]);
 }
 
+/** Returns the text that `sdegpu paths` prints by default: a table for each path and a plot for each observable. */
 export function pathsTable(result: PathsResult): string {
-  const outputs = shownOutputs(result.times.length);
-  const tables = result.trajectories.map(({ index, observables }) => {
+  const { times, trajectories } = result;
+  const outputs = pickRows(times.length);
+  const tables = trajectories.map(({ index, observables }) => {
     const rows = outputs.map((output) => [
-      formatNumber(result.times[output], 10),
+      formatNumber(times[output], 10),
       ...Object.values(observables).map((values) => formatNumber(values[output])),
     ]);
     return `path ${index}\n${alignColumns([['t', ...Object.keys(observables)], ...rows])}`;
   });
-  const sketches = Object.keys(result.trajectories[0].observables).flatMap((name) => {
-    const shown = result.trajectories.slice(0, MOST_STROKES);
-    const strokes = shown.map(({ observables }) => ({ x: result.times, y: observables[name] }));
-    return terminalPlot(strokes, `${name} against t`) ?? [];
+  const plots = Object.keys(trajectories[0].observables).map((name) => {
+    const curves = trajectories.slice(0, MAX_CURVES).map(({ observables }) => ({ x: times, y: observables[name] }));
+    return terminalPlot(curves, `${name} against t`);
   });
-  return [runHeading(result), ...tables, ...sketches].join('\n\n');
+  return joinParts([runHeading(result), ...tables, ...plots]);
 }

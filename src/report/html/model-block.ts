@@ -1,18 +1,22 @@
-/** The typeset model at the top of a page. Browsers draw MathML themselves, so it needs no script and no font file. */
+/**
+ * Renders the typeset model at the top of an HTML report. Temml converts the LaTeX to MathML, which browsers display
+ * natively, so the page needs no script and no font file.
+ */
 import temml from 'temml';
 import type { Definition } from '../../model/definition.js';
 import { typesetModel, type StatementPart } from '../typeset/model-layout.js';
 import { Markup, markup } from './markup.js';
 
-const partOf = (part: StatementPart): Markup =>
-  'tex' in part
-    ? new Markup(temml.renderToString(`\\displaystyle ${part.tex}`, { wrap: 'none' }))
-    : markup`<span>${part.words}</span>`;
+function renderPart(part: StatementPart): Markup {
+  if ('tex' in part) return new Markup(temml.renderToString(`\\displaystyle ${part.tex}`, { wrap: 'none' }));
+  return markup`<span>${part.words}</span>`;
+}
 
+/** Returns the model as an HTML description list, with one entry for its equations, one for its start, and so on. */
 export function modelBlock(definition: Definition): Markup {
-  const rows = typesetModel(definition).map(
-    ({ label, statements }) =>
-      markup`<dt>${label}</dt><dd>${statements.map((parts) => markup`<div>${parts.map(partOf)}</div>`)}</dd>\n`,
-  );
-  return markup`<dl class="model">${rows}</dl>\n`;
+  const entries = typesetModel(definition).map(({ label, statements }) => {
+    const rendered = statements.map((parts) => markup`<div>${parts.map(renderPart)}</div>`);
+    return markup`<dt>${label}</dt><dd>${rendered}</dd>\n`;
+  });
+  return markup`<dl class="model">${entries}</dl>\n`;
 }

@@ -1,184 +1,247 @@
-/** What is drawn of a result. */
-import type { ObservableResult, Result, Trajectory } from '../../run/result.js';
+/**
+ * Decides which charts the HTML report of a run or a sweep shows, and describes each as a `Chart` for `svg-chart.ts` to
+ * draw. A chart that would show nothing, such as that of a constant, is left out.
+ */
+import type { ObservableResult, QuantileEstimate, Result, Trajectory } from '../../run/result.js';
 import { describeQuantity } from '../../statistics/registry.js';
 import { largest, smallest } from '../../util/numbers.js';
 import { formatNumber } from '../number-format.js';
 import type { SamplePaths } from '../sample-paths.js';
-import { seriesLabel, seriesOf, addScaled, type Series, type SweepLine } from '../series.js';
+import { addScaled, seriesLabel, seriesOf, type Series, type SweepLine } from '../series.js';
+import { capitalise } from './markup.js';
 import { BLUE, COLOURS, GREEN, INK, RED, type Chart, type Layer } from './svg-chart.js';
 
-const TIME = { label: 'time t' };
-/** Series this short show their points. */
-const FEW = 26;
-/** The 95% interval, in standard errors. */
-const CONFIDENCE = 1.96;
+const TIME_AXIS = { label: 'time t' };
+/** A line with at most this many points marks each point with a dot. */
+const MAX_MARKED_POINTS = 26;
+/** The half-width of a 95% confidence interval, in standard errors. */
+const Z_95 = 1.96;
+/** Values whose range is below this fraction of their magnitude differ only by the rounding of f64 sums. */
+const RELATIVE_ROUNDING_NOISE = 1e-9;
+/** A fan chart with more bands than this names only the outermost in its legend, and draws all of them fainter. */
+const MAX_LABELLED_BANDS = 4;
 
-function band(x: readonly number[], centre: number[], by: number[], times: number): Pick<Layer, 'x' | 'y' | 'lower'> {
-  return { x, lower: addScaled(centre, by, -times), y: addScaled(centre, by, times) };
+/** Returns the coordinates of the band `centre ± factor * spread`. */
+function band(
+  x: readonly number[],
+  centre: number[],
+  spread: number[],
+  factor: number,
+): Pick<Layer, 'x' | 'y' | 'lower'> {
+  return { x, lower: addScaled(centre, spread, -factor), y: addScaled(centre, spread, factor) };
 }
 
-/** Whether values differ by more than the rounding of sums in f64. */
+/** Returns whether the finite values differ by more than rounding noise. */
 function varies(values: readonly number[]): boolean {
-  const known = values.filter(Number.isFinite);
-  const [low, high] = [smallest(known), largest(known)];
-  return high - low > 1e-9 * Math.max(-low, high);
+  const finite = values.filter(Number.isFinite);
+  const low = smallest(finite);
+  const high = largest(finite);
+  return high - low > RELATIVE_ROUNDING_NOISE * Math.max(-low, high);
 }
 
-export const capitalise = (text: string): string => text[0].toUpperCase() + text.slice(1);
+function seriesTitle(name: string, { statistic, of: key }: Series): string {
+  return capitalise(describeQuantity(statistic, name, key));
+}
 
-const titleOf = (name: string, { statistic, of }: Series): string => capitalise(describeQuantity(statistic, name, of));
-
-function seriesChart(x: readonly number[], name: string, series: Series, under: readonly Layer[] = []): Chart {
+/** Plots one statistic of the observable `name` against time, with its confidence band and its closed form. */
+function seriesChart(times: readonly number[], name: string, series: Series, background: readonly Layer[] = []): Chart {
   const { value, error, exact, statistic } = series;
-  const dots = x.length <= FEW;
+  const layers: Layer[] = [
+    ...background,
+    { ...band(times, value, error, Z_95), label: '95% confidence', colour: BLUE, opacity: 0.35 },
+    { x: times, y: value, label: statistic, colour: BLUE, dots: times.length <= MAX_MARKED_POINTS },
+  ];
+  if (exact) layers.push({ x: times, y: exact, label: 'exact', colour: RED, dash: '5,4' });
+  const yLabel = statistic === 'mean' ? name : seriesLabel(series);
+  return { title: seriesTitle(name, series), x: TIME_AXIS, y: { label: yLabel }, layers };
+}
+
+/** Plots the observable `name` along single paths. The legend names the paths if there are enough colours for all. */
+export function pathsChart(times: readonly number[], name: string, trajectories: readonly Trajectory[]): Chart {
+  const hasEnoughColours = trajectories.length <= COLOURS.length;
+  const layers = trajectories.map(({ index, observables }, i): Layer => {
+    const style = hasEnoughColours ? { label: `path ${index}`, colour: COLOURS[i] } : { colour: BLUE, opacity: 0.4 };
+    return { x: times, y: observables[name], width: 1, ...style };
+  });
+  return { title: `Sample paths of ${name}`, x: TIME_AXIS, y: { label: name }, layers };
+}
+
+/** Plots how many standard errors the mean and the variance lie from their closed forms, if they have any. */
+function deviationChart(times: readonly number[], name: string, moments: readonly Series[]): Chart | undefined {
+  const lines = moments.flatMap(({ statistic, deviations }): Layer[] => {
+    if (!deviations?.some(Number.isFinite)) return [];
+    const colour = statistic === 'mean' ? BLUE : GREEN;
+    return [{ x: times, y: deviations, label: statistic, colour, width: 1.2, dots: times.length <= MAX_MARKED_POINTS }];
+  });
+  if (!lines.length) return undefined;
+  const expectedRange: Layer = {
+    x: [times[0], times[times.length - 1]],
+    lower: [-Z_95, -Z_95],
+    y: [Z_95, Z_95],
+    label: '95% range of sampling error',
+    colour: INK,
+    opacity: 0.1,
+  };
   return {
-    title: titleOf(name, series),
-    x: TIME,
-    y: { label: statistic === 'mean' ? name : seriesLabel(series) },
+    title: `${name}: computed minus exact`,
+    x: TIME_AXIS,
+    y: { label: 'standard errors', includes: [-3, 3] },
+    layers: [expectedRange, ...lines],
+  };
+}
+
+/** Quantiles in increasing order of their probabilities. */
+type SortedQuantiles = readonly [probability: string, estimate: QuantileEstimate][];
+
+/** Returns a band from the lowest to the highest quantile, then one between the next two, and so on inwards. */
+function quantileBands(times: readonly number[], quantiles: SortedQuantiles): Layer[] {
+  const bandCount = Math.floor(quantiles.length / 2);
+  return quantiles.slice(0, bandCount).map(([lowProbability, low], i) => {
+    const [highProbability, high] = quantiles[quantiles.length - 1 - i];
+    const isLabelled = bandCount <= MAX_LABELLED_BANDS || i === 0;
+    return {
+      x: times,
+      lower: low.value,
+      y: high.value,
+      label: isLabelled ? `${lowProbability} to ${highProbability}` : undefined,
+      colour: BLUE,
+      opacity: (0.15 + (0.25 * i) / bandCount) / Math.max(1, bandCount / MAX_LABELLED_BANDS),
+    };
+  });
+}
+
+/** Plots the quantiles as nested bands, with the expected shortfall of the outermost quantile in each tail. */
+function fanChart(times: readonly number[], name: string, { quantiles = {} }: ObservableResult): Chart | undefined {
+  const sorted = Object.entries(quantiles).sort(([p], [q]) => Number(p) - Number(q));
+  if (!sorted.length) return undefined;
+  const layers = quantileBands(times, sorted);
+  // With an odd number of quantiles, the middle one belongs to no band and is drawn as a line.
+  if (sorted.length % 2) {
+    const [probability, { value }] = sorted[(sorted.length - 1) / 2];
+    layers.push({ x: times, y: value, label: `quantile ${probability}`, colour: BLUE });
+  }
+  const outermost = sorted.filter(([probability], i) => i === (Number(probability) <= 0.5 ? 0 : sorted.length - 1));
+  for (const [i, [probability, { shortfall }]] of outermost.entries()) {
+    const colour = i === 0 ? RED : GREEN;
+    layers.push({ x: times, y: shortfall, label: `expected shortfall ${probability}`, colour, dash: '5,3' });
+  }
+  return { title: `Quantiles of ${name}`, x: TIME_AXIS, y: { label: name }, layers };
+}
+
+/** Plots the histogram at the last output time. A result has one only if quantiles were requested. */
+function distributionChart(endTime: number, name: string, { distribution, mean }: ObservableResult): Chart | undefined {
+  if (!distribution) return undefined;
+  const percentages = distribution.shares.map((fraction) => 100 * fraction);
+  const finalMean = mean[mean.length - 1];
+  return {
+    title: `Distribution of ${name} at t = ${formatNumber(endTime)}`,
+    x: { label: name },
+    y: { label: '% of paths' },
     layers: [
-      ...under,
-      { ...band(x, value, error, CONFIDENCE), label: '95% confidence', colour: BLUE, opacity: 0.35 },
-      { x, y: value, label: statistic, colour: BLUE, dots },
-      ...(exact ? [{ x, y: exact, label: 'exact', colour: RED, dash: '5,4' }] : []),
+      {
+        x: distribution.edges,
+        y: percentages,
+        bars: true,
+        label: 'central 99.9% of the paths',
+        colour: BLUE,
+        opacity: 0.6,
+      },
+      { x: [finalMean, finalMean], y: [0, Math.max(largest(percentages), 0)], label: 'mean', colour: RED },
     ],
   };
 }
 
-export function pathsChart(x: readonly number[], name: string, trajectories: readonly Trajectory[]): Chart {
-  const isNamed = trajectories.length <= COLOURS.length;
-  const layers = trajectories.map(({ index, observables }, i) => ({
-    ...{ x, y: observables[name], width: 1 },
-    ...(isNamed ? { label: `path ${index}`, colour: COLOURS[i] } : { colour: BLUE, opacity: 0.4 }),
-  }));
-  return { title: `Sample paths of ${name}`, x: TIME, y: { label: name }, layers };
-}
-
-function deviationChart(x: readonly number[], name: string, series: readonly Series[]): Chart[] {
-  const lines = series.flatMap(({ statistic, deviations }, i) =>
-    deviations?.some(Number.isFinite)
-      ? { x, y: deviations, label: statistic, colour: [BLUE, GREEN][i], width: 1.2, dots: x.length <= FEW }
-      : [],
-  );
-  const usual = { x: [x[0], x[x.length - 1]], lower: [-CONFIDENCE, -CONFIDENCE], y: [CONFIDENCE, CONFIDENCE] };
-  const layers = [{ ...usual, label: '95% of outputs by chance', colour: INK, opacity: 0.1 }, ...lines];
-  return lines.length
-    ? [{ title: `${name}: computed minus exact`, x: TIME, y: { label: 'standard errors', includes: [-3, 3] }, layers }]
-    : [];
-}
-
-/** Bands join the quantiles from the outside in. Shortfall is drawn for the outermost of each tail. */
-function fanChart(x: readonly number[], name: string, { quantiles = {} }: ObservableResult): Chart[] {
-  const sorted = Object.entries(quantiles).sort(([p], [q]) => Number(p) - Number(q));
-  if (!sorted.length) return [];
-  const pairs = sorted.length >> 1;
-  const bands = sorted.slice(0, pairs).map(([p, low], i): Layer => {
-    const [q, high] = sorted[sorted.length - 1 - i];
-    const label = pairs <= 4 || !i ? `${p} to ${q}` : undefined;
-    return {
-      x,
-      lower: low.value,
-      y: high.value,
-      label,
-      colour: BLUE,
-      opacity: (0.15 + (0.25 * i) / pairs) / Math.max(1, pairs / 4),
-    };
-  });
-  const middle = sorted.length % 2 ? [sorted[pairs]] : [];
-  const tails = sorted.filter(([p], i) => (Number(p) <= 0.5 ? i === 0 : i === sorted.length - 1));
-  const layers = [
-    ...bands,
-    ...middle.map(([p, { value }]) => ({ x, y: value, label: `quantile ${p}`, colour: BLUE })),
-    ...tails.map(([p, { shortfall }], i) => ({
-      x,
-      y: shortfall,
-      label: `expected shortfall ${p}`,
-      colour: [RED, GREEN][i],
-      dash: '5,3',
-    })),
-  ];
-  return [{ title: `Quantiles of ${name}`, x: TIME, y: { label: name }, layers }];
-}
-
-function distributionChart(end: number, name: string, { distribution, mean }: ObservableResult): Chart[] {
-  if (!distribution) return [];
-  const { edges, shares } = distribution;
-  const y = shares.map((share) => 100 * share);
-  const centre = mean[mean.length - 1];
-  const layers = [
-    { x: edges, y, bars: true, label: 'central 99.9% of the paths', colour: BLUE, opacity: 0.6 },
-    { x: [centre, centre], y: [0, y.reduce((a, b) => Math.max(a, b), 0)], label: 'mean', colour: RED },
-  ];
-  return [
-    {
-      title: `Distribution of ${name} at t = ${formatNumber(end)}`,
-      x: { label: name },
-      y: { label: '% of paths' },
-      layers,
-    },
-  ];
-}
-
-export function observableCharts(result: Result, name: string, samples: readonly Trajectory[]): Chart[] {
+/** Returns the charts of one observable in a run, in the order in which the page shows them. */
+export function observableCharts(result: Result, name: string, samplePaths: readonly Trajectory[]): Chart[] {
   const { times } = result;
-  const own = result.observables[name];
-  const [mean, variance, ...others] = seriesOf(result, name);
-  const spread = { ...band(times, own.mean, own.variance.map(Math.sqrt), 1), label: '± standard deviation' };
-  const isRandom = own.variance.some((value) => value > 0);
-  // Between the start and one output, a line would show a course that nobody computed.
-  const hasCourse = times.length > 2;
-  const isDrawn = ({ value, exact = [] }: Series): boolean => hasCourse && varies([...value, ...exact]);
-  const isOneOfMany = isRandom && hasCourse;
-  return [
-    ...(isDrawn(mean) || isOneOfMany
-      ? [seriesChart(times, name, mean, isRandom ? [{ ...spread, colour: BLUE, opacity: 0.12 }] : [])]
-      : []),
-    ...(isDrawn(variance) ? [seriesChart(times, name, variance)] : []),
-    ...(isOneOfMany && samples.length ? [pathsChart(times, name, samples)] : []),
-    ...(isOneOfMany ? fanChart(times, name, own) : []),
-    ...(own.variance[times.length - 1] > 0 ? distributionChart(times[times.length - 1], name, own) : []),
-    ...others
-      .filter((series) => !/^(quantile|shortfall)$/.test(series.statistic) && isDrawn(series))
-      .map((series) => seriesChart(times, name, series)),
-    ...(isOneOfMany ? deviationChart(times, name, [mean, variance]) : []),
-  ];
+  const last = times.length - 1;
+  const observable = result.observables[name];
+  const [mean, variance, ...otherSeries] = seriesOf(result, name);
+  const isRandom = observable.variance.some((value) => value > 0);
+  // With only the start and one output, a line between them would suggest values that were never computed.
+  const hasTimeSeries = times.length > 2;
+  const isRandomTimeSeries = isRandom && hasTimeSeries;
+  const changesOverTime = ({ value, exact = [] }: Series): boolean => hasTimeSeries && varies([...value, ...exact]);
+
+  const charts: (Chart | undefined)[] = [];
+  if (changesOverTime(mean) || isRandomTimeSeries) {
+    const spread: Layer = {
+      ...band(times, observable.mean, observable.variance.map(Math.sqrt), 1),
+      label: '± standard deviation',
+      colour: BLUE,
+      opacity: 0.12,
+    };
+    charts.push(seriesChart(times, name, mean, isRandom ? [spread] : []));
+  }
+  if (changesOverTime(variance)) charts.push(seriesChart(times, name, variance));
+  if (isRandomTimeSeries && samplePaths.length) charts.push(pathsChart(times, name, samplePaths));
+  if (isRandomTimeSeries) charts.push(fanChart(times, name, observable));
+  if (observable.variance[last] > 0) charts.push(distributionChart(times[last], name, observable));
+  for (const series of otherSeries) {
+    const isInFanChart = series.statistic === 'quantile' || series.statistic === 'shortfall';
+    if (!isInFanChart && changesOverTime(series)) charts.push(seriesChart(times, name, series));
+  }
+  if (isRandomTimeSeries) charts.push(deviationChart(times, name, [mean, variance]));
+  return charts.filter((chart) => chart !== undefined);
 }
 
-/** None where the steps are even. */
-export function stepsChart({ edges, accepted, rejected, paths }: SamplePaths): Chart[] {
-  if (!varies(accepted) && !rejected.some(Boolean)) return [];
-  const chart = {
-    title: `Where the steps went, over ${paths} path${paths > 1 ? 's' : ''}`,
-    x: TIME,
-    y: { label: 'steps a path per unit of time', includes: [0] },
+/** Plots the density of accepted and rejected steps over time. Returns undefined if the steps are uniform. */
+export function stepsChart({ edges, accepted, rejected, paths }: SamplePaths): Chart | undefined {
+  if (!varies(accepted) && !rejected.some(Boolean)) return undefined;
+  return {
+    title: `Step density, averaged over ${paths} path${paths > 1 ? 's' : ''}`,
+    x: TIME_AXIS,
+    y: { label: 'steps per path per unit of time', includes: [0] },
     layers: [
       { x: edges, y: accepted, bars: true, label: 'accepted', colour: BLUE, opacity: 0.5 },
       { x: edges, y: rejected, bars: true, label: 'rejected', colour: RED, opacity: 0.9 },
     ],
   };
-  return [chart];
 }
 
-/** Each statistic at the last output, against the swept parameter. */
-export function sweepCharts(parameter: string, lines: readonly SweepLine[], name: string): Chart[] {
-  const all = lines.map(({ points }) => points.map((point) => seriesOf(point, name)));
-  return all[0][0].flatMap((first, s) => {
-    if (!varies(all.flat().map((series) => series[s].value.at(-1) ?? NaN))) return [];
-    const layers = lines.flatMap(({ label, x }, i): Layer[] => {
-      const last = (field: 'value' | 'error' | 'exact'): number[] =>
-        all[i].map((series) => series[s][field]?.at(-1) ?? NaN);
-      const colour = COLOURS[i];
-      const exact = { x, y: last('exact'), label: i ? undefined : 'exact', colour: label ? INK : RED, dash: '5,4' };
-      return [
-        {
-          ...band(x, last('value'), last('error'), CONFIDENCE),
-          label: i ? undefined : '95% confidence',
-          colour,
-          opacity: 0.25,
-        },
-        { x, y: last('value'), label: label || first.statistic, colour, dots: x.length <= FEW },
-        ...(first.exact ? [exact] : []),
-      ];
+/** Returns the last entry of one field of each series. */
+function finalValues(series: readonly Series[], field: 'value' | 'error' | 'exact'): number[] {
+  return series.map((one) => one[field]?.at(-1) ?? NaN);
+}
+
+/** Returns the layers for one statistic on one line of a sweep. `series` holds that statistic for each run on the line. */
+function sweepLineLayers({ label, x }: SweepLine, lineIndex: number, series: readonly Series[]): Layer[] {
+  const colour = COLOURS[lineIndex];
+  const values = finalValues(series, 'value');
+  // The legend explains the confidence band and the closed form only once.
+  const labelOnce = (text: string): string | undefined => (lineIndex === 0 ? text : undefined);
+  const layers: Layer[] = [
+    {
+      ...band(x, values, finalValues(series, 'error'), Z_95),
+      label: labelOnce('95% confidence'),
+      colour,
+      opacity: 0.25,
+    },
+    { x, y: values, label: label || series[0].statistic, colour, dots: x.length <= MAX_MARKED_POINTS },
+  ];
+  if (series[0].exact)
+    layers.push({
+      x,
+      y: finalValues(series, 'exact'),
+      label: labelOnce('exact'),
+      colour: label ? INK : RED,
+      dash: '5,4',
     });
-    return { title: titleOf(name, first), x: { label: parameter }, y: { label: seriesLabel(first) }, layers };
+  return layers;
+}
+
+/** Plots each statistic of the observable `name` at the last output time against a swept parameter. */
+export function sweepCharts(parameter: string, lines: readonly SweepLine[], name: string): Chart[] {
+  // This is indexed by line, then by run, then by statistic.
+  const allSeries = lines.map(({ points }) => points.map((point) => seriesOf(point, name)));
+  return allSeries[0][0].flatMap((firstSeries, statistic) => {
+    const seriesByLine = allSeries.map((runs) => runs.map((series) => series[statistic]));
+    if (!varies(finalValues(seriesByLine.flat(), 'value'))) return [];
+    return {
+      title: seriesTitle(name, firstSeries),
+      x: { label: parameter },
+      y: { label: seriesLabel(firstSeries) },
+      layers: lines.flatMap((line, i) => sweepLineLayers(line, i, seriesByLine[i])),
+    };
   });
 }

@@ -1,227 +1,290 @@
-/** A run, a sweep or some paths as one page that needs no script and no network. */
+/**
+ * Builds the HTML report of a run, a sweep or single paths, as one page that needs no script and no network. The page
+ * shows the typeset model, a summary and the warnings, then the tables and charts, and finally the command that
+ * reproduces the result.
+ */
 import type { Definition } from '../../model/definition.js';
 import { misreadingReason } from '../../model/misreading.js';
 import { readDefinition } from '../../model/parse.js';
 import { commandLineOf } from '../../run/replay-commands.js';
-import type { AnyResult, PathsResult, Result, ResultHeader, SweepResult } from '../../run/result.js';
+import type { AnyResult, PathsResult, Result, ResultHeader, SweepResult, Trajectory } from '../../run/result.js';
 import { InputError } from '../../util/errors.js';
+import { compareWithClosedForms, type Verdict } from '../closed-form-comparison.js';
 import {
   formatBias,
-  formatFixed,
   formatCount,
-  formatNumber,
   formatDeviation,
+  formatFixed,
+  formatNumber,
   formatWithError,
 } from '../number-format.js';
-import { recomputeSamplePaths } from '../sample-paths.js';
-import { seriesLabel, seriesOf, sweepLines, sweptParameters } from '../series.js';
-import { describeWork, runHeading } from '../terminal-tables.js';
-import { compareWithClosedForms } from '../closed-form-comparison.js';
 import { warningsOf } from '../result-warnings.js';
-import { COLOURS, figure, type Chart } from './svg-chart.js';
-import { capitalise, observableCharts, pathsChart, stepsChart, sweepCharts } from './result-charts.js';
-import { code, grid, markup, notice, page, paragraph, section, table, type Content } from './markup.js';
+import { describeWork, runHeading } from '../run-summary.js';
+import { recomputeSamplePaths, type SamplePaths } from '../sample-paths.js';
+import { seriesLabel, seriesOf, sweepLines, sweptParameters } from '../series.js';
+import { capitalise, code, grid, markup, notice, page, paragraph, section, table, type Content } from './markup.js';
 import { modelBlock } from './model-block.js';
+import { observableCharts, pathsChart, stepsChart, sweepCharts } from './result-charts.js';
+import { COLOURS, figure, type Chart } from './svg-chart.js';
 
-/** These keep the file small. */
-const MOST_OBSERVABLES = 24;
-const MOST_PATHS = 50;
-const MOST_ROWS = 300;
-const MOST_WARNINGS = 20;
-const MOST_VALUES = 60;
+/** These limits keep the file small. */
+const MAX_OBSERVABLES = 24;
+const MAX_PATHS = 50;
+const MAX_SWEEP_ROWS = 300;
+const MAX_WARNINGS = 20;
+const MAX_PARAMETERS = 60;
 
-const BUDGET_HEADS = ['Observable', 'Statistic', 'Value', 'Standard error', 'Bias'];
-const BUDGET_NOTE =
-  'The standard error is from sampling, and the bias is from the step: computed minus true, where < bounds one too small to resolve.';
+const ESTIMATE_HEADINGS = ['Observable', 'Statistic', 'Value', 'Standard error', 'Bias'];
+const ESTIMATE_NOTE =
+  'The standard error comes from sampling. The bias is the estimated error from the time step (computed minus true). ' +
+  'A bias such as <0.01 was too small to measure, and the number is an upper bound on its size.';
 
-/** A stored result is still drawn if this version cannot read or run its model. */
-function unlessRefused<T>(work: () => T): T | undefined {
+/**
+ * Returns the value of `action`, or undefined if it throws an `InputError`. A stored result must still get a report if
+ * this version of sdegpu cannot read or run its model.
+ */
+function ignoringInputErrors<T>(action: () => T): T | undefined {
   try {
-    return work();
+    return action();
   } catch (error) {
     if (error instanceof InputError) return undefined;
     throw error;
   }
 }
 
+/** Returns a paragraph in small grey print. */
 const note = (text: string): Content => markup`<p class="note">${text}</p>\n`;
-const leftOut = (things: readonly unknown[], most: number, what: string): Content =>
-  things.length > most &&
-  note(`These are the first ${most} of ${formatCount(things.length)} ${what}; JSON output has them all.`);
-const sentences = (lines: string): string =>
-  lines
-    .split('\n')
-    .map((line) => `${capitalise(line)}.`)
-    .join(' ');
 
-function observableSections(document: Document, observables: object, charts: (name: string) => Chart[]): Content {
-  const names = Object.keys(observables);
-  return [
-    names
-      .slice(0, MOST_OBSERVABLES)
-      .map((name) => [name, charts(name)] as const)
-      .map(([name, own]) => own.length > 0 && section(name, grid(own.map((chart) => figure(document, chart))))),
-    leftOut(names, MOST_OBSERVABLES, 'observables'),
-  ];
-}
-
-function budgetRows(result: Result): string[][] {
-  const last = result.times.length - 1;
-  return Object.entries(result.observables).flatMap(([name, { upper }]) => [
-    ...seriesOf(result, name).map((series) => [
-      ...[name, seriesLabel(series), ...formatWithError(series.value[last], series.error[last])],
-      formatBias(series.bias[last], series.biasError[last]),
-    ]),
-    ...(upper ? [[name, 'upper bound', ...formatWithError(upper.value, upper.error), '-']] : []),
-  ]);
-}
-
-function closedForms(result: Result): Content {
-  const rows = compareWithClosedForms(result).map(({ observable, statistic, verdict }) => [
-    ...[observable, statistic],
-    ...(verdict
-      ? [
-          formatDeviation(verdict.deviation),
-          formatNumber(verdict.time),
-          formatFixed(verdict.limit, 1),
-          verdict.passed ? 'pass' : 'FAIL',
-        ]
-      : ['-', '-', '-', 'not judged']),
-  ]);
+/** Returns a note that says what was left out, if `count` is over the limit. */
+function truncationNote(count: number, limit: number, noun: string): Content {
   return (
-    rows.length > 0 &&
-    section(
-      'Against the closed forms',
-      paragraph(
-        'A deviation is computed minus exact, in standard errors. Its limit allows for the number of outputs and for heavy tails.',
-      ),
-      table([['Observable', 'Statistic', 'Largest deviation', 'At t', 'Limit', 'Verdict'], ...rows], 2),
-    )
+    count > limit &&
+    note(`These are the first ${limit} of ${formatCount(count)} ${noun}. The JSON output has them all.`)
   );
 }
 
-const fileOf = ({ model }: ResultHeader): string =>
-  `${model.replace(/[^\p{L}\p{N}_]+/gu, '-').replace(/^-/, '') || 'model'}.yaml`;
+/** Turns the summary lines of the terminal into a paragraph of sentences. */
+function asSentences(lines: string): string {
+  return lines
+    .split('\n')
+    .map((line) => `${capitalise(line)}.`)
+    .join(' ');
+}
 
-function runBody(document: Document, result: Result, definition?: Definition): Content {
-  const { times, levels } = result;
-  const again = definition && unlessRefused(() => recomputeSamplePaths(definition, result));
-  const samples = (name: string): PathsResult['trajectories'] =>
-    (again?.trajectories ?? []).filter(
-      ({ observables }) => Object.hasOwn(observables, name) && observables[name].length === times.length,
-    );
-  const ladder = levels?.map(({ step, tol, paths }, i) => [
-    String(i),
+/** Returns a section for each observable that has any charts. */
+function observableSections(
+  document: Document,
+  names: readonly string[],
+  chartsOf: (name: string) => Chart[],
+): Content {
+  const sections = names.slice(0, MAX_OBSERVABLES).map((name) => {
+    const figures = chartsOf(name).map((chart) => figure(document, chart));
+    return figures.length > 0 && section(name, grid(figures));
+  });
+  return [sections, truncationNote(names.length, MAX_OBSERVABLES, 'observables')];
+}
+
+/** Returns a row under `ESTIMATE_HEADINGS` for each statistic at the last output time. */
+function finalEstimateRows(result: Result): string[][] {
+  const last = result.times.length - 1;
+  const rows: string[][] = [];
+  for (const [name, { upper }] of Object.entries(result.observables)) {
+    for (const series of seriesOf(result, name)) {
+      const estimate = formatWithError(series.value[last], series.error[last]);
+      rows.push([name, seriesLabel(series), ...estimate, formatBias(series.bias[last], series.biasError[last])]);
+    }
+    if (upper) rows.push([name, 'upper bound', ...formatWithError(upper.value, upper.error), '-']);
+  }
+  return rows;
+}
+
+function verdictCells(verdict: Verdict | undefined): string[] {
+  if (!verdict) return ['-', '-', '-', 'not tested'];
+  const { deviation, time, limit, passed } = verdict;
+  return [formatDeviation(deviation), formatNumber(time), formatFixed(limit, 1), passed ? 'pass' : 'FAIL'];
+}
+
+function closedFormSection(result: Result): Content {
+  const rows = compareWithClosedForms(result).map(({ observable, statistic, verdict }) => [
+    observable,
+    statistic,
+    ...verdictCells(verdict),
+  ]);
+  if (!rows.length) return undefined;
+  return section(
+    'Comparison with the closed forms',
+    paragraph(
+      'A deviation is the computed value minus the exact value, in standard errors. A statistic fails if a deviation ' +
+        'exceeds the limit, which allows for the number of output times and for heavy tails.',
+    ),
+    table([['Observable', 'Statistic', 'Largest deviation', 'At t', 'Limit', 'Verdict'], ...rows], 2),
+  );
+}
+
+/** Returns the chart of the step density, or a note that says why the report has no recomputed paths. */
+function stepDensity(document: Document, samples: SamplePaths | undefined): Content {
+  if (!samples?.paths) {
+    const reason = samples
+      ? 'no path finished within the work limit for a report'
+      : 'this version cannot run the model';
+    return note(`There are no sample paths and no chart of the steps, because ${reason}.`);
+  }
+  const chart = stepsChart(samples);
+  return [
+    chart && grid(figure(document, chart)),
+    note('Any sample paths and chart of the steps come from the first paths of the run, recomputed on the CPU.'),
+  ];
+}
+
+function stepsSection(document: Document, result: Result, samples: SamplePaths | undefined): Content {
+  const levelRows = result.levels?.map(({ step, tol, paths }, level) => [
+    String(level),
     formatNumber(step, 4),
     formatNumber(tol, 3),
     formatCount(paths),
   ]);
+  return section(
+    'Steps',
+    // The levels get a table here, so the sentences leave them out.
+    paragraph(asSentences(describeWork({ ...result, levels: undefined }))),
+    levelRows && table([['Level', 'Step', 'Tolerance', 'Paths'], ...levelRows]),
+    stepDensity(document, samples),
+  );
+}
+
+function runBody(document: Document, result: Result, definition: Definition | undefined): Content {
+  const { times } = result;
+  const samples = definition && ignoringInputErrors(() => recomputeSamplePaths(definition, result));
+  // The recomputed paths are usable only where they have the same observable and output times as the stored result.
+  const samplePathsOf = (name: string): Trajectory[] =>
+    (samples?.trajectories ?? []).filter(
+      ({ observables }) => Object.hasOwn(observables, name) && observables[name].length === times.length,
+    );
   return [
     section(
       `Results at t = ${formatNumber(times[times.length - 1])}`,
-      table([BUDGET_HEADS, ...budgetRows(result)], 2),
-      note(BUDGET_NOTE),
+      table([ESTIMATE_HEADINGS, ...finalEstimateRows(result)], 2),
+      note(ESTIMATE_NOTE),
     ),
-    closedForms(result),
-    observableSections(document, result.observables, (name) => observableCharts(result, name, samples(name))),
-    section(
-      'Steps',
-      paragraph(sentences(describeWork({ ...result, levels: undefined }))),
-      ladder && table([['Level', 'Step', 'Tolerance', 'Paths'], ...ladder]),
-      again?.paths
-        ? [
-            stepsChart(again).map((chart) => grid(figure(document, chart))),
-            note('Sample paths and charts of the steps are of the first paths, integrated again on the CPU.'),
-          ]
-        : note(
-            `There are no sample paths and no chart of the steps: ${again ? 'no path ended within the budget of a report' : 'this version cannot run the model'}.`,
-          ),
+    closedFormSection(result),
+    observableSections(document, Object.keys(result.observables), (name) =>
+      observableCharts(result, name, samplePathsOf(name)),
     ),
+    stepsSection(document, result, samples),
   ];
 }
 
-function sweepBody(document: Document, all: SweepResult): Content {
-  const { sweep } = all;
-  const swept = sweptParameters(all);
-  const { parameter, lines } = sweepLines(all);
-  const rows = sweep.flatMap((point) =>
-    budgetRows(point).map((row) => [...swept.map((name) => formatNumber(point.parameters[name], 10)), ...row]),
-  );
+function sweepBody(document: Document, result: SweepResult): Content {
+  const swept = sweptParameters(result);
+  const { parameter, lines } = sweepLines(result);
+  const rows = result.sweep.flatMap((point) => {
+    const sweptValues = swept.map((name) => formatNumber(point.parameters[name], 10));
+    return finalEstimateRows(point).map((row) => [...sweptValues, ...row]);
+  });
+  // Each line of a chart needs its own colour.
+  const drawnLines = lines.slice(0, COLOURS.length);
   return [
     section(
       'Results at the last output',
-      table([[...swept, ...BUDGET_HEADS], ...rows.slice(0, MOST_ROWS)], swept.length + 2),
-      leftOut(rows, MOST_ROWS, 'rows'),
-      note(BUDGET_NOTE),
+      table([[...swept, ...ESTIMATE_HEADINGS], ...rows.slice(0, MAX_SWEEP_ROWS)], swept.length + 2),
+      truncationNote(rows.length, MAX_SWEEP_ROWS, 'rows'),
+      note(ESTIMATE_NOTE),
     ),
-    leftOut(lines, COLOURS.length, 'curves'),
-    observableSections(document, sweep[0].observables, (name) =>
-      sweepCharts(parameter, lines.slice(0, COLOURS.length), name),
+    truncationNote(lines.length, COLOURS.length, 'curves'),
+    observableSections(document, Object.keys(result.sweep[0].observables), (name) =>
+      sweepCharts(parameter, drawnLines, name),
     ),
   ];
 }
 
 function pathsBody(document: Document, { trajectories, times }: PathsResult): Content {
-  const shown = trajectories.slice(0, MOST_PATHS);
+  const drawn = trajectories.slice(0, MAX_PATHS);
   return [
-    observableSections(document, shown[0].observables, (name) => [pathsChart(times, name, shown)]),
-    leftOut(trajectories, MOST_PATHS, 'paths'),
+    observableSections(document, Object.keys(drawn[0].observables), (name) => [pathsChart(times, name, drawn)]),
+    truncationNote(trajectories.length, MAX_PATHS, 'paths'),
   ];
 }
 
-function repeatCommand(result: AnyResult): string {
-  if ('trajectories' in result) {
-    const shown = result.trajectories.slice(0, MOST_PATHS);
-    return `${commandLineOf('paths', fileOf(result), result)} --index ${shown.map(({ index }) => index).join(',')}`;
-  }
-  if (!('sweep' in result)) return commandLineOf('run', fileOf(result), result);
+function body(document: Document, result: AnyResult, definition: Definition | undefined): Content {
+  if ('sweep' in result) return sweepBody(document, result);
+  if ('trajectories' in result) return pathsBody(document, result);
+  return runBody(document, result, definition);
+}
+
+/** Returns a file name for the model that is safe in a shell command, and cannot be mistaken for a flag. */
+function modelFileName({ model }: ResultHeader): string {
+  const stem = model.replace(/[^\p{L}\p{N}_]+/gu, '-').replace(/^-/, '');
+  return `${stem || 'model'}.yaml`;
+}
+
+/** Returns the command of a sweep: that of its first run, with `--sweep` in place of `--set` for the swept parameters. */
+function sweepCommand(result: SweepResult): string {
   const [first] = result.sweep;
   const swept = sweptParameters(result);
   const set = Object.fromEntries(Object.entries(first.options.set ?? {}).filter(([name]) => !swept.includes(name)));
-  const axes = swept.map((name) => {
+  const sweepFlags = swept.map((name) => {
+    const escapedName = name.replace(/[^\p{L}\p{M}\p{N}_]/gu, '\\$&');
     const values = new Set(result.sweep.map(({ parameters }) => parameters[name]));
-    return ` --sweep ${name.replace(/[^\p{L}\p{M}\p{N}_]/gu, '\\$&')}=${[...values].join(',')}`;
+    return `--sweep ${escapedName}=${[...values].join(',')}`;
   });
-  return commandLineOf('run', fileOf(first), { ...first, options: { ...first.options, set } }) + axes.join('');
+  const command = commandLineOf('run', modelFileName(first), { ...first, options: { ...first.options, set } });
+  return [command, ...sweepFlags].join(' ');
 }
 
-export function resultPage(document: Document, result: AnyResult): string {
-  const head = 'sweep' in result ? result.sweep[0] : result;
-  const definition = unlessRefused(() => readDefinition(head.source, fileOf(head)));
-  const body =
-    'sweep' in result
-      ? sweepBody(document, result)
-      : 'trajectories' in result
-        ? pathsBody(document, result)
-        : runBody(document, result, definition);
+/** Returns the shell command that reproduces what the page shows. */
+function reproducingCommand(result: AnyResult): string {
+  if ('sweep' in result) return sweepCommand(result);
+  if ('trajectories' in result) {
+    const indices = result.trajectories.slice(0, MAX_PATHS).map(({ index }) => index);
+    return `${commandLineOf('paths', modelFileName(result), result)} --index ${indices.join(',')}`;
+  }
+  return commandLineOf('run', modelFileName(result), result);
+}
+
+/** Lists the parameters' values. Non-breaking spaces keep each name on the same line as its value. */
+function parameterParagraph(result: AnyResult): Content {
+  const runs = 'sweep' in result ? result.sweep : [result];
   const swept = 'sweep' in result ? sweptParameters(result) : [];
-  // Derived parameters follow the swept ones.
-  const varies = (name: string): boolean =>
-    'sweep' in result && result.sweep.some(({ parameters }) => parameters[name] !== head.parameters[name]);
-  const values = Object.entries(head.parameters).map(([name, value]) =>
-    varies(name)
-      ? `${name}\u00a0${swept.includes(name) ? 'is swept' : 'varies'}`
-      : `${name}\u00a0=\u00a0${formatNumber(value, 10)}`,
-  );
-  const misread = definition && misreadingReason(head.version, definition);
-  const warnings = [...(misread ? [`This result is wrong: ${misread}.`] : []), ...warningsOf(result)];
+  const entries = Object.entries(runs[0].parameters).map(([name, value]) => {
+    const varies = runs.slice(1).some(({ parameters }) => parameters[name] !== value);
+    if (!varies) return `${name}\u00a0=\u00a0${formatNumber(value, 10)}`;
+    // A parameter that is derived from a swept one varies too.
+    return `${name}\u00a0${swept.includes(name) ? 'is swept' : 'varies'}`;
+  });
+  const ending = entries.length > MAX_PARAMETERS ? ', …' : '.';
+  return entries.length > 0 && paragraph(`Parameters: ${entries.slice(0, MAX_PARAMETERS).join(', ')}${ending}`);
+}
+
+/** Shows the result's warnings. The first says so if the earlier version that computed the result misread its model. */
+function warningNotices(result: AnyResult, version: string, definition: Definition | undefined): Content {
+  const misreading = definition && misreadingReason(version, definition);
+  const warnings = [...(misreading ? [`This result is wrong: ${misreading}.`] : []), ...warningsOf(result)];
+  return [
+    warnings.slice(0, MAX_WARNINGS).map((warning) => notice('warning', warning)),
+    warnings.length > MAX_WARNINGS &&
+      note(`${formatCount(warnings.length - MAX_WARNINGS)} more warnings are not shown.`),
+  ];
+}
+
+/** Returns the complete HTML page of a run, a sweep or single paths. */
+export function resultPage(document: Document, result: AnyResult): string {
+  const header = 'sweep' in result ? result.sweep[0] : result;
+  const fileName = modelFileName(header);
+  const definition = ignoringInputErrors(() => readDefinition(header.source, fileName));
   return page(
-    head.model,
-    head.version,
+    header.model,
+    header.version,
     definition?.description && paragraph(definition.description),
     definition && modelBlock(definition),
-    values.length > 0 &&
-      paragraph(`With ${values.slice(0, MOST_VALUES).join(', ')}${values.length > MOST_VALUES ? ', …' : '.'}`),
-    note(sentences(runHeading(result, 'run', formatCount))),
-    warnings.slice(0, MOST_WARNINGS).map((warning) => notice('warning', warning)),
-    warnings.length > MOST_WARNINGS &&
-      note(`${formatCount(warnings.length - MOST_WARNINGS)} more warnings are left out.`),
-    body,
+    parameterParagraph(result),
+    note(asSentences(runHeading(result, 'run', formatCount))),
+    warningNotices(result, header.version, definition),
+    body(document, result, definition),
     section(
-      'To repeat it',
-      paragraph('Save the model under the name below, and run:'),
-      code(repeatCommand(result)),
-      markup`<details><summary>${fileOf(head)}</summary>${code(head.source)}</details>\n`,
+      'How to reproduce this result',
+      paragraph('Save the model below under the name shown, and then run this command:'),
+      code(reproducingCommand(result)),
+      markup`<details><summary>${fileName}</summary>${code(header.source)}</details>\n`,
     ),
   );
 }

@@ -1,5 +1,9 @@
+/** The style sheet that every HTML report embeds. It names only system fonts, so a report needs no other files. */
+
+/** The font of the pages and of the text in their charts. */
 export const FONT = 'system-ui, Helvetica, Arial, sans-serif';
 
+/** The CSS for the elements of `markup.ts`, the figures of `svg-chart.ts` and the typeset model of `model-block.ts`. */
 export const STYLE = `
 body { font: 15px/1.5 ${FONT}; color: #1b1f24; background: #fff; max-width: 1200px; margin: 0 auto; padding: 24px 16px; overflow-wrap: anywhere; }
 h1 { font-size: 28px; line-height: 1.2; margin: 0 0 8px; }

@@ -1,44 +1,66 @@
-/** Charts as static SVG, drawn by Observable Plot, each with its title and legend. */
+/**
+ * Renders a chart as static SVG with Observable Plot, and wraps it in an HTML figure with a title and a legend. The other
+ * report modules describe their charts as plain `Chart` objects, so this is the only file that uses the plotting library.
+ */
 import * as Plot from '@observablehq/plot';
 import { largest, smallest } from '../../util/numbers.js';
 import { sanitiseText } from '../../util/text.js';
-import { formatNumber } from '../number-format.js';
 import { downsample } from '../downsample.js';
+import { formatNumber } from '../number-format.js';
 import { Markup, markup } from './markup.js';
 import { FONT } from './style.js';
 
-/** Okabe and Ito's colours, which stay apart for colour-blind readers. */
+/** Okabe and Ito's palette, whose colours stay distinct for colour-blind readers. */
 export const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#6b6b6b', '#000000'];
 export const [BLUE, RED, GREEN] = COLOURS;
+/** The near-black colour of text and reference lines. */
 export const INK = '#1b1f24';
-export const CHART_SIZE = { width: 384, height: 250 };
-const LONGEST_LABEL = 32;
-const DIGIT_WIDTH = 7;
+const FRAME_COLOUR = '#8c959f';
 
+/** The size of a chart in pixels, including its axes. */
+export const CHART_SIZE = { width: 384, height: 250 };
+const DEFAULT_LINE_WIDTH = 1.6;
+/** A longer axis label is cut off, so that it fits beside the chart. */
+const MAX_LABEL_LENGTH = 32;
+/** The approximate width of one character of a tick label, in pixels. */
+const CHARACTER_WIDTH = 7;
+const DEFAULT_TICK_COUNT = 5;
+/** The horizontal axis gets fewer ticks if their labels have more characters than this. */
+const MAX_UNCROWDED_TICK_LENGTH = 5;
+/** Values are drawn as a constant if their range is less than this fraction of their magnitude. */
+const MIN_RELATIVE_RANGE = 1e-11;
+
+/** One line, band or histogram in a chart. It is a line unless `lower` or `bars` is given. */
 export interface Layer {
-  /** Its entry in the legend, if it has one. */
+  /** The layer's entry in the legend. A layer without a label has no entry. */
   readonly label?: string;
   readonly colour: string;
   readonly x: readonly number[];
   readonly y: readonly number[];
-  /** Makes it a band, from these values up to `y`. */
+  /** Makes the layer a filled band, with these values as its lower edge and `y` as its upper edge. */
   readonly lower?: readonly number[];
-  /** Makes it a histogram, whose bars' edges are `x`. */
+  /** Makes the layer a histogram. `x` then holds the edges of the bars, and has one more entry than `y`. */
   readonly bars?: boolean;
+  /** Marks each point of a line with a dot. */
   readonly dots?: boolean;
+  /** The dash pattern of a line, in the form of SVG's `stroke-dasharray`. */
   readonly dash?: string;
+  /** The width of a line, in pixels. */
   readonly width?: number;
   readonly opacity?: number;
 }
 
 export interface Axis {
   readonly label: string;
+  /** Makes the scale logarithmic. */
   readonly log?: boolean;
+  /** The positions of the ticks. By default they are chosen automatically. */
   readonly ticks?: readonly number[];
-  /** Values that the axis must reach. */
+  /** Values that the axis must cover, in addition to the data. */
   readonly includes?: readonly number[];
 }
 
+/** The description of a chart. Later layers are drawn on top of earlier ones. */
 export interface Chart {
   readonly title: string;
   readonly x: Axis;
@@ -46,97 +68,135 @@ export interface Chart {
   readonly layers: readonly Layer[];
 }
 
-function marksOf({ colour, x, y, lower: from, bars, dots, dash, width = 1.6, opacity = 1 }: Layer): Plot.Markish[] {
-  const shown = downsample(from ? [from, y] : [y]);
-  const at = (values: readonly number[], offset = 0): number[] =>
-    shown.map((i) => (Number.isFinite(values[i + offset]) ? values[i + offset] : NaN));
-  const filled = { fill: colour, fillOpacity: opacity };
+/** Converts a layer to Observable Plot's marks. A long series is downsampled first. */
+function marksOf(layer: Layer): Plot.Markish[] {
+  const { colour, x, y, lower, bars, dots, dash, width = DEFAULT_LINE_WIDTH, opacity = 1 } = layer;
+  const indices = downsample(lower ? [lower, y] : [y]);
+  // Plot leaves a gap at a NaN, so every value that is not finite becomes one.
+  const pick = (values: readonly number[], offset = 0): number[] =>
+    indices.map((i) => (Number.isFinite(values[i + offset]) ? values[i + offset] : NaN));
+  const fill = { fill: colour, fillOpacity: opacity };
   if (bars)
-    return [Plot.rectY(shown, { x1: at(x), x2: at(x, 1), y1: 0, y2: at(y), shapeRendering: 'crispEdges', ...filled })];
-  if (from) return [Plot.areaY(shown, { x: at(x), y1: at(from), y2: at(y), ...filled })];
-  const points = { x: at(x), y: at(y) };
+    return [
+      Plot.rectY(indices, { x1: pick(x), x2: pick(x, 1), y1: 0, y2: pick(y), shapeRendering: 'crispEdges', ...fill }),
+    ];
+  if (lower) return [Plot.areaY(indices, { x: pick(x), y1: pick(lower), y2: pick(y), ...fill })];
+  const points = { x: pick(x), y: pick(y) };
   return [
-    Plot.line(shown, { ...points, stroke: colour, strokeWidth: width, strokeOpacity: opacity, strokeDasharray: dash }),
-    dots ? Plot.dot(shown, { ...points, r: 2.5, ...filled }) : null,
+    Plot.line(indices, {
+      ...points,
+      stroke: colour,
+      strokeWidth: width,
+      strokeOpacity: opacity,
+      strokeDasharray: dash,
+    }),
+    dots ? Plot.dot(indices, { ...points, r: 2.5, ...fill }) : null,
   ];
 }
 
 type Domain = [low: number, high: number];
 
-/** A series that never changes still gets an axis with a range. */
-function domainOf(values: readonly number[], { log, includes: spans = [] }: Axis): Domain {
-  const usable = [...values, ...spans].filter((value) => Number.isFinite(value) && (!log || value > 0));
-  if (!usable.length) return [1, 2];
-  const [low, high] = [smallest(usable), largest(usable)];
-  const room = high - low > 1e-11 * Math.abs(high) ? 0 : Math.abs(high) / 10 || 1;
-  return [low - room, high + room];
+/** Returns the interval that an axis covers. The interval has a positive length even for constant or missing data. */
+function domainOf(values: readonly number[], { log, includes = [] }: Axis): Domain {
+  const drawable = [...values, ...includes].filter((value) => Number.isFinite(value) && (!log || value > 0));
+  if (!drawable.length) return [1, 2];
+  const low = smallest(drawable);
+  const high = largest(drawable);
+  const hasRange = high - low > MIN_RELATIVE_RANGE * Math.abs(high);
+  const padding = hasRange ? 0 : Math.abs(high) / 10 || 1;
+  return [low - padding, high + padding];
 }
 
-const tickText = (value: number): string => formatNumber(value, 13).replace('e+', 'e').replaceAll('-', '−');
+const formatTick = (value: number): string => formatNumber(value, 13).replace('e+', 'e').replaceAll('-', '−');
 
-function scaleOf(values: readonly number[], axis: Axis, nice: boolean): Plot.ScaleOptions & { domain: Domain } {
+/** Returns Plot's options for an axis. With `roundsEnds`, a linear axis is extended to round numbers. */
+function scaleOptions(
+  values: readonly number[],
+  axis: Axis,
+  roundsEnds: boolean,
+): Plot.ScaleOptions & { domain: Domain } {
   const label = sanitiseText(axis.label);
   return {
     type: axis.log ? 'log' : 'linear',
     domain: domainOf(values, axis),
-    nice: nice && !axis.log && 5,
-    label: label.length > LONGEST_LABEL ? `${label.slice(0, LONGEST_LABEL - 1)}…` : label,
+    nice: roundsEnds && !axis.log ? DEFAULT_TICK_COUNT : false,
+    label: label.length > MAX_LABEL_LENGTH ? `${label.slice(0, MAX_LABEL_LENGTH - 1)}…` : label,
     labelAnchor: 'center',
     labelArrow: 'none',
-    ticks: axis.ticks ?? 5,
-    tickFormat: tickText,
+    ticks: axis.ticks ?? DEFAULT_TICK_COUNT,
+    tickFormat: formatTick,
     tickSize: 4,
   };
 }
 
-/** The characters of the longest label among about five round ticks. */
-function tickLength([low, high]: Domain): number {
+/**
+ * Estimates the number of characters in the longest label among about five automatic ticks. It formats two round numbers
+ * at each end of the domain, with the last digit that such ticks would have.
+ */
+function estimateTickLength([low, high]: Domain): number {
   const unit = 10 ** Math.floor(Math.log10((high - low) / 3.5));
-  return Math.max(
-    ...[low, high].flatMap((end) => [0, 1].map((i) => tickText((Math.round(end / unit) + i) * unit).length)),
-  );
+  const roundNumbers = [low, high].flatMap((end) => [0, 1].map((i) => (Math.round(end / unit) + i) * unit));
+  return longestTickLength(roundNumbers);
 }
 
+function longestTickLength(ticks: readonly number[]): number {
+  return largest(ticks.map((tick) => formatTick(tick).length));
+}
+
+/** Rounds the coordinates of all curves to a tenth of a pixel, which is precise enough and halves the file's size. */
+function roundCoordinates(svg: Element): void {
+  for (const path of svg.querySelectorAll('path')) {
+    const commands = path.getAttribute('d') ?? '';
+    const rounded = commands.replace(/\d+\.\d{2,}/g, (coordinate) => Number(coordinate).toFixed(1));
+    path.setAttribute('d', rounded);
+  }
+}
+
+/** Returns a chart as an `<svg>` element, without a visible title or a legend. */
 export function drawChart(document: Document, { title, x, y, layers }: Chart): Markup {
-  const xs = layers.flatMap((layer) => layer.x);
-  const ys = layers.flatMap((layer) => [...layer.y, ...(layer.lower ?? [])]);
-  const across = scaleOf(xs, x, false);
-  const up = scaleOf(ys, y, true);
-  const marginLeft =
-    30 + DIGIT_WIDTH * (y.ticks ? Math.max(...y.ticks.map((tick) => tickText(tick).length)) : tickLength(up.domain));
-  const isCrowded = !x.ticks && tickLength(across.domain) > 5;
+  const xValues = layers.flatMap((layer) => layer.x);
+  const yValues = layers.flatMap((layer) => [...layer.y, ...(layer.lower ?? [])]);
+  const xScale = scaleOptions(xValues, x, false);
+  const yScale = scaleOptions(yValues, y, true);
+  const yTickLength = y.ticks ? longestTickLength(y.ticks) : estimateTickLength(yScale.domain);
+  const isCrowded = !x.ticks && estimateTickLength(xScale.domain) > MAX_UNCROWDED_TICK_LENGTH;
   const svg = Plot.plot({
     document,
     ...CHART_SIZE,
-    ...{ marginLeft, marginRight: isCrowded ? 32 : 20, marginTop: 10, marginBottom: 38 },
+    marginLeft: 30 + CHARACTER_WIDTH * yTickLength,
+    marginRight: isCrowded ? 32 : 20,
+    marginTop: 10,
+    marginBottom: 38,
     ariaLabel: sanitiseText(title),
-    x: { ...across, ...(isCrowded && { ticks: 3 }), inset: x.log ? 8 : 0 },
-    y: { ...up, grid: true, inset: 4 },
-    marks: [...layers.flatMap(marksOf), Plot.frame({ stroke: '#8c959f' })],
+    x: { ...xScale, ...(isCrowded && { ticks: 3 }), inset: x.log ? 8 : 0 },
+    y: { ...yScale, grid: true, inset: 4 },
+    marks: [...layers.flatMap(marksOf), Plot.frame({ stroke: FRAME_COLOUR })],
   });
   svg.querySelector('style')?.remove();
   svg.setAttribute('role', 'img');
   svg.setAttribute('font-size', '12');
   svg.setAttribute('font-family', FONT);
-  // A tenth of a pixel is enough, and halves the file.
-  for (const path of svg.querySelectorAll('path'))
-    path.setAttribute(
-      'd',
-      (path.getAttribute('d') ?? '').replace(/\d+\.\d{2,}/g, (digits) => Number(digits).toFixed(1)),
-    );
+  roundCoordinates(svg);
   return new Markup(svg.outerHTML);
 }
 
-/** How a layer looks, in 22 by 10 pixels. */
-export function legendSwatch({ colour, lower: from, bars, dash = 'none', width = 1.6, opacity = 1 }: Layer): Markup {
-  return from || bars
-    ? markup`<rect width="22" height="10" fill="${colour}" opacity="${opacity}"/>`
-    : markup`<path d="M0,5H22" stroke="${colour}" stroke-width="${width}" stroke-dasharray="${dash}" opacity="${opacity}"/>`;
+/** Returns the sample of a layer's colour and line style for a legend, as an SVG shape of 22 by 10 pixels. */
+export function legendSwatch({
+  colour,
+  lower,
+  bars,
+  dash = 'none',
+  width = DEFAULT_LINE_WIDTH,
+  opacity = 1,
+}: Layer): Markup {
+  if (lower || bars) return markup`<rect width="22" height="10" fill="${colour}" opacity="${opacity}"/>`;
+  return markup`<path d="M0,5H22" stroke="${colour}" stroke-width="${width}" stroke-dasharray="${dash}" opacity="${opacity}"/>`;
 }
 
+/** Returns a chart as a `<figure>` element, with its title above it and its legend below it. */
 export function figure(document: Document, chart: Chart): Markup {
-  const entries = chart.layers
+  const legendEntries = chart.layers
     .filter(({ label }) => label)
     .map((layer) => markup`<span><svg width="22" height="10">${legendSwatch(layer)}</svg>${layer.label}</span>`);
-  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}<div class="legend">${entries}</div></figure>\n`;
+  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}<div class="legend">${legendEntries}</div></figure>\n`;
 }

@@ -1,19 +1,33 @@
-/** An expression as it was parsed, in LaTeX. Only letters and digits of the model's own reach it. */
+/**
+ * Converts one expression of a model to LaTeX, for the typeset model in the HTML report and the demo. It works on the
+ * syntax tree, so the formula shows how the expression was parsed and is not simplified. Of the model's text, only
+ * letters and digits reach the output (see `names.ts`).
+ */
 import { FUNCTIONS } from '../../model/check/builtins.js';
-import { readTemplate, type Template, type TemplateNames } from '../../model/indexed/template.js';
+import {
+  readTemplate,
+  type Element,
+  type Sum,
+  type Template,
+  type TemplateNames,
+} from '../../model/indexed/template.js';
 import type { Word } from '../../model/notation/words.js';
-import { GREEK_LETTERS, spellOutGreek } from '../../model/syntax/greek.js';
 import type { Token } from '../../model/syntax/lexer.js';
 import { parseExpression, type Syntax } from '../../model/syntax/parser.js';
+import { keepAlphanumeric, nameTex } from './names.js';
 
-interface Tex {
+/** The LaTeX of a subexpression, with the information that decides whether it needs brackets. */
+interface Formula {
   readonly tex: string;
-  readonly binding: number;
-  /** A product with a leading minus needs no brackets as the left of another. */
-  readonly isSigned?: boolean;
+  /** The precedence of its outermost operator. */
+  readonly precedence: number;
+  /** Whether it is a product with a leading minus sign, which needs no brackets as the left factor of another product. */
+  readonly hasLeadingMinus?: boolean;
 }
 
+/** The precedences, from the loosest to the tightest. The first two are those of conditions. */
 const [LOGIC, COMPARISON, SUM, PRODUCT, POWER, ATOM] = [1, 2, 3, 4, 5, 6];
+
 const RELATIONS: Readonly<Record<string, string>> = {
   '<=': '\\le',
   '>=': '\\ge',
@@ -22,191 +36,225 @@ const RELATIONS: Readonly<Record<string, string>> = {
   '<': '<',
   '>': '>',
 };
-const OPERATOR_NAMES: Readonly<Record<string, string>> = {
+
+/** The built-in functions whose usual symbol differs from their name in a model. */
+const FUNCTION_SYMBOLS: Readonly<Record<string, string>> = {
   normcdf: '\\Phi',
   asin: '\\arcsin',
   acos: '\\arccos',
   atan: '\\arctan',
   log10: '\\log_{10}',
 };
-const ACCENTS: Readonly<Record<string, string>> = {
-  bar: 'bar',
-  hat: 'hat',
-  tilde: 'tilde',
-  '\u0304': 'bar',
-  '\u0302': 'hat',
-  '\u0303': 'tilde',
-};
 
-const lettersOf = (word: string): string => word.replace(/[^\p{L}\p{M}\p{N}]/gu, '');
+/** exp(x) is written as a power of e only if the LaTeX of x is shorter than this, because exponents are set small. */
+const MAX_EXPONENT_LENGTH = 40;
 
-function wordTex(typed: string): string {
-  const word = lettersOf(typed);
-  const greek = spellOutGreek(word);
-  if (GREEK_LETTERS.has(greek)) return GREEK_LETTERS.get(greek) as string;
-  const [, base, accent] = /^(.+?)(bar|hat|tilde|[\u0302-\u0304])$/u.exec(word) ?? [];
-  if (base && (base.length === 1 || GREEK_LETTERS.has(base))) return `\\${ACCENTS[accent]}{${wordTex(base)}}`;
-  return /^([A-Za-z]|\d*)$/.test(word) ? word : /^\w+$/.test(word) ? `\\mathrm{${word}}` : `\\text{${word}}`;
-}
+const atom = (tex: string): Formula => ({ tex, precedence: ATOM });
+const isCondition = ({ precedence }: Formula): boolean => precedence <= COMPARISON;
 
-/** `sigma1` as σ with the subscript 1. `more` are further subscripts. */
-export function nameTex(name: string, isDifferential = false, more: readonly string[] = []): string {
-  const [typed, element] = name.slice(Number(isDifferential)).normalize('NFKC').split('[');
-  const [head, ...rest] = (isDifferential ? typed.replace(/^W(?=\p{L})(?!bar|hat|tilde)/u, 'W_') : typed)
-    .replace(/(?<=^\D+)(?=\d+(_|$))/, '_')
-    .split('_')
-    .filter(Boolean);
-  const subscripts = [...rest.map(wordTex), ...(element ? [element.replace(/[^-\d,]/g, '')] : []), ...more];
-  const base = head === undefined ? '\\_' : wordTex(head);
-  return `${isDifferential ? '\\mathrm{d}' : ''}${base}${subscripts.length ? `_{${subscripts.join()}}` : ''}`;
-}
-
-function numberTex(text: string): Tex {
-  if (!/\d/.test(text)) return { tex: '\\infty', binding: ATOM };
-  const [digits, exponent] = text.split(/e/i);
-  const plain = digits.replace(/^\./, '0.').replace(/\.$/, '');
-  if (exponent === undefined) return { tex: plain, binding: plain.startsWith('-') ? SUM : ATOM };
-  const power = `10^{${Number(exponent)}}`;
-  return plain === '1' ? { tex: power, binding: POWER } : { tex: `${plain}\\times ${power}`, binding: PRODUCT };
-}
-
+/** Returns whether the LaTeX is taller than a line of text, because it has a fraction, cases or a summation sign. */
 const isTall = (tex: string): boolean => /\\(frac|begin|sum)/.test(tex);
-const enclosed = (tex: string, open = '(', close = ')'): string =>
-  isTall(tex) ? `\\left${open}${tex}\\right${close}` : `${open}${tex}${close}`;
 
-/** A condition counts as the number 1 or 0. */
-function within({ tex, binding }: Tex, least: number): string {
-  if (binding <= COMPARISON) return `\\mathbf{1}_{\\{${tex}\\}}`;
-  return binding < least ? enclosed(tex) : tex;
+/** Encloses LaTeX in brackets, which stretch to its height if it is tall. */
+function bracketed(tex: string, open = '(', close = ')'): string {
+  return isTall(tex) ? `\\left${open}${tex}\\right${close}` : `${open}${tex}${close}`;
 }
 
-const asCondition = ({ tex, binding }: Tex): string => (binding <= COMPARISON ? tex : `${tex} \\ne 0`);
-const atom = (tex: string): Tex => ({ tex, binding: ATOM });
-const raised = (base: Tex, exponent: string): Tex => ({
-  tex: `${base.binding <= COMPARISON ? enclosed(within(base, ATOM)) : within(base, ATOM)}^{${exponent}}`,
-  binding: POWER,
-});
+/**
+ * Returns a formula for use as a number, in brackets if its precedence is below `minPrecedence`. A condition has the
+ * value 1 or 0, so it becomes an indicator function.
+ */
+function asOperand(formula: Formula, minPrecedence = SUM): string {
+  if (isCondition(formula)) return `\\mathbf{1}_{\\{${formula.tex}\\}}`;
+  return formula.precedence < minPrecedence ? bracketed(formula.tex) : formula.tex;
+}
 
-function infixTex(operator: string, a: Tex, b: Tex): Tex {
-  if (operator === 'and' || operator === 'or') {
-    const side = (own: Tex): string => (own.binding === LOGIC ? enclosed(own.tex) : asCondition(own));
-    return { tex: `${side(a)}\\text{ ${operator} }${side(b)}`, binding: LOGIC };
-  }
+/** Returns a formula for use as a condition. A number counts as true if it is not zero. */
+function asCondition(formula: Formula): string {
+  return isCondition(formula) ? formula.tex : `${formula.tex} \\ne 0`;
+}
+
+const commaSeparated = (items: readonly Formula[]): string => items.map((item) => asOperand(item)).join(', ');
+
+/** Converts a number as it was typed. Scientific notation becomes a power of ten. */
+function numberFormula(text: string): Formula {
+  // The only number without digits is infinity.
+  if (!/\d/.test(text)) return atom('\\infty');
+  const [digits, exponent] = text.split(/e/i);
+  const mantissa = digits.replace(/^\./, '0.').replace(/\.$/, '');
+  if (exponent === undefined) return { tex: mantissa, precedence: mantissa.startsWith('-') ? SUM : ATOM };
+  const powerOfTen = `10^{${Number(exponent)}}`;
+  if (mantissa === '1') return { tex: powerOfTen, precedence: POWER };
+  return { tex: `${mantissa}\\times ${powerOfTen}`, precedence: PRODUCT };
+}
+
+function powerFormula(base: Formula, exponent: string): Formula {
+  const operand = asOperand(base, ATOM);
+  // An indicator function already has a subscript, so it needs brackets before it gets an exponent.
+  return { tex: `${isCondition(base) ? bracketed(operand) : operand}^{${exponent}}`, precedence: POWER };
+}
+
+function productFormula(left: Formula, right: Formula): Formula {
+  const { hasLeadingMinus } = left;
+  const leftTex = hasLeadingMinus ? left.tex : asOperand(left, PRODUCT);
+  const rightTex = asOperand(right, PRODUCT);
+  // A thin space is enough between factors, except that a digit after it would look like part of the previous number.
+  const separator = /^(\d|\\frac\{\d)/.test(rightTex) ? '\\cdot ' : '\\,';
+  return { tex: leftTex + separator + rightTex, precedence: hasLeadingMinus ? SUM : PRODUCT, hasLeadingMinus };
+}
+
+function prefixFormula(operator: string, operand: Formula): Formula {
+  if (operator === '+') return operand;
+  if (operator === 'not') return { tex: `\\text{not }${bracketed(asCondition(operand))}`, precedence: COMPARISON };
+  return { tex: `-${asOperand(operand, PRODUCT)}`, precedence: SUM, hasLeadingMinus: true };
+}
+
+function infixFormula(operator: string, left: Formula, right: Formula): Formula {
   if (operator in RELATIONS)
-    return { tex: `${within(a, SUM)} ${RELATIONS[operator]} ${within(b, SUM)}`, binding: COMPARISON };
-  if (operator === '/') return { tex: `\\frac{${within(a, SUM)}}{${within(b, SUM)}}`, binding: POWER };
-  if (operator === '^') return raised(a, within(b, SUM));
-  if (operator !== '*') return { tex: `${within(a, SUM)} ${operator} ${within(b, PRODUCT)}`, binding: SUM };
-  const right = within(b, PRODUCT);
-  const { isSigned } = a;
-  const sign = /^(\d|\\frac\{\d)/.test(right) ? '\\cdot ' : '\\,';
-  return { tex: (isSigned ? a.tex : within(a, PRODUCT)) + sign + right, binding: isSigned ? SUM : PRODUCT, isSigned };
+    return { tex: `${asOperand(left)} ${RELATIONS[operator]} ${asOperand(right)}`, precedence: COMPARISON };
+  switch (operator) {
+    case 'and':
+    case 'or': {
+      const clause = (side: Formula): string => (side.precedence === LOGIC ? bracketed(side.tex) : asCondition(side));
+      return { tex: `${clause(left)}\\text{ ${operator} }${clause(right)}`, precedence: LOGIC };
+    }
+    case '*':
+      return productFormula(left, right);
+    case '/':
+      return { tex: `\\frac{${asOperand(left)}}{${asOperand(right)}}`, precedence: POWER };
+    case '^':
+      return powerFormula(left, asOperand(right));
+    default:
+      return { tex: `${asOperand(left)} ${operator} ${asOperand(right, PRODUCT)}`, precedence: SUM };
+  }
 }
 
-function callTex({ token, args: parts }: Syntax, args: readonly Tex[]): Tex {
-  const [a, b, c] = args;
-  const inner = a ? within(a, SUM) : '';
+/** Returns the symbol of a called function. A table that the model declares is typeset like any other name. */
+function functionSymbol(token: Token): string {
   const name = token.text;
-  if (name === 'sqrt') return { tex: `\\sqrt{${inner}}`, binding: POWER };
-  if (name === 'abs') return atom(`\\left|${inner}\\right|`);
-  if (name === 'floor' || name === 'ceil') return atom(enclosed(inner, `\\l${name} `, `\\r${name} `));
-  if (name === 'pow') return raised(a, within(b, SUM));
-  if (name === 'exp' && !isTall(inner) && !inner.includes('^') && inner.length < 40)
-    return raised(atom('\\mathrm{e}'), inner);
-  if (name === 'max' && args.length === 2 && parts[1].token.text === '0') return raised(atom(enclosed(inner)), '+');
-  if (name === 'if')
-    return {
-      tex: `\\begin{cases}${within(b, SUM)} & \\text{if }${asCondition(a)}\\\\${within(c, SUM)} & \\text{otherwise}\\end{cases}`,
-      binding: SUM,
-    };
-  const isOwn = !FUNCTIONS.has(name) || (token as Word).meaning?.kind === 'table';
-  const head = isOwn
-    ? nameTex(name)
-    : Object.hasOwn(OPERATOR_NAMES, name)
-      ? OPERATOR_NAMES[name]
-      : `\\mathrm{${lettersOf(name)}}`;
-  return atom(head + enclosed(args.map((arg) => within(arg, SUM)).join(', ')));
+  const isDeclaredByModel = !FUNCTIONS.has(name) || (token as Word).meaning?.kind === 'table';
+  if (isDeclaredByModel) return nameTex(name);
+  return Object.hasOwn(FUNCTION_SYMBOLS, name) ? FUNCTION_SYMBOLS[name] : `\\mathrm{${keepAlphanumeric(name)}}`;
 }
 
+/** Converts a function call. Functions that have their own notation, such as a square root, get that notation. */
+function callFormula(call: Syntax, args: readonly Formula[]): Formula {
+  const name = call.token.text;
+  const first = args.length ? asOperand(args[0]) : '';
+  if (name === 'sqrt') return { tex: `\\sqrt{${first}}`, precedence: POWER };
+  if (name === 'abs') return atom(`\\left|${first}\\right|`);
+  if (name === 'floor' || name === 'ceil') return atom(bracketed(first, `\\l${name} `, `\\r${name} `));
+  if (name === 'pow') return powerFormula(args[0], asOperand(args[1]));
+  if (name === 'exp' && !isTall(first) && !first.includes('^') && first.length < MAX_EXPONENT_LENGTH)
+    return powerFormula(atom('\\mathrm{e}'), first);
+  const isPositivePart = name === 'max' && args.length === 2 && call.args[1].token.text === '0';
+  if (isPositivePart) return powerFormula(atom(bracketed(first)), '+');
+  if (name === 'if') {
+    const [condition, ifTrue, ifFalse] = args;
+    const cases = `${asOperand(ifTrue)} & \\text{if }${asCondition(condition)}\\\\${asOperand(ifFalse)} & \\text{otherwise}`;
+    return { tex: `\\begin{cases}${cases}\\end{cases}`, precedence: SUM };
+  }
+  return atom(functionSymbol(call.token) + bracketed(commaSeparated(args)));
+}
+
+/** A parsed expression, with the formula of each of its nodes. */
+interface TypesetTree {
+  readonly root: Syntax;
+  readonly formulaOf: (node: Syntax) => Formula;
+}
+
+/** Converts the expressions of one model to LaTeX, and records the names that they use. */
 export class Typesetter {
-  /** The names that the formulas so far have used. */
+  /** The names in all expressions converted so far. An element such as `X[i]` is recorded as its family, `X`. */
   readonly usedNames = new Set<string>();
 
-  constructor(private readonly vocabulary: TemplateNames) {}
+  constructor(private readonly names: TemplateNames) {}
 
-  /** Its terms, each with its sign, so that a line may break between them. A `condition` is shown as one. */
-  terms(tokens: readonly Token[], isCondition = false): string[] {
-    const [top, texOf] = this.laidOut(readTemplate(tokens, this.vocabulary).slice(0, -1));
-    if (isCondition) return [asCondition(texOf(top))];
-    const terms: string[] = [];
-    let rest = top;
-    for (; rest.kind === 'infix' && /^[-+]$/.test(rest.token.text); rest = rest.args[0])
-      terms.unshift(`{}${rest.token.text} ${within(texOf(rest.args[1]), PRODUCT)}`);
-    return [within(texOf(rest), SUM), ...terms];
+  /**
+   * Returns the LaTeX of each term of an expression, with the sign that precedes it, so that a line can break between
+   * terms. If `isPredicate` is true, it returns the whole expression as a condition instead.
+   */
+  terms(tokens: readonly Token[], isPredicate = false): string[] {
+    const templateWithoutEnd = readTemplate(tokens, this.names).slice(0, -1);
+    const { root, formulaOf } = this.typesetTree(templateWithoutEnd);
+    if (isPredicate) return [asCondition(formulaOf(root))];
+    // A sum is parsed as ((a + b) + c), so the terms are collected from the right.
+    const laterTerms: string[] = [];
+    let node = root;
+    while (node.kind === 'infix' && /^[-+]$/.test(node.token.text)) {
+      // The empty group makes LaTeX space the sign as a binary operator.
+      laterTerms.unshift(`{}${node.token.text} ${asOperand(formulaOf(node.args[1]), PRODUCT)}`);
+      node = node.args[0];
+    }
+    return [asOperand(formulaOf(node)), ...laterTerms];
   }
 
-  private whole(template: Template): Tex {
-    const [top, texOf] = this.laidOut(template);
-    return texOf(top);
-  }
-
-  /** Elements and sums pass the parser as names. */
-  private laidOut(template: Template): [Syntax, (syntax: Syntax) => Tex] {
-    const ready = new Map<Token, Tex>();
+  /**
+   * Parses a template and converts all its nodes. The parser does not know indexed elements or sums over an index, so
+   * each of them is converted first, and a placeholder name stands in for it.
+   */
+  private typesetTree(template: Template): TypesetTree {
+    const placeholders = new Map<Token, Formula>();
     const tokens = template.map((part): Token => {
       if (part.kind !== 'element' && part.kind !== 'sum') return part;
-      const token: Token = { kind: 'name', text: '…', start: part.start, end: part.end };
-      if (part.kind === 'sum') {
-        const term = within(this.whole(part.term), PRODUCT);
-        ready.set(token, {
-          tex: `\\sum_{${part.summedIndices.map((index) => nameTex(index)).join()}} ${term}`,
-          binding: SUM,
-        });
-      } else {
-        this.usedNames.add(part.family);
-        const isDifferential = part.family.startsWith('d') && !this.vocabulary.isDeclared(part.family);
-        ready.set(
-          token,
-          atom(
-            nameTex(
-              part.family,
-              isDifferential,
-              part.subscripts.map((inner) => within(this.whole(inner), SUM)),
-            ),
-          ),
-        );
-      }
-      return token;
+      const placeholder: Token = { kind: 'name', text: '…', start: part.start, end: part.end };
+      placeholders.set(placeholder, part.kind === 'sum' ? this.sumFormula(part) : this.elementFormula(part));
+      return placeholder;
     });
     const end: Token = { kind: 'end', text: '', start: 0, end: 0 };
-    const { root: top, nodes } = parseExpression([...tokens, end], this.vocabulary.isDeclared('not'));
-    const done = new Map<Syntax, Tex>();
-    const texOf = (syntax: Syntax): Tex => done.get(syntax) as Tex;
-    for (const syntax of nodes) done.set(syntax, ready.get(syntax.token) ?? this.node(syntax, syntax.args.map(texOf)));
-    return [top, texOf];
+    const { root, nodes } = parseExpression([...tokens, end], this.names.isDeclared('not'));
+
+    // `nodes` lists every node after its arguments.
+    const formulas = new Map<Syntax, Formula>();
+    const formulaOf = (node: Syntax): Formula => formulas.get(node) as Formula;
+    for (const node of nodes)
+      formulas.set(node, placeholders.get(node.token) ?? this.nodeFormula(node, node.args.map(formulaOf)));
+    return { root, formulaOf };
   }
 
-  private node(syntax: Syntax, args: readonly Tex[]): Tex {
-    const { text, value } = syntax.token;
-    const [a, b] = args;
-    switch (syntax.kind) {
+  private templateFormula(template: Template): Formula {
+    const { root, formulaOf } = this.typesetTree(template);
+    return formulaOf(root);
+  }
+
+  private sumFormula({ term, summedIndices }: Sum): Formula {
+    const termTex = asOperand(this.templateFormula(term), PRODUCT);
+    const indices = summedIndices.map((index) => nameTex(index)).join();
+    return { tex: `\\sum_{${indices}} ${termTex}`, precedence: SUM };
+  }
+
+  private elementFormula({ family, subscripts }: Element): Formula {
+    this.usedNames.add(family);
+    const subscriptsTex = subscripts.map((subscript) => asOperand(this.templateFormula(subscript)));
+    return atom(nameTex(family, this.isDifferential(family), subscriptsTex));
+  }
+
+  private nameFormula({ text, value }: Token): Formula {
+    const [family] = text.split('[');
+    this.usedNames.add(family);
+    return atom(value === Math.E ? '\\mathrm{e}' : nameTex(text, this.isDifferential(family)));
+  }
+
+  /** A name that starts with d is a differential, such as `dt` or `dW`, unless the model declares it. */
+  private isDifferential(name: string): boolean {
+    return name.startsWith('d') && !this.names.isDeclared(name);
+  }
+
+  private nodeFormula(node: Syntax, args: readonly Formula[]): Formula {
+    const { token } = node;
+    switch (node.kind) {
       case 'number':
-        return numberTex(text);
+        return numberFormula(token.text);
       case 'name':
-        this.usedNames.add(text.split('[')[0]);
-        if (value === Math.E) return atom('\\mathrm{e}');
-        return atom(nameTex(text, text.startsWith('d') && !this.vocabulary.isDeclared(text.split('[')[0])));
-      case 'prefix': {
-        if (text === '+') return a;
-        if (text === 'not') return { tex: `\\text{not }${enclosed(asCondition(a))}`, binding: COMPARISON };
-        return { tex: `-${within(a, PRODUCT)}`, binding: SUM, isSigned: true };
-      }
+        return this.nameFormula(token);
+      case 'prefix':
+        return prefixFormula(token.text, args[0]);
       case 'infix':
-        return infixTex(text, a, b);
+        return infixFormula(token.text, args[0], args[1]);
       case 'list':
-        return atom(enclosed(args.map((arg) => within(arg, SUM)).join(', '), '\\{', '\\}'));
+        return atom(bracketed(commaSeparated(args), '\\{', '\\}'));
       case 'call':
-        return callTex(syntax, args);
+        return callFormula(node, args);
     }
   }
 }

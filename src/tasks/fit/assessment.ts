@@ -1,4 +1,7 @@
-/** How well the data determine each fitted parameter, and what there is to warn of. */
+/**
+ * Assesses a finished fit. It gives each fitted parameter a standard error, which combines the scatter of the data with
+ * the Monte Carlo sampling error, and warns about anything that makes the fitted values unreliable.
+ */
 import type { FittedParameter } from '../../run/fit-result.js';
 import { GROUP } from '../../statistics/sums.js';
 import { average, standardDeviation, upTo } from '../../util/numbers.js';
@@ -7,104 +10,193 @@ import type { CheckedRow } from './data.js';
 import type { FitEnsembles } from './ensembles.js';
 import type { FreeParameter } from './free-parameters.js';
 import { norm, type Linearisation } from './linearisation.js';
-import type { Iterate, LevenbergSearch } from './search.js';
+import type { Iterate, LevenbergSearch, SearchOutcome } from './search.js';
 
-/** Ensembles on other noise, whose spread gives a sampling error to about a fifth. */
+/**
+ * The number of small, independent evaluations whose spread measures the sampling error. A standard deviation from n
+ * values has a relative error of about 1 / sqrt(2(n − 1)), which is a fifth here.
+ */
 const REPLICATES = 12;
-/** Of a chi-square, in its standard deviations. */
-const UNLIKELY = 4;
+/** The model is said not to fit if chi-square is more than this many of its standard deviations above its mean. */
+const CHI_SQUARE_DEVIATIONS = 4;
+/**
+ * The discretisation bias gets a warning if it moves a parameter by more than both this many standard errors and this
+ * fraction of its value. Both are heuristics. The second avoids warnings where the standard error is almost zero.
+ */
+const BIAS_WARNING = { standardErrors: 3, fractionOfValue: 1e-4 };
 
-interface Fitting {
+/** The parts of a fit that the assessment needs. */
+interface FitContext {
   readonly ensembles: FitEnsembles;
   readonly search: LevenbergSearch;
   readonly rows: readonly CheckedRow[];
   readonly free: readonly FreeParameter[];
+  /** The number of paths in the last stage of the search. */
   readonly paths: number;
 }
 
-const shown = (value: number): number => Number(value.toPrecision(3));
+/** A free parameter at the end of the search. */
+interface ParameterEstimate extends FreeParameter {
+  readonly value: number;
+  /** The standard error, or null if the data do not determine the parameter. */
+  readonly error: number | null;
+  /** The change in the value that would cancel the discretisation bias of the fitted rows. */
+  readonly biasShift: number;
+  /** Whether any row's value depends on the parameter. */
+  readonly hasEffect: boolean;
+  /** The magnitude of the value, or that of the starting value if it is larger. See `LevenbergSearch.stepScale`. */
+  readonly scale: number;
+}
 
-/** The standard error of a weighted residual: what the residuals show, and no less than what the data state. */
+const roundForMessage = (value: number): number => Number(value.toPrecision(3));
+
+/**
+ * Estimates the standard deviation of one weighted residual as sqrt(sum of squares / (rows − parameters)). If the data
+ * state their errors, the residuals are in units of those errors, and the estimate is never below 1.
+ */
 export function residualStandardError(
   rows: readonly CheckedRow[],
   residuals: readonly number[],
-  parameters: number,
+  parameterCount: number,
 ): number {
-  const seen = rows.length > parameters ? norm(residuals) / Math.sqrt(rows.length - parameters) : 0;
-  return Math.max(seen, rows[0].error ? 1 : 0);
+  const observed = rows.length > parameterCount ? norm(residuals) / Math.sqrt(rows.length - parameterCount) : 0;
+  return Math.max(observed, rows[0].error ? 1 : 0);
 }
 
 /**
- * Rows share their paths, so their sampling errors go together, and move a parameter far more or far less than
- * independent ones would. Small ensembles on other noise show how, and the rows' own errors scale that to the large one.
+ * Returns the standard error of each parameter that is due to Monte Carlo sampling.
+ *
+ * Rows share their paths, so their sampling errors are correlated, and can move a parameter far more or far less than
+ * independent errors would. This function therefore evaluates small ensembles with other seeds, and takes the spread of
+ * the parameter changes that they imply. It scales that spread to the full ensemble by the ratio of the rows' standard
+ * errors.
  */
-async function samplingErrors(fitting: Fitting, position: Iterate, linear: Linearisation): Promise<number[]> {
-  const { ensembles, search, free } = fitting;
-  const noise = norm(search.weighted(position.evaluation.errors));
-  if (!noise) return free.map(() => 0);
-  const [{ seed }] = position.evaluation.results;
-  const [shifts, noises]: [number[][], number[]] = [[], []];
+async function samplingErrors(context: FitContext, optimum: Iterate, linearisation: Linearisation): Promise<number[]> {
+  const { ensembles, search, free } = context;
+  const fullNoise = norm(search.weighted(optimum.evaluation.errors));
+  if (!fullNoise) return free.map(() => 0);
+  const [{ seed }] = optimum.evaluation.results;
+  const parameterShifts: number[][] = [];
+  const replicateNoises: number[] = [];
   for (const i of upTo(REPLICATES)) {
-    const other = { paths: Math.min(GROUP, fitting.paths), seed: Math.abs(seed - REPLICATES) + i };
-    const { values, errors } = await ensembles.evaluate(position.point, other);
-    const gaps = values.map((value, row) => value - position.evaluation.values[row]);
-    shifts.push(linear.solve(search.weighted(gaps), upTo(free.length)));
-    noises.push(norm(search.weighted(errors)));
+    const subsample = { paths: Math.min(GROUP, context.paths), seed: Math.abs(seed - REPLICATES) + i };
+    const { values, errors } = await ensembles.evaluate(optimum.point, subsample);
+    const differences = values.map((value, row) => value - optimum.evaluation.values[row]);
+    parameterShifts.push(linearisation.solve(search.weighted(differences), upTo(free.length)));
+    replicateNoises.push(norm(search.weighted(errors)));
   }
-  const scale = (noise / (average(noises) || noise)) * Math.sqrt(REPLICATES / (REPLICATES - 1));
-  return free.map((_, p) => scale * standardDeviation(shifts.map((own) => own[p])));
+  // The square root is Bessel's correction, because `standardDeviation` divides by n.
+  const scale = (fullNoise / (average(replicateNoises) || fullNoise)) * Math.sqrt(REPLICATES / (REPLICATES - 1));
+  return free.map((_, p) => scale * standardDeviation(parameterShifts.map((shifts) => shifts[p])));
 }
 
-export async function assessFit(
-  fitting: Fitting,
-  position: Iterate & { converged: boolean },
-): Promise<{ parameters: Record<string, FittedParameter>; warnings: string[] }> {
-  const { search, rows, free } = fitting;
-  const { values, residuals, evaluation, converged } = position;
-  const { lastFailure: obstacle } = search;
-  const linear = await search.linearise(position);
-  const scatter = residualStandardError(rows, residuals, free.length);
-  const sampling = await samplingErrors(fitting, position, linear);
-  const errors = linear
-    .unitStandardErrors()
-    .map((own, p) => (own < Infinity ? Math.hypot(scatter * own, sampling[p]) : null));
-  const biases = linear.solve(search.weighted(evaluation.biases.map((bias) => bias ?? 0)), upTo(free.length));
+/** `lastFailure` is the error of the last step that the search tried, if the model could not be run there. */
+function nonConvergenceWarning(lastFailure: string | undefined): string {
+  const advice = lastFailure
+    ? `The search reached values at which the model cannot run, so give the parameters ranges in --free. The error there was: ${lastFailure}`
+    : 'Try other starting values.';
+  return `The fit did not converge, so these are only the best values that it found. ${advice}`;
+}
 
+/** Warns about parameters that each affect the rows, but whose effects cannot be told apart. */
+function confoundingWarnings(estimates: readonly ParameterEstimate[]): string[] {
+  const names = estimates.filter(({ error, hasEffect }) => error === null && hasEffect).map(({ name }) => name);
+  if (!names.length) return [];
+  return [
+    `${formatNames(names)} are not determined, because a change in one can be cancelled by a change in another. ` +
+      'Remove one of them from --free, or add data.',
+  ];
+}
+
+function parameterWarnings({
+  name,
+  low,
+  high,
+  value,
+  error,
+  biasShift,
+  hasEffect,
+  scale,
+}: ParameterEstimate): string[] {
   const warnings: string[] = [];
-  if (!converged) {
-    const why = obstacle
-      ? `Its steps lead to where the model does not run, so give ranges: ${obstacle}`
-      : 'Try another starting point.';
-    warnings.push(`The fit did not converge, and these are only the best values that it found. ${why}`);
-  }
-  const tangled = free.filter((_, p) => errors[p] === null && linear.dependsOn(p)).map(({ name }) => name);
-  if (tangled.length)
+  if (!hasEffect) {
+    warnings.push(`${name} is not determined, because no data row depends on it. Remove it from --free.`);
+  } else if (value === low || value === high) {
+    const end = value === low ? 'lower' : 'upper';
+    warnings.push(`${name} is at the ${end} end of its range, ${value}. A wider range may give a better fit.`);
+  } else if (error !== null && error > scale) {
     warnings.push(
-      `${formatNames(tangled)} are not determined: a change in one makes up for one in another. Fix one of them, or add data.`,
+      `${name} is not determined well: its standard error, ${roundForMessage(error)}, exceeds its value. ` +
+        'Add data, or remove it from --free.',
     );
-  free.forEach(({ name, low, high }, p) => {
-    const [value, error] = [values[p], errors[p]];
-    if (!linear.dependsOn(p)) warnings.push(`${name} is not determined: no row changes with it.`);
-    else if (value === low || value === high) {
-      const end = value === low ? 'lower' : 'upper';
-      warnings.push(`${name} sits on the ${end} end of its range, ${value}. The data may want it beyond.`);
-    } else if (error !== null && error > search.stepScale(p, value))
-      warnings.push(`${name} is not determined well: its error, ${shown(error)}, exceeds its value.`);
-    if (error && Math.abs(biases[p]) > Math.max(3 * error, 1e-4 * Math.abs(value)))
+  }
+  if (error) {
+    const toleratedShift = Math.max(
+      BIAS_WARNING.standardErrors * error,
+      BIAS_WARNING.fractionOfValue * Math.abs(value),
+    );
+    if (Math.abs(biasShift) > toleratedShift) {
       warnings.push(
-        `The bias of the step moves ${name} by about ${shown(biases[p])}, beyond its error. Give a smaller --step.`,
+        `The bias from the time step moves ${name} by about ${roundForMessage(biasShift)}, ` +
+          'which is more than its standard error. Use a smaller --step.',
       );
-  });
-  const spare = rows.length - free.length;
-  const allowed = norm([...residuals.map(() => 1), ...search.weighted(evaluation.errors)]) ** 2 / rows.length;
-  if (rows[0].error && spare > 0 && scatter ** 2 > allowed * (1 + UNLIKELY * Math.sqrt(2 / spare))) {
-    warnings.push(
-      `The residuals are ${shown(scatter)} times the data's errors, so the model does not fit them. The parameters' errors are widened by as much.`,
-    );
+    }
   }
-  const entries = free.map(({ name, start, low, high }, p) => [
-    name,
-    { value: values[p], error: errors[p], start, ...(low > -Infinity && { low }), ...(high < Infinity && { high }) },
-  ]);
-  return { parameters: Object.fromEntries(entries), warnings };
+  return warnings;
+}
+
+/**
+ * Applies a chi-square test, if the data state their errors. `scatter` squared is the reduced chi-square, whose relative
+ * standard deviation is sqrt(2 / degrees of freedom).
+ */
+function goodnessOfFitWarnings({ search, rows, free }: FitContext, optimum: Iterate, scatter: number): string[] {
+  const degreesOfFreedom = rows.length - free.length;
+  if (!rows[0].error || degreesOfFreedom <= 0) return [];
+  // Each weighted residual has the variance 1 from the data, plus the variance from sampling.
+  const expectedVariance =
+    norm([...rows.map(() => 1), ...search.weighted(optimum.evaluation.errors)]) ** 2 / rows.length;
+  const isPoorFit = scatter ** 2 > expectedVariance * (1 + CHI_SQUARE_DEVIATIONS * Math.sqrt(2 / degreesOfFreedom));
+  if (!isPoorFit) return [];
+  return [
+    `The residuals are ${roundForMessage(scatter)} times the data's errors, so the model does not fit the data. ` +
+      "The parameters' errors have been multiplied by the same factor. Check the model and the data's errors.",
+  ];
+}
+
+/** Returns the entry of the fit's result for one parameter. An unlimited end of its range is left out. */
+function toFittedParameter({ value, error, start, low, high }: ParameterEstimate): FittedParameter {
+  return { value, error, start, ...(low > -Infinity && { low }), ...(high < Infinity && { high }) };
+}
+
+/** Returns the fitted parameters with their standard errors, and the warnings about the fit. */
+export async function assessFit(
+  context: FitContext,
+  optimum: SearchOutcome,
+): Promise<{ parameters: Record<string, FittedParameter>; warnings: string[] }> {
+  const { search, rows, free } = context;
+  // This is read first, because computing the derivatives may overwrite it.
+  const { lastFailure } = search;
+  const linearisation = await search.linearise(optimum);
+  const scatter = residualStandardError(rows, optimum.residuals, free.length);
+  const sampling = await samplingErrors(context, optimum, linearisation);
+  const unitErrors = linearisation.unitStandardErrors();
+  const weightedBiases = search.weighted(optimum.evaluation.biases.map((bias) => bias ?? 0));
+  const biasShifts = linearisation.solve(weightedBiases, upTo(free.length));
+  const estimates = free.map((parameter, p): ParameterEstimate => ({
+    ...parameter,
+    value: optimum.values[p],
+    error: unitErrors[p] < Infinity ? Math.hypot(scatter * unitErrors[p], sampling[p]) : null,
+    biasShift: biasShifts[p],
+    hasEffect: linearisation.dependsOn(p),
+    scale: search.stepScale(p, optimum.values[p]),
+  }));
+  return {
+    parameters: Object.fromEntries(estimates.map((estimate) => [estimate.name, toFittedParameter(estimate)])),
+    warnings: [
+      ...(optimum.converged ? [] : [nonConvergenceWarning(lastFailure)]),
+      ...confoundingWarnings(estimates),
+      ...estimates.flatMap(parameterWarnings),
+      ...goodnessOfFitWarnings(context, optimum, scatter),
+    ],
+  };
 }

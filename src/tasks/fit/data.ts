@@ -1,4 +1,7 @@
-/** The rows that a fit matches, from CSV or from objects, checked against the model. */
+/**
+ * Reads the data that `sdegpu fit` matches, from a CSV file or from a list of objects, and checks each row against the
+ * model. A row gives the mean or the variance of one observable at one time, and may set parameters for that row alone.
+ */
 import type { Instance } from '../../model/definition.js';
 import { parameterName } from '../../model/instance.js';
 import { formatCount } from '../../model/limits.js';
@@ -7,86 +10,129 @@ import { plainName } from '../../model/syntax/typography.js';
 import type { DataRow } from '../../run/fit-result.js';
 import * as is from '../../run/option-values.js';
 import { InputError } from '../../util/errors.js';
-import { sanitiseText, formatNames, quote, suggestion } from '../../util/text.js';
+import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
 
+/** A valid data row, with its defaults filled in and its names spelt as in the model. */
 export type CheckedRow = DataRow & Required<Pick<DataRow, 'statistic' | 'set'>>;
 
-const MOST_ROWS = 10_000;
-const REQUIRED = ['time', 'observable', 'value'];
-const FIELDS = [...REQUIRED, 'error', 'statistic'];
+const MAX_ROWS = 10_000;
+const REQUIRED_FIELDS = ['time', 'observable', 'value'];
+const FIELDS = [...REQUIRED_FIELDS, 'error', 'statistic'];
 const STATISTICS = ['mean', 'variance'] as const;
 
-/** Says where a field of a row is wrong. */
-type Refuse = (field: string, reason: string) => never;
+/** A row as the user gave it. */
+interface UncheckedRow {
+  readonly row: DataRow;
+  /** Throws an `InputError` that points to one field of this row in the user's input. */
+  readonly failAt: (field: string, reason: string) => never;
+}
 
-/** The name as it is spelt, or else the only one that differs from it in letter case alone. */
-function among(names: readonly string[], typed: string): string | undefined {
+/** The meaning of a CSV column: either one of `FIELDS`, or a parameter of the model. */
+interface Column {
+  readonly field?: string;
+  readonly parameter?: string;
+}
+
+/** Returns the entry of `names` that equals `typed`, or else the only entry that differs from it in letter case alone. */
+function matchName(names: readonly string[], typed: string): string | undefined {
   const name = plainName(typed.trim());
-  const alike = names.filter((own) => own.toLowerCase() === name.toLowerCase());
-  return alike.includes(name) ? name : alike.length === 1 ? alike[0] : undefined;
+  const matches = names.filter((candidate) => candidate.toLowerCase() === name.toLowerCase());
+  if (matches.includes(name)) return name;
+  return matches.length === 1 ? matches[0] : undefined;
 }
 
-function checked({ definition, times }: Instance, given: DataRow, refuse: Refuse): CheckedRow {
-  const { time, value, error, set = {} } = given;
+function checkRow({ definition, times }: Instance, { row, failAt }: UncheckedRow): CheckedRow {
+  const { time, value, error, set = {} } = row;
   for (const field of ['time', 'value'] as const)
-    if (!Number.isFinite(given[field])) refuse(field, 'Expected a finite number.');
-  if (time < times[0]) refuse('time', `The time ${time} lies before the model's start, ${times[0]}.`);
-  if (error !== undefined && !is.POSITIVE.accepts(error)) refuse('error', 'An error must be a number above 0.');
-  if (!is.NUMBERS_BY_NAME.accepts(set)) refuse('set', 'Expected numbers by name.');
-  const [names, typed] = [definition.observables.map(({ name }) => name), String(given.observable ?? '')];
-  const hint = suggestion(typed, names, `The model observes ${formatNames(names)}.`);
-  const observable = among(names, typed) ?? refuse('observable', `${quote(typed)} is not an observable. ${hint}`);
-  const kind = String(given.statistic || 'mean');
-  const statistic =
-    STATISTICS.find((own) => own === kind.toLowerCase()) ??
-    refuse('statistic', `The statistic must be mean or variance, not ${quote(kind)}.`);
-  if (statistic === 'variance' && value < 0) refuse('value', 'A variance cannot be negative.');
-  const named = Object.entries(set).map(([name, own]) => [parameterName(definition, name), own]);
-  return { time, observable, statistic, set: Object.fromEntries(named), value, ...(error && { error }) };
+    if (!Number.isFinite(row[field])) failAt(field, 'Expected a finite number.');
+  if (time < times[0])
+    failAt(
+      'time',
+      `The time ${time} is before the model's start, ${times[0]}. Remove the row, or start the model earlier.`,
+    );
+  if (error !== undefined && !is.POSITIVE.accepts(error)) failAt('error', 'An error must be a number above 0.');
+  if (!is.NUMBERS_BY_NAME.accepts(set)) failAt('set', 'Expected an object of numbers, such as { K: 100 }.');
+
+  const observableNames = definition.observables.map(({ name }) => name);
+  const typedObservable = String(row.observable ?? '');
+  const observable = matchName(observableNames, typedObservable);
+  if (observable === undefined) {
+    const hint = suggestion(typedObservable, observableNames, `The model observes ${formatNames(observableNames)}.`);
+    return failAt('observable', `${quote(typedObservable)} is not an observable. ${hint}`);
+  }
+
+  const typedStatistic = String(row.statistic || 'mean');
+  const statistic = STATISTICS.find((name) => name === typedStatistic.toLowerCase());
+  if (!statistic) return failAt('statistic', `The statistic must be mean or variance, not ${quote(typedStatistic)}.`);
+  if (statistic === 'variance' && value < 0) failAt('value', 'A variance cannot be negative.');
+
+  const parameters = Object.entries(set).map(([name, setting]) => [parameterName(definition, name), setting]);
+  return { time, observable, statistic, set: Object.fromEntries(parameters), value, ...(error && { error }) };
 }
 
-function fromSheet(instance: Instance, sheet: Sheet): [DataRow, Refuse][] {
-  const { headings, names, rows } = sheet.records(REQUIRED);
-  const parameters = instance.definition.parameters.map(({ name }) => name);
-  const keys = names.map((name, i) => {
-    const field = FIELDS.find((own) => own === name.toLowerCase());
-    const parameter = among(parameters, name);
-    if (field || parameter) return field ? { field } : { parameter };
-    const known = `Beside ${formatNames(FIELDS)}, a column must name a parameter of the model.`;
-    const hint = suggestion(name, [...FIELDS, ...parameters], '');
-    return sheet.failAt(headings[i], `There is no use for a column ${quote(name)}. ${hint || known}`);
+/** Returns the meaning of each CSV column. Throws if a heading is unknown or repeated. */
+function identifyColumns(
+  { definition }: Instance,
+  sheet: Sheet,
+  headings: readonly Cell[],
+  names: readonly string[],
+): Column[] {
+  const parameterNames = definition.parameters.map(({ name }) => name);
+  const columns = names.map((name, i): Column => {
+    const field = FIELDS.find((candidate) => candidate === name.toLowerCase());
+    if (field) return { field };
+    const parameter = matchName(parameterNames, name);
+    if (parameter) return { parameter };
+    const rule = `A column must be one of ${formatNames(FIELDS)}, or a parameter of the model.`;
+    const hint = suggestion(name, [...FIELDS, ...parameterNames], rule);
+    return sheet.failAt(headings[i], `The column ${quote(name)} is not recognised. ${hint}`);
   });
-  keys.forEach(({ field, parameter }, i) => {
-    if (keys.findIndex((own) => own.field === field && own.parameter === parameter) < i)
+  columns.forEach(({ field, parameter }, i) => {
+    const isRepeated = columns.findIndex((other) => other.field === field && other.parameter === parameter) < i;
+    if (isRepeated)
       sheet.failAt(headings[i], `There are two columns ${quote(field ?? parameter ?? '')}. Remove one of them.`);
   });
-  const column = (name: string): number => keys.findIndex(({ field }) => field === name);
+  return columns;
+}
+
+function rowsFromSheet(instance: Instance, sheet: Sheet): UncheckedRow[] {
+  const { headings, names, rows } = sheet.records(REQUIRED_FIELDS);
+  const columns = identifyColumns(instance, sheet, headings, names);
+  const columnOf = (name: string): number => columns.findIndex(({ field }) => field === name);
   return rows.map((cells) => {
-    const cell = (field: string): Cell | undefined => cells[column(field)];
-    const number = (i: number): number => sheet.number(cells[i], headings[i]);
-    // An empty cell leaves a parameter as the model has it.
-    const set = keys.flatMap(({ parameter }, i) => (parameter && cells[i].text ? [[parameter, number(i)]] : []));
+    const cellOf = (field: string): Cell | undefined => cells[columnOf(field)];
+    const numberAt = (column: number): number => sheet.number(cells[column], headings[column]);
+    // An empty cell leaves a parameter at the model's value.
+    const set = columns.flatMap(({ parameter }, i) => (parameter && cells[i].text ? [[parameter, numberAt(i)]] : []));
     const row = {
-      ...{ time: number(column('time')), observable: cell('observable')?.text, value: number(column('value')) },
-      error: cell('error')?.text ? number(column('error')) : undefined,
-      ...{ statistic: cell('statistic')?.text, set: Object.fromEntries(set) },
+      time: numberAt(columnOf('time')),
+      observable: cellOf('observable')?.text,
+      value: numberAt(columnOf('value')),
+      error: cellOf('error')?.text ? numberAt(columnOf('error')) : undefined,
+      statistic: cellOf('statistic')?.text,
+      set: Object.fromEntries(set),
     };
-    return [row as DataRow, (field, reason) => sheet.failAt(cell(field) ?? cells[0], reason)];
+    return { row: row as DataRow, failAt: (field, reason) => sheet.failAt(cellOf(field) ?? cells[0], reason) };
   });
 }
 
-function fromObjects(rows: readonly DataRow[]): [DataRow, Refuse][] {
+function rowsFromObjects(rows: readonly DataRow[]): UncheckedRow[] {
+  // Unlike `map`, `Array.from` also visits the holes of a sparse array, so they are reported as invalid rows.
   return Array.from(rows, (row, i) => {
-    const refuse: Refuse = (field, reason) => {
+    const failAt: UncheckedRow['failAt'] = (field, reason) => {
       throw new InputError(`data[${i}].${sanitiseText(field)}: ${reason}`);
     };
-    const stray = Object.keys(row ?? {}).find((key) => key !== 'set' && !FIELDS.includes(key));
-    if (stray) refuse(stray, 'A row has no such field. Parameters that differ by row go into its "set".');
-    return [{ ...row }, refuse];
+    const unknownField = Object.keys(row ?? {}).find((key) => key !== 'set' && !FIELDS.includes(key));
+    if (unknownField)
+      failAt(unknownField, 'A row has no such field. To set a parameter for one row, put it in the row\'s "set".');
+    return { row: { ...row }, failAt };
   });
 }
 
-/** `file` names CSV in messages. */
+/**
+ * Returns the checked rows of `data`, which is either CSV (as text or bytes) or a list of rows. `file` is the name by
+ * which messages refer to the data. Throws an `InputError` that points to the first invalid field.
+ */
 export function readRows(
   instance: Instance,
   data: string | Uint8Array | readonly DataRow[],
@@ -95,14 +141,16 @@ export function readRows(
   const isCsv = typeof data === 'string' || data instanceof Uint8Array;
   if (!isCsv && !(Array.isArray(data) && data.length))
     throw new InputError('--data must be CSV, as text or bytes, or a list of rows.');
-  const given = isCsv ? fromSheet(instance, new Sheet(data, file)) : fromObjects(data);
-  if (given.length > MOST_ROWS)
+  const unchecked = isCsv ? rowsFromSheet(instance, new Sheet(data, file)) : rowsFromObjects(data);
+  if (unchecked.length > MAX_ROWS) {
     throw new InputError(
-      `${sanitiseText(file)} has ${formatCount(given.length)} rows; the limit is ${formatCount(MOST_ROWS)}.`,
+      `${sanitiseText(file)} has ${formatCount(unchecked.length)} rows; the limit is ${formatCount(MAX_ROWS)}. Fit a subset of them.`,
     );
-  const rows = given.map(([row, refuse]) => checked(instance, row, refuse));
-  const bare = rows.findIndex(({ error }) => !error);
-  if (bare >= 0 && rows.some(({ error }) => error))
-    given[bare][1]('error', 'Other rows have an error, so this one needs one too.');
+  }
+  const rows = unchecked.map((row) => checkRow(instance, row));
+  // Errors serve as weights, so either every row has one or none does.
+  const firstWithoutError = rows.findIndex(({ error }) => !error);
+  if (firstWithoutError >= 0 && rows.some(({ error }) => error))
+    unchecked[firstWithoutError].failAt('error', 'Other rows have an error, so this one needs one too.');
   return rows;
 }

@@ -1,9 +1,13 @@
-/** The model's value for every row of a fit, from as few ensembles as can give them. */
+/**
+ * Computes the model's value for every data row of a fit, at given values of the free parameters. Rows share an ensemble
+ * whenever they can use the same paths: option prices at many strikes and times, for example, need only one. The method,
+ * the step and the random numbers stay fixed between evaluations, so sampling noise does not hide a parameter's effect.
+ */
 import type { Platform } from '../../backends/platform.js';
-import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import type { Estimator } from '../../estimators/estimator.js';
+import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import { newLedger } from '../../estimators/ledger.js';
-import type { Instance, Overrides, Variant } from '../../model/definition.js';
+import type { Instance, Variant } from '../../model/definition.js';
 import { instantiate } from '../../model/instance.js';
 import { parametersAffectingPaths } from '../../model/variants.js';
 import type { Plan } from '../../plan/plan.js';
@@ -12,154 +16,221 @@ import type { Result } from '../../run/result.js';
 import { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
 import { planRun } from '../../run/simulate.js';
-import { RunError, InputError } from '../../util/errors.js';
 import type { Quantity } from '../../statistics/statistic.js';
+import { InputError, RunError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
 import type { CheckedRow } from './data.js';
 
-/** Of one ensemble. Each observable is computed at every output, and Sobol points allow 62,500 such cells. */
-const MOST_VARIANTS = 128;
-const MOST_CELLS = 60_000;
+/** One ensemble computes at most this many variants. A variant is an observable with its own values of some parameters. */
+const MAX_VARIANTS = 128;
+/**
+ * One ensemble computes at most this many cells. Every variant is computed at every output time, each such pair is a
+ * cell, and a run with Sobol points allows 62,500 cells.
+ */
+const MAX_CELLS = 60_000;
 
-/** The fit judges the bias of its own rows, and not that of every statistic at every output. */
-const withBias: Estimator = { ...fixedCount, conclude: () => ({ warnings: [] }) };
+/**
+ * Estimates the bias like an ordinary run, but does not warn about it. The fit assesses the bias of its own rows, and
+ * not that of every statistic at every output.
+ */
+const fixedCountWithoutWarnings: Estimator = { ...fixedCount, conclude: () => ({ warnings: [] }) };
 
-/** Values of the free parameters, by name. */
+/** Values of parameters, by name. */
 export type Point = Readonly<Record<string, number>>;
 
-/** Rows that one ensemble serves. */
-interface Group {
+/** The data rows that one ensemble serves. */
+interface RowGroup {
+  /** The parameters that these rows set and that affect the paths. All the rows agree on them. */
   readonly set: Point;
+  /** The times of the rows, which become the ensemble's output times. */
   readonly times: Set<number>;
+  /** The variants that the rows need, each under a key that is unique within the group. */
   readonly variants: Map<string, Variant>;
-  readonly rows: { index: number; variant: string }[];
+  /** Each row's position in the data, and the key of its variant. */
+  readonly rows: { index: number; variantKey: string }[];
 }
 
+/** The model's values at one point. */
 export interface Evaluation {
-  /** By row. */
+  /** The model's value for each data row. */
   readonly values: number[];
+  /** The standard error of each value. */
   readonly errors: number[];
+  /** The discretisation bias of each value, or null where it has not been estimated. */
   readonly biases: (number | null)[];
-  /** By ensemble. */
+  /** The result of each ensemble. */
   readonly results: readonly Result[];
-  /** The same with the bias estimate. */
+  /** Continues the same runs to estimate their bias, and returns the evaluation with `biases` filled in. */
   withBiasEstimate(): Promise<Evaluation>;
 }
 
-function groupRows({ definition, overrides }: Instance, rows: readonly CheckedRow[], free: Point): Group[] {
-  const shaping = parametersAffectingPaths(definition, { ...overrides.set, ...free });
-  // An exercise and an average of the outputs depend on where the run ends, so each time is then an end.
-  const endsAtEach = definition.functionals.some(
+/** Asks for a cheaper evaluation, which uses only the first `paths` paths and skips the CPU check. */
+export interface Subsample {
+  readonly paths: number;
+  /** Replaces the planned seed, to get independent random numbers. */
+  readonly seed?: number;
+}
+
+/** Returns whether a group can take one more row without exceeding the limits of an ensemble. */
+function hasRoom({ variants, times }: RowGroup, variantKey: string): boolean {
+  const variantCount = variants.size + (variants.has(variantKey) ? 0 : 1);
+  // The outputs are the group's times, the new row's time and the start.
+  const outputCount = times.size + 2;
+  return variantCount <= MAX_VARIANTS && variantCount * outputCount <= MAX_CELLS;
+}
+
+/** Returns the name of a variant in results and messages, such as "call (K = 100)". */
+function variantName(observable: string, set: Point): string {
+  const assignments = Object.entries(set).map(([name, value]) => `${name} = ${value}`);
+  return assignments.length ? `${observable} (${assignments.join(', ')})` : observable;
+}
+
+/**
+ * Divides the rows among as few ensembles as possible. Rows need separate ensembles if they differ in a parameter that
+ * affects the paths. A parameter that appears only in observables, such as a strike, just adds a variant.
+ */
+function groupRows({ definition, overrides }: Instance, rows: readonly CheckedRow[], start: Point): RowGroup[] {
+  const affectingPaths = parametersAffectingPaths(definition, { ...overrides.set, ...start });
+  // Early exercise, and an average over the output times, depend on when the run ends. Each time then needs its own run.
+  const dependsOnEndTime = definition.functionals.some(
     ({ kind, dates }) => kind === 'exercise' || (kind === 'average' && !dates),
   );
-  const groups: Group[] = [];
-  const latest = new Map<string, Group>();
+  const groups: RowGroup[] = [];
+  const openGroups = new Map<string, RowGroup>();
   rows.forEach(({ time, observable, set }, index) => {
-    const entries = Object.entries(set).sort(([a], [b]) => (a < b ? -1 : 1));
-    const [shared, own] = [true, false].map((shapes) =>
-      Object.fromEntries(entries.filter(([name]) => shaping.has(name) === shapes)),
-    );
-    const key = JSON.stringify([shared, endsAtEach && time]);
-    const variant = JSON.stringify([observable, own]);
-    let group = latest.get(key);
-    const variants = group ? group.variants.size + Number(!group.variants.has(variant)) : 0;
-    if (!group || variants > MOST_VARIANTS || variants * (group.times.size + 2) > MOST_CELLS) {
-      group = { set: shared, times: new Set(), variants: new Map(), rows: [] };
+    const sortedSet = Object.entries(set).sort(([a], [b]) => (a < b ? -1 : 1));
+    const pathParameters = Object.fromEntries(sortedSet.filter(([name]) => affectingPaths.has(name)));
+    const observableParameters = Object.fromEntries(sortedSet.filter(([name]) => !affectingPaths.has(name)));
+    const groupKey = JSON.stringify([pathParameters, dependsOnEndTime && time]);
+    const variantKey = JSON.stringify([observable, observableParameters]);
+
+    let group = openGroups.get(groupKey);
+    if (!group || !hasRoom(group, variantKey)) {
+      group = { set: pathParameters, times: new Set(), variants: new Map(), rows: [] };
       groups.push(group);
-      latest.set(key, group);
+      openGroups.set(groupKey, group);
     }
-    const { observables } = definition.resized({ ...overrides.set, ...shared });
-    const position = observables.findIndex(({ name }) => name === observable);
-    if (position < 0)
-      throw new InputError(`At the size that its row sets, the model does not observe ${sanitiseText(observable)}.`);
-    const label = Object.entries(own).map(([name, value]) => `${name} = ${value}`);
-    const name = label.length ? `${observable} (${label.join(', ')})` : observable;
-    group.variants.set(variant, { name, observable: position, set: own });
+    // A row may set the size of an indexed model, which changes the list of observables.
+    const { observables } = definition.resized({ ...overrides.set, ...pathParameters });
+    const observableIndex = observables.findIndex(({ name }) => name === observable);
+    if (observableIndex < 0) {
+      throw new InputError(
+        `The model does not observe ${sanitiseText(observable)} at the size that its data row sets. Change or remove that row.`,
+      );
+    }
+    const name = variantName(observable, observableParameters);
+    group.variants.set(variantKey, { name, observable: observableIndex, set: observableParameters });
     group.times.add(time);
-    group.rows.push({ index, variant });
+    group.rows.push({ index, variantKey });
   });
   return groups;
 }
 
+/** The ensembles of one fit. Call `plan` first, and then `evaluate` at any number of points. */
 export class FitEnsembles {
-  /** How many have been run. */
+  /** The number of ensembles that have been run so far. */
   runs = 0;
-  private readonly groups: readonly Group[];
+  private readonly groups: readonly RowGroup[];
+  /** The current plan of each group. */
   private plans: Plan[] = [];
-  private latest?: { point: Point; instances: Instance[] };
+  /** The instances of the most recent point. An instance caches its compiled programs, so reusing it saves time. */
+  private cache?: { point: Point; instances: Instance[] };
 
+  /** `start` holds the starting values of the free parameters. */
   constructor(
     private readonly platform: Platform,
     private readonly model: Instance,
     private readonly rows: readonly CheckedRow[],
     private readonly settings: Settings,
-    free: Point,
+    start: Point,
   ) {
-    this.groups = groupRows(model, rows, free);
+    this.groups = groupRows(model, rows, start);
   }
 
-  /** Chooses methods and steps for `paths` paths at `point`. They then stay, and so does the noise. */
-  async plan(point: Point, paths: number, isChecked: boolean): Promise<void> {
+  /**
+   * Chooses each ensemble's method and step for `paths` paths at `point`. These choices, and with them the random
+   * numbers, stay fixed until the next call. `withCpuCheck` says whether full evaluations run the CPU check.
+   */
+  async plan(point: Point, paths: number, withCpuCheck: boolean): Promise<void> {
     const plans: Plan[] = [];
     for (const [i, instance] of this.instancesAt(point).entries()) {
       const { rows, variants } = this.groups[i];
-      const wanted = new Set(
-        rows.map(({ index, variant }) => `${this.rows[index].statistic} ${variants.get(variant)?.name}`),
+      // The step only has to be small enough for the statistics that are in the data.
+      const fitted = new Set(
+        rows.map(({ index, variantKey }) => `${this.rows[index].statistic} ${variants.get(variantKey)?.name}`),
       );
-      const matters = ({ statistic, listings: places }: Quantity): boolean =>
-        wanted.has(`${statistic} ${places[0].observable}`);
-      const settings = { ...this.settings, paths, isTargeted: matters, ...(!isChecked && { check: 0 }) };
+      const isTargeted = ({ statistic, listings }: Quantity): boolean =>
+        fitted.has(`${statistic} ${listings[0].observable}`);
+      const settings = { ...this.settings, paths, isTargeted, ...(!withCpuCheck && { check: 0 }) };
       plans.push(await planRun(this.platform, instance, settings));
     }
     this.plans = plans;
   }
 
-  /** The planned ensembles at `point`. With `fewer`, only their first paths, unchecked, and perhaps on other noise. */
-  async evaluate(point: Point, fewer?: { paths: number; seed?: number }): Promise<Evaluation> {
+  /** Runs the planned ensembles at `point`, without estimating their bias. */
+  async evaluate(point: Point, subsample?: Subsample): Promise<Evaluation> {
     const runs = this.instancesAt(point).map((instance, i) => {
-      const { spec, paths, options, ...rest } = this.plans[i];
+      const { spec, paths, options, ...otherFields } = this.plans[i];
       const plan: Plan = {
-        ...{ ...rest, failure: undefined, paths: fewer?.paths ?? paths },
-        spec: { ...spec, seed: fewer?.seed ?? spec.seed },
-        options: fewer ? { ...options, check: 0 } : options,
+        ...otherFields,
+        // A path that failed during planning may not fail at this point.
+        failure: undefined,
+        paths: subsample?.paths ?? paths,
+        spec: { ...spec, seed: subsample?.seed ?? spec.seed },
+        options: subsample ? { ...options, check: 0 } : options,
       };
       return new Run(instance, newLedger(plan), { signal: this.settings.signal }, fixedCountWithoutBias);
     });
     this.runs += runs.length;
-    return this.complete(runs);
+    return this.completeRuns(runs);
   }
 
-  private async complete(runs: readonly Run[]): Promise<Evaluation> {
+  /** Completes one run for each group, and reads each data row's value from the results. */
+  private async completeRuns(runs: readonly Run[]): Promise<Evaluation> {
     const results: Result[] = [];
-    for (const run of runs) results.push((await run.complete(localExecutor(this.platform, this.settings))).result());
-    const [values, errors, biases]: [number[], number[], (number | null)[]] = [[], [], []];
-    this.groups.forEach(({ rows, variants }, i) => {
-      for (const { index, variant } of rows) {
+    for (const run of runs) {
+      const completed = await run.complete(localExecutor(this.platform, this.settings));
+      results.push(completed.result());
+    }
+    const values: number[] = [];
+    const errors: number[] = [];
+    const biases: (number | null)[] = [];
+    for (const [i, { rows, variants }] of this.groups.entries()) {
+      for (const { index, variantKey } of rows) {
         const { time, statistic } = this.rows[index];
-        const { name } = variants.get(variant) as Variant;
-        const [own, output] = [results[i].observables[name], results[i].times.indexOf(time)];
-        [values[index], errors[index]] = [own[statistic][output], own[`${statistic}Error`][output]];
-        biases[index] = own[`${statistic}Bias`][output];
-        if (!Number.isFinite(values[index])) throw new RunError(`${sanitiseText(name)} has no value at t = ${time}.`);
+        const { name } = variants.get(variantKey) as Variant;
+        const estimates = results[i].observables[name];
+        const output = results[i].times.indexOf(time);
+        values[index] = estimates[statistic][output];
+        errors[index] = estimates[`${statistic}Error`][output];
+        biases[index] = estimates[`${statistic}Bias`][output];
+        if (!Number.isFinite(values[index]))
+          throw new RunError(
+            `${sanitiseText(name)} has no value at t = ${time}. Check its formula, or remove that data row.`,
+          );
       }
-    });
-    const complete = (): Promise<Evaluation> =>
-      this.complete(runs.map(({ instance, ledger, hooks: watchers }) => new Run(instance, ledger, watchers, withBias)));
-    return { values, errors, biases, results, withBiasEstimate: complete };
+    }
+    const withBiasEstimate = (): Promise<Evaluation> =>
+      this.completeRuns(
+        runs.map(({ instance, ledger, hooks }) => new Run(instance, ledger, hooks, fixedCountWithoutWarnings)),
+      );
+    return { values, errors, biases, results, withBiasEstimate };
   }
 
+  /** Returns the model of each group at `point`, with the group's output times and variants. */
   private instancesAt(point: Point): Instance[] {
+    if (this.cache?.point === point) return this.cache.instances;
     const { definition, overrides, times } = this.model;
-    const instanceOf = (group: Group): Instance => {
-      const at = [...group.times].filter((time) => time > times[0]).sort((a, b) => a - b);
-      const own: Overrides = {
+    const instances = this.groups.map((group) => {
+      const outputTimes = [...group.times].filter((time) => time > times[0]).sort((a, b) => a - b);
+      return instantiate(definition, {
         set: { ...overrides.set, ...point, ...group.set },
-        ...{ end: at.at(-1), at, variants: [...group.variants.values()] },
-      };
-      return instantiate(definition, own);
-    };
-    // An instance keeps what was compiled for it.
-    if (this.latest?.point !== point) this.latest = { point, instances: this.groups.map(instanceOf) };
-    return this.latest.instances;
+        end: outputTimes.at(-1),
+        at: outputTimes,
+        variants: [...group.variants.values()],
+      });
+    });
+    this.cache = { point, instances };
+    return instances;
   }
 }

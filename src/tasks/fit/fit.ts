@@ -1,4 +1,8 @@
-/** Finds the parameters that make a model's statistics match data: few paths far from the optimum, and more near it. */
+/**
+ * The entry point of `sdegpu fit`, which finds the parameters that make a model's means and variances match data in the
+ * least-squares sense. The search runs in stages: it starts with few paths, which are enough far from the optimum, and
+ * repeats from its last result with more.
+ */
 import type { Platform } from '../../backends/platform.js';
 import type { Definition } from '../../model/definition.js';
 import { parameterValues } from '../../model/instance.js';
@@ -7,72 +11,123 @@ import { instanceOf } from '../../run/simulate.js';
 import { GROUP } from '../../statistics/sums.js';
 import { stopwatch } from '../../util/clock.js';
 import { InputError } from '../../util/errors.js';
-import { norm } from './linearisation.js';
 import { quote } from '../../util/text.js';
-import { readRows } from './data.js';
-import { FitEnsembles } from './ensembles.js';
 import { assessFit, residualStandardError } from './assessment.js';
-import { readFreeParameters } from './free-parameters.js';
+import { readRows, type CheckedRow } from './data.js';
+import { FitEnsembles } from './ensembles.js';
+import { readFreeParameters, type FreeParameter } from './free-parameters.js';
+import { norm } from './linearisation.js';
 import { fitSettings, type FitOptions } from './options.js';
-import { pointOf, rootMeanSquare, LevenbergSearch } from './search.js';
+import { LevenbergSearch, pointOf, rootMeanSquare, type SearchOutcome } from './search.js';
 
-/** The paths grow by this factor between stages, from one group's to the most, unless `paths` says how many. */
-const GROWTH = 8;
-const MOST_PATHS = 2 ** 18;
-/** Sampling errors of this share of the data's scatter add 3% to a parameter's error, so more paths would be wasted. */
-const ENOUGH = 1 / 4;
+/** Each stage has this many times the paths of the one before. It is a heuristic, which balances stages against paths. */
+const PATH_GROWTH = 8;
+/** The last stage has at most this many paths, unless the `paths` option gives their number. */
+const DEFAULT_MAX_PATHS = 2 ** 18;
+/**
+ * No more paths are added once the sampling error is below this fraction of the data's scatter. It then adds only 3% to
+ * a parameter's standard error, since sqrt(1 + 1/16) = 1.03.
+ */
+const SUFFICIENT_NOISE_FRACTION = 1 / 4;
 
-/** `file` names the data in messages. */
+function assertNotSetByData(free: readonly FreeParameter[], rows: readonly CheckedRow[]): void {
+  const conflict = free.find(({ name }) => rows.some(({ set }) => Object.hasOwn(set, name)));
+  if (conflict)
+    throw new InputError(
+      `${quote(conflict.name)} is both free and given by the data. Remove it from --free or from the data.`,
+    );
+}
+
+/** Returns the paths of the next stage. If that would be over half of `maxPaths`, it goes straight to `maxPaths`. */
+function nextPathCount(paths: number, maxPaths: number): number {
+  return 2 * PATH_GROWTH * paths > maxPaths ? maxPaths : PATH_GROWTH * paths;
+}
+
+/**
+ * Runs the search with growing numbers of paths, and returns its last outcome. It ends at `requestedPaths` if that is
+ * given, and otherwise as soon as the sampling error is small enough. There are always at least two stages, so that the
+ * final method, step and exercise rule are chosen near the optimum.
+ */
+async function searchInStages(
+  search: LevenbergSearch,
+  rows: readonly CheckedRow[],
+  startValues: readonly number[],
+  requestedPaths: number | undefined,
+): Promise<{ outcome: SearchOutcome; paths: number }> {
+  const maxPaths = requestedPaths ?? DEFAULT_MAX_PATHS;
+  const mayStopEarly = requestedPaths === undefined;
+  let paths = Math.min(GROUP, maxPaths);
+  let outcome = await search.minimise(startValues, paths);
+  for (;;) {
+    // If the rows have no sampling error, more paths would not change them.
+    const isDeterministic = mayStopEarly && !norm(outcome.evaluation.errors);
+    if (!isDeterministic) paths = nextPathCount(paths, maxPaths);
+    outcome = await search.minimise(outcome.values, paths);
+
+    const noise = rootMeanSquare(search.weighted(outcome.evaluation.errors));
+    const scatter = residualStandardError(rows, outcome.residuals, startValues.length);
+    const hasEnoughPaths = mayStopEarly && noise <= SUFFICIENT_NOISE_FRACTION * scatter;
+    if (paths === maxPaths || isDeterministic || hasEnoughPaths) return { outcome, paths };
+  }
+}
+
+/** Fits the free parameters of a model to data. `file` is the name by which messages refer to the data. */
 export async function runFit(
   platform: Platform,
   definition: Definition,
   options: FitOptions,
   file = 'data',
 ): Promise<FitResult> {
-  const seconds = stopwatch();
+  const elapsedSeconds = stopwatch();
   const settings = fitSettings(options);
   const model = instanceOf(definition, settings);
   const free = readFreeParameters(model, options.free, (text) => settings.onNotice?.(text));
   const rows = readRows(model, options.data, file);
-  const fixed = free.find(({ name }) => rows.some(({ set }) => Object.hasOwn(set, name)));
-  if (fixed) throw new InputError(`${quote(fixed.name)} is both free and given by the data. Leave out one of the two.`);
+  assertNotSetByData(free, rows);
 
-  const starts = free.map(({ start }) => start);
-  const ensembles = new FitEnsembles(platform, model, rows, settings, pointOf(free, starts));
+  const startValues = free.map(({ start }) => start);
+  const ensembles = new FitEnsembles(platform, model, rows, settings, pointOf(free, startValues));
   const search = new LevenbergSearch(ensembles, rows, free, options.onProgress);
-  const most = options.paths ? settings.paths : MOST_PATHS;
-  let paths = Math.min(GROUP, most);
-  let found = await search.minimise(starts, paths);
-  // There is always a second stage, whose method, step and rule of exercise are chosen near the optimum.
-  for (let isEnough = false; !isEnough;) {
-    const isExact = !options.paths && !norm(found.evaluation.errors);
-    paths = isExact ? paths : 2 * GROWTH * paths > most ? most : GROWTH * paths;
-    found = await search.minimise(found.values, paths);
-    const noise = rootMeanSquare(search.weighted(found.evaluation.errors));
-    isEnough =
-      paths === most ||
-      isExact ||
-      (!options.paths && noise <= ENOUGH * residualStandardError(rows, found.residuals, free.length));
-  }
+  const { outcome, paths } = await searchInStages(
+    search,
+    rows,
+    startValues,
+    options.paths ? settings.paths : undefined,
+  );
 
-  const evaluation = { ...(await found.evaluation.withBiasEstimate()), values: found.evaluation.values };
-  const { parameters, warnings } = await assessFit({ ensembles, search, rows, free, paths }, { ...found, evaluation });
+  // The search may have adjusted the values of its last full run (see `LevenbergSearch.evaluate`), so its values are kept.
+  const evaluation = { ...(await outcome.evaluation.withBiasEstimate()), values: outcome.evaluation.values };
+  const { parameters, warnings } = await assessFit(
+    { ensembles, search, rows, free, paths },
+    { ...outcome, evaluation },
+  );
   const [{ format, version, source, seed, backend, device }] = evaluation.results;
-  const values = parameterValues(model.definition, { ...settings.set, ...found.point });
+  const allValues = parameterValues(model.definition, { ...settings.set, ...outcome.point });
   return {
-    ...{ format, version, model: definition.name, source },
-    parameters: Object.fromEntries(model.definition.parameters.map(({ name }, i) => [name, values[i]])),
-    ...{ paths, seed, backend, device },
+    format,
+    version,
+    model: definition.name,
+    source,
+    parameters: Object.fromEntries(model.definition.parameters.map(({ name }, i) => [name, allValues[i]])),
+    paths,
+    seed,
+    backend,
+    device,
     fit: {
       parameters,
       rows: rows.map((row, i) => ({
-        ...{ ...row, fitted: evaluation.values[i], fittedError: evaluation.errors[i] },
-        ...{ fittedBias: evaluation.biases[i], residual: evaluation.values[i] - row.value },
+        ...row,
+        fitted: evaluation.values[i],
+        fittedError: evaluation.errors[i],
+        fittedBias: evaluation.biases[i],
+        residual: evaluation.values[i] - row.value,
       })),
-      ...{ converged: found.converged, misfit: rootMeanSquare(found.residuals) },
-      ...{ iterations: search.iterations, runs: ensembles.runs },
+      converged: outcome.converged,
+      misfit: rootMeanSquare(outcome.residuals),
+      iterations: search.iterations,
+      runs: ensembles.runs,
     },
     warnings: [...new Set([...warnings, ...evaluation.results.flatMap((result) => result.warnings)])],
-    seconds: seconds(),
+    seconds: elapsedSeconds(),
   };
 }

@@ -1,61 +1,106 @@
-/** The search of a fit: Levenberg's, on ensembles whose noise stays the same while parameters move. */
+/**
+ * Minimises the weighted sum of squared residuals of a fit by Levenberg's method, which is Gauss-Newton with damping. Each
+ * evaluation is a Monte Carlo run with the same random numbers, and the Jacobian comes from finite differences on a
+ * subsample of the paths. `linearisation.ts` solves for the steps.
+ *
+ * The constants in this file are heuristics. Their comments say what each one trades off.
+ */
 import type { FitProgress } from '../../run/fit-result.js';
 import { InputError, PathError, RunError } from '../../util/errors.js';
 import { largest } from '../../util/numbers.js';
 import { sanitiseText } from '../../util/text.js';
 import type { CheckedRow } from './data.js';
-import type { FitEnsembles, Evaluation, Point } from './ensembles.js';
+import type { Evaluation, FitEnsembles, Point, Subsample } from './ensembles.js';
 import type { FreeParameter } from './free-parameters.js';
-import { Linearisation, norm } from './linearisation.js';
+import { Linearisation, norm, type StepLimits } from './linearisation.js';
 
 /**
- * Of a parameter's size, to each side, for its slope. Paths respond with jumps wherever they decide something, if only
- * to halve a step, so it must move many of them. It is narrowed while the response bends by a share of its rise.
+ * The bump of a finite difference, as a fraction of the parameter's magnitude. A path's value jumps wherever a decision
+ * changes, even that of halving a step, so the bump starts large enough to average over many such jumps. It is multiplied
+ * by `shrink`, but not to below `min`, while the quadratic term is more than `maxNonlinearity` of the linear term.
  */
-const BUMP = { first: 0.03, narrowed: 1 / 8, least: 5e-5, bend: 0.2 };
+const BUMP = { initial: 0.03, shrink: 1 / 8, min: 5e-5, maxNonlinearity: 0.2 };
 /**
- * While no parameter moves by more than this share of its size, slopes are kept, and a few of the paths measure the
- * change since all were run. On the same noise, that adds a small part to the sampling error.
+ * Two points are near each other if no parameter differs by more than this fraction of its magnitude. Near an earlier
+ * point, the search reuses the Jacobian, and runs only the subsample to measure the change since the last full run. With
+ * the same random numbers, that adds little to the sampling error.
  */
-const NEAR = 0.1;
-/** Those few paths, which also give the slopes: their share, and the least. */
-const FEW = { share: 1 / 16, least: 2 ** 12 };
-/** One step changes a parameter's size by at most this factor, so that it seldom leaves the model's domain. */
-const MOST_FACTOR = 4;
-/** Of its size at the start: a parameter below this may change its sign. */
-const NEAR_ZERO = 0.02;
-/** A step is not worth taking if it moves the residuals, in all, by these shares of one's size or sampling error. */
-const NEGLIGIBLE = { misfit: 0.15, noise: 0.4 };
-/** Of the data: the sums of f32 resolve no less. */
-const RESOLUTION = 1e-6;
-/** Of the steepest slope's square: where it starts, its factors after a good and a bad step, and its least after one. */
-const DAMPING = { first: 1e-2, eased: 1 / 10, raised: 5, least: 1e-8 };
-const MOST_STEPS = 60;
+const NEAR_DISTANCE = 0.1;
+/** The subsample has this fraction of the paths, but at least `minPaths`. More paths give less noise at a higher cost. */
+const SUBSAMPLE = { fraction: 1 / 16, minPaths: 2 ** 12 };
+/** A Jacobian from an earlier stage is reused only if the subsample has grown by at most this factor since. */
+const MAX_SUBSAMPLE_GROWTH = 4;
+/** One step changes a parameter's magnitude by at most this factor, so that it seldom leaves the model's domain. */
+const MAX_STEP_FACTOR = 4;
+/** A parameter below this fraction of its starting magnitude counts as near zero, and may change its sign. */
+const NEAR_ZERO_FRACTION = 0.02;
+/** For a parameter that starts at zero, only its range suggests a scale. A wider range counts as this wide. */
+const MAX_RANGE_WIDTH = 2;
+/**
+ * A step is not worth taking if the norm of its effect on the residuals is below any of these fractions: of a typical
+ * residual, of a typical sampling error, or of the norm of the data, which is as fine as sums in f32 can resolve.
+ */
+const NEGLIGIBLE_FRACTION = { ofResidual: 0.15, ofSamplingError: 0.4, ofData: 1e-6 };
+/**
+ * The damping, relative to the squared norm of the steepest scaled column of the Jacobian. It is multiplied by
+ * `afterSuccess` when a step lowers the residuals. Otherwise it is raised to at least `minAtFailure`, and then multiplied
+ * by `afterFailure`. More damping gives shorter, safer steps.
+ */
+const DAMPING = { initial: 1e-2, afterSuccess: 1 / 10, afterFailure: 5, minAtFailure: 1e-8 };
+/** A stage that has not converged after this many iterations gives up. */
+const MAX_ITERATIONS = 60;
 
-/** Where the search stands. */
+/** One point of the search, with the model's values there. */
 export interface Iterate {
+  /** The values of the free parameters, in order. */
   readonly values: readonly number[];
+  /** The same values, by name. */
   readonly point: Point;
   readonly evaluation: Evaluation;
-  /** Each over its row's error. */
+  /** The model's value minus the data for each row, divided by the row's error if it has one. */
   readonly residuals: number[];
+}
+
+/** The best point that one stage of the search found. */
+export interface SearchOutcome extends Iterate {
+  readonly converged: boolean;
+}
+
+/** The difference quotient of each weighted residual, for a change of `offset` in one parameter. */
+interface Secant {
+  readonly offset: number;
+  readonly slopes: number[];
 }
 
 export const rootMeanSquare = (values: readonly number[]): number => norm(values) / Math.sqrt(values.length);
 
+/** Pairs the names of the free parameters with `values`. */
 export const pointOf = (free: readonly FreeParameter[], values: readonly number[]): Point =>
   Object.fromEntries(free.map(({ name }, p) => [name, values[p]]));
 
+/**
+ * Returns whether an error only means that the parameters' values are unusable, because the model rejects them or its
+ * paths fail there. The other subclasses of `RunError` are faults of the device, and must end the fit.
+ */
+function isCausedByParameters(error: unknown): error is Error {
+  return error instanceof InputError || error instanceof PathError || (error as Error).name === 'RunError';
+}
+
+/** The state of the search, which carries over from one stage to the next. The index `p` refers to a free parameter. */
 export class LevenbergSearch {
+  /** The number of iterations in all stages so far. */
   iterations = 0;
-  /** Why the latest step that was tried could not be run, if so. */
+  /** The first line of the latest error from running the model. It is cleared before each trial step. */
   lastFailure?: string;
-  private slopes?: { linear: Linearisation; values: readonly number[]; paths: number };
-  /** Where all paths were last run, and what the few gave there. */
-  private anchor?: { values: readonly number[]; all: Evaluation; few?: Evaluation };
+  /** The latest Jacobian, with the parameter values and the number of paths at which it was computed. */
+  private jacobian?: { linearisation: Linearisation; values: readonly number[]; paths: number };
+  /** The last point at which all paths were run, and the subsample's evaluation there once it has been needed. */
+  private lastFullRun?: { values: readonly number[]; full: Evaluation; subsampled?: Evaluation };
+  /** The number of paths in the current stage. */
   private paths = 0;
-  private damping = DAMPING.first;
-  private readonly bumps: number[] = [];
+  private damping = DAMPING.initial;
+  /** The relative bump of each parameter whose bump has been shrunk. */
+  private readonly relativeBumps: number[] = [];
 
   constructor(
     private readonly ensembles: FitEnsembles,
@@ -64,163 +109,240 @@ export class LevenbergSearch {
     private readonly onProgress?: (progress: FitProgress) => void,
   ) {}
 
-  private get fewer(): { paths: number } {
-    return { paths: Math.min(this.paths, Math.max(FEW.share * this.paths, FEW.least)) };
-  }
-
-  /** Each over its row's error. */
-  weighted(numbers: readonly number[]): number[] {
-    return numbers.map((x, row) => x / (this.rows[row].error ?? 1));
-  }
-
-  /** A parameter's typical size, near a value. */
-  private sizeOf(p: number, value: number): number {
-    const { start, low, high } = this.free[p];
-    return Math.max(Math.abs(value), start ? NEAR_ZERO * Math.abs(start) : Math.min(high - low, 2) / 10);
-  }
-
-  /** Goes from `from` to the least squares of ensembles of `paths` paths. */
-  async minimise(from: readonly number[], paths: number): Promise<Iterate & { converged: boolean }> {
-    const start = pointOf(this.free, from);
-    await this.ensembles.plan(start, paths, this.slopes !== undefined);
-    [this.paths, this.anchor] = [paths, undefined];
-    let here = await this.positionAt(from, start);
+  /** Runs one stage: plans ensembles of `paths` paths, and iterates from `startValues` to their least-squares optimum. */
+  async minimise(startValues: readonly number[], paths: number): Promise<SearchOutcome> {
+    const start = pointOf(this.free, startValues);
+    // The first stage only gets near the optimum, so it skips the CPU check.
+    const isFirstStage = this.jacobian === undefined;
+    await this.ensembles.plan(start, paths, !isFirstStage);
+    this.paths = paths;
+    this.lastFullRun = undefined;
+    let current = await this.iterateAt(startValues, start);
+    // After an earlier stage, the optimum is close enough for undamped steps.
     if (this.iterations) this.damping = 0;
-    for (let steps = 0, insists = false; steps < MOST_STEPS; steps++) {
-      const { values, point, residuals, evaluation } = here;
+
+    let lastStepFailed = false;
+    for (let iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
+      const { values, point, residuals, evaluation } = current;
       const misfit = rootMeanSquare(residuals);
       this.onProgress?.({ iteration: this.iterations, paths, misfit, parameters: point });
-      const linear = await this.linearise(here, insists);
-      const limits = values.map((value, p) => this.limitsOf(p, value));
-      const [full, step] = [0, this.damping].map((damping) => linear.stepWithin(residuals, limits, damping));
-      const [noise, size] = [evaluation.errors, this.rows.map(({ value }) => value)].map((own) => this.weighted(own));
-      const negligible = Math.max(
-        NEGLIGIBLE.misfit * misfit,
-        NEGLIGIBLE.noise * rootMeanSquare(noise),
-        RESOLUTION * norm(size),
-      );
-      const promised = norm(linear.predictedChange(full));
-      if (promised <= negligible) return { ...here, converged: true };
-      // No shorter step helps either. That is the least there is, if what the slopes promise is noise.
-      if (insists && norm(linear.predictedChange(step)) <= negligible)
-        return { ...here, converged: promised <= Math.max(norm(noise), misfit) };
 
-      let next = await this.attempt(values, step);
-      if (next && norm(next.residuals) >= norm(residuals)) {
-        // In a curved valley a good step ends up its side, and a short second one leads back down.
-        const bend = linear
-          .predictedChange(step)
-          .map((change, row) => (next as Iterate).residuals[row] - residuals[row] - change);
-        const back = linear.stepWithin(
-          bend,
-          next.values.map((value, p) => this.limitsOf(p, value)),
-          this.damping,
-        );
-        const hoped = linear.predictedChange(back).map((change, row) => (next as Iterate).residuals[row] + change);
-        if (norm(hoped) < norm(residuals)) next = await this.attempt(next.values, back);
+      // A failed step may be due to a reused Jacobian, so the next one is computed exactly at this point.
+      const linearisation = await this.linearise(current, lastStepFailed);
+      const limits = this.stepLimits(values);
+      const undampedStep = linearisation.stepWithin(residuals, limits, 0);
+      const step = linearisation.stepWithin(residuals, limits, this.damping);
+
+      const negligible = this.negligibleChange(current);
+      const undampedChange = norm(linearisation.predictedChange(undampedStep));
+      if (undampedChange <= negligible) return { ...current, converged: true };
+      if (lastStepFailed && norm(linearisation.predictedChange(step)) <= negligible) {
+        // Shorter steps have not helped either. This is the minimum if the predicted improvement could be just noise.
+        const noise = Math.max(norm(this.weighted(evaluation.errors)), misfit);
+        return { ...current, converged: undampedChange <= noise };
       }
+
+      const improved = await this.findImprovement(current, step, linearisation);
       this.iterations++;
-      insists = !next || norm(next.residuals) >= norm(residuals);
-      this.damping = insists ? DAMPING.raised * Math.max(this.damping, DAMPING.least) : DAMPING.eased * this.damping;
-      if (next && !insists) here = next;
+      lastStepFailed = !improved;
+      if (improved) {
+        current = improved;
+        this.damping = DAMPING.afterSuccess * this.damping;
+      } else {
+        this.damping = DAMPING.afterFailure * Math.max(this.damping, DAMPING.minAtFailure);
+      }
     }
-    return { ...here, converged: false };
+    return { ...current, converged: false };
   }
 
-  /** Slopes that were taken near a position, or if `exactly`, at it. */
-  async linearise({ values, point, evaluation }: Iterate, exactly = false): Promise<Linearisation> {
-    const { slopes: known, fewer } = this;
-    if (known && known.paths * 4 >= fewer.paths && this.distance(values, known.values) <= (exactly ? 0 : NEAR))
-      return known.linear;
-    const centre = fewer.paths === this.paths ? evaluation : await this.ensembles.evaluate(point, fewer);
-    const slopes: number[][] = [];
-    for (const p of values.keys()) slopes.push(await this.slopesBy(p, point, centre));
-    const sizes = values.map((value, p) => this.stepScale(p, value));
-    this.slopes = { linear: new Linearisation(slopes, sizes), values, paths: fewer.paths };
-    return this.slopes.linear;
+  /** Returns the linear model at an iterate. It reuses a Jacobian from a nearby point, unless `mustBeExact` is true. */
+  async linearise({ values, point, evaluation }: Iterate, mustBeExact = false): Promise<Linearisation> {
+    const { jacobian, subsample } = this;
+    if (jacobian && jacobian.paths * MAX_SUBSAMPLE_GROWTH >= subsample.paths) {
+      const maxDistance = mustBeExact ? 0 : NEAR_DISTANCE;
+      if (this.distance(values, jacobian.values) <= maxDistance) return jacobian.linearisation;
+    }
+    const centre = subsample.paths === this.paths ? evaluation : await this.ensembles.evaluate(point, subsample);
+    const columns: number[][] = [];
+    for (const p of values.keys()) columns.push(await this.jacobianColumn(p, point, centre));
+    const scales = values.map((value, p) => this.stepScale(p, value));
+    this.jacobian = { linearisation: new Linearisation(columns, scales), values, paths: subsample.paths };
+    return this.jacobian.linearisation;
   }
 
-  /** From the parabola through three points, which lie to one side where the other is out of range or refused. */
-  private async slopesBy(p: number, point: Point, centre: Evaluation): Promise<number[]> {
-    const { name, low, high } = this.free[p];
-    const [value, share] = [point[name], this.bumps[p] ?? BUMP.first];
-    const bump = Math.min(share * this.sizeOf(p, value), (high - low) / 4);
-    const chords: { offset: number; slopes: number[] }[] = [];
-    for (const offset of [bump, -bump, 2 * bump, -2 * bump]) {
-      if (chords.length === 2 || value + offset < low || value + offset > high) continue;
-      const there = await this.unlessRefused(() =>
-        this.ensembles.evaluate({ ...point, [name]: value + offset }, this.fewer),
-      );
-      if (there)
-        chords.push({ offset, slopes: this.weighted(there.values.map((x, row) => (x - centre.values[row]) / offset)) });
-    }
-    const [a, b] = chords;
-    const bends = b ? a.slopes.map((slope, row) => (slope - b.slopes[row]) / (a.offset - b.offset)) : [];
-    const slopes = b ? a.slopes.map((slope, row) => slope - bends[row] * a.offset) : [];
-    const allowed = Math.max(BUMP.bend * norm(slopes) * bump, norm(this.weighted(centre.errors)));
-    if (share * BUMP.narrowed > BUMP.least && (!b || norm(bends) * bump * bump > allowed)) {
-      this.bumps[p] = share * BUMP.narrowed;
-      return this.slopesBy(p, point, centre);
-    }
-    if (!b) throw new RunError(`The fit cannot move ${sanitiseText(name)} from ${value}. ${this.lastFailure}`);
-    return slopes;
+  /** Divides each row's number by that row's error, if the data have errors. */
+  weighted(byRow: readonly number[]): number[] {
+    return byRow.map((x, row) => x / (this.rows[row].error ?? 1));
   }
 
-  /** What a change of a parameter is measured against. One that starts at zero has only its range to tell. */
+  /** Returns the scale against which a step in a parameter is measured. It is never below the starting magnitude. */
   stepScale(p: number, value: number): number {
     const { start, low, high } = this.free[p];
-    return Math.max(Math.abs(value), Math.abs(start) || Math.min(high - low, 2) / 2);
+    return Math.max(Math.abs(value), Math.abs(start) || Math.min(high - low, MAX_RANGE_WIDTH) / 2);
   }
 
-  /** How far down and up one step may take a parameter. */
-  private limitsOf(p: number, value: number): [number, number] {
+  /** Returns a parameter's magnitude, for bumps and distances. It has a small floor, so that it is never zero. */
+  private magnitude(p: number, value: number): number {
     const { start, low, high } = this.free[p];
-    const away = (MOST_FACTOR - 1) * this.stepScale(p, value);
-    const keepsSign = start * value > 0 && Math.abs(value) > NEAR_ZERO * Math.abs(start);
-    const towards = keepsSign ? Math.abs(value) * (1 - 1 / MOST_FACTOR) : away;
-    return [Math.max(low - value, value > 0 ? -towards : -away), Math.min(high - value, value > 0 ? away : towards)];
+    const floor = start ? NEAR_ZERO_FRACTION * Math.abs(start) : Math.min(high - low, MAX_RANGE_WIDTH) / 10;
+    return Math.max(Math.abs(value), floor);
   }
 
-  private distance(values: readonly number[], from: readonly number[]): number {
-    return largest(values.map((value, p) => Math.abs(value - from[p]) / this.sizeOf(p, value)));
+  /** Returns the largest relative difference of any parameter between two points. */
+  private distance(values: readonly number[], otherValues: readonly number[]): number {
+    return largest(values.map((value, p) => Math.abs(value - otherValues[p]) / this.magnitude(p, value)));
   }
 
-  private async evaluate(values: readonly number[], point: Point): Promise<Evaluation> {
-    const { ensembles, anchor, fewer } = this;
-    if (!anchor || fewer.paths === this.paths || this.distance(values, anchor.values) > NEAR) {
-      this.anchor = { values, all: await ensembles.evaluate(point) };
-      return this.anchor.all;
+  private get subsample(): Subsample {
+    return { paths: Math.min(this.paths, Math.max(SUBSAMPLE.fraction * this.paths, SUBSAMPLE.minPaths)) };
+  }
+
+  /** Returns the norm of a change in the residuals that is too small to be worth a step. */
+  private negligibleChange({ residuals, evaluation }: Iterate): number {
+    return Math.max(
+      NEGLIGIBLE_FRACTION.ofResidual * rootMeanSquare(residuals),
+      NEGLIGIBLE_FRACTION.ofSamplingError * rootMeanSquare(this.weighted(evaluation.errors)),
+      NEGLIGIBLE_FRACTION.ofData * norm(this.weighted(this.rows.map(({ value }) => value))),
+    );
+  }
+
+  /**
+   * Returns how far one step may move each parameter. A parameter stays within its range, and keeps its starting sign
+   * until it is near zero.
+   */
+  private stepLimits(values: readonly number[]): StepLimits[] {
+    return values.map((value, p) => {
+      const { start, low, high } = this.free[p];
+      const awayFromZero = (MAX_STEP_FACTOR - 1) * this.stepScale(p, value);
+      const keepsSign = start * value > 0 && Math.abs(value) > NEAR_ZERO_FRACTION * Math.abs(start);
+      const towardsZero = keepsSign ? Math.abs(value) * (1 - 1 / MAX_STEP_FACTOR) : awayFromZero;
+      const [down, up] = value > 0 ? [towardsZero, awayFromZero] : [awayFromZero, towardsZero];
+      return [Math.max(low - value, -down), Math.min(high - value, up)];
+    });
+  }
+
+  /**
+   * Tries a step, and returns the new iterate if its residuals are smaller.
+   *
+   * In a curved valley, a good step ends partway up the side. So a step that fails gets one correction, which cancels the
+   * part of the change that the linear model did not predict, provided that the correction is predicted to succeed.
+   */
+  private async findImprovement(
+    current: Iterate,
+    step: readonly number[],
+    linearisation: Linearisation,
+  ): Promise<Iterate | undefined> {
+    const currentNorm = norm(current.residuals);
+    const isNoBetter = ({ residuals }: Iterate): boolean => norm(residuals) >= currentNorm;
+    const trial = await this.tryStep(current.values, step);
+    if (!trial || !isNoBetter(trial)) return trial;
+
+    const unpredicted = linearisation
+      .predictedChange(step)
+      .map((change, row) => trial.residuals[row] - current.residuals[row] - change);
+    const correction = linearisation.stepWithin(unpredicted, this.stepLimits(trial.values), this.damping);
+    const predictedResiduals = linearisation
+      .predictedChange(correction)
+      .map((change, row) => trial.residuals[row] + change);
+    const isPromising = norm(predictedResiduals) < currentNorm;
+    if (!isPromising) return undefined;
+    const corrected = await this.tryStep(trial.values, correction);
+    return corrected && !isNoBetter(corrected) ? corrected : undefined;
+  }
+
+  /** Returns the iterate at the end of a step, or undefined if the model cannot be run there. */
+  private tryStep(from: readonly number[], step: readonly number[]): Promise<Iterate | undefined> {
+    const values = this.free.map(({ low, high }, p) => {
+      // A step to the end of a range must land on it exactly, whatever the rounding.
+      if (step[p] === low - from[p]) return low;
+      if (step[p] === high - from[p]) return high;
+      return from[p] + step[p];
+    });
+    this.lastFailure = undefined;
+    return this.catchingFailure(() => this.iterateAt(values, pointOf(this.free, values)));
+  }
+
+  /**
+   * Returns the derivative of each weighted residual with respect to parameter `p`. It is the slope of the parabola through
+   * `centre` and two bumped points. The bump shrinks if those points cannot be run, or if the parabola is too curved.
+   */
+  private async jacobianColumn(p: number, point: Point, centre: Evaluation): Promise<number[]> {
+    const { name, low, high } = this.free[p];
+    const relativeBump = this.relativeBumps[p] ?? BUMP.initial;
+    // With at most a quarter of the range, two bumps always fit on one side.
+    const bump = Math.min(relativeBump * this.magnitude(p, point[name]), (high - low) / 4);
+    const canShrink = relativeBump * BUMP.shrink > BUMP.min;
+
+    const [a, b] = await this.secants(p, point, centre, bump);
+    if (b) {
+      // For f(x) = slope · x + curvature · x², the secant at an offset x is slope + curvature · x.
+      const curvatures = a.slopes.map((secant, row) => (secant - b.slopes[row]) / (a.offset - b.offset));
+      const slopes = a.slopes.map((secant, row) => secant - curvatures[row] * a.offset);
+      const allowedQuadraticTerm = Math.max(
+        BUMP.maxNonlinearity * norm(slopes) * bump,
+        norm(this.weighted(centre.errors)),
+      );
+      const isTooCurved = norm(curvatures) * bump * bump > allowedQuadraticTerm;
+      if (!isTooCurved || !canShrink) return slopes;
+    } else if (!canShrink) {
+      throw new RunError(
+        `The fit cannot move ${sanitiseText(name)} from ${point[name]}, because the model does not run at nearby values. ${this.lastFailure}`,
+      );
     }
-    const before = (anchor.few ??= await ensembles.evaluate(pointOf(this.free, anchor.values), fewer));
-    const now = await ensembles.evaluate(point, fewer);
-    return {
-      ...anchor.all,
-      values: anchor.all.values.map((value, row) => value + now.values[row] - before.values[row]),
-    };
+    this.relativeBumps[p] = relativeBump * BUMP.shrink;
+    return this.jacobianColumn(p, point, centre);
   }
 
-  private async positionAt(values: readonly number[], point: Point): Promise<Iterate> {
+  /**
+   * Returns up to two secants of the residuals along parameter `p`. They lie on opposite sides of `point` if possible, and
+   * on one side if the other is out of range or cannot be run.
+   */
+  private async secants(p: number, point: Point, centre: Evaluation, bump: number): Promise<Secant[]> {
+    const { name, low, high } = this.free[p];
+    const secants: Secant[] = [];
+    for (const offset of [bump, -bump, 2 * bump, -2 * bump]) {
+      if (secants.length === 2) break;
+      const value = point[name] + offset;
+      if (value < low || value > high) continue;
+      const bumped = await this.catchingFailure(() =>
+        this.ensembles.evaluate({ ...point, [name]: value }, this.subsample),
+      );
+      if (!bumped) continue;
+      const slopes = bumped.values.map((x, row) => (x - centre.values[row]) / offset);
+      secants.push({ offset, slopes: this.weighted(slopes) });
+    }
+    return secants;
+  }
+
+  /**
+   * Returns the model's values at a point. Near the last full run it runs only the subsample, and adds the change in the
+   * subsample's values to those of the full run. The errors and the results are then those of the full run.
+   */
+  private async evaluate(values: readonly number[], point: Point): Promise<Evaluation> {
+    const { ensembles, lastFullRun, subsample } = this;
+    if (!lastFullRun || subsample.paths === this.paths || this.distance(values, lastFullRun.values) > NEAR_DISTANCE) {
+      this.lastFullRun = { values, full: await ensembles.evaluate(point) };
+      return this.lastFullRun.full;
+    }
+    lastFullRun.subsampled ??= await ensembles.evaluate(pointOf(this.free, lastFullRun.values), subsample);
+    const { full, subsampled: before } = lastFullRun;
+    const after = await ensembles.evaluate(point, subsample);
+    return { ...full, values: full.values.map((value, row) => value + after.values[row] - before.values[row]) };
+  }
+
+  private async iterateAt(values: readonly number[], point: Point): Promise<Iterate> {
     const evaluation = await this.evaluate(values, point);
     const residuals = this.weighted(evaluation.values.map((fitted, row) => fitted - this.rows[row].value));
     return { values, point, evaluation, residuals };
   }
 
-  private attempt(from: readonly number[], step: readonly number[]): Promise<Iterate | undefined> {
-    const values = this.free.map(({ low, high }, p) =>
-      step[p] === low - from[p] ? low : step[p] === high - from[p] ? high : from[p] + step[p],
-    );
-    this.lastFailure = undefined;
-    return this.unlessRefused(() => this.positionAt(values, pointOf(this.free, values)));
-  }
-
-  /** Values that the model refuses, or at which its paths fail, are only a wrong turn. A device's fault is not. */
-  private async unlessRefused<T>(work: () => Promise<T>): Promise<T | undefined> {
+  /** Returns the value of `action`. If that fails because of the parameters, it records why and returns undefined. */
+  private async catchingFailure<T>(action: () => Promise<T>): Promise<T | undefined> {
     try {
-      return await work();
+      return await action();
     } catch (error) {
-      if (!(error instanceof InputError || error instanceof PathError || (error as Error).name === 'RunError'))
-        throw error;
-      [this.lastFailure] = (error as Error).message.split('\n');
+      if (!isCausedByParameters(error)) throw error;
+      this.lastFailure = error.message.split('\n')[0];
       return undefined;
     }
   }

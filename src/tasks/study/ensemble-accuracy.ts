@@ -1,4 +1,8 @@
-/** One model's means and variances against their closed forms, at three sizes that are prefixes of one run. */
+/**
+ * The first part of `sdegpu validate`. It compares one model's means and variances with their closed forms at three
+ * ensemble sizes, to show that the error falls as paths are added. The two smaller ensembles are the first paths of the
+ * largest, so they need no extra paths.
+ */
 import type { Platform } from '../../backends/platform.js';
 import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import { newLedger, resizeLedger } from '../../estimators/ledger.js';
@@ -12,66 +16,92 @@ import { planRun } from '../../run/simulate.js';
 import { stopwatch } from '../../util/clock.js';
 import { RunError } from '../../util/errors.js';
 import { average, largest } from '../../util/numbers.js';
-import type { EnsembleFinding, ErrorCurve, QuantityFinding } from './findings.js';
 import { logError, medianLogError, relativeErrors, rootMeanSquare, summariseWindows } from './error-measure.js';
+import type { EnsembleFinding, ErrorCurve, QuantityFinding } from './findings.js';
 
-/** What a part of the study runs, and where. */
+/** The three ensembles have the requested number of paths divided by these. */
+const SIZE_DIVISORS = [100, 10, 1];
+
+/** One model of the study, with the platform and the settings to run it on. */
 export interface Experiment {
   readonly platform: Platform;
   readonly instance: Instance;
   readonly settings: Settings;
 }
 
-/** The result of the first paths of a run, for each of some increasing sizes. The last size is the run's. */
+/**
+ * Runs one ensemble, and returns a result for its first `size` paths for each of the increasing `sizes`. The last size
+ * must be that of the whole ensemble, and only its result has a bias estimate.
+ */
 export async function runPrefixes({ platform, instance, settings }: Experiment, sizes: number[]): Promise<Result[]> {
-  const seconds = stopwatch();
+  const elapsedSeconds = stopwatch();
   const plan = await planRun(platform, instance, settings);
   const results: Result[] = [];
   let ledger = newLedger(plan);
   for (const size of sizes) {
+    // The resized ledger keeps the sums so far, so each run adds only the new paths.
     ledger = resizeLedger(ledger, size);
-    const run = new Run(instance, ledger, settings, size === plan.paths ? fixedCount : fixedCountWithoutBias, seconds);
-    results.push((await run.complete(localExecutor(platform, settings, () => {}))).result());
+    const estimator = size === plan.paths ? fixedCount : fixedCountWithoutBias;
+    const run = new Run(instance, ledger, settings, estimator, elapsedSeconds);
+    const completed = await run.complete(localExecutor(platform, settings, () => {}));
+    results.push(completed.result());
   }
   return results;
 }
 
-function curveOf(comparison: Comparison, paths: number): ErrorCurve {
-  const { exact, error } = comparison;
+/** Returns the error against time of one mean or variance in an ensemble of `paths` paths. */
+function errorCurve(comparison: Comparison, paths: number): ErrorCurve {
+  const { exact, error: standardErrors } = comparison;
   const errors = relativeErrors(comparison);
-  // The measure cannot pass 1 by much, even where the exact value is zero.
-  const noise = exact.map((truth, i) => error[i] / Math.hypot(truth, error[i])).slice(1);
-  const level = (window: readonly number[]): number => logError(rootMeanSquare(window));
+  // The paper's relative error cannot exceed 1 by much, even where the exact value is zero. Including the standard error
+  // in the denominator limits the relative standard error in the same way.
+  const relativeStandardErrors = exact
+    .map((value, i) => standardErrors[i] / Math.hypot(value, standardErrors[i]))
+    .slice(1);
+  const logOfRootMeanSquare = (window: readonly number[]): number => logError(rootMeanSquare(window));
   return {
     paths,
-    error: summariseWindows(errors, level),
-    noise: summariseWindows(noise, level),
+    error: summariseWindows(errors, logOfRootMeanSquare),
+    noise: summariseWindows(relativeStandardErrors, logOfRootMeanSquare),
     medianError: medianLogError(errors),
   };
 }
 
-export function accuracyOf(all: readonly Comparison[]): { medianError: number; largestDeviation: number } {
+/** Returns the median log error, and the largest deviation in standard errors, over all comparisons and output times. */
+export function accuracyOf(comparisons: readonly Comparison[]): { medianError: number; largestDeviation: number } {
+  const deviations = comparisons.flatMap((comparison) => comparison.deviations.filter(Number.isFinite));
   return {
-    medianError: medianLogError(all.flatMap(relativeErrors)),
-    largestDeviation: largest(all.flatMap(({ deviations }) => deviations.filter(Number.isFinite).map(Math.abs))),
+    medianError: medianLogError(comparisons.flatMap(relativeErrors)),
+    largestDeviation: largest(deviations.map(Math.abs)),
   };
 }
 
-export async function studyEnsemble(trial: Experiment): Promise<EnsembleFinding> {
-  const sizes = [100, 10, 1].map((share) => Math.round(trial.settings.paths / share));
-  const results = await runPrefixes(trial, sizes);
-  const compared = results.map(compareWithClosedForms);
-  const { model, method, step, tol, seconds, warnings, steps, paths, times } = results[2];
-  const quantities = compared[2].map(({ observable, statistic, verdict, deviations }, q): QuantityFinding => {
-    if (!verdict || deviations.slice(1).some(Number.isNaN))
+/** Runs one model, and tests its largest ensemble against the closed forms. Throws if a quantity cannot be tested. */
+export async function studyEnsemble(experiment: Experiment): Promise<EnsembleFinding> {
+  const sizes = SIZE_DIVISORS.map((divisor) => Math.round(experiment.settings.paths / divisor));
+  const results = await runPrefixes(experiment, sizes);
+  const comparisonsBySize = results.map(compareWithClosedForms);
+  const { model, method, step, tol, seconds, warnings, steps, paths, times } = results[sizes.length - 1];
+  const finalComparisons = comparisonsBySize[sizes.length - 1];
+  const quantities = finalComparisons.map(({ observable, statistic, verdict, deviations }, q): QuantityFinding => {
+    if (!verdict || deviations.slice(1).some(Number.isNaN)) {
       throw new RunError(
-        `The ${statistic} of ${observable} cannot be judged: its paths stand still or are not finite.`,
+        `The ${statistic} of ${observable} cannot be compared with its closed form, because its paths do not move or are not finite.`,
       );
-    return { observable, statistic, ...verdict, curves: sizes.map((size, i) => curveOf(compared[i][q], size)) };
+    }
+    const curves = sizes.map((size, i) => errorCurve(comparisonsBySize[i][q], size));
+    return { observable, statistic, ...verdict, curves };
   });
   return {
-    ...{ model, passed: quantities.every(({ passed }) => passed), seconds, ...accuracyOf(compared[2]) },
-    ...{ method, step, tol, stepsPerPath: steps.accepted / paths, warnings },
+    model,
+    passed: quantities.every(({ passed }) => passed),
+    seconds,
+    ...accuracyOf(finalComparisons),
+    method,
+    step,
+    tol,
+    stepsPerPath: steps.accepted / paths,
+    warnings,
     times: summariseWindows(times.slice(1), average),
     quantities,
   };

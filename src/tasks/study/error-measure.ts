@@ -1,35 +1,47 @@
-/** The paper's measure of error, and the summaries that the study makes of it. */
+/**
+ * The measure of error in Wong and Wilkie's paper, which `sdegpu validate` reports, and the functions that summarise it.
+ * The measure is log10(|exact − computed| / max(|exact|, |computed|)), and is called the log error here.
+ */
 import type { Comparison } from '../../report/closed-form-comparison.js';
 import { average, percentile, upTo } from '../../util/numbers.js';
 
-const WINDOWS = 100;
+/** A time series is reduced to at most this many values, each with this many digits, to keep the report small. */
+const MAX_WINDOWS = 100;
+const WINDOW_DIGITS = 5;
 
-/** The paper's measure is the logarithm to base ten of this. */
+/** Returns |exact − computed| / max(|exact|, |computed|), or 0 if the two are equal. */
 export function relativeError(exact: number, computed: number): number {
   return exact === computed ? 0 : Math.abs(exact - computed) / Math.max(Math.abs(exact), Math.abs(computed));
 }
 
-/** An error of zero counts as f64's rounding. */
+/** Returns log10 of a relative error. To keep it finite, an error of zero counts as the unit roundoff of f64. */
 export const logError = (error: number): number => Math.log10(Math.max(error, Number.EPSILON / 2));
-export const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
+
+/** Returns log10 of the median of some relative errors. */
 export const medianLogError = (errors: readonly number[]): number => logError(percentile(errors, 0.5));
 
-/** At every output after the start, where nothing is computed yet. */
+export const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
+
+/** Returns the relative error at every output time except the start, where no step has been taken yet. */
 export function relativeErrors({ exact, value }: Comparison): number[] {
-  return exact.map((truth, i) => relativeError(truth, value[i])).slice(1);
+  return exact.map((exactValue, i) => relativeError(exactValue, value[i])).slice(1);
 }
 
-/** A series as at most a hundred numbers, each standing for a run of neighbouring outputs. */
-export function summariseWindows(values: readonly number[], summary: (window: readonly number[]) => number): number[] {
-  const width = Math.ceil(values.length / WINDOWS);
-  return upTo(Math.ceil(values.length / width)).map((i) =>
-    Number(summary(values.slice(i * width, (i + 1) * width)).toPrecision(5)),
-  );
+/** Cuts a series into at most `MAX_WINDOWS` windows of consecutive values, and returns the summary of each. */
+export function summariseWindows(
+  values: readonly number[],
+  summarise: (window: readonly number[]) => number,
+): number[] {
+  const width = Math.ceil(values.length / MAX_WINDOWS);
+  return upTo(Math.ceil(values.length / width)).map((i) => {
+    const window = values.slice(i * width, (i + 1) * width);
+    return Number(summarise(window).toPrecision(WINDOW_DIGITS));
+  });
 }
 
-/** The p of the power law y = x^p that fits best, by least squares in logarithms. */
+/** Returns the exponent p of the power law y = c x^p that fits best. It is the least-squares slope of log y on log x. */
 export function powerLawExponent(xs: readonly number[], ys: readonly number[]): number {
-  const centre = average(xs.map(Math.log));
-  const offsets = xs.map((x) => Math.log(x) - centre);
-  return average(offsets.map((x, i) => x * Math.log(ys[i]))) / average(offsets.map((x) => x * x));
+  const meanLogX = average(xs.map(Math.log));
+  const centredLogX = xs.map((x) => Math.log(x) - meanLogX);
+  return average(centredLogX.map((u, i) => u * Math.log(ys[i]))) / average(centredLogX.map((u) => u * u));
 }

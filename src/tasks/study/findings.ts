@@ -1,93 +1,138 @@
-/** What the study finds, and what `report.json` stores. An error is the paper's measure: log10 of a relative error. */
+/**
+ * The types of the findings of `sdegpu validate`, which repeats the study of Wong and Wilkie (see docs/study.md). A
+ * `Study` is stored as `report.json`, so the field names are part of that format.
+ *
+ * Every error here is a log error, the paper's measure: log10 of a relative error (see `error-measure.ts`). A curve against
+ * time has one value for each window of consecutive output times.
+ */
 import type { Verdict } from '../../report/closed-form-comparison.js';
 import type { Result } from '../../run/result.js';
 
+/** The error against time of one mean or variance, at one ensemble size. */
 export interface ErrorCurve {
+  /** The size of the ensemble. */
   paths: number;
-  /** For each window of outputs: the root mean square of the relative error, and of the relative standard error. */
+  /** For each window, log10 of the root mean square of the relative error. */
   error: number[];
+  /** The same for the relative standard error. It is the error to expect from sampling alone. */
   noise: number[];
-  /** Over all outputs after the start. */
+  /** The median log error over all outputs after the start. */
   medianError: number;
 }
 
+/** The findings for one mean or variance. The verdict is that of the largest ensemble. */
 export interface QuantityFinding extends Verdict {
   observable: string;
   statistic: 'mean' | 'variance';
-  /** From the smallest ensemble. The verdict is that of the largest. */
+  /** One curve for each ensemble size, starting with the smallest. */
   curves: ErrorCurve[];
 }
 
+/** The comparison of one model's ensembles with its closed forms. */
 export interface EnsembleFinding extends Pick<Result, 'model' | 'method' | 'step' | 'tol' | 'seconds' | 'warnings'> {
+  /** Whether every quantity passed. */
   passed: boolean;
+  /** The mean number of accepted steps in a path. */
   stepsPerPath: number;
-  /** Over all quantities and outputs of the largest ensemble; the deviation is in standard errors. */
+  /** The median log error over all quantities and outputs of the largest ensemble. */
   medianError: number;
+  /** The largest distance from a closed form among the same values, in standard errors. */
   largestDeviation: number;
-  /** The middle of each window. */
+  /** The time at the middle of each window. */
   times: number[];
   quantities: QuantityFinding[];
 }
 
+/** The timing of one method on one model. The optional figures describe the largest ensemble that finished, if any did. */
 export interface Timing {
   method: string;
+  /** Whether this is the method that `auto` chooses. */
   isDefault: boolean;
-  /** One for each size that was finished. The other figures are of the last of those. */
+  /** The run time for each ensemble size that finished. */
   seconds: number[];
+  /** The mean number of accepted steps in a path. */
   stepsPerPath?: number;
-  /** Accepted or not. */
+  /** The mean number of step attempts in a path, whether accepted or rejected. */
   triesPerPath?: number;
+  /** The largest number of accepted steps in any path. */
   mostSteps?: number;
+  /** The number of paths that failed. */
   failed?: number;
+  /** These two are defined as in `EnsembleFinding`. */
   medianError?: number;
   largestDeviation?: number;
-  /** Why it stopped early. */
+  /** The reason why the method did not finish every size. */
   note?: string;
 }
 
+/** The timings of all methods on one model, at the same step and tolerance. */
 export interface TimingTable {
   model: string;
   step: number;
   tol: number;
+  /** The numbers of paths that were timed. */
   sizes: number[];
+  /** One row for each method, starting with the default. */
   rows: Timing[];
 }
 
+/** The error against time of single paths, for one method and one reference solution. */
 export interface PathCurve {
   method: string;
   tol: number;
-  /** The solution on the chords that the method itself sampled, or on a much finer sampling of the same path. */
+  /**
+   * The reference is the exact pathwise solution. With "own noise", it is driven by straight lines between the points of
+   * the Brownian path that the method sampled. With "true path", it is driven by a much finer sampling of the same path.
+   */
   against: 'own noise' | 'true path';
+  /** The mean number of accepted steps in a path. */
   stepsPerPath: number;
-  /** The mean of the measure over the paths: in each window, and over all outputs. */
+  /** For each window, the mean log error over the paths. */
   error: number[];
+  /** The mean log error over the paths and all outputs after the start. */
   meanError: number;
 }
 
+/** The comparison of one model's single paths with their pathwise solutions. */
 export interface PathFinding {
   model: string;
+  /** Whether the paper's method met the paper's tolerance on its own noise, in every window. */
   passed: boolean;
+  /** The number of paths that the curves average over. */
   paths: number;
+  /** The number of steps in the finely sampled reference solution. */
   referenceSteps: number;
+  /** The time at the middle of each window. */
   times: number[];
   curves: PathCurve[];
 }
 
+/** The growth of a step's cost with the number of Wiener processes. */
 export interface NoiseScaling {
+  /** The number of paths in each timed run. */
   paths: number;
+  /** The numbers of Wiener processes that were timed. */
   noises: number[];
-  /** `nanoseconds` is the time of one step of one path, and grows like the number of noises to the `exponent`. */
-  rows: { method: string; nanoseconds: number[]; exponent: number }[];
+  rows: {
+    method: string;
+    /** The time of one step attempt of one path, for each entry of `noises`. */
+    nanoseconds: number[];
+    /** The p for which that time is most nearly proportional to the number of noises to the power p. */
+    exponent: number;
+  }[];
 }
 
+/** All findings of one study. */
 export interface Study extends Pick<
   Result,
   'format' | 'version' | 'paths' | 'seed' | 'backend' | 'device' | 'seconds'
 > {
+  /** The command that repeats the study. */
   command: string;
+  /** Whether every verdict passed and there was no breakdown. */
   passed: boolean;
   ensembles: EnsembleFinding[];
-  /** The models whose runs gave no result, as when the CPU check disagreed with the device. */
+  /** The models whose runs gave no result, for example because the CPU check disagreed with the device. */
   breakdowns: { model: string; reason: string }[];
   timings: TimingTable[];
   singlePaths: PathFinding[];

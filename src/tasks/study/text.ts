@@ -1,85 +1,117 @@
-/** The study's findings in words and rows, for the terminal and the page alike. */
+/**
+ * Puts the findings of `sdegpu validate` into words: the progress line after each part of the study, and the final tables
+ * and conclusion. The terminal prints them, and `page.ts` reuses the tables and the conclusion in the HTML report.
+ */
 import { alignColumns } from '../../report/columns.js';
-import { formatFixed, formatCount, formatNumber, formatDeviation } from '../../report/number-format.js';
+import { formatCount, formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
 import type { EnsembleFinding, NoiseScaling, PathFinding, Study, TimingTable } from './findings.js';
 
 export const verdictWord = (passed: boolean): string => (passed ? 'pass' : 'FAIL');
 
+/** Returns the progress line of an ensemble model, followed by a line for each failed quantity and each warning. */
 export function ensembleLine(finding: EnsembleFinding): string {
   const { model, passed, method, seconds, medianError, largestDeviation, quantities, warnings } = finding;
-  return [
-    `${model}: ${verdictWord(passed)}. ${method}, ${formatFixed(seconds, 1)} s, median error 10^${formatFixed(medianError, 2)}, ` +
-      `largest deviation ${formatFixed(largestDeviation, 1)} standard errors`,
-    ...quantities
-      .filter((quantity) => !quantity.passed)
-      .map(
-        ({ statistic, observable, deviation, time, limit }) =>
-          `  the ${statistic} of ${observable} is off by ${formatDeviation(deviation)} at t = ${time}; the limit is ${formatFixed(limit, 1)}`,
-      ),
-    ...warnings.map((warning) => `  warning: ${warning}`),
-  ].join('\n');
+  const summary =
+    `${model}: ${verdictWord(passed)}. Method ${method}, ${formatFixed(seconds, 1)} s, ` +
+    `median relative error 10^${formatFixed(medianError, 2)}, ` +
+    `largest deviation ${formatFixed(largestDeviation, 1)} standard errors`;
+  const failures = quantities
+    .filter((quantity) => !quantity.passed)
+    .map(
+      ({ statistic, observable, deviation, time, limit }) =>
+        `  the ${statistic} of ${observable} is off by ${formatDeviation(deviation)} standard errors at t = ${time}; ` +
+        `the limit is ${formatFixed(limit, 1)}`,
+    );
+  return [summary, ...failures, ...warnings.map((warning) => `  warning: ${warning}`)].join('\n');
 }
 
+/** Returns the progress line of a model whose single paths were compared with the pathwise solution. */
 export function pathLine({ model, passed, curves }: PathFinding): string {
   const errors = curves.map(
-    ({ method, against, meanError }) => `${method} on ${against} 10^${formatFixed(meanError, 1)}`,
+    ({ method, against, meanError }) => `10^${formatFixed(meanError, 1)} (${method}, ${against})`,
   );
-  return `${model}: ${verdictWord(passed)}. ${errors.join(', ')}`;
+  return `${model}: ${verdictWord(passed)}. Relative error of single paths: ${errors.join(', ')}`;
 }
 
+/** Returns the progress line of a model's timings, with each method's time for the largest ensemble. */
 export function timingLine({ model, sizes, rows }: TimingTable): string {
-  const times = rows.map(
-    ({ method, seconds, note }) =>
-      `${method} ${note ? 'unfinished' : `${formatNumber(seconds[sizes.length - 1], 2)} s`}`,
+  const lastSize = sizes.length - 1;
+  const times = rows.map(({ method, seconds, note }) =>
+    note ? `${method} did not finish` : `${method} ${formatNumber(seconds[lastSize], 2)} s`,
   );
-  return `${model}: ${formatCount(sizes[sizes.length - 1])} paths timed. ${times.join(', ')}`;
+  return `${model}: time for ${formatCount(sizes[lastSize])} paths: ${times.join(', ')}`;
 }
 
+/** Returns the progress line of the timings against the number of Wiener processes. */
 export function noiseLine({ rows }: NoiseScaling): string {
-  return `noises: time grows like their number to the power p. ${rows.map(({ method, exponent }) => `${method} p = ${formatFixed(exponent, 2)}`).join(', ')}`;
+  const exponents = rows.map(({ method, exponent }) => `${method} p = ${formatFixed(exponent, 2)}`);
+  return `noises: with m Wiener processes, the time of a step grows like m^p: ${exponents.join(', ')}`;
 }
 
+/** Returns the table of the ensemble models, with its header as the first row. */
 export function ensembleRows({ ensembles }: Study): string[][] {
-  return [
-    ['Model', 'Method', 'Steps a path', 'Seconds', 'Median error', 'Largest deviation', 'Verdict'],
-    ...ensembles.map((own) => [
-      ...[own.model, own.method, formatCount(own.stepsPerPath), formatFixed(own.seconds, 1)],
-      ...[formatFixed(own.medianError, 2), formatFixed(own.largestDeviation, 1), verdictWord(own.passed)],
-    ]),
-  ];
+  const rows = ensembles.map(({ model, method, stepsPerPath, seconds, medianError, largestDeviation, passed }) => [
+    model,
+    method,
+    formatCount(stepsPerPath),
+    formatFixed(seconds, 1),
+    formatFixed(medianError, 2),
+    formatFixed(largestDeviation, 1),
+    verdictWord(passed),
+  ]);
+  return [['Model', 'Method', 'Steps per path', 'Seconds', 'Median error', 'Largest deviation', 'Verdict'], ...rows];
 }
 
+/** Returns the table of the single paths, with its header as the first row. Only the paper's own test has a verdict. */
 export function pathRows({ singlePaths }: Study): string[][] {
-  return [
-    ['Model', 'Method', 'Against', 'Tolerance', 'Steps a path', 'Mean error', 'Verdict'],
-    ...singlePaths.flatMap(({ model, passed, curves }) =>
-      curves.map(({ method, against, tol, stepsPerPath, meanError }) => [
-        ...[model, method, against, tol.toExponential(), formatCount(stepsPerPath), formatFixed(meanError, 1)],
-        against === 'own noise' ? verdictWord(passed) : '',
-      ]),
-    ),
-  ];
+  const rows = singlePaths.flatMap(({ model, passed, curves }) =>
+    curves.map(({ method, against, tol, stepsPerPath, meanError }) => [
+      model,
+      method,
+      against,
+      tol.toExponential(),
+      formatCount(stepsPerPath),
+      formatFixed(meanError, 1),
+      against === 'own noise' ? verdictWord(passed) : '',
+    ]),
+  );
+  return [['Model', 'Method', 'Against', 'Tolerance', 'Steps per path', 'Mean error', 'Verdict'], ...rows];
 }
 
+/** Returns one sentence that says whether the study passed, and names the models that failed. */
 export function conclusion({ ensembles, singlePaths, breakdowns, device }: Study): string {
-  const judged = [...ensembles, ...singlePaths];
-  const failed = new Set([...judged.filter(({ passed }) => !passed), ...breakdowns].map(({ model }) => model));
-  if (failed.size) return `The study failed on ${device.name}: ${[...failed].join(', ')}.`;
-  const quantities = ensembles.flatMap((own) => own.quantities).length;
-  const parts = [
-    quantities && `${quantities} means and variances agree with their closed forms on ${device.name}`,
-    singlePaths.length && 'single paths agree with their pathwise solutions on the CPU',
-  ];
-  return judged.length ? `Every verdict passes: ${parts.filter(Boolean).join(', and ')}.` : 'Only times were measured.';
+  const tested = [...ensembles, ...singlePaths];
+  const failures = [...tested.filter(({ passed }) => !passed), ...breakdowns];
+  const failedModels = [...new Set(failures.map(({ model }) => model))];
+  if (failedModels.length) return `The study failed on ${device.name} for these models: ${failedModels.join(', ')}.`;
+  if (!tested.length) return 'Only run times were measured, so there is no verdict.';
+
+  const successes: string[] = [];
+  const quantityCount = ensembles.flatMap(({ quantities }) => quantities).length;
+  if (quantityCount)
+    successes.push(`${quantityCount} means and variances agree with their closed forms on ${device.name}`);
+  if (singlePaths.length) successes.push('single paths agree with their pathwise solutions on the CPU');
+  return `Every verdict passes: ${successes.join(', and ')}.`;
 }
 
+/** Returns the text that `sdegpu validate` prints when it has finished. */
 export function studyTable(study: Study): string {
-  return [
-    ...(study.ensembles.length
-      ? [`Ensembles of ${formatCount(study.paths)} paths\n${alignColumns(ensembleRows(study), (i) => i < 2)}`]
-      : []),
-    ...(study.singlePaths.length ? [`Single paths\n${alignColumns(pathRows(study), (i) => i < 3)}`] : []),
-    'An error is log10 of the relative error, and a deviation is in standard errors.',
+  const parts: string[] = [];
+  if (study.ensembles.length) {
+    const table = alignColumns(ensembleRows(study), (column) => column < 2);
+    parts.push(`Ensembles of ${formatCount(study.paths)} paths\n${table}`);
+  }
+  if (study.singlePaths.length) {
+    const table = alignColumns(pathRows(study), (column) => column < 3);
+    parts.push(
+      `Single paths\n${table}`,
+      '"own noise" compares with the exact solution on the noise that the method sampled.\n' +
+        '"true path" compares with the exact solution on a much finer sampling of the same Brownian path.',
+    );
+  }
+  parts.push(
+    'An error is log10 of the relative error, so -3 means 0.1%. A deviation is in standard errors.',
     conclusion(study),
-  ].join('\n\n');
+  );
+  return parts.join('\n\n');
 }

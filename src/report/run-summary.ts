@@ -1,0 +1,118 @@
+/**
+ * Writes the summary lines above a result: what was run, on which device and with which method, how much work it took,
+ * and whether it reached a requested error. Both the terminal tables and the HTML reports show them.
+ */
+import { formatErrorTarget, rootMeanSquareError } from '../estimators/error-target.js';
+import { METHODS } from '../methods/methods.js';
+import { formatNameList } from '../model/indexed/elements.js';
+import type { AnyResult, Result, ResultHeader } from '../run/result.js';
+import { total, upTo } from '../util/numbers.js';
+import { PHASES, type Timings } from '../util/phase-timer.js';
+import { formatNames, sanitiseText } from '../util/text.js';
+import { formatCount, formatNumber } from './number-format.js';
+
+const MAX_LISTED_ABSORBED_STATES = 3;
+
+/** Returns the device's name, followed by its kind in brackets. */
+export function describeDevice({ backend, device }: Pick<ResultHeader, 'backend' | 'device'>): string {
+  if (backend !== 'gpu') return `${device.name} (f64)`;
+  return `${device.name} (WebGPU, ${device.software ? 'software' : 'hardware'})`;
+}
+
+function describeMethod({ method, methodReason, step, tol }: ResultHeader): string {
+  const reason = methodReason ? `, since ${methodReason}` : '';
+  // A method with fixed steps ignores the tolerance.
+  const isAdaptive = METHODS.find(({ name }) => name === method)?.adaptive;
+  const tolerance = isAdaptive ? `, tolerance ${formatNumber(tol, 3)}` : '';
+  return `method ${method}${reason}; step ${formatNumber(step, 4)}${tolerance}`;
+}
+
+/** Names the states that a declared bound absorbs, in case the user meant the bound to reflect them. */
+function describeAbsorption({ absorbed = [] }: ResultHeader): string | undefined {
+  if (!absorbed.length) return undefined;
+  const states = absorbed.map(
+    ({ state, levels: bounds }) => `${state} at ${bounds.map((bound) => formatNumber(bound)).join(' and ')}`,
+  );
+  return `absorbing bounds: ${formatNames(states, MAX_LISTED_ABSORBED_STATES)}; use "reflect" if paths should be reflected there`;
+}
+
+/**
+ * Returns the lines that say what was run, where and with which method. `title` replaces the model's name.
+ * `formatSelectedCount` formats the number of single paths in a result of `sdegpu paths`.
+ */
+export function runHeading(
+  result: AnyResult,
+  title?: string,
+  formatSelectedCount: (paths: number) => string = String,
+): string {
+  const runs = 'sweep' in result ? result.sweep : [result];
+  const [header] = runs;
+  const { model, noises, seed } = header;
+
+  let size = `${formatCount(header.paths)} paths`;
+  if ('sweep' in result) size = `${runs.length} runs of ${size}`;
+  else if ('trajectories' in result) size = `${formatSelectedCount(result.trajectories.length)} of ${size}`;
+  const seconds = formatNumber(total(runs.map((run) => run.seconds)), 3);
+  const noiseNames = noises.length ? `noises ${formatNameList(noises)}` : 'no Wiener noise';
+
+  const lines = [
+    `${title ?? model}: ${size} on ${describeDevice(header)} in ${seconds} s; seed ${seed}; ${noiseNames}`,
+    describeMethod(header),
+  ];
+  const absorption = describeAbsorption(header);
+  if (absorption) lines.push(absorption);
+  return lines.map(sanitiseText).join('\n');
+}
+
+function describeSteps({ fewest, most, rejected }: Result['steps']): string {
+  const perPath = fewest === most ? formatCount(most) : `${formatCount(fewest)} to ${formatCount(most)}`;
+  return `${perPath} steps per path, ${formatCount(rejected)} rejected in total`;
+}
+
+/** Describes the check in which the CPU integrates a sample of the paths again and compares them with the run's. */
+function describeCpuCheck({ paths, worst, skipped }: Result['check']): string {
+  if (!paths) return skipped ? `no CPU check, since ${sanitiseText(skipped)}` : 'no CPU check';
+  return `CPU check passed on ${paths} paths (largest difference ${formatNumber(worst, 1)} of the spread)`;
+}
+
+function describeTimings(timings: Timings): string {
+  const phases = PHASES.map((phase) => `${phase} ${timings[phase]}`).join(', ');
+  const calls = `${formatCount(timings.submits)} submits, ${formatCount(timings.readBacks)} read-backs`;
+  return `seconds by phase: ${phases}; GPU calls: ${calls}`;
+}
+
+/** Returns the lines about the steps and the CPU check, and about the levels and the timings if the run has them. */
+export function describeWork({ steps, check, levels, timings }: Result): string {
+  const lines = [`${describeSteps(steps)}; ${describeCpuCheck(check)}`];
+  if (levels) {
+    const sizes = levels.map(({ paths, step }) => `${formatCount(paths)} paths at step ${formatNumber(step, 3)}`);
+    lines.push(`levels: ${sizes.join('; ')}`);
+  }
+  if (timings) lines.push(describeTimings(timings));
+  return lines.join('\n');
+}
+
+/**
+ * Returns the lines for a run with `--error`: the sampling and the estimator that it chose, and the largest error among
+ * the means to which the target applies. Returns no lines for any other run.
+ */
+export function describeErrorTarget({ options, strategy, observables, times }: Result): string[] {
+  if (!options.error || !strategy) return [];
+  // The target applies to the last output, or with --all-outputs to every output after the start.
+  const targetedOutputs = upTo(times.length).slice(options.allOutputs ? 1 : -1);
+  const errors = Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError }]) =>
+    targetedOutputs.map((i) => {
+      const absoluteError = rootMeanSquareError(meanError[i], meanBias[i], meanBiasError[i]);
+      const scale = options.relative ? Math.abs(mean[i]) : 1;
+      // A mean of exactly zero without any error gives 0 / 0, which counts as no error.
+      return { name, error: absoluteError / scale || 0 };
+    }),
+  );
+  const worst = errors.reduce((a, b) => (b.error > a.error ? b : a));
+  const reached = options.relative ? `${formatNumber(100 * worst.error, 2)}%` : formatNumber(worst.error, 2);
+  const lines = [
+    `chose ${strategy}`,
+    `requested error ${formatErrorTarget(options)}; reached ${reached}, including bias, for the least accurate mean (${worst.name})`,
+  ];
+  return lines.map(sanitiseText);
+}
