@@ -1,44 +1,74 @@
+/**
+ * The command `sdegpu devices`, which lists the WebGPU adapters on this machine and says which one a run would use. The
+ * list is grouped by route, which is a way of reaching an adapter: the native driver, OpenGL or SwiftShader.
+ */
 import type { Command } from 'commander';
-import { preferredAdapter, AdapterSearch } from '../hosts/node/adapter-search.js';
+import { AdapterSearch, preferredAdapter, type ListedAdapter, type RouteResult } from '../hosts/node/adapter-search.js';
 import { withStderrSilenced } from '../hosts/node/silence-stderr.js';
 import { alignColumns } from '../report/columns.js';
-import { addFlags } from './flags.js';
 import { sanitiseText } from '../util/text.js';
+import { addFlags } from './flags.js';
 import { platform } from './platform.js';
 
-async function action({ adapter }: { adapter?: string }): Promise<void> {
+/**
+ * Returns a row for each adapter, for each route that found none, and for the CPU. The columns are a star on the device
+ * that runs use, the route, the number that `--adapter` accepts, and a description.
+ */
+function deviceRows(
+  search: AdapterSearch,
+  routes: readonly RouteResult[],
+  adapters: readonly ListedAdapter[],
+  chosen: ListedAdapter | undefined,
+): string[][] {
+  const rows: string[][] = [];
+  for (const { route, problem } of routes) {
+    if (problem) {
+      rows.push(['', route, '', `none: ${problem}`]);
+      continue;
+    }
+    for (const [number, adapter] of adapters.entries()) {
+      if (adapter.route !== route) continue;
+      // The numbers count the adapters of all routes, so they would be wrong if only one route was tried.
+      const numberCell = search.onlyRoute ? '' : String(number);
+      const description = `${sanitiseText(adapter.name)}, ${adapter.facts?.software ? 'software' : 'hardware'}`;
+      rows.push([adapter === chosen ? '*' : '', route, numberCell, description]);
+    }
+  }
+  rows.push([chosen ? '' : '*', 'cpu', '', `${platform.cpu.origin.device.name} (f64)`]);
+  return rows;
+}
+
+function reasonForChoice({ requested, requestedBy }: AdapterSearch, isSoftware: boolean): string {
+  if (requested) return `${requestedBy} is ${sanitiseText(requested)}`;
+  if (isSoftware) return 'there is no hardware adapter, and it is the fastest software adapter found';
+  return 'it is the first hardware adapter';
+}
+
+async function devicesCommand({ adapter }: { adapter?: string }): Promise<void> {
   const search = new AdapterSearch(withStderrSilenced, adapter);
-  const findings = await search.tryRoutes(true);
-  const listed = await search.listAdapters(findings);
-  const best = preferredAdapter(findings);
-  const chosen = search.pickRequested(listed) ?? listed.find(({ route }) => route === best?.route);
-  const rows = findings.flatMap(({ route, problem }) =>
-    problem
-      ? [['', route, '', `none: ${problem}`]]
-      : listed.flatMap((own, number) => {
-          const name = `${sanitiseText(own.name)}, ${own.facts?.software ? 'software' : 'hardware'}`;
-          // The numbers count the adapters of all ways.
-          return own.route === route
-            ? [[own === chosen ? '*' : '', route, search.onlyRoute ? '' : `${number}`, name]]
-            : [];
-        }),
-  );
-  const cpu = [chosen ? '' : '*', 'cpu', '', `${platform.cpu.origin.device.name} (f64)`];
-  console.log(alignColumns([...rows, cpu], () => true));
-  if (!chosen?.facts) return console.log(`\nRuns use the CPU. ${search.explainAbsence(findings)}`);
-  const merit = chosen.facts.software
-    ? 'there is no hardware adapter, and it is the fastest software one found'
-    : 'it is the first hardware adapter';
-  const reason = search.requested ? `${search.requestedBy} is ${sanitiseText(search.requested)}` : merit;
+  const routes = await search.tryRoutes(true);
+  const adapters = await search.listAdapters(routes);
+  const preferredRoute = preferredAdapter(routes)?.route;
+  const chosen = search.pickRequested(adapters) ?? adapters.find(({ route }) => route === preferredRoute);
+  console.log(alignColumns(deviceRows(search, routes, adapters, chosen), () => true));
+  if (!chosen?.facts) {
+    console.log(`\nRuns use the CPU. ${search.explainAbsence(routes)}`);
+    return;
+  }
   console.log(
-    `\nRuns use ${sanitiseText(chosen.facts.name)}, since ${reason}. --adapter or SDEGPU_ADAPTER picks another by its number or name.`,
+    `\nRuns use ${sanitiseText(chosen.facts.name)}, since ${reasonForChoice(search, chosen.facts.software)}. ` +
+      'To use another adapter, give its number or name to --adapter or SDEGPU_ADAPTER.',
   );
   const warning = search.softwareWarning(chosen.facts);
   if (warning) console.log(warning);
 }
 
+/** Adds the command to the program. */
 export function addDevices(program: Command): void {
-  addFlags(program.command('devices'), (name) => name === 'adapter')
-    .description('the adapters found, which one would be used, and why')
-    .action(action);
+  const command = program
+    .command('devices')
+    .summary('list the GPU adapters, and say which one a run would use')
+    .description('List the WebGPU adapters on this machine. A star marks the one that a run would use.');
+  addFlags(command, (name) => name === 'adapter');
+  command.action(devicesCommand);
 }

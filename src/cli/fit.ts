@@ -1,3 +1,6 @@
+/**
+ * The command `sdegpu fit`, which reads a model and a CSV file, runs the fit in `tasks/fit/`, and writes its result.
+ */
 import type { Command } from 'commander';
 import { filesOfModel, loadModel, readAtMost } from '../hosts/node/files.js';
 import { printNotice } from '../hosts/node/interrupt.js';
@@ -11,48 +14,65 @@ import { addFlags, listParser, MODEL_ARGUMENT, parseNumber } from './flags.js';
 import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
 import { platform } from './platform.js';
 
-function show({ iteration, paths, misfit, parameters }: FitProgress): void {
-  const values = Object.entries(parameters).map(([name, value]) => `${name} ${formatNumber(value, 4)}`);
-  printNotice(
-    sanitiseText(
-      `step ${iteration}, ${formatCount(paths)} paths: residual ${formatNumber(misfit, 3)}; ${values.join(', ')}`,
-    ),
-  );
+/** On the command line, `data` is the name of a file. */
+type FitFlags = FitOptions & OutputFlags & { data: string };
+
+/** The fit declares these flags itself, because their defaults differ from those of `sdegpu run`. */
+const REDECLARED_OPTIONS = ['paths', 'sampling'];
+
+function printIteration({ iteration, paths, misfit, parameters }: FitProgress): void {
+  const values = Object.entries(parameters).map(([name, value]) => `${name} = ${formatNumber(value, 4)}`);
+  const line = `iteration ${iteration}, ${formatCount(paths)} paths: residual ${formatNumber(misfit, 3)}; ${values.join(', ')}`;
+  printNotice(sanitiseText(line));
 }
 
-async function action(model: string, flags: FitOptions & OutputFlags & { data: string }): Promise<void> {
-  const { format, out, data: file, ...options } = flags;
-  if (model === '-' && file === '-') throw new InputError('Only one of the model and --data can be standard input.');
+async function fitCommand(model: string, { format, out, data: dataFile, ...options }: FitFlags): Promise<void> {
+  if (model === '-' && dataFile === '-')
+    throw new InputError('The model and --data cannot both come from standard input. Put one of them in a file.');
   const definition = loadModel(model);
-  const data = readAtMost(file, LIMITS.csvSize);
-  const deliver = prepareOutput({ format, out }, [...filesOfModel(model, definition), [file, 'the data']]);
+  const data = readAtMost(dataFile, LIMITS.csvSize);
+  const writeResult = prepareOutput({ format, out }, [...filesOfModel(model, definition), [dataFile, 'the data']]);
   const { runFit } = await import('../tasks/fit/fit.js');
-  const watched = { ...options, data, onNotice: printNotice, onProgress: process.stderr.isTTY ? show : undefined };
-  const result = await runFit(platform, definition, watched, file === '-' ? 'Standard input' : file);
-  await deliver(result);
-  if (!result.fit.converged) throw new RunError('The fit did not converge.');
+  const onProgress = process.stderr.isTTY ? printIteration : undefined;
+  const dataName = dataFile === '-' ? 'Standard input' : dataFile;
+  const result = await runFit(platform, definition, { ...options, data, onNotice: printNotice, onProgress }, dataName);
+  // The best values are written even if the search did not converge.
+  await writeResult(result);
+  if (!result.fit.converged) throw new RunError('The fit did not converge. See the warning above for what to try.');
 }
 
-const MORE_HELP = `
-The data is CSV with the columns time, observable and value. It may add error, statistic (mean or
-variance), and a column for any parameter that differs by row. The model's values are the starting point.
+const EXTRA_HELP = `
+The data file is CSV with the columns time, observable and value. These columns are optional:
+  error        the standard error of the value, which sets the row's weight
+  statistic    mean (the default) or variance
+  <parameter>  the value of a model parameter for that row, such as a strike
+
+The search starts from the parameter values in the model.
 
 Example:
   sdegpu fit heston-call --data quotes.csv --free V0,kappa,theta=0.01:0.2,sigma,rho=-1:1 --out fit.html`;
 
+/** Adds the command to the program. */
 export function addFit(program: Command): void {
   const command = program
     .command('fit')
-    .description("the parameters that make a model's statistics match data")
+    .summary("fit a model's parameters to data")
+    .description("Find the parameter values that make a model's means and variances match data, by least squares.")
     .argument(...MODEL_ARGUMENT)
-    .requiredOption('--data <file>', 'the CSV file to match, or - for standard input')
+    .requiredOption('--data <file>', 'the CSV file of values to match, or - for standard input')
     .requiredOption(
       '--free <name[=low:high],...>',
-      'the parameters to fit, each perhaps with a range',
+      'the parameters to fit, each with an optional range',
       listParser(String),
     )
-    .option('--paths <N>', 'the paths near the optimum (default: as many as the data repay, up to 2^18)', parseNumber)
-    .option('--sampling <S>', 'sobol (the default) or random');
-  addFlags(command, (name) => name !== 'paths' && name !== 'sampling' && SHARED_OPTIONS.some((own) => own === name));
-  addOutputFlags(command).action(action).addHelpText('after', MORE_HELP);
+    .option(
+      '--paths <N>',
+      'the number of paths in the last stage of the search (default: enough to make the sampling error small next to ' +
+        'the scatter of the data, up to 2^18)',
+      parseNumber,
+    )
+    .option('--sampling <S>', 'how to sample the noise: sobol (the default) or random');
+  addFlags(command, (name) => SHARED_OPTIONS.some((shared) => shared === name) && !REDECLARED_OPTIONS.includes(name));
+  addOutputFlags(command);
+  command.action(fitCommand).addHelpText('after', EXTRA_HELP);
 }

@@ -1,4 +1,7 @@
-/** Where a command's result and warnings go. */
+/**
+ * Handles the flags `--format` and `--out`, which several commands share. A result goes to standard output or to a
+ * file, and its warnings go to standard error.
+ */
 import { Option, type Command } from 'commander';
 import { extname } from 'node:path';
 import { checkWritable, writeAtomically } from '../hosts/node/files.js';
@@ -10,44 +13,73 @@ import { InputError } from '../util/errors.js';
 import { sanitiseText } from '../util/text.js';
 import { assertSafeToOverwrite, type ProtectedFiles } from './overwrite.js';
 
-/** `Further` are a command's own formats. */
-export interface OutputFlags<Further extends string = never> {
-  format?: Format | Further;
+/** The values of `--format` and `--out`. `ExtraFormat` stands for any formats that only one command has. */
+export interface OutputFlags<ExtraFormat extends string = never> {
+  format?: Format | ExtraFormat;
   out?: string;
 }
 
-const OTHER_EXTENSIONS = new Map(Object.entries({ '': 'table', txt: 'table', htm: 'html', feather: 'arrow' }));
+/**
+ * The formats implied by extensions that are not themselves the name of a format. The empty key stands for no
+ * extension.
+ */
+const FORMAT_BY_EXTENSION = new Map([
+  ['', 'table'],
+  ['txt', 'table'],
+  ['htm', 'html'],
+  ['feather', 'arrow'],
+]);
 
-export function addOutputFlags(command: Command, further: readonly string[] = []): Command {
-  return command
-    .addOption(new Option('--format <F>', 'the form of the result').choices([...FORMATS, ...further]))
-    .option('--out <file>', 'write the result there; its extension implies the format');
+/** Adds `--format` and `--out` to a command. */
+export function addOutputFlags(command: Command, extraFormats: readonly string[] = []): void {
+  const formatOption = new Option(
+    '--format <F>',
+    'the output format; without it, the extension of --out decides, or a table is printed',
+  );
+  command
+    .addOption(formatOption.choices([...FORMATS, ...extraFormats]))
+    .option('--out <file>', 'write the result to this file instead of standard output');
 }
 
-export function formatOf<Further extends string = never>(
-  { format: given, out = '' }: OutputFlags<Further>,
-  further: readonly Further[] = [],
-): Format | Further {
-  const [extension, all] = [extname(out).slice(1).toLowerCase(), [...FORMATS, ...further]];
-  const format = given ?? all.find((name) => name === (OTHER_EXTENSIONS.get(extension) ?? extension));
+/** Returns the format that `--format` names, or else the one that the extension of `--out` implies. */
+export function chooseFormat<ExtraFormat extends string = never>(
+  { format, out = '' }: OutputFlags<ExtraFormat>,
+  extraFormats: readonly ExtraFormat[] = [],
+): Format | ExtraFormat {
   if (format) return format;
-  throw new InputError(`The extension of ${sanitiseText(out)} implies no format. Add --format ${all.join(', ')}.`);
+  const formats = [...FORMATS, ...extraFormats];
+  const extension = extname(out).slice(1).toLowerCase();
+  const implied = formats.find((name) => name === (FORMAT_BY_EXTENSION.get(extension) ?? extension));
+  if (implied) return implied;
+  throw new InputError(
+    `The extension of ${sanitiseText(out)} implies no format. Add --format with one of ${formats.join(', ')}.`,
+  );
 }
 
-export function checkDestination(out: string | undefined, inputs: ProtectedFiles): void {
+/** Throws if the file `out` cannot be written, or if writing it would destroy a protected file or a checkpoint. */
+export function checkDestination(out: string | undefined, protectedFiles: ProtectedFiles): void {
   if (out === undefined) return;
   checkWritable(out);
-  assertSafeToOverwrite(out, inputs);
+  assertSafeToOverwrite(out, protectedFiles);
 }
 
-export function warn(warnings: readonly string[]): void {
+/** Prints each distinct warning to standard error. */
+export function printWarnings(warnings: readonly string[]): void {
   for (const warning of new Set(warnings)) console.error(`warning: ${sanitiseText(warning)}`);
 }
 
-/** Checks the destination now, and returns what delivers the result to it. */
-export function prepareOutput(flags: OutputFlags, inputs: ProtectedFiles): (result: Reportable) => Promise<void> {
-  const [format, { out }] = [formatOf(flags), flags];
-  checkDestination(out, inputs);
+/**
+ * Checks the output flags at once, so that a mistake in them does not waste a long run. Returns the function that
+ * writes the result and prints its warnings. If the file cannot be written after all, the result goes to standard
+ * output.
+ */
+export function prepareOutput(
+  flags: OutputFlags,
+  protectedFiles: ProtectedFiles,
+): (result: Reportable) => Promise<void> {
+  const { out } = flags;
+  const format = chooseFormat(flags);
+  checkDestination(out, protectedFiles);
   return async (result) => {
     const text = await formatResult(result, format);
     try {
@@ -57,7 +89,7 @@ export function prepareOutput(flags: OutputFlags, inputs: ProtectedFiles): (resu
       process.stdout.write(text);
       throw new InputError(`${(error as Error).message} The result went to standard output instead.`);
     } finally {
-      warn(warningsOf(result));
+      printWarnings(warningsOf(result));
     }
   };
 }

@@ -1,21 +1,27 @@
+/** Shows a progress bar on standard error during a long run, with the paths that are done and the time that is left. */
 import { formatCount } from '../report/number-format.js';
 import type { Progress } from '../run/result.js';
 
-/** A run that ends sooner shows no bar. */
+/** The bar appears only after this delay, so that a short run does not make it flicker. */
 const DELAY_MS = 400;
 
-function duration(seconds: number): string {
+/** Updates the bar. `note` is extra text to show after the counts. */
+type UpdateProgress = (progress: Pick<Progress, 'paths' | 'total'>, note?: string) => void;
+
+/** Formats a duration in seconds up to 90 seconds, in minutes up to 90 minutes, and then in hours. */
+function formatDuration(seconds: number): string {
   if (seconds < 90) return `${Math.ceil(seconds)} s`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
+  return `${(seconds / 3600).toFixed(1)} h`;
 }
 
-/** Runs `work` with a progress bar on standard error, if that is a terminal. */
-export async function withProgress<T>(
-  work: (onProgress?: (progress: Pick<Progress, 'paths' | 'total'>, note?: string) => void) => Promise<T>,
-): Promise<T> {
+/**
+ * Runs `work`, and passes it a function that updates the bar. If standard error is not a terminal, there is neither.
+ */
+export async function withProgress<T>(work: (onProgress?: UpdateProgress) => Promise<T>): Promise<T> {
   if (!process.stderr.isTTY) return work();
   const { SingleBar } = await import('cli-progress');
-  // Line wrapping and the cursor are left alone, so that Ctrl-C leaves the terminal as it was.
+  // Line wrapping and the cursor are left alone, so that Ctrl+C leaves the terminal as it was.
   const bar = new SingleBar({
     format: '{bar} {percentage}%  {text}',
     barsize: 24,
@@ -25,21 +31,24 @@ export async function withProgress<T>(
     linewrap: true,
   });
   let isShown = false;
-  let first: { at: number; paths: number } | undefined;
   const timer = setTimeout(() => {
     isShown = true;
-    bar.start(1, 0, { text: 'choosing the resolution' });
+    bar.start(1, 0, { text: 'choosing the time step' });
   }, DELAY_MS);
+
+  // The speed is measured from the first update, so that it excludes planning and any paths from a checkpoint.
+  let firstUpdate: { time: number; paths: number } | undefined;
+  const update: UpdateProgress = ({ paths, total }, note) => {
+    firstUpdate ??= { time: performance.now(), paths };
+    if (!isShown) return;
+    const pathsPerSecond = (1000 * (paths - firstUpdate.paths)) / (performance.now() - firstUpdate.time);
+    const parts = [`${formatCount(paths)} of ${formatCount(total)} paths`];
+    if (pathsPerSecond > 0) parts.push(`${formatDuration((total - paths) / pathsPerSecond)} left`);
+    if (note) parts.push(note);
+    bar.update(paths / total, { text: parts.join(', ') });
+  };
   try {
-    return await work(({ paths, total }, note) => {
-      first ??= { at: performance.now(), paths };
-      const rate = (1000 * (paths - first.paths)) / (performance.now() - first.at);
-      const left = rate > 0 ? `, ${duration((total - paths) / rate)} left` : '';
-      if (isShown)
-        bar.update(paths / total, {
-          text: `${formatCount(paths)} of ${formatCount(total)} paths${left}${note ? `, ${note}` : ''}`,
-        });
-    });
+    return await work(update);
   } finally {
     clearTimeout(timer);
     bar.stop();

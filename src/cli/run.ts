@@ -1,9 +1,13 @@
+/**
+ * The command `sdegpu run`, which simulates an ensemble of paths, or one for each point of a sweep, and writes
+ * statistics.
+ */
 import type { Command } from 'commander';
 import { simulateWith } from '../hosts/library.js';
 import { filesOfModel, loadModel } from '../hosts/node/files.js';
 import { printNotice, runUntilSignal } from '../hosts/node/interrupt.js';
-import type { AnyResult } from '../run/result.js';
-import { assertNoLongRunOptions, resolveSettings, type NodeOptions, type Settings } from '../run/settings.js';
+import type { AnyResult, Progress } from '../run/result.js';
+import { assertNoLongRunOptions, resolveSettings, type NodeOptions } from '../run/settings.js';
 import { instanceOf } from '../run/simulate.js';
 import { runSweep, type Sweep } from '../tasks/sweep.js';
 import { addFlags, MODEL_ARGUMENT, parseSweepAxis } from './flags.js';
@@ -11,39 +15,47 @@ import { addOutputFlags, prepareOutput, type OutputFlags } from './output.js';
 import { platform } from './platform.js';
 import { withProgress } from './progress.js';
 
-type Flags = NodeOptions & OutputFlags & { sweep?: Sweep };
+type RunFlags = NodeOptions & OutputFlags & { sweep?: Sweep };
 
-/** Only JSON can be merged, so a shard is JSON unless another format is asked for. */
+/**
+ * Only JSON can be merged, so a shard is written as JSON unless `--format` or the extension of `--out` says otherwise.
+ */
 function shardFormat({ format, out = '' }: OutputFlags): OutputFlags['format'] {
-  const asked = format ?? /\.(csv|html?|txt)$/i.exec(out)?.[1];
-  if (!asked || asked === 'json') return 'json';
-  printNotice('Only JSON can be merged, so this shard is just for reading.');
+  const requested = format ?? /\.(csv|html?|txt)$/i.exec(out)?.[1];
+  if (!requested || requested === 'json') return 'json';
+  printNotice(
+    'Only JSON can be merged, so "sdegpu merge" will not accept this shard. Use --format json if you need that.',
+  );
   return format;
 }
 
-async function action(model: string, { format, out, sweep, ...options }: Flags): Promise<void> {
+/** Returns the note for the progress bar of a run on a queue. */
+function workersNote({ workers }: Progress): string | undefined {
+  return workers === undefined ? undefined : `workers: ${workers}`;
+}
+
+async function runCommand(model: string, { format, out, sweep, ...options }: RunFlags): Promise<void> {
   const settings = resolveSettings({ ...options, onNotice: printNotice });
   const { shard, checkpoint, queue } = settings;
   if (sweep) assertNoLongRunOptions(settings, '--sweep');
   const definition = loadModel(model);
-  const deliver = prepareOutput({ format: shard ? shardFormat({ format, out }) : format, out }, [
+  const writeResult = prepareOutput({ format: shard ? shardFormat({ format, out }) : format, out }, [
     ...filesOfModel(model, definition),
     [checkpoint, 'the same file as --checkpoint'],
   ]);
-  const work = (signal?: AbortSignal): Promise<AnyResult> =>
-    withProgress<AnyResult>((show) => {
-      const onProgress: Settings['onProgress'] =
-        show && ((now) => show(now, now.workers === undefined ? undefined : `workers: ${now.workers}`));
-      const watched = { ...settings, onProgress, signal };
-      return sweep
-        ? runSweep(platform, definition, sweep, watched)
-        : simulateWith(platform, instanceOf(definition, watched), watched);
+  const simulate = (signal?: AbortSignal): Promise<AnyResult> =>
+    withProgress<AnyResult>((updateBar) => {
+      const onProgress = updateBar && ((progress: Progress) => updateBar(progress, workersNote(progress)));
+      const runSettings = { ...settings, onProgress, signal };
+      if (sweep) return runSweep(platform, definition, sweep, runSettings);
+      return simulateWith(platform, instanceOf(definition, runSettings), runSettings);
     });
-  const result = await (checkpoint || queue ? runUntilSignal(work) : work());
-  await deliver(result);
+  // A run with a checkpoint or a queue has to save or clean up when it is interrupted. Any other can simply end.
+  const result = await (checkpoint || queue ? runUntilSignal(simulate) : simulate());
+  await writeResult(result);
 }
 
-const MORE_HELP = `
+const EXTRA_HELP = `
 Examples:
   sdegpu run cir --paths 1e6
   sdegpu run cir --set sigma=0.3 --every 1 --out result.csv
@@ -51,9 +63,23 @@ Examples:
   sdegpu run heston-call --sweep K=80:120:10
   sdegpu run barrier --error 0.01`;
 
+/** Adds the command to the program. */
 export function addRun(program: Command): void {
-  const command = addFlags(program.command('run').description('statistics of an ensemble'), () => true)
-    .argument(...MODEL_ARGUMENT)
-    .option('--sweep <name=values>', 'run for each value, as K=80:120:5 or K=80,95; may be repeated', parseSweepAxis);
-  addOutputFlags(command).action(action).addHelpText('after', MORE_HELP);
+  const command = program
+    .command('run')
+    .summary('simulate a model and print its statistics')
+    .description(
+      'Simulate many paths of a model, and print the mean and the variance of each observable with their standard ' +
+        'errors and estimated biases.',
+    )
+    .argument(...MODEL_ARGUMENT);
+  addFlags(command, () => true);
+  command.option(
+    '--sweep <name=values>',
+    'repeat the run for each value of a parameter, given as from:to:step (K=80:120:5) or a list (K=80,95); ' +
+      'repeat the flag to sweep several parameters',
+    parseSweepAxis,
+  );
+  addOutputFlags(command);
+  command.action(runCommand).addHelpText('after', EXTRA_HELP);
 }

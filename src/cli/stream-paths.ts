@@ -1,87 +1,115 @@
-/** `sdegpu paths` for any number of paths, which are written as they are computed. */
+/**
+ * The streaming output of `sdegpu paths`. It writes paths as CSV, Arrow or NumPy while they are being computed, so that
+ * their number is not limited by memory.
+ */
 import { writeDestination } from '../hosts/node/files.js';
 import { printNotice, runUntilSignal } from '../hosts/node/interrupt.js';
 import { checkDiskSpace, writeStreamAtomically, type FileContents } from '../hosts/node/write-stream.js';
 import type { Instance } from '../model/definition.js';
 import { encodeCsv } from '../report/csv.js';
-import { formatCount } from '../report/number-format.js';
 import type { BinaryFormat } from '../report/format.js';
 import { encodeNpy } from '../report/npy.js';
+import { formatCount } from '../report/number-format.js';
 import type { PathBlock } from '../run/result.js';
 import type { Settings } from '../run/settings.js';
-import { pathBlocks, parsePathRanges } from '../run/stream.js';
+import { parsePathRanges, pathBlocks } from '../run/stream.js';
 import { InputError } from '../util/errors.js';
 import { countPaths, type Range } from '../util/path-ranges.js';
 import { sanitiseText } from '../util/text.js';
-import { warn } from './output.js';
+import { printWarnings } from './output.js';
 import { platform } from './platform.js';
 import { withProgress } from './progress.js';
 
-interface Encoding {
-  /** The fewest bytes that an output of a path takes. */
-  rowBytes(observables: number): number;
-  pieces(blocks: AsyncIterable<PathBlock>, paths: number): FileContents;
+type StreamedFormat = BinaryFormat | 'csv';
+
+interface Encoder {
+  /** Returns the fewest bytes that one path takes at one output time. It is used to check for disk space in advance. */
+  minRowBytes(observableCount: number): number;
+  encode(blocks: AsyncIterable<PathBlock>, pathCount: number): FileContents;
 }
 
-const ENCODINGS: Record<BinaryFormat | 'csv', Encoding> = {
-  csv: { rowBytes: (observables) => 4 + 2 * observables, pieces: encodeCsv },
-  npy: { rowBytes: (observables) => 4 * observables, pieces: encodeNpy },
+const ENCODERS: Record<StreamedFormat, Encoder> = {
+  // Each cell takes at least one character and a separator. The index and the time are two more cells.
+  csv: { minRowBytes: (observableCount) => 4 + 2 * observableCount, encode: encodeCsv },
+  // Each value is at least an f32.
+  npy: { minRowBytes: (observableCount) => 4 * observableCount, encode: encodeNpy },
   arrow: {
-    rowBytes: (observables) => 16 + 4 * observables,
-    async *pieces(blocks) {
-      yield* (await import('../report/arrow.js')).encodeArrow(blocks);
+    // The index and the time take eight bytes each.
+    minRowBytes: (observableCount) => 16 + 4 * observableCount,
+    async *encode(blocks) {
+      // The Arrow library is loaded only when it is needed.
+      const { encodeArrow } = await import('../report/arrow.js');
+      yield* encodeArrow(blocks);
     },
   },
 };
-const MOST_NAMES = 12;
 
-/** Each piece waits for the one before, so a slow reader slows the paths. `main.ts` deals with a closed pipe. */
-async function print(pieces: FileContents): Promise<void> {
-  for await (const piece of pieces) await new Promise((resolve) => process.stdout.write(piece, resolve));
+/** The description of a NumPy array abridges a longer list of observables. */
+const MAX_LISTED_OBSERVABLES = 12;
+
+/**
+ * Writes to standard output. Each write waits for the one before it, so a slow reader slows the computation down
+ * instead of filling memory. `main.ts` handles a closed pipe.
+ */
+async function writeToStdout(contents: FileContents): Promise<void> {
+  for await (const piece of contents) await new Promise((resolve) => process.stdout.write(piece, resolve));
 }
 
-/** An array does not say what its axes are. */
-function describeArray(paths: number, { times, observables, values }: PathBlock): string {
-  const names = observables.length > MOST_NAMES ? [...observables.slice(0, 3), '…', observables.at(-1)] : observables;
+/** Describes the axes of a NumPy array, because the file itself has no labels. */
+function describeArray(pathCount: number, { times, observables, values }: PathBlock): string {
+  const isAbridged = observables.length > MAX_LISTED_OBSERVABLES;
+  const names = isAbridged ? [...observables.slice(0, 3), '…', observables.at(-1)] : observables;
   const outputs = `${formatCount(times.length)} outputs (t = ${times[0]} to ${times.at(-1)})`;
   const type = `float${8 * values.BYTES_PER_ELEMENT}`;
   return sanitiseText(
-    `The array is ${type}: ${formatCount(paths)} paths × ${outputs} × observables (${names.join(', ')}).`,
+    `The array is ${type}: ${formatCount(pathCount)} paths × ${outputs} × observables (${names.join(', ')}).`,
   );
 }
 
+/** Computes the paths in `index`, and streams them to the file `out`, or to standard output if there is none. */
 export async function writePaths(
   instance: Instance,
   index: readonly Range[],
   settings: Settings,
-  format: keyof typeof ENCODINGS,
+  format: StreamedFormat,
   out?: string,
 ): Promise<void> {
-  const [ranges, paths, { rowBytes, pieces }] = [parsePathRanges(index), countPaths(index), ENCODINGS[format]];
+  const ranges = parsePathRanges(index);
+  const pathCount = countPaths(index);
+  const { minRowBytes, encode } = ENCODERS[format];
+  const goesToTerminal = out === undefined && process.stdout.isTTY;
+  if (goesToTerminal && format !== 'csv')
+    throw new InputError(
+      `The format ${format} is not text, so it cannot be shown in a terminal. Add --out paths.${format}, or send it to a pipe.`,
+    );
   if (out !== undefined)
-    checkDiskSpace(out, paths * instance.times.length * rowBytes(instance.definition.observables.length));
-  else if (format !== 'csv' && process.stdout.isTTY)
-    throw new InputError(`The format ${format} is not text. Give --out paths.${format}, or send it to a pipe.`);
+    checkDiskSpace(out, pathCount * instance.times.length * minRowBytes(instance.definition.observables.length));
 
-  let last = undefined as PathBlock | undefined;
-  async function* blocks(watched: Settings): AsyncGenerator<PathBlock> {
-    for await (const block of pathBlocks(platform, instance, ranges, watched)) yield (last = block);
+  // The last block holds the warnings of all blocks. The cast stops TypeScript from narrowing the type to `undefined`.
+  let lastBlock = undefined as PathBlock | undefined;
+  async function* computeBlocks(signal?: AbortSignal, onProgress?: Settings['onProgress']): AsyncGenerator<PathBlock> {
+    for await (const block of pathBlocks(platform, instance, ranges, { ...settings, signal, onProgress })) {
+      lastBlock = block;
+      yield block;
+    }
   }
   const write = (signal?: AbortSignal, onProgress?: Settings['onProgress']): Promise<void> => {
-    const all = pieces(blocks({ ...settings, signal, onProgress }), paths);
-    return out === undefined ? print(all) : writeStreamAtomically(out, all, signal);
+    const contents = encode(computeBlocks(signal, onProgress), pathCount);
+    return out === undefined ? writeToStdout(contents) : writeStreamAtomically(out, contents, signal);
   };
-  // A bar would run through the rows on a terminal.
-  const watch = (signal?: AbortSignal): Promise<void> =>
-    out === undefined && process.stdout.isTTY ? write() : withProgress((show) => write(signal, show));
-  const hasDraft = out !== undefined && writeDestination(out).draft;
+  // A progress bar would be mixed up with rows that go to the same terminal.
+  const writeWithProgress = (signal?: AbortSignal): Promise<void> =>
+    goesToTerminal ? write() : withProgress((onProgress) => write(signal, onProgress));
+
+  // Signals are caught only if there is a temporary file to remove. A write to a full pipe would delay a caught signal.
+  const usesTemporaryFile = out !== undefined && writeDestination(out).draft !== undefined;
   try {
-    // Only a draft needs tidying away, and a write to a full pipe would keep a signal waiting.
-    await (hasDraft ? runUntilSignal(watch) : watch());
+    await (usesTemporaryFile ? runUntilSignal(writeWithProgress) : writeWithProgress());
   } catch (error) {
-    if (last && !hasDraft) warn(['The paths that were written before this error are not all of them.']);
+    if (lastBlock && !usesTemporaryFile)
+      printWarnings(['The output is incomplete, because an error occurred after some paths had been written.']);
     throw error;
   }
-  if (last && format === 'npy') printNotice(describeArray(paths, last));
-  warn(last?.warnings ?? []);
+  if (lastBlock && format === 'npy') printNotice(describeArray(pathCount, lastBlock));
+  printWarnings(lastBlock?.warnings ?? []);
 }

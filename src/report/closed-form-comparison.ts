@@ -1,7 +1,7 @@
 /**
- * Tests whether computed means and variances agree with the closed forms that a model gives under "exact". At each output
- * time, the deviation is measured in standard errors and compared with a limit that chance alone rarely exceeds. The
- * reports, the warnings and `sdegpu validate` use the verdicts. docs/reports.md describes the test for users.
+ * Tests whether computed means and variances agree with the closed forms that a model gives under "exact". At each
+ * output time, the deviation is measured in standard errors and compared with a limit that chance alone rarely exceeds.
+ * The reports, the warnings and `sdegpu validate` use the verdicts. docs/reports.md describes the test for users.
  */
 import { SCRAMBLES } from '../noise/sobol-points.js';
 import type { ObservableResult, Result } from '../run/result.js';
@@ -11,7 +11,9 @@ import { largest } from '../util/numbers.js';
 export const FALSE_ALARM_PROBABILITY = 1e-4;
 /** A run with fewer paths gets no verdict, because its standard errors are too uncertain. This is a heuristic. */
 const MIN_PATHS_FOR_VERDICT = 100;
-/** The allowance for rounding errors, relative to the exact value. It is about eight times the spacing of f32 numbers. */
+/**
+ * The allowance for rounding errors, relative to the exact value. It is about eight times the spacing of f32 numbers.
+ */
 const ROUNDING_ALLOWANCE = 1e-6;
 /**
  * An output without sampling error uses this fraction of the series' largest magnitude in place of a standard error. It
@@ -53,8 +55,8 @@ export interface Comparison {
 type RunInfo = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options'>>;
 
 /**
- * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. It solves
- * p = 2 φ(z) (1 − 1/z² + 3/z⁴) / z, which has the first terms of the series for Mills's ratio, by fixed-point iteration.
+ * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. It solves p = 2 φ(z) (1 −
+ * 1/z² + 3/z⁴) / z, which has the first terms of the series for Mills's ratio, by fixed-point iteration.
  */
 export function normalCriticalValue(p: number): number {
   let z = 4;
@@ -87,7 +89,9 @@ function deviationLimit(z: number, samples: number, skewness: number): number {
   return z + studentCorrection + (skewness * (2 * z * z + 1)) / 6;
 }
 
-/** Returns the computed value minus the exact value at each output, in standard errors, or NaN where it has no meaning. */
+/**
+ * Returns the computed value minus the exact value at each output, in standard errors, or NaN where it has no meaning.
+ */
 function deviationsFrom(
   exact: readonly number[],
   run: RunInfo,
@@ -105,7 +109,8 @@ function deviationsFrom(
     if (isUnchanged || !Number.isFinite(exactValue + value[i] + error[i])) return NaN;
     if (value[i] === exactValue) return 0;
 
-    // A run with --error is allowed a bias that exceeds its standard error, so the bias that it reports widens the unit.
+    // A run with --error is allowed a bias that exceeds its standard error, so the bias that it reports widens the
+    // unit.
     const biasAllowance = run.options?.error ? Math.hypot(bias[i] ?? 0, biasError[i] ?? 0) / 2 : 0;
     const unit = error[i]
       ? Math.hypot(error[i], ROUNDING_ALLOWANCE * exactValue, biasAllowance)

@@ -4,8 +4,8 @@ import { upTo } from '../util/numbers.js';
 /**
  * Returns the indices of the points to draw, in increasing order, for one or more series of the same length.
  *
- * Short series keep all their points. Longer ones are cut into `bucketCount` consecutive buckets, and keep both ends and
- * the minimum and the maximum of each series in each bucket. A spike therefore always survives.
+ * Short series keep all their points. Longer ones are cut into `bucketCount` consecutive buckets, and keep both ends
+ * and the minimum and the maximum of each series in each bucket. A spike therefore always survives.
  */
 export function downsample(series: readonly (readonly number[])[], bucketCount = 120): number[] {
   const { length } = series[0];

@@ -12,7 +12,9 @@ import { describeDevice } from './run-summary.js';
 /** The terminal shows at most this many data rows, and picks those with the largest residuals. */
 const MAX_ROWS = 60;
 
-/** Returns the names of the parameters that at least one data row sets, such as the strike in a list of option quotes. */
+/**
+ * Returns the names of the parameters that at least one data row sets, such as the strike in a list of option quotes.
+ */
 export function rowParameterNames(rows: readonly FittedRow[]): string[] {
   return [...new Set(rows.flatMap(({ set }) => Object.keys(set)))];
 }

@@ -27,13 +27,7 @@ export type Format = (typeof FORMATS)[number];
 export const BINARY_FORMATS = ['arrow', 'npy'] as const;
 export type BinaryFormat = (typeof BINARY_FORMATS)[number];
 
-/**
- * Formats a result as text.
- *
- * @param result - The value that `simulate`, `simulatePaths`, `sweep` or `fit` returned.
- * @param format - The format of the text. The default is `'table'`.
- * @returns The text, which ends with a newline.
- */
+/** The signature of `formatResult`. */
 type Formatter = (result: Reportable, format?: Format) => Promise<string>;
 
 const isPrimitive = (value: unknown): boolean => typeof value !== 'object' || value === null;
@@ -105,6 +99,13 @@ export function createFormatter(openDocument: () => Promise<Document>): Formatte
   };
 }
 
+async function pageDocument(): Promise<Document> {
+  if (globalThis.document) return globalThis.document;
+  throw new InputError(
+    'An HTML report needs a DOM document, and there is none here. Call formatResult in the page, not in a worker.',
+  );
+}
+
 /**
  * Formats a result as a table, JSON, CSV or an HTML page. The text is the same as the command line writes.
  *
@@ -122,9 +123,6 @@ export function createFormatter(openDocument: () => Promise<Document>): Formatte
  * console.log(await formatResult(result));
  * ```
  */
-export const formatResult = createFormatter(async () => {
-  if (globalThis.document) return globalThis.document;
-  throw new InputError(
-    'An HTML report needs a DOM document, and there is none here. Call formatResult in the page, not in a worker.',
-  );
-});
+export function formatResult(result: Reportable, format?: Format): Promise<string> {
+  return createFormatter(pageDocument)(result, format);
+}

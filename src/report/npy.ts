@@ -11,7 +11,9 @@ const LENGTH_FIELD_BYTES = 2;
 /** The data start at a multiple of this many bytes, so that they can be memory-mapped. */
 const ALIGNMENT = 64;
 
-/** Returns the bytes before the data. They describe the array as a Python dictionary, padded with spaces and a newline. */
+/**
+ * Returns the bytes before the data. They describe the array as a Python dictionary, padded with spaces and a newline.
+ */
 function encodeHeader(pathCount: number, { times, observables, values }: PathBlock): Uint8Array {
   const shape = [pathCount, times.length, observables.length].join(', ');
   const dictionary = `{'descr': '<f${values.BYTES_PER_ELEMENT}', 'fortran_order': False, 'shape': (${shape}), }`;

@@ -5,7 +5,8 @@ import { sweptParameters } from './series.js';
 
 /**
  * Returns the warnings stored in a result, and those from comparing it with the model's closed forms. In a sweep, a
- * warning about a closed form names the parameter values of its run, and a warning that several runs share appears once.
+ * warning about a closed form names the parameter values of its run, and a warning that several runs share appears
+ * once.
  */
 export function warningsOf(result: Reportable): string[] {
   if ('trajectories' in result || 'fit' in result) return result.warnings;

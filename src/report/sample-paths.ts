@@ -1,8 +1,12 @@
-/** What a result does not store: a few of its paths and where their steps went, integrated again on the CPU. */
+/**
+ * Recomputes the first few paths of a run on the CPU, for the HTML report. A result stores only statistics, but its
+ * seed and settings determine every path, so the report can still draw sample paths and show where in time the steps
+ * were taken.
+ */
 import { hostServices } from '../backends/host-services.js';
-import { ACCEPT, Input } from '../backends/reference/compile.js';
-import { STOP, PathIntegrator } from '../backends/reference/integrator.js';
-import { plannedSteps, varyJob, hasValue } from '../compile/job.js';
+import { PathIntegrator, STOP } from '../backends/reference/integrator.js';
+import { ACCEPT, Input } from '../backends/reference/stages.js';
+import { hasValue, plannedSteps, varyJob, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import type { Definition } from '../model/definition.js';
 import { draftPlan } from '../plan/plan.js';
@@ -12,79 +16,116 @@ import { instanceOf } from '../run/simulate.js';
 import { topologicalOrder } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
 
-const MOST_DRAWN = 6;
-const MOST_PATHS = 64;
+/** The report draws this many sample paths. */
+const MAX_DRAWN_PATHS = 6;
+/** The density of steps is averaged over at most this many paths, in this many equal bins of time. */
+const MAX_PATHS = 64;
 const BINS = 50;
-/** Operations of the step's graph, over all tries: a second or two. Counting them keeps the page the same everywhere. */
-const BUDGET = 3e8;
-const OVERHEAD = 100;
+/**
+ * The work is limited to this many operations over all step attempts, which take a second or two. Counting operations
+ * instead of seconds makes the report the same on every machine.
+ */
+const OPERATION_BUDGET = 3e8;
+/** An attempt costs one operation for each node of the step's graph, plus this rough allowance for everything else. */
+const OVERHEAD_PER_ATTEMPT = 100;
 
 export interface SamplePaths {
+  /** The paths to draw. */
   readonly trajectories: Trajectory[];
-  /** How many paths the densities are the mean of; none, if one path is already past the budget. */
+  /** The number of paths that the densities average over. It is zero if not even one path fits in the budget. */
   readonly paths: number;
-  /** Tries per unit of time, between each two edges. */
+  /** The edges of the bins of time. */
   readonly edges: number[];
+  /** The accepted and the rejected step attempts in each bin, per path and per unit of time. */
   readonly accepted: number[];
   readonly rejected: number[];
 }
 
-export function recomputeSamplePaths(definition: Definition, result: Result, budget = BUDGET): SamplePaths {
-  const { method, seed, step, tol, options } = result;
-  const instance = instanceOf(definition, options);
-  const drafted = draftPlan(hostServices, instance, {
-    method,
-    seed,
-    paths: 1,
-    noise: noiseSourceName(options),
-    options: {},
-  });
-  const job = varyJob(drafted.job, { step, tol });
+/** Rebuilds the job of a stored result, so that it has the same paths. */
+function jobOf(definition: Definition, { method, seed, step, tol, options }: Result): Job {
+  const request = { method, seed, paths: 1, noise: noiseSourceName(options), options: {} };
+  const draft = draftPlan(hostServices, instanceOf(definition, options), request);
+  return varyJob(draft.job, { step, tol });
+}
+
+/**
+ * Adds one step attempt to a histogram. `start` and `length` are measured in bins. The attempt is divided among the
+ * bins that it overlaps, because uniform steps would otherwise give an uneven histogram.
+ */
+function addAttempt(histogram: Float64Array, start: number, length: number): void {
+  const end = start + length;
+  for (let bin = Math.floor(start); bin < Math.min(end, BINS); bin++)
+    histogram[bin] += (Math.min(end, bin + 1) - Math.max(start, bin)) / length;
+}
+
+/** Converts the values that a path had at each output time to one time series for each observable. */
+function toTrajectory(
+  definition: Definition,
+  job: Job,
+  index: number,
+  valuesByOutput: readonly number[][],
+): Trajectory {
+  const series = definition.observables.map(({ name }, channel) => [
+    name,
+    valuesByOutput.map((values, output) => (hasValue(job, output, channel) ? values[channel] : NaN)),
+  ]);
+  return { index, observables: Object.fromEntries(series) };
+}
+
+/** Integrates the first paths of `result` again, for as long as a `budget` of operations lasts. */
+export function recomputeSamplePaths(definition: Definition, result: Result, budget = OPERATION_BUDGET): SamplePaths {
+  const job = jobOf(definition, result);
   const { times } = job;
-  const width = (times[times.length - 1] - times[0]) / BINS;
-  const walker = new PathIntegrator(job);
-  let spare = budget / (OVERHEAD + topologicalOrder(stepGraphs(job.program)).length);
-  const counts = new Float64Array(2 * BINS);
-  walker.supervisor = (verdict) => {
-    if (spare-- <= 0) return STOP;
-    // A step is shared among the bins that it covers, or even steps would look uneven.
-    const from = (walker.inputs[Input.time] - times[0]) / width;
-    const length = walker.inputs[Input.length] / width;
-    for (let bin = Math.floor(from); bin < Math.min(from + length, BINS); bin++)
-      counts[(verdict === ACCEPT ? 0 : BINS) + bin] +=
-        (Math.min(from + length, bin + 1) - Math.max(from, bin)) / length;
+  const binWidth = (times[times.length - 1] - times[0]) / BINS;
+  const newHistograms = (): Record<'accepted' | 'rejected', Float64Array> => ({
+    accepted: new Float64Array(BINS),
+    rejected: new Float64Array(BINS),
+  });
+  const totals = newHistograms();
+  let pathCounts = newHistograms();
+  let attemptsLeft = budget / (OVERHEAD_PER_ATTEMPT + topologicalOrder(stepGraphs(job.program)).length);
+
+  // The supervisor is called after every step attempt.
+  const integrator = new PathIntegrator(job);
+  integrator.supervisor = (verdict) => {
+    if (attemptsLeft <= 0) return STOP;
+    attemptsLeft--;
+    const { inputs } = integrator;
+    const histogram = verdict === ACCEPT ? pathCounts.accepted : pathCounts.rejected;
+    addAttempt(histogram, (inputs[Input.time] - times[0]) / binWidth, inputs[Input.length] / binWidth);
     return verdict;
   };
 
+  // A result does not store the rule for early exercise, so the paths of such a model cannot be drawn.
+  const canDraw = job.program.exerciseRights.length === 0;
   const trajectories: Trajectory[] = [];
-  const totals = new Float64Array(2 * BINS);
   let paths = 0;
-  for (let index = 0; index < Math.min(MOST_PATHS, result.paths) && spare >= plannedSteps(job); index++) {
-    const rows: number[][] = [];
-    // A result does not hold the rule of an exercise.
-    const isDrawn = paths < MOST_DRAWN && !job.program.exerciseRights.length;
-    counts.fill(0);
-    let isWhole = walker.start(index);
-    for (let output = 0; output < times.length && isWhole; output++) {
-      isWhole = walker.advanceAndObserve(output);
-      if (isDrawn) rows.push([...walker.observed]);
+  for (let index = 0; index < Math.min(MAX_PATHS, result.paths) && attemptsLeft >= plannedSteps(job); index++) {
+    const isDrawn = canDraw && paths < MAX_DRAWN_PATHS;
+    const valuesByOutput: number[][] = [];
+    pathCounts = newHistograms();
+    let isRunning = integrator.start(index);
+    for (let output = 0; output < times.length && isRunning; output++) {
+      isRunning = integrator.advanceAndObserve(output);
+      if (isDrawn) valuesByOutput.push([...integrator.observed]);
     }
-    // A path that fails is not in the ensemble either.
-    if (!isWhole) continue;
+    // A path that ran out of budget is left out. So is one that failed, as it was in the ensemble.
+    if (!isRunning) continue;
     paths++;
-    counts.forEach((tries, bin) => (totals[bin] += tries));
-    const courses = definition.observables.map(({ name }, channel) => [
-      name,
-      rows.map((row, output) => (hasValue(job, output, channel) ? row[channel] : NaN)),
-    ]);
-    if (isDrawn) trajectories.push({ index, observables: Object.fromEntries(courses) });
+    for (let bin = 0; bin < BINS; bin++) {
+      totals.accepted[bin] += pathCounts.accepted[bin];
+      totals.rejected[bin] += pathCounts.rejected[bin];
+    }
+    if (isDrawn) trajectories.push(toTrajectory(definition, job, index, valuesByOutput));
   }
-  const density = (offset: number): number[] => upTo(BINS).map((bin) => totals[offset + bin] / paths / width);
+
+  const density = (histogram: Float64Array): number[] =>
+    Array.from(histogram, (attempts) => attempts / paths / binWidth);
   return {
     trajectories,
     paths,
-    edges: upTo(BINS + 1).map((i) => times[0] + i * width),
-    accepted: density(0),
-    rejected: density(BINS),
+    edges: upTo(BINS + 1).map((i) => times[0] + i * binWidth),
+    accepted: density(totals.accepted),
+    rejected: density(totals.rejected),
   };
 }

@@ -75,7 +75,9 @@ export function seriesLabel({ statistic, of: key }: Series): string {
   return listingOf(statistic)?.heading(key) ?? `${statistic} ${key}`;
 }
 
-/** Returns the parameters that a sweep varies. If none varies, as with a single point, it returns those that were set. */
+/**
+ * Returns the parameters that a sweep varies. If none varies, as with a single point, it returns those that were set.
+ */
 export function sweptParameters({ sweep }: SweepResult): string[] {
   const [first] = sweep;
   const overridden = Object.keys(first.options.set ?? {});
@@ -93,8 +95,8 @@ export interface SweepLine {
 }
 
 /**
- * Splits a sweep into lines for a plot. The parameter with the most values goes on the horizontal axis, and there is one
- * line for each combination of the other parameters.
+ * Splits a sweep into lines for a plot. The parameter with the most values goes on the horizontal axis, and there is
+ * one line for each combination of the other parameters.
  */
 export function sweepLines(result: SweepResult): { parameter: string; lines: SweepLine[] } {
   const valueCount = (name: string): number => new Set(result.sweep.map(({ parameters }) => parameters[name])).size;

@@ -1,6 +1,10 @@
-/** One run for each combination of some parameters' values, all on the same noise. */
+/**
+ * Runs a parameter sweep, which is one ensemble for each combination of some parameters' values. Each combination is
+ * called a point. All points share one method and one resolution, so that they get the same random numbers and the
+ * differences between them are not hidden by sampling noise. With `--error`, each point chooses its own resolution.
+ */
 import type { Platform } from '../backends/platform.js';
-import { chooseMethod, methodNamed } from '../methods/methods.js';
+import { chooseMethod, methodNamed, type MethodChoice } from '../methods/methods.js';
 import type { Definition } from '../model/definition.js';
 import { parameterName } from '../model/instance.js';
 import { chooseResolution, draftPlan } from '../plan/plan.js';
@@ -9,102 +13,178 @@ import { planRequestOf, type Settings } from '../run/settings.js';
 import { instanceOf, runEnsemble } from '../run/simulate.js';
 import { assertObject } from '../util/arguments.js';
 import { InputError } from '../util/errors.js';
-import { PhaseTimer } from '../util/phase-timer.js';
 import { evenlySpacedIntegers } from '../util/numbers.js';
+import { PhaseTimer } from '../util/phase-timer.js';
 import { sanitiseText } from '../util/text.js';
 
-/** The values of each swept parameter. The last one changes fastest. */
+/**
+ * The values of each swept parameter, by the parameter's name. The model is run once for every combination of the
+ * values, of which there may be at most 10,000. In the list of results, the last parameter changes fastest.
+ *
+ * @example
+ * ```js
+ * // Six runs, in the order (0.1, 90), (0.1, 100), (0.1, 110), (0.2, 90), and so on.
+ * const values = { sigma: [0.1, 0.2], K: [90, 100, 110] };
+ * ```
+ */
 export type Sweep = Readonly<Record<string, readonly number[]>>;
 
+/** The largest number of runs in one sweep. */
 export const MAX_SWEEP_POINTS = 10_000;
-/** The ends of the sweep, where models are hardest, and two points between. */
+/** Pilots run at this many points: both ends of the sweep, where a model tends to be hardest, and two in between. */
 const PILOTED_POINTS = 4;
-/** Each suits every model that those before it suit. */
-const BY_GENERALITY = ['gillespie', 'taylor', 'shark', 'slowrk', 'spark', 'qe', 'qej', 'stiff', 'stiff-graded'];
-const CEILING =
-  'For some of the swept values, the pilot stopped at its cost ceiling before the bias was small enough. ' +
-  'A smaller --step goes further.';
+/** Each of these methods can solve every model that the methods before it can solve. */
+const METHODS_BY_GENERALITY = ['gillespie', 'taylor', 'shark', 'slowrk', 'spark', 'qe', 'qej', 'stiff', 'stiff-graded'];
+const STEP_LIMIT_WARNING =
+  'For some of the swept values, the pilot reached its step limit before the bias was small enough. ' +
+  'Give a smaller --step to reduce the bias.';
 
-function pointsOf(definition: Definition, sweep: Sweep, { set }: Settings): Record<string, number>[] {
+/** Returns the settings of each point, which differ only in `set`. Throws if the sweep is invalid. */
+function pointSettings(definition: Definition, sweep: Sweep, settings: Settings): Settings[] {
   assertObject(sweep, 'A sweep must have lists of values by name, such as { K: [90, 100] }');
   const axes = Object.entries(sweep).map(([name, values]) => [parameterName(definition, name), values] as const);
-  if (!axes.length) throw new InputError('A sweep needs at least one parameter.');
+  if (!axes.length) throw new InputError('A sweep needs at least one parameter, as in { K: [90, 100] }.');
   for (const [name, values] of axes) {
     if (!Array.isArray(values) || !values.length || !values.every(Number.isFinite))
       throw new InputError(`The sweep of ${sanitiseText(name)} needs a list of numbers.`);
-    if (Object.hasOwn(set, name))
+    if (Object.hasOwn(settings.set, name))
       throw new InputError(`${sanitiseText(name)} is both set and swept. Leave out one of the two.`);
   }
-  const size = axes.reduce((points, [, values]) => points * values.length, 1);
-  if (size > MAX_SWEEP_POINTS) throw new InputError(`The sweep has ${size} points; the limit is ${MAX_SWEEP_POINTS}.`);
-  return axes.reduce<Record<string, number>[]>(
-    (points, [name, values]) => points.flatMap((point) => values.map((value) => ({ ...point, [name]: value }))),
-    [set],
-  );
+  const pointCount = axes.reduce((product, [, values]) => product * values.length, 1);
+  if (pointCount > MAX_SWEEP_POINTS)
+    throw new InputError(`The sweep has ${pointCount} points; the limit is ${MAX_SWEEP_POINTS}. Use fewer values.`);
+
+  let combinations = [settings.set];
+  for (const [name, values] of axes)
+    combinations = combinations.flatMap((set) => values.map((value) => ({ ...set, [name]: value })));
+  return combinations.map((set) => ({ ...settings, set }));
 }
 
+/**
+ * Checks the model at every point, so that a mistake is reported before anything runs. Returns the method that each
+ * point would get from the structure of its model.
+ */
+function checkPoints(definition: Definition, points: readonly Settings[], usesPilot: boolean): MethodChoice[] {
+  const observableLists = new Set<string>();
+  return points.map((point) => {
+    const instance = instanceOf(definition, point);
+    observableLists.add(instance.definition.observables.map(({ name }) => name).join());
+    if (observableLists.size > 1) {
+      throw new InputError(
+        'The sweep changes the size of the model, and with it the list of observables. ' +
+          'Under "observe", list only observables that exist at every size.',
+      );
+    }
+    return chooseMethod(instance, point.method, usesPilot);
+  });
+}
+
+/** Returns a few evenly spaced points, which include the first and the last. */
+function pointsToPilot(points: readonly Settings[]): Settings[] {
+  const indices = new Set([0, ...evenlySpacedIntegers(points.length - 1, PILOTED_POINTS - 1)]);
+  return [...indices].map((i) => points[i]);
+}
+
+/**
+ * Returns the stiff methods that pilots choose at `points`. Only a pilot shows whether a stiff model can take long
+ * steps.
+ */
+async function pilotStiffMethods(
+  platform: Platform,
+  definition: Definition,
+  points: readonly Settings[],
+): Promise<MethodChoice[]> {
+  const choices: MethodChoice[] = [];
+  for (const point of points) {
+    const request = planRequestOf(point);
+    const draft = draftPlan(platform.cpu, instanceOf(definition, point), request);
+    if (!methodNamed(draft.job.spec.method).fastVariables) continue;
+    const { replacement } = await chooseResolution(platform.cpu, draft, request);
+    const method = methodNamed(replacement?.method ?? draft.job.spec.method);
+    if (method.fastVariables) choices.push({ method, reason: replacement?.reason ?? draft.methodReason });
+  }
+  return choices;
+}
+
+function mostGeneral(choices: readonly MethodChoice[]): MethodChoice {
+  const generality = ({ method }: MethodChoice): number => METHODS_BY_GENERALITY.indexOf(method.name);
+  return choices.reduce((a, b) => (generality(b) > generality(a) ? b : a));
+}
+
+/**
+ * Runs a pilot with `method` at each of `points`, and returns the finest step and tolerance that any of them needs. The
+ * random numbers depend on the root grid, so all points must share it. Without points, the resolution is left empty.
+ */
+async function pilotResolution(
+  platform: Platform,
+  definition: Definition,
+  points: readonly Settings[],
+  method: string,
+): Promise<{ resolution: Pick<Partial<Settings>, 'step' | 'tol'>; hitStepLimit: boolean }> {
+  const resolution: { step?: number; tol?: number } = {};
+  let hitStepLimit = false;
+  for (const point of points) {
+    const request = planRequestOf({ ...point, method });
+    const draft = draftPlan(platform.cpu, instanceOf(definition, point), request);
+    const decision = await chooseResolution(platform.cpu, draft, request);
+    resolution.step = Math.min(decision.step, resolution.step ?? Infinity);
+    resolution.tol = Math.min(decision.tol, resolution.tol ?? Infinity);
+    if (decision.hitStepLimit) hitStepLimit = true;
+  }
+  return { resolution, hitStepLimit };
+}
+
+/** Returns a callback that reports the progress of one point's run as progress of the whole sweep. */
+function progressOfSweep({ onProgress }: Settings, pointIndex: number, pointCount: number): Settings['onProgress'] {
+  return (progress) =>
+    onProgress?.({
+      paths: pointIndex * progress.total + progress.paths,
+      total: pointCount * progress.total,
+      // The result so far is computed only if it is read, so this has to stay a getter.
+      get result() {
+        return progress.result;
+      },
+    });
+}
+
+/** Runs the model at every point of a sweep, one after another. */
 export async function runSweep(
   platform: Platform,
   definition: Definition,
   sweep: Sweep,
   settings: Settings,
 ): Promise<SweepResult> {
-  const points = pointsOf(definition, sweep, settings).map((set) => ({ ...settings, set }));
-  // Every point is checked before the first one runs.
-  const observed = new Set<string>();
-  const chosen = points.map((point) => {
-    const instance = instanceOf(definition, point);
-    if (observed.add(String(instance.definition.observables.map(({ name }) => name))).size > 1)
-      throw new InputError('The sweep resizes the observables. List some under "observe" that every size has.');
-    return chooseMethod(instance, settings.method, !settings.step && !settings.tol);
-  });
-  const piloted =
-    settings.step || settings.tol
-      ? []
-      : [...new Set([0, ...evenlySpacedIntegers(points.length - 1, PILOTED_POINTS - 1)])];
-  // Only a pilot tells whether a stiff point can take long steps.
-  for (const i of settings.method === 'auto' ? piloted : []) {
-    const request = planRequestOf(points[i]);
-    const drafted = draftPlan(platform.cpu, instanceOf(definition, points[i]), request);
-    if (!methodNamed(drafted.job.spec.method).fastVariables) continue;
-    const { replacement: instead } = await chooseResolution(platform.cpu, drafted, request);
-    const method = methodNamed(instead?.method ?? drafted.job.spec.method);
-    if (method.fastVariables) chosen.push({ method, reason: instead?.reason ?? drafted.methodReason });
-  }
-  const { method, reason } = chosen.reduce((a, b) =>
-    BY_GENERALITY.indexOf(b.method.name) > BY_GENERALITY.indexOf(a.method.name) ? b : a,
-  );
+  const points = pointSettings(definition, sweep, settings);
+  const usesPilot = !settings.step && !settings.tol;
+  const pilotedPoints = usesPilot ? pointsToPilot(points) : [];
 
-  // The noise depends on the root grid, so all points take the finest resolution that a few of them need.
-  const shared: Partial<Settings> = { method: method.name };
-  const warnings = new Set<string>();
-  for (const i of settings.error ? [] : piloted) {
-    const request = planRequestOf({ ...points[i], method: method.name });
-    const drafted = draftPlan(platform.cpu, instanceOf(definition, points[i]), request);
-    const { step, tol, hitStepLimit: hitCeiling } = await chooseResolution(platform.cpu, drafted, request);
-    if (hitCeiling) warnings.add(CEILING);
-    shared.step = Math.min(step, shared.step ?? Infinity);
-    shared.tol = Math.min(tol, shared.tol ?? Infinity);
-  }
+  const choices = checkPoints(definition, points, usesPilot);
+  if (settings.method === 'auto') choices.push(...(await pilotStiffMethods(platform, definition, pilotedPoints)));
+  const { method, reason } = mostGeneral(choices);
+  const { resolution, hitStepLimit } = await pilotResolution(
+    platform,
+    definition,
+    settings.error ? [] : pilotedPoints,
+    method.name,
+  );
+  const sharedWarnings = hitStepLimit ? [STEP_LIMIT_WARNING] : [];
 
   const results: Result[] = [];
   for (const [i, point] of points.entries()) {
-    const onProgress: Settings['onProgress'] = (progress) =>
-      settings.onProgress?.({
-        paths: i * progress.total + progress.paths,
-        total: points.length * progress.total,
-        get result() {
-          return progress.result;
-        },
-      });
     const run = await runEnsemble(platform, instanceOf(definition, point), {
       ...point,
-      ...shared,
-      onProgress,
+      method: method.name,
+      ...resolution,
+      onProgress: progressOfSweep(settings, i, points.length),
+      // With --timings, each point gets its own timer.
       meter: point.meter && new PhaseTimer(),
     });
     const result = run.result();
-    results.push({ ...result, ...(reason && { methodReason: reason }), warnings: [...warnings, ...result.warnings] });
+    results.push({
+      ...result,
+      ...(reason && { methodReason: reason }),
+      warnings: [...sharedWarnings, ...result.warnings],
+    });
   }
   return { format: 1, sweep: results };
 }

@@ -1,3 +1,4 @@
+// Tests the parsing of flag values: numbers, sweeps and path indices.
 import { expect, test } from 'vitest';
 import { parseIndices, parseNumber, parseSweepAxis } from '../../src/cli/flags.js';
 
@@ -9,9 +10,9 @@ test.each([
   ['2^-3', 0.125],
   ['-2^2', -4],
   ['1/2^3', 0.125],
-])('%s is the number that it is in a model', (text, value) => expect(parseNumber(text)).toBe(value));
+])('%s has the same value as it has in a model', (text, value) => expect(parseNumber(text)).toBe(value));
 
-test.each(['', 'ten', '0x10', '1e', '1,5', 'Infinity', '1/', '1/2/3'])('"%s" is no number', (text) => {
+test.each(['', 'ten', '0x10', '1e', '1,5', 'Infinity', '1/', '1/2/3'])('"%s" is rejected as not a number', (text) => {
   expect(() => parseNumber(text)).toThrow(/number/);
 });
 
@@ -24,9 +25,11 @@ test.each([
   ['K=0:1:0.4', [0, 0.4, 0.8, 1]],
   ['K=5:5:1', [5]],
   ['K=80, 95', [80, 95]],
-])('the sweep %s has both ends, as typed', (text, K) => expect(parseSweepAxis(text)).toEqual({ K }));
+])('the sweep %s includes both ends and has no rounding noise', (text, K) =>
+  expect(parseSweepAxis(text)).toEqual({ K }),
+);
 
-test.each(['K', 'K=', 'K=1:2', 'K=2:1:1', 'K=1:2:0', 'K=1:2:1:1', 'K=0:1:1e-9'])('the sweep %s is refused', (text) => {
+test.each(['K', 'K=', 'K=1:2', 'K=2:1:1', 'K=1:2:0', 'K=1:2:1:1', 'K=0:1:1e-9'])('the sweep %s is rejected', (text) => {
   expect(() => parseSweepAxis(text)).toThrow();
 });
 
@@ -36,11 +39,11 @@ test.each([
   ['3–5', '3+3'],
   ['3 - 5', '3+3'],
   ['0:99999', '0+100000'],
-])('the indices %s', (text, expected) => {
+])('the indices %s are read as the ranges %s (first+count)', (text, expected) => {
   const ranges = parseIndices(text).map(({ first, count }) => `${first}+${count}`);
   expect(ranges.join(' ')).toBe(expected);
 });
 
-test.each(['5-3', '1-2-9', '0-2.5', '0:', '0:1e17', '1,,2'])('the indices %s are refused', (text) => {
+test.each(['5-3', '1-2-9', '0-2.5', '0:', '0:1e17', '1,,2'])('the indices %s are rejected', (text) => {
   expect(() => parseIndices(text)).toThrow();
 });

@@ -1,25 +1,29 @@
+// Tests that --out never overwrites a command's input or a checkpoint, even through a link or a different path.
 import { linkSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { folder, save, shell } from '../support/cli.js';
 
 const RUN = 'run m.json --paths 8192 --step 1 --backend cpu';
-const at = (name) => join(folder, name);
-const contents = () =>
+const pathOf = (name) => join(folder, name);
+/** Returns the name and the content of every file in the scratch folder. */
+const folderContents = () =>
   readdirSync(folder, { withFileTypes: true })
-    .filter((own) => own.isFile())
-    .map(({ name }) => [name, readFileSync(at(name), 'latin1')]);
+    .filter((entry) => entry.isFile())
+    .map(({ name }) => [name, readFileSync(pathOf(name), 'latin1')]);
 
 beforeAll(() => {
   save('m.json', JSON.stringify({ initial: { X: 0 }, equations: ['dX = dW'], time: { end: 1 } }));
   for (const flags of ['--shard 1/2 --out a.json', '--shard 2/2 --out b.json', '--checkpoint saved.json'])
     expect(shell(`sdegpu ${RUN} ${flags}`).status).toBe(0);
-  const laidOut = JSON.stringify(JSON.parse(readFileSync(at('saved.json'), 'utf8')), null, 2);
-  save('wide.json', Buffer.from(`\ufeff${laidOut}`, 'utf16le'));
-  mkdirSync(at('sub'));
-  symlinkSync(folder, at('sub/up'), 'junction');
-  linkSync(at('m.json'), at('hard.json'));
-  for (const name of ['m', 'a', 'saved', 'new']) symlinkSync(at(`${name}.json`), at(`to-${name}.json`));
+  // A checkpoint can still be resumed after an editor has indented it and saved it as UTF-16.
+  const indented = JSON.stringify(JSON.parse(readFileSync(pathOf('saved.json'), 'utf8')), null, 2);
+  save('utf16.json', Buffer.from(`\ufeff${indented}`, 'utf16le'));
+  // These links give the same files other names.
+  mkdirSync(pathOf('sub'));
+  symlinkSync(folder, pathOf('sub/up'), 'junction');
+  linkSync(pathOf('m.json'), pathOf('hard.json'));
+  for (const name of ['m', 'a', 'saved', 'new']) symlinkSync(pathOf(`${name}.json`), pathOf(`to-${name}.json`));
 });
 
 test.each([
@@ -35,18 +39,18 @@ test.each([
   [`${RUN} --checkpoint new.json --out to-new.json`, 'the same file as --checkpoint'],
   [`${RUN} --checkpoint sub/up/new.json --out new.json`, 'the same file as --checkpoint'],
   [`${RUN} --out to-saved.json`, 'a checkpoint'],
-  ['merge a.json b.json --out wide.json', 'a checkpoint'],
-])('%s is refused, and no file changes', (line, what) => {
-  const before = contents();
+  ['merge a.json b.json --out utf16.json', 'a checkpoint'],
+])('%s is rejected, and no file changes', (line, description) => {
+  const before = folderContents();
   expect(shell(`sdegpu ${line}`)).toMatchObject({
     status: 2,
     stdout: '',
-    stderr: expect.stringContaining(`is ${what}`),
+    stderr: expect.stringContaining(`is ${description}`),
   });
-  expect(contents()).toEqual(before);
+  expect(folderContents()).toEqual(before);
 });
 
 test('an earlier result may be replaced', () => {
   for (const seed of [1, 2]) expect(shell(`sdegpu ${RUN} --seed ${seed} --out result.json`).status).toBe(0);
-  expect(JSON.parse(readFileSync(at('result.json'), 'utf8')).seed).toBe(2);
+  expect(JSON.parse(readFileSync(pathOf('result.json'), 'utf8')).seed).toBe(2);
 });

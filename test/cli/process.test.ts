@@ -1,3 +1,4 @@
+// Tests the built command line as a process: its exit statuses, its output streams, its files and its signals.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -7,25 +8,26 @@ import { describe, expect, test } from 'vitest';
 import { CLI, folder, json, save, shell } from '../support/cli.js';
 import { posixTest } from '../support/system.js';
 
-const TEXT = 'parameters: {k: 1}\ninitial: {X: 1}\nequations:\n  - dX = -k*X*dt + 0.5*dW\ntime: {end: 1}\n';
-const SMALL = `sdegpu run ${save('decay.yaml', TEXT)} --paths 100 --step 0.01`;
-const ENDLESS = 'run cir --paths 1e11';
-const ROOT = TEXT.replace('-k*X*dt', '-k*sqrt(X + 0.2)*dt');
+const DECAY_MODEL = 'parameters: {k: 1}\ninitial: {X: 1}\nequations:\n  - dX = -k*X*dt + 0.5*dW\ntime: {end: 1}\n';
+const SMALL_RUN = `sdegpu run ${save('decay.yaml', DECAY_MODEL)} --paths 100 --step 0.01`;
+const ENDLESS_RUN = 'run cir --paths 1e11';
+/** Some paths of this model fail, because they take the square root of a negative number. */
+const FAILING_MODEL = DECAY_MODEL.replace('-k*X*dt', '-k*sqrt(X + 0.2)*dt');
 const read = (name) => readFileSync(join(folder, name), 'utf8');
 
-describe('standard error has our words and none of Dawn', () => {
-  const WARNS = 'sdegpu run decay.yaml --paths 1000 --method euler --step 1 --backend gpu';
+describe('standard error has the warnings of sdegpu and no messages from Dawn', () => {
+  const BIASED_RUN = 'sdegpu run decay.yaml --paths 1000 --method euler --step 1 --backend gpu';
 
   test.each([
-    ['a socket', `${WARNS} >/dev/null`, 'stderr'],
-    ['a pipe', `${WARNS} 2>&1 >/dev/null | cat`, 'stdout'],
-    ['a file', `${WARNS} 2>errors.txt >/dev/null; cat errors.txt`, 'stdout'],
+    ['a socket', `${BIASED_RUN} >/dev/null`, 'stderr'],
+    ['a pipe', `${BIASED_RUN} 2>&1 >/dev/null | cat`, 'stdout'],
+    ['a file', `${BIASED_RUN} 2>errors.txt >/dev/null; cat errors.txt`, 'stdout'],
   ])('when it is %s', (_, line, stream) => {
     expect(shell(line)[stream]).toMatch(/^warning: The (mean|variance) of X .* bias .*\n$/);
   });
 
-  posixTest('and a run works with it closed', () => {
-    expect(json(`2>&- ${SMALL}`).backend).toBe('gpu');
+  posixTest('and a run still works when standard error is closed', () => {
+    expect(json(`2>&- ${SMALL_RUN}`).backend).toBe('gpu');
   });
 });
 
@@ -33,16 +35,16 @@ describe('a failed path', () => {
   test.each([
     ['on the GPU', '--backend gpu --seed 3 --antithetic --set k=0.9 --every 0.5'],
     ['on the CPU', '--backend cpu --method euler --sensitivity k'],
-    ['in a run to an error', '--backend cpu --error 0.01'],
+    ['in a run with --error', '--backend cpu --error 0.01'],
   ])('%s ends the run with status 1 and a command that replays it', (_, flags) => {
-    save("it's a root.yaml", ROOT);
-    const run = shell(`sdegpu run "it's a root.yaml" ${flags} --out kept.json`);
+    save("it's a root.yaml", FAILING_MODEL);
+    const run = shell(`sdegpu run "it's a root.yaml" ${flags} --out failed.json`);
     expect(run).toMatchObject({
       status: 1,
       stdout: '',
       stderr: expect.stringMatching(/^error: Path \d+ failed at t = /),
     });
-    expect(readdirSync(folder).join()).not.toContain('kept');
+    expect(readdirSync(folder).join()).not.toContain('failed');
     const lines = run.stderr.trim().split('\n');
     const replay = shell(lines.at(-1));
     expect([replay.status, replay.stderr.split('\n')[0]]).toEqual([1, lines[0]]);
@@ -50,7 +52,7 @@ describe('a failed path', () => {
 
   test('is counted and named with --keep-going', () => {
     const { failed, warnings } = json(
-      `sdegpu run ${save('root.yaml', ROOT)} --paths 1000 --step 0.1 --keep-going --backend cpu`,
+      `sdegpu run ${save('root.yaml', FAILING_MODEL)} --paths 1000 --step 0.1 --keep-going --backend cpu`,
     );
     expect(failed).toBeGreaterThan(0);
     expect(warnings[0]).toMatch(new RegExp(`^${failed} paths .* left out.* Path \\d+ failed`));
@@ -67,30 +69,30 @@ test.each([
   ['run cir --paths -5', /--paths must be/],
   ['run cir --format xml', /table, json/],
   ['paths cir', /--index/],
-  [`run ${save('wrong.yaml', TEXT.replace('-k', '-kk'))}`, /^wrong\.yaml:4:\d+.*dX = -kk.*\^/s],
-  [`${ENDLESS} --out missing/result.json`, /Cannot write missing\/result\.json/],
-  [`${ENDLESS} --out .`, /it is a folder/],
-  [`${ENDLESS} --out ''`, /Cannot write/],
-  [`${ENDLESS} --out result.xlsx`, /implies no format/],
-])('sdegpu %s is refused with status 2', (words, message) => {
-  expect(shell(`sdegpu ${words}`)).toEqual({ status: 2, stdout: '', stderr: expect.stringMatching(message) });
+  [`run ${save('wrong.yaml', DECAY_MODEL.replace('-k', '-kk'))}`, /^wrong\.yaml:4:\d+.*dX = -kk.*\^/s],
+  [`${ENDLESS_RUN} --out missing/result.json`, /Cannot write missing\/result\.json/],
+  [`${ENDLESS_RUN} --out .`, /it is a folder/],
+  [`${ENDLESS_RUN} --out ''`, /Cannot write/],
+  [`${ENDLESS_RUN} --out result.xlsx`, /implies no format/],
+])('sdegpu %s is rejected with status 2', (args, message) => {
+  expect(shell(`sdegpu ${args}`)).toEqual({ status: 2, stdout: '', stderr: expect.stringMatching(message) });
 });
 
-test('a model reads the same however it was saved or passed', () => {
-  const typeset = TEXT.replace('-k*X', '−k×X').replaceAll('\n', '\r\n');
+test('a model gives the same result with a byte-order mark, in UTF-16 and from standard input', () => {
+  const typeset = DECAY_MODEL.replace('-k*X', '−k×X').replaceAll('\n', '\r\n');
   const sources = [
-    save('marked.yaml', `\ufeff${typeset}`),
-    save('wide.yaml', Buffer.from(`\ufeff${typeset}`, 'utf16le')),
+    save('bom.yaml', `\ufeff${typeset}`),
+    save('utf16.yaml', Buffer.from(`\ufeff${typeset}`, 'utf16le')),
     '- < decay.yaml',
   ];
   const run = (source) => json(`sdegpu run ${source} --paths 100 --step 0.1 --backend cpu`).observables;
-  const plain = run('decay.yaml');
-  for (const source of sources) expect(run(source)).toEqual(plain);
+  const expected = run('decay.yaml');
+  for (const source of sources) expect(run(source)).toEqual(expected);
 });
 
 describe('--out', () => {
-  test('takes its format from the extension, and leaves nothing else', () => {
-    const run = shell(`mkdir out && ${SMALL} --backend cpu --out out/result.json`);
+  test('takes its format from the extension, and leaves no temporary file', () => {
+    const run = shell(`mkdir out && ${SMALL_RUN} --backend cpu --out out/result.json`);
     expect(run).toEqual({ status: 0, stdout: '', stderr: '' });
     expect(readdirSync(join(folder, 'out'))).toEqual(['result.json']);
     expect(JSON.parse(read('out/result.json')).paths).toBe(100);
@@ -99,7 +101,7 @@ describe('--out', () => {
   posixTest('keeps the old file and prints the result if the new one cannot be written in full', () => {
     const old = save('old.json', 'old');
     const { status, stdout, stderr } = shell(
-      `trap '' XFSZ; ulimit -f 1; ${SMALL} --every 0.01 --backend cpu --out ${old}`,
+      `trap '' XFSZ; ulimit -f 1; ${SMALL_RUN} --every 0.01 --backend cpu --out ${old}`,
     );
     expect([status, read(old), JSON.parse(stdout).paths]).toEqual([2, 'old', 100]);
     expect(stderr).toMatch(/Cannot write old\.json.*standard output instead/);
@@ -108,9 +110,9 @@ describe('--out', () => {
 });
 
 posixTest.each(['gpu', 'cpu'])('Ctrl-C ends a run on the %s, and leaves --out as it was', async (backend) => {
-  const words = [
+  const args = [
     CLI,
-    ...ENDLESS.split(' '),
+    ...ENDLESS_RUN.split(' '),
     '--step',
     '0.01',
     '--backend',
@@ -118,7 +120,7 @@ posixTest.each(['gpu', 'cpu'])('Ctrl-C ends a run on the %s, and leaves --out as
     '--out',
     save('stopped.json', 'old'),
   ];
-  const child = spawn(process.execPath, words, { cwd: folder });
+  const child = spawn(process.execPath, args, { cwd: folder });
   const closed = once(child, 'close');
   await setTimeout(2000);
   child.kill('SIGINT');
@@ -128,30 +130,30 @@ posixTest.each(['gpu', 'cpu'])('Ctrl-C ends a run on the %s, and leaves --out as
   expect(readdirSync(folder).filter((name) => name.includes('stopped'))).toEqual(['stopped.json']);
 });
 
-test('a reader that stops early is no error', () => {
+test('a pipe that is closed early is not an error', () => {
   const line = `sdegpu paths decay.yaml --index 0-99 --every 0.002 --step 1 --backend cpu --format csv | head -n 1`;
   expect(shell(line)).toMatchObject({ stdout: expect.stringContaining('time,'), stderr: '' });
 });
 
 describe('with no adapter', () => {
-  const NONE = { SDEGPU_ADAPTER: 'none' };
+  const NO_ADAPTER = { SDEGPU_ADAPTER: 'none' };
 
   test('a run uses the CPU, and says why', () => {
-    const { backend, warnings } = json(SMALL, NONE);
+    const { backend, warnings } = json(SMALL_RUN, NO_ADAPTER);
     expect([backend, warnings[0]]).toEqual(['cpu', expect.stringMatching(/on the CPU.*SDEGPU_ADAPTER is none/)]);
   });
 
   test('--backend gpu fails', () => {
-    expect(shell(`${SMALL} --backend gpu`, NONE)).toMatchObject({ status: 1, stdout: '' });
+    expect(shell(`${SMALL_RUN} --backend gpu`, NO_ADAPTER)).toMatchObject({ status: 1, stdout: '' });
   });
 
   test('devices marks the CPU', () => {
-    expect(shell('sdegpu devices', NONE).stdout).toMatch(/\* +cpu.*SDEGPU_ADAPTER is none/s);
+    expect(shell('sdegpu devices', NO_ADAPTER).stdout).toMatch(/\* +cpu.*SDEGPU_ADAPTER is none/s);
   });
 });
 
-test('a misspelt SDEGPU_ADAPTER is refused', () => {
-  const run = shell(SMALL, { SDEGPU_ADAPTER: 'llvm' });
+test('a misspelt SDEGPU_ADAPTER is rejected', () => {
+  const run = shell(SMALL_RUN, { SDEGPU_ADAPTER: 'llvm' });
   expect(run).toMatchObject({ status: 2, stderr: expect.stringMatching(/SDEGPU_ADAPTER.*opengl/) });
 });
 
@@ -161,6 +163,6 @@ test.each([
   ['show cir --wgsl', /Stratonovich.*@compute/s],
   ['paths decay.yaml --index 0,9999999 --step 0.1', /9,?999,?999/],
   ['run --help', /Examples:/],
-])('sdegpu %s answers on standard output alone', (words, answer) => {
-  expect(shell(`sdegpu ${words}`)).toEqual({ status: 0, stdout: expect.stringMatching(answer), stderr: '' });
+])('sdegpu %s writes only to standard output', (args, answer) => {
+  expect(shell(`sdegpu ${args}`)).toEqual({ status: 0, stdout: expect.stringMatching(answer), stderr: '' });
 });

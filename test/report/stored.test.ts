@@ -1,3 +1,4 @@
+// Tests reading a result back from its JSON, as `sdegpu report` does.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -6,22 +7,23 @@ import { expect, onTestFinished, test } from 'vitest';
 import { InputError } from '../../src/util/errors.js';
 import { formatJson } from '../../src/report/format.js';
 import { readStored } from '../../src/stored/read-result.js';
-import { decay, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
+import { decay, decayWithUnsafeNames, QUICK, simulate, simulatePaths, sweep } from './support.js';
 
 const result = await simulate(decay(), { ...QUICK, quantiles: [0.1], sensitivity: ['k'] });
-const changed = (change) => {
+/** Returns the JSON of a copy of `result` that `change` has modified. */
+const modifiedJson = (change) => {
   const copy = structuredClone(result);
   change(copy);
   return formatJson(copy);
 };
 
-test('every kind of result reads back as it was, NaN and odd names included', async () => {
+test('every kind of result is read back unchanged, including NaN and unusual names', async () => {
   const others = [
-    await simulate(oddlyNamed(), { ...QUICK, paths: 1 }),
+    await simulate(decayWithUnsafeNames(), { ...QUICK, paths: 1 }),
     await sweep(decay(), { k: [1, 2] }, QUICK),
     await simulatePaths(decay(), [4], QUICK),
   ];
-  for (const own of [result, ...others]) expect(readStored(formatJson(own), 'a.json')).toEqual(own);
+  for (const original of [result, ...others]) expect(readStored(formatJson(original), 'a.json')).toEqual(original);
 });
 
 test('a byte-order mark, UTF-16 and CRLF change nothing', () => {
@@ -33,23 +35,29 @@ test.each([
   [/a.json is not valid JSON/, formatJson(result).slice(0, 500)],
   [/a.json is not valid JSON/, ''],
   [/a.json is not a result/, '[1]'],
-  [/a.json has format 2.*Upgrade/, changed((own) => (own.format = 2))],
-  [/a.json is damaged at "observables.X.mean": expected 5 numbers/, changed((own) => own.observables.X.mean.pop())],
-  [/"observables.X.quantiles.0.1.shortfall"/, changed((own) => delete own.observables.X.quantiles[0.1].shortfall)],
-  [/"times": expected increasing/, changed((own) => own.times.reverse())],
-  [/"seed"/, changed((own) => (own.seed = '1'))],
-  [/"observables"/, changed((own) => (own.observables = {}))],
+  [/a.json has format 2.*Upgrade/, modifiedJson((copy) => (copy.format = 2))],
+  [
+    /a.json is damaged at "observables.X.mean": expected 5 numbers/,
+    modifiedJson((copy) => copy.observables.X.mean.pop()),
+  ],
+  [
+    /"observables.X.quantiles.0.1.shortfall"/,
+    modifiedJson((copy) => delete copy.observables.X.quantiles[0.1].shortfall),
+  ],
+  [/"times": expected increasing/, modifiedJson((copy) => copy.times.reverse())],
+  [/"seed"/, modifiedJson((copy) => (copy.seed = '1'))],
+  [/"observables"/, modifiedJson((copy) => (copy.observables = {}))],
   [/"sweep"/, '{"format": 1, "sweep": []}'],
   [
     /"sweep.1"/,
-    `{"format": 1, "sweep": [${formatJson(result)}, ${changed((own) => delete own.observables.X.quantiles)}]}`,
+    `{"format": 1, "sweep": [${formatJson(result)}, ${modifiedJson((copy) => delete copy.observables.X.quantiles)}]}`,
   ],
-])('refuses with %s', (message, text) => {
+])('an invalid file is rejected with %s', (message, text) => {
   expect(() => readStored(text, 'a.json')).toThrow(message);
   expect(() => readStored(text, 'a.json')).toThrow(InputError);
 });
 
-test('run warns of a wrong closed form, and report draws its result later', () => {
+test('run and report both warn about a wrong closed form, and report needs only the stored result', () => {
   const cwd = mkdtempSync(join(tmpdir(), 'sdegpu-report-'));
   onTestFinished(() => rmSync(cwd, { recursive: true }));
   const sdegpu = (line) =>

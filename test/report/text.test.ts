@@ -1,11 +1,12 @@
+// Tests the text formats: numbers, terminal tables and plots, and CSV.
 import { expect, test } from 'vitest';
 import { formatBias, formatWithError } from '../../src/report/number-format.js';
 import { formatResult } from '../../src/report/format.js';
 import { terminalPlot } from '../../src/report/terminal-plot.js';
 import { downsample } from '../../src/report/downsample.js';
-import { decay, oddlyNamed, QUICK, simulate, simulatePaths, sweep } from './support.js';
+import { decay, decayWithUnsafeNames, QUICK, simulate, simulatePaths, sweep } from './support.js';
 
-const rowsOf = (csv) =>
+const parseCsv = (csv) =>
   csv
     .trimEnd()
     .split('\n')
@@ -21,7 +22,7 @@ test.each([
   expect(formatWithError(value, error)).toEqual(text),
 );
 
-test('a bias is a value, a bound or missing', () => {
+test('a bias is shown as a value, as an upper bound, or as missing', () => {
   expect([formatBias(0.03, 0.001), formatBias(-0.001, 0.002), formatBias(null, null)]).toEqual([
     '+0.03',
     '<0.005',
@@ -43,7 +44,7 @@ test('a table has the exact value, the deviation in standard errors, and a plot'
   expect(text).toMatch(/┤.*[\u2801-\u28ff]/);
 });
 
-test('a long table is thinned, and keeps its ends', async () => {
+test('a long table shows only some outputs, including the last', async () => {
   const text = await formatResult(await simulate(decay(), { ...QUICK, paths: 10, every: 0.001 }));
   expect(text).toContain('These are 11 of 1,001 outputs');
   expect(text).toMatch(/^ +1 .*±/m);
@@ -51,7 +52,7 @@ test('a long table is thinned, and keeps its ends', async () => {
 
 test('CSV has every output in full precision', async () => {
   const result = await simulate(decay(), { ...QUICK, quantiles: [0.1], sensitivity: ['k'] });
-  const rows = rowsOf(await formatResult(result, 'csv'));
+  const rows = parseCsv(await formatResult(result, 'csv'));
   const { X } = result.observables;
   expect(rows).toHaveLength(1 + 5 * 5);
   expect(rows[5]).toEqual(
@@ -60,12 +61,12 @@ test('CSV has every output in full precision', async () => {
   expect(rows.at(-1).slice(2, 5)).toEqual(['shortfall', '0.1', String(X.quantiles[0.1].shortfall[4])]);
 });
 
-test('a sweep leads with its parameter, and paths with their index', async () => {
-  const all = await sweep(decay(), { k: [1, 3] }, QUICK);
-  expect(rowsOf(await formatResult(all, 'csv')).map(([k]) => k)).toEqual(['k', ...'11111111113333333333']);
-  expect(await formatResult(all)).toMatch(/1 +last mean against k +3/);
+test('the rows of a sweep start with its parameter, and those of paths with their index', async () => {
+  const swept = await sweep(decay(), { k: [1, 3] }, QUICK);
+  expect(parseCsv(await formatResult(swept, 'csv')).map(([k]) => k)).toEqual(['k', ...'11111111113333333333']);
+  expect(await formatResult(swept)).toMatch(/1 +final mean against k +3/);
   const paths = await simulatePaths(decay(), [7], QUICK);
-  expect(rowsOf(await formatResult(paths, 'csv'))[5]).toEqual([
+  expect(parseCsv(await formatResult(paths, 'csv'))[5]).toEqual([
     '7',
     '1',
     String(paths.trajectories[0].observables.X[4]),
@@ -73,8 +74,8 @@ test('a sweep leads with its parameter, and paths with their index', async () =>
   expect(await formatResult(paths)).toContain('path 7');
 });
 
-test('names stay text in CSV and in the terminal', async () => {
-  const result = await simulate(oddlyNamed(), QUICK);
+test('names are escaped in CSV and in the terminal', async () => {
+  const result = await simulate(decayWithUnsafeNames(), QUICK);
   const csv = await formatResult(result, 'csv');
   for (const cell of [",'=1+1,", ',"a,""b""",', ',__proto__,']) expect(csv).toContain(cell);
   // A model cannot have such a name, but a stored result can.
@@ -83,7 +84,7 @@ test('names stay text in CSV and in the terminal', async () => {
   expect(await formatResult(result)).toContain('\n__proto__\n');
 });
 
-test('a sketch puts a rising line from the bottom left to the top right', () => {
+test('a terminal plot draws a rising line from the bottom left to the top right', () => {
   const lines = terminalPlot([{ x: [0, 1], y: [1000, 1000.5] }], 'y').split('\n');
   expect(lines[0]).toMatch(/^ +1000.5 ┤ {45,}\S+$/);
   expect(lines[5]).toMatch(/^ +1000 ┤\S+$/);
@@ -91,7 +92,7 @@ test('a sketch puts a rising line from the bottom left to the top right', () => 
   expect(terminalPlot([{ x: [0], y: [1] }], 'y')).toBeUndefined();
 });
 
-test('thinning keeps the ends and every spike', () => {
+test('downsampling keeps the ends and every spike', () => {
   const values = Array.from({ length: 100_000 }, (_, i) => (i === 31_415 ? 9 : i === 77_777 ? -9 : Math.sin(i)));
   expect(downsample([values]).length).toBeLessThan(250);
   expect(downsample([values])).toEqual(expect.arrayContaining([0, 31_415, 77_777, 99_999]));

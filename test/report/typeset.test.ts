@@ -1,3 +1,4 @@
+// Tests the typeset model that the HTML report and the demo show.
 import { expect, test } from 'vitest';
 import { roundTicks } from '../../demo/views/ticks.js';
 import { bundledModels, loadModel } from '../../src/hosts/node/files.js';
@@ -5,7 +6,8 @@ import { modelBlock } from '../../src/report/html/model-block.js';
 import { typesetModel } from '../../src/report/typeset/model-layout.js';
 import { model } from '../model/support.js';
 
-const shown = (definition) =>
+/** Returns the statements of each typeset row as strings, by the row's label. */
+const statementsByLabel = (definition) =>
   Object.fromEntries(
     typesetModel(definition).map(({ label, statements }) => [
       label,
@@ -13,14 +15,14 @@ const shown = (definition) =>
     ]),
   );
 
-test('a printed model is shown as it was read, with its start and its correlation', () => {
+test('a model in mathematical notation is typeset with its initial values and its correlation', () => {
   const definition = model({
     parameters: '{mu: 0.1, rho: -0.5, K: 1}',
     initial: '{S: 100, V: 0.04}',
     equations: '[dS/S = mu dt + √V dW^1, dV = -V/2 dt + dW^2, dW^1 dW^2 = rho dt]',
     observe: '{call: (S - K)^+ + 1}',
   });
-  expect(shown(definition)).toMatchInlineSnapshot(`
+  expect(statementsByLabel(definition)).toMatchInlineSnapshot(`
     {
       "Itô": [
         "\\mathrm{d}S = (μ\\,\\mathrm{d}t + \\sqrt{V}\\,\\mathrm{d}W_{1})\\,S",
@@ -46,7 +48,7 @@ test.each(bundledModels())('%s is typeset without an error', (name) => {
   expect(html).not.toMatch(/merror|temml-error|undefined/);
 });
 
-test('a name is not taken for TeX or markup', () => {
+test('a name cannot inject LaTeX or HTML', () => {
   const html = modelBlock(model({ observe: String.raw`{'\href{x}{<b>}$%': X}` })).text;
   expect(html).toContain('&#60;b&#62;');
   expect(html).not.toMatch(/<b>|href=/);
@@ -56,4 +58,6 @@ test.each([
   [0.03, 0.97, [0.2, 0.4, 0.6, 0.8]],
   [-13, 27, [-10, 0, 10, 20]],
   [99.3, 100.7, [99.5, 100, 100.5]],
-])('the density from %d to %d has round ticks', (low, high, ticks) => expect(roundTicks(low, high)).toEqual(ticks));
+])('a density axis of the demo from %d to %d has round ticks', (low, high, ticks) =>
+  expect(roundTicks(low, high)).toEqual(ticks),
+);

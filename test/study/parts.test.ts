@@ -1,3 +1,4 @@
+// Tests the building blocks of `sdegpu validate`: the error measure, the nested ensembles and the timings.
 import { expect, test } from 'vitest';
 import { instantiate } from '../../src/model/instance.js';
 import { definitionOf } from '../../src/model/model.js';
@@ -8,13 +9,13 @@ import { timeModel, timeNoises } from '../../src/tasks/study/timing.js';
 import { average } from '../../src/util/numbers.js';
 import { decay, platform, QUICK, simulate } from '../report/support.js';
 
-test("the paper's measure divides by the larger value", () => {
+test('the relative error divides by the larger of the two values', () => {
   expect([relativeError(4, 5), relativeError(5, 4), relativeError(0, 3), relativeError(0, 0)]).toEqual([
     0.2, 0.2, 1, 0,
   ]);
 });
 
-test('windows cover a series, and a power law gives its exponent', () => {
+test('windows cover a whole series, and the exponent of a power law is recovered', () => {
   const means = summariseWindows(
     Array.from({ length: 1000 }, (_, i) => i),
     average,
@@ -23,7 +24,7 @@ test('windows cover a series, and a power law gives its exponent', () => {
   expect(powerLawExponent([2, 4, 16], [12, 48, 768])).toBeCloseTo(2, 12);
 });
 
-test('each prefix is the run of that many paths', async () => {
+test('the first paths of a run give the same moments as a run of that size', async () => {
   const model = decay();
   const sizes = [500, 5000, 9000];
   const instance = instantiate(definitionOf(model));
@@ -39,7 +40,7 @@ test('each prefix is the run of that many paths', async () => {
   }
 });
 
-test('a method that cannot do a model is noted, and the others are timed', async () => {
+test('a method that cannot solve a model gets a note, and the others are timed', async () => {
   const model = decay({ equations: ['dX = if(X > 1, 2, 1)*dW'], exact: { X: { mean: 1 } } });
   const instance = instantiate(definitionOf(model));
   const { rows } = await timeModel({ platform, instance, settings: resolveSettings(QUICK) }, [100, 200]);

@@ -1,3 +1,4 @@
+// Tests `sdegpu validate` from end to end. Faults are injected into the solver to show that the study detects them.
 import { Command } from 'commander';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -5,6 +6,7 @@ import { join } from 'node:path';
 import { afterAll, expect, test, vi } from 'vitest';
 import { addValidate } from '../../src/cli/validate.js';
 
+/** The mock below multiplies the Itô correction and the noise by these factors. With 1 the solver is correct. */
 const factors = vi.hoisted(() => ({ correction: 1, noise: 1 }));
 
 vi.mock('../../src/system/calculus.js', async (importOriginal) => {
@@ -25,15 +27,20 @@ const out = mkdtempSync(join(tmpdir(), 'sdegpu-study-'));
 afterAll(() => rmSync(out, { recursive: true }));
 const read = (name) => readFileSync(join(out, name), 'utf8');
 
+/** Runs the command with some factors changed, and returns its exit status, its standard error and its report.json. */
 async function validate(flags, faults = {}) {
   Object.assign(factors, { correction: 1, noise: 1 }, faults);
-  const said = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const consoleError = vi.spyOn(console, 'error').mockImplementation(() => {});
   vi.spyOn(console, 'log').mockImplementation(() => {});
   const program = new Command().exitOverride();
   addValidate(program);
   try {
     await program.parseAsync(['validate', '--out', out, ...flags.split(' ')], { from: 'user' });
-    return { status: process.exitCode ?? 0, said: said.mock.calls.join('\n'), study: JSON.parse(read('report.json')) };
+    return {
+      status: process.exitCode ?? 0,
+      stderr: consoleError.mock.calls.join('\n'),
+      study: JSON.parse(read('report.json')),
+    };
   } finally {
     process.exitCode = undefined;
     vi.restoreAllMocks();
@@ -42,10 +49,10 @@ async function validate(flags, faults = {}) {
 
 const FLAGS = '--backend gpu --paths 5000 --models nelson,cev';
 
-test('it passes on the device, and writes its reports', async () => {
-  const { status, said, study } = await validate(FLAGS);
+test('the study passes on the device, and writes its reports', async () => {
+  const { status, stderr, study } = await validate(FLAGS);
   expect(status).toBe(0);
-  expect(said).toMatch(/^nelson: pass/m);
+  expect(stderr).toMatch(/^nelson: pass/m);
   expect(study).toMatchObject({ passed: true, backend: 'gpu', breakdowns: [] });
   const [{ quantities }] = study.ensembles;
   expect(quantities).toHaveLength(4);
@@ -58,17 +65,17 @@ test('it passes on the device, and writes its reports', async () => {
   expect(read('report.html') + read('figure.svg')).not.toMatch(/NaN|undefined|<script/);
 });
 
-test('it fails when the Itô correction is half of what it should be', async () => {
+test('the study fails when the Itô correction is half of what it should be', async () => {
   const { status, study } = await validate(FLAGS, { correction: 0.5 });
   expect(status).toBe(1);
   expect(study).toMatchObject({ passed: false, breakdowns: [], singlePaths: [{ passed: false }] });
   expect(read('report.html')).toContain('The study failed');
 });
 
-test('it fails when the noise is a tenth too strong', async () => {
-  const { status, said } = await validate(FLAGS, { noise: 1.1 });
+test('the study fails when the noise is 10% too strong', async () => {
+  const { status, stderr } = await validate(FLAGS, { noise: 1.1 });
   expect(status).toBe(1);
-  expect(said).toMatch(/^nelson: FAIL.*(\n.*)*the \w+ of V is off by \+/m);
+  expect(stderr).toMatch(/^nelson: FAIL.*(\n.*)*the \w+ of V is off by \+/m);
 });
 
 test.each([
@@ -76,4 +83,4 @@ test.each([
   ['--paths 10', /at least 1000/],
   ['--backend tpu', /--backend must be/],
   ['--out package.json', /a file has that name/],
-])('%s is refused before anything runs', (flags, message) => expect(validate(flags)).rejects.toThrow(message));
+])('%s is rejected before anything runs', (flags, message) => expect(validate(flags)).rejects.toThrow(message));

@@ -204,7 +204,9 @@ function finalValues(series: readonly Series[], field: 'value' | 'error' | 'exac
   return series.map((one) => one[field]?.at(-1) ?? NaN);
 }
 
-/** Returns the layers for one statistic on one line of a sweep. `series` holds that statistic for each run on the line. */
+/**
+ * Returns the layers for one statistic on one line of a sweep. `series` holds that statistic for each run on the line.
+ */
 function sweepLineLayers({ label, x }: SweepLine, lineIndex: number, series: readonly Series[]): Layer[] {
   const colour = COLOURS[lineIndex];
   const values = finalValues(series, 'value');

@@ -132,7 +132,7 @@ function stepDensity(document: Document, samples: SamplePaths | undefined): Cont
   const chart = stepsChart(samples);
   return [
     chart && grid(figure(document, chart)),
-    note('Any sample paths and chart of the steps come from the first paths of the run, recomputed on the CPU.'),
+    note('For the sample paths and the step density, the first paths of the run were recomputed on the CPU.'),
   ];
 }
 
@@ -217,7 +217,9 @@ function modelFileName({ model }: ResultHeader): string {
   return `${stem || 'model'}.yaml`;
 }
 
-/** Returns the command of a sweep: that of its first run, with `--sweep` in place of `--set` for the swept parameters. */
+/**
+ * Returns the command of a sweep: that of its first run, with `--sweep` in place of `--set` for the swept parameters.
+ */
 function sweepCommand(result: SweepResult): string {
   const [first] = result.sweep;
   const swept = sweptParameters(result);

@@ -1,6 +1,7 @@
 /**
- * Renders a chart as static SVG with Observable Plot, and wraps it in an HTML figure with a title and a legend. The other
- * report modules describe their charts as plain `Chart` objects, so this is the only file that uses the plotting library.
+ * Renders a chart as static SVG with Observable Plot, and wraps it in an HTML figure with a title and a legend. The
+ * other report modules describe their charts as plain `Chart` objects, so this is the only file that uses the plotting
+ * library.
  */
 import * as Plot from '@observablehq/plot';
 import { largest, smallest } from '../../util/numbers.js';
@@ -130,8 +131,8 @@ function scaleOptions(
 }
 
 /**
- * Estimates the number of characters in the longest label among about five automatic ticks. It formats two round numbers
- * at each end of the domain, with the last digit that such ticks would have.
+ * Estimates the number of characters in the longest label among about five automatic ticks. It formats two round
+ * numbers at each end of the domain, with the last digit that such ticks would have.
  */
 function estimateTickLength([low, high]: Domain): number {
   const unit = 10 ** Math.floor(Math.log10((high - low) / 3.5));

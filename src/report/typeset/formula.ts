@@ -21,7 +21,9 @@ interface Formula {
   readonly tex: string;
   /** The precedence of its outermost operator. */
   readonly precedence: number;
-  /** Whether it is a product with a leading minus sign, which needs no brackets as the left factor of another product. */
+  /**
+   * Whether it is a product with a leading minus sign, which needs no brackets as the left factor of another product.
+   */
   readonly hasLeadingMinus?: boolean;
 }
 

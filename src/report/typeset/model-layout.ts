@@ -1,7 +1,7 @@
 /**
- * Lays out a whole model as labelled rows of LaTeX formulas, so that the HTML report and the demo can show users how their
- * model was read. It works from the sections of the model's text, so an indexed equation stays one formula and is not
- * expanded into its elements. `formula.ts` converts the individual expressions.
+ * Lays out a whole model as labelled rows of LaTeX formulas, so that the HTML report and the demo can show users how
+ * their model was read. It works from the sections of the model's text, so an indexed equation stays one formula and is
+ * not expanded into its elements. `formula.ts` converts the individual expressions.
  */
 import { FUNCTIONS } from '../../model/check/builtins.js';
 import type { Definition } from '../../model/definition.js';
@@ -18,8 +18,8 @@ import { Typesetter } from './formula.js';
 import { nameTex } from './names.js';
 
 /**
- * A piece of a statement: either LaTeX, or plain words, which are never passed to LaTeX. A line may break between any two
- * pieces.
+ * A piece of a statement: either LaTeX, or plain words, which are never passed to LaTeX. A line may break between any
+ * two pieces.
  */
 export type StatementPart = { readonly tex: string } | { readonly words: string };
 
@@ -177,8 +177,8 @@ class ModelLayout {
   }
 
   /**
-   * Returns each correlation as the two noises and its value. A model lists such triples directly, or gives a matrix, of
-   * which the nonzero entries above the diagonal count.
+   * Returns each correlation as the two noises and its value. A model lists such triples directly, or gives a matrix,
+   * of which the nonzero entries above the diagonal count.
    */
   private correlatedPairs(): (readonly Tree[])[] {
     const { correlation } = this.sections;
@@ -286,7 +286,9 @@ class ModelLayout {
   }
 }
 
-/** Returns a model as rows of typeset statements. The equations come first, followed by the definitions that they use. */
+/**
+ * Returns a model as rows of typeset statements. The equations come first, followed by the definitions that they use.
+ */
 export function typesetModel(definition: Definition): TypesetRow[] {
   return new ModelLayout(definition, plainSectionsOf(definition)).rows();
 }

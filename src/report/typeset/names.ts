@@ -36,9 +36,9 @@ function wordTex(rawWord: string): string {
 }
 
 /**
- * Returns a name in LaTeX. Its subscripts are its trailing digits, the parts after underscores, the indices of an element
- * such as `A[1,2]`, and finally `extraSubscripts`, which are already LaTeX. If `isDifferential` is true, the first letter
- * is the d of a differential such as `dW`, and is set upright.
+ * Returns a name in LaTeX. Its subscripts are its trailing digits, the parts after underscores, the indices of an
+ * element such as `A[1,2]`, and finally `extraSubscripts`, which are already LaTeX. If `isDifferential` is true, the
+ * first letter is the d of a differential such as `dW`, and is set upright.
  */
 export function nameTex(name: string, isDifferential = false, extraSubscripts: readonly string[] = []): string {
   const symbol = isDifferential ? name.slice(1) : name;

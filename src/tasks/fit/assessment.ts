@@ -146,8 +146,8 @@ function parameterWarnings({
 }
 
 /**
- * Applies a chi-square test, if the data state their errors. `scatter` squared is the reduced chi-square, whose relative
- * standard deviation is sqrt(2 / degrees of freedom).
+ * Applies a chi-square test, if the data state their errors. `scatter` squared is the reduced chi-square, whose
+ * relative standard deviation is sqrt(2 / degrees of freedom).
  */
 function goodnessOfFitWarnings({ search, rows, free }: FitContext, optimum: Iterate, scatter: number): string[] {
   const degreesOfFreedom = rows.length - free.length;

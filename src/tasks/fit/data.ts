@@ -33,7 +33,9 @@ interface Column {
   readonly parameter?: string;
 }
 
-/** Returns the entry of `names` that equals `typed`, or else the only entry that differs from it in letter case alone. */
+/**
+ * Returns the entry of `names` that equals `typed`, or else the only entry that differs from it in letter case alone.
+ */
 function matchName(names: readonly string[], typed: string): string | undefined {
   const name = plainName(typed.trim());
   const matches = names.filter((candidate) => candidate.toLowerCase() === name.toLowerCase());

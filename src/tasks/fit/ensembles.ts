@@ -1,13 +1,14 @@
 /**
- * Computes the model's value for every data row of a fit, at given values of the free parameters. Rows share an ensemble
- * whenever they can use the same paths: option prices at many strikes and times, for example, need only one. The method,
- * the step and the random numbers stay fixed between evaluations, so sampling noise does not hide a parameter's effect.
+ * Computes the model's value for every data row of a fit, at given values of the free parameters. Rows share an
+ * ensemble whenever they can use the same paths: option prices at many strikes and times, for example, need only one.
+ * The method, the step and the random numbers stay fixed between evaluations, so sampling noise does not hide a
+ * parameter's effect.
  */
 import type { Platform } from '../../backends/platform.js';
 import type { Estimator } from '../../estimators/estimator.js';
 import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import { newLedger } from '../../estimators/ledger.js';
-import type { Instance, Variant } from '../../model/definition.js';
+import { dependsOnEndTime, type Instance, type Variant } from '../../model/definition.js';
 import { instantiate } from '../../model/instance.js';
 import { parametersAffectingPaths } from '../../model/variants.js';
 import type { Plan } from '../../plan/plan.js';
@@ -21,7 +22,9 @@ import { InputError, RunError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
 import type { CheckedRow } from './data.js';
 
-/** One ensemble computes at most this many variants. A variant is an observable with its own values of some parameters. */
+/**
+ * One ensemble computes at most this many variants. A variant is an observable with its own values of some parameters.
+ */
 const MAX_VARIANTS = 128;
 /**
  * One ensemble computes at most this many cells. Every variant is computed at every output time, each such pair is a
@@ -91,17 +94,16 @@ function variantName(observable: string, set: Point): string {
  */
 function groupRows({ definition, overrides }: Instance, rows: readonly CheckedRow[], start: Point): RowGroup[] {
   const affectingPaths = parametersAffectingPaths(definition, { ...overrides.set, ...start });
-  // Early exercise, and an average over the output times, depend on when the run ends. Each time then needs its own run.
-  const dependsOnEndTime = definition.functionals.some(
-    ({ kind, dates }) => kind === 'exercise' || (kind === 'average' && !dates),
-  );
+  // Early exercise, and an average over the output times, depend on when the run ends. Each time then needs its own
+  // run.
+  const needsRunPerTime = definition.functionals.some(dependsOnEndTime);
   const groups: RowGroup[] = [];
   const openGroups = new Map<string, RowGroup>();
   rows.forEach(({ time, observable, set }, index) => {
     const sortedSet = Object.entries(set).sort(([a], [b]) => (a < b ? -1 : 1));
     const pathParameters = Object.fromEntries(sortedSet.filter(([name]) => affectingPaths.has(name)));
     const observableParameters = Object.fromEntries(sortedSet.filter(([name]) => !affectingPaths.has(name)));
-    const groupKey = JSON.stringify([pathParameters, dependsOnEndTime && time]);
+    const groupKey = JSON.stringify([pathParameters, needsRunPerTime && time]);
     const variantKey = JSON.stringify([observable, observableParameters]);
 
     let group = openGroups.get(groupKey);

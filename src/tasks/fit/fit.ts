@@ -20,7 +20,9 @@ import { norm } from './linearisation.js';
 import { fitSettings, type FitOptions } from './options.js';
 import { LevenbergSearch, pointOf, rootMeanSquare, type SearchOutcome } from './search.js';
 
-/** Each stage has this many times the paths of the one before. It is a heuristic, which balances stages against paths. */
+/**
+ * Each stage has this many times the paths of the one before. It is a heuristic, which balances stages against paths.
+ */
 const PATH_GROWTH = 8;
 /** The last stage has at most this many paths, unless the `paths` option gives their number. */
 const DEFAULT_MAX_PATHS = 2 ** 18;
@@ -95,7 +97,8 @@ export async function runFit(
     options.paths ? settings.paths : undefined,
   );
 
-  // The search may have adjusted the values of its last full run (see `LevenbergSearch.evaluate`), so its values are kept.
+  // The search may have adjusted the values of its last full run (see `LevenbergSearch.evaluate`), so its values are
+  // kept.
   const evaluation = { ...(await outcome.evaluation.withBiasEstimate()), values: outcome.evaluation.values };
   const { parameters, warnings } = await assessFit(
     { ensembles, search, rows, free, paths },

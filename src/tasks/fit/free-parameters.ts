@@ -6,8 +6,8 @@ import { clamp } from '../../util/numbers.js';
 import { quote, sanitiseText } from '../../util/text.js';
 
 /**
- * The parameters that a fit may change, each with an optional range. The model's values are the starting point. There are
- * three equivalent forms:
+ * The parameters that a fit may change, each with an optional range. The model's values are the starting point. There
+ * are three equivalent forms:
  *
  * - A comma-separated string, such as `'kappa,rho=-1:1,sigma=0:'`. A range is `low:high`, and either end may be omitted.
  * - An array of such entries, such as `['kappa', 'rho=-1:1', 'sigma=0:']`.
@@ -33,7 +33,9 @@ const MAX_FREE_PARAMETERS = 64;
 /** A name and a range as the user gave them. The range has not been checked. */
 type Entry = readonly [name: string, range?: readonly (number | null)[] | null];
 
-/** Parses one end of a range: a number, a fraction such as 1/3, or infinity. Gives null if empty, and NaN if invalid. */
+/**
+ * Parses one end of a range: a number, a fraction such as 1/3, or infinity. Gives null if empty, and NaN if invalid.
+ */
 function parseRangeEnd(text: string): number | null {
   const trimmed = text.trim();
   if (!trimmed) return null;
@@ -68,7 +70,8 @@ function checkRange([name, givenRange]: Entry): [low: number, high: number] {
 }
 
 /**
- * Checks the `free` option against the model, and returns the parameters with their ranges and starting values. It calls
+ * Checks the `free` option against the model, and returns the parameters with their ranges and starting values. It
+ * calls
  * `notify` with a message for each starting value that it has to move into its range.
  */
 export function readFreeParameters(

@@ -1,7 +1,7 @@
 /**
- * The linear algebra of a fit. Near a point, the weighted residuals are approximated as r + J s, where J is their Jacobian
- * and s is a change in the parameters. This model gives the steps of the search and the parameters' standard errors, and
- * shows which combinations of parameters the data do not determine.
+ * The linear algebra of a fit. Near a point, the weighted residuals are approximated as r + J s, where J is their
+ * Jacobian and s is a change in the parameters. This model gives the steps of the search and the parameters' standard
+ * errors, and shows which combinations of parameters the data do not determine.
  */
 import { Matrix, QrDecomposition, SingularValueDecomposition } from 'ml-matrix';
 import { largest, total, upTo } from '../../util/numbers.js';
@@ -12,11 +12,14 @@ import { largest, total, upTo } from '../../util/numbers.js';
  */
 const MIN_SINGULAR_VALUE = 1e-3;
 /**
- * A parameter is undetermined if its component in the directions with such singular values is above this. The value is a
- * heuristic. A smaller component may be due to the errors in the derivatives alone.
+ * A parameter is undetermined if its component in the directions with such singular values is above this. The value is
+ * a heuristic. A smaller component may be due to the errors in the derivatives alone.
  */
 const MAX_NULL_COMPONENT = 0.03;
-/** The damping is never below this. It is too small to shorten a step, and only selects the shortest of equally good ones. */
+/**
+ * The damping is never below this. It is too small to shorten a step, and only selects the shortest of equally good
+ * ones.
+ */
 const MIN_DAMPING = 1e-20;
 
 /** Returns the Euclidean norm. */
@@ -60,14 +63,15 @@ export class Linearisation {
    * Returns Levenberg's step, in which only the parameters listed in `movable` change. The step s minimises
    * |r + J s|² + damping · c² · Σ (s[p] / scales[p])², where c is the largest of the column norms times their scales.
    *
-   * The penalty uses the parameters' scales. Marquardt's variant uses the column norms, which would let a parameter take
-   * a huge step precisely because it has little effect.
+   * The penalty uses the parameters' scales. Marquardt's variant uses the column norms, which would let a parameter
+   * take a huge step precisely because it has little effect.
    */
   solve(residuals: readonly number[], movable: readonly number[], damping = 0): number[] {
     const step = this.columns.map(() => 0);
     const triplets = this.decompose(movable).filter(({ singularValue }) => singularValue > MIN_SINGULAR_VALUE);
     if (!triplets.length) return step;
-    // The unknowns are s[p] / scales[p]. There is one equation for each singular triplet, and one penalty for each unknown.
+    // The unknowns are s[p] / scales[p]. There is one equation for each singular triplet, and one penalty for each
+    // unknown.
     const scaledNorms = movable.map((p) => this.columnNorms[p] * this.scales[p]);
     const penalty = largest(scaledNorms) * Math.sqrt(Math.max(damping, MIN_DAMPING));
     const matrix = new Matrix([
@@ -83,8 +87,8 @@ export class Linearisation {
   }
 
   /**
-   * Returns Levenberg's step within `limits`, by an active-set method. The parameter that would reach its limit first is
-   * held at that limit and the others are solved for again, until no limit is exceeded.
+   * Returns Levenberg's step within `limits`, by an active-set method. The parameter that would reach its limit first
+   * is held at that limit and the others are solved for again, until no limit is exceeded.
    */
   stepWithin(residuals: readonly number[], limits: readonly StepLimits[], damping: number): number[] {
     const limitTowards = (p: number, direction: number): number => limits[p][direction > 0 ? 1 : 0];
@@ -105,8 +109,8 @@ export class Linearisation {
   }
 
   /**
-   * Returns each parameter's standard error if every residual has a standard error of 1, which is the square root of the
-   * diagonal of (JᵀJ)⁻¹. It is infinite for a parameter that the residuals do not determine.
+   * Returns each parameter's standard error if every residual has a standard error of 1, which is the square root of
+   * the diagonal of (JᵀJ)⁻¹. It is infinite for a parameter that the residuals do not determine.
    */
   unitStandardErrors(): number[] {
     const triplets = this.decompose(upTo(this.columns.length));

@@ -1,7 +1,7 @@
 /**
- * Minimises the weighted sum of squared residuals of a fit by Levenberg's method, which is Gauss-Newton with damping. Each
- * evaluation is a Monte Carlo run with the same random numbers, and the Jacobian comes from finite differences on a
- * subsample of the paths. `linearisation.ts` solves for the steps.
+ * Minimises the weighted sum of squared residuals of a fit by Levenberg's method, which is Gauss-Newton with damping.
+ * Each evaluation is a Monte Carlo run with the same random numbers, and the Jacobian comes from finite differences on
+ * a subsample of the paths. `linearisation.ts` solves for the steps.
  *
  * The constants in this file are heuristics. Their comments say what each one trades off.
  */
@@ -16,17 +16,20 @@ import { Linearisation, norm, type StepLimits } from './linearisation.js';
 
 /**
  * The bump of a finite difference, as a fraction of the parameter's magnitude. A path's value jumps wherever a decision
- * changes, even that of halving a step, so the bump starts large enough to average over many such jumps. It is multiplied
- * by `shrink`, but not to below `min`, while the quadratic term is more than `maxNonlinearity` of the linear term.
+ * changes, even that of halving a step, so the bump starts large enough to average over many such jumps. It is
+ * multiplied by `shrink`, but not to below `min`, while the quadratic term is more than `maxNonlinearity` of the linear
+ * term.
  */
 const BUMP = { initial: 0.03, shrink: 1 / 8, min: 5e-5, maxNonlinearity: 0.2 };
 /**
  * Two points are near each other if no parameter differs by more than this fraction of its magnitude. Near an earlier
- * point, the search reuses the Jacobian, and runs only the subsample to measure the change since the last full run. With
- * the same random numbers, that adds little to the sampling error.
+ * point, the search reuses the Jacobian, and runs only the subsample to measure the change since the last full run.
+ * With the same random numbers, that adds little to the sampling error.
  */
 const NEAR_DISTANCE = 0.1;
-/** The subsample has this fraction of the paths, but at least `minPaths`. More paths give less noise at a higher cost. */
+/**
+ * The subsample has this fraction of the paths, but at least `minPaths`. More paths give less noise at a higher cost.
+ */
 const SUBSAMPLE = { fraction: 1 / 16, minPaths: 2 ** 12 };
 /** A Jacobian from an earlier stage is reused only if the subsample has grown by at most this factor since. */
 const MAX_SUBSAMPLE_GROWTH = 4;
@@ -109,7 +112,9 @@ export class LevenbergSearch {
     private readonly onProgress?: (progress: FitProgress) => void,
   ) {}
 
-  /** Runs one stage: plans ensembles of `paths` paths, and iterates from `startValues` to their least-squares optimum. */
+  /**
+   * Runs one stage: plans ensembles of `paths` paths, and iterates from `startValues` to their least-squares optimum.
+   */
   async minimise(startValues: readonly number[], paths: number): Promise<SearchOutcome> {
     const start = pointOf(this.free, startValues);
     // The first stage only gets near the optimum, so it skips the CPU check.
@@ -224,8 +229,8 @@ export class LevenbergSearch {
   /**
    * Tries a step, and returns the new iterate if its residuals are smaller.
    *
-   * In a curved valley, a good step ends partway up the side. So a step that fails gets one correction, which cancels the
-   * part of the change that the linear model did not predict, provided that the correction is predicted to succeed.
+   * In a curved valley, a good step ends partway up the side. So a step that fails gets one correction, which cancels
+   * the part of the change that the linear model did not predict, provided that the correction is predicted to succeed.
    */
   private async findImprovement(
     current: Iterate,
@@ -263,7 +268,8 @@ export class LevenbergSearch {
   }
 
   /**
-   * Returns the derivative of each weighted residual with respect to parameter `p`. It is the slope of the parabola through
+   * Returns the derivative of each weighted residual with respect to parameter `p`. It is the slope of the parabola
+   * through
    * `centre` and two bumped points. The bump shrinks if those points cannot be run, or if the parabola is too curved.
    */
   private async jacobianColumn(p: number, point: Point, centre: Evaluation): Promise<number[]> {
@@ -294,8 +300,8 @@ export class LevenbergSearch {
   }
 
   /**
-   * Returns up to two secants of the residuals along parameter `p`. They lie on opposite sides of `point` if possible, and
-   * on one side if the other is out of range or cannot be run.
+   * Returns up to two secants of the residuals along parameter `p`. They lie on opposite sides of `point` if possible,
+   * and on one side if the other is out of range or cannot be run.
    */
   private async secants(p: number, point: Point, centre: Evaluation, bump: number): Promise<Secant[]> {
     const { name, low, high } = this.free[p];
@@ -315,8 +321,8 @@ export class LevenbergSearch {
   }
 
   /**
-   * Returns the model's values at a point. Near the last full run it runs only the subsample, and adds the change in the
-   * subsample's values to those of the full run. The errors and the results are then those of the full run.
+   * Returns the model's values at a point. Near the last full run it runs only the subsample, and adds the change in
+   * the subsample's values to those of the full run. The errors and the results are then those of the full run.
    */
   private async evaluate(values: readonly number[], point: Point): Promise<Evaluation> {
     const { ensembles, lastFullRun, subsample } = this;

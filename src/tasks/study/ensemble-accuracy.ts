@@ -43,6 +43,7 @@ export async function runPrefixes({ platform, instance, settings }: Experiment, 
     ledger = resizeLedger(ledger, size);
     const estimator = size === plan.paths ? fixedCount : fixedCountWithoutBias;
     const run = new Run(instance, ledger, settings, estimator, elapsedSeconds);
+    // Passing a callback, even an empty one, tells the executor that the run may be continued.
     const completed = await run.complete(localExecutor(platform, settings, () => {}));
     results.push(completed.result());
   }
@@ -53,8 +54,8 @@ export async function runPrefixes({ platform, instance, settings }: Experiment, 
 function errorCurve(comparison: Comparison, paths: number): ErrorCurve {
   const { exact, error: standardErrors } = comparison;
   const errors = relativeErrors(comparison);
-  // The paper's relative error cannot exceed 1 by much, even where the exact value is zero. Including the standard error
-  // in the denominator limits the relative standard error in the same way.
+  // The paper's relative error cannot exceed 1 by much, even where the exact value is zero. Including the standard
+  // error in the denominator limits the relative standard error in the same way.
   const relativeStandardErrors = exact
     .map((value, i) => standardErrors[i] / Math.hypot(value, standardErrors[i]))
     .slice(1);
@@ -67,7 +68,9 @@ function errorCurve(comparison: Comparison, paths: number): ErrorCurve {
   };
 }
 
-/** Returns the median log error, and the largest deviation in standard errors, over all comparisons and output times. */
+/**
+ * Returns the median log error, and the largest deviation in standard errors, over all comparisons and output times.
+ */
 export function accuracyOf(comparisons: readonly Comparison[]): { medianError: number; largestDeviation: number } {
   const deviations = comparisons.flatMap((comparison) => comparison.deviations.filter(Number.isFinite));
   return {

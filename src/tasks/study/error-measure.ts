@@ -1,6 +1,6 @@
 /**
- * The measure of error in Wong and Wilkie's paper, which `sdegpu validate` reports, and the functions that summarise it.
- * The measure is log10(|exact − computed| / max(|exact|, |computed|)), and is called the log error here.
+ * The measure of error in Wong and Wilkie's paper, which `sdegpu validate` reports, and the functions that summarise
+ * it. The measure is log10(|exact − computed| / max(|exact|, |computed|)), and is called the log error here.
  */
 import type { Comparison } from '../../report/closed-form-comparison.js';
 import { average, percentile, upTo } from '../../util/numbers.js';
@@ -39,7 +39,9 @@ export function summariseWindows(
   });
 }
 
-/** Returns the exponent p of the power law y = c x^p that fits best. It is the least-squares slope of log y on log x. */
+/**
+ * Returns the exponent p of the power law y = c x^p that fits best. It is the least-squares slope of log y on log x.
+ */
 export function powerLawExponent(xs: readonly number[], ys: readonly number[]): number {
   const meanLogX = average(xs.map(Math.log));
   const centredLogX = xs.map((x) => Math.log(x) - meanLogX);

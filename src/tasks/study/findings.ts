@@ -2,8 +2,8 @@
  * The types of the findings of `sdegpu validate`, which repeats the study of Wong and Wilkie (see docs/study.md). A
  * `Study` is stored as `report.json`, so the field names are part of that format.
  *
- * Every error here is a log error, the paper's measure: log10 of a relative error (see `error-measure.ts`). A curve against
- * time has one value for each window of consecutive output times.
+ * Every error here is a log error, the paper's measure: log10 of a relative error (see `error-measure.ts`). A curve
+ * against time has one value for each window of consecutive output times.
  */
 import type { Verdict } from '../../report/closed-form-comparison.js';
 import type { Result } from '../../run/result.js';
@@ -43,7 +43,9 @@ export interface EnsembleFinding extends Pick<Result, 'model' | 'method' | 'step
   quantities: QuantityFinding[];
 }
 
-/** The timing of one method on one model. The optional figures describe the largest ensemble that finished, if any did. */
+/**
+ * The timing of one method on one model. The optional figures describe the largest ensemble that finished, if any did.
+ */
 export interface Timing {
   method: string;
   /** Whether this is the method that `auto` chooses. */
@@ -81,8 +83,9 @@ export interface PathCurve {
   method: string;
   tol: number;
   /**
-   * The reference is the exact pathwise solution. With "own noise", it is driven by straight lines between the points of
-   * the Brownian path that the method sampled. With "true path", it is driven by a much finer sampling of the same path.
+   * The reference is the exact pathwise solution. With "own noise", it is driven by straight lines between the points
+   * of the Brownian path that the method sampled. With "true path", it is driven by a much finer sampling of the same
+   * path.
    */
   against: 'own noise' | 'true path';
   /** The mean number of accepted steps in a path. */

@@ -38,7 +38,10 @@ function timeAxis(windowMiddles: readonly number[]): Axis {
   return { label: 'time t', includes: [0, endTime] };
 }
 
-/** Plots a quantity's error against time for each ensemble size, with a dashed line for the error expected from sampling. */
+/**
+ * Plots a quantity's error against time for each ensemble size, with a dashed line for the error expected from
+ * sampling.
+ */
 function errorChart({ times }: EnsembleFinding, { statistic, observable, curves }: QuantityFinding): Chart {
   const dashed = { dash: '4,3', width: 1.1 };
   const errorLines = curves.map(({ paths, error }, i): Layer => ({
@@ -129,8 +132,8 @@ function singlePathSection(document: Document, study: Study): Content {
 }
 
 /**
- * Returns a logarithmic axis from the tick below the values to the tick above them. Its ticks are at 1, 2 and 5 times the
- * powers of ten, or only at the powers if the values span more than two decades.
+ * Returns a logarithmic axis from the tick below the values to the tick above them. Its ticks are at 1, 2 and 5 times
+ * the powers of ten, or only at the powers if the values span more than two decades.
  */
 function logAxis(label: string, values: readonly number[]): Axis {
   const low = smallest(values);
@@ -142,7 +145,9 @@ function logAxis(label: string, values: readonly number[]): Axis {
   return { label, log: true, ticks, includes: ticks };
 }
 
-/** Plots each method's times against `x` on logarithmic axes. `unit` names both the vertical axis and the rows' field. */
+/**
+ * Plots each method's times against `x` on logarithmic axes. `unit` names both the vertical axis and the rows' field.
+ */
 function timingChart<Unit extends string>(
   title: string,
   xLabel: string,

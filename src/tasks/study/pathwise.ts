@@ -1,15 +1,18 @@
 /**
- * The exact pathwise solutions of the two one-factor models in Wong and Wilkie's study, Vasicek and CEV with elasticity 1.
- * A solution is advanced over the same steps and the same Brownian increments as a numerical method, so that
+ * The exact pathwise solutions of the two one-factor models in Wong and Wilkie's study, Vasicek and CEV with elasticity
+ * 1. A solution is advanced over the same steps and the same Brownian increments as a numerical method, so that
  * `single-paths.ts` can measure the method's error path by path.
  */
-import { ACCEPT, Input } from '../../backends/reference/compile.js';
+import { ACCEPT, Input } from '../../backends/reference/stages.js';
 import { PathIntegrator } from '../../backends/reference/integrator.js';
 import type { Job } from '../../compile/job.js';
 import { describeFailure } from '../../run/replay-commands.js';
 import { RunError } from '../../util/errors.js';
 
-/** The solution of a model over one step, which has the length `h`, the Brownian increment `W` and the space-time area `H`. */
+/**
+ * The solution of a model over one step, which has the length `h`, the Brownian increment `W` and the space-time area
+ * `H`.
+ */
 export interface PathwiseSolution {
   /** Returns the state after the step, starting from `V`. It is exact if the noise is a straight line over the step. */
   alongChord(V: number, h: number, W: number): number;
@@ -21,8 +24,8 @@ export interface PathwiseSolution {
 const exprel = (x: number): number => (x ? Math.expm1(x) / x : 1);
 
 /**
- * The solutions by the model's name, as functions of its parameters. With straight-line noise, each model in Stratonovich
- * form is a linear ODE, V' = a V + b, whose solution after a time h is V + (a V + b) h exprel(a h).
+ * The solutions by the model's name, as functions of its parameters. With straight-line noise, each model in
+ * Stratonovich form is a linear ODE, V' = a V + b, whose solution after a time h is V + (a V + b) h exprel(a h).
  */
 export const PATHWISE_SOLUTIONS: Readonly<Record<string, (parameters: Record<string, number>) => PathwiseSolution>> = {
   // dV = c (mu − V) dt + sigma dW
@@ -57,9 +60,9 @@ export interface PathComparison {
 }
 
 /**
- * Integrates one path of a job on the CPU, and advances `solution` over each step that the method accepts. By default the
- * solution treats the noise as a straight line over each step. With `usesAreas` it follows the Brownian path more closely,
- * and the job must then draw space-time areas. Throws a `RunError` if the path fails.
+ * Integrates one path of a job on the CPU, and advances `solution` over each step that the method accepts. By default
+ * the solution treats the noise as a straight line over each step. With `usesAreas` it follows the Brownian path more
+ * closely, and the job must then draw space-time areas. Throws a `RunError` if the path fails.
  */
 export function integrateWithSolution(
   job: Job,

@@ -1,68 +1,85 @@
-/** The paper's study of single paths, in f64, and the true strong error beside it. */
+/**
+ * The part of `sdegpu validate` that compares single paths with exact pathwise solutions, on the CPU in f64. It repeats
+ * the test in Wong and Wilkie's paper, which drives the exact solution with only the noise that the method sampled. It
+ * also measures the true strong error, against a much finer sampling of the same Brownian path.
+ */
 import { hostServices } from '../../backends/host-services.js';
 import { varyJob, type Job } from '../../compile/job.js';
 import type { Instance } from '../../model/definition.js';
 import { draftPlan } from '../../plan/plan.js';
 import { planRequestOf, resolveSettings } from '../../run/settings.js';
 import { average, upTo } from '../../util/numbers.js';
-import type { PathCurve, PathFinding } from './findings.js';
 import { logError, relativeError, summariseWindows } from './error-measure.js';
+import type { PathCurve, PathFinding } from './findings.js';
 import { integrateWithSolution, PATHWISE_SOLUTIONS, type PathComparison } from './pathwise.js';
 import { outputSpacing, TIMING_TOL } from './timing.js';
 
+/** The tolerance at which the paper runs its method, sde9. */
 const PAPER_TOL = 1e-12;
-/** The true path is sampled 2^8 times between outputs. */
+/** The reference solution takes 2 to this power steps between two outputs. */
 const REFERENCE_DEPTH = 8;
 
+/** Returns the job for one method. Jobs with the same seed and the same root grid have the same Brownian paths. */
+function jobFor(instance: Instance, seed: number, method: string, tol: number): Job {
+  const draft = draftPlan(hostServices, instance, planRequestOf(resolveSettings({ method, seed })));
+  return varyJob(draft.job, { step: outputSpacing(instance), tol });
+}
+
+/** Returns the error against time of the computed values in `paths`, relative to the solutions in `references`. */
+function errorCurve(
+  { spec, times }: Job,
+  paths: readonly PathComparison[],
+  references: readonly PathComparison[],
+  against: PathCurve['against'],
+): PathCurve {
+  const outputsAfterStart = upTo(times.length).slice(1);
+  const meanLogErrors = outputsAfterStart.map((output) =>
+    average(
+      paths.map(({ computed }, path) => logError(relativeError(references[path].solved[output], computed[output]))),
+    ),
+  );
+  return {
+    method: spec.method,
+    tol: spec.tol,
+    against,
+    stepsPerPath: average(paths.map(({ steps }) => steps)),
+    meanError: average(meanLogErrors),
+    error: summariseWindows(meanLogErrors, average),
+  };
+}
+
+/**
+ * Studies the first `pathCount` paths of a model that has a pathwise solution. The model passes if sde9 meets the
+ * paper's tolerance on its own noise. The true errors of sde9 and of the default method are reported without a verdict.
+ */
 export function studySinglePaths(
   instance: Instance,
   seed: number,
-  paths: number,
+  pathCount: number,
   depth = REFERENCE_DEPTH,
 ): PathFinding {
   const { definition, values, times } = instance;
-  const solution = PATHWISE_SOLUTIONS[definition.name](
-    Object.fromEntries(definition.parameters.map(({ name }, i) => [name, values[i]])),
-  );
-  // The same seed and root grid give the same Brownian path.
-  const jobFor = (method: string, tol: number): Job =>
-    varyJob(draftPlan(hostServices, instance, planRequestOf(resolveSettings({ method, seed }))).job, {
-      step: outputSpacing(instance),
-      tol,
-    });
-  const walk = (job: Job, bends = false): PathComparison[] =>
-    upTo(paths).map((path) => integrateWithSolution(job, path, solution, bends));
-  // Euler's method only leads the way through the leaves; its values are not used.
-  const truth = walk(varyJob(jobFor('euler', 1), { depth }), true);
+  const parameters = Object.fromEntries(definition.parameters.map(({ name }, i) => [name, values[i]]));
+  const solution = PATHWISE_SOLUTIONS[definition.name](parameters);
+  const integratePaths = (job: Job, usesAreas = false): PathComparison[] =>
+    upTo(pathCount).map((path) => integrateWithSolution(job, path, solution, usesAreas));
 
-  const curve = ({ spec }: Job, walks: PathComparison[], against: PathCurve['against']): PathCurve => {
-    const exact = against === 'true path' ? truth : walks;
-    const measures = upTo(times.length - 1).map((i) =>
-      average(walks.map(({ computed }, path) => logError(relativeError(exact[path].solved[i + 1], computed[i + 1])))),
-    );
-    const stepsPerPath = average(walks.map(({ steps }) => steps));
-    return {
-      method: spec.method,
-      tol: spec.tol,
-      against,
-      stepsPerPath,
-      meanError: average(measures),
-      error: summariseWindows(measures, average),
-    };
-  };
-  const [sde9, usual] = [jobFor('sde9', PAPER_TOL), jobFor('auto', TIMING_TOL)];
-  const published = walk(sde9);
-  const curves = [
-    curve(sde9, published, 'own noise'),
-    curve(sde9, published, 'true path'),
-    curve(usual, walk(usual), 'true path'),
-  ];
+  // Euler's method only serves to visit the fine steps in order. Its own values are not used.
+  const truePaths = integratePaths(varyJob(jobFor(instance, seed, 'euler', 1), { depth }), true);
+  const paperJob = jobFor(instance, seed, 'sde9', PAPER_TOL);
+  const defaultJob = jobFor(instance, seed, 'auto', TIMING_TOL);
+  const paperPaths = integratePaths(paperJob);
+  const ownNoiseCurve = errorCurve(paperJob, paperPaths, paperPaths, 'own noise');
   return {
     model: definition.name,
-    passed: curves[0].error.every((measure) => measure <= Math.log10(PAPER_TOL)),
-    paths,
-    referenceSteps: truth[0].steps,
+    passed: ownNoiseCurve.error.every((error) => error <= Math.log10(PAPER_TOL)),
+    paths: pathCount,
+    referenceSteps: truePaths[0].steps,
     times: summariseWindows(times.slice(1), average),
-    curves,
+    curves: [
+      ownNoiseCurve,
+      errorCurve(paperJob, paperPaths, truePaths, 'true path'),
+      errorCurve(defaultJob, integratePaths(defaultJob), truePaths, 'true path'),
+    ],
   };
 }

@@ -1,6 +1,10 @@
-/** The study of Wong and Wilkie, from its options to its findings. */
+/**
+ * Runs the study behind `sdegpu validate`, which repeats the tests in Wong and Wilkie's paper on the user's device (see
+ * docs/study.md). It compares ensembles with closed forms and single paths with pathwise solutions, and then measures
+ * run times against the number of paths and the number of Wiener processes.
+ */
 import { chooseBackend, type Platform } from '../../backends/platform.js';
-import type { Definition } from '../../model/definition.js';
+import type { Definition, Instance } from '../../model/definition.js';
 import { resolveSettings, type Settings, type SimulateOptions } from '../../run/settings.js';
 import { instanceOf } from '../../run/simulate.js';
 import { GROUP, type Origin } from '../../statistics/sums.js';
@@ -15,116 +19,160 @@ import { studySinglePaths } from './single-paths.js';
 import { ensembleLine, noiseLine, pathLine, timingLine } from './text.js';
 import { timeModel, timeNoises } from './timing.js';
 
+/** The bundled models whose means and variances are compared with closed forms. */
 const ENSEMBLE_MODELS = ['nelson', 'hull-white', 'cir', 'log-ou', 'affine', 'log-linear', 'log-linear-feedback'];
+/** The bundled models whose single paths are compared with pathwise solutions. */
 const PATH_MODELS = ['vasicek', 'cev'];
-/** The family of models that times the number of Wiener processes. */
-const NOISE_MODELS = 'noises';
-const ALL_MODELS = [...ENSEMBLE_MODELS, ...PATH_MODELS, NOISE_MODELS];
+/** The name under which `--models` selects the timing against the number of Wiener processes. */
+const NOISE_TIMING = 'noises';
+const ALL_MODELS = [...ENSEMBLE_MODELS, ...PATH_MODELS, NOISE_TIMING];
 
 const DEFAULT_PATHS = 1e6;
-const FEWEST_PATHS = 1000;
+const MIN_PATHS = 1000;
+/** A study with fewer paths is meant as a quick look, so it times fewer and smaller runs. */
+const MIN_PATHS_FOR_FULL_TIMING = 1e5;
+/** There is about one single path for each `ensemblePaths` paths of the ensembles, within these limits. */
+const SINGLE_PATHS = { ensemblePaths: 4000, min: 2, max: 16 };
 
-/** However large the ensembles, the timed runs stay small. A device takes as long for part of a group as for all of it. */
-function timedSizes(paths: number, { backend, device }: Origin): number[] {
-  const unit = backend === 'cpu' ? GROUP / 16 : device.software ? GROUP : 16 * GROUP;
-  return (paths < 1e5 ? [1, 2] : [1, 4, 16]).map((units) => units * unit);
-}
-
+/** The flags of `sdegpu validate`. */
 export interface StudyOptions extends Pick<SimulateOptions, 'paths' | 'seed' | 'backend' | 'adapter'> {
+  /** The parts of the study to run. The default is all of them. */
   models?: readonly string[];
 }
 
+/** The options after they have been checked and given their defaults. */
 export interface StudySettings {
+  /** The settings of each ensemble. */
   readonly run: Settings;
   readonly models: readonly string[];
 }
 
+/** The services that the study needs from the command line. */
 export interface StudyHost {
   readonly platform: Platform;
-  /** A bundled model. */
+  /** Returns the bundled model of this name. */
   load(name: string): Definition;
-  /** Told how each part came out. */
+  /** Shows the outcome of one part of the study. */
   log(line: string): void;
-  /** Stores the study: once its verdicts are in, so that stopping the timings loses nothing, and at its end. */
+  /**
+   * Stores the findings. It is called before the timings, so that interrupting them loses no verdict, and at the end.
+   */
   save(study: Study): void;
-  /** Runs a long part, and may show its progress. */
+  /** Runs a long part of the study, and may show its progress. */
   withProgress<T>(work: (onProgress?: Settings['onProgress']) => Promise<T>): Promise<T>;
 }
 
+/** Checks the options of a study, and fills in their defaults. */
 export function studySettings({ models = ALL_MODELS, paths = DEFAULT_PATHS, ...options }: StudyOptions): StudySettings {
-  for (const name of models.filter((model) => !ALL_MODELS.includes(model))) {
-    const known = `Its models are ${ALL_MODELS.join(', ')}.`;
-    throw new InputError(`The study has no model ${quote(name)}. ${suggestion(name, ALL_MODELS, known)}`);
+  const unknown = models.find((model) => !ALL_MODELS.includes(model));
+  if (unknown !== undefined) {
+    const hint = suggestion(unknown, ALL_MODELS, `Its models are ${ALL_MODELS.join(', ')}.`);
+    throw new InputError(`The study has no model ${quote(unknown)}. ${hint}`);
   }
   const run = resolveSettings({ paths, ...options });
-  if (paths < FEWEST_PATHS)
-    throw new InputError(`The study also runs a hundredth of --paths, which must be at least ${FEWEST_PATHS}.`);
+  if (paths < MIN_PATHS)
+    throw new InputError(
+      `--paths must be at least ${MIN_PATHS}, because the study also uses a hundredth of that number.`,
+    );
   return { run, models: ALL_MODELS.filter((name) => models.includes(name)) };
 }
 
-export async function runStudy(
-  { platform, load, log: say, save: keep, withProgress: watch }: StudyHost,
-  { run, models }: StudySettings,
-): Promise<Study> {
-  const seconds = stopwatch();
-  const { paths, seed } = run;
-  const { origin } = await chooseBackend(platform, [], run);
-  origin.warnings.forEach((warning) => say(`warning: ${warning}`));
-  const { backend, device } = origin;
-  // No model may slip to the CPU: it is the device that is on trial.
-  const settings = { ...run, backend };
-  const chosen = (names: string[]): string[] => names.filter((name) => models.includes(name));
-  const subset = models.length < ALL_MODELS.length ? ` --models ${models.join(',')}` : '';
-  const study: Study = {
-    ...{ format: 1, version: VERSION, passed: false, seconds: 0, paths, seed, backend },
+/**
+ * Returns the ensemble sizes to time, which stay small however large the study is. On a WebGPU device they are whole
+ * groups of paths, because part of a group takes as long as all of it.
+ */
+function timedSizes(paths: number, { backend, device }: Origin): number[] {
+  const gpuUnit = device.software ? GROUP : 16 * GROUP;
+  const unit = backend === 'cpu' ? GROUP / 16 : gpuUnit;
+  const multiples = paths < MIN_PATHS_FOR_FULL_TIMING ? [1, 2] : [1, 4, 16];
+  return multiples.map((multiple) => multiple * unit);
+}
+
+/** Returns a study that has no findings yet. */
+function emptyStudy({ run: { paths, seed }, models }: StudySettings, { backend, device }: Origin): Study {
+  const modelsFlag = models.length < ALL_MODELS.length ? ` --models ${models.join(',')}` : '';
+  return {
+    format: 1,
+    version: VERSION,
+    passed: false,
+    seconds: 0,
+    paths,
+    seed,
+    backend,
     device: { name: device.name, software: device.software },
-    command: `sdegpu validate --paths ${paths} --seed ${seed} --backend ${backend}${subset} --out study`,
-    ...{ ensembles: [], breakdowns: [], timings: [], singlePaths: [] },
+    command: `sdegpu validate --paths ${paths} --seed ${seed} --backend ${backend}${modelsFlag} --out study`,
+    ensembles: [],
+    breakdowns: [],
+    timings: [],
+    singlePaths: [],
   };
-  const soFar = (): Study => ({
-    ...study,
-    passed: !study.breakdowns.length && [...study.ensembles, ...study.singlePaths].every(({ passed }) => passed),
-    seconds: seconds(),
-  });
-  const attempt = (model: string, part: () => Promise<string>): Promise<void> =>
-    part().then(say, (error: unknown) => {
+}
+
+function hasPassed({ breakdowns, ensembles, singlePaths }: Study): boolean {
+  return breakdowns.length === 0 && [...ensembles, ...singlePaths].every(({ passed }) => passed);
+}
+
+/** Runs the selected parts of the study, and returns the findings. A model whose run fails does not stop the others. */
+export async function runStudy(host: StudyHost, { run, models }: StudySettings): Promise<Study> {
+  const elapsedSeconds = stopwatch();
+  const { platform } = host;
+  const { origin } = await chooseBackend(platform, [], run);
+  for (const warning of origin.warnings) host.log(`warning: ${warning}`);
+  // The study tests the device, so the back end is fixed and no model may fall back to the CPU.
+  const settings = { ...run, backend: origin.backend };
+  const study = emptyStudy({ run, models }, origin);
+
+  const isSelected = (model: string): boolean => models.includes(model);
+  const loadInstance = (model: string): Instance => instanceOf(host.load(model), {});
+  const saveFindings = (): Study => {
+    const snapshot = { ...study, passed: hasPassed(study), seconds: elapsedSeconds() };
+    host.save(snapshot);
+    return snapshot;
+  };
+  /** Runs one part and logs the line that it returns. A `RunError` is recorded as a breakdown of the model. */
+  const runPart = async (model: string, part: () => Promise<string>): Promise<void> => {
+    try {
+      host.log(await part());
+    } catch (error) {
       if (!(error instanceof RunError)) throw error;
       study.breakdowns.push({ model, reason: error.message });
-      say(`${model}: FAIL. ${error.message}`);
-    });
+      host.log(`${model}: FAIL. ${error.message}`);
+    }
+  };
 
-  for (const model of chosen(ENSEMBLE_MODELS)) {
-    await attempt(model, async () => {
-      const instance = instanceOf(load(model), {});
-      const finding = await watch((onProgress) =>
+  for (const model of ENSEMBLE_MODELS.filter(isSelected)) {
+    await runPart(model, async () => {
+      const instance = loadInstance(model);
+      const finding = await host.withProgress((onProgress) =>
         studyEnsemble({ platform, instance, settings: { ...settings, onProgress } }),
       );
       study.ensembles.push(finding);
       return ensembleLine(finding);
     });
   }
-  for (const model of chosen(PATH_MODELS)) {
-    await attempt(model, async () => {
-      const finding = studySinglePaths(instanceOf(load(model), {}), seed, powerOfTwoWithin(paths / 4000, 2, 16));
+  const singlePathCount = powerOfTwoWithin(run.paths / SINGLE_PATHS.ensemblePaths, SINGLE_PATHS.min, SINGLE_PATHS.max);
+  for (const model of PATH_MODELS.filter(isSelected)) {
+    await runPart(model, async () => {
+      const finding = studySinglePaths(loadInstance(model), run.seed, singlePathCount);
       study.singlePaths.push(finding);
       return pathLine(finding);
     });
   }
-  keep(soFar());
-  const timed = timedSizes(paths, origin);
+  saveFindings();
+
+  const sizes = timedSizes(run.paths, origin);
   for (const { model } of study.ensembles) {
-    await attempt(model, async () => {
-      const table = await timeModel({ platform, instance: instanceOf(load(model), {}), settings }, timed);
+    await runPart(model, async () => {
+      const table = await timeModel({ platform, instance: loadInstance(model), settings }, sizes);
       study.timings.push(table);
       return timingLine(table);
     });
   }
-  if (models.includes(NOISE_MODELS)) {
-    await attempt(NOISE_MODELS, async () =>
-      noiseLine((study.noiseScaling = await timeNoises(platform, settings, timed[1]))),
-    );
+  if (isSelected(NOISE_TIMING)) {
+    await runPart(NOISE_TIMING, async () => {
+      study.noiseScaling = await timeNoises(platform, settings, sizes[1]);
+      return noiseLine(study.noiseScaling);
+    });
   }
-  const whole = soFar();
-  keep(whole);
-  return whole;
+  return saveFindings();
 }

@@ -1,6 +1,7 @@
 /**
- * Puts the findings of `sdegpu validate` into words: the progress line after each part of the study, and the final tables
- * and conclusion. The terminal prints them, and `page.ts` reuses the tables and the conclusion in the HTML report.
+ * Puts the findings of `sdegpu validate` into words: the progress line after each part of the study, and the final
+ * tables and conclusion. The terminal prints them, and `page.ts` reuses the tables and the conclusion in the HTML
+ * report.
  */
 import { alignColumns } from '../../report/columns.js';
 import { formatCount, formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';

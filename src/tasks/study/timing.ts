@@ -1,6 +1,6 @@
 /**
- * The timing parts of `sdegpu validate`. They measure how the run time of three methods grows with the number of paths and
- * with the number of Wiener processes, at a fixed step and tolerance.
+ * The timing parts of `sdegpu validate`. They measure how the run time of three methods grows with the number of paths
+ * and with the number of Wiener processes, at a fixed step and tolerance.
  */
 import type { Platform } from '../../backends/platform.js';
 import { fixedCountWithoutBias } from '../../estimators/fixed-count.js';
@@ -40,8 +40,8 @@ export const outputSpacing = ({ times }: Instance): number => times[1] - times[0
 const attemptCount = ({ steps }: Result): number => steps.accepted + steps.rejected;
 
 /**
- * Times an ensemble of each size, and appends the results to `results`, so that the caller keeps those that finished if a
- * later one throws. A result's `seconds` covers only the paths: no pilot, compilation, bias estimate or CPU check.
+ * Times an ensemble of each size, and appends the results to `results`, so that the caller keeps those that finished if
+ * a later one throws. A result's `seconds` covers only the paths: no pilot, compilation, bias estimate or CPU check.
  */
 async function timeSizes(experiment: Experiment, sizes: number[], results: Result[]): Promise<void> {
   const { platform, instance } = experiment;
@@ -73,7 +73,9 @@ async function timeSizes(experiment: Experiment, sizes: number[], results: Resul
   }
 }
 
-/** Times the method in `settings` on one model. As in the paper, a method that cannot finish is a finding, not an error. */
+/**
+ * Times the method in `settings` on one model. As in the paper, a method that cannot finish is a finding, not an error.
+ */
 async function timeMethod({ platform, instance, settings }: Experiment, sizes: number[]): Promise<Timing> {
   const isDefault = settings.method === 'auto';
   const method = isDefault ? chooseMethod(instance, 'auto', false).method.name : settings.method;
@@ -111,8 +113,8 @@ export async function timeModel({ platform, instance, settings }: Experiment, si
 }
 
 /**
- * Returns a model with two states, of which X is driven by the odd-numbered noises and Y by the even-numbered ones. Each
- * noise's coefficient depends on the other state in a different way, so the noise is not commutative.
+ * Returns a model with two states, of which X is driven by the odd-numbered noises and Y by the even-numbered ones.
+ * Each noise's coefficient depends on the other state in a different way, so the noise is not commutative.
  */
 function modelWithNoises(noiseCount: number): Instance {
   const equation = (state: string, otherState: string, firstNoise: number): string => {
