@@ -1,10 +1,15 @@
-/** What people mean by the words that they bring from books and from other programs. */
+/**
+ * Advice for error messages about an unknown name, function or key. It recognises words that people bring from books and
+ * from other programs, such as `randn` or `tspan`, and says what to write in a model instead.
+ */
 
-type Table = readonly (readonly [typed: RegExp, advice: string])[];
+/** Each row has a pattern for the word that was typed, and the advice for it. The first matching row is used. */
+type AdviceTable = readonly (readonly [typed: RegExp, advice: string])[];
 
-const lookUp = (table: Table, word: string): string | undefined => table.find(([typed]) => typed.test(word))?.[1];
+const findAdvice = (table: AdviceTable, word: string): string | undefined =>
+  table.find(([typed]) => typed.test(word))?.[1];
 
-const NAMES: Table = [
+const NAME_ADVICE: AdviceTable = [
   [/^T$/, 'For the present time, write t. For a maturity or a period, declare T under "parameters".'],
   [/^(time|Time)$/, 'The time is called t.'],
   [/^(Δt|δt|Δ_t|[Dd]elta_?t|dT|DT)$/, 'Write dt; the solver chooses the steps.'],
@@ -12,40 +17,47 @@ const NAMES: Table = [
   [/^(true|false)$/i, 'Write 1 for true and 0 for false.'],
   [/^(inf|infinity)$/i, 'Only a bound can be infinite, and is written .inf.'],
   [/^(then|else)$/, 'Write if(condition, a, b).'],
+  // These remain of \theta, \rho, \tau and \frac when \t, \r and \f are read as escapes.
   [
     /^(heta|ho|au|rac)$/,
-    'A backslash before it was taken for an escape. Put LaTeX in single quotes, or in String.raw.',
+    'The backslash of a LaTeX command was read as an escape. Put LaTeX in single quotes, or in String.raw.',
   ],
 ];
 
 const WHITE_NOISE = /^(xi|eta|zeta|ξ|η|ζ|Γ|Gamma|ε|ϵ|epsilon|noise)(_?\d)?(_t)?$/;
-export const isWhiteNoiseName = (name: string): boolean => WHITE_NOISE.test(name);
-const asWiener = (name: string): string =>
-  `If it is white noise of unit strength, add the line "noises: [${name.replace(/_t$/, '')}]" and write the equation for dX/dt; or else write dW for it times dt.`;
 
-const FUNCTIONS: Table = [
+/** Returns whether a name is one that physicists use for white noise, such as `xi`, `η_1` or `ξ_t`. */
+export const isWhiteNoiseName = (name: string): boolean => WHITE_NOISE.test(name);
+
+const adviceOnWhiteNoise = (name: string): string =>
+  `If it is white noise of unit strength, add the line "noises: [${name.replace(/_t$/, '')}]" and write the equation for dX/dt. Alternatively, write dW in place of its product with dt.`;
+
+const FUNCTION_ADVICE: AdviceTable = [
   [/^(Phi|Φ|pnorm|cdf|ndtr|normsdist|norm_cdf)$/i, 'For the normal distribution function, write normcdf(x).'],
   [/^(dnorm|pdf|φ|ϕ)$/, 'For the normal density, write normpdf(x).'],
   [
     /^(randn?|random|rnorm|gauss(ian)?|normrnd)$/i,
-    'Write dW for the noise of an equation, or normal(mean, sd) for a random start.',
+    'Write dW for the noise of an equation, or normal(mean, sd) for a random initial value.',
   ],
-  [/^(U|unif|runif)$/, 'For a random start or a mark, write uniform(low, high).'],
+  [/^(U|unif|runif)$/, 'For a random initial value or a mark, write uniform(low, high).'],
   [/^(Poisson|Poi|Pois)$/i, 'Declare a jump process, as "jumps: {N: {rate: 2}}", and write dN.'],
   [
     /^(E|mean|Var|var|std)$/,
     'Write the quantity alone: a run reports its mean and variance. For a mean over time, write average(x).',
   ],
-  [/^(H|Θ|Theta|heaviside|step|I|ind|indicator)$/, 'A condition is worth 1 or 0, so write (x > 0) for a step.'],
+  [
+    /^(H|Θ|Theta|heaviside|step|I|ind|indicator)$/,
+    'A condition has the value 1 or 0, so write (x > 0) for a step function.',
+  ],
   [
     /^(δ|delta|dirac)$/,
-    'For a kick at an instant, add an event, such as "events: {kick: {at: [0.5], set: {X: X + 1}}}".',
+    'For an impulse at one instant, add an event, such as "events: {kick: {at: [0.5], set: {X: X + 1}}}".',
   ],
   [/^(where|ifelse|iif|iff|piecewise)$/i, 'Write if(condition, a, b).'],
   [/^(maximum|fmax|pmax|relu|pos)$/i, 'Write max(a, b).'],
   [/^(minimum|fmin|pmin)$/i, 'Write min(a, b).'],
   [/^(sup|cummax)$/, 'For the largest value along a path, write highest(x).'],
-  [/^(inf|cummin)$/, 'For the least value along a path, write lowest(x).'],
+  [/^(inf|cummin)$/, 'For the smallest value along a path, write lowest(x).'],
   [/^(int|cumsum)$/, 'For an integral over time, write integral(x); for a whole number, floor(x).'],
   [/^clip$/, 'Write clamp(x, low, high).'],
   [/^power$/i, 'Write base^exponent.'],
@@ -54,12 +66,20 @@ const FUNCTIONS: Table = [
   [/^(cot|coth)$/, 'Divide by tan(x) or tanh(x).'],
 ];
 
-const SPACING = 'The time between outputs is "every". The solver chooses its own steps, unless a run is given --step.';
+const OUTPUT_SPACING_ADVICE =
+  'The time between outputs is "every". The solver chooses its own steps, unless a run is given --step.';
 
-/** Each applies only where the key that it leads to is known. */
-const KEYS: readonly (readonly [typed: RegExp, meant: string, advice?: string])[] = [
-  [/^(dt|h|step|delta|Δt|interval|time_?step|step_?size)$/i, 'every', SPACING],
-  [/^(n|steps|n_?steps|points|outputs)$/i, 'every', `${SPACING} For 100 outputs up to 1, write "every: 1/100".`],
+/**
+ * Each row has a pattern for the key that was typed, and the key that was probably meant. A row applies only in a map
+ * where that key is valid. A row without advice gives "Did you mean …?".
+ */
+const KEY_ADVICE: readonly (readonly [typed: RegExp, meant: string, advice?: string])[] = [
+  [/^(dt|h|step|delta|Δt|interval|time_?step|step_?size)$/i, 'every', OUTPUT_SPACING_ADVICE],
+  [
+    /^(n|steps|n_?steps|points|outputs)$/i,
+    'every',
+    `${OUTPUT_SPACING_ADVICE} For 100 outputs up to 1, write "every: 1/100".`,
+  ],
   [/^(T|to|t1|tf|stop|until|final|t_?(end|max|final)|horizon|maturity|duration)$/i, 'end'],
   [/^(t0|from|begin|t_?(start|min))$/i, 'start'],
   [/^(times|dates|saveat)$/i, 'at'],
@@ -73,23 +93,32 @@ const KEYS: readonly (readonly [typed: RegExp, meant: string, advice?: string])[
   [
     /^(n?_?paths|seed|method|tol|step|backend)$/i,
     'equations',
-    'That belongs to a run, and not to the model: give it as a flag or an option, such as --paths 1e6.',
+    'This is a setting of a run, not part of the model. Give it as a flag or an option, such as --paths 1e6.',
   ],
   [/^(lambda|λ|intensity|propensity)$/i, 'rate'],
 ];
 
-export const adviceOnName = (name: string): string | undefined =>
-  lookUp(NAMES, name) ?? (WHITE_NOISE.test(name) && name.endsWith('_t') ? asWiener(name) : undefined);
-
-/** `count` is the number of its arguments. */
-export function adviceOnFunction(name: string, count: number): string | undefined {
-  if (/^(N|𝒩|Normal)$/.test(name) && count !== 1)
-    return 'For a random start or a mark, write normal(mean, sd), with the standard deviation and not the variance. The noise of an equation is dW.';
-  if (WHITE_NOISE.test(name)) return asWiener(name);
-  return lookUp(FUNCTIONS, name === 'N' ? 'Phi' : name);
+/** Returns advice for an unknown name, such as `T` or `PI`, if there is any. */
+export function adviceOnName(name: string): string | undefined {
+  const advice = findAdvice(NAME_ADVICE, name);
+  if (advice) return advice;
+  // Without the time subscript, `xi` is more likely to be an undeclared parameter.
+  return isWhiteNoiseName(name) && name.endsWith('_t') ? adviceOnWhiteNoise(name) : undefined;
 }
 
-export function adviceOnKey(name: string, known: readonly string[]): string | undefined {
-  const found = KEYS.find(([typed, meant]) => known.includes(meant) && typed.test(name));
-  return found && (found[2] ?? `Did you mean "${found[1]}"?`);
+/** Returns advice for a call of an unknown function, such as `randn()` or `clip(x, 0, 1)`, if there is any. */
+export function adviceOnFunction(name: string, argumentCount: number): string | undefined {
+  // N(0, 1) is a normal distribution, whereas N(x) is its distribution function.
+  if (/^(N|𝒩|Normal)$/.test(name) && argumentCount !== 1)
+    return 'For a random initial value or a mark, write normal(mean, sd), with the standard deviation and not the variance. The noise of an equation is dW.';
+  if (isWhiteNoiseName(name)) return adviceOnWhiteNoise(name);
+  return findAdvice(FUNCTION_ADVICE, name === 'N' ? 'Phi' : name);
+}
+
+/** Returns advice for an unknown key, such as `params`, in a map that accepts `validKeys`, if there is any. */
+export function adviceOnKey(name: string, validKeys: readonly string[]): string | undefined {
+  const row = KEY_ADVICE.find(([typed, meant]) => validKeys.includes(meant) && typed.test(name));
+  if (!row) return undefined;
+  const [, meant, advice] = row;
+  return advice ?? `Did you mean "${meant}"?`;
 }

@@ -1,48 +1,52 @@
-/** Gives a model numbers for its parameters and times, and checks them. */
+/**
+ * Creates an `Instance` from a `Definition`: it applies a run's overrides, evaluates the parameters and the times, and
+ * checks the resulting numbers. It also looks up the parameter names that a user gives in flags and options.
+ */
 import { constant } from '../symbolic/build.js';
 import { lookUp } from '../symbolic/evaluate.js';
 import { OPERATIONS, type Node } from '../symbolic/node.js';
 import { InputError } from '../util/errors.js';
 import { formatNames, quote, suggestion } from '../util/text.js';
-import { checkNumericValues, checkTimedCorrelations } from './check/numeric-checks.js';
+import { checkTimedCorrelations } from './check/correlation-checks.js';
 import { dependencyOrder } from './check/dependency-order.js';
+import { checkNumericValues } from './check/numeric-checks.js';
 import { computeSchedule } from './check/schedule.js';
 import { PARAMETER, parameter, type Definition, type Instance, type Overrides } from './definition.js';
 import { modelError } from './diagnostic.js';
 import { plainName } from './syntax/typography.js';
 import { withVariants } from './variants.js';
 
-/** A name that was typed outside a model, as a model would spell it. */
+/** Normalises a name from a flag or an option to the spelling that a model uses, so that `A[1, 2]` becomes `A[1,2]`. */
 export const canonicalName = (name: string): string => plainName(name).replace(/(?<=[[,]) +/g, '');
 
-/** An unknown name is refused. */
+/** Returns the index of the parameter with this name. Throws an `InputError` if the model has none. */
 export function parameterIndex({ parameters }: Definition, name: string): number {
-  const names = parameters.map((own) => own.name);
+  const names = parameters.map((declared) => declared.name);
   const index = names.indexOf(canonicalName(name));
   if (index >= 0) return index;
-  const known = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
-  throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, known)}`);
+  const available = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
+  throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, available)}`);
 }
 
-/** A parameter's name as the model spells it. */
+/** Returns a parameter's name as the model spells it. Throws an `InputError` if there is no such parameter. */
 export const parameterName = (definition: Definition, name: string): string =>
   definition.parameters[parameterIndex(definition, name)].name;
 
-export const parameterLookup =
-  ({ definition, values }: Instance) =>
-  (name: string): number =>
-    values[parameterIndex(definition, name)];
+/** Returns a function that gives the value of a parameter of this instance from its name. */
+export function parameterLookup({ definition, values }: Instance): (name: string) => number {
+  return (name) => values[parameterIndex(definition, name)];
+}
 
-/** The one or two parameters of a sensitivity such as `S0` or `S0:sigma`. */
-export function parametersOfSensitivity(definition: Definition, typed: string): string[] {
-  const names = typed.split(':').map((name) => name.trim());
+/** Returns the one parameter of a first derivative such as `S0`, or the two of a second derivative such as `S0:sigma`. */
+export function parametersOfSensitivity(definition: Definition, sensitivity: string): string[] {
+  const names = sensitivity.split(':').map((name) => name.trim());
   if (names.length > 2 || (names.length > 1 && names.includes('')))
-    throw new InputError(`--sensitivity takes a parameter or a pair such as S0:sigma, not ${quote(typed)}.`);
+    throw new InputError(`--sensitivity takes a parameter or a pair such as S0:sigma, not ${quote(sensitivity)}.`);
   return names.map((name) => parameterName(definition, name));
 }
 
-/** The expression of each parameter, or the number that overrides it. */
-function expressionsWith(definition: Definition, set: Overrides['set']): Node[] {
+/** Returns the expression of each parameter, with a constant in place of each that `set` overrides. */
+function parameterExpressions(definition: Definition, set: Overrides['set']): Node[] {
   const expressions = definition.parameters.map(({ expression }) => expression);
   for (const [name, value] of Object.entries(set ?? {})) {
     const index = parameterIndex(definition, name);
@@ -54,41 +58,52 @@ function expressionsWith(definition: Definition, set: Overrides['set']): Node[] 
   return expressions;
 }
 
-/** Evaluates expressions of parameters. It computes each node once, however many expressions share it. */
-function calculator(definition: Definition, set: Overrides['set']): (node: Node) => number {
-  const expressions = expressionsWith(definition, set);
-  const known = new Map<Node, number>();
+function failOnCycle(): never {
+  throw new InputError('The parameters depend on each other in a cycle. Give one of them a number.');
+}
+
+/** Returns a function that evaluates graphs of parameters. It caches every node, so shared parts are computed once. */
+function createParameterEvaluator(definition: Definition, set: Overrides['set']): (graph: Node) => number {
+  const expressions = parameterExpressions(definition, set);
+  const cache = new Map<Node, number>();
+  const cached = (node: Node): number => cache.get(node) as number;
   const inputsOf = (node: Node): readonly Node[] => (node.family === PARAMETER ? [expressions[node.value]] : node.args);
-  const compute = (node: Node): number => {
-    const [a, b, c] = inputsOf(node).map((input) => known.get(input) as number);
+
+  /** Computes a node whose inputs are all in the cache. */
+  function compute(node: Node): number {
+    const [a, b, c] = inputsOf(node).map(cached);
     if (node.op === 'constant' || node.op === 'data') return node.value;
-    if (node.op === 'read' || node.op === 'locate') return lookUp(node, b, (entry) => known.get(entry) as number);
+    if (node.op === 'read' || node.op === 'locate') return lookUp(node, b, cached);
     if (node.op !== 'variable' && node.op !== 'external') return OPERATIONS[node.op](a, b, c);
+    // The node is a parameter, and its one input is its expression.
     if (Number.isFinite(a)) return a;
     const { name, place } = definition.parameters[node.value];
-    throw modelError(definition, place, `The parameter ${quote(name)} comes to ${a}, but it must be a finite number.`);
-  };
-  const onCycle = (): never => {
-    throw new InputError('The parameters depend on each other in a cycle.');
-  };
+    throw modelError(
+      definition,
+      place,
+      `The parameter ${quote(name)} evaluates to ${a}, but it must be a finite number. Check its formula and the values that it uses.`,
+    );
+  }
+
   return (graph) => {
     if (graph.op === 'constant') return graph.value;
-    for (const node of dependencyOrder([graph], (node) => (known.has(node) ? [] : inputsOf(node)), onCycle)) {
-      if (!known.has(node)) known.set(node, compute(node));
+    for (const node of dependencyOrder([graph], (node) => (cache.has(node) ? [] : inputsOf(node)), failOnCycle)) {
+      if (!cache.has(node)) cache.set(node, compute(node));
     }
-    return known.get(graph) as number;
+    return cached(graph);
   };
 }
 
-/** One value for each parameter. A derived one follows those in `set`, unless it is in `set` itself. */
+/** Returns the value of each parameter. A derived parameter is computed from the values in `set`, unless it is set itself. */
 export function parameterValues(definition: Definition, set?: Overrides['set']): number[] {
-  const valueOf = calculator(definition, set);
+  const valueOf = createParameterEvaluator(definition, set);
   return definition.parameters.map((_, i) => valueOf(parameter(i)));
 }
 
-export function instantiate(written: Definition, overrides: Overrides = {}): Instance {
-  const definition = withVariants(written.resized(overrides.set), overrides);
-  const valueOf = calculator(definition, overrides.set);
+/** Applies the overrides to a model, and returns it with checked numbers for its parameters and times. */
+export function instantiate(original: Definition, overrides: Overrides = {}): Instance {
+  const definition = withVariants(original.resized(overrides.set), overrides);
+  const valueOf = createParameterEvaluator(definition, overrides.set);
   const values = definition.parameters.map((_, i) => valueOf(parameter(i)));
   checkNumericValues(definition, valueOf);
   const instance = { definition, overrides, values, ...computeSchedule(definition, overrides, valueOf) };

@@ -1,39 +1,47 @@
-/** What a model may not exceed. docs/models.md states each of these. */
+/**
+ * The limits on the size of a model. They bound the time and memory that reading and compiling it can take, so that an
+ * oversized model gets an error message. The manual states each of them, and must be updated if one changes.
+ */
 export const LIMITS = {
-  /** Bytes of a file, or characters of a text. */
+  /** The number of characters in a model's text, not counting embedded table data. */
   size: 2 ** 20,
-  /** Lists and maps inside each other. */
+  /** The depth to which YAML lists and maps may be nested. */
   yamlDepth: 16,
-  /** Parentheses, calls, signs and powers inside each other. */
+  /** The depth to which parentheses, calls, signs and powers may be nested in an expression. */
   expressionDepth: 200,
-  /** Numbers, names and operations in all expressions, once they are split by differential. */
+  /** The numbers, names and operations in all expressions. One that multiplies several differentials counts for each. */
   operations: 200_000,
-  /** Numbers, names and signs in the copies of indexed lines, and in the terms of sums. */
+  /** The tokens in all copies of indexed lines and in all terms of sums. */
   tokens: 2_000_000,
   states: 2048,
   noises: 4096,
-  /** Noises that are all correlated with each other. */
+  /** The size of a dense correlation matrix. A larger sparse one is allowed if it costs no more to factorise. */
   fullyCorrelated: 256,
   events: 2048,
+  /** The number of jump processes. */
   jumps: 2048,
   observables: 4096,
+  /** The number of distinct path functionals. */
   functionals: 4096,
-  /** After the start. */
+  /** The number of output times after the start. */
   outputs: 100_000,
+  /** The number of fixing dates, summed over the distinct schedules of all functionals and events. */
   fixings: 100_000,
-  /** Of one `exercise`. Learning its rule takes time in their square. */
+  /** The number of dates of one `exercise()`. The time to learn its exercise rule grows with the square of this number. */
   exerciseDates: 4096,
-  /** Bytes of a CSV file, and its rows times its columns. */
+  /** The number of bytes in a CSV file. */
   csvSize: 2 ** 23,
+  /** The number of rows times the number of columns in a CSV file. */
   csvCells: 1_000_000,
-  /** In all tables together, and in one that holds parameters. */
+  /** The number of values in all tables together. */
   tableValues: 250_000,
+  /** The number of values in one table whose values depend on parameters. */
   parametricTable: 1_000,
-  /** Of a model's text with the data that it carries: 25 characters for each value and each knot. */
+  /** The size of a model's text including its embedded table data, allowing 25 characters for each value and each knot. */
   sizeWithData: 2 ** 24,
 } as const;
 
-/** A count with its thousands marked, without the start-up cost of `Intl`. */
+/** Formats a count as `100,000`, or as `1.0e+15` if it is huge. It avoids `Intl`, which is slow to start. */
 export function formatCount(value: number): string {
   return value < 1e15 ? String(value).replace(/\B(?=(\d{3})+$)/g, ',') : value.toPrecision(2);
 }

@@ -1,51 +1,69 @@
-/** One observable at several values of parameters that nothing else depends on, so that one ensemble serves them all. */
+/**
+ * Creates *variants* of an observable: copies in which some parameters are replaced with numbers, such as one call
+ * option at several strikes. If those parameters do not affect the paths, one ensemble gives every variant, which is how
+ * a fit evaluates many rows of data in one run.
+ */
 import { constant, substitute } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { dependencyOrder } from './check/dependency-order.js';
-import { PARAMETER, parameter, type Definition, type Overrides } from './definition.js';
+import { PARAMETER, parameter, type Definition, type Observable, type Overrides, type Variant } from './definition.js';
 
-/** Every graph in a part of a definition, whatever its sections are. */
-function graphsIn(part: unknown): Node[] {
-  if (typeof part !== 'object' || part === null || ArrayBuffer.isView(part)) return [];
-  if ('op' in part && 'families' in part) return [part as Node];
-  return (part instanceof Map ? [...part.values()] : Object.values(part)).flatMap(graphsIn);
+/** Returns every expression graph inside a value. It searches by structure, so it covers any section of a definition. */
+function collectGraphs(value: unknown): Node[] {
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
+  if ('op' in value && 'families' in value) return [value as Node];
+  const children: unknown[] = value instanceof Map ? [...value.values()] : Object.values(value);
+  return children.flatMap(collectGraphs);
 }
 
-/** The parameters in `graphs` and those that they are derived from, these first. Those in `set` are not derived. */
-function parametersIn({ parameters }: Definition, graphs: readonly Node[], set: object): number[] {
-  const named = (own: readonly Node[]): number[] =>
-    topologicalOrder(own, ({ families }) => !(families & PARAMETER)).flatMap(({ family, value }) =>
-      family === PARAMETER ? value : [],
-    );
-  const sourcesOf = (i: number): number[] =>
-    Object.hasOwn(set, parameters[i].name) ? [] : named([parameters[i].expression]);
-  return dependencyOrder(named(graphs), sourcesOf, (): never => {
+/** Returns the indices of the parameters that appear in the graphs themselves. */
+function directParameters(graphs: readonly Node[]): number[] {
+  const nodes = topologicalOrder(graphs, ({ families }) => !(families & PARAMETER));
+  return nodes.filter(({ family }) => family === PARAMETER).map(({ value }) => value);
+}
+
+/**
+ * Returns the indices of all parameters that the graphs depend on, each after those from which it is derived. A parameter
+ * that is a key of `overridden` has a number in place of its formula, so it depends on no others.
+ */
+function parameterDependencies({ parameters }: Definition, graphs: readonly Node[], overridden: object): number[] {
+  const inputsOf = (index: number): number[] =>
+    Object.hasOwn(overridden, parameters[index].name) ? [] : directParameters([parameters[index].expression]);
+  return dependencyOrder(directParameters(graphs), inputsOf, (): never => {
     throw new Error('a checked model has no cycle of parameters');
   });
 }
 
-/** The names of the parameters that paths, their functionals or their times depend on. */
-export function parametersAffectingPaths(definition: Definition, set: object): Set<string> {
-  const graphs = graphsIn({ ...definition, parameters: [], observables: [], exact: [] });
-  const names = parametersIn(definition, graphs, set).map((i) => definition.parameters[i].name);
+/**
+ * Returns the names of the parameters that affect the paths, their functionals, the times or the size of the model.
+ * A variant may set any other parameter. The keys of `overridden` are the parameters that are set to numbers.
+ */
+export function parametersAffectingPaths(definition: Definition, overridden: object): Set<string> {
+  const graphs = collectGraphs({ ...definition, parameters: [], observables: [], exact: [] });
+  const names = parameterDependencies(definition, graphs, overridden).map((i) => definition.parameters[i].name);
   return new Set([...names, ...definition.sizes]);
 }
 
-/** The definition that observes its `variants` and nothing else. */
-export function withVariants(definition: Definition, { variants, set: shared }: Overrides): Definition {
-  if (!variants) return definition;
-  const observables = variants.map(({ name, observable, set }) => {
-    const own = definition.observables[observable];
-    const moves: [Node, Node][] = [];
-    for (const i of parametersIn(definition, [own.expression], { ...shared, ...set })) {
-      const { name: key, expression } = definition.parameters[i];
-      if (Object.hasOwn(set, key)) moves.push([parameter(i), constant(set[key])]);
-      else if (moves.length && !Object.hasOwn(shared ?? {}, key)) {
-        const [moved] = substitute([expression], moves);
-        if (moved !== expression) moves.push([parameter(i), moved]);
-      }
+/** Returns the observable for one variant. `runValues` are the parameters that are set for the whole run. */
+function createVariant(definition: Definition, variant: Variant, runValues: Overrides['set']): Observable {
+  const original = definition.observables[variant.observable];
+  const replacements: [Node, Node][] = [];
+  for (const index of parameterDependencies(definition, [original.expression], { ...runValues, ...variant.set })) {
+    const { name, expression } = definition.parameters[index];
+    if (Object.hasOwn(variant.set, name)) {
+      replacements.push([parameter(index), constant(variant.set[name])]);
+    } else if (replacements.length && !Object.hasOwn(runValues ?? {}, name)) {
+      // A parameter that is derived from a replaced one is itself replaced, with its updated formula.
+      const [updated] = substitute([expression], replacements);
+      if (updated !== expression) replacements.push([parameter(index), updated]);
     }
-    return { ...own, name, expression: substitute([own.expression], moves)[0] };
-  });
+  }
+  return { ...original, name: variant.name, expression: substitute([original.expression], replacements)[0] };
+}
+
+/** Returns the definition with the requested variants as its only observables. Without variants, it is unchanged. */
+export function withVariants(definition: Definition, { variants, set }: Overrides): Definition {
+  if (!variants) return definition;
+  const observables = variants.map((variant) => createVariant(definition, variant, set));
   return { ...definition, observables, exact: new Map() };
 }

@@ -21,7 +21,7 @@ describe('parameters', () => {
     [{ constructor: 1 }, /no parameter "constructor"/],
     [{ alpha: NaN }, /finite/],
     [{ alpha: '1' }, /finite/],
-    [{ alpha: 1e308 }, /"gamma" comes to Infinity/],
+    [{ alpha: 1e308 }, /"gamma" evaluates to Infinity/],
   ])('refuses %j', (set, message) => {
     expect(() => parameterValues(definition, set)).toThrow(InputError);
     expect(() => parameterValues(definition, set)).toThrow(message);

@@ -1,160 +1,224 @@
-/** Puts a model's sections together into a definition. */
-import { sanitiseText, quote, suggestion } from '../../util/text.js';
+/**
+ * Checks each section of a model and assembles the results into a `Definition`. It works in two passes: the first
+ * collects every declared name, and the second compiles the expressions, which may therefore use names in any order.
+ */
+import { quote, sanitiseText, suggestion } from '../../util/text.js';
 import type { Definition, State } from '../definition.js';
 import { expandIndices } from '../indexed/expand.js';
 import { LIMITS } from '../limits.js';
 import { NotationFindings, readNotation } from '../notation/notation.js';
+import {
+  asFields,
+  asList,
+  asName,
+  asNamedValues,
+  assertAtMost,
+  asText,
+  isNull,
+  type Named,
+  type NamedValue,
+} from '../read/shape.js';
 import type { TableFiles } from '../read/table-files.js';
-import { asFields, asList, asName, asNamedValues, asText, isNull, assertAtMost, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
-import type { Expression } from '../syntax/parser.js';
+import type { Expression, Syntax } from '../syntax/parser.js';
 import { failAt, type Locate } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
-import { ExpressionCompiler, parameterContext } from './expression-compiler.js';
 import { readCorrelations } from './correlation.js';
-import { noisesIn, readEquations, createSplitter } from './equations.js';
-import { declareEvents, readEvents, implicitEquations } from './events.js';
-import { declareJumps, readJumps } from './jumps.js';
+import { createSplitter, noisesIn, readEquations, type Equation } from './equations.js';
+import { declareEvents, implicitEquations, readEvents, type DeclaredEvent } from './events.js';
+import { ExpressionCompiler, parameterContext } from './expression-compiler.js';
+import { declareJumps, readJumps, type DeclaredJump } from './jumps.js';
+import { findLikelyMistakes } from './likely-mistakes.js';
 import { Names, type Declaration } from './names.js';
 import { readExact, readObservables } from './observe.js';
-import { findLikelyMistakes } from './likely-mistakes.js';
-import { boundsTexts, initialTexts, readBounds } from './states.js';
-import { TABLE_EXAMPLE, readTables } from './tables.js';
+import { findStateEntries, readState } from './states.js';
+import { readTables, TABLE_EXAMPLE } from './tables.js';
 import { readTime } from './time.js';
 import { withIndependentNoises } from './timed-correlation.js';
 
-const KEYS = [
-  ...(['name', 'description', 'calculus', 'parameters', 'indices', 'tables', 'initial', 'define', 'jumps'] as const),
-  ...(['noises', 'equations', 'correlation', 'bounds', 'reflect', 'events', 'time', 'observe', 'exact'] as const),
-];
+const SECTION_KEYS = [
+  'name',
+  'description',
+  'calculus',
+  'parameters',
+  'indices',
+  'tables',
+  'initial',
+  'define',
+  'jumps',
+  'noises',
+  'equations',
+  'correlation',
+  'bounds',
+  'reflect',
+  'events',
+  'time',
+  'observe',
+  'exact',
+] as const;
+type ModelSections = Partial<Record<(typeof SECTION_KEYS)[number], Tree>>;
+
 const CALCULI = ['ito', 'stratonovich'] as const;
 
-function optionalText(tree: Tree | undefined, expected: string): string | undefined {
-  return (tree && !isNull(tree) && asText(tree, expected).text.trim()) || undefined;
+/** Everything that a model declares by name. None of its expressions has been parsed yet. */
+interface Declarations {
+  readonly parameters: readonly NamedValue[];
+  /** The entries of `define`, followed by the sums of an indexed model. */
+  readonly definitions: readonly NamedValue[];
+  readonly tables: readonly NamedValue[];
+  readonly jumps: readonly DeclaredJump[];
+  /** The `noises` list, if the model has one. */
+  readonly noises: readonly Named[] | undefined;
+  readonly events: readonly DeclaredEvent[];
+  /** One equation for each state. */
+  readonly equations: readonly Equation[];
 }
 
+/** Returns the trimmed text of a key, or `undefined` if the key is absent, null or blank. */
+function readOptionalText(tree: Tree | undefined, expected: string): string | undefined {
+  if (!tree || isNull(tree)) return undefined;
+  return asText(tree, expected).text.trim() || undefined;
+}
+
+/** Reads the `calculus` key, in any letter case. It accepts `Itô` and `Itō` for `ito`, which is the default. */
 function readCalculus(tree: Tree | undefined): Definition['calculus'] {
   if (!tree) return 'ito';
-  const typed = plainName(asText(tree, '"ito" or "stratonovich"').text.trim());
-  const known = CALCULI.find((calculus) => calculus === typed.toLowerCase().replace(/[ôō]/, 'o'));
-  return (
-    known ??
-    failAt(tree, `Unknown calculus ${quote(typed)}. ${suggestion(typed, CALCULI, 'Write "ito" or "stratonovich".')}`)
-  );
+  const written = plainName(asText(tree, '"ito" or "stratonovich"').text.trim());
+  const calculus = CALCULI.find((name) => name === written.toLowerCase().replace(/[ôō]/, 'o'));
+  if (calculus) return calculus;
+  failAt(tree, `Unknown calculus ${quote(written)}. ${suggestion(written, CALCULI, 'Write "ito" or "stratonovich".')}`);
 }
 
-function readName(tree: Tree | undefined): string | undefined {
-  const name = optionalText(tree, 'a name for the model');
+function readModelName(tree: Tree | undefined): string | undefined {
+  const name = readOptionalText(tree, 'a name for the model');
   if (tree && name && sanitiseText(name) !== name)
-    failAt(tree, 'The name must be one line, without control characters.');
+    failAt(tree, 'The name must be one line, without control characters. Put longer text under "description".');
   return name;
 }
 
-function listedNoises(tree: Tree | undefined): Named[] | undefined {
+function readNoiseList(tree: Tree | undefined): Named[] | undefined {
   if (!tree || isNull(tree)) return undefined;
   const items = asList(tree, 'a list of noises, such as [W1, W2]');
   assertAtMost(LIMITS.noises, 'noises', items);
-  return items.map((span) => ({ name: asName(span, 'the name of a noise'), span }));
+  return items.map((item) => ({ name: asName(item, 'the name of a noise'), span: item }));
 }
 
-function declare(kind: Declaration['kind'], all: readonly Named[]): Declaration[] {
-  return all.map(({ name, span }, index) => ({ kind, name, span, index }));
+function readDeclarations(sections: ModelSections, sums: readonly NamedValue[], document: Tree): Declarations {
+  const parameters = asNamedValues(sections.parameters, 'parameters by name, such as "sigma: 0.2"');
+  const definitions = [...asNamedValues(sections.define, 'expressions by name, such as "vol: sqrt(V)"'), ...sums];
+  const tables = asNamedValues(sections.tables, `tables by name, such as ${TABLE_EXAMPLE}`);
+  const jumps = declareJumps(sections.jumps);
+  const noises = readNoiseList(sections.noises);
+  const events = declareEvents(sections.events);
+  const equations = readEquations(sections.equations, document, (written) =>
+    implicitEquations(events, sections.initial, written),
+  );
+  return { parameters, definitions, tables, jumps, noises, events, equations };
 }
 
-/** In plain notation, with the indices not yet written out. */
-export const readSections = (
-  model: Tree,
-  locate: Locate,
-  seen = new NotationFindings(),
-): Partial<Record<(typeof KEYS)[number], Tree>> =>
-  readNotation(asFields(model, KEYS, 'a model, with the keys "initial", "equations" and "time"'), locate, seen);
+function createNames({ parameters, definitions, tables, jumps, noises, events, equations }: Declarations): Names {
+  const declare = (kind: Declaration['kind'], entries: readonly Named[]): Declaration[] =>
+    entries.map(({ name, span }, index) => ({ kind, name, span, index }));
+  const marks = jumps.flatMap((jump) => jump.marks);
+  const declarations = [
+    ...declare('parameter', parameters),
+    ...declare('state', equations),
+    ...declare('definition', definitions),
+    ...declare('mark', marks),
+    ...declare('table', tables),
+  ];
+  const eventNames = events.map(({ name }) => name);
+  return new Names(declarations, jumps, noises, eventNames);
+}
 
-/** `set` overrides the parameters that size an indexed system. */
+/**
+ * Compiles the parameters, the definitions and the right sides of the equations, which may refer to each other. Returns a
+ * function that gives the syntax tree for the name of a parameter or a definition, or for the differential of a state.
+ */
+function compileNamedExpressions(declared: Declarations, compiler: ExpressionCompiler): (name: string) => Syntax {
+  const expressions = new Map<string, Expression>();
+  for (const { name, value } of [...declared.parameters, ...declared.definitions])
+    expressions.set(name, compiler.parse(value));
+  for (const { name, rightSide } of declared.equations) expressions.set(`d${name}`, compiler.parseTokens(rightSide));
+  compiler.compileNamed(expressions);
+  return (name) => (expressions.get(name) as Expression).root;
+}
+
+/** Returns the sections of a model's document, prepared for reading in plain notation. Indices are not expanded. */
+export function readSections(document: Tree, locate: Locate, findings = new NotationFindings()): ModelSections {
+  const sections = asFields(document, SECTION_KEYS, 'a model, with the keys "initial", "equations" and "time"');
+  return readNotation(sections, locate, findings);
+}
+
+/** Checks and compiles a model's document. `overrides` replaces the parameters that size an indexed model. */
 export function assembleDefinition(
-  model: Tree,
+  document: Tree,
   defaultName: string,
   locate: Locate,
-  set: ReadonlyMap<string, number>,
-  files: TableFiles,
+  overrides: ReadonlyMap<string, number>,
+  tableFiles: TableFiles,
 ): Omit<Definition, 'source' | 'file' | 'resized'> {
-  const seen = new NotationFindings();
-  const written = readSections(model, locate, seen);
-  const { fields, sums, sizes } = expandIndices(written, set, locate);
-  const name = readName(fields.name) ?? defaultName;
-  const description = optionalText(fields.description, 'a description. Put it in quotes if it holds ": " or brackets');
-  const calculus = readCalculus(fields.calculus);
-  const parameterTexts = asNamedValues(fields.parameters, 'parameters by name, such as "sigma: 0.2"');
-  const defineTexts = [...asNamedValues(fields.define, 'expressions by name, such as "vol: sqrt(V)"'), ...sums];
-  const tableTexts = asNamedValues(fields.tables, `tables by name, such as ${TABLE_EXAMPLE}`);
-  const declaredJumps = declareJumps(fields.jumps);
-  const markTexts = declaredJumps.flatMap((jump) => jump.marks);
-  const declaredNoises = listedNoises(fields.noises);
-  const declaredEvents = declareEvents(fields.events);
-  const equations = readEquations(fields.equations, model, (own) =>
-    implicitEquations(declaredEvents, fields.initial, own),
+  const findings = new NotationFindings();
+  const unexpanded = readSections(document, locate, findings);
+  const { fields: sections, sums, sizes } = expandIndices(unexpanded, overrides, locate);
+  const name = readModelName(sections.name) ?? defaultName;
+  const description = readOptionalText(
+    sections.description,
+    'a description. Put it in quotes if it contains ": " or brackets',
   );
-  const declarations = [
-    ...declare('parameter', parameterTexts),
-    ...declare('state', equations),
-    ...declare('definition', defineTexts),
-    ...declare('mark', markTexts),
-    ...declare('table', tableTexts),
-  ];
-  const compiler = new ExpressionCompiler(
-    new Names(
-      declarations,
-      declaredJumps,
-      declaredNoises,
-      declaredEvents.map((event) => event.name),
-    ),
-    locate,
-  );
-  const tables = (compiler.tables = readTables(tableTexts, compiler, files));
-  const initials = initialTexts(fields.initial, equations);
-  const bounds = boundsTexts(fields.bounds, equations);
-  const walls = boundsTexts(fields.reflect, equations, 'walls');
+  const calculus = readCalculus(sections.calculus);
 
-  const expressions = new Map<string, Expression>();
-  for (const { name, value } of [...parameterTexts, ...defineTexts]) expressions.set(name, compiler.parse(value));
-  for (const { name, rightSide } of equations) expressions.set(`d${name}`, compiler.parseTokens(rightSide));
-  compiler.bindAll(expressions);
-  const topOf = (name: string): Expression['root'] => (expressions.get(name) as Expression).root;
+  const declared = readDeclarations(sections, sums, document);
+  const { equations } = declared;
+  const compiler = new ExpressionCompiler(createNames(declared), locate);
+  // Any other expression may call a table, so the tables are read first.
+  const tables = readTables(declared.tables, compiler, tableFiles);
+  compiler.tables = tables;
+  const stateEntries = findStateEntries(sections, equations);
+  const syntaxOf = compileNamedExpressions(declared, compiler);
 
-  const parameters = parameterTexts.map(({ name, value }) => ({
-    name,
-    expression: compiler.checked(topOf(name), parameterContext('a parameter')),
-    place: locate(value),
+  const parameters = declared.parameters.map((entry) => ({
+    name: entry.name,
+    expression: compiler.checkedGraph(syntaxOf(entry.name), parameterContext('a parameter')),
+    place: locate(entry.value),
   }));
-  const { jumps, marks } = readJumps(declaredJumps, compiler);
-  const rightSides = equations.map(({ name }) => topOf(`d${name}`));
-  const noises = declaredNoises?.map((noise) => noise.name) ?? noisesIn(rightSides, compiler);
+  const { jumps, marks } = readJumps(declared.jumps, compiler);
+  const rightSides = equations.map((equation) => syntaxOf(`d${equation.name}`));
+  const noises = declared.noises?.map((noise) => noise.name) ?? noisesIn(rightSides, compiler);
   const split = createSplitter(compiler, noises, { jumps, marks });
-  const states = equations.map(({ name, text }, i): State => ({
-    name,
-    initial: compiler.random(initials[i], parameterContext('an initial value')),
-    ...split(rightSides[i]),
-    ...(bounds[i] && { bounds: readBounds(bounds[i], compiler) }),
-    ...(walls[i] && { walls: readBounds(walls[i], compiler) }),
-    equation: text.text.trim().replace(/\s+/g, ' '),
-    place: locate(text),
-    places: { initial: locate(initials[i]), bounds: locate(bounds[i] ?? text), walls: locate(walls[i] ?? text) },
-  }));
-  const correlations = readCorrelations(fields.correlation, noises, compiler);
-  const time = readTime(fields.time, model, compiler);
-  const ownEvents = readEvents(declaredEvents, equations, compiler);
-  const { observables, functionals, events } = readObservables(fields.observe, states, ownEvents, compiler);
-  const observed = observables.map((observable) => observable.name);
-  const exact = readExact(fields.exact, observed, compiler);
+  const states = equations.map((equation, i): State =>
+    readState(equation, stateEntries[i], () => split(rightSides[i]), compiler),
+  );
+  const correlations = readCorrelations(sections.correlation, noises, compiler);
+  const time = readTime(sections.time, document, compiler);
+  const compiledEvents = readEvents(declared.events, equations, compiler);
+  const { observables, functionals, events } = readObservables(sections.observe, states, compiledEvents, compiler);
+  const observableNames = observables.map((observable) => observable.name);
+  const exact = readExact(sections.exact, observableNames, compiler);
+
   return {
-    ...{ name, ...(description && { description }), calculus, parameters, tables, noises },
+    name,
+    ...(description && { description }),
+    calculus,
+    parameters,
+    tables,
+    noises,
     ...withIndependentNoises(states, correlations),
-    ...{ jumps, marks, events, functionals, observables, exact, time, sizes, isIndexed: !!fields.indices },
+    jumps,
+    marks,
+    events,
+    functionals,
+    observables,
+    exact,
+    time,
+    sizes,
+    isIndexed: sections.indices !== undefined,
     warnings: findLikelyMistakes(
       { parameters, states, noises, correlations, jumps, functionals, sizes },
-      written,
-      seen,
+      unexpanded,
+      findings,
       locate,
     ),
-    wasMisread: seen.wasMisread,
+    wasMisread: findings.wasMisread,
   };
 }

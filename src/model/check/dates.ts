@@ -1,4 +1,7 @@
-/** Dates, wherever they are wanted: an interval, a list, or a parameter that is a list. `schedule.ts` gives their times. */
+/**
+ * Compiles the dates of a functional or an event. They are written as an interval such as `1/12`, as a list such as
+ * `[0.5, 1]`, or as the name of a parameter that is a list. `schedule.ts` later turns them into times.
+ */
 import type { Node } from '../../symbolic/node.js';
 import type { Dates } from '../definition.js';
 import { commasBetween } from '../read/shape.js';
@@ -8,42 +11,44 @@ import type { Syntax } from '../syntax/parser.js';
 import { failAt, type Span } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
 
-/** What dates need of the compiler, which in turn reads the dates of a functional. */
-interface Compiler<Context> {
-  checked(syntax: Syntax, context: Context): Node;
-  expression(tree: Tree, context: Context): Node;
-  list(name: string): Node[] | undefined;
+/** The methods of `ExpressionCompiler` that this file uses. Importing the class would make a circle of imports. */
+interface DateCompiler<Context> {
+  checkedGraph(syntax: Syntax, context: Context): Node;
+  compile(tree: Tree, context: Context): Node;
+  listParameter(name: string): Node[] | undefined;
 }
 
-/** Equal dates have equal keys. */
-export const keyOfDates = (dates?: Dates): string =>
-  !dates ? '' : 'interval' in dates ? `${dates.interval.id}` : `[${dates.list.map(({ id }) => id).join()}]`;
+/** Returns a string that is the same for equal dates. */
+export function keyOfDates(dates?: Dates): string {
+  if (!dates) return '';
+  return 'interval' in dates ? `${dates.interval.id}` : `[${dates.list.map(({ id }) => id).join()}]`;
+}
 
-function listed(list: Node[], commas: readonly Comma[], span: Span): Dates {
+/** Returns a list as dates. Throws if it is empty, or if a decimal comma would explain its values. */
+function checkedList(list: Node[], commas: readonly Comma[], span: Span): Dates {
   if (!list.length) failAt(span, 'This list needs at least one date, as in [0.5, 1].');
   assertUnambiguousCommas(commas, true);
-  const isNumber = ({ op }: Node): boolean => op === 'constant';
-  if (list.every(isNumber) && list.some(({ value }, i) => i > 0 && value <= list[i - 1].value))
-    assertNoDecimalComma(commas);
+  const areConstants = list.every(({ op }) => op === 'constant');
+  if (areConstants && list.some(({ value }, i) => i > 0 && value <= list[i - 1].value)) assertNoDecimalComma(commas);
   return { list };
 }
 
-/** From an argument of a call, whose parts have been compiled. */
-export function datesOfArgument<Context>(syntax: Syntax, compiler: Compiler<Context>, context: Context): Dates {
+/** Returns the dates in an argument that has been compiled, such as the second of `average(S, [0.5, 1])`. */
+export function datesOfArgument<Context>(syntax: Syntax, compiler: DateCompiler<Context>, context: Context): Dates {
   if (syntax.kind === 'list') {
-    const list = syntax.args.map((item) => compiler.checked(item, context));
-    return listed(list, syntax.commas ?? [], syntax);
+    const list = syntax.args.map((item) => compiler.checkedGraph(item, context));
+    return checkedList(list, syntax.commas ?? [], syntax);
   }
-  const list = syntax.kind === 'name' ? compiler.list(syntax.token.text) : undefined;
-  return list ? { list } : { interval: compiler.checked(syntax, context) };
+  const list = syntax.kind === 'name' ? compiler.listParameter(syntax.token.text) : undefined;
+  return list ? { list } : { interval: compiler.checkedGraph(syntax, context) };
 }
 
-/** From the value of a key. */
-export function readDates<Context>(tree: Tree, compiler: Compiler<Context>, context: Context): Dates {
+/** Compiles the dates in a YAML value, such as that of `at: [0.5, 1]`. */
+export function readDates<Context>(tree: Tree, compiler: DateCompiler<Context>, context: Context): Dates {
   if (tree.kind === 'list') {
-    const list = tree.items.map((item) => compiler.expression(item, context));
-    return listed(list, commasBetween(tree.items), tree);
+    const list = tree.items.map((item) => compiler.compile(item, context));
+    return checkedList(list, commasBetween(tree.items), tree);
   }
-  const list = tree.kind === 'text' ? compiler.list(plainName(tree.text.trim())) : undefined;
-  return list ? { list } : { interval: compiler.expression(tree, context) };
+  const list = tree.kind === 'text' ? compiler.listParameter(plainName(tree.text.trim())) : undefined;
+  return list ? { list } : { interval: compiler.compile(tree, context) };
 }

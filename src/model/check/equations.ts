@@ -1,113 +1,131 @@
-/** Reads equations, and splits each into its drift, diffusion and jump coefficients. */
+/** Reads the `equations` section, and splits each right side into its drift, diffusion and jump coefficients. */
 import { ZERO } from '../../symbolic/build.js';
 import { cachedSearch, type Node } from '../../symbolic/node.js';
 import { quote } from '../../util/text.js';
 import { MARK, type Definition, type State } from '../definition.js';
 import { LIMITS } from '../limits.js';
-import { asList, asText, assertAtMost, type Named } from '../read/shape.js';
+import { asList, assertAtMost, asText, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { isName, tokenize, type Token } from '../syntax/lexer.js';
 import type { Syntax } from '../syntax/parser.js';
 import type { Text } from '../syntax/scalar.js';
 import { failAt } from '../syntax/span.js';
-import { innermostMatch } from './innermost-match.js';
 import { pathContext, type ExpressionCompiler } from './expression-compiler.js';
+import { innermostMatch } from './innermost-match.js';
 
+/** An equation `dX = …` that has not been parsed yet. Its `name` is that of the state, `X`. */
 export interface Equation extends Named {
   readonly text: Text;
+  /** The tokens after the equals sign, including the `end` token. */
   readonly rightSide: readonly Token[];
 }
 
+/** The coefficients of `dt`, of each Wiener increment and of each jump process in one equation. */
+export type EquationCoefficients = Pick<State, 'drift' | 'diffusion' | 'jumps'>;
+
 const EXAMPLE = '"- dX = -X*dt + dW"';
 
+/** Splits an equation in plain notation, such as `dX = -X*dt + dW`, into the name of its state and its right side. */
 function readEquation(tree: Tree): Equation {
   const text = asText(
     tree,
-    `an equation such as ${EXAMPLE}. Put it in single quotes if it holds ": " or starts with a bracket`,
+    `an equation such as ${EXAMPLE}. Put it in single quotes if it contains ": " or starts with a bracket`,
   );
   const tokens = tokenize(text);
-  const equals = tokens.findIndex((token) => token.text === '=');
-  if (equals < 0) failAt(text, `This equation has no "=". Write it like ${EXAMPLE}.`);
-  const [left] = tokens;
-  const name = left.text.slice(1);
-  if (equals !== 1 || !left.text.startsWith('d') || !isName(name)) {
-    const span = { start: left.start, end: tokens[Math.max(0, equals - 1)].end };
+  const equalsIndex = tokens.findIndex((token) => token.text === '=');
+  if (equalsIndex < 0) failAt(text, `This equation has no "=". Write it like ${EXAMPLE}.`);
+  const [differential] = tokens;
+  const name = differential.text.slice(1);
+  if (equalsIndex !== 1 || !differential.text.startsWith('d') || !isName(name)) {
+    const span = { start: differential.start, end: tokens[Math.max(0, equalsIndex - 1)].end };
     failAt(span, `The left side must be "d" and the name of a state, and nothing else. Write it like ${EXAMPLE}.`);
   }
-  return { name, span: left, text, rightSide: tokens.slice(2) };
+  return { name, span: differential, text, rightSide: tokens.slice(2) };
 }
 
-/** `unwritten` gives the states that have no equation among these. */
+/**
+ * Returns one equation for each state: those that are written, followed by those that `implicitEquations` adds for the
+ * states that only events change. If there are none, the error points at the section, or else at the whole `document`.
+ */
 export function readEquations(
   tree: Tree | undefined,
-  model: Tree,
-  unwritten: (written: readonly Equation[]) => Equation[],
+  document: Tree,
+  implicitEquations: (written: readonly Equation[]) => Equation[],
 ): Equation[] {
   const items = asList(tree, `a list of equations, each on a line such as ${EXAMPLE}`);
   assertAtMost(LIMITS.states, 'states', items);
   const written = items.map(readEquation);
-  const all = [...written, ...unwritten(written)];
-  if (!all.length) failAt(tree ?? model, `The model has no equations. List them under "equations", like ${EXAMPLE}.`);
-  assertAtMost(
-    LIMITS.states,
-    'states',
-    all.map(({ span }) => span),
-  );
-  return all;
+  const equations = [...written, ...implicitEquations(written)];
+  if (!equations.length)
+    failAt(tree ?? document, `The model has no equations. List them under "equations", like ${EXAMPLE}.`);
+  const spans = equations.map(({ span }) => span);
+  assertAtMost(LIMITS.states, 'states', spans);
+  return equations;
 }
 
-/** The Wiener increments in compiled right sides, without the `d`, in the order of first use. */
+/** Returns the names of the Wiener processes in compiled right sides, such as `W1` for `dW1`, in the order of first use. */
 export function noisesIn(rightSides: readonly Syntax[], compiler: ExpressionCompiler): string[] {
-  const terms = new Set(rightSides.flatMap((top) => [...compiler.valueOf(top).terms.keys()]));
-  const isNoise = (term: string): boolean => compiler.names.differential(term, rightSides[0]) === 'noise';
-  return [...terms].filter(isNoise).map((term) => term.slice(1));
+  const differentials = new Set(rightSides.flatMap((root) => [...compiler.formOf(root).terms.keys()]));
+  const isNoise = (name: string): boolean => compiler.names.useDifferential(name, rightSides[0]) === 'noise';
+  return [...differentials].filter(isNoise).map((name) => name.slice(1));
 }
 
-function refuseLooseTerm(top: Syntax, compiler: ExpressionCompiler): never {
-  const holdsDifferential = (arg: Syntax): boolean => compiler.valueOf(arg).terms.size > 0;
+/** Throws the error for a right side with a term that lacks a differential, such as the `3` in `X*(a*dt + 3)`. */
+function failOnTermWithoutDifferential(root: Syntax, compiler: ExpressionCompiler): never {
+  const hasDifferential = (syntax: Syntax): boolean => compiler.formOf(syntax).terms.size > 0;
   const termsOf = (syntax: Syntax): readonly Syntax[] => {
-    if (!holdsDifferential(syntax)) return [];
-    // The plain factor of a product and the condition of an `if` are not terms.
-    const { token, args, kind } = syntax;
-    return /^[*/]$/.test(token.text) ? args.filter(holdsDifferential) : args.slice(kind === 'call' ? 1 : 0);
+    if (!hasDifferential(syntax)) return [];
+    // The plain factor of a product and the condition of an `if` are not terms, so they need no differential.
+    if (/^[*/]$/.test(syntax.token.text)) return syntax.args.filter(hasDifferential);
+    return syntax.kind === 'call' ? syntax.args.slice(1) : syntax.args;
   };
-  const loose = innermostMatch(top, (arg) => compiler.valueOf(arg).plainForm !== ZERO, termsOf);
-  failAt(loose, 'This term has no differential. Multiply it by dt if it is a drift, or by dW if it is noise.');
+  const term = innermostMatch(root, (syntax) => compiler.formOf(syntax).plain !== ZERO, termsOf);
+  failAt(term, 'This term has no differential. Multiply it by dt if it is a drift, or by dW if it is noise.');
 }
 
-/** Gives the function that splits a compiled right side. */
+const sortedByIndex = (coefficients: ReadonlyMap<number, Node>): Map<number, Node> =>
+  new Map([...coefficients].sort(([a], [b]) => a - b));
+
+/** Returns a function that checks a compiled right side and splits it into its coefficients. Zeros are left out. */
 export function createSplitter(
   compiler: ExpressionCompiler,
   noises: readonly string[],
-  { jumps: declared, marks }: Pick<Definition, 'jumps' | 'marks'>,
-): (top: Syntax) => Pick<State, 'drift' | 'diffusion' | 'jumps'> {
-  const processes = new Map(declared.map(({ name }, i) => [name, i]));
-  const noiseIndices = new Map(noises.map((name, i) => [name, i]));
-  const holdsForeignMark = declared.map((_, process) =>
+  { jumps: processes, marks }: Pick<Definition, 'jumps' | 'marks'>,
+): (root: Syntax) => EquationCoefficients {
+  const processIndices = new Map(processes.map(({ name }, i) => [`d${name}`, i]));
+  const noiseIndices = new Map(noises.map((name, i) => [`d${name}`, i]));
+  const hasMarkOfOtherProcess = processes.map((_, process) =>
     cachedSearch((node) => node.family === MARK && marks[node.value].process !== process),
   );
-  return (top) => {
-    const { plainForm: plain, terms } = compiler.valueOf(top);
-    if (plain !== ZERO) refuseLooseTerm(top, compiler);
-    const [diffusion, jumps] = [new Map<number, Node>(), new Map<number, Node>()];
-    for (const [term, node] of terms) {
-      if (node === ZERO) continue;
-      const process = processes.get(term.slice(1)) ?? -1;
-      const isStray = (part: Node): boolean =>
-        (part.families & MARK) !== 0 && (process < 0 || holdsForeignMark[process](part));
-      const stray = compiler.find(top, term, isStray);
-      if (stray) {
-        const verb = compiler.names.declaration(stray.token.text)?.kind === 'mark' ? 'is' : 'depends on';
-        failAt(
-          stray,
-          `${quote(stray.token.text)} ${verb} a mark, and multiplies ${term} here. Use a mark only in the term of its own jump.`,
-        );
-      }
-      compiler.check(top, term, pathContext('an equation', MARK));
-      if (process >= 0) jumps.set(process, node);
-      else if (term !== 'dt') diffusion.set(noiseIndices.get(term.slice(1)) as number, node);
+
+  /** Throws if the coefficient of a differential uses a mark that does not belong to that differential's jump process. */
+  function checkMarks(root: Syntax, differential: string): void {
+    const process = processIndices.get(differential);
+    const hasMisplacedMark = (graph: Node): boolean =>
+      (graph.families & MARK) !== 0 && (process === undefined || hasMarkOfOtherProcess[process](graph));
+    const source = compiler.findSource(root, differential, hasMisplacedMark);
+    if (!source) return;
+    const name = source.token.text;
+    const verb = compiler.names.declaration(name)?.kind === 'mark' ? 'is' : 'depends on';
+    failAt(
+      source,
+      `${quote(name)} ${verb} a mark, and multiplies ${differential} here. Use a mark only in the term of its own jump.`,
+    );
+  }
+
+  return (root) => {
+    const { plain, terms } = compiler.formOf(root);
+    if (plain !== ZERO) failOnTermWithoutDifferential(root, compiler);
+    const diffusion = new Map<number, Node>();
+    const jumps = new Map<number, Node>();
+    for (const [differential, coefficient] of terms) {
+      if (coefficient === ZERO) continue;
+      checkMarks(root, differential);
+      compiler.checkPart(root, differential, pathContext('an equation', MARK));
+      const process = processIndices.get(differential);
+      if (process !== undefined) jumps.set(process, coefficient);
+      else if (differential !== 'dt') diffusion.set(noiseIndices.get(differential) as number, coefficient);
     }
-    const byIndex = (map: Map<number, Node>): Map<number, Node> => new Map([...map].sort(([a], [b]) => a - b));
-    return { drift: terms.get('dt') ?? ZERO, diffusion: byIndex(diffusion), jumps: byIndex(jumps) };
+    return { drift: terms.get('dt') ?? ZERO, diffusion: sortedByIndex(diffusion), jumps: sortedByIndex(jumps) };
   };
 }

@@ -1,260 +1,349 @@
-/** Turns parsed expressions into graphs, and checks that each uses only what its section allows. */
+/**
+ * Compiles a model's expressions to symbolic graphs, and checks that each uses only what its section allows. Every syntax
+ * node is first evaluated to a `LinearForm`. Those forms are kept, so that a mistake that is found in a finished graph,
+ * such as a state inside a parameter, can be traced back to the text that caused it.
+ */
 import { constant, ZERO } from '../../symbolic/build.js';
 import { cachedSearch, type Node, type Operation } from '../../symbolic/node.js';
 import { formatNames, quote } from '../../util/text.js';
-import * as model from '../definition.js';
+import {
+  FUNCTIONAL,
+  mark,
+  MARK,
+  parameter,
+  PARAMETER,
+  state,
+  STATE,
+  time,
+  TIME,
+  type Distribution,
+  type Functional,
+  type Table,
+} from '../definition.js';
 import { elementName } from '../indexed/elements.js';
 import { asText } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { tokenize, type Token } from '../syntax/lexer.js';
 import { parseExpression, type Expression, type Syntax } from '../syntax/parser.js';
 import { failAt, type Locate } from '../syntax/span.js';
-import { innermostMatch } from './innermost-match.js';
 import { checkArguments, CONSTANTS, FUNCTIONS, takesDates, type Builtin } from './builtins.js';
 import { datesOfArgument } from './dates.js';
-import { eventArgument, eventIndex, withoutEventNames } from './event-calls.js';
-import { FunctionalTable } from './functionals.js';
-import { differentialForm, firstDifferential, LinearAlgebra, plain, type LinearForm } from './linear-form.js';
-import type { Names } from './names.js';
 import { dependencyOrder } from './dependency-order.js';
+import { eventArgument, eventFunctional, eventIndex, withoutEventNames } from './event-calls.js';
+import { FunctionalTable } from './functionals.js';
+import { innermostMatch } from './innermost-match.js';
+import { differentialForm, firstDifferential, LinearAlgebra, plainForm, type LinearForm } from './linear-form.js';
+import type { Names } from './names.js';
+import { failUnknownFunction, failUnknownName } from './unknown-names.js';
 
-/** Where an expression stands. `what` completes "… cannot be used in". */
+/** Where an expression appears, and what it may therefore depend on. */
 export interface Context {
-  readonly what: string;
-  readonly families: number;
+  /** A phrase such as "an initial value", which completes the message "… cannot be used in". */
+  readonly description: string;
+  /** The families of variables that the expression may use, as a bit mask such as `PARAMETER | TIME`. */
+  readonly allowedFamilies: number;
 }
 
-const PATH = model.PARAMETER | model.STATE | model.TIME;
+/** Returns the context of an expression that may use only parameters. */
+export const parameterContext = (description: string): Context => ({ description, allowedFamilies: PARAMETER });
 
-export const parameterContext = (what: string): Context => ({ what, families: model.PARAMETER });
-/** `more` are families beside those of parameters, states and time. */
-export const pathContext = (what: string, more = 0): Context => ({ what, families: PATH | more });
+/** Returns the context of an expression that may use parameters, states, the time, and any `extraFamilies`. */
+export const pathContext = (description: string, extraFamilies = 0): Context => ({
+  description,
+  allowedFamilies: PARAMETER | STATE | TIME | extraFamilies,
+});
 
-const OPERATORS: Readonly<Record<string, Operation>> = {
-  ...{ '+': 'add', '-': 'sub', '*': 'mul', '/': 'div', '^': 'pow', and: 'and', or: 'or' },
-  ...{ '<': 'lt', '<=': 'le', '>': 'lt', '>=': 'le', '==': 'eq', '!=': 'ne' },
+/** A table's argument may use any variable. The context of the enclosing expression still applies to it. */
+const TABLE_ARGUMENT_CONTEXT: Context = { description: 'the argument of a table', allowedFamilies: ~0 };
+
+/** The operation for each infix operator. The graph has no "greater than", so `>` and `>=` swap their operands. */
+const INFIX_OPERATIONS: Readonly<Record<string, Operation>> = {
+  '+': 'add',
+  '-': 'sub',
+  '*': 'mul',
+  '/': 'div',
+  '^': 'pow',
+  and: 'and',
+  or: 'or',
+  '<': 'lt',
+  '<=': 'le',
+  '>': 'lt',
+  '>=': 'le',
+  '==': 'eq',
+  '!=': 'ne',
 };
 
-const MISUSES: readonly (readonly [family: number, noun: string, advice: string])[] = [
-  [
-    model.FUNCTIONAL,
-    'a path functional',
-    'Functionals belong in "observe"; for a running integral, add a state "dI = x*dt".',
-  ],
-  [model.MARK, 'a mark', 'A mark exists only in the term of its own jump, as in J*dN.'],
-  [model.STATE, 'a state', 'Use numbers and parameters.'],
-  [model.TIME, 'the time', 'Use numbers and parameters.'],
+/** The function that makes the variable for each kind of declaration that has one. */
+const VARIABLE_MAKERS = { parameter, state, mark };
+
+/** The families that a context may forbid, in the order in which they are checked, with the words for the error. */
+const RESTRICTED_FAMILIES: readonly { family: number; noun: string; advice: string }[] = [
+  {
+    family: FUNCTIONAL,
+    noun: 'a path functional',
+    advice: 'Functionals belong in "observe". For a running integral, add a state "dI = x*dt".',
+  },
+  { family: MARK, noun: 'a mark', advice: 'A mark exists only in the term of its own jump, as in J*dN.' },
+  { family: STATE, noun: 'a state', advice: 'Use only numbers and parameters here.' },
+  { family: TIME, noun: 'the time', advice: 'Use only numbers and parameters here.' },
 ];
 
+/** Returns whether a graph depends on the time, and on nothing else but parameters. */
+const isFunctionOfTime = ({ families }: Node): boolean => (families | PARAMETER) === (PARAMETER | TIME);
+
+/** Compiles all the expressions of one model. */
 export class ExpressionCompiler {
+  /** The path functionals that the expressions so far have called. */
   readonly functionals = new FunctionalTable();
-  tables: readonly model.Table[] = [];
+  /** The model's tables. They must be set before an expression that calls one is compiled. */
+  tables: readonly Table[] = [];
   private readonly algebra = new LinearAlgebra();
-  private readonly values = new Map<Syntax, LinearForm>();
-  /** What the name of a definition, or the differential of a state, stands for. */
-  private readonly bound = new Map<string, LinearForm>();
-  private readonly holdsNonFinite = cachedSearch((node) => node.op === 'constant' && !Number.isFinite(node.value));
+  private readonly formsBySyntax = new Map<Syntax, LinearForm>();
+  /** The forms of the expressions from `compileNamed`. One replaces each use of a definition or of a state's differential. */
+  private readonly formsByName = new Map<string, LinearForm>();
+  private readonly hasNonFiniteConstant = cachedSearch(
+    (node) => node.op === 'constant' && !Number.isFinite(node.value),
+  );
 
   constructor(
     readonly names: Names,
     readonly locate: Locate,
   ) {}
 
+  /** Parses tokens in plain notation, and counts the result towards the model's limit on operations. */
   parseTokens(tokens: readonly Token[]): Expression {
     const expression = parseExpression(tokens, this.names.declaration('not') !== undefined);
-    this.algebra.spend(expression.nodes.length, expression.root);
+    this.algebra.countOperations(expression.nodes.length, expression.root);
     return expression;
   }
 
+  /** Parses a value of the document, which must be a text. */
   parse(tree: Tree): Expression {
     return this.parseTokens(tokenize(asText(tree, 'a number or an expression')));
   }
 
-  /** Compiles the parameters, definitions and equations, which may use each other in any order. */
-  bindAll(expressions: ReadonlyMap<string, Expression>): void {
-    const expressionOf = (name: string): Expression => expressions.get(name) as Expression;
-    const usesIn = (name: string): Token[] =>
-      withoutEventNames(expressionOf(name).nodes, this.names).flatMap(({ kind, token }) =>
-        kind === 'name' && expressions.has(token.text) ? token : [],
+  /** Compiles expressions that may use each other by name, each after those that it uses. Throws if they form a cycle. */
+  compileNamed(expressions: ReadonlyMap<string, Expression>): void {
+    const nodesOf = (name: string): readonly Syntax[] => (expressions.get(name) as Expression).nodes;
+    const referencesIn = (name: string): Token[] =>
+      withoutEventNames(nodesOf(name), this.names)
+        .filter(({ kind, token }) => kind === 'name' && expressions.has(token.text))
+        .map(({ token }) => token);
+    const failOnCycle = (cycle: string[]): never => {
+      const [first, ...others] = cycle;
+      const closingReference = referencesIn(cycle[cycle.length - 1]).find(({ text }) => text === first) as Token;
+      const through = others.length ? `, through ${formatNames(others)}` : '';
+      failAt(
+        closingReference,
+        `${quote(first)} depends on itself${through}. Break the cycle, or rename one of its uses.`,
       );
+    };
     const order = dependencyOrder(
       expressions.keys(),
-      (name) => usesIn(name).map((token) => token.text),
-      (cycle) => {
-        const use = usesIn(cycle[cycle.length - 1]).find((token) => token.text === cycle[0]) as Token;
-        const through = cycle.length > 1 ? `, through ${formatNames(cycle.slice(1))}` : '';
-        failAt(use, `${quote(cycle[0])} depends on itself${through}. Break the cycle, or rename one of its uses.`);
-      },
+      (name) => referencesIn(name).map(({ text }) => text),
+      failOnCycle,
     );
-    for (const name of order) this.bound.set(name, this.compile(expressionOf(name).nodes));
+    for (const name of order) this.formsByName.set(name, this.evaluateNodes(nodesOf(name)));
   }
 
-  /** The elements of the parameter `name`, if that is a list. */
-  list(name: string): Node[] | undefined {
+  /** Returns the variables `name[1]`, `name[2]` and so on if `name` is a parameter that is a list, and otherwise `undefined`. */
+  listParameter(name: string): Node[] | undefined {
     const elements: Node[] = [];
     for (;;) {
       const next = this.names.declaration(elementName(name, [elements.length + 1]));
       if (next?.kind !== 'parameter') return elements.length ? elements : undefined;
-      elements.push(model.parameter(next.index));
+      elements.push(parameter(next.index));
     }
   }
 
-  /** Of a node that has been compiled. */
-  valueOf(syntax: Syntax): LinearForm {
-    // The name of an event has no value, and so is never to blame.
-    return this.values.get(syntax) ?? plain(ZERO);
+  /** Returns the form of a syntax node that has been compiled. The name of an event has none, and counts as 0. */
+  formOf(syntax: Syntax): LinearForm {
+    return this.formsBySyntax.get(syntax) ?? plainForm(ZERO);
   }
 
-  /** Compiles an expression that may hold no differential. */
-  expression(tree: Tree, context: Context): Node {
-    const { root: top, nodes } = this.parse(tree);
-    this.compile(nodes);
-    return this.checked(top, context);
+  /** Parses, compiles and checks an expression that must not contain a differential. */
+  compile(tree: Tree, context: Context): Node {
+    const { root, nodes } = this.parse(tree);
+    this.evaluateNodes(nodes);
+    return this.checkedGraph(root, context);
   }
 
-  /** As `expression`, but the whole of it may be a distribution. */
-  random(tree: Tree, context: Context): Node | model.Distribution {
-    const { root: top, nodes } = this.parse(tree);
-    const builtin = top.kind === 'call' && !this.tableFor(top) ? this.builtinFor(top) : undefined;
-    const isDistribution = builtin?.role === 'distribution';
-    this.compile(isDistribution ? nodes.slice(0, -1) : nodes);
-    if (!isDistribution) return this.checked(top, context);
-    return { kind: builtin.kind, args: top.args.map((arg) => this.checked(arg, context)) };
-  }
-
-  /** The node of a compiled expression, which may hold no differential. */
-  checked(top: Syntax, context: Context): Node {
-    const value = this.valueOf(top);
-    if (value.terms.size) {
-      const found = innermostMatch(top, (syntax) => this.valueOf(syntax).terms.size > 0);
-      const name = firstDifferential(this.valueOf(found));
-      failAt(found, `The differential ${name} cannot be used in ${context.what}. Differentials belong in "equations".`);
+  /** Works like `compile`, but the whole expression may instead be a distribution, such as `normal(0, 1)`. */
+  compileValueOrDistribution(tree: Tree, context: Context): Node | Distribution {
+    const { root, nodes } = this.parse(tree);
+    const builtin = root.kind === 'call' && !this.tableCalledBy(root) ? this.builtinCalledBy(root) : undefined;
+    if (builtin?.role !== 'distribution') {
+      this.evaluateNodes(nodes);
+      return this.checkedGraph(root, context);
     }
-    this.check(top, undefined, context);
-    return value.plainForm;
+    // The last node is the call itself, which has no graph.
+    this.evaluateNodes(nodes.slice(0, -1));
+    return { kind: builtin.kind, args: root.args.map((argument) => this.checkedGraph(argument, context)) };
   }
 
-  /** Checks the coefficient of the differential `term`, or else the plain part. */
-  check(top: Syntax, term: string | undefined, { what, families }: Context): void {
-    for (const [family, noun, advice] of MISUSES) {
-      const found = family & families ? undefined : this.find(top, term, (node) => (node.families & family) !== 0);
-      if (!found) continue;
-      const verb = this.names.declaration(found.token.text)?.kind === 'definition' ? 'depends on' : 'is';
-      failAt(found, `${quote(found.token.text)} ${verb} ${noun}, which cannot be used in ${what}. ${advice}`);
+  /** Returns the graph of a compiled syntax node. Throws if it has a differential, or anything that `context` forbids. */
+  checkedGraph(root: Syntax, context: Context): Node {
+    const form = this.formOf(root);
+    if (form.terms.size) {
+      const source = innermostMatch(root, (syntax) => this.formOf(syntax).terms.size > 0);
+      const name = firstDifferential(this.formOf(source));
+      failAt(
+        source,
+        `The differential ${name} cannot be used in ${context.description}. Differentials belong in "equations".`,
+      );
     }
-    const found = this.find(top, term, this.holdsNonFinite);
-    if (found)
-      failAt(found, 'This is not a finite number. Look for a division by zero, an overflow or a negative root.');
+    this.checkPart(root, undefined, context);
+    return form.plain;
   }
 
-  /** The text that brings something faulty into the coefficient of `term`, or else into the plain part. */
-  find(top: Syntax, term: string | undefined, isFaulty: (node: Node) => boolean): Syntax | undefined {
-    const isGuilty = (syntax: Syntax): boolean => {
-      const value = this.valueOf(syntax);
-      const part = term && value.terms.size ? value.terms.get(term) : value.plainForm;
+  /**
+   * Checks one part of a compiled expression: the coefficient of `differential`, or the plain part if that is `undefined`.
+   * Throws if the part uses a variable that `context` forbids, or has a constant that is not finite.
+   */
+  checkPart(root: Syntax, differential: string | undefined, { description, allowedFamilies }: Context): void {
+    for (const { family, noun, advice } of RESTRICTED_FAMILIES) {
+      if (family & allowedFamilies) continue;
+      const source = this.findSource(root, differential, (node) => (node.families & family) !== 0);
+      if (!source) continue;
+      const name = source.token.text;
+      const verb = this.names.declaration(name)?.kind === 'definition' ? 'depends on' : 'is';
+      failAt(source, `${quote(name)} ${verb} ${noun}, which cannot be used in ${description}. ${advice}`);
+    }
+    const nonFinite = this.findSource(root, differential, this.hasNonFiniteConstant);
+    if (nonFinite) {
+      failAt(
+        nonFinite,
+        'This is not a finite number. Look for a division by zero, an overflow or the root of a negative number.',
+      );
+    }
+  }
+
+  /**
+   * Tests the coefficient of `differential`, or the plain part if that is `undefined`, with `isFaulty`. If it is faulty,
+   * this returns the innermost syntax node that makes it so.
+   */
+  findSource(root: Syntax, differential: string | undefined, isFaulty: (graph: Node) => boolean): Syntax | undefined {
+    const hasFaultyPart = (syntax: Syntax): boolean => {
+      const form = this.formOf(syntax);
+      // A node without differentials contributes to the coefficient as a factor, so its plain part is tested.
+      const part = differential && form.terms.size ? form.terms.get(differential) : form.plain;
       return part !== undefined && isFaulty(part);
     };
-    return isGuilty(top) ? innermostMatch(top, isGuilty) : undefined;
+    return hasFaultyPart(root) ? innermostMatch(root, hasFaultyPart) : undefined;
   }
 
-  private compile(nodes: readonly Syntax[]): LinearForm {
-    const dates = new Set(nodes.flatMap((syntax) => (takesDates(syntax) ? syntax.args.slice(1) : [])));
+  /** Computes and records the form of each node, in order, and returns that of the last. */
+  private evaluateNodes(nodes: readonly Syntax[]): LinearForm {
+    const dateArguments = new Set(nodes.flatMap((syntax) => (takesDates(syntax) ? syntax.args.slice(1) : [])));
     for (const syntax of withoutEventNames(nodes, this.names)) {
-      const isList =
-        syntax.kind === 'list' || (syntax.kind === 'name' && dates.has(syntax) && this.list(syntax.token.text));
-      this.values.set(syntax, isList && dates.has(syntax) ? plain(ZERO) : this.lower(syntax));
+      // A list of dates has no value of its own. The call that it belongs to reads its items.
+      const isDateList = dateArguments.has(syntax) && this.isList(syntax);
+      this.formsBySyntax.set(syntax, isDateList ? plainForm(ZERO) : this.evaluateNode(syntax));
     }
-    return this.valueOf(nodes[nodes.length - 1]);
+    return this.formOf(nodes[nodes.length - 1]);
   }
 
-  private lower(syntax: Syntax): LinearForm {
+  private isList({ kind, token }: Syntax): boolean {
+    return kind === 'list' || (kind === 'name' && this.listParameter(token.text) !== undefined);
+  }
+
+  /** Computes the form of one node from the recorded forms of its arguments. */
+  private evaluateNode(syntax: Syntax): LinearForm {
     const { text } = syntax.token;
-    const args = syntax.args.map((arg) => this.valueOf(arg));
+    const args = syntax.args.map((argument) => this.formOf(argument));
     switch (syntax.kind) {
       case 'number':
-        return plain(constant(/\d/.test(text) ? Number(text) : Infinity));
+        // The only numbers without a digit are `.inf` and `∞`.
+        return plainForm(constant(/\d/.test(text) ? Number(text) : Infinity));
       case 'name':
-        return this.lookUp(syntax.token);
+        return this.evaluateName(syntax.token);
       case 'prefix':
-        return text === '+' ? args[0] : this.algebra.apply(text === '-' ? 'neg' : 'not', args, syntax);
+        if (text === '+') return args[0];
+        return this.algebra.apply(text === '-' ? 'neg' : 'not', args, syntax);
       case 'infix':
-        return this.algebra.apply(OPERATORS[text], text.startsWith('>') ? args.reverse() : args, syntax);
+        return this.algebra.apply(INFIX_OPERATIONS[text], text.startsWith('>') ? args.reverse() : args, syntax);
       case 'list':
         return failAt(
           syntax,
           'A list can only stand for dates, as in average(S, [0.5, 1]). Group with round parentheses.',
         );
       case 'call':
-        return this.call(syntax, args);
+        return this.evaluateCall(syntax, args);
     }
   }
 
-  private lookUp(token: Token): LinearForm {
-    if (token.value !== undefined) return plain(constant(token.value));
+  private evaluateName(token: Token): LinearForm {
+    if (token.value !== undefined) return plainForm(constant(token.value));
     const name = token.text;
     const declared = this.names.declaration(name);
     if (declared?.kind === 'table')
       failAt(token, `${quote(name)} is a table. Give it its arguments, as in ${name}(t).`);
-    if (declared && declared.kind !== 'definition') return plain(model[declared.kind](declared.index));
-    const bound = this.bound.get(name);
-    if (bound) return bound;
-    if (name === 't') return plain(model.time);
-    if (this.names.differential(name, token)) return differentialForm(name);
-    return plain(constant(CONSTANTS.get(name) ?? this.names.failUnknownName(token)));
+    if (declared && declared.kind !== 'definition') return plainForm(VARIABLE_MAKERS[declared.kind](declared.index));
+    const namedForm = this.formsByName.get(name);
+    if (namedForm) return namedForm;
+    if (name === 't') return plainForm(time);
+    if (this.names.useDifferential(name, token)) return differentialForm(name);
+    return plainForm(constant(CONSTANTS.get(name) ?? failUnknownName(token, this.names)));
   }
 
-  private builtinFor(call: Syntax): Builtin {
+  /** Returns the built-in function that a call names. Throws if there is none, or if the arguments do not fit it. */
+  private builtinCalledBy(call: Syntax): Builtin {
     const builtin = FUNCTIONS.get(call.token.text);
     if (!builtin || this.names.declaration(call.token.text))
-      this.names.failUnknownFunction(call.token, call.args.length);
+      failUnknownFunction(call.token, call.args.length, this.names);
     checkArguments(call, builtin);
     return builtin;
   }
 
-  private tableFor({ token }: Syntax): model.Table | undefined {
+  private tableCalledBy({ token }: Syntax): Table | undefined {
     const declared = this.names.declaration(token.text);
     return declared?.kind === 'table' ? this.tables[declared.index] : undefined;
   }
 
-  private lookUpIn({ knots, interpolant }: model.Table, call: Syntax): LinearForm {
-    checkArguments(call, {
-      usage: knots.length > 1 ? 'x, y' : 'x',
-      minArguments: knots.length,
-      maxArguments: knots.length,
-    });
-    const args = call.args.map((arg) => this.checked(arg, { what: 'the argument of a table', families: ~0 }));
-    // Steps land on the knots of an argument that is a function of time.
-    return plain(
-      interpolant.at(args, ({ families }) => (families | model.PARAMETER) === (model.PARAMETER | model.TIME)),
-    );
-  }
-
-  private call(call: Syntax, args: readonly LinearForm[]): LinearForm {
-    const table = this.tableFor(call);
-    if (table) return this.lookUpIn(table, call);
-    const { role, kind } = this.builtinFor(call);
+  private evaluateCall(call: Syntax, args: readonly LinearForm[]): LinearForm {
+    const table = this.tableCalledBy(call);
+    if (table) return plainForm(this.interpolate(table, call));
+    const { role, kind } = this.builtinCalledBy(call);
     if (role === 'operation') return this.algebra.apply(kind, args, call);
     if (role === 'distribution') {
-      failAt(call, `${kind}() is a distribution, so it can only be the whole of an initial value or of a mark.`);
+      failAt(
+        call,
+        `${kind}() is a distribution, so it can only be a whole initial value or mark, as in "X: ${kind}(…)". For noise in an equation, use dW.`,
+      );
     }
-    const named = eventArgument(call, this.names);
-    if (role === 'event' || named) return this.ofEvent(call, eventIndex(call, named as Syntax, this.names));
-    const [inner, moment] = [call.args[0], call.args.at(1)];
-    const argument = this.checked(inner, pathContext(`${kind}()`, model.FUNCTIONAL));
-    const timing =
-      moment &&
-      (takesDates(call)
-        ? { dates: datesOfArgument(moment, this, parameterContext(`the dates of ${kind}()`)) }
-        : { when: this.checked(moment, parameterContext(`the time of ${kind}()`)) });
-    return plain(this.functionals.variableFor({ kind, argument, ...timing, place: this.locate(call) }, call));
+    const event = eventArgument(call, this.names);
+    const functional = event ? this.readEventFunctional(call, event) : this.readPathFunctional(call, kind);
+    return plainForm(this.functionals.variableFor(functional, call));
   }
 
-  /** `first(e)` is `at(t, e)`. */
-  private ofEvent(call: Syntax, event: number): LinearForm {
-    const name = call.token.text;
-    const inner = name === 'at' ? this.checked(call.args[0], pathContext('at()', model.FUNCTIONAL)) : model.time;
-    const own =
-      name === 'count' ? ({ kind: name, argument: ZERO } as const) : ({ kind: 'atEvent', argument: inner } as const);
-    return plain(this.functionals.variableFor({ ...own, event, place: this.locate(call) }, call));
+  /** Returns the graph of a call of a table, such as `rate(t)` or `vol(t, S)`. */
+  private interpolate({ knots, interpolant }: Table, call: Syntax): Node {
+    const arity = knots.length;
+    checkArguments(call, { usage: arity > 1 ? 'x, y' : 'x', minArguments: arity, maxArguments: arity });
+    const args = call.args.map((argument) => this.checkedGraph(argument, TABLE_ARGUMENT_CONTEXT));
+    // Where an argument is a function of time alone, the time steps are made to land on its knots.
+    return interpolant.at(args, isFunctionOfTime);
+  }
+
+  /** Reads a call such as `highest(S)`, `at(S, 0.5)` or `average(S, 1/12)`. */
+  private readPathFunctional(call: Syntax, kind: Functional['kind']): Functional {
+    const argument = this.checkedGraph(call.args[0], pathContext(`${kind}()`, FUNCTIONAL));
+    const timing = call.args.at(1);
+    const place = this.locate(call);
+    if (!timing) return { kind, argument, place };
+    if (takesDates(call)) {
+      const dates = datesOfArgument(timing, this, parameterContext(`the dates of ${kind}()`));
+      return { kind, argument, dates, place };
+    }
+    const fixingTime = this.checkedGraph(timing, parameterContext(`the time of ${kind}()`));
+    return { kind, argument, fixingTime, place };
+  }
+
+  /** Reads a call whose last argument names an event, such as `count(hit)`, `first(hit)` or `at(S, hit)`. */
+  private readEventFunctional(call: Syntax, eventName: Syntax): Functional {
+    const event = eventIndex(call, eventName, this.names);
+    const context = pathContext(`${call.token.text}()`, FUNCTIONAL);
+    const { kind, argument } = eventFunctional(call, (syntax) => this.checkedGraph(syntax, context));
+    return { kind, argument, event, place: this.locate(call) };
   }
 }

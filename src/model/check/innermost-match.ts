@@ -1,13 +1,19 @@
-/** Traces a fault in a graph back to the text that caused it. */
+/** Narrows a mistake in an expression down to the smallest part of its text, so that the error can point at that part. */
 import type { Syntax } from '../syntax/parser.js';
 
-/** The innermost part of `top` that is guilty, leftmost first. */
+/**
+ * Descends from `root`, each time into the first child that `matches`, and returns the node at which no child does.
+ * `childrenOf` can restrict which children are considered.
+ */
 export function innermostMatch(
-  top: Syntax,
-  isGuilty: (syntax: Syntax) => boolean,
-  partsOf = ({ args }: Syntax) => args,
+  root: Syntax,
+  matches: (syntax: Syntax) => boolean,
+  childrenOf: (syntax: Syntax) => readonly Syntax[] = ({ args }) => args,
 ): Syntax {
-  let found = top;
-  for (let next = partsOf(found).find(isGuilty); next; next = partsOf(found).find(isGuilty)) found = next;
-  return found;
+  let node = root;
+  for (;;) {
+    const child = childrenOf(node).find(matches);
+    if (!child) return node;
+    node = child;
+  }
 }

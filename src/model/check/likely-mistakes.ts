@@ -1,10 +1,13 @@
-/** What a model may say, but its author is unlikely to mean. */
+/**
+ * Finds things that are valid in a model but probably not what its author meant, such as a parameter that nothing uses.
+ * They become the definition's `warnings`, which every run reports.
+ */
 import { sub, ZERO } from '../../symbolic/build.js';
+import { branchSelectors } from '../../symbolic/branches.js';
 import { derivative } from '../../symbolic/derivative.js';
 import { contains, topologicalOrder, type Node } from '../../symbolic/node.js';
-import { branchSelectors } from '../../symbolic/branches.js';
 import { quote } from '../../util/text.js';
-import { PARAMETER, state, TIME, time, type Definition } from '../definition.js';
+import { isIntegral, PARAMETER, state, TIME, time, type Definition } from '../definition.js';
 import { familyOf } from '../indexed/elements.js';
 import type { NotationFindings } from '../notation/notation.js';
 import { entriesOf, noiseKey, withoutTime, type Sections } from '../notation/vocabulary.js';
@@ -13,124 +16,157 @@ import type { Locate } from '../syntax/span.js';
 
 type Model = Pick<Definition, 'parameters' | 'states' | 'noises' | 'correlations' | 'jumps' | 'functionals' | 'sizes'>;
 
-/** More would bury the warnings about the result. */
-const MOST_OF_A_KIND = 4;
+/** The most warnings of one kind. It is a heuristic: many more would bury the warnings about the result itself. */
+const MAX_WARNINGS_PER_KIND = 4;
 
-/** A table may name a list of parameters in place of a row. */
-const textsIn = (tree: Tree): string[] =>
-  tree.kind === 'text'
-    ? [tree.text.trim()]
-    : (tree.kind === 'list' ? tree.items : tree.entries.map(({ value }) => value)).flatMap(textsIn);
+/** Returns every scalar value in a tree, trimmed. */
+function scalarsIn(tree: Tree): string[] {
+  if (tree.kind === 'text') return [tree.text.trim()];
+  const children = tree.kind === 'list' ? tree.items : tree.entries.map(({ value }) => value);
+  return children.flatMap(scalarsIn);
+}
 
-/** A use counts if it is outside the parameters and definitions, or within one that is itself used. */
+/** Warns of each parameter that affects nothing. A use inside a parameter or a definition counts only if that is used too. */
 function unusedParameters(
   { noises, correlations, sizes }: Model,
   sections: Sections,
   { uses }: NotationFindings,
 ): string[] {
-  const used = new Set([
-    ...(uses.get(undefined) ?? []),
-    ...sizes,
-    ...entriesOf(sections.tables).flatMap(({ value }) => textsIn(value)),
-  ]);
-  for (const name of used) for (const other of uses.get(name) ?? []) used.add(other);
-  const unused = new Set(
-    entriesOf(sections.parameters)
-      .map(({ name }) => familyOf(name))
-      .filter((name) => !used.has(name)),
-  );
-  return [...unused].map((name) => {
-    const advice =
-      /^(rho|ρ|corr)/i.test(name) && noises.length > 1 && !correlations.length
-        ? ` The noises are independent until you add "correlation: [[${noises[0]}, ${noises[1]}, ${name}]]".`
-        : '';
-    return `Nothing uses the parameter ${quote(name)}, so its value changes no result.${advice}`;
-  });
+  // A table may give the name of a list parameter in place of a row, and that name is never read as an expression.
+  const namesInTables = entriesOf(sections.tables).flatMap(({ value }) => scalarsIn(value));
+  const used = new Set([...(uses.get(undefined) ?? []), ...sizes, ...namesInTables]);
+  // The loop also visits the names that it adds.
+  for (const name of used) for (const dependency of uses.get(name) ?? []) used.add(dependency);
+  const declared = new Set(entriesOf(sections.parameters).map(({ name }) => familyOf(name)));
+  return [...declared]
+    .filter((name) => !used.has(name))
+    .map((name) => {
+      const isForgottenCorrelation = /^(rho|ρ|corr)/i.test(name) && noises.length > 1 && !correlations.length;
+      const advice = isForgottenCorrelation
+        ? `The noises are independent until you add "correlation: [[${noises[0]}, ${noises[1]}, ${name}]]".`
+        : 'Use it or remove it.';
+      return `Nothing uses the parameter ${quote(name)}, so its value changes no result. ${advice}`;
+    });
 }
 
-function twinNoises({ noises }: Model): string[] {
-  const first = new Map<string, string>();
-  return noises.flatMap((name) => {
+/** Warns of two independent noises whose names look like the same one, such as `dW_t` and `dWt`, or `dW₁` and `dW1`. */
+function similarlyNamedNoises({ noises }: Model): string[] {
+  const firstByKey = new Map<string, string>();
+  const warnings: string[] = [];
+  for (const name of noises) {
     const key = noiseKey(`d${name}`).toLowerCase();
-    const twin = first.get(key);
-    if (twin === undefined) first.set(key, name);
-    return twin === undefined
-      ? []
-      : `d${twin} and d${name} are two noises, though they differ only in spelling. If they are one, spell them alike.`;
+    const first = firstByKey.get(key);
+    if (first === undefined) {
+      firstByKey.set(key, name);
+    } else {
+      warnings.push(
+        `d${first} and d${name} are two noises, though they differ only in spelling. If you mean one noise, use the same spelling for both.`,
+      );
+    }
+  }
+  return warnings;
+}
+
+/** A noise whose name is a shorter noise followed by a declared name, as `WS` is `W` followed by `S`. */
+interface CompoundNoise {
+  readonly name: string;
+  readonly noiseIndex: number;
+  readonly shortNoise: string;
+  readonly factor: string;
+  /** The index of the state called `factor`, or -1 if that is not a state. */
+  readonly stateIndex: number;
+}
+
+/** Returns the compound noises that no correlation names. A correlation shows that a name was intended. */
+function findCompoundNoises({ noises, states, parameters, correlations }: Model, sections: Sections): CompoundNoise[] {
+  const factorNames = new Set([
+    'dt',
+    ...[...states, ...parameters, ...entriesOf(sections.define)].map(({ name }) => name),
+  ]);
+  const correlated = new Set(correlations.flatMap((correlation) => correlation.noises));
+  return noises.flatMap((name, noiseIndex) => {
+    const [, shortNoise, suffix = ''] = /^(W(?:_t|_?\d+)?)(\p{L}.*)$/u.exec(name) ?? [];
+    const factor = [suffix, withoutTime(suffix) ?? ''].find((candidate) => factorNames.has(candidate));
+    if (!factor || correlated.has(noiseIndex)) return [];
+    const stateIndex = states.findIndex((candidate) => candidate.name === factor);
+    return { name, noiseIndex, shortNoise, factor, stateIndex };
   });
 }
 
-/** `sigma*dWS` may be meant for `sigma*dW*S`, unless the model shows that it names noises after states. */
-function lostProducts({ noises, states, parameters, correlations }: Model, sections: Sections): string[] {
+/** Warns of a noise that may be a product with its `*` left out, such as `sigma*dWS` for `sigma*dW*S`. */
+function noisesThatLookLikeProducts(model: Model, sections: Sections): string[] {
   if (sections.noises?.kind === 'list') return [];
-  const names = new Set(
-    [...states, ...parameters, ...entriesOf(sections.define), { name: 'dt' }].map(({ name }) => name),
-  );
-  const correlated = new Set(correlations.flatMap((own) => own.noises));
-  const suspects = noises.flatMap((name, k) => {
-    const [, noise, factor = ''] = /^(W(?:_t|_?\d+)?)(\p{L}.*)$/u.exec(name) ?? [];
-    const own = [factor, withoutTime(factor) ?? ''].find((candidate) => names.has(candidate));
-    return own && !correlated.has(k)
-      ? { k, name, noise, factor: own, index: states.findIndex((one) => one.name === own) }
-      : [];
-  });
-  const labels = suspects.filter(({ k, index }) => states[index]?.diffusion.has(k));
-  const isLabel = (suspect: (typeof suspects)[number]): boolean =>
-    labels.includes(suspect) &&
-    (labels.length > 1 || contains(states[suspect.index].diffusion.get(suspect.k) as Node, state(suspect.index)));
-  return suspects
-    .filter((suspect) => !isLabel(suspect))
+  const compounds = findCompoundNoises(model, sections);
+  const coefficientInOwnState = ({ noiseIndex, stateIndex }: CompoundNoise): Node | undefined =>
+    model.states[stateIndex]?.diffusion.get(noiseIndex);
+  const namedAfterStateCount = compounds.filter(coefficientInOwnState).length;
+  // `dWS` in the equation of S is deliberate if other noises are named in the same way, or if S already multiplies it.
+  const isDeliberate = (compound: CompoundNoise): boolean => {
+    const coefficient = coefficientInOwnState(compound);
+    return coefficient !== undefined && (namedAfterStateCount > 1 || contains(coefficient, state(compound.stateIndex)));
+  };
+  return compounds
+    .filter((compound) => !isDeliberate(compound))
     .map(
-      ({ name, noise, factor }) =>
-        `d${name} is read as a noise of its own. For d${noise} times ${factor}, write d${noise}*${factor}; if it is meant, list it under "noises".`,
+      ({ name, shortNoise, factor }) =>
+        `d${name} is read as a separate noise. For d${shortNoise} times ${factor}, write d${shortNoise}*${factor}. If you mean a separate noise, list it under "noises".`,
     );
 }
 
-/** Whether a node tests that time alone is at an instant. `floor(t) == 1` lasts, and is none. */
-function isInstant({ op, args, families }: Node): boolean {
+/**
+ * Returns whether a node is an equality of time and parameters that holds only at isolated instants, such as `t == 0.5`.
+ * An equality whose sides can be constant over an interval, such as `floor(t) == 1` or `max(t, 1) == 1`, is not one.
+ */
+function holdsOnlyAtInstants({ op, args, families }: Node): boolean {
   if (op !== 'eq' || !(families & TIME) || families & ~(TIME | PARAMETER)) return false;
-  const rate = derivative(sub(args[0], args[1]), time);
-  return (
-    rate !== ZERO && !topologicalOrder([rate]).some((node) => node.families & TIME && branchSelectors(node).length)
-  );
+  const slope = derivative(sub(args[0], args[1]), time);
+  if (slope === ZERO) return false;
+  const isPiecewiseInTime = (node: Node): boolean => (node.families & TIME) !== 0 && branchSelectors(node).length > 0;
+  return !topologicalOrder([slope]).some(isPiecewiseInTime);
 }
 
-function idleTerms({ states, jumps, functionals }: Model): string[] {
-  const parts = [
+/** Warns of a term such as `(t == 0.5)*dt` in a drift, diffusion, jump rate or integrand. Its integral over time is zero. */
+function instantaneousTerms({ states, jumps, functionals }: Model): string[] {
+  const integrands = [
     ...states.map(({ name, place, drift, diffusion }) => ({
-      where: `The equation of ${name}`,
+      subject: `The equation of ${name}`,
       place,
       graphs: [drift, ...diffusion.values()],
     })),
-    ...jumps.map(({ name, place, rate }) => ({ where: `The rate of ${name}`, place, graphs: [rate] })),
-    ...functionals.flatMap(({ kind, place, argument }) =>
-      kind === 'integral' ? { where: 'An integral', place, graphs: [argument] } : [],
-    ),
+    ...jumps.map(({ name, place, rate }) => ({ subject: `The rate of ${name}`, place, graphs: [rate] })),
+    ...functionals
+      .filter(isIntegral)
+      .map(({ place, argument }) => ({ subject: 'An integral', place, graphs: [argument] })),
   ];
-  const isTimeless = (node: Node): boolean => !(node.families & TIME);
-  const instants = new Set(
-    topologicalOrder(
-      parts.flatMap(({ graphs }) => graphs),
-      isTimeless,
-    ).filter(isInstant),
-  );
-  return (instants.size ? parts : [])
-    .filter(({ graphs }) => topologicalOrder(graphs, isTimeless).some((node) => instants.has(node)))
+  const timeDependentNodes = (graphs: readonly Node[]): Node[] =>
+    topologicalOrder(graphs, (node) => !(node.families & TIME));
+  const allGraphs = integrands.flatMap(({ graphs }) => graphs);
+  const instantTests = new Set(timeDependentNodes(allGraphs).filter(holdsOnlyAtInstants));
+  if (!instantTests.size) return [];
+  return integrands
+    .filter(({ graphs }) => timeDependentNodes(graphs).some((node) => instantTests.has(node)))
     .map(
-      ({ where, place }) =>
-        `${where}, in line ${place.line}, tests t with "==". That holds for no length of time, so it can do nothing. ` +
+      ({ subject, place }) =>
+        `${subject}, in line ${place.line}, tests t with "==". That is true only for an instant, so the term can do nothing. ` +
         'To change a state at an instant, add an event, such as "events: {kick: {at: [0.5], set: {X: X + 1}}}".',
     );
 }
 
-/** `sections` are the model's own, before its indices are written out. */
-export function findLikelyMistakes(model: Model, sections: Sections, seen: NotationFindings, locate: Locate): string[] {
-  const doubts = [...seen.warnings.values()].map(({ span, text }) => `In line ${locate(span).line}, ${text}`);
+/** Returns the warnings for a checked model. `sections` are the model's sections before its indices were expanded. */
+export function findLikelyMistakes(
+  model: Model,
+  sections: Sections,
+  findings: NotationFindings,
+  locate: Locate,
+): string[] {
+  const notationWarnings = [...findings.warnings.values()].map(
+    ({ span, text }) => `In line ${locate(span).line}, ${text}`,
+  );
   return [
-    doubts,
-    unusedParameters(model, sections, seen),
-    twinNoises(model),
-    lostProducts(model, sections),
-    idleTerms(model),
-  ].flatMap((all) => [...new Set(all)].slice(0, MOST_OF_A_KIND));
+    notationWarnings,
+    unusedParameters(model, sections, findings),
+    similarlyNamedNoises(model),
+    noisesThatLookLikeProducts(model, sections),
+    instantaneousTerms(model),
+  ].flatMap((warnings) => [...new Set(warnings)].slice(0, MAX_WARNINGS_PER_KIND));
 }

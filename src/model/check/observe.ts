@@ -1,75 +1,93 @@
-/** The `observe` and `exact` sections. */
-import { sanitiseText, formatNames, quote, suggestion } from '../../util/text.js';
-import * as model from '../definition.js';
+/** Reads the `observe` section, which lists the quantities that a run reports, and `exact`, which gives their known moments. */
+import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
+import {
+  FUNCTIONAL,
+  isIntegral,
+  PARAMETER,
+  state,
+  STATE,
+  TIME,
+  type ClosedForm,
+  type Definition,
+  type Event,
+  type ExactMoments,
+  type State,
+} from '../definition.js';
 import { LIMITS } from '../limits.js';
-import { asEntries, asFields, asText, commasBetween, assertAtMost } from '../read/shape.js';
+import { asEntries, asFields, assertAtMost, asText, commasBetween } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { assertUnambiguousCommas } from '../syntax/decimal-comma.js';
 import { failAt } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
-import { pathContext, type ExpressionCompiler } from './expression-compiler.js';
-import { graphsOfEvents, withGraphs } from './events.js';
+import { graphsOfEvents, replaceEventGraphs } from './events.js';
+import { pathContext, type Context, type ExpressionCompiler } from './expression-compiler.js';
 
-function entriesOf(tree: Tree | undefined): readonly Entry[] {
+const EXACT_CONTEXT: Context = { description: 'an exact moment', allowedFamilies: PARAMETER | TIME | FUNCTIONAL };
+
+/** Returns the entries of `{call: max(S - K, 0)}`, or of a list such as `[X, X^2]`, where each is named by its text. */
+function observableEntries(tree: Tree | undefined): readonly Entry[] {
   if (tree?.kind !== 'list') return asEntries(tree, 'observables by name, such as "call: max(S - K, 0)", or a list');
   assertUnambiguousCommas(commasBetween(tree.items), true);
-  const seen = new Set<string>();
+  const names = new Set<string>();
   return tree.items.map((item) => {
-    const key = asText(item, 'an expression. To name observables, write "name: expression" without the dashes');
-    const name = plainName(key.text.trim().replace(/\s+/g, ' '));
-    if (seen.has(name)) failAt(key, `${quote(name)} is observed twice. Remove one of them.`);
-    seen.add(name);
-    return { name, key, value: key };
+    const text = asText(item, 'an expression. To name observables, write "name: expression" without the dashes');
+    const name = plainName(text.text.trim().replace(/\s+/g, ' '));
+    if (names.has(name)) failAt(text, `${quote(name)} is observed twice. Remove one of them.`);
+    names.add(name);
+    return { name, key: text, value: text };
   });
 }
 
+/**
+ * Compiles the observables. If the model lists none, every state is observed. Only the path functionals that an observable
+ * or an event uses are kept, and they are renumbered, so the events are returned too, with their graphs updated.
+ */
 export function readObservables(
   tree: Tree | undefined,
-  states: readonly model.State[],
-  events: readonly model.Event[],
+  states: readonly State[],
+  events: readonly Event[],
   compiler: ExpressionCompiler,
-): Pick<model.Definition, 'observables' | 'functionals' | 'events'> {
-  const entries = entriesOf(tree);
+): Pick<Definition, 'observables' | 'functionals' | 'events'> {
+  const entries = observableEntries(tree);
   const keys = entries.map(({ key }) => key);
   assertAtMost(LIMITS.observables, 'observables', keys);
-  const context = pathContext('an observable', model.FUNCTIONAL);
+  const context = pathContext('an observable', FUNCTIONAL);
   const { graphs, calls } = compiler.functionals.extract([
-    ...entries.map(({ value }) => compiler.expression(value, context)),
+    ...entries.map(({ value }) => compiler.compile(value, context)),
     ...graphsOfEvents(events),
   ]);
-  const written = entries.map(({ name, key, value }, i) => {
-    if (sanitiseText(name) !== name) failAt(key, 'The name of an observable cannot hold control characters.');
+  const listed = entries.map(({ name, key, value }, i) => {
+    if (sanitiseText(name) !== name)
+      failAt(key, 'The name of an observable cannot contain control characters. Remove them.');
     return { name, expression: graphs[i], place: compiler.locate(value) };
   });
   return {
-    observables: entries.length
-      ? written
-      : states.map(({ name, place }, i) => ({ name, expression: model.state(i), place })),
+    observables: listed.length ? listed : states.map(({ name, place }, i) => ({ name, expression: state(i), place })),
     functionals: calls,
-    events: withGraphs(events, graphs.slice(entries.length)),
+    events: replaceEventGraphs(events, graphs.slice(entries.length)),
   };
 }
 
-function readClosedForm(tree: Tree, compiler: ExpressionCompiler): model.ClosedForm {
-  const families = model.PARAMETER | model.TIME | model.FUNCTIONAL;
-  const node = compiler.expression(tree, { what: 'an exact moment', families });
-  const { graphs, calls } = compiler.functionals.extract([node]);
-  if (calls.some(({ kind, argument }) => kind !== 'integral' || argument.families & model.STATE)) {
+/** Reads a formula of parameters and time, such as `sigma^2*integral(exp(-2*kappa*t))`. */
+function readClosedForm(tree: Tree, compiler: ExpressionCompiler): ClosedForm {
+  const { graphs, calls } = compiler.functionals.extract([compiler.compile(tree, EXACT_CONTEXT)]);
+  if (calls.some((call) => !isIntegral(call) || call.argument.families & STATE)) {
     failAt(
       tree,
-      'The only functional in an exact moment is integral(f), where f depends on t and parameters but on no state.',
+      'The only functional allowed in an exact moment is integral(f), where f depends on t and parameters but on no state.',
     );
   }
   return { expression: graphs[0], integrands: calls.map((call) => call.argument) };
 }
 
+/** Reads one entry of `exact`, such as `X: {mean: exp(-t)}`. */
 function readMoments(
   { name, key, value }: Entry,
-  names: readonly string[],
+  observableNames: readonly string[],
   compiler: ExpressionCompiler,
-): model.ExactMoments {
-  if (!names.includes(name)) {
-    const advice = suggestion(name, names, `The observables are ${formatNames(names)}.`);
+): ExactMoments {
+  if (!observableNames.includes(name)) {
+    const advice = suggestion(name, observableNames, `The observables are ${formatNames(observableNames)}.`);
     failAt(key, `${quote(name)} is not an observable. ${advice}`);
   }
   const { mean, variance } = asFields(value, ['mean', 'variance'], 'a mean or a variance, such as "{mean: exp(-t)}"');
@@ -80,12 +98,12 @@ function readMoments(
   };
 }
 
-/** `names` are those of the observables. */
+/** Returns the exact moments by the name of their observable. */
 export function readExact(
   tree: Tree | undefined,
-  names: readonly string[],
+  observableNames: readonly string[],
   compiler: ExpressionCompiler,
-): model.Definition['exact'] {
+): Definition['exact'] {
   const entries = asEntries(tree, 'exact moments by observable, such as "X: {mean: exp(-t)}"');
-  return new Map(entries.map((entry) => [entry.name, readMoments(entry, names, compiler)]));
+  return new Map(entries.map((entry) => [entry.name, readMoments(entry, observableNames, compiler)]));
 }

@@ -1,45 +1,59 @@
-/** The `tables` section. */
+/**
+ * Reads the `tables` section. A table is a function of one or two arguments that is interpolated between knots. Its data
+ * is either written in the model or loaded from a CSV file.
+ */
 import type { Operand } from '../../symbolic/build.js';
 import { Interpolant, INTERPOLATIONS, type Interpolation } from '../../symbolic/interpolate.js';
 import { InputError } from '../../util/errors.js';
 import { formatNames, quote, suggestion } from '../../util/text.js';
 import type { Table } from '../definition.js';
 import { formatCount, LIMITS } from '../limits.js';
-import type { TablePoints, TableFiles } from '../read/table-files.js';
-import { asFields, asList, asText, asTuple, commasBetween, type Named } from '../read/shape.js';
+import { asFields, asList, asText, asTuple, commasBetween, type NamedValue } from '../read/shape.js';
+import type { TableFiles } from '../read/table-files.js';
+import type { TablePoints } from '../read/table-points.js';
 import type { Tree } from '../read/tree.js';
 import { assertNoDecimalComma, assertUnambiguousCommas } from '../syntax/decimal-comma.js';
 import { failAt } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
 import { parameterContext, type ExpressionCompiler } from './expression-compiler.js';
 
-const KEYS = ['x', 'y', 'values', 'interpolate', 'file'] as const;
-type Fields = Partial<Record<(typeof KEYS)[number], Tree>>;
+const TABLE_KEYS = ['x', 'y', 'values', 'interpolate', 'file'] as const;
+type TableFields = Partial<Record<(typeof TABLE_KEYS)[number], Tree>>;
 
+/** The two forms of a table, as error messages show them. */
 export const TABLE_EXAMPLE = '"rate: {x: [0, 1], values: [0.01, 0.02]}" or "rate: {file: rate.csv}"';
-const PLAIN_NUMBER = /^-?\d+\.?\d*$/;
+
+/** A decimal that is shorter than `MAX_DECIMAL_LENGTH` cannot overflow, so it needs no parser and no further check. */
+const PLAIN_DECIMAL = /^-?\d+\.?\d*$/;
+const MAX_DECIMAL_LENGTH = 100;
 
 function readInterpolation(tree: Tree | undefined): Interpolation {
-  const typed = tree ? asText(tree, `one of ${formatNames(INTERPOLATIONS)}`).text.trim() : 'linear';
-  const known = INTERPOLATIONS.find((name) => name === typed.toLowerCase());
-  const advice = suggestion(typed, INTERPOLATIONS, `Write one of ${formatNames(INTERPOLATIONS)}.`);
-  return known ?? failAt(tree as Tree, `Unknown interpolation ${quote(typed)}. ${advice}`);
+  if (!tree) return 'linear';
+  const choices = `one of ${formatNames(INTERPOLATIONS)}`;
+  const written = asText(tree, choices).text.trim();
+  const interpolation = INTERPOLATIONS.find((name) => name === written.toLowerCase());
+  if (interpolation) return interpolation;
+  failAt(tree, `Unknown interpolation ${quote(written)}. ${suggestion(written, INTERPOLATIONS, `Write ${choices}.`)}`);
 }
 
+/** Reads a knot or a value. Returns a number if it is constant, and a graph if it depends on parameters. */
 function readEntry(tree: Tree, compiler: ExpressionCompiler): Operand {
-  if (tree.kind === 'text' && tree.text.length < 100 && PLAIN_NUMBER.test(tree.text)) return Number(tree.text);
+  if (tree.kind === 'text' && tree.text.length < MAX_DECIMAL_LENGTH && PLAIN_DECIMAL.test(tree.text))
+    return Number(tree.text);
+  // Tables are read before definitions are compiled, so even a constant definition cannot be used here.
   for (const { token } of compiler.parse(tree).nodes) {
     const kind = compiler.names.declaration(token.text)?.kind;
     if (kind && kind !== 'parameter')
-      failAt(token, `${quote(token.text)} is a ${kind}, but a table holds only numbers and parameters.`);
+      failAt(token, `${quote(token.text)} is a ${kind}, but a table can contain only numbers and parameters.`);
   }
-  const node = compiler.expression(tree, parameterContext('a table'));
+  const node = compiler.compile(tree, parameterContext('a table'));
   return node.op === 'constant' ? node.value : node;
 }
 
+/** Reads the list `x` or `y`, such as `[0, 0.5, 1]`. */
 function readKnots(tree: Tree, compiler: ExpressionCompiler): number[] {
   const items = asList(tree, 'a list of increasing numbers, such as [0, 0.5, 1]');
-  if (!items.length) failAt(tree, 'A table needs at least one knot.');
+  if (!items.length) failAt(tree, 'A table needs at least one knot. List increasing numbers, such as [0, 0.5, 1].');
   const commas = commasBetween(items);
   assertUnambiguousCommas(commas, true);
   const knots = items.map((item) => {
@@ -47,32 +61,42 @@ function readKnots(tree: Tree, compiler: ExpressionCompiler): number[] {
     if (typeof knot === 'number') return knot;
     failAt(item, 'A knot must be a number. To move the knots, put the parameter in the argument, as in rate(t - T).');
   });
-  const fall = knots.findIndex((knot, i) => knot <= knots[i - 1]);
-  if (fall < 0) return knots;
+  const outOfOrder = knots.findIndex((knot, i) => knot <= knots[i - 1]);
+  if (outOfOrder < 0) return knots;
   assertNoDecimalComma(commas);
-  failAt(items[fall], `The knots must increase, but ${knots[fall]} follows ${knots[fall - 1]}.`);
+  failAt(items[outOfOrder], `The knots must increase, but ${knots[outOfOrder]} follows ${knots[outOfOrder - 1]}.`);
 }
 
-function readRow(tree: Tree, length: number, axis: string, compiler: ExpressionCompiler): Operand[] {
-  const list = tree.kind === 'text' ? compiler.list(plainName(tree.text.trim())) : undefined;
-  if (list?.length === length) return list;
+/** Reads one value for each knot of `axis`, given as a list or as the name of a parameter that is a list. */
+function readRow(tree: Tree, length: number, axis: 'x' | 'y', compiler: ExpressionCompiler): Operand[] {
+  const elements = tree.kind === 'text' ? compiler.listParameter(plainName(tree.text.trim())) : undefined;
+  if (elements?.length === length) return elements;
   const expected = `a list of ${length} ${length === 1 ? 'value' : 'values'}, one for each ${axis}`;
   return asTuple(tree, length, expected).map((item) => readEntry(item, compiler));
 }
 
-function readInline(tree: Tree, { x, y, values }: Fields, compiler: ExpressionCompiler): TablePoints<Operand> {
+/** Reads a curve such as `{x: [0, 1], values: [2, 3]}`, or a surface, which also has `y` and a row of values for each x. */
+function readInlinePoints(
+  tree: Tree,
+  { x, y, values }: TableFields,
+  compiler: ExpressionCompiler,
+): TablePoints<Operand> {
   if (!x || !values) failAt(tree, `A table needs "x" and "values", or else a "file", as in ${TABLE_EXAMPLE}.`);
-  const knots = (y ? [x, y] : [x]).map((axis) => readKnots(axis, compiler));
-  if (!y && values.kind === 'list' && values.items[0]?.kind === 'list')
-    failAt(values, 'These values are a grid, so the table needs a "y" too.');
-  if (!y) return { knots, values: readRow(values, knots[0].length, 'x', compiler) };
-  const rows = asTuple(values, knots[0].length, `a list of ${knots[0].length} rows, one for each x`);
-  return { knots, values: rows.flatMap((row) => readRow(row, knots[1].length, 'y', compiler)) };
+  const xKnots = readKnots(x, compiler);
+  if (!y) {
+    if (values.kind === 'list' && values.items[0]?.kind === 'list')
+      failAt(values, 'These values are a grid, so the table needs a "y" too.');
+    return { knots: [xKnots], values: readRow(values, xKnots.length, 'x', compiler) };
+  }
+  const yKnots = readKnots(y, compiler);
+  const rows = asTuple(values, xKnots.length, `a list of ${xKnots.length} rows, one for each x`);
+  return { knots: [xKnots, yKnots], values: rows.flatMap((row) => readRow(row, yKnots.length, 'y', compiler)) };
 }
 
-function readFile(file: string, fields: Fields, files: TableFiles): TablePoints<number> {
-  const surplus = fields.x ?? fields.y ?? fields.values;
-  if (surplus) failAt(surplus, 'A table has either a "file", or "x" and "values". Remove one or the other.');
+/** Loads a table's CSV file. An error in the file is reported at the model's `file` key. */
+function readFilePoints(file: string, fields: TableFields, files: TableFiles): TablePoints<number> {
+  const inlineField = fields.x ?? fields.y ?? fields.values;
+  if (inlineField) failAt(inlineField, 'A table has either a "file", or "x" and "values". Remove one or the other.');
   try {
     return files.points(file);
   } catch (error) {
@@ -81,25 +105,27 @@ function readFile(file: string, fields: Fields, files: TableFiles): TablePoints<
   }
 }
 
-export function readTables(
-  all: readonly (Named & { value: Tree })[],
-  compiler: ExpressionCompiler,
-  files: TableFiles,
-): Table[] {
-  let size = 0;
-  return all.map(({ name, value: tree }, index) => {
-    const fields = asFields(tree, KEYS, `a table, such as ${TABLE_EXAMPLE}`);
+/** Reads each entry of the `tables` section, and builds its interpolant. */
+export function readTables(entries: readonly NamedValue[], compiler: ExpressionCompiler, files: TableFiles): Table[] {
+  let totalValues = 0;
+  return entries.map(({ name, value: tree }, index) => {
+    const fields = asFields(tree, TABLE_KEYS, `a table, such as ${TABLE_EXAMPLE}`);
     const interpolation = readInterpolation(fields.interpolate);
     const file = fields.file && asText(fields.file, 'the name of a CSV file').text.trim();
-    const { knots, values } = file ? readFile(file, fields, files) : readInline(tree, fields, compiler);
-    if ((size += values.length) > LIMITS.tableValues)
-      failAt(tree, `A model's tables may have at most ${formatCount(LIMITS.tableValues)} values in all.`);
-    // Every coefficient of such a table may become a graph of its own.
-    if (values.length > LIMITS.parametricTable && values.some((value) => typeof value !== 'number'))
+    const { knots, values } = file ? readFilePoints(file, fields, files) : readInlinePoints(tree, fields, compiler);
+    totalValues += values.length;
+    if (totalValues > LIMITS.tableValues)
       failAt(
         tree,
-        `A table with parameters may have at most ${formatCount(LIMITS.parametricTable)} values. Multiply a table of numbers by them instead.`,
+        `A model's tables may have at most ${formatCount(LIMITS.tableValues)} values in all. Use fewer knots.`,
       );
+    // The limit is lower with parameters, because each coefficient of the interpolant may then become a separate graph.
+    if (values.length > LIMITS.parametricTable && values.some((value) => typeof value !== 'number')) {
+      failAt(
+        tree,
+        `A table with parameters may have at most ${formatCount(LIMITS.parametricTable)} values. Use a table of numbers, and multiply its result by the parameters.`,
+      );
+    }
     const interpolant = new Interpolant(knots, values, interpolation, index);
     return { name, file, interpolation, knots, interpolant, place: compiler.locate(tree) };
   });

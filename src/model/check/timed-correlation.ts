@@ -1,92 +1,97 @@
 /**
- * Correlations that change with time. Their noises become independent ones, and a Cholesky factor goes into the
- * coefficients. So every method, bridge and source of noise treats them as it does any coefficient of time.
+ * Rewrites correlations that change with time in terms of independent noises. If L(t) is a Cholesky factor of the
+ * correlation matrix, each increment dW[k] is replaced with the sum over l of L[k][l](t) dZ[l], and the weights are
+ * multiplied into the diffusion coefficients. Every method, Brownian bridge and noise source then sees only an ordinary
+ * coefficient that depends on time. The independent noises keep the names and indices of the original ones.
  */
-import * as g from '../../symbolic/build.js';
-import { numbersOf } from '../../symbolic/data.js';
-import { evaluator } from '../../symbolic/evaluate.js';
+import { add, div, max, min, mul, neg, ONE, sqrt, sub, ZERO } from '../../symbolic/build.js';
 import { contains, topologicalOrder, type Node } from '../../symbolic/node.js';
-import { clamp, upTo } from '../../util/numbers.js';
-import { state, TIME, time, type Correlation, type Definition, type Instance, type State } from '../definition.js';
+import { state, TIME, type Correlation, type Definition, type State } from '../definition.js';
 
-/** The square of the least pivot. It keeps the slope of a root finite, and leaves an error of one spacing of f32. */
-const LEAST_SQUARE = 1e-14;
-/** The matrix is checked at so many even times, and at fewer where that would take over some 10^7 operations. */
-const MOST_CHECKS = 1024;
+/**
+ * The floor on the square of a diagonal entry of L. It keeps the derivative of the square root finite where the matrix
+ * is singular. The error that it causes in an entry is √1e-14 = 1e-7, about one spacing of f32 at 1.
+ */
+const MIN_SQUARED_PIVOT = 1e-14;
 
-/** The noises that a chain of correlations ties to one that changes with time. */
-function tiedNoises(correlations: readonly Correlation[]): Set<number> {
-  const tied = new Set(correlations.flatMap(({ noises, value }) => (value.families & TIME ? noises : [])));
-  for (const k of tied)
-    for (const { noises } of correlations) if (noises.includes(k)) tied.add(noises[0]).add(noises[1]);
-  return tied;
+/** The weights of one noise on the independent noises, by their indices. This is one sparse row of L. */
+type Weights = ReadonlyMap<number, Node>;
+
+/** Returns the noises that have a time-dependent correlation, or are linked to such a noise by a chain of correlations. */
+function findAffectedNoises(correlations: readonly Correlation[]): Set<number> {
+  const affected = new Set(correlations.flatMap(({ noises, value }) => (value.families & TIME ? noises : [])));
+  // The loop also visits the noises that it adds.
+  for (const noise of affected) {
+    for (const { noises } of correlations) if (noises.includes(noise)) affected.add(noises[0]).add(noises[1]);
+  }
+  return affected;
 }
 
-/** By noise, its weights on independent ones. Each row has length 1 whatever the rounding. */
-function factorOf(order: readonly number[], correlations: readonly Correlation[]): Map<number, Map<number, Node>> {
-  const given = new Map(correlations.map(({ noises, value }) => [String(noises), value]));
-  const rows = new Map<number, Map<number, Node>>();
+/**
+ * Builds the Cholesky factor symbolically, with its rows in the given `order`, and returns the row of each noise:
+ *
+ *     L[k][l] = (C[k][l] - sum over j < l of L[k][j] L[l][j]) / L[l][l]
+ *     L[k][k] = sqrt(1 - sum over l < k of L[k][l]^2)
+ *
+ * Each weight is clamped to the length that the row has left, so that the row has length 1 despite rounding.
+ */
+function choleskyFactor(order: readonly number[], correlations: readonly Correlation[]): Map<number, Weights> {
+  const valueByPair = new Map(correlations.map(({ noises, value }) => [noises.join(), value]));
+  const rows = new Map<number, Weights>();
   for (const k of order) {
     const row = new Map<number, Node>();
-    let square = g.ONE;
-    const room = (): Node => g.sqrt(g.max(square, LEAST_SQUARE));
-    for (const [l, earlier] of rows) {
-      const shared = g.add(...[...row].map(([j, x]) => g.mul(x, earlier.get(j) ?? 0)));
-      const rest = g.sub(given.get(`${k},${l}`) ?? given.get(`${l},${k}`) ?? 0, shared);
-      if (rest === g.ZERO) continue;
-      const pivot = earlier.get(l) as Node;
-      const weight = pivot === g.ONE ? rest : g.max(g.min(g.div(rest, pivot), room()), g.neg(room()));
+    let remainingVariance = ONE;
+    const remainingLength = (): Node => sqrt(max(remainingVariance, MIN_SQUARED_PIVOT));
+    for (const [l, earlierRow] of rows) {
+      const explained = add(...[...row].map(([j, weight]) => mul(weight, earlierRow.get(j) ?? 0)));
+      const residual = sub(valueByPair.get(`${k},${l}`) ?? valueByPair.get(`${l},${k}`) ?? 0, explained);
+      if (residual === ZERO) continue;
+      const pivot = earlierRow.get(l) as Node;
+      const weight =
+        pivot === ONE ? residual : max(min(div(residual, pivot), remainingLength()), neg(remainingLength()));
       row.set(l, weight);
-      square = g.sub(square, g.mul(weight, weight));
+      remainingVariance = sub(remainingVariance, mul(weight, weight));
     }
-    rows.set(k, row.set(k, room()));
+    row.set(k, remainingLength());
+    rows.set(k, row);
   }
   return rows;
 }
 
-export function withIndependentNoises(
-  states: readonly State[],
-  all: readonly Correlation[],
-): Pick<Definition, 'states' | 'correlations' | 'timedCorrelations'> {
-  const tied = tiedNoises(all);
-  const timedCorrelations = all.filter(({ noises }) => tied.has(noises[0]));
-  // The first noise stays as it is, and the QE step is best where a square-root factor has just one.
-  const hasRoot = (coefficient: Node, i: number): boolean =>
-    topologicalOrder([coefficient]).some(
+/** Returns whether a noise drives a state through a root or a power of that state, as in `dV = … + sqrt(V)*dW`. */
+function drivesSquareRootProcess(noise: number, states: readonly State[]): boolean {
+  return states.some(({ diffusion }, i) =>
+    topologicalOrder([diffusion.get(noise) ?? ZERO]).some(
       (node) => (node.op === 'sqrt' || node.op === 'pow') && contains(node, state(i)),
-    );
-  const drivesFactor = (k: number): boolean =>
-    states.some(({ diffusion }, i) => hasRoot(diffusion.get(k) ?? g.ZERO, i));
-  const order = [...new Set([...[...tied].filter(drivesFactor), ...tied])];
-  const rows = factorOf(order, timedCorrelations);
-  const mixed = (own: State): State => {
-    const diffusion = new Map<number, Node>();
-    for (const [k, coefficient] of own.diffusion)
-      for (const [l, weight] of rows.get(k) ?? [[k, g.ONE] as const])
-        diffusion.set(l, g.add(diffusion.get(l) ?? 0, g.mul(coefficient, weight)));
-    return { ...own, diffusion };
-  };
-  const correlations = all.filter(({ noises }) => !tied.has(noises[0]));
-  return { states: tied.size ? states.map(mixed) : states, correlations, timedCorrelations };
+    ),
+  );
 }
 
-/** Calls `check` with the values of those correlations at many times, the knots of their tables among them. */
-export function forEachCheckTime(
-  { definition, values, times }: Instance,
-  check: (valueOf: (node: Node) => number, t: number) => void,
-): void {
-  const graphs = definition.timedCorrelations.flatMap(({ value, mirrored }) => [value, mirrored ?? value]);
-  if (!graphs.length) return;
-  const [start, end] = [times[0], times[times.length - 1]];
-  const cells = clamp(Math.floor(1e7 / definition.noises.length ** 3), 8, MOST_CHECKS);
-  const knots = topologicalOrder(graphs).flatMap(({ op, args }) =>
-    op === 'locate' && args[1] === time ? [...numbersOf(args[0])] : [],
-  );
-  const run = evaluator(graphs);
-  const even = upTo(cells + 1).map((i) => start + ((end - start) * i) / cells);
-  for (const t of [...knots.filter((knot) => knot >= start && knot <= end), ...even]) {
-    const results = run(({ family, value }) => (family === TIME ? t : values[value]));
-    const known = new Map(graphs.map((graph, i) => [graph, results[i]]));
-    check((node) => known.get(node) as number, t);
+/** Returns a state with its diffusion coefficients expressed in the independent noises. */
+function applyFactor(original: State, rows: ReadonlyMap<number, Weights>): State {
+  const diffusion = new Map<number, Node>();
+  for (const [k, coefficient] of original.diffusion) {
+    const weights = rows.get(k) ?? new Map([[k, ONE]]);
+    for (const [l, weight] of weights) diffusion.set(l, add(diffusion.get(l) ?? 0, mul(coefficient, weight)));
   }
+  return { ...original, diffusion };
+}
+
+/**
+ * Moves the time-dependent correlations, and those linked to them, into the states' coefficients. They are also returned
+ * as `timedCorrelations`, so that their values can be checked. The remaining `correlations` are constant.
+ */
+export function withIndependentNoises(
+  states: readonly State[],
+  allCorrelations: readonly Correlation[],
+): Pick<Definition, 'states' | 'correlations' | 'timedCorrelations'> {
+  const affected = findAffectedNoises(allCorrelations);
+  const timedCorrelations = allCorrelations.filter(({ noises }) => affected.has(noises[0]));
+  const correlations = allCorrelations.filter(({ noises }) => !affected.has(noises[0]));
+  if (!affected.size) return { states, correlations, timedCorrelations };
+  // The first noise in the order is not mixed with any other. The quadratic-exponential (QE) method works best when a
+  // square-root process has a single noise, so the noises of such processes go first.
+  const preferred = [...affected].filter((noise) => drivesSquareRootProcess(noise, states));
+  const rows = choleskyFactor([...new Set([...preferred, ...affected])], timedCorrelations);
+  return { states: states.map((original) => applyFactor(original, rows)), correlations, timedCorrelations };
 }

@@ -1,215 +1,247 @@
 /**
- * Writes an indexed model out, one line for each value of a free index, before its sections are read.
- * So a section needs to know nothing of indices.
+ * Expands an indexed model before its sections are checked, so that no later stage needs to know about indices. A line
+ * with a free index is copied once for each value of that index. With `i: 1..2`, the equation `dX[i] = -X[i]*dt` becomes
+ * two equations, for the states `X[1]` and `X[2]`. A parameter that is a list likewise becomes one for each item.
  */
 import { quote } from '../../util/text.js';
 import { formatCount, LIMITS } from '../limits.js';
-import { commasBetween, type Named } from '../read/shape.js';
+import { entriesOf, type Sections } from '../notation/vocabulary.js';
+import { commasBetween, type NamedValue } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { assertUnambiguousCommas } from '../syntax/decimal-comma.js';
 import { isName, tokenize } from '../syntax/lexer.js';
 import type { Text } from '../syntax/scalar.js';
-import { SpanError, failAt, type Locate } from '../syntax/span.js';
+import { failAt, SpanError, type Locate } from '../syntax/span.js';
 import { elementName, familyOf } from './elements.js';
 import { IndexScope, NO_BINDINGS, type Bindings } from './scope.js';
 import { freeIndices, joinTokens, type Template } from './template.js';
 
-type Sections = Readonly<Partial<Record<string, Tree>>>;
-
+/** A model with its indices expanded. */
 export interface Expansion<Fields> {
+  /** The expanded sections. */
   readonly fields: Fields;
-  /** Further definitions. */
-  readonly sums: readonly (Named & { readonly value: Tree })[];
-  /** The names that ranges and subscripts depend on. */
+  /** A definition for each distinct `sum(…)`, to be added to those under `define`. */
+  readonly sums: readonly NamedValue[];
+  /** The names that ranges and subscripts depend on. If one is overridden, the model must be expanded again. */
   readonly sizes: readonly string[];
 }
 
-/** Keys whose values are no expressions. */
-const PROSE = ['name', 'description', 'calculus', 'indices'];
-/** The sections whose keys are labels, such as `E[X^2]`, and not names. */
-const LABELLED = ['observe', 'exact'];
-const MOST_LINES: Readonly<Record<string, readonly [most: number, what: string]>> = {
-  equations: [LIMITS.states, 'states'],
-  initial: [LIMITS.states, 'states'],
-  noises: [LIMITS.noises, 'noises'],
-  jumps: [LIMITS.jumps, 'jump processes'],
-  observe: [LIMITS.observables, 'observables'],
+/** The sections that are not expanded, because their values are not expressions. */
+const UNEXPANDED_SECTIONS = ['name', 'description', 'calculus', 'indices'];
+/** The sections whose keys are free-form labels, in which brackets need not be subscripts, as in `E[X^2]`. */
+const LABELLED_SECTIONS = ['observe', 'exact'];
+/** The most copies that one line may have in each section, and what its lines are called in the error. */
+const COPY_LIMITS: Readonly<Partial<Record<string, { limit: number; noun: string }>>> = {
+  equations: { limit: LIMITS.states, noun: 'states' },
+  initial: { limit: LIMITS.states, noun: 'states' },
+  noises: { limit: LIMITS.noises, noun: 'noises' },
+  jumps: { limit: LIMITS.jumps, noun: 'jump processes' },
+  observe: { limit: LIMITS.observables, noun: 'observables' },
 };
 
-const entriesOf = (tree: Tree | undefined): readonly Entry[] => (tree?.kind === 'map' ? tree.entries : []);
-
-/** `w: [a, b]` as `w[1]: a` and `w[2]: b`, and a list of lists likewise. */
-function listElements({ name, key, value }: Entry): Entry[] {
+/** Converts `w: [a, b]` to `w[1]: a` and `w[2]: b`, and a list of rows to `A[1,1]`, `A[1,2]` and so on. */
+function expandListParameter({ name, key, value }: Entry): Entry[] {
   if (value.kind !== 'list' || name !== familyOf(name)) return [{ name, key, value }];
-  const shape: number[] = [];
+  // The first item at each depth sets the length that all lists at that depth must have.
+  const lengths: number[] = [];
   for (let first: Tree | undefined = value; first?.kind === 'list'; first = first.items[0])
-    shape.push(first.items.length);
-  const elements = (tree: Tree, subscripts: readonly number[]): Entry[] => {
-    const size = shape.at(subscripts.length);
-    if (size === 0) failAt(tree, `The list ${quote(name)} is empty. Give it at least one number.`);
+    lengths.push(first.items.length);
+  const elementsOf = (tree: Tree, subscripts: readonly number[]): Entry[] => {
+    const length = lengths.at(subscripts.length);
+    if (length === 0) failAt(tree, `The list ${quote(name)} is empty. Give it at least one number.`);
     if (tree.kind === 'list') assertUnambiguousCommas(commasBetween(tree.items), true);
-    if (size === undefined) {
-      const text = elementName(name, subscripts);
-      return [{ name: text, key: { ...key, text }, value: tree }];
+    if (length === undefined) {
+      const element = elementName(name, subscripts);
+      return [{ name: element, key: { ...key, text: element }, value: tree }];
     }
-    if (tree.kind !== 'list' || tree.items.length !== size)
-      failAt(tree, `Expected a row of ${size}, since all rows of ${quote(name)} must be as long as the first.`);
-    return tree.items.flatMap((item, k) => elements(item, [...subscripts, k + 1]));
+    if (tree.kind !== 'list' || tree.items.length !== length)
+      failAt(tree, `Expected a row of ${length}, since all rows of ${quote(name)} must be as long as the first.`);
+    return tree.items.flatMap((item, k) => elementsOf(item, [...subscripts, k + 1]));
   };
-  return elements(value, []);
+  return elementsOf(value, []);
 }
 
-interface Copy extends Entry {
+/** Returns whether a copy of `[W[i], W[j], rho]` names the same noise twice, as it does where i = j. */
+function isSelfCorrelation(line: Tree): boolean {
+  const [first, second] = line.kind === 'list' ? line.items : [];
+  return first?.kind === 'text' && second?.kind === 'text' && first.text === second.text;
+}
+
+function canTokenize(text: Text): boolean {
+  try {
+    tokenize(text);
+    return true;
+  } catch (error) {
+    if (error instanceof SpanError) return false;
+    throw error;
+  }
+}
+
+/** One copy of a map's entry. Its key is expanded, and its value is still to be expanded with the `bindings`. */
+interface EntryCopy extends Entry {
   readonly bindings: Bindings;
 }
 
+/**
+ * Expands the parts of a document. In its methods, `outer` has the index values of the enclosing entries. `section` is the
+ * key of the section whose lines are being expanded, and it is empty inside a line, where a list is only a value.
+ */
 class Expander {
-  private readonly templates = new Map<Text, Template | undefined>();
+  private readonly indexedTemplates = new Map<Text, Template | undefined>();
 
   constructor(private readonly scope: IndexScope) {}
 
-  /** Nothing for text that has no need of one, or that is no expression. Its section deals with that. */
-  private templateOf(text: Text): Template | undefined {
-    if (!this.scope.hasIndices && !/\[|sum/.test(text.text)) return undefined;
-    try {
-      tokenize(text);
-    } catch (error) {
-      if (error instanceof SpanError) return undefined;
-      throw error;
+  /**
+   * Returns the template of a text that has an index, an element or a sum. A text that is not a valid expression has
+   * none either: it may be something else, such as a file name, and otherwise its own section reports the error.
+   */
+  private indexedTemplate(text: Text): Template | undefined {
+    const { scope } = this;
+    if (!this.indexedTemplates.has(text)) {
+      const couldBeIndexed = scope.hasIndices || /\[|sum/.test(text.text);
+      const template = couldBeIndexed && canTokenize(text) ? scope.templateOf(text) : [];
+      const isIndexed = template.some(
+        (part) => part.kind === 'element' || part.kind === 'sum' || (part.kind === 'name' && scope.isIndex(part.text)),
+      );
+      this.indexedTemplates.set(text, isIndexed ? template : undefined);
     }
-    return this.scope.template(text);
+    return this.indexedTemplates.get(text);
   }
 
-  private indexed(text: Text): Template | undefined {
-    if (!this.templates.has(text)) {
-      const template = this.templateOf(text);
-      const isIndexed = (part: Template[number]): boolean =>
-        part.kind === 'element' || part.kind === 'sum' || (part.kind === 'name' && this.scope.isIndex(part.text));
-      this.templates.set(text, template?.some(isIndexed) ? template : undefined);
-    }
-    return this.templates.get(text);
+  /** Returns the indices for whose values a line is copied. For an equation, only those on its left side count. */
+  private freeIndicesOf(line: Tree): string[] {
+    if (line.kind === 'map') return [];
+    if (line.kind === 'list') return [...new Set(line.items.flatMap((item) => this.freeIndicesOf(item)))];
+    const template = this.indexedTemplate(line) ?? [];
+    const equalsIndex = template.findIndex((part) => part.kind === 'symbol' && part.text === '=');
+    return freeIndices(equalsIndex < 0 ? template : template.slice(0, equalsIndex), this.scope);
   }
 
-  /** Of an equation, only those on the left. */
-  private free(tree: Tree): string[] {
-    if (tree.kind !== 'text')
-      return tree.kind === 'list' ? [...new Set(tree.items.flatMap((item) => this.free(item)))] : [];
-    const template = this.indexed(tree) ?? [];
-    const equals = template.findIndex((part) => part.kind === 'symbol' && part.text === '=');
-    return freeIndices(equals < 0 ? template : template.slice(0, equals), this.scope);
-  }
-
-  private copies(line: Tree, outer: Bindings, section: string): Bindings[] {
-    const free = this.free(line).filter((index) => !outer.has(index));
-    if (!free.length) return [outer];
-    const [size, [most, what] = [Infinity]] = [this.scope.size(free), MOST_LINES[section]];
-    if (size > most)
+  /** Returns the index values for each copy of a line. */
+  private bindingsForCopies(line: Tree, outer: Bindings, section: string): Bindings[] {
+    const indices = this.freeIndicesOf(line).filter((index) => !outer.has(index));
+    if (!indices.length) return [outer];
+    const count = this.scope.countCombinations(indices);
+    const maximum = COPY_LIMITS[section];
+    if (maximum && count > maximum.limit) {
       failAt(
         line,
-        `This line stands for ${formatCount(size)} ${what}, and a model may have at most ${formatCount(most)}.`,
+        `This line expands to ${formatCount(count)} ${maximum.noun}, and a model may have at most ${formatCount(maximum.limit)}. Make the ranges smaller.`,
       );
-    return this.scope.each(free, outer, line);
+    }
+    return this.scope.combinations(indices, outer, line);
   }
 
-  private text(text: Text, bindings: Bindings): Text {
-    const template = this.indexed(text);
+  private expandText(text: Text, bindings: Bindings): Text {
+    const template = this.indexedTemplate(text);
     if (!template) return text;
     const expanded = this.scope.expand(template, bindings);
-    // An equation is shown as it was written.
+    // An equation keeps the text that was written. Any other text may become a name, so its indices are filled in.
     if (expanded.some((token) => token.text === '=')) return { ...text, expanded };
-    const shown = expanded.map((token) => (token.value === undefined ? token : { ...token, text: `${token.value}` }));
-    return { ...text, text: joinTokens(shown), expanded };
+    const withNumbers = expanded.map((token) =>
+      token.value === undefined ? token : { ...token, text: `${token.value}` },
+    );
+    return { ...text, text: joinTokens(withNumbers), expanded };
   }
 
-  private isElement(key: Text, section: string): boolean {
+  /** Returns whether a key has subscripts to be evaluated, as `X[i]` and `X[n+1]` do, but `X[1]` and the label `E[X^2]` do not. */
+  private hasSubscriptFormula(key: Text, section: string): boolean {
+    const { scope } = this;
     if (!key.text.includes('[') || isName(key.text)) return false;
-    if (!LABELLED.includes(section)) return true;
-    const isLabel = (name: string): boolean => this.scope.isDeclared(name) && !this.scope.lines.has(name);
-    const inside = key.text.slice(key.text.indexOf('[')).match(/[\p{L}_][\p{L}\p{N}_]*/gu) ?? [];
-    if (!this.scope.hasIndices) return false;
-    if (inside.some((name) => this.scope.isIndex(name))) return true;
-    return this.scope.isDeclared(familyOf(key.text)) && !inside.some(isLabel);
+    if (!LABELLED_SECTIONS.includes(section)) return true;
+    if (!scope.hasIndices) return false;
+    const namesInBrackets: string[] = key.text.slice(key.text.indexOf('[')).match(/[\p{L}_][\p{L}\p{N}_]*/gu) ?? [];
+    if (namesInBrackets.some((name) => scope.isIndex(name))) return true;
+    // A state, or a family as a whole, has no number and so cannot be a subscript.
+    const hasNoNumber = (name: string): boolean => scope.isDeclared(name) && !scope.formulas.has(name);
+    return scope.isDeclared(familyOf(key.text)) && !namesInBrackets.some(hasNoNumber);
   }
 
-  /** The copies of an entry, each with its own key. */
-  keyed(entry: Entry, outer: Bindings, section: string): Copy[] {
-    if (section === 'marks' && outer.size && isName(entry.name) && entry.name === familyOf(entry.name))
+  /** Returns one copy of an entry for each value of the free indices in its key, such as `X[1]` and `X[2]` for `X[i]`. */
+  expandKey(entry: Entry, outer: Bindings, section: string): EntryCopy[] {
+    if (section === 'marks' && outer.size && isName(entry.name) && entry.name === familyOf(entry.name)) {
       failAt(
         entry.key,
-        `Each of these jumps needs a mark of its own. Write ${entry.name}[${[...outer.keys()].join(', ')}].`,
+        `Each of these indexed jumps needs its own mark. Write ${entry.name}[${[...outer.keys()].join(', ')}].`,
       );
-    if (!this.isElement(entry.key, section)) return [{ ...entry, bindings: outer }];
-    return this.copies(entry.key, outer, section).map((bindings) => {
-      const key = this.text(entry.key, bindings);
+    }
+    if (!this.hasSubscriptFormula(entry.key, section)) return [{ ...entry, bindings: outer }];
+    return this.bindingsForCopies(entry.key, outer, section).map((bindings) => {
+      const key = this.expandText(entry.key, bindings);
       return { name: key.text, key, value: entry.value, bindings };
     });
   }
 
-  entries(copies: readonly Copy[]): Entry[] {
-    const seen = new Set<string>();
+  /** Expands the value of each copy, and throws if two copies have the same key. */
+  expandValues(copies: readonly EntryCopy[]): Entry[] {
+    const names = new Set<string>();
     return copies.map(({ name, key, value, bindings }) => {
-      if (seen.has(name))
+      if (names.has(name)) {
         failAt(
           key,
-          `${quote(name)} is given twice. To set one element apart, write a condition, as in if(i == 1, a, b).`,
+          `${quote(name)} is given twice. To give one element a different value, write a condition, as in if(i == 1, a, b).`,
         );
-      seen.add(name);
-      return { name, key, value: this.tree(value, bindings, name === 'noises' || name === 'marks' ? name : '') };
+      }
+      names.add(name);
+      // The noises of a correlation matrix and the marks of a jump are nested, but have lines like a section.
+      const innerSection = name === 'noises' || name === 'marks' ? name : '';
+      return { name, key, value: this.expandTree(value, bindings, innerSection) };
     });
   }
 
-  /** `section` is empty below the top of a section, where the items of a list are no lines. */
-  tree(tree: Tree, outer: Bindings, section: string): Tree {
-    if (tree.kind === 'text') return this.text(tree, outer);
-    if (tree.kind === 'map')
-      return { ...tree, entries: this.entries(tree.entries.flatMap((entry) => this.keyed(entry, outer, section))) };
+  expandTree(tree: Tree, outer: Bindings, section: string): Tree {
+    if (tree.kind === 'text') return this.expandText(tree, outer);
+    if (tree.kind === 'map') {
+      const copies = tree.entries.flatMap((entry) => this.expandKey(entry, outer, section));
+      return { ...tree, entries: this.expandValues(copies) };
+    }
     const items = tree.items.flatMap((item) => {
-      const copies = section ? this.copies(item, outer, section) : [outer];
-      const lines = copies.map((bindings) => this.tree(item, bindings, ''));
-      return section === 'correlation' && copies[0] !== outer ? lines.filter((line) => !isOnDiagonal(line)) : lines;
+      const allBindings = section ? this.bindingsForCopies(item, outer, section) : [outer];
+      const copies = allBindings.map((bindings) => this.expandTree(item, bindings, ''));
+      const isIndexedCorrelation = section === 'correlation' && allBindings[0] !== outer;
+      return isIndexedCorrelation ? copies.filter((copy) => !isSelfCorrelation(copy)) : copies;
     });
     return { ...tree, items };
   }
 }
 
-function isOnDiagonal(line: Tree): boolean {
-  const [a, b] = line.kind === 'list' ? line.items : [];
-  return a?.kind === 'text' && b?.kind === 'text' && a.text === b.text;
-}
-
-/** `set` overrides parameters, which matters where ranges or subscripts depend on them. */
+/** Expands the indices and lists of a model. The `overrides` of parameters apply wherever a range or a subscript uses them. */
 export function expandIndices<Fields extends Sections>(
   fields: Fields,
-  set: ReadonlyMap<string, number>,
+  overrides: ReadonlyMap<string, number>,
   locate: Locate,
 ): Expansion<Fields> {
-  const written = { parameters: entriesOf(fields.parameters).flatMap(listElements), define: entriesOf(fields.define) };
-  const declared = [...written.parameters, ...written.define, ...entriesOf(fields.initial)];
-  const scope = new IndexScope(fields.indices, new Set(declared.map(({ name }) => familyOf(name).trim())), set, locate);
+  const parameters = entriesOf(fields.parameters).flatMap(expandListParameter);
+  const definitions = entriesOf(fields.define);
+  const declarations = [...parameters, ...definitions, ...entriesOf(fields.initial)];
+  const declaredFamilies = new Set(declarations.map(({ name }) => familyOf(name).trim()));
+  const scope = new IndexScope(fields.indices, declaredFamilies, overrides, locate);
   const expander = new Expander(scope);
 
-  // Ranges and subscripts need the parameters and definitions: first those whose own names need neither.
-  for (const { name, value } of [...written.parameters, ...written.define])
-    if (isName(name)) scope.lines.set(name, { value, bindings: NO_BINDINGS });
-  const copies = new Map<string, Copy[]>();
-  const list = (section: keyof typeof written): void => {
-    const own = written[section].flatMap((entry) => expander.keyed(entry, NO_BINDINGS, section));
-    for (const copy of own) scope.lines.set(copy.name, copy);
-    copies.set(section, own);
+  // Ranges and subscripts may use parameters and definitions, whose own keys may have subscripts. So the formulas with
+  // plain keys are registered first, and each of the others as soon as the keys of its section have been expanded.
+  for (const { name, value } of [...parameters, ...definitions])
+    if (isName(name)) scope.formulas.set(name, { value, bindings: NO_BINDINGS });
+  const copiesBySection = new Map<string, EntryCopy[]>();
+  const registerFormulas = (section: string, entries: readonly Entry[]): void => {
+    const copies = entries.flatMap((entry) => expander.expandKey(entry, NO_BINDINGS, section));
+    for (const copy of copies) scope.formulas.set(copy.name, copy);
+    copiesBySection.set(section, copies);
   };
-  list('parameters');
+  registerFormulas('parameters', parameters);
   scope.checkRanges();
-  list('define');
+  registerFormulas('define', definitions);
 
   const expanded: Record<string, Tree | undefined> = { ...fields };
-  // A system past the limit is blamed on its equations.
+  // The equations go first, so that the error for a system with too many states points at its equation.
   for (const section of new Set(['equations', ...Object.keys(fields)])) {
-    const [tree, own] = [fields[section], copies.get(section)];
-    if (!tree || PROSE.includes(section)) continue;
+    const tree = fields[section];
+    if (!tree || UNEXPANDED_SECTIONS.includes(section)) continue;
+    const copies = copiesBySection.get(section);
     expanded[section] =
-      own && tree.kind === 'map'
-        ? { ...tree, entries: expander.entries(own) }
-        : expander.tree(tree, NO_BINDINGS, section);
+      copies && tree.kind === 'map'
+        ? { ...tree, entries: expander.expandValues(copies) }
+        : expander.expandTree(tree, NO_BINDINGS, section);
   }
-  return { fields: expanded as Fields, sums: [...scope.sums.values()], sizes: [...scope.numbers.keys()] };
+  return { fields: expanded as Fields, sums: [...scope.sums.values()], sizes: [...scope.sizeValues.keys()] };
 }

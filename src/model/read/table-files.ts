@@ -11,8 +11,6 @@ import { quote } from '../../util/text.js';
 import { Sheet } from './csv.js';
 import { readTablePoints, type TablePoints } from './table-points.js';
 
-export type { TablePoints };
-
 /** Returns the content of a file that a table names, or `undefined` if there is no such file. */
 export type ReadFile = (name: string) => string | Uint8Array | undefined;
 
