@@ -1,100 +1,127 @@
-/** Batches of paths, and how a back end is fed one in chunks. */
+/**
+ * Feeds batches of paths to a back end. A batch is a range of paths that an estimator asks for. It is split into chunks,
+ * each of which is one call to the back end, and the sums of the chunks are handed on in the order of their paths.
+ */
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { sumDifferences } from '../statistics/difference-terms.js';
 import type { Statistics } from '../statistics/registry.js';
 import type { Sums } from '../statistics/sums.js';
-import { roundUpToMultiple, powerOfTwoWithin } from '../util/numbers.js';
+import { powerOfTwoWithin, roundUpToMultiple } from '../util/numbers.js';
 import { splitRange, type Range } from '../util/path-ranges.js';
 import type { Backend } from './backend.js';
 
-/** One of the resolutions at which the same paths are run. */
+/** One of the resolutions at which a coupling runs its paths. */
 export type LevelSpec = Pick<JobSpec, 'step' | 'tol' | 'depth' | 'bumps'>;
 
-/** Paths of the ensemble; or with a coupling, paths whose differences between levels add to the sums of that name. */
+/** A range of paths to run. Checkpoints and queue messages store it with these field names. */
 export interface Batch extends Range {
+  /**
+   * Is absent for paths of the ensemble itself. Otherwise each path runs at all of `levels` on the same noise, and the
+   * differences between the levels are added to the sums called `name`.
+   */
   readonly coupling?: { readonly name: string; readonly levels: readonly LevelSpec[] };
 }
 
-/** The most values of all levels to hold at once, on a device or in f64 on the host: 64 MB or 32 MB. */
-const MOST_VALUES = { device: 2 ** 24, host: 2 ** 22 };
-/** A device's sums take 256 words for each quantity at each output, so beyond this many, values are less to read. */
-const MOST_DEVICE_ENTRIES = 2 ** 15;
-/** The host sums a coupling's first chunk, which sets its anchors: about this many values a level, within these paths. */
-const ANCHORING = { values: 2 ** 17, least: 32, most: 1024 };
+/** The most values, of all levels together, to hold at once: 64 MB of f32 on a device, or 32 MB of f64 on the host. */
+const MAX_VALUES = { device: 2 ** 24, host: 2 ** 22 };
+/** A device's sums take 256 words for each quantity at each output. Beyond this many, the values are less to read back. */
+const MAX_DEVICE_ENTRIES = 2 ** 15;
+/**
+ * The size of a coupling's first chunk: about this many values at each level, within these limits on the paths. The host
+ * sums that chunk, and it sets the anchors, which are the values about which all the coupling's terms are taken.
+ */
+const ANCHOR_CHUNK = { values: 2 ** 17, minPaths: 32, maxPaths: 1024 };
 
-/** At least `more` paths after the `first`, to a count that suits the noise. `jobs` go from coarse to fine. */
-export function coupledBatch(name: string, jobs: readonly Job[], first: number, more: number): Batch {
+/**
+ * Returns a batch of at least `minPaths` paths of a coupling, starting at path `first`. `jobs` are its levels, from coarse
+ * to fine. The count is rounded up so that the coupling's total suits the source of noise.
+ */
+export function coupledBatch(name: string, jobs: readonly Job[], first: number, minPaths: number): Batch {
   const levels = jobs.map(({ spec: { step, tol, depth, bumps } }) => ({ step, tol, depth, bumps }));
   const done = first % SEQUENCE_PATHS;
-  return {
-    first,
-    count: jobs[0].noise.roundUpPaths(done + roundUpToMultiple(more, 2)) - done,
-    coupling: { name, levels },
-  };
+  const count = jobs[0].noise.roundUpPaths(done + roundUpToMultiple(minPaths, 2)) - done;
+  return { first, count, coupling: { name, levels } };
 }
 
+/** Receives the sums of one finished chunk. */
 export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
 
-/** Keeps `concurrency` chunks under way, and hands over their sums in the order of the paths. */
+/**
+ * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their sums to `consume` in the order of
+ * the chunks. After an error, it aborts the chunks that are still running and waits for them to end.
+ */
 export async function runPipelined(
   chunks: Iterable<Range>,
   concurrency: number,
   work: (chunk: Range, signal: AbortSignal) => Promise<Sums>,
-  absorb: SumsConsumer,
-  given?: AbortSignal,
+  consume: SumsConsumer,
+  callerSignal?: AbortSignal,
 ): Promise<void> {
-  const stop = new AbortController();
-  const signal = given ? AbortSignal.any([given, stop.signal]) : stop.signal;
-  const underWay: { chunk: Range; sums: Promise<Sums> }[] = [];
-  const absorbFirst = async (): Promise<void> => {
-    await absorb(underWay[0].chunk, await underWay[0].sums);
-    underWay.shift();
+  const controller = new AbortController();
+  const signal = callerSignal ? AbortSignal.any([callerSignal, controller.signal]) : controller.signal;
+  const running: { chunk: Range; sums: Promise<Sums> }[] = [];
+  const consumeOldest = async (): Promise<void> => {
+    await consume(running[0].chunk, await running[0].sums);
+    running.shift();
   };
   try {
     for (const chunk of chunks) {
       signal.throwIfAborted();
       const sums = work(chunk, signal);
-      // Its error is raised when its turn comes.
+      // This prevents an unhandled rejection. The error is still thrown when this chunk becomes the oldest.
       sums.catch(() => {});
-      if (underWay.push({ chunk, sums }) === concurrency) await absorbFirst();
+      running.push({ chunk, sums });
+      if (running.length === concurrency) await consumeOldest();
     }
-    while (underWay.length) await absorbFirst();
+    while (running.length) await consumeOldest();
   } finally {
-    stop.abort();
-    await Promise.allSettled(underWay.map(({ sums }) => sums));
+    controller.abort();
+    await Promise.allSettled(running.map(({ sums }) => sums));
   }
 }
 
-/** Runs a batch that has a coupling. `anchors` are those of its earlier paths. */
+/** Runs a batch that has a coupling. `earlierAnchors` are the anchors of the coupling's earlier paths, if it has any. */
 export async function runCoupled(
   backend: Backend,
   { job, statistics }: { job: Job; statistics: Statistics },
   batch: Batch,
-  anchors: Sums['anchors'],
-  absorb: SumsConsumer,
+  earlierAnchors: Sums['anchors'],
+  consume: SumsConsumer,
   signal?: AbortSignal,
 ): Promise<void> {
   const jobs = (batch.coupling?.levels ?? []).map((level) => varyJob(job, level));
   const { quantities } = statistics;
-  const onDevice = job.times.length * quantities.length <= MOST_DEVICE_ENTRIES ? backend.differences : undefined;
-  const fitting = MOST_VALUES[onDevice ? 'device' : 'host'] / jobs.length / cellCount(job);
-  const size = powerOfTwoWithin(fitting, 2, Math.max(backend.chunkPaths(jobs[jobs.length - 1]), ANCHORING.least));
-  const opening = Math.min(size, powerOfTwoWithin(ANCHORING.values / cellCount(job), ANCHORING.least, ANCHORING.most));
-  const valuesOf = (chunk: Range, stop: AbortSignal): Promise<PathValues[]> =>
-    Promise.all(jobs.map((level) => backend.values(level, chunk, stop)));
-  // A few paths are not worth compiling the kernel that sums them.
-  const isWorthIt = batch.count > (anchors ? 1 : 2) * opening;
-  const work = async (chunk: Range, stop: AbortSignal): Promise<Sums> => {
-    const sums =
-      onDevice && anchors && isWorthIt
-        ? await onDevice(jobs, chunk, { statistics, anchors, signal: stop })
-        : sumDifferences(job, quantities, chunk, await valuesOf(chunk, stop), anchors);
+  const sumOnDevice = job.times.length * quantities.length <= MAX_DEVICE_ENTRIES ? backend.differences : undefined;
+  const pathsThatFit = MAX_VALUES[sumOnDevice ? 'device' : 'host'] / jobs.length / cellCount(job);
+  const maxChunkPaths = Math.max(backend.chunkPaths(jobs[jobs.length - 1]), ANCHOR_CHUNK.minPaths);
+  const chunkPaths = powerOfTwoWithin(pathsThatFit, 2, maxChunkPaths);
+  const anchorPaths = Math.min(
+    chunkPaths,
+    powerOfTwoWithin(ANCHOR_CHUNK.values / cellCount(job), ANCHOR_CHUNK.minPaths, ANCHOR_CHUNK.maxPaths),
+  );
+  // A few paths do not repay compiling the kernel that sums their differences.
+  const repaysKernel = batch.count > (earlierAnchors ? 1 : 2) * anchorPaths;
+
+  let anchors = earlierAnchors;
+  async function sumChunk(chunk: Range, chunkSignal: AbortSignal): Promise<Sums> {
+    let sums: Sums;
+    if (sumOnDevice && anchors && repaysKernel) {
+      sums = await sumOnDevice(jobs, chunk, { statistics, anchors, signal: chunkSignal });
+    } else {
+      const values: PathValues[] = await Promise.all(jobs.map((level) => backend.values(level, chunk, chunkSignal)));
+      sums = sumDifferences(job, quantities, chunk, values, anchors);
+    }
     anchors ??= sums.anchors;
     return { ...sums, origins: [backend.origin] };
-  };
+  }
+
+  // Chunks run one at a time until one has set the anchors, since all later chunks need them.
   let { first, count } = batch;
-  for (; !anchors && count > 0; [first, count] = [first + opening, count - opening])
-    await runPipelined([{ first, count: Math.min(opening, count) }], 1, work, absorb, signal);
-  await runPipelined(splitRange({ first, count }, size), backend.concurrency, work, absorb, signal);
+  while (!anchors && count > 0) {
+    await runPipelined([{ first, count: Math.min(anchorPaths, count) }], 1, sumChunk, consume, signal);
+    first += anchorPaths;
+    count -= anchorPaths;
+  }
+  await runPipelined(splitRange({ first, count }, chunkPaths), backend.concurrency, sumChunk, consume, signal);
 }

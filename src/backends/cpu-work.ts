@@ -1,16 +1,19 @@
-/** The CPU's work, in operations. They are counted and never timed, so that every machine decides alike. */
+/**
+ * Estimates the work that the CPU needs for a path, in operations. Work is counted and never timed, so that every machine
+ * makes the same decisions from it.
+ */
 import { plannedSteps, type Job } from '../compile/job.js';
 import { stepGraphs, type Program } from '../compile/program.js';
 import { topologicalOrder } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 
-/** What a noise's increment and area take in WebAssembly, beside one operation of a step. */
-const PER_NOISE = 50;
+/** The cost in WebAssembly of drawing one noise's increment and area, relative to one operation of a step. */
+const OPERATIONS_PER_NOISE = 50;
 
-/** The nodes of a step's graph. */
+/** Returns the number of nodes in the graph of one step. A block of table data counts as one node. */
 export const stepNodeCount = (program: Program): number =>
-  once(program, 'size', () => topologicalOrder(stepGraphs(program), ({ op }) => op === 'data').length);
+  once(program, 'step node count', () => topologicalOrder(stepGraphs(program), ({ op }) => op === 'data').length);
 
-/** Of a path that never halves a step. */
+/** Returns the operations of a path that never halves a step. */
 export const pathWork = (job: Job): number =>
-  plannedSteps(job) * (stepNodeCount(job.program) + PER_NOISE * job.program.noises);
+  plannedSteps(job) * (stepNodeCount(job.program) + OPERATIONS_PER_NOISE * job.program.noises);

@@ -1,245 +1,246 @@
-/** Chooses how far each parameter is moved for its sensitivity. */
+/**
+ * Chooses how far to bump each parameter for a sensitivity, which is computed as a finite difference on common noise.
+ *
+ * A wide bump has a bias from curvature. A narrow one has a large variance if the payoff has a jump, and is lost in f32
+ * rounding. A few hundred trial paths show how strongly the observables respond, and the bump is sized from that.
+ */
 import type { HostServices } from '../backends/backend.js';
-import { withDependants, dependsOnAny } from '../compile/sensitivities/bumped-program.js';
+import { varyJob, type Job } from '../compile/job.js';
+import { dependsOnAny, withDependants } from '../compile/sensitivities/bumped-program.js';
 import { scaleBump, type Bump, type ParameterMove } from '../compile/sensitivities/stencil.js';
 import { expectedJumps, MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
-import { varyJob, type Job } from '../compile/job.js';
-import { parameter } from '../model/definition.js';
-import { instantiate, parameterIndex, parameterLookup } from '../model/instance.js';
+import { parameter as parameterNode } from '../model/definition.js';
+import { parameterIndex, parameterLookup } from '../model/instance.js';
 import { independent } from '../noise/sources.js';
 import { InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
-import { average, standardDeviation, largest, evenlySpacedIntegers, upTo, clamp } from '../util/numbers.js';
-import { distanceToDiscontinuity } from './parameter-discontinuities.js';
+import { average, clamp, evenlySpacedIntegers, largest, standardDeviation, upTo } from '../util/numbers.js';
+import { INITIAL_RELATIVE_BUMP, MIN_RELATIVE_BUMP, placeMove, roundDownToFourBits } from './bump-placement.js';
 import { isExact } from './exactness.js';
 import { timeSpan } from './scales.js';
 
-/** Enough to know a mean slope to a tenth, unless few paths feel the bump. */
-const PATHS = 256;
-/** A bump's bias is looked for on more, while their steps times their slots take some tens of milliseconds. */
-const MOST_PATHS = 8192;
-const TRIAL_WORK = 1e6;
-/** With 100,000 paths, a bump moves an observable by about this share of its standard deviation. */
-const MOVE = 0.05;
-/** A smaller share of the parameter would drown in f32 rounding, and a larger one meet its curvature. */
-const LEAST_SHARE = 1e-4;
-const MOST_SHARE = 0.1;
-/** Where few paths feel a bump, as one of a jump rate, the variance falls as the bump grows: here to a third. */
-const MOST_SPARSE_SHARE = 0.3;
-/** A slope that one path in seven has, and the others lack, has a deviation of this many times its mean size. */
-const SPARSE = 2.5;
-/** The shares of the parameter for the first trial, and for where the trials show no slope at all. */
-const TRIAL_SHARE = 0.01;
-const BLIND_SHARE = 0.003;
-/** A trial that is far too wide for a digital still shrinks the next one twentyfold, so these reach the least share. */
-const MOST_TRIALS = 4;
-/** The share of the way to an edge that a bump may go; f32 must still tell the two apart. */
-const APPROACH = 0.9;
-/** At a digital, a one-sided difference has five times the variance of a central one; so has a central one this narrow. */
-const NARROWEST_CENTRAL = 0.2;
+/** These paths give a mean slope to within a tenth, unless only a few of them respond to the bump. */
+const TRIAL_PATHS = 256;
+/** The search for a bump's bias uses more paths, as long as paths × steps × slots takes some tens of milliseconds. */
+const MAX_TRIAL_PATHS = 8192;
+const MAX_TRIAL_WORK = 1e6;
+/** The resolution of a trial. It can be coarse, because only orders of magnitude matter. */
+const TRIAL_RESOLUTION = { outputs: 4, steps: 32, tol: 0.01 };
+/** A trial that is far too wide for a digital shrinks the next one twentyfold, so this many reach the smallest bump. */
+const MAX_TRIALS = 4;
+/** The search ends when a trial calls for a bump that is less than this many times narrower than its own. */
+const SETTLED_RATIO = 8;
+
+/** In an ensemble of `paths` paths, a bump should move an observable by about this `fraction` of its standard deviation. */
+const TARGET_MOVE = { fraction: 0.05, paths: 1e5 };
+/** A bump of more than this fraction of the parameter would be distorted by curvature. */
+const MAX_RELATIVE_BUMP = 0.1;
+/** If few paths respond, as to a jump rate, the variance falls as the bump grows. This limit cuts it to a third. */
+const MAX_RELATIVE_SPARSE_BUMP = 0.3;
+/** A slope that only one path in seven has, has a standard deviation of √6 ≈ 2.5 times its mean size. */
+const SPARSE_SLOPE_RATIO = 2.5;
+/** The bump, relative to the parameter, when the trials show no slope at all. */
+const FALLBACK_RELATIVE_BUMP = 0.003;
 /**
- * How many times as far a parameter moves for a second derivative: by itself, and with another. Only the paths that a
- * kink parts feel one; at 15% of a deviation the bias of a call's gamma is 0.2%, and the error of 100,000 paths 1%.
+ * How many times further a parameter moves for a second derivative, by itself or with another parameter. At a kink, only
+ * the paths whose bumped copies fall on different sides contribute. At 15% of a standard deviation, the gamma of a call has
+ * a bias of 0.2%, and a standard error of 1% with 100,000 paths.
  */
-const WIDENING = { pure: 3, mixed: 2 };
-/** The share of the standard error that a bump's own bias may have, and how much narrower it may get for that in f32. */
-const BIAS_SHARE = 0.25;
-const MOST_NARROWING = 8;
-/** Sobol points are worth at least this many times as many paths, for the smooth slopes whose bias can be measured. */
+const SECOND_DERIVATIVE_WIDENING = { pure: 3, mixed: 2 };
+
+/** The bias of a bump may be this fraction of the standard error, or this fraction of the sensitivity itself. */
+const ALLOWED_BIAS = { ofStandardError: 0.25, ofValue: 1e-5 };
+/** Only the part of a measured bias that exceeds this many standard errors counts. */
+const BIAS_SIGNIFICANCE = 2.5;
+/** To reduce its bias, a bump may become this many times narrower. Any more would be lost in f32 rounding. */
+const MAX_NARROWING = 8;
+/** For the smooth slopes whose bias can be measured, Sobol points are worth at least this many times as many paths. */
 const SOBOL_GAIN = 100;
-/** From one jump a run on, enough paths feel its rate. */
+/** A jump process is rare if a path expects fewer jumps than this. With more, enough paths respond to its rate. */
 const RARE_JUMPS = 1;
 
-/** Rounded down to four bits, so that f32 rounds a value and its bumped values alike. */
-function shortened(distance: number): number {
-  const unit = 2 ** (Math.floor(Math.log2(distance)) - 3);
-  return distance && unit * Math.floor(distance / unit);
+/** The values of some trial paths. Channel b · observables + c is observable c for b = 0, and else its slope for bump b. */
+interface BumpTrial {
+  readonly outputs: number;
+  readonly failedPaths: number;
+  /** Returns the finite values of all paths in one channel at one output. */
+  valuesAt(output: number, channel: number): number[];
 }
 
-/** A move that stays clear of the edges within `distance`, if there are any and it can. `movers` share the room. */
-function besideEdges({ system }: Job, parameter: string, distance: number, movers: number): ParameterMove | undefined {
-  const value = parameterLookup(system.instance)(parameter);
-  const index = parameterIndex(system.instance.definition, parameter);
-  const rooms = distanceToDiscontinuity(system, index, 2 * distance * movers).map((room) => room / movers);
-  if (Math.min(...rooms) >= distance) return undefined;
-  const [below, above] = rooms.map((room) => APPROACH * room);
-  const [narrow, wide] = [Math.min(below, above), Math.max(below, above) / 2].map(shortened);
-  // With no room on either side, as on the edge of t == T, there is no derivative to find.
-  if (Math.max(narrow, wide) < LEAST_SHARE * Math.min(Math.abs(value) || 1, distance / TRIAL_SHARE)) return undefined;
-  if (narrow >= NARROWEST_CENTRAL * wide) return { parameter, up: value + narrow, down: value - narrow };
-  return above > below
-    ? { parameter, up: value + 2 * wide, down: value + wide }
-    : { parameter, up: value - wide, down: value - 2 * wide };
-}
-
-/** Central where there is room, and otherwise one-sided, as beside a barrier or for a correlation of 1. */
-function moveBy(job: Job, parameter: string, distance: number, movers = 1): ParameterMove {
-  const { instance } = job;
-  const value = parameterLookup(instance)(parameter);
-  const { definition, overrides } = instance;
-  const allows = (moved: number): boolean => {
-    let other;
-    try {
-      other = instantiate(definition, { ...overrides, set: { ...overrides.set, [parameter]: moved } });
-    } catch (error) {
-      if (error instanceof InputError) return false;
-      throw error;
-    }
-    if (
-      String([other.times, other.fixings, other.eventTimes]) ===
-      String([instance.times, instance.fixings, instance.eventTimes])
-    )
-      return true;
-    throw new InputError(
-      `--sensitivity ${parameter} is not possible: that parameter moves the outputs, the fixings or an event.`,
-    );
-  };
-  const clear = besideEdges(job, parameter, distance, movers);
-  if (clear && allows(clear.up) && allows(clear.down)) return clear;
-  // A difference of first order needs a narrower bump for the same bias.
-  for (const size of [distance, distance / 4]) {
-    if (allows(value + size) && allows(value - size)) return { parameter, up: value + size, down: value - size };
-  }
-  const [up, down] = [value + distance / 4, value - distance / 4].map((moved) => (allows(moved) ? moved : value));
-  if (up === down)
-    throw new InputError(`--sensitivity ${parameter} is not possible: the model allows no other value near ${value}.`);
-  return { parameter, up, down };
-}
-
-/** The values of some paths with these bumps, by output and channel; and how many paths failed. */
-function trial(
-  host: HostServices,
-  model: Job,
-  bumps: readonly Bump[],
-  mostPaths = PATHS,
-): { outputs: number; failed: number; at(output: number, channel: number): number[] } {
-  const times = [0, ...evenlySpacedIntegers(model.times.length - 1, 4)].map((output) => model.times[output]);
-  // Rough steps do, since only orders of magnitude matter.
-  const step = isExact(model) ? Infinity : timeSpan(model) / 32;
-  const job = varyJob(model, { bumps, times, step, tol: 0.01, seed: 0, noise: independent.name });
-  const count = Math.floor(clamp(TRIAL_WORK / job.grid.roots / job.program.initial.length, PATHS, mostPaths));
+function runTrial(host: HostServices, unbumped: Job, bumps: readonly Bump[], maxPaths = TRIAL_PATHS): BumpTrial {
+  const outputs = [0, ...evenlySpacedIntegers(unbumped.times.length - 1, TRIAL_RESOLUTION.outputs)];
+  const times = outputs.map((output) => unbumped.times[output]);
+  const step = isExact(unbumped) ? Infinity : timeSpan(unbumped) / TRIAL_RESOLUTION.steps;
+  const job = varyJob(unbumped, { bumps, times, step, tol: TRIAL_RESOLUTION.tol, seed: 0, noise: independent.name });
+  const count = Math.floor(clamp(MAX_TRIAL_WORK / job.grid.roots / job.program.initial.length, TRIAL_PATHS, maxPaths));
   const { values, failures } = host.valuesSync(job, { first: 0, count });
-  const at = (output: number, channel: number): number[] => {
-    const cell = output * job.channels + channel;
-    return [...values.subarray(cell * count, (cell + 1) * count)].filter(Number.isFinite);
+  return {
+    outputs: times.length,
+    failedPaths: failures.length,
+    valuesAt(output, channel) {
+      const cell = output * job.channels + channel;
+      return [...values.subarray(cell * count, (cell + 1) * count)].filter(Number.isFinite);
+    },
   };
-  return { outputs: times.length, failed: failures.length, at };
 }
 
-/** The rare jumps whose rates these parameters change. */
-function rareJumps({ instance, system }: Job, parameters: readonly string[]): number[] {
+/** Returns the indices of the rare jump processes whose rates depend on the given parameters. */
+function rareJumpsAffectedBy({ instance, system }: Job, parameters: readonly string[]): number[] {
   const { definition } = instance;
-  const moved = withDependants(
-    parameters.map((name) => parameter(parameterIndex(definition, name))),
-    definition.parameters.map(({ expression }, i) => [parameter(i), expression]),
+  const movedParameters = withDependants(
+    parameters.map((name) => parameterNode(parameterIndex(definition, name))),
+    definition.parameters.map(({ expression }, i) => [parameterNode(i), expression]),
   );
-  const feels = dependsOnAny(
-    definition.jumps.map(({ rate }) => rate),
-    moved,
-  );
-  return upTo(feels.length)
-    .filter((process) => feels[process] && system.sampler.constantValue(expectedJumps(instance, process)) < RARE_JUMPS)
+  const rates = definition.jumps.map(({ rate }) => rate);
+  const isAffected = dependsOnAny(rates, movedParameters);
+  const isRare = (process: number): boolean =>
+    system.sampler.constantValue(expectedJumps(instance, process)) < RARE_JUMPS;
+  return upTo(rates.length)
+    .filter((process) => isAffected[process] && isRare(process))
     .slice(0, MAX_STRATIFIED_PROCESSES);
 }
 
-function bumpOf(model: Job, move: ParameterMove, second?: ParameterMove): Bump {
-  const strata = rareJumps(model, [move.parameter, (second ?? move).parameter]);
+/** Builds the bump for one move, or for two in a second derivative. It stratifies the rare jumps that they affect. */
+function makeBump(job: Job, move: ParameterMove, second?: ParameterMove): Bump {
+  const strata = rareJumpsAffectedBy(job, [move.parameter, (second ?? move).parameter]);
   return { ...move, ...(second && { second }), smoothed: true, ...(strata.length > 0 && { strata }) };
 }
 
-/** How far to move a parameter for a first derivative. It `isOnlyUp` where paths fail below its value. */
-function chooseDistance(
-  host: HostServices,
-  model: Job,
-  parameter: string,
-  paths: number,
-): { distance: number; isOnlyUp?: boolean } {
-  const value = parameterLookup(model.instance)(parameter);
+/** How the observables of a trial respond to its one bump. */
+interface Response {
+  /** The largest mean absolute slope of an observable, in its standard deviations. It is −∞ if none has a spread. */
+  readonly strongest: number;
+  /** Whether some slope is nonzero on only a few of the paths. */
+  readonly isSparse: boolean;
+}
+
+function measureResponse(trial: BumpTrial, observables: number): Response {
+  const strengths: number[] = [];
+  let isSparse = false;
+  for (const output of upTo(trial.outputs)) {
+    for (const c of upTo(observables)) {
+      const slopes = trial.valuesAt(output, observables + c);
+      const typicalSlope = average(slopes.map(Math.abs));
+      isSparse ||= standardDeviation(slopes) > SPARSE_SLOPE_RATIO * typicalSlope;
+      strengths.push(typicalSlope / standardDeviation(trial.valuesAt(output, c)));
+    }
+  }
+  return { strongest: largest(strengths.filter(Number.isFinite)), isSparse };
+}
+
+/** How far to move a parameter for a first derivative. */
+interface BumpDistance {
+  readonly distance: number;
+  /** Whether paths fail under a central bump, as for a rate below zero, so that the parameter may only move up. */
+  readonly isOnlyUp?: boolean;
+}
+
+function chooseDistance(host: HostServices, job: Job, parameter: string, paths: number): BumpDistance {
+  const value = parameterLookup(job.instance)(parameter);
   const size = Math.abs(value) || 1;
-  const observables = model.instance.definition.observables.length;
-  // The bias of a central difference then falls as fast as the standard error.
-  const shrinking = Math.min((1e5 / paths) ** 0.25, 2);
-  let distance = TRIAL_SHARE * size;
-  for (let turn = 1; turn <= MOST_TRIALS; turn++) {
-    const bump = bumpOf(model, moveBy(model, parameter, distance));
-    const { outputs, failed, at } = trial(host, model, [bump]);
-    // A bump that makes paths fail, such as a rate below zero, is tried on the other side.
-    if (failed > PATHS / 2 && bump.down < value && bump.up > value)
-      return { distance: bump.up - value, isOnlyUp: true };
-    let isSparse = bump.strata !== undefined;
-    const pulls = upTo(outputs).flatMap((output) =>
-      upTo(observables).map((c) => {
-        const slopes = at(output, observables + c);
-        const typical = average(slopes.map(Math.abs));
-        isSparse ||= standardDeviation(slopes) > SPARSE * typical;
-        return typical / standardDeviation(at(output, c));
-      }),
-    );
-    const strongest = largest(pulls.filter(Number.isFinite));
-    // A bump that none of these few paths feels is no reason to go back to a wider one.
-    if (turn > 1 && strongest === 0) break;
-    const wanted = strongest >= 0 ? (MOVE * shrinking) / strongest : BLIND_SHARE * size;
-    const tried = distance;
-    const most = (isSparse ? MOST_SPARSE_SHARE : MOST_SHARE) * shrinking * size;
-    distance = Math.min(Math.max(wanted, LEAST_SHARE * size), most);
-    // A bump that is wider than the feature it measures understates the slope, and so asks for too wide a next one.
-    if (turn > 1 && distance > tried / 8) break;
+  // With a width ∝ paths^(−1/4), the bias of a central difference, ∝ width², falls as fast as the standard error.
+  const pathFactor = Math.min((TARGET_MOVE.paths / paths) ** 0.25, 2);
+  let distance = INITIAL_RELATIVE_BUMP * size;
+  for (let iteration = 1; iteration <= MAX_TRIALS; iteration++) {
+    const bump = makeBump(job, placeMove(job, parameter, distance));
+    const trial = runTrial(host, job, [bump]);
+    const isCentral = bump.down < value && bump.up > value;
+    if (isCentral && trial.failedPaths > TRIAL_PATHS / 2) return { distance: bump.up - value, isOnlyUp: true };
+
+    const { strongest, isSparse } = measureResponse(trial, job.instance.definition.observables.length);
+    // If none of these few paths responds to a narrowed bump, that is no reason to go back to a wider one.
+    if (iteration > 1 && strongest === 0) break;
+    const ideal = strongest >= 0 ? (TARGET_MOVE.fraction * pathFactor) / strongest : FALLBACK_RELATIVE_BUMP * size;
+    const maxRelative = isSparse || bump.strata ? MAX_RELATIVE_SPARSE_BUMP : MAX_RELATIVE_BUMP;
+    const previous = distance;
+    distance = Math.min(Math.max(ideal, MIN_RELATIVE_BUMP * size), maxRelative * pathFactor * size);
+    // A bump that is wider than the feature it measures understates the slope, so a large cut calls for another trial.
+    if (iteration > 1 && distance > previous / SETTLED_RATIO) break;
   }
   return { distance };
 }
 
-/** Where a slope is smooth, a few paths show its bump's bias. The bump then shrinks until that is small enough. */
-function narrowed(host: HostServices, model: Job, bump: Bump, paths: number): Bump {
-  const valueOf = parameterLookup(model.instance);
-  const observables = model.instance.definition.observables.length;
-  const { outputs, at } = trial(host, model, [bump, scaleBump(bump, 0.5, valueOf)], MOST_PATHS);
-  const worth = paths * (model.noise.scrambles ? SOBOL_GAIN : 1);
-  const excesses = upTo(outputs - 1).flatMap((before) =>
-    upTo(observables).map((c) => {
-      const [wide, narrow] = [1, 2].map((b) => at(before + 1, b * observables + c));
-      const gaps = wide.map((slope, path) => slope - narrow[path]);
-      const bias = (4 / 3) * (Math.abs(average(gaps)) - (2.5 * standardDeviation(gaps)) / Math.sqrt(gaps.length));
-      return bias / Math.max((BIAS_SHARE * standardDeviation(wide)) / Math.sqrt(worth), 1e-5 * Math.abs(average(wide)));
-    }),
-  );
-  const excess = largest(excesses.filter(Number.isFinite));
-  return excess > 1 ? scaleBump(bump, Math.max(excess ** -0.5, 1 / MOST_NARROWING), valueOf) : bump;
+/**
+ * Narrows a bump until its bias is small next to the ensemble's standard error. This works where the slope is smooth, so
+ * that a few paths show the bias. The bias is ∝ width², so it is 4/3 of the gap between the bump and one half as wide.
+ */
+function narrowToReduceBias(host: HostServices, job: Job, bump: Bump, paths: number): Bump {
+  const valueOf = parameterLookup(job.instance);
+  const observables = job.instance.definition.observables.length;
+  const trial = runTrial(host, job, [bump, scaleBump(bump, 0.5, valueOf)], MAX_TRIAL_PATHS);
+  const effectivePaths = paths * (job.noise.scrambles ? SOBOL_GAIN : 1);
+  const biasOverAllowed = (output: number, c: number): number => {
+    const [wide, narrow] = [1, 2].map((b) => trial.valuesAt(output, b * observables + c));
+    const gaps = wide.map((slope, path) => slope - narrow[path]);
+    const noise = (BIAS_SIGNIFICANCE * standardDeviation(gaps)) / Math.sqrt(gaps.length);
+    const bias = (4 / 3) * (Math.abs(average(gaps)) - noise);
+    const allowed = Math.max(
+      (ALLOWED_BIAS.ofStandardError * standardDeviation(wide)) / Math.sqrt(effectivePaths),
+      ALLOWED_BIAS.ofValue * Math.abs(average(wide)),
+    );
+    return bias / allowed;
+  };
+  const laterOutputs = upTo(trial.outputs).slice(1);
+  const ratios = laterOutputs.flatMap((output) => upTo(observables).map((c) => biasOverAllowed(output, c)));
+  const worst = largest(ratios.filter(Number.isFinite));
+  return worst > 1 ? scaleBump(bump, Math.max(worst ** -0.5, 1 / MAX_NARROWING), valueOf) : bump;
 }
 
-function chooseBump(host: HostServices, model: Job, parameters: readonly string[], paths: number): Bump {
-  const [first, second] = parameters;
-  const size = parameters.find((name) => model.instance.definition.sizes.includes(name));
-  if (size)
-    throw new InputError(`--sensitivity ${size} is not possible: a range or a subscript depends on that parameter.`);
-  const valueOf = parameterLookup(model.instance);
-  const moveOf = (parameter: string, widening: number, movers: number): ParameterMove => {
+/** A one-sided second derivative takes three points on that side. Shrinks the move so that the furthest stays within it. */
+function fitThirdPoint(move: ParameterMove, value: number): ParameterMove {
+  const { up, down } = move;
+  if (up <= value) return { ...move, up: value + (down - value) / 3, down: value + (2 * (down - value)) / 3 };
+  if (down >= value) return { ...move, up: value + (2 * (up - value)) / 3, down: value + (up - value) / 3 };
+  return move;
+}
+
+/** Returns the bump for a derivative by one parameter, or for a second derivative by two, before any narrowing. */
+function initialBump(host: HostServices, job: Job, parameters: readonly string[], paths: number): Bump {
+  const valueOf = parameterLookup(job.instance);
+  const chooseMove = (parameter: string, widening: number, movingParameters: number): ParameterMove => {
     const value = valueOf(parameter);
-    const { distance, isOnlyUp } = once(model, ['distance', parameter, paths], () =>
-      chooseDistance(host, model, parameter, paths),
+    const { distance, isOnlyUp } = once(job, ['distance', parameter, paths], () =>
+      chooseDistance(host, job, parameter, paths),
     );
     if (isOnlyUp) return { parameter, up: value + (widening * distance) / 4, down: value };
-    const wider = Math.min(widening * distance, MOST_SHARE * (Math.abs(value) || 1));
-    return moveBy(model, parameter, widening > 1 ? shortened(Math.max(wider, distance)) : distance, movers);
+    if (widening === 1) return placeMove(job, parameter, distance, movingParameters);
+    const widened = Math.min(widening * distance, MAX_RELATIVE_BUMP * (Math.abs(value) || 1));
+    return placeMove(job, parameter, roundDownToFourBits(Math.max(widened, distance)), movingParameters);
   };
-  if (!second) return narrowed(host, model, bumpOf(model, moveOf(first, 1, 1)), paths);
+
+  const [first, second] = parameters;
+  if (!second) return makeBump(job, chooseMove(first, 1, 1));
   if (second !== first) {
-    const [one, other] = parameters.map((parameter) => moveOf(parameter, WIDENING.mixed, 2));
-    return narrowed(host, model, bumpOf(model, one, other), paths);
+    const moves = parameters.map((parameter) => chooseMove(parameter, SECOND_DERIVATIVE_WIDENING.mixed, 2));
+    return makeBump(job, moves[0], moves[1]);
   }
-  let move = moveOf(first, WIDENING.pure, 1);
-  const [value, { up, down }] = [valueOf(first), move];
-  // On one side there are three points, of which the furthest must keep within the move.
-  if (down >= value) move = { ...move, up: value + (2 * (up - value)) / 3, down: value + (up - value) / 3 };
-  if (up <= value) move = { ...move, up: value + (down - value) / 3, down: value + (2 * (down - value)) / 3 };
-  return narrowed(host, model, bumpOf(model, move, move), paths);
+  const move = fitThirdPoint(chooseMove(first, SECOND_DERIVATIVE_WIDENING.pure, 1), valueOf(first));
+  return makeBump(job, move, move);
 }
 
-/** Each sensitivity is to one parameter, or to a pair. */
+/** Throws if a parameter sets the size of an indexed model. Such a parameter cannot vary continuously. */
+function assertNoSizeParameter({ instance }: Job, parameters: readonly string[]): void {
+  const name = parameters.find((parameter) => instance.definition.sizes.includes(parameter));
+  if (name) {
+    throw new InputError(
+      `--sensitivity ${name} is not possible, because a range or a subscript depends on that parameter. ` +
+        'Compare runs with different values of it instead.',
+    );
+  }
+}
+
+/**
+ * Returns a bump for each sensitivity of an ensemble of `paths` paths. A sensitivity is given as the name of one parameter,
+ * or as two names for a second derivative.
+ */
 export function chooseBumps(
   host: HostServices,
-  model: Job,
+  job: Job,
   sensitivities: readonly (readonly string[])[],
   paths: number,
 ): Bump[] {
-  return sensitivities.map((parameters) => chooseBump(host, model, parameters, paths));
+  return sensitivities.map((parameters) => {
+    assertNoSizeParameter(job, parameters);
+    return narrowToReduceBias(host, job, initialBump(host, job, parameters, paths), paths);
+  });
 }

@@ -1,48 +1,62 @@
-/** Where a model's structure proves that a step of any length is exact, so that there is no bias to look for. */
+/**
+ * Recognises models whose structure proves that a step of any length is exact. Such a model has no discretisation bias,
+ * so the pilot and the bias estimate are skipped.
+ */
 import { varyJob, type Job } from '../compile/job.js';
 import * as v from '../compile/variables.js';
-import { PARAMETER, STATE } from '../model/definition.js';
+import { isExtreme, PARAMETER, STATE } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { hasConstantCoefficients } from '../system/structure.js';
 
-/** Sums and products of a slot, the step's length and its noise. Whatever turns or stops a path needs more. */
-function isArithmetic(next: Node): boolean {
-  const isGiven = ({ families }: Node): boolean => !(families & ~(v.FIXED | v.STEP_LENGTH | v.SIGNAL));
-  return topologicalOrder([next], isGiven).every(
-    (node) => isGiven(node) || /^(add|sub|mul|div|neg|variable|opaque)$/.test(node.op),
+const ARITHMETIC_OPERATION = /^(add|sub|mul|div|neg|variable|opaque)$/;
+
+const dependsOnlyOnParameters = ({ families }: Node): boolean => !(families & ~PARAMETER);
+
+/**
+ * Returns whether the next value of a component is plain arithmetic on its previous value, the step's length and the
+ * noise. Anything that reflects, clamps or stops a path needs other operations.
+ */
+function isPlainArithmetic(nextValue: Node): boolean {
+  const isSameForAllPaths = ({ families }: Node): boolean => !(families & ~(v.FIXED | v.STEP_LENGTH | v.SIGNAL));
+  return topologicalOrder([nextValue], isSameForAllPaths).every(
+    (node) => isSameForAllPaths(node) || ARITHMETIC_OPERATION.test(node.op),
   );
 }
 
-/** A state, or its comparison with a fixed level. */
-const isPlain = ({ family, op, args }: Node): boolean =>
-  family === STATE ||
-  ((op === 'lt' || op === 'le') &&
-    args.some((side) => side.family === STATE) &&
-    args.some(({ families }) => !(families & ~PARAMETER)));
+/** Returns whether an expression is a state, or the comparison of a state with a fixed threshold. */
+function isStateOrBarrierTest({ family, op, args }: Node): boolean {
+  if (family === STATE) return true;
+  const isComparison = op === 'lt' || op === 'le';
+  return isComparison && args.some((side) => side.family === STATE) && args.some(dependsOnlyOnParameters);
+}
 
 /**
- * Between the knots, the coordinates are Brownian motions with constant drifts, such as the logarithms of Black and
- * Scholes's prices. What is read at dates is then exact, and so is one extreme of one state; two are not, since their
- * joint law is not drawn.
+ * Returns whether the job's observables have their exact law at any step.
+ *
+ * That holds if, between breakpoints, the coordinates are Brownian motions with constant drifts, as the logarithms of
+ * Black-Scholes prices are. Values at dates are then exact, and so is one running maximum or minimum of one state. Two
+ * extremes are not exact, because they are not drawn from their joint law.
  */
 export function isExact(job: Job): boolean {
   const { program, system } = job.spec.bumps.length ? varyJob(job, { bumps: [] }) : job;
-  const { components, instance } = system;
-  const { functionals, jumps } = instance.definition;
+  const { functionals, jumps, events, correlations } = system.instance.definition;
   const { next, halve } = program.step;
-  const extremes = functionals.filter(({ kind }) => kind === 'lowest' || kind === 'highest');
-  const betweenEnds = next.slice(components.length).filter(({ families }) => families & (v.AREA | v.UNIFORM));
+  const stateUpdates = next.slice(0, system.components.length);
+  const otherUpdates = next.slice(system.components.length);
+  const extremes = functionals.filter(isExtreme);
+  // An update that draws an area or a uniform number depends on the path between the two ends of a step.
+  const updatesWithinSteps = otherUpdates.filter(({ families }) => families & (v.AREA | v.UNIFORM));
   return (
     !jumps.length &&
-    !instance.definition.events.length &&
+    !events.length &&
     !program.nearBound &&
     halve === ZERO &&
     hasConstantCoefficients(system) &&
-    instance.definition.correlations.every(({ value }) => !(value.families & ~PARAMETER)) &&
-    next.slice(0, components.length).every(isArithmetic) &&
+    correlations.every(({ value }) => dependsOnlyOnParameters(value)) &&
+    stateUpdates.every(isPlainArithmetic) &&
     extremes.length <= 1 &&
-    extremes.every(({ argument }) => isPlain(argument)) &&
-    betweenEnds.length <= extremes.length
+    extremes.every(({ argument }) => isStateOrBarrierTest(argument)) &&
+    updatesWithinSteps.length <= extremes.length
   );
 }

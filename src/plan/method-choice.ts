@@ -1,4 +1,10 @@
-/** What `auto` takes: of the methods that are right for a model, the one whose paths cost the least at equal bias. */
+/**
+ * Implements `--method auto`. Among the methods that are correct for a model, it picks the one whose paths cost the least
+ * at equal bias. There are two stages:
+ *
+ * 1. `shortlistMethods` orders the candidate methods, from the model's structure and a quick test for stiffness.
+ * 2. `chooseCheapestMethod` runs the pilot for the first candidate, and for each other one that could repay its pilot.
+ */
 import type { HostServices } from '../backends/backend.js';
 import { makeJob, varyJob, type Job } from '../compile/job.js';
 import {
@@ -14,161 +20,208 @@ import { taylor } from '../methods/taylor.js';
 import type { Instance } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
 import { hasConstantCoefficients } from '../system/structure.js';
+import type { System } from '../system/system.js';
 import { once } from '../util/memo.js';
-import { measureEffort, outputCost, attemptCost } from './cost.js';
+import { attemptCost, measureEffort, outputCost } from './cost.js';
 import { fastVariableWarnings } from './fast-variables.js';
 import type { BiasTarget, Resolution } from './pilot.js';
-import { findScales, BASE_SPEC, relaxationTimesInSpan, timeSpan } from './scales.js';
+import { BASE_SPEC, findScales, relaxationTimesInSpan, timeSpan } from './scales.js';
 import { MAX_TOL } from './tolerance.js';
 
-/** Few models need fewer steps, so one that cannot even take these is limited by stability. */
-const ROUGH_STEPS = 64;
-/** Of the planned steps: with fewer rejections than the least, an explicit method is at ease; the most end the trial. */
-const REJECTIONS = { least: 0.25, most: 32 };
-/** A further pilot must be able to save the run this many operations, which is about what it takes itself. */
-const WORTH_A_PILOT = 1e10;
-/** A rival of the same weak order seldom does with fewer than this share of the steps. */
-const FEWEST_STEPS = 1 / 4;
-/** Pilots differ by this much by chance, and costs are no better known. */
-const MARGIN = 1.2;
-/** A pilot that stops at its ceiling is at least a factor of two short, in a bias that falls slowly. */
-const CEILING_COST = 4;
-/** Targets from a few hundred paths differ by a factor of two or three between pilots. */
-const WORSE_BIAS = 8;
+/** The steps in the test for stiffness. Few models need fewer, so a method that cannot take these is limited by stability. */
+const STIFFNESS_TEST_STEPS = 64;
+/** With fewer rejections than this for each planned step, an explicit method has no trouble with stability. */
+const FEW_REJECTIONS = 0.25;
+/** The test for stiffness gives up on a path after this many attempts for each planned step. */
+const MAX_ATTEMPTS_PER_STEP = 32;
+/** A further pilot must be able to save the run this many operations, which is about what the pilot itself takes. */
+const MIN_SAVING_FOR_PILOT = 1e10;
+/** A candidate of the same weak order seldom manages with less than this fraction of the steps. */
+const MIN_STEP_FRACTION = 1 / 4;
+/** Optimistic costs of a candidate's attempt, relative to the current method's. They avoid building hopeless candidates. */
+const MIN_RELATIVE_ATTEMPT_COST = { taylor: 0.5, others: 0.75 };
+/** A candidate must be cheaper by this factor. Pilots differ this much by chance, and costs are known no better. */
+const COST_MARGIN = 1.2;
+/** The penalty on a pilot that reached its step limit. Its step is at least twice too long, and its bias falls slowly. */
+const STEP_LIMIT_PENALTY = 4;
+/** A candidate is less accurate if its bias is this many times larger. Targets differ two- or threefold between pilots. */
+const WORSE_BIAS_RATIO = 8;
 
+/** The method to try first, and the names of the other candidates in the order in which to consider them. */
 export interface Shortlist extends MethodChoice {
   readonly otherCandidates: readonly string[];
 }
 
-/** A resolution, and the method that it is for where that is not the first choice. */
+/** The chosen resolution and method. */
 export interface Decision extends Resolution {
+  /** The chosen method and the reason for it, if it is not the first one on the shortlist. */
   readonly replacement?: { readonly method: string; readonly reason: string };
 }
 
-/** Runs an explicit and an implicit method at long steps and the loosest tolerance, where only stability counts. */
-function shortlist(host: HostServices, instance: Instance): Shortlist {
-  const { system } = makeJob(instance, BASE_SPEC);
-  const rough = (method: string): Job => {
-    const ends = [instance.times[0], instance.times[instance.times.length - 1]];
-    const step = timeSpan(instance) / ROUGH_STEPS;
-    return makeJob(instance, {
-      ...BASE_SPEC,
-      method,
-      times: ends,
-      step,
-      tol: MAX_TOL,
-      scales: findScales(host, instance),
-    });
-  };
-  const all = candidateMethods(system);
-  // In extreme units, a product of coefficients may leave the range of f32 where none of them does.
-  const isUnfit = all[0].method === taylor && all.length > 1 && host.constantOutsideF32(rough(taylor.name));
-  const [first, ...others] = all.slice(isUnfit ? 1 : 0);
-  const rivals = others.map(({ method }) => method.name);
-  // Fixed steps are never rejected, so only their pilot shows what stiffness costs them.
-  if (!first.method.adaptive) {
-    const mayBeStiff = !first.method.endsAtJumps && relaxationTimesInSpan(host, instance) > ROUGH_STEPS / 2;
-    return { ...first, otherCandidates: mayBeStiff ? [stiff.name] : [] };
-  }
-  const explicit = rough(first.method.name);
-  const planned = Math.max(explicit.grid.roots, instance.times.length / 2);
-  const effort = measureEffort(host, explicit, REJECTIONS.most * planned);
-  const isAtEase = effort.rejections < REJECTIONS.least * planned && !effort.hasFailed;
-  if (isAtEase || !supportsSystem(stiff, system)) return { ...first, otherCandidates: rivals };
-  const implicit = rough(stiff.name);
-  const { cost, hasFailed } = measureEffort(host, implicit, REJECTIONS.most * planned);
-  if (hasFailed) return { ...first, otherCandidates: rivals };
-  if (!effort.hasFailed && Math.max(cost, instance.times.length * attemptCost(implicit)) * MARGIN > effort.cost)
-    return { ...first, otherCandidates: [stiff.name, ...rivals] };
-  return { method: stiff, reason: 'the system is stiff', otherCandidates: [first.method.name, ...rivals] };
+/** Returns a job with long steps and the loosest tolerance, in which only stability forces a method to reject steps. */
+function stiffnessTestJob(host: HostServices, instance: Instance, method: string): Job {
+  const times = [instance.times[0], instance.times[instance.times.length - 1]];
+  const step = timeSpan(instance) / STIFFNESS_TEST_STEPS;
+  return makeJob(instance, { ...BASE_SPEC, method, times, step, tol: MAX_TOL, scales: findScales(host, instance) });
 }
 
+/** Probes an explicit adaptive method, and then the implicit one if needed, and says where the implicit one belongs. */
+function rankImplicitMethod(
+  host: HostServices,
+  system: System,
+  explicitMethod: string,
+): 'first' | 'second' | 'excluded' {
+  const { instance } = system;
+  const explicitJob = stiffnessTestJob(host, instance, explicitMethod);
+  const plannedSteps = Math.max(explicitJob.grid.roots, instance.times.length / 2);
+  const explicit = measureEffort(host, explicitJob, MAX_ATTEMPTS_PER_STEP * plannedSteps);
+  const isStable = explicit.rejections < FEW_REJECTIONS * plannedSteps && !explicit.hasFailed;
+  if (isStable || !supportsSystem(stiff, system)) return 'excluded';
+
+  const implicitJob = stiffnessTestJob(host, instance, stiff.name);
+  const implicit = measureEffort(host, implicitJob, MAX_ATTEMPTS_PER_STEP * plannedSteps);
+  if (implicit.hasFailed) return 'excluded';
+  // The test has only two outputs, whereas the run must take at least one step for each of the model's.
+  const implicitCost = Math.max(implicit.cost, instance.times.length * attemptCost(implicitJob));
+  return !explicit.hasFailed && implicitCost * COST_MARGIN > explicit.cost ? 'second' : 'first';
+}
+
+function buildShortlist(host: HostServices, instance: Instance): Shortlist {
+  const { system } = makeJob(instance, BASE_SPEC);
+  const candidates = candidateMethods(system);
+  // `taylor` multiplies coefficients together. In extreme units, a product can leave the range of f32 when no factor does.
+  const skipsTaylor =
+    candidates[0].method === taylor &&
+    candidates.length > 1 &&
+    host.constantOutsideF32(stiffnessTestJob(host, instance, taylor.name));
+  const [first, ...rest] = candidates.slice(skipsTaylor ? 1 : 0);
+  const otherNames = rest.map(({ method }) => method.name);
+
+  // Fixed steps are never rejected, so only the pilot can show how much stiffness costs such a method.
+  if (!first.method.adaptive) {
+    const mayBeStiff = !first.method.endsAtJumps && relaxationTimesInSpan(host, instance) > STIFFNESS_TEST_STEPS / 2;
+    return { ...first, otherCandidates: mayBeStiff ? [stiff.name] : [] };
+  }
+  switch (rankImplicitMethod(host, system, first.method.name)) {
+    case 'first':
+      return { method: stiff, reason: 'the system is stiff', otherCandidates: [first.method.name, ...otherNames] };
+    case 'second':
+      return { ...first, otherCandidates: [stiff.name, ...otherNames] };
+    case 'excluded':
+      return { ...first, otherCandidates: otherNames };
+  }
+}
+
+/** Returns the candidate methods for a run. There is only one if the user gives a method, a step or a tolerance. */
 export function shortlistMethods(
   host: HostServices,
   instance: Instance,
-  request: { method: string; step?: number; tol?: number },
+  { method, step, tol }: { method: string; step?: number; tol?: number },
 ): Shortlist {
-  const { method, step, tol } = request;
   if (method !== 'auto' || step || tol) return { ...chooseMethod(instance, method, false), otherCandidates: [] };
-  return once(instance, 'shortlist', () => shortlist(host, instance));
+  return once(instance, 'shortlist', () => buildShortlist(host, instance));
 }
 
-interface Entrant {
+/** A candidate method whose pilot has been run. */
+interface PilotedMethod {
+  /** The job with this method, at the resolution that the pilot chose. */
   readonly job: Job;
   readonly resolution: Resolution;
+  /** The operations per path. */
   readonly cost: number;
-  /** Whether fast variables may leave a bias that no pilot sees. */
-  readonly isDoubtful: boolean;
+  /** Whether fast variables may leave a bias that no pilot can see. */
+  readonly mayHideBias: boolean;
 }
 
-/** Whether a rival could save enough to repay its pilot. */
-function isPromising(host: HostServices, best: Entrant, name: string, paths: number): boolean {
-  const { job, cost } = best;
-  const [method, { system, instance, grid, spec }] = [methodNamed(name), job];
-  const isWorthIt = (least: number): boolean =>
-    MARGIN * least < cost && paths * (cost - least) > WORTH_A_PILOT * Math.sqrt(relativeStepCost(instance.definition));
-  const natural = varyJob(job, { step: Infinity }).grid.roots;
-  if (!isWorthIt(natural * attemptCost(job) * (name === taylor.name ? 0.5 : 0.75)) || !supportsSystem(method, system))
-    return false;
-  const rival = varyJob(job, { method: name, tol: MAX_TOL });
-  // `qe` is exact in a linear drift and a square-root factor, which its declared order does not tell.
-  const isSharper = !method.adaptive || weakOrder(method, system) >= weakOrder(methodNamed(spec.method), system);
-  // Where all methods take the same step, the bias is that of events or functionals, and none of them has less.
-  const mayGain = isSharper && !hasConstantCoefficients(system);
-  const steps = method.fastVariables ? natural : Math.max(natural, grid.roots * (mayGain ? FEWEST_STEPS : 1));
-  if (!isWorthIt(steps * attemptCost(rival) + job.times.length * outputCost(rival))) return false;
-  // An explicit method cannot take fewer steps than stability allows.
-  const affordable = cost / attemptCost(rival);
-  const explicit = method.adaptive ? rival : varyJob(rival, { method: candidateMethods(system)[0].method.name });
-  return (
-    !methodNamed(spec.method).fastVariables ||
-    2 * measureEffort(host, explicit, 2 * affordable).rejections < affordable / MARGIN
-  );
+/** Returns whether a candidate could save enough over the best method so far to repay its own pilot. */
+function couldRepayPilot(host: HostServices, best: PilotedMethod, name: string, paths: number): boolean {
+  const { system, instance, grid, spec, times } = best.job;
+  const method = methodNamed(name);
+  const bestMethod = methodNamed(spec.method);
+  const minSaving = MIN_SAVING_FOR_PILOT * Math.sqrt(relativeStepCost(instance.definition));
+  const wouldRepay = (costPerPath: number): boolean =>
+    COST_MARGIN * costPerPath < best.cost && paths * (best.cost - costPerPath) > minSaving;
+
+  // The first lower bound on the candidate's cost needs no program. Every method must step to each output and breakpoint.
+  const unavoidableSteps = varyJob(best.job, { step: Infinity }).grid.roots;
+  const relativeCost = name === taylor.name ? MIN_RELATIVE_ATTEMPT_COST.taylor : MIN_RELATIVE_ATTEMPT_COST.others;
+  if (!wouldRepay(unavoidableSteps * attemptCost(best.job) * relativeCost)) return false;
+  if (!supportsSystem(method, system)) return false;
+
+  const candidate = varyJob(best.job, { method: name, tol: MAX_TOL });
+  // The fixed-step method `qe` is exact for a linear drift and a square-root factor, which its declared order does not show.
+  const mayBeMoreAccurate = !method.adaptive || weakOrder(method, system) >= weakOrder(bestMethod, system);
+  // With constant coefficients all methods take the same step, and the bias comes from events or functionals alone.
+  const mayNeedFewerSteps = mayBeMoreAccurate && !hasConstantCoefficients(system);
+  const minSteps = method.fastVariables
+    ? unavoidableSteps
+    : Math.max(unavoidableSteps, grid.roots * (mayNeedFewerSteps ? MIN_STEP_FRACTION : 1));
+  if (!wouldRepay(minSteps * attemptCost(candidate) + times.length * outputCost(candidate))) return false;
+
+  // An explicit method cannot take fewer steps than stability allows, which the rejections of an adaptive one reveal.
+  const affordableAttempts = best.cost / attemptCost(candidate);
+  const explicit = method.adaptive
+    ? candidate
+    : varyJob(candidate, { method: candidateMethods(system)[0].method.name });
+  if (!bestMethod.fastVariables) return true;
+  return 2 * measureEffort(host, explicit, 2 * affordableAttempts).rejections < affordableAttempts / COST_MARGIN;
 }
 
 /**
- * A method that spoils a conserved quantity gives it a spread, and with that a wide target of its own. So a rival is
- * also held to the targets of the method that it would replace.
+ * Returns whether a candidate misses the targets of the method that it would replace. Its own targets are not enough: a
+ * method that spoils a conserved quantity gives that quantity a spread, and therefore a wide target.
  */
 function isLessAccurate({ biases = [] }: Resolution, best: Resolution): boolean {
   return biases.some(({ value, error }, i) => {
     const allowed = Math.max(best.targets?.[i] ?? Infinity, Math.abs(best.biases?.[i]?.value ?? 0));
-    return Math.abs(value) - error > WORSE_BIAS * allowed;
+    return Math.abs(value) - error > WORSE_BIAS_RATIO * allowed;
   });
 }
 
-/** Runs `pilot` for the first choice, and then for each rival that could repay it. */
+/** Returns the reason for which `candidate` should replace `best`, or nothing if it should not. */
+function reasonToPrefer(candidate: PilotedMethod, best: PilotedMethod): string | undefined {
+  const replaced = best.job.spec.method;
+  if (candidate.mayHideBias) return undefined;
+  if (best.mayHideBias) return `the long steps of ${replaced} could give the fast variables the wrong distribution`;
+  if (COST_MARGIN * candidate.cost > best.cost || isLessAccurate(candidate.resolution, best.resolution))
+    return undefined;
+  const costRatio = Number((best.cost / candidate.cost).toPrecision(2));
+  return `${replaced} would cost ${costRatio} times as much at the same bias`;
+}
+
+/** Runs `pilot` for the method of `firstJob`, and for each other candidate that could repay it. Returns the cheapest. */
 export async function chooseCheapestMethod(
   host: HostServices,
-  first: Job,
-  rivals: readonly string[],
+  firstJob: Job,
+  otherCandidates: readonly string[],
   { paths, statistics }: BiasTarget,
   pilot: (job: Job) => Promise<Resolution>,
 ): Promise<Decision> {
-  if (!rivals.length) return pilot(first);
-  const enter = async (method: string): Promise<Entrant> => {
-    const resolution = await pilot(varyJob(first, { method }));
-    const job = varyJob(first, { method, step: resolution.step, tol: resolution.tol });
-    const doubts = fastVariableWarnings(host, job, paths, statistics);
-    if (method === stiff.name && doubts.length && doubts.every(({ isAtOutputs }) => isAtOutputs))
-      return enter(stiffGraded.name);
-    const cost = measureEffort(host, job).cost * (resolution.hitStepLimit ? CEILING_COST : 1);
-    return { job, resolution, cost, isDoubtful: doubts.length > 0 };
-  };
-  let best = await enter(first.spec.method);
+  if (!otherCandidates.length) return pilot(firstJob);
+
+  async function pilotMethod(method: string): Promise<PilotedMethod> {
+    const resolution = await pilot(varyJob(firstJob, { method }));
+    const job = varyJob(firstJob, { method, step: resolution.step, tol: resolution.tol });
+    const warnings = fastVariableWarnings(host, job, paths, statistics);
+    // The graded variant takes short steps before each output, which removes an error that arises only there.
+    if (method === stiff.name && warnings.length && warnings.every(({ isAtOutputs }) => isAtOutputs))
+      return pilotMethod(stiffGraded.name);
+    const cost = measureEffort(host, job).cost * (resolution.hitStepLimit ? STEP_LIMIT_PENALTY : 1);
+    return { job, resolution, cost, mayHideBias: warnings.length > 0 };
+  }
+
+  let best = await pilotMethod(firstJob.spec.method);
+  // If the method changes although no other candidate wins, `stiff` has been replaced by its graded variant.
   let reason = 'the system is stiff, and its fast variables need short steps before each output';
-  for (const name of rivals) {
-    if (best.isDoubtful ? !supportsSystem(methodNamed(name), first.system) : !isPromising(host, best, name, paths))
-      continue;
-    const rival = await enter(name);
-    const isWorse = MARGIN * rival.cost > best.cost || isLessAccurate(rival.resolution, best.resolution);
-    if (rival.isDoubtful || (!best.isDoubtful && isWorse)) continue;
-    const [loser, saving] = [best.job.spec.method, Number((best.cost / rival.cost).toPrecision(2))];
-    reason = best.isDoubtful
-      ? `the long steps of ${loser} would not give the fast variables their law`
-      : `${loser} would cost ${saving} times as much at the same bias`;
-    best = rival;
+  for (const name of otherCandidates) {
+    const deservesPilot = best.mayHideBias
+      ? supportsSystem(methodNamed(name), firstJob.system)
+      : couldRepayPilot(host, best, name, paths);
+    if (!deservesPilot) continue;
+    const candidate = await pilotMethod(name);
+    const advantage = reasonToPrefer(candidate, best);
+    if (advantage) [best, reason] = [candidate, advantage];
   }
   const { method } = best.job.spec;
-  return method === first.spec.method ? best.resolution : { ...best.resolution, replacement: { method, reason } };
+  return method === firstJob.spec.method ? best.resolution : { ...best.resolution, replacement: { method, reason } };
 }

@@ -1,327 +1,432 @@
 /**
- * Chooses the step and the tolerance. It counts tries instead of seconds, so on the CPU its choice is the same on every
- * machine.
+ * The pilot run, which chooses the step and the tolerance so that the discretisation bias meets a target.
  *
- * It starts from steps far longer than the run will take, where paths are cheap and the bias is large enough to see,
- * refines them while it still can be seen, and extrapolates to the step that meets the target.
+ * It starts with steps far longer than the run will take, where paths are cheap and the bias is large enough to measure. At
+ * each step it compares the same paths at that step and at half of it. It refines the step for as long as the difference
+ * stands out from the noise, and then extrapolates to the step that meets the target.
+ *
+ * Its budget is counted in step attempts and not in seconds, so on the CPU it makes the same choice on every machine. Its
+ * factors and margins are heuristics, which trade the cost of the pilot against the risk of a step that is too long.
  */
 import type { HostServices } from '../backends/backend.js';
 import { hasSlowlyConvergingExtremes } from '../compile/crossings/extremes.js';
-import { plannedSteps, refine, varyJob, type Job, longestRootInterval } from '../compile/job.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import { longestRootInterval, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import { methodNamed, weakOrder } from '../methods/methods.js';
 import { relativeStepCost } from '../model/size.js';
+import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import { pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { hasSlowWeakConvergence, reachesBound } from '../system/structure.js';
 import { clamp, largest } from '../util/numbers.js';
-import { TREE_STEP_COST } from './cost.js';
-import { extendComparison, type PlanningBackend } from './compare-levels.js';
 import {
+  extrapolateBias,
   requiredStep,
+  type BiasEstimate,
+  type ConvergenceAssumptions,
   type Measurement,
   type StepRequirement,
-  type BiasEstimate,
-  extrapolateBias,
-  type ConvergenceAssumptions,
 } from './bias-extrapolation.js';
+import { extendComparison, type PlanningBackend } from './compare-levels.js';
+import { TREE_STEP_COST } from './cost.js';
 import { isExact } from './exactness.js';
 import { stepsToResolvePulses } from './pulses.js';
 import { timeSpan } from './scales.js';
-import { MIN_F32_TOL, toleranceForStep, MAX_TOL } from './tolerance.js';
-import { withPlanningOutputs, MeanForecast, planningOutputs, type OutputFocus } from './variance-trial.js';
+import { MAX_TOL, MIN_F32_TOL, toleranceForStep } from './tolerance.js';
+import { planningOutputs, withPlanningOutputs, type MeanForecast, type OutputFocus } from './variance-trial.js';
 
-/** With fewer steps, a bias has not begun to fall at its order. */
-const FEWEST_STEPS = 8;
-/** The cost ceiling: this many steps a path, or 16 for each output and breakpoint if that is more. */
-const MOST_STEPS = 2 ** 15;
-/** A bias that noise may hide, but that was never seen, is worth at most this many steps a path. */
-const INSURANCE_STEPS = 256;
-/** Or, for steps that a pulse of noise does not shorten (fixed, or beside a bound), this many times the steps that just see it. */
-const PULSE_INSURANCE = 4;
+/** With fewer steps on a path, the bias has not yet begun to fall at its asymptotic order. */
+const MIN_STEPS = 8;
+/** The step limit is this many steps on a path, or this many for each output and breakpoint if that is more. */
+const STEP_LIMIT = { perPath: 2 ** 15, perKnot: 16 };
+/** As a precaution against a bias that noise may hide, but that was never significant, a path takes up to this many steps. */
+const PRECAUTIONARY_STEPS = 256;
 /**
- * The tries for one step. A try in f64 costs some tens on a device, so the `share` of the run's tries is a few per cent
- * of its time. The limits are about 10 ms, 0.1 s and 2 s.
+ * A pulse of noise does not shorten fixed steps, or steps near a bound. For those, the precaution extends to this multiple
+ * of the steps that just resolve the pulse.
  */
-const BUDGET = { share: 1.5e-3, least: 6e4, perPath: 5, modest: 5e5, most: 8e6 };
-/** Of the first look at a step. With fewer paths, a standard error is itself uncertain by more than an eighth. */
-const OPENING_TRIES = 2e4;
-const LEAST_PATHS = 32;
-/** With fewer, Sobol points show little of their gain. */
-const SOBOL_PATHS = 1024;
-/** A difference of this many standard errors is known well enough to go on to a finer step. */
-const CLEAR = 10;
-/** At weak order two, steps this many times longer than the outputs allow magnify a bias a thousand times. */
-const FAR_LONGER = 32;
-const NO_NEED: StepRequirement = { step: Infinity, isBiasSignificant: false, zScore: 0 };
+const PULSE_PRECAUTION_FACTOR = 4;
+/** The first step is shortened while more than this fraction of root intervals is rejected at the loosest tolerance. */
+const MAX_REJECTED_FRACTION = 0.04;
+/** A measured step is kept if the required step is at least this fraction of it. */
+const CLOSE_ENOUGH = 0.8;
+/** Each measured step is at least this many times shorter than the one before. */
+const MIN_REFINEMENT = 1.2;
+/** A tenfold tighter tolerance is kept only if it lengthens the required step by this factor. */
+const MIN_TIGHTENING_GAIN = 1.5;
 
+/**
+ * The step attempts that one measurement may take. An attempt in f64 costs as much as some tens of attempts on a GPU, so
+ * `fraction` of the run's attempts is a few per cent of its time. A measurement may always take `perPath` attempts for each
+ * path of the run, within `min` and `modest`. `min`, `modest` and `max` take about 10 ms, 0.1 s and 2 s.
+ */
+const BUDGET = { fraction: 1.5e-3, min: 6e4, perPath: 5, modest: 5e5, max: 8e6 };
+/** The attempts in the first batch of a measurement. */
+const FIRST_BATCH_ATTEMPTS = 2e4;
+/** A path at one step and at half of it takes three times the attempts of the coarse path alone. */
+const ATTEMPTS_PER_COARSE_ATTEMPT = 3;
+/** With fewer paths, a standard error is itself uncertain by more than an eighth. */
+const MIN_PATHS = 32;
+/** With fewer paths, Sobol points show little of their gain. */
+const MIN_SOBOL_PATHS = 1024;
+/** If failures leave fewer independent samples than this, a measurement says nothing. */
+const MIN_SAMPLES = 8;
+/** Each further batch multiplies the paths by at most `max`. It is not run if the budget allows less than `min`. */
+const BATCH_GROWTH = { min: 1.5, max: 4 };
+
+/** A difference of this many standard errors is probably real, so a shorter step is worth measuring. */
+const VISIBLE_Z_SCORE = 3;
+/** A difference of this many standard errors is known well enough to go on to a shorter step. */
+const CLEAR_Z_SCORE = 10;
+/** At weak order two, a step that is this many times longer than the outputs allow magnifies the bias a thousand times. */
+const MAGNIFYING_STEP_RATIO = 32;
+
+const NO_REQUIREMENT: StepRequirement = { step: Infinity, isBiasSignificant: false, zScore: 0 };
+
+/** The bias that a pilot must achieve. An entry is one quantity, such as a mean or a variance, at one output. */
 export interface BiasTarget {
-  /** About the size of the ensemble, which sets how much the pilot may spend. */
+  /** The approximate size of the ensemble, which sets how much the pilot may spend. */
   readonly paths: number;
   readonly statistics: Statistics;
   readonly focus?: OutputFocus;
-  /** The bias to allow in a quantity at an output. */
+  /** Returns the bias to allow in one entry, given the pilot's paths so far. */
   target(differences: Differences, entry: Entry): number;
-  /** The targets are promised: a bias must be bounded even where it never shows, at this share of the run's tries. */
+  /**
+   * Is set if the run guarantees its error, as with `--error`. A bias must then be bounded even if it never becomes
+   * significant, and each measurement may spend this fraction of the run's attempts on that.
+   */
   readonly guaranteeBudget?: number;
 }
 
+/** The outcome of a pilot. */
 export interface Resolution {
   readonly step: number;
   readonly tol: number;
+  /** Whether the pilot reached the step limit before it could show that the target is met. */
   readonly hitStepLimit: boolean;
-  /** What the pilot's longer steps say of the bias at this one, for each of its entries. */
+  /** The bias of each entry at this step, extrapolated from the pilot's longer steps. */
   readonly biases?: readonly BiasEstimate[];
-  /** The bias that it aimed for in each. */
+  /** The bias that was allowed in each entry. */
   readonly targets?: readonly number[];
 }
 
-/** Such a bias adds an eighth to the root-mean-square error. */
-export const halfStandardErrorTarget = (
+/**
+ * Returns the target for a run with a fixed number of paths: a bias of half the standard error, which adds about an eighth
+ * to the root-mean-square error. `forecasts` are needed if Sobol points or control variates reduce the standard error.
+ */
+export function halfStandardErrorTarget(
   paths: number,
   statistics: Statistics,
-  trial?: readonly MeanForecast[][],
-): BiasTarget => ({
-  ...{ paths, statistics },
-  target(differences, entry) {
+  forecasts?: readonly MeanForecast[][],
+): BiasTarget {
+  function target(differences: Differences, entry: Entry): number {
     const { statistic, influence } = entry.quantity;
-    const seen = trial?.[entry.output];
-    // Other statistics are rougher functions of the noise than a mean, and gain less.
-    const gain = (seen?.[influence.channels[0] % seen.length].gainWith(paths) ?? 1) ** (statistic === 'mean' ? 1 : 0.5);
-    // Rounding leaves a sensitivity no closer than its floor, so steps need not bring it near that.
-    const isObservable = influence.channels[0] < differences.jobs[0].instance.definition.observables.length;
-    const floor = (isObservable ? 1 : 10) * differences.negligibleBias(entry);
-    return Math.max((0.5 * differences.spread(entry)) / Math.sqrt(paths * gain), floor);
-  },
-});
-
-/** For each output, the longest root interval before it. */
-function longestRoots({ grid }: Job): number[] {
-  const longest = [0];
-  let soFar = 0;
-  for (const { rootLength, output } of grid.segments) {
-    soFar = Math.max(soFar, rootLength);
-    if (output > 0) longest.push(soFar);
+    const [channel] = influence.channels;
+    const atOutput = forecasts?.[entry.output];
+    const gainOfMean = atOutput?.[channel % atOutput.length].gainWith(paths) ?? 1;
+    // Other statistics are rougher functions of the noise than a mean is, so they gain less from variance reduction.
+    const gain = gainOfMean ** (statistic === 'mean' ? 1 : 0.5);
+    // Rounding limits the accuracy of a sensitivity, so a larger bias is negligible there.
+    const isObservable = channel < differences.jobs[0].instance.definition.observables.length;
+    const negligible = (isObservable ? 1 : 10) * differences.negligibleBias(entry);
+    return Math.max((0.5 * differences.spread(entry)) / Math.sqrt(paths * gain), negligible);
   }
-  return longest;
+  return { paths, statistics, target };
 }
 
-/** Whether paths fail only because a fixed step is too long: followed far down their trees, they get through. */
-function failsForItsStep(host: HostServices, { jobs: [job], sums: { failure } }: Differences): boolean {
+/** For each output, returns the longest root interval that comes before it. */
+function longestStepsByOutput({ grid }: Job): number[] {
+  const byOutput = [0];
+  let longestSoFar = 0;
+  for (const { rootLength, output } of grid.segments) {
+    longestSoFar = Math.max(longestSoFar, rootLength);
+    if (output > 0) byOutput.push(longestSoFar);
+  }
+  return byOutput;
+}
+
+/** Returns whether a path failed only because its fixed step is too long. It then succeeds with far shorter steps. */
+function failsBecauseOfStep(host: HostServices, { jobs: [job], sums: { failure } }: Differences): boolean {
   if (job.program.adaptive || !failure) return false;
-  const finest = refine(job, Math.max(2, Math.round(Math.log2(MOST_STEPS / plannedSteps(job)))));
-  return !host.valuesSync(finest, { first: failure.path, count: 1 }).failures.length;
+  const halvings = Math.max(2, Math.round(Math.log2(STEP_LIMIT.perPath / plannedSteps(job))));
+  return !host.valuesSync(refine(job, halvings), { first: failure.path, count: 1 }).failures.length;
 }
 
-/** Whether nothing keeps the method from its weak order of two. */
-function isSmooth({ system, spec, instance: { definition } }: Job): boolean {
+/** Returns whether the method has weak order two, and the model has nothing that would lower that order. */
+function convergesAtSecondOrder({ system, spec, instance: { definition } }: Job): boolean {
   const { jumps, events, functionals, observables } = definition;
   if (jumps.length || events.length || functionals.length || hasSlowWeakConvergence(system)) return false;
   if (system.components.some((component) => reachesBound(system, component))) return false;
-  return (
-    weakOrder(methodNamed(spec.method), system) >= 2 && !observables.some((_, c) => payoffSingularity(definition, c))
-  );
+  if (weakOrder(methodNamed(spec.method), system) < 2) return false;
+  return !observables.some((_, channel) => payoffSingularity(definition, channel));
 }
 
-/** In tries down the tree. Two grids are crossed by the fast stepper. */
-const effortOf = ({ jobs, attempts: tries }: Differences): number =>
-  jobs[1].spec.depth ? tries : (2 * tries) / TREE_STEP_COST;
+/**
+ * Returns the cost of a comparison so far, in attempts that descend the Brownian tree. If the fine level is a grid of its
+ * own and not a level of the tree, both levels use the cheaper fast stepper.
+ */
+function costOf({ jobs, attempts }: Differences): number {
+  return jobs[1].spec.depth ? attempts : (2 * attempts) / TREE_STEP_COST;
+}
 
 class Pilot {
   private readonly span: number;
-  /** The model with a few of its outputs. */
-  private readonly thinned: Job;
-  /** For each of these outputs, the longest step that the model's own outputs allow before it. */
-  private readonly allowed: number[];
-  private readonly longest: number;
-  private readonly shortest: number;
-  private readonly assumed: ConvergenceAssumptions;
-  private readonly weight: number;
-  /** The fewest steps that see all waves and pulses, and the most that a bias is worth which was never seen. */
-  private readonly seeing: number;
-  private readonly insurance: number;
+  /** The job with only its planning outputs, which allows longer steps than the full job does. */
+  private readonly job: Job;
+  /** For each planning output, the longest step that the full job's outputs and breakpoints allow before it. */
+  private readonly maxStepByOutput: number[];
+  /** The longest step that the full job allows anywhere. */
+  private readonly maxStep: number;
+  /** The step at the step limit. */
+  private readonly minStep: number;
+  private readonly assumptions: ConvergenceAssumptions;
+  /** The factor by which fixed budgets shrink for a large model. */
+  private readonly stepCost: number;
+  /** The number of steps that resolves all pulses and oscillations in the coefficients. */
+  private readonly resolvingSteps: number;
+  /** The largest number of steps to take against a bias that was never significant. */
+  private readonly precautionarySteps: number;
+  /** For each entry, the measurements so far, from coarse to fine. */
   private histories: Measurement[][] = [];
 
   constructor(
-    private readonly cpu: PlanningBackend,
-    model: Job,
-    private readonly aim: BiasTarget,
+    private readonly backend: PlanningBackend,
+    fullJob: Job,
+    private readonly goal: BiasTarget,
     private readonly signal?: AbortSignal,
   ) {
-    const natural = varyJob(model, { step: Infinity });
-    const last = model.times.length - 1;
-    const outputs = planningOutputs(model, aim.focus);
-    const roots = longestRoots(natural);
-    this.span = timeSpan(model);
-    this.weight = relativeStepCost(model.instance.definition);
-    this.thinned = withPlanningOutputs(model, aim.focus);
-    this.seeing = stepsToResolvePulses(this.cpu, this.thinned);
-    const { adaptive, nearBound } = model.program;
-    this.insurance = Math.max(INSURANCE_STEPS, adaptive && !nearBound ? 0 : PULSE_INSURANCE * this.seeing);
-    this.allowed = outputs.map((output) => roots[output]);
-    this.longest = roots[last];
-    this.shortest = this.span / Math.max(MOST_STEPS, 16 * natural.grid.roots);
-    // A promise is of the root-mean-square error, and the doubt about the bias is counted in that.
-    this.assumed = {
-      minOrder: hasSlowWeakConvergence(model.system) || hasSlowlyConvergingExtremes(model.system) ? 0.5 : 1,
-      safetyMargin: aim.guaranteeBudget ? 1 : 2,
+    const { system, program, instance, times } = fullJob;
+    const coarsest = varyJob(fullJob, { step: Infinity });
+    const longestSteps = longestStepsByOutput(coarsest);
+    this.span = timeSpan(fullJob);
+    this.stepCost = relativeStepCost(instance.definition);
+    this.job = withPlanningOutputs(fullJob, goal.focus);
+    this.resolvingSteps = stepsToResolvePulses(backend, this.job);
+    const adaptsToPulses = program.adaptive && !program.nearBound;
+    this.precautionarySteps = Math.max(
+      PRECAUTIONARY_STEPS,
+      adaptsToPulses ? 0 : PULSE_PRECAUTION_FACTOR * this.resolvingSteps,
+    );
+    this.maxStepByOutput = planningOutputs(fullJob, goal.focus).map((output) => longestSteps[output]);
+    this.maxStep = longestSteps[times.length - 1];
+    this.minStep = this.span / Math.max(STEP_LIMIT.perPath, STEP_LIMIT.perKnot * coarsest.grid.roots);
+    this.assumptions = {
+      minOrder: hasSlowWeakConvergence(system) || hasSlowlyConvergingExtremes(system) ? 0.5 : 1,
+      // A guaranteed error is a root-mean-square error that already includes the uncertainty of the bias.
+      safetyMargin: goal.guaranteeBudget ? 1 : 2,
     };
   }
 
-  async choose(): Promise<Resolution> {
-    const { longest, shortest } = this;
-    if (isExact(this.thinned)) return { step: this.snap(longest), tol: MAX_TOL, hitStepLimit: false };
-    for (let step = this.firstStep(); ;) {
-      const need = await this.measure(step);
-      const isMet = need.step >= 0.8 * step || step <= 1.01 * shortest;
-      if (isMet && step <= longest * (1 + 1e-9)) return this.tighten(this.settle(step, need), need);
-      // The latest difference falls by at least half with the step, and is only worth measuring while it shows.
-      const next = this.snap(Math.min(Math.max(need.step, step / (need.zScore > 3 * CLEAR ? 4 : 2)), step / 1.2));
-      if (need.step < longest && need.zScore > 3) {
-        step = next;
+  /** Measures shorter and shorter steps, until one meets the target or the next measurement would be over budget. */
+  async run(): Promise<Resolution> {
+    const { maxStep } = this;
+    if (isExact(this.job)) return { step: this.snapToGrid(maxStep), tol: MAX_TOL, hitStepLimit: false };
+    let step = this.firstStep();
+    while (true) {
+      const required = await this.measure(step);
+      const isShortEnough = required.step >= CLOSE_ENOUGH * step || this.isAtStepLimit(step);
+      if (isShortEnough && step <= maxStep * (1 + 1e-9)) return this.finish(step, required);
+
+      if (required.step < maxStep && required.zScore > VISIBLE_Z_SCORE) {
+        // The difference falls at least in proportion to the step, so refine only as far as it will still be measurable.
+        const refinement = required.zScore > VISIBLE_Z_SCORE * CLEAR_Z_SCORE ? 4 : 2;
+        step = this.snapToGrid(Math.min(Math.max(required.step, step / refinement), step / MIN_REFINEMENT));
         continue;
       }
-      step = this.snap(Math.min(need.step, longest));
-      // A last look could only show a bias that coarse steps hid; it is skipped where that is far-fetched or dear.
-      const isAffordable = (3 * LEAST_PATHS * this.span) / step < this.budget(need);
-      if (!isAffordable) return this.tighten(this.settle(step, need), need);
+      // Go straight to the final step. Measuring it could only reveal a bias that the longer steps hid, so skip that
+      // measurement if it is over budget.
+      step = this.snapToGrid(Math.min(required.step, maxStep));
+      const isAffordable = (ATTEMPTS_PER_COARSE_ATTEMPT * MIN_PATHS * this.span) / step < this.budget(required);
+      if (!isAffordable) return this.finish(step, required);
     }
   }
 
-  private settle(step: number, need: StepRequirement): Resolution {
-    const { tol } = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
-    const quantities = this.aim.statistics.quantities.length;
-    const biases = this.histories.map((history, i) =>
-      extrapolateBias(history, Math.min(step, this.allowed[Math.floor(i / quantities)]), this.assumed),
-    );
+  private isAtStepLimit(step: number): boolean {
+    return step <= 1.01 * this.minStep;
+  }
+
+  /** Returns the resolution for the chosen step, with its tolerance and the biases to expect. */
+  private finish(step: number, required: StepRequirement): Promise<Resolution> {
+    const { tol } = toleranceForStep(this.backend, varyJob(this.job, { step }));
+    const quantities = this.goal.statistics.quantities.length;
+    const biases = this.histories.map((history, entry) => {
+      const output = Math.floor(entry / quantities);
+      return extrapolateBias(history, Math.min(step, this.maxStepByOutput[output]), this.assumptions);
+    });
     const targets = this.histories.map((history) => history[history.length - 1].target);
-    // At the ceiling paths are too few to show that a bias is small.
-    return { step, tol, hitStepLimit: need.step < 0.5 * step || step <= 1.01 * this.shortest, biases, targets };
+    // At the step limit, the budget allows too few paths to show that a bias is small.
+    const hitStepLimit = required.step < 0.5 * step || this.isAtStepLimit(step);
+    return this.tightenTolerance({ step, tol, hitStepLimit, biases, targets }, required);
   }
 
-  /** At the ceiling, a bias that arises in short, violent stretches may still yield to the tolerance alone. */
-  private async tighten(resolution: Resolution, need: StepRequirement): Promise<Resolution> {
-    const { step, hitStepLimit: hitCeiling } = resolution;
+  /**
+   * At the step limit, tightens the tolerance tenfold for as long as that helps. A bias that arises in short, violent
+   * stretches of a path can yield to the tolerance alone.
+   */
+  private async tightenTolerance(resolution: Resolution, required: StepRequirement): Promise<Resolution> {
+    const { step, hitStepLimit } = resolution;
     const tol = Number((resolution.tol / 10).toPrecision(1));
-    if (!hitCeiling || !this.thinned.program.adaptive || tol < MIN_F32_TOL || need.zScore < 3) return resolution;
+    if (!hitStepLimit || !this.job.program.adaptive) return resolution;
+    if (tol < MIN_F32_TOL || required.zScore < VISIBLE_Z_SCORE) return resolution;
     const tighter = await this.measure(step, tol);
-    if (tighter.step < 1.5 * need.step) return resolution;
-    return this.tighten({ step, tol, hitStepLimit: tighter.step < 0.5 * step }, tighter);
+    if (tighter.step < MIN_TIGHTENING_GAIN * required.step) return resolution;
+    return this.tightenTolerance({ step, tol, hitStepLimit: tighter.step < 0.5 * step }, tighter);
   }
 
-  /** The longest step within `step` that splits the longest interval evenly, but none past the ceiling. */
-  private snap(step: number): number {
-    const { longest, shortest } = this;
-    if (step > longest) return step;
-    const parts = Math.min(Math.ceil(longest / step - 1e-6), Math.ceil(longest / shortest - 1e-6));
-    return Number((longest / parts).toPrecision(12));
+  /** Shortens a step so that it divides the longest interval of the full job evenly, but not beyond the step limit. */
+  private snapToGrid(step: number): number {
+    const { maxStep, minStep } = this;
+    if (step > maxStep) return step;
+    const parts = Math.min(Math.ceil(maxStep / step - 1e-6), Math.ceil(maxStep / minStep - 1e-6));
+    return Number((maxStep / parts).toPrecision(12));
   }
 
-  /** Where most steps are rejected, the tolerance sets the bias, and shorter roots are cheaper as well. */
+  /**
+   * Returns the first step to measure. It is halved while many steps are rejected, because the tolerance and not the step
+   * then sets the bias, and because shorter root intervals are then cheaper as well.
+   */
   private firstStep(): number {
-    let step = this.snap(this.span / Math.max(FEWEST_STEPS, this.seeing));
-    let trial = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
-    for (
-      const { attemptsPerPath: tries } = trial;
-      trial.rejectedFraction > 0.04 && this.span / step < tries && step > 2 * this.shortest;
+    let step = this.snapToGrid(this.span / Math.max(MIN_STEPS, this.resolvingSteps));
+    let probed = toleranceForStep(this.backend, varyJob(this.job, { step }));
+    const initialAttempts = probed.attemptsPerPath;
+    while (
+      probed.rejectedFraction > MAX_REJECTED_FRACTION &&
+      this.span / step < initialAttempts &&
+      step > 2 * this.minStep
     ) {
-      step = this.snap(step / 2);
-      trial = toleranceForStep(this.cpu, varyJob(this.thinned, { step }));
+      step = this.snapToGrid(step / 2);
+      probed = toleranceForStep(this.backend, varyJob(this.job, { step }));
     }
     return step;
   }
 
-  private budget(need: StepRequirement): number {
-    const steps = this.span / Math.max(Math.min(need.step, this.longest), this.shortest);
-    const least = Math.min(
-      Math.max(BUDGET.perPath * this.aim.paths, BUDGET.least / this.weight),
-      BUDGET.modest / this.weight,
+  /** Returns the attempts that one measurement may take, if the run is going to use the required step. */
+  private budget(required: StepRequirement): number {
+    const { paths, guaranteeBudget = 0 } = this.goal;
+    const stepsPerPath = this.span / Math.max(Math.min(required.step, this.maxStep), this.minStep);
+    const runAttempts = paths * stepsPerPath;
+    const minimum = Math.min(
+      Math.max(BUDGET.perPath * paths, BUDGET.min / this.stepCost),
+      BUDGET.modest / this.stepCost,
     );
-    const tries = this.aim.paths * steps;
-    return Math.max(clamp(BUDGET.share * tries, least, BUDGET.most), (this.aim.guaranteeBudget ?? 0) * tries);
+    return Math.max(clamp(BUDGET.fraction * runAttempts, minimum, BUDGET.max), guaranteeBudget * runAttempts);
   }
 
-  /** Compares `step` with half of it on more and more paths, until more would change nothing or cost too much. */
+  /**
+   * Compares `step` with half of it, on more and more paths, until further paths would change nothing or cost too much.
+   * Adds the result to the histories, and returns the step that they now require.
+   */
   private async measure(step: number, givenTol?: number): Promise<StepRequirement> {
-    const rough = varyJob(this.thinned, { step });
-    const { tol, attemptsPerPath: tries } = toleranceForStep(this.cpu, rough);
-    const job = varyJob(rough, { tol: givenTol ?? tol });
-    const magnifies = !this.histories.length && step >= FAR_LONGER * this.longest && isSmooth(job);
-    for (
-      let differences = await this.firstLook(job, Math.max(LEAST_PATHS, OPENING_TRIES / this.weight / (3 * tries)));
-      ;
-    ) {
-      const { jobs, sums } = differences;
-      if (failsForItsStep(this.cpu, differences)) return { step: step / 2, isBiasSignificant: true, zScore: Infinity };
-      if (differences.samples < 8) return NO_NEED;
-      const histories = this.extend(differences);
-      const need = this.greatestNeed(differences, histories, this.aim.guaranteeBudget ? Infinity : this.insurance);
-      // While paths are cheap, a bias that noise could hide is worth looking for.
-      const isCheap = !this.histories.length || (!need.isBiasSignificant && job.grid.roots <= 2 * INSURANCE_STEPS);
-      const doubt = isCheap ? this.greatestNeed(differences, histories, Infinity) : need;
-      // A modest look then shows any bias that could matter, and a sharper bound could not lengthen the run's steps.
-      const most = magnifies && need.step >= this.longest ? BUDGET.modest : Infinity;
-      const room = Math.min(this.budget(need), most) / effortOf(differences);
-      if (doubt.step >= Math.min(step, this.longest) || need.zScore > CLEAR || room < 1.5) {
+    const { backend, goal, signal } = this;
+    const atStep = varyJob(this.job, { step });
+    const { tol, attemptsPerPath } = toleranceForStep(backend, atStep);
+    const job = varyJob(atStep, { tol: givenTol ?? tol });
+    const isFirstMeasurement = !this.histories.length;
+    const magnifiesBias =
+      isFirstMeasurement && step >= MAGNIFYING_STEP_RATIO * this.maxStep && convergesAtSecondOrder(job);
+    const affordablePaths = FIRST_BATCH_ATTEMPTS / this.stepCost / (ATTEMPTS_PER_COARSE_ATTEMPT * attemptsPerPath);
+
+    let differences = await this.startComparison(job, Math.max(MIN_PATHS, affordablePaths));
+    while (true) {
+      if (failsBecauseOfStep(backend, differences))
+        return { step: step / 2, isBiasSignificant: true, zScore: Infinity };
+      if (differences.samples < MIN_SAMPLES) return NO_REQUIREMENT;
+      const histories = this.historiesWith(differences);
+      const precautionarySteps = goal.guaranteeBudget ? Infinity : this.precautionarySteps;
+      const required = this.strictestRequirement(differences, histories, precautionarySteps);
+
+      // While paths are cheap, keep looking for any bias that noise could hide, without the limit on precautionary steps.
+      const arePathsCheap =
+        isFirstMeasurement || (!required.isBiasSignificant && job.grid.roots <= 2 * PRECAUTIONARY_STEPS);
+      const pessimistic = arePathsCheap ? this.strictestRequirement(differences, histories, Infinity) : required;
+      const isSettled = pessimistic.step >= Math.min(step, this.maxStep) || required.zScore > CLEAR_Z_SCORE;
+
+      // A modest budget reveals any magnified bias that matters, and a tighter bound could not lengthen the run's step.
+      const maxBudget = magnifiesBias && required.step >= this.maxStep ? BUDGET.modest : Infinity;
+      const affordableGrowth = Math.min(this.budget(required), maxBudget) / costOf(differences);
+      if (isSettled || affordableGrowth < BATCH_GROWTH.min) {
         this.histories = histories;
-        return need;
+        return required;
       }
-      const more = Math.min(room - 1, 3) * pathsIn(sums);
-      differences = await extendComparison(this.cpu, jobs, this.aim.statistics, more, { sums, signal: this.signal });
+      const { jobs, sums } = differences;
+      const extraPaths = (Math.min(affordableGrowth, BATCH_GROWTH.max) - 1) * pathsIn(sums);
+      differences = await extendComparison(backend, jobs, goal.statistics, extraPaths, { sums, signal });
     }
   }
 
-  /** Sobol points also tie a path to that on the halved grid, and keep their gain there. The sharper pair is taken. */
-  private async firstLook(job: Job, paths: number): Promise<Differences> {
-    const { statistics, target } = this.aim;
-    const look = (fine: Job, count: number): Promise<Differences> =>
-      extendComparison(this.cpu, [job, fine], statistics, count, { signal: this.signal });
-    const halved = varyJob(job, { step: longestRootInterval(job) / 2, tol: job.spec.tol / 2 });
-    if (!job.bridge || halved.grid.roots !== 2 * job.grid.roots || job.grid.roots > INSURANCE_STEPS)
-      return look(refine(job, 1), paths);
-    const [tree, grid] = await Promise.all(
-      [refine(job, 1), halved].map((fine) => look(fine, Math.max(paths, SOBOL_PATHS / this.weight))),
+  /**
+   * Runs the first batch of a measurement. The fine level normally goes one level down the same Brownian tree. Sobol points
+   * also couple a path to the path on a grid with half the step, and keep their gain in that difference. So with Sobol
+   * points both pairs are tried, and the one that gives the smaller error for its cost is returned.
+   */
+  private async startComparison(job: Job, paths: number): Promise<Differences> {
+    const { statistics, target } = this.goal;
+    const compareWith = (fine: Job, count: number): Promise<Differences> =>
+      extendComparison(this.backend, [job, fine], statistics, count, { signal: this.signal });
+    const halvedGrid = varyJob(job, { step: longestRootInterval(job) / 2, tol: job.spec.tol / 2 });
+    const canCoupleGrids =
+      job.bridge && halvedGrid.grid.roots === 2 * job.grid.roots && job.grid.roots <= PRECAUTIONARY_STEPS;
+    if (!canCoupleGrids) return compareWith(refine(job, 1), paths);
+
+    const sobolPaths = Math.max(paths, MIN_SOBOL_PATHS / this.stepCost);
+    const [byTree, byGrid] = await Promise.all(
+      [refine(job, 1), halvedGrid].map((fine) => compareWith(fine, sobolPaths)),
     );
-    const blur = (own: Differences): number =>
-      largest(own.entries.map((entry) => own.error(entry) / target(tree, entry) || 0)) * Math.sqrt(effortOf(own));
-    return blur(grid) < blur(tree) ? grid : tree;
+    const errorAtUnitCost = (differences: Differences): number => {
+      const relativeErrors = differences.entries.map((entry) => differences.error(entry) / target(byTree, entry) || 0);
+      return largest(relativeErrors) * Math.sqrt(costOf(differences));
+    };
+    return errorAtUnitCost(byGrid) < errorAtUnitCost(byTree) ? byGrid : byTree;
   }
 
-  private extend(differences: Differences): Measurement[][] {
-    const roots = longestRoots(differences.jobs[0]);
+  /** Returns a copy of the histories, with the given comparison as the latest measurement of each entry. */
+  private historiesWith(differences: Differences): Measurement[][] {
+    const longestSteps = longestStepsByOutput(differences.jobs[0]);
     return differences.entries.map((entry, i) => [
       ...(this.histories[i] ?? []),
       {
-        step: roots[entry.output],
+        step: longestSteps[entry.output],
         difference: differences.difference(entry),
         error: differences.isPayoffUnseen(entry) ? Infinity : differences.error(entry),
-        target: this.aim.target(differences, entry),
+        target: this.goal.target(differences, entry),
       },
     ]);
   }
 
-  private greatestNeed(
+  /**
+   * Returns the shortest step that any entry requires. An entry whose bias was never significant can ask for no more than
+   * `precautionarySteps` steps. An entry is ignored if the outputs already force shorter steps than it needs.
+   */
+  private strictestRequirement(
     { entries }: Differences,
     histories: readonly Measurement[][],
-    insurance: number,
+    precautionarySteps: number,
   ): StepRequirement {
-    const needOf = (history: readonly Measurement[], i: number): StepRequirement => {
-      const sighted = history.filter(({ error }) => error !== Infinity);
-      // A payoff that no path has hit by the end may be hit in the run, and the further out it is, the greater its bias.
-      const isLast = entries[i].output === this.allowed.length - 1;
-      if (!sighted.length) return isLast ? { ...NO_NEED, step: this.span / this.insurance } : NO_NEED;
-      const need = requiredStep(sighted, this.assumed);
-      return need.isBiasSignificant ? need : { ...need, step: Math.max(need.step, this.span / insurance) };
+    const requirementOf = (history: readonly Measurement[], i: number): StepRequirement => {
+      const informative = history.filter(({ error }) => error !== Infinity);
+      if (!informative.length) {
+        // A payoff that no pilot path has hit by the end may still be hit in the run. The rarer it is, the larger its bias.
+        const isLastOutput = entries[i].output === this.maxStepByOutput.length - 1;
+        return isLastOutput ? { ...NO_REQUIREMENT, step: this.span / this.precautionarySteps } : NO_REQUIREMENT;
+      }
+      const required = requiredStep(informative, this.assumptions);
+      if (required.isBiasSignificant) return required;
+      return { ...required, step: Math.max(required.step, this.span / precautionarySteps) };
     };
     return histories
-      .map(needOf)
-      .filter(({ step }, i) => step < this.allowed[entries[i].output])
-      .reduce((a, b) => (b.step < a.step ? b : a), NO_NEED);
+      .map(requirementOf)
+      .filter(({ step }, i) => step < this.maxStepByOutput[entries[i].output])
+      .reduce((strictest, required) => (required.step < strictest.step ? required : strictest), NO_REQUIREMENT);
   }
 }
 
-export function runPilot(cpu: PlanningBackend, model: Job, aim: BiasTarget, signal?: AbortSignal): Promise<Resolution> {
-  return new Pilot(cpu, model, aim, signal).choose();
+/** Runs the pilot for a job's method, and returns the step and the tolerance that meet `target`. */
+export function runPilot(
+  backend: PlanningBackend,
+  job: Job,
+  target: BiasTarget,
+  signal?: AbortSignal,
+): Promise<Resolution> {
+  return new Pilot(backend, job, target, signal).run();
 }

@@ -1,181 +1,211 @@
 /**
- * How many steps it takes to notice how the coefficients change along a path. A narrow pulse between two stages, or a
- * wave with the step's period, would be missed by the error estimate, and by every comparison of coarse steps.
+ * Finds how many steps it takes to resolve the pulses and oscillations in a model's coefficients. A narrow pulse between
+ * two stages of a step, or an oscillation with the period of the step, escapes both the step's error estimate and every
+ * comparison of coarse steps. So the pilot must start with steps that are at least this short.
+ *
+ * The coefficients are sampled on a fine time grid in two ways. Those that depend on time are sampled with the states held
+ * fixed. Those that depend on a phase, which is a state that moves like a clock, are sampled along the noise-free path.
  */
 import type { HostServices } from '../backends/backend.js';
+import { eventConditionsOf } from '../compile/events/conditions.js';
 import { findSingularities } from '../compile/features/singular-times.js';
 import { makeJob, type Job } from '../compile/job.js';
-import { eventConditionsOf } from '../compile/events/conditions.js';
 import { STATE, state, TIME, time, type Instance } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import { constant, ONE, substitute, ZERO } from '../symbolic/build.js';
-import { sampleByStructure } from '../symbolic/sample-by-structure.js';
 import { cachedSearch, topologicalOrder, type Node } from '../symbolic/node.js';
+import { sampleByStructure } from '../symbolic/sample-by-structure.js';
 import type { ModelSampler } from '../system/sampler.js';
 import { changesWithTime } from '../system/structure.js';
 import type { System } from '../system/system.js';
-import { largest, percentile, total, upTo } from '../util/numbers.js';
+import { largest, total, upTo } from '../util/numbers.js';
 import { BASE_SPEC, timeSpan } from './scales.js';
+import { maxSamplesPerStep } from './series-resolution.js';
 
-/** The samples of a first look, and of a second where that was too coarse. The second reaches the pilot's ceiling. */
-const LOOKS = [2 ** 13, 2 ** 17];
-/** The share of a series' variation that may lie outside what the ends of steps show: about 8 steps for a pulse. */
-const HIDDEN = 0.01;
-/** The share that the middles of steps may miss. Once they see the most of it, the pilot sees the rest. */
-const MISSED = 0.3;
-/** The steps for each rise or fall of a wave. Its errors add up over many periods, and at 4 they reach 5%. */
-const PER_SWING = 8;
-/** Within 4 steps of a singular instant all levels take the same steps, so that must be at most half of the way. */
-const PER_INSTANT = 16;
+/** The samples of a first pass, and of a second if the first was too coarse. The second reaches the pilot's step limit. */
+const SAMPLE_COUNTS = [2 ** 13, 2 ** 17];
+/**
+ * The steps for each time at which a coefficient is singular. Within 4 steps of such a time all levels take the same steps,
+ * so those steps must cover at most half of the time span.
+ */
+const STEPS_PER_SINGULAR_TIME = 16;
+/** A large system has many terms of the same structure. About this many of each structure are sampled. */
+const TERMS_PER_STRUCTURE = 8;
+/** The noise-free path is skipped if it would have more numbers than this, which take 128 MB. */
+const MAX_PATH_NUMBERS = 2 ** 24;
+const GOLDEN_RATIO_FRACTION = 0.6180339887;
 
-/** Of a large system's like terms, this many are watched. Its skeleton may have this many numbers: 128 MB. */
-const LIKE_TERMS = 8;
-const MOST_SKELETON = 2 ** 24;
+/** Returns the position of sample i, between i and i + 1. Offsets that advance by the golden ratio match no period. */
+const samplePosition = (i: number): number => i + ((0.5 + i * GOLDEN_RATIO_FRACTION) % 1);
 
-/** Where in its cell a sample lies. Steps of the golden ratio fall in with no period. */
-const placeOf = (cell: number): number => cell + ((0.5 + cell * 0.6180339887) % 1);
-
-/** The outermost parts of `graphs` that are no polynomials. Each may be a pulse, however small beside the whole. */
-function wavyParts(graphs: readonly Node[], probe: ModelSampler): Node[] {
-  const isFixed = ({ families }: Node): boolean => !(families & (STATE | TIME));
-  const isOff = ({ op, args }: Node): boolean =>
-    op === 'mul' && args.some((arg) => isFixed(arg) && probe.sample(arg)[0] === 0);
-  const isTame = ({ op, args }: Node): boolean =>
-    /^(variable|add|sub|neg|mul|select|sqrt|log)$/.test(op) || (op === 'div' && isFixed(args[1]));
-  return topologicalOrder(graphs, (node) => isFixed(node) || isOff(node) || !isTame(node)).filter(
-    (node) => !isFixed(node) && !isTame(node),
-  );
+/**
+ * Returns the outermost subexpressions that can form a pulse or an oscillation, such as exponentials, sines and quotients.
+ * Each is sampled separately, because it can be a pulse however small it is next to the rest of its coefficient.
+ */
+function pulseCandidates(graphs: readonly Node[], sampler: ModelSampler): Node[] {
+  const isConstant = ({ families }: Node): boolean => !(families & (STATE | TIME));
+  const isMultipliedByZero = ({ op, args }: Node): boolean =>
+    op === 'mul' && args.some((arg) => isConstant(arg) && sampler.sample(arg)[0] === 0);
+  const variesGently = ({ op, args }: Node): boolean =>
+    /^(variable|add|sub|neg|mul|select|sqrt|log)$/.test(op) || (op === 'div' && isConstant(args[1]));
+  const isLeaf = (node: Node): boolean => isConstant(node) || isMultipliedByZero(node) || !variesGently(node);
+  return topologicalOrder(graphs, isLeaf).filter((node) => !isConstant(node) && !variesGently(node));
 }
 
-/** A table that has t only as an argument of its own hides nothing in time, since steps land on its knots. */
-const isLandedOn = ({ op, args: [, ...cells] }: Node): boolean =>
-  op === 'table' && cells.every((cell) => !(cell.families & TIME) || cell.args[0].args[1] === time);
+/** Returns whether a node is a table in which time appears only as a bare argument. Steps then end on all its knots. */
+const isTableWithTimeKnots = ({ op, args: [, ...axes] }: Node): boolean =>
+  op === 'table' && axes.every((axis) => !(axis.families & TIME) || axis.args[0].args[1] === time);
 
-/** The states along the path that has neither noise nor jumps, at the ends of the cells. After a failure they stay. */
-function skeleton(host: HostServices, instance: Instance, cells: number): number[][] {
+/** The expressions whose variation the steps must resolve. */
+interface SampledExpressions {
+  /** The expressions that vary with time. Switches in time are not among them, because steps end on those. */
+  readonly ofTime: readonly Node[];
+  /** The expressions that could pulse or oscillate as the states move. */
+  readonly ofStates: readonly Node[];
+}
+
+/** Returns every drift, diffusion, jump rate and event condition of the system. */
+function coefficientsOf(system: System): Node[] {
+  const { components, regularDrifts, instance } = system;
+  return [
+    // Steps treat poles specially, so the drifts are taken without them.
+    ...components.flatMap(({ itoDrift, diffusion }, i) => [regularDrifts[i] ?? itoDrift, ...diffusion.values()]),
+    ...instance.definition.jumps.map(({ rate }) => rate),
+    ...eventConditionsOf(system).thresholds.flatMap(({ quantity, value }) => [quantity, value]),
+  ];
+}
+
+/** Removes the variation that steps resolve anyway: that of terms which are singular in time, and of tables in time. */
+function withoutResolvedTerms(coefficients: Node[], singularTerms: readonly Node[], sampler: ModelSampler): Node[] {
+  const tables = pulseCandidates(coefficients, sampler).filter(isTableWithTimeKnots);
+  const atFixedTime = (table: Node): Node => substitute([table], [[time, constant(sampler.timeOf(3))]])[0];
+  return substitute(coefficients, [
+    ...singularTerms.map((term) => [term, term.op === 'div' ? term.args[0] : ONE] as const),
+    ...tables.map((table) => [table, atFixedTime(table)] as const),
+  ]);
+}
+
+function selectExpressions({ instance, components, sampler }: System, coefficients: Node[]): SampledExpressions {
+  const distinct = (nodes: readonly Node[]): Node[] => {
+    const unique = [...new Set(nodes)];
+    return isLarge(instance.definition) ? sampleByStructure(unique, TERMS_PER_STRUCTURE) : unique;
+  };
+  const candidates = pulseCandidates(coefficients, sampler);
+  const ofTime = distinct([...coefficients, ...candidates].filter(changesWithTime));
+
+  const stateCandidates = new Set(candidates.filter(({ families }) => families & STATE));
+  const containsStateCandidate = cachedSearch((node) => stateCandidates.has(node));
+  // Even a polynomial jump rate oscillates with its states, and its error shows only on the few paths whose jumps change.
+  const containsDriftingState = cachedSearch(
+    ({ family, value }) => family === STATE && components[value].itoDrift !== ZERO,
+  );
+  const movingRates = instance.definition.jumps
+    .map(({ rate }) => rate)
+    .filter((rate) => coefficients.includes(rate) && containsDriftingState(rate));
+  const ofStates = distinct([...coefficients.filter(containsStateCandidate), ...stateCandidates, ...movingRates]);
+  return { ofTime, ofStates };
+}
+
+/**
+ * Returns the states of the path without noise or jumps, at `intervals + 1` evenly spaced times. If that path fails, the
+ * states keep their last values.
+ */
+function noiseFreePath(host: HostServices, instance: Instance, intervals: number): Float64Array[] {
   const { definition, times } = instance;
   const place = definition.time.places.start;
-  const states = definition.states.map((own) => ({ ...own, diffusion: new Map(), jumps: new Map() }));
-  const observables = states.map(({ name }, i) => ({ name, expression: state(i), place }));
-  const quiet = { ...definition, states, observables, noises: [], correlations: [], jumps: [], marks: [] };
+  const states = definition.states.map((original) => ({ ...original, diffusion: new Map(), jumps: new Map() }));
+  const deterministic = {
+    ...definition,
+    states,
+    observables: states.map(({ name }, i) => ({ name, expression: state(i), place })),
+    noises: [],
+    correlations: [],
+    jumps: [],
+    marks: [],
+    functionals: [],
+    events: [],
+  };
   const job = makeJob(
-    { ...instance, definition: { ...quiet, functionals: [], events: [] }, fixings: [], eventTimes: [] },
-    { ...BASE_SPEC, times: upTo(cells + 1).map((i) => times[0] + (timeSpan(instance) * i) / cells) },
+    { ...instance, definition: deterministic, fixings: [], eventTimes: [] },
+    { ...BASE_SPEC, times: upTo(intervals + 1).map((i) => times[0] + (timeSpan(instance) * i) / intervals) },
   );
   const [{ channels, outputsReached }] = host.probe(job, { paths: 1, observe: true }).paths;
-  let latest: number[] = states.map(() => 0);
   return job.times.map((_, output) => {
-    if (output < outputsReached) latest = [...channels.subarray(output * job.channels, (output + 1) * job.channels)];
-    return latest;
+    if (!outputsReached) return new Float64Array(states.length);
+    const start = Math.min(output, outputsReached - 1) * job.channels;
+    return channels.subarray(start, start + job.channels);
   });
 }
 
-/** Whether a state follows its skeleton as a phase does: further than its noise takes it, and without chatter. */
-function isPhase({ instance, calculus, sampler: probe }: System, path: readonly number[][], i: number): boolean {
+/** Returns whether a state is a phase: its noise-free path goes further than its noise does, and does not chatter. */
+function isPhase({ instance, calculus, sampler }: System, path: readonly Float64Array[], i: number): boolean {
   const { diffusion } = instance.definition.states[i];
-  const course = path.map((states) => states[i]);
-  const range = largest(course.map((x) => Math.abs(x - course[0])));
-  const variance = diffusion.size ? probe.sample(calculus.covariance(diffusion, diffusion))[0] : 0;
-  const moves = course.slice(1).map((x, cell) => (Math.abs(x - course[cell]) > 1e-9 * range ? x - course[cell] : 0));
-  const chatters = moves.some((move, cell) => move * moves[cell + 1] < 0 && moves[cell + 1] * moves[cell + 2] < 0);
-  return range * range > variance * timeSpan(instance) && !chatters;
+  const values = path.map((states) => states[i]);
+  const range = largest(values.map((x) => Math.abs(x - values[0])));
+  const noiseVariance = diffusion.size ? sampler.sample(calculus.covariance(diffusion, diffusion))[0] : 0;
+  const moves = values.slice(1).map((x, k) => (Math.abs(x - values[k]) > 1e-9 * range ? x - values[k] : 0));
+  const chatters = moves.some((move, k) => move * moves[k + 1] < 0 && moves[k + 1] * moves[k + 2] < 0);
+  return range * range > noiseVariance * timeSpan(instance) && !chatters;
 }
 
-/** The most cells that a step may span. `size` is the series' size elsewhere, in case its terms cancel here. */
-function widestStep(series: readonly number[], size: number): number {
-  const cells = series.length;
-  const usual = percentile(series, 0.5);
-  const mass = total(series.map((value) => Math.abs(value - usual)));
-  const rounding = 1e-9 * Math.max(Math.abs(usual), size) * cells;
-  const hidden = (width: number, offset: number): number => {
-    let sum = 0;
-    for (let from = -offset; from < cells; from += width) {
-      const [first, last] = [Math.max(from, 0), Math.min(from + width, cells - 1)];
-      const [low, high] = [Math.min(series[first], series[last]), Math.max(series[first], series[last])];
-      for (let i = first; i < last; i++) sum += Math.max(low - series[i], series[i] - high, 0);
-    }
-    return sum;
-  };
-  // Every method has a stage at the start, so it sees a transient there.
-  const missed = (width: number): number => {
-    let sum = 0;
-    for (let from = width; from < cells; from += width)
-      sum += Math.abs(total(series.slice(from, from + width)) - width * series[from + width / 2]);
-    return sum;
-  };
-  // A second grid, so that a pulse is not seen merely because a step ends on it.
-  const hides = (width: number): boolean =>
-    Math.max(hidden(width, 0), hidden(width, Math.round(width / 3))) > HIDDEN * mass + rounding;
-  let width = 2;
-  while (width < cells / 4 && !hides(2 * width)) width *= 2;
-  while (width > 2 && missed(width) > MISSED * mass + rounding) width /= 2;
-  const range = largest(series) + largest(series.map((value) => -value));
-  const travel = total(series.slice(1).map((value, i) => Math.abs(value - series[i])));
-  return range * cells > rounding ? Math.min(width, (cells * range) / (PER_SWING * travel)) : width;
+/** Samples the expressions at the states that `statesAt` gives, and returns the steps that resolve all of them. */
+function stepsToResolve(
+  { instance, sampler }: System,
+  expressions: readonly Node[],
+  sampleCount: number,
+  statesAt: (sample: number) => readonly number[],
+): number {
+  if (!expressions.length) return 0;
+  const evaluate = sampler.evaluator(expressions);
+  const samples = upTo(sampleCount).map((k) =>
+    evaluate(statesAt(k), instance.times[0] + (timeSpan(instance) * samplePosition(k)) / sampleCount),
+  );
+  const typicalValues = evaluate(sampler.points[0], sampler.timeOf(0));
+  const steps = typicalValues.map((typical, i) => {
+    const series = samples.map((values) => values[i]);
+    return sampleCount / maxSamplesPerStep(series, Math.abs(typical) || 0);
+  });
+  return largest(steps);
 }
 
-export function stepsToResolvePulses(host: HostServices, { system, instance }: Job): number {
-  const { components, sampler: probe } = system;
-  const rates = instance.definition.jumps.map(({ rate }) => rate);
-  const coefficients = [
-    ...components.flatMap(({ itoDrift, diffusion }, i) => [system.regularDrifts[i] ?? itoDrift, ...diffusion.values()]),
-    ...rates,
-    ...eventConditionsOf(system).thresholds.flatMap(({ quantity, value: threshold }) => [quantity, threshold]),
-  ];
-  // Steps see to poles and singular instants by themselves.
+/** Returns the steps that resolve the expressions while the phases follow the noise-free path, or 0 without a phase. */
+function stepsAlongPhases(
+  host: HostServices,
+  system: System,
+  expressions: readonly Node[],
+  sampleCount: number,
+  heldStates: readonly number[],
+): number {
+  if (!expressions.length || sampleCount * heldStates.length > MAX_PATH_NUMBERS) return 0;
+  const path = noiseFreePath(host, system.instance, sampleCount);
+  const usedNodes = new Set(topologicalOrder(expressions));
+  const phases = upTo(heldStates.length).filter((i) => usedNodes.has(state(i)) && isPhase(system, path, i));
+  if (!phases.length) return 0;
+  const states = [...heldStates];
+  return stepsToResolve(system, expressions, sampleCount, (k) => {
+    for (const i of phases) states[i] = path[k][i] + (samplePosition(k) - k) * (path[k + 1][i] - path[k][i]);
+    return states;
+  });
+}
+
+/** Returns the number of equal steps over the model's time span that resolves all its pulses and oscillations. */
+export function stepsToResolvePulses(host: HostServices, { system }: Job): number {
+  const allCoefficients = coefficientsOf(system);
   const singularities = findSingularities(system);
-  const singular = singularities.flatMap(({ terms }) => terms);
-  const tables = wavyParts(coefficients, probe).filter(isLandedOn);
-  const wholes = substitute(coefficients, [
-    ...singular.map((term) => [term, term.op === 'div' ? term.args[0] : ONE] as const),
-    ...tables.map((table) => [table, substitute([table], [[time, constant(probe.timeOf(3))]])[0]] as const),
-  ]);
-  const some = (all: readonly Node[]): Node[] =>
-    isLarge(instance.definition) ? sampleByStructure([...new Set(all)], LIKE_TERMS) : [...new Set(all)];
-  const parts = wavyParts(wholes, probe);
-  // Switches in time need no small steps, since steps land on them.
-  const timed = some([...wholes, ...parts].filter(changesWithTime));
-  const ofStates = new Set(parts.filter(({ families }) => families & STATE));
-  // A plain rate swings with its states too, and its error shows only on the few paths whose jumps it changes.
-  const drifts = cachedSearch(({ family, value }) => family === STATE && components[value].itoDrift !== ZERO);
-  const swinging = rates.filter((rate) => wholes.includes(rate) && drifts(rate));
-  const phased = some([...wholes.filter(cachedSearch((node) => ofStates.has(node))), ...ofStates, ...swinging]);
-  const felt = new Set(topologicalOrder(phased));
-  const held = probe.initialStates.map((start) => 1.1 * start || 0.1);
+  const singularTerms = singularities.flatMap(({ terms }) => terms);
+  const coefficients = withoutResolvedTerms(allCoefficients, singularTerms, system.sampler);
+  const { ofTime, ofStates } = selectExpressions(system, coefficients);
+  // The states are held a little away from their initial values, at which a term could happen to vanish.
+  const heldStates = system.sampler.initialStates.map((initial) => 1.1 * initial || 0.1);
 
-  const stepsFor = (watched: readonly Node[], cells: number, statesAt: (cell: number) => number[]): number => {
-    const run = probe.evaluator(watched);
-    const samples = upTo(watched.length && cells).map((cell) =>
-      run(statesAt(cell), instance.times[0] + (timeSpan(instance) * placeOf(cell)) / cells),
-    );
-    const sizes = run(probe.points[0], probe.timeOf(0)).map((value) => Math.abs(value) || 0);
-    return largest(
-      sizes.map(
-        (size, i) =>
-          cells /
-          widestStep(
-            samples.map((values) => values[i]),
-            size,
-          ),
-      ),
-    );
-  };
-  let steps = Math.max(1, PER_INSTANT * total(singularities.map(({ times: instants }) => instants.length)));
-  for (const cells of LOOKS) {
-    const path = phased.length && cells * held.length <= MOST_SKELETON ? skeleton(host, instance, cells) : [];
-    const follows = held.map((_, i) => path.length > 0 && felt.has(state(i)) && isPhase(system, path, i));
-    const [phases, there] = [upTo(held.length).filter((i) => follows[i]), [...held]];
-    const along = (cell: number): number[] => {
-      for (const i of phases) there[i] = path[cell][i] + (placeOf(cell) - cell) * (path[cell + 1][i] - path[cell][i]);
-      return there;
-    };
-    const moving = follows.includes(true) ? phased : [];
+  let steps = Math.max(1, STEPS_PER_SINGULAR_TIME * total(singularities.map(({ times }) => times.length)));
+  for (const sampleCount of SAMPLE_COUNTS) {
     steps = Math.max(
       steps,
-      stepsFor(timed, cells, () => held),
-      stepsFor(moving, cells, along),
+      stepsToResolve(system, ofTime, sampleCount, () => heldStates),
+      stepsAlongPhases(host, system, ofStates, sampleCount, heldStates),
     );
-    if (steps < cells / 2) break;
+    if (steps < sampleCount / 2) break;
   }
   return Math.round(steps);
 }

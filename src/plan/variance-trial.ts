@@ -1,84 +1,108 @@
-/** A small, coarse ensemble on the CPU, to learn how the errors of the means will fall with the paths. */
+/**
+ * Runs a small ensemble with coarse steps on the CPU, to forecast how the standard error of each mean will fall with the
+ * number of paths. That includes the gain from Sobol points, antithetic paths and control variates.
+ *
+ * This file also selects the planning outputs, which are the few output times at which trials and the pilot look.
+ */
 import type { Backend } from '../backends/backend.js';
 import { runPipelined } from '../backends/batch.js';
 import { varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
+import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
 import { extrapolateVarianceGain } from '../statistics/scrambles.js';
 import { meanEstimates } from '../statistics/statistic.js';
-import { statisticsOf, type StatisticOptions } from '../statistics/registry.js';
-import { addOrigins, addSums, emptySums, GROUP } from '../statistics/sums.js';
-import { powerOfTwoWithin, evenlySpacedIntegers, upTo } from '../util/numbers.js';
+import { addOrigins, addSums, emptySums, GROUP, type Standardisation, type Sums } from '../statistics/sums.js';
+import { evenlySpacedIntegers, powerOfTwoWithin, upTo } from '../util/numbers.js';
 import { splitRange } from '../util/path-ranges.js';
 import { presample } from './presample.js';
 import { timeSpan } from './scales.js';
 import { toleranceForStep } from './tolerance.js';
 
-/** A variance is right to a factor of two with these steps, and the tries take some tens of milliseconds. */
+/**
+ * The steps of each path, and the step attempts of all paths together. That many steps give a variance within a factor of
+ * two, and that many attempts take some tens of milliseconds.
+ */
 export const DEFAULT_TRIAL_SIZE = { steps: 32, attempts: 2e5 };
-const LEAST_PATHS = 64;
+/** The limits on the paths of a trial. A trial whose size the caller has chosen may be larger than the default one. */
+const TRIAL_PATHS = { min: 64, maxByDefault: GROUP, max: 4 * GROUP };
+/** A symmetry can make the gain of antithetic paths infinite, so it is capped. */
+const MAX_ANTITHETIC_GAIN = 1e6;
+/** The planning outputs are up to five early ones (1, 4, 16, 64 and 256), and eight that are evenly spaced. */
+const EARLY_OUTPUTS = 5;
+const EVEN_OUTPUTS = 8;
+/** The iterations with which `pathsFor` solves for the number of paths. */
+const FIXED_POINT_ITERATIONS = 12;
 
-/** The options that say which outputs matter. */
+/** The options that determine which outputs matter to a run. */
 export interface OutputFocus {
   readonly error?: number;
   readonly allOutputs?: boolean;
 }
 
-/** The outputs that plans rest on: the one that is promised, or else early ones, which few steps lead to, and even ones. */
+/**
+ * Returns the indices of the outputs on which a plan is based, starting with 0. If `--error` applies only to the last
+ * output, that is the only other one. Otherwise they are evenly spaced outputs, and early ones, which follow few steps.
+ */
 export function planningOutputs({ times }: Job, { error, allOutputs }: OutputFocus = {}): number[] {
   const last = times.length - 1;
   if (error && !allOutputs) return [0, last];
-  const early = upTo(5).map((i) => 4 ** i);
-  return [0, ...early.filter((output) => output < last / 8), ...evenlySpacedIntegers(last, 8)];
+  const early = upTo(EARLY_OUTPUTS)
+    .map((i) => 4 ** i)
+    .filter((output) => output < last / EVEN_OUTPUTS);
+  return [0, ...early, ...evenlySpacedIntegers(last, EVEN_OUTPUTS)];
 }
 
+/** Returns the job with only its planning outputs. */
 export const withPlanningOutputs = (job: Job, focus?: OutputFocus): Job =>
   varyJob(job, { times: planningOutputs(job, focus).map((output) => job.times[output]) });
 
-/** What was seen of an observable's mean at one output. */
+/**
+ * A trial's estimate of one observable at one output, from which the standard error of its mean can be forecast. A gain is
+ * the factor by which the variance of the mean is smaller than with the same number of independent paths.
+ */
 export class MeanForecast {
   constructor(
     readonly mean: number,
+    /** The standard deviation of the observable. */
     readonly spread: number,
-    private readonly paths: number,
-    /** In variance, over independent paths: of the noise, and then of the controls. */
-    private readonly noiseGain: number,
-    private readonly controlGain: number,
+    private readonly trialPaths: number,
+    /** The gain from Sobol points in the trial, which grows with the number of paths. */
+    private readonly sobolGain: number,
+    /** The gain from antithetic paths and control variates, which does not depend on the number of paths. */
+    private readonly constantGain: number,
   ) {}
 
+  /** Returns the total gain to expect with `paths` paths. */
   gainWith(paths: number): number {
-    return extrapolateVarianceGain(paths, this.noiseGain, this.paths) * this.controlGain;
+    return extrapolateVarianceGain(paths, this.sobolGain, this.trialPaths) * this.constantGain;
   }
 
+  /** Returns the standard error to expect with `paths` paths. */
   errorWith(paths: number): number {
     return this.spread / Math.sqrt(paths * this.gainWith(paths));
   }
 
+  /** Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = (spread / error)². */
   pathsFor(error: number): number {
-    const plain = (this.spread / error) ** 2 || 0;
-    // The gain grows with the paths, more slowly than they do, so this settles.
-    return upTo(12).reduce((paths) => Math.sqrt((paths * plain) / this.gainWith(Math.max(paths, GROUP))), plain);
+    const independentPaths = (this.spread / error) ** 2 || 0;
+    // The iteration converges because the gain grows more slowly than the number of paths.
+    let paths = independentPaths;
+    for (let i = 0; i < FIXED_POINT_ITERATIONS; i++)
+      paths = Math.sqrt((paths * independentPaths) / this.gainWith(Math.max(paths, GROUP)));
+    return paths;
   }
 }
 
-/** By thinned output, and then by observable. */
-export async function runVarianceTrial(
+/** Runs the first `paths` paths of a job, leaving out any that fail, and returns their sums. */
+async function sumTrialPaths(
   cpu: Backend,
-  model: Job,
-  { control, ...focus }: StatisticOptions & OutputFocus,
+  job: Job,
+  statistics: Statistics,
+  paths: number,
   signal?: AbortSignal,
-  size = DEFAULT_TRIAL_SIZE,
-): Promise<MeanForecast[][]> {
-  const rough = varyJob(withPlanningOutputs(model, focus), { step: timeSpan(model) / size.steps, bumps: [] });
-  const { tol, attemptsPerPath: tries } = toleranceForStep(cpu, rough);
-  const job = varyJob(rough, { tol });
-  const paths = powerOfTwoWithin(
-    size.attempts / relativeStepCost(job.instance.definition) / tries,
-    LEAST_PATHS,
-    size === DEFAULT_TRIAL_SIZE ? GROUP : 4 * GROUP,
-  );
-  const statistics = statisticsOf(job.instance, job.spec.noise, { control });
+): Promise<{ sums: Sums; standardisation: Standardisation }> {
   const { standardisation, halvedShare } = presample(cpu, job, false);
   const request = { statistics, standardisation, paths, halvedShare, keepGoing: true, traced: [], inspected: [] };
   const sums = emptySums(job, statistics.reductions);
@@ -86,26 +110,44 @@ export async function runVarianceTrial(
   await runPipelined(
     splitRange({ first: 0, count: paths }, cpu.chunkPaths(job)),
     cpu.concurrency,
-    async (chunk, stop) => (await cpu.sum(job, chunk, { ...request, signal: stop })).sums,
-    (_, part) => void addSums(sums, part),
+    async (chunk, chunkSignal) => (await cpu.sum(job, chunk, { ...request, signal: chunkSignal })).sums,
+    (_, chunkSums) => {
+      addSums(sums, chunkSums);
+    },
     signal,
   );
+  return { sums, standardisation };
+}
+
+/** Runs a trial of `fullJob`, and returns its forecasts by planning output and then by observable. */
+export async function runVarianceTrial(
+  cpu: Backend,
+  fullJob: Job,
+  { control, ...focus }: StatisticOptions & OutputFocus,
+  signal?: AbortSignal,
+  size = DEFAULT_TRIAL_SIZE,
+): Promise<MeanForecast[][]> {
+  const coarse = varyJob(withPlanningOutputs(fullJob, focus), { step: timeSpan(fullJob) / size.steps, bumps: [] });
+  const { tol, attemptsPerPath } = toleranceForStep(cpu, coarse);
+  const job = varyJob(coarse, { tol });
+  const affordablePaths = size.attempts / relativeStepCost(job.instance.definition) / attemptsPerPath;
+  const maxPaths = size === DEFAULT_TRIAL_SIZE ? TRIAL_PATHS.maxByDefault : TRIAL_PATHS.max;
+  const paths = powerOfTwoWithin(affordablePaths, TRIAL_PATHS.min, maxPaths);
+  const statistics = statisticsOf(job.instance, job.spec.noise, { control });
+  const { sums, standardisation } = await sumTrialPaths(cpu, job, statistics, paths, signal);
+
   const moments = momentsOf(job, sums, standardisation);
+  // Only the errors matter here, so the trial's own means can stand in for the exact means of the controls.
   const exactMean = (channel: number, output: number): number => moments[output * job.channels + channel].mean;
   const means = meanEstimates(estimatesOf(statistics, { job, sums, standardisation, moments, exactMean, warn() {} }));
   return job.times.map((_, output) =>
-    means.map(({ error }, channel) => {
+    means.map(({ error: errorWithControls }, channel) => {
       const { mean, meanError, variance } = moments[output * job.channels + channel];
-      const gain = variance / sums.paths / meanError ** 2 || 1;
-      // Mirrored paths gain the same with any number, and a symmetry can make it endless.
-      const [noise, steady] = job.noise.scrambles ? [gain, 1] : [1, Math.min(gain, 1e6)];
-      return new MeanForecast(
-        mean || 0,
-        Math.sqrt(variance) || 0,
-        paths,
-        noise,
-        steady * ((meanError / error[output]) ** 2 || 1),
-      );
+      const samplingGain = variance / sums.paths / meanError ** 2 || 1;
+      const sobolGain = job.noise.scrambles ? samplingGain : 1;
+      const antitheticGain = job.noise.scrambles ? 1 : Math.min(samplingGain, MAX_ANTITHETIC_GAIN);
+      const controlGain = (meanError / errorWithControls[output]) ** 2 || 1;
+      return new MeanForecast(mean || 0, Math.sqrt(variance) || 0, paths, sobolGain, antitheticGain * controlGain);
     }),
   );
 }

@@ -1,111 +1,179 @@
-/** The discretisation bias, from a sub-ensemble that is run again one and two levels further down the same tree. */
-import { hostServices } from '../backends/host-services.js';
+/**
+ * Estimates the discretisation bias of a run. A sub-ensemble is run at the run's resolution, and again one and two levels
+ * further down the same Brownian tree. With the differences d₁ and d₂ between successive levels, and the ratio r by which
+ * each halving shrinks the bias, the bias is the geometric series d₁ + d₂ / (1 − r).
+ *
+ * Two further comparisons cover cases that this one misses. If noise hides the bias, it is measured at longer steps and
+ * scaled down. If a coefficient may be periodic, the run's grid is compared with one that no halving would give.
+ *
+ * Each comparison is a coupling: a set of paths that are run at several levels on the same noise. This file runs no paths.
+ * It looks at the sums so far, and returns either the next batch to run or the finished estimate. An entry is one
+ * quantity, such as a mean or a variance, at one output.
+ */
 import { coupledBatch, type Batch } from '../backends/batch.js';
-import { cellCount, plannedSteps, refine, varyJob, type Job, longestRootInterval } from '../compile/job.js';
+import { hostServices } from '../backends/host-services.js';
+import { cellCount, longestRootInterval, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import { STATE } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
-import { measureEffort } from '../plan/cost.js';
 import type { BiasEstimate } from '../plan/bias-extrapolation.js';
+import { measureEffort } from '../plan/cost.js';
 import { isExact } from '../plan/exactness.js';
 import { stepsToResolvePulses } from '../plan/pulses.js';
 import { MAX_TOL } from '../plan/tolerance.js';
-import { type Entry, entriesOf } from '../statistics/difference-terms.js';
+import { entriesOf, type Entry } from '../statistics/difference-terms.js';
 import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
-import { changesWithTime } from '../system/structure.js';
 import { ZERO } from '../symbolic/build.js';
+import { changesWithTime } from '../system/structure.js';
 import { once } from '../util/memo.js';
 import { clamp, total } from '../util/numbers.js';
 
-/** By a quantity's row, then by the cell of its first channel; null where there is no estimate. A stored one may lack the last rows. */
+/**
+ * The biases of a run, as they are stored. Each table is indexed as {@link biasTableIndex} says, and holds null where there
+ * is no estimate. A table that an earlier release stored may lack the last rows.
+ */
 export interface Bias {
   readonly values: (number | null)[][];
+  /** The standard errors of the values. */
   readonly errors: (number | null)[][];
-  /** A bias below this does not matter, however small the standard error. */
+  /** The biases that are too small to matter, however small the standard error is. */
   readonly floors: number[][];
 }
 
-/** What one more halving leaves of the bias, before it is measured: a half, give or take. */
-const PRIOR = { ratio: 0.5, error: 0.2 };
-/** Order one half leaves 0.71. A slower rate would multiply the noise of the differences more than five times. */
-const SLOWEST_RATIO = 0.8;
-/** The sub-ensemble grows to this share of the ensemble. At seven times the steps, in the slow stepper, that is 5%. */
-const SHARE = 1 / 800;
-/** To show that a promise is kept, it may grow this many times further. */
-const PROMISED = 20;
-/** It may always take this many tries, which is a fraction of a second; a small run, this many for each path. */
-const FREE_TRIES = 4e6;
-const FREE_TRIES_PER_PATH = 250;
-/** With fewer paths, a standard error is itself uncertain by more than an eighth. More than the most fill a chunk. */
-const LEAST_PATHS = 32;
-const MOST_OPENING_PATHS = 4 * GROUP;
-/** Longer steps do not yet converge at their order. */
-const FEWEST_COARSE_STEPS = 16;
-/** Where more of them are rejected, the tolerance sets the steps, and all levels may take the same ones. */
-const MOST_REJECTED = 0.25;
+/** Describes the run whose bias is wanted. */
+export interface BiasRequest {
+  readonly job: Job;
+  readonly statistics: Statistics;
+  readonly paths: number;
+  /** The cost of one path of the ensemble, relative to one path of `job`. */
+  readonly pathCost: number;
+  /** If the run uses Richardson extrapolation from `job`, its weight. The bias is then the one that it leaves. */
+  readonly weight?: number;
+  /** For a run with `--error`: the bound that an entry's bias must be shown to meet, and the pilot's estimate of it. */
+  readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: BiasEstimate } | undefined;
+}
 
-/** A bias of this many of its errors may be real, and is worth this many times the paths to find out. */
-const SUGGESTIVE = { errors: 2, effort: 4 };
-/** A grid with this many times the steps has no period in common with the halved ones. */
-const ODD = 7;
-/** Paths on two grids are independent, so only a gross difference shows, and it must stand out among all outputs. */
-const GROSS = 6;
+/** The ratio r by which one halving shrinks the bias, with its standard error. */
+interface ConvergenceRatio {
+  readonly ratio: number;
+  readonly error: number;
+}
 
-/** The names of the couplings: at the run's step, at a longer one, and against a grid that is no dyadic part of it. */
+/** The prior for the ratio, which corresponds to weak order one. */
+const PRIOR_RATIO: ConvergenceRatio = { ratio: 0.5, error: 0.2 };
+/** Order one half has a ratio of 0.71. A larger one than this would multiply the noise of d₂ by more than five. */
+const MAX_RATIO = 0.8;
+/** A measured ratio is never trusted to better than this. */
+const MIN_RATIO_ERROR = 0.02;
+/** When a bias is scaled down from longer steps, it is assumed to fall no faster than at order two. */
+const MIN_SCALING_RATIO = 0.25;
+
+/** A path at all three levels takes 1 + 2 + 4 times the steps of the run. */
+const STEPS_AT_THREE_LEVELS = 7;
+/** The sub-ensemble may grow to this fraction of the ensemble. With its extra steps, in the adaptive stepper, it costs 5%. */
+const SUB_ENSEMBLE_FRACTION = 1 / 800;
+/** To show that a promised bound holds, the sub-ensemble may grow this many times larger. */
+const PROMISE_GROWTH = 20;
+/** It may always take `total` attempts, which is a fraction of a second. In a small run the limit is `perPath` a path. */
+const FREE_ATTEMPTS = { total: 4e6, perPath: 250 };
+/** With fewer paths, a standard error is itself uncertain by more than an eighth. */
+const MIN_PATHS = 32;
+/** A first batch of more paths than this would fill more than one chunk. */
+const MAX_FIRST_BATCH = 4 * GROUP;
+/** A bias of `errors` standard errors may be real, and is worth `growth` times the usual paths to find out. */
+const SUSPECTED_BIAS = { errors: 2, growth: 4 };
+
+/** With fewer steps on a path, the bias has not yet begun to fall at its asymptotic order. */
+const MIN_COARSE_STEPS = 16;
+/** The numbers of doublings of the step that the coarse coupling considers, in order of preference. */
+const COARSE_DOUBLINGS = [6, 5, 4, 3, 2];
+/** Outputs and breakpoints can keep steps short. A coarse grid may have this many times the steps that doubling implies. */
+const MAX_EXCESS_STEPS = 1.3;
+/** If a larger fraction of the steps is rejected, the tolerance sets the steps, and all levels may take the same ones. */
+const MAX_REJECTED_FRACTION = 0.25;
+
+/** A grid with this many times the steps has no period in common with the grids that halving gives. */
+const ODD_REFINEMENT = 7;
+/** The comparison with that grid is skipped for paths of this many steps or more. */
+const MAX_ODD_GRID_ROOTS = 1e8;
+/** Paths on two grids are independent, and there are many outputs, so only this many standard errors count as a bias. */
+const GROSS_ERRORS = 6;
+
+const NO_BIAS: BiasEstimate = { value: 0, error: 0 };
+const UNKNOWN_BIAS: BiasEstimate = { value: 0, error: Infinity };
+
+/** The stored names of the couplings: at the run's step, at a longer step, and against the odd grid. */
 export const BIAS_COUPLINGS = ['bias', 'coarse-bias', 'odd-bias'];
+const [MAIN_COUPLING, COARSE_COUPLING, ODD_COUPLING] = BIAS_COUPLINGS;
 
-/** Where an entry is in a table of biases. */
+/** Returns the position of an entry in a table of biases: the row of its statistic, and the cell of its first channel. */
 export function biasTableIndex(
-  { biasRows: rows }: Statistics,
+  { biasRows }: Statistics,
   { channels }: Job,
   { quantity, output }: Omit<Entry, 'index'>,
 ): [row: number, cell: number] {
-  return [rows.indexOf(quantity.biasRow), output * channels + quantity.influence.channels[0]];
+  return [biasRows.indexOf(quantity.biasRow), output * channels + quantity.influence.channels[0]];
 }
 
-/** The ratio of the second difference to the first, pooled over the outputs of one quantity. */
-function convergence(differences: Differences, series: readonly Entry[]): { ratio: number; error: number } {
-  const measured = series.flatMap((entry) => {
+/** Returns an upper bound on the size of a bias, at two standard errors. */
+export const biasBound = ({ value, error }: BiasEstimate): number => Math.abs(value) + 2 * error;
+
+const isBatch = (outcome: object): outcome is Batch => 'first' in outcome;
+
+const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output === times.length - 1;
+
+/** Returns whether an entry is a statistic of an observable, as opposed to a sensitivity. */
+const isOfObservable = ({ instance }: Job, { quantity }: Entry): boolean =>
+  quantity.influence.channels[0] < instance.definition.observables.length;
+
+/** Estimates the ratio d₂ / d₁ of one quantity. It pools the outputs at which d₁ is significant, and adds the prior. */
+function estimateRatio(differences: Differences, entriesOverTime: readonly Entry[]): ConvergenceRatio {
+  const measured = entriesOverTime.flatMap((entry) => {
     const first = differences.difference(entry);
-    if (!(Math.abs(first) > SIGNIFICANT_ERRORS * differences.error(entry) + 0.1 * differences.negligibleBias(entry)))
-      return [];
+    const threshold = SIGNIFICANT_ERRORS * differences.error(entry) + 0.1 * differences.negligibleBias(entry);
+    if (!(Math.abs(first) > threshold)) return [];
     const ratio = differences.difference(entry, 1) / first;
-    return { ratio, weight: 1 / ((differences.error(entry, 1, -ratio) / first) ** 2 + 0.02 ** 2) };
+    const variance = (differences.error(entry, 1, -ratio) / first) ** 2 + MIN_RATIO_ERROR ** 2;
+    return { ratio, weight: 1 / variance };
   });
-  if (!measured.length) return PRIOR;
-  // Outputs share their paths, so together they are worth no more than one of them.
-  const weight = total(measured.map((m) => m.weight)) / measured.length;
-  const pooled = total(measured.map((m) => m.ratio * m.weight)) / measured.length;
-  const precision = weight + PRIOR.error ** -2;
-  const ratio = (pooled + PRIOR.ratio * PRIOR.error ** -2) / precision;
-  return { ratio: clamp(ratio, 0, SLOWEST_RATIO), error: precision ** -0.5 };
+  if (!measured.length) return PRIOR_RATIO;
+  // The outputs share their paths, so the weights are averaged and not added.
+  const meanWeight = total(measured.map(({ weight }) => weight)) / measured.length;
+  const weightedRatio = total(measured.map(({ ratio, weight }) => ratio * weight)) / measured.length;
+  const priorWeight = PRIOR_RATIO.error ** -2;
+  const precision = meanWeight + priorWeight;
+  const ratio = (weightedRatio + PRIOR_RATIO.ratio * priorWeight) / precision;
+  return { ratio: clamp(ratio, 0, MAX_RATIO), error: precision ** -0.5 };
 }
 
-/** The bias of each entry at the first level, or at one that is `further` halvings finer; NaN where there is none. */
-function extrapolate(differences: Differences, further = 0): BiasEstimate[] {
+/** Returns the bias of each entry at a step `halvings` halvings below the first level, or NaN where it is undefined. */
+function sumGeometricSeries(differences: Differences, halvings: number): BiasEstimate[] {
   const { entries, quantities, jobs } = differences;
-  const rates = quantities.map((_, q) =>
-    convergence(
-      differences,
-      jobs[0].times.map((_, output) => entries[output * quantities.length + q]),
-    ),
-  );
+  const ratios = quantities.map((_, q) => {
+    const overTime = jobs[0].times.map((_, output) => entries[output * quantities.length + q]);
+    return estimateRatio(differences, overTime);
+  });
   return entries.map((entry) => {
-    const { ratio, error } = rates[entry.index % quantities.length];
-    const rest = 1 / (1 - ratio);
+    const { ratio, error: ratioError } = ratios[entry.index % quantities.length];
+    const tailFactor = 1 / (1 - ratio);
     const second = differences.difference(entry, 1);
-    const value = differences.difference(entry) + rest * second;
-    const uncertainty = Math.hypot(differences.error(entry, rest), second * rest * rest * error);
-    const [likely, atMost] = [ratio, ratio + error].map((left) => clamp(left, 0.25, 1) ** further);
+    const value = differences.difference(entry) + tailFactor * second;
+    const error = Math.hypot(differences.error(entry, tailFactor), second * tailFactor * tailFactor * ratioError);
+    // The further halvings scale the bias by a factor, which is given as a best estimate and as a high one.
+    const [likely, high] = [ratio, ratio + ratioError].map((r) => clamp(r, MIN_SCALING_RATIO, 1) ** halvings);
     return {
+      // Adding 0 turns −0 into 0.
       value: value * likely + 0,
-      error: Math.hypot(uncertainty * Math.sqrt(likely * atMost), (value * (atMost - likely)) / 2),
+      error: Math.hypot(error * Math.sqrt(likely * high), (value * (high - likely)) / 2),
     };
   });
 }
 
-/** What Richardson's extrapolation from the first two levels leaves. It falls twice as fast as what was taken off. */
+/**
+ * Returns the bias that Richardson extrapolation from the first two levels leaves. The weight is 1 / (1 − r) for the ratio
+ * r of the term that it removes. The remaining term is taken to be of one order higher, so its ratio is r / 2.
+ */
 export function residualBias(differences: Differences, entry: Entry, weight: number): BiasEstimate {
   const ratio = 1 - 1 / weight;
   const factor = weight / (1 - ratio / 2);
@@ -115,179 +183,242 @@ export function residualBias(differences: Differences, entry: Entry, weight: num
   };
 }
 
-/** Whose bias is wanted. `pathCost` is what a path of the ensemble costs beside one of `job`. */
-export interface BiasRequest {
-  readonly job: Job;
-  readonly statistics: Statistics;
-  readonly paths: number;
-  readonly pathCost: number;
-  /** Of Richardson's extrapolation from `job`, if it is that whose bias is wanted. */
-  readonly weight?: number;
-  /** Where a bias must be shown to be small: how small, and what the pilot found. */
-  readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: BiasEstimate } | undefined;
+/** Returns the bias of each entry of a coupling. It is unknown for a payoff that none of the coupling's paths has hit. */
+function biasesFrom(differences: Differences, richardsonWeight?: number, halvings = 0): BiasEstimate[] {
+  const { entries } = differences;
+  const estimates = richardsonWeight
+    ? entries.map((entry) => residualBias(differences, entry, richardsonWeight))
+    : sumGeometricSeries(differences, halvings);
+  return estimates.map((estimate, i) => (differences.isPayoffUnseen(entries[i]) ? UNKNOWN_BIAS : estimate));
 }
 
-export const biasBound = ({ value, error }: BiasEstimate): number => Math.abs(value) + 2 * error;
-
-/** `other` where it is the sharper of the two, and `seen` does not speak against it. */
-function sharper(seen: BiasEstimate, other?: BiasEstimate): BiasEstimate {
-  const agrees = other && Math.abs(other.value - seen.value) <= SIGNIFICANT_ERRORS * seen.error;
-  return agrees && other.error <= seen.error ? other : seen;
+/** Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct. */
+function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate): BiasEstimate {
+  const agrees = indirect && Math.abs(indirect.value - direct.value) <= SIGNIFICANT_ERRORS * direct.error;
+  return agrees && indirect.error <= direct.error ? indirect : direct;
 }
 
-const biasesIn = (differences: Differences, weight?: number, further = 0): BiasEstimate[] =>
-  (weight
-    ? differences.entries.map((entry) => residualBias(differences, entry, weight))
-    : extrapolate(differences, further)
-  ).map((own, i) => (differences.isPayoffUnseen(differences.entries[i]) ? { value: 0, error: Infinity } : own));
+/** Returns the three levels of a coupling, from coarse to fine. The bumps of sensitivities narrow along with the step. */
+function threeLevels(job: Job): Job[] {
+  const levels = [0, 1, 2].map((halvings) => refine(job, halvings, true));
+  // If any step is exact, shorter steps would only add noise to the bias of the bumps, so only the bumps change.
+  const onlyBumpsAreBiased = job.spec.bumps.length > 0 && isExact(job);
+  return onlyBumpsAreBiased ? levels.map(({ spec: { bumps } }) => varyJob(job, { bumps })) : levels;
+}
 
-/** The differences, once they are sharp or more would cost too much; until then, the next batch. */
-function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differences | Batch {
-  const { job, statistics, paths, pathCost, promised } = request;
-  const refined = [0, 1, 2].map((times) => refine(job, times, true));
-  // Where any step is exact, finer ones would only add noise to the bias of the bumps.
-  const isAllBumps = job.spec.bumps.length > 0 && isExact(job);
-  const jobs = isAllBumps ? refined.map(({ spec: { bumps } }) => varyJob(job, { bumps })) : refined;
-  const share = paths * pathCost * SHARE;
-  const free = Math.min(FREE_TRIES, FREE_TRIES_PER_PATH * paths) / relativeStepCost(job.instance.definition);
-  if (!sums) {
-    // A first batch that is too small could miss all rare differences, and take itself for exact.
-    const affordable = Math.min(free / 4 / (7 * plannedSteps(job)), GROUP, paths);
-    return coupledBatch(name, jobs, 0, Math.max(LEAST_PATHS, affordable, Math.min(share / 4, MOST_OPENING_PATHS)));
-  }
-  const differences = new Differences(jobs, statistics.quantities, sums);
-  const isLast = (entry: Entry): boolean => entry.output === job.times.length - 1;
-  const isSharp = (entry: Entry): boolean =>
-    !(isLast(entry) && differences.isPayoffUnseen(entry)) &&
-    differences.error(entry, 2) <=
-      Math.max(
-        differences.errorWith(entry, paths) / 3,
-        differences.negligibleBias(entry),
-        Math.abs(differences.difference(entry)) / 5,
-      );
-  const done = pathsIn(sums);
-  const found = biasesIn(differences, request.weight);
-  const isSuggestive = (entry: Entry): boolean => {
-    const [{ value, error }, own] = [found[entry.index], differences.errorWith(entry, paths)];
-    return isLast(entry) && Math.abs(value) > SUGGESTIVE.errors * Math.max(error, own) && !isSharp(entry);
+/** Returns the two allowances of a coupling: a number of paths that grows with the run, and a fixed number of attempts. */
+function allowanceOf({ job, paths, pathCost }: BiasRequest): { paths: number; attempts: number } {
+  return {
+    paths: paths * pathCost * SUB_ENSEMBLE_FRACTION,
+    attempts: Math.min(FREE_ATTEMPTS.total, FREE_ATTEMPTS.perPath * paths) / relativeStepCost(job.instance.definition),
   };
-  const isInDoubt = (entry: Entry): boolean => {
-    const [{ bound = Infinity, expected } = {}, own] = [promised?.(entry), found[entry.index]];
-    const best = sharper(own, expected);
-    return biasBound(best) > bound && own.error > bound / 8 && (isLast(entry) || best.error < Infinity);
-  };
-  const effort = differences.entries.some(isSuggestive) ? SUGGESTIVE.effort : 1;
-  const usual = differences.entries.every(isSharp) ? 0 : effort * Math.max(share, (free * done) / differences.attempts);
-  const most = Math.min(
-    paths,
-    Math.max(usual, differences.entries.some(isInDoubt) ? PROMISED * Math.max(share, usual) : 0),
-  );
-  if (done >= 0.8 * most || differences.samples < 2) return differences;
-  return coupledBatch(name, jobs, done, Math.min(3 * done, most - done));
 }
 
-const coarsened = (job: Job, times: number): Job => {
-  const [{ step, tol }, factor] = [job.spec, 2 ** times];
-  return varyJob(job, { step: step * factor, tol: Math.max(tol, Math.min(tol * factor, MAX_TOL)) });
-};
+/** The first batch spends a quarter of the allowance. A very small one could miss all rare differences, and seem exact. */
+function firstBatchSize(request: BiasRequest): number {
+  const allowance = allowanceOf(request);
+  const freePaths = allowance.attempts / 4 / (STEPS_AT_THREE_LEVELS * plannedSteps(request.job));
+  return Math.max(MIN_PATHS, Math.min(freePaths, GROUP, request.paths), Math.min(allowance.paths / 4, MAX_FIRST_BATCH));
+}
 
-/** How often the step can be doubled, with every interval following, before a path has too few steps, or steps over a pulse. */
-function roomToCoarsen(job: Job): number {
-  const fewest = Math.max(
-    FEWEST_COARSE_STEPS,
-    once(job.system, 'steps to see time', () => stepsToResolvePulses(hostServices, job)),
-  );
-  const fits = (times: number): boolean => {
-    const longer = coarsened(job, times);
-    const { roots } = longer.grid;
-    if (roots < fewest || roots * 2 ** times >= 1.3 * job.grid.roots) return false;
-    return (
-      !job.program.adaptive || measureEffort(hostServices, longer, job.grid.roots).rejections <= MOST_REJECTED * roots
+/** Returns the number of paths to which a coupling should grow, given its differences so far. It is 0 if they suffice. */
+function wantedPaths(request: BiasRequest, differences: Differences): number {
+  const { job, paths, promised } = request;
+  const { entries } = differences;
+  const biases = biasesFrom(differences, request.weight);
+
+  // A bias is precise enough if its error is small next to the run's standard error or to the bias, or is negligible.
+  const isPrecise = (entry: Entry): boolean => {
+    if (isAtLastOutput(job, entry) && differences.isPayoffUnseen(entry)) return false;
+    const allowedError = Math.max(
+      differences.errorWith(entry, paths) / 3,
+      differences.negligibleBias(entry),
+      Math.abs(differences.difference(entry)) / 5,
     );
+    return differences.error(entry, 2) <= allowedError;
   };
-  return once(job, 'room to coarsen', () => [6, 5, 4, 3, 2].find(fits) ?? 0);
+  const isSuspected = (entry: Entry): boolean => {
+    const { value, error } = biases[entry.index];
+    const threshold = SUSPECTED_BIAS.errors * Math.max(error, differences.errorWith(entry, paths));
+    return isAtLastOutput(job, entry) && Math.abs(value) > threshold && !isPrecise(entry);
+  };
+  // A promise is in doubt if the bias may exceed its bound, and more paths could settle that.
+  const isPromiseInDoubt = (entry: Entry): boolean => {
+    const { bound = Infinity, expected } = promised?.(entry) ?? {};
+    const direct = biases[entry.index];
+    const best = morePrecise(direct, expected);
+    return biasBound(best) > bound && direct.error > bound / 8 && (isAtLastOutput(job, entry) || best.error < Infinity);
+  };
+
+  const allowance = allowanceOf(request);
+  const freePaths = (allowance.attempts * pathsIn(differences.sums)) / differences.attempts;
+  const growth = entries.some(isSuspected) ? SUSPECTED_BIAS.growth : 1;
+  const forPrecision = entries.every(isPrecise) ? 0 : growth * Math.max(allowance.paths, freePaths);
+  const forPromise = entries.some(isPromiseInDoubt) ? PROMISE_GROWTH * Math.max(allowance.paths, forPrecision) : 0;
+  return Math.min(paths, Math.max(forPrecision, forPromise));
 }
 
-/** Whether a coefficient may have a period, and so look the same at every halving of the step. */
+/** Returns a coupling's differences once they are precise or more paths would cost too much. Until then, its next batch. */
+function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differences | Batch {
+  const jobs = threeLevels(request.job);
+  if (!sums) return coupledBatch(name, jobs, 0, firstBatchSize(request));
+  const differences = new Differences(jobs, request.statistics.quantities, sums);
+  const done = pathsIn(sums);
+  const wanted = wantedPaths(request, differences);
+  if (done >= 0.8 * wanted || differences.samples < 2) return differences;
+  // A batch at most quadruples the paths, so that the coupling can stop soon after it has become precise.
+  return coupledBatch(name, jobs, done, Math.min(3 * done, wanted - done));
+}
+
+/** Returns the job with its step and its tolerance doubled `doublings` times. The tolerance stops at `MAX_TOL`. */
+function coarsen(job: Job, doublings: number): Job {
+  const { step, tol } = job.spec;
+  const factor = 2 ** doublings;
+  return varyJob(job, { step: step * factor, tol: Math.max(tol, Math.min(tol * factor, MAX_TOL)) });
+}
+
+/**
+ * Returns how often the step can be doubled for the coarse coupling, or 0 if it cannot. The steps must really become that
+ * long, must still be numerous, and must not jump over a pulse.
+ */
+function possibleDoublings(job: Job): number {
+  const resolvingSteps = once(job.system, 'steps to resolve pulses', () => stepsToResolvePulses(hostServices, job));
+  const isPossible = (doublings: number): boolean => {
+    const coarse = coarsen(job, doublings);
+    const { roots } = coarse.grid;
+    if (roots < Math.max(MIN_COARSE_STEPS, resolvingSteps)) return false;
+    if (roots * 2 ** doublings >= MAX_EXCESS_STEPS * job.grid.roots) return false;
+    if (!job.program.adaptive) return true;
+    return measureEffort(hostServices, coarse, job.grid.roots).rejections <= MAX_REJECTED_FRACTION * roots;
+  };
+  return once(job, 'possible doublings', () => COARSE_DOUBLINGS.find(isPossible) ?? 0);
+}
+
+/** Returns whether an entry's bias is not significant, although its uncertainty is large enough to matter. */
+function isHiddenByNoise(request: BiasRequest, main: Differences, entry: Entry, bias: BiasEstimate): boolean {
+  const { job, paths, promised } = request;
+  if (bias.error === Infinity && !isAtLastOutput(job, entry)) return false;
+  const isInsignificant = Math.abs(bias.value) < SIGNIFICANT_ERRORS * bias.error;
+  if (promised) return isInsignificant && biasBound(bias) > (promised(entry)?.bound ?? Infinity);
+  const tolerable = Math.max(main.errorWith(entry, paths), main.negligibleBias(entry));
+  return isInsignificant && isOfObservable(job, entry) && bias.error > tolerable;
+}
+
+/**
+ * Improves the biases that noise hides, by measuring them at longer steps. There a bias is larger and paths are cheaper.
+ * Returns the next batch instead, if the coarse coupling is unfinished.
+ */
+function refineFromLongerSteps(
+  request: BiasRequest,
+  main: Differences,
+  biases: BiasEstimate[],
+  sums?: Sums,
+): BiasEstimate[] | Batch {
+  const { job, statistics, paths, pathCost, weight } = request;
+  const hidden = main.entries.filter((entry) => isHiddenByNoise(request, main, entry, biases[entry.index]));
+  if (!hidden.length || weight || job.spec.depth || main.sums.failed) return biases;
+  const doublings = possibleDoublings(job);
+  if (!doublings) return biases;
+
+  const coarseRequest = { job: coarsen(job, doublings), statistics, paths, pathCost: pathCost * 2 ** doublings };
+  const coarse = compareLevels(coarseRequest, COARSE_COUPLING, sums);
+  if (isBatch(coarse)) return coarse;
+  if (coarse.sums.failed) return biases;
+  const scaledDown = biasesFrom(coarse, undefined, doublings);
+  const refined = [...biases];
+  for (const { index } of hidden) refined[index] = morePrecise(biases[index], scaledDown[index]);
+  return refined;
+}
+
+/** Returns whether a coefficient may be periodic, and so look the same at every halving of the step. */
 function mayAlias({ system: { components, instance } }: Job): boolean {
-  const coefficients = components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]);
-  const all = [...coefficients, ...instance.definition.jumps.map(({ rate }) => rate)];
+  const coefficients = [
+    ...components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]),
+    ...instance.definition.jumps.map(({ rate }) => rate),
+  ];
+  // A state with a drift and no noise can act as a clock.
   const hasClock = components.some(
     ({ diffusion, itoDrift, variable }) => !diffusion.size && itoDrift !== ZERO && variable.family === STATE,
   );
-  return hasClock || all.some(changesWithTime);
+  return hasClock || coefficients.some(changesWithTime);
 }
 
-function tableOf(
+/**
+ * Replaces the bias of any mean that is grossly different on the odd grid, since halving must then have missed a periodic
+ * coefficient. Returns the batch for that comparison instead, if it has not been run.
+ */
+function correctForAliasing(
+  { job, statistics, weight }: BiasRequest,
+  main: Differences,
+  biases: BiasEstimate[],
+  sums?: Sums,
+): BiasEstimate[] | Batch {
+  if (weight || !mayAlias(job) || job.grid.roots >= MAX_ODD_GRID_ROOTS) return biases;
+  const jobs = [job, varyJob(job, { step: longestRootInterval(job) / ODD_REFINEMENT })];
+  if (!sums) return coupledBatch(ODD_COUPLING, jobs, 0, Math.max(MIN_PATHS, Math.min(pathsIn(main.sums) / 4, GROUP)));
+  if (sums.failed) return biases;
+
+  const odd = new Differences(jobs, statistics.quantities, sums);
+  return odd.entries.map((entry) => {
+    const bias = biases[entry.index];
+    if (entry.quantity.statistic !== 'mean') return bias;
+    const value = odd.difference(entry);
+    const error = odd.error(entry);
+    const isGross = Math.abs(value) > 2 * biasBound(bias) + GROSS_ERRORS * error + main.negligibleBias(entry);
+    // The odd grid has a bias of its own, which is taken to be smaller in proportion to its step.
+    return isGross ? { value, error: Math.hypot(error, value / ODD_REFINEMENT) } : bias;
+  });
+}
+
+/** Arranges the bias of each entry, and the bias that is negligible there, in the stored tables. */
+function toTables(
   { job, statistics }: BiasRequest,
   entries: readonly Entry[],
-  own: (entry: Entry) => [BiasEstimate, floor: number],
+  biasOf: (entry: Entry) => BiasEstimate,
+  negligibleBiasOf: (entry: Entry) => number,
 ): Bias {
   const table = <T>(fill: T): T[][] => statistics.biasRows.map(() => new Array<T>(cellCount(job)).fill(fill));
-  const bias: Bias = { values: table<number | null>(null), errors: table<number | null>(null), floors: table(0) };
+  const tables: Bias = { values: table<number | null>(null), errors: table<number | null>(null), floors: table(0) };
   for (const entry of entries) {
-    const [[{ value, error }, floor], [row, cell]] = [own(entry), biasTableIndex(statistics, job, entry)];
-    if (Number.isFinite(value + error))
-      [bias.values[row][cell], bias.errors[row][cell], bias.floors[row][cell]] = [value, error, floor];
+    const { value, error } = biasOf(entry);
+    if (!Number.isFinite(value + error)) continue;
+    const [row, cell] = biasTableIndex(statistics, job, entry);
+    tables.values[row][cell] = value;
+    tables.errors[row][cell] = error;
+    tables.floors[row][cell] = negligibleBiasOf(entry);
   }
-  return bias;
+  return tables;
 }
 
-const NONE = { value: 0, error: 0 };
-
-/** The bias from the sums of its couplings, or the next batch that they need. */
+/** Returns the bias of a run from the sums of its couplings, or the next batch that one of the couplings needs. */
 export function estimateBias(request: BiasRequest, couplings: Readonly<Record<string, Sums>>): Bias | Batch {
-  const { job, statistics, paths, pathCost, weight, promised } = request;
-  const [own, coarser, odd] = BIAS_COUPLINGS;
-  const isObservable = ({ quantity }: Entry): boolean =>
-    quantity.influence.channels[0] < job.instance.definition.observables.length;
-  const isUnbiased = isExact(job);
-  // A sensitivity has the bias of its bump, whatever the steps.
-  if (isUnbiased && !job.spec.bumps.length)
-    return tableOf(request, entriesOf(job, statistics.quantities), () => [NONE, 0]);
-  const direct = compareLevels(request, own, couplings[own]);
-  if ('first' in direct) return direct;
-  const found = biasesIn(direct, weight).map((seen, i) =>
-    isUnbiased && isObservable(direct.entries[i]) ? NONE : sharper(seen, promised?.(direct.entries[i])?.expected),
-  );
-
-  const hidden = direct.entries.filter((entry) => {
-    const { value, error } = found[entry.index];
-    if (error === Infinity && entry.output < job.times.length - 1) return false;
-    const aim = Math.max(direct.errorWith(entry, paths), direct.negligibleBias(entry));
-    if (promised)
-      return (
-        biasBound(found[entry.index]) > (promised(entry)?.bound ?? Infinity) &&
-        Math.abs(value) < SIGNIFICANT_ERRORS * error
-      );
-    return isObservable(entry) && error > aim && Math.abs(value) < SIGNIFICANT_ERRORS * error;
-  });
-  const further = hidden.length && !weight && !job.spec.depth && !direct.sums.failed ? roomToCoarsen(job) : 0;
-  if (further) {
-    // Where coarse and fine paths differ much, a small bias drowns. At longer steps it is larger, and paths are cheaper.
-    const coarse = compareLevels(
-      { job: coarsened(job, further), statistics, paths, pathCost: pathCost * 2 ** further },
-      coarser,
-      couplings[coarser],
+  const { job, statistics, weight, promised } = request;
+  const hasExactSteps = isExact(job);
+  // Even with exact steps, a sensitivity has the bias of its bump.
+  if (hasExactSteps && !job.spec.bumps.length) {
+    const entries = entriesOf(job, statistics.quantities);
+    return toTables(
+      request,
+      entries,
+      () => NO_BIAS,
+      () => 0,
     );
-    if ('first' in coarse) return coarse;
-    const others = biasesIn(coarse, undefined, further);
-    for (const { index } of coarse.sums.failed ? [] : hidden) found[index] = sharper(found[index], others[index]);
   }
 
-  if (!weight && mayAlias(job) && job.grid.roots < 1e8) {
-    const jobs = [job, varyJob(job, { step: longestRootInterval(job) / ODD })];
-    const count = Math.max(LEAST_PATHS, Math.min(pathsIn(direct.sums) / 4, GROUP));
-    if (!couplings[odd]) return coupledBatch(odd, jobs, 0, count);
-    const apart = new Differences(jobs, statistics.quantities, couplings[odd]);
-    for (const entry of apart.sums.failed ? [] : apart.entries) {
-      const [value, error, seen] = [apart.difference(entry), apart.error(entry), found[entry.index]];
-      if (
-        entry.quantity.statistic === 'mean' &&
-        Math.abs(value) > 2 * biasBound(seen) + GROSS * error + direct.negligibleBias(entry)
-      )
-        found[entry.index] = { value, error: Math.hypot(error, value / ODD) };
-    }
-  }
-  return tableOf(request, direct.entries, (entry) => [found[entry.index], direct.negligibleBias(entry)]);
+  const main = compareLevels(request, MAIN_COUPLING, couplings[MAIN_COUPLING]);
+  if (isBatch(main)) return main;
+  const measured = biasesFrom(main, weight).map((bias, i) => {
+    const entry = main.entries[i];
+    return hasExactSteps && isOfObservable(job, entry) ? NO_BIAS : morePrecise(bias, promised?.(entry)?.expected);
+  });
+  const refined = refineFromLongerSteps(request, main, measured, couplings[COARSE_COUPLING]);
+  if (isBatch(refined)) return refined;
+  const corrected = correctForAliasing(request, main, refined, couplings[ODD_COUPLING]);
+  if (isBatch(corrected)) return corrected;
+  return toTables(
+    request,
+    main.entries,
+    (entry) => corrected[entry.index],
+    (entry) => main.negligibleBias(entry),
+  );
 }

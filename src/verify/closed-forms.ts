@@ -1,4 +1,7 @@
-/** The closed forms that a model gives under `exact`, at its outputs. */
+/**
+ * Evaluates the closed-form means and variances that a model gives under `exact`, at each of its outputs. A closed form may
+ * contain integrals over time, which are computed numerically to nearly the precision of f64.
+ */
 import { ERROR_WEIGHTS, STAGE_WEIGHTS, STEP_WEIGHTS } from '../methods/verner.js';
 import { FUNCTIONAL, TIME, type ClosedForm, type Instance } from '../model/definition.js';
 import { DataLayout } from '../symbolic/data.js';
@@ -6,74 +9,120 @@ import { emit, JAVASCRIPT } from '../symbolic/emit.js';
 import type { Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 
+/** The relative error that is allowed in each step of an integral. It is a few hundred times the rounding of f64. */
 const TOLERANCE = 1e-13;
-const MOST_HALVINGS = 24;
-/** An integrand that no step resolves, such as one with many jumps, is left at the accuracy that these reach. */
-const MOST_STEPS = 20_000;
+/**
+ * The limits on halving: how deep it goes within one output interval, and how often it happens in all. An integrand that no
+ * step resolves, such as one with many jumps, is left at the accuracy that these limits reach.
+ */
+const MAX_DEPTH = 24;
+const MAX_TOTAL_HALVINGS = 20_000;
 
-type Compiled = (t: number, integrals: Float64Array, parameters: readonly number[], out: Float64Array) => void;
+/** The time of each Runge-Kutta stage after the first, as a fraction of the step. */
+const STAGE_TIMES = STAGE_WEIGHTS.map((row) => row.reduce((a, b) => a + b));
 
-function compile(graphs: readonly Node[], values: readonly number[]): Compiled {
+/** Writes the values of some expressions to `out`, given the time and the values of the integrals. */
+type CompiledExpressions = (t: number, integrals: Float64Array, out: Float64Array) => void;
+
+function compileExpressions(graphs: readonly Node[], parameters: readonly number[]): CompiledExpressions {
   const data = new DataLayout(graphs);
-  const known = ({ op, family, value }: Node): string | undefined =>
-    op !== 'variable' ? undefined : family === TIME ? 't' : `${family === FUNCTIONAL ? 'y' : 'p'}[${value}]`;
-  const code = emit(graphs, JAVASCRIPT, { known, read: (block, at) => `d[${data.offsetOf(block)} + ${at}]` });
-  const results = graphs.map((graph, i) => `out[${i}] = ${code.number(graph)};`);
-  const body = [code.statements, ...results].join('\n');
-  return new Function('d', `return (t, y, p, out) => {${body}}`)(data.numbers(({ value }) => values[value]));
+  const variableCode = ({ op, family, value }: Node): string | undefined => {
+    if (op !== 'variable') return undefined;
+    if (family === TIME) return 't';
+    return family === FUNCTIONAL ? `integrals[${value}]` : `parameters[${value}]`;
+  };
+  const code = emit(graphs, JAVASCRIPT, {
+    known: variableCode,
+    read: (block, position) => `data[${data.offsetOf(block)} + ${position}]`,
+  });
+  const assignments = graphs.map((graph, i) => `out[${i}] = ${code.number(graph)};`);
+  const body = [code.statements, ...assignments].join('\n');
+  const numbers = data.numbers(({ value }) => parameters[value]);
+  return new Function('data, parameters', `return (t, integrals, out) => {${body}}`)(numbers, parameters);
 }
 
-const ELAPSED = STAGE_WEIGHTS.map((row) => row.reduce((a, b) => a + b));
+/**
+ * Integrates the integrands of a closed form from zero. One integrand may refer to another's integral, so they form a
+ * system of ordinary differential equations. It is solved with Verner's Runge-Kutta pair, by halving inaccurate steps.
+ */
+class IntegralSolver {
+  /** The values of the integrals at the time that has been reached. */
+  readonly integrals: Float64Array;
+  private readonly proposed: Float64Array;
+  /** The values of the integrands, by stage. */
+  private readonly slopes: Float64Array[];
+  private halvingsLeft = MAX_TOTAL_HALVINGS;
 
-/** Nested integrals are a system of ordinary differential equations, which Verner's pair solves with halving steps. */
-function curve({ expression, integrands }: ClosedForm, { times, values }: Instance): number[] {
-  const [slopesAt, valueAt] = [compile(integrands, values), compile([expression], values)];
-  const vector = (): Float64Array => new Float64Array(integrands.length);
-  const [y, next, value] = [vector(), vector(), new Float64Array(1)];
-  const slopes = STEP_WEIGHTS.map(vector);
-  let spare = MOST_STEPS;
+  constructor(
+    private readonly evaluateIntegrands: CompiledExpressions,
+    count: number,
+  ) {
+    this.integrals = new Float64Array(count);
+    this.proposed = new Float64Array(count);
+    this.slopes = STEP_WEIGHTS.map(() => new Float64Array(count));
+  }
 
-  const change = (weights: readonly number[], i: number): number => {
-    let sum = 0;
-    for (let j = 0; j < weights.length; j++) if (weights[j]) sum += weights[j] * slopes[j][i];
-    return sum;
-  };
-  const move = (weights: readonly number[], h: number): void => {
-    for (let i = 0; i < y.length; i++) next[i] = y[i] + h * change(weights, i);
-  };
-  const cross = (from: number, h: number, halvings: number): void => {
-    slopesAt(from, y, values, slopes[0]);
-    for (let stage = 0; stage < ELAPSED.length; stage++) {
-      move(STAGE_WEIGHTS[stage], h);
-      slopesAt(from + h * ELAPSED[stage], next, values, slopes[stage + 1]);
+  /** Advances the integrals from t to t + h. */
+  advance(t: number, h: number, depth = 0): void {
+    const { integrals, proposed, slopes } = this;
+    this.evaluateIntegrands(t, integrals, slopes[0]);
+    for (let stage = 0; stage < STAGE_TIMES.length; stage++) {
+      this.propose(STAGE_WEIGHTS[stage], h);
+      this.evaluateIntegrands(t + h * STAGE_TIMES[stage], proposed, slopes[stage + 1]);
     }
-    move(STEP_WEIGHTS, h);
-    const isRough = y.some(
-      (own, i) => Math.abs(h * change(ERROR_WEIGHTS, i)) > TOLERANCE * (Math.abs(own) + Math.abs(next[i])),
+    this.propose(STEP_WEIGHTS, h);
+    const isInaccurate = integrals.some(
+      (before, i) =>
+        Math.abs(h * this.weightedSlope(ERROR_WEIGHTS, i)) > TOLERANCE * (Math.abs(before) + Math.abs(proposed[i])),
     );
-    if (!isRough || halvings === MOST_HALVINGS || spare-- <= 0) return y.set(next);
-    cross(from, h / 2, halvings + 1);
-    cross(from + h / 2, h / 2, halvings + 1);
-  };
+    if (isInaccurate && depth < MAX_DEPTH && this.halvingsLeft > 0) {
+      this.halvingsLeft--;
+      this.advance(t, h / 2, depth + 1);
+      this.advance(t + h / 2, h / 2, depth + 1);
+    } else {
+      integrals.set(proposed);
+    }
+  }
 
+  private propose(weights: readonly number[], h: number): void {
+    const { integrals, proposed } = this;
+    for (let i = 0; i < integrals.length; i++) proposed[i] = integrals[i] + h * this.weightedSlope(weights, i);
+  }
+
+  private weightedSlope(weights: readonly number[], i: number): number {
+    let sum = 0;
+    for (let stage = 0; stage < weights.length; stage++)
+      if (weights[stage]) sum += weights[stage] * this.slopes[stage][i];
+    return sum;
+  }
+}
+
+function evaluateAtOutputs({ expression, integrands }: ClosedForm, { times, values }: Instance): number[] {
+  const solver = new IntegralSolver(compileExpressions(integrands, values), integrands.length);
+  const evaluate = compileExpressions([expression], values);
+  const result = new Float64Array(1);
   return times.map((t, i) => {
-    if (i && integrands.length) cross(times[i - 1], t - times[i - 1], 0);
-    valueAt(t, y, values, value);
-    return value[0];
+    if (i > 0 && integrands.length) solver.advance(times[i - 1], t - times[i - 1]);
+    evaluate(t, solver.integrals, result);
+    return result[0];
   });
 }
 
-interface Curves {
+interface ExactCurves {
   exactMean?: number[];
   exactVariance?: number[];
 }
 
-/** A curve is NaN where its formula is undefined, as many are at the start. */
-export function exactCurves(instance: Instance, observable: string): Curves {
+/**
+ * Returns the exact mean and variance of an observable at each output, as far as the model gives them. A value is NaN where
+ * its formula is undefined, as many are at the start.
+ */
+export function exactCurves(instance: Instance, observable: string): ExactCurves {
   const { mean, variance } = instance.definition.exact.get(observable) ?? {};
-  const curves = (): Curves => ({
-    ...(mean && { exactMean: curve(mean, instance) }),
-    ...(variance && { exactVariance: curve(variance, instance) }),
-  });
-  return structuredClone(once(instance, ['exact', observable], curves));
+  const curves = once(instance, ['exact', observable], () => ({
+    ...(mean && { exactMean: evaluateAtOutputs(mean, instance) }),
+    ...(variance && { exactVariance: evaluateAtOutputs(variance, instance) }),
+  }));
+  // The caller gets a copy, because the curves become part of a result that the user may modify.
+  return structuredClone(curves);
 }

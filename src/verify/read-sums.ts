@@ -1,54 +1,74 @@
-/** What an ensemble's sums say, with its bias. */
+/** Turns the sums of an ensemble into estimates of its statistics, and attaches the estimated bias to each. */
 import type { Ensemble } from '../plan/plan.js';
 import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
-import type { Estimates, Moments, EstimationInput } from '../statistics/statistic.js';
-import { type Bias, biasTableIndex } from './bias.js';
+import type { Estimates, EstimationInput, Moments } from '../statistics/statistic.js';
+import { combinedOrigin, type Sums } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { RunError } from '../util/errors.js';
-import { type Sums, combinedOrigin } from '../statistics/sums.js';
+import { biasTableIndex, type Bias } from './bias.js';
 import { exactCurves } from './closed-forms.js';
 import { initialChannelValues } from './initial-values.js';
 
-function checkedMoments({ job, plan }: Ensemble, sums: Sums): Moments[] {
-  if (!Object.values(sums.terms).every((terms) => terms.every(Number.isFinite))) {
-    const remedy =
-      combinedOrigin(sums).precision === 'f32'
-        ? 'for f32. Use --backend cpu, or observe their logarithms'
-        : 'to sum. Observe their logarithms';
-    throw new RunError(`Some values of an observable are too far beyond the typical ones ${remedy}.`);
-  }
-  const moments = momentsOf(job, sums, plan.standardisation);
-  if (job.instance.definition.states.some(({ initial }) => 'kind' in initial)) return moments;
-  // The start is known exactly, so f32's rounding of it need not show.
-  const start = initialChannelValues(job);
-  return moments.map((own, cell) => {
-    if (cell >= job.channels) return own;
-    return { mean: start[cell] + 0, meanError: Number.isNaN(start[cell]) ? NaN : 0, variance: 0, varianceError: 0 };
-  });
+/** Throws a `RunError` if a sum has overflowed. */
+function assertFiniteSums(sums: Sums): void {
+  if (Object.values(sums.terms).every((terms) => terms.every(Number.isFinite))) return;
+  const problem = 'Some values of an observable are so much larger than its typical values that their sums overflow';
+  throw new RunError(
+    combinedOrigin(sums).precision === 'f32'
+      ? `${problem} in f32. Use --backend cpu, or observe its logarithm.`
+      : `${problem}. Observe its logarithm instead.`,
+  );
 }
 
+/**
+ * Returns the moments of each channel at each output. Unless the initial values are random, the first output is known
+ * exactly, so its moments are computed in f64 and show no f32 rounding.
+ */
+function momentsWithExactStart({ job, plan }: Ensemble, sums: Sums): Moments[] {
+  const moments = momentsOf(job, sums, plan.standardisation);
+  const hasRandomStart = job.instance.definition.states.some(({ initial }) => 'kind' in initial);
+  if (hasRandomStart) return moments;
+  const atStart = initialChannelValues(job).map((value) => ({
+    // Adding 0 turns −0 into 0.
+    mean: value + 0,
+    meanError: Number.isNaN(value) ? NaN : 0,
+    variance: 0,
+    varianceError: 0,
+  }));
+  return moments.map((fromSums, cell) => (cell < job.channels ? atStart[cell] : fromSums));
+}
+
+/** Returns the estimates of all statistics, and the input from which they were computed. */
 export function readSums(
   ensemble: Ensemble,
   sums: Sums,
   bias?: Bias,
   warn: EstimationInput['warn'] = () => {},
 ): { reading: EstimationInput; estimates: Estimates } {
+  assertFiniteSums(sums);
   const { job, plan, statistics } = ensemble;
-  const { observables } = job.instance.definition;
-  const curves: (number[] | undefined)[] = [];
+  const { definition } = job.instance;
+  const exactMeans: (number[] | undefined)[] = [];
   const reading: EstimationInput = {
-    ...{ job, sums, standardisation: plan.standardisation, warn },
-    moments: checkedMoments(ensemble, sums),
-    exactMean: (c, output) => (curves[c] ??= exactCurves(job.instance, observables[c].name).exactMean)?.[output] ?? NaN,
+    job,
+    sums,
+    standardisation: plan.standardisation,
+    warn,
+    moments: momentsWithExactStart(ensemble, sums),
+    exactMean(channel, output) {
+      exactMeans[channel] ??= exactCurves(job.instance, definition.observables[channel].name).exactMean;
+      return exactMeans[channel]?.[output] ?? NaN;
+    },
   };
   const estimates = estimatesOf(statistics, reading, (quantity, output) => {
     const [row, cell] = biasTableIndex(statistics, job, { quantity, output });
-    // The paths of the bias estimate may all have missed a payoff. If the ensemble has too, no step would change it.
-    const isMissed =
-      payoffSingularity(job.instance.definition, quantity.influence.channels[0]) && !reading.moments[cell].variance;
-    if (isMissed && bias?.values[row]?.[cell] === null) return [0, 0];
-    return [bias?.values[row]?.[cell] ?? null, bias?.errors[row]?.[cell] ?? null];
+    const value = bias?.values[row]?.[cell];
+    // The bias is unknown if no path of the bias estimate hit a payoff. If no path of the whole ensemble hit it either,
+    // then no other step would have changed the result, and the bias is zero.
+    const isNeverHit = payoffSingularity(definition, quantity.influence.channels[0]) && !reading.moments[cell].variance;
+    if (isNeverHit && value === null) return [0, 0];
+    return [value ?? null, bias?.errors[row]?.[cell] ?? null];
   });
   return { reading, estimates };
 }

@@ -1,79 +1,102 @@
-/** The reasons, visible in a result's own numbers, not to take its standard errors as the whole error. */
-import { type Job, longestRootInterval } from '../compile/job.js';
+/** Warns when a result's own numbers show that its standard errors are not the whole of its error. */
+import { longestRootInterval, type Job } from '../compile/job.js';
 import type { Ensemble } from '../plan/plan.js';
+import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
-import type { Estimates, Quantity } from '../statistics/statistic.js';
 import { describeQuantity } from '../statistics/registry.js';
+import type { Estimates, Quantity } from '../statistics/statistic.js';
 import { payoffSingularity } from '../system/payoffs.js';
-import { biasTableIndex, type Bias, biasBound } from './bias.js';
+import { biasBound, biasTableIndex, type Bias } from './bias.js';
 
-/** With a variance this uncertain, a handful of paths make up most of it. */
-const HEAVY_TAIL = 0.35;
+/**
+ * If the relative standard error of a variance exceeds `relativeError`, a handful of paths make up most of that variance.
+ * With fewer than `minPaths` paths, that would say little about the tails.
+ */
+const HEAVY_TAIL = { relativeError: 0.35, minPaths: 500 };
+/**
+ * A bias is worth a warning only above these multiples of the negligible bias. A sensitivity is a small difference of f32
+ * numbers, so it gets more room.
+ */
+const WARNING_FLOOR_FACTOR = { observable: 2, sensitivity: 100 };
+/** A warning suggests halving the step at most this many times. */
+const MAX_SUGGESTED_HALVINGS = 12;
 
-/** A bias that is not worth a warning. A sensitivity is a small difference of f32 numbers, so its floor is wider. */
-function floorOf({ job, statistics }: Ensemble, quantity: Quantity, output: number, known?: Bias): number {
+/** Returns the largest bias that is not worth a warning, however small the standard error is. */
+function warningFloor({ job, statistics }: Ensemble, quantity: Quantity, output: number, tables?: Bias): number {
   const [row, cell] = biasTableIndex(statistics, job, { quantity, output });
   const isObservable = quantity.influence.channels[0] < job.instance.definition.observables.length;
-  return (known?.floors[row]?.[cell] ?? 0) * (isObservable ? 2 : 100);
+  const factor = isObservable ? WARNING_FLOOR_FACTOR.observable : WARNING_FLOOR_FACTOR.sensitivity;
+  return (tables?.floors[row]?.[cell] ?? 0) * factor;
 }
 
-export function biasWarning(ensemble: Ensemble, estimates: Estimates, known: Bias): string[] {
+/** Returns the flags that, at weak order one, take a bias of `excess` standard errors below half a standard error. */
+function finerFlags(job: Job, excess: number): string {
+  const { method, tol, depth } = job.spec;
+  const factor = 2 ** Math.min(Math.ceil(Math.log2(2 * excess)), MAX_SUGGESTED_HALVINGS);
+  const reduce = (value: number): number => Number((value / factor).toPrecision(2));
+  const flags = `--method ${method} --step ${reduce(longestRootInterval(job) / 2 ** depth)}`;
+  return job.program.adaptive ? `${flags} --tol ${Math.max(reduce(tol), Math.min(tol, MIN_F32_TOL))}` : flags;
+}
+
+/** Returns a warning about the largest bias that clearly exceeds its quantity's standard error, if there is one. */
+export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bias): string[] {
   const { job } = ensemble;
-  let worst = { excess: 1, text: '' };
+  let worst: { excess: number; description: string } | undefined;
   for (const [quantity, { error, bias, biasError }] of estimates) {
     const [{ observable, of }] = quantity.listings;
-    bias.forEach((value, output) => {
-      const floor = floorOf(ensemble, quantity, output, known);
-      const excess =
-        (Math.abs(value ?? 0) - (SIGNIFICANT_ERRORS - 1) * (biasError[output] ?? 0)) / Math.max(error[output], floor);
-      // No step has been taken at the start, so none could cure it.
-      if (!output || !(excess > worst.excess)) return;
-      const text = `The ${describeQuantity(quantity.statistic, observable, of)} at t = ${job.times[output]} has a bias of about ${value?.toPrecision(2)}, more than its standard error of ${error[output].toPrecision(2)}.`;
-      worst = { excess, text };
-    });
+    // The first output is skipped. No step has been taken there, so a shorter step could not help.
+    for (let output = 1; output < bias.length; output++) {
+      const biasAtLeast = Math.abs(bias[output] ?? 0) - (SIGNIFICANT_ERRORS - 1) * (biasError[output] ?? 0);
+      const excess = biasAtLeast / Math.max(error[output], warningFloor(ensemble, quantity, output, tables));
+      if (!(excess > (worst?.excess ?? 1))) continue;
+      const description =
+        `The ${describeQuantity(quantity.statistic, observable, of)} at t = ${job.times[output]} has a bias of about ` +
+        `${bias[output]?.toPrecision(2)}, more than its standard error of ${error[output].toPrecision(2)}.`;
+      worst = { excess, description };
+    }
   }
-  if (!worst.text) return [];
-  const { spec, program } = job;
-  const factor = 2 ** Math.min(Math.ceil(Math.log2(2 * worst.excess)), 12);
-  const longest = longestRootInterval(job) / 2 ** spec.depth;
-  const finer = (value: number): number => Number((value / factor).toPrecision(2));
-  const flags = `--method ${spec.method} --step ${finer(longest)}${program.adaptive ? ` --tol ${Math.max(finer(spec.tol), Math.min(spec.tol, 1e-6))}` : ''}`;
-  return [`${worst.text} ${flags} should cure that.`];
+  return worst ? [`${worst.description} Running with ${finerFlags(job, worst.excess)} should cure that.`] : [];
 }
 
-/** The pilot's doubt stands unless the run's own estimate puts every bias within the standard error. */
-export function stepLimitWarning(ensemble: Ensemble, estimates: Estimates, known?: Bias): string[] {
+/** Returns a warning if the pilot reached its step limit, unless the run's own estimate shows that every bias is small. */
+export function stepLimitWarning(ensemble: Ensemble, estimates: Estimates, tables?: Bias): string[] {
   const { job, plan } = ensemble;
-  const isSmall = [...estimates].every(([quantity, { error, bias, biasError }]) =>
-    error.every((own, output) => {
+  if (!plan.hitCeiling) return [];
+  const areAllSmall = [...estimates].every(([quantity, { error, bias, biasError }]) =>
+    error.every((standardError, output) => {
       const bound = biasBound({ value: bias[output] ?? NaN, error: biasError[output] ?? NaN });
-      return !output || bound <= Math.max(2 * own, floorOf(ensemble, quantity, output, known));
+      return output === 0 || bound <= Math.max(2 * standardError, warningFloor(ensemble, quantity, output, tables));
     }),
   );
-  if (!plan.hitCeiling || isSmall) return [];
+  if (areAllSmall) return [];
   return [
-    `The pilot stopped at its cost ceiling, step ${job.spec.step}, before the bias was small enough. A smaller --step goes further.`,
+    `The pilot reached its step limit, at a step of ${job.spec.step}, before the bias was small enough. ` +
+      'Give a smaller --step to reduce the bias further.',
   ];
 }
 
+/** Returns warnings about standard errors that the sample cannot support: one path, heavy tails, or an unseen event. */
 export function samplingWarnings(job: Job, estimates: Estimates, paths: number): string[] {
-  if (paths < 2) return ['One path gives no variance and no standard error.'];
+  if (paths < 2) return ['One path gives no variance and no standard error. Run more paths to get them.'];
   const { definition } = job.instance;
   const warnings: string[] = [];
-  estimates.forEach(({ value: variance, error: varianceError }, { statistic, influence }) => {
-    if (statistic !== 'variance') return;
+  for (const [{ statistic, influence }, { value: variance, error: varianceError }] of estimates) {
+    if (statistic !== 'variance') continue;
     const [channel] = influence.channels;
     const { name } = definition.observables[channel];
     const last = variance.length - 1;
-    if (paths >= 500 && varianceError[last] > HEAVY_TAIL * variance[last]) {
+    if (paths >= HEAVY_TAIL.minPaths && varianceError[last] > HEAVY_TAIL.relativeError * variance[last]) {
       warnings.push(
-        `A few paths make up most of the variance of ${name}, so its standard errors may be too small. More paths would show.`,
+        `A few paths make up most of the variance of ${name}, so its standard errors may be too small. ` +
+          'Run more paths to check.',
       );
     } else if (variance[last] === 0 && payoffSingularity(definition, channel)) {
+      // By the rule of three, an event that n paths have not hit has a probability below 3 / n, with 95% confidence.
       warnings.push(
-        `Every path ends with the same ${name}. An event rarer than about ${(3 / paths).toPrecision(1)} would not have shown.`,
+        `Every path ends with the same value of ${name}. An event rarer than about ${(3 / paths).toPrecision(1)} ` +
+          'could have been missed. Run more paths to check.',
       );
     }
-  });
+  }
   return warnings;
 }

@@ -1,3 +1,4 @@
+// Single paths of models that have a pathwise solution, compared with that solution on the same Brownian motion.
 import { describe, expect, test } from 'vitest';
 import { hostServices } from '../../src/backends/host-services.js';
 import { varyJob } from '../../src/compile/job.js';
@@ -8,6 +9,7 @@ import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
 import { integrateWithSolution, PATHWISE_SOLUTIONS } from '../../src/tasks/study/pathwise.js';
 import { average, largest } from '../../src/util/numbers.js';
 
+/** Returns a bundled model's pathwise solution, and a function that makes jobs with one root interval for each output. */
 function setUp(model, overrides) {
   const instance = instantiate(loadModel(model), overrides);
   const parameters = Object.fromEntries(
@@ -27,7 +29,7 @@ describe.each([
   ['vasicek', 5001],
   ['cev', 2001],
 ])('%s', (model, outputs) => {
-  test('sde9 at 1e-12 follows the solution on its own leaves over the whole span', () => {
+  test('sde9 at a tolerance of 1e-12 matches the solution for the noise that its own steps sampled', () => {
     const { job, solution } = setUp(model);
     for (const path of [0, 1, 2, 3]) {
       const { computed, solved } = integrateWithSolution(job('sde9', { tol: 1e-12 }), path, solution);
@@ -36,7 +38,7 @@ describe.each([
     }
   });
 
-  test('the true path has converged, another method tends to it, and sde9 is far from it', () => {
+  test('slowrk converges to the solution for the finely sampled noise, but sde9 stays far from it', () => {
     const { job, solution } = setUp(model, { end: 240 });
     const truth = (depth) => integrateWithSolution(job('euler', { depth }), 0, solution, true).solved;
     const finest = truth(11);

@@ -1,3 +1,4 @@
+// The verdict on whether a result agrees with the closed forms in its model.
 import { expect, test } from 'vitest';
 import {
   compareWithClosedForms,
@@ -8,16 +9,25 @@ import { decay, QUICK, simulate } from '../report/support.js';
 
 const verdicts = (result) => compareWithClosedForms(result).map(({ verdict }) => verdict?.passed);
 
-/** A variance of 1 at each output, with the standard error that the kurtosis gives, and `off` of them from exact. */
-function varianceVerdict(off, kurtosis, outputs = 10, paths = 1e5) {
-  const all = (value) => new Array(outputs).fill(value);
+/**
+ * Returns the verdict on a variance of 1 at every output, with the standard error that the kurtosis implies. At the last
+ * output it exceeds the exact value by `deviation` standard errors.
+ */
+function varianceVerdict(deviation, kurtosis, outputs = 10, paths = 1e5) {
+  const atEachOutput = (value) => new Array(outputs).fill(value);
   const error = Math.sqrt((kurtosis - 1) / paths);
-  const X = { mean: all(0), variance: all(1), varianceError: all(error), exactVariance: all(1) };
-  X.exactVariance[outputs - 1] -= off * error;
-  return compareWithClosedForms({ times: all(0).map((_, i) => i), paths, failed: 0, observables: { X } })[0].verdict;
+  const X = {
+    mean: atEachOutput(0),
+    variance: atEachOutput(1),
+    varianceError: atEachOutput(error),
+    exactVariance: atEachOutput(1),
+  };
+  X.exactVariance[outputs - 1] -= deviation * error;
+  return compareWithClosedForms({ times: atEachOutput(0).map((_, i) => i), paths, failed: 0, observables: { X } })[0]
+    .verdict;
 }
 
-test('the limit is the normal quantile', () => {
+test('the critical value is the two-sided normal quantile', () => {
   expect(normalCriticalValue(1e-4)).toBeCloseTo(3.8906, 2);
   expect(normalCriticalValue(1e-7)).toBeCloseTo(5.3267, 3);
 });
@@ -34,7 +44,7 @@ test('heavy tails excuse a variance that is too low, but not one that is too hig
   expect(varianceVerdict(-7, 45, 10, 1e7).passed).toBe(false);
 });
 
-test('right closed forms pass, and a wrong one is named', async () => {
+test('correct closed forms pass, and a warning names a wrong one', async () => {
   const right = await simulate(decay(), QUICK);
   expect(verdicts(right)).toEqual([true, true]);
   expect(closedFormWarnings(right)).toEqual([]);
@@ -48,7 +58,7 @@ test('a lognormal with a kurtosis of 114 passes on each of 40 seeds', async () =
     expect(verdicts(await simulate(model, { ...QUICK, paths: 300, step: 1, seed }))).toEqual([true, true]);
 });
 
-test('a model without noise is judged against its size', async () => {
+test('without noise, a deviation is judged relative to the size of the value', async () => {
   const judge = async (mean) =>
     verdicts(await simulate(decay({ equations: ['dX = -k*X*dt'], exact: { X: { mean } } }), { ...QUICK, step: 0.005 }));
   expect(await judge('exp(-k*t)')).toEqual([true]);

@@ -1,3 +1,4 @@
+// The CPU check of a GPU run. It must fail when a kernel is faulty, and must not fail when the kernel is correct.
 import { describe, expect, test } from 'vitest';
 import { CheckError, DeviceError } from '../../src/util/errors.js';
 import { onGpu, realDevice, tampered } from '../support/gpu.js';
@@ -11,15 +12,24 @@ describe('a faulty kernel fails the run', () => {
     observe: { X: 'X', Y: '1.4375*X^2', early: '2.5625*X*max(0.9 - t, 0)' },
   });
   const options = { method: 'spark', paths: 10_000, step: 1 / 16, tol: 1e-3, covariance: ['X', 'Y'] };
-  const wrapping = (name, signature, body) => (code) =>
+  /** Returns a change to a kernel that replaces one function by `body`, which can call the original as `true_<name>`. */
+  const wrapFunction = (name, signature, body) => (code) =>
     code.includes(`fn ${name}(`)
       ? `${code.replace(`fn ${name}(`, `fn true_${name}(`)}\nfn ${name}${signature} { return ${body}; }`
       : code;
-  const scalingTerms = (by) => (code) =>
+  const scaleTerms = (factor) => (code) =>
     code.includes('terms_of(x: array<f32, 1>)')
-      ? wrapping('terms_of', '(x: array<f32, 1>) -> array<vec4f, 1>', `array(true_terms_of(x)[0] * ${by})`)(code)
+      ? wrapFunction(
+          'terms_of',
+          '(x: array<f32, 1>) -> array<vec4f, 1>',
+          `array(true_terms_of(x)[0] * ${factor})`,
+        )(code)
       : code;
-  const lateLanes = wrapping('path_of', '(lane: u32) -> Path', 'true_path_of(lane + u32(job.first.x + lane >= 9900u))');
+  const shiftLastPaths = wrapFunction(
+    'path_of',
+    '(lane: u32) -> Path',
+    'true_path_of(lane + u32(job.first.x + lane >= 9900u))',
+  );
 
   test('but the same device with its kernels unchanged passes', async () => {
     const { check } = await onGpu.simulate(model, { ...options, device: tampered((code) => code).device });
@@ -30,13 +40,13 @@ describe('a faulty kernel fails the run', () => {
     ['a drift that is off by 0.1%', (code) => code.replaceAll('0.8125f', '0.8133f')],
     [
       'a sine that is off by 2^-11',
-      wrapping('portable_sin', '(x: f32) -> f32', 'true_portable_sin(x) * (1.0 + 0x1p-11f)'),
+      wrapFunction('portable_sin', '(x: f32) -> f32', 'true_portable_sin(x) * (1.0 + 0x1p-11f)'),
     ],
-    ['normals that are off by 2e-4', wrapping('to_normals', '(w: vec2u) -> vec2f', 'true_to_normals(w) * 1.0002')],
+    ['normals that are off by 2e-4', wrapFunction('to_normals', '(w: vec2u) -> vec2f', 'true_to_normals(w) * 1.0002')],
     ['an observable that is off by 0.1%', (code) => code.replaceAll('1.4375f', '1.439f')],
     ['an observable that is off by 1% before the end', (code) => code.replaceAll('2.5625f', '2.59f')],
-    ['sums that are off by 0.1%', scalingTerms('vec4f(1.001)')],
-    ['squares that are off by 1%', scalingTerms('vec4f(1, 1.01, 1, 1)')],
+    ['sums that are off by 0.1%', scaleTerms('vec4f(1.001)')],
+    ['squares that are off by 1%', scaleTerms('vec4f(1, 1.01, 1, 1)')],
     [
       'products for a covariance that are off by 1%',
       (code) =>
@@ -46,7 +56,7 @@ describe('a faulty kernel fails the run', () => {
         ),
     ],
     ['no rejections', (code) => code.replaceAll('job.tol', '1e30f')],
-    ['wrong noise in the last 1% of the lanes', lateLanes],
+    ['wrong noise in the last 1% of the lanes', shiftLastPaths],
   ])('with %s', async (_, alter) => {
     const tampering = tampered(alter);
     const error = await failureOf(onGpu.ensemble(model, { ...options, device: tampering.device }));
@@ -63,7 +73,7 @@ describe('a faulty kernel fails the run', () => {
   });
 });
 
-describe('an honest kernel raises no alarm', () => {
+describe('a correct kernel passes the check', () => {
   const digital = modelFile('test/cases/price-greeks.yaml');
   const zeroTouching = modelFile('test/cases/hard-zero-variance.yaml');
 
@@ -82,7 +92,7 @@ describe('an honest kernel raises no alarm', () => {
     ['barriers', bundled('barrier'), { step: 1 / 16 }, 12],
     ['digitals with sensitivities', digital, { step: 1 / 4, sensitivity: ['S0', 'sigma'] }, 12],
     ['a stiff start', modelFile('test/cases/hard-stiff-start.yaml'), { step: 0.25, tol: 0.01 }, 8],
-    ['a switching noise', modelFile('test/cases/hard-switching-volatility.yaml'), { step: 1 / 64 }, 12],
+    ['a noise that switches', modelFile('test/cases/hard-switching-volatility.yaml'), { step: 1 / 64 }, 12],
     ['fast and slow states', modelFile('test/cases/reference/hard-fast-slow.yaml'), { step: 0.05, tol: 0.1 }, 3],
   ])('on %s', async (_, model, options, seeds) => {
     for (const seed of range(seeds)) {
@@ -91,14 +101,14 @@ describe('an honest kernel raises no alarm', () => {
     }
   });
 
-  test('on Lorenz without noise, but it warns that late values mean little', async () => {
+  test('on Lorenz without noise, but with a warning that the model magnifies errors', async () => {
     const { check, warnings } = await onGpu.ensemble(LORENZ(0, 40), { paths: 64, step: 0.01 });
     expect(check.passed).toBe(true);
     expect(warnings.join()).toMatch(/magnifies small errors/);
   });
 });
 
-test('a device that is lost during a run is a clear error', async () => {
+test('a device that is lost during a run gives a clear error', async () => {
   const device = await realDevice();
   const options = { paths: 200_000, step: 0.25, device, onProgress: () => device.destroy() };
   const error = await failureOf(onGpu.simulate(bundled('black-scholes'), options));
@@ -106,7 +116,7 @@ test('a device that is lost during a run is a clear error', async () => {
   expect(error.message).toMatch(/was lost/);
 });
 
-test('the rounding of a late time is no alarm', async () => {
+test('the f32 rounding of a late start time does not fail the check', async () => {
   const model = sde({ X: 0 }, 'dX = cos(t)*dt + 0.1*dW', { time: { start: 2000, end: 2003 } });
   const { observables, check } = await onGpu.ensemble(model, { paths: 4096, step: 1 / 16 });
   expect(check.paths).toBe(64);

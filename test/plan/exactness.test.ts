@@ -1,9 +1,11 @@
+// The recognition of models in which a step of any length is exact.
 import { expect, test } from 'vitest';
 import { isExact } from '../../src/plan/exactness.js';
 import { expectMeans } from '../support/known.js';
 import { drafted, watched } from '../support/ledgers.js';
 import { bundled, sde } from '../support/models.js';
 
+/** A lognormal price with one observable. */
 const price = (observe, rest = {}) =>
   sde({ S: 100 }, 'dS = 0.05*S*dt + 0.2*S*dW', { observe: { it: observe }, ...rest });
 
@@ -20,11 +22,11 @@ test.each([
   [false, 'a drift that depends on the time', sde({ X: 1 }, 'dX = t*t*dt + dW')],
   [false, 'a bound', sde({ X: 1 }, 'dX = dW', { bounds: { X: [0, 2] } })],
   [false, 'two walls', sde({ X: 1 }, 'dX = dt + dW', { reflect: { X: [0, 2] } })],
-])('that any step is exact is %s for %s', (expected, _, model) => {
+])('isExact is %s for %s', (expected, _, model) => {
   expect(isExact(drafted(model, {}).job)).toBe(expected);
 });
 
-test('such a model takes one step for each output, and no paths for its bias', async () => {
+test('an exact model takes one step for each output, and runs no paths to estimate its bias', async () => {
   const { run, batches } = await watched(bundled('barrier'), { error: 0.01 });
   const result = run.result();
   expectMeans(result, { knockOut: 11.05293317 });

@@ -1,3 +1,4 @@
+// The pilot, which chooses the step and the tolerance, and the shortlist of methods for which it is run.
 import { describe, expect, test, vi } from 'vitest';
 import { requiredStep } from '../../src/plan/bias-extrapolation.js';
 import { shortlistMethods } from '../../src/plan/method-choice.js';
@@ -15,7 +16,7 @@ test('the pilot finds a bias that arises in the last instant', async () => {
   expect(Math.abs(last(X.variance) - 1e-4 / 1.0001)).toBeLessThan(4.5 * last(X.varianceError));
 });
 
-test('at its ceiling the pilot tightens the tolerance', async () => {
+test('at its step limit, the pilot tightens the tolerance', async () => {
   const relaxation = sde({ X: 2, Y: 0 }, ['dX = Y*dt', 'dY = (50*(1 - X^2)*Y - X)*dt'], { time: { end: 100 } });
   const [chosen, reference] = await Promise.all(
     [{}, { method: 'sde9', tol: 1e-12 }].map((options) => onCpu.simulatePaths(relaxation, [0], options)),
@@ -24,7 +25,7 @@ test('at its ceiling the pilot tightens the tolerance', async () => {
   expect(Math.abs(value / exact - 1)).toBeLessThan(3e-5);
 });
 
-test('a bias that drowns at the step of the run is bounded from longer steps', async () => {
+test("a bias that noise hides at the run's step is bounded from longer steps", async () => {
   const model = modelFile('test/cases/hard-zero-variance.yaml');
   const { call } = (await onCpu.simulate(model, { paths: 2e4, step: 1 / 64 })).observables;
   // By quadrature, Andersen's scheme has a bias of -0.004 at 80 steps, and these are 640.
@@ -32,30 +33,30 @@ test('a bias that drowns at the step of the run is bounded from longer steps', a
   expect(Math.abs(last(call.meanBias))).toBeLessThan(0.005 + 4.5 * last(call.meanBiasError));
 });
 
-describe('the step that measurements call for', () => {
-  /** Exact differences of a bias c h^order, with a given noise. */
+describe('the step that a history of measurements requires', () => {
+  /** Returns the exact differences of a bias of h^order at three steps, each with the given standard error. */
   const history = (order, error, target) =>
     [1 / 8, 1 / 16, 1 / 32].map((step) => ({ step, difference: step ** order * (1 - 2 ** -order), error, target }));
 
   test.each([0.5, 1, 2])('meets the target at order %d', (order) => {
-    const { step, isBiasSignificant: seen } = requiredStep(history(order, 1e-9, 1e-3), {
+    const { step, isBiasSignificant } = requiredStep(history(order, 1e-9, 1e-3), {
       minOrder: 0.5,
       safetyMargin: 2,
     });
-    expect(seen).toBe(true);
+    expect(isBiasSignificant).toBe(true);
     expectNear(step ** order / 1e-3, 1, 1e-3);
   });
 
-  test('is shorter for noise, never longer', () => {
+  test('is shorter when the measurements are noisy', () => {
     expect(requiredStep(history(1, 2e-3, 1e-3), { minOrder: 1, safetyMargin: 2 }).step).toBeLessThan(0.9e-3);
   });
 
-  test('only bounds a bias that noise hides', () => {
-    const { step, isBiasSignificant: seen } = requiredStep([{ step: 1, difference: 0, error: 0.01, target: 0.004 }], {
+  test('rules out a bias that noise could hide, without calling it significant', () => {
+    const { step, isBiasSignificant } = requiredStep([{ step: 1, difference: 0, error: 0.01, target: 0.004 }], {
       minOrder: 1,
       safetyMargin: 2,
     });
-    expect(seen).toBe(false);
+    expect(isBiasSignificant).toBe(false);
     expectNear(step, 0.1, 1e-12);
   });
 });
@@ -67,22 +68,22 @@ describe("the pilot's step", () => {
     return runPilot(cpu, job, halfStandardErrorTarget(paths, statistics));
   };
 
-  test.each([1e4, 1e5, 1e6])("gives Euler's known bias half the error of %d paths, and not far less", async (paths) => {
-    const { step, hitStepLimit: hitCeiling } = await pilot(decay, 'euler', paths);
+  test.each([1e4, 1e5, 1e6])("makes Euler's known bias about half the standard error of %d paths", async (paths) => {
+    const { step, hitStepLimit } = await pilot(decay, 'euler', paths);
     const bias = 10 * (Math.exp(-1) - (1 - step) ** (1 / step));
-    const aim = 0.5 * Math.sqrt((1 - Math.exp(-2)) / 2 / paths);
-    expect(hitCeiling).toBe(false);
-    // The pilot keeps a step that is within a fifth of what it needs, and knows the spread to an eighth.
-    expect(bias / aim).toBeLessThan(1.25 * 1.125);
-    expect(bias / aim).toBeGreaterThan(0.4);
+    const target = 0.5 * Math.sqrt((1 - Math.exp(-2)) / 2 / paths);
+    expect(hitStepLimit).toBe(false);
+    // The pilot accepts a step that is up to a quarter too long, and knows the standard deviation to within an eighth.
+    expect(bias / target).toBeLessThan(1.25 * 1.125);
+    expect(bias / target).toBeGreaterThan(0.4);
   });
 
-  test('stays long where one step is exact', async () => {
+  test('stays long if a single step is exact', async () => {
     expect((await pilot(sde({ X: 0 }, 'dX = dt + dW'), 'euler', 1e8)).step).toBeGreaterThanOrEqual(1 / 8);
   });
 
-  test('costs no more for a larger ensemble where outputs set it, unless a payoff has an edge', async () => {
-    const spent = async (observe, paths) => {
+  test('takes no more paths to find for a larger ensemble if the outputs set it, unless a payoff has a kink', async () => {
+    const pilotPaths = async (observe, paths) => {
       const equations = ['dX = sqrt(V)*dW1', 'dV = 0.1*(1 - V)*dt + 0.3*sqrt(V)*dW2'];
       const model = sde({ X: 0, V: 1 }, equations, { time: { end: 10, every: 0.01 }, observe });
       const { job, statistics } = drafted(model, { method: 'taylor', paths });
@@ -91,12 +92,12 @@ describe("the pilot's step", () => {
       expectNear(step, 0.01, 1e-12);
       return values.mock.calls.reduce((sum, [, { count }]) => sum + count, 0);
     };
-    const small = await spent({ X: 'X' }, 1e6);
-    expect(await spent({ X: 'X' }, 1e7)).toBeLessThanOrEqual(small);
-    expect(await spent({ call: 'max(X, 0)' }, 1e6)).toBeGreaterThan(small);
+    const forSmallEnsemble = await pilotPaths({ X: 'X' }, 1e6);
+    expect(await pilotPaths({ X: 'X' }, 1e7)).toBeLessThanOrEqual(forSmallEnsemble);
+    expect(await pilotPaths({ call: 'max(X, 0)' }, 1e6)).toBeGreaterThan(forSmallEnsemble);
   });
 
-  test('stops at the ceiling, and says so', async () => {
+  test('stops at the step limit, and reports that', async () => {
     expect(await pilot(sde({ X: 1 }, 'dX = 10*X*dt'), 'euler', 1e4)).toMatchObject({
       step: 2 ** -15,
       hitStepLimit: true,
@@ -104,15 +105,15 @@ describe("the pilot's step", () => {
   });
 });
 
-test('an implicit method is a rival of fixed steps only where something relaxes many times', () => {
-  const rivalsAt = (kappa) => {
+test('the implicit method is a candidate against fixed steps only if a variable relaxes many times', () => {
+  const otherCandidatesFor = (kappa) => {
     const model = sde({ V: 0.04 }, `dV = ${kappa}*(0.04 - V)*dt + ${Math.sqrt(kappa)}*sqrt(V)*dW`);
     return shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).otherCandidates;
   };
-  expect([rivalsAt(2), rivalsAt(2000)]).toEqual([[], ['stiff']]);
+  expect([otherCandidatesFor(2), otherCandidatesFor(2000)]).toEqual([[], ['stiff']]);
 });
 
-test('noise with kinks starts from qe', () => {
+test('qe is the first candidate if the noise coefficient has a kink', () => {
   const model = sde({ S: 100 }, 'dS = (0.2 + 0.001*abs(S - 100))*S*dW');
   expect(shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
 });

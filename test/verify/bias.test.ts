@@ -1,3 +1,4 @@
+// The estimate of the discretisation bias, and the differences between levels on which it rests.
 import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
 import { refine, varyJob } from '../../src/compile/job.js';
@@ -9,27 +10,39 @@ import { sde } from '../support/models.js';
 import { expectNear, mean, range, SIGMAS, standardError } from '../support/statistics.js';
 
 const DECAY = sde({ X: 1 }, 'dX = -X*dt + dW');
+/** Returns a run's bias and its error at the last output. Row 0 is the mean, and row 1 the variance. */
 const finalBias = ({ ledger: { bias } }, row = 0) => [bias.values[row].at(-1), bias.errors[row].at(-1)];
 
-test.each([false, true])('differences between levels are those of the values (antithetic: %s)', async (antithetic) => {
-  const { job, statistics } = drafted(DECAY, { method: 'euler', antithetic });
-  const jobs = [0, 1, 2].map((times) => refine(varyJob(job, { step: 0.25 }), times));
-  const sums = emptySums();
-  await extendComparison(cpu, jobs, statistics, 40, { sums });
-  const differences = await extendComparison(cpu, jobs, statistics, 160, { sums });
-  const [ofMean, ofVariance] = differences.entries.slice(-2);
-  const values = jobs.map((level) => [...samplePaths(level, { first: 0, count: 200 }).values.subarray(200)]);
-  const bySample = (own) => (antithetic ? range(100).map((i) => (own[2 * i] + own[2 * i + 1]) / 2) : own);
-  const variance = (own) => mean(own.map((x) => x * x)) - mean(own) ** 2;
-  for (const level of [0, 1]) {
-    const gaps = bySample(values[level].map((x, i) => x - values[level + 1][i]));
-    expectNear(differences.difference(ofMean, level), mean(gaps), 1e-14);
-    expectNear(differences.error(ofMean, level, 1 - level), standardError(gaps), 1e-9);
-    expectNear(differences.difference(ofVariance, level), variance(values[level]) - variance(values[level + 1]), 1e-14);
-  }
-  expectNear(differences.value(ofVariance), variance(values[2]), 1e-14);
-  expectNear(differences.spread(ofMean) / Math.sqrt(antithetic ? 198 : 199), standardError(bySample(values[2])), 1e-7);
-});
+test.each([false, true])(
+  'the differences between levels match those computed from the paths (antithetic: %s)',
+  async (antithetic) => {
+    const { job, statistics } = drafted(DECAY, { method: 'euler', antithetic });
+    const jobs = [0, 1, 2].map((halvings) => refine(varyJob(job, { step: 0.25 }), halvings));
+    const sums = emptySums();
+    await extendComparison(cpu, jobs, statistics, 40, { sums });
+    const differences = await extendComparison(cpu, jobs, statistics, 160, { sums });
+    const [ofMean, ofVariance] = differences.entries.slice(-2);
+    const values = jobs.map((level) => [...samplePaths(level, { first: 0, count: 200 }).values.subarray(200)]);
+    const bySample = (byPath) => (antithetic ? range(100).map((i) => (byPath[2 * i] + byPath[2 * i + 1]) / 2) : byPath);
+    const variance = (byPath) => mean(byPath.map((x) => x * x)) - mean(byPath) ** 2;
+    for (const level of [0, 1]) {
+      const gaps = bySample(values[level].map((x, i) => x - values[level + 1][i]));
+      expectNear(differences.difference(ofMean, level), mean(gaps), 1e-14);
+      expectNear(differences.error(ofMean, level, 1 - level), standardError(gaps), 1e-9);
+      expectNear(
+        differences.difference(ofVariance, level),
+        variance(values[level]) - variance(values[level + 1]),
+        1e-14,
+      );
+    }
+    expectNear(differences.value(ofVariance), variance(values[2]), 1e-14);
+    expectNear(
+      differences.spread(ofMean) / Math.sqrt(antithetic ? 198 : 199),
+      standardError(bySample(values[2])),
+      1e-7,
+    );
+  },
+);
 
 test.each([
   ['euler', 1 - 1 / 16],
@@ -52,7 +65,7 @@ test('with noise, the true bias is within the errors of the estimate', async () 
   }
 });
 
-test('the sub-ensemble stops growing once it is sharp, and grows while it is not', async () => {
+test('the sub-ensemble grows until its estimate is precise', async () => {
   const batchesOf = async (model) => {
     const { batches } = await watched(model, { method: 'euler', step: 1 / 16, paths: 20_000 });
     return batches.filter(({ coupling }) => coupling?.name === 'bias');
@@ -62,41 +75,42 @@ test('the sub-ensemble stops growing once it is sharp, and grows while it is not
   expect(second.first).toBe(first.count);
 });
 
-test('a wave that every halving of a given step misses shows on a grid that is no dyadic part of it', async () => {
+test('an oscillation that every halving of the step misses is found on a grid with an odd multiple of the steps', async () => {
   const wave = sde({ X: 0 }, 'dX = cos(2*pi*t)*dt + 0.1*dW', { time: { end: 16 } });
   const { observables, warnings } = (await watched(wave, { method: 'euler', step: 4, paths: 4096 })).run.result();
   expectNear(observables.X.meanBias[1], 16, SIGMAS * observables.X.meanBiasError[1]);
   expect(warnings).toEqual([expect.stringMatching(/mean of X at t = 16 has a bias/)]);
 });
 
-test('a quantile inside an atom has no bias, however the values beside it move', async () => {
+test('a quantile inside an atom has no bias, even though the values around it do', async () => {
   const model = sde({ X: 1 }, 'dX = -X*dt + dW', { observe: { call: 'max(X - 0.5, 0)' } });
   const { run } = await watched(model, { method: 'euler', step: 1 / 4, paths: 20_000, quantiles: [0.45] });
   expect(run.result().observables.call.quantiles[0.45]).toMatchObject({ value: [0.5, 0], bias: [0, 0] });
 });
 
-const SWINGING = sde({ A: 1, B: 0, X: 0 }, ['dA = -4*pi*B*dt', 'dB = 4*pi*A*dt', 'dX = dN'], {
+/** Counts jumps whose rate follows a harmonic oscillator. The mean rate is 1, so the exact mean of X is 16. */
+const OSCILLATING_RATE = sde({ A: 1, B: 0, X: 0 }, ['dA = -4*pi*B*dt', 'dB = 4*pi*A*dt', 'dX = dN'], {
   jumps: { N: { rate: '2*A^2' } },
   time: { end: 16 },
   observe: ['X'],
 });
 
-test('the bound on the bias of a rate that swings with an oscillator covers it', async () => {
+test('the bias estimate covers the true bias of an oscillating jump rate', async () => {
   const options = { method: 'stiff', step: 1 / 16, tol: 0.1, paths: 100_000 };
-  const { mean, meanBias, meanBiasError } = (await onGpu.simulate(SWINGING, options)).observables.X;
+  const { mean, meanBias, meanBiasError } = (await onGpu.simulate(OSCILLATING_RATE, options)).observables.X;
   expect(Math.abs(meanBias[1]) + SIGMAS * meanBiasError[1]).toBeGreaterThan(Math.abs(mean[1] - 16));
 });
 
-test('longer steps are tried for a hidden bias, unless the tolerance would cut them back', async () => {
+test('a bias that noise hides is measured at longer steps, unless the tolerance would reject them', async () => {
   const model = sde({ X: 0 }, 'dX = 30*(1 - X)*dt + 2*dW', { observe: { above: 'X > 1' } });
-  const looksFurther = async (tol) => {
+  const usesLongerSteps = async (tol) => {
     const { batches } = await watched(model, { method: 'taylor', step: 1 / 128, tol, paths: 20_000 });
     return batches.some(({ coupling }) => coupling?.name === 'coarse-bias');
   };
-  expect([await looksFurther(10), await looksFurther(0.03)]).toEqual([true, false]);
+  expect([await usesLongerSteps(10), await usesLongerSteps(0.03)]).toEqual([true, false]);
 });
 
-test('the pilot follows a rate that swings with an oscillator', async () => {
-  const { step } = await onGpu.simulate(SWINGING, { paths: 1000 });
+test('the pilot resolves an oscillating jump rate', async () => {
+  const { step } = await onGpu.simulate(OSCILLATING_RATE, { paths: 1000 });
   expect(step).toBeLessThan(1 / 32);
 });

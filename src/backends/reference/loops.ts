@@ -1,18 +1,22 @@
-/** A large program's routines as JavaScript. An engine optimises no function that is as long as its graph. */
+/**
+ * Compiles a large program to JavaScript, from its routines, in which repeated structure has been rolled into loops. As
+ * straight-line code such a program would be too long for a JavaScript engine to optimise.
+ *
+ * The generated code uses the same names as that of `compile.ts`. It also has `memory` for intermediate values, and
+ * `indices` for the array positions that follow no formula.
+ */
 import type { Program } from '../../compile/program.js';
 import { routinesOf } from '../../compile/routines.js';
 import * as v from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
+import type { DataLayout } from '../../symbolic/data.js';
 import { JAVASCRIPT } from '../../symbolic/emit.js';
 import { emitRoutine, type LoopDialect } from '../../symbolic/loops/emit-routine.js';
 import type { Bank, Routine } from '../../symbolic/loops/roll.js';
-import { ACCEPT, MUST_HALVE, Input, ERROR_TOO_LARGE, type CompiledProgram, type Stage } from './stages.js';
+import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE, type CompiledProgram, type Stage } from './stages.js';
 
-export function compileLoops(program: Program): Omit<CompiledProgram, 'usesAreas'> {
-  const { pool, data, start, step, nearBound, observe } = routinesOf(program);
-  const fixedAt = Input.signals + program.signals.length;
-  const fixed = [...pool.numbers];
-  const inputCount = fixedAt + fixed.length;
+/** Returns the JavaScript syntax of loops and memory access, given where the fixed values and the tables start. */
+function javaScriptLoopDialect(fixedAt: number, dataAt: number, data: DataLayout): LoopDialect {
   const banks = new Map<Bank, readonly [array: string, offset: number]>([
     [v.SLOT, ['y', 0]],
     [v.INCREMENT, ['w', 0]],
@@ -30,37 +34,64 @@ export function compileLoops(program: Program): Omit<CompiledProgram, 'usesAreas
     const [array, offset] = banks.get(bank) as readonly [string, number];
     return `${array}[${offset} + ${index}]`;
   };
-  const dialect: LoopDialect = {
+  return {
     declare: (register) => `let ${register} = 0.5;`,
     load,
     store: (bank, index, value) => `${load(bank, index)} = ${value};`,
     lookUp: (index) => `indices[${index}]`,
-    read: (block, position) => `e[${inputCount + data.offsetOf(block)} + (${position} | 0)]`,
+    read: (block, position) => `e[${dataAt + data.offsetOf(block)} + (${position} | 0)]`,
     toInteger: (test) => `(${test} ? 1 : 0)`,
-    quotient: (above, below) => `(${above} / ${below} | 0)`,
-    loop: (turns, body) => `for (let k = 0; k < ${turns}; k++) {\n${body}\n}`,
-    external: ({ family }, [stream, position, needed]) =>
-      `${needed} !== 0 ? noise.${family === v.UNIFORM ? 'uniform' : 'normal'}(${stream} | 0, ${position}) : 0.5`,
+    quotient: (numerator, denominator) => `(${numerator} / ${denominator} | 0)`,
+    loop: (iterations, body) => `for (let k = 0; k < ${iterations}; k++) {\n${body}\n}`,
+    external: ({ family }, [stream, position, isNeeded]) =>
+      `${isNeeded} !== 0 ? noise.${family === v.UNIFORM ? 'uniform' : 'normal'}(${stream} | 0, ${position}) : 0.5`,
   };
+}
+
+/** Returns the last statements of a stage, given the code for the results of its routine. */
+type Epilogue = (results: readonly string[]) => string;
+
+const returnResult: Epilogue = ([result]) => `return ${result};`;
+
+/** A need to halve comes before a fault, and a fault before the error test. */
+const returnVerdict: Epilogue = ([fault, error, halve]) => `e[${Input.error}] = ${error};
+  if (${halve} !== 0 && e[${Input.deepest}] === 0) return ${MUST_HALVE};
+  return ${fault} | 0 || (${error} <= e[${Input.tol}] ? ${ACCEPT} : ${ERROR_TOO_LARGE});`;
+
+/** Returns a large program as JavaScript functions that loop over arrays. */
+export function compileLoops(program: Program): Omit<CompiledProgram, 'usesAreas'> {
+  const { pool, data, start, step, nearBound, observe } = routinesOf(program);
+  const fixed = [...pool.numbers];
+  const fixedAt = Input.signals + program.signals.length;
+  const inputCount = fixedAt + fixed.length;
+  const dialect = javaScriptLoopDialect(fixedAt, inputCount, data);
   const indices = Int32Array.from(pool.indices);
-  const stage = (routine: Routine, ending = ([result]: readonly string[]): string => `return ${result};`): Stage => {
+
+  function makeStage(routine: Routine, epilogue: Epilogue): Stage {
     const { statements, results } = emitRoutine(routine, JAVASCRIPT, dialect);
-    return new Function(
-      'memory, indices',
-      `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${statements}\n${ending(results)}\n}`,
-    )(new Float64Array(routine.memoryWords), indices);
-  };
-  const verdict = ([fault, error, halve]: readonly string[]): string => `e[${Input.error}] = ${error};
-    if (${halve} !== 0 && e[${Input.deepest}] === 0) return ${MUST_HALVE};
-    return ${fault} | 0 || (${error} <= e[${Input.tol}] ? ${ACCEPT} : ${ERROR_TOO_LARGE});`;
-  const usual = stage(step, verdict);
-  const [isNear, rescue] = nearBound ? [stage(nearBound.isNear), stage(nearBound.step, verdict)] : [];
+    const body = `const w = noise.increments, a = noise.areas;\n${statements}\n${epilogue(results)}`;
+    const bind = new Function('memory, indices', `return (y, out, e, noise) => { ${body}\n}`);
+    return bind(new Float64Array(routine.memoryWords), indices);
+  }
+
+  function makeStepStage(): Stage {
+    const ordinaryStep = makeStage(step, returnVerdict);
+    if (!nearBound) return ordinaryStep;
+    const isNearBound = makeStage(nearBound.isNear, returnResult);
+    const nearBoundStep = makeStage(nearBound.step, returnVerdict);
+    return (slots, out, inputs, noise) =>
+      (isNearBound(slots, out, inputs, noise) ? nearBoundStep : ordinaryStep)(slots, out, inputs, noise);
+  }
+
   return {
-    ...{ fixed, fixedAt, inputCount, data },
+    fixed,
+    fixedAt,
+    inputCount,
+    data,
+    // Routines hoist nothing that depends on the step's length, so there is nothing to prepare.
     prepare() {},
-    start: stage(start),
-    step:
-      isNear && rescue ? (y, out, e, noise) => (isNear(y, out, e, noise) ? rescue : usual)(y, out, e, noise) : usual,
-    observe: stage(observe),
+    start: makeStage(start, returnResult),
+    step: makeStepStage(),
+    observe: makeStage(observe, returnResult),
   };
 }

@@ -1,77 +1,95 @@
-/** The CPU's work, one path at a time. It takes what WebAssembly cannot, and is what that is tested against. */
-import { cellCount, type Failure, type Job, type PathValues, skippedSteps } from '../../compile/job.js';
+/**
+ * Performs the CPU back end's tasks in plain JavaScript, one path at a time. It runs the jobs that the WebAssembly back end
+ * does not support, and is the reference against which that back end is tested.
+ */
+import { cellCount, skippedSteps, type Failure, type Job, type PathValues } from '../../compile/job.js';
 import { sampleAdder } from '../../statistics/reduction.js';
 import { statisticsOf, type StatisticOptions } from '../../statistics/registry.js';
 import { countPaths, emptySums, type Sums } from '../../statistics/sums.js';
-import { upTo } from '../../util/numbers.js';
 import { endOf, type Range } from '../../util/path-ranges.js';
 import type { SumRequest } from '../backend.js';
 import { PathIntegrator } from './integrator.js';
 
+/** A request for the sums over a range of paths. */
 export interface SumTask extends Pick<SumRequest, 'standardisation' | 'keepGoing'> {
   readonly kind: 'sum';
   readonly range: Range;
   readonly options: StatisticOptions;
 }
 
+/** A unit of work for the CPU: the sums or the values of a range of paths. It is plain data, so a thread can receive it. */
 export type Task = SumTask | { readonly kind: 'values'; readonly range: Range };
 
-/** Writes a path's value in each cell to `into`, `stride` apart, until it ends or fails. */
-function walk(
-  walker: PathIntegrator,
+/**
+ * Integrates one path until it ends or fails. Its value in each cell, which is a channel at one output, is written to
+ * `values[offset + cell * stride]`.
+ */
+function integratePath(
+  integrator: PathIntegrator,
   path: number,
-  into: Float64Array,
-  at: number,
+  values: Float64Array,
+  offset: number,
   stride: number,
 ): Failure | undefined {
-  const { observed, job } = walker;
-  if (!walker.start(path)) return walker.failure;
+  const { observed, job } = integrator;
+  if (!integrator.start(path)) return integrator.failure;
+  let position = offset;
   for (let output = 0; output < job.times.length; output++) {
-    if (!walker.advanceAndObserve(output)) return walker.failure;
-    for (let channel = 0; channel < observed.length; channel++, at += stride) into[at] = observed[channel];
+    if (!integrator.advanceAndObserve(output)) return integrator.failure;
+    for (let channel = 0; channel < observed.length; channel++, position += stride)
+      values[position] = observed[channel];
   }
   return undefined;
 }
 
+/** Returns the value of each path of a range in each cell. */
 export function samplePaths(job: Job, { first, count }: Range): PathValues {
-  const walker = new PathIntegrator(job);
+  const integrator = new PathIntegrator(job);
   const values = new Float64Array(cellCount(job) * count).fill(NaN);
   const failures: Failure[] = [];
   let halvings = 0;
   for (let i = 0; i < count; i++) {
-    const failure = walk(walker, first + i, values, i, count);
+    const failure = integratePath(integrator, first + i, values, i, count);
     if (failure) failures.push(failure);
-    halvings += walker.halvings;
+    halvings += integrator.halvings;
   }
   return { values, failures, halvings };
 }
 
-export function sumPaths(job: Job, task: SumTask): Sums {
-  const { range } = task;
-  const walker = new PathIntegrator(job);
-  const { reductions } = statisticsOf(job.instance, job.spec.noise, task.options);
+/**
+ * Returns the sums over a range of paths. Paths are added in samples, each of which is one path or one antithetic pair. If
+ * a path fails, its whole sample is left out.
+ */
+export function sumPaths(job: Job, { range, options, standardisation, keepGoing }: SumTask): Sums {
+  const integrator = new PathIntegrator(job);
+  const { reductions } = statisticsOf(job.instance, job.spec.noise, options);
   const sums = emptySums(job, reductions);
-  const add = sampleAdder(job, reductions, sums.terms);
-  const shifts = Float64Array.from(task.standardisation.shifts);
-  const perUnit = Float64Array.from(task.standardisation.units, (unit) => 1 / unit);
-  const [size, cells] = [job.noise.sampleSize, cellCount(job)];
-  const values = new Float64Array(size * cells);
-  const [halvings, skipped] = [upTo(size), upTo(size)];
-  for (let path = range.first; path < endOf(range); path += size) {
+  const addSample = sampleAdder(job, reductions, sums.terms);
+  const shifts = Float64Array.from(standardisation.shifts);
+  const inverseUnits = Float64Array.from(standardisation.units, (unit) => 1 / unit);
+  const { sampleSize } = job.noise;
+  const cells = cellCount(job);
+  const values = new Float64Array(sampleSize * cells);
+  const halvings = new Array<number>(sampleSize).fill(0);
+  const skipped = new Array<number>(sampleSize).fill(0);
+
+  for (let path = range.first; path < endOf(range); path += sampleSize) {
     let failure: Failure | undefined;
-    for (let i = 0, at = 0; i < size && !failure; i++) {
-      failure = walk(walker, path + i, values, at, 1);
-      halvings[i] = walker.halvings;
-      skipped[i] = skippedSteps(job, walker.halvings, (s) => walker.slots[s]);
-      for (let cell = 0; cell < cells; cell++, at++) values[at] = (values[at] - shifts[cell]) * perUnit[cell];
+    for (let i = 0; i < sampleSize && !failure; i++) {
+      const offset = i * cells;
+      failure = integratePath(integrator, path + i, values, offset, 1);
+      halvings[i] = integrator.halvings;
+      skipped[i] = skippedSteps(job, integrator.halvings, (slot) => integrator.slots[slot]);
+      for (let cell = 0; cell < cells; cell++)
+        values[offset + cell] = (values[offset + cell] - shifts[cell]) * inverseUnits[cell];
     }
     if (failure) {
       sums.failure ??= failure;
-      sums.failed += size;
-      if (task.keepGoing) continue;
+      sums.failed += sampleSize;
+      if (keepGoing) continue;
       break;
     }
-    add(values, path);
+    addSample(values, path);
     countPaths(sums, halvings, skipped);
   }
   return sums;

@@ -1,0 +1,329 @@
+/**
+ * Estimates the error of steps that span many relaxation times of some variables, which are called fast.
+ *
+ * Such a step draws a fast variable from the Gaussian law of the linearised model. The error of that law does not shrink
+ * when the step is halved, so neither the pilot nor the bias estimate can see it. It is zero if the drift is linear in the
+ * fast variables and the noise does not depend on them. So this file probes a few paths, and measures how far the model
+ * departs from that case across the fast variables' stationary spread. The results are orders of magnitude, not bounds.
+ */
+import type { HostServices } from '../backends/backend.js';
+import { modelEvaluator, type SampleEvaluator, type StateSample } from '../backends/state-sample.js';
+import { longestRootInterval, varyJob, type Job } from '../compile/job.js';
+import { isExtreme, isIntegral, isWatched, STATE } from '../model/definition.js';
+import { isLarge } from '../model/size.js';
+import { philox } from '../noise/philox.js';
+import { ZERO } from '../symbolic/build.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
+import { jacobianOf } from '../system/jacobian.js';
+import { average, largest, standardDeviation, total, upTo } from '../util/numbers.js';
+import { timeSpan } from './scales.js';
+
+/**
+ * A variable is fast if a step spans more relaxation times than this. With fewer, a quarter of the step resolves the
+ * variable, so the bias estimate sees its error.
+ */
+const MIN_RELAXATIONS_PER_STEP = 4;
+/**
+ * The errors in a fast variable's standardised moments. Those of the mean and the variance are these factors times the
+ * square of the nonlinearity, and that of the skewness is its factor times the nonlinearity itself. The factors were
+ * measured on exponential and cubic springs, and rounded up.
+ */
+const MOMENT_ERROR_FACTORS = { mean: 4, variance: 50, skewness: 2 };
+/** The size of the probe. It is small, because the nonlinearity only needs to be known within a factor of two. */
+const PROBE_SIZE = { paths: 8, pathsIfLarge: 2, times: 8 };
+/** A finite difference below this fraction of the values is f64 rounding, and counts as zero. */
+const F64_NOISE = 1e-13;
+
+/** The biases that long steps may cause. Each is a fraction of the standard deviation of the quantity that it affects. */
+export interface FastVariableErrors {
+  /** The names of the fast variables. */
+  readonly names: readonly string[];
+  /** The bias that builds up along a path, in slow states, jump rates, extremes and events. */
+  readonly alongPath: number;
+  /** The bias in the means and variances of observables that read fast variables at an output. */
+  readonly atOutputs: number;
+  /** The bias in the quantiles of those observables. */
+  readonly inQuantiles: number;
+}
+
+/** The sizes of the terms of an expression's Taylor series, when the fast variables move by one standard deviation. */
+type TaylorTerms = readonly [linear: number, quadratic: number, cubic: number];
+
+/** The fast variables at one point of a path. */
+interface FastState {
+  readonly sample: StateSample;
+  /** The relaxation rate of each component, or 0 if it is not fast. */
+  readonly rates: readonly number[];
+  /** The stationary standard deviation of each component, or 0 if it is not fast. */
+  readonly spreads: readonly number[];
+  /** Whether the drift of one fast variable depends on another that has a spread. */
+  readonly isCoupled: boolean;
+}
+
+/** The errors in the standardised moments of the fast variables. Each is at most 1. */
+interface MomentErrors {
+  readonly mean: number;
+  readonly variance: number;
+  readonly skewness: number;
+}
+
+const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
+/** Multiplies, treating 0 × ∞ as 0. */
+const product = (a: number, b: number): number => (a && b ? a * b : 0);
+/** Divides, treating 0 / 0 as 0. */
+const ratio = (a: number, b: number): number => (a ? a / b : 0);
+
+/** Probes a few paths at the job's own step, and returns their states by time and then by path. */
+function samplePaths(host: HostServices, job: Job): StateSample[][] {
+  const span = timeSpan(job);
+  const times = upTo(PROBE_SIZE.times + 1).map((i) => job.times[0] + (span * i) / PROBE_SIZE.times);
+  const outputs = upTo(times.length).slice(1);
+  const { paths } = host.probe(varyJob(job, { times, step: Math.min(job.spec.step, longestRootInterval(job)) }), {
+    paths: isLarge(job.instance.definition) ? PROBE_SIZE.pathsIfLarge : PROBE_SIZE.paths,
+    sampleOutputs: outputs,
+  });
+  return outputs.map((output) => {
+    // Expressions are evaluated just before the output, so that a switch at that time has the value that the steps used.
+    const time = times[output] - 1e-9 * span;
+    return paths.flatMap(({ samples }) => samples.get(output) ?? []).map((sample) => ({ ...sample, time }));
+  });
+}
+
+/** Returns a function that finds the fast variables at a sample, from the Jacobian J of the drift. */
+function fastStateFinder(job: Job): (sample: StateSample) => FastState {
+  const jacobian = jacobianOf(job.system);
+  const entries = jacobian.flatMap((row) => [...row.values()]);
+  const entriesAt = modelEvaluator(job, entries);
+  const noiseVariances = job.system.components.map(({ variance }) => variance);
+  const noiseVariancesAt = modelEvaluator(job, noiseVariances);
+  const minRate = (MIN_RELAXATIONS_PER_STEP * 2 ** job.spec.depth) / longestRootInterval(job);
+
+  return (sample) => {
+    const values = entriesAt(sample);
+    let next = 0;
+    const rows = jacobian.map((row) => new Map([...row.keys()].map((j) => [j, values[next++]])));
+    const rates = rows.map((row, i) => -(row.get(i) ?? 0)).map((rate) => (rate > minRate ? rate : 0));
+    // An Ornstein-Uhlenbeck process with rate k and noise σ has the stationary variance σ² / 2k.
+    const variances = noiseVariancesAt(sample);
+    const fromNoise = rates.map((rate, i) => (rate ? Math.sqrt(variances[i] / (2 * rate)) : 0));
+    // A fast variable i also follows each variable j in its drift, and so inherits a spread of |J_ij| · spread_j / k_i.
+    const inherited = (known: readonly number[], i: number): number => {
+      if (!rates[i]) return 0;
+      const pulls = [...rows[i]].map(([j, slope]) => (j === i ? 0 : Math.abs(slope) * known[j]));
+      return largest([0, ...pulls]) / rates[i];
+    };
+    const propagate = (known: readonly number[]): number[] =>
+      fromNoise.map((spread, i) => Math.max(spread, inherited(known, i)));
+    const spreads = propagate(propagate(fromNoise));
+    return { sample, rates, spreads, isCoupled: rates.some((_, i) => inherited(spreads, i) > 0) };
+  };
+}
+
+/**
+ * Returns the Taylor terms of each expression, by finite differences on five points. All fast variables move together, by
+ * up to one standard deviation each, with random signs that `seed` selects.
+ */
+function taylorTerms(evaluate: SampleEvaluator, { sample, spreads }: FastState, seed: number): TaylorTerms[] {
+  const randomWords = new Int32Array(4);
+  const direction = spreads.map((spread, i) => {
+    philox(i, seed, 0, 0, 0, 0, randomWords);
+    return randomWords[0] < 0 ? -spread : spread;
+  });
+  const [down, halfDown, centre, halfUp, up] = [-1, -0.5, 0, 0.5, 1].map((distance) =>
+    evaluate({ ...sample, slots: sample.slots.map((value, i) => value + distance * (direction[i] ?? 0)) }),
+  );
+  return centre.map((_, k) => {
+    const rounding = F64_NOISE * Math.max(Math.abs(down[k]), Math.abs(up[k]));
+    const sizeOf = (term: number): number => {
+      if (Number.isNaN(term)) return Infinity;
+      return Math.abs(term) > rounding ? Math.abs(term) : 0;
+    };
+    const linear = halfUp[k] - halfDown[k];
+    const quadratic = (down[k] + up[k]) / 2 - centre[k];
+    const cubic = ((up[k] - down[k] - 2 * linear) * 2) / 3;
+    return [sizeOf(linear), sizeOf(quadratic), sizeOf(cubic)];
+  });
+}
+
+/** Returns the bias in the mean of an expression. The term of degree n picks up the error in the nth moment. */
+function biasOfMean([linear, quadratic, cubic]: TaylorTerms, { mean, variance, skewness }: MomentErrors): number {
+  return product(mean, linear) + product(variance, quadratic) + product(skewness, cubic);
+}
+
+/** Returns the states that extremes and events monitor within a step, where the path is taken to be a Brownian bridge. */
+function monitoredStates({ instance: { definition } }: Job): number[] {
+  const monitored = [
+    ...definition.functionals.filter(isExtreme).map(({ argument }) => argument),
+    ...definition.events.filter(isWatched).flatMap(({ when }) => when ?? []),
+  ];
+  return topologicalOrder(monitored).flatMap(({ family, value }) => (family === STATE ? value : []));
+}
+
+/** Derives the errors from the probed states at which some variable is fast. */
+class ErrorAnalysis {
+  /** The indices of the components that are fast at any of those states. */
+  readonly fastComponents: number[];
+  private readonly isCoupled: boolean;
+  private readonly drifts: Node[];
+  private readonly noiseVariances: Node[];
+
+  constructor(
+    private readonly job: Job,
+    private readonly samplesByTime: readonly StateSample[][],
+    private readonly fastStates: readonly FastState[],
+  ) {
+    const { components } = job.system;
+    this.fastComponents = upTo(components.length).filter((i) => fastStates.some(({ spreads }) => spreads[i]));
+    this.isCoupled = fastStates.some(({ isCoupled }) => isCoupled);
+    this.drifts = components.map(({ itoDrift }) => itoDrift);
+    this.noiseVariances = components.map(({ variance }) => variance);
+  }
+
+  /**
+   * Returns the errors in the moments of the fast variables. `qeFraction` is the fraction of the steps that `qe` takes. That
+   * method relaxes each state separately, so its steps miss any coupling between fast variables entirely.
+   */
+  momentErrors(qeFraction: number): MomentErrors {
+    const missedCoupling = this.isCoupled ? qeFraction : 0;
+    // The nonlinear terms of a drift are compared with its restoring force at one standard deviation.
+    const driftNonlinearity = largest(
+      this.typicalValues(
+        this.drifts,
+        ([, quadratic, cubic], _, i, { rates, spreads }) => spreads[i] && (quadratic + cubic) / (rates[i] * spreads[i]),
+      ),
+    );
+    const noiseVariation = largest(
+      this.typicalValues(
+        this.noiseVariances,
+        (terms, value, i, { spreads }) => spreads[i] && ratio(total(terms), value),
+      ),
+    );
+    const nonlinearity = driftNonlinearity + noiseVariation;
+    const secondOrder = product(driftNonlinearity, nonlinearity);
+    return {
+      mean: Math.min(MOMENT_ERROR_FACTORS.mean * secondOrder + missedCoupling, 1),
+      variance: Math.min(MOMENT_ERROR_FACTORS.variance * secondOrder + missedCoupling, 1),
+      skewness: Math.min(MOMENT_ERROR_FACTORS.skewness * nonlinearity, 1),
+    };
+  }
+
+  /** Returns the largest bias that builds up along a path. */
+  errorAlongPath(moments: MomentErrors): number {
+    const { job, fastComponents } = this;
+    const errors = [
+      ...this.slowDriftErrors(moments),
+      ...this.slowNoiseErrors(moments),
+      ...this.jumpRateErrors(moments),
+      // Coupled fast variables may have a combination, such as their sum, that is slow and so accumulates their error.
+      this.isCoupled ? moments.mean * largest(fastComponents.map((i) => this.fastFractionOfSpread(i))) : 0,
+      // A fast variable is nothing like a Brownian bridge within a step.
+      Number(monitoredStates(job).some((i) => fastComponents.includes(i))),
+    ];
+    return largest(errors.map((error) => error || 0));
+  }
+
+  /** Returns the largest biases in the expressions that are read at outputs and fixings. */
+  errorsAtOutputs(moments: MomentErrors): Pick<FastVariableErrors, 'atOutputs' | 'inQuantiles'> {
+    const { observables, functionals } = this.job.instance.definition;
+    const expressions = [
+      ...observables.map(({ expression }) => expression),
+      ...functionals.filter((call) => !isIntegral(call)).map(({ argument }) => argument),
+    ];
+    const evaluate = modelEvaluator(this.job, expressions);
+    const valuesByTime = this.samplesByTime.map((samples) => samples.map(evaluate));
+    const spreads = expressions.map((_, k) =>
+      largest(valuesByTime.map((byPath) => standardDeviation(byPath.map((values) => values[k])) || 0)),
+    );
+    const largestRelative = (bias: (terms: TaylorTerms) => number): number =>
+      largest(
+        this.typicalValues(expressions, (terms, _, k) =>
+          Math.min(ratio(bias(terms), Math.max(spreads[k], terms[0])) || 0, 1),
+        ),
+      );
+    const biasOfMeanAndVariance = (terms: TaylorTerms): number =>
+      biasOfMean(terms, moments) + product(moments.skewness, terms[1]) + product(moments.variance / 4, terms[0]);
+    return {
+      atOutputs: largestRelative(biasOfMeanAndVariance),
+      inQuantiles: largestRelative(([linear]) => product(moments.skewness / 6, linear)),
+    };
+  }
+
+  /** The bias in the drift of a slow state acts over the whole time span. */
+  private slowDriftErrors(moments: MomentErrors): number[] {
+    const driftBiases = this.typicalValues(this.drifts, (terms, _, i, { rates }) =>
+      rates[i] ? 0 : biasOfMean(terms, moments),
+    );
+    return driftBiases.map((bias, i) => (bias ? ratio(timeSpan(this.job) * bias, this.totalSpread(i)) : 0));
+  }
+
+  /** Returns the relative bias in the noise variance of each slow state whose noise depends on fast variables. */
+  private slowNoiseErrors(moments: MomentErrors): number[] {
+    const { components, calculus } = this.job.system;
+    const slowestRate = Math.min(...this.fastStates.map(({ rates }) => largest(rates)));
+    const sharesNoiseWithFast = (i: number): boolean =>
+      this.fastComponents.some((j) => calculus.covariance(components[i].diffusion, components[j].diffusion) !== ZERO);
+    return this.typicalValues(this.noiseVariances, (terms, value, i, { rates }) => {
+      const [linear] = terms;
+      if (rates[i] || !linear) return 0;
+      // If a fast variable is driven by the same noise, its moves within a step skew the slow state. Long steps miss that.
+      const missedSkew = sharesNoiseWithFast(i) ? linear / Math.sqrt(slowestRate * timeSpan(this.job)) : 0;
+      return (biasOfMean(terms, moments) + missedSkew) / value;
+    });
+  }
+
+  /** Returns the bias in the expected count of each jump process, relative to the Poisson spread of that count. */
+  private jumpRateErrors(moments: MomentErrors): number[] {
+    const span = timeSpan(this.job);
+    const rates = this.job.instance.definition.jumps.map(({ rate }) => rate);
+    return this.typicalValues(rates, (terms, rate) =>
+      ratio(span * biasOfMean(terms, moments), Math.sqrt(1 + span * rate)),
+    );
+  }
+
+  /** Returns the standard deviation of a component across the paths, at the time when it is largest. */
+  private totalSpread(i: number): number {
+    return largest(this.samplesByTime.map((samples) => standardDeviation(samples.map(({ slots }) => slots[i])) || 0));
+  }
+
+  /** Returns the fraction of a component's spread that consists of fast fluctuations. */
+  private fastFractionOfSpread(i: number): number {
+    return Math.min(rootMeanSquare(this.fastStates.map(({ spreads }) => spreads[i])) / this.totalSpread(i), 1);
+  }
+
+  /** For each expression, applies `measure` at every probed state, and returns the root mean square of the results. */
+  private typicalValues(
+    expressions: readonly Node[],
+    measure: (terms: TaylorTerms, value: number, expression: number, state: FastState) => number,
+  ): number[] {
+    const evaluate = modelEvaluator(this.job, expressions);
+    const byState = this.fastStates.map((state, seed) => {
+      const values = evaluate(state.sample);
+      return taylorTerms(evaluate, state, seed).map((terms, k) => measure(terms, values[k], k, state));
+    });
+    return expressions.map((_, k) => rootMeanSquare(byState.map((measures) => measures[k])));
+  }
+}
+
+/**
+ * Estimates the biases from fast variables at the job's step, or returns nothing if no fast variable has a spread.
+ * `qeFraction` is the fraction of the steps that the method `qe` takes.
+ */
+export function estimateFastVariableErrors(
+  host: HostServices,
+  job: Job,
+  qeFraction: number,
+): FastVariableErrors | undefined {
+  const samplesByTime = samplePaths(host, job);
+  const fastStates = samplesByTime
+    .flat()
+    .map(fastStateFinder(job))
+    .filter(({ spreads }) => spreads.some(Boolean));
+  if (!fastStates.length) return undefined;
+  const analysis = new ErrorAnalysis(job, samplesByTime, fastStates);
+  const moments = analysis.momentErrors(qeFraction);
+  return {
+    names: analysis.fastComponents.map((i) => job.system.components[i].name),
+    alongPath: analysis.errorAlongPath(moments),
+    ...analysis.errorsAtOutputs(moments),
+  };
+}

@@ -1,0 +1,121 @@
+/**
+ * Replays a few steps of a GPU lane in f64, for the CPU check. A lane is the storage of one path on the device, and its
+ * slots are the numbers that the path carries between steps. A replay starts from the lane's own slots and follows the
+ * lane's own decisions to accept or reject steps. It can also be perturbed by errors of the size of f32 rounding.
+ */
+import type { TracedStretch } from '../backends/backend.js';
+import { STOP, type PathIntegrator } from '../backends/reference/integrator.js';
+import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE } from '../backends/reference/stages.js';
+import type { Job } from '../compile/job.js';
+import { once } from '../util/memo.js';
+import { F32_SPACING } from '../util/numbers.js';
+
+/** The relative error that the CPU check allows in any f32 value, for the rounding of the operations that led to it. */
+export const ROUNDING_ALLOWANCE = 16 * F32_SPACING;
+/** The constants of a 32-bit linear congruential generator, which is random enough for perturbations. */
+const LCG = { multiplier: 1664525, increment: 1013904223 };
+/** 2^32 divided by the golden ratio. Its multiples give well separated seeds. */
+const SEED_SPACING = 0x9e3779b9;
+/** A decision is marginal, and may differ in f32, if the error estimate is within this fraction of the tolerance. */
+const MARGINAL_ERROR = 0.1;
+
+/** The state of the generator behind {@link perturbProposedSlots}, which is a signed 32-bit integer. */
+interface RandomState {
+  state: number;
+}
+
+/** Moves each slot that the latest attempt proposed by a random amount, up to `size` × (|value| + 4 |change|). */
+export function perturbProposedSlots({ proposed, slots }: PathIntegrator, size: number, random: RandomState): void {
+  for (let s = 0; s < proposed.length; s++) {
+    random.state = (Math.imul(random.state, LCG.multiplier) + LCG.increment) | 0;
+    // Counts, signs and values that stay on a bound are exact in f32 too.
+    if (Number.isInteger(proposed[s]) || proposed[s] === slots[s]) continue;
+    proposed[s] += size * (random.state / 2 ** 31) * (Math.abs(proposed[s]) + 4 * Math.abs(proposed[s] - slots[s]));
+  }
+}
+
+/** Returns a lane's slots, in which a state that is on a bound in f32 has been moved onto that bound in f64. */
+function snapToBounds({ system }: Job, slots: ArrayLike<number>): number[] {
+  const bounds = once(system, 'bounds by slot', () =>
+    system.components.flatMap((component, slot) =>
+      component.bounds.map(({ location }) => [slot, system.sampler.constantValue(location)]).reverse(),
+    ),
+  );
+  const values = Array.from(slots);
+  for (const [slot, bound] of bounds) if (Math.fround(bound) === slots[slot]) values[slot] = bound;
+  return values;
+}
+
+/** Returns a lane's slots as f64 holds them: snapped to bounds, and with each compensated sum merged into one number. */
+export function toF64Slots(job: Job, slots: ArrayLike<number>): number[] {
+  const values = snapToBounds(job, slots);
+  for (const [remainderSlot, mainSlot] of job.program.remainderOf) {
+    values[mainSlot] += values[remainderSlot];
+    values[remainderSlot] = 0;
+  }
+  return values;
+}
+
+/** Perturbs the starting slots and the clock of a replay, as rounding them to f32 would. */
+function perturbStart(integrator: PathIntegrator, random: RandomState): void {
+  // The slots are treated as the result of a step from zero.
+  integrator.proposed.set(integrator.slots);
+  integrator.slots.fill(0);
+  perturbProposedSlots(integrator, F32_SPACING / 2, random);
+  integrator.slots.set(integrator.proposed);
+  integrator.clockFactor = 1 + F32_SPACING * (random.state / 2 ** 31);
+}
+
+/** Returns whether the latest attempt's error is so close to the tolerance that f32 could have decided otherwise. */
+function isMarginal({ job, inputs }: PathIntegrator, verdict: number): boolean {
+  const { tol } = job.spec;
+  const wasDecidedByError = job.program.adaptive && (verdict === ACCEPT || verdict === ERROR_TOO_LARGE);
+  return wasDecidedByError && Math.abs(inputs[Input.error] - tol) < MARGINAL_ERROR * tol + 4 * F32_SPACING;
+}
+
+/** The outcome of a replay. */
+interface Replay {
+  /** The slots at the end of the stretch. */
+  readonly slots: number[];
+  /** Whether the replay would have made each of the lane's decisions itself, apart from marginal ones. */
+  readonly agrees: boolean;
+}
+
+/** Replays a stretch of a lane's steps. Variant 0 is unperturbed, and each other variant has perturbations of its own. */
+export function replayStretch(
+  integrator: PathIntegrator,
+  path: number,
+  { before, after, decisions }: TracedStretch,
+  variant: number,
+): Replay {
+  const { job } = integrator;
+  const isPerturbed = variant > 0;
+  const random = { state: Math.imul(variant, SEED_SPACING) };
+  integrator.resume(path, { ...before, slots: toF64Slots(job, before.slots) });
+  if (isPerturbed) perturbStart(integrator, random);
+
+  let attempts = 0;
+  let agrees = true;
+  integrator.supervisor = (verdict) => {
+    if (attempts === decisions.length) return STOP;
+    const laneAccepted = decisions[attempts++];
+    agrees &&= laneAccepted === (verdict === ACCEPT) || isMarginal(integrator, verdict);
+    if (isPerturbed) perturbProposedSlots(integrator, 4 * F32_SPACING, random);
+    if (laneAccepted) return ACCEPT;
+    return verdict === ACCEPT ? MUST_HALVE : verdict;
+  };
+  integrator.advance(Math.min(after.root + 1, job.grid.roots));
+  integrator.supervisor = undefined;
+  integrator.clockFactor = 1;
+  return { slots: toF64Slots(job, integrator.slots), agrees };
+}
+
+/** Computes in f64 the channels of a lane that has the given slots at an output. */
+export function observeLane(integrator: PathIntegrator, slots: readonly number[], output: number): number[] {
+  integrator.slots.set(snapToBounds(integrator.job, slots));
+  integrator.observe(output);
+  // This runs for thousands of lanes, and `Array.from` is several times slower than a loop.
+  const values: number[] = [];
+  for (let c = 0; c < integrator.observed.length; c++) values.push(integrator.observed[c]);
+  return values;
+}
