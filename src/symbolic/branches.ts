@@ -1,7 +1,14 @@
+/**
+ * Identifies the smooth branches of piecewise operations, so that callers can tell when a kink or a jump is crossed.
+ */
 import { lt, ZERO } from './build.js';
 import type { Node } from './node.js';
 
-/** What changes as `node` passes from one smooth piece to the next; nothing if it has no pieces of its own. */
+/**
+ * Returns the expressions whose values change exactly when `node` moves from one smooth branch to another. For max(a,
+ * b) that is the condition a < b, and for floor(x) it is the node itself. The list is empty if the node's own operation
+ * is not piecewise. Its arguments are not searched.
+ */
 export function branchSelectors(node: Node): Node[] {
   const [a, b = ZERO] = node.args;
   if (/^(abs|min|max)$/.test(node.op)) return [lt(a, b)];

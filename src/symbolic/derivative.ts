@@ -1,11 +1,15 @@
+/** Differentiates expression graphs symbolically, in forward mode. */
 import { add, apply, div, exp, le, log, mul, neg, ONE, pow, select, sub, ZERO } from './build.js';
 import { COMPOSED } from './composed.js';
 import { sqrtOneMinusSquare } from './lower.js';
 import { data, read, tabulated } from './data.js';
 import { fold, topologicalOrder, mayContain, type DataBlock, type Node } from './node.js';
 
-function chainRule(node: Node, slopes: readonly Node[]): Node {
-  const [[a, b], [da, db, dc]] = [node.args, slopes];
+/** Returns the derivative of one node, given the derivatives of its arguments. */
+function chainRule(node: Node, argumentDerivatives: readonly Node[]): Node {
+  if (argumentDerivatives.every((arg) => arg === ZERO)) return ZERO;
+  const [a, b] = node.args;
+  const [da, db, dc] = argumentDerivatives;
   switch (node.op) {
     case 'add':
       return add(da, db);
@@ -65,11 +69,15 @@ function chainRule(node: Node, slopes: readonly Node[]): Node {
     case 'select':
       return select(a, db, dc);
     case 'data': {
-      const { numbers, argumentAt: holes } = node.block as DataBlock;
-      return data(Array.from(numbers, (_, i) => slopes[holes.get(i) ?? -1] ?? 0));
+      // Only the entries that are expressions can have a derivative other than zero.
+      const { numbers, argumentAt } = node.block as DataBlock;
+      return data(Array.from(numbers, (_, position) => argumentDerivatives[argumentAt.get(position) ?? -1] ?? 0));
     }
-    case 'table':
-      return da === ZERO ? ZERO : tabulated(Math.min(node.value, ~node.value), da, node.args.slice(1));
+    case 'table': {
+      // Derivatives of every order carry the negative label ~n, where n is the number of the table.
+      const label = Math.min(node.value, ~node.value);
+      return da === ZERO ? ZERO : tabulated(label, da, node.args.slice(1));
+    }
     case 'read':
       return da === ZERO ? ZERO : read(da, b);
     case 'opaque':
@@ -79,26 +87,34 @@ function chainRule(node: Node, slopes: readonly Node[]): Node {
   }
 }
 
-/** The derivative by a variable, wherever it exists: that of a test, `sign` or `floor` is zero. */
-export function derivative(graph: Node, by: Node): Node {
+/**
+ * Returns the partial derivative of `graph` with respect to `variable`. Piecewise constant functions (conditions,
+ * `sign` and `floor`) have the derivative zero, so the result is valid everywhere except at their jumps.
+ */
+export function derivative(graph: Node, variable: Node): Node {
   return fold<Node>(
     [graph],
-    (node, args) => (node === by ? ONE : args.every((arg) => arg === ZERO) ? ZERO : chainRule(node, args)),
-    (node) => !mayContain(node, by),
+    (node, args) => (node === variable ? ONE : chainRule(node, args)),
+    (node) => !mayContain(node, variable),
   )[0];
 }
 
-/** Gives derivatives in one direction, which has a rate for each of some variables of one family. They share their work. */
-export function derivativesAlong(rates: ReadonlyMap<Node, Node>): (graph: Node) => Node {
-  const known = new Map(rates);
-  const variables = [...rates.keys()].sort((a, b) => a.value - b.value);
-  const isSettled = (node: Node): boolean =>
-    known.has(node) || !variables.length || !mayContain(node, variables[0], variables[variables.length - 1].value);
+/**
+ * Returns a function that takes the directional derivative sum_i v_i df/dx_i of a graph f. `direction` maps each
+ * variable x_i to v_i, and its variables must belong to one family. Calls to the returned function share their work.
+ */
+export function derivativesAlong(direction: ReadonlyMap<Node, Node>): (graph: Node) => Node {
+  const derivatives = new Map(direction);
+  const variables = [...direction.keys()].sort((a, b) => a.value - b.value);
+  const canSkip = (node: Node): boolean =>
+    derivatives.has(node) ||
+    !variables.length ||
+    !mayContain(node, variables[0], variables[variables.length - 1].value);
   return (graph) => {
-    for (const node of topologicalOrder([graph], isSettled).filter((part) => !isSettled(part))) {
-      const args = node.args.map((arg) => known.get(arg) ?? ZERO);
-      known.set(node, args.every((arg) => arg === ZERO) ? ZERO : chainRule(node, args));
+    for (const node of topologicalOrder([graph], canSkip).filter((subgraph) => !canSkip(subgraph))) {
+      const args = node.args.map((arg) => derivatives.get(arg) ?? ZERO);
+      derivatives.set(node, chainRule(node, args));
     }
-    return known.get(graph) ?? ZERO;
+    return derivatives.get(graph) ?? ZERO;
   };
 }

@@ -1,126 +1,154 @@
-/** Turns a graph into straight-line code. No name from a model is in a graph, so none reaches the code. */
+/**
+ * Turns expression graphs into straight-line JavaScript or WGSL, with one assignment for each node. Graphs contain no
+ * names from the model, so no text that a user wrote can reach the generated code.
+ */
 import { balanceChains } from './balance.js';
-import { lowerOperations, needsLowering, type Precision } from './lower.js';
+import { conditionArgumentCount } from './build.js';
 import { lowerSearches } from './data.js';
+import { lowerOperations, needsLowering, type Precision } from './lower.js';
 import { fold, isCondition, type Node, type Operation } from './node.js';
 
+/** The syntax of a target language. */
 export interface Dialect {
-  /** f64 unless it is given. */
+  /** The precision of the language's numbers. The default is f64. */
   readonly precision?: Precision;
-  /** A statement that keeps value number `index`, and the name that it then has. */
+  /** Returns a statement that assigns `value` to temporary number `index`, and the name of that temporary. */
   assign(index: number, value: string): [statement: string, name: string];
   literal(value: number): string;
-  /** A test as 1 or 0. */
-  toNumber(test: string): string;
-  /** Operations that are not plain operators. */
+  /** Converts a boolean expression to the number 1 or 0. */
+  toNumber(condition: string): string;
+  /** Returns the code for an operation that is not in `operators`. */
   call(op: Operation, args: readonly string[]): string;
+  /** The symbols of the infix operators. */
   readonly operators: Partial<Record<Operation, string>>;
 }
 
-const OPERATORS = { add: '+', sub: '-', mul: '*', div: '/', lt: '<', le: '<=', eq: '==', ne: '!=' } as const;
+const COMMON_OPERATORS = { add: '+', sub: '-', mul: '*', div: '/', lt: '<', le: '<=', eq: '==', ne: '!=' } as const;
 
+/** Tells the emitter how the surrounding code provides the inputs of the graphs. */
 export interface EmitInputs {
-  /** The code for a node whose value is at hand. Every variable needs one. */
+  /** Returns the code for a node whose value is already available, or undefined. It must cover every variable. */
   known(node: Node): string | undefined;
+  /** Returns the code for a call to an external function. */
   external?(node: Node, args: readonly string[]): string;
-  /** The code for an entry of a block. */
+  /** Returns the code that reads an entry of a data block. */
   read?(block: Node, position: string): string;
 }
 
+/** The code for a list of graphs. */
 export interface EmittedCode {
+  /** The statements that compute all the graphs. They must come before any use of the results. */
   readonly statements: string;
-  /** An expression for one of the roots. */
+  /** Returns a numeric expression for the result of one of the graphs. */
   number(graph: Node): string;
+  /** Returns a boolean expression for the result of one of the graphs. */
   test(graph: Node): string;
 }
 
+/** Generates the code that computes `graphs`. A subexpression that they share is computed once. */
 export function emit(graphs: readonly Node[], dialect: Dialect, inputs: EmitInputs): EmittedCode {
-  const lines: string[] = [];
   const isKnown = (node: Node): boolean => node.op === 'data' || inputs.known(node) !== undefined;
+  // Conditions that are computed here are booleans in the code. All other values are numbers.
   const isBoolean = (node: Node): boolean => isCondition(node) && !isKnown(node);
   const asNumber = (node: Node, code: string): string => (isBoolean(node) ? dialect.toNumber(code) : code);
-  const asTest = (node: Node, code: string): string => (isBoolean(node) ? code : `(${code} != 0.0)`);
+  const asBoolean = (node: Node, code: string): string => (isBoolean(node) ? code : `(${code} != 0.0)`);
 
-  const expression = (node: Node, codes: readonly string[]): string => {
+  const expressionFor = (node: Node, argumentCodes: readonly string[]): string => {
     const { op } = node;
-    const takesTest = (i: number): boolean => op === 'and' || op === 'or' || op === 'not' || (op === 'select' && !i);
-    const args = codes.map((code, i) => (takesTest(i) ? asTest : asNumber)(node.args[i], code));
+    const args = argumentCodes.map((code, i) =>
+      i < conditionArgumentCount(op) ? asBoolean(node.args[i], code) : asNumber(node.args[i], code),
+    );
     if (op === 'external' && inputs.external) return inputs.external(node, args);
     if (op === 'read' && inputs.read) return inputs.read(node.args[0], args[1]);
-    if (
-      op === 'external' ||
-      op === 'variable' ||
-      op === 'constant' ||
-      op === 'data' ||
-      op === 'read' ||
-      op === 'locate'
-    ) {
-      throw new Error(`no code for ${op} ${node.value} of family ${node.family}`);
+    switch (op) {
+      case 'external':
+      case 'variable':
+      case 'constant':
+      case 'data':
+      case 'read':
+      case 'locate':
+        throw new Error(`The emitter was given no code for ${op} ${node.value} of family ${node.family}.`);
+      case 'neg':
+        return `-${args[0]}`;
+      case 'not':
+        return `!${args[0]}`;
+      default:
+        return dialect.operators[op] ? args.join(` ${dialect.operators[op]} `) : dialect.call(op, args);
     }
-    if (op === 'neg' || op === 'not') return (op === 'neg' ? '-' : '!') + args[0];
-    return dialect.operators[op] ? args.join(` ${dialect.operators[op]} `) : dialect.call(op, args);
   };
-  // A compiler may inline single uses, and then recurses along a chain or takes time in its square.
-  const shallow = balanceChains(
-    lowerOperations(lowerSearches(graphs, isKnown), dialect.precision ?? 'f64', isKnown),
-    isKnown,
-  );
-  const codes = fold<string>(
-    shallow,
-    (node, args) => {
-      if (node.op === 'data') return '';
-      const known = inputs.known(node) ?? (node.op === 'constant' ? dialect.literal(node.value) : undefined);
-      if (known !== undefined) return known;
-      const [statement, name] = dialect.assign(lines.length, expression(node, args));
-      lines.push(`  ${statement}`);
-      return name;
-    },
-    isKnown,
-  );
-  const results = new Map(graphs.map((graph, i) => [graph, [shallow[i], codes[i]] as const]));
+
+  const lines: string[] = [];
+  const emitNode = (node: Node, argumentCodes: readonly string[]): string => {
+    if (node.op === 'data') return '';
+    const known = inputs.known(node);
+    if (known !== undefined) return known;
+    if (node.op === 'constant') return dialect.literal(node.value);
+    const [statement, name] = dialect.assign(lines.length, expressionFor(node, argumentCodes));
+    lines.push(`  ${statement}`);
+    return name;
+  };
+
+  const lowered = lowerOperations(lowerSearches(graphs, isKnown), dialect.precision ?? 'f64', isKnown);
+  // A compiler may inline every temporary that is used once, so separate statements alone do not break up a long chain.
+  const balanced = balanceChains(lowered, isKnown);
+  const codes = fold<string>(balanced, emitNode, isKnown);
+  const results = new Map(graphs.map((graph, i) => [graph, [balanced[i], codes[i]] as const]));
   const resultOf = (graph: Node): readonly [Node, string] => results.get(graph) as readonly [Node, string];
   return {
     statements: lines.join('\n'),
     number: (graph) => asNumber(...resultOf(graph)),
-    test: (graph) => asTest(...resultOf(graph)),
+    test: (graph) => asBoolean(...resultOf(graph)),
   };
 }
 
-/** A local takes 8 bytes of the stack, which has about 1 MB. Further values go to the heap. */
-const MOST_LOCALS = 20_000;
+/** Each JavaScript local takes 8 bytes of a stack of about 1 MB. Temporaries beyond this number go into an array. */
+const MAX_LOCALS = 20_000;
 
+/** The dialect for JavaScript, which computes in f64. */
 export const JAVASCRIPT: Dialect = {
   assign(index, value) {
-    if (index < MOST_LOCALS) return [`const v${index} = ${value};`, `v${index}`];
-    const name = `spilt[${index - MOST_LOCALS}]`;
-    return [`${index === MOST_LOCALS ? 'const spilt = []; ' : ''}${name} = ${value};`, name];
+    if (index < MAX_LOCALS) return [`const v${index} = ${value};`, `v${index}`];
+    const declaration = index === MAX_LOCALS ? 'const spilt = []; ' : '';
+    const name = `spilt[${index - MAX_LOCALS}]`;
+    return [`${declaration}${name} = ${value};`, name];
   },
   literal: (value) => (value < 0 ? `(${value})` : String(value)),
-  toNumber: (test) => `(${test} ? 1 : 0)`,
-  operators: { ...OPERATORS, and: '&&', or: '||' },
+  toNumber: (condition) => `(${condition} ? 1 : 0)`,
+  operators: { ...COMMON_OPERATORS, and: '&&', or: '||' },
   call(op, [a, b, c]) {
     if (op === 'select') return `${a} ? ${b} : ${c}`;
     if (op === 'finite') return `Math.abs(${a}) < 1e300`;
-    return op === 'opaque' ? a : `Math.${op}(${b === undefined ? a : `${a}, ${b}`})`;
+    if (op === 'opaque') return a;
+    return b === undefined ? `Math.${op}(${a})` : `Math.${op}(${a}, ${b})`;
   },
 };
 
-/** Operations that `shaders/math.wgsl` defines, because WGSL's own are too rough or missing. */
-const OWN = new Set(['log', 'pow', 'sin', 'cos', 'tan', 'sinh', 'cosh', 'tanh', 'atan', 'finite', 'opaque']);
+/**
+ * The functions that `shaders/math.wgsl` computes from polynomials, because WGSL's versions are not accurate enough.
+ */
+const APPROXIMATED_IN_WGSL = new Set(['log', 'pow', 'sin', 'cos', 'tan', 'sinh', 'cosh', 'tanh', 'atan']);
 
-/** About what an operation comes to on a device: each of those polynomials has some 30 instructions. */
+/** All operations that `shaders/math.wgsl` defines. Their names there start with `portable_`. */
+const DEFINED_IN_MATH_WGSL = new Set([...APPROXIMATED_IN_WGSL, 'finite', 'opaque']);
+
+/** The approximate number of GPU instructions in a function that is computed from a polynomial. */
+const POLYNOMIAL_COST = 30;
+
+/** Estimates the number of GPU instructions for one node, not counting its arguments. */
 export const instructionCost = ({ op }: Node): number =>
-  needsLowering(op) || (OWN.has(op) && op !== 'finite' && op !== 'opaque') ? 30 : 1;
+  needsLowering(op) || APPROXIMATED_IN_WGSL.has(op) ? POLYNOMIAL_COST : 1;
 
+/** The dialect for WebGPU kernels, which compute in f32. */
 export const WGSL: Dialect = {
   precision: 'f32',
   assign: (index, value) => [`let v${index} = ${value};`, `v${index}`],
   literal: (value) => (value < 0 ? `(${Math.fround(value)}f)` : `${Math.fround(value)}f`),
-  toNumber: (test) => `f32(${test})`,
-  // `&&` would branch.
-  operators: { ...OPERATORS, and: '&', or: '|' },
+  toNumber: (condition) => `f32(${condition})`,
+  // The short-circuit operators `&&` and `||` would compile to branches.
+  operators: { ...COMMON_OPERATORS, and: '&', or: '|' },
   call(op, args) {
     if (op === 'select') return `select(${args[2]}, ${args[1]}, ${args[0]})`;
-    return `${OWN.has(op) ? `portable_${op}` : op}(${args.join(', ')})`;
+    const name = DEFINED_IN_MATH_WGSL.has(op) ? `portable_${op}` : op;
+    return `${name}(${args.join(', ')})`;
   },
 };

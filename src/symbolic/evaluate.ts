@@ -1,45 +1,62 @@
+/**
+ * Evaluates expression graphs in f64 with a simple interpreter. It is the reference against which the code emitters
+ * are tested, and it is fast enough for any work outside the loop that steps a path.
+ */
 import { lastIndexWhere } from '../util/numbers.js';
-import { topologicalOrder, OPERATIONS, type DataBlock, type Node } from './node.js';
+import { OPERATIONS, topologicalOrder, type DataBlock, type Node } from './node.js';
 
-/** The value of each variable, and the numbers that are supplied for blocks, by name. */
+/** A function that gives the value of each variable. Its `blocks` property holds the numbers for named data blocks. */
 export type Valuation = ((variable: Node) => number) & { readonly blocks?: SuppliedData };
+
+/** The numbers that replace the entries of named data blocks, keyed by the block's name. */
 export type SuppliedData = Readonly<Record<string, ArrayLike<number>>>;
+
+/** A function that computes the values of a fixed list of graphs. */
 export type Evaluator = (valueOf: Valuation) => number[];
 
-/** The value of a `read` or `locate` at `x`. Only the entry that it needs is computed, by `valueOf`. */
+/**
+ * Evaluates a `read` or `locate` node whose second argument has the value `x`. If the entry that is read is an
+ * expression, `evaluateEntry` computes it. No other entry is computed.
+ */
 export function lookUp(
   { op, args: [source] }: Node,
   x: number,
-  valueOf: (entry: Node) => number,
-  blocks?: SuppliedData,
+  evaluateEntry: (entry: Node) => number,
+  supplied?: SuppliedData,
 ): number {
-  const { numbers, argumentAt: holes, name = '' } = source.block as DataBlock;
+  const { numbers, argumentAt, name = '' } = source.block as DataBlock;
   if (op === 'locate') return lastIndexWhere(numbers.length, (i) => numbers[i] <= x);
-  const hole = holes.get(x);
-  return hole === undefined ? (blocks?.[name]?.[x] ?? numbers[x] ?? NaN) : valueOf(source.args[hole]);
+  const argument = argumentAt.get(x);
+  if (argument !== undefined) return evaluateEntry(source.args[argument]);
+  return supplied?.[name]?.[x] ?? numbers[x] ?? NaN;
 }
 
-/** A slow, plain interpreter: the reference for the emitters, and enough for anything outside a path's loop. */
+/** Prepares `graphs` for repeated evaluation. */
 export function evaluator(graphs: readonly Node[]): Evaluator {
   const order = topologicalOrder(graphs, ({ op }) => op === 'data');
-  const position = new Map(order.map((node, i) => [node, i]));
-  const positionOf = (node: Node): number => position.get(node) as number;
-  const argumentsOf = order.map((node) => (node.op === 'data' ? [] : node.args.map(positionOf)));
-  const results = graphs.map(positionOf);
+  const positions = new Map(order.map((node, i) => [node, i]));
+  const positionOf = (node: Node): number => positions.get(node) as number;
+  const argumentPositions = order.map((node) => (node.op === 'data' ? [] : node.args.map(positionOf)));
+  const resultPositions = graphs.map(positionOf);
   const values = new Float64Array(order.length);
   return (valueOf) => {
     order.forEach((node, i) => {
-      const [a = 0, b = 0, c = 0] = argumentsOf[i];
-      if (node.op === 'constant') values[i] = node.value;
-      else if (node.op === 'variable' || node.op === 'external') values[i] = valueOf(node);
-      else if (node.op === 'read' || node.op === 'locate')
+      const [a = 0, b = 0, c = 0] = argumentPositions[i];
+      if (node.op === 'constant') {
+        values[i] = node.value;
+      } else if (node.op === 'variable' || node.op === 'external') {
+        values[i] = valueOf(node);
+      } else if (node.op === 'read' || node.op === 'locate') {
         values[i] = lookUp(node, values[b], (entry) => evaluate(entry, valueOf), valueOf.blocks);
-      else if (node.op !== 'data') values[i] = OPERATIONS[node.op](values[a], values[b], values[c]);
+      } else if (node.op !== 'data') {
+        values[i] = OPERATIONS[node.op](values[a], values[b], values[c]);
+      }
     });
-    return results.map((i) => values[i]);
+    return resultPositions.map((i) => values[i]);
   };
 }
 
+/** Evaluates one graph once. */
 export function evaluate(graph: Node, valueOf: (variable: Node) => number): number {
   return evaluator([graph])(valueOf)[0];
 }

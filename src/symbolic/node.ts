@@ -1,7 +1,13 @@
-/** The nodes of the expression graph. Equal expressions are the same object, so `===` compares them. */
+/**
+ * Defines the nodes of the expression graph, and the functions that traverse and search it. Models, numerical methods
+ * and statistics are all built as such graphs, which the back ends then compile.
+ *
+ * Nodes are immutable and interned (hash-consed): equal expressions are the same object, so `===` compares them. The
+ * word "graph" means a node together with everything below it. Graphs can be very deep, so no traversal here recurses.
+ */
 import { erf, normcdf } from '../util/normal.js';
 
-/** What each operation computes in f64. Tests are worth 1 or 0. */
+/** The definition of each operation in f64. A condition has the value 1 if it is true and 0 if it is false. */
 export const OPERATIONS = {
   add: (a: number, b: number) => a + b,
   sub: (a: number, b: number) => a - b,
@@ -24,17 +30,17 @@ export const OPERATIONS = {
   cosh: Math.cosh,
   tanh: Math.tanh,
   atan: Math.atan,
-  // No back end needs the next nine: `expand.ts` writes them with the others.
+  // Back ends do not implement the next nine operations. `lower.ts` rewrites them in terms of the others.
   log10: Math.log10,
   log1p: Math.log1p,
   expm1: Math.expm1,
   asin: Math.asin,
   acos: Math.acos,
-  /** Adding 0 takes the sign off a zero, which a device need not keep. */
+  /** Adding 0 turns -0 into +0, because a GPU need not preserve the sign of a zero. */
   atan2: (y: number, x: number) => Math.atan2(y + 0, x + 0),
   normcdf,
   erf,
-  /** A division that is exact where its result is whole, and that no rule turns into a product. */
+  /** A division that is exact whenever its result is an integer, and that is never simplified to a product. */
   quotient: (a: number, b: number) => a / b,
   lt: (a: number, b: number) => Number(a < b),
   le: (a: number, b: number) => Number(a <= b),
@@ -44,78 +50,99 @@ export const OPERATIONS = {
   or: (a: number, b: number) => Number(a !== 0 || b !== 0),
   not: (a: number) => Number(a === 0),
   finite: (a: number) => Number(Number.isFinite(a)),
-  select: (test: number, a: number, b: number) => (test !== 0 ? a : b),
-  /** The identity, which no compiler may see through. */
+  select: (condition: number, a: number, b: number) => (condition !== 0 ? a : b),
+  /** The identity function, hidden from optimisers so that they cannot reassociate a compensated sum. */
   opaque: (a: number) => a,
-  /** The first argument, marked as a look-up in a table. The others are the cells that it falls in. */
+  /** Returns its first argument, and marks it as a table look-up. The other arguments are the intervals looked up. */
   table: (a: number) => a,
 } satisfies Record<string, (...args: number[]) => number>;
 
 export type Operation = keyof typeof OPERATIONS;
 
-/** The entries of a `data` node: plain numbers, and for other positions which of its arguments stands there. */
+/** The contents of a `data` node: an array whose entries are plain numbers or expressions. */
 export interface DataBlock {
   readonly numbers: Float64Array;
+  /** Maps each position that holds an expression to the index of that expression among the node's arguments. */
   readonly argumentAt: ReadonlyMap<number, number>;
-  /** Under this name, a job may supply other numbers for its first entries. */
+  /** If the block has a name, a job may supply numbers under that name to replace its first entries. */
   readonly name?: string;
 }
 
+/**
+ * One node of an expression graph. Each variable belongs to a family, such as the states or the parameters, and has an
+ * index within it. A family is a single bit, so a set of families is a bit mask.
+ */
 export interface Node {
-  /** An `external` is a function that only the emitted code knows. `data.ts` explains the last three. */
+  /**
+   * The kind of node. An `external` is a call to a function that the back end provides, such as a random draw.
+   * `data.ts` explains `data`, `read` and `locate`.
+   */
   readonly op: Operation | 'constant' | 'variable' | 'external' | 'data' | 'read' | 'locate';
+  /** The contents of a `data` node. */
   readonly block?: DataBlock;
   readonly args: readonly Node[];
-  /** A constant's value, the index of a variable or external within its family, or a table's label. */
+  /** The value of a constant, the index of a variable or external within its family, or the label of a table. */
   readonly value: number;
-  /** The family of a variable or external, a single bit; 0 for other nodes. */
+  /** The family of a variable or external. It is 0 for other nodes. */
   readonly family: number;
-  /** One bit for each family of variables or externals that the node depends on. */
+  /** The bit mask of all families that the node depends on. */
   readonly families: number;
+  /** A unique number, which increases in the order in which nodes are created. */
   readonly id: number;
 }
 
-const interned = new Map<string, WeakRef<Node>>();
-const forget = new FinalizationRegistry<string>((key) => {
-  if (!interned.get(key)?.deref()) interned.delete(key);
+// The table holds its nodes weakly, so that a graph can be garbage-collected when its model is no longer in use.
+const internedNodes = new Map<string, WeakRef<Node>>();
+const collectedNodes = new FinalizationRegistry<string>((key) => {
+  if (!internedNodes.get(key)?.deref()) internedNodes.delete(key);
 });
 let nextId = 0;
 
-/** The one node with these parts. It applies no rule; `build.ts` does. */
+/** Returns the unique node with these fields. It simplifies nothing, so most code should use `build.ts` instead. */
 export function intern(op: Node['op'], args: readonly Node[], value = 0, family = 0, block?: DataBlock): Node {
   const key = `${op} ${value} ${family} ${args.map((arg) => arg.id).join()}`;
-  const known = interned.get(key)?.deref();
-  if (known) return known;
-  const families = args.reduce((all, arg) => all | arg.families, family);
+  const existing = internedNodes.get(key)?.deref();
+  if (existing) return existing;
+  const families = args.reduce((mask, arg) => mask | arg.families, family);
   const node: Node = { op, args, value, family, families, block, id: nextId++ };
-  interned.set(key, new WeakRef(node));
-  forget.register(node, key);
+  internedNodes.set(key, new WeakRef(node));
+  collectedNodes.register(node, key);
   return node;
 }
 
-const TESTS: ReadonlySet<Node['op']> = new Set(['lt', 'le', 'eq', 'ne', 'and', 'or', 'not', 'finite']);
+const CONDITIONS: ReadonlySet<Node['op']> = new Set(['lt', 'le', 'eq', 'ne', 'and', 'or', 'not', 'finite']);
 
+/** Returns whether the node is a comparison or a logical operation, whose value is 1 or 0. */
 export function isCondition(node: Node): boolean {
-  return TESTS.has(node.op);
+  return CONDITIONS.has(node.op);
 }
 
-/** Every node under `graphs`, once, arguments first. It does not look below a node for which `isLeaf` holds. */
+/**
+ * Lists every node of `graphs` once, with each node after its arguments. A node for which `isLeaf` is true is listed,
+ * but its arguments are not visited.
+ */
 export function topologicalOrder(graphs: readonly Node[], isLeaf: (node: Node) => boolean = () => false): Node[] {
   const order: Node[] = [];
-  const entered = new Set<Node>();
-  const stack = graphs.map((node) => ({ node, ready: false })).reverse();
+  const visited = new Set<Node>();
+  const stack = graphs.map((node) => ({ node, argumentsListed: false })).reverse();
   for (let top = stack.pop(); top; top = stack.pop()) {
-    const { node, ready } = top;
-    if (ready) order.push(node);
-    if (ready || entered.has(node)) continue;
-    entered.add(node);
-    stack.push({ node, ready: true });
-    if (!isLeaf(node)) for (let i = node.args.length - 1; i >= 0; i--) stack.push({ node: node.args[i], ready: false });
+    const { node, argumentsListed } = top;
+    if (argumentsListed) {
+      order.push(node);
+    } else if (!visited.has(node)) {
+      visited.add(node);
+      stack.push({ node, argumentsListed: true });
+      if (isLeaf(node)) continue;
+      for (let i = node.args.length - 1; i >= 0; i--) stack.push({ node: node.args[i], argumentsListed: false });
+    }
   }
   return order;
 }
 
-/** Computes a value for each graph from the values of its arguments, without recursion. */
+/**
+ * Computes a value for each graph from the bottom up. `visit` is called once for each node, with the values of the
+ * node's arguments, or with an empty list if `isLeaf` is true for the node.
+ */
 export function fold<T>(
   graphs: readonly Node[],
   visit: (node: Node, args: T[]) => T,
@@ -123,27 +150,59 @@ export function fold<T>(
 ): T[] {
   const values = new Map<Node, T>();
   const valueOf = (node: Node): T => values.get(node) as T;
-  for (const node of topologicalOrder(graphs, isLeaf))
+  for (const node of topologicalOrder(graphs, isLeaf)) {
     values.set(node, visit(node, isLeaf(node) ? [] : node.args.map(valueOf)));
+  }
   return graphs.map(valueOf);
 }
 
-/** Whether a graph has a node for which `holds`. It remembers, so asking about many graphs that overlap stays cheap. */
-export function cachedSearch(holds: (node: Node) => boolean): (graph: Node) => boolean {
-  const verdicts = new WeakMap<Node, boolean>();
+/**
+ * Returns a function that tells whether a graph contains a node that satisfies `matches`. The answer is cached for
+ * every node visited, so searching many overlapping graphs takes time in proportion to their combined size.
+ */
+export function cachedSearch(matches: (node: Node) => boolean): (graph: Node) => boolean {
+  const answers = new WeakMap<Node, boolean>();
+  const isAnswered = (node: Node): boolean => answers.has(node);
   return (graph) => {
-    for (const node of verdicts.has(graph) ? [] : topologicalOrder([graph], (part) => verdicts.has(part))) {
-      if (!verdicts.has(node)) verdicts.set(node, holds(node) || node.args.some((arg) => verdicts.get(arg)));
+    if (!isAnswered(graph)) {
+      for (const node of topologicalOrder([graph], isAnswered)) {
+        if (!isAnswered(node)) answers.set(node, matches(node) || node.args.some((arg) => answers.get(arg)));
+      }
     }
-    return verdicts.get(graph) as boolean;
+    return answers.get(graph) as boolean;
   };
 }
 
-const spans = new Map<number, WeakMap<Node, readonly [first: number, last: number]>>();
+type IndexRange = readonly [lowest: number, highest: number];
+
+const indexRangesByFamily = new Map<number, WeakMap<Node, IndexRange>>();
+
+/** Returns the lowest and highest index among the variables of `family` in `graph`, which must contain at least one. */
+function indexRange(graph: Node, family: number): IndexRange {
+  const ranges = indexRangesByFamily.get(family) ?? new WeakMap<Node, IndexRange>();
+  indexRangesByFamily.set(family, ranges);
+  const cached = ranges.get(graph);
+  if (cached) return cached;
+
+  const canSkip = (node: Node): boolean => !(node.families & family) || ranges.has(node);
+  for (const node of topologicalOrder([graph], canSkip)) {
+    if (canSkip(node)) continue;
+    let [lowest, highest] = node.family === family ? [node.value, node.value] : [Infinity, -Infinity];
+    for (const arg of node.args) {
+      const range = ranges.get(arg);
+      if (!range) continue;
+      lowest = Math.min(lowest, range[0]);
+      highest = Math.max(highest, range[1]);
+    }
+    ranges.set(node, [lowest, highest]);
+  }
+  return ranges.get(graph) as IndexRange;
+}
 
 /**
- * False only if `graph` has no variable of `family` with an index from `first` to `last`. A search that asks this at each
- * node finds one term of a long sum without reading the others.
+ * Returns whether `graph` may contain a given variable, or any of its family with an index from `first` to `last`. An
+ * answer of false is certain, but true is not, because only a cached range of indices is compared. A search that is
+ * pruned with this test finds one term of a long sum without visiting the other terms.
  */
 export function mayContain(
   graph: Node,
@@ -151,39 +210,33 @@ export function mayContain(
   last = first,
 ): boolean {
   if (!(graph.families & family)) return false;
-  const known = spans.get(family) ?? new WeakMap<Node, readonly [number, number]>();
-  spans.set(family, known);
-  const isSettled = (node: Node): boolean => !(node.families & family) || known.has(node);
-  for (const node of known.has(graph) ? [] : topologicalOrder([graph], isSettled)) {
-    if (isSettled(node)) continue;
-    let [low, high] = node.family === family ? [node.value, node.value] : [Infinity, -Infinity];
-    for (const arg of node.args) {
-      const span = known.get(arg);
-      if (span) [low, high] = [Math.min(low, span[0]), Math.max(high, span[1])];
-    }
-    known.set(node, [low, high]);
-  }
-  const [low, high] = known.get(graph) as readonly [number, number];
-  return low <= last && first <= high;
+  const [lowest, highest] = indexRange(graph, family);
+  return lowest <= last && first <= highest;
 }
 
-export function contains(graph: Node, part: Node): boolean {
-  const lacks = (node: Node): boolean =>
-    part.op === 'variable' ? !mayContain(node, part) : (node.families & part.families) !== part.families;
-  return topologicalOrder([graph], lacks).includes(part);
+/** Returns whether `subgraph` occurs in `graph`. */
+export function contains(graph: Node, subgraph: Node): boolean {
+  const cannotContain = (node: Node): boolean =>
+    subgraph.op === 'variable'
+      ? !mayContain(node, subgraph)
+      : (node.families & subgraph.families) !== subgraph.families;
+  return topologicalOrder([graph], cannotContain).includes(subgraph);
 }
 
-/** Whether `graph` has more than `count` variables of `family`. It reads no further than it must. */
+/** Returns whether `graph` has more than `count` distinct variables of `family`. It stops as soon as it knows. */
 export function hasMoreVariablesThan(count: number, graph: Node, family: number): boolean {
-  const found = new Set<Node>();
+  const variables = new Set<Node>();
   topologicalOrder([graph], (node) => {
-    if (node.family === family) found.add(node);
-    return found.size > count || !(node.families & family);
+    if (node.family === family) variables.add(node);
+    return variables.size > count || !(node.families & family);
   });
-  return found.size > count;
+  return variables.size > count;
 }
 
-/** The largest parts of `graphs` that depend on no family outside `families`, plain constants and blocks aside. */
+/**
+ * Returns the largest subgraphs of `graphs` that depend only on the families in the bit mask `families`. Plain
+ * constants and data blocks are left out.
+ */
 export function subgraphsWithin(graphs: readonly Node[], families: number): Node[] {
   const isWithin = (node: Node): boolean => (node.families & ~families) === 0;
   return topologicalOrder(graphs, isWithin).filter(

@@ -1,64 +1,76 @@
+/** Prints an expression graph in the syntax of a model file, for use in messages and reports. */
 import { fold, type Node } from './node.js';
 
-const INFIX: Partial<Record<Node['op'], [symbol: string, binding: number]>> = {
-  or: [' or ', 1],
-  and: [' and ', 2],
-  lt: [' < ', 4],
-  le: [' <= ', 4],
-  eq: [' == ', 4],
-  ne: [' != ', 4],
-  add: [' + ', 5],
-  sub: [' - ', 5],
-  mul: ['*', 6],
-  div: ['/', 6],
-  quotient: ['/', 6],
-  pow: ['^', 8],
+/** Operators with a higher precedence bind more tightly. An atom is a name, a number or a function call. */
+const Precedence = { or: 1, and: 2, not: 3, comparison: 4, sum: 5, product: 6, power: 8, atom: 9 } as const;
+
+const INFIX_OPERATORS: Partial<Record<Node['op'], [symbol: string, precedence: number]>> = {
+  or: [' or ', Precedence.or],
+  and: [' and ', Precedence.and],
+  lt: [' < ', Precedence.comparison],
+  le: [' <= ', Precedence.comparison],
+  eq: [' == ', Precedence.comparison],
+  ne: [' != ', Precedence.comparison],
+  add: [' + ', Precedence.sum],
+  sub: [' - ', Precedence.sum],
+  mul: ['*', Precedence.product],
+  div: ['/', Precedence.product],
+  quotient: ['/', Precedence.product],
+  pow: ['^', Precedence.power],
 };
-const SIGN = 6;
-const ATOM = 9;
-/** Shared nodes make the text of a small graph exponentially long. */
-const LONGEST = 2000;
 
-interface Text {
+/** Text is cut off at this length. A shared node is printed at each use, so a small graph can have exponential text. */
+const MAX_LENGTH = 2000;
+
+/** The text of a subexpression, and the precedence of its outermost operator. */
+interface Printed {
   readonly text: string;
-  readonly binding: number;
+  readonly precedence: number;
 }
 
-const within = ({ text, binding }: Text, least: number): string => (binding < least ? `(${text})` : text);
+function parenthesiseBelow({ text, precedence }: Printed, minPrecedence: number): string {
+  return precedence < minPrecedence ? `(${text})` : text;
+}
 
-function layOut(node: Node, args: readonly Text[], nameOf: (variable: Node) => string): Text {
+function printCall(name: string, args: readonly Printed[]): Printed {
+  return { text: `${name}(${args.map(({ text }) => text).join(', ')})`, precedence: Precedence.atom };
+}
+
+function printNode(node: Node, args: readonly Printed[], nameOf: (variable: Node) => string): Printed {
+  const { op } = node;
   const [a, b] = args;
-  if (node.op === 'constant') {
-    return { text: String(Number(node.value.toPrecision(12))), binding: node.value < 0 ? SIGN : ATOM };
+  if (op === 'constant') {
+    const text = String(Number(node.value.toPrecision(12)));
+    return { text, precedence: node.value < 0 ? Precedence.product : Precedence.atom };
   }
-  if (node.op === 'variable') return { text: nameOf(node), binding: ATOM };
-  if (node.op === 'locate') return b;
-  if (node.op === 'floor' && node.args[0].op === 'locate') return a;
-  if (node.op === 'table')
-    return {
-      text: `${nameOf(node)}(${args
-        .slice(1)
-        .map((x) => x.text)
-        .join(', ')})`,
-      binding: ATOM,
-    };
-  if (node.op === 'neg') return { text: `-${within(a, SIGN)}`, binding: SIGN };
-  if (node.op === 'not') return { text: `not ${within(a, 4)}`, binding: 3 };
-  if (node.op === 'mul' && node.args[0] === node.args[1]) return { text: `${within(a, ATOM)}^2`, binding: 8 };
-  const infix = INFIX[node.op];
-  if (!infix) {
-    return { text: `${node.op === 'select' ? 'if' : node.op}(${args.map((x) => x.text).join(', ')})`, binding: ATOM };
+  if (op === 'variable') return { text: nameOf(node), precedence: Precedence.atom };
+
+  // A table look-up prints as `name(x)`. Its node holds the interval that contains x, so an interval prints as x.
+  if (op === 'locate') return b;
+  if (op === 'floor' && node.args[0].op === 'locate') return a;
+  if (op === 'table') return printCall(nameOf(node), args.slice(1));
+
+  if (op === 'neg') return { text: `-${parenthesiseBelow(a, Precedence.product)}`, precedence: Precedence.product };
+  if (op === 'not') return { text: `not ${parenthesiseBelow(a, Precedence.comparison)}`, precedence: Precedence.not };
+  if (op === 'mul' && node.args[0] === node.args[1]) {
+    return { text: `${parenthesiseBelow(a, Precedence.atom)}^2`, precedence: Precedence.power };
   }
-  const [symbol, binding] = infix;
-  const left = node.op === 'pow' || binding === 4 ? binding + 1 : binding;
-  const right = node.op === 'add' || node.op === 'mul' || node.op === 'pow' ? binding : binding + 1;
-  return { text: within(a, left) + symbol + within(b, right), binding };
+
+  const infix = INFIX_OPERATORS[op];
+  if (!infix) return printCall(op === 'select' ? 'if' : op, args);
+  const [symbol, precedence] = infix;
+  // An operand of the same precedence needs parentheses unless the operator associates towards that side.
+  const associatesLeft = op !== 'pow' && precedence !== Precedence.comparison;
+  const associatesRight = op === 'add' || op === 'mul' || op === 'pow';
+  const left = parenthesiseBelow(a, associatesLeft ? precedence : precedence + 1);
+  const right = parenthesiseBelow(b, associatesRight ? precedence : precedence + 1);
+  return { text: left + symbol + right, precedence };
 }
 
-/** An expression as a model file would have it. */
+/** Returns the text of `graph`. `nameOf` gives the name of each variable and of each table. */
 export function print(graph: Node, nameOf: (variable: Node) => string): string {
-  return fold<Text>([graph], (node, args) => {
-    const laidOut = layOut(node, args, nameOf);
-    return laidOut.text.length > LONGEST ? { ...laidOut, text: `${laidOut.text.slice(0, LONGEST)}…` } : laidOut;
+  return fold<Printed>([graph], (node, args) => {
+    const printed = printNode(node, args, nameOf);
+    return printed.text.length > MAX_LENGTH ? { ...printed, text: `${printed.text.slice(0, MAX_LENGTH)}…` } : printed;
   })[0].text;
 }

@@ -1,39 +1,49 @@
-/** Decides tests at an instant as on paper, where 3*0.1 is 0.3. */
+/**
+ * Makes comparisons ignore rounding errors, so that they give the answer that exact arithmetic would. For example,
+ * `t <= 0.3` should be true at the output time 3*0.1, although that product is 0.30000000000000004 in f64.
+ */
 import { abs, add, apply, finite, le, lt, max, mul, not, rebuild, select, sub, ZERO } from './build.js';
 import { derivative } from './derivative.js';
 import { fold, type Node } from './node.js';
 
-/** 64 units in the last place of f64: more than a formula's rounding, and less than a margin such as 10 - 1e-12. */
-const ROUNDING = 2 ** -46;
+/**
+ * Two values count as equal within this relative difference, which is 64 units in the last place of f64. That is more
+ * than the rounding error of a formula, and less than a deliberate margin such as the one in 10 - 1e-12.
+ */
+const RELATIVE_TOLERANCE = 2 ** -46;
 
-/** `graph`, with every test, `sign` and `floor` of the variable `by` taking a gap of mere rounding for none. */
-export function withRoundingTolerance(graph: Node, by: Node): Node {
-  const isUnrelated = (node: Node): boolean => !(node.families & by.family);
-  const decide = (original: Node, args: Node[]): Node => {
-    if (isUnrelated(original)) return original;
+/**
+ * Rewrites each comparison, `sign`, `floor` and table search in `graph` that depends on `variable`, so that it treats a
+ * difference within the rounding error as zero.
+ */
+export function withRoundingTolerance(graph: Node, variable: Node): Node {
+  const isIndependent = (node: Node): boolean => !(node.families & variable.family);
+  const rewriteNode = (original: Node, args: Node[]): Node => {
+    if (isIndependent(original)) return original;
     if (!/^(lt|le|eq|ne|sign|floor|locate)$/.test(original.op)) return rebuild(original, args);
     const [a, b = ZERO] = original.op === 'locate' ? args.slice(1) : args;
-    const gap = sub(a, b);
-    // The last term counts where the sides are near zero, as in sin(2*pi*t) > 0.
-    const size = max(abs(a), abs(b), abs(mul(by, derivative(gap, by))));
-    const slack = select(finite(size), mul(ROUNDING, size), 0);
-    const isTied = le(abs(gap), slack);
+    const difference = sub(a, b);
+    // The third term propagates the rounding error of the variable itself. It matters where both sides are near zero,
+    // as in sin(2*pi*t) > 0.
+    const magnitude = max(abs(a), abs(b), abs(mul(variable, derivative(difference, variable))));
+    const tolerance = select(finite(magnitude), mul(RELATIVE_TOLERANCE, magnitude), 0);
+    const areEqual = le(abs(difference), tolerance);
     switch (original.op) {
       case 'lt':
-        return lt(add(gap, slack), 0);
+        return lt(add(difference, tolerance), 0);
       case 'le':
-        return le(gap, slack);
+        return le(difference, tolerance);
       case 'eq':
-        return isTied;
+        return areEqual;
       case 'ne':
-        return not(isTied);
+        return not(areEqual);
       case 'sign':
-        return select(isTied, 0, apply('sign', a));
+        return select(areEqual, 0, apply('sign', a));
       case 'locate':
-        return rebuild(original, [args[0], add(a, slack)]);
+        return rebuild(original, [args[0], add(a, tolerance)]);
       default:
-        return apply('floor', add(a, slack));
+        return apply('floor', add(a, tolerance));
     }
   };
-  return fold<Node>([graph], decide, isUnrelated)[0];
+  return fold<Node>([graph], rewriteNode, isIndependent)[0];
 }

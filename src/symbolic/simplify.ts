@@ -1,121 +1,180 @@
-/** Cancels and collects factors, as in sqrt(x) * 1/(2 sqrt(x)), so that results are finite at x = 0 and cheap. */
+/**
+ * Simplifies expressions by cancelling factors and collecting like terms. For example, sqrt(x) * 1/(2 sqrt(x)) becomes
+ * 1/2, which is cheaper and is also finite at x = 0. Such products are common in the derivatives of noise coefficients.
+ *
+ * Each subexpression is represented as a sum of terms, and each term as a coefficient times a product of powers.
+ */
 import { add, constant, div, mul, neg, ONE, pow, rebuild, select, sub, ZERO } from './build.js';
-import { fold, topologicalOrder, mayContain, type Node } from './node.js';
+import { fold, mayContain, topologicalOrder, type Node } from './node.js';
 
+/** The product coefficient * base1^exponent1 * base2^exponent2 * ... */
 interface Term {
   readonly coefficient: number;
-  /** Exponents by base. */
+  /** Maps each base to its exponent. */
   readonly factors: ReadonlyMap<Node, Node>;
 }
 
-interface Form {
+/** A simplified expression, both as a graph and as a sum of terms. */
+interface Sum {
   readonly node: Node;
   readonly terms: readonly Term[];
 }
 
-/** Products of sums grow exponentially when expanded, and a longer sum seldom has a factor to cancel. */
-const MOST_TERMS = 32;
+/**
+ * The longest sum that is kept as separate terms. This is a heuristic: products of sums grow exponentially when they
+ * are multiplied out, and a longer sum seldom has a factor to cancel.
+ */
+const MAX_TERMS = 32;
 
-const single = (base: Node, exponent: Node = ONE): Term => ({ coefficient: 1, factors: new Map([[base, exponent]]) });
-const scaled = (term: Term, by: number): Term => ({ ...term, coefficient: by * term.coefficient });
-const isNatural = (exponent: Node): boolean =>
+const powerTerm = (base: Node, exponent: Node = ONE): Term => ({
+  coefficient: 1,
+  factors: new Map([[base, exponent]]),
+});
+
+const scaleTerm = (term: Term, factor: number): Term => ({ ...term, coefficient: factor * term.coefficient });
+
+const isPositiveInteger = (exponent: Node): boolean =>
   exponent.op === 'constant' && Number.isInteger(exponent.value) && exponent.value > 0;
 
-function product(a: Term, b: Term, power = 1): Term {
+const isNegativeConstant = (exponent: Node): boolean => exponent.op === 'constant' && exponent.value < 0;
+
+/** Returns a * b^power, without the factors whose exponents cancel. */
+function multiplyTerms(a: Term, b: Term, power = 1): Term {
   const factors = new Map(a.factors);
   for (const [base, exponent] of b.factors) {
-    const total = add(factors.get(base) ?? ZERO, mul(power, exponent));
-    if (total === ZERO) factors.delete(base);
-    else factors.set(base, total);
+    const totalExponent = add(factors.get(base) ?? ZERO, mul(power, exponent));
+    if (totalExponent === ZERO) factors.delete(base);
+    else factors.set(base, totalExponent);
   }
   return { coefficient: a.coefficient * b.coefficient ** power, factors };
 }
 
-function collect(terms: readonly Term[]): Term[] {
-  const alike = new Map<string, Term>();
+/** Adds up the terms that have the same factors, and drops those that cancel. */
+function collectLikeTerms(terms: readonly Term[]): Term[] {
+  const byFactors = new Map<string, Term>();
   for (const term of terms) {
     const key = String([...term.factors].map(([base, exponent]) => `${base.id}^${exponent.id}`).sort());
-    alike.set(key, { ...term, coefficient: term.coefficient + (alike.get(key)?.coefficient ?? 0) });
+    byFactors.set(key, { ...term, coefficient: term.coefficient + (byFactors.get(key)?.coefficient ?? 0) });
   }
-  return [...alike.values()].filter((term) => term.coefficient !== 0);
+  return [...byFactors.values()].filter((term) => term.coefficient !== 0);
 }
 
-function termToNode({ coefficient, factors }: Term, slow: number): Node {
-  const quotient = (start: Node, isSlow: boolean): Node => {
-    const chosen = [...factors].filter(([base, power]) => isSlow === !((base.families | power.families) & ~slow));
-    const isBelow = (power: Node): boolean => power.op === 'constant' && power.value < 0;
-    const above = chosen.filter(([, power]) => !isBelow(power)).map(([base, power]) => pow(base, power));
-    const below = chosen.filter(([, power]) => isBelow(power)).map(([base, power]) => pow(base, neg(power)));
-    return div(mul(start, ...above), mul(...below));
+/**
+ * Builds the graph of a term. The factors that depend only on `fixedFamilies` come first, so they form one subgraph.
+ */
+function termToNode({ coefficient, factors }: Term, fixedFamilies: number): Node {
+  type Factor = readonly [base: Node, exponent: Node];
+  const multiplyBy = (start: Node, chosen: readonly Factor[]): Node => {
+    const numerator = chosen.filter(([, power]) => !isNegativeConstant(power)).map(([base, power]) => pow(base, power));
+    const denominator = chosen
+      .filter(([, power]) => isNegativeConstant(power))
+      .map(([base, power]) => pow(base, neg(power)));
+    return div(mul(start, ...numerator), mul(...denominator));
   };
-  return quotient(quotient(constant(coefficient), true), false);
+  const varies = ([base, power]: Factor): boolean => ((base.families | power.families) & ~fixedFamilies) !== 0;
+  const fixedFactors = [...factors].filter((factor) => !varies(factor));
+  return multiplyBy(multiplyBy(constant(coefficient), fixedFactors), [...factors].filter(varies));
 }
 
-/** By `slow`. A sum that many graphs share is then simplified once. */
-const forms = new Map<number, WeakMap<Node, Form>>();
+/** Collects like terms and builds the graph of their sum. */
+function sumOfTerms(uncollected: readonly Term[], fixedFamilies: number): Sum {
+  const terms = collectLikeTerms(uncollected);
+  let node = ZERO;
+  for (const term of terms) {
+    if (term.coefficient < 0) node = sub(node, termToNode(scaleTerm(term, -1), fixedFamilies));
+    else node = add(node, termToNode(term, fixedFamilies));
+  }
+  return { node, terms };
+}
 
-/** `slow` names the families that change rarely; their factors are grouped, to be computed once. */
-export function simplify(graph: Node, slow = 0): Node {
-  const fromTerms = (all: readonly Term[]): Form => {
-    const terms = collect(all);
-    const node = terms.reduce(
-      (sum, term) =>
-        term.coefficient < 0 ? sub(sum, termToNode(scaled(term, -1), slow)) : add(sum, termToNode(term, slow)),
-      ZERO,
+/** Treats an expression as a single factor, without looking inside it. */
+function atomicSum(node: Node): Sum {
+  const term = node.op === 'constant' ? { coefficient: node.value, factors: new Map() } : powerTerm(node);
+  return { node, terms: [term] };
+}
+
+function asSingleTerm(sum: Sum): Term {
+  return sum.terms.length === 1 ? sum.terms[0] : atomicSum(sum.node).terms[0];
+}
+
+/**
+ * Returns the terms over which a product is distributed. Multiplying out (x - 500)^3 would lose digits, so a sum is
+ * split into its terms only if one of them has a root or a divisor that might cancel.
+ */
+function termsToDistribute(sum: Sum, fixedFamilies: number): readonly Term[] {
+  const mayCancel = ({ factors }: Term): boolean =>
+    [...factors].some(([base, power]) => base.families & ~fixedFamilies && !isPositiveInteger(power));
+  return sum.terms.some(mayCancel) ? sum.terms : [asSingleTerm(sum)];
+}
+
+/** Simplifies one node, given its simplified arguments. */
+function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): Sum {
+  const [a, b] = args;
+  const rebuilt = (): Node =>
+    rebuild(
+      node,
+      args.map((arg) => arg.node),
     );
-    return { node, terms };
-  };
-  const whole = (node: Node): Form => ({
-    node,
-    terms: [node.op === 'constant' ? { coefficient: node.value, factors: new Map() } : single(node)],
-  });
-  const asOne = (form: Form): Term => (form.terms.length === 1 ? form.terms[0] : whole(form.node).terms[0]);
-  // Expanding (x - 500)^3 would lose digits, so a sum is opened only if it holds a root or a divisor to cancel.
-  const opened = (form: Form): readonly Term[] =>
-    form.terms.some((term) => [...term.factors].some(([base, power]) => base.families & ~slow && !isNatural(power)))
-      ? form.terms
-      : [asOne(form)];
-
-  const formOf = (node: Node, [a, b, ...rest]: readonly Form[]): Form => {
-    const rebuilt = (): Node => rebuild(node, node.args.length ? [a, b, ...rest].flatMap((f) => f?.node ?? []) : []);
-    switch (node.op) {
-      case 'neg':
-        return { node: neg(a.node), terms: a.terms.map((term) => scaled(term, -1)) };
-      case 'add':
-      case 'sub': {
-        const terms = [...a.terms, ...b.terms.map((term) => scaled(term, node.op === 'add' ? 1 : -1))];
-        if (terms.length > MOST_TERMS) return whole(rebuilt());
-        return collect(terms).length < terms.length ? fromTerms(terms) : { node: rebuilt(), terms };
-      }
-      case 'mul': {
-        const [left, right] = [opened(a), opened(b)];
-        if (left.length * right.length > MOST_TERMS) return whole(rebuilt());
-        return fromTerms(left.flatMap((x) => right.map((y) => product(x, y))));
-      }
-      case 'div':
-        return fromTerms(opened(a).map((term) => product(term, asOne(b), -1)));
-      case 'sqrt':
-        return { node: rebuilt(), terms: [single(a.node, constant(0.5))] };
-      case 'pow':
-        return { node: rebuilt(), terms: [single(a.node, b.node)] };
-      default:
-        return whole(rebuilt());
+  switch (node.op) {
+    case 'neg':
+      return { node: neg(a.node), terms: a.terms.map((term) => scaleTerm(term, -1)) };
+    case 'add':
+    case 'sub': {
+      const sign = node.op === 'add' ? 1 : -1;
+      const terms = [...a.terms, ...b.terms.map((term) => scaleTerm(term, sign))];
+      if (terms.length > MAX_TERMS) return atomicSum(rebuilt());
+      const hasLikeTerms = collectLikeTerms(terms).length < terms.length;
+      return hasLikeTerms ? sumOfTerms(terms, fixedFamilies) : { node: rebuilt(), terms };
     }
-  };
-  const known = forms.get(slow) ?? new WeakMap<Node, Form>();
-  forms.set(slow, known);
-  const isWhole = ({ op }: Node): boolean => op === 'table' || op === 'data';
-  const knownOf = (node: Node): Form => known.get(node) as Form;
-  for (const node of topologicalOrder([graph], (part) => known.has(part) || isWhole(part)))
-    if (!known.has(node)) known.set(node, isWhole(node) ? whole(node) : formOf(node, node.args.map(knownOf)));
-  return knownOf(graph).node;
+    case 'mul': {
+      const left = termsToDistribute(a, fixedFamilies);
+      const right = termsToDistribute(b, fixedFamilies);
+      if (left.length * right.length > MAX_TERMS) return atomicSum(rebuilt());
+      const products = left.flatMap((x) => right.map((y) => multiplyTerms(x, y)));
+      return sumOfTerms(products, fixedFamilies);
+    }
+    case 'div': {
+      const quotients = termsToDistribute(a, fixedFamilies).map((term) => multiplyTerms(term, asSingleTerm(b), -1));
+      return sumOfTerms(quotients, fixedFamilies);
+    }
+    case 'sqrt':
+      return { node: rebuilt(), terms: [powerTerm(a.node, constant(0.5))] };
+    case 'pow':
+      return { node: rebuilt(), terms: [powerTerm(a.node, b.node)] };
+    default:
+      return atomicSum(rebuilt());
+  }
 }
 
-/** `graph / factor` without a division, or undefined where `factor` is not a factor of every term. */
+/** The results so far, for each value of `fixedFamilies`. A subgraph that many graphs share is simplified only once. */
+const caches = new Map<number, WeakMap<Node, Sum>>();
+
+/**
+ * Returns a simplified equivalent of `graph`. `fixedFamilies` is the bit mask of the families that rarely change, such
+ * as the parameters. Their factors are grouped together, so that the product can be computed once in advance.
+ */
+export function simplify(graph: Node, fixedFamilies = 0): Node {
+  const cache = caches.get(fixedFamilies) ?? new WeakMap<Node, Sum>();
+  caches.set(fixedFamilies, cache);
+  const isAtomic = ({ op }: Node): boolean => op === 'table' || op === 'data';
+  const sumOf = (node: Node): Sum => cache.get(node) as Sum;
+  for (const node of topologicalOrder([graph], (subgraph) => cache.has(subgraph) || isAtomic(subgraph))) {
+    if (cache.has(node)) continue;
+    cache.set(node, isAtomic(node) ? atomicSum(node) : simplifyNode(node, node.args.map(sumOf), fixedFamilies));
+  }
+  return sumOf(graph).node;
+}
+
+/**
+ * Returns `graph / factor` by removing `factor` from each term, so that the result does not divide by it. Returns
+ * undefined unless `factor` is a factor of every term.
+ */
 export function divideOut(graph: Node, factor: Node): Node | undefined {
   const lacksFactor = (node: Node): boolean => factor.op === 'variable' && !mayContain(node, factor);
-  const divided = (node: Node, [a, b, c]: readonly (Node | undefined)[]): Node | undefined => {
-    if (node === factor || node === ZERO) return node === factor ? ONE : ZERO;
+  // Each of a, b and c is an argument divided by the factor, or undefined if that argument is not divisible.
+  const divideNode = (node: Node, [a, b, c]: readonly (Node | undefined)[]): Node | undefined => {
+    if (node === factor) return ONE;
+    if (node === ZERO) return ZERO;
     const [first, second] = node.args;
     switch (node.op) {
       case 'add':
@@ -133,5 +192,5 @@ export function divideOut(graph: Node, factor: Node): Node | undefined {
         return undefined;
     }
   };
-  return fold([graph], divided, lacksFactor)[0];
+  return fold([graph], divideNode, lacksFactor)[0];
 }

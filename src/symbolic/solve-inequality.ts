@@ -1,65 +1,79 @@
-/** Rewrites an inequality as one of the innermost unknown: log(x) < a as x < exp(a). */
+/**
+ * Solves an inequality for its unknown by inverting the functions around it, so that log(x) < a becomes x < exp(a).
+ * The compiler uses this to turn a condition on a function of a state into a threshold for the state itself.
+ */
 import { abs, add, and, div, eq, exp, le, log, lt, mul, neg, not, or, pow, sqrt, sub, ZERO } from './build.js';
 import type { Node } from './node.js';
 
+/** Tells whether a subexpression counts as known, which means that it may move to the other side of the inequality. */
 type IsKnown = (node: Node) => boolean;
 
-/** Each factor of unknown sign doubles the work, and formulas in use nest far less. */
-const DEEPEST = 6;
+/** The most operations that are inverted. Each factor of unknown sign doubles the work, and real formulas nest less. */
+const MAX_DEPTH = 6;
 
-/** The one unknown argument of an operation that can be undone. */
-function unknownOf(node: Node, isKnown: IsKnown): Node | undefined {
-  const [unknown, another] = new Set(node.args.filter((arg) => !isKnown(arg)));
+/** Returns the only unknown argument of `node`, provided that the operation can be inverted for that argument. */
+function invertibleArgument(node: Node, isKnown: IsKnown): Node | undefined {
+  const [unknown, secondUnknown] = new Set(node.args.filter((arg) => !isKnown(arg)));
   const [a, b] = node.args;
-  const canUndo =
+  const isInvertible =
     /^(add|sub|mul|neg|exp|log|sqrt)$/.test(node.op) ||
     (node.op === 'div' && unknown === a) ||
     (node.op === 'pow' && b.op === 'constant' && b.value > 0 && !Number.isInteger(b.value));
-  return canUndo && !another && (a !== b || node.op === 'mul') ? unknown : undefined;
+  // The unknown may appear twice only in a square.
+  return isInvertible && !secondUnknown && (a !== b || node.op === 'mul') ? unknown : undefined;
 }
 
-/** Whether undoing operations would take a curve off `node`. */
-function isCurved(node: Node, isKnown: IsKnown, depth = DEEPEST): boolean {
-  const unknown = depth && unknownOf(node, isKnown);
+/** Returns whether any of the outer operations that can be inverted is nonlinear. */
+function hasInvertibleNonlinearity(node: Node, isKnown: IsKnown, depth = MAX_DEPTH): boolean {
+  const unknown = depth > 0 ? invertibleArgument(node, isKnown) : undefined;
   if (!unknown) return false;
-  return /^(exp|log|sqrt|pow)$/.test(node.op) || node.args[0] === node.args[1] || isCurved(unknown, isKnown, depth - 1);
+  const isSquare = node.args[0] === node.args[1];
+  return /^(exp|log|sqrt|pow)$/.test(node.op) || isSquare || hasInvertibleNonlinearity(unknown, isKnown, depth - 1);
 }
 
-function below(node: Node, limit: Node, strict: boolean, isKnown: IsKnown, depth = DEEPEST): Node {
-  const compare = strict ? lt : le;
-  const unknown = depth && unknownOf(node, isKnown);
+/** Solves `node < limit`, or `node <= limit` if `isStrict` is false. */
+function solveLessThan(node: Node, limit: Node, isStrict: boolean, isKnown: IsKnown, depth = MAX_DEPTH): Node {
+  const compare = isStrict ? lt : le;
+  const unknown = depth > 0 ? invertibleArgument(node, isKnown) : undefined;
   if (!unknown) return compare(node, limit);
-  const under = (value: Node): Node => below(unknown, value, strict, isKnown, depth - 1);
-  const over = (value: Node): Node => not(below(unknown, value, !strict, isKnown, depth - 1));
+
+  const isBelow = (value: Node): Node => solveLessThan(unknown, value, isStrict, isKnown, depth - 1);
+  const isAbove = (value: Node): Node => not(solveLessThan(unknown, value, !isStrict, isKnown, depth - 1));
   const [a, b] = node.args;
-  const other = unknown === a ? b : a;
-  const scaled = (value: Node): Node =>
-    or(and(lt(0, other), under(value)), and(lt(other, 0), over(value)), and(eq(other, 0), compare(ZERO, limit)));
+  const known = unknown === a ? b : a;
+  // Multiplying or dividing by a negative number reverses the inequality.
+  const bySignOfFactor = (value: Node): Node =>
+    or(and(lt(0, known), isBelow(value)), and(lt(known, 0), isAbove(value)), and(eq(known, 0), compare(ZERO, limit)));
   switch (node.op) {
     case 'add':
-      return under(sub(limit, other));
+      return isBelow(sub(limit, known));
     case 'sub':
-      return unknown === a ? under(add(limit, b)) : over(sub(a, limit));
+      return unknown === a ? isBelow(add(limit, b)) : isAbove(sub(a, limit));
     case 'neg':
-      return over(neg(limit));
+      return isAbove(neg(limit));
     case 'mul':
-      return a === b ? and(le(0, limit), compare(abs(a), sqrt(limit))) : scaled(div(limit, other));
+      return a === b ? and(le(0, limit), compare(abs(a), sqrt(limit))) : bySignOfFactor(div(limit, known));
     case 'div':
-      return scaled(mul(limit, other));
+      return bySignOfFactor(mul(limit, known));
     case 'exp':
-      return and(lt(0, limit), under(log(limit)));
+      return and(lt(0, limit), isBelow(log(limit)));
     case 'log':
-      return under(exp(limit));
+      return isBelow(exp(limit));
     default:
-      return and(le(0, limit), under(pow(limit, node.op === 'sqrt' ? 2 : div(1, b))));
+      // The operation is a square root or a positive fractional power.
+      return and(le(0, limit), isBelow(pow(limit, node.op === 'sqrt' ? 2 : div(1, b))));
   }
 }
 
-/** The same test wherever it is defined. One that is not `<` or `<=` of a curved and a known side stays as it is. */
-export function solveInequality(test: Node, isKnown: IsKnown): Node {
-  if (test.op !== 'lt' && test.op !== 'le') return test;
-  const [a, b] = test.args;
-  const strict = test.op === 'lt';
-  if (isKnown(b) && isCurved(a, isKnown)) return below(a, b, strict, isKnown);
-  return isKnown(a) && isCurved(b, isKnown) ? not(below(b, a, !strict, isKnown)) : test;
+/**
+ * Returns a condition that is equivalent to `condition` wherever that is defined. It is rewritten only if it is a `<`
+ * or `<=` with one known side and one side that has an invertible nonlinear function.
+ */
+export function solveInequality(condition: Node, isKnown: IsKnown): Node {
+  if (condition.op !== 'lt' && condition.op !== 'le') return condition;
+  const [a, b] = condition.args;
+  const isStrict = condition.op === 'lt';
+  if (isKnown(b) && hasInvertibleNonlinearity(a, isKnown)) return solveLessThan(a, b, isStrict, isKnown);
+  if (isKnown(a) && hasInvertibleNonlinearity(b, isKnown)) return not(solveLessThan(b, a, !isStrict, isKnown));
+  return condition;
 }

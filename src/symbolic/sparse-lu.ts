@@ -1,68 +1,98 @@
-/** Gauss's elimination of a sparse matrix of graphs, with its pivots on the diagonal. */
+/**
+ * Solves sparse linear systems whose entries are graphs, by LU factorisation. The result is a graph too, so the solver
+ * becomes part of the compiled step of an implicit method. Pivots are always taken from the diagonal, because the
+ * values of the entries are not known when the graph is built.
+ */
 import { add, div, mul, sub, ZERO } from './build.js';
 import type { Node } from './node.js';
 
-/** For each row, its entries by column. */
+/** A list of rows, each of which maps a column to its entry. Entries that are absent are zero. */
 export type SparseMatrix = readonly ReadonlyMap<number, Node>[];
 
+/** The factorisation of a matrix A. */
 export interface LuFactors {
+  /** The diagonal of U, indexed by row. */
   readonly pivots: readonly Node[];
-  solve(right: readonly Node[]): Node[];
+  /** Returns the solution x of A x = `rightHandSide`. */
+  solve(rightHandSide: readonly Node[]): Node[];
 }
 
 /**
- * The order that takes the row with the fewest neighbours first, and of equals the earliest, which keeps a band a band.
- * There is none if it would update more than `most` entries.
+ * Chooses the order of elimination by the minimum-degree rule: the next row is the one with the fewest neighbours. Ties
+ * go to the earliest row, so a banded matrix stays banded. `pattern` lists the non-zero columns of each row. Returns
+ * undefined if the elimination would update more than `maxUpdates` entries.
  */
-export function eliminationOrder(pattern: readonly Iterable<number>[], most: number): number[] | undefined {
+export function eliminationOrder(pattern: readonly Iterable<number>[], maxUpdates: number): number[] | undefined {
   const neighbours = new Map(pattern.map((_, i) => [i, new Set<number>()]));
-  const link = (i: number, j: number): unknown => i !== j && neighbours.get(i)?.add(j) && neighbours.get(j)?.add(i);
-  pattern.forEach((columns, i) => [...columns].forEach((j) => link(i, j)));
+  const connect = (i: number, j: number): void => {
+    if (i === j) return;
+    neighbours.get(i)?.add(j);
+    neighbours.get(j)?.add(i);
+  };
+  pattern.forEach((columns, i) => {
+    for (const j of columns) connect(i, j);
+  });
+
   const order: number[] = [];
-  for (let updates = 0; neighbours.size;) {
-    let [next, own]: [number, Set<number> | undefined] = [0, undefined];
-    for (const [i, others] of neighbours) if (!own || others.size < own.size) [next, own] = [i, others];
-    const around = [...(own as Set<number>)];
-    if ((updates += around.length ** 2) > most) return undefined;
-    for (const i of around) {
-      neighbours.get(i)?.delete(next);
-      for (const j of around) link(i, j);
+  let updates = 0;
+  while (neighbours.size) {
+    let pivot = 0;
+    let minDegree = Infinity;
+    for (const [i, { size }] of neighbours) {
+      if (size >= minDegree) continue;
+      pivot = i;
+      minDegree = size;
     }
-    neighbours.delete(next);
-    order.push(next);
+    const adjacent = [...(neighbours.get(pivot) as Set<number>)];
+    updates += adjacent.length ** 2;
+    if (updates > maxUpdates) return undefined;
+    // Eliminating a row fills in the entries between every pair of its neighbours.
+    for (const i of adjacent) {
+      neighbours.get(i)?.delete(pivot);
+      for (const j of adjacent) connect(i, j);
+    }
+    neighbours.delete(pivot);
+    order.push(pivot);
   }
   return order;
 }
 
+/** Factorises `matrix` by Gaussian elimination of its rows in the given order. Every diagonal entry must be present. */
 export function factorise(matrix: SparseMatrix, order: readonly number[]): LuFactors {
+  // These two end up holding L and U without their diagonals.
   const upper = matrix.map((row) => new Map(row));
   const lower = matrix.map(() => new Map<number, Node>());
-  const users = matrix.map(() => new Set<number>());
-  upper.forEach((row, i) => row.forEach((_, j) => users[j].add(i)));
-  const [pivots, inverses]: Node[][] = [[], []];
+  const rowsInColumn = matrix.map(() => new Set<number>());
+  upper.forEach((row, i) => row.forEach((_, j) => rowsInColumn[j].add(i)));
+
+  const pivots: Node[] = [];
+  const inversePivots: Node[] = [];
   for (const p of order) {
     pivots[p] = upper[p].get(p) as Node;
-    inverses[p] = div(1, pivots[p]);
+    inversePivots[p] = div(1, pivots[p]);
     upper[p].delete(p);
-    for (const i of users[p]) {
-      if (pivots[i]) continue;
-      const factor = mul(upper[i].get(p) as Node, inverses[p]);
-      lower[i].set(p, factor);
+    for (const i of rowsInColumn[p]) {
+      const isEliminated = pivots[i] !== undefined;
+      if (isEliminated) continue;
+      const multiplier = mul(upper[i].get(p) as Node, inversePivots[p]);
+      lower[i].set(p, multiplier);
       upper[i].delete(p);
       for (const [j, entry] of upper[p]) {
-        upper[i].set(j, sub(upper[i].get(j) ?? ZERO, mul(factor, entry)));
-        users[j].add(i);
+        upper[i].set(j, sub(upper[i].get(j) ?? ZERO, mul(multiplier, entry)));
+        rowsInColumn[j].add(i);
       }
     }
   }
+
   return {
     pivots,
-    solve(right) {
-      const x = [...right];
-      const rest = (row: SparseMatrix[number], i: number): Node =>
+    solve(rightHandSide) {
+      const x = [...rightHandSide];
+      const subtractSolved = (row: SparseMatrix[number], i: number): Node =>
         sub(x[i], add(...[...row].map(([j, entry]) => mul(entry, x[j]))));
-      for (const i of order) x[i] = rest(lower[i], i);
-      for (const i of [...order].reverse()) x[i] = mul(rest(upper[i], i), inverses[i]);
+      // Forward substitution with L is followed by back substitution with U.
+      for (const i of order) x[i] = subtractSolved(lower[i], i);
+      for (const i of [...order].reverse()) x[i] = mul(subtractSolved(upper[i], i), inversePivots[i]);
       return x;
     },
   };

@@ -1,8 +1,10 @@
-/** Seconds since now, added to `before`, to the millisecond. */
-export function stopwatch(before = 0): () => number {
-  const started = performance.now() - 1000 * before;
-  return () => Math.round(performance.now() - started) / 1000;
+/** Helpers for measuring elapsed time and for keeping the event loop responsive during long computations. */
+
+/** Starts a stopwatch at `initialSeconds`, and returns a function that reads it in seconds, to the millisecond. */
+export function stopwatch(initialSeconds = 0): () => number {
+  const startedAt = performance.now() - 1000 * initialSeconds;
+  return () => Math.round(performance.now() - startedAt) / 1000;
 }
 
-/** Lets timers, signals and messages be handled. */
-export const yieldToEvents = (): Promise<void> => new Promise((resume) => setTimeout(resume));
+/** Waits for the next iteration of the event loop, so that pending timers, signals and messages are handled. */
+export const yieldToEvents = (): Promise<void> => new Promise((resolve) => setTimeout(resolve));

@@ -1,10 +1,18 @@
-const built = new WeakMap<object, Map<string, unknown>>();
+/** Caches values that are derived from an object, without adding fields to the object or keeping it alive. */
 
-/** Builds a value once for each `key`, and keeps it for as long as `owner` lives. */
+const caches = new WeakMap<object, Map<string, unknown>>();
+
+/**
+ * Calls `build` the first time for this `owner` and `key`, and afterwards returns the same value for as long as `owner`
+ * lives. A key that is not a string is compared by its JSON text.
+ */
 export function once<T>(owner: object, key: unknown, build: () => T): T {
-  let known = built.get(owner);
-  if (!known) built.set(owner, (known = new Map<string, unknown>()));
-  const text = typeof key === 'string' ? key : JSON.stringify(key);
-  if (!known.has(text)) known.set(text, build());
-  return known.get(text) as T;
+  let cache = caches.get(owner);
+  if (!cache) {
+    cache = new Map<string, unknown>();
+    caches.set(owner, cache);
+  }
+  const keyText = typeof key === 'string' ? key : JSON.stringify(key);
+  if (!cache.has(keyText)) cache.set(keyText, build());
+  return cache.get(keyText) as T;
 }

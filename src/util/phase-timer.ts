@@ -1,60 +1,72 @@
-/** Where the time of one run goes, for `--timings`. */
+/** Measures how long each phase of a run takes, for the `--timings` option. */
 
-/** Seconds in which each phase was under way. Phases overlap, so they do not add up to the run's `seconds`. */
+/**
+ * The number of seconds for which each phase of a run was in progress, and two counts of GPU traffic. Phases overlap,
+ * so their times do not add up to the run's `seconds`.
+ */
 export interface Timings {
-  /** Finding the adapter and opening its device. */
+  /** The time spent finding the GPU adapter and opening its device. */
   open: number;
-  /** The pilot, and all else that comes before the first path. */
+  /** The time spent on the pilot run and on all other work before the first path. */
   plan: number;
-  /** Waiting for kernels. */
+  /** The time spent waiting for kernels to compile. */
   compile: number;
-  /** The ensemble's paths. */
+  /** The time spent simulating the paths of the ensemble. */
   paths: number;
-  /** Paths at several resolutions: the bias estimate, and the levels of a multilevel run. */
+  /** The time spent on paths at several resolutions, for the bias estimate and for the levels of a multilevel run. */
   levels: number;
-  /** The CPU check. */
+  /** The time spent on the CPU check of the GPU's results. */
   check: number;
-  /** From each submit to its read-back. */
+  /** The time between submitting work to the GPU and reading back its results. */
   device: number;
-  /** How many command buffers the device was sent, and how often the host waited for its answer. */
+  /** The number of command buffers that were submitted to the GPU. */
   submits: number;
+  /** The number of times that the host waited for results from the GPU. */
   readBacks: number;
 }
 
+/** The fields of `Timings` that are measured in seconds. */
 export const PHASES = ['open', 'plan', 'compile', 'paths', 'levels', 'check', 'device'] as const;
 type Phase = (typeof PHASES)[number];
 
+/** Accumulates the `Timings` of one run. */
 export class PhaseTimer {
   submits = 0;
   readBacks = 0;
   private readonly clocks = Object.fromEntries(
-    PHASES.map((phase) => [phase, { underWay: 0, since: 0, milliseconds: 0 }]),
+    PHASES.map((phase) => [phase, { activeCount: 0, activeSince: 0, milliseconds: 0 }]),
   );
 
-  /** Actions of one phase that overlap count once. */
+  /** Runs `action` and adds its duration to `phase`. Time in which several actions of one phase overlap counts once. */
   async during<T>(phase: Phase, action: () => T | Promise<T>): Promise<T> {
     const clock = this.clocks[phase];
-    if (!clock.underWay++) clock.since = performance.now();
+    if (clock.activeCount === 0) clock.activeSince = performance.now();
+    clock.activeCount++;
     try {
+      // Awaiting a synchronous result would let other work run before the clock stops.
       const result = action();
       return result instanceof Promise ? await result : result;
     } finally {
-      if (!--clock.underWay) clock.milliseconds += performance.now() - clock.since;
+      clock.activeCount--;
+      if (clock.activeCount === 0) clock.milliseconds += performance.now() - clock.activeSince;
     }
   }
 
+  /** Returns the timings so far, including the phases that are still in progress. */
   read(): Timings {
-    const seconds = Object.entries(this.clocks).map(([phase, { underWay, since, milliseconds }]) => [
-      phase,
-      Math.round(milliseconds + (underWay && performance.now() - since)) / 1000,
-    ]);
+    const seconds = Object.entries(this.clocks).map(([phase, { activeCount, activeSince, milliseconds }]) => {
+      const inProgress = activeCount ? performance.now() - activeSince : 0;
+      return [phase, Math.round(milliseconds + inProgress) / 1000];
+    });
     return { ...Object.fromEntries(seconds), submits: this.submits, readBacks: this.readBacks };
   }
 }
 
-/** `action`, timed if there is a meter. */
-export const timePhase = async <T>(
-  meter: PhaseTimer | undefined,
+/** Runs `action`, and adds its duration to `phase` if there is a timer. */
+export async function timePhase<T>(
+  timer: PhaseTimer | undefined,
   phase: Phase,
   action: () => T | Promise<T>,
-): Promise<T> => (meter ? meter.during(phase, action) : action());
+): Promise<T> {
+  return timer ? timer.during(phase, action) : action();
+}

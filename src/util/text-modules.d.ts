@@ -1,4 +1,4 @@
-/** The build turns these files into modules that export their text. */
+/** Lets TypeScript import a shader. The build turns each `.wgsl` file into a module that exports its text. */
 declare module '*.wgsl' {
   const text: string;
   export default text;

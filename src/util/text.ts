@@ -1,45 +1,62 @@
-/** Users' words in messages. */
+/** Helpers for error messages: quoting a user's text safely, listing names, and suggesting corrections for typos. */
 import { distance } from 'fastest-levenshtein';
 
-const LONGEST_QUOTE = 60;
+/** Quoted text is cut off after this many characters. */
+const MAX_QUOTE_LENGTH = 60;
 
-/** Text that cannot move a terminal's cursor or reverse its writing. */
+/** A word is not suggested if its length differs from that of the typed word by more than this. */
+const MAX_LENGTH_DIFFERENCE = 3;
+
+/** Replaces the characters that could move a terminal's cursor or reverse the direction of its text. */
 export function sanitiseText(text: string): string {
   return text.replaceAll('\t', ' ').replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu, '\ufffd');
 }
 
-/** A user's word, short enough for a message. */
+/** Sanitises and shortens a user's text, and puts it in double quotes. */
 export function quote(text: string): string {
-  return `"${sanitiseText(text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text)}"`;
+  const shortened = text.length > MAX_QUOTE_LENGTH ? `${text.slice(0, MAX_QUOTE_LENGTH)}…` : text;
+  return `"${sanitiseText(shortened)}"`;
 }
 
-const letters = (word: string): string => [...word].sort().join('');
+const sortedLetters = (word: string): string => [...word].sort().join('');
 
-/** The candidate that `name` is most likely a misspelling of, if any is close. The first wins a tie. */
+/** Returns the edit distance between two words, or Infinity if one is not a plausible misspelling of the other. */
+function typoDistance(typed: string, intended: string): number {
+  const edits = distance(typed, intended);
+  // Swapping two letters takes two edits, but is a single mistake.
+  if (edits === 2 && sortedLetters(typed) === sortedLetters(intended)) return 1;
+  // A word with half of its letters changed, such as "dt" for "at", is a different word.
+  return 2 * edits >= Math.max(typed.length, intended.length) ? Infinity : edits;
+}
+
+/**
+ * Returns the candidate of which `name` is most likely a misspelling, or undefined if none is close. Case is ignored,
+ * one mistake is allowed for every three letters, and the first candidate wins a tie.
+ */
 export function closestSpelling(name: string, candidates: Iterable<string>): string | undefined {
-  if (name.length > LONGEST_QUOTE) return undefined;
+  if (name.length > MAX_QUOTE_LENGTH) return undefined;
   const typed = name.toLowerCase();
+  const maxDistance = Math.max(1, Math.floor(name.length / 3));
   let best: string | undefined;
-  let least = Math.max(1, Math.floor(name.length / 3)) + 1;
+  let bestDistance = maxDistance + 1;
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - name.length) > 3) continue;
-    const known = candidate.toLowerCase();
-    let cost = distance(typed, known);
-    if (cost === 2 && letters(typed) === letters(known)) cost = 1;
-    // With half of its letters changed, as from dt to at, a word is another word.
-    else if (2 * cost >= Math.max(typed.length, known.length)) continue;
-    if (cost < least) [best, least] = [candidate, cost];
+    if (Math.abs(candidate.length - name.length) > MAX_LENGTH_DIFFERENCE) continue;
+    const candidateDistance = typoDistance(typed, candidate.toLowerCase());
+    if (candidateDistance < bestDistance) {
+      best = candidate;
+      bestDistance = candidateDistance;
+    }
   }
   return best;
 }
 
-/** A sentence that offers the nearest candidate, or else `otherwise`. */
-export function suggestion(name: string, candidates: Iterable<string>, otherwise: string): string {
-  const near = closestSpelling(name, candidates);
-  return near === undefined ? otherwise : `Did you mean ${quote(near)}?`;
+/** Returns the sentence 'Did you mean "..."?' for the closest candidate, or `fallback` if none is close. */
+export function suggestion(name: string, candidates: Iterable<string>, fallback: string): string {
+  const closest = closestSpelling(name, candidates);
+  return closest === undefined ? fallback : `Did you mean ${quote(closest)}?`;
 }
 
-/** The first few of `names`, for a message. */
-export function formatNames(names: readonly string[], most = 16): string {
-  return names.slice(0, most).join(', ') + (names.length > most ? ', …' : '');
+/** Joins names with commas. If there are more than `maxCount`, an ellipsis replaces the rest. */
+export function formatNames(names: readonly string[], maxCount = 16): string {
+  return names.slice(0, maxCount).join(', ') + (names.length > maxCount ? ', …' : '');
 }

@@ -1,58 +1,95 @@
-/** Cuts graphs into clusters: the pieces that one turn of a loop can compute. Clusters of one shape share their code. */
+/**
+ * Cuts graphs into clusters, which is the first stage of rolling them into loops (see `roll.ts`).
+ *
+ * A cluster is a connected piece of a graph whose inner nodes are not used anywhere else, so that one iteration of a
+ * loop can compute it. Its shape is the piece with its inputs replaced by numbered operands. Clusters with the same
+ * shape can share their code. A long sum, product, minimum or maximum is a reduction, and each of its terms is a
+ * cluster.
+ */
 import { constant, variable } from '../build.js';
-import { topologicalOrder, intern, type Node, type Operation } from '../node.js';
+import { intern, topologicalOrder, type Node, type Operation } from '../node.js';
 
-/** What the graphs are made of. */
+/** Describes the families of variables that need special treatment. Both fields are bit masks. */
 export interface LeafFamilies {
-  /** The families of the variables that never change. A node with no other is a number, which the host computes. */
+  /** The variables that never change during a run. The host computes any subgraph that depends on these alone. */
   readonly fixed: number;
-  /** The families of the externals that differ only in a number. It becomes their first argument. */
+  /** The externals that are one function for every index. The index becomes their first argument in a shape. */
   readonly numbered: number;
 }
 
-/** The variables of a shape. */
+/** Returns the variable that stands for operand number `index` in a shape. */
 export const operand = (index: number): Node => variable(1, index);
 
+/** A piece of a graph. Exactly one of `head`, `reduction` and `output` is set, and says where its value goes. */
 export interface Cluster {
-  /** Its value, of `operand(0)` and so on. */
+  /** The cluster's value as a function of `operand(0)`, `operand(1)` and so on. */
   readonly shape: Node;
-  /** The same for all clusters that a loop can hold: those of one shape, kinds of operands and purpose. */
+  /**
+   * Clusters can share a loop if they are of one kind: they have the same shape, types of operands and destination
+   * type.
+   */
   readonly kind: number;
-  /** Numbers, variables, the heads of other clusters, and reductions. */
+  /** The inputs. Each is a fixed subgraph, a variable, the head of another cluster, or a reduction. */
   readonly operands: readonly Node[];
-  /** Its value is that of the node `head`, or a term of `reduction`, or it goes to the place `output`. */
+  /** The node that the cluster computes for other clusters to use. */
   readonly head?: Node;
+  /** The reduction of which the cluster computes one term. */
   readonly reduction?: Node;
+  /** The index of the routine's output that the cluster computes. */
   readonly output?: number;
 }
 
-/** With fewer terms a sum stays in one piece. No method adds up as many stages. */
-const FEWEST_TERMS = 20;
-/** A larger tree is cut, so that a long chain falls into equal links. */
-const MOST_NODES = 400;
+/** A sum with fewer terms is not a reduction. No method adds up this many stages, so those sums stay in one piece. */
+const MIN_REDUCTION_TERMS = 20;
+
+/** A tree with more nodes than this is cut, so that a long chain of operations falls into equal links. */
+const MAX_CLUSTER_NODES = 400;
 
 const ASSOCIATIVE: ReadonlySet<Node['op']> = new Set<Operation>(['add', 'mul', 'min', 'max', 'and', 'or']);
 const CHEAP: ReadonlySet<Node['op']> = new Set<Operation>(['add', 'sub', 'mul', 'neg']);
 
-/** The long sums, products and extremes in `order`, each with its terms. */
-function findReductions(order: readonly Node[], uses: ReadonlyMap<Node, number>): Map<Node, Node[]> {
-  const sizes = new Map<Node, number>();
-  const links = new Set<Node>();
+/** The owner of a node that more than one cluster uses. */
+const SHARED = -1;
+
+const isFixed = (node: Node, leaves: LeafFamilies): boolean => !(node.families & ~leaves.fixed);
+const isLeaf = (node: Node, leaves: LeafFamilies): boolean => node.op === 'variable' || isFixed(node, leaves);
+
+/** The graphs to be cut, and the facts about them that each stage needs. */
+interface Analysis {
+  readonly outputs: readonly Node[];
+  readonly results: readonly Node[];
+  readonly leaves: LeafFamilies;
+  /** All nodes except the leaves, in topological order. */
+  readonly order: readonly Node[];
+  readonly useCounts: ReadonlyMap<Node, number>;
+  /** Maps the top node of each reduction to its terms. */
+  readonly reductions: ReadonlyMap<Node, readonly Node[]>;
+}
+
+/**
+ * Finds the long chains of one associative operation, and maps the top node of each to its terms from left to right.
+ */
+function findReductions(order: readonly Node[], useCounts: ReadonlyMap<Node, number>): Map<Node, Node[]> {
+  const termCounts = new Map<Node, number>();
+  const innerNodes = new Set<Node>();
   for (const node of order.filter(({ op }) => ASSOCIATIVE.has(op))) {
-    let size = 0;
+    let termCount = 0;
     for (const arg of node.args) {
-      const isLink = arg.op === node.op && uses.get(arg) === 1 && sizes.has(arg);
-      if (isLink) links.add(arg);
-      size += isLink ? (sizes.get(arg) as number) : 1;
+      const isInner = arg.op === node.op && useCounts.get(arg) === 1 && termCounts.has(arg);
+      if (isInner) innerNodes.add(arg);
+      termCount += isInner ? (termCounts.get(arg) as number) : 1;
     }
-    sizes.set(node, size);
+    termCounts.set(node, termCount);
   }
+
   const reductions = new Map<Node, Node[]>();
-  for (const [top, size] of sizes) {
-    if (size < FEWEST_TERMS || links.has(top)) continue;
+  for (const [top, termCount] of termCounts) {
+    if (termCount < MIN_REDUCTION_TERMS || innerNodes.has(top)) continue;
     const terms: Node[] = [];
-    for (let stack = [top], node; (node = stack.pop());) {
-      if (node === top || links.has(node)) stack.push(node.args[1], node.args[0]);
+    const stack = [top];
+    while (stack.length) {
+      const node = stack.pop() as Node;
+      if (node === top || innerNodes.has(node)) stack.push(node.args[1], node.args[0]);
       else terms.push(node);
     }
     reductions.set(top, terms);
@@ -60,97 +97,153 @@ function findReductions(order: readonly Node[], uses: ReadonlyMap<Node, number>)
   return reductions;
 }
 
-/** Each cluster comes after those that it needs. `results` are kept as nodes, and `outputs` go to their places. */
-export function findClusters(outputs: readonly Node[], results: readonly Node[], leaves: LeafFamilies): Cluster[] {
-  const isNumber = (node: Node): boolean => !(node.families & ~leaves.fixed);
-  const isLeaf = (node: Node): boolean => node.op === 'variable' || isNumber(node);
-  const order = topologicalOrder([...outputs, ...results], isLeaf).filter((node) => !isLeaf(node));
-  const uses = new Map<Node, number>();
-  const use = (node: Node): unknown => uses.set(node, (uses.get(node) ?? 0) + 1);
-  for (const node of order) node.args.forEach(use);
-  for (const node of [...outputs, ...results]) use(node);
-  const reductions = findReductions(order, uses);
-
-  const heads = new Set(results.filter((node) => !isLeaf(node)));
-  const sizes = new Map<Node, number>();
+/** Chooses the heads: the results, the nodes at which large trees are cut, and the nodes that several clusters use. */
+function findHeads({ outputs, results, leaves, order, useCounts, reductions }: Analysis): Set<Node> {
+  const heads = new Set(results.filter((node) => !isLeaf(node, leaves)));
+  const treeSizes = new Map<Node, number>();
   for (const node of order) {
-    const size = node.args.reduce((sum, arg) => sum + (sizes.get(arg) ?? 0), 1);
-    if (size > MOST_NODES) heads.add(node);
-    else if (uses.get(node) === 1 && !reductions.has(node)) sizes.set(node, size);
+    const size = node.args.reduce((sum, arg) => sum + (treeSizes.get(arg) ?? 0), 1);
+    if (size > MAX_CLUSTER_NODES) heads.add(node);
+    else if (useCounts.get(node) === 1 && !reductions.has(node)) treeSizes.set(node, size);
   }
 
-  // A node belongs to the cluster that holds all its uses, and otherwise heads one of its own.
-  const SEVERAL = -1;
+  // Working from the top down, a node joins the cluster that has all its uses. If there is none, it becomes a head.
   const owners = new Map<Node, number>();
-  let count = 0;
-  const claim = (node: Node, owner: number): unknown =>
-    owners.set(node, (owners.get(node) ?? owner) === owner ? owner : SEVERAL);
-  // To compute it again costs no more than to fetch it.
-  const isRepeatable = ({ op, args }: Node): boolean =>
-    CHEAP.has(op) && args.every(isLeaf) && args.some((arg) => args.length === 1 || isNumber(arg));
-  for (const node of outputs) claim(node, count++);
-  for (const node of results) claim(node, SEVERAL);
-  for (let i = order.length; i--;) {
+  let clusterCount = 0;
+  const recordUse = (node: Node, user: number): void => {
+    const previousOwner = owners.get(node) ?? user;
+    owners.set(node, previousOwner === user ? user : SHARED);
+  };
+  // One cheap operation on a single variable costs no more to compute again than to load, so each user repeats it.
+  const isCheapToRepeat = ({ op, args }: Node): boolean =>
+    CHEAP.has(op) &&
+    args.every((arg) => isLeaf(arg, leaves)) &&
+    args.some((arg) => args.length === 1 || isFixed(arg, leaves));
+  for (const node of outputs) recordUse(node, clusterCount++);
+  for (const node of results) recordUse(node, SHARED);
+  for (let i = order.length - 1; i >= 0; i--) {
     const node = order[i];
-    let owner = owners.get(node);
+    const owner = owners.get(node);
     const terms = reductions.get(node);
-    // Only the links of a reduction have no owner.
-    if (owner === undefined) heads.delete(node);
-    else if (terms) for (const term of terms) claim(term, count++);
-    else {
-      if (owner === SEVERAL && !isRepeatable(node)) heads.add(node);
-      if (heads.has(node)) owner = count++;
-      for (const arg of node.args) claim(arg, owner);
+    if (owner === undefined) {
+      // Only the inner nodes of a reduction have no owner. They are never computed.
+      heads.delete(node);
+    } else if (terms) {
+      for (const term of terms) recordUse(term, clusterCount++);
+    } else {
+      if (owner === SHARED && !isCheapToRepeat(node)) heads.add(node);
+      const cluster = heads.has(node) ? clusterCount++ : owner;
+      for (const arg of node.args) recordUse(arg, cluster);
     }
   }
+  return heads;
+}
 
-  const kinds = new Map<string, Pick<Cluster, 'shape' | 'kind'>>();
-  const isOutside = (node: Node): boolean => isLeaf(node) || heads.has(node) || reductions.has(node);
-  const argumentsOf = (node: Node): readonly Node[] =>
-    node.op === 'external' && node.family & leaves.numbered ? [constant(node.value), ...node.args] : node.args;
-  const ownValue = (node: Node): number => (node.family & leaves.numbered ? 0 : node.value);
+/** Refers to an argument within a cluster: member i as i, operand i as -1 - i, and a data block as its own node. */
+type Reference = number | Node;
 
-  const cluster = (top: Node, purpose: string, isHead = false): Pick<Cluster, 'shape' | 'kind' | 'operands'> => {
-    const isOperand = (node: Node): boolean => isOutside(node) && !(isHead && node === top);
+/** Extracts the shapes of clusters, and gives equal shapes the same kind. */
+class ShapeExtractor {
+  private readonly shapesByKey = new Map<string, Pick<Cluster, 'shape' | 'kind'>>();
+
+  /** `isBoundary` tells whether a node is computed outside the clusters that use it. */
+  constructor(
+    private readonly leaves: LeafFamilies,
+    private readonly isBoundary: (node: Node) => boolean,
+  ) {}
+
+  /** Describes the cluster that computes `top`. `destination` is `head`, `output` or the operation of a reduction. */
+  extract(top: Node, destination: Node['op'] | 'head' | 'output'): Pick<Cluster, 'shape' | 'kind' | 'operands'> {
+    const isOperand = (node: Node): boolean => this.isBoundary(node) && !(destination === 'head' && node === top);
     const members = topologicalOrder([top], isOperand).filter((node) => !isOperand(node));
     const operands: Node[] = [];
-    // Members count up from 0, and operands down from -1. A block stays in the shape.
-    // Equal numbers stay apart, being equal only by chance.
-    const places = new Map(members.map((node, i) => [node, i]));
-    let key = purpose;
-    const placeOf = (node: Node): number | Node => {
+    const references = new Map(members.map((node, i) => [node, i]));
+    // The key spells out the destination, the type of each operand and the arguments of each member.
+    let key: string = destination;
+
+    const referenceTo = (node: Node): Reference => {
       if (node.op === 'data') return node;
-      if (places.has(node)) return places.get(node) as number;
-      key += isNumber(node) ? ' n' : node.op === 'variable' ? ` v${node.family}` : ' h';
-      const place = -operands.push(node);
-      if (!isNumber(node)) places.set(node, place);
-      return place;
+      if (references.has(node)) return references.get(node) as number;
+      key += ` ${this.operandType(node)}`;
+      operands.push(node);
+      const reference = -operands.length;
+      // Two equal fixed values stay separate operands, since they may differ in other clusters of the same shape.
+      if (!isFixed(node, this.leaves)) references.set(node, reference);
+      return reference;
     };
-    const wiring = members.map((node) => {
-      // The ways down a sum to each of its terms differ only in their turns to the left and the right.
-      const swaps = ASSOCIATIVE.has(node.op) && isOperand(node.args[0]) && !isOperand(node.args[1]);
-      const args = (swaps ? [node.args[1], node.args[0]] : argumentsOf(node)).map(placeOf);
-      key += ` ${node.op} ${node.family} ${ownValue(node)} ${args.map((arg) => (typeof arg === 'number' ? arg : `#${arg.id}`)).join()}`;
+    const memberArguments = members.map((node) => {
+      // Putting the operand second makes a + (b + c) and (b + c) + a one shape. The paths from the top of a sum to each
+      // of its terms then all look alike.
+      const shouldSwap = ASSOCIATIVE.has(node.op) && isOperand(node.args[0]) && !isOperand(node.args[1]);
+      const args = (shouldSwap ? [node.args[1], node.args[0]] : this.argumentsInShape(node)).map(referenceTo);
+      const argumentKeys = args.map((arg) => (typeof arg === 'number' ? arg : `#${arg.id}`));
+      key += ` ${node.op} ${node.family} ${this.valueInShape(node)} ${argumentKeys.join()}`;
       return args;
     });
-    const last = placeOf(top);
-    let known = kinds.get(key);
-    if (!known) {
-      const built: Node[] = [];
-      const at = (place: number | Node): Node =>
-        typeof place !== 'number' ? place : place < 0 ? operand(-place - 1) : built[place];
-      members.forEach((node, i) => built.push(intern(node.op, wiring[i].map(at), ownValue(node), node.family)));
-      kinds.set(key, (known = { shape: at(last), kind: kinds.size }));
-    }
-    return { shape: known.shape, kind: known.kind, operands };
-  };
+    const topReference = referenceTo(top);
 
+    let entry = this.shapesByKey.get(key);
+    if (!entry) {
+      entry = { shape: this.buildShape(members, memberArguments, topReference), kind: this.shapesByKey.size };
+      this.shapesByKey.set(key, entry);
+    }
+    return { shape: entry.shape, kind: entry.kind, operands };
+  }
+
+  private buildShape(members: readonly Node[], memberArguments: readonly Reference[][], top: Reference): Node {
+    const built: Node[] = [];
+    const resolve = (reference: Reference): Node => {
+      if (typeof reference !== 'number') return reference;
+      return reference < 0 ? operand(-reference - 1) : built[reference];
+    };
+    members.forEach((node, i) => {
+      built.push(intern(node.op, memberArguments[i].map(resolve), this.valueInShape(node), node.family));
+    });
+    return resolve(top);
+  }
+
+  /** Operands of one type are loaded from the same array. */
+  private operandType(node: Node): string {
+    if (isFixed(node, this.leaves)) return 'fixed';
+    return node.op === 'variable' ? `family${node.family}` : 'computed';
+  }
+
+  private argumentsInShape(node: Node): readonly Node[] {
+    const isNumbered = node.op === 'external' && node.family & this.leaves.numbered;
+    return isNumbered ? [constant(node.value), ...node.args] : node.args;
+  }
+
+  private valueInShape(node: Node): number {
+    return node.family & this.leaves.numbered ? 0 : node.value;
+  }
+}
+
+/**
+ * Cuts graphs into clusters, and lists each cluster after those that it depends on. Each of `outputs` gets a cluster
+ * with its index. Each of `results` becomes the head of a cluster, unless it is a leaf or a reduction.
+ */
+export function findClusters(outputs: readonly Node[], results: readonly Node[], leaves: LeafFamilies): Cluster[] {
+  const graphs = [...outputs, ...results];
+  const order = topologicalOrder(graphs, (node) => isLeaf(node, leaves)).filter((node) => !isLeaf(node, leaves));
+  const useCounts = new Map<Node, number>();
+  const countUse = (node: Node): void => {
+    useCounts.set(node, (useCounts.get(node) ?? 0) + 1);
+  };
+  for (const node of order) node.args.forEach(countUse);
+  graphs.forEach(countUse);
+  const reductions = findReductions(order, useCounts);
+  const heads = findHeads({ outputs, results, leaves, order, useCounts, reductions });
+
+  const shapes = new ShapeExtractor(leaves, (node) => isLeaf(node, leaves) || heads.has(node) || reductions.has(node));
   const clusters: Cluster[] = [];
   for (const node of order) {
     const terms = reductions.get(node);
-    if (terms) for (const term of terms) clusters.push({ ...cluster(term, node.op), reduction: node });
-    else if (heads.has(node)) clusters.push({ ...cluster(node, 'head', true), head: node });
+    if (terms) {
+      for (const term of terms) clusters.push({ ...shapes.extract(term, node.op), reduction: node });
+    } else if (heads.has(node)) {
+      clusters.push({ ...shapes.extract(node, 'head'), head: node });
+    }
   }
-  outputs.forEach((node, output) => clusters.push({ ...cluster(node, 'output'), output }));
+  outputs.forEach((node, output) => clusters.push({ ...shapes.extract(node, 'output'), output }));
   return clusters;
 }

@@ -1,37 +1,50 @@
 /**
- * Rolls the parts of a graph that repeat back into loops over arrays, so that its code does not grow with its size.
- * It needs no word on how the graph came about, and so serves every method and feature. A graph without repeats gives
- * straight-line code.
+ * Rolls the repeated parts of a graph into loops over arrays, so that the code for a large model does not grow with its
+ * number of states. It looks only at the finished graph, so it works for every method and feature. A graph without
+ * repetition gives straight-line code.
+ *
+ * There are three stages. `clusters.ts` cuts the graph into pieces, and `schedule.ts` groups the pieces into loops.
+ * This file then assigns registers and memory, and writes a `Routine`: a list of instructions that a back end can
+ * translate.
  */
 import { constant } from '../build.js';
 import { intern, type Node } from '../node.js';
 import { findClusters, operand, type Cluster, type LeafFamilies } from './clusters.js';
-import { linearIndex, type IndexFormula, type ConstantPool } from './pool.js';
+import { linearIndex, type ConstantPool, type IndexFormula } from './pool.js';
 import { scheduleLoops, type Loop } from './schedule.js';
 
-/** An array: the variables of a family, the pool's numbers, the routine's outputs, or its own memory. */
+/**
+ * An array that a routine reads or writes. A number stands for the variables of that family. The other arrays are the
+ * numbers of the constant pool, the routine's outputs, and its scratch memory.
+ */
 export type Bank = number | 'pool' | 'outputs' | 'memory';
 
-/** Registers hold numbers, and a test is 1 or 0. */
+/** One instruction of a routine. Registers hold numbers, so a condition is stored as 1 or 0. */
 export type Instruction =
+  /** Copies a number between a register and an array. The index may depend on the iteration k of the enclosing loop. */
   | { readonly op: 'load' | 'store'; readonly register: number; readonly bank: Bank; readonly index: IndexFormula }
-  /** `operands[i]` is the register that holds `operand(i)` of `shape`. */
+  /** Evaluates `shape` into a register. `operands[i]` is the register that holds `operand(i)` of the shape. */
   | { readonly op: 'compute'; readonly register: number; readonly shape: Node; readonly operands: readonly number[] }
+  /** Runs `body` for k = 0, 1, ..., `turns` - 1. Loops are not nested. */
   | { readonly op: 'loop'; readonly turns: number; readonly body: readonly Instruction[] }
-  /** Only in the turns k for which `length` divides k + `phase`. */
+  /** Runs `body` only in the iterations k for which k + `phase` is a multiple of `length`. */
   | { readonly op: 'every'; readonly length: number; readonly phase: number; readonly body: readonly Instruction[] };
 
+/** A program with loops that computes a list of graphs. */
 export interface Routine {
   readonly instructions: readonly Instruction[];
+  /** The number of registers that it uses. */
   readonly registers: number;
-  /** The words of its own memory. */
+  /** The number of values in its scratch memory. */
   readonly memoryWords: number;
-  /** The register of each result. */
+  /** The register that holds each result at the end. */
   readonly results: readonly number[];
 }
 
-/** Further values outside loops go to memory, since a function's stack is limited. */
-const MOST_KEPT = 4000;
+/** The most values outside loops that keep a register. The rest go to memory, since a function's stack is limited. */
+const MAX_PERMANENT_REGISTERS = 4000;
+
+/** The value with which each kind of reduction starts. */
 const IDENTITIES: Partial<Record<Node['op'], number>> = {
   add: 0,
   mul: 1,
@@ -41,214 +54,302 @@ const IDENTITIES: Partial<Record<Node['op'], number>> = {
   max: -Infinity,
 };
 
-const isUniform = <T>(column: readonly T[]): boolean => column.every((item) => item === column[0]);
-const isSame = (a: readonly Node[], b: readonly Node[]): boolean => a.every((node, k) => node === b[k]);
-/** Whether each of `a` is what `b` was a turn earlier. */
-const trails = (a: readonly Node[], b: readonly Node[]): boolean => a.every((node, k) => !k || node === b[k - 1]);
-const copy = (register: number, from: number): Instruction => ({
+const copy = (register: number, source: number): Instruction => ({
   op: 'compute',
   register,
   shape: operand(0),
-  operands: [from],
+  operands: [source],
 });
 
-/** A part's values in memory, from the loop that makes them to the last that reads them. */
-interface Block {
+const setConstant = (register: number, value: Node): Instruction => ({
+  op: 'compute',
+  register,
+  shape: value,
+  operands: [],
+});
+
+const setIdentity = (register: number, op: Node['op']): Instruction =>
+  setConstant(register, constant(IDENTITIES[op] as number));
+
+/**
+ * Creates instructions later. Memory addresses can be assigned only when every read is known, so a first pass records
+ * the reads and returns these functions, and a second pass calls them.
+ */
+type Deferred = () => Instruction | Instruction[];
+
+const resolveAll = (deferred: readonly Deferred[]): Instruction[] => deferred.flatMap((create) => create());
+
+/**
+ * The storage for the values that one part of a loop computes. It is in use from that loop to the last that reads it.
+ */
+interface ValueArray {
+  /** The index of the loop that computes the values. */
   readonly loop: number;
-  readonly turns: number;
+  readonly length: number;
+  /** The index of the last loop that loads from the array, or -1 if none does and it needs no memory. */
   lastRead: number;
-  at: number;
-  /** Of a single value: the register in which it stays. */
-  kept?: number;
+  address: number;
+  /** For a single value: the register that holds it for the rest of the routine. */
+  permanentRegister?: number;
 }
 
-class Writer {
-  private readonly homes = new Map<Node, { block: Block; turn: number }>();
-  private readonly blocks = new Map<readonly Cluster[], Block>();
-  private readonly reductions = new Map<Node, number>();
-  private kept = 0;
-  private registers = 0;
-  private mostRegisters = 0;
-  private words = 0;
+/** Assigns the registers and the scratch memory of one routine. */
+class Storage {
+  /** The number of registers that hold single values permanently. Temporary registers are numbered after them. */
+  permanentRegisters = 0;
+  /** The largest number of registers that have been in use at once. */
+  peakRegisters = 0;
+  memoryWords = 0;
+  /** The array for each part of a loop that computes heads. */
+  readonly arrays = new Map<readonly Cluster[], ValueArray>();
+  /** The address of each reduction's running total. The totals come first in memory, grouped by operation. */
+  readonly reductionAddresses = new Map<Node, number>();
+  private readonly locations = new Map<Node, { array: ValueArray; offset: number }>();
+  private nextRegister = 0;
 
   constructor(
-    private readonly loops: readonly Loop[],
-    private readonly leaves: LeafFamilies,
-    private readonly pool: ConstantPool,
+    loops: readonly Loop[],
     clusters: readonly Cluster[],
+    private readonly leaves: LeafFamilies,
+    readonly pool: ConstantPool,
   ) {
     const reductions = [...new Set(clusters.flatMap(({ reduction }) => reduction ?? []))];
-    for (const node of reductions.sort((a, b) => Number(a.op > b.op) - Number(a.op < b.op)))
-      this.reductions.set(node, this.words++);
+    reductions.sort((a, b) => Number(a.op > b.op) - Number(a.op < b.op));
+    for (const node of reductions) this.reductionAddresses.set(node, this.memoryWords++);
+
     loops.forEach(({ parts }, loop) => {
       for (const part of parts.filter(([{ head }]) => head)) {
-        const block: Block = { loop, turns: part.length, lastRead: -1, at: 0 };
-        if (part.length === 1 && this.kept < MOST_KEPT) block.kept = this.kept++;
-        this.blocks.set(part, block);
-        part.forEach(({ head }, turn) => this.homes.set(head as Node, { block, turn }));
+        const array: ValueArray = { loop, length: part.length, lastRead: -1, address: 0 };
+        if (part.length === 1 && this.permanentRegisters < MAX_PERMANENT_REGISTERS) {
+          array.permanentRegister = this.permanentRegisters++;
+        }
+        this.arrays.set(part, array);
+        part.forEach(({ head }, offset) => this.locations.set(head as Node, { array, offset }));
       }
     });
   }
 
-  /** Places in memory are known only once all reads are, so the instructions come in a second go. */
-  write(results: readonly Node[]): Routine {
-    const pending = [...this.loops.map((loop, i) => this.loop(loop, i))];
-    this.registers = this.kept;
-    const finals = results.map((node) => {
-      const register = this.fresh();
-      return { register, read: this.read(register, [node], this.loops.length) };
-    });
-    this.allocate();
-    return {
-      instructions: [...this.clear(), ...pending.flatMap((make) => make()), ...finals.map(({ read }) => read())],
-      registers: Math.max(this.mostRegisters, this.kept + 1),
-      memoryWords: this.words,
-      results: finals.map(({ register }) => register),
-    };
+  /** Makes all temporary registers available again. */
+  releaseTemporaries(): void {
+    this.nextRegister = this.permanentRegisters;
   }
 
-  private fresh(): number {
-    this.mostRegisters = Math.max(this.mostRegisters, ++this.registers);
-    return this.registers - 1;
+  newRegister(): number {
+    const register = this.nextRegister++;
+    this.peakRegisters = Math.max(this.peakRegisters, this.nextRegister);
+    return register;
   }
 
-  /** A block takes over the memory of one of its size that is no longer read. */
-  private allocate(): void {
-    const free = new Map<number, number[]>();
-    const ending: Block[][] = [];
+  /** Returns the index of the loop that computes a head, or -1 for any other node. */
+  loopThatComputes(node: Node): number {
+    return this.locations.get(node)?.array.loop ?? -1;
+  }
+
+  /** Plans an instruction that puts `nodes[k]` into `register` in iteration k of loop number `loop`. */
+  load(register: number, nodes: readonly Node[], loop: number): Deferred {
+    const [first] = nodes;
+    const loadFrom = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'load', register, bank, index });
+    const isLiteral = nodes.length === 1 && first.op === 'constant' && Number.isFinite(Math.fround(first.value));
+    if (isLiteral) return () => setConstant(register, first);
+    if (!(first.families & ~this.leaves.fixed)) return () => loadFrom('pool', this.pool.addNumbers(nodes));
+    if (first.op === 'variable') {
+      return () => loadFrom(first.family, this.pool.indexFormula(nodes.map(({ value }) => value)));
+    }
+
+    const locations = nodes.map((node) => this.locations.get(node));
+    const permanentRegister = nodes.length === 1 ? locations[0]?.array.permanentRegister : undefined;
+    if (permanentRegister !== undefined) return () => copy(register, permanentRegister);
+    for (const location of locations) {
+      if (location) location.array.lastRead = loop;
+    }
+    const addressOf = (node: Node, k: number): number =>
+      locations[k] ? locations[k].array.address + locations[k].offset : (this.reductionAddresses.get(node) as number);
+    return () => loadFrom('memory', this.pool.indexFormula(nodes.map(addressOf)));
+  }
+
+  /** Gives an address to every array that is read. An array reuses the memory of a finished one of the same length. */
+  assignAddresses(): void {
+    const freeAddressesByLength = new Map<number, number[]>();
+    const arraysByLastRead: ValueArray[][] = [];
     let loop = 0;
-    for (const block of this.blocks.values()) {
-      if (block.lastRead < 0) continue;
-      for (; loop < block.loop; loop++) for (const { turns, at } of ending[loop] ?? []) free.get(turns)?.push(at);
-      if (!free.has(block.turns)) free.set(block.turns, []);
-      block.at = free.get(block.turns)?.pop() ?? (this.words += block.turns) - block.turns;
-      (ending[block.lastRead] ??= []).push(block);
+    for (const array of this.arrays.values()) {
+      if (array.lastRead < 0) continue;
+      for (; loop < array.loop; loop++) {
+        for (const { length, address } of arraysByLastRead[loop] ?? [])
+          freeAddressesByLength.get(length)?.push(address);
+      }
+      if (!freeAddressesByLength.has(array.length)) freeAddressesByLength.set(array.length, []);
+      const reusedAddress = freeAddressesByLength.get(array.length)?.pop();
+      array.address = reusedAddress ?? this.memoryWords;
+      if (reusedAddress === undefined) this.memoryWords += array.length;
+      arraysByLastRead[array.lastRead] ??= [];
+      arraysByLastRead[array.lastRead].push(array);
     }
   }
 
-  /** Gives each reduction its identity. */
-  private clear(): Instruction[] {
-    const all = [...this.reductions.keys()].map(({ op }) => op);
-    return [...new Set(all)].flatMap((op): Instruction[] => {
-      const [first, register] = [all.indexOf(op), this.kept];
-      const store = { op: 'store', register, bank: 'memory', index: linearIndex(first, 1) } as const;
-      return [this.identity(register, op), { op: 'loop', turns: all.lastIndexOf(op) + 1 - first, body: [store] }];
+  /** Returns the instructions that set every reduction's running total to its identity. */
+  initialiseReductions(): Instruction[] {
+    const operations = [...this.reductionAddresses.keys()].map(({ op }) => op);
+    const register = this.permanentRegisters;
+    return [...new Set(operations)].flatMap((op): Instruction[] => {
+      const firstAddress = operations.indexOf(op);
+      const count = operations.lastIndexOf(op) + 1 - firstAddress;
+      const store: Instruction = { op: 'store', register, bank: 'memory', index: linearIndex(firstAddress, 1) };
+      return [setIdentity(register, op), { op: 'loop', turns: count, body: [store] }];
     });
-  }
-
-  private identity(register: number, op: Node['op']): Instruction {
-    return { op: 'compute', register, shape: constant(IDENTITIES[op] as number), operands: [] };
-  }
-
-  /** Fetches one of `column` in each turn of `loop`. */
-  private read(register: number, column: readonly Node[], loop: number): () => Instruction {
-    const [first] = column;
-    const load = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'load', register, bank, index });
-    if (column.length === 1 && first.op === 'constant' && Number.isFinite(Math.fround(first.value)))
-      return () => ({ op: 'compute', register, shape: first, operands: [] });
-    if (!(first.families & ~this.leaves.fixed)) return () => load('pool', this.pool.addNumbers(column));
-    if (first.op === 'variable')
-      return () => load(first.family, this.pool.indexFormula(column.map(({ value }) => value)));
-    const homes = column.map((node) => this.homes.get(node));
-    const kept = column.length === 1 ? homes[0]?.block.kept : undefined;
-    if (kept !== undefined) return () => copy(register, kept);
-    for (const home of homes) if (home) home.block.lastRead = loop;
-    const place = (node: Node, k: number): number =>
-      homes[k] ? homes[k].block.at + homes[k].turn : (this.reductions.get(node) as number);
-    return () => load('memory', this.pool.indexFormula(column.map(place)));
-  }
-
-  private loop({ parts, isRecurrent }: Loop, loop: number): () => Instruction[] {
-    const turns = parts[0].length;
-    const [before, body, carried, after] = Array.from({ length: 4 }, (): (() => Instruction | Instruction[])[] => []);
-    this.registers = this.kept;
-    const isEarlier = (node: Node): boolean =>
-      this.reductions.has(node) ? !isRecurrent : (this.homes.get(node)?.block.loop ?? -1) < loop;
-
-    // Every column of operands, and every part's values, has one register throughout the loop.
-    const columns: { nodes: readonly Node[]; register: number; isAtHand: boolean }[] = [];
-    const columnOf = (nodes: readonly Node[]): (typeof columns)[number] =>
-      columns.find((other) => isSame(nodes, other.nodes)) ??
-      columns[columns.push({ nodes, register: this.fresh(), isAtHand: false }) - 1];
-    const wired = parts.map((part) => ({
-      operands: part[0].operands.map((_, i) => columnOf(part.map(({ operands }) => operands[i]))),
-      value: part[0].head && columnOf(part.map(({ head }) => head as Node)),
-    }));
-
-    const fetch = (column: (typeof columns)[number]): number => {
-      const { nodes, register, isAtHand } = column;
-      if (isAtHand) return register;
-      column.isAtHand = true;
-      const isKnown = isEarlier(nodes[0]);
-      const leader = isKnown && columns.find((other) => trails(nodes, other.nodes));
-      if (isKnown && isUniform(nodes)) before.push(this.read(register, [nodes[0]], loop));
-      else if (leader) {
-        // A stencil fetches each value once, and a recurrence none.
-        const carrier = this.fresh();
-        before.push(this.read(carrier, [nodes[0]], loop));
-        body.push(() => copy(register, carrier));
-        carried.push(() => copy(carrier, leader.register));
-      } else body.push(this.read(register, nodes, loop));
-      return register;
-    };
-
-    parts.forEach((part, p) => {
-      const [{ shape, reduction }, block] = [part[0], this.blocks.get(part)];
-      const { value } = wired[p];
-      const [operands, register] = [wired[p].operands.map(fetch), value?.register ?? this.fresh()];
-      const store = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'store', register, bank, index });
-      body.push(() => ({ op: 'compute', register, shape, operands }));
-      if (value && block) {
-        value.isAtHand = true;
-        body.push(() => (block.lastRead < 0 ? [] : store('memory', linearIndex(block.at, Number(turns > 1)))));
-        body.push(() => (block.kept === undefined ? [] : copy(block.kept, register)));
-      } else if (!reduction) {
-        body.push(() => store('outputs', this.pool.indexFormula(part.map(({ output }) => output as number))));
-      } else {
-        const index = this.pool.indexFormula(part.map((term) => this.reductions.get(term.reduction as Node) as number));
-        const [sum, whole] = [this.fresh(), this.fresh()];
-        const both = intern(reduction.op, [operand(0), operand(1)]);
-        const combine = (into: number, term: number): Instruction => ({
-          op: 'compute',
-          register: into,
-          shape: both,
-          operands: [into, term],
-        });
-        const addTo = (term: number): Instruction[] => [
-          { op: 'load', register: whole, bank: 'memory', index },
-          combine(whole, term),
-          { op: 'store', register: whole, bank: 'memory', index },
-        ];
-        // Terms that follow each other into one reduction are gathered in a register.
-        const { stride, jumps, rows, table } = index;
-        const endsWithRow = !rows || (turns + rows.phase) % rows.length === 0;
-        if (isRecurrent || turns === 1 || stride || jumps.length || table !== undefined || !endsWithRow) {
-          body.push(() => addTo(register));
-        } else {
-          const restart = this.identity(sum, reduction.op);
-          before.push(() => restart);
-          body.push(() => combine(sum, register));
-          if (rows)
-            body.push(() => ({
-              op: 'every',
-              length: rows.length,
-              phase: rows.phase + 1,
-              body: [...addTo(sum), restart],
-            }));
-          else after.push(() => addTo(sum));
-        }
-      }
-    });
-    return () => {
-      const [opening, turn, closing] = [before, [...body, ...carried], after].map((all) =>
-        all.flatMap((make) => make()),
-      );
-      return [...opening, ...(turns > 1 ? [{ op: 'loop', turns, body: turn } as const] : turn), ...closing];
-    };
   }
 }
 
-/** A routine that stores `outputs` in order, and leaves `results` in registers. */
+/** An operand or a result of a loop's body. It has one register throughout the loop. */
+interface LoopVariable {
+  /** The node whose value it has in each iteration. */
+  readonly nodes: readonly Node[];
+  readonly register: number;
+  /** Whether the instructions planned so far put its value in the register. */
+  isLoaded: boolean;
+}
+
+/** Returns whether, in every iteration after the first, `a` has the value that `b` had in the previous one. */
+const lagsByOne = (a: readonly Node[], b: readonly Node[]): boolean => a.every((node, k) => !k || node === b[k - 1]);
+
+/** Plans the instructions of one loop when it is constructed, and creates them in `instructions`. */
+class LoopWriter {
+  private readonly iterations: number;
+  private readonly variables: LoopVariable[] = [];
+  private readonly beforeLoop: Deferred[] = [];
+  private readonly body: Deferred[] = [];
+  /** The copies at the end of the body that carry values into the next iteration. */
+  private readonly carries: Deferred[] = [];
+  private readonly afterLoop: Deferred[] = [];
+
+  constructor(
+    private readonly storage: Storage,
+    private readonly loop: Loop,
+    private readonly loopIndex: number,
+  ) {
+    this.iterations = loop.parts[0].length;
+    storage.releaseTemporaries();
+    const variablesByPart = loop.parts.map((part) => ({
+      operands: part[0].operands.map((_, i) => this.variableFor(part.map(({ operands }) => operands[i]))),
+      result: part[0].head && this.variableFor(part.map(({ head }) => head as Node)),
+    }));
+    loop.parts.forEach((part, i) => this.planPart(part, variablesByPart[i].operands, variablesByPart[i].result));
+  }
+
+  /** Returns the loop's instructions. The storage must have assigned its addresses first. */
+  instructions(): Instruction[] {
+    const before = resolveAll(this.beforeLoop);
+    const body = resolveAll([...this.body, ...this.carries]);
+    const after = resolveAll(this.afterLoop);
+    if (this.iterations === 1) return [...before, ...body, ...after];
+    return [...before, { op: 'loop', turns: this.iterations, body }, ...after];
+  }
+
+  private variableFor(nodes: readonly Node[]): LoopVariable {
+    const existing = this.variables.find((variable) => nodes.every((node, k) => node === variable.nodes[k]));
+    if (existing) return existing;
+    const variable = { nodes, register: this.storage.newRegister(), isLoaded: false };
+    this.variables.push(variable);
+    return variable;
+  }
+
+  private isKnownBeforeLoop(node: Node): boolean {
+    if (this.storage.reductionAddresses.has(node)) return !this.loop.isRecurrent;
+    return this.storage.loopThatComputes(node) < this.loopIndex;
+  }
+
+  /** Plans the cheapest way to get an operand into its register in every iteration, and returns the register. */
+  private loadOperand(variable: LoopVariable): number {
+    const { storage, loopIndex } = this;
+    const { nodes, register } = variable;
+    if (variable.isLoaded) return register;
+    variable.isLoaded = true;
+
+    const [first] = nodes;
+    const isFirstKnown = this.isKnownBeforeLoop(first);
+    const leader = isFirstKnown && this.variables.find((other) => lagsByOne(nodes, other.nodes));
+    if (isFirstKnown && nodes.every((node) => node === first)) {
+      this.beforeLoop.push(storage.load(register, [first], loopIndex));
+    } else if (leader) {
+      // The value was in another register one iteration ago. Carrying it over means that a stencil such as
+      // x[k-1] + x[k] loads each value once, and that a recurrence loads nothing.
+      const carrier = storage.newRegister();
+      this.beforeLoop.push(storage.load(carrier, [first], loopIndex));
+      this.body.push(() => copy(register, carrier));
+      this.carries.push(() => copy(carrier, leader.register));
+    } else {
+      this.body.push(storage.load(register, nodes, loopIndex));
+    }
+    return register;
+  }
+
+  /** Plans one part of the body: it loads the operands, computes the shape, and sends the value to its destination. */
+  private planPart(part: readonly Cluster[], operandVariables: readonly LoopVariable[], result?: LoopVariable): void {
+    const { storage, body } = this;
+    const { shape, reduction } = part[0];
+    const operands = operandVariables.map((variable) => this.loadOperand(variable));
+    const register = result?.register ?? storage.newRegister();
+    body.push(() => ({ op: 'compute', register, shape, operands }));
+
+    const storeTo = (bank: Bank, index: IndexFormula): Instruction => ({ op: 'store', register, bank, index });
+    const array = storage.arrays.get(part);
+    if (result && array) {
+      result.isLoaded = true;
+      const stride = this.iterations > 1 ? 1 : 0;
+      body.push(() => (array.lastRead < 0 ? [] : storeTo('memory', linearIndex(array.address, stride))));
+      body.push(() => (array.permanentRegister === undefined ? [] : copy(array.permanentRegister, register)));
+    } else if (reduction) {
+      this.planAccumulation(part, reduction.op, register);
+    } else {
+      body.push(() => storeTo('outputs', storage.pool.indexFormula(part.map(({ output }) => output as number))));
+    }
+  }
+
+  /** Plans the instructions that combine the term in `termRegister` with the running total of its reduction. */
+  private planAccumulation(part: readonly Cluster[], op: Node['op'], termRegister: number): void {
+    const { storage, body, iterations } = this;
+    const addresses = part.map(({ reduction }) => storage.reductionAddresses.get(reduction as Node) as number);
+    const index = storage.pool.indexFormula(addresses);
+    const subtotal = storage.newRegister();
+    const total = storage.newRegister();
+    const shape = intern(op, [operand(0), operand(1)]);
+    const combine = (register: number, term: number): Instruction => ({
+      op: 'compute',
+      register,
+      shape,
+      operands: [register, term],
+    });
+    const addToTotal = (term: number): Instruction[] => [
+      { op: 'load', register: total, bank: 'memory', index },
+      combine(total, term),
+      { op: 'store', register: total, bank: 'memory', index },
+    ];
+
+    // Consecutive terms of one reduction are gathered in a register. That is possible if all iterations belong to one
+    // reduction, or if each row of iterations does and the loop ends at the end of a row.
+    const { stride, jumps, rows, table } = index;
+    const changesOnlyBetweenRows = !stride && !jumps.length && table === undefined;
+    const endsWithRow = !rows || (iterations + rows.phase) % rows.length === 0;
+    if (this.loop.isRecurrent || iterations === 1 || !changesOnlyBetweenRows || !endsWithRow) {
+      body.push(() => addToTotal(termRegister));
+      return;
+    }
+    const resetSubtotal = setIdentity(subtotal, op);
+    this.beforeLoop.push(() => resetSubtotal);
+    body.push(() => combine(subtotal, termRegister));
+    if (rows) {
+      const atEndOfRow = [...addToTotal(subtotal), resetSubtotal];
+      body.push(() => ({ op: 'every', length: rows.length, phase: rows.phase + 1, body: atEndOfRow }));
+    } else {
+      this.afterLoop.push(() => addToTotal(subtotal));
+    }
+  }
+}
+
+/**
+ * Builds a routine that stores `outputs` in its output array, in order, and leaves `results` in registers. The fixed
+ * values and the index tables that it needs are added to `pool`.
+ */
 export function rollIntoLoops(
   outputs: readonly Node[],
   results: readonly Node[],
@@ -256,5 +357,24 @@ export function rollIntoLoops(
   pool: ConstantPool,
 ): Routine {
   const clusters = findClusters(outputs, results, leaves);
-  return new Writer(scheduleLoops(clusters), leaves, pool, clusters).write(results);
+  const loops = scheduleLoops(clusters);
+  const storage = new Storage(loops, clusters, leaves, pool);
+
+  const writers = loops.map((loop, i) => new LoopWriter(storage, loop, i));
+  storage.releaseTemporaries();
+  const resultRegisters = results.map(() => storage.newRegister());
+  const resultLoads = results.map((node, i) => storage.load(resultRegisters[i], [node], loops.length));
+
+  storage.assignAddresses();
+  return {
+    instructions: [
+      ...storage.initialiseReductions(),
+      ...writers.flatMap((writer) => writer.instructions()),
+      ...resolveAll(resultLoads),
+    ],
+    // Initialising the reductions needs one temporary register.
+    registers: Math.max(storage.peakRegisters, storage.permanentRegisters + 1),
+    memoryWords: storage.memoryWords,
+    results: resultRegisters,
+  };
 }
