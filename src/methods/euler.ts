@@ -1,8 +1,9 @@
+/** The Euler-Maruyama method, whose step is f h + g W with the Itô drift f. `method.ts` explains the notation. */
 import { applyBoundsToEulerStep } from './boundary-steps.js';
 import type { Method } from './method.js';
 import { linearCombination } from './vector.js';
 
-/** Euler-Maruyama. Its steps are fixed, since with steps chosen from the noise it converges to the wrong limit. */
+/** The method takes fixed steps, because it converges to the wrong limit if the step size depends on the noise. */
 export const euler: Method = {
   name: 'euler',
   form: 'ito',
@@ -11,10 +12,7 @@ export const euler: Method = {
   orders: { additive: [1, 1], commuting: [0.5, 1], general: [0.5, 1] },
   step(step) {
     const start = step.clampedStage(step.y, 0);
-    return applyBoundsToEulerStep(
-      step,
-      start,
-      linearCombination([step.h, start.itoDrift()], [1, start.noise(step.increments)]),
-    );
+    const changes = linearCombination([step.h, start.itoDrift()], [1, start.noise(step.increments)]);
+    return applyBoundsToEulerStep(step, start, changes);
   },
 };

@@ -1,6 +1,12 @@
 /**
- * What stands in for the Lévy areas in a step that draws only increments. Weak order two asks for nothing but their
- * covariance (Kloeden and Platen, section 14.2), and there are two ways to supply it without another random number.
+ * Supplies a substitute for the Lévy areas in a step that draws only Brownian increments.
+ *
+ * If noises k and l do not commute, the Taylor expansion of a step contains their commutator times their Lévy area
+ * A_kl. Weak order 2 requires only that the substitutes have the right covariance (Kloeden and Platen, section 14.2):
+ *
+ *     Cov(A_kl, A_pq) = (h^2/4) (rho_kp rho_lq - rho_kq rho_lp).
+ *
+ * This file has two ways to achieve that without drawing another random number.
  */
 import { PARAMETER } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -11,38 +17,49 @@ import { upTo } from '../util/numbers.js';
 import type { Step, Vector } from './method.js';
 import { linearCombination } from './vector.js';
 
-/** Two of the model's noises, and the commutator of their fields, which their area multiplies. */
+/** Two noises k < l that do not commute. */
 export interface NoisePair {
   readonly noises: readonly [number, number];
+  /** The commutator of their vector fields, L_k g_l - L_l g_k, where L_k is the derivative along noise k. */
   readonly commutator: Vector;
 }
 
 /**
- * Periods of the wave in a standard deviation of an increment. Its mean over the increments that a test accepts is then
- * below a hundredth of the share that the test rejects, and f32 still has four digits of it.
+ * The number of periods that the wave in `areasFromWaves` has in one standard deviation of an increment. At this
+ * frequency, the wave's mean over the increments that an error test accepts is below a hundredth of the fraction that
+ * the test rejects, and f32 still computes the wave to four digits.
  */
 export const WAVE_FREQUENCY = 64;
 
+/** A small positive number that prevents a division by zero, and is still well within the range of f32. */
+const MIN_DENOMINATOR = 1e-30;
+
+/** Lists the pairs of noises whose commutator does not simplify to zero. */
 export function commutators({ components, calculus }: System): NoisePair[] {
   const pairs = new Map<string, NoisePair & { commutator: Node[] }>();
   components.forEach(({ diffusion }, i) => {
-    const along = new Map([...diffusion].map(([k, size]) => [k, calculus.diffusionOf(size)]));
-    const change = (k: number, by: number): Node => along.get(k)?.get(by) ?? g.ZERO;
-    for (const [one, changes] of along) {
-      for (const other of changes.keys()) {
-        const [k, l] = [Math.min(one, other), Math.max(one, other)];
-        const term = simplify(g.sub(change(l, k), change(k, l)), PARAMETER);
+    const derivatives = new Map([...diffusion].map(([k, coefficient]) => [k, calculus.diffusionOf(coefficient)]));
+    const derivativeOf = (noise: number, along: number): Node => derivatives.get(noise)?.get(along) ?? g.ZERO;
+    for (const [noise, byDirection] of derivatives) {
+      for (const direction of byDirection.keys()) {
+        const k = Math.min(noise, direction);
+        const l = Math.max(noise, direction);
+        const term = simplify(g.sub(derivativeOf(l, k), derivativeOf(k, l)), PARAMETER);
         if (term === g.ZERO) continue;
-        const pair = pairs.get(`${k} ${l}`) ?? { noises: [k, l], commutator: components.map(() => g.ZERO) };
+        const key = `${k} ${l}`;
+        const pair = pairs.get(key) ?? { noises: [k, l], commutator: components.map(() => g.ZERO) };
         pair.commutator[i] = term;
-        pairs.set(`${k} ${l}`, pair);
+        pairs.set(key, pair);
       }
     }
   });
   return [...pairs.values()];
 }
 
-/** Row k gives noise k of the model from the independent ones. */
+/**
+ * Returns the dense Cholesky factor of the correlation matrix. Row k has the weights of the independent noises in noise
+ * k.
+ */
 function choleskyFactor({ calculus, instance }: System): Node[][] {
   const noises = upTo(instance.definition.noises.length);
   const columns = noises.map((p) => calculus.correlate((q) => (p === q ? g.ONE : g.ZERO)));
@@ -50,93 +67,121 @@ function choleskyFactor({ calculus, instance }: System): Node[][] {
 }
 
 /**
- * Random signs, in effect: a fast triangular wave of an increment has mean 0 and variance 1, and is uncorrelated with
- * any smooth function of it. Unlike a sign it is continuous, so f32 and f64 agree on it.
+ * Builds the area of each pair from substitutes for random signs. Independent noises p < q get the area (h/2) s_p s_q,
+ * where s_0 = 1 and each other s_p is a rapid triangular wave in the increment of noise p.
+ *
+ * Like a random sign, such a wave has mean 0 and variance 1, and it is uncorrelated with any smooth function of the
+ * increment. Unlike a sign it is continuous, so f32 and f64 agree on its value.
  */
-function fromSigns({ system, h, independent }: Step, pairs: readonly NoisePair[]): Node[] {
-  const factor = choleskyFactor(system);
+function areasFromWaves({ system, h, independent }: Step, pairs: readonly NoisePair[]): Node[] {
+  const cholesky = choleskyFactor(system);
   const waves = independent.increments.map((w, p) => {
     const phase = g.mul(w, g.div(WAVE_FREQUENCY, g.sqrt(independent.h)));
+    // This is uniformly distributed on [-1/4, 1/4], so its variance is 1/48.
     const wave = g.sub(g.abs(g.sub(g.sub(phase, g.apply('floor', phase)), 0.5)), 0.25);
-    return p ? g.mul(Math.sqrt(48), wave) : g.ONE;
+    return p === 0 ? g.ONE : g.mul(Math.sqrt(48), wave);
   });
+  // The area of two correlated noises is a sum of such areas, weighted by the 2 x 2 minors of the Cholesky factor.
   return pairs.map(({ noises: [k, l] }) => {
-    const used = upTo(waves.length).filter((p) => factor[k][p] !== g.ZERO || factor[l][p] !== g.ZERO);
+    const sources = upTo(waves.length).filter((p) => cholesky[k][p] !== g.ZERO || cholesky[l][p] !== g.ZERO);
     const minor = (p: number, q: number): Node =>
-      g.sub(g.mul(factor[k][p], factor[l][q]), g.mul(factor[k][q], factor[l][p]));
-    const terms = used.flatMap((p, at) =>
-      used.slice(at + 1).map((q) => g.mul(0.5, h, minor(p, q), waves[p], waves[q])),
+      g.sub(g.mul(cholesky[k][p], cholesky[l][q]), g.mul(cholesky[k][q], cholesky[l][p]));
+    const terms = sources.flatMap((p, position) =>
+      sources.slice(position + 1).map((q) => g.mul(0.5, h, minor(p, q), waves[p], waves[q])),
     );
     return g.add(...terms);
   });
 }
 
-/** Whether a product has only factors that keep their sign. */
-function keepsItsSign({ components }: System, product: Node): boolean {
-  const isOpen = ({ op, families }: Node): boolean => /^(mul|div|neg)$/.test(op) && (families & ~PARAMETER) !== 0;
-  const isSigned = ({ proportional, bounds }: Component): boolean =>
-    proportional || bounds.some(({ location: level }) => level === g.ZERO);
-  return topologicalOrder([product], (node) => !isOpen(node)).every(
+/** Returns whether an expression is a product or quotient of factors that never change sign. */
+function hasConstantSign({ components }: System, expression: Node): boolean {
+  const isVaryingProduct = ({ op, families }: Node): boolean =>
+    /^(mul|div|neg)$/.test(op) && (families & ~PARAMETER) !== 0;
+  const neverCrossesZero = ({ proportional, bounds }: Component): boolean =>
+    proportional || bounds.some(({ location }) => location === g.ZERO);
+  return topologicalOrder([expression], (node) => !isVaryingProduct(node)).every(
     (node) =>
-      isOpen(node) ||
+      isVaryingProduct(node) ||
       !(node.families & ~PARAMETER) ||
       /^(sqrt|pow|exp)$/.test(node.op) ||
-      components.some((component) => component.variable === node && isSigned(component)),
-  );
-}
-
-/** Whether each noise drives one state and no other noise does, so that the noises can move the states any way. */
-function isSpanned(system: System, pairs: readonly NoisePair[]): boolean {
-  const { components, instance, sampler: probe } = system;
-  const driving = components.flatMap(({ diffusion }) => [...diffusion.keys()]);
-  const isSpare = ({ diffusion }: Component, i: number): boolean =>
-    pairs.every(({ commutator }) => commutator[i] === g.ZERO) || keepsItsSign(system, [...diffusion.values()][0]);
-  return (
-    components.every(({ diffusion }) => diffusion.size <= 1) &&
-    driving.length === instance.definition.noises.length &&
-    new Set(driving).size === driving.length &&
-    components.every(isSpare) &&
-    choleskyFactor(system).every((row, k) => probe.sample(row[k]).every((pivot) => pivot > 0))
+      components.some((component) => component.variable === node && neverCrossesZero(component)),
   );
 }
 
 /**
- * Widens the increments by the areas' covariance C: with S that of the step's noise x, it adds C S^-1 x / 2. That is
- * half an order smaller than a sign, and so coarse and fine paths differ by a quarter of the variance.
+ * Returns whether the increments alone can move the states in the direction of every commutator. That holds if the
+ * noises and the noisy states correspond one to one, the correlation matrix is not singular, and no noise coefficient
+ * of a state with a commutator passes through zero.
  */
-function fromIncrements({ system, h, independent }: Step, pairs: readonly NoisePair[], sizes: Vector): Node[] {
-  const { calculus, components } = system;
-  const factor = choleskyFactor(system);
-  const decorrelated: Node[] = [];
-  for (const k of upTo(factor.length).reverse()) {
-    const later = factor.slice(k + 1).map((row, i) => g.mul(row[k], decorrelated[k + 1 + i]));
-    const inverse = g.select(g.lt(0, factor[k][k]), g.div(1, factor[k][k]), 0);
-    decorrelated[k] = g.mul(inverse, g.sub(independent.increments[k], g.add(...later)));
+function noisesSpanCommutators(system: System, pairs: readonly NoisePair[]): boolean {
+  const { components, instance, sampler } = system;
+  const drivingNoises = components.flatMap(({ diffusion }) => [...diffusion.keys()]);
+  const canDivideByCoefficient = ({ diffusion }: Component, i: number): boolean =>
+    pairs.every(({ commutator }) => commutator[i] === g.ZERO) || hasConstantSign(system, [...diffusion.values()][0]);
+  return (
+    components.every(({ diffusion }) => diffusion.size <= 1) &&
+    drivingNoises.length === instance.definition.noises.length &&
+    new Set(drivingNoises).size === drivingNoises.length &&
+    components.every(canDivideByCoefficient) &&
+    choleskyFactor(system).every((row, k) => sampler.sample(row[k]).every((pivot) => pivot > 0))
+  );
+}
+
+/**
+ * Builds rho^-1 W by back substitution with the transposed Cholesky factor, starting from the independent increments.
+ */
+function inverseCorrelationTimesIncrements({ system, independent }: Step): Node[] {
+  const cholesky = choleskyFactor(system);
+  const solution: Node[] = [];
+  for (let k = cholesky.length - 1; k >= 0; k--) {
+    const solvedTerms = cholesky.slice(k + 1).map((row, i) => g.mul(row[k], solution[k + 1 + i]));
+    const inversePivot = g.select(g.lt(0, cholesky[k][k]), g.div(1, cholesky[k][k]), 0);
+    solution[k] = g.mul(inversePivot, g.sub(independent.increments[k], g.add(...solvedTerms)));
   }
-  const shares = pairs.map(({ commutator }) => {
+  return solution;
+}
+
+/**
+ * Builds the area of each pair as a linear function of the increments. If the noise term x = g W has the covariance S,
+ * and the area terms should have the covariance C, then x + C S^-1 x/2 has the covariance S + C to first order.
+ *
+ * This term is half an order smaller than the one from `areasFromWaves`. The difference between a coarse and a fine
+ * path on the same noise therefore has only a quarter of the variance.
+ */
+function areasFromIncrements(step: Step, pairs: readonly NoisePair[], coefficients: Vector): Node[] {
+  const { system, h } = step;
+  const { calculus, components } = system;
+  const decorrelated = inverseCorrelationTimesIncrements(step);
+  // For each pair, this is the dot product of its commutator with h S^-1 x.
+  const projections = pairs.map(({ commutator }) => {
     const terms = components.map(({ diffusion }, i) => {
       if (commutator[i] === g.ZERO) return g.ZERO;
       const [noise] = diffusion.keys();
-      // This is 1/size, held back as the exact square root would be where the area outweighs the noise.
-      const floor = g.add(g.mul(1 / 16, h, commutator[i], commutator[i]), 1e-30);
-      const inverse = g.div(sizes[i], g.add(g.mul(sizes[i], sizes[i]), floor));
-      return g.mul(commutator[i], inverse, decorrelated[noise]);
+      // The reciprocal of the coefficient is regularised. Where the area term exceeds the noise term, that limits the
+      // result as the exact square root of S + C would.
+      const regulariser = g.add(g.mul(1 / 16, h, commutator[i], commutator[i]), MIN_DENOMINATOR);
+      const reciprocal = g.div(coefficients[i], g.add(g.mul(coefficients[i], coefficients[i]), regulariser));
+      return g.mul(commutator[i], reciprocal, decorrelated[noise]);
     });
     return g.add(...terms);
   });
   const rho = (k: number, l: number): Node => calculus.correlation(k, l);
-  return pairs.map(({ noises: [k, l] }) =>
-    g.add(
-      ...pairs.map(({ noises: [p, q] }, other) =>
-        g.mul(1 / 8, h, g.sub(g.mul(rho(k, p), rho(l, q)), g.mul(rho(k, q), rho(l, p))), shares[other]),
-      ),
-    ),
-  );
+  return pairs.map(({ noises: [k, l] }) => {
+    const terms = pairs.map(({ noises: [p, q] }, j) =>
+      g.mul(1 / 8, h, g.sub(g.mul(rho(k, p), rho(l, q)), g.mul(rho(k, q), rho(l, p))), projections[j]),
+    );
+    return g.add(...terms);
+  });
 }
 
-/** The change of each component. `sizes` has the coefficient of each one's first noise. */
-export function levyTerms(step: Step, pairs: readonly NoisePair[], sizes: Vector): Node[] {
+/**
+ * Builds the sum of each pair's commutator times its substitute area, for every component. `coefficients` holds the
+ * coefficient of each component's first noise.
+ */
+export function levyTerms(step: Step, pairs: readonly NoisePair[], coefficients: Vector): Node[] {
   if (!pairs.length) return step.y.map(() => g.ZERO);
-  const areas = isSpanned(step.system, pairs) ? fromIncrements(step, pairs, sizes) : fromSigns(step, pairs);
+  const areas = noisesSpanCommutators(step.system, pairs)
+    ? areasFromIncrements(step, pairs, coefficients)
+    : areasFromWaves(step, pairs);
   return linearCombination(...pairs.map(({ commutator }, i) => [areas[i], commutator] as const));
 }

@@ -1,68 +1,113 @@
+/**
+ * Defines the interface between a numerical method and the compiler. A method does no arithmetic itself: its `step`
+ * function is called while a model is compiled, and builds the expression graph of one step, which every back end can
+ * then run.
+ *
+ * The formulas in this folder use h for the length of a step, f for the drift, g for the diffusion matrix, W for the
+ * Brownian increment over the step, and H for the space-time Lévy area. H is the time average of the Brownian bridge
+ * over the step. It is normal with variance h/12, and is independent of W.
+ */
 import type { Operand } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import type { PointEvaluator, System } from '../system/system.js';
 import type { MethodName } from './names.js';
 
-/** One entry for each component of the system. */
+/** A list with one expression for each component of the system. */
 export type Vector = readonly Node[];
 
-/** The model's coefficients at one stage of a step. */
+/** The model's coefficients at one point of a step, like a stage of a Runge-Kutta method. */
 export interface Stage {
+  /** Evaluates any expression of the model at this point. */
   readonly at: PointEvaluator;
   itoDrift(): Vector;
   stratonovichDrift(): Vector;
-  /** The diffusion matrix times one number for each noise. */
-  noise(by: readonly Node[]): Vector;
+  /** Multiplies the diffusion matrix by a list with one value for each noise, such as W or H. */
+  noise(values: readonly Node[]): Vector;
 }
 
-/** What a method is given to build one step from. */
+/** The inputs from which a method builds one step. */
 export interface Step {
   readonly system: System;
+  /** The coordinates at the start of the step. */
   readonly y: Vector;
+  /** The length of the step. */
   readonly h: Node;
-  /** What `h` was before the step was halved. */
+  /** The length that the step had before any rejected attempts halved it. */
   readonly plannedLength: Node;
-  /** W and H of each of the model's noises, correlated. */
+  /** W for each of the model's noises, with their correlations applied. */
   readonly increments: readonly Node[];
+  /** H for each of the model's noises, with their correlations applied. */
   readonly areas: readonly Node[];
-  /** W of the independent noises that those are made of, and its length. A part of a step has those of the whole. */
+  /**
+   * The increments of the independent noises from which `increments` are made, and the length of time that they cover.
+   * If this step is only a part of a longer one, they are still those of the longer step.
+   */
   readonly independent: { readonly increments: readonly Node[]; readonly h: Node };
-  /** The stage at `y`, a share `elapsed` into the step. The step is faulty if the model is undefined there. */
+  /**
+   * Returns the stage with the coordinates `y`, at the fraction `elapsed` of the step. The step attempt fails if `y` is
+   * outside the bounds, or if the model is undefined there.
+   */
   stage(y: Vector, elapsed: Operand): Stage;
-  /** The same, but a `y` beyond a bound counts as on it. Unchecked, the model may be undefined there. */
-  clampedStage(y: Vector, elapsed: Operand, isChecked?: boolean): Stage;
+  /**
+   * Is like `stage`, but moves coordinates that are beyond a bound onto it. With `checkDomain` set to false, the
+   * attempt does not fail if the model is undefined at the stage.
+   */
+  clampedStage(y: Vector, elapsed: Operand, checkDomain?: boolean): Stage;
+  /**
+   * Makes the step attempt fail where the condition `when` holds. `reason` completes the error message for the path.
+   */
   fail(when: Node, reason: string): void;
 }
 
+/** The result of one step. */
 export interface StepOutcome {
+  /** The change of each coordinate. */
   readonly changes: Vector;
-  /** New values that must be exact, such as one on a bound, by component. They take the place of its change. */
+  /**
+   * Maps a component to a new value that is used instead of its change, because it must be exact, as one on a bound
+   * must.
+   */
   readonly exactValues?: ReadonlyMap<number, Node>;
-  /** An estimate of each component's error. */
+  /** An estimate of the local error of each coordinate. An adaptive method must give it. */
   readonly errors?: Vector;
 }
 
-/** Each kind includes those before it. */
+/** The classes of noise for which a method can have different orders. Each class includes the ones before it. */
 export type NoiseKind = 'additive' | 'commuting' | 'general';
 
+/** A numerical method, with the properties that decide when it may be used. */
 export interface Method {
   readonly name: MethodName;
-  /** The drift that its stages move by. A Stratonovich-form method leaves steps beside a bound to `qe`. */
+  /** The form of the equation that it integrates. Near a bound, a Stratonovich method is replaced by steps of `qe`. */
   readonly form: 'ito' | 'stratonovich';
+  /** Whether a step is halved when its estimated error exceeds the tolerance. */
   readonly adaptive: boolean;
-  /** Whether a state that is proportional to itself is integrated as its logarithm. */
+  /** Whether it integrates the logarithm of each state whose terms are all proportional to that state. */
   readonly usesLogarithms: boolean;
-  /** For smooth coefficients, away from bounds. A method is refused for a kind of noise that it has no orders for. */
+  /**
+   * Its orders of convergence for smooth coefficients, away from bounds. It supports only the kinds of noise listed
+   * here.
+   */
   readonly orders: Partial<Record<NoiseKind, readonly [strong: number, weak: number]>>;
-  /** Whether it takes derivatives of the noise coefficients, which therefore must not jump. */
+  /** Whether it differentiates the noise coefficients, which must therefore be continuous. */
   readonly needsSmoothNoise?: boolean;
-  /** Whether a jump is placed within its step where it can be. Otherwise the step is halved to find its time. */
+  /**
+   * Whether it places a jump at its own time within a step where it can. Otherwise the step is halved to find that
+   * time.
+   */
   readonly placesJumps?: boolean;
-  /** For a method whose steps each end at the next jump: why a system does not suit that, if it does not. */
-  readonly endsAtJumps?: { objection(system: System): string | undefined };
-  /** Of a method whose steps may span many relaxation times: how a fast variable gets its law at an output. */
+  /**
+   * This is set if each step ends at the next jump. Its function then replaces all other tests of whether a system is
+   * supported.
+   */
+  readonly endsAtJumps?: { unsupportedReason(system: System): string | undefined };
+  /**
+   * This is set if a step may span many relaxation times of a fast variable. It says how such a variable gets the right
+   * distribution at an output: at once from the long step, or by steps that shrink towards the output.
+   */
   readonly fastVariables?: 'at once' | 'by short steps';
-  /** Any further reason why it does not suit a system. */
+  /** Returns any reason, apart from the kind of noise, why the method cannot solve a system. */
   unsupportedReason?(system: System): string | undefined;
+  /** Builds the graph of one step. */
   step(step: Step): StepOutcome;
 }

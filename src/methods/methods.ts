@@ -1,7 +1,9 @@
-/** The list of methods, and the choice among them. */
-import { InputError } from '../util/errors.js';
-import { once } from '../util/memo.js';
+/**
+ * Lists the numerical methods, and decides from a model's structure which of them can solve it and which are likely to
+ * be the cheapest. `plan/method-choice.ts` then compares the costs of those candidates.
+ */
 import type { Instance } from '../model/definition.js';
+import { isAffine } from '../system/jacobian.js';
 import {
   hasAdditiveNoise,
   hasKinkedNoise,
@@ -9,13 +11,14 @@ import {
   reachesBound,
   stateWithDiscontinuousNoise,
 } from '../system/structure.js';
-import { isAffine } from '../system/jacobian.js';
 import { buildSystem, type System } from '../system/system.js';
+import { InputError } from '../util/errors.js';
+import { once } from '../util/memo.js';
 import { euler } from './euler.js';
-import { isExpandable } from './noise-expansion.js';
 import { gillespie } from './gillespie.js';
-import type { Method } from './method.js';
+import type { Method, NoiseKind } from './method.js';
 import { milstein } from './milstein.js';
+import { isExpandable } from './noise-expansion.js';
 import { qe, qej } from './qe.js';
 import { sde9 } from './sde9.js';
 import { shark } from './shark.js';
@@ -24,6 +27,7 @@ import { spark } from './spark.js';
 import { stiff, stiffGraded } from './stiff.js';
 import { taylor } from './taylor.js';
 
+/** Every method that `--method` accepts. */
 export const METHODS: readonly Method[] = [
   taylor,
   spark,
@@ -39,96 +43,127 @@ export const METHODS: readonly Method[] = [
   gillespie,
 ];
 
+/** A method that has been chosen or proposed for a model. */
 export interface MethodChoice {
   readonly method: Method;
-  /** Why `auto` chose it. */
+  /** A clause that tells the user why `--method auto` chose it. */
   readonly reason?: string;
 }
 
-function objection(method: Method, system: System): string | undefined {
-  if (method === qej && !system.instance.definition.jumps.length) return 'there are no jumps';
-  if (method.endsAtJumps) return method.endsAtJumps.objection(system);
-  const { calculus } = system.instance.definition;
-  const jumping = stateWithDiscontinuousNoise(system);
-  if (jumping && (method.form !== calculus || method.needsSmoothNoise)) {
-    return `the noise of ${jumping} jumps with a state (if, sign or floor), so the method would reach the wrong limit`;
+/** Returns a clause that says why `method` cannot solve `system`, or undefined if it can. */
+function unsupportedReason(method: Method, system: System): string | undefined {
+  const { calculus, jumps } = system.instance.definition;
+  if (method === qej && !jumps.length) return 'the model has no jumps';
+  if (method.endsAtJumps) return method.endsAtJumps.unsupportedReason(system);
+
+  const discontinuous = stateWithDiscontinuousNoise(system);
+  if (discontinuous && (method.form !== calculus || method.needsSmoothNoise)) {
+    return (
+      `the noise of ${discontinuous} is a discontinuous function of a state (if, sign or floor), ` +
+      'so the method would converge to the wrong limit'
+    );
   }
   if (method.orders.general || hasAdditiveNoise(system)) return method.unsupportedReason?.(system);
   if (!method.orders.commuting) return 'it needs noise that depends on neither the states nor time';
-  const found = nonCommutingNoises(system);
+  const pair = nonCommutingNoises(system);
+  if (!pair) return undefined;
   return (
-    found &&
-    `the noises ${found.noises.join(' and ')} do not commute in the equation of ${found.state}, ` +
-      'so the step would need their Lévy area'
+    `the noises ${pair.noises.join(' and ')} do not commute in the equation of ${pair.state}, ` +
+    'so the step would need their Lévy area'
   );
 }
 
-/** The method that the noise and the bounds call for, whatever it costs. */
-function byStructure(system: System): MethodChoice {
+/** Chooses a method from the noise and the bounds alone, without regard to cost. */
+function chooseByStructure(system: System): MethodChoice {
   const { components, instance } = system;
-  const jumping = stateWithDiscontinuousNoise(system);
-  if (jumping) {
-    const isIto = instance.definition.calculus === 'ito';
-    return { method: isIto ? qe : spark, reason: `the noise of ${jumping} jumps with a state` };
+  const { calculus, noises } = instance.definition;
+  const discontinuous = stateWithDiscontinuousNoise(system);
+  if (discontinuous) {
+    return { method: calculus === 'ito' ? qe : spark, reason: `the noise of ${discontinuous} jumps with a state` };
   }
-  const touching = components.find((component) => reachesBound(system, component));
-  if (touching) return { method: qe, reason: `${touching.name} can reach a bound` };
+  const bounded = components.find((component) => reachesBound(system, component));
+  if (bounded) return { method: qe, reason: `${bounded.name} can reach a bound` };
   if (hasAdditiveNoise(system)) {
+    if (!noises.length) return { method: shark, reason: 'there is no Wiener noise' };
     const inLogarithms = components.some(({ logarithmic, diffusion }) => logarithmic && diffusion.size);
-    const reason = `the noise is additive${inLogarithms ? ' in logarithms' : ''}`;
-    return { method: shark, reason: instance.definition.noises.length ? reason : 'there is no Wiener noise' };
+    return { method: shark, reason: inLogarithms ? 'the noise is additive in logarithms' : 'the noise is additive' };
   }
   if (nonCommutingNoises(system)) return { method: spark, reason: 'the noises do not commute' };
-  return {
-    method: slowrk,
-    reason: instance.definition.noises.length > 1 ? 'the noises commute' : 'there is one noise',
-  };
+  return { method: slowrk, reason: noises.length > 1 ? 'the noises commute' : 'there is one noise' };
 }
 
-/** The explicit methods that are right for a system, the likely cheapest first. */
+/** Returns whether all drifts, jump rates and integrands are affine in the states. */
+function hasAffineRates({ components, instance }: System): boolean {
+  const { states, jumps } = instance.definition;
+  const integrands = components.slice(states.length).map(({ itoDrift }) => itoDrift);
+  return [...states.map(({ drift }) => drift), ...jumps.map(({ rate }) => rate), ...integrands].every(isAffine);
+}
+
+/**
+ * Lists the explicit methods that `--method auto` considers for a system, starting with the one likely to be cheapest.
+ */
 export function candidateMethods(system: System): MethodChoice[] {
-  if (!objection(gillespie, system)) return [{ method: gillespie, reason: 'there is nothing but jumps' }];
-  const usual = byStructure(system);
-  const { states, jumps, calculus } = system.instance.definition;
-  const method = jumps.length ? qej : qe;
-  if (usual.method === qe) return [{ ...usual, method }];
-  if (stateWithDiscontinuousNoise(system)) return [usual];
-  // Fixed steps have no guard against a violent path, which a drift that is linear in the states cannot make.
-  const integrands = system.components.slice(states.length).map(({ itoDrift }) => itoDrift);
-  const isTame = [...states.map(({ drift }) => drift), ...jumps.map(({ rate }) => rate), ...integrands].every(isAffine);
-  const fixed = isTame ? [{ method }] : [];
-  const finer = usual.method === spark ? [{ method: slowrk }] : [];
-  // A kink in a noise coefficient costs `taylor` an order, as its derivatives do not see it. It is a jump in
-  // Stratonovich's drift, which costs the other adaptive methods theirs, and makes sensitivities noisy.
+  if (supportsSystem(gillespie, system)) return [{ method: gillespie, reason: 'there is nothing but jumps' }];
+  const structural = chooseByStructure(system);
+  const { jumps, calculus } = system.instance.definition;
+  const fixedStepMethod = jumps.length ? qej : qe;
+  if (structural.method === qe) return [{ ...structural, method: fixedStepMethod }];
+  if (stateWithDiscontinuousNoise(system)) return [structural];
+
+  // Fixed steps cannot react to a rare path on which the drift becomes very steep. An affine drift has no such paths.
+  const areFixedStepsSafe = hasAffineRates(system);
+  const fixedStep = areFixedStepsSafe ? [{ method: fixedStepMethod }] : [];
+  const alternativeToSpark = structural.method === spark ? [{ method: slowrk }] : [];
+
+  // A kink in a noise coefficient lowers the order of `taylor`, whose derivatives do not detect it. It also makes the
+  // Stratonovich drift discontinuous, which lowers the order of the other adaptive methods and makes sensitivities
+  // noisy.
   const isKinked = hasKinkedNoise(system);
-  if (isKinked && isTame && calculus === 'ito') return [{ method, reason: 'the noise has kinks' }, usual];
-  if (isKinked || !isExpandable(system)) return [usual, ...fixed, ...finer];
-  const first = { method: taylor, reason: 'the noise is smooth, and its step is the cheapest of weak order 2' };
-  return [first, ...fixed, usual];
+  if (isKinked && areFixedStepsSafe && calculus === 'ito') {
+    return [{ method: fixedStepMethod, reason: 'the noise has kinks' }, structural];
+  }
+  if (isKinked || !isExpandable(system)) return [structural, ...fixedStep, ...alternativeToSpark];
+  const preferred = { method: taylor, reason: 'the noise is smooth, and its step is the cheapest of weak order 2' };
+  return [preferred, ...fixedStep, structural];
 }
 
-export const supportsSystem = (method: Method, system: System): boolean => !objection(method, system);
+/** Returns whether `method` can solve `system`. */
+export function supportsSystem(method: Method, system: System): boolean {
+  return !unsupportedReason(method, system);
+}
 
-/** For the kind of noise that a system has. */
+function noiseKindOf(system: System): NoiseKind {
+  if (hasAdditiveNoise(system)) return 'additive';
+  return nonCommutingNoises(system) ? 'general' : 'commuting';
+}
+
+/** Returns the method's weak order for the system's kind of noise, or 0 if it declares none. */
 export function weakOrder({ orders }: Method, system: System): number {
-  const kind = hasAdditiveNoise(system) ? 'additive' : nonCommutingNoises(system) ? 'general' : 'commuting';
-  return orders[kind]?.[1] ?? 0;
+  return orders[noiseKindOf(system)]?.[1] ?? 0;
 }
 
+/** Returns the method with this name, or throws an `InputError` that lists the valid names. */
 export function methodNamed(name: string): Method {
   const method = METHODS.find((candidate) => candidate.name === name);
   if (method) return method;
   throw new InputError(`There is no method "${name}". Use auto, ${METHODS.map((known) => known.name).join(', ')}.`);
 }
 
-/** Without a pilot, nothing compares costs at equal bias, and a given step or tolerance always gets the same method. */
-export function chooseMethod(instance: Instance, name: string, isPiloted = true): MethodChoice {
-  const system = (): System => once(instance, ['system', true], () => buildSystem(instance, true));
-  if (name === 'auto') return isPiloted ? candidateMethods(system())[0] : byStructure(system());
+/**
+ * Resolves the value of `--method`, and throws an `InputError` if the named method cannot solve the model.
+ *
+ * Without a pilot run, costs cannot be compared at equal bias, so `auto` then chooses by structure alone. That also
+ * means that a given `--step` or `--tol` always gets the same method.
+ */
+export function chooseMethod(instance: Instance, name: string, hasPilot = true): MethodChoice {
+  const systemInLogarithms = (): System => once(instance, ['system', true], () => buildSystem(instance, true));
+  if (name === 'auto') {
+    return hasPilot ? candidateMethods(systemInLogarithms())[0] : chooseByStructure(systemInLogarithms());
+  }
   const method = methodNamed(name);
-  const problem = objection(method, buildSystem(instance, method.usesLogarithms));
-  if (!problem) return { method };
-  const better = candidateMethods(system())[0].method.name;
+  const reason = unsupportedReason(method, buildSystem(instance, method.usesLogarithms));
+  if (!reason) return { method };
+  const recommended = candidateMethods(systemInLogarithms())[0].method.name;
   const { file } = instance.definition;
-  throw new InputError(`--method ${name} does not suit ${file}: ${problem}. Use --method ${better}, or auto.`);
+  throw new InputError(`--method ${name} does not suit ${file}: ${reason}. Use --method ${recommended}, or auto.`);
 }

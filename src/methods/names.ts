@@ -1,4 +1,9 @@
-/** The names stand apart from the methods, since they are among the library's types. */
+/**
+ * Declares the names of the methods. They have their own file so that the library's public types need not import the
+ * methods.
+ */
+
+/** The name of a numerical method, as given to the `method` option. */
 export type MethodName =
   | 'taylor'
   | 'spark'
@@ -13,7 +18,11 @@ export type MethodName =
   | 'milstein'
   | 'gillespie';
 
-/** Takes any `string`, since a program may read it from its own settings, but no literal that names no method. */
+/**
+ * The type of the `method` option. A misspelt string literal is a type error, but a value of the general type `string`
+ * is accepted, because a program may read the name from its own settings.
+ */
 export interface KnownMethod<Name extends string> {
+  /** The numerical method. With `'auto'`, which is the default, sdegpu chooses one that suits the model. */
   method?: string extends Name ? Name : Name extends MethodName | 'auto' ? Name : MethodName | 'auto';
 }

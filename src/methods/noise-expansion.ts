@@ -1,4 +1,15 @@
-/** The noise of a step to weak order two, from derivatives of its coefficients. */
+/**
+ * Builds the noise terms of a step of weak order 2, for the methods `taylor` and `stiff`. With the derivative L_k along
+ * noise k and the correlations rho, the terms are
+ *
+ *     sum_k g_k W_k
+ *       + (h/4) sum_k (sum_lm rho_lm L_l L_m g_k) W_k
+ *       + (1/2) sum_kl (L_l g_k) (W_k W_l - rho_kl h)
+ *       + a substitute for the Lévy areas, from `levy-area.ts`.
+ *
+ * All coefficients are evaluated half a step along the Stratonovich drift, which accounts for their change with the
+ * drift and with time.
+ */
 import { STATE, type Coefficients } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { cachedSearch, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
@@ -8,78 +19,102 @@ import { total } from '../util/numbers.js';
 import { commutators, levyTerms } from './levy-area.js';
 import type { Step, Vector } from './method.js';
 
-/** Of the second order, in all noise coefficients. Beyond that, a step takes longer to build than a run to finish. */
-const MOST_DERIVATIVES = 300;
-/** The work for the Lévy areas grows with the square of their number, and beyond this outweighs drawing them all. */
-const MOST_CROSSED_NOISES = 32;
+/**
+ * The limit on the number of second-order derivative terms, which is estimated as (n - 1)^3 for each noise coefficient
+ * that depends on n states. Beyond this, building the step takes longer than the run itself.
+ */
+const MAX_DERIVATIVE_TERMS = 300;
 
+/**
+ * The most noises, if any of them do not commute. The work for the Lévy areas grows with the square of their number,
+ * and beyond this it costs more than drawing the space-time areas that other methods need.
+ */
+const MAX_NON_COMMUTING_NOISES = 32;
+
+/** The noise terms of one step, for each component. */
 export interface NoiseExpansion {
-  /** The terms in the increments themselves, and those that take derivatives. */
+  /** The term g W. */
   readonly leading: Vector;
+  /** The terms that contain derivatives of g. */
   readonly higherOrder: Vector;
-  /** The size of the last terms, with each increment at its usual size. */
+  /**
+   * An error estimate: the size of the terms of order h^1.5, with each increment replaced by its typical size sqrt(h).
+   */
   readonly errors: Vector;
 }
 
+/** Builds the sum of the absolute values of `terms`. */
 export const sumOfMagnitudes = (terms: Iterable<Node>): Node => g.add(...[...terms].map(g.abs));
 
-export const mapCoefficients = (coefficients: Coefficients, change: (term: Node) => Node): Coefficients =>
-  new Map([...coefficients].map(([k, term]) => [k, change(term)]));
+/** Applies `transform` to each coefficient, and keeps the keys. */
+export const mapCoefficients = (coefficients: Coefficients, transform: (term: Node) => Node): Coefficients =>
+  new Map([...coefficients].map(([k, term]) => [k, transform(term)]));
 
+/** Tells whether a graph divides by a function of the states, or raises one to a power. */
 const mayBeInfinite = cachedSearch(
   ({ op, args }) => (op === 'div' || op === 'pow') && (args[op === 'div' ? 1 : 0].families & STATE) !== 0,
 );
 
-/** A derivative, or zero at a point where it has none, as a root has none at zero. */
+/** Evaluates a derivative at a point, and gives zero where it is not finite, as that of sqrt(x) is not at x = 0. */
 export function finiteOrZero(at: PointEvaluator, derivative: Node): Node {
   return mayBeInfinite(derivative) ? g.select(g.finite(at(derivative)), at(derivative), 0) : at(derivative);
 }
 
-/** Whether the noise has few enough derivatives, and few enough pairs if they need their areas. */
+/** Returns whether the expansion of the system's noise is small enough to be worth building. */
 export function isExpandable(system: System): boolean {
-  const sizes = system.components.flatMap(({ diffusion }) => [...diffusion.values()]);
-  if (sizes.some((size) => hasMoreVariablesThan(1 + Math.cbrt(MOST_DERIVATIVES), size, STATE))) return false;
-  const felt = sizes.map((size) => topologicalOrder([size]).filter(({ family }) => family === STATE).length);
-  return (
-    total(felt.map((count) => Math.max(count - 1, 0) ** 3)) <= MOST_DERIVATIVES &&
-    (system.instance.definition.noises.length <= MOST_CROSSED_NOISES || !commutators(system).length)
-  );
+  const coefficients = system.components.flatMap(({ diffusion }) => [...diffusion.values()]);
+  // This first test stops early, so it is quick even for a coefficient that contains a sum over all states.
+  const maxStates = 1 + Math.cbrt(MAX_DERIVATIVE_TERMS);
+  if (coefficients.some((coefficient) => hasMoreVariablesThan(maxStates, coefficient, STATE))) return false;
+  const termCounts = coefficients.map((coefficient) => {
+    const stateCount = topologicalOrder([coefficient]).filter(({ family }) => family === STATE).length;
+    return Math.max(stateCount - 1, 0) ** 3;
+  });
+  if (total(termCounts) > MAX_DERIVATIVE_TERMS) return false;
+  return system.instance.definition.noises.length <= MAX_NON_COMMUTING_NOISES || !commutators(system).length;
 }
 
-/** Twice what the noises add to the mean rate of change of `expression`, in Stratonovich's form. */
-function curvature({ calculus }: System, expression: Node): Node {
-  const terms = [...calculus.diffusionOf(expression)].map(([k, change]) =>
-    calculus.covariance(new Map([[k, g.ONE]]), calculus.diffusionOf(change)),
+/** Builds sum_kl rho_kl L_k L_l `expression`, which is twice the noise part of the generator in Stratonovich form. */
+function secondDerivativeAlongNoise({ calculus }: System, expression: Node): Node {
+  const terms = [...calculus.diffusionOf(expression)].map(([k, derivative]) =>
+    calculus.covariance(new Map([[k, g.ONE]]), calculus.diffusionOf(derivative)),
   );
   return g.add(...terms);
 }
 
-/** `middle` lies half a step along Stratonovich's drift from `start`. */
+/**
+ * Builds the noise terms of a step. The point `middle` must lie half a step along the Stratonovich drift from `start`.
+ */
 export function expandNoise(step: Step, start: PointEvaluator, middle: PointEvaluator): NoiseExpansion {
   const { system, h, increments: w } = step;
   const { calculus, components } = system;
-  const sizes = components.map(({ diffusion }) => mapCoefficients(diffusion, middle));
-  const bends = components.map(({ diffusion }) =>
-    mapCoefficients(diffusion, (size) => g.mul(g.mul(0.25, h), finiteOrZero(middle, curvature(system, size)))),
+  const coefficients = components.map(({ diffusion }) => mapCoefficients(diffusion, middle));
+  const curvatureTerms = components.map(({ diffusion }) =>
+    mapCoefficients(diffusion, (coefficient) =>
+      g.mul(g.mul(0.25, h), finiteOrZero(middle, secondDerivativeAlongNoise(system, coefficient))),
+    ),
   );
   const pairs = commutators(system).map(({ noises, commutator }) => ({
     noises,
     commutator: commutator.map((term) => finiteOrZero(middle, term)),
   }));
-  const firstSizes = sizes.map((own) => [...own.values()][0] ?? g.ZERO);
-  const areas = levyTerms(step, pairs, firstSizes);
-  const further = components.map(({ diffusion }, i) => {
-    const squares = [...diffusion].flatMap(([k, size]) =>
-      [...calculus.diffusionOf(size)].map(([l, change]) => {
-        const square = g.sub(g.mul(w[Math.min(k, l)], w[Math.max(k, l)]), g.mul(calculus.correlation(k, l), h));
-        return g.mul(0.5, finiteOrZero(middle, change), square);
+  const firstCoefficients = coefficients.map((row) => [...row.values()][0] ?? g.ZERO);
+  const areaTerms = levyTerms(step, pairs, firstCoefficients);
+
+  const higherOrder = components.map(({ diffusion }, i) => {
+    const milsteinTerms = [...diffusion].flatMap(([k, coefficient]) =>
+      [...calculus.diffusionOf(coefficient)].map(([l, derivative]) => {
+        // Ordering the factors makes W_k W_l and W_l W_k the same node.
+        const product = g.mul(w[Math.min(k, l)], w[Math.max(k, l)]);
+        const centredProduct = g.sub(product, g.mul(calculus.correlation(k, l), h));
+        return g.mul(0.5, finiteOrZero(middle, derivative), centredProduct);
       }),
     );
-    return g.add(weightedNoiseSum(bends[i], w), ...squares, areas[i]);
+    return g.add(weightedNoiseSum(curvatureTerms[i], w), ...milsteinTerms, areaTerms[i]);
   });
   const errors = components.map(({ diffusion }, i) => {
-    const moves = mapCoefficients(diffusion, (size) => g.sub(middle(size), start(size)));
-    return g.mul(g.sqrt(h), sumOfMagnitudes([...moves.values(), ...bends[i].values()]));
+    const changes = mapCoefficients(diffusion, (coefficient) => g.sub(middle(coefficient), start(coefficient)));
+    return g.mul(g.sqrt(h), sumOfMagnitudes([...changes.values(), ...curvatureTerms[i].values()]));
   });
-  return { leading: sizes.map((own) => weightedNoiseSum(own, w)), higherOrder: further, errors };
+  return { leading: coefficients.map((row) => weightedNoiseSum(row, w)), higherOrder, errors };
 }

@@ -1,9 +1,13 @@
 /**
- * Andersen's quadratic-exponential scheme, for any model.
+ * Andersen's quadratic-exponential (QE) scheme (2008), generalised from the Heston model to any model.
  *
- * A factor, which is a state whose noise vanishes at its bounds, is drawn from a law with its conditional mean and
- * variance; both are exact for a square-root process. Other states take an exponential Heun step. The part of their
- * noise that they share with a factor is taken from the move that the factor really made.
+ * A factor is a state whose noise vanishes at its bounds, like the variance in the Heston model. Its new value is drawn
+ * within those bounds, from a distribution with its conditional mean and variance (see `qe-factor.ts`). Both moments
+ * are exact for a square-root process.
+ *
+ * Every other state takes an exponential Heun step, which integrates exactly the part of its drift that is linear in
+ * the state itself. Where its noise is correlated with a factor's noise, that part is inferred from the factor's actual
+ * change.
  */
 import { PARAMETER } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
@@ -14,63 +18,81 @@ import { exprel, standardised } from '../symbolic/special.js';
 import { derivativeByCoordinate } from '../system/calculus.js';
 import { clampToBounds, type Component, type System } from '../system/system.js';
 import {
-  distanceInside,
-  noiseVanishesAtAllBounds,
   absorbOrReflect,
+  distanceInside,
   failIfDriftPointsOutward,
+  noiseVanishesAtAllBounds,
 } from './boundary-steps.js';
-import type { Method, Stage, Step, Vector } from './method.js';
-import { drawWithinBounds } from './qe-factor.js';
+import type { Method, Stage, Step, StepOutcome, Vector } from './method.js';
+import { drawWithinBounds, type FactorDraw } from './qe-factor.js';
 import { addVectors, linearCombination } from './vector.js';
 
-const isFixed = (node: Node): boolean => (node.families & ~PARAMETER) === 0;
+const isFactor = (component: Component): boolean => noiseVanishesAtAllBounds(component);
 
-/** A component's drift, made linear in the component itself. */
-interface Linear {
-  /** The drift's slope times the step. */
+const dependsOnlyOnParameters = (node: Node): boolean => (node.families & ~PARAMETER) === 0;
+
+/** A component's drift f, linearised in the component's own coordinate y at the start of a step. */
+interface LinearisedDrift {
+  /** The exponent z = h df/dy. */
   readonly exponent: Node;
-  /** The change that the linear drift makes. */
+  /** The change that the linearised drift causes over the step, which is f h (e^z - 1)/z. */
   readonly change: Node;
-  /** What a drift `later`, met after a move `moved`, would add to that change. */
-  residual(later: Node, moved: Node): Node;
+  /**
+   * Builds the amount by which that change would grow if the linearisation had the same error throughout the step as it
+   * has at one later point. There the drift is `laterDrift`, and the coordinate has changed by `displacement`.
+   */
+  residual(laterDrift: Node, displacement: Node): Node;
 }
 
-function linearise({ h }: Step, start: Stage, component: Component): Linear {
+function lineariseDrift({ h }: Step, start: Stage, component: Component): LinearisedDrift {
   const { itoDrift, variable } = component;
   const slope = simplify(derivativeByCoordinate(itoDrift, component), PARAMETER);
-  const raw = g.mul(start.at(slope), h);
-  // A slope that varies holds only near the start, so it is trusted for a growth of e at most.
-  const exponent = isFixed(slope) ? raw : g.select(g.finite(raw), g.min(raw, 1), 0);
+  const hasConstantSlope = dependsOnlyOnParameters(slope);
+  const rawExponent = g.mul(start.at(slope), h);
+  // A slope that varies is valid only near the start, so it is trusted for growth by a factor of at most e.
+  const exponent = hasConstantSlope ? rawExponent : g.select(g.finite(rawExponent), g.min(rawExponent, 1), 0);
   const drift = start.at(itoDrift);
-  const others =
-    itoDrift.families & ~(PARAMETER | variable.family) ||
-    hasMoreVariablesThan(Number(contains(itoDrift, variable)), itoDrift, variable.family);
-  const isPlain = (node: Node): boolean => isFixed(node) || /^(variable|add|sub|mul|div|neg)$/.test(node.op);
-  const isExact = isFixed(slope) && !others && topologicalOrder([itoDrift]).every(isPlain);
+
+  const dependsOnOtherVariables =
+    (itoDrift.families & ~(PARAMETER | variable.family)) !== 0 ||
+    hasMoreVariablesThan(contains(itoDrift, variable) ? 1 : 0, itoDrift, variable.family);
+  const isArithmetic = (node: Node): boolean =>
+    dependsOnlyOnParameters(node) || /^(variable|add|sub|mul|div|neg)$/.test(node.op);
+  const isExact = hasConstantSlope && !dependsOnOtherVariables && topologicalOrder([itoDrift]).every(isArithmetic);
   return {
     exponent,
     change: g.mul(g.mul(h, exprel(exponent)), drift),
-    residual: (later, moved) =>
-      isExact ? g.ZERO : g.mul(exprel(exponent), g.sub(g.mul(h, g.sub(later, drift)), g.mul(exponent, moved))),
+    residual(laterDrift, displacement) {
+      if (isExact) return g.ZERO;
+      return g.mul(exprel(exponent), g.sub(g.mul(h, g.sub(laterDrift, drift)), g.mul(exponent, displacement)));
+    },
   };
 }
 
-/** The factors that have one noise, which is independent of all other factors' noises: that noise, by component. */
-function isolatedFactors({ components, calculus, sampler: probe }: System): Map<number, number> {
-  const driven = new Map<number, number>();
-  for (const { diffusion } of components.filter(noiseVanishesAtAllBounds))
-    for (const noise of diffusion.keys()) driven.set(noise, (driven.get(noise) ?? 0) + 1);
-  const isolated = components.flatMap((factor, i): [number, number][] => {
-    if (!noiseVanishesAtAllBounds(factor) || factor.diffusion.size > 1) return [];
-    const [own] = factor.diffusion.keys();
-    const isTied = (l: number): boolean =>
-      (driven.get(l) ?? 0) > Number(l === own) && probe.constantValue(calculus.correlation(own, l)) !== 0;
-    return calculus.correlatedWith(own).some(isTied) ? [] : [[i, own]];
+/**
+ * Finds the isolated factors, and maps the index of each to its noise. A factor is isolated if it has a single noise
+ * that is independent of the noises of all other factors. Only then can that noise be inferred from the factor's
+ * change.
+ */
+function findIsolatedFactors({ components, calculus, sampler }: System): Map<number, number> {
+  const factorCounts = new Map<number, number>();
+  for (const { diffusion } of components.filter(isFactor)) {
+    for (const noise of diffusion.keys()) factorCounts.set(noise, (factorCounts.get(noise) ?? 0) + 1);
+  }
+  const isolated = new Map<number, number>();
+  components.forEach((component, i) => {
+    if (!isFactor(component) || component.diffusion.size > 1) return;
+    const [k] = component.diffusion.keys();
+    const linksAnotherFactor = (l: number): boolean =>
+      (factorCounts.get(l) ?? 0) > (l === k ? 1 : 0) && sampler.constantValue(calculus.correlation(k, l)) !== 0;
+    if (!calculus.correlatedWith(k).some(linksAnotherFactor)) isolated.set(i, k);
   });
-  return new Map(isolated);
+  return isolated;
 }
 
-/** The standard normal that drives a component. */
+/**
+ * Builds the standard normal variate that drives a component: its noise term divided by that term's standard deviation.
+ */
 function drivingNormal({ h, increments, system }: Step, middle: Stage, index: number): Node {
   const { diffusion, variance } = system.components[index];
   if (diffusion.size > 1) return standardised(middle.noise(increments)[index], g.mul(middle.at(variance), h));
@@ -79,100 +101,181 @@ function drivingNormal({ h, increments, system }: Step, middle: Stage, index: nu
   return g.select(g.lt(middle.at(coefficient), 0), g.neg(normal), normal);
 }
 
+/** Builds one step. The constructor finds the quantities that do not depend on the noise, and `build` does the rest. */
+class QeStep {
+  private readonly components: readonly Component[];
+  private readonly start: Stage;
+  private readonly linearDrifts: readonly LinearisedDrift[];
+  /** The change of each component under its linearised drift. */
+  private readonly driftChanges: Vector;
+  /** The conditional mean of each component at the end of the step. */
+  private readonly means: Vector;
+  /** The weight 1/(1 + e^z) of each component, where z is the exponent of its linearised drift. */
+  private readonly endWeights: Vector;
+  /** The coordinates at which the noise coefficients are evaluated, and the stage there. */
+  private readonly middleValues: Vector;
+  private readonly middle: Stage;
+  /** The factor (e^2z - 1)/2z by which the linear drift scales the variance that noise adds over the step. */
+  private readonly varianceScales: Vector;
+
+  constructor(private readonly step: Step) {
+    const { y } = step;
+    const { components } = step.system;
+    this.components = components;
+    this.start = step.clampedStage(y, 0);
+    this.linearDrifts = components.map((component) => lineariseDrift(step, this.start, component));
+    this.driftChanges = this.linearDrifts.map(({ change }) => change);
+    const halfway = linearCombination([1, y], [0.5, this.driftChanges]);
+
+    const midpointResiduals = this.residuals(linearCombination([0.5, this.driftChanges]), 0.5);
+    this.means = addVectors(y, this.driftChanges, midpointResiduals).map((x, i) => clampToBounds(components[i], x));
+    // Evaluating the noise of a square-root factor at this weighted average of its start and its mean at the end gives
+    // the exact conditional variance.
+    this.endWeights = this.linearDrifts.map(({ exponent }) => g.div(1, g.add(1, g.exp(exponent))));
+    this.middleValues = components.map((component, i) =>
+      isFactor(component) ? g.add(y[i], g.mul(this.endWeights[i], g.sub(this.means[i], y[i]))) : halfway[i],
+    );
+    this.middle = step.clampedStage(this.middleValues, 0.5);
+    this.varianceScales = this.linearDrifts.map(({ exponent }) => exprel(g.mul(2, exponent)));
+  }
+
+  build(): StepOutcome {
+    const draws = this.drawFactors();
+    const { changes, exactValues } = this.correct(this.predict(draws), draws);
+    // Adaptive methods take this step near a bound, and need an error estimate. This one ignores the noise, so
+    // rejecting a step because of it causes no bias.
+    const errors = linearCombination([0.5, this.residuals(this.driftChanges, 1)]);
+    return { changes, exactValues, errors };
+  }
+
+  /**
+   * Builds each component's `residual` after `displacements`, with the later drift evaluated at the coordinates `at`.
+   */
+  private residuals(
+    displacements: Vector,
+    elapsed: number,
+    at: Vector = addVectors(this.step.y, displacements),
+    checkDomain = true,
+  ): Node[] {
+    const laterDrifts = this.step.clampedStage(at, elapsed, checkDomain).itoDrift();
+    return this.linearDrifts.map(({ residual }, i) => residual(laterDrifts[i], displacements[i]));
+  }
+
+  /** Draws the new value of each factor. The result is keyed by the index of the component. */
+  private drawFactors(): Map<number, FactorDraw> {
+    const { step, middle } = this;
+    const draws = new Map<number, FactorDraw>();
+    this.components.forEach((component, i) => {
+      if (!isFactor(component)) return;
+      const variance = g.mul(middle.at(component.variance), g.mul(step.h, this.varianceScales[i]));
+      const draw = drawWithinBounds(component, this.means[i], variance, drivingNormal(step, middle, i));
+      for (const bound of component.bounds) {
+        failIfDriftPointsOutward(step, this.start, component, bound, g.le(distanceInside(bound, draw.value), 0));
+      }
+      draws.set(i, draw);
+    });
+    return draws;
+  }
+
+  /** Builds the predictor: the drawn change for a factor, and an exponential Euler step for any other component. */
+  private predict(draws: ReadonlyMap<number, FactorDraw>): Node[] {
+    const { step } = this;
+    const { y, increments } = step;
+    const { calculus } = step.system;
+    const drawOf = (factor: number): FactorDraw => draws.get(factor) as FactorDraw;
+    const isolated = findIsolatedFactors(step.system);
+    const factorByNoise = new Map([...isolated].map(([factor, noise]) => [noise, factor]));
+    const factorsCorrelatedWith = (noises: Iterable<number>): { factor: number; noise: number }[] =>
+      [...new Set([...noises].flatMap((l) => calculus.correlatedWith(l)))]
+        .filter((noise) => factorByNoise.has(noise))
+        .map((noise) => ({ factor: factorByNoise.get(noise) as number, noise }))
+        .sort((a, b) => a.factor - b.factor);
+
+    // Removing its projections on the noises of the isolated factors leaves an increment that is independent of them.
+    // The coefficient of that part may therefore use the average of each such factor's start and end.
+    const orthogonalIncrements = increments.map((w, l) => {
+      const projections = factorsCorrelatedWith([l]).map(({ noise }) =>
+        g.mul(calculus.correlation(l, noise), increments[noise]),
+      );
+      return g.sub(w, g.add(...projections));
+    });
+    const averages = this.middleValues.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], drawOf(i).value)) : x));
+    const orthogonalNoise = step.clampedStage(averages, 0.5).noise(orthogonalIncrements);
+
+    return this.components.map((component, i) => {
+      if (draws.has(i)) return g.sub(drawOf(i).value, y[i]);
+      const noiseScale = g.sqrt(this.varianceScales[i]);
+      const sharedNoise = factorsCorrelatedWith(component.diffusion.keys()).map(({ factor, noise }) =>
+        this.noiseSharedWithFactor(component, factor, noise, drawOf(factor)),
+      );
+      return g.add(this.driftChanges[i], g.mul(noiseScale, g.add(orthogonalNoise[i], ...sharedNoise)));
+    });
+  }
+
+  /**
+   * Builds the part of a component's noise that comes from noise k of an isolated factor. The factor's own noise term
+   * is its deviation from its mean times 2/(1 + e^z), which undoes the mean reversion during the step.
+   */
+  private noiseSharedWithFactor({ diffusion }: Component, factor: number, k: number, draw: FactorDraw): Node {
+    const { middle } = this;
+    const { system, increments } = this.step;
+    const loading = g.add(...[...diffusion].map(([l, term]) => g.mul(term, system.calculus.correlation(l, k))));
+    const factorCoefficient = this.components[factor].diffusion.get(k) as Node;
+    const ratio = simplify(g.div(loading, factorCoefficient), PARAMETER);
+    const inferred = g.mul(g.mul(middle.at(ratio), g.mul(2, this.endWeights[factor])), draw.deviation);
+    if (dependsOnlyOnParameters(ratio)) return inferred;
+    // Where the factor's coefficient is zero, its change says nothing about the noise, so the increment is used
+    // directly.
+    return g.select(g.eq(middle.at(factorCoefficient), 0), g.mul(middle.at(loading), increments[k]), inferred);
+  }
+
+  /**
+   * Applies Heun's correction to the predicted changes, and absorbs or reflects the bounded components that are not
+   * factors.
+   */
+  private correct(predicted: Vector, draws: ReadonlyMap<number, FactorDraw>): StepOutcome {
+    const { step, components, start } = this;
+    const exactValues = new Map([...draws].map(([i, { value }]) => [i, value]));
+    // Adding the change to the start can miss a bound other than zero by a rounding error, so the drawn value is used.
+    const predictedEnds = addVectors(step.y, predicted).map((x, i) =>
+      components[i].bounds.some(({ location }) => location !== g.ZERO) ? (exactValues.get(i) ?? x) : x,
+    );
+    const correctedChanges = (ends: Vector, checkDomain: boolean): Node[] =>
+      linearCombination([1, predicted], [0.5, this.residuals(predicted, 1, ends, checkDomain)]);
+
+    const bounded = components.flatMap(({ bounds }, i) => (bounds.length && !draws.has(i) ? i : []));
+    if (!bounded.length) return { changes: correctedChanges(predictedEnds, true), exactValues };
+
+    // The correction of a bounded component uses its own end before absorption or reflection, and the ends of all other
+    // components after it.
+    const bridgeStage = step.clampedStage(step.y, 0.5, false);
+    const applyBounds = (i: number, changes: Vector): Node => absorbOrReflect(step, start, i, changes[i], bridgeStage);
+    const unboundedChanges = correctedChanges(predictedEnds, false);
+    const boundedEnds = [...predictedEnds];
+    for (const i of bounded) boundedEnds[i] = applyBounds(i, unboundedChanges);
+
+    // That takes one more stage for each bounded component. A large model does without those stages, so each correction
+    // uses the other components' predicted ends, clamped to their bounds.
+    const skipsExtraStages = bounded.length > 1 && isLarge(step.system.instance.definition);
+    const endsFor = (i: number): Node[] => boundedEnds.map((x, j) => (j === i ? predictedEnds[i] : x));
+    for (const i of bounded) {
+      exactValues.set(i, skipsExtraStages ? boundedEnds[i] : applyBounds(i, correctedChanges(endsFor(i), false)));
+    }
+    return { changes: correctedChanges(boundedEnds, true), exactValues };
+  }
+}
+
+/** The QE method with fixed steps. It finds the time of a jump by halving the step. */
 export const qe: Method = {
   name: 'qe',
   form: 'ito',
   adaptive: false,
   usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [0.5, 1], general: [0.5, 1] },
-  step(step) {
-    const { system, y, h, increments } = step;
-    const { components, calculus } = system;
-    const start = step.clampedStage(y, 0);
-    const linear = components.map((component) => linearise(step, start, component));
-    const drifts = linear.map(({ change }) => change);
-    const halfway = linearCombination([1, y], [0.5, drifts]);
-    const residuals = (moves: Vector, elapsed: number, at: Vector = addVectors(y, moves), isChecked = true): Node[] => {
-      const later = step.clampedStage(at, elapsed, isChecked).itoDrift();
-      return linear.map(({ residual }, i) => residual(later[i], moves[i]));
-    };
-
-    // At this weighted mean of its start and its expected end, a square-root factor has its average variance.
-    const means = addVectors(y, drifts, residuals(linearCombination([0.5, drifts]), 0.5)).map((x, i) =>
-      clampToBounds(components[i], x),
-    );
-    const weights = linear.map(({ exponent }) => g.div(1, g.add(1, g.exp(exponent))));
-    const centre = components.map((component, i) =>
-      noiseVanishesAtAllBounds(component) ? g.add(y[i], g.mul(weights[i], g.sub(means[i], y[i]))) : halfway[i],
-    );
-    const middle = step.clampedStage(centre, 0.5);
-    const spreading = linear.map(({ exponent }) => exprel(g.mul(2, exponent)));
-
-    const [landings, deviations] = [new Map<number, Node>(), new Map<number, Node>()];
-    components.forEach((component, i) => {
-      if (!noiseVanishesAtAllBounds(component)) return;
-      const variance = g.mul(middle.at(component.variance), g.mul(h, spreading[i]));
-      const { value: landing, deviation } = drawWithinBounds(
-        component,
-        means[i],
-        variance,
-        drivingNormal(step, middle, i),
-      );
-      for (const bound of component.bounds)
-        failIfDriftPointsOutward(step, start, component, bound, g.le(distanceInside(bound, landing), 0));
-      landings.set(i, landing);
-      deviations.set(i, deviation);
-    });
-
-    const isolated = isolatedFactors(system);
-    const factorOf = new Map([...isolated].map(([i, k]) => [k, i]));
-    /** The isolated factors that share in these noises, each with its own noise. */
-    const sharing = (noises: Iterable<number>): (readonly [number, number])[] =>
-      [...new Set([...noises].flatMap((l) => calculus.correlatedWith(l)))]
-        .flatMap((k) => (factorOf.has(k) ? [[factorOf.get(k) as number, k] as const] : []))
-        .sort(([a], [b]) => a - b);
-    const unshared = increments.map((w, l) =>
-      g.sub(w, g.add(...sharing([l]).map(([, k]) => g.mul(calculus.correlation(l, k), increments[k])))),
-    );
-    const along = centre.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], landings.get(i) as Node)) : x));
-    const ownNoise = step.clampedStage(along, 0.5).noise(unshared);
-    const sharedNoise = ({ diffusion }: Component): Node[] =>
-      sharing(diffusion.keys()).map(([i, k]) => {
-        const loading = g.add(...[...diffusion].map(([l, size]) => g.mul(size, calculus.correlation(l, k))));
-        const coefficient = components[i].diffusion.get(k) as Node;
-        const ratio = simplify(g.div(loading, coefficient), PARAMETER);
-        const shared = g.mul(g.mul(middle.at(ratio), g.mul(2, weights[i])), deviations.get(i) as Node);
-        if (isFixed(ratio)) return shared;
-        return g.select(g.eq(middle.at(coefficient), 0), g.mul(middle.at(loading), increments[k]), shared);
-      });
-    const moves = components.map((component, i) => {
-      const landing = landings.get(i);
-      if (landing) return g.sub(landing, y[i]);
-      return g.add(drifts[i], g.mul(g.sqrt(spreading[i]), g.add(ownNoise[i], ...sharedNoise(component))));
-    });
-
-    // A start plus a move can miss a bound other than zero by rounding.
-    const ends = addVectors(y, moves).map((x, i) =>
-      components[i].bounds.some(({ location: level }) => level !== g.ZERO) ? (landings.get(i) ?? x) : x,
-    );
-    // A state that a bound may absorb or reflect is corrected on its free move. All others see it where it lands.
-    const corrected = (at: Vector, isChecked: boolean): Node[] =>
-      linearCombination([1, moves], [0.5, residuals(moves, 1, at, isChecked)]);
-    const walled = components.flatMap(({ bounds }, i) => (bounds.length && !landings.has(i) ? i : []));
-    const typical = walled.length ? step.clampedStage(y, 0.5, false) : start;
-    const land = (i: number, free: Vector): Node => absorbOrReflect(step, start, i, free[i], typical);
-    const unlanded = walled.length ? corrected(ends, false) : [];
-    const landed = [...ends];
-    for (const i of walled) landed[i] = land(i, unlanded);
-    // That takes a stage for each. Where they are many, each sees the others at their free ends, held within bounds.
-    const seenBy = (i: number): Node[] => landed.map((x, j) => (j === i ? ends[i] : x));
-    const isCrowded = walled.length > 1 && isLarge(system.instance.definition);
-    for (const i of walled) landings.set(i, isCrowded ? landed[i] : land(i, corrected(seenBy(i), false)));
-    const changes = corrected(landed, true);
-    // For adaptive methods, which take this step beside a bound. It ignores the noise, so halving on it adds no bias.
-    return { changes, exactValues: landings, errors: linearCombination([0.5, residuals(drifts, 1)]) };
-  },
+  step: (step) => new QeStep(step).build(),
 };
 
-/** The same with jumps placed within their steps. It has its own name, since `qe` keeps its released numbers. */
+/**
+ * The variant that places each jump within its step. It has its own name so that `qe` reproduces its published results.
+ */
 export const qej: Method = { ...qe, name: 'qej', placesJumps: true };

@@ -1,11 +1,13 @@
+/**
+ * The method of Wilkie and Çetinbaş that Wong and Wilkie call SDE9. It treats the Brownian motion as linear in time
+ * across a step, which turns the Stratonovich equation into the ordinary differential equation y' = f + g W/h, and
+ * solves that with an embedded Runge-Kutta pair of orders 9 and 8.
+ */
 import type { Method, Vector } from './method.js';
-import { stratonovichIncrement, addVectors, linearCombination } from './vector.js';
+import { addVectors, linearCombination, stratonovichIncrement } from './vector.js';
 import { ERROR_WEIGHTS, STAGE_WEIGHTS, STEP_WEIGHTS } from './verner.js';
 
-/**
- * The method of Wilkie and Çetinbaş that Wong and Wilkie call SDE9: an embedded 9(8) pair on the Stratonovich
- * equation, with the noise linear in time across a step.
- */
+/** The order 9 applies only to the smoothed equation. For the stochastic equation, the orders are at most 1. */
 export const sde9: Method = {
   name: 'sde9',
   form: 'stratonovich',
@@ -13,13 +15,14 @@ export const sde9: Method = {
   usesLogarithms: true,
   orders: { additive: [1, 1], commuting: [1, 1], general: [0.5, 1] },
   step(step) {
-    const slopes: Vector[] = [stratonovichIncrement(step, step.stage(step.y, 0))];
-    const weighted = (weights: readonly number[]): Vector =>
-      linearCombination(...weights.map((w, j) => [w, slopes[j]] as const));
+    const stageIncrements: Vector[] = [stratonovichIncrement(step, step.stage(step.y, 0))];
+    const combineStages = (weights: readonly number[]): Vector =>
+      linearCombination(...weights.map((weight, j) => [weight, stageIncrements[j]] as const));
     for (const row of STAGE_WEIGHTS) {
+      // The time of a stage is the sum of its row of the tableau.
       const elapsed = row.reduce((total, weight) => total + weight);
-      slopes.push(stratonovichIncrement(step, step.stage(addVectors(step.y, weighted(row)), elapsed)));
+      stageIncrements.push(stratonovichIncrement(step, step.stage(addVectors(step.y, combineStages(row)), elapsed)));
     }
-    return { changes: weighted(STEP_WEIGHTS), errors: weighted(ERROR_WEIGHTS) };
+    return { changes: combineStages(STEP_WEIGHTS), errors: combineStages(ERROR_WEIGHTS) };
   },
 };

@@ -1,8 +1,16 @@
+/**
+ * ShARK, the shifted additive-noise Runge-Kutta method (Foster, dos Reis and Strange, arXiv 2210.17543). It has strong
+ * order 1.5 for additive noise, with only two evaluations of the drift. In the notation of `method.ts`, the step is
+ *
+ *     y1 = y + g H,
+ *     y2 = y1 + (5/6) (f(y1) h + g W),
+ *     change = (2/5) f(y1) h + (3/5) f(y2) h + g W.
+ */
 import { mul } from '../symbolic/build.js';
 import type { Method } from './method.js';
-import { stratonovichIncrement, addVectors, linearCombination } from './vector.js';
+import { addVectors, linearCombination, stratonovichIncrement } from './vector.js';
 
-/** ShARK (Foster, dos Reis and Strange, arXiv 2210.17543): strong order 1.5 from two drifts, for additive noise. */
+/** The error estimate is the difference from the Euler-like step f(y1) h + g W. */
 export const shark: Method = {
   name: 'shark',
   form: 'stratonovich',
@@ -12,16 +20,15 @@ export const shark: Method = {
   step(step) {
     const { y, h, increments, areas } = step;
     const start = step.stage(y, 0);
-    const shifted = addVectors(y, start.noise(areas));
-    const first = step.stage(shifted, 0);
-    const second = step.stage(linearCombination([1, shifted], [5 / 6, stratonovichIncrement(step, first)]), 5 / 6);
-    const errors = linearCombination([
+    const y1 = addVectors(y, start.noise(areas));
+    const first = step.stage(y1, 0);
+    const y2 = linearCombination([1, y1], [5 / 6, stratonovichIncrement(step, first)]);
+    const second = step.stage(y2, 5 / 6);
+    const correction = linearCombination([
       mul(0.6, h),
       linearCombination([1, second.stratonovichDrift()], [-1, first.stratonovichDrift()]),
     ]);
-    return {
-      changes: linearCombination([h, first.stratonovichDrift()], [1, start.noise(increments)], [1, errors]),
-      errors,
-    };
+    const changes = linearCombination([h, first.stratonovichDrift()], [1, start.noise(increments)], [1, correction]);
+    return { changes, errors: correction };
   },
 };

@@ -1,11 +1,21 @@
+/**
+ * SlowRK (Foster, dos Reis and Strange, arXiv 2210.17543), a Runge-Kutta method for Stratonovich equations. It has
+ * strong order 1.5 if the noises commute. It leaves out the Lévy areas between noises, so otherwise its strong order is
+ * 0.5.
+ *
+ * In the notation of `method.ts`, it moves half a step along the drift to m = y + f(y) h/2, and from there takes the
+ * four stages of the classical Runge-Kutta method along the noise:
+ *
+ *     k1 = g(m) W,   k2 = g(m + k1/2) W,   k3 = g(m + k2/2) W,   k4 = g(m + k3) W,
+ *     a1 = g(m + k2/2) H,   a2 = g(y + f(y) h + k2/2) H,
+ *     z = y + (3/4) (f(y) h + k3) + (3/2) a1,
+ *     change = f(y) h/3 + 2 f(z) h/3 + (k1 + 2 k2 + 2 k3 + k4)/6 + 2 (a1 - a2).
+ */
 import { mul } from '../symbolic/build.js';
 import type { Method } from './method.js';
 import { addVectors, linearCombination } from './vector.js';
 
-/**
- * SlowRK (Foster, dos Reis and Strange, arXiv 2210.17543). It leaves out the Lévy area.
- * Its error is taken as its distance from a step of order 1 that is made of the same stages.
- */
+/** The error estimate is the difference from f(y) h + k2, a step of order 1 that needs no further stages. */
 export const slowrk: Method = {
   name: 'slowrk',
   form: 'stratonovich',
@@ -14,25 +24,19 @@ export const slowrk: Method = {
   orders: { additive: [1.5, 2], commuting: [1.5, 2], general: [0.5, 1] },
   step(step) {
     const { y, h, increments, areas } = step;
-    const early = linearCombination([h, step.stage(y, 0).stratonovichDrift()]);
-    const halfway = linearCombination([1, y], [0.5, early]);
-    const k1 = step.stage(halfway, 0.5).noise(increments);
-    const k2 = step.stage(linearCombination([1, halfway], [0.5, k1]), 0.5).noise(increments);
-    const third = step.stage(linearCombination([1, halfway], [0.5, k2]), 0.5);
-    const k3 = third.noise(increments);
-    const k4 = step.stage(addVectors(halfway, k3), 0.5).noise(increments);
-    const lift = third.noise(areas);
-    const late = step
-      .stage(linearCombination([1, y], [0.75, addVectors(early, k3)], [1.5, lift]), 0.75)
-      .stratonovichDrift();
-    const lateLift = step.stage(linearCombination([1, y], [1, early], [0.5, k2]), 1).noise(areas);
-    const noise = linearCombination(
-      [1 / 6, addVectors(k1, k4)],
-      [1 / 3, addVectors(k2, k3)],
-      [2, lift],
-      [-2, lateLift],
-    );
-    const changes = linearCombination([1 / 3, early], [mul(2 / 3, h), late], [1, noise]);
-    return { changes, errors: linearCombination([1, changes], [-1, early], [-1, k2]) };
+    const driftStep = linearCombination([h, step.stage(y, 0).stratonovichDrift()]);
+    const m = linearCombination([1, y], [0.5, driftStep]);
+    const k1 = step.stage(m, 0.5).noise(increments);
+    const k2 = step.stage(linearCombination([1, m], [0.5, k1]), 0.5).noise(increments);
+    const thirdStage = step.stage(linearCombination([1, m], [0.5, k2]), 0.5);
+    const k3 = thirdStage.noise(increments);
+    const k4 = step.stage(addVectors(m, k3), 0.5).noise(increments);
+    const a1 = thirdStage.noise(areas);
+    const z = linearCombination([1, y], [0.75, addVectors(driftStep, k3)], [1.5, a1]);
+    const driftAtZ = step.stage(z, 0.75).stratonovichDrift();
+    const a2 = step.stage(linearCombination([1, y], [1, driftStep], [0.5, k2]), 1).noise(areas);
+    const noise = linearCombination([1 / 6, addVectors(k1, k4)], [1 / 3, addVectors(k2, k3)], [2, a1], [-2, a2]);
+    const changes = linearCombination([1 / 3, driftStep], [mul(2 / 3, h), driftAtZ], [1, noise]);
+    return { changes, errors: linearCombination([1, changes], [-1, driftStep], [-1, k2]) };
   },
 };

@@ -1,10 +1,18 @@
+/**
+ * SPaRK, the splitting-path Runge-Kutta method (Foster and Jelinčič, arXiv 2311.14201), for Stratonovich equations with
+ * any noise. With F(y) = f(y) h + g(y) W, in the notation of `method.ts`, the step is
+ *
+ *     y1 = y + F(y)/2 + sqrt(3) g(y) H,
+ *     y2 = y + F(y1),
+ *     change = ALPHA (F(y) + F(y2)) + BETA F(y1) + (g(y) - g(y2)) H.
+ */
 import type { Method } from './method.js';
-import { stratonovichIncrement, addVectors, linearCombination } from './vector.js';
+import { addVectors, linearCombination, stratonovichIncrement } from './vector.js';
 
 const ALPHA = (3 - Math.sqrt(3)) / 6;
 const BETA = Math.sqrt(3) / 3;
 
-/** SPaRK (Foster and Jelinčič, arXiv 2311.14201). Its error is its distance from a Heun-type step. */
+/** The error estimate is the difference from the Heun-like step (F(y) + F(y2))/2. */
 export const spark: Method = {
   name: 'spark',
   form: 'stratonovich',
@@ -15,13 +23,13 @@ export const spark: Method = {
     const { y, areas } = step;
     const first = step.stage(y, 0);
     const toMiddle = linearCombination([0.5, stratonovichIncrement(step, first)], [Math.sqrt(3), first.noise(areas)]);
-    const middle = stratonovichIncrement(step, step.stage(addVectors(y, toMiddle), 0.5));
-    const last = step.stage(addVectors(y, middle), 1);
-    const ends = addVectors(stratonovichIncrement(step, first), stratonovichIncrement(step, last));
-    const shared = linearCombination([BETA, middle], [1, first.noise(areas)], [-1, last.noise(areas)]);
+    const middleIncrement = stratonovichIncrement(step, step.stage(addVectors(y, toMiddle), 0.5));
+    const last = step.stage(addVectors(y, middleIncrement), 1);
+    const endIncrements = addVectors(stratonovichIncrement(step, first), stratonovichIncrement(step, last));
+    const otherTerms = linearCombination([BETA, middleIncrement], [1, first.noise(areas)], [-1, last.noise(areas)]);
     return {
-      changes: linearCombination([ALPHA, ends], [1, shared]),
-      errors: linearCombination([ALPHA - 0.5, ends], [1, shared]),
+      changes: linearCombination([ALPHA, endIncrements], [1, otherTerms]),
+      errors: linearCombination([ALPHA - 0.5, endIncrements], [1, otherTerms]),
     };
   },
 };

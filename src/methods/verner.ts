@@ -1,6 +1,6 @@
-/** The coefficients of Verner's efficient 9(8) Runge-Kutta pair (Numerical Algorithms 53, 2010). */
+/** The Butcher tableau of Verner's efficient 9(8) Runge-Kutta pair (Numerical Algorithms 53, 2010), for `sde9.ts`. */
 
-/** For stages 2 to 16, the weights of the earlier stages. */
+/** The matrix a of the tableau. The rows are for stages 2 to 16, and each holds the weights of the earlier stages. */
 // prettier-ignore
 export const STAGE_WEIGHTS: readonly (readonly number[])[] = [
   [0.03462],
@@ -28,13 +28,13 @@ export const STAGE_WEIGHTS: readonly (readonly number[])[] = [
     -3.4425150276244536, -4.8654813580363685, -18.909803813543427, -34.26354448030452, 1.2647565216956427, 0, 0],
 ];
 
-/** The step of order 9. */
+/** The weights b of the 16 stages in the step of order 9. */
 export const STEP_WEIGHTS: readonly number[] = [
   0.014611976858423152, 0, 0, 0, 0, 0, 0, -0.3915211862331339, 0.23109325002895065, 0.12747667699928525,
   0.2246434176204158, 0.5684352689748513, 0.058258715572158275, 0.13643174034822156, 0.030570139830827976, 0,
 ];
 
-/** The step of order 8 minus that of order 9. */
+/** The weights of the embedded step of order 8 minus those of the step of order 9. They give the error estimate. */
 export const ERROR_WEIGHTS: readonly number[] = [
   0.005357988290444578, 0, 0, 0, 0, 0, 0, 2.583020491182464, -0.14252253154686625, -0.013420653512688676,
   0.028672962914094935, -2.624999655215792, 0.2825509643291537, -0.13643174034822156, -0.030570139830827976,

@@ -1,52 +1,71 @@
-/** What a run should say of a model's bounds, since the model's text does not show it. */
+/**
+ * Finds behaviour at bounds that a run should report, because the text of the model does not show it: bounds that
+ * absorb paths, and events that wait at a bound whose touches the steps cannot detect.
+ */
 import { isWatched } from '../model/definition.js';
-import { topologicalOrder } from '../symbolic/node.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
 import type { Bound } from './state-bounds.js';
 import { reachesBound } from './structure.js';
 import type { Component, System } from './system.js';
 
-/** A state with noise, and the levels of its declared bounds at which it stays for good. */
+/** A state with noise that can be absorbed. */
 export interface Absorption {
+  /** The name of the state. */
   readonly state: string;
+  /** The values of the declared bounds at which the state stays once it has reached them. */
   readonly levels: number[];
 }
 
-const isReached = (system: System, component: Component, bound: Bound): boolean =>
+const isReachable = (system: System, component: Component, bound: Bound): boolean =>
   reachesBound(system, { ...component, bounds: [bound] });
 
+/** Lists the states with noise that can reach a declared bound at which their drift is zero. */
 export function findAbsorbingBounds(system: System): Absorption[] {
-  const { components, instance, sampler: probe } = system;
+  const { components, instance, sampler } = system;
   return instance.definition.states.flatMap(({ name, bounds: declared, diffusion }, i) => {
-    const absorbs = (bound: Bound): boolean =>
-      !!declared?.includes(bound.location) &&
-      probe.sample(bound.inwardDrift).includes(0) &&
-      isReached(system, components[i], bound);
-    const levels = diffusion.size
-      ? components[i].bounds.filter(absorbs).map(({ location: level }) => probe.constantValue(level))
-      : [];
-    return levels.length ? { state: name, levels } : [];
+    if (!diffusion.size || !declared) return [];
+    const absorbing = components[i].bounds.filter(
+      (bound) =>
+        declared.includes(bound.location) &&
+        sampler.sample(bound.inwardDrift).includes(0) &&
+        isReachable(system, components[i], bound),
+    );
+    if (!absorbing.length) return [];
+    return { state: name, levels: absorbing.map(({ location }) => sampler.constantValue(location)) };
   });
 }
 
-/** A path that only touches a bound where its noise vanishes, and is pushed off it again, never lands there. */
+/**
+ * Returns the component that a comparison tests against one of its own bounds, if paths touch that bound only for an
+ * instant. That is so where the noise vanishes and the drift points inward, and a step then seldom ends on the bound.
+ */
+function componentTouchingThreshold(system: System, { args }: Node): Component | undefined {
+  const { components, sampler } = system;
+  const component = components.find(({ variable }) => args.includes(variable));
+  if (!component) return undefined;
+  const thresholds = sampler.sample(args[0] === component.variable ? args[1] : args[0]);
+  const isTouchedBriefly = (bound: Bound): boolean =>
+    bound.noiseVanishes &&
+    thresholds.includes(sampler.constantValue(bound.location)) &&
+    sampler.sample(bound.inwardDrift).some((drift) => drift > 0) &&
+    isReachable(system, component, bound);
+  return component.bounds.some(isTouchedBriefly) ? component : undefined;
+}
+
+/**
+ * Returns a warning for each event condition, such as V <= 0, that holds only at instants that the steps often miss.
+ */
 export function missedTouchWarnings(system: System): string[] {
-  const { components, instance, sampler: probe } = system;
-  return instance.definition.events.filter(isWatched).flatMap(({ name, when }) =>
-    topologicalOrder(when ? [when] : [])
-      .filter(({ op }) => op === 'le' || op === 'eq')
-      .flatMap(({ args }) => {
-        const component = components.find(({ variable }) => args.includes(variable));
-        const levels = probe.sample(args[args[0] === component?.variable ? 1 : 0]);
-        const isTouched = (bound: Bound): boolean =>
-          bound.noiseVanishes &&
-          levels.includes(probe.constantValue(bound.location)) &&
-          probe.sample(bound.inwardDrift).some((push) => push > 0) &&
-          isReached(system, component as Component, bound);
-        if (!component?.bounds.some(isTouched)) return [];
-        return (
-          `The event ${name} waits at a bound of ${component.name} where the noise vanishes and the drift points inward. ` +
-          'Steps miss many touches of such a bound, and the bias estimate does not show it. Use a level further inside.'
-        );
-      }),
-  );
+  return system.instance.definition.events.filter(isWatched).flatMap(({ name, when }) => {
+    const comparisons = topologicalOrder(when ? [when] : []).filter(({ op }) => op === 'le' || op === 'eq');
+    return comparisons.flatMap((comparison) => {
+      const component = componentTouchingThreshold(system, comparison);
+      if (!component) return [];
+      return (
+        `The event ${name} fires at a bound of ${component.name} where the noise vanishes and the drift points ` +
+        'inward. Paths touch such a bound only for an instant, so the steps miss many touches, and the bias estimate ' +
+        'does not include that error. Move the threshold to a level slightly inside the bound.'
+      );
+    });
+  });
 }

@@ -1,4 +1,10 @@
-/** Correlated noises, and the difference between Itô's and Stratonovich's drift. */
+/**
+ * The stochastic calculus of a model, on expression graphs: it correlates the noises, finds the noise coefficients of a
+ * function of the states, and converts between the Itô and Stratonovich drifts.
+ *
+ * In the formulas, g_jk is the coefficient of noise k in the equation of state j, rho_kl is the correlation of two
+ * noises, and L_k = sum_j g_jk d/dX_j is the derivative along noise k.
+ */
 import { PARAMETER, state, STATE, type Coefficients, type Definition } from '../model/definition.js';
 import { add, constant, div, lt, max, mul, ONE, select, sqrt, sub, ZERO } from '../symbolic/build.js';
 import { derivative, derivativesAlong } from '../symbolic/derivative.js';
@@ -6,111 +12,143 @@ import { hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/n
 import { simplify } from '../symbolic/simplify.js';
 import { once } from '../util/memo.js';
 
-/** A pivot below this belongs to a noise that the earlier ones determine, but for f64's rounding. */
-const SINGULAR = 1e-12;
+/**
+ * A squared Cholesky pivot below this is zero apart from f64 rounding. The earlier noises then determine that noise.
+ */
+const MIN_SQUARED_PIVOT = 1e-12;
 
-/** A coefficient with more states has a sum in it. Its derivatives are taken by noise, and not by state. */
-const MOST_STATES_APART = 16;
+/**
+ * The most states in a coefficient that is differentiated by each state separately. One with more contains a long sum,
+ * and it is cheaper to differentiate it once along each noise.
+ */
+const MAX_PARTIAL_DERIVATIVES = 16;
 
-/** The keys that both have, in time that grows with the smaller. */
-function common(a: Coefficients, b: Coefficients): number[] {
-  const [few, many] = a.size <= b.size ? [a, b] : [b, a];
-  return [...few.keys()].filter((key) => many.has(key));
+/** Builds the dot product of two sparse rows. It takes time in proportion to the shorter one. */
+function sparseDot(a: Coefficients, b: Coefficients): Node {
+  const [shorter, longer] = a.size <= b.size ? [a, b] : [b, a];
+  const commonKeys = [...shorter.keys()].filter((key) => longer.has(key));
+  return add(...commonKeys.map((key) => mul(a.get(key) as Node, b.get(key) as Node)));
 }
 
+/** The operations of stochastic calculus for one model. */
 export class Calculus {
-  /** By state, when a bound has absorbed it although its noise does not vanish there. That noise then moves nothing. */
+  /**
+   * Maps a state to the condition that it has been absorbed at a bound where its noise coefficient is not zero. While
+   * the condition holds, that noise does not move the state. `buildSystem` fills this in.
+   */
   readonly absorbed = new Map<number, Node>();
-  /** For each noise, its correlations with others, in their order. */
-  private readonly partners: ReadonlyMap<number, Node>[];
-  /** The rows of a Cholesky factor, without its zeros. */
-  private readonly factor: Map<number, Node>[] = [];
+  /** For each noise, its declared correlations with other noises, in increasing order of those noises. */
+  private readonly correlations: ReadonlyMap<number, Node>[];
+  /** The rows of the Cholesky factor of the correlation matrix, without their zeros. */
+  private readonly choleskyRows: Coefficients[] = [];
 
   constructor(private readonly definition: Definition) {
-    const pairs = definition.noises.map((): [number, Node][] => []);
-    for (const { noises, value } of definition.correlations)
-      noises.forEach((k, side) => pairs[k].push([noises[1 - side], value]));
-    this.partners = pairs.map((own) => new Map(own.sort(([a], [b]) => a - b)));
-    this.partners.forEach((partners, k) => {
-      const row = new Map<number, Node>();
-      const dot = (other: Coefficients): Node =>
-        add(...common(row, other).map((j) => mul(row.get(j) as Node, other.get(j) as Node)));
-      // A row of the factor starts where that of the matrix does.
-      const [first = k] = partners.keys();
-      for (let l = first; l < k; l++) {
-        const rest = sub(this.correlation(k, l), dot(this.factor[l]));
-        const pivot = this.factor[l].get(l) as Node;
-        if (rest !== ZERO) row.set(l, select(lt(0, pivot), div(rest, pivot), 0));
-      }
-      const square = sub(1, dot(row));
-      this.factor.push(row.set(k, select(lt(SINGULAR, square), sqrt(max(square, 0)), 0)));
-    });
+    const entries = definition.noises.map((): [number, Node][] => []);
+    for (const { noises, value } of definition.correlations) {
+      const [k, l] = noises;
+      entries[k].push([l, value]);
+      entries[l].push([k, value]);
+    }
+    this.correlations = entries.map((row) => new Map(row.sort(([a], [b]) => a - b)));
+    for (const k of definition.noises.keys()) this.choleskyRows.push(this.choleskyRow(k));
   }
 
+  /** Computes row k of the Cholesky factor from the earlier rows. The correlation matrix may be singular. */
+  private choleskyRow(k: number): Coefficients {
+    const row = new Map<number, Node>();
+    // The row is zero before the first column in which the correlation matrix has an entry.
+    const [firstColumn = k] = this.correlations[k].keys();
+    for (let l = firstColumn; l < k; l++) {
+      const residual = sub(this.correlation(k, l), sparseDot(row, this.choleskyRows[l]));
+      const pivot = this.choleskyRows[l].get(l) as Node;
+      if (residual !== ZERO) row.set(l, select(lt(0, pivot), div(residual, pivot), 0));
+    }
+    const squaredPivot = sub(1, sparseDot(row, row));
+    row.set(k, select(lt(MIN_SQUARED_PIVOT, squaredPivot), sqrt(max(squaredPivot, 0)), 0));
+    return row;
+  }
+
+  /** Returns rho_kl, which is an expression of the parameters. */
   correlation(k: number, l: number): Node {
-    return k === l ? ONE : (this.partners[k].get(l) ?? ZERO);
+    return k === l ? ONE : (this.correlations[k].get(l) ?? ZERO);
   }
 
-  /** A noise, and those that the model correlates with it. */
+  /** Lists noise k itself, followed by the noises that the model correlates with it. */
   correlatedWith(k: number): number[] {
-    return [k, ...this.partners[k].keys()];
+    return [k, ...this.correlations[k].keys()];
   }
 
-  /** The model's noises from independent ones. */
+  /** Builds the model's correlated noises by multiplying independent ones by the Cholesky factor. */
   correlate(independent: (noise: number) => Node): Node[] {
-    return this.factor.map((row) => add(...[...row].map(([l, weight]) => mul(weight, independent(l)))));
+    return this.choleskyRows.map((row) => add(...[...row].map(([l, weight]) => mul(weight, independent(l)))));
   }
 
-  /** The rate of covariance of two sums of noises. */
+  /** Builds sum_kl rho_kl a_k b_l, the covariance per unit of time of sum_k a_k dW_k and sum_l b_l dW_l. */
   covariance(a: Coefficients, b: Coefficients): Node {
-    const terms = [...a].flatMap(([k, x]) => {
-      const related = this.partners[k].size ? [...b.keys()].filter((l) => this.correlation(k, l) !== ZERO) : [k];
-      return related.map((l) => mul(this.correlation(k, l), x, b.get(l) ?? ZERO));
+    const terms = [...a].flatMap(([k, coefficient]) => {
+      const isIndependent = this.correlations[k].size === 0;
+      const correlated = isIndependent ? [k] : [...b.keys()].filter((l) => this.correlation(k, l) !== ZERO);
+      return correlated.map((l) => mul(this.correlation(k, l), coefficient, b.get(l) ?? ZERO));
     });
     return terms.reduce((sum, term) => add(sum, simplify(term, PARAMETER)), ZERO);
   }
 
-  /** The noise coefficients of a function of the states. The state `free` counts as never absorbed. */
-  diffusionOf(expression: Node, free?: number): Coefficients {
-    const total = new Map<number, Node>();
+  /**
+   * Returns L_l f for each noise l, which are the noise coefficients of a function f of the states by Itô's lemma. A
+   * state contributes nothing while it is absorbed, except for the state with the index `neverAbsorbed`.
+   */
+  diffusionOf(expression: Node, neverAbsorbed?: number): Coefficients {
+    const diffusion = new Map<number, Node>();
     for (const { value: j } of topologicalOrder([expression]).filter((node) => node.family === STATE)) {
-      const isStill = j === free ? ZERO : (this.absorbed.get(j) ?? ZERO);
-      const slope = derivative(expression, state(j));
+      const isAbsorbed = j === neverAbsorbed ? ZERO : (this.absorbed.get(j) ?? ZERO);
+      const partialDerivative = derivative(expression, state(j));
       for (const [l, coefficient] of this.definition.states[j].diffusion) {
-        const term = simplify(mul(slope, coefficient), PARAMETER);
-        if (term !== ZERO) total.set(l, add(total.get(l) ?? ZERO, select(isStill, 0, term)));
+        const term = simplify(mul(partialDerivative, coefficient), PARAMETER);
+        if (term !== ZERO) diffusion.set(l, add(diffusion.get(l) ?? ZERO, select(isAbsorbed, 0, term)));
       }
     }
-    return total;
+    return diffusion;
   }
 
-  /** Itô's drift minus Stratonovich's, for the state `own` with these noise coefficients. */
-  itoCorrection(diffusion: Coefficients, own: number): Node {
-    const changes = (k: number, g: Node): Coefficients =>
-      hasMoreVariablesThan(MOST_STATES_APART, g, STATE)
-        ? new Map(this.correlatedWith(k).map((l) => [l, this.along(l)(g)]))
-        : this.diffusionOf(g, own);
-    return add(...[...diffusion].map(([k, g]) => this.covariance(new Map([[k, constant(0.5)]]), changes(k, g))));
+  /**
+   * Builds the Itô drift minus the Stratonovich drift, (1/2) sum_kl rho_kl L_l g_k, for the state with this index and
+   * the noise coefficients g_k.
+   */
+  itoCorrection(diffusion: Coefficients, stateIndex: number): Node {
+    const derivativesOf = (k: number, coefficient: Node): Coefficients =>
+      hasMoreVariablesThan(MAX_PARTIAL_DERIVATIVES, coefficient, STATE)
+        ? new Map(this.correlatedWith(k).map((l) => [l, this.derivativeAlong(l)(coefficient)]))
+        : this.diffusionOf(coefficient, stateIndex);
+    const terms = [...diffusion].map(([k, coefficient]) =>
+      this.covariance(new Map([[k, constant(0.5)]]), derivativesOf(k, coefficient)),
+    );
+    return add(...terms);
   }
 
-  /** Gives the coefficient of one noise in functions of the states. */
-  private along(noise: number): (expression: Node) => Node {
-    const directions = once(this, ['directions', this.absorbed.size], () => {
-      const rates = this.definition.noises.map(() => new Map<Node, Node>());
+  /**
+   * Returns the operator L_k for one noise. It remembers its results, so a sum in many equations is differentiated
+   * once.
+   */
+  private derivativeAlong(noise: number): (expression: Node) => Node {
+    const operators = once(this, ['directions', this.absorbed.size], () => {
+      const directions = this.definition.noises.map(() => new Map<Node, Node>());
       this.definition.states.forEach(({ diffusion }, j) => {
-        for (const [l, size] of diffusion) rates[l].set(state(j), select(this.absorbed.get(j) ?? ZERO, 0, size));
+        for (const [l, coefficient] of diffusion) {
+          directions[l].set(state(j), select(this.absorbed.get(j) ?? ZERO, 0, coefficient));
+        }
       });
-      return rates.map(derivativesAlong);
+      return directions.map(derivativesAlong);
     });
-    return directions[noise];
+    return operators[noise];
   }
 }
 
+/** Builds sum_k coefficients[k] * noises[k]. */
 export function weightedNoiseSum(coefficients: Coefficients, noises: readonly Node[]): Node {
   return add(...[...coefficients].map(([k, coefficient]) => mul(coefficient, noises[k])));
 }
 
-/** The derivative by a component's coordinate, which may be its logarithm. */
+/** Differentiates by a component's coordinate. If that is a logarithm, the result is X df/dX. */
 export function derivativeByCoordinate(
   expression: Node,
   { variable, logarithmic }: { variable: Node; logarithmic: boolean },

@@ -1,78 +1,107 @@
-/** The slopes of the drifts, as far as an implicit step needs them. */
+/**
+ * Builds the sparse Jacobian J of a system's drift, and estimates relaxation rates from it. The implicit method needs
+ * it for Newton's iteration, and the planner uses it to detect stiffness.
+ */
 import { FUNCTIONAL, PARAMETER, STATE, TIME } from '../model/definition.js';
-import { add, max, mul, neg, sqrt, abs, ZERO } from '../symbolic/build.js';
-import { eliminationOrder, type SparseMatrix } from '../symbolic/sparse-lu.js';
+import { abs, add, max, mul, neg, sqrt, ZERO } from '../symbolic/build.js';
 import { cachedSearch, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
+import { eliminationOrder, type SparseMatrix } from '../symbolic/sparse-lu.js';
 import { once } from '../util/memo.js';
 import { derivativeByCoordinate } from './calculus.js';
 import type { Component, System } from './system.js';
 
-/** A part that more drifts share, such as a mean field, would fill the matrix. Its terms are small, and stay explicit. */
-const MOST_SHARING = 16;
-/** The entries that an elimination may update: those of 24 states that all feel each other, or of a band 6 wide. */
-const MOST_UPDATES = { always: 5000, perState: 36 };
+/**
+ * A subexpression that more drifts than this share, such as a mean field, would make the matrix dense. Each state's
+ * effect through it is small, so it adds no entries, and the implicit method treats it explicitly.
+ */
+const MAX_SHARING_DRIFTS = 16;
 
-/** For each component, the states in its drift, but for those in widely shared parts. */
-function patternOf({ components }: System): number[][] {
+/**
+ * The number of entries that a factorisation may update is `base` + `perComponent` * n. That allows 24 fully coupled
+ * states (24^3/3 updates), or a band with 6 entries on each side of the diagonal (6^2 updates per row).
+ */
+const MAX_UPDATES = { base: 5000, perComponent: 36 };
+
+/**
+ * Lists, for each component, the states on which its drift depends other than through a widely shared subexpression.
+ */
+function sparsityPattern({ components }: System): number[][] {
   return once(components, 'pattern', () => {
-    const uses = new Map<Node, number>();
-    const isShut = (node: Node): boolean => !(node.families & STATE) || (uses.get(node) ?? 0) > MOST_SHARING;
-    for (const { itoDrift } of components)
-      for (const node of topologicalOrder([itoDrift], isShut)) uses.set(node, (uses.get(node) ?? 0) + 1);
+    const driftCounts = new Map<Node, number>();
+    const isExcluded = (node: Node): boolean =>
+      !(node.families & STATE) || (driftCounts.get(node) ?? 0) > MAX_SHARING_DRIFTS;
+    for (const { itoDrift } of components) {
+      for (const node of topologicalOrder([itoDrift], isExcluded)) {
+        driftCounts.set(node, (driftCounts.get(node) ?? 0) + 1);
+      }
+    }
     return components.map(({ itoDrift }) =>
-      topologicalOrder([itoDrift], isShut).flatMap(({ family, value }) => (family === STATE ? value : [])),
+      topologicalOrder([itoDrift], isExcluded).flatMap(({ family, value }) => (family === STATE ? value : [])),
     );
   });
 }
 
-/** The order in which to eliminate the components, if that is affordable. */
+/**
+ * Returns the order in which an implicit step eliminates the components, or undefined if that would be too expensive.
+ */
 export function implicitEliminationOrder(system: System): number[] | undefined {
   const { components } = system;
-  const most = MOST_UPDATES.always + MOST_UPDATES.perState * components.length;
-  return once(components, 'order', () => eliminationOrder(patternOf(system), most));
+  const maxUpdates = MAX_UPDATES.base + MAX_UPDATES.perComponent * components.length;
+  return once(components, 'order', () => eliminationOrder(sparsityPattern(system), maxUpdates));
 }
 
-/** Of Itô's drifts by the components' coordinates. */
+/** Returns J, where J_ij is the derivative of the Itô drift of component i by the coordinate of component j. */
 export function jacobianOf(system: System): SparseMatrix {
   const { components } = system;
   return once(components, 'jacobian', () =>
-    patternOf(system).map((columns, i) => {
-      const slopes = columns.map(
+    sparsityPattern(system).map((columns, i) => {
+      const entries = columns.map(
         (j) => [j, simplify(derivativeByCoordinate(components[i].itoDrift, components[j]), PARAMETER)] as const,
       );
-      return new Map(slopes.filter(([, slope]) => slope !== ZERO));
+      return new Map(entries.filter(([, entry]) => entry !== ZERO));
     }),
   );
 }
 
-/** The rate at which a component returns when it alone is moved. */
-export const decayRate = (matrix: SparseMatrix, i: number): Node => max(neg(matrix[i].get(i) ?? ZERO), 0);
+/** Builds max(-J_ii, 0), the rate at which component i returns after it alone has been displaced. */
+export const decayRate = (jacobian: SparseMatrix, i: number): Node => max(neg(jacobian[i].get(i) ?? ZERO), 0);
 
-/** About the largest size of an eigenvalue. It does not depend on the units of the states. */
-export function fastestRate(matrix: SparseMatrix): Node {
-  const squares = matrix.map((row, i) => add(...[...row].map(([j, x]) => abs(mul(x, matrix[j].get(i) ?? ZERO)))));
-  return sqrt(max(0, ...new Set(squares)));
+/**
+ * Estimates the largest magnitude of an eigenvalue of J as sqrt(max_i sum_j |J_ij J_ji|). Unlike a matrix norm, this
+ * does not depend on the units of the states.
+ */
+export function fastestRate(jacobian: SparseMatrix): Node {
+  const squaredRates = jacobian.map((row, i) =>
+    add(...[...row].map(([j, entry]) => abs(mul(entry, jacobian[j].get(i) ?? ZERO)))),
+  );
+  return sqrt(max(0, ...new Set(squaredRates)));
 }
 
-const varies = ({ families }: Node): boolean => (families & (STATE | FUNCTIONAL)) !== 0;
-const bends = cachedSearch((node) => {
+const dependsOnPath = ({ families }: Node): boolean => (families & (STATE | FUNCTIONAL)) !== 0;
+
+const hasNonlinearity = cachedSearch((node) => {
   const { op, args } = node;
-  if (!varies(node) || /^(add|sub|neg)$/.test(op)) return false;
-  return op === 'mul' ? args.every(varies) : op === 'div' ? varies(args[1]) : node.family !== STATE;
+  if (!dependsOnPath(node) || /^(add|sub|neg)$/.test(op)) return false;
+  if (op === 'mul') return args.every(dependsOnPath);
+  if (op === 'div') return dependsOnPath(args[1]);
+  return node.family !== STATE;
 });
 
-/** Whether an expression is a sum of multiples of the states and of other terms without them. */
-export const isAffine = (expression: Node): boolean => !bends(expression);
+/** Returns whether an expression has the form a + sum_i b_i X_i, where a and b_i depend only on parameters and time. */
+export const isAffine = (expression: Node): boolean => !hasNonlinearity(expression);
 
-/** Whether a component's row of the Jacobian tells all that a step changes in its drift. */
+/**
+ * Returns whether a component's row of the Jacobian predicts the change of its drift over a step exactly. The drift
+ * must be affine, must not depend on time, and must depend only on states that are in the row and are not logarithmic.
+ */
 export function isDriftLinearInRow(
   { components }: System,
   { itoDrift }: Component,
   row: SparseMatrix[number],
 ): boolean {
-  const isUntold = ({ family, value }: Node): boolean =>
-    family === STATE && (!row.has(value) || components[value].logarithmic);
   if (itoDrift.families & TIME || hasMoreVariablesThan(row.size, itoDrift, STATE)) return false;
-  return !topologicalOrder([itoDrift]).some(isUntold) && isAffine(itoDrift);
+  const isUnpredictedState = ({ family, value }: Node): boolean =>
+    family === STATE && (!row.has(value) || components[value].logarithmic);
+  return !topologicalOrder([itoDrift]).some(isUnpredictedState) && isAffine(itoDrift);
 }

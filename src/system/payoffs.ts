@@ -1,51 +1,76 @@
-/** Which observables can be the same on most paths and differ on a few, so that a small sample shows nothing. */
+/**
+ * Identifies the observables that can be equal on most paths and differ on a few, as a digital option or a call far out
+ * of the money can. A small sample of such an observable may show no variance and no bias although both exist, so the
+ * pilot and the error estimates treat it with more caution.
+ */
 import { FUNCTIONAL, STATE, type Definition } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
 import { cachedSearch, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 import { changesWithTime, isDiscontinuous } from './structure.js';
 
-/** A digital has a step, and a call a kink. */
+/** The way in which an observable is not smooth. A digital option has a step, and a call has a kink. */
 export type Singularity = 'step' | 'kink';
 
-type Test = (graph: Node) => boolean;
+type NodePredicate = (node: Node) => boolean;
 
-/** Whether a graph has an edge, also within its functionals. An event with a condition is one. */
-function holding({ functionals, events }: Definition, isEdge: Test): Test {
-  const inFunctionals: boolean[] = [];
-  const within = cachedSearch((node) => (node.family === FUNCTIONAL ? inFunctionals[node.value] : isEdge(node)));
-  for (const { argument, event = -1 } of functionals) inFunctionals.push(!!events[event]?.when || within(argument));
-  return within;
+/**
+ * Returns a function that searches a graph, and the arguments of its functionals, for a node that satisfies `matches`.
+ * A functional of an event that has a condition always matches, since the event fires on some paths and not on others.
+ */
+function searchThroughFunctionals({ functionals, events }: Definition, matches: NodePredicate): NodePredicate {
+  const functionalMatches: boolean[] = [];
+  const search = cachedSearch((node) => (node.family === FUNCTIONAL ? functionalMatches[node.value] : matches(node)));
+  // A functional refers only to earlier functionals, whose answers are already in the list.
+  for (const { argument, event } of functionals) {
+    const hasEventCondition = event !== undefined && events[event]?.when !== undefined;
+    functionalMatches.push(hasEventCondition || search(argument));
+  }
+  return search;
 }
 
-function findEdges(definition: Definition): (Singularity | undefined)[] {
+function findSingularities(definition: Definition): (Singularity | undefined)[] {
   const { observables, noises, jumps } = definition;
   if (!noises.length && !jumps.length) return [];
-  // A switch in time alone is thrown on every path alike.
+  // A switch that depends only on time acts alike on every path, so it does not count.
   const isRandom = cachedSearch(({ family }) => family === FUNCTIONAL || family === STATE);
-  const hasStep = holding(definition, (node) => isDiscontinuous(node) && isRandom(node));
-  const hasKink = holding(definition, (node) => (node.op === 'max' || node.op === 'min') && isRandom(node));
-  return observables.map(({ expression }) => (hasStep(expression) ? 'step' : hasKink(expression) ? 'kink' : undefined));
+  const hasStep = searchThroughFunctionals(definition, (node) => isDiscontinuous(node) && isRandom(node));
+  const hasKink = searchThroughFunctionals(
+    definition,
+    (node) => (node.op === 'max' || node.op === 'min') && isRandom(node),
+  );
+  return observables.map(({ expression }) => {
+    if (hasStep(expression)) return 'step';
+    return hasKink(expression) ? 'kink' : undefined;
+  });
 }
 
-/** A channel past the observables has none. */
-export const payoffSingularity = (definition: Definition, channel: number): Singularity | undefined =>
-  once(definition, 'edges', () => findEdges(definition))[channel];
+/**
+ * Returns the worst singularity of a channel, or undefined if it has none. The first channels are the observables. The
+ * remaining channels are their sensitivities, for which the answer is always undefined.
+ */
+export function payoffSingularity(definition: Definition, channel: number): Singularity | undefined {
+  return once(definition, 'singularities', () => findSingularities(definition))[channel];
+}
 
-function findCounts(definition: Definition): boolean[] {
+function findJumpCounters(definition: Definition): boolean[] {
   const { observables, states, jumps } = definition;
-  const flows = cachedSearch(
+  const changesBetweenJumps = cachedSearch(
     ({ family, value }) => family === STATE && (states[value].drift !== ZERO || states[value].diffusion.size > 0),
   );
-  const isIntegrated = jumps.map(({ rate }) => changesWithTime(rate) || flows(rate));
-  if (!isIntegrated.includes(true)) return [];
-  const counts = holding(
+  const hasIntegratedRate = jumps.map(({ rate }) => changesWithTime(rate) || changesBetweenJumps(rate));
+  if (!hasIntegratedRate.includes(true)) return [];
+  const dependsOnSuchJumps = searchThroughFunctionals(
     definition,
-    ({ family, value }) => family === STATE && [...states[value].jumps.keys()].some((jump) => isIntegrated[jump]),
+    ({ family, value }) => family === STATE && [...states[value].jumps.keys()].some((jump) => hasIntegratedRate[jump]),
   );
-  return observables.map(({ expression }) => counts(expression));
+  return observables.map(({ expression }) => dependsOnSuchJumps(expression));
 }
 
-/** Whether it counts jumps whose rate the steps integrate. Another step then gives a few paths one jump more or less. */
-export const countsJumps = (definition: Definition, channel: number): boolean =>
-  !!once(definition, 'counts', () => findCounts(definition))[channel];
+/**
+ * Returns whether an observable depends on jumps whose rate is integrated numerically. A different step size then gives
+ * a few paths one jump more or fewer, and leaves the count on all other paths unchanged.
+ */
+export function countsJumps(definition: Definition, channel: number): boolean {
+  return once(definition, 'counts', () => findJumpCounters(definition))[channel] ?? false;
+}

@@ -1,192 +1,277 @@
-/** Finds the places in a model's range at which its drift is infinite. */
+/**
+ * Finds the poles of a model: the surfaces within its range on which the drift is infinite, such as X = 0 for the drift
+ * 1/X of a Bessel process. `compile/features/poles.ts` builds the special step that is taken near them.
+ *
+ * Every denominator in the drifts is a candidate. The search approaches one of its zeros numerically, and measures how
+ * fast the drift grows on the way and whether it points away from the zero.
+ */
 import { STATE } from '../model/definition.js';
 import { mul, ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { total } from '../util/numbers.js';
 import { derivativeByCoordinate } from './calculus.js';
-import { findDenominators, separateTerms } from './denominators.js';
+import type { Component } from './component.js';
+import { findDenominators, separateTerms, type SeparatedTerms } from './denominators.js';
 import type { ModelSampler } from './sampler.js';
 import type { Bound } from './state-bounds.js';
-import type { Component } from './component.js';
 
+/** A surface on which the drift is infinite. In the comments, r is the distance from it. */
 export interface Pole {
-  /** Zero on the pole. */
+  /** An expression of the states that is zero on the pole. */
   readonly denominator: Node;
-  /** The denominator grows like this power of the distance: 1, or 2 for X^2 + Y^2. */
+  /** The denominator behaves like r^multiplicity. This is 1 for X - Y, and 2 for X^2 + Y^2. */
   readonly multiplicity: number;
-  /** The drift grows like the distance to the minus this. */
+  /** The drift grows like r^-order. */
   readonly order: number;
-  /** The denominator's sign on the side that a path takes if it starts on the pole. */
+  /** The sign of the denominator on the side to which a path moves if it starts on the pole. */
   readonly side: number;
-  /** By state: the denominator's derivative by its coordinate. */
+  /** The derivative of the denominator by the coordinate of each state. */
   readonly gradient: readonly Node[];
-  /** By state: the part of Itô's drift that is infinite there. None unless it drives paths away. */
+  /** The part of each state's Itô drift that is infinite on the pole. It is set only if the pole repels paths. */
   readonly repulsion?: readonly Node[];
-  /** The bounds that lie on it. */
+  /** The bounds of states that lie on the pole. */
   readonly bounds: readonly Bound[];
 }
 
-/** Each step of the approach halves the denominator. After 20 only the pole shows, and 32 stay clear of rounding. */
-const APPROACH = { near: 20, nearest: 32 };
+/**
+ * The growth of the drift is measured between these two iterations of the approach, each of which halves the
+ * denominator. After 20 the pole dominates all other terms, and after 32 the denominator is still well above its
+ * rounding error.
+ */
+const NEAR_ITERATION = 20;
+const NEAREST_ITERATION = 32;
 
-interface Sighting {
-  /** Of the states that the denominator holds. */
-  readonly own: readonly number[];
-  readonly value: number;
-  readonly slopes: readonly number[];
+/** Each iteration takes this fraction of a Newton step, which halves a linear denominator. */
+const DAMPING = 0.5;
+
+// The next four thresholds are heuristics. Each separates two cases that normally differ by orders of magnitude.
+
+/** The approach gives up when a step that is damped this much still does not reduce the denominator. */
+const MIN_DAMPING = 1e-3;
+/** The approach has found a zero only if the distance shrinks by this factor between the two measured iterations. */
+const MAX_DISTANCE_RATIO = 0.01;
+/**
+ * The drift must grow by this factor over the approach. Terms that cancel leave rounding errors that grow but stay
+ * small.
+ */
+const MIN_DRIFT_GROWTH = 4;
+/** A bound lies on the pole if the denominator there is below this fraction of its usual size. */
+const ON_POLE_FRACTION = 1e-5;
+
+/** Two denominators are proportional if their ratio varies by less than this, which allows for f64 rounding. */
+const PROPORTIONALITY_TOLERANCE = 1e-9;
+
+/**
+ * One point of the approach to a zero. It has only the states in the denominator, so its size does not grow with the
+ * system.
+ */
+interface Iterate {
+  /** The values of the states in the denominator. */
+  readonly values: readonly number[];
+  readonly denominator: number;
+  readonly gradient: readonly number[];
+  /** Newton's estimate of the distance to the zero, |denominator| / |gradient|. */
   readonly distance: number;
 }
 
-/** A denominator, and the states that it holds. Only they move, so that a search does not grow with the system. */
-interface Suspect {
-  readonly denominator: Node;
-  readonly held: readonly number[];
-}
-
-/** Damped steps of Newton's method towards a zero, within the range. A state that keeps its sign moves by factors. */
-function approacher(
+/**
+ * Returns a function that approaches a zero of `denominator` from given states by damped Newton steps, without crossing
+ * it, and lists the iterates. Only the states in `involved` move. They stay within their bounds, and a proportional
+ * state moves by factors so that it keeps its sign.
+ */
+function zeroApproacher(
   states: readonly Component[],
-  probe: ModelSampler,
-  { denominator, held }: Suspect,
-): (from: readonly number[], t: number) => Sighting[] {
-  const slopes = held.map((i) =>
-    derivativeByCoordinate(denominator, { ...states[i], logarithmic: states[i].proportional }),
+  sampler: ModelSampler,
+  denominator: Node,
+  involved: readonly number[],
+): (start: readonly number[], t: number) => Iterate[] {
+  const derivatives = involved.map((i) =>
+    derivativeByCoordinate(denominator, { variable: states[i].variable, logarithmic: states[i].proportional }),
   );
-  const run = probe.evaluator([denominator, ...slopes]);
-  const at: number[] = [];
-  const confine = (x: number, { location: level, inward }: Bound): number =>
-    (inward > 0 ? Math.max : Math.min)(x, probe.constantValue(level));
-  return (from, t) => {
-    const look = (own: readonly number[]): Sighting => {
-      held.forEach((i, k) => (at[i] = own[k]));
-      const [value, ...rest] = run(at, t);
-      return { own, value, slopes: rest, distance: Math.abs(value) / Math.hypot(...rest) };
-    };
-    const advance = (last: Sighting, share: number): Sighting =>
-      look(
-        held.map((i, k) => {
-          const move = (-share * last.distance ** 2 * last.slopes[k]) / last.value;
-          const { proportional, bounds } = states[i];
-          return proportional ? last.own[k] * Math.exp(move) : bounds.reduce(confine, last.own[k] + move);
-        }),
-      );
-    const trail = [look(held.map((i) => from[i]))];
-    for (let share = 0.5; trail.length <= APPROACH.nearest && share > 1e-3;) {
-      const last = trail[trail.length - 1];
-      const next = advance(last, share);
-      const isCloser = next.value / last.value > 0 && next.value / last.value < 1;
-      if (isCloser) trail.push(next);
-      share = isCloser ? 0.5 : share / 2;
+  const evaluate = sampler.evaluator([denominator, ...derivatives]);
+  const stateValues: number[] = [];
+  const clampToBound = (x: number, { location, inward }: Bound): number =>
+    inward > 0 ? Math.max(x, sampler.constantValue(location)) : Math.min(x, sampler.constantValue(location));
+
+  const iterateAt = (values: readonly number[], t: number): Iterate => {
+    for (const [k, i] of involved.entries()) stateValues[i] = values[k];
+    const [value, ...gradient] = evaluate(stateValues, t);
+    return { values, denominator: value, gradient, distance: Math.abs(value) / Math.hypot(...gradient) };
+  };
+  const newtonStep = (from: Iterate, damping: number): number[] =>
+    involved.map((i, k) => {
+      // The full step is -denominator * gradient / |gradient|^2.
+      const change = (-damping * from.distance ** 2 * from.gradient[k]) / from.denominator;
+      const { proportional, bounds } = states[i];
+      return proportional ? from.values[k] * Math.exp(change) : bounds.reduce(clampToBound, from.values[k] + change);
+    });
+
+  return (start, t) => {
+    const startValues = involved.map((i) => start[i]);
+    const iterates = [iterateAt(startValues, t)];
+    let damping = DAMPING;
+    while (iterates.length <= NEAREST_ITERATION && damping > MIN_DAMPING) {
+      const last = iterates[iterates.length - 1];
+      const next = iterateAt(newtonStep(last, damping), t);
+      const ratio = next.denominator / last.denominator;
+      if (ratio > 0 && ratio < 1) {
+        iterates.push(next);
+        damping = DAMPING;
+      } else {
+        damping /= 2;
+      }
     }
-    return trail;
+    return iterates;
   };
 }
 
-/** The pole at a zero of `denominator`, if there is one. `parts` are the terms of the drifts that divide by it, by state. */
-function examine(
+/** Lists the bounds of the `involved` states on which `denominator` is zero. */
+function boundsOnPole(
   states: readonly Component[],
-  probe: ModelSampler,
+  sampler: ModelSampler,
   denominator: Node,
-  parts: ReadonlyMap<number, Node>,
-): Pole | undefined {
-  const held = topologicalOrder([denominator])
-    .flatMap(({ family, value }) => (family === STATE ? value : []))
-    .sort((a, b) => a - b);
-  const approach = approacher(states, probe, { denominator, held });
-  const slopes = new Map(held.map((i) => [i, derivativeByCoordinate(denominator, states[i])]));
-  const byState = (some: ReadonlyMap<number, Node>): Node[] => states.map((_, i) => some.get(i) ?? ZERO);
-  const valueAt = probe.evaluator([denominator]);
-  const drifts = probe.evaluator([...new Set([...parts.keys(), ...held])].map((i) => states[i].itoDrift));
-  const speeds = probe.evaluator([...parts].map(([i, part]) => mul(part, slopes.get(i) ?? ZERO)));
-  const usual = Math.max(...probe.sample(denominator).map(Math.abs));
-  const bounds = held.flatMap((state) =>
-    states[state].bounds.filter(({ location: level }) =>
-      probe.sample(denominator, { state, value: probe.constantValue(level) }).every((x) => Math.abs(x) <= 1e-5 * usual),
+  involved: readonly number[],
+): Bound[] {
+  const usualSize = Math.max(...sampler.sample(denominator).map(Math.abs));
+  return involved.flatMap((state) =>
+    states[state].bounds.filter(({ location }) =>
+      sampler
+        .sample(denominator, { state, value: sampler.constantValue(location) })
+        .every((x) => Math.abs(x) <= ON_POLE_FRACTION * usualSize),
     ),
   );
-  const [atStart] = valueAt(probe.initialStates, probe.timeOf(0));
-  let found: Omit<Pole, 'gradient'> | undefined;
-  for (const [point, from] of [...probe.points, probe.initialStates].entries()) {
-    const t = probe.timeOf(point % probe.points.length);
-    if (valueAt(from, t)[0] * atStart < 0) continue;
-    const trail = approach(from, t);
-    const [near, nearest] = [trail[APPROACH.near], trail[APPROACH.nearest]];
-    if (!nearest || !(nearest.distance < 0.01 * near.distance)) continue;
-    const whole = from.slice();
-    const placed = (own: readonly number[]): number[] => {
-      held.forEach((i, k) => (whole[i] = own[k]));
-      return whole;
-    };
-    const size = ({ own }: Sighting): number => Math.hypot(...drifts(placed(own), t));
-    const powerOf = (ratio: number): number => Math.log(ratio) / Math.log(nearest.distance / near.distance);
-    const order = Number(powerOf(size(near) / size(nearest)).toFixed(2));
-    // Terms that cancel leave rounding errors that grow too, but stay small.
-    if (!(order > 0 && size(nearest) > 4 * size(trail[0]))) continue;
-    // Noise carries a path through a weaker pole than 1/x, if the model is defined behind it.
-    const behind = nearest.own.map((x, k) => 2 * x - near.own[k]);
-    if (order < 1 && !bounds.length && drifts(placed(behind), t).every(Number.isFinite)) continue;
-    const side = Math.sign(nearest.value);
-    found = { denominator, multiplicity: Math.round(powerOf(nearest.value / near.value)), order, side, bounds };
-    if (side * total(speeds(placed(nearest.own), t)) > 0)
-      return { ...found, gradient: byState(slopes), repulsion: byState(parts) };
-  }
-  // A bound has its own rules for a path that reaches it.
-  return found && !bounds.length && found.order >= 1 ? { ...found, gradient: byState(slopes) } : undefined;
 }
 
+/**
+ * Returns the pole at a zero of `denominator`, or undefined if there is none that needs special steps. `singularTerms`
+ * maps a state to the part of its drift that divides by the denominator.
+ */
+function analyseDenominator(
+  states: readonly Component[],
+  sampler: ModelSampler,
+  denominator: Node,
+  singularTerms: ReadonlyMap<number, Node>,
+): Pole | undefined {
+  const involved = topologicalOrder([denominator])
+    .flatMap(({ family, value }) => (family === STATE ? value : []))
+    .sort((a, b) => a - b);
+  const approachZero = zeroApproacher(states, sampler, denominator, involved);
+  const gradient = new Map(involved.map((i) => [i, derivativeByCoordinate(denominator, states[i])]));
+  const toDense = (sparse: ReadonlyMap<number, Node>): Node[] => states.map((_, i) => sparse.get(i) ?? ZERO);
+  const denominatorAt = sampler.evaluator([denominator]);
+  const affected = [...new Set([...singularTerms.keys(), ...involved])];
+  const driftsAt = sampler.evaluator(affected.map((i) => states[i].itoDrift));
+  // These add up to the rate at which the singular terms change the denominator.
+  const ratesAt = sampler.evaluator([...singularTerms].map(([i, term]) => mul(term, gradient.get(i) ?? ZERO)));
+  const bounds = boundsOnPole(states, sampler, denominator, involved);
+  const [initialDenominator] = denominatorAt(sampler.initialStates, sampler.timeOf(0));
+
+  let pole: Omit<Pole, 'gradient'> | undefined;
+  for (const [point, start] of [...sampler.points, sampler.initialStates].entries()) {
+    const t = sampler.timeOf(point % sampler.points.length);
+    // Only the side of the zero on which paths start matters.
+    if (denominatorAt(start, t)[0] * initialDenominator < 0) continue;
+    const iterates = approachZero(start, t);
+    const near = iterates[NEAR_ITERATION];
+    const nearest = iterates[NEAREST_ITERATION];
+    if (!nearest || !(nearest.distance < MAX_DISTANCE_RATIO * near.distance)) continue;
+
+    const allStates = start.slice();
+    const statesWith = (values: readonly number[]): number[] => {
+      for (const [k, i] of involved.entries()) allStates[i] = values[k];
+      return allStates;
+    };
+    const driftSize = ({ values }: Iterate): number => Math.hypot(...driftsAt(statesWith(values), t));
+    const exponentOf = (ratio: number): number => Math.log(ratio) / Math.log(nearest.distance / near.distance);
+    const order = Number(exponentOf(driftSize(near) / driftSize(nearest)).toFixed(2));
+    if (!(order > 0 && driftSize(nearest) > MIN_DRIFT_GROWTH * driftSize(iterates[0]))) continue;
+
+    // Noise carries a path through a pole that is weaker than 1/r, provided that the model is defined on the other
+    // side.
+    const otherSide = nearest.values.map((x, k) => 2 * x - near.values[k]);
+    if (order < 1 && !bounds.length && driftsAt(statesWith(otherSide), t).every(Number.isFinite)) continue;
+
+    const side = Math.sign(nearest.denominator);
+    const multiplicity = Math.round(exponentOf(nearest.denominator / near.denominator));
+    pole = { denominator, multiplicity, order, side, bounds };
+    const repels = side * total(ratesAt(statesWith(nearest.values), t)) > 0;
+    if (repels) return { ...pole, gradient: toDense(gradient), repulsion: toDense(singularTerms) };
+  }
+  // The pole does not repel. If it lies on a bound, the rules of that bound decide what happens to a path that reaches
+  // it.
+  return pole && !bounds.length && pole.order >= 1 ? { ...pole, gradient: toDense(gradient) } : undefined;
+}
+
+/** A term of a drift that may be infinite. */
 interface Candidate {
   readonly term: Node;
+  /** The product of the factors of its denominator that depend on the states. */
   readonly denominator: Node;
+  /** The values of that product at the sample points. */
   readonly samples: readonly number[];
 }
 
-function candidatesIn(drift: Node, probe: ModelSampler): Candidate[] {
-  return [...findDenominators([drift], probe)].flatMap(([term, factors]) => {
+/** Lists the candidates in a drift. A logarithm grows too slowly to count as a pole. */
+function candidatesIn(drift: Node, sampler: ModelSampler): Candidate[] {
+  return [...findDenominators([drift], sampler)].flatMap(([term, factors]) => {
     const denominator = mul(...factors.filter(({ families }) => families & STATE));
-    return term.op.startsWith('log') || !denominator.families
-      ? []
-      : { term, denominator, samples: probe.sample(denominator) };
+    if (term.op.startsWith('log') || !denominator.families) return [];
+    return { term, denominator, samples: sampler.sample(denominator) };
   });
 }
 
-/** X - Y and Y - X make one pole. */
-const areAlike = (a: Candidate, b: Candidate): boolean =>
-  a.denominator === b.denominator ||
-  b.samples.every((value, point) => Math.abs(value / a.samples[point] / (b.samples[0] / a.samples[0]) - 1) < 1e-9);
+/** Returns whether two denominators are proportional, as X - Y and Y - X are, and so describe the same pole. */
+function haveSamePole(a: Candidate, b: Candidate): boolean {
+  if (a.denominator === b.denominator) return true;
+  const ratio = b.samples[0] / a.samples[0];
+  return b.samples.every((value, point) => Math.abs(value / a.samples[point] / ratio - 1) < PROPORTIONALITY_TOLERANCE);
+}
 
-/** The poles, and each state's Itô drift without their repulsions. */
-export function findPoles(states: readonly Component[], probe: ModelSampler): { poles: Pole[]; regularDrifts: Node[] } {
+/** Returns the poles of the states' drifts, and each state's Itô drift without the terms that repel it from them. */
+export function findPoles(
+  states: readonly Component[],
+  sampler: ModelSampler,
+): { poles: Pole[]; regularDrifts: Node[] } {
   const poles: Pole[] = [];
-  const seen = new Set<Node>();
   const regularDrifts = states.map(({ itoDrift }) => itoDrift);
-  const candidates = regularDrifts.map((drift) => candidatesIn(drift, probe));
-  const isNew = ({ denominator }: Candidate): boolean => !seen.has(denominator);
-  for (let state = 0; state < states.length;) {
-    const first = candidates[state].find(isNew);
-    if (!first) {
-      state++;
-      continue;
+  const candidates = regularDrifts.map((drift) => candidatesIn(drift, sampler));
+  const examined = new Set<Node>();
+  const isUnexamined = ({ denominator }: Candidate): boolean => !examined.has(denominator);
+
+  /** Examines a candidate together with all terms that have the same pole, in the drifts from `firstState` onwards. */
+  const examine = (candidate: Candidate, firstState: number): void => {
+    const separated = new Map<number, SeparatedTerms>();
+    const denominators = new Set([candidate.denominator]);
+    for (let i = firstState; i < states.length; i++) {
+      const matches = candidates[i].filter((other) => haveSamePole(candidate, other) && isUnexamined(other));
+      if (!matches.length) continue;
+      for (const { denominator } of matches) denominators.add(denominator);
+      const terms = matches.map(({ term }) => term);
+      separated.set(i, separateTerms(regularDrifts[i], terms));
     }
-    const separated = new Map<number, { part: Node; rest: Node }>();
-    const alike = new Set([first.denominator]);
-    for (let i = state; i < states.length; i++) {
-      const own = candidates[i].filter((other) => areAlike(first, other) && isNew(other));
-      for (const { denominator } of own) alike.add(denominator);
-      if (own.length)
-        separated.set(
-          i,
-          separateTerms(
-            regularDrifts[i],
-            own.map(({ term }) => term),
-          ),
-        );
+    for (const denominator of denominators) examined.add(denominator);
+
+    const singularTerms = new Map<number, Node>();
+    for (const [i, { part }] of separated) {
+      if (part !== ZERO) singularTerms.set(i, part);
     }
-    for (const denominator of alike) seen.add(denominator);
-    const parts = new Map([...separated].flatMap(([i, { part }]) => (part === ZERO ? [] : [[i, part] as const])));
-    const pole = parts.size ? examine(states, probe, first.denominator, parts) : undefined;
-    if (pole) poles.push(pole);
-    for (const [i, { rest }] of pole?.repulsion ? separated : [])
-      candidates[i] = candidatesIn((regularDrifts[i] = rest), probe);
+    if (!singularTerms.size) return;
+    const pole = analyseDenominator(states, sampler, candidate.denominator, singularTerms);
+    if (!pole) return;
+    poles.push(pole);
+    if (!pole.repulsion) return;
+    for (const [i, { rest }] of separated) {
+      regularDrifts[i] = rest;
+      candidates[i] = candidatesIn(rest, sampler);
+    }
+  };
+
+  for (let state = 0; state < states.length; state++) {
+    let candidate = candidates[state].find(isUnexamined);
+    while (candidate) {
+      examine(candidate, state);
+      candidate = candidates[state].find(isUnexamined);
+    }
   }
   return { poles, regularDrifts };
 }

@@ -1,48 +1,65 @@
-/** The properties of a system that decide which methods are right for it. */
+/**
+ * Classifies a system: whether its noise is additive or commutative, whether its coefficients are smooth, and whether
+ * paths can reach its bounds. These properties decide which methods are valid, and how fast their bias falls.
+ */
 import { FUNCTIONAL, PARAMETER, STATE, time, TIME, type Coefficients, type State } from '../model/definition.js';
-import { abs, add, mul, sub, ZERO } from '../symbolic/build.js';
-import { cachedSearch, topologicalOrder, isCondition, type Node } from '../symbolic/node.js';
 import { branchSelectors } from '../symbolic/branches.js';
+import { abs, add, mul, sub, ZERO } from '../symbolic/build.js';
+import { cachedSearch, isCondition, topologicalOrder, type Node } from '../symbolic/node.js';
 import type { Component, System } from './system.js';
 
+/** Returns whether the node's own operation is piecewise constant: a condition, `sign` or `floor`. */
 export function isDiscontinuous(node: Node): boolean {
   return isCondition(node) || node.op === 'sign' || node.op === 'floor';
 }
 
-/** Whether `graph` changes with time between two breakpoints. */
+/** Returns whether `graph` depends on time between two breakpoints. A switch such as t > 1 is constant between them. */
 export function changesWithTime(graph: Node): boolean {
-  return topologicalOrder(
-    [graph],
-    (node) => !(node.families & TIME) || (isDiscontinuous(node) && !(node.families & STATE)),
-  ).includes(time);
+  const isConstantBetweenBreakpoints = (node: Node): boolean =>
+    !(node.families & TIME) || (isDiscontinuous(node) && !(node.families & STATE));
+  return topologicalOrder([graph], isConstantBetweenBreakpoints).includes(time);
 }
 
-/** A state whose noise jumps as a noisy state crosses a level. The two calculi then differ by a local time. */
+/** Lists the Itô drift and the noise coefficients of every component. */
+function allCoefficients(components: readonly Component[]): Node[] {
+  return components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]);
+}
+
+/**
+ * Returns the name of a state whose noise coefficient is a discontinuous function of a state that has noise, if there
+ * is one. The Itô and Stratonovich forms of such an equation differ by a local time, so one cannot be converted to the
+ * other.
+ */
 export function stateWithDiscontinuousNoise({ instance }: System): string | undefined {
   const { states } = instance.definition;
-  const isNoisy = (node: Node): boolean => node.family === STATE && states[node.value].diffusion.size > 0;
-  const feelsNoise = cachedSearch(isNoisy);
-  const jumps = cachedSearch((node) => isDiscontinuous(node) && feelsNoise(node));
-  return states.find(({ diffusion }) => [...diffusion.values()].some(jumps))?.name;
+  const dependsOnNoisyState = cachedSearch((node) => node.family === STATE && states[node.value].diffusion.size > 0);
+  const hasDiscontinuity = cachedSearch((node) => isDiscontinuous(node) && dependsOnNoisyState(node));
+  return states.find(({ diffusion }) => [...diffusion.values()].some(hasDiscontinuity))?.name;
 }
 
-/** Whether a noise coefficient has a corner that noise can carry a state across. That of max(V, 0) lies on a bound. */
+/**
+ * Returns whether a noise coefficient has a kink that noise can carry a state across. A kink on a bound of the state,
+ * as in max(V, 0), is never crossed and does not count.
+ */
 export function hasKinkedNoise({ components }: System): boolean {
-  const isNoisy = (node: Node): boolean => node.family === STATE && components[node.value].diffusion.size > 0;
-  const isOnBound = ({ args }: Node): boolean =>
-    args
-      .flatMap(({ family, value }) => (family === STATE ? components[value] : []))
-      .some(({ variable, proportional, bounds }) =>
-        (proportional ? [ZERO] : bounds.map(({ location: level }) => level)).includes(
-          args.find((x) => x !== variable) ?? ZERO,
-        ),
-      );
+  const isNoisyState = (node: Node): boolean => node.family === STATE && components[node.value].diffusion.size > 0;
+  const isKinkOnBound = ({ args }: Node): boolean =>
+    args.some((arg) => {
+      if (arg.family !== STATE) return false;
+      const { variable, proportional, bounds } = components[arg.value];
+      const kinkLocation = args.find((other) => other !== variable) ?? ZERO;
+      return proportional ? kinkLocation === ZERO : bounds.some(({ location }) => location === kinkLocation);
+    });
   return topologicalOrder(components.flatMap(({ diffusion }) => [...diffusion.values()])).some(
-    (node) => branchSelectors(node).length > 0 && !isOnBound(node) && topologicalOrder([node]).some(isNoisy),
+    (node) => branchSelectors(node).length > 0 && !isKinkOnBound(node) && topologicalOrder([node]).some(isNoisyState),
   );
 }
 
-/** The switches in the coefficients and rates that only phases throw: states that move smoothly and feel no noise. */
+/**
+ * Lists the discontinuities in the coefficients and jump rates that are crossed only by smoothly moving states, such as
+ * sin(P) > 0 for a phase with dP = omega*dt. A state moves smoothly if it has no Wiener noise, and if its drift is
+ * continuous in the states and depends only on other such states.
+ */
 export function deterministicSwitches({ components, instance }: System): Node[] {
   const { states, jumps } = instance.definition;
   const switchesIn = (graphs: readonly Node[]): Node[] =>
@@ -51,75 +68,103 @@ export function deterministicSwitches({ components, instance }: System): Node[] 
     );
   const statesIn = (graph: Node): State[] =>
     topologicalOrder([graph]).flatMap(({ family, value }) => (family === STATE ? states[value] : []));
-  const switches = switchesIn([
-    ...components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]),
-    ...jumps.map(({ rate }) => rate),
-  ]);
+  const switches = switchesIn([...allCoefficients(components), ...jumps.map(({ rate }) => rate)]);
   if (!switches.length) return [];
-  const phases = new Set(states.filter(({ drift, diffusion }) => !diffusion.size && !switchesIn([drift]).length));
-  for (let size = 0; size !== phases.size;) {
-    size = phases.size;
-    for (const own of phases) if (!statesIn(own.drift).every((other) => phases.has(other))) phases.delete(own);
+
+  const smoothStates = new Set(states.filter(({ drift, diffusion }) => !diffusion.size && !switchesIn([drift]).length));
+  const isSmooth = (candidate: State): boolean => smoothStates.has(candidate);
+  let previousSize = 0;
+  while (smoothStates.size !== previousSize) {
+    previousSize = smoothStates.size;
+    for (const candidate of smoothStates) {
+      if (!statesIn(candidate.drift).every(isSmooth)) smoothStates.delete(candidate);
+    }
   }
+
   return switches.filter((node) => {
-    const own = statesIn(node);
-    const moves = changesWithTime(node) || own.some(({ drift }) => drift !== ZERO);
-    return moves && !(node.families & FUNCTIONAL) && own.every((one) => phases.has(one));
+    const inputs = statesIn(node);
+    const changesDuringStep = changesWithTime(node) || inputs.some(({ drift }) => drift !== ZERO);
+    return changesDuringStep && !(node.families & FUNCTIONAL) && inputs.every(isSmooth);
   });
 }
 
-/** Whether the bias may fall more slowly than the step: where a coefficient jumps, or an observable does at a bound. */
+/**
+ * Returns whether the bias may fall more slowly than in proportion to the step. That can happen if a coefficient is
+ * discontinuous in the states, or if an observable is and paths can reach a bound.
+ */
 export function hasSlowWeakConvergence(system: System): boolean {
   const { components, instance } = system;
-  const jumpWithStates = (graphs: readonly Node[]): boolean =>
+  const isDiscontinuousInStates = (graphs: readonly Node[]): boolean =>
     topologicalOrder(graphs).some((node) => isDiscontinuous(node) && node.families & STATE);
+  if (isDiscontinuousInStates(allCoefficients(components))) return true;
   return (
-    jumpWithStates(components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()])) ||
-    (components.some((component) => reachesBound(system, component)) &&
-      jumpWithStates(instance.definition.observables.map(({ expression }) => expression)))
+    components.some((component) => reachesBound(system, component)) &&
+    isDiscontinuousInStates(instance.definition.observables.map(({ expression }) => expression))
   );
 }
 
-/** Whether the coordinates are Brownian motions with constant drifts between the knots. */
+/** Returns whether every coordinate is a Brownian motion with a constant drift between the knots of the time grid. */
 export function hasConstantCoefficients({ components }: System): boolean {
-  return components
-    .flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()])
-    .every((own) => !(own.families & ~(PARAMETER | TIME)) && !changesWithTime(own));
+  return allCoefficients(components).every(
+    (coefficient) => !(coefficient.families & ~(PARAMETER | TIME)) && !changesWithTime(coefficient),
+  );
 }
 
+/** Returns whether no noise coefficient depends on the states or on time. */
 export function hasAdditiveNoise({ components }: System): boolean {
-  return components.every(({ diffusion }) => [...diffusion.values()].every((g) => !(g.families & (STATE | TIME))));
+  return components.every(({ diffusion }) =>
+    [...diffusion.values()].every(({ families }) => !(families & (STATE | TIME))),
+  );
 }
 
-/** Two noises whose vector fields do not commute, and a state in which that shows. */
+/** Two values of a commutator's terms that differ by less than this relative amount differ only by f64 rounding. */
+const COMMUTATOR_TOLERANCE = 1e-9;
+
+/**
+ * Returns two noises whose vector fields do not commute, and a state in whose equation that shows, or undefined if all
+ * noises commute. Noises k and l commute if L_l g_k = L_k g_l, where L_k is the derivative along the field g_k.
+ */
 export function nonCommutingNoises(system: System): { noises: [string, string]; state: string } | undefined {
-  const { calculus, sampler: probe, instance } = system;
+  const { calculus, sampler, instance } = system;
   const names = instance.definition.noises;
   for (const { diffusion, name } of system.components) {
-    const along = new Map<number, Coefficients>([...diffusion].map(([k, g]) => [k, calculus.diffusionOf(g)]));
-    for (const [k, changes] of along) {
-      for (const [l, change] of changes) {
-        const converse = along.get(l)?.get(k) ?? ZERO;
-        if (change === converse || Math.abs(probe.constantValue(calculus.correlation(k, l))) === 1) continue;
-        const excess = sub(abs(sub(change, converse)), mul(1e-9, add(abs(change), abs(converse))));
-        if (probe.sample(excess).some((x) => x > 0)) return { noises: [names[l], names[k]], state: name };
+    const derivatives = new Map<number, Coefficients>(
+      [...diffusion].map(([k, coefficient]) => [k, calculus.diffusionOf(coefficient)]),
+    );
+    for (const [k, byNoise] of derivatives) {
+      for (const [l, term] of byNoise) {
+        const swapped = derivatives.get(l)?.get(k) ?? ZERO;
+        // Two perfectly correlated noises are really one noise, and have no Lévy area.
+        if (term === swapped || Math.abs(sampler.constantValue(calculus.correlation(k, l))) === 1) continue;
+        const excess = sub(abs(sub(term, swapped)), mul(COMMUTATOR_TOLERANCE, add(abs(term), abs(swapped))));
+        if (sampler.sample(excess).some((x) => x > 0)) return { noises: [names[l], names[k]], state: name };
       }
     }
   }
   return undefined;
 }
 
-/** Whether paths get to a bound of this component, by Feller's test on its drift and noise right beside it. */
-export function reachesBound({ sampler: probe }: System, { bounds, itoDrift, variance, variable }: Component): boolean {
-  return bounds.some(({ location: level, inward, noiseVanishes: quiet }) => {
-    if (!quiet) return variance !== ZERO;
-    const edge = probe.constantValue(level);
-    const gap = 1e-9 * (Math.abs(edge) || Math.abs(probe.initialStates[variable.value]) || 1);
-    const at = (node: Node, gaps: number): number[] =>
-      probe.sample(node, { state: variable.value, value: edge + inward * gaps * gap });
-    const [drifts, near, further] = [at(itoDrift, 1), at(variance, 1), at(variance, 2)];
-    // Twice the gap gives a price 4 times the variance. Both margins keep the borderline, which is not reached, out.
-    const fadesLikeAPrice = (point: number): boolean => further[point] >= 3.99 * near[point];
-    return drifts.some((drift, i) => !fadesLikeAPrice(i) && 2 * inward * drift * gap < 0.999 * near[i]);
+/** The distance from a bound at which Feller's test is applied, relative to the size of the bound or of the state. */
+const FELLER_TEST_DISTANCE = 1e-9;
+
+/**
+ * Returns whether paths can reach a bound of the component. Any noise that does not vanish at a bound reaches it.
+ * Otherwise Feller's test is applied at a small distance d: the bound is reached if 2 d (inward drift) < variance,
+ * unless the variance falls at least as fast as d^2, as it does for a geometric Brownian motion.
+ */
+export function reachesBound({ sampler }: System, { bounds, itoDrift, variance, variable }: Component): boolean {
+  return bounds.some(({ location, inward, noiseVanishes }) => {
+    if (!noiseVanishes) return variance !== ZERO;
+    const boundValue = sampler.constantValue(location);
+    const d = FELLER_TEST_DISTANCE * (Math.abs(boundValue) || Math.abs(sampler.initialStates[variable.value]) || 1);
+    const sampleAt = (node: Node, multiple: number): number[] =>
+      sampler.sample(node, { state: variable.value, value: boundValue + inward * multiple * d });
+    const drifts = sampleAt(itoDrift, 1);
+    const variances = sampleAt(variance, 1);
+    const variancesAtDouble = sampleAt(variance, 2);
+    // In both borderline cases the bound is not reached. Using 3.99 for 4 and 0.999 for 1 keeps them out despite
+    // rounding.
+    const fallsQuadratically = (i: number): boolean => variancesAtDouble[i] >= 3.99 * variances[i];
+    return drifts.some((drift, i) => !fallsQuadratically(i) && 2 * inward * drift * d < 0.999 * variances[i]);
   });
 }

@@ -1,4 +1,7 @@
-/** A model in the coordinates that a method integrates. */
+/**
+ * Converts a model to a system: its equations in the coordinates that a method integrates, with both the Itô and the
+ * Stratonovich drift, and with the bounds and poles that a step must handle. Methods are built against the system.
+ */
 import { functional, PARAMETER, state, type Instance, type State } from '../model/definition.js';
 import { add, and, eq, le, max, min, mul, or, sub, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
@@ -11,28 +14,33 @@ import { findBounds, isProportional } from './state-bounds.js';
 
 export type { Component };
 
+/** A model's equations, analysed and ready for a numerical method. */
 export interface System {
   readonly instance: Instance;
   readonly calculus: Calculus;
   readonly sampler: ModelSampler;
-  /** The states, then the integrals. */
+  /** The model's states, followed by the integrals that its observables need. */
   readonly components: readonly Component[];
+  /** The surfaces on which the drift is infinite. */
   readonly poles: readonly Pole[];
-  /** By state: Itô's drift without the repulsions of the poles. */
+  /** The Itô drift of each state, without the terms that repel it from poles. */
   readonly regularDrifts: readonly Node[];
 }
 
+/** Limits `value` to the component's bounds. */
 export function clampToBounds({ bounds }: Component, value: Node): Node {
-  return bounds.reduce((x, { location: level, inward }) => (inward > 0 ? max(x, level) : min(x, level)), value);
+  return bounds.reduce((x, { location, inward }) => (inward > 0 ? max(x, location) : min(x, location)), value);
 }
 
-/** Likewise, but only its walls move it. */
-export const clampToReflectingBounds = (component: Component, value: Node): Node =>
-  clampToBounds({ ...component, bounds: component.bounds.filter(({ reflects }) => reflects) }, value);
+/** Limits `value` to the component's reflecting boundaries, and ignores its other bounds. */
+export function clampToReflectingBounds(component: Component, value: Node): Node {
+  return clampToBounds({ ...component, bounds: component.bounds.filter(({ reflects }) => reflects) }, value);
+}
 
-/** The model's expressions for given states and a given time. */
+/** A function that substitutes particular states and a particular time into any expression of the model. */
 export type PointEvaluator = (expression: Node) => Node;
 
+/** Returns the component for the equation d`variable` = `integrand` dt. */
 export function integralComponent(integrand: Node, variable: Node, name: string): Component {
   return {
     name,
@@ -47,24 +55,40 @@ export function integralComponent(integrand: Node, variable: Node, name: string)
   };
 }
 
-export function buildSystem(instance: Instance, logarithms: boolean): System {
+/**
+ * Tells `calculus` when each state has been absorbed at a bound where its noise does not vanish. That is the case when
+ * the state is on the bound and the drift there is zero.
+ */
+function recordAbsorption(calculus: Calculus, states: readonly Component[]): void {
+  states.forEach(({ variable, bounds }, i) => {
+    const conditions = bounds
+      .filter(({ noiseVanishes }) => !noiseVanishes)
+      .map(({ location, inward, inwardDrift }) => and(le(mul(inward, sub(variable, location)), 0), eq(inwardDrift, 0)));
+    if (conditions.length) calculus.absorbed.set(i, or(...conditions));
+  });
+}
+
+/** Builds the system of a model. With `useLogarithms`, each proportional state is integrated as its logarithm. */
+export function buildSystem(instance: Instance, useLogarithms: boolean): System {
   const { definition } = instance;
   const calculus = new Calculus(definition);
-  const probe = new ModelSampler(instance);
+  const sampler = new ModelSampler(instance);
+  const isIto = definition.calculus === 'ito';
 
-  const componentOf = (own: State, index: number): Component => {
+  const stateComponent = (equation: State, index: number): Component => {
     const variable = state(index);
-    const proportional = isProportional(own, index, probe);
-    const logarithmic = proportional && logarithms;
-    const inCoordinates = (term: Node): Node => (logarithmic ? (divideOut(term, variable) as Node) : term);
-    const diffusion = new Map([...own.diffusion].map(([k, term]) => [k, simplify(inCoordinates(term), PARAMETER)]));
+    const proportional = isProportional(equation, index, sampler);
+    const logarithmic = proportional && useLogarithms;
+    const inCoordinate = (term: Node): Node => (logarithmic ? (divideOut(term, variable) as Node) : term);
+    const diffusion = new Map([...equation.diffusion].map(([k, term]) => [k, simplify(inCoordinate(term), PARAMETER)]));
     const variance = calculus.covariance(diffusion, diffusion);
     const correction = calculus.itoCorrection(diffusion, index);
-    const isIto = definition.calculus === 'ito';
-    const drift = logarithmic && isIto ? sub(inCoordinates(own.drift), mul(0.5, variance)) : inCoordinates(own.drift);
+    let drift = inCoordinate(equation.drift);
+    // By Itô's lemma, d log X = dX/X - (dX/X)^2/2. In the Stratonovich calculus the ordinary chain rule holds.
+    if (logarithmic && isIto) drift = sub(drift, mul(0.5, variance));
     const itoDrift = isIto ? drift : add(drift, correction);
     return {
-      name: own.name,
+      name: equation.name,
       variable,
       proportional,
       logarithmic,
@@ -72,23 +96,18 @@ export function buildSystem(instance: Instance, logarithms: boolean): System {
       stratonovichDrift: isIto ? sub(drift, correction) : drift,
       diffusion,
       variance,
-      bounds: proportional ? [] : findBounds(own, index, probe, itoDrift),
+      bounds: proportional ? [] : findBounds(equation, index, sampler, itoDrift),
     };
   };
-  // The drifts tell which bounds absorb, and an absorbed state changes the drifts of the others.
-  const free = definition.states.map(componentOf);
-  free.forEach(({ variable, bounds }, i) => {
-    const holds = bounds
-      .filter(({ noiseVanishes: quiet }) => !quiet)
-      .map(({ location: level, inward, inwardDrift: push }) =>
-        and(le(mul(inward, sub(variable, level)), 0), eq(push, 0)),
-      );
-    if (holds.length) calculus.absorbed.set(i, or(...holds));
-  });
-  const states = calculus.absorbed.size ? definition.states.map(componentOf) : free;
+
+  // The drifts determine which bounds absorb, but an absorbed state drops out of the Itô corrections of the other
+  // states. So the components are built a second time if any state can be absorbed.
+  let states = definition.states.map(stateComponent);
+  recordAbsorption(calculus, states);
+  if (calculus.absorbed.size) states = definition.states.map(stateComponent);
 
   const integrals = definition.functionals.flatMap(({ kind, argument }, index) =>
     kind === 'integral' ? integralComponent(argument, functional(index), 'an integral') : [],
   );
-  return { instance, calculus, sampler: probe, components: [...states, ...integrals], ...findPoles(states, probe) };
+  return { instance, calculus, sampler, components: [...states, ...integrals], ...findPoles(states, sampler) };
 }
