@@ -1,125 +1,157 @@
-import { MAX_TREE_DEPTH, highWord, lowWord, normalsPerRoot, Purpose, stream } from './counters.js';
+/**
+ * Generates the random numbers of one path on the CPU, as `shaders/brownian-tree.wgsl` does on the GPU.
+ *
+ * Each Brownian motion is a virtual Brownian tree (Jelinčič, Foster and Kidger, arXiv 2405.06464). A root interval of
+ * the time grid has an increment W and a space-time area H. When a step is rejected, its interval is split into two
+ * halves whose W and H are drawn conditionally on those of the whole. Every draw depends only on the seed, the path and
+ * the place in the tree, so a path follows the same Brownian motion however its root intervals are subdivided.
+ */
+import { highWord, lowWord, MAX_TREE_DEPTH, normalsPerRoot, Purpose, stream } from './counters.js';
 import { fastNormals } from './fast-normals.js';
 import { toNormals, toUniform } from './normals.js';
 import { philox } from './philox.js';
 
+/** The standard deviation of the space-time area H over an interval of length 1. */
 export const AREA_DEVIATION = Math.sqrt(1 / 12);
 
-/** Every random number of one path at a time: its Brownian tree (arXiv 2405.06464) and its other variates. */
+/** The random numbers of one path at a time. Other noise sources override parts of this class. */
 export class PathNoise {
-  /** The increment W and the space-time area H of each noise over the node in hand. */
+  /** W for each independent noise, over the current node of the tree. */
   readonly increments: Float64Array;
+  /** H for each independent noise, over the current node of the tree. */
   readonly areas: Float64Array;
 
-  private readonly stride: number;
-  private readonly shift: number;
-  private readonly fast = fastNormals();
+  private readonly normalsPerRoot: number;
+  /** The base-2 logarithm of the number of consecutive root intervals that share one Philox call. */
+  private readonly sharingBits: number;
+  private readonly generator = fastNormals();
   private readonly words = new Int32Array(4);
-  private readonly rootIncrements: Float64Array;
-  private readonly rootAreas: Float64Array;
+  /** The latest normals drawn for the increments and for the areas of root intervals. */
+  private readonly incrementNormals: Float64Array;
+  private readonly areaNormals: Float64Array;
   private readonly scratch: Float64Array;
-  /** The right halves that are still to come, one for each depth. */
-  private readonly pending: Float64Array;
+  /** For each depth and each noise, W and H of the right half that is still to be solved. */
+  private readonly rightHalves: Float64Array;
   private readonly seedLow: number;
   private readonly seedHigh: number;
   private pathLow = 0;
   private pathHigh = 0;
-  private incrementsAt = -1;
-  private areasAt = -1;
+  /** The positions in their streams from which `incrementNormals` and `areaNormals` were drawn, or -1. */
+  private incrementPosition = -1;
+  private areaPosition = -1;
 
   constructor(
     private readonly noises: number,
     seed: number,
   ) {
-    this.stride = normalsPerRoot(noises);
-    this.shift = this.stride === 1 ? 2 : this.stride === 2 ? 1 : 0;
+    this.normalsPerRoot = normalsPerRoot(noises);
+    const rootsPerCall = Math.ceil(4 / this.normalsPerRoot);
+    this.sharingBits = 31 - Math.clz32(rootsPerCall);
     this.increments = new Float64Array(noises);
     this.areas = new Float64Array(noises);
-    this.rootIncrements = new Float64Array(Math.max(4, this.stride));
-    this.rootAreas = new Float64Array(Math.max(4, this.stride));
-    this.scratch = new Float64Array(2 * this.stride);
-    this.pending = new Float64Array(2 * noises * (MAX_TREE_DEPTH + 1));
+    this.incrementNormals = new Float64Array(Math.max(4, this.normalsPerRoot));
+    this.areaNormals = new Float64Array(Math.max(4, this.normalsPerRoot));
+    this.scratch = new Float64Array(2 * this.normalsPerRoot);
+    this.rightHalves = new Float64Array(2 * noises * (MAX_TREE_DEPTH + 1));
     this.seedLow = lowWord(seed) | 0;
     this.seedHigh = highWord(seed) | 0;
   }
 
+  /** Switches to the path with this index. */
   choosePath(index: number): void {
     this.pathLow = lowWord(index) | 0;
     this.pathHigh = highWord(index) | 0;
-    this.incrementsAt = this.areasAt = -1;
+    this.incrementPosition = -1;
+    this.areaPosition = -1;
   }
 
-  /** Takes root interval `root` in hand; `spread` is the square root of its length. */
-  enterRoot(root: number, spread: number, withAreas: boolean): void {
-    const { noises, increments, rootIncrements } = this;
-    const position = root >> this.shift;
-    const offset = (root - (position << this.shift)) * this.stride;
-    const scale = this.normalScale(spread);
-    if (position !== this.incrementsAt && noises) this.fill(rootIncrements, Purpose.increment, position, 0);
-    this.incrementsAt = position;
-    for (let k = 0; k < noises; k++) increments[k] = scale * rootIncrements[offset + k];
+  /** Makes root interval number `root` the current node. `sqrtLength` is the square root of its length. */
+  enterRoot(root: number, sqrtLength: number, withAreas: boolean): void {
+    const { noises, increments, incrementNormals } = this;
+    const position = root >> this.sharingBits;
+    const offset = (root - (position << this.sharingBits)) * this.normalsPerRoot;
+    const scale = this.normalScale(sqrtLength);
+    if (position !== this.incrementPosition && noises)
+      this.drawNormals(incrementNormals, Purpose.increment, position, 0);
+    this.incrementPosition = position;
+    for (let k = 0; k < noises; k++) increments[k] = scale * incrementNormals[offset + k];
     if (!withAreas) return;
-    if (position !== this.areasAt && noises) this.fill(this.rootAreas, Purpose.area, position, 0);
-    this.areasAt = position;
-    for (let k = 0; k < noises; k++) this.areas[k] = scale * AREA_DEVIATION * this.rootAreas[offset + k];
+    if (position !== this.areaPosition && noises) this.drawNormals(this.areaNormals, Purpose.area, position, 0);
+    this.areaPosition = position;
+    for (let k = 0; k < noises; k++) this.areas[k] = scale * AREA_DEVIATION * this.areaNormals[offset + k];
   }
 
-  /** Halves the node in hand, takes its left half and keeps its right half for `resume`. */
-  split(root: number, node: number, spread: number): void {
-    const { noises, increments, areas, scratch, pending } = this;
-    if (noises) this.fill(scratch, Purpose.split, root, node);
-    const scale = this.normalScale(spread);
-    for (let k = 0, at = 2 * noises * (32 - Math.clz32(node)); k < noises; k++, at += 2) {
+  /**
+   * Splits the current node, whose number is `node` and whose length h is `sqrtLength` squared. The left half becomes
+   * the current node, and the right half is saved for `resume`. With independent normals Z and N of variances h/16 and
+   * h/48, the halves have
+   *
+   *     W' = W/2 ± (3H/2 + Z),    H' = H/4 - Z/2 ± N,
+   *
+   * where the upper sign is for the left half.
+   */
+  split(root: number, node: number, sqrtLength: number): void {
+    const { noises, increments, areas, scratch, rightHalves } = this;
+    if (noises) this.drawNormals(scratch, Purpose.split, root, node);
+    const scale = this.normalScale(sqrtLength);
+    const depthOfHalves = 32 - Math.clz32(node);
+    for (let k = 0, saved = 2 * noises * depthOfHalves; k < noises; k++, saved += 2) {
       const z = 0.25 * scale * scratch[k];
-      const n = 0.5 * AREA_DEVIATION * scale * scratch[this.stride + k];
-      const half = 0.5 * increments[k];
-      const bulge = 1.5 * areas[k] + z;
-      const shared = 0.25 * areas[k] - 0.5 * z;
-      increments[k] = half + bulge;
-      areas[k] = shared + n;
-      pending[at] = half - bulge;
-      pending[at + 1] = shared - n;
+      const n = 0.5 * AREA_DEVIATION * scale * scratch[this.normalsPerRoot + k];
+      const halfIncrement = 0.5 * increments[k];
+      const bridgeMidpoint = 1.5 * areas[k] + z;
+      const meanArea = 0.25 * areas[k] - 0.5 * z;
+      increments[k] = halfIncrement + bridgeMidpoint;
+      areas[k] = meanArea + n;
+      rightHalves[saved] = halfIncrement - bridgeMidpoint;
+      rightHalves[saved + 1] = meanArea - n;
     }
   }
 
-  /** Takes in hand the right half that was kept at `depth`. */
+  /** Makes the right half that `split` saved at this depth the current node. */
   resume(depth: number): void {
-    const { noises, increments, areas, pending } = this;
-    for (let k = 0, at = 2 * noises * depth; k < noises; k++, at += 2) {
-      increments[k] = pending[at];
-      areas[k] = pending[at + 1];
+    const { noises, increments, areas, rightHalves } = this;
+    for (let k = 0, saved = 2 * noises * depth; k < noises; k++, saved += 2) {
+      increments[k] = rightHalves[saved];
+      areas[k] = rightHalves[saved + 1];
     }
   }
 
-  uniform(from: number, position: number): number {
-    return toUniform(this.uniformBits(from, position));
+  /** Returns the uniform variate at a position in a stream, such as one for a jump's waiting time. */
+  uniform(streamId: number, position: number): number {
+    return toUniform(this.uniformBits(streamId, position));
   }
 
-  normal(from: number, position: number): number {
-    this.draw(from, position);
+  /** Returns the standard normal variate at a position in a stream. */
+  normal(streamId: number, position: number): number {
+    this.drawWords(streamId, position);
     toNormals(this.words[0], this.words[1], this.scratch, 0);
     return this.normalScale(1) * this.scratch[0];
   }
 
-  /** What another source of noise may change: the factor of a path's normals, and the bits of its uniforms. */
+  /** Returns the factor by which this path multiplies a standard normal to give it the standard deviation `scale`. */
   protected normalScale(scale: number): number {
     return scale;
   }
 
-  protected uniformBits(from: number, position: number): number {
-    this.draw(from, position);
+  /** Returns the random word from which a uniform variate is made. */
+  protected uniformBits(streamId: number, position: number): number {
+    this.drawWords(streamId, position);
     return this.words[0];
   }
 
-  private draw(from: number, position: number): void {
-    philox(this.pathLow, this.pathHigh | from, position, 0, this.seedLow, this.seedHigh, this.words);
+  private drawWords(streamId: number, position: number): void {
+    philox(this.pathLow, this.pathHigh | streamId, position, 0, this.seedLow, this.seedHigh, this.words);
   }
 
-  private fill(normals: Float64Array, purpose: number, position: number, node: number): void {
-    const { normals: drawn, fill } = this.fast;
-    for (let at = 0; at < normals.length; at += 4) {
-      fill(this.pathLow, this.pathHigh | stream(purpose, at >> 2), position, node, this.seedLow, this.seedHigh, 0, 32);
-      for (let i = Math.min(4, normals.length - at); i--;) normals[at + i] = drawn[i];
+  /** Fills `out` with normals. Each group of four comes from the next stream of the purpose, and takes 32 bytes. */
+  private drawNormals(out: Float64Array, purpose: number, position: number, node: number): void {
+    const { normals, fill } = this.generator;
+    for (let first = 0; first < out.length; first += 4) {
+      const streamId = stream(purpose, first >> 2);
+      fill(this.pathLow, this.pathHigh | streamId, position, node, this.seedLow, this.seedHigh, 0, 32);
+      const count = Math.min(4, out.length - first);
+      for (let i = 0; i < count; i++) out[first + i] = normals[i];
     }
   }
 }

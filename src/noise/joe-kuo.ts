@@ -26,7 +26,11 @@
  * ADVISED OF THE POSSIBILITY OF SUCH DAMAGE.
  */
 
-/** For dimensions 2 to 256: the inner coefficients of a primitive polynomial of degree s, and then m_1 to m_s. */
+/**
+ * The data from which `sobol-points.ts` computes the direction numbers of dimensions 2 to 256. White space separates
+ * the dimensions. Each entry starts with the inner coefficients of a primitive polynomial of degree s, as the bits of
+ * one integer, and continues with the initial direction numbers m_1 to m_s.
+ */
 export const JOE_KUO = `
 0,1 1,1,3 1,1,3,1 2,1,1,1 1,1,1,3,3 4,1,3,5,13 2,1,1,5,5,17 4,1,1,5,5,5 7,1,1,7,11,19 11,1,1,5,1,1 13,1,1,1,3,11
 14,1,3,5,5,31 1,1,3,3,9,7,49 13,1,1,1,15,21,21 16,1,3,1,13,27,49 19,1,1,1,15,7,5 22,1,3,1,15,13,25 25,1,1,5,5,19,61

@@ -1,10 +1,14 @@
-/** Antithetic pairs: path 2k + 1 is the mirror image of path 2k, and both use the counters of k. */
+/**
+ * Antithetic sampling. Paths 2k and 2k + 1 both use the random numbers of independent path k, but the second path
+ * negates every normal variate and replaces every uniform u by 1 - u.
+ */
 import wgsl from '../../shaders/mirrored.wgsl';
 import { roundUpToMultiple } from '../util/numbers.js';
-import type { NoiseSource } from './source.js';
 import { PathNoise } from './brownian-tree.js';
+import type { NoiseSource } from './source.js';
 
 class MirroredNoise extends PathNoise {
+  /** This is 1 for the first path of a pair, and -1 for the second. */
   private sign = 1;
 
   override choosePath(index: number): void {
@@ -16,11 +20,13 @@ class MirroredNoise extends PathNoise {
     return this.sign * scale;
   }
 
-  protected override uniformBits(from: number, position: number): number {
-    return super.uniformBits(from, position) ^ (this.sign < 0 ? ~0 : 0);
+  protected override uniformBits(streamId: number, position: number): number {
+    const bits = super.uniformBits(streamId, position);
+    return this.sign < 0 ? ~bits : bits;
   }
 }
 
+/** The noise source for `--antithetic`. */
 export const mirrored: NoiseSource = {
   name: 'mirrored',
   sampleSize: 2,

@@ -1,158 +1,233 @@
 /**
- * What the coordinates of a Sobol point stand for, the most important first. Most fix a noise at a pin: the end, then
- * the middle of the widest gap. Between two pins a path is a Brownian bridge on its Philox numbers.
+ * Plans the Brownian bridge construction for Sobol points: it decides which random number of a path each coordinate of
+ * a point supplies. The first coordinates are the most evenly distributed, so they go to the numbers that matter most.
  *
- * A path keeps one word for each variate that has a coordinate, and for each gap and noise the increment that is left.
+ * Most coordinates fix a Brownian motion at a bridge time. The first bridge time is the end of the run, and each later
+ * one halves a gap between those already chosen. Within a gap, the path is a Brownian bridge made from its ordinary
+ * Philox numbers. Other coordinates supply variates such as random initial values and the first waiting times of jumps.
+ *
+ * Each path stores the results in an array of words. It has one word for each such variate, followed by one word for
+ * each gap and noise, which holds the Brownian increment over the gap.
  */
 import { lastIndexWhere, upTo } from '../util/numbers.js';
 import { Purpose, purposeOf } from './counters.js';
 import { SOBOL_DIMENSIONS } from './sobol-points.js';
 
-/** Beyond 64 pins the gain hardly grows, and each word is memory of a lane. The other dimensions are for variates. */
-const MOST_GAPS = 64;
-const MOST_INCREMENTS = SOBOL_DIMENSIONS / 2;
-/** How many of a stream's first variates get a coordinate. */
-const VARIATES = new Map<number, number>([
+/** More gaps than this hardly reduce the error any further, and each costs memory for every path. */
+const MAX_GAPS = 64;
+
+/** The most coordinates that go to Brownian increments. The other half are reserved for variates. */
+const MAX_INCREMENT_COORDINATES = SOBOL_DIMENSIONS / 2;
+
+/** The number of variates at the start of each stream that get a coordinate, by the stream's purpose. */
+const VARIATES_PER_STREAM = new Map<number, number>([
   [Purpose.initial, 1],
   [Purpose.waiting, 4],
   [Purpose.mark, 4],
 ]);
 
-/** A variate's word is the coordinate's. A pin leaves `share` of the word `left`, and `spread` normals, in that word. */
+/**
+ * Times and priorities that differ by less than this relative amount count as equal, so that rounding does not break a
+ * tie.
+ */
+const TIE_TOLERANCE = 1e-9;
+
+/** Says how one coordinate of a point sets a path's words. In the formulas, z is the coordinate's normal quantile. */
 export interface SobolCoordinate {
+  /**
+   * - `variate`: words[left] gets the bits of the coordinate.
+   * - `end`: words[left] = deviation * z, which is the increment over the whole run.
+   * - `pin`: the coordinate splits the increment w = words[left] of a gap at a new bridge time. Then
+   *   words[left] = fraction * w + deviation * z, and words[right] gets the rest of w.
+   */
   readonly kind: 'variate' | 'end' | 'pin';
   readonly left: number;
-  /** Gets the rest of the increment. */
   readonly right: number;
+  /** The fraction of the gap that lies before the new bridge time. */
   readonly fraction: number;
+  /** The standard deviation of the Brownian motion at the bridge time, given its values at the earlier ones. */
   readonly deviation: number;
 }
 
+/** Says that the first `count` variates of a stream are in a path's words, starting at `firstWord`. */
 export interface SobolVariates {
   readonly stream: number;
   readonly firstWord: number;
   readonly count: number;
 }
 
-/** A root takes `share` of what is left in its gap's words, and `own` times its Philox increment. */
+/**
+ * Says how to compute the increment of one root interval. It is remainderWeight * R + philoxWeight * P, where R is the
+ * part of the gap's increment that earlier root intervals have not used, and P is the interval's ordinary Philox
+ * increment.
+ */
 export interface RootWeights {
+  /** The word that holds the gap's increment for the first noise. Those of the other noises follow it. */
   readonly firstWord: number;
   readonly remainderWeight: number;
   readonly philoxWeight: number;
-  /** Whether it is the first of its gap. */
+  /** Whether this is the first root interval of its gap. */
   readonly startsGap: boolean;
 }
 
+/** The facts about a job from which its bridge is planned. */
 export interface BridgeShape {
+  /** The number of Brownian motions. */
   readonly noises: number;
-  /** Of all variates that a path draws. */
+  /** The streams of all other variates that a path draws. */
   readonly streams: readonly number[];
+  /** The number of root intervals. */
   readonly roots: number;
-  /** The time from the start to a root. */
+  /** Returns the time from the start of the run to the start of a root interval. */
   elapsed(root: number): number;
 }
 
-function variatesOf(streams: readonly number[]): SobolVariates[] {
-  let words = 0;
-  return streams.flatMap((stream) => {
-    const count = Math.min(VARIATES.get(purposeOf(stream)) ?? 0, SOBOL_DIMENSIONS - MOST_INCREMENTS - words);
-    return count ? { stream, firstWord: (words += count) - count, count } : [];
-  });
+/** Assigns words to the first variates of each stream, until the coordinates reserved for variates run out. */
+function assignVariateWords(streams: readonly number[]): SobolVariates[] {
+  const variates: SobolVariates[] = [];
+  let firstWord = 0;
+  for (const stream of streams) {
+    const available = SOBOL_DIMENSIONS - MAX_INCREMENT_COORDINATES - firstWord;
+    const count = Math.min(VARIATES_PER_STREAM.get(purposeOf(stream)) ?? 0, available);
+    if (count) variates.push({ stream, firstWord, count });
+    firstWord += count;
+  }
+  return variates;
+}
+
+/** The root intervals from `from` up to but excluding `to`, which result from `depth` splits of the whole run. */
+interface Gap {
+  readonly from: number;
+  readonly to: number;
+  readonly depth: number;
+}
+
+/** A gap, and the root interval at whose start it is split. */
+interface Split extends Gap {
+  readonly at: number;
 }
 
 /**
- * Each split's three roots. The widest gaps are split, and early ones count for more, since early outputs rest on them
- * alone. They are listed from coarse to fine, so that a grid and its halved one have much the same path.
+ * Chooses the splits that divide the run into `gapCount` gaps. Long gaps are split first, and early gaps get extra
+ * weight because early outputs depend on them alone. The splits are listed from coarse to fine, so that a grid and its
+ * refinement use the same coordinates for nearly the same times, and so give nearly the same path.
  */
-function splitsOf({ roots, elapsed }: BridgeShape, gaps: number): [from: number, at: number, to: number][] {
-  const open = [[0, roots, 0]];
-  const weight = ([from, to]: number[]): number =>
+function chooseSplits({ roots, elapsed }: BridgeShape, gapCount: number): Split[] {
+  // A gap that is a single root interval cannot be split.
+  const priorityOf = ({ from, to }: Gap): number =>
     to - from > 1 ? (elapsed(to) - elapsed(from)) / Math.sqrt(elapsed(to)) : -1;
-  const weights = open.map(weight);
-  const splits = upTo(gaps - 1).map(() => {
-    // Rounding must not decide between equals.
-    const widest = weights.findIndex((own) => own >= (1 - 1e-9) * Math.max(...weights));
-    const [from, to, depth] = open[widest];
-    const middle = ((1 + 1e-9) * (elapsed(from) + elapsed(to))) / 2;
-    const at = from + 1 + lastIndexWhere(to - from - 1, (i) => elapsed(from + i) + elapsed(from + i + 1) < 2 * middle);
+  const gaps: Gap[] = [{ from: 0, to: roots, depth: 0 }];
+  const priorities = gaps.map(priorityOf);
+  const splits: Split[] = [];
+  while (gaps.length < gapCount) {
+    const minPriority = (1 - TIE_TOLERANCE) * Math.max(...priorities);
+    const chosen = priorities.findIndex((priority) => priority >= minPriority);
+    const { from, to, depth } = gaps[chosen];
+    // The split goes at the boundary between root intervals that is nearest to the middle of the gap.
+    const middle = ((1 + TIE_TOLERANCE) * (elapsed(from) + elapsed(to))) / 2;
+    const isCentredBeforeMiddle = (i: number): boolean => elapsed(from + i) + elapsed(from + i + 1) < 2 * middle;
+    const at = from + 1 + lastIndexWhere(to - from - 1, isCentredBeforeMiddle);
     const halves = [
-      [from, at, depth + 1],
-      [at, to, depth + 1],
+      { from, to: at, depth: depth + 1 },
+      { from: at, to, depth: depth + 1 },
     ];
-    open.splice(widest, 1, ...halves);
-    weights.splice(widest, 1, ...halves.map(weight));
-    return { from, at, to, depth };
-  });
-  return splits.sort((a, b) => a.depth - b.depth || a.at - b.at).map(({ from, at, to }) => [from, at, to]);
+    gaps.splice(chosen, 1, ...halves);
+    priorities.splice(chosen, 1, ...halves.map(priorityOf));
+    splits.push({ from, at, to, depth });
+  }
+  return splits.sort((a, b) => a.depth - b.depth || a.at - b.at);
 }
 
+/** The plan of the bridge for one job, which all back ends follow. */
 export class SobolBridge {
-  /** The first noises are pinned, and any further ones are plain. */
+  /** The number of noises that are on the bridge. Any further noises use only Philox numbers. */
   readonly noises: number;
   readonly variates: readonly SobolVariates[];
+  /** The use of each coordinate of a point. They must be applied in this order. */
   readonly coordinates: readonly SobolCoordinate[];
+  /** The number of words that each path stores. */
   readonly words: number;
-  /** The roots at which the gaps start, and the end. */
+  /** The root interval at which each gap starts, followed by the total number of root intervals. */
   readonly bridgeRoots: readonly number[];
-  private readonly firstIncrement: number;
+  private readonly firstIncrementWord: number;
 
   constructor(private readonly shape: BridgeShape) {
-    const { roots, elapsed } = shape;
-    const noises = (this.noises = Math.min(shape.noises, MOST_INCREMENTS));
-    const gaps = noises ? Math.min(MOST_GAPS, Math.floor(MOST_INCREMENTS / noises), roots) : 1;
-    const splits = splitsOf(shape, gaps);
-    this.bridgeRoots = [0, ...splits.map(([, at]) => at), roots].sort((a, b) => a - b);
-    this.variates = variatesOf(shape.streams);
-    this.firstIncrement = this.variates.reduce((sum, { count }) => sum + count, 0);
-    this.words = this.firstIncrement + gaps * noises;
+    this.noises = Math.min(shape.noises, MAX_INCREMENT_COORDINATES);
+    const gapCount = this.noises
+      ? Math.min(MAX_GAPS, Math.floor(MAX_INCREMENT_COORDINATES / this.noises), shape.roots)
+      : 1;
+    const splits = chooseSplits(shape, gapCount);
+    this.bridgeRoots = [0, ...splits.map(({ at }) => at), shape.roots].sort((a, b) => a - b);
+    this.variates = assignVariateWords(shape.streams);
+    this.firstIncrementWord = this.variates.reduce((sum, { count }) => sum + count, 0);
+    this.words = this.firstIncrementWord + gapCount * this.noises;
 
-    const wordOf = (pin: number): number => this.firstIncrement + this.bridgeRoots.indexOf(pin) * noises;
-    const each = (
-      kind: SobolCoordinate['kind'],
-      from: number,
-      at: number,
-      share: number,
-      variance: number,
-    ): SobolCoordinate[] =>
-      upTo(noises).map((k) => ({
-        kind,
-        left: wordOf(from) + k,
-        right: wordOf(at) + k,
-        fraction: share,
-        deviation: Math.sqrt(variance),
-      }));
-    const rounds = [
-      each('end', 0, 0, 0, elapsed(roots)),
-      ...splits.map(([from, at, to]) => {
-        const [before, after] = [elapsed(at) - elapsed(from), elapsed(to) - elapsed(at)];
-        return each('pin', from, at, before / (before + after), (before * after) / (before + after));
-      }),
-    ];
-    const drawn = (round: number): SobolCoordinate[] =>
-      this.variates.flatMap(({ firstWord, count }) =>
-        round < count ? { kind: 'variate', left: firstWord + round, right: 0, fraction: 0, deviation: 0 } : [],
-      );
-    this.coordinates = upTo(Math.max(gaps, ...VARIATES.values())).flatMap((i) => [...(rounds[i] ?? []), ...drawn(i)]);
+    // The coordinates are dealt in rounds. Round i has bridge time i of every noise, and then variate i of every
+    // stream.
+    const byBridgeTime = [this.endCoordinates(), ...splits.map((split) => this.splitCoordinates(split))];
+    const rounds = upTo(Math.max(gapCount, ...VARIATES_PER_STREAM.values()));
+    this.coordinates = rounds.flatMap((i) => [...(byBridgeTime[i] ?? []), ...this.variateCoordinates(i)]);
   }
 
+  /** Returns the index of the gap that contains a root interval. */
   gapOf(root: number): number {
     return lastIndexWhere(this.bridgeRoots.length - 1, (gap) => this.bridgeRoots[gap] <= root);
   }
 
+  /**
+   * Returns the weights for a root interval. Let a be the fraction of the remaining gap that lies after the interval.
+   * Given the remaining increment R, the interval's increment has the mean (1 - a) R, and a times its unconditional
+   * variance.
+   */
   rootWeights(root: number): RootWeights {
     const { elapsed } = this.shape;
     const gap = this.gapOf(root);
-    const [start, end, pin] = [elapsed(root), elapsed(root + 1), elapsed(this.bridgeRoots[gap + 1])];
-    const after = end < pin ? (pin - end) / (pin - start) : 0;
+    const start = elapsed(root);
+    const end = elapsed(root + 1);
+    const gapEnd = elapsed(this.bridgeRoots[gap + 1]);
+    const fractionAfter = end < gapEnd ? (gapEnd - end) / (gapEnd - start) : 0;
     return {
-      firstWord: this.firstIncrement + gap * this.noises,
-      remainderWeight: 1 - after,
-      philoxWeight: Math.sqrt(after),
+      firstWord: this.firstIncrementWord + gap * this.noises,
+      remainderWeight: 1 - fractionAfter,
+      philoxWeight: Math.sqrt(fractionAfter),
       startsGap: root === this.bridgeRoots[gap],
     };
   }
 
+  /** Returns the square root of a root interval's length, which is the standard deviation of its increment. */
   rootDeviation(root: number): number {
     return Math.sqrt(this.shape.elapsed(root + 1) - this.shape.elapsed(root));
+  }
+
+  /** Returns the word for one noise in the gap that starts at `root`. */
+  private incrementWord(root: number, noise: number): number {
+    return this.firstIncrementWord + this.bridgeRoots.indexOf(root) * this.noises + noise;
+  }
+
+  private endCoordinates(): SobolCoordinate[] {
+    const deviation = Math.sqrt(this.shape.elapsed(this.shape.roots));
+    return upTo(this.noises).map((k) => {
+      const word = this.incrementWord(0, k);
+      return { kind: 'end', left: word, right: word, fraction: 0, deviation };
+    });
+  }
+
+  private splitCoordinates({ from, at, to }: Split): SobolCoordinate[] {
+    const { elapsed } = this.shape;
+    const before = elapsed(at) - elapsed(from);
+    const after = elapsed(to) - elapsed(at);
+    return upTo(this.noises).map((k) => ({
+      kind: 'pin',
+      left: this.incrementWord(from, k),
+      right: this.incrementWord(at, k),
+      fraction: before / (before + after),
+      deviation: Math.sqrt((before * after) / (before + after)),
+    }));
+  }
+
+  private variateCoordinates(position: number): SobolCoordinate[] {
+    return this.variates
+      .filter(({ count }) => position < count)
+      .map(({ firstWord }) => ({ kind: 'variate', left: firstWord + position, right: 0, fraction: 0, deviation: 0 }));
   }
 }

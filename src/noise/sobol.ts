@@ -1,36 +1,42 @@
-/** Scrambled Sobol points on a Brownian bridge. The areas, and the tree below each root, stay Philox's. */
+/**
+ * The quasi-random noise source, which gives each path one scrambled Sobol point. The point fixes the Brownian motions
+ * at the bridge times, and the first few other variates, as `sobol-bridge.ts` plans. Everything else still comes from
+ * Philox, including the space-time areas and the tree below each root interval.
+ */
 import wgsl from '../../shaders/sobol.wgsl';
 import { once } from '../util/memo.js';
-import type { RootWeights, SobolBridge } from './sobol-bridge.js';
-import { normalQuantile, sobolPointIndex, scrambleWord, scrambleKey, SCRAMBLES, sobolWord } from './sobol-points.js';
-import type { NoiseSource } from './source.js';
 import { PathNoise } from './brownian-tree.js';
+import type { RootWeights, SobolBridge } from './sobol-bridge.js';
+import { normalQuantile, scrambleKey, SCRAMBLES, scrambleWord, sobolPointIndex, sobolWord } from './sobol-points.js';
+import type { NoiseSource } from './source.js';
 
-/** Passages are kept for this many roots. */
-const MOST_KEPT = 2 ** 16;
+/** The weights of this many root intervals are cached. The limit bounds the memory for a very fine grid. */
+const MAX_CACHED_ROOTS = 2 ** 16;
 
-/** Writes a path's words: for a variate the bits of a uniform, and for a gap the increment over it. */
-function pinPath(bridge: SobolBridge, path: number, seed: number, words: Float64Array, key: Int32Array): void {
+/** Computes a path's words from its Sobol point, as `SobolCoordinate` describes. `key` is scratch space. */
+function computeWords(bridge: SobolBridge, path: number, seed: number, words: Float64Array, key: Int32Array): void {
   const { coordinates } = bridge;
   const point = sobolPointIndex(path);
   scrambleKey(path, seed, key);
   for (let dimension = 0; dimension < coordinates.length; dimension++) {
-    const { kind, left, right, fraction: share, deviation: spread } = coordinates[dimension];
+    const { kind, left, right, fraction, deviation } = coordinates[dimension];
     const bits = scrambleWord(sobolWord(point, dimension), dimension, key);
-    const whole = kind === 'pin' ? words[left] : 0;
-    words[left] = kind === 'variate' ? bits : share * whole + spread * normalQuantile(bits);
-    if (kind === 'pin') words[right] = whole - words[left];
+    const gapIncrement = kind === 'pin' ? words[left] : 0;
+    words[left] = kind === 'variate' ? bits : fraction * gapIncrement + deviation * normalQuantile(bits);
+    if (kind === 'pin') words[right] = gapIncrement - words[left];
   }
 }
 
 class SobolNoise extends PathNoise {
-  private readonly pinned: Float64Array;
+  /** The current path's words: the bits of its variates, and its Brownian increment over each gap. */
+  private readonly bridgeWords: Float64Array;
   private readonly key = new Int32Array(4);
-  private readonly passages: RootWeights[];
-  /** What is left of each increment before the root in hand, and after it. */
-  private readonly before: Float64Array;
-  private readonly after: Float64Array;
-  private inHand = NaN;
+  /** The weights of each root interval, shared by all generators for the same bridge. */
+  private readonly cachedWeights: RootWeights[];
+  /** For each noise, the increment that remains in the gap at the start and at the end of the current root interval. */
+  private readonly remainderAtStart: Float64Array;
+  private readonly remainderAtEnd: Float64Array;
+  private currentRoot = NaN;
 
   constructor(
     noises: number,
@@ -38,63 +44,76 @@ class SobolNoise extends PathNoise {
     private readonly bridge: SobolBridge,
   ) {
     super(noises, seed);
-    this.pinned = new Float64Array(bridge.words);
-    this.before = new Float64Array(bridge.noises);
-    this.after = new Float64Array(bridge.noises);
-    this.passages = once(bridge, 'passages', () => []);
+    this.bridgeWords = new Float64Array(bridge.words);
+    this.remainderAtStart = new Float64Array(bridge.noises);
+    this.remainderAtEnd = new Float64Array(bridge.noises);
+    this.cachedWeights = once(bridge, 'root weights', () => []);
   }
 
   override choosePath(index: number): void {
     super.choosePath(index);
-    pinPath(this.bridge, index, this.seed, this.pinned, this.key);
-    this.inHand = NaN;
+    computeWords(this.bridge, index, this.seed, this.bridgeWords, this.key);
+    this.currentRoot = NaN;
   }
 
-  override enterRoot(root: number, spread: number, withAreas: boolean): void {
-    const { bridge, before, after, increments } = this;
-    // A twin starts in the middle of a gap, and must learn what the roots before it took.
-    if (root !== this.inHand && root !== this.inHand + 1) {
-      const pin = bridge.bridgeRoots[bridge.gapOf(root)];
-      this.inHand = pin - 1;
-      for (let earlier = pin; earlier < root; earlier++) this.enterRoot(earlier, bridge.rootDeviation(earlier), false);
+  override enterRoot(root: number, sqrtLength: number, withAreas: boolean): void {
+    if (root !== this.currentRoot && root !== this.currentRoot + 1) this.advanceWithinGap(root);
+    const { remainderAtStart, remainderAtEnd, increments } = this;
+    const { firstWord, remainderWeight, philoxWeight, startsGap } = this.weightsOf(root);
+    const isNewRoot = root !== this.currentRoot;
+    super.enterRoot(root, sqrtLength, withAreas);
+    for (let k = 0; k < remainderAtStart.length; k++) {
+      if (isNewRoot) remainderAtStart[k] = startsGap ? this.bridgeWords[firstWord + k] : remainderAtEnd[k];
+      increments[k] = remainderWeight * remainderAtStart[k] + philoxWeight * increments[k];
+      remainderAtEnd[k] = remainderAtStart[k] - increments[k];
     }
-    const { firstWord, remainderWeight: share, philoxWeight: own, startsGap: opens } = this.passageOf(root);
-    super.enterRoot(root, spread, withAreas);
-    for (let k = 0; k < before.length; k++) {
-      if (root !== this.inHand) before[k] = opens ? this.pinned[firstWord + k] : after[k];
-      increments[k] = share * before[k] + own * increments[k];
-      after[k] = before[k] - increments[k];
-    }
-    this.inHand = root;
+    this.currentRoot = root;
   }
 
-  protected override uniformBits(from: number, position: number): number {
-    return this.variate(from, position) ?? super.uniformBits(from, position);
+  protected override uniformBits(streamId: number, position: number): number {
+    return this.sobolBits(streamId, position) ?? super.uniformBits(streamId, position);
   }
 
-  override normal(from: number, position: number): number {
-    const bits = this.variate(from, position);
-    return bits === undefined ? super.normal(from, position) : normalQuantile(bits);
+  override normal(streamId: number, position: number): number {
+    const bits = this.sobolBits(streamId, position);
+    return bits === undefined ? super.normal(streamId, position) : normalQuantile(bits);
   }
 
-  private variate(from: number, position: number): number | undefined {
-    const own = this.bridge.variates.find(({ stream }) => stream === from);
-    return own && position < own.count ? this.pinned[own.firstWord + position] : undefined;
+  /**
+   * Passes through the root intervals of a gap that come before `root`, to find the increment that remains. This is
+   * needed because a reference replay in the CPU check can start in the middle of a gap.
+   */
+  private advanceWithinGap(root: number): void {
+    const { bridge } = this;
+    const gapStart = bridge.bridgeRoots[bridge.gapOf(root)];
+    this.currentRoot = gapStart - 1;
+    for (let earlier = gapStart; earlier < root; earlier++)
+      this.enterRoot(earlier, bridge.rootDeviation(earlier), false);
   }
 
-  private passageOf(root: number): RootWeights {
-    return root < MOST_KEPT ? (this.passages[root] ??= this.bridge.rootWeights(root)) : this.bridge.rootWeights(root);
+  /** Returns the bits of a variate that has a Sobol coordinate, or undefined if it has none. */
+  private sobolBits(streamId: number, position: number): number | undefined {
+    const variates = this.bridge.variates.find(({ stream }) => stream === streamId);
+    return variates && position < variates.count ? this.bridgeWords[variates.firstWord + position] : undefined;
+  }
+
+  private weightsOf(root: number): RootWeights {
+    if (root >= MAX_CACHED_ROOTS) return this.bridge.rootWeights(root);
+    this.cachedWeights[root] ??= this.bridge.rootWeights(root);
+    return this.cachedWeights[root];
   }
 }
 
+/** The noise source for `--sampling sobol`. */
 export const sobol: NoiseSource = {
   name: 'sobol',
   sampleSize: 1,
   scrambles: SCRAMBLES,
-  // Points are evenest in blocks of a power of two, so a scramble gets one block, or one and half of one.
   roundUpPaths(paths) {
-    const block = SCRAMBLES * 2 ** Math.max(Math.ceil(Math.log2(paths / SCRAMBLES)), 0);
-    return block >= 4 * SCRAMBLES && paths <= 0.75 * block ? 0.75 * block : block;
+    // Sobol points are most even in blocks whose size is a power of two, so each scramble gets 2^n or 3 * 2^n points.
+    const pointsPerScramble = 2 ** Math.max(Math.ceil(Math.log2(paths / SCRAMBLES)), 0);
+    const powerOfTwo = SCRAMBLES * pointsPerScramble;
+    return pointsPerScramble >= 4 && paths <= 0.75 * powerOfTwo ? 0.75 * powerOfTwo : powerOfTwo;
   },
   open: (noises, seed, bridge) => new SobolNoise(noises, seed, bridge as SobolBridge),
   wgsl,

@@ -1,16 +1,29 @@
-import type { SobolBridge } from './sobol-bridge.js';
+/**
+ * Defines the interface of a noise source, which is a way of giving each path its random numbers. `sources.ts` lists
+ * them.
+ */
 import type { PathNoise } from './brownian-tree.js';
+import type { SobolBridge } from './sobol-bridge.js';
 
-/** A way to give each path its random numbers. */
+/** A noise source has one implementation for the CPU and one for GPU kernels, which must give the same numbers. */
 export interface NoiseSource {
   readonly name: string;
-  /** How many neighbouring paths depend on each other, and so make up one independent sample. A power of two. */
+  /**
+   * The number of consecutive paths that depend on each other and so form one independent sample. It is a power of two.
+   */
   readonly sampleSize: number;
-  /** If all paths depend on each other but for this many sets, which take turns. Such a source has a bridge. */
+  /**
+   * For quasi-random points, the number of independent randomisations. Paths are assigned to them in rotation, and all
+   * paths in one of them depend on each other. A source with scrambles needs a `SobolBridge`.
+   */
   readonly scrambles?: number;
-  /** The fewest paths from `paths` on that make a whole ensemble. */
+  /** Rounds a number of paths up to the next size of ensemble that the source can produce. */
   roundUpPaths(paths: number): number;
+  /** Creates the CPU's generator for a model with this number of Brownian motions. */
   open(noises: number, seed: number, bridge?: SobolBridge): PathNoise;
-  /** The same for a kernel: `Path`, `path_of`, `own_scale`, `own_bits` and `own_normal`, for `shaders/brownian-tree.wgsl`. */
+  /**
+   * The WGSL implementation. It defines the type `Path` and the functions that `shaders/brownian-tree.wgsl` calls with
+   * it.
+   */
   readonly wgsl: string;
 }

@@ -1,33 +1,61 @@
 /**
- * Sensitivities by finite differences: a lane carries a copy of the path for each point of each stencil, on the same
- * noise and the same steps. Unlike a pathwise derivative, that is right at kinks, digitals and barriers too.
+ * Extends a program so that it also computes sensitivities, by finite differences with common random numbers.
+ *
+ * Each path carries a bumped copy of itself for every point of every stencil (see `stencil.ts`). The copies use the
+ * same noise and take the same steps as the original. Unlike a pathwise derivative, this is also correct for kinks,
+ * digitals and barriers.
+ *
+ * A slot is a number that a path carries between steps, and a copy gets new slots only for those that its bump can
+ * change. A channel is one value that a path reports at each output. The sensitivities are appended as further
+ * channels.
  */
 import { PARAMETER, parameter, time, type Definition, type Instance } from '../../model/definition.js';
+import { branchSelectors } from '../../symbolic/branches.js';
 import { add, and, apply, div, le, mul, not, or, replace, select, sub, substitute } from '../../symbolic/build.js';
 import { fold, topologicalOrder, type Node } from '../../symbolic/node.js';
 import { withRoundingTolerance } from '../../symbolic/rounding-tolerance.js';
-import { branchSelectors } from '../../symbolic/branches.js';
 import { once } from '../../util/memo.js';
 import { overflows } from '../faults.js';
-import { strataOf, type Stratum } from './strata.js';
-import type { Fault, Program, Transition } from '../program.js';
+import type { Fault, Observation, Program, Signal, Transition } from '../program.js';
 import { signal, slot } from '../variables.js';
+import { strataOf, type Stratum } from './strata.js';
 
+/** Rewrites an expression of the original path as the same expression of one bumped copy. */
 type Copy = (node: Node) => Node;
 
-/** What a program needs to know of a bump. The numbers are parameters, so other ones need no other program. */
+/**
+ * The structure of a bump, without its values. Those are parameters of the program, so changing them needs no new
+ * program.
+ */
 export interface BumpShape {
+  /** The order of the derivative. */
   readonly order: number;
-  /** For each point of its stencil, the parameters that it sets. */
+  /** The indices of the parameters that each point of the stencil sets. */
   readonly points: readonly (readonly number[])[];
+  /** The indices of the jump processes that are stratified. */
   readonly strata: readonly number[];
 }
 
-/** Of a bump, for the first output. The least bump is then 1e-7 of its parameter, which f64 still resolves. */
-const NARROWING = 2 ** -10;
-const UNDEFINED_OUTCOME = 'an observable has no value on one side of a barrier';
+/** A stencil whose weights and points are expressions of the bumped program. */
+interface Stencil {
+  readonly order: number;
+  readonly weights: readonly Node[];
+  /** Each point has one copy for each stratum. Without stratification that is a single copy, with probability 1. */
+  readonly points: readonly (readonly { readonly copy: Copy; readonly probability: Node }[])[];
+}
 
-/** The parameters of a bumped program are the model's, then all of them at each point, then each point's weight. */
+/**
+ * The factor by which a bump may be narrowed at the first output. The smallest bump is then 1e-7 of its parameter,
+ * which f64 resolves.
+ */
+const NARROWING = 2 ** -10;
+
+const UNDEFINED_SMOOTHED_VALUE = 'an observable has no value on one side of a barrier';
+
+/**
+ * Lays out the parameter values of a bumped program. The model's own values come first, then a full set of values for
+ * each point of each stencil, and then the weight of each point.
+ */
 export function bumpedValues(
   values: readonly number[],
   points: readonly { values: readonly number[]; weight: number }[],
@@ -35,29 +63,37 @@ export function bumpedValues(
   return [...values, ...points.flatMap((point) => point.values), ...points.map(({ weight }) => weight)];
 }
 
-export function dependsOnAny(graphs: readonly Node[], changed: ReadonlySet<Node>): boolean[] {
-  return fold<boolean>(graphs, (node, args) => changed.has(node) || args.includes(true));
+/** Returns, for each graph, whether it contains any of `nodes`. */
+export function dependsOnAny(graphs: readonly Node[], nodes: ReadonlySet<Node>): boolean[] {
+  return fold<boolean>(graphs, (node, args) => nodes.has(node) || args.includes(true));
 }
 
-/** `first`, and every variable whose formula leads back to one of them. */
+/**
+ * Returns `sources` together with every variable whose formula depends on one of them, directly or through other
+ * variables.
+ */
 export function withDependants(
-  first: readonly Node[],
+  sources: readonly Node[],
   formulas: readonly (readonly [variable: Node, formula: Node])[],
 ): Set<Node> {
-  const changed = new Set(first);
-  for (let size = 0; size < changed.size;) {
-    size = changed.size;
-    dependsOnAny(
-      formulas.map(([, formula]) => formula),
-      changed,
-    ).forEach((does, i) => does && changed.add(formulas[i][0]));
+  const dependants = new Set(sources);
+  const graphs = formulas.map(([, formula]) => formula);
+  let previousSize = 0;
+  while (dependants.size > previousSize) {
+    previousSize = dependants.size;
+    dependsOnAny(graphs, dependants).forEach((depends, i) => {
+      if (depends) dependants.add(formulas[i][0]);
+    });
   }
-  return changed;
+  return dependants;
 }
 
-/** The parameters, signals and slots that these nodes can change. The rest are shared between the copies. */
-function reach(program: Program, definition: Definition, first: readonly Node[]): Set<Node> {
-  const sources: [Node, Node][] = [
+/**
+ * Returns the parameters, signals and slots that a change in `sources` can affect. A copy shares all others with the
+ * original.
+ */
+function affectedVariables(program: Program, definition: Definition, sources: readonly Node[]): Set<Node> {
+  const formulas: [Node, Node][] = [
     ...definition.parameters.map(({ expression }, i): [Node, Node] => [parameter(i), expression]),
     ...program.signals.flatMap((spec, i): [Node, Node][] =>
       'expression' in spec ? [[signal(i), spec.expression]] : [],
@@ -66,142 +102,218 @@ function reach(program: Program, definition: Definition, first: readonly Node[])
       values.map((value, i): [Node, Node] => [slot(i), value]),
     ),
   ];
-  const shared = program.repeatSlot === undefined ? undefined : slot(program.repeatSlot);
+  // All copies repeat a step together, so they share the slot that asks for a repeat.
+  const repeatSlot = program.repeatSlot === undefined ? undefined : slot(program.repeatSlot);
   return withDependants(
-    first,
-    sources.filter(([variable]) => variable !== shared),
+    sources,
+    formulas.filter(([variable]) => variable !== repeatSlot),
   );
 }
 
-/** The weights add up to zero, so the last value can be taken off the others first, which keeps digits. */
-function difference(weights: readonly Node[], values: readonly Node[]): Node {
+/** Creates the bumped copies of a path, and collects the signals and slots that they add to the program. */
+class PathCopies {
+  readonly copies: Copy[] = [];
+  /** The program's signals and its slots for rounding errors, including those of the copies. */
+  readonly signals: Signal[];
+  readonly remainderOf: Map<number, number>;
+  /** The new slots in order, each with the index of the slot that it copies. */
+  private readonly addedSlots: { original: number; copy: Copy }[] = [];
+
+  constructor(
+    private readonly program: Program,
+    private readonly definition: Definition,
+  ) {
+    this.signals = [...program.signals];
+    this.remainderOf = new Map(program.remainderOf);
+  }
+
+  /**
+   * Adds a copy in one stratum that takes the `bumped` parameters, and those derived from them, from set number
+   * `parameterSet`.
+   */
+  add(bumped: readonly number[], parameterSet: number, { waitingTimes }: Stratum): Copy {
+    const { program, definition } = this;
+    const sources = [...bumped.map(parameter), ...waitingTimes.map(([drawn]) => drawn)];
+    const affected = once(program, ['affected variables', sources.map(({ id }) => id)], () =>
+      affectedVariables(program, definition, sources),
+    );
+    const replacements = new Map<Node, Node>();
+    const copy: Copy = (node) => replace(node, replacements);
+
+    const parameterCount = definition.parameters.length;
+    for (let i = 0; i < parameterCount; i++) {
+      if (affected.has(parameter(i))) replacements.set(parameter(i), parameter(parameterSet * parameterCount + i));
+    }
+    const conditioned = substitute(
+      waitingTimes.map(([, wait]) => wait),
+      replacements,
+    );
+    waitingTimes.forEach(([drawn], i) => replacements.set(drawn, conditioned[i]));
+
+    program.signals.forEach((spec, i) => {
+      if (!('expression' in spec) || !affected.has(signal(i))) return;
+      this.signals.push({ ...spec, expression: copy(spec.expression) });
+      replacements.set(signal(i), signal(this.signals.length - 1));
+    });
+    for (const original of program.initial.keys()) {
+      if (!affected.has(slot(original))) continue;
+      replacements.set(slot(original), slot(program.initial.length + this.addedSlots.length));
+      this.addedSlots.push({ original, copy });
+    }
+    for (const [remainder, compensated] of program.remainderOf) {
+      this.remainderOf.set(copy(slot(remainder)).value, copy(slot(compensated)).value);
+    }
+    this.copies.push(copy);
+    return copy;
+  }
+
+  /** Builds the condition that `condition` holds for the original path or for any copy. */
+  inAnyCopy(condition: Node): Node {
+    return or(...new Set([condition, ...this.copies.map((copy) => copy(condition))]));
+  }
+
+  /** Extends a list with one value for each original slot by the values for the new slots. */
+  extendSlots(values: readonly Node[]): Node[] {
+    return [...values, ...this.addedSlots.map(({ original, copy }) => copy(values[original]))];
+  }
+
+  /** Makes each fault occur if it occurs in any copy. */
+  extendFaults(faults: readonly Fault[]): Fault[] {
+    return faults.map(({ when, reason }) => ({ when: this.inAnyCopy(when), reason }));
+  }
+
+  /**
+   * Extends a step to all copies. Any copy can force a halving or a repeat, but only the original's error is
+   * controlled.
+   */
+  extendStep({ next, error, halve, faults }: Transition): Transition {
+    return {
+      next: this.extendSlots(next).map((value, i) => (i === this.program.repeatSlot ? this.inAnyCopy(value) : value)),
+      error,
+      halve: this.inAnyCopy(halve),
+      faults: this.extendFaults(faults),
+    };
+  }
+}
+
+/** Adds the copies for every point of every bump. The parameters are numbered as in `bumpedValues`. */
+function buildStencils(copies: PathCopies, instance: Instance, shapes: readonly BumpShape[]): Stencil[] {
+  const pointCount = shapes.flatMap(({ points }) => points).length;
+  const firstWeight = (1 + pointCount) * instance.definition.parameters.length;
+  let pointsSoFar = 0;
+  return shapes.map(({ order, points, strata }) => {
+    const firstPoint = pointsSoFar;
+    pointsSoFar += points.length;
+    return {
+      order,
+      weights: points.map((_, i) => parameter(firstWeight + firstPoint + i)),
+      points: points.map((bumped, i) =>
+        strataOf(instance, strata).map((stratum) => {
+          // Parameter set 0 is the unbumped model.
+          const copy = copies.add(bumped, 1 + firstPoint + i, stratum);
+          return { copy, probability: copy(stratum.probability) };
+        }),
+      ),
+    };
+  });
+}
+
+/**
+ * Builds a weighted sum whose weights add up to zero. Subtracting the last value from each value first avoids
+ * cancellation.
+ */
+function finiteDifference(weights: readonly Node[], values: readonly Node[]): Node {
   const last = values[values.length - 1];
   return add(...values.map((value, i) => mul(weights[i], sub(value, last))));
 }
 
-interface Stencil {
-  readonly order: number;
-  readonly weights: readonly Node[];
-  /** For each point, a copy for each stratum, with its chance. */
-  readonly points: readonly (readonly { readonly copy: Copy; readonly chance: Node }[])[];
+/**
+ * Returns a copy for expressions of the parameters alone, in which each parameter moves `NARROWING` times as far as in
+ * `copy`.
+ */
+function narrowCopy(copy: Copy, definition: Definition): Copy {
+  const parameters = definition.parameters.map((_, i) => parameter(i));
+  const replacements = new Map(parameters.map((p) => [p, add(p, mul(NARROWING, sub(copy(p), p)))]));
+  return (node) => replace(node, replacements);
 }
 
 /**
- * At the first output no noise has smoothed a payoff's edge yet. Where the bump straddles one there and a far narrower
- * bump does not, the slope is that one's. It depends on parameters alone, so the host computes it, in f64.
+ * Builds the condition that any of the branch `selectors` differs between the copies, so that they straddle a kink or a
+ * jump.
  */
-function slopeAtAnyOutput(program: Program, definition: Definition, channel: Node, stencil: Stencil): Node {
+function straddlesBranch(selectors: readonly Node[], [first, ...others]: readonly Copy[]): Node {
+  const pairs = selectors.flatMap((selector) => others.map((other) => [first(selector), other(selector)]));
+  return or(...pairs.filter(([a, b]) => a !== b).map(([a, b]) => apply('ne', a, b)));
+}
+
+/**
+ * Builds the sensitivity of one channel.
+ *
+ * The first output is a special case, because no noise has yet smoothed the kinks and jumps of a payoff. If the bump
+ * straddles one of them there and a much narrower bump does not, the narrower bump is used. That difference depends
+ * only on parameters, so the host computes it in f64.
+ */
+function buildSensitivity(program: Program, definition: Definition, channel: Node, stencil: Stencil): Node {
   const { order, weights, points } = stencil;
   const { start } = definition.time;
-  const values = points.map((strata) => add(...strata.map(({ copy, chance }) => mul(chance, copy(channel)))));
-  const [first] = substitute(
+  const values = points.map((strata) => add(...strata.map(({ copy, probability }) => mul(probability, copy(channel)))));
+  const [initialValue] = substitute(
     [channel],
     [[time, start], ...program.initial.map((value, i) => [slot(i), value] as const)],
   );
-  if (first.families & ~PARAMETER) return difference(weights, values);
+  if (initialValue.families & ~PARAMETER) return finiteDifference(weights, values);
+
   const copies = points.map(([{ copy }]) => copy);
-  const narrow = copies.map((copy): Copy => {
-    const moves = definition.parameters
-      .map((_, i) => parameter(i))
-      .map((own) => [own, add(own, mul(NARROWING, sub(copy(own), own)))] as const);
-    const known = new Map(moves);
-    return (node) => replace(node, known);
-  });
-  const pieces = topologicalOrder([first]).flatMap(branchSelectors);
-  const straddles = ([one, ...others]: Copy[]): Node => {
-    const pairs = pieces.flatMap((piece) => others.map((other) => [one(piece), other(piece)]));
-    return or(...pairs.filter(([a, b]) => a !== b).map(([a, b]) => apply('ne', a, b)));
-  };
-  const needsNarrow = and(straddles(copies), not(straddles(narrow)), withRoundingTolerance(le(time, start), time));
-  const narrowed = difference(
-    weights,
-    narrow.map((copy) => copy(first)),
+  const narrowCopies = copies.map((copy) => narrowCopy(copy, definition));
+  const selectors = topologicalOrder([initialValue]).flatMap(branchSelectors);
+  const useNarrowBump = and(
+    straddlesBranch(selectors, copies),
+    not(straddlesBranch(selectors, narrowCopies)),
+    withRoundingTolerance(le(time, start), time),
   );
-  return select(needsNarrow, div(narrowed, NARROWING ** order), difference(weights, values));
+  const narrowValues = narrowCopies.map((copy) => copy(initialValue));
+  const narrowDifference = div(finiteDifference(weights, narrowValues), NARROWING ** order);
+  return select(useNarrowBump, narrowDifference, finiteDifference(weights, values));
 }
 
+/**
+ * Returns `program` with bumped copies of the path, and with a further channel for each pair of a bump and an
+ * observable.
+ */
 export function withBumps(program: Program, instance: Instance, shapes: readonly BumpShape[]): Program {
   const { definition } = instance;
-  const count = definition.parameters.length;
-  const signals = [...program.signals];
-  const added: { original: number; copy: Copy }[] = [];
-  const remainderOf = new Map(program.remainderOf);
-
-  const copyFor = (moved: readonly number[], set: number, { waitingTimes: waits }: Stratum): Copy => {
-    const first = [...moved.map(parameter), ...waits.map(([drawn]) => drawn)];
-    const changed = once(program, ['reach', first.map(({ id }) => id)], () => reach(program, definition, first));
-    const known = new Map<Node, Node>();
-    const copy: Copy = (node) => replace(node, known);
-    definition.parameters.forEach(
-      (_, i) => changed.has(parameter(i)) && known.set(parameter(i), parameter(set * count + i)),
-    );
-    const conditioned = substitute(
-      waits.map(([, wait]) => wait),
-      known,
-    );
-    waits.forEach(([drawn], i) => known.set(drawn, conditioned[i]));
-    program.signals.forEach((spec, i) => {
-      if (!('expression' in spec) || !changed.has(signal(i))) return;
-      known.set(signal(i), signal(signals.push({ ...spec, expression: copy(spec.expression) }) - 1));
-    });
-    program.initial.forEach((_, original) => {
-      if (changed.has(slot(original)))
-        known.set(slot(original), slot(program.initial.length + added.push({ original, copy }) - 1));
-    });
-    for (const [remainder, whole] of program.remainderOf)
-      remainderOf.set(copy(slot(remainder)).value, copy(slot(whole)).value);
-    return copy;
-  };
-  const weightsAt = (1 + shapes.flatMap(({ points }) => points).length) * count;
-  let sets = 0;
-  const stencils = shapes.map(({ order, points, strata }): Stencil => ({
-    order,
-    weights: points.map((_, i) => parameter(weightsAt + sets + i)),
-    points: points.map((moved) => {
-      const set = ++sets;
-      return strataOf(instance, strata).map((stratum) => {
-        const copy = copyFor(moved, set, stratum);
-        return { copy, chance: copy(stratum.probability) };
-      });
-    }),
-  }));
-  const copies = stencils.flatMap(({ points }) => points.flat().map(({ copy }) => copy));
-
-  const inAny = (test: Node): Node => or(...new Set([test, ...copies.map((copy) => copy(test))]));
-  const allFaults = (faults: readonly Fault[]): Fault[] =>
-    faults.map(({ when, reason }) => ({ when: inAny(when), reason }));
-  const allSlots = (values: readonly Node[]): Node[] => [
-    ...values,
-    ...added.map(({ original, copy }) => copy(values[original])),
-  ];
-  const allSteps = ({ next, error, halve, faults }: Transition): Transition => ({
-    next: allSlots(next).map((value, s) => (s === program.repeatSlot ? inAny(value) : value)),
-    error,
-    halve: inAny(halve),
-    faults: allFaults(faults),
-  });
+  const { nearBound, stopped } = program;
   const { channels, faults, smoothed } = program.observation;
-  const slopes = stencils.flatMap((stencil) =>
-    channels.map((channel, c) => slopeAtAnyOutput(program, definition, smoothed?.channels[c] ?? channel, stencil)),
+  const copies = new PathCopies(program, definition);
+  const sensitivities = buildStencils(copies, instance, shapes).flatMap((stencil) =>
+    channels.map((channel, i) => buildSensitivity(program, definition, smoothed?.channels[i] ?? channel, stencil)),
   );
-  // A stand-in also takes the outcomes that were not drawn.
-  const standIns = smoothed?.channels.flatMap((channel) => channel ?? []) ?? [];
-  const unsmoothable = standIns.length ? [{ when: overflows(standIns), reason: UNDEFINED_OUTCOME }] : [];
-  const delicate = smoothed?.slots.flatMap((s) => [s, ...copies.map((copy) => copy(slot(s)).value)]);
+
+  // A smoothed observable also evaluates the outcomes that the path did not have, so it can be undefined when the
+  // observable is not.
+  const smoothedChannels = smoothed?.channels.flatMap((channel) => channel ?? []) ?? [];
+  const smoothingFaults = smoothedChannels.length
+    ? [{ when: overflows(smoothedChannels), reason: UNDEFINED_SMOOTHED_VALUE }]
+    : [];
+  const smoothedWithCopies: Observation['smoothed'] = smoothed && {
+    ...smoothed,
+    slots: smoothed.slots.flatMap((i) => [i, ...copies.copies.map((copy) => copy(slot(i)).value)]),
+  };
   return {
     ...program,
-    initial: allSlots(program.initial),
-    startFaults: allFaults(program.startFaults),
-    step: allSteps(program.step),
-    nearBound: program.nearBound && { when: inAny(program.nearBound.when), step: allSteps(program.nearBound.step) },
+    initial: copies.extendSlots(program.initial),
+    startFaults: copies.extendFaults(program.startFaults),
+    step: copies.extendStep(program.step),
+    nearBound: nearBound && { when: copies.inAnyCopy(nearBound.when), step: copies.extendStep(nearBound.step) },
     observation: {
       ...program.observation,
-      channels: [...channels, ...slopes],
-      faults: allFaults([...faults, ...unsmoothable]),
-      smoothed: smoothed && { ...smoothed, slots: delicate ?? [] },
+      channels: [...channels, ...sensitivities],
+      faults: copies.extendFaults([...faults, ...smoothingFaults]),
+      smoothed: smoothedWithCopies,
     },
-    stopped: program.stopped && not(inAny(not(program.stopped))),
-    signals,
-    remainderOf,
+    // A path has stopped only when all of its copies have.
+    stopped: stopped && not(copies.inAnyCopy(not(stopped))),
+    signals: copies.signals,
+    remainderOf: copies.remainderOf,
   };
 }

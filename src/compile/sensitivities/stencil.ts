@@ -1,72 +1,107 @@
-/** A sensitivity as a weighted sum of a path's values at a few points in the space of parameters. */
+/**
+ * Computes finite-difference stencils. A sensitivity is estimated as a weighted sum of an observable's values at a few
+ * settings of the parameters, and the stencil lists those settings with their weights. Every stencil here has an error
+ * of second order.
+ */
 
-/** Two values of a parameter: on either side of its own, or both on one side. */
+/**
+ * The two values to which a parameter is bumped. They lie on opposite sides of its value, or both on one side of it.
+ */
 export interface ParameterMove {
+  /** The name of the parameter. */
   readonly parameter: string;
+  /** The higher value. */
   readonly up: number;
+  /** The lower value. */
   readonly down: number;
 }
 
-/** Plain data: how one sensitivity is taken. */
+/**
+ * Describes how one sensitivity is estimated. It is stored in shards and checkpoints, so its fields must keep their
+ * names.
+ */
 export interface Bump extends ParameterMove {
-  /** For a second derivative. If it is of the same parameter, it is the same move. */
+  /** The move of the second parameter, for a second derivative. If both parameters are the same, so are their moves. */
   readonly second?: ParameterMove;
-  /** Whether barriers and digitals count by their chances. The plans of the first release do without. */
+  /**
+   * Whether the indicators of barriers and digitals are replaced by their probabilities. Plans from release 0.1.0 lack
+   * this.
+   */
   readonly smoothed?: boolean;
-  /** The jump processes whose first jump is stratified. */
+  /** The indices of the jump processes whose first jump is stratified (see `strata.ts`). */
   readonly strata?: readonly number[];
 }
 
+/** One point of a stencil. */
 export interface StencilPoint {
+  /** The parameters that are set at this point, by name. It is empty for the unbumped model. */
   readonly set: Readonly<Record<string, number>>;
   readonly weight: number;
 }
 
+/** Gives the unbumped value of a parameter. */
 type ValueOf = (parameter: string) => number;
 
-/** Of each node's value in the derivative at 0 of the polynomial through all. */
-function weightsOf(nodes: readonly number[], order: 1 | 2): number[] {
-  return nodes.map((node) => {
+/**
+ * Returns the finite-difference weights for a derivative at 0 from values at the given offsets. Each weight is that
+ * derivative of the offset's Lagrange basis polynomial.
+ */
+function finiteDifferenceWeights(offsets: readonly number[], order: 1 | 2): number[] {
+  return offsets.map((offset) => {
+    // These are the coefficients of 1, x and x^2 in the product of (x - other)/(offset - other) over all other offsets.
     let basis = [1, 0, 0];
-    for (const other of nodes.filter((x) => x !== node))
-      basis = basis.map((term, k, all) => ((all[k - 1] ?? 0) - other * term) / (node - other));
+    for (const other of offsets.filter((x) => x !== offset)) {
+      basis = basis.map(
+        (coefficient, k, previous) => ((previous[k - 1] ?? 0) - other * coefficient) / (offset - other),
+      );
+    }
+    // The derivative is order! times the coefficient, and order! = order for these orders.
     return order * basis[order];
   });
 }
 
-/** On one side, it takes one point more for an error of second order. */
-function along({ up, down }: ParameterMove, value: number, order: 1 | 2): (readonly [at: number, weight: number])[] {
+/**
+ * Returns the stencil for one parameter, starting with `up` and `down`. A one-sided stencil needs one point more than a
+ * central one.
+ */
+function stencilInOneParameter(
+  { up, down }: ParameterMove,
+  value: number,
+  order: 1 | 2,
+): { at: number; weight: number }[] {
   const isCentral = up >= value && down <= value;
-  const beyond = up > value ? 2 * up - down : 2 * down - up;
-  const further = order === 1 ? (isCentral ? [] : [value]) : isCentral ? [value] : [beyond, value];
-  const points = [up, down, ...further];
+  const points = [up, down];
+  if (order === 2 && !isCentral) points.push(up > value ? 2 * up - down : 2 * down - up);
+  if (order === 2 || !isCentral) points.push(value);
   const offsets = points.map((point) => point - value);
-  return weightsOf(offsets, order).map((weight, i) => [points[i], weight]);
+  return finiteDifferenceWeights(offsets, order).map((weight, i) => ({ at: points[i], weight }));
 }
 
-/** The weights add up to zero. A point that sets nothing is the path itself. */
+/** Returns the stencil of a bump. Its weights add up to zero. */
 export function stencilOf(bump: Bump, valueOf: ValueOf): StencilPoint[] {
   const { parameter, second } = bump;
   const value = valueOf(parameter);
   if (!second || second.parameter === parameter) {
-    return along(bump, value, second ? 2 : 1).map(([at, weight], i) => ({
-      set: i > 1 && at === value ? {} : { [parameter]: at },
-      weight,
-    }));
+    return stencilInOneParameter(bump, value, second ? 2 : 1).map(({ at, weight }, i) => {
+      const isUnbumped = i > 1 && at === value;
+      return { set: isUnbumped ? {} : { [parameter]: at }, weight };
+    });
   }
-  return along(bump, value, 1).flatMap(([x, a]) =>
-    along(second, valueOf(second.parameter), 1).map(([y, b]) => ({
-      set: { [parameter]: x, [second.parameter]: y },
-      weight: a * b,
+  // The stencil of a mixed derivative is the product of two stencils for first derivatives.
+  return stencilInOneParameter(bump, value, 1).flatMap((x) =>
+    stencilInOneParameter(second, valueOf(second.parameter), 1).map((y) => ({
+      set: { [parameter]: x.at, [second.parameter]: y.at },
+      weight: x.weight * y.weight,
     })),
   );
 }
 
-/** The same bump, `factor` times as wide. */
+/** Returns a copy of a bump in which every distance from the unbumped value is multiplied by `factor`. */
 export function scaleBump(bump: Bump, factor: number, valueOf: ValueOf): Bump {
-  const move = ({ parameter, up, down }: ParameterMove): ParameterMove => {
+  const scaleMove = ({ parameter, up, down }: ParameterMove): ParameterMove => {
     const value = valueOf(parameter);
     return { parameter, up: value + (up - value) * factor, down: value + (down - value) * factor };
   };
-  return { ...bump, ...move(bump), ...(bump.second && { second: move(bump.second) }) };
+  const scaled = { ...bump, ...scaleMove(bump) };
+  return bump.second ? { ...scaled, second: scaleMove(bump.second) } : scaled;
 }
