@@ -5,7 +5,7 @@
  * `compile/features/reactions.ts` chooses and applies the jumps. This file decides whether a model is suitable, and
  * integrates any drift between two jumps.
  */
-import { FUNCTIONAL, STATE } from '../model/definition.js';
+import { FUNCTIONAL, isExtreme, STATE } from '../model/definition.js';
 import { mul, ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { changesWithTime } from '../system/structure.js';
@@ -42,7 +42,7 @@ function unsupportedReason({ components, instance }: System): string | undefined
   // An extreme is found only at the ends of steps, so its argument must be linear in time between them.
   const isLinearBetweenJumps = (graph: Node): boolean =>
     graph.family === STATE ? !changesWithTime(states[graph.value].drift) : !changesBetweenJumps(graph);
-  const extremes = functionals.filter(({ kind }) => kind === 'highest' || kind === 'lowest');
+  const extremes = functionals.filter(isExtreme);
   if (!extremes.every(({ argument }) => isLinearBetweenJumps(argument))) {
     return 'a highest or lowest value may occur between jumps';
   }

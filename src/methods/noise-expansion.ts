@@ -27,7 +27,7 @@ const MAX_DERIVATIVE_TERMS = 300;
 
 /**
  * The most noises, if any of them do not commute. The work for the Lévy areas grows with the square of their number,
- * and beyond this it costs more than drawing the space-time areas that other methods need.
+ * and beyond this it dominates the cost of a step.
  */
 const MAX_NON_COMMUTING_NOISES = 32;
 

@@ -2,7 +2,7 @@
  * Converts a model to a system: its equations in the coordinates that a method integrates, with both the Itô and the
  * Stratonovich drift, and with the bounds and poles that a step must handle. Methods are built against the system.
  */
-import { functional, PARAMETER, state, type Instance, type State } from '../model/definition.js';
+import { functional, isIntegral, PARAMETER, state, type Instance, type State } from '../model/definition.js';
 import { add, and, eq, le, max, min, mul, or, sub, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { divideOut, simplify } from '../symbolic/simplify.js';
@@ -106,8 +106,8 @@ export function buildSystem(instance: Instance, useLogarithms: boolean): System 
   recordAbsorption(calculus, states);
   if (calculus.absorbed.size) states = definition.states.map(stateComponent);
 
-  const integrals = definition.functionals.flatMap(({ kind, argument }, index) =>
-    kind === 'integral' ? integralComponent(argument, functional(index), 'an integral') : [],
+  const integrals = definition.functionals.flatMap((spec, index) =>
+    isIntegral(spec) ? integralComponent(spec.argument, functional(index), 'an integral') : [],
   );
   return { instance, calculus, sampler, components: [...states, ...integrals], ...findPoles(states, sampler) };
 }

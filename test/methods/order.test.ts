@@ -1,5 +1,7 @@
+/** Checks that every method converges at the strong and weak orders that it declares, neither lower nor higher. */
 import { describe, expect, test } from 'vitest';
-import { compileToJavaScript, Input } from '../../src/backends/reference/compile.js';
+import { compileToJavaScript } from '../../src/backends/reference/compile.js';
+import { Input } from '../../src/backends/reference/stages.js';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
 import { PathIntegrator } from '../../src/backends/reference/integrator.js';
 import { WAVE_FREQUENCY } from '../../src/methods/levy-area.js';
@@ -12,14 +14,14 @@ import { topologicalOrder } from '../../src/symbolic/node.js';
 import { finalValues, instanceOf, jobFor, onCpu, sde } from '../support/models.js';
 import * as s from '../support/statistics.js';
 
-/** Each path's value at each of `depths` halvings of one root, all on the same noise. */
-const ladder = (model, method, depths, count) =>
+/** Returns the final values of `count` paths for each depth, with 2^depth steps. All depths use the same noise. */
+const finalValuesByDepth = (model, method, depths, count) =>
   depths.map((depth) => {
     const job = jobFor(model, { method, depth });
     return finalValues(job, samplePaths(job, { first: 0, count }));
   });
 
-const gaps = (values, truth) => values.map((value, i) => value - truth[i]);
+const differences = (values, reference) => values.map((value, i) => value - reference[i]);
 
 /** Itô models with no symmetry that would let a method do better than its order. */
 const itoModel = (noiseOfX, noiseOfY) =>
@@ -33,27 +35,32 @@ const MODELS = {
 };
 // Without jumps, `qej` is `qe`.
 const SCHEMES = METHODS.filter(({ name }) => name !== 'qej');
-const CLAIMS = SCHEMES.flatMap(({ name, orders }) =>
+const DECLARED_ORDERS = SCHEMES.flatMap(({ name, orders }) =>
   Object.entries(orders).map(([kind, [strong, weak]]) => ({ name, kind, strong, weak })),
 );
 
-test.each(SCHEMES)('$name is refused for just the kinds of noise that it has no orders for', ({ name, orders }) => {
-  for (const [kind, model] of Object.entries(MODELS)) {
-    const choose = () => chooseMethod(instanceOf(model), name);
-    if (kind in orders) expect(choose().method.name).toBe(name);
-    else expect(choose).toThrow(/does not suit/);
-  }
-});
+test.each(SCHEMES)(
+  '$name is rejected for exactly the kinds of noise for which it declares no orders',
+  ({ name, orders }) => {
+    for (const [kind, model] of Object.entries(MODELS)) {
+      const choose = () => chooseMethod(instanceOf(model), name);
+      if (kind in orders) expect(choose().method.name).toBe(name);
+      else expect(choose).toThrow(/does not suit/);
+    }
+  },
+);
 
 describe('strong order', () => {
   const PATHS = 100;
-  const limits = Object.fromEntries(
-    Object.entries(MODELS).map(([kind, model]) => [kind, ladder(model, 'slowrk', [12], PATHS)[0]]),
+  const referenceValues = Object.fromEntries(
+    Object.entries(MODELS).map(([kind, model]) => [kind, finalValuesByDepth(model, 'slowrk', [12], PATHS)[0]]),
   );
 
-  // A quarter is halfway to the next order that a method could have.
-  test.each(CLAIMS)('$name has $strong for $kind noise', ({ name, kind, strong }) => {
-    const errors = ladder(MODELS[kind], name, [5, 6, 7, 8, 9], PATHS).map((ends) => s.rms(gaps(ends, limits[kind])));
+  // Strong orders are multiples of 0.5, so a tolerance of 0.25 tells them apart.
+  test.each(DECLARED_ORDERS)('$name has strong order $strong for $kind noise', ({ name, kind, strong }) => {
+    const errors = finalValuesByDepth(MODELS[kind], name, [5, 6, 7, 8, 9], PATHS).map((ends) =>
+      s.rms(differences(ends, referenceValues[kind])),
+    );
     s.expectNear(s.orderOf(errors), strong, 0.25, 'the order');
   });
 
@@ -61,10 +68,12 @@ describe('strong order', () => {
     const model = sde({ X: 1, Y: 0 }, ['dX = -3*Y*dt', 'dY = 3*X*dt'], {
       observe: { miss: '(X - cos(3*t))^2 + (Y - sin(3*t))^2' },
     });
-    expect(s.orderOf(ladder(model, 'sde9', [1, 2, 3], 1).map(([miss]) => Math.sqrt(miss)))).toBeGreaterThan(8.75);
+    expect(s.orderOf(finalValuesByDepth(model, 'sde9', [1, 2, 3], 1).map(([miss]) => Math.sqrt(miss)))).toBeGreaterThan(
+      8.75,
+    );
   });
 
-  test('sde9 follows a pathwise solution to 1e-12 where the fields commute', async () => {
+  test('sde9 matches an exact pathwise solution to 1e-12 when the vector fields commute', async () => {
     const model = sde({ X: 0, B: 0 }, ['dX = sqrt(1 + X^2)*(0.3*dt + dW)', 'dB = dW'], {
       calculus: 'stratonovich',
       observe: { miss: '(X - sinh(0.3*t + B))/sqrt(1 + X^2)' },
@@ -74,26 +83,33 @@ describe('strong order', () => {
   });
 });
 
-// Sampling would drown the weak error, so that of a single step is found by quadrature. It is one order higher.
+// Sampling noise would hide the weak error, so the error of a single step is computed by quadrature instead. This local
+// error is one order higher than the method's weak order.
 describe('weak order', () => {
-  /** Gauss and Hermite's rule, exact to degree 9: the values of a standard normal, and their weights. */
-  const RULE = [0, 1, -1, 2, -2].map((k) => {
+  /**
+   * The five-point Gauss-Hermite rule for a standard normal, as pairs of a node and a weight. It is exact to degree 9.
+   */
+  const HERMITE_RULE = [0, 1, -1, 2, -2].map((k) => {
     const z = Math.sign(k) * Math.sqrt(5 + (Math.abs(k) === 2 ? 1 : -1) * Math.sqrt(10));
     return [z, 4.8 / (z ** 4 - 6 * z * z + 3) ** 2];
   });
 
-  /** The observable's mean at time h, from four terms of the series in the model's generator. */
+  /**
+   * Returns the observable's mean at time h, from the first four terms of exp(hL) f, where L is the model's generator.
+   */
   function exactMean({ definition: { states, observables, correlations } }, h) {
     const rho = (k, l) => (k === l ? 1 : (correlations[0]?.value ?? 0));
-    const by = (f, i) => derivative(f, state(i));
+    const partial = (f, i) => derivative(f, state(i));
     const generator = (f) =>
       g.add(
         derivative(f, time),
-        ...states.map(({ drift }, i) => g.mul(drift, by(f, i))),
+        ...states.map(({ drift }, i) => g.mul(drift, partial(f, i))),
         ...states.flatMap((a, i) =>
           states.flatMap((b, j) =>
-            [...a.diffusion].flatMap(([k, size]) =>
-              [...b.diffusion].map(([l, other]) => g.mul(0.5, rho(k, l), size, other, by(by(f, i), j))),
+            [...a.diffusion].flatMap(([k, coefficientA]) =>
+              [...b.diffusion].map(([l, coefficientB]) =>
+                g.mul(0.5, rho(k, l), coefficientA, coefficientB, partial(partial(f, i), j)),
+              ),
             ),
           ),
         ),
@@ -103,30 +119,34 @@ describe('weak order', () => {
     return evaluate(series, (node) => (node === time ? 0 : states[node.value].initial.value));
   }
 
-  /** Gauss and Legendre's two points on each straight piece of the wave that stands in for a random sign. */
-  const FINE_RULE = s.range(2 * 16 * 2 * WAVE_FREQUENCY).map((k) => {
+  /** A two-point Gauss-Legendre rule on each linear piece of the triangular wave in `levy-area.ts`, for |z| < 8. */
+  const WAVE_RULE = s.range(2 * 16 * 2 * WAVE_FREQUENCY).map((k) => {
     const z = ((k >> 1) + 0.5 + (k & 1 ? 0.5 : -0.5) / Math.sqrt(3)) / (2 * WAVE_FREQUENCY) - 8;
     return [z, Math.exp(-0.5 * z * z) / Math.sqrt(2 * Math.PI) / (4 * WAVE_FREQUENCY)];
   });
 
+  /** Integrates the observable after one step of length h over the step's increments and areas. */
   function meanAfterStep(job, h) {
-    const walker = new PathIntegrator(job);
-    const { slots, proposed: tried, observed, inputs, noise } = walker;
+    const integrator = new PathIntegrator(job);
+    const { slots, proposed, observed, inputs, noise } = integrator;
     const code = compileToJavaScript(job.program);
-    code.start(tried, slots, inputs, noise);
+    code.start(proposed, slots, inputs, noise);
     inputs[Input.length] = h;
     code.prepare(inputs);
     const valueAt = (normals) => {
       noise.increments.set(normals.slice(0, 2).map((z) => z * Math.sqrt(h)));
       noise.areas.set(normals.slice(2).map((z) => z * Math.sqrt(h / 12)));
-      code.step(slots, tried, inputs, noise);
-      code.observe(tried, observed, inputs, noise);
+      code.step(slots, proposed, inputs, noise);
+      code.observe(proposed, observed, inputs, noise);
       return observed[0];
     };
     const mean = ([rule, ...rest], normals) =>
       rule ? rule.reduce((sum, [z, weight]) => sum + weight * mean(rest, [...normals, z]), 0) : valueAt(normals);
     const hasWave = topologicalOrder(job.program.step.next).some(({ op }) => op === 'floor');
-    return mean([RULE, hasWave ? FINE_RULE : RULE, ...(code.usesAreas ? [RULE, RULE] : [])], []);
+    return mean(
+      [HERMITE_RULE, hasWave ? WAVE_RULE : HERMITE_RULE, ...(code.usesAreas ? [HERMITE_RULE, HERMITE_RULE] : [])],
+      [],
+    );
   }
 
   const weakOrder = (model, method) => {
@@ -149,42 +169,44 @@ describe('weak order', () => {
 
   test.each([
     ['noises that span the states', SPANNED],
-    ['an area in a direction that no noise has', DEGENERATE],
-  ])('taylor has 2 for %s, where slowrk has 1', (_, model) => {
+    ['a commutator outside the span of the noises', DEGENERATE],
+  ])('taylor has weak order 2 for %s, where slowrk has order 1', (_, model) => {
     s.expectNear(weakOrder(model, 'taylor'), 2, 0.1, 'the order');
     s.expectNear(weakOrder(model, 'slowrk'), 1, 0.1, 'the order');
   });
 
-  test.each(CLAIMS)('$name has $weak for $kind noise', ({ name, kind, weak }) => {
+  test.each(DECLARED_ORDERS)('$name has weak order $weak for $kind noise', ({ name, kind, weak }) => {
     s.expectNear(weakOrder(MODELS[kind], name), weak, 0.1, 'the order');
   });
 });
 
-describe('with steps chosen from noises that do not commute', () => {
-  // Adaptive Euler would give this Itô integral a mean that no tolerance removes.
+describe('adaptive steps with noises that do not commute', () => {
+  // With adaptive Euler steps, the mean of this Itô integral would be biased at every tolerance.
   const model = sde({ B: 0, X: 0 }, ['dB = dW1', 'dX = B*dW2'], { observe: { X: 'X', B: 'B' } });
 
-  test('spark reaches the limit that fixed steps do, path by path', () => {
-    const [limit] = ladder(model, 'euler', [13], 64);
-    const misses = [0.3, 0.03, 0.003].map((tol) => {
+  test('spark converges to the same limit as fixed steps, path by path', () => {
+    const [limit] = finalValuesByDepth(model, 'euler', [13], 64);
+    const errors = [0.3, 0.03, 0.003].map((tol) => {
       const job = jobFor(model, { method: 'spark', tol });
-      return s.rms(gaps(finalValues(job, samplePaths(job, { first: 0, count: 64 })), limit));
+      return s.rms(differences(finalValues(job, samplePaths(job, { first: 0, count: 64 })), limit));
     });
-    expect(misses[1]).toBeLessThan(misses[0] / 2);
-    expect(misses[2]).toBeLessThan(misses[1] / 2);
+    expect(errors[1]).toBeLessThan(errors[0] / 2);
+    expect(errors[2]).toBeLessThan(errors[1] / 2);
   });
 
-  test('slowrk, whose error estimate cannot see the area, reaches it as its roots shrink among rejections', () => {
-    const rough = sde({ B: 0, X: 0, Z: 0 }, ['dB = dW1', 'dX = B*dW2', 'dZ = 2*cos(3*Z)*dW1'], { observe: { X: 'X' } });
-    const [limit] = ladder(rough, 'euler', [13], 64);
-    const misses = [1, 4, 7].map((depth) => {
-      const job = jobFor(rough, { method: 'slowrk', depth, tol: 0.3 / 2 ** depth });
+  test('slowrk, whose error estimate ignores the Lévy area, converges despite rejections as the root intervals shrink', () => {
+    const withRejections = sde({ B: 0, X: 0, Z: 0 }, ['dB = dW1', 'dX = B*dW2', 'dZ = 2*cos(3*Z)*dW1'], {
+      observe: { X: 'X' },
+    });
+    const [limit] = finalValuesByDepth(withRejections, 'euler', [13], 64);
+    const errors = [1, 4, 7].map((depth) => {
+      const job = jobFor(withRejections, { method: 'slowrk', depth, tol: 0.3 / 2 ** depth });
       const sample = samplePaths(job, { first: 0, count: 64 });
       expect(sample.halvings).toBeGreaterThan(64);
-      return s.rms(gaps(finalValues(job, sample), limit));
+      return s.rms(differences(finalValues(job, sample), limit));
     });
-    expect(misses[1]).toBeLessThan(misses[0] / 1.5);
-    expect(misses[2]).toBeLessThan(misses[1] / 1.5);
+    expect(errors[1]).toBeLessThan(errors[0] / 1.5);
+    expect(errors[2]).toBeLessThan(errors[1] / 1.5);
   });
 
   test('spark has the right moments', async () => {

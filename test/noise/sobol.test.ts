@@ -1,3 +1,4 @@
+/** Tests Sobol sampling: the points, their scrambles, the Brownian bridge, and whole ensembles on both back ends. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Device } from '../../src/backends/webgpu/device.js';
@@ -23,16 +24,17 @@ import { expectNear, range, rms, SIGMAS, widestGap } from '../support/statistics
 const PUBLISHED = [
   0, 0, 0, 8, 8, 8, 12, 4, 4, 4, 12, 12, 6, 6, 10, 14, 14, 2, 10, 2, 14, 2, 10, 6, 3, 5, 15, 11, 13, 7,
 ];
-const fraction = (bits) => (bits >>> 0) / 2 ** 32;
+/** Reads a word as a binary fraction in [0, 1). */
+const toFraction = (bits) => (bits >>> 0) / 2 ** 32;
 
-describe('the points', () => {
+describe('Sobol points', () => {
   test('begin with the published ones on the CPU', () => {
-    expect(range(10).flatMap((i) => range(3).map((d) => 16 * fraction(reverseBits(sobolWord(i, d)))))).toEqual(
+    expect(range(10).flatMap((i) => range(3).map((d) => 16 * toFraction(reverseBits(sobolWord(i, d)))))).toEqual(
       PUBLISHED,
     );
   });
 
-  test('begin with the published ones in the kernel', async () => {
+  test('begin with the published ones on the GPU', async () => {
     const unscrambled = tampered((code) => code.replace(/scrambled\((first .*), salts\)/, 'reverseBits($1)'));
     const cube = sde({ X: 'uniform(0, 16)', Y: 'uniform(0, 16)', Z: 'uniform(0, 16)' }, [
       'dX = 0*dt',
@@ -48,7 +50,7 @@ describe('the points', () => {
     expect(widestGap(found, PUBLISHED)).toBeLessThan(1e-6);
   });
 
-  test("follow each dimension's recurrence in whole numbers", () => {
+  test("have direction numbers that satisfy each dimension's integer recurrence", () => {
     JOE_KUO.trim()
       .split(/\s/)
       .forEach((row, i) => {
@@ -58,19 +60,20 @@ describe('the points', () => {
           m.push(terms.reduce((a, b) => a ^ b, m[k - s] ^ (m[k - s] << BigInt(s))));
         }
         // The Gray code of 2^(k + 1) - 1 is the single bit k.
-        expect(m.map((_, k) => fraction(reverseBits(sobolWord(2 ** (k + 1) - 1, i + 1))) * 2 ** (k + 1))).toEqual(
+        expect(m.map((_, k) => toFraction(reverseBits(sobolWord(2 ** (k + 1) - 1, i + 1))) * 2 ** (k + 1))).toEqual(
           m.map(Number),
         );
       });
   });
 
-  test('stay one to a cell under any scramble', () => {
+  test('have exactly one point in each elementary interval after any scramble', () => {
     const property = fc.property(
       fc.int32Array({ minLength: 2, maxLength: 2 }),
       fc.nat(SOBOL_DIMENSIONS - 1),
       fc.nat(6),
       (key, d, bits) => {
-        const cell = (i, own, digits) => Math.floor(fraction(scrambleWord(sobolWord(i, own), own, key)) * 2 ** digits);
+        const cell = (i, dimension, digits) =>
+          Math.floor(toFraction(scrambleWord(sobolWord(i, dimension), dimension, key)) * 2 ** digits);
         expect(new Set(range(64).map((i) => cell(i, d, 6))).size).toBe(64);
         expect(new Set(range(64).map((i) => `${cell(i, 0, bits)} ${cell(i, 1, 6 - bits)}`)).size).toBe(64);
       },
@@ -78,52 +81,58 @@ describe('the points', () => {
     fc.assert(property, { seed: 1 });
   });
 
-  test('become normals by the quantile', () => {
+  test('are converted to normals by an accurate quantile function', () => {
     for (const word of [0, 5, 1e3, 1e6, 1e8, 1e9, 2e9, 2 ** 31 - 1]) {
       const z = normalQuantile(word);
-      const below = integrate((x) => Math.exp((-x * x) / 2) / Math.sqrt(2 * Math.PI), z - 9, z, 4000);
-      expectNear(below / ((word + 0.5) / 2 ** 32), 1, 3e-7 * (1 + z * z));
+      const probability = integrate((x) => Math.exp((-x * x) / 2) / Math.sqrt(2 * Math.PI), z - 9, z, 4000);
+      expectNear(probability / ((word + 0.5) / 2 ** 32), 1, 3e-7 * (1 + z * z));
       expect(normalQuantile(~word)).toBe(-z);
     }
   });
 });
 
-test('a bridge gives the increments of any grid the covariances of a Brownian motion', () => {
-  const lengths = fc.array(fc.double({ min: 1e-3, max: 5, noNaN: true }), { minLength: 1, maxLength: 90, size: 'max' });
-  const property = fc.property(lengths, fc.constantFrom(1, 16), (own, noises) => {
-    const elapsed = (root) => own.slice(0, root).reduce((a, b) => a + b, 0);
-    const bridge = new SobolBridge({ noises, streams: [], roots: own.length, elapsed });
-    // Each number of the first noise is a vector of its weights on all independent normals.
-    const unit = (i, by) => range(64 + own.length).map((j) => (i === j ? by : 0));
-    const mix = (a, x, b, y) => x.map((value, j) => a * value + b * y[j]);
+test('on any grid, the increments from the bridge have the covariances of a Brownian motion', () => {
+  const grids = fc.array(fc.double({ min: 1e-3, max: 5, noNaN: true }), { minLength: 1, maxLength: 90, size: 'max' });
+  const property = fc.property(grids, fc.constantFrom(1, 16), (lengths, noises) => {
+    const elapsed = (root) => lengths.slice(0, root).reduce((a, b) => a + b, 0);
+    const bridge = new SobolBridge({ noises, streams: [], roots: lengths.length, elapsed });
+    // Each value of the first noise is represented by its weights on all the independent normals, so a covariance is a
+    // dot product.
+    const basisVector = (i, weight) => range(64 + lengths.length).map((j) => (i === j ? weight : 0));
+    const weightedSum = (a, x, b, y) => x.map((value, j) => a * value + b * y[j]);
     const words = [];
     bridge.coordinates
       .filter((_, d) => d % noises === 0)
-      .forEach(({ kind, left, right, fraction: share, deviation: spread }, d) => {
-        const whole = words[left] ?? unit(0, 0);
-        words[left] = mix(share, whole, 1, unit(d, spread));
-        if (kind === 'pin') words[right] = mix(1, whole, -1, words[left]);
+      .forEach(({ kind, left, right, fraction, deviation }, d) => {
+        const gapIncrement = words[left] ?? basisVector(0, 0);
+        words[left] = weightedSum(fraction, gapIncrement, 1, basisVector(d, deviation));
+        if (kind === 'pin') words[right] = weightedSum(1, gapIncrement, -1, words[left]);
       });
-    const increments = own.map((length, root) => {
-      const { firstWord, remainderWeight: share, philoxWeight: free } = bridge.rootWeights(root);
-      const increment = mix(share, words[firstWord], free, unit(64 + root, Math.sqrt(length)));
-      words[firstWord] = mix(1, words[firstWord], -1, increment);
+    const increments = lengths.map((length, root) => {
+      const { firstWord, remainderWeight, philoxWeight } = bridge.rootWeights(root);
+      const increment = weightedSum(
+        remainderWeight,
+        words[firstWord],
+        philoxWeight,
+        basisVector(64 + root, Math.sqrt(length)),
+      );
+      words[firstWord] = weightedSum(1, words[firstWord], -1, increment);
       return increment;
     });
-    const gaps = increments.flatMap((x, i) =>
-      increments.map((y, j) => x.reduce((sum, a, k) => sum + a * y[k], 0) - (i === j ? own[i] : 0)),
+    const covarianceErrors = increments.flatMap((x, i) =>
+      increments.map((y, j) => x.reduce((sum, a, k) => sum + a * y[k], 0) - (i === j ? lengths[i] : 0)),
     );
     expect(
       widestGap(
-        gaps,
-        gaps.map(() => 0),
+        covarianceErrors,
+        covarianceErrors.map(() => 0),
       ),
     ).toBeLessThan(1e-9);
   });
   fc.assert(property, { seed: 1, numRuns: 12 });
 });
 
-test('a count is rounded up to whole blocks, with a notice', async () => {
+test('the number of paths is rounded up to whole blocks of points, with a notice', async () => {
   expect([1, 33, 100, 1e5, 1e6, 3 * 2 ** 20].map(sobol.roundUpPaths)).toEqual([
     32,
     64,
@@ -145,35 +154,39 @@ test('a count is rounded up to whole blocks, with a notice', async () => {
   ]);
 });
 
-describe('an ensemble', () => {
-  const mixed = sde({ X: 'normal(1, 0.3)', Y: 1 }, ['dX = -X*dt + 0.5*dW1 + J*dN', 'dY = sin(X)*dt + 0.3*cos(Y)*dW2'], {
-    jumps: { N: { rate: 2, marks: { J: 'normal(0.2, 0.1)' } } },
-    time: { end: 1, every: 0.5 },
-  });
+describe('an ensemble with Sobol sampling', () => {
+  const jumpModel = sde(
+    { X: 'normal(1, 0.3)', Y: 1 },
+    ['dX = -X*dt + 0.5*dW1 + J*dN', 'dY = sin(X)*dt + 0.3*cos(Y)*dW2'],
+    {
+      jumps: { N: { rate: 2, marks: { J: 'normal(0.2, 0.1)' } } },
+      time: { end: 1, every: 0.5 },
+    },
+  );
   const options = { sampling: 'sobol', step: 1 / 150, tol: 1e-4 };
 
-  test('has the same paths on both back ends, also far along the sequence and down the tree', async () => {
+  test('has the same paths on both back ends, even for large path indices and after rejected steps', async () => {
     const indices = [0, 1, 33, 2 ** 32 + 77, 2 ** 36 + 1];
-    const [ours, theirs] = await Promise.all(
+    const [cpuValues, gpuValues] = await Promise.all(
       [onCpu, onGpu].map(async (library) =>
-        (await library.simulatePaths(mixed, indices, { ...options, method: 'spark' })).trajectories.flatMap(
+        (await library.simulatePaths(jumpModel, indices, { ...options, method: 'spark' })).trajectories.flatMap(
           ({ observables }) => observables.Y,
         ),
       ),
     );
-    expect(widestGap(ours, theirs)).toBeLessThan(2e-5);
-    expect(new Set(ours).size).toBe(11);
+    expect(widestGap(cpuValues, gpuValues)).toBeLessThan(2e-5);
+    expect(new Set(cpuValues).size).toBe(11);
   });
 
-  test('is the same from the fast stepper as from the CPU, and from shards as in one piece', async () => {
+  test('gives the same result on the fast stepper, on the CPU and in shards', async () => {
     const model = bundled('cir');
-    const own = { sampling: 'sobol', paths: 12_288, end: 1, step: 0.01, tol: 1e-3, quantiles: [0.1] };
+    const runOptions = { sampling: 'sobol', paths: 12_288, end: 1, step: 0.01, tol: 1e-3, quantiles: [0.1] };
     const fast = libraryOn(device, { ...HARDWARE_TUNING, minStepsForFastStepper: 0 });
     const [cpu, ...others] = await Promise.all([
-      onCpu.ensemble(model, own),
-      fast.ensemble(model, own),
-      fast.ensemble(model, { ...own, quantiles: [] }),
-      Promise.all(['1/2', '2/2'].map((shard) => onCpu.simulate(model, { ...own, shard }))).then(mergeResults),
+      onCpu.ensemble(model, runOptions),
+      fast.ensemble(model, runOptions),
+      fast.ensemble(model, { ...runOptions, quantiles: [] }),
+      Promise.all(['1/2', '2/2'].map((shard) => onCpu.simulate(model, { ...runOptions, shard }))).then(mergeResults),
     ]);
     for (const { observables } of others) {
       for (const series of ['mean', 'meanError', 'varianceError'])
@@ -184,22 +197,22 @@ describe('an ensemble', () => {
   });
 
   test.each(BACKENDS)(
-    'is right with jumps and a random start, and sharper than random paths (%s)',
+    'has the right mean with jumps and a random start, and a smaller error than plain sampling (%s)',
     async (_, library) => {
-      const result = await library.simulate(mixed, { ...options, step: 1 / 32, tol: 0.01, paths: 16_384 });
+      const result = await library.simulate(jumpModel, { ...options, step: 1 / 32, tol: 0.01, paths: 16_384 });
       expectMeans(result, { X: 0.4 + 0.6 * Math.exp(-1) });
       const { meanError, variance } = result.observables.X;
       expect(meanError.at(-1)).toBeLessThan(0.5 * Math.sqrt(variance.at(-1) / 16_384));
     },
   );
 
-  test('states errors that are those of its values, for every statistic', async () => {
+  test('reports standard errors that match the actual scatter, for every statistic', async () => {
     const model = sde({ X: 0 }, 'dX = a*dW', {
       parameters: { a: 1 },
       time: { end: 1, every: 0.25 },
       observe: { A: 'average(X, 0.25)', C: 'max(X, 0)' },
     });
-    const own = {
+    const runOptions = {
       sampling: 'sobol',
       paths: 2048,
       step: 1,
@@ -207,20 +220,29 @@ describe('an ensemble', () => {
       sensitivity: ['a'],
       covariance: ['A', 'C'],
     };
-    const [spread, density, z] = [Math.sqrt(30 / 64), 1 / Math.sqrt(2 * Math.PI), 1.2815515655];
-    const runs = await Promise.all(range(100).map((seed) => onCpu.ensemble(model, { ...own, seed })));
+    const [deviationOfA, density, z] = [Math.sqrt(30 / 64), 1 / Math.sqrt(2 * Math.PI), 1.2815515655];
+    const runs = await Promise.all(range(100).map((seed) => onCpu.ensemble(model, { ...runOptions, seed })));
     const scores = runs.map(({ observables: { A, C } }) =>
       [
         [C.mean, C.meanError, density],
-        [A.variance, A.varianceError, spread ** 2],
+        [A.variance, A.varianceError, deviationOfA ** 2],
         [C.sensitivities.a.value, C.sensitivities.a.error, density],
         [A.covariances.C.value, A.covariances.C.error, 0.625 / 2],
-        [A.quantiles[0.1].value, A.quantiles[0.1].error, -z * spread],
-        [A.quantiles[0.1].shortfall, A.quantiles[0.1].shortfallError, -10 * spread * density * Math.exp((-z * z) / 2)],
-      ].map(([value, error, truth]) => (value.at(-1) - truth) / error.at(-1)),
+        [A.quantiles[0.1].value, A.quantiles[0.1].error, -z * deviationOfA],
+        [
+          A.quantiles[0.1].shortfall,
+          A.quantiles[0.1].shortfallError,
+          -10 * deviationOfA * density * Math.exp((-z * z) / 2),
+        ],
+      ].map(([value, error, expected]) => (value.at(-1) - expected) / error.at(-1)),
     );
-    // Student's law with 31 degrees of freedom has the spread 1.03.
+    // With 32 scrambles, each score follows Student's t with 31 degrees of freedom, whose standard deviation is 1.03.
     for (const i of range(6))
-      expectNear(rms(scores.map((own) => own[i])), 1.03, SIGMAS / Math.sqrt(200), `the spread of score ${i}`);
+      expectNear(
+        rms(scores.map((run) => run[i])),
+        1.03,
+        SIGMAS / Math.sqrt(200),
+        `the standard deviation of score ${i}`,
+      );
   });
 });
