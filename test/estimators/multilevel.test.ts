@@ -1,3 +1,4 @@
+/** Tests multilevel Monte Carlo on a model whose mean under the Euler method is known at every step size. */
 import { expect, test } from 'vitest';
 import { correctionsOf } from '../../src/estimators/multilevel.js';
 import { momentsOf } from '../../src/statistics/moments.js';
@@ -7,40 +8,42 @@ import { expectNear, SIGMAS } from '../support/statistics.js';
 
 const DECAY = sde({ X: 10 }, 'dX = -X*dt + dW');
 const OPTIONS = { error: 0.004, method: 'euler', sampling: 'random', estimator: 'multilevel' };
+/** Returns the exact mean at t = 1 of the Euler approximation with the given step. */
 const eulerMean = (step) => 10 * (1 - step) ** Math.round(1 / step);
 
-test("each level's correction is the known difference of Euler's means, on paths of its own", async () => {
+test('each correction matches the known difference of Euler means, and uses paths that no other level uses', async () => {
   const { run, batches } = await watched(DECAY, OPTIONS);
   const corrections = correctionsOf(run.ensemble, run.ledger);
   expect(corrections.length).toBeGreaterThan(3);
-  const longest = 1 / run.ensemble.job.grid.roots;
-  corrections.forEach((own, i) => {
-    const entry = own.entries[2];
-    const truth = eulerMean(longest / 2 ** i) - eulerMean(longest / 2 ** (i + 1));
-    expectNear(own.difference(entry), truth, SIGMAS * own.error(entry));
+  const baseStep = 1 / run.ensemble.job.grid.roots;
+  corrections.forEach((correction, i) => {
+    // Entry 2 is the mean at the last output.
+    const entry = correction.entries[2];
+    const truth = eulerMean(baseStep / 2 ** i) - eulerMean(baseStep / 2 ** (i + 1));
+    expectNear(correction.difference(entry), truth, SIGMAS * correction.error(entry));
   });
   const ranges = batches.filter(({ coupling }) => coupling?.name !== 'bias').sort((a, b) => a.first - b.first);
   ranges.slice(1).forEach(({ first }, i) => expect(first).toBeGreaterThanOrEqual(ranges[i].first + ranges[i].count));
 });
 
-test('the result is the sum of the levels, with their errors in quadrature, and no more paths than it needs', async () => {
+test('the levels add up to the result, their errors add in quadrature, and no more paths are run than needed', async () => {
   const { run } = await watched(DECAY, OPTIONS);
   const { ensemble, ledger } = run;
   const base = momentsOf(ensemble.job, ledger.sums, ledger.plan.standardisation)[1];
-  const parts = correctionsOf(ensemble, ledger).map((own) => [
-    own.difference(own.entries[2]),
-    own.error(own.entries[2]),
+  const corrections = correctionsOf(ensemble, ledger).map((correction) => [
+    correction.difference(correction.entries[2]),
+    correction.error(correction.entries[2]),
   ]);
   const { mean, meanError, meanBias, meanBiasError } = run.result().observables.X;
   expectNear(
     mean[1],
-    parts.reduce((sum, [difference]) => sum - difference, base.mean),
+    corrections.reduce((sum, [difference]) => sum - difference, base.mean),
     1e-12,
   );
-  expectNear(meanError[1], Math.hypot(base.meanError, ...parts.map(([, error]) => error)), 1e-12);
-  const reached = Math.hypot(meanError[1], Math.abs(meanBias[1]) + meanBiasError[1]);
-  expect(reached).toBeLessThanOrEqual(OPTIONS.error);
-  expect(reached).toBeGreaterThan(0.8 * OPTIONS.error);
+  expectNear(meanError[1], Math.hypot(base.meanError, ...corrections.map(([, error]) => error)), 1e-12);
+  const totalError = Math.hypot(meanError[1], Math.abs(meanBias[1]) + meanBiasError[1]);
+  expect(totalError).toBeLessThanOrEqual(OPTIONS.error);
+  expect(totalError).toBeGreaterThan(0.8 * OPTIONS.error);
 });
 
 test.each([
@@ -51,7 +54,7 @@ test.each([
   expect((await watched(model, { ...OPTIONS, estimator: 'auto', ...options })).run.result().levels).toBeUndefined();
 });
 
-test('a failed path in a correction starts the run again on a single level', async () => {
+test('a failed path in a correction restarts the run with a single level', async () => {
   const model = sde({ X: 10 }, 'dX = -X*dt + dW', { observe: { X: 'X', root: 'sqrt(X - 1.6)' } });
   const { run, batches } = await watched(model, { ...OPTIONS, error: 0.005, keepGoing: true, seed: 2 });
   expect(batches.some(({ coupling }) => coupling?.name === 'level-1')).toBe(true);

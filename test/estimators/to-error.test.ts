@@ -1,3 +1,4 @@
+/** Tests the estimator for `--error`: what it chooses, the error that it reaches, and its warnings. */
 import { expect, test } from 'vitest';
 import { resultTable } from '../../src/report/terminal-tables.js';
 import { onGpu } from '../support/gpu.js';
@@ -6,14 +7,16 @@ import { bundled, failureOf, onCpu, sde } from '../support/models.js';
 import { expectNear, range, rms, SIGMAS } from '../support/statistics.js';
 
 const DECAY = sde({ X: 10 }, 'dX = -X*dt + dW', { time: { end: 1, every: 0.25 } });
-const reached = ({ meanError, meanBias, meanBiasError }, at) =>
-  Math.hypot(meanError[at], Math.abs(meanBias[at]) + meanBiasError[at]);
 
-test('it says what it chose and why, and its printed bias is within the error', async () => {
+/** Returns the root-mean-square error of a mean at one output, counting its bias plus one error of that bias. */
+const totalError = ({ meanError, meanBias, meanBiasError }, output) =>
+  Math.hypot(meanError[output], Math.abs(meanBias[output]) + meanBiasError[output]);
+
+test('the result explains the choices, and the printed bound on the bias is within the requested error', async () => {
   const result = await onCpu.simulate(bundled('heston-call'), { error: 0.02 });
   const { call } = result.observables;
   expect(result.options).toEqual({ error: 0.02, sampling: 'sobol', estimator: 'single' });
-  expect(reached(call, 4)).toBeLessThanOrEqual(0.02);
+  expect(totalError(call, 4)).toBeLessThanOrEqual(0.02);
   expect(Math.abs(call.meanBias[4]) + 2 * call.meanBiasError[4]).toBeLessThan(0.02);
   expect(resultTable(result)).toMatch(
     /chose Sobol points, which need about \d+ times fewer paths; one level.*\nerror 0.02 asked/,
@@ -21,13 +24,13 @@ test('it says what it chose and why, and its printed bias is within the error', 
   expect(result.warnings).toEqual([]);
 });
 
-test('it keeps to random paths where Sobol points have nothing to fix, and to pairs where they are asked for', async () => {
-  const still = await onCpu.simulate(sde({ X: 1 }, 'dX = -X*dt'), { error: 1e-3 });
+test('Sobol points are not used for a model without noise, or if antithetic pairs are requested', async () => {
+  const noiseless = await onCpu.simulate(sde({ X: 1 }, 'dX = -X*dt'), { error: 1e-3 });
   const paired = await onCpu.simulate(DECAY, { error: 0.01, antithetic: true });
-  expect([still.options.sampling, paired.options.sampling]).toEqual(['random', 'random']);
+  expect([noiseless.options.sampling, paired.options.sampling]).toEqual(['random', 'random']);
 });
 
-test('a share is of each mean', async () => {
+test('a relative error applies to each mean separately', async () => {
   const model = sde({ X: 0 }, 'dX = dW', { observe: { large: '1000*(X > 0)', small: '1e-3*(X > 2)' } });
   const { observables, options } = await onCpu.simulate(model, { error: '2%', sampling: 'random' });
   expect(options).toMatchObject({ error: 0.02, relative: true });
@@ -35,24 +38,24 @@ test('a share is of each mean', async () => {
   expect(observables.small.meanError[1] / observables.small.mean[1]).toBeGreaterThan(0.015);
 });
 
-test('a share of a mean that is zero is refused', async () => {
+test('a relative error is refused for a mean of zero', async () => {
   const error = await failureOf(onCpu.simulate(sde({ X: 0 }, 'dX = dW'), { error: '1%' }));
   expect(error.message).toMatch(/mean of X cannot be distinguished from zero/);
 });
 
-test('with all outputs, the error holds where the spread is widest', async () => {
+test('with --all-outputs, the error also holds at the output with the largest spread', async () => {
   const fading = sde({ X: 0 }, 'dX = dW', { observe: { Y: '(1.01 - t)*X' }, time: { end: 1, every: 0.5 } });
   const [last, all] = await Promise.all(
     [false, true].map((allOutputs) => onCpu.simulate(fading, { error: 1e-3, sampling: 'random', allOutputs })),
   );
-  expect(reached(last.observables.Y, 1)).toBeGreaterThan(2e-3);
-  expect(reached(all.observables.Y, 1)).toBeLessThanOrEqual(1e-3);
+  expect(totalError(last.observables.Y, 1)).toBeGreaterThan(2e-3);
+  expect(totalError(all.observables.Y, 1)).toBeLessThanOrEqual(1e-3);
 });
 
-test('a payoff that the first paths all miss is looked for', async () => {
+test('the run continues in search of a rare payoff that its first paths all miss', async () => {
   const rare = sde({ X: 0 }, 'dX = dW', { observe: { far: 'X > 4.5' } });
   const runs = await Promise.all(range(8).map((seed) => onCpu.simulate(rare, { error: 2e-6, seed })));
-  // The mean square of eight misses is below this many times its expectation, but for a chance of 1e-5.
+  // The mean of eight squared errors exceeds 4.7 times its expectation with a probability of only 1e-5.
   expect(rms(runs.map(({ observables }) => observables.far.mean[1] - 3.3977e-6))).toBeLessThan(Math.sqrt(4.7) * 2e-6);
   expect(Math.min(...runs.map(({ paths }) => paths))).toBeGreaterThan(1e5);
 });
@@ -61,29 +64,29 @@ test.each([
   ['richardson', onCpu],
   ['richardson', onGpu],
   ['multilevel', onGpu],
-])('%s on Sobol points takes off the bias of a long step', async (estimator, library) => {
+])('%s with Sobol points removes the bias of a long step', async (estimator, library) => {
   const result = await library.simulate(DECAY, { error: 5e-4, method: 'euler', estimator });
   const { X } = result.observables;
   expect(result.options).toMatchObject({ sampling: 'sobol', estimator });
   expectNear(X.mean[4] - X.meanBias[4], 10 / Math.E, SIGMAS * Math.hypot(X.meanError[4], X.meanBiasError[4]));
-  expect(reached(X, 4)).toBeLessThanOrEqual(5e-4);
-  // Euler's step alone has a bias of 1.84 times the step.
+  expect(totalError(X, 4)).toBeLessThanOrEqual(5e-4);
+  // Without corrections, the Euler method would have a bias of 1.84 times the step.
   expect(1.84 * result.levels[0].step).toBeGreaterThan(10 * 5e-4);
 });
 
-test('it extrapolates by itself where that is cheapest', async () => {
+test('Richardson extrapolation is chosen automatically where it is cheapest', async () => {
   const { run } = await watched(sde({ X: 10 }, 'dX = -X*dt + X*sin(X)*0.01*dW'), { error: 1e-4, method: 'euler' });
   expect(run.result().strategy).toMatch(/Richardson's extrapolation, about \d+ times cheaper/);
 });
 
-test('a step that breaks the promise is named', async () => {
+test('a given step that is too long for the requested error causes a warning', async () => {
   const { warnings } = await onCpu.simulate(DECAY, { error: 0.01, method: 'euler', step: 0.125, estimator: 'single' });
   expect(warnings).toEqual([
     expect.stringMatching(/bias of X keeps its error above --error 0.01. Give a --step below 0.125/),
   ]);
 });
 
-test('progress counts toward the paths that the run is likely to take', async () => {
+test('the total in progress reports is a forecast of the final number of paths', async () => {
   const totals = [];
   const { paths } = await onCpu.simulate(bundled('barrier'), {
     error: 0.005,
@@ -93,8 +96,8 @@ test('progress counts toward the paths that the run is likely to take', async ()
   expect(totals.at(-1)).toBe(paths);
 });
 
-test('a quantile that the step for the mean leaves biased is warned of', async () => {
-  // The mean is the same at any step, and the spread is not.
+test('a biased quantile causes a warning even if the mean meets the requested error', async () => {
+  // The mean does not depend on the step, but the spread does.
   const model = sde({ X: 0 }, 'dX = -4*X*dt + dW');
   const options = { error: 1e-3, method: 'euler', step: 1 / 8 };
   expect((await onCpu.simulate(model, options)).warnings).toEqual([]);

@@ -1,8 +1,10 @@
+/** Tests that invalid options and models give the right kind of error, with a helpful message. */
 import { expect, test } from 'vitest';
 import { InputError, ModelError, PathError } from '../../src/util/errors.js';
 import { bundled, failureOf, onCpu, sde } from '../support/models.js';
 
 const CALL = bundled('black-scholes');
+/** Returns the section of a model that declares a jump process N with normal marks J. */
 const jumps = (rate) => ({ jumps: { N: { rate, marks: { J: 'normal(0, 1)' } } } });
 
 test.each([
@@ -11,7 +13,7 @@ test.each([
   [{ quantiles: [0] }, /strictly between 0 and 1/],
   [{ quantiles: [99] }, /strictly between 0 and 1/],
   [{ error: 1e-8 }, /years/],
-  [{ error: 0.1, paths: 10 }, /Give one of them/],
+  [{ error: 0.1, paths: 10 }, /Give only one of them/],
   [{ antithetic: true, paths: 11 }, /even/],
   [{ paths: 0 }, /--paths must be/],
   [{ paths: 1.5 }, /--paths must be/],

@@ -1,3 +1,4 @@
+/** Tests `--covariance`: its values, errors and bias, and how it appears in each output format. */
 import { describe, expect, test } from 'vitest';
 import { formatResult } from '../../src/hosts/node/index.js';
 import { readStored } from '../../src/stored/read-result.js';
@@ -10,13 +11,14 @@ const MODEL = sde({ X: 50, Y: -1, Z: 0 }, ['dX = (50 - X)*dt + dW1', 'dY = -2*Y*
   correlation: [['W1', 'W2', -0.6]],
   time: { end: 1, every: 0.5 },
 });
+/** Returns the exact covariance of X and Y at time t. */
 const exact = (t) => -0.6 * (1 - Math.exp(-3 * t));
 
 describe.each([
   ['GPU', onGpu],
   ['CPU', onCpu],
 ])('on the %s', (_, { simulate }) => {
-  test('each pair has its covariance in both orders', async () => {
+  test('each covariance is right, and is listed under both of its observables', async () => {
     const { observables, times, options, warnings } = await simulate(MODEL, {
       paths: 3e4,
       covariance: ['Y', 'X', 'Z'],
@@ -32,7 +34,7 @@ describe.each([
     });
   });
 
-  test("the bias is that of Euler's scheme", async () => {
+  test('the estimated bias matches the known bias of the Euler method', async () => {
     const options = { paths: 1e5, method: 'euler', step: 1 / 8, covariance: ['X', 'Y'] };
     const { value, error, bias } = (await simulate(MODEL, options)).observables.Y.covariances.X;
     const decay = (7 / 8) * (6 / 8);
@@ -42,7 +44,7 @@ describe.each([
   });
 });
 
-test.each([false, true])('its error covers the truth at the nominal rate (antithetic: %s)', async (antithetic) => {
+test.each([false, true])('the standard error matches the actual scatter (antithetic: %s)', async (antithetic) => {
   const model = sde({ X: 0 }, 'dX = dW', { observe: { A: 'exp(X/4) + 3', B: 'X + X^2/2' } });
   const scores = [];
   for (const seed of range(200)) {
@@ -53,7 +55,7 @@ test.each([false, true])('its error covers the truth at the nominal rate (antith
   expectStandardNormal(scores, 'the covariance');
 });
 
-test('the levels of a multilevel run correct it', async () => {
+test('the corrections of a multilevel run also apply to covariances', async () => {
   const { levels, observables } = await onCpu.simulate(MODEL, {
     error: 0.004,
     method: 'euler',
@@ -67,7 +69,7 @@ test('the levels of a multilevel run correct it', async () => {
   expect(Math.abs(bias[1])).toBeLessThan(0.03);
 });
 
-test('it is in the table, the CSV and the page of a stored result', async () => {
+test('covariances appear in the table, the CSV and the HTML of a stored result', async () => {
   const result = await onCpu.simulate(MODEL, { paths: 100, covariance: ['X', 'Y'] });
   const stored = readStored(await formatResult(result, 'json'), 'result.json');
   expect(await formatResult(stored, 'table')).toContain('covariance with Y');

@@ -1,11 +1,15 @@
+/** Pins the Brownian paths that given seeds and path indices produce. */
 import { expect, test } from 'vitest';
 import { PathNoise } from '../../src/noise/brownian-tree.js';
 
 const SEED = 20240229;
 
 /**
- * Stored results repeat only while these numbers stay, so they are never updated. Each row is the increments and then
- * the areas: of root 0; of root 5; of its left half; of its right half; and of the left half of that.
+ * Stored results can be reproduced only while these numbers stay the same, so they must never be updated.
+ *
+ * Each case has the number of noises, the index of the path, and five rows. A row holds the increments and then the
+ * space-time areas over one interval. The intervals are root interval 0, root interval 5, the left half of root interval
+ * 5, its right half, and the left half of that right half.
  */
 const PINNED = [
   [
@@ -69,7 +73,7 @@ const PINNED = [
   ],
 ];
 
-test.each(PINNED)('the Brownian path with %i noises and index %i', (noises, path, rows) => {
+test.each(PINNED)('the Brownian path with %i noises and the index %i is unchanged', (noises, path, rows) => {
   const noise = new PathNoise(noises, SEED);
   noise.choosePath(path);
   const moves = [
