@@ -1,3 +1,4 @@
+/** Tests that the library's functions reject arguments of the wrong type with a message that helps to correct them. */
 import { expect, test } from 'vitest';
 import * as library from '../../src/hosts/node/index.js';
 import { misreadingReason } from '../../src/model/misreading.js';
@@ -21,19 +22,19 @@ test.each([
   [() => parseModel(model.source, 'cir.yaml'), /file: /],
   [() => formatResult(Promise.resolve()), /"await"/],
   [() => formatResult(model), /takes a result/],
-])('%s is refused', async (call, message) => {
+])('%s throws an InputError', async (call, message) => {
   const error = await failureOf((async () => call())());
   expect(error).toBeInstanceOf(InputError);
   expect(error.message).toMatch(message);
 });
 
-test('only the misread models of the first release are distrusted', () => {
-  const [misread, sound] = ['(X - 1)^+ + 2', '2^+X'].map((f) =>
+test('a stored model is flagged only if it is from release 0.1.0 and contains a power that was misread then', () => {
+  const [misread, unaffected] = ['(X - 1)^+ + 2', '2^+X'].map((f) =>
     definitionOf(sde({ X: 0 }, 'dX = dW', { observe: { f } })),
   );
   expect([
     misreadingReason('0.1.0', misread),
     misreadingReason('0.2.0', misread),
-    misreadingReason('0.1.0', sound),
+    misreadingReason('0.1.0', unaffected),
   ]).toEqual([expect.stringContaining('power'), undefined, undefined]);
 });

@@ -1,3 +1,4 @@
+/** Models, child processes and Redis servers for the tests of checkpoints, shards and the queue. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -9,9 +10,10 @@ import { parseModel } from '../../src/model/model.js';
 import { flagOf } from '../../src/run/options.js';
 import { findTool } from '../support/system.js';
 
-export const MODEL = 'models/black-scholes.yaml';
-export const model = parseModel(readFileSync(MODEL), { file: MODEL });
-/** Every kind of statistic, and a last group that is not full. */
+export const MODEL_FILE = 'models/black-scholes.yaml';
+export const model = parseModel(readFileSync(MODEL_FILE), { file: MODEL_FILE });
+
+/** These options request every kind of statistic, and a number of paths that leaves the last group incomplete. */
 export const OPTIONS = {
   paths: 70_000,
   method: 'euler',
@@ -23,9 +25,11 @@ export const OPTIONS = {
   covariance: ['S', 'call'],
 };
 
-/** A multilevel run. */
-export const DECAY = parseModel('initial: {X: 10, Y: 0}\nequations: [dX = -X*dt + dW, dY = X*dt/10]\ntime: {end: 1}');
-export const TO_ERROR = {
+/** With `MULTILEVEL_OPTIONS`, this model needs several levels to reach the target error. */
+export const decayModel = parseModel(
+  'initial: {X: 10, Y: 0}\nequations: [dX = -X*dt + dW, dY = X*dt/10]\ntime: {end: 1}',
+);
+export const MULTILEVEL_OPTIONS = {
   error: 0.002,
   sampling: 'random',
   estimator: 'multilevel',
@@ -34,46 +38,57 @@ export const TO_ERROR = {
   covariance: ['X', 'Y'],
 };
 
-export const flags = (options) => Object.entries(options).flatMap(([name, value]) => [flagOf(name), String(value)]);
-export const until = (check) => vi.waitUntil(check, { timeout: 120_000, interval: 5 });
+/** Converts the library's options to command-line arguments. */
+export const toFlags = (options) => Object.entries(options).flatMap(([name, value]) => [flagOf(name), String(value)]);
 
-const root = mkdtempSync(join(tmpdir(), 'sdegpu-'));
-export const folder = () => mkdtempSync(join(root, 'test-'));
-afterAll(() => rmSync(root, { recursive: true, force: true }));
+/** Polls `condition` until it returns a truthy value, and resolves to that value. */
+export const waitUntil = (condition) => vi.waitUntil(condition, { timeout: 120_000, interval: 5 });
 
-const started = [];
-afterEach(() => Promise.all(started.splice(0).map((own) => own.stop('SIGKILL'))));
+const temporaryRoot = mkdtempSync(join(tmpdir(), 'sdegpu-'));
+afterAll(() => rmSync(temporaryRoot, { recursive: true, force: true }));
 
-export function start(command, args, env = {}) {
+/** Creates an empty folder, which is removed after the last test of the file. */
+export const newFolder = () => mkdtempSync(join(temporaryRoot, 'test-'));
+
+const startedProcesses = [];
+afterEach(() => Promise.all(startedProcesses.splice(0).map((handle) => handle.stop('SIGKILL'))));
+
+/** Starts a child process, which is killed at the end of the test. `out` and `err` collect its output so far. */
+export function startProcess(command, args, env = {}) {
   const child = spawn(command, args, { env: { ...process.env, ...env } });
-  const own = {
+  const handle = {
     child,
     out: '',
     err: '',
-    ended: once(child, 'close').then(([status, signal]) => ({ status, signal, out: own.out, err: own.err })),
-    stop: (signal) => (child.kill(signal), own.ended),
-    says: (pattern) =>
-      until(() => {
-        if (pattern.test(own.out + own.err)) return true;
-        if (child.exitCode !== null) throw new Error(`${command} ended: ${own.out}${own.err}`);
+    ended: once(child, 'close').then(([status, signal]) => ({ status, signal, out: handle.out, err: handle.err })),
+    stop(signal) {
+      child.kill(signal);
+      return handle.ended;
+    },
+    waitForOutput: (pattern) =>
+      waitUntil(() => {
+        if (pattern.test(handle.out + handle.err)) return true;
+        if (child.exitCode !== null) throw new Error(`${command} ended: ${handle.out}${handle.err}`);
         return false;
       }),
   };
-  child.stdout.on('data', (text) => (own.out += text));
-  child.stderr.on('data', (text) => (own.err += text));
-  started.push(own);
-  return own;
+  child.stdout.on('data', (text) => (handle.out += text));
+  child.stderr.on('data', (text) => (handle.err += text));
+  startedProcesses.push(handle);
+  return handle;
 }
 
-export const sdegpu = (args, env) => start(process.execPath, ['dist/cli.js', ...args], env);
+/** Starts the built command line. */
+export const sdegpu = (args, env) => startProcess(process.execPath, ['dist/cli.js', ...args], env);
 
-export async function resultOf(process) {
-  const { status, out, err } = await process.ended;
+/** Waits for a process, expects it to succeed, and parses its standard output. */
+export async function jsonOutputOf(handle) {
+  const { status, out, err } = await handle.ended;
   expect(status, err).toBe(0);
   return JSON.parse(out);
 }
 
-async function freePort() {
+async function findFreePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
@@ -81,29 +96,33 @@ async function freePort() {
   return port;
 }
 
-/** A Redis of the test's own, on loopback. `settings` is told its port. */
-export async function startRedis(settings = () => []) {
-  const [port, dir] = [await freePort(), folder()];
+/**
+ * Starts a private Redis server on the loopback interface. `extraArguments` receives its port and returns further
+ * arguments for it. After the server has been stopped, `start` restarts it with the same port and folder.
+ */
+export async function startRedis(extraArguments = () => []) {
+  const port = await findFreePort();
+  const dir = newFolder();
   const redis = {
     port,
     dir,
     url: `redis://127.0.0.1:${port}`,
     async start() {
-      const usual = ['--bind', '127.0.0.1', '--port', String(port), '--dir', dir, '--save', ''];
-      redis.process = start(findTool('redis-server'), [...usual, ...settings(port)]);
-      await redis.process.says(/Ready to accept connections/);
+      const baseArguments = ['--bind', '127.0.0.1', '--port', String(port), '--dir', dir, '--save', ''];
+      redis.process = startProcess(findTool('redis-server'), [...baseArguments, ...extraArguments(port)]);
+      await redis.process.waitForOutput(/Ready to accept connections/);
     },
   };
   await redis.start();
   return redis;
 }
 
-/** Every number within 1e-12 of its size, and all else equal, but for the time that the run took. */
-export function expectSame(found, wanted, path = '') {
-  if (typeof wanted === 'number') {
-    if (path !== '.seconds') expect(Math.abs(found - wanted), path).toBeLessThanOrEqual(1e-12 * Math.abs(wanted));
-  } else if (typeof wanted === 'object' && wanted) {
-    expect(Object.keys(found).sort(), path).toEqual(Object.keys(wanted).sort());
-    for (const key of Object.keys(wanted)) expectSame(found[key], wanted[key], `${path}.${key}`);
-  } else expect(found, path).toBe(wanted);
+/** Expects two results to be equal apart from `seconds`, allowing each number a relative difference of 1e-12. */
+export function expectSameResult(actual, expected, path = '') {
+  if (typeof expected === 'number') {
+    if (path !== '.seconds') expect(Math.abs(actual - expected), path).toBeLessThanOrEqual(1e-12 * Math.abs(expected));
+  } else if (typeof expected === 'object' && expected) {
+    expect(Object.keys(actual).sort(), path).toEqual(Object.keys(expected).sort());
+    for (const key of Object.keys(expected)) expectSameResult(actual[key], expected[key], `${path}.${key}`);
+  } else expect(actual, path).toBe(expected);
 }

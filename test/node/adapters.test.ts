@@ -1,4 +1,7 @@
-/** Machines that are not at hand: their files in a folder, and a stand-in for Dawn that picks adapters by Dawn's rules. */
+/**
+ * Tests the choice of an adapter, and the diagnosis of a missing one, on simulated machines. A folder of files stands
+ * for a machine's /dev and /sys, and a mock of Dawn selects adapters by the same rules as the real one.
+ */
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -9,22 +12,23 @@ import { awaitWithThrottledPolling } from '../../src/hosts/node/throttle-polling
 
 const dawn = vi.hoisted(() => {
   Object.defineProperty(process, 'platform', { value: 'linux' });
-  return { gpus: [], hasLayer: false, fault: '' };
+  return { gpus: [], hasMesaLayer: false, loadError: '' };
 });
 
 vi.mock('webgpu', () => ({
   create(flags) {
-    if (dawn.fault) throw new Error(dawn.fault);
-    const flag = (name) => flags.find((own) => own.startsWith(`${name}=`))?.slice(name.length + 1);
-    const alone = dawn.hasLayer && dawn.gpus.find(({ bus }) => process.env.DRI_PRIME === `pci-0000_${bus}_00_0!`);
-    const seen =
+    if (dawn.loadError) throw new Error(dawn.loadError);
+    const flag = (name) => flags.find((text) => text.startsWith(`${name}=`))?.slice(name.length + 1);
+    const selectedGpu =
+      dawn.hasMesaLayer && dawn.gpus.find(({ bus }) => process.env.DRI_PRIME === `pci-0000_${bus}_00_0!`);
+    const visibleGpus =
       { opengles: [{ device: 'llvmpipe (LLVM 15.0.6, 256 bits)' }], vulkan: [] }[flag('backend')] ??
-      (alone ? [alone] : dawn.gpus);
-    const info = seen.find(({ device }) => device.includes(flag('adapter') ?? ''));
-    const listing = seen.map(({ device }) => `\n * backend: 'vulkan', name: '${device}'`).join('');
+      (selectedGpu ? [selectedGpu] : dawn.gpus);
+    const info = visibleGpus.find(({ device }) => device.includes(flag('adapter') ?? ''));
+    const listing = visibleGpus.map(({ device }) => `\n * backend: 'vulkan', name: '${device}'`).join('');
     return {
       async requestAdapter() {
-        if (seen.length && !info) throw new Error(`no suitable backends found\nAvailable adapters:${listing}`);
+        if (visibleGpus.length && !info) throw new Error(`no suitable backends found\nAvailable adapters:${listing}`);
         return info ? { info, requestDevice: async () => ({ adapterInfo: info }) } : null;
       },
     };
@@ -34,10 +38,11 @@ vi.mock('webgpu', () => ({
 const roots = mkdtempSync(join(tmpdir(), 'sdegpu-test-'));
 afterAll(() => rmSync(roots, { recursive: true }));
 beforeEach(() => {
-  Object.assign(dawn, { gpus: [], hasLayer: false, fault: '' });
+  Object.assign(dawn, { gpus: [], hasMesaLayer: false, loadError: '' });
   for (const name of ['SDEGPU_ADAPTER', 'VK_ICD_FILENAMES', 'VK_DRIVER_FILES']) vi.stubEnv(name, '');
 });
 
+/** Creates a simulated machine from a map of absolute paths to file contents. */
 function machineWith(files) {
   const root = mkdtempSync(join(roots, 'root-'));
   for (const [path, text] of Object.entries<string>(files)) {
@@ -47,18 +52,19 @@ function machineWith(files) {
   return new LinuxMachine(root);
 }
 
+/** Returns the files in /sys that describe a graphics card. The default vendor is NVIDIA. */
 const card = (bus, vendor = '0x10de') => ({
   [`/sys/bus/pci/devices/0000:${bus}:00.0/class`]: '0x030200\n',
   [`/sys/bus/pci/devices/0000:${bus}:00.0/vendor`]: `${vendor}\n`,
 });
-const NODE = { '/dev/nvidiactl': '' };
-const LOADER = { '/usr/lib64/libvulkan.so.1': '' };
-const open = (wanted, files) => new AdapterSearch((action) => action(), wanted, machineWith(files)).open();
-// Windows has no file with a colon in its name.
-const withBus = describe.runIf(!roots.includes('\\'));
+const NVIDIA_DEVICE_FILE = { '/dev/nvidiactl': '' };
+const VULKAN_LOADER = { '/usr/lib64/libvulkan.so.1': '' };
+const open = (requested, files) => new AdapterSearch((action) => action(), requested, machineWith(files)).open();
+// PCI addresses contain colons, which Windows does not allow in file names.
+const describeWithPciBus = describe.runIf(!roots.includes('\\'));
 
 describe('--adapter', () => {
-  const busOf = async (wanted) => (await open(wanted, NODE)).gpu.adapterInfo.bus;
+  const busOf = async (requested) => (await open(requested, NVIDIA_DEVICE_FILE)).gpu.adapterInfo.bus;
   beforeEach(() => {
     dawn.gpus = [
       { device: 'NVIDIA GeForce RTX 4090', bus: '01' },
@@ -74,57 +80,62 @@ describe('--adapter', () => {
     ['4090', '01'],
     ['nvidia-geforce-rtx-4090', '01'],
     ['native', '01'],
-  ])('%s picks the GPU on bus %s', async (wanted, bus) => expect(await busOf(wanted)).toBe(bus));
+  ])('%s picks the GPU on bus %s', async (requested, bus) => expect(await busOf(requested)).toBe(bus));
 
-  test('goes before SDEGPU_ADAPTER, which takes the same values', async () => {
+  test('overrides SDEGPU_ADAPTER, which accepts the same values', async () => {
     vi.stubEnv('SDEGPU_ADAPTER', '1');
     expect([await busOf(undefined), await busOf(0)]).toEqual(['02', '01']);
   });
 
-  test.each(['7', 'radeon'])('%s is refused with the list', (wanted) =>
-    expect(busOf(wanted)).rejects.toThrow(/--adapter must be.*0 \(NVIDIA.*1 \(Intel.*2 \(llvmpipe/),
+  test.each(['7', 'radeon'])('%s is refused with a list of the adapters', (requested) =>
+    expect(busOf(requested)).rejects.toThrow(/--adapter must be.*0 \(NVIDIA.*1 \(Intel.*2 \(llvmpipe/),
   );
 });
 
-withBus('equal GPUs', () => {
-  const FILES = { ...NODE, ...card('03', '0x8086'), ...card('17'), ...card('65'), ...card('ca') };
-  beforeEach(() => void (dawn.gpus = ['65', '17', 'ca'].map((bus) => ({ device: 'NVIDIA A100', bus }))));
+describeWithPciBus('identical GPUs', () => {
+  const FILES = { ...NVIDIA_DEVICE_FILE, ...card('03', '0x8086'), ...card('17'), ...card('65'), ...card('ca') };
+  beforeEach(() => {
+    dawn.gpus = ['65', '17', 'ca'].map((bus) => ({ device: 'NVIDIA A100', bus }));
+  });
 
-  test("are told apart by their addresses, with Mesa's layer", async () => {
-    dawn.hasLayer = true;
+  test("are distinguished by their PCI addresses if Mesa's device-selection layer is installed", async () => {
+    dawn.hasMesaLayer = true;
     for (const [number, bus] of ['17', '65', 'ca'].entries())
       expect((await open(number, FILES)).gpu.adapterInfo.bus).toBe(bus);
   });
 
-  test('are never mistaken for each other without it', async () => {
+  test('cannot be selected beyond the first without that layer', async () => {
     expect((await open(0, FILES)).gpu.adapterInfo.bus).toBe('65');
     await expect(open(2, FILES)).rejects.toThrow(/cannot tell adapter 2 from 0.*mesa-vulkan-drivers/);
   });
 });
 
 describe('a software adapter comes with a warning', () => {
-  const warningsWith = async (files, wanted?) => (await open(wanted, files)).warnings;
+  const warningsWith = async (files, requested?) => (await open(requested, files)).warnings;
 
   test.each([
-    [NODE, /NVIDIA GPU, but no Vulkan loader.*; and no Vulkan driver/],
-    [{ ...NODE, ...LOADER, '/etc/vulkan/icd.d/lvp_icd.json': '' }, /but no Vulkan driver.*CAPABILITIES=graphics/],
-    [{ ...NODE, ...LOADER, '/etc/vulkan/icd.d/nvidia_icd.json': '' }, /Dawn does not accept/],
-    [{ '/dev/dri/renderD128': '', ...LOADER }, /a GPU, but no Vulkan driver.*mesa-vulkan-drivers/],
+    [NVIDIA_DEVICE_FILE, /NVIDIA GPU, but no Vulkan loader.*; and no Vulkan driver/],
+    [
+      { ...NVIDIA_DEVICE_FILE, ...VULKAN_LOADER, '/etc/vulkan/icd.d/lvp_icd.json': '' },
+      /but no Vulkan driver.*CAPABILITIES=graphics/,
+    ],
+    [{ ...NVIDIA_DEVICE_FILE, ...VULKAN_LOADER, '/etc/vulkan/icd.d/nvidia_icd.json': '' }, /Dawn does not accept/],
+    [{ '/dev/dri/renderD128': '', ...VULKAN_LOADER }, /a GPU, but no Vulkan driver.*mesa-vulkan-drivers/],
     [{ '/dev/dxg': '' }, /WSL/],
   ])('on a machine with %j', async (files, pattern) =>
     expect(await warningsWith(files)).toEqual([expect.stringMatching(pattern)]),
   );
 
-  test('but not without a GPU, or where it was asked for', async () => {
+  test('unless the machine has no GPU, or the user requested that adapter', async () => {
     const virtual = { '/dev/dri/renderD128': '', '/sys/class/drm/renderD128/device/vendor': '0x1af4' };
-    expect([await warningsWith({}), await warningsWith(virtual), await warningsWith(NODE, 'opengl')]).toEqual([
-      [],
-      [],
-      [],
-    ]);
+    expect([
+      await warningsWith({}),
+      await warningsWith(virtual),
+      await warningsWith(NVIDIA_DEVICE_FILE, 'opengl'),
+    ]).toEqual([[], [], []]);
   });
 
-  withBus('on a machine with a card', () => {
+  describeWithPciBus('on a machine with a card', () => {
     test('that has no device file', async () =>
       expect((await warningsWith(card('01', '0x1002')))[0]).toMatch(/AMD GPU, but no device file/));
     test("unless it is a server's console", async () => expect(await warningsWith(card('01', '0x1a03'))).toEqual([]));
@@ -139,19 +150,23 @@ test.each([
   ['linux', 'x64', "Cannot find module 'dawn.node'", /Reinstall/],
   ['darwin', 'arm64', 'dlopen(dawn.node): Symbol not found', /macOS 15/],
   ['win32', 'x64', 'The specified module could not be found.', /Visual C\+\+/],
-])('what Dawn needs on %s and %s after "%s"', (platform, arch, said, pattern) =>
-  expect(explainDawnLoadFailure(said, { platform, arch, kernel: '23.6.0' })).toMatch(pattern),
+])('explains the failure to load Dawn on %s and %s with "%s"', (platform, arch, message, pattern) =>
+  expect(explainDawnLoadFailure(message, { platform, arch, kernel: '23.6.0' })).toMatch(pattern),
 );
 
-test('a Dawn that does not load is the reason for having no device', async () => {
-  dawn.fault = "/lib64/libstdc++.so.6: version `GLIBCXX_3.4.30' not found";
-  expect(await open(undefined, NODE)).toMatch(/^Dawn would not load.*libstdc\+\+ of GCC 12/);
+test('if Dawn fails to load, that is given as the reason for having no device', async () => {
+  dawn.loadError = "/lib64/libstdc++.so.6: version `GLIBCXX_3.4.30' not found";
+  expect(await open(undefined, NVIDIA_DEVICE_FILE)).toMatch(/^Dawn would not load.*libstdc\+\+ of GCC 12/);
 });
 
-test('waiting slows a poll down to about one turn a millisecond', async () => {
+test('throttling slows polling to about one iteration of the event loop per millisecond', async () => {
   const started = performance.now();
-  let turns = 0;
-  const poll = (done) => (performance.now() - started > 300 ? done() : (turns++, setImmediate(poll, done)));
+  let iterations = 0;
+  const poll = (done) => {
+    if (performance.now() - started > 300) return done();
+    iterations++;
+    setImmediate(poll, done);
+  };
   await awaitWithThrottledPolling(new Promise(poll));
-  expect(turns).toBeLessThan(2000);
+  expect(iterations).toBeLessThan(2000);
 });

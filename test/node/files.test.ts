@@ -1,3 +1,4 @@
+/** Tests reading with a size limit and atomic writing, including pipes, permissions and symbolic links. */
 import { chmodSync, lstatSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -19,21 +20,21 @@ test('a file is read up to its limit, and an endless one is refused', () => {
   if (!isWindows) expect(() => readAtMost('/dev/zero', 3e6)).toThrow(/limit of 3 MB/);
 });
 
-test('standard input may be a slow pipe that does not block', () => {
+test('standard input may be a slow, non-blocking pipe', () => {
   // Node makes a pipe non-blocking when it opens it as a stream.
   const NODE_OPTIONS = `--require ./${save('open-input.cjs', 'process.stdin;')}`;
   const line = `(sleep 1.5; echo '{initial: {X: 0}, equations: [dX = dW], time: {end: 1}}') | sdegpu show - --source`;
   expect(shell(line, { NODE_OPTIONS })).toMatchObject({ status: 0, stdout: expect.stringContaining('dX = dW') });
 });
 
-posixTest.each([0o600, 0o666])('writing keeps the mode %i', (mode) => {
+posixTest.each([0o600, 0o666])('overwriting a file keeps its permissions %i', (mode) => {
   const path = inFolder(save('mode', 'old'));
   chmodSync(path, mode);
   writeAtomically(path, 'new');
   expect([readFileSync(path, 'utf8'), statSync(path).mode & 0o777]).toEqual(['new', mode]);
 });
 
-test.each(['present', 'absent'])('writing goes through a link whose target is %s', (target) => {
+test.each(['present', 'absent'])('writing follows a symbolic link whose target is %s', (target) => {
   if (target === 'present') save(target, 'old');
   const link = inFolder(`to-${target}`);
   symlinkSync(target, link);
@@ -41,13 +42,13 @@ test.each(['present', 'absent'])('writing goes through a link whose target is %s
   expect([lstatSync(link).isSymbolicLink(), readFileSync(inFolder(target), 'utf8')]).toEqual([true, 'new']);
 });
 
-test('a name of the greatest length can be written', () => {
+test('a file name of the maximum length can be written', () => {
   const path = inFolder('x'.repeat(255));
   checkWritable(path);
   writeAtomically(path, 'new');
   expect(readFileSync(path, 'utf8')).toBe('new');
 });
 
-test('a path through a file is found unwritable beforehand', () => {
+test('checkWritable rejects a path that uses a file as a folder', () => {
   expect(() => checkWritable(inFolder(`${save('plain', '')}/result`))).toThrow(/not a folder/);
 });

@@ -1,3 +1,4 @@
+/** Tests the pool of worker threads that the CPU back end uses in Node. */
 import { availableParallelism } from 'node:os';
 import { expect, test } from 'vitest';
 import { performTask } from '../../src/backends/wasm/run-task.js';
@@ -5,7 +6,7 @@ import { makeJob } from '../../src/compile/job.js';
 import { workerThreads } from '../../src/hosts/node/threads.js';
 import { bundled, instanceOf, jobFor } from '../support/models.js';
 
-test('a worker thread gives the very numbers that the calling one does, for each set of overrides', async () => {
+test('a worker thread gives exactly the same numbers as the calling thread, for each set of overrides', async () => {
   const threads = workerThreads();
   if (availableParallelism() === 1) return expect(threads).toBeUndefined();
   const model = bundled('bates');
@@ -17,16 +18,16 @@ test('a worker thread gives the very numbers that the calling one does, for each
   }
 });
 
-test('threads are dismissed only when idle, and start again for the next task', async () => {
+test('threads stop only when they are idle, and start again for the next task', async () => {
   const threads = workerThreads();
   if (availableParallelism() === 1) return expect(threads).toBeUndefined();
   const job = jobFor(bundled('cir'), { method: 'euler', step: 0.01 });
   const task = { kind: 'values', range: { first: 0, count: 4 } };
-  const running = () => process.report.getReport().workers.length;
-  const before = running();
-  const [done] = await Promise.all([threads.perform(job, task), threads.stopIfIdle()]);
-  expect(running()).toBeGreaterThan(before);
+  const threadCount = () => process.report.getReport().workers.length;
+  const before = threadCount();
+  const [firstResult] = await Promise.all([threads.perform(job, task), threads.stopIfIdle()]);
+  expect(threadCount()).toBeGreaterThan(before);
   await threads.stopIfIdle();
-  expect(running()).toBeLessThanOrEqual(before);
-  expect(await threads.perform(job, task)).toEqual(done);
+  expect(threadCount()).toBeLessThanOrEqual(before);
+  expect(await threads.perform(job, task)).toEqual(firstResult);
 });
