@@ -1,179 +1,197 @@
-// The general stepper: a lane walks down and along its own Brownian tree, as in src/backends/reference/integrator.ts.
+// The adaptive stepper is the kernel that can halve a step. It takes the same steps as
+// src/backends/reference/integrator.ts. A step is a node of a root interval's Brownian tree (see brownian-tree.wgsl).
+// If a lane rejects a node, it solves the left half and then the right half in the same way.
 //
-// Each turn of the one loop descends at most one level and makes at most one try, so lanes at different places run
-// the same code. A lane that has used its tries stores where it is, and the next dispatch descends there again.
+// Each invocation handles one lane. Each iteration of its loop descends at most one depth of the tree and makes at most
+// one step attempt, so lanes at different places in their trees still run the same code. One dispatch is called a pass.
+// A lane that uses up its attempts stores its position and joins the queue, and the next pass descends to there again.
+// `shared_terms_of`, `take_step`, `is_near_bound`, `step_near_bound` and `observe` are generated.
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
-  keys = round_keys(job.seed);
-  var entry = vec2u(enter(id.x));
-  if entry.x >= queue.listed { return; }
-  #if LOOPED
+  philox_keys = round_keys(job.seed);
+  // x is the lane, and y is its column in `values`.
+  var entry = vec2u(begin_invocation(id.x));
+  if entry.x >= queue.input_length { return; }
+  #if USES_LOOPS
+  // A large program is dispatched directly, so prepare-pass.wgsl cannot cancel the dispatch.
   if queue.halted != 0u { return; }
   #end
-  if job.takes_all == 0u { entry = queue.entries[queue.list_in + entry.x]; }
-  for (var row = 0u; row < job.blanks * ${CHANNELS}u; row++) { values[row * job.columns + entry.y] = 0u; }
+  if job.takes_all_lanes == 0u { entry = queue.entries[queue.input_at + entry.x]; }
+  for (var row = 0u; row < job.outputs_to_clear * ${CHANNELS}u; row++) { values[row * job.columns + entry.y] = 0u; }
   let lane = entry.x;
-  var root = lanes[ROOT * job.plane + lane];
+  var root = lanes[ROOT_PLANE * job.plane_length + lane];
   if root >= job.end_root { return; }
 
   let path = path_of(lane);
-  var wanted = lanes[NODE * job.plane + lane];
-  var halved = lanes[HALVINGS * job.plane + lane];
+  // The node to attempt next.
+  var node = lanes[NODE_PLANE * job.plane_length + lane];
+  var halvings = lanes[HALVINGS_PLANE * job.plane_length + lane];
   var y = load_state(lane);
+  // For the CPU check: a leading 1, and then a bit for each attempt, which is 0 if the step was halved.
   var decisions = 1u;
   var fault = 0u;
-  var tries = queue.tries;
-  var noise: Node;
-  // The right halves that come next, the nearest first. They stay in registers, so there is room for only a few; when
-  // these are used up, the lane descends from the root again.
-  var pending: array<Node, ${PENDING}>;
-  var kept = 0u;
-  // The node whose noise is in hand, or 0 before the root's is drawn.
-  var in_hand = 0u;
+  var attempts_left = queue.attempt_limit;
+  var noise: NodeNoise;
+  // A stack of the right halves that are still to come, with the nearest first. It must fit in registers, so it holds
+  // only a few. When it is empty, the lane descends from the root again.
+  var right_halves: array<NodeNoise, ${STACK_SIZE}>;
+  var stack_length = 0u;
+  // The node that `noise` belongs to, or 0 before the root interval's noise has been drawn; and the depth of that node.
+  var noise_node = 0u;
   var depth = 0u;
-  #if PINNED
-  var passed: Passed;
+  #if BRIDGED_NOISES
+  var bridged: BridgedRoot;
   #end
-  #if LOOPED
-  var turns = turns_at(wanted);
+  #if USES_LOOPS
+  var iterations = attempt_iterations(node);
   #end
 
   loop {
-    #if SKIPS
-    if y[${TALLY}] < 0.0 { break; }
+    #if SKIPS_STOPPED_PATHS
+    // A negative step count means that an event has stopped the path.
+    if y[${STEP_COUNT_SLOT}] < 0.0 { break; }
     #end
     var clock = root_clock(root);
-    let wanted_depth = firstLeadingBit(wanted);
-    #if LOOPED
-    draw_node(path, root, wanted, clock);
-    in_hand = wanted;
-    depth = wanted_depth;
+    let node_depth = firstLeadingBit(node);
+    #if USES_LOOPS
+    draw_node_noise(path, root, node, clock);
+    noise_node = node;
+    depth = node_depth;
     #else
-    if in_hand != wanted {
-      let normals = node_normals(path, root, in_hand);
-      let spread = own_scale(path, sqrt(clock.length * fraction(depth)));
-      if in_hand == 0u {
-        noise = whole_root(normals, spread);
-        #if PINNED
-        passed = pass_root(path, clock.passage, noise);
-        noise = passed.noise;
+    // Draw the root interval's noise, or descend one depth towards `node`.
+    if noise_node != node {
+      let normals = node_normals(path, root, noise_node);
+      let scale = signed_scale(path, sqrt(clock.length * fraction_of_root(depth)));
+      if noise_node == 0u {
+        noise = root_noise(normals, scale);
+        #if BRIDGED_NOISES
+        bridged = bridge_root(path, clock.bridge_weights, noise);
+        noise = bridged.noise;
         #end
-        in_hand = 1u;
+        noise_node = 1u;
       } else {
         depth++;
-        in_hand = wanted >> (wanted_depth - depth);
-        if (in_hand & 1u) == 0u {
-          #each i PENDING_BUT_ONE
-          pending[${PENDING} - 1 - $i] = pending[${PENDING} - 2 - $i];
+        noise_node = node >> (node_depth - depth);
+        // On entering a left half, push its sibling. If the stack is full, the furthest entry is dropped.
+        if (noise_node & 1u) == 0u {
+          #each i STACK_SIZE_MINUS_ONE
+          right_halves[${STACK_SIZE} - 1 - $i] = right_halves[${STACK_SIZE} - 2 - $i];
           #end
-          pending[0] = half_of(noise, normals, spread, -1.0);
-          kept = min(kept + 1u, ${PENDING}u);
+          right_halves[0] = half_noise(noise, normals, scale, -1.0);
+          stack_length = min(stack_length + 1u, ${STACK_SIZE}u);
         }
-        noise = half_of(noise, normals, spread, 1.0 - 2.0 * f32(in_hand & 1u));
+        noise = half_noise(noise, normals, scale, 1.0 - 2.0 * f32(noise_node & 1u));
       }
     }
     #end
-    if in_hand == wanted {
-      let closes = (wanted & (wanted + 1u)) == 0u;
-      clock.length *= fraction(depth);
-      clock.time += f32(wanted - (1u << depth)) * clock.length;
-      clock.closes = f32(closes);
-      clock.halvings = f32(depth - job.depth);
-      let trial = any_step(y, noise, prepare(clock), path);
-      let can_halve = depth < ${DEEPEST}u;
-      let is_good = !trial.faulty & (trial.error <= job.tol);
-      let halves = can_halve & (trial.halve | (${ADAPTIVE} & !is_good));
-      decisions = 2u * decisions + u32(!halves);
-      tries--;
-      if halves {
-        halved++;
-        wanted *= 2u;
-        fault = select(0u, ${STEPS_COLLAPSED}u, halved > ${MOST_HALVINGS}u);
-      } else if !is_good {
-        fault = select(${TOLERANCE_UNMET}u, trial.fault, trial.faulty);
-      #if REPEATS
-      } else if goes_on(trial.next) {
-        y = trial.next;
-        halved++;
+    // Attempt the step once its noise is ready.
+    if noise_node == node {
+      // The rightmost node at each depth has only ones as its bits.
+      let closes_root = (node & (node + 1u)) == 0u;
+      clock.length *= fraction_of_root(depth);
+      clock.time += f32(node - (1u << depth)) * clock.length;
+      clock.closes_root = f32(closes_root);
+      clock.halvings = f32(depth - job.min_depth);
+      let attempt = attempt_step(y, noise, shared_terms_of(clock), path);
+      let can_halve = depth < ${MAX_TREE_DEPTH}u;
+      let is_acceptable = !attempt.has_fault & (attempt.error <= job.tol);
+      let will_halve = can_halve & (attempt.must_halve | (${IS_ADAPTIVE} & !is_acceptable));
+      decisions = 2u * decisions + u32(!will_halve);
+      attempts_left--;
+      if will_halve {
+        halvings++;
+        node *= 2u;
+        fault = select(0u, ${STEPS_COLLAPSED}u, halvings > ${MAX_HALVINGS}u);
+      } else if !is_acceptable {
+        fault = select(${TOLERANCE_UNMET}u, attempt.fault, attempt.has_fault);
+      #if REPEATS_STEPS
+      } else if must_repeat(attempt.next) {
+        // The step ended at a jump, so the same node is attempted again. Repetitions are counted as halvings.
+        y = attempt.next;
+        halvings++;
       #end
       } else {
-        y = trial.next;
-        let levels_up = firstTrailingBit(wanted + 1u);
-        let next = (wanted + 1u) >> levels_up;
-        depth = firstLeadingBit(next);
-        wanted = next << (max(job.depth, depth) - depth);
-        in_hand = select(next, 0u, kept == 0u);
-        depth = select(depth, 0u, kept == 0u);
-        kept = max(kept, 1u) - 1u;
-        noise = pending[0];
-        #each i PENDING_BUT_ONE
-        pending[$i] = pending[$i + 1];
+        y = attempt.next;
+        // The next node is the right sibling of the nearest left half at or above this one, or the next root (node 1).
+        let depths_up = firstTrailingBit(node + 1u);
+        let next_node = (node + 1u) >> depths_up;
+        depth = firstLeadingBit(next_node);
+        node = next_node << (max(job.min_depth, depth) - depth);
+        // Pop that node's noise. If the stack is empty, start again from the root.
+        noise_node = select(next_node, 0u, stack_length == 0u);
+        depth = select(depth, 0u, stack_length == 0u);
+        stack_length = max(stack_length, 1u) - 1u;
+        noise = right_halves[0];
+        #each i STACK_SIZE_MINUS_ONE
+        right_halves[$i] = right_halves[$i + 1];
         #end
-        root += u32(closes);
-        #if PINNED
-        leave_root(path, clock.passage, passed, closes);
+        root += u32(closes_root);
+        #if BRIDGED_NOISES
+        store_remainders(path, clock.bridge_weights, bridged, closes_root);
         #end
-        if closes & (clock.output >= 0.0) {
-          let observed = observe(y, output_row(u32(clock.output)));
-          fault = observed.fault;
-          if fault == 0u { store_values(u32(clock.output), entry.y, observed); }
+        if closes_root & (clock.output >= 0.0) {
+          let observation = observe(y, output_row(u32(clock.output)));
+          fault = observation.fault;
+          if fault == 0u { store_values(u32(clock.output), entry.y, observation); }
         }
       }
     }
-    #if LOOPED
-    turns += turns_at(wanted);
-    if turns > ${ALL_TURNS}u { break; }
+    #if USES_LOOPS
+    // End the pass early if the next attempt might exceed the driver's limit on loop iterations.
+    iterations += attempt_iterations(node);
+    if iterations > ${ITERATION_BUDGET}u { break; }
     #end
     continuing {
-      break if (root >= job.end_root) | (fault != 0u) | (tries == 0u);
+      break if (root >= job.end_root) | (fault != 0u) | (attempts_left == 0u);
     }
   }
 
-  #if SKIPS
-  // A path that has stopped is only observed.
-  while (y[${TALLY}] < 0.0) & (root < job.end_root) & (fault == 0u) {
+  #if SKIPS_STOPPED_PATHS
+  // A stopped path takes no more steps, but it is still observed at the remaining outputs.
+  while (y[${STEP_COUNT_SLOT}] < 0.0) & (root < job.end_root) & (fault == 0u) {
     let output = root_clock(root).output;
     root++;
-    wanted = 1u << job.depth;
+    node = 1u << job.min_depth;
     if output >= 0.0 {
-      let observed = observe(y, output_row(u32(output)));
-      fault = observed.fault;
-      if fault == 0u { store_values(u32(output), entry.y, observed); }
+      let observation = observe(y, output_row(u32(output)));
+      fault = observation.fault;
+      if fault == 0u { store_values(u32(output), entry.y, observation); }
     }
   }
   #end
 
   store_state(lane, y);
-  lanes[ROOT * job.plane + lane] = select(root | FAILED, root, fault == 0u);
-  lanes[NODE * job.plane + lane] = wanted;
-  lanes[HALVINGS * job.plane + lane] = halved;
-  lanes[NOTE * job.plane + lane] = select(fault, decisions, fault == 0u);
-  atomicAdd(&queue.tried, queue.tries - tries);
-  atomicMax(&queue.longest, queue.tries - tries);
+  lanes[ROOT_PLANE * job.plane_length + lane] = select(root | FAILED, root, fault == 0u);
+  lanes[NODE_PLANE * job.plane_length + lane] = node;
+  lanes[HALVINGS_PLANE * job.plane_length + lane] = halvings;
+  lanes[STATUS_PLANE * job.plane_length + lane] = select(fault, decisions, fault == 0u);
+  atomicAdd(&queue.pass_attempts, queue.attempt_limit - attempts_left);
+  atomicMax(&queue.pass_longest, queue.attempt_limit - attempts_left);
   if fault != 0u {
     atomicAdd(&queue.failed, 1u);
   } else if root < job.end_root {
-    queue.entries[job.plane - queue.list_in + atomicAdd(&queue.length, 1u)] = entry;
+    queue.entries[job.plane_length - queue.input_at + atomicAdd(&queue.length, 1u)] = entry;
   }
 }
 
-// 2^-depth.
-fn fraction(depth: u32) -> f32 {
+// Returns 2^-depth, which is the length of a node at that depth as a fraction of its root interval.
+fn fraction_of_root(depth: u32) -> f32 {
   return bitcast<f32>((127u - depth) << 23u);
 }
 
-fn any_step(y: State, noise: Node, prepared: Prepared, path: Path) -> Trial {
+// Attempts the program's usual step, or its special step for a state that is near a bound.
+fn attempt_step(y: State, noise: NodeNoise, shared_terms: SharedTerms, path: Path) -> Attempt {
   #if HAS_BOUNDS
-  var trial: Trial;
-  if is_near_bound(y, prepared) {
-    trial = step_near_bound(y, noise, prepared, path);
+  var attempt: Attempt;
+  if is_near_bound(y, shared_terms) {
+    attempt = step_near_bound(y, noise, shared_terms, path);
   } else {
-    trial = take_step(y, noise, prepared, path);
+    attempt = take_step(y, noise, shared_terms, path);
   }
-  return trial;
+  return attempt;
   #else
-  return take_step(y, noise, prepared, path);
+  return take_step(y, noise, shared_terms, path);
   #end
 }

@@ -1,137 +1,170 @@
-// What all kernels share. `src/backends/webgpu/workspace.ts` fills the buffers.
+// The uniforms, buffers and constants that every kernel starts with. src/backends/webgpu/workspace.ts fills the
+// buffers. All shaders are templates, which src/backends/webgpu/template.ts expands.
+//
+// A lane is the storage of one path. Time is divided into root intervals, and the lanes cross a window of these
+// together. Two steppers share that work. The fast one takes whole root intervals, and defers every lane that cannot.
+// The adaptive one then takes the deferred lanes to the end of the window, in as many passes as they need.
 
+// The parameters of one dispatch. `UNIFORM_FIELDS` in workspace.ts lists the same fields in the same order.
 struct Job {
   seed: vec2u,
-  // The index of lane 0's sample.
+  // The index of lane 0's sample, as its low and high words. A sample is one path, or an antithetic pair.
   first: vec2u,
-  // The lanes in use, and the length of a plane of `lanes`.
+  // The number of lanes in use.
   count: u32,
-  plane: u32,
-  // Lanes step from wherever they are up to `end_root`. The table starts at `table_root`.
+  // The number of words in each plane of `lanes`, which is `count` rounded up to whole groups.
+  plane_length: u32,
+  // The root intervals of this dispatch. Each lane steps from wherever it is up to `end_root`.
   begin_root: u32,
   end_root: u32,
+  // The root interval that the first row of `table` describes.
   table_root: u32,
-  output_table: u32,
-  // How many a reduction has at each output, and where their channels are in `operands`.
-  operands: u32,
+  // The index in `table` at which the rows of the outputs begin.
+  output_rows_at: u32,
+  // The number of operands that a reduction has at each output, and the index of their channels in `operands`.
+  operand_count: u32,
   operands_at: u32,
-  depth: u32,
-  // For `stride`: whether to queue the lanes that stay behind.
-  queues: u32,
+  // The depth in the Brownian tree at which steps are first attempted.
+  min_depth: u32,
+  // For fast-stepper.wgsl: whether this dispatch adds the lanes that stay behind to the queue.
+  defers_lanes: u32,
   // The length of a row of `values`.
   columns: u32,
-  // For `survey`: 0 to go on, 1 to start anew, 2 to start anew without the samples in which a path failed.
-  restart: u32,
-  // For `gather`.
-  totals: u32,
+  // For start-and-observe.wgsl: 0 only observes, 1 starts all paths, and 2 restarts them without the failed samples.
+  start_mode: u32,
+  // The number of items that a helper kernel processes, such as totals or Sobol coordinates.
+  item_count: u32,
+  // The number of partial sums for each group of lanes.
   partials_per_group: u32,
-  // For `steer` and the leg of the walk that it launches: the leg's number in its window, whether it takes all lanes
-  // and not those in the queue, and the outputs at which its lanes have no value yet.
-  leg: u32,
-  takes_all: u32,
-  blanks: u32,
-  // The tries of a lane in that leg, or 0 where the walk must be over.
-  least_tries: u32,
-  most_tries: u32,
-  // The tries that fill a dispatch: of all lanes together, and of one.
-  all_tries: u32,
-  own_tries: u32,
-  // What `halted` becomes if the device halts here, and whether a failed lane is a reason to.
-  mark: u32,
+  // The number of this pass of the adaptive stepper within its window.
+  pass_index: u32,
+  // Whether the pass takes all lanes, instead of those in the queue.
+  takes_all_lanes: u32,
+  // The number of outputs whose values the pass must first clear for its lanes.
+  outputs_to_clear: u32,
+  // The limits on the step attempts of one lane in the pass. `max_attempts` is 0 if the window must be complete.
+  min_attempts: u32,
+  max_attempts: u32,
+  // The number of attempts that fill the time budget of a dispatch: over all lanes together, and in a single lane.
+  total_attempt_budget: u32,
+  lane_attempt_budget: u32,
+  // The value that `queue.halted` gets if the device halts at this dispatch.
+  halt_marker: u32,
+  // Whether a failed lane is a reason to halt.
   halts_at_failure: u32,
-  // The rows of the dispatch that `steer` launches.
+  // The second dimension of the dispatch that prepare-pass.wgsl sizes. Two other kernels reuse it, as they explain.
   rows: u32,
-  // For a large program: the first lane of this dispatch's slice, and the invocations in a tile of `work`.
-  slice: u32,
-  tile: u32,
-  // Its channels may be too many for the table, so their shifts and units are in `operands`, from here on.
-  standards_at: u32,
+  // For a large program: the first lane of this dispatch, and the number of lanes in a tile of the scratch memory.
+  slice_start: u32,
+  tile_lanes: u32,
+  // For a large program, whose channels may not fit in `table`: the index in `operands` of their shifts and units.
+  standardisation_at: u32,
+  // Always 0, which the compiler cannot know. It is used to block unwanted optimisations.
   zero: u32,
+  // The tolerance for the error of a step.
   tol: f32,
+  // The values that stay fixed throughout a run, which the host computes in f64.
   fixed: array<vec4f, ${FIXED_VECTORS}>,
 }
 
-// `src/backends/webgpu/queue-counters.ts` reads it.
+// The lists of lanes that wait for the adaptive stepper, and the counters that the host reads back after each round
+// trip. src/backends/webgpu/queue-counters.ts depends on the order of these fields.
 struct Queue {
-  // The walk's work in this submit, in full dispatches.
-  spent: f32,
-  // Once this is set, the kernels do nothing for the rest of the trip.
+  // The work of the adaptive stepper in the current submit, in units of a full dispatch.
+  submit_load: f32,
+  // Once this is not 0, the kernels do nothing for the rest of the round trip.
   halted: u32,
-  // The walk's tries, in all and on the slowest lane: in the latest leg, and in the earlier ones of this trip.
-  tried: atomic<u32>,
-  longest: atomic<u32>,
-  tried_before: f32,
-  longest_before: f32,
-  // The most legs that a window has wanted in this trip.
-  legs: u32,
+  // The step attempts of the latest pass: in all lanes together, and in the busiest lane.
+  pass_attempts: atomic<u32>,
+  pass_longest: atomic<u32>,
+  // The sums of those two counts over the earlier passes of this round trip.
+  earlier_attempts: f32,
+  earlier_longest: f32,
+  // The largest number of passes that a window has needed in this round trip.
+  passes_needed: u32,
+  // The number of lanes that have failed.
   failed: atomic<u32>,
-  // The lanes that left the fast stepper in this window.
-  leavers: u32,
-  // The length of the list that is being written; the length and the place of the other, and its lanes' tries.
+  // The number of lanes that were deferred to the adaptive stepper in this window.
+  deferred: u32,
+  // The length of the list to which lanes are being added for the next pass.
   length: atomic<u32>,
-  listed: u32,
-  list_in: u32,
-  tries: u32,
+  // The length of the list that the current pass reads, and its index in `entries`.
+  input_length: u32,
+  input_at: u32,
+  // The number of step attempts that each lane may make in the current pass.
+  attempt_limit: u32,
+  // The results of count-finished.wgsl.
   finished: atomic<u32>,
   halvings_low: atomic<u32>,
   halvings_high: atomic<u32>,
-  fewest_inverted: atomic<u32>,
-  most: atomic<u32>,
+  min_halvings_inverted: atomic<u32>,
+  max_halvings: atomic<u32>,
   skipped_low: atomic<u32>,
   skipped_high: atomic<u32>,
-  // Three planes. Two are lists of a lane and its column in `values`, and take turns. The third is by column: the
-  // invocation of `stride` that it is from, and for the first of that invocation's columns, how many it has.
+  // Three arrays of `job.plane_length` entries. The first two are the lists, which swap roles after each pass, and an
+  // entry in them is a lane and its column in `values`. The third has an entry for each column: the invocation of
+  // fast-stepper.wgsl that deferred the lane, and in that invocation's first column, the number of lanes it deferred.
   entries: array<vec2u>,
 }
 
-#if COPIES_JOB
+#if COPIES_UNIFORMS
 @group(0) @binding(0) var<uniform> uniforms: Job;
-// Each kernel starts by copying the uniforms here, since llvmpipe would fetch one anew at every use.
+// Each kernel starts by copying the uniforms here, because the llvmpipe driver would fetch one again at every use.
 var<private> job: Job;
 fn load_job() { job = uniforms; }
 #else
 @group(0) @binding(0) var<uniform> job: Job;
 fn load_job() {}
 #end
-// A row for each root interval of the window, then one for each of its outputs.
+// A row for each root interval of the window, and then a row for each of its outputs.
 @group(0) @binding(1) var<uniform> table: array<vec4f, ${TABLE_VECTORS}>;
-// The same buffer, as bridge.wgsl reads it.
-@group(0) @binding(1) var<uniform> directions: array<vec4u, ${TABLE_VECTORS}>;
-// Planes of one word for each lane, so that neighbouring lanes touch neighbouring words.
+// The same buffer as integers, which is how sobol-coordinates.wgsl reads it.
+@group(0) @binding(1) var<uniform> sobol_table: array<vec4u, ${TABLE_VECTORS}>;
+// The state of all lanes between dispatches. It is a series of planes, each of which has one word for every lane, so
+// that neighbouring invocations access neighbouring words.
 @group(0) @binding(2) var<storage, read_write> lanes: array<u32>;
 @group(0) @binding(3) var<storage, read_write> queue: Queue;
-// The bits of each value, inverted, so that a cleared word is a NaN and stands for no value.
+// The observed values, with a row for each output and channel. Their bits are inverted, so that a cleared word reads
+// as NaN and means "no value".
 @group(0) @binding(4) var<storage, read_write> values: array<u32>;
+// The first and second stages of a sum, in rows of four terms.
 @group(0) @binding(5) var<storage, read_write> partials: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> totals: array<vec4f>;
+// The counts of the histograms.
 @group(0) @binding(7) var<storage, read_write> bins: array<atomic<u32>>;
+// The description of the quantities that a summing kernel reads.
 @group(0) @binding(8) var<storage, read_write> operands: array<u32>;
-// The workgroups of an indirect dispatch.
-@group(0) @binding(9) var<storage, read_write> launch: vec3u;
-// The values of a chunk at every output, for each level of a coupling.
+// The number of workgroups of the next indirect dispatch.
+@group(0) @binding(9) var<storage, read_write> dispatch_size: vec3u;
+// The values of all lanes at every output, for each level of a coupled run.
 @group(0) @binding(10) var<storage, read_write> levels: array<u32>;
-// The blocks of numbers that the program reads, such as tables.
+// The blocks of numbers that the program reads, such as a model's tables.
 @group(0) @binding(11) var<storage, read> data: array<f32>;
 
-const ROOT = 0u;
-const NODE = 1u;
-const HALVINGS = 2u;
-// A lane's latest decisions, a bit each after a leading 1; or the code of its failure.
-const NOTE = 3u;
-const FIRST_SLOT = 4u;
-// In a lane's root, so that it is past every end.
+// The planes of `lanes`. A lane's position in time is a root interval, and a node of that interval's Brownian tree.
+const ROOT_PLANE = 0u;
+const NODE_PLANE = 1u;
+const HALVINGS_PLANE = 2u;
+// The code of a failed lane's fault. For any other lane, a leading 1 and then a bit for each of its latest attempts.
+const STATUS_PLANE = 3u;
+// The slots, which are the numbers that a path carries from step to step, start here.
+const FIRST_SLOT_PLANE = 4u;
+// This bit is set in the root index of a failed lane, which puts the lane past every `end_root`.
 const FAILED = 0x80000000u;
+// The number of lanes whose values are summed together in f32.
 const GROUP = ${GROUP}u;
+// The number of paths in a sample.
 const SAMPLE_SIZE = ${SAMPLE_SIZE}u;
-const WORKGROUP = ${WORKGROUP}u;
+// The number of invocations in a workgroup.
+const WORKGROUP = ${WORKGROUP_SIZE}u;
 
-// The identity, but not to a compiler, which might otherwise simplify a compensated sum away.
+// Returns x in a way that the compiler cannot see through. It might otherwise simplify a compensated sum away.
 fn portable_opaque(x: f32) -> f32 {
   return bitcast<f32>(bitcast<u32>(x) ^ job.zero);
 }
 
-// Lane `turn` of an invocation that takes `turns` lanes, all in one group.
-fn lane_of(invocation: u32, turn: u32, turns: u32) -> u32 {
-  let width = GROUP / turns;
-  return invocation / width * GROUP + turn * width + invocation % width;
+// Returns lane number `index` of an invocation that handles `lane_count` lanes. They all belong to the same group.
+fn lane_of(invocation: u32, index: u32, lane_count: u32) -> u32 {
+  let invocations_per_group = GROUP / lane_count;
+  return invocation / invocations_per_group * GROUP + index * invocations_per_group + invocation % invocations_per_group;
 }

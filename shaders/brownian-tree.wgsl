@@ -1,82 +1,97 @@
-// A path's random numbers, as in src/noise/brownian-tree.ts. The counters are laid out in src/noise/counters.ts.
+// Generates a path's random numbers, as src/noise/brownian-tree.ts does on the CPU. Each root interval of the time grid
+// has a binary tree of halves: node 1 is the whole interval, and node n has the halves 2n and 2n + 1. The noise of any
+// node can be computed from the seed alone, so none is stored. src/noise/counters.ts lays out the Philox counters.
 
-alias Noise = array<f32, ${STRIDE}>;
+// One number for each noise.
+alias NoiseVector = array<f32, ${NORMALS_PER_ROOT}>;
 
-// The increments W and space-time areas H over one node.
-struct Node {
-  increments: Noise,
-  areas: Noise,
+// The Brownian increments W and the space-time areas H over one node.
+struct NodeNoise {
+  increments: NoiseVector,
+  areas: NoiseVector,
 }
 
-const AREA_SPREAD = 0.2886751346;
+// The standard deviation of H over an interval of length 1, which is sqrt(1/12).
+const AREA_DEVIATION = 0.2886751346;
 
+// Returns the low and high words of the index of a lane's sample.
 fn sample_index(lane: u32) -> vec2u {
   let low = job.first.x + lane / SAMPLE_SIZE;
   return vec2u(low, job.first.y + u32(low < job.first.x));
 }
 
-var<private> keys: RoundKeys;
-#if LOOPED
-// A node holds the four noises of this call.
+// Each kernel that draws random numbers sets these first.
+var<private> philox_keys: RoundKeys;
+#if USES_LOOPS
+// A large program handles four noises at a time. These are the noises from 4 * first_call on.
 var<private> first_call: u32;
 #else
 const first_call = 0u;
 #end
 
-fn counter(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
-  return vec4u(path.index.x, path.index.y | stream, position, node);
+fn philox_counter(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
+  return vec4u(path.sample.x, path.sample.y | stream, position, node);
 }
 
-fn draw(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
-  return philox_pair(counter(path, stream, position, node), vec4u(), keys)[0];
+fn draw_words(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
+  return philox_pair(philox_counter(path, stream, position, node), vec4u(), philox_keys)[0];
 }
 
 fn four_normals(words: vec4u) -> vec4f {
   return vec4f(to_normals(words.xy), to_normals(words.zw));
 }
 
+// The generated code calls these two for variates such as the time and size of a jump. If `needed` is 0, they skip the
+// work and return a harmless value.
 fn draw_uniform(path: Path, stream: u32, position: f32, needed: f32) -> f32 {
   if needed == 0.0 { return 0.5; }
-  return to_uniform(own_bits(path, stream, u32(position), draw(path, stream, u32(position), 0u).x));
+  return to_uniform(variate_bits(path, stream, u32(position), draw_words(path, stream, u32(position), 0u).x));
 }
 
 fn draw_normal(path: Path, stream: u32, position: f32, needed: f32) -> f32 {
   if needed == 0.0 { return 0.0; }
-  return own_normal(path, stream, u32(position), to_normals(draw(path, stream, u32(position), 0u).xy).x);
+  return variate_normal(path, stream, u32(position), to_normals(draw_words(path, stream, u32(position), 0u).xy).x);
 }
 
-// Two standard normals for each noise: those that split `node`, or for node 0 those of the root interval itself.
-// One piece of code serves both, so lanes at different depths do not diverge.
-fn node_normals(path: Path, root: u32, node: u32) -> Node {
-  var normals: Node;
+// Returns two standard normals for each noise: those that split `node` in half, or for node 0 those that give W and H of
+// the root interval itself. The same code serves both cases, so that lanes at different depths do not diverge.
+fn node_normals(path: Path, root: u32, node: u32) -> NodeNoise {
+  var normals: NodeNoise;
   #if NOISES
-  let splits = node != 0u;
-  #if SHARES_CALLS
-  let position = select(root / ${ROOTS_PER_CALL}u, root, splits);
-  let own = counter(path, select(${INCREMENT}u, ${SPLIT}u, splits), position, node);
-  let words = philox_pair(own, counter(path, ${AREA}u, position, 0u), keys);
-  let a = words[0];
-  let b = words[1];
-  let upper = !splits & ((root & (${ROOTS_PER_CALL}u / 2u)) != 0u);
-  let first = to_normals(select(a.xy, a.zw, upper));
-  let second = to_normals(select(select(b.xy, b.zw, upper), a.zw, splits));
-  #if ONE_NOISE
-  let odd = !splits & ((root & 1u) != 0u);
-  normals.increments[0] = select(first.x, first.y, odd);
-  normals.areas[0] = select(select(second.x, second.y, odd), first.y, splits);
+  let is_split = node != 0u;
+  #if ROOTS_SHARE_CALLS
+  // With one or two noises, four or two consecutive root intervals share the four normals of one Philox call.
+  let position = select(root / ${ROOTS_PER_CALL}u, root, is_split);
+  let counter = philox_counter(path, select(${INCREMENT_STREAM}u, ${SPLIT_STREAM}u, is_split), position, node);
+  let words = philox_pair(counter, philox_counter(path, ${AREA_STREAM}u, position, 0u), philox_keys);
+  let main_words = words[0];
+  let area_words = words[1];
+  let uses_second_pair = !is_split & ((root & (${ROOTS_PER_CALL}u / 2u)) != 0u);
+  let first = to_normals(select(main_words.xy, main_words.zw, uses_second_pair));
+  let second = to_normals(select(select(area_words.xy, area_words.zw, uses_second_pair), main_words.zw, is_split));
+  #if HAS_ONE_NOISE
+  let is_odd_root = !is_split & ((root & 1u) != 0u);
+  normals.increments[0] = select(first.x, first.y, is_odd_root);
+  normals.areas[0] = select(select(second.x, second.y, is_odd_root), first.y, is_split);
   #else
-  normals = Node(Noise(first.x, first.y), Noise(second.x, second.y));
+  normals = NodeNoise(NoiseVector(first.x, first.y), NoiseVector(second.x, second.y));
   #end
   #else
-  #repeat call CALLS
-  let first = select(${INCREMENT}u, ${SPLIT}u, splits) + ((first_call + $call) << 12u);
-  let second = select(${AREA}u, ${SPLIT}u + (${ALL_CALLS}u << 12u), splits) + ((first_call + $call) << 12u);
-  let words = philox_pair(counter(path, first, root, node), counter(path, second, root, node), keys);
-  let a = four_normals(words[0]);
-  let b = four_normals(words[1]);
+  // Each call serves four noises. Its number goes into the stream from bit 12 upwards.
+  #repeat call PHILOX_CALLS
+  let first_stream = select(${INCREMENT_STREAM}u, ${SPLIT_STREAM}u, is_split) + ((first_call + $call) << 12u);
+  let second_stream =
+    select(${AREA_STREAM}u, ${SPLIT_STREAM}u + (${ALL_PHILOX_CALLS}u << 12u), is_split) + ((first_call + $call) << 12u);
+  let words = philox_pair(
+    philox_counter(path, first_stream, root, node),
+    philox_counter(path, second_stream, root, node),
+    philox_keys
+  );
+  let first = four_normals(words[0]);
+  let second = four_normals(words[1]);
   #each word 4
-  normals.increments[4u * $call + $word] = a[$word];
-  normals.areas[4u * $call + $word] = b[$word];
+  normals.increments[4u * $call + $word] = first[$word];
+  normals.areas[4u * $call + $word] = second[$word];
   #end
   #end
   #end
@@ -84,23 +99,25 @@ fn node_normals(path: Path, root: u32, node: u32) -> Node {
   return normals;
 }
 
-// `spread` is the square root of the length of the node, as the path's own scale.
-fn whole_root(normals: Node, spread: f32) -> Node {
-  var root: Node;
+// Returns W and H of a root interval. `scale` is the square root of its length, after `signed_scale`.
+fn root_noise(normals: NodeNoise, scale: f32) -> NodeNoise {
+  var noise: NodeNoise;
   #each k NOISES
-  root.increments[$k] = spread * normals.increments[$k];
-  root.areas[$k] = spread * AREA_SPREAD * normals.areas[$k];
+  noise.increments[$k] = scale * normals.increments[$k];
+  noise.areas[$k] = scale * AREA_DEVIATION * normals.areas[$k];
   #end
-  return root;
+  return noise;
 }
 
-// The left (side 1) or right (side -1) half of a node (arXiv 2405.06464).
-fn half_of(whole: Node, normals: Node, spread: f32, side: f32) -> Node {
-  var part: Node;
+// Returns W and H of the left half (side = 1) or the right half (side = -1) of a node of length h. `scale` is sqrt(h),
+// after `signed_scale`. With z ~ N(0, h/16) and n ~ N(0, h/48), they are W/2 + side (3H/2 + z) and H/4 - z/2 + side n
+// (arXiv 2405.06464).
+fn half_noise(parent: NodeNoise, normals: NodeNoise, scale: f32, side: f32) -> NodeNoise {
+  var child: NodeNoise;
   #each k NOISES
-  let z$k = 0.25 * spread * normals.increments[$k];
-  part.increments[$k] = 0.5 * whole.increments[$k] + side * (1.5 * whole.areas[$k] + z$k);
-  part.areas[$k] = 0.25 * whole.areas[$k] - 0.5 * z$k + side * 0.5 * AREA_SPREAD * spread * normals.areas[$k];
+  let z$k = 0.25 * scale * normals.increments[$k];
+  child.increments[$k] = 0.5 * parent.increments[$k] + side * (1.5 * parent.areas[$k] + z$k);
+  child.areas[$k] = 0.25 * parent.areas[$k] - 0.5 * z$k + side * 0.5 * AREA_DEVIATION * scale * normals.areas[$k];
   #end
-  return part;
+  return child;
 }

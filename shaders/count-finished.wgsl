@@ -1,41 +1,50 @@
-// Counts the lanes that stand at `job.end_root`, and their halvings. The host takes no lane's finishing for granted.
+// A kernel that runs last, and counts the lanes that have reached `job.end_root` and the steps that they halved. The
+// host checks the count, because a driver may end a loop early without reporting an error.
+//
+// The device has only 32-bit atomics, so each large total is kept in two counters, as low + 2^16 high.
 
-const TURNS = ${FOLD_TURNS}u;
+const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if queue.halted != 0u { return; }
   var finished = 0u;
-  var total = 0u;
-  var fewest = 0xffffffffu;
-  var most = 0u;
-  var skipped = vec2u();
-  for (var turn = 0u; turn < TURNS; turn++) {
-    let lane = lane_of(id.x, turn, TURNS);
-    if lane < job.count && lanes[ROOT * job.plane + lane] == job.end_root {
-      let halved = lanes[HALVINGS * job.plane + lane];
+  var total_halvings = 0u;
+  var min_halvings = 0xffffffffu;
+  var max_halvings = 0u;
+  var total_skipped = vec2u();
+  for (var i = 0u; i < LANES_PER_INVOCATION; i++) {
+    let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
+    if lane < job.count && lanes[ROOT_PLANE * job.plane_length + lane] == job.end_root {
+      let halvings = lanes[HALVINGS_PLANE * job.plane_length + lane];
       finished++;
-      total += halved;
-      var spared = 0u;
-      #if STOPS
-      let tally = bitcast<f32>(lanes[FIRST_SLOT * job.plane + select(${TALLY}u * job.plane + lane, lane * ${SLOTS}u + ${TALLY}u, ${LOOPED})]);
-      let whole = (job.end_root << job.depth) + halved + 1u;
-      spared = select(0u, whole - min(u32(-tally), whole), tally < 0.0);
+      total_halvings += halvings;
+      // The number of steps that the path did not have to take, because an event stopped it.
+      var skipped = 0u;
+      #if CAN_STOP
+      // This slot holds 1 more than the number of accepted steps, and is negated when the path stops.
+      let step_count = bitcast<f32>(lanes[
+        FIRST_SLOT_PLANE * job.plane_length +
+        select(${STEP_COUNT_SLOT}u * job.plane_length + lane, lane * ${SLOTS}u + ${STEP_COUNT_SLOT}u, ${USES_LOOPS})
+      ]);
+      let count_without_stop = (job.end_root << job.min_depth) + halvings + 1u;
+      skipped = select(0u, count_without_stop - min(u32(-step_count), count_without_stop), step_count < 0.0);
       #end
-      skipped += vec2u(spared & 0xffffu, spared >> 16u);
-      // Offset, since a path may skip more steps than it halves.
-      fewest = min(fewest, 0x80000000u + halved - spared);
-      most = max(most, 0x80000000u + halved - spared);
+      total_skipped += vec2u(skipped & 0xffffu, skipped >> 16u);
+      // The extremes are those of halvings - skipped. That can be negative, so 2^31 is added.
+      min_halvings = min(min_halvings, 0x80000000u + halvings - skipped);
+      max_halvings = max(max_halvings, 0x80000000u + halvings - skipped);
     }
   }
   atomicAdd(&queue.finished, finished);
-  atomicAdd(&queue.halvings_low, total & 0xffffu);
-  atomicAdd(&queue.halvings_high, total >> 16u);
-  #if STOPS
-  atomicAdd(&queue.skipped_low, skipped.x & 0xffffu);
-  atomicAdd(&queue.skipped_high, skipped.y + (skipped.x >> 16u));
+  atomicAdd(&queue.halvings_low, total_halvings & 0xffffu);
+  atomicAdd(&queue.halvings_high, total_halvings >> 16u);
+  #if CAN_STOP
+  atomicAdd(&queue.skipped_low, total_skipped.x & 0xffffu);
+  atomicAdd(&queue.skipped_high, total_skipped.y + (total_skipped.x >> 16u));
   #end
-  atomicMax(&queue.fewest_inverted, ~fewest);
-  atomicMax(&queue.most, most);
+  // The counters start at 0, so the minimum is kept as the maximum of its inverted bits.
+  atomicMax(&queue.min_halvings_inverted, ~min_halvings);
+  atomicMax(&queue.max_halvings, max_halvings);
 }

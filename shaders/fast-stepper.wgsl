@@ -1,182 +1,213 @@
-// The fast stepper: whole root intervals only, in straight-line code.
+// The fast stepper is the kernel that does most of the work in a large run. It takes each root interval as one step,
+// in straight-line code, and never halves a step. A lane whose step is rejected, has a fault or starts near a bound
+// stays where it is, and is added to the queue for adaptive-stepper.wgsl.
 //
-// An invocation takes several lanes in turn over a block of roots, so that what depends on the time alone is computed
-// once for all of them, and their values are summed before anything is written. A lane that meets a rejection or any
-// other trouble stays where it is, and is queued for walk.wgsl.
+// The root intervals are processed in small, unrolled blocks. For each block, an invocation steps several lanes one
+// after the other. Terms that depend only on time are thus computed once for all those lanes, and their values can be
+// summed before anything is written. `FastStepperShape` in src/backends/webgpu/kernel-sources.ts explains the options.
+// `shared_terms_of`, `take_step`, `is_near_bound`, `observe` and `terms_of` are generated.
 
-const TURNS = ${TURNS}u;
+const LANES_PER_INVOCATION = ${LANES_PER_INVOCATION}u;
 
-// The counter of Philox call number `call` among those for the increments of a block.
-fn block_counter(path: Path, block: u32, call: u32) -> vec4u {
-  return counter(path, ${INCREMENT}u + ((call % ${CALLS}u) << 12u), block / ${ROOTS_PER_CALL}u + call / ${CALLS}u, 0u);
+// Returns the counter of Philox call number `call`, among those for the increments of the block at `block_start`.
+fn block_counter(path: Path, block_start: u32, call: u32) -> vec4u {
+  return philox_counter(
+    path,
+    ${INCREMENT_STREAM}u + ((call % ${PHILOX_CALLS}u) << 12u),
+    block_start / ${ROOTS_PER_CALL}u + call / ${PHILOX_CALLS}u,
+    0u
+  );
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
-  keys = round_keys(job.seed);
-  if id.x >= job.plane / TURNS || queue.halted != 0u { return; }
-  var turn = 0u;
+  philox_keys = round_keys(job.seed);
+  if id.x >= job.plane_length / LANES_PER_INVOCATION || queue.halted != 0u { return; }
+  // Counts the lanes of this invocation.
+  var i = 0u;
   #if HOLDS_LANES
-  var states: array<State, TURNS>;
-  var roots: array<u32, TURNS>;
+  var states: array<State, LANES_PER_INVOCATION>;
+  var roots: array<u32, LANES_PER_INVOCATION>;
   loop {
-    let lane = lane_of(id.x, turn, TURNS);
-    states[turn] = load_state(lane);
-    roots[turn] = lanes[ROOT * job.plane + lane];
-    continuing { turn++; break if turn == TURNS; }
+    let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
+    states[i] = load_state(lane);
+    roots[i] = lanes[ROOT_PLANE * job.plane_length + lane];
+    continuing { i++; break if i == LANES_PER_INVOCATION; }
   }
   #end
 
-  var block = job.begin_root - job.begin_root % ${BLOCK}u;
+  var block_start = job.begin_root - job.begin_root % ${BLOCK_ROOTS}u;
   loop {
-    #each k BLOCK
-    let clock$k = root_clock(block + $k);
-    let prepared$k = prepare(clock$k);
-    let spread$k = sqrt(clock$k.length);
-    // No lane is at root 2^30, so none takes a step outside this dispatch.
-    let root$k = select(0x40000000u, block + $k, (block + $k >= job.begin_root) & (block + $k < job.end_root));
+    // Compute everything about the block's root intervals that is the same for all lanes.
+    #each k BLOCK_ROOTS
+    let clock$k = root_clock(block_start + $k);
+    let shared_terms$k = shared_terms_of(clock$k);
+    let sqrt_length$k = sqrt(clock$k.length);
+    // An interval outside this dispatch gets the index 2^30. No lane is ever there, so no lane takes that step.
+    let root$k = select(
+      0x40000000u,
+      block_start + $k,
+      (block_start + $k >= job.begin_root) & (block_start + $k < job.end_root)
+    );
     #if OBSERVES
     let is_output$k = clock$k.output >= 0.0;
     let output$k = u32(max(clock$k.output, 0.0));
     let row$k = output_row(output$k);
     #end
-    #if SUMS
-    // Without an initialiser, Dawn on Vulkan zeroes a variable only on a loop's first turn.
+    #if SUMS_VALUES
+    // Without an initialiser, Dawn on Vulkan zeroes a variable only in the first iteration of a loop.
     var sums$k = array<vec4f, ${CHANNELS}>();
     #end
     #end
 
-    turn = 0u;
+    i = 0u;
     loop {
-      let lane = lane_of(id.x, turn, TURNS);
+      let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
       let path = path_of(lane);
-      var increments: array<vec4f, ${BLOCK_CALLS} + 1>;
-      var areas: array<vec4f, ${BLOCK_CALLS} + 1>;
-      #repeat pair BLOCK_PAIRS
+
+      // Draw the lane's standard normals for the whole block.
+      var increment_normals: array<vec4f, ${BLOCK_CALLS} + 1>;
+      var area_normals: array<vec4f, ${BLOCK_CALLS} + 1>;
+      #repeat pair BLOCK_CALL_PAIRS
       #if USES_AREAS
-      let own = block_counter(path, block, $pair);
-      let words = philox_pair(own, own + vec4u(0u, ${AREA}u - ${INCREMENT}u, 0u, 0u), keys);
-      increments[$pair] = four_normals(words[0]);
-      areas[$pair] = four_normals(words[1]);
+      let counter = block_counter(path, block_start, $pair);
+      let words = philox_pair(counter, counter + vec4u(0u, ${AREA_STREAM}u - ${INCREMENT_STREAM}u, 0u, 0u), philox_keys);
+      increment_normals[$pair] = four_normals(words[0]);
+      area_normals[$pair] = four_normals(words[1]);
       #else
-      var words = philox_pair(block_counter(path, block, 2u * $pair), block_counter(path, block, 2u * $pair + 1u), keys);
-      // Or a compiler would put the second call off until its roots come, and neither would fill the other's waits.
+      var words = philox_pair(
+        block_counter(path, block_start, 2u * $pair),
+        block_counter(path, block_start, 2u * $pair + 1u),
+        philox_keys
+      );
+      // This changes no value. It stops the compiler from delaying the second call until its words are needed, which
+      // would undo the interleaving of the two calls.
       words[0].x |= (words[1].x ^ words[1].z) & job.zero;
-      increments[2u * $pair] = four_normals(words[0]);
-      increments[2u * $pair + 1u] = four_normals(words[1]);
+      increment_normals[2u * $pair] = four_normals(words[0]);
+      increment_normals[2u * $pair + 1u] = four_normals(words[1]);
       #end
       #end
 
       #if HOLDS_LANES
-      var y = states[turn];
-      var root = roots[turn];
+      var y = states[i];
+      var root = roots[i];
       #else
       var y = load_state(lane);
-      var root = lanes[ROOT * job.plane + lane];
+      var root = lanes[ROOT_PLANE * job.plane_length + lane];
       #end
-      #if RUNS_AHEAD
-      // A step starts from the one before without waiting for its verdict. After a rejection, none of them counts.
-      var ahead = y;
-      let entered = root;
+      #if SPECULATES
+      // Each step starts from the result of the previous one, without waiting to learn whether that was accepted. After
+      // a rejection, `root` no longer matches, so none of the later steps is accepted either.
+      var speculative_state = y;
+      let first_root = root;
       #end
-      #each k BLOCK
+
+      // Attempt each step of the block.
+      #each k BLOCK_ROOTS
       {
-        #if RUNS_AHEAD
-        let before = ahead;
+        #if SPECULATES
+        let start_state = speculative_state;
         #else
-        let before = y;
+        let start_state = y;
         #end
-        var normals: Node;
+        var normals: NodeNoise;
         #each j NOISES
-        normals.increments[$j] = increments[($k * ${STRIDE} + $j) / 4][($k * ${STRIDE} + $j) % 4];
-        normals.areas[$j] = areas[($k * ${STRIDE} + $j) / 4][($k * ${STRIDE} + $j) % 4];
+        normals.increments[$j] = increment_normals[($k * ${NORMALS_PER_ROOT} + $j) / 4][($k * ${NORMALS_PER_ROOT} + $j) % 4];
+        normals.areas[$j] = area_normals[($k * ${NORMALS_PER_ROOT} + $j) / 4][($k * ${NORMALS_PER_ROOT} + $j) % 4];
         #end
-        var noise = whole_root(normals, own_scale(path, spread$k));
-        #if PINNED
-        let passed = pass_root(path, clock$k.passage, noise);
-        noise = passed.noise;
+        var noise = root_noise(normals, signed_scale(path, sqrt_length$k));
+        #if BRIDGED_NOISES
+        let bridged = bridge_root(path, clock$k.bridge_weights, noise);
+        noise = bridged.noise;
         #end
-        let trial = take_step(before, noise, prepared$k, path);
-        #if RUNS_AHEAD
+        let attempt = take_step(start_state, noise, shared_terms$k, path);
+        #if SPECULATES
         #each s SLOTS
-        ahead[$s] = select(before[$s], trial.next[$s], entered <= block + $k);
+        speculative_state[$s] = select(start_state[$s], attempt.next[$s], first_root <= block_start + $k);
         #end
         #end
-        var moves = (root == root$k) & !(trial.faulty | trial.halve) & (trial.error <= job.tol);
+        var is_accepted = (root == root$k) & !(attempt.has_fault | attempt.must_halve) & (attempt.error <= job.tol);
         #if HAS_BOUNDS
-        moves &= !is_near_bound(before, prepared$k);
+        is_accepted &= !is_near_bound(start_state, shared_terms$k);
         #end
         #if OBSERVES
-        let observed = observe(trial.next, row$k);
-        moves &= !(is_output$k & observed.faulty);
-        #if SUMS
+        let observation = observe(attempt.next, row$k);
+        is_accepted &= !(is_output$k & observation.has_fault);
+        #if SUMS_VALUES
         #each c CHANNELS
-        sums$k[$c] += terms_of(array(select(0.0, (observed.channels[$c] - row$k.standards[$c].x) * row$k.standards[$c].y, moves)))[0];
+        sums$k[$c] += terms_of(array(select(
+          0.0,
+          (observation.channels[$c] - row$k.standardisation[$c].x) * row$k.standardisation[$c].y,
+          is_accepted
+        )))[0];
         #end
         #else
-        if moves & is_output$k { store_values(output$k, lane, observed); }
+        if is_accepted & is_output$k { store_values(output$k, lane, observation); }
         #end
         #end
         #each s SLOTS
-        y[$s] = select(y[$s], trial.next[$s], moves);
+        y[$s] = select(y[$s], attempt.next[$s], is_accepted);
         #end
-        root += u32(moves);
-        #if PINNED
-        leave_root(path, clock$k.passage, passed, moves);
+        root += u32(is_accepted);
+        #if BRIDGED_NOISES
+        store_remainders(path, clock$k.bridge_weights, bridged, is_accepted);
         #end
       }
       #end
       #if HOLDS_LANES
-      states[turn] = y;
-      roots[turn] = root;
+      states[i] = y;
+      roots[i] = root;
       #else
       store_state(lane, y);
-      lanes[ROOT * job.plane + lane] = root;
+      lanes[ROOT_PLANE * job.plane_length + lane] = root;
       #end
-      continuing { turn++; break if turn == TURNS; }
+      continuing { i++; break if i == LANES_PER_INVOCATION; }
     }
 
-    #if SUMS
-    #each k BLOCK
-    if is_output$k & (root$k == block + $k) {
+    #if SUMS_VALUES
+    #each k BLOCK_ROOTS
+    if is_output$k & (root$k == block_start + $k) {
       #each c CHANNELS
-      partials[(output$k * ${CHANNELS}u + $c) * (job.plane / TURNS) + id.x] = sums$k[$c];
+      partials[(output$k * ${CHANNELS}u + $c) * (job.plane_length / LANES_PER_INVOCATION) + id.x] = sums$k[$c];
       #end
     }
     #end
     #end
-    continuing { block += ${BLOCK}u; break if block >= job.end_root; }
+    continuing { block_start += ${BLOCK_ROOTS}u; break if block_start >= job.end_root; }
   }
 
-  var leavers = 0u;
-  turn = 0u;
+  // Count the lanes that stayed behind.
+  var deferred_count = 0u;
+  i = 0u;
   loop {
-    let lane = lane_of(id.x, turn, TURNS);
+    let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
     #if HOLDS_LANES
-    store_state(lane, states[turn]);
-    lanes[ROOT * job.plane + lane] = roots[turn];
-    leavers += u32(roots[turn] < job.end_root);
+    store_state(lane, states[i]);
+    lanes[ROOT_PLANE * job.plane_length + lane] = roots[i];
+    deferred_count += u32(roots[i] < job.end_root);
     #else
-    leavers += u32(lanes[ROOT * job.plane + lane] < job.end_root);
+    deferred_count += u32(lanes[ROOT_PLANE * job.plane_length + lane] < job.end_root);
     #end
-    continuing { turn++; break if turn == TURNS; }
+    continuing { i++; break if i == LANES_PER_INVOCATION; }
   }
-  if job.queues == 0u || leavers == 0u { return; }
+  if job.defers_lanes == 0u || deferred_count == 0u { return; }
 
-  // Invocations reach the queue in no fixed order, but the lanes of each lie together and in theirs.
-  var place = atomicAdd(&queue.length, leavers);
-  turn = 0u;
+  // Add those lanes to the queue. Invocations get here in no fixed order, but the lanes of one invocation stay together
+  // and in order, which add-deferred-lanes.wgsl relies on.
+  var position = atomicAdd(&queue.length, deferred_count);
+  i = 0u;
   loop {
-    let lane = lane_of(id.x, turn, TURNS);
-    if lanes[ROOT * job.plane + lane] < job.end_root {
-      queue.entries[job.plane - queue.list_in + place] = vec2u(lane, select(lane, place, ${SUMS}));
-      #if SUMS
-      queue.entries[2u * job.plane + place] = vec2u(id.x, leavers);
-      leavers = 0u;
+    let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
+    if lanes[ROOT_PLANE * job.plane_length + lane] < job.end_root {
+      // If this kernel sums the values, only deferred lanes need a column of `values`, and they are numbered densely.
+      queue.entries[job.plane_length - queue.input_at + position] = vec2u(lane, select(lane, position, ${SUMS_VALUES}));
+      #if SUMS_VALUES
+      queue.entries[2u * job.plane_length + position] = vec2u(id.x, deferred_count);
+      deferred_count = 0u;
       #end
-      place++;
+      position++;
     }
-    continuing { turn++; break if turn == TURNS; }
+    continuing { i++; break if i == LANES_PER_INVOCATION; }
   }
 }

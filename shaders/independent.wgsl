@@ -1,6 +1,16 @@
-struct Path { index: vec2u }
+// The noise source in which every path is independent. Each noise source defines the following type and functions,
+// through which brownian-tree.wgsl lets it alter a path's Philox numbers. This source leaves them unchanged.
+
+// Identifies a path. `sample` holds the low and high words of the index that goes into its Philox counters.
+struct Path { sample: vec2u }
 
 fn path_of(lane: u32) -> Path { return Path(sample_index(lane)); }
-fn own_scale(path: Path, scale: f32) -> f32 { return scale; }
-fn own_bits(path: Path, stream: u32, position: u32, word: u32) -> u32 { return word; }
-fn own_normal(path: Path, stream: u32, position: u32, z: f32) -> f32 { return z; }
+
+// Returns the factor by which the path multiplies the normals of its Brownian motion, given their standard deviation.
+fn signed_scale(path: Path, scale: f32) -> f32 { return scale; }
+
+// Returns the bits of the path's uniform variate at a position of a stream, given Philox's word.
+fn variate_bits(path: Path, stream: u32, position: u32, word: u32) -> u32 { return word; }
+
+// Returns the path's normal variate at a position of a stream, given Philox's normal z.
+fn variate_normal(path: Path, stream: u32, position: u32, z: f32) -> f32 { return z; }

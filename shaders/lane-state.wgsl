@@ -1,25 +1,38 @@
-// A lane's state, and the tables, as the generated functions see them.
+// The types that the steppers share with the functions generated from a model, and the functions that move these
+// between the buffers and an invocation's variables. src/backends/webgpu/uniform-tables.ts writes the rows of `table`.
 
+// The properties of a step that do not depend on the path.
 struct Clock {
+  // The step's start and its length.
   time: f32,
   length: f32,
-  closes: f32,
+  // 1 if the step ends where its root interval does, and otherwise 0.
+  closes_root: f32,
+  // The number of times that the step has been halved beyond `job.min_depth`.
   halvings: f32,
-  // The output at the end of the root interval, counted from the window's first; negative for none.
+  // The output at the end of the root interval, counted from the window's first output. It is negative if there is none.
   output: f32,
+  // The values of the program's signals, which are functions of time that are constant within a root interval.
   signals: array<f32, ${ROOT_VECTORS} * 4>,
-  // Where the noise has a bridge, the root's place on it.
-  passage: vec4f,
+  // With Sobol points, the weights that `bridge_root` in sobol.wgsl needs.
+  bridge_weights: vec4f,
 }
 
-struct Trial {
+// The outcome of one step attempt.
+struct Attempt {
+  // The state at the end of the step.
   next: State,
+  // The estimate of the step's error, to be compared with `job.tol`.
   error: f32,
-  halve: bool,
-  faulty: bool,
+  // Whether the step must be halved whatever its error, for example to locate a jump.
+  must_halve: bool,
+  // Whether the step did something invalid, such as taking the root of a negative number, and the code of that fault.
+  has_fault: bool,
   fault: u32,
 }
 
+// Returns the clock of a step that spans a whole root interval. Its row of `table` holds the start, the length, the
+// output and the signals. With Sobol points, the row's last vector holds the bridge weights.
 fn root_clock(root: u32) -> Clock {
   var row: array<vec4f, ${ROOT_VECTORS}>;
   #each i ROOT_VECTORS
@@ -32,57 +45,62 @@ fn root_clock(root: u32) -> Clock {
   return clock;
 }
 
-// A large program has the rest from looped.wgsl.
-#if UNROLLED
+// A large program, which runs as loops over arrays, gets the remaining definitions from looped-lane-state.wgsl.
+#if IS_UNROLLED
+// The slots of a path, which are the numbers that it carries from step to step.
 alias State = array<f32, ${SLOTS}>;
 
-struct Output {
+// The numbers that the host has computed for one output time. A channel is an observable or one of its sensitivities.
+struct OutputRow {
   // For each channel, its shift and the reciprocal of its unit.
-  standards: array<vec2f, ${CHANNELS}>,
-  // The parts of the observables that depend on time alone.
-  timed: array<vec4f, ${TIMED_VECTORS} + 1>,
+  standardisation: array<vec2f, ${CHANNELS}>,
+  // The parts of the observables that depend only on time.
+  time_terms: array<vec4f, ${TIME_TERM_VECTORS} + 1>,
 }
 
-struct Observed {
+// The channels of one path at one output time.
+struct Observation {
   channels: array<f32, ${CHANNELS}>,
-  faulty: bool,
+  has_fault: bool,
   fault: u32,
 }
 
-fn enter(invocation: u32) -> u32 { return invocation; }
-#if REPEATS
-fn goes_on(y: State) -> bool { return y[${REPEATS_AT}] != 0.0; }
+// Returns the index of the lane, or of the entry in the queue, that an invocation handles.
+fn begin_invocation(invocation: u32) -> u32 { return invocation; }
+#if REPEATS_STEPS
+// Returns whether a step ended at a jump inside its node, so that the lane must attempt the same node again.
+fn must_repeat(y: State) -> bool { return y[${REPEAT_SLOT}] != 0.0; }
 #end
 
 fn load_state(lane: u32) -> State {
   var y: State;
   #each s SLOTS
-  y[$s] = bitcast<f32>(lanes[(FIRST_SLOT + $s) * job.plane + lane]);
+  y[$s] = bitcast<f32>(lanes[(FIRST_SLOT_PLANE + $s) * job.plane_length + lane]);
   #end
   return y;
 }
 
 fn store_state(lane: u32, y: State) {
   #each s SLOTS
-  lanes[(FIRST_SLOT + $s) * job.plane + lane] = bitcast<u32>(y[$s]);
+  lanes[(FIRST_SLOT_PLANE + $s) * job.plane_length + lane] = bitcast<u32>(y[$s]);
   #end
 }
 
-fn output_row(output: u32) -> Output {
-  let at = job.output_table + output * ${OUTPUT_VECTORS}u;
-  var row: Output;
+fn output_row(output: u32) -> OutputRow {
+  let at = job.output_rows_at + output * ${OUTPUT_VECTORS}u;
+  var row: OutputRow;
   #each c CHANNELS
-  row.standards[$c] = table[at + $c].xy;
+  row.standardisation[$c] = table[at + $c].xy;
   #end
-  #each i TIMED_VECTORS
-  row.timed[$i] = table[at + ${CHANNELS}u + $i];
+  #each i TIME_TERM_VECTORS
+  row.time_terms[$i] = table[at + ${CHANNELS}u + $i];
   #end
   return row;
 }
 
-fn store_values(output: u32, column: u32, observed: Observed) {
+fn store_values(output: u32, column: u32, observation: Observation) {
   #each c CHANNELS
-  values[(output * ${CHANNELS}u + $c) * job.columns + column] = ~bitcast<u32>(observed.channels[$c]);
+  values[(output * ${CHANNELS}u + $c) * job.columns + column] = ~bitcast<u32>(observation.channels[$c]);
   #end
 }
 #end

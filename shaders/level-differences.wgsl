@@ -1,59 +1,80 @@
-// The terms of src/statistics/difference-terms.ts, from `levels`. id.x counts entries, and within each the scrambles;
-// id.y counts blocks of samples. `job.rows` is the number of levels, `job.columns` the words of each, and
-// `job.blanks` the number of paths that failed.
+// A kernel that sums the differences between two or three levels, which are runs of the same paths at different time
+// resolutions. Bias estimates and multilevel Monte Carlo use these sums. It reads the values from `levels`, and forms
+// the same terms as src/statistics/difference-terms.ts.
+//
+// An entry is one statistic at one output. Its influence is the function of a path's values whose mean is, to first
+// order, that statistic. id.x selects an entry and, within it, one of SCRAMBLES interleaved sets of samples. id.y
+// selects a block of lanes. This kernel reuses four uniforms:
+//
+//   job.rows                the number of levels
+//   job.columns             the number of words that each level has in `levels`
+//   job.partials_per_group  the number of lanes in a block
+//   job.outputs_to_clear    the number of paths that failed
 
-const SETS = ${SCRAMBLES}u;
+const SCRAMBLES = ${SCRAMBLES}u;
 
-// An entry's recipe is 12 words of `operands`. The channels have three centres each, and the reciprocal of a unit.
-var<private> rows: vec2u;
-var<private> window: vec2f;
-var<private> x_standard: vec4f;
-var<private> y_standard: vec4f;
+// The influence is (clamp(x, low, high) - a) (y - b), in units of x and y, where the second factor is optional. Each
+// entry has 12 words in `operands`, which are loaded into the following variables.
+//
+// The indices at which the values of x and y start within a level.
+var<private> value_rows: vec2u;
+// The limits low and high.
+var<private> x_limits: vec2f;
+// The centre a or b at each of three levels, and then the reciprocal of the unit. That is 0 if there is no y.
+var<private> x_standardisation: vec4f;
+var<private> y_standardisation: vec4f;
 
-fn floats_at(at: u32) -> vec4f {
+fn load_operand_floats(at: u32) -> vec4f {
   return bitcast<vec4f>(vec4u(operands[at], operands[at + 1u], operands[at + 2u], operands[at + 3u]));
 }
 
-// Fetching is nearly all of this kernel's time, so no word is fetched twice.
-fn words_at(at: u32) -> vec3u {
+// Returns a word of each level, from coarse to fine. With two levels, the second also stands for the third. Loads take
+// nearly all of this kernel's time, so no word is loaded twice.
+fn load_levels(at: u32) -> vec3u {
   var words = vec2u(levels[at], levels[at + job.columns]).xyy;
   if job.rows > 2u { words.z = levels[at + 2u * job.columns]; }
   return words;
 }
 
+// Returns a lane's influence at each level.
 fn influences(lane: u32) -> vec3f {
-  var words = words_at(rows.x + lane);
-  let x = clamp(bitcast<vec3f>(~words), window.xxx, window.yyy);
-  if (y_standard.w != 0.0) & (rows.y != rows.x) { words = words_at(rows.y + lane); }
-  let y = (bitcast<vec3f>(~words) - y_standard.xyz) * y_standard.w;
-  return (x - x_standard.xyz) * x_standard.w * select(vec3f(1.0), y, y_standard.w != 0.0);
+  var words = load_levels(value_rows.x + lane);
+  let x = clamp(bitcast<vec3f>(~words), x_limits.xxx, x_limits.yyy);
+  if (y_standardisation.w != 0.0) & (value_rows.y != value_rows.x) { words = load_levels(value_rows.y + lane); }
+  let y = (bitcast<vec3f>(~words) - y_standardisation.xyz) * y_standardisation.w;
+  return (x - x_standardisation.xyz) * x_standardisation.w * select(vec3f(1.0), y, y_standardisation.w != 0.0);
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
-  if id.x >= job.totals { return; }
-  let recipe = 12u * (id.x / SETS);
-  rows = vec2u(operands[recipe], operands[recipe + 1u]) * job.count;
-  window = floats_at(recipe).zw;
-  x_standard = floats_at(recipe + 4u);
-  y_standard = floats_at(recipe + 8u);
-  var linear = vec4f();
-  var products = vec4f();
+  if id.x >= job.item_count { return; }
+  let formula_at = 12u * (id.x / SCRAMBLES);
+  value_rows = vec2u(operands[formula_at], operands[formula_at + 1u]) * job.count;
+  x_limits = load_operand_floats(formula_at).zw;
+  x_standardisation = load_operand_floats(formula_at + 4u);
+  y_standardisation = load_operand_floats(formula_at + 8u);
+  // With f = fine, u = coarse - middle and l = middle - fine, these sum (f, u, l, f^2) and (u^2, u l, l^2, 0).
+  var first_sums = vec4f();
+  var second_sums = vec4f();
   let end = min((id.y + 1u) * job.partials_per_group, job.count);
-  for (var lane = id.y * job.partials_per_group + id.x % SETS * SAMPLE_SIZE; lane < end; lane += SETS * SAMPLE_SIZE) {
+  for (
+    var lane = id.y * job.partials_per_group + id.x % SCRAMBLES * SAMPLE_SIZE;
+    lane < end;
+    lane += SCRAMBLES * SAMPLE_SIZE
+  ) {
     var terms = vec3f();
-    var counts = true;
+    var is_included = true;
     #each m SAMPLE_SIZE
-    let own$m = influences(lane + $m);
-    terms += vec3f(own$m.z, own$m.x - own$m.y, own$m.y - own$m.z);
-    // A path that failed has no value in the last cell.
-    if job.blanks != 0u { counts &= all(words_at(job.columns - job.count + lane + $m) != vec3u()); }
+    let influence$m = influences(lane + $m);
+    terms += vec3f(influence$m.z, influence$m.x - influence$m.y, influence$m.y - influence$m.z);
+    // A path that failed at some level has no value in that level's last row, and its whole sample is left out.
+    if job.outputs_to_clear != 0u { is_included &= all(load_levels(job.columns - job.count + lane + $m) != vec3u()); }
     #end
-    terms = select(vec3f(), terms, counts);
-    linear += vec4f(terms, terms.x * terms.x);
-    products += vec4f(terms.yyz * terms.yzz, 0.0);
+    terms = select(vec3f(), terms, is_included);
+    first_sums += vec4f(terms, terms.x * terms.x);
+    second_sums += vec4f(terms.yyz * terms.yzz, 0.0);
   }
-  totals[2u * (id.y * job.totals + id.x)] = linear;
-  totals[2u * (id.y * job.totals + id.x) + 1u] = products;
+  totals[2u * (id.y * job.item_count + id.x)] = first_sums;
+  totals[2u * (id.y * job.item_count + id.x) + 1u] = second_sums;
 }

@@ -1,131 +1,150 @@
-// A large program's lane. Its arrays are among the words of work.wgsl, for as long as one dispatch has the lane.
+// The state and the noise of a lane in a large program, which runs as loops over arrays. This file replaces the second
+// half of lane-state.wgsl. The arrays are too large for variables, so for the length of one dispatch they are kept in
+// the scratch memory of scratch-memory.wgsl.
 //
-// These start with the program's numbers. Then come tiles of `job.tile` invocations, in which neighbouring
-// invocations have neighbouring words. An invocation has two states, its increments, its areas, what they leave
-// to the next pin of a bridge, and the loops' own words.
+// That memory starts with the program's constants. Tiles of `job.tile_lanes` invocations follow, within which
+// neighbouring invocations have neighbouring words. Each invocation has these arrays, in order: two states, the
+// Brownian increments, the space-time areas, the increments that remain until the next bridge time of a Sobol point,
+// and the working memory of the loops.
 
-// Where a state's slots begin. A step writes the other state, so to accept it moves nothing.
+// A state is the offset of its slots. A step writes to the other state, so accepting it copies nothing.
 struct State { at: i32 }
-// Where the output's row begins in the table.
-struct Output { at: u32 }
-// The channels take the place of the other state.
-struct Observed { at: i32, faulty: bool, fault: u32 }
-alias Prepared = Clock;
+// An output's row is its index in `table`.
+struct OutputRow { at: u32 }
+// The observed channels overwrite the state that is not in use.
+struct Observation { at: i32, has_fault: bool, fault: u32 }
+// Nothing is computed ahead of a step.
+alias SharedTerms = Clock;
 
-const INCREMENTS = 2 * ${STATE_WORDS};
-const AREAS = INCREMENTS + ${NOISE_WORDS};
-const LEFT = AREAS + ${NOISE_WORDS};
+const INCREMENTS_AT = 2 * ${STATE_WORDS};
+const AREAS_AT = INCREMENTS_AT + ${NOISE_WORDS};
+const REMAINDERS_AT = AREAS_AT + ${NOISE_WORDS};
 
-var<private> first_word: i32;
+// The address in the scratch memory of this invocation's first word.
+var<private> base_address: i32;
 
-// Gives the invocation its words, and returns its place among those of all slices.
-fn enter(invocation: u32) -> u32 {
-  first_word = i32(${POOL_WORDS}u + invocation / job.tile * job.tile * ${LANE_WORDS}u + invocation % job.tile);
-  return job.slice + invocation;
+// Assigns the invocation its scratch memory, and returns the index of the lane or queue entry that it handles.
+fn begin_invocation(invocation: u32) -> u32 {
+  base_address = i32(
+    ${CONSTANT_WORDS}u + invocation / job.tile_lanes * job.tile_lanes * ${LANE_WORDS}u + invocation % job.tile_lanes
+  );
+  return job.slice_start + invocation;
 }
 
-fn word_of(word: i32) -> i32 { return first_word + word * i32(job.tile); }
-fn other(y: State) -> i32 { return ${STATE_WORDS} - y.at; }
-fn goes_on(y: State) -> bool { return fetch(word_of(y.at + ${REPEATS_AT})) != 0.0; }
-fn prepare(clock: Clock) -> Prepared { return clock; }
-fn output_row(output: u32) -> Output { return Output(job.output_table + output * ${OUTPUT_VECTORS}u); }
-fn timed(row: Output, i: i32) -> f32 { return table[row.at + u32(i) / 4u][u32(i) % 4u]; }
+// Returns the address in the scratch memory of one of this invocation's words.
+fn address_of(word: i32) -> i32 { return base_address + word * i32(job.tile_lanes); }
+fn other_state(y: State) -> i32 { return ${STATE_WORDS} - y.at; }
+fn must_repeat(y: State) -> bool { return load_scratch(address_of(y.at + ${REPEAT_SLOT})) != 0.0; }
+fn shared_terms_of(clock: Clock) -> SharedTerms { return clock; }
+fn output_row(output: u32) -> OutputRow { return OutputRow(job.output_rows_at + output * ${OUTPUT_VECTORS}u); }
+// Returns one of the parts of the observables that depend only on time.
+fn time_term(row: OutputRow, i: i32) -> f32 { return table[row.at + u32(i) / 4u][u32(i) % 4u]; }
 
-// A lane's slots lie together, so that the host can read a few lanes in a few copies.
-fn slot_of(lane: u32, slot: u32) -> u32 { return FIRST_SLOT * job.plane + lane * ${SLOTS}u + slot; }
+// Returns the index of a slot in `lanes`. Here each lane's slots are contiguous, and not in planes, so that the host
+// can read a few lanes with a few copies.
+fn slot_index(lane: u32, slot: u32) -> u32 { return FIRST_SLOT_PLANE * job.plane_length + lane * ${SLOTS}u + slot; }
 
 fn load_state(lane: u32) -> State {
   #repeat s SLOTS
-  put(word_of(i32($s)), bitcast<f32>(lanes[slot_of(lane, $s)]));
+  store_scratch(address_of(i32($s)), bitcast<f32>(lanes[slot_index(lane, $s)]));
   #end
   return State(0);
 }
 
 fn store_state(lane: u32, y: State) {
   #repeat s SLOTS
-  lanes[slot_of(lane, $s)] = bitcast<u32>(fetch(word_of(y.at + i32($s))));
+  lanes[slot_index(lane, $s)] = bitcast<u32>(load_scratch(address_of(y.at + i32($s))));
   #end
 }
 
-fn store_values(output: u32, column: u32, observed: Observed) {
+fn store_values(output: u32, column: u32, observation: Observation) {
   #repeat c CHANNELS
-  values[(output * ${CHANNELS}u + $c) * job.columns + column] = ~bitcast<u32>(fetch(word_of(observed.at + i32($c))));
+  values[(output * ${CHANNELS}u + $c) * job.columns + column] =
+    ~bitcast<u32>(load_scratch(address_of(observation.at + i32($c))));
   #end
 }
 
-// The root's noise for one call. On a bridge, it is as in sobol.wgsl.
-fn root_noise(path: Path, normals: Node, spread: f32, passage: vec4f) -> Node {
-  var noise = whole_root(normals, spread);
-  #if PINNED
+// Returns a root interval's noise for the four noises of `first_call`. With Sobol points, it conditions the increments
+// as `bridge_root` in sobol.wgsl does.
+fn bridged_root_noise(path: Path, normals: NodeNoise, scale: f32, bridge_weights: vec4f) -> NodeNoise {
+  var noise = root_noise(normals, scale);
+  #if BRIDGED_NOISES
   #each k NOISES
-  let pinned$k = 4u * first_call + $k;
-  if pinned$k < ${PINNED}u {
-    let left = bitcast<f32>(own_word(path, u32(passage.x) + pinned$k));
-    noise.increments[$k] = passage.y * left + passage.z * noise.increments[$k];
-    put(word_of(LEFT + i32(pinned$k)), left - noise.increments[$k]);
+  let noise_index$k = 4u * first_call + $k;
+  if noise_index$k < ${BRIDGED_NOISES}u {
+    let remainder = bitcast<f32>(load_sobol_word(path, u32(bridge_weights.x) + noise_index$k));
+    noise.increments[$k] = bridge_weights.y * remainder + bridge_weights.z * noise.increments[$k];
+    store_scratch(address_of(REMAINDERS_AT + i32(noise_index$k)), remainder - noise.increments[$k]);
   }
   #end
   #end
   return noise;
 }
 
-#if PINNED
-alias Passed = bool;
+#if BRIDGED_NOISES
+// The remainders are in the scratch memory, so this type is only a placeholder.
+alias BridgedRoot = bool;
 
-fn leave_root(path: Path, passage: vec4f, passed: Passed, leaves: bool) {
-  if !leaves | (passage.z == 0.0) { return; }
-  #repeat k PINNED
-  keep_word(path, u32(passage.x) + $k, bitcast<u32>(fetch(word_of(LEFT + i32($k)))));
+// Saves the remaining increments once the lane has completed a root interval, as in sobol.wgsl.
+fn store_remainders(path: Path, bridge_weights: vec4f, bridged: BridgedRoot, is_complete: bool) {
+  if !is_complete | (bridge_weights.z == 0.0) { return; }
+  #repeat k BRIDGED_NOISES
+  store_sobol_word(path, u32(bridge_weights.x) + $k, bitcast<u32>(load_scratch(address_of(REMAINDERS_AT + i32($k)))));
   #end
 }
 #end
 
-// The noise of a node. No tree is kept: four noises at a time descend from the root, in registers.
-fn draw_node(path: Path, root: u32, wanted: u32, clock: Clock) {
+// Writes the noise of a node of the Brownian tree to the scratch memory. No part of the tree is kept between attempts.
+// Instead, four noises at a time descend from the root to the node, in registers.
+fn draw_node_noise(path: Path, root: u32, node: u32, clock: Clock) {
   #if NOISES
-  #if SKIPS_AREAS
-  if wanted == 1u {
-    let spread = own_scale(path, sqrt(clock.length));
-    #repeat call ALL_CALLS
+  #if IGNORES_AREAS
+  // For a whole root interval, the compiler can drop the work for the areas.
+  if node == 1u {
+    let scale = signed_scale(path, sqrt(clock.length));
+    #repeat call ALL_PHILOX_CALLS
     first_call = $call;
-    let noise = root_noise(path, node_normals(path, root, 0u), spread, clock.passage);
+    let noise = bridged_root_noise(path, node_normals(path, root, 0u), scale, clock.bridge_weights);
     #each k NOISES
-    put(word_of(INCREMENTS + 4 * i32($call) + $k), noise.increments[$k]);
+    store_scratch(address_of(INCREMENTS_AT + 4 * i32($call) + $k), noise.increments[$k]);
     #end
     #end
     return;
   }
   #end
-  #repeat call ALL_CALLS
+  #repeat call ALL_PHILOX_CALLS
   first_call = $call;
-  var noise = Node();
-  var in_hand = 0u;
-  var below = firstLeadingBit(wanted) + 1u;
-  var length = clock.length;
+  var noise = NodeNoise();
+  // The node that `noise` belongs to, or 0 before the root interval's noise has been drawn.
+  var noise_node = 0u;
+  var depths_left = firstLeadingBit(node) + 1u;
+  var node_length = clock.length;
   loop {
-    let normals = node_normals(path, root, in_hand);
-    let spread = own_scale(path, sqrt(length));
-    below--;
-    if in_hand == 0u {
-      noise = root_noise(path, normals, spread, clock.passage);
+    let normals = node_normals(path, root, noise_node);
+    let scale = signed_scale(path, sqrt(node_length));
+    depths_left--;
+    if noise_node == 0u {
+      noise = bridged_root_noise(path, normals, scale, clock.bridge_weights);
     } else {
-      noise = half_of(noise, normals, spread, 1.0 - 2.0 * f32((wanted >> below) & 1u));
-      length *= 0.5;
+      noise = half_noise(noise, normals, scale, 1.0 - 2.0 * f32((node >> depths_left) & 1u));
+      node_length *= 0.5;
     }
-    in_hand = wanted >> below;
-    continuing { break if below == 0u; }
+    noise_node = node >> depths_left;
+    continuing { break if depths_left == 0u; }
   }
   #each k NOISES
-  put(word_of(INCREMENTS + 4 * i32($call) + $k), noise.increments[$k]);
+  store_scratch(address_of(INCREMENTS_AT + 4 * i32($call) + $k), noise.increments[$k]);
   #if USES_AREAS
-  put(word_of(AREAS + 4 * i32($call) + $k), noise.areas[$k]);
+  store_scratch(address_of(AREAS_AT + 4 * i32($call) + $k), noise.areas[$k]);
   #end
   #end
   #end
   #end
 }
 
-// What a try at `node` takes of llvmpipe's turns. Lanes share them, and up to 16 may descend at different tries.
-fn turns_at(node: u32) -> u32 {
-  return ${TRY_TURNS}u + ${PINNED}u + ${ALL_CALLS}u * (job.depth + 16u * (firstLeadingBit(node) - job.depth));
+// Returns the number of loop iterations to budget for an attempt at `node`, since llvmpipe ends all loops after 65,535.
+// Up to 16 lanes share that count, and each may descend the tree at a different attempt, hence the factor of 16.
+fn attempt_iterations(node: u32) -> u32 {
+  return ${ITERATIONS_PER_ATTEMPT}u + ${BRIDGED_NOISES}u +
+    ${ALL_PHILOX_CALLS}u * (job.min_depth + 16u * (firstLeadingBit(node) - job.min_depth));
 }

@@ -1,23 +1,26 @@
-// Values to partial sums of their terms.
+// The first stage of summing a statistic over the lanes. Each invocation of this kernel turns the values of a few
+// lanes into terms, such as their powers, and writes the sums of these to `partials`. group-sums.wgsl is the second
+// stage. read-samples.wgsl comes before this file, and the generated function `terms_of` comes after it.
 
-const TURNS = ${FOLD_TURNS}u;
+const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 
+// id.x selects the lanes, and id.y selects an output and an operand.
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if queue.halted != 0u { return; }
-  choose_operand(id.y);
-  var sums: array<vec4f, ${ROWS}>;
-  var turn = 0u;
+  select_operand(id.y);
+  var sums: array<vec4f, ${TERM_ROWS}>;
+  var i = 0u;
   loop {
-    let lane = lane_of(id.x, turn, TURNS);
+    let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
     let terms = terms_of(sample_at(lane));
-    #each r ROWS
+    #each r TERM_ROWS
     sums[$r] += terms[$r];
     #end
-    continuing { turn++; break if turn == TURNS || lane >= job.count; }
+    continuing { i++; break if i == LANES_PER_INVOCATION || lane >= job.count; }
   }
-  #each r ROWS
-  partials[(id.y * ${ROWS}u + $r) * (job.plane / TURNS) + id.x] = sums[$r];
+  #each r TERM_ROWS
+  partials[(id.y * ${TERM_ROWS}u + $r) * (job.plane_length / LANES_PER_INVOCATION) + id.x] = sums[$r];
   #end
 }

@@ -1,19 +1,21 @@
-// Partial sums to one total for each row and scramble. The lanes of an invocation are all in the same scramble.
+// A kernel that adds up the partial sums separately for each scramble of the Sobol points. The scatter between the
+// scrambles gives the standard error. Each invocation writes the total of one row of terms for one scramble. This
+// works because all lanes that contribute to one partial sum belong to the same scramble.
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   let scramble = id.x % ${SCRAMBLES}u;
   let row = id.x / ${SCRAMBLES}u;
-  if row >= job.totals || queue.halted != 0u { return; }
-  let groups = job.plane / GROUP;
+  if row >= job.item_count || queue.halted != 0u { return; }
+  let group_count = job.plane_length / GROUP;
   var total = vec4f();
-  for (var group = row * groups; group < (row + 1u) * groups; group++) {
-    var sum = vec4f();
-    for (var at = scramble; at < job.partials_per_group; at += ${SCRAMBLES}u) {
-      sum += partials[group * job.partials_per_group + at];
+  for (var group = row * group_count; group < (row + 1u) * group_count; group++) {
+    var group_sum = vec4f();
+    for (var i = scramble; i < job.partials_per_group; i += ${SCRAMBLES}u) {
+      group_sum += partials[group * job.partials_per_group + i];
     }
-    total += sum;
+    total += group_sum;
   }
   totals[id.x] = total;
 }

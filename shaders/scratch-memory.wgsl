@@ -1,15 +1,16 @@
-// The words that a large program computes with, as looped.wgsl lays them out.
+// The scratch memory in which a large program keeps its constants and its arrays, as one array of f32 words.
+// looped-lane-state.wgsl lays it out. It is a storage buffer on a GPU, and a texture on a software adapter.
 
 #if IN_TEXTURE
-// llvmpipe fetches from a buffer one lane at a time, and from a texture eight times as fast.
-@group(0) @binding(13) var texels: texture_storage_2d<r32float, read_write>;
+// The llvmpipe driver reads a buffer one lane at a time, and reads a texture eight times as fast.
+@group(0) @binding(13) var scratch_texture: texture_storage_2d<r32float, read_write>;
 
-fn texel_of(at: i32) -> vec2u { return vec2u(u32(at) % ${ROW}u, u32(at) / ${ROW}u); }
-fn fetch(at: i32) -> f32 { return textureLoad(texels, texel_of(at)).x; }
-fn put(at: i32, x: f32) { textureStore(texels, texel_of(at), vec4f(x)); }
+fn scratch_texel(address: i32) -> vec2u { return vec2u(u32(address) % ${TEXTURE_SIDE}u, u32(address) / ${TEXTURE_SIDE}u); }
+fn load_scratch(address: i32) -> f32 { return textureLoad(scratch_texture, scratch_texel(address)).x; }
+fn store_scratch(address: i32, x: f32) { textureStore(scratch_texture, scratch_texel(address), vec4f(x)); }
 #else
-@group(0) @binding(12) var<storage, read_write> work: array<f32>;
+@group(0) @binding(12) var<storage, read_write> scratch: array<f32>;
 
-fn fetch(at: i32) -> f32 { return work[at]; }
-fn put(at: i32, x: f32) { work[at] = x; }
+fn load_scratch(address: i32) -> f32 { return scratch[address]; }
+fn store_scratch(address: i32, x: f32) { scratch[address] = x; }
 #end

@@ -1,64 +1,75 @@
-// Writes each path's words from `job.totals` coordinates of its point, as in src/noise/sobol-points.ts. For each of
-// them the table has eight rows of direction numbers and two that say what it stands for.
+// A kernel that computes each path's scrambled Sobol point before the path starts, as src/noise/sobol-points.ts does.
+// It turns the coordinates into the words that sobol.wgsl reads during the steps: the bits of some variates, and the
+// Brownian increment over each gap between two bridge times.
+//
+// One dispatch handles `job.item_count` coordinates. Each has ten vectors in `sobol_table`: eight with its 32
+// direction numbers, and two that describe its role.
 
 const SCRAMBLES = ${SCRAMBLES}u;
 
-fn mixed(word: u32) -> u32 {
+// Wellons's lowbias32 hash.
+fn hash(word: u32) -> u32 {
   let x = (word ^ (word >> 16u)) * 0x7feb352du;
   let y = (x ^ (x >> 15u)) * 0x846ca68bu;
   return y ^ (y >> 16u);
 }
 
-// What four bits of a Gray code add to a word.
-fn digits(gray: u32, numbers: vec4u) -> u32 {
-  let words = select(vec4u(), numbers, (vec4u(gray) & vec4u(1u, 2u, 4u, 8u)) != vec4u());
-  return words.x ^ words.y ^ words.z ^ words.w;
+// Returns the XOR of those of four direction numbers that the lowest four bits of a Gray code select.
+fn xor_directions(gray_code: u32, directions: vec4u) -> u32 {
+  let selected = select(vec4u(), directions, (vec4u(gray_code) & vec4u(1u, 2u, 4u, 8u)) != vec4u());
+  return selected.x ^ selected.y ^ selected.z ^ selected.w;
 }
 
-fn sobol_word(point: u32, row: u32) -> u32 {
+// Returns one coordinate of a point, with its bits reversed. The coordinate's direction numbers start at `first_row`.
+fn sobol_word(point: u32, first_row: u32) -> u32 {
   var word = 0u;
-  var at = row;
-  for (var gray = point ^ (point >> 1u); gray != 0u; gray >>= 4u) {
-    word ^= digits(gray, directions[at]);
-    at++;
+  var row = first_row;
+  for (var gray_code = point ^ (point >> 1u); gray_code != 0u; gray_code >>= 4u) {
+    word ^= xor_directions(gray_code, sobol_table[row]);
+    row++;
   }
   return word;
 }
 
-fn scrambled(word: u32, salts: vec2u) -> u32 {
+// Applies a nested scramble by hashing (Burley, JCGT 2020, with Vegdahl's multipliers), and restores the bit order.
+fn scramble_word(word: u32, salts: vec2u) -> u32 {
   var x = ((word ^ (word * 0x3d20adeau)) + salts.x) * (salts.y | 1u);
   x ^= x * 0x05526c56u;
   return reverseBits(x ^ (x * 0x53a22864u));
 }
 
-// An invocation takes `job.rows` neighbouring points of one scramble, at most 16, which differ in the lowest bits alone.
+// Path p has point p / SCRAMBLES under scramble p % SCRAMBLES. An invocation handles `job.rows` consecutive points of
+// one scramble. That is at most 16, so their indices differ only in the lowest four bits.
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
-  let skipped = job.first.x % (SCRAMBLES * job.rows);
+  // The runs of points are aligned, so the first run may start before lane 0.
+  let paths_before_chunk = job.first.x % (SCRAMBLES * job.rows);
   let offset = id.x / SCRAMBLES * SCRAMBLES * job.rows + id.x % SCRAMBLES;
-  let low = job.first.x - skipped + offset;
-  let high = job.first.y + u32(low < offset);
-  let point = (low / SCRAMBLES) | ((high & 15u) << 27u);
-  let key = philox(vec4u(low % SCRAMBLES, (high & 0xf0u) | ${SCRAMBLE}u, 0u, 0u), job.seed).xy;
-  for (var row = 0u; row < 10u * job.totals; row += 10u) {
-    // Its dimension, its kind (a variate, the end or a pin) and its two words; then its share and spread.
-    let role = directions[row + 8u];
-    let sizes = bitcast<vec2f>(directions[row + 9u].xy);
-    let salts = vec2u(mixed(key.x ^ (role.x * 0x9e3779b9u)), mixed(key.y ^ (role.x * 0x9e3779b9u)));
-    let first = sobol_word(point, row);
-    let lowest = directions[row];
-    var turn = 0u;
+  let path_low = job.first.x - paths_before_chunk + offset;
+  let path_high = job.first.y + u32(path_low < offset);
+  let first_point = (path_low / SCRAMBLES) | ((path_high & 15u) << 27u);
+  let key = philox(vec4u(path_low % SCRAMBLES, (path_high & 0xf0u) | ${SCRAMBLE_STREAM}u, 0u, 0u), job.seed).xy;
+  for (var row = 0u; row < 10u * job.item_count; row += 10u) {
+    // x is the dimension. y is the kind: 0 for a variate, 1 for the increment over the whole time span, and 2 for the
+    // split of a gap. z is the word to write, and w is the word for the right part of a gap that is split.
+    let role = sobol_table[row + 8u];
+    // The left part of a gap gets x times the gap's increment, plus y times a standard normal.
+    let weights = bitcast<vec2f>(sobol_table[row + 9u].xy);
+    let salts = vec2u(hash(key.x ^ (role.x * 0x9e3779b9u)), hash(key.y ^ (role.x * 0x9e3779b9u)));
+    let first_word = sobol_word(first_point, row);
+    let lowest_directions = sobol_table[row];
+    var i = 0u;
     loop {
-      let path = Path(vec2u(), offset + turn * SCRAMBLES - skipped);
+      let path = Path(vec2u(), offset + i * SCRAMBLES - paths_before_chunk);
       if path.lane < job.count {
-        let bits = scrambled(first ^ digits(turn ^ (turn >> 1u), lowest), salts);
-        let whole = select(0.0, bitcast<f32>(own_word(path, role.z)), role.y == 2u);
-        let left = sizes.x * whole + sizes.y * normal_quantile(bits);
-        keep_word(path, role.z, select(bitcast<u32>(left), bits, role.y == 0u));
-        if role.y == 2u { keep_word(path, role.w, bitcast<u32>(whole - left)); }
+        let bits = scramble_word(first_word ^ xor_directions(i ^ (i >> 1u), lowest_directions), salts);
+        let gap_increment = select(0.0, bitcast<f32>(load_sobol_word(path, role.z)), role.y == 2u);
+        let left_increment = weights.x * gap_increment + weights.y * normal_quantile(bits);
+        store_sobol_word(path, role.z, select(bitcast<u32>(left_increment), bits, role.y == 0u));
+        if role.y == 2u { store_sobol_word(path, role.w, bitcast<u32>(gap_increment - left_increment)); }
       }
-      continuing { turn++; break if turn == job.rows; }
+      continuing { i++; break if i == job.rows; }
     }
   }
 }

@@ -1,20 +1,22 @@
-// Where a lane keeps the words that its Sobol point gives it.
+// Loads and stores the words that a path derives from its Sobol point. sobol-coordinates.wgsl computes these words,
+// and sobol.wgsl uses them. On a GPU they are further planes of `lanes`. On a software adapter they are in a texture,
+// which is much faster to read there (see scratch-memory.wgsl).
 
 #if IN_TEXTURE
-// As in work.wgsl. A row holds one word of each lane of a group.
-@group(0) @binding(14) var points: texture_storage_2d<r32uint, read_write>;
+// A row of the texture holds one word of each lane in a group.
+@group(0) @binding(14) var sobol_texture: texture_storage_2d<r32uint, read_write>;
 
-fn texel_at(path: Path, word: u32) -> vec2u {
-  return vec2u(path.lane % GROUP, word * (job.plane / GROUP) + path.lane / GROUP);
+fn sobol_texel(path: Path, word: u32) -> vec2u {
+  return vec2u(path.lane % GROUP, word * (job.plane_length / GROUP) + path.lane / GROUP);
 }
 
-fn own_word(path: Path, word: u32) -> u32 { return textureLoad(points, texel_at(path, word)).x; }
-fn keep_word(path: Path, word: u32, bits: u32) { textureStore(points, texel_at(path, word), vec4u(bits)); }
+fn load_sobol_word(path: Path, word: u32) -> u32 { return textureLoad(sobol_texture, sobol_texel(path, word)).x; }
+fn store_sobol_word(path: Path, word: u32, bits: u32) { textureStore(sobol_texture, sobol_texel(path, word), vec4u(bits)); }
 #else
-fn word_at(path: Path, word: u32) -> u32 {
-  return (FIRST_WORD + word) * job.plane + path.lane;
+fn sobol_word_index(path: Path, word: u32) -> u32 {
+  return (FIRST_SOBOL_PLANE + word) * job.plane_length + path.lane;
 }
 
-fn own_word(path: Path, word: u32) -> u32 { return lanes[word_at(path, word)]; }
-fn keep_word(path: Path, word: u32, bits: u32) { lanes[word_at(path, word)] = bits; }
+fn load_sobol_word(path: Path, word: u32) -> u32 { return lanes[sobol_word_index(path, word)]; }
+fn store_sobol_word(path: Path, word: u32, bits: u32) { lanes[sobol_word_index(path, word)] = bits; }
 #end

@@ -1,3 +1,4 @@
+/** Tests how the CPU handles models with many states, and when it is chosen for them in place of the GPU. */
 import { expect, test } from 'vitest';
 import { Input } from '../../src/backends/reference/stages.js';
 import { PathIntegrator } from '../../src/backends/reference/integrator.js';
@@ -9,51 +10,53 @@ import { varyJob } from '../../src/compile/job.js';
 import { bundled, jobFor, libraryFor, sde } from '../support/models.js';
 import { range, widestGap } from '../support/statistics.js';
 
-function ring(states, rest = {}, jump = '') {
+/** Returns a model of coupled states on a ring. `jumpTerm` is added to the first state's equation. */
+function ring(states, sections = {}, jumpTerm = '') {
   const X = (i) => `X${(i + states) % states}`;
   return sde(
     Object.fromEntries(range(states).map((i) => [X(i), 1 + (i % 3)])),
-    range(states).map((i) => `d${X(i)} = (${X(i + 1)} + ${X(i - 1)} - ${X(i)}^3)*dt + 0.3*dW${i}${i ? '' : jump}`),
-    { time: { end: 1, every: 0.5 }, ...rest },
+    range(states).map((i) => `d${X(i)} = (${X(i + 1)} + ${X(i - 1)} - ${X(i)}^3)*dt + 0.3*dW${i}${i ? '' : jumpTerm}`),
+    { time: { end: 1, every: 0.5 }, ...sections },
   );
 }
 
 test.each(['independent', 'mirrored', 'sobol'])(
-  'planning sees the tries of a long program on %s noise as the reference does, whatever runs between them',
+  'the fast integrator makes the same step attempts as the reference on %s noise, even if other jobs run in between',
   (noise) => {
     const model = ring(40, { jumps: { N: { rate: 2, marks: { J: 'normal(0, 0.5)' } } } }, ' + J*dN');
     const job = jobFor(model, { method: 'shark', step: 0.25, tol: 0.01, noise });
     expect(stepNodeCount(job.program)).toBeGreaterThan(1000);
-    const other = varyJob(job, { seed: 2, tol: 1 });
-    const [own, expected] = [fastIntegrator(job), new PathIntegrator(job)].map((walker) => {
-      const seen: number[] = [];
-      walker.supervisor = (verdict) => {
-        seen.push(verdict, walker.inputs[Input.error]);
+    const otherJob = varyJob(job, { seed: 2, tol: 1 });
+    const [actual, expected] = [fastIntegrator(job), new PathIntegrator(job)].map((integrator) => {
+      const history: number[] = [];
+      integrator.supervisor = (verdict) => {
+        history.push(verdict, integrator.inputs[Input.error]);
         return verdict;
       };
       for (const path of [0, 1, 2]) {
-        walker.start(path);
+        integrator.start(path);
         for (const output of range(3)) {
-          expect(walker.advanceAndObserve(output)).toBe(true);
-          seen.push(...walker.observed, walker.halvings);
-          pathValues(other, { first: 0, count: 2 });
+          expect(integrator.advanceAndObserve(output)).toBe(true);
+          history.push(...integrator.observed, integrator.halvings);
+          // This overwrites the inputs in the WebAssembly memory.
+          pathValues(otherJob, { first: 0, count: 2 });
         }
       }
-      return seen;
+      return history;
     });
-    expect(own).toHaveLength(expected.length);
-    expect(widestGap(own, expected)).toBeLessThan(1e-12);
+    expect(actual).toHaveLength(expected.length);
+    expect(widestGap(actual, expected)).toBeLessThan(1e-12);
   },
 );
 
-test('auto keeps a few paths of a large model from a kernel, and says so', async () => {
+test('--backend auto runs a few paths of a large model on the CPU, and says why', async () => {
   const { simulate } = libraryFor('auto', 'This test has no adapter.');
   const { backend, warnings } = await simulate(ring(40), { paths: 100, step: 0.05 });
   expect(backend).toBe('cpu');
   expect(warnings[0]).toMatch(/Running on the CPU in f64, because so few paths .* --backend gpu/);
 });
 
-test('many paths repay a kernel, and a small model always gets one', () => {
+test('a GPU kernel is compiled for many paths of a large model, and for any number of paths of a small one', () => {
   const job = jobFor(ring(40), { method: 'shark', step: 0.01 });
   expect(compileCostLimitation(job, 1000)).toBeDefined();
   expect(compileCostLimitation(job, 1e6)).toBeUndefined();

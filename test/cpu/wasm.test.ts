@@ -1,3 +1,4 @@
+/** Checks that the WebAssembly back end gives the same paths and sums as the plain JavaScript reference. */
 import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { samplePaths, sumPaths } from '../../src/backends/reference/tasks.js';
@@ -7,29 +8,33 @@ import { chooseMethod } from '../../src/methods/methods.js';
 import { bundled, instanceOf, jobFor, modelFile, projectFile, sde } from '../support/models.js';
 import { range } from '../support/statistics.js';
 
-/** Relative to the largest of `size` neighbours. NaN must meet NaN. */
-function gapOf(own, expected, size) {
-  let widest = 0;
-  for (let from = 0; from < expected.length; from += size) {
-    const row = [...expected.subarray(from, from + size)];
+/**
+ * Returns the largest difference between two arrays, relative to the largest expected magnitude in each row of
+ * `rowLength` elements. A NaN in only one of the arrays makes the result NaN.
+ */
+function largestRelativeGap(actual, expected, rowLength) {
+  let largest = 0;
+  for (let from = 0; from < expected.length; from += rowLength) {
+    const row = [...expected.subarray(from, from + rowLength)];
     const scale = Math.max(1e-3, ...row.map((value) => Math.abs(value) || 0));
     row.forEach((value, i) => {
-      if (!Object.is(value, own[from + i])) widest = Math.max(widest, Math.abs(value - own[from + i]) / scale);
+      if (!Object.is(value, actual[from + i])) largest = Math.max(largest, Math.abs(value - actual[from + i]) / scale);
     });
   }
-  return widest;
+  return largest;
 }
 
 function expectSamePaths(job, paths) {
   expect(kernelsFor(job)).toBeDefined();
-  const [own, expected] = [pathValues(job, paths), samplePaths(job, paths)];
-  expect(own.failures).toEqual(expected.failures);
-  expect(own.halvings).toBe(expected.halvings);
-  expect(gapOf(own.values, expected.values, paths.count)).toBeLessThan(1e-10);
+  const [actual, expected] = [pathValues(job, paths), samplePaths(job, paths)];
+  expect(actual.failures).toEqual(expected.failures);
+  expect(actual.halvings).toBe(expected.halvings);
+  expect(largestRelativeGap(actual.values, expected.values, paths.count)).toBeLessThan(1e-10);
   return expected;
 }
 
-function usualJob(model, spec = {}) {
+/** Returns a small job with the model's default method, twelve root intervals and three outputs. */
+function smallJob(model, spec = {}) {
   const instance = instanceOf(model);
   const [start, end] = [instance.times[0], instance.times.at(-1)];
   const method = chooseMethod(instance, 'auto').method.name;
@@ -42,9 +47,10 @@ function usualJob(model, spec = {}) {
   });
 }
 
-const WALL = sde({ X: 1, Y: 0 }, ['dX = -0.5*dt + dW', 'dY = sqrt(X)*dW2'], { time: { end: 1, every: 0.25 } });
+/** Many paths of this model fail, because X becomes negative under a square root. */
+const FAILING_MODEL = sde({ X: 1, Y: 0 }, ['dX = -0.5*dt + dW', 'dY = sqrt(X)*dW2'], { time: { end: 1, every: 0.25 } });
 
-describe('WebAssembly takes the steps that the reference takes', () => {
+describe('WebAssembly takes the same steps as the reference', () => {
   const files = [
     ...readdirSync(projectFile('models'))
       .filter((name) => name.endsWith('.yaml'))
@@ -55,29 +61,30 @@ describe('WebAssembly takes the steps that the reference takes', () => {
   ].filter((file) => file.endsWith('.yaml'));
 
   test.each(files)('in %s', (file) => {
-    const job = usualJob(modelFile(file));
+    const job = smallJob(modelFile(file));
     expectSamePaths(job, { first: 0, count: 21 });
     expectSamePaths(varyJob(job, { depth: 2, noise: 'mirrored', seed: 2 ** 40 + 5 }), { first: 2 ** 33 - 3, count: 6 });
     expectSamePaths(varyJob(job, { depth: 1, noise: 'sobol' }), { first: 2 ** 36 - 3, count: 7 });
   });
 
-  test.each([1, 2, 3, 5, 9])('down the trees of %i noises, in several blocks', (noises) => {
+  test.each([1, 2, 3, 5, 9])('with many halved steps, %i noises and several blocks of paths', (noises) => {
     const initial = Object.fromEntries(range(noises).map((i) => [`X${i}`, 3]));
     const equations = range(noises).map((i) => `dX${i} = (cos(t) - X${i}^3)*dt + dW${i}`);
-    const job = usualJob(sde(initial, equations), { method: 'shark', tol: 1e-3 });
+    const job = smallJob(sde(initial, equations), { method: 'shark', tol: 1e-3 });
     expect(expectSamePaths(job, { first: 7, count: 601 }).halvings).toBeGreaterThan(1000);
   });
 
   test.each(['euler', 'spark'])('where paths fail under %s', (method) => {
-    const job = jobFor(WALL, { method, step: 0.05, tol: 0.1 });
+    const failsInStep = jobFor(FAILING_MODEL, { method, step: 0.05, tol: 0.1 });
     const model = sde({ X: 1 }, 'dX = -0.5*dt + dW', { time: { end: 1, every: 0.25 }, observe: { Y: 'log(X)' } });
-    for (const own of [job, jobFor(model, { method, step: 0.05 })])
-      expect(expectSamePaths(own, { first: 0, count: 41 }).failures.length).toBeGreaterThan(5);
+    const failsInObservable = jobFor(model, { method, step: 0.05 });
+    for (const job of [failsInStep, failsInObservable])
+      expect(expectSamePaths(job, { first: 0, count: 41 }).failures.length).toBeGreaterThan(5);
   });
 });
 
-test('a path does not depend on its neighbours', () => {
-  const job = usualJob(bundled('bates'));
+test('a path does not depend on the other paths in its block', () => {
+  const job = smallJob(bundled('bates'));
   const { values } = pathValues(job, { first: 0, count: 9 });
   for (const first of range(9))
     expect(pathValues(job, { first, count: 1 }).values).toEqual(values.filter((_, i) => i % 9 === first));
@@ -89,7 +96,8 @@ test.each([
   ['mirrored', 300, true],
   ['mirrored', 300, false],
   ['sobol', 601, true],
-])('the sums of %s paths are those of the reference (%i paths, keeping going: %s)', (noise, count, keepGoing) => {
+])('the sums of %s paths match the reference (%i paths, keepGoing: %s)', (noise, count, keepGoing) => {
+  // No path fails from the first start, and some do from the second.
   for (const start of [10, 2.5]) {
     const model = sde({ X: start, Y: 0 }, ['dX = -0.5*dt + dW', 'dY = sqrt(X)*dW2'], { time: { end: 1, every: 0.25 } });
     const job = jobFor(model, { noise, step: 0.05 });
@@ -97,10 +105,10 @@ test.each([
     const standardisation = { shifts: cells.map((cell) => cell / 4), units: cells.map((cell) => 2 ** (cell % 3)) };
     const options = { covariance: ['X', 'Y'], quantiles: [0.5] };
     const task = { kind: 'sum', range: { first: 4, count }, options, standardisation, keepGoing };
-    const [own, expected] = [performTask(job, task), sumPaths(job, task)];
+    const [actual, expected] = [performTask(job, task), sumPaths(job, task)];
     expect(expected.failed > 0).toBe(start < 10);
-    expect({ ...own, terms: 0 }).toEqual({ ...expected, terms: 0 });
+    expect({ ...actual, terms: 0 }).toEqual({ ...expected, terms: 0 });
     for (const [key, terms] of Object.entries(expected.terms))
-      expect(gapOf(own.terms[key], terms, 4)).toBeLessThan(1e-11);
+      expect(largestRelativeGap(actual.terms[key], terms, 4)).toBeLessThan(1e-11);
   }
 });

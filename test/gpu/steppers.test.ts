@@ -1,3 +1,4 @@
+/** Checks that the GPU's two steppers agree with each other and with the CPU, and that their results are reproducible. */
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { hostServices } from '../../src/backends/host-services.js';
 import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
@@ -12,64 +13,66 @@ import { bundled, instanceOf, onCpu, sde } from '../support/models.js';
 import { expectNear, expectVariance, range, widestGap } from '../support/statistics.js';
 import { isLinux } from '../support/system.js';
 
-const fast = (tuning = SOFTWARE_TUNING) => ({ ...tuning, minStepsForFastStepper: 0 });
-const GENERAL = { ...SOFTWARE_TUNING, minStepsForFastStepper: Infinity };
+const forcingFastStepper = (tuning = SOFTWARE_TUNING) => ({ ...tuning, minStepsForFastStepper: 0 });
+const ADAPTIVE_ONLY = { ...SOFTWARE_TUNING, minStepsForFastStepper: Infinity };
 
 /** Runs with the fast stepper, and fails if it was not used. */
-async function striding(model, options, tuning?, own = device) {
-  const compile = vi.spyOn(own, 'compile');
-  const result = await libraryOn(own, fast(tuning)).ensemble(model, options);
+async function runWithFastStepper(model, options, tuning?, targetDevice = device) {
+  const compile = vi.spyOn(targetDevice, 'compile');
+  const result = await libraryOn(targetDevice, forcingFastStepper(tuning)).ensemble(model, options);
   expect(compile.mock.calls.some(([{ wgsl }]) => wgsl.includes('The fast stepper'))).toBe(true);
   compile.mockRestore();
   return result;
 }
 
-/** On the same noise, a result differs by rounding and a few marginal decisions: far less than one path's worth. */
-function expectAlike(result, other) {
-  for (const [name, own] of Object.entries(result.observables)) {
-    const twin = other.observables[name];
-    const series = (of) => [
-      [of.mean, of.meanError],
-      [of.variance, of.varianceError],
-      ...Object.values({ ...of.quantiles, ...of.sensitivities, ...of.covariances }).map(({ value, error }) => [
-        value,
-        error,
-      ]),
+/**
+ * Checks two results that used the same noise. They may differ only by rounding and by a few borderline decisions to
+ * halve a step, which together change a statistic by much less than a single path does.
+ */
+function expectAlike(result, reference) {
+  for (const [name, observable] of Object.entries(result.observables)) {
+    const referenceObservable = reference.observables[name];
+    const seriesOf = (statistics) => [
+      [statistics.mean, statistics.meanError],
+      [statistics.variance, statistics.varianceError],
+      ...Object.values({ ...statistics.quantiles, ...statistics.sensitivities, ...statistics.covariances }).map(
+        ({ value, error }) => [value, error],
+      ),
     ];
-    series(own).forEach(([values, errors], s) => {
-      const [truths, trueErrors] = series(twin)[s];
-      truths.forEach((truth, i) => {
-        const allowed = trueErrors[i] / Math.sqrt(result.paths) + 2e-6 * Math.abs(truth);
-        expectNear(values[i], truth, allowed, `series ${s} of ${name} at output ${i}`);
-        if (s < 2) expectNear(errors[i], trueErrors[i], allowed, `the error of series ${s} of ${name}`);
+    seriesOf(observable).forEach(([values, errors], s) => {
+      const [expectedValues, expectedErrors] = seriesOf(referenceObservable)[s];
+      expectedValues.forEach((expected, i) => {
+        const allowed = expectedErrors[i] / Math.sqrt(result.paths) + 2e-6 * Math.abs(expected);
+        expectNear(values[i], expected, allowed, `series ${s} of ${name} at output ${i}`);
+        if (s < 2) expectNear(errors[i], expectedErrors[i], allowed, `the error of series ${s} of ${name}`);
       });
     });
   }
-  expect(result.failed).toBe(other.failed);
-  expectNear(result.steps.accepted, other.steps.accepted, 1e-4 * other.steps.accepted, 'the count of steps');
+  expect(result.failed).toBe(reference.failed);
+  expectNear(result.steps.accepted, reference.steps.accepted, 1e-4 * reference.steps.accepted, 'the count of steps');
 }
 
-/** A few paths reject a step, and so leave the fast stepper. */
-const WELL = sde({ X: 0.5 }, 'dX = (X - X^3)*dt + dW', { observe: { X: 'X', Y: 'exp(-t)*X^2' } });
-const LEAVING = { method: 'shark', step: 1 / 30, tol: 0.015, paths: GROUP + 1002 };
+/** With these options, a few paths of this model reject a step, and are deferred to the adaptive stepper. */
+const DOUBLE_WELL = sde({ X: 0.5 }, 'dX = (X - X^3)*dt + dW', { observe: { X: 'X', Y: 'exp(-t)*X^2' } });
+const WITH_REJECTIONS = { method: 'shark', step: 1 / 30, tol: 0.015, paths: GROUP + 1002 };
 
-describe('the fast stepper agrees with the general one and the CPU', () => {
+describe('the fast stepper agrees with the adaptive stepper and the CPU', () => {
   test.each([
     ['observing at the end', {}],
     ['observing rarely', { every: 0.5 }],
     ['summing at every output', { every: 0.1 }],
     ['storing values for quantiles', { every: 0.1, quantiles: [0.05, 0.5] }],
-    ['storing values for pairs', { every: 0.1, antithetic: true }],
+    ['storing values for antithetic pairs', { every: 0.1, antithetic: true }],
     ['storing values for covariances', { every: 0.1, covariance: ['Y', 'X'] }],
-    ['with covariances of pairs', { covariance: ['X', 'Y'], antithetic: true }],
+    ['with covariances of antithetic pairs', { covariance: ['X', 'Y'], antithetic: true }],
     ['with less than a group of paths', { every: 0.1, paths: 1001 }],
-  ])('%s', async (_, own) => {
-    const options = { ...LEAVING, ...own };
-    const reference = await onCpu.ensemble(WELL, options);
+  ])('%s', async (_, extraOptions) => {
+    const options = { ...WITH_REJECTIONS, ...extraOptions };
+    const reference = await onCpu.ensemble(DOUBLE_WELL, options);
     expect(reference.steps.rejected).toBeGreaterThan(0);
-    expectAlike(await libraryOn(device, GENERAL).ensemble(WELL, options), reference);
+    expectAlike(await libraryOn(device, ADAPTIVE_ONLY).ensemble(DOUBLE_WELL, options), reference);
     for (const tuning of [SOFTWARE_TUNING, HARDWARE_TUNING])
-      expectAlike(await striding(WELL, options, tuning), reference);
+      expectAlike(await runWithFastStepper(DOUBLE_WELL, options, tuning), reference);
   });
 
   test.each([
@@ -77,43 +80,45 @@ describe('the fast stepper agrees with the general one and the CPU', () => {
     ['three noises', 'basket', { step: 0.05 }],
     ['jumps', 'merton', { step: 0.05, set: { lambda: 0.1 } }],
     ['fixings and a sensitivity', 'asian', { step: 0.05, sensitivity: ['sigma'] }],
-  ])('with %s', async (_, name, own) => {
-    const options = { paths: GROUP + 10, ...own };
-    expectAlike(await striding(bundled(name), options), await onCpu.ensemble(bundled(name), options));
+  ])('with %s', async (_, name, extraOptions) => {
+    const options = { paths: GROUP + 10, ...extraOptions };
+    expectAlike(await runWithFastStepper(bundled(name), options), await onCpu.ensemble(bundled(name), options));
   });
 
   test('on SwiftShader, a second compiler', async () => {
     const second = new Device(await secondDevice());
     onTestFinished(() => second.gpu.destroy());
-    const options = { ...LEAVING, every: 0.1 };
-    const result = await striding(WELL, options, SOFTWARE_TUNING, second);
+    const options = { ...WITH_REJECTIONS, every: 0.1 };
+    const result = await runWithFastStepper(DOUBLE_WELL, options, SOFTWARE_TUNING, second);
     if (isLinux) expect(result.device.name).toBe('SwiftShader');
-    expectAlike(result, await onCpu.ensemble(WELL, options));
+    expectAlike(result, await onCpu.ensemble(DOUBLE_WELL, options));
   });
 
   test.each([false, true])('in the paths that --keep-going leaves out (antithetic: %s)', async (antithetic) => {
     const model = sde({ X: 2 }, 'dX = dW', { time: { end: 1, every: 0.125 }, observe: { root: 'sqrt(X)' } });
     const options = { method: 'euler', step: 1 / 16, paths: GROUP + 500, keepGoing: true, antithetic };
-    const [result, reference] = [await striding(model, options), await onCpu.ensemble(model, options)];
+    const [result, reference] = [await runWithFastStepper(model, options), await onCpu.ensemble(model, options)];
     expect(result.failed).toBeGreaterThan(50);
     expectAlike(result, reference);
-    expectAlike(await libraryOn(device, GENERAL).ensemble(model, options), reference);
-    const failure = ({ warnings }) => warnings.filter((warning) => warning.includes('left out'));
-    expect(failure(result)).toEqual([failure(reference)[0]]);
+    expectAlike(await libraryOn(device, ADAPTIVE_ONLY).ensemble(model, options), reference);
+    const exclusionWarnings = ({ warnings }) => warnings.filter((warning) => warning.includes('left out'));
+    expect(exclusionWarnings(result)).toEqual([exclusionWarnings(reference)[0]]);
   });
 });
 
-describe('a run repeats', () => {
-  const options = { ...LEAVING, every: 0.1, paths: 5 * GROUP + 7 };
+describe('a run is reproducible', () => {
+  const options = { ...WITH_REJECTIONS, every: 0.1, paths: 5 * GROUP + 7 };
 
   test('bit for bit, wherever its dispatches are cut', async () => {
-    const first = await striding(WELL, options);
-    expect(await striding(WELL, options)).toEqual(first);
-    expect(await striding(WELL, options, { ...SOFTWARE_TUNING, operationsPerDispatch: 1e9 })).toEqual(first);
+    const first = await runWithFastStepper(DOUBLE_WELL, options);
+    expect(await runWithFastStepper(DOUBLE_WELL, options)).toEqual(first);
+    expect(await runWithFastStepper(DOUBLE_WELL, options, { ...SOFTWARE_TUNING, operationsPerDispatch: 1e9 })).toEqual(
+      first,
+    );
   });
 
   test('to 1e-12, wherever its chunks are cut', async () => {
-    const [instance, settings] = [instanceOf(WELL, { every: 0.1 }), resolveSettings(options)];
+    const [instance, settings] = [instanceOf(DOUBLE_WELL, { every: 0.1 }), resolveSettings(options)];
     const request = planRequestOf(settings);
     const plan = makePlan(
       hostServices,
@@ -121,10 +126,19 @@ describe('a run repeats', () => {
       { ...options, hitStepLimit: false },
       request,
     );
-    const [ensemble, backend] = [ensembleOf(instance, plan, 'f32'), gpuBackend(device, fast())];
-    const [whole, parts] = [emptySums(), emptySums()];
-    const add = (sums, batch) => runBatch(backend, ensemble, batch, (_, part) => void addSums(sums, part), {});
-    await add(whole, { first: 0, count: plan.paths });
+    const [ensemble, backend] = [ensembleOf(instance, plan, 'f32'), gpuBackend(device, forcingFastStepper())];
+    const [inOneBatch, inParts] = [emptySums(), emptySums()];
+    const add = (sums, batch) =>
+      runBatch(
+        backend,
+        ensemble,
+        batch,
+        (_, part) => {
+          addSums(sums, part);
+        },
+        {},
+      );
+    await add(inOneBatch, { first: 0, count: plan.paths });
     for (const [from, to] of [
       [3, 5],
       [0, 1],
@@ -132,60 +146,62 @@ describe('a run repeats', () => {
       [1, 3],
     ]) {
       const count = Math.min(to * GROUP, plan.paths) - from * GROUP;
-      await add(parts, { first: from * GROUP, count });
+      await add(inParts, { first: from * GROUP, count });
     }
     backend.release();
-    expect({ ...parts, terms: 0, findings: 0 }).toEqual({ ...whole, terms: 0, findings: 0 });
-    expect(widestGap(parts.terms.sums, whole.terms.sums)).toBeLessThan(1e-12 * plan.paths);
-    expect(parts.findings.paths).toBe(64);
+    expect({ ...inParts, terms: 0, findings: 0 }).toEqual({ ...inOneBatch, terms: 0, findings: 0 });
+    expect(widestGap(inParts.terms.sums, inOneBatch.terms.sums)).toBeLessThan(1e-12 * plan.paths);
+    expect(inParts.findings.paths).toBe(64);
   });
 
-  test('when its method, tol and step are passed back', async () => {
-    const first = await onGpu.simulate(WELL, { paths: 3000 });
+  test('when the method, tol and step that it chose are given as options', async () => {
+    const first = await onGpu.simulate(DOUBLE_WELL, { paths: 3000 });
     const { method, tol, step } = first;
-    const again = await onGpu.simulate(WELL, { paths: 3000, method, tol, step });
+    const again = await onGpu.simulate(DOUBLE_WELL, { paths: 3000, method, tol, step });
     expect([again.observables, again.steps]).toEqual([first.observables, first.steps]);
   });
 });
 
 describe('single paths', () => {
   test.each([false, true])('are the same alone, among others and on the CPU (antithetic: %s)', async (antithetic) => {
-    const options = { ...LEAVING, paths: 1e7, every: 0.1, antithetic };
-    const course = async (on, indices) =>
-      (await on.simulatePaths(WELL, indices, options)).trajectories.find(({ index }) => index === 9999999).observables
-        .X;
-    const alone = await course(onGpu, [9999999]);
-    expect(await course(onGpu, [7, 9999997, 9999999, 9999998, 0])).toEqual(alone);
-    expect(widestGap(alone, await course(onCpu, [9999999]))).toBeLessThan(1e-5);
+    const options = { ...WITH_REJECTIONS, paths: 1e7, every: 0.1, antithetic };
+    const lastPathOf = async (library, indices) =>
+      (await library.simulatePaths(DOUBLE_WELL, indices, options)).trajectories.find(({ index }) => index === 9999999)
+        .observables.X;
+    const alone = await lastPathOf(onGpu, [9999999]);
+    expect(await lastPathOf(onGpu, [7, 9999997, 9999999, 9999998, 0])).toEqual(alone);
+    expect(widestGap(alone, await lastPathOf(onCpu, [9999999]))).toBeLessThan(1e-5);
   });
 
-  test('are those that the run counts', async () => {
-    const options = { ...LEAVING, paths: 50 };
-    const { trajectories } = await onGpu.simulatePaths(WELL, range(50), options);
+  test('are the paths that the ensemble averages', async () => {
+    const options = { ...WITH_REJECTIONS, paths: 50 };
+    const { trajectories } = await onGpu.simulatePaths(DOUBLE_WELL, range(50), options);
     const sum = trajectories.reduce((total, { observables }) => total + observables.X[1], 0);
-    expectNear((await onGpu.simulate(WELL, options)).observables.X.mean[1], sum / 50, 1e-6);
+    expectNear((await onGpu.simulate(DOUBLE_WELL, options)).observables.X.mean[1], sum / 50, 1e-6);
   });
 });
 
-test('300,000 steps lose nothing to loop caps or to rounding, in either stepper', async () => {
+test('a path of 300,000 steps is unharmed by the driver’s loop limit and by rounding, in either stepper', async () => {
   const model = sde({ X: 0, Y: 0 }, ['dX = dt', 'dY = dW'], { time: { end: 30 } });
   const options = { method: 'euler', step: 1e-4, paths: 32, check: 2 };
-  const { observables, steps } = await striding(model, options);
+  const { observables, steps } = await runWithFastStepper(model, options);
   expect([steps.fewest, steps.most]).toEqual([300_000, 300_000]);
   expectNear(observables.X.mean[1], 30, 1e-5);
   expectVariance(observables.Y, 30);
-  const [lane, twin] = await Promise.all([onGpu, onCpu].map((on) => on.simulatePaths(model, [5], options)));
-  expectNear(lane.trajectories[0].observables.X[1], 30, 1e-5);
-  expectNear(lane.trajectories[0].observables.Y[1], twin.trajectories[0].observables.Y[1], 1e-3);
+  const [gpuPath, cpuPath] = await Promise.all(
+    [onGpu, onCpu].map((library) => library.simulatePaths(model, [5], options)),
+  );
+  expectNear(gpuPath.trajectories[0].observables.X[1], 30, 1e-5);
+  expectNear(gpuPath.trajectories[0].observables.Y[1], cpuPath.trajectories[0].observables.Y[1], 1e-3);
 });
 
 test.each([
   ['black-scholes', { K: [90, 100, 110], sigma: [0.2, 0.4] }],
   ['heston-call', { rho: [-0.5, 0, 0.5] }],
 ])('a sweep of %s compiles nothing after its first point', async (name, values) => {
-  const counts = [];
-  const onProgress = ({ paths }) => paths >= 2000 && counts.push(device.compilations);
+  const compilationCounts = [];
+  const onProgress = ({ paths }) => paths >= 2000 && compilationCounts.push(device.compilations);
   const { sweep } = await onGpu.sweep(bundled(name), values, { paths: 2000, onProgress });
   expect(sweep.length).toBeGreaterThan(2);
-  expect(device.compilations).toBe(counts[0]);
+  expect(device.compilations).toBe(compilationCounts[0]);
 });

@@ -1,4 +1,12 @@
-/** Takes one chunk of lanes through the windows of a schedule, in short dispatches and few trips. */
+/**
+ * Integrates one chunk of paths on the GPU, by recording the dispatches that take its lanes through the windows of a
+ * schedule. In each window, the fast stepper goes first if the schedule has one. The adaptive stepper then finishes the
+ * lanes that are left, in one or more passes, and the caller collects the window's outputs.
+ *
+ * Dispatches are kept short, so that the operating system does not reset the device. Many are sent in one round trip, so
+ * that the host seldom waits. The number of passes is therefore a guess, and `round-trip.ts` describes how a wrong guess
+ * is corrected.
+ */
 import { nodeStartTime } from '../../compile/grid.js';
 import type { Failure, Job } from '../../compile/job.js';
 import { failureReasons } from '../../compile/program.js';
@@ -9,280 +17,396 @@ import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
 import { clamp, largest, roundUpToMultiple } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
+import type { Device, Pipeline } from './device.js';
 import { generateWgsl } from './generate-wgsl.js';
-import type { Kernels } from './kernel-cache.js';
+import type { JobKernels } from './kernel-cache.js';
+import { LANES_PER_PARTIAL_SUM, type FastStepperShape } from './kernel-sources.js';
 import { decodeLanes, FIRST_SLOT_PLANE, laneSpans, type Lane } from './lane-layout.js';
-import { NO_WORK, times, WALK_COST, type Work } from './pacer.js';
-import { COUNTERS, queueWords, type Counters } from './queue-counters.js';
-import { LEG, mostStrideRoots, mostTries, type Schedule, type Tuning, type Window } from './schedule.js';
-import { FOLD_TURNS, type StrideShape } from './kernel-sources.js';
-import { launcher, type Launch } from './slices.js';
-import { windowTable, bridgeTables } from './uniform-tables.js';
-import { Trip, type Outcome, type Place } from './round-trip.js';
-import type { Fields, Workspace } from './workspace.js';
+import { ADAPTIVE_ATTEMPT_COST, NO_WORK, scaleWork, type Work } from './pacer.js';
+import { COUNTER_SPANS, queueWords, type Counters } from './queue-counters.js';
+import { RoundTrip, type ResumePoint, type RoundTripResult, type Stepper } from './round-trip.js';
+import { maxAttemptsPerPass, maxFastStepperRoots, MIN_PASS_ATTEMPTS } from './schedule.js';
+import type { Schedule, Tuning, Window } from './schedule.js';
+import { laneDispatcher, type LaneDispatcher } from './slices.js';
+import { sobolTables, windowTable } from './uniform-tables.js';
+import type { Uniforms, Workspace } from './workspace.js';
 
-const PROBED_ROOTS = 8;
-/** The walk's first legs in a probed window: tries, and whether they are watched. */
-const PROBED_LEGS = [
-  [LEG, true],
-  [3 * LEG, false],
-  [LEG, true],
-] as const;
-/** The device counts the tries of a leg in one word. */
-const MOST_LEG_TRIES = 2 ** 31;
-/** The points that an invocation of `bridge.wgsl` takes differ in four bits at most. */
-const MOST_PINNED_TURNS = 16;
-const START: Window = { beginRoot: 0, endRoot: 0, firstOutput: 0, outputs: 1 };
+/** The root intervals in a traced dispatch of the fast stepper. Other dispatches aim for at least as many. */
+const TRACED_ROOTS = 8;
+/** The first passes of a traced window have fixed lengths. The decisions of a traced pass must fit in one word. */
+const TRACED_WINDOW_PASSES = [
+  { attempts: MIN_PASS_ATTEMPTS, isTraced: true },
+  { attempts: 3 * MIN_PASS_ATTEMPTS, isTraced: false },
+  { attempts: MIN_PASS_ATTEMPTS, isTraced: true },
+];
+/** The device counts the attempts of a pass in one 32-bit word. */
+const MAX_ATTEMPT_BUDGET = 2 ** 31;
+/** The indices of the points in one invocation of `sobol-coordinates.wgsl` may differ only in their lowest four bits. */
+const MAX_POINTS_PER_INVOCATION = 16;
+/** The first guess at the number of lanes that the fast stepper defers in a window. It grows if it is too small. */
+const INITIAL_DEFERRED_COLUMNS = 1024;
+/** A window without steps, whose only output is the initial time. */
+const INITIAL_WINDOW: Window = { beginRoot: 0, endRoot: 0, firstOutput: 0, outputs: 1 };
+/** The values of `job.start_mode` for `start-and-observe.wgsl`. */
+const START_MODE = { observeOnly: 0, startAll: 1, restartWithoutFailed: 2 };
 
-/** Records a short dispatch, and notes what it does to the traced lanes. */
-export type Watcher = (dispatch: () => void, stepper: 'stride' | 'walk') => void;
+/** Calls `recordDispatch`, which records a short dispatch of a stepper, and notes what that does to the traced lanes. */
+export type DispatchTracer = (recordDispatch: () => void, stepper: Stepper) => void;
 
-/** The fast stepper's sums. With `hasLeavers` they lack the lanes that left it, for which a dispatch is sized. */
-export interface Summing {
-  readonly turns: number;
-  readonly hasLeavers: boolean;
+/** Describes the partial sums that the fast stepper has formed in a window. */
+export interface FastStepperSums {
+  /** The number of lanes in each partial sum. */
+  readonly lanesPerSum: number;
+  /** Whether the sums may lack deferred lanes. If so, the indirect dispatch has been sized for adding those. */
+  readonly mayLackLanes: boolean;
 }
 
-/** What a caller does along the way. It only records commands, and may be asked again for a window after a halt. */
-export interface Course {
+/**
+ * The caller's options and callbacks for a chunk. The callbacks must only record commands, because they are called again
+ * for a window if the device halts before its end.
+ */
+export interface ChunkOptions {
   readonly standardisation?: Standardisation;
-  /** At a failure: give up; go on; or go on and leave that lane without values. */
-  readonly atFailure: 'stop' | 'continue' | 'blank';
-  /** Leave out the samples that failed on the last course. */
-  readonly withoutFailed?: boolean;
-  watcher?(window: number): Watcher | undefined;
-  /** The window's values are in the buffer, `range.count` to a row, unless the fast stepper has summed them. */
-  collect(window: Window, summing?: Summing): void | Promise<void>;
-  /** Told after each trip how many roots all lanes have crossed. */
+  /** What to do if a path fails: end the chunk, continue, or continue and leave that lane with no further values. */
+  readonly onFailure: 'stop' | 'continue' | 'clearValues';
+  /** Whether to leave out the samples that failed when this workspace last ran the same paths. */
+  readonly excludesFailed?: boolean;
+  /** Returns the tracer for a window, if that window is to be traced. */
+  tracerFor?(windowIndex: number): DispatchTracer | undefined;
+  /**
+   * Collects a window's outputs. Their values are in the `values` buffer, in rows of `range.count`, unless the fast
+   * stepper has already summed them.
+   */
+  collect(window: Window, fastStepperSums?: FastStepperSums): void | Promise<void>;
+  /** Called after each round trip but the last, with the number of root intervals that the lanes have crossed. */
   onAdvance?(roots: number): void;
 }
 
+/** The resources with which a chunk runs. */
 export interface ChunkContext {
+  readonly device: Device;
   readonly workspace: Workspace;
-  readonly kernels: Kernels;
+  readonly kernels: JobKernels;
   readonly tuning: Tuning;
   readonly signal?: AbortSignal;
 }
 
-/** What the walk has lately needed in a window, as a guess at what it will need. */
-interface Demand {
-  legs: number;
-  legWork: Work;
-  columns: number;
+/** A forecast of what the adaptive stepper needs in one window, from recent windows. Later chunks inherit it. */
+interface PassForecast {
+  passes: number;
+  workPerPass: Work;
+  /** The number of deferred lanes for which `values` should have room, if the fast stepper sums the other lanes. */
+  deferredColumns: number;
 }
 
-/** It pauses wherever a trip may end. */
-type Commands = AsyncGenerator<void>;
+/** A generator that records commands, and pauses wherever a round trip may end. */
+type CommandRecorder = AsyncGenerator<void>;
 
+/** One run of a range of paths through a schedule. */
 export class Chunk {
-  /** The lanes, filled up to whole groups. */
-  readonly plane: number;
-  /** The one that is being recorded. */
-  trip: Trip;
-  private readonly demand: Demand;
-  /** The length of a row of values. It is less than the lanes where only leavers have any. */
+  /** The number of lanes, rounded up to whole groups. */
+  readonly planeLength: number;
+  /** The round trip that is being recorded. */
+  roundTrip: RoundTrip;
+  private readonly forecast: PassForecast;
+  /** The length of a row of `values`. It is less than the number of lanes if only deferred lanes store values. */
   private columns: number;
-  private readonly outputs: number;
-  private readonly launch: Launch;
-  private crossed = 0;
+  private readonly maxWindowOutputs: number;
+  private readonly dispatchLanes: LaneDispatcher;
+  /** The number of root intervals that the recorded commands have taken the lanes across, for progress reports. */
+  private recordedRoots = 0;
 
   constructor(
     readonly context: ChunkContext,
     readonly job: Job,
     readonly range: Range,
     private readonly schedule: Schedule,
-    private readonly course: Course,
+    private readonly options: ChunkOptions,
   ) {
-    const { workspace, kernels } = context;
-    const { spec, program } = job;
-    const { fastStepper: stride, windows } = schedule;
-    const first = range.first / job.noise.sampleSize;
-    this.plane = GROUP * Math.ceil(range.count / GROUP);
-    this.trip = new Trip(workspace, kernels.pace);
-    // Until a lane leaves the fast stepper, the walk is not even compiled.
-    const unknown = (): Demand => ({ legs: stride ? 0 : 1, legWork: NO_WORK, columns: 1024 });
-    this.demand = once(kernels, ['demand', stride?.sink, spec.depth], unknown);
-    this.columns = this.summing ? Math.min(this.demand.columns, range.count) : range.count;
-    this.outputs = largest([1, ...windows.map(({ outputs }) => outputs)]);
-    const [pointWords, areApart] = [(job.bridge?.words ?? 0) * this.plane, context.tuning.memory === 'texels'];
-    workspace.reserve('lanes', (FIRST_SLOT_PLANE + program.initial.length) * this.plane + (areApart ? 0 : pointWords));
-    if (job.bridge && areApart) workspace.reserve('points', pointWords);
-    workspace.reserve('queue', queueWords(this.plane));
-    if (this.summing)
-      workspace.reserve('partials', (4 * this.outputs * job.channels * this.plane) / this.summing.turns);
-    workspace.setNumbers(spec.tol, evaluator(generateWgsl(program).fixed)(job.valueAt(0)));
-    const { data } = generateWgsl(program);
-    if (data.size) workspace.setData(once(job, 'data', () => Float32Array.from(data.numbers(job.valueAt(0)))));
-    workspace.setUniforms({ seedLow: lowWord(spec.seed), seedHigh: highWord(spec.seed), depth: spec.depth });
-    workspace.setUniforms({
-      firstLow: lowWord(first),
-      firstHigh: highWord(first),
-      count: range.count,
-      plane: this.plane,
-    });
-    workspace.setUniforms({ haltsAtFailure: Number(course.atFailure === 'stop') });
-    this.launch = launcher(workspace, job, context.tuning, range.count);
+    const { workspace, kernels, tuning } = context;
+    const { fastStepper, windows } = schedule;
+    this.planeLength = roundUpToMultiple(range.count, GROUP);
+    this.roundTrip = new RoundTrip(workspace, kernels.pacer);
+    this.forecast = once(kernels, ['forecast', fastStepper?.sink, job.spec.depth], () => ({
+      // With no passes, the adaptive stepper is not even compiled until the fast stepper defers a lane.
+      passes: fastStepper ? 0 : 1,
+      workPerPass: NO_WORK,
+      deferredColumns: INITIAL_DEFERRED_COLUMNS,
+    }));
+    this.columns = this.summingStepper ? Math.min(this.forecast.deferredColumns, range.count) : range.count;
+    this.maxWindowOutputs = largest([1, ...windows.map(({ outputs }) => outputs)]);
+    this.reserveBuffers();
+    this.setJobInputs();
+    this.dispatchLanes = laneDispatcher(workspace, job, tuning, range.count);
   }
 
-  /** Runs the course to its end, or to a failure that stops it. */
+  /** Runs the chunk to its end, or to a failure if `onFailure` is `stop`. Returns the device's last counters. */
   async run(): Promise<Counters> {
     const { workspace, kernels, signal } = this.context;
-    for (let commands = this.record(); ; this.trip = new Trip(workspace, kernels.pace)) {
-      let isLast;
-      do isLast = (await commands.next()).done;
-      while (!isLast && !this.trip.isFull);
-      const outcome = await this.trip.send(signal);
-      const { counters, haltedAt } = outcome;
-      if (counters.failed && this.course.atFailure === 'stop') return counters;
-      this.learn(outcome);
-      if (isLast && !haltedAt) return counters;
-      if (haltedAt) commands = this.record(haltedAt);
-      this.course.onAdvance?.(haltedAt ? this.schedule.windows[haltedAt.window].beginRoot : this.crossed);
+    let recorder = this.recordFrom();
+    for (;;) {
+      const isFullyRecorded = await this.fillRoundTrip(recorder);
+      const result = await this.roundTrip.send(signal);
+      const { counters, haltedAt } = result;
+      if (counters.failed && this.options.onFailure === 'stop') return counters;
+      this.updateForecast(result);
+      if (isFullyRecorded && !haltedAt) return counters;
+      if (haltedAt) recorder = this.recordFrom(haltedAt);
+      this.options.onAdvance?.(haltedAt ? this.schedule.windows[haltedAt.window].beginRoot : this.recordedRoots);
+      this.roundTrip = new RoundTrip(workspace, kernels.pacer);
     }
   }
 
-  /** `listener` gets these lanes as they are at this point of the course. */
-  look(ranges: readonly Range[], listener: (lanes: Lane[]) => void): void {
-    const { initial, usesLoops: looped } = this.job.program;
-    this.trip.ask(laneSpans(this.plane, initial.length, ranges, looped), (words) =>
-      listener(decodeLanes(words, initial.length, ranges, looped)),
+  /** Throws unless every lane has either finished or failed. A driver may end a loop early without reporting an error. */
+  assertAllLanesEnded({ finalCounts, failed }: Counters): void {
+    if (finalCounts.finished + failed === this.range.count) return;
+    throw this.context.device.markBroken('some paths did not finish');
+  }
+
+  /** Records a read-back of some lanes. `listener` gets them as they are at this point of the commands. */
+  readLanes(ranges: readonly Range[], listener: (lanes: Lane[]) => void): void {
+    const { initial, usesLoops } = this.job.program;
+    const selection = { ranges, slotCount: initial.length, hasContiguousSlots: usesLoops };
+    this.roundTrip.readBack(laneSpans(this.planeLength, selection), (words) => listener(decodeLanes(words, selection)));
+  }
+
+  /** Returns the failures of a chunk that has run, in the order of the paths. */
+  async readFailures(): Promise<Failure[]> {
+    const { job, range } = this;
+    const reasons = failureReasons(job.program);
+    const selection = { ranges: [{ first: 0, count: range.count }], slotCount: 0, hasContiguousSlots: false };
+    const words = await this.context.workspace.read(laneSpans(this.planeLength, selection));
+    return decodeLanes(words, selection).flatMap(({ failed, root, node, status }, lane) =>
+      failed ? { path: range.first + lane, time: nodeStartTime(job.grid, root, node), reason: reasons[status] } : [],
     );
   }
 
-  async failures(): Promise<Failure[]> {
-    const reasons = failureReasons(this.job.program);
-    const all = [{ first: 0, count: this.range.count }];
-    const lanes = decodeLanes(await this.context.workspace.read(laneSpans(this.plane, 0, all)), 0, all);
-    return lanes.flatMap(({ failed, root, node, note }, lane) =>
-      failed
-        ? { path: this.range.first + lane, time: nodeStartTime(this.job.grid, root, node), reason: reasons[note] }
-        : [],
-    );
+  /** The shape of the fast stepper, if it forms partial sums itself. */
+  private get summingStepper(): FastStepperShape | undefined {
+    const { fastStepper } = this.schedule;
+    return fastStepper?.sink === 'partials' ? fastStepper : undefined;
   }
 
-  private get summing(): StrideShape | undefined {
-    return this.schedule.fastStepper?.sink === 'partials' ? this.schedule.fastStepper : undefined;
+  private reserveBuffers(): void {
+    const { workspace, tuning } = this.context;
+    const { job, planeLength, summingStepper } = this;
+    const stateWords = (FIRST_SLOT_PLANE + job.program.initial.length) * planeLength;
+    const sobolWords = (job.bridge?.words ?? 0) * planeLength;
+    const usesTextures = tuning.memory === 'texels';
+    workspace.reserve('lanes', usesTextures ? stateWords : stateWords + sobolWords);
+    if (job.bridge && usesTextures) workspace.reserve('sobolWords', sobolWords);
+    workspace.reserve('queue', queueWords(planeLength));
+    if (summingStepper) {
+      const sumsPerCell = planeLength / summingStepper.lanesPerInvocation;
+      workspace.reserve('partials', 4 * this.maxWindowOutputs * job.channels * sumsPerCell);
+    }
   }
 
-  private learn({ counters: { legs, leavers }, haltedAt, legWork }: Outcome): void {
-    const { demand } = this;
-    demand.legs = Math.max(legs, Math.ceil(demand.legs / 2), haltedAt ? 1 : 0);
-    demand.legWork = legWork ?? demand.legWork;
-    // No leaver has a value before the first leg, so the buffer may grow.
-    if (haltedAt?.leg === 0 && leavers > this.columns)
-      demand.columns = this.columns = Math.min(2 * leavers, this.range.count);
+  /** Sets the uniforms and the data that stay the same throughout the chunk. */
+  private setJobInputs(): void {
+    const { workspace } = this.context;
+    const { job, range } = this;
+    const { seed, tol, depth } = job.spec;
+    const { fixed, data } = generateWgsl(job.program);
+    const firstSample = range.first / job.noise.sampleSize;
+    workspace.resetUniforms(tol, evaluator(fixed)(job.valueAt(0)));
+    if (data.size) workspace.setData(once(job, 'data', () => Float32Array.from(data.numbers(job.valueAt(0)))));
+    workspace.setUniforms({
+      seedLow: lowWord(seed),
+      seedHigh: highWord(seed),
+      firstLow: lowWord(firstSample),
+      firstHigh: highWord(firstSample),
+      count: range.count,
+      planeLength: this.planeLength,
+      minDepth: depth,
+      haltsAtFailure: Number(this.options.onFailure === 'stop'),
+    });
   }
 
-  /** All commands from the start, or from where the device halted. */
-  private async *record(from?: Place): Commands {
+  /** Records commands until the round trip is full. Returns whether the recorder has reached the end of the chunk. */
+  private async fillRoundTrip(recorder: CommandRecorder): Promise<boolean> {
+    for (;;) {
+      const { done } = await recorder.next();
+      if (done) return true;
+      if (this.roundTrip.isFull) return false;
+    }
+  }
+
+  private updateForecast({ counters, haltedAt, workPerPass }: RoundTripResult): void {
+    const { forecast } = this;
+    // The number of passes rises at once to what was needed, and falls by at most half.
+    forecast.passes = Math.max(counters.passesNeeded, Math.ceil(forecast.passes / 2), haltedAt ? 1 : 0);
+    forecast.workPerPass = workPerPass ?? forecast.workPerPass;
+    // No deferred lane has a value before the first pass, so nothing is lost if `values` grows at that point.
+    if (haltedAt?.pass === 0 && counters.deferred > this.columns) {
+      this.columns = Math.min(2 * counters.deferred, this.range.count);
+      forecast.deferredColumns = this.columns;
+    }
+  }
+
+  /** Records all commands of the chunk, either from its start or from the point at which the device halted. */
+  private async *recordFrom(resumeAt?: ResumePoint): CommandRecorder {
     const { workspace, kernels } = this.context;
-    const { fastStepper: stride, windows } = this.schedule;
-    const { course, summing } = this;
-    const words = this.outputs * this.job.channels * this.columns;
-    workspace.reserve('values', words);
-    if (!from) {
-      workspace.clear(COUNTERS.all);
-      const startWords = this.job.channels * this.range.count;
-      workspace.clear({ buffer: 'values', at: 0, words: Math.max(startWords, course.withoutFailed ? words : 0) });
-      await this.pin();
-      this.enter(START, false, this.range.count);
-      await this.survey(course.withoutFailed ? 2 : 1);
-      await course.collect(START);
-    }
-    for (let index = from?.window ?? 0; index < windows.length; index++) {
-      const [window, watch] = [windows[index], course.watcher?.(index)];
-      const isResumed = index === from?.window;
-      this.crossed = window.beginRoot;
-      this.enter(window, stride?.sink !== 'none', this.columns);
-      if (stride && !isResumed) yield* this.stride(window, stride, watch);
-      const hasLeavers = isResumed || this.demand.legs > 0;
-      yield* this.walk({ window: index, leg: isResumed ? from.leg : 0 }, hasLeavers, watch);
+    const { fastStepper, windows } = this.schedule;
+    const { options, summingStepper } = this;
+    const valueWords = this.maxWindowOutputs * this.job.channels * this.columns;
+    workspace.reserve('values', valueWords);
+    if (!resumeAt) await this.recordStart(valueWords);
+
+    const steppersObserve = fastStepper?.sink !== 'none';
+    for (let index = resumeAt?.window ?? 0; index < windows.length; index++) {
+      const window = windows[index];
+      const trace = options.tracerFor?.(index);
+      const isResumed = index === resumeAt?.window;
+      this.recordedRoots = window.beginRoot;
+      this.enterWindow(window, steppersObserve, this.columns);
+      if (fastStepper && !isResumed) yield* this.recordFastStepper(window, fastStepper, trace);
+      const expectsPasses = isResumed || this.forecast.passes > 0;
+      yield* this.recordPasses({ window: index, pass: isResumed ? resumeAt.pass : 0 }, expectsPasses, trace);
       if (!window.outputs) continue;
-      if (stride?.sink === 'none') await this.survey(0);
-      await course.collect(window, summing && { turns: summing.turns, hasLeavers });
+      if (!steppersObserve) await this.recordObservation(START_MODE.observeOnly);
+      const sums = summingStepper && { lanesPerSum: summingStepper.lanesPerInvocation, mayLackLanes: expectsPasses };
+      await options.collect(window, sums);
     }
-    workspace.dispatch(await kernels.get('census'), this.plane / FOLD_TURNS);
+    workspace.dispatch(await kernels.get('countFinished'), this.planeLength / LANES_PER_PARTIAL_SUM);
   }
 
-  private enter(window: Window, marksOutputs: boolean, columns: number): void {
-    const { numbers, ...places } = windowTable(this.job, window, marksOutputs, this.course.standardisation);
-    this.context.workspace.setTable(numbers);
-    this.context.workspace.setUniforms({ ...window, ...places, columns });
+  /** Records the commands that start the paths and collect the output at the initial time. */
+  private async recordStart(valueWords: number): Promise<void> {
+    const { workspace } = this.context;
+    const { job, range, options } = this;
+    workspace.clear(COUNTER_SPANS.all);
+    // Excluded lanes never store a value, so their old values must be cleared for every output of a window.
+    const wordsToClear = Math.max(job.channels * range.count, options.excludesFailed ? valueWords : 0);
+    workspace.clear({ buffer: 'values', at: 0, words: wordsToClear });
+    await this.recordSobolPoints();
+    this.enterWindow(INITIAL_WINDOW, false, range.count);
+    await this.recordObservation(options.excludesFailed ? START_MODE.restartWithoutFailed : START_MODE.startAll);
+    await options.collect(INITIAL_WINDOW);
   }
 
-  /** Gives each lane what its Sobol point fixes, if it has one. */
-  private async pin(): Promise<void> {
+  /** Sets the table and the uniforms for the dispatches of a window. */
+  private enterWindow(window: Window, marksOutputs: boolean, columns: number): void {
+    const { workspace } = this.context;
+    const { beginRoot, endRoot } = window;
+    const { numbers, tableRoot, outputRowsAt } = windowTable(
+      this.job,
+      window,
+      marksOutputs,
+      this.options.standardisation,
+    );
+    workspace.setTable(numbers);
+    workspace.setUniforms({ beginRoot, endRoot, tableRoot, outputRowsAt, columns });
+  }
+
+  /** Records the dispatches that compute each lane's Sobol point, if the job uses them. */
+  private async recordSobolPoints(): Promise<void> {
     const { workspace, kernels, tuning } = this.context;
-    const turns = Math.min(tuning.turns, MOST_PINNED_TURNS);
-    const lanes = roundUpToMultiple(this.range.count + (this.range.first % (SCRAMBLES * turns)), SCRAMBLES * turns);
-    for (const { numbers, count } of this.job.bridge ? bridgeTables(this.job.bridge) : []) {
+    const { job, range } = this;
+    if (!job.bridge) return;
+    const pointsPerInvocation = Math.min(tuning.lanesPerInvocation, MAX_POINTS_PER_INVOCATION);
+    // The kernel works on aligned runs of paths, and the first and last of those may extend beyond the chunk.
+    const runLength = SCRAMBLES * pointsPerInvocation;
+    const coveredPaths = roundUpToMultiple(range.count + (range.first % runLength), runLength);
+    for (const { numbers, count } of sobolTables(job.bridge)) {
       workspace.setTable(numbers);
-      workspace.setUniforms({ totals: count, rows: turns });
-      workspace.dispatch(await kernels.get('bridge'), lanes / turns);
+      workspace.setUniforms({ itemCount: count, rows: pointsPerInvocation });
+      workspace.dispatch(await kernels.get('sobolCoordinates'), coveredPaths / pointsPerInvocation);
     }
   }
 
-  private async survey(restart: number): Promise<void> {
+  private async recordObservation(startMode: number): Promise<void> {
     const { workspace, kernels } = this.context;
-    workspace.setUniforms({ restart });
-    this.launch(await kernels.get('survey'), this.plane);
+    workspace.setUniforms({ startMode });
+    this.dispatchLanes(await kernels.get('startAndObserve'), this.planeLength);
   }
 
-  private async *stride({ beginRoot, endRoot }: Window, shape: StrideShape, watch?: Watcher): Commands {
+  /** Records the dispatches with which the fast stepper crosses a window. With `trace`, the first is short and traced. */
+  private async *recordFastStepper(window: Window, shape: FastStepperShape, trace?: DispatchTracer): CommandRecorder {
     const { workspace, kernels } = this.context;
-    const kernel = await kernels.stride(shape);
-    const lanes = shape.turns === 1 ? this.range.count : this.plane;
-    const perRoot = { all: lanes, longest: shape.turns };
-    for (let begin = beginRoot, end; begin < endRoot; this.crossed = begin = end) {
+    const { lanesPerInvocation, blockRoots } = shape;
+    const kernel = await kernels.fastStepper(shape);
+    const lanes = lanesPerInvocation === 1 ? this.range.count : this.planeLength;
+    const workPerRoot = { total: lanes, longest: lanesPerInvocation };
+    const recordDispatch = (): void => workspace.dispatch(kernel, lanes / lanesPerInvocation);
+    let beginRoot = window.beginRoot;
+    while (beginRoot < window.endRoot) {
       yield;
-      const isProbe = watch && begin === beginRoot;
-      const paced = Math.min(Math.floor(1 / kernels.pace.share(perRoot)), mostStrideRoots(this.job, shape));
-      const roots = isProbe ? PROBED_ROOTS : Math.max(PROBED_ROOTS, paced);
-      end = Math.min(endRoot, begin + roots - ((begin + roots) % shape.block));
-      // Lanes that stay behind are queued by the window's last dispatch alone.
-      workspace.setUniforms({ beginRoot: begin, endRoot: end, queues: Number(end === endRoot) });
-      this.trip.expect('stride', times(perRoot, end - begin));
-      const dispatch = (): void => workspace.dispatch(kernel, lanes / shape.turns);
-      if (isProbe) watch(dispatch, 'stride');
-      else dispatch();
+      const isTraced = trace && beginRoot === window.beginRoot;
+      const affordableRoots = Math.floor(1 / kernels.pacer.fractionOfBudget(workPerRoot));
+      const maxRoots = Math.min(affordableRoots, maxFastStepperRoots(this.job, shape));
+      const wantedEnd = beginRoot + (isTraced ? TRACED_ROOTS : Math.max(TRACED_ROOTS, maxRoots));
+      const endRoot = Math.min(window.endRoot, wantedEnd - (wantedEnd % blockRoots));
+      // Only the window's last dispatch queues the lanes that stayed behind, so that each is queued once.
+      workspace.setUniforms({ beginRoot, endRoot, defersLanes: Number(endRoot === window.endRoot) });
+      this.roundTrip.planDispatch('fast', scaleWork(workPerRoot, endRoot - beginRoot));
+      if (isTraced) trace(recordDispatch, 'fast');
+      else recordDispatch();
+      beginRoot = endRoot;
+      this.recordedRoots = endRoot;
     }
   }
 
-  /** As many legs as the window is likely to need, and then the test of whether that was enough. */
-  private async *walk(from: Place, isNeeded: boolean, watch?: Watcher): Commands {
-    const { workspace, kernels } = this.context;
-    const { job, demand, course } = this;
-    const { fastStepper: stride, windows } = this.schedule;
-    const { beginRoot, endRoot, outputs } = windows[from.window];
-    const steerer = await kernels.get('steer');
-    const steer = (leg: number, fields: Fields): void => {
-      const { all, longest } = times(kernels.pace.full, 1 / WALK_COST);
-      workspace.setUniforms({ allTries: clamp(all, 1, MOST_LEG_TRIES), ownTries: clamp(longest, 1, MOST_LEG_TRIES) });
-      workspace.setUniforms({
-        leg,
-        takesAll: Number(!stride && !leg),
-        mark: this.trip.mark({ ...from, leg }),
-        ...fields,
-      });
-      workspace.dispatch(steerer, 1);
-    };
-    const tries = stride ? 0 : (endRoot - beginRoot) * 2 ** job.spec.depth;
-    const certain = times({ all: this.range.count, longest: 1 }, WALK_COST * tries);
-    const least = Math.ceil(Math.max(kernels.pace.share(certain), tries / mostTries(job)));
-    const legs = Math.max(demand.legs, least, from.leg, 1);
-    const last = isNeeded ? Math.max(from.leg, watch ? PROBED_LEGS.length : 0) + legs : 0;
-    for (let leg = from.leg; leg < last; leg++) {
+  /**
+   * Records as many passes of the adaptive stepper as a window is likely to need, or none without `expectsPasses`. It then
+   * records a check that halts the device if any lane has not reached the end of the window.
+   */
+  private async *recordPasses(from: ResumePoint, expectsPasses: boolean, trace?: DispatchTracer): CommandRecorder {
+    const { kernels } = this.context;
+    const { job, forecast } = this;
+    const window = this.schedule.windows[from.window];
+    const preparePass = await kernels.get('preparePass');
+
+    // Without a fast stepper, every lane must make at least one attempt for each planned step.
+    const minAttempts = this.schedule.fastStepper ? 0 : (window.endRoot - window.beginRoot) * 2 ** job.spec.depth;
+    const minWork = scaleWork({ total: this.range.count, longest: 1 }, ADAPTIVE_ATTEMPT_COST * minAttempts);
+    const minPasses = Math.max(kernels.pacer.fractionOfBudget(minWork), minAttempts / maxAttemptsPerPass(job));
+    // After a halt, the number of passes in the window at least doubles.
+    const passes = Math.max(forecast.passes, Math.ceil(minPasses), from.pass, 1);
+    const minWorkPerPass = scaleWork(minWork, 1 / passes);
+    const fixedPasses = trace ? TRACED_WINDOW_PASSES : [];
+    const endPass = expectsPasses ? Math.max(from.pass, fixedPasses.length) + passes : 0;
+    // In these cases, a lane that fails must not keep the values that its column held in an earlier window.
+    const clearsValues = this.summingStepper !== undefined || this.options.onFailure === 'clearValues';
+
+    for (let pass = from.pass; pass < endPass; pass++) {
       const kernel = await kernels.get('adaptiveStepper');
       yield;
-      const paced = Math.max(Math.min(kernels.pace.full.longest / WALK_COST, mostTries(job)), LEG + 1);
-      const [set, isWatched] = (watch && PROBED_LEGS[leg]) ?? [];
-      const blanks = !leg && (this.summing || course.atFailure === 'blank') ? outputs : 0;
-      const guess = times(certain, 1 / legs);
-      this.trip.expect('walk', guess.all > demand.legWork.all ? guess : demand.legWork);
-      steer(leg, { leastTries: set ?? LEG, mostTries: set ?? paced, blanks, rows: 1 });
-      if (watch && isWatched) watch(() => this.launch(kernel), 'walk');
-      else this.launch(kernel);
+      const fixedPass = fixedPasses.at(pass);
+      const expectedWork = minWorkPerPass.total > forecast.workPerPass.total ? minWorkPerPass : forecast.workPerPass;
+      this.roundTrip.planDispatch('adaptive', expectedWork);
+      const uniforms = {
+        minAttempts: fixedPass?.attempts ?? MIN_PASS_ATTEMPTS,
+        maxAttempts: fixedPass?.attempts ?? this.affordableAttempts(),
+        outputsToClear: pass === 0 && clearsValues ? window.outputs : 0,
+        rows: 1,
+      };
+      this.recordPreparation(preparePass, { window: from.window, pass }, uniforms);
+      if (trace && fixedPass?.isTraced) trace(() => this.dispatchLanes(kernel), 'adaptive');
+      else this.dispatchLanes(kernel);
     }
-    steer(last, { leastTries: 1, mostTries: 0, rows: outputs * job.channels });
+    const finalCheck = { minAttempts: 1, maxAttempts: 0, rows: window.outputs * job.channels };
+    this.recordPreparation(preparePass, { window: from.window, pass: endPass }, finalCheck);
+  }
+
+  /** Returns the attempts that one lane may make in a pass. It exceeds the minimum, which would mark a fixed-length pass. */
+  private affordableAttempts(): number {
+    const byTime = this.context.kernels.pacer.budget.longest / ADAPTIVE_ATTEMPT_COST;
+    return Math.max(Math.min(byTime, maxAttemptsPerPass(this.job)), MIN_PASS_ATTEMPTS + 1);
+  }
+
+  /** Records a dispatch of `prepare-pass.wgsl`, which either sizes the next dispatch or halts the device at `point`. */
+  private recordPreparation(preparePass: Pipeline, point: ResumePoint, uniforms: Uniforms): void {
+    const { workspace, kernels } = this.context;
+    const attemptBudget = scaleWork(kernels.pacer.budget, 1 / ADAPTIVE_ATTEMPT_COST);
+    workspace.setUniforms({
+      totalAttemptBudget: clamp(attemptBudget.total, 1, MAX_ATTEMPT_BUDGET),
+      laneAttemptBudget: clamp(attemptBudget.longest, 1, MAX_ATTEMPT_BUDGET),
+      passIndex: point.pass,
+      takesAllLanes: Number(!this.schedule.fastStepper && point.pass === 0),
+      haltMarker: this.roundTrip.addHaltMarker(point),
+      ...uniforms,
+    });
+    workspace.dispatch(preparePass, 1);
   }
 }

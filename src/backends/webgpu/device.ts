@@ -1,9 +1,12 @@
-/** A WebGPU device with its compiled kernels. */
+/**
+ * Wraps a WebGPU device. The wrapper compiles and caches kernels, lets concurrent chunks use the device one at a time,
+ * and turns a driver's failures into errors that a user can act on.
+ */
 import { DeviceError } from '../../util/errors.js';
-import { BUFFERS, FORMATS, type Kernel } from './kernel-sources.js';
+import { BUFFERS, TEXTURE_FORMATS, type BufferName, type Kernel } from './kernel-sources.js';
 
-/** The values of `GPUShaderStage`, `GPUBufferUsage` and `GPUMapMode`, which are no globals in Node. */
-export const Flag = {
+/** The values that are needed from `GPUShaderStage`, `GPUMapMode` and `GPUBufferUsage`. Node lacks those globals. */
+export const GpuFlag = {
   compute: 4,
   mapRead: 1,
   copySource: 4,
@@ -13,45 +16,48 @@ export const Flag = {
   indirect: 256,
 } as const;
 
-/** A run needs about seven kernels, so this keeps those of the last nine models. */
-const MOST_PIPELINES = 64;
-/** About a terminal's line. */
-const LONGEST_DETAIL = 120;
-/** How long a browser gets to say why its device was lost. */
-const REASON_MS = 100;
-const FILTERS = ['validation', 'internal', 'out-of-memory'] as const;
+/** A run needs about seven kernels, so the cache keeps those of the last nine models. */
+const MAX_CACHED_PIPELINES = 64;
+/** A driver's message is cut to this many characters, which is about one line of a terminal. */
+const MAX_DETAIL_LENGTH = 120;
+/** The time to wait for a browser to report why its device was lost. */
+const LOSS_REASON_TIMEOUT_MS = 100;
+const ERROR_FILTERS = ['validation', 'internal', 'out-of-memory'] as const;
 
+/** A compiled kernel. */
 export interface Pipeline {
   readonly pipeline: GPUComputePipeline;
   readonly layout: GPUBindGroupLayout;
   readonly kernel: Kernel;
 }
 
+/** The description of an adapter that results and messages show. */
 export interface AdapterSummary {
   readonly name: string;
+  /** Whether the adapter emulates a GPU on the CPU. */
   readonly software: boolean;
 }
 
+/** Returns an adapter's name, and whether it is a software emulator. */
 export function summariseAdapter(info: Partial<GPUAdapterInfo>): AdapterSummary {
-  const all = [info.vendor, info.architecture, info.device, info.description].join(' ');
-  // llvmpipe claims not to be a fallback adapter.
-  const emulator = /llvmpipe|softpipe|lavapipe|SwiftShader|Basic Render/i
-    .exec(all)?.[0]
-    .replace(/^swiftshader$/i, 'SwiftShader');
-  const name = emulator ?? (info.device || info.description || `${info.vendor} ${info.architecture}`.trim() || 'GPU');
-  return { name, software: emulator !== undefined || info.isFallbackAdapter === true };
+  // Emulators are recognised by name, because llvmpipe claims not to be a fallback adapter.
+  const allText = [info.vendor, info.architecture, info.device, info.description].join(' ');
+  const emulator = /llvmpipe|softpipe|lavapipe|SwiftShader|Basic Render/i.exec(allText)?.[0];
+  if (emulator) return { name: emulator.replace(/^swiftshader$/i, 'SwiftShader'), software: true };
+  const name = info.device || info.description || `${info.vendor} ${info.architecture}`.trim() || 'GPU';
+  return { name, software: info.isFallbackAdapter === true };
 }
 
-/** The start of what a driver said. It goes on to quote the kernel. */
-function gist(cause: unknown): string {
-  const [line] = String((cause as { message?: string })?.message ?? cause)
-    .trim()
-    .split('\n');
-  return line.length > LONGEST_DETAIL ? `${line.slice(0, LONGEST_DETAIL)}…` : line;
+/** Returns the start of a driver's message. The full message may go on to quote the kernel's source. */
+function shortMessage(cause: unknown): string {
+  const message = String((cause as { message?: string })?.message ?? cause);
+  const [firstLine] = message.trim().split('\n');
+  return firstLine.length > MAX_DETAIL_LENGTH ? `${firstLine.slice(0, MAX_DETAIL_LENGTH)}…` : firstLine;
 }
 
-/** The driver will not compile a kernel. The device itself is sound. */
+/** The driver could not compile a kernel. The device itself still works. */
 export class KernelCompileError extends DeviceError {
+  /** `reason` is a clause that can follow "because". */
   constructor(
     readonly reason: string,
     cause: unknown,
@@ -60,27 +66,39 @@ export class KernelCompileError extends DeviceError {
   }
 }
 
-/** What a host knows of its own devices. */
+/** The settings that Node or a browser may supply with a device. */
 export interface DeviceOptions {
-  /** Waits for a promise of the device's. */
+  /** Waits for a promise that the device will settle. By default, the promise is simply awaited. */
   readonly wait?: <T>(pending: Promise<T>) => Promise<T>;
-  /** What there is to say against using this adapter. */
+  /** A warning about this adapter, to include in every result. */
   readonly warning?: string;
 }
 
+function layoutEntry(binding: number, name: BufferName): GPUBindGroupLayoutEntry {
+  const visibility = GpuFlag.compute;
+  const format = TEXTURE_FORMATS[name];
+  if (format) return { binding, visibility, storageTexture: { access: 'read-write', format } };
+  if (name === 'table') return { binding, visibility, buffer: { type: 'uniform', hasDynamicOffset: true } };
+  const type = name === 'data' ? 'read-only-storage' : 'storage';
+  return { binding, visibility, buffer: { type, hasDynamicOffset: false } };
+}
+
+/** A WebGPU device, with the kernels that have been compiled for it. */
 export class Device {
   readonly adapter: AdapterSummary;
-  /** How many kernels have been compiled. */
-  compilations = 0;
-  /** Whether the device has failed in use, so that it is worth opening anew. */
-  broken = false;
-  /** Why it did. */
-  lossReason = '';
-  private readonly pipelines = new Map<string, Promise<Pipeline>>();
-  private turn: Promise<unknown> = Promise.resolve();
-
-  readonly wait: NonNullable<DeviceOptions['wait']>;
   readonly warnings: readonly string[];
+  /** Waits for a promise that the device will settle. */
+  readonly wait: NonNullable<DeviceOptions['wait']>;
+  /** The number of kernels that have been compiled. */
+  compilations = 0;
+  /** Whether the device has failed while in use, so that a new one should be opened. */
+  broken = false;
+  /** The first reason that was given for that failure. */
+  lossReason = '';
+  /** The cache of kernels by their source, with the most recently used last. */
+  private readonly pipelines = new Map<string, Promise<Pipeline>>();
+  /** Settles when the last work that was passed to `runExclusively` has ended. */
+  private lastWork: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly gpu: GPUDevice,
@@ -91,78 +109,86 @@ export class Device {
     this.warnings = warning ? [warning] : [];
   }
 
-  /** Kernels are known by their text, which holds no parameter's value, so other values reuse them. */
+  /**
+   * Compiles a kernel, unless one with the same source is cached. The source contains no parameter values, so runs with
+   * other values reuse it. Rejects with a `KernelCompileError` if the driver cannot compile it.
+   */
   compile(kernel: Kernel): Promise<Pipeline> {
-    const known = this.pipelines.get(kernel.wgsl) ?? this.compileAnew(kernel);
-    this.pipelines.delete(kernel.wgsl);
-    this.pipelines.set(kernel.wgsl, known);
-    if (this.pipelines.size > MOST_PIPELINES) this.pipelines.delete(this.pipelines.keys().next().value as string);
-    return known;
+    const { pipelines } = this;
+    const pipeline = pipelines.get(kernel.wgsl) ?? this.compileUncached(kernel);
+    pipelines.delete(kernel.wgsl);
+    pipelines.set(kernel.wgsl, pipeline);
+    if (pipelines.size > MAX_CACHED_PIPELINES) {
+      const [leastRecent] = pipelines.keys();
+      pipelines.delete(leastRecent);
+    }
+    return pipeline;
   }
 
-  /** WebGPU drops a bad command in silence. This gives the result of `action`, and its first error. */
-  guarded<T>(action: () => T): [T, Promise<GPUError | undefined>] {
-    for (const filter of FILTERS) this.gpu.pushErrorScope(filter);
+  /** Returns the result of `action`, and the first error that its WebGPU calls raise. WebGPU itself would not throw. */
+  captureErrors<T>(action: () => T): [T, Promise<GPUError | undefined>] {
+    for (const filter of ERROR_FILTERS) this.gpu.pushErrorScope(filter);
     const result = action();
-    const errors = Promise.all(FILTERS.map(() => this.gpu.popErrorScope()));
-    return [result, errors.then((all) => all.find(Boolean) ?? undefined)];
+    const scopes = Promise.all(ERROR_FILTERS.map(() => this.gpu.popErrorScope()));
+    return [result, scopes.then((errors) => errors.find(Boolean) ?? undefined)];
   }
 
   /**
-   * Runs `work` once the device has nothing else to do, and gives the milliseconds that it took. The next work is
-   * recorded meanwhile, so the device hardly waits, and no time counts twice.
+   * Runs `work` once all earlier work has ended, and returns the milliseconds that it took. No time is thus counted twice.
+   * The device hardly idles, because another chunk records its commands in the meantime.
    */
-  inTurn(work: () => Promise<unknown>): Promise<number> {
-    const timed = this.turn.then(async () => {
-      const started = performance.now();
+  runExclusively(work: () => Promise<unknown>): Promise<number> {
+    const duration = this.lastWork.then(async () => {
+      const start = performance.now();
       await work();
-      return performance.now() - started;
+      return performance.now() - start;
     });
-    this.turn = timed.catch(() => {});
-    return timed;
+    this.lastWork = duration.catch(() => {});
+    return duration;
   }
 
-  /** A call that a loss cuts short only says that it was aborted. The reason comes apart from that. */
-  async explain(cause: unknown): Promise<DeviceError> {
-    const loss = await Promise.race([this.gpu.lost, new Promise<void>((end) => setTimeout(end, REASON_MS))]);
-    this.lossReason ||= gist(loss?.message ?? '');
+  /**
+   * Does the same as `markBroken`, after waiting briefly to learn whether and why the device was lost. A call that a loss
+   * interrupts says only that it was aborted, and the reason arrives separately.
+   */
+  async diagnoseFailure(cause: unknown): Promise<DeviceError> {
+    const timeout = new Promise<void>((resolve) => setTimeout(resolve, LOSS_REASON_TIMEOUT_MS));
+    const loss = await Promise.race([this.gpu.lost, timeout]);
+    this.lossReason ||= shortMessage(loss?.message ?? '');
     return this.markBroken(cause);
   }
 
+  /** Records that the device has failed, and returns the error to throw. */
   markBroken(cause: unknown): DeviceError {
     this.broken = true;
-    const detail = (this.lossReason ||= gist(cause));
+    this.lossReason ||= shortMessage(cause);
+    const detail = this.lossReason ? ` (${this.lossReason})` : '';
     return new DeviceError(
-      `The device ${this.adapter.name} was lost or stopped working${detail ? ` (${detail})` : ''}. ` +
-        'Run the command again, or use --backend cpu.',
+      `The device ${this.adapter.name} was lost or stopped working${detail}. Run the command again, or use --backend cpu.`,
       { cause },
     );
   }
 
-  private async compileAnew(kernel: Kernel): Promise<Pipeline> {
+  private async compileUncached(kernel: Kernel): Promise<Pipeline> {
     const { gpu } = this;
     this.compilations++;
-    const entry = (binding: number, type: GPUBufferBindingType): GPUBindGroupLayoutEntry => ({
-      binding,
-      visibility: Flag.compute,
-      buffer: { type, hasDynamicOffset: type === 'uniform' },
-    });
-    const storage = kernel.buffers.map((name): GPUBindGroupLayoutEntry => {
-      const [binding, format] = [1 + BUFFERS.indexOf(name), FORMATS[name]];
-      if (format) return { binding, visibility: Flag.compute, storageTexture: { access: 'read-write', format } };
-      return entry(binding, name === 'table' ? 'uniform' : name === 'data' ? 'read-only-storage' : 'storage');
-    });
-    const layout = gpu.createBindGroupLayout({ entries: [entry(0, 'uniform'), ...storage] });
-    const [compiling, invalid] = this.guarded(() =>
+    // Binding 0 has the uniforms, which are bound in the same way as the table.
+    const entries = [
+      layoutEntry(0, 'table'),
+      ...kernel.buffers.map((name) => layoutEntry(1 + BUFFERS.indexOf(name), name)),
+    ];
+    const layout = gpu.createBindGroupLayout({ entries });
+    const [compilation, capturedError] = this.captureErrors(() =>
       gpu.createComputePipelineAsync({
         layout: gpu.createPipelineLayout({ bindGroupLayouts: [layout] }),
         compute: { module: gpu.createShaderModule({ code: kernel.wgsl }) },
       }),
     );
-    const [compiled, scoped] = await this.wait(Promise.allSettled([compiling, invalid]));
-    if (scoped.status === 'rejected') throw await this.explain(scoped.reason);
+    const [compiled, captured] = await this.wait(Promise.allSettled([compilation, capturedError]));
+    // If the errors cannot even be retrieved, the fault is in the device and not in the kernel.
+    if (captured.status === 'rejected') throw await this.diagnoseFailure(captured.reason);
     if (compiled.status === 'fulfilled') return { pipeline: compiled.value, layout, kernel };
-    const error: { message: string } = scoped.value ?? compiled.reason;
-    throw new KernelCompileError(`${this.adapter.name} could not compile the kernel (${gist(error)})`, error);
+    const error: { message: string } = captured.value ?? compiled.reason;
+    throw new KernelCompileError(`${this.adapter.name} could not compile the kernel (${shortMessage(error)})`, error);
   }
 }

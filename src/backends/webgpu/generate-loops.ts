@@ -1,9 +1,13 @@
-/** The generated part of a large program's kernel: loops over the work buffer, as `shaders/looped-lane-state.wgsl` lays it out. */
+/**
+ * Generates the WGSL functions of a large program, such as a model with hundreds of indexed states. Straight-line code
+ * would take too long to compile, so these functions are loops over arrays in the scratch memory.
+ * `shaders/looped-lane-state.wgsl` lays that memory out.
+ */
 import { observationGraphs, stepGraphs, type Program } from '../../compile/program.js';
-import { faultCode, rollRoutine, routinesOf } from '../../compile/routines.js';
-import * as v from '../../compile/variables.js';
+import { faultCode, rollRoutine, routinesOf, type Routines } from '../../compile/routines.js';
+import * as variables from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
-import { normalsPerRoot, MAX_TREE_DEPTH } from '../../noise/counters.js';
+import { MAX_TREE_DEPTH, normalsPerRoot } from '../../noise/counters.js';
 import { substitute, variable } from '../../symbolic/build.js';
 import type { DataLayout } from '../../symbolic/data.js';
 import { instructionCost, WGSL, type Dialect } from '../../symbolic/emit.js';
@@ -12,176 +16,213 @@ import type { Bank, Routine } from '../../symbolic/loops/roll.js';
 import { subgraphsWithin, type Node } from '../../symbolic/node.js';
 import { largest, roundUpToMultiple, total } from '../../util/numbers.js';
 
-/** llvmpipe silently ends all loops of an invocation after 65,535 turns in all. */
-export const LOOP_BUDGET = 60_000;
-/** The most copies of a loop's body in one of its turns, which is how a long step keeps within that budget. */
-const MOST_COPIES = 16;
-/** The most values that a walk may have to blank, besides those of one output. */
-export const MOST_BLANKS = 1024;
-/** The parts of the observables that depend on time alone, which the host computes. */
-const TIMED = 1 << 30;
+/**
+ * The number of loop iterations that one invocation may plan for. The llvmpipe driver silently ends all loops once an
+ * invocation has made 65,535 iterations in total.
+ */
+export const MAX_LOOP_ITERATIONS = 60_000;
+/** The largest factor by which a loop is unrolled. Unrolling keeps a long step within `MAX_LOOP_ITERATIONS`. */
+const MAX_UNROLL_FACTOR = 16;
+/**
+ * The largest number of values that the adaptive stepper clears for a lane at the start of a window, unless a single
+ * output has more. Each takes one loop iteration.
+ */
+export const MAX_CLEARED_VALUES = 1024;
+/** The variable family that stands for the parts of the observables that depend only on time. */
+const TIME_TERM = 1 << 30;
 
+/** How a large program uses the scratch memory, and how many loop iterations it needs. */
 export interface LoopLayout {
-  /** What the work buffer starts with: these as the host computes them, the indices, and the blocks. */
+  /** The scratch memory starts with the values of `numbers`, which the host computes, then `indices`, then `data`. */
   readonly numbers: readonly Node[];
   readonly indices: readonly number[];
   readonly data: DataLayout;
-  /** A lane's words there: two states, each with room for the channels; each kind of noise; and all. */
+  /** The size of each of a lane's two states. A state also has room for the observed channels. */
   readonly stateWords: number;
+  /** The size of each of a lane's three arrays of noise. */
   readonly noiseWords: number;
-  readonly words: number;
-  /** The turns of all loops: those of a try at a root, and those that the tries of one dispatch may have. */
+  /** The size of all of a lane's arrays together. */
+  readonly laneWords: number;
+  /** The loop iterations of one step attempt over a whole root interval. */
   readonly iterationsPerAttempt: number;
+  /** The loop iterations that all of a lane's attempts in one dispatch may use. */
   readonly iterationBudget: number;
 }
 
-/** The tiles start on a line of the cache. */
-export const poolWords = ({ numbers, indices, data }: LoopLayout): number =>
-  roundUpToMultiple(numbers.length + indices.length + data.size, 64);
+/** Returns the size of the constants at the start of the scratch memory, padded so that the lanes start on a cache line. */
+export function constantWords({ numbers, indices, data }: LoopLayout): number {
+  return roundUpToMultiple(numbers.length + indices.length + data.size, 64);
+}
 
-const F32_MOST = 2 ** 127;
-/** An infinity is the identity of an extreme, and WGSL has none. */
-const FINITE: Dialect = {
+/** A loop that finds a minimum or maximum starts from an infinity. WGSL has no such literal, so this stands for it. */
+const F32_INFINITY_SUBSTITUTE = 2 ** 127;
+const FINITE_WGSL: Dialect = {
   ...WGSL,
-  literal: (value) => WGSL.literal(Number.isFinite(value) ? value : Math.sign(value) * F32_MOST),
+  literal: (value) => WGSL.literal(Number.isFinite(value) ? value : Math.sign(value) * F32_INFINITY_SUBSTITUTE),
 };
 
-function dialectFor({ numbers, indices, data, stateWords, noiseWords }: LoopLayout, copies: number): LoopDialect {
-  const banks = new Map<Bank, string | number>([
-    [v.SLOT, 'y.at'],
-    ['outputs', 'out'],
-    [v.INCREMENT, 2 * stateWords],
-    [v.AREA, 2 * stateWords + noiseWords],
+/** The expressions that read the arrays which are the same for all lanes. */
+const SHARED_ARRAYS = new Map<Bank, (index: string) => string>([
+  ['pool', (index) => `load_scratch(${index})`],
+  [variables.SIGNAL, (index) => `signals[${index}]`],
+  [TIME_TERM, (index) => `time_term(row, ${index})`],
+  [TIME, () => 'clock.time'],
+  [variables.STEP_LENGTH, () => 'clock.length'],
+  [variables.CLOSES_ROOT, () => 'clock.closes_root'],
+  [variables.HALVINGS, () => 'clock.halvings'],
+]);
+
+/** Returns the WGSL syntax for a routine's loops and memory accesses. */
+function loopDialect(layout: LoopLayout, unrollFactor: number): LoopDialect {
+  const { numbers, indices, data, stateWords, noiseWords } = layout;
+  // The offset of each of a lane's arrays among its words.
+  const laneOffsets = new Map<Bank, string | number>([
+    [variables.SLOT, 'y.at'],
+    ['outputs', 'outputs_at'],
+    [variables.INCREMENT, 2 * stateWords],
+    [variables.AREA, 2 * stateWords + noiseWords],
     ['memory', 2 * stateWords + 3 * noiseWords],
   ]);
-  const others = new Map<Bank, (index: string) => string>([
-    ['pool', (index) => `fetch(${index})`],
-    [v.SIGNAL, (index) => `signals[${index}]`],
-    [TIMED, (index) => `timed(row, ${index})`],
-    [TIME, () => 'clock.time'],
-    [v.STEP_LENGTH, () => 'clock.length'],
-    [v.CLOSES_ROOT, () => 'clock.closes'],
-    [v.HALVINGS, () => 'clock.halvings'],
-  ]);
-  const word = (bank: Bank, index: string): string => `word_of(${banks.get(bank)} + ${index})`;
-  const load = (bank: Bank, index: string): string => others.get(bank)?.(index) ?? `fetch(${word(bank, index)})`;
+  const addressOf = (bank: Bank, index: string): string => `address_of(${laneOffsets.get(bank)} + ${index})`;
   return {
     declare: (register) => `var ${register} = 0f;`,
-    load,
-    store: (bank, index, value) => `put(${word(bank, index)}, ${value});`,
-    lookUp: (index) => `i32(fetch(${numbers.length} + ${index}))`,
-    read: (block, position) => `fetch(${numbers.length + indices.length + data.offsetOf(block)} + i32(${position}))`,
-    toInteger: (test) => `i32(${test})`,
-    quotient: (above, below) => `i32(u32${above} / ${below}u)`,
-    loop(turns, body) {
-      // A driver would unroll a short loop whose length it knows.
-      const isOver = `k == ${turns} + i32(job.zero)`;
-      const turn = `${body}\nk++;\nif ${isOver} { break; }\n`.repeat(Math.min(copies, turns) - 1) + body;
-      return `{ var k = 0; loop {\n${turn}\ncontinuing { k++; break if ${isOver}; } } }`;
+    load: (bank, index) => SHARED_ARRAYS.get(bank)?.(index) ?? `load_scratch(${addressOf(bank, index)})`,
+    store: (bank, index, value) => `store_scratch(${addressOf(bank, index)}, ${value});`,
+    lookUp: (index) => `i32(load_scratch(${numbers.length} + ${index}))`,
+    read: (block, position) =>
+      `load_scratch(${numbers.length + indices.length + data.offsetOf(block)} + i32(${position}))`,
+    toInteger: (condition) => `i32(${condition})`,
+    quotient: (dividend, divisor) => `i32(u32${dividend} / ${divisor}u)`,
+    loop(iterations, body) {
+      // Adding `job.zero` hides the length, because a driver would unroll a short loop whose length it knows.
+      const isDone = `k == ${iterations} + i32(job.zero)`;
+      const earlierCopies = `${body}\nk++;\nif ${isDone} { break; }\n`.repeat(Math.min(unrollFactor, iterations) - 1);
+      return `{ var k = 0; loop {\n${earlierCopies}${body}\ncontinuing { k++; break if ${isDone}; } } }`;
     },
-    external: ({ family }, [stream, ...args]) =>
-      `draw_${family === v.UNIFORM ? 'uniform' : 'normal'}(path, u32(${stream}), ${args.join(', ')})`,
+    external({ family }, [stream, ...args]) {
+      const draw = family === variables.UNIFORM ? 'draw_uniform' : 'draw_normal';
+      return `${draw}(path, u32(${stream}), ${args.join(', ')})`;
+    },
   };
 }
 
-export interface LoopedCode {
+/** Returns a program's routines, with an `observe` that reads `timeTerms` from the table instead of computing them. */
+function routinesWithTimeTerms(program: Program, timeTerms: readonly Node[]): Routines {
+  const routines = routinesOf(program);
+  if (!timeTerms.length) return routines;
+  const { channels, faults } = program.observation;
+  const replacements = timeTerms.map((node, i) => [node, variable(TIME_TERM, i)] as const);
+  const [fault, ...outputs] = substitute([faultCode(program, faults), ...channels], replacements);
+  return { ...routines, observe: rollRoutine(routines.pool, outputs, [fault]) };
+}
+
+/** Returns the routines that one step attempt may run. */
+function attemptRoutines({ step, nearBound, observe }: Routines): Routine[] {
+  return nearBound ? [step, nearBound.isNear, nearBound.step, observe] : [step, observe];
+}
+
+/** Returns the number of iterations that the loops of some routines make when they are unrolled by a factor. */
+function countIterations(routines: readonly Routine[], unrollFactor: number): number {
+  const instructions = routines.flatMap((routine) => routine.instructions);
+  return total(instructions.map((item) => (item.op === 'loop' ? Math.ceil(item.turns / unrollFactor) : 0)));
+}
+
+/** Lays out the scratch memory, and finds the smallest unroll factor with which one attempt fits the iteration budget. */
+function planLoops(program: Program, routines: Routines): { layout: LoopLayout; unrollFactor: number } {
+  const { pool, data, start, observe } = routines;
+  const inAttempt = attemptRoutines(routines);
+  const slots = program.initial.length;
+  const channels = program.observation.channels.length;
+  const noiseWords = normalsPerRoot(program.noises);
+  const philoxCalls = Math.ceil(noiseWords / 4);
+
+  // A lane's first attempt may descend the whole Brownian tree. It must also load and store its state, and clear values.
+  const iterationBudget =
+    MAX_LOOP_ITERATIONS - (MAX_TREE_DEPTH + 1) * philoxCalls - 2 * slots - Math.max(channels, MAX_CLEARED_VALUES);
+  // Besides its routines, an attempt has loops that store the channels and draw the noise.
+  const attemptIterations = (factor: number): number =>
+    countIterations(inAttempt, factor) + channels + 3 * philoxCalls + 4;
+  const exceedsBudget = (factor: number): boolean =>
+    attemptIterations(factor) + countIterations([start], factor) > iterationBudget;
+  let unrollFactor = 1;
+  while (unrollFactor < MAX_UNROLL_FACTOR && exceedsBudget(unrollFactor)) unrollFactor *= 2;
+
+  const stateWords = Math.max(slots, channels);
+  const workingWords = largest([start, ...inAttempt].map((routine) => routine.memoryWords));
+  const layout: LoopLayout = {
+    numbers: [...pool.numbers],
+    indices: [...pool.indices],
+    data,
+    stateWords,
+    noiseWords,
+    laneWords: 2 * stateWords + 3 * noiseWords + workingWords,
+    iterationsPerAttempt: Math.max(attemptIterations(unrollFactor), countIterations([start, observe], unrollFactor)),
+    iterationBudget,
+  };
+  return { layout, unrollFactor };
+}
+
+/** Turns the variables that hold a routine's results into the value that its WGSL function returns. */
+type ResultWriter = (results: readonly string[]) => string;
+
+const faultFields = (fault: string): string => `${fault} != 0.0, u32(${fault})`;
+const attemptResult: ResultWriter = ([fault, error = '0.0', halve = '0.0']) =>
+  `Attempt(State(outputs_at), ${error}, ${halve} != 0.0, ${faultFields(fault)})`;
+const observationResult: ResultWriter = ([fault]) => `Observation(outputs_at, ${faultFields(fault)})`;
+const conditionResult: ResultWriter = ([condition]) => `${condition} != 0.0`;
+
+function writeFunctions(program: Program, routines: Routines, dialect: LoopDialect): string {
+  const { start, step, nearBound, observe } = routines;
+  const writeFunction = (signature: string, preamble: string, routine: Routine, writeResult: ResultWriter): string => {
+    const { statements, results } = emitRoutine(routine, FINITE_WGSL, dialect);
+    return `fn ${signature} {\n${preamble}\n${statements}\nreturn ${writeResult(results)};\n}\n`;
+  };
+  const readsSignals = stepGraphs(program).some(({ families }) => families & variables.SIGNAL);
+  const copySignals = readsSignals ? 'var signals = clock.signals;' : '';
+  const useOtherState = 'let outputs_at = other_state(y);';
+  const writeStep = (name: string, routine: Routine): string => {
+    const signature = `${name}(y: State, noise: NodeNoise, clock: Clock, path: Path) -> Attempt`;
+    return writeFunction(signature, `${useOtherState} ${copySignals}`, routine, attemptResult);
+  };
+
+  const functions = [
+    writeFunction('start(path: Path) -> Attempt', 'let outputs_at = 0;', start, attemptResult),
+    writeStep('take_step', step),
+    writeFunction('observe(y: State, row: OutputRow) -> Observation', useOtherState, observe, observationResult),
+  ];
+  if (nearBound) {
+    functions.push(
+      writeFunction('is_near_bound(y: State, clock: Clock) -> bool', copySignals, nearBound.isNear, conditionResult),
+      writeStep('step_near_bound', nearBound.step),
+    );
+  }
+  return functions.join('\n');
+}
+
+/** The generated functions of a large program. The fields mean the same as in `GeneratedWgsl`. */
+interface GeneratedLoops {
   readonly wgsl: string;
-  readonly timed: readonly Node[];
+  readonly timeTerms: readonly Node[];
   readonly size: number;
   readonly inlinedSize: number;
   readonly looped: LoopLayout;
 }
 
-export function generateLoops(program: Program): LoopedCode {
-  const { pool, data, start, step, nearBound, ...untimed } = routinesOf(program);
-  const { channels, faults } = program.observation;
-  const timed = subgraphsWithin(observationGraphs(program.observation), v.FIXED | TIME).filter(
-    ({ families }) => families & TIME,
-  );
-  const rollTimed = (): Routine => {
-    const given = timed.map((node, i) => [node, variable(TIMED, i)] as const);
-    const [fault, ...outputs] = substitute([faultCode(program, faults), ...channels], given);
-    return rollRoutine(pool, outputs, [fault]);
-  };
-  const observe = timed.length ? rollTimed() : untimed.observe;
-  const inTry = [step, ...(nearBound ? [nearBound.isNear, nearBound.step] : []), observe];
-
-  const slots = program.initial.length;
-  const noiseWords = normalsPerRoot(program.noises);
-  const calls = Math.ceil(noiseWords / 4);
-  const turnsOf = (routines: readonly Routine[], copies: number): number =>
-    total(
-      routines.flatMap((own) =>
-        own.instructions.map((part) => (part.op === 'loop' ? Math.ceil(part.turns / copies) : 0)),
-      ),
-    );
-  // Its first try may descend the whole tree, and it has its state to fetch and to store.
-  const allTurns = LOOP_BUDGET - (MAX_TREE_DEPTH + 1) * calls - 2 * slots - Math.max(channels.length, MOST_BLANKS);
-  const tryTurns = (copies: number): number => turnsOf(inTry, copies) + channels.length + 3 * calls + 4;
-  let copies = 1;
-  while (copies < MOST_COPIES && tryTurns(copies) + turnsOf([start], copies) > allTurns) copies *= 2;
-  const stateWords = Math.max(slots, channels.length);
-  const looped: LoopLayout = {
-    ...{
-      numbers: [...pool.numbers],
-      indices: [...pool.indices],
-      data,
-      stateWords,
-      noiseWords,
-      iterationBudget: allTurns,
-    },
-    words: 2 * stateWords + 3 * noiseWords + largest([start, ...inTry].map(({ memoryWords: words }) => words)),
-    iterationsPerAttempt: Math.max(tryTurns(copies), turnsOf([start, observe], copies)),
-  };
-
-  const dialect = dialectFor(looped, copies);
-  const define = (
-    head: string,
-    opening: string,
-    routine: Routine,
-    result: (results: readonly string[]) => string,
-  ): string => {
-    const { statements, results } = emitRoutine(routine, FINITE, dialect);
-    return `fn ${head} {\n${opening}\n${statements}\nreturn ${result(results)};\n}\n`;
-  };
-  const verdict = (fault: string): string => `${fault} != 0.0, u32(${fault})`;
-  const trial = ([fault, error = '0.0', halve = '0.0']: readonly string[]): string =>
-    `Trial(State(out), ${error}, ${halve} != 0.0, ${verdict(fault)})`;
-  const hasSignals = stepGraphs(program).some(({ families }) => families & v.SIGNAL);
-  const signals = hasSignals ? 'var signals = clock.signals;' : '';
-  const stepper = (name: string, routine: Routine): string =>
-    define(
-      `${name}(y: State, noise: Node, clock: Clock, path: Path) -> Trial`,
-      `let out = other(y); ${signals}`,
-      routine,
-      trial,
-    );
-  const functions = [
-    define('start(path: Path) -> Trial', 'let out = 0;', start, trial),
-    stepper('take_step', step),
-    define(
-      'observe(y: State, row: Output) -> Observed',
-      'let out = other(y);',
-      observe,
-      ([fault]) => `Observed(out, ${verdict(fault)})`,
-    ),
-  ];
-  if (nearBound) {
-    functions.push(
-      define('is_near_bound(y: State, clock: Clock) -> bool', signals, nearBound.isNear, ([is]) => `${is} != 0.0`),
-      stepper('step_near_bound', nearBound.step),
-    );
-  }
-  const all = inTry.flatMap((routine) => routine.instructions);
+/** Generates the WGSL functions of a program that uses loops. */
+export function generateLoops(program: Program): GeneratedLoops {
+  const independentOfState = subgraphsWithin(observationGraphs(program.observation), variables.FIXED | TIME);
+  const timeTerms = independentOfState.filter(({ families }) => families & TIME);
+  const routines = routinesWithTimeTerms(program, timeTerms);
+  const { layout, unrollFactor } = planLoops(program, routines);
+  const instructions = attemptRoutines(routines).flatMap((routine) => routine.instructions);
+  // The work counts a loop's body once for each iteration, and the code once for each unrolled copy.
+  const timesRun = (iterations: number): number => iterations;
+  const timesWritten = (iterations: number): number => Math.min(iterations, unrollFactor);
   return {
-    wgsl: functions.join('\n'),
-    timed,
-    size: routineCost(
-      all,
-      () => 1,
-      (turns) => turns,
-    ),
-    inlinedSize: routineCost(all, instructionCost, (turns) => Math.min(turns, copies)),
-    looped,
+    wgsl: writeFunctions(program, routines, loopDialect(layout, unrollFactor)),
+    timeTerms,
+    size: routineCost(instructions, () => 1, timesRun),
+    inlinedSize: routineCost(instructions, instructionCost, timesWritten),
+    looped: layout,
   };
 }

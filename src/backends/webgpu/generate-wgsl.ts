@@ -1,151 +1,213 @@
-/** The generated part of a kernel: the arithmetic of the model and the method. */
-import * as programs from '../../compile/program.js';
+/**
+ * Generates the WGSL functions that hold the arithmetic of a model and its method: `start`, `take_step`, `observe` and
+ * their helpers. The hand-written steppers in `shaders/` call them. This file writes straight-line code, and passes a
+ * large program on to `generate-loops.ts`.
+ */
+import { failureReasons, observationGraphs, startGraphs, stepGraphs, transitionGraphs } from '../../compile/program.js';
 import type { Fault, Program, Transition } from '../../compile/program.js';
-import * as v from '../../compile/variables.js';
+import * as variables from '../../compile/variables.js';
 import { TIME } from '../../model/definition.js';
 import { ZERO } from '../../symbolic/build.js';
 import { DataLayout } from '../../symbolic/data.js';
 import { emit, instructionCost, WGSL, type EmittedCode } from '../../symbolic/emit.js';
-import { topologicalOrder, subgraphsWithin, type Node } from '../../symbolic/node.js';
+import { subgraphsWithin, topologicalOrder, type Node } from '../../symbolic/node.js';
+import { once } from '../../util/memo.js';
 import { total } from '../../util/numbers.js';
 import { generateLoops, type LoopLayout } from './generate-loops.js';
 
+/** The generated functions of a program, and what the host must know in order to run them. */
 export interface GeneratedWgsl {
   readonly wgsl: string;
-  /** What the host computes in f64: once for a run, and once for each output. */
+  /** The expressions that the host evaluates in f64 once for a run, and passes as `job.fixed`. */
   readonly fixed: readonly Node[];
-  readonly timed: readonly Node[];
+  /** The parts of the observables that depend only on time, which the host evaluates in f64 for each output. */
+  readonly timeTerms: readonly Node[];
+  /** The layout of the `data` buffer, which holds blocks of numbers such as a model's tables. */
   readonly data: DataLayout;
+  /** Whether a step reads the space-time areas of the noise, and not only its increments. */
   readonly usesAreas: boolean;
-  /** The number of operations in a step and an observation. */
+  /** The number of operations in one step and one observation. */
   readonly size: number;
-  /** The same once a driver has inlined every function, which is what its compile time grows with. */
+  /** The number of instructions once a driver has inlined every function. Compile time grows with it. */
   readonly inlinedSize: number;
-  /** Of a large program. It keeps its numbers in the work buffer, and none in `fixed` or `data`. */
+  /** Present for a large program. That keeps its numbers in the scratch memory, so `fixed` and `data` are empty. */
   readonly looped?: LoopLayout;
 }
 
-const SAME_FOR_ALL_LANES = v.FIXED | TIME | v.STEP_LENGTH | v.SIGNAL | v.CLOSES_ROOT | v.HALVINGS;
+/** A bit mask of the variable families that have the same value for all lanes that take the same step. */
+const SHARED_FAMILIES =
+  variables.FIXED | TIME | variables.STEP_LENGTH | variables.SIGNAL | variables.CLOSES_ROOT | variables.HALVINGS;
 
-type Names = ReadonlyMap<Node, string>;
-
-function named(nodes: readonly Node[], name: (index: number) => string): Names {
-  return new Map(nodes.map((node, i) => [node, name(i)]));
-}
-
-const VARIABLES = new Map<number, (index: number) => string>([
-  [v.SLOT, (i) => `y[${i}]`],
-  [v.INCREMENT, (i) => `noise.increments[${i}]`],
-  [v.AREA, (i) => `noise.areas[${i}]`],
-  [v.SIGNAL, (i) => `clock.signals[${i}]`],
+/** The WGSL expression for a variable of each family, given its index. */
+const VARIABLE_NAMES = new Map<number, (index: number) => string>([
+  [variables.SLOT, (i) => `y[${i}]`],
+  [variables.INCREMENT, (i) => `noise.increments[${i}]`],
+  [variables.AREA, (i) => `noise.areas[${i}]`],
+  [variables.SIGNAL, (i) => `clock.signals[${i}]`],
   [TIME, () => 'clock.time'],
-  [v.STEP_LENGTH, () => 'clock.length'],
-  [v.CLOSES_ROOT, () => 'clock.closes'],
-  [v.HALVINGS, () => 'clock.halvings'],
+  [variables.STEP_LENGTH, () => 'clock.length'],
+  [variables.CLOSES_ROOT, () => 'clock.closes_root'],
+  [variables.HALVINGS, () => 'clock.halvings'],
 ]);
 
-/**
- * Statements that declare `faulty`, and `fault` as the code of the first test that holds. Compilers limit the depth of
- * an expression, and some put single statements together again, so neighbours are merged in pairs.
- */
-function firstFault(faults: readonly (readonly [test: string, code: string])[]): string[] {
-  const lines: string[] = [];
-  const merge = (from: number, to: number): readonly [string, string] => {
-    if (to - from < 2) return faults[from] ?? ['false', '0u'];
-    const middle = (from + to) >> 1;
-    const [[early, earlyCode], [late, lateCode]] = [merge(from, middle), merge(middle, to)];
-    const n = lines.length;
-    lines.push(`  let any${n} = ${early} | ${late}; let first${n} = select(${lateCode}, ${earlyCode}, ${early});`);
-    return [`any${n}`, `first${n}`];
-  };
-  const [any, first] = merge(0, faults.length);
-  return [...lines, `  let faulty = ${any}; let fault = select(0u, ${first}, faulty);`];
+/** The WGSL expressions for nodes whose values have been computed elsewhere. */
+type NodeNames = ReadonlyMap<Node, string>;
+
+function nameNodes(nodes: readonly Node[], nameOf: (index: number) => string): NodeNames {
+  return new Map(nodes.map((node, i) => [node, nameOf(i)]));
 }
 
-function generateAnew(program: Program): GeneratedWgsl {
+/** Returns the expression for element `i` of an array of `vec4f`. */
+const packedElement = (array: string, i: number): string => `${array}[${i >> 2}][${i & 3}]`;
+
+/** WGSL expressions for whether a fault occurs, and for its code. */
+interface FaultTest {
+  readonly condition: string;
+  readonly code: string;
+}
+
+/**
+ * Returns statements that declare `has_fault`, and `fault` as the code of the first fault that occurs, or 0. The tests
+ * are merged as a balanced tree. Compilers limit the depth of an expression, and some rebuild a deep expression even
+ * from a chain of separate statements.
+ */
+function firstFaultStatements(tests: readonly FaultTest[]): string[] {
+  const statements: string[] = [];
+  const merge = (from: number, to: number): FaultTest => {
+    if (to - from < 2) return tests[from] ?? { condition: 'false', code: '0u' };
+    const middle = (from + to) >> 1;
+    const earlier = merge(from, middle);
+    const later = merge(middle, to);
+    const merged = { condition: `any${statements.length}`, code: `first${statements.length}` };
+    statements.push(
+      `  let ${merged.condition} = ${earlier.condition} | ${later.condition};` +
+        ` let ${merged.code} = select(${later.code}, ${earlier.code}, ${earlier.condition});`,
+    );
+    return merged;
+  };
+  const { condition, code } = merge(0, tests.length);
+  return [...statements, `  let has_fault = ${condition}; let fault = select(0u, ${code}, has_fault);`];
+}
+
+/** The parts of a program's graphs that are not computed separately for each lane. */
+interface PrecomputedParts extends Pick<GeneratedWgsl, 'fixed' | 'timeTerms' | 'data'> {
+  /** The parts of a step that vary with time but not between lanes. The function `shared_terms_of` computes them. */
+  readonly sharedTerms: readonly Node[];
+  readonly fixedNames: NodeNames;
+}
+
+function findPrecomputedParts(program: Program): PrecomputedParts {
+  const stepping = stepGraphs(program);
+  const observing = observationGraphs(program.observation);
+  const allGraphs = [...stepping, ...observing, ...startGraphs(program)];
+  const variesInRun = (node: Node): boolean => (node.families & ~variables.FIXED) !== 0;
+  const sharedTerms = subgraphsWithin(stepping, SHARED_FAMILIES).filter(variesInRun);
+  const timeTerms = subgraphsWithin(observing, variables.FIXED | TIME).filter(variesInRun);
+  // WGSL has no literal for infinity or NaN, so such constants are passed as fixed values.
+  const lacksLiteral = ({ op, value }: Node): boolean => op === 'constant' && !Number.isFinite(Math.fround(value));
+  const fixed = [...subgraphsWithin(allGraphs, variables.FIXED), ...topologicalOrder(allGraphs).filter(lacksLiteral)];
+  const fixedNames = nameNodes(fixed, (i) => packedElement('job.fixed', i));
+  const data = new DataLayout(allGraphs, (node) => fixedNames.has(node));
+  return { sharedTerms, timeTerms, fixed, fixedNames, data };
+}
+
+/** Returns the WGSL functions of a program as straight-line code. */
+function writeFunctions(program: Program, { sharedTerms, timeTerms, fixedNames, data }: PrecomputedParts): string {
   const { observation, nearBound } = program;
-  const usesAreas = programs.transitionGraphs(program.step).some((node) => node.families & v.AREA);
-  if (program.usesLoops) {
-    const anyAreas = programs.stepGraphs(program).some((node) => node.families & v.AREA);
-    return { ...generateLoops(program), fixed: [], data: new DataLayout([]), usesAreas: anyAreas };
-  }
-  const stepGraphs = programs.stepGraphs(program);
-  const observedGraphs = programs.observationGraphs(observation);
-  const varies = (node: Node): boolean => (node.families & ~v.FIXED) !== 0;
-  const prepared = subgraphsWithin(stepGraphs, SAME_FOR_ALL_LANES).filter(varies);
-  const timed = subgraphsWithin(observedGraphs, v.FIXED | TIME).filter(varies);
-  const all = [...stepGraphs, ...observedGraphs, ...programs.startGraphs(program)];
-  const hasNoLiteral = ({ op, value }: Node): boolean => op === 'constant' && !Number.isFinite(Math.fround(value));
-  const fixed = [...subgraphsWithin(all, v.FIXED), ...topologicalOrder(all).filter(hasNoLiteral)];
-  const fixedNames = named(fixed, (i) => `job.fixed[${i >> 2}][${i & 3}]`);
-  const data = new DataLayout(all, (node) => fixedNames.has(node));
-  const preparedNames = named(prepared, (i) => `prepared[${i}]`);
-  const codes = new Map(programs.failureReasons(program).map((reason, i) => [reason, i]));
+  const sharedNames = nameNodes(sharedTerms, (i) => `shared_terms[${i}]`);
+  const timeTermNames = nameNodes(timeTerms, (i) => packedElement('row.time_terms', i));
+  const faultCodes = new Map(failureReasons(program).map((reason, i) => [reason, i]));
 
-  const code = (graphs: readonly Node[], names?: Names): EmittedCode =>
+  const emitGraphs = (graphs: readonly Node[], names?: NodeNames): EmittedCode =>
     emit(graphs, WGSL, {
-      known: (node) => fixedNames.get(node) ?? names?.get(node) ?? VARIABLES.get(node.family)?.(node.value),
+      known: (node) => fixedNames.get(node) ?? names?.get(node) ?? VARIABLE_NAMES.get(node.family)?.(node.value),
       read: (block, position) => `data[${data.offsetOf(block)}u + u32(${position})]`,
-      external: ({ family, value }, args) =>
-        `draw_${family === v.UNIFORM ? 'uniform' : 'normal'}(path, u32(${args.at(-3) ?? value}), ${args.slice(-2).join(', ')})`,
+      external({ family, value }, args) {
+        const draw = family === variables.UNIFORM ? 'draw_uniform' : 'draw_normal';
+        // The last two arguments are the position and whether the variate is needed. A stream may come before them.
+        const stream = args.at(-3) ?? value;
+        return `${draw}(path, u32(${stream}), ${args.slice(-2).join(', ')})`;
+      },
     });
-  const numbers = (from: EmittedCode, values: readonly Node[]): string => values.map(from.number).join(', ');
-  const define = (head: string, from: EmittedCode, result: string, faults?: readonly Fault[]): string => {
-    const verdict = faults
-      ? firstFault(faults.map(({ when, reason }) => [from.test(when), `${codes.get(reason)}u`]))
-      : [];
-    return [`fn ${head} {`, from.statements, ...verdict, `  return ${result};\n}\n`].join('\n');
+  const listOf = (code: EmittedCode, graphs: readonly Node[]): string => graphs.map(code.number).join(', ');
+  const writeFunction = (signature: string, code: EmittedCode, result: string, faults?: readonly Fault[]): string => {
+    const tests = faults?.map(({ when, reason }) => ({
+      condition: code.test(when),
+      code: `${faultCodes.get(reason)}u`,
+    }));
+    const faultStatements = tests ? firstFaultStatements(tests) : [];
+    return [`fn ${signature} {`, code.statements, ...faultStatements, `  return ${result};\n}\n`].join('\n');
   };
-  const trial = (head: string, transition: Transition): string => {
+  const writeTransition = (nameAndParameters: string, transition: Transition): string => {
     const { next, error, halve, faults } = transition;
-    const from = code(programs.transitionGraphs(transition), preparedNames);
-    const fields = [`State(${numbers(from, next)})`, from.number(error), from.test(halve)];
-    return define(`${head} -> Trial`, from, `Trial(${fields.join(', ')}, faulty, fault)`, faults);
+    const code = emitGraphs(transitionGraphs(transition), sharedNames);
+    const result = `Attempt(State(${listOf(code, next)}), ${code.number(error)}, ${code.test(halve)}, has_fault, fault)`;
+    return writeFunction(`${nameAndParameters} -> Attempt`, code, result, faults);
   };
 
-  const stepArguments = '(y: State, noise: Node, prepared: Prepared, path: Path)';
-  const preparing = code([...prepared, ZERO]);
-  const observing = code(
-    observedGraphs,
-    named(timed, (i) => `row.timed[${i >> 2}][${i & 3}]`),
-  );
+  // A WGSL array cannot be empty, so the shared terms always end with a 0.
+  const sharedGraphs = [...sharedTerms, ZERO];
+  const sharedCode = emitGraphs(sharedGraphs);
+  const observeCode = emitGraphs(observationGraphs(observation), timeTermNames);
+  const stepParameters = '(y: State, noise: NodeNoise, shared_terms: SharedTerms, path: Path)';
   const functions = [
-    `alias Prepared = array<f32, ${prepared.length + 1}>;\n`,
-    define('prepare(clock: Clock) -> Prepared', preparing, `Prepared(${numbers(preparing, [...prepared, ZERO])})`),
-    trial('start(path: Path)', { next: program.initial, error: ZERO, halve: ZERO, faults: program.startFaults }),
-    trial(`take_step${stepArguments}`, program.step),
-    define(
-      'observe(y: State, row: Output) -> Observed',
-      observing,
-      `Observed(array(${numbers(observing, observation.channels)}), faulty, fault)`,
+    `alias SharedTerms = array<f32, ${sharedGraphs.length}>;\n`,
+    writeFunction(
+      'shared_terms_of(clock: Clock) -> SharedTerms',
+      sharedCode,
+      `SharedTerms(${listOf(sharedCode, sharedGraphs)})`,
+    ),
+    writeTransition('start(path: Path)', {
+      next: program.initial,
+      error: ZERO,
+      halve: ZERO,
+      faults: program.startFaults,
+    }),
+    writeTransition(`take_step${stepParameters}`, program.step),
+    writeFunction(
+      'observe(y: State, row: OutputRow) -> Observation',
+      observeCode,
+      `Observation(array(${listOf(observeCode, observation.channels)}), has_fault, fault)`,
       observation.faults,
     ),
   ];
   if (nearBound) {
-    const near = code([nearBound.when], preparedNames);
+    const code = emitGraphs([nearBound.when], sharedNames);
     functions.push(
-      define('is_near_bound(y: State, prepared: Prepared) -> bool', near, near.test(nearBound.when)),
-      trial(`step_near_bound${stepArguments}`, nearBound.step),
+      writeFunction('is_near_bound(y: State, shared_terms: SharedTerms) -> bool', code, code.test(nearBound.when)),
+      writeTransition(`step_near_bound${stepParameters}`, nearBound.step),
     );
   }
+  return functions.join('\n');
+}
+
+const readsAreas = (graphs: readonly Node[]): boolean => graphs.some((node) => node.families & variables.AREA);
+
+function generateUnrolled(program: Program): GeneratedWgsl {
+  const parts = findPrecomputedParts(program);
+  const { fixed, fixedNames, timeTerms, data } = parts;
+  const wgsl = writeFunctions(program, parts);
   const operations = topologicalOrder(
-    [...stepGraphs, ...observedGraphs],
+    [...stepGraphs(program), ...observationGraphs(program.observation)],
     (node) => node.op === 'data' || fixedNames.has(node),
   );
   return {
-    wgsl: functions.join('\n'),
+    wgsl,
     fixed,
-    timed,
+    timeTerms,
     data,
-    usesAreas,
+    // Only the fast stepper asks, and it never takes the step for states near a bound.
+    usesAreas: readsAreas(transitionGraphs(program.step)),
     size: operations.length,
     inlinedSize: total(operations.map((node) => (fixedNames.has(node) ? 1 : instructionCost(node)))),
   };
 }
 
-const generated = new WeakMap<Program, GeneratedWgsl>();
-
+/** Returns the generated WGSL of a program. It is cached for as long as the program lives. */
 export function generateWgsl(program: Program): GeneratedWgsl {
-  if (!generated.has(program)) generated.set(program, generateAnew(program));
-  return generated.get(program) as GeneratedWgsl;
+  return once(program, 'wgsl', () => {
+    if (!program.usesLoops) return generateUnrolled(program);
+    const usesAreas = readsAreas(stepGraphs(program));
+    return { ...generateLoops(program), fixed: [], data: new DataLayout([]), usesAreas };
+  });
 }

@@ -1,180 +1,207 @@
-import { cellCount, type Job, type Failure } from '../../compile/job.js';
+/**
+ * The WebGPU implementation of the `Backend` interface. For each request it chooses a schedule, runs the paths as a
+ * `Chunk`, and collects either their sums or their values. It also handles paths that fail.
+ */
+import { cellCount, type Failure, type Job } from '../../compile/job.js';
 import { COUPLING_BLOCK } from '../../statistics/difference-terms.js';
-import { emptySums, GROUP, addSums, type Sums } from '../../statistics/sums.js';
+import { addSums, emptySums, GROUP, type Sums } from '../../statistics/sums.js';
+import { splitRange, type Range } from '../../util/path-ranges.js';
 import type { PhaseTimer } from '../../util/phase-timer.js';
-import { type Range, splitRange } from '../../util/path-ranges.js';
-import type { Backend, BulkRequest, CoupledRequest, ChunkResult, SumRequest, Trace, TracedValues } from '../backend.js';
+import type { Backend, BulkRequest, ChunkResult, CoupledRequest, SumRequest, Trace, TracedValues } from '../backend.js';
 import { hostServices } from '../host-services.js';
-import { Chunk, type ChunkContext, type Watcher } from './chunk.js';
+import { Chunk, type ChunkContext, type DispatchTracer } from './chunk.js';
 import type { Device } from './device.js';
-import { differencesOf } from './level-differences.js';
 import { kernelCache } from './kernel-cache.js';
-import { operandWords, reduce } from './reductions.js';
-import { chunkLanes, sumSchedule, valueSchedule, type Schedule, type Tuning, tuningFor } from './schedule.js';
+import { sumLevelDifferences } from './level-differences.js';
+import { operandWords, recordReductions } from './reductions.js';
+import { chunkLanes, sumSchedule, tuningFor, valueSchedule, type Schedule, type Tuning } from './schedule.js';
 import { Tracer } from './tracer.js';
 import { Workspace } from './workspace.js';
 
-/** At most about this many windows of a path have a stretch traced. */
-const PROBED_WINDOWS = 12;
+/** At most this many evenly spaced windows are traced. This heuristic trades the CPU check's coverage against its cost. */
+const MAX_TRACED_WINDOWS = 12;
 
-interface Context extends ChunkContext {
-  readonly device: Device;
+function tracerForWindow(tracer: Tracer, { windows }: Schedule, windowIndex: number): DispatchTracer | undefined {
+  const spacing = Math.ceil(windows.length / MAX_TRACED_WINDOWS);
+  return tracer.hasLanes && windowIndex % spacing === 0 ? tracer.traceDispatch : undefined;
 }
 
-const watcherOf = (tracer: Tracer, { windows }: Schedule, window: number): Watcher | undefined =>
-  tracer.isIdle || window % Math.ceil(windows.length / PROBED_WINDOWS) ? undefined : tracer.watch;
+/**
+ * Returns the pieces in which to run a range. It stays whole unless the device has been lost, which calls for shorter
+ * dispatches. A piece never splits the lanes that are summed together in f32, so the results stay the same.
+ */
+function splitIntoPieces(job: Job, range: Range, tuning: Tuning): Iterable<Range> {
+  if (tuning.shorteningFactor <= 1) return [range];
+  return splitRange(range, Math.max(GROUP, COUPLING_BLOCK, chunkLanes(job, tuning) / tuning.shorteningFactor));
+}
 
-async function sumOnce(
+/** Runs a range once and sums it. If any path fails, only the count of failures and the first failure are valid. */
+async function runAndSum(
   context: ChunkContext,
   job: Job,
   range: Range,
   schedule: Schedule,
   request: SumRequest,
-  withoutFailed: boolean,
+  excludesFailed: boolean,
 ): Promise<ChunkResult> {
-  const {
-    statistics: { reductions },
-    inspected,
-    standardisation,
-  } = request;
+  const { inspected, standardisation } = request;
+  const { reductions } = request.statistics;
   const sums = emptySums(job, reductions);
   const chunk: Chunk = new Chunk(context, job, range, schedule, {
-    ...{ standardisation, withoutFailed },
-    atFailure: request.keepGoing ? 'continue' : 'stop',
-    watcher: (window) => watcherOf(tracer, schedule, window),
+    standardisation,
+    excludesFailed,
+    onFailure: request.keepGoing ? 'continue' : 'stop',
+    tracerFor: (windowIndex) => tracerForWindow(tracer, schedule, windowIndex),
     onAdvance: (roots) => request.onAdvance?.(roots / job.grid.roots),
-    async collect(window, summing) {
-      const termsOf = await reduce(chunk, window, reductions, sums, summing);
+    async collect(window, fastStepperSums) {
+      const termsOf = await recordReductions(chunk, window, reductions, sums, fastStepperSums);
       const output = window.firstOutput + window.outputs - 1;
-      if (!output || !inspected.includes(output)) return;
-      tracer.visit();
-      // Every traced group is audited at the end, and the ensemble's first group on the way there too.
-      for (const group of tracer.groups)
-        if (output === job.times.length - 1 || range.first + group === 0) tracer.audit(group, output, termsOf);
+      if (output === 0 || !inspected.includes(output)) return;
+      tracer.traceOutput();
+      // Every traced group is audited at the last output. The ensemble's first group is audited at the others too.
+      for (const group of tracer.groups) {
+        const isFirstOfEnsemble = range.first === 0 && group === 0;
+        if (output === job.times.length - 1 || isFirstOfEnsemble) tracer.auditGroup(group, output, termsOf);
+      }
     },
   });
   const tracer = new Tracer(chunk, request.traced);
-  context.workspace.setOperands(operandWords(job, reductions, standardisation));
-  const { failed, census } = await chunk.run();
-  if (failed) return { sums: { ...sums, failed, failure: (await chunk.failures())[0] }, traces: [], audits: [] };
-  const { finished, ...halvings } = census;
-  const traces = tracer.complete(inspected.length);
-  return { sums: { ...sums, ...halvings, paths: finished }, traces, audits: tracer.audits };
+  context.workspace.write('operands', operandWords(job, reductions, standardisation));
+
+  const { failed, finalCounts } = await chunk.run();
+  if (failed) {
+    const [failure] = await chunk.readFailures();
+    return { sums: { ...sums, failed, failure }, traces: [], audits: [] };
+  }
+  const { finished, ...stepCounts } = finalCounts;
+  const traces = tracer.completeTraces(inspected.length);
+  return { sums: { ...sums, ...stepCounts, paths: finished }, traces, audits: tracer.audits };
 }
 
+/** Sums one piece of a chunk, and checks that every path is accounted for. */
 async function sumPiece(
-  context: Context,
+  context: ChunkContext,
   job: Job,
   range: Range,
   schedule: Schedule,
   request: SumRequest,
 ): Promise<ChunkResult> {
-  const { count } = range;
-  const part = await sumOnce(context, job, range, schedule, request, false);
-  const { failure, failed } = part.sums;
-  if (failure && !request.keepGoing) return part;
-  // The failed paths have already counted at earlier outputs, so the chunk runs again without them.
-  const whole = failure ? await sumOnce(context, job, range, schedule, request, true) : part;
-  const missing = count - whole.sums.paths;
+  const firstRun = await runAndSum(context, job, range, schedule, request, false);
+  const { failure, failed } = firstRun.sums;
+  if (failure && !request.keepGoing) return firstRun;
+  // The failed paths have already been added to the sums of earlier outputs, so the piece runs again without them.
+  const result = failure ? await runAndSum(context, job, range, schedule, request, true) : firstRun;
+  // A failed path takes the other paths of its sample with it.
+  const missing = range.count - result.sums.paths;
   if (missing < failed || missing > failed * job.noise.sampleSize) {
-    throw context.device.markBroken(`${missing - failed} of ${count} lanes did not finish`);
+    throw context.device.markBroken(`${missing - failed} of ${range.count} paths did not finish`);
   }
-  return { ...whole, sums: { ...whole.sums, failure, failed: missing } };
+  return { ...result, sums: { ...result.sums, failure, failed: missing } };
 }
 
-/** A chunk is one piece, unless the device has been lost. No piece cuts what is summed in f32. */
-const piecesOf = (job: Job, range: Range, tuning: Tuning): Iterable<Range> =>
-  tuning.shorteningFactor > 1
-    ? splitRange(range, Math.max(GROUP, COUPLING_BLOCK, chunkLanes(job, tuning) / tuning.shorteningFactor))
-    : [range];
-
-async function sum(context: Context, job: Job, range: Range, request: SumRequest): Promise<ChunkResult> {
+async function sumPaths(context: ChunkContext, job: Job, range: Range, request: SumRequest): Promise<ChunkResult> {
   const schedule = sumSchedule(job, context.tuning, request);
-  context.kernels.order(schedule, request.statistics.reductions);
-  let all: ChunkResult | undefined;
-  for (const piece of piecesOf(job, range, context.tuning)) {
-    const onAdvance = (share: number): void =>
-      request.onAdvance?.((piece.first - range.first + share * piece.count) / range.count);
-    const part = await sumPiece(context, job, piece, schedule, { ...request, onAdvance });
-    if (part.sums.failure && !request.keepGoing) return part;
-    if (all) addSums(all.sums, part.sums);
-    all = all
-      ? { sums: all.sums, traces: [...all.traces, ...part.traces], audits: [...all.audits, ...part.audits] }
-      : part;
+  context.kernels.startCompiling(schedule, request.statistics.reductions);
+  const results: ChunkResult[] = [];
+  for (const piece of splitIntoPieces(job, range, context.tuning)) {
+    const onAdvance = (fraction: number): void =>
+      request.onAdvance?.((piece.first - range.first + fraction * piece.count) / range.count);
+    const result = await sumPiece(context, job, piece, schedule, { ...request, onAdvance });
+    if (result.sums.failure && !request.keepGoing) return result;
+    results.push(result);
   }
-  return all as ChunkResult;
+  return {
+    sums: results.map(({ sums }) => sums).reduce(addSums),
+    traces: results.flatMap(({ traces }) => traces),
+    audits: results.flatMap(({ audits }) => audits),
+  };
 }
 
-/** The device keeps the bits of a value inverted. */
-function invert(words: Int32Array): void {
+/** Restores the bits of values from the device, which inverts them so that a cleared word reads as NaN. */
+function invertBits(words: Int32Array): void {
   for (let i = 0; i < words.length; i++) words[i] = ~words[i];
 }
 
-async function valuesOf(context: Context, job: Job, wanted: Range, bulk?: BulkRequest): Promise<TracedValues> {
-  // Lanes start with a whole sample.
-  const skipped = wanted.first % job.noise.sampleSize;
-  const whole = { first: wanted.first - skipped, count: wanted.count + skipped };
+/**
+ * Copies rows of words that have a column for each path of `source` into rows that have one for each path of `wanted`.
+ * `target` starts at the first row to fill. Paths that come before `wanted` are dropped.
+ */
+function copyRows(words: Uint32Array, source: Range, target: Uint32Array, wanted: Range): void {
+  const droppedColumns = Math.max(wanted.first - source.first, 0);
+  const targetColumn = source.first + droppedColumns - wanted.first;
+  for (let row = 0; row * source.count < words.length; row++) {
+    const rowWords = words.subarray(row * source.count + droppedColumns, (row + 1) * source.count);
+    target.set(rowWords, row * wanted.count + targetColumn);
+  }
+}
+
+async function pathValues(context: ChunkContext, job: Job, wanted: Range, bulk?: BulkRequest): Promise<TracedValues> {
+  // Lane 0 must be the first path of a sample, so the run may start before the wanted paths.
+  const extraPaths = wanted.first % job.noise.sampleSize;
+  const aligned = { first: wanted.first - extraPaths, count: wanted.count + extraPaths };
   const schedule = bulk
     ? sumSchedule(job, context.tuning, { ...bulk, keepsValues: true })
-    : valueSchedule(job, context.tuning, whole.count);
+    : valueSchedule(job, context.tuning, aligned.count);
   const values = new Float32Array(cellCount(job) * wanted.count);
-  const bits = new Uint32Array(values.buffer);
-  let [halvings, failures, traces] = [0, [] as Failure[], [] as Trace[]];
-  for (const range of piecesOf(job, whole, context.tuning)) {
-    const column = range.first - wanted.first;
-    const chunk: Chunk = new Chunk(context, job, range, schedule, {
-      atFailure: schedule.fastStepper ? 'stop' : 'blank',
-      watcher: (window) => watcherOf(tracer, schedule, window),
+  const valueBits = new Uint32Array(values.buffer);
+  let halvings = 0;
+  let failures: Failure[] = [];
+  let traces: Trace[] = [];
+
+  for (const piece of splitIntoPieces(job, aligned, context.tuning)) {
+    const chunk: Chunk = new Chunk(context, job, piece, schedule, {
+      onFailure: schedule.fastStepper ? 'stop' : 'clearValues',
+      tracerFor: (windowIndex) => tracerForWindow(tracer, schedule, windowIndex),
       collect({ firstOutput, outputs }) {
-        chunk.trip.ask([{ buffer: 'values', at: 0, words: outputs * job.channels * range.count }], (words) => {
-          const first = Math.max(-column, 0);
-          for (let row = 0; row < outputs * job.channels; row++) {
-            const to = (firstOutput * job.channels + row) * wanted.count + column + first;
-            bits.set(words.subarray(row * range.count + first, (row + 1) * range.count), to);
-          }
-        });
-        if (firstOutput && bulk?.inspected.includes(firstOutput + outputs - 1)) tracer.visit();
+        const span = { buffer: 'values', at: 0, words: outputs * job.channels * piece.count } as const;
+        const target = valueBits.subarray(firstOutput * job.channels * wanted.count);
+        chunk.roundTrip.readBack([span], (words) => copyRows(words, piece, target, wanted));
+        if (firstOutput > 0 && bulk?.inspected.includes(firstOutput + outputs - 1)) tracer.traceOutput();
       },
     });
     const tracer = new Tracer(chunk, bulk?.traced ?? []);
-    const { failed, census } = await chunk.run();
-    // Only the general stepper blanks a failed lane's values, and it does all the work of a small ensemble.
-    if (failed && bulk && schedule.fastStepper) return valuesOf(context, job, wanted, { ...bulk, paths: 0 });
-    traces = traces.concat(tracer.complete(bulk?.inspected.length ?? 0));
-    if (census.finished + failed !== range.count) throw context.device.markBroken('some lanes did not finish');
-    halvings += census.halvings;
-    if (failed) failures = failures.concat(await chunk.failures());
+    const counters = await chunk.run();
+    // Only the adaptive stepper clears a failed lane's values. It does all the work for an ensemble that is declared to
+    // have no paths, so the range is run again as one.
+    if (counters.failed && bulk && schedule.fastStepper) return pathValues(context, job, wanted, { ...bulk, paths: 0 });
+    traces = traces.concat(tracer.completeTraces(bulk?.inspected.length ?? 0));
+    chunk.assertAllLanesEnded(counters);
+    halvings += counters.finalCounts.halvings;
+    if (counters.failed) failures = failures.concat(await chunk.readFailures());
   }
-  invert(new Int32Array(values.buffer));
+  invertBits(new Int32Array(values.buffer));
   return { values, halvings, traces, failures: failures.filter(({ path }) => path >= wanted.first) };
 }
 
-async function differences(
-  context: Context,
+async function sumDifferences(
+  context: ChunkContext,
   jobs: readonly Job[],
   range: Range,
   request: CoupledRequest,
 ): Promise<Sums> {
   const parts: Sums[] = [];
-  for (const piece of piecesOf(jobs[0], range, context.tuning))
-    parts.push(await differencesOf(context, jobs, piece, request));
+  for (const piece of splitIntoPieces(jobs[0], range, context.tuning)) {
+    parts.push(await sumLevelDifferences(context, jobs, piece, request));
+  }
   return parts.reduce(addSums);
 }
 
-export function gpuBackend(device: Device, tuning = tuningFor(device), meter?: PhaseTimer): Backend {
-  const idle: Workspace[] = [];
-  const kernelsOf = kernelCache(device, tuning, meter);
-  const using = async <T>(
+/** Returns a back end that integrates paths on `device` in f32. `timer` collects the times for `--timings`. */
+export function gpuBackend(device: Device, tuning = tuningFor(device), timer?: PhaseTimer): Backend {
+  // Each call that is in progress has a workspace of its own, which is kept for reuse afterwards.
+  const idleWorkspaces: Workspace[] = [];
+  const kernelsOf = kernelCache(device, tuning, timer);
+  const withContext = async <T>(
     job: Job,
     signal: AbortSignal | undefined,
-    work: (context: Context) => Promise<T>,
+    work: (context: ChunkContext) => Promise<T>,
   ): Promise<T> => {
-    const workspace = idle.pop() ?? new Workspace(device, meter);
+    const workspace = idleWorkspaces.pop() ?? new Workspace(device, timer);
     try {
       return await work({ device, workspace, kernels: kernelsOf(job), tuning, signal });
     } finally {
       workspace.discard();
-      idle.push(workspace);
+      idleWorkspaces.push(workspace);
     }
   };
   return {
@@ -182,10 +209,12 @@ export function gpuBackend(device: Device, tuning = tuningFor(device), meter?: P
     origin: { backend: 'gpu', precision: 'f32', device: device.adapter, warnings: device.warnings },
     concurrency: tuning.concurrency,
     chunkPaths: (job) => chunkLanes(job, tuning),
-    sum: (job, range, request) => using(job, request.signal, (context) => sum(context, job, range, request)),
-    values: (job, range, signal, bulk) => using(job, signal, (context) => valuesOf(context, job, range, bulk)),
+    sum: (job, range, request) => withContext(job, request.signal, (context) => sumPaths(context, job, range, request)),
+    values: (job, range, signal, bulk) => withContext(job, signal, (context) => pathValues(context, job, range, bulk)),
     differences: (jobs, range, request) =>
-      using(jobs[0], request.signal, (context) => differences(context, jobs, range, request)),
-    release: () => idle.splice(0).forEach((workspace) => workspace.destroy()),
+      withContext(jobs[0], request.signal, (context) => sumDifferences(context, jobs, range, request)),
+    release() {
+      for (const workspace of idleWorkspaces.splice(0)) workspace.destroy();
+    },
   };
 }

@@ -1,4 +1,8 @@
-/** The kernels of one job on one device, compiled when first needed, and their pace. */
+/**
+ * Compiles the kernels of a job when they are first needed, and shares them between all chunks of jobs that have the same
+ * program and noise source. This saves building a kernel's source again. `Device` has a second cache, keyed by that
+ * source, which saves compiling it again.
+ */
 import type { Job } from '../../compile/job.js';
 import type { Program } from '../../compile/program.js';
 import type { Reduction } from '../../statistics/reduction.js';
@@ -6,69 +10,78 @@ import { once } from '../../util/memo.js';
 import { timePhase, type PhaseTimer } from '../../util/phase-timer.js';
 import type { Device, Pipeline } from './device.js';
 import { kernelLimitation } from './kernel-limits.js';
-import { Pace } from './pacer.js';
-import { tryCost, type Tuning, type Schedule, type Workload, sumSchedule } from './schedule.js';
-import {
-  KERNELS,
-  reducerKernel,
-  strideKernel,
-  withScratchMemory,
-  type StrideShape,
-  type Kernel,
-} from './kernel-sources.js';
+import { fastStepperKernel, KERNELS, reductionKernel, withScratchMemory } from './kernel-sources.js';
+import type { FastStepperShape, Kernel } from './kernel-sources.js';
+import { Pacer } from './pacer.js';
+import { attemptCost, sumSchedule, type Schedule, type Tuning, type Workload } from './schedule.js';
 
-export class Kernels {
-  readonly pace: Pace;
+type KernelName = keyof typeof KERNELS;
+
+/** The kernels of one program and noise source on one device, and the estimate of how fast they run there. */
+export class JobKernels {
+  readonly pacer: Pacer;
 
   constructor(
     private readonly device: Device,
     private readonly job: Job,
     private readonly tuning: Tuning,
-    private readonly meter?: PhaseTimer,
+    private readonly timer?: PhaseTimer,
   ) {
-    this.pace = new Pace(tuning, tryCost(job));
+    this.pacer = new Pacer(tuning, attemptCost(job));
   }
 
-  get(name: keyof typeof KERNELS): Promise<Pipeline> {
-    return this.compiled(name, () => KERNELS[name](this.job));
+  /** Returns one of the kernels that depend on the job alone. */
+  get(name: KernelName): Promise<Pipeline> {
+    return this.compileOnce(name, () => KERNELS[name](this.job));
   }
 
-  stride(shape: StrideShape): Promise<Pipeline> {
-    return this.compiled({ ...shape, moments: 0 }, () => strideKernel(this.job, shape));
+  /** Returns a variant of the fast stepper. */
+  fastStepper(shape: FastStepperShape): Promise<Pipeline> {
+    // The reduction is left out of the key. It is always that of the moments, and its graphs make a poor key.
+    return this.compileOnce({ ...shape, moments: 0 }, () => fastStepperKernel(this.job, shape));
   }
 
-  reducer(reduction: Reduction, ofLeavers = false): Promise<Pipeline> {
-    return this.compiled([reduction.key, ofLeavers], () => reducerKernel(this.job, reduction, ofLeavers));
+  /** Returns the kernel of a reduction. With `deferredOnly`, it handles just the lanes that the fast stepper deferred. */
+  reduction(reduction: Reduction, deferredOnly = false): Promise<Pipeline> {
+    return this.compileOnce([reduction.key, deferredOnly], () => reductionKernel(this.job, reduction, deferredOnly));
   }
 
-  /** Starts on all that a schedule is sure to need, so that a driver can compile them side by side. */
-  order({ fastStepper: stride }: Schedule, reductions: readonly Reduction[]): void {
-    void Promise.allSettled([
-      stride ? this.stride(stride) : this.get('adaptiveStepper'),
-      ...(['survey', 'steer', 'gather', 'census'] as const).map((name) => this.get(name)),
-      ...(this.job.bridge ? (['bridge', 'scrambles'] as const) : []).map((name) => this.get(name)),
-      ...reductions.map((reduction) => this.reducer(reduction)),
-    ]);
+  /** Starts compiling every kernel that a schedule is sure to need, so that a driver can compile them in parallel. */
+  startCompiling({ fastStepper }: Schedule, reductions: readonly Reduction[]): void {
+    const helpers: KernelName[] = ['startAndObserve', 'preparePass', 'groupSums', 'countFinished'];
+    if (this.job.bridge) helpers.push('sobolCoordinates', 'scrambleSums');
+    const compilations = [
+      fastStepper ? this.fastStepper(fastStepper) : this.get('adaptiveStepper'),
+      ...helpers.map((name) => this.get(name)),
+      ...reductions.map((reduction) => this.reduction(reduction)),
+    ];
+    // A failure is reported when the kernel is used.
+    for (const compilation of compilations) compilation.catch(() => {});
   }
 
-  private compiled(key: unknown, write: () => Kernel): Promise<Pipeline> {
-    const compile = (): Promise<Pipeline> => this.device.compile(withScratchMemory(write(), this.tuning.memory));
-    return once(this, key, () => timePhase(this.meter, 'compile', compile));
+  private compileOnce(key: unknown, buildSource: () => Kernel): Promise<Pipeline> {
+    const compile = (): Promise<Pipeline> => this.device.compile(withScratchMemory(buildSource(), this.tuning.memory));
+    return once(this, key, () => timePhase(this.timer, 'compile', compile));
   }
 }
 
-/** The device keeps them by their text, so the run finds them unless its plan has changed the program. */
+/**
+ * Starts compiling the kernels of a job that is still being planned. The device caches them by their source, so the run
+ * will find them there, unless its final plan changes the program.
+ */
 export function compileAhead(device: Device, tuning: Tuning, job: Job, workload: Workload): void {
   if (!tuning.compilesAhead || kernelLimitation(job)) return;
-  const kernels = new Kernels(device, job, tuning);
-  kernels.order(sumSchedule(job, tuning, workload), workload.statistics.reductions);
+  const kernels = new JobKernels(device, job, tuning);
+  kernels.startCompiling(sumSchedule(job, tuning, workload), workload.statistics.reductions);
   kernels.get('adaptiveStepper').catch(() => {});
 }
 
-export function kernelCache(device: Device, tuning: Tuning, meter?: PhaseTimer): (job: Job) => Kernels {
-  const owners = new WeakMap<Program, object>();
+/** Returns a function that gives a job's kernels. They are cached for as long as the job's program lives. */
+export function kernelCache(device: Device, tuning: Tuning, timer?: PhaseTimer): (job: Job) => JobKernels {
+  const cacheByProgram = new WeakMap<Program, object>();
   return (job) => {
-    if (!owners.has(job.program)) owners.set(job.program, {});
-    return once(owners.get(job.program) as object, job.spec.noise, () => new Kernels(device, job, tuning, meter));
+    const cache = cacheByProgram.get(job.program) ?? {};
+    cacheByProgram.set(job.program, cache);
+    return once(cache, job.spec.noise, () => new JobKernels(device, job, tuning, timer));
   };
 }

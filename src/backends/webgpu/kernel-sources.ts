@@ -1,55 +1,66 @@
-/** Puts the hand-written shaders and the generated functions together as kernels. */
-import bin from '../../../shaders/histogram.wgsl';
-import bridge from '../../../shaders/sobol-coordinates.wgsl';
-import census from '../../../shaders/count-finished.wgsl';
-import differences from '../../../shaders/level-differences.wgsl';
-import fold from '../../../shaders/partial-sums.wgsl';
-import gather from '../../../shaders/group-sums.wgsl';
-import shared from '../../../shaders/bindings.wgsl';
-import lane from '../../../shaders/lane-state.wgsl';
-import leavers from '../../../shaders/add-deferred-lanes.wgsl';
-import loopedLane from '../../../shaders/looped-lane-state.wgsl';
+/**
+ * Builds the complete WGSL source of each GPU kernel for a job. A kernel consists of hand-written templates from
+ * `shaders/`, filled in with the job's sizes and options, and of the functions generated from its model and statistics.
+ * `shaders/bindings.wgsl` introduces the terms that the kernels use.
+ */
+import adaptiveStepper from '../../../shaders/adaptive-stepper.wgsl';
+import addDeferredLanes from '../../../shaders/add-deferred-lanes.wgsl';
+import bindings from '../../../shaders/bindings.wgsl';
+import brownianTree from '../../../shaders/brownian-tree.wgsl';
+import countFinished from '../../../shaders/count-finished.wgsl';
+import fastStepper from '../../../shaders/fast-stepper.wgsl';
+import groupSums from '../../../shaders/group-sums.wgsl';
+import histogram from '../../../shaders/histogram.wgsl';
+import laneState from '../../../shaders/lane-state.wgsl';
+import levelDifferences from '../../../shaders/level-differences.wgsl';
+import loopedLaneState from '../../../shaders/looped-lane-state.wgsl';
 import math from '../../../shaders/math.wgsl';
 import normals from '../../../shaders/normals.wgsl';
+import partialSums from '../../../shaders/partial-sums.wgsl';
 import philox from '../../../shaders/philox.wgsl';
-import points from '../../../shaders/sobol-storage.wgsl';
-import sample from '../../../shaders/read-samples.wgsl';
-import scrambles from '../../../shaders/scramble-sums.wgsl';
-import steer from '../../../shaders/prepare-pass.wgsl';
-import stride from '../../../shaders/fast-stepper.wgsl';
-import survey from '../../../shaders/start-and-observe.wgsl';
-import tree from '../../../shaders/brownian-tree.wgsl';
-import work from '../../../shaders/scratch-memory.wgsl';
-import walk from '../../../shaders/adaptive-stepper.wgsl';
+import preparePass from '../../../shaders/prepare-pass.wgsl';
+import readSamples from '../../../shaders/read-samples.wgsl';
+import scrambleSums from '../../../shaders/scramble-sums.wgsl';
+import scratchMemory from '../../../shaders/scratch-memory.wgsl';
+import sobolCoordinates from '../../../shaders/sobol-coordinates.wgsl';
+import sobolStorage from '../../../shaders/sobol-storage.wgsl';
+import startAndObserve from '../../../shaders/start-and-observe.wgsl';
 import type { Job } from '../../compile/job.js';
 import { MAX_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
-import { SobolBridge } from '../../noise/sobol-bridge.js';
 import { MAX_TREE_DEPTH, normalsPerRoot, Purpose, stream } from '../../noise/counters.js';
-import { SCRAMBLES, QUANTILE_FIT } from '../../noise/sobol-points.js';
-import {
-  BIN_OFFSET,
-  BIN_SHIFT,
-  BINS,
-  BINS_PER_SIGN,
-  WIDE_OFFSET,
-  WIDE_SHIFT,
-  WIDE_BINS_PER_SIGN,
-} from '../../statistics/bins.js';
+import type { SobolBridge } from '../../noise/sobol-bridge.js';
+import { QUANTILE_FIT, SCRAMBLES } from '../../noise/sobol-points.js';
+import { BIN_OFFSET, BIN_SHIFT, BINS, BINS_PER_SIGN } from '../../statistics/bins.js';
+import { WIDE_BINS_PER_SIGN, WIDE_OFFSET, WIDE_SHIFT } from '../../statistics/bins.js';
 import { emitTerms, type Reduction } from '../../statistics/reduction.js';
 import { GROUP } from '../../statistics/sums.js';
 import { WGSL } from '../../symbolic/emit.js';
+import { constantWords } from './generate-loops.js';
 import { generateWgsl } from './generate-wgsl.js';
-import { poolWords } from './generate-loops.js';
-import { expand, type Constants } from './template.js';
+import { expandTemplate, type TemplateConstants } from './template.js';
 
+/** The number of invocations in a workgroup. It is within the limit of 128 that llvmpipe has. */
 export const WORKGROUP_SIZE = 64;
-export const FOLD_TURNS = 32;
-/** The tables are uniforms, which llvmpipe reads several times as fast as storage. Every adapter allows 16 KiB. */
+/** The number of lanes that one invocation of `partial-sums.wgsl` or `count-finished.wgsl` handles. */
+export const LANES_PER_PARTIAL_SUM = 32;
+/**
+ * The size of the uniform table, in vectors of four words. This is the 16 KiB that every adapter allows. The table is a
+ * uniform buffer because llvmpipe reads those several times as fast as storage buffers.
+ */
 export const TABLE_VECTORS = 1024;
-/** WGSL guarantees 8,192 bytes of private variables, and as many in each function. The rest is for small ones. */
+/**
+ * The number of 32-bit words that a kernel's arrays may take. WGSL guarantees 2,048 words of private variables, and as
+ * many in each function. The remainder is left for scalar variables.
+ */
 export const MAX_VARIABLE_WORDS = 2048 - 128;
+/** The width of a texture that holds words, and its greatest height. Every adapter allows this size. */
+export const TEXTURE_SIDE = 4096;
 
-/** In the order of their bindings, after the uniforms. */
+/**
+ * The buffers and textures, in the order of their bindings from 1 on. Binding 0 holds the uniforms. The last three are
+ * the scratch memory as a buffer, the scratch memory as a texture, and the texture of Sobol words. `bindings.wgsl`
+ * describes the others.
+ */
 export const BUFFERS = [
   'table',
   'lanes',
@@ -59,222 +70,300 @@ export const BUFFERS = [
   'totals',
   'bins',
   'operands',
-  'launch',
+  'dispatchSize',
   'levels',
   'data',
   'work',
   'texels',
-  'points',
+  'sobolWords',
 ] as const;
+/** The name of a buffer or a texture. */
 export type BufferName = (typeof BUFFERS)[number];
-/** Those that are textures. */
-export const FORMATS: Partial<Record<string, GPUTextureFormat>> = { texels: 'r32float', points: 'r32uint' };
+/** The format of each of `BUFFERS` that is a texture. */
+export const TEXTURE_FORMATS: Partial<Record<string, GPUTextureFormat>> = { texels: 'r32float', sobolWords: 'r32uint' };
 
+/** Where a large program keeps its arrays: in the buffer `work`, or in the texture `texels`. */
+export type ScratchMemory = 'work' | 'texels';
+
+/** The source of a kernel, and the buffers that it binds. */
 export interface Kernel {
   readonly wgsl: string;
-  /** At most four beside the table and the textures, which every adapter allows. */
+  /** Apart from the table and the textures, these are at most four, which every adapter allows. */
   readonly buffers: readonly BufferName[];
 }
 
-/** How the fast stepper is unrolled, and what it does with the observables: nothing, store them, or sum them. */
-export interface StrideShape {
-  readonly turns: number;
-  readonly block: number;
+/** The options from which a variant of the fast stepper is built. */
+export interface FastStepperShape {
+  /** The number of lanes that one invocation steps, one after the other. */
+  readonly lanesPerInvocation: number;
+  /** The number of root intervals in one unrolled block. */
+  readonly blockRoots: number;
   /** Whether the lanes stay in private memory between blocks, instead of going back to their buffer. */
   readonly holdsLanes: boolean;
-  /** Whether a step starts before the one before it is judged, on a second copy of the state. */
-  readonly runsAhead: boolean;
+  /** Whether a step starts, from a second copy of the state, before it is known that the previous one was accepted. */
+  readonly speculates: boolean;
+  /** What the stepper does at an output time: nothing, store the values, or add them to partial sums. */
   readonly sink: 'none' | 'values' | 'partials';
+  /** The reduction whose terms go into the partial sums. */
   readonly moments: Reduction;
 }
 
-const vectors = (numbers: number): number => Math.ceil(numbers / 4);
+const vectorsFor = (wordCount: number): number => Math.ceil(wordCount / 4);
 
-export const rootsPerCall = (noises: number): number => Math.max(1, 4 / normalsPerRoot(noises));
-export const pendingHalves = (noises: number): number => (noises <= 2 ? 5 : noises <= 8 ? 3 : 2);
-export const rootVectors = (job: Job): number => vectors(3 + job.program.signals.length) + (job.bridge ? 1 : 0);
-/** The channels whose shifts and units are in the table. */
-export const tabledChannels = ({ program, channels }: Job): number => (program.usesLoops ? 0 : channels);
-export const outputVectors = (job: Job): number =>
-  tabledChannels(job) + vectors(generateWgsl(job.program).timed.length);
-const fixedVectors = ({ program }: Job): number => Math.max(1, vectors(generateWgsl(program).fixed.length));
+/** Returns the number of consecutive root intervals that share the four normals of one Philox call. */
+export function rootsPerCall(noises: number): number {
+  return Math.max(1, 4 / normalsPerRoot(noises));
+}
 
-/** The words of the arrays that `main` declares in `walk.wgsl`. No other function of that kernel has more. */
+/**
+ * Returns the number of right halves of steps that the adaptive stepper keeps on its stack. This is a heuristic: a larger
+ * stack saves descents from the root, but each entry takes two registers for each noise.
+ */
+export function halvesStackSize(noises: number): number {
+  if (noises <= 2) return 5;
+  return noises <= 8 ? 3 : 2;
+}
+
+/** Returns the length of a root interval's row in the table: its start, length, output, signals and bridge weights. */
+export function rootVectors(job: Job): number {
+  return vectorsFor(3 + job.program.signals.length) + (job.bridge ? 1 : 0);
+}
+
+/** Returns the number of channels whose shifts and units are in the table. A large program keeps them elsewhere. */
+export function channelsInTable({ program, channels }: Job): number {
+  return program.usesLoops ? 0 : channels;
+}
+
+/** Returns the length of an output's row in the table: a vector for each channel, and then the time terms. */
+export function outputVectors(job: Job): number {
+  return channelsInTable(job) + vectorsFor(generateWgsl(job.program).timeTerms.length);
+}
+
+/** Returns the words in the arrays of `main` in `adaptive-stepper.wgsl`. No other function of that kernel has more. */
 export function adaptiveStepperWords(job: Job): number {
-  const { initial, noises, usesLoops: looped } = job.program;
-  if (looped) return 16 * rootVectors(job);
-  const nodes = 2 * normalsPerRoot(noises) * (1 + pendingHalves(noises) + (job.bridge ? 1.5 : 0));
-  return Math.max(initial.length + nodes + 4 * rootVectors(job), 8 * rootVectors(job));
+  const { initial, noises, usesLoops } = job.program;
+  if (usesLoops) return 16 * rootVectors(job);
+  // W and H are held for the current node and the stack. Sobol points add another pair, and the remaining increments.
+  const noiseWords = 2 * normalsPerRoot(noises) * (1 + halvesStackSize(noises) + (job.bridge ? 1.5 : 0));
+  return Math.max(initial.length + noiseWords + 4 * rootVectors(job), 8 * rootVectors(job));
 }
 
-/** The same for `stride.wgsl`. */
-export function strideWords({ program, channels }: Job, { turns, block, holdsLanes, sink }: StrideShape): number {
-  const states = (program.initial.length + 1) * ((holdsLanes ? turns : 0) + 2);
-  return states + block * (4 * normalsPerRoot(program.noises) + (sink === 'partials' ? 4 * channels : 0));
+/** Returns the words in the arrays of `main` in `fast-stepper.wgsl`. */
+export function fastStepperWords({ program, channels }: Job, shape: FastStepperShape): number {
+  const stateCopies = (shape.holdsLanes ? shape.lanesPerInvocation : 0) + 2;
+  const wordsPerRoot = 4 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
+  return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot;
 }
 
-function loopConstants({ program }: Job): Constants {
-  const { looped, usesAreas } = generateWgsl(program);
-  const all = { LOOPED: !!looped, UNROLLED: !looped, ALL_CALLS: vectors(normalsPerRoot(program.noises)) };
-  if (!looped) return { ...all, ALL_TURNS: 0 };
-  const { stateWords, noiseWords, words, iterationsPerAttempt: tryTurns, iterationBudget: allTurns } = looped;
+/** The template constants that are the same for every job. */
+const GENERAL_CONSTANTS: TemplateConstants = {
+  GROUP,
+  WORKGROUP_SIZE,
+  LANES_PER_PARTIAL_SUM,
+  TABLE_VECTORS,
+  MAX_TREE_DEPTH,
+  MAX_HALVINGS,
+  STEPS_COLLAPSED,
+  TOLERANCE_UNMET,
+  BINS,
+  BIN_OFFSET,
+  BIN_SHIFT,
+  BINS_PER_SIGN,
+  WIDE_OFFSET,
+  WIDE_SHIFT,
+  WIDE_BINS_PER_SIGN,
+  SCRAMBLES,
+  SCRAMBLE_STREAM: stream(Purpose.scramble, 0),
+  INCREMENT_STREAM: stream(Purpose.increment, 0),
+  AREA_STREAM: stream(Purpose.area, 0),
+  SPLIT_STREAM: stream(Purpose.split, 0),
+};
+
+function noiseConstants({ program, bridge, noise }: Job): TemplateConstants {
+  // A large program handles the four noises of one Philox call at a time.
+  const noises = program.usesLoops ? Math.min(program.noises, 4) : program.noises;
   return {
-    ...{ ...all, SKIPS_AREAS: !usesAreas, STATE_WORDS: stateWords, NOISE_WORDS: noiseWords, LANE_WORDS: words },
-    ...{ POOL_WORDS: poolWords(looped), TRY_TURNS: tryTurns, ALL_TURNS: Math.max(allTurns, 0) },
+    NOISES: noises,
+    HAS_ONE_NOISE: noises === 1,
+    BRIDGED_NOISES: bridge?.noises ?? 0,
+    NORMALS_PER_ROOT: normalsPerRoot(noises),
+    // The Philox calls that give a normal to each of the noises handled at once, and to each of the program's noises.
+    PHILOX_CALLS: vectorsFor(normalsPerRoot(noises)),
+    ALL_PHILOX_CALLS: vectorsFor(normalsPerRoot(program.noises)),
+    ROOTS_PER_CALL: rootsPerCall(noises),
+    ROOTS_SHARE_CALLS: rootsPerCall(noises) > 1,
+    STACK_SIZE: halvesStackSize(noises),
+    STACK_SIZE_MINUS_ONE: halvesStackSize(noises) - 1,
+    USES_AREAS: generateWgsl(program).usesAreas,
+    SAMPLE_SIZE: noise.sampleSize,
   };
 }
 
-function constantsOf(job: Job): Constants {
-  const { program, channels } = job;
-  // A large program's nodes hold the noises of one call at a time.
-  const noises = program.usesLoops ? Math.min(program.noises, 4) : program.noises;
+function loopConstants({ program }: Job): TemplateConstants {
+  const { looped, usesAreas } = generateWgsl(program);
+  if (!looped) return { USES_LOOPS: false, IS_UNROLLED: true, ITERATION_BUDGET: 0 };
   return {
-    ...{
-      GROUP,
-      WORKGROUP: WORKGROUP_SIZE,
-      FOLD_TURNS,
-      DEEPEST: MAX_TREE_DEPTH,
-      MOST_HALVINGS: MAX_HALVINGS,
-      STEPS_COLLAPSED,
-      TOLERANCE_UNMET,
-    },
-    ...{
-      TABLE_VECTORS,
-      BINS,
-      BIN_OFFSET,
-      BIN_SHIFT,
-      SIDE: BINS_PER_SIGN,
-      WIDE_OFFSET,
-      WIDE_SHIFT,
-      WIDE_SIDE: WIDE_BINS_PER_SIGN,
-      SCRAMBLES,
-    },
+    USES_LOOPS: true,
+    IS_UNROLLED: false,
+    IGNORES_AREAS: !usesAreas,
+    STATE_WORDS: looped.stateWords,
+    NOISE_WORDS: looped.noiseWords,
+    LANE_WORDS: looped.laneWords,
+    CONSTANT_WORDS: constantWords(looped),
+    ITERATIONS_PER_ATTEMPT: looped.iterationsPerAttempt,
+    ITERATION_BUDGET: Math.max(looped.iterationBudget, 0),
+  };
+}
+
+function jobConstants(job: Job): TemplateConstants {
+  const { program, channels } = job;
+  const fixedVectors = Math.max(1, vectorsFor(generateWgsl(program).fixed.length));
+  return {
+    ...GENERAL_CONSTANTS,
+    ...noiseConstants(job),
     ...loopConstants(job),
-    SCRAMBLE: stream(Purpose.scramble, 0),
-    PINNED: job.bridge?.noises ?? 0,
-    INCREMENT: stream(Purpose.increment, 0),
-    AREA: stream(Purpose.area, 0),
-    SPLIT: stream(Purpose.split, 0),
-    NOISES: noises,
-    PENDING: pendingHalves(noises),
-    PENDING_BUT_ONE: pendingHalves(noises) - 1,
-    ONE_NOISE: noises === 1,
-    STRIDE: normalsPerRoot(noises),
-    CALLS: vectors(normalsPerRoot(noises)),
-    ROOTS_PER_CALL: rootsPerCall(noises),
-    SHARES_CALLS: rootsPerCall(noises) > 1,
-    USES_AREAS: generateWgsl(program).usesAreas,
-    SAMPLE_SIZE: job.noise.sampleSize,
-    ADAPTIVE: program.adaptive,
+    IS_ADAPTIVE: program.adaptive,
     HAS_BOUNDS: program.nearBound !== undefined,
-    REPEATS: program.repeatSlot !== undefined,
-    REPEATS_AT: program.repeatSlot ?? 0,
-    STOPS: program.stepCountSlot !== undefined,
-    SKIPS: program.stepCountSlot !== undefined && !program.usesLoops,
-    TALLY: program.stepCountSlot ?? 0,
+    REPEATS_STEPS: program.repeatSlot !== undefined,
+    REPEAT_SLOT: program.repeatSlot ?? 0,
+    CAN_STOP: program.stepCountSlot !== undefined,
+    SKIPS_STOPPED_PATHS: program.stepCountSlot !== undefined && !program.usesLoops,
+    STEP_COUNT_SLOT: program.stepCountSlot ?? 0,
     SLOTS: program.initial.length,
     SIGNALS: program.signals.length,
     CHANNELS: channels,
     ROOT_VECTORS: rootVectors(job),
     OUTPUT_VECTORS: outputVectors(job),
-    TIMED_VECTORS: outputVectors(job) - tabledChannels(job),
-    FIXED_VECTORS: fixedVectors(job),
-    COPIES_JOB: 4 * fixedVectors(job) <= MAX_VARIABLE_WORDS,
+    TIME_TERM_VECTORS: outputVectors(job) - channelsInTable(job),
+    FIXED_VECTORS: fixedVectors,
+    COPIES_UNIFORMS: 4 * fixedVectors <= MAX_VARIABLE_WORDS,
   };
 }
 
-/** What `sobol.wgsl` calls: the fit of the normal quantile, and the first word and the count of a stream's variates. */
-function bridgeFunctions({ variates }: SobolBridge): string {
-  const fit = QUANTILE_FIT.map(WGSL.literal).reduceRight((sum, own) => `(${sum}) * x + ${own}`);
+/**
+ * Returns the two generated functions that `sobol.wgsl` calls. One is the polynomial in the normal quantile. The other
+ * gives the first Sobol word of a stream's variates, and the number of them that a point fixes.
+ */
+function sobolFunctions({ variates }: SobolBridge): string {
+  const polynomial = QUANTILE_FIT.map(WGSL.literal).reduceRight((sum, coefficient) => `(${sum}) * x + ${coefficient}`);
   const cases = variates.map(
     ({ stream, firstWord, count }) => `if stream == ${stream}u { return vec2u(${firstWord}, ${count}); }`,
   );
-  return `fn quantile_fit(x: f32) -> f32 { return ${fit}; }
-fn variates_of(stream: u32) -> vec2u { ${cases.join('\n')} return vec2u(); }`;
+  return `fn quantile_fit(x: f32) -> f32 { return ${polynomial}; }
+fn sobol_variates_of(stream: u32) -> vec2u { ${cases.join('\n')} return vec2u(); }`;
 }
 
-/** Every part of a stepping kernel but its entry point. */
+/** Returns all the WGSL of a kernel that evaluates the model, except for its entry point. */
 export function stepperLibrary(job: Job): string {
-  const noise = [philox, normals, job.noise.wgsl, job.bridge ? bridgeFunctions(job.bridge) : '', tree];
-  const parts = [shared, math, ...noise, lane, job.program.usesLoops ? loopedLane : ''];
-  return `${expand(parts.join('\n'), constantsOf(job))}\n${generateWgsl(job.program).wgsl}`;
+  const templates = [
+    bindings,
+    math,
+    philox,
+    normals,
+    job.noise.wgsl,
+    job.bridge ? sobolFunctions(job.bridge) : '',
+    brownianTree,
+    laneState,
+    job.program.usesLoops ? loopedLaneState : '',
+  ];
+  return `${expandTemplate(templates.join('\n'), jobConstants(job))}\n${generateWgsl(job.program).wgsl}`;
 }
 
-const plain = (job: Job, body: string, buffers: BufferName[], constants?: Constants): Kernel => ({
-  wgsl: expand(`${shared}\n${body}`, { ...constantsOf(job), FIXED_VECTORS: 1, COPIES_JOB: true, ...constants }),
-  buffers,
-});
-
-const stepper = (job: Job, body: string, sink: BufferName, constants?: Constants): Kernel => ({
-  wgsl: `${stepperLibrary(job)}\n${expand(body, { ...constantsOf(job), ...constants })}`,
-  buffers: [
-    'table',
-    'lanes',
-    'queue',
-    sink,
-    ...(job.program.usesLoops ? ['work' as const] : generateWgsl(job.program).data.size ? ['data' as const] : []),
-    ...(job.bridge ? ['points' as const] : []),
-  ],
-});
-
-/** The width and the greatest height of a texture that every adapter allows. */
-export const TEXELS = 4096;
-
-/** A stepper with the memory of a large program and that of Sobol points, if it has them: in buffers, or in textures. */
-export function withScratchMemory({ wgsl, buffers }: Kernel, memory: 'work' | 'texels'): Kernel {
-  const parts = [buffers.includes('work') ? work : [], buffers.includes('points') ? points : []].flat();
-  return {
-    wgsl: [wgsl, ...parts.map((part) => expand(part, { IN_TEXTURE: memory === 'texels', ROW: TEXELS }))].join('\n'),
-    buffers: buffers.flatMap((name) => (name === 'work' ? memory : name === 'points' && memory === 'work' ? [] : name)),
-  };
+/** Builds a kernel that does not evaluate the model, and so needs none of its fixed values. */
+function helperKernel(job: Job, template: string, buffers: BufferName[], extraConstants?: TemplateConstants): Kernel {
+  const constants = { ...jobConstants(job), FIXED_VECTORS: 1, COPIES_UNIFORMS: true, ...extraConstants };
+  return { wgsl: expandTemplate(`${bindings}\n${template}`, constants), buffers };
 }
 
+/** Builds a kernel that evaluates the model, and writes its results to the buffer `sink`. */
+function modelKernel(job: Job, template: string, sink: BufferName, extraConstants?: TemplateConstants): Kernel {
+  const buffers: BufferName[] = ['table', 'lanes', 'queue', sink];
+  // A large program's data is in its scratch memory.
+  if (job.program.usesLoops) buffers.push('work');
+  else if (generateWgsl(job.program).data.size) buffers.push('data');
+  if (job.bridge) buffers.push('sobolWords');
+  const entryPoint = expandTemplate(template, { ...jobConstants(job), ...extraConstants });
+  return { wgsl: `${stepperLibrary(job)}\n${entryPoint}`, buffers };
+}
+
+function sobolCoordinatesKernel(job: Job): Kernel {
+  const buffers: BufferName[] = ['table', 'lanes', 'sobolWords'];
+  if (job.program.usesLoops) buffers.push('work');
+  return { wgsl: modelKernel(job, sobolCoordinates, 'values').wgsl, buffers };
+}
+
+/**
+ * Completes a kernel by adding the functions that access the scratch memory and the Sobol words, if it uses them.
+ * `memory` decides whether both are kept in buffers or in textures.
+ */
+export function withScratchMemory({ wgsl, buffers }: Kernel, memory: ScratchMemory): Kernel {
+  const constants = { IN_TEXTURE: memory === 'texels', TEXTURE_SIDE };
+  const parts = [wgsl];
+  if (buffers.includes('work')) parts.push(expandTemplate(scratchMemory, constants));
+  if (buffers.includes('sobolWords')) parts.push(expandTemplate(sobolStorage, constants));
+  // Without textures, the Sobol words are part of the `lanes` buffer and need no binding.
+  const bound = buffers.filter((name) => name !== 'sobolWords' || memory === 'texels');
+  return { wgsl: parts.join('\n'), buffers: bound.map((name) => (name === 'work' ? memory : name)) };
+}
+
+/** Builds each of the kernels that depend on the job alone. Each is named after its file in `shaders/`. */
 export const KERNELS = {
-  survey: (job: Job): Kernel => stepper(job, survey, 'values'),
-  adaptiveStepper: (job: Job): Kernel => stepper(job, walk, 'values'),
-  gather: (job: Job): Kernel => plain(job, gather, ['queue', 'partials', 'totals']),
-  bridge: (job: Job): Kernel => ({
-    ...stepper(job, bridge, 'values'),
-    buffers: ['table', 'lanes', 'points', ...(job.program.usesLoops ? ['work' as const] : [])],
-  }),
-  scrambles: (job: Job): Kernel => plain(job, scrambles, ['queue', 'partials', 'totals']),
-  differences: (job: Job): Kernel => plain(job, differences, ['levels', 'operands', 'totals']),
-  steer: (job: Job): Kernel => plain(job, steer, ['queue', 'launch']),
-  census: (job: Job): Kernel => plain(job, census, ['lanes', 'queue']),
+  startAndObserve: (job: Job): Kernel => modelKernel(job, startAndObserve, 'values'),
+  adaptiveStepper: (job: Job): Kernel => modelKernel(job, adaptiveStepper, 'values'),
+  groupSums: (job: Job): Kernel => helperKernel(job, groupSums, ['queue', 'partials', 'totals']),
+  sobolCoordinates: sobolCoordinatesKernel,
+  scrambleSums: (job: Job): Kernel => helperKernel(job, scrambleSums, ['queue', 'partials', 'totals']),
+  levelDifferences: (job: Job): Kernel => helperKernel(job, levelDifferences, ['levels', 'operands', 'totals']),
+  preparePass: (job: Job): Kernel => helperKernel(job, preparePass, ['queue', 'dispatchSize']),
+  countFinished: (job: Job): Kernel => helperKernel(job, countFinished, ['lanes', 'queue']),
 };
 
+/**
+ * Returns the WGSL function that applies a reduction to one sample `x`. It is `terms_of`, which returns the terms to
+ * sum, or for a histogram `count_terms`, which counts them.
+ */
 function termsFunction({ noise }: Job, reduction: Reduction): string {
   const { rows, operands, binned, wideRow } = reduction;
   const { statements, number } = emitTerms(reduction, WGSL, (i) => `x[${i}]`);
-  const x = `x: array<f32, ${noise.sampleSize * operands[0].length}>`;
+  const sample = `x: array<f32, ${noise.sampleSize * operands[0].length}>`;
   if (binned) {
-    const counts = rows.flatMap((row, r) =>
-      row.map((value) => `count${r === wideRow ? '_by_scramble' : ''}(row + ${r}u, ${number(value)}, lane);`),
-    );
-    return `fn count_terms(${x}, row: u32, lane: u32) {\n${statements}\n${counts.join('\n')}\n}\n`;
+    const calls = rows.flatMap((row, r) => {
+      const counter = r === wideRow ? 'count_by_scramble' : 'count';
+      return row.map((value) => `${counter}(row + ${r}u, ${number(value)}, lane);`);
+    });
+    return `fn count_terms(${sample}, row: u32, lane: u32) {\n${statements}\n${calls.join('\n')}\n}\n`;
   }
-  const vectors = rows.map((row) => `vec4f(${row.map(number).join(', ')})`);
-  return `fn terms_of(${x}) -> array<vec4f, ${rows.length}> {\n${statements}\n  return array(${vectors.join(', ')});\n}\n`;
+  const vectors = rows.map((row) => `vec4f(${row.map(number).join(', ')})`).join(', ');
+  return `fn terms_of(${sample}) -> array<vec4f, ${rows.length}> {\n${statements}\n  return array(${vectors});\n}\n`;
 }
 
-/** With `ofLeavers`, it adds to the sums of the fast stepper. */
-export function reducerKernel(job: Job, reduction: Reduction, ofLeavers: boolean): Kernel {
+/**
+ * Builds the kernel that reads the stored values for a reduction, and forms their partial sums or histograms. With
+ * `deferredOnly`, it adds just the deferred lanes to the partial sums that the fast stepper has formed.
+ */
+export function reductionKernel(job: Job, reduction: Reduction, deferredOnly: boolean): Kernel {
   const { rows, operands, binned } = reduction;
-  const body = sample + (ofLeavers ? leavers : binned ? bin : fold) + termsFunction(job, reduction);
+  let entryPoint = binned ? histogram : partialSums;
+  if (deferredOnly) entryPoint = addDeferredLanes;
+  const template = readSamples + entryPoint + termsFunction(job, reduction);
   const buffers: BufferName[] = ['table', 'queue', 'values', 'operands', binned ? 'bins' : 'partials'];
-  return plain(job, body, buffers, { ROWS: rows.length, ARITY: operands[0].length });
+  return helperKernel(job, template, buffers, { TERM_ROWS: rows.length, OPERAND_CHANNELS: operands[0].length });
 }
 
-export function strideKernel(job: Job, { turns, block, holdsLanes, runsAhead, sink, moments }: StrideShape): Kernel {
-  const calls = job.program.noises && (block * normalsPerRoot(job.program.noises)) / 4;
-  return stepper(job, stride + termsFunction(job, moments), sink === 'partials' ? sink : 'values', {
-    TURNS: turns,
-    BLOCK: block,
+/** Builds a variant of the fast stepper. */
+export function fastStepperKernel(job: Job, shape: FastStepperShape): Kernel {
+  const { lanesPerInvocation, blockRoots, holdsLanes, speculates, sink, moments } = shape;
+  const { noises } = job.program;
+  // The Philox calls for a block's increments. Each is paired with its call for the areas, or else with the next one.
+  const calls = noises ? (blockRoots * normalsPerRoot(noises)) / 4 : 0;
+  return modelKernel(job, fastStepper + termsFunction(job, moments), sink === 'partials' ? 'partials' : 'values', {
+    LANES_PER_INVOCATION: lanesPerInvocation,
+    BLOCK_ROOTS: blockRoots,
     HOLDS_LANES: holdsLanes,
-    RUNS_AHEAD: runsAhead,
+    SPECULATES: speculates,
     BLOCK_CALLS: calls,
-    BLOCK_PAIRS: generateWgsl(job.program).usesAreas ? calls : Math.ceil(calls / 2),
+    BLOCK_CALL_PAIRS: generateWgsl(job.program).usesAreas ? calls : Math.ceil(calls / 2),
     OBSERVES: sink !== 'none',
-    SUMS: sink === 'partials',
+    SUMS_VALUES: sink === 'partials',
   });
 }

@@ -1,13 +1,17 @@
-/** Runs a chunk at each level of a coupling, keeps its values on the device, and sums their differences there. */
+/**
+ * Sums the differences between levels on the GPU. The levels of a coupled run integrate the same paths, on the same
+ * noise, at different time resolutions. Bias estimates and multilevel Monte Carlo use their differences. Each level's
+ * values stay on the device, where `shaders/level-differences.wgsl` forms the sums, so only those are read back.
+ */
 import { cellCount, type Job, type PathValues } from '../../compile/job.js';
 import { SCRAMBLES } from '../../noise/sobol-points.js';
 import {
-  COUPLING_BLOCK,
   countCoupled,
-  LINEAR_TERMS,
-  UNBOUNDED,
+  COUPLING_BLOCK,
   influenceFormulasOf,
+  LINEAR_TERMS,
   TERMS_PER_ENTRY,
+  UNBOUNDED,
   type InfluenceFormula,
 } from '../../statistics/difference-terms.js';
 import { perScrambleKey } from '../../statistics/reduction.js';
@@ -17,83 +21,110 @@ import { clamp } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { CoupledRequest } from '../backend.js';
 import { Chunk, type ChunkContext } from './chunk.js';
-import type { Device } from './device.js';
 import { levelSchedule } from './schedule.js';
-import { floatsOf } from './workspace.js';
+import { asFloats } from './workspace.js';
 
-interface Context extends ChunkContext {
-  readonly device: Device;
-}
+/** The size of one formula in the `operands` buffer. */
+const WORDS_PER_FORMULA = 12;
+/** Each invocation of the kernel writes two vectors of sums. */
+const WORDS_PER_INVOCATION = 8;
 
-function recipeWords(recipes: readonly InfluenceFormula[]): Uint32Array<ArrayBuffer> {
-  const words = new Uint32Array(12 * recipes.length);
-  const floats = floatsOf(words);
-  recipes.forEach(({ cells, centres, units, low, high }, i) => {
-    words.set(cells, 12 * i);
-    floats.set(
-      [low, high].map((end) => clamp(end, -UNBOUNDED, UNBOUNDED)),
-      12 * i + 2,
-    );
-    units.forEach((unit, c) => floats.set([...centres[c], 1 / unit], 12 * i + 4 * (c + 1)));
-  });
+/**
+ * Encodes influence formulas for the kernel. Each has three vectors. The first has the cells of x and y and the limits of
+ * x. The others are for x and y, and have the centre at each of three levels and the reciprocal of the unit.
+ */
+function encodeFormulas(formulas: readonly InfluenceFormula[]): Uint32Array<ArrayBuffer> {
+  const words = new Uint32Array(WORDS_PER_FORMULA * formulas.length);
+  const floats = asFloats(words);
+  for (const [i, { cells, centres, units, low, high }] of formulas.entries()) {
+    const at = WORDS_PER_FORMULA * i;
+    words.set(cells, at);
+    floats.set([clamp(low, -UNBOUNDED, UNBOUNDED), clamp(high, -UNBOUNDED, UNBOUNDED)], at + 2);
+    for (const [factor, unit] of units.entries()) floats.set([...centres[factor], 1 / unit], at + 4 * (factor + 1));
+  }
   return words;
 }
 
+/** Runs the paths at one level, and copies their values to the `levels` buffer from the offset `levelAt` on. */
 async function runLevel(
-  context: Context,
+  context: ChunkContext,
   job: Job,
   range: Range,
-  at: number,
+  levelAt: number,
   statistics: Statistics,
 ): Promise<Omit<PathValues, 'values'>> {
-  const row = job.channels * range.count;
-  const schedule = levelSchedule(job, context.tuning, range.count, statistics);
+  const { workspace, tuning } = context;
+  const wordsPerOutput = job.channels * range.count;
+  const schedule = levelSchedule(job, tuning, range.count, statistics);
   const chunk = new Chunk(context, job, range, schedule, {
-    atFailure: 'blank',
+    onFailure: 'clearValues',
     collect({ firstOutput, outputs }) {
-      const values = { buffer: 'values', at: 0, words: outputs * row } as const;
-      context.workspace.copy(values, 'levels', at + firstOutput * row);
-      // Beside the fast stepper, nothing else takes a failed lane's values away.
-      if (schedule.fastStepper) context.workspace.clear(values);
+      const values = { buffer: 'values', at: 0, words: outputs * wordsPerOutput } as const;
+      workspace.copy(values, 'levels', levelAt + firstOutput * wordsPerOutput);
+      // With a fast stepper, a failed lane never reaches the adaptive stepper again, which would clear its old values.
+      if (schedule.fastStepper) workspace.clear(values);
     },
   });
-  const { failed, census } = await chunk.run();
-  if (census.finished + failed !== range.count) throw context.device.markBroken('some lanes did not finish');
-  return { halvings: census.halvings, failures: failed ? await chunk.failures() : [] };
+  const counters = await chunk.run();
+  chunk.assertAllLanesEnded(counters);
+  return { halvings: counters.finalCounts.halvings, failures: counters.failed ? await chunk.readFailures() : [] };
 }
 
-export async function differencesOf(
-  context: Context,
+/**
+ * Adds the kernel's totals to `sums`, and converts them from the kernel's units. The totals are ordered by block of lanes,
+ * then by formula, and then by scramble, starting with the scramble of `firstPath`.
+ */
+function addTotals(sums: Sums, totals: Float32Array, formulas: readonly InfluenceFormula[], firstPath: number): void {
+  const terms = sums.terms.differences;
+  const termsByScramble = sums.terms[perScrambleKey('differences')];
+  const scales = formulas.map(({ units, mass }) => units.reduce((a, b) => a * b) / mass);
+  const invocationCount = totals.length / WORDS_PER_INVOCATION;
+  for (let invocation = 0; invocation < invocationCount; invocation++) {
+    const entry = Math.floor(invocation / SCRAMBLES) % formulas.length;
+    const scramble = (firstPath + invocation) % SCRAMBLES;
+    for (let k = 0; k < TERMS_PER_ENTRY; k++) {
+      // The other terms are products of two influences, so they take the scale twice.
+      const isLinear = k < LINEAR_TERMS;
+      const term = totals[WORDS_PER_INVOCATION * invocation + k] * scales[entry] * (isLinear ? 1 : scales[entry]);
+      terms[TERMS_PER_ENTRY * entry + k] += term;
+      if (termsByScramble && isLinear) termsByScramble[(scramble * formulas.length + entry) * LINEAR_TERMS + k] += term;
+    }
+  }
+}
+
+/** Runs a range of paths at each level, from coarse to fine, and returns the sums of the differences between levels. */
+export async function sumLevelDifferences(
+  context: ChunkContext,
   jobs: readonly Job[],
   range: Range,
   { statistics, anchors }: CoupledRequest,
 ): Promise<Sums> {
   const { workspace, kernels } = context;
-  const [[job], { quantities }] = [jobs, statistics];
-  const columns = cellCount(job) * range.count;
-  workspace.reserve('levels', jobs.length * columns);
-  const levels = [];
-  for (const [l, level] of jobs.entries()) levels.push(await runLevel(context, level, range, l * columns, statistics));
-  const { sums } = countCoupled(job, quantities, range, levels);
-
-  const recipes = influenceFormulasOf(job, quantities, jobs.length, anchors);
-  const [totals, blocks] = [recipes.length * SCRAMBLES, Math.ceil(range.count / COUPLING_BLOCK)];
-  workspace.setOperands(recipeWords(recipes));
-  workspace.reserve('totals', 8 * totals * blocks);
-  workspace.setUniforms({ totals, columns, rows: jobs.length, partialsPerGroup: COUPLING_BLOCK, blanks: sums.failed });
-  workspace.dispatch(await kernels.get('differences'), totals, blocks);
-  const found = floatsOf(await workspace.read([{ buffer: 'totals', at: 0, words: 8 * totals * blocks }]));
-
-  const [terms, apart] = [sums.terms.differences, sums.terms[perScrambleKey('differences')]];
-  const scales = recipes.map(({ units, mass }) => units.reduce((a, b) => a * b) / mass);
-  for (let at = 0; at < totals * blocks; at++) {
-    const index = Math.floor((at % totals) / SCRAMBLES);
-    const scramble = (range.first + at) % SCRAMBLES;
-    for (let k = 0; k < TERMS_PER_ENTRY; k++) {
-      const term = found[8 * at + k] * scales[index] * (k < LINEAR_TERMS ? 1 : scales[index]);
-      terms[TERMS_PER_ENTRY * index + k] += term;
-      if (apart && k < LINEAR_TERMS) apart[(scramble * recipes.length + index) * LINEAR_TERMS + k] += term;
-    }
+  const { quantities } = statistics;
+  const wordsPerLevel = cellCount(jobs[0]) * range.count;
+  workspace.reserve('levels', jobs.length * wordsPerLevel);
+  const levelCounts = [];
+  for (const [level, job] of jobs.entries()) {
+    levelCounts.push(await runLevel(context, job, range, level * wordsPerLevel, statistics));
   }
+  const { sums } = countCoupled(jobs[0], quantities, range, levelCounts);
+
+  const formulas = influenceFormulasOf(jobs[0], quantities, jobs.length, anchors);
+  const invocationsPerBlock = formulas.length * SCRAMBLES;
+  const blockCount = Math.ceil(range.count / COUPLING_BLOCK);
+  const totalWords = WORDS_PER_INVOCATION * invocationsPerBlock * blockCount;
+  workspace.write('operands', encodeFormulas(formulas));
+  workspace.reserve('totals', totalWords);
+  // The kernel gives the last four of these uniforms meanings of its own, which its header lists.
+  workspace.setUniforms({
+    itemCount: invocationsPerBlock,
+    rows: jobs.length,
+    columns: wordsPerLevel,
+    partialsPerGroup: COUPLING_BLOCK,
+    outputsToClear: sums.failed,
+  });
+  workspace.dispatch(await kernels.get('levelDifferences'), invocationsPerBlock, blockCount);
+  const totals = await workspace.read([{ buffer: 'totals', at: 0, words: totalWords }]);
+  addTotals(sums, asFloats(totals), formulas, range.first);
   return sums;
 }

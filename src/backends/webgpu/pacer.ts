@@ -1,52 +1,79 @@
-/** How much work takes a device a tenth of a second, from the time that earlier work took. */
+/**
+ * Estimates how much work a GPU can do in a tenth of a second, from the time that earlier work took. The estimate decides
+ * where dispatches and submits are cut, which affects no result.
+ */
 import { clamp } from '../../util/numbers.js';
 import type { Tuning } from './schedule.js';
 
-/** Windows resets a device after a submit of 2 s, and a display stutters long before. */
+/** The target duration of a submit. Windows resets a device after a submit of 2 s, and a display stutters long before. */
 const TARGET_MS = 100;
-/** Nothing is known of a device until it has been timed. */
-const FIRST_SHARE = 1 / 8;
-const MOST_GROWTH = 16;
-/** A try in the general stepper costs roughly this many steps of the fast one. */
-export const WALK_COST = 3;
+/** A device that has not been timed yet starts cautiously, at this fraction of its nominal speed. */
+const INITIAL_FRACTION = 1 / 8;
+/** One measurement may raise the estimate by at most this factor. */
+const MAX_GROWTH = 16;
+/** Before any timing, a device is assumed to run this many times fewer lanes in parallel than its largest chunk has. */
+const CHUNK_TO_PARALLEL_LANES = 64;
+/** A step attempt in the adaptive stepper costs roughly this many steps of the fast stepper. */
+export const ADAPTIVE_ATTEMPT_COST = 3;
 
-/** In steps of the fast stepper. Many lanes take the time of `all` their steps, and few that of the `longest` run. */
+/**
+ * An amount of work, in steps of the fast stepper. With many lanes, the time is set by the `total` over all of them. With
+ * few, the device is not full, and the time is set by the `longest` sequence of steps in one invocation.
+ */
 export interface Work {
-  readonly all: number;
+  readonly total: number;
   readonly longest: number;
 }
 
-export const NO_WORK: Work = { all: 0, longest: 0 };
-export const plus = (a: Work, b: Work): Work => ({ all: a.all + b.all, longest: a.longest + b.longest });
-export const times = ({ all, longest }: Work, by: number): Work => ({ all: all * by, longest: longest * by });
+/** The empty amount of work. */
+export const NO_WORK: Work = { total: 0, longest: 0 };
 
-export class Pace {
-  /** What fills a dispatch, or a submit of several. */
-  full: Work;
-  /** How many full submits to send before the host waits. */
-  submits = 1;
-  private readonly nominal: number;
+/** Returns the work of doing `a` and then `b`. */
+export function addWork(a: Work, b: Work): Work {
+  return { total: a.total + b.total, longest: a.longest + b.longest };
+}
 
+/** Multiplies both measures of work by a factor. */
+export function scaleWork({ total, longest }: Work, factor: number): Work {
+  return { total: total * factor, longest: longest * factor };
+}
+
+/** The running estimate of a device's speed on one program. */
+export class Pacer {
+  /** The work that takes the target time, either as one dispatch or as a submit of several. */
+  budget: Work;
+  /** The number of full submits to send before the host waits for the device. */
+  submitsPerRoundTrip = 1;
+  /** The total steps that the tuning expects the device to take in the target time. */
+  private readonly nominalSteps: number;
+
+  /** `attemptCost` is the number of operations in one step attempt. */
   constructor(
     private readonly tuning: Tuning,
-    tryCost: number,
+    attemptCost: number,
   ) {
-    this.nominal = tuning.operationsPerDispatch / tuning.shorteningFactor / tryCost;
-    this.full = times({ all: this.nominal, longest: this.nominal / (tuning.maxChunkLanes / 64) }, FIRST_SHARE);
+    this.nominalSteps = tuning.operationsPerDispatch / tuning.shorteningFactor / attemptCost;
+    const parallelLanes = tuning.maxChunkLanes / CHUNK_TO_PARALLEL_LANES;
+    this.budget = scaleWork({ total: this.nominalSteps, longest: this.nominalSteps / parallelLanes }, INITIAL_FRACTION);
   }
 
-  /** The share of a full dispatch. */
-  share({ all, longest }: Work): number {
-    return Math.max(all / this.full.all, longest / this.full.longest);
+  /** Returns the fraction of the budget that some work takes. It may exceed 1. */
+  fractionOfBudget({ total, longest }: Work): number {
+    return Math.max(total / this.budget.total, longest / this.budget.longest);
   }
 
-  /** The device is at least as fast as it has just been. A short wait is mostly latency, so only a long one slows it. */
-  record(work: Work, milliseconds: number): void {
-    if (!work.all) return;
-    const taken = (Math.max(milliseconds, 1) * this.tuning.shorteningFactor) / TARGET_MS;
-    const kept = times(this.full, taken > 1 ? Math.min(this.share(work) / taken, 1) : 1);
-    const next = (of: keyof Work): number => clamp(work[of] / taken, kept[of], MOST_GROWTH * this.full[of]);
-    this.full = { all: next('all'), longest: next('longest') };
-    this.submits = clamp(this.nominal / this.full.all, 1, this.tuning.submits);
+  /**
+   * Updates the estimate with a measurement. The device is at least as fast as it has just been, so any measurement can
+   * raise the budget. A short time is mostly latency, so only a time above the target can lower it.
+   */
+  recordTiming(work: Work, milliseconds: number): void {
+    if (!work.total) return;
+    const timeOverTarget = (Math.max(milliseconds, 1) * this.tuning.shorteningFactor) / TARGET_MS;
+    const reduction = timeOverTarget > 1 ? Math.min(this.fractionOfBudget(work) / timeOverTarget, 1) : 1;
+    const floor = scaleWork(this.budget, reduction);
+    const updated = (measure: keyof Work): number =>
+      clamp(work[measure] / timeOverTarget, floor[measure], MAX_GROWTH * this.budget[measure]);
+    this.budget = { total: updated('total'), longest: updated('longest') };
+    this.submitsPerRoundTrip = clamp(this.nominalSteps / this.budget.total, 1, this.tuning.maxSubmitsPerRoundTrip);
   }
 }

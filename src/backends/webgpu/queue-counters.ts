@@ -1,44 +1,85 @@
-/** The counters of `Queue` in `shaders/bindings.wgsl`, as the host sees them. */
-import { floatsOf, type Span } from './workspace.js';
+/** Decodes the counters at the start of the GPU's `queue` buffer, which the struct `Queue` in `bindings.wgsl` defines. */
+import type { Work } from './pacer.js';
+import { asFloats, type Span } from './workspace.js';
 
-const first = (words: number): Span => ({ buffer: 'queue', at: 0, words });
+/** The index of each counter that the host reads. The other words are used only by the kernels. */
+const WORD = {
+  halted: 1,
+  passAttempts: 2,
+  passLongest: 3,
+  earlierAttempts: 4,
+  earlierLongest: 5,
+  passesNeeded: 6,
+  failed: 7,
+  deferred: 8,
+  finished: 13,
+  halvingsLow: 14,
+  halvingsHigh: 15,
+  minHalvingsInverted: 16,
+  maxHalvings: 17,
+  skippedLow: 18,
+  skippedHigh: 19,
+};
 
-/** Those that start anew with each submit, with each trip, and with each chunk. */
-export const COUNTERS = { submit: first(1), trip: first(7), all: first(20) };
+const firstWords = (words: number): Span => ({ buffer: 'queue', at: 0, words });
 
-/** Three planes of pairs follow the counters. */
-export const queueWords = (plane: number): number => COUNTERS.all.words + 6 * plane;
+/** The counters that are reset for each submit, those that are reset for each round trip, and all of them. */
+export const COUNTER_SPANS = { perSubmit: firstWords(1), perRoundTrip: firstWords(7), all: firstWords(20) };
 
-export interface Census {
+/** Returns the size of the `queue` buffer. After the counters, it has three arrays with two words for each lane. */
+export function queueWords(planeLength: number): number {
+  return COUNTER_SPANS.all.words + 6 * planeLength;
+}
+
+/** The counts that `count-finished.wgsl` makes at the end of a chunk, over the lanes that reached the end. */
+interface FinalCounts {
+  /** The number of those lanes. */
   readonly finished: number;
+  /** The total number of steps that they halved or repeated. */
   readonly halvings: number;
+  /** The total number of steps that they did not take because an event stopped them, unless it is 0. */
   readonly skipped?: number;
+  /** The smallest and the largest value in one lane of its halvings minus its skipped steps. */
   readonly fewestHalvings: number;
   readonly mostHalvings: number;
 }
 
+/** The state of the counters at the end of a round trip. */
 export interface Counters {
-  /** The mark at which the device halted, or 0. */
+  /** The marker of the point at which the device halted, or 0 if it did not. */
   readonly halted: number;
-  /** The walk's tries in this trip, and the most legs that a window wanted. */
-  readonly tries: { readonly all: number; readonly longest: number };
-  readonly legs: number;
+  /** The step attempts of the adaptive stepper in this round trip. */
+  readonly attempts: Work;
+  /** The largest number of passes of the adaptive stepper that a window needed in this round trip. */
+  readonly passesNeeded: number;
+  /** The number of lanes that have failed. */
   readonly failed: number;
-  readonly leavers: number;
-  readonly census: Census;
+  /** The number of lanes that were deferred to the adaptive stepper in the latest window. */
+  readonly deferred: number;
+  readonly finalCounts: FinalCounts;
 }
 
+/** Decodes the words of `COUNTER_SPANS.all`. */
 export function decodeCounters(words: Uint32Array): Counters {
-  const [, halted, tried, longest, , , legs, failed, leavers] = words;
-  const [triedBefore, longestBefore] = floatsOf(words).subarray(4);
-  const [finished, low, high, fewest, most, ...skipped] = words.subarray(13);
+  const floats = asFloats(words);
+  const finished = words[WORD.finished];
+  const skipped = words[WORD.skippedLow] + 2 ** 16 * words[WORD.skippedHigh];
   return {
-    ...{ halted, legs, failed, leavers },
-    tries: { all: triedBefore + tried, longest: longestBefore + longest },
-    census: {
-      ...{ finished, halvings: low + 2 ** 16 * high, skipped: skipped[0] + 2 ** 16 * skipped[1] || undefined },
-      fewestHalvings: finished ? 2 ** 31 - 1 - fewest : Infinity,
-      mostHalvings: finished && most - 2 ** 31,
+    halted: words[WORD.halted],
+    attempts: {
+      total: floats[WORD.earlierAttempts] + words[WORD.passAttempts],
+      longest: floats[WORD.earlierLongest] + words[WORD.passLongest],
+    },
+    passesNeeded: words[WORD.passesNeeded],
+    failed: words[WORD.failed],
+    deferred: words[WORD.deferred],
+    finalCounts: {
+      finished,
+      halvings: words[WORD.halvingsLow] + 2 ** 16 * words[WORD.halvingsHigh],
+      skipped: skipped || undefined,
+      // The device adds 2^31 to both extremes, and inverts the bits of the minimum.
+      fewestHalvings: finished ? 2 ** 31 - 1 - words[WORD.minHalvingsInverted] : Infinity,
+      mostHalvings: finished ? words[WORD.maxHalvings] - 2 ** 31 : 0,
     },
   };
 }

@@ -1,57 +1,74 @@
-/** A GPU back end that outlives its device. */
+/**
+ * Lets a run survive the loss of its GPU, as happens when an operating system resets a driver. The back end here opens the
+ * device again, repeats the calls that were in progress with shorter dispatches, and adds a warning to the result.
+ */
 import type { Sums } from '../../statistics/sums.js';
 import { DeviceError } from '../../util/errors.js';
 import type { PhaseTimer } from '../../util/phase-timer.js';
 import type { Backend } from '../backend.js';
-import { gpuBackend } from './gpu-backend.js';
 import type { Device } from './device.js';
+import { gpuBackend } from './gpu-backend.js';
 import { tuningFor } from './schedule.js';
 
-/** On one chunk. A long run may lose its device more often, as long as it gets on in between. */
-const MOST_LOSSES = 3;
-/** A watchdog is the likeliest cause of a loss, so each one on the same paths cuts dispatches this much shorter. */
-const SHORTENING = 4;
+/** A run gives up at this many losses on one chunk. It may lose its device more often if it makes progress in between. */
+const MAX_LOSSES_PER_CHUNK = 3;
+/** The likeliest cause of a loss is a watchdog timer, so each loss on a chunk shortens dispatches by this factor. */
+const SHORTENING_PER_LOSS = 4;
 
-/** Opens a lost device again, repeats the calls that were under way, and says so in its warnings. */
+/**
+ * Returns a GPU back end that starts on `firstDevice`, and calls `reopen` whenever its device is lost. `reopen` returns a
+ * working device, or the reason why there is none.
+ */
 export function recoveringBackend(
-  first: Device,
+  firstDevice: Device,
   reopen: () => Promise<Device | string>,
-  tuning = tuningFor(first),
-  meter?: PhaseTimer,
+  tuning = tuningFor(firstDevice),
+  timer?: PhaseTimer,
 ): Backend {
-  let current = { device: first, brevity: 1, backend: gpuBackend(first, tuning, meter) };
-  const { name } = first.adapter;
-  const warnings = [...first.warnings];
+  let current = { device: firstDevice, shorteningFactor: 1, backend: gpuBackend(firstDevice, tuning, timer) };
+  const { name } = firstDevice.adapter;
+  const warnings = [...firstDevice.warnings];
 
-  const attempt = async <T>(call: (backend: Backend) => Promise<T>): Promise<T> => {
+  /** Switches to a new device after a call has lost its device `losses` times, or throws if that is not possible. */
+  const recover = async (error: DeviceError, lostDevice: Device, losses: number): Promise<void> => {
+    const finalError = (detail: string): DeviceError =>
+      new DeviceError(`${error.message}\n${detail}`, { cause: error });
+    if (losses === MAX_LOSSES_PER_CHUNK) throw finalError(`The device was lost ${losses} times on the same paths.`);
+    const device = await reopen();
+    if (typeof device === 'string') throw finalError(`The device could not be opened again. ${device}`);
+    // Continuing on a software emulator in place of a GPU could turn hours into weeks.
+    if (device.adapter.name !== name) {
+      throw finalError(`The device did not come back. Only ${device.adapter.name} is available now.`);
+    }
+    // A concurrent call may have switched to this device already.
+    if (current.device !== device) {
+      const shorteningFactor = Math.max(current.shorteningFactor, SHORTENING_PER_LOSS ** losses);
+      current = { device, shorteningFactor, backend: gpuBackend(device, { ...tuning, shorteningFactor }, timer) };
+    }
+    const warning =
+      `The device ${name} was lost and opened again, and the interrupted work was repeated in shorter dispatches. ` +
+      `No action is needed. The reason given was: ${lostDevice.lossReason || 'none'}`;
+    if (!warnings.includes(warning)) warnings.push(warning);
+  };
+
+  const withRetries = async <T>(call: (backend: Backend) => Promise<T>): Promise<T> => {
     for (let losses = 1; ; losses++) {
-      const used = current;
+      const { device, backend } = current;
       try {
-        return await call(used.backend);
+        return await call(backend);
       } catch (error) {
-        if (!(error instanceof DeviceError && used.device.broken)) throw error;
-        const giveUp = (why: string): DeviceError => new DeviceError(`${error.message}\n${why}`, { cause: error });
-        if (losses === MOST_LOSSES) throw giveUp(`It was lost ${losses} times on the same paths.`);
-        const device = await reopen();
-        if (typeof device === 'string') throw giveUp(`It could not be opened again. ${device}`);
-        // Going on with an emulator in place of a GPU would turn hours into weeks.
-        if (device.adapter.name !== name) throw giveUp(`It did not come back; there is only ${device.adapter.name}.`);
-        const brevity = Math.max(current.brevity, SHORTENING ** losses);
-        if (current.device !== device)
-          current = { device, brevity, backend: gpuBackend(device, { ...tuning, shorteningFactor: brevity }, meter) };
-        const warning =
-          `The device ${name} was lost and opened again, and the work in flight was repeated in shorter dispatches. ` +
-          `The reason given was: ${used.device.lossReason || 'none'}`;
-        if (!warnings.includes(warning)) warnings.push(warning);
+        if (!(error instanceof DeviceError && device.broken)) throw error;
+        await recover(error, device, losses);
       }
     }
   };
+
   return {
     ...current.backend,
     origin: { ...current.backend.origin, warnings },
-    sum: (...request) => attempt((backend) => backend.sum(...request)),
-    values: (...request) => attempt((backend) => backend.values(...request)),
-    differences: (...request) => attempt((backend) => backend.differences?.(...request) as Promise<Sums>),
+    sum: (...args) => withRetries((backend) => backend.sum(...args)),
+    values: (...args) => withRetries((backend) => backend.values(...args)),
+    differences: (...args) => withRetries((backend) => backend.differences?.(...args) as Promise<Sums>),
     release: () => current.backend.release(),
   };
 }

@@ -1,113 +1,170 @@
-/** Adds a window's outputs to a chunk's sums: the device sums within groups, and the host adds these in f64. */
-import { SCRAMBLES } from '../../noise/sobol-points.js';
+/**
+ * Records the GPU commands that turn a window's values into statistics, and adds their results to a chunk's sums. The
+ * device sums each group of lanes in f32, and the host adds the groups in f64. Histograms are counted on the device.
+ *
+ * A reduction describes the sums of one statistic: for each operand, which is a list of channels, it has rows of four
+ * terms. See `statistics/reduction.ts`.
+ */
 import type { Job } from '../../compile/job.js';
-import { sumsPerOperand, type Reduction, perScrambleKey } from '../../statistics/reduction.js';
+import { SCRAMBLES } from '../../noise/sobol-points.js';
+import { perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics/reduction.js';
 import { GROUP, type Standardisation, type Sums } from '../../statistics/sums.js';
-import type { Chunk, Summing } from './chunk.js';
+import type { Chunk, FastStepperSums } from './chunk.js';
+import { LANES_PER_PARTIAL_SUM } from './kernel-sources.js';
 import type { Window } from './schedule.js';
-import { FOLD_TURNS } from './kernel-sources.js';
-import { floatsOf } from './workspace.js';
+import { asFloats } from './workspace.js';
 
-/** The terms of a group at a window's last output, once the device has answered. */
+/** Returns the sums of one group at a window's last output. It may be called once those have been read back. */
 export type GroupTerms = (group: number) => Sums['terms'];
 
-const channelsOf = (reductions: readonly Reduction[]): number[] =>
-  reductions.flatMap(({ operands }) => operands.flat());
+function operandChannels(reductions: readonly Reduction[]): number[] {
+  return reductions.flatMap(({ operands }) => operands.flat());
+}
 
-/** The channels of all operands, as `reduce` expects them in the workspace; for a large program, then its standards. */
+/**
+ * Returns the contents that `recordReductions` expects in the `operands` buffer. They are the channels of all operands.
+ * For a large program, these are followed by the shift and the reciprocal unit of every channel at every output.
+ */
 export function operandWords(
   { program }: Job,
   reductions: readonly Reduction[],
-  by: Standardisation,
+  { shifts, units }: Standardisation,
 ): Uint32Array<ArrayBuffer> {
-  const channels = channelsOf(reductions);
-  const standards = program.usesLoops
-    ? Array.from(by.shifts).flatMap((shift, cell) => [shift, 1 / by.units[cell]])
+  const channels = operandChannels(reductions);
+  const standardisation = program.usesLoops
+    ? Array.from(shifts).flatMap((shift, cell) => [shift, 1 / units[cell]])
     : [];
-  const words = new Uint32Array(channels.length + standards.length);
+  const words = new Uint32Array(channels.length + standardisation.length);
   words.set(channels);
-  floatsOf(words).set(standards, channels.length);
+  asFloats(words).set(standardisation, channels.length);
   return words;
 }
 
-/** `listener` gets four terms for each row and group. */
-async function foldGroups(
+/**
+ * Returns the index of a term in the device's totals. Those have a vector of four terms for each row and each of
+ * `partCount` parts, where the parts are either groups or scrambles.
+ */
+function totalIndex(term: number, part: number, partCount: number): number {
+  return 4 * ((term >> 2) * partCount + part) + (term & 3);
+}
+
+/** Records the summation of a reduction within each group. `listener` gets the totals. */
+async function recordGroupSums(
   chunk: Chunk,
   { outputs }: Window,
   reduction: Reduction,
-  summing: Summing | undefined,
+  fastStepperSums: FastStepperSums | undefined,
   listener: (totals: Float32Array) => void,
 ): Promise<void> {
   const { workspace, kernels } = chunk.context;
+  const { planeLength } = chunk;
   const rows = outputs * reduction.operands.length * reduction.rows.length;
-  const totals = (rows * chunk.plane) / GROUP;
-  workspace.setUniforms({ totals, partialsPerGroup: GROUP / (summing?.turns ?? FOLD_TURNS) });
-  if (!summing) {
-    workspace.reserve('partials', (4 * rows * chunk.plane) / FOLD_TURNS);
-    workspace.dispatch(await kernels.reducer(reduction), chunk.plane / FOLD_TURNS, outputs * reduction.operands.length);
-  } else if (summing.hasLeavers) workspace.dispatch(await kernels.reducer(reduction, true));
-  workspace.reserve('totals', 4 * totals);
-  workspace.dispatch(await kernels.get('gather'), totals);
-  chunk.trip.ask([{ buffer: 'totals', at: 0, words: 4 * totals }], (words) => listener(floatsOf(words)));
+  const totalCount = (rows * planeLength) / GROUP;
+  const lanesPerSum = fastStepperSums?.lanesPerSum ?? LANES_PER_PARTIAL_SUM;
+  workspace.setUniforms({ itemCount: totalCount, partialsPerGroup: GROUP / lanesPerSum });
+  if (!fastStepperSums) {
+    const sumsPerRow = planeLength / LANES_PER_PARTIAL_SUM;
+    workspace.reserve('partials', 4 * rows * sumsPerRow);
+    workspace.dispatch(await kernels.reduction(reduction), sumsPerRow, outputs * reduction.operands.length);
+  } else if (fastStepperSums.mayLackLanes) {
+    workspace.dispatch(await kernels.reduction(reduction, true));
+  }
+  workspace.reserve('totals', 4 * totalCount);
+  workspace.dispatch(await kernels.get('groupSums'), totalCount);
+  chunk.roundTrip.readBack([{ buffer: 'totals', at: 0, words: 4 * totalCount }], (words) => listener(asFloats(words)));
 }
 
-/** Sums the partial sums that `foldGroups` left once more, by scramble. In `into`, scrambles are `size` apart. */
-async function foldScrambles(chunk: Chunk, words: number, into: Float64Array, size: number): Promise<void> {
+/**
+ * Records a second summation of the partial sums that `recordGroupSums` used, this time for each scramble of the Sobol
+ * points. The `termCount` results for a scramble are written to `target`, where the scrambles are `scrambleStride` apart.
+ */
+async function recordScrambleSums(
+  chunk: Chunk,
+  termCount: number,
+  target: Float64Array,
+  scrambleStride: number,
+): Promise<void> {
   const { workspace, kernels } = chunk.context;
-  workspace.reserve('totals', words * SCRAMBLES);
-  workspace.setUniforms({ totals: words / 4 });
-  workspace.dispatch(await kernels.get('scrambles'), (words / 4) * SCRAMBLES);
-  chunk.trip.ask([{ buffer: 'totals', at: 0, words: words * SCRAMBLES }], (answer) => {
-    const totals = floatsOf(answer);
-    for (let s = 0; s < SCRAMBLES; s++)
-      for (let i = 0; i < words; i++) into[s * size + i] = totals[4 * ((i >> 2) * SCRAMBLES + s) + (i & 3)];
+  const rows = termCount / 4;
+  workspace.reserve('totals', termCount * SCRAMBLES);
+  workspace.setUniforms({ itemCount: rows });
+  workspace.dispatch(await kernels.get('scrambleSums'), rows * SCRAMBLES);
+  chunk.roundTrip.readBack([{ buffer: 'totals', at: 0, words: termCount * SCRAMBLES }], (words) => {
+    const totals = asFloats(words);
+    for (let scramble = 0; scramble < SCRAMBLES; scramble++) {
+      for (let term = 0; term < termCount; term++) {
+        target[scramble * scrambleStride + term] = totals[totalIndex(term, scramble, SCRAMBLES)];
+      }
+    }
   });
 }
 
-/** The one loop of the host whose length grows with the paths. `totals` has four terms for each row and group. */
-function addGroups(into: Float64Array, totals: Float32Array, groups: number): void {
-  for (let row = 0; row * groups < totals.length; row += 4) {
-    for (let term = row; term < row + 4; term++) {
-      let sum = 0;
-      for (let at = row * groups + term - row, end = at + 4 * groups; at < end; at += 4) sum += totals[at];
-      into[term] += sum;
-    }
+/** Adds the totals of all groups to `target`. This is the only loop on the host that grows with the number of paths. */
+function addGroupTotals(target: Float64Array, totals: Float32Array, groupCount: number): void {
+  const termCount = totals.length / groupCount;
+  for (let term = 0; term < termCount; term++) {
+    const start = totalIndex(term, 0, groupCount);
+    const end = start + 4 * groupCount;
+    let sum = 0;
+    for (let at = start; at < end; at += 4) sum += totals[at];
+    target[term] += sum;
   }
 }
 
-export async function reduce(
+/** Records the counting of a reduction's histograms, whose `binCount` counts are then written to `target`. */
+async function recordHistograms(
+  chunk: Chunk,
+  { outputs }: Window,
+  reduction: Reduction,
+  binCount: number,
+  target: Float64Array,
+): Promise<void> {
+  const { workspace, kernels } = chunk.context;
+  const bins = { buffer: 'bins', at: 0, words: binCount } as const;
+  workspace.clear(bins);
+  workspace.dispatch(await kernels.reduction(reduction), chunk.range.count, outputs * reduction.operands.length);
+  chunk.roundTrip.readBack([bins], (counts) => target.set(counts));
+}
+
+/** Records the commands for all reductions at a window's outputs. The results go into `sums` when they are read back. */
+export async function recordReductions(
   chunk: Chunk,
   window: Window,
   reductions: readonly Reduction[],
-  { terms }: Sums,
-  summing?: Summing,
+  sums: Sums,
+  fastStepperSums?: FastStepperSums,
 ): Promise<GroupTerms> {
-  const { workspace, kernels } = chunk.context;
-  const groups = chunk.plane / GROUP;
-  const last: [string, (group: number) => Float64Array][] = [];
+  const { workspace } = chunk.context;
+  const groupCount = chunk.planeLength / GROUP;
+  const lastOutputTerms: [key: string, termsOf: (group: number) => Float64Array][] = [];
+  const standardisationAt = operandChannels(reductions).length + 2 * window.firstOutput * chunk.job.channels;
+  workspace.setUniforms({ standardisationAt });
+
   let operandsAt = 0;
-  workspace.setUniforms({ standardsAt: channelsOf(reductions).length + 2 * window.firstOutput * chunk.job.channels });
   for (const reduction of reductions) {
     const { key, operands } = reduction;
-    const perOutput = operands.length * sumsPerOperand(reduction);
-    const words = window.outputs * perOutput;
-    const into = terms[key].subarray(window.firstOutput * perOutput);
-    workspace.setUniforms({ operands: operands.length, operandsAt });
+    const termsPerOutput = operands.length * sumsPerOperand(reduction);
+    const termCount = window.outputs * termsPerOutput;
+    const firstTerm = window.firstOutput * termsPerOutput;
+    const target = sums.terms[key].subarray(firstTerm);
+    workspace.setUniforms({ operandCount: operands.length, operandsAt });
     operandsAt += operands.length * operands[0].length;
     if (reduction.binned) {
-      const span = { buffer: 'bins', at: 0, words } as const;
-      workspace.clear(span);
-      workspace.dispatch(await kernels.reducer(reduction), chunk.range.count, window.outputs * operands.length);
-      chunk.trip.ask([span], (counts) => into.set(counts));
+      await recordHistograms(chunk, window, reduction, termCount, target);
       continue;
     }
-    await foldGroups(chunk, window, reduction, summing, (totals) => {
-      const term = (i: number, group: number): number => totals[4 * ((i >> 2) * groups + group) + (i & 3)];
-      addGroups(into, totals, groups);
-      last.push([key, (group) => new Float64Array(perOutput).map((_, i) => term(words - perOutput + i, group))]);
+
+    await recordGroupSums(chunk, window, reduction, fastStepperSums, (totals) => {
+      addGroupTotals(target, totals, groupCount);
+      const lastOutputAt = termCount - termsPerOutput;
+      const termsOf = (group: number): Float64Array =>
+        new Float64Array(termsPerOutput).map((_, i) => totals[totalIndex(lastOutputAt + i, group, groupCount)]);
+      lastOutputTerms.push([key, termsOf]);
     });
-    const apart = terms[perScrambleKey(key)];
-    if (apart) await foldScrambles(chunk, words, apart.subarray(window.firstOutput * perOutput), terms[key].length);
+    const sumsByScramble = sums.terms[perScrambleKey(key)];
+    if (sumsByScramble) {
+      await recordScrambleSums(chunk, termCount, sumsByScramble.subarray(firstTerm), sums.terms[key].length);
+    }
   }
-  return (group) => Object.fromEntries(last.map(([key, termsOf]) => [key, termsOf(group)]));
+  return (group) => Object.fromEntries(lastOutputTerms.map(([key, termsOf]) => [key, termsOf(group)]));
 }

@@ -1,82 +1,112 @@
 /**
- * The commands between two waits of the host. They are recorded ahead, on a guess at how much the walk will have to
- * do. Where the guess was too low the device halts at a mark, and what was recorded after that does not count.
+ * Tracks one round trip to the GPU, which is all the commands that the host sends before it waits for a read-back.
+ *
+ * The commands are recorded ahead, from a guess at how much the adaptive stepper will have to do. If the guess was too
+ * low, the device halts at a marker (see `shaders/prepare-pass.wgsl`). Everything that was recorded after that marker
+ * then has no effect, and the caller must record it again in the next round trip.
  */
-import { NO_WORK, plus, times, WALK_COST, type Pace, type Work } from './pacer.js';
-import { COUNTERS, decodeCounters, type Counters } from './queue-counters.js';
+import { ADAPTIVE_ATTEMPT_COST, addWork, NO_WORK, scaleWork, type Pacer, type Work } from './pacer.js';
+import { COUNTER_SPANS, decodeCounters, type Counters } from './queue-counters.js';
 import type { Span, Workspace } from './workspace.js';
 
-/** The words that may go to the device and back, beyond which a trip takes no further dispatch: 4 MB. */
-const MOST_LOAD = 2 ** 20;
+/** A round trip takes no further dispatch once it transfers this many words to and from the device, which is 4 MB. */
+const MAX_TRANSFER_WORDS = 2 ** 20;
+/** Dispatches seldom add up to exactly the budget, so a round trip counts as full within this fraction of one submit. */
+const FULLNESS_MARGIN = 0.25;
 
-/** A leg of the walk, in a window of the schedule. */
-export interface Place {
+/** One of the two kernels that advance lanes in time. */
+export type Stepper = 'fast' | 'adaptive';
+
+/** A point from which recording can resume: a window of the schedule, and a pass of the adaptive stepper within it. */
+export interface ResumePoint {
   readonly window: number;
-  readonly leg: number;
+  readonly pass: number;
 }
 
-export interface Outcome {
+/** What happened on the device during a round trip. */
+export interface RoundTripResult {
   readonly counters: Counters;
-  readonly haltedAt?: Place;
-  /** The mean work of the legs before that, if there were any. */
-  readonly legWork?: Work;
+  /** The point at which the device halted, if it did. */
+  readonly haltedAt?: ResumePoint;
+  /** The mean work of the passes that ran, if there were any. */
+  readonly workPerPass?: Work;
 }
 
-export class Trip {
+/** The amounts that had been recorded up to some point of a round trip. */
+interface Progress {
+  readonly fastWork: Work;
+  readonly passes: number;
+  readonly readBacks: number;
+}
+
+/** The bookkeeping for the commands of one round trip. The commands themselves are recorded in the workspace. */
+export class RoundTrip {
   private readonly listeners: ((words: Uint32Array) => void)[] = [];
-  private readonly marks: (Trip['soFar'] & { place: Place; answers: number })[] = [];
-  private soFar = { strided: NO_WORK, legs: 0 };
-  /** In full dispatches. */
-  private planned = 0;
-  private inSubmit = 0;
+  private readonly markers: (Progress & { readonly point: ResumePoint })[] = [];
+  private fastWork = NO_WORK;
+  private passes = 0;
+  /** The expected work of the whole round trip, and of its current submit, in units of the pacer's budget. */
+  private totalLoad = 0;
+  private submitLoad = 0;
 
   constructor(
     private readonly workspace: Workspace,
-    private readonly pace: Pace,
+    private readonly pacer: Pacer,
   ) {
-    workspace.clear(COUNTERS.trip);
+    workspace.clear(COUNTER_SPANS.perRoundTrip);
   }
 
+  /** Whether enough has been recorded that it should be sent. */
   get isFull(): boolean {
-    // Whole roots and legs seldom add up to a full dispatch exactly.
-    return this.planned > this.pace.submits - 0.25 || this.workspace.load >= MOST_LOAD;
+    const hasEnoughWork = this.totalLoad > this.pacer.submitsPerRoundTrip - FULLNESS_MARGIN;
+    return hasEnoughWork || this.workspace.transferWords >= MAX_TRANSFER_WORDS;
   }
 
-  /** Comes before a dispatch of a stepper. The walk's work is a guess. */
-  expect(stepper: 'stride' | 'walk', work: Work): void {
-    const share = Math.min(this.pace.share(work), 1);
-    if (this.inSubmit + share > 1) {
-      this.workspace.cut();
-      this.workspace.clear(COUNTERS.submit);
-      this.inSubmit = 0;
+  /**
+   * Accounts for a dispatch of a stepper that is about to be recorded, and starts a new submit if the current one has no
+   * room for it. For the adaptive stepper, `work` is a guess.
+   */
+  planDispatch(stepper: Stepper, work: Work): void {
+    const load = Math.min(this.pacer.fractionOfBudget(work), 1);
+    if (this.submitLoad + load > 1) {
+      this.workspace.startNewSubmit();
+      this.workspace.clear(COUNTER_SPANS.perSubmit);
+      this.submitLoad = 0;
     }
-    this.inSubmit += share;
-    this.planned += share;
-    const { strided, legs } = this.soFar;
-    this.soFar = stepper === 'stride' ? { strided: plus(strided, work), legs } : { strided, legs: legs + 1 };
+    this.submitLoad += load;
+    this.totalLoad += load;
+    if (stepper === 'fast') this.fastWork = addWork(this.fastWork, work);
+    else this.passes++;
   }
 
-  /** `listener` gets the spans as they are at this point, unless the device has halted before. */
-  ask(spans: readonly Span[], listener: (words: Uint32Array) => void): void {
-    this.workspace.ask(spans);
+  /** Records a read-back. `listener` gets the contents that the spans have here, unless the device halts earlier. */
+  readBack(spans: readonly Span[], listener: (words: Uint32Array) => void): void {
+    this.workspace.recordReadBack(spans);
     this.listeners.push(listener);
   }
 
-  /** A number for the device to halt with. */
-  mark(place: Place): number {
-    return this.marks.push({ ...this.soFar, place, answers: this.listeners.length });
+  /** Registers a point at which the device may halt. Returns the marker, from 1 upwards, that the device then reports. */
+  addHaltMarker(point: ResumePoint): number {
+    this.markers.push({ ...this.progress(), point });
+    return this.markers.length;
   }
 
-  async send(signal?: AbortSignal): Promise<Outcome> {
-    this.workspace.ask([COUNTERS.all]);
-    const { answers, milliseconds } = await this.workspace.send(signal);
+  /** Sends the commands and waits for the device. It then updates the pacer, and calls the read-backs' listeners. */
+  async send(signal?: AbortSignal): Promise<RoundTripResult> {
+    this.workspace.recordReadBack([COUNTER_SPANS.all]);
+    const { readBacks, milliseconds } = await this.workspace.send(signal);
     signal?.throwIfAborted();
-    const counters = decodeCounters(answers[answers.length - 1]);
-    const halt = counters.halted ? this.marks[counters.halted - 1] : undefined;
-    const { strided, legs } = halt ?? this.soFar;
-    const walked = times(counters.tries, WALK_COST);
-    this.pace.record(plus(strided, walked), milliseconds);
-    this.listeners.slice(0, halt?.answers).forEach((listener, i) => listener(answers[i]));
-    return { counters, haltedAt: halt?.place, legWork: legs ? times(walked, 1 / legs) : undefined };
+    const counters = decodeCounters(readBacks[readBacks.length - 1]);
+    const marker = counters.halted ? this.markers[counters.halted - 1] : undefined;
+    const completed = marker ?? this.progress();
+    const adaptiveWork = scaleWork(counters.attempts, ADAPTIVE_ATTEMPT_COST);
+    this.pacer.recordTiming(addWork(completed.fastWork, adaptiveWork), milliseconds);
+    this.listeners.slice(0, completed.readBacks).forEach((listener, i) => listener(readBacks[i]));
+    const workPerPass = completed.passes ? scaleWork(adaptiveWork, 1 / completed.passes) : undefined;
+    return { counters, haltedAt: marker?.point, workPerPass };
+  }
+
+  private progress(): Progress {
+    return { fastWork: this.fastWork, passes: this.passes, readBacks: this.listeners.length };
   }
 }

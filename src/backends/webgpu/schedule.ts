@@ -1,4 +1,11 @@
-/** How a job is laid over a device. Nothing here depends on timing, since it decides how f32 sums are grouped. */
+/**
+ * Decides how a job is laid out on a GPU: how many lanes a chunk has, which variant of the fast stepper to use, and how
+ * the time grid is cut into windows. These choices determine how the f32 sums are grouped, so none of them depends on
+ * timing. `pacer.ts` makes the choices that do.
+ *
+ * The thresholds and tunings here are heuristics, except where a device limit is named. They affect only speed, memory
+ * and rounding.
+ */
 import { plannedSteps, type Job } from '../../compile/job.js';
 import { MAX_TREE_DEPTH } from '../../noise/counters.js';
 import { hasOnlyMoments, type Reduction } from '../../statistics/reduction.js';
@@ -7,241 +14,323 @@ import { GROUP } from '../../statistics/sums.js';
 import { powerOfTwoWithin } from '../../util/numbers.js';
 import { ROOTS_PER_WINDOW, type SumRequest } from '../backend.js';
 import type { Device } from './device.js';
+import { MAX_CLEARED_VALUES, MAX_LOOP_ITERATIONS } from './generate-loops.js';
 import { generateWgsl } from './generate-wgsl.js';
-import { LOOP_BUDGET, MOST_BLANKS } from './generate-loops.js';
 import {
-  FOLD_TURNS,
+  fastStepperWords,
+  halvesStackSize,
+  LANES_PER_PARTIAL_SUM,
+  MAX_VARIABLE_WORDS,
   outputVectors,
-  pendingHalves,
   rootsPerCall,
   rootVectors,
-  strideWords,
   TABLE_VECTORS,
-  MAX_VARIABLE_WORDS,
-  type StrideShape,
+  type FastStepperShape,
+  type ScratchMemory,
 } from './kernel-sources.js';
+import { FIRST_SLOT_PLANE } from './lane-layout.js';
 
+/** The settings that adapt the back end to a kind of device. */
 export interface Tuning {
+  /** The largest number of lanes in a chunk. */
   readonly maxChunkLanes: number;
-  /** The lanes that one invocation of the fast stepper takes, where it sums them and where it does not. */
-  readonly summingTurns: number;
-  readonly turns: number;
-  /** The most slots of which a lane keeps two copies, so that its steps overlap. A GPU overlaps lanes instead. */
-  readonly aheadSlots: number;
-  /** Roughly the operations that the device does in a tenth of a second. */
+  /** The number of lanes for one invocation of the fast stepper, if it sums their values. */
+  readonly lanesPerSummingInvocation: number;
+  /** The number of lanes for one invocation of the fast stepper, if it does not sum their values. */
+  readonly lanesPerInvocation: number;
+  /**
+   * The largest number of slots for which the fast stepper keeps a second copy of the state, so that the processor can
+   * overlap consecutive steps. A GPU overlaps different lanes instead.
+   */
+  readonly maxSpeculativeSlots: number;
+  /** Roughly the number of operations that the device performs in a tenth of a second. */
   readonly operationsPerDispatch: number;
-  /** The fast stepper is a second kernel to compile, which fewer steps than this do not repay. */
+  /** The number of steps, over all paths, below which the fast stepper does not repay its compile time. */
   readonly minStepsForFastStepper: number;
+  /** The number of chunks to keep in progress at once. */
   readonly concurrency: number;
-  /** The most submits of a tenth of a second between two read-backs, where the device falls short of `operations`. */
-  readonly submits: number;
-  /** For a large program: the most lanes of a dispatch, and how many of them run in step and share a line of the cache. */
+  /**
+   * The largest number of submits, of a tenth of a second each, between two read-backs. More than one is used only if the
+   * device is slower than `operationsPerDispatch`.
+   */
+  readonly maxSubmitsPerRoundTrip: number;
+  /** For a large program: the largest number of lanes in one dispatch. */
   readonly maxSliceLanes: number;
-  readonly tile: number;
-  /** Whether they compute in a buffer or in a texture. What a Sobol point fixes is kept likewise. */
-  readonly memory: 'work' | 'texels';
-  /** Whether to compile on a guess while the host plans. A software adapter would take the planner's own cores. */
+  /** For a large program: the number of lanes that run in lockstep, and whose words should share a cache line. */
+  readonly tileLanes: number;
+  /** Whether the arrays of a large program, and the words of Sobol points, are kept in buffers or in textures. */
+  readonly memory: ScratchMemory;
+  /**
+   * Whether to start compiling the likely kernels while the host is still planning the run. On a software adapter, that
+   * would compete with the planner for the same cores.
+   */
   readonly compilesAhead: boolean;
-  /** Chunks and dispatches are cut this many times shorter, for a device that was lost. No sum changes by it. */
+  /** The factor by which chunks and dispatches are shortened after the device has been lost. It changes no sum. */
   readonly shorteningFactor: number;
 }
 
-/** A software adapter pays dearly for each buffer access, and a few vector units run all its lanes. */
+/** For an adapter that emulates a GPU on the CPU. Buffer accesses are expensive, and a few vector units run all lanes. */
 export const SOFTWARE_TUNING: Tuning = {
   maxChunkLanes: 2 ** 16,
-  summingTurns: 64,
-  turns: 32,
-  aheadSlots: 8,
+  lanesPerSummingInvocation: 64,
+  lanesPerInvocation: 32,
+  maxSpeculativeSlots: 8,
   operationsPerDispatch: 3e9,
   minStepsForFastStepper: 4e6,
   concurrency: 1,
-  submits: 1,
+  maxSubmitsPerRoundTrip: 1,
   maxSliceLanes: 2 ** 10,
-  tile: 8,
+  tileLanes: 8,
   memory: 'texels',
   compilesAhead: false,
   shorteningFactor: 1,
 };
-/** A GPU wants many lanes with few registers each, and a second chunk to run while the first is read back. */
+
+/** For a real GPU. It needs many invocations with few registers each, and a second chunk to run during a read-back. */
 export const HARDWARE_TUNING: Tuning = {
   maxChunkLanes: 2 ** 19,
-  summingTurns: 8,
-  turns: 1,
-  aheadSlots: 0,
+  lanesPerSummingInvocation: 8,
+  lanesPerInvocation: 1,
+  maxSpeculativeSlots: 0,
   operationsPerDispatch: 1e11,
   minStepsForFastStepper: 4e6,
   concurrency: 2,
-  submits: 10,
+  maxSubmitsPerRoundTrip: 10,
   maxSliceLanes: 2 ** 19,
-  tile: 32,
+  tileLanes: 32,
   memory: 'work',
   compilesAhead: true,
   shorteningFactor: 1,
 };
 
-export const tuningFor = ({ adapter: facts }: Device): Tuning => (facts.software ? SOFTWARE_TUNING : HARDWARE_TUNING);
+/** Returns the default tuning for a device. */
+export function tuningFor({ adapter }: Device): Tuning {
+  return adapter.software ? SOFTWARE_TUNING : HARDWARE_TUNING;
+}
 
-/** Roots that the lanes cross together before their outputs are summed. */
+/** A range of root intervals that all lanes cross before the outputs within it are collected. */
 export interface Window {
   readonly beginRoot: number;
   readonly endRoot: number;
+  /** The index of the first output in the window, and the number of outputs, which may be 0. */
   readonly firstOutput: number;
   readonly outputs: number;
 }
 
+/** The steppers and the windows with which a chunk crosses the time grid. */
 export interface Schedule {
-  /** Without it, the general stepper does all the work. */
-  readonly fastStepper?: StrideShape;
+  /** The variant of the fast stepper to use. Without one, the adaptive stepper does all the work. */
+  readonly fastStepper?: FastStepperShape;
   readonly windows: readonly Window[];
 }
 
-/** The tries of a lane in the shortest dispatch. Its decisions must fit the bits of a word. */
-export const LEG = 24;
-/** Where lanes stop, or each has its own number of jumps, those that have finished idle for at most so many tries. */
-const BETWEEN_PACKINGS = 128;
-/** Half of the 128 MiB that every adapter allows a binding, since buffers grow by powers of two. */
-const BUFFER_BYTES = 2 ** 26;
-/** Of a window. The most keeps a reduction's dispatch within 65,535 workgroups a dimension. */
-const LEAST_OUTPUTS = 4;
-const MOST_OUTPUTS = 128;
-/** The fast stepper reads the table's rows in whole blocks of at most this many roots. */
-export const LARGEST_BLOCK = 4;
-/** With this many roots for each output, observing in the stepping loop costs more than stopping to observe. */
-const SPARSE = 12;
-/** llvmpipe takes 3 ms to compile each word of a private array, so only a run of this many steps gets twice as many. */
-const PRIVATE_WORDS = 100;
-const LONG_RUN = 5e8;
-
-/** The operations in one try, its random numbers included. */
-export function tryCost({ program }: Job): number {
-  return generateWgsl(program).size + 200 * program.noises + 100;
-}
-
-export function chunkLanes(job: Job, tuning: Tuning): number {
-  const byMemory =
-    BUFFER_BYTES /
-    4 /
-    Math.max(job.program.initial.length + 4 + (job.bridge?.words ?? 0), LEAST_OUTPUTS * job.channels);
-  return powerOfTwoWithin(
-    Math.min(byMemory, tuning.operationsPerDispatch / (LEG * tryCost(job))),
-    GROUP,
-    tuning.maxChunkLanes,
-  );
-}
-
-function innerLoops({ program, bridge }: Job): number {
-  return 1 + Math.ceil(program.noises / 4) + (bridge && bridge.noises > 4 ? 2 * bridge.noises : 0);
-}
-
-/** A try takes two turns of the walk's loop on average, and its share of the descents from the root. */
-export function mostTries(job: Job): number {
-  const { looped } = generateWgsl(job.program);
-  if (looped)
-    return Math.max(
-      1,
-      Math.floor(looped.iterationBudget / (looped.iterationsPerAttempt + job.spec.depth * innerLoops(job))),
-    );
-  const turns = 2 + MAX_TREE_DEPTH / 2 ** pendingHalves(job.program.noises);
-  const { stepCountSlot: tally, repeatSlot: repeats } = job.program;
-  const most = (tally ?? repeats) === undefined ? Infinity : BETWEEN_PACKINGS;
-  return Math.min(Math.floor(((LOOP_BUDGET - MOST_BLANKS) / innerLoops(job) - 2 * MAX_TREE_DEPTH) / turns), most);
-}
-
-export function mostStrideRoots(job: Job, { turns, block }: StrideShape): number {
-  return Math.max(1, Math.floor(LOOP_BUDGET / innerLoops(job) / (turns + 1)) - 3) * block;
-}
-
-/** The part of a request that decides the schedule. */
+/** The part of a request that determines its schedule. `keepsValues` asks for the paths' values instead of their sums. */
 export type Workload = Pick<SumRequest, 'paths' | 'halvedShare' | 'statistics' | 'inspected'> & { keepsValues?: true };
 
-function strideShape(job: Job, tuning: Tuning, request: Workload, stops = false): StrideShape | undefined {
-  const { paths: ensemble, halvedShare, statistics } = request;
-  const { grid, times, spec, program } = job;
-  if (
-    program.usesLoops ||
-    program.repeatSlot !== undefined ||
-    spec.depth > 0 ||
-    ensemble * plannedSteps(job) < tuning.minStepsForFastStepper
-  )
-    return undefined;
-  // A lane that leaves the fast stepper does not return before the end of the window.
-  if (halvedShare > 0.5) return undefined;
-  // Philox runs two calls at once, and without areas the second one serves further roots.
-  const doubles = !generateWgsl(program).usesAreas && program.noises > 1 && program.noises <= 4;
-  const block = rootsPerCall(program.noises) * (doubles ? 2 : 1);
-  const words = ensemble * grid.roots > LONG_RUN ? 2 * PRIVATE_WORDS : PRIVATE_WORDS;
-  const fitting = (most: number): number => powerOfTwoWithin(words / (program.initial.length + 1), 1, most);
-  const held = {
-    turns: ensemble < GROUP ? 1 : fitting(tuning.turns),
-    block,
+/**
+ * The step attempts of a lane in the shortest pass of the adaptive stepper. The CPU check traces passes of this length,
+ * so their decisions must fit in one 32-bit word.
+ */
+export const MIN_PASS_ATTEMPTS = 24;
+/**
+ * The longest pass for a program in which paths stop, or have different numbers of jumps. Finished lanes idle until the
+ * pass ends and the others are packed together again.
+ */
+const MAX_ATTEMPTS_BETWEEN_PACKINGS = 128;
+/** The size to plan a buffer for, in words. Buffers grow by powers of two, so it is half of a binding's 128 MiB. */
+const MAX_BUFFER_WORDS = 2 ** 24;
+/** A chunk is small enough for a window to hold the values of this many outputs. */
+const MIN_WINDOW_OUTPUTS = 4;
+/** This limit keeps the dispatch of a reduction within 65,535 workgroups in each dimension. */
+const MAX_WINDOW_OUTPUTS = 128;
+/** The fast stepper reads the table's rows in whole blocks of at most this many root intervals. */
+export const MAX_BLOCK_ROOTS = 4;
+/** From this many root intervals for each output, observing inside the stepping loop costs more than stopping for it. */
+const SPARSE_ROOTS_PER_OUTPUT = 12;
+/** A level of a coupled run stops at each output. With more outputs, that costs more than the fast stepper saves. */
+const MAX_LEVEL_OUTPUTS = 16;
+/**
+ * The words of private memory in which the fast stepper may hold its lanes. llvmpipe takes 3 ms to compile each word of
+ * such an array, so only a run of more than `LONG_RUN_STEPS` gets twice as many.
+ */
+const HELD_LANE_WORDS = 100;
+const LONG_RUN_STEPS = 5e8;
+/**
+ * A lane that halves a step leaves the fast stepper until the end of the window. If a path does so in more than this
+ * fraction of its windows, the fast stepper is not used.
+ */
+const MAX_HALVED_FRACTION = 0.5;
+/** Above this fraction, windows are kept short, since returning lanes to the fast stepper repays the extra dispatches. */
+const SHORT_WINDOW_HALVED_FRACTION = 0.005;
+/** Rough operation counts for the random numbers of one noise, and for the rest of an attempt's overhead. */
+const OPERATIONS_PER_NOISE = 200;
+const OPERATIONS_PER_ATTEMPT = 100;
+
+/** Returns roughly the number of operations in one step attempt, including its random numbers. */
+export function attemptCost({ program }: Job): number {
+  return generateWgsl(program).size + OPERATIONS_PER_NOISE * program.noises + OPERATIONS_PER_ATTEMPT;
+}
+
+/** Returns the number of lanes in a full chunk. They must fit in the buffers, and the shortest pass in one dispatch. */
+export function chunkLanes(job: Job, tuning: Tuning): number {
+  const stateWords = job.program.initial.length + FIRST_SLOT_PLANE + (job.bridge?.words ?? 0);
+  const byMemory = MAX_BUFFER_WORDS / Math.max(stateWords, MIN_WINDOW_OUTPUTS * job.channels);
+  const byTime = tuning.operationsPerDispatch / (MIN_PASS_ATTEMPTS * attemptCost(job));
+  return powerOfTwoWithin(Math.min(byMemory, byTime), GROUP, tuning.maxChunkLanes);
+}
+
+/** Returns the loop iterations that one iteration of a stepper's main loop costs, with its inner loops over the noises. */
+function iterationsPerStep({ program, bridge }: Job): number {
+  const bridgeIterations = bridge && bridge.noises > 4 ? 2 * bridge.noises : 0;
+  return 1 + Math.ceil(program.noises / 4) + bridgeIterations;
+}
+
+/** Returns the most attempts that a lane may make in one pass of the adaptive stepper, within `MAX_LOOP_ITERATIONS`. */
+export function maxAttemptsPerPass(job: Job): number {
+  const { looped } = generateWgsl(job.program);
+  if (looped) {
+    const iterationsPerAttempt = looped.iterationsPerAttempt + job.spec.depth * iterationsPerStep(job);
+    return Math.max(1, Math.floor(looped.iterationBudget / iterationsPerAttempt));
+  }
+  const { noises, stepCountSlot, repeatSlot } = job.program;
+  // An attempt takes two iterations of the main loop on average, plus its part of the descents from the root.
+  const iterationsPerAttempt = 2 + MAX_TREE_DEPTH / 2 ** halvesStackSize(noises);
+  const availableIterations = (MAX_LOOP_ITERATIONS - MAX_CLEARED_VALUES) / iterationsPerStep(job) - 2 * MAX_TREE_DEPTH;
+  const attempts = Math.floor(availableIterations / iterationsPerAttempt);
+  const lanesFinishUnevenly = stepCountSlot !== undefined || repeatSlot !== undefined;
+  return lanesFinishUnevenly ? Math.min(attempts, MAX_ATTEMPTS_BETWEEN_PACKINGS) : attempts;
+}
+
+/** Returns the most root intervals that one dispatch of the fast stepper may cross, within `MAX_LOOP_ITERATIONS`. */
+export function maxFastStepperRoots(job: Job, { lanesPerInvocation, blockRoots }: FastStepperShape): number {
+  // Three further loops over the lanes load them, store them and defer them.
+  const blocks = Math.floor(MAX_LOOP_ITERATIONS / iterationsPerStep(job) / (lanesPerInvocation + 1)) - 3;
+  return Math.max(1, blocks) * blockRoots;
+}
+
+function canUseFastStepper(job: Job, tuning: Tuning, { paths, halvedShare }: Workload): boolean {
+  const { program, spec } = job;
+  if (program.usesLoops || program.repeatSlot !== undefined || spec.depth > 0) return false;
+  if (paths * plannedSteps(job) < tuning.minStepsForFastStepper) return false;
+  return !(halvedShare > MAX_HALVED_FRACTION);
+}
+
+/** Returns the best variant of the fast stepper. With `stopsAtOutputs`, it leaves all observing to another kernel. */
+function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOutputs: boolean): FastStepperShape {
+  const { paths, statistics, keepsValues } = workload;
+  const { grid, times, program } = job;
+  const slots = program.initial.length;
+  // Philox runs two calls at once. If the second is not needed for areas, it can serve further root intervals.
+  const hasSpareCall = !generateWgsl(program).usesAreas && program.noises > 1 && program.noises <= 4;
+  const blockRoots = rootsPerCall(program.noises) * (hasSpareCall ? 2 : 1);
+  const heldWords = paths * grid.roots > LONG_RUN_STEPS ? 2 * HELD_LANE_WORDS : HELD_LANE_WORDS;
+  const holdableLanes = (wanted: number): number => powerOfTwoWithin(heldWords / (slots + 1), 1, wanted);
+  const shape = {
+    lanesPerInvocation: paths < GROUP ? 1 : holdableLanes(tuning.lanesPerInvocation),
+    blockRoots,
     holdsLanes: true,
-    runsAhead: block > 1 && program.initial.length <= tuning.aheadSlots,
+    speculates: blockRoots > 1 && slots <= tuning.maxSpeculativeSlots,
     moments: statistics.reductions[0],
   };
-  if (stops || grid.roots >= SPARSE * (times.length - 1) || times.length === 2) return { ...held, sink: 'none' };
-  if (request.keepsValues || !hasOnlyMoments(statistics.reductions) || ensemble < GROUP)
-    return { ...held, sink: 'values' };
-  const turns = fitting(tuning.summingTurns);
-  if (4 * turns >= tuning.summingTurns) return { ...held, turns, sink: 'partials' };
-  // With so few turns, writing the sums would cost more than fetching the lanes for every second root does.
-  return { ...held, turns: tuning.summingTurns, block: Math.max(block, 2), holdsLanes: false, sink: 'partials' };
+
+  const hasSparseOutputs = grid.roots >= SPARSE_ROOTS_PER_OUTPUT * (times.length - 1) || times.length === 2;
+  if (stopsAtOutputs || hasSparseOutputs) return { ...shape, sink: 'none' };
+  if (keepsValues || !hasOnlyMoments(statistics.reductions) || paths < GROUP) return { ...shape, sink: 'values' };
+  const wantedLanes = tuning.lanesPerSummingInvocation;
+  const lanesPerInvocation = holdableLanes(wantedLanes);
+  if (4 * lanesPerInvocation >= wantedLanes) return { ...shape, lanesPerInvocation, sink: 'partials' };
+  // With so few lanes held, writing their partial sums would cost more than reloading the lanes at every second step.
+  return {
+    ...shape,
+    lanesPerInvocation: wantedLanes,
+    blockRoots: Math.max(blockRoots, 2),
+    holdsLanes: false,
+    sink: 'partials',
+  };
 }
 
-/** The roots for which the table has room beside this many outputs. */
+/** Returns the variant of the fast stepper to use, or `undefined` if it is unsuitable or its variables do not fit. */
+function chooseFastStepper(
+  job: Job,
+  tuning: Tuning,
+  workload: Workload,
+  stopsAtOutputs: boolean,
+): FastStepperShape | undefined {
+  if (!canUseFastStepper(job, tuning, workload)) return undefined;
+  const shape = preferredShape(job, tuning, workload, stopsAtOutputs);
+  return fastStepperWords(job, shape) <= MAX_VARIABLE_WORDS ? shape : undefined;
+}
+
+/** Returns the number of root intervals for which the uniform table has room, next to this many outputs. */
 export function maxTableRoots(job: Job, outputs: number): number {
-  return Math.floor((TABLE_VECTORS - (outputs + 1) * outputVectors(job)) / rootVectors(job)) - 2 * LARGEST_BLOCK;
+  const freeVectors = TABLE_VECTORS - (outputs + 1) * outputVectors(job);
+  // The rows of the root intervals are padded to whole blocks at both ends.
+  return Math.floor(freeVectors / rootVectors(job)) - 2 * MAX_BLOCK_ROOTS;
 }
 
-/** Every output in `stops` ends a window. */
-function windows(job: Job, mostOutputs: number, stops: readonly number[], longest = Infinity): Window[] {
+/** Cuts the time grid into windows that are as long as the limits allow. Each of `endingOutputs` ends a window. */
+function cutWindows(job: Job, maxOutputs: number, endingOutputs: readonly number[], maxRoots = Infinity): Window[] {
   const { roots, outputRoots } = job.grid;
-  const mostRoots = Math.min(maxTableRoots(job, mostOutputs), longest);
-  const all: Window[] = [];
-  for (let beginRoot = 0, firstOutput = 1; beginRoot < roots;) {
+  const windowRoots = Math.min(maxTableRoots(job, maxOutputs), maxRoots);
+  const windows: Window[] = [];
+  let beginRoot = 0;
+  // Output 0 is the initial time, which comes before the first window.
+  let firstOutput = 1;
+  while (beginRoot < roots) {
     let outputs = 0;
-    let endRoot = Math.min(roots, beginRoot + mostRoots);
+    let endRoot = Math.min(roots, beginRoot + windowRoots);
     while (outputRoots[firstOutput + outputs] <= endRoot) {
-      const output = firstOutput + outputs++;
-      if (outputs === mostOutputs || stops.includes(output)) endRoot = outputRoots[output];
+      const output = firstOutput + outputs;
+      outputs++;
+      if (outputs === maxOutputs || endingOutputs.includes(output)) endRoot = outputRoots[output];
     }
-    all.push({ beginRoot, endRoot, firstOutput, outputs });
-    [beginRoot, firstOutput] = [endRoot, firstOutput + outputs];
+    windows.push({ beginRoot, endRoot, firstOutput, outputs });
+    beginRoot = endRoot;
+    firstOutput += outputs;
   }
-  return all;
+  return windows;
 }
 
-function windowOutputs(job: Job, lanes: number, reductions: readonly Reduction[] = []): number {
-  const partials = reductions.map(({ operands, rows }) => (4 * operands.length * rows.length) / FOLD_TURNS);
-  const byValues = BUFFER_BYTES / 4 / lanes / Math.max(job.channels, ...partials);
+/** Returns the number of outputs that one window of a chunk of `lanes` can hold. */
+function maxWindowOutputs(job: Job, lanes: number, reductions: readonly Reduction[] = []): number {
+  const partialSumWords = reductions.map(
+    ({ operands, rows }) => (4 * operands.length * rows.length) / LANES_PER_PARTIAL_SUM,
+  );
+  const byBuffers = MAX_BUFFER_WORDS / lanes / Math.max(job.channels, ...partialSumWords);
+  // The table must also have room for two root intervals with each output.
   const byTable =
-    (TABLE_VECTORS - 2 * LARGEST_BLOCK * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
-  return Math.max(1, Math.floor(Math.min(MOST_OUTPUTS, byValues, byTable, MOST_BLANKS / job.channels)));
+    (TABLE_VECTORS - 2 * MAX_BLOCK_ROOTS * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
+  const byClearing = MAX_CLEARED_VALUES / job.channels;
+  return Math.max(1, Math.floor(Math.min(MAX_WINDOW_OUTPUTS, byBuffers, byTable, byClearing)));
 }
 
-export function sumSchedule(job: Job, tuning: Tuning, request: Workload): Schedule {
-  const shape = strideShape(job, tuning, request);
-  const stride = shape && strideWords(job, shape) <= MAX_VARIABLE_WORDS ? shape : undefined;
-  // Short windows bring lanes back to the fast stepper, which is worth their dispatches once some leave in each.
-  const longest = stride && request.halvedShare > 0.005 ? ROOTS_PER_WINDOW : Infinity;
-  const outputs =
-    stride?.sink === 'none' ? 1 : windowOutputs(job, chunkLanes(job, tuning), request.statistics.reductions);
-  return { fastStepper: stride, windows: windows(job, outputs, request.inspected, longest) };
+/** Returns the schedule for the paths of an ensemble. */
+export function sumSchedule(job: Job, tuning: Tuning, workload: Workload): Schedule {
+  const { halvedShare, statistics, inspected } = workload;
+  const fastStepper = chooseFastStepper(job, tuning, workload, false);
+  const maxRoots = fastStepper && halvedShare > SHORT_WINDOW_HALVED_FRACTION ? ROOTS_PER_WINDOW : Infinity;
+  const maxOutputs =
+    fastStepper?.sink === 'none' ? 1 : maxWindowOutputs(job, chunkLanes(job, tuning), statistics.reductions);
+  return { fastStepper, windows: cutWindows(job, maxOutputs, inspected, maxRoots) };
 }
 
-/** Values are the same in any windows, so a few lanes get long ones: up to a sixteenth of a buffer. */
+/**
+ * Returns the schedule for computing the values of `lanes` paths with the adaptive stepper alone. Values do not depend on
+ * the windows, so a small chunk gets long ones, which fill up to a sixteenth of a buffer.
+ */
 export function valueSchedule(job: Job, tuning: Tuning, lanes: number): Schedule {
-  return { windows: windows(job, windowOutputs(job, Math.min(chunkLanes(job, tuning), 16 * lanes)), []) };
+  const maxOutputs = maxWindowOutputs(job, Math.min(chunkLanes(job, tuning), 16 * lanes));
+  return { windows: cutWindows(job, maxOutputs, []) };
 }
 
-/** With more outputs, stopping at each costs more than the fast stepper saves. */
-const MOST_STOPS = 16;
-
-/** For the values of one level of a coupling. One that starts at its roots, and has few outputs, can take them whole. */
+/**
+ * Returns the schedule for computing the values at one level of a coupled run. A level can use the fast stepper if its
+ * steps are whole root intervals and it has few outputs.
+ */
 export function levelSchedule(job: Job, tuning: Tuning, lanes: number, statistics: Statistics): Schedule {
+  // The total number of paths is not known here, so the compile time is weighed against eight chunks.
   const workload = { paths: 8 * lanes, halvedShare: 0, statistics, inspected: [] };
-  const shape = job.times.length <= MOST_STOPS ? strideShape(job, tuning, workload, true) : undefined;
-  const fits = shape && strideWords(job, shape) <= MAX_VARIABLE_WORDS;
-  return fits
-    ? { fastStepper: shape, windows: windows(job, 1, [], ROOTS_PER_WINDOW) }
-    : valueSchedule(job, tuning, lanes);
+  const fastStepper = job.times.length <= MAX_LEVEL_OUTPUTS && chooseFastStepper(job, tuning, workload, true);
+  if (!fastStepper) return valueSchedule(job, tuning, lanes);
+  return { fastStepper, windows: cutWindows(job, 1, [], ROOTS_PER_WINDOW) };
 }

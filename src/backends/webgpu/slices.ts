@@ -1,44 +1,58 @@
-/** A kernel's memory holds only so many of a large program's lanes, so they are dispatched a slice at a time. */
+/**
+ * Dispatches the kernels that evaluate a model. A large program needs scratch memory for every lane of a dispatch, and
+ * a chunk may have more lanes than fit. Its lanes are therefore dispatched one slice at a time, and each slice reuses
+ * the same memory. Any other program takes a single dispatch.
+ */
 import type { Job } from '../../compile/job.js';
 import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
 import { powerOfTwoWithin } from '../../util/numbers.js';
 import type { Pipeline } from './device.js';
+import { constantWords, type LoopLayout } from './generate-loops.js';
 import { generateWgsl } from './generate-wgsl.js';
-import { poolWords, type LoopLayout } from './generate-loops.js';
+import { TEXTURE_SIDE, WORKGROUP_SIZE, type ScratchMemory } from './kernel-sources.js';
 import type { Tuning } from './schedule.js';
-import { TEXELS, WORKGROUP_SIZE } from './kernel-sources.js';
 import type { Workspace } from './workspace.js';
 
-/** The 128 MiB that every adapter allows a binding. */
+/** The size of a buffer binding that every adapter allows, which is 128 MiB. */
 export const MAX_BINDING_WORDS = 2 ** 25;
 
-export const lanesThatFit = (looped: LoopLayout, memory: Tuning['memory']): number =>
-  Math.floor(((memory === 'work' ? MAX_BINDING_WORDS : TEXELS ** 2) - poolWords(looped)) / looped.words);
+/** Returns the number of lanes of a large program that the scratch memory can hold. */
+export function lanesThatFit(layout: LoopLayout, memory: ScratchMemory): number {
+  const capacity = memory === 'work' ? MAX_BINDING_WORDS : TEXTURE_SIDE ** 2;
+  return Math.floor((capacity - constantWords(layout)) / layout.laneWords);
+}
 
-/** Dispatches a stepping kernel for these lanes, or else for those that `steer.wgsl` has listed. */
-export type Launch = (kernel: Pipeline, lanes?: number) => void;
+/** Records the dispatch of a kernel for `lanes` lanes, or by default for those that `prepare-pass.wgsl` has listed. */
+export type LaneDispatcher = (kernel: Pipeline, lanes?: number) => void;
 
-/** For a chunk of `count` lanes, once the workspace has the job's numbers. */
-export function launcher(workspace: Workspace, job: Job, tuning: Tuning, count: number): Launch {
-  const { looped } = generateWgsl(job.program);
-  if (!looped) return (kernel, lanes) => workspace.dispatch(kernel, lanes);
-  const width = powerOfTwoWithin(
-    Math.min(lanesThatFit(looped, tuning.memory), 2 * count - 1),
-    WORKGROUP_SIZE,
-    tuning.maxSliceLanes,
-  );
-  const head = once(job, 'work', () => {
-    const numbers = once(looped, 'numbers', () => evaluator(looped.numbers))(job.valueAt(0));
-    return Float32Array.from([...numbers, ...looped.indices, ...looped.data.numbers(job.valueAt(0))]);
-  });
-  workspace.reserve(tuning.memory, poolWords(looped) + width * looped.words);
-  workspace.fill(tuning.memory, new Uint32Array(head.buffer));
-  workspace.setUniforms({ tile: tuning.tile });
-  return (kernel, lanes = count) => {
-    for (let slice = 0; slice < lanes; slice += width) {
-      workspace.setUniforms({ slice });
-      workspace.dispatch(kernel, Math.min(width, lanes - slice));
+/** Returns the values of the constants with which the scratch memory starts. */
+function scratchConstants(job: Job, layout: LoopLayout): Float32Array<ArrayBuffer> {
+  const evaluateNumbers = once(layout, 'numbers', () => evaluator(layout.numbers));
+  const numbers = evaluateNumbers(job.valueAt(0));
+  return Float32Array.from([...numbers, ...layout.indices, ...layout.data.numbers(job.valueAt(0))]);
+}
+
+/**
+ * Returns the dispatcher for a chunk of `laneCount` lanes, and sets up the scratch memory if the job needs it. It sets a
+ * uniform, so it must be called after `Workspace.resetUniforms`.
+ */
+export function laneDispatcher(workspace: Workspace, job: Job, tuning: Tuning, laneCount: number): LaneDispatcher {
+  const layout = generateWgsl(job.program).looped;
+  if (!layout) return (kernel, lanes) => workspace.dispatch(kernel, lanes);
+
+  // The largest power of two up to 2n - 1 is the smallest one that covers all n lanes.
+  const usefulLanes = Math.min(lanesThatFit(layout, tuning.memory), 2 * laneCount - 1);
+  const sliceLanes = powerOfTwoWithin(usefulLanes, WORKGROUP_SIZE, tuning.maxSliceLanes);
+  const constants = once(job, 'scratch constants', () => scratchConstants(job, layout));
+  workspace.reserve(tuning.memory, constantWords(layout) + sliceLanes * layout.laneWords);
+  workspace.write(tuning.memory, new Uint32Array(constants.buffer));
+  workspace.setUniforms({ tileLanes: tuning.tileLanes });
+  // The host does not know how many lanes are listed, so it covers the whole chunk, and the surplus invocations return.
+  return (kernel, lanes = laneCount) => {
+    for (let sliceStart = 0; sliceStart < lanes; sliceStart += sliceLanes) {
+      workspace.setUniforms({ sliceStart });
+      workspace.dispatch(kernel, Math.min(sliceLanes, lanes - sliceStart));
     }
   };
 }

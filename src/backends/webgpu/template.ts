@@ -1,59 +1,82 @@
 /**
- * Fills in a shader. `${NAME}` is a constant, and lines may be enclosed, up to `#end`, by:
+ * A small preprocessor for the WGSL templates in `shaders/`. It replaces each `${NAME}` by the value of a constant, and
+ * expands these directives, each of which encloses the lines up to its `#end`:
  *
- *     #if NAME (and #else)
- *     #each i COUNT      a copy for each number below COUNT, which takes the place of `$i`
- *     #repeat i COUNT    the same in a scope of its own, and as a loop if COUNT is large
+ *     #if NAME           keeps the lines if the constant is true or not 0; it may have an `#else`
+ *     #each i COUNT      copies the lines for each number below COUNT, with that number in place of `$i`
+ *     #repeat i COUNT    does the same with a scope for each copy, or writes a loop if COUNT is large
  *
- * Copies give arrays constant indices, which keeps them in registers.
+ * COUNT is a number or the name of a constant. Copies index their arrays with constants, which lets a shader compiler
+ * keep those arrays in registers.
  */
-export type Constants = Readonly<Record<string, number | boolean>>;
 
-const MOST_COPIES = 4;
+/** The values to fill into a template, by name. */
+export type TemplateConstants = Readonly<Record<string, number | boolean>>;
 
-function constant(constants: Constants, name: string): number | boolean {
+/** A `#repeat` with a higher count becomes a loop. This is a heuristic that trades speed against compile time. */
+const MAX_UNROLLED_REPEATS = 4;
+
+function valueOf(name: string, constants: TemplateConstants): number | boolean {
   const value = /^\d+$/.test(name) ? Number(name) : constants[name];
-  if (value === undefined) throw new Error(`the shader constant ${name} is missing`);
+  if (value === undefined) throw new Error(`A shader template uses the constant ${name}, which was given no value.`);
   return value;
 }
 
-function expandLines(lines: readonly string[], constants: Constants): string[] {
-  const result: string[] = [];
-  for (let at = 0; at < lines.length; at++) {
-    const [directive, first, second] = lines[at].trim().split(' ');
-    if (!directive.startsWith('#')) {
-      result.push(lines[at]);
-      continue;
-    }
-    const branches: string[][] = [[]];
-    for (let open = 1; ;) {
-      const line = lines[++at].trim();
-      open += line === '#end' ? -1 : Number(/^#(if|each|repeat) /.test(line));
-      if (open === 0) break;
-      if (open === 1 && line === '#else') branches.push([]);
-      else branches[branches.length - 1].push(lines[at]);
-    }
-    const body = expandLines(
-      branches[directive === '#if' && !constant(constants, first) ? 1 : 0] ?? [],
-      constants,
-    ).join('\n');
-    if (directive === '#if') {
-      if (body) result.push(body);
-      continue;
-    }
-    const count = Number(constant(constants, second));
-    const copy = (index: string): string => body.replace(new RegExp(`\\$${first}\\b`, 'g'), index);
-    if (directive === '#repeat' && count > MOST_COPIES) {
-      const next = `continuing { ${first}++; break if ${first} == ${count}u; }`;
-      result.push(`{ var ${first} = 0u; loop {\n${copy(first)}\n${next} } }`);
-    } else {
-      for (let i = 0; i < count; i++) result.push(directive === '#each' ? copy(`${i}`) : `{\n${copy(`${i}u`)}\n}`);
-    }
-  }
-  return result;
+/** The lines that a directive encloses. */
+interface DirectiveBody {
+  /** The lines up to `#else` or `#end`, and then those after `#else` if there is one. */
+  readonly branches: readonly string[][];
+  /** The index of the `#end` line. */
+  readonly endIndex: number;
 }
 
-export function expand(template: string, constants: Constants): string {
-  const filled = template.replace(/\$\{(\w+)\}/g, (_, name: string) => String(constant(constants, name)));
-  return expandLines(filled.split(/\r?\n/), constants).join('\n');
+function readBody(lines: readonly string[], directiveIndex: number): DirectiveBody {
+  const branches: string[][] = [[]];
+  let nesting = 0;
+  for (let index = directiveIndex + 1; ; index++) {
+    const line = lines[index].trim();
+    if (line === '#end' && nesting === 0) return { branches, endIndex: index };
+    if (line === '#end') nesting--;
+    else if (/^#(if|each|repeat) /.test(line)) nesting++;
+    if (line === '#else' && nesting === 0) branches.push([]);
+    else branches[branches.length - 1].push(lines[index]);
+  }
+}
+
+/** Returns the text of an `#each` or `#repeat` directive whose body has been expanded. */
+function repeatBody(directive: string, counter: string, count: number, body: string): string[] {
+  const copyWith = (index: string): string => body.replace(new RegExp(`\\$${counter}\\b`, 'g'), index);
+  if (directive === '#each') return Array.from({ length: count }, (_, i) => copyWith(`${i}`));
+  if (count <= MAX_UNROLLED_REPEATS) return Array.from({ length: count }, (_, i) => `{\n${copyWith(`${i}u`)}\n}`);
+  const continuing = `continuing { ${counter}++; break if ${counter} == ${count}u; }`;
+  return [`{ var ${counter} = 0u; loop {\n${copyWith(counter)}\n${continuing} } }`];
+}
+
+function expandDirectives(lines: readonly string[], constants: TemplateConstants): string {
+  const pieces: string[] = [];
+  for (let index = 0; index < lines.length; index++) {
+    const [directive, ...args] = lines[index].trim().split(' ');
+    if (!directive.startsWith('#')) {
+      pieces.push(lines[index]);
+      continue;
+    }
+    const { branches, endIndex } = readBody(lines, index);
+    index = endIndex;
+    if (directive === '#if') {
+      const branch = valueOf(args[0], constants) ? branches[0] : branches[1];
+      const text = expandDirectives(branch ?? [], constants);
+      if (text) pieces.push(text);
+    } else {
+      const [counter, countName] = args;
+      const body = expandDirectives(branches[0], constants);
+      for (const copy of repeatBody(directive, counter, Number(valueOf(countName, constants)), body)) pieces.push(copy);
+    }
+  }
+  return pieces.join('\n');
+}
+
+/** Returns the WGSL that a template gives with these constants. */
+export function expandTemplate(template: string, constants: TemplateConstants): string {
+  const filled = template.replace(/\$\{(\w+)\}/g, (_, name: string) => String(valueOf(name, constants)));
+  return expandDirectives(filled.split(/\r?\n/), constants);
 }

@@ -1,75 +1,98 @@
-/** Has a few of a chunk's lanes copied between dispatches, for the CPU to check. */
+/**
+ * Collects the evidence for the CPU check of a GPU run. It reads a few of a chunk's lanes back before and after some
+ * dispatches, so that `verify/` can replay the same steps in f64. It also reads whole groups of lanes, so that their sums
+ * can be repeated.
+ */
 import { GROUP } from '../../statistics/sums.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { GroupAudit, Trace } from '../backend.js';
-import type { Chunk, Watcher } from './chunk.js';
+import type { Chunk, DispatchTracer } from './chunk.js';
 import type { Lane } from './lane-layout.js';
 import type { GroupTerms } from './reductions.js';
+import type { Stepper } from './round-trip.js';
 
+function isUnchanged(before: Lane, after: Lane): boolean {
+  const hasSamePosition = after.root === before.root && after.node === before.node;
+  return hasSamePosition && after.slots.every((value, slot) => Object.is(value, before.slots[slot]));
+}
+
+/** Returns, for each step attempt that a lane made in one dispatch, whether it was accepted. */
+function decisionsOf(before: Lane, after: Lane, stepper: Stepper): boolean[] {
+  // The fast stepper moves a lane only by accepting whole root intervals.
+  if (stepper === 'fast') return new Array<boolean>(after.root - before.root).fill(true);
+  const bitsAfterLeadingOne = after.status.toString(2).slice(1);
+  return [...bitsAfterLeadingOne].map((bit) => bit === '1');
+}
+
+/** The traces and audits of one chunk. Its methods only record read-backs, whose results arrive as the chunk runs. */
 export class Tracer {
   readonly audits: GroupAudit[] = [];
   private readonly traces: Trace[];
-  private readonly ranges: Range[];
+  /** The traced lanes, counted from the start of the chunk. */
+  private readonly laneRanges: Range[];
 
-  /** `traced` counts paths; those outside the chunk are ignored. */
+  /** Any of `tracedPaths` that are outside the chunk are ignored. */
   constructor(
     private readonly chunk: Chunk,
-    traced: readonly Range[],
+    tracedPaths: readonly Range[],
   ) {
     const { range } = chunk;
-    this.ranges = traced.flatMap(({ first, count }) => {
-      const [from, to] = [Math.max(first - range.first, 0), Math.min(first + count - range.first, range.count)];
+    this.laneRanges = tracedPaths.flatMap(({ first, count }) => {
+      const from = Math.max(first - range.first, 0);
+      const to = Math.min(first + count - range.first, range.count);
       return from < to ? { first: from, count: to - from } : [];
     });
-    this.traces = this.ranges.flatMap(({ first, count }) =>
+    this.traces = this.laneRanges.flatMap(({ first, count }) =>
       Array.from({ length: count }, (_, i) => ({ path: range.first + first + i, stretches: [], slotsAtOutputs: [] })),
     );
   }
 
-  get isIdle(): boolean {
-    return this.ranges.length === 0;
+  /** Whether any lane of the chunk is traced. */
+  get hasLanes(): boolean {
+    return this.laneRanges.length > 0;
   }
 
-  /** The groups of the chunk that hold a traced lane. */
+  /** The indices of the chunk's groups in which a range of traced lanes starts. */
   get groups(): number[] {
-    return [...new Set(this.ranges.map(({ first }) => Math.floor(first / GROUP)))];
+    return [...new Set(this.laneRanges.map(({ first }) => Math.floor(first / GROUP)))];
   }
 
-  readonly watch: Watcher = (dispatch, stepper) => {
-    let earlier: Lane[];
-    this.chunk.look(this.ranges, (lanes) => (earlier = lanes));
-    dispatch();
-    this.chunk.look(this.ranges, (lanes) =>
-      lanes.forEach((after, i) => {
-        const before = earlier[i];
-        const stays = after.root === before.root && after.node === before.node;
-        if (after.failed || (stays && after.slots.every((value, s) => Object.is(value, before.slots[s])))) return;
-        const decisions =
-          stepper === 'stride'
-            ? new Array<boolean>(after.root - before.root).fill(true)
-            : [...after.note.toString(2).slice(1)].map((bit) => bit === '1');
-        this.traces[i].stretches.push({ before, after, decisions });
-      }),
-    );
+  /** Records a dispatch between two read-backs, and adds a stretch to the trace of each lane that it advances. */
+  readonly traceDispatch: DispatchTracer = (recordDispatch, stepper) => {
+    let lanesBefore: Lane[];
+    this.chunk.readLanes(this.laneRanges, (lanes) => {
+      lanesBefore = lanes;
+    });
+    recordDispatch();
+    this.chunk.readLanes(this.laneRanges, (lanes) => {
+      for (const [i, after] of lanes.entries()) {
+        const before = lanesBefore[i];
+        if (after.failed || isUnchanged(before, after)) continue;
+        this.traces[i].stretches.push({ before, after, decisions: decisionsOf(before, after, stepper) });
+      }
+    });
   };
 
-  visit(): void {
-    if (this.isIdle) return;
-    this.chunk.look(this.ranges, (lanes) =>
-      lanes.forEach(({ failed, slots }, i) => failed || this.traces[i].slotsAtOutputs.push(slots)),
-    );
-  }
-
-  audit(group: number, output: number, termsOf: GroupTerms): void {
-    const first = group * GROUP;
-    this.chunk.look([{ first, count: Math.min(GROUP, this.chunk.range.count - first) }], (all) => {
-      const lanes = all.filter(({ failed }) => !failed).map(({ slots }) => slots);
-      this.audits.push({ output, lanes, terms: termsOf(group) });
+  /** Adds the current slots of each traced lane to its trace. The lanes must be at an output time. */
+  traceOutput(): void {
+    if (!this.hasLanes) return;
+    this.chunk.readLanes(this.laneRanges, (lanes) => {
+      for (const [i, { failed, slots }] of lanes.entries()) if (!failed) this.traces[i].slotsAtOutputs.push(slots);
     });
   }
 
-  /** The traces of the lanes that made every one of `visits` visits. */
-  complete(visits: number): Trace[] {
-    return this.traces.filter((trace) => trace.slotsAtOutputs.length === visits);
+  /** Adds an audit of a group at the current output, which has the slots of all its lanes and the device's sums. */
+  auditGroup(group: number, output: number, termsOf: GroupTerms): void {
+    const first = group * GROUP;
+    const count = Math.min(GROUP, this.chunk.range.count - first);
+    this.chunk.readLanes([{ first, count }], (lanes) => {
+      const slotsByLane = lanes.filter(({ failed }) => !failed).map(({ slots }) => slots);
+      this.audits.push({ output, lanes: slotsByLane, terms: termsOf(group) });
+    });
+  }
+
+  /** Returns the traces of the lanes that reached all `outputCount` traced outputs without failing. */
+  completeTraces(outputCount: number): Trace[] {
+    return this.traces.filter((trace) => trace.slotsAtOutputs.length === outputCount);
   }
 }

@@ -1,86 +1,134 @@
-/** What the host works out in f64 for a window, in the layout of `shaders/lane-state.wgsl`. */
+/**
+ * Builds the contents of the GPU's uniform table. For the steppers, it describes the root intervals and the outputs of
+ * one window. The host computes these numbers in f64, and `shaders/lane-state.wgsl` reads them. For
+ * `shaders/sobol-coordinates.wgsl`, it describes the coordinates of the Sobol points.
+ */
 import { segmentOf } from '../../compile/grid.js';
 import type { Job } from '../../compile/job.js';
+import type { SobolBridge } from '../../noise/sobol-bridge.js';
 import { directionNumbers } from '../../noise/sobol-points.js';
-import { SobolBridge } from '../../noise/sobol-bridge.js';
 import type { Standardisation } from '../../statistics/sums.js';
 import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
 import { splitRange } from '../../util/path-ranges.js';
 import { generateWgsl } from './generate-wgsl.js';
-import { LARGEST_BLOCK, type Window } from './schedule.js';
-import { outputVectors, rootVectors, tabledChannels, TABLE_VECTORS } from './kernel-sources.js';
+import { channelsInTable, outputVectors, rootVectors, TABLE_VECTORS } from './kernel-sources.js';
+import { MAX_BLOCK_ROOTS, type Window } from './schedule.js';
 
-/** All chunks of a job go through the same windows, so their tables are kept, up to this many vectors: 4 MB. */
-const MOST_KEPT = 2 ** 18;
+/** All chunks of a job cross the same windows, so their tables are cached if they total at most this, which is 4 MB. */
+const MAX_CACHED_VECTORS = 2 ** 18;
 
-export interface Table {
+/** The table of one window. */
+interface WindowTable {
   readonly numbers: Float32Array<ArrayBuffer>;
+  /** The root interval that the first row describes. It is at the start of a block, so it may precede the window. */
   readonly tableRoot: number;
-  /** Where the rows of the outputs begin, in vectors. */
-  readonly outputTable: number;
+  /** The index of the vector at which the rows of the outputs begin. */
+  readonly outputRowsAt: number;
 }
 
-/** Without `marksOutputs` no root is marked as ending at an output, so the steppers observe nothing. */
-export function windowTable(job: Job, window: Window, marksOutputs: boolean, by?: Standardisation): Table {
-  const work = (): Table => tableAnew(job, window, marksOutputs, by);
-  if (job.grid.roots * rootVectors(job) + job.times.length * outputVectors(job) > MOST_KEPT) return work();
-  const owners = once(job, 'tables', () => new WeakMap<object, object>());
-  if (!owners.has(by ?? job)) owners.set(by ?? job, {});
-  return once(owners.get(by ?? job) as object, [window, marksOutputs], work);
+/**
+ * Returns the table of a window. Without `marksOutputs`, no root interval is marked as ending at an output, so the
+ * steppers observe nothing.
+ */
+export function windowTable(
+  job: Job,
+  window: Window,
+  marksOutputs: boolean,
+  standardisation?: Standardisation,
+): WindowTable {
+  const build = (): WindowTable => buildWindowTable(job, window, marksOutputs, standardisation);
+  const totalVectors = job.grid.roots * rootVectors(job) + job.times.length * outputVectors(job);
+  if (totalVectors > MAX_CACHED_VECTORS) return build();
+  // Each standardisation has a cache of its own, which lives only as long as it and the job do.
+  const caches = once(job, 'window tables', () => new WeakMap<object, object>());
+  const cacheKey = standardisation ?? job;
+  const cache = caches.get(cacheKey) ?? {};
+  caches.set(cacheKey, cache);
+  return once(cache, [window, marksOutputs], build);
 }
 
-function tableAnew(job: Job, window: Window, marksOutputs: boolean, by?: Standardisation): Table {
-  const { grid, program, times } = job;
-  const channels = tabledChannels(job);
-  const { beginRoot, endRoot, firstOutput, outputs } = window;
-  const [rootWidth, outputWidth] = [4 * rootVectors(job), 4 * outputVectors(job)];
-  const tableRoot = beginRoot - (beginRoot % LARGEST_BLOCK);
-  const outputsAt = (endRoot + LARGEST_BLOCK - tableRoot) * rootWidth;
-  const numbers = new Float32Array(outputsAt + (outputs + 1) * outputWidth);
+function buildWindowTable(
+  job: Job,
+  window: Window,
+  marksOutputs: boolean,
+  standardisation?: Standardisation,
+): WindowTable {
+  const tableRoot = window.beginRoot - (window.beginRoot % MAX_BLOCK_ROOTS);
+  const outputRowsAt = (window.endRoot + MAX_BLOCK_ROOTS - tableRoot) * rootVectors(job);
+  const numbers = new Float32Array(4 * (outputRowsAt + (window.outputs + 1) * outputVectors(job)));
+  writeRootRows(numbers.subarray(4 * (window.beginRoot - tableRoot) * rootVectors(job)), job, window, marksOutputs);
+  writeOutputRows(numbers.subarray(4 * outputRowsAt), job, window, standardisation);
+  return { numbers, tableRoot, outputRowsAt };
+}
 
-  for (let root = beginRoot, index = segmentOf(grid, root); root < endRoot; root++) {
-    if (root === grid.segments[index].endRoot) index++;
-    const segment = grid.segments[index];
-    const isLast = root + 1 === segment.endRoot;
-    const at = (root - tableRoot) * rootWidth;
-    numbers[at] = segment.start + (root - segment.firstRoot) * segment.rootLength;
-    numbers[at + 1] = segment.rootLength;
-    numbers[at + 2] = marksOutputs && isLast && segment.output >= 0 ? segment.output - firstOutput : -1;
-    const passage = job.bridge?.rootWeights(root);
-    if (passage) numbers.set([passage.firstWord, passage.remainderWeight, passage.philoxWeight], at + rootWidth - 4);
-    program.signals.forEach(
-      (spec, i) => (numbers[at + 3 + i] = isLast || 'expression' in spec ? segment.signals[i] : 0),
-    );
-  }
-
-  const timed = evaluator(generateWgsl(program).timed);
-  for (let row = 0, at = outputsAt; row < outputs; row++, at += outputWidth) {
-    for (let channel = 0; by && channel < channels; channel++) {
-      const cell = (firstOutput + row) * channels + channel;
-      numbers[at + 4 * channel] = by.shifts[cell];
-      numbers[at + 4 * channel + 1] = 1 / by.units[cell];
+/** Writes a row for each root interval: its start, its length, its output or -1, its signals, and any bridge weights. */
+function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutputs: boolean): void {
+  const { grid, program, bridge } = job;
+  const { beginRoot, endRoot, firstOutput } = window;
+  const rowLength = 4 * rootVectors(job);
+  let segmentIndex = segmentOf(grid, beginRoot);
+  for (let root = beginRoot; root < endRoot; root++) {
+    if (root === grid.segments[segmentIndex].endRoot) segmentIndex++;
+    const segment = grid.segments[segmentIndex];
+    const endsSegment = root + 1 === segment.endRoot;
+    const at = (root - beginRoot) * rowLength;
+    rows[at] = segment.start + (root - segment.firstRoot) * segment.rootLength;
+    rows[at + 1] = segment.rootLength;
+    rows[at + 2] = marksOutputs && endsSegment && segment.output >= 0 ? segment.output - firstOutput : -1;
+    if (bridge) {
+      const { firstWord, remainderWeight, philoxWeight } = bridge.rootWeights(root);
+      rows.set([firstWord, remainderWeight, philoxWeight], at + rowLength - 4);
     }
-    numbers.set(timed(job.valueAt(times[firstOutput + row])), at + 4 * channels);
+    // A signal that is an expression holds throughout its segment. Any other is a flag for the segment's last interval.
+    program.signals.forEach((signal, i) => {
+      rows[at + 3 + i] = endsSegment || 'expression' in signal ? segment.signals[i] : 0;
+    });
   }
-  return { numbers, tableRoot, outputTable: outputsAt / 4 };
 }
 
-/** The rows of one coordinate in `shaders/sobol-coordinates.wgsl`. */
-const COORDINATE_VECTORS = 10;
+/** Writes a row for each output: a vector with the shift and reciprocal unit of each channel, then the time terms. */
+function writeOutputRows(rows: Float32Array, job: Job, window: Window, standardisation?: Standardisation): void {
+  const channels = channelsInTable(job);
+  const rowLength = 4 * outputVectors(job);
+  const evaluateTimeTerms = evaluator(generateWgsl(job.program).timeTerms);
+  for (let row = 0; row < window.outputs; row++) {
+    const output = window.firstOutput + row;
+    const at = row * rowLength;
+    if (standardisation) {
+      for (let channel = 0; channel < channels; channel++) {
+        const cell = output * channels + channel;
+        rows[at + 4 * channel] = standardisation.shifts[cell];
+        rows[at + 4 * channel + 1] = 1 / standardisation.units[cell];
+      }
+    }
+    rows.set(evaluateTimeTerms(job.valueAt(job.times[output])), at + 4 * channels);
+  }
+}
 
-/** A bridge's coordinates, in as many tables as they need. */
-export function bridgeTables({ coordinates }: SobolBridge): { numbers: Float32Array; count: number }[] {
-  const parts = splitRange({ first: 0, count: coordinates.length }, Math.floor(TABLE_VECTORS / COORDINATE_VECTORS));
-  return [...parts].map(({ first, count }) => {
-    const numbers = new Float32Array(4 * COORDINATE_VECTORS * count);
+/** A Sobol coordinate takes eight vectors for its direction numbers, and two for its role. */
+const VECTORS_PER_COORDINATE = 10;
+const DIRECTIONS_PER_COORDINATE = 32;
+/** The kernel identifies the kind of a coordinate by its index in this list. */
+const COORDINATE_KINDS = ['variate', 'end', 'pin'];
+
+/** Returns the tables that describe the coordinates of a Sobol point, each with its number of coordinates. */
+export function sobolTables({ coordinates }: SobolBridge): { numbers: Float32Array; count: number }[] {
+  const coordinatesPerTable = Math.floor(TABLE_VECTORS / VECTORS_PER_COORDINATE);
+  const ranges = [...splitRange({ first: 0, count: coordinates.length }, coordinatesPerTable)];
+  return ranges.map(({ first, count }) => {
+    const numbers = new Float32Array(4 * VECTORS_PER_COORDINATE * count);
     const words = new Int32Array(numbers.buffer);
-    coordinates.slice(first, first + count).forEach(({ kind, left, right, fraction: share, deviation: spread }, i) => {
-      const [dimension, at] = [first + i, 4 * COORDINATE_VECTORS * i];
-      words.set(directionNumbers().subarray(32 * dimension, 32 * (dimension + 1)), at);
-      words.set([dimension, ['variate', 'end', 'pin'].indexOf(kind), left, right], at + 32);
-      numbers.set([share, spread], at + 36);
-    });
+    for (let i = 0; i < count; i++) {
+      const dimension = first + i;
+      const { kind, left, right, fraction, deviation } = coordinates[dimension];
+      const directionsAt = DIRECTIONS_PER_COORDINATE * dimension;
+      const at = 4 * VECTORS_PER_COORDINATE * i;
+      const roleAt = at + DIRECTIONS_PER_COORDINATE;
+      words.set(directionNumbers().subarray(directionsAt, directionsAt + DIRECTIONS_PER_COORDINATE), at);
+      words.set([dimension, COORDINATE_KINDS.indexOf(kind), left, right], roleAt);
+      numbers.set([fraction, deviation], roleAt + 4);
+    }
     return { numbers, count };
   });
 }

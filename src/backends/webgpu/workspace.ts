@@ -1,213 +1,262 @@
-/** The buffers of one chunk of lanes, and the commands that use them. Nothing reaches the device before `send`. */
-import { PhaseTimer } from '../../util/phase-timer.js';
+/**
+ * Manages the GPU buffers of one chunk of lanes, and records the commands that use them. Nothing reaches the device until
+ * `send`, which allocates the buffers, submits the commands and reads back the results. All sizes and offsets are in
+ * 32-bit words, unless their names say otherwise.
+ */
 import { roundUpToMultiple, total } from '../../util/numbers.js';
-import { Flag, type Device, type Pipeline } from './device.js';
-import { BUFFERS, FORMATS, TABLE_VECTORS, WORKGROUP_SIZE, type BufferName } from './kernel-sources.js';
-import { Texels } from './word-texture.js';
+import { PhaseTimer } from '../../util/phase-timer.js';
+import { GpuFlag, type Device, type Pipeline } from './device.js';
+import { BUFFERS, TABLE_VECTORS, TEXTURE_FORMATS, WORKGROUP_SIZE, type BufferName } from './kernel-sources.js';
+import { WordTexture } from './word-texture.js';
 
-/** The integer fields of `Job` in `shaders/bindings.wgsl`, in order. `tol` follows, and then `fixed`. */
-// prettier-ignore
-const FIELDS = [
-  'seedLow', 'seedHigh', 'firstLow', 'firstHigh', 'count', 'plane', 'beginRoot', 'endRoot', 'tableRoot', 'outputTable',
-  'operands', 'operandsAt', 'depth', 'queues', 'columns', 'restart', 'totals', 'partialsPerGroup',
-  'leg', 'takesAll', 'blanks', 'leastTries', 'mostTries', 'allTries', 'ownTries', 'mark', 'haltsAtFailure', 'rows',
-  'slice', 'tile', 'standardsAt', 'zero',
+/**
+ * The integer fields of the struct `Job` in `shaders/bindings.wgsl`, which documents them, in the same order. They are
+ * followed by the tolerance, and then by the fixed values.
+ */
+const UNIFORM_FIELDS = [
+  'seedLow',
+  'seedHigh',
+  'firstLow',
+  'firstHigh',
+  'count',
+  'planeLength',
+  'beginRoot',
+  'endRoot',
+  'tableRoot',
+  'outputRowsAt',
+  'operandCount',
+  'operandsAt',
+  'minDepth',
+  'defersLanes',
+  'columns',
+  'startMode',
+  'itemCount',
+  'partialsPerGroup',
+  'passIndex',
+  'takesAllLanes',
+  'outputsToClear',
+  'minAttempts',
+  'maxAttempts',
+  'totalAttemptBudget',
+  'laneAttemptBudget',
+  'haltMarker',
+  'haltsAtFailure',
+  'rows',
+  'sliceStart',
+  'tileLanes',
+  'standardisationAt',
+  'zero',
 ] as const;
-const PLACES = new Map<string, number>(FIELDS.map((name, at) => [name, at]));
-const FIXED_AT = roundUpToMultiple(FIELDS.length + 1, 4);
-/** Every adapter allows a binding 16 KiB of uniforms, at any multiple of 256 bytes. */
-const UNIFORM_WORDS = 4 * TABLE_VECTORS;
-const UNIFORM_ALIGNMENT = 64;
-export const MAX_FIXED_VALUES = UNIFORM_WORDS - FIXED_AT;
+const UNIFORM_INDICES = new Map<string, number>(UNIFORM_FIELDS.map((name, index) => [name, index]));
+const TOLERANCE_AT = UNIFORM_FIELDS.length;
+const FIXED_AT = roundUpToMultiple(TOLERANCE_AT + 1, 4);
+/** Every adapter allows a binding of 16 KiB of uniforms, at any multiple of 256 bytes. */
+const UNIFORM_BINDING_WORDS = 4 * TABLE_VECTORS;
+const UNIFORM_ALIGNMENT_WORDS = 64;
+/** The number of fixed values for which the uniforms have room. */
+export const MAX_FIXED_VALUES = UNIFORM_BINDING_WORDS - FIXED_AT;
+/** A buffer that a kernel binds but does not use still needs a size. */
+const MIN_BUFFER_WORDS = 64;
 
-export type Fields = Partial<Record<(typeof FIELDS)[number], number>>;
+/** New values for some of the integer uniforms. */
+export type Uniforms = Partial<Record<(typeof UNIFORM_FIELDS)[number], number>>;
 
-/** A run of 32-bit words in a buffer. */
+/** A range of words in a buffer. */
 export interface Span {
   readonly buffer: BufferName;
   readonly at: number;
   readonly words: number;
 }
 
-/** `table` holds the uniforms of all dispatches and the tables of all windows that are sent together. */
-type Name = BufferName | 'staging';
-const USAGES: Partial<Record<Name, number>> = {
-  table: Flag.uniform,
-  staging: Flag.mapRead,
-  launch: Flag.storage | Flag.indirect,
+/**
+ * `staging` is the buffer that the host maps to read results. `table` holds the uniforms of every dispatch and the table
+ * of every window that are sent together, and each dispatch binds its own parts of it.
+ */
+type ResourceName = BufferName | 'staging';
+
+/** The usage flags of the buffers that are not ordinary storage buffers. */
+const SPECIAL_USAGES: Partial<Record<ResourceName, number>> = {
+  table: GpuFlag.uniform,
+  staging: GpuFlag.mapRead,
+  dispatchSize: GpuFlag.storage | GpuFlag.indirect,
 };
 
 type Command = (encoder: GPUCommandEncoder) => void;
 
-/** What has been recorded and not sent. */
+/** Everything that has been recorded and not yet sent. */
 class Recording {
+  /** The commands, grouped by submit. */
   readonly submits: Command[][] = [[]];
-  readonly uniforms: [at: number, words: ArrayBuffer][] = [];
-  readonly contents = new Map<BufferName, Uint32Array<ArrayBuffer>>();
-  /** The words of each answer. */
-  readonly answers: number[] = [];
-  answerWords = 0;
+  /** The blocks of uniforms and the tables, each with its offset in the `table` buffer. */
+  readonly uniformBlocks: [at: number, words: ArrayBuffer][] = [];
+  /** The words to write at the start of other buffers, before any command runs. */
+  readonly initialContents = new Map<BufferName, Uint32Array<ArrayBuffer>>();
+  /** The length of each read-back. */
+  readonly readBackLengths: number[] = [];
+  readBackWords = 0;
   uniformWords = 0;
-  tableAt?: number;
+  /** The offset of the current table, once a dispatch has used it. */
+  tableByteOffset?: number;
 }
 
-export const floatsOf = ({ buffer, byteOffset, length }: Uint32Array): Float32Array =>
-  new Float32Array(buffer, byteOffset, length);
+/** Returns a view of the same memory as f32 numbers. */
+export function asFloats({ buffer, byteOffset, length }: Uint32Array): Float32Array {
+  return new Float32Array(buffer, byteOffset, length);
+}
 
+/** A set of buffers on a device. It serves one chunk at a time, and is reused for later chunks. */
 export class Workspace {
-  private readonly buffers = new Map<Name, GPUBuffer>();
-  private readonly textures = new Map<Name, Texels>();
-  private readonly wanted = new Map<Name, number>();
-  private readonly bindings = new Map<Pipeline, GPUBindGroup>();
+  private readonly buffers = new Map<ResourceName, GPUBuffer>();
+  private readonly textures = new Map<ResourceName, WordTexture>();
+  private readonly reservedWords = new Map<ResourceName, number>();
+  private readonly bindGroups = new Map<Pipeline, GPUBindGroup>();
+  /** The uniforms and the table that the next dispatch will get. */
   private uniforms = new Uint32Array(FIXED_AT);
   private table: Float32Array = new Float32Array(0);
+  /** The contents that the `data` buffer should have, and those that it has. */
   private data?: Float32Array<ArrayBuffer>;
-  private dataSent?: Float32Array;
+  private sentData?: Float32Array;
   private recording = new Recording();
 
   constructor(
     private readonly device: Device,
-    private readonly meter = new PhaseTimer(),
+    private readonly timer = new PhaseTimer(),
   ) {}
 
-  /** The words that the commands so far take to the device and back. */
-  get load(): number {
-    return this.recording.uniformWords + this.recording.answerWords;
+  /** The number of words that the recorded commands transfer to the device and back. */
+  get transferWords(): number {
+    return this.recording.uniformWords + this.recording.readBackWords;
   }
 
-  /** Makes sure that a buffer has room. If it has to grow, it loses what earlier sendings left in it. */
-  reserve(name: Name, words: number): void {
-    this.wanted.set(name, Math.max(this.wanted.get(name) ?? 64, words));
+  /** Makes sure that a buffer will have room for `words`. If it has to grow, it loses its earlier contents. */
+  reserve(name: ResourceName, words: number): void {
+    this.reservedWords.set(name, Math.max(this.reservedWords.get(name) ?? MIN_BUFFER_WORDS, words));
   }
 
-  setUniforms(fields: Fields): void {
-    for (const name in fields) {
-      const at = PLACES.get(name);
-      if (at !== undefined) this.uniforms[at] = fields[name as keyof Fields] ?? this.uniforms[at];
+  /** Sets all integer uniforms to 0, and sets the tolerance and the fixed values of a job. */
+  resetUniforms(tol: number, fixedValues: readonly number[]): void {
+    this.uniforms = new Uint32Array(FIXED_AT + fixedValues.length);
+    const floats = asFloats(this.uniforms);
+    floats.set(fixedValues, FIXED_AT);
+    floats[TOLERANCE_AT] = tol;
+  }
+
+  /** Changes some integer uniforms for all later dispatches. The others keep their values. */
+  setUniforms(values: Uniforms): void {
+    for (const name in values) {
+      const index = UNIFORM_INDICES.get(name);
+      const value = values[name as keyof Uniforms];
+      if (index !== undefined && value !== undefined) this.uniforms[index] = value;
     }
   }
 
-  /** Also sets all fields to 0. */
-  setNumbers(tol: number, fixed: readonly number[]): void {
-    this.uniforms = new Uint32Array(FIXED_AT + fixed.length);
-    floatsOf(this.uniforms).set(fixed, FIXED_AT);
-    floatsOf(this.uniforms)[FIELDS.length] = tol;
-  }
-
+  /** Sets the uniform table for all later dispatches. */
   setTable(numbers: Float32Array): void {
     this.table = numbers;
-    this.recording.tableAt = undefined;
+    this.recording.tableByteOffset = undefined;
   }
 
-  /** They hold for all commands that are sent with them, and later ones. */
-  setOperands(words: Uint32Array<ArrayBuffer>): void {
-    this.fill('operands', words);
-  }
-
-  /** Likewise the start of any buffer. */
-  fill(name: BufferName, words: Uint32Array<ArrayBuffer>): void {
+  /** Writes words at the start of a buffer. The write takes effect before all commands of the next `send`. */
+  write(name: BufferName, words: Uint32Array<ArrayBuffer>): void {
     this.reserve(name, words.length);
-    this.recording.contents.set(name, words);
+    this.recording.initialContents.set(name, words);
   }
 
-  /** It holds likewise, and is sent only when it changes. */
+  /** Writes the `data` buffer as `write` does, but skips the transfer if the device already has this same array. */
   setData(numbers: Float32Array<ArrayBuffer>): void {
     this.reserve('data', numbers.length);
     this.data = numbers;
   }
 
+  /** Records a command that sets a span to 0. */
   clear({ buffer, at, words }: Span): void {
     this.reserve(buffer, at + words);
     this.record((encoder) => encoder.clearBuffer(this.buffer(buffer), 4 * at, 4 * words));
   }
 
-  copy({ buffer, at, words }: Span, target: BufferName, to: number): void {
+  /** Records a command that copies a span to the offset `targetAt` of another buffer. */
+  copy({ buffer, at, words }: Span, target: ResourceName, targetAt: number): void {
     this.record((encoder) =>
-      encoder.copyBufferToBuffer(this.buffer(buffer), 4 * at, this.buffer(target), 4 * to, 4 * words),
+      encoder.copyBufferToBuffer(this.buffer(buffer), 4 * at, this.buffer(target), 4 * targetAt, 4 * words),
     );
   }
 
-  /** Without `invocations`, it has the size that `steer.wgsl` last worked out. */
-  dispatch(compiled: Pipeline, invocations?: number, rows = 1): void {
-    const { buffers } = compiled.kernel;
-    const offsets = [this.upload(this.uniforms)];
-    if (buffers.includes('table')) offsets.push((this.recording.tableAt ??= this.upload(this.table)));
+  /**
+   * Records a dispatch of `invocations` by `rows`, with the current uniforms and table. Without `invocations`, the
+   * dispatch is indirect, and has the size that `prepare-pass.wgsl` last computed.
+   */
+  dispatch(pipeline: Pipeline, invocations?: number, rows = 1): void {
+    const { buffers } = pipeline.kernel;
+    const byteOffsets = [this.addUniformBlock(this.uniforms)];
+    if (buffers.includes('table')) {
+      this.recording.tableByteOffset ??= this.addUniformBlock(this.table);
+      byteOffsets.push(this.recording.tableByteOffset);
+    }
     for (const name of buffers) this.reserve(name, 0);
     this.record((encoder) => {
       const pass = encoder.beginComputePass();
-      pass.setPipeline(compiled.pipeline);
-      pass.setBindGroup(0, this.bindings.get(compiled) ?? this.bind(compiled), offsets);
-      if (invocations === undefined) pass.dispatchWorkgroupsIndirect(this.buffer('launch'), 0);
+      pass.setPipeline(pipeline.pipeline);
+      pass.setBindGroup(0, this.bindGroups.get(pipeline) ?? this.createBindGroup(pipeline), byteOffsets);
+      if (invocations === undefined) pass.dispatchWorkgroupsIndirect(this.buffer('dispatchSize'), 0);
       else pass.dispatchWorkgroups(Math.ceil(invocations / WORKGROUP_SIZE), rows);
       pass.end();
     });
   }
 
-  /** The spans as they are at this point, one after the other, will be one of the answers of `send`. */
-  ask(spans: readonly Span[]): void {
+  /** Records a read-back. The contents that the spans have at this point, joined, become one of the results of `send`. */
+  recordReadBack(spans: readonly Span[]): void {
     const { recording } = this;
-    for (const { buffer, at, words } of spans) {
-      const to = recording.answerWords;
-      recording.answerWords += words;
-      this.record((encoder) =>
-        encoder.copyBufferToBuffer(this.buffer(buffer), 4 * at, this.buffer('staging'), 4 * to, 4 * words),
-      );
+    for (const span of spans) {
+      this.copy(span, 'staging', recording.readBackWords);
+      recording.readBackWords += span.words;
     }
-    recording.answers.push(total(spans.map(({ words }) => words)));
-    this.reserve('staging', recording.answerWords);
+    recording.readBackLengths.push(total(spans.map(({ words }) => words)));
+    this.reserve('staging', recording.readBackWords);
   }
 
-  /** Later commands go in another submit. */
-  cut(): void {
+  /** Puts all later commands in a new submit. */
+  startNewSubmit(): void {
     this.recording.submits.push([]);
   }
 
-  /** Sends the commands, and waits for the answers. `milliseconds` is the time that the device took. */
-  async send(signal?: AbortSignal): Promise<{ answers: Uint32Array[]; milliseconds: number }> {
-    const { device, recording, meter } = this;
-    const bytes = 4 * recording.answerWords;
+  /** Sends the recorded commands and waits for them. Returns the read-backs in order, and the time that the device took. */
+  async send(signal?: AbortSignal): Promise<{ readBacks: Uint32Array[]; milliseconds: number }> {
+    const { device, recording } = this;
     this.discard();
     try {
-      const [submits, invalid] = device.guarded(() => this.encode(recording));
-      invalid.catch(() => {});
-      const staging = this.buffer('staging');
-      const milliseconds = await device.inTurn(() =>
-        meter.during('device', async () => {
-          signal?.throwIfAborted();
-          const [, refused] = device.guarded(() => submits.forEach((commands) => device.gpu.queue.submit([commands])));
-          meter.submits += submits.length;
-          meter.readBacks++;
-          const [first, second] = await device.wait(
-            Promise.all([invalid, refused, staging.mapAsync(Flag.mapRead, 0, bytes)]),
-          );
-          if (first ?? second) throw first ?? second;
-        }),
-      );
-      const words = new Uint32Array(staging.getMappedRange(0, bytes).slice(0));
-      staging.unmap();
+      const { words, milliseconds } = await this.execute(recording, signal);
+      const readBacks: Uint32Array[] = [];
       let at = 0;
-      return { answers: recording.answers.map((length) => words.subarray(at, (at += length))), milliseconds };
+      for (const length of recording.readBackLengths) {
+        readBacks.push(words.subarray(at, at + length));
+        at += length;
+      }
+      return { readBacks, milliseconds };
     } catch (cause) {
-      throw signal?.aborted && cause === signal.reason ? cause : await device.explain(cause);
+      const wasCancelled = signal?.aborted && cause === signal.reason;
+      throw wasCancelled ? cause : await device.diagnoseFailure(cause);
     }
   }
 
+  /** Sends the recorded commands, and returns the contents that the spans have after them. */
   async read(spans: readonly Span[]): Promise<Uint32Array> {
-    this.ask(spans);
-    return (await this.send()).answers.pop() as Uint32Array;
+    this.recordReadBack(spans);
+    const { readBacks } = await this.send();
+    return readBacks[readBacks.length - 1];
   }
 
-  /** Forgets the commands that were not sent. */
+  /** Drops the commands that have not been sent. */
   discard(): void {
     this.recording = new Recording();
   }
 
+  /** Frees all buffers and textures. */
   destroy(): void {
     for (const buffer of this.buffers.values()) buffer.destroy();
     for (const { texture } of this.textures.values()) texture.destroy();
   }
 
-  private buffer(name: Name): GPUBuffer {
+  private buffer(name: ResourceName): GPUBuffer {
     return this.buffers.get(name) as GPUBuffer;
   }
 
@@ -215,37 +264,78 @@ export class Workspace {
     this.recording.submits.at(-1)?.push(command);
   }
 
-  /** Returns the offset in bytes at which to bind them. */
-  private upload(words: Uint32Array | Float32Array): number {
+  /** Adds a copy of some words to the `table` buffer, and returns the offset in bytes at which to bind them. */
+  private addUniformBlock(words: Uint32Array | Float32Array): number {
     const at = this.recording.uniformWords;
-    this.recording.uniforms.push([at, words.slice().buffer]);
-    this.recording.uniformWords += roundUpToMultiple(words.length, UNIFORM_ALIGNMENT);
-    this.reserve('table', at + UNIFORM_WORDS);
+    this.recording.uniformBlocks.push([at, words.slice().buffer]);
+    this.recording.uniformWords += roundUpToMultiple(words.length, UNIFORM_ALIGNMENT_WORDS);
+    this.reserve('table', at + UNIFORM_BINDING_WORDS);
     return 4 * at;
   }
 
-  private grow(name: Name, words: number): void {
-    const [{ gpu }, format, texels] = [this.device, FORMATS[name], this.textures.get(name)];
-    if ((texels?.words ?? (this.buffers.get(name)?.size ?? 0) / 4) >= words) return;
-    (texels?.texture ?? this.buffers.get(name))?.destroy();
-    this.bindings.clear();
-    const usage = Flag.copyTarget | (USAGES[name] ?? Flag.storage | Flag.copySource);
-    if (format) this.textures.set(name, new Texels(gpu, words, format));
-    else this.buffers.set(name, gpu.createBuffer({ size: 4 * 2 ** Math.ceil(Math.log2(words)), usage }));
+  /** Runs a recording on the device, and returns the words of all its read-backs. */
+  private async execute(
+    recording: Recording,
+    signal?: AbortSignal,
+  ): Promise<{ words: Uint32Array; milliseconds: number }> {
+    const { device, timer } = this;
+    const bytes = 4 * recording.readBackWords;
+    const [commandBuffers, encodingError] = device.captureErrors(() => this.encode(recording));
+    // The promise is awaited only later, or not at all after a cancellation, so mark it as handled.
+    encodingError.catch(() => {});
+    const staging = this.buffer('staging');
+    const submitAndWait = async (): Promise<void> => {
+      signal?.throwIfAborted();
+      const [, submitError] = device.captureErrors(() => {
+        for (const commands of commandBuffers) device.gpu.queue.submit([commands]);
+      });
+      timer.submits += commandBuffers.length;
+      timer.readBacks++;
+      const mapping = staging.mapAsync(GpuFlag.mapRead, 0, bytes);
+      const errors = await device.wait(Promise.all([encodingError, submitError, mapping]));
+      const error = errors[0] ?? errors[1];
+      if (error) throw error;
+    };
+    const milliseconds = await device.runExclusively(() => timer.during('device', submitAndWait));
+    const words = new Uint32Array(staging.getMappedRange(0, bytes).slice(0));
+    staging.unmap();
+    return { words, milliseconds };
   }
 
-  private encode({ submits, uniforms, uniformWords, contents }: Recording): GPUCommandBuffer[] {
+  /** Replaces a buffer or texture by a larger one if it has fewer than `words`. Buffers grow by powers of two. */
+  private allocate(name: ResourceName, words: number): void {
     const { gpu } = this.device;
-    for (const [name, words] of this.wanted) this.grow(name, words);
-    const packed = new Uint32Array(uniformWords);
-    for (const [at, words] of uniforms) packed.set(new Uint32Array(words), at);
-    if (uniformWords) gpu.queue.writeBuffer(this.buffer('table'), 0, packed);
-    for (const [name, words] of contents) {
-      if (FORMATS[name]) this.textures.get(name)?.write(words);
+    const oldTexture = this.textures.get(name);
+    const oldBuffer = this.buffers.get(name);
+    const capacity = oldTexture?.words ?? (oldBuffer?.size ?? 0) / 4;
+    if (capacity >= words) return;
+    oldTexture?.texture.destroy();
+    oldBuffer?.destroy();
+    this.bindGroups.clear();
+    const format = TEXTURE_FORMATS[name];
+    if (format) {
+      this.textures.set(name, new WordTexture(gpu, words, format));
+    } else {
+      const usage = GpuFlag.copyTarget | (SPECIAL_USAGES[name] ?? GpuFlag.storage | GpuFlag.copySource);
+      this.buffers.set(name, gpu.createBuffer({ size: 4 * 2 ** Math.ceil(Math.log2(words)), usage }));
+    }
+  }
+
+  /** Allocates and fills the buffers, and returns one command buffer for each submit. */
+  private encode({ submits, uniformBlocks, uniformWords, initialContents }: Recording): GPUCommandBuffer[] {
+    const { gpu } = this.device;
+    for (const [name, words] of this.reservedWords) this.allocate(name, words);
+
+    const allUniforms = new Uint32Array(uniformWords);
+    for (const [at, words] of uniformBlocks) allUniforms.set(new Uint32Array(words), at);
+    if (uniformWords) gpu.queue.writeBuffer(this.buffer('table'), 0, allUniforms);
+    for (const [name, words] of initialContents) {
+      if (TEXTURE_FORMATS[name]) this.textures.get(name)?.write(words);
       else gpu.queue.writeBuffer(this.buffer(name), 0, words);
     }
-    if (this.data && this.data !== this.dataSent) gpu.queue.writeBuffer(this.buffer('data'), 0, this.data);
-    this.dataSent = this.data;
+    if (this.data && this.data !== this.sentData) gpu.queue.writeBuffer(this.buffer('data'), 0, this.data);
+    this.sentData = this.data;
+
     return submits.map((commands) => {
       const encoder = gpu.createCommandEncoder();
       for (const command of commands) command(encoder);
@@ -253,20 +343,21 @@ export class Workspace {
     });
   }
 
-  private bind(compiled: Pipeline): GPUBindGroup {
-    const entry = (binding: number, name: BufferName): GPUBindGroupEntry => ({
-      binding,
-      resource: this.textures.get(name)?.texture.createView() ?? {
-        buffer: this.buffer(name),
-        ...(name === 'table' && { size: 4 * UNIFORM_WORDS }),
-      },
-    });
-    const entries = [
-      entry(0, 'table'),
-      ...compiled.kernel.buffers.map((name) => entry(1 + BUFFERS.indexOf(name), name)),
-    ];
-    const group = this.device.gpu.createBindGroup({ layout: compiled.layout, entries });
-    this.bindings.set(compiled, group);
-    return group;
+  private bindingResource(name: BufferName): GPUBindingResource {
+    const texture = this.textures.get(name)?.texture;
+    if (texture) return texture.createView();
+    const buffer = this.buffer(name);
+    return name === 'table' ? { buffer, size: 4 * UNIFORM_BINDING_WORDS } : { buffer };
+  }
+
+  private createBindGroup(pipeline: Pipeline): GPUBindGroup {
+    // Binding 0 has the uniforms, which are also in the `table` buffer.
+    const entries: GPUBindGroupEntry[] = [{ binding: 0, resource: this.bindingResource('table') }];
+    for (const name of pipeline.kernel.buffers) {
+      entries.push({ binding: 1 + BUFFERS.indexOf(name), resource: this.bindingResource(name) });
+    }
+    const bindGroup = this.device.gpu.createBindGroup({ layout: pipeline.layout, entries });
+    this.bindGroups.set(pipeline, bindGroup);
+    return bindGroup;
   }
 }
