@@ -1,6 +1,6 @@
 /**
- * Advice for error messages about an unknown name, function or key. It recognises words that people bring from books and
- * from other programs, such as `randn` or `tspan`, and says what to write in a model instead.
+ * Advice for error messages about an unknown name, function or key. It recognises words that people bring from books
+ * and from other programs, such as `randn` or `tspan`, and says what to write in a model instead.
  */
 
 /** Each row has a pattern for the word that was typed, and the advice for it. The first matching row is used. */

@@ -37,7 +37,9 @@ export function parameterLookup({ definition, values }: Instance): (name: string
   return (name) => values[parameterIndex(definition, name)];
 }
 
-/** Returns the one parameter of a first derivative such as `S0`, or the two of a second derivative such as `S0:sigma`. */
+/**
+ * Returns the one parameter of a first derivative such as `S0`, or the two of a second derivative such as `S0:sigma`.
+ */
 export function parametersOfSensitivity(definition: Definition, sensitivity: string): string[] {
   const names = sensitivity.split(':').map((name) => name.trim());
   if (names.length > 2 || (names.length > 1 && names.includes('')))
@@ -94,7 +96,10 @@ function createParameterEvaluator(definition: Definition, set: Overrides['set'])
   };
 }
 
-/** Returns the value of each parameter. A derived parameter is computed from the values in `set`, unless it is set itself. */
+/**
+ * Returns the value of each parameter. A derived parameter is computed from the values in `set`, unless it is set
+ * itself.
+ */
 export function parameterValues(definition: Definition, set?: Overrides['set']): number[] {
   const valueOf = createParameterEvaluator(definition, set);
   return definition.parameters.map((_, i) => valueOf(parameter(i)));

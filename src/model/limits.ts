@@ -9,7 +9,9 @@ export const LIMITS = {
   yamlDepth: 16,
   /** The depth to which parentheses, calls, signs and powers may be nested in an expression. */
   expressionDepth: 200,
-  /** The numbers, names and operations in all expressions. One that multiplies several differentials counts for each. */
+  /**
+   * The numbers, names and operations in all expressions. One that multiplies several differentials counts for each.
+   */
   operations: 200_000,
   /** The tokens in all copies of indexed lines and in all terms of sums. */
   tokens: 2_000_000,
@@ -27,7 +29,9 @@ export const LIMITS = {
   outputs: 100_000,
   /** The number of fixing dates, summed over the distinct schedules of all functionals and events. */
   fixings: 100_000,
-  /** The number of dates of one `exercise()`. The time to learn its exercise rule grows with the square of this number. */
+  /**
+   * The number of dates of one `exercise()`. The time to learn its exercise rule grows with the square of this number.
+   */
   exerciseDates: 4096,
   /** The number of bytes in a CSV file. */
   csvSize: 2 ** 23,
@@ -37,7 +41,9 @@ export const LIMITS = {
   tableValues: 250_000,
   /** The number of values in one table whose values depend on parameters. */
   parametricTable: 1_000,
-  /** The size of a model's text including its embedded table data, allowing 25 characters for each value and each knot. */
+  /**
+   * The size of a model's text including its embedded table data, allowing 25 characters for each value and each knot.
+   */
   sizeWithData: 2 ** 24,
 } as const;
 

@@ -25,8 +25,8 @@ export const isLarge = (definition: Definition): boolean =>
   sizeOf(definition) > MAX_UNROLLED_SIZE[definition.isIndexed ? 'indexed' : 'plain'];
 
 /**
- * Returns roughly how many step attempts of a small model cost as much as one attempt of this model. The planner divides
- * its fixed budgets of attempts by this number.
+ * Returns roughly how many step attempts of a small model cost as much as one attempt of this model. The planner
+ * divides its fixed budgets of attempts by this number.
  */
 export const relativeStepCost = (definition: Definition): number =>
   isLarge(definition) ? Math.min(sizeOf(definition) / SMALL_MODEL_SIZE, MAX_RELATIVE_STEP_COST) : 1;

@@ -1,14 +1,16 @@
 /**
  * Creates *variants* of an observable: copies in which some parameters are replaced with numbers, such as one call
- * option at several strikes. If those parameters do not affect the paths, one ensemble gives every variant, which is how
- * a fit evaluates many rows of data in one run.
+ * option at several strikes. If those parameters do not affect the paths, one ensemble gives every variant, which is
+ * how a fit evaluates many rows of data in one run.
  */
 import { constant, substitute } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { dependencyOrder } from './check/dependency-order.js';
 import { PARAMETER, parameter, type Definition, type Observable, type Overrides, type Variant } from './definition.js';
 
-/** Returns every expression graph inside a value. It searches by structure, so it covers any section of a definition. */
+/**
+ * Returns every expression graph inside a value. It searches by structure, so it covers any section of a definition.
+ */
 function collectGraphs(value: unknown): Node[] {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
   if ('op' in value && 'families' in value) return [value as Node];
@@ -23,8 +25,8 @@ function directParameters(graphs: readonly Node[]): number[] {
 }
 
 /**
- * Returns the indices of all parameters that the graphs depend on, each after those from which it is derived. A parameter
- * that is a key of `overridden` has a number in place of its formula, so it depends on no others.
+ * Returns the indices of all parameters that the graphs depend on, each after those from which it is derived. A
+ * parameter that is a key of `overridden` has a number in place of its formula, so it depends on no others.
  */
 function parameterDependencies({ parameters }: Definition, graphs: readonly Node[], overridden: object): number[] {
   const inputsOf = (index: number): number[] =>

@@ -1,8 +1,10 @@
+/** Tests that CSV files are read in the many forms that spreadsheets save, and that errors name the faulty cell. */
 import { expect, test } from 'vitest';
 import { Sheet } from '../../src/model/read/csv.js';
 import { readTablePoints } from '../../src/model/read/table-points.js';
 
-function numbers(input) {
+/** Returns the numbers of a file with the columns `time` and `value`, row by row. */
+function readNumbers(input) {
   const sheet = new Sheet(input, 'a.csv');
   const { headings, rows } = sheet.records(['time', 'value']);
   return rows.map((row) => row.map((cell, i) => sheet.number(cell, headings[i])));
@@ -18,14 +20,14 @@ test.each([
   ['UTF-16 and CRLF', Buffer.from(`\ufeff${CLEAN.replaceAll('\n', '\r\n')}`, 'utf16le')],
   ['a Windows code page', Buffer.from(`Données\n${CLEAN}`, 'latin1')],
   ['a title, empty rows and a note', 'Quotes, 2024;\n;\nTime;VALUE\n\n0,5;-0,007\n;\n2;1 234,5\nSource: us;'],
-  ['a hint at the separator', `sep=|\n${CLEAN.replaceAll(',', '|')}`],
-  ['numbers as they are shown', 'time,value\n50%,−0.7 %\n2,"$1,234.50"'],
-  ['accounts', 'time,value\n.5,(0.007)\n2.,1.2345E+03'],
+  ['a line that names the separator', `sep=|\n${CLEAN.replaceAll(',', '|')}`],
+  ['formatted numbers', 'time,value\n50%,−0.7 %\n2,"$1,234.50"'],
+  ['a negative number in parentheses', 'time,value\n.5,(0.007)\n2.,1.2345E+03'],
   ['per cent in the header', 'time (years),value (%)\n0.5,-0.7\n2,123450'],
   ['row numbers and empty columns', ',time,value,\n0,0.5,-0.007,\n1,2,1234.5,'],
   ['comments', '# time,value\n0.5,-0.007\n# a gap\n2,1234.5'],
-])('a file with %s reads the same', (_, input) =>
-  expect(numbers(input)).toEqual([
+])('a file with %s gives the same numbers', (_, input) =>
+  expect(readNumbers(input)).toEqual([
     [0.5, -0.007],
     [2, 1234.5],
   ]),
@@ -42,9 +44,9 @@ test.each([
   ['time,price\n1,2', 'row 1: The header has no column "value"'],
   ['time,value,Value\n1,2,3', 'column 3: There are two columns'],
   ['\n', 'a.csv is empty'],
-])('%j is refused', (input, message) => expect(() => numbers(input)).toThrow(message));
+])('%j is rejected with a specific message', (input, message) => expect(() => readNumbers(input)).toThrow(message));
 
-test('a table whose argument seems to be in its second column is refused', () => {
+test('a table whose argument seems to be in its second column is rejected', () => {
   const points = (header) => readTablePoints(new Sheet(`${header}\n0.01,1\n0.02,2`, 'a.csv'));
   expect(() => points('rate,Time')).toThrow('Swap them');
   expect(points('t,x').values).toEqual([1, 2]);

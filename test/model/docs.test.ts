@@ -1,3 +1,4 @@
+/** Tests the examples in docs/models.md against the model reader. */
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { readDefinition } from '../../src/model/parse.js';
@@ -5,7 +6,7 @@ import { model, valueAt } from './support.js';
 
 const page = readFileSync(new URL('../../docs/models.md', import.meta.url), 'utf8');
 
-it('reads the whole models that the manual shows', () => {
+it('reads each complete model in the manual without warnings', () => {
   const models = [...page.matchAll(/```yaml\n([^`]*\nequations:[^`]*)```/g)].map(([, text]) => readDefinition(text));
   expect(models.map(({ noises, exact, warnings }) => [noises, [...exact.keys()], warnings])).toEqual([
     [['W1', 'W2'], [], []],
@@ -14,10 +15,10 @@ it('reads the whole models that the manual shows', () => {
   ]);
 });
 
-/** The pieces of code in each cell of the table with this first head. */
-function tableUnder(head) {
+/** Finds the table whose first heading is `heading`, and returns the code spans in the first two cells of each row. */
+function tableUnder(heading) {
   const rows = page
-    .slice(page.indexOf(`| ${head} `))
+    .slice(page.indexOf(`| ${heading} `))
     .split('\n\n')[0]
     .split('\n')
     .slice(2);
@@ -29,7 +30,8 @@ function tableUnder(head) {
   );
 }
 
-function valueOf(text) {
+/** Returns the values of an expression at two points, one on each side of the strike K. */
+function valuesOf(text) {
   const definition = model({
     parameters: '{mu: 2, kappa: 3, theta: 5, sigma: 7, r: 11, sigma1: 13, xbar: 17, K: 19}',
     initial: '{S: 1, X: 1}',
@@ -40,9 +42,9 @@ function valueOf(text) {
 }
 
 it.each(tableUnder('Printed'))('reads %j as the manual says', (printed, plain) =>
-  expect(printed.map(valueOf)).toEqual(plain.map(valueOf)),
+  expect(printed.map(valuesOf)).toEqual(plain.map(valuesOf)),
 );
 
-it.each(tableUnder('Refused').flatMap(([texts]) => texts))('refuses %s as the manual says', (text) =>
-  expect(() => valueOf(text)).toThrow('could mean'),
+it.each(tableUnder('Refused').flatMap(([texts]) => texts))('rejects %s as ambiguous, as the manual says', (text) =>
+  expect(() => valuesOf(text)).toThrow('could mean'),
 );

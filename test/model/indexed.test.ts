@@ -1,9 +1,11 @@
+/** Tests the expansion of indexed models: ranges, elements, sums, list parameters and their errors. */
 import { describe, expect, it } from 'vitest';
 import { instantiate } from '../../src/model/instance.js';
 import { parseModel } from '../../src/model/model.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { lines, model, modelText, refusal, valueAt } from './support.js';
 
+/** Four states on a ring. The definitions of X[0] and X[n+1] make the boundary periodic. */
 const RING = {
   parameters: '{n: 4, w: [0.1, 0.2, 0.3, 0.4], A: [[1, 2], [3, 4]]}',
   indices: '{i: 1..n, j: 1..n}',
@@ -12,15 +14,16 @@ const RING = {
   equations: '["dX[i] = (X[i+1] - X[i-1])*dt + dW[i]"]',
 };
 const ring = (sections = {}) => model({ ...RING, ...sections });
-const names = (all) => all.map(({ name }) => name);
+const names = (items) => items.map(({ name }) => name);
 const states = [1, 2, 4, 8];
+/** Returns the value of an expression in the ring model at `states`. */
 const observed = (text) => {
   const definition = ring({ observe: `{y: ${text}}` });
   return valueAt(definition, definition.observables[0].expression, { states });
 };
 
 describe('indexed models', () => {
-  it('stand for one line for each value of an index', () => {
+  it('expand to one equation for each value of an index', () => {
     const definition = ring();
     expect(names(definition.states)).toEqual(['X[1]', 'X[2]', 'X[3]', 'X[4]']);
     expect(definition.noises).toEqual(['W[1]', 'W[2]', 'W[3]', 'W[4]']);
@@ -43,7 +46,7 @@ describe('indexed models', () => {
     ['-sum(-i, i)^2', -100],
   ])('compute %s', (text, value) => expect(observed(text)).toBeCloseTo(value, 12));
 
-  it('sum noises', () => {
+  it('can sum over noises', () => {
     const definition = ring({ equations: lines('dX[i] = sum(w[j]*i*dW[j], j)') });
     const row = [...definition.states[1].diffusion.values()].map((node) => valueAt(definition, node));
     expect(row).toEqual([0.2, 0.4, 0.6, 0.8]);
@@ -67,7 +70,7 @@ describe('indexed models', () => {
     expect(names(ring({ observe: '[X[n], X[i]^2]' }).observables).slice(0, 2)).toEqual(['X[4]', 'X[1]^2']);
   });
 
-  it('are resized by a parameter that is set, also through another', () => {
+  it('are resized by an override of their size, or of a parameter that it depends on', () => {
     const definition = ring({ parameters: '{m: 2, n: 2*m, k: 1, v[i]: k*i}' });
     const resized = instantiate(definition, { set: { m: 3, 'v[6]': -1 } });
     expect(resized.definition.states).toHaveLength(6);
@@ -77,7 +80,7 @@ describe('indexed models', () => {
     expect(() => instantiate(definition, { set: { n: 2.5 } })).toThrow(/must be a whole number/);
   });
 
-  it('leave a label with brackets, and a parameter called sum, as they are', () => {
+  it('do not expand a label with brackets or a parameter called sum', () => {
     const definition = readDefinition(modelText({ parameters: '{sum: 2}', observe: '{"E[sum, X]": sum*X}' }));
     expect(names(definition.observables)).toEqual(['E[sum, X]']);
   });
@@ -110,9 +113,9 @@ describe('indexed models', () => {
     [{ jumps: '{N[i]: {rate: 1, marks: {J: normal(0, 1)}}}' }, 'J', /Write J\[i\]/],
     [{ events: '{hit[i]: {when: X[i] > 50}}', observe: '{y: count(hit[5])}' }, 'hit[5]', /hit\[1\] to hit\[4\]/],
     [{ correlation: '[[W[i], W[j], 0.1*w[i]]]' }, '0.1*w[i]', /symmetric/],
-  ])('refuse %o at its place', (sections, marked, reason) => {
-    const found = refusal(modelText({ ...RING, ...sections }));
-    expect(found.reason).toMatch(reason);
-    expect(found.marked).toBe(marked);
+  ])('report the mistake in %o at its position', (sections, marked, reason) => {
+    const error = refusal(modelText({ ...RING, ...sections }));
+    expect(error.reason).toMatch(reason);
+    expect(error.marked).toBe(marked);
   });
 });

@@ -1,3 +1,4 @@
+/** Tests the stage that gives a model numbers: parameter values, correlation checks, output times and fixings. */
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { InputError } from '../../src/util/errors.js';
@@ -10,7 +11,7 @@ const fixingsOf = (time, call, overrides) => instantiate(model({ time, observe: 
 describe('parameters', () => {
   const definition = model({ parameters: '{gamma: 2*beta, beta: alpha + 1, alpha: 1}' });
 
-  it('lets derived ones follow, or be set themselves', () => {
+  it('recomputes a derived parameter from overrides, unless it is overridden itself', () => {
     expect(parameterValues(definition, {})).toEqual([4, 2, 1]);
     expect(parameterValues(definition, { alpha: 4 })).toEqual([10, 5, 4]);
     expect(parameterValues(definition, { alpha: 4, beta: 0 })).toEqual([0, 0, 4]);
@@ -22,14 +23,14 @@ describe('parameters', () => {
     [{ alpha: NaN }, /finite/],
     [{ alpha: '1' }, /finite/],
     [{ alpha: 1e308 }, /"gamma" evaluates to Infinity/],
-  ])('refuses %j', (set, message) => {
+  ])('rejects the override %j', (set, message) => {
     expect(() => parameterValues(definition, set)).toThrow(InputError);
     expect(() => parameterValues(definition, set)).toThrow(message);
   });
 });
 
 describe('correlations', () => {
-  it('checks them again under overrides, and allows singular ones', () => {
+  it('checks the matrix again after overrides, and accepts a singular one', () => {
     const definition = model({
       parameters: '{r: 0, s: r}',
       equations: '[dX = dW1 + dW2 + dW3]',
@@ -43,12 +44,13 @@ describe('correlations', () => {
   });
 
   it('accepts every matrix of rank two', () => {
-    const angles = fc.array(fc.double({ min: 0, max: 6, noNaN: true }), { minLength: 3, maxLength: 8 });
-    const property = fc.property(angles, (all) => {
-      const noises = `[${all.map((_, i) => `W${i}`).join(', ')}]`;
-      const rows = all.map((a) => `[${all.map((b) => Math.cos(a - b)).join(', ')}]`);
+    // The matrix cos(a - b) holds the correlations of unit vectors in a plane at these angles.
+    const angleLists = fc.array(fc.double({ min: 0, max: 6, noNaN: true }), { minLength: 3, maxLength: 8 });
+    const property = fc.property(angleLists, (angles) => {
+      const noises = `[${angles.map((_, i) => `W${i}`).join(', ')}]`;
+      const rows = angles.map((a) => `[${angles.map((b) => Math.cos(a - b)).join(', ')}]`);
       const correlation = `{noises: ${noises}, matrix: [${rows.join(', ')}]}`;
-      expect(model({ noises, equations: '[dX = dW0]', correlation }).noises).toHaveLength(all.length);
+      expect(model({ noises, equations: '[dX = dW0]', correlation }).noises).toHaveLength(angles.length);
     });
     fc.assert(property, { seed: 1, numRuns: 200 });
   });
@@ -71,25 +73,27 @@ describe('outputs', () => {
     ['{at: [0.5, 2]}', { end: 3 }, [0, 0.5, 2, 3]],
     ['{at: [0.5, 2]}', { every: 1 }, [0, 1, 2]],
     ['{end: 1, every: 0.5}', { end: 0.6, every: 0.2 }, [0, 0.2, 0.4, 0.6]],
-  ])('%s with %j', (time, overrides, expected) => expect(timesOf(time, overrides)).toEqual(expected));
+  ])('are correct for %s with the overrides %j', (time, overrides, expected) =>
+    expect(timesOf(time, overrides)).toEqual(expected),
+  );
 
-  it.each([12, 252, 365, 1000])('rounds each multiple of 1/%i once', (n) => {
+  it.each([12, 252, 365, 1000])('are the correctly rounded multiples of 1/%i', (n) => {
     expect(timesOf(`{end: 3, every: 1/${n}}`)).toEqual(Array.from({ length: 3 * n + 1 }, (_, k) => k / n));
     expect(timesOf(`{start: 2026.5, end: 2028, every: 1/${n}}`)[n]).toBe(2027.5);
   });
 
-  it('follows parameters', () => {
+  it('follow overridden parameters', () => {
     const definition = model({ parameters: '{T: 1}', time: '{end: T, every: T/2}' });
     expect(instantiate(definition, { set: { T: 3 } }).times).toEqual([0, 1.5, 3]);
   });
 
-  it('allows 100,000 after the start, and no more', () => {
+  it('may number 100,000 after the start, and no more', () => {
     expect(timesOf('{end: 1, every: 1e-5}')).toHaveLength(100_001);
     expect(() => timesOf('{end: 1.00001, every: 1e-5}')).toThrow(/100,001 outputs/);
   });
 
   it.each([{ end: 0 }, { end: NaN }, { end: 1e9 }, { every: 0 }, { every: Infinity }, { every: 5e-324 }])(
-    'refuses %o',
+    'cannot be overridden with %o',
     (overrides) => expect(() => timesOf('{end: 1, every: 0.5}', overrides)).toThrow(InputError),
   );
 });
@@ -107,7 +111,7 @@ describe('fixings', () => {
     ['at(X, 0.3333333333)', { every: 1 / 3 }, [1 / 3]],
     ['at(X, 1)', { end: 0.5 }, []],
     ['lowest(X)', {}, []],
-  ])('%s with %j', (call, overrides, expected) => {
+  ])('are correct for %s with the overrides %j', (call, overrides, expected) => {
     expect(fixingsOf('{end: 1, every: 0.5}', call, overrides)).toEqual(expected);
   });
 });

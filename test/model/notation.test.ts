@@ -1,3 +1,8 @@
+/**
+ * Tests that printed notation is read like its plain form, that ambiguous forms are rejected, and the warnings and
+ * advice that go with them.
+ */
+import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { readDefinition } from '../../src/model/parse.js';
 import { meaning, model, modelText, refusal, valueAt } from './support.js';
@@ -12,13 +17,16 @@ const NAMES = {
   initial: '{S: 1, X: 1}',
   define: '{vol: sigma*S, half: a/2}',
 };
-const withEquations = (equations, more = {}) => ({
+/** Returns the sections of a model with these equations. A state that they leave out gets `dS = dt` or `dX = dt`. */
+const withEquations = (equations, otherSections = {}) => ({
   ...NAMES,
   equations: list([
     ...equations,
-    ...['dS', 'dX'].filter((d) => !equations.some((own) => own.split('=')[0].includes(d[1]))).map((d) => `${d} = dt`),
+    ...['dS', 'dX']
+      .filter((d) => !equations.some((equation) => equation.split('=')[0].includes(d[1])))
+      .map((d) => `${d} = dt`),
   ]),
-  ...more,
+  ...otherSections,
 });
 const observing = (text) => withEquations([], { observe: `\n  f: ${quoted(text)}` });
 
@@ -26,6 +34,7 @@ const POINTS = [
   { states: [1.7, 0.4], t: 0.9 },
   { states: [0.6, 2.1], t: 0.2 },
 ];
+/** Evaluates a graph at each of the points, rounded so that equivalent formulas compare equal. */
 const numbers = (definition, graph) => POINTS.map((point) => valueAt(definition, graph, point).toPrecision(13));
 
 function observed(text) {
@@ -33,18 +42,24 @@ function observed(text) {
   return numbers(definition, definition.observables[0].expression);
 }
 
+/** Returns a model's noises, and the values of its coefficients and correlations at the points. */
 function dynamics(sections) {
   const definition = model(sections);
   const { states, noises, correlations } = definition;
   const terms = (coefficients) => [...coefficients].map(([k, graph]) => [k, numbers(definition, graph)]);
   return {
     noises,
-    states: states.map((own) => [own.name, numbers(definition, own.drift), terms(own.diffusion), terms(own.jumps)]),
-    correlations: correlations.map((own) => [own.noises, numbers(definition, own.value)]),
+    states: states.map(({ name, drift, diffusion, jumps }) => [
+      name,
+      numbers(definition, drift),
+      terms(diffusion),
+      terms(jumps),
+    ]),
+    correlations: correlations.map((pair) => [pair.noises, numbers(definition, pair.value)]),
   };
 }
 
-describe('an expression as it is printed', () => {
+describe('a printed expression', () => {
   it.each([
     ...['(S - K)^+', '(S - K)⁺', '(S-K)^{+}', '[S - K]^+', '(S - K)_+', r`\left(S_t - K\right)^+`].map((text) => [
       text,
@@ -86,9 +101,9 @@ describe('an expression as it is printed', () => {
     [r`a\mathbf{1}_{\{S \geq K\}} + \bigl(X + 1\bigr)^2`, 'a*(S >= K) + (X + 1)^2'],
     [r`a - \underbrace{\frac{X}{2} + S}_{\text{drift}} + \overbrace{b X}^{c}`, 'a - X/2 + S + b*X'],
     [r`$\mathrm{e}^{-r t}(S_t - K)^+$`, 'exp(-r*t)*max(S - K, 0)'],
-  ])('%s', (printed, plain) => expect(observed(printed)).toEqual(observed(plain)));
+  ])('%s is read as %s', (printed, plain) => expect(observed(printed)).toEqual(observed(plain)));
 
-  it('leaves a declared name its meaning', () => {
+  it('uses the declared meaning of a name that could also be printed notation', () => {
     const definition = model({
       parameters: '{e: 3, X_t: 5, aX: 7, a: 11, d: 13, σ: 17, sigma: 19}',
       observe: '[e^2, X_t, aX, d X, σ, sigma]',
@@ -105,7 +120,7 @@ describe('an expression as it is printed', () => {
   });
 });
 
-describe('what could mean two things', () => {
+describe('an ambiguous expression', () => {
   it.each([
     ['1/2X', '(1/2)*X', '1/(2*X)'],
     ['1 - a b/2 (X + 1)', '(a*b/2)*(X + 1)', 'a*b/(2*(X + 1))'],
@@ -118,7 +133,7 @@ describe('what could mean two things', () => {
     ['sigma 2', 'sigma*2', 'sigma^2'],
     ['1½', '1*(1/2)', '(1 + (1/2))'],
     ['St', 'S', 'S*t'],
-  ])('%s shows both readings, and each is read', (text, first, second) => {
+  ])('%s is rejected with two readings, which are both valid and differ', (text, first, second) => {
     expect(refusal(modelText(observing(text))).reason).toContain(`${first} or ${second}.`);
     expect(observed(first)).not.toEqual(observed(second));
   });
@@ -144,15 +159,17 @@ describe('what could mean two things', () => {
     ['1.5 e-3', /one piece/],
     ['(X > 0)|(S > 0)|(X > 1)', /"or"/],
     ['a X   (2.1)', /number of the equation/],
-  ])('%s', (text, reason) => expect(refusal(modelText(observing(text))).reason).toMatch(reason));
+  ])('%s is rejected with advice', (text, reason) =>
+    expect(refusal(modelText(observing(text))).reason).toMatch(reason),
+  );
 
-  it('does not choose between sigma and σ', () => {
+  it('is rejected if a LaTeX command matches both sigma and σ', () => {
     const text = modelText({ parameters: '{sigma: 1, σ: 2}', equations: list([r`dX = \sigma\,dW`]) });
     expect(refusal(text)).toMatchObject({ marked: r`\sigma`, reason: expect.stringMatching('σ or sigma') });
   });
 });
 
-describe('an equation as it is printed', () => {
+describe('a printed equation', () => {
   const GBM = ['dS = mu*S*dt + sigma*S*dW'];
   const TWO = ['dS = dW1', 'dX = dW2'];
   const PAIR = { correlation: '[[W1, W2, rho]]' };
@@ -211,8 +228,8 @@ describe('an equation as it is printed', () => {
       r`\mathbb{E}[dW_1 dW_2] = \rho dt`,
       'corr(dW1, dW2) = rho',
     ].map((text) => [[...TWO, text], TWO, PAIR]),
-  ])('%j', (printed, plain, more = {}, own = {}) =>
-    expect(dynamics(withEquations(printed, own))).toEqual(dynamics(withEquations(plain, more))),
+  ])('%j is read as %j', (printed, plain, plainSections = {}, printedSections = {}) =>
+    expect(dynamics(withEquations(printed, printedSections))).toEqual(dynamics(withEquations(plain, plainSections))),
   );
 
   it.each([
@@ -223,21 +240,24 @@ describe('an equation as it is printed', () => {
     [`|\n  ${r`\begin{array}{rcl} dS &=& dW^1 \\ dX &=& dW^2 \\ dW^1 dW^2 &=& \rho dt \end{array}`}`],
     [`|\n  ${r`\begin{cases} dS = dW^1, \\ dX = dW^2, \\ dW^1 dW^2 = \rho dt \end{cases}`}`],
     [`|\n  ${r`\left\{\begin{aligned} dS &= dW^1 \\ dX &= dW^2 \\ dW^1 dW^2 &= \rho dt \end{aligned}\right.`}`],
-  ])('a block: %s', (equations) =>
+  ])('is read from the block %s', (equations) =>
     expect(dynamics({ ...NAMES, equations })).toEqual(dynamics(withEquations(TWO, PAIR))),
   );
 
-  it('takes a correlation under its own key, and listed noises and jumps in any spelling', () => {
-    const more = { noises: '[B1, B2]', jumps: '{N: {rate: 1}}', calculus: 'stratonovich' };
+  it('may use any spelling of listed noises and jumps, also under "correlation"', () => {
+    const otherSections = { noises: '[B1, B2]', jumps: '{N: {rate: 1}}', calculus: 'stratonovich' };
     const printed = withEquations([r`dS = S \circ dB_t^1 + S_{t-}dN_t`, 'dX = dB_2(t) + dN(t)'], {
-      ...more,
+      ...otherSections,
       correlation: '[dB1 dB2 = -0.5dt]',
     });
-    const plain = withEquations(['dS = S*dB1 + S*dN', 'dX = dB2 + dN'], { ...more, correlation: '[[B1, B2, -0.5]]' });
+    const plain = withEquations(['dS = S*dB1 + S*dN', 'dX = dB2 + dN'], {
+      ...otherSections,
+      correlation: '[[B1, B2, -0.5]]',
+    });
     expect(dynamics(printed)).toEqual(dynamics(plain));
   });
 
-  it('has indices as subscripts', () => {
+  it('may write indices as subscripts', () => {
     const ring = (...equations) =>
       meaning({
         ...model({
@@ -269,7 +289,7 @@ describe('an equation as it is printed', () => {
     [[r`dX = dW, \quad i = 1, \ldots, n`], /"indices"/],
     [[r`dX = \int X dt`], /differentials/],
     [[r`dX = \sigam dW`], /"\\sigma"/],
-  ])('%j is refused', (equations, reason) =>
+  ])('%j is rejected with advice', (equations, reason) =>
     expect(refusal(modelText(withEquations(equations))).reason).toMatch(reason),
   );
 
@@ -278,7 +298,7 @@ describe('an equation as it is printed', () => {
   });
 });
 
-describe('slips', () => {
+describe('likely mistakes', () => {
   const warnings = (sections) => model(sections).warnings;
   const two = { initial: '{X: 1, Y: 1}' };
   it.each([
@@ -292,7 +312,7 @@ describe('slips', () => {
     [{ equations: '[dX = (mod(t, 0.1) == 0)*dW]' }, /can do nothing/],
     [{ observe: '{a: (X - 1)^+ X}' }, /line 4.*exponent X/],
     [{ parameters: '{a: 1}', equations: '[dX = aX dW]' }, /read as a\*X/],
-  ])('%j', (sections, text) => expect(warnings(sections)).toEqual([expect.stringMatching(text)]));
+  ])('%j gives one warning', (sections, text) => expect(warnings(sections)).toEqual([expect.stringMatching(text)]));
 
   it.each([
     { parameters: '{a: 1, b: a, c: 1, d: 1}', initial: '{X: b}', time: '{end: c}', exact: '{X: {mean: d}}' },
@@ -301,10 +321,10 @@ describe('slips', () => {
     { ...two, equations: '[dX = X*dWX, dY = dW]' },
     { ...two, equations: '[dX = dWX, dY = dWY]' },
     { equations: '[dX = (floor(t) == 1)*dt + (max(t, 1) == 1)*dW]', observe: '{a: X*(t == 1)}' },
-  ])('%j is none', (sections) => expect(warnings(sections)).toEqual([]));
+  ])('%j gives no warning', (sections) => expect(warnings(sections)).toEqual([]));
 });
 
-describe('advice', () => {
+describe('habits from books and other programs', () => {
   it.each([
     [{ observe: '{a: exp(-X*T)}' }, /write t\. .*declare T/],
     [{ initial: '{X: "N(0,1)"}' }, /normal\(mean, sd\)/],
@@ -321,17 +341,16 @@ describe('advice', () => {
     [{ equations: '[dX = dL_t]' }, /"noises: \[L\]"/],
     [{ parameters: '{B: 1}', equations: '[dX = dB]' }, /Unknown name/],
     [{ equations: '[dX = sigmadW]' }, /declare each/],
-  ])('%j', (sections, reason) => expect(refusal(modelText(sections)).reason).toMatch(reason));
+  ])('%j is rejected with advice', (sections, reason) => expect(refusal(modelText(sections)).reason).toMatch(reason));
 });
 
-it('finds no slip in a bundled model', async () => {
-  const { readdirSync, readFileSync } = await import('node:fs');
+it('gives no warning for any bundled model', () => {
   const files = readdirSync('models').filter((file) => file.endsWith('.yaml'));
   expect(
     files.flatMap((file) => readDefinition(readFileSync(`models/${file}`)).warnings.map((text) => `${file}: ${text}`)),
   ).toEqual([]);
 });
 
-it('where subscripts were lost, a t after a parameter may be one of them', () => {
+it('treats a t after a parameter as ambiguous in a model that lost its subscripts', () => {
   expect(refusal(modelText(withEquations(['dSt = (θt - aSt)dt + σdWt']))).reason).toMatch(/θ or θ\*t/);
 });

@@ -1,3 +1,4 @@
+/** Tests of operator precedence, and property tests that generate plain, printed and malformed expressions. */
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { ModelError } from '../../src/util/errors.js';
@@ -22,11 +23,13 @@ it.each([
   ['ln(exp(X)) + pow(X, Y) + cos(pi)', 9],
   ['.5 + 1. + 1E1 + +1e-1', 11.6],
   ['if(1 > 0, X, 1/0)', 2],
-])('%s is %d', (text, value) => expect(valueOfText(text, [2, 3])).toBe(value));
+])('%s evaluates to %d', (text, value) => expect(valueOfText(text, [2, 3])).toBe(value));
 
-// Each tree carries its text with the fewest parentheses, and its value worked out beside it.
+// A generated tree has its text, with as few parentheses as possible, its value, computed independently of the parser,
+// and the precedence of its outermost operator.
 const [X, Y] = [2, -3];
 const ATOM = 9;
+/** Each operator with its precedence and its meaning. */
 const INFIX = [
   ['or', 1, (a, b) => +(a !== 0 || b !== 0)],
   ['and', 2, (a, b) => +(a !== 0 && b !== 0)],
@@ -40,8 +43,9 @@ const INFIX = [
   ['-', 5, (a, b) => a - b],
   ['*', 6, (a, b) => a * b],
 ];
-const within = (tree, level) => (tree.level < level ? `(${tree.text})` : tree.text);
-const atom = (text, value) => ({ text, value, level: ATOM });
+/** Returns a tree's text, in parentheses if its operator binds less tightly than `precedence`. */
+const operandText = (tree, precedence) => (tree.precedence < precedence ? `(${tree.text})` : tree.text);
+const atom = (text, value) => ({ text, value, precedence: ATOM });
 
 const { tree } = fc.letrec((tie) => {
   const sub = tie('tree');
@@ -52,40 +56,39 @@ const { tree } = fc.letrec((tie) => {
       fc.constantFrom(atom('X', X), atom('Y', Y), atom('0', 0), atom('1', 1), atom('2.5', 2.5)),
       {
         weight: 6,
-        arbitrary: combine([fc.constantFrom(...INFIX), sub, sub], ([symbol, level, compute], a, b) => ({
-          text: `${within(a, level === 4 ? 5 : level)} ${symbol} ${within(b, level + 1)}`,
+        arbitrary: combine([fc.constantFrom(...INFIX), sub, sub], ([symbol, precedence, compute], a, b) => ({
+          text: `${operandText(a, precedence === 4 ? 5 : precedence)} ${symbol} ${operandText(b, precedence + 1)}`,
           value: compute(a.value, b.value),
-          level,
+          precedence,
         })),
       },
-      combine([sub], (a) => ({ text: `${within(a, 6)}/4`, value: a.value / 4, level: 6 })),
-      combine([sub], (a) => ({ text: `${within(a, ATOM)}^2`, value: a.value * a.value, level: 8 })),
-      combine([sub], (a) => ({ text: `-${within(a, 7)}`, value: -a.value, level: 7 })),
-      combine([sub], (a) => ({ text: `not ${within(a, 3)}`, value: +(a.value === 0), level: 3 })),
+      combine([sub], (a) => ({ text: `${operandText(a, 6)}/4`, value: a.value / 4, precedence: 6 })),
+      combine([sub], (a) => ({ text: `${operandText(a, ATOM)}^2`, value: a.value * a.value, precedence: 8 })),
+      combine([sub], (a) => ({ text: `-${operandText(a, 7)}`, value: -a.value, precedence: 7 })),
+      combine([sub], (a) => ({ text: `not ${operandText(a, 3)}`, value: +(a.value === 0), precedence: 3 })),
       combine([sub, sub], (a, b) => atom(`max(${a.text}, ${b.text})`, Math.max(a.value, b.value))),
       combine([sub, sub, sub], (c, a, b) => atom(`if(${c.text}, ${a.text}, ${b.text})`, c.value ? a.value : b.value)),
     ),
   };
 });
 
-it('reads a printed tree back to its value', () => {
+it('parses the text of a random expression tree to the value of that tree', () => {
   const property = fc.property(tree, ({ text, value }) => valueOfText(text, [X, Y]) === value);
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
-// Each carries its plain text and one of its printed forms, as a factor that is closed on both sides.
-const both = (plain, printed = plain) => ({ plain, printed });
+// A generated expression has a plain text and an equivalent printed text. Every printed factor is delimited on both
+// sides, so that no product of them is ambiguous.
+const spellings = (plain, printed = plain) => ({ plain, printed });
 const { sum: printedSum } = fc.letrec((tie) => {
-  const form = (parts, plain, ...printed) =>
-    fc.tuple(fc.constantFrom(...printed), ...parts.map(tie)).map(([pattern, ...values]) =>
-      both(
-        ...[
-          [plain, 'plain'],
-          [pattern, 'printed'],
-        ].map(([text, key]) => text.replace(/[AB]\b/g, (at) => values['AB'.indexOf(at)][key])),
-      ),
-    );
-  const names = (plain, ...printed) => printed.map((text) => both(plain, text));
+  /** Generates one construct. A and B in its patterns stand for inner expressions of the kinds named in `parts`. */
+  const form = (parts, plainPattern, ...printedPatterns) =>
+    fc.tuple(fc.constantFrom(...printedPatterns), ...parts.map(tie)).map(([printedPattern, ...operands]) => {
+      const fill = (pattern, notation) =>
+        pattern.replace(/[AB]\b/g, (letter) => operands['AB'.indexOf(letter)][notation]);
+      return spellings(fill(plainPattern, 'plain'), fill(printedPattern, 'printed'));
+    });
+  const names = (plain, ...printed) => printed.map((text) => spellings(plain, text));
   return {
     factor: fc.oneof(
       { maxDepth: 3, depthSize: 'large' },
@@ -117,25 +120,26 @@ const { sum: printedSum } = fc.letrec((tie) => {
   };
 });
 
-it('reads a printed form as its plain one', () => {
-  const graphOf = (text) => model({ parameters: '{sigma: 0.3}', observe: `\n  a: '${text}'` });
+it('gives a random printed expression the value of its plain form', () => {
+  const modelObserving = (text) => model({ parameters: '{sigma: 0.3}', observe: `\n  a: '${text}'` });
   const property = fc.property(printedSum, ({ plain, printed }) => {
-    const [one, other] = [plain, printed]
-      .map(graphOf)
-      .map((own) => valueAt(own, own.observables[0].expression, { states: [-1.3] }));
-    expect(other).toBe(one);
+    const [plainValue, printedValue] = [plain, printed]
+      .map(modelObserving)
+      .map((definition) => valueAt(definition, definition.observables[0].expression, { states: [-1.3] }));
+    expect(printedValue).toBe(plainValue);
   });
   fc.assert(property, { seed: 4, numRuns: 400 });
 });
 
-function isReadOrRefusedInPlace(text) {
+/** Returns whether a text is either a valid model, or is rejected with a position that lies within it. */
+function isAcceptedOrLocated(text) {
   try {
     return readDefinition(text).states.length > 0;
   } catch (error) {
     if (!(error instanceof ModelError)) throw error;
     const { line, column, length } = error.place;
-    const shown = text.split(/\r\r\n|\r\n?|[\n\u0085\u2028\u2029]/)[line - 1];
-    return column >= 1 && length >= 1 && column + length <= shown.normalize('NFC').length + 2;
+    const lineText = text.split(/\r\r\n|\r\n?|[\n\u0085\u2028\u2029]/)[line - 1];
+    return column >= 1 && length >= 1 && column + length <= lineText.normalize('NFC').length + 2;
   }
 }
 
@@ -144,14 +148,14 @@ const word = fc.oneof(
   { weight: 8, arbitrary: fc.constantFrom(...'+-*/^(),=<[]{}"\'\\#&!|>?%“²\t\n ', ': ', '- ', '\n  ', '---\n') },
   fc.string({ unit: 'binary', maxLength: 2 }),
 );
-const noise = (maxLength) => fc.array(word, { maxLength }).map((words) => words.join(''));
+const randomText = (maxLength) => fc.array(word, { maxLength }).map((words) => words.join(''));
 
-it('refuses random text only with a place inside it', () => {
+it('accepts random text, or rejects it with a valid position', () => {
   const texts = fc.oneof(
-    noise(12),
-    noise(10).map((text) => modelText({ equations: lines(`dX = ${text}`) })),
+    randomText(12),
+    randomText(10).map((text) => modelText({ equations: lines(`dX = ${text}`) })),
   );
-  fc.assert(fc.property(texts, isReadOrRefusedInPlace), { seed: 2, numRuns: 2000 });
+  fc.assert(fc.property(texts, isAcceptedOrLocated), { seed: 2, numRuns: 2000 });
 });
 
 const printedWord = fc.constantFrom(
@@ -164,8 +168,8 @@ const printedWord = fc.constantFrom(
   ...' '.repeat(16),
 );
 
-it('refuses random print only with a place inside it', () => {
-  const words = (maxLength) => fc.array(printedWord, { maxLength }).map((all) => all.join(''));
+it('accepts random printed notation, or rejects it with a valid position', () => {
+  const words = (maxLength) => fc.array(printedWord, { maxLength }).map((parts) => parts.join(''));
   const equation = fc.oneof(
     words(10).map((right) => `dX = ${right}`),
     fc.tuple(words(5), words(4)).map((sides) => sides.join('=')),
@@ -178,7 +182,7 @@ it('refuses random print only with a place inside it', () => {
       equations: start + (start[0] === '|' ? text : `'${text}'`),
     }),
   );
-  fc.assert(fc.property(texts, isReadOrRefusedInPlace), { seed: 5, numRuns: 2000 });
+  fc.assert(fc.property(texts, isAcceptedOrLocated), { seed: 5, numRuns: 2000 });
 });
 
 it.each([
@@ -199,14 +203,14 @@ it.each([
   '; ',
   'X[',
   ' &',
-])('gets through 20,000 of %s', (piece) =>
+])('handles 20,000 repetitions of %s without crashing', (piece) =>
   expect(
-    isReadOrRefusedInPlace(modelText({ parameters: '{a: 1}', equations: `|\n  dX = ${piece.repeat(20_000)}X dt` })),
+    isAcceptedOrLocated(modelText({ parameters: '{a: 1}', equations: `|\n  dX = ${piece.repeat(20_000)}X dt` })),
   ).toBe(true),
 );
 
-it('refuses a damaged model only with a place inside it', () => {
-  const whole = modelText({
+it('accepts a randomly edited model, or rejects it with a valid position', () => {
+  const validModel = modelText({
     parameters: '\n  a: &a 0.5\n  b: *a',
     initial: '{X: uniform(0, 1)}',
     jumps: '{N: {rate: a, marks: {J: normal(0, b)}}}',
@@ -217,9 +221,9 @@ it('refuses a damaged model only with a place inside it', () => {
     observe: '\n  m: "average(X, a) + at(X, 1)"',
     exact: '{m: {mean: integral(t)}}',
   });
-  expect(readDefinition(whole).marks).toHaveLength(1);
-  const property = fc.property(fc.noBias(fc.nat(whole.length)), fc.nat(6), noise(2), (at, cut, text) =>
-    isReadOrRefusedInPlace(whole.slice(0, at) + text + whole.slice(at + cut)),
+  expect(readDefinition(validModel).marks).toHaveLength(1);
+  const property = fc.property(fc.noBias(fc.nat(validModel.length)), fc.nat(6), randomText(2), (at, deleted, text) =>
+    isAcceptedOrLocated(validModel.slice(0, at) + text + validModel.slice(at + deleted)),
   );
   fc.assert(property, { seed: 3, numRuns: 2000 });
 });

@@ -1,3 +1,4 @@
+/** Tests that valid models are compiled to the right definition, from files, text and objects. */
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
@@ -7,13 +8,14 @@ import { parameterValues } from '../../src/model/instance.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { lines, meaning, model, modelText, valueAt } from './support.js';
 
-const at = (path) => new URL(`../../${path}`, import.meta.url);
+const projectUrl = (path) => new URL(`../../${path}`, import.meta.url);
 const files = ['models', 'test/cases'].flatMap((folder) =>
-  readdirSync(at(folder))
+  readdirSync(projectUrl(folder))
     .filter((name) => name.endsWith('.yaml') && !/^(refuse-|typed-ambiguous)/.test(name))
     .map((name) => `${folder}/${name}`),
 );
 
+/** Returns the coefficients of one state's equation at a point, keyed by differential, as in `{ dt: -3, dW: 2 }`. */
 function coefficients(definition, index, point) {
   const { drift, diffusion, jumps } = definition.states[index];
   const named = (map, names) => [...map].map(([i, node]) => [`d${names[i]}`, valueAt(definition, node, point)]);
@@ -24,7 +26,7 @@ function coefficients(definition, index, point) {
 
 describe('model files', () => {
   it.each(files)('%s means the same as bytes, as an object, as JSON and from its own source', (file) => {
-    const definition = readDefinition(readFileSync(at(file)), file);
+    const definition = readDefinition(readFileSync(projectUrl(file)), file);
     const object = parse(definition.source);
     const json = JSON.stringify(object, (_, value) => (Math.abs(value) === Infinity ? null : value), '\t');
     for (const input of [object, json, definition.source]) {
@@ -32,7 +34,7 @@ describe('model files', () => {
     }
   });
 
-  it('is named after its file unless it names itself', () => {
+  it('give their name to a model that has no "name" key', () => {
     expect(readDefinition(modelText(), 'C:\\my.models\\ou.v2.yaml').name).toBe('ou.v2');
     expect(readDefinition(modelText()).name).toBe('model');
     expect(readDefinition(modelText({ name: '2024' }), 'a.yaml').name).toBe('2024');
@@ -50,7 +52,7 @@ describe('equations', () => {
     ['dX = X*(1 + 2*dt) - X', { dt: 6 }],
     ['dX = dt + 0*dW1 + dW2 - dW2', { dt: 1 }],
     ['dX = 0', { dt: 0 }],
-  ])('splits %s', (equation, expected) => {
+  ])('splits %s into its coefficients', (equation, expected) => {
     expect(coefficients(model({ equations: lines(equation) }), 0, { states: [3] })).toEqual(expected);
   });
 
@@ -69,7 +71,7 @@ describe('equations', () => {
     expect(coefficients(definition, 0)).toEqual({ dt: 7, dW1: 2 });
   });
 
-  it('numbers listed noises by the list', () => {
+  it('numbers noises in the order of the "noises" list', () => {
     const definition = model({ noises: '[B, Z]', equations: '[dX = dZ]' });
     expect([definition.noises, [...definition.states[0].diffusion.keys()]]).toEqual([['B', 'Z'], [1]]);
   });
@@ -108,7 +110,7 @@ describe('names', () => {
     expect(withState.observables).toMatchObject([{ name, expression: state(0) }]);
   });
 
-  it('lets a parameter shadow the spelling of an open bound', () => {
+  it('lets a parameter called inf hide the spelling of an open bound', () => {
     const definition = model({ parameters: '{inf: 7}', bounds: '{X: [null, inf]}' });
     expect(definition.states[0].bounds.map((node) => valueAt(definition, node))).toEqual([-Infinity, 7]);
   });
@@ -145,7 +147,7 @@ describe('observables', () => {
 });
 
 describe('correlation', () => {
-  it('reads a matrix in the order of its own noises', () => {
+  it('reads the rows of a matrix in the order of its "noises" key', () => {
     const sections = { parameters: '{r: 0.5}', equations: '[dX = dW1 + dW2 + dW3]' };
     const matrix = '{noises: [W3, W1, W2], matrix: [[1, r, 0], [r, 1, -0.25], [0, -0.25, 1]]}';
     expect(meaning(model({ ...sections, correlation: matrix }))).toBe(
@@ -154,7 +156,7 @@ describe('correlation', () => {
   });
 });
 
-describe('objects', () => {
+describe('a model given as an object', () => {
   const base = { initial: { X: 1 }, equations: ['dX = dW'], time: { end: 1 } };
 
   it('keeps infinity and skips undefined', () => {
@@ -162,15 +164,15 @@ describe('objects', () => {
     expect(readDefinition(definition.source).states[0].bounds.map((node) => node.value)).toEqual([-Infinity, Infinity]);
   });
 
-  it('refuses what has no text', () => {
+  it('is rejected if it cannot be written as YAML', () => {
     const cycle = { ...base };
     cycle.define = cycle;
-    let bomb = [1];
-    for (let i = 0; i < 12; i++) bomb = Array(10).fill(bomb);
+    let hugeWhenExpanded = [1];
+    for (let i = 0; i < 12; i++) hugeWhenExpanded = Array(10).fill(hugeWhenExpanded);
     for (const [input, message] of [
       [cycle, /"define" contains itself/],
       [{ ...base, observe: { a: () => 1 } }, /"observe.a" is a function/],
-      [{ ...base, observe: bomb }, /limit of 1 MB/],
+      [{ ...base, observe: hugeWhenExpanded }, /limit of 1 MB/],
       [Promise.resolve(), /is a Promise/],
       [undefined, /is undefined/],
       [{ ...base, parameters: { a: NaN } }, /finite number/],

@@ -1,3 +1,4 @@
+/** Tests the errors for invalid models: what each says, and which text it points at. */
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { modelError } from '../../src/model/diagnostic.js';
@@ -7,19 +8,20 @@ import { lines, model, modelText, refusal } from './support.js';
 const read = (name) => readFileSync(new URL(`../cases/${name}`, import.meta.url));
 const cases = Object.entries(JSON.parse(read('cases.json'))).filter(([name]) => name.startsWith('refuse-'));
 const jumps = '{N: {rate: 1, marks: {J: normal(0, 1)}}, M: {rate: 1}}';
-const many = (length, make) => Array.from({ length }, (_, i) => make(i));
+const generate = (length, make) => Array.from({ length }, (_, i) => make(i));
 
+/** Expects a model with these sections to fail with an error that matches `reason` and points at the text `marked`. */
 function expectRefusal(sections, marked, reason) {
   expect(refusal(modelText(sections))).toMatchObject({ marked, reason: expect.stringMatching(reason) });
 }
 
-it.each(cases)('%s', (_, { file, mentions }) => {
+it.each(cases)('the case %s fails with a position and the expected words', (_, { file, mentions }) => {
   const [head] = refusal(read(file), 'm.yaml').message.split('\n');
   expect(head).toMatch(/^m\.yaml:\d+:\d+: /);
   for (const mention of mentions) expect(head).toMatch(new RegExp(mention, 'i'));
 });
 
-describe('equations', () => {
+describe('invalid equations', () => {
   it.each([
     ['dX = X*(a*dt + 3)', '3', /no differential/],
     ['dX = if(X > 0, dt, 4)', '4', /no differential/],
@@ -44,12 +46,12 @@ describe('equations', () => {
     ['dX = (dt', '(', /never closed/],
     ['dX = dt +', '+', /ends too early/],
     ['X = dt', 'X', /left side/],
-  ])('%s', (equation, marked, reason) => {
+  ])('%s is reported at %j', (equation, marked, reason) => {
     expectRefusal({ parameters: '{a: 1}', jumps, define: '{size: J}', equations: lines(equation) }, marked, reason);
   });
 });
 
-describe('sections', () => {
+describe('invalid sections', () => {
   const two = '[dX = dW1 + dW2]';
   it.each([
     [{ equations: '[dX = dt, dX = dW]' }, 'dX', /two equations/],
@@ -105,7 +107,7 @@ describe('sections', () => {
     [{ exact: '{X: {maen: 0}}' }, 'maen', /"mean"/],
     [{ exact: '{X: {mean: 2*X}}' }, 'X', /is a state/],
     [{ exact: '{X: {mean: integral(integral(X))}}' }, 'integral(integral(X))', /no state/],
-  ])('%j', expectRefusal);
+  ])('%j is reported at %j', expectRefusal);
 });
 
 describe('decimal commas', () => {
@@ -121,9 +123,9 @@ describe('decimal commas', () => {
     [{ time: '{at: [0,5,1]}' }, '0,5'],
     [{ bounds: '{X: [0, 1,5]}' }, '1,5'],
     [{ equations: '[dX = dW1 + dW2]', correlation: '[[W1, W2, -0,7]]' }, '0,7'],
-  ])('%j', (sections, marked) => expectRefusal(sections, marked, /decimal comma/));
+  ])('%j is reported at %j', (sections, marked) => expectRefusal(sections, marked, /decimal comma/));
 
-  it('leaves commas alone that can only separate', () => {
+  it('are not suspected where a comma can only be a separator', () => {
     const definition = model({
       time: '{at: [1,2,3]}',
       bounds: '{X: [0,5]}',
@@ -134,25 +136,31 @@ describe('decimal commas', () => {
 });
 
 describe('limits', () => {
-  const bomb = many(9, (i) => `\n  a${i + 1}: &a${i + 1} [${many(10, () => `*a${i}`).join(', ')}]`).join('');
-  const noises = (length) => many(length, (i) => `dW${i}`).join(' + ');
+  // Each list holds ten aliases of the one before, so the last would expand to 10^9 items.
+  const nestedAliases = generate(
+    9,
+    (i) => `\n  a${i + 1}: &a${i + 1} [${generate(10, () => `*a${i}`).join(', ')}]`,
+  ).join('');
+  const noises = (length) => generate(length, (i) => `dW${i}`).join(' + ');
   it.each([
     ['size', { description: 'a'.repeat(2 ** 20) }, /1 MB/],
-    ['aliases', { define: `\n  a0: &a0 x${bomb}` }, /aliases/],
+    ['aliases', { define: `\n  a0: &a0 x${nestedAliases}` }, /aliases/],
     ['brackets', { define: '['.repeat(100_000) }, /16 deep/],
     ['dashes', { define: `\n${'- '.repeat(100_000)}` }, /16 deep/],
     ['commas', { define: `[${','.repeat(100_000)}]` }, /two commas/],
     ...['(', '-', '2^', 'exp('].map((open) => [open, { observe: `\n  a: ${open.repeat(10_000)}X` }, /200 deep/]),
-    ['states', { equations: lines(...many(2049, (i) => `dX${i} = dt`)) }, /2048 states/],
+    ['states', { equations: lines(...generate(2049, (i) => `dX${i} = dt`)) }, /2048 states/],
     ['noises', { equations: `[dX = ${noises(4097)}]` }, /4096 noises/],
-    ['observables', { observe: `[${many(4097, (i) => `X + ${i}`).join(', ')}]` }, /4096 observables/],
-    ['functionals', { observe: `[${many(4097, (i) => `lowest(X*${i})`).join(' + ')}]` }, /4096 different/],
+    ['observables', { observe: `[${generate(4097, (i) => `X + ${i}`).join(', ')}]` }, /4096 observables/],
+    ['functionals', { observe: `[${generate(4097, (i) => `lowest(X*${i})`).join(' + ')}]` }, /4096 different/],
     ['operations', { equations: `[dX = (${noises(256)})${'*1'.repeat(1000)}]` }, /200,000 operations/],
     ['fixings', { observe: '{a: average(X, 1e-12)}' }, /100,000/],
-  ])('%s', (_, sections, reason) => expect(refusal(modelText(sections)).reason).toMatch(reason));
+  ])('reject a model with too much of this: %s', (_, sections, reason) =>
+    expect(refusal(modelText(sections)).reason).toMatch(reason),
+  );
 });
 
-describe('positions', () => {
+describe('the position of an error', () => {
   it.each([
     ['plain', 'dX = dt +\n\n      oops*dW'],
     ['single quotes', "'dX = dt\n      + oops*dW'"],
@@ -160,22 +168,24 @@ describe('positions', () => {
     ['folded', '>- # note\n    dX = dt\n       + oops*dW'],
     ['literal', '|\n    dX = dt\n    + oops*dW'],
     ['typography', 'dX\u00a0= −π²×dt + oops·dW'],
-  ])('%s', (_, equation) => expectRefusal({ equations: lines(equation) }, 'oops', /Unknown name/));
+  ])('is correct in this style of scalar: %s', (_, equation) =>
+    expectRefusal({ equations: lines(equation) }, 'oops', /Unknown name/),
+  );
 
-  it('holds in a value that commas cut, and in JSON', () => {
+  it('is correct in a value that YAML split at commas, and in JSON', () => {
     expectRefusal({ observe: '{a: max(1,  # why, not\n   2, oops)}' }, 'oops', /Unknown name/);
     const json = JSON.stringify({ initial: { X: 1 }, equations: ['dX =\n\toops*dW'], time: { end: 1 } });
     expect(refusal(json).marked).toBe('oops');
   });
 });
 
-describe('messages', () => {
+describe('an error message', () => {
   it('shows the line with a caret', () => {
     const error = modelError({ file: 'a.yaml', source: 'x\n速: bad\n' }, { line: 2, column: 4, length: 3 }, 'Why.');
     expect(error.message).toBe('a.yaml:2:4: Why.\n  速: bad\n      ^^^');
   });
 
-  it('shortens a long line and disarms control characters', () => {
+  it('shortens a long line and replaces control characters', () => {
     const source = `${'a'.repeat(500)}\u001b[2J\u202e bad${'b'.repeat(500)}`;
     const place = { line: 1, column: source.indexOf('bad') + 1, length: 3 };
     const [head, line, caret] = modelError({ file: '\u0007', source }, place, '\u009b').message.split('\n');
@@ -184,7 +194,7 @@ describe('messages', () => {
     expect(head + line).not.toMatch(/[\p{Cc}\u202e]/u);
   });
 
-  it('suggests only what is close', () => {
+  it('suggests only a name with a close spelling', () => {
     const names = ['sigma', 'rho', 'K', 'x'];
     const typed = ['sigam', 'roh', 'k', 'y', 'volatility'];
     expect(typed.map((name) => closestSpelling(name, names))).toEqual(['sigma', 'rho', 'K', undefined, undefined]);

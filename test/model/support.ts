@@ -1,3 +1,4 @@
+/** Helpers for tests that read small models and inspect their definitions or their errors. */
 import { createHash } from 'node:crypto';
 import { fold } from '../../src/symbolic/node.js';
 import { ModelError } from '../../src/util/errors.js';
@@ -6,29 +7,33 @@ import { parameterValues } from '../../src/model/instance.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { evaluate } from '../../src/symbolic/evaluate.js';
 
-/** A small model's text, with these sections in place of its own. */
+/** Returns the text of a minimal model, `dX = dW`, with the given sections added or replaced. */
 export function modelText(sections = {}) {
-  const all = { initial: '{X: 1}', equations: '[dX = dW]', time: '{end: 1}', ...sections };
-  return Object.entries(all)
+  const merged = { initial: '{X: 1}', equations: '[dX = dW]', time: '{end: 1}', ...sections };
+  return Object.entries(merged)
     .map(([key, value]) => `${key}: ${value}\n`)
     .join('');
 }
 
+/** Reads the model that `modelText` returns. */
 export const model = (sections = {}) => readDefinition(modelText(sections));
+
+/** Formats equations as a YAML list with one item on each line. */
 export const lines = (...equations) => equations.map((equation) => `\n  - ${equation}`).join('');
 
+/** Evaluates a graph with the model's own parameters and the given values for its other variables. */
 export function valueAt(definition, node, { states = [], t = 0, marks = [], functionals = [] } = {}) {
-  const families = {
+  const valuesByFamily = {
     [PARAMETER]: parameterValues(definition),
     [STATE]: states,
     [TIME]: [t],
     [MARK]: marks,
     [FUNCTIONAL]: functionals,
   };
-  return evaluate(node, (variable) => families[variable.family][variable.value]);
+  return evaluate(node, (variable) => valuesByFamily[variable.family][variable.value]);
 }
 
-/** The error for a model that must be refused, with the text under its caret. */
+/** Reads a model that must be invalid. Returns its error, and as `marked` the text that the error points at. */
 export function refusal(input, file) {
   try {
     readDefinition(input, file);
@@ -41,15 +46,19 @@ export function refusal(input, file) {
   throw new Error('The model was accepted.');
 }
 
-/** What a model means, without its spelling. Equal expressions are one node, so their ids compare them. */
+/** Serialises a definition without its source text and positions, so that two spellings of a model compare equal. */
 export function meaning(definition) {
   return JSON.stringify(definition, (key, value) => {
     if (['source', 'file', 'place', 'places', 'equation'].includes(key)) return undefined;
-    return value?.op ? digest(value) : value instanceof Map ? [...value] : value;
+    if (value?.op) return digest(value);
+    return value instanceof Map ? [...value] : value;
   });
 }
 
-/** Of a graph's structure. Ids will not do: each block of data has its own, and a collected node gets a new one. */
+/**
+ * Hashes a graph's structure. Node ids cannot be compared instead, because every block of data has a different id, and
+ * a node that was garbage-collected gets a new one.
+ */
 const digest = (graph) =>
   fold([graph], ({ op, family, value, block }, args) =>
     createHash('sha1')

@@ -132,8 +132,9 @@ function createNames({ parameters, definitions, tables, jumps, noises, events, e
 }
 
 /**
- * Compiles the parameters, the definitions and the right sides of the equations, which may refer to each other. Returns a
- * function that gives the syntax tree for the name of a parameter or a definition, or for the differential of a state.
+ * Compiles the parameters, the definitions and the right sides of the equations, which may refer to each other. Returns
+ * a function that gives the syntax tree for the name of a parameter or a definition, or for the differential of a
+ * state.
  */
 function compileNamedExpressions(declared: Declarations, compiler: ExpressionCompiler): (name: string) => Syntax {
   const expressions = new Map<string, Expression>();

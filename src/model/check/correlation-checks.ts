@@ -12,7 +12,9 @@ import { time, TIME, type Correlation, type Definition, type Instance } from '..
 import { modelError } from '../diagnostic.js';
 import type { ValueOf } from './numeric-context.js';
 
-/** A pivot this small counts as zero, and entries this close count as equal. It is a heuristic allowance for rounding. */
+/**
+ * A pivot this small counts as zero, and entries this close count as equal. It is a heuristic allowance for rounding.
+ */
 const ROUNDING_TOLERANCE = 1e-12;
 /** What is left of a singular matrix after elimination may be this far from zero, since rounding errors accumulate. */
 const RESIDUAL_TOLERANCE = 100 * ROUNDING_TOLERANCE;
@@ -54,7 +56,9 @@ function findIndefiniteRows(matrix: Float64Array[]): number[] | undefined {
   return undefined;
 }
 
-/** Partitions the correlations into groups that share no noise, by union-find. Each group is a smaller, separate matrix. */
+/**
+ * Partitions the correlations into groups that share no noise, by union-find. Each group is a smaller, separate matrix.
+ */
 function independentGroups({ correlations, noises }: Definition): Correlation[][] {
   const parents = upTo(noises.length);
   const rootOf = (noise: number): number => {

@@ -1,4 +1,7 @@
-/** Reads the `correlation` section, which is either a list of pairs or a matrix. Its values are checked later, as numbers. */
+/**
+ * Reads the `correlation` section, which is either a list of pairs or a matrix. Its values are checked later, as
+ * numbers.
+ */
 import { ONE, ZERO } from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { upTo } from '../../util/numbers.js';
@@ -90,8 +93,9 @@ function readMatrix(tree: Tree, noises: readonly string[], compiler: ExpressionC
 }
 
 /**
- * Counts the multiplications in the Cholesky factorisation of the correlation matrix. Each row of the factor fills in from
- * its first non-zero column to the diagonal, and entry (k, l) takes one product for each earlier column that both rows have.
+ * Counts the multiplications in the Cholesky factorisation of the correlation matrix. Each row of the factor fills in
+ * from its first non-zero column to the diagonal, and entry (k, l) takes one product for each earlier column that both
+ * rows have.
  */
 function countCholeskyProducts(correlations: readonly Correlation[], noiseCount: number): number {
   const firstColumns = upTo(noiseCount);

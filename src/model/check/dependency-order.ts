@@ -1,9 +1,11 @@
-/** A topological sort, which orders the parameters and definitions of a model so that each follows those that it uses. */
+/**
+ * A topological sort, which orders the parameters and definitions of a model so that each follows those that it uses.
+ */
 
 /**
  * Returns the items and everything that they depend on, each after its dependencies. It is a depth-first search with an
- * explicit stack, so that a chain of thousands of names cannot overflow the call stack. If there is a cycle, `onCycle` is
- * given its items, each of which depends on the next, and must throw.
+ * explicit stack, so that a chain of thousands of names cannot overflow the call stack. If there is a cycle, `onCycle`
+ * is given its items, each of which depends on the next, and must throw.
  */
 export function dependencyOrder<T>(
   items: Iterable<T>,

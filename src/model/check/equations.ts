@@ -63,7 +63,9 @@ export function readEquations(
   return equations;
 }
 
-/** Returns the names of the Wiener processes in compiled right sides, such as `W1` for `dW1`, in the order of first use. */
+/**
+ * Returns the names of the Wiener processes in compiled right sides, such as `W1` for `dW1`, in the order of first use.
+ */
 export function noisesIn(rightSides: readonly Syntax[], compiler: ExpressionCompiler): string[] {
   const differentials = new Set(rightSides.flatMap((root) => [...compiler.formOf(root).terms.keys()]));
   const isNoise = (name: string): boolean => compiler.names.useDifferential(name, rightSides[0]) === 'noise';
@@ -98,7 +100,9 @@ export function createSplitter(
     cachedSearch((node) => node.family === MARK && marks[node.value].process !== process),
   );
 
-  /** Throws if the coefficient of a differential uses a mark that does not belong to that differential's jump process. */
+  /**
+   * Throws if the coefficient of a differential uses a mark that does not belong to that differential's jump process.
+   */
   function checkMarks(root: Syntax, differential: string): void {
     const process = processIndices.get(differential);
     const hasMisplacedMark = (graph: Node): boolean =>

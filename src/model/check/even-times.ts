@@ -5,7 +5,10 @@
 
 type Fraction = readonly [numerator: number, denominator: number];
 
-/** A decimal counts as short if it has at most this many significant digits, a few less than the 15 that f64 always keeps. */
+/**
+ * A decimal counts as short if it has at most this many significant digits, a few less than the 15 that f64 always
+ * keeps.
+ */
 const SHORT_DECIMAL_DIGITS = 12;
 /** The largest power of ten that f64 represents exactly. */
 const MAX_EXACT_POWER_OF_TEN = 1e22;
@@ -20,7 +23,9 @@ const isClose = (a: number, b: number): boolean => Math.abs(a - b) <= 2 * Number
 
 const gcd = (a: number, b: number): number => (b ? gcd(b, a % b) : a);
 
-/** Returns the short decimal that differs from `value` only by rounding, such as 0.3 for 3*0.1, or else `value` itself. */
+/**
+ * Returns the short decimal that differs from `value` only by rounding, such as 0.3 for 3*0.1, or else `value` itself.
+ */
 export function roundToShortDecimal(value: number): number {
   const short = Number(value.toPrecision(SHORT_DECIMAL_DIGITS));
   return isClose(short, value) ? short : value;
@@ -36,8 +41,8 @@ function asDecimalFraction(value: number): Fraction | undefined {
 }
 
 /**
- * Recovers a ratio such as 1/12 or 7/365.25 from its rounded value, by trying the convergents of its continued fraction:
- * p(n) = a(n) p(n-1) + p(n-2), and likewise for q.
+ * Recovers a ratio such as 1/12 or 7/365.25 from its rounded value, by trying the convergents of its continued
+ * fraction: p(n) = a(n) p(n-1) + p(n-2), and likewise for q.
  */
 function asRatio(value: number): Fraction | undefined {
   let [p, q] = [1, 0];
@@ -54,8 +59,8 @@ function asRatio(value: number): Fraction | undefined {
 }
 
 /**
- * Returns `start + k*step` for k from 1 to `count`. If both numbers are simple fractions, each time is computed in exact
- * integers over their common denominator, so that it is rounded only once.
+ * Returns `start + k*step` for k from 1 to `count`. If both numbers are simple fractions, each time is computed in
+ * exact integers over their common denominator, so that it is rounded only once.
  */
 export function evenTimes(start: number, step: number, count: number): number[] {
   const startFraction = asDecimalFraction(start) ?? asRatio(start);
@@ -78,5 +83,8 @@ export function timeTolerance(start: number, end: number): number {
   return RELATIVE_TIME_TOLERANCE * (end - start) + 4 * Number.EPSILON * Math.max(Math.abs(start), Math.abs(end));
 }
 
-/** Returns the least spacing of evenly spaced times. It is twice the width, 2 × tolerance, of the range that matches one time. */
+/**
+ * Returns the least spacing of evenly spaced times. It is twice the width, 2 × tolerance, of the range that matches one
+ * time.
+ */
 export const minimumSpacing = (start: number, end: number): number => 4 * timeTolerance(start, end);

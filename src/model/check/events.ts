@@ -1,6 +1,7 @@
 /**
- * Reads the `events` section, such as `hit: {when: X >= 1, stop: true}` or `dose: {every: 8, set: {C: C + 1}}`. An event
- * fires on a condition, at given dates, or on a condition at given dates. It may then set states, and may stop the path.
+ * Reads the `events` section, such as `hit: {when: X >= 1, stop: true}` or `dose: {every: 8, set: {C: C + 1}}`. An
+ * event fires on a condition, at given dates, or on a condition at given dates. It may then set states, and may stop
+ * the path.
  */
 import { apply } from '../../symbolic/build.js';
 import { isCondition, type Node } from '../../symbolic/node.js';
@@ -57,7 +58,9 @@ export function declareEvents(tree: Tree | undefined): DeclaredEvent[] {
   });
 }
 
-/** Returns the equation `dX = 0` for each state that has an initial value and is set by an event, but has no equation. */
+/**
+ * Returns the equation `dX = 0` for each state that has an initial value and is set by an event, but has no equation.
+ */
 export function implicitEquations(
   events: readonly DeclaredEvent[],
   initial: Tree | undefined,

@@ -1,7 +1,7 @@
 /**
- * Compiles a model's expressions to symbolic graphs, and checks that each uses only what its section allows. Every syntax
- * node is first evaluated to a `LinearForm`. Those forms are kept, so that a mistake that is found in a finished graph,
- * such as a state inside a parameter, can be traced back to the text that caused it.
+ * Compiles a model's expressions to symbolic graphs, and checks that each uses only what its section allows. Every
+ * syntax node is first evaluated to a `LinearForm`. Those forms are kept, so that a mistake that is found in a finished
+ * graph, such as a state inside a parameter, can be traced back to the text that caused it.
  */
 import { constant, ZERO } from '../../symbolic/build.js';
 import { cachedSearch, type Node, type Operation } from '../../symbolic/node.js';
@@ -99,7 +99,10 @@ export class ExpressionCompiler {
   tables: readonly Table[] = [];
   private readonly algebra = new LinearAlgebra();
   private readonly formsBySyntax = new Map<Syntax, LinearForm>();
-  /** The forms of the expressions from `compileNamed`. One replaces each use of a definition or of a state's differential. */
+  /**
+   * The forms of the expressions from `compileNamed`. One replaces each use of a definition or of a state's
+   * differential.
+   */
   private readonly formsByName = new Map<string, LinearForm>();
   private readonly hasNonFiniteConstant = cachedSearch(
     (node) => node.op === 'constant' && !Number.isFinite(node.value),
@@ -122,7 +125,9 @@ export class ExpressionCompiler {
     return this.parseTokens(tokenize(asText(tree, 'a number or an expression')));
   }
 
-  /** Compiles expressions that may use each other by name, each after those that it uses. Throws if they form a cycle. */
+  /**
+   * Compiles expressions that may use each other by name, each after those that it uses. Throws if they form a cycle.
+   */
   compileNamed(expressions: ReadonlyMap<string, Expression>): void {
     const nodesOf = (name: string): readonly Syntax[] => (expressions.get(name) as Expression).nodes;
     const referencesIn = (name: string): Token[] =>
@@ -146,7 +151,10 @@ export class ExpressionCompiler {
     for (const name of order) this.formsByName.set(name, this.evaluateNodes(nodesOf(name)));
   }
 
-  /** Returns the variables `name[1]`, `name[2]` and so on if `name` is a parameter that is a list, and otherwise `undefined`. */
+  /**
+   * Returns the variables `name[1]`, `name[2]` and so on if `name` is a parameter that is a list, and otherwise
+   * `undefined`.
+   */
   listParameter(name: string): Node[] | undefined {
     const elements: Node[] = [];
     for (;;) {
@@ -181,7 +189,9 @@ export class ExpressionCompiler {
     return { kind: builtin.kind, args: root.args.map((argument) => this.checkedGraph(argument, context)) };
   }
 
-  /** Returns the graph of a compiled syntax node. Throws if it has a differential, or anything that `context` forbids. */
+  /**
+   * Returns the graph of a compiled syntax node. Throws if it has a differential, or anything that `context` forbids.
+   */
   checkedGraph(root: Syntax, context: Context): Node {
     const form = this.formOf(root);
     if (form.terms.size) {
@@ -197,8 +207,8 @@ export class ExpressionCompiler {
   }
 
   /**
-   * Checks one part of a compiled expression: the coefficient of `differential`, or the plain part if that is `undefined`.
-   * Throws if the part uses a variable that `context` forbids, or has a constant that is not finite.
+   * Checks one part of a compiled expression: the coefficient of `differential`, or the plain part if that is
+   * `undefined`. Throws if the part uses a variable that `context` forbids, or has a constant that is not finite.
    */
   checkPart(root: Syntax, differential: string | undefined, { description, allowedFamilies }: Context): void {
     for (const { family, noun, advice } of RESTRICTED_FAMILIES) {
@@ -219,8 +229,8 @@ export class ExpressionCompiler {
   }
 
   /**
-   * Tests the coefficient of `differential`, or the plain part if that is `undefined`, with `isFaulty`. If it is faulty,
-   * this returns the innermost syntax node that makes it so.
+   * Tests the coefficient of `differential`, or the plain part if that is `undefined`, with `isFaulty`. If it is
+   * faulty, this returns the innermost syntax node that makes it so.
    */
   findSource(root: Syntax, differential: string | undefined, isFaulty: (graph: Node) => boolean): Syntax | undefined {
     const hasFaultyPart = (syntax: Syntax): boolean => {

@@ -1,4 +1,6 @@
-/** Narrows a mistake in an expression down to the smallest part of its text, so that the error can point at that part. */
+/**
+ * Narrows a mistake in an expression down to the smallest part of its text, so that the error can point at that part.
+ */
 import type { Syntax } from '../syntax/parser.js';
 
 /**

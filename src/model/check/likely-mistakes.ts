@@ -26,7 +26,10 @@ function scalarsIn(tree: Tree): string[] {
   return children.flatMap(scalarsIn);
 }
 
-/** Warns of each parameter that affects nothing. A use inside a parameter or a definition counts only if that is used too. */
+/**
+ * Warns of each parameter that affects nothing. A use inside a parameter or a definition counts only if that is used
+ * too.
+ */
 function unusedParameters(
   { noises, correlations, sizes }: Model,
   sections: Sections,
@@ -114,8 +117,9 @@ function noisesThatLookLikeProducts(model: Model, sections: Sections): string[] 
 }
 
 /**
- * Returns whether a node is an equality of time and parameters that holds only at isolated instants, such as `t == 0.5`.
- * An equality whose sides can be constant over an interval, such as `floor(t) == 1` or `max(t, 1) == 1`, is not one.
+ * Returns whether a node is an equality of time and parameters that holds only at isolated instants, such as
+ * `t == 0.5`. An equality whose sides can be constant over an interval, such as `floor(t) == 1` or `max(t, 1) == 1`, is
+ * not one.
  */
 function holdsOnlyAtInstants({ op, args, families }: Node): boolean {
   if (op !== 'eq' || !(families & TIME) || families & ~(TIME | PARAMETER)) return false;
@@ -125,7 +129,10 @@ function holdsOnlyAtInstants({ op, args, families }: Node): boolean {
   return !topologicalOrder([slope]).some(isPiecewiseInTime);
 }
 
-/** Warns of a term such as `(t == 0.5)*dt` in a drift, diffusion, jump rate or integrand. Its integral over time is zero. */
+/**
+ * Warns of a term such as `(t == 0.5)*dt` in a drift, diffusion, jump rate or integrand. Its integral over time is
+ * zero.
+ */
 function instantaneousTerms({ states, jumps, functionals }: Model): string[] {
   const integrands = [
     ...states.map(({ name, place, drift, diffusion }) => ({

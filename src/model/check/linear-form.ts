@@ -39,7 +39,9 @@ function applyToPlain(op: Operation | ComposedFunction, nodes: readonly Node[]):
   return apply(op, ...nodes);
 }
 
-/** Returns the graph of an operand that must have no differential. `position` is a phrase such as "in a denominator". */
+/**
+ * Returns the graph of an operand that must have no differential. `position` is a phrase such as "in a denominator".
+ */
 function plainOperand(form: LinearForm, span: Span, position: string): Node {
   const differential = firstDifferential(form);
   if (!differential) return form.plain;
@@ -59,7 +61,9 @@ function failOnNonlinearUse(op: Operation | ComposedFunction, operands: readonly
   );
 }
 
-/** Applies operations to linear forms. It counts the operations, because a short text can multiply out to a huge graph. */
+/**
+ * Applies operations to linear forms. It counts the operations, because a short text can multiply out to a huge graph.
+ */
 export class LinearAlgebra {
   private operationCount = 0;
 

@@ -1,6 +1,6 @@
 /**
- * The symbol table of a model: the names that it declares, and the differentials that follow from them, such as `dX` for a
- * state `X`. Building the table rejects names that clash.
+ * The symbol table of a model: the names that it declares, and the differentials that follow from them, such as `dX`
+ * for a state `X`. Building the table rejects names that clash.
  */
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
@@ -84,7 +84,9 @@ export class Names {
     return [...this.differentials.keys()];
   }
 
-  /** Returns the kind of a differential, or `undefined` for any other name. The first use of an implicit noise adds it. */
+  /**
+   * Returns the kind of a differential, or `undefined` for any other name. The first use of an implicit noise adds it.
+   */
   useDifferential(name: string, span: Span): DifferentialKind | undefined {
     if (!this.hasDifferential(name) && this.isImplicitNoise(name)) {
       this.implicitNoiseCount++;

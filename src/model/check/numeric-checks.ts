@@ -16,7 +16,10 @@ const EXPONENTIAL_TAIL_MEANS = 21;
 
 const dependsOnlyOnParameters = (graph: Node): boolean => (graph.families & ~PARAMETER) === 0;
 
-/** Throws if an argument of a distribution is invalid. An argument that depends on the path cannot be checked, and passes. */
+/**
+ * Throws if an argument of a distribution is invalid. An argument that depends on the path cannot be checked, and
+ * passes.
+ */
 function checkDistribution({ kind, args }: Distribution, valueOf: ValueOf, fail: Fail): void {
   const values = args.map((argument) => (dependsOnlyOnParameters(argument) ? valueOf(argument) : undefined));
   const nonFinite = values.find((value) => value !== undefined && !Number.isFinite(value));
@@ -42,7 +45,9 @@ function effectiveSupport({ kind, args }: Distribution, valueOf: ValueOf): numbe
   return kind === 'normal' ? normalSupport : normalSupport.map(Math.exp);
 }
 
-/** Checks that a state's bounds, or its reflecting boundaries (`walls`), are in order and contain a valid initial value. */
+/**
+ * Checks that a state's bounds, or its reflecting boundaries (`walls`), are in order and contain a valid initial value.
+ */
 function checkStateInterval(
   definition: Definition,
   state: State,
@@ -72,7 +77,9 @@ function checkStateInterval(
   }
 }
 
-/** Throws if a state has a bound and a reflecting boundary on the same side, since no path could reach the outer one. */
+/**
+ * Throws if a state has a bound and a reflecting boundary on the same side, since no path could reach the outer one.
+ */
 function checkOneBoundaryPerSide(
   definition: Definition,
   { name, bounds, walls, places }: State,

@@ -1,4 +1,6 @@
-/** The two function types that the checks of a model's numbers share: one evaluates a graph, and one reports a mistake. */
+/**
+ * The two function types that the checks of a model's numbers share: one evaluates a graph, and one reports a mistake.
+ */
 import type { Node } from '../../symbolic/node.js';
 import type { Place } from '../../util/errors.js';
 import type { Definition } from '../definition.js';

@@ -1,4 +1,7 @@
-/** Reads the `observe` section, which lists the quantities that a run reports, and `exact`, which gives their known moments. */
+/**
+ * Reads the `observe` section, which lists the quantities that a run reports, and `exact`, which gives their known
+ * moments.
+ */
 import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
 import {
   FUNCTIONAL,
@@ -39,8 +42,9 @@ function observableEntries(tree: Tree | undefined): readonly Entry[] {
 }
 
 /**
- * Compiles the observables. If the model lists none, every state is observed. Only the path functionals that an observable
- * or an event uses are kept, and they are renumbered, so the events are returned too, with their graphs updated.
+ * Compiles the observables. If the model lists none, every state is observed. Only the path functionals that an
+ * observable or an event uses are kept, and they are renumbered, so the events are returned too, with their graphs
+ * updated.
  */
 export function readObservables(
   tree: Tree | undefined,

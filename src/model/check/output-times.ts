@@ -1,4 +1,7 @@
-/** Computes and checks the output times of a run, from the model's `time` section and the overrides `--end` and `--every`. */
+/**
+ * Computes and checks the output times of a run, from the model's `time` section and the overrides `--end` and
+ * `--every`.
+ */
 import type { Node } from '../../symbolic/node.js';
 import { InputError } from '../../util/errors.js';
 import type { Definition, Overrides } from '../definition.js';
@@ -33,7 +36,10 @@ const failInOption: Fail = (reason) => {
   throw new InputError(reason);
 };
 
-/** Returns `start`, `start + every`, `start + 2*every` and so on, and finally `end`, so the last interval may be shorter. */
+/**
+ * Returns `start`, `start + every`, `start + 2*every` and so on, and finally `end`, so the last interval may be
+ * shorter.
+ */
 function regularOutputs(start: number, end: number, every: number, fail: Fail): number[] {
   // A multiple that is within the tolerance of the end is the end, and is not counted here.
   const interiorCount = Math.ceil((end - start - timeTolerance(start, end)) / every) - 1;

@@ -26,7 +26,9 @@ function snapToOutput(time: number, outputs: readonly number[]): number {
   return Math.abs(nearest - time) <= timeTolerance(outputs[0], outputs[outputs.length - 1]) ? nearest : time;
 }
 
-/** Turns dates into times within one run. In its methods, `owner` completes "this …" in a message, as in "this event". */
+/**
+ * Turns dates into times within one run. In its methods, `owner` completes "this …" in a message, as in "this event".
+ */
 class DateResolver {
   /** The times of each distinct set of dates so far. Equal dates share one array, and count once towards the limit. */
   private readonly schedules = new Map<string, number[]>();
@@ -37,7 +39,9 @@ class DateResolver {
     private readonly valueOf: ValueOf,
   ) {}
 
-  /** Returns the times of some dates, up to the end. Without `dates`, they are the model's own outputs after the start. */
+  /**
+   * Returns the times of some dates, up to the end. Without `dates`, they are the model's own outputs after the start.
+   */
   timesOf(dates: Dates | undefined, owner: string, fail: Fail): number[] {
     const { run } = this;
     const evaluate = (graph: Node): number => this.evaluate(graph);
@@ -118,7 +122,9 @@ class DateResolver {
   }
 }
 
-/** Returns the output times, the fixings of each functional and the dates of each event, and throws if any is invalid. */
+/**
+ * Returns the output times, the fixings of each functional and the dates of each event, and throws if any is invalid.
+ */
 export function computeSchedule(
   definition: Definition,
   overrides: Overrides,

@@ -1,4 +1,6 @@
-/** Reads the `initial`, `bounds` and `reflect` sections, and combines their entries with each equation into a `State`. */
+/**
+ * Reads the `initial`, `bounds` and `reflect` sections, and combines their entries with each equation into a `State`.
+ */
 import { constant } from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { quote, suggestion } from '../../util/text.js';

@@ -1,6 +1,6 @@
 /**
- * Reads the `tables` section. A table is a function of one or two arguments that is interpolated between knots. Its data
- * is either written in the model or loaded from a CSV file.
+ * Reads the `tables` section. A table is a function of one or two arguments that is interpolated between knots. Its
+ * data is either written in the model or loaded from a CSV file.
  */
 import type { Operand } from '../../symbolic/build.js';
 import { Interpolant, INTERPOLATIONS, type Interpolation } from '../../symbolic/interpolate.js';
@@ -75,7 +75,9 @@ function readRow(tree: Tree, length: number, axis: 'x' | 'y', compiler: Expressi
   return asTuple(tree, length, expected).map((item) => readEntry(item, compiler));
 }
 
-/** Reads a curve such as `{x: [0, 1], values: [2, 3]}`, or a surface, which also has `y` and a row of values for each x. */
+/**
+ * Reads a curve such as `{x: [0, 1], values: [2, 3]}`, or a surface, which also has `y` and a row of values for each x.
+ */
 function readInlinePoints(
   tree: Tree,
   { x, y, values }: TableFields,

@@ -17,7 +17,9 @@ const MIN_SQUARED_PIVOT = 1e-14;
 /** The weights of one noise on the independent noises, by their indices. This is one sparse row of L. */
 type Weights = ReadonlyMap<number, Node>;
 
-/** Returns the noises that have a time-dependent correlation, or are linked to such a noise by a chain of correlations. */
+/**
+ * Returns the noises that have a time-dependent correlation, or are linked to such a noise by a chain of correlations.
+ */
 function findAffectedNoises(correlations: readonly Correlation[]): Set<number> {
   const affected = new Set(correlations.flatMap(({ noises, value }) => (value.families & TIME ? noises : [])));
   // The loop also visits the noises that it adds.
@@ -78,8 +80,8 @@ function applyFactor(original: State, rows: ReadonlyMap<number, Weights>): State
 }
 
 /**
- * Moves the time-dependent correlations, and those linked to them, into the states' coefficients. They are also returned
- * as `timedCorrelations`, so that their values can be checked. The remaining `correlations` are constant.
+ * Moves the time-dependent correlations, and those linked to them, into the states' coefficients. They are also
+ * returned as `timedCorrelations`, so that their values can be checked. The remaining `correlations` are constant.
  */
 export function withIndependentNoises(
   states: readonly State[],

@@ -1,4 +1,6 @@
-/** The errors for an unknown name or function. Each guesses what the author meant, trying the most specific guess first. */
+/**
+ * The errors for an unknown name or function. Each guesses what the author meant, trying the most specific guess first.
+ */
 import { formatNames, quote, suggestion } from '../../util/text.js';
 import { adviceOnFunction, adviceOnName } from '../advice.js';
 import { adviceOnElements } from '../indexed/elements.js';

@@ -12,8 +12,8 @@ export const familyOf = (name: string): string => name.split('[', 1)[0];
 const subscriptsOf = (name: string): number[] => /\[(.*)\]$/.exec(name)?.[1].split(',').map(Number) ?? [];
 
 /**
- * Returns advice for an unknown name whose family is among the `known` names, such as `X[5]` or `X` where only `X[1]` to
- * `X[4]` exist. `canBeDefined` says whether adding the element under `define` would be a valid fix.
+ * Returns advice for an unknown name whose family is among the `known` names, such as `X[5]` or `X` where only `X[1]`
+ * to `X[4]` exist. `canBeDefined` says whether adding the element under `define` would be a valid fix.
  */
 export function adviceOnElements(name: string, known: readonly string[], canBeDefined = true): string | undefined {
   const family = familyOf(name);
@@ -50,7 +50,9 @@ export function abridgeFamilies<T>(items: readonly T[], nameOf: (item: T) => str
   );
 }
 
-/** Formats names for a sentence. A long list is first grouped by family, so that `V[1], W[1], V[2], …` can be shortened. */
+/**
+ * Formats names for a sentence. A long list is first grouped by family, so that `V[1], W[1], V[2], …` can be shortened.
+ */
 export function formatNameList(names: readonly string[]): string {
   const families = [...new Set(names.map(familyOf))];
   const grouped =

@@ -1,7 +1,8 @@
 /**
  * Expands an indexed model before its sections are checked, so that no later stage needs to know about indices. A line
- * with a free index is copied once for each value of that index. With `i: 1..2`, the equation `dX[i] = -X[i]*dt` becomes
- * two equations, for the states `X[1]` and `X[2]`. A parameter that is a list likewise becomes one for each item.
+ * with a free index is copied once for each value of that index. With `i: 1..2`, the equation `dX[i] = -X[i]*dt`
+ * becomes two equations, for the states `X[1]` and `X[2]`. A parameter that is a list likewise becomes one for each
+ * item.
  */
 import { quote } from '../../util/text.js';
 import { formatCount, LIMITS } from '../limits.js';
@@ -83,8 +84,8 @@ interface EntryCopy extends Entry {
 }
 
 /**
- * Expands the parts of a document. In its methods, `outer` has the index values of the enclosing entries. `section` is the
- * key of the section whose lines are being expanded, and it is empty inside a line, where a list is only a value.
+ * Expands the parts of a document. In its methods, `outer` has the index values of the enclosing entries. `section` is
+ * the key of the section whose lines are being expanded, and it is empty inside a line, where a list is only a value.
  */
 class Expander {
   private readonly indexedTemplates = new Map<Text, Template | undefined>();
@@ -144,7 +145,10 @@ class Expander {
     return { ...text, text: joinTokens(withNumbers), expanded };
   }
 
-  /** Returns whether a key has subscripts to be evaluated, as `X[i]` and `X[n+1]` do, but `X[1]` and the label `E[X^2]` do not. */
+  /**
+   * Returns whether a key has subscripts to be evaluated, as `X[i]` and `X[n+1]` do, but `X[1]` and the label `E[X^2]`
+   * do not.
+   */
   private hasSubscriptFormula(key: Text, section: string): boolean {
     const { scope } = this;
     if (!key.text.includes('[') || isName(key.text)) return false;
@@ -157,7 +161,9 @@ class Expander {
     return scope.isDeclared(familyOf(key.text)) && !namesInBrackets.some(hasNoNumber);
   }
 
-  /** Returns one copy of an entry for each value of the free indices in its key, such as `X[1]` and `X[2]` for `X[i]`. */
+  /**
+   * Returns one copy of an entry for each value of the free indices in its key, such as `X[1]` and `X[2]` for `X[i]`.
+   */
   expandKey(entry: Entry, outer: Bindings, section: string): EntryCopy[] {
     if (section === 'marks' && outer.size && isName(entry.name) && entry.name === familyOf(entry.name)) {
       failAt(
@@ -205,7 +211,10 @@ class Expander {
   }
 }
 
-/** Expands the indices and lists of a model. The `overrides` of parameters apply wherever a range or a subscript uses them. */
+/**
+ * Expands the indices and lists of a model. The `overrides` of parameters apply wherever a range or a subscript uses
+ * them.
+ */
 export function expandIndices<Fields extends Sections>(
   fields: Fields,
   overrides: ReadonlyMap<string, number>,

@@ -235,7 +235,9 @@ export class IndexScope implements TemplateNames {
     return this.evaluateInteger(this.expand(template, NO_BINDINGS), 'the end of a range');
   }
 
-  /** Runs `evaluate` for a name or an index, and throws if its evaluation is already in progress or nested too deeply. */
+  /**
+   * Runs `evaluate` for a name or an index, and throws if its evaluation is already in progress or nested too deeply.
+   */
   private withCycleCheck<T>(name: string, span: Span, evaluate: () => T): T {
     const stack = this.evaluationStack;
     const cycleStart = stack.indexOf(name);
@@ -282,7 +284,9 @@ export class IndexScope implements TemplateNames {
     return value;
   }
 
-  /** Returns the value of a parameter, a definition or a sum, and `undefined` for an undeclared name such as `floor`. */
+  /**
+   * Returns the value of a parameter, a definition or a sum, and `undefined` for an undeclared name such as `floor`.
+   */
   private evaluateName(token: Token, usage: string): number | undefined {
     const name = token.text;
     if (this.sizeValues.has(name)) return this.sizeValues.get(name);

@@ -1,6 +1,7 @@
 /**
  * Parses an indexed expression into a *template*: its tokens, with each element such as `X[i+1]` and each sum such as
- * `sum(X[j], j)` grouped into one part. A line is parsed once, and `scope.ts` fills it in for each value of its indices.
+ * `sum(X[j], j)` grouped into one part. A line is parsed once, and `scope.ts` fills it in for each value of its
+ * indices.
  */
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';
@@ -55,7 +56,10 @@ export function freeIndices(template: Template, names: TemplateNames): string[] 
   return [...new Set(indices)];
 }
 
-/** Reads a template from tokens in plain notation, which must finish with an `end` token. The template includes that token. */
+/**
+ * Reads a template from tokens in plain notation, which must finish with an `end` token. The template includes that
+ * token.
+ */
 export function readTemplate(tokens: readonly Token[], names: TemplateNames): Template {
   let position = 0;
 

@@ -11,7 +11,9 @@ import { hasTopLevelComma, isDifferential, spanBetween, type Word } from './word
 const MAX_LISTED_READINGS = 3;
 const WITH_PARENTHESES = ', with parentheses';
 
-/** Throws an error that quotes the `written` text and lists its possible readings. `adviceSuffix` extends the advice. */
+/**
+ * Throws an error that quotes the `written` text and lists its possible readings. `adviceSuffix` extends the advice.
+ */
 export function failAmbiguous(span: Span, written: string, readings: readonly string[], adviceSuffix = ''): never {
   const alternatives = readings.slice(0, MAX_LISTED_READINGS).join(' or ');
   failAt(span, `${quote(written)} could mean ${alternatives}. Write the one that you mean${adviceSuffix}.`);

@@ -384,7 +384,9 @@ class ExpressionReader {
     return { head, outputStart };
   }
 
-  /** Reads the integer power in `sin^2 X` or `sin^{2} X`, if there is one. Returns its words in place of writing them. */
+  /**
+   * Reads the integer power in `sin^2 X` or `sin^{2} X`, if there is one. Returns its words in place of writing them.
+   */
   private readFunctionPower(): Word[] {
     const { cursor, output } = this;
     const exponent = cursor.peek(cursor.peek(1).text === '{' ? 2 : 1);

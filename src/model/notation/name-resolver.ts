@@ -1,7 +1,7 @@
 /**
  * The first pass over an expression in printed notation. It replaces each name with its declared spelling and attaches
- * its meaning: `S_t` and `S(t)` become `S`, `\sigma` becomes `sigma`, `dW_t^{1}` becomes `dW1`, and `rS` becomes the two
- * words `r` and `S`. An unknown name passes through unchanged, and the checker reports it later.
+ * its meaning: `S_t` and `S(t)` become `S`, `\sigma` becomes `sigma`, `dW_t^{1}` becomes `dW1`, and `rS` becomes the
+ * two words `r` and `S`. An unknown name passes through unchanged, and the checker reports it later.
  */
 import { quote } from '../../util/text.js';
 import { isWhiteNoiseName } from '../advice.js';
@@ -142,13 +142,17 @@ export class NameResolver {
     return text.startsWith('W') && this.vocabulary.meanings(text, false).length === 0;
   }
 
-  /** Returns whether three tokens are the `d[A` of `d[A]`, which is how chemists write the differential of a state A. */
+  /**
+   * Returns whether three tokens are the `d[A` of `d[A]`, which is how chemists write the differential of a state A.
+   */
   private startsConcentrationDifferential([d, bracket, name]: readonly Token[]): boolean {
     if (d?.text !== 'd' || bracket?.text !== '[' || !name) return false;
     return this.vocabulary.meanings(name.text, true)[0]?.kind === 'state';
   }
 
-  /** Splits a token such as `rS_t` into one token for each name in it. Most tokens are one name, and stay as they are. */
+  /**
+   * Splits a token such as `rS_t` into one token for each name in it. Most tokens are one name, and stay as they are.
+   */
   private splitRunTogether({ token, tokens, after }: NameInContext): Token[] {
     const { vocabulary, hasLostSubscripts } = this;
     const { text, isLatex = false } = token;
@@ -189,7 +193,9 @@ export class NameResolver {
     if (index >= 0) failAmbiguous(token, token.text, [pieces.toSpliced(index + 1, 1), pieces].map(formatProduct));
   }
 
-  /** Returns a token for each piece. Each gets its own span if the source is as long as the text, which LaTeX is not. */
+  /**
+   * Returns a token for each piece. Each gets its own span if the source is as long as the text, which LaTeX is not.
+   */
   private tokensForPieces(token: Token, pieces: readonly Piece[]): Token[] {
     const matchesSource = token.end - token.start === token.text.length;
     let offset = token.start;
@@ -319,7 +325,9 @@ export class NameResolver {
     return { ...token, text: meaning?.name ?? token.text, meaning };
   }
 
-  /** Returns the single word for a name with this meaning. It absorbs the `label`, and a time argument where one fits. */
+  /**
+   * Returns the single word for a name with this meaning. It absorbs the `label`, and a time argument where one fits.
+   */
   private toWord(name: NameInContext, meaning: Meaning | undefined, label: Superscript | undefined): Resolution {
     const { token, tokens, after } = name;
     if (meaning && !label && meaning.kind !== 'noise') this.checkGreekForm(token, meaning);
@@ -337,7 +345,10 @@ export class NameResolver {
     return { words: [{ ...this.wordFor(token, meaning), ...spanWith(name, consumed), hasTimeArgument }], consumed };
   }
 
-  /** Throws if both forms of a Greek letter, such as θ and ϑ, are used for one declared name. They may be two quantities. */
+  /**
+   * Throws if both forms of a Greek letter, such as θ and ϑ, are used for one declared name. They may be two
+   * quantities.
+   */
   private checkGreekForm(token: Token, { name }: Meaning): void {
     const form = token.text.replace(/[^θϑφϕεϵρϱκϰ]/g, '');
     if (!form) return;

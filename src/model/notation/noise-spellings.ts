@@ -38,8 +38,9 @@ export class NoiseSpellings {
   }
 
   /**
-   * Returns the name of the noise that a token and its suffixes refer to, such as `dW1` for `dW_t^{1}`. A name without a
-   * suffix keeps a spelling that has been recorded. Any other takes the one similar spelling, and throws if there are more.
+   * Returns the name of the noise that a token and its suffixes refer to, such as `dW1` for `dW_t^{1}`. A name without
+   * a suffix keeps a spelling that has been recorded. Any other takes the one similar spelling, and throws if there are
+   * more.
    */
   resolve(token: Token, superscript: Superscript | undefined, hasTimeArgument: boolean): string {
     const { text } = token;

@@ -1,7 +1,7 @@
 /**
  * The entry point of `notation/`, which lets a model be written as books print it. *Printed notation*, such as
- * `dS_t/S_t = μ dt + σ dW_t`, is converted to *plain notation*, in which every operator is written out and every name has
- * its declared spelling. The index expander, the parser and the checker then only need to handle plain notation.
+ * `dS_t/S_t = μ dt + σ dW_t`, is converted to *plain notation*, in which every operator is written out and every name
+ * has its declared spelling. The index expander, the parser and the checker then only need to handle plain notation.
  *
  * Equations and correlations are converted here. Every other text is given a `toPlain` function, and is converted only
  * if a later stage reads it as an expression.
@@ -26,7 +26,9 @@ import { formatTokens, spanOfAll, syntheticTokens, type ReadPrinted, type Word }
 export class NotationFindings {
   /** Warnings about how a text was read. They are keyed by source offset, since a text may be read more than once. */
   readonly warnings = new Map<number, { readonly span: Span; readonly text: string }>();
-  /** The names that each parameter or definition uses. The key `undefined` has the names that all other sections use. */
+  /**
+   * The names that each parameter or definition uses. The key `undefined` has the names that all other sections use.
+   */
   readonly uses = new Map<string | undefined, Set<string>>();
   /** Whether the model has a positive or negative part that release 0.1.0 read as a power. */
   wasMisread = false;
@@ -42,7 +44,9 @@ interface Statement {
   readonly isAlone?: boolean;
 }
 
-/** Returns the entries of a section that is a list or a block. Only the texts that satisfy `hasStatements` are split. */
+/**
+ * Returns the entries of a section that is a list or a block. Only the texts that satisfy `hasStatements` are split.
+ */
 function statementsOf(section: Tree | undefined, hasStatements: (text: Text) => boolean, locate: Locate): Statement[] {
   const isBlock = section?.kind === 'text' && !isNull(section);
   return (isBlock ? [section] : itemsOf(section)).flatMap((tree): Statement[] => {

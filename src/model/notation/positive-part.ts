@@ -1,10 +1,13 @@
-/** Decides whether `^+` or `^-` marks a positive or negative part, as in `(S - K)^+`, or starts an exponent, as in `S^-2`. */
+/**
+ * Decides whether `^+` or `^-` marks a positive or negative part, as in `(S - K)^+`, or starts an exponent, as in
+ * `S^-2`.
+ */
 import { isSign, startsFactor, type WordCursor } from './word-cursor.js';
 import { isDifferential, spanBetween, type Warn } from './words.js';
 
 /**
- * The cursor must be at a `^`. If that marks a positive or negative part, this consumes the marker and returns its sign.
- * Otherwise it consumes nothing and returns `undefined`.
+ * The cursor must be at a `^`. If that marks a positive or negative part, this consumes the marker and returns its
+ * sign. Otherwise it consumes nothing and returns `undefined`.
  *
  *     a part:       x^{+}    x^+    x^+ * a    x^+ + a    x^+ dW
  *     an exponent:  x^+a     x^+-2  x**-2      x^+ a (with a warning)

@@ -1,5 +1,6 @@
 /**
- * Rearranges a printed equation into the plain form `dX = …`, by moving the other factors of its left side to the right:
+ * Rearranges a printed equation into the plain form `dX = …`, by moving the other factors of its left side to the
+ * right:
  *
  *     dS/S = mu dt       becomes    dS = (mu*dt)*S
  *     tau dV = -V dt     becomes    dV = (-V*dt)/tau
@@ -42,7 +43,9 @@ function failOnLeftSide(leftSide: readonly Token[]): never {
   failAt(spanOfAll(leftSide), `The left side must be the differential of a state. ${advice}`);
 }
 
-/** Returns whether a left side has a differential or a time derivative, and none such as `d(X^2)`, `d^2x` or `d ln S`. */
+/**
+ * Returns whether a left side has a differential or a time derivative, and none such as `d(X^2)`, `d^2x` or `d ln S`.
+ */
 function couldBeValidLeftSide(tokens: readonly Token[]): boolean {
   const startsComplexDifferential = ({ text }: Token, i: number): boolean =>
     /^d(?:ln|log)?$/.test(text) && /^[(^]|^(?:ln|log)$/.test(tokens[i + 1]?.text ?? '');
@@ -50,8 +53,8 @@ function couldBeValidLeftSide(tokens: readonly Token[]): boolean {
 }
 
 /**
- * Returns whether a word could be the differential of a state. An unknown name that starts with d counts, because a state
- * is only known from its initial value, and the checker gives a better error for a state that lacks one.
+ * Returns whether a word could be the differential of a state. An unknown name that starts with d counts, because a
+ * state is only known from its initial value, and the checker gives a better error for a state that lacks one.
  */
 function couldBeStateDifferential({ text, meaning, kind }: Word): boolean {
   return meaning ? meaning.role === 'differential' && text !== 'dt' : kind === 'name' && /^d./.test(text);
@@ -95,7 +98,10 @@ function multiplyByDt(rightSide: readonly Word[], dt: Word): Word[] {
   return multiplyTerm(parenthesise(rightSide));
 }
 
-/** Returns the words of an equation in the form `dX = …`. Without a left side and "=", it is left for the checker to report. */
+/**
+ * Returns the words of an equation in the form `dX = …`. Without a left side and "=", it is left for the checker to
+ * report.
+ */
 export function readEquation(tokens: readonly Token[], read: ReadPrinted): Word[] {
   const equalsIndex = tokens.findIndex(isEqualsSign);
   if (equalsIndex < 1) return [...tokens];

@@ -1,4 +1,6 @@
-/** Splits names that are printed with nothing between them, such as `rS_t` and `σdW`, into the names that a model has. */
+/**
+ * Splits names that are printed with nothing between them, such as `rS_t` and `σdW`, into the names that a model has.
+ */
 import type { Meaning, Vocabulary } from './vocabulary.js';
 
 /** One of the names that a token is split into. */
@@ -53,7 +55,8 @@ function asPiece(text: string, rest: string, vocabulary: Vocabulary, context: Sp
 /** Returns up to two ways to read `name` as a sequence of known names, such as `r`, `S_t` for `rS_t`. */
 export function splitIntoKnownNames(name: string, vocabulary: Vocabulary, context: SplitContext): Piece[][] {
   if (name.length > MAX_SPLIT_LENGTH) return [];
-  // Dynamic programming from the end: `splitsFrom[i]` holds the ways to split `name.slice(i)`, longest first piece first.
+  // Dynamic programming from the end: `splitsFrom[i]` holds the ways to split `name.slice(i)`, longest first piece
+  // first.
   const splitsFrom: Piece[][][] = [];
   splitsFrom[name.length] = [[]];
   for (let start = name.length - 1; start >= 0; start--) {
@@ -81,6 +84,8 @@ export function isPlausibleInPrint(pieces: readonly Piece[]): boolean {
   return quantities.length < 2 || (quantities.every(isSingleLetter) && !hasRepeat);
 }
 
-/** Returns whether the pieces are a product in plain ASCII, such as `aX`, which could equally be one undeclared name. */
+/**
+ * Returns whether the pieces are a product in plain ASCII, such as `aX`, which could equally be one undeclared name.
+ */
 export const looksLikeOneName = (pieces: readonly Piece[]): boolean =>
   pieces.filter(isQuantity).length > 1 && pieces.every(({ text }) => /^[A-Za-z\d]+$/.test(text));

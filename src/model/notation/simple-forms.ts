@@ -54,7 +54,10 @@ export function skipStateArguments(cursor: WordCursor, state: string): boolean {
   return true;
 }
 
-/** Returns whether a square bracket comes next that looks like a subscript, as in `a[2]`, and not a factor, as in `a[b - X]`. */
+/**
+ * Returns whether a square bracket comes next that looks like a subscript, as in `a[2]`, and not a factor, as in
+ * `a[b - X]`.
+ */
 export function subscriptComesNext(cursor: WordCursor): boolean {
   if (cursor.next.text !== '[' || cursor.next.gap) return false;
   const content = cursor.bracketContent();

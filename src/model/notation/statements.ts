@@ -20,7 +20,9 @@ function trimPunctuation(tokens: readonly Token[]): Token[] {
 /** Replaces comments with spaces, which keeps every offset. YAML does not remove comments inside a block. */
 const blankComments = (text: string): string => text.replace(/(?<!\S)#.*/g, (comment) => ' '.repeat(comment.length));
 
-/** Cuts tokens into fragments at each separator and line break, and joins the fragments that belong to one statement. */
+/**
+ * Cuts tokens into fragments at each separator and line break, and joins the fragments that belong to one statement.
+ */
 function splitStatements(tokens: readonly Token[], isBlock: boolean, locate: Locate): Token[][] {
   // YAML may have folded a line break into a space, so the lines of the source are compared too.
   const startsLine = ({ gap = '', start }: Token, index: number): boolean =>
@@ -59,7 +61,8 @@ function splitStatements(tokens: readonly Token[], isBlock: boolean, locate: Loc
  * Returns the tokens of each statement in a text, without `end` tokens.
  *
  * `isBlock` says that the text is a whole section, as in `equations: |`. In a block, an equation continues on the next
- * line only if an operator ends one line or starts the next. In an item of a list, it continues until another equation starts.
+ * line only if an operator ends one line or starts the next. In an item of a list, it continues until another equation
+ * starts.
  */
 export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Token[][] {
   const tokens = lex({ ...text, text: isBlock ? blankComments(text.text) : text.text }).slice(0, -1);

@@ -1,4 +1,6 @@
-/** Recognises what may follow a name in printed notation: a time argument, as in `S(t)`, or a superscript, as in `dW^1`. */
+/**
+ * Recognises what may follow a name in printed notation: a time argument, as in `S(t)`, or a superscript, as in `dW^1`.
+ */
 import type { Token } from '../syntax/lexer.js';
 
 /** The patterns below match tokens joined by spaces. The longest suffix, `(t^{-})`, has seven tokens. */
@@ -16,7 +18,10 @@ const joinedTextsFrom = (tokens: readonly Token[], index: number): string =>
 
 const countTokens = (joinedTexts: string): number => joinedTexts.split(' ').length;
 
-/** Returns the number of tokens in the time argument, such as `(t)` or `(t-)`, that starts at `index`, or 0 if none does. */
+/**
+ * Returns the number of tokens in the time argument, such as `(t)` or `(t-)`, that starts at `index`, or 0 if none
+ * does.
+ */
 export function timeArgumentLength(tokens: readonly Token[], index: number): number {
   if (tokens[index]?.text !== '(') return 0;
   const match = TIME_ARGUMENT.exec(joinedTextsFrom(tokens, index));

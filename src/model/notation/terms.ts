@@ -7,13 +7,17 @@ export interface ProductFactor {
   readonly isDivisor: boolean;
 }
 
-/** Splits a sum into its terms, each with its sign: `a*b - c` gives `a*b` and `-c`. The sign in `a*-b` does not split it. */
+/**
+ * Splits a sum into its terms, each with its sign: `a*b - c` gives `a*b` and `-c`. The sign in `a*-b` does not split
+ * it.
+ */
 export const splitTerms = (words: readonly Word[]): Word[][] =>
   splitBefore(words, ({ text }, index) => /^[-+]$/.test(text) && !/^[-+*/^]$/.test(words[index - 1].text));
 
 /**
  * Splits a product into its factors, or returns `undefined` if the words are not a product. Parentheses are opened if
- * they contain a word that satisfies `isWanted`. With differentials wanted, `a*(dX/dt)` gives `a`, `dX` and the divisor `dt`.
+ * they contain a word that satisfies `isWanted`. With differentials wanted, `a*(dX/dt)` gives `a`, `dX` and the divisor
+ * `dt`.
  */
 export function splitFactors(
   words: readonly Word[],

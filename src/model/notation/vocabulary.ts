@@ -117,7 +117,9 @@ export class Vocabulary {
     this.declared.set(name, { name, role, kind, ...earlier, isFamily });
   }
 
-  /** Records an entry of `define`. Its formula is not parsed yet, so its role is estimated from the names in the text. */
+  /**
+   * Records an entry of `define`. Its formula is not parsed yet, so its role is estimated from the names in the text.
+   */
   private declareDefinition({ name, value }: Entry): void {
     const usedNames: string[] = (value.kind === 'text' && value.text.match(NAMES_IN_TEXT)) || [];
     const isConstant = (used: string): boolean =>
@@ -169,8 +171,8 @@ export class Vocabulary {
   }
 
   /**
-   * Returns the exact declarations of a name, or else the built-in, or else the declarations with the same spelling key.
-   * The lexer turns `\sigma` into `σ`, so in LaTeX both `σ` and `sigma` count as exact.
+   * Returns the exact declarations of a name, or else the built-in, or else the declarations with the same spelling
+   * key. The lexer turns `\sigma` into `σ`, so in LaTeX both `σ` and `sigma` count as exact.
    */
   private matchSpelling(name: string, isLatex: boolean): Meaning[] {
     const exactSpellings = new Set([name, isLatex ? spellOutGreek(name) : name]);
@@ -194,7 +196,9 @@ export class Vocabulary {
     );
   }
 
-  /** Returns everything that a name can refer to without being split into factors. Several results mean it is ambiguous. */
+  /**
+   * Returns everything that a name can refer to without being split into factors. Several results mean it is ambiguous.
+   */
   meanings(name: string, isLatex: boolean): Meaning[] {
     const matches = this.matchSpelling(name, isLatex);
     if (matches.some((meaning) => meaning.name === name || meaning.name === spellOutGreek(name))) return matches;

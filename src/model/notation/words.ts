@@ -51,7 +51,9 @@ function kindOfText(text: string): Token['kind'] {
   return /^\p{L}/u.test(text) ? 'name' : 'symbol';
 }
 
-/** Returns tokens that are not in the source, each with an empty span at `offset`. An empty text gives an `end` token. */
+/**
+ * Returns tokens that are not in the source, each with an empty span at `offset`. An empty text gives an `end` token.
+ */
 export const syntheticTokens = (offset: number, ...texts: string[]): Word[] =>
   texts.map((text) => ({ kind: kindOfText(text), text, start: offset, end: offset }));
 
@@ -74,7 +76,9 @@ export function matchBrackets(tokens: readonly Token[]): Map<number, number> {
   return closingIndices;
 }
 
-/** Returns whether one pair of brackets, starting with `opening`, encloses all the tokens. `(a)*(b)` is not enclosed. */
+/**
+ * Returns whether one pair of brackets, starting with `opening`, encloses all the tokens. `(a)*(b)` is not enclosed.
+ */
 export const isEnclosedIn = (tokens: readonly Token[], opening: string): boolean =>
   tokens[0]?.text === opening && matchBrackets(tokens).get(0) === tokens.length - 1;
 

@@ -6,7 +6,9 @@ import { plainText } from '../syntax/typography.js';
 import { decodeLeniently } from './decode.js';
 import { parseNumeral } from './numeral.js';
 
-/** The separators, in order of preference. The comma is last, since it may be a decimal mark between any of the others. */
+/**
+ * The separators, in order of preference. The comma is last, since it may be a decimal mark between any of the others.
+ */
 const SEPARATORS = ['\t', ';', '|', ','];
 /** The number of rows at the top of the file from which the separator is chosen. */
 const SAMPLED_ROWS = 200;

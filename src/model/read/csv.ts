@@ -28,14 +28,18 @@ const COMMENT_START = /^(#(?![A-Z/0]+[!?]?$)|\/\/)/;
 /** Returns the cells of a row that are not empty. */
 export const filledCells = (row: readonly Cell[] = []): Cell[] => row.filter((cell) => cell.text);
 
-/** Trims a cell, and removes quotes that remain around it, including the `="0.5"` that keeps a value as text in Excel. */
+/**
+ * Trims a cell, and removes quotes that remain around it, including the `="0.5"` that keeps a value as text in Excel.
+ */
 const cleanCell = (text = ''): string => text.trim().replace(/^=?"(.*)"$/, '$1');
 
 /** Returns a heading without a leading `#` and without its unit: `time` for `time (years)`, but `X[1]` for `X[1]`. */
 const headingName = ({ text }: Cell): string =>
   text.replace(/^#\s*|\s*\([^()]*\)$|\s*\[[^[\]\d]*\]$|\s*(\bin )?%$/g, '').trim();
 
-/** Returns whether a row is a note such as `Source: …`, which is a single cell with no digit before its first letter. */
+/**
+ * Returns whether a row is a note such as `Source: …`, which is a single cell with no digit before its first letter.
+ */
 function isNote(row: readonly Cell[]): boolean {
   const cells = filledCells(row);
   return cells.length === 1 && !/^\P{L}*\d/u.test(cells[0].text);

@@ -1,11 +1,13 @@
 /**
- * Hides the square brackets of expressions from the YAML parser. Inside `{…}` or `[…]`, YAML would treat the brackets and
- * commas of `A[i, j]` or `f(x, [1, 2])` as its own syntax. They are replaced with placeholders before parsing, and
+ * Hides the square brackets of expressions from the YAML parser. Inside `{…}` or `[…]`, YAML would treat the brackets
+ * and commas of `A[i, j]` or `f(x, [1, 2])` as its own syntax. They are replaced with placeholders before parsing, and
  * restored in each scalar afterwards.
  */
 
 const MASKED_CHARACTERS = '[,]';
-/** The placeholder for each masked character. Unicode reserves these for a program's internal use, so no text has them. */
+/**
+ * The placeholder for each masked character. Unicode reserves these for a program's internal use, so no text has them.
+ */
 const PLACEHOLDERS = '\ufdd0\ufdd1\ufdd2';
 const ENDS_WITH_NAME = /[\p{L}\p{M}\p{N}_]$/u;
 

@@ -62,8 +62,8 @@ export function parseNumeral(text: string): Numeral | undefined {
 }
 
 /**
- * Infers a file's decimal mark from the numbers that are valid with only one mark. Returns `undefined` if those disagree.
- * If there are none, it returns `fallback`, unless some number has a comma, as in `1,234`.
+ * Infers a file's decimal mark from the numbers that are valid with only one mark. Returns `undefined` if those
+ * disagree. If there are none, it returns `fallback`, unless some number has a comma, as in `1,234`.
  */
 export function decimalMarkOf(texts: readonly string[], fallback: DecimalMark | undefined): DecimalMark | undefined {
   const allDigits = texts.flatMap((text) => parseNumeral(text)?.digits ?? []);

@@ -1,4 +1,6 @@
-/** Converts a model that was given as a JavaScript object to YAML, so that it has a source text like any other model. */
+/**
+ * Converts a model that was given as a JavaScript object to YAML, so that it has a source text like any other model.
+ */
 import { stringify } from 'yaml';
 import { InputError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';
@@ -12,10 +14,13 @@ function failAtPath(path: string, problem: string): never {
   throw new InputError(`The model ${location}${problem}.`);
 }
 
-/** Returns the YAML for an object. Throws an `InputError` if it has a cycle, is too large, or holds anything but data. */
+/**
+ * Returns the YAML for an object. Throws an `InputError` if it has a cycle, is too large, or holds anything but data.
+ */
 export function serialise(model: unknown): string {
   const ancestors: unknown[] = [];
-  // A running estimate of the text's length. It stops an object with many shared parts before it expands to a huge text.
+  // A running estimate of the text's length. It stops an object with many shared parts before it expands to a huge
+  // text.
   let size = 0;
 
   function addSize(characters: number, path: string): void {

@@ -1,10 +1,11 @@
 /**
- * Loads the CSV files that a model's tables name, and embeds their numbers in comments at the end of the model's source:
+ * Loads the CSV files that a model's tables name, and embeds their numbers in comments at the end of the model's
+ * source:
  *
  *     # table data: {"file":"rate.csv","knots":[[0,1]],"values":[0.01,0.02]}
  *
- * Anything that stores the source, such as a result, a queued job or a link, therefore stores the data too, and the model
- * can be read again without the files.
+ * Anything that stores the source, such as a result, a queued job or a link, therefore stores the data too, and the
+ * model can be read again without the files.
  */
 import { InputError } from '../../util/errors.js';
 import { quote } from '../../util/text.js';

@@ -30,7 +30,10 @@ interface TableArea {
 
 const columnOf = (rows: readonly Row[], index: number): Cell[] => rows.map((row) => row[index]);
 
-/** Reads knots that increase or decrease. Returns them in increasing `knots`, with the index of each one's cell in `order`. */
+/**
+ * Reads knots that increase or decrease. Returns them in increasing `knots`, with the index of each one's cell in
+ * `order`.
+ */
 function readAxis(sheet: Sheet, cells: Row, heading?: Cell): { knots: number[]; order: number[] } {
   const numbers = cells.map((cell) => sheet.number(cell, heading));
   const isDecreasing = numbers[numbers.length - 1] < numbers[0];
@@ -80,7 +83,9 @@ function findTable(sheet: Sheet): TableArea {
   return { rows: rows.map(tableColumns), rowAbove: tableColumns(rowAbove), titles: sheet.rows.slice(0, first).flat() };
 }
 
-/** Throws if a title such as `Vol (%)` could refer to the values or to the knots, because no value has a `%` of its own. */
+/**
+ * Throws if a title such as `Vol (%)` could refer to the values or to the knots, because no value has a `%` of its own.
+ */
 function assertUnambiguousPerCent(sheet: Sheet, titles: readonly Cell[], values: readonly Cell[]): void {
   const title = titles.find(({ text }) => PER_CENT_LABEL.test(text));
   if (title && !values.some(({ text }) => text.includes('%'))) {

@@ -43,7 +43,9 @@ function failOnKeyWithoutValue(key: Text, previousValue: Tree | undefined): neve
 class TreeBuilder {
   /** The tree of each anchor so far, and the size that an alias of it adds to the document. */
   private readonly anchors = new Map<string, { tree: Tree; size: number }>();
-  /** The size of the document so far with its aliases expanded, as the number of nodes plus the number of characters. */
+  /**
+   * The size of the document so far with its aliases expanded, as the number of nodes plus the number of characters.
+   */
   private expandedSize = 0;
 
   constructor(private readonly source: string) {}
@@ -86,8 +88,8 @@ class TreeBuilder {
   }
 
   /**
-   * Repairs a value that YAML split at a comma, as it does with `normal(0, 1)` inside `{…}` or `[…]`. It joins `first` to
-   * the pieces after it until the parentheses balance, and returns the value and the number of pieces that it used.
+   * Repairs a value that YAML split at a comma, as it does with `normal(0, 1)` inside `{…}` or `[…]`. It joins `first`
+   * to the pieces after it until the parentheses balance, and returns the value and the number of pieces that it used.
    */
   private rejoin(first: Tree, pieceAfter: (distance: number) => Tree | undefined): { value: Tree; used: number } {
     if (!isUnquotedText(first)) return { value: first, used: 1 };

@@ -1,4 +1,6 @@
-/** Runs the `yaml` package's parser with a limit on nesting, and adds advice to its errors for people who write models. */
+/**
+ * Runs the `yaml` package's parser with a limit on nesting, and adds advice to its errors for people who write models.
+ */
 import { Composer, Lexer, Parser, type CST, type Document, type YAMLError } from 'yaml';
 import { LIMITS } from '../limits.js';
 import { failAt, type Span } from '../syntax/span.js';
@@ -70,7 +72,9 @@ function adviceFor({ code }: YAMLError, line: string): string {
   return QUOTING_ADVICE;
 }
 
-/** Returns the offset of the first tab before `end` that indents a line. JSON may be indented with tabs, so it has none. */
+/**
+ * Returns the offset of the first tab before `end` that indents a line. JSON may be indented with tabs, so it has none.
+ */
 function findIndentingTab(source: string, end: number): number | undefined {
   const isJsonStyle = /^\s*[{[]/.test(source);
   const match = isJsonStyle ? null : /^( *)\t[ \t]*[^\s#]/m.exec(source.slice(0, end));
@@ -91,8 +95,8 @@ function failOnYamlError(error: YAMLError, source: string): never {
 }
 
 /**
- * Parses a source that holds one YAML document. Every scalar stays a string (YAML's failsafe schema), so `y`, `null` and
- * `true` can be names, and numbers are read by the expression parser.
+ * Parses a source that holds one YAML document. Every scalar stays a string (YAML's failsafe schema), so `y`, `null`
+ * and `true` can be names, and numbers are read by the expression parser.
  */
 export function parseYaml(source: string, hasInvalidBytes: boolean): Document.Parsed {
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, merge: false, resolveKnownTags: false });

@@ -17,7 +17,9 @@ const SEARCHED_LENGTH = 40;
 /** How many characters on each side of a comma a message may quote. */
 const QUOTED_LENGTH = 20;
 
-/** Returns whether a point in place of the comma would make one number. That holds for `0,5`, but not `0, 5` or `x1,5`. */
+/**
+ * Returns whether a point in place of the comma would make one number. That holds for `0,5`, but not `0, 5` or `x1,5`.
+ */
 function couldBeDecimal([before, after]: Comma): boolean {
   const followsInteger = /(^|[^\p{L}\p{N}_.])\d+$/u.test(before.text.slice(-SEARCHED_LENGTH));
   const precedesInteger = /^\d+(?![\d.])/.test(after.text);

@@ -18,7 +18,9 @@ const allAs = (names: string, replacement: string): [string, string][] =>
 
 const FUNCTION_NAMES = 'exp log ln sin cos tan sinh cosh tanh arcsin arccos arctan sgn erf min max';
 
-/** The replacement for each command, by its name without the backslash. `latex.ts` handles letters, fonts and accents. */
+/**
+ * The replacement for each command, by its name without the backslash. `latex.ts` handles letters, fonts and accents.
+ */
 const REPLACEMENTS: ReadonlyMap<string, string> = new Map([
   ...FUNCTION_NAMES.split(' ').map((name): [string, string] => [name, isolate(name)]),
   // Commands that change only the size or the style.
@@ -76,7 +78,9 @@ const COMMAND_ADVICE: readonly (readonly [commands: RegExp, advice: string])[] =
   [/^(ddot|dot)$/, 'Write a second-order equation as two first-order equations, such as "dx = v*dt" and "dv = …".'],
 ];
 
-/** Returns the text that replaces a command, such as `<=` for `leq`. Throws at `span` if the command is not supported. */
+/**
+ * Returns the text that replaces a command, such as `<=` for `leq`. Throws at `span` if the command is not supported.
+ */
 export function replaceCommand(name: string, span: Span): string {
   const replacement = REPLACEMENTS.get(name);
   if (replacement !== undefined) return replacement;

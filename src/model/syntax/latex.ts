@@ -138,7 +138,8 @@ const REWRITES: readonly (readonly [find: RegExp, replace: Replace])[] = [
     pattern(String.raw`(?<=d)${NAME_BREAK}+(?=[\p{Script=Greek}A-Z])|${GAP}_${GAP}`),
     ([match]) => (match.includes('_') ? '_' : ''),
   ],
-  // `W_{i,t}` becomes `W_i_t`. The left limit `X_{t-}` becomes `X_t`, since an equation always uses the value before a jump.
+  // `W_{i,t}` becomes `W_i_t`. The left limit `X_{t-}` becomes `X_t`, since an equation always uses the value before a
+  // jump.
   [
     pattern(
       String.raw`_\{([\p{L}\p{M}\p{N}, ${NAME_BREAK}]{1,60}?)(?:(?<=t)${GAP}(?:[\^_]?[-−]|[\^_]\{[-−]\}))?${GAP}\}`,

@@ -19,7 +19,9 @@ const NUMBER = /(?:\d{1,3}(?:_\d{3})+(?!\d)(?:\.\d*)?|\d+\.?\d*|\.\d+)(?:[eE][-+
 const SYMBOL = /\*\*|[<>=!]=|[-+*/^<>=(),[\]{}|%;√∘˙⟨⟩]|\\(?:frac|sqrt|over|_)|\.(?![\w.])/y;
 /** Matches the common case of `NAME` without Unicode classes. */
 const ASCII_NAME = /[A-Za-z_]\w*(?![\w\u0080-\uffff])/y;
-/** Matches a name in any script. Unicode counts the modifier circumflex `ˆ` as a letter, but here it is a pasted `^`. */
+/**
+ * Matches a name in any script. Unicode counts the modifier circumflex `ˆ` as a letter, but here it is a pasted `^`.
+ */
 const NAME = /(?!ˆ)[\p{L}_](?:(?!ˆ)[\p{L}\p{M}\p{Nd}_₀-₉\u200c\u200d])*/uy;
 /** Matches an exponent in superscript digits, as in `X²` or `X⁻¹`. */
 const SUPERSCRIPT = /[⁺⁻]?[⁰¹²³⁴-⁹]+/y;

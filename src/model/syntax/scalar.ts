@@ -53,8 +53,8 @@ function measureCharacter(source: string, offset: number, style: Scalar['type'])
 }
 
 /**
- * Returns the source offset of each code unit of `text`. Folding changes only whitespace, so the other characters of the
- * source and of the text pair up in order. Whitespace is given the offset of the next visible character.
+ * Returns the source offset of each code unit of `text`. Folding changes only whitespace, so the other characters of
+ * the source and of the text pair up in order. Whitespace is given the offset of the next visible character.
  */
 function alignWithSource(source: string, { start, end }: Span, style: Scalar['type'], text: string): number[] {
   const visibleOffsets: number[] = [];

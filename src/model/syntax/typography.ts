@@ -1,6 +1,8 @@
 /** Normalises text that was pasted from a PDF, a web page or a word processor, so that it reads like typed text. */
 
-/** The soft hyphen, the zero-width space, the word joiner, the byte-order mark and the controls of writing direction. */
+/**
+ * The soft hyphen, the zero-width space, the word joiner, the byte-order mark and the controls of writing direction.
+ */
 const INVISIBLE = /[\u00ad\u200b\u2060\ufeff\p{Bidi_Control}]/gu;
 /**
  * A zero-width joiner or non-joiner that is not between two non-ASCII characters. Between two such characters it is
