@@ -19,7 +19,7 @@ test('the result explains the choices, and the printed bound on the bias is with
   expect(totalError(call, 4)).toBeLessThanOrEqual(0.02);
   expect(Math.abs(call.meanBias[4]) + 2 * call.meanBiasError[4]).toBeLessThan(0.02);
   expect(resultTable(result)).toMatch(
-    /chose Sobol points, which need about \d+ times fewer paths; one level.*\nerror 0.02 asked/,
+    /chose Sobol points, which need about \d+ times fewer paths; one level.*\nrequested error 0.02; reached/,
   );
   expect(result.warnings).toEqual([]);
 });
