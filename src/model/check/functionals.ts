@@ -13,8 +13,7 @@ export class FunctionalTable {
   private readonly variablesByKey = new Map<string, Node>();
 
   /** Returns the variable for a call. Equal calls share one variable. */
-  variableFor({ when, ...given }: Functional & { when?: Node }, span: Span): Node {
-    const call: Functional = when ? { ...given, fixingTime: when } : given;
+  variableFor(call: Functional, span: Span): Node {
     const key = `${call.kind} ${call.argument.id} ${call.fixingTime?.id} ${keyOfDates(call.dates)} ${call.event}`;
     const existing = this.variablesByKey.get(key);
     if (existing) return existing;
