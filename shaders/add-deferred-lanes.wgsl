@@ -8,7 +8,8 @@
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if id.x >= queue.deferred { return; }
-  // x is the invocation that deferred the lane. y is its number of deferred lanes in its first column, and 0 in the rest.
+  // x is the invocation that deferred the lane. y is its number of deferred lanes in its first column, and 0 in the
+  // rest.
   let origin = queue.entries[2u * job.plane_length + id.x];
   if origin.y == 0u { return; }
   select_operand(id.y);

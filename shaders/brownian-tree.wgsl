@@ -53,8 +53,8 @@ fn draw_normal(path: Path, stream: u32, position: f32, needed: f32) -> f32 {
   return variate_normal(path, stream, u32(position), to_normals(draw_words(path, stream, u32(position), 0u).xy).x);
 }
 
-// Returns two standard normals for each noise: those that split `node` in half, or for node 0 those that give W and H of
-// the root interval itself. The same code serves both cases, so that lanes at different depths do not diverge.
+// Returns two standard normals for each noise: those that split `node` in half, or for node 0 those that give W and H
+// of the root interval itself. The same code serves both cases, so that lanes at different depths do not diverge.
 fn node_normals(path: Path, root: u32, node: u32) -> NodeNoise {
   var normals: NodeNoise;
   #if NOISES

@@ -113,7 +113,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         #end
         var normals: NodeNoise;
         #each j NOISES
-        normals.increments[$j] = increment_normals[($k * ${NORMALS_PER_ROOT} + $j) / 4][($k * ${NORMALS_PER_ROOT} + $j) % 4];
+        normals.increments[$j] =
+          increment_normals[($k * ${NORMALS_PER_ROOT} + $j) / 4][($k * ${NORMALS_PER_ROOT} + $j) % 4];
         normals.areas[$j] = area_normals[($k * ${NORMALS_PER_ROOT} + $j) / 4][($k * ${NORMALS_PER_ROOT} + $j) % 4];
         #end
         var noise = root_noise(normals, signed_scale(path, sqrt_length$k));

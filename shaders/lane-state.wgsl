@@ -10,7 +10,8 @@ struct Clock {
   closes_root: f32,
   // The number of times that the step has been halved beyond `job.min_depth`.
   halvings: f32,
-  // The output at the end of the root interval, counted from the window's first output. It is negative if there is none.
+  // The output at the end of the root interval, counted from the window's first output. It is negative if there is
+  // none.
   output: f32,
   // The values of the program's signals, which are functions of time that are constant within a root interval.
   signals: array<f32, ${ROOT_VECTORS} * 4>,

@@ -35,8 +35,8 @@ fn reduced_sin_cos(x: f32) -> vec2f {
   return vec2f(sine, cosine);
 }
 
-// Returns (sin x, cos x) for any x. It subtracts the nearest multiple n of pi, and negates both results if n is odd. For
-// accuracy, pi is subtracted in two parts, which `portable_opaque` stops the compiler from merging.
+// Returns (sin x, cos x) for any x. It subtracts the nearest multiple n of pi, and negates both results if n is odd.
+// For accuracy, pi is subtracted in two parts, which `portable_opaque` stops the compiler from merging.
 fn sin_cos(x: f32) -> vec2f {
   let n = round(x * 0.3183098862);
   let reduced = reduced_sin_cos(portable_opaque(x - n * 3.140625) - n * 9.676535898e-4);

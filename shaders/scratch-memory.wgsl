@@ -5,7 +5,9 @@
 // The llvmpipe driver reads a buffer one lane at a time, and reads a texture eight times as fast.
 @group(0) @binding(13) var scratch_texture: texture_storage_2d<r32float, read_write>;
 
-fn scratch_texel(address: i32) -> vec2u { return vec2u(u32(address) % ${TEXTURE_SIDE}u, u32(address) / ${TEXTURE_SIDE}u); }
+fn scratch_texel(address: i32) -> vec2u {
+  return vec2u(u32(address) % ${TEXTURE_SIDE}u, u32(address) / ${TEXTURE_SIDE}u);
+}
 fn load_scratch(address: i32) -> f32 { return textureLoad(scratch_texture, scratch_texel(address)).x; }
 fn store_scratch(address: i32, x: f32) { textureStore(scratch_texture, scratch_texel(address), vec4f(x)); }
 #else

@@ -11,7 +11,9 @@ fn sobol_texel(path: Path, word: u32) -> vec2u {
 }
 
 fn load_sobol_word(path: Path, word: u32) -> u32 { return textureLoad(sobol_texture, sobol_texel(path, word)).x; }
-fn store_sobol_word(path: Path, word: u32, bits: u32) { textureStore(sobol_texture, sobol_texel(path, word), vec4u(bits)); }
+fn store_sobol_word(path: Path, word: u32, bits: u32) {
+  textureStore(sobol_texture, sobol_texel(path, word), vec4u(bits));
+}
 #else
 fn sobol_word_index(path: Path, word: u32) -> u32 {
   return (FIRST_SOBOL_PLANE + word) * job.plane_length + path.lane;

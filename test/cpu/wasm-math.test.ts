@@ -12,8 +12,8 @@ import { range } from '../support/statistics.js';
 const [X, Y, Z] = range(3).map((i) => variable(1, i));
 
 /**
- * Compiles a graph into a function of (neighbour, x, y, z). It evaluates the graph at (x, y, z) in the second SIMD lane,
- * while every variable in the first lane has the value `neighbour`.
+ * Compiles a graph into a function of (neighbour, x, y, z). It evaluates the graph at (x, y, z) in the second SIMD
+ * lane, while every variable in the first lane has the value `neighbour`.
  */
 function compileGraph(graph) {
   const wasmFunction = defineFunction(

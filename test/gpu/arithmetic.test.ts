@@ -1,4 +1,6 @@
-/** Runs the shaders' random numbers, elementary functions and generated code on a device, and compares them with f64. */
+/**
+ * Runs the shaders' random numbers, elementary functions and generated code on a device, and compares them with f64.
+ */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';

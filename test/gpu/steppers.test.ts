@@ -1,4 +1,6 @@
-/** Checks that the GPU's two steppers agree with each other and with the CPU, and that their results are reproducible. */
+/**
+ * Checks that the GPU's two steppers agree with each other and with the CPU, and that their results are reproducible.
+ */
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { hostServices } from '../../src/backends/host-services.js';
 import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';

@@ -26,15 +26,15 @@ import type { ProgramKernels } from './program-kernels.js';
 import { wasmRuntime } from './runtime.js';
 
 /**
- * The size of a block is a heuristic. Its records should fit in the processor's level 2 cache, and it should have enough
- * paths to amortise the calls from JavaScript.
+ * The size of a block is a heuristic. Its records should fit in the processor's level 2 cache, and it should have
+ * enough paths to amortise the calls from JavaScript.
  */
 const TARGET_BLOCK_BYTES = 2 ** 17;
 const MIN_BLOCK_PATHS = 16;
 const MAX_BLOCK_PATHS = 256;
 /**
- * Paths that have stopped, or that have no jump left in a step, are packed out of a frame once they exceed this fraction
- * of it. This is a heuristic that trades the cost of copying records against that of stepping idle paths.
+ * Paths that have stopped, or that have no jump left in a step, are packed out of a frame once they exceed this
+ * fraction of it. This is a heuristic that trades the cost of copying records against that of stepping idle paths.
  */
 const MAX_IDLE_FRACTION = 0.2;
 /** The number of root intervals between two checks for stopped paths. A check costs about a tenth of a step. */
@@ -45,8 +45,8 @@ const INDEX_IN_BLOCK = HEADER.indexInBlock / 8;
 const VERDICT = HEADER.verdict / 8;
 
 /**
- * The integrator for up to `size` paths at a time. It uses the thread's WebAssembly memory, so it is valid only until the
- * next block is constructed. In the public members, `index` is a path's index within the block.
+ * The integrator for up to `size` paths at a time. It uses the thread's WebAssembly memory, so it is valid only until
+ * the next block is constructed. In the public members, `index` is a path's index within the block.
  */
 export class Block {
   /** The largest number of paths that `run` accepts. */
@@ -212,8 +212,8 @@ export class Block {
   }
 
   /**
-   * Advances a frame from the current root interval to `endRoot`. `crossedPrevious` tells whether this same frame crossed
-   * the previous interval. `blockIndices` lists the frame's paths if it holds only some of the block's.
+   * Advances a frame from the current root interval to `endRoot`. `crossedPrevious` tells whether this same frame
+   * crossed the previous interval. `blockIndices` lists the frame's paths if it holds only some of the block's.
    */
   private crossRoots(frame: Frame, endRoot: number, crossedPrevious: boolean, blockIndices?: Int32Array): void {
     // Splitting an interval needs its areas, even if the method does not.
@@ -268,7 +268,8 @@ export class Block {
       }
       if (repeatingCount === 0) return;
       if (repeatingCount < (1 - MAX_IDLE_FRACTION) * frame.count) break;
-      // Nearly all paths repeat, so the whole frame does. A path that has crossed the node does not change by repeating.
+      // Nearly all paths repeat, so the whole frame does. A path that has crossed the node does not change by
+      // repeating.
       for (let flagAt = firstAt + flagOffset; flagAt < endAt; flagAt += recordLength) {
         numbers[flagAt] = 1;
         numbers[flagAt + 1] = 1;
@@ -336,7 +337,8 @@ export class Block {
       for (let i = 0; i < copiedLength; i += 2) numbers[targetAt + i] = numbers[sourceAt + i];
       numbers[targetAt + VERDICT] = ACCEPT;
     }
-    // A frame with an odd count has a duplicate of its last path. Reset that of the old frame, and create the new one's.
+    // A frame with an odd count has a duplicate of its last path. Reset that of the old frame, and create the new
+    // one's.
     if (frame.count & 1) numbers[this.laneAt(frame, frame.count) + VERDICT] = ACCEPT;
     if (count & 1) for (let i = 0; i < copiedLength; i += 2) numbers[targetAt + i + 1] = numbers[targetAt + i];
     return this.makeFrame(address, count);

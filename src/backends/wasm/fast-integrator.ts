@@ -14,12 +14,14 @@ import { kernelsOf, type ProgramKernels } from './program-kernels.js';
 import { wasmRuntime } from './runtime.js';
 
 /**
- * The largest step, in graph nodes, that stays in JavaScript. V8 is slow to optimise a longer function. At a few thousand
- * operations it gives up, and the step then takes thirty times as long.
+ * The largest step, in graph nodes, that stays in JavaScript. V8 is slow to optimise a longer function. At a few
+ * thousand operations it gives up, and the step then takes thirty times as long.
  */
 const MAX_JAVASCRIPT_NODES = 1000;
 
-/** Wraps the kernels in the reference integrator's interface. Each stage copies the path into both lanes of a record. */
+/**
+ * Wraps the kernels in the reference integrator's interface. Each stage copies the path into both lanes of a record.
+ */
 function stagesFromKernels(job: Job, kernels: ProgramKernels): CompiledProgram {
   const { record, fixedAt, standardisationAt, usesAreas } = kernels;
   const runtime = wasmRuntime();

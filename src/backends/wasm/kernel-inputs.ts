@@ -1,4 +1,6 @@
-/** Copies the inputs that all paths of a job share into the WebAssembly memory: parameters, data, tolerance and seed. */
+/**
+ * Copies the inputs that all paths of a job share into the WebAssembly memory: parameters, data, tolerance and seed.
+ */
 import type { Job } from '../../compile/job.js';
 import { highWord, lowWord } from '../../noise/counters.js';
 import { evaluator } from '../../symbolic/evaluate.js';

@@ -29,8 +29,8 @@ const { load, store, select } = v128;
 const NEAR_BOUND = -4;
 
 /**
- * Where a program's numbers are in memory. An input index counts f64 numbers from `INPUTS_ADDRESS`, and the first inputs
- * are those of the reference back end's `Input`.
+ * Where a program's numbers are in memory. An input index counts f64 numbers from `INPUTS_ADDRESS`, and the first
+ * inputs are those of the reference back end's `Input`.
  */
 export interface KernelLayout {
   readonly record: RecordLayout;
@@ -179,7 +179,9 @@ export class KernelWriter {
     return [this.setMask(nearBound.condition, isNearBound), this.attemptStep(stage, nearBound)];
   }
 
-  /** Returns a body that attempts a step for the paths with the verdict `NEAR_BOUND`. The others keep their verdicts. */
+  /**
+   * Returns a body that attempts a step for the paths with the verdict `NEAR_BOUND`. The others keep their verdicts.
+   */
   stepNearBound(stage: Stage): Code {
     const [isFarFromBound, earlierVerdict] = [this.newLocal(), this.newLocal()];
     return [
@@ -262,8 +264,8 @@ export class KernelWriter {
   }
 
   /**
-   * Gives each path the verdict of the first rule that it matches, and then runs `finish` with the mask of the paths that
-   * matched any. Usually neither path does. In that case no verdict is written, and `finish` gets no mask.
+   * Gives each path the verdict of the first rule that it matches, and then runs `finish` with the mask of the paths
+   * that matched any. Usually neither path does. In that case no verdict is written, and `finish` gets no mask.
    */
   private applyRules(rules: readonly VerdictRule[], finish: (isRejected?: Local) => Code = () => []): Code {
     const [isRejected, verdicts] = [this.newLocal(), this.newLocal()];

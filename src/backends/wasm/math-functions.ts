@@ -1,8 +1,8 @@
 /**
  * WebAssembly implementations of exp, log, sin, cos and pow for vectors of two f64 numbers, which WebAssembly itself
- * lacks. They are accurate to two units in the last place, except as noted at `writePow`. They use only operations whose
- * results IEEE 754 specifies, and the result in one lane never depends on the other lane. Unusual arguments, and all
- * other functions, are passed to JavaScript one lane at a time.
+ * lacks. They are accurate to two units in the last place, except as noted at `writePow`. They use only operations
+ * whose results IEEE 754 specifies, and the result in one lane never depends on the other lane. Unusual arguments, and
+ * all other functions, are passed to JavaScript one lane at a time.
  */
 import { OPERATIONS, type Operation } from '../../symbolic/node.js';
 import { upTo } from '../../util/numbers.js';
@@ -233,8 +233,8 @@ function writeSineOrCosine(op: 'sin' | 'cos', newLocal: NewLocal, x: Local): Cod
 const INTEGER_EXPONENT_BITS = 5;
 
 /**
- * Writes x^y. Unless y is a small integer, the result is exp(y log(x)). Its relative error is then the absolute error of
- * y log(x), which is about |y log(x)| units in the last place.
+ * Writes x^y. Unless y is a small integer, the result is exp(y log(x)). Its relative error is then the absolute error
+ * of y log(x), which is about |y log(x)| units in the last place.
  */
 function writePow(newLocal: NewLocal, x: Local, y: Local): Code {
   const [isSmallInteger, exponentBits, square, result] = [newLocal(), newLocal(), newLocal(), newLocal()];

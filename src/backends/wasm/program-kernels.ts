@@ -22,8 +22,8 @@ import { supportsProgram } from './supported-programs.js';
 const MAX_LOCALS = 20_000;
 
 /**
- * Processes the records at the addresses from `from` up to `to`, whose verdicts must all be `ACCEPT` on entry. Returns 1
- * if it gave any path another verdict, and 0 otherwise.
+ * Processes the records at the addresses from `from` up to `to`, whose verdicts must all be `ACCEPT` on entry. Returns
+ * 1 if it gave any path another verdict, and 0 otherwise.
  */
 type Kernel = (from: number, to: number) => number;
 

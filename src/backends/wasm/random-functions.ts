@@ -74,14 +74,14 @@ function variateSignature(name: string): Signature {
 }
 
 /**
- * The functions with which a kernel draws one variate for each of a record's two paths, such as a jump's size. They take
- * the address of the record, each path's random stream, and each path's position in that stream.
+ * The functions with which a kernel draws one variate for each of a record's two paths, such as a jump's size. They
+ * take the address of the record, each path's random stream, and each path's position in that stream.
  */
 export const VARIATE_FUNCTIONS = { uniform: variateSignature('uniform'), normal: variateSignature('normal') };
 
 /**
- * The JavaScript import that may replace a variate. It takes whether the variate is normal, the stream, the path's index
- * in its block, the position in the stream, and the variate from Philox.
+ * The JavaScript import that may replace a variate. It takes whether the variate is normal, the stream, the path's
+ * index in its block, the position in the stream, and the variate from Philox.
  */
 export const OVERRIDE_VARIATE: Signature = {
   name: 'overrideVariate',
@@ -89,7 +89,9 @@ export const OVERRIDE_VARIATE: Signature = {
   result: 'f64',
 };
 
-/** The four 32-bit words of Philox's state for two paths a and b: `even` is (a0, b0, a2, b2), `odd` (a1, b1, a3, b3). */
+/**
+ * The four 32-bit words of Philox's state for two paths a and b: `even` is (a0, b0, a2, b2), `odd` (a1, b1, a3, b3).
+ */
 interface PhiloxState {
   readonly even: Local;
   readonly odd: Local;
@@ -100,7 +102,9 @@ const PHILOX_ROUNDS = 10;
 const PHILOX_MULTIPLIERS = [0xd2511f53, 0xcd9e8d57];
 const PHILOX_KEY_INCREMENTS = [0x9e3779b9, 0xbb67ae85];
 
-/** Returns the words to store at `ROUND_KEYS_ADDRESS`. Each word of a round's key is there twice, once for each path. */
+/**
+ * Returns the words to store at `ROUND_KEYS_ADDRESS`. Each word of a round's key is there twice, once for each path.
+ */
 export function roundKeys(seedLow: number, seedHigh: number): number[] {
   return upTo(PHILOX_ROUNDS).flatMap((round) => {
     const first = seedLow + round * PHILOX_KEY_INCREMENTS[0];
@@ -149,7 +153,9 @@ function setCounters({ even, odd }: PhiloxState, samples: Code, positions: Code,
 /** The bits of the f32 number 0.5. */
 const F32_HALF_BITS = 0x3f000000;
 
-/** Gives 2^31 times the uniform variate of each word. It is rounded to f32, so that it is the same number as on a GPU. */
+/**
+ * Gives 2^31 times the uniform variate of each word. It is rounded to f32, so that it is the same number as on a GPU.
+ */
 function scaledUniform(words: Code): Code {
   return f32x4.add(f32x4.fromI32(i32x4.shrU(words, i32.constant(1))), loadBits(F32_HALF_BITS));
 }
@@ -166,7 +172,8 @@ function boxMullerRadius(newLocal: NewLocal, words: Code): Code {
     (i) => -2 * Math.log((1 + (i % 256) / 256) * 2 ** ((i >> 8) - 32)),
   );
   const { roundArgument, highWords, correction } = splitLogarithm(newLocal, uniform, -2);
-  // The exponent and eight bits of the mantissa index the table. The smallest scaled uniform has the exponent bits 1022.
+  // The exponent and eight bits of the mantissa index the table. The smallest scaled uniform has the exponent bits
+  // 1022.
   const offsets = highWords.map((word) => i32.add(i32.shrU(word, i32.constant(9)), i32.constant(-1022 << 11)));
   return [
     set(uniform, f64x2.fromF32(scaledUniform(words))),

@@ -15,8 +15,8 @@ import { wasmRuntime } from './runtime.js';
 /** Addresses and distances are in bytes. */
 interface SobolKernels {
   /**
-   * Scrambles the 32-bit words from `from` up to `to`, and writes them to `target` as f64 numbers. The two words of each
-   * path's key are `keyDistance` and twice `keyDistance` after its word. `salt` is specific to the dimension.
+   * Scrambles the 32-bit words from `from` up to `to`, and writes them to `target` as f64 numbers. The two words of
+   * each path's key are `keyDistance` and twice `keyDistance` after its word. `salt` is specific to the dimension.
    */
   scramble(from: number, to: number, keyDistance: number, salt: number, target: number): void;
   /**

@@ -3,9 +3,9 @@
  * schedule. In each window, the fast stepper goes first if the schedule has one. The adaptive stepper then finishes the
  * lanes that are left, in one or more passes, and the caller collects the window's outputs.
  *
- * Dispatches are kept short, so that the operating system does not reset the device. Many are sent in one round trip, so
- * that the host seldom waits. The number of passes is therefore a guess, and `round-trip.ts` describes how a wrong guess
- * is corrected.
+ * Dispatches are kept short, so that the operating system does not reset the device. Many are sent in one round trip,
+ * so that the host seldom waits. The number of passes is therefore a guess, and `round-trip.ts` describes how a wrong
+ * guess is corrected.
  */
 import { nodeStartTime } from '../../compile/grid.js';
 import type { Failure, Job } from '../../compile/job.js';
@@ -41,7 +41,9 @@ const TRACED_WINDOW_PASSES = [
 ];
 /** The device counts the attempts of a pass in one 32-bit word. */
 const MAX_ATTEMPT_BUDGET = 2 ** 31;
-/** The indices of the points in one invocation of `sobol-coordinates.wgsl` may differ only in their lowest four bits. */
+/**
+ * The indices of the points in one invocation of `sobol-coordinates.wgsl` may differ only in their lowest four bits.
+ */
 const MAX_POINTS_PER_INVOCATION = 16;
 /** The first guess at the number of lanes that the fast stepper defers in a window. It grows if it is too small. */
 const INITIAL_DEFERRED_COLUMNS = 1024;
@@ -50,7 +52,9 @@ const INITIAL_WINDOW: Window = { beginRoot: 0, endRoot: 0, firstOutput: 0, outpu
 /** The values of `job.start_mode` for `start-and-observe.wgsl`. */
 const START_MODE = { observeOnly: 0, startAll: 1, restartWithoutFailed: 2 };
 
-/** Calls `recordDispatch`, which records a short dispatch of a stepper, and notes what that does to the traced lanes. */
+/**
+ * Calls `recordDispatch`, which records a short dispatch of a stepper, and notes what that does to the traced lanes.
+ */
 export type DispatchTracer = (recordDispatch: () => void, stepper: Stepper) => void;
 
 /** Describes the partial sums that the fast stepper has formed in a window. */
@@ -62,10 +66,10 @@ export interface FastStepperSums {
 }
 
 /**
- * The caller's options and callbacks for a chunk. The callbacks must only record commands, because they are called again
- * for a window if the device halts before its end.
+ * The caller's options and callbacks for a chunk. The callbacks must only record commands, because they are called
+ * again for a window if the device halts before its end.
  */
-export interface ChunkOptions {
+interface ChunkOptions {
   readonly standardisation?: Standardisation;
   /** What to do if a path fails: end the chunk, continue, or continue and leave that lane with no further values. */
   readonly onFailure: 'stop' | 'continue' | 'clearValues';
@@ -157,7 +161,9 @@ export class Chunk {
     }
   }
 
-  /** Throws unless every lane has either finished or failed. A driver may end a loop early without reporting an error. */
+  /**
+   * Throws unless every lane has either finished or failed. A driver may end a loop early without reporting an error.
+   */
   assertAllLanesEnded({ finalCounts, failed }: Counters): void {
     if (finalCounts.finished + failed === this.range.count) return;
     throw this.context.device.markBroken('some paths did not finish');
@@ -321,7 +327,9 @@ export class Chunk {
     this.dispatchLanes(await kernels.get('startAndObserve'), this.planeLength);
   }
 
-  /** Records the dispatches with which the fast stepper crosses a window. With `trace`, the first is short and traced. */
+  /**
+   * Records the dispatches with which the fast stepper crosses a window. With `trace`, the first is short and traced.
+   */
   private async *recordFastStepper(window: Window, shape: FastStepperShape, trace?: DispatchTracer): CommandRecorder {
     const { workspace, kernels } = this.context;
     const { lanesPerInvocation, blockRoots } = shape;
@@ -348,8 +356,8 @@ export class Chunk {
   }
 
   /**
-   * Records as many passes of the adaptive stepper as a window is likely to need, or none without `expectsPasses`. It then
-   * records a check that halts the device if any lane has not reached the end of the window.
+   * Records as many passes of the adaptive stepper as a window is likely to need, or none without `expectsPasses`. It
+   * then records a check that halts the device if any lane has not reached the end of the window.
    */
   private async *recordPasses(from: ResumePoint, expectsPasses: boolean, trace?: DispatchTracer): CommandRecorder {
     const { kernels } = this.context;
@@ -389,7 +397,10 @@ export class Chunk {
     this.recordPreparation(preparePass, { window: from.window, pass: endPass }, finalCheck);
   }
 
-  /** Returns the attempts that one lane may make in a pass. It exceeds the minimum, which would mark a fixed-length pass. */
+  /**
+   * Returns the attempts that one lane may make in a pass. It exceeds the minimum, which would mark a fixed-length
+   * pass.
+   */
   private affordableAttempts(): number {
     const byTime = this.context.kernels.pacer.budget.longest / ADAPTIVE_ATTEMPT_COST;
     return Math.max(Math.min(byTime, maxAttemptsPerPass(this.job)), MIN_PASS_ATTEMPTS + 1);

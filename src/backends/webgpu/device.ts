@@ -67,7 +67,7 @@ export class KernelCompileError extends DeviceError {
 }
 
 /** The settings that Node or a browser may supply with a device. */
-export interface DeviceOptions {
+interface DeviceOptions {
   /** Waits for a promise that the device will settle. By default, the promise is simply awaited. */
   readonly wait?: <T>(pending: Promise<T>) => Promise<T>;
   /** A warning about this adapter, to include in every result. */
@@ -134,8 +134,8 @@ export class Device {
   }
 
   /**
-   * Runs `work` once all earlier work has ended, and returns the milliseconds that it took. No time is thus counted twice.
-   * The device hardly idles, because another chunk records its commands in the meantime.
+   * Runs `work` once all earlier work has ended, and returns the milliseconds that it took. No time is thus counted
+   * twice. The device hardly idles, because another chunk records its commands in the meantime.
    */
   runExclusively(work: () => Promise<unknown>): Promise<number> {
     const duration = this.lastWork.then(async () => {
@@ -148,8 +148,8 @@ export class Device {
   }
 
   /**
-   * Does the same as `markBroken`, after waiting briefly to learn whether and why the device was lost. A call that a loss
-   * interrupts says only that it was aborted, and the reason arrives separately.
+   * Does the same as `markBroken`, after waiting briefly to learn whether and why the device was lost. A call that a
+   * loss interrupts says only that it was aborted, and the reason arrives separately.
    */
   async diagnoseFailure(cause: unknown): Promise<DeviceError> {
     const timeout = new Promise<void>((resolve) => setTimeout(resolve, LOSS_REASON_TIMEOUT_MS));

@@ -49,7 +49,9 @@ export interface LoopLayout {
   readonly iterationBudget: number;
 }
 
-/** Returns the size of the constants at the start of the scratch memory, padded so that the lanes start on a cache line. */
+/**
+ * Returns the size of the constants at the start of the scratch memory, padded so that the lanes start on a cache line.
+ */
 export function constantWords({ numbers, indices, data }: LoopLayout): number {
   return roundUpToMultiple(numbers.length + indices.length + data.size, 64);
 }
@@ -127,7 +129,9 @@ function countIterations(routines: readonly Routine[], unrollFactor: number): nu
   return total(instructions.map((item) => (item.op === 'loop' ? Math.ceil(item.turns / unrollFactor) : 0)));
 }
 
-/** Lays out the scratch memory, and finds the smallest unroll factor with which one attempt fits the iteration budget. */
+/**
+ * Lays out the scratch memory, and finds the smallest unroll factor with which one attempt fits the iteration budget.
+ */
 function planLoops(program: Program, routines: Routines): { layout: LoopLayout; unrollFactor: number } {
   const { pool, data, start, observe } = routines;
   const inAttempt = attemptRoutines(routines);
@@ -136,7 +140,8 @@ function planLoops(program: Program, routines: Routines): { layout: LoopLayout; 
   const noiseWords = normalsPerRoot(program.noises);
   const philoxCalls = Math.ceil(noiseWords / 4);
 
-  // A lane's first attempt may descend the whole Brownian tree. It must also load and store its state, and clear values.
+  // A lane's first attempt may descend the whole Brownian tree. It must also load and store its state, and clear
+  // values.
   const iterationBudget =
     MAX_LOOP_ITERATIONS - (MAX_TREE_DEPTH + 1) * philoxCalls - 2 * slots - Math.max(channels, MAX_CLEARED_VALUES);
   // Besides its routines, an attempt has loops that store the channels and draw the noise.

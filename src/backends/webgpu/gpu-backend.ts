@@ -18,7 +18,9 @@ import { chunkLanes, sumSchedule, tuningFor, valueSchedule, type Schedule, type 
 import { Tracer } from './tracer.js';
 import { Workspace } from './workspace.js';
 
-/** At most this many evenly spaced windows are traced. This heuristic trades the CPU check's coverage against its cost. */
+/**
+ * At most this many evenly spaced windows are traced. This heuristic trades the CPU check's coverage against its cost.
+ */
 const MAX_TRACED_WINDOWS = 12;
 
 function tracerForWindow(tracer: Tracer, { windows }: Schedule, windowIndex: number): DispatchTracer | undefined {

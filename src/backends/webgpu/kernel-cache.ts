@@ -1,7 +1,7 @@
 /**
- * Compiles the kernels of a job when they are first needed, and shares them between all chunks of jobs that have the same
- * program and noise source. This saves building a kernel's source again. `Device` has a second cache, keyed by that
- * source, which saves compiling it again.
+ * Compiles the kernels of a job when they are first needed, and shares them between all chunks of jobs that have the
+ * same program and noise source. This saves building a kernel's source again. `Device` has a second cache, keyed by
+ * that source, which saves compiling it again.
  */
 import type { Job } from '../../compile/job.js';
 import type { Program } from '../../compile/program.js';
@@ -41,7 +41,9 @@ export class JobKernels {
     return this.compileOnce({ ...shape, moments: 0 }, () => fastStepperKernel(this.job, shape));
   }
 
-  /** Returns the kernel of a reduction. With `deferredOnly`, it handles just the lanes that the fast stepper deferred. */
+  /**
+   * Returns the kernel of a reduction. With `deferredOnly`, it handles just the lanes that the fast stepper deferred.
+   */
   reduction(reduction: Reduction, deferredOnly = false): Promise<Pipeline> {
     return this.compileOnce([reduction.key, deferredOnly], () => reductionKernel(this.job, reduction, deferredOnly));
   }

@@ -116,8 +116,8 @@ export function rootsPerCall(noises: number): number {
 }
 
 /**
- * Returns the number of right halves of steps that the adaptive stepper keeps on its stack. This is a heuristic: a larger
- * stack saves descents from the root, but each entry takes two registers for each noise.
+ * Returns the number of right halves of steps that the adaptive stepper keeps on its stack. This is a heuristic: a
+ * larger stack saves descents from the root, but each entry takes two registers for each noise.
  */
 export function halvesStackSize(noises: number): number {
   if (noises <= 2) return 5;

@@ -23,7 +23,7 @@ export interface Lane extends LaneState {
 }
 
 /** Says which lanes to read, and how they are stored. */
-export interface LaneSelection {
+interface LaneSelection {
   /** Ranges of lanes, counted from the start of the chunk. */
   readonly ranges: readonly Range[];
   /** The number of slots to read for each lane. It is either the program's number of slots or 0. */

@@ -30,8 +30,8 @@ const WORDS_PER_FORMULA = 12;
 const WORDS_PER_INVOCATION = 8;
 
 /**
- * Encodes influence formulas for the kernel. Each has three vectors. The first has the cells of x and y and the limits of
- * x. The others are for x and y, and have the centre at each of three levels and the reciprocal of the unit.
+ * Encodes influence formulas for the kernel. Each has three vectors. The first has the cells of x and y and the limits
+ * of x. The others are for x and y, and have the centre at each of three levels and the reciprocal of the unit.
  */
 function encodeFormulas(formulas: readonly InfluenceFormula[]): Uint32Array<ArrayBuffer> {
   const words = new Uint32Array(WORDS_PER_FORMULA * formulas.length);
@@ -71,8 +71,8 @@ async function runLevel(
 }
 
 /**
- * Adds the kernel's totals to `sums`, and converts them from the kernel's units. The totals are ordered by block of lanes,
- * then by formula, and then by scramble, starting with the scramble of `firstPath`.
+ * Adds the kernel's totals to `sums`, and converts them from the kernel's units. The totals are ordered by block of
+ * lanes, then by formula, and then by scramble, starting with the scramble of `firstPath`.
  */
 function addTotals(sums: Sums, totals: Float32Array, formulas: readonly InfluenceFormula[], firstPath: number): void {
   const terms = sums.terms.differences;

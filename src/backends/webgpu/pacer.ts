@@ -1,11 +1,13 @@
 /**
- * Estimates how much work a GPU can do in a tenth of a second, from the time that earlier work took. The estimate decides
- * where dispatches and submits are cut, which affects no result.
+ * Estimates how much work a GPU can do in a tenth of a second, from the time that earlier work took. The estimate
+ * decides where dispatches and submits are cut, which affects no result.
  */
 import { clamp } from '../../util/numbers.js';
 import type { Tuning } from './schedule.js';
 
-/** The target duration of a submit. Windows resets a device after a submit of 2 s, and a display stutters long before. */
+/**
+ * The target duration of a submit. Windows resets a device after a submit of 2 s, and a display stutters long before.
+ */
 const TARGET_MS = 100;
 /** A device that has not been timed yet starts cautiously, at this fraction of its nominal speed. */
 const INITIAL_FRACTION = 1 / 8;
@@ -17,8 +19,8 @@ const CHUNK_TO_PARALLEL_LANES = 64;
 export const ADAPTIVE_ATTEMPT_COST = 3;
 
 /**
- * An amount of work, in steps of the fast stepper. With many lanes, the time is set by the `total` over all of them. With
- * few, the device is not full, and the time is set by the `longest` sequence of steps in one invocation.
+ * An amount of work, in steps of the fast stepper. With many lanes, the time is set by the `total` over all of them.
+ * With few, the device is not full, and the time is set by the `longest` sequence of steps in one invocation.
  */
 export interface Work {
   readonly total: number;

@@ -1,4 +1,6 @@
-/** Decodes the counters at the start of the GPU's `queue` buffer, which the struct `Queue` in `bindings.wgsl` defines. */
+/**
+ * Decodes the counters at the start of the GPU's `queue` buffer, which the struct `Queue` in `bindings.wgsl` defines.
+ */
 import type { Work } from './pacer.js';
 import { asFloats, type Span } from './workspace.js';
 

@@ -1,6 +1,6 @@
 /**
- * Lets a run survive the loss of its GPU, as happens when an operating system resets a driver. The back end here opens the
- * device again, repeats the calls that were in progress with shorter dispatches, and adds a warning to the result.
+ * Lets a run survive the loss of its GPU, as happens when an operating system resets a driver. The back end here opens
+ * the device again, repeats the calls that were in progress with shorter dispatches, and adds a warning to the result.
  */
 import type { Sums } from '../../statistics/sums.js';
 import { DeviceError } from '../../util/errors.js';
@@ -10,14 +10,16 @@ import type { Device } from './device.js';
 import { gpuBackend } from './gpu-backend.js';
 import { tuningFor } from './schedule.js';
 
-/** A run gives up at this many losses on one chunk. It may lose its device more often if it makes progress in between. */
+/**
+ * A run gives up at this many losses on one chunk. It may lose its device more often if it makes progress in between.
+ */
 const MAX_LOSSES_PER_CHUNK = 3;
 /** The likeliest cause of a loss is a watchdog timer, so each loss on a chunk shortens dispatches by this factor. */
 const SHORTENING_PER_LOSS = 4;
 
 /**
- * Returns a GPU back end that starts on `firstDevice`, and calls `reopen` whenever its device is lost. `reopen` returns a
- * working device, or the reason why there is none.
+ * Returns a GPU back end that starts on `firstDevice`, and calls `reopen` whenever its device is lost. `reopen` returns
+ * a working device, or the reason why there is none.
  */
 export function recoveringBackend(
   firstDevice: Device,

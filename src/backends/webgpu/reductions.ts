@@ -76,7 +76,8 @@ async function recordGroupSums(
 
 /**
  * Records a second summation of the partial sums that `recordGroupSums` used, this time for each scramble of the Sobol
- * points. The `termCount` results for a scramble are written to `target`, where the scrambles are `scrambleStride` apart.
+ * points. The `termCount` results for a scramble are written to `target`, where the scrambles are `scrambleStride`
+ * apart.
  */
 async function recordScrambleSums(
   chunk: Chunk,
@@ -126,7 +127,9 @@ async function recordHistograms(
   chunk.roundTrip.readBack([bins], (counts) => target.set(counts));
 }
 
-/** Records the commands for all reductions at a window's outputs. The results go into `sums` when they are read back. */
+/**
+ * Records the commands for all reductions at a window's outputs. The results go into `sums` when they are read back.
+ */
 export async function recordReductions(
   chunk: Chunk,
   window: Window,

@@ -11,7 +11,9 @@ import type { Span, Workspace } from './workspace.js';
 
 /** A round trip takes no further dispatch once it transfers this many words to and from the device, which is 4 MB. */
 const MAX_TRANSFER_WORDS = 2 ** 20;
-/** Dispatches seldom add up to exactly the budget, so a round trip counts as full within this fraction of one submit. */
+/**
+ * Dispatches seldom add up to exactly the budget, so a round trip counts as full within this fraction of one submit.
+ */
 const FULLNESS_MARGIN = 0.25;
 
 /** One of the two kernels that advance lanes in time. */
@@ -63,8 +65,8 @@ export class RoundTrip {
   }
 
   /**
-   * Accounts for a dispatch of a stepper that is about to be recorded, and starts a new submit if the current one has no
-   * room for it. For the adaptive stepper, `work` is a guess.
+   * Accounts for a dispatch of a stepper that is about to be recorded, and starts a new submit if the current one has
+   * no room for it. For the adaptive stepper, `work` is a guess.
    */
   planDispatch(stepper: Stepper, work: Work): void {
     const load = Math.min(this.pacer.fractionOfBudget(work), 1);
@@ -85,7 +87,9 @@ export class RoundTrip {
     this.listeners.push(listener);
   }
 
-  /** Registers a point at which the device may halt. Returns the marker, from 1 upwards, that the device then reports. */
+  /**
+   * Registers a point at which the device may halt. Returns the marker, from 1 upwards, that the device then reports.
+   */
   addHaltMarker(point: ResumePoint): number {
     this.markers.push({ ...this.progress(), point });
     return this.markers.length;

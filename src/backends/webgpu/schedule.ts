@@ -50,8 +50,8 @@ export interface Tuning {
   /** The number of chunks to keep in progress at once. */
   readonly concurrency: number;
   /**
-   * The largest number of submits, of a tenth of a second each, between two read-backs. More than one is used only if the
-   * device is slower than `operationsPerDispatch`.
+   * The largest number of submits, of a tenth of a second each, between two read-backs. More than one is used only if
+   * the device is slower than `operationsPerDispatch`.
    */
   readonly maxSubmitsPerRoundTrip: number;
   /** For a large program: the largest number of lanes in one dispatch. */
@@ -69,7 +69,9 @@ export interface Tuning {
   readonly shorteningFactor: number;
 }
 
-/** For an adapter that emulates a GPU on the CPU. Buffer accesses are expensive, and a few vector units run all lanes. */
+/**
+ * For an adapter that emulates a GPU on the CPU. Buffer accesses are expensive, and a few vector units run all lanes.
+ */
 export const SOFTWARE_TUNING: Tuning = {
   maxChunkLanes: 2 ** 16,
   lanesPerSummingInvocation: 64,
@@ -124,7 +126,9 @@ export interface Schedule {
   readonly windows: readonly Window[];
 }
 
-/** The part of a request that determines its schedule. `keepsValues` asks for the paths' values instead of their sums. */
+/**
+ * The part of a request that determines its schedule. `keepsValues` asks for the paths' values instead of their sums.
+ */
 export type Workload = Pick<SumRequest, 'paths' | 'halvedShare' | 'statistics' | 'inspected'> & { keepsValues?: true };
 
 /**
@@ -145,7 +149,9 @@ const MIN_WINDOW_OUTPUTS = 4;
 const MAX_WINDOW_OUTPUTS = 128;
 /** The fast stepper reads the table's rows in whole blocks of at most this many root intervals. */
 export const MAX_BLOCK_ROOTS = 4;
-/** From this many root intervals for each output, observing inside the stepping loop costs more than stopping for it. */
+/**
+ * From this many root intervals for each output, observing inside the stepping loop costs more than stopping for it.
+ */
 const SPARSE_ROOTS_PER_OUTPUT = 12;
 /** A level of a coupled run stops at each output. With more outputs, that costs more than the fast stepper saves. */
 const MAX_LEVEL_OUTPUTS = 16;
@@ -160,7 +166,9 @@ const LONG_RUN_STEPS = 5e8;
  * fraction of its windows, the fast stepper is not used.
  */
 const MAX_HALVED_FRACTION = 0.5;
-/** Above this fraction, windows are kept short, since returning lanes to the fast stepper repays the extra dispatches. */
+/**
+ * Above this fraction, windows are kept short, since returning lanes to the fast stepper repays the extra dispatches.
+ */
 const SHORT_WINDOW_HALVED_FRACTION = 0.005;
 /** Rough operation counts for the random numbers of one noise, and for the rest of an attempt's overhead. */
 const OPERATIONS_PER_NOISE = 200;
@@ -179,7 +187,9 @@ export function chunkLanes(job: Job, tuning: Tuning): number {
   return powerOfTwoWithin(Math.min(byMemory, byTime), GROUP, tuning.maxChunkLanes);
 }
 
-/** Returns the loop iterations that one iteration of a stepper's main loop costs, with its inner loops over the noises. */
+/**
+ * Returns the loop iterations that one iteration of a stepper's main loop costs, with its inner loops over the noises.
+ */
 function iterationsPerStep({ program, bridge }: Job): number {
   const bridgeIterations = bridge && bridge.noises > 4 ? 2 * bridge.noises : 0;
   return 1 + Math.ceil(program.noises / 4) + bridgeIterations;
@@ -315,8 +325,8 @@ export function sumSchedule(job: Job, tuning: Tuning, workload: Workload): Sched
 }
 
 /**
- * Returns the schedule for computing the values of `lanes` paths with the adaptive stepper alone. Values do not depend on
- * the windows, so a small chunk gets long ones, which fill up to a sixteenth of a buffer.
+ * Returns the schedule for computing the values of `lanes` paths with the adaptive stepper alone. Values do not depend
+ * on the windows, so a small chunk gets long ones, which fill up to a sixteenth of a buffer.
  */
 export function valueSchedule(job: Job, tuning: Tuning, lanes: number): Schedule {
   const maxOutputs = maxWindowOutputs(job, Math.min(chunkLanes(job, tuning), 16 * lanes));

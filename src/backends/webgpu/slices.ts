@@ -34,8 +34,8 @@ function scratchConstants(job: Job, layout: LoopLayout): Float32Array<ArrayBuffe
 }
 
 /**
- * Returns the dispatcher for a chunk of `laneCount` lanes, and sets up the scratch memory if the job needs it. It sets a
- * uniform, so it must be called after `Workspace.resetUniforms`.
+ * Returns the dispatcher for a chunk of `laneCount` lanes, and sets up the scratch memory if the job needs it. It sets
+ * a uniform, so it must be called after `Workspace.resetUniforms`.
  */
 export function laneDispatcher(workspace: Workspace, job: Job, tuning: Tuning, laneCount: number): LaneDispatcher {
   const layout = generateWgsl(job.program).looped;

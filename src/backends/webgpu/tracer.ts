@@ -1,7 +1,7 @@
 /**
  * Collects the evidence for the CPU check of a GPU run. It reads a few of a chunk's lanes back before and after some
- * dispatches, so that `verify/` can replay the same steps in f64. It also reads whole groups of lanes, so that their sums
- * can be repeated.
+ * dispatches, so that `verify/` can replay the same steps in f64. It also reads whole groups of lanes, so that their
+ * sums can be repeated.
  */
 import { GROUP } from '../../statistics/sums.js';
 import type { Range } from '../../util/path-ranges.js';

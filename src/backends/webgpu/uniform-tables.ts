@@ -62,7 +62,9 @@ function buildWindowTable(
   return { numbers, tableRoot, outputRowsAt };
 }
 
-/** Writes a row for each root interval: its start, its length, its output or -1, its signals, and any bridge weights. */
+/**
+ * Writes a row for each root interval: its start, its length, its output or -1, its signals, and any bridge weights.
+ */
 function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutputs: boolean): void {
   const { grid, program, bridge } = job;
   const { beginRoot, endRoot, firstOutput } = window;

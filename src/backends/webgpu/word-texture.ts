@@ -1,6 +1,6 @@
 /**
- * A GPU texture that serves as a plain array of 32-bit words, stored row after row. Software adapters read textures much
- * faster than buffers, so `shaders/scratch-memory.wgsl` and `shaders/sobol-storage.wgsl` use them there.
+ * A GPU texture that serves as a plain array of 32-bit words, stored row after row. Software adapters read textures
+ * much faster than buffers, so `shaders/scratch-memory.wgsl` and `shaders/sobol-storage.wgsl` use them there.
  */
 import { TEXTURE_SIDE } from './kernel-sources.js';
 

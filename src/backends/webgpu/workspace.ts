@@ -1,7 +1,7 @@
 /**
- * Manages the GPU buffers of one chunk of lanes, and records the commands that use them. Nothing reaches the device until
- * `send`, which allocates the buffers, submits the commands and reads back the results. All sizes and offsets are in
- * 32-bit words, unless their names say otherwise.
+ * Manages the GPU buffers of one chunk of lanes, and records the commands that use them. Nothing reaches the device
+ * until `send`, which allocates the buffers, submits the commands and reads back the results. All sizes and offsets are
+ * in 32-bit words, unless their names say otherwise.
  */
 import { roundUpToMultiple, total } from '../../util/numbers.js';
 import { PhaseTimer } from '../../util/phase-timer.js';
@@ -69,8 +69,8 @@ export interface Span {
 }
 
 /**
- * `staging` is the buffer that the host maps to read results. `table` holds the uniforms of every dispatch and the table
- * of every window that are sent together, and each dispatch binds its own parts of it.
+ * `staging` is the buffer that the host maps to read results. `table` holds the uniforms of every dispatch and the
+ * table of every window that are sent together, and each dispatch binds its own parts of it.
  */
 type ResourceName = BufferName | 'staging';
 
@@ -203,7 +203,9 @@ export class Workspace {
     });
   }
 
-  /** Records a read-back. The contents that the spans have at this point, joined, become one of the results of `send`. */
+  /**
+   * Records a read-back. The contents that the spans have at this point, joined, become one of the results of `send`.
+   */
   recordReadBack(spans: readonly Span[]): void {
     const { recording } = this;
     for (const span of spans) {
@@ -219,7 +221,9 @@ export class Workspace {
     this.recording.submits.push([]);
   }
 
-  /** Sends the recorded commands and waits for them. Returns the read-backs in order, and the time that the device took. */
+  /**
+   * Sends the recorded commands and waits for them. Returns the read-backs in order, and the time that the device took.
+   */
   async send(signal?: AbortSignal): Promise<{ readBacks: Uint32Array[]; milliseconds: number }> {
     const { device, recording } = this;
     this.discard();
