@@ -42,10 +42,7 @@ export function showEnsemble({ result, samplePaths }: Snapshot, name: string, in
     const meanText = formatWithError(mean[i], meanError[i]).join(' ± ');
     const low = formatNumber(quantileCurves[0][i], 3);
     const high = formatNumber(quantileCurves[QUANTILES.length - 1][i], 3);
-    setText(
-      'ensemble-note',
-      `At t = ${formatNumber(times[i])}: mean ${meanText}; 90% of paths from ${low} to ${high}.`,
-    );
+    setText('ensemble-note', `At t = ${formatNumber(times[i])}: mean ${meanText}, 90% from ${low} to ${high}.`);
   };
   const curves = [...quantileCurves, ...samplePaths[index], mean, exactCurve];
   fanChart.setData([times, ...curves.map(withGaps)]);
