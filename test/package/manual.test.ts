@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { parseModel } from '../../src/model/model.js';
 import { folder, save, shell } from '../support/cli.js';
 import { projectFile } from '../support/models.js';
-import { SIGMAS } from '../support/statistics.js';
+import { expectNear, SIGMAS } from '../support/statistics.js';
 
 const PAGES = [
   'README.md',
@@ -33,7 +33,8 @@ describe('a command prints the estimates that are shown', () => {
   const sessions = blocks('console').map(([, text]) => [/^\$ (?:npx )?(.*)/.exec(text)[1], text]);
   test.each(sessions)('%s', (command, shown) => {
     const { status, stdout, stderr } = shell(command);
-    expect([status, /^warning.*(bias|variance)/m.test(stderr)], stderr).toEqual([0, false]);
+    const warnsOfAccuracy = (text) => /^warning.*(bias|variance)/m.test(text);
+    expect([status, warnsOfAccuracy(stderr)], stderr).toEqual([0, warnsOfAccuracy(shown)]);
     const printed = estimatesIn(stdout);
     const isPrinted = ([value, error]) =>
       printed.some(
@@ -42,6 +43,16 @@ describe('a command prints the estimates that are shown', () => {
       );
     expect(estimatesIn(shown).filter((estimate) => !isPrinted(estimate))).toEqual([]);
   });
+});
+
+test("the tutorial's program prints the price of its bond", () => {
+  const [, program] = blocks('js').find(([page]) => page === 'docs/tutorial.md');
+  // Outside the repository, the package cannot be imported by its name.
+  save('price.mjs', program.replace("'sdegpu'", `'${projectFile('dist/node.js')}'`));
+  const { stdout, stderr } = shell('"$TEST_NODE" price.mjs');
+  expect(estimatesIn(stdout), stderr).toHaveLength(1);
+  // This is Vasicek's formula, and the program asks for an error of 1e-5.
+  expectNear(estimatesIn(stdout)[0][0], 0.9228368, SIGMAS * 1e-5);
 });
 
 test('every flag in a shell example exists on its command', () => {
