@@ -24,7 +24,7 @@ import { once } from '../../util/memo.js';
 import { compileLoops } from './loops.js';
 import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE, type CompiledProgram, type Stage } from './stages.js';
 
-export { ACCEPT, MUST_HALVE as HOLDS_JUMP, Input, ERROR_TOO_LARGE as TOO_ROUGH };
+export { ACCEPT, Input };
 
 /** The families of variables that have an array of their own in the generated code. */
 const ARRAY_NAMES = new Map([
