@@ -9,6 +9,7 @@ const page = readFileSync(new URL('../../docs/models.md', import.meta.url), 'utf
 it('reads each complete model in the manual without warnings', () => {
   const models = [...page.matchAll(/```yaml\n([^`]*\nequations:[^`]*)```/g)].map(([, text]) => readDefinition(text));
   expect(models.map(({ noises, exact, warnings }) => [noises, [...exact.keys()], warnings])).toEqual([
+    [['W'], [], []],
     [['W1', 'W2'], [], []],
     [['W1', 'W2'], [], []],
     [['W'], ['X'], []],
