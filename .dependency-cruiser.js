@@ -26,6 +26,13 @@ export default {
     },
     { name: 'src-does-not-import-the-demo', severity: 'error', from: { path: '^src/' }, to: { path: '^demo/' } },
     {
+      // Circles between folders are not circles between files, so they need a rule of their own.
+      name: 'demo-folders-import-only-shared',
+      severity: 'error',
+      from: { path: '^demo/(page|views|solver|shared)/' },
+      to: { path: '^demo/', pathNot: '^demo/($1|shared)/' },
+    },
+    {
       name: 'the-demo-runs-in-a-browser',
       severity: 'error',
       from: { path: '^demo/' },

@@ -48,36 +48,36 @@ export function coupledBatch(name: string, jobs: readonly Job[], first: number, 
 export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
 
 /**
- * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their sums to `consume` in the order of
+ * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their results to `consume` in the order of
  * the chunks. After an error, it aborts the chunks that are still running and waits for them to end.
  */
-export async function runPipelined(
+export async function runPipelined<T>(
   chunks: Iterable<Range>,
   concurrency: number,
-  work: (chunk: Range, signal: AbortSignal) => Promise<Sums>,
-  consume: SumsConsumer,
+  work: (chunk: Range, signal: AbortSignal) => Promise<T>,
+  consume: (chunk: Range, result: T) => void | Promise<void>,
   callerSignal?: AbortSignal,
 ): Promise<void> {
   const controller = new AbortController();
   const signal = callerSignal ? AbortSignal.any([callerSignal, controller.signal]) : controller.signal;
-  const running: { chunk: Range; sums: Promise<Sums> }[] = [];
+  const running: { chunk: Range; result: Promise<T> }[] = [];
   const consumeOldest = async (): Promise<void> => {
-    await consume(running[0].chunk, await running[0].sums);
+    await consume(running[0].chunk, await running[0].result);
     running.shift();
   };
   try {
     for (const chunk of chunks) {
       signal.throwIfAborted();
-      const sums = work(chunk, signal);
+      const result = work(chunk, signal);
       // This prevents an unhandled rejection. The error is still thrown when this chunk becomes the oldest.
-      sums.catch(() => {});
-      running.push({ chunk, sums });
+      result.catch(() => {});
+      running.push({ chunk, result });
       if (running.length === concurrency) await consumeOldest();
     }
     while (running.length) await consumeOldest();
   } finally {
     controller.abort();
-    await Promise.allSettled(running.map(({ sums }) => sums));
+    await Promise.allSettled(running.map(({ result }) => result));
   }
 }
 

@@ -26,7 +26,8 @@ function assertSizeWithin(size: number, limit: number, file: string): void {
   throw modelError(
     { source: '', file },
     { line: 1, column: 1, length: 1 },
-    'The model is larger than the limit of 1 MB. Use "indices" for repeated equations, and CSV files for large tables.',
+    `The model is larger than the limit of ${LIMITS.size / 2 ** 20} MB, or ${LIMITS.sizeWithData / 2 ** 20} MB with the data of its tables. ` +
+      'Use "indices" for repeated equations, and CSV files for large tables.',
   );
 }
 

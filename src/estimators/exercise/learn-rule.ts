@@ -28,7 +28,8 @@ const SEARCH_LIMIT = { pathsPerSnapshot: 64, steps: 4e6 };
 /**
  * The regressions of all dates together use this many paths times sqrt(ensemble size), for a basis of four functions.
  * The value that a rule loses falls as 1 / (regression paths), and the standard error as 1 / sqrt(ensemble size), so
- * the loss stays the same small fraction of the standard error. The factor was set by measurement (docs/pricing.md).
+ * the loss stays the same small fraction of the standard error. The factor is a heuristic,
+ * which trades the time spent learning against that loss.
  */
 const PATHS_PER_SQRT_ENSEMBLE = 200;
 /**

@@ -9,7 +9,7 @@ import type { Backend } from '../../backends/backend.js';
 import { runPipelined } from '../../backends/batch.js';
 import { SnapshotField, STARTS_BLOCK, type AuxiliaryProgramSpec } from '../../compile/exercise/auxiliary-programs.js';
 import type { ExerciseRule } from '../../compile/exercise/rule.js';
-import { cellCount, varyJob, type Job, type JobSpec } from '../../compile/job.js';
+import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../../compile/job.js';
 import { SEQUENCE_PATHS } from '../../noise/sobol-points.js';
 import { independent } from '../../noise/sources.js';
 import { statisticsOf } from '../../statistics/registry.js';
@@ -134,8 +134,10 @@ export class RuleSampler {
     const { backend, signal } = this.backends;
     const job = this.continuationJob('gain', starts, capacity);
     const [counts, sums, sumsOfSquares] = upTo(3).map(() => new Float64Array(starts.length || 1));
-    const accumulateChunk = async (chunk: Range, chunkSignal: AbortSignal): Promise<Sums> => {
-      const { values } = await backend.values(job, chunk, chunkSignal);
+    const runChunk = (chunk: Range, chunkSignal: AbortSignal): Promise<PathValues> =>
+      backend.values(job, chunk, chunkSignal);
+    // Chunks are added in the order of their paths, so that the rounding does not depend on which finished first.
+    const addChunk = (chunk: Range, { values }: PathValues): void => {
       // The job has two outputs with two channels each, so cells 2 and 3 are the values at the last date.
       const startIndices = values.subarray(2 * chunk.count, 3 * chunk.count);
       const gains = values.subarray(3 * chunk.count, 4 * chunk.count);
@@ -147,11 +149,10 @@ export class RuleSampler {
         sums[start] += gain;
         sumsOfSquares[start] += gain * gain;
       });
-      return emptySums();
     };
     const chunkPaths = Math.min(backend.chunkPaths(job), MAX_FETCHED_VALUES / cellCount(job));
     const chunks = splitRange(this.reservePaths(paths), chunkPaths);
-    await runPipelined(chunks, backend.concurrency, accumulateChunk, () => {}, signal);
+    await runPipelined(chunks, backend.concurrency, runChunk, addChunk, signal);
     return Array.from(counts, (count, start) => {
       const mean = sums[start] / count;
       const variance = Math.max(sumsOfSquares[start] / count - mean * mean, 0);
