@@ -22,7 +22,7 @@ export default {
       name: 'plan-imports-no-concrete-back-end',
       severity: 'error',
       from: { path: within(['plan']) },
-      to: { path: '^src/backends/(reference/|wasm/|webgpu/|cpu\\.ts)' },
+      to: { path: '^src/backends/(reference/|wasm/|webgpu/|(cpu|probe|host-services)\\.ts)' },
     },
     { name: 'src-does-not-import-the-demo', severity: 'error', from: { path: '^src/' }, to: { path: '^demo/' } },
     {

@@ -37,10 +37,10 @@ export interface SobolCoordinate {
   /**
    * - `variate`: words[left] gets the bits of the coordinate.
    * - `end`: words[left] = deviation * z, which is the increment over the whole run.
-   * - `pin`: the coordinate splits the increment w = words[left] of a gap at a new bridge time. Then
+   * - `split`: the coordinate splits the increment w = words[left] of a gap at a new bridge time. Then
    *   words[left] = fraction * w + deviation * z, and words[right] gets the rest of w.
    */
-  readonly kind: 'variate' | 'end' | 'pin';
+  readonly kind: 'variate' | 'end' | 'split';
   readonly left: number;
   readonly right: number;
   /** The fraction of the gap that lies before the new bridge time. */
@@ -217,7 +217,7 @@ export class SobolBridge {
     const before = elapsed(at) - elapsed(from);
     const after = elapsed(to) - elapsed(at);
     return upTo(this.noises).map((k) => ({
-      kind: 'pin',
+      kind: 'split',
       left: this.incrementWord(from, k),
       right: this.incrementWord(at, k),
       fraction: before / (before + after),

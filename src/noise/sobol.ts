@@ -21,9 +21,9 @@ function computeWords(bridge: SobolBridge, path: number, seed: number, words: Fl
   for (let dimension = 0; dimension < coordinates.length; dimension++) {
     const { kind, left, right, fraction, deviation } = coordinates[dimension];
     const bits = scrambleWord(sobolWord(point, dimension), dimension, key);
-    const gapIncrement = kind === 'pin' ? words[left] : 0;
+    const gapIncrement = kind === 'split' ? words[left] : 0;
     words[left] = kind === 'variate' ? bits : fraction * gapIncrement + deviation * normalQuantile(bits);
-    if (kind === 'pin') words[right] = gapIncrement - words[left];
+    if (kind === 'split') words[right] = gapIncrement - words[left];
   }
 }
 

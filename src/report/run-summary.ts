@@ -66,7 +66,7 @@ export function runHeading(
 
 function describeSteps({ fewest, most, rejected }: Result['steps']): string {
   const perPath = fewest === most ? formatCount(most) : `${formatCount(fewest)} to ${formatCount(most)}`;
-  return `${perPath} steps per path, ${formatCount(rejected)} rejected in total`;
+  return `${perPath} ${most === 1 ? 'step' : 'steps'} per path, ${formatCount(rejected)} rejected in total`;
 }
 
 /** Describes the check in which the CPU integrates a sample of the paths again and compares them with the run's. */

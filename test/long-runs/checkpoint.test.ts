@@ -17,6 +17,7 @@ import {
   startProcess,
   waitUntil,
 } from './support.js';
+import { sized } from '../support/power.js';
 import { isWindows, posixTest } from '../support/system.js';
 
 const SMALL_RUN = { paths: 9000, method: 'euler', step: 0.25, backend: 'cpu' };
@@ -190,7 +191,17 @@ test('a shard gives the same result with and without a checkpoint', async () => 
 });
 
 test.each([
-  ['on one level', { ...OPTIONS, paths: undefined, error: 0.04, sampling: 'random', estimator: 'single' }, model],
+  [
+    'on one level',
+    {
+      ...OPTIONS,
+      paths: undefined,
+      error: sized({ quick: 0.04, full: 0.02 }),
+      sampling: 'random',
+      estimator: 'single',
+    },
+    model,
+  ],
   ['on several levels', MULTILEVEL_OPTIONS, decayModel],
 ])('a run to a target error %s gives the same result if it is interrupted repeatedly', async (_, options, runModel) => {
   const checkpoint = newCheckpointPath();

@@ -18,6 +18,7 @@ import { integrate } from '../support/exact.js';
 import { device, libraryOn, onGpu, tampered } from '../support/gpu.js';
 import { BACKENDS, expectMeans } from '../support/known.js';
 import { bundled, onCpu, sde } from '../support/models.js';
+import { sized } from '../support/power.js';
 import { expectNear, range, rms, SIGMAS, widestGap } from '../support/statistics.js';
 
 /** The first ten points in three dimensions, as Joe and Kuo's program prints them, in sixteenths. */
@@ -106,7 +107,7 @@ test('on any grid, the increments from the bridge have the covariances of a Brow
       .forEach(({ kind, left, right, fraction, deviation }, d) => {
         const gapIncrement = words[left] ?? basisVector(0, 0);
         words[left] = weightedSum(fraction, gapIncrement, 1, basisVector(d, deviation));
-        if (kind === 'pin') words[right] = weightedSum(1, gapIncrement, -1, words[left]);
+        if (kind === 'split') words[right] = weightedSum(1, gapIncrement, -1, words[left]);
       });
     const increments = lengths.map((length, root) => {
       const { firstWord, remainderWeight, philoxWeight } = bridge.rootWeights(root);
@@ -180,7 +181,14 @@ describe('an ensemble with Sobol sampling', () => {
 
   test('gives the same result on the fast stepper, on the CPU and in shards', async () => {
     const model = bundled('cir');
-    const runOptions = { sampling: 'sobol', paths: 12_288, end: 1, step: 0.01, tol: 1e-3, quantiles: [0.1] };
+    const runOptions = {
+      sampling: 'sobol',
+      paths: 12_288,
+      end: sized({ quick: 1, full: 2 }),
+      step: 0.01,
+      tol: 1e-3,
+      quantiles: [0.1],
+    };
     const fast = libraryOn(device, { ...HARDWARE_TUNING, minStepsForFastStepper: 0 });
     const [cpu, ...others] = await Promise.all([
       onCpu.ensemble(model, runOptions),

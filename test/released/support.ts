@@ -116,7 +116,7 @@ export function expectEstimates(actual, released, backend) {
 }
 
 /** Expects that a stored bias was read, and not estimated again. */
-export function expectBiases(actual, released) {
+function expectBiases(actual, released) {
   const biasesOf = (estimates) =>
     Object.fromEntries(Object.entries(estimates).map(([key, series]) => [key, pick(series, ['bias', 'biasError'])]));
   for (const [name, was] of Object.entries(released.observables)) {

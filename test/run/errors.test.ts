@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { onGpu } from '../support/gpu.js';
 import { bundled, modelFile, onCpu, sde } from '../support/models.js';
+import { sized } from '../support/power.js';
 import { expectNear, expectStandardNormal, range, rms, SIGMAS } from '../support/statistics.js';
 
 /** Returns the results of the same run with the seeds 0 to `seeds` - 1. */
@@ -112,9 +113,11 @@ describe('--error is met over 20 seeds', () => {
   });
 
   test('with several levels, whose result also has the right variance', async () => {
-    const model = sde({ X: 2 }, 'dX = -X*dt + dW');
+    // A larger initial value has a larger bias, and so needs more levels.
+    const start = sized({ quick: 2, full: 10 });
+    const model = sde({ X: start }, 'dX = -X*dt + dW');
     const results = await overSeeds(SEEDS, model, { error: 0.004, method: 'euler', estimator: 'multilevel' });
-    expectErrorMet(results, 'X', 2 / Math.E, 0.004);
+    expectErrorMet(results, 'X', start / Math.E, 0.004);
     for (const { levels, paths, observables } of results) {
       expect(levels.length).toBeGreaterThan(2);
       expect(paths).toBe(levels.reduce((sum, level) => sum + level.paths, 0));

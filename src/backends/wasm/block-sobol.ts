@@ -64,7 +64,7 @@ export class BlockSobol {
 
       toNormals(8 * normalsRow, 8 * (normalsRow + count), 8 * blockSize);
       // A coordinate gives either the increment over the whole time span, or a Brownian bridge's split of a gap.
-      const splitsGap = kind === 'pin';
+      const splitsGap = kind === 'split';
       for (let i = 0; i < count; i++) {
         const gapIncrement = splitsGap ? numbers[leftRow + i] : 0;
         numbers[leftRow + i] = fraction * gapIncrement + deviation * numbers[normalsRow + i];

@@ -79,7 +79,7 @@ export function emitWasmRoutine(
       case 'store':
         return storeElement(locate(instruction.bank), indexCode(instruction.index), registers[instruction.register]);
       case 'loop':
-        return countedLoop(k, instruction.turns, instruction.body.map(instructionCode));
+        return countedLoop(k, instruction.iterations, instruction.body.map(instructionCode));
       case 'every': {
         const remainder = i32.remU(kPlus(instruction.phase), i32.constant(instruction.length));
         return ifElse(remainder, [], instruction.body.map(instructionCode));

@@ -126,7 +126,7 @@ function attemptRoutines({ step, nearBound, observe }: Routines): Routine[] {
 /** Returns the number of iterations that the loops of some routines make when they are unrolled by a factor. */
 function countIterations(routines: readonly Routine[], unrollFactor: number): number {
   const instructions = routines.flatMap((routine) => routine.instructions);
-  return total(instructions.map((item) => (item.op === 'loop' ? Math.ceil(item.turns / unrollFactor) : 0)));
+  return total(instructions.map((item) => (item.op === 'loop' ? Math.ceil(item.iterations / unrollFactor) : 0)));
 }
 
 /**
@@ -210,7 +210,7 @@ interface GeneratedLoops {
   readonly timeTerms: readonly Node[];
   readonly size: number;
   readonly inlinedSize: number;
-  readonly looped: LoopLayout;
+  readonly loopLayout: LoopLayout;
 }
 
 /** Generates the WGSL functions of a program that uses loops. */
@@ -228,6 +228,6 @@ export function generateLoops(program: Program): GeneratedLoops {
     timeTerms,
     size: routineCost(instructions, () => 1, timesRun),
     inlinedSize: routineCost(instructions, instructionCost, timesWritten),
-    looped: layout,
+    loopLayout: layout,
   };
 }

@@ -31,7 +31,7 @@ export interface GeneratedWgsl {
   /** The number of instructions once a driver has inlined every function. Compile time grows with it. */
   readonly inlinedSize: number;
   /** Present for a large program. That keeps its numbers in the scratch memory, so `fixed` and `data` are empty. */
-  readonly looped?: LoopLayout;
+  readonly loopLayout?: LoopLayout;
 }
 
 /** A bit mask of the variable families that have the same value for all lanes that take the same step. */

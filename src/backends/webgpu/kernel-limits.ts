@@ -22,7 +22,7 @@ const BYTES_PER_WORD = 4;
 
 /** Returns a clause that says which of a kernel's size limits the job exceeds, if it exceeds any. */
 function exceededLimit(job: Job): string | undefined {
-  const { fixed, looped, inlinedSize } = generateWgsl(job.program);
+  const { fixed, loopLayout, inlinedSize } = generateWgsl(job.program);
   if (inlinedSize > MAX_OPERATIONS || fixed.length > MAX_FIXED_VALUES)
     return `a step has ${inlinedSize} operations and ${fixed.length} constants, too many for a kernel`;
   if (maxTableRoots(job, 1) < 1) return 'the model has too many observables, sensitivities or switches for a kernel';
@@ -33,10 +33,11 @@ function exceededLimit(job: Job): string | undefined {
   }
 
   // The remaining limits apply to a large program, which runs as loops over arrays in device memory.
-  if (!looped) return undefined;
-  if (looped.iterationsPerAttempt > looped.iterationBudget) return 'the loops of a step are too long for a kernel';
-  const wordsPerLane = FIRST_SLOT_PLANE + looped.stateWords + (job.bridge?.words ?? 0);
-  if (lanesThatFit(looped, 'texels') < WORKGROUP_SIZE || wordsPerLane * GROUP > MAX_BINDING_WORDS)
+  if (!loopLayout) return undefined;
+  if (loopLayout.iterationsPerAttempt > loopLayout.iterationBudget)
+    return 'the loops of a step are too long for a kernel';
+  const wordsPerLane = FIRST_SLOT_PLANE + loopLayout.stateWords + (job.bridge?.words ?? 0);
+  if (lanesThatFit(loopLayout, 'texels') < WORKGROUP_SIZE || wordsPerLane * GROUP > MAX_BINDING_WORDS)
     return "a path has too many states, observables or sensitivities for a kernel's buffers";
   return undefined;
 }
@@ -57,8 +58,8 @@ export function kernelLimitation(job: Job): GpuLimitation | undefined {
  * kernel's literals and the values that the host computes for it from the parameters.
  */
 export function constantOutsideF32(job: Job): number | undefined {
-  const { fixed, looped } = generateWgsl(job.program);
-  const hostComputed = new Set(looped?.numbers ?? fixed);
+  const { fixed, loopLayout } = generateWgsl(job.program);
+  const hostComputed = new Set(loopLayout?.numbers ?? fixed);
   const kernelNodes = topologicalOrder(stepGraphs(job.program), (node) => hostComputed.has(node));
   const literals = kernelNodes.filter(({ op }) => op === 'constant');
   const values = evaluator([...hostComputed, ...literals])(job.valueAt(0));

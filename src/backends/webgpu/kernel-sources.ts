@@ -200,18 +200,18 @@ function noiseConstants({ program, bridge, noise }: Job): TemplateConstants {
 }
 
 function loopConstants({ program }: Job): TemplateConstants {
-  const { looped, usesAreas } = generateWgsl(program);
-  if (!looped) return { USES_LOOPS: false, IS_UNROLLED: true, ITERATION_BUDGET: 0 };
+  const { loopLayout, usesAreas } = generateWgsl(program);
+  if (!loopLayout) return { USES_LOOPS: false, IS_UNROLLED: true, ITERATION_BUDGET: 0 };
   return {
     USES_LOOPS: true,
     IS_UNROLLED: false,
     IGNORES_AREAS: !usesAreas,
-    STATE_WORDS: looped.stateWords,
-    NOISE_WORDS: looped.noiseWords,
-    LANE_WORDS: looped.laneWords,
-    CONSTANT_WORDS: constantWords(looped),
-    ITERATIONS_PER_ATTEMPT: looped.iterationsPerAttempt,
-    ITERATION_BUDGET: Math.max(looped.iterationBudget, 0),
+    STATE_WORDS: loopLayout.stateWords,
+    NOISE_WORDS: loopLayout.noiseWords,
+    LANE_WORDS: loopLayout.laneWords,
+    CONSTANT_WORDS: constantWords(loopLayout),
+    ITERATIONS_PER_ATTEMPT: loopLayout.iterationsPerAttempt,
+    ITERATION_BUDGET: Math.max(loopLayout.iterationBudget, 0),
   };
 }
 

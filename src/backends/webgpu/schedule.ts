@@ -197,10 +197,10 @@ function iterationsPerStep({ program, bridge }: Job): number {
 
 /** Returns the most attempts that a lane may make in one pass of the adaptive stepper, within `MAX_LOOP_ITERATIONS`. */
 export function maxAttemptsPerPass(job: Job): number {
-  const { looped } = generateWgsl(job.program);
-  if (looped) {
-    const iterationsPerAttempt = looped.iterationsPerAttempt + job.spec.depth * iterationsPerStep(job);
-    return Math.max(1, Math.floor(looped.iterationBudget / iterationsPerAttempt));
+  const { loopLayout } = generateWgsl(job.program);
+  if (loopLayout) {
+    const iterationsPerAttempt = loopLayout.iterationsPerAttempt + job.spec.depth * iterationsPerStep(job);
+    return Math.max(1, Math.floor(loopLayout.iterationBudget / iterationsPerAttempt));
   }
   const { noises, stepCountSlot, repeatSlot } = job.program;
   // An attempt takes two iterations of the main loop on average, plus its part of the descents from the root.

@@ -38,7 +38,7 @@ function scratchConstants(job: Job, layout: LoopLayout): Float32Array<ArrayBuffe
  * a uniform, so it must be called after `Workspace.resetUniforms`.
  */
 export function laneDispatcher(workspace: Workspace, job: Job, tuning: Tuning, laneCount: number): LaneDispatcher {
-  const layout = generateWgsl(job.program).looped;
+  const layout = generateWgsl(job.program).loopLayout;
   if (!layout) return (kernel, lanes) => workspace.dispatch(kernel, lanes);
 
   // The largest power of two up to 2n - 1 is the smallest one that covers all n lanes.

@@ -112,7 +112,7 @@ function writeOutputRows(rows: Float32Array, job: Job, window: Window, standardi
 const VECTORS_PER_COORDINATE = 10;
 const DIRECTIONS_PER_COORDINATE = 32;
 /** The kernel identifies the kind of a coordinate by its index in this list. */
-const COORDINATE_KINDS = ['variate', 'end', 'pin'];
+const COORDINATE_KINDS = ['variate', 'end', 'split'];
 
 /** Returns the tables that describe the coordinates of a Sobol point, each with its number of coordinates. */
 export function sobolTables({ coordinates }: SobolBridge): { numbers: Float32Array; count: number }[] {

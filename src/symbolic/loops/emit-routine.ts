@@ -53,7 +53,7 @@ export function emitRoutine(routine: Routine, dialect: Dialect, loops: LoopDiale
       case 'store':
         return loops.store(instruction.bank, emitIndex(instruction.index, loops), registerName(instruction.register));
       case 'loop':
-        return loops.loop(instruction.turns, emitBlock(instruction.body));
+        return loops.loop(instruction.iterations, emitBlock(instruction.body));
       case 'every':
         return `if ((k + ${instruction.phase}) % ${instruction.length} == 0) {\n${emitBlock(instruction.body)}\n}`;
       case 'compute': {
@@ -93,7 +93,7 @@ export function routineCost(
         return total(nodes.map((node) => (node.args.length ? operationCost(node) : 0)));
       }
       case 'loop':
-        return repetitions(instruction.turns) * routineCost(instruction.body, operationCost, repetitions);
+        return repetitions(instruction.iterations) * routineCost(instruction.body, operationCost, repetitions);
       case 'every':
         return routineCost(instruction.body, operationCost, repetitions);
       default:

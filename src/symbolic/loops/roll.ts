@@ -25,8 +25,8 @@ export type Instruction =
   | { readonly op: 'load' | 'store'; readonly register: number; readonly bank: Bank; readonly index: IndexFormula }
   /** Evaluates `shape` into a register. `operands[i]` is the register that holds `operand(i)` of the shape. */
   | { readonly op: 'compute'; readonly register: number; readonly shape: Node; readonly operands: readonly number[] }
-  /** Runs `body` for k = 0, 1, ..., `turns` - 1. Loops are not nested. */
-  | { readonly op: 'loop'; readonly turns: number; readonly body: readonly Instruction[] }
+  /** Runs `body` for k = 0, 1, ..., `iterations` - 1. Loops are not nested. */
+  | { readonly op: 'loop'; readonly iterations: number; readonly body: readonly Instruction[] }
   /** Runs `body` only in the iterations k for which k + `phase` is a multiple of `length`. */
   | { readonly op: 'every'; readonly length: number; readonly phase: number; readonly body: readonly Instruction[] };
 
@@ -195,7 +195,7 @@ class Storage {
       const firstAddress = operations.indexOf(op);
       const count = operations.lastIndexOf(op) + 1 - firstAddress;
       const store: Instruction = { op: 'store', register, bank: 'memory', index: linearIndex(firstAddress, 1) };
-      return [setIdentity(register, op), { op: 'loop', turns: count, body: [store] }];
+      return [setIdentity(register, op), { op: 'loop', iterations: count, body: [store] }];
     });
   }
 }
@@ -242,7 +242,7 @@ class LoopWriter {
     const body = resolveAll([...this.body, ...this.carries]);
     const after = resolveAll(this.afterLoop);
     if (this.iterations === 1) return [...before, ...body, ...after];
-    return [...before, { op: 'loop', turns: this.iterations, body }, ...after];
+    return [...before, { op: 'loop', iterations: this.iterations, body }, ...after];
   }
 
   private variableFor(nodes: readonly Node[]): LoopVariable {
