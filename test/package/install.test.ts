@@ -51,8 +51,15 @@ async function tarball() {
 function typeCheck(cwd, options, extra = '') {
   writeFileSync(join(cwd, 'typed.mts'), CONSUMER + MISUSE + extra);
   const compilerOptions = {
-    ...{ strict: true, noEmit: true, skipLibCheck: false, skipDefaultLibCheck: true, target: 'es2022' },
-    ...{ module: 'nodenext', lib: ['es2022'], types: [], ...options },
+    strict: true,
+    noEmit: true,
+    skipLibCheck: false,
+    skipDefaultLibCheck: true,
+    target: 'es2022',
+    module: 'nodenext',
+    lib: ['es2022'],
+    types: [],
+    ...options,
   };
   writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions, files: ['typed.mts'] }));
   return succeed('node', [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd });
@@ -95,7 +102,11 @@ describe.each(['pack', 'git'])('installed by %s in an empty folder', (way) => {
   test('a browser bundle holds nothing of Node or Dawn', async () => {
     const { metafile } = await build({
       stdin: { contents: "export * from 'sdegpu';", resolveDir: cwd },
-      ...{ bundle: true, platform: 'browser', format: 'esm', write: false, metafile: true },
+      bundle: true,
+      platform: 'browser',
+      format: 'esm',
+      write: false,
+      metafile: true,
     });
     const inputs = Object.keys(metafile.inputs);
     expect(inputs.some((file) => file.endsWith('sdegpu/dist/browser.js'))).toBe(true);
