@@ -9,7 +9,8 @@ import type { Interpolant, Interpolation } from '../symbolic/interpolate.js';
 import type { Node } from '../symbolic/node.js';
 import type { Place } from '../util/errors.js';
 
-// The families of variables in a model's expressions. Each is one bit, so `node.families` is the set that a node uses.
+// The families (kinds) of variables in a model's expressions. Each is one bit, so `node.families` is the set that a
+// node uses.
 export const PARAMETER = 1 << 0;
 export const STATE = 1 << 1;
 export const TIME = 1 << 2;
@@ -51,9 +52,15 @@ export interface State {
   readonly diffusion: Coefficients;
   /** The amount that each jump process adds to the state. It may use the marks of that process. */
   readonly jumps: Coefficients;
-  /** The declared lower and upper bound, in terms of parameters. An open side is an infinite constant. */
+  /**
+   * The declared lower and upper bound, in terms of parameters. An open side is an infinite constant. At a bound, the
+   * drift decides whether a path is absorbed, is reflected or fails.
+   */
   readonly bounds?: readonly [Node, Node];
-  /** The lower and upper reflecting boundary ("walls" in the manual), in the same form as `bounds`. */
+  /**
+   * The lower and upper reflecting boundary ("walls" in the manual), in the same form as `bounds`. They reflect a path
+   * whatever its drift.
+   */
   readonly walls?: readonly [Node, Node];
   /** The equation as it is written in the model. */
   readonly equation: string;
@@ -242,9 +249,9 @@ export interface Overrides {
   readonly set?: Readonly<Record<string, number>>;
   readonly end?: number;
   readonly every?: number;
-  /** Used by a fit: the output times after the start, up to `end`. */
+  /** Used when parameters are fitted to data: the output times after the start, up to `end`. */
   readonly at?: readonly number[];
-  /** Used by a fit: the quantities to observe in place of the model's observables. */
+  /** Used when parameters are fitted to data: the quantities to observe in place of the model's observables. */
   readonly variants?: readonly Variant[];
 }
 
@@ -258,6 +265,9 @@ export interface Instance {
   readonly times: readonly number[];
   /** For each functional, the increasing times up to the end at which it samples its argument, if it has any. */
   readonly fixings: readonly (readonly number[])[];
-  /** For each event, the increasing times up to the end at which it may fire. The list is empty for a watched event. */
+  /**
+   * For each event, the increasing times up to the end at which it may fire. The list is empty for an event that is
+   * watched continuously.
+   */
   readonly eventTimes: readonly (readonly number[])[];
 }

@@ -1,6 +1,7 @@
 /**
- * Creates an `Instance` from a `Definition`: it applies a run's overrides, evaluates the parameters and the times, and
- * checks the resulting numbers. It also looks up the parameter names that a user gives in flags and options.
+ * Creates an `Instance`, a model with numbers for all its parameters and times, from a checked model's `Definition`: it
+ * applies a run's overrides, evaluates the parameters and the times, and checks the resulting numbers. It also looks up
+ * the parameter names that a user gives in flags and options.
  */
 import { constant } from '../symbolic/build.js';
 import { lookUp } from '../symbolic/evaluate.js';
@@ -75,6 +76,7 @@ function createParameterEvaluator(definition: Definition, set: Overrides['set'])
   function compute(node: Node): number {
     const [a, b, c] = inputsOf(node).map(cached);
     if (node.op === 'constant' || node.op === 'data') return node.value;
+    // These two nodes make up a look-up in a table: `locate` finds an interval, and `read` fetches an array entry.
     if (node.op === 'read' || node.op === 'locate') return lookUp(node, b, cached);
     if (node.op !== 'variable' && node.op !== 'external') return OPERATIONS[node.op](a, b, c);
     // The node is a parameter, and its one input is its expression.

@@ -10,7 +10,8 @@ export const LIMITS = {
   /** The depth to which parentheses, calls, signs and powers may be nested in an expression. */
   expressionDepth: 200,
   /**
-   * The numbers, names and operations in all expressions. One that multiplies several differentials counts for each.
+   * The numbers, names and operations in all expressions. An operation on several differentials, such as the
+   * multiplication by S in `S*(a*dt + b*dW)`, counts once for each.
    */
   operations: 200_000,
   /** The tokens in all copies of indexed lines and in all terms of sums. */
@@ -27,7 +28,10 @@ export const LIMITS = {
   functionals: 4096,
   /** The number of output times after the start. */
   outputs: 100_000,
-  /** The number of fixing dates, summed over the distinct schedules of all functionals and events. */
+  /**
+   * The number of dates at which a path is sampled or an event may fire, summed over the distinct schedules of all
+   * functionals and events.
+   */
   fixings: 100_000,
   /**
    * The number of dates of one `exercise()`. The time to learn its exercise rule grows with the square of this number.

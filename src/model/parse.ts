@@ -2,7 +2,7 @@
  * The entry point for reading a model. It turns text, bytes or an object into a checked `Definition` in these stages:
  *
  * 1. `read/` decodes the file and parses its YAML into a tree that records source positions.
- * 2. `notation/` converts printed notation, such as `σS_t dW`, to plain notation.
+ * 2. `notation/` converts formulas as books print them, such as `σS_t dW`, to *plain notation*, such as `sigma*S*dW`.
  * 3. `indexed/` expands each indexed line, such as `dX[i] = …`, into one line for each element.
  * 4. `check/` compiles each section to expression graphs, using the lexer and parser in `syntax/`.
  * 5. `instance.ts` evaluates the parameters and times, and runs the checks that need their values.

@@ -1,6 +1,6 @@
 /**
- * Classifies models by size. A *large* model is compiled to loops in place of straight-line code, and the planner looks
- * at fewer of its paths before a run.
+ * Classifies models by size. A *large* model is compiled to loops in place of straight-line code, and the trial runs
+ * that choose its method and steps use fewer paths.
  */
 import type { Definition } from './definition.js';
 
@@ -17,6 +17,7 @@ const SMALL_MODEL_SIZE = 4;
 /** The cap on `relativeStepCost`. Beyond it, a model is planned from the same number of paths whatever its size. */
 const MAX_RELATIVE_STEP_COST = 16;
 
+/** The size of a model is the largest of its counts, with the observables counted at a reduced weight. */
 const sizeOf = ({ states, noises, jumps, observables, functionals }: Definition): number =>
   Math.max(states.length, noises.length, jumps.length, functionals.length, observables.length / OBSERVABLES_PER_STATE);
 
@@ -25,8 +26,8 @@ export const isLarge = (definition: Definition): boolean =>
   sizeOf(definition) > MAX_UNROLLED_SIZE[definition.isIndexed ? 'indexed' : 'plain'];
 
 /**
- * Returns roughly how many step attempts of a small model cost as much as one attempt of this model. The planner
- * divides its fixed budgets of attempts by this number.
+ * Returns roughly how many step attempts (steps tried, whether accepted or rejected) of a small model cost as much as
+ * one attempt of this model. The planner divides its fixed budgets of attempts by this number.
  */
 export const relativeStepCost = (definition: Definition): number =>
   isLarge(definition) ? Math.min(sizeOf(definition) / SMALL_MODEL_SIZE, MAX_RELATIVE_STEP_COST) : 1;

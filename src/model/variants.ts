@@ -1,7 +1,7 @@
 /**
  * Creates *variants* of an observable: copies in which some parameters are replaced with numbers, such as one call
  * option at several strikes. If those parameters do not affect the paths, one ensemble gives every variant, which is
- * how a fit evaluates many rows of data in one run.
+ * how a fit of parameters to data evaluates many rows of data in one run.
  */
 import { constant, substitute } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
@@ -13,6 +13,7 @@ import { PARAMETER, parameter, type Definition, type Observable, type Overrides,
  */
 function collectGraphs(value: unknown): Node[] {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
+  // These two fields identify a graph's `Node`.
   if ('op' in value && 'families' in value) return [value as Node];
   const children: unknown[] = value instanceof Map ? [...value.values()] : Object.values(value);
   return children.flatMap(collectGraphs);

@@ -23,7 +23,10 @@ export function constant(value: number): Node {
   return intern('constant', [], value === 0 ? 0 : value);
 }
 
-/** Returns the variable with this index in `family`, which must be a single bit. */
+/**
+ * Returns the variable with this index in `family`. A family is a kind of variable, such as the states or the
+ * parameters, and must be a single bit.
+ */
 export function variable(family: number, index = 0): Node {
   return intern('variable', [], index, family);
 }

@@ -16,7 +16,10 @@ export const COMPOSED: Readonly<Record<ComposedFunction, (...args: Node[]) => No
   ceil: (x) => neg(floor(neg(x))),
   /** Halves are rounded away from zero, as in C and in spreadsheets. */
   round: (x) => sub(max(floor(add(x, 0.5)), 0), max(floor(sub(0.5, x)), 0)),
-  /** The result has the sign of the divisor, as in mathematics and in Python. */
+  /**
+   * The result has the sign of the divisor, as in mathematics and in Python. `quotient` is a division that is exact
+   * when its result is an integer, so that rounding on a GPU cannot lower the floor by 1.
+   */
   mod: (x, divisor) => sub(x, mul(divisor, floor(apply('quotient', x, divisor)))),
   clamp: (x, low, high) => min(max(x, low), high),
 };

@@ -33,7 +33,10 @@ export function data(entries: ArrayLike<Operand>): Node {
   return intern('data', args, nextBlockId++, 0, { numbers, argumentAt });
 }
 
-/** Creates a data block that holds `defaults` unless a job supplies other numbers under `name`, with the same graph. */
+/**
+ * Creates a data block that holds `defaults` unless a job supplies other numbers under `name`. Supplying them does not
+ * change the graph.
+ */
 export function suppliedData(name: string, defaults: ArrayLike<number>): Node {
   return intern('data', [], nextBlockId++, 0, { numbers: Float64Array.from(defaults), argumentAt: new Map(), name });
 }
@@ -51,8 +54,8 @@ export const read = (block: Node, position: Operand): Node =>
 export const locate = (knots: Node, x: Node): Node => intern('locate', [knots, x]);
 
 /**
- * Marks `value` as a look-up in table number `label`, so that it prints under the table's name. The label ~n marks a
- * derivative of table n. `intervals` has the located interval of each argument of the table.
+ * Marks `value` as a look-up in table number `label`, so that it prints under the table's name. The negative label ~n,
+ * which is -n - 1, marks a derivative of table n. `intervals` has the located interval of each argument of the table.
  */
 export const tabulated = (label: number, value: Node, intervals: readonly Node[]): Node =>
   intern('table', [value, ...intervals], label);
@@ -106,7 +109,10 @@ function isEvenlySpaced(knots: Float64Array): boolean {
   return knots.every((knot, i) => Math.abs(knot - knots[0] - i * spacing) < spacing / 4);
 }
 
-/** Locates `x` on an even grid. Despite rounding, the answer is the nearest grid point or the one before it. */
+/**
+ * Locates `x` on an even grid. It computes the index of the nearest grid point, and subtracts 1 if `x` lies below the
+ * knot there. That comparison makes up for rounding and for slightly uneven knots.
+ */
 function searchEvenGrid(knots: Node, last: number, x: Node): Node {
   const low = read(knots, 0);
   const high = read(knots, last);

@@ -69,12 +69,15 @@ function chainRule(node: Node, argumentDerivatives: readonly Node[]): Node {
     case 'select':
       return select(a, db, dc);
     case 'data': {
-      // Only the entries that are expressions can have a derivative other than zero.
+      // A `data` node is an array, and is differentiated entry by entry. Only the entries that are expressions, which
+      // are the node's arguments, can have a derivative other than zero. For a plain number, the index -1 finds
+      // nothing.
       const { numbers, argumentAt } = node.block as DataBlock;
       return data(Array.from(numbers, (_, position) => argumentDerivatives[argumentAt.get(position) ?? -1] ?? 0));
     }
     case 'table': {
-      // Derivatives of every order carry the negative label ~n, where n is the number of the table.
+      // A `table` node labels its first argument as a look-up in table number n. Derivatives of every order carry the
+      // negative label ~n = -n - 1, which the minimum selects whether the node has n or ~n.
       const label = Math.min(node.value, ~node.value);
       return da === ZERO ? ZERO : tabulated(label, da, node.args.slice(1));
     }
@@ -101,7 +104,8 @@ export function derivative(graph: Node, variable: Node): Node {
 
 /**
  * Returns a function that takes the directional derivative sum_i v_i df/dx_i of a graph f. `direction` maps each
- * variable x_i to v_i, and its variables must belong to one family. Calls to the returned function share their work.
+ * variable x_i to v_i, and its variables must belong to one family, such as the states. Calls to the returned function
+ * share their work.
  */
 export function derivativesAlong(direction: ReadonlyMap<Node, Node>): (graph: Node) => Node {
   const derivatives = new Map(direction);

@@ -29,9 +29,9 @@ const COMMON_OPERATORS = { add: '+', sub: '-', mul: '*', div: '/', lt: '<', le: 
 export interface EmitInputs {
   /** Returns the code for a node whose value is already available, or undefined. It must cover every variable. */
   known(node: Node): string | undefined;
-  /** Returns the code for a call to an external function. */
+  /** Returns the code for a call to a function that the back end provides, such as a random draw. */
   external?(node: Node, args: readonly string[]): string;
-  /** Returns the code that reads an entry of a data block. */
+  /** Returns the code that reads an entry of a data block, which is an array such as a table's coefficients. */
   read?(block: Node, position: string): string;
 }
 
@@ -118,6 +118,7 @@ export const JAVASCRIPT: Dialect = {
   call(op, [a, b, c]) {
     if (op === 'select') return `${a} ? ${b} : ${c}`;
     if (op === 'finite') return `Math.abs(${a}) < 1e300`;
+    // `opaque` is the identity. It exists to stop an optimiser from reordering sums, which JavaScript never does.
     if (op === 'opaque') return a;
     return b === undefined ? `Math.${op}(${a})` : `Math.${op}(${a}, ${b})`;
   },

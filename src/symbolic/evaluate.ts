@@ -5,7 +5,10 @@
 import { lastIndexWhere } from '../util/numbers.js';
 import { OPERATIONS, topologicalOrder, type DataBlock, type Node } from './node.js';
 
-/** A function that gives the value of each variable. Its `blocks` property holds the numbers for named data blocks. */
+/**
+ * A function that gives the value of each variable. Its `blocks` property holds the numbers for named data blocks,
+ * which are the arrays that a graph reads.
+ */
 export type Valuation = ((variable: Node) => number) & { readonly blocks?: SuppliedData };
 
 /** The numbers that replace the entries of named data blocks, keyed by the block's name. */
@@ -15,8 +18,9 @@ export type SuppliedData = Readonly<Record<string, ArrayLike<number>>>;
 export type Evaluator = (valueOf: Valuation) => number[];
 
 /**
- * Evaluates a `read` or `locate` node whose second argument has the value `x`. If the entry that is read is an
- * expression, `evaluateEntry` computes it. No other entry is computed.
+ * Evaluates a `read` or `locate` node whose second argument has the value `x`. A `read` gives entry `x` of an array,
+ * and a `locate` gives the position of the last entry that is at most `x`. If the entry that is read is an expression,
+ * `evaluateEntry` computes it. No other entry is computed.
  */
 export function lookUp(
   { op, args: [source] }: Node,
@@ -41,6 +45,7 @@ export function evaluator(graphs: readonly Node[]): Evaluator {
   const values = new Float64Array(order.length);
   return (valueOf) => {
     order.forEach((node, i) => {
+      // These are positions in `values`. A missing argument gets position 0, whose value the operation ignores.
       const [a = 0, b = 0, c = 0] = argumentPositions[i];
       if (node.op === 'constant') {
         values[i] = node.value;

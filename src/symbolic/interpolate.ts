@@ -1,8 +1,8 @@
 /**
  * Interpolates a model's tables, which have one or two arguments. The knots of a table are the argument values at which
  * it is given. Between two knots it is a polynomial in the distance from the left one, and the coefficients of all
- * these polynomials are stored in a data block. A table with two arguments is the tensor product of two such
- * interpolations.
+ * these polynomials are stored in a data block, an array that a graph can read at a computed position. A table with two
+ * arguments is the tensor product of two such interpolations.
  */
 import { add, apply, max, mul, sub, type Operand } from './build.js';
 import { data, locate, read, tabulated } from './data.js';
@@ -86,7 +86,8 @@ function surfaceCoefficients(
 }
 
 /**
- * An interpolated table, which is constant beyond its ends. The size of a look-up does not depend on the table's size.
+ * An interpolated table, which is constant beyond its ends. The graph of a look-up has the same size however many knots
+ * there are.
  */
 export class Interpolant {
   /** The data block of polynomial coefficients, which include the table's values. */
@@ -120,6 +121,7 @@ export class Interpolant {
    *
    * In a step table, and for any argument for which `needsBreakpoints` is true, the located interval is wrapped in a
    * `floor`. That does not change its value, but it makes the analysis of the model treat each knot as a discontinuity.
+   * Where the argument is the time, a step then ends on each knot.
    */
   at(args: readonly Node[], needsBreakpoints: (arg: Node) => boolean): Node {
     const { termCount, knotBlocks, knots } = this;

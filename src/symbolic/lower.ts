@@ -12,7 +12,10 @@ import { polynomial, TAIL_FIT } from './special.js';
 /** The floating-point format in which emitted code computes. */
 export type Precision = 'f32' | 'f64';
 
-/** The same fit as `TAIL_FIT`, but accurate to 2e-16. It interpolates at 24 Chebyshev points for 0 <= z <= 40. */
+/**
+ * The coefficients of the polynomial p in `tailProbability`, from the constant term upwards. This is the same fit as
+ * `TAIL_FIT`, but accurate to 2e-16. It interpolates at 24 Chebyshev points for 0 <= z <= 40.
+ */
 const TAIL_FIT_F64 = [
   -1.4145790409504042, 0.6985919295826207, 0.07147343255221304, -0.04192790611022008, -0.014978965397320609,
   0.00689622219539387, 0.0033595825081884773, -0.0017796761927124987, -0.0007466866370476092, 0.0005589571052906696,
@@ -40,7 +43,10 @@ function powerSeries(x: Node, radius: number, precision: Precision, coefficient:
   return polynomial(x, significant);
 }
 
-/** Builds P(Z > |x|) for a standard normal Z. `TAIL_FIT` explains the formula. */
+/**
+ * Builds P(Z > z) for a standard normal Z and z = |x|, as u exp(p(2u - 1) - z^2/2), where u = 3/(3 + z) and p is a
+ * fitted polynomial.
+ */
 function tailProbability(x: Node, precision: Precision): Node {
   const z = g.min(g.abs(x), MAX_TAIL_ARGUMENT);
   const u = g.div(3, g.add(3, z));
@@ -87,7 +93,11 @@ const FORMULAS = {
     const fromTail = g.mul(g.apply('sign', x), g.sub(1, g.mul(2, tailProbability(g.mul(Math.SQRT2, x), precision))));
     return g.select(g.lt(g.abs(x), 1), g.mul(x, powerSeries(g.mul(x, x), 1, precision, coefficient)), fromTail);
   },
+  // A `table` node only labels a look-up in a model's table. Its first argument already computes the interpolated
+  // value, so lowering drops the label.
   table: ([value]) => value,
+  // Unlike `div`, a `quotient` must be exact when a/b is an integer, because `mod` takes its floor. In f64, division is
+  // correctly rounded and needs no help.
   quotient: ([a, b], precision) => {
     if (precision === 'f64') return g.div(a, b);
     // WGSL allows a division an error of 2.5 units in the last place, so 21/7 may be less than 3. Products are rounded

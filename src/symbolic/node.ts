@@ -53,7 +53,10 @@ export const OPERATIONS = {
   select: (condition: number, a: number, b: number) => (condition !== 0 ? a : b),
   /** The identity function, hidden from optimisers so that they cannot reassociate a compensated sum. */
   opaque: (a: number) => a,
-  /** Returns its first argument, and marks it as a table look-up. The other arguments are the intervals looked up. */
+  /**
+   * Returns its first argument, and marks it as a table look-up. The other arguments are the indices of the intervals
+   * that contain the table's arguments.
+   */
   table: (a: number) => a,
 } satisfies Record<string, (...args: number[]) => number>;
 
@@ -74,8 +77,8 @@ export interface DataBlock {
  */
 export interface Node {
   /**
-   * The kind of node. An `external` is a call to a function that the back end provides, such as a random draw.
-   * `data.ts` explains `data`, `read` and `locate`.
+   * The kind of node. An `external` is a call to a function that the back end provides, such as a random draw. A `data`
+   * node is an array, a `read` fetches one of its entries, and a `locate` searches it (see `data.ts`).
    */
   readonly op: Operation | 'constant' | 'variable' | 'external' | 'data' | 'read' | 'locate';
   /** The contents of a `data` node. */

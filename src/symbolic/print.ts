@@ -45,7 +45,8 @@ function printNode(node: Node, args: readonly Printed[], nameOf: (variable: Node
   }
   if (op === 'variable') return { text: nameOf(node), precedence: Precedence.atom };
 
-  // A table look-up prints as `name(x)`. Its node holds the interval that contains x, so an interval prints as x.
+  // A table look-up prints as `name(x)`. Its `table` node does not hold x itself, but the interpolated value and then
+  // `locate(knots, x)`, perhaps inside a `floor`. So the value is dropped, and the other two print as x.
   if (op === 'locate') return b;
   if (op === 'floor' && node.args[0].op === 'locate') return a;
   if (op === 'table') return printCall(nameOf(node), args.slice(1));

@@ -13,8 +13,9 @@ import { fold, type Node } from './node.js';
 const RELATIVE_TOLERANCE = 2 ** -46;
 
 /**
- * Rewrites each comparison, `sign`, `floor` and table search in `graph` that depends on `variable`, so that it treats a
- * difference within the rounding error as zero.
+ * Rewrites each comparison, `sign`, `floor` and table search (`locate`) in `graph` that depends on `variable` or on
+ * another variable of its family (its kind, such as the time), so that it treats a difference within the rounding error
+ * as zero.
  */
 export function withRoundingTolerance(graph: Node, variable: Node): Node {
   const isIndependent = (node: Node): boolean => !(node.families & variable.family);

@@ -150,8 +150,9 @@ function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): 
 const caches = new Map<number, WeakMap<Node, Sum>>();
 
 /**
- * Returns a simplified equivalent of `graph`. `fixedFamilies` is the bit mask of the families that rarely change, such
- * as the parameters. Their factors are grouped together, so that the product can be computed once in advance.
+ * Returns a simplified equivalent of `graph`. `fixedFamilies` is the bit mask of the families (kinds of variable) that
+ * rarely change, such as the parameters. Their factors are grouped together, so that the product can be computed once
+ * in advance.
  */
 export function simplify(graph: Node, fixedFamilies = 0): Node {
   const cache = caches.get(fixedFamilies) ?? new WeakMap<Node, Sum>();

@@ -47,9 +47,9 @@ const MIN_PROBABILITY = 1e-30;
  *
  * @param increment The difference between the end values.
  * @param variance The variance that the unconditioned Brownian motion gains over the step.
- * @param normal A standard normal variate. Callers pass the standardised space-time area of the step. It is independent
- * of the increment, so the distribution is exact. A path with a large area also tends to have a high maximum, so coarse
- * and fine steps on the same noise find similar extremes.
+ * @param normal A standard normal variate. Callers pass the standardised space-time Lévy area of the step, which is the
+ * time average of its Brownian bridge. It is independent of the increment, so the distribution is exact. A path with a
+ * large area also tends to have a high maximum, so coarse and fine steps on the same noise find similar extremes.
  */
 export function bridgeMaximumExcess(increment: Node, variance: Node, normal: Node): Node {
   const randomTerm = mul(-2, variance, log(max(normalTail(normal), MIN_PROBABILITY)));

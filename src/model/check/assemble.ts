@@ -63,7 +63,7 @@ const CALCULI = ['ito', 'stratonovich'] as const;
 /** Everything that a model declares by name. None of its expressions has been parsed yet. */
 interface Declarations {
   readonly parameters: readonly NamedValue[];
-  /** The entries of `define`, followed by the sums of an indexed model. */
+  /** The entries of `define`, followed by one definition for each `sum(…)` over an index. */
   readonly definitions: readonly NamedValue[];
   readonly tables: readonly NamedValue[];
   readonly jumps: readonly DeclaredJump[];
@@ -145,7 +145,10 @@ function compileNamedExpressions(declared: Declarations, compiler: ExpressionCom
   return (name) => (expressions.get(name) as Expression).root;
 }
 
-/** Returns the sections of a model's document, prepared for reading in plain notation. Indices are not expanded. */
+/**
+ * Returns the sections of a model's document, prepared so that a formula written as books print it, such as `σS_t dW`,
+ * is read as `sigma*S*dW`. Indices are not expanded.
+ */
 export function readSections(document: Tree, locate: Locate, findings = new NotationFindings()): ModelSections {
   const sections = asFields(document, SECTION_KEYS, 'a model, with the keys "initial", "equations" and "time"');
   return readNotation(sections, locate, findings);

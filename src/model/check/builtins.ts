@@ -70,8 +70,9 @@ function distribution(kind: Distribution['kind'], usage: string, argumentCount: 
 }
 
 /**
- * Returns the calls of the path functionals, by name. Where two share a name, as `at(x, time)` and `at(x, event)` do,
- * the first is listed, and `event-calls.ts` recognises the form with an event.
+ * Returns the built-in functions that are path functionals (quantities that depend on a path's history, such as
+ * `highest(x)`), by name. Where two share a name, as `at(x, time)` and `at(x, event)` do, the first is listed, and
+ * `event-calls.ts` recognises the form with an event.
  */
 function functionalCalls(): Map<string, Builtin> {
   const builtins = new Map<string, Builtin>();

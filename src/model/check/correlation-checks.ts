@@ -95,8 +95,10 @@ function checkMatrix(
     const { mirrored, place } = correlation;
     const [i, j] = rowsOf(correlation);
     const value = valueOf(correlation.value);
+    // The negated comparisons here also reject NaN.
     if (!(Math.abs(value) <= MAX_CORRELATION))
       fail(place, `The correlation of ${names[i]} and ${names[j]} is ${value}, but it must lie between -1 and 1.`);
+    // An indexed line such as `[W[i], W[j], f(i, j)]` gives each pair in both orders. `mirrored` is the second value.
     const mirroredValue = mirrored ? valueOf(mirrored) : value;
     if (!(Math.abs(mirroredValue - value) < ROUNDING_TOLERANCE)) {
       fail(
@@ -127,7 +129,8 @@ export function checkConstantCorrelations(definition: Definition, valueOf: Value
 function timesToCheck({ definition, times }: Instance, graphs: readonly Node[]): number[] {
   const start = times[0];
   const end = times[times.length - 1];
-  // A `locate` node finds its second argument among the knots that are its first.
+  // Each look-up in a table has a `locate` node. Its first argument is the array of knots, the points at which the
+  // table is given, and its second is the value that is looked up.
   const knots = topologicalOrder(graphs).flatMap(({ op, args }) =>
     op === 'locate' && args[1] === time ? [...numbersOf(args[0])] : [],
   );

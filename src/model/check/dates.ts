@@ -1,6 +1,7 @@
 /**
- * Compiles the dates of a functional or an event. They are written as an interval such as `1/12`, as a list such as
- * `[0.5, 1]`, or as the name of a parameter that is a list. `schedule.ts` later turns them into times.
+ * Compiles the dates at which a path functional, such as `average(S, 1/12)`, samples a path, or at which an event may
+ * fire. They are written as an interval such as `1/12`, as a list such as `[0.5, 1]`, or as the name of a parameter
+ * that is a list. `schedule.ts` later turns them into times.
  */
 import type { Node } from '../../symbolic/node.js';
 import type { Dates } from '../definition.js';
@@ -24,7 +25,10 @@ export function keyOfDates(dates?: Dates): string {
   return 'interval' in dates ? `${dates.interval.id}` : `[${dates.list.map(({ id }) => id).join()}]`;
 }
 
-/** Returns a list as dates. Throws if it is empty, or if a decimal comma would explain its values. */
+/**
+ * Returns a list as dates. Throws if it is empty, or if one of its commas is probably a decimal comma, as when
+ * `[1,5,2]` fails to increase.
+ */
 function checkedList(list: Node[], commas: readonly Comma[], span: Span): Dates {
   if (!list.length) failAt(span, 'This list needs at least one date, as in [0.5, 1].');
   assertUnambiguousCommas(commas, true);

@@ -88,7 +88,11 @@ function failOnTermWithoutDifferential(root: Syntax, compiler: ExpressionCompile
 const sortedByIndex = (coefficients: ReadonlyMap<number, Node>): Map<number, Node> =>
   new Map([...coefficients].sort(([a], [b]) => a - b));
 
-/** Returns a function that checks a compiled right side and splits it into its coefficients. Zeros are left out. */
+/**
+ * Returns a function that checks a compiled right side and splits it into its coefficients. Zeros are left out. The
+ * compiler has already put each right side in the form `plain + a*dt + b*dW + …`, in which `plain`, the part without a
+ * differential, must be zero.
+ */
 export function createSplitter(
   compiler: ExpressionCompiler,
   noises: readonly string[],
@@ -101,7 +105,8 @@ export function createSplitter(
   );
 
   /**
-   * Throws if the coefficient of a differential uses a mark that does not belong to that differential's jump process.
+   * Throws if the coefficient of a differential uses a mark (a random number drawn at each jump of one process) that
+   * does not belong to that differential's jump process.
    */
   function checkMarks(root: Syntax, differential: string): void {
     const process = processIndices.get(differential);

@@ -84,7 +84,7 @@ export function timeTolerance(start: number, end: number): number {
 }
 
 /**
- * Returns the least spacing of evenly spaced times. It is twice the width, 2 × tolerance, of the range that matches one
- * time.
+ * Returns the least spacing of evenly spaced times. Each time matches a range of width 2 × tolerance, and this spacing
+ * is twice that width, so the ranges of neighbours do not overlap.
  */
 export const minimumSpacing = (start: number, end: number): number => 4 * timeTolerance(start, end);

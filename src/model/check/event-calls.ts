@@ -76,5 +76,6 @@ export function eventFunctional(
 ): Pick<Functional, 'kind' | 'argument'> {
   const { kind } = EVENT_CALLS.get(call.token.text) as { kind: FunctionalName };
   if (call.args.length > 1) return { kind, argument: compileArgument(call.args[0]) };
+  // Without an expression, `first(e)` records the time. `count(e)` records no value, so it gets the placeholder 0.
   return { kind, argument: functionalKind({ kind }).impliedArgument === 'time' ? time : ZERO };
 }

@@ -1,7 +1,8 @@
 /**
  * Compiles a model's expressions to symbolic graphs, and checks that each uses only what its section allows. Every
- * syntax node is first evaluated to a `LinearForm`. Those forms are kept, so that a mistake that is found in a finished
- * graph, such as a state inside a parameter, can be traced back to the text that caused it.
+ * syntax node is first evaluated to a `LinearForm`, `plain + a*dt + b*dW + …`, whose *plain part* has no differential.
+ * Those forms are kept, so that a mistake that is found in a finished graph, such as a state inside a parameter, can be
+ * traced back to the text that caused it.
  */
 import { constant, ZERO } from '../../symbolic/build.js';
 import { cachedSearch, type Node, type Operation } from '../../symbolic/node.js';
@@ -40,7 +41,7 @@ import { failUnknownFunction, failUnknownName } from './unknown-names.js';
 export interface Context {
   /** A phrase such as "an initial value", which completes the message "… cannot be used in". */
   readonly description: string;
-  /** The families of variables that the expression may use, as a bit mask such as `PARAMETER | TIME`. */
+  /** The families (kinds) of variables that the expression may use, as a bit mask such as `PARAMETER | TIME`. */
   readonly allowedFamilies: number;
 }
 
@@ -100,8 +101,8 @@ export class ExpressionCompiler {
   private readonly algebra = new LinearAlgebra();
   private readonly formsBySyntax = new Map<Syntax, LinearForm>();
   /**
-   * The forms of the expressions from `compileNamed`. One replaces each use of a definition or of a state's
-   * differential.
+   * The forms of the expressions from `compileNamed`, by name. Wherever an expression uses a definition or the
+   * differential of a state, that name's form is substituted.
    */
   private readonly formsByName = new Map<string, LinearForm>();
   private readonly hasNonFiniteConstant = cachedSearch(
@@ -113,7 +114,10 @@ export class ExpressionCompiler {
     readonly locate: Locate,
   ) {}
 
-  /** Parses tokens in plain notation, and counts the result towards the model's limit on operations. */
+  /**
+   * Parses tokens in which every operator is written out, and counts the result towards the model's limit on
+   * operations.
+   */
   parseTokens(tokens: readonly Token[]): Expression {
     const expression = parseExpression(tokens, this.names.declaration('not') !== undefined);
     this.algebra.countOperations(expression.nodes.length, expression.root);
@@ -283,6 +287,7 @@ export class ExpressionCompiler {
   }
 
   private evaluateName(token: Token): LinearForm {
+    // A name that carries a value, such as an index in one copy of an indexed line, is a constant.
     if (token.value !== undefined) return plainForm(constant(token.value));
     const name = token.text;
     const declared = this.names.declaration(name);
@@ -331,7 +336,8 @@ export class ExpressionCompiler {
     const arity = knots.length;
     checkArguments(call, { usage: arity > 1 ? 'x, y' : 'x', minArguments: arity, maxArguments: arity });
     const args = call.args.map((argument) => this.checkedGraph(argument, TABLE_ARGUMENT_CONTEXT));
-    // Where an argument is a function of time alone, the time steps are made to land on its knots.
+    // Where an argument is a function of time alone, the time steps are made to land on its knots, the points at which
+    // the table is given.
     return interpolant.at(args, isFunctionOfTime);
   }
 

@@ -1,4 +1,8 @@
-/** Collects the calls of path functionals while a model is checked, and gives each distinct call a variable. */
+/**
+ * Collects the calls of path functionals while a model is checked, and gives each distinct call a variable.
+ *
+ * A path functional is a quantity that depends on a path's history, such as `highest(S)` or `average(S, 1/12)`.
+ */
 import { substitute } from '../../symbolic/build.js';
 import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { functional, FUNCTIONAL, type Functional } from '../definition.js';

@@ -37,6 +37,8 @@ function unusedParameters(
 ): string[] {
   // A table may give the name of a list parameter in place of a row, and that name is never read as an expression.
   const namesInTables = entriesOf(sections.tables).flatMap(({ value }) => scalarsIn(value));
+  // `uses` maps each parameter or definition to the names in its formula, and `undefined` to the names in all other
+  // sections. `sizes` has the names that index ranges and subscripts use.
   const used = new Set([...(uses.get(undefined) ?? []), ...sizes, ...namesInTables]);
   // The loop also visits the names that it adds.
   for (const name of used) for (const dependency of uses.get(name) ?? []) used.add(dependency);

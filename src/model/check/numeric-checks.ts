@@ -1,6 +1,10 @@
 /**
  * The checks of a model that need the values of its parameters: initial values, bounds, tables, correlations and jump
  * rates. They run again whenever parameters are overridden.
+ *
+ * A state may have two kinds of interval. Its `bounds` declare the range that the equation itself should keep it in: at
+ * a bound, the drift decides whether a path is absorbed, is reflected or fails. Its `walls` are reflecting boundaries,
+ * which reflect a path whatever its drift.
  */
 import { numbersOf } from '../../symbolic/data.js';
 import type { Node } from '../../symbolic/node.js';
@@ -14,6 +18,7 @@ const NORMAL_TAIL_DEVIATIONS = 6;
 /** An exponential draw exceeds this many means with probability exp(-21) ≈ 1e-9. */
 const EXPONENTIAL_TAIL_MEANS = 21;
 
+/** `families` is the bit mask of the kinds of variable that a graph uses, such as parameters, states and time. */
 const dependsOnlyOnParameters = (graph: Node): boolean => (graph.families & ~PARAMETER) === 0;
 
 /**
@@ -57,6 +62,7 @@ function checkStateInterval(
   const { initial, places } = state;
   const name = quote(state.name);
   const [low, high] = state[interval]?.map(valueOf) ?? [-Infinity, Infinity];
+  // The negated comparison also rejects NaN.
   if (!(low < high)) {
     const noun = interval === 'bounds' ? 'bound' : 'wall';
     createFail(
@@ -66,6 +72,7 @@ function checkStateInterval(
   }
   const fail = createFail(definition, places.initial);
   const outside = `outside its ${interval} [${low}, ${high}]. Change the initial value or the ${interval}.`;
+  // The initial value is either a `Distribution`, which has a `kind`, or the graph of a single value, which has none.
   if ('kind' in initial) {
     checkDistribution(initial, valueOf, fail);
     const [lowest, highest] = effectiveSupport(initial, valueOf);
@@ -95,7 +102,8 @@ function checkOneBoundaryPerSide(
 
 function checkTables(definition: Definition, valueOf: ValueOf): void {
   for (const { name, interpolant, place } of definition.tables) {
-    // The block's arguments are the coefficients that depend on parameters.
+    // `block` is the array of the interpolant's polynomial coefficients. `numbersOf` gives those that are plain
+    // numbers, and `block.args` has the graphs of those that depend on parameters.
     const { block } = interpolant;
     if (numbersOf(block).every(Number.isFinite) && block.args.map(valueOf).every(Number.isFinite)) continue;
     const fail = createFail(definition, place);

@@ -42,9 +42,9 @@ function observableEntries(tree: Tree | undefined): readonly Entry[] {
 }
 
 /**
- * Compiles the observables. If the model lists none, every state is observed. Only the path functionals that an
- * observable or an event uses are kept, and they are renumbered, so the events are returned too, with their graphs
- * updated.
+ * Compiles the observables. If the model lists none, every state is observed. Only the path functionals, such as
+ * `highest(S)`, that an observable or an event uses are kept, and they are renumbered, so the events are returned too,
+ * with their graphs updated.
  */
 export function readObservables(
   tree: Tree | undefined,

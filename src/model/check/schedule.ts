@@ -27,7 +27,8 @@ function snapToOutput(time: number, outputs: readonly number[]): number {
 }
 
 /**
- * Turns dates into times within one run. In its methods, `owner` completes "this …" in a message, as in "this event".
+ * Turns dates, which are a list or an interval written in terms of parameters, into the numeric times of one run. In
+ * its methods, `owner` completes "this …" in a message, as in "this event".
  */
 class DateResolver {
   /** The times of each distinct set of dates so far. Equal dates share one array, and count once towards the limit. */

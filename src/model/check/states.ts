@@ -1,5 +1,8 @@
 /**
  * Reads the `initial`, `bounds` and `reflect` sections, and combines their entries with each equation into a `State`.
+ *
+ * `bounds` declares the range that a state's equation should keep it in, and the drift decides what happens at its
+ * ends. `reflect` gives boundaries that reflect a path whatever its drift.
  */
 import { constant } from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';

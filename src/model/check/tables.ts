@@ -1,6 +1,6 @@
 /**
- * Reads the `tables` section. A table is a function of one or two arguments that is interpolated between knots. Its
- * data is either written in the model or loaded from a CSV file.
+ * Reads the `tables` section. A table is a function of one or two arguments that is interpolated between *knots*, the
+ * argument values at which it is given. Its data is either written in the model or loaded from a CSV file.
  */
 import type { Operand } from '../../symbolic/build.js';
 import { Interpolant, INTERPOLATIONS, type Interpolation } from '../../symbolic/interpolate.js';

@@ -16,7 +16,10 @@ import { parameterContext, type ExpressionCompiler } from './expression-compiler
 const TIME_KEYS = ['start', 'end', 'every', 'at'] as const;
 const EXAMPLE = '"time: {end: 1, every: 0.1}"';
 
-/** Returns whether two times are both constants, and the second does not come after the first. */
+/**
+ * Returns whether two times are both constants, and the second does not come after the first. A graph with
+ * `families === 0` uses no variables.
+ */
 const areOutOfOrder = (first: Node, second: Node): boolean =>
   first.families === 0 && second.families === 0 && second.value <= first.value;
 

@@ -35,7 +35,8 @@ function findAffectedNoises(correlations: readonly Correlation[]): Set<number> {
  *     L[k][l] = (C[k][l] - sum over j < l of L[k][j] L[l][j]) / L[l][l]
  *     L[k][k] = sqrt(1 - sum over l < k of L[k][l]^2)
  *
- * Each weight is clamped to the length that the row has left, so that the row has length 1 despite rounding.
+ * Each weight is clamped to ±sqrt(1 - the sum of the squares of the row's earlier weights), so that the row has length
+ * 1 despite rounding.
  */
 function choleskyFactor(order: readonly number[], correlations: readonly Correlation[]): Map<number, Weights> {
   const valueByPair = new Map(correlations.map(({ noises, value }) => [noises.join(), value]));

@@ -22,6 +22,8 @@ export function adviceOnElements(name: string, known: readonly string[], canBeDe
   const subscriptCount = subscriptsOf(name).length;
   const comparable = knownSubscripts.filter(({ length }) => length === subscriptCount);
   if (comparable.length) {
+    // Only the least and greatest value of each subscript are reported. An element that is missing between them, such
+    // as `X[2]` where only `X[1]` and `X[3]` exist, gets the same advice as one beyond them.
     const lowest = comparable.reduce((a, b) => a.map((value, k) => Math.min(value, b[k])));
     const highest = comparable.reduce((a, b) => a.map((value, k) => Math.max(value, b[k])));
     return (

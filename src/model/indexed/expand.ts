@@ -1,8 +1,8 @@
 /**
  * Expands an indexed model before its sections are checked, so that no later stage needs to know about indices. A line
- * with a free index is copied once for each value of that index. With `i: 1..2`, the equation `dX[i] = -X[i]*dt`
- * becomes two equations, for the states `X[1]` and `X[2]`. A parameter that is a list likewise becomes one for each
- * item.
+ * with a free index, which is one that no `sum` runs over, is copied once for each value of that index. With `i: 1..2`,
+ * the equation `dX[i] = -X[i]*dt` becomes two equations, for the states `X[1]` and `X[2]`. A parameter that is a list
+ * likewise becomes one for each item.
  */
 import { quote } from '../../util/text.js';
 import { formatCount, LIMITS } from '../limits.js';
@@ -93,8 +93,9 @@ class Expander {
   constructor(private readonly scope: IndexScope) {}
 
   /**
-   * Returns the template of a text that has an index, an element or a sum. A text that is not a valid expression has
-   * none either: it may be something else, such as a file name, and otherwise its own section reports the error.
+   * Returns the template of a text, which is its tokens with each element such as `X[i]` and each sum grouped into one
+   * part. Returns `undefined` if the text has no index, element or sum, or if it cannot be tokenised: such a text may
+   * be a file name, for example, and otherwise its own section reports the error.
    */
   private indexedTemplate(text: Text): Template | undefined {
     const { scope } = this;
@@ -156,7 +157,7 @@ class Expander {
     if (!scope.hasIndices) return false;
     const namesInBrackets: string[] = key.text.slice(key.text.indexOf('[')).match(/[\p{L}_][\p{L}\p{N}_]*/gu) ?? [];
     if (namesInBrackets.some((name) => scope.isIndex(name))) return true;
-    // A state, or a family as a whole, has no number and so cannot be a subscript.
+    // A state, or an indexed name without its subscripts, has no numeric value and so cannot be a subscript.
     const hasNoNumber = (name: string): boolean => scope.isDeclared(name) && !scope.formulas.has(name);
     return scope.isDeclared(familyOf(key.text)) && !namesInBrackets.some(hasNoNumber);
   }

@@ -1,6 +1,7 @@
 /**
- * Evaluates the ranges of a model's indices, and fills in a template for given values of them. With i = 2, the template
- * of `i*X[i+1]` becomes the tokens `i`, `*` and `X[3]`, where the token `i` carries the value 2.
+ * Evaluates the ranges of a model's indices, and fills in a *template*, the parsed form of an indexed expression, for
+ * given values of them. With i = 2, the template of `i*X[i+1]` becomes the tokens `i`, `*` and `X[3]`, where the token
+ * `i` carries the value 2.
  *
  * Ranges and subscripts may use parameters and definitions, so those are evaluated here on demand, before the model is
  * compiled.

@@ -57,8 +57,8 @@ export function freeIndices(template: Template, names: TemplateNames): string[] 
 }
 
 /**
- * Reads a template from tokens in plain notation, which must finish with an `end` token. The template includes that
- * token.
+ * Reads a template from tokens in which every operator is written out. They must finish with an `end` token. The
+ * template includes that token.
  */
 export function readTemplate(tokens: readonly Token[], names: TemplateNames): Template {
   let position = 0;

@@ -1,6 +1,10 @@
 /**
  * Rejects printed notation that has two plausible readings, such as `1/2X`, `√2X` or `X(t - 1)`. A guess could silently
  * give the wrong model, so each error shows both readings in plain notation and asks the author to choose.
+ *
+ * *Printed notation* is input written as books print it, such as `σS_t dW`. In *plain notation*, every operator is
+ * written out and every name has its declared spelling, as in `sigma*S*dW`. A *word* is a token whose name has been
+ * looked up among the model's declarations.
  */
 import { quote } from '../../util/text.js';
 import { failOnCharacter } from '../syntax/lexer.js';
@@ -37,7 +41,10 @@ export function assertCanMultiply(cursor: WordCursor, left: Factor): void {
   if (previous.text === '%' && !next.gap) failOnCharacter('%', previous);
 }
 
-/** Returns whether a reader could take the next word for a continuation of an operand that has no brackets. */
+/**
+ * Returns whether a reader could take the next word for a continuation of an *open operand*: an exponent, a radicand or
+ * a function's argument that has no brackets.
+ */
 export function couldContinueOperand(cursor: WordCursor, { kind, word, outputStart }: OpenOperand): boolean {
   const { next } = cursor;
   if (isDifferential(next)) return false;
@@ -145,7 +152,7 @@ export function assertUnambiguousProduct(cursor: WordCursor, product: ImplicitPr
       alternative,
     ]);
 
-  // In `1/2X`, the X could be above or below the line. In `X/a dt`, the differential is always above it.
+  // In `1/2X`, the X could be above or below the line. In `X/a dt`, the differential is always in the numerator.
   if (slashIndex !== undefined && !isDifferential(rightHead) && !isDifferential(left.head)) {
     const numerator = cursor.formatOutput(termStart, slashIndex);
     const denominator = cursor.formatOutput(slashIndex + 1, timesIndex);

@@ -1,6 +1,7 @@
 /**
- * The second pass over an expression in printed notation, after `name-resolver.ts`. It is a recursive-descent reader
- * that writes out the operators and brackets that print omits:
+ * The second pass over an expression in *printed notation*, which is input written as books print it. The first pass,
+ * `name-resolver.ts`, has turned its tokens into *words* by looking up their names. This recursive-descent reader
+ * converts those to *plain notation*, by writing out the operators and brackets that print omits:
  *
  *     mu S             mu*S                 (S - K)^+    max((S - K), 0)
  *     \frac{a}{b}      (a/b)                e^X          exp(X)
@@ -385,7 +386,8 @@ class ExpressionReader {
   }
 
   /**
-   * Reads the integer power in `sin^2 X` or `sin^{2} X`, if there is one. Returns its words in place of writing them.
+   * Reads the integer power in `sin^2 X` or `sin^{2} X`, if there is one. Returns its words, and leaves them out of the
+   * output so that the caller can put them after the argument.
    */
   private readFunctionPower(): Word[] {
     const { cursor, output } = this;

@@ -2,6 +2,10 @@
  * The first pass over an expression in printed notation. It replaces each name with its declared spelling and attaches
  * its meaning: `S_t` and `S(t)` become `S`, `\sigma` becomes `sigma`, `dW_t^{1}` becomes `dW1`, and `rS` becomes the
  * two words `r` and `S`. An unknown name passes through unchanged, and the checker reports it later.
+ *
+ * *Printed notation* is input written as books print it, such as `σS_t dW`. In *plain notation*, every operator is
+ * written out and every name has its declared spelling, as in `sigma*S*dW`. A *word* is a token whose name has been
+ * looked up among the model's declarations.
  */
 import { quote } from '../../util/text.js';
 import { isWhiteNoiseName } from '../advice.js';
@@ -33,7 +37,7 @@ interface Resolution {
   readonly consumed: number;
 }
 
-/** An element of an indexed family, such as `X_i`. */
+/** An element such as `X_i`. Its *family* is the name that takes the subscripts, here `X`. */
 interface Element {
   readonly family: Meaning;
   /** Each subscript is the name of an index or an integer. */
@@ -230,7 +234,10 @@ export class NameResolver {
     return family && { family, subscripts };
   }
 
-  /** Returns the meanings of a name with its superscript taken as a label, such as a declared `S1` for `S^1`. */
+  /**
+   * Returns the meanings of a name with its superscript taken as a *label*, which is part of the name and not an
+   * exponent. For example, `S^1` may mean a declared `S1`.
+   */
   private meaningsWithLabel({ text, isLatex = false }: Token, superscript: Superscript | undefined): Meaning[] {
     if (!superscript) return [];
     const { label } = superscript;

@@ -9,7 +9,10 @@ import type { Superscript } from './suffixes.js';
 import { noiseKey, spellingKey, withoutTime } from './vocabulary.js';
 
 export class NoiseSpellings {
-  /** The spellings so far, grouped by `noiseKey`. Different spellings with one key are different noises. */
+  /**
+   * The spellings so far, grouped by `noiseKey`, which is the same for lookalikes such as `dW`, `dW_t` and `dWt`. If a
+   * model writes several of those, they are still separate noises.
+   */
   private readonly spellings = new Map<string, Set<string>>();
   /** The keys of the noises that appear somewhere with the superscript 1. */
   private readonly numberedKeys = new Set<string>();
@@ -39,8 +42,8 @@ export class NoiseSpellings {
 
   /**
    * Returns the name of the noise that a token and its suffixes refer to, such as `dW1` for `dW_t^{1}`. A name without
-   * a suffix keeps a spelling that has been recorded. Any other takes the one similar spelling, and throws if there are
-   * more.
+   * a suffix keeps a spelling that has been recorded. Any other name takes the recorded spelling with the same key, or
+   * is recorded itself if there is none. If several have that key, this throws.
    */
   resolve(token: Token, superscript: Superscript | undefined, hasTimeArgument: boolean): string {
     const { text } = token;

@@ -12,6 +12,7 @@ import { isDifferential, spanBetween, type Warn } from './words.js';
  *     a part:       x^{+}    x^+    x^+ * a    x^+ + a    x^+ dW
  *     an exponent:  x^+a     x^+-2  x**-2      x^+ a (with a warning)
  *
+ * `isInAbsoluteValue` says that a following `|` closes an absolute value and does not start an exponent.
  * `onChangedReading` is called for the form `x^+ + a`, which release 0.1.0 read as x to the power a.
  */
 export function readPartSign(

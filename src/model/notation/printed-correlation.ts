@@ -61,7 +61,10 @@ function failOnForm(tokens: readonly Token[]): never {
   );
 }
 
-/** Returns the words of the two noises, without their `d`, and the words of their correlation. */
+/**
+ * Returns the words of the two noises, without their `d`, and the words of their correlation. `read` turns tokens into
+ * such *words*, by looking up their names and writing out implied operators.
+ */
 export function readCorrelation(tokens: readonly Token[], read: ReadPrinted): [Word[], Word[], Word[]] {
   const equalsIndex = tokens.findIndex(isEqualsSign);
   const increments = splitFactors(read(incrementProduct(tokens.slice(0, equalsIndex))), isDifferential);

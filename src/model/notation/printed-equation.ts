@@ -1,6 +1,6 @@
 /**
- * Rearranges a printed equation into the plain form `dX = …`, by moving the other factors of its left side to the
- * right:
+ * Rearranges an equation that is written as books print it into the plain form `dX = …`, by moving the other factors of
+ * its left side to the right:
  *
  *     dS/S = mu dt       becomes    dS = (mu*dt)*S
  *     tau dV = -V dt     becomes    dV = (-V*dt)/tau
@@ -99,8 +99,8 @@ function multiplyByDt(rightSide: readonly Word[], dt: Word): Word[] {
 }
 
 /**
- * Returns the words of an equation in the form `dX = …`. Without a left side and "=", it is left for the checker to
- * report.
+ * Returns the words of an equation in the form `dX = …`. `read` looks up the names in a list of tokens and writes out
+ * its implied operators. Tokens that lack an "=" or a left side are returned unchanged, for the checker to report.
  */
 export function readEquation(tokens: readonly Token[], read: ReadPrinted): Word[] {
   const equalsIndex = tokens.findIndex(isEqualsSign);

@@ -1,12 +1,16 @@
 /**
- * Splits names that are printed with nothing between them, such as `rS_t` and `σdW`, into the names that a model has.
+ * Splits names that a model's author has written with nothing between them, such as `rS_t` and `σdW`, into the names
+ * that a model has.
  */
 import type { Meaning, Vocabulary } from './vocabulary.js';
 
 /** One of the names that a token is split into. */
 export interface Piece {
   readonly text: string;
-  /** It is absent for an implicit noise and for Euler's number, which have no declaration. */
+  /**
+   * It is absent for an implicit noise (an increment such as `dW` that is used without being listed) and for Euler's
+   * number, which have no declaration.
+   */
   readonly meaning?: Meaning;
 }
 

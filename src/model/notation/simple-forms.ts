@@ -1,4 +1,10 @@
-/** The printed forms that `expression-reader.ts` can read or recognise without recursing into an inner expression. */
+/**
+ * The printed forms that `expression-reader.ts` can read or recognise without recursing into an inner expression.
+ *
+ * *Printed notation* is input written as books print it, such as `σS_t dW`. In *plain notation*, every operator is
+ * written out and every name has its declared spelling, as in `sigma*S*dW`. A *word* is a token whose name has been
+ * looked up among the model's declarations.
+ */
 import { failOnCharacter } from '../syntax/lexer.js';
 import { timeArgumentLength } from './suffixes.js';
 import { isConcentration, isSign, startsFactor, type WordCursor } from './word-cursor.js';

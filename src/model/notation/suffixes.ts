@@ -1,5 +1,6 @@
 /**
- * Recognises what may follow a name in printed notation: a time argument, as in `S(t)`, or a superscript, as in `dW^1`.
+ * Recognises what may follow a name in a formula that is written as books print it: a time argument, as in `S(t)`, or a
+ * superscript, as in `dW^1`.
  */
 import type { Token } from '../syntax/lexer.js';
 

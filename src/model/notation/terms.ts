@@ -1,4 +1,7 @@
-/** Splits words in plain notation into terms and factors, so that equations and correlations can be rearranged. */
+/**
+ * Splits a list of *words* (tokens whose names have been looked up), in which every operator is written out, into terms
+ * and factors, so that equations and correlations can be rearranged.
+ */
 import { isEnclosedIn, splitBefore, type Word } from './words.js';
 
 /** A factor of a product or a quotient. */
@@ -15,9 +18,9 @@ export const splitTerms = (words: readonly Word[]): Word[][] =>
   splitBefore(words, ({ text }, index) => /^[-+]$/.test(text) && !/^[-+*/^]$/.test(words[index - 1].text));
 
 /**
- * Splits a product into its factors, or returns `undefined` if the words are not a product. Parentheses are opened if
- * they contain a word that satisfies `isWanted`. With differentials wanted, `a*(dX/dt)` gives `a`, `dX` and the divisor
- * `dt`.
+ * Splits a product into its factors, or returns `undefined` if the words are not a product. A factor in parentheses is
+ * itself split if it contains a word that satisfies `isWanted`. With differentials wanted, `a*(dX/dt)` gives `a`, `dX`
+ * and the divisor `dt`.
  */
 export function splitFactors(
   words: readonly Word[],

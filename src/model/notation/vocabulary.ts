@@ -16,7 +16,7 @@ export interface Meaning {
   /** The spelling under which it was declared. */
   readonly name: string;
   /**
-   * How the name can be used in printed notation:
+   * How the name can be used in a formula that is written as books print it, with products implied:
    *
    * - A `constant`, such as a parameter, is only ever a factor, so `kappa(theta - X)` is a product.
    * - A `varying` name, such as a state, could be meant as a function, so `X(t - 1)` is ambiguous.
@@ -161,7 +161,7 @@ export class Vocabulary {
     return [name, name.slice(1), letter, `${letter}1`].every((related) => this.meanings(related, true).length === 0);
   }
 
-  /** Returns the meaning of a declared or built-in name with exactly this spelling, as in plain notation. */
+  /** Returns the meaning of a declared or built-in name with exactly this spelling. */
   exactMeaning(name: string): Meaning | undefined {
     const declared = this.declared.get(name);
     if (declared) return declared;

@@ -1,6 +1,10 @@
 /**
  * The state of `expression-reader.ts` while it converts one expression: the words still to be read, and the words of
  * plain notation that it has written so far. The checks in `ambiguity.ts` inspect the same state.
+ *
+ * *Printed notation* is input written as books print it, such as `σS_t dW`. In *plain notation*, every operator is
+ * written out and every name has its declared spelling, as in `sigma*S*dW`. A *word* is a token whose name has been
+ * looked up among the model's declarations.
  */
 import { formatTokens, matchBrackets, syntheticTokens, type Word } from './words.js';
 

@@ -1,4 +1,9 @@
-/** Defines the `Word`, a token whose name has been looked up, and helpers for lists of tokens that contain brackets. */
+/**
+ * Defines the `Word`, a token whose name has been looked up, and helpers for lists of tokens that contain brackets.
+ *
+ * *Printed notation* is input written as books print it, such as `σS_t dW`. In *plain notation*, every operator is
+ * written out and every name has its declared spelling, as in `sigma*S*dW`.
+ */
 import type { Token } from '../syntax/lexer.js';
 import type { Span } from '../syntax/span.js';
 import type { Meaning } from './vocabulary.js';
@@ -57,7 +62,7 @@ function kindOfText(text: string): Token['kind'] {
 export const syntheticTokens = (offset: number, ...texts: string[]): Word[] =>
   texts.map((text) => ({ kind: kindOfText(text), text, start: offset, end: offset }));
 
-/** Returns the words in parentheses, unless there is only one. */
+/** Wraps the words in a new pair of parentheses. A single word is left unwrapped. */
 export function parenthesise(words: readonly Word[]): Word[] {
   if (words.length === 1) return [...words];
   const { start, end } = spanOfAll(words);

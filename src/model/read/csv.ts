@@ -1,6 +1,6 @@
 /**
  * Reads CSV files as people save them from spreadsheets: with titles, comments, empty rows and columns, and formatted
- * numbers. A model's tables and the data of a fit are both read through `Sheet`.
+ * numbers. A model's tables and the data to which parameters are fitted are both read through `Sheet`.
  */
 import { InputError } from '../../util/errors.js';
 import { sanitiseText, formatNames, quote } from '../../util/text.js';

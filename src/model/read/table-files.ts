@@ -72,6 +72,7 @@ export class TableFiles {
   /** Returns `text` followed by a comment with the data of each file that `points` has loaded. */
   appendTo(text: string): string {
     if (!this.loaded.size) return text;
+    // `slice(1)` drops the opening brace of the points' JSON, since the prefix has already opened the object.
     const lines = [...this.loaded].map(
       ([file, points]) => `${COMMENT_PREFIX}${jsonPrefixFor(file)}${JSON.stringify(points).slice(1)}\n`,
     );

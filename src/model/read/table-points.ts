@@ -1,6 +1,7 @@
 /**
- * Extracts the knots and values of an interpolation table from a CSV file. The file holds either a curve f(x) in two
- * columns, or a surface f(x, y) as a grid with x in the first column and y in the first row:
+ * Extracts the knots (the argument values at which it is given) and the values of an interpolation table from a CSV
+ * file. The file holds either a curve f(x) in two columns, or a surface f(x, y) as a grid with x in the first column
+ * and y in the first row:
  *
  *     t,rate          ,80,100
  *     0,0.01          0,0.3,0.2

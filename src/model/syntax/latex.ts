@@ -58,7 +58,7 @@ const ACCENTS: Readonly<Record<string, string>> = { bar: '\u0304', overline: '\u
 const FONT = /\\(?:math(?:rm|it|bf|bb|sf|cal|scr)|text(?:rm|it|bf)?|operatorname\*?|boldsymbol|bm|mbox)(?![a-zA-Z])/
   .source;
 const WORD = String.raw`[\p{L}\p{M}\p{N}]{1,40}`;
-/** Optional spaces and name breaks. */
+/** Optional spaces and name breaks. A name break is an invisible character that keeps adjacent names apart. */
 const GAP = `[ ${NAME_BREAK}]{0,20}`;
 
 /**

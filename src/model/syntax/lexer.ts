@@ -220,7 +220,10 @@ class Scanner {
   }
 }
 
-/** Returns the tokens of a text as it was written, in plain or printed notation, followed by an `end` token. */
+/**
+ * Returns the tokens of a text as it was written, followed by an `end` token. Implied products, such as `σS`, stay
+ * implied.
+ */
 export function lex({ text, offsetOf, end }: Text): Token[] {
   const source: MappedText = {
     text,
@@ -237,6 +240,7 @@ export function lex({ text, offsetOf, end }: Text): Token[] {
  * was declared. For example, `σS_t` gives the tokens of `sigma*S`.
  */
 export function tokenize(text: Text): Token[] {
+  // Earlier stages attach either the finished tokens or a converter that knows the model's names.
   if (text.expanded) return [...text.expanded];
   return text.toPlain ? text.toPlain(lex(text)) : lex(text);
 }

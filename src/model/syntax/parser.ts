@@ -1,6 +1,6 @@
 /**
- * Parses the tokens of an expression in plain notation into a syntax tree, by operator precedence (a Pratt parser).
- * It does not look names up, so the same parser serves every section of a model.
+ * Parses the tokens of an expression in plain notation (with every operator written out) into a syntax tree, by
+ * operator precedence (a Pratt parser). It does not look names up, so the same parser serves every section of a model.
  */
 import { quote } from '../../util/text.js';
 import { LIMITS } from '../limits.js';

@@ -20,7 +20,10 @@ export interface Text extends Span {
    * and the index expander sets them for each copy of an indexed line, in which every element and sum is one name.
    */
   readonly expanded?: readonly Token[];
-  /** Converts tokens from printed to plain notation, using the names of the model that this text belongs to. */
+  /**
+   * Converts tokens as books print them, such as `σS_t`, to the explicit form `sigma*S`, using the names of the model
+   * that this text belongs to.
+   */
   readonly toPlain?: (tokens: readonly Token[]) => Token[];
 }
 

@@ -8,7 +8,10 @@ export interface Token extends Span {
   readonly text: string;
   /** The characters that the lexer read for this token, before they were normalised. */
   readonly typed?: string;
-  /** The whitespace before the token. It matters in printed notation, where `X (1 - X)` differs from `X(1 - X)`. */
+  /**
+   * The whitespace before the token. It matters where a product is implied: `X (1 - X)` is a product, but `X(1 - X)`
+   * could be a call.
+   */
   readonly gap?: string;
   /** Whether the token belongs to an expression that was written in LaTeX. */
   readonly isLatex?: boolean;

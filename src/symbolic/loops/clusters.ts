@@ -9,15 +9,27 @@
 import { constant, variable } from '../build.js';
 import { intern, topologicalOrder, type Node, type Operation } from '../node.js';
 
-/** Describes the families of variables that need special treatment. Both fields are bit masks. */
+/**
+ * Describes the families (kinds of variable or external function) that need special treatment. Both fields are bit
+ * masks.
+ */
 export interface LeafFamilies {
-  /** The variables that never change during a run. The host computes any subgraph that depends on these alone. */
+  /**
+   * The variables that never change during a run. Any subgraph that depends on these alone is computed in advance,
+   * outside the generated code.
+   */
   readonly fixed: number;
-  /** The externals that are one function for every index. The index becomes their first argument in a shape. */
+  /**
+   * The families of externals, such as random draws, whose members are calls of one function that differ only in their
+   * index. In a shape the index becomes their first argument, so that the calls can share a loop.
+   */
   readonly numbered: number;
 }
 
-/** Returns the variable that stands for operand number `index` in a shape. */
+/**
+ * Returns the variable that stands for operand number `index` in a shape. A shape has no other variables, so the family
+ * 1 is arbitrary.
+ */
 export const operand = (index: number): Node => variable(1, index);
 
 /** A piece of a graph. Exactly one of `head`, `reduction` and `output` is set, and says where its value goes. */
@@ -39,7 +51,10 @@ export interface Cluster {
   readonly output?: number;
 }
 
-/** A sum with fewer terms is not a reduction. No method adds up this many stages, so those sums stay in one piece. */
+/**
+ * A sum with fewer terms is not a reduction. No integration method has this many stages, so a sum over stages stays
+ * within one cluster.
+ */
 const MIN_REDUCTION_TERMS = 20;
 
 /** A tree with more nodes than this is cut, so that a long chain of operations falls into equal links. */
@@ -97,7 +112,10 @@ function findReductions(order: readonly Node[], useCounts: ReadonlyMap<Node, num
   return reductions;
 }
 
-/** Chooses the heads: the results, the nodes at which large trees are cut, and the nodes that several clusters use. */
+/**
+ * Chooses the *heads*, the nodes whose values are kept for use outside their own cluster. They are the results, the
+ * nodes at which large trees are cut, and the nodes that several clusters use.
+ */
 function findHeads({ outputs, results, leaves, order, useCounts, reductions }: Analysis): Set<Node> {
   const heads = new Set(results.filter((node) => !isLeaf(node, leaves)));
   const treeSizes = new Map<Node, number>();

@@ -1,4 +1,7 @@
-/** Translates a routine from `roll.ts` into JavaScript or WGSL source text, and estimates the cost of a routine. */
+/**
+ * Translates a routine from `roll.ts`, which is a list of instructions with registers, arrays and loops, into
+ * JavaScript or WGSL source text, and estimates the cost of a routine.
+ */
 import { total } from '../../util/numbers.js';
 import { emit, type Dialect, type EmitInputs } from '../emit.js';
 import { topologicalOrder, type Node } from '../node.js';
@@ -9,11 +12,13 @@ import type { Bank, Instruction, Routine } from './roll.js';
 export interface LoopDialect extends Pick<EmitInputs, 'external' | 'read'> {
   /** Returns a statement that declares a register as a mutable number. */
   declare(register: string): string;
-  /** Returns an expression that reads an element of an array. */
+  /** Returns an expression that reads an element of the array that `bank` names. */
   load(bank: Bank, index: string): string;
   /** Returns a statement that writes an element of an array. */
   store(bank: Bank, index: string, value: string): string;
-  /** Returns an expression that reads an entry of the pool's `indices`. */
+  /**
+   * Returns an expression that reads an entry of the shared table of irregular array indices, `ConstantPool.indices`.
+   */
   lookUp(index: string): string;
   /** Converts a boolean expression to the integer 1 or 0. */
   toInteger(condition: string): string;
@@ -32,6 +37,11 @@ export interface RoutineCode {
 
 const registerName = (register: number): string => `r${register}`;
 
+/**
+ * Returns the code for an array index as a function of the loop counter k, leaving out the terms that are absent:
+ *
+ *     base + stride k + Σ by [k >= at] + rows.by floor((k + rows.phase)/rows.length) + indices[table + k].
+ */
 function emitIndex({ base, stride, jumps, rows, table }: IndexFormula, loops: LoopDialect): string {
   const terms = [String(base)];
   if (stride) terms.push(`${stride} * k`);
@@ -62,7 +72,7 @@ export function emitRoutine(routine: Routine, dialect: Dialect, loops: LoopDiale
           node.op === 'variable' ? registerName(operands[node.value]) : undefined;
         const { statements, number } = emit([shape], dialect, { known, external: loops.external, read: loops.read });
         const assignment = `${registerName(register)} = ${number(shape)};`;
-        // The braces give each shape its own scope for temporaries.
+        // The braces give each computed expression its own scope for temporaries.
         return statements ? `{\n${statements}\n  ${assignment}\n}` : assignment;
       }
     }

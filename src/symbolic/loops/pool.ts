@@ -44,7 +44,10 @@ function fitFormula(indices: readonly number[]): IndexFormula | undefined {
 
 /** The read-only arrays that all routines of one program share. */
 export class ConstantPool {
-  /** Expressions that are fixed during a run. The host evaluates them, and routines read them from the bank `pool`. */
+  /**
+   * Expressions that are fixed during a run. They are evaluated in advance, and routines read them from the array
+   * `pool`.
+   */
   readonly numbers: Node[] = [];
   /** The index tables, one after another. */
   readonly indices: number[] = [];

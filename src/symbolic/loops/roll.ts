@@ -6,6 +6,10 @@
  * There are three stages. `clusters.ts` cuts the graph into pieces, and `schedule.ts` groups the pieces into loops.
  * This file then assigns registers and memory, and writes a `Routine`: a list of instructions that a back end can
  * translate.
+ *
+ * The pieces are called *clusters*. A cluster's *shape* is its expression in terms of numbered operands. Its value is
+ * an output, a *head* (a node that other clusters or the caller use), or one term of a *reduction* (a long sum, product
+ * or the like). A *part* of a loop is one statement of its body, and has one cluster for each iteration.
  */
 import { constant } from '../build.js';
 import { intern, type Node } from '../node.js';
@@ -14,8 +18,8 @@ import { linearIndex, type ConstantPool, type IndexFormula } from './pool.js';
 import { scheduleLoops, type Loop } from './schedule.js';
 
 /**
- * An array that a routine reads or writes. A number stands for the variables of that family. The other arrays are the
- * numbers of the constant pool, the routine's outputs, and its scratch memory.
+ * An array that a routine reads or writes. A number stands for the variables of that family, such as the states. The
+ * other arrays are the numbers of the constant pool, the routine's outputs, and its scratch memory.
  */
 export type Bank = number | 'pool' | 'outputs' | 'memory';
 

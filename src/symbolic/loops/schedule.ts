@@ -2,6 +2,10 @@
  * Groups clusters into loops and puts the loops in order, which is the second stage of rolling a graph (see `roll.ts`).
  * Clusters of one kind that are ready at the same time become the iterations of a loop. Where possible, that loop is
  * fused with the loop that computes its operands, so that the operands need not go through memory.
+ *
+ * A *cluster* is a piece of a graph that one iteration can compute, and clusters of one *kind* can share their code.
+ * Each computes an output, a *head* (a node that other clusters or the caller use), or one term of a *reduction* (a
+ * long sum, product or the like).
  */
 import type { Node } from '../node.js';
 import type { Cluster } from './clusters.js';
@@ -66,7 +70,10 @@ class LoopBuilder {
     });
   }
 
-  /** Returns whether the value of `node` can be used in the given iteration of a loop. A leaf is always available. */
+  /**
+   * Returns whether the value of `node` can be used in the given iteration of a loop. A node that no cluster computes,
+   * such as a variable, is always available.
+   */
   private isAvailable(node: Node, loop: number, iteration: number): boolean {
     const completed = this.completedAt.get(node);
     return !completed || completed.loop < loop || (completed.loop === loop && completed.iteration <= iteration);
