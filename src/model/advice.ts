@@ -70,8 +70,9 @@ const OUTPUT_SPACING_ADVICE =
   'The time between outputs is "every". The solver chooses its own steps, unless a run is given --step.';
 
 /**
- * Each row has a pattern for the key that was typed, and the key that was probably meant. A row applies only in a map
- * where that key is valid. A row without advice gives "Did you mean …?".
+ * Each row has a pattern for the key that was typed, and a key `meant`. A row applies only in a map where `meant` is
+ * valid. A row without advice suggests that key, as "Did you mean …?". In a row with advice, `meant` only selects the
+ * map: the row for `seed` and `paths` names `equations` so that it applies at the top level of a model.
  */
 const KEY_ADVICE: readonly (readonly [typed: RegExp, meant: string, advice?: string])[] = [
   [/^(dt|h|step|delta|Δt|interval|time_?step|step_?size)$/i, 'every', OUTPUT_SPACING_ADVICE],
