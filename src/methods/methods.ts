@@ -120,10 +120,13 @@ export function candidateMethods(system: System): MethodChoice[] {
   // noisy.
   const isKinked = hasKinkedNoise(system);
   if (isKinked && areFixedStepsSafe && calculus === 'ito') {
-    return [{ method: fixedStepMethod, reason: 'the noise has kinks' }, structural];
+    return [{ method: fixedStepMethod, reason: 'the diffusion has kinks' }, structural];
   }
   if (isKinked || !isExpandable(system)) return [structural, ...fixedStep, ...alternativeToSpark];
-  const preferred = { method: taylor, reason: 'the noise is smooth, and its step is the cheapest of weak order 2' };
+  const preferred = {
+    method: taylor,
+    reason: 'the diffusion is smooth and this is the cheapest method of weak order 2',
+  };
   return [preferred, ...fixedStep, structural];
 }
 

@@ -132,7 +132,7 @@ function stepDensity(document: Document, samples: SamplePaths | undefined): Cont
   const chart = stepsChart(samples);
   return [
     chart && grid(figure(document, chart)),
-    note('For the sample paths and the step density, the first paths of the run were recomputed on the CPU.'),
+    note('For the charts that need single paths, the first paths of the run were recomputed on the CPU.'),
   ];
 }
 
