@@ -1,6 +1,8 @@
 // The adaptive stepper is the kernel that can halve a step. It takes the same steps as
-// src/backends/reference/integrator.ts. A step is a node of a root interval's Brownian tree (see brownian-tree.wgsl).
-// If a lane rejects a node, it solves the left half and then the right half in the same way.
+// src/backends/reference/integrator.ts. A root interval is one step of the coarsest time grid, and its repeated halves
+// form a Brownian tree (see brownian-tree.wgsl): node 1 is the whole interval, and node n has the halves 2n and 2n + 1.
+// Every step is such a node. If a lane, which holds one path, rejects a node, it solves the left half and then the
+// right half in the same way.
 //
 // Each invocation handles one lane. Each iteration of its loop descends at most one depth of the tree and makes at most
 // one step attempt, so lanes at different places in their trees still run the same code. One dispatch is called a pass.
@@ -11,7 +13,7 @@
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   philox_keys = round_keys(job.seed);
-  // x is the lane, and y is its column in `values`.
+  // x is the lane, and y is its column in `values`. Unless the pass takes all lanes, both come from the queue.
   var entry = vec2u(begin_invocation(id.x));
   if entry.x >= queue.input_length { return; }
   #if USES_LOOPS
@@ -19,9 +21,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if queue.halted != 0u { return; }
   #end
   if job.takes_all_lanes == 0u { entry = queue.entries[queue.input_at + entry.x]; }
+  // Clear the column's old values, so that a lane which fails in this window leaves "no value" at its later outputs.
   for (var row = 0u; row < job.outputs_to_clear * ${CHANNELS}u; row++) { values[row * job.columns + entry.y] = 0u; }
   let lane = entry.x;
   var root = lanes[ROOT_PLANE * job.plane_length + lane];
+  // This also skips a failed lane, whose root index has its top bit, FAILED, set.
   if root >= job.end_root { return; }
 
   let path = path_of(lane);
@@ -29,7 +33,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   var node = lanes[NODE_PLANE * job.plane_length + lane];
   var halvings = lanes[HALVINGS_PLANE * job.plane_length + lane];
   var y = load_state(lane);
-  // For the CPU check: a leading 1, and then a bit for each attempt, which is 0 if the step was halved.
+  // For the CPU check, which replays a few lanes' steps in f64: a leading 1, and then a bit for each attempt, which is
+  // 0 if the step was halved.
   var decisions = 1u;
   var fault = 0u;
   var attempts_left = queue.attempt_limit;
@@ -82,6 +87,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
           right_halves[0] = half_noise(noise, normals, scale, -1.0);
           stack_length = min(stack_length + 1u, ${STACK_SIZE}u);
         }
+        // The last argument is 1 for a left half, which has an even number, and -1 for a right half.
         noise = half_noise(noise, normals, scale, 1.0 - 2.0 * f32(noise_node & 1u));
       }
     }
@@ -172,16 +178,19 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if fault != 0u {
     atomicAdd(&queue.failed, 1u);
   } else if root < job.end_root {
+    // The queue has two lists, at 0 and at `job.plane_length`. Append the lane to the one that this pass does not read.
     queue.entries[job.plane_length - queue.input_at + atomicAdd(&queue.length, 1u)] = entry;
   }
 }
 
-// Returns 2^-depth, which is the length of a node at that depth as a fraction of its root interval.
+// Returns 2^-depth, which is the length of a node at that depth as a fraction of its root interval. It writes the
+// exponent bits of the f32 number directly.
 fn fraction_of_root(depth: u32) -> f32 {
   return bitcast<f32>((127u - depth) << 23u);
 }
 
-// Attempts the program's usual step, or its special step for a state that is near a bound.
+// Attempts the program's usual step, or its special step for a state that is near a bound. A bound is a limit on a
+// state's range, such as 0 for a variance.
 fn attempt_step(y: State, noise: NodeNoise, shared_terms: SharedTerms, path: Path) -> Attempt {
   #if HAS_BOUNDS
   var attempt: Attempt;

@@ -1,9 +1,14 @@
 // The uniforms, buffers and constants that every kernel starts with. src/backends/webgpu/workspace.ts fills the
 // buffers. All shaders are templates, which src/backends/webgpu/template.ts expands.
 //
-// A lane is the storage of one path. Time is divided into root intervals, and the lanes cross a window of these
-// together. Two steppers share that work. The fast one takes whole root intervals, and defers every lane that cannot.
-// The adaptive one then takes the deferred lanes to the end of the window, in as many passes as they need.
+// A lane is the storage of one path. The steps of the coarsest time grid are called root intervals, and the lanes cross
+// a window of consecutive ones together. Two kernels share that work. The fast stepper takes each root interval as one
+// step, and defers every lane that cannot. The adaptive stepper, which can halve a step, then takes the deferred lanes
+// to the end of the window, in as many passes (dispatches) as they need.
+//
+// A channel is an observable or one of its sensitivities. A large program is a model that runs as loops over arrays
+// instead of as straight-line code. The device halts when the commands that the host recorded ahead turn out not to fit
+// (see prepare-pass.wgsl).
 
 // The parameters of one dispatch. `UNIFORM_FIELDS` in workspace.ts lists the same fields in the same order.
 struct Job {
@@ -21,16 +26,18 @@ struct Job {
   table_root: u32,
   // The index in `table` at which the rows of the outputs begin.
   output_rows_at: u32,
-  // The number of operands that a reduction has at each output, and the index of their channels in `operands`.
+  // The number of operands that a reduction has at each output, and the index of their channels in `operands`. A
+  // reduction sums a statistic, and an operand is a list of channels that it combines.
   operand_count: u32,
   operands_at: u32,
-  // The depth in the Brownian tree at which steps are first attempted.
+  // The number of times that each root interval is halved before a step is first attempted.
   min_depth: u32,
   // For fast-stepper.wgsl: whether this dispatch adds the lanes that stay behind to the queue.
   defers_lanes: u32,
   // The length of a row of `values`.
   columns: u32,
-  // For start-and-observe.wgsl: 0 only observes, 1 starts all paths, and 2 restarts them without the failed samples.
+  // For start-and-observe.wgsl: 0 only observes, 1 starts all paths, and 2 restarts them without the samples that
+  // failed when the same paths last ran.
   start_mode: u32,
   // The number of items that a helper kernel processes, such as totals or Sobol coordinates.
   item_count: u32,
@@ -57,7 +64,8 @@ struct Job {
   // For a large program: the first lane of this dispatch, and the number of lanes in a tile of the scratch memory.
   slice_start: u32,
   tile_lanes: u32,
-  // For a large program, whose channels may not fit in `table`: the index in `operands` of their shifts and units.
+  // For a large program, whose channels may not fit in `table`: the index in `operands` of their shifts and units, with
+  // which a value is standardised to (value - shift) / unit.
   standardisation_at: u32,
   // Always 0, which the compiler cannot know. It is used to block unwanted optimisations.
   zero: u32,
@@ -141,11 +149,13 @@ fn load_job() {}
 // The blocks of numbers that the program reads, such as a model's tables.
 @group(0) @binding(11) var<storage, read> data: array<f32>;
 
-// The planes of `lanes`. A lane's position in time is a root interval, and a node of that interval's Brownian tree.
+// The planes of `lanes`. A lane's position in time is a root interval, and a node in the binary tree of that interval's
+// halves (see brownian-tree.wgsl).
 const ROOT_PLANE = 0u;
 const NODE_PLANE = 1u;
 const HALVINGS_PLANE = 2u;
-// The code of a failed lane's fault. For any other lane, a leading 1 and then a bit for each of its latest attempts.
+// The code of a failed lane's fault. For any other lane, a leading 1 and then a bit for each of its latest step
+// attempts, which is 0 if the step was halved.
 const STATUS_PLANE = 3u;
 // The slots, which are the numbers that a path carries from step to step, start here.
 const FIRST_SLOT_PLANE = 4u;

@@ -1,11 +1,13 @@
-// Generates a path's random numbers, as src/noise/brownian-tree.ts does on the CPU. Each root interval of the time grid
-// has a binary tree of halves: node 1 is the whole interval, and node n has the halves 2n and 2n + 1. The noise of any
-// node can be computed from the seed alone, so none is stored. src/noise/counters.ts lays out the Philox counters.
+// Generates a path's random numbers, as src/noise/brownian-tree.ts does on the CPU. Each root interval, which is one
+// step of the coarsest time grid, has a binary tree of halves: node 1 is the whole interval, and node n has the halves
+// 2n and 2n + 1. The noise of any node can be computed from the seed alone, so none is stored. src/noise/counters.ts
+// lays out the Philox counters.
 
 // One number for each noise.
 alias NoiseVector = array<f32, ${NORMALS_PER_ROOT}>;
 
-// The Brownian increments W and the space-time areas H over one node.
+// The Brownian increments W and the space-time areas H over one node. H is the time average over the node of the
+// Brownian motion's deviation from the straight line between its ends.
 struct NodeNoise {
   increments: NoiseVector,
   areas: NoiseVector,
@@ -14,7 +16,8 @@ struct NodeNoise {
 // The standard deviation of H over an interval of length 1, which is sqrt(1/12).
 const AREA_DEVIATION = 0.2886751346;
 
-// Returns the low and high words of the index of a lane's sample.
+// Returns the low and high words of the index of a lane's sample. A lane holds one path, and a sample is one path or an
+// antithetic pair, whose two paths share their random numbers.
 fn sample_index(lane: u32) -> vec2u {
   let low = job.first.x + lane / SAMPLE_SIZE;
   return vec2u(low, job.first.y + u32(low < job.first.x));
@@ -23,12 +26,15 @@ fn sample_index(lane: u32) -> vec2u {
 // Each kernel that draws random numbers sets these first.
 var<private> philox_keys: RoundKeys;
 #if USES_LOOPS
-// A large program handles four noises at a time. These are the noises from 4 * first_call on.
+// A large program, which runs as loops over arrays, handles four noises at a time. These are the noises from 4 *
+// first_call on.
 var<private> first_call: u32;
 #else
 const first_call = 0u;
 #end
 
+// A stream is one sequence of random numbers within a path, and `position` is the index in it. A stream's identifier
+// leaves its low 8 bits free for the high bits of the sample's index.
 fn philox_counter(path: Path, stream: u32, position: u32, node: u32) -> vec4u {
   return vec4u(path.sample.x, path.sample.y | stream, position, node);
 }
@@ -99,7 +105,8 @@ fn node_normals(path: Path, root: u32, node: u32) -> NodeNoise {
   return normals;
 }
 
-// Returns W and H of a root interval. `scale` is the square root of its length, after `signed_scale`.
+// Returns W and H of a root interval. `scale` is the square root of its length, which `signed_scale` has negated for
+// the second path of an antithetic pair.
 fn root_noise(normals: NodeNoise, scale: f32) -> NodeNoise {
   var noise: NodeNoise;
   #each k NOISES

@@ -1,5 +1,6 @@
-// A kernel that runs last, and counts the lanes that have reached `job.end_root` and the steps that they halved. The
-// host checks the count, because a driver may end a loop early without reporting an error.
+// A kernel that runs last, and counts the lanes (paths) that have reached the end of the time grid, `job.end_root`, and
+// the steps that they halved. The host checks the count, because a driver may end a loop early without reporting an
+// error.
 //
 // The device has only 32-bit atomics, so each large total is kept in two counters, as low + 2^16 high.
 
@@ -23,11 +24,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       // The number of steps that the path did not have to take, because an event stopped it.
       var skipped = 0u;
       #if CAN_STOP
-      // This slot holds 1 more than the number of accepted steps, and is negated when the path stops.
+      // This slot holds 1 more than the number of accepted steps, and is negated when the path stops. Slots are the
+      // numbers that a path carries between steps. A program that uses loops stores them lane by lane, and any other
+      // slot by slot.
       let step_count = bitcast<f32>(lanes[
         FIRST_SLOT_PLANE * job.plane_length +
         select(${STEP_COUNT_SLOT}u * job.plane_length + lane, lane * ${SLOTS}u + ${STEP_COUNT_SLOT}u, ${USES_LOOPS})
       ]);
+      // The value that the slot would hold had the path not stopped: the planned steps, one more for each halving, and
+      // 1.
       let count_without_stop = (job.end_root << job.min_depth) + halvings + 1u;
       skipped = select(0u, count_without_stop - min(u32(-step_count), count_without_stop), step_count < 0.0);
       #end

@@ -1,6 +1,7 @@
-// The fast stepper is the kernel that does most of the work in a large run. It takes each root interval as one step,
-// in straight-line code, and never halves a step. A lane whose step is rejected, has a fault or starts near a bound
-// stays where it is, and is added to the queue for adaptive-stepper.wgsl.
+// The fast stepper is the kernel that does most of the work in a large run. It takes each root interval (an interval of
+// the coarsest time grid) as one step, in straight-line code, and never halves a step. A lane holds one path. If its
+// step is rejected, has a fault or starts near a bound of a state, the lane stays where it is, and is added to the
+// queue for adaptive-stepper.wgsl.
 //
 // The root intervals are processed in small, unrolled blocks. For each block, an invocation steps several lanes one
 // after the other. Terms that depend only on time are thus computed once for all those lanes, and their values can be
@@ -9,7 +10,8 @@
 
 const LANES_PER_INVOCATION = ${LANES_PER_INVOCATION}u;
 
-// Returns the counter of Philox call number `call`, among those for the increments of the block at `block_start`.
+// Returns the counter of Philox call number `call`, among those for the increments of the block at `block_start`. The
+// number of a group of four noises goes into the stream's identifier from bit 12 upwards.
 fn block_counter(path: Path, block_start: u32, call: u32) -> vec4u {
   return philox_counter(
     path,
@@ -128,6 +130,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         speculative_state[$s] = select(start_state[$s], attempt.next[$s], first_root <= block_start + $k);
         #end
         #end
+        // `root` is the interval that the lane has reached, so a lane that was left behind accepts no later step.
         var is_accepted = (root == root$k) & !(attempt.has_fault | attempt.must_halve) & (attempt.error <= job.tol);
         #if HAS_BOUNDS
         is_accepted &= !is_near_bound(start_state, shared_terms$k);
@@ -137,6 +140,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         is_accepted &= !(is_output$k & observation.has_fault);
         #if SUMS_VALUES
         #each c CHANNELS
+        // Add the moment terms of (value - shift) / unit. A lane that did not take the step contributes zeros.
         sums$k[$c] += terms_of(array(select(
           0.0,
           (observation.channels[$c] - row$k.standardisation[$c].x) * row$k.standardisation[$c].y,
@@ -195,7 +199,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if job.defers_lanes == 0u || deferred_count == 0u { return; }
 
   // Add those lanes to the queue. Invocations get here in no fixed order, but the lanes of one invocation stay together
-  // and in order, which add-deferred-lanes.wgsl relies on.
+  // and in order, which add-deferred-lanes.wgsl relies on. The queue has two lists, at 0 and at `job.plane_length`, and
+  // this appends to the one that is not at `queue.input_at`.
   var position = atomicAdd(&queue.length, deferred_count);
   i = 0u;
   loop {
@@ -204,6 +209,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       // If this kernel sums the values, only deferred lanes need a column of `values`, and they are numbered densely.
       queue.entries[job.plane_length - queue.input_at + position] = vec2u(lane, select(lane, position, ${SUMS_VALUES}));
       #if SUMS_VALUES
+      // Tell add-deferred-lanes.wgsl whose partial sum lacks the lane. Only the first entry carries the count.
       queue.entries[2u * job.plane_length + position] = vec2u(id.x, deferred_count);
       deferred_count = 0u;
       #end

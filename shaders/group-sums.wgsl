@@ -1,6 +1,7 @@
-// The second stage of summing a statistic over the lanes. Each invocation of this kernel adds up the partial sums of
-// one row of terms in one group of lanes. The order of the additions is fixed, so the result is reproducible. The host
-// then adds the groups' totals in f64.
+// The second stage of summing a statistic over the lanes, each of which holds one path. Each invocation of this kernel
+// adds up the partial sums of one row (a vector of four terms, such as powers of a value) in one group of 4,096 lanes.
+// The order of the additions is fixed, so the result is reproducible. `job.partials_per_group` must be a multiple of
+// 16. The host then adds the groups' totals in f64.
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {

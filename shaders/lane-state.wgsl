@@ -1,5 +1,8 @@
 // The types that the steppers share with the functions generated from a model, and the functions that move these
 // between the buffers and an invocation's variables. src/backends/webgpu/uniform-tables.ts writes the rows of `table`.
+//
+// A lane holds one path. A root interval is one step of the coarsest time grid, and the steppers may halve it. The
+// uniform `table` describes one window, which is the run of root intervals that the current dispatches cross.
 
 // The properties of a step that do not depend on the path.
 struct Clock {
@@ -53,7 +56,7 @@ alias State = array<f32, ${SLOTS}>;
 
 // The numbers that the host has computed for one output time. A channel is an observable or one of its sensitivities.
 struct OutputRow {
-  // For each channel, its shift and the reciprocal of its unit.
+  // For each channel, its shift and the reciprocal of its unit. Sums are taken of (value - shift) / unit.
   standardisation: array<vec2f, ${CHANNELS}>,
   // The parts of the observables that depend only on time.
   time_terms: array<vec4f, ${TIME_TERM_VECTORS} + 1>,
@@ -69,7 +72,7 @@ struct Observation {
 // Returns the index of the lane, or of the entry in the queue, that an invocation handles.
 fn begin_invocation(invocation: u32) -> u32 { return invocation; }
 #if REPEATS_STEPS
-// Returns whether a step ended at a jump inside its node, so that the lane must attempt the same node again.
+// Returns whether a step ended early at a jump, so that the lane must attempt the same interval again for the rest.
 fn must_repeat(y: State) -> bool { return y[${REPEAT_SLOT}] != 0.0; }
 #end
 
@@ -99,6 +102,7 @@ fn output_row(output: u32) -> OutputRow {
   return row;
 }
 
+// The bits are inverted, so that a cleared word of `values` reads as NaN and means "no value".
 fn store_values(output: u32, column: u32, observation: Observation) {
   #each c CHANNELS
   values[(output * ${CHANNELS}u + $c) * job.columns + column] = ~bitcast<u32>(observation.channels[$c]);

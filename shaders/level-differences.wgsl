@@ -3,8 +3,9 @@
 // the same terms as src/statistics/difference-terms.ts.
 //
 // An entry is one statistic at one output. Its influence is the function of a path's values whose mean is, to first
-// order, that statistic. id.x selects an entry and, within it, one of SCRAMBLES interleaved sets of samples. id.y
-// selects a block of lanes. This kernel reuses four uniforms:
+// order, that statistic. A lane holds one path, and a sample is one path or an antithetic pair. id.x selects an entry
+// and, within it, one of SCRAMBLES interleaved sets of samples, which with Sobol points are their independent
+// randomisations. id.y selects a block of lanes. This kernel reuses four uniforms:
 //
 //   job.rows                the number of levels
 //   job.columns             the number of words that each level has in `levels`
@@ -13,8 +14,9 @@
 
 const SCRAMBLES = ${SCRAMBLES}u;
 
-// The influence is (clamp(x, low, high) - a) (y - b), in units of x and y, where the second factor is optional. Each
-// entry has 12 words in `operands`, which are loaded into the following variables.
+// The influence is (clamp(x, low, high) - a) (y - b), where x and y are two of the path's observed values. Each factor
+// is divided by a unit, and the second is optional. Each entry has 12 words in `operands`, which are loaded into the
+// following variables.
 //
 // The indices at which the values of x and y start within a level.
 var<private> value_rows: vec2u;
@@ -36,7 +38,8 @@ fn load_levels(at: u32) -> vec3u {
   return words;
 }
 
-// Returns a lane's influence at each level.
+// Returns a lane's influence at each level. Values are stored with their bits inverted, so a word of 0 means "no
+// value".
 fn influences(lane: u32) -> vec3f {
   var words = load_levels(value_rows.x + lane);
   let x = clamp(bitcast<vec3f>(~words), x_limits.xxx, x_limits.yyy);

@@ -1,17 +1,18 @@
-// The state and the noise of a lane in a large program, which runs as loops over arrays. This file replaces the second
-// half of lane-state.wgsl. The arrays are too large for variables, so for the length of one dispatch they are kept in
-// the scratch memory of scratch-memory.wgsl.
+// The state and the noise of a lane (one path) in a large program, which runs as loops over arrays. This file replaces
+// the second half of lane-state.wgsl. The arrays are too large for variables, so for the length of one dispatch they
+// are kept in the scratch memory of scratch-memory.wgsl.
 //
 // That memory starts with the program's constants. Tiles of `job.tile_lanes` invocations follow, within which
 // neighbouring invocations have neighbouring words. Each invocation has these arrays, in order: two states, the
-// Brownian increments, the space-time areas, the increments that remain until the next bridge time of a Sobol point,
-// and the working memory of the loops.
+// Brownian increments, the space-time areas, the increments that remain until the next time at which a Sobol point
+// fixes the noise, and the working memory of the loops.
 
-// A state is the offset of its slots. A step writes to the other state, so accepting it copies nothing.
+// A state is the offset of its slots, which are the numbers that the path carries from step to step. A step writes to
+// the other state, so accepting it copies nothing.
 struct State { at: i32 }
 // An output's row is its index in `table`.
 struct OutputRow { at: u32 }
-// The observed channels overwrite the state that is not in use.
+// The observed channels (the observables and their sensitivities) overwrite the state that is not in use.
 struct Observation { at: i32, has_fault: bool, fault: u32 }
 // Nothing is computed ahead of a step.
 alias SharedTerms = Clock;
@@ -64,8 +65,8 @@ fn store_values(output: u32, column: u32, observation: Observation) {
   #end
 }
 
-// Returns a root interval's noise for the four noises of `first_call`. With Sobol points, it conditions the increments
-// as `bridge_root` in sobol.wgsl does.
+// Returns the noise of a root interval (a step of the coarsest grid) for the four noises from 4 * `first_call` on. With
+// Sobol points, it conditions the increments as `bridge_root` in sobol.wgsl does.
 fn bridged_root_noise(path: Path, normals: NodeNoise, scale: f32, bridge_weights: vec4f) -> NodeNoise {
   var noise = root_noise(normals, scale);
   #if BRIDGED_NOISES
@@ -94,8 +95,9 @@ fn store_remainders(path: Path, bridge_weights: vec4f, bridged: BridgedRoot, is_
 }
 #end
 
-// Writes the noise of a node of the Brownian tree to the scratch memory. No part of the tree is kept between attempts.
-// Instead, four noises at a time descend from the root to the node, in registers.
+// Writes the noise of a node of the Brownian tree to the scratch memory. Node 1 is the whole root interval, and node n
+// has the halves 2n and 2n + 1. No part of the tree is kept between attempts. Instead, four noises at a time descend
+// from the root to the node, in registers.
 fn draw_node_noise(path: Path, root: u32, node: u32, clock: Clock) {
   #if NOISES
   #if IGNORES_AREAS
@@ -142,8 +144,9 @@ fn draw_node_noise(path: Path, root: u32, node: u32, clock: Clock) {
   #end
 }
 
-// Returns the number of loop iterations to budget for an attempt at `node`, since llvmpipe ends all loops after 65,535.
-// Up to 16 lanes share that count, and each may descend the tree at a different attempt, hence the factor of 16.
+// Returns the number of loop iterations to budget for an attempt at `node`, since the software driver llvmpipe ends all
+// loops after 65,535 iterations in total. Up to 16 lanes share that count, and each may descend the tree at a different
+// attempt, hence the factor of 16.
 fn attempt_iterations(node: u32) -> u32 {
   return ${ITERATIONS_PER_ATTEMPT}u + ${BRIDGED_NOISES}u +
     ${ALL_PHILOX_CALLS}u * (job.min_depth + 16u * (firstLeadingBit(node) - job.min_depth));

@@ -1,6 +1,6 @@
-// The noise source for antithetic pairs, as in src/noise/mirrored.ts. Two neighbouring lanes share their Philox
-// numbers. The second negates every normal, and inverts the bits of every uniform u, which turns it into 1 - u.
-// independent.wgsl describes the functions that each noise source defines.
+// The noise source for antithetic pairs, as in src/noise/mirrored.ts. The paths in lanes 2i and 2i + 1 form one sample,
+// and get the same random numbers from the Philox generator. The second negates every normal, and inverts the bits of
+// every uniform u, which turns it into 1 - u. independent.wgsl describes the functions that each noise source defines.
 
 struct Path { sample: vec2u, is_mirror: bool }
 

@@ -1,10 +1,12 @@
-// The first stage of summing a statistic over the lanes. Each invocation of this kernel turns the values of a few
-// lanes into terms, such as their powers, and writes the sums of these to `partials`. group-sums.wgsl is the second
-// stage. read-samples.wgsl comes before this file, and the generated function `terms_of` comes after it.
+// The first stage of summing a statistic over the lanes, each of which holds one path. Each invocation of this kernel
+// turns the values of a few lanes into terms, such as their powers, and writes the sums of these to `partials`.
+// group-sums.wgsl is the second stage. read-samples.wgsl comes before this file, and the generated function `terms_of`
+// comes after it.
 
 const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 
-// id.x selects the lanes, and id.y selects an output and an operand.
+// id.x selects the lanes, and id.y selects an output time and an operand, which is the list of observed quantities that
+// the statistic combines.
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();

@@ -1,6 +1,7 @@
 // Reads samples from `values` for the kernels that sum a statistic or count it in a histogram. A sample is one path, or
-// an antithetic pair. An operand is the list of channels that the statistic combines: for example one channel for its
-// moments, or two for a covariance. See `Reduction` in src/statistics/reduction.ts.
+// an antithetic pair. A lane holds one path, and a channel is an observable or one of its sensitivities. An operand is
+// the list of channels that the statistic combines: for example one channel for its moments, or two for a covariance.
+// See `Reduction` in src/statistics/reduction.ts.
 
 // The values of a sample, ordered by path and then by the operand's channels.
 alias Sample = array<f32, SAMPLE_SIZE * ${OPERAND_CHANNELS}>;
@@ -25,7 +26,8 @@ fn select_operand(index: u32) {
   #end
 }
 
-// Returns whether `lane` is the first lane of a sample, and has a value.
+// Returns whether `lane` is the first lane of a sample, and has a value. Values are stored with their bits inverted,
+// and a word of 0 means "no value".
 fn starts_sample(lane: u32) -> bool {
   return (lane < job.count) & (lane % SAMPLE_SIZE == 0u) & (values[value_rows[0] + lane] != 0u);
 }

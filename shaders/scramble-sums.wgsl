@@ -1,6 +1,7 @@
-// A kernel that adds up the partial sums separately for each scramble of the Sobol points. The scatter between the
-// scrambles gives the standard error. Each invocation writes the total of one row of terms for one scramble. This
-// works because all lanes that contribute to one partial sum belong to the same scramble.
+// A kernel that adds up the partial sums separately for each scramble, which is an independent randomisation of the
+// Sobol points. The scatter between the scrambles gives the standard error. Each invocation writes the total of one row
+// (a vector of four terms) for one scramble, over all groups of paths. This works because consecutive paths cycle
+// through the scrambles, and all paths that contribute to one partial sum belong to the same scramble.
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {

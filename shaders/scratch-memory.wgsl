@@ -1,8 +1,9 @@
-// The scratch memory in which a large program keeps its constants and its arrays, as one array of f32 words.
-// looped-lane-state.wgsl lays it out. It is a storage buffer on a GPU, and a texture on a software adapter.
+// The scratch memory in which a large program, which runs as loops over arrays instead of as straight-line code, keeps
+// its constants and its arrays, as one array of f32 words. looped-lane-state.wgsl lays it out. It is a storage buffer
+// on a GPU, and a texture on a software adapter.
 
 #if IN_TEXTURE
-// The llvmpipe driver reads a buffer one lane at a time, and reads a texture eight times as fast.
+// The software driver llvmpipe reads a buffer one SIMD lane at a time, and reads a texture eight times as fast.
 @group(0) @binding(13) var scratch_texture: texture_storage_2d<r32float, read_write>;
 
 fn scratch_texel(address: i32) -> vec2u {

@@ -1,6 +1,7 @@
 // A kernel that computes each path's scrambled Sobol point before the path starts, as src/noise/sobol-points.ts does.
 // It turns the coordinates into the words that sobol.wgsl reads during the steps: the bits of some variates, and the
-// Brownian increment over each gap between two bridge times.
+// Brownian increment over each gap between two bridge times, which are the times at which the point fixes the Brownian
+// motions. A scramble is one of SCRAMBLES independent randomisations of the points.
 //
 // One dispatch handles `job.item_count` coordinates. Each has ten vectors in `sobol_table`: eight with its 32
 // direction numbers, and two that describe its role.
@@ -48,6 +49,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   let offset = id.x / SCRAMBLES * SCRAMBLES * job.rows + id.x % SCRAMBLES;
   let path_low = job.first.x - paths_before_chunk + offset;
   let path_high = job.first.y + u32(path_low < offset);
+  // A path's index has 40 bits. The lowest 5 select the scramble, the next 31 the point, and the top 4 enter the key.
   let first_point = (path_low / SCRAMBLES) | ((path_high & 15u) << 27u);
   let key = philox(vec4u(path_low % SCRAMBLES, (path_high & 0xf0u) | ${SCRAMBLE_STREAM}u, 0u, 0u), job.seed).xy;
   for (var row = 0u; row < 10u * job.item_count; row += 10u) {

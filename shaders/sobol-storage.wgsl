@@ -1,9 +1,10 @@
-// Loads and stores the words that a path derives from its Sobol point. sobol-coordinates.wgsl computes these words,
-// and sobol.wgsl uses them. On a GPU they are further planes of `lanes`. On a software adapter they are in a texture,
-// which is much faster to read there (see scratch-memory.wgsl).
+// Loads and stores the words that a path derives from its Sobol point. sobol-coordinates.wgsl computes these words, and
+// sobol.wgsl uses them. On a GPU they are further planes of the buffer `lanes`, where a plane has one word for every
+// lane (path). On a software adapter they are in a texture, which is much faster to read there (see
+// scratch-memory.wgsl).
 
 #if IN_TEXTURE
-// A row of the texture holds one word of each lane in a group.
+// A row of the texture holds one word of each lane in a group of GROUP lanes.
 @group(0) @binding(14) var sobol_texture: texture_storage_2d<r32uint, read_write>;
 
 fn sobol_texel(path: Path, word: u32) -> vec2u {

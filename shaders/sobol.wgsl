@@ -1,6 +1,6 @@
 // The noise source for quasi-Monte Carlo, as in src/noise/sobol.ts. A path's scrambled Sobol point fixes some of its
-// variates, and fixes its Brownian motions at a few bridge times. Between two bridge times, the motion is a Brownian
-// bridge that is built from the path's Philox numbers.
+// variates, and fixes its Brownian motions at a few times, called bridge times. Between two bridge times, the motion is
+// a Brownian bridge that is built from the path's pseudo-random (Philox) numbers.
 //
 // sobol-coordinates.wgsl has already stored each path's Sobol words: the bits of each fixed variate, and for each noise
 // the increment over each gap between bridge times. independent.wgsl describes the functions that each noise source
@@ -15,7 +15,8 @@ fn path_of(lane: u32) -> Path { return Path(sample_index(lane), lane); }
 fn signed_scale(path: Path, scale: f32) -> f32 { return scale; }
 
 fn variate_bits(path: Path, stream: u32, position: u32, word: u32) -> u32 {
-  // x is the Sobol word of the stream's first variate, and y is the number of its variates that the point fixes.
+  // x is the Sobol word of the first variate of the stream (a sequence of variates, such as jump sizes), and y is the
+  // number of its variates that the point fixes.
   let fixed_variates = sobol_variates_of(stream);
   if position >= fixed_variates.y { return word; }
   return load_sobol_word(path, fixed_variates.x + position);
@@ -37,7 +38,8 @@ fn normal_quantile(word: u32) -> f32 {
 }
 
 #if IS_UNROLLED
-// A root interval's noise on the bridge, and the increments that remain from its end to the next bridge time.
+// The noise on the bridge of a root interval (a step of the coarsest time grid), and the increments that remain from
+// its end to the next bridge time.
 struct BridgedRoot { noise: NodeNoise, remainders: array<f32, ${BRIDGED_NOISES} + 1> }
 
 // Conditions a root interval's Philox increments on the increments that remain in its gap. In `weights`, x is the gap's

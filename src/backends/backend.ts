@@ -3,7 +3,8 @@
  * their sums or their values. It also offers the host services with which a run is planned.
  *
  * A slot is one of the numbers that a path carries from step to step. A channel is an observable or one of its
- * sensitivities, and a cell is a channel at one output time. A lane is the storage of one path on a device.
+ * sensitivities, and a cell is a channel at one output time. A lane is the storage of one path on a device. A root
+ * interval is one step of the coarsest time grid. The CPU check repeats a little of a GPU's work in f64, to verify it.
  */
 import type { Job, PathValues } from '../compile/job.js';
 import type { Statistics } from '../statistics/registry.js';
@@ -16,7 +17,10 @@ import type { ProbeRequest, ProbeResult } from './probe-types.js';
 export interface LaneState {
   /** The index of the root interval that the lane is in. */
   readonly root: number;
-  /** The node of that interval's Brownian tree that the lane will attempt next. The whole interval is node 1. */
+  /**
+   * The node of that interval's Brownian tree that the lane will attempt next. The whole interval is node 1, and node n
+   * has the halves 2n and 2n + 1.
+   */
   readonly node: number;
   readonly slots: readonly number[];
 }
@@ -37,7 +41,10 @@ export interface Trace {
   readonly slotsAtOutputs: (readonly number[])[];
 }
 
-/** One group of paths at one output, with enough detail for the CPU check to repeat the device's summation. */
+/**
+ * One group of paths (the 4,096 that a device sums in f32) at one output, with enough detail for the CPU check to
+ * repeat the device's summation.
+ */
 export interface GroupAudit {
   readonly output: number;
   /** The slots of every lane in the group. */
@@ -47,8 +54,9 @@ export interface GroupAudit {
 }
 
 /**
- * The number of root intervals in a window. A GPU lane that has to halve a step leaves the fast stepper for the slower
- * adaptive stepper, and returns at the end of the window.
+ * The number of root intervals in a window, as `halvedShare` counts them. A GPU may use windows of other lengths. A GPU
+ * lane that has to halve a step leaves the fast stepper for the slower adaptive stepper, and returns at the end of the
+ * window.
  */
 export const ROOTS_PER_WINDOW = 64;
 

@@ -11,7 +11,7 @@ import { powerOfTwoWithin, roundUpToMultiple } from '../util/numbers.js';
 import { splitRange, type Range } from '../util/path-ranges.js';
 import type { Backend } from './backend.js';
 
-/** One of the resolutions at which a coupling runs its paths. */
+/** A level, which is one time resolution. A coupling runs the same paths at several levels, on the same noise. */
 export type LevelSpec = Pick<JobSpec, 'step' | 'tol' | 'depth' | 'bumps'>;
 
 /** A range of paths to run. Checkpoints and queue messages store it with these field names. */
@@ -25,7 +25,10 @@ export interface Batch extends Range {
 
 /** The most values, of all levels together, to hold at once: 64 MB of f32 on a device, or 32 MB of f64 on the host. */
 const MAX_VALUES = { device: 2 ** 24, host: 2 ** 22 };
-/** A device's sums take 256 words for each quantity at each output. Beyond this many, the values are less to read back. */
+/**
+ * A device's sums take 256 words for each quantity at each output. With more such pairs than this, the paths' values
+ * are read back instead and summed on the host.
+ */
 const MAX_DEVICE_ENTRIES = 2 ** 15;
 /**
  * The size of a coupling's first chunk: about this many values at each level, within these limits on the paths. The host
@@ -39,6 +42,7 @@ const ANCHOR_CHUNK = { values: 2 ** 17, minPaths: 32, maxPaths: 1024 };
  */
 export function coupledBatch(name: string, jobs: readonly Job[], first: number, minPaths: number): Batch {
   const levels = jobs.map(({ spec: { step, tol, depth, bumps } }) => ({ step, tol, depth, bumps }));
+  // `done` is the number of earlier paths in the same Sobol sequence, since each sequence has `SEQUENCE_PATHS` paths.
   const done = first % SEQUENCE_PATHS;
   const count = jobs[0].noise.roundUpPaths(done + roundUpToMultiple(minPaths, 2)) - done;
   return { first, count, coupling: { name, levels } };

@@ -1,4 +1,7 @@
-/** The CPU back end. It turns each chunk of paths into a task, which runs on the calling thread or on a worker thread. */
+/**
+ * The CPU back end. It turns each chunk (the range of paths in one call) into a task, which runs on the calling thread
+ * or on a worker thread.
+ */
 import type { Job, PathValues } from '../compile/job.js';
 import type { Sums } from '../statistics/sums.js';
 import { yieldToEvents } from '../util/clock.js';

@@ -100,16 +100,21 @@ class Probe {
     if (!startFrom) return this.integrator.start(path);
     const { grid, spec } = this.job;
     const root = grid.outputRoots[startFrom.output];
+    // Node 2^depth is the earliest piece of a root interval (a step of the coarsest grid) after `depth` halvings.
     this.integrator.resume(path, { root, node: 2 ** spec.depth, slots: startFrom.slots[path] });
     return true;
   }
 
-  /** Logs the attempt that the integrator has just made. Returns its verdict, or `STOP` if a limit has been reached. */
+  /**
+   * Logs the attempt that the integrator has just made. Returns its verdict (whether it was accepted, and if not why),
+   * or `STOP` if a limit has been reached.
+   */
   private recordAttempt(log: AttemptLog, verdict: number): number {
     const { maxAttempts = Infinity, maxAttemptsPerPath = Infinity } = this.request;
     log.attempts++;
     this.totalAttempts++;
     if (verdict !== ACCEPT && verdict !== MUST_HALVE) log.errorRejections++;
+    // A root attempt is one at the full planned length of a step, before any halving.
     if (this.integrator.inputs[Input.halvings] === 0) this.recordRootAttempt(log, verdict);
     return log.attempts < maxAttemptsPerPath && this.totalAttempts < maxAttempts ? verdict : STOP;
   }

@@ -1,4 +1,7 @@
-/** A snapshot of a path as a probe records it, and the evaluation of expressions at such a snapshot. */
+/**
+ * A snapshot of a path as a probe (a close look at a few paths before a run) records it, and the evaluation of
+ * expressions at such a snapshot.
+ */
 import type { Job } from '../compile/job.js';
 import { Layout } from '../compile/layout.js';
 import * as v from '../compile/variables.js';

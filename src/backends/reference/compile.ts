@@ -2,8 +2,8 @@
  * Compiles a program to JavaScript functions that compute in f64. They share no arithmetic with the WebAssembly and GPU back
  * ends, and so serve as the reference for both.
  *
- * In the generated code, `y` holds the slots, `out` the results, `e` the inputs, and `w` and `a` the increments and the
- * space-time areas of the noises.
+ * In the generated code, `y` holds the slots (the numbers that a path carries between steps), `out` the results, `e`
+ * the inputs, and `w` and `a` the increments and the space-time areas of the noises.
  */
 import {
   failureReasons,
@@ -26,7 +26,7 @@ import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE, type CompiledProgram, type 
 
 export { ACCEPT, Input };
 
-/** The families of variables that have an array of their own in the generated code. */
+/** The families (kinds) of variables that have an array of their own in the generated code. */
 const ARRAY_NAMES = new Map([
   [v.SLOT, 'y'],
   [v.INCREMENT, 'w'],
@@ -45,7 +45,10 @@ function assignments(code: EmittedCode, values: readonly Node[], target = (i: nu
   return [code.statements, ...values.map((value, i) => `${target(i)} = ${code.number(value)};`)].join('\n');
 }
 
-/** Turns the body of a stage into a function. The body may call `nearBoundStep`. */
+/**
+ * Turns the body of a stage (start, step or observe) into a function, which returns a verdict from `stages.ts`. The
+ * body may call `nearBoundStep`.
+ */
 function makeStage(body: string, nearBoundStep?: Stage): Stage {
   const source = `return (y, out, e, noise) => { const w = noise.increments, a = noise.areas;\n${body}\n}`;
   return new Function('nearBoundStep', source)(nearBoundStep);

@@ -1,11 +1,11 @@
 /**
  * Integrates one path at a time in f64. `shaders/adaptive-stepper.wgsl` takes the same steps on a GPU.
  *
- * Time is divided into root intervals, and each is the root of a binary tree of halved intervals on which the Brownian
- * motion is refined. The nodes are numbered as in a heap: the root is 1, and the halves of node n are 2n and 2n + 1. The
- * integrator attempts a node. If the attempt is rejected, it solves the left half and then the right half in the same way.
- * So it never steps over a time at which it has sampled the noise, which adaptive steps need in order to converge (Foster
- * and Jelinčič, arXiv 2311.14201).
+ * The steps of the coarsest time grid are called root intervals, and each is the root of a binary tree of halved
+ * intervals on which the Brownian motion is refined. The nodes are numbered as in a heap: the root is 1, and the halves
+ * of node n are 2n and 2n + 1. The integrator attempts a node. If the attempt is rejected, it solves the left half and
+ * then the right half in the same way. So it never steps over a time at which it has sampled the noise, which adaptive
+ * steps need in order to converge (Foster and Jelinčič, arXiv 2311.14201).
  */
 import { nodeStartTime, segmentOf, type Segment } from '../../compile/grid.js';
 import type { Failure, Job } from '../../compile/job.js';
@@ -37,9 +37,14 @@ export class PathIntegrator {
   /** The number of times that this path has halved or repeated a step. */
   halvings = 0;
   failure: Failure | undefined = undefined;
-  /** If set, it is called after each attempt with the attempt's verdict, and returns the verdict to act on. */
+  /**
+   * If set, it is called after each attempt with the attempt's verdict (`ACCEPT`, a reason to reject, or a fault's
+   * code), and returns the verdict to act on.
+   */
   supervisor: ((verdict: number) => number) | undefined = undefined;
-  /** A factor on the time of each attempt, with which the CPU check imitates the rounding of time in f32. */
+  /**
+   * A factor on the time of each attempt, with which the CPU's check of a GPU run imitates the rounding of time in f32.
+   */
   clockFactor = 1;
 
   /** The first node to attempt in each root interval. It lies below the root if the job is refined. */
@@ -48,7 +53,10 @@ export class PathIntegrator {
   private root = 0;
   /** The node to attempt next. */
   private node = 1;
-  /** The index of the current segment of the grid, which is a run of equal root intervals between two knots. */
+  /**
+   * The index of the current segment of the grid, which is a run of equal root intervals between two knots (times that
+   * the grid must contain).
+   */
   private segment = 0;
 
   constructor(

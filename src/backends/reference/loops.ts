@@ -53,7 +53,10 @@ type Epilogue = (results: readonly string[]) => string;
 
 const returnResult: Epilogue = ([result]) => `return ${result};`;
 
-/** A need to halve comes before a fault, and a fault before the error test. */
+/**
+ * Returns a step's verdict. A need to halve comes before a fault, and a fault before the error test. The fault code is
+ * 0 if there is none, and `| 0` makes it an integer.
+ */
 const returnVerdict: Epilogue = ([fault, error, halve]) => `e[${Input.error}] = ${error};
   if (${halve} !== 0 && e[${Input.deepest}] === 0) return ${MUST_HALVE};
   return ${fault} | 0 || (${error} <= e[${Input.tol}] ? ${ACCEPT} : ${ERROR_TOO_LARGE});`;

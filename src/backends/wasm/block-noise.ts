@@ -1,7 +1,8 @@
 /**
  * Generates the Brownian noise of a block of paths in their WebAssembly records. It is the vectorised counterpart of
- * `noise/brownian-tree.ts`: it draws the increment W and the space-time area H of each root interval, and splits them
- * when a step is halved.
+ * `noise/brownian-tree.ts`: it draws the increment W and the space-time area H of each root interval (a step of the
+ * coarsest time grid), and splits them when a step is halved. A block is the paths that are integrated together. A
+ * record holds two of them, in the two lanes of each SIMD vector, and each such vector is a field.
  */
 import type { Job } from '../../compile/job.js';
 import { AREA_DEVIATION } from '../../noise/brownian-tree.js';

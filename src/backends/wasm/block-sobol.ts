@@ -1,10 +1,11 @@
 /**
- * Applies scrambled Sobol points to the noise of a block of paths in WebAssembly memory. It is the vectorised
- * counterpart of `noise/sobol.ts`.
+ * Applies scrambled Sobol points to the noise of a block of paths, which are integrated together, in WebAssembly
+ * memory. It is the vectorised counterpart of `noise/sobol.ts`.
  *
- * A path's point fixes its Brownian motions at a few bridge times, and fixes some of its other variates. The path keeps
- * these as `SobolBridge.words` numbers: the bits of each such variate, and for each noise the increment that remains
- * in each gap between two bridge times. Each word is stored as a row, with one column for each path of the block.
+ * A path's point fixes its Brownian motions at a few times, called bridge times, and fixes some of its other variates.
+ * The path keeps these as `SobolBridge.words` numbers: the bits of each such variate, and for each noise the increment
+ * that remains in each gap between two bridge times. Each word is stored as a row, with one column for each path of the
+ * block.
  */
 import { toUniform } from '../../noise/normals.js';
 import type { SobolBridge } from '../../noise/sobol-bridge.js';
@@ -74,9 +75,10 @@ export class BlockSobol {
   }
 
   /**
-   * Conditions the Philox increments of a root interval on the increments that remain until the next bridge time, and
-   * subtracts the results from those remainders. `address` is that of the increments in the first of the records, which
-   * are `stride` bytes apart. `blockIndices` is needed if the records hold only some of the block's paths.
+   * Conditions the pseudo-random (Philox) increments of a root interval, which is a step of the coarsest grid, on the
+   * increments that remain until the next bridge time, and subtracts the results from those remainders. `address` is
+   * that of the increments in the first of the records, which hold two paths each and are `stride` bytes apart.
+   * `blockIndices` is needed if the records hold only some of the block's paths.
    */
   conditionIncrements(root: number, count: number, address: number, stride: number, blockIndices?: Int32Array): void {
     const { numbers } = wasmRuntime();

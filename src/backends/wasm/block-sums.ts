@@ -2,6 +2,10 @@
  * Accumulates statistics on the CPU. At each output time, the observed values of a block of paths are turned into the
  * terms of a reduction (such as the powers that give moments) and added to its running sums. This is done in
  * WebAssembly SIMD where possible, and otherwise one sample at a time in JavaScript.
+ *
+ * A channel is an observable or one of its sensitivities, and a sample is one path or an antithetic pair. A record
+ * holds two paths, in the two lanes of its SIMD vectors. With Sobol points, separate sums are also kept for each
+ * scramble, which is an independent randomisation of the points.
  */
 import { adderOf, perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics/reduction.js';
 import type { Sums } from '../../statistics/sums.js';

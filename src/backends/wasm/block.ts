@@ -2,10 +2,11 @@
  * Integrates a block of paths with the WebAssembly kernels. Each path takes the same steps as it would in
  * `reference/integrator.ts`.
  *
- * All paths attempt each root interval together. The paths that reject a step are copied into a new, densely packed
- * frame of records. That frame solves the left half of the step and then the right half, recursively, and its results
- * are copied back. The paths in one call of a kernel therefore always have the same time and step length, and no SIMD
- * lane idles while its neighbour halves a step.
+ * A record holds two paths, one in each lane of its SIMD vectors, and a frame is a run of consecutive records. All
+ * paths attempt each root interval, which is a step of the coarsest time grid, together. The paths that reject a step
+ * are copied into a new, densely packed frame of records. That frame solves the left half of the step and then the
+ * right half, recursively, and its results are copied back. The paths in one call of a kernel therefore always have the
+ * same time and step length, and no SIMD lane idles while its neighbour halves a step.
  *
  * A step is a node of the root interval's Brownian tree: node 1 is the whole interval, and node n has the halves 2n and
  * 2n + 1. Names that end in `At` are indices into `numbers`, the f64 view of the memory; `>> 3` converts from bytes.
@@ -40,7 +41,10 @@ const MAX_IDLE_FRACTION = 0.2;
 /** The number of root intervals between two checks for stopped paths. A check costs about a tenth of a step. */
 const ROOTS_PER_STOP_CHECK = 8;
 
-/** The distances in `numbers` from the start of a path's lane to two fields of its header. */
+/**
+ * The distances in `numbers` from the start of a path's lane to two fields of its header. The verdict is the latest
+ * kernel's result for the path: `ACCEPT`, a reason to reject the step, or the code of a fault.
+ */
 const INDEX_IN_BLOCK = HEADER.indexInBlock / 8;
 const VERDICT = HEADER.verdict / 8;
 
@@ -245,7 +249,8 @@ export class Block {
 
   /**
    * Advances a frame across a node, for a program whose steps end at jumps. The step is repeated until no path has a
-   * jump left in the node. `repeatSlot` is 1 for each path that needs another repetition.
+   * jump left in the node. The slot (a number carried between steps) with the index `repeatSlot` is 1 for each path
+   * that needs another repetition.
    */
   private solveJumpByJump(frame: Frame, node: number, depth: number, freeAddress: number, repeatSlot: number): void {
     const { numbers, halvings, alive } = this;

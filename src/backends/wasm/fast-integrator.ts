@@ -20,7 +20,8 @@ import { wasmRuntime } from './runtime.js';
 const MAX_JAVASCRIPT_NODES = 1000;
 
 /**
- * Wraps the kernels in the reference integrator's interface. Each stage copies the path into both lanes of a record.
+ * Wraps the kernels in the reference integrator's interface. The kernels work on records of two paths, one in each SIMD
+ * lane, so each stage (start, step or observe) copies the one path into both lanes.
  */
 function stagesFromKernels(job: Job, kernels: ProgramKernels): CompiledProgram {
   const { record, fixedAt, standardisationAt, usesAreas } = kernels;

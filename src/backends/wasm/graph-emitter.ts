@@ -14,8 +14,8 @@ export interface GraphInputs {
   /** Returns the code for a node whose value is already available. It must do so for every variable. */
   known(node: Node): Code | undefined;
   /**
-   * A bit mask of the variable families that are the same in every iteration of the enclosing loop. Nodes that depend
-   * on nothing else are computed once, before the loop.
+   * A bit mask of the families (kinds of variable) that are the same in every iteration of the enclosing loop. Nodes
+   * that depend on nothing else are computed once, before the loop.
    */
   readonly invariantFamilies: number;
   /** Returns statements that set `result` to the entry at `position` of a block of data, such as a model's table. */

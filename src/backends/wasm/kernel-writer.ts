@@ -1,7 +1,8 @@
 /**
  * Writes the loop body of a WebAssembly kernel. The body handles one record, which holds two paths: it evaluates one
  * stage of the program (start, step or observe), stores the results, and records a verdict for any path that did not
- * succeed. `program-kernels.ts` wraps the body in a loop over the records.
+ * succeed. A verdict is a number that gives the reason to reject a step, or the code of a fault. `program-kernels.ts`
+ * wraps the body in a loop over the records.
  */
 import { failureReasons, type Fault, type Program, type Transition } from '../../compile/program.js';
 import * as variables from '../../compile/variables.js';
@@ -70,7 +71,7 @@ interface StageCode {
   storeOutputs(field: number, transform?: OutputTransform): Code;
 }
 
-/** The input index of the first variable of each family that all paths share. */
+/** The input index of the first variable of each family (kind of variable) that all paths share. */
 const INPUT_INDEX_BY_FAMILY: Record<number, number> = {
   [variables.SIGNAL]: Input.signals,
   [TIME]: Input.time,
@@ -105,6 +106,8 @@ function inputsOf(layout: KernelLayout, record: Local): GraphInputs & RoutineInp
       const clamped = f64x2.pmin(f64x2.pmax(constant(0), position), constant(numbersOf(block).length - 1));
       const offsets = [0, 2].map((word) => i32.shl(i32x4.extractLane(result, word), i32.constant(3)));
       return [
+        // Adding `ROUNDING_SHIFT` puts the position, as an integer, in the low word of each lane, where `offsets` reads
+        // it.
         set(result, f64x2.add(clamped, constant(ROUNDING_SHIFT))),
         set(result, f64x2.gather(inputAddress(dataAt + data.offsetOf(block)), offsets)),
       ];
@@ -153,7 +156,10 @@ export class KernelWriter {
     return this.emitter.prologue;
   }
 
-  /** Returns a body that sets the slots to their initial values. */
+  /**
+   * Returns a body that sets the slots, which are the numbers that a path carries between steps, to their initial
+   * values.
+   */
   start(stage: Stage): Code {
     const { statements, faults, storeOutputs } = this.emitStage(stage, this.program.initial.length);
     return [statements, storeOutputs(this.layout.record.slots), this.applyRules(faults)];

@@ -190,6 +190,7 @@ export function logInPlace(newLocal: NewLocal, x: Local, outOfRange = set(x, cal
   );
   // A high word has the exponent, biased by 1023, from bit 20 upwards, and eight bits of the mantissa from bit 12.
   const withCarry = highWords.map((word) => i32.add(word, i32.constant((256 - SQRT2_MANTISSA_INDEX) << 12)));
+  // One unsigned comparison tests that the biased exponent is at least 23 and below 2023.
   const [firstInRange, secondInRange] = highWords.map((word) =>
     i32.ltU(i32.add(word, i32.constant(-23 << 20)), i32.constant(2000 << 20)),
   );

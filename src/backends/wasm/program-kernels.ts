@@ -1,6 +1,6 @@
 /**
  * Compiles a program into WebAssembly kernels. A kernel is a function that starts, steps or observes every path in a
- * range of records. `block.ts` calls the kernels to integrate the paths.
+ * range of records, each of which holds two paths for SIMD. `block.ts` calls the kernels to integrate the paths.
  */
 import { observationGraphs, startGraphs, stepGraphs, type Program } from '../../compile/program.js';
 import { routinesOf } from '../../compile/routines.js';
@@ -22,13 +22,14 @@ import { supportsProgram } from './supported-programs.js';
 const MAX_LOCALS = 20_000;
 
 /**
- * Processes the records at the addresses from `from` up to `to`, whose verdicts must all be `ACCEPT` on entry. Returns
- * 1 if it gave any path another verdict, and 0 otherwise.
+ * Processes the records at the addresses from `from` up to `to`, whose verdicts must all be `ACCEPT` on entry. A
+ * verdict is a field that says whether a path succeeded, and if not why. Returns 1 if it gave any path another verdict,
+ * and 0 otherwise.
  */
 type Kernel = (from: number, to: number) => number;
 
 interface KernelFunctions {
-  /** Sets each path's slots to their initial values. */
+  /** Sets each path's slots, which are the numbers that it carries between steps, to their initial values. */
   readonly start: Kernel;
   /** Attempts one step, and updates the slots of the paths that accept it. */
   readonly step: Kernel;
@@ -37,7 +38,10 @@ interface KernelFunctions {
    * which must be called next and with the verdicts unchanged, attempts their step.
    */
   readonly stepNearBound?: Kernel;
-  /** Writes each path's standardised channels to the `scratch` fields of its record. */
+  /**
+   * Writes (value - shift) / unit for each path's channels (its observables and their sensitivities) to the `scratch`
+   * fields of its record.
+   */
   readonly observe: Kernel;
 }
 

@@ -1,7 +1,8 @@
 /**
  * Random numbers in WebAssembly SIMD: the Philox4x32-10 generator, the Box-Muller transform, and the splitting of a
  * Brownian interval into halves. These functions work on the records of many paths at once, and follow the plain
- * JavaScript in `src/noise/`.
+ * JavaScript in `src/noise/`. A record holds two paths, and each of its fields is a vector with one number for each of
+ * them.
  */
 import { AREA_DEVIATION } from '../../noise/brownian-tree.js';
 import { upTo } from '../../util/numbers.js';
@@ -44,8 +45,8 @@ export interface RandomFunctions {
   /** Sets the two fields at `target` to the two at `source`, times `factor` and the path's sign. */
   scaleNormals(from: number, to: number, stride: number, target: number, source: number, factor: number): void;
   /**
-   * Replaces the increment W and the area H of one noise by those of the left half of their interval, using two
-   * standard normals. W and H of the right half are saved from `savedAddress` on, in two fields for each record.
+   * Replaces the increment W and the space-time area H of one noise by those of the left half of their interval, using
+   * two standard normals. W and H of the right half are saved from `savedAddress` on, in two fields for each record.
    */
   splitInterval(
     from: number,

@@ -1,4 +1,7 @@
-/** Lays out the record in which the WebAssembly kernels keep the state and the noise of two paths. */
+/**
+ * Lays out the record in which the WebAssembly kernels keep the state and the noise of two paths. A record is a
+ * sequence of fields, each of which is a SIMD vector with one f64 number for each path.
+ */
 import type { Program } from '../../compile/program.js';
 import { normalsPerRoot } from '../../noise/counters.js';
 import { roundUpToMultiple } from '../../util/numbers.js';
@@ -15,7 +18,10 @@ export interface RecordLayout {
   readonly increments: number;
   /** The space-time area H of each noise over the current step. */
   readonly areas: number;
-  /** The standard normals for the increments of all root intervals that share a Philox counter with the current one. */
+  /**
+   * The standard normals for the increments of all root intervals (steps of the coarsest grid) that share a call of the
+   * Philox generator with the current one.
+   */
   readonly incrementNormals: number;
   /** The standard normals for the areas of those root intervals. */
   readonly areaNormals: number;

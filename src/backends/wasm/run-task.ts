@@ -20,7 +20,10 @@ export function kernelsFor({ noise, program }: Job): ProgramKernels | undefined 
   return supportsNoiseSource(noise) ? kernelsOf(program) : undefined;
 }
 
-/** Integrates a range of paths, and returns every channel of each at every output. After a failure, they are NaN. */
+/**
+ * Integrates a range of paths, and returns every channel (an observable or a sensitivity) of each at every output. A
+ * path's values are NaN from its failure on.
+ */
 export function pathValues(job: Job, range: Range): PathValues {
   const kernels = kernelsFor(job);
   if (!kernels) return reference.samplePaths(job, range);
@@ -59,6 +62,7 @@ function sumIncludedPaths(
   const failures: Failure[] = [];
   for (const part of splitRange(task.range, block.size)) {
     const counts = (index: number): boolean => index < part.count && isIncluded(part.first + index);
+    // Paths are processed in SIMD pairs, so the spare place after an odd count is excluded too.
     const excluded = upTo(roundUpToMultiple(part.count, 2)).filter((index) => !counts(index));
     const addOutput = (output: number): void => {
       for (const index of excluded) {
@@ -80,7 +84,8 @@ function sumIncludedPaths(
 
 /**
  * Returns the sums of a task. A path that fails has already been added to the sums of earlier outputs, so the range is
- * then run again without the failed samples. Without `keepGoing`, the second run ends before the first failed sample.
+ * then run again without the failed samples, where a sample is one path or an antithetic pair. Without `keepGoing`, the
+ * second run ends before the first failed sample.
  */
 function sumPaths(job: Job, kernels: ProgramKernels, task: SumTask): Sums {
   const block = new Block(job, kernels, !task.keepGoing);

@@ -15,7 +15,7 @@ import { independent } from '../../noise/sources.js';
 import { routineCost } from '../../symbolic/loops/emit-routine.js';
 import { OPERATIONS, topologicalOrder, type Node } from '../../symbolic/node.js';
 
-/** A bit mask of the variable families that have the same value for all paths in one call of a kernel. */
+/** A bit mask of the families (kinds of variable) that have the same value for all paths in one call of a kernel. */
 export const SHARED_FAMILIES = FIXED | STEP_LENGTH | SIGNAL | CLOSES_ROOT | HALVINGS | TIME;
 const SUPPORTED_FAMILIES = SHARED_FAMILIES | SLOT | INCREMENT | AREA | UNIFORM | NORMAL;
 /** The kinds of node that are supported apart from variables and arithmetic operations. */

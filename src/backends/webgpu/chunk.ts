@@ -1,7 +1,8 @@
 /**
- * Integrates one chunk of paths on the GPU, by recording the dispatches that take its lanes through the windows of a
- * schedule. In each window, the fast stepper goes first if the schedule has one. The adaptive stepper then finishes the
- * lanes that are left, in one or more passes, and the caller collects the window's outputs.
+ * Integrates one chunk of paths on the GPU. Each path has a lane, which is its place in the device's buffers. The steps
+ * of the coarsest time grid are called root intervals, and a schedule cuts them into windows. In each window, the fast
+ * stepper, which never halves a step, goes first if the schedule has one. The adaptive stepper then finishes the lanes
+ * that the fast one deferred, in one or more dispatches called passes, and the caller collects the window's outputs.
  *
  * Dispatches are kept short, so that the operating system does not reset the device. Many are sent in one round trip,
  * so that the host seldom waits. The number of passes is therefore a guess, and `round-trip.ts` describes how a wrong
@@ -31,9 +32,15 @@ import { laneDispatcher, type LaneDispatcher } from './slices.js';
 import { sobolTables, windowTable } from './uniform-tables.js';
 import type { Uniforms, Workspace } from './workspace.js';
 
-/** The root intervals in a traced dispatch of the fast stepper. Other dispatches aim for at least as many. */
+/**
+ * The root intervals in a traced dispatch of the fast stepper. A dispatch is traced by reading a few lanes back before
+ * and after it, so that the CPU can replay their steps as a check. Other dispatches aim for at least as many.
+ */
 const TRACED_ROOTS = 8;
-/** The first passes of a traced window have fixed lengths. The decisions of a traced pass must fit in one word. */
+/**
+ * The first passes of a traced window have fixed lengths. The decisions of a traced pass, one bit for each step
+ * attempt, must fit in one word.
+ */
 const TRACED_WINDOW_PASSES = [
   { attempts: MIN_PASS_ATTEMPTS, isTraced: true },
   { attempts: 3 * MIN_PASS_ATTEMPTS, isTraced: false },
@@ -73,7 +80,10 @@ interface ChunkOptions {
   readonly standardisation?: Standardisation;
   /** What to do if a path fails: end the chunk, continue, or continue and leave that lane with no further values. */
   readonly onFailure: 'stop' | 'continue' | 'clearValues';
-  /** Whether to leave out the samples that failed when this workspace last ran the same paths. */
+  /**
+   * Whether to leave out the samples (single paths or antithetic pairs) that failed when this workspace last ran the
+   * same paths.
+   */
   readonly excludesFailed?: boolean;
   /** Returns the tracer for a window, if that window is to be traced. */
   tracerFor?(windowIndex: number): DispatchTracer | undefined;
@@ -108,7 +118,7 @@ type CommandRecorder = AsyncGenerator<void>;
 
 /** One run of a range of paths through a schedule. */
 export class Chunk {
-  /** The number of lanes, rounded up to whole groups. */
+  /** The number of lanes, rounded up to whole groups, which are the sets of lanes that are summed together in f32. */
   readonly planeLength: number;
   /** The round trip that is being recorded. */
   roundTrip: RoundTrip;
@@ -393,13 +403,15 @@ export class Chunk {
       if (trace && fixedPass?.isTraced) trace(() => this.dispatchLanes(kernel), 'adaptive');
       else this.dispatchLanes(kernel);
     }
+    // `maxAttempts: 0` tells `prepare-pass.wgsl` that no pass follows. `rows` sizes the dispatch that adds deferred
+    // lanes.
     const finalCheck = { minAttempts: 1, maxAttempts: 0, rows: window.outputs * job.channels };
     this.recordPreparation(preparePass, { window: from.window, pass: endPass }, finalCheck);
   }
 
   /**
-   * Returns the attempts that one lane may make in a pass. It exceeds the minimum, which would mark a fixed-length
-   * pass.
+   * Returns the attempts that one lane may make in a pass. It always exceeds `MIN_PASS_ATTEMPTS`, because
+   * `prepare-pass.wgsl` takes equal lower and upper limits to mean one of the fixed-length passes of a traced window.
    */
   private affordableAttempts(): number {
     const byTime = this.context.kernels.pacer.budget.longest / ADAPTIVE_ATTEMPT_COST;

@@ -17,7 +17,11 @@ const CPU_WORK_PER_COMPILED_OPERATION = 4e6;
 /** A model with no more states than this counts as small and stays on the GPU, however long its step is. */
 const MAX_SMALL_STATES = 12;
 
-/** Returns a limitation if the CPU would finish `paths` paths of the job sooner. The answer does not depend on the device. */
+/**
+ * Returns a limitation if the CPU would finish `paths` paths of the job sooner. The answer does not depend on the
+ * device. It compares the CPU's work, paths × `pathWork`, with the kernel's operations ×
+ * `CPU_WORK_PER_COMPILED_OPERATION`. A limitation is a reason not to use the GPU.
+ */
 export function compileCostLimitation(job: Job, paths: number): GpuLimitation | undefined {
   if (job.instance.definition.states.length <= MAX_SMALL_STATES) return undefined;
   const { inlinedSize } = generateWgsl(job.program);

@@ -1,7 +1,9 @@
 /**
  * Generates the WGSL functions of a large program, such as a model with hundreds of indexed states. Straight-line code
  * would take too long to compile, so these functions are loops over arrays in the scratch memory.
- * `shaders/looped-lane-state.wgsl` lays that memory out.
+ * `shaders/looped-lane-state.wgsl` lays that memory out. A routine is one part of the program, such as its step, after
+ * its repeated expressions have been rolled into loops. A lane holds one path, whose slots are the numbers that it
+ * carries between steps, and whose channels are its observables and their sensitivities.
  */
 import { observationGraphs, stepGraphs, type Program } from '../../compile/program.js';
 import { faultCode, rollRoutine, routinesOf, type Routines } from '../../compile/routines.js';
@@ -28,7 +30,10 @@ const MAX_UNROLL_FACTOR = 16;
  * output has more. Each takes one loop iteration.
  */
 export const MAX_CLEARED_VALUES = 1024;
-/** The variable family that stands for the parts of the observables that depend only on time. */
+/**
+ * A family is a bit that identifies a kind of variable. This one stands for the parts of the observables that depend
+ * only on time.
+ */
 const TIME_TERM = 1 << 30;
 
 /** How a large program uses the scratch memory, and how many loop iterations it needs. */
@@ -43,7 +48,7 @@ export interface LoopLayout {
   readonly noiseWords: number;
   /** The size of all of a lane's arrays together. */
   readonly laneWords: number;
-  /** The loop iterations of one step attempt over a whole root interval. */
+  /** The loop iterations of one step attempt over a whole root interval, which is one step of the coarsest grid. */
   readonly iterationsPerAttempt: number;
   /** The loop iterations that all of a lane's attempts in one dispatch may use. */
   readonly iterationBudget: number;
@@ -220,7 +225,7 @@ export function generateLoops(program: Program): GeneratedLoops {
   const routines = routinesWithTimeTerms(program, timeTerms);
   const { layout, unrollFactor } = planLoops(program, routines);
   const instructions = attemptRoutines(routines).flatMap((routine) => routine.instructions);
-  // The work counts a loop's body once for each iteration, and the code once for each unrolled copy.
+  // `size` counts a loop's body once for each iteration, and `inlinedSize` once for each unrolled copy.
   const timesRun = (iterations: number): number => iterations;
   const timesWritten = (iterations: number): number => Math.min(iterations, unrollFactor);
   return {

@@ -34,7 +34,10 @@ export interface GeneratedWgsl {
   readonly loopLayout?: LoopLayout;
 }
 
-/** A bit mask of the variable families that have the same value for all lanes that take the same step. */
+/**
+ * A bit mask of the families (kinds of variable) that have the same value for all lanes (paths) that take the same
+ * step.
+ */
 const SHARED_FAMILIES =
   variables.FIXED | TIME | variables.STEP_LENGTH | variables.SIGNAL | variables.CLOSES_ROOT | variables.HALVINGS;
 
@@ -124,7 +127,8 @@ function writeFunctions(program: Program, { sharedTerms, timeTerms, fixedNames, 
       read: (block, position) => `data[${data.offsetOf(block)}u + u32(${position})]`,
       external({ family, value }, args) {
         const draw = family === variables.UNIFORM ? 'draw_uniform' : 'draw_normal';
-        // The last two arguments are the position and whether the variate is needed. A stream may come before them.
+        // The last two arguments are the position and whether the variate is needed. The random stream comes before
+        // them if it varies, and is otherwise the node's value.
         const stream = args.at(-3) ?? value;
         return `${draw}(path, u32(${stream}), ${args.slice(-2).join(', ')})`;
       },
@@ -196,7 +200,8 @@ function generateUnrolled(program: Program): GeneratedWgsl {
     fixed,
     timeTerms,
     data,
-    // Only the fast stepper asks, and it never takes the step for states near a bound.
+    // The step for states near a bound is left out. This field serves only the fast stepper, which never takes that
+    // step.
     usesAreas: readsAreas(transitionGraphs(program.step)),
     size: operations.length,
     inlinedSize: total(operations.map((node) => (fixedNames.has(node) ? 1 : instructionCost(node)))),

@@ -1,6 +1,10 @@
 /**
  * The WebGPU implementation of the `Backend` interface. For each request it chooses a schedule, runs the paths as a
  * `Chunk`, and collects either their sums or their values. It also handles paths that fail.
+ *
+ * A schedule cuts the time grid into windows, and says whether the fast stepper, a kernel that never halves a step,
+ * runs ahead of the adaptive one. For the CPU check, which repeats some of the work in f64, a few lanes (paths) are
+ * traced step by step, and a few groups of 4,096 are audited by reading them back with their sums.
  */
 import { cellCount, type Failure, type Job } from '../../compile/job.js';
 import { COUPLING_BLOCK } from '../../statistics/difference-terms.js';
@@ -93,7 +97,7 @@ async function sumPiece(
   if (failure && !request.keepGoing) return firstRun;
   // The failed paths have already been added to the sums of earlier outputs, so the piece runs again without them.
   const result = failure ? await runAndSum(context, job, range, schedule, request, true) : firstRun;
-  // A failed path takes the other paths of its sample with it.
+  // If one path of an antithetic pair fails, its partner is left out too, so up to `sampleSize` go missing for each.
   const missing = range.count - result.sums.paths;
   if (missing < failed || missing > failed * job.noise.sampleSize) {
     throw context.device.markBroken(`${missing - failed} of ${range.count} paths did not finish`);
@@ -138,7 +142,7 @@ function copyRows(words: Uint32Array, source: Range, target: Uint32Array, wanted
 }
 
 async function pathValues(context: ChunkContext, job: Job, wanted: Range, bulk?: BulkRequest): Promise<TracedValues> {
-  // Lane 0 must be the first path of a sample, so the run may start before the wanted paths.
+  // A run must not start in the middle of an antithetic pair, so the run may start before the wanted paths.
   const extraPaths = wanted.first % job.noise.sampleSize;
   const aligned = { first: wanted.first - extraPaths, count: wanted.count + extraPaths };
   const schedule = bulk
@@ -163,8 +167,8 @@ async function pathValues(context: ChunkContext, job: Job, wanted: Range, bulk?:
     });
     const tracer = new Tracer(chunk, bulk?.traced ?? []);
     const counters = await chunk.run();
-    // Only the adaptive stepper clears a failed lane's values. It does all the work for an ensemble that is declared to
-    // have no paths, so the range is run again as one.
+    // Only the adaptive stepper clears a failed lane's values, so run the range again with that stepper alone.
+    // Declaring an ensemble of 0 paths does this, since the schedule then finds the fast stepper not worth compiling.
     if (counters.failed && bulk && schedule.fastStepper) return pathValues(context, job, wanted, { ...bulk, paths: 0 });
     traces = traces.concat(tracer.completeTraces(bulk?.inspected.length ?? 0));
     chunk.assertAllLanesEnded(counters);

@@ -35,14 +35,16 @@ export class JobKernels {
     return this.compileOnce(name, () => KERNELS[name](this.job));
   }
 
-  /** Returns a variant of the fast stepper. */
+  /** Returns a variant of the fast stepper, which is the kernel that advances paths without ever halving a step. */
   fastStepper(shape: FastStepperShape): Promise<Pipeline> {
-    // The reduction is left out of the key. It is always that of the moments, and its graphs make a poor key.
+    // `moments: 0` leaves that field out of the cache key. It is always the reduction that sums the moments, and its
+    // expression graphs make a poor key.
     return this.compileOnce({ ...shape, moments: 0 }, () => fastStepperKernel(this.job, shape));
   }
 
   /**
-   * Returns the kernel of a reduction. With `deferredOnly`, it handles just the lanes that the fast stepper deferred.
+   * Returns the kernel of a reduction, which sums a statistic over the paths. With `deferredOnly`, it handles just the
+   * paths that the fast stepper left to the adaptive one.
    */
   reduction(reduction: Reduction, deferredOnly = false): Promise<Pipeline> {
     return this.compileOnce([reduction.key, deferredOnly], () => reductionKernel(this.job, reduction, deferredOnly));

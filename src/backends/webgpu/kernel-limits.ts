@@ -25,6 +25,7 @@ function exceededLimit(job: Job): string | undefined {
   const { fixed, loopLayout, inlinedSize } = generateWgsl(job.program);
   if (inlinedSize > MAX_OPERATIONS || fixed.length > MAX_FIXED_VALUES)
     return `a step has ${inlinedSize} operations and ${fixed.length} constants, too many for a kernel`;
+  // The uniform table must have room for the description of at least one output and one step of the time grid.
   if (maxTableRoots(job, 1) < 1) return 'the model has too many observables, sensitivities or switches for a kernel';
   const variableWords = adaptiveStepperWords(job);
   if (variableWords > MAX_VARIABLE_WORDS) {
@@ -37,6 +38,8 @@ function exceededLimit(job: Job): string | undefined {
   if (loopLayout.iterationsPerAttempt > loopLayout.iterationBudget)
     return 'the loops of a step are too long for a kernel';
   const wordsPerLane = FIRST_SLOT_PLANE + loopLayout.stateWords + (job.bridge?.words ?? 0);
+  // The scratch memory must hold a workgroup of paths even as a texture, its smaller form, and one buffer a whole
+  // group.
   if (lanesThatFit(loopLayout, 'texels') < WORKGROUP_SIZE || wordsPerLane * GROUP > MAX_BINDING_WORDS)
     return "a path has too many states, observables or sensitivities for a kernel's buffers";
   return undefined;

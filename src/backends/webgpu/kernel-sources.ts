@@ -1,7 +1,10 @@
 /**
  * Builds the complete WGSL source of each GPU kernel for a job. A kernel consists of hand-written templates from
  * `shaders/`, filled in with the job's sizes and options, and of the functions generated from its model and statistics.
- * `shaders/bindings.wgsl` introduces the terms that the kernels use.
+ *
+ * A lane holds one path, and a root interval is one step of the coarsest time grid. The fast stepper takes each root
+ * interval as one step, and defers the lanes that cannot to the adaptive stepper, which can halve it. A large program
+ * runs as loops over arrays. `shaders/bindings.wgsl` introduces the other terms that the kernels use.
  */
 import adaptiveStepper from '../../../shaders/adaptive-stepper.wgsl';
 import addDeferredLanes from '../../../shaders/add-deferred-lanes.wgsl';
@@ -129,7 +132,10 @@ export function rootVectors(job: Job): number {
   return vectorsFor(3 + job.program.signals.length) + (job.bridge ? 1 : 0);
 }
 
-/** Returns the number of channels whose shifts and units are in the table. A large program keeps them elsewhere. */
+/**
+ * Returns the number of channels (observables and their sensitivities) whose shifts and units, which standardise their
+ * values, are in the table. A large program keeps them elsewhere.
+ */
 export function channelsInTable({ program, channels }: Job): number {
   return program.usesLoops ? 0 : channels;
 }
@@ -143,7 +149,8 @@ export function outputVectors(job: Job): number {
 export function adaptiveStepperWords(job: Job): number {
   const { initial, noises, usesLoops } = job.program;
   if (usesLoops) return 16 * rootVectors(job);
-  // W and H are held for the current node and the stack. Sobol points add another pair, and the remaining increments.
+  // The noise's increments W and space-time areas H are held for the current node and the stack. Sobol points add
+  // another pair, and the remaining increments, which count as half a pair.
   const noiseWords = 2 * normalsPerRoot(noises) * (1 + halvesStackSize(noises) + (job.bridge ? 1.5 : 0));
   return Math.max(initial.length + noiseWords + 4 * rootVectors(job), 8 * rootVectors(job));
 }

@@ -1,6 +1,7 @@
 /**
- * Reads lanes back from the GPU's `lanes` buffer, for failure reports and for the CPU check. A lane is the state of one
- * path. The buffer is a series of planes, each with one word for every lane, as `shaders/bindings.wgsl` defines.
+ * Reads lanes back from the GPU's `lanes` buffer, for failure reports and for the CPU check, which replays some of
+ * their steps in f64. A lane is the state of one path. The buffer is a series of planes, each with one word for every
+ * lane, as `shaders/bindings.wgsl` defines.
  */
 import { upTo } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
@@ -10,7 +11,11 @@ import { asFloats, type Span } from './workspace.js';
 const ROOT_PLANE = 0;
 const NODE_PLANE = 1;
 const STATUS_PLANE = 3;
-/** The number of planes that come before the slots. */
+/**
+ * The number of planes that come before the slots, which are the numbers that a path carries between steps. They hold
+ * the lane's root interval (its step of the coarsest time grid), its node in the tree of that interval's halves, its
+ * count of halvings, and its status.
+ */
 export const FIRST_SLOT_PLANE = 4;
 /** The bit that is set in the root index of a failed lane. */
 const FAILED_BIT = 0x80000000;
@@ -18,7 +23,10 @@ const FAILED_BIT = 0x80000000;
 /** A lane as the host sees it. */
 export interface Lane extends LaneState {
   readonly failed: boolean;
-  /** The code of a failed lane's fault. Otherwise a leading 1, then a bit for each attempt of its latest pass. */
+  /**
+   * The code of a failed lane's fault. Otherwise a leading 1, then a bit for each step attempt in its latest dispatch
+   * of the adaptive stepper, which is 0 if the step was halved.
+   */
   readonly status: number;
 }
 

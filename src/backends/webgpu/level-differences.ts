@@ -30,8 +30,12 @@ const WORDS_PER_FORMULA = 12;
 const WORDS_PER_INVOCATION = 8;
 
 /**
- * Encodes influence formulas for the kernel. Each has three vectors. The first has the cells of x and y and the limits
- * of x. The others are for x and y, and have the centre at each of three levels and the reciprocal of the unit.
+ * Encodes influence formulas for the kernel. An influence is the function of a path's values whose mean is, to first
+ * order, a statistic: (clamp(x, low, high) - centre) / unit, times an optional factor (y - centre) / unit. x and y are
+ * the path's values in two cells, where a cell is one observed quantity at one output time.
+ *
+ * Each formula has three vectors. The first has the cells of x and y and the limits of x. The others are for x and y,
+ * and have the centre at each of three levels and the reciprocal of the unit.
  */
 function encodeFormulas(formulas: readonly InfluenceFormula[]): Uint32Array<ArrayBuffer> {
   const words = new Uint32Array(WORDS_PER_FORMULA * formulas.length);
@@ -61,7 +65,8 @@ async function runLevel(
     collect({ firstOutput, outputs }) {
       const values = { buffer: 'values', at: 0, words: outputs * wordsPerOutput } as const;
       workspace.copy(values, 'levels', levelAt + firstOutput * wordsPerOutput);
-      // With a fast stepper, a failed lane never reaches the adaptive stepper again, which would clear its old values.
+      // The adaptive stepper clears the old values of the paths that it takes. With a fast stepper, a failed path is
+      // never passed to it again, so the values are cleared here.
       if (schedule.fastStepper) workspace.clear(values);
     },
   });
@@ -72,7 +77,8 @@ async function runLevel(
 
 /**
  * Adds the kernel's totals to `sums`, and converts them from the kernel's units. The totals are ordered by block of
- * lanes, then by formula, and then by scramble, starting with the scramble of `firstPath`.
+ * lanes, then by formula, and then by scramble (one of the interleaved sets of paths that Sobol points randomise
+ * independently), starting with the scramble of `firstPath`.
  */
 function addTotals(sums: Sums, totals: Float32Array, formulas: readonly InfluenceFormula[], firstPath: number): void {
   const terms = sums.terms.differences;

@@ -13,14 +13,18 @@ const TARGET_MS = 100;
 const INITIAL_FRACTION = 1 / 8;
 /** One measurement may raise the estimate by at most this factor. */
 const MAX_GROWTH = 16;
-/** Before any timing, a device is assumed to run this many times fewer lanes in parallel than its largest chunk has. */
+/**
+ * Before any timing, a device is assumed to run this many times fewer lanes in parallel than its largest chunk has. A
+ * lane is one path, and a chunk is the paths of one call to the back end.
+ */
 const CHUNK_TO_PARALLEL_LANES = 64;
 /** A step attempt in the adaptive stepper costs roughly this many steps of the fast stepper. */
 export const ADAPTIVE_ATTEMPT_COST = 3;
 
 /**
- * An amount of work, in steps of the fast stepper. With many lanes, the time is set by the `total` over all of them.
- * With few, the device is not full, and the time is set by the `longest` sequence of steps in one invocation.
+ * An amount of work, in steps of the fast stepper, which is the kernel that never halves a step. With many lanes, the
+ * time is set by the `total` over all of them. With few, the device is not full, and the time is set by the `longest`
+ * sequence of steps in one invocation.
  */
 export interface Work {
   readonly total: number;
@@ -67,6 +71,10 @@ export class Pacer {
   /**
    * Updates the estimate with a measurement. The device is at least as fast as it has just been, so any measurement can
    * raise the budget. A short time is mostly latency, so only a time above the target can lower it.
+   *
+   * Each measure of the budget becomes the work that would have taken the target time at the measured speed. It grows
+   * by at most `MAX_GROWTH`, and falls no further than the factor by which the old budget would have overrun the
+   * target.
    */
   recordTiming(work: Work, milliseconds: number): void {
     if (!work.total) return;

@@ -1,5 +1,7 @@
 /**
  * Decodes the counters at the start of the GPU's `queue` buffer, which the struct `Queue` in `bindings.wgsl` defines.
+ * They report progress after each round trip, which is the commands that the host sends before it waits for the device.
+ * A lane holds one path, a window is a stretch of the time grid, and a pass is one dispatch of the adaptive stepper.
  */
 import type { Work } from './pacer.js';
 import { asFloats, type Span } from './workspace.js';
@@ -39,7 +41,7 @@ interface FinalCounts {
   readonly finished: number;
   /** The total number of steps that they halved or repeated. */
   readonly halvings: number;
-  /** The total number of steps that they did not take because an event stopped them, unless it is 0. */
+  /** The total number of steps that they did not take because an event stopped them, or `undefined` for none. */
   readonly skipped?: number;
   /** The smallest and the largest value in one lane of its halvings minus its skipped steps. */
   readonly fewestHalvings: number;
@@ -79,7 +81,7 @@ export function decodeCounters(words: Uint32Array): Counters {
       finished,
       halvings: words[WORD.halvingsLow] + 2 ** 16 * words[WORD.halvingsHigh],
       skipped: skipped || undefined,
-      // The device adds 2^31 to both extremes, and inverts the bits of the minimum.
+      // The device adds 2^31 to both extremes, and inverts the bits of the minimum m, which gives 2^31 - 1 - m.
       fewestHalvings: finished ? 2 ** 31 - 1 - words[WORD.minHalvingsInverted] : Infinity,
       mostHalvings: finished ? words[WORD.maxHalvings] - 2 ** 31 : 0,
     },

@@ -11,7 +11,8 @@ import { gpuBackend } from './gpu-backend.js';
 import { tuningFor } from './schedule.js';
 
 /**
- * A run gives up at this many losses on one chunk. It may lose its device more often if it makes progress in between.
+ * A run gives up at this many losses on one chunk, which is the paths of one call. It may lose its device more often if
+ * it makes progress in between.
  */
 const MAX_LOSSES_PER_CHUNK = 3;
 /** The likeliest cause of a loss is a watchdog timer, so each loss on a chunk shortens dispatches by this factor. */

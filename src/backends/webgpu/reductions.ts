@@ -1,9 +1,10 @@
 /**
- * Records the GPU commands that turn a window's values into statistics, and adds their results to a chunk's sums. The
- * device sums each group of lanes in f32, and the host adds the groups in f64. Histograms are counted on the device.
+ * Records the GPU commands that turn the values observed in a window (a stretch of the time grid) into statistics, and
+ * adds their results to the sums of a chunk of paths. The device sums each group of 4,096 lanes (paths) in f32, and the
+ * host adds the groups in f64. Histograms are counted on the device.
  *
- * A reduction describes the sums of one statistic: for each operand, which is a list of channels, it has rows of four
- * terms. See `statistics/reduction.ts`.
+ * A reduction describes the sums of one statistic: for each operand, which is a list of channels (observables or their
+ * sensitivities), it has rows of four terms. See `statistics/reduction.ts`.
  */
 import type { Job } from '../../compile/job.js';
 import { SCRAMBLES } from '../../noise/sobol-points.js';
@@ -62,6 +63,8 @@ async function recordGroupSums(
   const totalCount = (rows * planeLength) / GROUP;
   const lanesPerSum = fastStepperSums?.lanesPerSum ?? LANES_PER_PARTIAL_SUM;
   workspace.setUniforms({ itemCount: totalCount, partialsPerGroup: GROUP / lanesPerSum });
+  // First form partial sums over a few lanes each. If the fast stepper has done that while stepping, only the lanes
+  // that it deferred to the adaptive stepper remain to be added.
   if (!fastStepperSums) {
     const sumsPerRow = planeLength / LANES_PER_PARTIAL_SUM;
     workspace.reserve('partials', 4 * rows * sumsPerRow);
@@ -75,9 +78,9 @@ async function recordGroupSums(
 }
 
 /**
- * Records a second summation of the partial sums that `recordGroupSums` used, this time for each scramble of the Sobol
- * points. The `termCount` results for a scramble are written to `target`, where the scrambles are `scrambleStride`
- * apart.
+ * Records a second summation of the partial sums that `recordGroupSums` used, this time for each scramble (independent
+ * randomisation) of the Sobol points. The `termCount` results for a scramble are written to `target`, where the
+ * scrambles are `scrambleStride` apart.
  */
 async function recordScrambleSums(
   chunk: Chunk,

@@ -1,9 +1,9 @@
 /**
  * Tracks one round trip to the GPU, which is all the commands that the host sends before it waits for a read-back.
  *
- * The commands are recorded ahead, from a guess at how much the adaptive stepper will have to do. If the guess was too
- * low, the device halts at a marker (see `shaders/prepare-pass.wgsl`). Everything that was recorded after that marker
- * then has no effect, and the caller must record it again in the next round trip.
+ * The commands are recorded ahead, from a guess at how much the adaptive stepper, the kernel that can halve steps, will
+ * have to do. If the guess was too low, the device halts at a marker (see `shaders/prepare-pass.wgsl`). Everything that
+ * was recorded after that marker then has no effect, and the caller must record it again in the next round trip.
  */
 import { ADAPTIVE_ATTEMPT_COST, addWork, NO_WORK, scaleWork, type Pacer, type Work } from './pacer.js';
 import { COUNTER_SPANS, decodeCounters, type Counters } from './queue-counters.js';
@@ -16,10 +16,13 @@ const MAX_TRANSFER_WORDS = 2 ** 20;
  */
 const FULLNESS_MARGIN = 0.25;
 
-/** One of the two kernels that advance lanes in time. */
+/** One of the two kernels that advance paths in time. The fast one never halves a step, so its work is known ahead. */
 export type Stepper = 'fast' | 'adaptive';
 
-/** A point from which recording can resume: a window of the schedule, and a pass of the adaptive stepper within it. */
+/**
+ * A point from which recording can resume: a window (a stretch of the time grid), and a pass (one dispatch of the
+ * adaptive stepper) within it.
+ */
 export interface ResumePoint {
   readonly window: number;
   readonly pass: number;
@@ -47,7 +50,10 @@ export class RoundTrip {
   private readonly markers: (Progress & { readonly point: ResumePoint })[] = [];
   private fastWork = NO_WORK;
   private passes = 0;
-  /** The expected work of the whole round trip, and of its current submit, in units of the pacer's budget. */
+  /**
+   * The expected work of the whole round trip, and of its current submit, in units of the pacer's budget, which is the
+   * work that one submit should take.
+   */
   private totalLoad = 0;
   private submitLoad = 0;
 

@@ -1,7 +1,12 @@
 /**
- * Decides how a job is laid out on a GPU: how many lanes a chunk has, which variant of the fast stepper to use, and how
- * the time grid is cut into windows. These choices determine how the f32 sums are grouped, so none of them depends on
- * timing. `pacer.ts` makes the choices that do.
+ * Decides how a job is laid out on a GPU. Its paths run in chunks, and each path of a chunk has a lane, which is its
+ * place in the device's buffers. The steps of the coarsest time grid are called root intervals, and the lanes cross
+ * them in windows, after each of which the outputs are collected. Two kernels advance the lanes. The fast stepper takes
+ * each root interval as one step. The adaptive stepper can halve steps, and finishes the lanes that the fast one left
+ * behind, in dispatches called passes.
+ *
+ * This file chooses the size of a chunk, the variant of the fast stepper, and the windows. These choices determine how
+ * the f32 sums are grouped, so none of them depends on timing. `pacer.ts` makes the choices that do.
  *
  * The thresholds and tunings here are heuristics, except where a device limit is named. They affect only speed, memory
  * and rounding.
@@ -39,8 +44,9 @@ export interface Tuning {
   /** The number of lanes for one invocation of the fast stepper, if it does not sum their values. */
   readonly lanesPerInvocation: number;
   /**
-   * The largest number of slots for which the fast stepper keeps a second copy of the state, so that the processor can
-   * overlap consecutive steps. A GPU overlaps different lanes instead.
+   * The largest number of slots (the numbers that a path carries between steps) for which the fast stepper keeps a
+   * second copy of the state, so that the processor can overlap consecutive steps. A GPU overlaps different lanes
+   * instead.
    */
   readonly maxSpeculativeSlots: number;
   /** Roughly the number of operations that the device performs in a tenth of a second. */
@@ -54,11 +60,14 @@ export interface Tuning {
    * the device is slower than `operationsPerDispatch`.
    */
   readonly maxSubmitsPerRoundTrip: number;
-  /** For a large program: the largest number of lanes in one dispatch. */
+  /** For a large program, which runs as loops over arrays: the largest number of lanes in one dispatch. */
   readonly maxSliceLanes: number;
   /** For a large program: the number of lanes that run in lockstep, and whose words should share a cache line. */
   readonly tileLanes: number;
-  /** Whether the arrays of a large program, and the words of Sobol points, are kept in buffers or in textures. */
+  /**
+   * Where the arrays of a large program and the words of Sobol points are kept: `'work'` means in storage buffers, and
+   * `'texels'` in textures.
+   */
   readonly memory: ScratchMemory;
   /**
    * Whether to start compiling the likely kernels while the host is still planning the run. On a software adapter, that
@@ -127,13 +136,17 @@ export interface Schedule {
 }
 
 /**
- * The part of a request that determines its schedule. `keepsValues` asks for the paths' values instead of their sums.
+ * The part of a request that determines its schedule. `paths` is the size of the whole ensemble. `halvedShare` is the
+ * expected fraction of windows (of `ROOTS_PER_WINDOW` root intervals), not of steps, in which a path halves a step.
+ * `inspected` lists the outputs that must end a window, so that lanes can be read back there. `keepsValues` asks for
+ * the paths' values instead of their sums.
  */
 export type Workload = Pick<SumRequest, 'paths' | 'halvedShare' | 'statistics' | 'inspected'> & { keepsValues?: true };
 
 /**
- * The step attempts of a lane in the shortest pass of the adaptive stepper. The CPU check traces passes of this length,
- * so their decisions must fit in one 32-bit word.
+ * The step attempts of a lane in the shortest pass of the adaptive stepper. The CPU check (`verify/`) replays passes of
+ * this length in f64. It needs one bit for each attempt, accepted or halved, and those bits must fit in one 32-bit
+ * word.
  */
 export const MIN_PASS_ATTEMPTS = 24;
 /**
@@ -147,13 +160,19 @@ const MAX_BUFFER_WORDS = 2 ** 24;
 const MIN_WINDOW_OUTPUTS = 4;
 /** This limit keeps the dispatch of a reduction within 65,535 workgroups in each dimension. */
 const MAX_WINDOW_OUTPUTS = 128;
-/** The fast stepper reads the table's rows in whole blocks of at most this many root intervals. */
+/**
+ * The fast stepper reads the rows of the uniform table, which describes a window, in whole blocks of at most this many
+ * root intervals.
+ */
 export const MAX_BLOCK_ROOTS = 4;
 /**
  * From this many root intervals for each output, observing inside the stepping loop costs more than stopping for it.
  */
 const SPARSE_ROOTS_PER_OUTPUT = 12;
-/** A level of a coupled run stops at each output. With more outputs, that costs more than the fast stepper saves. */
+/**
+ * A coupled run integrates the same paths at several levels (time resolutions). There the fast stepper must stop at
+ * each output, and with more outputs than this, that costs more than the fast stepper saves.
+ */
 const MAX_LEVEL_OUTPUTS = 16;
 /**
  * The words of private memory in which the fast stepper may hold its lanes. llvmpipe takes 3 ms to compile each word of
@@ -179,7 +198,10 @@ export function attemptCost({ program }: Job): number {
   return generateWgsl(program).size + OPERATIONS_PER_NOISE * program.noises + OPERATIONS_PER_ATTEMPT;
 }
 
-/** Returns the number of lanes in a full chunk. They must fit in the buffers, and the shortest pass in one dispatch. */
+/**
+ * Returns the number of lanes in a full chunk. It is the largest power of two for which the lanes fit in the buffers
+ * and the shortest pass fits in the time budget of one dispatch, but at least `GROUP` and at most the tuning's limit.
+ */
 export function chunkLanes(job: Job, tuning: Tuning): number {
   const stateWords = job.program.initial.length + FIRST_SLOT_PLANE + (job.bridge?.words ?? 0);
   const byMemory = MAX_BUFFER_WORDS / Math.max(stateWords, MIN_WINDOW_OUTPUTS * job.channels);
@@ -188,14 +210,20 @@ export function chunkLanes(job: Job, tuning: Tuning): number {
 }
 
 /**
- * Returns the loop iterations that one iteration of a stepper's main loop costs, with its inner loops over the noises.
+ * Returns the loop iterations that one iteration of a stepper's main loop costs: 1 for itself, 1 for each call of the
+ * Philox generator, which serves four noises, and 2 for each noise that Sobol points fix. Those last two loops are
+ * unrolled, and so free, for up to four noises.
  */
 function iterationsPerStep({ program, bridge }: Job): number {
   const bridgeIterations = bridge && bridge.noises > 4 ? 2 * bridge.noises : 0;
   return 1 + Math.ceil(program.noises / 4) + bridgeIterations;
 }
 
-/** Returns the most attempts that a lane may make in one pass of the adaptive stepper, within `MAX_LOOP_ITERATIONS`. */
+/**
+ * Returns the most attempts that a lane may make in one pass of the adaptive stepper, within `MAX_LOOP_ITERATIONS`.
+ * That limit exists because the software driver llvmpipe silently ends an invocation's loops once they have run too
+ * often.
+ */
 export function maxAttemptsPerPass(job: Job): number {
   const { loopLayout } = generateWgsl(job.program);
   if (loopLayout) {
@@ -203,8 +231,11 @@ export function maxAttemptsPerPass(job: Job): number {
     return Math.max(1, Math.floor(loopLayout.iterationBudget / iterationsPerAttempt));
   }
   const { noises, stepCountSlot, repeatSlot } = job.program;
-  // An attempt takes two iterations of the main loop on average, plus its part of the descents from the root.
+  // The main loop makes one iteration for each attempt, or for each depth that it descends in the tree of a root
+  // interval's halves. An attempt is budgeted two iterations, plus a descent from the root to the greatest depth once
+  // in 2^s attempts, where s is the size of the stack that saves such descents.
   const iterationsPerAttempt = 2 + MAX_TREE_DEPTH / 2 ** halvesStackSize(noises);
+  // The iterations left for the main loop, after setting aside those that clear old values and two full descents.
   const availableIterations = (MAX_LOOP_ITERATIONS - MAX_CLEARED_VALUES) / iterationsPerStep(job) - 2 * MAX_TREE_DEPTH;
   const attempts = Math.floor(availableIterations / iterationsPerAttempt);
   const lanesFinishUnevenly = stepCountSlot !== undefined || repeatSlot !== undefined;
@@ -220,8 +251,10 @@ export function maxFastStepperRoots(job: Job, { lanesPerInvocation, blockRoots }
 
 function canUseFastStepper(job: Job, tuning: Tuning, { paths, halvedShare }: Workload): boolean {
   const { program, spec } = job;
+  // The fast stepper cannot run a large program, repeat a step that ended at a jump, or start with halved intervals.
   if (program.usesLoops || program.repeatSlot !== undefined || spec.depth > 0) return false;
   if (paths * plannedSteps(job) < tuning.minStepsForFastStepper) return false;
+  // For any fraction from 0 to 1, which is all that a plan gives, this is `halvedShare <= MAX_HALVED_FRACTION`.
   return !(halvedShare > MAX_HALVED_FRACTION);
 }
 
@@ -230,7 +263,8 @@ function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOut
   const { paths, statistics, keepsValues } = workload;
   const { grid, times, program } = job;
   const slots = program.initial.length;
-  // Philox runs two calls at once. If the second is not needed for areas, it can serve further root intervals.
+  // The kernel makes two calls of the Philox generator at once. The second normally gives the space-time areas of the
+  // noise. If the method needs only the increments, that call can serve further root intervals.
   const hasSpareCall = !generateWgsl(program).usesAreas && program.noises > 1 && program.noises <= 4;
   const blockRoots = rootsPerCall(program.noises) * (hasSpareCall ? 2 : 1);
   const heldWords = paths * grid.roots > LONG_RUN_STEPS ? 2 * HELD_LANE_WORDS : HELD_LANE_WORDS;
@@ -248,6 +282,7 @@ function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOut
   if (keepsValues || !hasOnlyMoments(statistics.reductions) || paths < GROUP) return { ...shape, sink: 'values' };
   const wantedLanes = tuning.lanesPerSummingInvocation;
   const lanesPerInvocation = holdableLanes(wantedLanes);
+  // Keep the lanes in private memory if at least a quarter of the wanted number fit there.
   if (4 * lanesPerInvocation >= wantedLanes) return { ...shape, lanesPerInvocation, sink: 'partials' };
   // With so few lanes held, writing their partial sums would cost more than reloading the lanes at every second step.
   return {
@@ -326,7 +361,7 @@ export function sumSchedule(job: Job, tuning: Tuning, workload: Workload): Sched
 
 /**
  * Returns the schedule for computing the values of `lanes` paths with the adaptive stepper alone. Values do not depend
- * on the windows, so a small chunk gets long ones, which fill up to a sixteenth of a buffer.
+ * on the windows, so a small chunk gets long ones. They are sized as if it had 16 times its lanes, up to a full chunk.
  */
 export function valueSchedule(job: Job, tuning: Tuning, lanes: number): Schedule {
   const maxOutputs = maxWindowOutputs(job, Math.min(chunkLanes(job, tuning), 16 * lanes));

@@ -1,7 +1,7 @@
 /**
- * Dispatches the kernels that evaluate a model. A large program needs scratch memory for every lane of a dispatch, and
- * a chunk may have more lanes than fit. Its lanes are therefore dispatched one slice at a time, and each slice reuses
- * the same memory. Any other program takes a single dispatch.
+ * Dispatches the kernels that evaluate a model. A large program, which runs as loops over arrays, needs scratch memory
+ * for every lane (path) of a dispatch, and a chunk of paths may have more lanes than fit. Its lanes are therefore
+ * dispatched one slice at a time, and each slice reuses the same memory. Any other program takes a single dispatch.
  */
 import type { Job } from '../../compile/job.js';
 import { evaluator } from '../../symbolic/evaluate.js';
@@ -17,7 +17,10 @@ import type { Workspace } from './workspace.js';
 /** The size of a buffer binding that every adapter allows, which is 128 MiB. */
 export const MAX_BINDING_WORDS = 2 ** 25;
 
-/** Returns the number of lanes of a large program that the scratch memory can hold. */
+/**
+ * Returns the number of lanes of a large program that the scratch memory can hold. `memory` is `'work'` for a buffer,
+ * or `'texels'` for a texture.
+ */
 export function lanesThatFit(layout: LoopLayout, memory: ScratchMemory): number {
   const capacity = memory === 'work' ? MAX_BINDING_WORDS : TEXTURE_SIDE ** 2;
   return Math.floor((capacity - constantWords(layout)) / layout.laneWords);

@@ -1,7 +1,8 @@
 /**
- * Collects the evidence for the CPU check of a GPU run. It reads a few of a chunk's lanes back before and after some
- * dispatches, so that `verify/` can replay the same steps in f64. It also reads whole groups of lanes, so that their
- * sums can be repeated.
+ * Collects the evidence for the CPU check of a GPU run. It reads a few of a chunk's lanes, each of which holds one
+ * path, back before and after some dispatches, so that `verify/` can replay the same steps in f64. It also reads whole
+ * groups, which are the 4,096 lanes that the device sums together, so that their sums can be repeated. That is called
+ * an audit.
  */
 import { GROUP } from '../../statistics/sums.js';
 import type { Range } from '../../util/path-ranges.js';
@@ -18,7 +19,8 @@ function isUnchanged(before: Lane, after: Lane): boolean {
 
 /** Returns, for each step attempt that a lane made in one dispatch, whether it was accepted. */
 function decisionsOf(before: Lane, after: Lane, stepper: Stepper): boolean[] {
-  // The fast stepper moves a lane only by accepting whole root intervals.
+  // The fast stepper moves a lane only by accepting whole root intervals, which are the steps of the coarsest grid. The
+  // adaptive stepper leaves its decisions in the status word.
   if (stepper === 'fast') return new Array<boolean>(after.root - before.root).fill(true);
   const bitsAfterLeadingOne = after.status.toString(2).slice(1);
   return [...bitsAfterLeadingOne].map((bit) => bit === '1');
@@ -73,7 +75,10 @@ export class Tracer {
     });
   };
 
-  /** Adds the current slots of each traced lane to its trace. The lanes must be at an output time. */
+  /**
+   * Adds the current slots (the numbers carried between steps) of each traced lane to its trace. The lanes must be at
+   * an output time.
+   */
   traceOutput(): void {
     if (!this.hasLanes) return;
     this.chunk.readLanes(this.laneRanges, (lanes) => {

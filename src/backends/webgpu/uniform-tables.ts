@@ -1,7 +1,8 @@
 /**
- * Builds the contents of the GPU's uniform table. For the steppers, it describes the root intervals and the outputs of
- * one window. The host computes these numbers in f64, and `shaders/lane-state.wgsl` reads them. For
- * `shaders/sobol-coordinates.wgsl`, it describes the coordinates of the Sobol points.
+ * Builds the contents of the GPU's uniform table. For the steppers, it describes one window, which is a run of root
+ * intervals (steps of the coarsest time grid) with the outputs among them. The host computes these numbers in f64, and
+ * `shaders/lane-state.wgsl` reads them. For `shaders/sobol-coordinates.wgsl`, it describes the coordinates of the Sobol
+ * points.
  */
 import { segmentOf } from '../../compile/grid.js';
 import type { Job } from '../../compile/job.js';
@@ -21,7 +22,10 @@ const MAX_CACHED_VECTORS = 2 ** 18;
 /** The table of one window. */
 interface WindowTable {
   readonly numbers: Float32Array<ArrayBuffer>;
-  /** The root interval that the first row describes. It is at the start of a block, so it may precede the window. */
+  /**
+   * The root interval that the first row describes. It is at the start of one of the fast stepper's unrolled blocks, so
+   * it may precede the window.
+   */
   readonly tableRoot: number;
   /** The index of the vector at which the rows of the outputs begin. */
   readonly outputRowsAt: number;
@@ -64,6 +68,8 @@ function buildWindowTable(
 
 /**
  * Writes a row for each root interval: its start, its length, its output or -1, its signals, and any bridge weights.
+ * Signals are the functions of time that are constant within a segment, which is a run of equal root intervals. The
+ * bridge weights condition the noise on a Sobol point.
  */
 function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutputs: boolean): void {
   const { grid, program, bridge } = job;
@@ -89,7 +95,10 @@ function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutput
   }
 }
 
-/** Writes a row for each output: a vector with the shift and reciprocal unit of each channel, then the time terms. */
+/**
+ * Writes a row for each output: a vector with the shift and reciprocal unit of each channel (an observable or a
+ * sensitivity), then the parts of the observables that depend only on time.
+ */
 function writeOutputRows(rows: Float32Array, job: Job, window: Window, standardisation?: Standardisation): void {
   const channels = channelsInTable(job);
   const rowLength = 4 * outputVectors(job);

@@ -1,5 +1,5 @@
 /**
- * Manages the GPU buffers of one chunk of lanes, and records the commands that use them. Nothing reaches the device
+ * Manages the GPU buffers of one chunk of paths, and records the commands that use them. Nothing reaches the device
  * until `send`, which allocates the buffers, submits the commands and reads back the results. All sizes and offsets are
  * in 32-bit words, unless their names say otherwise.
  */
@@ -11,7 +11,7 @@ import { WordTexture } from './word-texture.js';
 
 /**
  * The integer fields of the struct `Job` in `shaders/bindings.wgsl`, which documents them, in the same order. They are
- * followed by the tolerance, and then by the fixed values.
+ * followed by the tolerance, and then by the fixed values. Those are the numbers that the host computes once for a run.
  */
 const UNIFORM_FIELDS = [
   'seedLow',
