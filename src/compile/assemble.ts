@@ -4,6 +4,10 @@
  * The method only advances the components by their drift and diffusion. Everything else that happens in a step comes
  * from the step features in `features/list.ts`. This file calls their hooks in the order that `features/feature.ts`
  * documents, and knows none of them by name.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. A component is a state, or an
+ * integral along the path, that the method integrates. A fault is a condition on which a path fails. The fallback step
+ * is a second version of the step, which a path takes beside a bound or a pole.
  */
 import type { Method, StepOutcome } from '../methods/method.js';
 import { qe } from '../methods/qe.js';
@@ -91,7 +95,10 @@ function integrate(
   return { ...input, outcome, next };
 }
 
-/** Returns the largest error of a step. A component's error is relative to its scale plus its size. */
+/**
+ * Returns the largest error of a step. A component's error is relative to its scale (its typical size) plus its current
+ * size.
+ */
 function largestError({ layout, step, outcome, extraErrors }: StepDraft): Node {
   const { components } = layout.system;
   const relativeErrors = (outcome.errors ?? []).slice(0, components.length).map((error, i) => {

@@ -1,6 +1,7 @@
 /**
- * Finds the breakpoints of a program: the times at which a switch such as `t > 1` changes its value, and the times of
- * fixings. The time grid contains them all, so no step straddles a discontinuity in time.
+ * Finds the breakpoints of a program: the times at which a switch such as `t > 1` changes its value, and the fixings,
+ * which are the dates on which a functional samples the path or an event is due. The time grid contains them all, so no
+ * step straddles a discontinuity in time.
  *
  * A switch whose argument is linear in time is solved exactly. Any other, such as sin(t) > 0, is found by sampling and
  * bisection.
@@ -16,7 +17,7 @@ import { InputError } from '../util/errors.js';
 import type { Signal } from './program.js';
 
 /**
- * The most breakpoints in a run. Each adds a segment to the grid, which the host stores and rebuilds for every
+ * The most breakpoints in a run. Each adds a segment to the grid, which the CPU stores and rebuilds for every
  * resolution.
  */
 const MAX_BREAKPOINTS = 100_000;
@@ -58,8 +59,8 @@ function solveLinearSwitch(
   start: number,
   end: number,
 ): number[] | undefined {
-  // A table in time has the form floor(locate(knots, argument)). An operation on two values switches where they are
-  // equal.
+  // A table in time has the form floor(locate(knots, argument)). Its knots are the arguments at which it has entries.
+  // An operation on two values switches where they are equal.
   const [first, second] = node.args;
   const isTable = node.op === 'floor' && first.op === 'locate';
   let argument = first;
@@ -81,7 +82,7 @@ function solveLinearSwitch(
   return Array.from({ length: highest - lowest }, (_, i) => (lowest + i + 1 - offset) / slope);
 }
 
-/** Compares two values so that NaN equals NaN, and -0 equals 0. */
+/** Compares two values so that NaN equals NaN, and -0 equals 0. Adding 0 turns -0 into 0. */
 const isSameValue = (a: number, b: number): boolean => Object.is(a + 0, b + 0);
 
 /** Finds by bisection a time in (from, to] at which `valueAt` has just stopped having its value at `from`. */
@@ -121,7 +122,10 @@ function searchForSwitches(valueAt: FunctionOfTime, knownTimes: readonly number[
 
 const sortedUnique = (times: readonly number[]): number[] => [...new Set(times)].sort((a, b) => a - b);
 
-/** Returns the times strictly between `start` and `end` at which any of the signals changes, in increasing order. */
+/**
+ * Returns the times strictly between `start` and `end` at which any of the signals changes, in increasing order. A
+ * signal is an input of a step that depends only on time: an expression, or a flag for a list of fixings.
+ */
 export function findBreakpoints(
   signals: readonly Signal[],
   parameterValues: readonly number[],

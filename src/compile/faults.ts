@@ -1,6 +1,6 @@
 /**
- * Collects the conditions on which a path fails, each with a reason that the user can read. A shader cannot be relied
- * on to produce NaN, so a program tests the argument of each root and logarithm explicitly.
+ * Collects faults, which are the conditions on which a path fails, each with a reason that the user can read. A shader
+ * cannot be relied on to produce NaN, so a program tests the argument of each root and logarithm explicitly.
  */
 import {
   FUNCTIONAL,
@@ -85,7 +85,10 @@ export class Faults {
     this.conditionsByReason.set(reason, conditions);
   }
 
-  /** Like `add`, for a path that reaches a bound or a pole which it must not reach. Such a fault can be waived. */
+  /**
+   * Like `add`, for a path that reaches a bound, or a pole of the drift, which it must not reach. Such a fault can be
+   * waived.
+   */
   addBoundaryFault(when: Node, reason: string): void {
     this.boundaryReasons.add(reason);
     this.add(when, reason);

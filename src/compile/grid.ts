@@ -1,8 +1,8 @@
 /**
  * Builds the time grid of a run. The knots are the times that the grid must contain: the outputs, and the breakpoints
  * at which the model changes. The time between two knots is divided into equal root intervals, which are numbered from
- * 0 over the whole run. A path's position in time is the number of a root interval and of a node in its Brownian tree,
- * so rounding errors in time never accumulate.
+ * 0 over the whole run. A path's position in time is the number of a root interval and of a node in its Brownian tree
+ * (the binary tree of its successive halves), so rounding errors in time never accumulate.
  */
 import { time } from '../model/definition.js';
 import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
@@ -36,7 +36,8 @@ export interface Segment {
   /** The index of the output at the end of the segment, or -1 if the segment ends at a breakpoint only. */
   readonly output: number;
   /**
-   * The value of each of the program's signals. A signal that flags a fixing or a knot applies only to the last root
+   * The value of each of the program's signals, which are the inputs of a step that depend only on its place in the
+   * grid. A signal that flags a knot or a fixing (a date of a functional or an event) applies only to the last root
    * interval.
    */
   readonly signals: readonly number[];

@@ -1,6 +1,10 @@
 /**
  * The state of a path at a time between the two ends of a step, and its way on to the end if something changes it
  * there. With this, an event or a jump can act at its own time without the step being halved to find that time.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. The first slots are the
+ * components: the states and integrals that the method advances. A threshold is a value of some quantity at which an
+ * event may fire. `exprel(z)` is (e^z - 1)/z.
  */
 import { distanceInside } from '../methods/boundary-steps.js';
 import { STATE, time } from '../model/definition.js';
@@ -64,8 +68,9 @@ export class InteriorPoint {
     const { components, calculus } = layout.system;
     const startSlots = layout.clamped(layout.slots());
     const remainingFraction = g.sub(1, fraction);
-    // A bridge deviates from the straight line between its ends with the variance s (1 - s) h. The space-time area has
-    // the variance h/12, so sqrt(12 s (1 - s)) times the area is a sample of that deviation.
+    // A bridge deviates from the straight line between its ends with the variance s (1 - s) h. The step's space-time
+    // area is independent of its increment and has the variance h/12, so sqrt(12 s (1 - s)) times the area is a sample
+    // of that deviation.
     const areaWeight = g.sqrt(g.max(g.mul(12, fraction, remainingFraction), 0));
     const deviations = calculus.correlate(area).map((noiseArea) => g.mul(areaWeight, noiseArea));
     this.start = layout.during(startSlots, time);

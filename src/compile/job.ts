@@ -37,7 +37,10 @@ export interface JobSpec {
   readonly noise: string;
   /** A typical size of each component of the system. An adaptive method measures its errors relative to these. */
   readonly scales: readonly number[];
-  /** The parameter changes from which sensitivities are computed, one for each sensitivity. */
+  /**
+   * The small changes of parameters from which sensitivities are computed by finite differences, one for each
+   * sensitivity.
+   */
   readonly bumps: readonly Bump[];
   /** The indices of the components that use compensated summation, which carries their rounding error along. */
   readonly compensated: readonly number[];
@@ -99,12 +102,13 @@ function buildSobolBridge(program: Program, grid: Grid): SobolBridge {
   return new SobolBridge({ noises: program.noises, streams, roots: grid.roots, elapsed });
 }
 
-/** Returns the function behind `Job.valueAt`. `parameters` includes the values of the bumped copies. */
+/** Returns the function behind `Job.valueAt`. `parameters` includes the changed values that the sensitivities use. */
 function sharedValues(spec: JobSpec, parameters: readonly number[]): Job['valueAt'] {
   return (t) => {
     const valueOf = (node: Node): number => {
       if (node === refinement) return 2 ** spec.depth;
       if (node.family === TIME) return t;
+      // The only other shared variables are the scales. A variable's `value` is its index.
       return node.family === PARAMETER ? parameters[node.value] : spec.scales[node.value];
     };
     return Object.assign(valueOf, { blocks: spec.blocks });
@@ -199,6 +203,7 @@ export const longestRootInterval = ({ grid }: Job): number =>
 
 /** Returns true if a channel is defined at an output time. Some observables are undefined at the start. */
 export function hasValue({ program: { observation } }: Job, output: number, channel: number): boolean {
+  // `startsUndefined` has one entry for each observable. The channels repeat that order for each sensitivity.
   return output > 0 || !observation.startsUndefined[channel % observation.startsUndefined.length];
 }
 

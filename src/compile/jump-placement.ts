@@ -1,6 +1,9 @@
 /**
  * Decides whether a model's jumps can be placed within a step, at their own times, so that the step need not be halved
  * to find those times. `features/jumps.ts` acts on the answer.
+ *
+ * A component is a state, or an integral along the path, that the method integrates. A root interval is one step of the
+ * coarsest time grid.
  */
 import { isExtreme, state } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -41,7 +44,8 @@ function hasConstantJumpSizes(system: System): boolean {
 
 /**
  * Returns how to place a system's jumps, or undefined if they cannot be placed. That is so where the rest of a step
- * after a jump needs special treatment: for a running extreme, a bound with noise, a pole, or a singular time.
+ * after a jump needs special treatment: for a running extreme, a bound with noise, or a state or a time at which a
+ * coefficient is infinite.
  */
 export function jumpPlacementOf(system: System): JumpPlacement | undefined {
   const { components, instance, poles } = system;
@@ -70,7 +74,8 @@ export function jumpPlacementOf(system: System): JumpPlacement | undefined {
   const driftSlopes = affected
     .filter(isUsedByOthers)
     .map((i) => derivativeByCoordinate(components[i].itoDrift, components[i]));
-  // This is the same for every step of a root interval at any depth, so all levels of a run treat a jump alike.
+  // This is h * refinement * 2^halvings, which undoes all halvings of the step. It is the same for every step of a root
+  // interval, so runs at different resolutions treat a jump alike.
   const rootLength = g.mul(stepLength, refinement, g.exp(g.mul(Math.LN2, halvings)));
   return {
     affected,

@@ -1,6 +1,11 @@
 /**
  * Assigns the slots of a program (the numbers that a path carries between steps), and translates the model's
  * expressions, which use states and functionals, into expressions of those slots.
+ *
+ * A functional is a function of the path's history, such as `highest(x)`, and its record is the slots that hold its
+ * running value. A component is a state, or an integral along the path, that the method integrates. A signal is a
+ * number that depends only on the position in the time grid, and is supplied to each step. A knot is a time that the
+ * grid must contain, such as an output. A root interval is one step of the coarsest time grid.
  */
 import type { FunctionalRecord } from '../functionals/kind.js';
 import {
@@ -39,7 +44,10 @@ export function coefficientsAt(point: PointEvaluator, coefficients: Coefficients
   return new Map([...coefficients].map(([noise, coefficient]) => [noise, point(coefficient)]));
 }
 
-/** Returns whether a node is a comparison, `sign` or `floor` that depends on the time, and otherwise only on parameters. */
+/**
+ * Returns whether a node is a time switch: a comparison, `sign` or `floor` that depends on the time, and otherwise only
+ * on parameters.
+ */
 export function isTimeSwitch(node: Node): boolean {
   return isDiscontinuous(node) && (node.families | PARAMETER) === (PARAMETER | TIME);
 }
@@ -76,6 +84,7 @@ export class Layout {
   constructor(readonly system: System) {
     const { states, functionals, events } = system.instance.definition;
     this.componentIndices = new Map(system.components.map(({ variable }, i) => [variable, i]));
+    // An initial value is either an expression, which has an `op`, or a distribution to draw from.
     const initialStates = states.map(({ initial }, i) =>
       'op' in initial ? initial : drawVariate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE),
     );
@@ -128,6 +137,7 @@ export class Layout {
    * stages of a root interval agree on it, even those at its ends.
    */
   during(slots: readonly Node[], t: Node, known: KnownValues = []): PointEvaluator {
+    // A functional such as `previous` changes just after a date, so during a step it already has its upcoming value.
     const slotsDuringStep = [...slots];
     for (const { value, upcoming } of this.records.values()) {
       if (upcoming) slotsDuringStep[value.value] = slots[upcoming.value];
@@ -170,6 +180,7 @@ export class Layout {
 
     const defineFunctional = (variable: Node, { value, count }: FunctionalRecord): void => {
       const { argument } = this.system.instance.definition.functionals[variable.value];
+      // A functional with a count of samples equals its argument for as long as that count is 0.
       define(variable, count ? g.select(valueOf(count), valueOf(value), evaluate(argument)) : valueOf(value));
     };
     const defineComponent = (variable: Node, i: number): void => {

@@ -1,4 +1,7 @@
-/** Builds the part of a program that evaluates the model's observables from a path's slots at an output time. */
+/**
+ * Builds the part of a program that evaluates the model's observables at an output time, from a path's slots (the
+ * numbers that it carries between steps). Each observable gives one channel, which is a value that the path reports.
+ */
 import { PARAMETER, time, TIME } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';

@@ -3,6 +3,9 @@
  * repulsion alone, solved in closed form; a whole step of everything else, mirrored at the pole; and the other half
  * step of the repulsion. For a Bessel process of any dimension above 1, the square of the state then has its exact mean
  * and variance at any step length, which a method that is implicit in the repulsion does not achieve.
+ *
+ * A pole is a surface on which a denominator of the drift is zero. It repels if the drift beside it points away from
+ * it. The repulsion is the part of the drift that is infinite there, and grows like distance^-order.
  */
 import type { StepOutcome, Vector } from '../methods/method.js';
 import { addVectors } from '../methods/vector.js';

@@ -18,7 +18,7 @@ export interface Fault {
 export interface Transition {
   /** The new value of each slot. */
   readonly next: readonly Node[];
-  /** The largest error estimate of a state, relative to its scale plus its size. */
+  /** The largest error estimate of a state, relative to its scale (its typical size) plus its current size. */
   readonly error: Node;
   /** True where the step must be halved whatever its error, for example to find the time of a jump. */
   readonly halve: Node;
@@ -26,11 +26,12 @@ export interface Transition {
 }
 
 /**
- * A number that depends only on the position in the time grid, and that the host supplies to each step. The knots are
- * the times that the grid must contain, and a root interval is one interval of the coarsest grid. A signal is one of:
+ * A number that depends only on the position in the time grid, and that the back end supplies to each step. The knots
+ * are the times that the grid must contain, and a root interval is one interval of the coarsest grid. A signal is one
+ * of:
  *
  * - an expression of time that is constant between knots, read between two knots or, with `atKnot`, at the later one;
- * - a flag that is 1 in a root interval that ends at one of the `fixings`;
+ * - a flag that is 1 in a root interval that ends at one of the `fixings`, a list of dates;
  * - a flag that is 1 in a root interval that ends at any knot.
  */
 export type Signal =
@@ -92,7 +93,10 @@ export interface Program {
   readonly repeatSlot?: number;
   /** Whether the steps have no discretisation error, however long they are. */
   readonly isExact?: boolean;
-  /** Present if an event can stop a path: the condition on the slots that one has. Steps then change nothing. */
+  /**
+   * Present if an event can stop a path: the condition, in terms of the slots, that the path has stopped. Steps then
+   * change nothing.
+   */
   readonly stopped?: Node;
   /** Present with `stopped`. This slot holds 1 plus the number of accepted steps, negated once the path has stopped. */
   readonly stepCountSlot?: number;
@@ -144,5 +148,8 @@ export function failureReasons({ startFaults, step, nearBound, observation }: Pr
 export const TOLERANCE_UNMET = 1;
 /** The failure code of a path that has halved more than `MAX_HALVINGS` steps. */
 export const STEPS_COLLAPSED = 2;
-/** The most halvings of one path. They take seconds, and are over a hundred times the pilot run's step limit. */
+/**
+ * The most halvings of one path. They take seconds, and are over a hundred times the step limit of the pilot, the trial
+ * run that chooses the step.
+ */
 export const MAX_HALVINGS = 2 ** 22;

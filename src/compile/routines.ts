@@ -21,8 +21,8 @@ import {
 import { FIXED, NORMAL, UNIFORM } from './variables.js';
 
 /**
- * The routines of a program. A slot is a number that a path carries between steps, and `faultCode` explains fault
- * codes.
+ * The routines of a program. A slot is a number that a path carries between steps. A fault code says why a path fails,
+ * and is 0 if it does not.
  */
 export interface Routines {
   /** The fixed values and index tables that the routines read. */
@@ -42,7 +42,11 @@ export interface Routines {
   readonly observe: Routine;
 }
 
-/** Random draws from different streams can share a loop, because the stream is passed as their first argument. */
+/**
+ * The kinds of variable that need special treatment in a loop. The `fixed` ones are constant throughout a run. The
+ * `numbered` ones are random draws. Draws from different streams (sequences of random numbers) can share a loop,
+ * because the stream is passed as their first argument.
+ */
 const LEAF_FAMILIES: LeafFamilies = { fixed: FIXED, numbered: UNIFORM | NORMAL };
 
 /**

@@ -1,6 +1,10 @@
 /**
- * The objects from which one step is built. Step features share a `StepFrame`, and a method receives a `Step`. Both
- * evaluate the model's expressions at a stage, and collect the conditions on which the step fails.
+ * The objects from which one step is built. A numerical method receives a `Step`. The step features, which add
+ * everything else, such as jumps and events, share a `StepFrame`. Both evaluate the model's expressions at a stage (one
+ * point within the step), and collect the conditions on which the step fails.
+ *
+ * A component is a state, or an integral along the path, that the method integrates. The components are the first of
+ * the slots, which are the numbers that a path carries between steps.
  */
 import { distanceInside } from '../methods/boundary-steps.js';
 import type { Stage, Step, Vector } from '../methods/method.js';

@@ -6,7 +6,8 @@ import { PARAMETER } from '../model/definition.js';
 import { add, external, mul, pow, variable, type Operand } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 
-// Each family of variables is one bit. These follow the five families in `model/definition.ts`.
+// A family is a kind of variable. Each is one bit, so that a mask can say which families an expression uses. These
+// follow the five families in `model/definition.ts`.
 export const SLOT = 1 << 5;
 export const INCREMENT = 1 << 6;
 export const AREA = 1 << 7;
@@ -21,7 +22,7 @@ const REFINEMENT = 1 << 15;
 /** The family of variables that the compiler replaces by other expressions before any back end sees the graph. */
 export const PLACEHOLDER = 1 << 16;
 
-/** The families that are constant throughout a run. The host computes, in f64, everything that uses only these. */
+/** The families that are constant throughout a run. Everything that uses only these is computed in f64 on the CPU. */
 export const FIXED = PARAMETER | SCALE | REFINEMENT;
 
 /** Returns the variable of a slot: one of the numbers that a path carries from step to step. */
@@ -30,15 +31,21 @@ export const slot = (index: number): Node => variable(SLOT, index);
 export const increment = (noise: number): Node => variable(INCREMENT, noise);
 /** Returns the space-time Lévy area H of that process over the step. It is independent of W, with variance h/12. */
 export const area = (noise: number): Node => variable(AREA, noise);
-/** Returns the variable of an entry in `Program.signals`. */
+/**
+ * Returns the variable of an entry in `Program.signals`. A signal is an input of a step that depends only on its place
+ * in the time grid, such as the value of `t > 1`.
+ */
 export const signal = (index: number): Node => variable(SIGNAL, index);
 /** Returns the typical size of a component, against which its error is measured. */
 export const scale = (component: number): Node => variable(SCALE, component);
 /** The length h of the step. */
 export const stepLength: Node = variable(STEP_LENGTH);
-/** 2^depth for a job that halves every root interval `depth` times before the first attempt. */
+/**
+ * 2^depth for a job that halves every root interval (an interval of the coarsest grid) `depth` times before the first
+ * attempt.
+ */
 export const refinement: Node = variable(REFINEMENT);
-/** 1 if the step ends where its root interval (an interval of the coarsest grid) ends, and otherwise 0. */
+/** 1 if the step ends where its root interval ends, and otherwise 0. */
 export const closesRoot: Node = variable(CLOSES_ROOT);
 /** The number of times that the step has been halved beyond the job's depth. */
 export const halvings: Node = variable(HALVINGS);
@@ -46,7 +53,10 @@ export const halvings: Node = variable(HALVINGS);
 /** The length that the step had before those halvings. */
 export const plannedLength: Node = mul(stepLength, pow(2, halvings));
 
-/** Returns the uniform variate at `position` in a path's random stream. It is only computed where `needed` holds. */
+/**
+ * Returns the uniform variate at `position` in a stream, which is one of a path's sequences of random numbers. It is
+ * only computed where `needed` holds.
+ */
 export const drawUniform = (stream: number, position: Operand, needed: Operand): Node =>
   external(UNIFORM, stream, position, needed);
 

@@ -1,4 +1,9 @@
-/** `at(x, time)`: the value that x had at a given time. Before that time it is the current value of x. */
+/**
+ * `at(x, time)`: the value that x had at a given time. Before that time it is the current value of x.
+ *
+ * Its record has two slots (numbers that a path carries between steps): the stored value, and a count that is 0 until
+ * the given time, which is called its fixing. While the count is 0, the compiler uses x in place of the stored value.
+ */
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import type { FunctionalKind } from './kind.js';

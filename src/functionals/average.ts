@@ -1,6 +1,9 @@
 /**
  * `average(x, dates)`: the mean of x at the dates so far. Before the first date it is the current value of x.
  * `average(x)` uses the output times after the start.
+ *
+ * The dates are called fixings. The record has two slots (numbers that a path carries between steps): the mean, and the
+ * count of fixings so far. While the count is 0, the compiler uses x in place of the mean.
  */
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';

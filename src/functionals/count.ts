@@ -1,4 +1,7 @@
-/** `count(event)`: how often an event has fired. The events already keep that number, so it needs no slot of its own. */
+/**
+ * `count(event)`: how often an event has fired. The events already keep that number, so it needs no slot (a number that
+ * a path carries between steps) of its own.
+ */
 import type { Node } from '../symbolic/node.js';
 import type { FunctionalKind } from './kind.js';
 

@@ -14,7 +14,7 @@ function runningExtreme<Name extends string>(name: Name, direction: -1 | 1): Fun
         start.set(value, start.argument());
       },
       step(step) {
-        // An event within the step may already have updated the record, so this starts from its new value.
+        // An event within the step may already have updated the stored extreme, so this starts from its new value.
         step.set(value, extremeOf(step.get(value), ...step.extremeCandidates(direction)));
       },
     }),

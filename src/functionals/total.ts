@@ -1,4 +1,4 @@
-/** `total(x, dates)`: the sum of x at the dates so far. */
+/** `total(x, dates)`: the sum of x at the dates so far, which are called its fixings. */
 import * as g from '../symbolic/build.js';
 import type { FunctionalKind } from './kind.js';
 

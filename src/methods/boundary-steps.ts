@@ -12,8 +12,9 @@ import type { Stage, Step, StepOutcome, Vector } from './method.js';
 import { linearCombination } from './vector.js';
 
 /**
- * If a step would change the sign of a proportional state, the state keeps this fraction of its value instead. The
- * fraction is small, but far above the rounding error of f32.
+ * A state is proportional if every term of its equation is proportional to it, so that it never changes sign. A step
+ * must therefore leave it at least this fraction of its value. The fraction is small, but far above the rounding error
+ * of f32.
  */
 const MIN_REMAINING_FRACTION = 2 ** -10;
 
@@ -61,6 +62,8 @@ export function absorbOrReflect(step: Step, start: Stage, index: number, change:
   const component = step.system.components[index];
   const startValue = step.y[index];
   const variance = g.mul(bridgeStage.at(component.variance), step.h);
+  // The space-time area of the noise has 1/12 of its variance, and is independent of the increment. Standardised, it is
+  // the normal variate from which the closest approach is sampled.
   const standardisedArea = standardised(bridgeStage.noise(step.areas)[index], g.div(variance, 12));
   let endValue = g.add(startValue, change);
   for (const bound of component.bounds) {

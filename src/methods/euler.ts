@@ -1,4 +1,7 @@
-/** The Euler-Maruyama method, whose step is f h + g W with the Itô drift f. `method.ts` explains the notation. */
+/**
+ * The Euler-Maruyama method, whose step is f h + g W with the Itô drift f, the step length h, the diffusion g and the
+ * Brownian increment W.
+ */
 import { applyBoundsToEulerStep } from './boundary-steps.js';
 import type { Method } from './method.js';
 import { linearCombination } from './vector.js';

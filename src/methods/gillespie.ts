@@ -26,7 +26,8 @@ function unsupportedReason({ components, instance }: System): string | undefined
   const noisy = components.find(({ diffusion }) => diffusion.size);
   if (noisy) return `${noisy.name} has Wiener noise`;
 
-  // A state with a drift changes between jumps. So may any functional except the count of an event.
+  // A state with a drift changes between jumps. So may any functional (a function of the path's history) except the
+  // count of an event.
   const isDriftingVariable = ({ family, value }: Node): boolean =>
     family === STATE ? states[value].drift !== ZERO : family === FUNCTIONAL && functionals[value].kind !== 'count';
   const drifts = (graph: Node): boolean => topologicalOrder([graph]).some(isDriftingVariable);

@@ -6,7 +6,8 @@
  *
  *     Cov(A_kl, A_pq) = (h^2/4) (rho_kp rho_lq - rho_kq rho_lp).
  *
- * This file has two ways to achieve that without drawing another random number.
+ * This file has two ways to achieve that without drawing another random number. In the formulas, h is the step length,
+ * rho the correlation matrix of the noises, g their coefficients, and W their increments.
  */
 import { PARAMETER } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -25,9 +26,10 @@ export interface NoisePair {
 }
 
 /**
- * The number of periods that the wave in `areasFromWaves` has in one standard deviation of an increment. At this
- * frequency, the wave's mean over the increments that an error test accepts is below a hundredth of the fraction that
- * the test rejects, and f32 still computes the wave to four digits.
+ * The number of periods that the wave in `areasFromWaves` has in one standard deviation of an increment. The wave must
+ * have a mean near zero even if the error control rejects the steps with certain increments. At this frequency, its
+ * mean over the accepted steps is below a hundredth of the fraction of steps that are rejected, and f32 still computes
+ * the wave to four digits.
  */
 export const WAVE_FREQUENCY = 64;
 
@@ -93,7 +95,10 @@ function areasFromWaves({ system, h, independent }: Step, pairs: readonly NoiseP
   });
 }
 
-/** Returns whether an expression is a product or quotient of factors that never change sign. */
+/**
+ * Returns whether an expression is a product or quotient of factors that never change sign. Those are expressions of
+ * parameters alone, roots, powers and exponentials, and states that cannot pass through zero.
+ */
 function hasConstantSign({ components }: System, expression: Node): boolean {
   const isVaryingProduct = ({ op, families }: Node): boolean =>
     /^(mul|div|neg)$/.test(op) && (families & ~PARAMETER) !== 0;

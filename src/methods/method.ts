@@ -6,6 +6,9 @@
  * The formulas in this folder use h for the length of a step, f for the drift, g for the diffusion matrix, W for the
  * Brownian increment over the step, and H for the space-time Lévy area. H is the time average of the Brownian bridge
  * over the step. It is normal with variance h/12, and is independent of W.
+ *
+ * A component is a state of the model, or an integral along the path. Its coordinate is the number that the method
+ * integrates: the quantity itself, or its logarithm.
  */
 import type { Operand } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
@@ -32,7 +35,7 @@ export interface Step {
   readonly y: Vector;
   /** The length of the step. */
   readonly h: Node;
-  /** The length that the step had before any rejected attempts halved it. */
+  /** The length that the step had before it was halved, for its error or for any other reason. */
   readonly plannedLength: Node;
   /** W for each of the model's noises, with their correlations applied. */
   readonly increments: readonly Node[];
@@ -64,8 +67,8 @@ export interface StepOutcome {
   /** The change of each coordinate. */
   readonly changes: Vector;
   /**
-   * Maps a component to a new value that is used instead of its change, because it must be exact, as one on a bound
-   * must.
+   * Maps the index of a component to its new value, which is then used instead of its change. This is for values that
+   * must be exact, such as one that lies on a bound.
    */
   readonly exactValues?: ReadonlyMap<number, Node>;
   /** An estimate of the local error of each coordinate. An adaptive method must give it. */

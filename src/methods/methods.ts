@@ -63,6 +63,7 @@ function unsupportedReason(method: Method, system: System): string | undefined {
       'so the method would converge to the wrong limit'
     );
   }
+  // A method supports exactly the kinds of noise for which it lists orders.
   if (method.orders.general || hasAdditiveNoise(system)) return method.unsupportedReason?.(system);
   if (!method.orders.commuting) return 'it needs noise that depends on neither the states nor time';
   const pair = nonCommutingNoises(system);
@@ -155,8 +156,8 @@ export function methodNamed(name: string): Method {
 /**
  * Resolves the value of `--method`, and throws an `InputError` if the named method cannot solve the model.
  *
- * Without a pilot run, costs cannot be compared at equal bias, so `auto` then chooses by structure alone. That also
- * means that a given `--step` or `--tol` always gets the same method.
+ * Without a pilot run (a short trial that chooses the step), costs cannot be compared at equal bias, so `auto` then
+ * chooses by structure alone. That also means that a given `--step` or `--tol` always gets the same method.
  */
 export function chooseMethod(instance: Instance, name: string, hasPilot = true): MethodChoice {
   const systemInLogarithms = (): System => once(instance, ['system', true], () => buildSystem(instance, true));

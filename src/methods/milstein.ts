@@ -3,7 +3,8 @@
  *
  *     f h + g W + (1/2) sum_kl (L_l g_k) (W_k W_l - rho_kl h),
  *
- * where f is the Itô drift, rho is the correlation matrix, and L_l is the derivative along noise l, taken symbolically.
+ * where h is the step length, W is the Brownian increment, g is the diffusion, f is the Itô drift, rho is the
+ * correlation matrix, and L_l is the derivative along noise l, taken symbolically.
  */
 import { add, and, lt, mul, select, sub } from '../symbolic/build.js';
 import { applyBoundsToEulerStep, distanceInside } from './boundary-steps.js';

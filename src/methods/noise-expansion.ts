@@ -1,6 +1,7 @@
 /**
- * Builds the noise terms of a step of weak order 2, for the methods `taylor` and `stiff`. With the derivative L_k along
- * noise k and the correlations rho, the terms are
+ * Builds the noise terms of a step of weak order 2, for the methods `taylor` and `stiff`. With the step length h, the
+ * coefficients g_k and increments W_k of the noises, their correlations rho, and the derivative L_k along noise k, the
+ * terms are
  *
  *     sum_k g_k W_k
  *       + (h/4) sum_k (sum_lm rho_lm L_l L_m g_k) W_k
@@ -55,7 +56,9 @@ const mayBeInfinite = cachedSearch(
   ({ op, args }) => (op === 'div' || op === 'pow') && (args[op === 'div' ? 1 : 0].families & STATE) !== 0,
 );
 
-/** Evaluates a derivative at a point, and gives zero where it is not finite, as that of sqrt(x) is not at x = 0. */
+/**
+ * Evaluates a derivative at a point, and gives zero where it is not finite, such as the derivative of sqrt(x) at x = 0.
+ */
 export function finiteOrZero(at: PointEvaluator, derivative: Node): Node {
   return mayBeInfinite(derivative) ? g.select(g.finite(at(derivative)), at(derivative), 0) : at(derivative);
 }

@@ -23,7 +23,7 @@ const NARROW_PSI = 1e-4;
 /** A cap that keeps psi finite in f32 when the mean is almost on the bound. */
 const MAX_PSI = 1e30;
 
-/** The new value of a factor. */
+/** The new value of a factor, which is a state whose noise vanishes at its bounds. */
 export interface FactorDraw {
   readonly value: Node;
   /** The value minus its mean, computed without cancellation. */
@@ -38,6 +38,7 @@ export function drawWithinBounds(component: Component, mean: Node, variance: Nod
   const [first, second] = component.bounds;
   const isFirstNearer = second ? le(sub(mean, first.location), sub(second.location, mean)) : ONE;
   const location = select(isFirstNearer, first.location, (second ?? first).location);
+  // The second bound is always the upper one, from which the inward direction is -1.
   const inward = select(isFirstNearer, first.inward, -1);
   const m = mul(inward, sub(mean, location));
   const inwardZ = mul(inward, z);

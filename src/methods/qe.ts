@@ -8,6 +8,9 @@
  * Every other state takes an exponential Heun step, which integrates exactly the part of its drift that is linear in
  * the state itself. Where its noise is correlated with a factor's noise, that part is inferred from the factor's actual
  * change.
+ *
+ * A component is a state or an integral along the path. Its coordinate y is that quantity itself or its logarithm, and
+ * a stage is the model's coefficients at one point of the step. `exprel(z)` is (e^z - 1)/z.
  */
 import { PARAMETER } from '../model/definition.js';
 import { isLarge } from '../model/size.js';

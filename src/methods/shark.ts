@@ -1,10 +1,13 @@
 /**
  * ShARK, the shifted additive-noise Runge-Kutta method (Foster, dos Reis and Strange, arXiv 2210.17543). It has strong
- * order 1.5 for additive noise, with only two evaluations of the drift. In the notation of `method.ts`, the step is
+ * order 1.5 for additive noise, with only two evaluations of the drift. The step is
  *
  *     y1 = y + g H,
  *     y2 = y1 + (5/6) (f(y1) h + g W),
  *     change = (2/5) f(y1) h + (3/5) f(y2) h + g W.
+ *
+ * Here h is the step length, f the Stratonovich drift, g the diffusion, W the Brownian increment, and H the space-time
+ * Lévy area (the time average of the Brownian bridge over the step).
  */
 import { mul } from '../symbolic/build.js';
 import type { Method } from './method.js';

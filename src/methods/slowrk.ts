@@ -3,13 +3,16 @@
  * strong order 1.5 if the noises commute. It leaves out the Lévy areas between noises, so otherwise its strong order is
  * 0.5.
  *
- * In the notation of `method.ts`, it moves half a step along the drift to m = y + f(y) h/2, and from there takes the
- * four stages of the classical Runge-Kutta method along the noise:
+ * It moves half a step along the drift to m = y + f(y) h/2, and from there takes the four stages of the classical
+ * Runge-Kutta method along the noise:
  *
  *     k1 = g(m) W,   k2 = g(m + k1/2) W,   k3 = g(m + k2/2) W,   k4 = g(m + k3) W,
  *     a1 = g(m + k2/2) H,   a2 = g(y + f(y) h + k2/2) H,
  *     z = y + (3/4) (f(y) h + k3) + (3/2) a1,
  *     change = f(y) h/3 + 2 f(z) h/3 + (k1 + 2 k2 + 2 k3 + k4)/6 + 2 (a1 - a2).
+ *
+ * Here h is the step length, f the Stratonovich drift, g the diffusion, W the Brownian increment, and H the space-time
+ * Lévy area (the time average of the Brownian bridge over the step).
  */
 import { mul } from '../symbolic/build.js';
 import type { Method } from './method.js';

@@ -1,10 +1,13 @@
 /**
  * SPaRK, the splitting-path Runge-Kutta method (Foster and Jelinčič, arXiv 2311.14201), for Stratonovich equations with
- * any noise. With F(y) = f(y) h + g(y) W, in the notation of `method.ts`, the step is
+ * any noise. With F(y) = f(y) h + g(y) W, the step is
  *
  *     y1 = y + F(y)/2 + sqrt(3) g(y) H,
  *     y2 = y + F(y1),
  *     change = ALPHA (F(y) + F(y2)) + BETA F(y1) + (g(y) - g(y2)) H.
+ *
+ * Here h is the step length, f the Stratonovich drift, g the diffusion, W the Brownian increment, and H the space-time
+ * Lévy area (the time average of the Brownian bridge over the step).
  */
 import type { Method } from './method.js';
 import { addVectors, linearCombination, stratonovichIncrement } from './vector.js';

@@ -6,6 +6,8 @@
  * a deviation that decays at the rate r by (1 - r h/2)/(1 + r h/2). For a long step that is almost -1, so a fast
  * variable is only mirrored about its equilibrium and stays correlated with its past. Each step is therefore split into
  * a long part and a final short part of length 2/r, for which the factor is zero.
+ *
+ * A relaxation time is 1/r. The planned step is the length that a step had before it was halved.
  */
 import { STATE } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -25,8 +27,9 @@ import { expandNoise, finiteOrZero, isExpandable, mapCoefficients } from './nois
 import { addVectors, linearCombination } from './vector.js';
 
 /**
- * A step with a smaller pivot is rejected. For growth by a factor e^z over the step, the pivot is 1 - z/2. At z = 1 the
- * trapezoidal rule gives 3 instead of e, and at z = 2 it divides by zero.
+ * A step is rejected if the factorisation of its matrix I - J h/2 has a smaller pivot than this. For growth by a factor
+ * e^z over the step, the pivot is 1 - z/2. At z = 1 the trapezoidal rule gives 3 instead of e, and at z = 2 it divides
+ * by zero.
  */
 const MIN_PIVOT = 0.5;
 
@@ -95,7 +98,8 @@ class TrapezoidalRule {
 }
 
 /**
- * Builds a weight for each component that rises linearly from 0 at two relaxation times per planned step to 1 at four.
+ * Builds a weight that says how far each component counts as fast. It rises linearly from 0 at two relaxation times per
+ * planned step to 1 at four.
  */
 function fastWeights({ plannedLength }: Step, jacobian: SparseMatrix): Node[] {
   return jacobian.map((_, i) => g.min(g.max(g.sub(g.mul(g.mul(0.5, plannedLength), decayRate(jacobian, i)), 1), 0), 1));

@@ -1,10 +1,15 @@
 /**
  * Generates the random numbers of one path on the CPU, as `shaders/brownian-tree.wgsl` does on the GPU.
  *
- * Each Brownian motion is a virtual Brownian tree (Jelinčič, Foster and Kidger, arXiv 2405.06464). A root interval of
- * the time grid has an increment W and a space-time area H. When a step is rejected, its interval is split into two
- * halves whose W and H are drawn conditionally on those of the whole. Every draw depends only on the seed, the path and
- * the place in the tree, so a path follows the same Brownian motion however its root intervals are subdivided.
+ * Each Brownian motion is a virtual Brownian tree (Jelinčič, Foster and Kidger, arXiv 2405.06464). A root interval,
+ * which is one step of the coarsest time grid, has an increment W and a space-time area H, the time average of its
+ * Brownian bridge. When a step is rejected, its interval is split into two halves whose W and H are drawn conditionally
+ * on those of the whole. Every draw depends only on the seed, the path and the place in the tree, so a path follows the
+ * same Brownian motion however its root intervals are subdivided.
+ *
+ * The whole interval is node 1 of its tree, and node n has the halves 2n and 2n + 1. A stream is one of a path's
+ * sequences of random numbers, and `counters.ts` says how a stream and a position in it select a counter of the Philox
+ * generator.
  */
 import { highWord, lowWord, MAX_TREE_DEPTH, normalsPerRoot, Purpose, stream } from './counters.js';
 import { fastNormals } from './fast-normals.js';
@@ -22,7 +27,10 @@ export class PathNoise {
   readonly areas: Float64Array;
 
   private readonly normalsPerRoot: number;
-  /** The base-2 logarithm of the number of consecutive root intervals that share one Philox call. */
+  /**
+   * The base-2 logarithm of the number of consecutive root intervals that share one Philox call. A call gives four
+   * normals, which are enough for four intervals with one noise, or for two intervals with two.
+   */
   private readonly sharingBits: number;
   private readonly generator = fastNormals();
   private readonly words = new Int32Array(4);
@@ -94,6 +102,7 @@ export class PathNoise {
     const { noises, increments, areas, scratch, rightHalves } = this;
     if (noises) this.drawNormals(scratch, Purpose.split, root, node);
     const scale = this.normalScale(sqrtLength);
+    // The depth of the halves is the number of bits in `node`.
     const depthOfHalves = 32 - Math.clz32(node);
     for (let k = 0, saved = 2 * noises * depthOfHalves; k < noises; k++, saved += 2) {
       const z = 0.25 * scale * scratch[k];
@@ -141,10 +150,14 @@ export class PathNoise {
   }
 
   private drawWords(streamId: number, position: number): void {
+    // `pathHigh` uses only the low 8 bits of its word, and a stream's identifier uses only the bits above them.
     philox(this.pathLow, this.pathHigh | streamId, position, 0, this.seedLow, this.seedHigh, this.words);
   }
 
-  /** Fills `out` with normals. Each group of four comes from the next stream of the purpose, and takes 32 bytes. */
+  /**
+   * Fills `out` with normals. Each group of four comes from the next stream of the purpose. The arguments 0 and 32 of
+   * `fill` are the range of bytes that four f64 numbers take in the generator's buffer.
+   */
   private drawNormals(out: Float64Array, purpose: number, position: number, node: number): void {
     const { normals, fill } = this.generator;
     for (let first = 0; first < out.length; first += 4) {

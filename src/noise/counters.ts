@@ -7,8 +7,9 @@
  * 0. The low 32 bits of the path's index.
  * 1. The high 8 bits of the path's index, combined with a stream. A stream is one sequence of random numbers within a
  * path.
- * 2. The position within the stream, such as the number of a root interval or of a jump.
- * 3. The node of the Brownian tree that is being split, or 0.
+ * 2. The position within the stream, such as the number of a jump or of a root interval (one step of the coarsest time
+ * grid).
+ * 3. The node of the Brownian tree that is being split, or 0. That tree holds the successive halves of a root interval.
  */
 
 /** The number of distinct paths, since a path's index has 40 bits. */

@@ -22,6 +22,7 @@ class MirroredNoise extends PathNoise {
 
   protected override uniformBits(streamId: number, position: number): number {
     const bits = super.uniformBits(streamId, position);
+    // A uniform variate is its word read as a binary fraction, so inverting the bits turns u into 1 - u.
     return this.sign < 0 ? ~bits : bits;
   }
 }

@@ -3,8 +3,11 @@
  * a point supplies. The first coordinates are the most evenly distributed, so they go to the numbers that matter most.
  *
  * Most coordinates fix a Brownian motion at a bridge time. The first bridge time is the end of the run, and each later
- * one halves a gap between those already chosen. Within a gap, the path is a Brownian bridge made from its ordinary
- * Philox numbers. Other coordinates supply variates such as random initial values and the first waiting times of jumps.
+ * one halves a gap between those already chosen. Bridge times lie on the boundaries of root intervals, which are the
+ * steps of the coarsest time grid. Within a gap, the path is a Brownian bridge made from its ordinary pseudorandom
+ * (Philox) numbers. Other coordinates supply variates such as random initial values and the first waiting times of
+ * jumps. A path draws each such quantity from its own stream, which is a sequence of random numbers with one purpose,
+ * such as the successive waiting times of one jump process.
  *
  * Each path stores the results in an array of words. It has one word for each such variate, followed by one word for
  * each gap and noise, which holds the Brownian increment over the gap.
@@ -41,11 +44,15 @@ export interface SobolCoordinate {
    *   words[left] = fraction * w + deviation * z, and words[right] gets the rest of w.
    */
   readonly kind: 'variate' | 'end' | 'split';
+  /** The indices of the words that the coordinate sets. Only a split uses `right`. */
   readonly left: number;
   readonly right: number;
   /** The fraction of the gap that lies before the new bridge time. */
   readonly fraction: number;
-  /** The standard deviation of the Brownian motion at the bridge time, given its values at the earlier ones. */
+  /**
+   * The standard deviation of the Brownian motion at the bridge time, given its values at the previously chosen bridge
+   * times. For a split, the two that matter are the ends of the gap, one before the new time and one after it.
+   */
   readonly deviation: number;
 }
 
@@ -113,7 +120,10 @@ interface Split extends Gap {
  * refinement use the same coordinates for nearly the same times, and so give nearly the same path.
  */
 function chooseSplits({ roots, elapsed }: BridgeShape, gapCount: number): Split[] {
-  // A gap that is a single root interval cannot be split.
+  // The priority is the gap's length divided by the square root of the time elapsed at its end. That divisor is the
+  // extra weight of early gaps. The square root is a heuristic compromise between no divisor, which would space the
+  // bridge times evenly, and the elapsed time itself, which would always choose the first gap. A single root interval
+  // cannot be split, so it gets -1.
   const priorityOf = ({ from, to }: Gap): number =>
     to - from > 1 ? (elapsed(to) - elapsed(from)) / Math.sqrt(elapsed(to)) : -1;
   const gaps: Gap[] = [{ from: 0, to: roots, depth: 0 }];
@@ -162,8 +172,8 @@ export class SobolBridge {
     this.firstIncrementWord = this.variates.reduce((sum, { count }) => sum + count, 0);
     this.words = this.firstIncrementWord + gapCount * this.noises;
 
-    // The coordinates are dealt in rounds. Round i has bridge time i of every noise, and then variate i of every
-    // stream.
+    // The coordinates are assigned in rounds. Round i has bridge time i, counted from coarse to fine, of every noise,
+    // and then variate i of every stream.
     const byBridgeTime = [this.endCoordinates(), ...splits.map((split) => this.splitCoordinates(split))];
     const rounds = upTo(Math.max(gapCount, ...VARIATES_PER_STREAM.values()));
     this.coordinates = rounds.flatMap((i) => [...(byBridgeTime[i] ?? []), ...this.variateCoordinates(i)]);

@@ -14,8 +14,9 @@ import { philox } from './philox.js';
 export const SOBOL_DIMENSIONS = 256;
 
 /**
- * The number of independent scrambles. Path p belongs to scramble p mod 32. The scatter between the scrambles gives the
- * standard error, with a relative uncertainty of 1/sqrt(2 * 31), which is about an eighth.
+ * The number of scrambles, which are independent randomisations of the same points. Path p belongs to scramble p mod
+ * 32. The scatter between the scrambles gives the standard error, with a relative uncertainty of 1/sqrt(2 * 31), which
+ * is about an eighth.
  */
 export const SCRAMBLES = 32;
 

@@ -2,6 +2,10 @@
  * The quasi-random noise source, which gives each path one scrambled Sobol point. The point fixes the Brownian motions
  * at the bridge times, and the first few other variates, as `sobol-bridge.ts` plans. Everything else still comes from
  * Philox, including the space-time areas and the tree below each root interval.
+ *
+ * A root interval is one step of the coarsest time grid. A gap is the time between two neighbouring bridge times. A
+ * path's words are the numbers that it computes from its point and stores. A stream is one of a path's sequences of
+ * random numbers, such as the waiting times of one jump process.
  */
 import wgsl from '../../shaders/sobol.wgsl';
 import { once } from '../util/memo.js';
@@ -57,6 +61,7 @@ class SobolNoise extends PathNoise {
   }
 
   override enterRoot(root: number, sqrtLength: number, withAreas: boolean): void {
+    // `currentRoot` is NaN for a new path, so the remainders are then rebuilt from the start of the gap too.
     if (root !== this.currentRoot && root !== this.currentRoot + 1) this.advanceWithinGap(root);
     const { remainderAtStart, remainderAtEnd, increments } = this;
     const { firstWord, remainderWeight, philoxWeight, startsGap } = this.weightsOf(root);
@@ -81,7 +86,8 @@ class SobolNoise extends PathNoise {
 
   /**
    * Passes through the root intervals of a gap that come before `root`, to find the increment that remains. This is
-   * needed because a reference replay in the CPU check can start in the middle of a gap.
+   * needed because the CPU check, which integrates parts of a GPU's paths again in f64, can start in the middle of a
+   * gap.
    */
   private advanceWithinGap(root: number): void {
     const { bridge } = this;

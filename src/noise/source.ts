@@ -19,7 +19,10 @@ export interface NoiseSource {
   readonly scrambles?: number;
   /** Rounds a number of paths up to the next size of ensemble that the source can produce. */
   roundUpPaths(paths: number): number;
-  /** Creates the CPU's generator for a model with this number of Brownian motions. */
+  /**
+   * Creates the CPU's generator for a model with `noises` Brownian motions. `bridge` says which of a path's random
+   * numbers each coordinate of a quasi-random point supplies.
+   */
   open(noises: number, seed: number, bridge?: SobolBridge): PathNoise;
   /**
    * The WGSL implementation. It defines the type `Path` and the functions that `shaders/brownian-tree.wgsl` calls with

@@ -19,7 +19,10 @@ export interface Absorption {
 const isReachable = (system: System, component: Component, bound: Bound): boolean =>
   reachesBound(system, { ...component, bounds: [bound] });
 
-/** Lists the states with noise that can reach a declared bound at which their drift is zero. */
+/**
+ * Lists the states with noise that can reach a declared bound at which their drift is zero. The drift is tested at a
+ * few sample values of the other states and the time, and one zero is enough.
+ */
 export function findAbsorbingBounds(system: System): Absorption[] {
   const { components, instance, sampler } = system;
   return instance.definition.states.flatMap(({ name, bounds: declared, diffusion }, i) => {

@@ -13,7 +13,8 @@ import { simplify } from '../symbolic/simplify.js';
 import { once } from '../util/memo.js';
 
 /**
- * A squared Cholesky pivot below this is zero apart from f64 rounding. The earlier noises then determine that noise.
+ * A squared Cholesky pivot below this is zero apart from f64 rounding. The noise of that row is then a combination of
+ * the noises with lower indices.
  */
 const MIN_SQUARED_PIVOT = 1e-12;
 
@@ -148,7 +149,10 @@ export function weightedNoiseSum(coefficients: Coefficients, noises: readonly No
   return add(...[...coefficients].map(([k, coefficient]) => mul(coefficient, noises[k])));
 }
 
-/** Differentiates by a component's coordinate. If that is a logarithm, the result is X df/dX. */
+/**
+ * Differentiates by a component's coordinate, which is the number that a method integrates: X itself or its logarithm.
+ * For a logarithm, the result is X df/dX.
+ */
 export function derivativeByCoordinate(
   expression: Node,
   { variable, logarithmic }: { variable: Node; logarithmic: boolean },

@@ -1,6 +1,10 @@
 /**
  * Builds the sparse Jacobian J of a system's drift, and estimates relaxation rates from it. The implicit method needs
  * it for Newton's iteration, and the planner uses it to detect stiffness.
+ *
+ * A component is a state, or an integral along the path, that the method integrates. A component's coordinate is the
+ * number that the method integrates: the quantity itself, or its logarithm. `node.families` is a bit mask of the kinds
+ * of variable that an expression uses, such as `STATE` or `PARAMETER`.
  */
 import { FUNCTIONAL, PARAMETER, STATE, TIME } from '../model/definition.js';
 import { abs, add, max, mul, neg, sqrt, ZERO } from '../symbolic/build.js';
@@ -12,7 +16,7 @@ import { derivativeByCoordinate } from './calculus.js';
 import type { Component, System } from './system.js';
 
 /**
- * A subexpression that more drifts than this share, such as a mean field, would make the matrix dense. Each state's
+ * A subexpression that occurs in more drifts than this, such as a mean field, would make the matrix dense. Each state's
  * effect through it is small, so it adds no entries, and the implicit method treats it explicitly.
  */
 const MAX_SHARING_DRIFTS = 16;

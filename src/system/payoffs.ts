@@ -1,7 +1,10 @@
 /**
  * Identifies the observables that can be equal on most paths and differ on a few, as a digital option or a call far out
  * of the money can. A small sample of such an observable may show no variance and no bias although both exist, so the
- * pilot and the error estimates treat it with more caution.
+ * pilot (the trial run that chooses the step) and the error estimates treat it with more caution.
+ *
+ * A functional is a function of a path's history, such as `highest(x)`. A channel is one value that a path reports: an
+ * observable, or one of its sensitivities.
  */
 import { FUNCTIONAL, STATE, type Definition } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';

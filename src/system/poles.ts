@@ -4,6 +4,8 @@
  *
  * Every denominator in the drifts is a candidate. The search approaches one of its zeros numerically, and measures how
  * fast the drift grows on the way and whether it points away from the zero.
+ *
+ * The `sampler` evaluates expressions at a few fixed points near the initial state, without simulating a path.
  */
 import { STATE } from '../model/definition.js';
 import { mul, ZERO } from '../symbolic/build.js';
@@ -77,7 +79,7 @@ interface Iterate {
 /**
  * Returns a function that approaches a zero of `denominator` from given states by damped Newton steps, without crossing
  * it, and lists the iterates. Only the states in `involved` move. They stay within their bounds, and a proportional
- * state moves by factors so that it keeps its sign.
+ * state (one whose terms are all proportional to it) moves by factors so that it keeps its sign.
  */
 function zeroApproacher(
   states: readonly Component[],
@@ -174,6 +176,7 @@ function analyseDenominator(
     const iterates = approachZero(start, t);
     const near = iterates[NEAR_ITERATION];
     const nearest = iterates[NEAREST_ITERATION];
+    // This test and the next are negated so that a NaN also skips the point.
     if (!nearest || !(nearest.distance < MAX_DISTANCE_RATIO * near.distance)) continue;
 
     const allStates = start.slice();
@@ -182,6 +185,7 @@ function analyseDenominator(
       return allStates;
     };
     const driftSize = ({ values }: Iterate): number => Math.hypot(...driftsAt(statesWith(values), t));
+    // This is the p for which a quantity that changes by `ratio` between the two iterates behaves like r^p.
     const exponentOf = (ratio: number): number => Math.log(ratio) / Math.log(nearest.distance / near.distance);
     const order = Number(exponentOf(driftSize(near) / driftSize(nearest)).toFixed(2));
     if (!(order > 0 && driftSize(nearest) > MIN_DRIFT_GROWTH * driftSize(iterates[0]))) continue;

@@ -88,7 +88,10 @@ export class ModelSampler {
     return [...valuesOf(graph)];
   }
 
-  /** Chooses a value that lies well inside the state's bounds if it has two, and otherwise near its initial value. */
+  /**
+   * Chooses a value that lies well inside the state's bounds if it has two, and otherwise near its initial value.
+   * `walls` are its reflecting boundaries.
+   */
   private chooseStateValue({ bounds, walls }: State, index: number, point: number): number {
     const limitsOnSide = (side: number): number[] =>
       [bounds, walls].flatMap((limits) => (limits ? this.constantValue(limits[side]) : []));
@@ -99,6 +102,7 @@ export class ModelSampler {
 
     // With one bound, the value moves away from it.
     const initial = this.initialStates[index];
+    // A state that starts at 0 has no size of its own, so 1 is used.
     const offset = MAX_RELATIVE_OFFSET * fraction * (initial || 1);
     if (Number.isFinite(upper)) return initial - Math.abs(offset);
     return lower > -Infinity ? initial + Math.abs(offset) : initial + offset;

@@ -1,6 +1,10 @@
 /**
  * Finds the range in which a state stays. Bounds are either declared in the model or implied by the equation, as zero
  * is for a square-root process. A state whose terms are all proportional to it needs no bound, since it keeps its sign.
+ *
+ * These properties are tested numerically. The `sampler` evaluates expressions at a few fixed points near the initial
+ * state, without simulating a path. It can also hold one state at a given value. Where a test needs the size of a
+ * state, it uses the initial value, or 1 if that is 0.
  */
 import { state, type State } from '../model/definition.js';
 import { abs, add, mul, ONE, substitute, ZERO } from '../symbolic/build.js';

@@ -1,6 +1,10 @@
 /**
  * Classifies a system: whether its noise is additive or commutative, whether its coefficients are smooth, and whether
  * paths can reach its bounds. These properties decide which methods are valid, and how fast their bias falls.
+ *
+ * A component is a state, or an integral along the path, that the method integrates. `node.families` is a bit mask of
+ * the kinds of variable that an expression uses, such as `STATE` or `PARAMETER`. The `sampler` evaluates expressions at
+ * a few fixed points near the initial state, without simulating a path.
  */
 import { FUNCTIONAL, PARAMETER, STATE, time, TIME, type Coefficients, type State } from '../model/definition.js';
 import { branchSelectors } from '../symbolic/branches.js';
@@ -13,7 +17,10 @@ export function isDiscontinuous(node: Node): boolean {
   return isCondition(node) || node.op === 'sign' || node.op === 'floor';
 }
 
-/** Returns whether `graph` depends on time between two breakpoints. A switch such as t > 1 is constant between them. */
+/**
+ * Returns whether `graph` depends on time between two breakpoints, which are the times at which the model switches. A
+ * switch such as t > 1 is constant between them.
+ */
 export function changesWithTime(graph: Node): boolean {
   const isConstantBetweenBreakpoints = (node: Node): boolean =>
     !(node.families & TIME) || (isDiscontinuous(node) && !(node.families & STATE));
@@ -103,7 +110,10 @@ export function hasSlowWeakConvergence(system: System): boolean {
   );
 }
 
-/** Returns whether every coordinate is a Brownian motion with a constant drift between the knots of the time grid. */
+/**
+ * Returns whether every coordinate is a Brownian motion with a constant drift between the times at which the model
+ * switches.
+ */
 export function hasConstantCoefficients({ components }: System): boolean {
   return allCoefficients(components).every(
     (coefficient) => !(coefficient.families & ~(PARAMETER | TIME)) && !changesWithTime(coefficient),

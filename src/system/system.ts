@@ -1,6 +1,8 @@
 /**
  * Converts a model to a system: its equations in the coordinates that a method integrates, with both the Itô and the
  * Stratonovich drift, and with the bounds and poles that a step must handle. Methods are built against the system.
+ *
+ * A coordinate is a state itself or its logarithm. A pole is a surface on which the drift is infinite.
  */
 import { functional, isIntegral, PARAMETER, state, type Instance, type State } from '../model/definition.js';
 import { add, and, eq, le, max, min, mul, or, sub, ZERO } from '../symbolic/build.js';
@@ -68,7 +70,10 @@ function recordAbsorption(calculus: Calculus, states: readonly Component[]): voi
   });
 }
 
-/** Builds the system of a model. With `useLogarithms`, each proportional state is integrated as its logarithm. */
+/**
+ * Builds the system of a model. With `useLogarithms`, each proportional state (one whose terms are all proportional to
+ * it) is integrated as its logarithm.
+ */
 export function buildSystem(instance: Instance, useLogarithms: boolean): System {
   const { definition } = instance;
   const calculus = new Calculus(definition);

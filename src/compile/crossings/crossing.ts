@@ -3,9 +3,9 @@
  * events, occupation times and smoothed barriers all use this class.
  *
  * A Brownian bridge of variance v, whose ends are at the signed distances a and b from a threshold, meets it with the
- * probability min(1, exp(-2ab/v)). Whether a particular path does so is decided by the bridge's `height`, the same
- * variate that samples its extreme. An event therefore fires on exactly those paths on which `highest` reaches its
- * threshold.
+ * probability min(1, exp(-2ab/v)). Whether a particular path does so is decided by the bridge's `height`, the standard
+ * normal variate that also samples its extreme. An event therefore fires on exactly those paths on which `highest`
+ * reaches its threshold.
  */
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
@@ -56,7 +56,8 @@ export class Crossing {
   private cachedState?: BridgeState;
 
   /**
-   * @param options.wholeNumber For the threshold of a `floor`, the whole number that is crossed, in terms of slots.
+   * @param options.wholeNumber For the threshold of a `floor`, the whole number that is crossed, as an expression of
+   * the numbers that the path carries, and not of the model's variables.
    * @param options.after The distance at the end of the step, if it should differ from that at the bridge's end.
    */
   constructor(
@@ -77,8 +78,9 @@ export class Crossing {
   }
 
   /**
-   * Returns the crossings of a threshold in a step. One with a value has a single crossing. A `floor` has two: those of
-   * the lowest and of the highest whole number that the path meets.
+   * Returns the crossings of a threshold in a step. One with a value has a single crossing. A `floor(x)`, which jumps
+   * at every whole number and so has no single value, has two: those of the lowest and of the highest whole number that
+   * the path meets.
    */
   static allOf(bridge: StepBridge, threshold: Threshold): Crossing[] {
     if (threshold.value) return [new Crossing(bridge, threshold)];
@@ -156,10 +158,14 @@ export class Crossing {
     return this.cachedState;
   }
 
-  /** Returns an evaluator at `state()`, in which the threshold's tests have the values that they have on one side. */
+  /**
+   * Returns an evaluator at `state()`, in which the threshold's tests have the values that they have on one side. The
+   * tests are the comparisons, or the `floor`, that change at the threshold.
+   */
   pointOn(side: Side): PointEvaluator {
     const { bridge, threshold, wholeNumber } = this;
     const value = this.valueAt(bridge.pointAt(this.state()));
+    // Just below the whole number n the floor is n - 1. On it and just above it, the floor is n.
     const tests = wholeNumber
       ? [[threshold.tests[0], g.add(wholeNumber, Math.min(side, 0))] as const]
       : testsOnSide(threshold, side);

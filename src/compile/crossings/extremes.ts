@@ -2,6 +2,9 @@
  * The minimum or maximum over one step of an expression that is discontinuous in the path, as in `highest(X > 1)` or
  * `lowest(if(X > 1, 2, 5))`. The extreme is found among the values that the expression takes beside each threshold that
  * the path meets, and at the extremes of its smooth pieces.
+ *
+ * A threshold is a value of a continuous quantity at which the expression jumps, and its tests are the comparisons that
+ * change there. Between the ends of a step, the path is treated as a Brownian bridge.
  */
 import { FUNCTIONAL, functionalKind, isWatched } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -18,7 +21,7 @@ interface Candidate {
 }
 
 /**
- * Rewrites `highest(X) > a` as `max(highest(X), X) > a`, and likewise for `lowest`. Within a step the record of an
+ * Rewrites `highest(X) > a` as `max(highest(X), X) > a`, and likewise for `lowest`. Within a step the stored running
  * extreme still has its value from the start of the step, so a comparison with it must also look at X itself.
  */
 export function withCurrentExtremes(system: System, expression: Node): Node {

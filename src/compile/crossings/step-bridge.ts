@@ -1,6 +1,10 @@
 /**
  * The path between the two ends of one step, approximated as a Brownian bridge. It gives the extreme of a quantity
  * within the step, and the most likely state at which a quantity takes a given value. `crossing.ts` builds on both.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. The first slots are the
+ * components: the states and integrals that the method advances. A component that is integrated as a logarithm y has
+ * the value X0 exp(y), where X0 is its base value.
  */
 import { time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -109,6 +113,7 @@ export class StepBridge {
   /** Like `extreme`, but a quantity whose noisy states are all absorbed at bounds stays between its two end values. */
   extremeWithAbsorption(quantity: Node, direction: Direction): Node {
     const { system } = this.layout;
+    // A state with bounds counts as absorbed if it has not moved at all over the step.
     const isAbsorbed = noisyStates(system, quantity).map(({ value: i }) =>
       system.components[i].bounds.length ? g.eq(this.startSlots[i], this.endSlots[i]) : g.ZERO,
     );

@@ -14,7 +14,10 @@ import { isTimeSwitch, type KnownValues } from '../layout.js';
 /** Below a threshold (-1), exactly on it (0), or above it (1). */
 export type Side = -1 | 0 | 1;
 
-/** The places at which a continuous `quantity` equals `value`. Without a value, they are all its whole numbers. */
+/**
+ * The places at which a continuous `quantity` equals `value`. Without a value, they are the places at which it equals
+ * any whole number.
+ */
 export interface Threshold {
   readonly quantity: Node;
   readonly value?: Node;
@@ -56,7 +59,7 @@ export function varyingParts({ components }: System, graphs: readonly Node[]): N
     }
     return node === time || node.family === FUNCTIONAL || node.args.some((arg) => varying.has(arg));
   };
-  // The grid has a knot wherever a time switch changes, so such a switch is constant within a step.
+  // A step ends wherever a time switch (a test such as t > 1) changes, so such a switch is constant within a step.
   for (const node of topologicalOrder(graphs, isTimeSwitch)) {
     if (varies(node) && !isTimeSwitch(node)) varying.add(node);
   }
@@ -145,8 +148,11 @@ export function piecewise(system: System, original: Node): Piecewise {
       a.op === 'locate' ||
       varyingParts(system, test.args).some(isDiscontinuous)
     ) {
+      // There is no room for another threshold, or the test is the lookup of a table (`locate`), or its own arguments
+      // are discontinuous.
       endOnlyTests.push(test);
     } else if (b && roughness(system, b) > roughness(system, a)) {
+      // The side that changes more roughly is the quantity, and the other side is the value.
       thresholds.push({ quantity: b, value: a, tests: [test] });
     } else {
       thresholds.push({ quantity: a, value: b, tests: [test] });

@@ -1,6 +1,10 @@
 /**
  * Analyses the conditions of a model's events: the thresholds at which a watched condition can change between the ends
  * of a step, and the variables that each event reads and changes.
+ *
+ * An event is watched if its condition is tested continuously, and not only at dates. A threshold is a value at which a
+ * comparison in a condition changes. A functional is a function of the path's history, such as `highest(x)` or
+ * `count(e)`.
  */
 import { FUNCTIONAL, functional, isWatched, state, time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -30,7 +34,10 @@ export interface WatchedThreshold {
   readonly noise: Coefficients;
   /** The time derivative of the distance, if the distance has no noise. */
   readonly speed?: Node;
-  /** The index of the component that is the quantity itself, or -1 if the quantity is another expression. */
+  /**
+   * The index of the component (a state or an integral) that is the quantity itself, or -1 if the quantity is another
+   * expression.
+   */
   readonly component: number;
   readonly listeners: Listener[];
 }

@@ -1,6 +1,10 @@
 /**
  * A `Crossing` of a threshold at which events may fire. An event needs more than the crossing itself: it must allow for
  * bounds, for a quantity without noise, and for the cases in which only a shorter step can tell what happens.
+ *
+ * The base class treats the distance from the threshold as a Brownian bridge between `before` and `after`, its values
+ * at the ends of the step. A refined run repeats the paths with shorter steps, to estimate the bias. Its steps are
+ * `refinement` times shorter.
  */
 import { distanceInside, NEAR_DEVIATIONS } from '../../methods/boundary-steps.js';
 import * as g from '../../symbolic/build.js';

@@ -1,6 +1,11 @@
 /**
  * Fires a model's events at one instant: at the start of a path, within a step, or at the end of one. The events act in
  * the order of the file, and each sees the changes of those before it. The result is the path's slots after all of them.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. An event is watched if its
+ * condition is tested continuously, and not only at dates. A watched event that assigns to states and does not stop the
+ * path is repeatable. Firing disarms it, and it is armed again once its condition has been false. An event's
+ * subscriptions are the thresholds at which its condition can change.
  */
 import { FUNCTIONAL, functional, functionalKind, isWatched, state, type Event } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -31,7 +36,7 @@ export class EventInstant {
   private cachedPoint: PointEvaluator;
   /** The variables that have changed since `cachedPoint` was made. Remaking it for each event is slow in a network. */
   private staleVariables = new Set<Node>();
-  /** The latest value that each running extreme has been shown, by the index of the functional. */
+  /** The latest value with which each running extreme has been updated, by the index of the functional. */
   private readonly latestExtremeSamples = new Map<number, Node>();
 
   /**
@@ -123,7 +128,8 @@ export class EventInstant {
       const isOutside = g.apply('ne', clampToBounds(component, clamped), clamped);
       this.faults.add(g.and(reallyFires, isOutside), `the event ${name} took ${component.name} past its bound`);
     }
-    // The step's own test for overflow sees only the coordinate of a logarithmic component, not its base value.
+    // A state that is integrated as a logarithm y has the value X0 exp(y), and an assignment sets X0. The step's own
+    // test for overflow sees only y.
     if (layout.baseValues.has(component)) {
       const overflows = g.not(g.finite(clamped));
       this.faults.add(g.and(reallyFires, overflows), `the event ${name} made ${component.name} overflow`);
@@ -158,7 +164,10 @@ export class EventInstant {
     }
   }
 
-  /** Shows the current state to each `highest` and `lowest`, which see the path before, between and after the events. */
+  /**
+   * Updates each `highest` and `lowest` with the current state. They include the states before, between and after the
+   * events.
+   */
   private updateExtremes(): void {
     const { layout } = this.triggers;
     const { functionals } = layout.system.instance.definition;

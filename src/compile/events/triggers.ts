@@ -2,6 +2,10 @@
  * Decides whether each watched event is ready to fire. An event that assigns to states can fire repeatedly, but only
  * after its condition has been false in between, so it has a slot that says whether it is armed. Any other watched
  * event fires once.
+ *
+ * An event is watched if its condition is tested continuously, and not only at dates. A slot is a number that a path
+ * carries between steps, and `slot.value` is its index. A threshold is a value at which a comparison in an event's
+ * condition changes.
  */
 import { isWatched, type Event } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';

@@ -4,7 +4,12 @@
  * Whether and when the path meets each threshold is sampled from the step's Brownian bridge. The path is moved to that
  * time, the events fire, and the components that they affect go on to the end of the step. A step with an event is
  * therefore as cheap as any other. It is halved only where this is not enough: for a threshold without noise, whose
- * time is then found like that of a jump, and where two things may happen in the one step.
+ * time is then found by repeated halving, and where two things may happen in the one step.
+ *
+ * An event is watched if its condition is tested continuously, and not only at dates. It is repeatable if it can fire
+ * more than once. Firing disarms such an event, and it is armed again once its condition has been false. A listener is
+ * an event whose condition depends on a given threshold. A slot is a number that a path carries between steps, and
+ * `slot.value` is its index. The first slots are the components, which the method integrates.
  */
 import { FUNCTIONAL, isWatched, time } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
@@ -24,8 +29,8 @@ import { EventInstant } from './firing.js';
 import { endlessFiringReason, isRepeatable, type Triggers } from './triggers.js';
 
 /**
- * An event that may still fire twice in 2^-24 of a step is taken to fire infinitely often. The Brownian tree then has
- * six more levels for refined runs.
+ * An event that may still fire twice in 2^-24 of a step is taken to fire infinitely often. The Brownian tree allows 30
+ * halvings, which leaves six for the runs with shorter steps that estimate the bias.
  */
 const MAX_SEPARATING_HALVINGS = 24;
 const CAN_SEPARATE = g.lt(halvings, MAX_SEPARATING_HALVINGS);
@@ -46,7 +51,8 @@ interface StepStart {
 
 /**
  * Returns the state of the events as a step begins. The end of the previous step has already tested each condition, so
- * one can only differ now through a time switch, a functional, or an event that fired after it was tested.
+ * one can only differ now through a time switch such as `t > 1`, a path functional, or an event that fired after it was
+ * tested.
  */
 export function eventsAtStepStart(triggers: Triggers, start: PointEvaluator): StepStart {
   const { layout, events, armedSlots, causes, needsSecondPass } = triggers;
@@ -166,7 +172,8 @@ export class EventsWithinStep {
     const sum = g.add(...likelihoods);
     const twicePairs =
       likelihoods.length > 1 ? g.sub(g.mul(sum, sum), g.add(...likelihoods.map((p) => g.mul(p, p)))) : g.ZERO;
-    // The clocks of jumps run at their old rates to the end of the step, so an event that changes a rate needs a short one.
+    // The rates of jumps are integrated over the whole step as if no event had fired, so an event that changes a rate
+    // needs a short step.
     const rateVariables = variablesIn(
       layout.system,
       layout.system.instance.definition.jumps.map(({ rate }) => rate),
@@ -307,6 +314,7 @@ export class EventsWithinStep {
     // For each repeatable event, the conditions on which it may fire again. The first is that it fires at the end.
     const repeatReasons = armedSlots.map((armed, e): Node[] => {
       if (!armed) return [];
+      // An armed slot strictly between 0 and 1 means that the path is still leaving the threshold where it fired.
       const hasJustFired = g.or(fired[e], g.and(g.lt(0, armed), g.lt(armed, 1)));
       const exactEnd = layout.during(layout.clamped(next), g.add(time, stepLength));
       return [g.and(hasJustFired, triggers.firesAtPoint(e, next, exactEnd))];

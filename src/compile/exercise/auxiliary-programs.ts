@@ -43,7 +43,10 @@ export const STARTS_BLOCK = 'starts';
  */
 export const SnapshotField = { exercises: 0, knot: 1, payoff: 2, variables: 3 } as const;
 
-/** The random stream that picks a path's snapshot. It is that of a state whose index is beyond any model's. */
+/**
+ * The random stream that picks a path's snapshot. A stream is one of a path's sequences of random numbers. This is the
+ * one for the initial value of state 2^18, which no model has.
+ */
 const SNAPSHOT_CHOICE_STREAM = stream(Purpose.initial, 2 ** 18);
 
 /** The streams, without their indices, of the waiting times for jumps and for threshold crossings. */
@@ -51,12 +54,16 @@ const WAITING_TIME_STREAMS = [Purpose.waiting, Purpose.passage].map((purpose) =>
 
 /**
  * Returns true if a slot with this initial value holds a waiting time that is drawn in advance. A continuing path must
- * not inherit it from the snapshot, since that would reveal the future, so the path draws it again.
+ * not inherit it from the snapshot, since that would reveal the future, so the path draws it again. The remainder
+ * modulo `stream(0, 1)` removes the index from a stream's identifier, and leaves its purpose.
  */
 const isDrawnInAdvance = (initialValue: Node): boolean =>
   drawnStreams([initialValue]).some((drawn) => WAITING_TIME_STREAMS.includes(drawn % stream(0, 1)));
 
-/** Returns the program with `channels` in place of the model's observables. */
+/**
+ * Returns the program with `channels`, the values that a path reports at each output, in place of the model's
+ * observables.
+ */
 const withChannels = (program: Program, channels: readonly Node[]): Program => ({
   ...program,
   observation: { channels, startsUndefined: [false], faults: [] },
@@ -99,7 +106,8 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
     return holdings.map((holding) => g.select(g.and(g.eq(slots[payoffTaken.value], 0), g.finite(holding)), holding, 0));
   };
 
-  // A path starts with the slots of its snapshot, except that it has not exercised yet.
+  // A path starts with the slots of its snapshot, except that it has not exercised yet. As a condition, `startCount` is
+  // true if there are any snapshots.
   const initial = program.initial.map((modelValue, i) => {
     if (isDrawnInAdvance(modelValue)) return modelValue;
     return g.select(startCount, i === payoffTaken.value ? 0 : fieldOf(drawnIndex, firstSlotField + i), modelValue);

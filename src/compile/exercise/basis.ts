@@ -1,6 +1,10 @@
 /**
  * Chooses the regression basis for the rule of an `exercise()`. The variables are the payoff, and the states and path
  * functionals that can affect it. The basis functions are monomials of low degree in those variables.
+ *
+ * `exercise(x, dates)` is the right to take the payoff x at one of the dates. Its rule decides when to do so, from a
+ * regression of the value of waiting. The hedge is a control variate for that regression: it holds an amount of each
+ * noise, and earns that amount times the noise's increment.
  */
 import { FUNCTIONAL, STATE, type Definition } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -46,6 +50,7 @@ const pathVariablesIn = (graphs: readonly Node[]): Node[] =>
 function driversOf(definition: Definition, { family, value: index }: Node): Node[] {
   const { events, functionals } = definition;
   if (family === FUNCTIONAL) {
+    // A functional without an event gets the index -1, at which there is no event.
     const { argument, event = -1 } = functionals[index];
     return [argument, events[event]?.when ?? g.ZERO];
   }

@@ -1,6 +1,9 @@
 /**
  * The part of a step that decides whether to exercise a Bermudan option. At each date of an `exercise(x, dates)`, a
  * path that has not exercised yet asks the rule (see `rule.ts`), and stores the payoff x if the rule says to take it.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. The rule's knots are the start
+ * and the exercise dates.
  */
 import { time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -13,7 +16,9 @@ import type { ExerciseRule } from './rule.js';
 
 /** The slots of one `exercise`, and their updates. `features/functionals.ts` calls it. */
 export class ExerciseDecision implements ExerciseRight {
+  /** The slot that holds the payoff that was taken, which is positive, or 0 before exercise. */
   readonly payoffTaken: Node;
+  /** The slot that holds the index of the latest of the rule's knots that the path has reached. */
   readonly knot: Node;
 
   constructor(

@@ -28,11 +28,14 @@ export interface Region {
   readonly scales: readonly number[];
   /** The coefficients of the basis functions in the premium. */
   readonly premium: readonly number[];
-  /** For each hedged noise, the coefficients of the amount of it that the hedge holds (see `auxiliary-programs.ts`). */
+  /**
+   * For each hedged noise, the coefficients of the amount of it that the hedge holds (see `auxiliary-programs.ts`). The
+   * hedge is a control variate, which earns those amounts times the increments of the noises.
+   */
   readonly holdings: readonly (readonly number[])[];
 }
 
-/** The numbers of the rule at one knot. */
+/** The numbers of the rule at one of its knots, which are the start time and the exercise dates. */
 export interface DateRule {
   /** The payoffs that separate neighbouring bands, in increasing order. A payoff on an edge is in the lower band. */
   readonly edges: readonly number[];
@@ -85,6 +88,8 @@ export class ExerciseRule {
     const dates = fixings[functional];
     this.startsOnDate = dates[0] === times[0];
     this.knots = [times[0], ...dates.slice(this.startsOnDate ? 1 : 0)];
+    // A region has a centre and a scale for each variable, the premium's coefficients, and those of the holdings. A
+    // date has the BANDS - 1 edges, and then BANDS + 1 regions.
     this.numbersPerRegion = 2 * variables.length + basis.powers.length + basis.noises.length * basis.hedged;
     this.numbersPerDate = BANDS - 1 + (BANDS + 1) * this.numbersPerRegion;
     this.lastDateRule = this.withConstantPremium(-1);

@@ -1,6 +1,10 @@
 /**
  * The step feature for bounds on states. It fails a path that starts outside its bounds. A method in Stratonovich's
- * form cannot step beside a bound, so this also makes such a method hand those steps to the fallback step.
+ * form cannot step beside a bound, so this also makes such a method hand those steps to the fallback step, a second
+ * version of the step that uses a method in Itô's form.
+ *
+ * A step feature is a set of hooks that add to the expression graph of a step while a model is compiled (see
+ * `feature.ts`).
  */
 import { distanceInside, NEAR_DEVIATIONS } from '../../methods/boundary-steps.js';
 import type { Method } from '../../methods/method.js';
@@ -17,6 +21,7 @@ function isNearBound(frame: StepFrame, method: Method): Node {
   const { system } = frame.layout;
   const slots = frame.layout.slots();
   const start = frame.at(slots, 0);
+  // Only a stiff method sets `fastVariables`. Its steps may be much longer than the time in which a state decays.
   const jacobian = method.fastVariables && jacobianAt(system, start);
   // A state that decays at the rate λ moves as if the step were h/(1 + weight λ h) long. With weight 1/2 its drift
   // takes it no further than its mirror image about the mean. With weight 2 its variance stays below the stationary one.

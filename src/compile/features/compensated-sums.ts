@@ -1,6 +1,10 @@
 /**
- * The step feature for compensated (Kahan) summation. In f32, a change that is small beside its state loses digits
- * when it is added. Each chosen component keeps that rounding error in a slot, and adds it to its next change.
+ * The step feature for compensated (Kahan) summation. In f32, a change that is small beside its state loses digits when
+ * it is added. Each chosen component keeps that rounding error in a slot (a number that a path carries between steps),
+ * and adds it to its next change.
+ *
+ * A component is a state, or an integral along the path, that the method integrates. A step feature is a set of hooks
+ * that add to the expression graph of a step while a model is compiled (see `feature.ts`).
  */
 import * as g from '../../symbolic/build.js';
 import { withRemainders } from '../program.js';
@@ -12,6 +16,7 @@ export const compensatedSums: StepFeature = ({ layout, compensated }) => {
   return {
     afterIntegration({ step, outcome, next }) {
       for (const [i, remainder] of remainders) {
+        // The method has set this value directly, as it does on a bound, so there is no sum and no rounding error.
         if (outcome.exactValues?.has(i)) {
           next[remainder.value] = g.ZERO;
           continue;

@@ -2,6 +2,11 @@
  * The step feature for events: assignments and stops that happen when a condition holds or a date comes. Events can
  * fire at the start of a path, between the ends of a step (see `events/within-step.ts`), and at the end of a step. This
  * file ties those three together, and freezes a path that an event has stopped.
+ *
+ * An event is watched if its condition is tested continuously, and not only at dates. A slot is a number that a path
+ * carries between steps, and `slot.value` is its index. A signal is a number that depends only on the position in the
+ * time grid, and is supplied to each step. A root interval is one step of the coarsest time grid. `closesRoot` is 1 in
+ * the step that ends one. A knot is a time that the grid must contain, such as an output.
  */
 import { isWatched, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -124,7 +129,10 @@ class Events implements StepHooks {
     };
   }
 
-  /** Returns the values of the events' time switches at the end of a step. At a knot they are those of the knot itself. */
+  /**
+   * Returns the values of the events' time switches (tests such as `t > 1`) at the end of a step. At a knot they are
+   * those of the knot itself.
+   */
   private timeSwitchesAtEnd(next: readonly Node[]): KnownValues {
     const { layout } = this;
     const expressions = this.triggers.events.flatMap(({ when, set }) => [when ?? g.ONE, ...set.values()]);

@@ -5,6 +5,11 @@
  * A feature runs when a model is compiled, not while paths are simulated. Its hooks build nodes of the expression
  * graph, and every back end then executes that graph. A path's state is a list of numbers called slots; a feature may
  * add slots with `layout.addSlot`, and changes them by replacing entries of `next`.
+ *
+ * The first slots are the components: the states and integrals that the method advances. A stage is a point at which
+ * the method evaluates the model. A signal is a number that depends only on the position in the time grid, and is
+ * supplied to each step. The fallback step is a second version of the step, which a path takes beside a bound or a
+ * pole.
  */
 import type { Method, Step, StepOutcome, Vector } from '../../methods/method.js';
 import type { Operand } from '../../symbolic/build.js';

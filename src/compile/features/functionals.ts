@@ -2,6 +2,12 @@
  * The step feature that updates path functionals such as `highest(x)` and `average(x, dates)`. Each kind in
  * `functionals/` supplies a tracker with its own update rule, and this file gives the trackers their view of the path.
  * Two groups are updated elsewhere: the method integrates `integral(x)`, and events update their own functionals.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. A functional's record is the
+ * slots that hold its running value, and its fixings are the dates on which it samples its argument. A signal is a
+ * number that depends only on the position in the time grid, and is supplied to each step. A root interval is one step
+ * of the coarsest time grid. `closesRoot` is 1 in the step that ends one. A knot is a time that the grid must contain,
+ * such as an output.
  */
 import type { FunctionalRecord, SlotWriter, Tracker } from '../../functionals/kind.js';
 import { functionalKind, time } from '../../model/definition.js';
@@ -153,7 +159,8 @@ class Functionals implements StepHooks {
       : bridge.extreme(argument, direction);
 
     const candidates = [g.select(continuous.isBridgeInvalid?.(argument) ?? 0, oldValue, betweenEnds)];
-    // Otherwise the extreme of the bridge already includes the end of the step.
+    // For a continuous argument in a model without jumps, the extreme of the bridge already includes the end of the
+    // step.
     if (isDiscontinuous || layout.system.instance.definition.jumps.length) {
       candidates.push(g.select(isRunning, atEnd, oldValue));
     }

@@ -1,11 +1,14 @@
 /**
  * The step feature for jump processes. It uses a random change of time: each process has a clock that runs down at the
  * process's rate, and the process jumps for the k-th time when the integrated rate has used up k unit exponential
- * waiting times. Waiting times and marks depend only on the path, the process and k, so a finer step does not redraw
- * them.
+ * waiting times. Waiting times and marks (the random numbers that belong to a jump, such as its size) depend only on
+ * the path, the process and k, so a finer step does not redraw them.
  *
  * A step applies at most one jump of each process, and is halved if it holds more. A jump is placed at its own time
  * within the step where `jump-placement.ts` allows that. Otherwise the step is halved to find that time.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. A component is a state, or an
+ * integral along the path, that the method integrates.
  */
 import { mark, state, type Definition, type JumpProcess } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
@@ -155,7 +158,8 @@ export class Jumps implements StepHooks {
       });
       const total = g.add(...sizes);
       if (base) {
-        // The coordinate takes the magnitude of the factor, and the base value takes its sign, which may be 0.
+        // The state is X0 exp(y), with the base value X0. The jump multiplies it by a factor, so y takes the logarithm
+        // of the factor's magnitude, and X0 takes its sign, which may be 0.
         const factor = g.add(1, total);
         slots[i] = g.add(slots[i], g.select(g.eq(factor, 0), 0, g.log(g.abs(factor))));
         slots[base.value] = g.mul(base, g.apply('sign', factor));
@@ -236,6 +240,7 @@ export class Jumps implements StepHooks {
       const atJump = g.select(fired[p], nextWaits[p], withoutOwnJump);
       const meanRate = g.mul(1 / points.length, g.add(...points.map((point) => g.max(point(processes[p].rate), 0))));
       const atEnd = g.sub(atJump, g.mul(remainingTime, meanRate));
+      // The negated comparison also holds for NaN.
       const runsOut = g.and(hasJumped, g.not(g.le(0, atEnd)));
       halve.push(runsOut);
       // If the step cannot be halved, the clock stops for the rest of it, so that no jump is left overdue.

@@ -1,4 +1,8 @@
-/** The ordered list of step features. To add one, write its file against `feature.ts` and add it here. */
+/**
+ * The ordered list of step features. To add one, write its file against `feature.ts` and add it here.
+ *
+ * A step feature is one thing that happens in a step apart from the method's own update, such as jumps or events.
+ */
 import { bounds } from './bounds.js';
 import { compensatedSums } from './compensated-sums.js';
 import { endPoint } from './end-point.js';
@@ -16,9 +20,9 @@ import { smoothing } from './smoothing.js';
 import { switches } from './switches.js';
 
 /**
- * The order decides the numbers of the slots, which fault is reported when several occur at once, and which of two
- * features goes first in a hook that both have. Moving an entry therefore changes the generated kernels. A new feature
- * usually belongs at the end.
+ * The order decides the indices of the slots (the numbers that a path carries between steps), which failure is reported
+ * when several occur at once, and which of two features goes first in a hook that both have. Moving an entry therefore
+ * changes the generated kernels. A new feature usually belongs at the end.
  */
 export const STEP_FEATURES: readonly StepFeature[] = [
   bounds,

@@ -3,6 +3,9 @@
  * quantity crosses a threshold. Halving a step that crosses does not help, because a Brownian path crosses again at
  * every scale. So such an integral is left out of the method's error estimate. It takes the trapezoidal rule plus, for
  * each threshold, the integrand's jump there times a sample of the time that the bridge spends beyond the threshold.
+ *
+ * The bridge is the Brownian bridge between the two ends of the step. A component is a state, or an integral along the
+ * path, that the method integrates.
  */
 import { distanceInside } from '../../methods/boundary-steps.js';
 import { time } from '../../model/definition.js';

@@ -1,8 +1,13 @@
 /**
  * The step feature for poles of the drift: states at which a denominator vanishes, such as R = 0 in dR = 1/R dt + dW.
  *
- * Near a pole that repels, a path takes the fallback step, which `pole-splitting.ts` integrates. An ordinary step that
- * nevertheless comes close to such a pole is halved. A path that crosses any other pole fails.
+ * Near a pole that repels, a path takes the fallback step, a second version of the step, which `pole-splitting.ts`
+ * integrates. An ordinary step that nevertheless comes close to such a pole is halved. A path that crosses any other
+ * pole fails.
+ *
+ * A pole repels if the drift beside it points away from it, and its repulsion is the part of the drift that is infinite
+ * there. The denominator behaves like the distance from the pole to the power `multiplicity`. A stage is a point at
+ * which the method evaluates the model.
  */
 import { NEAR_DEVIATIONS } from '../../methods/boundary-steps.js';
 import type { Vector } from '../../methods/method.js';

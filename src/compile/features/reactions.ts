@@ -2,8 +2,12 @@
  * The step feature for methods whose steps end at the next jump, such as Gillespie's method for reaction networks.
  *
  * A path attempts the same interval of the grid again and again, each time from its latest jump, until no clock runs
- * out in the rest of the interval. The clocks and their waiting times are those of `jumps.ts`. The other features build
- * an ordinary step, and this one then substitutes the start and the length of the attempt into it.
+ * out in the rest of the interval. Each jump process has a clock (see `jumps.ts`), which holds the integrated rate that
+ * is still needed before its next jump. The other features build an ordinary step, and this one then substitutes the
+ * start and the length of the attempt into it.
+ *
+ * A slot is a number that a path carries between steps, and `slot.value` is its index. For sensitivities, a path also
+ * carries copies of itself with slightly changed parameters, whose jumps come at other times.
  */
 import { time } from '../../model/definition.js';
 import { formatCount } from '../../model/limits.js';
@@ -21,8 +25,8 @@ import type { StepDraft, StepFeature, StepHooks } from './feature.js';
 import { checkRate, jumps, waitingTime, type Jumps } from './jumps.js';
 
 /**
- * The most jumps of one path. It is below `MAX_HALVINGS`, because each jump counts as a halving. f32 counts exactly to
- * four times this number.
+ * The most jumps of one path. It is below `MAX_HALVINGS`, the limit on a path's halvings, because a back end counts
+ * each repeated attempt as a halving. f32 counts exactly to four times this number.
  */
 const MAX_JUMPS = 4e6;
 /**
@@ -195,6 +199,7 @@ class Reactions implements StepHooks {
       return clocks.map(({ count }, p) => waitingTime(p, g.add(count, 1), g.eq(process, p)));
     }
     const position = g.add(1, ...clocks.map(({ count }, p) => g.select(g.eq(process, p), count, 0)));
+    // Each process draws from its own stream of random numbers, and their identifiers are this far apart.
     const streamSpacing = stream(0, 1);
     const uniform = drawUniformFrom(stream(Purpose.waiting, 0), g.mul(process, streamSpacing), position, endsAtJump);
     const wait = g.neg(g.log(uniform));

@@ -1,7 +1,8 @@
 /**
  * The step feature for singular times: times at which a coefficient is infinite or undefined, such as t = 1 in the
- * Brownian bridge dX = -X/(1 - t) dt + dW. The grid gets a knot at each, and steps shorten towards it. The step that
- * touches a singular time evaluates all its stages at a single time inside it.
+ * Brownian bridge dX = -X/(1 - t) dt + dW. The time grid is made to contain each of them, and steps shorten towards it.
+ * The step that touches a singular time evaluates all its stages (the method's evaluations of the model) at a single
+ * time inside it.
  */
 import { PARAMETER, time, TIME } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -15,8 +16,8 @@ import { halvings, stepLength } from '../variables.js';
 import type { IntegratedStep, StepFeature } from './feature.js';
 
 /**
- * Over a step, a denominator may change by at most this fraction of its value in the middle. No step of a dyadic tree
- * that ends at the singular time has exactly this ratio, so rounding cannot decide the test.
+ * Over a step, a denominator may change by at most this fraction of its value in the middle. No step that results from
+ * halving an interval that ends at the singular time has exactly this ratio, so rounding cannot decide the test.
  */
 const MAX_RELATIVE_CHANGE = 1 / 4;
 /**
@@ -26,7 +27,10 @@ const MAX_RELATIVE_CHANGE = 1 / 4;
 const TOUCHING_RATIO = 0.25;
 /** Steps stop shortening at this fraction of t, where f32 still has the distance to 0.1%. No round step equals it. */
 const MIN_RELATIVE_STEP = 2 ** -13.5;
-/** They also stop after this many halvings, as at t = 0. The Brownian tree then has ten more levels for refined runs. */
+/**
+ * They also stop after this many halvings, as at t = 0. The Brownian tree allows ten more, for the runs with shorter
+ * steps that estimate the bias.
+ */
 const MAX_SHORTENING_HALVINGS = 20;
 const CAN_SHORTEN = g.and(
   g.lt(halvings, MAX_SHORTENING_HALVINGS),
@@ -134,6 +138,7 @@ export function findSingularities(system: System): Singularity[] {
     ...components.map(({ variance }) => variance),
     ...instance.definition.jumps.map(({ rate }) => rate),
   ];
+  // `families` is a bit mask of the kinds of variable in an expression. It must have time, and may have parameters.
   const dependsOnTimeAlone = ({ families }: Node): boolean => (families | PARAMETER) === (PARAMETER | TIME);
   const termsByDenominator = new Map<Node, Node[]>();
   for (const [term, factors] of findDenominators(coefficients, sampler)) {
@@ -155,7 +160,7 @@ interface Approach extends Singularity {
 }
 
 function approachOf(layout: Layout, singularity: Singularity): Approach {
-  // The signal is never read. It makes the grid contain the singular times.
+  // This adds a flag for the steps that end at these times. It is never read, but it makes the grid contain them.
   layout.addSignal({ fixings: [...singularity.times].sort((a, b) => a - b) });
   const [first, middle, last] = [0, 0.5, 1].map((elapsed) =>
     g.abs(layout.during(layout.slots(), g.add(time, g.mul(elapsed, stepLength)))(singularity.denominator)),

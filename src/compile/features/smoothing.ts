@@ -3,6 +3,11 @@
  * noisy, because the few paths that cross the discontinuity decide it. So each such observable gets a version with the
  * same mean and no discontinuity: see `sensitivities/barriers.ts` and `sensitivities/digitals.ts`. Only sensitivities
  * use that version. The observable's own statistics do not change.
+ *
+ * A barrier is a test of whether the path has ever met a condition, such as `lowest(S) > H`. It is averaged out with
+ * the survival probability: the probability of never having met the condition, given the ends of the steps. A digital
+ * is a test of the current state, such as `S > K`, and gets a correction with mean zero. A slot is a number that a path
+ * carries between steps, and `slot.value` is its index.
  */
 import { FUNCTIONAL, functional, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -30,7 +35,10 @@ class Smoothing implements StepHooks {
   private readonly observables: readonly SmoothedObservable[];
   /** For the condition of each barrier, the slot with the probability that the path has never met that condition. */
   private readonly survivalSlots = new Map<Node, Node>();
-  /** The signal that is 1 in a root interval that ends at a knot. It is added when it is first needed. */
+  /**
+   * An input of the step that is 1 in a root interval (a step of the coarsest grid) that ends at a knot (a time that
+   * the grid must contain). It is added when it is first needed.
+   */
   private knotSignal?: Node;
 
   constructor(private readonly layout: Layout) {

@@ -1,7 +1,10 @@
 /**
  * The step feature for coefficients that switch when a state without noise passes a threshold, such as `sin(P) > 0.99`
  * for a phase P. A switch after the method's last stage would be missed at every resolution, so a step in which a
- * switch changes is halved to find its time, in the same way as for a jump.
+ * switch changes is halved to find its time. `CAN_LOCATE` limits the number of those halvings.
+ *
+ * A step feature is a set of hooks that add to the expression graph of a step while a model is compiled (see
+ * `feature.ts`).
  */
 import * as g from '../../symbolic/build.js';
 import { deterministicSwitches } from '../../system/structure.js';

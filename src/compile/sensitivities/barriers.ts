@@ -3,6 +3,10 @@
  * parameter changes. But given the ends of its steps, a path has stayed clear of the barrier with a probability that is
  * smooth in the parameters (Glasserman, Monte Carlo Methods in Financial Engineering). This file finds the barriers in
  * an observable, computes that probability for one step, and averages the observable over the barriers' outcomes.
+ *
+ * A functional is a function of the path's history, such as `lowest(S)`. An event is watched if its condition is tested
+ * continuously, and not only at dates. `node.families` is a bit mask of the kinds of variable that an expression uses,
+ * such as `STATE` or `PARAMETER`.
  */
 import { FUNCTIONAL, functional, functionalKind, isWatched, PARAMETER, STATE } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -132,7 +136,8 @@ export function findBarriers(system: System, expression: Node): Barrier[] {
     .flatMap((node) => (node.family === FUNCTIONAL ? barrierOfFunctional : barrierOfComparison)(system, node) ?? [])
     .filter(({ condition }) => hasSurvivalProbability(system, condition));
 
-  // Replacing each barrier by a dummy parameter shows which functionals are still used elsewhere.
+  // Replacing each barrier by a dummy parameter shows which functionals are still used elsewhere. The negative indices
+  // cannot clash with those of real parameters.
   const dummies = candidates.map(({ test }, i) => [test, g.variable(PARAMETER, -1 - i)] as const);
   const [withoutBarriers] = g.substitute([expression], dummies);
   const eventExpressions = events.flatMap(({ when = g.ONE, set }) => [when, ...set.values()]);
@@ -181,7 +186,8 @@ export function averageOverBarriers(
 
 /**
  * Returns the signed distance from a threshold for the given slots. That is `usualDistance`, except for a logarithmic
- * state and a constant threshold. Their distance, log(X0/value) + coordinate, can be computed with more digits.
+ * state and a constant threshold. Such a state is X0 exp(y), and its slot (a number that the path carries between
+ * steps) holds y. Their distance, log(X0/value) + y, can be computed with more digits.
  */
 export function preciseDistance(
   layout: Layout,
@@ -191,7 +197,7 @@ export function preciseDistance(
 ): Node {
   const base = quantity.family === STATE ? layout.baseValues.get(layout.system.components[quantity.value]) : undefined;
   if (!base || !value || (base.families | value.families) & ~PARAMETER) return usualDistance;
-  // The ratio depends only on parameters, so the host takes its logarithm in f64.
+  // The ratio depends only on parameters, so its logarithm is computed in f64 on the CPU.
   const ratio = g.div(base, value);
   const haveSameSign = layout.system.sampler.constantValue(ratio) > 0;
   if (!haveSameSign) return usualDistance;

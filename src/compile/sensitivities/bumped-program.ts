@@ -1,9 +1,10 @@
 /**
  * Extends a program so that it also computes sensitivities, by finite differences with common random numbers.
  *
- * Each path carries a bumped copy of itself for every point of every stencil (see `stencil.ts`). The copies use the
- * same noise and take the same steps as the original. Unlike a pathwise derivative, this is also correct for kinks,
- * digitals and barriers.
+ * A bump is a small change of parameters that gives one sensitivity, and its stencil lists the settings of the
+ * parameters in its finite difference, with their weights. Each path carries a bumped copy of itself for every point of
+ * every stencil. The copies use the same noise and take the same steps as the original. Unlike a pathwise derivative,
+ * this is also correct for kinks, digitals and barriers.
  *
  * A slot is a number that a path carries between steps, and a copy gets new slots only for those that its bump can
  * change. A channel is one value that a path reports at each output. The sensitivities are appended as further
@@ -32,7 +33,10 @@ export interface BumpShape {
   readonly order: number;
   /** The indices of the parameters that each point of the stencil sets. */
   readonly points: readonly (readonly number[])[];
-  /** The indices of the jump processes that are stratified. */
+  /**
+   * The indices of the jump processes that are stratified. Each point then has several copies, one for each stratum,
+   * which are conditioned on whether the first jumps come early or late (see `strata.ts`).
+   */
   readonly strata: readonly number[];
 }
 
@@ -89,8 +93,8 @@ export function withDependants(
 }
 
 /**
- * Returns the parameters, signals and slots that a change in `sources` can affect. A copy shares all others with the
- * original.
+ * Returns the parameters, signals (inputs that depend only on the place in the time grid) and slots that a change in
+ * `sources` can affect. A copy shares all others with the original.
  */
 function affectedVariables(program: Program, definition: Definition, sources: readonly Node[]): Set<Node> {
   const formulas: [Node, Node][] = [
@@ -251,7 +255,7 @@ function straddlesBranch(selectors: readonly Node[], [first, ...others]: readonl
  *
  * The first output is a special case, because no noise has yet smoothed the kinks and jumps of a payoff. If the bump
  * straddles one of them there and a much narrower bump does not, the narrower bump is used. That difference depends
- * only on parameters, so the host computes it in f64.
+ * only on parameters, so it is computed in f64 on the CPU.
  */
 function buildSensitivity(program: Program, definition: Definition, channel: Node, stencil: Stencil): Node {
   const { order, weights, points } = stencil;
@@ -261,6 +265,7 @@ function buildSensitivity(program: Program, definition: Definition, channel: Nod
     [channel],
     [[time, start], ...program.initial.map((value, i) => [slot(i), value] as const)],
   );
+  // The special case applies only if the channel's initial value depends on nothing but parameters.
   if (initialValue.families & ~PARAMETER) return finiteDifference(weights, values);
 
   const copies = points.map(([{ copy }]) => copy);

@@ -6,8 +6,9 @@
  * correction has mean zero, and its own discontinuity cancels that of the observable.
  *
  * Z = W/4 - 3H/2 is the part of the step's increment W that is independent of the mean of the Wiener process over the
- * step. Its variance is h/4. With all of W in place of Z, a run of one step would have no sampling error left, and so
- * no standard error that covers its finite-difference bias and its rounding.
+ * step. Here H is the step's space-time Lévy area, and Z has the variance h/4 for a step of length h. With all of W in
+ * place of Z, a run of one step would have no sampling error left, and so no standard error that covers its
+ * finite-difference bias and its rounding.
  */
 import { FUNCTIONAL, isWatched, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -40,14 +41,16 @@ export interface Digital {
 
 /** Returns the discontinuities of an observable that can be smoothed. */
 export function findDigitals(system: System, { expression, thresholds }: Piecewise): Digital[] {
-  // The choice of a path's last step must not depend on that step's noise, as it would with such an event.
+  // The choice of a path's last step must not depend on that step's noise, as it would with an event that stops the
+  // path or whose condition is tested continuously.
   if (system.instance.definition.events.some((event) => event.stop || isWatched(event))) return [];
   const digitals = thresholds.flatMap((threshold) => {
     const { quantity, value } = threshold;
     if (!value) return [];
     const distance = signedDistance(system, quantity, value);
     const states = noisyStates(system, distance);
-    // Near a bound a step is far from normally distributed. A time switch would add knots, and so change the steps.
+    // Near a bound a step is far from normally distributed. A test such as t > 1 would add times to the grid, and so
+    // change the steps.
     const isBounded = states.some(({ value: i }) => system.components[i].bounds.length);
     if (!states.length || isBounded || distance.families & FUNCTIONAL || hasTimeSwitch(distance)) return [];
     const valueOn = (side: Side): Node =>
@@ -68,9 +71,11 @@ function isAboveThreshold({ tests: [test], quantity }: Threshold, end: PointEval
 }
 
 /**
- * Returns the correction J (P - [d > 0]) for a step to `ends`.
+ * Returns the correction J (P - [d > 0]) for a step to `ends`, which are the path's slots (the numbers that it carries
+ * between steps) after the step.
  *
- * @param jumpAt Returns J for a step to other ends, whose records are still those of the step's start.
+ * @param jumpAt Returns J for a step to other ends, in which the path functionals still have their values from the
+ * step's start.
  */
 export function digitalCorrection(
   layout: Layout,

@@ -5,7 +5,8 @@
  */
 
 /**
- * The two values to which a parameter is bumped. They lie on opposite sides of its value, or both on one side of it.
+ * The two values to which a parameter is bumped, that is, changed for a finite difference. They lie on opposite sides
+ * of its value, or both on one side of it.
  */
 export interface ParameterMove {
   /** The name of the parameter. */
@@ -17,8 +18,8 @@ export interface ParameterMove {
 }
 
 /**
- * Describes how one sensitivity is estimated. It is stored in shards and checkpoints, so its fields must keep their
- * names.
+ * Describes how one sensitivity is estimated. It is stored in the files of partial and interrupted runs, so its fields
+ * must keep their names.
  */
 export interface Bump extends ParameterMove {
   /** The move of the second parameter, for a second derivative. If both parameters are the same, so are their moves. */

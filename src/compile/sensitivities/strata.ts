@@ -1,6 +1,7 @@
 /**
  * Reduces the variance of a sensitivity to the rate of a rare jump, by stratified sampling.
  *
+ * A sensitivity is a finite difference between copies of a path whose parameters are bumped, that is, slightly changed.
  * Bumping such a rate changes only the few paths that gain or lose a jump, so a plain finite difference is very noisy.
  * Instead, each bumped copy of a path is split into two strata: one whose first waiting time ends within the run, and
  * one whose waiting time lasts longer. Their results are weighted by their probabilities. The rate then acts through
@@ -16,8 +17,8 @@ import { upTo } from '../../util/numbers.js';
 import { waitingTime } from '../features/jumps.js';
 
 /**
- * Each stratified process costs one more copy of the path at every point of a stencil. Two cover a model with up and
- * down jumps.
+ * Each stratified process costs one more copy of the path for every term of the finite difference. Two cover a model
+ * with up and down jumps.
  */
 export const MAX_STRATIFIED_PROCESSES = 2;
 
