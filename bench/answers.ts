@@ -1,24 +1,27 @@
-/** Known answers, and whether a contender gave them. */
+/** Loads exact answers from the test cases, and checks a contender's output against them. */
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import type { Answer } from './job.js';
 
-const SIGMAS = 4.5;
-const ROUNDING = 2e-5;
+/** A correct estimate lies outside this many standard errors with a probability of about 7e-6. */
+const MAX_STANDARD_ERRORS = 4.5;
+/** A heuristic allowance for f32 rounding, relative to the exact value. */
+const ROUNDING_ALLOWANCE = 2e-5;
 
-/** As in test/cases/cases.json. */
+/** An exact value of one statistic at one time, in the form that test/cases/cases.json uses. */
 export interface Expected {
-  /** `mean`, `variance` or `sensitivities/NAME`. */
+  /** The statistic, which is `mean`, `variance` or `sensitivities/NAME`. */
   readonly of: string;
   readonly observable: string;
   readonly time: number;
   readonly value: number;
-  /** The standard error of one path, where it is known; the contender's own error is trusted otherwise. */
+  /** The standard error that one path would give. If it is unknown, the contender's reported error is used. */
   readonly spread?: number;
-  /** The most that the scheme is known to be off by. */
+  /** An upper bound on the absolute bias of the contender's scheme. */
   readonly bias?: number;
 }
 
+/** One model's entry in test/cases/paper-moments.json. */
 interface PaperMoments {
   readonly times: number[];
   readonly observables: Record<string, { mean: number[]; variance?: number[]; kurtosis?: number[] }>;
@@ -26,24 +29,24 @@ interface PaperMoments {
 
 const readJson = <T>(path: string): Record<string, T> => JSON.parse(readFileSync(path, 'utf8'));
 
-/** The exact moments of one of the paper's models, for a scheme with the given relative bias. */
+/** Returns the exact moments of one of the paper's models. `bias` gives the relative bias that is allowed. */
 export function paperMoments(model: string, bias = { mean: 0, variance: 0 }): Expected[] {
   const { times, observables } = readJson<PaperMoments>('test/cases/paper-moments.json')[model];
   return Object.entries(observables).flatMap(([observable, { mean, variance, kurtosis }]) =>
     times.flatMap((time, i) => {
-      const known = (of: 'mean' | 'variance', value: number, spread?: number): Expected => {
+      const expectedMoment = (of: 'mean' | 'variance', value: number, spread?: number): Expected => {
         return { of, observable, time, value, spread, bias: bias[of] * Math.abs(value) };
       };
-      if (!variance || !kurtosis) return [known('mean', mean[i])];
+      if (!variance || !kurtosis) return [expectedMoment('mean', mean[i])];
       return [
-        known('mean', mean[i], Math.sqrt(variance[i])),
-        known('variance', variance[i], variance[i] * Math.sqrt(kurtosis[i] - 1)),
+        expectedMoment('mean', mean[i], Math.sqrt(variance[i])),
+        expectedMoment('variance', variance[i], variance[i] * Math.sqrt(kurtosis[i] - 1)),
       ];
     }),
   );
 }
 
-/** The model and the known answers of a case in `test/cases/` or its `reference/`. */
+/** Returns the model file and the exact answers of a case in `test/cases/` or `test/cases/reference/`. */
 export function testCase(name: string): { file: string; expect: Expected[] } {
   for (const folder of ['test/cases', 'test/cases/reference']) {
     const found = readJson<{ file?: string; expect: Expected[] }>(`${folder}/cases.json`)[name];
@@ -52,37 +55,39 @@ export function testCase(name: string): { file: string; expect: Expected[] } {
   throw new Error(`The tests have no case ${name}.`);
 }
 
-/** The answer's value and standard error; NaN where it lacks them. */
+/** Returns the answer's value and standard error for an expected statistic. Either is NaN if it is missing. */
 export function estimate(answer: Answer, { of, observable, time }: Expected): [number, number] {
-  const at = answer.times.findIndex((t) => Math.abs(t - time) <= 1e-9 * time);
+  const output = answer.times.findIndex((t) => Math.abs(t - time) <= 1e-9 * time);
   const series = answer.observables[observable];
   const sensitivity = series?.sensitivities?.[of.split('/')[1]];
   const [values, errors] =
     of === 'mean' || of === 'variance'
       ? [series?.[of], series?.[`${of}Error`]]
       : [sensitivity?.value, sensitivity?.error];
-  return [values?.[at] ?? NaN, errors?.[at] ?? NaN];
+  return [values?.[output] ?? NaN, errors?.[output] ?? NaN];
 }
 
-function fault(answer: Answer, expected: Expected, widestError: number): string[] {
+/** Returns one message if the answer misses the expected value or its error is too large, and otherwise none. */
+function checkValue(answer: Answer, expected: Expected, maxError: number): string[] {
   const { of, observable, time, value, spread, bias = 0 } = expected;
   const label = `${of} of ${observable} at ${time}`;
-  const [got, reported] = estimate(answer, expected);
-  if (!Number.isFinite(got + reported)) return [`${label} is missing`];
-  if (reported > widestError) return [`${label} has an error of ${reported}, over ${widestError}`];
+  const [actual, reported] = estimate(answer, expected);
+  if (!Number.isFinite(actual + reported)) return [`${label} is missing`];
+  if (reported > maxError) return [`${label} has an error of ${reported}, over ${maxError}`];
   const error = spread === undefined ? reported : spread / Math.sqrt(answer.paths);
-  const holds = Math.abs(got - value) <= SIGMAS * error + bias + ROUNDING * Math.abs(value);
-  return holds ? [] : [`${label} is ${got} ± ${error.toPrecision(2)}, not ${value}`];
+  const isClose = Math.abs(actual - value) <= MAX_STANDARD_ERRORS * error + bias + ROUNDING_ALLOWANCE * Math.abs(value);
+  return isClose ? [] : [`${label} is ${actual} ± ${error.toPrecision(2)}, not ${value}`];
 }
 
-export function matches(expected: readonly Expected[], widestError = Infinity): (answer: Answer) => string[] {
-  return (answer) => expected.flatMap((one) => fault(answer, one, widestError));
+/** Returns a check that an answer has all the expected values, each with a standard error of at most `maxError`. */
+export function matches(expected: readonly Expected[], maxError = Infinity): (answer: Answer) => string[] {
+  return (answer) => expected.flatMap((entry) => checkValue(answer, entry, maxError));
 }
 
-/** The check of a run that promises a root-mean-square error. */
+/** Returns the check for a run with `--error`. The standard error and the bias may each be as large as `error`. */
 export function withinError(expected: Expected | readonly Expected[], error: number): (answer: Answer) => string[] {
   return matches(
-    [expected].flat().map((own) => ({ ...own, spread: undefined, bias: error })),
+    [expected].flat().map((entry) => ({ ...entry, spread: undefined, bias: error })),
     error,
   );
 }

@@ -1,4 +1,4 @@
-/** sdegpu and its peers, as processes to time. */
+/** Builds the contenders: the command lines of sdegpu and its peers, with their prerequisites and answer checks. */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
@@ -7,30 +7,36 @@ import { estimate, matches, paperMoments, testCase, type Expected } from './answ
 import { BUILD, type Contender, type Tool } from './job.js';
 
 export const CORES = availableParallelism();
+/** The command that starts the built sdegpu. */
 export const CLI = [process.execPath, 'dist/cli.js'];
-/** The system's Python, which is the one that sees Debian's packages. */
+/** The command that starts the system's Python, which can import Debian's packages. */
 export const PYTHON = [process.env.PYTHON ?? '/usr/bin/python3', '-B'];
 
-/** Euler's steps of 0.01 on `cir` move a mean by under 1e-3 of its size, and a variance by up to kappa × step. */
+/**
+ * The exact moments of `cir`, with an allowance for the bias of Euler steps of 0.01. Those steps move a mean by less
+ * than 1e-3 of its size, and a variance by up to kappa × step of its size.
+ */
 export const EULER_MOMENTS = paperMoments('cir', { mean: 1e-3, variance: 3e-3 });
 
-export const built: Tool = { name: 'sdegpu', system: { probe: [...CLI, '--help'], install: 'npm ci' } };
+/** The prerequisite that sdegpu itself has been built. */
+export const sdegpuBuild: Tool = { name: 'sdegpu', system: { detect: [...CLI, '--help'], install: 'npm ci' } };
 
-/** A C++ peer. */
-export const compiled = (name: string): Tool => ({
+/** Returns the prerequisite that compiles the C++ peer bench/peers/NAME.cpp. */
+export const compiledPeer = (name: string): Tool => ({
   name: 'g++',
-  system: { probe: ['g++', '--version'], install: 'apt-get install g++' },
+  system: { detect: ['g++', '--version'], install: 'apt-get install g++' },
   prepare() {
-    // llvmpipe's vectors have 256 bits, even on a processor with wider ones.
+    // llvmpipe, the software WebGPU adapter, uses 256-bit vectors even on a processor with wider ones. Targeting
+    // Haswell gives the peer the same width.
     const flags = ['-O3', process.arch === 'x64' ? '-march=haswell' : '-mcpu=native', '-ffast-math', '-fopenmp'];
     execFileSync('g++', [...flags, `bench/peers/${name}.cpp`, '-o', `${BUILD}/${name}`], { stdio: 'pipe' });
   },
 });
-const compiler = compiled('euler');
+const eulerProgram = compiledPeer('euler');
 
 const xmds2: Tool = {
   name: 'XMDS2',
-  system: { probe: ['which', 'xmds2'], install: 'apt-get install xmds2' },
+  system: { detect: ['which', 'xmds2'], install: 'apt-get install xmds2' },
   prepare() {
     copyFileSync('bench/peers/cir.xmds', `${BUILD}/cir.xmds`);
     const env = { ...process.env, XMDS_USER_DATA: resolve(BUILD, 'xmds-data') };
@@ -39,17 +45,17 @@ const xmds2: Tool = {
 };
 
 function pythonModule(name: string, debianPackage: string): Tool {
-  const probe = [...PYTHON, '-c', `import ${name}`];
-  return { name, system: { probe, install: `apt-get install ${debianPackage}` } };
+  const detect = [...PYTHON, '-c', `import ${name}`];
+  return { name, system: { detect, install: `apt-get install ${debianPackage}` } };
 }
 
-/** conda-forge's Diffrax, 0.5, needs these older libraries. */
+/** The environment for Diffrax. conda-forge has version 0.5, which needs these older libraries. */
 const DIFFRAX = { folder: `${BUILD}/diffrax`, packages: "diffrax 'jax<0.4.36' 'equinox<0.11.11'" };
 const DIFFRAX_PYTHON = [process.env.DIFFRAX_PYTHON ?? `${DIFFRAX.folder}/bin/python`, '-B'];
 const diffraxModule: Tool = {
   name: 'Diffrax',
   system: {
-    probe: [...DIFFRAX_PYTHON, '-c', 'import diffrax'],
+    detect: [...DIFFRAX_PYTHON, '-c', 'import diffrax'],
     install: `micromamba create -p ./${DIFFRAX.folder} -c conda-forge ${DIFFRAX.packages}`,
   },
 };
@@ -57,74 +63,84 @@ const diffraxModule: Tool = {
 const numpyModule = pythonModule('numpy', 'python3-numpy');
 export const quantlibModule = pythonModule('QuantLib', 'quantlib-python');
 
-function fromFewerPaths(paths: number): Contender['scaling'] {
+/** Returns the scaling for a single-core peer that runs fewer than `paths` paths. It assumes a perfect speed-up. */
+function scaledToPaths(paths: number): Contender['scaling'] {
   return {
     factor: (answer) => paths / answer.paths / CORES,
     note: `ran on one core with fewer paths; its time after start-up is scaled to the job and divided by ${CORES} cores`,
   };
 }
 
-/** `sdegpu run` with these words, which hold no spaces of their own. */
-export function sdegpu(words: string, faults: Contender['faults']): Contender {
-  const command = [...CLI, 'run', ...words.split(' '), '--format', 'json'];
-  return { label: `\`run ${words}\``, command, needs: [built], faults };
+/** Returns a contender for `sdegpu run`. The arguments are split at spaces, so none of them may contain one. */
+export function sdegpu(args: string, check: Contender['check']): Contender {
+  const command = [...CLI, 'run', ...args.split(' '), '--format', 'json'];
+  return { label: `\`run ${args}\``, command, needs: [sdegpuBuild], check };
 }
 
-/** `sdegpu run` on one of the tests' cases, whose known answers it must give within `error` of bias. */
-export function onCase(name: string, words: string, error = 0): Contender {
+/** Returns a contender that runs a test case. It must give the case's exact answers, with a bias of at most `error`. */
+export function sdegpuOnCase(name: string, args: string, error = 0): Contender {
   const { file, expect } = testCase(name);
-  return sdegpu(`${file} ${words}`, matches(expect.map((own) => ({ ...own, bias: error }))));
+  return sdegpu(`${file} ${args}`, matches(expect.map((entry) => ({ ...entry, bias: error }))));
 }
 
-/** `sdegpu run` on a model that is written to `name` first. */
-export function onModel(name: string, model: object, words: string, faults: Contender['faults']): Contender {
+/** Returns a contender that runs a generated model, which is first written to NAME.json in the build folder. */
+export function sdegpuOnModel(name: string, model: object, args: string, check: Contender['check']): Contender {
   const file = `${BUILD}/${name}.json`;
-  const written: Tool = { name: file, prepare: () => writeFileSync(file, JSON.stringify(model)) };
-  return { ...sdegpu(`${file} ${words}`, faults), needs: [built, written] };
+  const modelFile: Tool = { name: file, prepare: () => writeFileSync(file, JSON.stringify(model)) };
+  return { ...sdegpu(`${file} ${args}`, check), needs: [sdegpuBuild, modelFile] };
 }
 
+/** A Node process that does nothing, against which start-up time is measured. */
 export const emptyNode: Contender = { label: '`node -e 0`', command: [process.execPath, '-e', '0'], needs: [] };
 
+/** Returns the C++ Euler peer for `cir`, which reports moments after every step or only at the end. */
 export function cppEuler(paths: number, outputs: 'all' | 'end'): Contender {
   return {
     label: outputs === 'all' ? 'C++ Euler' : 'C++ Euler, end only',
     command: [`${BUILD}/euler`, String(paths), outputs],
-    needs: [compiler],
-    faults: matches(EULER_MOMENTS.filter(({ time }) => outputs === 'all' || time === 10)),
+    needs: [eulerProgram],
+    check: matches(EULER_MOMENTS.filter(({ time }) => outputs === 'all' || time === 10)),
   };
 }
 
+/** Returns the XMDS2 peer for `cir`, with its time scaled to `paths` paths. */
 export function xmds(paths: number): Contender {
   return {
     label: 'XMDS2 ARK89',
     command: [...PYTHON, 'bench/peers/xmds_cir.py', BUILD],
     needs: [xmds2],
-    faults: matches(paperMoments('cir')),
-    scaling: fromFewerPaths(paths),
+    check: matches(paperMoments('cir')),
+    scaling: scaledToPaths(paths),
   };
 }
 
+/** Returns the NumPy Euler peer for `cir`, with its time scaled to `paths` paths. */
 export function numpyEuler(paths: number): Contender {
   return {
     label: 'NumPy Euler',
     command: [...PYTHON, 'bench/peers/numpy_euler.py', '1e5'],
     needs: [numpyModule],
-    faults: matches(EULER_MOMENTS),
-    scaling: fromFewerPaths(paths),
+    check: matches(EULER_MOMENTS),
+    scaling: scaledToPaths(paths),
   };
 }
 
+/** Returns the Diffrax Euler peer for `cir`, with its time scaled to `paths` paths. */
 export function diffraxEuler(paths: number): Contender {
   return {
     label: 'Diffrax Euler',
     command: [...DIFFRAX_PYTHON, 'bench/peers/diffrax_euler.py', '5e4'],
     needs: [diffraxModule],
-    faults: matches(EULER_MOMENTS),
-    scaling: fromFewerPaths(paths),
+    check: matches(EULER_MOMENTS),
+    scaling: scaledToPaths(paths),
   };
 }
 
-/** A call of peers/heston_calls.py, and the QE scheme's cheapest setting for its error, by peers/quantlib_qe_bias.py. */
+/**
+ * A call option from peers/heston_calls.py. `steps` is the cheapest setting at which Andersen's quadratic-exponential
+ * (QE) scheme reaches the target `error`, and `bias` is the scheme's bias there. Both come from
+ * peers/quantlib_qe_bias.py.
+ */
 export interface HestonCall {
   readonly name: string;
   readonly price: Expected;
@@ -133,21 +149,33 @@ export interface HestonCall {
   readonly bias: number;
 }
 
+/**
+ * Returns the QuantLib peer for a Heston call. Its time is scaled to the number of samples at which variance + bias² =
+ * error².
+ */
 export function quantlibHeston(
   call: HestonCall,
   points: 'pseudorandom' | 'lowdiscrepancy',
   samples: number,
 ): Contender {
   const { name, price, error, steps, bias } = call;
-  const [label, pairs] = points === 'pseudorandom' ? ['antithetic', ['antithetic']] : ['Sobol', []];
+  const [label, antitheticFlag] = points === 'pseudorandom' ? ['antithetic', ['antithetic']] : ['Sobol', []];
   return {
     label: `QuantLib QE, ${label}`,
-    command: [...PYTHON, 'bench/peers/quantlib_heston.py', name, String(samples), String(steps), points, ...pairs],
+    command: [
+      ...PYTHON,
+      'bench/peers/quantlib_heston.py',
+      name,
+      String(samples),
+      String(steps),
+      points,
+      ...antitheticFlag,
+    ],
     needs: [quantlibModule],
-    faults: matches([{ ...price, bias }]),
+    check: matches([{ ...price, bias }]),
     scaling: {
       factor: (answer) => estimate(answer, price)[1] ** 2 / (error ** 2 - bias ** 2) / CORES,
-      isWhole: true,
+      isTotal: true,
       note:
         `ran ${samples} samples of ${name} with the martingale correction and ${steps} steps, its cheapest setting, on ` +
         `one core; their time is scaled to the variance that the error allows and divided by ${CORES} cores`,

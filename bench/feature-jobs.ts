@@ -1,72 +1,85 @@
-/** Reactions, first passages, early exercise, fits and paths in bulk, each beside what a user would run instead. */
+/**
+ * The jobs for reactions, first passages, early exercise, fitting and bulk export of paths. Each is compared with the
+ * program that a user would otherwise run, or with a plain run of sdegpu.
+ */
 import { estimate, matches, paperMoments, testCase, withinError, type Expected } from './answers.js';
-import { built, CLI, compiled, CORES, onCase, PYTHON, quantlibModule, sdegpu } from './contenders.js';
+import { sdegpuBuild, CLI, compiledPeer, CORES, sdegpuOnCase, PYTHON, quantlibModule, sdegpu } from './contenders.js';
 import { BUILD, type Answer, type Contender, type Job } from './job.js';
 
+/** Returns the exact means of one observable of a test case. */
 const meansOf = (name: string, observable: string): Expected[] =>
-  testCase(name).expect.filter((own) => own.of === 'mean' && own.observable === observable);
+  testCase(name).expect.filter((entry) => entry.of === 'mean' && entry.observable === observable);
 
-/** How many times a peer's paths would bring it to `error`, beside its `bias`. */
-const morePaths = (answer: Answer, known: Expected, error: number, bias: number): number =>
+/** Returns the factor by which a peer must multiply its paths so that variance + bias² = error². */
+const pathsFactor = (answer: Answer, known: Expected, error: number, bias: number): number =>
   estimate(answer, known)[1] ** 2 / (error ** 2 - bias ** 2);
 
 const gillespie: Contender = {
   label: 'C++ Gillespie',
   command: [`${BUILD}/gillespie`, '1e6'],
-  needs: [compiled('gillespie')],
-  faults: matches(meansOf('reaction-birth-death', 'X')),
+  needs: [compiledPeer('gillespie')],
+  check: matches(meansOf('reaction-birth-death', 'X')),
 };
 
 const [WAIT] = meansOf('event-decision', 'wait');
 /**
- * Looking only at the ends of steps moves each level out by 0.5826 times the root of the step (Siegmund), and the wait
- * by 0.601 times that. The cheapest way to an error gives half of its square to that bias.
+ * The settings of the first-passage peer. It tests the thresholds only at the ends of steps, which in effect moves each
+ * one outward by 0.5826 √step (Siegmund), and lengthens the mean wait by 0.601 times that distance. The cheapest step
+ * for a given error makes bias² half of error².
  */
 const PASSAGE = { error: 0.001, step: 4e-6, bias: 0.0007 };
-const passage: Contender = {
+const passagePeer: Contender = {
   label: 'C++ Euler',
   command: [`${BUILD}/passage`, '2000', String(PASSAGE.step)],
-  needs: [compiled('passage')],
-  faults: matches([{ ...WAIT, bias: PASSAGE.bias }]),
+  needs: [compiledPeer('passage')],
+  check: matches([{ ...WAIT, bias: PASSAGE.bias }]),
   scaling: {
-    factor: (answer) => morePaths(answer, WAIT, PASSAGE.error, PASSAGE.bias),
+    factor: (answer) => pathsFactor(answer, WAIT, PASSAGE.error, PASSAGE.bias),
     note: `ran 2,000 paths with a step of ${PASSAGE.step}; their time is scaled to the variance that the error allows`,
   },
 };
 
 const [PUT] = meansOf('exercise-put', 'put');
-/** A cubic rule from 20,000 pairs loses 0.004 ± 0.002, and one from 50,000 the same. The peer is given the benefit. */
+/**
+ * The target error for the American put, and the value that the peer loses through its imperfect exercise rule. A cubic
+ * rule loses 0.004 ± 0.002, whether it is fitted to 20,000 antithetic pairs or to 50,000. Assuming 0.003 favours the
+ * peer.
+ */
 const EXERCISE = { error: 0.005, loss: 0.003 };
 const longstaffSchwartz: Contender = {
   label: 'QuantLib Longstaff-Schwartz',
   command: [...PYTHON, 'bench/peers/quantlib_put.py', '3e4', '2e4', '3'],
   needs: [quantlibModule],
-  faults: matches([{ ...PUT, bias: EXERCISE.loss }]),
+  check: matches([{ ...PUT, bias: EXERCISE.loss }]),
   scaling: {
     factor(answer) {
+      // The regression is not scaled, because pricing more paths does not lengthen it.
       const learning = (answer as Answer & { learning: number }).learning / answer.seconds;
-      return learning + morePaths(answer, PUT, EXERCISE.error, EXERCISE.loss) / CORES;
+      return learning + pathsFactor(answer, PUT, EXERCISE.error, EXERCISE.loss) / CORES;
     },
-    isWhole: true,
+    isTotal: true,
     note: `learnt a cubic rule on 20,000 pairs; its pricing is scaled to the error and divided by ${CORES} cores`,
   },
 };
 
-const HESTON = { V0: 0.05, kappa: 2, theta: 0.07, sigma: 0.4, rho: -0.5 };
+/** The true parameters, which the fit to models/calibration.csv should recover. */
+const TRUE_PARAMETERS = { V0: 0.05, kappa: 2, theta: 0.07, sigma: 0.4, rho: -0.5 };
 const FIT = 'fit calibration --data models/calibration.csv --free V0,kappa,theta,sigma,rho=-1:1';
 
-interface Fitted {
+/** The part of the output of `sdegpu fit` that is checked. */
+interface FitOutput {
   readonly fit: { parameters: Record<string, { value: number }>; rows: { residual: number }[] };
 }
 
+/** A fit of Heston's model. Each parameter must be within 5% of its true value, and each residual within 0.02. */
 const calibration: Contender = {
   label: '`fit calibration`',
   command: [...CLI, ...FIT.split(' '), '--format', 'json'],
-  needs: [built],
-  faults(answer) {
-    const { parameters, rows } = (answer as unknown as Fitted).fit;
+  needs: [sdegpuBuild],
+  check(answer) {
+    const { parameters, rows } = (answer as unknown as FitOutput).fit;
     return [
-      ...Object.entries(HESTON).flatMap(([name, truth]) =>
+      ...Object.entries(TRUE_PARAMETERS).flatMap(([name, truth]) =>
         Math.abs(parameters[name].value / truth - 1) <= 0.05 ? [] : `${name} is ${parameters[name].value}`,
       ),
       ...rows.flatMap(({ residual }, i) => (Math.abs(residual) <= 0.02 ? [] : `row ${i + 1} is off by ${residual}`)),
@@ -75,24 +88,24 @@ const calibration: Contender = {
 };
 
 const BULK = 'vasicek --paths 1e6 --end 1 --every 0.01';
-const bulk: Contender = {
+const bulkExport: Contender = {
   label: `\`paths ${BULK}\` to .npy`,
   command: [...CLI, 'paths', ...BULK.split(' '), '--index', '0:999999', '--out', `${BUILD}/paths.npy`],
-  needs: [built],
+  needs: [sdegpuBuild],
 };
 
-const put = (paths: string): Contender => onCase('exercise-put', `--paths ${paths}`, EXERCISE.error);
+const americanPut = (paths: string): Contender => sdegpuOnCase('exercise-put', `--paths ${paths}`, EXERCISE.error);
 
 export const FEATURE_JOBS: readonly Job[] = [
   {
     name: 'reactions',
-    ours: onCase('reaction-birth-death', '--paths 1e6'),
+    ours: sdegpuOnCase('reaction-birth-death', '--paths 1e6'),
     comparisons: [{ against: gillespie, measure: 'speed', target: 0.5 }],
   },
   {
     name: 'passage',
     ours: sdegpu(`test/cases/event-decision.yaml --error ${PASSAGE.error}`, withinError(WAIT, PASSAGE.error)),
-    comparisons: [{ against: passage, measure: 'speed', target: 10 }],
+    comparisons: [{ against: passagePeer, measure: 'speed', target: 10 }],
   },
   {
     name: 'exercise',
@@ -101,8 +114,8 @@ export const FEATURE_JOBS: readonly Job[] = [
   },
   {
     name: 'exercise-memory',
-    ours: put('1e7'),
-    comparisons: [{ against: put('1e6'), measure: 'memory', target: 1.1 }],
+    ours: americanPut('1e7'),
+    comparisons: [{ against: americanPut('1e6'), measure: 'memory', target: 1.1 }],
   },
   {
     name: 'fit',
@@ -111,7 +124,7 @@ export const FEATURE_JOBS: readonly Job[] = [
   },
   {
     name: 'bulk',
-    ours: bulk,
+    ours: bulkExport,
     comparisons: [
       { against: sdegpu(BULK, undefined), measure: 'time', target: 3 },
       { measure: 'memory', target: 500 },

@@ -1,12 +1,18 @@
-/** What the benchmark is made of. Every path is relative to the repository's root. */
+/**
+ * The types that describe the benchmark. A job times sdegpu, and compares it with other solvers (peers) or with other
+ * runs of sdegpu. Every file path in bench/ is relative to the repository's root.
+ */
 
+/** The folder for compiled peers, generated models and other scratch files. */
 export const BUILD = 'bench/build';
 
+/** An estimate and its standard error at each output time. */
 interface Estimates {
   readonly value: readonly number[];
   readonly error: readonly number[];
 }
 
+/** The statistics of one observable, with one entry for each output time. */
 export interface Series {
   readonly mean: readonly number[];
   readonly meanError: readonly number[];
@@ -18,7 +24,7 @@ export interface Series {
 /** The part of sdegpu's JSON result that the peers print too. */
 export interface Answer {
   readonly paths: number;
-  /** For a peer, the time that grows with the paths: all but start-up. */
+  /** For a peer, the part of its time that grows with the number of paths, which excludes start-up. */
   readonly seconds: number;
   readonly times: readonly number[];
   readonly observables: Readonly<Record<string, Series>>;
@@ -27,55 +33,71 @@ export interface Answer {
   readonly timings?: { readonly readBacks: number };
 }
 
-/** Something that a contender cannot run without. */
+/** A prerequisite of a contender, such as an installed program or a generated file. */
 export interface Tool {
   readonly name: string;
-  /** A command that succeeds where the tool is installed, and one that installs it. */
-  readonly system?: { readonly probe: readonly string[]; readonly install: string };
-  /** Builds what is run; called once, and not timed. */
+  /** For installed software, a command that succeeds if it is present, and the command that installs it. */
+  readonly system?: { readonly detect: readonly string[]; readonly install: string };
+  /** Builds the files that the contender runs. It is called once, and is not timed. */
   readonly prepare?: () => void;
 }
 
-/** One process to time. */
+/** One process to measure, which is either a run of sdegpu or a peer. */
 export interface Contender {
   readonly label: string;
   readonly command: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
-  /** A command whose figures are taken off, which leaves the cost of the further paths. */
-  readonly less?: readonly string[];
+  /** A smaller run whose figures are subtracted, which leaves the cost of the additional paths alone. */
+  readonly subtract?: readonly string[];
   readonly needs: readonly Tool[];
-  /** What is wrong with the JSON that it prints. Absent where it prints none. */
-  readonly faults?: (answer: Answer) => string[];
-  /** By how much to multiply the answer's `seconds` to stand for the whole job on all cores, and why. */
+  /** Returns a message for each wrong value in the JSON that the process prints. It is absent if none is printed. */
+  readonly check?: (answer: Answer) => string[];
+  /** Extrapolates the time of a peer that runs only part of the job, or uses only one core. */
   readonly scaling?: {
+    /** Returns the multiplier that converts the answer's `seconds` to the time of the full job on all cores. */
     readonly factor: (answer: Answer) => number;
-    /** Whether that product is all of its time, since the rest of the process only measures its error. */
-    readonly isWhole?: boolean;
+    /**
+     * If true, the scaled time is the total, because the rest of the process serves only to measure its error.
+     * Otherwise the process's start-up time is added.
+     */
+    readonly isTotal?: boolean;
+    /** Explains the scaling, below the table. */
     readonly note: string;
   };
-  /** Starts what must be running beside it, and gives back the way to stop that. */
-  readonly beside?: () => Promise<() => Promise<void>>;
+  /** Starts any services that the process needs, and returns a function that stops them. */
+  readonly startServices?: () => Promise<() => Promise<void>>;
 }
 
-/** What is read off one run. `javascript` is the seconds spent in it, with all the work of threads on the first one. */
+/**
+ * A quantity that is measured on one run. `time` is in seconds and `memory` is the peak in megabytes. `javascript` is
+ * the seconds spent in JavaScript and WebAssembly, with all the work moved to the main thread. `read-backs` is the
+ * number of times that the host reads results from the GPU.
+ */
 export type Figure = 'time' | 'memory' | 'javascript' | 'read-backs';
 
-/** A row of the table. `speed` is their time over ours, and the others are ours over theirs. */
+/**
+ * A row of the table. For `speed`, the ratio is the other contender's time divided by sdegpu's. For every other
+ * measure, it is sdegpu's figure divided by the other contender's.
+ */
 export interface Comparison {
-  /** `baseline` is our own command in the checkout that `--baseline` names. With none, our figure stands alone. */
+  /**
+   * The other contender. `baseline` means the same sdegpu command in the checkout that `--baseline` names. If this is
+   * absent, the target applies to sdegpu's figure itself and not to a ratio.
+   */
   readonly against?: Contender | 'baseline';
   readonly measure: 'speed' | Figure;
-  /** The least speed, or the most of the others. */
+  /** The minimum acceptable ratio for `speed`, or the maximum for any other measure. */
   readonly target?: number;
-  /** Our work over theirs, where the ratio is per unit of work. */
+  /** sdegpu's amount of work divided by the other contender's, if the ratio is to be per unit of work. */
   readonly work?: number;
 }
 
+/** A run of sdegpu and the comparisons that are made with it. The name selects it on the command line. */
 export interface Job {
   readonly name: string;
   readonly ours: Contender;
   readonly comparisons: readonly Comparison[];
   readonly note?: string;
-  /** Left out unless asked for by name. */
+  /** If true, the job runs only when it is named on the command line. */
   readonly onRequest?: boolean;
 }

@@ -1,4 +1,6 @@
-/** The jobs and their targets. */
+/**
+ * The list of all benchmark jobs with their targets. The jobs for throughput, scaling and start-up are defined here.
+ */
 import { matches, paperMoments } from './answers.js';
 import {
   cppEuler,
@@ -6,8 +8,8 @@ import {
   emptyNode,
   EULER_MOMENTS,
   numpyEuler,
-  onCase,
-  onModel,
+  sdegpuOnCase,
+  sdegpuOnModel,
   sdegpu,
   xmds,
 } from './contenders.js';
@@ -16,25 +18,29 @@ import { FEATURE_JOBS } from './feature-jobs.js';
 import type { Contender, Job } from './job.js';
 import { queueJob } from './queue.js';
 
-const CIR = matches(paperMoments('cir'));
+/** The check that an answer has the exact moments of the `cir` model. */
+const checkCir = matches(paperMoments('cir'));
 const EULER = '--method euler --step 0.01';
-const FIXED = '--tol 1e-3 --step 0.01';
+const FIXED_STEP = '--tol 1e-3 --step 0.01';
 
-/** States that are written out one by one, each with a noise of its own. Those of a ring pull on their neighbours. */
+/**
+ * Returns a contender for a generated model of `count` states, written without indices, each with its own noise. In a
+ * `ring`, each state is also coupled to its two neighbours. Every mean is 1 - 0.5 exp(-t) in both kinds.
+ */
 function manyStates(kind: 'states' | 'ring', count: number, paths: string): Contender {
   const names = Array.from({ length: count }, (_, i) => `X${i + 1}`);
-  const pull = (i: number): string =>
+  const coupling = (i: number): string =>
     kind === 'ring' ? ` + ${names.at(i - 1)} - 2*${names[i]} + ${names[(i + 1) % count]}` : '';
   const model = {
     initial: Object.fromEntries(names.map((name) => [name, 0.5])),
-    equations: names.map((name, i) => `d${name} = (1 - ${name}${pull(i)})*dt + 0.3*${name}*dW${i + 1}`),
+    equations: names.map((name, i) => `d${name} = (1 - ${name}${coupling(i)})*dt + 0.3*${name}*dW${i + 1}`),
     time: { end: 1, every: 0.01 },
   };
   const means = names.map((observable) => ({ of: 'mean', observable, time: 1, value: 1 - 0.5 / Math.E }));
-  return onModel(`${kind}-${count}`, model, `--paths ${paths}`, matches(means));
+  return sdegpuOnModel(`${kind}-${count}`, model, `--paths ${paths}`, matches(means));
 }
 
-/** The ring's total only decays, at any size. */
+/** Returns a contender for an indexed ring of `n` sites. The mean of its total decays in the same way for any `n`. */
 const indexedRing = (n: number, paths: string): Contender =>
   sdegpu(
     `test/cases/index-ring.yaml --set n=${n} --paths ${paths}`,
@@ -42,14 +48,14 @@ const indexedRing = (n: number, paths: string): Contender =>
   );
 
 const smallRing = indexedRing(64, '4096');
-const furtherPaths = sdegpu('cir --paths 2e6', CIR);
-const hardwareLayout = { ...sdegpu('cir --paths 1e6', CIR), env: { SDEGPU_TUNING: 'hardware' } };
-const fewerPaths = sdegpu(`cir --paths 2e5 ${FIXED}`, CIR);
+const largeRun = sdegpu('cir --paths 2e6', checkCir);
+const hardwareLayout = { ...sdegpu('cir --paths 1e6', checkCir), env: { SDEGPU_TUNING: 'hardware' } };
+const fewerPaths = sdegpu(`cir --paths 2e5 ${FIXED_STEP}`, checkCir);
 
 export const JOBS: readonly Job[] = [
   {
     name: 'cir',
-    ours: sdegpu('cir --paths 3e6', CIR),
+    ours: sdegpu('cir --paths 3e6', checkCir),
     comparisons: [
       { against: cppEuler(3e6, 'all'), measure: 'speed', target: 0.6 },
       { against: xmds(3e6), measure: 'speed', target: 20 },
@@ -80,7 +86,7 @@ export const JOBS: readonly Job[] = [
   },
   {
     name: 'host',
-    ours: { ...furtherPaths, less: sdegpu('cir --paths 5e5', CIR).command },
+    ours: { ...largeRun, subtract: sdegpu('cir --paths 5e5', checkCir).command },
     comparisons: [{ against: 'baseline', measure: 'javascript', target: 0.2 }],
     note: 'that of the paths beyond the first 5e5, by a profile; the target is against release 0.1.0',
   },
@@ -92,7 +98,7 @@ export const JOBS: readonly Job[] = [
   },
   {
     name: 'memory',
-    ours: sdegpu('cir --paths 1e7', CIR),
+    ours: sdegpu('cir --paths 1e7', checkCir),
     comparisons: [{ measure: 'memory', target: 440 }],
     onRequest: true,
   },
@@ -112,17 +118,17 @@ export const JOBS: readonly Job[] = [
   {
     name: 'indexed-start-up',
     ours: indexedRing(64, '1000'),
-    comparisons: [{ against: sdegpu('cir --paths 1000', CIR), measure: 'time', target: 3 }],
+    comparisons: [{ against: sdegpu('cir --paths 1000', checkCir), measure: 'time', target: 3 }],
   },
   {
     name: 'affine',
     ours: sdegpu('affine --paths 1e6', matches(paperMoments('affine'))),
-    comparisons: [{ against: sdegpu('cir --paths 1e6', CIR), measure: 'time', target: 3, work: 500 / 1000 }],
+    comparisons: [{ against: sdegpu('cir --paths 1e6', checkCir), measure: 'time', target: 3, work: 500 / 1000 }],
     note: 'the ratio is per path and output, of which `affine` has 500 and `cir` 1,000',
   },
   {
     name: 'paths',
-    ours: sdegpu(`cir --paths 2e6 ${FIXED}`, CIR),
+    ours: sdegpu(`cir --paths 2e6 ${FIXED_STEP}`, checkCir),
     comparisons: [
       { against: fewerPaths, measure: 'time', target: 10.5 },
       { against: fewerPaths, measure: 'memory', target: 1.1 },
@@ -136,13 +142,13 @@ export const JOBS: readonly Job[] = [
   },
   {
     name: 'start-up',
-    ours: sdegpu('cir --paths 1000', CIR),
+    ours: sdegpu('cir --paths 1000', checkCir),
     comparisons: [{ against: emptyNode, measure: 'time', target: 25 }],
   },
   {
     name: 'sensitivities',
-    ours: onCase('quantlib-heston-greeks', '--paths 2e6 --sensitivity S0,V0,theta'),
-    comparisons: [{ against: onCase('model-heston-call', '--paths 2e6'), measure: 'time' }],
+    ours: sdegpuOnCase('quantlib-heston-greeks', '--paths 2e6 --sensitivity S0,V0,theta'),
+    comparisons: [{ against: sdegpuOnCase('model-heston-call', '--paths 2e6'), measure: 'time' }],
   },
   ...ERROR_JOBS,
   ...FEATURE_JOBS,

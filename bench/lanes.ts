@@ -1,11 +1,14 @@
 /**
- * `npm run bench:lanes`: useful steps over steps paid for, where 32 lanes run in lockstep. It follows from each path's
- * decisions and from the schedule, so the CPU can work it out, and it is the same on any device.
+ * `npm run bench:lanes` prints the lane utilisation of a few runs. A GPU runs 32 paths in lockstep, each in its own
+ * lane, so all of them wait for the one that takes the most step attempts. Utilisation is the number of attempts that
+ * the paths need, divided by the number that the lanes execute or wait through. It depends only on each path's step
+ * decisions and on the schedule, so it is computed on the CPU and is the same for any device.
  */
 import { readFileSync } from 'node:fs';
-import { ACCEPT, Input } from '../src/backends/reference/compile.js';
+import { ACCEPT, Input } from '../src/backends/reference/stages.js';
 import { PathIntegrator } from '../src/backends/reference/integrator.js';
 import { HARDWARE_TUNING, sumSchedule } from '../src/backends/webgpu/schedule.js';
+import type { Job } from '../src/compile/job.js';
 import { STEP_LENGTH, SLOT } from '../src/compile/variables.js';
 import { nodePlatform } from '../src/hosts/node/platform.js';
 import { PARAMETER } from '../src/model/definition.js';
@@ -15,10 +18,12 @@ import { inspectedOutputs } from '../src/plan/presample.js';
 import { resolveSettings, type SimulateOptions } from '../src/run/settings.js';
 import { instanceOf, planRun } from '../src/run/simulate.js';
 import { evaluator } from '../src/symbolic/evaluate.js';
+import type { Node } from '../src/symbolic/node.js';
 import { largest, total, upTo } from '../src/util/numbers.js';
 
-const WIDTH = 32;
-const SAMPLED = 4096;
+/** The number of lanes that run in lockstep. */
+const LOCKSTEP_LANES = 32;
+const SAMPLED_PATHS = 4096;
 
 const RUNS: readonly (readonly [file: string, options: SimulateOptions])[] = [
   ['models/cir.yaml', {}],
@@ -27,49 +32,70 @@ const RUNS: readonly (readonly [file: string, options: SimulateOptions])[] = [
   ['test/cases/hard-stiff-start.yaml', { step: 10, tol: 0.01 }],
 ];
 
-async function utilisation(file: string, options: SimulateOptions): Promise<string> {
+/** Returns a test of whether the current path is near a bound, where the fast stepper hands it to the adaptive one. */
+function nearBoundTest(job: Job, integrator: PathIntegrator): () => boolean {
+  const { nearBound } = job.program;
+  if (!nearBound) return () => false;
+  const evaluate = evaluator([nearBound.when]);
+  const valueOf = (variable: Node): number => {
+    if (variable.family === SLOT) return integrator.slots[variable.value];
+    if (variable.family === STEP_LENGTH) return integrator.inputs[Input.length];
+    if (variable.family === PARAMETER) return job.instance.values[variable.value];
+    return integrator.inputs[Input.time];
+  };
+  return () => Boolean(evaluate(valueOf)[0]);
+}
+
+/** Returns the attempts that the lanes pay for, when each group of them runs as long as its slowest path. */
+function lockstepCost(attemptsByPath: number[]): number {
+  const groups = upTo(Math.ceil(attemptsByPath.length / LOCKSTEP_LANES));
+  return total(
+    groups.map(
+      (group) => LOCKSTEP_LANES * largest(attemptsByPath.slice(group * LOCKSTEP_LANES, (group + 1) * LOCKSTEP_LANES)),
+    ),
+  );
+}
+
+/** Plans a run of 10^6 paths, integrates a sample of them, and returns the run's row of the table. */
+async function utilisationRow(file: string, options: SimulateOptions): Promise<string> {
   const settings = resolveSettings({ ...options, paths: 1e6 });
   const instance = instanceOf(readDefinition(readFileSync(file)), settings);
   const plan = await planRun(nodePlatform(), instance, settings);
   const { job, statistics } = ensembleOf(instance, plan);
   const request = { ...plan, statistics, keepGoing: false, traced: [], inspected: inspectedOutputs(job) };
-  const { fastStepper: stride, windows } = sumSchedule(job, HARDWARE_TUNING, request);
-  const walker = new PathIntegrator(job);
-  const near = job.program.nearBound && evaluator([job.program.nearBound.when]);
-  const isNearBound = (): boolean =>
-    !!near?.((node) => {
-      if (node.family === SLOT) return walker.slots[node.value];
-      return node.family === STEP_LENGTH
-        ? walker.inputs[Input.length]
-        : node.family === PARAMETER
-          ? instance.values[node.value]
-          : walker.inputs[Input.time];
-    })[0];
-  // For each window, the tries of each lane that the general stepper takes.
-  const walked: number[][] = windows.map(() => []);
-  let [useful, tries, hasLeft] = [0, 0, false];
-  walker.supervisor = (verdict) => {
-    hasLeft ||= verdict !== ACCEPT || isNearBound();
-    useful++;
-    tries += Number(hasLeft);
+  const { fastStepper, windows } = sumSchedule(job, HARDWARE_TUNING, request);
+  const integrator = new PathIntegrator(job);
+  const isNearBound = nearBoundTest(job, integrator);
+
+  // A path starts each window in the fast stepper, if there is one. After a rejected step or near a bound, it moves to
+  // the adaptive stepper for the rest of the window.
+  let isAdaptive = false;
+  let adaptiveAttempts = 0;
+  let usefulAttempts = 0;
+  integrator.supervisor = (verdict) => {
+    isAdaptive ||= verdict !== ACCEPT || isNearBound();
+    usefulAttempts++;
+    if (isAdaptive) adaptiveAttempts++;
     return verdict;
   };
-  for (const path of upTo(SAMPLED)) {
-    walker.start(path);
-    windows.forEach(({ endRoot }, w) => {
-      [tries, hasLeft] = [0, !stride];
-      walker.advance(endRoot);
-      if (tries) walked[w].push(tries);
-    });
+  const adaptiveAttemptsByWindow: number[][] = windows.map(() => []);
+  for (const path of upTo(SAMPLED_PATHS)) {
+    integrator.start(path);
+    for (const [window, { endRoot }] of windows.entries()) {
+      adaptiveAttempts = 0;
+      isAdaptive = !fastStepper;
+      integrator.advance(endRoot);
+      if (adaptiveAttempts) adaptiveAttemptsByWindow[window].push(adaptiveAttempts);
+    }
   }
-  const lockstep = (lanes: number[]): number[] =>
-    upTo(Math.ceil(lanes.length / WIDTH)).map(
-      (group) => WIDTH * largest(lanes.slice(group * WIDTH, (group + 1) * WIDTH)),
-    );
-  const paid = (stride ? SAMPLED * job.grid.roots : 0) + total(walked.flatMap(lockstep));
+
+  const fastCost = fastStepper ? SAMPLED_PATHS * job.grid.roots : 0;
+  const paidAttempts = fastCost + total(adaptiveAttemptsByWindow.map(lockstepCost));
   const flags = Object.entries(options).map(([name, value]) => ` --${name} ${value}`);
-  return `| \`${file}${flags.join('')}\` | ${plan.spec.method} | ${(useful / SAMPLED).toFixed(0)} | ${((100 * useful) / paid).toFixed(1)}% |`;
+  const attemptsPerPath = (usefulAttempts / SAMPLED_PATHS).toFixed(0);
+  const percentage = ((100 * usefulAttempts) / paidAttempts).toFixed(1);
+  return `| \`${file}${flags.join('')}\` | ${plan.spec.method} | ${attemptsPerPath} | ${percentage}% |`;
 }
 
-console.log('| Run, of 10^6 paths | Method | Tries a path | Lane utilisation |\n| --- | --- | --- | --- |');
-for (const [file, options] of RUNS) console.log(await utilisation(file, options));
+console.log('| Run, of 10^6 paths | Method | Step attempts per path | Lane utilisation |\n| --- | --- | --- | --- |');
+for (const [file, options] of RUNS) console.log(await utilisationRow(file, options));

@@ -1,102 +1,124 @@
-/** Runs a job's contenders in turn, as whole processes. */
+/** Measures a job: runs each of its contenders as a separate process, reads the figures, and checks the answers. */
 import { execFile, spawnSync } from 'node:child_process';
 import { promisify } from 'node:util';
 import type { Answer, Comparison, Contender, Job, Tool } from './job.js';
-import { PROBES } from './probes.js';
+import { METERS } from './meters.js';
 
 type Measure = Comparison['measure'];
 
+/** The measurements from one run of a contender. */
 export interface Sample {
-  /** A time is from launch to exit, after the contender's scaling. */
+  /** The value of each measure. A time runs from launch to exit, and includes the contender's scaling. */
   readonly figures: ReadonlyMap<Measure, number>;
   readonly answer?: Answer;
 }
 
+/** The results of all the runs of one contender. */
 export interface Outcome {
   readonly samples: Sample[];
-  /** Why the contender has no figure. Only `absent` leaves the benchmark's exit status at 0. */
-  trouble?: { readonly kind: 'absent' | 'failed' | 'wrong'; readonly detail: string };
+  /**
+   * The reason that the contender has no figures: a tool is `absent`, the process `failed`, or its answer was `wrong`.
+   * Only `absent` leaves the benchmark's exit status at 0.
+   */
+  problem?: { readonly kind: 'absent' | 'failed' | 'wrong'; readonly detail: string };
 }
 
-const readiness = new Map<Tool, Outcome['trouble']>();
+/** The result of preparing each tool, so that none is prepared twice. Undefined means that the tool is ready. */
+const preparedTools = new Map<Tool, Outcome['problem']>();
 
-function failure(error: unknown): Outcome['trouble'] {
+/** Describes a failed process by the last three lines of its standard error, or else by the error's message. */
+function describeFailure(error: unknown): Outcome['problem'] {
   const { stderr, message } = error as Error & { stderr?: string | Buffer };
   return { kind: 'failed', detail: (String(stderr ?? '').trim() || message).split('\n').slice(-3).join(' ') };
 }
 
-function makeReady({ name, system, prepare }: Tool): Outcome['trouble'] {
-  if (system && spawnSync(system.probe[0], system.probe.slice(1)).status !== 0) {
+/** Checks that a tool is installed and builds its files. Returns the problem, if there is one. */
+function prepareTool({ name, system, prepare }: Tool): Outcome['problem'] {
+  if (system && spawnSync(system.detect[0], system.detect.slice(1)).status !== 0) {
     return { kind: 'absent', detail: `${name} is not installed; \`${system.install}\` installs it` };
   }
   try {
     prepare?.();
     return undefined;
   } catch (error) {
-    return failure(error);
+    return describeFailure(error);
   }
 }
 
-function obstacle(tools: readonly Tool[]): Outcome['trouble'] {
-  for (const tool of tools) if (!readiness.has(tool)) readiness.set(tool, makeReady(tool));
-  return tools.map((tool) => readiness.get(tool)).find(Boolean);
+/** Prepares the tools that are not prepared yet, and returns the first problem with any of them. */
+function prepareTools(tools: readonly Tool[]): Outcome['problem'] {
+  for (const tool of tools) if (!preparedTools.has(tool)) preparedTools.set(tool, prepareTool(tool));
+  return tools.map((tool) => preparedTools.get(tool)).find(Boolean);
 }
 
+/** Returns the seconds to add to a process's elapsed time so that it stands for the full job on all cores. */
+function scalingCorrection({ scaling }: Contender, answer: Answer | undefined, elapsed: number): number {
+  if (!answer || !scaling) return 0;
+  const replacedSeconds = scaling.isTotal ? elapsed : answer.seconds;
+  return answer.seconds * scaling.factor(answer) - replacedSeconds;
+}
+
+/** Runs one command of a contender, under the meters that the measures need. */
 async function runOnce(
   contender: Contender,
   command: readonly string[],
   measures: readonly Measure[],
 ): Promise<Sample> {
-  const [program, ...words] = measures.reduce((own, measure) => PROBES[measure]?.wrap?.(own) ?? own, command);
+  let meteredCommand = command;
+  for (const measure of measures) meteredCommand = METERS[measure]?.wrap?.(meteredCommand) ?? meteredCommand;
+  const [program, ...args] = meteredCommand;
   const env = { ...process.env, ...contender.env };
   const start = performance.now();
-  const { stdout } = await promisify(execFile)(program, words, { maxBuffer: 2 ** 28, env });
+  const { stdout } = await promisify(execFile)(program, args, { maxBuffer: 2 ** 28, env });
   const elapsed = (performance.now() - start) / 1000;
-  const answer: Answer | undefined = contender.faults && JSON.parse(stdout);
-  const { scaling } = contender;
-  const added =
-    answer && scaling ? answer.seconds * scaling.factor(answer) - (scaling.isWhole ? elapsed : answer.seconds) : 0;
-  const figures = new Map(measures.map((measure) => [measure, PROBES[measure]?.read(answer) ?? elapsed + added]));
+  const answer: Answer | undefined = contender.check && JSON.parse(stdout);
+  const seconds = elapsed + scalingCorrection(contender, answer, elapsed);
+  const figures = new Map(measures.map((measure) => [measure, METERS[measure]?.read(answer) ?? seconds]));
   return { figures, answer };
 }
 
-async function sample(contender: Contender, measures: readonly Measure[]): Promise<Sample> {
-  const stop = await contender.beside?.();
+/** Measures a contender once, with its services running, and subtracts the figures of its smaller run if it has one. */
+async function takeSample(contender: Contender, measures: readonly Measure[]): Promise<Sample> {
+  const stop = await contender.startServices?.();
   try {
-    const whole = await runOnce(contender, contender.command, measures);
-    if (!contender.less) return whole;
-    const { figures } = await runOnce(contender, contender.less, measures);
-    return { ...whole, figures: new Map([...whole.figures].map(([key, own]) => [key, own - figures.get(key)!])) };
+    const fullRun = await runOnce(contender, contender.command, measures);
+    if (!contender.subtract) return fullRun;
+    const { figures } = await runOnce(contender, contender.subtract, measures);
+    return {
+      ...fullRun,
+      figures: new Map([...fullRun.figures].map(([key, value]) => [key, value - figures.get(key)!])),
+    };
   } finally {
     await stop?.();
   }
 }
 
-async function extend(outcome: Outcome, contender: Contender, measures: readonly Measure[]): Promise<void> {
+/** Adds one sample to the outcome, or records why the run failed or its answer was wrong. */
+async function addSample(outcome: Outcome, contender: Contender, measures: readonly Measure[]): Promise<void> {
   try {
-    const next = await sample(contender, measures);
-    const faults = (next.answer && contender.faults?.(next.answer)) ?? [];
-    if (faults.length > 0) outcome.trouble = { kind: 'wrong', detail: faults.join('; ') };
-    else outcome.samples.push(next);
+    const sample = await takeSample(contender, measures);
+    const mistakes = (sample.answer && contender.check?.(sample.answer)) ?? [];
+    if (mistakes.length > 0) outcome.problem = { kind: 'wrong', detail: mistakes.join('; ') };
+    else outcome.samples.push(sample);
   } catch (error) {
-    outcome.trouble = failure(error);
+    outcome.problem = describeFailure(error);
   }
 }
 
-/** Interleaves the contenders, so that a slow spell of the machine falls on all of them. */
+/** Runs each contender `repeats` times. The runs are interleaved, so that a slow period affects all of them alike. */
 export async function measure(job: Job, repeats: number): Promise<Map<Contender, Outcome>> {
   const measures = [...new Set(job.comparisons.map(({ measure }) => measure))];
-  const probes = measures.flatMap((measure) => PROBES[measure]?.needs ?? []);
+  const meterTools = measures.flatMap((measure) => METERS[measure]?.needs ?? []);
   const outcomes = new Map<Contender, Outcome>();
   for (const contender of [job.ours, ...job.comparisons.map(({ against }) => against)]) {
     if (typeof contender === 'object')
-      outcomes.set(contender, { samples: [], trouble: obstacle([...contender.needs, ...probes]) });
+      outcomes.set(contender, { samples: [], problem: prepareTools([...contender.needs, ...meterTools]) });
   }
   for (let round = 1; round <= repeats; round++) {
     for (const [contender, outcome] of outcomes) {
-      if (!outcome.trouble) await extend(outcome, contender, measures);
-      const news = outcome.trouble?.kind ?? outcome.samples[round - 1].figures.get(measures[0])?.toFixed(2);
-      console.error(`${job.name} ${round}/${repeats}: ${contender.label} ${news}`);
+      if (!outcome.problem) await addSample(outcome, contender, measures);
+      const progress = outcome.problem?.kind ?? outcome.samples[round - 1].figures.get(measures[0])?.toFixed(2);
+      console.error(`${job.name} ${round}/${repeats}: ${contender.label} ${progress}`);
     }
   }
   return outcomes;

@@ -1,4 +1,6 @@
-"""Euler for the `cir` model in Diffrax on JAX's CPU back end, on one core: f32, vectorised over blocks of paths.
+"""A benchmark peer: Euler's scheme for the `cir` model in Diffrax, on one core of JAX's CPU back end.
+
+It works in f32, is vectorised over blocks of paths, and prints the moments in the form of sdegpu's JSON result.
 
 Usage: diffrax_euler.py PATHS
 """
@@ -8,7 +10,7 @@ import os
 import sys
 import time
 
-# The benchmark divides the time by the cores, so XLA must not find the others.
+# The benchmark divides the time by the number of cores, so XLA must be confined to one.
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 os.environ["JAX_PLATFORMS"] = "cpu"
@@ -18,7 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from moments import describe
+from moments import series_from_moments
 
 ALPHA, KAPPA, THETA, SIGMA, RHO, V0 = 0.1, 0.29368, 0.07935, 0.11425, -0.2, 0.1
 STEPS, DT = 1000, 0.01
@@ -32,18 +34,19 @@ def drift(t, y, args):
 
 def diffusion(t, y, args):
     price, variance = y
-    spread = jnp.sqrt(jnp.maximum(variance, 0))
-    return jnp.stack([price * spread, SIGMA * spread])
+    volatility = jnp.sqrt(jnp.maximum(variance, 0))
+    return jnp.stack([price * volatility, SIGMA * volatility])
 
 
 class CorrelatedTerm(diffrax.ControlTerm):
-    """Gives each state a noise of its own, so that no matrix is built."""
+    """Multiplies each state's volatility by its own correlated noise, which avoids building a diffusion matrix."""
 
-    def prod(self, spreads, control):
-        return spreads * jnp.stack([control[0], RHO * control[0] + (1 - RHO**2) ** 0.5 * control[1]])
+    def prod(self, volatilities, control):
+        return volatilities * jnp.stack([control[0], RHO * control[0] + (1 - RHO**2) ** 0.5 * control[1]])
 
 
-def powers(t, y, args):
+def power_sums(t, y, args):
+    """Returns the sums over a block of the first four powers of log(price) and of variance - V0."""
     x = jnp.stack([jnp.log(y[0]), y[1] - V0])
     square = x * x
     return jnp.stack([part.sum(axis=1) for part in (x, square, square * x, square * square)], axis=1)
@@ -51,7 +54,7 @@ def powers(t, y, args):
 
 @jax.jit
 def run_block(key):
-    """A block is one large system, so that each step sums its own moments and no path is stored."""
+    """Solves a block of paths as one large system, so that each step saves only sums and no path is stored."""
     noise = diffrax.UnsafeBrownianPath(shape=(2, BLOCK), key=key, levy_area=diffrax.BrownianIncrement)
     terms = diffrax.MultiTerm(diffrax.ODETerm(drift), CorrelatedTerm(diffusion, noise))
     start = jnp.stack([jnp.ones(BLOCK), jnp.full(BLOCK, V0)])
@@ -62,22 +65,23 @@ def run_block(key):
         STEPS * DT,
         None,
         start,
-        saveat=diffrax.SaveAt(steps=True, fn=powers),
+        saveat=diffrax.SaveAt(steps=True, fn=power_sums),
         stepsize_controller=diffrax.StepTo(jnp.linspace(0, STEPS * DT, STEPS + 1)),
         adjoint=diffrax.DirectAdjoint(),
         max_steps=STEPS,
     ).ys
 
 
-def main(asked):
-    keys = jax.random.split(jax.random.key(1), -(-asked // BLOCK))
+def main(requested_paths):
+    """Runs the requested number of paths, rounded up to whole blocks. The time excludes compilation."""
+    keys = jax.random.split(jax.random.key(1), -(-requested_paths // BLOCK))
     compiled = run_block.lower(keys[0]).compile()
     start = time.perf_counter()
     sums = sum(np.asarray(compiled(key), np.float64) for key in keys)
     seconds = time.perf_counter() - start
     paths = BLOCK * len(keys)
     log_price, variance = (sums / paths).swapaxes(0, 1).tolist()
-    observables = {"lnP": describe(log_price, paths), "V": describe(variance, paths, V0)}
+    observables = {"lnP": series_from_moments(log_price, paths), "V": series_from_moments(variance, paths, V0)}
     times = [n * DT for n in range(1, STEPS + 1)]
     print(json.dumps({"paths": paths, "seconds": seconds, "times": times, "observables": observables}))
 

@@ -1,5 +1,7 @@
-// Euler for the `cir` model in f32, vectorised across paths and threaded across blocks of paths.
-// Usage: euler PATHS all|end    (moments at every step, or at the last only)
+// A benchmark peer: Euler's scheme for the `cir` model in f32, vectorised across paths and threaded across blocks of
+// paths. It prints the moments in the form of sdegpu's JSON result.
+//
+// Usage: euler PATHS all|end (`all` reports the moments after every step, and `end` only after the last.)
 #include <algorithm>
 #include <chrono>
 #include <cmath>
@@ -12,19 +14,21 @@
 constexpr float ALPHA = 0.1f, KAPPA = 0.29368f, THETA = 0.07935f, SIGMA = 0.11425f, RHO = -0.2f, V0 = 0.1f;
 constexpr int STEPS = 1000;
 constexpr double DT = 0.01;
-constexpr int BLOCK = 512;  // paths that step together; their arrays stay in the first cache
+constexpr int BLOCK = 512;  // The paths that step together. Their arrays fit in the L1 cache.
 constexpr uint32_t SEED = 1;
 
-// Sums of the first four powers about a shift.
+// The sums over paths of the first four powers of (value - shift).
 struct Sums {
   double power[4] = {};
 };
 
+// The states of a block of paths, with enough random numbers for two steps.
 struct Block {
   alignas(64) float price[BLOCK], variance[BLOCK], normal[4][BLOCK];
   alignas(64) uint32_t bits[4][BLOCK];
 };
 
+// Fills `block.bits` with four random words for each path, by Philox4x32-10 with the counter (path, draw).
 static void philox(Block& block, uint32_t firstPath, uint32_t draw) {
 #pragma omp simd
   for (int i = 0; i < BLOCK; i++) {
@@ -43,9 +47,11 @@ static void philox(Block& block, uint32_t firstPath, uint32_t draw) {
   }
 }
 
+// Maps the top 23 bits of a word to a number strictly between 0 and 1.
 static inline float uniform(uint32_t bits) { return (float(int32_t(bits >> 9)) + 0.5f) * 0x1p-23f; }
 
-// Box-Muller. The sine is a shifted cosine because GCC fuses sinf and cosf into a call that it cannot vectorise.
+// Converts rows `pair` and `pair + 1` of the bits to normals by the Box-Muller transform. The sine is written as a
+// shifted cosine, because GCC fuses sinf and cosf into a call that it cannot vectorise.
 static void normals(Block& block, int pair) {
 #pragma omp simd
   for (int i = 0; i < BLOCK; i++) {
@@ -56,17 +62,19 @@ static void normals(Block& block, int pair) {
   }
 }
 
+// Takes one Euler step with the normals in rows `pair` and `pair + 1`.
 static void step(Block& block, int pair) {
-  const float dt = DT, across = sqrtf(1 - RHO * RHO);
+  const float dt = DT, rhoComplement = sqrtf(1 - RHO * RHO);
 #pragma omp simd
   for (int i = 0; i < BLOCK; i++) {
-    const float v = block.variance[i], spread = sqrtf((v > 0 ? v : 0) * dt);
-    const float z1 = block.normal[pair][i], z2 = RHO * z1 + across * block.normal[pair + 1][i];
-    block.price[i] += block.price[i] * (ALPHA * dt + spread * z1);
-    block.variance[i] = v + KAPPA * (THETA - v) * dt + SIGMA * spread * z2;
+    const float v = block.variance[i], volatility = sqrtf((v > 0 ? v : 0) * dt);
+    const float z1 = block.normal[pair][i], z2 = RHO * z1 + rhoComplement * block.normal[pair + 1][i];
+    block.price[i] += block.price[i] * (ALPHA * dt + volatility * z1);
+    block.variance[i] = v + KAPPA * (THETA - v) * dt + SIGMA * volatility * z2;
   }
 }
 
+// Adds the powers of an observable, over the first `count` paths of a block, to `sums`.
 template <class Observable>
 static void accumulate(Sums& sums, int count, Observable observable) {
   float s1 = 0, s2 = 0, s3 = 0, s4 = 0;
@@ -78,12 +86,13 @@ static void accumulate(Sums& sums, int count, Observable observable) {
   sums.power[0] += s1, sums.power[1] += s2, sums.power[2] += s3, sums.power[3] += s4;
 }
 
-static void printSeries(const char* name, const std::vector<double>& values, const char* after) {
+static void printSeries(const char* name, const std::vector<double>& values, const char* suffix) {
   printf("\"%s\":[", name);
   for (size_t i = 0; i < values.size(); i++) printf("%s%.10g", i ? "," : "", values[i]);
-  printf("]%s", after);
+  printf("]%s", suffix);
 }
 
+// Prints the mean, the variance and their standard errors at each output, as JSON fields.
 static void printMoments(const std::vector<Sums>& outputs, double shift, double paths) {
   std::vector<double> mean, meanError, variance, varianceError;
   for (const Sums& sums : outputs) {
@@ -102,19 +111,19 @@ static void printMoments(const std::vector<Sums>& outputs, double shift, double 
 }
 
 int main(int argc, char** argv) {
-  const double asked = argc == 3 ? atof(argv[1]) : 0;
-  if (!(asked >= 2 && asked <= 4e9) || (strcmp(argv[2], "all") && strcmp(argv[2], "end"))) {
+  const double requestedPaths = argc == 3 ? atof(argv[1]) : 0;
+  if (!(requestedPaths >= 2 && requestedPaths <= 4e9) || (strcmp(argv[2], "all") && strcmp(argv[2], "end"))) {
     fprintf(stderr, "usage: euler PATHS all|end, with 2 to 4e9 paths\n");
     return 2;
   }
   const auto start = std::chrono::steady_clock::now();
-  const int64_t paths = asked;
-  const int stride = strcmp(argv[2], "all") ? STEPS : 1, outputs = STEPS / stride;
+  const int64_t paths = requestedPaths;
+  const int stepsPerOutput = strcmp(argv[2], "all") ? STEPS : 1, outputs = STEPS / stepsPerOutput;
   std::vector<Sums> logPrice(outputs), variance(outputs);
 
 #pragma omp parallel
   {
-    std::vector<Sums> ownLogPrice(outputs), ownVariance(outputs);
+    std::vector<Sums> threadLogPrice(outputs), threadVariance(outputs);
     Block block;
 #pragma omp for schedule(dynamic, 4)
     for (int64_t first = 0; first < paths; first += BLOCK) {
@@ -126,23 +135,23 @@ int main(int argc, char** argv) {
         if (pair == 0) philox(block, first, n / 2);
         normals(block, pair);
         step(block, pair);
-        if ((n + 1) % stride) continue;
-        accumulate(ownLogPrice[n / stride], count, [&](int i) { return logf(block.price[i]); });
-        accumulate(ownVariance[n / stride], count, [&](int i) { return block.variance[i] - V0; });
+        if ((n + 1) % stepsPerOutput) continue;
+        accumulate(threadLogPrice[n / stepsPerOutput], count, [&](int i) { return logf(block.price[i]); });
+        accumulate(threadVariance[n / stepsPerOutput], count, [&](int i) { return block.variance[i] - V0; });
       }
     }
 #pragma omp critical
-    for (int at = 0; at < outputs; at++) {
+    for (int output = 0; output < outputs; output++) {
       for (int k = 0; k < 4; k++) {
-        logPrice[at].power[k] += ownLogPrice[at].power[k];
-        variance[at].power[k] += ownVariance[at].power[k];
+        logPrice[output].power[k] += threadLogPrice[output].power[k];
+        variance[output].power[k] += threadVariance[output].power[k];
       }
     }
   }
 
   const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
   std::vector<double> times;
-  for (int at = 1; at <= outputs; at++) times.push_back(at * stride * DT);
+  for (int output = 1; output <= outputs; output++) times.push_back(output * stepsPerOutput * DT);
   printf("{\"paths\":%lld,\"seconds\":%.6f,", (long long)paths, seconds.count());
   printSeries("times", times, ",\"observables\":{\"lnP\":{");
   printMoments(logPrice, 0, paths);

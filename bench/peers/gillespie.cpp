@@ -1,4 +1,7 @@
-// Gillespie's direct method on test/cases/reaction-birth-death.yaml, on all cores. Usage: gillespie PATHS
+// A benchmark peer: Gillespie's direct method for test/cases/reaction-birth-death.yaml, on all cores. It prints the
+// mean population at t = 0, 1, ..., 50.
+//
+// Usage: gillespie PATHS
 #include <omp.h>
 
 #include <cstdlib>
@@ -16,16 +19,18 @@ int main(int, char** argv) {
   const double start = omp_get_wtime();
 #pragma omp parallel reduction(+ : sums, squares)
   {
-    std::mt19937_64 bits(1 + omp_get_thread_num());
-    const auto uniform = [&] { return (long(bits() >> 11) + 0.5) * 0x1p-53; };
+    std::mt19937_64 generator(1 + omp_get_thread_num());
+    const auto uniform = [&] { return (long(generator() >> 11) + 0.5) * 0x1p-53; };
 #pragma omp for
     for (long path = 0; path < paths; path++) {
       double x = 100, t = 0;
       for (int output = 0; output < OUTPUTS;) {
-        const double births = BIRTH * x, total = births + DEATH * x;
-        t = total > 0 ? t - std::log(uniform()) / total : OUTPUTS;
+        const double birthRate = BIRTH * x, totalRate = birthRate + DEATH * x;
+        // Advance to the next reaction, or past the end if the population has died out. The outputs before that time
+        // see the current population.
+        t = totalRate > 0 ? t - std::log(uniform()) / totalRate : OUTPUTS;
         for (; output < OUTPUTS && output < t; output++) sums[output] += x, squares[output] += x * x;
-        x += uniform() * total < births ? 1 : -1;
+        x += uniform() * totalRate < birthRate ? 1 : -1;
       }
     }
   }

@@ -1,4 +1,8 @@
-"""The calls of test/cases/hard-zero-variance.yaml and models/heston-call.yaml. Both have the spot and the strike 100."""
+"""The parameters and exact prices of the Heston call options that the QuantLib peers price.
+
+They are those of test/cases/hard-zero-variance.yaml and models/heston-call.yaml. Both have a spot and a strike of
+100.
+"""
 
 from collections import namedtuple
 

@@ -1,10 +1,13 @@
-"""Raw moments to the series of an sdegpu result."""
+"""Converts a Python peer's raw moments to the statistics that an sdegpu result holds."""
 
 from math import sqrt
 
 
-def describe(raw, paths, shift=0.0):
-    """`raw` has, for each output, the means of the first four powers of (value - shift)."""
+def series_from_moments(raw, paths, shift=0.0):
+    """Returns the mean, the variance and their standard errors at each output.
+
+    For each output, `raw` holds the means over the paths of the first four powers of (value - shift).
+    """
     series = {"mean": [], "meanError": [], "variance": [], "varianceError": []}
     for m1, m2, m3, m4 in raw:
         second = max(m2 - m1**2, 0.0)

@@ -1,9 +1,10 @@
-"""QuantLib's Heston Monte Carlo on one of heston_calls.py, on one core.
+"""A benchmark peer: QuantLib's Monte Carlo engine for one of the calls in heston_calls.py, on one core.
 
 Usage: quantlib_heston.py CALL SAMPLES STEPS pseudorandom|lowdiscrepancy [antithetic]
 
-Its Sobol points come with no error. So that is taken from the scatter of the sequence's first blocks of SAMPLES points,
-a power of two, and the time is that of one block.
+QuantLib reports no error with Sobol points (`lowdiscrepancy`). So the error is estimated as the standard deviation
+of the prices from successive blocks of SAMPLES points, which should be a power of two. The reported time is that of
+one block.
 """
 
 import json
@@ -18,7 +19,7 @@ BLOCKS = 8
 
 
 def price(call, samples, steps, points, antithetic):
-    """The option, priced, and the seconds that it took."""
+    """Prices the option, and returns it with the seconds that the pricing took."""
     today = ql.Date(1, 1, 2020)
     ql.Settings.instance().evaluationDate = today
     rate, zero = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual365Fixed())) for r in (call.rate, 0.0))
@@ -42,12 +43,13 @@ def main(call, samples, steps, points, antithetic):
         option, seconds = price(call, samples, steps, points, antithetic)
         mean, error = option.NPV(), option.errorEstimate()
     else:
-        # The engine leaves out point 0, and always starts at the beginning.
+        # The engine skips point 0 and always starts from the beginning of the sequence. So the sum over a block is
+        # found as the difference between two runs.
         counts = [samples * (i + 1) - 1 for i in range(BLOCKS + 1)]
         runs = [price(call, count, steps, points, antithetic) for count in counts]
         totals = [count * option.NPV() for count, (option, _) in zip(counts, runs)]
         error = statistics.stdev((b - a) / samples for a, b in zip(totals, totals[1:]))
-        mean, seconds = runs[0][0].NPV(), samples * sum(own for _, own in runs) / sum(counts)
+        mean, seconds = runs[0][0].NPV(), samples * sum(run_seconds for _, run_seconds in runs) / sum(counts)
     answer = {"call": {"mean": [mean], "meanError": [error]}}
     print(json.dumps({"paths": samples, "seconds": seconds, "times": [call.years], "observables": answer}))
 

@@ -1,10 +1,13 @@
-"""The bias of Andersen's QE scheme on one of heston_calls.py, by number of steps.
+"""Computes the bias of Andersen's quadratic-exponential (QE) scheme for one of the calls in heston_calls.py.
 
-Simulation would need 10^8 paths to resolve it. Instead, given the variances at both ends of a step the scheme's
-log-price is normal, so its transform follows by quadrature backwards over a grid of variances, and the price from
-Lewis's formula. The last column is the work, in path-steps, for a root-mean-square error of ERROR at unit spread.
+The benchmark uses it to give QuantLib its cheapest number of steps. Resolving the bias by simulation would take
+10^8 paths. However, given the variances at both ends of a step, the scheme's log-price is normal. So its Fourier
+transform follows by backward quadrature over a grid of variances, and the price follows from Lewis's formula.
 
-Usage: quantlib_qe_bias.py CALL ERROR STEPS...    (a few seconds each)
+Usage: quantlib_qe_bias.py CALL ERROR STEPS...
+
+Each number of steps takes a few seconds. The columns are the variant of the scheme, the steps, the bias, and the
+work (paths times steps) to reach a root-mean-square error of ERROR if the payoff's variance were 1.
 """
 
 import sys
@@ -14,33 +17,43 @@ from heston_calls import CALLS
 from scipy import sparse
 
 RATE, V0, KAPPA, THETA, SIGMA, RHO, YEARS, EXACT = CALLS[sys.argv[1]]
-POINTS, HIGHEST, ERROR = 1200, 16, float(sys.argv[2])
-GRID = HIGHEST * np.linspace(0, 1, POINTS) ** 3
+POINTS, MAX_VARIANCE, ERROR = 1200, 16, float(sys.argv[2])
+# The grid of variances is cubic, so that it is finest near zero.
+GRID = MAX_VARIANCE * np.linspace(0, 1, POINTS) ** 3
 
 
-def gauss(count, low, high):
+def gauss_legendre(count, low, high):
+    """Returns the nodes and weights of Gauss-Legendre quadrature on [low, high]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2
 
 
 def interpolation(values, weights):
-    """The matrix whose row i is the weighted sum, over values[i], of the cubic interpolant on the grid."""
-    place = np.cbrt(np.minimum(values / HIGHEST, 1)) * (POINTS - 1)
-    first = np.clip(place.astype(int) - 1, 0, POINTS - 4)
+    """Returns the matrix that maps a function on the grid to weighted sums of its cubic interpolant.
+
+    Row i sums the interpolant at the points `values[i]` with the weights `weights[i]`.
+    """
+    position = np.cbrt(np.minimum(values / MAX_VARIANCE, 1)) * (POINTS - 1)
+    first = np.clip(position.astype(int) - 1, 0, POINTS - 4)
     rows = np.repeat(np.arange(len(values)), values.shape[1])
     matrix = 0
     for k in range(4):
-        basis = np.prod([(place - first - j) / (k - j) for j in range(4) if j != k], axis=0)
+        basis = np.prod([(position - first - j) / (k - j) for j in range(4) if j != k], axis=0)
         entries = ((weights * basis).ravel(), (rows, (first + k).ravel()))
         matrix = matrix + sparse.csr_matrix(entries, (len(values), POINTS))
     return matrix
 
 
 def transition(dt):
+    """Returns the matrix that maps a function of the variance to its expectation after one QE step.
+
+    With psi = variance / mean^2 of the next value, the scheme draws a scaled square of a shifted normal if psi <
+    1.5, and otherwise an exponential variable with an atom at zero.
+    """
     decay, v = np.exp(-KAPPA * dt), GRID[:, None]
     mean = THETA + (v - THETA) * decay
     psi = SIGMA**2 * (1 - decay) / KAPPA * (v * decay + THETA * (1 - decay) / 2) / mean**2
-    x, dx = gauss(200, 0, 1)
+    x, dx = gauss_legendre(200, 0, 1)
     inverse = 2 / np.minimum(psi, 1.5)
     b2, z = inverse - 1 + np.sqrt(inverse * (inverse - 1)), 14 * x - 7
     quadratic = mean / (1 + b2) * (np.sqrt(b2) + z) ** 2, 14 * dx * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -52,21 +65,28 @@ def transition(dt):
 
 
 def price(steps, martingale):
+    """Returns the scheme's expected price with `steps` steps, with or without the martingale correction."""
     dt = YEARS / steps
-    move = transition(dt)
-    drift, spread = dt / 2 * (KAPPA * RHO / SIGMA - 0.5), dt / 2 * (1 - RHO**2)
-    before, after = (drift - RHO / SIGMA) * GRID - RHO * KAPPA * THETA * dt / SIGMA, (drift + RHO / SIGMA) * GRID
+    expectation = transition(dt)
+    drift, variance_weight = dt / 2 * (KAPPA * RHO / SIGMA - 0.5), dt / 2 * (1 - RHO**2)
+    # A step adds `start_term` and `end_term` to the log-price, which depend on the variance at its start and its end,
+    # and a normal whose variance is `variance_weight` times the sum of those two variances.
+    start_term, end_term = (drift - RHO / SIGMA) * GRID - RHO * KAPPA * THETA * dt / SIGMA, (drift + RHO / SIGMA) * GRID
     if martingale:
-        before = -np.log(move @ np.exp(after + spread / 2 * GRID)) - spread / 2 * GRID
-    u, du = map(np.concatenate, zip(gauss(16, 0, 2), gauss(16, 2, 12), gauss(32, 12, 80)))
+        start_term = -np.log(expectation @ np.exp(end_term + variance_weight / 2 * GRID)) - variance_weight / 2 * GRID
+    u, du = map(np.concatenate, zip(gauss_legendre(16, 0, 2), gauss_legendre(16, 2, 12), gauss_legendre(32, 12, 80)))
     z = 0.5 + 1j * u
-    leaving, arriving = (np.exp(np.outer(x, z) + np.outer(spread / 2 * GRID, z**2)) for x in (before, after))
+    leaving, arriving = (
+        np.exp(np.outer(x, z) + np.outer(variance_weight / 2 * GRID, z**2)) for x in (start_term, end_term)
+    )
     transform = np.ones_like(leaving)
     for _ in range(steps):
-        transform = leaving * (move @ (arriving * transform))
+        transform = leaving * (expectation @ (arriving * transform))
     forward = np.ones(POINTS)
     for _ in range(steps):
-        forward = np.exp(before + spread / 2 * GRID) * (move @ (np.exp(after + spread / 2 * GRID) * forward))
+        forward = np.exp(start_term + variance_weight / 2 * GRID) * (
+            expectation @ (np.exp(end_term + variance_weight / 2 * GRID) * forward)
+        )
     start = interpolation(np.array([[V0]]), 1.0)
     discounted = (start @ transform)[0] * np.exp((1j * u - 0.5) * RATE * YEARS)
     return 100 * ((start @ forward)[0] - np.sum(du * discounted.real / (u**2 + 0.25)) / np.pi)

@@ -1,6 +1,6 @@
-"""Runs the compiled cir.xmds and prints its moments as JSON.
+"""A benchmark peer: runs the program that XMDS2 built from cir.xmds, and prints its moments as JSON.
 
-Usage: xmds_cir.py FOLDER    (where xmds2 has built it)
+Usage: xmds_cir.py FOLDER, where FOLDER holds the built program.
 """
 
 import json
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from xml.etree import ElementTree
 
-from moments import describe
+from moments import series_from_moments
 
 V0 = 0.1
 
@@ -22,10 +22,11 @@ def main(folder):
     output = ElementTree.parse(Path(folder, "xmds-cir.xsil"))
     paths = int(output.find("driver").get("paths"))
     table = "".join(output.find("XSIL/Array[@Name='data']/Stream").itertext())
+    # Each row holds the time, four raw moments of log(P), and four raw moments of V - V0.
     rows = [[float(word) for word in line.split()] for line in table.strip().splitlines()]
     observables = {
-        "lnP": describe([row[1:5] for row in rows], paths),
-        "V": describe([row[5:9] for row in rows], paths, V0),
+        "lnP": series_from_moments([row[1:5] for row in rows], paths),
+        "V": series_from_moments([row[5:9] for row in rows], paths, V0),
     }
     times = [row[0] for row in rows]
     print(json.dumps({"paths": paths, "seconds": seconds, "times": times, "observables": observables}))

@@ -1,9 +1,11 @@
 /**
- * Model number n, with the options of its run and its true answers.
+ * Generates random models with exact answers. A model is determined by its number, which selects its family and seeds
+ * the random choices. Changing the order or the count of those choices changes the models.
  *
- * A family draws a `model` and its `observables`. Each of those has a `text`, and `answers(parameters)` with one
- * answer for each output after the start, or undefined where none is known. `sensitive` lists the parameters that the
- * answers can be differentiated by, if not all.
+ * A family is a function of `(random, time)` that returns `{ model, observables, sensitive }`. Each observable has its
+ * expression as `text`, and a function `answers(parameters)`. That returns an exact answer (see oracle/answer.js) for
+ * each output after the start, or undefined where none is known. `sensitive` lists the parameters with respect to which
+ * the answers may be differentiated, and defaults to all of them.
  */
 import { stringify } from 'yaml';
 import { bounds } from './families/bounds.js';
@@ -23,7 +25,7 @@ import { variables } from './families/variables.js';
 import { randomFor } from './random.js';
 import { drawTime } from './time.js';
 
-const DRAWERS = {
+const FAMILY_FUNCTIONS = {
   diffusions,
   clocks,
   jumps,
@@ -42,43 +44,53 @@ const DRAWERS = {
   walls,
   reactions,
 };
-export const FAMILIES = Object.keys(DRAWERS);
+export const FAMILIES = Object.keys(FAMILY_FUNCTIONS);
 
-/** The judge's bound is then about 2% of a standard deviation for a mean, and 3% of a normal variance. */
+/** With this many paths, the judge allows about 2% of a standard deviation in a mean, and 3% in a normal variance. */
 const PATHS = 65_536;
-/** Every method converges slowly in the first two families, so their steps grow fast with the paths. A lattice is large. */
+/**
+ * The path counts of the expensive families. Every method converges slowly on bridges and switches, so the number of
+ * steps grows quickly with the number of paths. A lattice has many states.
+ */
 const FEWER_PATHS = { bridges: 16_384, switches: 16_384, lattices: 16_384 };
 
+/** Returns the name of a model's family. The families take turns. */
 export const familyOf = (number) => FAMILIES[number % FAMILIES.length];
 
-function slopes(answers, parameters, by) {
-  const nudge = 1e-5 * (Math.abs(parameters[by]) || 1);
-  const [up, down] = [nudge, -nudge].map((change) => answers({ ...parameters, [by]: parameters[by] + change }));
-  return up.map((answer, i) => answer && (answer.mean - down[i].mean) / (2 * nudge));
+/** Returns the derivative of each output's exact mean with respect to a parameter, by central differences. */
+function meanDerivatives(answers, parameters, parameter) {
+  const perturbation = 1e-5 * (Math.abs(parameters[parameter]) || 1);
+  const [up, down] = [perturbation, -perturbation].map((change) =>
+    answers({ ...parameters, [parameter]: parameters[parameter] + change }),
+  );
+  return up.map((answer, i) => answer && (answer.mean - down[i].mean) / (2 * perturbation));
 }
 
-/** `drawer` may take the place of the number's family. */
-export function draw(number, drawer = DRAWERS[familyOf(number)]) {
+/**
+ * Returns model `number` as YAML, with the options for its run, its output `times`, and its exact answers as `truths`.
+ * Passing `drawFamily` overrides the family that the number selects.
+ */
+export function draw(number, drawFamily = FAMILY_FUNCTIONS[familyOf(number)]) {
   const random = randomFor(number);
   const time = drawTime(random);
-  const { model, observables, sensitive } = drawer(random, time);
+  const { model, observables, sensitive } = drawFamily(random, time);
   const { parameters } = model;
 
-  const by = random.chance(0.2) && random.pick(...(sensitive ?? Object.keys(parameters)));
+  const parameter = random.chance(0.2) && random.pick(...(sensitive ?? Object.keys(parameters)));
   const truths = observables.map(({ text, answers }) => ({
     name: text,
     answers: answers(parameters),
-    slopes: by ? slopes(answers, parameters, by) : [],
+    slopes: parameter ? meanDerivatives(answers, parameters, parameter) : [],
   }));
   const hasQuantiles = truths.some(({ answers }) => answers.at(-1)?.quantile);
-  // With a seed of its own, each model's errors are independent of the others'.
+  // Each model has its own seed, so that the errors of different models are independent.
   const options = {
     paths: FEWER_PATHS[familyOf(number)] ?? PATHS,
     seed: number + 1,
-    ...(by && { sensitivity: [by] }),
+    ...(parameter && { sensitivity: [parameter] }),
     ...(random.chance(0.12) && { antithetic: true }),
     ...(hasQuantiles && random.chance(0.4) && { quantiles: random.some(2, [0.01, 0.1, 0.5, 0.95]) }),
   };
-  const yaml = stringify({ ...model, time: time.written, observe: truths.map(({ name }) => name) }, { lineWidth: 0 });
+  const yaml = stringify({ ...model, time: time.section, observe: truths.map(({ name }) => name) }, { lineWidth: 0 });
   return { number, family: familyOf(number), yaml, options, times: time.outputs, truths };
 }

@@ -1,90 +1,132 @@
-/** Verdicts on one run, and on many together. Faults are in capitals. */
+/**
+ * Judges the result of a random model. A run must either be right within its errors or warn that it is not, and it must
+ * not warn without cause. The judge returns findings, each with a `kind` and a `text`. A kind in capitals is a fault,
+ * which fails the test, and a kind in lower case is only a note.
+ */
 import { compare } from './compare.js';
 import { sum } from './oracle/numerics.js';
 
-const BIAS = /\bbias|not reliable/i;
-const TAILS = /a few paths|heavy tail|rarer than/i;
-/** Every run here leaves the step and the tolerance to the pilot. */
-const STALE = /without --(step|tol)|pilot chooses/i;
+/** Matches the warnings that a result may be biased or unreliable. */
+const BIAS_WARNING = /\bbias|not reliable/i;
+/** Matches the warnings about heavy tails and unseen rare events (src/verify/warnings.ts). */
+const TAIL_WARNING = /a few paths|heavy tail|rarer than/i;
+/** Matches advice to leave the step and the tolerance to the pilot, which is useless because every run here does so. */
+const STALE_ADVICE = /without --(step|tol)|pilot chooses/i;
 
-/** A standard error is inflated at this many times the exact one. Where tails are tame, it is good to a few per cent. */
-const INFLATED = 1.5;
-/** No warning of tails is called for below this kurtosis. */
-const TAME_KURTOSIS = 30;
-const MANY_TRIES = 4096;
-const MOST_WARNED_SHARE = 0.2;
+/** Matches the warning that the GPU rejected a kernel (src/backends/webgpu/device.ts). */
+const KERNEL_WARNING = /could not compile/;
 
+/**
+ * A standard error counts as inflated above this multiple of the exact one. With light tails, a correct one is accurate
+ * to a few per cent.
+ */
+const MAX_ERROR_RATIO = 1.5;
+/** A warning about tails is unjustified at or below this kurtosis. It is a heuristic: ten times that of a normal. */
+const MAX_LIGHT_TAIL_KURTOSIS = 30;
+/** A run is noted as costly above this many step attempts per path. The number affects no verdict. */
+const COSTLY_ATTEMPTS = 4096;
+/**
+ * The largest fraction of runs that may warn of a bias. It is a heuristic, which stops a solver passing by always
+ * warning.
+ */
+const MAX_WARNED_FRACTION = 0.2;
+
+/** Returns whether a finding fails the test. */
 export const isFault = ({ kind }) => kind === kind.toUpperCase();
 
-const digits = (value, count) => Number(value?.toPrecision(count));
-export const describe = ({ label, value, error, truth, bias, biasError }) =>
-  `${label} is ${digits(value, 6)} ± ${digits(error, 2)} (bias ${digits(bias, 2)} ± ${digits(biasError, 2)}), and should be ${digits(truth, 6)}`;
+const round = (value, count) => Number(value?.toPrecision(count));
 
-/** The run states a bias above the standard error here, and the true gap, if it is known, agrees with it. */
-const bearsOut = ({ gap, bias, biasError, error }) =>
+/** Describes one comparison from compare.js in words. */
+export const describe = ({ label, value, error, truth, bias, biasError }) =>
+  `${label} is ${round(value, 6)} ± ${round(error, 2)} (bias ${round(bias, 2)} ± ${round(biasError, 2)}), and should be ${round(truth, 6)}`;
+
+/**
+ * Returns whether a comparison justifies a warning of bias. The reported bias must clearly exceed the standard error,
+ * and must agree with the true error if that is known.
+ */
+const confirmsBias = ({ gap, bias, biasError, error }) =>
   Math.abs(bias) - 2 * biasError > error && !(Math.abs(gap - bias) > 4 * Math.hypot(error, biasError));
 
-export function judge(drawn, result) {
-  const { numbers, unknown } = compare(drawn, result);
-  const misses = numbers.filter(({ excess }) => excess > 1);
-  const ofBias = result.warnings.filter((warning) => BIAS.test(warning));
-  const ofTails = result.warnings.filter((warning) => TAILS.test(warning));
-  const findings = [];
-  const find = (kind, text) => text && findings.push({ kind, text });
+/** Returns whether a warning about tails refers to the observable of a comparison. */
+const mentions = (warning, { name }) => warning.includes(` of ${name}`);
 
-  // Tails excuse a number only where it truly has them: 0 ± 0 for a common event is wrong, whatever is said of it.
-  const names = (warning, { name }) => warning.includes(` ${name}`);
-  const hasTails = (number) => number.kurtosis > TAME_KURTOSIS && ofTails.some((warning) => names(warning, number));
-  const silent = ofBias.length ? undefined : misses.find((miss) => !hasTails(miss));
-  if (silent) find('SILENT MISS', describe(silent));
-  else if (misses.length) find('warned rightly', describe(misses[0]));
-  else if (ofBias.length)
-    find([...numbers, ...unknown].some(bearsOut) ? 'warned rightly' : 'FALSE WARNING', ofBias.join(' '));
-  else {
-    const isCalledFor = (warning) => numbers.some((n) => names(warning, n) && !(n.kurtosis <= TAME_KURTOSIS));
-    find(
-      'FALSE WARNING',
-      ofTails.find((warning) => !isCalledFor(warning)),
-    );
+/** Returns the finding on whether the wrong numbers and the warnings correspond, or undefined if there are neither. */
+function judgeAccuracy({ numbers, unknown }, misses, biasWarnings, tailWarnings) {
+  if (misses.length) {
+    // A warning about tails excuses a number only if it really has heavy tails. For example, 0 ± 0 for the probability
+    // of a common event is wrong whatever the warning says.
+    const isExcused = (miss) =>
+      miss.kurtosis > MAX_LIGHT_TAIL_KURTOSIS && tailWarnings.some((text) => mentions(text, miss));
+    const silentMiss = biasWarnings.length ? undefined : misses.find((miss) => !isExcused(miss));
+    if (silentMiss) return { kind: 'SILENT MISS', text: describe(silentMiss) };
+    return { kind: 'warned rightly', text: describe(misses[0]) };
   }
-  find(
-    'REFUSED KERNEL',
-    result.warnings.find((warning) => /could not compile/.test(warning)),
+  if (biasWarnings.length) {
+    const isJustified = [...numbers, ...unknown].some(confirmsBias);
+    return { kind: isJustified ? 'warned rightly' : 'FALSE WARNING', text: biasWarnings.join(' ') };
+  }
+  // An unknown kurtosis counts in the warning's favour.
+  const mayHaveTails = ({ kurtosis }) => !(kurtosis <= MAX_LIGHT_TAIL_KURTOSIS);
+  const unjustified = tailWarnings.find(
+    (text) => !numbers.some((number) => mentions(text, number) && mayHaveTails(number)),
   );
-  find(
-    'STALE ADVICE',
-    result.warnings.find((warning) => STALE.test(warning)),
-  );
-
-  const inflated = numbers.find((n) => !n.isWild && n.error > INFLATED * n.exactError + n.floor);
-  if (inflated && !misses.length && !ofBias.length)
-    find('INFLATED ERROR', `${describe(inflated)} ± ${digits(inflated.exactError, 2)}`);
-
-  const tries = (result.steps.accepted + result.steps.rejected) / result.paths;
-  if (tries > MANY_TRIES) find('costly', `${Math.round(tries)} tries a path`);
-
-  const scored = misses.length || ofBias.length ? [] : numbers.filter((n) => !n.isWild && n.error > n.floor);
-  return { findings, numbers, scores: scored.map(({ gap, error }) => gap / error), hasWarned: ofBias.length > 0 };
+  return unjustified && { kind: 'FALSE WARNING', text: unjustified };
 }
 
 /**
- * Faults that no single run shows: warning all the time, and errors that are too wide or too narrow throughout.
- * A model's scores share their paths, so each model counts as one degree of freedom, which errs on the safe side.
+ * Judges one run. Returns its `findings`, its comparisons as `numbers`, whether it warned of a bias, and `scores`, the
+ * true errors in units of the reported standard errors. Only a run with no miss and no warning of bias has scores.
+ */
+export function judge(drawn, result) {
+  const comparisons = compare(drawn, result);
+  const { numbers } = comparisons;
+  const misses = numbers.filter(({ excess }) => excess > 1);
+  const warningsLike = (pattern) => result.warnings.filter((warning) => pattern.test(warning));
+  const biasWarnings = warningsLike(BIAS_WARNING);
+  const findings = [];
+
+  const accuracyFinding = judgeAccuracy(comparisons, misses, biasWarnings, warningsLike(TAIL_WARNING));
+  if (accuracyFinding) findings.push(accuracyFinding);
+  const [kernelWarning] = warningsLike(KERNEL_WARNING);
+  if (kernelWarning) findings.push({ kind: 'REFUSED KERNEL', text: kernelWarning });
+  const [staleAdvice] = warningsLike(STALE_ADVICE);
+  if (staleAdvice) findings.push({ kind: 'STALE ADVICE', text: staleAdvice });
+
+  const isClean = !misses.length && !biasWarnings.length;
+  const scorable = isClean ? numbers.filter(({ isHeavyTailed }) => !isHeavyTailed) : [];
+  const inflated = scorable.find(({ error, exactError, floor }) => error > MAX_ERROR_RATIO * exactError + floor);
+  if (inflated) {
+    findings.push({ kind: 'INFLATED ERROR', text: `${describe(inflated)} ± ${round(inflated.exactError, 2)}` });
+  }
+
+  const attempts = (result.steps.accepted + result.steps.rejected) / result.paths;
+  if (attempts > COSTLY_ATTEMPTS)
+    findings.push({ kind: 'costly', text: `${Math.round(attempts)} step attempts per path` });
+
+  const scores = scorable.filter(({ error, floor }) => error > floor).map(({ gap, error }) => gap / error);
+  return { findings, numbers, scores, hasWarned: biasWarnings.length > 0 };
+}
+
+/**
+ * Looks for faults that no single run shows: too many warnings, and standard errors that are consistently too large or
+ * too small. Returns the `faults`, the root mean square of the scores as `spread`, and its `allowed` range. The scores
+ * of one model come from the same paths, so each model counts as one degree of freedom, which is conservative.
  */
 export function judgeTogether(verdicts) {
-  const squares = verdicts
+  const meanSquares = verdicts
     .filter(({ scores }) => scores.length)
     .map(({ scores }) => sum(scores.map((z) => z * z)) / scores.length);
-  const spread = Math.sqrt(sum(squares) / squares.length);
-  // The cube root of a chi-square is close to normal (Wilson and Hilferty). The pilot's aim may add a bias of a half.
-  const v = 2 / (9 * squares.length);
-  const [least, most] = [-4, 4].map((z) => Math.max(1 - v + z * Math.sqrt(v), 0) ** 1.5);
-  const allowed = [least, most * Math.hypot(1, 0.5)];
+  const spread = Math.sqrt(sum(meanSquares) / meanSquares.length);
+  // The cube root of a chi-square variable is nearly normal (Wilson and Hilferty), and four of its standard deviations
+  // are allowed. The upper limit also allows for the pilot's bias target of half a standard error.
+  const cubeRootVariance = 2 / (9 * meanSquares.length);
+  const [lower, upper] = [-4, 4].map((z) => Math.max(1 - cubeRootVariance + z * Math.sqrt(cubeRootVariance), 0) ** 1.5);
+  const allowed = [lower, upper * Math.hypot(1, 0.5)];
   const warned = verdicts.filter(({ hasWarned }) => hasWarned).length;
 
   const faults = [];
   if (spread < allowed[0] || spread > allowed[1]) faults.push('The standard errors do not match the true gaps.');
-  if (warned > MOST_WARNED_SHARE * verdicts.length + 2)
+  if (warned > MAX_WARNED_FRACTION * verdicts.length + 2)
     faults.push(`${warned} of ${verdicts.length} runs warn of a bias.`);
   return { spread, allowed, faults };
 }

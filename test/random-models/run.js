@@ -1,25 +1,31 @@
-/** `npm run test:models`: the long set of random models. It exits with 1 on any fault. */
+/** `npm run test:models` runs and judges many random models, or shows one in detail. It exits with 1 on any fault. */
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { FAMILIES, draw, familyOf } from './draw.js';
 import { describe, isFault, judgeTogether } from './judge.js';
 import { sum } from './oracle/numerics.js';
-import { BACKENDS, PATIENCE, trial } from './trial.js';
+import { BACKENDS, TIME_LIMIT_SECONDS, trial } from './trial.js';
 
-function whole(text) {
+function parseWholeNumber(text) {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
   return Number(text);
 }
 
 const { count, from, backend, only, show, seconds } = new Command('npm run test:models --')
-  .option('--count <n>', 'how many models to run', whole, 300)
-  .option('--from <n>', 'the number of the first', whole, 0)
+  .option('--count <n>', 'how many models to run', parseWholeNumber, 300)
+  .option('--from <n>', 'the number of the first model', parseWholeNumber, 0)
   .addOption(new Option('--backend <name>', 'where to run them').choices(BACKENDS).default('gpu'))
   .addOption(new Option('--only <family>', 'draw from one family').choices(FAMILIES))
-  .option('--show <n>', 'print one model as YAML, run it, and print all its numbers as comments', whole)
-  .option('--seconds <n>', 'after this much processor time, run a model again with fewer paths', whole, PATIENCE)
+  .option('--show <n>', 'print one model as YAML, run it, and print all its numbers as comments', parseWholeNumber)
+  .option(
+    '--seconds <n>',
+    'after this much processor time, run a model again with fewer paths',
+    parseWholeNumber,
+    TIME_LIMIT_SECONDS,
+  )
   .parse()
   .opts();
 
+/** Prints one model as YAML, runs it, and prints its numbers as YAML comments. Returns whether it has a fault. */
 async function showOne(number) {
   const drawn = draw(number);
   const flags = Object.entries(drawn.options).map(([name, value]) => `--${name}${value === true ? '' : ` ${value}`}`);
@@ -36,15 +42,19 @@ async function showOne(number) {
   return findings.some(isFault);
 }
 
+/** Prints a table that counts the findings of each kind in each family. */
 function summarise(verdicts) {
   const kinds = [...new Set(verdicts.flatMap(({ findings }) => findings.map(({ kind }) => kind)))].sort();
-  const row = (own) => ({
-    models: own.length,
-    right: own.filter(({ findings }) => findings.every(({ kind }) => kind === 'costly')).length,
+  const row = (group) => ({
+    models: group.length,
+    right: group.filter(({ findings }) => findings.every(({ kind }) => kind === 'costly')).length,
     ...Object.fromEntries(
-      kinds.map((kind) => [kind, own.filter((v) => v.findings.some((f) => f.kind === kind)).length]),
+      kinds.map((kind) => [
+        kind,
+        group.filter((verdict) => verdict.findings.some((finding) => finding.kind === kind)).length,
+      ]),
     ),
-    seconds: Math.round(sum(own.map(({ took }) => took))),
+    seconds: Math.round(sum(group.map(({ elapsedSeconds }) => elapsedSeconds))),
   });
   const byFamily = (only ? [only] : FAMILIES).map((name) => [
     name,
@@ -53,6 +63,7 @@ function summarise(verdicts) {
   console.table({ ...Object.fromEntries(byFamily), all: row(verdicts) });
 }
 
+/** Runs the chosen range of models, and prints the findings and a summary. Returns whether there is any fault. */
 async function runMany() {
   const verdicts = [];
   for (let number = from; verdicts.length < count; number++) {
@@ -60,15 +71,15 @@ async function runMany() {
     if (only && family !== only) continue;
     const started = performance.now();
     const verdict = await trial(draw(number), backend, seconds);
-    verdicts.push({ ...verdict, family, took: (performance.now() - started) / 1000 });
+    verdicts.push({ ...verdict, family, elapsedSeconds: (performance.now() - started) / 1000 });
     for (const { kind, text } of verdict.findings) console.log(`${number} ${family}: ${kind}: ${text}`);
   }
   summarise(verdicts);
   const { spread, allowed, faults } = judgeTogether(verdicts);
   const ran = verdicts.filter(({ result }) => result?.backend === backend).length;
   console.log(`${ran} of ${count} models gave a result on the ${backend.toUpperCase()}.`);
-  const [found, least, most] = [spread, ...allowed].map((z) => z.toFixed(2));
-  if (spread) console.log(`Gaps are ${found} standard errors (rms); ${least} to ${most} is allowed.`);
+  const [found, lower, upper] = [spread, ...allowed].map((z) => z.toFixed(2));
+  if (spread) console.log(`The true errors are ${found} standard errors (rms); ${lower} to ${upper} is allowed.`);
   for (const fault of faults) console.log(fault);
   return faults.length > 0 || verdicts.some(({ findings }) => findings.some(isFault));
 }

@@ -1,4 +1,8 @@
-"""The reference values of the bundled models that are not the paper's."""
+"""Exact values for the bundled models in models/, other than those from the paper.
+
+Each solver takes a model's parameters. It returns either the mean of each observable at the end, or a list of
+expected values.
+"""
 
 from functools import partial
 
@@ -10,20 +14,24 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 import engines
-from case import bundled, case, expect, parameters, spread
-from generator import central, diffusion, moments
+from case import bundled, case, expect, parameters, expect_moments
+from generator import standardise, diffusion, moments
 from quantlib_cases import prices
 
+# The number of averaging dates in models/asian.yaml.
 FIXINGS = 12
 
 
 def black(forward, strike, deviation):
+    """Returns Black's undiscounted call price. `deviation` is the standard deviation of the log-price."""
     d = log(forward / np.maximum(strike, 1e-300)) / deviation + deviation / 2
     return forward * norm.cdf(d) - strike * norm.cdf(d - deviation)
 
 
 def sabr(p):
-    """Exact for rho = 0: an integral over distance on the hyperbolic plane, against the tail of its heat kernel."""
+    """Prices the call exactly for rho = 0, by integrating the tail of the hyperbolic plane's heat kernel over
+    distance.
+    """
     tau, eta = p.nu**2 * p.T, 1 / (2 * (1 - p.beta))
     q, q0 = (x ** (1 - p.beta) / (1 - p.beta) for x in (p.K, p.F0))
     near, far = p.nu * abs(q - q0) / p.alpha, p.nu * (q + q0) / p.alpha
@@ -41,12 +49,17 @@ def sabr(p):
 
 
 def asian(p):
-    """The sum of fixings is S0 R1 (1 + R2 (1 + ...)) in the returns R; build the law of its logarithm inside out."""
+    """Prices the arithmetic and the geometric Asian call.
+
+    In terms of the returns R between fixings, the sum of the fixings is S0 R1 (1 + R2 (1 + ...)). The density of
+    the logarithm of the bracket is built by quadrature from the innermost term outward, and Black's formula
+    handles R1.
+    """
     n, dt = FIXINGS, p.T / FIXINGS
     drift, deviation = (p.r - p.sigma**2 / 2) * dt, p.sigma * sqrt(dt)
     x, dx = np.linspace(-2, 5, 1401, retstep=True)
-    move = norm.pdf(x[:, None] - log(1 + exp(x)), drift, deviation) * dx
-    weights = np.linalg.matrix_power(move, n - 2) @ norm.pdf(x, drift, deviation) * dx
+    transition = norm.pdf(x[:, None] - log(1 + exp(x)), drift, deviation) * dx
+    weights = np.linalg.matrix_power(transition, n - 2) @ norm.pdf(x, drift, deviation) * dx
     arithmetic = weights @ black(p.S0 * exp(p.r * dt) * (1 + exp(x)) / n, p.K, deviation)
     variance = deviation**2 * (n + 1) * (2 * n + 1) / (6 * n)
     geometric = black(p.S0 * exp(drift * (n + 1) / 2 + variance / 2), p.K, sqrt(variance))
@@ -54,15 +67,21 @@ def asian(p):
 
 
 def basket(p):
+    """Prices the call by Black's formula in the third asset and Gauss-Hermite quadrature over the other two."""
     sigmas = np.array([p.sigma1, p.sigma2, p.sigma3]) * sqrt(p.T)
-    loads = sigmas[:, None] * np.linalg.cholesky(p.rho + (1 - p.rho) * np.eye(3))
+    loadings = sigmas[:, None] * np.linalg.cholesky(p.rho + (1 - p.rho) * np.eye(3))
     z, w = np.polynomial.hermite_e.hermegauss(120)
-    thirds = [p.S0 / 3 * exp(p.r * p.T - s**2 / 2 + a * z[:, None] + b * z) for s, (a, b, _) in zip(sigmas, loads)]
-    calls = black(thirds[2] * exp(loads[2, 2] ** 2 / 2), p.K - thirds[0] - thirds[1], loads[2, 2])
+    weighted_prices = [
+        p.S0 / 3 * exp(p.r * p.T - s**2 / 2 + a * z[:, None] + b * z) for s, (a, b, _) in zip(sigmas, loadings)
+    ]
+    calls = black(
+        weighted_prices[2] * exp(loadings[2, 2] ** 2 / 2), p.K - weighted_prices[0] - weighted_prices[1], loadings[2, 2]
+    )
     return {"call": exp(-p.r * p.T) * w @ calls @ w / (2 * pi)}
 
 
 def bond(p):
+    """Prices the zero-coupon bond by the formula of Cox, Ingersoll and Ross."""
     gamma = sqrt(p.kappa**2 + 2 * p.sigma**2)
     growth = exp(gamma * p.T) - 1
     divisor = (gamma + p.kappa) * growth + 2 * gamma
@@ -71,8 +90,13 @@ def bond(p):
 
 
 def double_well(p, points=120):
-    def backward(low, high, payoff, absorbing):
-        """Chebyshev collocation. At an end where the drift is strong and inward, the noise can be left out."""
+    """Returns the moments of X and the probability that it has crossed zero, from Kolmogorov's backward equation."""
+
+    def solve_backward(low, high, payoff, absorbing):
+        """Returns the expected payoff, by Chebyshev collocation on [low, high]. The upper end may be absorbing.
+
+        The diffusion term is dropped at the ends. That is harmless where the drift is strong and points inward.
+        """
         chebyshev = np.polynomial.chebyshev
         u = -np.cos(pi * np.arange(points + 1) / points)
         x, fit = low + (high - low) * (u + 1) / 2, np.linalg.inv(chebyshev.chebvander(u, points))
@@ -83,27 +107,34 @@ def double_well(p, points=120):
         generator[-1] *= not absorbing
         return chebyshev.chebval(2 * (p.X0 - low) / (high - low) - 1, fit @ expm(generator * p.T) @ payoff(x))
 
-    position = central(*(backward(-3, 3, lambda x: x**n, False) for n in range(1, 5)))
-    return spread("X", p.T, *position) + [expect("crossed", p.T, backward(-3, 0, lambda x: 1.0 * (x == 0), True))]
+    position = standardise(*(solve_backward(-3, 3, lambda x: x**n, False) for n in range(1, 5)))
+    return expect_moments("X", p.T, *position) + [
+        expect("crossed", p.T, solve_backward(-3, 0, lambda x: 1.0 * (x == 0), True))
+    ]
 
 
 def gene_expression(p):
+    """Returns the moments of the mRNA count M and the protein count P in the chemical Langevin model."""
     one, m, protein = (0, 0), (1, 0), (0, 1)
     generate = diffusion(
         [{one: p.kM, m: -p.gM}, {m: p.kP, protein: -p.gP}],
         {(0, 0): {one: p.kM, m: p.gM}, (1, 1): {m: p.kP, protein: p.gP}},
     )
-    return [e for i, name in enumerate("MP") for e in spread(name, p.T, *moments(generate, [p.M0, p.P0], p.T, i))]
+    return [
+        e for i, name in enumerate("MP") for e in expect_moments(name, p.T, *moments(generate, [p.M0, p.P0], p.T, i))
+    ]
 
 
-def computed(name, source, solve):
+def solved_case(name, source, solve):
+    """Returns the case for a bundled model whose exact values come from `solve`."""
     p = parameters(bundled(name))
-    found = solve(p)
-    expected = found if isinstance(found, list) else [expect(key, p.T, value) for key, value in found.items()]
+    solution = solve(p)
+    expected = solution if isinstance(solution, list) else [expect(key, p.T, value) for key, value in solution.items()]
     return case(bundled(name), source, expected)
 
 
 def cases():
+    """Returns this file's cases by name."""
     european = {"call": engines.european, "put": partial(engines.european, kind=engines.PUT)}
     styles = {"knockOut": ql.Barrier.DownOut, "knockIn": ql.Barrier.DownIn}
     barriers = {name: partial(engines.barrier, style=style) for name, style in styles.items()}
@@ -113,10 +144,10 @@ def cases():
         "merton": prices(bundled("merton"), "blackFormula in Merton's series", {"call": engines.merton}),
         "bates": prices(bundled("bates"), "BatesEngine", {"call": engines.bates}),
         "barrier": prices(bundled("barrier"), "AnalyticBarrierEngine", barriers),
-        "sabr": computed("sabr", "Quadrature of the heat-kernel formula for zero correlation", sabr),
-        "asian": computed("asian", "Quadrature over one fixing after another, and Black's formula", asian),
-        "basket": computed("basket", "Black's formula in one price, Gauss-Hermite quadrature over two", basket),
-        "cir-bond": computed("cir-bond", "Cox, Ingersoll and Ross's formula", bond),
-        "double-well": computed("double-well", "Chebyshev collocation of the backward equation", double_well),
-        "chemical-langevin": computed("chemical-langevin", "Moments from the generator", gene_expression),
+        "sabr": solved_case("sabr", "Quadrature of the heat-kernel formula for zero correlation", sabr),
+        "asian": solved_case("asian", "Quadrature over one fixing after another, and Black's formula", asian),
+        "basket": solved_case("basket", "Black's formula in one price, Gauss-Hermite quadrature over two", basket),
+        "cir-bond": solved_case("cir-bond", "Cox, Ingersoll and Ross's formula", bond),
+        "double-well": solved_case("double-well", "Chebyshev collocation of the backward equation", double_well),
+        "chemical-langevin": solved_case("chemical-langevin", "Moments from the generator", gene_expression),
     }

@@ -1,4 +1,4 @@
-"""Prices and Greeks from QuantLib's analytic engines."""
+"""Test cases whose exact prices and sensitivities (Greeks) come from QuantLib's analytic engines."""
 
 from functools import partial
 
@@ -10,30 +10,37 @@ from engines import CALL, PUT
 
 
 def prices(file, source, pricers, **changes):
+    """Returns a case that checks each observable against its function in `pricers`, with `changes` to the
+    parameters.
+    """
     p = parameters(file, **changes)
     expected = [expect(observable, p.T, pricer(p)) for observable, pricer in pricers.items()]
-    return case(file, f"QuantLib's {source}", expected, *settings(changes))
+    return case(file, f"QuantLib's {source}", expected, *set_flags(changes))
 
 
 def greeks(file, source, observable, pricer, names, **changes):
+    """Returns a case that checks an observable's sensitivities to the comma-separated parameters in `names`."""
     p = parameters(file, **changes)
 
-    def slope(name):
+    def derivative(name):
+        """Differentiates the price by fourth-order central differences, with a step of 0.1% of the parameter."""
         key = "rate" if name == "lambda" else name
         value = getattr(p, key)
-        at = lambda n: pricer(parameters(file, **{**changes, key: value * (1 + n / 1000)}))
-        return (8 * (at(1) - at(-1)) - at(2) + at(-2)) / (12 * value / 1000)
+        shifted_price = lambda n: pricer(parameters(file, **{**changes, key: value * (1 + n / 1000)}))
+        return (8 * (shifted_price(1) - shifted_price(-1)) - shifted_price(2) + shifted_price(-2)) / (12 * value / 1000)
 
-    expected = [expect(observable, p.T, slope(name), f"sensitivities/{name}") for name in names.split(",")]
-    flags = ["--sensitivity", names, *settings(changes)]
+    expected = [expect(observable, p.T, derivative(name), f"sensitivities/{name}") for name in names.split(",")]
+    flags = ["--sensitivity", names, *set_flags(changes)]
     return case(file, f"Fourth-order differences of QuantLib's {source}", expected, *flags)
 
 
-def settings(changes):
+def set_flags(changes):
+    """Returns the `--set` flags that apply `changes`."""
     return [word for name, value in changes.items() for word in ("--set", f"{name}={value}")]
 
 
 def cases():
+    """Returns this file's cases by name."""
     put = partial(engines.european, kind=PUT)
     down_out = partial(engines.barrier, style=ql.Barrier.DownOut)
     up_out = partial(engines.barrier, style=ql.Barrier.UpOut)

@@ -1,7 +1,10 @@
-/** Processes that are pinned at a time T by a drift that is singular there. */
+/**
+ * The `bridges` family: Brownian bridges and their generalisations, dX = alpha (pin - X) / (T - t) dt + sigma dW, or
+ * their exponentials. The drift forces X to the value `pin` at time T, and is singular there.
+ */
 import { fromChance } from '../oracle/answer.js';
-import { two } from './processes.js';
-import { ofNormal } from './variables.js';
+import { twoDigits } from '../random.js';
+import { normalAnswer } from './variables.js';
 
 export function bridges(random, time) {
   const { start, span, outputs } = time;
@@ -10,23 +13,24 @@ export function bridges(random, time) {
   const parameters = {
     x0: random.pick(0, 0.3),
     pin: random.pick(0, 0.2, -0.5),
-    sigma: two(Math.sqrt(time.rate(0.1, 0.8))),
+    sigma: twoDigits(Math.sqrt(time.rate(0.1, 0.8))),
   };
-  const pull = `${alpha === 1 ? '' : `${alpha}*`}(pin - ${isPrice ? 'log(X)' : 'X'})/(${T} - t)`;
+  const drift = `${alpha === 1 ? '' : `${alpha}*`}(pin - ${isPrice ? 'log(X)' : 'X'})/(${T} - t)`;
   const model = {
     parameters,
     initial: { X: isPrice ? 'exp(x0)' : 'x0' },
-    equations: [isPrice ? `dX = X*((${pull} + sigma^2/2)*dt + sigma*dW)` : `dX = ${pull}*dt + sigma*dW`],
+    equations: [isPrice ? `dX = X*((${drift} + sigma^2/2)*dt + sigma*dW)` : `dX = ${drift}*dt + sigma*dW`],
   };
-  const seen = isPrice ? Math.exp : (x) => x;
+  const toState = isPrice ? Math.exp : (x) => x;
 
-  const position = ({ x0, pin, sigma }) =>
+  const stateAnswers = ({ x0, pin, sigma }) =>
     outputs.map((t) => {
-      const left = (T - t) / (T - start);
-      const variance = (sigma ** 2 * (T - start) * (left - left ** (2 * alpha))) / (2 * alpha - 1);
-      return ofNormal(pin + (x0 - pin) * left ** alpha, variance, seen);
+      const remaining = (T - t) / (T - start);
+      const variance = (sigma ** 2 * (T - start) * (remaining - remaining ** (2 * alpha))) / (2 * alpha - 1);
+      return normalAnswer(pin + (x0 - pin) * remaining ** alpha, variance, toState);
     });
-  const observables = [{ text: 'X', answers: position }];
+  const observables = [{ text: 'X', answers: stateAnswers }];
+  // The probability that a Brownian bridge crosses a threshold is known, but only over its full length.
   if (alpha === 1 && T === outputs.at(-1) && !isPrice) {
     const crossing = ({ x0, pin, sigma }) =>
       fromChance(Math.exp((-2 * (0.5 - x0) * (0.5 - pin)) / (sigma ** 2 * span)));

@@ -1,17 +1,25 @@
-/** Integrals, fixings and averages of a polynomial diffusion. To the oracle, each is one more state. */
+/**
+ * The `functionals` family: integrals, fixings and averages of a polynomial diffusion. The exact answers come from
+ * adding each functional to the model as an extra state.
+ */
 import { polynomialAnswers } from '../oracle/generator.js';
 import { range } from '../oracle/numerics.js';
 import { clockOf, drawClock } from '../time.js';
 import { tidy } from '../random.js';
-import { SCALAR, heston } from './processes.js';
+import { SCALAR_PROCESSES, heston } from './processes.js';
 
-/** A test of time whose edges lie on fixings, where `<` and `<=` differ, or between them. */
+/** Draws the indicator of a time window. Its edges lie between fixings, or on them, where `<` and `<=` differ. */
 function drawWindow(random, time) {
   const [from, to] = [time.at(random.pick(0.25, 0.33, 0.5)), time.at(random.pick(0.6, 0.75, 1))];
   const [after, before] = [`t ${random.pick('>', '>=')} ${from}`, `t ${random.pick('<', '<=')} ${to}`];
   return clockOf(`(${random.pick(after, before, `${after} and ${before}`)})`, [from, to], time);
 }
 
+/**
+ * The variants. In each, `text` is the observable that sdegpu is given. The other fields restate it for
+ * `polynomialAnswers`: `states` gives the right side of each extra state's equation, `w` is a weight that depends on
+ * time, `fixings` updates the states on given dates, and `value(t)` is the observable as a polynomial.
+ */
 const FUNCTIONALS = {
   integral: () => ({ text: 'integral(X)', states: { I: 'X*dt' }, value: () => 'I' }),
   squares: () => ({ text: 'integral(X^2)', states: { I: 'X^2*dt' }, value: () => 'I' }),
@@ -57,11 +65,14 @@ const FUNCTIONALS = {
 };
 
 export function functionals(random, time) {
-  const model = random.pick(...SCALAR, heston)(random, time);
+  const model = random.pick(...SCALAR_PROCESSES, heston)(random, time);
   const observables = random.some(2, Object.values(FUNCTIONALS)).map((functional) => {
     const { text, states, w, value, fixings } = functional(random, time);
     const initial = { ...model.initial, ...Object.fromEntries(Object.keys(states).map((name) => [name, 0])) };
-    const equations = [...model.equations, ...Object.entries(states).map(([name, side]) => `d${name} = ${side}`)];
+    const equations = [
+      ...model.equations,
+      ...Object.entries(states).map(([name, rightSide]) => `d${name} = ${rightSide}`),
+    ];
     const answers = (parameters) =>
       polynomialAnswers({ ...model, parameters, initial, equations }, time, w ? { w } : {}, value, fixings);
     return { text, answers };

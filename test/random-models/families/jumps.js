@@ -1,12 +1,16 @@
-/** Polynomial jump-diffusions, whose rates are constant, affine in the states, or functions of time. */
+/**
+ * The `jumps` and `rates` families: polynomial jump-diffusions. In `jumps`, the jump rates are constant or affine in
+ * the states. In `rates`, one of them also depends on time.
+ */
 import { clockOf, drawClock, withClock } from '../time.js';
-import { tidy } from '../random.js';
+import { tidy, twoDigits } from '../random.js';
 import { observeStates } from './polynomial.js';
-import { geometric, heston, ornsteinUhlenbeck, squareRoot, two } from './processes.js';
+import { geometric, heston, ornsteinUhlenbeck, squareRoot } from './processes.js';
 
 const positiveMark = (random) => random.pick('exponential(0.5)', 'uniform(0.1, 0.9)', 'lognormal(-1, 0.5)');
 const anyMark = (random) => random.pick('normal(-0.1, 0.3)', 'uniform(-1, 0.5)', positiveMark(random));
 
+/** Adds `term*dN` to the first equation of a process. If the term uses J, that mark has the distribution `mark`. */
 function addJumps(process, term, lambda, mark, rate = 'lambda') {
   const [first, ...others] = process.equations;
   return {
@@ -17,6 +21,7 @@ function addJumps(process, term, lambda, mark, rate = 'lambda') {
   };
 }
 
+/** The variants. Each has a jump process N whose rate involves the parameter `lambda`. */
 const PROCESSES = {
   counter: (random, { rate }) => ({
     parameters: { lambda: rate(0.05, 40) },
@@ -46,7 +51,7 @@ const PROCESSES = {
   hawkes(random, { rate }) {
     const kappa = rate(2, 30);
     return {
-      parameters: { lambda: rate(1, 6), kappa, alpha: two(kappa * random.pick(0.3, 0.8)) },
+      parameters: { lambda: rate(1, 6), kappa, alpha: twoDigits(kappa * random.pick(0.3, 0.8)) },
       initial: { X: 0, Y: 0 },
       jumps: { N: { rate: 'lambda + Y' } },
       equations: ['dX = dN', 'dY = -kappa*Y*dt + alpha*dN'],
@@ -62,7 +67,12 @@ const PROCESSES = {
     };
   },
   regimes: (random, { rate }) => ({
-    parameters: { lambda: rate(0.5, 10), back: rate(0.5, 30), mu: rate(0.5, 4), sigma: two(Math.sqrt(rate(0.05, 1))) },
+    parameters: {
+      lambda: rate(0.5, 10),
+      back: rate(0.5, 30),
+      mu: rate(0.5, 4),
+      sigma: twoDigits(Math.sqrt(rate(0.05, 1))),
+    },
     initial: { X: 0, R: 0 },
     jumps: { N: { rate: 'lambda*(1 - R)' }, M: { rate: 'back*R' } },
     equations: ['dX = mu*R*dt + sigma*(1 + 2*R)*dW', 'dR = dN - dM'],
@@ -75,7 +85,10 @@ const PROCESSES = {
   }),
 };
 
-/** A season that two states of the model make by turning in a circle. */
+/**
+ * Defines a periodic factor `g` through two extra states that rotate on a circle. Returns the model and the equivalent
+ * clock.
+ */
 function withOscillator(random, process, time) {
   const omega = `2*pi*${tidy(random.pick(1, 4, 8, 16) / time.span)}`;
   const model = {
@@ -93,9 +106,12 @@ export function jumps(random, time) {
 }
 
 export function rates(random, time) {
-  const plain = random.pick(...Object.values(PROCESSES))(random, time);
-  const { N } = plain.jumps;
-  const process = { ...plain, jumps: { ...plain.jumps, N: { ...N, rate: N.rate.replace('lambda', 'lambda*g') } } };
+  const baseModel = random.pick(...Object.values(PROCESSES))(random, time);
+  const { N } = baseModel.jumps;
+  const process = {
+    ...baseModel,
+    jumps: { ...baseModel.jumps, N: { ...N, rate: N.rate.replace('lambda', 'lambda*g') } },
+  };
   const clock = drawClock(random, time);
   const { model, g } = random.chance(0.15)
     ? withOscillator(random, process, time)

@@ -1,7 +1,9 @@
-/** Polynomial diffusions in one to three states, for several families to build on. Each has a state X. */
-import { tidy } from '../random.js';
+/**
+ * Polynomial diffusions with one to three states, on which several families build. Each function takes `(random, time)`
+ * and returns a model, without times or observables, that has a state named X.
+ */
+import { twoDigits } from '../random.js';
 
-export const two = (value) => tidy(value, 2);
 const correlation = (random) => random.pick(-1, -0.9, -0.7, -0.3, 0.5, 0.95);
 const anyCalculus = (random) => (random.chance(0.25) ? { calculus: 'stratonovich' } : {});
 const anyStart = (random) =>
@@ -9,8 +11,11 @@ const anyStart = (random) =>
 const positiveStart = (random) =>
   random.pick('x0', 'x0', 'x0', 'uniform(x0/2, 2*x0)', 'exponential(x0)', 'lognormal(x0/100, 0.3)');
 
-/** A sigma that puts 2 kappa theta / sigma^2 on either side of Feller's 1. */
-const fellerSigma = (random, inflow) => two(Math.sqrt((2 * inflow) / random.pick(0.15, 0.4, 0.8, 1, 2, 6)));
+/**
+ * Draws a sigma for which Feller's ratio, 2 inflow / sigma^2, may be on either side of 1. Below 1, the process reaches
+ * zero.
+ */
+const fellerSigma = (random, inflow) => twoDigits(Math.sqrt((2 * inflow) / random.pick(0.15, 0.4, 0.8, 1, 2, 6)));
 
 export function ornsteinUhlenbeck(random, { rate }) {
   const kappa = random.chance(0.15) ? rate(20, 80) : rate(0.3, 8);
@@ -20,7 +25,7 @@ export function ornsteinUhlenbeck(random, { rate }) {
       x0: random.pick(0, 1, -2),
       kappa,
       theta: random.pick(0, 0.5, 3),
-      sigma: two(Math.sqrt(rate(0.05, 4))),
+      sigma: twoDigits(Math.sqrt(rate(0.05, 4))),
     },
     initial: { X: anyStart(random) },
     equations: ['dX = kappa*(theta - X)*dt + sigma*dW'],
@@ -28,7 +33,7 @@ export function ornsteinUhlenbeck(random, { rate }) {
 }
 
 export function geometric(random, { rate }) {
-  const [mu, sigma] = [random.pick(-1, 1) * rate(0.05, 1), two(Math.sqrt(rate(0.01, 0.3)))];
+  const [mu, sigma] = [random.pick(-1, 1) * rate(0.05, 1), twoDigits(Math.sqrt(rate(0.01, 0.3)))];
   return {
     ...anyCalculus(random),
     parameters: { x0: random.pick(0.01, 1, 100), mu, sigma },
@@ -42,7 +47,7 @@ export function squareRoot(random, { rate }) {
   return {
     ...anyCalculus(random),
     parameters: {
-      x0: two(theta * random.pick(0.02, 0.5, 1, 3)),
+      x0: twoDigits(theta * random.pick(0.02, 0.5, 1, 3)),
       kappa,
       theta,
       sigma: fellerSigma(random, kappa * theta),
@@ -52,6 +57,7 @@ export function squareRoot(random, { rate }) {
   };
 }
 
+/** Draws a Jacobi process on [0, 1], or without drift a neutral Wright-Fisher process. */
 function jacobi(random, { rate }) {
   const [kappa, theta] = [rate(0.5, 5), random.pick(0.2, 0.5, 0.9)];
   const isNeutral = random.chance(0.3);
@@ -65,31 +71,39 @@ function jacobi(random, { rate }) {
   };
 }
 
+/** Draws a Pearson diffusion, which has a linear drift and a quadratic variance. */
 function pearson(random, { rate }) {
   const noise = random.pick('sigma*X*dW', 'sigma*sqrt(1 + X^2)*dW', 'sigma*(1 + X)*dW', 'sigma*(X*dW1 + dW2)');
   return {
     ...anyCalculus(random),
-    parameters: { x0: random.pick(0, 0.5, 2), kappa: rate(1, 6), theta: 1, sigma: two(Math.sqrt(rate(0.05, 0.3))) },
+    parameters: {
+      x0: random.pick(0, 0.5, 2),
+      kappa: rate(1, 6),
+      theta: 1,
+      sigma: twoDigits(Math.sqrt(rate(0.05, 0.3))),
+    },
     initial: { X: 'x0' },
     equations: [`dX = kappa*(theta - X)*dt + ${noise}`],
   };
 }
 
+/** Draws Feller's branching diffusion, which is absorbed at zero. */
 function branching(random, { rate }) {
   return {
     parameters: {
       x0: random.pick(0.2, 1, 5),
       mu: random.pick(-1, 1) * rate(0.1, 1),
-      sigma: two(Math.sqrt(rate(0.5, 3))),
+      sigma: twoDigits(Math.sqrt(rate(0.5, 3))),
     },
     initial: { X: 'x0' },
     equations: ['dX = mu*X*dt + sigma*sqrt(X)*dW'],
   };
 }
 
+/** Draws Heston's model, with X as the logarithm of the price. */
 export function heston(random, { rate }) {
   const [kappa, theta] = [rate(0.5, 6), rate(0.02, 0.2)];
-  const [v0, sigma] = [two(theta * random.pick(0.2, 1, 2)), fellerSigma(random, kappa * theta)];
+  const [v0, sigma] = [twoDigits(theta * random.pick(0.2, 1, 2)), fellerSigma(random, kappa * theta)];
   return {
     ...anyCalculus(random),
     parameters: { v0, kappa, theta, sigma, rho: correlation(random) },
@@ -102,17 +116,17 @@ export function heston(random, { rate }) {
 function oscillator(random, { rate }) {
   const noise = random.pick('sigma*dW', 'sigma*dW', 'sigma*X*dW');
   return {
-    parameters: { x0: 1, omega: rate(2, 40), gamma: rate(0.1, 5), sigma: two(Math.sqrt(rate(0.1, 0.6))) },
+    parameters: { x0: 1, omega: rate(2, 40), gamma: rate(0.1, 5), sigma: twoDigits(Math.sqrt(rate(0.1, 0.6))) },
     initial: { X: anyStart(random), Y: 0 },
     equations: ['dX = omega*Y*dt', `dY = -(omega*X + gamma*Y)*dt + ${noise}`],
   };
 }
 
-/** Noises that do not commute: Lévy's area, and a stochastic volatility. */
+/** Draws a model whose noises do not commute, such as Lévy's area or a stochastic volatility. */
 function area(random, { rate }) {
   return {
     ...anyCalculus(random),
-    parameters: { kappa: rate(0.1, 3), sigma: two(Math.sqrt(rate(0.3, 2))), rho: correlation(random) },
+    parameters: { kappa: rate(0.1, 3), sigma: twoDigits(Math.sqrt(rate(0.3, 2))), rho: correlation(random) },
     initial: { X: 0, Y: random.pick(0, 1), Z: 0 },
     equations: [
       `dX = sigma*${random.pick('(Y*dW2 - Z*dW1)', 'Y*dW2', '(Y*dW1 + Z*dW2)')}`,
@@ -123,12 +137,12 @@ function area(random, { rate }) {
   };
 }
 
-/** Each state feeds the next, at rates far apart, with noises that may be shared. */
+/** Draws a chain in which each state drives the next. The rates may be far apart, and the noises may be shared. */
 function cascade(random, { rate }) {
   const noise = (state) => `sigma*${random.pick('', '', `${state}*`)}${random.pick('dW1', 'dW2')}`;
   return {
     ...anyCalculus(random),
-    parameters: { a: rate(0.5, 5), b: rate(1, 60), c: rate(0.2, 3), sigma: two(Math.sqrt(rate(0.05, 0.3))) },
+    parameters: { a: rate(0.5, 5), b: rate(1, 60), c: rate(0.2, 3), sigma: twoDigits(Math.sqrt(rate(0.05, 0.3))) },
     initial: { X: 0, Y: 0, Z: random.pick(1, 'normal(2, 0.2)') },
     equations: [
       `dX = (b*Y - c*X)*dt + ${noise('X')}`,
@@ -138,7 +152,7 @@ function cascade(random, { rate }) {
   };
 }
 
-/** One square-root process is the level of another. */
+/** Draws two square-root processes, one of which reverts to the other. */
 function twoRoots(random, { rate }) {
   const kappa = rate(0.5, 5);
   return {
@@ -148,5 +162,5 @@ function twoRoots(random, { rate }) {
   };
 }
 
-export const SCALAR = [ornsteinUhlenbeck, geometric, squareRoot, jacobi, pearson, branching];
-export const ALL = [...SCALAR, heston, oscillator, area, cascade, twoRoots];
+export const SCALAR_PROCESSES = [ornsteinUhlenbeck, geometric, squareRoot, jacobi, pearson, branching];
+export const ALL_PROCESSES = [...SCALAR_PROCESSES, heston, oscillator, area, cascade, twoRoots];

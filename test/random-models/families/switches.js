@@ -1,9 +1,10 @@
-/** Coefficients that jump or turn with a state, in the few cases whose law is known. */
+/** The `switches` family: coefficients that jump or rotate as a state changes, in the few cases whose law is known. */
 import { fromLaw } from '../oracle/answer.js';
 import { formulaIn } from '../oracle/formula.js';
 import { normal, reflected } from '../oracle/laws.js';
-import { two } from './processes.js';
+import { twoDigits } from '../random.js';
 
+/** The variants. `texts` lists the observables, and `law(parameters, s)` is the law of X, or of |X|, after a time s. */
 const SWITCHES = {
   // |X| is a reflected Brownian motion with drift.
   friction: (random, { rate }) => ({
@@ -13,7 +14,7 @@ const SWITCHES = {
     law: ({ x0, pull, sigma }, s) =>
       reflected({ from: x0, drift: -pull / sigma ** 2, variance: sigma ** 2 * s }, [0.25]),
   }),
-  // Oscillating Brownian motion: on each side a half-normal law, weighted so that the mean stays zero.
+  // Oscillating Brownian motion has a half-normal law on each side of zero, weighted so that the mean stays zero.
   twoMedia: (random) => ({
     parameters: { x0: 0, ratio: random.pick(0.5, 2, 4) },
     equations: ['dX = if(X > 0, ratio, 1)*sigma*dW'],
@@ -23,7 +24,7 @@ const SWITCHES = {
         x > 0 ? [ratio * x, (2 * p) / (1 + ratio)] : [x, (2 * p * ratio) / (1 + ratio)],
       ),
   }),
-  // By Lévy's theorem, a martingale whose variance grows like time is a Brownian motion.
+  // By Lévy's theorem, a continuous martingale whose quadratic variation is sigma² t is a Brownian motion.
   disguised: (random) => ({
     parameters: { x0: random.pick(0.1, 1) },
     equations: [
@@ -36,7 +37,7 @@ const SWITCHES = {
 
 export function switches(random, time) {
   const { parameters, equations, texts, law } = random.pick(...Object.values(SWITCHES))(random, time);
-  const sigma = two(Math.sqrt(time.rate(0.5, 2)));
+  const sigma = twoDigits(Math.sqrt(time.rate(0.5, 2)));
   const observables = texts.map((text) => ({
     text,
     answers: (p) => time.outputs.map((t) => fromLaw(law(p, t - time.start), formulaIn('X', text, p))),

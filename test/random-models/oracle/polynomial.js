@@ -1,8 +1,10 @@
 /**
- * Polynomials in named variables, as maps from a monomial's key to its coefficient. `sqrt(p)` is one more variable,
- * named after the text of p, whose square `withoutRoots` replaces.
+ * Arithmetic on polynomials in named variables, for generator.js. A polynomial is a Map from a monomial's key, such as
+ * "X:2,Y:1", to its coefficient. The constant term has the empty key. `sqrt(p)` is treated as an extra variable, named
+ * "√" followed by the text of p, until `withoutRoots` replaces its even powers.
  */
 
+/** Returns the key of the monomial with the given exponent for each variable. */
 const keyOf = (powers) =>
   Object.keys(powers)
     .filter((name) => powers[name])
@@ -10,6 +12,7 @@ const keyOf = (powers) =>
     .map((name) => `${name}:${powers[name]}`)
     .join(',');
 
+/** Returns the exponent of each variable in a monomial's key. */
 export const powersOf = (key) =>
   Object.fromEntries((key ? key.split(',') : []).map((part) => part.split(':')).map(([name, n]) => [name, Number(n)]));
 
@@ -23,7 +26,7 @@ export function add(...terms) {
   return result;
 }
 
-/** The sum of what `change(powers, coefficient)` makes of each term. */
+/** Returns the sum of the polynomials that `change(powers, coefficient)` returns for the terms of `p`. */
 const mapTerms = (p, change) => add(...[...p].flatMap(([key, value]) => change(powersOf(key), value)));
 
 function multiplyTwo(p, q) {
@@ -39,19 +42,23 @@ export const multiply = (...factors) => factors.reduce(multiplyTwo, constant(1))
 export const power = (p, n) => multiply(...new Array(n).fill(p));
 export const subtract = (p, q) => add(p, multiply(constant(-1), q));
 
-/** Replaces each power of a variable by `replacement(name, n)`, unless that is undefined. */
+/** Replaces each power name^n by the polynomial `replacement(name, n)`, or keeps it if that is undefined. */
 export const replacePowers = (p, replacement) =>
   mapTerms(p, (powers, value) =>
     multiply(constant(value), ...Object.entries(powers).map(([v, n]) => replacement(v, n) ?? monomial({ [v]: n }))),
   );
 
+/** Replaces each variable that `values` names by the polynomial given there. */
 export const substitute = (p, values) => replacePowers(p, (name, n) => values[name] && power(values[name], n));
 
-/** The value when each power of a variable is worth `worth(name, n)`. */
-export const evaluate = (p, worth) => replacePowers(p, (name, n) => constant(worth(name, n))).get('') ?? 0;
+/** Returns the number that results from replacing each power name^n by `valueOfPower(name, n)`. */
+export const evaluate = (p, valueOfPower) =>
+  replacePowers(p, (name, n) => constant(valueOfPower(name, n))).get('') ?? 0;
 
+/** Returns the polynomial under the root if the variable is a square root, and otherwise undefined. */
 const radicand = (name, parameters) => (name.startsWith('√') ? parse(name.slice(1), parameters) : undefined);
 
+/** Replaces each sqrt(q)^n by q^(n/2). Throws if a power is odd or negative. */
 export const withoutRoots = (p, parameters) =>
   replacePowers(p, (name, n) => {
     const inner = radicand(name, parameters);
@@ -59,37 +66,50 @@ export const withoutRoots = (p, parameters) =>
     return inner && power(inner, n / 2);
   });
 
-export const derivative = (p, by, parameters) =>
+/** Returns the partial derivative with respect to `variable`, using the chain rule for square roots. */
+export const derivative = (p, variable, parameters) =>
   mapTerms(p, (powers, value) =>
     Object.entries(powers).flatMap(([name, n]) => {
-      if (name === by) return monomial({ ...powers, [name]: n - 1 }, n * value);
+      if (name === variable) return monomial({ ...powers, [name]: n - 1 }, n * value);
       const inner = radicand(name, parameters);
       if (!inner) return [];
-      return multiply(monomial({ ...powers, [name]: n - 2 }, (n * value) / 2), derivative(inner, by, parameters));
+      return multiply(monomial({ ...powers, [name]: n - 2 }, (n * value) / 2), derivative(inner, variable, parameters));
     }),
   );
 
-/** Reads sums, products, whole powers, `sqrt` and division by a constant. Parameters become their values. */
+/**
+ * Parses sums, products, integer powers, `sqrt` and division by a constant. Parameters are replaced by their values.
+ */
 export function parse(text, parameters = {}) {
   const tokens = String(text).match(/[\d.]+(e[-+]?\d+)?|\w+|\S/g);
-  let at = 0;
-  const take = (token) => tokens[at] === token && ++at;
+  let position = 0;
+
+  /** Consumes the next token if it is the given one, and returns whether it was. */
+  function take(token) {
+    if (tokens[position] !== token) return false;
+    position++;
+    return true;
+  }
 
   function atom() {
-    if (take('(')) return [terms(), take(')')][0];
-    if (take('sqrt')) {
-      const from = at;
-      atom();
-      return monomial({ [`√${tokens.slice(from, at).join('')}`]: 1 });
+    if (take('(')) {
+      const inner = terms();
+      take(')');
+      return inner;
     }
-    const token = tokens[at++];
+    if (take('sqrt')) {
+      const from = position;
+      atom();
+      return monomial({ [`√${tokens.slice(from, position).join('')}`]: 1 });
+    }
+    const token = tokens[position++];
     const value = parameters[token] ?? Number(token);
     return Number.isNaN(value) ? monomial({ [token]: 1 }) : constant(value);
   }
   function factor() {
     if (take('-')) return multiply(constant(-1), factor());
     const base = atom();
-    return take('^') ? power(base, Number(tokens[at++])) : base;
+    return take('^') ? power(base, Number(tokens[position++])) : base;
   }
   function product() {
     for (let p = factor(); ;) {
@@ -107,6 +127,6 @@ export function parse(text, parameters = {}) {
   }
 
   const result = terms();
-  if (at !== tokens.length) throw new Error(`${text} is not a polynomial.`);
+  if (position !== tokens.length) throw new Error(`${text} is not a polynomial.`);
   return result;
 }
