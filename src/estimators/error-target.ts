@@ -1,6 +1,17 @@
 /**
  * Defines the target that `--error` sets: which means it applies to, how large their root-mean-square error may be, and
  * how that error is divided between the bias and the sampling. `plan-to-error.ts` and `to-error.ts` work to this target.
+ *
+ * With E the allowed error, a run must reach (|bias| + error of the bias)² + standard error² ≤ E². The fractions of E
+ * below apply at different stages, so they do not add up to 1:
+ *
+ * - Planning forecasts the number of paths that gives a standard error of 0.8 E (`SAMPLING_FRACTION`).
+ * - The pilot, a short trial run, chooses the step for a bias of clamp(standard error / 2, E / 8, 0.4 E) (`minTarget`
+ *   and `maxTarget`).
+ * - The run measures the bias, and spends further paths on that while |bias| + 2 × its error exceeds 0.9 E
+ *   (`maxBound`).
+ * - The run adds paths until the standard error is at most sqrt(E² − B²), where B = min(|bias| + its error, 0.7 E)
+ *   (`maxCounted`).
  */
 import type { Job } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
@@ -18,14 +29,26 @@ export const BIAS_FRACTION = {
    */
   minTarget: 1 / 8,
   maxTarget: 0.4,
-  /** At most this much of (|bias| + its error) is counted. The sampling error gets the remainder, in quadrature. */
+  /**
+   * The bias takes at most this fraction of the allowed error, so the standard error may always be sqrt(1 − 0.7²) ≈
+   * 0.71 of that error. A bias that clearly exceeds this fraction can make the run start again with a shorter step.
+   */
   maxCounted: 0.7,
-  /** The bias estimate is refined until (|bias| + twice its error), the bound that a table prints, is below this. */
+  /**
+   * The bias estimate is refined until (|bias| + twice its error), the bound that a table prints, is below this
+   * fraction, or until more paths would cost too much.
+   */
   maxBound: 0.9,
 };
-/** The fraction of the allowed error that is usually left for sampling, after a margin for its own uncertainty. */
+/**
+ * The fraction of the allowed error that planning assumes for the standard error, before the bias has been measured. It
+ * leaves a margin for the uncertainty of the standard error itself.
+ */
 export const SAMPLING_FRACTION = 0.8;
-/** The minimum number of paths, so that a payoff that is rarely hit has a chance to show its variance. */
+/**
+ * The minimum number of paths, so that a payoff that is rarely hit has a chance to show its variance. It is four groups
+ * of 4,096.
+ */
 export const MIN_PATHS = 4 * GROUP;
 /** The limits of the search for a payoff that no path has hit. Its size is unknown, and may be far from 1. */
 const RARE_PAYOFF_PATHS = { min: 2 ** 18, max: 2 ** 22 };
@@ -66,7 +89,10 @@ export const isTargetedOutput = ({ allOutputs }: PlanOptions, { times }: Job, ou
 export const isTargetedEntry = (options: PlanOptions, job: Job, { quantity, output }: Entry): boolean =>
   quantity.statistic === 'mean' && isTargetedOutput(options, job, output);
 
-/** Throws if meeting the target would take more paths than one sequence of indices has, or too many steps in total. */
+/**
+ * Throws if meeting the target would take more than the 2^36 path indices that are reserved for the ensemble, or too
+ * many steps in total.
+ */
 export function assertFeasibleCost(options: PlanOptions, paths: number, stepsPerPath: number): void {
   if (paths <= SEQUENCE_PATHS && paths * stepsPerPath <= MAX_TOTAL_STEPS) return;
   const days = (paths * stepsPerPath) / STEPS_PER_SECOND / SECONDS_PER_DAY;

@@ -1,7 +1,8 @@
 /**
  * The interface of an estimator, and two helpers that all estimators use. An estimator plans a run, says which batches
- * of paths to run next, and decides when to stop. It keeps all of its state in the run's ledger, so a run can be resumed
- * from a checkpoint or spread over a queue and still give the same numbers.
+ * of paths to run next, and decides when to stop. It keeps all of its state in the run's ledger (plain data with the
+ * plan, the sums so far, and the open batches, which are not finished yet), so a run can be resumed from a checkpoint
+ * or spread over a queue and still give the same numbers.
  *
  * `choose-estimator.ts` selects the estimator. Learning stages may run before its plan (see `learning-stage.ts`).
  */
@@ -40,6 +41,7 @@ export interface Conclusion {
 /** Returns the paths of the ledger's range that are not done yet, or nothing while a batch of them is still open. */
 export function pendingPathBatches(ledger: Ledger): Batch[] {
   const { pathRange, open } = ledger;
+  // A batch with a coupling compares several step sizes. A batch without one has the ensemble's own paths.
   if (open.some(({ coupling }) => !coupling)) return [];
   return subtractRange(pathRange, { ...pathRange, count: pathsDone(ledger) });
 }
@@ -52,6 +54,7 @@ export function advanceBiasEstimate(ledger: Ledger, request: BiasRequest): Batch
   const isBatchOpen = ledger.open.some(({ coupling }) => BIAS_COUPLINGS.includes(coupling?.name ?? ''));
   if (ledger.bias || isBatchOpen) return [];
   const biasOrBatch = estimateBias(request, ledger.couplings);
+  // Only a batch has the field `first`.
   if ('first' in biasOrBatch) return [biasOrBatch];
   ledger.bias = biasOrBatch;
   for (const name of BIAS_COUPLINGS) delete ledger.couplings[name];

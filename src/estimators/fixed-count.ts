@@ -3,7 +3,10 @@ import { chooseResolution, draftPlan, makePlan } from '../plan/plan.js';
 import { biasWarning, stepLimitWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
 
-/** Runs the paths in the ledger's range, and warns if the estimated bias is large beside the standard error. */
+/**
+ * Runs the range of paths that the ledger (the state of the run) names, and warns if the estimated bias is large beside
+ * the standard error.
+ */
 export const fixedCount: Estimator = {
   async plan(cpu, instance, request) {
     const draft = draftPlan(cpu, instance, request);
@@ -12,7 +15,8 @@ export const fixedCount: Estimator = {
   },
 
   next(ensemble, ledger) {
-    // The bias is a property of the whole ensemble, so only the shard that contains path 0 estimates it.
+    // The bias is a property of the whole ensemble, so if that is divided into shards, only the shard that contains
+    // path 0 estimates it.
     const isFirstShard = ledger.pathRange.first === 0;
     const biasBatches = isFirstShard
       ? advanceBiasEstimate(ledger, { ...ensemble, paths: ledger.plan.paths, pathCost: 1 })

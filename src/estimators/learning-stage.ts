@@ -58,8 +58,9 @@ export interface LearningStage {
 }
 
 /**
- * Calls `work` with the back end on which a stage should run paths at the resolution of `plan`. A shard always uses the
- * CPU, because all shards must learn the same numbers, and only the CPU's sums are the same on every machine.
+ * Calls `work` with the back end on which a stage should run paths at the resolution of `plan`. A shard (a part of an
+ * ensemble that runs separately) always uses the CPU, because all shards must learn the same numbers, and only the
+ * CPU's sums are the same on every machine.
  */
 export function withLearningBackend<T>(
   { platform, settings }: StageContext,

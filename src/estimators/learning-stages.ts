@@ -1,4 +1,9 @@
-/** Lists the learning stages (see `learning-stage.ts`), and plans a run by combining them with its estimator. */
+/**
+ * Lists the learning stages (see `learning-stage.ts`), and plans a run by combining them with its estimator.
+ *
+ * A learning stage fits some numbers on paths of its own before the ensemble runs, such as the rule that says when to
+ * exercise an option. The request carries those numbers, by name, in `blocks`.
+ */
 import type { Plan } from '../plan/plan.js';
 import type { Estimator } from './estimator.js';
 import { exerciseStage } from './exercise/exercise-stage.js';

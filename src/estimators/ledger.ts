@@ -1,6 +1,9 @@
 /**
  * The ledger holds the entire state of a run: its plan, the sums so far, and the batches that are still open. It is
  * plain data, so a run can be stopped, stored, and continued on another machine.
+ *
+ * A batch is a range of paths that the estimator has asked for. A group is a run of 4,096 consecutive paths (`GROUP`).
+ * A shard is a part of an ensemble that runs separately.
  */
 import type { Batch } from '../backends/batch.js';
 import type { Plan } from '../plan/plan.js';

@@ -1,10 +1,13 @@
 /**
- * Searches for a cheaper way to meet an error target than running every path at the step that the pilot found. There
- * are two candidates: multilevel Monte Carlo, and Richardson extrapolation. Both run most paths at a coarser step and
- * correct the result with finer levels (see `multilevel.ts`). Small trials estimate what each would cost.
+ * Searches for a cheaper way to meet an error target than running every path at the step that the pilot (a short trial
+ * run) found. There are two candidates: multilevel Monte Carlo, and Richardson extrapolation. Both run most paths at a
+ * coarser step and correct the result with finer levels (see `multilevel.ts`). Small trials estimate what each would
+ * cost.
  *
  * If level l needs n_l paths when it has the whole allowed error to itself, and one of its paths costs c_l, the optimal
  * allocation of paths costs (sum over l of sqrt(n_l c_l))^2 in total (Giles, 2008).
+ *
+ * A level is one resolution of the time grid. An entry is one quantity, such as a mean, at one output time.
  */
 import type { HostServices } from '../backends/backend.js';
 import { plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
@@ -99,6 +102,7 @@ function maxDoublings(finest: Job, minSteps: number): number {
  * for the trial's first difference, and 1 for its second.
  */
 function pathsForWholeError({ allowedError }: HierarchyProblem, trial: Differences, level: 0 | 1 = 0): number {
+  // `error` takes the weight of the second difference and then that of the first. A ratio of NaN counts as 0.
   const varianceRatios = trial.entries.map(
     (entry) => (trial.error(entry, level, 1 - level) / allowedError(trial, entry)) ** 2 || 0,
   );

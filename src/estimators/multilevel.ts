@@ -1,9 +1,10 @@
 /**
  * The parts of multilevel Monte Carlo (Giles, 2008): the corrections, their cost, and their sum.
  *
- * Level 0 is the ensemble itself, and level l halves its step l times, on the same Brownian tree. The estimate at the
- * finest level is E[P_0] + sum over l of E[P_l - P_(l-1)]. Each of those corrections is estimated from separate paths
- * that are run at both of its levels. Richardson extrapolation is the case of one correction with a weight above 1.
+ * Level 0 is the ensemble itself, and level l halves its step l times, on the same Brownian path. With P_l a quantity
+ * at level l, the estimate at the finest level is E[P_0] + sum over l of E[P_l - P_(l-1)]. Each of those corrections is
+ * estimated from separate paths that are run at both of its levels. Richardson extrapolation is the case of one
+ * correction with a weight above 1.
  */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { plannedSteps, refine, type Job } from '../compile/job.js';
@@ -24,7 +25,10 @@ export const MIN_CORRECTION_PATHS = 1024;
 const START_COST = 300;
 /** The cost of generating, scrambling and storing one coordinate of a path's Sobol point. */
 const SOBOL_COORDINATE_COST = 300;
-/** The cost, for one noise in one root interval, of fetching and storing the rest of its way to the next bridge time. */
+/**
+ * With Sobol points, a path carries each noise's remaining increment up to the next time at which a Sobol coordinate
+ * fixes that noise. This is the cost of fetching and storing it, for one noise in one step of the coarsest grid.
+ */
 const BRIDGE_UPDATE_COST = 60;
 
 /** Estimates the operations that one path of `job` takes. `stepFactor` scales the cost of its steps and outputs. */
@@ -34,10 +38,13 @@ export function pathCost(job: Job, stepFactor = 1): number {
   return start + bridge + stepFactor * (plannedSteps(job) * attemptCost(job) + job.times.length * outputCost(job));
 }
 
-/** Estimates the operations that one path takes at all the levels in `jobs`. Such paths use the slower, adaptive stepper. */
+/**
+ * Estimates the operations that one path takes at all the levels in `jobs`. Such paths must refine their noise within a
+ * step, which costs about `TREE_STEP_COST` times as much.
+ */
 export const correctionCost = (jobs: readonly Job[]): number => total(jobs.map((job) => pathCost(job, TREE_STEP_COST)));
 
-/** Returns the name of a correction's sums in the ledger. */
+/** Returns the name of a correction's sums in the ledger, which holds the state of a run. */
 const couplingName = (level: number): string => `level-${level}`;
 
 /** Returns the two jobs, coarse and then fine, whose difference is the correction of `level`. */
@@ -54,7 +61,7 @@ export function correctionsOf({ job, plan, statistics }: Ensemble, { couplings }
 
 /**
  * Returns the batches that bring each correction up to its number of paths in `targetPaths`. Each level takes its paths
- * from its own sequence of indices, so the levels are independent.
+ * from its own range of `SEQUENCE_PATHS` indices, so the levels are independent.
  */
 export const correctionBatches = (corrections: readonly Differences[], targetPaths: readonly number[]): Batch[] =>
   corrections.flatMap(({ jobs, sums }, i) => {

@@ -2,6 +2,10 @@
  * Plans a run with `--error`. From small trials it chooses the sampling (Sobol points or random paths), the method and
  * the step, and the number of levels (one, multilevel, or Richardson extrapolation). Costs are counted in operations
  * and not timed, so the choices do not depend on the speed of the machine. `to-error.ts` then carries out the plan.
+ *
+ * A variance trial runs a few paths to forecast the standard errors. The pilot is a separate short run that chooses the
+ * step, by measuring the bias. Both look only at a few output times, called the planning outputs. `job.bridge` exists
+ * exactly when a job uses Sobol points.
  */
 import type { Backend } from '../backends/backend.js';
 import { gpuLimitationsOf, storeGpuLimitations, unsupportedOnGpu } from '../backends/gpu-limitation.js';

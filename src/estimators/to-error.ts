@@ -2,6 +2,10 @@
  * The estimator for `--error`. It adds paths in rounds, until each targeted mean has the requested root-mean-square
  * error, including its bias. It handles one level, multilevel Monte Carlo and Richardson extrapolation alike; level 0
  * is the ensemble, and any further levels are corrections to it. `plan-to-error.ts` makes its plan.
+ *
+ * The ledger holds the state of the run, including its open (unfinished) batches of paths. The pilot is the short trial
+ * run that chose the step. `job.bridge` exists exactly when the run uses Sobol points. `error-target.ts` explains how
+ * the allowed error is divided between the bias and the standard error.
  */
 import type { Batch } from '../backends/batch.js';
 import { longestRootInterval, plannedSteps, refine } from '../compile/job.js';
@@ -85,7 +89,8 @@ interface MeanStatus {
 
 /**
  * Returns the factor by which an estimated sampling variance is inflated. A run stops when its estimate happens to be
- * low, so the estimate is raised by its own uncertainty. That comes from having few hits of a payoff, and few scrambles.
+ * low, so the estimate is raised by its own uncertainty. That comes from having few hits of a payoff, and with Sobol
+ * points from having few scrambles (independent randomisations of the points).
  */
 function varianceMargin({ variance, varianceError }: Moments, isScrambled: boolean): number {
   return 1 + 2 * Math.min(varianceError / variance || 0, 1) + (isScrambled ? Math.sqrt(2 / SCRAMBLES) : 0);
@@ -98,7 +103,10 @@ function correctionError(correction: Differences, entryIndex: number, variance: 
   return correction.isPayoffUnseen(entry) ? Math.sqrt(variance / correction.samples) : correction.error(entry);
 }
 
-/** Returns the status of every targeted mean, ordered by observable and then by output time. */
+/**
+ * Returns the status of every targeted mean, ordered by observable and then by output time. The channel of a mean is
+ * the index of its observable.
+ */
 function meanStatuses(ensemble: Ensemble, ledger: Ledger, corrections: readonly Differences[]): MeanStatus[] {
   const { job, plan, statistics } = ensemble;
   const { definition } = job.instance;

@@ -1,5 +1,6 @@
 /**
  * Extrapolates the pilot's measurements of one statistic to shorter steps, to find the step that meets a bias target.
+ * The pilot (`pilot.ts`) is a short trial run that compares the same paths at a step and at half of it.
  *
  * The model is bias(h) = c·h^p, where p is the order of convergence. A measurement at step h gives the difference
  * d = bias(h) − bias(h/2), so bias(h) = d / (1 − 2^−p). The order is estimated from measurements at two steps.
@@ -21,7 +22,10 @@ export interface Measurement {
 export interface ConvergenceAssumptions {
   /** The lowest order of convergence at short steps. Long steps may converge more slowly than this. */
   readonly minOrder: number;
-  /** The number of standard errors to add to a difference that is not significant. A significant one gets half. */
+  /**
+   * The number of standard errors to add to a difference that is not significant. A significant one, which exceeds
+   * `SIGNIFICANT_ERRORS` standard errors, gets half as many.
+   */
   readonly safetyMargin: number;
 }
 
@@ -31,7 +35,7 @@ export interface StepRequirement {
   readonly step: number;
   /** Whether any difference was significant. If none was, `step` only rules out a bias that noise could have hidden. */
   readonly isBiasSignificant: boolean;
-  /** The size of the latest difference, in units of its standard error. */
+  /** The size of the latest difference, in units of its standard error. It is 0 if both are 0. */
   readonly zScore: number;
 }
 
@@ -50,8 +54,9 @@ const MIN_STEP_RATIO = 1.4;
 /** When no difference is significant, at least this many standard errors are added to each. It is a heuristic. */
 const MIN_MARGIN_WITHOUT_SIGNAL = 1.5;
 /**
- * The relative error of an extrapolated bias, which stems from the uncertain order. It grows with each halving between the
- * measured step and the run's step, up to a maximum. Both figures are heuristics.
+ * The relative error of an extrapolated bias, which stems from the uncertain order. It grows with each halving between
+ * the measured step and the run's step, up to a maximum. It is min(perHalving × (1 + halvings), max), and both figures
+ * are heuristics.
  */
 const ORDER_UNCERTAINTY = { perHalving: 0.12, max: 0.5 };
 

@@ -1,6 +1,7 @@
 /**
- * Places the two points of a finite difference around a parameter's value, once the width of the bump is known. The points
- * must be values that the model allows, and should not straddle a discontinuity.
+ * Places the two points of a finite difference around a parameter's value, once their distance from it (the bump) is
+ * known. A move is the parameter's name with those two points, `up` and `down`. The points must be values that the
+ * model allows, and should not straddle a discontinuity.
  */
 import type { Job } from '../compile/job.js';
 import type { ParameterMove } from '../compile/sensitivities/stencil.js';
@@ -24,6 +25,7 @@ const MIN_CENTRAL_WIDTH = 0.2;
 /** Rounds a distance down to four significant bits, so that f32 rounds a value and its bumped values alike. */
 export function roundDownToFourBits(distance: number): number {
   const unit = 2 ** (Math.floor(Math.log2(distance)) - 3);
+  // A distance of 0 is returned as it is, because the formula would give NaN.
   return distance && unit * Math.floor(distance / unit);
 }
 

@@ -1,5 +1,6 @@
 /**
- * Chooses how far to bump each parameter for a sensitivity, which is computed as a finite difference on common noise.
+ * Chooses how far to bump each parameter for a sensitivity, which is computed as a finite difference on common noise. A
+ * bump is the small change of the parameter over which that difference is taken.
  *
  * A wide bump has a bias from curvature. A narrow one has a large variance if the payoff has a jump, and is lost in f32
  * rounding. A few hundred trial paths show how strongly the observables respond, and the bump is sized from that.
@@ -21,7 +22,10 @@ import { timeSpan } from './scales.js';
 
 /** These paths give a mean slope to within a tenth, unless only a few of them respond to the bump. */
 const TRIAL_PATHS = 256;
-/** The search for a bump's bias uses more paths, as long as paths × steps × slots takes some tens of milliseconds. */
+/**
+ * The search for a bump's bias uses more paths, up to `MAX_TRIAL_PATHS`, as long as paths × steps × (numbers in a
+ * path's state) is within `MAX_TRIAL_WORK`. That takes some tens of milliseconds.
+ */
 const MAX_TRIAL_PATHS = 8192;
 const MAX_TRIAL_WORK = 1e6;
 /** The resolution of a trial. It can be coarse, because only orders of magnitude matter. */
@@ -31,7 +35,14 @@ const MAX_TRIALS = 4;
 /** The search ends when a trial calls for a bump that is less than this many times narrower than its own. */
 const SETTLED_RATIO = 8;
 
-/** In an ensemble of `paths` paths, a bump should move an observable by about this `fraction` of its standard deviation. */
+/**
+ * In an ensemble of `paths` paths, a bump should move an observable by about this `fraction` of its standard deviation.
+ * With n paths, the bump is therefore
+ *
+ *   fraction × min((paths / n)^(1/4), 2) × standard deviation / mean |slope|,
+ *
+ * within limits that are relative to the size of the parameter.
+ */
 const TARGET_MOVE = { fraction: 0.05, paths: 1e5 };
 /** A bump of more than this fraction of the parameter would be distorted by curvature. */
 const MAX_RELATIVE_BUMP = 0.1;
@@ -48,7 +59,7 @@ const FALLBACK_RELATIVE_BUMP = 0.003;
  */
 const SECOND_DERIVATIVE_WIDENING = { pure: 3, mixed: 2 };
 
-/** The bias of a bump may be this fraction of the standard error, or this fraction of the sensitivity itself. */
+/** The bias of a bump may be the larger of these fractions of the standard error and of the sensitivity itself. */
 const ALLOWED_BIAS = { ofStandardError: 0.25, ofValue: 1e-5 };
 /** Only the part of a measured bias that exceeds this many standard errors counts. */
 const BIAS_SIGNIFICANCE = 2.5;
@@ -59,7 +70,10 @@ const SOBOL_GAIN = 100;
 /** A jump process is rare if a path expects fewer jumps than this. With more, enough paths respond to its rate. */
 const RARE_JUMPS = 1;
 
-/** The values of some trial paths. Channel b · observables + c is observable c for b = 0, and else its slope for bump b. */
+/**
+ * The values of some trial paths. Each path has several values, called channels, at each output. With n observables,
+ * channel c is observable c, and channel (b + 1) n + c is its slope for bump b.
+ */
 interface BumpTrial {
   readonly outputs: number;
   readonly failedPaths: number;
@@ -100,7 +114,11 @@ function rareJumpsAffectedBy({ instance, system }: Job, parameters: readonly str
     .slice(0, MAX_STRATIFIED_PROCESSES);
 }
 
-/** Builds the bump for one move, or for two in a second derivative. It stratifies the rare jumps that they affect. */
+/**
+ * Builds the bump for one move, or for two in a second derivative. A move is a parameter with the two values, `up` and
+ * `down`, that it takes. `smoothed` replaces the indicators of barriers and digitals by their probabilities, and
+ * `strata` lists the affected rare jump processes, whose first jump is sampled with stratification.
+ */
 function makeBump(job: Job, move: ParameterMove, second?: ParameterMove): Bump {
   const strata = rareJumpsAffectedBy(job, [move.parameter, (second ?? move).parameter]);
   return { ...move, ...(second && { second }), smoothed: true, ...(strata.length > 0 && { strata }) };

@@ -1,6 +1,7 @@
 /**
- * Runs the same paths, on the same noise, at several resolutions during planning. The differences between these levels
- * show the discretisation bias with far less noise than independent ensembles would.
+ * Runs the same paths, on the same noise, at several resolutions during planning. Each resolution of the time grid is
+ * called a level. The differences between the levels show the discretisation bias with far less noise than independent
+ * ensembles would.
  */
 import type { Backend } from '../backends/backend.js';
 import { coupledBatch, runCoupled } from '../backends/batch.js';

@@ -2,8 +2,10 @@
  * Estimates the cost of a job, in arithmetic operations on a device. Costs are counted and never timed, so that every
  * machine arrives at the same figure and makes the same plan.
  *
- * A GPU has two steppers. The fast stepper takes whole root intervals. A path that has to halve a step moves to the
- * adaptive stepper, which descends the Brownian tree, and stays there until the end of a window of root intervals.
+ * A GPU has two steppers. The fast stepper takes whole root intervals, which are the steps of the coarsest time grid. A
+ * path that has to halve a step moves to the adaptive stepper, which descends the Brownian tree, and stays there until
+ * the end of a window of `ROOTS_PER_WINDOW` root intervals. An attempt is one try at a step, which is accepted or
+ * rejected.
  */
 import { ROOTS_PER_WINDOW, type HostServices } from '../backends/backend.js';
 import type { ProbedPath } from '../backends/probe-types.js';
@@ -24,21 +26,29 @@ import { total } from '../util/numbers.js';
 const NORMAL_COST = 82;
 /** The cost of loading, selecting and storing one slot, which is a number that a path carries between steps. */
 const SLOT_COST = 3;
-/** The cost of adding the first four powers of one channel to their sums. */
+/**
+ * The cost of adding the first four powers of one channel (an observable or one of its sensitivities) to their sums.
+ */
 const SUMMATION_COST = 10;
 /**
  * The operations whose cost differs from their instruction count. A vector unit divides at a quarter of the rate at which
  * it multiplies, and a processor evaluates `exp` as a polynomial.
  */
 const OPERATION_COSTS: Partial<Record<Node['op'], number>> = { div: 4, sqrt: 4, exp: 16, variable: 0, constant: 0 };
-/** An expression that depends only on these families of variables is computed once for many paths, and counts as free. */
+/**
+ * This bit mask selects kinds of variable, such as parameters, time and the length of the step. An expression that
+ * depends only on those is computed once for many paths, and counts as free.
+ */
 const SHARED_FAMILIES = v.FIXED | TIME | v.STEP_LENGTH | v.SIGNAL | v.CLOSES_ROOT | v.HALVINGS;
 
 /** The approximate cost of a step below the root of the Brownian tree, relative to a step of the fast stepper. */
 export const TREE_STEP_COST = 5;
 /** The approximate cost of an attempt in the adaptive stepper, relative to one in the fast stepper. */
 const ADAPTIVE_STEPPER_COST = 3;
-/** The size of the probe. It takes milliseconds, and detects paths that leave the fast stepper in one window of ten. */
+/**
+ * The size of the probe, which runs a few paths on the CPU to count their attempts. It takes milliseconds, and detects
+ * paths that leave the fast stepper in one window of ten.
+ */
 const PROBE_SIZE = { paths: 32, attempts: 4000 };
 
 function countOperations(graphs: readonly Node[]): number {
@@ -52,6 +62,7 @@ export function attemptCost({ program }: Job): number {
   return once(program, 'attempt cost', () => {
     const graphs = [...transitionGraphs(program.step), ...(program.nearBound ? [program.nearBound.when] : [])];
     const usesAreas = graphs.some(({ families }) => families & v.AREA);
+    // Each noise needs one normal variate for its increment, and a second if the step uses its Lévy area.
     const normals = program.noises * (usesAreas ? 2 : 1);
     return countOperations(graphs) + NORMAL_COST * normals + SLOT_COST * program.initial.length;
   });

@@ -1,6 +1,6 @@
 /**
  * Recognises models whose structure proves that a step of any length is exact. Such a model has no discretisation bias,
- * so the pilot and the bias estimate are skipped.
+ * so the pilot (the short trial run that chooses the step) and the bias estimate are skipped.
  */
 import { varyJob, type Job } from '../compile/job.js';
 import * as v from '../compile/variables.js';
@@ -11,6 +11,7 @@ import { hasConstantCoefficients } from '../system/structure.js';
 
 const ARITHMETIC_OPERATION = /^(add|sub|mul|div|neg|variable|opaque)$/;
 
+/** `families` is a bit mask of the kinds of variable that an expression depends on. */
 const dependsOnlyOnParameters = ({ families }: Node): boolean => !(families & ~PARAMETER);
 
 /**
@@ -34,18 +35,20 @@ function isStateOrBarrierTest({ family, op, args }: Node): boolean {
 /**
  * Returns whether the job's observables have their exact law at any step.
  *
- * That holds if, between breakpoints, the coordinates are Brownian motions with constant drifts, as the logarithms of
- * Black-Scholes prices are. Values at dates are then exact, and so is one running maximum or minimum of one state. Two
- * extremes are not exact, because they are not drawn from their joint law.
+ * That holds if, between the times at which the model changes, the coordinates are Brownian motions with constant
+ * drifts, as the logarithms of Black-Scholes prices are. Values at dates are then exact, and so is one running maximum
+ * or minimum of one state. Two extremes are not exact, because they are not drawn from their joint law.
  */
 export function isExact(job: Job): boolean {
   const { program, system } = job.spec.bumps.length ? varyJob(job, { bumps: [] }) : job;
   const { functionals, jumps, events, correlations } = system.instance.definition;
+  // `next` updates each number that a path carries, starting with the integrated components. `halve` is the condition
+  // on which a step must be halved, and `nearBound` is a special step that is taken beside a bound or a pole.
   const { next, halve } = program.step;
   const stateUpdates = next.slice(0, system.components.length);
   const otherUpdates = next.slice(system.components.length);
   const extremes = functionals.filter(isExtreme);
-  // An update that draws an area or a uniform number depends on the path between the two ends of a step.
+  // An update that draws a Lévy area or a uniform random number depends on the path between the two ends of a step.
   const updatesWithinSteps = otherUpdates.filter(({ families }) => families & (v.AREA | v.UNIFORM));
   return (
     !jumps.length &&

@@ -1,10 +1,11 @@
 /**
  * Estimates the error of steps that span many relaxation times of some variables, which are called fast.
  *
- * Such a step draws a fast variable from the Gaussian law of the linearised model. The error of that law does not shrink
- * when the step is halved, so neither the pilot nor the bias estimate can see it. It is zero if the drift is linear in the
- * fast variables and the noise does not depend on them. So this file probes a few paths, and measures how far the model
- * departs from that case across the fast variables' stationary spread. The results are orders of magnitude, not bounds.
+ * Such a step draws a fast variable from the Gaussian law of the linearised model. The error of that law does not
+ * shrink when the step is halved, so neither the choice of the step nor the bias estimate, which both compare halved
+ * steps, can see it. It is zero if the drift is linear in the fast variables and the noise does not depend on them. So
+ * this file runs (probes) a few paths on the CPU, and measures how far the model departs from that case across the fast
+ * variables' stationary spread. The results are orders of magnitude, not bounds.
  */
 import type { HostServices } from '../backends/backend.js';
 import { modelEvaluator, type SampleEvaluator, type StateSample } from '../backends/state-sample.js';
@@ -52,7 +53,7 @@ type TaylorTerms = readonly [linear: number, quadratic: number, cubic: number];
 /** The fast variables at one point of a path. */
 interface FastState {
   readonly sample: StateSample;
-  /** The relaxation rate of each component, or 0 if it is not fast. */
+  /** The relaxation rate of each component (a state, or an integral along the path), or 0 if it is not fast. */
   readonly rates: readonly number[];
   /** The stationary standard deviation of each component, or 0 if it is not fast. */
   readonly spreads: readonly number[];
@@ -96,6 +97,7 @@ function fastStateFinder(job: Job): (sample: StateSample) => FastState {
   const entriesAt = modelEvaluator(job, entries);
   const noiseVariances = job.system.components.map(({ variance }) => variance);
   const noiseVariancesAt = modelEvaluator(job, noiseVariances);
+  // The step is the longest interval of the coarsest grid, halved `depth` times.
   const minRate = (MIN_RELAXATIONS_PER_STEP * 2 ** job.spec.depth) / longestRootInterval(job);
 
   return (sample) => {
@@ -114,6 +116,7 @@ function fastStateFinder(job: Job): (sample: StateSample) => FastState {
     };
     const propagate = (known: readonly number[]): number[] =>
       fromNoise.map((spread, i) => Math.max(spread, inherited(known, i)));
+    // Two passes follow chains of up to two such dependencies.
     const spreads = propagate(propagate(fromNoise));
     return { sample, rates, spreads, isCoupled: rates.some((_, i) => inherited(spreads, i) > 0) };
   };

@@ -21,7 +21,10 @@ export interface FastVariableWarning {
   readonly warning: string;
 }
 
-/** Returns the fraction of a job's steps that `qe` takes. An adaptive method uses `qe` for its steps near a bound. */
+/**
+ * Returns the fraction of a job's steps that are taken by the fixed-step method `qe` or its variant `qej`. An adaptive
+ * method uses `qe` for its steps near a bound.
+ */
 function qeStepFraction(host: HostServices, job: Job): number {
   if ([qe, qej].includes(methodNamed(job.spec.method))) return 1;
   return job.program.adaptive && job.program.nearBound ? measureEffort(host, job).nearBoundFraction : 0;
@@ -46,8 +49,10 @@ export function fastVariableWarnings(
 ): FastVariableWarning[] {
   const { fraction, errors } = assessLongSteps(host, job);
   if (!errors) return [];
-  // The errors are in standard deviations, and in that unit the standard error is 1 / √paths.
+  // The errors are in standard deviations, and in that unit the standard error is 1 / √paths. Only `fraction` of the
+  // steps make those errors, so the limit is divided by it.
   const allowed = 1 / Math.sqrt(paths) / fraction;
+  // Only quantiles need sums that are binned into a histogram.
   const hasQuantiles = statistics.reductions.some(({ binned }) => binned);
   const resolvesOutputs = methodNamed(job.spec.method).fastVariables === 'by short steps';
   const errorAtOutputs = resolvesOutputs ? 0 : Math.max(errors.atOutputs, hasQuantiles ? errors.inQuantiles : 0);

@@ -1,6 +1,7 @@
 /**
- * Lets the planner run its larger batches on the GPU. The plan then depends on the device, so this is only for runs
- * whose plan no shard on another machine has to reproduce.
+ * Lets the planner, which chooses the method and the step from trial paths, run its larger batches of paths on the GPU.
+ * The plan then depends on the device, so this is only for runs whose plan no shard (a part of the ensemble that runs
+ * on another machine) has to reproduce.
  */
 import type { Backend } from '../backends/backend.js';
 import { limitationReason, type GpuLimitation } from '../backends/gpu-limitation.js';
@@ -20,7 +21,9 @@ const MIN_OPERATIONS = { first: 2e9, later: 1e8 };
 
 /** The findings about running one method in f32. */
 interface F32Assessment {
+  /** The reasons not to use the GPU. */
   readonly limitations: readonly GpuLimitation[];
+  /** The indices of the components that need compensated (Kahan) summation. */
   readonly compensated: readonly number[];
 }
 

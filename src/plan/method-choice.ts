@@ -4,6 +4,9 @@
  *
  * 1. `shortlistMethods` orders the candidate methods, from the model's structure and a quick test for stiffness.
  * 2. `chooseCheapestMethod` runs the pilot for the first candidate, and for each other one that could repay its pilot.
+ *
+ * The pilot (`pilot.ts`) is a short trial run that finds the step at which a method meets the bias target. Costs are
+ * counts of arithmetic operations (`cost.ts`). An attempt is one try at a step, which is accepted or rejected.
  */
 import type { HostServices } from '../backends/backend.js';
 import { makeJob, varyJob, type Job } from '../compile/job.js';
@@ -42,7 +45,10 @@ const MIN_STEP_FRACTION = 1 / 4;
 const MIN_RELATIVE_ATTEMPT_COST = { taylor: 0.5, others: 0.75 };
 /** A candidate must be cheaper by this factor. Pilots differ this much by chance, and costs are known no better. */
 const COST_MARGIN = 1.2;
-/** The penalty on a pilot that reached its step limit. Its step is at least twice too long, and its bias falls slowly. */
+/**
+ * The factor on the cost of a method whose pilot reached the limit on steps before it met the target. Its step is at
+ * least twice too long, and its bias falls slowly.
+ */
 const STEP_LIMIT_PENALTY = 4;
 /** A candidate is less accurate if its bias is this many times larger. Targets differ two- or threefold between pilots. */
 const WORSE_BIAS_RATIO = 8;
@@ -65,7 +71,10 @@ function stiffnessTestJob(host: HostServices, instance: Instance, method: string
   return makeJob(instance, { ...BASE_SPEC, method, times, step, tol: MAX_TOL, scales: findScales(host, instance) });
 }
 
-/** Probes an explicit adaptive method, and then the implicit one if needed, and says where the implicit one belongs. */
+/**
+ * Runs a few paths with an explicit adaptive method, and then with the implicit method `stiff` if needed. Returns the
+ * place of `stiff` on the shortlist.
+ */
 function rankImplicitMethod(
   host: HostServices,
   system: System,
@@ -143,6 +152,7 @@ function couldRepayPilot(host: HostServices, best: PilotedMethod, name: string, 
     COST_MARGIN * costPerPath < best.cost && paths * (best.cost - costPerPath) > minSaving;
 
   // The first lower bound on the candidate's cost needs no program. Every method must step to each output and breakpoint.
+  // (`grid.roots` is the number of steps that a path takes if none is halved.)
   const unavoidableSteps = varyJob(best.job, { step: Infinity }).grid.roots;
   const relativeCost = name === taylor.name ? MIN_RELATIVE_ATTEMPT_COST.taylor : MIN_RELATIVE_ATTEMPT_COST.others;
   if (!wouldRepay(unavoidableSteps * attemptCost(best.job) * relativeCost)) return false;

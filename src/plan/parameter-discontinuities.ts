@@ -36,7 +36,10 @@ const SCAN_INTERVALS = 16;
 /** It then locates a discontinuity to 2^-20 of the searched distance, which is more precision than f32 can use. */
 const BISECTIONS = 16;
 
-/** Returns the expressions with every state and functional replaced by its value at the start. */
+/**
+ * Returns the expressions with every state and path functional (such as an average or a maximum) replaced by its value
+ * at the start.
+ */
 function substituteInitialValues({ instance }: System, graphs: readonly Node[]): Node[] {
   const { states, functionals } = instance.definition;
   const initialValues = new Map<Node, Node>();
@@ -51,7 +54,10 @@ function substituteInitialValues({ instance }: System, graphs: readonly Node[]):
   return graphs.map((graph) => g.replace(graph, initialValues));
 }
 
-/** Returns the tests in the model's expressions whose operands keep a memory of their initial values. */
+/**
+ * Returns the tests in the model's expressions whose operands keep a memory of their initial values. Such values are
+ * states with neither drift nor diffusion, running extremes, and functionals whose first fixing date is the start.
+ */
 function testsOfPersistentValues({ instance: { definition, times, fixings } }: System): Node[] {
   const { states, functionals, observables, jumps } = definition;
   const isPersistent = ({ family, value: index }: Node): boolean => {

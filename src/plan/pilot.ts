@@ -5,8 +5,13 @@
  * each step it compares the same paths at that step and at half of it. It refines the step for as long as the difference
  * stands out from the noise, and then extrapolates to the step that meets the target.
  *
- * Its budget is counted in step attempts and not in seconds, so on the CPU it makes the same choice on every machine. Its
- * factors and margins are heuristics, which trade the cost of the pilot against the risk of a step that is too long.
+ * Its budget is counted in step attempts (tries at a step, whether accepted or rejected) and not in seconds, so on the
+ * CPU it makes the same choice on every machine. Its factors and margins are heuristics, which trade the cost of the
+ * pilot against the risk of a step that is too long.
+ *
+ * A root interval is one step of the coarsest time grid, and `grid.roots` counts them. The Brownian tree refines the
+ * noise within a root interval, so that halved steps follow the same Brownian path. The pilot looks only at a few of
+ * the output times, which are called the planning outputs.
  */
 import type { HostServices } from '../backends/backend.js';
 import { hasSlowlyConvergingExtremes } from '../compile/crossings/extremes.js';
@@ -38,7 +43,10 @@ import { planningOutputs, withPlanningOutputs, type MeanForecast, type OutputFoc
 
 /** With fewer steps on a path, the bias has not yet begun to fall at its asymptotic order. */
 const MIN_STEPS = 8;
-/** The step limit is this many steps on a path, or this many for each output and breakpoint if that is more. */
+/**
+ * The most steps that the pilot gives a path: `perPath`, or `perKnot` for each output and each time at which the model
+ * changes, if that is more.
+ */
 const STEP_LIMIT = { perPath: 2 ** 15, perKnot: 16 };
 /** As a precaution against a bias that noise may hide, but that was never significant, a path takes up to this many steps. */
 const PRECAUTIONARY_STEPS = 256;
@@ -57,9 +65,14 @@ const MIN_REFINEMENT = 1.2;
 const MIN_TIGHTENING_GAIN = 1.5;
 
 /**
- * The step attempts that one measurement may take. An attempt in f64 costs as much as some tens of attempts on a GPU, so
- * `fraction` of the run's attempts is a few per cent of its time. A measurement may always take `perPath` attempts for each
- * path of the run, within `min` and `modest`. `min`, `modest` and `max` take about 10 ms, 0.1 s and 2 s.
+ * The step attempts that one measurement may take. An attempt in f64 costs as much as some tens of attempts on a GPU,
+ * so `fraction` of the run's attempts is a few per cent of its time. A measurement may always take `perPath` attempts
+ * for each path of the run, within `min` and `modest`. `min`, `modest` and `max` take about 10 ms, 0.1 s and 2 s. For a
+ * small model, the budget is therefore
+ *
+ *   clamp(fraction × attempts of the run, clamp(perPath × paths of the run, min, modest), max).
+ *
+ * A `guaranteeBudget` in the target can raise it further.
  */
 const BUDGET = { fraction: 1.5e-3, min: 6e4, perPath: 5, modest: 5e5, max: 8e6 };
 /** The attempts in the first batch of a measurement. */
@@ -72,7 +85,10 @@ const MIN_PATHS = 32;
 const MIN_SOBOL_PATHS = 1024;
 /** If failures leave fewer independent samples than this, a measurement says nothing. */
 const MIN_SAMPLES = 8;
-/** Each further batch multiplies the paths by at most `max`. It is not run if the budget allows less than `min`. */
+/**
+ * Each further batch multiplies the paths by at most `max`. It is not run if the budget allows a factor of less than
+ * `min`.
+ */
 const BATCH_GROWTH = { min: 1.5, max: 4 };
 
 /** A difference of this many standard errors is probably real, so a shorter step is worth measuring. */
@@ -124,6 +140,8 @@ export function halfStandardErrorTarget(
     const { statistic, influence } = entry.quantity;
     const [channel] = influence.channels;
     const atOutput = forecasts?.[entry.output];
+    // A gain is the factor by which variance reduction shrinks the variance of a mean. A channel is an observable or
+    // one of its sensitivities, and a sensitivity uses the forecast of its observable.
     const gainOfMean = atOutput?.[channel % atOutput.length].gainWith(paths) ?? 1;
     // Other statistics are rougher functions of the noise than a mean is, so they gain less from variance reduction.
     const gain = gainOfMean ** (statistic === 'mean' ? 1 : 0.5);
@@ -163,8 +181,8 @@ function convergesAtSecondOrder({ system, spec, instance: { definition } }: Job)
 }
 
 /**
- * Returns the cost of a comparison so far, in attempts that descend the Brownian tree. If the fine level is a grid of its
- * own and not a level of the tree, both levels use the cheaper fast stepper.
+ * Returns the cost of a comparison so far, in attempts that descend the Brownian tree. If the finer job has a grid of
+ * its own (`depth` is 0), both jobs take whole root intervals, which is cheaper.
  */
 function costOf({ jobs, attempts }: Differences): number {
   return jobs[1].spec.depth ? attempts : (2 * attempts) / TREE_STEP_COST;

@@ -1,9 +1,11 @@
 /**
  * Makes the plan of a run, which holds everything that is decided before the ensemble starts. There are three stages:
  *
- * 1. `draftPlan` chooses a method, the scales of the states, and the bumps for sensitivities.
- * 2. `chooseResolution` runs the pilot to choose the step and the tolerance, and may switch to a cheaper method.
- * 3. `makePlan` probes a few paths at that resolution, to prepare the sums and to find any GPU limitations.
+ * 1. `draftPlan` chooses a method, the scales of the states, and the bumps (the changes of parameters over which finite
+ *    differences are taken) for sensitivities.
+ * 2. `chooseResolution` runs the pilot, a short trial run, to choose the step and the tolerance, and may switch to a
+ *    cheaper method.
+ * 3. `makePlan` probes a few paths at that resolution, to prepare the sums and to find any reasons not to use the GPU.
  *
  * A plan is plain data and is the same on every machine, so shards, checkpoints and queue workers can share it.
  */
@@ -75,15 +77,24 @@ export interface Plan {
   readonly strategy?: string;
   /** In a run with `--error`, the number of paths that it is expected to take. */
   readonly forecast?: number;
-  /** The pilot's estimates of the biases of the means, by planning output and then by observable. */
+  /**
+   * The pilot's estimates of the biases of the means, by planning output (one of the few outputs that the pilot looks
+   * at) and then by observable.
+   */
   readonly expectedBiases?: readonly BiasEstimate[];
   /** Whether the pilot reached its step limit before it met its bias target. */
   readonly hitCeiling?: boolean;
-  /** The shift and the unit with which each channel is summed at each output. */
+  /** Each observable and sensitivity is summed as (value - shift) / unit. This holds the shifts and the units. */
   readonly standardisation: Standardisation;
-  /** The expected fraction of windows of root intervals in which a path halves a step. */
+  /**
+   * The expected fraction of windows (runs of 64 steps of the coarsest grid) in which a path halves a step. The GPU
+   * chooses its kernels from it.
+   */
   readonly halvedShare: number;
-  /** For each inspected output, the standard deviation of each slot. The CPU check scales its tolerance by these. */
+  /**
+   * The standard deviation of each number that a path carries between steps, at each output that the CPU check
+   * inspects. That check repeats some of the GPU's paths in f64, and scales its tolerance by these.
+   */
   readonly spreads: readonly (readonly number[])[];
   /** The reasons not to use the GPU, in their stored form. Read them with `gpuLimitationsOf`. */
   readonly f32: StoredGpuLimitations;

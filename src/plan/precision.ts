@@ -1,6 +1,11 @@
 /**
- * Decides from a presample whether f32, in which a GPU computes, has the range and the precision for a job. It also
- * chooses the components that need compensated summation in f32.
+ * Decides from a presample (the medians and standard deviations of a few paths that were run in f64) whether f32, in
+ * which a GPU computes, has the range and the precision for a job. It also chooses the components that need compensated
+ * summation in f32.
+ *
+ * A component is a state or an integral along the path. The components are the first slots, which are the numbers that
+ * a path carries between steps. A channel is an observable or one of its sensitivities, and a cell is one channel at
+ * one output time. A GPU limitation is a reason not to use the GPU.
  */
 import type { HostServices } from '../backends/backend.js';
 import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation.js';
@@ -35,6 +40,7 @@ export function componentsToCompensate({ system, grid }: Job, { slots }: Presamp
   const finalSlots = slots[slots.length - 1];
   return upTo(system.components.length).filter((i) => {
     if (system.components[i].diffusion.size === 0) return true;
+    // A random walk spreads as the square root of its number of steps, which is `grid.roots`.
     const changePerStep = finalSlots[i].spread / Math.sqrt(grid.roots);
     return changePerStep < TINY_CHANGE * Math.abs(finalSlots[i].centre);
   });

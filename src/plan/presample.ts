@@ -1,9 +1,15 @@
 /**
- * Probes a few paths at the run's own resolution, to learn the sizes of its values before the ensemble starts. The sizes
- * decide how values are shifted and scaled for summing in f32, and whether f32 is precise enough at all.
+ * Probes (runs on the CPU) a few paths at the run's own resolution, to learn the sizes of its values before the
+ * ensemble starts. The sizes decide how values are shifted and scaled for summing in f32, and whether f32 is precise
+ * enough at all.
  *
  * A slot is a number that a path carries between steps. A channel is an observable or one of its sensitivities, and a
  * cell is a channel at one output time.
+ *
+ * The probe also measures how often steps are halved, from which the GPU chooses between its two kernels. The fast
+ * stepper takes only whole root intervals, which are the steps of the coarsest time grid. A path that must halve one
+ * moves to the adaptive stepper until the end of the current window, which is a run of `ROOTS_PER_WINDOW` root
+ * intervals.
  */
 import { ROOTS_PER_WINDOW, type HostServices } from '../backends/backend.js';
 import type { ProbedPath } from '../backends/probe-types.js';
@@ -23,11 +29,14 @@ const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, longPathSteps: 
  * steps can be skipped, that makes it faster than the fast stepper.
  */
 const MOSTLY_STOPPED = 0.6;
-/** There are few inspected outputs, because at each one the GPU must end a window and read paths back. */
+/**
+ * The inspected outputs are those at which the CPU checks some of the paths of a GPU. There are few, because at each
+ * one the GPU must end a window and read paths back.
+ */
 const MAX_INSPECTIONS = 8;
 /**
- * The largest rounding noise of a cell, in that cell's unit. The sum of its fourth powers then stays far within the range
- * of f32, even on a device that rounds less accurately.
+ * The largest rounding noise of a cell, in the unit by which the cell's values are divided for summing. The sum of its
+ * fourth powers then stays far within the range of f32, even on a device that rounds less accurately.
  */
 const MAX_NOISE_IN_UNITS = 2 ** 12;
 

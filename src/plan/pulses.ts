@@ -1,7 +1,8 @@
 /**
- * Finds how many steps it takes to resolve the pulses and oscillations in a model's coefficients. A narrow pulse between
- * two stages of a step, or an oscillation with the period of the step, escapes both the step's error estimate and every
- * comparison of coarse steps. So the pilot must start with steps that are at least this short.
+ * Finds how many steps it takes to resolve the pulses and oscillations in a model's coefficients. A narrow pulse
+ * between two stages of a step, or an oscillation with the period of the step, escapes both the step's error estimate
+ * and every comparison of coarse steps. So the pilot, which is the trial run that chooses the step, must start with
+ * steps that are at least this short.
  *
  * The coefficients are sampled on a fine time grid in two ways. Those that depend on time are sampled with the states held
  * fixed. Those that depend on a phase, which is a state that moves like a clock, are sampled along the noise-free path.
@@ -22,11 +23,15 @@ import { largest, total, upTo } from '../util/numbers.js';
 import { BASE_SPEC, timeSpan } from './scales.js';
 import { maxSamplesPerStep } from './series-resolution.js';
 
-/** The samples of a first pass, and of a second if the first was too coarse. The second reaches the pilot's step limit. */
+/**
+ * The number of sample times in a first pass, and in a second if the first was too coarse. The second is fine enough
+ * for the most steps that the pilot normally gives a path.
+ */
 const SAMPLE_COUNTS = [2 ** 13, 2 ** 17];
 /**
- * The steps for each time at which a coefficient is singular. Within 4 steps of such a time all levels take the same steps,
- * so those steps must cover at most half of the time span.
+ * The steps for each time at which a coefficient is singular. Within 4 steps on either side of such a time, all the
+ * resolutions that are compared take the same steps. Those 8 steps may cover at most half of the time span, which gives
+ * 16.
  */
 const STEPS_PER_SINGULAR_TIME = 16;
 /** A large system has many terms of the same structure. About this many of each structure are sampled. */
@@ -52,7 +57,10 @@ function pulseCandidates(graphs: readonly Node[], sampler: ModelSampler): Node[]
   return topologicalOrder(graphs, isLeaf).filter((node) => !isConstant(node) && !variesGently(node));
 }
 
-/** Returns whether a node is a table in which time appears only as a bare argument. Steps then end on all its knots. */
+/**
+ * Returns whether a node is a table look-up in which time appears only as a bare argument. Steps then end at every time
+ * that the table lists.
+ */
 const isTableWithTimeKnots = ({ op, args: [, ...axes] }: Node): boolean =>
   op === 'table' && axes.every((axis) => !(axis.families & TIME) || axis.args[0].args[1] === time);
 
@@ -144,6 +152,7 @@ function isPhase({ instance, calculus, sampler }: System, path: readonly Float64
   const range = largest(values.map((x) => Math.abs(x - values[0])));
   const noiseVariance = diffusion.size ? sampler.sample(calculus.covariance(diffusion, diffusion))[0] : 0;
   const moves = values.slice(1).map((x, k) => (Math.abs(x - values[k]) > 1e-9 * range ? x - values[k] : 0));
+  // A state chatters if it reverses its direction twice in a row.
   const chatters = moves.some((move, k) => move * moves[k + 1] < 0 && moves[k + 1] * moves[k + 2] < 0);
   return range * range > noiseVariance * timeSpan(instance) && !chatters;
 }
@@ -195,7 +204,8 @@ export function stepsToResolvePulses(host: HostServices, { system }: Job): numbe
   const singularTerms = singularities.flatMap(({ terms }) => terms);
   const coefficients = withoutResolvedTerms(allCoefficients, singularTerms, system.sampler);
   const { ofTime, ofStates } = selectExpressions(system, coefficients);
-  // The states are held a little away from their initial values, at which a term could happen to vanish.
+  // The states are held a little away from their initial values, at which a term could happen to vanish. A state that
+  // starts at 0 is held at 0.1.
   const heldStates = system.sampler.initialStates.map((initial) => 1.1 * initial || 0.1);
 
   let steps = Math.max(1, STEPS_PER_SINGULAR_TIME * total(singularities.map(({ times }) => times.length)));

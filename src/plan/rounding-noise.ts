@@ -3,6 +3,7 @@
  * matters where terms cancel, as in a payoff that starts at the money.
  *
  * Every channel is evaluated twice in f64, with opposite artificial rounding errors. The difference is the estimate.
+ * The inputs of a channel are the slots, which are the numbers that a path carries from step to step.
  */
 import type { Job } from '../compile/job.js';
 import { SLOT } from '../compile/variables.js';
@@ -11,9 +12,14 @@ import { evaluator } from '../symbolic/evaluate.js';
 import { fold, type Node } from '../symbolic/node.js';
 import { F32_SPACING, upTo } from '../util/numbers.js';
 
+/** The operations that get an artificial error. Others that also round, such as `erf`, `log1p` and `acos`, get none. */
 const INEXACT_OPERATION = /^(add|sub|mul|div|pow|sqrt|exp|log|a?sinh?|cosh?|a?tanh?)$/;
 
-/** Returns copies of the graphs in which each slot and each inexact operation is off by up to one last place of f32. */
+/**
+ * Returns copies of the expressions in which each slot (a variable of the family `SLOT`), and the result of each
+ * operation in `INEXACT_OPERATION`, has a relative error of up to `F32_SPACING` = 2^-23. `sign` is 1 or -1, and
+ * multiplies all of those errors.
+ */
 function withRoundingErrors(graphs: readonly Node[], sign: number): Node[] {
   let count = 0;
   return fold<Node>(graphs, (node, args) => {
@@ -30,7 +36,10 @@ export function channelsWithRoundingErrors({ program }: Job): Node[] {
   return [1, -1].flatMap((sign) => withRoundingErrors(program.observation.channels, sign));
 }
 
-/** Returns the rounding noise of each channel, given the values of {@link channelsWithRoundingErrors}. */
+/**
+ * Returns the rounding noise of each channel, given the values of {@link channelsWithRoundingErrors}. Where the
+ * difference is NaN, as when a perturbed argument leaves the domain of a function, the noise is taken to be 0.
+ */
 export function roundingNoiseFrom(values: readonly number[]): number[] {
   const channels = values.length / 2;
   return upTo(channels).map((c) => Math.abs(values[c] - values[c + channels]) || 0);

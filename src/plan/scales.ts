@@ -1,6 +1,7 @@
 /**
- * Finds the typical size of each component of a model, and how stiff the model is, by probing a few paths with coarse
- * steps. Adaptive methods measure the error of a step relative to these sizes, which are called scales.
+ * Finds the typical size of each component of a model (a state, or an integral along the path), and how stiff the model
+ * is, by probing a few paths with coarse steps. Adaptive methods measure the error of a step relative to these sizes,
+ * which are called scales. Each such small set of paths is called a survey.
  */
 import type { HostServices } from '../backends/backend.js';
 import { modelEvaluator, type StateSample } from '../backends/state-sample.js';

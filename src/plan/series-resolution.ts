@@ -9,14 +9,20 @@ import { largest, percentile, total } from '../util/numbers.js';
  * gives a pulse about 8 steps.
  */
 const MAX_HIDDEN_FRACTION = 0.01;
-/** The fraction of the variation that the midpoint rule may miss. Once it captures most of it, the pilot finds the rest. */
+/**
+ * The fraction of the variation that the midpoint rule may miss. The limit is loose, because the pilot run, which then
+ * compares each step with half of it, finds the remaining error.
+ */
 const MAX_MIDPOINT_ERROR = 0.3;
 /** The steps for each rise or fall of an oscillation. Errors add up over many periods, and with 4 steps they reach 5%. */
 const STEPS_PER_SWING = 8;
 /** A variation below this fraction of the function's size counts as rounding. */
 const NEGLIGIBLE_VARIATION = 1e-9;
 
-/** Sums how far the samples lie outside the range between the two ends of their step. Steps start at `-offset`. */
+/**
+ * Sums how far the samples lie outside the range between the two ends of their step. Each step spans `width` samples,
+ * and the first starts at the index `-offset`.
+ */
 function hiddenVariation(series: readonly number[], width: number, offset: number): number {
   let sum = 0;
   for (let start = -offset; start < series.length; start += width) {

@@ -3,6 +3,9 @@
  *
  * When steps are chosen from the noise, their bias falls only slowly with the tolerance. So the step is what controls the
  * bias, and the tolerance is set loose enough for ordinary steps to pass. It only catches stiff or violent stretches.
+ *
+ * The tolerance comes from a probe, which runs a few paths on the CPU and records the error estimate of each root
+ * interval. A root interval is one step of the coarsest time grid, before any halving, and `grid.roots` counts them.
  */
 import type { HostServices } from '../backends/backend.js';
 import { eventConditionsOf } from '../compile/events/conditions.js';
@@ -57,6 +60,7 @@ function toleranceAbove(errors: readonly number[], roots: number): number {
 export function toleranceForStep(host: HostServices, job: Job): StepTolerance {
   const { program, grid } = job;
   const countsForcedHalvings = halvingMeansTooLong(job);
+  // Fixed steps need no probe, unless they can be halved or are split at jumps (which `repeatSlot` indicates).
   if (!program.adaptive && !countsForcedHalvings && program.repeatSlot === undefined)
     return { tol: DEFAULT_TOL, rejectedFraction: 0, attemptsPerPath: grid.roots };
 

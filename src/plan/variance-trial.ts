@@ -2,7 +2,8 @@
  * Runs a small ensemble with coarse steps on the CPU, to forecast how the standard error of each mean will fall with the
  * number of paths. That includes the gain from Sobol points, antithetic paths and control variates.
  *
- * This file also selects the planning outputs, which are the few output times at which trials and the pilot look.
+ * This file also selects the planning outputs, which are the few output times at which trials and the pilot (the run
+ * that chooses the step) look.
  */
 import type { Backend } from '../backends/backend.js';
 import { runPipelined } from '../backends/batch.js';
@@ -143,6 +144,8 @@ export async function runVarianceTrial(
   return job.times.map((_, output) =>
     means.map(({ error: errorWithControls }, channel) => {
       const { mean, meanError, variance } = moments[output * job.channels + channel];
+      // Here and below, `||` supplies a neutral value where the result is NaN, as the ratios are for a constant
+      // observable.
       const samplingGain = variance / sums.paths / meanError ** 2 || 1;
       const sobolGain = job.noise.scrambles ? samplingGain : 1;
       const antitheticGain = job.noise.scrambles ? 1 : Math.min(samplingGain, MAX_ANTITHETIC_GAIN);

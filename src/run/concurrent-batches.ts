@@ -1,6 +1,7 @@
 /**
  * Keeps several batches running at once, so that the device is not idle while one of them waits for the host. Typically
- * one batch has the ensemble's own paths, and another has a coupling, such as that of the bias estimate.
+ * one batch has the ensemble's own paths, and another has a coupling, which runs the same paths at several step sizes,
+ * as for the bias estimate. A batch is a range of paths.
  */
 import type { Batch } from '../backends/batch.js';
 
@@ -33,8 +34,9 @@ export class ConcurrentBatches {
   }
 
   /**
-   * Aborts the running batches and waits for them to end. After a failure, this keeps them from changing the ledger any
-   * further. After a success, it waits for the last batch's consumer, which may still be saving a checkpoint.
+   * Aborts the running batches and waits for them to end. After a failure, this keeps them from changing the run's
+   * recorded sums any further. After a success, it waits for the last batch's consumer, which may still be saving a
+   * checkpoint.
    */
   async stop(): Promise<void> {
     this.controller.abort();

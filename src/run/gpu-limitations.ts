@@ -4,8 +4,9 @@ import { compileCostLimitation } from '../backends/webgpu/compile-cost.js';
 import type { Ensemble } from '../plan/plan.js';
 
 /**
- * Returns the limitations that the plan stores, and one more if the ensemble is too small to repay compiling a kernel.
- * That one is not part of the plan, because an ensemble can grow.
+ * Returns the reasons that the plan stores, and one more if the CPU would finish the paths sooner than a GPU kernel
+ * could be compiled. That reason depends on the number of paths, which rises when a checkpoint is resumed with a larger
+ * `--paths`. So it is worked out each time, and is not stored in the plan.
  */
 export function gpuLimitationsForRun({ plan, job }: Ensemble): GpuLimitation[] {
   const compileCost = compileCostLimitation(job, plan.paths);

@@ -1,6 +1,10 @@
 /**
  * The executor that runs batches on this machine. It chooses a back end, feeds it each batch in chunks, has the CPU check
  * each chunk, and records the sums in the ledger. Workers of a queue use `runBatch` from here too.
+ *
+ * A batch is a range of paths that the estimator asks for, and a chunk is the part of it that the back end takes in one
+ * call. A batch either has the ensemble's own paths, or has a coupling, which runs the same paths at several step
+ * sizes. The CPU check integrates a few of a GPU's paths again in f64. The ledger holds the state of the run.
  */
 import type { Backend } from '../backends/backend.js';
 import { runPipelined, runCoupled, type SumsConsumer, type Batch } from '../backends/batch.js';
@@ -25,7 +29,7 @@ const MAX_CONCURRENT_BATCHES = 2;
 
 /** The optional inputs of `runBatch`. */
 export interface BatchContext {
-  /** For a batch with a coupling, the anchors that the coupling's earlier paths have set. */
+  /** For a batch with a coupling, the centres and units for its sums, which its first paths have set. */
   readonly anchors?: Sums['anchors'];
   readonly signal?: AbortSignal;
   readonly meter?: PhaseTimer;
@@ -93,7 +97,7 @@ const diagnoseCheckError = (error: unknown, { job }: Ensemble): string | undefin
     ? 'the CPU check shows that long steps of this stiff system need more precision than f32 has'
     : undefined;
 
-/** Shortens a batch so that it ends with a complete group, unless that would leave no paths. */
+/** Shortens a batch so that it ends with a complete group of 4,096 paths, unless that would leave no paths. */
 function trimToWholeGroups(batch: Batch): Batch {
   const count = batch.count - (endOf(batch) % GROUP);
   return count > 0 ? { ...batch, count } : batch;
@@ -142,7 +146,8 @@ export function localExecutor(
   return {
     execute(run, loop) {
       const loopOn = async (backend: Backend): Promise<void> => {
-        // Each of the pilot's threads holds about 40 MB, and the GPU driver is about to reach its peak memory use.
+        // Each thread that planning started holds about 40 MB, and the GPU driver is about to reach its peak memory
+        // use.
         if (backend.origin.backend === 'gpu') await platform.cpu.stopIdleThreads?.();
         const { ledger } = run;
         const ensemble = ensembleOf(run.instance, ledger.plan, backend.origin.precision);

@@ -73,7 +73,8 @@ export async function runPaths(
   try {
     const trajectories = new Map<number, Trajectory>();
     const warnings = [...backend.origin.warnings, ...instance.definition.warnings];
-    // Half of the back end's chunk leaves room for the extra path of a range that starts within a mirrored pair.
+    // Half of the back end's chunk leaves room for the extra path of a range that starts within a mirrored (antithetic)
+    // pair.
     const chunkPaths = Math.min(backend.chunkPaths(job) / 2, Math.ceil(MAX_RESULT_VALUES / cellCount(job)));
     for (const chunk of rangesOf(indices).flatMap((range) => [...splitRange(range, chunkPaths)])) {
       const chunkValues = await backend.values(job, chunk, settings.signal);

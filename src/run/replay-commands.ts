@@ -1,6 +1,6 @@
 /**
- * Builds the command lines that repeat a run or replay one of its paths. It also builds the errors for a failed path and
- * for a failed CPU check, which quote such a command.
+ * Builds the command lines that repeat a run or replay one of its paths. It also builds the errors for a failed path
+ * and for a failed CPU check (the comparison of some GPU paths with the same paths in f64), which quote such a command.
  */
 import { samplePaths } from '../backends/reference/tasks.js';
 import type { Failure } from '../compile/job.js';
@@ -52,7 +52,7 @@ export function commandLineOf(command: string, model: string, run: RunDescriptio
 
 /** Returns the command line that prints one path of an ensemble. */
 function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path: number): string {
-  // These options concern the ensemble as a whole.
+  // These options concern the ensemble as a whole, so they are left out.
   const options = {
     ...plan.options,
     error: undefined,
@@ -77,6 +77,7 @@ export const describeFailure = ({ path, time, reason }: Failure): string =>
 function adviceFor({ job }: Ensemble, precision: Origin['precision'], { path, reason }: Failure): string[] {
   if (precision === 'f32' && !samplePaths(job, { first: path, count: 1 }).failures.length)
     return ['The same path succeeds in f64, so the cause is the range or precision of f32. Use --backend cpu.'];
+  // These reasons come from the square root or a power of a value outside its domain.
   if (/root|power/.test(reason))
     return ['If the exact solution keeps a state within a range, declare that range under "bounds".'];
   if (!job.program.adaptive && /overflow/.test(reason))

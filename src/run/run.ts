@@ -1,6 +1,7 @@
 /**
  * The main loop, which every kind of run uses. An estimator asks for batches of paths, an executor runs them, and their
- * sums are recorded in the ledger. That repeats until the estimator asks for nothing more.
+ * sums are recorded in the ledger, which is the plain data that holds the run's state. A batch is open until its sums
+ * are recorded. The loop repeats until the estimator asks for nothing more.
  */
 import { estimatorFor } from '../estimators/choose-estimator.js';
 import type { Ledger } from '../estimators/ledger.js';

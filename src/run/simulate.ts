@@ -1,6 +1,6 @@
 /**
- * Carries out a run from its settings: it makes the plan, starts or resumes a ledger, and completes the `Run`. The
- * library's `simulate` and the command line both come here.
+ * Carries out a run from its settings: it makes the plan, starts or resumes a ledger (the plain data that holds the
+ * run's state), and completes the `Run`. The library's `simulate` and the command line both come here.
  */
 import { openDeviceEarly, withBackend } from '../backends/lifecycle.js';
 import type { Platform } from '../backends/platform.js';
@@ -24,7 +24,10 @@ import { planRequestOf, type Settings } from './settings.js';
 export const instanceOf = (definition: Definition, { set, end, every }: Overrides): Instance =>
   instantiate(definition, { set, end, every });
 
-/** Returns a shard's range of paths. Whole groups are divided evenly, and the first shard is never empty. */
+/**
+ * Returns the range of paths of a shard, which is part `index` of `count` of the ensemble. Whole groups of 4,096 paths
+ * are divided evenly, and the first shard is never empty.
+ */
 function shardRange(paths: number, { index, count }: Shard = { index: 1, count: 1 }): Range {
   const groups = Math.ceil(paths / GROUP);
   const endOfShard = (shard: number): number => Math.min(GROUP * Math.ceil((shard * groups) / count), paths);

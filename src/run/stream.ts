@@ -1,6 +1,7 @@
 /**
  * Streams any number of an ensemble's paths in constant memory, for `streamPaths` and for writing paths to a file. The
- * back end computes the paths in chunks, the CPU checks them as in a run, and they are yielded in smaller blocks.
+ * back end computes the paths in chunks, the CPU verifies a few of a GPU's paths in f64 as it does in a run, and the
+ * chunks are yielded in smaller blocks.
  */
 import type { Backend, TracedValues } from '../backends/backend.js';
 import { fallbackAfter } from '../backends/lifecycle.js';
@@ -27,7 +28,9 @@ import { resultHeadOf } from './summary.js';
  * held in several buffers on its way to the host.
  */
 const MAX_VALUES_IN_FLIGHT = { f32: 2 ** 21, f64: 2 ** 22 };
-/** A GPU works on whole groups of paths, so its chunk is at least one group unless that has more values than this. */
+/**
+ * A GPU works on whole groups of 4,096 paths, so its chunk is at least one group unless that has more values than this.
+ */
 const MAX_GROUP_VALUES = 2 ** 23;
 /** The approximate number of values in each block that is yielded. */
 const BLOCK_VALUES = 2 ** 18;
@@ -66,7 +69,7 @@ function chunkSize(backend: Backend, job: Job): number {
   const { precision } = backend.origin;
   const minPaths = precision === 'f32' ? Math.min(GROUP, MAX_GROUP_VALUES / cellCount(job)) : 1;
   const pathsInMemory = MAX_VALUES_IN_FLIGHT[precision] / backend.concurrency / cellCount(job);
-  // A range that starts within a mirrored pair needs room for one more path than it has.
+  // A range that starts within a mirrored (antithetic) pair needs room for one more path than it has.
   const maxPaths = backend.chunkPaths(job) / job.noise.sampleSize;
   return powerOfTwoWithin(Math.max(pathsInMemory, minPaths), 1, maxPaths);
 }
@@ -101,7 +104,8 @@ async function* checkedChunks(
       if (next.done) return;
       const { chunk, range } = next.value;
       const traced = checkedPositions.map(({ first, count }) => ({ first: first - position + chunk.first, count }));
-      // The fast stepper's work is wasted on a chunk with a failure. After one, a size of 0 keeps it from being chosen.
+      // A GPU chooses its fast kernel only if `paths` is large. That kernel's work is wasted on a chunk with a failed
+      // path, so after the first failure, `paths` is given as 0.
       const paths = hasFailures ? 0 : range.count;
       const pending = backend.values(job, chunk, signal, { ...request, traced, paths });
       // A rejection is handled when the chunk is awaited below. Until then, it must not count as unhandled.
@@ -132,7 +136,8 @@ async function* checkedChunks(
 
 /**
  * Returns the observables of the paths in `block`, ordered by path, then by output time, then by observable. `values`
- * holds the whole chunk in the back end's order, which is by output time, then by channel, then by path.
+ * holds the whole chunk in the back end's order, which is by output time, then by channel (the observables, followed by
+ * any sensitivities), then by path.
  */
 function transposeBlock(job: Job, chunk: Range, values: PathValues['values'], block: Range): PathBlock['values'] {
   const { instance, times, channels } = job;
@@ -158,7 +163,10 @@ function transposeBlock(job: Job, chunk: Range, values: PathValues['values'], bl
   return rows;
 }
 
-/** Warns if more paths are streamed than the pilot chose the step for, since the bias may then exceed their error. */
+/**
+ * Warns if more paths are streamed than the step was automatically chosen for, since the bias may then exceed their
+ * error.
+ */
 function stepChoiceWarnings({ paths }: Plan, streamedPaths: number, { step, tol }: Settings): string[] {
   if (streamedPaths <= paths || step || tol) return [];
   return [

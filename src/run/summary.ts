@@ -1,4 +1,7 @@
-/** Builds the `Result` of a run from its ledger: the estimates of each observable, the effort spent, and the warnings. */
+/**
+ * Builds the `Result` of a run from its ledger (its plan and its sums): the estimates of each observable, the effort
+ * spent, and the warnings.
+ */
 import { plannedSteps } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
 import { stageResultFields } from '../estimators/learning-stages.js';
@@ -91,7 +94,10 @@ function observableResults(
   );
 }
 
-/** Counts the paths and the steps of the ensemble and of its corrections. `step` and `tol` are the finest level's. */
+/**
+ * Counts the paths and the steps of the ensemble and of its multilevel corrections, each of which halves the step
+ * again. `step` and `tol` are the finest level's.
+ */
 function effortOf(
   { job }: Ensemble,
   sums: Sums,
@@ -114,7 +120,8 @@ function effortOf(
     steps: {
       // Each halving replaces one step by two.
       accepted: planned + halvings - skipped,
-      // Where steps end at jumps, each further step within an interval counts as a halving, and none is rejected.
+      // Where steps end at jumps (`repeatSlot` is set), each further step within an interval counts as a halving, and
+      // none is rejected.
       rejected: job.program.repeatSlot === undefined ? halvings : 0,
       fewest: plannedSteps(job) + sums.fewestHalvings,
       most: Math.max(plannedSteps(job) + sums.mostHalvings, finestLevelSteps),
@@ -123,8 +130,9 @@ function effortOf(
 }
 
 /**
- * Returns the `check` field of a result. A failed CPU check ends the run with an error, so `passed` is always true.
- * Programs rely on that, including for runs on the CPU, where the check is skipped.
+ * Returns the `check` field of a result. The CPU check integrates some of a GPU's paths again in f64. A failed check
+ * ends the run with an error, so `passed` is always true. Programs rely on that, including for runs on the CPU, where
+ * the check is skipped.
  */
 export function checkSummaryOf(sums: Sums): Result['check'] {
   const { paths, worst } = sums.findings;

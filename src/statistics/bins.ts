@@ -1,8 +1,8 @@
 /**
- * The histogram bins that quantiles are estimated from. A standardised value's bin is given by the sign, the exponent
- * and the leading mantissa bits of its f32 representation. The bins therefore have the same relative width at every
- * magnitude, are the same on every device, and need no preliminary pass over the data. `shaders/histogram.wgsl`
- * computes the same bins on the GPU.
+ * The histogram bins that quantiles are estimated from. Values are first standardised, as (value - shift) / unit. A
+ * value's bin is then given by the sign, the exponent and the leading mantissa bits of its f32 representation. The bins
+ * therefore have the same relative width at every magnitude, are the same on every device, and need no preliminary pass
+ * over the data. `shaders/histogram.wgsl` computes the same bins on the GPU.
  *
  * Bins are numbered from the most negative to the most positive. A bin's rank is its distance from the middle bin.
  */
@@ -51,9 +51,9 @@ export function binEdges(bin: number): [low: number, high: number] {
 }
 
 /**
- * With Sobol points, the error of a quantile needs a histogram for each scramble. Those histograms use wide bins, so
- * that all 32 of them fit in one row of `BINS` counts. A wide bin joins 2^WIDE_SHIFT ordinary bins, which gives eight
- * for each octave, from a magnitude of 1/16 to one of 16.
+ * With Sobol points, the error of a quantile needs a histogram for each scramble (independent randomisation of the
+ * points). Those histograms use wide bins, so that all 32 of them fit in one row of `BINS` counts. A wide bin joins
+ * 2^WIDE_SHIFT ordinary bins, which gives eight for each octave, from a magnitude of 1/16 to one of 16.
  */
 export const WIDE_SHIFT = 3;
 /** The ordinary rank of the magnitude 1/16, which is 13 octaves above 2^-17. */

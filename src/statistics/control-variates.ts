@@ -2,6 +2,9 @@
  * Control variates, for `--control`. A control is an observable whose mean has a closed form. Every other observable y
  * is regressed on the controls x, and its mean is replaced by mean(y) - slopes . (mean(x) - exact mean of x), which has
  * a smaller standard error. This statistic reports nothing of its own; it adjusts the estimates of the means.
+ *
+ * A channel here is the index of an observable. Its values are summed in standardised form, (value - shift) / unit. A
+ * scramble is one independent randomisation of the Sobol points.
  */
 import { add, mul, ZERO } from '../symbolic/build.js';
 import { InputError } from '../util/errors.js';
@@ -90,8 +93,9 @@ function regress(channel: number, controls: readonly Control[], samples: Samples
     return dot(u, product);
   };
 
-  // The regression uses Gram-Schmidt orthogonalisation, so that a control that the earlier ones already explain can
-  // simply be skipped. `residuals[i]` is channel i minus its projection on the controls that have been used so far.
+  // The regression uses Gram-Schmidt orthogonalisation, so that a control can simply be skipped if it is a linear
+  // combination of the controls before it. `residuals[i]` is channel i minus its projection on the controls that have
+  // been used so far.
   const residuals = channels.map((_, i) => channels.map((__, j) => Number(i === j)));
   const orthogonal: OrthogonalControl[] = [];
   for (const i of controls.keys()) {

@@ -1,6 +1,9 @@
 /**
  * The statistic for `--covariance`: the covariance of each pair of the chosen observables, with its standard error.
  * It is also the example to follow when adding a statistic.
+ *
+ * A cell is an observable or a sensitivity at one output time. A sample is one path, or an antithetic pair. With Sobol
+ * points, errors come from the scatter between scrambles, which are independent randomisations of the points.
  */
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';

@@ -3,6 +3,11 @@
  * resolutions of the time grid (levels). This file evaluates each quantity's influence function on every path at every
  * level, and sums the differences. `differences.ts` interprets the sums, and `shaders/level-differences.wgsl` computes
  * the same sums on the GPU.
+ *
+ * The mean of an influence function over the paths gives its quantity to first order, so that a variance or a quantile
+ * can be treated like a mean. Its constants, called anchors, are fixed by the coupling's first paths. A channel is an
+ * observable or one of its sensitivities, and a cell is one channel at one output time. A sample is one path, or an
+ * antithetic pair.
  */
 import { cellCount, type Job, type PathValues } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
@@ -20,7 +25,10 @@ import { emptySums, type Sums } from './sums.js';
  */
 export const [FINE, UPPER, LOWER, FINE_SQUARE, UPPER_SQUARE, MIXED, LOWER_SQUARE] = upTo(7);
 export const TERMS_PER_ENTRY = 7;
-/** With Sobol points, this many of an entry's leading sums (`FINE`, `UPPER`, `LOWER`) are also kept for each scramble. */
+/**
+ * With Sobol points, this many of an entry's leading sums (`FINE`, `UPPER`, `LOWER`) are also kept for each scramble
+ * (independent randomisation of the points).
+ */
 export const LINEAR_TERMS = 3;
 /**
  * A GPU sums the paths of a coupling in blocks of this size, with 256 paths for each invocation. Cutting a batch between
@@ -86,7 +94,8 @@ const MIN_RELATIVE_DEVIATION = 1e-6;
  * The anchors are stored as a list of rows:
  * - one row for each level, with the centre (the mean) of each cell;
  * - one row with a unit for each cell, a power of two that keeps a GPU's f32 sums in range;
- * - one row for each entry, with its window as [low, high, mass], or empty if it has none.
+ * - one row for each entry, with its window as [low, high, mass], or empty if it has none. A quantile or a shortfall
+ *   clamps its values to that window, and divides them by the probability `mass`.
  */
 function computeAnchors(
   job: Job,

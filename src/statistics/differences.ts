@@ -2,6 +2,11 @@
  * Estimates how each quantity changes between two or three resolutions of the time grid (levels), from the sums of
  * paths that were run at all of them on the same noise. The pilot, the bias estimate and multilevel corrections all use
  * these differences. `difference-terms.ts` computes the sums.
+ *
+ * Such a set of paths is a coupling. Over those paths it sums a quantity's influence function, whose mean gives the
+ * quantity up to a known remainder (see `statistic.ts`). The sums are of its value at the finest level (`FINE`), of its
+ * difference between the first two levels (`UPPER`) and the next two (`LOWER`), and of their products. A channel is an
+ * observable or one of its sensitivities. A scramble is one independent randomisation of the Sobol points.
  */
 import { plannedSteps, type Job } from '../compile/job.js';
 import { countsJumps, payoffSingularity } from '../system/payoffs.js';
@@ -30,8 +35,13 @@ import { pathsIn, type Sums } from './sums.js';
 export const SIGNIFICANT_ERRORS = 4;
 
 /**
- * The limits below which a bias is negligible however small the standard error is; see "The floor" in
- * docs/accuracy.md. They keep the pilot from refining the step without end when the standard error is zero or tiny.
+ * The limits below which a bias is negligible however small the standard error is; see "The floor" in docs/accuracy.md.
+ * They keep the pilot, which chooses the step, from refining it without end when the standard error is zero or tiny.
+ * With size = |mean| + ofLargestSize × (largest size over time), the limit for a noisy mean is
+ *
+ *   clamp(ofDeviation × standard deviation, minOfValue × size, ofValue × size),
+ *
+ * and without noise it is ofValue × size.
  */
 const NEGLIGIBLE = {
   /** The usual limit, as a fraction of the value. It is about 100 times the precision of f32. */

@@ -1,6 +1,7 @@
 /**
  * Estimates quantiles and expected shortfalls, with standard errors, from the histogram of one observable at one output
- * time. All values here are standardised. Within a bin, the values are assumed to be spread uniformly.
+ * time. All values here are standardised, as (value - shift) / unit. Within a bin, the values are assumed to be spread
+ * uniformly.
  */
 import { lastIndexWhere, upTo } from '../util/numbers.js';
 import { binEdges, BINS } from './bins.js';
@@ -38,8 +39,8 @@ export class Histogram {
 
   /**
    * The first `BINS` elements of `bins` count all the values. If the paths are not independent, a second row follows.
-   * With Sobol points it holds each scramble's counts in wide bins. With mirrored pairs it counts the larger value of
-   * each pair.
+   * With Sobol points it holds the counts of each scramble (independent randomisation) in wider bins. With mirrored
+   * (antithetic) pairs it counts the larger value of each pair.
    */
   constructor(
     private readonly bins: Float64Array,

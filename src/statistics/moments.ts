@@ -1,6 +1,9 @@
 /**
  * The statistic that every run has: the mean and the variance of each observable, with their standard errors. They are
- * computed from the sums of the first four powers of the standardised values.
+ * computed from the sums of the first four powers of the standardised values, (value - shift) / unit.
+ *
+ * A channel is an observable or one of its sensitivities, and a cell is one channel at one output time. A sample is one
+ * path, or an antithetic pair. A scramble is one independent randomisation of the Sobol points.
  */
 import { cellCount, type Job } from '../compile/job.js';
 import { add, mul, ZERO } from '../symbolic/build.js';
@@ -33,7 +36,10 @@ export const SUM_PRECISION = { f32: 4e-6, f64: 1e-11 };
 export const scrambledErrorFloor = (precision: Origin['precision'], mean: number, spread: number): number =>
   precision === 'f32' ? 5e-7 * Math.min(Math.abs(mean), 100 * spread) + 1e-6 * spread : 1e-7 * spread;
 
-/** Returns the influence function of a mean: E[x] = E[x - a] + a. */
+/**
+ * Returns the influence function of a mean: E[x] = E[x - a] + a. An influence function, here x - a, is a function of
+ * one path whose mean gives the statistic, apart from a `remainder`.
+ */
 export const meanInfluence = (channel: number): Influence => ({
   channels: [channel],
   remainder: ([centre]) => centre,

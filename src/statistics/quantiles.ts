@@ -12,17 +12,23 @@ import { sampleValues } from './reduction.js';
 import type { Influence, EstimationInput, StatisticKind } from './statistic.js';
 import type { Sums } from './sums.js';
 
-/** The limit on the number of cells. Each has 4,095 bins of 8 bytes, so the histograms then take 330 MB. */
+/**
+ * The limit on the number of cells (observables and their sensitivities, times outputs). Each has 4,095 bins of 8
+ * bytes, so the histograms then take 330 MB.
+ */
 const MAX_BINNED_CELLS = 10_000;
 /** The distribution in a result has enough bins to draw it, and leaves out a probability of `tail` on each side. */
 const DISTRIBUTION = { bins: 80, tail: 0.0005 };
-/** A window reaches over at least this many of the values that it is chosen from. This is a heuristic. */
+/**
+ * The window of an influence function (below) reaches over at least this many of the values that it is chosen from.
+ * This is a heuristic.
+ */
 const MIN_WINDOW_VALUES = 4;
 
 /**
  * Returns the influence function of the p-quantile: the value clamped to a window around the quantile, divided by the
  * window's probability. If the values in the window all move by d, the mean of this function moves by d, as the
- * quantile does.
+ * quantile does. So the change of a quantile between two step sizes can be estimated like that of a mean.
  */
 const quantileInfluence = (channel: number, p: number): Influence => ({
   channels: [channel],
@@ -55,7 +61,7 @@ const shortfallInfluence = (channel: number, p: number): Influence => ({
   remainder: () => 0,
 });
 
-/** Returns the histogram of one observable's standardised values at one output time. */
+/** Returns the histogram of one observable's standardised values, (value - shift) / unit, at one output time. */
 export function histogramOf(
   { instance, times, noise }: Job,
   { terms }: Sums,
@@ -144,8 +150,9 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
   prepare({ observables, sampleSize, scrambles }, { quantiles: probabilities }) {
     if (!probabilities?.length) return undefined;
     const values = sampleValues(sampleSize, 1).flat();
-    // If the paths are not independent, the standard errors need a second histogram. For mirrored pairs it counts the
-    // larger value of each pair. For Sobol points it counts each scramble's values separately, in wide bins.
+    // If the paths are not independent, the standard errors need a second histogram. For mirrored (antithetic) pairs it
+    // counts the larger value of each pair. For Sobol points it counts the values of each scramble (independent
+    // randomisation) separately, in wide bins.
     const rows = sampleSize > 1 || scrambles ? [values, [max(...values)]] : [values];
     return {
       reduction: {

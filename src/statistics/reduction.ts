@@ -2,6 +2,10 @@
  * A reduction describes the terms that a back end sums over the paths for one statistic. The terms are expression
  * graphs, so each back end can compile them into its own language. This file also lays out the arrays of sums, and
  * compiles the terms to JavaScript for summing on the CPU.
+ *
+ * A channel is an observable or one of its sensitivities, and a cell is one channel at one output time. Values are
+ * standardised, as (value - shift) / unit, before the terms are computed. With Sobol points, sums are also kept for
+ * each scramble, which is one independent randomisation of the points.
  */
 import type { Job } from '../compile/job.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
@@ -12,7 +16,7 @@ import { once } from '../util/memo.js';
 import { upTo } from '../util/numbers.js';
 import { binOf, BINS, wideBinOf } from './bins.js';
 
-/** The family of the graph variables that stand for a sample's values. */
+/** Each kind (family) of graph variable is identified by one bit. This is the bit for a sample's values. */
 const SAMPLE_VALUE = 1 << 24;
 
 /** The number of terms in each row of a reduction that is not binned. */
@@ -40,8 +44,8 @@ export interface Reduction {
   /** The index of a binned row that is counted in wide bins, separately for each scramble (see `bins.ts`). */
   readonly wideRow?: number;
   /**
-   * The number of leading terms that the estimated values depend on; later terms only affect the standard errors. The
-   * CPU check recomputes the sums of these leading terms.
+   * The number of leading terms that the estimated values depend on; later terms only affect the standard errors. To
+   * verify a GPU, the CPU recomputes the sums of these leading terms for some paths.
    */
   readonly auditedTerms: number;
 }
@@ -138,6 +142,8 @@ export function sampleAdder(
   };
 }
 
-/** Returns true if the only terms are the moments of single paths, which the fast stepper can sum while it steps. */
+/**
+ * Returns true if the only terms are the moments of single paths, which the GPU's fast kernel can sum while it steps.
+ */
 export const hasOnlyMoments = (reductions: readonly Reduction[]): boolean =>
   reductions.length === 1 && reductions[0].rows.length === 1;

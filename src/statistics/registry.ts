@@ -24,10 +24,16 @@ export type StatisticOptions = (typeof STATISTIC_KINDS)[number] extends {
   ? Options
   : never;
 
-/** The limit on the number of cells (outputs times channels), so that the series of a result fit in memory. */
+/**
+ * The limit on the number of cells (outputs times channels, where a channel is an observable or one of its
+ * sensitivities), so that the series of a result fit in memory.
+ */
 export const MAX_CELLS = 1_000_000;
 
-/** The limit on the number of sums with Sobol points. One f64 copy for each of the 32 scrambles then takes 64 MB. */
+/**
+ * The limit on the number of sums with Sobol points. One f64 copy for each of the 32 scrambles (independent
+ * randomisations of the points) then takes 64 MB.
+ */
 const MAX_SCRAMBLED_SUMS = 250_000;
 
 /** The statistics of one run. */

@@ -3,8 +3,12 @@
  * The back end sums the normal equations directly, so no array of paths is needed. Each region of the rule (a band of
  * payoffs) has its own normal equations.
  *
- * The paths come from the `regression` program of `compile/exercise/auxiliary-programs.ts`. Its channels are an
- * indicator for each region, the residual, the standardised variables, and the first increment of each hedged noise.
+ * The paths come from the `regression` program of `compile/exercise/auxiliary-programs.ts`. Its channels, which are the
+ * values that it observes on each path, are an indicator for each region, the residual, the standardised variables, and
+ * the first increment of each hedged noise.
+ *
+ * A hedged noise is one whose increment also enters the regression, to reduce its variance. There are `BANDS` + 1
+ * regions, since the paths that are out of the money have one too.
  */
 import { monomial, type Basis } from '../compile/exercise/basis.js';
 import { BANDS } from '../compile/exercise/rule.js';

@@ -47,6 +47,7 @@ export function extrapolateVarianceGain(paths: number, measuredGain: number, mea
   return Math.min(measuredGain ** exponent, MAX_GAIN_GROWTH * measuredGain);
 }
 
+/** The errors of quantiles use a coarse histogram for each scramble, whose wide bins join ordinary ones (`bins.ts`). */
 const WIDE_BINS = upTo(2 * WIDE_BINS_PER_SIGN + 1);
 const BINS_PER_WIDE_BIN = 2 ** WIDE_SHIFT;
 

@@ -1,9 +1,10 @@
 /**
  * The statistic for `--sensitivity`: derivatives of the observables' means with respect to parameters.
  *
- * `compile/sensitivities/bumped-program.ts` gives each path extra channels, which hold finite differences between
- * copies of the path with bumped parameters. A sensitivity is the mean of such a channel, so it needs no sums beyond
- * those of the moments. With n observables, channel (b + 1) n + c is the difference of observable c for bump b.
+ * `compile/sensitivities/bumped-program.ts` gives each path extra observed values (channels), which hold finite
+ * differences between copies of the path with bumped (slightly changed) parameters. A sensitivity is the mean of such a
+ * channel, so it needs no sums beyond those of the moments. With n observables, channel (b + 1) n + c is the difference
+ * of observable c for bump b.
  */
 import { stencilOf } from '../compile/sensitivities/stencil.js';
 import { parameterLookup } from '../model/instance.js';
@@ -16,8 +17,9 @@ import { combinedOrigin } from './sums.js';
  * Returns the mean of a sensitivity channel at each output time.
  *
  * In f32, every path rounds the initial value of a bumped copy in the same way. That error does not show in the scatter
- * between paths, and the weights of the finite difference magnify it. For a smoothed bump it is therefore added to the
- * standard error, as half an f32 spacing of the observable's mean times the norm of the weights.
+ * between paths, and the weights of the finite difference magnify it. For a smoothed bump, which is any but those in
+ * plans of release 0.1.0, it is therefore added to the standard error, as half an f32 spacing of the observable's mean
+ * times the norm of the weights.
  */
 function sensitivitySeries(input: EstimationInput, channel: number): PointEstimate[] {
   const { instance, spec } = input.job;

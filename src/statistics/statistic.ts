@@ -15,8 +15,8 @@ import type { Standardisation, Sums } from './sums.js';
 
 /**
  * The influence function of a quantity: a function of one path's values whose mean over the paths equals the quantity
- * to first order, apart from `remainder`. It lets the pilot, the bias estimate and multilevel runs treat every quantity
- * as a mean.
+ * to first order, apart from `remainder`. It lets every quantity be treated as a mean when step sizes are compared: to
+ * choose the step, to estimate the bias, and in multilevel runs.
  *
  * The function is x - a for one channel and (x - a)(y - b) for two. The centres a and b are the means of the first
  * paths. With `window`, the function is clamp(x, low, high) / mass instead, up to a constant.

@@ -13,7 +13,8 @@ export const GROUP = 4096;
 
 /**
  * Terms are computed from the standardised value (value - shift) / unit, so that f32 sums neither cancel nor overflow.
- * There is one shift and one unit for each cell (a channel at one output time), and both are exact in f32.
+ * There is one shift and one unit for each cell (an observable or a sensitivity at one output time), and both are exact
+ * in f32.
  */
 export interface Standardisation {
   readonly shifts: readonly number[];
@@ -46,16 +47,21 @@ export interface Sums {
   fewestHalvings: number;
   /** The maximum over the paths of a path's halvings minus its skipped steps. */
   mostHalvings: number;
-  /** The sums of each reduction, under its key. They are ordered by output, then by operand, then by row. */
+  /**
+   * The sums of each reduction (the terms of one statistic; see `reduction.ts`), under its key. They are ordered by
+   * output, then by operand, then by row.
+   */
   readonly terms: Record<string, Float64Array>;
   /**
-   * The centres, units and windows that the terms of differences between levels are computed with. The first paths of
-   * a coupling set them for all its later paths. See `difference-terms.ts`.
+   * The centres, units and windows that the terms of differences between levels are computed with. The first paths of a
+   * coupling, which runs the same paths at several step sizes (levels), set them for all its later paths. See
+   * `difference-terms.ts`.
    */
   anchors?: number[][];
   /**
-   * The findings of the CPU check: the number of paths that it replayed, and the worst gap between a path and its
-   * replay. `gaps` holds the sum of the gaps and the sum of their squares, for each inspected output and channel.
+   * The findings of the CPU check, which replays some of a GPU's paths in f64: the number of paths that it replayed,
+   * and the worst gap between a path and its replay. `gaps` holds the sum of the gaps and the sum of their squares, for
+   * each inspected output and channel.
    */
   readonly findings: { paths: number; worst: number; readonly gaps: number[] };
   /** The distinct devices that ran the paths. */

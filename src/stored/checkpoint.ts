@@ -1,6 +1,7 @@
 /**
  * The format of a checkpoint, and the checks that decide whether a command may resume one. A checkpoint is a stored
- * ledger plus the settings of the command that began the run. `hosts/node/checkpoint.ts` reads and writes the file.
+ * ledger (the run's plan, its sums so far and its unfinished work) plus the settings of the command that began the run.
+ * `hosts/node/checkpoint.ts` reads and writes the file.
  */
 import { z } from 'zod';
 import { pathsDone, resizeLedger, type Ledger } from '../estimators/ledger.js';
@@ -27,7 +28,8 @@ export function checkpointSettingsOf(settings: Settings): IdentifyingSettings {
 
 /**
  * Returns the text of a checkpoint of `run`. `asked` holds the settings of the command that began the run. Unless all
- * paths are done, those of an incomplete group are left out, and will be run again.
+ * paths are done, those after the last complete group of 4,096 are left out, and will be run again. A GPU sums each
+ * group as a whole.
  */
 export function checkpointText(run: Run, asked: IdentifyingSettings): Promise<string> {
   const { ledger } = run;
@@ -40,7 +42,7 @@ export function checkpointText(run: Run, asked: IdentifyingSettings): Promise<st
 function findMismatches(stored: StoredCheckpoint, asked: IdentifyingSettings, settings: Settings): string[] {
   const { spec, paths } = stored.ensemble.plan;
   const requested = { ...checkpointSettingsOf(settings) };
-  // A command that names the method, tolerance or step that the pilot chose is asking for the same run.
+  // A command that names the method, tolerance or step that was chosen automatically is asking for the same run.
   for (const name of ['method', 'tol', 'step'] as const) if (requested[name] === spec[name]) delete requested[name];
   const mismatches = describeDifferences(asked, requested, (name) => `its ${flagOf(name)}`);
 

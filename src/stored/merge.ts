@@ -1,6 +1,7 @@
 /**
- * Merges shards into the result of the whole run. It checks that they are exactly the parts of one run, adds their
- * sums, and summarises the total. It uses the plan stored in the shards, and runs no pilot.
+ * Merges shards, which are the results of separately run parts of an ensemble, into the result of the whole run. It
+ * checks that they are exactly the parts of one run, adds their sums, and summarises the total. It uses the plan stored
+ * in the shards, and runs no paths to plan again.
  */
 import { fixedCount } from '../estimators/fixed-count.js';
 import { newLedger, pathsDone } from '../estimators/ledger.js';
@@ -48,7 +49,10 @@ interface ShardIdentity {
   readonly modelHash: string;
   /** A hash of the coefficients of the learnt exercise rules. */
   readonly rulesHash: string;
-  /** A hash of the plan's other choices that sums must share in order to be added: scales, bumps, standardisation. */
+  /**
+   * A hash of the plan's other choices that sums must share in order to be added: the typical sizes of the states, the
+   * finite differences for sensitivities, and the shifts and units in which values are summed.
+   */
   readonly scalingHash: string;
 }
 

@@ -44,7 +44,10 @@ const bumpSchema = parameterMoveSchema.extend({
   strata: z.array(wholeNumberSchema).max(MAX_STRATIFIED_PROCESSES).optional(),
 });
 
-/** The stored form of a `LevelSpec`, which is one resolution of the time grid. */
+/**
+ * The stored form of a `LevelSpec`, which is one resolution of the time grid. `depth` counts the halvings of `step`,
+ * and each bump gives the parameter values for the finite difference of one sensitivity.
+ */
 export const levelSchema = z.object({
   step: positiveSchema,
   tol: positiveSchema,

@@ -1,6 +1,6 @@
 /**
- * Converts a run's ledger (its plan, its sums so far and its open batches) to and from sealed JSON. Checkpoints and the
- * queue both store this form, and each adds a few fields of its own.
+ * Converts a run's ledger (its plan, its sums so far and its open batches) to and from sealed JSON, which carries a
+ * checksum. Checkpoints and the queue both store this form, and each adds a few fields of its own.
  */
 import { z } from 'zod';
 import type { Ledger } from '../estimators/ledger.js';
@@ -14,7 +14,10 @@ import { assertIntact, FORMAT, seal, wholeNumberSchema } from './sealed-json.js'
 import { ensembleSchema, levelSchema, openEnsemble, storeEnsemble, assertModelNotMisread } from './stored-ensemble.js';
 import { openSums, storeSums, sumsSchema } from './stored-sums.js';
 
-/** The stored form of a `Batch`. */
+/**
+ * The stored form of a `Batch`, which is a range of paths to run. With a `coupling`, each path runs at two or three
+ * resolutions (`levels`), and the differences are summed under the coupling's name.
+ */
 export const batchSchema = z.object({
   first: wholeNumberSchema.max(MAX_PATHS),
   count: wholeNumberSchema.min(1).max(MAX_PATHS),
@@ -25,7 +28,8 @@ export const batchSchema = z.object({
 
 /**
  * The stored form of a `Ledger`. The run covers the paths from `first` up to but not including `end`. `work` holds the
- * sums of those before `next`. In a finished run, `tail` holds the sums of the rest, which do not fill a group.
+ * sums of those before `next`. In a finished run, `tail` holds the sums of the rest, which do not fill a group of 4,096
+ * paths.
  */
 export const ledgerSchema = z.object({
   format: z.literal(FORMAT),

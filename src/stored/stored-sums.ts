@@ -54,7 +54,10 @@ export const sumsSchema = z.looseObject({
 
 export type StoredSums = z.infer<typeof sumsSchema>;
 
-/** Returns the arrays of terms in the sums of the ensemble's own paths, or in those of differences between levels. */
+/**
+ * Returns the arrays of terms in the sums of the ensemble's own paths, or in those of differences between levels (step
+ * sizes).
+ */
 function layoutOf({ job, statistics }: Ensemble, isCoupled: boolean): TermArray[] {
   return isCoupled ? differenceLayout(job, statistics.quantities) : termLayout(job, statistics.reductions);
 }
@@ -103,7 +106,10 @@ export function storeSums(
   };
 }
 
-/** Throws unless each table of a stored bias estimate has a row for each kind of quantity and a column for each cell. */
+/**
+ * Throws unless each table of a stored bias estimate has a row for each kind of quantity and a column for each cell,
+ * which is an observable or a sensitivity at one output time.
+ */
 function checkBiasShape({ job, statistics: { biasRows } }: Ensemble, bias: Bias): void {
   // The first release had no rows for shortfalls. They come last, so its tables are simply shorter.
   const rowsWithoutShortfalls = biasRows.filter((row) => !row.startsWith('shortfall')).length;
@@ -120,6 +126,7 @@ export function openSums(ensemble: Ensemble, stored: StoredSums, expectedPaths: 
     stored;
   assertIntact(paths + failed === expectedPaths, `it holds ${paths + failed} paths, not ${expectedPaths}`);
   assertIntact(origins.length > 0 || expectedPaths === 0, 'it names no device');
+  // The CPU check keeps two sums for each observable and sensitivity at each output that it inspects.
   const maxGaps = 2 * inspectedOutputs(job).length * job.channels;
   assertIntact(findings.gaps.length <= maxGaps, 'its CPU check does not fit the model');
   if (stored.bias) checkBiasShape(ensemble, stored.bias);

@@ -1,10 +1,12 @@
 /**
- * Estimates the discretisation bias of a run. A sub-ensemble is run at the run's resolution, and again one and two levels
- * further down the same Brownian tree. With the differences d₁ and d₂ between successive levels, and the ratio r by which
- * each halving shrinks the bias, the bias is the geometric series d₁ + d₂ / (1 − r).
+ * Estimates the discretisation bias of a run. A sub-ensemble is run at the run's resolution, and again with the step
+ * halved once and twice, on the same Brownian paths. These three resolutions are called levels. With the differences d₁
+ * and d₂ between successive levels, and the ratio r by which each halving shrinks the bias, the bias is the geometric
+ * series d₁ + d₂ / (1 − r).
  *
  * Two further comparisons cover cases that this one misses. If noise hides the bias, it is measured at longer steps and
- * scaled down. If a coefficient may be periodic, the run's grid is compared with one that no halving would give.
+ * scaled down. If a coefficient may be periodic, the run's grid is compared with the odd grid, which has seven times
+ * the steps, so that no halving would give it.
  *
  * Each comparison is a coupling: a set of paths that are run at several levels on the same noise. This file runs no paths.
  * It looks at the sums so far, and returns either the next batch to run or the finished estimate. An entry is one
@@ -50,7 +52,10 @@ export interface BiasRequest {
   readonly pathCost: number;
   /** If the run uses Richardson extrapolation from `job`, its weight. The bias is then the one that it leaves. */
   readonly weight?: number;
-  /** For a run with `--error`: the bound that an entry's bias must be shown to meet, and the pilot's estimate of it. */
+  /**
+   * For a run with `--error`: the bound that an entry's bias must be shown to meet, and the estimate of it from the
+   * pilot run that chose the step.
+   */
   readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: BiasEstimate } | undefined;
 }
 
@@ -71,17 +76,25 @@ const MIN_SCALING_RATIO = 0.25;
 
 /** A path at all three levels takes 1 + 2 + 4 times the steps of the run. */
 const STEPS_AT_THREE_LEVELS = 7;
-/** The sub-ensemble may grow to this fraction of the ensemble. With its extra steps, in the adaptive stepper, it costs 5%. */
+/**
+ * The sub-ensemble may grow to this fraction of the ensemble. With seven times the steps, each of which is several
+ * times slower than the run's, it then adds about 5% to the cost.
+ */
 const SUB_ENSEMBLE_FRACTION = 1 / 800;
 /** To show that a promised bound holds, the sub-ensemble may grow this many times larger. */
 const PROMISE_GROWTH = 20;
-/** It may always take `total` attempts, which is a fraction of a second. In a small run the limit is `perPath` a path. */
+/**
+ * However small that fraction is, the sub-ensemble may take min(total, perPath × paths of the run) step attempts. That
+ * is at most a fraction of a second.
+ */
 const FREE_ATTEMPTS = { total: 4e6, perPath: 250 };
 /** With fewer paths, a standard error is itself uncertain by more than an eighth. */
 const MIN_PATHS = 32;
 /** A first batch of more paths than this would fill more than one chunk. */
 const MAX_FIRST_BATCH = 4 * GROUP;
-/** A bias of `errors` standard errors may be real, and is worth `growth` times the usual paths to find out. */
+/**
+ * A bias of more than `errors` standard errors may be real, and is worth `growth` times the usual paths to find out.
+ */
 const SUSPECTED_BIAS = { errors: 2, growth: 4 };
 
 /** With fewer steps on a path, the bias has not yet begun to fall at its asymptotic order. */
@@ -95,7 +108,7 @@ const MAX_REJECTED_FRACTION = 0.25;
 
 /** A grid with this many times the steps has no period in common with the grids that halving gives. */
 const ODD_REFINEMENT = 7;
-/** The comparison with that grid is skipped for paths of this many steps or more. */
+/** The comparison with that grid is skipped for paths of this many steps (`grid.roots`) or more. */
 const MAX_ODD_GRID_ROOTS = 1e8;
 /** Paths on two grids are independent, and there are many outputs, so only this many standard errors count as a bias. */
 const GROSS_ERRORS = 6;
@@ -107,7 +120,10 @@ const UNKNOWN_BIAS: BiasEstimate = { value: 0, error: Infinity };
 export const BIAS_COUPLINGS = ['bias', 'coarse-bias', 'odd-bias'];
 const [MAIN_COUPLING, COARSE_COUPLING, ODD_COUPLING] = BIAS_COUPLINGS;
 
-/** Returns the position of an entry in a table of biases: the row of its statistic, and the cell of its first channel. */
+/**
+ * Returns the position of an entry in a table of biases: the row of its statistic, and the cell (column) of its first
+ * channel at its output. A channel is an observable or one of its sensitivities.
+ */
 export function biasTableIndex(
   { biasRows }: Statistics,
   { channels }: Job,
@@ -132,6 +148,7 @@ function estimateRatio(differences: Differences, entriesOverTime: readonly Entry
   const measured = entriesOverTime.flatMap((entry) => {
     const first = differences.difference(entry);
     const threshold = SIGNIFICANT_ERRORS * differences.error(entry) + 0.1 * differences.negligibleBias(entry);
+    // The comparison is negated so that a difference of NaN is left out too.
     if (!(Math.abs(first) > threshold)) return [];
     const ratio = differences.difference(entry, 1) / first;
     const variance = (differences.error(entry, 1, -ratio) / first) ** 2 + MIN_RATIO_ERROR ** 2;
@@ -198,7 +215,10 @@ function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate): BiasEstimat
   return agrees && indirect.error <= direct.error ? indirect : direct;
 }
 
-/** Returns the three levels of a coupling, from coarse to fine. The bumps of sensitivities narrow along with the step. */
+/**
+ * Returns the three levels of a coupling, from coarse to fine. The bumps of sensitivities, which are the widths of
+ * their finite differences, narrow along with the step.
+ */
 function threeLevels(job: Job): Job[] {
   const levels = [0, 1, 2].map((halvings) => refine(job, halvings, true));
   // If any step is exact, shorter steps would only add noise to the bias of the bumps, so only the bumps change.

@@ -2,12 +2,14 @@
  * The CPU check, which verifies some of the very paths that a GPU has summed. It catches faulty drivers and a lack of
  * precision in f32. It cannot catch a faulty method, which is tested against exact solutions instead.
  *
- * A path in f32 and the same path in f64 can separate for innocent reasons: at a marginal decision, at a bound, or through
- * chaos. So the check replays only short stretches, each from the state of the GPU lane that holds the path. If a gap
- * remains, replays that are perturbed by f32-sized rounding errors show how far apart two correct integrators can end.
+ * A path in f32 and the same path in f64 can separate for innocent reasons: at a marginal decision, at a bound, or
+ * through chaos. So the check replays (integrates again in f64) only short stretches of steps. Each starts from the
+ * path's slots, which are the numbers that it carries between steps, as they were in its lane (its storage on the GPU).
+ * If a gap remains, replays that are perturbed by f32-sized rounding errors show how far apart two correct integrators
+ * can end.
  *
- * The check also integrates each traced path from start to end in f64, for `rounding-shift.ts` to judge at the end of the
- * run, and has `sum-audit.ts` verify the device's summation.
+ * The GPU records such stretches for a few traced paths. The check also integrates each traced path from start to end
+ * in f64, for `rounding-shift.ts` to judge at the end of the run, and has `sum-audit.ts` verify the device's summation.
  */
 import type { ChunkResult, Trace, TracedStretch } from '../backends/backend.js';
 import { PathIntegrator } from '../backends/reference/integrator.js';
@@ -26,7 +28,14 @@ import { auditSums } from './sum-audit.js';
 /** The default number of paths to check. */
 export const DEFAULT_CHECKED_PATHS = 64;
 
-/** Besides rounding, a slot may differ from its replay by this fraction of its spread over the ensemble. */
+/**
+ * Besides rounding, a slot may differ from its replay by this fraction of its scale. That is its spread over the
+ * ensemble, or its change in the stretch if that is larger. In full, the allowed gap is
+ *
+ *   ALLOWED_GAP × scale + ROUNDING_ALLOWANCE × |value| + F32_UNDERFLOW,
+ *
+ * and the perturbed replays can widen it.
+ */
 const ALLOWED_GAP = 5e-5;
 /**
  * The same fraction for slots that have fewer correct digits. The time spent in a narrow band is a difference of the times
@@ -40,7 +49,10 @@ const F32_UNDERFLOW = 1e-37;
  * rare, it may deviate `margin` times as much as the furthest of them.
  */
 const PERTURBED_REPLAYS = { count: 24, margin: 8 };
-/** Tracing a lane requires reading back its whole group, so lanes are traced in a few runs of consecutive paths. */
+/**
+ * Tracing a lane requires reading back its whole group of 4,096 paths, so lanes are traced in a few runs of consecutive
+ * paths.
+ */
 const TRACED_RUNS = { paths: 8, max: 16 };
 
 type Findings = Sums['findings'];
@@ -64,7 +76,7 @@ export function tracedPaths(paths: number, checked: number): Range[] {
   });
 }
 
-/** Checks the chunks of one ensemble as the device returns them. */
+/** Checks the chunks of one ensemble (the ranges of paths that the device takes in one call) as they are returned. */
 export class CpuChecker {
   private readonly job: Job;
   private readonly inspected: number[];
@@ -156,6 +168,8 @@ export class CpuChecker {
     for (const [i, output] of inspected.entries()) {
       if (integrator.failure || !integrator.advanceAndObserve(output)) break;
       integrator.observed.forEach((value, channel) => {
+        // `gaps` has two sums, of the gaps and of their squares, for each inspected output and each observed value. A
+        // gap of NaN counts as 0.
         const index = 2 * (i * job.channels + channel);
         const gap = onDevice[i][channel] - value || 0;
         findings.gaps[index] = (findings.gaps[index] ?? 0) + gap;

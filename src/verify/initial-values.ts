@@ -8,7 +8,10 @@ import { scaleBump } from '../compile/sensitivities/stencil.js';
 import { parameterLookup } from '../model/instance.js';
 import { upTo } from '../util/numbers.js';
 
-/** With a bump this many times narrower, a finite difference across a discontinuity is at least as many times larger. */
+/**
+ * A bump is the change of a parameter over which a sensitivity is computed. With a bump this many times narrower, a
+ * finite difference across a discontinuity is at least as many times larger.
+ */
 const NARROWING = 4;
 /**
  * The fraction of an observable that rounding may leave in a difference of its bumped values. It has room for the narrowing
@@ -33,6 +36,7 @@ export function initialChannelValues(job: Job): number[] {
   const withNarrowBumps = observeStart(varyJob(job, { bumps: narrowBumps }));
   const observables = instance.definition.observables.length;
   return values.map((value, channel) => {
+    // With n observables, channel (b + 1) n + c is the sensitivity of observable c for bump b.
     if (channel < observables) return value;
     const { up, down, second } = spec.bumps[Math.floor(channel / observables) - 1];
     const width = (up - down) * (second ? second.up - second.down : 1);

@@ -96,6 +96,8 @@ export function replayStretch(
 
   let attempts = 0;
   let agrees = true;
+  // The integrator calls its supervisor after each attempt with its own verdict, and obeys the verdict that is
+  // returned.
   integrator.supervisor = (verdict) => {
     if (attempts === decisions.length) return STOP;
     const laneAccepted = decisions[attempts++];
@@ -110,7 +112,10 @@ export function replayStretch(
   return { slots: toF64Slots(job, integrator.slots), agrees };
 }
 
-/** Computes in f64 the channels of a lane that has the given slots at an output. */
+/**
+ * Computes in f64 the channels (the observables and their sensitivities) of a lane that has the given slots at an
+ * output.
+ */
 export function observeLane(integrator: PathIntegrator, slots: readonly number[], output: number): number[] {
   integrator.slots.set(snapToBounds(integrator.job, slots));
   integrator.observe(output);

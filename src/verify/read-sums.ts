@@ -22,11 +22,13 @@ function assertFiniteSums(sums: Sums): void {
 }
 
 /**
- * Returns the moments of each channel at each output. Unless the initial values are random, the first output is known
- * exactly, so its moments are computed in f64 and show no f32 rounding.
+ * Returns the moments of each channel (an observable or one of its sensitivities) at each output, ordered by output.
+ * Unless the initial values are random, the first output is known exactly, so its moments are computed in f64 and show
+ * no f32 rounding.
  */
 function momentsWithExactStart({ job, plan }: Ensemble, sums: Sums): Moments[] {
   const moments = momentsOf(job, sums, plan.standardisation);
+  // An initial value that has a `kind` is a distribution. Any other is an expression.
   const hasRandomStart = job.instance.definition.states.some(({ initial }) => 'kind' in initial);
   if (hasRandomStart) return moments;
   const atStart = initialChannelValues(job).map((value) => ({

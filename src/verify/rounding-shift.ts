@@ -1,6 +1,9 @@
 /**
  * The last stage of the CPU check, which runs when the ensemble is complete. It decides whether the checked paths drifted
  * away from their f64 versions systematically enough for rounding to have shifted a mean.
+ *
+ * The CPU check (`cpu-check.ts`) integrates some of the GPU's f32 paths again in f64. A gap is the difference between
+ * the two versions of a path in one channel, which is an observable or one of its sensitivities.
  */
 import { PathIntegrator } from '../backends/reference/integrator.js';
 import type { Job } from '../compile/job.js';
@@ -35,6 +38,7 @@ function isChaotic(job: Job, output: number, channel: number, channelSize: numbe
   const plain = new PathIntegrator(job);
   const perturbed = new PathIntegrator(job);
   const random = { state: 1 };
+  // The integrator calls its supervisor after each attempt at a step, before the step is accepted.
   perturbed.supervisor = (verdict) => {
     perturbProposedSlots(perturbed, CHAOS_TEST.perturbation, random);
     return verdict;
@@ -81,6 +85,7 @@ export function findRoundingShift(
   const inspected = inspectedOutputs(job);
   for (const [i, output] of inspected.entries()) {
     for (let channel = 0; channel < job.channels; channel++) {
+      // For each inspected output and channel, `gaps` holds the sum of the gaps and then the sum of their squares.
       const index = 2 * (i * job.channels + channel);
       const meanGap = gaps[index] / paths;
       const { mean, meanError, variance } = moments[output * job.channels + channel];
@@ -89,6 +94,7 @@ export function findRoundingShift(
       const size = Math.abs(mean) + 0.1 * largest(sizesOverTime);
       const byChance = gapByChance(meanGap, gaps[index + 1] / paths, paths, variance);
       const tolerable = Math.max(meanError, negligibleShift(size, variance, channel >= observables.length));
+      // The comparison is negated so that NaN does not count as a shift.
       if (!(Math.abs(meanGap) > byChance + tolerable)) continue;
       const { name } = observables[channel % observables.length];
       return {

@@ -1,8 +1,11 @@
 /**
- * The part of the CPU check that tests the device's observables and its summation. It takes the slots of a whole group of
- * lanes at one output, computes their channels and sums again in f64, and compares those sums with the device's.
+ * The part of the CPU check that tests the device's observables and its summation. The GPU sums paths in groups of
+ * 4,096, and holds each path in a lane, as a list of numbers called slots. This file takes the slots of a whole group
+ * at one output, computes their channels and sums again in f64, and compares those sums with the device's.
  *
- * A channel is an observable or one of its sensitivities. Channels are summed in standardised form, (value − shift) / unit.
+ * A channel is an observable or one of its sensitivities. Channels are summed in standardised form, (value − shift) /
+ * unit. A reduction is the set of terms, such as powers, that one statistic sums, and an operand lists the channels to
+ * which those terms are applied.
  */
 import type { GroupAudit } from '../backends/backend.js';
 import type { PathIntegrator } from '../backends/reference/integrator.js';
@@ -19,7 +22,10 @@ import { observeLane, ROUNDING_ALLOWANCE } from './lane-replay.js';
 
 /** The effect of rounding on the channels is averaged over this many lanes. */
 const ROUNDING_LANES = 16;
-/** Besides that effect, a channel may be off by these fractions of its spread and of its largest size. Both are heuristics. */
+/**
+ * Besides that effect, a channel may be off by fractions of its spread and of its size. The allowed error is rounding +
+ * ofSpread × standard deviation + ofSize × (|shift| + largest |value − shift|). Both fractions are heuristics.
+ */
 const ALLOWED_ERROR = { ofSpread: 1e-4, ofSize: 1e-5 };
 /** In a group of more than `minLanes` lanes, rounding may put `count` lanes on the other side of a discontinuity. */
 const STRAY_LANES = { count: 2, minLanes: 100 };

@@ -14,8 +14,8 @@ import { biasBound, biasTableIndex, type Bias } from './bias.js';
  */
 const HEAVY_TAIL = { relativeError: 0.35, minPaths: 500 };
 /**
- * A bias is worth a warning only above these multiples of the negligible bias. A sensitivity is a small difference of f32
- * numbers, so it gets more room.
+ * A bias is worth a warning only above these multiples of the negligible bias, which the bias estimate stores in
+ * `floors`. A sensitivity is a small difference of f32 numbers, so it gets more room.
  */
 const WARNING_FLOOR_FACTOR = { observable: 2, sensitivity: 100 };
 /** A warning suggests halving the step at most this many times. */
@@ -48,6 +48,7 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
     for (let output = 1; output < bias.length; output++) {
       const biasAtLeast = Math.abs(bias[output] ?? 0) - (SIGNIFICANT_ERRORS - 1) * (biasError[output] ?? 0);
       const excess = biasAtLeast / Math.max(error[output], warningFloor(ensemble, quantity, output, tables));
+      // The comparison is negated so that an excess of NaN is skipped too.
       if (!(excess > (worst?.excess ?? 1))) continue;
       const description =
         `The ${describeQuantity(quantity.statistic, observable, of)} at t = ${job.times[output]} has a bias of about ` +
@@ -58,7 +59,10 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
   return worst ? [`${worst.description} Running with ${finerFlags(job, worst.excess)} should cure that.`] : [];
 }
 
-/** Returns a warning if the pilot reached its step limit, unless the run's own estimate shows that every bias is small. */
+/**
+ * Returns a warning if the pilot (the short trial run that chooses the step) reached its limit on the number of steps,
+ * unless the run's own estimate shows that every bias is small.
+ */
 export function stepLimitWarning(ensemble: Ensemble, estimates: Estimates, tables?: Bias): string[] {
   const { job, plan } = ensemble;
   if (!plan.hitCeiling) return [];

@@ -1,7 +1,7 @@
 /**
- * The work of the exercise stage. It learns a rule for each `exercise()` of the model, and the rules then belong to the
- * plan. The ensemble's mean under a learnt rule is a lower bound on the price. With `--upper-bound`, this file also
- * adds a dual upper bound to the finished plan.
+ * The work of the exercise stage. For each `exercise()` of the model, such as an American option, it learns a rule that
+ * decides when to exercise, and the rules then belong to the plan. The ensemble's mean under a learnt rule is a lower
+ * bound on the price. With `--upper-bound`, this file also adds a dual upper bound to the finished plan.
  */
 import type { Backend } from '../../backends/backend.js';
 import { exerciseRulesOf, type ExerciseRule } from '../../compile/exercise/rule.js';
@@ -123,6 +123,7 @@ export async function learnAndBound(context: StageContext): Promise<StageResult>
   const ensembleSize = await equivalentEnsembleSize(platform.cpu, makeJob(instance, coarsePlan.spec), request);
 
   // Where calls of exercise() are nested, the inner ones come first, and an outer rule is learnt with theirs in place.
+  // `blocks` holds the coefficients of each rule, under the name by which the compiled program reads them.
   const blocks: Record<string, number[]> = {};
   for (const rule of exerciseRulesOf(instance)) {
     const job = makeJob(instance, { ...coarsePlan.spec, blocks: { ...blocks } });

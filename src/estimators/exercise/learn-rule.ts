@@ -7,6 +7,11 @@
  *
  * Each regression starts from the coefficients of the following date, and fits a correction to them. Rounding in the
  * sums therefore only slows the correction, and a coefficient that the sample cannot determine keeps its value.
+ *
+ * The rule's knots are the start and the exercise dates. At each knot, the paths are divided into regions by their
+ * payoff: one region for those out of the money, and `BANDS` bands of positive payoffs. Each region has a polynomial
+ * for the premium, which is the value of waiting minus the payoff. It also has polynomials for the holdings of a hedge
+ * in the noises, which serves only to reduce the variance of the regression.
  */
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
 import { SnapshotField } from '../../compile/exercise/auxiliary-programs.js';

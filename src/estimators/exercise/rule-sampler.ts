@@ -1,6 +1,6 @@
 /**
- * Runs the paths on which an exercise rule is learnt and its upper bound is estimated. None of them belongs to the
- * ensemble, and no path index is used twice.
+ * Runs the paths on which an exercise rule (when to exercise an American option) is learnt, and on which an upper bound
+ * on the price is estimated. None of them belongs to the ensemble, and no path index is used twice.
  *
  * A snapshot is the complete state of a path at one of the rule's knots (the start, or an exercise date), from which
  * fresh paths can continue. `compile/exercise/auxiliary-programs.ts` defines its layout and the programs run here.
@@ -19,8 +19,9 @@ import { roundUpToMultiple, upTo } from '../../util/numbers.js';
 import { splitRange, type Range } from '../../util/path-ranges.js';
 
 /**
- * The first path index for learning, and the first for the upper bound. The sequences of indices below these belong to
- * the ensemble (0), to multilevel corrections (1 to 12), and to the trials that choose the levels (13).
+ * The first path index for learning, and the first for the upper bound. Indices are reserved in sequences of
+ * `SEQUENCE_PATHS`. The sequences below these two belong to the ensemble (0), to multilevel corrections (1 to 12), and
+ * to the trials that choose the levels (13).
  */
 export const FIRST_PATH = { learning: 14 * SEQUENCE_PATHS, upperBound: 15 * SEQUENCE_PATHS };
 /** The snapshots of all dates together may hold this many numbers, which take 64 MB. */
@@ -48,8 +49,8 @@ export class RuleSampler {
   private readonly job: Job;
 
   /**
-   * `job` gives the resolution and the coefficients of the rules. `halvedShare` is the plan's field of that name, and
-   * `nextPath` is the first path index to use.
+   * `job` gives the resolution and the coefficients of the rules. `halvedShare` is the plan's estimate of how often
+   * paths halve their steps, from which a GPU chooses its kernels. `nextPath` is the first path index to use.
    */
   constructor(
     private readonly backends: SamplerBackends,
@@ -138,7 +139,8 @@ export class RuleSampler {
       backend.values(job, chunk, chunkSignal);
     // Chunks are added in the order of their paths, so that the rounding does not depend on which finished first.
     const addChunk = (chunk: Range, { values }: PathValues): void => {
-      // The job has two outputs with two channels each, so cells 2 and 3 are the values at the last date.
+      // `values` has four rows of one number for each path: the index of the start and the gain at the first output,
+      // and then the same two at the last date.
       const startIndices = values.subarray(2 * chunk.count, 3 * chunk.count);
       const gains = values.subarray(3 * chunk.count, 4 * chunk.count);
       gains.forEach((gain, path) => {
@@ -179,6 +181,7 @@ export class RuleSampler {
     extraBlocks?: JobSpec['blocks'],
   ): Job {
     const { knots } = this.rule;
+    // The program reads this array, which holds the number of snapshots and then each snapshot in turn.
     const startsBlock = new Float64Array(1 + starts.length * (starts[0]?.length ?? 0));
     startsBlock[0] = starts.length;
     starts.forEach((snapshot, i) => startsBlock.set(snapshot, 1 + i * snapshot.length));

@@ -5,6 +5,9 @@
  * maximum over the dates of (payoff - M), where M is the martingale formed from the rule's value. It is the amount that
  * a holder who could see the future would gain over M. Nested paths, started from the outer paths at each date,
  * estimate M. Their noise can only raise the bound on average.
+ *
+ * The rule decides when to exercise. Its knots are the start and the exercise dates, and a snapshot is the complete
+ * state of a path at one knot.
  */
 import { SnapshotField } from '../../compile/exercise/auxiliary-programs.js';
 import type { PointEstimate } from '../../statistics/statistic.js';
