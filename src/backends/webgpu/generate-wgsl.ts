@@ -36,7 +36,8 @@ export interface GeneratedWgsl {
 
 /**
  * A bit mask of the families (kinds of variable) that have the same value for all lanes (paths) that take the same
- * step.
+ * step. They are the values fixed for the run, the time, the step's length, the signals (functions of time that are
+ * constant within a step), a flag for a step that ends an interval of the coarsest grid, and the number of halvings.
  */
 const SHARED_FAMILIES =
   variables.FIXED | TIME | variables.STEP_LENGTH | variables.SIGNAL | variables.CLOSES_ROOT | variables.HALVINGS;
@@ -127,8 +128,9 @@ function writeFunctions(program: Program, { sharedTerms, timeTerms, fixedNames, 
       read: (block, position) => `data[${data.offsetOf(block)}u + u32(${position})]`,
       external({ family, value }, args) {
         const draw = family === variables.UNIFORM ? 'draw_uniform' : 'draw_normal';
-        // The last two arguments are the position and whether the variate is needed. The random stream comes before
-        // them if it varies, and is otherwise the node's value.
+        // An external node is a random variate from a stream, which is one of a path's sequences of random numbers. The
+        // last two arguments are the variate's index in that stream, and whether it is needed. The stream's identifier
+        // is the argument before them if there is one, and otherwise the node's value.
         const stream = args.at(-3) ?? value;
         return `${draw}(path, u32(${stream}), ${args.slice(-2).join(', ')})`;
       },
@@ -200,8 +202,8 @@ function generateUnrolled(program: Program): GeneratedWgsl {
     fixed,
     timeTerms,
     data,
-    // The step for states near a bound is left out. This field serves only the fast stepper, which never takes that
-    // step.
+    // Of the kernels for straight-line code, only the fast stepper, which never halves a step, depends on this field.
+    // It never takes the special step for states near a bound, so that step is left out.
     usesAreas: readsAreas(transitionGraphs(program.step)),
     size: operations.length,
     inlinedSize: total(operations.map((node) => (fixedNames.has(node) ? 1 : instructionCost(node)))),
@@ -212,6 +214,7 @@ function generateUnrolled(program: Program): GeneratedWgsl {
 export function generateWgsl(program: Program): GeneratedWgsl {
   return once(program, 'wgsl', () => {
     if (!program.usesLoops) return generateUnrolled(program);
+    // A large program has no fast stepper, and its one stepper takes every kind of step, so all of them count here.
     const usesAreas = readsAreas(stepGraphs(program));
     return { ...generateLoops(program), fixed: [], data: new DataLayout([]), usesAreas };
   });
