@@ -5,9 +5,9 @@
  * from the step features in `features/list.ts`. This file calls their hooks in the order that `features/feature.ts`
  * documents, and knows none of them by name.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. A component is a state, or an
- * integral along the path, that the method integrates. A fault is a condition on which a path fails. The fallback step
- * is a second version of the step, which a path takes beside a bound or a pole.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. A component is a state, or an integral along the path, that the method integrates. A fault is a condition on
+ * which a path fails. The fallback step is a second version of the step, which a path takes beside a bound or a pole.
  */
 import type { Method, StepOutcome } from '../methods/method.js';
 import { qe } from '../methods/qe.js';

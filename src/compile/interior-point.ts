@@ -2,9 +2,9 @@
  * The state of a path at a time between the two ends of a step, and its way on to the end if something changes it
  * there. With this, an event or a jump can act at its own time without the step being halved to find that time.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. The first slots are the
- * components: the states and integrals that the method advances. A threshold is a value of some quantity at which an
- * event may fire. `exprel(z)` is (e^z - 1)/z.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. The first slots are the components: the states and integrals that the method advances. A threshold is a value
+ * of some quantity at which an event may fire. `exprel(z)` is (e^z - 1)/z.
  */
 import { distanceInside } from '../methods/boundary-steps.js';
 import { STATE, time } from '../model/definition.js';

@@ -1,6 +1,7 @@
 /**
- * Decides whether a model's jumps can be placed within a step, at their own times, so that the step need not be halved
- * to find those times. `features/jumps.ts` acts on the answer.
+ * Decides whether a model's jumps can be placed within a step. To place a jump is to apply it at its own time, and to
+ * integrate the affected components from there to the end of the step. The alternative is to halve the step repeatedly
+ * to find that time. `features/jumps.ts` acts on the answer.
  *
  * A component is a state, or an integral along the path, that the method integrates. A root interval is one step of the
  * coarsest time grid.
@@ -44,8 +45,8 @@ function hasConstantJumpSizes(system: System): boolean {
 
 /**
  * Returns how to place a system's jumps, or undefined if they cannot be placed. That is so where the rest of a step
- * after a jump needs special treatment: for a running extreme, a bound with noise, or a state or a time at which a
- * coefficient is infinite.
+ * after a jump needs special treatment: for a running extreme, a bound with noise, a pole (a state at which the drift
+ * is infinite), or a singular time (a time at which a coefficient is infinite or undefined).
  */
 export function jumpPlacementOf(system: System): JumpPlacement | undefined {
   const { components, instance, poles } = system;
@@ -71,11 +72,16 @@ export function jumpPlacementOf(system: System): JumpPlacement | undefined {
     const { variable } = components[i];
     return rateVariables.has(variable) || inputs.some((variables, j) => j !== i && variables.has(variable));
   };
+  // The rate of change is the derivative of a component's drift by the component itself. It is tested only for
+  // components that another equation or a jump rate uses. The step after a jump integrates the linear part of a
+  // component's own decay exactly, but the equations and rates that use the component see it only at the ends of that
+  // step.
   const driftSlopes = affected
     .filter(isUsedByOthers)
     .map((i) => derivativeByCoordinate(components[i].itoDrift, components[i]));
-  // This is h * refinement * 2^halvings, which undoes all halvings of the step. It is the same for every step of a root
-  // interval, so runs at different resolutions treat a jump alike.
+  // The job divides every root interval into `refinement` steps, and this step has been halved `halvings` more times,
+  // so the root interval's length is h * refinement * 2^halvings. It is the same for every step of a root interval, so
+  // runs at different resolutions treat a jump alike.
   const rootLength = g.mul(stepLength, refinement, g.exp(g.mul(Math.LN2, halvings)));
   return {
     affected,

@@ -2,9 +2,9 @@
  * The path between the two ends of one step, approximated as a Brownian bridge. It gives the extreme of a quantity
  * within the step, and the most likely state at which a quantity takes a given value. `crossing.ts` builds on both.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. The first slots are the
- * components: the states and integrals that the method advances. A component that is integrated as a logarithm y has
- * the value X0 exp(y), where X0 is its base value.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. The first slots are the components: the states and integrals that the method advances. A component that is
+ * integrated as a logarithm y has the value X0 exp(y), where X0 is its base value.
  */
 import { time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';

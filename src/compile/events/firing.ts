@@ -2,10 +2,10 @@
  * Fires a model's events at one instant: at the start of a path, within a step, or at the end of one. The events act in
  * the order of the file, and each sees the changes of those before it. The result is the path's slots after all of them.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. An event is watched if its
- * condition is tested continuously, and not only at dates. A watched event that assigns to states and does not stop the
- * path is repeatable. Firing disarms it, and it is armed again once its condition has been false. An event's
- * subscriptions are the thresholds at which its condition can change.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. An event is watched if its condition is tested continuously, and not only at dates. A watched event that
+ * assigns to states and does not stop the path is repeatable. Firing disarms it, and it is armed again once its
+ * condition has been false. An event's subscriptions are the thresholds at which its condition can change.
  */
 import { FUNCTIONAL, functional, functionalKind, isWatched, state, type Event } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';

@@ -4,8 +4,8 @@
  * event fires once.
  *
  * An event is watched if its condition is tested continuously, and not only at dates. A slot is a number that a path
- * carries between steps, and `slot.value` is its index. A threshold is a value at which a comparison in an event's
- * condition changes.
+ * carries between steps, and is represented by a graph node whose `value` is the slot's index. A threshold is a value
+ * at which a comparison in an event's condition changes.
  */
 import { isWatched, type Event } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';

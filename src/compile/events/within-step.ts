@@ -8,8 +8,9 @@
  *
  * An event is watched if its condition is tested continuously, and not only at dates. It is repeatable if it can fire
  * more than once. Firing disarms such an event, and it is armed again once its condition has been false. A listener is
- * an event whose condition depends on a given threshold. A slot is a number that a path carries between steps, and
- * `slot.value` is its index. The first slots are the components, which the method integrates.
+ * an event whose condition depends on a given threshold. A slot is a number that a path carries between steps, and is
+ * represented by a graph node whose `value` is the slot's index. The first slots are the components, which the method
+ * integrates.
  */
 import { FUNCTIONAL, isWatched, time } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';

@@ -2,8 +2,8 @@
  * The part of a step that decides whether to exercise a Bermudan option. At each date of an `exercise(x, dates)`, a
  * path that has not exercised yet asks the rule (see `rule.ts`), and stores the payoff x if the rule says to take it.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. The rule's knots are the start
- * and the exercise dates.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index, not its contents. The rule's knots are the start and the exercise dates.
  */
 import { time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -49,6 +49,7 @@ export class ExerciseDecision implements ExerciseRight {
     next[payoffTaken.value] = g.select(exercises, payoff, payoffTaken);
   }
 
+  /** Returns the payoff followed by the rule's variables, as functions of the slots and the time. */
   ruleInputs(): Node[] {
     const { layout, rule } = this;
     const point = layout.at(layout.clamped(layout.slots()), time);

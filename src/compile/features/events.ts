@@ -4,9 +4,10 @@
  * file ties those three together, and freezes a path that an event has stopped.
  *
  * An event is watched if its condition is tested continuously, and not only at dates. A slot is a number that a path
- * carries between steps, and `slot.value` is its index. A signal is a number that depends only on the position in the
- * time grid, and is supplied to each step. A root interval is one step of the coarsest time grid. `closesRoot` is 1 in
- * the step that ends one. A knot is a time that the grid must contain, such as an output.
+ * carries between steps, and is represented by a graph node whose `value` is the slot's index. A signal is a number
+ * that depends only on the position in the time grid, and is supplied to each step. A root interval is one step of the
+ * coarsest time grid. `closesRoot` is 1 in the step that ends one. A knot is a time that the grid must contain, such as
+ * an output.
  */
 import { isWatched, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';

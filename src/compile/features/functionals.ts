@@ -3,11 +3,11 @@
  * `functionals/` supplies a tracker with its own update rule, and this file gives the trackers their view of the path.
  * Two groups are updated elsewhere: the method integrates `integral(x)`, and events update their own functionals.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. A functional's record is the
- * slots that hold its running value, and its fixings are the dates on which it samples its argument. A signal is a
- * number that depends only on the position in the time grid, and is supplied to each step. A root interval is one step
- * of the coarsest time grid. `closesRoot` is 1 in the step that ends one. A knot is a time that the grid must contain,
- * such as an output.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. A functional's record is the slots that hold its running value, and its fixings are the dates on which it
+ * samples its argument. A signal is a number that depends only on the position in the time grid, and is supplied to
+ * each step. A root interval is one step of the coarsest time grid. `closesRoot` is 1 in the step that ends one. A knot
+ * is a time that the grid must contain, such as an output.
  */
 import type { FunctionalRecord, SlotWriter, Tracker } from '../../functionals/kind.js';
 import { functionalKind, time } from '../../model/definition.js';

@@ -7,8 +7,8 @@
  * A step applies at most one jump of each process, and is halved if it holds more. A jump is placed at its own time
  * within the step where `jump-placement.ts` allows that. Otherwise the step is halved to find that time.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. A component is a state, or an
- * integral along the path, that the method integrates.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. A component is a state, or an integral along the path, that the method integrates.
  */
 import { mark, state, type Definition, type JumpProcess } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';

@@ -6,8 +6,9 @@
  * is still needed before its next jump. The other features build an ordinary step, and this one then substitutes the
  * start and the length of the attempt into it.
  *
- * A slot is a number that a path carries between steps, and `slot.value` is its index. For sensitivities, a path also
- * carries copies of itself with slightly changed parameters, whose jumps come at other times.
+ * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
+ * index. For sensitivities, a path also carries copies of itself with slightly changed parameters, whose jumps come at
+ * other times.
  */
 import { time } from '../../model/definition.js';
 import { formatCount } from '../../model/limits.js';

@@ -7,7 +7,7 @@
  * A barrier is a test of whether the path has ever met a condition, such as `lowest(S) > H`. It is averaged out with
  * the survival probability: the probability of never having met the condition, given the ends of the steps. A digital
  * is a test of the current state, such as `S > K`, and gets a correction with mean zero. A slot is a number that a path
- * carries between steps, and `slot.value` is its index.
+ * carries between steps, and is represented by a graph node whose `value` is the slot's index.
  */
 import { FUNCTIONAL, functional, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
