@@ -24,7 +24,8 @@ export interface ConvergenceAssumptions {
   readonly minOrder: number;
   /**
    * The number of standard errors to add to a difference that is not significant. A significant one, which exceeds
-   * `SIGNIFICANT_ERRORS` standard errors, gets half as many.
+   * `SIGNIFICANT_ERRORS` standard errors, gets half as many when its bias is bounded, and a quarter as many when it is
+   * the finer of two that give an order.
    */
   readonly safetyMargin: number;
 }
@@ -70,7 +71,10 @@ function orderBetween(coarse: Measurement, fine: Measurement, safetyMargin: numb
   return Math.log(coarseAtLeast / fineAtMost) / Math.log(coarse.step / fine.step);
 }
 
-/** Returns the order of convergence near a significant measurement, from the measurements on either side of it. */
+/**
+ * Returns the order of convergence near a significant measurement, from the measurements on either side of it. Each
+ * pair of steps gives a low estimate, which acts as a lower bound, so the largest of them is used.
+ */
 function estimateOrder(
   history: readonly Measurement[],
   reference: Measurement,

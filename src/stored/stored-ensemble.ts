@@ -55,7 +55,18 @@ export const levelSchema = z.object({
   bumps: z.array(bumpSchema),
 });
 
-/** The stored form of a `Plan`. The plan's `standardisation` and `halvedShare` are stored together, as `gauge`. */
+/**
+ * The stored form of a `Plan`. `plan/plan.ts` describes every field. These have the least obvious names:
+ *
+ * - `spec.compensated` lists the integrated variables that use Kahan summation in f32.
+ * - `weight` is the factor on the correction in Richardson extrapolation.
+ * - `forecast` is the number of paths that a run with `--error` is expected to take.
+ * - `hitCeiling` says that the search for a step reached its limit before the bias was small enough.
+ * - `gauge` joins the plan's `standardisation`, by which values are summed as (value - shift) / unit, and its
+ *   `halvedShare`, which says how often paths halve their steps.
+ * - `f32` holds the reasons not to use the GPU.
+ * - `upper` holds the upper bounds on the prices of options with early exercise.
+ */
 const planSchema = z.object({
   spec: levelSchema.extend({
     method: identifierSchema,
@@ -98,6 +109,8 @@ export type StoredEnsemble = z.infer<typeof ensembleSchema>;
 export function storeEnsemble({ job, plan, statistics }: Ensemble): StoredEnsemble {
   const { file, source } = job.instance.definition;
   const { spec, standardisation, halvedShare, ...otherFields } = plan;
+  // `gauge.binned`, and the noise options in `spec` below, belong to the released file format. This release does not
+  // read them back, since `plan.options` determines both.
   const gauge = { ...standardisation, halvedShare, binned: statistics.reductions.some(({ binned }) => binned) };
   // The noise source is not stored by name. The options that select it, such as `antithetic`, are stored instead.
   const storedSpec = { ...spec, noise: undefined, ...pickOptions(plan.options, ({ noise }) => noise) };

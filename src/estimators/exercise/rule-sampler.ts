@@ -62,7 +62,7 @@ export class RuleSampler {
     this.job = varyJob(job, { noise: independent.name, bumps: [] });
   }
 
-  /** The number of steps that a path takes from the start to the last date. */
+  /** The number of steps that a path takes from the start to the last date if none is halved, which is `grid.roots`. */
   get stepsPerPath(): number {
     return varyJob(this.job, { times: this.rule.knots }).grid.roots;
   }
@@ -127,9 +127,11 @@ export class RuleSampler {
   }
 
   /**
-   * Runs `paths` paths, each from a random one of `starts`, and returns the mean gain from each start. That is the
-   * value of not exercising there, and following the rule afterwards. If `starts` is empty, the paths begin at the
-   * model's own start, and the single result is the value of the rule. `capacity` is as for `regressionSums`.
+   * Runs `paths` paths, each from a random one of `starts`, and returns the mean gain from each start. A path's gain is
+   * the payoff that it takes, minus the earnings of a hedge that reduces its variance. The mean is the continuation
+   * value: that of not exercising at the start, and following the rule afterwards. If `starts` is empty, the paths
+   * begin at the model's own start, and the single result is the value of the rule. `capacity` is as for
+   * `regressionSums`.
    */
   async meanGains(starts: readonly Float64Array[], capacity: number, paths: number): Promise<PointEstimate[]> {
     const { backend, signal } = this.backends;
@@ -139,8 +141,8 @@ export class RuleSampler {
       backend.values(job, chunk, chunkSignal);
     // Chunks are added in the order of their paths, so that the rounding does not depend on which finished first.
     const addChunk = (chunk: Range, { values }: PathValues): void => {
-      // `values` has four rows of one number for each path: the index of the start and the gain at the first output,
-      // and then the same two at the last date.
+      // `values` has four rows of one number for each path: the index of the start and the gain at the job's first
+      // output time, and then the same two at its second, which is the last date.
       const startIndices = values.subarray(2 * chunk.count, 3 * chunk.count);
       const gains = values.subarray(3 * chunk.count, 4 * chunk.count);
       gains.forEach((gain, path) => {
