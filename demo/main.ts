@@ -51,12 +51,18 @@ const menuSettings = Object.keys(CHOICES) as (keyof typeof CHOICES)[];
 let setup = defaultSetup(models);
 /** The observable that the user chose. If the model has none of this name, the first one is shown. */
 let chosenObservable = '';
-/** The latest snapshot. It stays on display while a later run is starting, or if that run fails. */
+/**
+ * The latest snapshot, which holds a run's results so far. It stays on display while a later run is starting, or if
+ * that run fails.
+ */
 let snapshot: Snapshot | undefined;
 /** The names of the observables in `snapshot`, in the model's order. */
 let observables: string[] = [];
 let trace: PathTrace | undefined;
-/** The state of the current run's preview. It is 'outdated' if a slider has moved while it was being computed. */
+/**
+ * The state of the current run's preview, which is a quick, coarse run on the CPU before the real one. It is 'outdated'
+ * if a slider has moved while it was being computed.
+ */
 let previewState: 'pending' | 'outdated' | 'shown' = 'shown';
 let typingTimer: number | undefined;
 /** The user's edited model, which is kept even while a bundled model is on display. */

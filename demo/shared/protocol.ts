@@ -19,7 +19,10 @@ export interface Setup {
   /** The number of equal intervals between output times. They replace the model's own output times. */
   outputs: number;
   method: string;
-  /** The tolerance, or 0 to let the pilot choose it and the step. Otherwise, the longest step is one output interval. */
+  /**
+   * The tolerance, or 0 to have a small trial run choose both it and the step. With any other value, the longest step
+   * is one output interval.
+   */
   tol: number;
   backend: 'auto' | 'cpu';
   sampling: 'sobol' | 'random';
@@ -59,7 +62,7 @@ export interface Density {
   fractions: Float32Array;
 }
 
-/** The state of a run after one of its batches, for the plot of error against computing time. */
+/** The state of a run after one of its batches of paths, for the plot of error against computing time. */
 export interface ConvergencePoint {
   seconds: number;
   paths: number;

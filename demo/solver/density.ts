@@ -21,6 +21,7 @@ export function computeDensities({ job, plan }: Ensemble, sums: Sums): Density[]
     // The histograms are of standardised values, (value - shift) / unit, with a shift and a unit for each output.
     const distributions = job.times.map((_, output) => {
       const histogram = histogramOf(job, sums, output, observable);
+      // The channels are the observables and their sensitivities, and a cell is one channel at one output time.
       const cell = output * job.channels + observable;
       return {
         quantile: (p: number) => shifts[cell] + units[cell] * histogram.valueAt(p),

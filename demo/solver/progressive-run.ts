@@ -1,6 +1,7 @@
 /**
- * Runs a plan in batches that double in size, and sends the page snapshots along the way, so that plots appear early
- * and then sharpen. The batches add up to the same sums as an ordinary run of the plan.
+ * Runs a plan (the chosen method, step and number of paths) in batches of paths that double in size from `GROUP`, which
+ * is 4,096, and sends the page snapshots along the way, so that plots appear early and then sharpen. The batches add up
+ * to the same sums as an ordinary run of the plan.
  */
 import { whyGpuCannotRun } from '../../src/backends/gpu-limitation.js';
 import type { Platform } from '../../src/backends/platform.js';
@@ -21,12 +22,15 @@ import { computeDensities } from './density.js';
 /** The number of individual paths that are drawn over the ensemble. */
 const SAMPLE_PATHS = 12;
 /**
- * The plots do not change while the bias is being estimated, so that waits until they have settled: until this many
- * paths or this fraction of the run are done, whichever comes first.
+ * The plots do not change while the bias is being estimated, so the estimate is put off until they have settled, which
+ * is when this many paths or this fraction of the run are done, whichever comes first.
  */
 const BIAS_AFTER_PATHS = 2 ** 18;
 const BIAS_AFTER_FRACTION = 1 / 4;
-/** The interval between snapshots is at least the first value, and at least the second times the cost of making one. */
+/**
+ * Within a batch, snapshots are at least max(`MIN_SNAPSHOT_INTERVAL_MS`, `SNAPSHOT_COST_FACTOR` × the time that the
+ * last one took) apart.
+ */
 const MIN_SNAPSHOT_INTERVAL_MS = 200;
 const SNAPSHOT_COST_FACTOR = 5;
 
@@ -42,6 +46,7 @@ export interface RunListener {
 
 /** Computes the first few paths on the CPU. The result is indexed by observable, then path, then output. */
 async function computeSamplePaths({ cpu }: Platform, job: Job, signal: AbortSignal): Promise<number[][][]> {
+  // `values` is ordered by output, then channel (an observable or a sensitivity), then path.
   const { values } = await cpu.values(job, { first: 0, count: SAMPLE_PATHS }, signal);
   return job.instance.definition.observables.map((_, observable) =>
     Array.from({ length: SAMPLE_PATHS }, (_, path) =>
@@ -59,6 +64,7 @@ export async function runProgressively(
   listener: RunListener,
   isPreview = false,
 ): Promise<void> {
+  // The ledger records the run's sums so far and its bias estimate.
   const ledger = newLedger(plan);
   const convergence: ConvergencePoint[] = [];
   /** The point from which the speed is measured. It is adjusted to exclude compilation and the bias estimate. */

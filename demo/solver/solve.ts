@@ -17,7 +17,10 @@ import { runProgressively, type RunListener } from './progressive-run.js';
 
 /** The settings of the preview, which favour speed over accuracy. */
 const PREVIEW_SETTINGS = { paths: 1024, tol: 0.03, backend: 'cpu', keepGoing: true } as const;
-/** The pause after the preview. A slider that is still moving aborts the run within it, before the pilot starts. */
+/**
+ * The pause after the preview. A slider that is still moving aborts the run within it, before the pilot (the trial run
+ * that chooses the step) starts.
+ */
 const PAUSE_BEFORE_PILOT_MS = 120;
 
 /** Describes a model with the parameter values in `set`, which may change the size of an indexed model. */

@@ -13,6 +13,7 @@ const CANDIDATE_PATHS = 32;
 export function findBusiestPath(job: Job): number {
   const integrator = new PathIntegrator(job);
   const rejections = Array.from({ length: CANDIDATE_PATHS }, (_, path) => {
+    // `roots` is the number of steps in the coarsest time grid, so this runs the path to its end.
     if (integrator.start(path)) integrator.advance(job.grid.roots);
     return integrator.halvings;
   });
@@ -29,11 +30,13 @@ export function tracePath(job: Job, path: number): PathTrace {
   const observer = new PathIntegrator({ ...job, times: observerTimes });
   const recordPoint = (time: number, slots: Float64Array): void => {
     observerTimes[0] = time;
+    // The slots are the numbers that a path carries between steps. Root 0, node 1 is the position of the first step.
     observer.resume(path, { root: 0, node: 1, slots: [...slots] });
     if (observer.observe(0)) trace.points.push({ time, values: [...observer.observed] });
   };
 
   const integrator = new PathIntegrator(job);
+  // The supervisor is called after every step attempt, with the verdict on it. Returning `STOP` abandons the path.
   integrator.supervisor = (verdict) => {
     if (trace.attempts.length === MAX_ATTEMPTS) return STOP;
     const start = integrator.inputs[Input.time];

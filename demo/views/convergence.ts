@@ -57,7 +57,10 @@ function explainMissingCurve({ convergence, stage }: Snapshot): string {
   return stage === 'final' ? 'The run was too short for a curve.' : 'The curve starts with the second batch of paths.';
 }
 
-/** Describes the gain from Sobol points, which is the factor by which independent paths would have to be more. */
+/**
+ * Describes the gain from Sobol points, which is the factor by which independent sampling would need more paths for the
+ * same error.
+ */
 function describeSobolGain(gain: number): string {
   if (gain < MIN_NOTABLE_GAIN) return 'Sobol points gain little for this observable.';
   if (!Number.isFinite(gain)) return 'All scrambles of the Sobol points give the same mean.';

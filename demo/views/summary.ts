@@ -51,7 +51,10 @@ function showProgress({ result, stage, totalPaths, pathsPerSecond }: Snapshot): 
   setText('resolution', `Ran with ${method}, step ${formatNumber(step, 3)}, tolerance ${formatNumber(tol, 2)}`);
 }
 
-/** Shows the state of the CPU check. A failed check ends the run with an error, so it never appears here. */
+/**
+ * Shows the state of the CPU check, which integrates a few of the GPU's paths again in f64 and compares them. A failed
+ * check ends the run with an error, so it never appears here.
+ */
 function showCpuCheck({ result: { check, backend }, stage }: Snapshot): void {
   byId('check').classList.toggle('good', check.paths > 0);
   if (check.paths) {

@@ -70,6 +70,7 @@ function parseAssignments(text: string, earlier: Record<string, number> = {}): R
 function expandRange(text: string): number[] {
   const [from, to, step, ...excess] = text.split(':').map(parseNumber);
   const stepCount = (to - from) / step;
+  // The negated comparison also rejects NaN, which a missing step gives.
   if (excess.length || !(stepCount >= 0 && stepCount < Infinity))
     throw new InvalidArgumentError(
       'Write a range as from:to:step, with a step that leads from the first end to the second.',

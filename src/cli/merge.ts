@@ -1,5 +1,6 @@
 /**
  * The command `sdegpu merge`, which combines the JSON files from `sdegpu run --shard` into the result of the whole run.
+ * A shard is one part of a run's paths, computed separately.
  */
 import type { Command } from 'commander';
 import { statSync } from 'node:fs';

@@ -18,7 +18,8 @@ import { withProgress } from './progress.js';
 type RunFlags = NodeOptions & OutputFlags & { sweep?: Sweep };
 
 /**
- * Only JSON can be merged, so a shard is written as JSON unless `--format` or the extension of `--out` says otherwise.
+ * A shard is one part of a run's paths, which `sdegpu merge` later combines with the others. Only JSON can be merged,
+ * so a shard is written as JSON unless `--format` or the extension of `--out` says otherwise.
  */
 function shardFormat({ format, out = '' }: OutputFlags): OutputFlags['format'] {
   const requested = format ?? /\.(csv|html?|txt)$/i.exec(out)?.[1];

@@ -20,7 +20,8 @@ import { withProgress } from './progress.js';
 const RUN_OPTIONS = ['seed', 'backend', 'adapter'];
 
 /**
- * Unlike `loadModel`, this never takes a file of the same name from the working folder in place of the paper's model.
+ * Reads a model that comes with the package. Unlike `loadModel`, it ignores any file of that name in the working
+ * folder.
  */
 function loadBundledModel(name: string): Definition {
   return readDefinition(readFileSync(packageFile('models', `${name}.yaml`)), name);

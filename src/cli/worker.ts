@@ -1,5 +1,5 @@
 /**
- * The command `sdegpu worker`, which computes chunks of paths for the runs that `sdegpu run --queue` has submitted to a
+ * The command `sdegpu worker`, which computes ranges of paths for the runs that `sdegpu run --queue` has submitted to a
  * Redis server. It keeps working until it receives a signal.
  */
 import { Option, type Command } from 'commander';

@@ -55,8 +55,12 @@ export interface Comparison {
 type RunInfo = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options'>>;
 
 /**
- * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. It solves p = 2 φ(z) (1 −
- * 1/z² + 3/z⁴) / z, which has the first terms of the series for Mills's ratio, by fixed-point iteration.
+ * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. With the normal density φ
+ * and the first terms of the series for Mills's ratio,
+ *
+ * p = 2 φ(z) (1 − 1/z² + 3/z⁴) / z,
+ *
+ * which is solved by fixed-point iteration.
  */
 export function normalCriticalValue(p: number): number {
   let z = 4;
@@ -91,6 +95,10 @@ function deviationLimit(z: number, samples: number, skewness: number): number {
 
 /**
  * Returns the computed value minus the exact value at each output, in standard errors, or NaN where it has no meaning.
+ *
+ * The standard error is widened first. It is added in quadrature to `ROUNDING_ALLOWANCE` times the exact value and,
+ * with `--error`, to half the reported bias. Where it is zero, `DETERMINISTIC_ALLOWANCE` times the series' largest
+ * magnitude replaces the first two terms.
  */
 function deviationsFrom(
   exact: readonly number[],
@@ -109,8 +117,7 @@ function deviationsFrom(
     if (isUnchanged || !Number.isFinite(exactValue + value[i] + error[i])) return NaN;
     if (value[i] === exactValue) return 0;
 
-    // A run with --error is allowed a bias that exceeds its standard error, so the bias that it reports widens the
-    // unit.
+    // --error sets a target for the total error, so such a run may have a bias that exceeds its standard error.
     const biasAllowance = run.options?.error ? Math.hypot(bias[i] ?? 0, biasError[i] ?? 0) / 2 : 0;
     const unit = error[i]
       ? Math.hypot(error[i], ROUNDING_ALLOWANCE * exactValue, biasAllowance)
@@ -133,12 +140,14 @@ function verdictOn(
 ): Verdict | undefined {
   const paths = run.paths - run.failed;
   if (paths < MIN_PATHS_FOR_VERDICT) return undefined;
-  // With Sobol points the standard errors come from the independent scrambles, and not from single paths.
+  // With Sobol points the standard errors come from `SCRAMBLES` independent randomisations of the points, and not from
+  // single paths.
   const samples = run.options?.sampling === 'sobol' ? SCRAMBLES : paths;
   const z = normalCriticalValue(FALSE_ALARM_PROBABILITY / run.times.length);
   let worst: Verdict | undefined;
   for (const [i, deviation] of deviations.entries()) {
     if (Number.isNaN(deviation)) continue;
+    // A variance of zero gives 0 / 0, which counts as 0.
     const relativeVarianceError = observable.varianceError[i] / observable.variance[i] || 0;
     const limit = deviationLimit(z, samples, skewnessOf(statistic, deviation, relativeVarianceError, paths));
     const verdict = { passed: Math.abs(deviation) <= limit, deviation, time: run.times[i], limit };

@@ -44,7 +44,10 @@ function formatValue(definition: Definition, value: Node | Distribution): string
   return definition.isIndexed && text.length > max ? `${text.slice(0, head)} … ${text.slice(-tail)}` : text;
 }
 
-/** Describes the range that a state stays in. Returns an empty string if the state is unbounded. */
+/**
+ * Describes the range that a state stays in. Returns an empty string if the state is unbounded. `inward` is 1 for a
+ * lower bound and -1 for an upper one. A state is `proportional` if every term of its equation is a multiple of it.
+ */
 function describeRange({ sampler }: System, { proportional, bounds }: Component): string {
   if (proportional) return 'never changes sign';
   const inequalities = bounds.map(({ location, inward, reflects }) => {
@@ -54,6 +57,7 @@ function describeRange({ sampler }: System, { proportional, bounds }: Component)
   return inequalities.join(' and ');
 }
 
+/** Lists the model's interpolation tables. `knots` holds the grid points along each axis of a table. */
 function tableRows({ tables }: Definition): Rows {
   return tables.map(({ name, knots, interpolation }) => {
     const axes = knots.map(
@@ -75,7 +79,10 @@ function stateRows(system: System): Rows {
   ]);
 }
 
-/** Shows a correlation that depends on time as a formula, and a constant one as a number. */
+/**
+ * Shows a correlation that depends on time as a formula, and a constant one as a number. `families` is a bit mask of
+ * the kinds of variable that an expression depends on.
+ */
 function correlationRows({ instance: { definition }, sampler }: System): Rows {
   const pairs = [...definition.correlations, ...definition.timedCorrelations].map(({ noises, value }) => ({
     name: noises.map((noise) => definition.noises[noise]).join(', '),
@@ -133,13 +140,16 @@ function derivativeRows({ instance: { definition }, components }: System): Rows 
   });
 }
 
-/** Describes the output times, and the breakpoints between them at which a step must also end. */
+/**
+ * Describes the output times, and the breakpoints between them. Those are times at which the model changes, so a step
+ * must end there too.
+ */
 function timeRows(job: Job): Rows {
   const { times } = job.instance;
   const span = `${formatNumber(times[0], 10)} to ${formatNumber(times[times.length - 1], 10)}`;
   const rows = [[`${span}, ${formatCount(times.length)} outputs`]];
   const { segments } = varyJob(job, { step: Infinity }).grid;
-  // A segment starts at a breakpoint if the segment before it does not end at an output.
+  // The grid is cut into segments at outputs and breakpoints. `output` is -1 if a segment ends at a breakpoint only.
   const breakpoints = segments
     .filter((_, i) => i > 0 && segments[i - 1].output < 0)
     .map(({ start }) => formatNumber(start));

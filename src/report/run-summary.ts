@@ -13,7 +13,10 @@ import { formatCount, formatNumber } from './number-format.js';
 
 const MAX_LISTED_ABSORBED_STATES = 3;
 
-/** Returns the device's name, followed by its kind in brackets. */
+/**
+ * Returns the device's name, followed by "(f64)" for the CPU, or by "(WebGPU, hardware)" or "(WebGPU, software)" for an
+ * adapter. A software adapter emulates a GPU on the CPU.
+ */
 export function describeDevice({ backend, device }: Pick<ResultHeader, 'backend' | 'device'>): string {
   if (backend !== 'gpu') return `${device.name} (f64)`;
   return `${device.name} (WebGPU, ${device.software ? 'software' : 'hardware'})`;
@@ -30,6 +33,7 @@ function describeMethod({ method, methodReason, step, tol }: ResultHeader): stri
 /** Names the states that a declared bound absorbs, in case the user meant the bound to reflect them. */
 function describeAbsorption({ absorbed = [] }: ResultHeader): string | undefined {
   if (!absorbed.length) return undefined;
+  // Here `levels` holds the values of the state's bounds. It is unrelated to the `levels` of a multilevel run.
   const states = absorbed.map(
     ({ state, levels: bounds }) => `${state} at ${bounds.map((bound) => formatNumber(bound)).join(' and ')}`,
   );
@@ -69,7 +73,10 @@ function describeSteps({ fewest, most, rejected }: Result['steps']): string {
   return `${perPath} ${most === 1 ? 'step' : 'steps'} per path, ${formatCount(rejected)} rejected in total`;
 }
 
-/** Describes the check in which the CPU integrates a sample of the paths again and compares them with the run's. */
+/**
+ * Describes the CPU check, in which the CPU integrates a few of the GPU's paths again in f64. `worst` is the largest
+ * difference between the two versions of a path, as a fraction of the spread of the values across the ensemble.
+ */
 function describeCpuCheck({ paths, worst, skipped }: Result['check']): string {
   if (!paths) return skipped ? `no CPU check, since ${sanitiseText(skipped)}` : 'no CPU check';
   return `CPU check passed on ${paths} paths (largest difference ${formatNumber(worst, 1)} of the spread)`;
@@ -81,7 +88,10 @@ function describeTimings(timings: Timings): string {
   return `seconds by phase: ${phases}; GPU calls: ${calls}`;
 }
 
-/** Returns the lines about the steps and the CPU check, and about the levels and the timings if the run has them. */
+/**
+ * Returns the lines about the steps and the CPU check, and about the timings if they were measured. A multilevel Monte
+ * Carlo run also gets a line for its `levels`, each of which is a step size with a number of paths.
+ */
 export function describeWork({ steps, check, levels, timings }: Result): string {
   const lines = [`${describeSteps(steps)}; ${describeCpuCheck(check)}`];
   if (levels) {
@@ -93,8 +103,9 @@ export function describeWork({ steps, check, levels, timings }: Result): string 
 }
 
 /**
- * Returns the lines for a run with `--error`: the sampling and the estimator that it chose, and the largest error among
- * the means to which the target applies. Returns no lines for any other run.
+ * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
+ * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
+ * means to which the target applies. Returns no lines for any other run.
  */
 export function describeErrorTarget({ options, strategy, observables, times }: Result): string[] {
   if (!options.error || !strategy) return [];

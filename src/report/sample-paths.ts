@@ -26,7 +26,10 @@ const BINS = 50;
  * instead of seconds makes the report the same on every machine.
  */
 const OPERATION_BUDGET = 3e8;
-/** An attempt costs one operation for each node of the step's graph, plus this rough allowance for everything else. */
+/**
+ * An attempt costs one operation for each node of the step's expression graph, plus this rough allowance for everything
+ * else.
+ */
 const OVERHEAD_PER_ATTEMPT = 100;
 
 export interface SamplePaths {
@@ -41,7 +44,7 @@ export interface SamplePaths {
   readonly rejected: number[];
 }
 
-/** Rebuilds the job of a stored result, so that it has the same paths. */
+/** Compiles the model with the method, seed, step and tolerance of a stored result, so that it has the same paths. */
 function jobOf(definition: Definition, { method, seed, step, tol, options }: Result): Job {
   const request = { method, seed, paths: 1, noise: noiseSourceName(options), options: {} };
   const draft = draftPlan(hostServices, instanceOf(definition, options), request);
@@ -85,7 +88,7 @@ export function recomputeSamplePaths(definition: Definition, result: Result, bud
   let pathCounts = newHistograms();
   let attemptsLeft = budget / (OVERHEAD_PER_ATTEMPT + topologicalOrder(stepGraphs(job.program)).length);
 
-  // The supervisor is called after every step attempt.
+  // The supervisor is called after every step attempt, with the verdict on it. Returning `STOP` abandons the path.
   const integrator = new PathIntegrator(job);
   integrator.supervisor = (verdict) => {
     if (attemptsLeft <= 0) return STOP;

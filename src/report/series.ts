@@ -37,7 +37,10 @@ function momentSeries(result: Result, name: string): Series[] {
   });
 }
 
-/** Returns the statistics that a result stores by key: quantiles, sensitivities and covariances. */
+/**
+ * Returns the statistics that a result stores by key: quantiles, sensitivities and covariances. A kind of statistic has
+ * a `listing` if it is stored that way, and the listing names the field.
+ */
 function keyedSeries(observable: ObservableResult): Series[] {
   // Results from the first release do not store the bias of an expected shortfall.
   const unknownBias = observable.mean.map(() => null);

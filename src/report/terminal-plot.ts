@@ -85,6 +85,7 @@ export function terminalPlot(curves: readonly Curve[], caption: string): string 
   const yRange = finiteRange(curves.flatMap(({ y }) => y));
   const width = xRange[1] - xRange[0];
   const height = yRange[1] - yRange[0];
+  // Without any finite point, a range runs from Infinity to -Infinity, which fails this test too.
   if (!(width > 0 && Number.isFinite(width + height))) return undefined;
 
   const [bottomLabel, topLabel] = endLabels(yRange);

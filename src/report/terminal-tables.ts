@@ -159,6 +159,7 @@ function observableSection(result: Result, name: string, outputs: readonly numbe
   const series = seriesOf(result, name);
   const rows = outputs.map((output) => ({ labels: [formatNumber(result.times[output], 10)], series, output }));
   let tables = statisticTables(name, ['t'], rows);
+  // `upper` is an upper bound on the price of an option with early exercise.
   if (upper) {
     const bound = formatWithError(upper.value, upper.error).join(' ± ');
     tables += `\n  upper bound ${bound}; the mean at the last output is a lower bound`;

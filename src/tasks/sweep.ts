@@ -1,7 +1,10 @@
 /**
  * Runs a parameter sweep, which is one ensemble for each combination of some parameters' values. Each combination is
- * called a point. All points share one method and one resolution, so that they get the same random numbers and the
- * differences between them are not hidden by sampling noise. With `--error`, each point chooses its own resolution.
+ * called a point. All points share one method and one resolution (a step and a tolerance), so that they get the same
+ * random numbers and the differences between them are not hidden by sampling noise. With `--error`, each point chooses
+ * its own resolution.
+ *
+ * Unless the user gives a step or a tolerance, the resolution comes from pilots, which are small trial runs on the CPU.
  */
 import type { Platform } from '../backends/platform.js';
 import { chooseMethod, methodNamed, type MethodChoice } from '../methods/methods.js';
@@ -86,8 +89,8 @@ function pointsToPilot(points: readonly Settings[]): Settings[] {
 }
 
 /**
- * Returns the stiff methods that pilots choose at `points`. Only a pilot shows whether a stiff model can take long
- * steps.
+ * Returns the stiff methods that pilots choose at `points`. Those are the methods with `fastVariables`, whose steps may
+ * span many relaxation times of a fast variable. Only a pilot shows whether a model can take such steps.
  */
 async function pilotStiffMethods(
   platform: Platform,
@@ -113,7 +116,8 @@ function mostGeneral(choices: readonly MethodChoice[]): MethodChoice {
 
 /**
  * Runs a pilot with `method` at each of `points`, and returns the finest step and tolerance that any of them needs. The
- * random numbers depend on the root grid, so all points must share it. Without points, the resolution is left empty.
+ * random numbers depend on the coarsest time grid, which the step sets, so all points must share the step. Without
+ * points, the resolution is left empty.
  */
 async function pilotResolution(
   platform: Platform,

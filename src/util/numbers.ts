@@ -83,6 +83,9 @@ export const F32_SPACING = 2 ** -23;
 /** f32 reaches about 1e±38. Seven orders of magnitude are left as room for the sums and products within a step. */
 const MAX_F32_DECIMAL_EXPONENT = 31;
 
-/** Returns whether a value is too large or too close to zero to compute with safely in f32. Zero itself is safe. */
+/**
+ * Returns whether a value is too large or too close to zero to compute with safely in f32. Zero itself is safe. NaN
+ * counts as outside.
+ */
 export const isOutsideF32 = (value: number): boolean =>
   value !== 0 && !(Math.abs(Math.log10(Math.abs(value))) < MAX_F32_DECIMAL_EXPONENT);

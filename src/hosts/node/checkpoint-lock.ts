@@ -17,7 +17,7 @@ import { fileError, resolveLinks, tryOrUndefined } from './files.js';
 /** The interval between heartbeats, and between a waiting run's checks for one. */
 const HEARTBEAT_MS = 500;
 /**
- * A lock without a heartbeat for this long is considered abandoned. A live run is silent for so long only while it is
+ * A lock without a heartbeat for this long is considered abandoned. A live run can be silent for so long while it is
  * suspended or a driver is compiling a large kernel. Such a run notices the takeover before its next save, and stops.
  */
 const ABANDONED_AFTER_MS = 20_000;
@@ -74,8 +74,11 @@ function hasExited(holder: string): boolean {
 }
 
 /**
- * Waits until an existing lock is released, or removes it once it proves to be abandoned. Throws if its holder is
- * alive. A heartbeat is compared only with the previous one, because the machines' clocks may differ.
+ * Watches an existing lock to learn whether its holder is alive. It does not wait for a live holder to finish, but
+ * throws at the first new heartbeat. It returns if the lock is released, or after removing a lock that is abandoned.
+ *
+ * The file's time is compared with the time that it had when the watch began, and never with this machine's clock,
+ * because the machines' clocks may differ.
  */
 async function waitForLock(checkpoint: string, lockPath: string, { signal, onNotice }: WaitOptions): Promise<void> {
   const name = sanitiseText(checkpoint);

@@ -40,15 +40,16 @@ const EXTENSION_WARNING = 'The run was extended';
 type Checkpoint = Awaited<ReturnType<typeof readCheckpoint>>;
 
 /**
- * Extends a saved run to `settings.paths`, keeping its resolution and its sums. The bias estimate is discarded, so
- * that it is made again to the precision of the larger ensemble. A new plan is made only to see whether to warn.
+ * Extends a saved run to `settings.paths`, keeping its step, its tolerance and its sums. The bias estimate is
+ * discarded, so that it is made again to the precision of the larger ensemble. A new plan is made only to see whether
+ * to warn.
  */
 async function extendRun(platform: Platform, instance: Instance, settings: Settings, saved: Ledger): Promise<Ledger> {
   const { step } = saved.plan.spec;
   const { paths } = settings;
   const newPlan = await planRun(platform, instance, settings);
   const warnings = saved.plan.warnings.filter((warning) => !warning.startsWith(EXTENSION_WARNING));
-  // The pilot targets a bias of half a standard error, so a step of up to twice its choice is still acceptable.
+  // A new plan's step aims at a bias of half a standard error, so a saved step of up to twice that is acceptable.
   if (newPlan.spec.step < step / 2) {
     warnings.push(
       `${EXTENSION_WARNING} at its step of ${step}, but ${formatCount(paths)} paths need a step of ${newPlan.spec.step}, ` +
@@ -62,6 +63,7 @@ async function extendRun(platform: Platform, instance: Instance, settings: Setti
         'Start a new checkpoint to run in f64.',
     );
   const plan = { ...saved.plan, paths, warnings };
+  // `couplings` holds the bias estimate's sums at several step sizes, and `open` lists the unfinished batches of paths.
   return resizeLedger({ ...saved, plan, bias: undefined, couplings: {}, open: [] }, paths);
 }
 
@@ -122,7 +124,10 @@ function describeProgress(ledger: Ledger, done: number): string {
   return `${formatCount(done)} of ${formatCount(ledger.pathRange.count)} paths`;
 }
 
-/** Adds warnings to a finished run if its final save failed, or if its sessions ran on different devices. */
+/**
+ * Adds warnings to a finished run if its final save failed, or if it was resumed on a different device. The warnings
+ * are stored in the sums' `origins`, which record the devices that computed them.
+ */
 function addCheckpointWarnings({ sums }: Ledger, saveFailure?: string): void {
   const [firstOrigin] = sums.origins;
   const deviceNames = combinedOrigin(sums).device.name;

@@ -16,6 +16,7 @@ export function nodePlatform(silenceStderr: StderrSilencer = (action) => action(
   return {
     cpu: cpuBackend(`CPU, ${threadCount} thread${threadCount > 1 ? 's' : ''}`, workerThreads()),
     device: sharedDevice((adapter) => new AdapterSearch(silenceStderr, adapter).open()),
+    // `SDEGPU_TUNING` forces the GPU settings that suit hardware or software adapters, whatever the adapter really is.
     get tuning() {
       return { hardware: HARDWARE_TUNING, software: SOFTWARE_TUNING }[process.env.SDEGPU_TUNING ?? ''];
     },

@@ -1,6 +1,7 @@
 /**
  * The script of each CPU worker thread that threads.ts starts. Expression graphs cannot be sent between threads, so a
- * thread receives the model's text, compiles the same job itself, and runs a task of it in WebAssembly.
+ * thread receives the model's text, and builds the same job (the model compiled for one method, step and seed) itself.
+ * It then runs a task, which is a piece of that job's work, in WebAssembly.
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { Task } from '../../backends/reference/tasks.js';
@@ -20,8 +21,8 @@ export interface ThreadRequest {
 }
 
 /**
- * The number of compiled jobs that a thread keeps. A run that compares levels cycles through a few jobs, one for each
- * level, and building a job takes as long as running some paths.
+ * The number of compiled jobs that a thread keeps. A run that compares several step sizes cycles through a few jobs,
+ * one for each, and building a job takes as long as running some paths.
  */
 const MAX_CACHED_JOBS = 4;
 

@@ -93,6 +93,7 @@ function finalEstimateRows(result: Result): string[][] {
       const estimate = formatWithError(series.value[last], series.error[last]);
       rows.push([name, seriesLabel(series), ...estimate, formatBias(series.bias[last], series.biasError[last])]);
     }
+    // `upper` is an upper bound on the price of an option with early exercise.
     if (upper) rows.push([name, 'upper bound', ...formatWithError(upper.value, upper.error), '-']);
   }
   return rows;
@@ -145,7 +146,7 @@ function stepsSection(document: Document, result: Result, samples: SamplePaths |
   ]);
   return section(
     'Steps',
-    // The levels get a table here, so the sentences leave them out.
+    // The levels of a multilevel Monte Carlo run get a table here, so the sentences leave them out.
     paragraph(asSentences(describeWork({ ...result, levels: undefined }))),
     levelRows && table([['Level', 'Step', 'Tolerance', 'Paths'], ...levelRows]),
     stepDensity(document, samples),

@@ -192,8 +192,9 @@ export class Typesetter {
   }
 
   /**
-   * Parses a template and converts all its nodes. The parser does not know indexed elements or sums over an index, so
-   * each of them is converted first, and a placeholder name stands in for it.
+   * Parses a template, which is a list of tokens in which each indexed element such as `X[i]` and each sum over an
+   * index is one item, and converts all its nodes. The parser does not know those two kinds of item, so each of them is
+   * converted first, and a placeholder name stands in for it.
    */
   private typesetTree(template: Template): TypesetTree {
     const placeholders = new Map<Token, Formula>();

@@ -1,7 +1,8 @@
 /**
  * Lays out a whole model as labelled rows of LaTeX formulas, so that the HTML report and the demo can show users how
- * their model was read. It works from the sections of the model's text, so an indexed equation stays one formula and is
- * not expanded into its elements. `formula.ts` converts the individual expressions.
+ * their model was read. It works from the sections of the model's YAML text, in which each value is a `Tree`, so an
+ * indexed equation stays one formula and is not expanded into its elements. `formula.ts` converts the individual
+ * expressions.
  */
 import { FUNCTIONS } from '../../model/check/builtins.js';
 import type { Definition } from '../../model/definition.js';
@@ -171,7 +172,7 @@ class ModelLayout {
 
   /** Returns the differential of a noise, such as dW₁ for the name `W1`. */
   private differentialOf(noise: Tree): string {
-    // Without these two fields, the name is tokenized exactly as it was typed.
+    // These two fields would make `tokenize` rewrite the text or return ready-made tokens. The name is wanted as typed.
     const [name, ...rest] = tokenize({ ...(noise as Text), toPlain: undefined, expanded: undefined });
     return this.terms([{ ...name, text: `d${name.text}` }, ...rest]).join('');
   }

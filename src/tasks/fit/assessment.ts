@@ -1,6 +1,9 @@
 /**
  * Assesses a finished fit. It gives each fitted parameter a standard error, which combines the scatter of the data with
  * the Monte Carlo sampling error, and warns about anything that makes the fitted values unreliable.
+ *
+ * A row is one data point. Its weighted residual is the model's value minus the data, divided by the row's stated error
+ * if it has one.
  */
 import type { FittedParameter } from '../../run/fit-result.js';
 import { GROUP } from '../../statistics/sums.js';
@@ -79,6 +82,8 @@ async function samplingErrors(context: FitContext, optimum: Iterate, linearisati
   const parameterShifts: number[][] = [];
   const replicateNoises: number[] = [];
   for (const i of upTo(REPLICATES)) {
+    // The seeds are consecutive and lie just below the fit's own, or start from `REPLICATES` − seed if that is
+    // positive.
     const subsample = { paths: Math.min(GROUP, context.paths), seed: Math.abs(seed - REPLICATES) + i };
     const { values, errors } = await ensembles.evaluate(optimum.point, subsample);
     const differences = values.map((value, row) => value - optimum.evaluation.values[row]);
@@ -146,8 +151,9 @@ function parameterWarnings({
 }
 
 /**
- * Applies a chi-square test, if the data state their errors. `scatter` squared is the reduced chi-square, whose
- * relative standard deviation is sqrt(2 / degrees of freedom).
+ * Applies a chi-square test, if the data state their errors. `scatter` is the result of `residualStandardError`. Where
+ * it exceeds 1, its square is the reduced chi-square, whose relative standard deviation is sqrt(2 / degrees of
+ * freedom).
  */
 function goodnessOfFitWarnings({ search, rows, free }: FitContext, optimum: Iterate, scatter: number): string[] {
   const degreesOfFreedom = rows.length - free.length;

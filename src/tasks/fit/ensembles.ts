@@ -67,7 +67,10 @@ export interface Evaluation {
   withBiasEstimate(): Promise<Evaluation>;
 }
 
-/** Asks for a cheaper evaluation, which uses only the first `paths` paths and skips the CPU check. */
+/**
+ * Asks for a cheaper evaluation, which uses only the first `paths` paths and skips the CPU check, in which a few of the
+ * GPU's paths are integrated again in f64.
+ */
 export interface Subsample {
   readonly paths: number;
   /** Replaces the planned seed, to get independent random numbers. */
@@ -135,7 +138,10 @@ export class FitEnsembles {
   private readonly groups: readonly RowGroup[];
   /** The current plan of each group. */
   private plans: Plan[] = [];
-  /** The instances of the most recent point. An instance caches its compiled programs, so reusing it saves time. */
+  /**
+   * The instances of the most recent point. An instance is the model with numbers for all its parameters and times. It
+   * caches its compiled programs, so reusing it saves time.
+   */
   private cache?: { point: Point; instances: Instance[] };
 
   /** `start` holds the starting values of the free parameters. */
@@ -212,6 +218,7 @@ export class FitEnsembles {
           );
       }
     }
+    // A run's ledger holds its plan and its sums, so a new run on the same ledger does only the work that is missing.
     const withBiasEstimate = (): Promise<Evaluation> =>
       this.completeRuns(
         runs.map(({ instance, ledger, hooks }) => new Run(instance, ledger, hooks, fixedCountWithoutWarnings)),

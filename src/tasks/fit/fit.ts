@@ -97,8 +97,8 @@ export async function runFit(
     options.paths ? settings.paths : undefined,
   );
 
-  // The search may have adjusted the values of its last full run (see `LevenbergSearch.evaluate`), so its values are
-  // kept.
+  // The bias estimate continues the last run of all the paths, which may have been at a nearby point. The search has
+  // corrected that run's values to the optimum (see `LevenbergSearch.evaluate`), so the corrected values are kept.
   const evaluation = { ...(await outcome.evaluation.withBiasEstimate()), values: outcome.evaluation.values };
   const { parameters, warnings } = await assessFit(
     { ensembles, search, rows, free, paths },

@@ -71,8 +71,7 @@ function checkRange([name, givenRange]: Entry): [low: number, high: number] {
 
 /**
  * Checks the `free` option against the model, and returns the parameters with their ranges and starting values. It
- * calls
- * `notify` with a message for each starting value that it has to move into its range.
+ * calls `notify` with a message for each starting value that it has to move into its range.
  */
 export function readFreeParameters(
   { definition, values }: Instance,

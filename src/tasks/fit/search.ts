@@ -1,7 +1,8 @@
 /**
  * Minimises the weighted sum of squared residuals of a fit by Levenberg's method, which is Gauss-Newton with damping.
  * Each evaluation is a Monte Carlo run with the same random numbers, and the Jacobian comes from finite differences on
- * a subsample of the paths. `linearisation.ts` solves for the steps.
+ * a subsample of the paths. `linearisation.ts` solves for the steps. The search runs in stages, each with a fixed
+ * number of paths (see `fit.ts`).
  *
  * The constants in this file are heuristics. Their comments say what each one trades off.
  */
@@ -15,10 +16,10 @@ import type { FreeParameter } from './free-parameters.js';
 import { Linearisation, norm, type StepLimits } from './linearisation.js';
 
 /**
- * The bump of a finite difference, as a fraction of the parameter's magnitude. A path's value jumps wherever a decision
- * changes, even that of halving a step, so the bump starts large enough to average over many such jumps. It is
- * multiplied by `shrink`, but not to below `min`, while the quadratic term is more than `maxNonlinearity` of the linear
- * term.
+ * The bump, which is the change in a parameter for a finite difference, as a fraction of the parameter's magnitude. As
+ * a parameter varies, a path's value jumps wherever a discrete choice changes, even the choice to halve a time step, so
+ * the bump starts large enough to average over many such jumps. It is multiplied by `shrink`, but not to below `min`,
+ * while the quadratic term is more than `maxNonlinearity` of the linear term and also exceeds the sampling error.
  */
 const BUMP = { initial: 0.03, shrink: 1 / 8, min: 5e-5, maxNonlinearity: 0.2 };
 /**
@@ -33,7 +34,10 @@ const NEAR_DISTANCE = 0.1;
 const SUBSAMPLE = { fraction: 1 / 16, minPaths: 2 ** 12 };
 /** A Jacobian from an earlier stage is reused only if the subsample has grown by at most this factor since. */
 const MAX_SUBSAMPLE_GROWTH = 4;
-/** One step changes a parameter's magnitude by at most this factor, so that it seldom leaves the model's domain. */
+/**
+ * One step moves a parameter by at most (this − 1) times its `stepScale`, and shrinks one that must keep its sign by at
+ * most this factor. Steps then seldom leave the model's domain.
+ */
 const MAX_STEP_FACTOR = 4;
 /** A parameter below this fraction of its starting magnitude counts as near zero, and may change its sign. */
 const NEAR_ZERO_FRACTION = 0.02;
@@ -117,7 +121,7 @@ export class LevenbergSearch {
    */
   async minimise(startValues: readonly number[], paths: number): Promise<SearchOutcome> {
     const start = pointOf(this.free, startValues);
-    // The first stage only gets near the optimum, so it skips the CPU check.
+    // The first stage only gets near the optimum, so it skips checking the GPU's paths against the CPU.
     const isFirstStage = this.jacobian === undefined;
     await this.ensembles.plan(start, paths, !isFirstStage);
     this.paths = paths;
@@ -269,8 +273,8 @@ export class LevenbergSearch {
 
   /**
    * Returns the derivative of each weighted residual with respect to parameter `p`. It is the slope of the parabola
-   * through
-   * `centre` and two bumped points. The bump shrinks if those points cannot be run, or if the parabola is too curved.
+   * through `centre` and two bumped points. The bump shrinks if those points cannot be run, or if the parabola is too
+   * curved.
    */
   private async jacobianColumn(p: number, point: Point, centre: Evaluation): Promise<number[]> {
     const { name, low, high } = this.free[p];

@@ -1,7 +1,11 @@
 /**
- * The first part of `sdegpu validate`. It compares one model's means and variances with their closed forms at three
- * ensemble sizes, to show that the error falls as paths are added. The two smaller ensembles are the first paths of the
- * largest, so they need no extra paths.
+ * The first part of `sdegpu validate`, the command that repeats the tests in a paper by Wong and Wilkie (docs/study.md
+ * has the reference). It compares one model's means and variances with their closed forms at three ensemble sizes, to
+ * show that the error falls as paths are added. The two smaller ensembles are the first paths of the largest, so they
+ * need no extra paths.
+ *
+ * As in that paper, the relative error is |exact − computed| / max(|exact|, |computed|), and the "log error" is its
+ * base-10 logarithm.
  */
 import type { Platform } from '../../backends/platform.js';
 import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
@@ -39,23 +43,29 @@ export async function runPrefixes({ platform, instance, settings }: Experiment, 
   const results: Result[] = [];
   let ledger = newLedger(plan);
   for (const size of sizes) {
-    // The resized ledger keeps the sums so far, so each run adds only the new paths.
+    // The ledger is the record of the run's plan and sums. Resizing it keeps the sums so far, so each run adds only the
+    // new paths.
     ledger = resizeLedger(ledger, size);
     const estimator = size === plan.paths ? fixedCount : fixedCountWithoutBias;
     const run = new Run(instance, ledger, settings, estimator, elapsedSeconds);
-    // Passing a callback, even an empty one, tells the executor that the run may be continued.
+    // A device sums paths in groups of 4,096. Given a callback, even an empty one, the executor keeps the sums of an
+    // incomplete last group apart, so that the next size can run that group in full.
     const completed = await run.complete(localExecutor(platform, settings, () => {}));
     results.push(completed.result());
   }
   return results;
 }
 
-/** Returns the error against time of one mean or variance in an ensemble of `paths` paths. */
+/**
+ * Returns the error against time of one mean or variance in an ensemble of `paths` paths. Both curves have one value
+ * for each window of consecutive output times. `error` is log10 of the root mean square of the relative error, and
+ * `noise` is the same for the relative standard error, which is the error to expect from sampling alone.
+ */
 function errorCurve(comparison: Comparison, paths: number): ErrorCurve {
   const { exact, error: standardErrors } = comparison;
   const errors = relativeErrors(comparison);
-  // The paper's relative error cannot exceed 1 by much, even where the exact value is zero. Including the standard
-  // error in the denominator limits the relative standard error in the same way.
+  // Where the exact value is zero, the relative error is 1 and not infinite. Including the standard error in the
+  // denominator makes the relative standard error 1 there too.
   const relativeStandardErrors = exact
     .map((value, i) => standardErrors[i] / Math.hypot(value, standardErrors[i]))
     .slice(1);

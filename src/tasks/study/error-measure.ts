@@ -1,6 +1,7 @@
 /**
- * The measure of error in Wong and Wilkie's paper, which `sdegpu validate` reports, and the functions that summarise
- * it. The measure is log10(|exact − computed| / max(|exact|, |computed|)), and is called the log error here.
+ * The measure of error in the paper by Wong and Wilkie whose tests `sdegpu validate` repeats (docs/study.md has the
+ * reference), and the functions that summarise it. The measure is log10(|exact − computed| / max(|exact|, |computed|)),
+ * and is called the log error here.
  */
 import type { Comparison } from '../../report/closed-form-comparison.js';
 import { average, percentile, upTo } from '../../util/numbers.js';

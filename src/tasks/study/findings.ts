@@ -1,8 +1,8 @@
 /**
- * The types of the findings of `sdegpu validate`, which repeats the study of Wong and Wilkie (see docs/study.md). A
- * `Study` is stored as `report.json`, so the field names are part of that format.
+ * The types of the findings of `sdegpu validate`, which repeats the tests in a paper by Wong and Wilkie (docs/study.md
+ * has the reference). A `Study` is stored as `report.json`, so the field names are part of that format.
  *
- * Every error here is a log error, the paper's measure: log10 of a relative error (see `error-measure.ts`). A curve
+ * Every error here is a log error, the paper's measure: log10(|exact − computed| / max(|exact|, |computed|)). A curve
  * against time has one value for each window of consecutive output times.
  */
 import type { Verdict } from '../../report/closed-form-comparison.js';
@@ -14,7 +14,10 @@ export interface ErrorCurve {
   paths: number;
   /** For each window, log10 of the root mean square of the relative error. */
   error: number[];
-  /** The same for the relative standard error. It is the error to expect from sampling alone. */
+  /**
+   * For each window, log10 of the root mean square of the relative standard error. That is the error to expect from
+   * sampling alone.
+   */
   noise: number[];
   /** The median log error over all outputs after the start. */
   medianError: number;
@@ -48,7 +51,7 @@ export interface EnsembleFinding extends Pick<Result, 'model' | 'method' | 'step
  */
 export interface Timing {
   method: string;
-  /** Whether this is the method that `auto` chooses. */
+  /** Whether this is the method that `--method auto` chooses. */
   isDefault: boolean;
   /** The run time for each ensemble size that finished. */
   seconds: number[];
@@ -99,7 +102,7 @@ export interface PathCurve {
 /** The comparison of one model's single paths with their pathwise solutions. */
 export interface PathFinding {
   model: string;
-  /** Whether the paper's method met the paper's tolerance on its own noise, in every window. */
+  /** Whether the paper's method, sde9, met the paper's tolerance of 1e-12 against "own noise" in every window. */
   passed: boolean;
   /** The number of paths that the curves average over. */
   paths: number;
@@ -135,7 +138,10 @@ export interface Study extends Pick<
   /** Whether every verdict passed and there was no breakdown. */
   passed: boolean;
   ensembles: EnsembleFinding[];
-  /** The models whose runs gave no result, for example because the CPU check disagreed with the device. */
+  /**
+   * The models whose runs gave no result, for example because the device's paths disagreed with the same paths on the
+   * CPU.
+   */
   breakdowns: { model: string; reason: string }[];
   timings: TimingTable[];
   singlePaths: PathFinding[];

@@ -1,6 +1,9 @@
 /**
  * Presents the findings of `sdegpu validate` as `report.html`, which has a section for each part of the study, and as
  * `figure.svg`, which shows the error of every ensemble model in one image.
+ *
+ * The study repeats the tests in a paper by Wong and Wilkie, which `studyPage` cites. Every error in the findings is
+ * already a base-10 logarithm of a relative error, so it is plotted on a linear axis.
  */
 import { FALSE_ALARM_PROBABILITY } from '../../report/closed-form-comparison.js';
 import { code, grid, markup, notice, page, paragraph, section, table, type Content } from '../../report/html/markup.js';
@@ -32,7 +35,10 @@ const SIZE_COLOURS = [RED, GREEN, BLUE];
 /** The grid of panels in `figure.svg`. Lengths are in pixels, and a panel has room for a title above its chart. */
 const PANELS = { columns: 3, width: CHART_SIZE.width + 8, height: CHART_SIZE.height + 30, margin: 8, top: 28 };
 
-/** Returns a time axis that covers the whole run. `windowMiddles` are the middles of equal windows that start at 0. */
+/**
+ * Returns a time axis that covers the whole run. The curves are averaged over equal windows of time that start at 0, so
+ * the first and the last of `windowMiddles` add up to about the end time.
+ */
 function timeAxis(windowMiddles: readonly number[]): Axis {
   const endTime = windowMiddles[0] + windowMiddles[windowMiddles.length - 1];
   return { label: 'time t', includes: [0, endTime] };

@@ -1,7 +1,8 @@
 /**
- * The exact pathwise solutions of the two one-factor models in Wong and Wilkie's study, Vasicek and CEV with elasticity
- * 1. A solution is advanced over the same steps and the same Brownian increments as a numerical method, so that
- * `single-paths.ts` can measure the method's error path by path.
+ * The exact pathwise solutions of the two one-factor models that `sdegpu validate` takes from a paper by Wong and
+ * Wilkie (docs/study.md has the reference): Vasicek, and CEV with elasticity 1. A solution is advanced over the same
+ * steps and the same Brownian increments as a numerical method, so that `single-paths.ts` can measure the method's
+ * error path by path.
  */
 import { ACCEPT, Input } from '../../backends/reference/stages.js';
 import { PathIntegrator } from '../../backends/reference/integrator.js';
@@ -11,7 +12,7 @@ import { RunError } from '../../util/errors.js';
 
 /**
  * The solution of a model over one step, which has the length `h`, the Brownian increment `W` and the space-time area
- * `H`.
+ * `H`. That area is the time average of the Brownian path's distance above the straight line between its ends.
  */
 export interface PathwiseSolution {
   /** Returns the state after the step, starting from `V`. It is exact if the noise is a straight line over the step. */
@@ -76,7 +77,7 @@ export function integrateWithSolution(
   const solved: number[] = [];
   let steps = 0;
   let V = NaN;
-  // The supervisor is called after every step attempt.
+  // The supervisor is called after every step attempt, with the verdict on whether to accept it.
   integrator.supervisor = (verdict) => {
     if (verdict === ACCEPT) {
       const h = inputs[Input.length];

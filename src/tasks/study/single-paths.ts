@@ -1,7 +1,8 @@
 /**
  * The part of `sdegpu validate` that compares single paths with exact pathwise solutions, on the CPU in f64. It repeats
- * the test in Wong and Wilkie's paper, which drives the exact solution with only the noise that the method sampled. It
- * also measures the true strong error, against a much finer sampling of the same Brownian path.
+ * the test in a paper by Wong and Wilkie (docs/study.md has the reference), which drives the exact solution with only
+ * the noise that the method sampled ("own noise"). It also measures the true strong error, against a much finer
+ * sampling of the same Brownian path ("true path").
  */
 import { hostServices } from '../../backends/host-services.js';
 import { varyJob, type Job } from '../../compile/job.js';
@@ -19,13 +20,19 @@ const PAPER_TOL = 1e-12;
 /** The reference solution takes 2 to this power steps between two outputs. */
 const REFERENCE_DEPTH = 8;
 
-/** Returns the job for one method. Jobs with the same seed and the same root grid have the same Brownian paths. */
+/**
+ * Returns the model compiled for one method. Its longest step is the time between outputs. Jobs with the same seed and
+ * the same longest step have the same Brownian paths, however they subdivide their steps.
+ */
 function jobFor(instance: Instance, seed: number, method: string, tol: number): Job {
   const draft = draftPlan(hostServices, instance, planRequestOf(resolveSettings({ method, seed })));
   return varyJob(draft.job, { step: outputSpacing(instance), tol });
 }
 
-/** Returns the error against time of the computed values in `paths`, relative to the solutions in `references`. */
+/**
+ * Returns the error against time of the computed values in `paths`, relative to the solutions in `references`. Each
+ * error is log10 of a relative error, averaged over the paths.
+ */
 function errorCurve(
   { spec, times }: Job,
   paths: readonly PathComparison[],

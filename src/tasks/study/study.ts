@@ -1,7 +1,7 @@
 /**
- * Runs the study behind `sdegpu validate`, which repeats the tests in Wong and Wilkie's paper on the user's device (see
- * docs/study.md). It compares ensembles with closed forms and single paths with pathwise solutions, and then measures
- * run times against the number of paths and the number of Wiener processes.
+ * Runs the study behind `sdegpu validate`, which repeats the tests in a paper by Wong and Wilkie on the user's device
+ * (docs/study.md has the reference). It compares ensembles with closed forms and single paths with pathwise solutions,
+ * and then measures run times against the number of paths and the number of Wiener processes.
  */
 import { chooseBackend, type Platform } from '../../backends/platform.js';
 import type { Definition, Instance } from '../../model/definition.js';
@@ -31,7 +31,9 @@ const DEFAULT_PATHS = 1e6;
 const MIN_PATHS = 1000;
 /** A study with fewer paths is meant as a quick look, so it times fewer and smaller runs. */
 const MIN_PATHS_FOR_FULL_TIMING = 1e5;
-/** There is about one single path for each `ensemblePaths` paths of the ensembles, within these limits. */
+/**
+ * The number of single paths is `--paths` / `ensemblePaths`, rounded down to a power of two and kept in these limits.
+ */
 const SINGLE_PATHS = { ensemblePaths: 4000, min: 2, max: 16 };
 
 /** The flags of `sdegpu validate`. */
@@ -79,7 +81,7 @@ export function studySettings({ models = ALL_MODELS, paths = DEFAULT_PATHS, ...o
 
 /**
  * Returns the ensemble sizes to time, which stay small however large the study is. On a WebGPU device they are whole
- * groups of paths, because part of a group takes as long as all of it.
+ * groups of 4,096 paths (`GROUP`), because part of a group takes as long as all of it.
  */
 function timedSizes(paths: number, { backend, device }: Origin): number[] {
   const gpuUnit = device.software ? GROUP : 16 * GROUP;

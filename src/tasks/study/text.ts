@@ -2,6 +2,8 @@
  * Puts the findings of `sdegpu validate` into words: the progress line after each part of the study, and the final
  * tables and conclusion. The terminal prints them, and `page.ts` reuses the tables and the conclusion in the HTML
  * report.
+ *
+ * Every error in the findings is log10 of a relative error, and every deviation is in standard errors.
  */
 import { alignColumns } from '../../report/columns.js';
 import { formatCount, formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
@@ -63,7 +65,10 @@ export function ensembleRows({ ensembles }: Study): string[][] {
   return [['Model', 'Method', 'Steps per path', 'Seconds', 'Median error', 'Largest deviation', 'Verdict'], ...rows];
 }
 
-/** Returns the table of the single paths, with its header as the first row. Only the paper's own test has a verdict. */
+/**
+ * Returns the table of the single paths, with its header as the first row. Only the test against "own noise", which is
+ * the one in Wong and Wilkie's paper, has a verdict.
+ */
 export function pathRows({ singlePaths }: Study): string[][] {
   const rows = singlePaths.flatMap(({ model, passed, curves }) =>
     curves.map(({ method, against, tol, stepsPerPath, meanError }) => [

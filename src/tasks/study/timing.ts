@@ -1,6 +1,7 @@
 /**
  * The timing parts of `sdegpu validate`. They measure how the run time of three methods grows with the number of paths
- * and with the number of Wiener processes, at a fixed step and tolerance.
+ * and with the number of Wiener processes, at a fixed step and tolerance. "The paper" is the one by Wong and Wilkie
+ * whose tests the command repeats (docs/study.md has the reference).
  */
 import type { Platform } from '../../backends/platform.js';
 import { fixedCountWithoutBias } from '../../estimators/fixed-count.js';
@@ -41,7 +42,8 @@ const attemptCount = ({ steps }: Result): number => steps.accepted + steps.rejec
 
 /**
  * Times an ensemble of each size, and appends the results to `results`, so that the caller keeps those that finished if
- * a later one throws. A result's `seconds` covers only the paths: no pilot, compilation, bias estimate or CPU check.
+ * a later one throws. A result's `seconds` covers only the paths. It excludes planning, compilation, the bias estimate
+ * and the check against the CPU.
  */
 async function timeSizes(experiment: Experiment, sizes: number[], results: Result[]): Promise<void> {
   const { platform, instance } = experiment;
@@ -63,7 +65,7 @@ async function timeSizes(experiment: Experiment, sizes: number[], results: Resul
   let previous: Result | undefined;
   for (const size of sizes) {
     // A kernel is compiled when a path first needs it, so the first size and any slow one are run again. The second run
-    // has no compilation, but it does have any paths that are really slow.
+    // needs no compilation, so if it is still slow, the paths themselves are.
     let result = await timeRun(size);
     const hasUsualSpeed =
       previous && result.seconds / size <= (SUSPICIOUS_SLOWDOWN * previous.seconds) / previous.paths;

@@ -1,9 +1,11 @@
 /**
- * Divides a run's pending batches into tasks for the queue's workers, and records their answers in the run's ledger.
- * A task leaves the list of issued tasks when its answer is recorded, so a repeated answer is never counted twice.
+ * Divides a run's pending batches into tasks for the queue's workers, and records their answers in the run's ledger,
+ * which holds its sums and its unfinished batches. A batch is a range of paths, and a task is a part of one. A task
+ * leaves the list of issued tasks when its answer is recorded, so a repeated answer is never counted twice.
  *
- * A batch holds either paths of the ensemble or paths of a "coupling", which run at several resolutions to estimate
- * the bias or a multilevel correction. The sizes below are heuristics that affect only how the work is shared.
+ * A batch holds either paths of the ensemble or paths of a "coupling", which each run at several step sizes on the same
+ * noise, to estimate the bias or a multilevel correction. The sizes below are heuristics that affect only how the work
+ * is shared.
  */
 import type { Batch } from '../../../backends/batch.js';
 import { recordBatch, withoutBatch } from '../../../estimators/ledger.js';
@@ -18,7 +20,7 @@ const TARGET_TASK_SECONDS = 4;
 const INITIAL_TASK_STEPS = 2 ** 23;
 /** Even a short run is divided into about this many tasks, so that several workers can share it. */
 const MIN_TASK_COUNT = 16;
-/** Large tasks are multiples of this many paths, which fills the chunks that a software adapter computes at once. */
+/** Large tasks are multiples of this many paths, to fill each call to a software adapter. `GROUP` is 4,096 paths. */
 const LARGE_TASK_UNIT = 16 * GROUP;
 /** Each worker should have one task running, one fetched and one waiting in the queue. */
 const TASKS_PER_WORKER = 3;
@@ -48,6 +50,7 @@ export class Dispatcher {
     const { issued, run } = this;
     const previousCount = issued.length;
     while (issued.length < TASKS_PER_WORKER * Math.max(workers, 1) + SPARE_TASKS) {
+      // This is the first unfinished batch that remains after the paths of all issued tasks have been taken out.
       const [unissued] = issued.reduce(withoutBatch, run.ledger.open);
       if (!unissued) break;
       issued.push({ ...unissued, count: Math.min(this.taskSize(unissued, workers), unissued.count) });
@@ -67,12 +70,18 @@ export class Dispatcher {
     });
   }
 
-  /** Returns the number of paths for the next task, which is cut from the start of a batch that is not issued yet. */
+  /**
+   * Returns the number of paths for the next task, which is cut from the start of a batch that is not issued yet. It is
+   * the smallest of three sizes, rounded to whole blocks: the size that takes `TARGET_TASK_SECONDS`, the size that
+   * balances the workers, and the run's paths divided by `MIN_TASK_COUNT`.
+   */
   private taskSize({ count, coupling }: Batch, workers: number): number {
     const { ledger, ensemble } = this.run;
-    // A coupling's first batch is not divided, because it sets the anchors that all its later tasks must share.
+    // A coupling's first batch is not divided, because it sets the `anchors`. Those are the centres and units that the
+    // sums are taken in, so all later tasks must share them.
     if (coupling && !ledger.couplings[coupling.name]?.anchors) return count;
     const recent = this.recentWork.get(coupling?.name);
+    // The coarsest time grid has `roots` steps, and a coupling's finest level halves each of them `depth` times.
     const stepsPerPath = ensemble.job.grid.roots * 2 ** (coupling?.levels.at(-1)?.depth ?? 0);
     const sizeForDuration = recent?.seconds
       ? (TARGET_TASK_SECONDS * recent.paths) / recent.seconds

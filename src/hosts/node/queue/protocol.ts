@@ -3,7 +3,8 @@
  *
  * The submitter (submit.ts) divides the run into tasks and adds them to a BullMQ queue, which delivers each one at
  * least once to a worker (queue-worker.ts). The worker writes its answer to a Redis hash that belongs to the run. The
- * submitter reads the answers from there, and its ledger ensures that each range of paths is counted exactly once.
+ * submitter reads the answers from there, and its ledger (the run's plan, sums and unfinished paths) ensures that each
+ * range of paths is counted exactly once.
  *
  * Messages to the user call a task a "chunk".
  */
@@ -44,7 +45,10 @@ export const taskSchema = envelopeSchema.extend({
   ensemble: ensembleSchema,
   /** The paths to compute. */
   batch: batchSchema,
-  /** For a batch of differences between levels, the centres and units that its first paths established. */
+  /**
+   * For a batch that compares the same paths at several step sizes, the centres and units in which to take the sums.
+   * The first paths of that comparison set them for all later ones.
+   */
   anchors: anchorsSchema,
 });
 export type Task = Omit<z.infer<typeof taskSchema>, 'batch'> & { batch: Batch };

@@ -1,6 +1,7 @@
 /**
  * Implements `sdegpu worker`: takes tasks from the Redis queue, has a `TaskRunner` compute them, and writes the answers
- * back, until it is told to stop. protocol.ts describes the messages.
+ * back, until it is told to stop. A task is a range of paths of some run, and its answer holds their sums, an error, or
+ * a refusal that leaves the task to other workers. protocol.ts describes the messages.
  */
 import { DelayedError, WaitingError, Worker, type Job } from 'bullmq';
 import { once } from 'node:events';

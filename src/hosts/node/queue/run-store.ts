@@ -1,6 +1,8 @@
 /**
- * The submitter's access to Redis for one run: the run's hash, which holds its ledger and the workers' answers, and its
- * tasks in the BullMQ queue. Every operation is idempotent, because it may be sent again after a lost connection.
+ * The submitter's access to Redis for one run: the run's Redis hash, which holds its ledger (the plan and the sums so
+ * far) and the workers' answers, and its tasks in the BullMQ queue. The submitter is the process that runs `sdegpu run
+ * --queue`, and a task is a range of paths for a worker to compute. Every operation is idempotent, because it may be
+ * sent again after a lost connection.
  */
 import { Queue } from 'bullmq';
 import { RunError } from '../../../util/errors.js';

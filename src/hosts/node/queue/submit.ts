@@ -1,8 +1,9 @@
 /**
  * Implements `--queue`: plans a run on this machine, and has the workers of a Redis queue compute its paths.
  *
- * The submitter repeatedly posts tasks and collects answers. It keeps the run's ledger (the plan and the sums so far)
- * in Redis, so the same command can resume the run after an interruption. protocol.ts describes the messages.
+ * The submitter repeatedly posts tasks, each of which is a `Batch` (a range of paths), and collects their sums. It
+ * keeps the run's ledger (the plan and the sums so far) in Redis, so the same command can resume the run after an
+ * interruption. protocol.ts describes the messages.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
@@ -108,7 +109,10 @@ class Submission {
       run.reportProgress(pathsDone(run.ledger), { workers: this.workers });
   }
 
-  /** Returns the ID of a batch's task. It includes the plan's ID, because a run may restart with another plan. */
+  /**
+   * Returns the ID of a batch's task. It includes the plan's ID, because a run may restart with another plan. A batch
+   * has a `coupling` if its paths run at several step sizes, as for the bias estimate.
+   */
   private taskId({ first, count, coupling }: Batch): string {
     return [this.store.runId, this.planId, coupling?.name ?? 'paths', first, count].join('-');
   }

@@ -1,6 +1,7 @@
 /**
- * The computing half of a queue worker. It validates a task as strictly as a file, runs its paths on this machine's
- * device, and returns their sums. queue-worker.ts handles the communication with Redis.
+ * The computing half of a queue worker. A task holds a model, a plan and a range of paths. This validates it as
+ * untrusted input, runs the paths on this machine's GPU or CPU, and returns their sums. queue-worker.ts handles the
+ * communication with Redis.
  */
 import type { Backend } from '../../../backends/backend.js';
 import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
@@ -74,6 +75,7 @@ export class TaskRunner {
       if (typeof prepared === 'string') return { refusal: prepared };
       const { backend, ensemble } = prepared;
       const { batch, anchors } = task;
+      // A coupling runs the paths at several step sizes. Each needs one bump (a parameter change) for each sensitivity.
       for (const level of batch.coupling?.levels ?? [])
         await withErrorPrefix(INVALID_TASK, () => checkBumps(level, ensemble.job.instance, ensemble.plan.options));
 
