@@ -87,6 +87,7 @@ describe('indexed models', () => {
 
   it.each([
     [{ define: '{X[0]: 0}' }, 'X[i+1]', /"X\[5\]".*outside the range.*X\[0\] to X\[4\]/],
+    [{ define: '{X[0]: 0, X[5]: 0, X[7]: 0}', observe: '{y: X[6]}' }, 'X[6]', /"X\[6\]".*in a gap.*X\[0\] to X\[7\]/],
     [{ observe: '{y: X}' }, 'X', /Name one element/],
     [{ observe: '{y: A[1]}' }, 'A[1]', /as in A\[1,1\]/],
     [{ observe: '{y: X[j]}' }, 'j', /"j" has no value here/],

@@ -24,8 +24,6 @@ import { once } from '../../util/memo.js';
 import { compileLoops } from './loops.js';
 import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE, type CompiledProgram, type Stage } from './stages.js';
 
-export { ACCEPT, Input };
-
 /** The families (kinds) of variables that have an array of their own in the generated code. */
 const ARRAY_NAMES = new Map([
   [v.SLOT, 'y'],

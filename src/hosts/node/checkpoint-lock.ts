@@ -80,7 +80,11 @@ function hasExited(holder: string): boolean {
  * The file's time is compared with the time that it had when the watch began, and never with this machine's clock,
  * because the machines' clocks may differ.
  */
-async function waitForLock(checkpoint: string, lockPath: string, { signal, onNotice }: WaitOptions): Promise<void> {
+async function removeIfAbandoned(
+  checkpoint: string,
+  lockPath: string,
+  { signal, onNotice }: WaitOptions,
+): Promise<void> {
   const name = sanitiseText(checkpoint);
   const holder = readHolder(lockPath) ?? '';
   const firstHeartbeat = readHeartbeat(lockPath);
@@ -119,7 +123,7 @@ export async function acquireLock(checkpoint: string, options: WaitOptions): Pro
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST' || readHolder(lockPath) === undefined)
         throw fileError('lock', checkpoint, error);
-      await waitForLock(checkpoint, lockPath, options);
+      await removeIfAbandoned(checkpoint, lockPath, options);
     }
   }
   const touchLock = (): void => tryOrUndefined(() => utimesSync(lockPath, new Date(), new Date()));

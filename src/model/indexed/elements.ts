@@ -22,13 +22,15 @@ export function adviceOnElements(name: string, known: readonly string[], canBeDe
   const subscriptCount = subscriptsOf(name).length;
   const comparable = knownSubscripts.filter(({ length }) => length === subscriptCount);
   if (comparable.length) {
-    // Only the least and greatest value of each subscript are reported. An element that is missing between them, such
-    // as `X[2]` where only `X[1]` and `X[3]` exist, gets the same advice as one beyond them.
     const lowest = comparable.reduce((a, b) => a.map((value, k) => Math.min(value, b[k])));
     const highest = comparable.reduce((a, b) => a.map((value, k) => Math.max(value, b[k])));
+    const range = `from ${elementName(family, lowest)} to ${elementName(family, highest)}`;
+    const isInGap = subscriptsOf(name).every((value, k) => value >= lowest[k] && value <= highest[k]);
+    const problem = isInGap
+      ? `It falls in a gap between the elements, which run ${range}.`
+      : `It is outside the range: the elements run ${range}.`;
     return (
-      `It is outside the range: the elements run from ${elementName(family, lowest)} to ${elementName(family, highest)}.` +
-      (canBeDefined ? ' Narrow the range of the index, or give this element a value under "define".' : '')
+      problem + (canBeDefined ? ' Narrow the range of the index, or give this element a value under "define".' : '')
     );
   }
   const [example] = knownSubscripts;
