@@ -10,8 +10,8 @@ const shadersAsText = {
 const ISOLATED =
   /^test\/((cases|cli|demo|long-runs|node|package|released|report|study)\/|gpu\/precision\.|run\/stream\.)/;
 
-/** These files need nothing but Node, but they run whole ensembles or the real adapter, so they are not unit tests. */
-const NOT_UNIT = /^test\/study\/validate\./;
+/** The imports of these files do not show it, but one needs an adapter and the other runs large ensembles. */
+const NOT_UNIT = /^test\/(study\/validate|methods\/order)\./;
 
 /** Which files each `--mode` runs. The default mode runs them all. */
 const SELECTIONS = {
