@@ -15,15 +15,16 @@
 const SCRAMBLES = ${SCRAMBLES}u;
 
 // The influence is (clamp(x, low, high) - a) (y - b), where x and y are two of the path's observed values. Each factor
-// is divided by a unit, and the second is optional. Each entry has 12 words in `operands`, which are loaded into the
-// following variables.
+// is divided by its unit, a power of two near the spread of its values that keeps the f32 sums in range. The second
+// factor is optional. Each entry has 12 words in `operands`, which are loaded into the following variables.
 //
 // The indices at which the values of x and y start within a level.
 var<private> value_rows: vec2u;
 // The limits low and high.
 var<private> x_limits: vec2f;
-// The centre a or b at each of three levels, and then the reciprocal of the unit. That is 0 if there is no y.
+// The centre a at each of three levels, and then the reciprocal of the unit of x.
 var<private> x_standardisation: vec4f;
+// The centre b at each of three levels, and then the reciprocal of the unit of y, or 0 if there is no second factor.
 var<private> y_standardisation: vec4f;
 
 fn load_operand_floats(at: u32) -> vec4f {
@@ -33,6 +34,7 @@ fn load_operand_floats(at: u32) -> vec4f {
 // Returns a word of each level, from coarse to fine. With two levels, the second also stands for the third. Loads take
 // nearly all of this kernel's time, so no word is loaded twice.
 fn load_levels(at: u32) -> vec3u {
+  // Here job.columns is the number of words in a level, and job.rows is the number of levels.
   var words = vec2u(levels[at], levels[at + job.columns]).xyy;
   if job.rows > 2u { words.z = levels[at + 2u * job.columns]; }
   return words;
@@ -57,9 +59,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   x_limits = load_operand_floats(formula_at).zw;
   x_standardisation = load_operand_floats(formula_at + 4u);
   y_standardisation = load_operand_floats(formula_at + 8u);
-  // With f = fine, u = coarse - middle and l = middle - fine, these sum (f, u, l, f^2) and (u^2, u l, l^2, 0).
+  // A sample has three terms: its influence at the fine level, f, and the differences d1 = coarse - middle and
+  // d2 = middle - fine. With two levels, d2 is 0. These sum (f, d1, d2, f^2) and (d1^2, d1 d2, d2^2, 0).
   var first_sums = vec4f();
   var second_sums = vec4f();
+  // Here job.partials_per_group is the number of lanes in a block, and job.count is the number of lanes in all.
   let end = min((id.y + 1u) * job.partials_per_group, job.count);
   for (
     var lane = id.y * job.partials_per_group + id.x % SCRAMBLES * SAMPLE_SIZE;
@@ -72,6 +76,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let influence$m = influences(lane + $m);
     terms += vec3f(influence$m.z, influence$m.x - influence$m.y, influence$m.y - influence$m.z);
     // A path that failed at some level has no value in that level's last row, and its whole sample is left out.
+    // Here job.outputs_to_clear is the number of failed paths, and the last row starts at job.columns - job.count.
     if job.outputs_to_clear != 0u { is_included &= all(load_levels(job.columns - job.count + lane + $m) != vec3u()); }
     #end
     terms = select(vec3f(), terms, is_included);

@@ -31,9 +31,14 @@ export async function openDeviceEarly(
 ): Promise<Precompiler | undefined> {
   if (preference.backend === 'cpu') return undefined;
   const device = await deviceFor(platform, preference);
+  // A string in place of a device is the reason why there is none.
   if (typeof device === 'string') return undefined;
   return (job, workload) => {
+    // Nothing is compiled if the user has named no back end, device or adapter, and the CPU would finish these paths
+    // sooner than the GPU's kernel compiles.
     if (isFullyAutomatic(preference) && compileCostLimitation(job, workload.paths)) return;
+    // There is no plan yet, so assume that no path halves a step (`halvedShare`), and that there is no output at which
+    // paths are read back to be checked on the CPU (`inspected`).
     compileAhead(device, platform.tuning ?? tuningFor(device), job, { ...workload, halvedShare: 0, inspected: [] });
   };
 }

@@ -18,6 +18,7 @@ export const fixedCount: Estimator = {
     // The bias is a property of the whole ensemble, so if that is divided into shards, only the shard that contains
     // path 0 estimates it.
     const isFirstShard = ledger.pathRange.first === 0;
+    // `pathCost` is the cost of a path of the run relative to one of the job whose bias is measured, here the same job.
     const biasBatches = isFirstShard
       ? advanceBiasEstimate(ledger, { ...ensemble, paths: ledger.plan.paths, pathCost: 1 })
       : [];

@@ -7,7 +7,8 @@
  *     Cov(A_kl, A_pq) = (h^2/4) (rho_kp rho_lq - rho_kq rho_lp).
  *
  * This file has two ways to achieve that without drawing another random number. In the formulas, h is the step length,
- * rho the correlation matrix of the noises, g their coefficients, and W their increments.
+ * rho the correlation matrix of the noises, sigma their coefficients, and W their increments. In the code, `g` is the
+ * module that builds expression graphs.
  */
 import { PARAMETER } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -21,7 +22,7 @@ import { linearCombination } from './vector.js';
 /** Two noises k < l that do not commute. */
 export interface NoisePair {
   readonly noises: readonly [number, number];
-  /** The commutator of their vector fields, L_k g_l - L_l g_k, where L_k is the derivative along noise k. */
+  /** The commutator of their vector fields, L_k sigma_l - L_l sigma_k, where L_k differentiates along noise k. */
   readonly commutator: Vector;
 }
 
@@ -96,8 +97,11 @@ function areasFromWaves({ system, h, independent }: Step, pairs: readonly NoiseP
 }
 
 /**
- * Returns whether an expression is a product or quotient of factors that never change sign. Those are expressions of
- * parameters alone, roots, powers and exponentials, and states that cannot pass through zero.
+ * Returns whether an expression is a product or quotient of factors that are taken never to change sign. Those are
+ * expressions of parameters alone, roots, powers and exponentials, and states that cannot pass through zero.
+ *
+ * A small whole power such as X^3 is built as a product, so its base is tested. Any remaining `pow` node is accepted
+ * untested, which is wrong only if its base changes sign and its exponent is odd: above 16, or not a literal number.
  */
 function hasConstantSign({ components }: System, expression: Node): boolean {
   const isVaryingProduct = ({ op, families }: Node): boolean =>
@@ -147,11 +151,13 @@ function inverseCorrelationTimesIncrements({ system, independent }: Step): Node[
 }
 
 /**
- * Builds the area of each pair as a linear function of the increments. If the noise term x = g W has the covariance S,
- * and the area terms should have the covariance C, then x + C S^-1 x/2 has the covariance S + C to first order.
+ * Builds the area of each pair as a linear function of the increments. If the noise term x = sigma W has the covariance
+ * S, and the area terms should have the covariance C, then x + C S^-1 x/2 has the covariance S + C to first order.
  *
- * This term is half an order smaller than the one from `areasFromWaves`. The difference between a coarse and a fine
- * path on the same noise therefore has only a quarter of the variance.
+ * This substitute is of size h^(3/2), and the one from `areasFromWaves` of size h. That matters when a step is compared
+ * with its two halves on the same noise. For two independent noises, the products of the halves' increments make the
+ * areas differ with the variance h^2/8. Waves add h^2/4 for the step and h^2/16 for each half, which makes h^2/2. This
+ * substitute adds nothing of that order, so the difference has only a quarter of that variance.
  */
 function areasFromIncrements(step: Step, pairs: readonly NoisePair[], coefficients: Vector): Node[] {
   const { system, h } = step;
@@ -162,8 +168,10 @@ function areasFromIncrements(step: Step, pairs: readonly NoisePair[], coefficien
     const terms = components.map(({ diffusion }, i) => {
       if (commutator[i] === g.ZERO) return g.ZERO;
       const [noise] = diffusion.keys();
-      // The reciprocal of the coefficient is regularised. Where the area term exceeds the noise term, that limits the
-      // result as the exact square root of S + C would.
+      // The reciprocal of the coefficient is regularised, so that the result stays bounded where the area term exceeds
+      // the noise term. For one state, with c = C/h = h commutator^2/4, the exact addition to sigma is
+      // sqrt(sigma^2 + c) - sigma. This uses (c/2) sigma/(sigma^2 + c/4), which agrees with it up to the term in c^2.
+      // The regulariser is that c/4, or h commutator^2/16.
       const regulariser = g.add(g.mul(1 / 16, h, commutator[i], commutator[i]), MIN_DENOMINATOR);
       const reciprocal = g.div(coefficients[i], g.add(g.mul(coefficients[i], coefficients[i]), regulariser));
       return g.mul(commutator[i], reciprocal, decorrelated[noise]);

@@ -30,7 +30,11 @@ const MAX_TRIAL_PATHS = 8192;
 const MAX_TRIAL_WORK = 1e6;
 /** The resolution of a trial. It can be coarse, because only orders of magnitude matter. */
 const TRIAL_RESOLUTION = { outputs: 4, steps: 32, tol: 0.01 };
-/** A trial that is far too wide for a digital shrinks the next one twentyfold, so this many reach the smallest bump. */
+/**
+ * The limit on the trials for one parameter. If a bump is far too wide for a digital payoff, the payoff moves by about
+ * its standard deviation whatever the width, so the next bump is about `TARGET_MOVE.fraction` (1/20) as wide. Even if
+ * the first trial calls for the widest bump, three such cuts lead from there to `MIN_RELATIVE_BUMP`.
+ */
 const MAX_TRIALS = 4;
 /** The search ends when a trial calls for a bump that is less than this many times narrower than its own. */
 const SETTLED_RATIO = 8;
@@ -46,7 +50,10 @@ const SETTLED_RATIO = 8;
 const TARGET_MOVE = { fraction: 0.05, paths: 1e5 };
 /** A bump of more than this fraction of the parameter would be distorted by curvature. */
 const MAX_RELATIVE_BUMP = 0.1;
-/** If few paths respond, as to a jump rate, the variance falls as the bump grows. This limit cuts it to a third. */
+/**
+ * The limit if only a few paths respond, as to a jump rate. The variance of the sensitivity is then ∝ 1/width, so at
+ * this limit it is a third of the variance at `MAX_RELATIVE_BUMP`.
+ */
 const MAX_RELATIVE_SPARSE_BUMP = 0.3;
 /** A slope that only one path in seven has, has a standard deviation of √6 ≈ 2.5 times its mean size. */
 const SPARSE_SLOPE_RATIO = 2.5;
@@ -204,7 +211,11 @@ function narrowToReduceBias(host: HostServices, job: Job, bump: Bump, paths: num
   return worst > 1 ? scaleBump(bump, Math.max(worst ** -0.5, 1 / MAX_NARROWING), valueOf) : bump;
 }
 
-/** A one-sided second derivative takes three points on that side. Shrinks the move so that the furthest stays within it. */
+/**
+ * Shrinks a one-sided move for a second derivative, which adds a third point beyond `up` and `down`. Those two move to
+ * 1/3 and 2/3 of the furthest distance, so that the third point lands where the furthest one was. `up` is only the
+ * higher of the two points: in a one-sided move, both may lie below the parameter's value, or both above it.
+ */
 function fitThirdPoint(move: ParameterMove, value: number): ParameterMove {
   const { up, down } = move;
   if (up <= value) return { ...move, up: value + (down - value) / 3, down: value + (2 * (down - value)) / 3 };
@@ -220,6 +231,8 @@ function initialBump(host: HostServices, job: Job, parameters: readonly string[]
     const { distance, isOnlyUp } = once(job, ['distance', parameter, paths], () =>
       chooseDistance(host, job, parameter, paths),
     );
+    // A one-sided difference of two points has an error of first order, so it needs a narrower bump for the same bias.
+    // It takes a quarter of the distance, as in `placeMove`.
     if (isOnlyUp) return { parameter, up: value + (widening * distance) / 4, down: value };
     if (widening === 1) return placeMove(job, parameter, distance, movingParameters);
     const widened = Math.min(widening * distance, MAX_RELATIVE_BUMP * (Math.abs(value) || 1));

@@ -27,7 +27,7 @@ export interface Pole {
   readonly order: number;
   /** The sign of the denominator on the side to which a path moves if it starts on the pole. */
   readonly side: number;
-  /** The derivative of the denominator by the coordinate of each state. */
+  /** The derivative of the denominator by each state's coordinate: the state or its logarithm, as it is integrated. */
   readonly gradient: readonly Node[];
   /** The part of each state's Itô drift that is infinite on the pole. It is set only if the pole repels paths. */
   readonly repulsion?: readonly Node[];
@@ -50,11 +50,11 @@ const DAMPING = 0.5;
 
 /** The approach gives up when a step that is damped this much still does not reduce the denominator. */
 const MIN_DAMPING = 1e-3;
-/** The approach has found a zero only if the distance shrinks by this factor between the two measured iterations. */
+/** A zero is found only if the distance at `NEAREST_ITERATION` is below this fraction of that at `NEAR_ITERATION`. */
 const MAX_DISTANCE_RATIO = 0.01;
 /**
- * The drift must grow by this factor over the approach. Terms that cancel leave rounding errors that grow but stay
- * small.
+ * The drift at `NEAREST_ITERATION` must be more than this many times the drift at the start of the approach. Terms that
+ * cancel leave rounding errors that grow but stay small.
  */
 const MIN_DRIFT_GROWTH = 4;
 /** A bound lies on the pole if the denominator there is below this fraction of its usual size. */
@@ -87,6 +87,7 @@ function zeroApproacher(
   denominator: Node,
   involved: readonly number[],
 ): (start: readonly number[], t: number) => Iterate[] {
+  // This gradient serves only the search. It is by log X for every proportional state X, however X is integrated.
   const derivatives = involved.map((i) =>
     derivativeByCoordinate(denominator, { variable: states[i].variable, logarithmic: states[i].proportional }),
   );
@@ -158,6 +159,7 @@ function analyseDenominator(
     .flatMap(({ family, value }) => (family === STATE ? value : []))
     .sort((a, b) => a - b);
   const approachZero = zeroApproacher(states, sampler, denominator, involved);
+  // Unlike the search's gradient, this one is by the coordinates that the method integrates, as `Pole` requires.
   const gradient = new Map(involved.map((i) => [i, derivativeByCoordinate(denominator, states[i])]));
   const toDense = (sparse: ReadonlyMap<number, Node>): Node[] => states.map((_, i) => sparse.get(i) ?? ZERO);
   const denominatorAt = sampler.evaluator([denominator]);
@@ -201,8 +203,8 @@ function analyseDenominator(
     const repels = side * total(ratesAt(statesWith(nearest.values), t)) > 0;
     if (repels) return { ...pole, gradient: toDense(gradient), repulsion: toDense(singularTerms) };
   }
-  // The pole does not repel. If it lies on a bound, the rules of that bound decide what happens to a path that reaches
-  // it.
+  // Either no pole was found, or it does not repel. One that does not repel is returned only if it is at least as
+  // strong as 1/r and lies on no bound. On a bound, the rules of that bound decide what happens to a path.
   return pole && !bounds.length && pole.order >= 1 ? { ...pole, gradient: toDense(gradient) } : undefined;
 }
 

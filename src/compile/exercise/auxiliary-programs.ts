@@ -66,6 +66,7 @@ const isDrawnInAdvance = (initialValue: Node): boolean =>
  */
 const withChannels = (program: Program, channels: readonly Node[]): Program => ({
   ...program,
+  // `startsUndefined` is read cyclically, so its one element says that every channel has a value at the first output.
   observation: { channels, startsUndefined: [false], faults: [] },
 });
 
@@ -101,6 +102,8 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
   const storedInputs = (index: Node): Node[] => inputs.map((_, i) => fieldOf(index, SnapshotField.payoff + i));
   const inputsAt = (slots: readonly Node[], t: Node): Node[] =>
     g.substitute(inputs, [[time, t], ...slots.map((value, i) => [slot(i), value] as const)]);
+  // `knot` and `payoffTaken` are the variables of two slots, and the `value` of such a variable is its slot's index.
+  // The rule takes only positive payoffs, so a `payoffTaken` of 0 means that the path has not exercised yet.
   const holdingsAt = (slots: readonly Node[], [payoff, ...variables]: readonly Node[]): Node[] => {
     const { holdings } = rule.evaluate(slots[knot.value], payoff, variables);
     return holdings.map((holding) => g.select(g.and(g.eq(slots[payoffTaken.value], 0), g.finite(holding)), holding, 0));
@@ -148,7 +151,11 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
   const gain = g.sub(payoffTaken, earnings);
   if (kind === 'gain') return withChannels(hedged, [startIndex, gain]);
 
-  // The residual is the gain minus the value of waiting that the current rule predicts at the snapshot.
+  // The current rule is evaluated at the path's snapshot. It has separate polynomials for each `region` of the payoff:
+  // region 0 is out of the money, and regions 1 to `BANDS` are successive ranges of positive payoffs. The polynomials
+  // take the `standardised` variables, which are the rule's variables centred, scaled and clamped for that region. The
+  // `premium` is the rule's estimate of how much more waiting is worth than max(payoff, 0). The residual is therefore
+  // the gain minus the predicted value of waiting.
   const [payoff, ...variables] = storedInputs(startIndex);
   const { region, standardised, premium } = rule.evaluate(fieldOf(startIndex, SnapshotField.knot), payoff, variables);
   const regionIndicators = upTo(BANDS + 1).map((candidate) => g.eq(region, candidate));

@@ -5,10 +5,10 @@
  * is the probability that d > 0 given all of the last step's noise except one part, Z. J does not depend on Z, so the
  * correction has mean zero, and its own discontinuity cancels that of the observable.
  *
- * Z = W/4 - 3H/2 is the part of the step's increment W that is independent of the mean of the Wiener process over the
- * step. Here H is the step's space-time Lévy area, and Z has the variance h/4 for a step of length h. With all of W in
- * place of Z, a run of one step would have no sampling error left, and so no standard error that covers its
- * finite-difference bias and its rounding.
+ * Some of the step's noise is deliberately kept. If P averaged over the whole increment W, a run of one step would have
+ * no sampling error left, and so no standard error that covers its finite-difference bias and its rounding. So P
+ * averages only over Z = W/4 - 3H/2, the part of W that is independent of the mean of the Wiener process over the step.
+ * Here H is the step's space-time Lévy area, and Z has the variance h/4 for a step of length h.
  */
 import { FUNCTIONAL, isWatched, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
@@ -45,13 +45,15 @@ export function findDigitals(system: System, { expression, thresholds }: Piecewi
   // path or whose condition is tested continuously.
   if (system.instance.definition.events.some((event) => event.stop || isWatched(event))) return [];
   const digitals = thresholds.flatMap((threshold) => {
+    // The threshold lies where `quantity` equals `value`. One for the jumps of a `floor` has no `value`.
     const { quantity, value } = threshold;
     if (!value) return [];
     const distance = signedDistance(system, quantity, value);
     const states = noisyStates(system, distance);
-    // Near a bound a step is far from normally distributed. A test such as t > 1 would add times to the grid, and so
-    // change the steps.
+    // Near a bound a step is far from normally distributed. The `value` of a state's node is the index of that state.
     const isBounded = states.some(({ value: i }) => system.components[i].bounds.length);
+    // The correction evaluates d in every step. If d contained a test such as t > 1, the grid would then have to
+    // contain the time at which that test switches, so smoothing would change the steps.
     if (!states.length || isBounded || distance.families & FUNCTIONAL || hasTimeSwitch(distance)) return [];
     const valueOn = (side: Side): Node =>
       g.substitute([expression], [...testsOnSide(threshold, side), [quantity, value]])[0];
@@ -90,6 +92,7 @@ export function digitalCorrection(
   const isAbove = isAboveThreshold(threshold, end, endDistance);
 
   const diffusion = calculus.diffusionOf(distance);
+  // This is the variance of d per unit time, so the part of d that comes from Z has the variance rate h/4.
   const rate = start(calculus.covariance(diffusion, diffusion));
   const z = calculus.correlate((k) => g.sub(g.mul(0.25, increment(k)), g.mul(1.5, area(k))));
   const distanceWithoutZ = g.sub(endDistance, weightedNoiseSum(coefficientsAt(start, diffusion), z));

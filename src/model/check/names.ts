@@ -9,6 +9,7 @@ import { failAt, type Span } from '../syntax/span.js';
 
 /** A declared name. All five kinds share one namespace. */
 export interface Declaration extends Named {
+  /** A mark is a random number that is drawn at each jump of a jump process, such as the size of the jump. */
   readonly kind: 'parameter' | 'state' | 'definition' | 'mark' | 'table';
   /** Its position among the declarations of the same kind. */
   readonly index: number;

@@ -1,7 +1,8 @@
 /**
  * Divides a run's pending batches into tasks for the queue's workers, and records their answers in the run's ledger,
  * which holds its sums and its unfinished batches. A batch is a range of paths, and a task is a part of one. A task
- * leaves the list of issued tasks when its answer is recorded, so a repeated answer is never counted twice.
+ * leaves the list of issued tasks when its answer is recorded. `processAnswer` in `submit.ts` ignores an answer
+ * whose task is not on that list, so a repeated answer is never counted twice.
  *
  * A batch holds either paths of the ensemble or paths of a "coupling", which each run at several step sizes on the same
  * noise, to estimate the bias or a multilevel correction. The sizes below are heuristics that affect only how the work
@@ -61,6 +62,7 @@ export class Dispatcher {
   /** Adds the sums of an issued task to the ledger. Throws an `InputError` if they do not fit the run. */
   recordAnswer(task: Batch, sums: StoredSums, seconds = 0): void {
     const { ledger, ensemble } = this.run;
+    // `openSums` deserialises the worker's sums, and checks that they fit the run and cover the task's number of paths.
     recordBatch(ledger, task, openSums(ensemble, sums, task.count, !!task.coupling));
     this.issued = this.issued.filter((other) => other !== task);
     const recent = this.recentWork.get(task.coupling?.name) ?? { paths: 0, seconds: 0 };
@@ -86,7 +88,8 @@ export class Dispatcher {
     const sizeForDuration = recent?.seconds
       ? (TARGET_TASK_SECONDS * recent.paths) / recent.seconds
       : INITIAL_TASK_STEPS / stepsPerPath;
-    // No task takes more than half of a worker's part of the remainder, so that the workers finish together.
+    // So that the workers finish together, a task takes half of one worker's part of the remainder. Near the end of the
+    // batch that would be tiny, so this size has a floor, which `MAX_SHRINK_FACTOR` sets.
     const sizeForBalance =
       workers > 1 ? Math.max(count / (2 * workers), sizeForDuration / MAX_SHRINK_FACTOR) : Infinity;
     const size = Math.min(sizeForDuration, sizeForBalance, ledger.pathRange.count / MIN_TASK_COUNT);
