@@ -46,11 +46,18 @@ export interface OptionSpec extends is.ValueKind<unknown> {
   /** Is set if only `sdegpu run` has the flag. Otherwise `sdegpu paths` has it too. */
   readonly runOnly?: true;
   /**
-   * Is set if the option affects the computed sums, so that a result must record it, and shards and checkpoints must
-   * agree on it. A result records it either as a top-level field ('head') or under `options` ('options').
+   * Is set if two runs must agree on the option before their sums are combined, as when shards are merged or a
+   * checkpoint is resumed. A result records it either as a top-level field ('head') or under `options` ('options').
+   *
+   * These are the options that decide what is computed, and `check`, which decides how it is verified. `paths` is not
+   * among them, because a checkpoint can be resumed with more paths. Nor is `backend`, because sums from the GPU and
+   * the CPU can be combined. A result reports those two in any case.
    */
   readonly recorded?: 'head' | 'options';
-  /** Maps values of the option, written as strings, to the names of the noise sources that they select. */
+  /**
+   * Maps values of the option, written as strings, to the names of the sampling schemes that they select: antithetic
+   * pairs or Sobol points, in place of independent paths. The code calls such a scheme a noise source.
+   */
   readonly noise?: Readonly<Record<string, string>>;
 }
 
@@ -134,6 +141,7 @@ export const OPTIONS = {
    * @defaultValue The environment variable `SDEGPU_ADAPTER`, or else the first GPU, or else a software adapter.
    */
   adapter: {
+    // The last argument names the command-line parser: 'text' passes the flag's argument on as a string.
     ...is.value<string | number>('the name or the number of an adapter', isAdapterSelector, 'text'),
     flag: '<name-or-number> the adapter to run on, from the list that "sdegpu devices" prints',
   },

@@ -67,14 +67,16 @@ export async function runPaths(
   assertPathsFitInResult(instance, indices.length);
 
   const plan = await planPaths(platform, instance, settings);
+  // The ensemble is built twice, because choosing a back end needs a job, and the final job depends on that back end's
+  // precision: only f32 uses compensated summation. The first is built for f64, and serves only for the choice.
   const backend = await chooseBackend(platform, gpuLimitationsForRun(ensembleOf(instance, plan)), settings);
   const ensemble = ensembleOf(instance, plan, backend.origin.precision);
   const { job } = ensemble;
   try {
     const trajectories = new Map<number, Trajectory>();
     const warnings = [...backend.origin.warnings, ...instance.definition.warnings];
-    // Half of the back end's chunk leaves room for the extra path of a range that starts within a mirrored (antithetic)
-    // pair.
+    // A chunk is the range of paths in one call of the back end. If it starts at the second path of an antithetic pair,
+    // the GPU runs the first path too. Asking for half of the back end's limit leaves ample room for that extra path.
     const chunkPaths = Math.min(backend.chunkPaths(job) / 2, Math.ceil(MAX_RESULT_VALUES / cellCount(job)));
     for (const chunk of rangesOf(indices).flatMap((range) => [...splitRange(range, chunkPaths)])) {
       const chunkValues = await backend.values(job, chunk, settings.signal);

@@ -17,15 +17,17 @@ import { combinedOrigin } from './sums.js';
  * Returns the mean of a sensitivity channel at each output time.
  *
  * In f32, every path rounds the initial value of a bumped copy in the same way. That error does not show in the scatter
- * between paths, and the weights of the finite difference magnify it. For a smoothed bump, which is any but those in
- * plans of release 0.1.0, it is therefore added to the standard error, as half an f32 spacing of the observable's mean
- * times the norm of the weights.
+ * between paths, and the weights of the finite difference magnify it. It is therefore added to the standard error in
+ * quadrature, as half an f32 spacing of the observable's mean times the norm of the weights. Using the mean is a
+ * heuristic: it assumes that a relative error in the initial value gives about the same relative error in the mean.
  */
 function sensitivitySeries(input: EstimationInput, channel: number): PointEstimate[] {
   const { instance, spec } = input.job;
   const observableCount = instance.definition.observables.length;
   const series = momentSeries(input, channel, 'mean');
   const bump = spec.bumps[Math.floor(channel / observableCount) - 1];
+  // `smoothed` says that the bump replaces the indicators of barriers and digitals by their probabilities. That does
+  // not cause the rounding. Only bumps in plans of release 0.1.0 lack it, so those keep the plain standard error.
   if (!bump?.smoothed || combinedOrigin(input.sums).precision !== 'f32') return series;
 
   const weightNorm = Math.hypot(...stencilOf(bump, parameterLookup(instance)).map(({ weight }) => weight));
@@ -56,8 +58,10 @@ export const sensitivities: StatisticKind<{ readonly sensitivity?: readonly stri
     const quantities = sensitivity.flatMap((of, bump) =>
       observables.map((observable, c) => ({
         statistic: 'sensitivity',
+        // A sensitivity is the mean of its channel, so its time-step bias is stored in the same row as other means'.
         biasRow: 'mean',
         listings: [{ observable, of }],
+        // The function of one path whose mean gives the quantity, for comparing step sizes. It reads this channel.
         influence: meanInfluence((bump + 1) * observables.length + c),
       })),
     );

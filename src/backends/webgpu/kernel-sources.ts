@@ -127,7 +127,10 @@ export function halvesStackSize(noises: number): number {
   return noises <= 8 ? 3 : 2;
 }
 
-/** Returns the length of a root interval's row in the table: its start, length, output, signals and bridge weights. */
+/**
+ * Returns the length, in vectors of four words, of a root interval's row in the table. The row holds its start, length
+ * and output, the signals (functions of time that are constant within it), and for Sobol points a vector of weights.
+ */
 export function rootVectors(job: Job): number {
   return vectorsFor(3 + job.program.signals.length) + (job.bridge ? 1 : 0);
 }
@@ -140,25 +143,35 @@ export function channelsInTable({ program, channels }: Job): number {
   return program.usesLoops ? 0 : channels;
 }
 
-/** Returns the length of an output's row in the table: a vector for each channel, and then the time terms. */
+/**
+ * Returns the length of an output's row in the table: a vector for each channel, and then the time terms. Those are the
+ * parts of the observables that depend only on time, which the host evaluates for each output.
+ */
 export function outputVectors(job: Job): number {
   return channelsInTable(job) + vectorsFor(generateWgsl(job.program).timeTerms.length);
 }
 
-/** Returns the words in the arrays of `main` in `adaptive-stepper.wgsl`. No other function of that kernel has more. */
+/** Estimates the words of array variables in whichever function of the adaptive stepper has the most. */
 export function adaptiveStepperWords(job: Job): number {
   const { initial, noises, usesLoops } = job.program;
+  // A `Clock`, which describes a step, has an array of 4 * rootVectors words for the signals. A large program keeps its
+  // state and noise in scratch memory, so only such arrays count, and this allows for four of them.
   if (usesLoops) return 16 * rootVectors(job);
-  // The noise's increments W and space-time areas H are held for the current node and the stack. Sobol points add
-  // another pair, and the remaining increments, which count as half a pair.
+  // A pair of arrays, the Brownian increments W and the space-time areas H, is held for the current step and for each
+  // entry of the stack. Sobol points add a `BridgedRoot` of 1.5 pairs: the root interval's W and H, and the Brownian
+  // increments that remain until the next time at which the point fixes the path.
   const noiseWords = 2 * normalsPerRoot(noises) * (1 + halvesStackSize(noises) + (job.bridge ? 1.5 : 0));
+  // `main` holds the state, the noise and a clock. `root_clock` holds a row of the table and a clock.
   return Math.max(initial.length + noiseWords + 4 * rootVectors(job), 8 * rootVectors(job));
 }
 
-/** Returns the words in the arrays of `main` in `fast-stepper.wgsl`. */
+/** Estimates the words of array variables in `main` of `fast-stepper.wgsl`. */
 export function fastStepperWords({ program, channels }: Job, shape: FastStepperShape): number {
+  // The two further copies are `y` and `speculative_state`, for the lane that is being stepped.
   const stateCopies = (shape.holdsLanes ? shape.lanesPerInvocation : 0) + 2;
+  // Each root interval is allowed two copies of its increments and areas, and a vector of sums for each channel.
   const wordsPerRoot = 4 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
+  // Each copy of the state goes with one more word, the index of the root interval that the lane has reached.
   return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot;
 }
 
@@ -224,6 +237,7 @@ function loopConstants({ program }: Job): TemplateConstants {
 
 function jobConstants(job: Job): TemplateConstants {
   const { program, channels } = job;
+  // The fixed values are expressions that are constant in a run. The host evaluates them and passes them as uniforms.
   const fixedVectors = Math.max(1, vectorsFor(generateWgsl(program).fixed.length));
   return {
     ...GENERAL_CONSTANTS,
@@ -243,6 +257,7 @@ function jobConstants(job: Job): TemplateConstants {
     OUTPUT_VECTORS: outputVectors(job),
     TIME_TERM_VECTORS: outputVectors(job) - channelsInTable(job),
     FIXED_VECTORS: fixedVectors,
+    // If the uniforms fit, a kernel copies them to a private variable, since llvmpipe would fetch one at every use.
     COPIES_UNIFORMS: 4 * fixedVectors <= MAX_VARIABLE_WORDS,
   };
 }
@@ -293,6 +308,10 @@ function modelKernel(job: Job, template: string, sink: BufferName, extraConstant
   return { wgsl: `${stepperLibrary(job)}\n${entryPoint}`, buffers };
 }
 
+/**
+ * Builds the kernel that computes each path's Sobol point. It needs the same WGSL library as a stepper, but binds other
+ * buffers. So only the source is taken from `modelKernel`, and the argument 'values' is a placeholder.
+ */
 function sobolCoordinatesKernel(job: Job): Kernel {
   const buffers: BufferName[] = ['table', 'lanes', 'sobolWords'];
   if (job.program.usesLoops) buffers.push('work');
@@ -361,7 +380,8 @@ export function reductionKernel(job: Job, reduction: Reduction, deferredOnly: bo
 export function fastStepperKernel(job: Job, shape: FastStepperShape): Kernel {
   const { lanesPerInvocation, blockRoots, holdsLanes, speculates, sink, moments } = shape;
   const { noises } = job.program;
-  // The Philox calls for a block's increments. Each is paired with its call for the areas, or else with the next one.
+  // The Philox calls for a block's increments. The kernel interleaves two calls, so that one proceeds while the other
+  // waits for its multiplications. Each is paired with its call for the areas, or without areas with the next call.
   const calls = noises ? (blockRoots * normalsPerRoot(noises)) / 4 : 0;
   return modelKernel(job, fastStepper + termsFunction(job, moments), sink === 'partials' ? 'partials' : 'values', {
     LANES_PER_INVOCATION: lanesPerInvocation,

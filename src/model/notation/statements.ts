@@ -25,6 +25,7 @@ const blankComments = (text: string): string => text.replace(/(?<!\S)#.*/g, (com
  */
 function splitStatements(tokens: readonly Token[], isBlock: boolean, locate: Locate): Token[][] {
   // YAML may have folded a line break into a space, so the lines of the source are compared too.
+  // `splitBefore` never tests the first token, so there is always a token at `index - 1`.
   const startsLine = ({ gap = '', start }: Token, index: number): boolean =>
     gap.includes('\n') || (gap !== '' && locate({ start, end: start }).line > locate(tokens[index - 1]).line);
   const statements: Token[][] = [];
@@ -35,14 +36,17 @@ function splitStatements(tokens: readonly Token[], isBlock: boolean, locate: Loc
     if (!content.length) continue;
     const current = statements.at(-1);
     const followsComma = fragment[0].text === ',';
+    // True for "dY = dW", but not for "= dW" or "+ b*dW".
     const hasOwnLeftSide = content.slice(1).some(isEqualsSign);
+    // In a block, a line break or a semicolon ends an equation unless an operator is next to it. So "dX = a*dt" is
+    // continued by "+ b*dW", and "dX = a*dt +" by "b*dW", but "dX = a*dt" is not continued by "b*dW".
     const isSeparateLine = isBlock && !followsComma && !isOperator(content[0]) && !isOperator(current?.at(-1));
     if (!current || (hasEqualsSign && (hasOwnLeftSide || isSeparateLine))) {
       statements.push(content);
       hasEqualsSign = content.some(isEqualsSign);
       continue;
     }
-    // dX = dW, t >= 0
+    // Reject a condition after an equation, such as the "t >= 0" in "dX = dW, t >= 0".
     if (hasEqualsSign && followsComma && content.some(isInequality)) {
       failAt(
         spanBetween(fragment[0], content[content.length - 1]),
@@ -70,6 +74,7 @@ export function statementsIn(text: Text, isBlock: boolean, locate: Locate): Toke
   const splitInsideBraces = (braced: readonly Token[]): Token[][] =>
     splitStatements(braced.slice(1, -1), isBlock, locate);
   const splitAdjacentBraces = (statement: Token[]): Token[][] => {
+    // Cut between "}" and "{". The first token is never tested, so `index - 1` is in range.
     const parts = splitBefore(statement, (token, index) => token.text === '{' && statement[index - 1].text === '}');
     const areAllBraced = parts.length > 1 && parts.every((part) => isEnclosedIn(part, '{'));
     return areAllBraced ? parts.flatMap(splitInsideBraces) : [statement];

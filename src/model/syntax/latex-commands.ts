@@ -75,6 +75,8 @@ const COMMAND_ADVICE: readonly (readonly [commands: RegExp, advice: string])[] =
   [/^(pm|mp)$/, 'Choose one of the two signs.'],
   [/^[lr](floor|ceil)$/, 'Write floor(x) or ceil(x).'],
   [/^(begin|end)$/, 'Write one equation for each component, and if(condition, a, b) for cases.'],
+  // `latex.ts` has already replaced `\dot` on a single letter, which is a first derivative. So this advice is given for
+  // every `\ddot`, and for `\dot` on anything else, such as `\dot{x_1}`.
   [/^(ddot|dot)$/, 'Write a second-order equation as two first-order equations, such as "dx = v*dt" and "dv = …".'],
 ];
 

@@ -2,8 +2,10 @@
  * The types of the findings of `sdegpu validate`, which repeats the tests in a paper by Wong and Wilkie (docs/study.md
  * has the reference). A `Study` is stored as `report.json`, so the field names are part of that format.
  *
- * Every error here is a log error, the paper's measure: log10(|exact − computed| / max(|exact|, |computed|)). A curve
- * against time has one value for each window of consecutive output times.
+ * The relative error is |exact − computed| / max(|exact|, |computed|), and its log10 is the log error, the paper's
+ * measure. A curve against time has one value for each window of consecutive output times. The two kinds of curve both
+ * have a field `error`, but average differently: `ErrorCurve` holds the log of a root mean square, and `PathCurve`
+ * holds a mean of logs.
  */
 import type { Verdict } from '../../report/closed-form-comparison.js';
 import type { Result } from '../../run/result.js';
@@ -16,7 +18,7 @@ export interface ErrorCurve {
   error: number[];
   /**
    * For each window, log10 of the root mean square of the relative standard error. That is the error to expect from
-   * sampling alone.
+   * sampling alone: "noise" here means Monte Carlo error, and not a Wiener process as in `NoiseScaling.noises`.
    */
   noise: number[];
   /** The median log error over all outputs after the start. */
@@ -93,7 +95,7 @@ export interface PathCurve {
   against: 'own noise' | 'true path';
   /** The mean number of accepted steps in a path. */
   stepsPerPath: number;
-  /** For each window, the mean log error over the paths. */
+  /** For each window, the mean of the log errors over the paths and the window's outputs. */
   error: number[];
   /** The mean log error over the paths and all outputs after the start. */
   meanError: number;
