@@ -36,7 +36,7 @@ describe('Sobol points', () => {
   });
 
   test('begin with the published ones on the GPU', async () => {
-    const unscrambled = tampered((code) => code.replace(/scrambled\((first .*), salts\)/, 'reverseBits($1)'));
+    const unscrambled = tampered((code) => code.replace(/scramble_word\((first_word .*), salts\)/, 'reverseBits($1)'));
     const cube = sde({ X: 'uniform(0, 16)', Y: 'uniform(0, 16)', Z: 'uniform(0, 16)' }, [
       'dX = 0*dt',
       'dY = 0*dt',

@@ -1,7 +1,7 @@
 /**
  * Computes finite-difference stencils. A sensitivity is estimated as a weighted sum of an observable's values at a few
- * settings of the parameters, and the stencil lists those settings with their weights. Every stencil here has an error
- * of second order.
+ * settings of the parameters, and the stencil lists those settings with their weights. The error of a stencil is of
+ * second order in the bump, except that it is of first order if `up` or `down` is the parameter's own value.
  */
 
 /**
