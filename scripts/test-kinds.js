@@ -1,4 +1,5 @@
-// Sorts the test files by what they need, which it reads from their imports. vitest.config.js builds its lists from this.
+// Sorts the test files by what they need, which it reads from their imports. vitest.config.js builds its lists from
+// this.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 

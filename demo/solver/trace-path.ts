@@ -25,7 +25,8 @@ export function tracePath(job: Job, path: number): PathTrace {
   const trace: PathTrace = { path, adaptive: job.program.adaptive, attempts: [], points: [] };
 
   // An integrator evaluates the observables only at output times. To evaluate them after every step, a second
-  // integrator has a single output time, which is moved to the end of the step, and is given a copy of the path's state.
+  // integrator has a single output time, which is moved to the end of the step, and is given a copy of the path's
+  // state.
   const observerTimes = [0];
   const observer = new PathIntegrator({ ...job, times: observerTimes });
   const recordPoint = (time: number, slots: Float64Array): void => {

@@ -3,7 +3,9 @@ import uPlot from 'uplot';
 import { formatNumber } from '../../src/report/number-format.js';
 import { byId, CANVAS_FONT, onThemeChange, themeColour } from './dom.js';
 
-/** Returns a function that gives a theme colour as #rrggbbaa. uPlot calls it at each redraw, so the theme can change. */
+/**
+ * Returns a function that gives a theme colour as #rrggbbaa. uPlot calls it at each redraw, so the theme can change.
+ */
 export function themed(name: string, opacity = 1): () => string {
   const alpha = Math.round(255 * opacity)
     .toString(16)

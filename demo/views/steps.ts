@@ -1,4 +1,6 @@
-/** The demo's view of adaptive stepping: a chart of one path, above a chart of its accepted and rejected step lengths. */
+/**
+ * The demo's view of adaptive stepping: a chart of one path, above a chart of its accepted and rejected step lengths.
+ */
 import uPlot from 'uplot';
 import { formatCount, formatNumber } from '../../src/report/number-format.js';
 import type { PathTrace } from '../shared/protocol.js';

@@ -1,4 +1,6 @@
-/** The demo's row of key figures above the plots (mean, errors, paths, CPU check and adapter), and the run's warnings. */
+/**
+ * The demo's row of key figures above the plots (mean, errors, paths, CPU check and adapter), and the run's warnings.
+ */
 import { formatBias, formatCount, formatNumber, formatWithError } from '../../src/report/number-format.js';
 import { warningsOf } from '../../src/report/result-warnings.js';
 import type { Snapshot } from '../shared/protocol.js';

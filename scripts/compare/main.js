@@ -1,5 +1,6 @@
 // `npm run compare` shows that a refactoring changed nothing. For every case it records the plan, the generated kernels
-// and a small CPU result with two builds, and it exits with status 1 if they differ in anything but wording and timings.
+// and a small CPU result with two builds, and it exits with status 1 if they differ in anything but wording and
+// timings.
 import { Command } from 'commander';
 import { recorderForCommit, recorderForWorkingTree } from './builds.js';
 import { casesInFolder, defaultCases } from './cases.js';

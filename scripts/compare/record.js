@@ -4,7 +4,10 @@ import { basename, dirname, join } from 'node:path';
 
 /** @typedef {typeof import('sdegpu')} Library */
 
-/** The size of the small CPU run. It is a multiple of the block size of Sobol points, and keeps most runs under a second. */
+/**
+ * The size of the small CPU run. It is a multiple of the block size of Sobol points, and keeps most runs under a
+ * second.
+ */
 const SMALL_PATHS = 512;
 
 /** The last of this many shards holds no paths, but it still stores the plan of the whole ensemble. */

@@ -1,6 +1,7 @@
 /**
- * Feeds batches of paths to a back end. A batch is a range of paths that an estimator asks for. It is split into chunks,
- * each of which is one call to the back end, and the sums of the chunks are handed on in the order of their paths.
+ * Feeds batches of paths to a back end. A batch is a range of paths that an estimator asks for. It is split into
+ * chunks, each of which is one call to the back end, and the sums of the chunks are handed on in the order of their
+ * paths.
  */
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
@@ -31,14 +32,14 @@ const MAX_VALUES = { device: 2 ** 24, host: 2 ** 22 };
  */
 const MAX_DEVICE_ENTRIES = 2 ** 15;
 /**
- * The size of a coupling's first chunk: about this many values at each level, within these limits on the paths. The host
- * sums that chunk, and it sets the anchors, which are the values about which all the coupling's terms are taken.
+ * The size of a coupling's first chunk: about this many values at each level, within these limits on the paths. The
+ * host sums that chunk, and it sets the anchors, which are the values about which all the coupling's terms are taken.
  */
 const ANCHOR_CHUNK = { values: 2 ** 17, minPaths: 32, maxPaths: 1024 };
 
 /**
- * Returns a batch of at least `minPaths` paths of a coupling, starting at path `first`. `jobs` are its levels, from coarse
- * to fine. The count is rounded up so that the coupling's total suits the source of noise.
+ * Returns a batch of at least `minPaths` paths of a coupling, starting at path `first`. `jobs` are its levels, from
+ * coarse to fine. The count is rounded up so that the coupling's total suits the source of noise.
  */
 export function coupledBatch(name: string, jobs: readonly Job[], first: number, minPaths: number): Batch {
   const levels = jobs.map(({ spec: { step, tol, depth, bumps } }) => ({ step, tol, depth, bumps }));
@@ -52,8 +53,8 @@ export function coupledBatch(name: string, jobs: readonly Job[], first: number, 
 export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
 
 /**
- * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their results to `consume` in the order of
- * the chunks. After an error, it aborts the chunks that are still running and waits for them to end.
+ * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their results to `consume` in the
+ * order of the chunks. After an error, it aborts the chunks that are still running and waits for them to end.
  */
 export async function runPipelined<T>(
   chunks: Iterable<Range>,
@@ -85,7 +86,9 @@ export async function runPipelined<T>(
   }
 }
 
-/** Runs a batch that has a coupling. `earlierAnchors` are the anchors of the coupling's earlier paths, if it has any. */
+/**
+ * Runs a batch that has a coupling. `earlierAnchors` are the anchors of the coupling's earlier paths, if it has any.
+ */
 export async function runCoupled(
   backend: Backend,
   { job, statistics }: { job: Job; statistics: Statistics },

@@ -1,6 +1,6 @@
 /**
- * Estimates the work that the CPU needs for a path, in operations. Work is counted and never timed, so that every machine
- * makes the same decisions from it.
+ * Estimates the work that the CPU needs for a path, in operations. Work is counted and never timed, so that every
+ * machine makes the same decisions from it.
  */
 import { plannedSteps, type Job } from '../compile/job.js';
 import { stepGraphs, type Program } from '../compile/program.js';

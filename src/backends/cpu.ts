@@ -30,7 +30,9 @@ const MS_PER_TASK = 150;
 const PATHS_PER_TASK = { min: 2, max: 2 ** 14 };
 /** After computing for this long, the calling thread lets the event loop run, so that signals and messages arrive. */
 const MS_BETWEEN_YIELDS = 30;
-/** An estimate of the time that a thread takes to start, and then to build and compile each node of the step's graph. */
+/**
+ * An estimate of the time that a thread takes to start, and then to build and compile each node of the step's graph.
+ */
 const THREAD_STARTUP_MS = { fixed: 350, perNode: 0.15 };
 
 /** Returns the amount of work T, in milliseconds, above which n threads are faster than one: T = startup + T / n. */

@@ -1,4 +1,6 @@
-/** Defines the GPU limitation, which is any reason not to run a job on the GPU, and the form in which a plan stores it. */
+/**
+ * Defines the GPU limitation, which is any reason not to run a job on the GPU, and the form in which a plan stores it.
+ */
 
 /** A reason not to run a job on the GPU, which computes in f32. */
 export interface GpuLimitation {

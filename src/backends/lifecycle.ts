@@ -22,8 +22,9 @@ import { tuningFor, type Workload } from './webgpu/schedule.js';
 export type Precompiler = (job: Job, workload: Pick<Workload, 'paths' | 'statistics'>) => void;
 
 /**
- * Opens the device, and returns a function that lets its driver compile while the host plans. Returns nothing if the run
- * has no device. The opening itself cannot overlap with planning, because Dawn opens a device on the calling thread.
+ * Opens the device, and returns a function that lets its driver compile while the host plans. Returns nothing if the
+ * run has no device. The opening itself cannot overlap with planning, because Dawn opens a device on the calling
+ * thread.
  */
 export async function openDeviceEarly(
   platform: Platform,

@@ -57,7 +57,9 @@ function newFrame(layout: Layout, features: readonly StepHooks[]): StepFrame {
   );
 }
 
-/** Returns the expressions that a stage evaluates, in the form that the model has them, so that a fault can quote one. */
+/**
+ * Returns the expressions that a stage evaluates, in the form that the model has them, so that a fault can quote one.
+ */
 function stageExpressions({ instance, components }: System): Node[] {
   const { states } = instance.definition;
   return [

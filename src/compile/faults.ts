@@ -49,7 +49,9 @@ export function describeExpression(definition: Definition, expression: Node): st
   });
 }
 
-/** The description of each operation when its argument is outside its domain. The only other such operation is `pow`. */
+/**
+ * The description of each operation when its argument is outside its domain. The only other such operation is `pow`.
+ */
 const INVALID_OPERATIONS: Partial<Record<Node['op'], string>> = {
   sqrt: 'the root of a negative number',
   log: 'the logarithm of a number that is not positive',
@@ -59,7 +61,9 @@ const INVALID_OPERATIONS: Partial<Record<Node['op'], string>> = {
   acos: 'the inverse cosine of a number outside [-1, 1]',
 };
 
-/** Returns the ways in which some of the model's expressions can be undefined. The conditions use the model's variables. */
+/**
+ * Returns the ways in which some of the model's expressions can be undefined. The conditions use the model's variables.
+ */
 export function domainFaults(definition: Definition, expressions: readonly Node[]): Fault[] {
   return domainViolations(expressions).map(({ node, when }) => {
     const text = describeExpression(definition, node);
@@ -94,7 +98,9 @@ export class Faults {
     this.add(when, reason);
   }
 
-  /** Cancels the boundary faults so far where `when` holds, because an event has changed the path before it got there. */
+  /**
+   * Cancels the boundary faults so far where `when` holds, because an event has changed the path before it got there.
+   */
   waiveBoundaryFaults(when: Node): void {
     for (const reason of this.boundaryReasons) {
       const conditions = this.conditionsByReason.get(reason);

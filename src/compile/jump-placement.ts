@@ -33,7 +33,9 @@ export interface JumpPlacement {
   isTooFast(afterJump: PointEvaluator): Node;
 }
 
-/** Returns whether the sizes of all jumps, in the coordinates that the method integrates, are constant within a step. */
+/**
+ * Returns whether the sizes of all jumps, in the coordinates that the method integrates, are constant within a step.
+ */
 function hasConstantJumpSizes(system: System): boolean {
   const { states, marks } = system.instance.definition;
   const sizes = states.flatMap(({ jumps }, i) =>

@@ -212,7 +212,9 @@ export class Layout {
     return evaluate;
   }
 
-  /** Returns the indices of the other slots that make up the value of component `i`: its base value and its remainder. */
+  /**
+   * Returns the indices of the other slots that make up the value of component `i`: its base value and its remainder.
+   */
   companionSlots(i: number): number[] {
     const companions = [this.baseValues.get(this.system.components[i]), this.remainders.get(i)];
     return companions.flatMap((node) => (node?.family === SLOT ? node.value : []));

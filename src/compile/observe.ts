@@ -13,7 +13,9 @@ import type { Layout } from './layout.js';
 import type { Observation } from './program.js';
 import { SLOT } from './variables.js';
 
-/** The value that stands in for each random variate of the initial state. It avoids special values such as the median. */
+/**
+ * The value that stands in for each random variate of the initial state. It avoids special values such as the median.
+ */
 const TYPICAL_VARIATE = 0.382;
 
 /** Returns, for each condition on the slots, whether it holds for a typical path at the start. */

@@ -19,7 +19,9 @@ import type { StepInput } from './features/feature.js';
 import { makeStep, type StepFrame } from './step.js';
 import { stepLength } from './variables.js';
 
-/** A path is kept just clear of a pole, where its drift would overflow. That adds this fraction of a step's repulsion. */
+/**
+ * A path is kept just clear of a pole, where its drift would overflow. That adds this fraction of a step's repulsion.
+ */
 const CLEARANCE_EFFECT = 1e-4;
 /** The smallest denominator, relative to the size of its terms, that f32 can tell from zero: four units of rounding. */
 const RELATIVE_RESOLUTION = 2 ** -21;
@@ -91,7 +93,9 @@ class PoleSide {
     return g.mul(this.sign, this.frame.at(y, elapsed)(this.pole.denominator));
   }
 
-  /** Moves `y` along `direction`: to its mirror image if it is behind the pole, and at least to the minimum clearance. */
+  /**
+   * Moves `y` along `direction`: to its mirror image if it is behind the pole, and at least to the minimum clearance.
+   */
   mirror(y: Vector, elapsed: g.Operand, direction: Vector): Vector {
     const { minClearance } = this;
     const clearance = this.clearance(y, elapsed);

@@ -51,7 +51,9 @@ export interface SmoothedObservables {
 export interface Observation {
   /** The observables, followed by their derivatives with respect to each requested parameter. */
   readonly channels: readonly Node[];
-  /** For each observable, whether it is undefined at the first output, like `integral(S)/t`. Its channels are 0 there. */
+  /**
+   * For each observable, whether it is undefined at the first output, like `integral(S)/t`. Its channels are 0 there.
+   */
   readonly startsUndefined: readonly boolean[];
   readonly smoothed?: SmoothedObservables;
   readonly faults: readonly Fault[];
@@ -133,7 +135,9 @@ export function startGraphs({ initial, startFaults }: Program): Node[] {
   return [...initial, ...startFaults.map((fault) => fault.when)];
 }
 
-/** Returns the reasons for which a path can fail. A back end reports a failure as an index into this list; 0 is none. */
+/**
+ * Returns the reasons for which a path can fail. A back end reports a failure as an index into this list; 0 is none.
+ */
 export function failureReasons({ startFaults, step, nearBound, observation }: Program): string[] {
   const faults = [...startFaults, ...step.faults, ...(nearBound?.step.faults ?? []), ...observation.faults];
   return [

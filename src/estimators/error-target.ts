@@ -1,6 +1,7 @@
 /**
  * Defines the target that `--error` sets: which means it applies to, how large their root-mean-square error may be, and
- * how that error is divided between the bias and the sampling. `plan-to-error.ts` and `to-error.ts` work to this target.
+ * how that error is divided between the bias and the sampling. `plan-to-error.ts` and `to-error.ts` work to this
+ * target.
  *
  * With E the allowed error, a run must reach (|bias| + error of the bias)² + standard error² ≤ E². The fractions of E
  * below apply at different stages, so they do not add up to 1:

@@ -47,8 +47,8 @@ export function pendingPathBatches(ledger: Ledger): Batch[] {
 }
 
 /**
- * Returns the next batch that the bias estimate needs, or nothing while one is open. When the estimate is complete, this
- * function stores it in the ledger, and removes the sums that it was computed from.
+ * Returns the next batch that the bias estimate needs, or nothing while one is open. When the estimate is complete,
+ * this function stores it in the ledger, and removes the sums that it was computed from.
  */
 export function advanceBiasEstimate(ledger: Ledger, request: BiasRequest): Batch[] {
   const isBatchOpen = ledger.open.some(({ coupling }) => BIAS_COUPLINGS.includes(coupling?.name ?? ''));

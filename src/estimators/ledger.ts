@@ -23,7 +23,9 @@ export interface Ledger {
    * f32 as a whole, so a run that is extended must discard these sums and run the whole group.
    */
   tail?: Sums;
-  /** The sums of each coupling, by name. A coupling runs the same paths at several resolutions and sums the differences. */
+  /**
+   * The sums of each coupling, by name. A coupling runs the same paths at several resolutions and sums the differences.
+   */
   readonly couplings: Record<string, Sums>;
   /** The bias estimate, once it is complete. */
   bias?: Bias;

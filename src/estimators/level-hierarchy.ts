@@ -30,7 +30,9 @@ import { correctionCost, levelJobs, pathCost, MIN_CORRECTION_PATHS } from './mul
 const MAX_LEVELS = 12;
 /** The coarsest level of a multilevel run has at least this many steps. */
 const MIN_MULTILEVEL_STEPS = 2;
-/** Richardson extrapolation starts from at least this many steps. With fewer, the bias does not yet fall at its order. */
+/**
+ * Richardson extrapolation starts from at least this many steps. With fewer, the bias does not yet fall at its order.
+ */
 const MIN_RICHARDSON_STEPS = 8;
 /**
  * Outputs and breakpoints keep some intervals short. A step is not doubled further if halving every interval back down
@@ -46,7 +48,9 @@ const ORDER_TOLERANCE = 0.25;
  * attempts if that is more. Both are heuristics.
  */
 const RICHARDSON_BUDGET = { fraction: 0.1, minAttempts: 2e6 };
-/** The first trial at a resolution takes about this many steps, within the limits on its paths. These are heuristics. */
+/**
+ * The first trial at a resolution takes about this many steps, within the limits on its paths. These are heuristics.
+ */
 const FIRST_TRIAL = { steps: 1e5, minPaths: 64, maxPaths: 2048 };
 /** Trials use a sequence of path indices that no level uses. */
 const FIRST_TRIAL_PATH = (MAX_LEVELS + 1) * SEQUENCE_PATHS;
@@ -87,7 +91,9 @@ function coarsen(host: HostServices, finest: Job, doublings: number): Job {
   return varyJob(job, { tol: Math.max(toleranceForStep(host, job).tol, scaledTol) });
 }
 
-/** Returns how many times the step of `finest` can usefully be doubled, while a path keeps at least `minSteps` steps. */
+/**
+ * Returns how many times the step of `finest` can usefully be doubled, while a path keeps at least `minSteps` steps.
+ */
 function maxDoublings(finest: Job, minSteps: number): number {
   const isTooCoarse = (doublings: number): boolean => {
     const job = varyJob(finest, { step: finest.spec.step * 2 ** doublings });
@@ -166,7 +172,9 @@ function richardsonWeight({ biasTarget }: HierarchyProblem, trial: Differences):
 }
 
 interface RichardsonCandidate extends LevelHierarchy {
-  /** False if the step was shortened because of a residual bias that may be noise, so that more trial paths may help. */
+  /**
+   * False if the step was shortened because of a residual bias that may be noise, so that more trial paths may help.
+   */
   readonly isConclusive: boolean;
 }
 

@@ -61,7 +61,10 @@ import { pathCost } from './multilevel.js';
 
 // The constants below are heuristics. They affect the cost of a run, and not the error that it must reach.
 
-/** One measurement of the pilot may cost this fraction of the run. A more precise one pays off by allowing a longer step. */
+/**
+ * One measurement of the pilot may cost this fraction of the run. A more precise one pays off by allowing a longer
+ * step.
+ */
 const PILOT_COST_FRACTION = 0.15;
 /** More levels are used only if they are estimated to be this many times cheaper, since the estimates are rough. */
 const MIN_HIERARCHY_SPEEDUP = 1.5;
@@ -111,7 +114,9 @@ const targetedForecasts = (trial: Trial, options: PlanOptions, job: Job): MeanFo
 const allowedErrorOf = (options: PlanOptions, forecast: MeanForecast): number =>
   allowedErrorFor(options, Math.max(Math.abs(forecast.mean), 2 * forecast.errorWith(GROUP)));
 
-/** Returns why Sobol points are not to be used, as words that follow "random paths,". Returns nothing if they may be. */
+/**
+ * Returns why Sobol points are not to be used, as words that follow "random paths,". Returns nothing if they may be.
+ */
 function reasonAgainstSobol(instance: Instance, { noise, options }: PlanRequest): string | undefined {
   if (options.sampling) return options.sampling === 'random' ? 'as asked' : undefined;
   if (noise !== independent.name) return 'in antithetic pairs, as asked';
@@ -124,7 +129,9 @@ function reasonAgainstSobol(instance: Instance, { noise, options }: PlanRequest)
   return undefined;
 }
 
-/** Forecasts the number of paths that the target needs, both with the trial's noise source and with independent paths. */
+/**
+ * Forecasts the number of paths that the target needs, both with the trial's noise source and with independent paths.
+ */
 function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: number; independentPaths: number } {
   const { definition } = job.instance;
   const forecastsAtEnd = trial[trial.length - 1];
@@ -216,7 +223,9 @@ const HIERARCHY_SEARCHES = [
   ['richardson', findRichardsonHierarchy],
 ] as const;
 
-/** Chooses between one level, multilevel Monte Carlo and Richardson extrapolation, and describes the choice in words. */
+/**
+ * Chooses between one level, multilevel Monte Carlo and Richardson extrapolation, and describes the choice in words.
+ */
 async function chooseHierarchy(
   problem: HierarchyProblem,
   statistics: Statistics,

@@ -179,7 +179,8 @@ function biasRequestFor(ensemble: Ensemble, statuses: readonly MeanStatus[]): Bi
     return biases.sort((a, b) => biasBound(b) - biasBound(a))[0];
   };
 
-  // A multilevel run has the bias of its finest level. The residual of Richardson extrapolation is measured from level 0.
+  // A multilevel run has the bias of its finest level. The residual of Richardson extrapolation is measured from level
+  // 0.
   const measuredJob = weight ? job : refine(job, levels);
   return {
     ...ensemble,
@@ -340,7 +341,9 @@ function missedTargetWarnings({ job, plan }: Ensemble, estimates: Estimates): st
   });
 }
 
-/** Warns about statistics other than the moments. The step is not chosen for them, so their bias may exceed their error. */
+/**
+ * Warns about statistics other than the moments. The step is not chosen for them, so their bias may exceed their error.
+ */
 function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: Bias): string[] {
   const { job, plan } = ensemble;
   const untargeted = [...estimates].filter(([{ statistic }]) => statistic !== 'mean' && statistic !== 'variance');

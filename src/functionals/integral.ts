@@ -1,4 +1,6 @@
-/** `integral(x)`: the integral of x over time from the start. `system/system.ts` adds it to the system as a component. */
+/**
+ * `integral(x)`: the integral of x over time from the start. `system/system.ts` adds it to the system as a component.
+ */
 import type { FunctionalKind } from './kind.js';
 
 export const integral: FunctionalKind<'integral'> = {

@@ -64,7 +64,9 @@ const ORDER_UNCERTAINTY = { perHalving: 0.12, max: 0.5 };
 const isSignificant = ({ difference, error }: Measurement): boolean =>
   Math.abs(difference) > SIGNIFICANT_ERRORS * error;
 
-/** Returns a low estimate of the order between two steps. It understates the coarse difference and overstates the fine. */
+/**
+ * Returns a low estimate of the order between two steps. It understates the coarse difference and overstates the fine.
+ */
 function orderBetween(coarse: Measurement, fine: Measurement, safetyMargin: number): number {
   const coarseAtLeast = Math.abs(coarse.difference) - coarse.error / 2;
   const fineAtMost = Math.abs(fine.difference) + (isSignificant(fine) ? safetyMargin / 4 : safetyMargin) * fine.error;
@@ -101,7 +103,8 @@ interface RelevantMeasurements {
 function selectRelevant(history: readonly Measurement[], assumptions: ConvergenceAssumptions): RelevantMeasurements {
   const index = history.findLastIndex(isSignificant);
   const significant = history[index];
-  // A standard error of zero may only mean that none of a few paths differed, so it does not overrule a significant bias.
+  // A standard error of zero may only mean that none of a few paths differed, so it does not overrule a significant
+  // bias.
   const withinNoise = history.slice(index + 1).filter((m) => m.error > 0 || m === history[0] || !significant);
   const order = significant ? estimateOrder(history, significant, assumptions) : DEFAULT_ORDER;
   return { significant, withinNoise, order };

@@ -30,8 +30,8 @@ export function roundDownToFourBits(distance: number): number {
 }
 
 /**
- * Returns a move that stays clear of the discontinuities within `distance` of the parameter. Returns nothing if there are
- * none, or if they leave no room. When several parameters move at once, they share the room equally.
+ * Returns a move that stays clear of the discontinuities within `distance` of the parameter. Returns nothing if there
+ * are none, or if they leave no room. When several parameters move at once, they share the room equally.
  */
 function moveAvoidingDiscontinuities(
   { system }: Job,
@@ -78,8 +78,8 @@ function isAllowedValue(instance: Instance, parameter: string, value: number): b
 }
 
 /**
- * Returns a move of about `distance` in each direction. It is central if there is room. Otherwise it is one-sided, as next
- * to a barrier or for a correlation of 1.
+ * Returns a move of about `distance` in each direction. It is central if there is room. Otherwise it is one-sided, as
+ * next to a barrier or for a correlation of 1.
  */
 export function placeMove(job: Job, parameter: string, distance: number, movingParameters = 1): ParameterMove {
   const value = parameterLookup(job.instance)(parameter);

@@ -60,9 +60,9 @@ const SPARSE_SLOPE_RATIO = 2.5;
 /** The bump, relative to the parameter, when the trials show no slope at all. */
 const FALLBACK_RELATIVE_BUMP = 0.003;
 /**
- * How many times further a parameter moves for a second derivative, by itself or with another parameter. At a kink, only
- * the paths whose bumped copies fall on different sides contribute. At 15% of a standard deviation, the gamma of a call has
- * a bias of 0.2%, and a standard error of 1% with 100,000 paths.
+ * How many times further a parameter moves for a second derivative, by itself or with another parameter. At a kink,
+ * only the paths whose bumped copies fall on different sides contribute. At 15% of a standard deviation, the gamma of a
+ * call has a bias of 0.2%, and a standard error of 1% with 100,000 paths.
  */
 const SECOND_DERIVATIVE_WIDENING = { pure: 3, mixed: 2 };
 
@@ -186,8 +186,9 @@ function chooseDistance(host: HostServices, job: Job, parameter: string, paths: 
 }
 
 /**
- * Narrows a bump until its bias is small next to the ensemble's standard error. This works where the slope is smooth, so
- * that a few paths show the bias. The bias is ∝ width², so it is 4/3 of the gap between the bump and one half as wide.
+ * Narrows a bump until its bias is small next to the ensemble's standard error. This works where the slope is smooth,
+ * so that a few paths show the bias. The bias is ∝ width², so it is 4/3 of the gap between the bump and one half as
+ * wide.
  */
 function narrowToReduceBias(host: HostServices, job: Job, bump: Bump, paths: number): Bump {
   const valueOf = parameterLookup(job.instance);
@@ -261,8 +262,8 @@ function assertNoSizeParameter({ instance }: Job, parameters: readonly string[])
 }
 
 /**
- * Returns a bump for each sensitivity of an ensemble of `paths` paths. A sensitivity is given as the name of one parameter,
- * or as two names for a second derivative.
+ * Returns a bump for each sensitivity of an ensemble of `paths` paths. A sensitivity is given as the name of one
+ * parameter, or as two names for a second derivative.
  */
 export function chooseBumps(
   host: HostServices,

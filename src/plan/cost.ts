@@ -20,8 +20,8 @@ import { once } from '../util/memo.js';
 import { total } from '../util/numbers.js';
 
 /**
- * The cost of one normal variate: a quarter of a Philox call, which has ten rounds of 24 operations in WGSL, and half of
- * the 44 operations of the Box-Muller transform.
+ * The cost of one normal variate: a quarter of a Philox call, which has ten rounds of 24 operations in WGSL, and half
+ * of the 44 operations of the Box-Muller transform.
  */
 const NORMAL_COST = 82;
 /** The cost of loading, selecting and storing one slot, which is a number that a path carries between steps. */
@@ -31,8 +31,8 @@ const SLOT_COST = 3;
  */
 const SUMMATION_COST = 10;
 /**
- * The operations whose cost differs from their instruction count. A vector unit divides at a quarter of the rate at which
- * it multiplies, and a processor evaluates `exp` as a polynomial.
+ * The operations whose cost differs from their instruction count. A vector unit divides at a quarter of the rate at
+ * which it multiplies, and a processor evaluates `exp` as a polynomial.
  */
 const OPERATION_COSTS: Partial<Record<Node['op'], number>> = { div: 4, sqrt: 4, exp: 16, variable: 0, constant: 0 };
 /**

@@ -35,7 +35,9 @@ const PROBE_SIZE = { paths: 8, pathsIfLarge: 2, times: 8 };
 /** A finite difference below this fraction of the values is f64 rounding, and counts as zero. */
 const F64_NOISE = 1e-13;
 
-/** The biases that long steps may cause. Each is a fraction of the standard deviation of the quantity that it affects. */
+/**
+ * The biases that long steps may cause. Each is a fraction of the standard deviation of the quantity that it affects.
+ */
 export interface FastVariableErrors {
   /** The names of the fast variables. */
   readonly names: readonly string[];
@@ -84,7 +86,8 @@ function samplePaths(host: HostServices, job: Job): StateSample[][] {
     sampleOutputs: outputs,
   });
   return outputs.map((output) => {
-    // Expressions are evaluated just before the output, so that a switch at that time has the value that the steps used.
+    // Expressions are evaluated just before the output, so that a switch at that time has the value that the steps
+    // used.
     const time = times[output] - 1e-9 * span;
     return paths.flatMap(({ samples }) => samples.get(output) ?? []).map((sample) => ({ ...sample, time }));
   });
@@ -123,8 +126,8 @@ function fastStateFinder(job: Job): (sample: StateSample) => FastState {
 }
 
 /**
- * Returns the Taylor terms of each expression, by finite differences on five points. All fast variables move together, by
- * up to one standard deviation each, with random signs that `seed` selects.
+ * Returns the Taylor terms of each expression, by finite differences on five points. All fast variables move together,
+ * by up to one standard deviation each, with random signs that `seed` selects.
  */
 function taylorTerms(evaluate: SampleEvaluator, { sample, spreads }: FastState, seed: number): TaylorTerms[] {
   const randomWords = new Int32Array(4);
@@ -153,7 +156,9 @@ function biasOfMean([linear, quadratic, cubic]: TaylorTerms, { mean, variance, s
   return product(mean, linear) + product(variance, quadratic) + product(skewness, cubic);
 }
 
-/** Returns the states that extremes and events monitor within a step, where the path is taken to be a Brownian bridge. */
+/**
+ * Returns the states that extremes and events monitor within a step, where the path is taken to be a Brownian bridge.
+ */
 function monitoredStates({ instance: { definition } }: Job): number[] {
   const monitored = [
     ...definition.functionals.filter(isExtreme).map(({ argument }) => argument),
@@ -183,8 +188,8 @@ class ErrorAnalysis {
   }
 
   /**
-   * Returns the errors in the moments of the fast variables. `qeFraction` is the fraction of the steps that `qe` takes. That
-   * method relaxes each state separately, so its steps miss any coupling between fast variables entirely.
+   * Returns the errors in the moments of the fast variables. `qeFraction` is the fraction of the steps that `qe` takes.
+   * That method relaxes each state separately, so its steps miss any coupling between fast variables entirely.
    */
   momentErrors(qeFraction: number): MomentErrors {
     const missedCoupling = this.isCoupled ? qeFraction : 0;
@@ -268,7 +273,8 @@ class ErrorAnalysis {
     return this.typicalValues(this.noiseVariances, (terms, value, i, { rates }) => {
       const [linear] = terms;
       if (rates[i] || !linear) return 0;
-      // If a fast variable is driven by the same noise, its moves within a step skew the slow state. Long steps miss that.
+      // If a fast variable is driven by the same noise, its moves within a step skew the slow state. Long steps miss
+      // that.
       const missedSkew = sharesNoiseWithFast(i) ? linear / Math.sqrt(slowestRate * timeSpan(this.job)) : 0;
       return (biasOfMean(terms, moments) + missedSkew) / value;
     });

@@ -14,8 +14,8 @@ import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
 
 /**
- * The operations that a batch must have in order to go to the device. The first batch of a method has to repay compiling
- * a kernel, and later ones only the round trip. Both figures are heuristics.
+ * The operations that a batch must have in order to go to the device. The first batch of a method has to repay
+ * compiling a kernel, and later ones only the round trip. Both figures are heuristics.
  */
 const MIN_OPERATIONS = { first: 2e9, later: 1e8 };
 

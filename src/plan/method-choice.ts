@@ -1,6 +1,6 @@
 /**
- * Implements `--method auto`. Among the methods that are correct for a model, it picks the one whose paths cost the least
- * at equal bias. There are two stages:
+ * Implements `--method auto`. Among the methods that are correct for a model, it picks the one whose paths cost the
+ * least at equal bias. There are two stages:
  *
  * 1. `shortlistMethods` orders the candidate methods, from the model's structure and a quick test for stiffness.
  * 2. `chooseCheapestMethod` runs the pilot for the first candidate, and for each other one that could repay its pilot.
@@ -31,7 +31,10 @@ import type { BiasTarget, Resolution } from './pilot.js';
 import { BASE_SPEC, findScales, relaxationTimesInSpan, timeSpan } from './scales.js';
 import { MAX_TOL } from './tolerance.js';
 
-/** The steps in the test for stiffness. Few models need fewer, so a method that cannot take these is limited by stability. */
+/**
+ * The steps in the test for stiffness. Few models need fewer, so a method that cannot take these is limited by
+ * stability.
+ */
 const STIFFNESS_TEST_STEPS = 64;
 /** With fewer rejections than this for each planned step, an explicit method has no trouble with stability. */
 const FEW_REJECTIONS = 0.25;
@@ -41,7 +44,9 @@ const MAX_ATTEMPTS_PER_STEP = 32;
 const MIN_SAVING_FOR_PILOT = 1e10;
 /** A candidate of the same weak order seldom manages with less than this fraction of the steps. */
 const MIN_STEP_FRACTION = 1 / 4;
-/** Optimistic costs of a candidate's attempt, relative to the current method's. They avoid building hopeless candidates. */
+/**
+ * Optimistic costs of a candidate's attempt, relative to the current method's. They avoid building hopeless candidates.
+ */
 const MIN_RELATIVE_ATTEMPT_COST = { taylor: 0.5, others: 0.75 };
 /** A candidate must be cheaper by this factor. Pilots differ this much by chance, and costs are known no better. */
 const COST_MARGIN = 1.2;
@@ -50,7 +55,9 @@ const COST_MARGIN = 1.2;
  * least twice too long, and its bias falls slowly.
  */
 const STEP_LIMIT_PENALTY = 4;
-/** A candidate is less accurate if its bias is this many times larger. Targets differ two- or threefold between pilots. */
+/**
+ * A candidate is less accurate if its bias is this many times larger. Targets differ two- or threefold between pilots.
+ */
 const WORSE_BIAS_RATIO = 8;
 
 /** The method to try first, and the names of the other candidates in the order in which to consider them. */
@@ -98,7 +105,8 @@ function rankImplicitMethod(
 function buildShortlist(host: HostServices, instance: Instance): Shortlist {
   const { system } = makeJob(instance, BASE_SPEC);
   const candidates = candidateMethods(system);
-  // `taylor` multiplies coefficients together. In extreme units, a product can leave the range of f32 when no factor does.
+  // `taylor` multiplies coefficients together. In extreme units, a product can leave the range of f32 when no factor
+  // does.
   const skipsTaylor =
     candidates[0].method === taylor &&
     candidates.length > 1 &&
@@ -151,15 +159,16 @@ function couldRepayPilot(host: HostServices, best: PilotedMethod, name: string, 
   const wouldRepay = (costPerPath: number): boolean =>
     COST_MARGIN * costPerPath < best.cost && paths * (best.cost - costPerPath) > minSaving;
 
-  // The first lower bound on the candidate's cost needs no program. Every method must step to each output and breakpoint.
-  // (`grid.roots` is the number of steps that a path takes if none is halved.)
+  // The first lower bound on the candidate's cost needs no program. Every method must step to each output and
+  // breakpoint. (`grid.roots` is the number of steps that a path takes if none is halved.)
   const unavoidableSteps = varyJob(best.job, { step: Infinity }).grid.roots;
   const relativeCost = name === taylor.name ? MIN_RELATIVE_ATTEMPT_COST.taylor : MIN_RELATIVE_ATTEMPT_COST.others;
   if (!wouldRepay(unavoidableSteps * attemptCost(best.job) * relativeCost)) return false;
   if (!supportsSystem(method, system)) return false;
 
   const candidate = varyJob(best.job, { method: name, tol: MAX_TOL });
-  // The fixed-step method `qe` is exact for a linear drift and a square-root factor, which its declared order does not show.
+  // The fixed-step method `qe` is exact for a linear drift and a square-root factor, which its declared order does not
+  // show.
   const mayBeMoreAccurate = !method.adaptive || weakOrder(method, system) >= weakOrder(bestMethod, system);
   // With constant coefficients all methods take the same step, and the bias comes from events or functionals alone.
   const mayNeedFewerSteps = mayBeMoreAccurate && !hasConstantCoefficients(system);
@@ -199,7 +208,9 @@ function reasonToPrefer(candidate: PilotedMethod, best: PilotedMethod): string |
   return `${replaced} would cost ${costRatio} times as much at the same bias`;
 }
 
-/** Runs `pilot` for the method of `firstJob`, and for each other candidate that could repay it. Returns the cheapest. */
+/**
+ * Runs `pilot` for the method of `firstJob`, and for each other candidate that could repay it. Returns the cheapest.
+ */
 export async function chooseCheapestMethod(
   host: HostServices,
   firstJob: Job,

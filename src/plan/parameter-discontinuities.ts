@@ -2,9 +2,10 @@
  * Finds how far a parameter can move before a result has a jump or a kink in it. A finite difference for a sensitivity
  * must not straddle such a point.
  *
- * Noise smooths most discontinuities of a model. Those that remain come from tests whose outcome is already decided at the
- * start, such as whether the initial price is beyond a barrier, and from tests of time at the output times. This file
- * collects those tests, and searches for the nearest value of the parameter at which one of their outcomes changes.
+ * Noise smooths most discontinuities of a model. Those that remain come from tests whose outcome is already decided at
+ * the start, such as whether the initial price is beyond a barrier, and from tests of time at the output times. This
+ * file collects those tests, and searches for the nearest value of the parameter at which one of their outcomes
+ * changes.
  */
 import { isTimeSwitch } from '../compile/layout.js';
 import { dependsOnAny, withDependants } from '../compile/sensitivities/bumped-program.js';
@@ -43,9 +44,11 @@ const BISECTIONS = 16;
 function substituteInitialValues({ instance }: System, graphs: readonly Node[]): Node[] {
   const { states, functionals } = instance.definition;
   const initialValues = new Map<Node, Node>();
-  // A random initial value smooths every discontinuity. NaN stands for it, since a test of NaN never changes its outcome.
+  // A random initial value smooths every discontinuity. NaN stands for it, since a test of NaN never changes its
+  // outcome.
   states.forEach(({ initial }, i) => initialValues.set(state(i), 'op' in initial ? initial : g.constant(NaN)));
-  // An integral starts at zero, and so does a sum whose first fixing is later. Any other functional starts at its argument.
+  // An integral starts at zero, and so does a sum whose first fixing is later. Any other functional starts at its
+  // argument.
   functionals.forEach((call, i) => {
     const startsAtZero =
       isIntegral(call) || (functionalKind(call).isSum && instance.fixings[i][0] !== instance.times[0]);
@@ -92,8 +95,8 @@ function lastingTests(system: System): Node[] {
 }
 
 /**
- * Returns a function from a value of the parameter to the outcomes of all lasting tests, as a string that can be compared.
- * A test of time alone is evaluated at every output, fixing and event date.
+ * Returns a function from a value of the parameter to the outcomes of all lasting tests, as a string that can be
+ * compared. A test of time alone is evaluated at every output, fixing and event date.
  */
 function outcomeSignature(system: System, parameterIndex: number): (value: number) => string {
   const { definition, overrides, times, fixings, eventTimes, values } = system.instance;

@@ -1,9 +1,9 @@
 /**
  * The pilot run, which chooses the step and the tolerance so that the discretisation bias meets a target.
  *
- * It starts with steps far longer than the run will take, where paths are cheap and the bias is large enough to measure. At
- * each step it compares the same paths at that step and at half of it. It refines the step for as long as the difference
- * stands out from the noise, and then extrapolates to the step that meets the target.
+ * It starts with steps far longer than the run will take, where paths are cheap and the bias is large enough to
+ * measure. At each step it compares the same paths at that step and at half of it. It refines the step for as long as
+ * the difference stands out from the noise, and then extrapolates to the step that meets the target.
  *
  * Its budget is counted in step attempts (tries at a step, whether accepted or rejected) and not in seconds, so on the
  * CPU it makes the same choice on every machine. Its factors and margins are heuristics, which trade the cost of the
@@ -48,11 +48,14 @@ const MIN_STEPS = 8;
  * changes, if that is more.
  */
 const STEP_LIMIT = { perPath: 2 ** 15, perKnot: 16 };
-/** As a precaution against a bias that noise may hide, but that was never significant, a path takes up to this many steps. */
+/**
+ * As a precaution against a bias that noise may hide, but that was never significant, a path takes up to this many
+ * steps.
+ */
 const PRECAUTIONARY_STEPS = 256;
 /**
- * A pulse of noise does not shorten fixed steps, or steps near a bound. For those, the precaution extends to this multiple
- * of the steps that just resolve the pulse.
+ * A pulse of noise does not shorten fixed steps, or steps near a bound. For those, the precaution extends to this
+ * multiple of the steps that just resolve the pulse.
  */
 const PULSE_PRECAUTION_FACTOR = 4;
 /** The first step is shortened while more than this fraction of root intervals is rejected at the loosest tolerance. */
@@ -95,7 +98,9 @@ const BATCH_GROWTH = { min: 1.5, max: 4 };
 const VISIBLE_Z_SCORE = 3;
 /** A difference of this many standard errors is known well enough to go on to a shorter step. */
 const CLEAR_Z_SCORE = 10;
-/** At weak order two, a step that is this many times longer than the outputs allow magnifies the bias a thousand times. */
+/**
+ * At weak order two, a step that is this many times longer than the outputs allow magnifies the bias a thousand times.
+ */
 const MAGNIFYING_STEP_RATIO = 32;
 
 const NO_REQUIREMENT: StepRequirement = { step: Infinity, isBiasSignificant: false, zScore: 0 };
@@ -128,8 +133,9 @@ export interface Resolution {
 }
 
 /**
- * Returns the target for a run with a fixed number of paths: a bias of half the standard error, which adds about an eighth
- * to the root-mean-square error. `forecasts` are needed if Sobol points or control variates reduce the standard error.
+ * Returns the target for a run with a fixed number of paths: a bias of half the standard error, which adds about an
+ * eighth to the root-mean-square error. `forecasts` are needed if Sobol points or control variates reduce the standard
+ * error.
  */
 export function halfStandardErrorTarget(
   paths: number,
@@ -247,7 +253,8 @@ class Pilot {
       if (isShortEnough && step <= maxStep * (1 + 1e-9)) return this.finish(step, required);
 
       if (required.step < maxStep && required.zScore > VISIBLE_Z_SCORE) {
-        // The difference falls at least in proportion to the step, so refine only as far as it will still be measurable.
+        // The difference falls at least in proportion to the step, so refine only as far as it will still be
+        // measurable.
         const refinement = required.zScore > VISIBLE_Z_SCORE * CLEAR_Z_SCORE ? 4 : 2;
         step = this.snapToGrid(Math.min(Math.max(required.step, step / refinement), step / MIN_REFINEMENT));
         continue;
@@ -301,8 +308,8 @@ class Pilot {
   }
 
   /**
-   * Returns the first step to measure. It is halved while many steps are rejected, because the tolerance and not the step
-   * then sets the bias, and because shorter root intervals are then cheaper as well.
+   * Returns the first step to measure. It is halved while many steps are rejected, because the tolerance and not the
+   * step then sets the bias, and because shorter root intervals are then cheaper as well.
    */
   private firstStep(): number {
     let step = this.snapToGrid(this.span / Math.max(MIN_STEPS, this.resolvingSteps));
@@ -354,7 +361,8 @@ class Pilot {
       const precautionarySteps = goal.guaranteeBudget ? Infinity : this.precautionarySteps;
       const required = this.strictestRequirement(differences, histories, precautionarySteps);
 
-      // While paths are cheap, keep looking for any bias that noise could hide, without the limit on precautionary steps.
+      // While paths are cheap, keep looking for any bias that noise could hide, without the limit on precautionary
+      // steps.
       const arePathsCheap =
         isFirstMeasurement || (!required.isBiasSignificant && job.grid.roots <= 2 * PRECAUTIONARY_STEPS);
       const pessimistic = arePathsCheap ? this.strictestRequirement(differences, histories, Infinity) : required;
@@ -374,9 +382,9 @@ class Pilot {
   }
 
   /**
-   * Runs the first batch of a measurement. The fine level normally goes one level down the same Brownian tree. Sobol points
-   * also couple a path to the path on a grid with half the step, and keep their gain in that difference. So with Sobol
-   * points both pairs are tried, and the one that gives the smaller error for its cost is returned.
+   * Runs the first batch of a measurement. The fine level normally goes one level down the same Brownian tree. Sobol
+   * points also couple a path to the path on a grid with half the step, and keep their gain in that difference. So with
+   * Sobol points both pairs are tried, and the one that gives the smaller error for its cost is returned.
    */
   private async startComparison(job: Job, paths: number): Promise<Differences> {
     const { statistics, target } = this.goal;
@@ -413,8 +421,8 @@ class Pilot {
   }
 
   /**
-   * Returns the shortest step that any entry requires. An entry whose bias was never significant can ask for no more than
-   * `precautionarySteps` steps. An entry is ignored if the outputs already force shorter steps than it needs.
+   * Returns the shortest step that any entry requires. An entry whose bias was never significant can ask for no more
+   * than `precautionarySteps` steps. An entry is ignored if the outputs already force shorter steps than it needs.
    */
   private strictestRequirement(
     { entries }: Differences,
@@ -424,7 +432,8 @@ class Pilot {
     const requirementOf = (history: readonly Measurement[], i: number): StepRequirement => {
       const informative = history.filter(({ error }) => error !== Infinity);
       if (!informative.length) {
-        // A payoff that no pilot path has hit by the end may still be hit in the run. The rarer it is, the larger its bias.
+        // A payoff that no pilot path has hit by the end may still be hit in the run. The rarer it is, the larger its
+        // bias.
         const isLastOutput = entries[i].output === this.maxStepByOutput.length - 1;
         return isLastOutput ? { ...NO_REQUIREMENT, step: this.span / this.precautionarySteps } : NO_REQUIREMENT;
       }

@@ -30,7 +30,9 @@ import { BASE_SPEC, findScales, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
 import { runVarianceTrial } from './variance-trial.js';
 
-/** The options of a run that its plan and its estimator read. Each has the meaning of the public option of that name. */
+/**
+ * The options of a run that its plan and its estimator read. Each has the meaning of the public option of that name.
+ */
 export interface PlanOptions extends Overrides, StatisticOptions {
   readonly check?: number;
   readonly keepGoing?: boolean;

@@ -29,7 +29,9 @@ const F64_NOISE = 1e-13;
 const PERTURBATION = 1e-9;
 /** If at most this fraction of the outputs is imprecise, and the last is not, the GPU is used with a warning. */
 const MAX_IMPRECISE_OUTPUTS = 0.1;
-/** A spread counts as discretisation error if, on `paths` paths, a quarter of the step leaves less than `ratio` of it. */
+/**
+ * A spread counts as discretisation error if, on `paths` paths, a quarter of the step leaves less than `ratio` of it.
+ */
 const SHRINKING_SPREAD = { paths: 16, ratio: 0.6 };
 
 /**
@@ -66,7 +68,9 @@ function rangeLimitation(name: string, overTime: readonly SampleSummary[]): GpuL
   return unsupportedOnGpu(`${name} is outside the range of f32; rescale it to other units to avoid this`);
 }
 
-/** Returns whether a cell's spread shrinks with the step. It is then an error of the method, as in a conserved quantity. */
+/**
+ * Returns whether a cell's spread shrinks with the step. It is then an error of the method, as in a conserved quantity.
+ */
 function isSpreadDiscretisationError(host: HostServices, job: Job, cell: number): boolean {
   const { paths, ratio } = SHRINKING_SPREAD;
   const levels = once(job, 'values at two levels', () =>

@@ -20,13 +20,13 @@ import { evenlySpacedIntegers, largest, percentile, standardDeviation, total, up
 import { channelsWithRoundingErrors, roundingNoiseFrom } from './rounding-noise.js';
 
 /**
- * The size of the probe. `minPaths` give a standard deviation within a factor of two, and more paths are added while they
- * take only milliseconds. Paths of more than `longPathSteps` steps are so expensive that half as many are used.
+ * The size of the probe. `minPaths` give a standard deviation within a factor of two, and more paths are added while
+ * they take only milliseconds. Paths of more than `longPathSteps` steps are so expensive that half as many are used.
  */
 const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, longPathSteps: 1e5 };
 /**
- * Only the GPU's adaptive stepper skips the steps of a path that an event has stopped. If more than this fraction of all
- * steps can be skipped, that makes it faster than the fast stepper.
+ * Only the GPU's adaptive stepper skips the steps of a path that an event has stopped. If more than this fraction of
+ * all steps can be skipped, that makes it faster than the fast stepper.
  */
 const MOSTLY_STOPPED = 0.6;
 /**
@@ -81,8 +81,8 @@ function summariseSlots(job: Job, paths: readonly ProbedPath[], output: number):
 }
 
 /**
- * Returns the amount to subtract from a cell's values before they are summed. A cell near zero is not shifted, so that an
- * atom at zero stays exact and small values keep their digits.
+ * Returns the amount to subtract from a cell's values before they are summed. A cell near zero is not shifted, so that
+ * an atom at zero stays exact and small values keep their digits.
  */
 function chooseShift({ centre, spread }: SampleSummary): number {
   return Math.abs(centre) > 2 * spread && Number.isFinite(Math.fround(centre)) ? Math.fround(centre) : 0;

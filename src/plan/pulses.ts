@@ -4,8 +4,9 @@
  * and every comparison of coarse steps. So the pilot, which is the trial run that chooses the step, must start with
  * steps that are at least this short.
  *
- * The coefficients are sampled on a fine time grid in two ways. Those that depend on time are sampled with the states held
- * fixed. Those that depend on a phase, which is a state that moves like a clock, are sampled along the noise-free path.
+ * The coefficients are sampled on a fine time grid in two ways. Those that depend on time are sampled with the states
+ * held fixed. Those that depend on a phase, which is a state that moves like a clock, are sampled along the noise-free
+ * path.
  */
 import type { HostServices } from '../backends/backend.js';
 import { eventConditionsOf } from '../compile/events/conditions.js';
@@ -44,8 +45,9 @@ const GOLDEN_RATIO_FRACTION = 0.6180339887;
 const samplePosition = (i: number): number => i + ((0.5 + i * GOLDEN_RATIO_FRACTION) % 1);
 
 /**
- * Returns the outermost subexpressions that can form a pulse or an oscillation, such as exponentials, sines and quotients.
- * Each is sampled separately, because it can be a pulse however small it is next to the rest of its coefficient.
+ * Returns the outermost subexpressions that can form a pulse or an oscillation, such as exponentials, sines and
+ * quotients. Each is sampled separately, because it can be a pulse however small it is next to the rest of its
+ * coefficient.
  */
 function pulseCandidates(graphs: readonly Node[], sampler: ModelSampler): Node[] {
   const isConstant = ({ families }: Node): boolean => !(families & (STATE | TIME));
@@ -103,7 +105,8 @@ function selectExpressions({ instance, components, sampler }: System, coefficien
 
   const stateCandidates = new Set(candidates.filter(({ families }) => families & STATE));
   const containsStateCandidate = cachedSearch((node) => stateCandidates.has(node));
-  // Even a polynomial jump rate oscillates with its states, and its error shows only on the few paths whose jumps change.
+  // Even a polynomial jump rate oscillates with its states, and its error shows only on the few paths whose jumps
+  // change.
   const containsDriftingState = cachedSearch(
     ({ family, value }) => family === STATE && components[value].itoDrift !== ZERO,
   );
@@ -115,8 +118,8 @@ function selectExpressions({ instance, components, sampler }: System, coefficien
 }
 
 /**
- * Returns the states of the path without noise or jumps, at `intervals + 1` evenly spaced times. If that path fails, the
- * states keep their last values.
+ * Returns the states of the path without noise or jumps, at `intervals + 1` evenly spaced times. If that path fails,
+ * the states keep their last values.
  */
 function noiseFreePath(host: HostServices, instance: Instance, intervals: number): Float64Array[] {
   const { definition, times } = instance;

@@ -23,14 +23,14 @@ const PATHS = 16;
 const OUTPUTS = 16;
 const STEPS = 64;
 /**
- * A periodic term can vanish at every step of the first survey, so a second survey takes steps of another length. Its size
- * replaces the first if it is larger by `minRatio`, which is far more than chance would give.
+ * A periodic term can vanish at every step of the first survey, so a second survey takes steps of another length. Its
+ * size replaces the first if it is larger by `minRatio`, which is far more than chance would give.
  */
 const SECOND_SURVEY = { steps: 7 * OUTPUTS, minRatio: 100 };
 /**
- * Explicit steps may be unstable if each spans `relaxationsPerStep` relaxation times or more. A survey with the implicit
- * method then follows, and its size is used wherever the two differ by `minRatio`, which is more than chance would give.
- * It uses tiny scales, `scaleFactor` times the explicit ones, and gives up after `maxAttempts` attempts.
+ * Explicit steps may be unstable if each spans `relaxationsPerStep` relaxation times or more. A survey with the
+ * implicit method then follows, and its size is used wherever the two differ by `minRatio`, which is more than chance
+ * would give. It uses tiny scales, `scaleFactor` times the explicit ones, and gives up after `maxAttempts` attempts.
  */
 const IMPLICIT_SURVEY = { relaxationsPerStep: 2, minRatio: 10, scaleFactor: 1e-6, tol: 0.05, maxAttempts: 2e4 };
 
@@ -91,7 +91,9 @@ function typicalSizes({ job, samples }: Survey, quantile: number): number[] {
   });
 }
 
-/** Returns the median sizes. If paths exploded, it returns the smallest, so that the tolerance does not become loose. */
+/**
+ * Returns the median sizes. If paths exploded, it returns the smallest, so that the tolerance does not become loose.
+ */
 const explicitSizes = (survey: Survey): number[] => typicalSizes(survey, survey.allSurvived ? 0.5 : 0);
 
 /**

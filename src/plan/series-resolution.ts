@@ -5,8 +5,8 @@
 import { largest, percentile, total } from '../util/numbers.js';
 
 /**
- * The fraction of a series' variation that may lie outside the range between the values at the two ends of each step. This
- * gives a pulse about 8 steps.
+ * The fraction of a series' variation that may lie outside the range between the values at the two ends of each step.
+ * This gives a pulse about 8 steps.
  */
 const MAX_HIDDEN_FRACTION = 0.01;
 /**
@@ -14,7 +14,9 @@ const MAX_HIDDEN_FRACTION = 0.01;
  * compares each step with half of it, finds the remaining error.
  */
 const MAX_MIDPOINT_ERROR = 0.3;
-/** The steps for each rise or fall of an oscillation. Errors add up over many periods, and with 4 steps they reach 5%. */
+/**
+ * The steps for each rise or fall of an oscillation. Errors add up over many periods, and with 4 steps they reach 5%.
+ */
 const STEPS_PER_SWING = 8;
 /** A variation below this fraction of the function's size counts as rounding. */
 const NEGLIGIBLE_VARIATION = 1e-9;
@@ -36,8 +38,8 @@ function hiddenVariation(series: readonly number[], width: number, offset: numbe
 }
 
 /**
- * Sums the absolute errors of the midpoint rule over the steps. The first step is left out, because every method evaluates
- * the model at the start, and so notices a transient there.
+ * Sums the absolute errors of the midpoint rule over the steps. The first step is left out, because every method
+ * evaluates the model at the start, and so notices a transient there.
  */
 function midpointError(series: readonly number[], width: number): number {
   let sum = 0;
@@ -47,8 +49,9 @@ function midpointError(series: readonly number[], width: number): number {
 }
 
 /**
- * Returns the largest number of samples that one step may span. The length of `series` is a power of two. `typicalSize` is
- * the size of the function at some other state, which sets the scale of rounding if its terms cancel along this series.
+ * Returns the largest number of samples that one step may span. The length of `series` is a power of two. `typicalSize`
+ * is the size of the function at some other state, which sets the scale of rounding if its terms cancel along this
+ * series.
  */
 export function maxSamplesPerStep(series: readonly number[], typicalSize: number): number {
   const { length } = series;

@@ -1,8 +1,9 @@
 /**
  * Chooses the error tolerance that goes with a given step.
  *
- * When steps are chosen from the noise, their bias falls only slowly with the tolerance. So the step is what controls the
- * bias, and the tolerance is set loose enough for ordinary steps to pass. It only catches stiff or violent stretches.
+ * When steps are chosen from the noise, their bias falls only slowly with the tolerance. So the step is what controls
+ * the bias, and the tolerance is set loose enough for ordinary steps to pass. It only catches stiff or violent
+ * stretches.
  *
  * The tolerance comes from a probe, which runs a few paths on the CPU and records the error estimate of each root
  * interval. A root interval is one step of the coarsest time grid, before any halving, and `grid.roots` counts them.
@@ -22,8 +23,8 @@ export const MIN_F32_TOL = 1e-6;
 export const MAX_TOL = 0.1;
 
 /**
- * The size of the probe. 4,000 attempts put 40 errors beyond the 99th percentile, and 8 paths keep one unusual path from
- * deciding the result. Long paths stop at `maxAttempts`, even if there are fewer than 8.
+ * The size of the probe. 4,000 attempts put 40 errors beyond the 99th percentile, and 8 paths keep one unusual path
+ * from deciding the result. Long paths stop at `maxAttempts`, even if there are fewer than 8.
  */
 const PROBE_SIZE = { attempts: 4000, minPaths: 8, maxPaths: 256, maxAttempts: 2e5 };
 

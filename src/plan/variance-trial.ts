@@ -1,6 +1,6 @@
 /**
- * Runs a small ensemble with coarse steps on the CPU, to forecast how the standard error of each mean will fall with the
- * number of paths. That includes the gain from Sobol points, antithetic paths and control variates.
+ * Runs a small ensemble with coarse steps on the CPU, to forecast how the standard error of each mean will fall with
+ * the number of paths. That includes the gain from Sobol points, antithetic paths and control variates.
  *
  * This file also selects the planning outputs, which are the few output times at which trials and the pilot (the run
  * that chooses the step) look.
@@ -22,8 +22,8 @@ import { timeSpan } from './scales.js';
 import { toleranceForStep } from './tolerance.js';
 
 /**
- * The steps of each path, and the step attempts of all paths together. That many steps give a variance within a factor of
- * two, and that many attempts take some tens of milliseconds.
+ * The steps of each path, and the step attempts of all paths together. That many steps give a variance within a factor
+ * of two, and that many attempts take some tens of milliseconds.
  */
 export const DEFAULT_TRIAL_SIZE = { steps: 32, attempts: 2e5 };
 /** The limits on the paths of a trial. A trial whose size the caller has chosen may be larger than the default one. */
@@ -60,8 +60,8 @@ export const withPlanningOutputs = (job: Job, focus?: OutputFocus): Job =>
   varyJob(job, { times: planningOutputs(job, focus).map((output) => job.times[output]) });
 
 /**
- * A trial's estimate of one observable at one output, from which the standard error of its mean can be forecast. A gain is
- * the factor by which the variance of the mean is smaller than with the same number of independent paths.
+ * A trial's estimate of one observable at one output, from which the standard error of its mean can be forecast. A gain
+ * is the factor by which the variance of the mean is smaller than with the same number of independent paths.
  */
 export class MeanForecast {
   constructor(
@@ -85,7 +85,9 @@ export class MeanForecast {
     return this.spread / Math.sqrt(paths * this.gainWith(paths));
   }
 
-  /** Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = (spread / error)². */
+  /**
+   * Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = (spread / error)².
+   */
   pathsFor(error: number): number {
     const independentPaths = (this.spread / error) ** 2 || 0;
     // The iteration converges because the gain grows more slowly than the number of paths.

@@ -73,9 +73,9 @@ export function normalCriticalValue(p: number): number {
  * Estimates the skewness of a computed moment. A sample that misses a heavy tail understates both the moment and its
  * standard error, so large deviations are more likely than for a normal variable.
  *
- * `r` is the relative standard error of the variance, sqrt((kurtosis − 1) / paths), which bounds the skewness of a mean.
- * A missed tail can only make a variance too low. In that direction the squared distances from the mean are assumed to
- * be as skewed as a lognormal variable with the same relative spread, which gives r (3 + paths r²).
+ * `r` is the relative standard error of the variance, sqrt((kurtosis − 1) / paths), which bounds the skewness of a
+ * mean. A missed tail can only make a variance too low. In that direction the squared distances from the mean are
+ * assumed to be as skewed as a lognormal variable with the same relative spread, which gives r (3 + paths r²).
  */
 function skewnessOf(statistic: Moment, deviation: number, r: number, paths: number): number {
   if (statistic === 'mean') return r;

@@ -8,7 +8,9 @@ import type { Batch } from '../backends/batch.js';
 /** Identifies the sums that a batch adds to: the name of its coupling, or undefined for the ensemble's own paths. */
 type SumsName = string | undefined;
 
-/** Runs batches concurrently, but only one at a time for the same sums, so that they add up in the order of the paths. */
+/**
+ * Runs batches concurrently, but only one at a time for the same sums, so that they add up in the order of the paths.
+ */
 export class ConcurrentBatches {
   /** The running batches. Each promise resolves to its own key, which tells `advance` which batch has ended. */
   private readonly running = new Map<SumsName, Promise<SumsName>>();
@@ -22,7 +24,9 @@ export class ConcurrentBatches {
     this.signal = AbortSignal.any([this.controller.signal, ...(callerSignal ? [callerSignal] : [])]);
   }
 
-  /** Calls `start` for as many of the `open` batches as may run, in order, and waits until one running batch has ended. */
+  /**
+   * Calls `start` for as many of the `open` batches as may run, in order, and waits until one running batch has ended.
+   */
   async advance(open: readonly Batch[], start: (batch: Batch, signal: AbortSignal) => Promise<void>): Promise<void> {
     for (const batch of open) {
       const name = batch.coupling?.name;

@@ -1,6 +1,6 @@
 /**
- * The executor that runs batches on this machine. It chooses a back end, feeds it each batch in chunks, has the CPU check
- * each chunk, and records the sums in the ledger. Workers of a queue use `runBatch` from here too.
+ * The executor that runs batches on this machine. It chooses a back end, feeds it each batch in chunks, has the CPU
+ * check each chunk, and records the sums in the ledger. Workers of a queue use `runBatch` from here too.
  *
  * A batch is a range of paths that the estimator asks for, and a chunk is the part of it that the back end takes in one
  * call. A batch either has the ensemble's own paths, or has a coupling, which runs the same paths at several step
@@ -89,8 +89,8 @@ export function runBatch(
 }
 
 /**
- * Returns the reason to continue on the CPU if a method for stiff systems fails the CPU check. A long implicit step adds
- * terms that are far larger than the states, and where two of them cancel, f32 keeps too few digits.
+ * Returns the reason to continue on the CPU if a method for stiff systems fails the CPU check. A long implicit step
+ * adds terms that are far larger than the states, and where two of them cancel, f32 keeps too few digits.
  */
 const diagnoseCheckError = (error: unknown, { job }: Ensemble): string | undefined =>
   error instanceof CheckError && methodNamed(job.spec.method).fastVariables

@@ -1,6 +1,7 @@
 /**
  * Computes chosen paths of an ensemble without running the others, and returns them all in one result. A path depends
- * only on its index and the plan, so it is the same as in the full run. `stream.ts` handles more paths than fit in memory.
+ * only on its index and the plan, so it is the same as in the full run. `stream.ts` handles more paths than fit in
+ * memory.
  */
 import { chooseBackend, type Platform } from '../backends/platform.js';
 import { cellCount, hasValue, type Job, type PathValues } from '../compile/job.js';
@@ -17,7 +18,9 @@ import type { Settings } from './settings.js';
 import { planRun } from './simulate.js';
 import { resultHeadOf } from './summary.js';
 
-/** The limit on the values in one result. As JSON, this many come close to the longest string that JavaScript allows. */
+/**
+ * The limit on the values in one result. As JSON, this many come close to the longest string that JavaScript allows.
+ */
 const MAX_RESULT_VALUES = 2e7;
 
 /** Returns the number of values that `paths` paths have, over all output times and observables. */

@@ -239,7 +239,8 @@ export interface PathBlock {
   observables: readonly string[];
   /**
    * The value of every observable at every output time on every path. A value is at the index
-   * `(path * times.length + output) * observables.length + observable`, where `path` counts from the start of the block.
+   * `(path * times.length + output) * observables.length + observable`, where `path` counts from the start of the
+   * block.
    *
    * A GPU gives a `Float32Array`, and the CPU gives a `Float64Array`. A value is NaN if the observable is undefined at
    * the start time, or if the path has failed by that time. The array is never reused, so you may keep it.

@@ -59,7 +59,9 @@ export class Run {
     return meter ? { ...result, timings: meter.read() } : result;
   }
 
-  /** Calls the `onProgress` hook. `paths` is the number of paths that are done, counting fractions of unfinished ones. */
+  /**
+   * Calls the `onProgress` hook. `paths` is the number of paths that are done, counting fractions of unfinished ones.
+   */
   reportProgress(paths: number, extraFields?: Pick<Progress, 'workers'>): void {
     const { ledger } = this;
     const expectedPaths = Math.round(ledger.expectedPaths ?? ledger.plan.forecast ?? 0);

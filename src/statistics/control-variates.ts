@@ -66,7 +66,8 @@ const dot = (u: readonly number[], v: readonly number[]): number => total(u.map(
 /**
  * Returns the variance of the controlled mean by MacKinnon and White's HC3 estimator. One scramble can contain an
  * extreme point that determines the slopes and so hides its own residual. HC3 scales each residual to what it would be
- * if its scramble had been left out of the fit. `samples` holds each scramble's deviations in the regression's channels.
+ * if its scramble had been left out of the fit. `samples` holds each scramble's deviations in the regression's
+ * channels.
  */
 function robustVariance(
   samples: readonly number[][],
@@ -117,7 +118,8 @@ function regress(channel: number, controls: readonly Control[], samples: Samples
     const bySample = upTo(count).map((sample) => channels.map((c) => deviations[c][sample]));
     variance = robustVariance(bySample, orthogonal, weights);
   } else {
-    // This is the variance of a regression's prediction at the exact means. The leverage accounts for the fitted slopes.
+    // This is the variance of a regression's prediction at the exact means. The leverage accounts for the fitted
+    // slopes.
     const leverage = total(orthogonal.map((control) => control.offset ** 2 / control.variance));
     variance = (covarianceOf(weights, weights) * (1 + leverage)) / (count - 1 - orthogonal.length);
   }

@@ -31,8 +31,8 @@ export const TERMS_PER_ENTRY = 7;
  */
 export const LINEAR_TERMS = 3;
 /**
- * A GPU sums the paths of a coupling in blocks of this size, with 256 paths for each invocation. Cutting a batch between
- * two blocks therefore changes no sum.
+ * A GPU sums the paths of a coupling in blocks of this size, with 256 paths for each invocation. Cutting a batch
+ * between two blocks therefore changes no sum.
  */
 export const COUPLING_BLOCK = 256 * SCRAMBLES;
 /** Stands for an infinite limit of an influence function's window. Unlike infinity, it is valid in WGSL and in JSON. */

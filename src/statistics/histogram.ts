@@ -148,7 +148,9 @@ export class Histogram {
     return width * Math.min(unevenness, 0.5) || 0;
   }
 
-  /** Returns the first two moments over all paths of the excess: x - quantile in the tail on `side`, and 0 elsewhere. */
+  /**
+   * Returns the first two moments over all paths of the excess: x - quantile in the tail on `side`, and 0 elsewhere.
+   */
   private excessMoments(position: Position, quantile: number, side: number): { mean: number; meanSquare: number } {
     let mean = 0;
     let meanSquare = 0;

@@ -150,7 +150,9 @@ export interface StatisticKind<Options> {
 export const cellsOf = ({ times, channels }: Job, channel: number): number[] =>
   times.map((_, output) => output * channels + channel);
 
-/** Returns the channel of the observable `name`, which the user gave to `flag`. Throws if there is no such observable. */
+/**
+ * Returns the channel of the observable `name`, which the user gave to `flag`. Throws if there is no such observable.
+ */
 export function channelOf(flag: string, name: string, observables: readonly string[]): number {
   const channel = observables.indexOf(plainName(name));
   if (channel >= 0) return channel;

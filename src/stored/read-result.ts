@@ -170,7 +170,9 @@ function restoreNaN(series: (number | null)[]): void {
   for (let i = 0; i < series.length; i++) series[i] ??= NaN;
 }
 
-/** Restores NaN in every series up to `depth` objects below `parent`. In a bias, null means "not estimated" and stays. */
+/**
+ * Restores NaN in every series up to `depth` objects below `parent`. In a bias, null means "not estimated" and stays.
+ */
 function restoreNaNBelow(parent: object, depth: number): void {
   for (const [key, child] of Object.entries(parent)) {
     if (Array.isArray(child) && !/[bB]ias(Error)?$/.test(key)) restoreNaN(child);

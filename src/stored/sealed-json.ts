@@ -1,7 +1,7 @@
 /**
- * The parts that all stored files share. Shards, checkpoints and the ledgers of queued runs are "sealed" JSON: an object
- * with a format number and a SHA-256 checksum of its content. Reading one verifies both, and then checks the content
- * against a zod schema.
+ * The parts that all stored files share. Shards, checkpoints and the ledgers of queued runs are "sealed" JSON: an
+ * object with a format number and a SHA-256 checksum of its content. Reading one verifies both, and then checks the
+ * content against a zod schema.
  *
  * Most error messages in this folder are clauses such as "it is damaged". The caller completes them with
  * `withErrorPrefix`, as in "Cannot merge a.json: it is damaged."

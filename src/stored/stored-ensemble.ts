@@ -1,7 +1,7 @@
 /**
  * Stores and restores an ensemble, which is a model together with its plan. That is all that another process needs in
- * order to run or summarise any part of the ensemble, so shards, checkpoints and queue tasks each contain one. This file
- * also compares the settings of two runs, to explain why their sums cannot be combined.
+ * order to run or summarise any part of the ensemble, so shards, checkpoints and queue tasks each contain one. This
+ * file also compares the settings of two runs, to explain why their sums cannot be combined.
  */
 import { z } from 'zod';
 import type { LevelSpec } from '../backends/batch.js';

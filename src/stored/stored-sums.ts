@@ -62,7 +62,9 @@ function layoutOf({ job, statistics }: Ensemble, isCoupled: boolean): TermArray[
   return isCoupled ? differenceLayout(job, statistics.quantities) : termLayout(job, statistics.reductions);
 }
 
-/** Compresses histograms to two numbers for each bin that is not empty: the run of empty bins before it, and its count. */
+/**
+ * Compresses histograms to two numbers for each bin that is not empty: the run of empty bins before it, and its count.
+ */
 function packBins(bins: Float64Array): number[] {
   const packed: number[] = [];
   let previous = -1;

@@ -8,9 +8,9 @@
  * scaled down. If a coefficient may be periodic, the run's grid is compared with the odd grid, which has seven times
  * the steps, so that no halving would give it.
  *
- * Each comparison is a coupling: a set of paths that are run at several levels on the same noise. This file runs no paths.
- * It looks at the sums so far, and returns either the next batch to run or the finished estimate. An entry is one
- * quantity, such as a mean or a variance, at one output.
+ * Each comparison is a coupling: a set of paths that are run at several levels on the same noise. This file runs no
+ * paths. It looks at the sums so far, and returns either the next batch to run or the finished estimate. An entry is
+ * one quantity, such as a mean or a variance, at one output.
  */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { hostServices } from '../backends/host-services.js';
@@ -32,8 +32,8 @@ import { once } from '../util/memo.js';
 import { clamp, total } from '../util/numbers.js';
 
 /**
- * The biases of a run, as they are stored. Each table is indexed as {@link biasTableIndex} says, and holds null where there
- * is no estimate. A table that an earlier release stored may lack the last rows.
+ * The biases of a run, as they are stored. Each table is indexed as {@link biasTableIndex} says, and holds null where
+ * there is no estimate. A table that an earlier release stored may lack the last rows.
  */
 export interface Bias {
   readonly values: (number | null)[][];
@@ -101,16 +101,22 @@ const SUSPECTED_BIAS = { errors: 2, growth: 4 };
 const MIN_COARSE_STEPS = 16;
 /** The numbers of doublings of the step that the coarse coupling considers, in order of preference. */
 const COARSE_DOUBLINGS = [6, 5, 4, 3, 2];
-/** Outputs and breakpoints can keep steps short. A coarse grid may have this many times the steps that doubling implies. */
+/**
+ * Outputs and breakpoints can keep steps short. A coarse grid may have this many times the steps that doubling implies.
+ */
 const MAX_EXCESS_STEPS = 1.3;
-/** If a larger fraction of the steps is rejected, the tolerance sets the steps, and all levels may take the same ones. */
+/**
+ * If a larger fraction of the steps is rejected, the tolerance sets the steps, and all levels may take the same ones.
+ */
 const MAX_REJECTED_FRACTION = 0.25;
 
 /** A grid with this many times the steps has no period in common with the grids that halving gives. */
 const ODD_REFINEMENT = 7;
 /** The comparison with that grid is skipped for paths of this many steps (`grid.roots`) or more. */
 const MAX_ODD_GRID_ROOTS = 1e8;
-/** Paths on two grids are independent, and there are many outputs, so only this many standard errors count as a bias. */
+/**
+ * Paths on two grids are independent, and there are many outputs, so only this many standard errors count as a bias.
+ */
 const GROSS_ERRORS = 6;
 
 const NO_BIAS: BiasEstimate = { value: 0, error: 0 };
@@ -188,8 +194,8 @@ function sumGeometricSeries(differences: Differences, halvings: number): BiasEst
 }
 
 /**
- * Returns the bias that Richardson extrapolation from the first two levels leaves. The weight is 1 / (1 − r) for the ratio
- * r of the term that it removes. The remaining term is taken to be of one order higher, so its ratio is r / 2.
+ * Returns the bias that Richardson extrapolation from the first two levels leaves. The weight is 1 / (1 − r) for the
+ * ratio r of the term that it removes. The remaining term is taken to be of one order higher, so its ratio is r / 2.
  */
 export function residualBias(differences: Differences, entry: Entry, weight: number): BiasEstimate {
   const ratio = 1 - 1 / weight;
@@ -200,7 +206,9 @@ export function residualBias(differences: Differences, entry: Entry, weight: num
   };
 }
 
-/** Returns the bias of each entry of a coupling. It is unknown for a payoff that none of the coupling's paths has hit. */
+/**
+ * Returns the bias of each entry of a coupling. It is unknown for a payoff that none of the coupling's paths has hit.
+ */
 function biasesFrom(differences: Differences, richardsonWeight?: number, halvings = 0): BiasEstimate[] {
   const { entries } = differences;
   const estimates = richardsonWeight
@@ -209,7 +217,9 @@ function biasesFrom(differences: Differences, richardsonWeight?: number, halving
   return estimates.map((estimate, i) => (differences.isPayoffUnseen(entries[i]) ? UNKNOWN_BIAS : estimate));
 }
 
-/** Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct. */
+/**
+ * Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct.
+ */
 function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate): BiasEstimate {
   const agrees = indirect && Math.abs(indirect.value - direct.value) <= SIGNIFICANT_ERRORS * direct.error;
   return agrees && indirect.error <= direct.error ? indirect : direct;
@@ -226,7 +236,9 @@ function threeLevels(job: Job): Job[] {
   return onlyBumpsAreBiased ? levels.map(({ spec: { bumps } }) => varyJob(job, { bumps })) : levels;
 }
 
-/** Returns the two allowances of a coupling: a number of paths that grows with the run, and a fixed number of attempts. */
+/**
+ * Returns the two allowances of a coupling: a number of paths that grows with the run, and a fixed number of attempts.
+ */
 function allowanceOf({ job, paths, pathCost }: BiasRequest): { paths: number; attempts: number } {
   return {
     paths: paths * pathCost * SUB_ENSEMBLE_FRACTION,
@@ -234,14 +246,18 @@ function allowanceOf({ job, paths, pathCost }: BiasRequest): { paths: number; at
   };
 }
 
-/** The first batch spends a quarter of the allowance. A very small one could miss all rare differences, and seem exact. */
+/**
+ * The first batch spends a quarter of the allowance. A very small one could miss all rare differences, and seem exact.
+ */
 function firstBatchSize(request: BiasRequest): number {
   const allowance = allowanceOf(request);
   const freePaths = allowance.attempts / 4 / (STEPS_AT_THREE_LEVELS * plannedSteps(request.job));
   return Math.max(MIN_PATHS, Math.min(freePaths, GROUP, request.paths), Math.min(allowance.paths / 4, MAX_FIRST_BATCH));
 }
 
-/** Returns the number of paths to which a coupling should grow, given its differences so far. It is 0 if they suffice. */
+/**
+ * Returns the number of paths to which a coupling should grow, given its differences so far. It is 0 if they suffice.
+ */
 function wantedPaths(request: BiasRequest, differences: Differences): number {
   const { job, paths, promised } = request;
   const { entries } = differences;
@@ -278,7 +294,9 @@ function wantedPaths(request: BiasRequest, differences: Differences): number {
   return Math.min(paths, Math.max(forPrecision, forPromise));
 }
 
-/** Returns a coupling's differences once they are precise or more paths would cost too much. Until then, its next batch. */
+/**
+ * Returns a coupling's differences once they are precise or more paths would cost too much. Until then, its next batch.
+ */
 function compareLevels(request: BiasRequest, name: string, sums?: Sums): Differences | Batch {
   const jobs = threeLevels(request.job);
   if (!sums) return coupledBatch(name, jobs, 0, firstBatchSize(request));
@@ -298,8 +316,8 @@ function coarsen(job: Job, doublings: number): Job {
 }
 
 /**
- * Returns how often the step can be doubled for the coarse coupling, or 0 if it cannot. The steps must really become that
- * long, must still be numerous, and must not jump over a pulse.
+ * Returns how often the step can be doubled for the coarse coupling, or 0 if it cannot. The steps must really become
+ * that long, must still be numerous, and must not jump over a pulse.
  */
 function possibleDoublings(job: Job): number {
   const resolvingSteps = once(job.system, 'steps to resolve pulses', () => stepsToResolvePulses(hostServices, job));
@@ -325,8 +343,8 @@ function isHiddenByNoise(request: BiasRequest, main: Differences, entry: Entry, 
 }
 
 /**
- * Improves the biases that noise hides, by measuring them at longer steps. There a bias is larger and paths are cheaper.
- * Returns the next batch instead, if the coarse coupling is unfinished.
+ * Improves the biases that noise hides, by measuring them at longer steps. There a bias is larger and paths are
+ * cheaper. Returns the next batch instead, if the coarse coupling is unfinished.
  */
 function refineFromLongerSteps(
   request: BiasRequest,
@@ -364,8 +382,8 @@ function mayAlias({ system: { components, instance } }: Job): boolean {
 }
 
 /**
- * Replaces the bias of any mean that is grossly different on the odd grid, since halving must then have missed a periodic
- * coefficient. Returns the batch for that comparison instead, if it has not been run.
+ * Replaces the bias of any mean that is grossly different on the odd grid, since halving must then have missed a
+ * periodic coefficient. Returns the batch for that comparison instead, if it has not been run.
  */
 function correctForAliasing(
   { job, statistics, weight }: BiasRequest,

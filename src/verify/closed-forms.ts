@@ -1,6 +1,6 @@
 /**
- * Evaluates the closed-form means and variances that a model gives under `exact`, at each of its outputs. A closed form may
- * contain integrals over time, which are computed numerically to nearly the precision of f64.
+ * Evaluates the closed-form means and variances that a model gives under `exact`, at each of its outputs. A closed form
+ * may contain integrals over time, which are computed numerically to nearly the precision of f64.
  */
 import { ERROR_WEIGHTS, STAGE_WEIGHTS, STEP_WEIGHTS } from '../methods/verner.js';
 import { FUNCTIONAL, TIME, type ClosedForm, type Instance } from '../model/definition.js';
@@ -12,8 +12,8 @@ import { once } from '../util/memo.js';
 /** The relative error that is allowed in each step of an integral. It is a few hundred times the rounding of f64. */
 const TOLERANCE = 1e-13;
 /**
- * The limits on halving: how deep it goes within one output interval, and how often it happens in all. An integrand that no
- * step resolves, such as one with many jumps, is left at the accuracy that these limits reach.
+ * The limits on halving: how deep it goes within one output interval, and how often it happens in all. An integrand
+ * that no step resolves, such as one with many jumps, is left at the accuracy that these limits reach.
  */
 const MAX_DEPTH = 24;
 const MAX_TOTAL_HALVINGS = 20_000;
@@ -114,8 +114,8 @@ interface ExactCurves {
 }
 
 /**
- * Returns the exact mean and variance of an observable at each output, as far as the model gives them. A value is NaN where
- * its formula is undefined, as many are at the start.
+ * Returns the exact mean and variance of an observable at each output, as far as the model gives them. A value is NaN
+ * where its formula is undefined, as many are at the start.
  */
 export function exactCurves(instance: Instance, observable: string): ExactCurves {
   const { mean, variance } = instance.definition.exact.get(observable) ?? {};

@@ -38,15 +38,16 @@ export const DEFAULT_CHECKED_PATHS = 64;
  */
 const ALLOWED_GAP = 5e-5;
 /**
- * The same fraction for slots that have fewer correct digits. The time spent in a narrow band is a difference of the times
- * beyond its two thresholds. The probability of a barrier or a digital depends on a small distance between large numbers.
+ * The same fraction for slots that have fewer correct digits. The time spent in a narrow band is a difference of the
+ * times beyond its two thresholds. The probability of a barrier or a digital depends on a small distance between large
+ * numbers.
  */
 const ALLOWED_GAP_WITH_CANCELLATION = 1e-2;
 /** A gap this small is always allowed, since it is near the smallest normal number of f32. */
 const F32_UNDERFLOW = 1e-37;
 /**
- * A correct path deviates more than all `count` perturbed replays with probability 1 / (count + 1). To make a false alarm
- * rare, it may deviate `margin` times as much as the furthest of them.
+ * A correct path deviates more than all `count` perturbed replays with probability 1 / (count + 1). To make a false
+ * alarm rare, it may deviate `margin` times as much as the furthest of them.
  */
 const PERTURBED_REPLAYS = { count: 24, margin: 8 };
 /**
@@ -65,7 +66,9 @@ export interface Disagreement {
   readonly detail: string;
 }
 
-/** Returns `checked` paths to trace, as short runs that are spread evenly from the ensemble's first path to its last. */
+/**
+ * Returns `checked` paths to trace, as short runs that are spread evenly from the ensemble's first path to its last.
+ */
 export function tracedPaths(paths: number, checked: number): Range[] {
   if (checked >= paths) return [{ first: 0, count: paths }];
   const runs = Math.min(Math.ceil(checked / TRACED_RUNS.paths), TRACED_RUNS.max);
@@ -94,7 +97,9 @@ export class CpuChecker {
     return once(this, 'integrator', () => new PathIntegrator(this.job));
   }
 
-  /** Checks the paths of one chunk, and returns the first disagreement. Adds its measurements to the chunk's findings. */
+  /**
+   * Checks the paths of one chunk, and returns the first disagreement. Adds its measurements to the chunk's findings.
+   */
   examine({ sums: { findings }, traces, audits }: ChunkResult, chunk: Range): Disagreement | undefined {
     for (const trace of traces) {
       for (const stretch of trace.stretches) {
@@ -159,7 +164,9 @@ export class CpuChecker {
     return undefined;
   }
 
-  /** Integrates a whole path independently in f64, and adds its gaps to the findings. They show how rounding adds up. */
+  /**
+   * Integrates a whole path independently in f64, and adds its gaps to the findings. They show how rounding adds up.
+   */
   private measureWholePath({ path, slotsAtOutputs }: Trace, findings: Findings): void {
     const { integrator, inspected, job } = this;
     const onDevice = slotsAtOutputs.map((slots, i) => observeLane(integrator, slots, inspected[i]));

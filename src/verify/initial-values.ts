@@ -1,6 +1,7 @@
 /**
- * Computes the channels, which are the observables and their sensitivities, at the first output of a model whose initial
- * values are not random. A result reports these f64 values in place of the ensemble's, which may have f32 rounding.
+ * Computes the channels, which are the observables and their sensitivities, at the first output of a model whose
+ * initial values are not random. A result reports these f64 values in place of the ensemble's, which may have f32
+ * rounding.
  */
 import { probe } from '../backends/probe.js';
 import { varyJob, type Job } from '../compile/job.js';
@@ -14,8 +15,8 @@ import { upTo } from '../util/numbers.js';
  */
 const NARROWING = 4;
 /**
- * The fraction of an observable that rounding may leave in a difference of its bumped values. It has room for the narrowing
- * that `compile/sensitivities/bumped-program.ts` applies.
+ * The fraction of an observable that rounding may leave in a difference of its bumped values. It has room for the
+ * narrowing that `compile/sensitivities/bumped-program.ts` applies.
  */
 const ROUNDING = 1e-7;
 
@@ -25,7 +26,9 @@ function observeStart(job: Job): number[] {
   return failure ? upTo(job.channels).map(() => NaN) : [...channels];
 }
 
-/** Returns the channels at the first output. A sensitivity is NaN if it is infinite there, as a gamma is at the strike. */
+/**
+ * Returns the channels at the first output. A sensitivity is NaN if it is infinite there, as a gamma is at the strike.
+ */
 export function initialChannelValues(job: Job): number[] {
   const { spec, instance } = job;
   const values = observeStart(job);

@@ -46,7 +46,9 @@ function snapToBounds({ system }: Job, slots: ArrayLike<number>): number[] {
   return values;
 }
 
-/** Returns a lane's slots as f64 holds them: snapped to bounds, and with each compensated sum merged into one number. */
+/**
+ * Returns a lane's slots as f64 holds them: snapped to bounds, and with each compensated sum merged into one number.
+ */
 export function toF64Slots(job: Job, slots: ArrayLike<number>): number[] {
   const values = snapToBounds(job, slots);
   for (const [remainderSlot, mainSlot] of job.program.remainderOf) {
@@ -81,7 +83,9 @@ interface Replay {
   readonly agrees: boolean;
 }
 
-/** Replays a stretch of a lane's steps. Variant 0 is unperturbed, and each other variant has perturbations of its own. */
+/**
+ * Replays a stretch of a lane's steps. Variant 0 is unperturbed, and each other variant has perturbations of its own.
+ */
 export function replayStretch(
   integrator: PathIntegrator,
   path: number,

@@ -1,6 +1,6 @@
 /**
- * The last stage of the CPU check, which runs when the ensemble is complete. It decides whether the checked paths drifted
- * away from their f64 versions systematically enough for rounding to have shifted a mean.
+ * The last stage of the CPU check, which runs when the ensemble is complete. It decides whether the checked paths
+ * drifted away from their f64 versions systematically enough for rounding to have shifted a mean.
  *
  * The CPU check (`cpu-check.ts`) integrates some of the GPU's f32 paths again in f64. A gap is the difference between
  * the two versions of a path in one channel, which is an observable or one of its sensitivities.
@@ -23,9 +23,9 @@ export interface RoundingShift {
 }
 
 /**
- * The test for chaos perturbs every step of a few `paths` by a relative `perturbation`. That is far above the rounding of
- * f64, and far too small for a nonlinear response. Without chaos the perturbations add up like a random walk, so the test
- * looks for gaps that are `magnification` times larger than that.
+ * The test for chaos perturbs every step of a few `paths` by a relative `perturbation`. That is far above the rounding
+ * of f64, and far too small for a nonlinear response. Without chaos the perturbations add up like a random walk, so the
+ * test looks for gaps that are `magnification` times larger than that.
  */
 const CHAOS_TEST = { paths: 4, perturbation: 1e-12, magnification: 30 };
 /** A mean gap counts only beyond this many standard errors, because there are many channels and outputs to test. */
@@ -65,8 +65,9 @@ function gapByChance(meanGap: number, meanSquareGap: number, paths: number, chan
 }
 
 /**
- * Returns the shift that is acceptable however small the standard error is. The factors are heuristics. A sensitivity is a
- * small difference of f32 numbers, so it gets more room. A noisy observable is also held to a fraction of its spread.
+ * Returns the shift that is acceptable however small the standard error is. The factors are heuristics. A sensitivity
+ * is a small difference of f32 numbers, so it gets more room. A noisy observable is also held to a fraction of its
+ * spread.
  */
 function negligibleShift(size: number, variance: number, isSensitivity: boolean): number {
   if (isSensitivity) return 1e-3 * size;

@@ -30,7 +30,9 @@ const ALLOWED_ERROR = { ofSpread: 1e-4, ofSize: 1e-5 };
 /** In a group of more than `minLanes` lanes, rounding may put `count` lanes on the other side of a discontinuity. */
 const STRAY_LANES = { count: 2, minLanes: 100 };
 
-/** For each channel, the standardised values of the lanes, and the sizes from which the tolerance on its sums follows. */
+/**
+ * For each channel, the standardised values of the lanes, and the sizes from which the tolerance on its sums follows.
+ */
 interface ChannelValues {
   /** The values by channel and then by lane. */
   readonly values: readonly number[][];
@@ -43,8 +45,8 @@ interface ChannelValues {
 }
 
 /**
- * Returns how far f32 rounding moves each channel: the rounding of the slots, and that of the operations after them. This
- * matters where large terms cancel, as in a sensitivity.
+ * Returns how far f32 rounding moves each channel: the rounding of the slots, and that of the operations after them.
+ * This matters where large terms cancel, as in a sensitivity.
  */
 function roundingOfChannels(
   integrator: PathIntegrator,
@@ -62,8 +64,8 @@ function roundingOfChannels(
       const size = Math.abs(value) + Number(system.components[s]?.logarithmic ?? true);
       return value + factors[s] * ROUNDING_ALLOWANCE * size;
     });
-  // Only sensitivities are allowed the noise of the operations, because their reported errors include it. In an observable
-  // that noise would be a loss of accuracy that nothing reports, so there it must fail the check.
+  // Only sensitivities are allowed the noise of the operations, because their reported errors include it. In an
+  // observable that noise would be a loss of accuracy that nothing reports, so there it must fail the check.
   const operationNoise = (slots: readonly number[]): number[] => {
     if (channels === observables) return [];
     const estimate = once(integrator, 'rounding noise', () => roundingNoiseEstimator(job));

@@ -9,8 +9,8 @@ import { payoffSingularity } from '../system/payoffs.js';
 import { biasBound, biasTableIndex, type Bias } from './bias.js';
 
 /**
- * If the relative standard error of a variance exceeds `relativeError`, a handful of paths make up most of that variance.
- * With fewer than `minPaths` paths, that would say little about the tails.
+ * If the relative standard error of a variance exceeds `relativeError`, a handful of paths make up most of that
+ * variance. With fewer than `minPaths` paths, that would say little about the tails.
  */
 const HEAVY_TAIL = { relativeError: 0.35, minPaths: 500 };
 /**

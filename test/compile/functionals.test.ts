@@ -1,4 +1,5 @@
-// Runs the update rule of each path functional on given samples, and tests how the model language reads the list of kinds.
+// Runs the update rule of each path functional on given samples, and tests how the model language reads the list of
+// kinds.
 import { describe, expect, test } from 'vitest';
 import { describeExpression } from '../../src/compile/faults.js';
 import { FUNCTIONAL_KINDS, kindNamed, type FunctionalName } from '../../src/functionals/kinds.js';

@@ -1,4 +1,6 @@
-/** Tests the built demo in Chromium, with and without WebGPU. The tests in each group share one page, and run in order. */
+/**
+ * Tests the built demo in Chromium, with and without WebGPU. The tests in each group share one page, and run in order.
+ */
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { formatResult, parseModel, simulate } from '../../src/hosts/node/index.js';
 import { downloadText, openLink, launch, openPage, waitForOutcome, startServer, WEBGPU_FLAGS } from './support.js';

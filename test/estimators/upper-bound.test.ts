@@ -6,7 +6,9 @@ import { sde } from '../support/models.js';
 
 const CHUNK_PATHS = 256;
 
-/** Returns the dual bound from a CPU back end that runs four chunks at once, and holds chunk k back for `wait(k)` ms. */
+/**
+ * Returns the dual bound from a CPU back end that runs four chunks at once, and holds chunk k back for `wait(k)` ms.
+ */
 async function upperBound(wait) {
   const inner = cpuBackend('CPU');
   const cpu = {

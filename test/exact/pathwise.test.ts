@@ -9,7 +9,9 @@ import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
 import { integrateWithSolution, PATHWISE_SOLUTIONS } from '../../src/tasks/study/pathwise.js';
 import { average, largest } from '../../src/util/numbers.js';
 
-/** Returns a bundled model's pathwise solution, and a function that makes jobs with one root interval for each output. */
+/**
+ * Returns a bundled model's pathwise solution, and a function that makes jobs with one root interval for each output.
+ */
 function setUp(model, overrides) {
   const instance = instantiate(loadModel(model), overrides);
   const parameters = Object.fromEntries(

@@ -10,8 +10,8 @@ import { decay, QUICK, simulate } from '../report/support.js';
 const verdicts = (result) => compareWithClosedForms(result).map(({ verdict }) => verdict?.passed);
 
 /**
- * Returns the verdict on a variance of 1 at every output, with the standard error that the kurtosis implies. At the last
- * output it exceeds the exact value by `deviation` standard errors.
+ * Returns the verdict on a variance of 1 at every output, with the standard error that the kurtosis implies. At the
+ * last output it exceeds the exact value by `deviation` standard errors.
  */
 function varianceVerdict(deviation, kurtosis, outputs = 10, paths = 1e5) {
   const atEachOutput = (value) => new Array(outputs).fill(value);

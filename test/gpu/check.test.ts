@@ -12,7 +12,9 @@ describe('a faulty kernel fails the run', () => {
     observe: { X: 'X', Y: '1.4375*X^2', early: '2.5625*X*max(0.9 - t, 0)' },
   });
   const options = { method: 'spark', paths: 10_000, step: 1 / 16, tol: 1e-3, covariance: ['X', 'Y'] };
-  /** Returns a change to a kernel that replaces one function by `body`, which can call the original as `true_<name>`. */
+  /**
+   * Returns a change to a kernel that replaces one function by `body`, which can call the original as `true_<name>`.
+   */
   const wrapFunction = (name, signature, body) => (code) =>
     code.includes(`fn ${name}(`)
       ? `${code.replace(`fn ${name}(`, `fn true_${name}(`)}\nfn ${name}${signature} { return ${body}; }`

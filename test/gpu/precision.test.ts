@@ -17,7 +17,10 @@ const failureOf = (promise) =>
     (error) => error,
   );
 
-/** Checks the final moments of Y. The first bounds come from the true moments, so a large reported error cannot widen them. */
+/**
+ * Checks the final moments of Y. The first bounds come from the true moments, so a large reported error cannot widen
+ * them.
+ */
 function expectMoments({ observables: { Y } }, [mean, variance, kurtosis = 3]) {
   expectNear(Y.mean.at(-1), mean, SIGMAS * Math.sqrt(variance / PATHS), 'the mean');
   expectNear(Y.variance.at(-1), variance, SIGMAS * variance * Math.sqrt((kurtosis - 1) / PATHS), 'the variance');

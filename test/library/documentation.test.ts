@@ -1,4 +1,7 @@
-/** Tests that an editor shows the library's documentation, by asking TypeScript's language service about the built types. */
+/**
+ * Tests that an editor shows the library's documentation, by asking TypeScript's language service about the built
+ * types.
+ */
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';

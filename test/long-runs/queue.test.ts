@@ -76,8 +76,8 @@ function inspect({ port }) {
 }
 
 /**
- * Starts a run, lets a worker answer its first tasks, and stops that worker. The submitter is suspended while the worker
- * runs, so it cannot post more tasks and finish.
+ * Starts a run, lets a worker answer its first tasks, and stops that worker. The submitter is suspended while the
+ * worker runs, so it cannot post more tasks and finish.
  */
 async function startPartlyDoneRun(redis) {
   const { client, queue, waitForTasks } = inspect(redis);

@@ -96,7 +96,8 @@ const EVENTS = [
   { events: { paid: { at: [0.5, 1], set: { S: 'S - 5' } }, hit: { when: 'S > 115' } } },
 ];
 
-// The derivative of c*payoff with respect to c is the smoothed payoff. It must have the same mean and a smaller variance.
+// The derivative of c*payoff with respect to c is the smoothed payoff. It must have the same mean and a smaller
+// variance.
 test.each([
   [HESTON, ['S > 100', 'lowest(S) > 85', 'highest(S > 120 and t > 0.5)', 'lowest(S > 80 and S < 125)']],
   [TWO_ASSETS, ['lowest(S > 80 and R > 80)', 'S > R', 'max(S, R) > 110', 'if(lowest(S) > 90, log(S - 90), 0)']],
@@ -116,7 +117,8 @@ test.each([
       sensitivities: { c },
     } = smoothed.observables[payoff];
     expectNear(mean[1], plain.observables[payoff].mean[1], 1e-12, 'the mean without smoothing');
-    // The smoothed payoff is a conditional mean, so its difference from the payoff has the difference of their variances.
+    // The smoothed payoff is a conditional mean, so its difference from the payoff has the difference of their
+    // variances.
     const errorOfDifference = Math.sqrt(Math.abs(meanError[1] ** 2 - c.error[1] ** 2));
     expectNear(c.value[1], mean[1], SIGMAS * errorOfDifference, payoff);
     expect(c.error[1], payoff).toBeLessThan(0.98 * meanError[1]);

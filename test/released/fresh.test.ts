@@ -36,7 +36,10 @@ function expectQuantiles(actual, released) {
   }
 }
 
-/** The observable is linear in the parameter, so any bump gives the same value. A bump of 1e-3 magnifies rounding 1,000 times. */
+/**
+ * The observable is linear in the parameter, so any bump gives the same value. A bump of 1e-3 magnifies rounding 1,000
+ * times.
+ */
 function expectSensitivities(actual, released, rounding) {
   for (const [name, { value }] of Object.entries(released))
     expectSeries(actual[name].value, value, rounding / 1e-3, `the sensitivity to ${name}`);

@@ -38,7 +38,9 @@ export async function saveFreshRuns(release, runs) {
   }
 }
 
-/** Stops a run after its first chunk, which leaves a checkpoint. A signal would let the chunks in progress finish too. */
+/**
+ * Stops a run after its first chunk, which leaves a checkpoint. A signal would let the chunks in progress finish too.
+ */
 export async function interrupt(release, model, options) {
   const stop = new Error('Interrupted.');
   const onProgress = ({ result }) => {

@@ -1,4 +1,6 @@
-/** Property tests of the sums behind the statistics: that they merge, give the right moments, and bin values in order. */
+/**
+ * Property tests of the sums behind the statistics: that they merge, give the right moments, and bin values in order.
+ */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { cpuBackend } from '../../src/backends/cpu.js';

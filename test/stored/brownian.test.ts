@@ -8,8 +8,8 @@ const SEED = 20240229;
  * Stored results can be reproduced only while these numbers stay the same, so they must never be updated.
  *
  * Each case has the number of noises, the index of the path, and five rows. A row holds the increments and then the
- * space-time areas over one interval. The intervals are root interval 0, root interval 5, the left half of root interval
- * 5, its right half, and the left half of that right half.
+ * space-time areas over one interval. The intervals are root interval 0, root interval 5, the left half of root
+ * interval 5, its right half, and the left half of that right half.
  */
 const PINNED = [
   [

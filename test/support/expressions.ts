@@ -30,7 +30,9 @@ export function toGraph(tree) {
   return typeof tree === 'number' ? constant(tree) : state('XYZ'.indexOf(tree));
 }
 
-/** Evaluates a tree, or returns NaN if any part is undefined or huge. `disturb` alters each result to imitate rounding. */
+/**
+ * Evaluates a tree, or returns NaN if any part is undefined or huge. `disturb` alters each result to imitate rounding.
+ */
 export function plainValue(tree, point, disturb = (value) => value) {
   if (!Array.isArray(tree)) return typeof tree === 'number' ? tree : point['XYZ'.indexOf(tree)];
   const args = tree.slice(1).map((arg) => plainValue(arg, point, disturb));
@@ -38,7 +40,9 @@ export function plainValue(tree, point, disturb = (value) => value) {
   return Math.abs(value) < 1e4 ? value : NaN;
 }
 
-/** Tells whether the value is defined and well conditioned: errors of `rounding` in its parts grow less than 100 times. */
+/**
+ * Tells whether the value is defined and well conditioned: errors of `rounding` in its parts grow less than 100 times.
+ */
 export function isTame(tree, point, rounding) {
   const value = plainValue(tree, point);
   return [1, 2, 3, 4, 5, 6].every((pattern) => {

@@ -29,7 +29,9 @@ export const libraryOn = (chosen, tuning?) => libraryFor('gpu', chosen, tuning);
 
 export const onGpu = libraryOn(device);
 
-/** Wraps a real device so that `alter` changes each kernel's source before it is compiled. `count` counts the changes. */
+/**
+ * Wraps a real device so that `alter` changes each kernel's source before it is compiled. `count` counts the changes.
+ */
 export function tampered(alter, gpu = device.gpu) {
   const tampering = { count: 0, device: undefined };
   const createShaderModule = ({ code }) => {
@@ -47,8 +49,8 @@ export function tampered(alter, gpu = device.gpu) {
 }
 
 /**
- * Runs `body` once for each row of four numbers, with the project's WGSL functions in scope. It reads the numbers as `x`
- * and their index as `row`. `outputs` are WGSL expressions of type u32, whose values are returned row by row.
+ * Runs `body` once for each row of four numbers, with the project's WGSL functions in scope. It reads the numbers as
+ * `x` and their index as `row`. `outputs` are WGSL expressions of type u32, whose values are returned row by row.
  */
 export async function runWgsl(rows, body, outputs) {
   const wgsl = `${wgslLibrary(jobFor(sde({ X: 0 }, 'dX = dW')))}

@@ -10,7 +10,10 @@ import { expectMean, expectNear, mean, range, SIGMAS } from '../support/statisti
 
 const ending = (payoff) => sde({ X: 0 }, 'dX = 2*(1 - X)*dt + 0.5*dW', { observe: { payoff } });
 
-/** Payoffs with their true means and the errors to ask for. X(1) is normal, with mean 1 - exp(-2) and variance (1 - exp(-4))/16. */
+/**
+ * Payoffs with their true means and the errors to ask for. X(1) is normal, with mean 1 - exp(-2) and variance (1 -
+ * exp(-4))/16.
+ */
 const TAILS = [
   ['X > 1.7', 3.72624828e-4, 2e-5],
   ['1e6*max(X - 1.7, 0)', 23.8919972, 1.5],

@@ -1,6 +1,6 @@
 /**
- * Compiles a program to JavaScript functions that compute in f64. They share no arithmetic with the WebAssembly and GPU back
- * ends, and so serve as the reference for both.
+ * Compiles a program to JavaScript functions that compute in f64. They share no arithmetic with the WebAssembly and GPU
+ * back ends, and so serve as the reference for both.
  *
  * In the generated code, `y` holds the slots (the numbers that a path carries between steps), `out` the results, `e`
  * the inputs, and `w` and `a` the increments and the space-time areas of the noises.
@@ -53,8 +53,9 @@ function makeStage(body: string, nearBoundStep?: Stage): Stage {
 }
 
 /**
- * Writes a program as straight-line code. Subexpressions that change rarely are hoisted out of the step into the inputs,
- * which then hold, in order: the entries of `Input`, the signals, the fixed values, the prepared values and the table data.
+ * Writes a program as straight-line code. Subexpressions that change rarely are hoisted out of the step into the
+ * inputs, which then hold, in order: the entries of `Input`, the signals, the fixed values, the prepared values and the
+ * table data.
  */
 class StraightLineCompiler {
   /** The subexpressions that are constant for a whole job. */

@@ -218,7 +218,9 @@ export class PathIntegrator {
     return true;
   }
 
-  /** Moves to the left half of a rejected node and returns true. If the node cannot be halved, the path ends instead. */
+  /**
+   * Moves to the left half of a rejected node and returns true. If the node cannot be halved, the path ends instead.
+   */
   private halve(verdict: number, depth: number): boolean {
     if (verdict === STOP) return false;
     const canHalve = depth < MAX_TREE_DEPTH && (this.job.program.adaptive || verdict === MUST_HALVE);

@@ -1,6 +1,7 @@
 /**
- * The calling convention between the path integrator and a compiled program. A program has three stages: it starts a path,
- * attempts a step, and observes the path at an output. The WebAssembly back end uses the same inputs and verdicts.
+ * The calling convention between the path integrator and a compiled program. A program has three stages: it starts a
+ * path, attempts a step, and observes the path at an output. The WebAssembly back end uses the same inputs and
+ * verdicts.
  */
 import type { PathNoise } from '../../noise/brownian-tree.js';
 import type { DataLayout } from '../../symbolic/data.js';

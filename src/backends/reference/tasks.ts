@@ -1,6 +1,6 @@
 /**
- * Performs the CPU back end's tasks in plain JavaScript, one path at a time. It runs the jobs that the WebAssembly back end
- * does not support, and is the reference against which that back end is tested.
+ * Performs the CPU back end's tasks in plain JavaScript, one path at a time. It runs the jobs that the WebAssembly back
+ * end does not support, and is the reference against which that back end is tested.
  */
 import { cellCount, skippedSteps, type Failure, type Job, type PathValues } from '../../compile/job.js';
 import { sampleAdder } from '../../statistics/reduction.js';
@@ -17,7 +17,9 @@ export interface SumTask extends Pick<SumRequest, 'standardisation' | 'keepGoing
   readonly options: StatisticOptions;
 }
 
-/** A unit of work for the CPU: the sums or the values of a range of paths. It is plain data, so a thread can receive it. */
+/**
+ * A unit of work for the CPU: the sums or the values of a range of paths. It is plain data, so a thread can receive it.
+ */
 export type Task = SumTask | { readonly kind: 'values'; readonly range: Range };
 
 /**
@@ -57,8 +59,8 @@ export function samplePaths(job: Job, { first, count }: Range): PathValues {
 }
 
 /**
- * Returns the sums over a range of paths. Paths are added in samples, each of which is one path or one antithetic pair. If
- * a path fails, its whole sample is left out.
+ * Returns the sums over a range of paths. Paths are added in samples, each of which is one path or one antithetic pair.
+ * If a path fails, its whole sample is left out.
  */
 export function sumPaths(job: Job, { range, options, standardisation, keepGoing }: SumTask): Sums {
   const integrator = new PathIntegrator(job);

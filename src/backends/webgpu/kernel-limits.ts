@@ -1,6 +1,6 @@
 /**
- * Decides whether a job fits in a GPU kernel. The limits are fixed and no device is consulted, so the answer is the same
- * on every machine and can be part of a plan.
+ * Decides whether a job fits in a GPU kernel. The limits are fixed and no device is consulted, so the answer is the
+ * same on every machine and can be part of a plan.
  */
 import type { Job } from '../../compile/job.js';
 import { stepGraphs } from '../../compile/program.js';

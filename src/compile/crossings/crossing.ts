@@ -39,7 +39,9 @@ function logProbability({ a, b, variance }: ScaledCrossing, isLimited = false): 
   return g.div(g.mul(-2, product), variance);
 }
 
-/** One threshold, as seen from one step's bridge. Its methods return graphs, and build them only when they are called. */
+/**
+ * One threshold, as seen from one step's bridge. Its methods return graphs, and build them only when they are called.
+ */
 export class Crossing {
   /** The signed distance from the threshold at the start of the step. It is positive above the threshold. */
   readonly before: Node;
@@ -105,7 +107,9 @@ export class Crossing {
     return g.neg(g.apply('expm1', logProbability({ a: before, b: after, variance: this.variance })));
   }
 
-  /** Returns whether the noise takes this path to the threshold, by comparing a uniform variate with the probability. */
+  /**
+   * Returns whether the noise takes this path to the threshold, by comparing a uniform variate with the probability.
+   */
   isTouched(): Node {
     const { a, b, variance } = this.normalised();
     const uniform = normalTail(g.mul(this.directionToThreshold(), this.height));
@@ -123,7 +127,9 @@ export class Crossing {
     return this.compareExtreme(g.le, direction);
   }
 
-  /** Returns whether the bridge is reliable as far as the threshold. Where it is not, the other results mean nothing. */
+  /**
+   * Returns whether the bridge is reliable as far as the threshold. Where it is not, the other results mean nothing.
+   */
   isReliable(): Node {
     const { bridge } = this;
     const { value } = this.threshold;

@@ -162,9 +162,9 @@ export class StepBridge {
   }
 
   /**
-   * Returns the most likely state in which a quantity equals a value. Its time is that of a path which goes to the value
-   * and on to the end at a constant speed. Each component leaves the straight line between its ends by its regression
-   * on the quantity.
+   * Returns the most likely state in which a quantity equals a value. Its time is that of a path which goes to the
+   * value and on to the end at a constant speed. Each component leaves the straight line between its ends by its
+   * regression on the quantity.
    */
   likeliestState(quantity: Node, value: Node): BridgeState {
     const { components, calculus } = this.layout.system;

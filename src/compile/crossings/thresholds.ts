@@ -36,7 +36,9 @@ export interface Piecewise {
 
 /** The most kinks and tests inside one comparison that are split into cases. Each doubles the number of cases. */
 const MAX_CASE_SPLITS = 3;
-/** The most thresholds of one expression. It is evaluated again at each, so a kernel grows with their number squared. */
+/**
+ * The most thresholds of one expression. It is evaluated again at each, so a kernel grows with their number squared.
+ */
 const MAX_THRESHOLDS = 32;
 
 const isComparison = ({ op }: Node): boolean => /^(lt|le|eq|ne|sign)$/.test(op);
@@ -49,7 +51,9 @@ export function noisyStates({ components }: System, expression: Node): Node[] {
   );
 }
 
-/** Returns the nodes of `graphs` that can change within a step other than by a jump, with arguments before their users. */
+/**
+ * Returns the nodes of `graphs` that can change within a step other than by a jump, with arguments before their users.
+ */
 export function varyingParts({ components }: System, graphs: readonly Node[]): Node[] {
   const varying = new Set<Node>();
   const varies = (node: Node): boolean => {

@@ -53,7 +53,10 @@ export interface EventConditions {
   readonly changes: readonly ReadonlySet<Node>[];
 }
 
-/** Returns the variables in `graphs` and in the arguments of their functionals, since a functional may equal its argument. */
+/**
+ * Returns the variables in `graphs` and in the arguments of their functionals, since a functional may equal its
+ * argument.
+ */
 export function variablesIn({ instance }: System, graphs: readonly Node[]): Set<Node> {
   const variablesOf = (roots: readonly Node[]): Node[] => topologicalOrder(roots).filter(({ op }) => op === 'variable');
   const variables = new Set(variablesOf(graphs));

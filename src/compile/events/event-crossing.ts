@@ -106,7 +106,9 @@ export class EventCrossing extends Crossing {
     this.isPassable = g.and(...distancesInside.map((distance) => g.lt(0, distance)));
   }
 
-  /** Returns the largest distance from which a path may still reach the threshold within a step of the unrefined run. */
+  /**
+   * Returns the largest distance from which a path may still reach the threshold within a step of the unrefined run.
+   */
   reach(): Node {
     const byNoise = g.mul(NEAR_DEVIATIONS, g.sqrt(g.mul(refinement, this.variance)));
     return g.add(byNoise, g.mul(refinement, g.abs(this.drift)));

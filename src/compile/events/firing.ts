@@ -1,6 +1,7 @@
 /**
  * Fires a model's events at one instant: at the start of a path, within a step, or at the end of one. The events act in
- * the order of the file, and each sees the changes of those before it. The result is the path's slots after all of them.
+ * the order of the file, and each sees the changes of those before it. The result is the path's slots after all of
+ * them.
  *
  * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
  * index. An event is watched if its condition is tested continuously, and not only at dates. A watched event that
@@ -57,7 +58,9 @@ export class EventInstant {
     this.cachedPoint = this.beforeEvents;
   }
 
-  /** Returns an evaluator for the current slots. If `variables` are given, it is only valid for expressions of those. */
+  /**
+   * Returns an evaluator for the current slots. If `variables` are given, it is only valid for expressions of those.
+   */
   point(variables?: ReadonlySet<Node>): PointEvaluator {
     const isStale = variables ? intersects(variables, this.staleVariables) : this.staleVariables.size > 0;
     if (isStale) {
@@ -227,7 +230,9 @@ export class EventInstant {
     });
   }
 
-  /** Firing again has no effect if the event only sets a switch, as a thermostat does, and nothing counts its firings. */
+  /**
+   * Firing again has no effect if the event only sets a switch, as a thermostat does, and nothing counts its firings.
+   */
   private firingAgainHasEffect(e: number, { distance }: WatchedThreshold, after: PointEvaluator): Node {
     const { layout, events, conditions } = this.triggers;
     const { system } = layout;

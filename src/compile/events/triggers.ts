@@ -88,7 +88,9 @@ export class Triggers {
     return this.armedSlots[e] ? g.ONE : this.readiness(e, slots);
   }
 
-  /** Returns whether a watched event fires because its condition holds at a point. This ignores crossings on the way. */
+  /**
+   * Returns whether a watched event fires because its condition holds at a point. This ignores crossings on the way.
+   */
   firesAtPoint(e: number, slots: readonly Node[], point: PointEvaluator): Node {
     const readiness = this.readiness(e, slots);
     const noiseless = this.armedSlots[e] ? this.subscriptions[e].filter(({ threshold }) => threshold.speed) : [];

@@ -72,7 +72,9 @@ export function eventsAtStepStart(triggers: Triggers, start: PointEvaluator): St
 
 /** The instant within a step at which the events are evaluated, and the crossings that lead to it. */
 interface Interruption {
-  /** Whether an event really fires in the step. Otherwise the instant is hypothetical, and only used to halve the step. */
+  /**
+   * Whether an event really fires in the step. Otherwise the instant is hypothetical, and only used to halve the step.
+   */
   readonly isReal: Node;
   /** The fraction of the step at which the instant lies. */
   readonly fraction: Node;
@@ -281,7 +283,9 @@ export class EventsWithinStep {
     return instant;
   }
 
-  /** Writes `next`. A component that an event changes, or whose equation it changes, is integrated on from the event. */
+  /**
+   * Writes `next`. A component that an event changes, or whose equation it changes, is integrated on from the event.
+   */
   private continueToEnd(interior: InteriorPoint, instant: EventInstant, fired: readonly Node[], isReal: Node): void {
     const { layout } = this;
     const { system } = layout;

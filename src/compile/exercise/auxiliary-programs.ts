@@ -1,10 +1,10 @@
 /**
- * Builds the programs on which an exercise rule is learnt and its upper bound is estimated. Each takes the same steps as
- * the model's own program, but observes other values, and may start in the middle of a path.
+ * Builds the programs on which an exercise rule is learnt and its upper bound is estimated. Each takes the same steps
+ * as the model's own program, but observes other values, and may start in the middle of a path.
  * `estimators/exercise/rule-sampler.ts` runs them.
  *
- * A slot is one of the numbers that a path carries from step to step. A snapshot holds all slots of a path at one of the
- * rule's knots (the start, or an exercise date), so that fresh paths can continue from there.
+ * A slot is one of the numbers that a path carries from step to step. A snapshot holds all slots of a path at one of
+ * the rule's knots (the start, or an exercise date), so that fresh paths can continue from there.
  */
 import { time } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';

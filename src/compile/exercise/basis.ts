@@ -66,8 +66,8 @@ function driversOf(definition: Definition, { family, value: index }: Node): Node
 }
 
 /**
- * Returns the states and functionals that can affect the payoff, the most direct ones first. It starts with those in the
- * payoff or in a condition that stops the path, then adds those that drive them, and so on.
+ * Returns the states and functionals that can affect the payoff, the most direct ones first. It starts with those in
+ * the payoff or in a condition that stops the path, then adds those that drive them, and so on.
  */
 function relevantVariables(definition: Definition, payoff: Node): Node[] {
   const stopConditions = definition.events.flatMap(({ stop, when }) => (stop && when ? when : []));

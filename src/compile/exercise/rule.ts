@@ -103,7 +103,9 @@ export class ExerciseRule {
     return this.knots.flatMap((_, knot) => (knot < this.knots.length - 1 ? waitNumbers : lastNumbers));
   }
 
-  /** Builds the graphs of the rule at the knot with the index `knot`, for given values of the payoff and the variables. */
+  /**
+   * Builds the graphs of the rule at the knot with the index `knot`, for given values of the payoff and the variables.
+   */
   evaluate(knot: Node, payoff: Node, variables: readonly Node[]): RuleEvaluation {
     const { powers, noises, hedged } = this.basis;
     const dateStart = g.mul(knot, this.numbersPerDate);

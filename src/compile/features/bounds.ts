@@ -24,7 +24,8 @@ function isNearBound(frame: StepFrame, method: Method): Node {
   // Only a stiff method sets `fastVariables`. Its steps may be much longer than the time in which a state decays.
   const jacobian = method.fastVariables && jacobianAt(system, start);
   // A state that decays at the rate λ moves as if the step were h/(1 + weight λ h) long. With weight 1/2 its drift
-  // takes it no further than its mirror image about the mean. With weight 2 its variance stays below the stationary one.
+  // takes it no further than its mirror image about the mean. With weight 2 its variance stays below the stationary
+  // one.
   const effectiveLength = (i: number, weight: number): Node =>
     jacobian ? g.div(stepLength, g.add(1, g.mul(weight, stepLength, decayRate(jacobian, i)))) : stepLength;
   const tests = system.components.flatMap(({ bounds, itoDrift, variance }, i) =>

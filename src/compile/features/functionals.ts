@@ -87,7 +87,9 @@ class Functionals implements StepHooks {
     for (const functional of this.tracked) this.initialise(functional, faults);
   }
 
-  /** A fixing at the start comes after the events there, like any other fixing, so it is taken from the changed state. */
+  /**
+   * A fixing at the start comes after the events there, like any other fixing, so it is taken from the changed state.
+   */
   finishStart(faults: Faults): void {
     if (!this.layout.system.instance.definition.events.length) return;
     for (const functional of this.tracked) {
@@ -134,7 +136,9 @@ class Functionals implements StepHooks {
     });
   }
 
-  /** Returns a functional's argument at a point, and fails a path on which it is undefined there where `needed` holds. */
+  /**
+   * Returns a functional's argument at a point, and fails a path on which it is undefined there where `needed` holds.
+   */
   private checkedArgument({ argument }: TrackedFunctional, point: PointEvaluator, faults: Faults, needed: Node): Node {
     faults.addAt(point, domainFaults(this.layout.system.instance.definition, [argument]), needed);
     return point(argument);

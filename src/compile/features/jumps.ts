@@ -144,7 +144,8 @@ export class Jumps implements StepHooks {
       const { count } = this.clocks[process];
       return [mark(index), drawVariate(evaluated, stream(Purpose.mark, index), count, fired[process])];
     });
-    // The marks are substituted last. Whether one is drawn depends on the step's start time, which `point` would replace.
+    // The marks are substituted last. Whether one is drawn depends on the step's start time, which `point` would
+    // replace.
     const atJump = (expression: Node): Node => g.substitute([point(expression)], marks)[0];
 
     definition.states.forEach(({ jumps: sizesByProcess, name }, i) => {
@@ -192,7 +193,9 @@ export class Jumps implements StepHooks {
     return g.select(g.lt(halvings, MAX_RATE_ERROR_HALVINGS), g.max(0, ...relativeErrors), 0);
   }
 
-  /** Applies the jumps to the draft. Returns the condition on which a step with a jump must be halved to find its time. */
+  /**
+   * Applies the jumps to the draft. Returns the condition on which a step with a jump must be halved to find its time.
+   */
   private placeJumps(draft: StepDraft, end: PointEvaluator, stepJumps: StepJumps): Node {
     const { placement, jumpsChangeRates } = this;
     const isTimeIrrelevant = placement?.commutes && !draft.continuous.mayTriggerEvent && !jumpsChangeRates;

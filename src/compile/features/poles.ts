@@ -25,7 +25,9 @@ import type { StepFeature } from './feature.js';
  */
 const MAX_APPROACH_FACTOR = 8;
 
-/** Returns whether a step's noise or drift is large beside its distance to a repelling pole, in the model's variables. */
+/**
+ * Returns whether a step's noise or drift is large beside its distance to a repelling pole, in the model's variables.
+ */
 function isNearPole(system: System): Node {
   const tests = repellingPoles(system).flatMap((pole) => {
     // The denominator is a power of the distance, so at its present slope it would reach the pole after this change.
@@ -56,7 +58,9 @@ function halveIfCloseToPole(frame: StepFrame, y: Vector, elapsed: g.Operand): vo
   }
 }
 
-/** Halves a step whose stage or end `y` is behind a pole that does not repel. If halving cannot help, the path fails. */
+/**
+ * Halves a step whose stage or end `y` is behind a pole that does not repel. If halving cannot help, the path fails.
+ */
 function checkPoleCrossings(frame: StepFrame, y: Vector, elapsed: g.Operand): void {
   const { layout } = frame;
   const nonRepelling = layout.system.poles.filter(({ repulsion }) => !repulsion);

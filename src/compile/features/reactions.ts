@@ -40,7 +40,9 @@ const FINISHED = -1;
 /** The fraction at which a clock runs out if it does not do so in the interval. Any number above 1 would serve. */
 const NEVER = 2;
 
-/** Stands for the index of the process that jumps at the end of the attempt, or the number of processes if none does. */
+/**
+ * Stands for the index of the process that jumps at the end of the attempt, or the number of processes if none does.
+ */
 const jumpingProcess = g.variable(PLACEHOLDER);
 
 /** The integral of a rate over the rest of the interval, as a function of the fraction of that rest. */

@@ -37,7 +37,9 @@ const CAN_SHORTEN = g.and(
   g.lt(g.mul(MIN_RELATIVE_STEP, g.abs(time)), stepLength),
 );
 
-/** The two distances from a time, as fractions of the time span, at which the growth of the coefficients is measured. */
+/**
+ * The two distances from a time, as fractions of the time span, at which the growth of the coefficients is measured.
+ */
 const SAMPLE_DISTANCES = [1e-6, 1e-9];
 /** The number of powers of ten between those distances. */
 const SAMPLE_DECADES = 3;
@@ -54,13 +56,15 @@ interface Singularity {
   /** The largest p below 1 for which a coefficient grows like distance^-p, or 0. */
   readonly order: number;
   /**
-   * By the index of a component, the part of its drift that grows like 1/distance or faster and depends on the component
-   * itself. At the singular time, such a term pulls the component all the way to the term's zero.
+   * By the index of a component, the part of its drift that grows like 1/distance or faster and depends on the
+   * component itself. At the singular time, such a term pulls the component all the way to the term's zero.
    */
   readonly pulls: ReadonlyMap<number, Node>;
 }
 
-/** Returns a denominator's singular times, and for each coefficient the largest p for which it grows like distance^-p. */
+/**
+ * Returns a denominator's singular times, and for each coefficient the largest p for which it grows like distance^-p.
+ */
 function measureGrowth(
   { instance, sampler }: System,
   coefficients: readonly Node[],

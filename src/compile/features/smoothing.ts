@@ -115,7 +115,9 @@ class Smoothing implements StepHooks {
     return g.mul(this.survivalSlots.get(condition) as Node, stepSurvivalProbability(this.layout, condition, ends));
   }
 
-  /** Returns the size of a digital's jump after a step to `ends`, averaged over the barriers, or 0 if it is undefined. */
+  /**
+   * Returns the size of a digital's jump after a step to `ends`, averaged over the barriers, or 0 if it is undefined.
+   */
   private jumpAtEnd({ jump }: Digital, barriers: readonly Barrier[], ends: readonly Node[]): Node {
     const { layout } = this;
     const point = layout.at(layout.clamped(ends), g.add(time, stepLength));

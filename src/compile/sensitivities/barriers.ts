@@ -69,7 +69,9 @@ function hasFreeBridge(system: System, { quantity, value }: Threshold): boolean 
   );
 }
 
-/** Returns whether `stepSurvivalProbability` applies: each alternative has at most one threshold, with a free bridge. */
+/**
+ * Returns whether `stepSurvivalProbability` applies: each alternative has at most one threshold, with a free bridge.
+ */
 function hasSurvivalProbability(system: System, condition: Node): boolean {
   if (condition.families & FUNCTIONAL) return false;
   return alternativesOf(system, condition).every(
@@ -95,7 +97,10 @@ function barrierOfFunctional(system: System, record: Node): Barrier | undefined 
   return { test: record, valueIfClear: 1, condition: negation(call.argument), record };
 }
 
-/** Returns the barrier for an inequality that is linear in one `highest` or `lowest`, and otherwise uses only parameters. */
+/**
+ * Returns the barrier for an inequality that is linear in one `highest` or `lowest`, and otherwise uses only
+ * parameters.
+ */
 function barrierOfComparison(system: System, test: Node): Barrier | undefined {
   if ((test.op !== 'lt' && test.op !== 'le') || (test.families & ~PARAMETER) !== FUNCTIONAL) return undefined;
   const records = topologicalOrder([test]).filter(({ family }) => family === FUNCTIONAL);

@@ -1,8 +1,8 @@
 /**
  * Smooths digital payoffs such as `S > K`, for sensitivities.
  *
- * Suppose that an observable jumps by J where a distance d changes sign. It gets the correction J (P - [d > 0]), where P
- * is the probability that d > 0 given all of the last step's noise except one part, Z. J does not depend on Z, so the
+ * Suppose that an observable jumps by J where a distance d changes sign. It gets the correction J (P - [d > 0]), where
+ * P is the probability that d > 0 given all of the last step's noise except one part, Z. J does not depend on Z, so the
  * correction has mean zero, and its own discontinuity cancels that of the observable.
  *
  * Some of the step's noise is deliberately kept. If P averaged over the whole increment W, a run of one step would have

@@ -25,7 +25,9 @@ import { estimateUpperBound } from './upper-bound.js';
  * the value that a rule loses is of second order in the bias of the paths that it was learnt on.
  */
 const COARSE_PLAN_PATHS = GROUP;
-/** The effort stops growing at this ensemble size. Beyond it, a rule loses value mostly through the limits of its basis. */
+/**
+ * The effort stops growing at this ensemble size. Beyond it, a rule loses value mostly through the limits of its basis.
+ */
 const MAX_ENSEMBLE_SIZE = 1e10;
 /** Roughly the factor by which Sobol points reduce the variance of a price with early exercise. */
 const SOBOL_VARIANCE_GAIN = 8;
@@ -68,7 +70,9 @@ async function equivalentEnsembleSize(cpu: Backend, coarseJob: Job, request: Pla
   return clamp(largest(sizes) || paths, 1, MAX_ENSEMBLE_SIZE);
 }
 
-/** Calls `work` with a sampler for `rule`, whose paths have the resolution of `job` and start at the index `firstPath`. */
+/**
+ * Calls `work` with a sampler for `rule`, whose paths have the resolution of `job` and start at the index `firstPath`.
+ */
 function withSampler<T>(
   context: StageContext,
   { plan, job, rule, firstPath }: { plan: Plan; job: Job; rule: ExerciseRule; firstPath: number },

@@ -28,7 +28,9 @@ import { isInTheMoney, MAX_SNAPSHOT_NUMBERS, type RuleSampler } from './rule-sam
 const SNAPSHOTS_PER_FUNCTION = { target: 128, minPerBand: 8 };
 /** Snapshots that are out of the money only serve to fit the hedge, so their target is this fraction of the others'. */
 const OUT_OF_MONEY_FRACTION = 1 / 4;
-/** If paths are rarely in the money, the search for snapshots ends at this multiple of the target, or this many steps. */
+/**
+ * If paths are rarely in the money, the search for snapshots ends at this multiple of the target, or this many steps.
+ */
 const SEARCH_LIMIT = { pathsPerSnapshot: 64, steps: 4e6 };
 /**
  * The regressions of all dates together use this many paths times sqrt(ensemble size), for a basis of four functions.

@@ -48,7 +48,9 @@ export class FunctionalTable {
     };
   }
 
-  /** Returns the increasing indices of the calls that `graphs` use, directly or through the arguments of other calls. */
+  /**
+   * Returns the increasing indices of the calls that `graphs` use, directly or through the arguments of other calls.
+   */
   private indicesUsedBy(graphs: readonly Node[]): number[] {
     const visited = new Set<Node>();
     const visit = (roots: readonly Node[]): void => {

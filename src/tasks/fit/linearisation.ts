@@ -44,8 +44,8 @@ export class Linearisation {
   private readonly columnNorms: number[];
 
   /**
-   * `columns[p][row]` is the derivative of a row's weighted residual with respect to parameter `p`, and `scales[p]` is a
-   * typical magnitude of that parameter.
+   * `columns[p][row]` is the derivative of a row's weighted residual with respect to parameter `p`, and `scales[p]` is
+   * a typical magnitude of that parameter.
    */
   constructor(
     private readonly columns: readonly (readonly number[])[],

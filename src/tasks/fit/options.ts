@@ -1,4 +1,6 @@
-/** The options of a fit. They are the data, the free parameters, and those options of a run that also apply to a fit. */
+/**
+ * The options of a fit. They are the data, the free parameters, and those options of a run that also apply to a fit.
+ */
 import type { DataRow, FitProgress } from '../../run/fit-result.js';
 import { flagOf, OPTIONS } from '../../run/options.js';
 import { resolveSettings, type Settings, type SimulateOptions } from '../../run/settings.js';
@@ -47,7 +49,8 @@ export interface FitOptions extends Pick<
    */
   paths?: number;
   /**
-   * How the noise is sampled. `'random'` gives independent paths, and `'sobol'` and `'auto'` use scrambled Sobol points.
+   * How the noise is sampled. `'random'` gives independent paths, and `'sobol'` and `'auto'` use scrambled Sobol
+   * points.
    *
    * @defaultValue `'auto'`
    */

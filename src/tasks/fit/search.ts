@@ -50,8 +50,8 @@ const MAX_RANGE_WIDTH = 2;
 const NEGLIGIBLE_FRACTION = { ofResidual: 0.15, ofSamplingError: 0.4, ofData: 1e-6 };
 /**
  * The damping, relative to the squared norm of the steepest scaled column of the Jacobian. It is multiplied by
- * `afterSuccess` when a step lowers the residuals. Otherwise it is raised to at least `minAtFailure`, and then multiplied
- * by `afterFailure`. More damping gives shorter, safer steps.
+ * `afterSuccess` when a step lowers the residuals. Otherwise it is raised to at least `minAtFailure`, and then
+ * multiplied by `afterFailure`. More damping gives shorter, safer steps.
  */
 const DAMPING = { initial: 1e-2, afterSuccess: 1 / 10, afterFailure: 5, minAtFailure: 1e-8 };
 /** A stage that has not converged after this many iterations gives up. */
