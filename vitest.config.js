@@ -24,28 +24,32 @@ export default defineConfig(({ mode }) => {
     .filter(SELECTIONS[mode] ?? (() => true))
     .map(({ file }) => file);
   const timeout = mode === 'full' ? 900_000 : 180_000;
+  // A project that extends this file reads it again in the default mode, so it must be given what depends on the mode.
+  const project = (settings) => ({
+    extends: true,
+    test: {
+      testTimeout: timeout,
+      hookTimeout: timeout,
+      env: { TEST_SIZE: mode === 'full' ? 'full' : 'quick' },
+      ...settings,
+    },
+  });
   return {
     plugins: [shadersAsText],
     test: {
       // Dawn cannot share a process between threads.
       pool: 'forks',
       maxWorkers: 2,
-      testTimeout: timeout,
-      hookTimeout: timeout,
-      env: { TEST_SIZE: mode === 'full' ? 'full' : 'quick' },
       coverage: { include: ['src/**/*.ts'], reporter: ['text-summary', 'html'], reportsDirectory: 'build/coverage' },
       projects: [
-        { extends: true, test: { name: 'isolated', include: files.filter((file) => ISOLATED.test(file)) } },
-        {
-          extends: true,
-          // The other files share their processes, and with them the code that V8 has optimised.
-          test: {
-            name: 'shared',
-            include: files.filter((file) => !ISOLATED.test(file)),
-            isolate: false,
-            restoreMocks: true,
-          },
-        },
+        project({ name: 'isolated', include: files.filter((file) => ISOLATED.test(file)) }),
+        // The other files share their processes, and with them the code that V8 has optimised.
+        project({
+          name: 'shared',
+          include: files.filter((file) => !ISOLATED.test(file)),
+          isolate: false,
+          restoreMocks: true,
+        }),
       ],
     },
   };
