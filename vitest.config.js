@@ -10,8 +10,8 @@ const shadersAsText = {
 const ISOLATED =
   /^test\/((cases|cli|demo|long-runs|node|package|released|report|study)\/|gpu\/precision\.|run\/stream\.)/;
 
-/** The imports of these files do not show it, but one needs an adapter and the other runs large ensembles. */
-const NOT_UNIT = /^test\/(study\/validate|methods\/order)\./;
+/** The imports of these files do not show it, but the first needs an adapter and the others run large ensembles. */
+const NOT_UNIT = /^test\/(study\/validate|methods\/order|plan\/pilot|report\/html|study\/parts)\./;
 
 /** Which files each `--mode` runs. The default mode runs them all. */
 const SELECTIONS = {
