@@ -10,7 +10,7 @@ const shadersAsText = {
 const ISOLATED =
   /^test\/((cases|cli|demo|long-runs|node|package|released|report|study)\/|gpu\/precision\.|run\/stream\.)/;
 
-/** The imports of these files do not show it, but the first needs an adapter and the others run large ensembles. */
+/** These are not unit tests, despite their imports: study/validate needs an adapter, and the rest are too slow. */
 const NOT_UNIT = /^test\/(study\/validate|methods\/order|plan\/pilot|report\/html|study\/parts)\./;
 
 /** Which files each `--mode` runs. The default mode runs them all. */
@@ -24,7 +24,8 @@ export default defineConfig(({ mode }) => {
     .filter(SELECTIONS[mode] ?? (() => true))
     .map(({ file }) => file);
   const timeout = mode === 'full' ? 900_000 : 180_000;
-  // A project that extends this file reads it again in the default mode, so it must be given what depends on the mode.
+  // Vitest loads this file again for each project, in the default mode. Settings that depend on the mode must therefore
+  // be passed to each project directly.
   const project = (settings) => ({
     extends: true,
     test: {

@@ -1,5 +1,4 @@
-// Sorts the test files by what they need, which it reads from their imports. vitest.config.js builds its lists from
-// this.
+// Classifies each test file by its imports, so that vitest.config.js can select the unit tests and the full-size tests.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 

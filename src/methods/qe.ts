@@ -12,7 +12,7 @@
  * A component is a state or an integral along the path. Its coordinate y is that quantity itself or its logarithm, and
  * a stage is the model's coefficients at one point of the step. `exprel(z)` is (e^z - 1)/z.
  */
-import { PARAMETER } from '../model/definition.js';
+import { dependsOnlyOnParameters, PARAMETER } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import { contains, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
@@ -31,8 +31,6 @@ import { drawWithinBounds, type FactorDraw } from './qe-factor.js';
 import { addVectors, linearCombination } from './vector.js';
 
 const isFactor = (component: Component): boolean => noiseVanishesAtAllBounds(component);
-
-const dependsOnlyOnParameters = (node: Node): boolean => (node.families & ~PARAMETER) === 0;
 
 /** A component's drift f, linearised in the component's own coordinate y at the start of a step. */
 interface LinearisedDrift {

@@ -271,3 +271,9 @@ export interface Instance {
    */
   readonly eventTimes: readonly (readonly number[])[];
 }
+
+/** Returns whether an expression uses no variable other than parameters, so that it is constant during a run. */
+export const dependsOnlyOnParameters = ({ families }: Node): boolean => (families & ~PARAMETER) === 0;
+
+/** Returns whether an expression uses a state or a path functional, so that it can differ between paths. */
+export const dependsOnPath = ({ families }: Node): boolean => (families & (STATE | FUNCTIONAL)) !== 0;

@@ -105,7 +105,7 @@ function selectRelevant(history: readonly Measurement[], assumptions: Convergenc
   const significant = history[index];
   // A standard error of zero may only mean that none of a few paths differed, so it does not overrule a significant
   // bias.
-  const withinNoise = history.slice(index + 1).filter((m) => m.error > 0 || m === history[0] || !significant);
+  const withinNoise = history.slice(index + 1).filter((m) => m.error > 0 || !significant);
   const order = significant ? estimateOrder(history, significant, assumptions) : DEFAULT_ORDER;
   return { significant, withinNoise, order };
 }

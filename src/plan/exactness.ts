@@ -4,15 +4,12 @@
  */
 import { varyJob, type Job } from '../compile/job.js';
 import * as v from '../compile/variables.js';
-import { isExtreme, PARAMETER, STATE } from '../model/definition.js';
+import { dependsOnlyOnParameters, isExtreme, STATE } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { hasConstantCoefficients } from '../system/structure.js';
 
 const ARITHMETIC_OPERATION = /^(add|sub|mul|div|neg|variable|opaque)$/;
-
-/** `families` is a bit mask of the kinds of variable that an expression depends on. */
-const dependsOnlyOnParameters = ({ families }: Node): boolean => !(families & ~PARAMETER);
 
 /**
  * Returns whether the next value of a component is plain arithmetic on its previous value, the step's length and the

@@ -16,7 +16,7 @@ import { philox } from '../noise/philox.js';
 import { ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { jacobianOf } from '../system/jacobian.js';
-import { average, largest, standardDeviation, total, upTo } from '../util/numbers.js';
+import { largest, rootMeanSquare, standardDeviation, total, upTo } from '../util/numbers.js';
 import { timeSpan } from './scales.js';
 
 /**
@@ -70,7 +70,6 @@ interface MomentErrors {
   readonly skewness: number;
 }
 
-const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
 /** Multiplies, treating 0 × ∞ as 0. */
 const product = (a: number, b: number): number => (a && b ? a * b : 0);
 /** Divides, treating 0 / 0 as 0. */

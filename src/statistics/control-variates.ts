@@ -8,7 +8,7 @@
  */
 import { add, mul, ZERO } from '../symbolic/build.js';
 import { InputError } from '../util/errors.js';
-import { total, upTo } from '../util/numbers.js';
+import { dot, total, upTo } from '../util/numbers.js';
 import { quote } from '../util/text.js';
 import { scrambledErrorFloor, meanTerms, SUM_PRECISION } from './moments.js';
 import { sampleValues, TERMS_PER_ROW } from './reduction.js';
@@ -60,8 +60,6 @@ interface Regression {
   /** The sampling variance of the controlled mean. */
   readonly variance: number;
 }
-
-const dot = (u: readonly number[], v: readonly number[]): number => total(u.map((a, i) => a * v[i]));
 
 /**
  * Returns the variance of the controlled mean by MacKinnon and White's HC3 estimator. One scramble can contain an

@@ -4,7 +4,7 @@
  * This happens only when code is emitted. Until then each of these smooth functions is a single node, so the branches
  * in its formula are not mistaken for discontinuities of the model.
  */
-import { upTo } from '../util/numbers.js';
+import { factorial, upTo } from '../util/numbers.js';
 import * as g from './build.js';
 import { fold, type Node, type Operation } from './node.js';
 import { polynomial, TAIL_FIT } from './special.js';
@@ -32,8 +32,6 @@ const NEGLIGIBLE_TERM: Readonly<Record<Precision, number>> = { f32: 2 ** -27, f6
 
 /** The number of terms considered, which is more than any series here needs in f64. */
 const MAX_SERIES_TERMS = 30;
-
-const factorial = (n: number): number => (n < 2 ? 1 : n * factorial(n - 1));
 
 /** Builds the sum of coefficient(k) x^k, truncated where its decreasing terms are negligible for |x| <= `radius`. */
 function powerSeries(x: Node, radius: number, precision: Precision, coefficient: (k: number) => number): Node {

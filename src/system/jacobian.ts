@@ -6,7 +6,7 @@
  * number that the method integrates: the quantity itself, or its logarithm. `node.families` is a bit mask of the kinds
  * of variable that an expression uses, such as `STATE` or `PARAMETER`.
  */
-import { FUNCTIONAL, PARAMETER, STATE, TIME } from '../model/definition.js';
+import { dependsOnPath, PARAMETER, STATE, TIME } from '../model/definition.js';
 import { abs, add, max, mul, neg, sqrt, ZERO } from '../symbolic/build.js';
 import { cachedSearch, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
@@ -81,8 +81,6 @@ export function fastestRate(jacobian: SparseMatrix): Node {
   );
   return sqrt(max(0, ...new Set(squaredRates)));
 }
-
-const dependsOnPath = ({ families }: Node): boolean => (families & (STATE | FUNCTIONAL)) !== 0;
 
 const hasNonlinearity = cachedSearch((node) => {
   const { op, args } = node;

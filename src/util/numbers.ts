@@ -89,3 +89,12 @@ const MAX_F32_DECIMAL_EXPONENT = 31;
  */
 export const isOutsideF32 = (value: number): boolean =>
   value !== 0 && !(Math.abs(Math.log10(Math.abs(value))) < MAX_F32_DECIMAL_EXPONENT);
+
+/** Returns the square root of the mean of the squares. */
+export const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
+
+/** Returns the scalar product of two vectors of the same length. */
+export const dot = (a: readonly number[], b: readonly number[]): number => total(a.map((x, i) => x * b[i]));
+
+/** Returns n! for a whole number n ≥ 0. */
+export const factorial = (n: number): number => (n < 2 ? 1 : n * factorial(n - 1));

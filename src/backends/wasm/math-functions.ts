@@ -5,7 +5,7 @@
  * all other functions, are passed to JavaScript one lane at a time.
  */
 import { OPERATIONS, type Operation } from '../../symbolic/node.js';
-import { upTo } from '../../util/numbers.js';
+import { factorial, upTo } from '../../util/numbers.js';
 import { call, defineFunction, f64x2, i32, i32x4, i64x2, ifElse, returnWith, set, v128 } from './assembler.js';
 import type { Code, Local, NewLocal, Signature, WasmFunction } from './assembler.js';
 import { constantTable, loadBits, loadConstant } from './memory-layout.js';
@@ -64,8 +64,6 @@ export const ROUNDING_SHIFT = 1.5 * 2 ** 52;
  */
 const LN2_PARTS = [0.6931471803691238, 1.9082149292705877e-10];
 const HALF_PI_PARTS = [1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21];
-
-const factorial = (n: number): number => (n ? n * factorial(n - 1) : 1);
 
 /** Evaluates a polynomial as even(x^2) + x odd(x^2), so that the processor can work on both halves at once. */
 function polynomial(newLocal: NewLocal, x: Local, coefficients: readonly number[]): Code {

@@ -6,7 +6,7 @@
  * regression of the value of waiting. The hedge is a control variate for that regression: it holds an amount of each
  * noise, and earns that amount times the noise's increment.
  */
-import { FUNCTIONAL, STATE, type Definition } from '../../model/definition.js';
+import { dependsOnPath, FUNCTIONAL, STATE, type Definition } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
 import { topologicalOrder, type Node } from '../../symbolic/node.js';
@@ -40,7 +40,6 @@ const MAX_HEDGE_COEFFICIENTS = 48;
 
 /** The families of the variables that differ between paths. */
 const PATH_FAMILIES = STATE | FUNCTIONAL;
-const dependsOnPath = ({ families }: Node): boolean => !!(families & PATH_FAMILIES);
 
 /** Returns the states and functionals that appear in `graphs`. */
 const pathVariablesIn = (graphs: readonly Node[]): Node[] =>

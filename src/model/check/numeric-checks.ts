@@ -7,9 +7,8 @@
  * which reflect a path whatever its drift.
  */
 import { numbersOf } from '../../symbolic/data.js';
-import type { Node } from '../../symbolic/node.js';
 import { quote } from '../../util/text.js';
-import { PARAMETER, type Definition, type Distribution, type State } from '../definition.js';
+import { dependsOnlyOnParameters, type Definition, type Distribution, type State } from '../definition.js';
 import { checkConstantCorrelations } from './correlation-checks.js';
 import { createFail, type Fail, type ValueOf } from './numeric-context.js';
 
@@ -17,9 +16,6 @@ import { createFail, type Fail, type ValueOf } from './numeric-context.js';
 const NORMAL_TAIL_DEVIATIONS = 6;
 /** An exponential draw exceeds this many means with probability exp(-21) ≈ 1e-9. */
 const EXPONENTIAL_TAIL_MEANS = 21;
-
-/** `families` is the bit mask of the kinds of variable that a graph uses, such as parameters, states and time. */
-const dependsOnlyOnParameters = (graph: Node): boolean => (graph.families & ~PARAMETER) === 0;
 
 /**
  * Throws if an argument of a distribution is invalid. An argument that depends on the path cannot be checked, and

@@ -4,7 +4,7 @@
  * errors, and shows which combinations of parameters the data do not determine.
  */
 import { Matrix, QrDecomposition, SingularValueDecomposition } from 'ml-matrix';
-import { largest, total, upTo } from '../../util/numbers.js';
+import { dot, largest, total, upTo } from '../../util/numbers.js';
 
 /**
  * With the Jacobian's columns scaled to length 1, a singular value below this is treated as zero. Finite differences of
@@ -24,8 +24,6 @@ const MIN_DAMPING = 1e-20;
 
 /** Returns the Euclidean norm. */
 export const norm = (values: readonly number[]): number => Math.sqrt(total(values.map((x) => x * x)));
-
-const dot = (a: readonly number[], b: readonly number[]): number => total(a.map((x, i) => x * b[i]));
 
 /** The most that one step may change a parameter downwards (zero or negative) and upwards (zero or positive). */
 export type StepLimits = readonly [down: number, up: number];

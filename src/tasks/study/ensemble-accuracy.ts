@@ -19,8 +19,8 @@ import type { Settings } from '../../run/settings.js';
 import { planRun } from '../../run/simulate.js';
 import { stopwatch } from '../../util/clock.js';
 import { RunError } from '../../util/errors.js';
-import { average, largest } from '../../util/numbers.js';
-import { logError, medianLogError, relativeErrors, rootMeanSquare, summariseWindows } from './error-measure.js';
+import { average, largest, rootMeanSquare } from '../../util/numbers.js';
+import { logError, medianLogError, relativeErrors, summariseWindows } from './error-measure.js';
 import type { EnsembleFinding, ErrorCurve, QuantityFinding } from './findings.js';
 
 /** The three ensembles have the requested number of paths divided by these. */

@@ -21,8 +21,6 @@ export const logError = (error: number): number => Math.log10(Math.max(error, Nu
 /** Returns log10 of the median of some relative errors. */
 export const medianLogError = (errors: readonly number[]): number => logError(percentile(errors, 0.5));
 
-export const rootMeanSquare = (values: readonly number[]): number => Math.sqrt(average(values.map((x) => x * x)));
-
 /** Returns the relative error at every output time except the start, where no step has been taken yet. */
 export function relativeErrors({ exact, value }: Comparison): number[] {
   return exact.map((exactValue, i) => relativeError(exactValue, value[i])).slice(1);
