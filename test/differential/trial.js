@@ -1,0 +1,54 @@
+/** Runs one model as a user would, through a built package and with the default method and step, and judges it. */
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { range } from '../random-models/oracle/numerics.js';
+import { cachedReference } from './cache.js';
+import { readGenerated } from './grammar/generate.js';
+import { VERDICTS, compare, describe, judge } from './judge.js';
+
+/** The second stage of the judge has this many times the paths, on both sides. */
+const SECOND_STAGE_EFFORT = 4;
+
+/** An error that sdegpu threw, as opposed to one in the test. */
+class RunFailure extends Error {}
+
+/**
+ * Returns the outcome of `judge` for the text of a generated model, together with the run's `warnings`, the processor
+ * `seconds` that it took, and `details`, which are lines of text about its settings and numbers.
+ *
+ * The settings are the folder of the `package`, the folder of the cached `references`, the `backend` and the number of
+ * `paths`. `guard` is given each run as a function to call, so that it can limit its time.
+ */
+export async function trial(text, settings, guard = (run) => run()) {
+  const { parseModel, simulate } = await import(pathToFileURL(join(settings.package, 'dist/node.js')).href);
+  const generated = readGenerated(text);
+  // The GPU is requested as `auto`, so that a model that needs more than f32 precision moves to the CPU.
+  const options = { paths: settings.paths, backend: settings.backend === 'gpu' ? 'auto' : 'cpu' };
+  const run = (seed) =>
+    guard(async () => simulate(parseModel(text), { ...options, seed })).catch((error) => {
+      throw new RunFailure(`With seed ${seed}: ${error.message.replace(/\s+/g, ' ')}`);
+    });
+  const repeat = async () => {
+    const results = [];
+    for (const i of range(SECOND_STAGE_EFFORT)) results.push(await run(i + 2));
+    return { results, reference: cachedReference(settings.references, generated, SECOND_STAGE_EFFORT) };
+  };
+
+  try {
+    const reference = cachedReference(settings.references, generated, 1);
+    const before = process.cpuUsage();
+    const result = await run(1);
+    const seconds = process.cpuUsage(before).user / 1e6;
+    const { backend, method, step, tol, steps, paths, warnings } = result;
+    const attempts = Math.round((steps.accepted + steps.rejected) / paths);
+    const details = [
+      `${backend}: --method ${method} --step ${step} --tol ${tol}, ${attempts} step attempts per path`,
+      `reference: ${reference.paths} paths of ${Math.round(reference.steps)} steps`,
+      ...compare([result], reference).map((number) => `${number.significance.toFixed(1)}: ${describe(number)}`),
+    ];
+    return { ...(await judge(result, reference, repeat)), warnings, seconds, details };
+  } catch (error) {
+    if (error instanceof RunFailure) return { verdict: VERDICTS.failed, text: error.message };
+    return { verdict: VERDICTS.inconclusive, text: `The test itself failed: ${error.message}` };
+  }
+}
