@@ -1,28 +1,27 @@
 /**
- * The entry point of the demo's page. It holds the current setup (the model and the settings), sends it to the solver
- * whenever the user changes it, and passes the solver's updates to the views.
+ * The entry point of the demo's page. It passes the user's actions to the workspace, which holds the current setup (the
+ * model and the settings), sends each new setup to the solver, and passes the solver's updates to the views.
  *
- * The folders import in one direction. This file imports page/ (links, drafts and the handle on the solver) and views/
- * (everything that draws). Those two and solver/, which runs in a Web Worker, all import shared/.
+ * The folders import in one direction. This file imports page/ (the workspace, storage, links and the handle on the
+ * solver) and views/ (everything that draws). Those two and solver/, which runs in a Web Worker, all import shared/.
  */
 import 'uplot/dist/uPlot.min.css';
 import './style.css';
 import { formatResult } from '../src/report/format.js';
 import { formatCount } from '../src/report/number-format.js';
-import { loadDraft, saveDraft } from './page/draft.js';
-import { CHOICES, defaultSetup, LinkError, MAX_LINK_LENGTH, readLink, writeLink } from './page/link.js';
+import { setFragment, setFragmentSoon, takeFragment } from './page/address-bar.js';
+import { JsonStorage } from './page/json-storage.js';
+import { CHOICES, LinkError, MAX_LINK_LENGTH, writeLink } from './page/link.js';
+import type { RunSettings } from './page/saved-view.js';
 import { SolverClient } from './page/solver-client.js';
-import type { ModelOutline, PathTrace, RunUpdate, Setup, Snapshot } from './shared/protocol.js';
-import { setPlaceholder } from './views/chart.js';
-import { showConvergence } from './views/convergence.js';
+import { Workspace } from './page/workspace.js';
+import type { ModelOutline, RunUpdate, Snapshot } from './shared/protocol.js';
 import { byId, createElement, download, setText } from './views/dom.js';
 import { Editor } from './views/editor.js';
-import { showEnsemble, showMeanError } from './views/ensemble.js';
 import { showEquations } from './views/equations.js';
-import { showSliders } from './views/sliders.js';
-import { showSteps } from './views/steps.js';
-import { showSummary } from './views/summary.js';
-import { Surface } from './views/surface.js';
+import { showModelPicker } from './views/model-picker.js';
+import { Results } from './views/results.js';
+import { clearSliders, showSliders } from './views/sliders.js';
 
 /** An edited model runs once the user has not typed for this long. */
 const TYPING_PAUSE_MS = 350;
@@ -39,37 +38,34 @@ const PLACEHOLDERS = {
   failed: "There is no result. See the message below the model's text.",
 };
 
-const models = new Map(BUNDLED_MODELS);
-/** The menu of models. Its first entry, whose value is empty, stands for the user's edited model. */
 const modelMenu = byId<HTMLSelectElement>('model');
+const nameInput = byId<HTMLInputElement>('model-name');
 const observableMenu = byId<HTMLSelectElement>('observable');
 const seedInput = byId<HTMLInputElement>('seed');
 const pathInput = byId<HTMLInputElement>('path');
 /** The settings that are chosen from menus. Each is also the ID of its menu. */
 const menuSettings = Object.keys(CHOICES) as (keyof typeof CHOICES)[];
 
-let setup = defaultSetup(models);
-/** The observable that the user chose. If the model has none of this name, the first one is shown. */
-let chosenObservable = '';
 /**
- * The latest snapshot, which holds a run's results so far. It stays on display while a later run is starting, or if
- * that run fails.
+ * Setups are numbered in the order in which the user makes them. These are the numbers of the one in the controls, the
+ * one that the solver last received, and the one whose results are on display. Earlier results of the same model stay
+ * on display while a run is starting, or if it fails, but they cannot be downloaded.
  */
-let snapshot: Snapshot | undefined;
-/** The names of the observables in `snapshot`, in the model's order. */
-let observables: string[] = [];
-let trace: PathTrace | undefined;
+const setupNumber = { controls: 0, solver: 0, results: 0 };
 /**
  * The state of the current run's preview, which is a quick, coarse run on the CPU before the real one. It is 'outdated'
  * if a slider has moved while it was being computed.
  */
 let previewState: 'pending' | 'outdated' | 'shown' = 'shown';
 let typingTimer: number | undefined;
-/** The user's edited model, which is kept even while a bundled model is on display. */
-let draft: Pick<Setup, 'name' | 'source'> | undefined = loadDraft();
 
+const workspace = new Workspace(
+  new Map(BUNDLED_MODELS),
+  new JsonStorage(() => localStorage),
+  new JsonStorage(() => sessionStorage),
+);
 const solver = new SolverClient(onUpdate);
-const surface = new Surface();
+const results = new Results();
 const editor = new Editor(byId('editor'), onEdit);
 
 // Running
@@ -79,8 +75,7 @@ function setRunState(state: keyof typeof PLACEHOLDERS, statusText: string): void
   document.body.dataset.state = state;
   setText('status', statusText);
   setText('run', state === 'running' ? 'Stop' : 'Run');
-  if (snapshot) return;
-  for (const { id } of document.querySelectorAll('.plot')) setPlaceholder(id, PLACEHOLDERS[state]);
+  results.showPlaceholders(PLACEHOLDERS[state]);
 }
 
 /** Returns the index of the path whose steps the user wants to see, if a valid one has been entered. */
@@ -93,67 +88,68 @@ function startRun(): void {
   previewState = 'pending';
   setRunState('running', 'Reading the model');
   byId<HTMLProgressElement>('progress').value = 0;
-  solver.run(setup, tracedPathIndex());
+  setupNumber.solver = setupNumber.controls;
+  solver.run(workspace.setup, tracedPathIndex());
 }
 
 function stopRun(): void {
+  clearTimeout(typingTimer);
   solver.stop();
   previewState = 'shown';
+  // Nothing is coming to replace the results of an earlier setup, and they would pass for those of this one.
+  if (setupNumber.results !== setupNumber.controls) results.clear();
   setRunState('stopped', 'Stopped');
 }
 
-/** Applies any changes to the setup, updates the controls, and starts a new run. */
-function rerun(changes: Partial<Setup> = {}): void {
-  setup = { ...setup, ...changes };
-  showSetup();
+/** Shows the model that the workspace has changed to, with nothing left of the previous one, and runs it. */
+function runNewModel(): void {
+  editor.open(workspace.setup.source);
+  results.clear();
+  clearSliders();
+  showEquations([]);
+  for (const id of ['description', 'problem']) setText(id, '');
+  setupNumber.controls++;
+  showControls();
   startRun();
 }
 
-// Showing the setup and the results
+// Showing the setup
 
-/** Makes the controls match the setup, and remembers the model as the draft if it has been edited. */
-function showSetup(): void {
-  const isEdited = setup.source !== models.get(setup.name);
-  if (isEdited) draft = setup;
-  modelMenu.options[0].hidden = !draft;
-  modelMenu.value = isEdited ? '' : setup.name;
+/** Makes the controls match the workspace. */
+function showControls(): void {
+  const { setup } = workspace;
+  showModelPicker(workspace.menu());
   for (const key of menuSettings) byId<HTMLSelectElement>(key).value = String(setup[key]);
   seedInput.value = String(setup.seed);
   byId('reset').hidden = !Object.keys(setup.set).length;
-  editor.setText(setup.source);
+  enableDownloads();
 }
 
-/** Draws every view of the chosen observable from the latest snapshot. */
-function showResults(): void {
-  if (!snapshot) return;
-  const index = Math.max(observables.indexOf(chosenObservable), 0);
-  const name = observables[index];
-  observableMenu.value = name;
-  showEnsemble(snapshot, name, index);
-  showMeanError(snapshot, name);
-  showSummary(snapshot, name);
-  showConvergence(snapshot, index);
-  const { result } = snapshot;
-  const isRandom = result.observables[name].variance.some(Boolean);
-  surface.show(snapshot.densities[index], result.times, name, isRandom);
-  if (trace) showSteps(trace, name, index);
+function enableDownloads(): void {
+  const { snapshot } = results;
+  const isCurrent = snapshot && snapshot.stage !== 'preview' && setupNumber.results === setupNumber.controls;
+  for (const id of ['csv', 'json']) byId<HTMLButtonElement>(id).disabled = !isCurrent;
+}
+
+/**
+ * Is called after each change by the user. It removes any link from the address, where it would override the change on
+ * a reload. If the browser could not store the change, the address holds a link to it instead.
+ */
+function updateAddress(): void {
+  if (workspace.isViewSaved) setFragment('');
+  else setFragmentSoon(writeLink(workspace.setup, workspace.observable));
 }
 
 // Updates from the solver
 
-function onSnapshot(latest: Snapshot): void {
-  const names = Object.keys(latest.result.observables);
-  if (names.join() !== observables.join()) {
-    observables = names;
-    trace = undefined;
-    observableMenu.replaceChildren(...names.map((name) => new Option(name, name)));
-  }
-  snapshot = latest;
-  const isPreview = latest.stage === 'preview';
-  byId<HTMLProgressElement>('progress').value = isPreview ? 0 : latest.result.paths / latest.totalPaths;
-  for (const id of ['csv', 'json']) byId<HTMLButtonElement>(id).disabled = isPreview;
-  if (latest.stage === 'final') setRunState('done', `Finished ${formatCount(latest.result.paths)} paths`);
-  showResults();
+function onSnapshot(snapshot: Snapshot): void {
+  const { stage, result, totalPaths } = snapshot;
+  results.setSnapshot(snapshot);
+  setupNumber.results = setupNumber.solver;
+  enableDownloads();
+  byId<HTMLProgressElement>('progress').value = stage === 'preview' ? 0 : result.paths / totalPaths;
+  if (stage === 'final') setRunState('done', `Finished ${formatCount(result.paths)} paths`);
+  results.draw(workspace.observable);
 }
 
 function onOutline(outline: ModelOutline): void {
@@ -169,12 +165,12 @@ function onError({ message, place }: RunUpdate & { kind: 'error' }): void {
   document.body.classList.toggle('invalid-model', !!place);
   editor.markError(place && { place, message });
   setText('problem', (place ? `Line ${place.line}: ` : '') + message.slice(0, MAX_LENGTH.error));
-  setRunState('failed', snapshot ? 'Showing the last good result' : 'No result');
+  setRunState('failed', results.snapshot ? 'Showing the last good result' : 'No result');
 }
 
 /** Is called when a run has produced a snapshot or failed. If a slider has moved since it began, runs again. */
 function finishPreview(): void {
-  if (previewState === 'outdated') rerun();
+  if (previewState === 'outdated') startRun();
   else previewState = 'shown';
 }
 
@@ -191,8 +187,8 @@ function onUpdate(update: RunUpdate): void {
       finishPreview();
       break;
     case 'trace':
-      trace = update.trace;
-      showResults();
+      results.setTrace(update.trace);
+      results.draw(workspace.observable);
       break;
     case 'error':
       onError(update);
@@ -203,12 +199,22 @@ function onUpdate(update: RunUpdate): void {
 
 // Input from the user
 
-function onEdit(source: string): void {
-  setup = { ...setup, source, set: {} };
-  // If every edit has been undone, there is no draft to keep.
-  if (source === models.get(setup.name)) draft = undefined;
-  showSetup();
-  persistDraft();
+/** Is called after the user has changed the text, a parameter or a setting. */
+function onSetupChanged(): void {
+  setupNumber.controls++;
+  showControls();
+  updateAddress();
+}
+
+function changeSettings(changes: Partial<RunSettings>): void {
+  workspace.changeSettings(changes);
+  onSetupChanged();
+  startRun();
+}
+
+function onEdit(source: string, replacesAll: boolean): void {
+  workspace.edit(source, replacesAll);
+  onSetupChanged();
   clearTimeout(typingTimer);
   typingTimer = window.setTimeout(startRun, TYPING_PAUSE_MS);
 }
@@ -218,50 +224,57 @@ function onEdit(source: string): void {
  * starts, because the plots would otherwise never update during a drag.
  */
 function onSliderMove(name: string, value: number): void {
-  setup = { ...setup, set: { ...setup.set, [name]: value } };
-  if (previewState === 'shown') rerun();
+  workspace.changeSettings({ set: { ...workspace.setup.set, [name]: value } });
+  onSetupChanged();
+  if (previewState === 'shown') startRun();
   else previewState = 'outdated';
 }
 
-function onModelChosen(): void {
-  const { name, source } =
-    !modelMenu.value && draft ? draft : { name: modelMenu.value, source: models.get(modelMenu.value) };
-  chosenObservable = '';
-  rerun({ name, source, set: {}, method: 'auto', tol: 0 });
-  persistDraft();
-}
-
-/** Saves the draft, and removes any link from the address bar, because on a reload it would override the draft. */
-function persistDraft(): void {
-  history.replaceState(null, '', location.pathname + location.search);
-  const isSaved = saveDraft(draft && { name: draft.name, source: draft.source, isShown: !modelMenu.value });
-  if (!isSaved && draft)
-    setText('notice', 'This browser cannot save your edit, so a reload will lose it. Use "Share link" to keep it.');
-}
-
-/** Runs the setup in the address's fragment. Without a fragment, runs the saved draft or else the default model. */
-function openLink(): void {
+/** Performs an action that puts another model on display. */
+function switchModel(action: () => void): void {
+  action();
   setText('notice', '');
+  updateAddress();
+  runNewModel();
+}
+
+/** Performs an action that changes only the name under which the text on display is kept, so the run goes on. */
+function relabelModel(action: () => void): void {
+  action();
+  updateAddress();
+  showControls();
+}
+
+/** Is called when another tab may have changed the stored models. */
+function onStorageChanged(): void {
+  workspace.refresh();
+  showModelPicker(workspace.menu());
+}
+
+/** Runs the setup in the address's fragment, if it has a valid one, and otherwise the one in the workspace. */
+function openAddress(): void {
+  setText('notice', '');
+  const fragment = takeFragment();
   try {
-    const fragment = location.hash.slice(1);
-    const link = readLink(fragment, models);
-    setup = link.setup;
-    chosenObservable = link.observable;
-    const savedDraft = fragment ? undefined : loadDraft();
-    if (savedDraft?.isShown) setup = { ...setup, name: savedDraft.name, source: savedDraft.source };
+    if (fragment) workspace.openLink(fragment);
   } catch (error) {
     if (!(error instanceof LinkError)) throw error;
     setText('notice', `This link could not be opened: ${error.message}.`);
   }
-  rerun();
+  runNewModel();
+}
+
+function onAddressChanged(): void {
+  if (!takeFragment()) workspace.restoreView();
+  openAddress();
 }
 
 /** Puts a link to the current setup in the address bar and on the clipboard. */
 async function shareLink(): Promise<void> {
-  const fragment = writeLink(setup, observableMenu.value);
+  const fragment = writeLink(workspace.setup, observableMenu.value || workspace.observable);
   if (fragment.length > MAX_LINK_LENGTH)
     return setText('notice', 'This model is too long for a link. Share its text instead.');
-  history.replaceState(null, '', `#${fragment}`);
+  setFragment(fragment);
   try {
     await navigator.clipboard.writeText(location.href);
     setText('share', 'Copied');
@@ -271,12 +284,15 @@ async function shareLink(): Promise<void> {
   }
 }
 
-/** Downloads the result so far, in a file that is named after the model. */
+/** Returns the name of a file that belongs to the model on display. */
+function fileName(extension: string): string {
+  const words = workspace.setup.name.match(/[\p{L}\p{N}-]+/gu) ?? ['model'];
+  return `${words.join('_').slice(0, MAX_LENGTH.fileName)}.${extension}`;
+}
+
+/** Downloads the result so far. */
 async function downloadResult(format: 'csv' | 'json', mimeType: string): Promise<void> {
-  if (!snapshot) return;
-  const { result } = snapshot;
-  const baseName = result.model.replace(/[^\p{L}\p{N}-]+/gu, '_').slice(0, MAX_LENGTH.fileName);
-  download(`${baseName}.${format}`, mimeType, await formatResult(result, format));
+  if (results.snapshot) download(fileName(format), mimeType, await formatResult(results.snapshot.result, format));
 }
 
 /** Returns the label of a value in a menu of settings. A tolerance of 0 stands for "auto". */
@@ -285,32 +301,60 @@ function choiceLabel(value: string | number): string {
   return Number.isInteger(value) ? formatCount(Number(value)) : String(value);
 }
 
-/** Fills the menus, and attaches the handlers of all controls. */
-function setUpControls(): void {
-  modelMenu.append(...[...models.keys()].map((name) => new Option(name, name)));
-  modelMenu.onchange = onModelChosen;
+/** Attaches the handlers of the controls that choose and manage models. */
+function setUpModelControls(): void {
+  modelMenu.onchange = () => switchModel(() => workspace.choose(modelMenu.value));
+  nameInput.onchange = () => relabelModel(() => workspace.rename(nameInput.value));
+  // A name that was refused stays in the field only while the user may want to correct it.
+  nameInput.onblur = () => showModelPicker(workspace.menu());
+  byId('copy-model').onclick = () => relabelModel(() => workspace.saveCopy());
+  byId('download-model').onclick = () => download(fileName('yaml'), 'application/yaml', workspace.setup.source);
+  // Each of these buttons may hide itself, so it hands the keyboard's focus to the menu.
+  const switches = {
+    'show-latest': () => workspace.showLatest(),
+    'delete-model': () => workspace.delete(),
+    'undo-delete': () => workspace.undoDelete(),
+  };
+  for (const [id, action] of Object.entries(switches))
+    byId(id).onclick = () => {
+      modelMenu.focus();
+      switchModel(action);
+    };
+}
+
+/** Fills the menus of settings, and attaches the handlers of the controls that belong to a run. */
+function setUpRunControls(): void {
   for (const key of menuSettings) {
     const menu = byId<HTMLSelectElement>(key);
     menu.append(...CHOICES[key].map((value) => createElement('option', { value: String(value) }, choiceLabel(value))));
-    menu.onchange = () => rerun({ [key]: CHOICES[key][menu.selectedIndex] });
+    menu.onchange = () => changeSettings({ [key]: CHOICES[key][menu.selectedIndex] });
   }
   seedInput.onchange = () => {
-    if (seedInput.reportValidity()) rerun({ seed: seedInput.valueAsNumber });
+    if (seedInput.reportValidity()) changeSettings({ seed: seedInput.valueAsNumber });
   };
   pathInput.oninput = () => {
     if (pathInput.checkValidity()) solver.tracePath(tracedPathIndex());
   };
   observableMenu.onchange = () => {
-    chosenObservable = observableMenu.value;
-    showResults();
+    workspace.chooseObservable(observableMenu.value);
+    updateAddress();
+    results.draw(workspace.observable);
   };
-  byId('reset').onclick = () => rerun({ set: {} });
+  byId('reset').onclick = () => changeSettings({ set: {} });
   byId('share').onclick = shareLink;
   byId('run').onclick = () => (document.body.dataset.state === 'running' ? stopRun() : startRun());
   byId('csv').onclick = () => downloadResult('csv', 'text/csv');
   byId('json').onclick = () => downloadResult('json', 'application/json');
 }
 
-setUpControls();
-addEventListener('hashchange', openLink);
-openLink();
+setUpModelControls();
+setUpRunControls();
+addEventListener('hashchange', onAddressChanged);
+addEventListener('storage', onStorageChanged);
+// A page that comes back from the browser's history has missed the storage events of the time in between.
+addEventListener('pageshow', onStorageChanged);
+addEventListener('beforeunload', (event) => {
+  // This makes the browser ask before it closes the tab.
+  if (workspace.hasUnsaved) event.preventDefault();
+});
+openAddress();

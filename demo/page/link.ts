@@ -3,6 +3,7 @@
  * Anyone can write a link, so every field is validated and bounded. Links from earlier releases must keep working.
  */
 import type { Setup } from '../shared/protocol.js';
+import { nameInText, tidyName, UNTITLED } from './model-names.js';
 
 /** The values that the page's menus offer for each setting. A link may use only these. */
 export const CHOICES = {
@@ -70,6 +71,17 @@ export function writeLink({ name, source, set, ...settings }: Setup, observable:
   return new URLSearchParams(fields.map((field) => field.map(String))).toString();
 }
 
+/**
+ * Returns the name of a link's model. Releases 0.1.0 and 0.2.0 give any text the name of the bundled model in whose
+ * place it was typed, so the name in the text itself is preferred to a bundled one.
+ */
+function readName(fields: URLSearchParams, models: ReadonlyMap<string, string>): string {
+  const name = tidyName(fields.get('model') ?? '');
+  const text = fields.get('text');
+  if (text === null) return name || DEFAULT_MODEL;
+  return name && !models.has(name) ? name : nameInText(text, name || UNTITLED);
+}
+
 /** Reads a fragment, using the default for each field that it omits. Throws a `LinkError` if it is invalid. */
 export function readLink(fragment: string, models: ReadonlyMap<string, string>): { setup: Setup; observable: string } {
   if (fragment.length > MAX_LINK_LENGTH) throw new LinkError(`it is longer than ${MAX_LINK_LENGTH} characters`);
@@ -99,7 +111,7 @@ export function readLink(fragment: string, models: ReadonlyMap<string, string>):
   return {
     observable: fields.get('show') ?? '',
     setup: {
-      name: models.has(name) ? name : defaults.name,
+      name: readName(fields, models),
       source,
       set: Object.fromEntries(overrideKeys.map((key) => [key.slice(OVERRIDE_PREFIX.length), readNumber(key)])),
       paths: readChoice('paths'),

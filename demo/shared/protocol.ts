@@ -8,7 +8,7 @@ import type { Place } from '../../src/util/errors.js';
 
 /** Everything that determines a run. A shared link stores these fields, so their names must not change. */
 export interface Setup {
-  /** The name of the bundled model, or of the one from which `source` was edited. */
+  /** The name under which the page lists the model. */
   name: string;
   /** The text of the model. */
   source: string;

@@ -3,7 +3,8 @@ import { defaultKeymap, history, historyKeymap } from '@codemirror/commands';
 import { yaml } from '@codemirror/lang-yaml';
 import { bracketMatching, HighlightStyle, syntaxHighlighting } from '@codemirror/language';
 import { setDiagnostics, type Diagnostic } from '@codemirror/lint';
-import { EditorView, keymap, lineNumbers } from '@codemirror/view';
+import { EditorState, type Extension } from '@codemirror/state';
+import { EditorView, keymap, lineNumbers, type ViewUpdate } from '@codemirror/view';
 import { tags } from '@lezer/highlight';
 import type { Place } from '../../src/util/errors.js';
 
@@ -13,40 +14,49 @@ const HIGHLIGHTING = HighlightStyle.define([
   { tag: [tags.separator, tags.brace, tags.squareBracket], color: 'var(--muted)' },
 ]);
 
+/** Returns whether the user typed, pasted or deleted in place of the whole text. Undoing does not count. */
+function replacesAll({ startState, transactions }: ViewUpdate): boolean {
+  if (transactions.some((change) => change.isUserEvent('undo'))) return false;
+  // The changes may leave out a start or an end that both texts share, so the selection is the better evidence.
+  const { from, to } = startState.selection.main;
+  return from === 0 && to === startState.doc.length;
+}
+
 /** An editor inside `parent`. It calls `onEdit` with the whole text after each change that the user makes. */
 export class Editor {
   private readonly view: EditorView;
-  /** Is true while `setText` replaces the text, so that the change is not reported as the user's. */
-  private isSettingText = false;
+  private readonly extensions: Extension;
 
-  constructor(parent: HTMLElement, onEdit: (text: string) => void) {
-    this.view = new EditorView({
-      parent,
-      extensions: [
-        lineNumbers(),
-        history(),
-        bracketMatching(),
-        yaml(),
-        syntaxHighlighting(HIGHLIGHTING),
-        // Tab has no binding, so keyboard users can leave the editor with it.
-        keymap.of([...defaultKeymap, ...historyKeymap]),
-        EditorView.lineWrapping,
-        EditorView.contentAttributes.of({ 'aria-label': 'Model text', 'aria-describedby': 'problem' }),
-        EditorView.updateListener.of(({ docChanged, state }) => {
-          // `onEdit` may update the editor, which CodeMirror does not allow until the current update has ended.
-          if (docChanged && !this.isSettingText) queueMicrotask(() => onEdit(state.doc.toString()));
-        }),
-      ],
-    });
+  constructor(parent: HTMLElement, onEdit: (text: string, replacesAll: boolean) => void) {
+    this.extensions = [
+      lineNumbers(),
+      history(),
+      bracketMatching(),
+      yaml(),
+      syntaxHighlighting(HIGHLIGHTING),
+      // Tab has no binding, so keyboard users can leave the editor with it.
+      keymap.of([...defaultKeymap, ...historyKeymap]),
+      EditorView.lineWrapping,
+      EditorView.contentAttributes.of({ 'aria-label': 'Model text', 'aria-describedby': 'problem' }),
+      EditorView.updateListener.of((update) => {
+        if (!update.docChanged) return;
+        // `onEdit` may update the editor, which CodeMirror does not allow until the current update has ended.
+        queueMicrotask(() => {
+          onEdit(update.state.doc.toString(), replacesAll(update));
+          // An edit that starts a new model adds controls above the editor, which may push the cursor out of view.
+          update.view.dispatch({ scrollIntoView: true });
+        });
+      }),
+    ];
+    this.view = new EditorView({ parent, extensions: this.extensions });
   }
 
-  /** Replaces the text, unless it is unchanged, and scrolls to the model's equations. */
-  setText(text: string): void {
-    const { doc } = this.view.state;
-    if (doc.toString() === text) return;
-    this.isSettingText = true;
-    this.view.dispatch({ changes: { from: 0, to: doc.length, insert: text } });
-    this.isSettingText = false;
+  /**
+   * Shows another model's text, and scrolls to its equations. The history of edits starts afresh, because undoing would
+   * otherwise write the previous model's text over this one.
+   */
+  open(text: string): void {
+    this.view.setState(EditorState.create({ doc: text, extensions: this.extensions }));
     // The heights of wrapped lines are known only after they have been drawn.
     requestAnimationFrame(() => this.scrollToEquations());
   }

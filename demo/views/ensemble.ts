@@ -52,6 +52,11 @@ export function showEnsemble({ result, samplePaths }: Snapshot, name: string, in
   byId('exact-key').hidden = !exactMean;
 }
 
+/** Stops the fan chart's cursor from writing captions about the ensemble that was drawn last. */
+export function forgetEnsemble(): void {
+  updateCaption = () => {};
+}
+
 /** Draws the estimated bias of the mean, and its difference from the exact mean, against two standard errors. */
 export function showMeanError({ result }: Snapshot, name: string): void {
   const { mean, meanError, meanBias, exactMean } = result.observables[name];

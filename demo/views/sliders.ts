@@ -52,6 +52,13 @@ function noteFor(count: number): string | undefined {
   return count > MAX_SLIDERS ? `Change the other ${count - MAX_SLIDERS} in the model's text.` : undefined;
 }
 
+/** Removes the controls, until the parameters of another model are known. */
+export function clearSliders(): void {
+  currentLayout = '';
+  controls = [];
+  byId('sliders').replaceChildren();
+}
+
 /** Shows controls with the parameters' current values. `onChange` is called when the user changes one. */
 export function showSliders(allParameters: ParameterInfo[], onChange: ChangeHandler): void {
   const parameters = allParameters.slice(0, MAX_SLIDERS);

@@ -1,11 +1,8 @@
-/** Tests the demo's links and drafts, which must keep opening in later releases. */
-import { afterEach, expect, test, vi } from 'vitest';
-import { loadDraft, saveDraft } from '../../demo/page/draft.js';
+/** Tests the demo's links, which must keep opening in later releases. */
+import { expect, test } from 'vitest';
 import { defaultSetup, LinkError, MAX_LINK_LENGTH, readLink, writeLink } from '../../demo/page/link.js';
 
 const models = new Map([['cir', 'name: cir\n']]);
-
-afterEach(() => vi.unstubAllGlobals());
 
 test('reading a link gives the setup that it was written from', () => {
   const setup = { ...defaultSetup(models), source: 'σ: "a+b&c=#%"\n', set: { σ: -1e-7 }, seed: 0, tol: 0.001 };
@@ -23,10 +20,10 @@ test('a link that is too long is rejected', () => {
 
 test('links keep their released fields, and one from release 0.1.0 uses independent paths', () => {
   const withoutSampling = 'model=cir&paths=10000&seed=7&outputs=10&method=qe&tol=0.01&backend=cpu';
-  const rest = 'set.K=110&show=V&text=name%3A+edited';
+  const rest = 'set.K=110&show=V&text=name%3A+cir+%23+edited';
   const setup = {
     name: 'cir',
-    source: 'name: edited',
+    source: 'name: cir # edited',
     set: { K: 110 },
     paths: 1e4,
     seed: 7,
@@ -41,13 +38,12 @@ test('links keep their released fields, and one from release 0.1.0 uses independ
   expect(readLink(`${withoutSampling}&${rest}`, models).setup).toEqual({ ...setup, sampling: 'random' });
 });
 
-test('drafts keep their released key and fields', () => {
-  const released = '{"name":"cir","source":"name: edited","isShown":true}';
-  const storage = new Map([['sdegpu.draft', released]]);
-  vi.stubGlobal('localStorage', { getItem: (key) => storage.get(key), setItem: (key, text) => storage.set(key, text) });
-  const draft = loadDraft();
-  expect(draft).toEqual({ name: 'cir', source: 'name: edited', isShown: true });
-  storage.clear();
-  saveDraft(draft);
-  expect([...storage]).toEqual([['sdegpu.draft', released]]);
+test.each([
+  ['model=my+pendulum&text=name%3A+cir', 'my pendulum'],
+  ['model=cir&text=name%3A+"pendulum"', 'pendulum'],
+  ['model=cir&text=x', 'cir'],
+  ['text=x', 'untitled'],
+  [`model=%1B%0A${'a'.repeat(99)}&text=x`, 'a'.repeat(60)],
+])('the model in the link %s is called %s', (fragment, name) => {
+  expect(readLink(fragment, models).setup.name).toBe(name);
 });

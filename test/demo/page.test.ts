@@ -3,7 +3,16 @@
  */
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { formatResult, parseModel, simulate } from '../../src/hosts/node/index.js';
-import { downloadText, openLink, launch, openPage, waitForOutcome, startServer, WEBGPU_FLAGS } from './support.js';
+import {
+  downloadText,
+  openLink,
+  launch,
+  openPage,
+  waitForOutcome,
+  startServer,
+  typeModel,
+  WEBGPU_FLAGS,
+} from './support.js';
 import { isLinux } from '../support/system.js';
 
 const TEXT = `parameters: {a: 1, s: 0.5}
@@ -26,13 +35,6 @@ afterEach(() => expect(problems.splice(0)).toEqual([]));
 const textOf = (id) => page.textContent(`#${id}`);
 const waitForText = (id, pattern) => page.locator(`#${id}`, { hasText: pattern }).waitFor({ state: 'attached' });
 const downloadResult = async () => JSON.parse(await downloadText(page, 'json'));
-
-/** Replaces the text in the editor. */
-async function typeModel(source) {
-  await page.click('.cm-content');
-  await page.keyboard.press('ControlOrMeta+A');
-  await page.keyboard.insertText(source);
-}
 
 /**
  * Repeats the page's run in Node, and compares the results. Both compute the same paths, so they should differ only by
@@ -128,11 +130,11 @@ describe('with WebGPU', () => {
 
   test('marks an error in place and keeps the plots, then runs the corrected model', async () => {
     const mean = await textOf('mean');
-    await typeModel(TEXT.replace('s*X', 'vol*X'));
+    await typeModel(page, TEXT.replace('s*X', 'vol*X'));
     await waitForText('problem', 'Line 4');
     expect(await page.textContent('.cm-lintRange-error')).toBe('vol');
     expect(await textOf('mean')).toBe(mean);
-    await typeModel(TEXT.replace('a: 1', 'a: 0.25'));
+    await typeModel(page, TEXT.replace('a: 1', 'a: 0.25'));
     await page.locator('[data-state=done]').waitFor();
     expect((await downloadResult()).parameters.a).toBe(0.25);
     expect(await page.locator('.cm-lintRange-error').count()).toBe(0);
@@ -173,7 +175,7 @@ describe('without WebGPU, on a narrow screen', () => {
   });
 
   test('shows the equations without scrolling, and keeps an edited model over a reload', async () => {
-    await typeModel(TEXT.replace('-a*X*dt', '-a X^3 dt'));
+    await typeModel(page, TEXT.replace('-a*X*dt', '-a X^3 dt'));
     await waitForText('understood', /X3/);
     await page.reload();
     await waitForText('understood', /X3/);

@@ -64,3 +64,10 @@ export const openLink = (page, fields) =>
       }),
     String(new URLSearchParams(fields)),
   );
+
+/** Replaces the text in the editor. */
+export async function typeModel(page, source) {
+  await page.click('.cm-content');
+  await page.keyboard.press('ControlOrMeta+A');
+  await page.keyboard.insertText(source);
+}
