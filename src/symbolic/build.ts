@@ -131,6 +131,9 @@ function applyLocalRule(op: Operation, [a, b, c]: readonly Node[]): Node | undef
     case 'select':
       if (a === ONE || b === c) return b;
       return a === ZERO ? c : undefined;
+    case 'patched':
+      if (b === c) return b;
+      return a.op === 'constant' ? select(lt(a, 1), b, c) : undefined;
     default:
       return undefined;
   }

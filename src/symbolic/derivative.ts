@@ -68,6 +68,8 @@ function chainRule(node: Node, argumentDerivatives: readonly Node[]): Node {
       return mul(2 / Math.sqrt(Math.PI), exp(neg(mul(a, a))), da);
     case 'select':
       return select(a, db, dc);
+    case 'patched':
+      return apply('patched', a, db, dc);
     case 'data': {
       // A `data` node is an array, and is differentiated entry by entry. Only the entries that are expressions, which
       // are the node's arguments, can have a derivative other than zero. For a plain number, the index -1 finds
@@ -83,6 +85,7 @@ function chainRule(node: Node, argumentDerivatives: readonly Node[]): Node {
     }
     case 'read':
       return da === ZERO ? ZERO : read(da, b);
+    case 'snap':
     case 'opaque':
       return da;
     default:

@@ -39,6 +39,8 @@ const mayBeUndefined = cachedSearch((node) => outsideDomain(node) !== ZERO);
 
 /** Builds the condition under which a node needs its argument `i`. `and`, `or` and `select` short-circuit. */
 function needsArgument({ op, args: [condition] }: Node, i: number): Node {
+  // A patch is defined wherever it applies and its written formula has valid arguments.
+  if (op === 'patched') return i === 2 ? ONE : ZERO;
   if (i === 0) return ONE;
   if (op === 'and' || (op === 'select' && i === 1)) return condition;
   return op === 'or' || op === 'select' ? not(condition) : ONE;

@@ -91,6 +91,8 @@ const FORMULAS = {
     const fromTail = g.mul(g.apply('sign', x), g.sub(1, g.mul(2, tailProbability(g.mul(Math.SQRT2, x), precision))));
     return g.select(g.lt(g.abs(x), 1), g.mul(x, powerSeries(g.mul(x, x), 1, precision, coefficient)), fromTail);
   },
+  snap: ([x, inF64, inF32], precision) => g.select(g.le(g.abs(x), precision === 'f64' ? inF64 : inF32), 0, x),
+  patched: ([squaredDistance, patch, written]) => g.select(g.lt(squaredDistance, 1), patch, written),
   // A `table` node only labels a look-up in a model's table. Its first argument already computes the interpolated
   // value, so lowering drops the label.
   table: ([value]) => value,

@@ -30,7 +30,7 @@ export const OPERATIONS = {
   cosh: Math.cosh,
   tanh: Math.tanh,
   atan: Math.atan,
-  // Back ends do not implement the next nine operations. `lower.ts` rewrites them in terms of the others.
+  // Back ends do not implement the next eleven operations. `lower.ts` rewrites them in terms of the others.
   log10: Math.log10,
   log1p: Math.log1p,
   expm1: Math.expm1,
@@ -42,6 +42,13 @@ export const OPERATIONS = {
   erf,
   /** A division that is exact whenever its result is an integer, and that is never simplified to a product. */
   quotient: (a: number, b: number) => a / b,
+  /** Returns 0 for a number within a tolerance of 0. The tolerance for f64 is followed by the one for f32. */
+  snap: (a: number, tolerance: number) => (Math.abs(a) <= tolerance ? 0 : a),
+  /**
+   * One smooth function in two forms: a `patch` near a point at which the `written` formula is 0/0, and that formula
+   * elsewhere. See `removable/patch.ts`.
+   */
+  patched: (squaredDistance: number, patch: number, written: number) => (squaredDistance < 1 ? patch : written),
   lt: (a: number, b: number) => Number(a < b),
   le: (a: number, b: number) => Number(a <= b),
   eq: (a: number, b: number) => Number(a === b),

@@ -51,6 +51,7 @@ function printNode(node: Node, args: readonly Printed[], nameOf: (variable: Node
   if (op === 'floor' && node.args[0].op === 'locate') return a;
   if (op === 'table') return printCall(nameOf(node), args.slice(1));
 
+  if (op === 'patched') return args[2];
   if (op === 'neg') return { text: `-${parenthesiseBelow(a, Precedence.product)}`, precedence: Precedence.product };
   if (op === 'not') return { text: `not ${parenthesiseBelow(a, Precedence.comparison)}`, precedence: Precedence.not };
   if (op === 'mul' && node.args[0] === node.args[1]) {

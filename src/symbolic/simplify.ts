@@ -4,7 +4,7 @@
  *
  * Each subexpression is represented as a sum of terms, and each term as a coefficient times a product of powers.
  */
-import { add, constant, div, mul, neg, ONE, pow, rebuild, select, sub, ZERO } from './build.js';
+import { add, constant, div, mul, neg, ONE, pow, rebuild, sub, ZERO } from './build.js';
 import { fold, mayContain, topologicalOrder, type Node } from './node.js';
 
 /** The product coefficient * base1^exponent1 * base2^exponent2 * ... */
@@ -141,6 +141,9 @@ function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): 
       return { node: rebuilt(), terms: [powerTerm(a.node, constant(0.5))] };
     case 'pow':
       return { node: rebuilt(), terms: [powerTerm(a.node, b.node)] };
+    case 'patched':
+      // The patch is left as it is. Multiplying out its series would give high powers, which overflow in f32.
+      return atomicSum(rebuild(node, [node.args[0], node.args[1], args[2].node]));
     default:
       return atomicSum(rebuilt());
   }
@@ -188,7 +191,8 @@ export function divideOut(graph: Node, factor: Node): Node | undefined {
       case 'neg':
         return a && neg(a);
       case 'select':
-        return b && c && select(first, b, c);
+      case 'patched':
+        return b && c && rebuild(node, [first, b, c]);
       default:
         return undefined;
     }

@@ -127,14 +127,17 @@ export function createSplitter(
     if (plain !== ZERO) failOnTermWithoutDifferential(root, compiler);
     const diffusion = new Map<number, Node>();
     const jumps = new Map<number, Node>();
-    for (const [differential, coefficient] of terms) {
-      if (coefficient === ZERO) continue;
+    let drift = ZERO;
+    for (const [differential, written] of terms) {
+      if (written === ZERO) continue;
       checkMarks(root, differential);
       compiler.checkPart(root, differential, pathContext('an equation', MARK));
+      const coefficient = compiler.withLimits(written);
       const process = processIndices.get(differential);
       if (process !== undefined) jumps.set(process, coefficient);
-      else if (differential !== 'dt') diffusion.set(noiseIndices.get(differential) as number, coefficient);
+      else if (differential === 'dt') drift = coefficient;
+      else diffusion.set(noiseIndices.get(differential) as number, coefficient);
     }
-    return { drift: terms.get('dt') ?? ZERO, diffusion: sortedByIndex(diffusion), jumps: sortedByIndex(jumps) };
+    return { drift, diffusion: sortedByIndex(diffusion), jumps: sortedByIndex(jumps) };
   };
 }

@@ -5,7 +5,9 @@
  * traced back to the text that caused it.
  */
 import { constant, ZERO } from '../../symbolic/build.js';
+import { evaluate } from '../../symbolic/evaluate.js';
 import { cachedSearch, type Node, type Operation } from '../../symbolic/node.js';
+import { SingularityPatcher } from '../../symbolic/removable/patch.js';
 import { formatNames, quote } from '../../util/text.js';
 import {
   FUNCTIONAL,
@@ -105,6 +107,9 @@ export class ExpressionCompiler {
    * differential of a state, that name's form is substituted.
    */
   private readonly formsByName = new Map<string, LinearForm>();
+  /** The value of each parameter that has been compiled, before a run overrides any. */
+  private readonly declaredValues = new Map<Node, number>();
+  private readonly patcher = new SingularityPatcher((graph) => this.declaredValue(graph));
   private readonly hasNonFiniteConstant = cachedSearch(
     (node) => node.op === 'constant' && !Number.isFinite(node.value),
   );
@@ -152,7 +157,13 @@ export class ExpressionCompiler {
       (name) => referencesIn(name).map(({ text }) => text),
       failOnCycle,
     );
-    for (const name of order) this.formsByName.set(name, this.evaluateNodes(nodesOf(name)));
+    for (const name of order) {
+      const form = this.evaluateNodes(nodesOf(name));
+      this.formsByName.set(name, form);
+      const declared = this.names.declaration(name);
+      if (declared?.kind === 'parameter')
+        this.declaredValues.set(parameter(declared.index), this.declaredValue(form.plain));
+    }
   }
 
   /**
@@ -207,7 +218,12 @@ export class ExpressionCompiler {
       );
     }
     this.checkPart(root, undefined, context);
-    return form.plain;
+    return this.withLimits(form.plain);
+  }
+
+  /** Returns a graph that evaluates to its limit wherever the given one is 0/0 and has a limit. */
+  withLimits(graph: Node): Node {
+    return this.patcher.patch(graph);
   }
 
   /**
@@ -244,6 +260,13 @@ export class ExpressionCompiler {
       return part !== undefined && isFaulty(part);
     };
     return hasFaultyPart(root) ? innermostMatch(root, hasFaultyPart) : undefined;
+  }
+
+  /** Returns the value of a graph for the parameters' values in the text, or NaN if it needs anything else. */
+  private declaredValue(graph: Node): number {
+    if (graph.op === 'constant') return graph.value;
+    if (graph.families & ~PARAMETER) return NaN;
+    return evaluate(graph, (variable) => this.declaredValues.get(variable) ?? NaN);
   }
 
   /** Computes and records the form of each node, in order, and returns that of the last. */
