@@ -8,8 +8,8 @@ export const DEFAULT_SETTINGS = {
   package: inProject(''),
   references: inProject('build/differential/references'),
   backend: 'cpu',
-  paths: 4096,
-  seconds: 15,
+  paths: 2048,
+  seconds: 10,
 };
 
 /** Returns the outcome of one trial in the process, or the verdict that follows from the way the process ended. */

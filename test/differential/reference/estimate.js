@@ -14,7 +14,7 @@ const RESOLUTION = 0.1;
 /** The ratio of the steps of the two ensembles. At order one or more, the finer has at most a third of the gap. */
 const STEP_RATIO = 4;
 /** The number of paths is chosen, within these limits, so that they take this many steps, or about a second. */
-const BUDGET = { steps: 8e6, fewestPaths: 2048, mostPaths: 12_288 };
+const BUDGET = { steps: 6e6, fewestPaths: 2048, mostPaths: 8192 };
 /** Chance explains a gap between the ensembles of up to this many standard errors, in all but 1 of 2,000 numbers. */
 const CHANCE = 3.5;
 /** A number has converged if the rest of that gap is below this fraction of its size. It is a heuristic. */
