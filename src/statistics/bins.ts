@@ -50,6 +50,12 @@ export function binEdges(bin: number): [low: number, high: number] {
   return bin < BINS_PER_SIGN ? [-outer, -inner] : [inner, outer];
 }
 
+/** The low and high edge of each bin. The two unbounded bins are taken to end at twice their inner edge. */
+export const FINITE_EDGES = Array.from({ length: BINS }, (_, bin) => {
+  const [low, high] = binEdges(bin);
+  return [Number.isFinite(low) ? low : 2 * high, Number.isFinite(high) ? high : 2 * low];
+});
+
 /**
  * With Sobol points, the error of a quantile needs a histogram for each scramble (independent randomisation of the
  * points). Those histograms use wide bins, so that all 32 of them fit in one row of `BINS` counts. A wide bin joins

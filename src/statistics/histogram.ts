@@ -1,11 +1,13 @@
 /**
  * Estimates quantiles and expected shortfalls, with standard errors, from the histogram of one observable at one output
  * time. All values here are standardised, as (value - shift) / unit. Within a bin, the values are assumed to be spread
- * uniformly.
+ * uniformly, apart from the atoms (point masses) that `atoms.ts` finds.
  */
-import { lastIndexWhere, upTo } from '../util/numbers.js';
-import { binEdges, BINS } from './bins.js';
+import { clamp, largest, lastIndexWhere } from '../util/numbers.js';
+import { findAtoms, type Piece } from './atoms.js';
+import { BINS, FINITE_EDGES as EDGES } from './bins.js';
 import { scrambledTailVarianceRatios } from './scrambles.js';
+import type { Tally } from './tallies.js';
 
 /** A quantile and its expected shortfall, each with its standard error. */
 export interface Quantile {
@@ -21,47 +23,64 @@ interface Position {
   readonly bin: number;
   /** The fraction of the bin's values that are below the quantile. */
   readonly fraction: number;
+  /** The piece of the bin that contains the quantile. */
+  readonly piece: Piece;
+  /** The quantile, before it is limited to the range of the values. */
+  readonly value: number;
 }
-
-/** The low and high edge of each bin. The two unbounded bins are taken to end at twice their inner edge. */
-const EDGES = upTo(BINS).map((bin) => {
-  const [low, high] = binEdges(bin);
-  return [Number.isFinite(low) ? low : 2 * high, Number.isFinite(high) ? high : 2 * low];
-});
 
 /** A small positive rank, which makes the probability 0 select the first bin that is not empty. */
 const MIN_RANK = 1e-9;
+/**
+ * A quantile on an atom has no error if the fraction below it can move by the largest of these numbers of standard
+ * errors without leaving the atom. A normal estimate is off by four of them in one case out of 16,000.
+ */
+const ATOM_MARGINS = [2, 3, 4];
 
 /** The empirical distribution of one observable at one output time. */
 export class Histogram {
   /** The number of values below each bin. The extra last element is the total. */
   private readonly countBelow = new Float64Array(BINS + 1);
+  /** The pieces of each bin that has an atom. */
+  private readonly piecesByBin: ReadonlyMap<number, readonly Piece[]>;
+  /** The smallest and the largest value, or infinite limits if they are not known. */
+  private readonly range: readonly [low: number, high: number];
 
   /**
    * The first `BINS` elements of `bins` count all the values. If the paths are not independent, a second row follows.
    * With Sobol points it holds the counts of each scramble (independent randomisation) in wider bins. With mirrored
-   * (antithetic) pairs it counts the larger value of each pair.
+   * (antithetic) pairs it counts the larger value of each pair. `findAtoms` explains `roundingSpacing`.
    */
   constructor(
     private readonly bins: Float64Array,
+    { range: [low, high, pathsInRange], votes }: Tally,
     private readonly isScrambled = false,
+    roundingSpacing = 0,
   ) {
     for (let bin = 0; bin < BINS; bin++) this.countBelow[bin + 1] = this.countBelow[bin] + bins[bin];
+    this.piecesByBin = findAtoms(bins, votes, roundingSpacing);
+    this.range = pathsInRange === this.count ? [low, high] : [-Infinity, Infinity];
   }
 
   /** Returns the p-quantile. */
   valueAt(p: number): number {
-    const { bin, fraction } = this.locate(p);
-    return EDGES[bin][0] + fraction * (EDGES[bin][1] - EDGES[bin][0]);
+    return clamp(this.locate(p).value, ...this.range);
   }
 
-  /** Returns the fraction of the values that are at most `x`. */
-  fractionUpTo(x: number): number {
-    const bin = EDGES.findIndex(([, high]) => high > x);
-    if (bin < 0) return 1;
-    const [low, high] = EDGES[bin];
-    const fractionOfBin = Math.max((x - low) / (high - low) || 0, 0);
-    return (this.countBelow[bin] + this.bins[bin] * fractionOfBin) / this.count;
+  /** Returns the fraction of the values that are at most `x`, or with `isStrict` the fraction that are less. */
+  fractionUpTo(x: number, isStrict = false): number {
+    const [smallest, greatest] = this.range;
+    if (isStrict ? x <= smallest : x < smallest) return 0;
+    if (isStrict ? x > greatest : x >= greatest) return 1;
+    const shareOf = ({ low, high }: Piece): number =>
+      low === high ? Number(isStrict ? low < x : low <= x) : clamp((x - low) / (high - low), 0, 1);
+    // An atom may lie on the edge of its bin, so the bins on both sides of `x` are examined too.
+    const binOfX = lastIndexWhere(BINS, (bin) => bin === 0 || EDGES[bin][0] <= x);
+    const firstBin = Math.max(binOfX - 2, 0);
+    let count = this.countBelow[firstBin];
+    for (let bin = firstBin; bin < Math.min(binOfX + 2, BINS); bin++)
+      for (const piece of this.piecesOf(bin)) count += piece.count * shareOf(piece);
+    return count / this.count;
   }
 
   /** Returns the p-quantile and its expected shortfall. Their errors include both sampling and binning. */
@@ -70,25 +89,25 @@ export class Histogram {
     const value = this.valueAt(p);
     const side = p <= 0.5 ? -1 : 1;
     const [quantileRatio, tailRatio] = this.varianceRatios(position, p, value, side);
-    const binningError = this.binningError(position.bin);
+    const binningError = this.binningError(position);
 
     // The shortfall is the quantile plus E[excess] / (probability of the tail), where the excess is 0 outside the tail.
     const tailProbability = Math.min(p, 1 - p);
-    const excess = this.excessMoments(position, value, side);
+    const excess = this.excessMoments(position.bin, value, side);
     const excessVariance = Math.max(excess.meanSquare - excess.mean ** 2, 0);
     const tailError = Math.sqrt((tailRatio * excessVariance) / this.count) / tailProbability;
     return {
       value,
-      error: Math.hypot(this.samplingError(p, quantileRatio), binningError),
-      shortfall: value + excess.mean / tailProbability,
+      error: Math.hypot(this.samplingError(p, quantileRatio, position), binningError),
+      shortfall: clamp(value + excess.mean / tailProbability, ...this.range),
       shortfallError: Math.hypot(tailError, binningError),
     };
   }
 
   /** Returns true if the p-quantile lies in one of the two unbounded bins, where the histogram cannot resolve it. */
   isOutOfRange(p: number): boolean {
-    const { bin } = this.locate(p);
-    return bin === 0 || bin === BINS - 1;
+    const { bin, piece } = this.locate(p);
+    return (bin === 0 || bin === BINS - 1) && piece.low < piece.high;
   }
 
   private get count(): number {
@@ -99,7 +118,18 @@ export class Histogram {
     const { countBelow, bins } = this;
     const rank = Math.max(p * this.count, MIN_RANK);
     const bin = lastIndexWhere(BINS, (candidate) => countBelow[candidate] < rank);
-    return { bin, fraction: (rank - countBelow[bin]) / bins[bin] };
+    const rankInBin = rank - countBelow[bin];
+    const pieces = this.piecesOf(bin);
+    let index = 0;
+    let rankInPiece = rankInBin;
+    while (index < pieces.length - 1 && rankInPiece > pieces[index].count) rankInPiece -= pieces[index++].count;
+    const piece = pieces[index];
+    const value = piece.low + (rankInPiece / piece.count) * (piece.high - piece.low);
+    return { bin, fraction: rankInBin / bins[bin], piece, value };
+  }
+
+  private piecesOf(bin: number): readonly Piece[] {
+    return this.piecesByBin.get(bin) ?? [{ low: EDGES[bin][0], high: EDGES[bin][1], count: this.bins[bin] }];
   }
 
   /**
@@ -121,12 +151,17 @@ export class Histogram {
 
   /**
    * Returns the sampling error of the p-quantile. It is the standard error of the fraction below the quantile, times
-   * the slope of the quantile function over two such errors on each side.
+   * the slope of the quantile function over two such errors on each side. On an atom the quantile function is a step,
+   * so the error is the distance to a value that lies k such errors away, divided by k.
    */
-  private samplingError(p: number, varianceRatio: number): number {
+  private samplingError(p: number, varianceRatio: number, { piece }: Position): number {
     // At a centre of symmetry, mirrored pairs fix the fraction below the quantile, but not where the nearest values
     // lie. The error of the fraction is therefore at least one path's worth.
     const fractionError = Math.max(Math.sqrt((varianceRatio * p * (1 - p)) / this.count), 1 / this.count);
+    if (piece.low === piece.high) {
+      const distanceAt = (k: number): number => Math.abs(this.valueAt(clamp(p + k * fractionError, 0, 1)) - piece.low);
+      return largest(ATOM_MARGINS.map((k) => Math.max(distanceAt(-k), distanceAt(k)) / k));
+    }
     const from = Math.max(p - 2 * fractionError, 0);
     const to = Math.min(p + 2 * fractionError, 1);
     return ((this.valueAt(to) - this.valueAt(from)) / (to - from)) * fractionError;
@@ -134,9 +169,13 @@ export class Histogram {
 
   /**
    * Estimates the error of assuming a uniform density within a bin, from the slope and the curvature of the density
-   * across its two neighbours. The error is largest at a point mass, and is at most half of the bin's width.
+   * across its two neighbours. The error is largest at an atom that was not found, and is at most half of the bin's
+   * width.
    */
-  private binningError(bin: number): number {
+  private binningError({ bin, piece }: Position): number {
+    if (piece.low === piece.high) return (piece.spacing ?? 0) / 2;
+    // The part of a bin beside an atom has only a predicted count. This is the deviation of a uniform distribution.
+    if (this.piecesByBin.has(bin)) return (piece.high - piece.low) / Math.sqrt(12);
     const width = EDGES[bin][1] - EDGES[bin][0];
     /** Returns the count that another bin would have if it had the width of this one. */
     const scaledCount = (other: number): number => {
@@ -151,20 +190,21 @@ export class Histogram {
   /**
    * Returns the first two moments over all paths of the excess: x - quantile in the tail on `side`, and 0 elsewhere.
    */
-  private excessMoments(position: Position, quantile: number, side: number): { mean: number; meanSquare: number } {
+  private excessMoments(firstBin: number, quantile: number, side: number): { mean: number; meanSquare: number } {
+    const limitToTail = side < 0 ? Math.min : Math.max;
     let mean = 0;
     let meanSquare = 0;
-    for (let bin = position.bin; bin >= 0 && bin < BINS; bin += side) {
-      const [low, high] = EDGES[bin];
-      let probability = this.bins[bin] / this.count;
-      let midpoint = (low + high) / 2;
-      if (bin === position.bin) {
-        // Only the part of the quantile's own bin that lies in the tail counts.
-        probability *= side < 0 ? position.fraction : 1 - position.fraction;
-        midpoint = (quantile + (side < 0 ? low : high)) / 2;
+    for (let bin = firstBin; bin >= 0 && bin < BINS; bin += side) {
+      if (!this.bins[bin]) continue;
+      for (const { low, high, count } of this.piecesOf(bin)) {
+        // Only the part of a piece that lies in the tail counts.
+        const from = limitToTail(low, quantile);
+        const to = limitToTail(high, quantile);
+        const probability = (count / this.count) * (low < high ? (to - from) / (high - low) : 1);
+        const excess = (from + to) / 2 - quantile;
+        mean += probability * excess;
+        meanSquare += probability * excess ** 2;
       }
-      mean += probability * (midpoint - quantile);
-      meanSquare += probability * (midpoint - quantile) ** 2;
     }
     return { mean, meanSquare };
   }

@@ -5,12 +5,13 @@
 import type { Job } from '../compile/job.js';
 import { max } from '../symbolic/build.js';
 import { once } from '../util/memo.js';
-import { percentile, upTo } from '../util/numbers.js';
+import { F32_SPACING, percentile, upTo } from '../util/numbers.js';
 import { UNBOUNDED } from './difference-terms.js';
 import { Histogram, type Quantile } from './histogram.js';
 import { sampleValues } from './reduction.js';
 import type { Influence, EstimationInput, StatisticKind } from './statistic.js';
-import type { Sums } from './sums.js';
+import { combinedOrigin, type Sums } from './sums.js';
+import { tallyOf } from './tallies.js';
 
 /**
  * The limit on the number of cells (observables and their sensitivities, times outputs). Each has 4,095 bins of 8
@@ -67,11 +68,35 @@ export function histogramOf(
   { terms }: Sums,
   output: number,
   observable: number,
+  roundingSpacing = 0,
 ): Histogram {
   const observableCount = instance.definition.observables.length;
   const width = terms.bins.length / times.length / observableCount;
-  const start = (output * observableCount + observable) * width;
-  return new Histogram(terms.bins.subarray(start, start + width), !!noise.scrambles);
+  const index = output * observableCount + observable;
+  const counts = terms.bins.subarray(index * width, (index + 1) * width);
+  return new Histogram(counts, tallyOf(terms, index), !!noise.scrambles, roundingSpacing);
+}
+
+/** Returns the same histogram for estimates, in which the values that only rounding has made equal are not atoms. */
+function histogramForEstimates(
+  { job, sums, standardisation }: EstimationInput,
+  output: number,
+  observable: number,
+): Histogram {
+  const cell = output * job.channels + observable;
+  const shiftInUnits = Math.abs(standardisation.shifts[cell]) / standardisation.units[cell];
+  const roundingSpacing = combinedOrigin(sums).precision === 'f32' ? F32_SPACING * shiftInUnits : 0;
+  return histogramOf(job, sums, output, observable, roundingSpacing);
+}
+
+/**
+ * Converts a standardised value to the model's units. Subtracting the shift has rounded off the last digits of a value
+ * far below it. So if a number of 12 digits has exactly this standardised value, as an atom at 0.3 does, that is used.
+ */
+function inModelUnits(standardised: number, shift: number, unit: number): number {
+  const value = shift + unit * standardised;
+  const rounded = Number(value.toPrecision(12));
+  return (rounded - shift) / unit === standardised ? rounded : value;
 }
 
 /** Returns the quantiles and shortfalls of one observable at one output time, in the model's units. */
@@ -81,7 +106,7 @@ function quantilesAt(
   observable: number,
   probabilities: readonly number[],
 ): Quantile[] {
-  const { job, sums, standardisation, warn } = input;
+  const { job, standardisation, warn } = input;
   const cell = output * job.channels + observable;
   const { mean, variance } = input.moments[cell];
   if (!variance) return probabilities.map(() => ({ value: mean, error: 0, shortfall: mean, shortfallError: 0 }));
@@ -89,7 +114,7 @@ function quantilesAt(
   const { name } = job.instance.definition.observables[observable];
   const shift = standardisation.shifts[cell];
   const unit = standardisation.units[cell];
-  const histogram = histogramOf(job, sums, output, observable);
+  const histogram = histogramForEstimates(input, output, observable);
   return probabilities.map((p) => {
     const { value, error, shortfall, shortfallError } = histogram.quantile(p);
     if (histogram.isOutOfRange(p))
@@ -98,9 +123,9 @@ function quantilesAt(
           'Observe a logarithm instead.',
       );
     return {
-      value: shift + unit * value,
+      value: inModelUnits(value, shift, unit),
       error: unit * error,
-      shortfall: shift + unit * shortfall,
+      shortfall: inModelUnits(shortfall, shift, unit),
       shortfallError: unit * shortfallError,
     };
   });
@@ -124,16 +149,17 @@ function quantileSeries(input: EstimationInput, probabilities: readonly number[]
  * Returns the `distribution` field of an observable's result: the fraction of paths in each of some equal intervals at
  * the last output time. An observable that is constant there has no such field.
  */
-function distributionField({ job, sums, standardisation, moments }: EstimationInput, observable: number): object {
+function distributionField(input: EstimationInput, observable: number): object {
+  const { job, standardisation, moments } = input;
   const lastOutput = job.times.length - 1;
   const cell = lastOutput * job.channels + observable;
   if (!(moments[cell].variance > 0)) return {};
-  const histogram = histogramOf(job, sums, lastOutput, observable);
+  const histogram = histogramForEstimates(input, lastOutput, observable);
   const low = histogram.valueAt(DISTRIBUTION.tail);
   const high = histogram.valueAt(1 - DISTRIBUTION.tail);
-  const standardisedEdges = upTo(DISTRIBUTION.bins + 1).map((i) => low + ((high - low) * i) / DISTRIBUTION.bins);
-  // The first edge is moved down slightly, so that a point mass at zero on that edge falls in the first interval.
-  const cumulative = standardisedEdges.map((edge, i) => histogram.fractionUpTo(i ? edge : edge - 1e-30));
+  const standardisedEdges = [...upTo(DISTRIBUTION.bins).map((i) => low + ((high - low) * i) / DISTRIBUTION.bins), high];
+  // A point mass on the first edge belongs to the first interval.
+  const cumulative = standardisedEdges.map((edge, i) => histogram.fractionUpTo(edge, i === 0));
   const shares = cumulative.slice(1).map((fraction, i) => fraction - cumulative[i]);
   const edges = standardisedEdges.map((edge) => standardisation.shifts[cell] + standardisation.units[cell] * edge);
   return { distribution: { edges, shares } };

@@ -15,6 +15,7 @@ import type { Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
 import { upTo } from '../util/numbers.js';
 import { binOf, BINS, wideBinOf } from './bins.js';
+import { tallyAdder, tallyLayout } from './tallies.js';
 
 /** Each kind (family) of graph variable is identified by one bit. This is the bit for a sample's values. */
 const SAMPLE_VALUE = 1 << 24;
@@ -37,7 +38,8 @@ export interface Reduction {
   readonly operands: readonly (readonly number[])[];
   /**
    * The terms, as graphs of `sampleValues`. Each row has `TERMS_PER_ROW` terms, and every term must be 0 when all the
-   * values are 0. If `binned` is set, each row instead lists values to count in one histogram.
+   * values are 0. If `binned` is set, each row instead lists values to count in one histogram, and each operand is
+   * one channel, whose values are also tallied (see `tallies.ts`).
    */
   readonly rows: readonly (readonly Node[])[];
   readonly binned?: boolean;
@@ -74,7 +76,8 @@ export function termLayout({ times, noise: { scrambles } }: Job, reductions: rea
     const { key, binned, operands } = reduction;
     const size = times.length * operands.length * sumsPerOperand(reduction);
     const arrays: TermArray[] = [{ key, size, binned }];
-    if (scrambles && !binned) arrays.push({ key: perScrambleKey(key), size: size * scrambles });
+    if (binned) arrays.push(...tallyLayout(times.length * operands.length));
+    else if (scrambles) arrays.push({ key: perScrambleKey(key), size: size * scrambles });
     return arrays;
   });
 }
@@ -119,6 +122,27 @@ export function adderOf(reduction: Reduction, { channels, noise: { sampleSize } 
 }
 
 /**
+ * Returns a function that adds one sample to the tallies of a binned reduction. `values` is laid out as for an `Adder`,
+ * and its cells start at the output `firstOutput`.
+ */
+export function tallyAdderOf(
+  { operands }: Reduction,
+  { channels, noise: { sampleSize } }: Job,
+  terms: Readonly<Record<string, Float64Array>>,
+): (values: Float64Array, firstOutput: number) => void {
+  const add = tallyAdder(terms);
+  const tallied = operands.flat();
+  return (values, firstOutput) => {
+    const cells = values.length / sampleSize;
+    for (let start = 0; start < values.length; start += cells) {
+      let histogram = firstOutput * tallied.length;
+      for (let cell = start; cell < start + cells; cell += channels)
+        for (let i = 0; i < tallied.length; i++) add(histogram++, values[cell + tallied[i]]);
+    }
+  };
+}
+
+/**
  * Returns a function that adds one sample to the sums of all `reductions` in `terms`. Its `path` argument is the index
  * of the sample's first path, which determines the scramble.
  */
@@ -132,11 +156,13 @@ export function sampleAdder(
     const totals = terms[reduction.key];
     const copies = terms[perScrambleKey(reduction.key)];
     const perScramble = copies && upTo(scrambles).map((scramble) => copies.subarray(scramble * totals.length));
-    return { add: adderOf(reduction, job), totals, perScramble };
+    const tally = reduction.binned ? tallyAdderOf(reduction, job, terms) : undefined;
+    return { add: adderOf(reduction, job), totals, perScramble, tally };
   });
   return (values, path) => {
-    for (const { add, totals, perScramble } of targets) {
+    for (const { add, totals, perScramble, tally } of targets) {
       add(values, totals, path % scrambles);
+      tally?.(values, 0);
       if (perScramble) add(values, perScramble[path % scrambles]);
     }
   };

@@ -4,6 +4,7 @@
  */
 import type { Failure, Job } from '../compile/job.js';
 import { type Reduction, termLayout } from './reduction.js';
+import { isTallyKey, mergeTallies } from './tallies.js';
 
 /**
  * The number of paths in a group. A GPU sums in f32 only within a group, and the host adds the groups in f64. An
@@ -49,7 +50,7 @@ export interface Sums {
   mostHalvings: number;
   /**
    * The sums of each reduction (the terms of one statistic; see `reduction.ts`), under its key. They are ordered by
-   * output, then by operand, then by row.
+   * output, then by operand, then by row. Histograms come with two more arrays, which `tallies.ts` describes.
    */
   readonly terms: Record<string, Float64Array>;
   /**
@@ -121,7 +122,8 @@ export function addSums(total: Sums, part: Sums): Sums {
   for (const [key, terms] of Object.entries(part.terms)) {
     total.terms[key] ??= new Float64Array(terms.length);
     const target = total.terms[key];
-    for (let i = 0; i < terms.length; i++) target[i] += terms[i];
+    if (isTallyKey(key)) mergeTallies(key, target, terms);
+    else for (let i = 0; i < terms.length; i++) target[i] += terms[i];
   }
   total.anchors ??= part.anchors;
 

@@ -9,6 +9,7 @@ import { inspectedOutputs } from '../plan/presample.js';
 import { differenceLayout } from '../statistics/difference-terms.js';
 import { termLayout, type TermArray } from '../statistics/reduction.js';
 import type { Origin, Sums } from '../statistics/sums.js';
+import { isTallyKey, RECORD_LENGTH, VOTES } from '../statistics/tallies.js';
 import type { Bias } from '../verify/bias.js';
 import {
   assertIntact,
@@ -88,6 +89,38 @@ function unpackBins(packed: readonly number[], size: number): Float64Array {
   return bins;
 }
 
+/**
+ * Compresses ranges or votes (`statistics/tallies.ts`) to four numbers for each record that is not empty: the run of
+ * empty records before it, and its three fields.
+ */
+function packTallies(key: string, records: Float64Array): number[] {
+  const packed: number[] = [];
+  let previous = -1;
+  for (let index = 0, at = 0; at < records.length; index++, at += RECORD_LENGTH) {
+    const paths = records[at + 2];
+    if (!paths) continue;
+    // Where values are not repeated, the candidate of a vote is arbitrary, and its digits would fill most of the file.
+    const isArbitrary = key === VOTES && records[at + 1] <= 1 && paths > 1;
+    packed.push(index - previous - 1, ...(isArbitrary ? [0, 0] : [records[at], records[at + 1]]), paths);
+    previous = index;
+  }
+  return packed;
+}
+
+/** Reverses `packTallies`, for an array of `size` numbers. */
+function unpackTallies(packed: readonly number[], size: number): Float64Array {
+  const records = new Float64Array(size);
+  let at = -RECORD_LENGTH;
+  for (let i = 0; i < packed.length; i += 1 + RECORD_LENGTH) {
+    const skipped = packed[i];
+    at += RECORD_LENGTH * (skipped + 1);
+    const fits = Number.isInteger(skipped) && skipped >= 0 && at < size && i + RECORD_LENGTH < packed.length;
+    assertIntact(fits, 'its bins do not fit the model');
+    records.set(packed.slice(i + 1, i + 1 + RECORD_LENGTH), at);
+  }
+  return records;
+}
+
 /** Converts sums to their stored form. `isCoupled` says that they are sums of differences between levels. */
 export function storeSums(
   ensemble: Ensemble,
@@ -97,6 +130,7 @@ export function storeSums(
 ): StoredSums {
   const arrays = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
     const sums = terms[key] ?? new Float64Array(size);
+    if (isTallyKey(key)) return [key, toJsonValue(packTallies(key, sums))];
     return [key, binned ? packBins(sums) : toJsonValue([...sums])];
   });
   const gaps = Array.from(findings.gaps, (gap) => gap ?? 0);
@@ -134,6 +168,8 @@ export function openSums(ensemble: Ensemble, stored: StoredSums, expectedPaths: 
   if (stored.bias) checkBiasShape(ensemble, stored.bias);
 
   const terms = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
+    // Releases up to 0.2.0 stored no tallies.
+    if (isTallyKey(key)) return [key, unpackTallies(parseWithSchema(z.array(realSchema), stored[key] ?? []), size)];
     const numbers = parseWithSchema(z.array(binned ? wholeNumberSchema : realSchema), stored[key]);
     assertIntact(binned || numbers.length === size, 'its sums do not fit the model');
     return [key, binned ? unpackBins(numbers, size) : Float64Array.from(numbers)];

@@ -7,7 +7,7 @@
  * holds two paths, in the two lanes of its SIMD vectors. With Sobol points, separate sums are also kept for each
  * scramble, which is an independent randomisation of the points.
  */
-import { adderOf, perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics/reduction.js';
+import { adderOf, perScrambleKey, sumsPerOperand, tallyAdderOf, type Reduction } from '../../statistics/reduction.js';
 import type { Sums } from '../../statistics/sums.js';
 import { once } from '../../util/memo.js';
 import { defineFunction, f64x2, i32, i32x4, loopUpTo, set, v128, type Code } from './assembler.js';
@@ -104,6 +104,7 @@ function scalarAdder(block: Block, reduction: Reduction, terms: Sums['terms']): 
   const { numbers, job } = block;
   const { sampleSize, scrambles = 1 } = job.noise;
   const addSample = adderOf(reduction, job);
+  const tally = reduction.binned ? tallyAdderOf(reduction, job, terms) : undefined;
   const sumsPerOutput = reduction.operands.length * sumsPerOperand(reduction);
   const sums = terms[reduction.key];
   const sumsByScramble = terms[perScrambleKey(reduction.key)];
@@ -118,6 +119,7 @@ function scalarAdder(block: Block, reduction: Reduction, terms: Sums['terms']): 
       }
       const scramble = (block.range.first + index) % scrambles;
       addSample(sample, outputSums, scramble);
+      tally?.(sample, output);
       if (sumsByScramble) addSample(sample, sumsByScramble.subarray(scramble * sums.length + output * sumsPerOutput));
     }
   };

@@ -60,7 +60,7 @@ async function runAndSum(
     tracerFor: (windowIndex) => tracerForWindow(tracer, schedule, windowIndex),
     onAdvance: (roots) => request.onAdvance?.(roots / job.grid.roots),
     async collect(window, fastStepperSums) {
-      const termsOf = await recordReductions(chunk, window, reductions, sums, fastStepperSums);
+      const termsOf = await recordReductions(chunk, window, reductions, sums, standardisation, fastStepperSums);
       const output = window.firstOutput + window.outputs - 1;
       if (output === 0 || !inspected.includes(output)) return;
       tracer.traceOutput();
@@ -141,12 +141,19 @@ function copyRows(words: Uint32Array, source: Range, target: Uint32Array, wanted
   }
 }
 
-async function pathValues(context: ChunkContext, job: Job, wanted: Range, bulk?: BulkRequest): Promise<TracedValues> {
+async function pathValues(
+  context: ChunkContext,
+  job: Job,
+  wanted: Range,
+  bulk?: BulkRequest,
+  mayUseFastStepper = true,
+): Promise<TracedValues> {
   // A run must not start in the middle of an antithetic pair, so the run may start before the wanted paths.
   const extraPaths = wanted.first % job.noise.sampleSize;
   const aligned = { first: wanted.first - extraPaths, count: wanted.count + extraPaths };
+  const tuning = mayUseFastStepper ? context.tuning : { ...context.tuning, minStepsForFastStepper: Infinity };
   const schedule = bulk
-    ? sumSchedule(job, context.tuning, { ...bulk, keepsValues: true })
+    ? sumSchedule(job, tuning, { ...bulk, keepsValues: true })
     : valueSchedule(job, context.tuning, aligned.count);
   const values = new Float32Array(cellCount(job) * wanted.count);
   const valueBits = new Uint32Array(values.buffer);
@@ -168,8 +175,7 @@ async function pathValues(context: ChunkContext, job: Job, wanted: Range, bulk?:
     const tracer = new Tracer(chunk, bulk?.traced ?? []);
     const counters = await chunk.run();
     // Only the adaptive stepper clears a failed lane's values, so run the range again with that stepper alone.
-    // Declaring an ensemble of 0 paths does this, since the schedule then finds the fast stepper not worth compiling.
-    if (counters.failed && bulk && schedule.fastStepper) return pathValues(context, job, wanted, { ...bulk, paths: 0 });
+    if (counters.failed && bulk && schedule.fastStepper) return pathValues(context, job, wanted, bulk, false);
     traces = traces.concat(tracer.completeTraces(bulk?.inspected.length ?? 0));
     chunk.assertAllLanesEnded(counters);
     halvings += counters.finalCounts.halvings;

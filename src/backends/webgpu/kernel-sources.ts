@@ -169,10 +169,13 @@ export function adaptiveStepperWords(job: Job): number {
 export function fastStepperWords({ program, channels }: Job, shape: FastStepperShape): number {
   // The two further copies are `y` and `speculative_state`, for the lane that is being stepped.
   const stateCopies = (shape.holdsLanes ? shape.lanesPerInvocation : 0) + 2;
-  // Each root interval is allowed two copies of its increments and areas, and a vector of sums for each channel.
-  const wordsPerRoot = 4 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
+  // Each root interval has its increments and areas three times: in the block's arrays of normals, in `normals` and in
+  // `noise`. It may also have a vector of sums for each channel.
+  const wordsPerRoot = 6 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
+  // The two arrays of normals each have a spare vector, and up to four unrolled copies of `words` have two vectors each.
+  const fixedWords = 4 * (2 + 4 * 2);
   // Each copy of the state goes with one more word, the index of the root interval that the lane has reached.
-  return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot;
+  return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot + fixedWords;
 }
 
 /** The template constants that are the same for every job. */

@@ -1,7 +1,7 @@
 /**
  * Records the GPU commands that turn the values observed in a window (a stretch of the time grid) into statistics, and
  * adds their results to the sums of a chunk of paths. The device sums each group of 4,096 lanes (paths) in f32, and the
- * host adds the groups in f64. Histograms are counted on the device.
+ * host adds the groups in f64. `histograms.ts` handles the histograms.
  *
  * A reduction describes the sums of one statistic: for each operand, which is a list of channels (observables or their
  * sensitivities), it has rows of four terms. See `statistics/reduction.ts`.
@@ -11,6 +11,7 @@ import { SCRAMBLES } from '../../noise/sobol-points.js';
 import { perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics/reduction.js';
 import { GROUP, type Standardisation, type Sums } from '../../statistics/sums.js';
 import type { Chunk, FastStepperSums } from './chunk.js';
+import { recordHistograms } from './histograms.js';
 import { LANES_PER_PARTIAL_SUM } from './kernel-sources.js';
 import type { Window } from './schedule.js';
 import { asFloats } from './workspace.js';
@@ -115,21 +116,6 @@ function addGroupTotals(target: Float64Array, totals: Float32Array, groupCount: 
   }
 }
 
-/** Records the counting of a reduction's histograms, whose `binCount` counts are then written to `target`. */
-async function recordHistograms(
-  chunk: Chunk,
-  { outputs }: Window,
-  reduction: Reduction,
-  binCount: number,
-  target: Float64Array,
-): Promise<void> {
-  const { workspace, kernels } = chunk.context;
-  const bins = { buffer: 'bins', at: 0, words: binCount } as const;
-  workspace.clear(bins);
-  workspace.dispatch(await kernels.reduction(reduction), chunk.range.count, outputs * reduction.operands.length);
-  chunk.roundTrip.readBack([bins], (counts) => target.set(counts));
-}
-
 /**
  * Records the commands for all reductions at a window's outputs. The results go into `sums` when they are read back.
  */
@@ -138,6 +124,7 @@ export async function recordReductions(
   window: Window,
   reductions: readonly Reduction[],
   sums: Sums,
+  standardisation: Standardisation,
   fastStepperSums?: FastStepperSums,
 ): Promise<GroupTerms> {
   const { workspace } = chunk.context;
@@ -156,7 +143,7 @@ export async function recordReductions(
     workspace.setUniforms({ operandCount: operands.length, operandsAt });
     operandsAt += operands.length * operands[0].length;
     if (reduction.binned) {
-      await recordHistograms(chunk, window, reduction, termCount, target);
+      await recordHistograms(chunk, window, reduction, sums, standardisation);
       continue;
     }
 
