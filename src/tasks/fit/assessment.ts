@@ -13,7 +13,8 @@ import type { CheckedRow } from './data.js';
 import type { FitEnsembles } from './ensembles.js';
 import type { FreeParameter } from './free-parameters.js';
 import { norm, type Linearisation } from './linearisation.js';
-import type { Iterate, LevenbergSearch, SearchOutcome } from './search.js';
+import { rootMeanSquare, type Iterate, type LevenbergSearch, type SearchOutcome } from './search.js';
+import { serialCorrelation } from './serial-correlation.js';
 
 /**
  * The number of small, independent evaluations whose spread measures the sampling error. A standard deviation from n
@@ -27,6 +28,17 @@ const CHI_SQUARE_DEVIATIONS = 4;
  * fraction of its value. Both are heuristics. The second avoids warnings where the standard error is almost zero.
  */
 const BIAS_WARNING = { standardErrors: 3, fractionOfValue: 1e-4 };
+/**
+ * Residuals are tested for correlation only if they come from the data. They must exceed these multiples of the model's
+ * own errors (sampling and bias), of the data's stated errors, and of the spread of the data, which stands for the
+ * precision of the search. Smaller residuals are smooth even in a perfect fit. All three are heuristics.
+ */
+const TESTED_RESIDUALS = { modelErrors: 3, statedErrors: 1 / 4, dataSpread: 1e-4 };
+/**
+ * Correlated residuals get a warning if independent ones would look as correlated with less than this probability, and
+ * if the standard errors are too small by more than this factor.
+ */
+const CORRELATION_WARNING = { probability: 1e-3, errorFactor: 1.25 };
 
 /** The parts of a fit that the assessment needs. */
 interface FitContext {
@@ -66,6 +78,12 @@ export function residualStandardError(
   return Math.max(observed, rows[0].error ? 1 : 0);
 }
 
+/** Returns a seed for each replicate. They differ from each other and from the fit's own, and are never negative. */
+export function replicateSeeds(fitSeed: number): number[] {
+  const seeds = upTo(REPLICATES + 1).map((i) => Math.abs(fitSeed - REPLICATES) + i);
+  return seeds.filter((seed) => seed !== fitSeed).slice(0, REPLICATES);
+}
+
 /**
  * Returns the standard error of each parameter that is due to Monte Carlo sampling.
  *
@@ -81,10 +99,8 @@ async function samplingErrors(context: FitContext, optimum: Iterate, linearisati
   const [{ seed }] = optimum.evaluation.results;
   const parameterShifts: number[][] = [];
   const replicateNoises: number[] = [];
-  for (const i of upTo(REPLICATES)) {
-    // The seeds are consecutive and lie just below the fit's own, or start from `REPLICATES` − seed if that is
-    // positive.
-    const subsample = { paths: Math.min(GROUP, context.paths), seed: Math.abs(seed - REPLICATES) + i };
+  for (const replicateSeed of replicateSeeds(seed)) {
+    const subsample = { paths: Math.min(GROUP, context.paths), seed: replicateSeed };
     const { values, errors } = await ensembles.evaluate(optimum.point, subsample);
     const differences = values.map((value, row) => value - optimum.evaluation.values[row]);
     parameterShifts.push(linearisation.solve(search.weighted(differences), upTo(free.length)));
@@ -169,6 +185,36 @@ function goodnessOfFitWarnings({ search, rows, free }: FitContext, optimum: Iter
   ];
 }
 
+/**
+ * Warns if the residuals are correlated in time, as those of one observed path are. The standard errors assume that
+ * they are independent. With a correlation of r^k between rows that are k apart, the variance of a mean of many rows is
+ * (1 + r) / (1 − r) times that of independent ones.
+ */
+function correlationWarnings({ search, rows }: FitContext, optimum: Iterate, linearisation: Linearisation): string[] {
+  const { errors, biases } = optimum.evaluation;
+  const modelErrors = search.weighted(errors.map((error, row) => Math.hypot(error, biases[row] ?? 0)));
+  const dataSpread = standardDeviation(search.weighted(rows.map(({ value }) => value)));
+  const smallestTested = Math.max(
+    TESTED_RESIDUALS.modelErrors * rootMeanSquare(modelErrors),
+    rows[0].error ? TESTED_RESIDUALS.statedErrors : 0,
+    TESTED_RESIDUALS.dataSpread * dataSpread,
+  );
+  if (rootMeanSquare(optimum.residuals) <= smallestTested) return [];
+
+  const test = serialCorrelation(rows, optimum.residuals, linearisation.responses());
+  if (!test) return [];
+  const { statistic, expected, probability, correlation } = test;
+  const errorFactor = Math.sqrt((1 + correlation) / (1 - correlation));
+  if (!(probability < CORRELATION_WARNING.probability && errorFactor > CORRELATION_WARNING.errorFactor)) return [];
+  return [
+    `The residuals at neighbouring times are correlated: their Durbin-Watson statistic is ${statistic.toPrecision(2)}, ` +
+      `and independent ones would give about ${expected.toPrecision(2)}. The parameters' errors assume independent ` +
+      `rows, so they may be too small by a factor of ${Number(errorFactor.toPrecision(2))} or more. ` +
+      'If the data follow one path, fit several independent paths separately, and take the error from the scatter of ' +
+      'those fits. Otherwise the model may not describe the data.',
+  ];
+}
+
 /** Returns the entry of the fit's result for one parameter. An unlimited end of its range is left out. */
 function toFittedParameter({ value, error, start, low, high }: ParameterEstimate): FittedParameter {
   return { value, error, start, ...(low > -Infinity && { low }), ...(high < Infinity && { high }) };
@@ -203,6 +249,7 @@ export async function assessFit(
       ...confoundingWarnings(estimates),
       ...estimates.flatMap(parameterWarnings),
       ...goodnessOfFitWarnings(context, optimum, scatter),
+      ...(optimum.converged ? correlationWarnings(context, optimum, linearisation) : []),
     ],
   };
 }

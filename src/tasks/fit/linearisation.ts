@@ -120,6 +120,13 @@ export class Linearisation {
     });
   }
 
+  /** Returns an orthonormal basis of the changes that the parameters can make to the residuals. */
+  responses(): number[][] {
+    return this.decompose(upTo(this.columns.length))
+      .filter(({ singularValue }) => singularValue > MIN_SINGULAR_VALUE)
+      .map(({ response }) => response);
+  }
+
   /** Returns whether any residual depends on parameter `p`. */
   dependsOn(p: number): boolean {
     return this.columnNorms[p] > 0;
