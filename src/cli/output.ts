@@ -4,8 +4,10 @@
  */
 import { Option, type Command } from 'commander';
 import { extname } from 'node:path';
-import { checkWritable, writeAtomically } from '../hosts/node/files.js';
+import { checkWritable, writeAtomically, writeDestination } from '../hosts/node/files.js';
 import { formatResult } from '../hosts/node/headless.js';
+import { runUninterrupted } from '../hosts/node/interrupt.js';
+import { tryOrUndefined } from '../hosts/node/try-or-undefined.js';
 import { FORMATS, type Format } from '../report/format.js';
 import { warningsOf } from '../report/result-warnings.js';
 import type { Reportable } from '../run/fit-result.js';
@@ -63,6 +65,16 @@ export function checkDestination(out: string | undefined, protectedFiles: Protec
   assertSafeToOverwrite(out, protectedFiles);
 }
 
+/**
+ * Writes a file, and delays any signal until its temporary file has been renamed. A pipe or a device has no temporary
+ * file, and may block for ever, so there a signal takes effect at once.
+ */
+async function writeOutputFile(file: string, text: string): Promise<void> {
+  const write = (): void => writeAtomically(file, text);
+  if (tryOrUndefined(() => writeDestination(file).draft)) await runUninterrupted(write);
+  else write();
+}
+
 /** Prints each distinct warning to standard error. */
 export function printWarnings(warnings: readonly string[]): void {
   for (const warning of new Set(warnings)) console.error(`warning: ${sanitiseText(warning)}`);
@@ -84,7 +96,7 @@ export function prepareOutput(
     const text = await formatResult(result, format);
     try {
       if (out === undefined) process.stdout.write(text);
-      else writeAtomically(out, text);
+      else await writeOutputFile(out, text);
     } catch (error) {
       process.stdout.write(text);
       throw new InputError(`${(error as Error).message} The result went to standard output instead.`);

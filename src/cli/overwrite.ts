@@ -1,7 +1,8 @@
 /** Prevents `--out` from overwriting a file that the command reads, such as its model, or the checkpoint of any run. */
 import { closeSync, existsSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 import { lockPathOf } from '../hosts/node/checkpoint-lock.js';
-import { tryOrUndefined, wouldReplace } from '../hosts/node/files.js';
+import { wouldReplace } from '../hosts/node/files.js';
+import { tryOrUndefined } from '../hosts/node/try-or-undefined.js';
 import { InputError } from '../util/errors.js';
 import { sanitiseText } from '../util/text.js';
 

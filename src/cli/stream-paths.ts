@@ -2,6 +2,7 @@
  * The streaming output of `sdegpu paths`. It writes paths as CSV, Arrow or NumPy while they are being computed, so that
  * their number is not limited by memory.
  */
+import { rmSync } from 'node:fs';
 import { writeDestination } from '../hosts/node/files.js';
 import { printNotice, runUntilSignal } from '../hosts/node/interrupt.js';
 import { checkDiskSpace, writeStreamAtomically, type FileContents } from '../hosts/node/write-stream.js';
@@ -102,11 +103,11 @@ export async function writePaths(
     goesToTerminal ? write() : withProgress((onProgress) => write(signal, onProgress));
 
   // Signals are caught only if there is a temporary file to remove. A write to a full pipe would delay a caught signal.
-  const usesTemporaryFile = out !== undefined && writeDestination(out).draft !== undefined;
+  const draft = out === undefined ? undefined : writeDestination(out).draft;
   try {
-    await (usesTemporaryFile ? runUntilSignal(writeWithProgress) : writeWithProgress());
+    await (draft ? runUntilSignal(writeWithProgress, () => rmSync(draft, { force: true })) : writeWithProgress());
   } catch (error) {
-    if (lastBlock && !usesTemporaryFile)
+    if (lastBlock && !draft)
       printWarnings(['The output is incomplete, because an error occurred after some paths had been written.']);
     throw error;
   }

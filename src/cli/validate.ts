@@ -7,6 +7,7 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkWritable, fileError, writeAtomically } from '../hosts/node/files.js';
 import { headlessDocument } from '../hosts/node/headless.js';
+import { runUninterrupted } from '../hosts/node/interrupt.js';
 import { packageFile } from '../hosts/node/package-files.js';
 import type { Definition } from '../model/definition.js';
 import { readDefinition } from '../model/parse.js';
@@ -52,11 +53,12 @@ async function validateCommand({ out, ...options }: StudyOptions & { out: string
     load: loadBundledModel,
     log: console.error,
     withProgress,
-    save(findings) {
-      writeAtomically(jsonFile, `${formatJson(findings)}\n`);
-      writeAtomically(htmlFile, studyPage(document, findings));
-      writeAtomically(svgFile, studyFigure(document, findings));
-    },
+    save: (findings) =>
+      runUninterrupted(() => {
+        writeAtomically(jsonFile, `${formatJson(findings)}\n`);
+        writeAtomically(htmlFile, studyPage(document, findings));
+        writeAtomically(svgFile, studyFigure(document, findings));
+      }),
   };
   const study = await runStudy(host, settings);
   console.log(studyTable(study));

@@ -6,13 +6,14 @@
  * immediately if the holder was on the same machine and has exited, and otherwise once the heartbeat has stopped.
  */
 import { randomUUID } from 'node:crypto';
-import { readFileSync, readlinkSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
-import { hostname } from 'node:os';
+import { readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../run/settings.js';
 import { InputError, RunError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
-import { fileError, resolveLinks, tryOrUndefined } from './files.js';
+import { fileError, resolveLinks } from './files.js';
+import { hasProcessExited, machineId } from './processes.js';
+import { tryOrUndefined } from './try-or-undefined.js';
 
 /** The interval between heartbeats, and between a waiting run's checks for one. */
 const HEARTBEAT_MS = 500;
@@ -41,12 +42,6 @@ export function lockPathOf(checkpoint: string): string {
   return `${resolveLinks(checkpoint)}.lock`;
 }
 
-/** Identifies the scope in which a process ID is meaningful: the host name and, on Linux, the PID namespace. */
-function machineId(): string {
-  const pidNamespace = tryOrUndefined(() => readlinkSync('/proc/self/ns/pid')) ?? '';
-  return `${hostname()} ${pidNamespace}`.trim();
-}
-
 /** Returns the contents of a lock file, or undefined if it cannot be read. */
 function readHolder(lockPath: string): string | undefined {
   return tryOrUndefined(() => readFileSync(lockPath, 'utf8'));
@@ -60,17 +55,7 @@ function readHeartbeat(lockPath: string): number | undefined {
 /** Tests whether a lock's holder is known to have exited. That can be known only on the same machine. */
 function hasExited(holder: string): boolean {
   const [machine, pid] = holder.split('\n');
-  if (machine !== machineId()) return false;
-  // A killed process remains as a zombie, in state Z, until its parent collects it.
-  const status = tryOrUndefined(() => readFileSync(`/proc/${Number(pid)}/stat`, 'latin1')) ?? '';
-  if (/\) Z /.test(status)) return true;
-  try {
-    // Signal 0 sends nothing, and only tests whether the process exists.
-    process.kill(Number(pid), 0);
-    return false;
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'ESRCH';
-  }
+  return machine === machineId() && hasProcessExited(Number(pid));
 }
 
 /**

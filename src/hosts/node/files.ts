@@ -10,7 +10,9 @@ import { LIMITS } from '../../model/limits.js';
 import { readDefinition } from '../../model/parse.js';
 import { InputError } from '../../util/errors.js';
 import { closestSpelling, sanitiseText } from '../../util/text.js';
+import { draftPathOf, removeAbandonedDrafts } from './drafts.js';
 import { packageFile } from './package-files.js';
+import { tryOrUndefined } from './try-or-undefined.js';
 
 /** The longest chain of symbolic links that is followed. Linux has the same limit. */
 const MAX_SYMLINKS = 40;
@@ -18,8 +20,6 @@ const MAX_SYMLINKS = 40;
 const READ_BUFFER_BYTES = 2 ** 20;
 /** The pause before reading again from a non-blocking input that had no data. */
 const READ_RETRY_MS = 10;
-/** A draft's name includes this many characters of the target's, so that it stays within the limit of 255 bytes. */
-const DRAFT_NAME_LENGTH = 50;
 const STDIN = 0;
 
 /** Plain descriptions of the common error codes of the file system. */
@@ -34,15 +34,6 @@ const ERROR_DESCRIPTIONS: Record<string, string> = {
   EPIPE: 'its reader has closed it',
   EROFS: 'the file system is read-only',
 };
-
-/** Returns the result of a file operation, or undefined if it throws. */
-export function tryOrUndefined<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
-}
 
 /** Wraps an error of the file system in a message such as "Cannot read x: it is a folder", where `verb` is "read". */
 export function fileError(verb: string, path: string, error: unknown): InputError {
@@ -175,11 +166,13 @@ export function wouldReplace(output: string, other: string): boolean {
 export function writeDestination(path: string): { target: string; draft?: string } {
   if (fs.existsSync(path) && !fs.statSync(path).isFile()) return { target: path };
   const target = resolveLinks(path);
-  const draftName = `.${basename(target).slice(0, DRAFT_NAME_LENGTH)}.${process.pid}.tmp`;
-  return { target, draft: join(dirname(target), draftName) };
+  return { target, draft: draftPathOf(target) };
 }
 
-/** Throws if a file cannot be written. Commands call this before a run, so that its result is not lost at the end. */
+/**
+ * Throws if a file cannot be written. Commands call this before a run, so that its result is not lost at the end. It
+ * also frees the space that killed processes have left in the file's folder.
+ */
 export function checkWritable(path: string): void {
   if (!path) throw new InputError('Cannot write a file with an empty name.');
   try {
@@ -188,6 +181,7 @@ export function checkWritable(path: string): void {
       throw Object.assign(new Error(), { code: 'EISDIR' });
     if (fs.existsSync(target)) fs.accessSync(target, fs.constants.W_OK);
     if (!draft) return;
+    removeAbandonedDrafts(dirname(draft));
     fs.writeFileSync(draft, '');
     fs.rmSync(draft);
   } catch (error) {

@@ -5,7 +5,7 @@
  */
 import { accessSync, constants, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
-import { tryOrUndefined } from './files.js';
+import { tryOrUndefined } from './try-or-undefined.js';
 
 interface GpuVendor {
   readonly name: string;

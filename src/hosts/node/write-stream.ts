@@ -7,7 +7,8 @@ import { open, rename, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
-import { fileError, tryOrUndefined, writeDestination } from './files.js';
+import { fileError, writeDestination } from './files.js';
+import { tryOrUndefined } from './try-or-undefined.js';
 
 /** The contents of a file as a sequence of pieces, which are produced on demand. */
 export type FileContents = AsyncIterable<Uint8Array | string>;

@@ -59,7 +59,7 @@ export interface StudyHost {
   /**
    * Stores the findings. It is called before the timings, so that interrupting them loses no verdict, and at the end.
    */
-  save(study: Study): void;
+  save(study: Study): Promise<void>;
   /** Runs a long part of the study, and may show its progress. */
   withProgress<T>(work: (onProgress?: Settings['onProgress']) => Promise<T>): Promise<T>;
 }
@@ -126,9 +126,9 @@ export async function runStudy(host: StudyHost, { run, models }: StudySettings):
 
   const isSelected = (model: string): boolean => models.includes(model);
   const loadInstance = (model: string): Instance => instanceOf(host.load(model), {});
-  const saveFindings = (): Study => {
+  const saveFindings = async (): Promise<Study> => {
     const snapshot = { ...study, passed: hasPassed(study), seconds: elapsedSeconds() };
-    host.save(snapshot);
+    await host.save(snapshot);
     return snapshot;
   };
   /** Runs one part and logs the line that it returns. A `RunError` is recorded as a breakdown of the model. */
@@ -160,7 +160,7 @@ export async function runStudy(host: StudyHost, { run, models }: StudySettings):
       return pathLine(finding);
     });
   }
-  saveFindings();
+  await saveFindings();
 
   const sizes = timedSizes(run.paths, origin);
   for (const { model } of study.ensembles) {
