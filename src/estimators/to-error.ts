@@ -350,6 +350,27 @@ function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: 
   return biasWarning({ ...ensemble, job: refine(job, plan.levels ?? 0) }, new Map(untargeted), bias);
 }
 
+/**
+ * A payoff that no path has hit has a mean of 0, and any true mean above that is missed by 100%. For a relative target,
+ * this marks the errors of such means as unknown, and returns a warning for each observable that has one.
+ */
+function withdrawErrorsOfUnseenPayoffs({ job, plan: { options } }: Ensemble, estimates: Estimates): string[] {
+  if (!options.relative) return [];
+  const { definition } = job.instance;
+  return meanEstimates(estimates).flatMap(({ value, error, bias, biasError }, channel) => {
+    if (!payoffSingularity(definition, channel)) return [];
+    const unseen = upTo(value.length).filter((i) => isTargetedOutput(options, job, i) && !value[i] && !error[i]);
+    if (!unseen.length) return [];
+    for (const output of unseen) [error[output], bias[output], biasError[output]] = [NaN, null, null];
+    const { name } = definition.observables[channel];
+    return (
+      `--error ${formatErrorTarget(options)} was not met for ${name}: it is 0 on every path at ` +
+      `t = ${job.times[unseen[unseen.length - 1]]}, so the error of its mean is unknown. ` +
+      `Give --error as an absolute number, or do not observe ${name}.`
+    );
+  });
+}
+
 /** Runs until every targeted mean has the root-mean-square error that `--error` asks for. */
 export const toError: Estimator = {
   plan: planToError,
@@ -362,9 +383,11 @@ export const toError: Estimator = {
   conclude(ensemble, ledger, estimates) {
     const corrections = correctionsOf(ensemble, ledger);
     addCorrections(estimates, corrections, ensemble.plan.weight);
+    const unseenPayoffWarnings = withdrawErrorsOfUnseenPayoffs(ensemble, estimates);
     // An intermediate result, for showing progress, is not expected to meet the target yet.
     if (!ledger.bias || ledger.open.length) return { warnings: [], corrections };
     const warnings = [
+      ...unseenPayoffWarnings,
       ...missedTargetWarnings(ensemble, estimates),
       ...untargetedBiasWarnings(ensemble, estimates, ledger.bias),
     ];

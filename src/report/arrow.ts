@@ -16,7 +16,7 @@ import {
   type Data,
 } from 'apache-arrow';
 import type { PathBlock } from '../run/result.js';
-import { PATH_KEY_COLUMNS } from './csv.js';
+import { pathHeadings } from './csv.js';
 
 /** Collects the bytes that Arrow's writer produces, so that they can be passed on after each record batch. */
 class ByteCollector extends AsyncByteQueue {
@@ -26,19 +26,11 @@ class ByteCollector extends AsyncByteQueue {
   }
 }
 
-/**
- * Returns the column name for an observable. Readers find columns by name, so an observable that is called "index" or
- * "time" gets a prefix. The prefixed name is unique, because an observable's name cannot contain a dot.
- */
-function columnName(observable: string): string {
-  return PATH_KEY_COLUMNS.includes(observable) ? `observe.${observable}` : observable;
-}
-
 /** Returns the file's schema. Its metadata records the run that the paths belong to. */
 function schemaOf({ observables, values, run }: PathBlock): Schema {
-  const [indexName, timeName] = PATH_KEY_COLUMNS;
+  const [indexName, timeName, ...valueNames] = pathHeadings(observables);
   const valueType = values instanceof Float32Array ? new Float32() : new Float64();
-  const valueFields = observables.map((name) => new Field(columnName(name), valueType, true));
+  const valueFields = valueNames.map((name) => new Field(name, valueType, true));
   const metadata = new Map([['sdegpu', JSON.stringify(run)]]);
   return new Schema([new Field(indexName, new Int64()), new Field(timeName, new Float64()), ...valueFields], metadata);
 }
@@ -80,7 +72,7 @@ export async function* encodeArrow(blocks: AsyncIterable<PathBlock>): AsyncGener
   let schema: Schema | undefined;
   for await (const block of blocks) {
     schema ??= schemaOf(block);
-    const valueFields = schema.fields.slice(PATH_KEY_COLUMNS.length);
+    const valueFields = schema.fields.slice(-block.observables.length);
     const valueColumns = valueFields.map(({ type }, observable) => valueColumn(block, observable, type));
     const rows = makeData({
       type: new Struct(schema.fields),

@@ -3,16 +3,17 @@ import { sanitiseText } from '../util/text.js';
 
 /**
  * Returns the rows as indented lines, with two spaces between columns. Columns are right-aligned, except those for
- * which `isLeftAligned` is true. Control characters in the cells are replaced, so cells may hold a user's text.
+ * which `isLeftAligned` is true. Control characters in the cells are replaced, so cells may hold a user's text. A row
+ * may have fewer cells than the others.
  */
 export function alignColumns(
   rows: readonly (readonly string[])[],
   isLeftAligned: (column: number) => boolean = () => false,
 ): string {
   const safeRows = rows.map((row) => row.map(sanitiseText));
-  const widths = safeRows[0].map((_, column) =>
-    safeRows.reduce((widest, row) => Math.max(widest, row[column].length), 0),
-  );
+  const widths: number[] = [];
+  for (const row of safeRows)
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);
   const pad = (cell: string, column: number): string =>
     isLeftAligned(column) ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
   return safeRows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n');

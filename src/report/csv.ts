@@ -12,7 +12,25 @@ type Cell = string | number | null | undefined;
 const STATISTIC_COLUMNS = ['time', 'observable', 'statistic', 'of', 'value', 'error', 'bias', 'biasError', 'exact'];
 
 /** The columns that identify a row in a file of paths. The observables' columns follow them. */
-export const PATH_KEY_COLUMNS = ['index', 'time'];
+const PATH_KEY_COLUMNS = ['index', 'time'];
+
+/**
+ * Returns the headings of columns that are named after entries of a model's `section`. Readers find columns by their
+ * headings, so a name that one of the `fixedColumns` already has gets the section as a prefix, as in "observe.time".
+ * That heading is unique, because a name in a model cannot contain a dot.
+ */
+export function distinctHeadings(
+  names: readonly string[],
+  section: 'observe' | 'parameters',
+  fixedColumns: readonly string[],
+): string[] {
+  return names.map((name) => (fixedColumns.includes(name) ? `${section}.${name}` : name));
+}
+
+/** Returns the headings of all the columns in a file of paths. */
+export function pathHeadings(observables: readonly string[]): string[] {
+  return [...PATH_KEY_COLUMNS, ...distinctHeadings(observables, 'observe', PATH_KEY_COLUMNS)];
+}
 
 /**
  * The number of characters after which streamed CSV is passed on. A string this short is written before the garbage
@@ -62,12 +80,12 @@ export function sweepCsv(result: SweepResult): string {
     const sweptValues = swept.map((name) => point.parameters[name]);
     return statisticRows(point).map((row) => [...sweptValues, ...row]);
   });
-  return csvText([[...swept, ...STATISTIC_COLUMNS], ...rows]);
+  return csvText([[...distinctHeadings(swept, 'parameters', STATISTIC_COLUMNS), ...STATISTIC_COLUMNS], ...rows]);
 }
 
 /** Returns single paths as CSV. */
 export function pathsCsv({ trajectories, times }: PathsResult): string {
-  const header = [...PATH_KEY_COLUMNS, ...Object.keys(trajectories[0].observables)];
+  const header = pathHeadings(Object.keys(trajectories[0].observables));
   const rows = trajectories.flatMap(({ index, observables }) =>
     times.map((time, i) => [index, time, ...Object.values(observables).map((values) => values[i])]),
   );
@@ -79,7 +97,7 @@ export async function* encodeCsv(blocks: AsyncIterable<PathBlock>): AsyncGenerat
   let text: string | undefined;
   for await (const { first, count, times, observables, values } of blocks) {
     // The first block supplies the header.
-    text ??= `${csvText([[...PATH_KEY_COLUMNS, ...observables]])}\n`;
+    text ??= `${csvText([pathHeadings(observables)])}\n`;
     const timeCells = times.map((time) => `,${formatCell(time)}`);
     let offset = 0;
     for (let path = first; path < first + count; path++) {

@@ -5,9 +5,9 @@
 import type { FitResult, FittedRow } from '../run/fit-result.js';
 import { sanitiseText } from '../util/text.js';
 import { alignColumns } from './columns.js';
-import { csvText } from './csv.js';
+import { csvText, distinctHeadings } from './csv.js';
 import { formatCount, formatNumber, formatWithError } from './number-format.js';
-import { describeDevice } from './run-summary.js';
+import { describeDevice, formatCounted } from './run-summary.js';
 
 /** The terminal shows at most this many data rows, and picks those with the largest residuals. */
 const MAX_ROWS = 60;
@@ -27,9 +27,9 @@ export function rowParameterValue({ set }: FittedRow, name: string): number | un
 /** Returns two lines that say what was run and how well the result fits. */
 export function fitHeading(result: FitResult, title = result.model): string {
   const { fit, paths, seconds, seed } = result;
-  const size = `${formatCount(fit.rows.length)} data rows, with up to ${formatCount(paths)} paths`;
+  const size = `${formatCounted(fit.rows.length, 'data row')}, with up to ${formatCount(paths)} paths`;
   const outcome = fit.converged ? 'converged' : 'did not converge';
-  const work = `${fit.iterations} iterations and ${formatCount(fit.runs)} runs`;
+  const work = `${formatCounted(fit.iterations, 'iteration')} and ${formatCounted(fit.runs, 'run')}`;
   const unit = fit.rows[0].error ? " times the data's errors" : '';
   const lines = [
     `${title}: ${size} on ${describeDevice(result)} in ${formatNumber(seconds, 3)} s; seed ${seed}`,
@@ -98,8 +98,11 @@ export function fitTable(result: FitResult): string {
  */
 export function fitCsv({ fit: { parameters, rows } }: FitResult): string {
   const names = rowParameterNames(rows);
-  const dataColumns = ['time', 'observable', 'statistic', ...names, 'value', 'error'];
+  const keyColumns = ['time', 'observable', 'statistic'];
+  const valueColumns = ['value', 'error'];
   const resultColumns = ['fitted', 'fittedError', 'fittedBias', 'residual'] as const;
+  const fixedColumns = ['parameter', ...keyColumns, ...valueColumns, ...resultColumns];
+  const dataColumns = [...keyColumns, ...distinctHeadings(names, 'parameters', fixedColumns), ...valueColumns];
   const noData = dataColumns.map(() => '');
   const parameterRows = Object.entries(parameters).map(([name, { value, error }]) => [
     name,

@@ -11,7 +11,11 @@ import { PHASES, type Timings } from '../util/phase-timer.js';
 import { formatNames, sanitiseText } from '../util/text.js';
 import { formatCount, formatNumber } from './number-format.js';
 
-const MAX_LISTED_ABSORBED_STATES = 3;
+const MAX_LISTED_NAMES = 3;
+
+/** Formats a count with its noun, such as "1 path" or "4,096 paths". */
+export const formatCounted = (count: number, noun: string): string =>
+  `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 
 /**
  * Returns the device's name, followed by "(f64)" for the CPU, or by "(WebGPU, hardware)" or "(WebGPU, software)" for an
@@ -37,7 +41,7 @@ function describeAbsorption({ absorbed = [] }: ResultHeader): string | undefined
   const states = absorbed.map(
     ({ state, levels: bounds }) => `${state} at ${bounds.map((bound) => formatNumber(bound)).join(' and ')}`,
   );
-  return `absorbing bounds: ${formatNames(states, MAX_LISTED_ABSORBED_STATES)}; use "reflect" if paths should be reflected there`;
+  return `absorbing bounds: ${formatNames(states, MAX_LISTED_NAMES)}; use "reflect" if paths should be reflected there`;
 }
 
 /**
@@ -53,8 +57,8 @@ export function runHeading(
   const [header] = runs;
   const { model, noises, seed } = header;
 
-  let size = `${formatCount(header.paths)} paths`;
-  if ('sweep' in result) size = `${runs.length} runs of ${size}`;
+  let size = formatCounted(header.paths, 'path');
+  if ('sweep' in result) size = `${formatCounted(runs.length, 'run')} of ${size}`;
   else if ('trajectories' in result) size = `${formatSelectedCount(result.trajectories.length)} of ${size}`;
   const seconds = formatNumber(total(runs.map((run) => run.seconds)), 3);
   const noiseNames = noises.length ? `noises ${formatNameList(noises)}` : 'no Wiener noise';
@@ -79,12 +83,12 @@ function describeSteps({ fewest, most, rejected }: Result['steps']): string {
  */
 function describeCpuCheck({ paths, worst, skipped }: Result['check']): string {
   if (!paths) return skipped ? `no CPU check, since ${sanitiseText(skipped)}` : 'no CPU check';
-  return `CPU check passed on ${paths} paths (largest difference ${formatNumber(worst, 1)} of the spread)`;
+  return `CPU check passed on ${formatCounted(paths, 'path')} (largest difference ${formatNumber(worst, 1)} of the spread)`;
 }
 
 function describeTimings(timings: Timings): string {
   const phases = PHASES.map((phase) => `${phase} ${timings[phase]}`).join(', ');
-  const calls = `${formatCount(timings.submits)} submits, ${formatCount(timings.readBacks)} read-backs`;
+  const calls = `${formatCounted(timings.submits, 'submit')}, ${formatCounted(timings.readBacks, 'read-back')}`;
   return `seconds by phase: ${phases}; GPU calls: ${calls}`;
 }
 
@@ -105,25 +109,32 @@ export function describeWork({ steps, check, levels, timings }: Result): string 
 /**
  * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
  * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
- * means to which the target applies. Returns no lines for any other run.
+ * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
+ * may all have missed a rare payoff. Returns no lines for any other run.
  */
 export function describeErrorTarget({ options, strategy, observables, times }: Result): string[] {
   if (!options.error || !strategy) return [];
   // The target applies to the last output, or with --all-outputs to every output after the start.
   const targetedOutputs = upTo(times.length).slice(options.allOutputs ? 1 : -1);
-  const errors = Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError }]) =>
+  const errors = Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError, variance }]) =>
     targetedOutputs.map((i) => {
       const absoluteError = rootMeanSquareError(meanError[i], meanBias[i], meanBiasError[i]);
-      const scale = options.relative ? Math.abs(mean[i]) : 1;
+      const error = absoluteError / (options.relative ? Math.abs(mean[i]) : 1);
       // A mean of exactly zero without any error gives 0 / 0, which counts as no error.
-      return { name, error: absoluteError / scale || 0 };
+      return { name, error: error || 0, isMeasured: variance[i] > 0 || (absoluteError > 0 && mean[i] !== 0) };
     }),
   );
-  const worst = errors.reduce((a, b) => (b.error > a.error ? b : a));
-  const reached = options.relative ? `${formatNumber(100 * worst.error, 2)}%` : formatNumber(worst.error, 2);
-  const lines = [
-    `chose ${strategy}`,
-    `requested error ${formatErrorTarget(options)}; reached ${reached}, including bias, for the least accurate mean (${worst.name})`,
-  ];
-  return lines.map(sanitiseText);
+  const clauses = [`requested error ${formatErrorTarget(options)}`];
+  const measured = errors.filter(({ isMeasured }) => isMeasured);
+  if (measured.length) {
+    const worst = measured.reduce((a, b) => (b.error > a.error ? b : a));
+    const reached = options.relative ? `${formatNumber(100 * worst.error, 2)}%` : formatNumber(worst.error, 2);
+    clauses.push(`reached ${reached}, including bias, for the least accurate mean (${worst.name})`);
+  }
+  const unmeasured = new Set(errors.filter(({ isMeasured }) => !isMeasured).map(({ name }) => name));
+  if (unmeasured.size) {
+    const names = formatNames([...unmeasured], MAX_LISTED_NAMES);
+    clauses.push(`no error could be measured for ${names} where every path gave the same value`);
+  }
+  return [`chose ${strategy}`, clauses.join('; ')].map(sanitiseText);
 }
