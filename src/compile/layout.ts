@@ -22,6 +22,8 @@ import { Purpose, stream } from '../noise/counters.js';
 import * as g from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
+import { decideWithoutRounding } from '../system/rounding.js';
+import { asCount, isCount } from '../system/state-bounds.js';
 import { isDiscontinuous } from '../system/structure.js';
 import { clampToBounds, type Component, type PointEvaluator, type System } from '../system/system.js';
 import type { Signal } from './program.js';
@@ -85,9 +87,11 @@ export class Layout {
     const { states, functionals, events } = system.instance.definition;
     this.componentIndices = new Map(system.components.map(({ variable }, i) => [variable, i]));
     // An initial value is either an expression, which has an `op`, or a distribution to draw from.
-    const initialStates = states.map(({ initial }, i) =>
-      'op' in initial ? initial : drawVariate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE),
-    );
+    const initialStates = states.map((equation, i) => {
+      const { initial } = equation;
+      if (!('op' in initial)) return drawVariate(initial, stream(Purpose.initial, i), g.ZERO, g.ONE);
+      return isCount(equation) ? asCount(initial, system.sampler) : initial;
+    });
     system.components.forEach(({ logarithmic }, i) => {
       this.addSlot(logarithmic ? g.ZERO : (initialStates[i] ?? g.ZERO));
     });
@@ -164,6 +168,7 @@ export class Layout {
   /**
    * Returns a function that rewrites one of the model's expressions in terms of `slotValues` and `t`. It translates a
    * variable only when an expression uses it, because a large system makes an evaluator for each of its events.
+   * Tests of counts and clocks, such as `t - last >= 0.3`, allow for rounding.
    */
   private evaluator(
     slotValues: readonly Node[],
@@ -201,11 +206,16 @@ export class Layout {
       const component = this.componentIndices.get(variable);
       if (component !== undefined) defineComponent(variable, component);
     };
+    const defineIfTest = (node: Node): void => {
+      const decision = decideWithoutRounding(this.system, node, evaluate);
+      if (decision) define(node, decision);
+    };
     const evaluate: PointEvaluator = (expression) => {
       for (const node of topologicalOrder([expression], (part) => translations.has(part) || isTimeSwitch(part))) {
         if (translations.has(node)) continue;
         if (isTimeSwitch(node)) translations.set(node, switchValue(node));
         else if (node.op === 'variable') defineVariable(node);
+        else defineIfTest(node);
       }
       return g.replace(expression, translations);
     };

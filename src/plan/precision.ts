@@ -17,6 +17,7 @@ import { F32_SPACING, isOutsideF32, largest, standardDeviation, upTo } from '../
 import { perturbationPatterns } from './perturbations.js';
 import type { Presample, SampleSummary } from './presample.js';
 import { timeSpan } from './scales.js';
+import { timedTestLimitation } from './timed-tests.js';
 import { MIN_F32_TOL } from './tolerance.js';
 
 /** A change of less than this fraction of a value keeps only about half of its 24 bits when it is added in f32. */
@@ -175,6 +176,7 @@ export function findGpuLimitations(host: HostServices, job: Job, sample: Presamp
   const limitation =
     host.kernelLimitation(job) ??
     settingsLimitation(job) ??
+    timedTestLimitation(job.system) ??
     stateLimitation(job, sample, paths) ??
     observableLimitation(host, job, sample, paths);
   return limitation ? [limitation] : [];

@@ -2,15 +2,31 @@
  * Makes comparisons ignore rounding errors, so that they give the answer that exact arithmetic would. For example,
  * `t <= 0.3` should be true at the output time 3*0.1, although that product is 0.30000000000000004 in f64.
  */
+import { largest } from '../util/numbers.js';
 import { abs, add, apply, finite, le, lt, max, mul, not, rebuild, select, sub, ZERO } from './build.js';
 import { derivative } from './derivative.js';
-import { fold, type Node } from './node.js';
+import { fold, topologicalOrder, type Node } from './node.js';
 
 /**
  * Two values count as equal within this relative difference, which is 64 units in the last place of f64. That is more
  * than the rounding error of a formula, and less than a deliberate margin such as the one in 10 - 1e-12.
  */
-const RELATIVE_TOLERANCE = 2 ** -46;
+export const RELATIVE_TOLERANCE = 2 ** -46;
+
+/** Returns whether a number is whole apart from rounding, as 0.29*100 is. It was computed from numbers up to `scale`. */
+export const isNearlyWhole = (x: number, scale = Math.abs(x)): boolean =>
+  Math.abs(x - Math.round(x)) <= RELATIVE_TOLERANCE * scale;
+
+/**
+ * Corrects a formula of parameters whose value is whole apart from rounding. The result still follows the small changes
+ * of parameters from which sensitivities are computed.
+ */
+export function asWholeNumber(formula: Node, valueOf: (formula: Node) => number): Node {
+  const value = valueOf(formula);
+  const terms = topologicalOrder([formula], ({ op }) => op !== 'add' && op !== 'sub');
+  const scale = largest(terms.map((term) => Math.abs(valueOf(term))));
+  return isNearlyWhole(value, scale) ? add(formula, Math.round(value) - value) : formula;
+}
 
 /**
  * Rewrites each comparison, `sign`, `floor` and table search (`locate`) in `graph` that depends on `variable` or on

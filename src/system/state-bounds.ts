@@ -9,6 +9,7 @@
 import { state, type State } from '../model/definition.js';
 import { abs, add, mul, ONE, substitute, ZERO } from '../symbolic/build.js';
 import { contains, mayContain, topologicalOrder, type Node } from '../symbolic/node.js';
+import { asWholeNumber } from '../symbolic/rounding-tolerance.js';
 import { divideOut } from '../symbolic/simplify.js';
 import type { ModelSampler } from './sampler.js';
 
@@ -43,6 +44,13 @@ const VANISHING_NOISE_FRACTION = 1e-7;
 
 /** How far below zero, relative to the initial value, a noise coefficient is evaluated to see whether it is defined. */
 const BELOW_ZERO_FRACTION = 1e-6;
+
+/** Returns whether a state is a count, which means that it changes only at jumps and events. */
+export const isCount = ({ drift, diffusion }: State): boolean => drift === ZERO && !diffusion.size;
+
+/** Returns the formula for the initial value or a bound of a count, made whole if it is so apart from rounding. */
+export const asCount = (formula: Node, sampler: ModelSampler): Node =>
+  asWholeNumber(formula, (part) => sampler.constantValue(part));
 
 /** Builds the sum of the magnitudes of a state's noise coefficients. */
 const noiseMagnitude = ({ diffusion }: State): Node => add(...[...diffusion.values()].map(abs));
@@ -109,7 +117,7 @@ export function findBounds(equation: State, index: number, sampler: ModelSampler
     );
     if (!location) continue;
     bounds.push({
-      location,
+      location: isCount(equation) ? asCount(location, sampler) : location,
       inward: side === 0 ? 1 : -1,
       noiseVanishes: noiseVanishesAt(equation, index, sampler.constantValue(location), sampler),
       reflects: location === wall,

@@ -1,7 +1,7 @@
 /**
  * Fires a model's events at one instant: at the start of a path, within a step, or at the end of one. The events act in
- * the order of the file, and each sees the changes of those before it. The result is the path's slots after all of
- * them.
+ * the order of the file, and each sees the changes of those before it. A watched event that has been triggered fires
+ * even if an earlier one has made its condition false again. The result is the path's slots after all of them.
  *
  * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
  * index. An event is watched if its condition is tested continuously, and not only at dates. A watched event that
@@ -11,9 +11,11 @@
 import { FUNCTIONAL, functional, functionalKind, isWatched, state, type Event } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
+import { assignedValue } from '../../system/rounding.js';
 import { clampToBounds, clampToReflectingBounds, type PointEvaluator } from '../../system/system.js';
 import { domainFaults, type Faults } from '../faults.js';
 import { intersects, variablesIn, type WatchedThreshold } from './conditions.js';
+import type { Turn } from './passes.js';
 import { endlessFiringReason, type Triggers } from './triggers.js';
 
 /** The reasons for an event to fire at an instant, other than that its condition holds there. */
@@ -34,6 +36,10 @@ export class EventInstant {
   readonly beforeEvents: PointEvaluator;
   /** For each repeatable event and each of its subscriptions, whether it has fired at that threshold. */
   private readonly firedAtThreshold: (readonly Node[])[];
+  /** For each watched event, whether it has been triggered and will fire at its next turn. */
+  private readonly awaitsTurn: Node[];
+  /** Whether no event has stopped the path at this instant. */
+  private isRunning = g.ONE;
   private cachedPoint: PointEvaluator;
   /** The variables that have changed since `cachedPoint` was made. Remaking it for each event is slow in a network. */
   private staleVariables = new Set<Node>();
@@ -53,6 +59,7 @@ export class EventInstant {
   ) {
     this.slots = [...slots];
     this.fired = triggers.events.map(() => g.ZERO);
+    this.awaitsTurn = triggers.events.map(() => g.ZERO);
     this.firedAtThreshold = triggers.events.map(() => []);
     this.beforeEvents = pointOf(triggers.layout.clamped(slots));
     this.cachedPoint = this.beforeEvents;
@@ -70,44 +77,71 @@ export class EventInstant {
     return this.cachedPoint;
   }
 
-  /** Gives each event a chance to fire, and then a second chance to those that a later event may have triggered. */
+  /** Gives each event a turn, and further turns to those that a later event may have triggered. */
   fireAll(firingCauses: readonly FiringCause[]): void {
-    const { events, causes, needsSecondPass } = this.triggers;
-    let isRunning = g.ONE;
-    const attempt = (e: number, cause: FiringCause): void => {
-      const fires = this.fire(e, cause, isRunning);
-      if (events[e].stop) isRunning = g.and(isRunning, g.not(fires));
-    };
+    const { events, causes, passes, armedSlots } = this.triggers;
     this.updateExtremes();
-    for (const e of events.keys()) attempt(e, firingCauses[e]);
-    for (const e of events.keys()) {
-      if (needsSecondPass && causes[e].length) attempt(e, { isDue: g.ZERO });
-    }
+    passes.forEach((turns, pass) => {
+      // Nothing can change an event's condition before its turn unless one of its causes comes before it.
+      for (const { event: e } of turns.filter(({ event }) => causes[event].some((cause) => cause < event))) {
+        if (armedSlots[e]) this.updateArmedSlot(e, g.ZERO);
+        this.noteIfTriggered(e, g.ONE);
+      }
+      const triggeredBeforePass = [...this.awaitsTurn];
+      for (const turn of turns) {
+        this.takeTurn(turn, pass ? { isDue: g.ZERO } : firingCauses[turn.event], triggeredBeforePass[turn.event]);
+      }
+    });
     for (const e of events.keys()) {
       if (this.firedAtThreshold[e].length) this.settleOnThreshold(e);
     }
   }
 
-  /** Applies the effects of event `e` where it fires, and returns that condition. */
-  private fire(e: number, { isDue, thresholdsMet = [] }: FiringCause, isRunning: Node): Node {
+  /** Where `isObserved` and the condition of watched event `e` hold, makes the event fire at its next turn. */
+  private noteIfTriggered(e: number, isObserved: Node): void {
+    const { triggers, slots } = this;
+    const holds = triggers.firesAtPoint(e, slots, this.point(triggers.conditions.reads[e]));
+    this.awaitsTurn[e] = g.or(this.awaitsTurn[e], g.and(isObserved, holds));
+  }
+
+  /** Fires an event where it has been triggered, unless it must wait for an earlier one. */
+  private takeTurn({ event: e, yieldsTo }: Turn, cause: FiringCause, wasTriggeredBeforePass: Node): void {
+    const { triggers, awaitsTurn, isRunning } = this;
+    const event = triggers.events[e];
+    const { when = g.ONE } = event;
+    const { isDue } = cause;
+    const before = this.point(triggers.conditions.reads[e]);
+    const isTriggered = isWatched(event)
+      ? g.or(isDue, awaitsTurn[e], triggers.firesAtPoint(e, this.slots, before))
+      : g.and(isDue, before(when));
+    if (g.and(isRunning, isTriggered) === g.ZERO) return;
+    const readsCondition = g.and(this.isReal, isRunning, isWatched(event) ? g.not(isDue) : isDue);
+    this.faults.addAt(before, domainFaults(triggers.layout.system.instance.definition, [when]), readsCondition);
+
+    // The conditions that hold together with this one count even if this event undoes them. Events with dates alone
+    // respond to no condition, so a payment and a receipt on the same date are judged by their net effect.
+    if (event.when) {
+      const undone = event.stop ? [] : triggers.effects[e];
+      for (const other of new Set([...undone, ...yieldsTo])) this.noteIfTriggered(other, isTriggered);
+    }
+    const isEarlierWaiting = g.or(...yieldsTo.map((earlier) => awaitsTurn[earlier]));
+    const mustWait = g.and(isEarlierWaiting, g.not(g.or(isDue, wasTriggeredBeforePass)));
+    awaitsTurn[e] = g.and(isTriggered, mustWait);
+    const fires = g.and(isRunning, isTriggered, g.not(mustWait));
+    this.fire(e, fires, before, cause);
+    if (event.stop) this.isRunning = g.and(isRunning, g.not(fires));
+  }
+
+  /** Applies the effects of event `e` where it `fires`. `before` evaluates its assignments. */
+  private fire(e: number, fires: Node, before: PointEvaluator, { thresholdsMet = [] }: FiringCause): void {
     const { triggers, slots, faults, isReal } = this;
     const { layout, conditions } = triggers;
-    const { definition } = layout.system.instance;
     const event = triggers.events[e];
-    const { when = g.ONE, set } = event;
-    const before = this.point(conditions.reads[e]);
-    const isTriggered = isWatched(event)
-      ? g.or(isDue, triggers.firesAtPoint(e, slots, before))
-      : g.and(isDue, before(when));
-    const fires = g.and(isRunning, isTriggered);
-    if (fires === g.ZERO) return fires;
-
-    const readsCondition = isWatched(event) ? g.not(isDue) : isDue;
-    faults.addAt(before, domainFaults(definition, [when]), g.and(isReal, isRunning, readsCondition));
-    faults.addAt(before, domainFaults(definition, [...set.values()]), g.and(isReal, fires));
+    const { set } = event;
+    faults.addAt(before, domainFaults(layout.system.instance.definition, [...set.values()]), g.and(isReal, fires));
     const countSlot = layout.firingCounts[e].value;
     const isFirst = g.and(fires, g.eq(slots[countSlot], 0));
-    for (const [i, value] of set) this.assign(i, before(value), fires, event);
+    for (const [i, value] of set) this.assign(i, assignedValue(layout.system, i, value, before), fires, event);
     slots[countSlot] = g.add(slots[countSlot], fires);
     this.fired[e] = g.or(this.fired[e], fires);
     for (const variable of conditions.changes[e]) this.staleVariables.add(variable);
@@ -118,7 +152,6 @@ export class EventInstant {
       if (thresholdsMet.length) this.firedAtThreshold[e] = thresholdsMet.map((isMet) => g.and(fires, isMet));
       this.updateArmedSlot(e, fires);
     }
-    return fires;
   }
 
   /** Assigns a value to state `i`. A reflecting boundary clamps the value, and any other bound fails the path. */

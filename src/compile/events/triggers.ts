@@ -20,6 +20,7 @@ import {
   type Listener,
   type WatchedThreshold,
 } from './conditions.js';
+import { planPasses, type Turn } from './passes.js';
 
 /**
  * An armed slot is 0 while the event's condition has held ever since it fired, and 1 once the condition has been false.
@@ -49,6 +50,10 @@ export class Triggers {
   readonly subscriptions: readonly (readonly Subscription[])[];
   /** For each event, the other events that can change its condition. */
   readonly causes: readonly (readonly number[])[];
+  /** For each event, the other events whose conditions it can change. */
+  readonly effects: readonly (readonly number[])[];
+  /** The turns that the events get at one instant. */
+  readonly passes: readonly (readonly Turn[])[];
   /** Whether an event can trigger one that comes before it in the file, so that one pass in order is not enough. */
   readonly needsSecondPass: boolean;
 
@@ -69,7 +74,11 @@ export class Triggers {
         cause !== e && intersects(tested, changed) ? cause : [],
       );
     });
-    this.needsSecondPass = this.causes.some((causes, e) => causes.some((cause) => cause > e && !events[cause].stop));
+    const effects = events.map((): number[] => []);
+    this.causes.forEach((causes, e) => causes.forEach((cause) => effects[cause].push(e)));
+    this.effects = effects;
+    this.passes = planPasses(events, this.conditions, this.causes);
+    this.needsSecondPass = this.passes.length > 1;
   }
 
   /** Returns whether an event has stopped a path that has the given slots. */

@@ -84,8 +84,13 @@ class Events implements StepHooks {
   }
 
   withinStep(draft: StepDraft): void {
-    if (!this.triggers.events.some(isWatched)) return;
-    draft.continuous = new EventsWithinStep(this.triggers, this.timingSlots, draft).apply();
+    const { triggers } = this;
+    const watched = [...triggers.events.keys()].filter((e) => isWatched(triggers.events[e]));
+    if (!watched.length) return;
+    draft.continuous = {
+      ...new EventsWithinStep(triggers, this.timingSlots, draft).apply(),
+      triggeredEvents: (point) => watched.map((e) => triggers.firesAtPoint(e, draft.next, point)),
+    };
   }
 
   /** Fires the events whose date has come, and those whose condition holds at the end, for example after a jump. */

@@ -70,6 +70,8 @@ export interface ContinuousStep {
   readonly isBridgeInvalid?: (expression: Node) => Node;
   /** Returns whether an event may fire in this step if a jump takes the path to a given point. */
   readonly mayTriggerEvent?: (afterJump: PointEvaluator) => Node;
+  /** Returns, for each watched event, whether it is ready to fire and its condition holds at a given point. */
+  readonly triggeredEvents?: (point: PointEvaluator) => Node[];
 }
 
 /** A step to which jumps, events and records are being added. */

@@ -5,18 +5,21 @@
  * the path, the process and k, so a finer step does not redraw them.
  *
  * A step applies at most one jump of each process, and is halved if it holds more. A jump is placed at its own time
- * within the step where `jump-placement.ts` allows that. Otherwise the step is halved to find that time.
+ * within the step where `jump-placement.ts` allows that. Otherwise the step is halved to find that time. A
+ * step is also halved if it holds both a jump and an event that assigns to states, so that each sees all of the other's
+ * changes or none.
  *
  * A slot is a number that a path carries between steps, and is represented by a graph node whose `value` is the slot's
  * index. A component is a state, or an integral along the path, that the method integrates.
  */
-import { mark, state, type Definition, type JumpProcess } from '../../model/definition.js';
+import { mark, state, type JumpProcess } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
 import { contains, type Node } from '../../symbolic/node.js';
-import { divideOut } from '../../symbolic/simplify.js';
+import { divideOut, simplify } from '../../symbolic/simplify.js';
 import { exprel } from '../../symbolic/special.js';
 import { derivativeByCoordinate } from '../../system/calculus.js';
+import { assignedValue, mayRoundBelowZero, needsRounding, roundCount, toleranceFor } from '../../system/rounding.js';
 import { changesWithTime } from '../../system/structure.js';
 import {
   clampToBounds,
@@ -24,7 +27,10 @@ import {
   integralComponent,
   type Component,
   type PointEvaluator,
+  type System,
 } from '../../system/system.js';
+import { upTo } from '../../util/numbers.js';
+import { isRepeatable } from '../events/triggers.js';
 import { domainFaults, type Faults } from '../faults.js';
 import { InteriorPoint } from '../interior-point.js';
 import { jumpPlacementOf, type JumpPlacement } from '../jump-placement.js';
@@ -40,10 +46,25 @@ const MAX_RATE_ERROR_HALVINGS = 16;
 export const waitingTime = (process: number, count: Node, needed: Node): Node =>
   g.neg(g.log(drawUniform(stream(Purpose.waiting, process), count, needed)));
 
-/** Fails a path on which the rate of a jump process is undefined or negative at a point. */
-export function checkRate(faults: Faults, definition: Definition, process: JumpProcess, point: PointEvaluator): void {
-  faults.addAt(point, domainFaults(definition, [process.rate]));
-  faults.add(g.lt(point(process.rate), 0), `the rate of ${process.name} is negative`);
+/** Fails a path on which the rate of a jump process is undefined or negative at a point, where `needed` holds. */
+export function checkRate(
+  faults: Faults,
+  system: System,
+  { name, rate }: JumpProcess,
+  point: PointEvaluator,
+  needed = g.ONE,
+): void {
+  faults.addAt(point, domainFaults(system.instance.definition, [rate]), needed);
+  // A test that `point` evaluates allows for rounding, which costs time.
+  const isNegative = mayRoundBelowZero(system, rate) ? point(g.lt(rate, 0)) : g.lt(point(rate), 0);
+  faults.add(g.and(needed, isNegative), `the rate of ${name} is negative`);
+}
+
+/** Returns the value that a jump such as `dX = (a - X) dN` gives to state `i`, if that does not depend on the state. */
+function replacementValue(i: number, size: Node): Node | undefined {
+  if (!contains(size, state(i))) return undefined;
+  const value = simplify(g.add(state(i), size));
+  return contains(value, state(i)) ? undefined : value;
 }
 
 /** The slots of one jump process. */
@@ -114,17 +135,20 @@ export class Jumps implements StepHooks {
     const fraction = g.min(...fractions);
 
     // A step that cannot be halved any more may hold several jumps. If jumps change the rates, it takes only the first.
+    // If it holds an event that assigns to states, it leaves its jumps to the next step.
+    const isInterrupted = this.hasAssigningEvent(draft);
     const fired: Node[] = [];
     for (const p of clocks.keys()) {
-      if (this.jumpsChangeRates) fired.push(g.and(runsOut[p], g.le(fractions[p], fraction), g.not(g.or(...fired))));
-      else fired.push(runsOut[p]);
+      const isFirst = this.jumpsChangeRates ? g.and(g.le(fractions[p], fraction), g.not(g.or(...fired))) : g.ONE;
+      fired.push(g.and(runsOut[p], isFirst, g.not(isInterrupted)));
     }
     const nextWaits = clocks.map(({ remaining, count }, p) => {
       const wait = waitingTime(p, g.add(count, 1), fired[p]);
       next[count.value] = g.add(count, fired[p]);
       next[remaining.value] = g.select(fired[p], g.add(remainingAtEnd[p], wait), remainingAtEnd[p]);
-      // A clock that is still negative has another jump in this step.
+      // A clock that is still negative has a jump that this step has not applied.
       halve.push(g.lt(next[remaining.value], 0));
+      next[remaining.value] = g.select(isInterrupted, g.max(remainingAtEnd[p], 0), next[remaining.value]);
       return wait;
     });
 
@@ -165,18 +189,47 @@ export class Jumps implements StepHooks {
         slots[i] = g.add(slots[i], g.select(g.eq(factor, 0), 0, g.log(g.abs(factor))));
         slots[base.value] = g.mul(base, g.apply('sign', factor));
       } else {
-        const after = clampToReflectingBounds(component, g.add(clampToBounds(component, slots[i]), total));
+        const unbounded = this.valueAfterJumps(i, clampToBounds(component, slots[i]), total, fired, atJump);
+        const after = clampToReflectingBounds(component, unbounded);
         faults.add(g.apply('ne', clampToBounds(component, after), after), `a jump took ${name} past its bound`);
         slots[i] = g.select(g.eq(total, 0), slots[i], after);
       }
     });
   }
 
+  /** Returns `before + total` for state `i`, without the rounding errors that the sum would give a count or a timer. */
+  private valueAfterJumps(i: number, before: Node, total: Node, fired: readonly Node[], atJump: PointEvaluator): Node {
+    const { system } = this.layout;
+    const sizes = [...system.instance.definition.states[i].jumps];
+    const sum = g.add(before, total);
+    const isInexact = sizes.some(([, size]) => needsRounding(system, i, g.add(state(i), size)));
+    let after = isInexact ? roundCount(system, i, sum, toleranceFor(g.max(g.abs(before), g.abs(total)))) : sum;
+    // An idle timer often holds a placeholder such as 1e9, which would swallow the digits of its new value.
+    for (const [process, size] of sizes) {
+      const replacement = replacementValue(i, size);
+      if (!replacement) continue;
+      const others = sizes.flatMap(([other]) => (other === process ? [] : fired[other]));
+      const isAlone = g.and(fired[process], g.not(g.or(...others)));
+      after = g.select(isAlone, assignedValue(system, i, replacement, atJump), after);
+    }
+    return after;
+  }
+
+  /** Returns whether an event has assigned to states within the step, and the path goes on. */
+  private hasAssigningEvent({ next }: StepDraft): Node {
+    const { firingCounts, system } = this.layout;
+    const firings = system.instance.definition.events.map((event, e) =>
+      isRepeatable(event) ? g.lt(firingCounts[e], next[firingCounts[e].value]) : g.ZERO,
+    );
+    return g.or(...firings);
+  }
+
   /** Returns the integral of the rate of process `p` over the step, and checks the rate at both ends. */
   private integratedRate(draft: StepDraft, p: number, start: PointEvaluator, end: PointEvaluator): Node {
-    const { definition } = this.layout.system.instance;
-    const process = definition.jumps[p];
-    for (const point of [start, end]) checkRate(draft.faults, definition, process, point);
+    const { system } = this.layout;
+    const process = system.instance.definition.jumps[p];
+    checkRate(draft.faults, system, process, start);
+    checkRate(draft.faults, system, process, end, g.not(draft.continuous.stopped ?? 0));
     const integral = this.extraComponents.find(({ variable }) => variable === this.clocks[p].remaining);
     if (integral) return g.max(draft.outcome.changes[draft.step.system.components.indexOf(integral)], 0);
     // The trapezoidal rule is enough, since no fixed-step method integrates a state more accurately.
@@ -204,7 +257,10 @@ export class Jumps implements StepHooks {
     if (jumpsChangeRates) {
       const afterJump = this.pointAtEnd(draft);
       this.rerunClocks(draft, [afterJump], stepJumps);
+      const slotsAfterJump = [...draft.next];
       this.correctDrifts(draft.next, end, afterJump, stepJumps);
+      const components = upTo(this.layout.system.components.length);
+      this.keepTriggers(draft, components, slotsAfterJump, afterJump, g.or(...stepJumps.fired));
     }
     return isTimeIrrelevant ? g.ZERO : g.ONE;
   }
@@ -224,8 +280,29 @@ export class Jumps implements StepHooks {
       for (const s of layout.companionSlots(i)) next[s] = g.select(hasJumped, slotsAfterJump[s], next[s]);
     }
     const afterJump = interior.point(slotsAfterJump);
+    this.keepTriggers(draft, placement.affected, slotsAfterJump, afterJump, hasJumped);
     if (this.jumpsChangeRates) this.rerunClocks(draft, [afterJump, this.pointAtEnd(draft)], stepJumps);
     return g.or(placement.isTooFast(afterJump), draft.continuous.mayTriggerEvent?.(afterJump) ?? 0);
+  }
+
+  /**
+   * Events that a jump triggers fire at the end of its step, which has been halved to be short. If the rest of that step
+   * would undo a condition, the `components` keep their values from just after the jump.
+   */
+  private keepTriggers(
+    draft: StepDraft,
+    components: readonly number[],
+    slotsAfterJump: readonly Node[],
+    afterJump: PointEvaluator,
+    hasJumped: Node,
+  ): void {
+    const { next, continuous } = draft;
+    if (!continuous.triggeredEvents) return;
+    const atEnd = continuous.triggeredEvents(this.pointAtEnd(draft));
+    const lost = continuous.triggeredEvents(afterJump).map((isTriggered, e) => g.and(isTriggered, g.not(atEnd[e])));
+    const isAnyLost = g.and(hasJumped, g.or(...lost));
+    const clamped = this.layout.clamped(slotsAfterJump);
+    for (const i of components) next[i] = g.select(isAnyLost, clamped[i], next[i]);
   }
 
   private pointAtEnd({ next, timeAt }: StepDraft): PointEvaluator {

@@ -189,7 +189,7 @@ class Reactions implements StepHooks {
       const isConstant = !changesWithTime(process.rate);
       const samplePoints = isConstant ? points.slice(0, 1) : points;
       const samples = samplePoints.map((point) => g.mul(point(process.rate), remainingTime));
-      for (const point of samplePoints) checkRate(faults, definition, process, point);
+      for (const point of samplePoints) checkRate(faults, layout.system, process, point);
       return isConstant ? constantRate(samples[0]) : parabolicRate(samples);
     });
   }
