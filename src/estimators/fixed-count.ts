@@ -1,6 +1,6 @@
 /** The default estimator, which runs a given number of paths (`--paths`) at one resolution and estimates their bias. */
 import { chooseResolution, draftPlan, makePlan } from '../plan/plan.js';
-import { biasWarning, stepLimitWarning } from '../verify/warnings.js';
+import { biasWarning, stepLimitWarning, unresolvedWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
 
 /**
@@ -25,9 +25,13 @@ export const fixedCount: Estimator = {
     return [...biasBatches, ...pendingPathBatches(ledger)];
   },
 
-  conclude: (ensemble, { bias }, estimates) => ({
-    warnings: [...stepLimitWarning(ensemble, estimates, bias), ...(bias ? biasWarning(ensemble, estimates, bias) : [])],
-  }),
+  conclude(ensemble, { bias, sums }, estimates) {
+    const ofStepLimit = stepLimitWarning(ensemble, estimates, bias);
+    if (!bias) return { warnings: ofStepLimit };
+    const ofMeasuredBias = biasWarning(ensemble, estimates, bias);
+    const ofBias = ofMeasuredBias.length ? ofMeasuredBias : unresolvedWarning(ensemble, estimates, bias, sums);
+    return { warnings: [...ofStepLimit, ...ofBias] };
+  },
 };
 
 /** The same estimator without the bias estimate, for timings and for other uses that need only the paths. */

@@ -11,11 +11,14 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
+import { extendComparison, type PlanningBackend } from '../convergence/compare-levels.js';
+import { biasBound, type BiasEstimate } from '../convergence/fit.js';
+import { comparisonOf } from '../convergence/level-table.js';
+import { residualBias, richardsonWeight } from '../convergence/richardson.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
-import type { BiasEstimate } from '../plan/bias-extrapolation.js';
-import { extendComparison, type PlanningBackend } from '../plan/compare-levels.js';
 import { attemptCost } from '../plan/cost.js';
 import type { BiasTarget } from '../plan/pilot.js';
+import { resolvingSteps } from '../plan/resolving-step.js';
 import { timeSpan } from '../plan/scales.js';
 import { MAX_TOL, toleranceForStep } from '../plan/tolerance.js';
 import { withPlanningOutputs } from '../plan/variance-trial.js';
@@ -23,7 +26,6 @@ import type { Entry } from '../statistics/difference-terms.js';
 import { SIGNIFICANT_ERRORS, type Differences } from '../statistics/differences.js';
 import { emptySums, pathsIn } from '../statistics/sums.js';
 import { clamp, largest, upTo } from '../util/numbers.js';
-import { biasBound, residualBias } from '../verify/bias.js';
 import { correctionCost, levelJobs, pathCost, MIN_CORRECTION_PATHS } from './multilevel.js';
 
 /** The limit on the number of corrections. The finest level then has 4,096 times the steps of the coarsest. */
@@ -39,10 +41,6 @@ const MIN_RICHARDSON_STEPS = 8;
  * would give more than this multiple of the finest grid's steps. The factor is a heuristic.
  */
 const MAX_EXCESS_STEPS = 1.6;
-/** The weak orders that Richardson extrapolation can be used with. */
-const KNOWN_ORDERS = [0.5, 1, 2];
-/** The measured order must be this close to a known one. It is half of the smallest gap between them. */
-const ORDER_TOLERANCE = 0.25;
 /**
  * The trials for Richardson extrapolation may cost this fraction of the cheapest run found so far, or this many step
  * attempts if that is more. Both are heuristics.
@@ -154,21 +152,11 @@ export async function findMultilevelHierarchy(
   return best;
 }
 
-/**
- * Returns the Richardson weight 1 / (1 - 2^-p), which cancels the leading term of a bias of order p. The order is
- * log2 of the ratio of the trial's two differences, for the entry whose bias is largest relative to its target. Returns
- * undefined if the second difference is lost in noise, or if the order is not near a known one.
- */
-function richardsonWeight({ biasTarget }: HierarchyProblem, trial: Differences): number | undefined {
+/** Returns the entry whose first difference is largest relative to its bias target. */
+function mostBiasedEntry({ biasTarget }: HierarchyProblem, trial: Differences): Entry {
   const relativeBias = (entry: Entry): number =>
     Math.abs(trial.difference(entry)) / biasTarget.target(trial, entry) || 0;
-  const worst = trial.entries.reduce((a, b) => (relativeBias(b) > relativeBias(a) ? b : a));
-  const secondDifference = trial.difference(worst, 1);
-  const isSignificant = Math.abs(secondDifference) > SIGNIFICANT_ERRORS * trial.error(worst, 1, 0);
-  if (!isSignificant) return undefined;
-  const measuredOrder = Math.log2(trial.difference(worst) / secondDifference);
-  const order = KNOWN_ORDERS.find((known) => Math.abs(measuredOrder - known) <= ORDER_TOLERANCE);
-  return order === undefined ? undefined : 1 / (1 - 2 ** -order);
+  return trial.entries.reduce((a, b) => (relativeBias(b) > relativeBias(a) ? b : a));
 }
 
 interface RichardsonCandidate extends LevelHierarchy {
@@ -188,16 +176,19 @@ function richardsonCandidate(
   trial: Differences,
 ): RichardsonCandidate | undefined {
   const { biasTarget, finest } = problem;
-  const weight = richardsonWeight(problem, trial);
+  const comparisons = trial.entries.map((entry) => comparisonOf(trial, entry, trialJob.spec.step));
+  const weight = richardsonWeight(comparisons[mostBiasedEntry(problem, trial).index]);
   if (!weight) return undefined;
 
-  const residuals = trial.entries.map((entry) => residualBias(trial, entry, weight));
+  const residuals = comparisons.map((comparison) => residualBias(comparison, weight));
   const relativeResiduals = trial.entries.map(
     (entry) => biasBound(residuals[entry.index]) / biasTarget.target(trial, entry) || 0,
   );
   // The residual bias should be of order p + 1. To be safe, each halving is assumed to scale it by 2^-(p + 1/2).
   const decay = (1 - 1 / weight) / Math.SQRT2;
   const worstRelative = largest(relativeResiduals);
+  // A payoff that no path of the trial has hit has an unknown bias.
+  if (worstRelative === Infinity) return undefined;
   const halvings = Math.max(Math.ceil(Math.log(worstRelative) / -Math.log(decay)), 0);
   const base = varyJob(trialJob, {
     step: trialJob.spec.step / 2 ** halvings,
@@ -234,9 +225,10 @@ export async function findRichardsonHierarchy(
   costToBeat: number,
 ): Promise<LevelHierarchy | undefined> {
   const { backend, finest, biasTarget, signal } = problem;
+  const minSteps = Math.max(MIN_RICHARDSON_STEPS, resolvingSteps(backend, finest));
   const cheapestRun = Math.min(costToBeat, biasTarget.paths * pathCost(finest));
   let budget = Math.max(RICHARDSON_BUDGET.fraction * cheapestRun, RICHARDSON_BUDGET.minAttempts * attemptCost(finest));
-  for (let doublings = maxDoublings(finest, MIN_RICHARDSON_STEPS); doublings > 0 && budget > 0; doublings--) {
+  for (let doublings = maxDoublings(finest, minSteps); doublings > 0 && budget > 0; doublings--) {
     const trialJob = coarsen(backend, finest, doublings);
     const jobs = [0, 1, 2].map((halvings) => refine(withPlanningOutputs(trialJob, biasTarget.focus), halvings));
     const costPerPath = correctionCost(jobs);

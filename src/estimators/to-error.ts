@@ -9,8 +9,8 @@
  */
 import type { Batch } from '../backends/batch.js';
 import { longestRootInterval, plannedSteps, refine } from '../compile/job.js';
+import { biasBound, type BiasEstimate } from '../convergence/fit.js';
 import { SCRAMBLES } from '../noise/sobol-points.js';
-import type { BiasEstimate } from '../plan/bias-extrapolation.js';
 import type { Ensemble } from '../plan/plan.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { planningOutputs } from '../plan/variance-trial.js';
@@ -21,7 +21,7 @@ import { GROUP, combinedOrigin, pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { InputError } from '../util/errors.js';
 import { largest, roundUpToMultiple, total, upTo } from '../util/numbers.js';
-import { BIAS_COUPLINGS, biasBound, type Bias, type BiasRequest } from '../verify/bias.js';
+import { BIAS_COUPLINGS, type Bias, type BiasRequest } from '../verify/bias.js';
 import { readSums } from '../verify/read-sums.js';
 import { biasWarning } from '../verify/warnings.js';
 import {

@@ -7,7 +7,7 @@ import type { Backend } from '../backends/backend.js';
 import { limitationReason, type GpuLimitation } from '../backends/gpu-limitation.js';
 import { plannedSteps, varyJob, type Job } from '../compile/job.js';
 import { total } from '../util/numbers.js';
-import type { PlanningBackend } from './compare-levels.js';
+import type { PlanningBackend } from '../convergence/compare-levels.js';
 import { attemptCost } from './cost.js';
 import type { PlanRequest } from './plan.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';

@@ -1,9 +1,11 @@
 /**
  * The pilot run, which chooses the step and the tolerance so that the discretisation bias meets a target.
  *
- * It starts with steps far longer than the run will take, where paths are cheap and the bias is large enough to
- * measure. At each step it compares the same paths at that step and at half of it. It refines the step for as long as
- * the difference stands out from the noise, and then extrapolates to the step that meets the target.
+ * It starts with the longest steps that resolve the model, where paths are cheap and the bias is large enough to
+ * measure. At each step it compares the same paths at that step and at half of it, which adds a row to a table of
+ * levels. It refines the step for as long as the difference stands out from the noise or has not begun to fall, and
+ * then extrapolates to the step that meets the target. Last, it checks that step against a far finer run, and starts
+ * again from a shorter step if the two disagree.
  *
  * Its budget is counted in step attempts (tries at a step, whether accepted or rejected) and not in seconds, so on the
  * CPU it makes the same choice on every machine. Its factors and margins are heuristics, which trade the cost of the
@@ -16,6 +18,16 @@
 import type { HostServices } from '../backends/backend.js';
 import { hasSlowlyConvergingExtremes } from '../compile/crossings/extremes.js';
 import { longestRootInterval, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
+import { extendComparison, type PlanningBackend } from '../convergence/compare-levels.js';
+import {
+  contradictedEntries,
+  finerRunLevels,
+  firstPathsToCheck,
+  furtherPathsToCheck,
+} from '../convergence/finer-run.js';
+import { biasAt, cautiousOrder, type BiasEstimate } from '../convergence/fit.js';
+import { comparisonOf, type LevelTable } from '../convergence/level-table.js';
+import { negligibleBias } from '../convergence/negligible-bias.js';
 import { methodNamed, weakOrder } from '../methods/methods.js';
 import { relativeStepCost } from '../model/size.js';
 import type { Entry } from '../statistics/difference-terms.js';
@@ -25,19 +37,16 @@ import { pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { hasSlowWeakConvergence, reachesBound } from '../system/structure.js';
 import { clamp, largest } from '../util/numbers.js';
+import { TREE_STEP_COST } from './cost.js';
+import { isExact } from './exactness.js';
+import { resolvingSteps, stepForLinearAccuracy } from './resolving-step.js';
+import { timeSpan } from './scales.js';
 import {
-  extrapolateBias,
   requiredStep,
-  type BiasEstimate,
   type ConvergenceAssumptions,
   type Measurement,
   type StepRequirement,
-} from './bias-extrapolation.js';
-import { extendComparison, type PlanningBackend } from './compare-levels.js';
-import { TREE_STEP_COST } from './cost.js';
-import { isExact } from './exactness.js';
-import { stepsToResolvePulses } from './pulses.js';
-import { timeSpan } from './scales.js';
+} from './step-requirement.js';
 import { MAX_TOL, MIN_F32_TOL, toleranceForStep } from './tolerance.js';
 import { planningOutputs, withPlanningOutputs, type MeanForecast, type OutputFocus } from './variance-trial.js';
 
@@ -50,7 +59,7 @@ const MIN_STEPS = 8;
 const STEP_LIMIT = { perPath: 2 ** 15, perKnot: 16 };
 /**
  * As a precaution against a bias that noise may hide, but that was never significant, a path takes up to this many
- * steps.
+ * steps, or as many as the linearised model needs if that is more.
  */
 const PRECAUTIONARY_STEPS = 256;
 /**
@@ -64,6 +73,10 @@ const MAX_REJECTED_FRACTION = 0.04;
 const CLOSE_ENOUGH = 0.8;
 /** Each measured step is at least this many times shorter than the one before. */
 const MIN_REFINEMENT = 1.2;
+/** The pilot may overshoot its target a little, so only this multiple of the target contradicts its choice. */
+const TOLERABLE_EXCESS = 2;
+/** After a contradiction the step is divided by this. The next check then still overlaps the levels of the last. */
+const RESTART_REFINEMENT = 4;
 /** A tenfold tighter tolerance is kept only if it lengthens the required step by this factor. */
 const MIN_TIGHTENING_GAIN = 1.5;
 
@@ -126,6 +139,8 @@ export interface Resolution {
   readonly tol: number;
   /** Whether the pilot reached the step limit before it could show that the target is met. */
   readonly hitStepLimit: boolean;
+  /** Whether a far finer run has confirmed this resolution. */
+  readonly isConfirmed?: boolean;
   /** The bias of each entry at this step, extrapolated from the pilot's longer steps. */
   readonly biases?: readonly BiasEstimate[];
   /** The bias that was allowed in each entry. */
@@ -153,7 +168,7 @@ export function halfStandardErrorTarget(
     const gain = gainOfMean ** (statistic === 'mean' ? 1 : 0.5);
     // Rounding limits the accuracy of a sensitivity, so a larger bias is negligible there.
     const isObservable = channel < differences.jobs[0].instance.definition.observables.length;
-    const negligible = (isObservable ? 1 : 10) * differences.negligibleBias(entry);
+    const negligible = (isObservable ? 1 : 10) * negligibleBias(differences, entry, paths);
     return Math.max((0.5 * differences.spread(entry)) / Math.sqrt(paths * gain), negligible);
   }
   return { paths, statistics, target };
@@ -207,12 +222,12 @@ class Pilot {
   private readonly assumptions: ConvergenceAssumptions;
   /** The factor by which fixed budgets shrink for a large model. */
   private readonly stepCost: number;
-  /** The number of steps that resolves all pulses and oscillations in the coefficients. */
+  /** The number of steps that resolves all pulses and oscillations of the model. */
   private readonly resolvingSteps: number;
   /** The largest number of steps to take against a bias that was never significant. */
   private readonly precautionarySteps: number;
   /** For each entry, the measurements so far, from coarse to fine. */
-  private histories: Measurement[][] = [];
+  private tables: LevelTable<Measurement>[] = [];
 
   constructor(
     private readonly backend: PlanningBackend,
@@ -226,27 +241,55 @@ class Pilot {
     this.span = timeSpan(fullJob);
     this.stepCost = relativeStepCost(instance.definition);
     this.job = withPlanningOutputs(fullJob, goal.focus);
-    this.resolvingSteps = stepsToResolvePulses(backend, this.job);
+    this.resolvingSteps = resolvingSteps(backend, this.job);
     const adaptsToPulses = program.adaptive && !program.nearBound;
     this.precautionarySteps = Math.max(
       PRECAUTIONARY_STEPS,
       adaptsToPulses ? 0 : PULSE_PRECAUTION_FACTOR * this.resolvingSteps,
+      this.span / stepForLinearAccuracy(backend, this.job, goal.paths),
     );
     this.maxStepByOutput = planningOutputs(fullJob, goal.focus).map((output) => longestSteps[output]);
     this.maxStep = longestSteps[times.length - 1];
     this.minStep = this.span / Math.max(STEP_LIMIT.perPath, STEP_LIMIT.perKnot * coarsest.grid.roots);
     this.assumptions = {
-      minOrder: hasSlowWeakConvergence(system) || hasSlowlyConvergingExtremes(system) ? 0.5 : 1,
+      mayBeSlow: hasSlowWeakConvergence(system) || hasSlowlyConvergingExtremes(system),
       // A guaranteed error is a root-mean-square error that already includes the uncertainty of the bias.
       safetyMargin: goal.guaranteeBudget ? 1 : 2,
     };
   }
 
-  /** Measures shorter and shorter steps, until one meets the target or the next measurement would be over budget. */
+  /** Searches for a resolution that meets the target, until a far finer run confirms one or the step limit is reached. */
   async run(): Promise<Resolution> {
+    if (isExact(this.job)) return { step: this.snapToGrid(this.maxStep), tol: MAX_TOL, hitStepLimit: false };
+    let resolution = await this.search(this.firstStep());
+    while (!resolution.hitStepLimit) {
+      if (await this.agreesWithFinerRun(resolution)) return { ...resolution, isConfirmed: true };
+      // The measurements so far have led to a wrong conclusion, so none of them is kept.
+      this.tables = [];
+      resolution = await this.search(this.snapToGrid(resolution.step / RESTART_REFINEMENT));
+    }
+    return resolution;
+  }
+
+  private async agreesWithFinerRun({ step, tol, targets = [] }: Resolution): Promise<boolean> {
+    const { backend, goal, signal } = this;
+    const jobs = finerRunLevels(varyJob(this.job, { step, tol }));
+    let coupled = await extendComparison(backend, jobs, goal.statistics, firstPathsToCheck(jobs, goal.paths), {
+      signal,
+    });
+    // An observable that is the same on all paths at the chosen step has a tiny target, unlike in the finer run.
+    const tolerable = (entry: Entry): number =>
+      TOLERABLE_EXCESS * Math.max(targets[entry.index] ?? 0, goal.target(coupled, entry));
+    const extraPaths = furtherPathsToCheck(coupled, goal.paths, tolerable);
+    if (extraPaths)
+      coupled = await extendComparison(backend, jobs, goal.statistics, extraPaths, { sums: coupled.sums, signal });
+    return !contradictedEntries(coupled, tolerable).length;
+  }
+
+  /** Measures shorter and shorter steps, until one meets the target or the next measurement would be over budget. */
+  private async search(firstStep: number): Promise<Resolution> {
     const { maxStep } = this;
-    if (isExact(this.job)) return { step: this.snapToGrid(maxStep), tol: MAX_TOL, hitStepLimit: false };
-    let step = this.firstStep();
+    let step = firstStep;
     while (true) {
       const required = await this.measure(step);
       const isShortEnough = required.step >= CLOSE_ENOUGH * step || this.isAtStepLimit(step);
@@ -275,11 +318,12 @@ class Pilot {
   private finish(step: number, required: StepRequirement): Promise<Resolution> {
     const { tol } = toleranceForStep(this.backend, varyJob(this.job, { step }));
     const quantities = this.goal.statistics.quantities.length;
-    const biases = this.histories.map((history, entry) => {
+    const biases = this.tables.map((table, entry) => {
       const output = Math.floor(entry / quantities);
-      return extrapolateBias(history, Math.min(step, this.maxStepByOutput[output]), this.assumptions);
+      const order = cautiousOrder(table, this.assumptions.mayBeSlow);
+      return biasAt(table, order, Math.min(step, this.maxStepByOutput[output]));
     });
-    const targets = this.histories.map((history) => history[history.length - 1].target);
+    const targets = this.tables.map((table) => table[table.length - 1].target);
     // At the step limit, the budget allows too few paths to show that a bias is small.
     const hitStepLimit = required.step < 0.5 * step || this.isAtStepLimit(step);
     return this.tightenTolerance({ step, tol, hitStepLimit, biases, targets }, required);
@@ -340,14 +384,14 @@ class Pilot {
 
   /**
    * Compares `step` with half of it, on more and more paths, until further paths would change nothing or cost too much.
-   * Adds the result to the histories, and returns the step that they now require.
+   * Adds the result to the tables, and returns the step that they now require.
    */
   private async measure(step: number, givenTol?: number): Promise<StepRequirement> {
     const { backend, goal, signal } = this;
     const atStep = varyJob(this.job, { step });
     const { tol, attemptsPerPath } = toleranceForStep(backend, atStep);
     const job = varyJob(atStep, { tol: givenTol ?? tol });
-    const isFirstMeasurement = !this.histories.length;
+    const isFirstMeasurement = !this.tables.length;
     const magnifiesBias =
       isFirstMeasurement && step >= MAGNIFYING_STEP_RATIO * this.maxStep && convergesAtSecondOrder(job);
     const affordablePaths = FIRST_BATCH_ATTEMPTS / this.stepCost / (ATTEMPTS_PER_COARSE_ATTEMPT * attemptsPerPath);
@@ -357,22 +401,22 @@ class Pilot {
       if (failsBecauseOfStep(backend, differences))
         return { step: step / 2, isBiasSignificant: true, zScore: Infinity };
       if (differences.samples < MIN_SAMPLES) return NO_REQUIREMENT;
-      const histories = this.historiesWith(differences);
+      const tables = this.tablesWith(differences);
       const precautionarySteps = goal.guaranteeBudget ? Infinity : this.precautionarySteps;
-      const required = this.strictestRequirement(differences, histories, precautionarySteps);
+      const required = this.strictestRequirement(differences, tables, precautionarySteps);
 
       // While paths are cheap, keep looking for any bias that noise could hide, without the limit on precautionary
       // steps.
       const arePathsCheap =
         isFirstMeasurement || (!required.isBiasSignificant && job.grid.roots <= 2 * PRECAUTIONARY_STEPS);
-      const pessimistic = arePathsCheap ? this.strictestRequirement(differences, histories, Infinity) : required;
+      const pessimistic = arePathsCheap ? this.strictestRequirement(differences, tables, Infinity) : required;
       const isSettled = pessimistic.step >= Math.min(step, this.maxStep) || required.zScore > CLEAR_Z_SCORE;
 
       // A modest budget reveals any magnified bias that matters, and a tighter bound could not lengthen the run's step.
       const maxBudget = magnifiesBias && required.step >= this.maxStep ? BUDGET.modest : Infinity;
       const affordableGrowth = Math.min(this.budget(required), maxBudget) / costOf(differences);
       if (isSettled || affordableGrowth < BATCH_GROWTH.min) {
-        this.histories = histories;
+        this.tables = tables;
         return required;
       }
       const { jobs, sums } = differences;
@@ -406,17 +450,12 @@ class Pilot {
     return errorAtUnitCost(byGrid) < errorAtUnitCost(byTree) ? byGrid : byTree;
   }
 
-  /** Returns a copy of the histories, with the given comparison as the latest measurement of each entry. */
-  private historiesWith(differences: Differences): Measurement[][] {
+  /** Returns a copy of the tables, with the given comparison as the latest measurement of each entry. */
+  private tablesWith(differences: Differences): LevelTable<Measurement>[] {
     const longestSteps = longestStepsByOutput(differences.jobs[0]);
     return differences.entries.map((entry, i) => [
-      ...(this.histories[i] ?? []),
-      {
-        step: longestSteps[entry.output],
-        difference: differences.difference(entry),
-        error: differences.isPayoffUnseen(entry) ? Infinity : differences.error(entry),
-        target: this.goal.target(differences, entry),
-      },
+      ...(this.tables[i] ?? []),
+      { ...comparisonOf(differences, entry, longestSteps[entry.output]), target: this.goal.target(differences, entry) },
     ]);
   }
 
@@ -426,11 +465,11 @@ class Pilot {
    */
   private strictestRequirement(
     { entries }: Differences,
-    histories: readonly Measurement[][],
+    tables: readonly LevelTable<Measurement>[],
     precautionarySteps: number,
   ): StepRequirement {
-    const requirementOf = (history: readonly Measurement[], i: number): StepRequirement => {
-      const informative = history.filter(({ error }) => error !== Infinity);
+    const requirementOf = (table: LevelTable<Measurement>, i: number): StepRequirement => {
+      const informative = table.filter(({ differences: [{ error }] }) => error !== Infinity);
       if (!informative.length) {
         // A payoff that no pilot path has hit by the end may still be hit in the run. The rarer it is, the larger its
         // bias.
@@ -441,7 +480,7 @@ class Pilot {
       if (required.isBiasSignificant) return required;
       return { ...required, step: Math.max(required.step, this.span / precautionarySteps) };
     };
-    return histories
+    return tables
       .map(requirementOf)
       .filter(({ step }, i) => step < this.maxStepByOutput[entries[i].output])
       .reduce((strictest, required) => (required.step < strictest.step ? required : strictest), NO_REQUIREMENT);

@@ -13,19 +13,20 @@ import type { Backend, HostServices } from '../backends/backend.js';
 import { storeGpuLimitations, type GpuLimitation, type StoredGpuLimitations } from '../backends/gpu-limitation.js';
 import type { Precompiler } from '../backends/lifecycle.js';
 import { makeJob, varyJob, type Failure, type Job, type JobSpec } from '../compile/job.js';
+import type { BiasEstimate } from '../convergence/fit.js';
 import type { Instance, Overrides } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
 import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
 import type { Quantity } from '../statistics/statistic.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
 import { missedTouchWarnings } from '../system/absorption.js';
-import type { BiasEstimate } from './bias-extrapolation.js';
 import { chooseBumps } from './bump-sizes.js';
 import { fastVariableWarnings } from './fast-variables.js';
 import { chooseCheapestMethod, shortlistMethods, type Decision } from './method-choice.js';
 import { halfStandardErrorTarget, runPilot, type BiasTarget } from './pilot.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
+import { repeatedFiringWarnings } from './repeated-firings.js';
 import { BASE_SPEC, findScales, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
 import { runVarianceTrial } from './variance-trial.js';
@@ -86,6 +87,8 @@ export interface Plan {
   readonly expectedBiases?: readonly BiasEstimate[];
   /** Whether the pilot reached its step limit before it met its bias target. */
   readonly hitCeiling?: boolean;
+  /** Whether a far finer run has confirmed the pilot's resolution. If not, the bias estimate makes that check. */
+  readonly isConfirmed?: boolean;
   /** Each observable and sensitivity is summed as (value - shift) / unit. This holds the shifts and the units. */
   readonly standardisation: Standardisation;
   /**
@@ -174,6 +177,7 @@ function planWarnings(host: HostServices, job: Job, statistics: Statistics, requ
   const warnings = [
     ...job.instance.definition.warnings,
     ...missedTouchWarnings(job.system),
+    ...repeatedFiringWarnings(host, job),
     ...fastVariableWarnings(host, job, request.paths, statistics).map(({ warning }) => warning),
   ];
   if (request.tol && !request.step && !job.program.adaptive) {
@@ -197,6 +201,7 @@ export function makePlan(host: HostServices, draft: Draft, decision: Decision, r
     options: request.options,
     methodReason: decision.replacement?.reason ?? draft.methodReason,
     ...(decision.hitStepLimit && { hitCeiling: true }),
+    ...(decision.isConfirmed && { isConfirmed: true }),
     standardisation,
     halvedShare,
     spreads: slots.map((atOutput) => atOutput.map(({ spread }) => spread)),

@@ -131,13 +131,16 @@ export function resolvingSteps(host: HostServices, job: Job): number {
  * ε = 1 / √(2 × paths). An event that needs some n memories to occur, such as an escape, has a rate of about
  * exp(−c / variance) = 1 / n in each, so it magnifies ε by ln n.
  */
-export function stepForNoisyModes(host: HostServices, job: Job, paths: number): number {
+export function stepForLinearAccuracy(host: HostServices, job: Job, paths: number): number {
   const method = methodNamed(job.spec.method);
   // These methods give a decaying mode its exact stationary variance at any step.
   const isExactForDecay = !!method.fastVariables || method === qe || method === qej;
   const isAccurate = ({ variance, memories }: ModeErrors): boolean =>
     variance * (1 + Math.log(memories)) <= 1 / Math.sqrt(2 * paths);
+  // The tolerance of an adaptive method takes care of a transient without noise, for as long as that lasts.
+  const needsLimit = (mode: Mode): boolean =>
+    mode.isNoisy ? isOscillatory(mode) || !isExactForDecay : !method.adaptive;
   return stepForTypicalState(typicalModes(host, job), (mode) =>
-    mode.isNoisy && (isOscillatory(mode) || !isExactForDecay) ? stepForMode(job, mode, isAccurate) : Infinity,
+    needsLimit(mode) ? stepForMode(job, mode, isAccurate) : Infinity,
   );
 }

@@ -43,12 +43,16 @@ export function formatWithError(value: number, error: number): [value: string, e
 }
 
 /**
- * Formats an estimate of the discretisation bias, given the standard error of that estimate. A bias that is clearly
- * nonzero is shown with its sign, as in "+0.03". Any other is shown as a bound on its magnitude, as in "<0.005".
+ * Formats an estimate of the discretisation bias, given the standard error of that estimate and that of the statistic
+ * itself. A bias that is clearly nonzero is shown with its sign, as in "+0.03". An estimate that is uncertain but would
+ * matter is shown with its error, as in "+0.03±0.02". Any other is shown as a bound on its magnitude, as in "<0.005".
  */
-export function formatBias(bias: number | null, error: number | null): string {
+export function formatBias(bias: number | null, error: number | null, standardError = 0): string {
   if (bias === null || error === null) return '-';
-  if (Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * error) return (bias > 0 ? '+' : '') + formatNumber(bias, 2);
+  const signed = (bias > 0 ? '+' : '') + formatNumber(bias, 2);
+  if (Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * error) return signed;
+  const wouldMatter = standardError > 0 && Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * standardError;
+  if (wouldMatter) return `${signed}±${formatNumber(error, 2)}`;
   return error ? `<${formatNumber(Math.abs(bias) + BIAS_BOUND_ERRORS * error, 2)}` : '0';
 }
 

@@ -58,7 +58,7 @@ function statisticColumns(rows: readonly Row[], seriesIndex: number): string[][]
       `${seriesLabel(firstSeries)}   ${' '.repeat(errorWidth)}`,
       ...estimates.map(([value, error]) => `${value} ± ${error.padEnd(errorWidth)}`),
     ],
-    column('bias', ({ bias, biasError }, i) => formatBias(bias[i], biasError[i])),
+    column('bias', ({ bias, biasError, error }, i) => formatBias(bias[i], biasError[i], error[i])),
   ];
   if (firstSeries.exact) {
     columns.push(
@@ -109,7 +109,7 @@ function plotMean(x: readonly number[], mean: number[], variance: number[], capt
 function legend({ observables }: Result): string {
   const lines = [
     '± is the standard error from sampling. "bias" is the estimated error from the time step (computed minus true).',
-    'A bias such as <0.01 was too small to measure, and the number is an upper bound on its size.',
+    'A bias such as <0.01 could not be told from zero, and the number is an upper bound on its size.',
   ];
   const hasClosedForm = Object.values(observables).some(({ exactMean, exactVariance }) => exactMean ?? exactVariance);
   if (hasClosedForm) lines.push('"off" is the computed value minus the exact value, in standard errors.');

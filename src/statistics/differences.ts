@@ -9,8 +9,8 @@
  * observable or one of its sensitivities. A scramble is one independent randomisation of the Sobol points.
  */
 import { plannedSteps, type Job } from '../compile/job.js';
-import { countsJumps, payoffSingularity } from '../system/payoffs.js';
-import { largest, total } from '../util/numbers.js';
+import { changesOnFewPaths, payoffSingularity } from '../system/payoffs.js';
+import { total, upTo } from '../util/numbers.js';
 import {
   entriesOf,
   FINE,
@@ -35,26 +35,6 @@ import { pathsIn, type Sums } from './sums.js';
 export const SIGNIFICANT_ERRORS = 4;
 
 /**
- * The limits below which a bias is negligible however small the standard error is; see "The floor" in docs/accuracy.md.
- * They keep the pilot, which chooses the step, from refining it without end when the standard error is zero or tiny.
- * With size = |mean| + ofLargestSize × (largest size over time), the limit for a noisy mean is
- *
- *   clamp(ofDeviation × standard deviation, minOfValue × size, ofValue × size),
- *
- * and without noise it is ofValue × size.
- */
-const NEGLIGIBLE = {
-  /** The usual limit, as a fraction of the value. It is about 100 times the precision of f32. */
-  ofValue: 1e-5,
-  /** A noisy quantity far from zero has this fraction of its standard deviation as the limit, if that is smaller. */
-  ofDeviation: 1e-3,
-  /** No limit is below this fraction of the value, which is about the precision of f32. */
-  minOfValue: 1e-7,
-  /** This fraction of the channel's largest size is added to the value, so that a mean of zero has a positive limit. */
-  ofLargestSize: 0.01,
-};
-
-/**
  * A payoff with a kink is treated as discontinuous if few paths are past the kink, since their differences may all be
  * small by chance. A payoff that is hit with a small probability p has a kurtosis of the order of 1/p. So the kurtosis
  * must exceed `minKurtosis`, and must indicate fewer than `maxHits` hits. Both numbers are heuristics.
@@ -77,8 +57,6 @@ export class Differences {
   private readonly meanIndices: number[] = [];
   /** For each channel, the index in `quantities` of its variance. A sensitivity channel has none. */
   private readonly varianceIndices: number[] = [];
-  /** For each channel, the maximum over the output times of |mean| + standard deviation. */
-  private readonly largestSizes: number[];
   /** A cache of `remainder`, indexed by entry and then by level. NaN marks a value that has not been computed. */
   private readonly remainders: Float64Array;
 
@@ -98,10 +76,6 @@ export class Differences {
       if (biasRow === 'mean') this.meanIndices[channels[0]] = q;
       if (biasRow === 'variance') this.varianceIndices[channels[0]] = q;
     });
-    const sizeOf = (mean: Entry): number => Math.abs(this.value(mean)) + this.spread(mean);
-    this.largestSizes = this.meanIndices.map((_, channel) =>
-      largest(job.times.map((__, output) => sizeOf(this.meanEntry(channel, output)))),
-    );
   }
 
   /** Returns the quantity at `level` minus the quantity at the next finer level. Level 0 is the coarsest. */
@@ -118,13 +92,17 @@ export class Differences {
     // Few paths land on different sides of a payoff's discontinuity at two levels. If none does, that only shows that
     // it is rare, so the error is at least the contribution of one such path.
     const oneCrossing = (Math.hypot(upper, lower) * this.discontinuityHeight(entry)) / this.sums.paths || 0;
-    if (this.isScrambled) return Math.max(this.scrambleError(entry, [UPPER, upper], [LOWER, lower]), oneCrossing);
+    return Math.max(this.sampleError(entry, lower, upper), oneCrossing);
+  }
 
+  /** Is like `error`, but reads only the scatter of these paths, with no allowance for changes that none of them had. */
+  sampleError(entry: Entry, lower = 0, upper = 1): number {
+    if (this.isScrambled) return this.scrambleError(entry, [UPPER, upper], [LOWER, lower]);
     const meanOf = (term: number): number => this.termMean(entry, term);
     const meanSquare =
       upper ** 2 * meanOf(UPPER_SQUARE) + 2 * upper * lower * meanOf(MIXED) + lower ** 2 * meanOf(LOWER_SQUARE);
     const variance = this.variancePerPath(upper * meanOf(UPPER) + lower * meanOf(LOWER), meanSquare);
-    return Math.max(Math.sqrt(variance / (this.sums.paths - this.sampleSize)), oneCrossing);
+    return Math.sqrt(variance / (this.sums.paths - this.sampleSize));
   }
 
   /** Returns true if the entry depends on a payoff that none of these paths hit, so they say nothing about its bias. */
@@ -133,7 +111,11 @@ export class Differences {
     return quantity.influence.channels.some((channel) => {
       if (output === 0 || !payoffSingularity(definition, channel)) return false;
       const mean = this.meanEntry(channel, output);
-      return mean && !this.error(mean) && this.isConstant(mean);
+      if (!mean || this.error(mean) || !this.isConstant(mean)) return false;
+      // If all paths hit the payoff at one level and none at another, the difference has no noise and is real.
+      const isUnchanged = (level: number): boolean =>
+        Math.abs(this.difference(mean, level)) <= CONSTANT_SPREAD * Math.abs(this.value(mean));
+      return upTo(this.jobs.length - 1).every(isUnchanged);
     });
   }
 
@@ -147,25 +129,6 @@ export class Differences {
   /** Returns the standard deviation per path at the finest level: n paths give a standard error of spread / sqrt(n). */
   spread(entry: Entry): number {
     return Math.sqrt(this.variancePerPath(this.termMean(entry, FINE), this.termMean(entry, FINE_SQUARE)));
-  }
-
-  /** Returns the size below which the entry's bias does not matter, however small the standard error is. */
-  negligibleBias({ quantity, output }: Entry): number {
-    const { channels } = quantity.influence;
-    // The limit for a variance or a covariance is the product of one factor for each of its two channels.
-    const factors = channels.map((channel) => {
-      const mean = this.value(this.meanEntry(channel, output));
-      const size = Math.abs(mean) + NEGLIGIBLE.ofLargestSize * this.largestSizes[channel];
-      const variance = this.varianceEntry(channel, output);
-      // A variance that halves with the step is a discretisation error and not noise, as for a conserved quantity.
-      const isNoisy = variance && Math.abs(this.difference(variance)) < 0.5 * this.value(variance);
-      if (channels.length > 1) return (isNoisy ? NEGLIGIBLE.minOfValue : 10 * NEGLIGIBLE.ofValue) * size;
-      const noisyLimit = isNoisy
-        ? Math.max(NEGLIGIBLE.ofDeviation * Math.sqrt(this.value(variance)), NEGLIGIBLE.minOfValue * size)
-        : Infinity;
-      return Math.min(NEGLIGIBLE.ofValue * size, noisyLimit);
-    });
-    return factors.reduce((a, b) => a * b);
   }
 
   /** Returns the quantity at the finest level. For a quantile or a shortfall it is correct only up to a constant. */
@@ -186,7 +149,7 @@ export class Differences {
   private discontinuityHeight({ quantity: { influence }, output }: Entry): number {
     const { definition } = this.jobs[0].instance;
     const singularities = influence.channels.map((channel) =>
-      countsJumps(definition, channel) ? 'step' : payoffSingularity(definition, channel),
+      changesOnFewPaths(definition, channel) ? 'step' : payoffSingularity(definition, channel),
     );
     if (influence.window || !singularities.some(Boolean)) return 0;
 
@@ -227,11 +190,13 @@ export class Differences {
     return Math.max(meanSquare - this.sampleSize * mean * mean, 0);
   }
 
-  private meanEntry(channel: number, output: number): Entry {
+  /** Returns the entry of a channel's mean. */
+  meanEntry(channel: number, output: number): Entry {
     return this.entries[output * this.quantities.length + this.meanIndices[channel]];
   }
 
-  private varianceEntry(channel: number, output: number): Entry | undefined {
+  /** Returns the entry of a channel's variance. A sensitivity has none. */
+  varianceEntry(channel: number, output: number): Entry | undefined {
     return this.entries[output * this.quantities.length + this.varianceIndices[channel]];
   }
 

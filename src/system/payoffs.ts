@@ -6,7 +6,7 @@
  * A functional is a function of a path's history, such as `highest(x)`. A channel is one value that a path reports: an
  * observable, or one of its sensitivities.
  */
-import { FUNCTIONAL, STATE, type Definition } from '../model/definition.js';
+import { dependsOnPath, FUNCTIONAL, STATE, type Definition } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
 import { cachedSearch, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
@@ -33,8 +33,9 @@ function searchThroughFunctionals({ functionals, events }: Definition, matches: 
 }
 
 function findSingularities(definition: Definition): (Singularity | undefined)[] {
-  const { observables, noises, jumps } = definition;
-  if (!noises.length && !jumps.length) return [];
+  const { observables, noises, jumps, states } = definition;
+  const hasRandomStart = states.some(({ initial }) => !('op' in initial));
+  if (!noises.length && !jumps.length && !hasRandomStart) return [];
   // A switch that depends only on time acts alike on every path, so it does not count.
   const isRandom = cachedSearch(({ family }) => family === FUNCTIONAL || family === STATE);
   const hasStep = searchThroughFunctionals(definition, (node) => isDiscontinuous(node) && isRandom(node));
@@ -56,24 +57,31 @@ export function payoffSingularity(definition: Definition, channel: number): Sing
   return once(definition, 'singularities', () => findSingularities(definition))[channel];
 }
 
-function findJumpCounters(definition: Definition): boolean[] {
-  const { observables, states, jumps } = definition;
+function findRareChanges(definition: Definition): boolean[] {
+  const { observables, states, jumps, events } = definition;
   const changesBetweenJumps = cachedSearch(
     ({ family, value }) => family === STATE && (states[value].drift !== ZERO || states[value].diffusion.size > 0),
   );
   const hasIntegratedRate = jumps.map(({ rate }) => changesWithTime(rate) || changesBetweenJumps(rate));
-  if (!hasIntegratedRate.includes(true)) return [];
-  const dependsOnSuchJumps = searchThroughFunctionals(
-    definition,
-    ({ family, value }) => family === STATE && [...states[value].jumps.keys()].some((jump) => hasIntegratedRate[jump]),
+  const conditionalEvents = events.filter(({ when }) => when && dependsOnPath(when));
+  const isInterrupted = states.map(
+    (state, i) =>
+      [...state.jumps.keys()].some((jump) => hasIntegratedRate[jump]) ||
+      conditionalEvents.some(({ stop, set }) => stop || set.has(i)),
   );
-  return observables.map(({ expression }) => dependsOnSuchJumps(expression));
+  if (!isInterrupted.includes(true)) return [];
+  const isAffected = searchThroughFunctionals(
+    definition,
+    ({ family, value }) => family === STATE && isInterrupted[value],
+  );
+  return observables.map(({ expression }) => isAffected(expression));
 }
 
 /**
- * Returns whether an observable depends on jumps whose rate is integrated numerically. A different step size then gives
- * a few paths one jump more or fewer, and leaves the count on all other paths unchanged.
+ * Returns whether an observable depends on a state that is changed by a conditional event, or by jumps whose rate is
+ * integrated numerically. A different step size then gives a few paths one event or jump more or fewer, and may leave
+ * all other paths unchanged.
  */
-export function countsJumps(definition: Definition, channel: number): boolean {
-  return once(definition, 'counts', () => findJumpCounters(definition))[channel] ?? false;
+export function changesOnFewPaths(definition: Definition, channel: number): boolean {
+  return once(definition, 'rare changes', () => findRareChanges(definition))[channel] ?? false;
 }

@@ -1,12 +1,10 @@
 /**
  * Estimates the discretisation bias of a run. A sub-ensemble is run at the run's resolution, and again with the step
- * halved once and twice, on the same Brownian paths. These three resolutions are called levels. With the differences d₁
- * and d₂ between successive levels, and the ratio r by which each halving shrinks the bias, the bias is the geometric
- * series d₁ + d₂ / (1 − r).
+ * halved once and twice, on the same Brownian paths. These three resolutions are called levels, and `convergence/` fits
+ * the bias to their differences.
  *
  * Two further comparisons cover cases that this one misses. If noise hides the bias, it is measured at longer steps and
- * scaled down. If a coefficient may be periodic, the run's grid is compared with the odd grid, which has seven times
- * the steps, so that no halving would give it.
+ * scaled down. And unless the pilot has already done so, the run's resolution is checked against a far finer run.
  *
  * Each comparison is a coupling: a set of paths that are run at several levels on the same noise. This file runs no
  * paths. It looks at the sums so far, and returns either the next batch to run or the finished estimate. An entry is
@@ -14,22 +12,28 @@
  */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { hostServices } from '../backends/host-services.js';
-import { cellCount, longestRootInterval, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
-import { STATE } from '../model/definition.js';
+import { cellCount, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
+import {
+  contradictedEntries,
+  finerRunLevels,
+  firstPathsToCheck,
+  furtherPathsToCheck,
+} from '../convergence/finer-run.js';
+import { biasAt, biasBound, fitOrder, morePrecise, type BiasEstimate } from '../convergence/fit.js';
+import { comparisonOf, type Comparison, type LevelTable } from '../convergence/level-table.js';
+import { negligibleBias } from '../convergence/negligible-bias.js';
+import { residualBias } from '../convergence/richardson.js';
 import { relativeStepCost } from '../model/size.js';
-import type { BiasEstimate } from '../plan/bias-extrapolation.js';
 import { measureEffort } from '../plan/cost.js';
 import { isExact } from '../plan/exactness.js';
-import { stepsToResolvePulses } from '../plan/pulses.js';
+import type { Plan } from '../plan/plan.js';
+import { resolvingSteps } from '../plan/resolving-step.js';
 import { MAX_TOL } from '../plan/tolerance.js';
 import { entriesOf, type Entry } from '../statistics/difference-terms.js';
 import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
-import { ZERO } from '../symbolic/build.js';
-import { changesWithTime } from '../system/structure.js';
 import { once } from '../util/memo.js';
-import { clamp, total } from '../util/numbers.js';
 
 /**
  * The biases of a run, as they are stored. Each table is indexed as {@link biasTableIndex} says, and holds null where
@@ -45,6 +49,7 @@ export interface Bias {
 
 /** Describes the run whose bias is wanted. */
 export interface BiasRequest {
+  readonly plan: Pick<Plan, 'isConfirmed'>;
   readonly job: Job;
   readonly statistics: Statistics;
   readonly paths: number;
@@ -58,21 +63,6 @@ export interface BiasRequest {
    */
   readonly promised?: (entry: Entry) => { readonly bound: number; readonly expected?: BiasEstimate } | undefined;
 }
-
-/** The ratio r by which one halving shrinks the bias, with its standard error. */
-interface ConvergenceRatio {
-  readonly ratio: number;
-  readonly error: number;
-}
-
-/** The prior for the ratio, which corresponds to weak order one. */
-const PRIOR_RATIO: ConvergenceRatio = { ratio: 0.5, error: 0.2 };
-/** Order one half has a ratio of 0.71. A larger one than this would multiply the noise of d₂ by more than five. */
-const MAX_RATIO = 0.8;
-/** A measured ratio is never trusted to better than this. */
-const MIN_RATIO_ERROR = 0.02;
-/** When a bias is scaled down from longer steps, it is assumed to fall no faster than at order two. */
-const MIN_SCALING_RATIO = 0.25;
 
 /** A path at all three levels takes 1 + 2 + 4 times the steps of the run. */
 const STEPS_AT_THREE_LEVELS = 7;
@@ -110,21 +100,16 @@ const MAX_EXCESS_STEPS = 1.3;
  */
 const MAX_REJECTED_FRACTION = 0.25;
 
-/** A grid with this many times the steps has no period in common with the grids that halving gives. */
-const ODD_REFINEMENT = 7;
-/** The comparison with that grid is skipped for paths of this many steps (`grid.roots`) or more. */
-const MAX_ODD_GRID_ROOTS = 1e8;
-/**
- * Paths on two grids are independent, and there are many outputs, so only this many standard errors count as a bias.
- */
-const GROSS_ERRORS = 6;
-
 const NO_BIAS: BiasEstimate = { value: 0, error: 0 };
-const UNKNOWN_BIAS: BiasEstimate = { value: 0, error: Infinity };
 
-/** The stored names of the couplings: at the run's step, at a longer step, and against the odd grid. */
-export const BIAS_COUPLINGS = ['bias', 'coarse-bias', 'odd-bias'];
-const [MAIN_COUPLING, COARSE_COUPLING, ODD_COUPLING] = BIAS_COUPLINGS;
+const MAIN_COUPLING = 'bias';
+const COARSE_COUPLING = 'longer-bias';
+const FINER_COUPLING = 'finer-bias';
+/**
+ * The stored names of the couplings: at the run's step, at a longer step, and against a far finer run. A checkpoint of
+ * release 0.2.0 may also hold the last two. Their levels were chosen differently, so their sums are not used.
+ */
+export const BIAS_COUPLINGS = [MAIN_COUPLING, COARSE_COUPLING, FINER_COUPLING, 'coarse-bias', 'odd-bias'];
 
 /**
  * Returns the position of an entry in a table of biases: the row of its statistic, and the cell (column) of its first
@@ -138,9 +123,6 @@ export function biasTableIndex(
   return [biasRows.indexOf(quantity.biasRow), output * channels + quantity.influence.channels[0]];
 }
 
-/** Returns an upper bound on the size of a bias, at two standard errors. */
-export const biasBound = ({ value, error }: BiasEstimate): number => Math.abs(value) + 2 * error;
-
 const isBatch = (outcome: object): outcome is Batch => 'first' in outcome;
 
 const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output === times.length - 1;
@@ -149,80 +131,29 @@ const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output ==
 const isOfObservable = ({ instance }: Job, { quantity }: Entry): boolean =>
   quantity.influence.channels[0] < instance.definition.observables.length;
 
-/** Estimates the ratio d₂ / d₁ of one quantity. It pools the outputs at which d₁ is significant, and adds the prior. */
-function estimateRatio(differences: Differences, entriesOverTime: readonly Entry[]): ConvergenceRatio {
-  const measured = entriesOverTime.flatMap((entry) => {
-    const first = differences.difference(entry);
-    const threshold = SIGNIFICANT_ERRORS * differences.error(entry) + 0.1 * differences.negligibleBias(entry);
-    // The comparison is negated so that a difference of NaN is left out too.
-    if (!(Math.abs(first) > threshold)) return [];
-    const ratio = differences.difference(entry, 1) / first;
-    const variance = (differences.error(entry, 1, -ratio) / first) ** 2 + MIN_RATIO_ERROR ** 2;
-    return { ratio, weight: 1 / variance };
-  });
-  if (!measured.length) return PRIOR_RATIO;
-  // The outputs share their paths, so the weights are averaged and not added.
-  const meanWeight = total(measured.map(({ weight }) => weight)) / measured.length;
-  const weightedRatio = total(measured.map(({ ratio, weight }) => ratio * weight)) / measured.length;
-  const priorWeight = PRIOR_RATIO.error ** -2;
-  const precision = meanWeight + priorWeight;
-  const ratio = (weightedRatio + PRIOR_RATIO.ratio * priorWeight) / precision;
-  return { ratio: clamp(ratio, 0, MAX_RATIO), error: precision ** -0.5 };
-}
+/** Returns each entry's comparison in a coupling. `step` is the coupling's first step, in units of the run's step. */
+const comparisonsOf = (coupled: Differences, step = 1): Comparison[] =>
+  coupled.entries.map((entry) => comparisonOf(coupled, entry, step));
 
-/** Returns the bias of each entry at a step `halvings` halvings below the first level, or NaN where it is undefined. */
-function sumGeometricSeries(differences: Differences, halvings: number): BiasEstimate[] {
-  const { entries, quantities, jobs } = differences;
-  const ratios = quantities.map((_, q) => {
-    const overTime = jobs[0].times.map((_, output) => entries[output * quantities.length + q]);
-    return estimateRatio(differences, overTime);
-  });
-  return entries.map((entry) => {
-    const { ratio, error: ratioError } = ratios[entry.index % quantities.length];
-    const tailFactor = 1 / (1 - ratio);
-    const second = differences.difference(entry, 1);
-    const value = differences.difference(entry) + tailFactor * second;
-    const error = Math.hypot(differences.error(entry, tailFactor), second * tailFactor * tailFactor * ratioError);
-    // The further halvings scale the bias by a factor, which is given as a best estimate and as a high one.
-    const [likely, high] = [ratio, ratio + ratioError].map((r) => clamp(r, MIN_SCALING_RATIO, 1) ** halvings);
-    return {
-      // Adding 0 turns −0 into 0.
-      value: value * likely + 0,
-      error: Math.hypot(error * Math.sqrt(likely * high), (value * (high - likely)) / 2),
-    };
-  });
+/** Returns the bias at the run's step from each entry's table. All outputs of a quantity share one order. */
+function biasesFromTables({ quantities }: Statistics, tables: readonly LevelTable[]): BiasEstimate[] {
+  const tablesByQuantity = quantities.map((): LevelTable[] => []);
+  tables.forEach((table, index) => tablesByQuantity[index % quantities.length].push(table));
+  const orders = tablesByQuantity.map(fitOrder);
+  return tables.map((table, index) => biasAt(table, orders[index % quantities.length], 1));
 }
 
 /**
- * Returns the bias that Richardson extrapolation from the first two levels leaves. The weight is 1 / (1 − r) for the
- * ratio r of the term that it removes. The remaining term is taken to be of one order higher, so its ratio is r / 2.
+ * Returns the bias of each entry at the first level of a coupling. Its error is infinite for a payoff that none of the
+ * coupling's paths has hit.
  */
-export function residualBias(differences: Differences, entry: Entry, weight: number): BiasEstimate {
-  const ratio = 1 - 1 / weight;
-  const factor = weight / (1 - ratio / 2);
-  return {
-    value: factor * (differences.difference(entry, 1) - ratio * differences.difference(entry)),
-    error: factor * differences.error(entry, 1, -ratio),
-  };
-}
-
-/**
- * Returns the bias of each entry of a coupling. It is unknown for a payoff that none of the coupling's paths has hit.
- */
-function biasesFrom(differences: Differences, richardsonWeight?: number, halvings = 0): BiasEstimate[] {
-  const { entries } = differences;
-  const estimates = richardsonWeight
-    ? entries.map((entry) => residualBias(differences, entry, richardsonWeight))
-    : sumGeometricSeries(differences, halvings);
-  return estimates.map((estimate, i) => (differences.isPayoffUnseen(entries[i]) ? UNKNOWN_BIAS : estimate));
-}
-
-/**
- * Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct.
- */
-function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate): BiasEstimate {
-  const agrees = indirect && Math.abs(indirect.value - direct.value) <= SIGNIFICANT_ERRORS * direct.error;
-  return agrees && indirect.error <= direct.error ? indirect : direct;
+function biasesFrom({ statistics, weight }: BiasRequest, coupled: Differences): BiasEstimate[] {
+  return once(coupled, 'biases', () => {
+    const comparisons = comparisonsOf(coupled);
+    if (weight) return comparisons.map((comparison) => residualBias(comparison, weight));
+    const tables = comparisons.map((comparison) => [comparison]);
+    return biasesFromTables(statistics, tables);
+  });
 }
 
 /**
@@ -261,14 +192,14 @@ function firstBatchSize(request: BiasRequest): number {
 function wantedPaths(request: BiasRequest, differences: Differences): number {
   const { job, paths, promised } = request;
   const { entries } = differences;
-  const biases = biasesFrom(differences, request.weight);
+  const biases = biasesFrom(request, differences);
 
   // A bias is precise enough if its error is small next to the run's standard error or to the bias, or is negligible.
   const isPrecise = (entry: Entry): boolean => {
     if (isAtLastOutput(job, entry) && differences.isPayoffUnseen(entry)) return false;
     const allowedError = Math.max(
       differences.errorWith(entry, paths) / 3,
-      differences.negligibleBias(entry),
+      negligibleBias(differences, entry, paths),
       Math.abs(differences.difference(entry)) / 5,
     );
     return differences.error(entry, 2) <= allowedError;
@@ -317,14 +248,14 @@ function coarsen(job: Job, doublings: number): Job {
 
 /**
  * Returns how often the step can be doubled for the coarse coupling, or 0 if it cannot. The steps must really become
- * that long, must still be numerous, and must not jump over a pulse.
+ * that long, must still be numerous, and must still resolve the model.
  */
 function possibleDoublings(job: Job): number {
-  const resolvingSteps = once(job.system, 'steps to resolve pulses', () => stepsToResolvePulses(hostServices, job));
+  const minSteps = Math.max(MIN_COARSE_STEPS, resolvingSteps(hostServices, job));
   const isPossible = (doublings: number): boolean => {
     const coarse = coarsen(job, doublings);
     const { roots } = coarse.grid;
-    if (roots < Math.max(MIN_COARSE_STEPS, resolvingSteps)) return false;
+    if (roots < minSteps) return false;
     if (roots * 2 ** doublings >= MAX_EXCESS_STEPS * job.grid.roots) return false;
     if (!job.program.adaptive) return true;
     return measureEffort(hostServices, coarse, job.grid.roots).rejections <= MAX_REJECTED_FRACTION * roots;
@@ -338,7 +269,7 @@ function isHiddenByNoise(request: BiasRequest, main: Differences, entry: Entry, 
   if (bias.error === Infinity && !isAtLastOutput(job, entry)) return false;
   const isInsignificant = Math.abs(bias.value) < SIGNIFICANT_ERRORS * bias.error;
   if (promised) return isInsignificant && biasBound(bias) > (promised(entry)?.bound ?? Infinity);
-  const tolerable = Math.max(main.errorWith(entry, paths), main.negligibleBias(entry));
+  const tolerable = Math.max(main.errorWith(entry, paths), negligibleBias(main, entry, paths));
   return isInsignificant && isOfObservable(job, entry) && bias.error > tolerable;
 }
 
@@ -352,60 +283,53 @@ function refineFromLongerSteps(
   biases: BiasEstimate[],
   sums?: Sums,
 ): BiasEstimate[] | Batch {
-  const { job, statistics, paths, pathCost, weight } = request;
+  const { plan, job, statistics, paths, pathCost, weight } = request;
   const hidden = main.entries.filter((entry) => isHiddenByNoise(request, main, entry, biases[entry.index]));
   if (!hidden.length || weight || job.spec.depth || main.sums.failed) return biases;
   const doublings = possibleDoublings(job);
   if (!doublings) return biases;
 
-  const coarseRequest = { job: coarsen(job, doublings), statistics, paths, pathCost: pathCost * 2 ** doublings };
+  const coarseRequest = { plan, job: coarsen(job, doublings), statistics, paths, pathCost: pathCost * 2 ** doublings };
   const coarse = compareLevels(coarseRequest, COARSE_COUPLING, sums);
   if (isBatch(coarse)) return coarse;
   if (coarse.sums.failed) return biases;
-  const scaledDown = biasesFrom(coarse, undefined, doublings);
+  const atRunStep = comparisonsOf(main);
+  const tables = comparisonsOf(coarse, 2 ** doublings).map((comparison, i) => [comparison, atRunStep[i]]);
+  const scaledDown = biasesFromTables(statistics, tables);
   const refined = [...biases];
   for (const { index } of hidden) refined[index] = morePrecise(biases[index], scaledDown[index]);
   return refined;
 }
 
-/** Returns whether a coefficient may be periodic, and so look the same at every halving of the step. */
-function mayAlias({ system: { components, instance } }: Job): boolean {
-  const coefficients = [
-    ...components.flatMap(({ itoDrift, diffusion }) => [itoDrift, ...diffusion.values()]),
-    ...instance.definition.jumps.map(({ rate }) => rate),
-  ];
-  // A state with a drift and no noise can act as a clock.
-  const hasClock = components.some(
-    ({ diffusion, itoDrift, variable }) => !diffusion.size && itoDrift !== ZERO && variable.family === STATE,
-  );
-  return hasClock || coefficients.some(changesWithTime);
-}
-
 /**
- * Replaces the bias of any mean that is grossly different on the odd grid, since halving must then have missed a
- * periodic coefficient. Returns the batch for that comparison instead, if it has not been run.
+ * Replaces any bias that a far finer run contradicts by the difference from that run. Returns the next batch instead,
+ * if that comparison is unfinished.
  */
-function correctForAliasing(
-  { job, statistics, weight }: BiasRequest,
+function checkAgainstFinerRun(
+  request: BiasRequest,
   main: Differences,
   biases: BiasEstimate[],
   sums?: Sums,
 ): BiasEstimate[] | Batch {
-  if (weight || !mayAlias(job) || job.grid.roots >= MAX_ODD_GRID_ROOTS) return biases;
-  const jobs = [job, varyJob(job, { step: longestRootInterval(job) / ODD_REFINEMENT })];
-  if (!sums) return coupledBatch(ODD_COUPLING, jobs, 0, Math.max(MIN_PATHS, Math.min(pathsIn(main.sums) / 4, GROUP)));
-  if (sums.failed) return biases;
+  const { plan, job, statistics, paths, weight } = request;
+  if (plan.isConfirmed || weight || isExact(job)) return biases;
+  const jobs = finerRunLevels(job, resolvingSteps(hostServices, job));
+  if (!sums) return coupledBatch(FINER_COUPLING, jobs, 0, firstPathsToCheck(jobs, paths));
+  const coupled = new Differences(jobs, statistics.quantities, sums);
+  // A bias that is up to twice its bound is an imprecise estimate, and not a sign that the levels have misled.
+  const tolerable = (entry: Entry): number => {
+    const bound = biasBound(biases[entry.index]);
+    return (bound < Infinity ? 2 * bound : 0) + negligibleBias(main, entry, paths);
+  };
+  const extraPaths = furtherPathsToCheck(coupled, paths, tolerable);
+  if (extraPaths) return coupledBatch(FINER_COUPLING, jobs, pathsIn(sums), extraPaths);
 
-  const odd = new Differences(jobs, statistics.quantities, sums);
-  return odd.entries.map((entry) => {
-    const bias = biases[entry.index];
-    if (entry.quantity.statistic !== 'mean') return bias;
-    const value = odd.difference(entry);
-    const error = odd.error(entry);
-    const isGross = Math.abs(value) > 2 * biasBound(bias) + GROSS_ERRORS * error + main.negligibleBias(entry);
-    // The odd grid has a bias of its own, which is taken to be smaller in proportion to its step.
-    return isGross ? { value, error: Math.hypot(error, value / ODD_REFINEMENT) } : bias;
-  });
+  const corrected = [...biases];
+  for (const entry of contradictedEntries(coupled, tolerable)) {
+    const table = [comparisonOf(coupled, entry, 1)];
+    corrected[entry.index] = biasAt(table, fitOrder([table]), 1);
+  }
+  return corrected;
 }
 
 /** Arranges the bias of each entry, and the bias that is negligible there, in the stored tables. */
@@ -430,7 +354,7 @@ function toTables(
 
 /** Returns the bias of a run from the sums of its couplings, or the next batch that one of the couplings needs. */
 export function estimateBias(request: BiasRequest, couplings: Readonly<Record<string, Sums>>): Bias | Batch {
-  const { job, statistics, weight, promised } = request;
+  const { job, statistics, paths, promised } = request;
   const hasExactSteps = isExact(job);
   // Even with exact steps, a sensitivity has the bias of its bump.
   if (hasExactSteps && !job.spec.bumps.length) {
@@ -445,18 +369,18 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
 
   const main = compareLevels(request, MAIN_COUPLING, couplings[MAIN_COUPLING]);
   if (isBatch(main)) return main;
-  const measured = biasesFrom(main, weight).map((bias, i) => {
+  const measured = biasesFrom(request, main).map((bias, i) => {
     const entry = main.entries[i];
     return hasExactSteps && isOfObservable(job, entry) ? NO_BIAS : morePrecise(bias, promised?.(entry)?.expected);
   });
   const refined = refineFromLongerSteps(request, main, measured, couplings[COARSE_COUPLING]);
   if (isBatch(refined)) return refined;
-  const corrected = correctForAliasing(request, main, refined, couplings[ODD_COUPLING]);
+  const corrected = checkAgainstFinerRun(request, main, refined, couplings[FINER_COUPLING]);
   if (isBatch(corrected)) return corrected;
   return toTables(
     request,
     main.entries,
     (entry) => corrected[entry.index],
-    (entry) => main.negligibleBias(entry),
+    (entry) => negligibleBias(main, entry, paths),
   );
 }

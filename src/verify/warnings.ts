@@ -1,12 +1,17 @@
 /** Warns when a result's own numbers show that its standard errors are not the whole of its error. */
-import { longestRootInterval, type Job } from '../compile/job.js';
+import { hostServices } from '../backends/host-services.js';
+import { longestRootInterval, plannedSteps, type Job } from '../compile/job.js';
+import { biasBound } from '../convergence/fit.js';
 import type { Ensemble } from '../plan/plan.js';
+import { stepToResolveOscillations } from '../plan/resolving-step.js';
+import { timeSpan } from '../plan/scales.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import { describeQuantity } from '../statistics/registry.js';
 import type { Estimates, Quantity } from '../statistics/statistic.js';
+import { pathsIn, type Sums } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
-import { biasBound, biasTableIndex, type Bias } from './bias.js';
+import { biasTableIndex, type Bias } from './bias.js';
 
 /**
  * If the relative standard error of a variance exceeds `relativeError`, a handful of paths make up most of that
@@ -59,23 +64,42 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
   return worst ? [`${worst.description} Running with ${finerFlags(job, worst.excess)} should cure that.`] : [];
 }
 
+/** Returns whether the run's own estimate shows that no bias is above two standard errors. */
+function areAllBiasesSmall(ensemble: Ensemble, estimates: Estimates, tables?: Bias): boolean {
+  return [...estimates].every(([quantity, { error, bias, biasError }]) =>
+    error.every((standardError, output) => {
+      const bound = biasBound({ value: bias[output] ?? NaN, error: biasError[output] ?? NaN });
+      return output === 0 || bound <= Math.max(2 * standardError, warningFloor(ensemble, quantity, output, tables));
+    }),
+  );
+}
+
 /**
  * Returns a warning if the pilot (the short trial run that chooses the step) reached its limit on the number of steps,
  * unless the run's own estimate shows that every bias is small.
  */
 export function stepLimitWarning(ensemble: Ensemble, estimates: Estimates, tables?: Bias): string[] {
   const { job, plan } = ensemble;
-  if (!plan.hitCeiling) return [];
-  const areAllSmall = [...estimates].every(([quantity, { error, bias, biasError }]) =>
-    error.every((standardError, output) => {
-      const bound = biasBound({ value: bias[output] ?? NaN, error: biasError[output] ?? NaN });
-      return output === 0 || bound <= Math.max(2 * standardError, warningFloor(ensemble, quantity, output, tables));
-    }),
-  );
-  if (areAllSmall) return [];
+  if (!plan.hitCeiling || areAllBiasesSmall(ensemble, estimates, tables)) return [];
   return [
     `The pilot reached its step limit, at a step of ${job.spec.step}, before the bias was small enough. ` +
       'Give a smaller --step to reduce the bias further.',
+  ];
+}
+
+/**
+ * Returns a warning if the user's step does not resolve an oscillation, unless the run's own estimate shows that every
+ * bias is small. Paths at two such steps part company, so even a large bias is hidden by noise.
+ */
+export function unresolvedWarning(ensemble: Ensemble, estimates: Estimates, tables: Bias, sums: Sums): string[] {
+  const { job, plan } = ensemble;
+  if (plan.isConfirmed || plan.hitCeiling || areAllBiasesSmall(ensemble, estimates, tables)) return [];
+  const meanStep = timeSpan(job) / (plannedSteps(job) + sums.halvings / pathsIn(sums));
+  const limit = stepToResolveOscillations(hostServices, job);
+  if (!(meanStep > limit)) return [];
+  return [
+    'The steps are too long to follow an oscillation of the model, so the bias may be large and could not be ' +
+      `measured. Give a --step well below ${Number(limit.toPrecision(2))}, or leave out --step and --tol.`,
   ];
 }
 

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { refine, varyJob } from '../../src/compile/job.js';
-import { extendComparison } from '../../src/plan/compare-levels.js';
+import { extendComparison } from '../../src/convergence/compare-levels.js';
 import { device } from '../support/gpu.js';
 import { drafted } from '../support/ledgers.js';
 import { sde } from '../support/models.js';

@@ -1,9 +1,10 @@
 // The pilot, which chooses the step and the tolerance, and the shortlist of methods for which it is run.
 import { describe, expect, test, vi } from 'vitest';
-import { requiredStep } from '../../src/plan/bias-extrapolation.js';
 import { shortlistMethods } from '../../src/plan/method-choice.js';
 import { halfStandardErrorTarget, runPilot } from '../../src/plan/pilot.js';
+import { requiredStep } from '../../src/plan/step-requirement.js';
 import { cpu, drafted } from '../support/ledgers.js';
+import { comparison } from '../support/levels.js';
 import { instanceOf, modelFile, onCpu, sde } from '../support/models.js';
 import { expectNear } from '../support/statistics.js';
 
@@ -36,11 +37,14 @@ test("a bias that noise hides at the run's step is bounded from longer steps", a
 describe('the step that a history of measurements requires', () => {
   /** Returns the exact differences of a bias of h^order at three steps, each with the given standard error. */
   const history = (order, error, target) =>
-    [1 / 8, 1 / 16, 1 / 32].map((step) => ({ step, difference: step ** order * (1 - 2 ** -order), error, target }));
+    [1 / 8, 1 / 16, 1 / 32].map((step) => ({
+      ...comparison(step, [step ** order * (1 - 2 ** -order)], error),
+      target,
+    }));
 
   test.each([0.5, 1, 2])('meets the target at order %d', (order) => {
     const { step, isBiasSignificant } = requiredStep(history(order, 1e-9, 1e-3), {
-      minOrder: 0.5,
+      mayBeSlow: true,
       safetyMargin: 2,
     });
     expect(isBiasSignificant).toBe(true);
@@ -48,12 +52,12 @@ describe('the step that a history of measurements requires', () => {
   });
 
   test('is shorter when the measurements are noisy', () => {
-    expect(requiredStep(history(1, 2e-3, 1e-3), { minOrder: 1, safetyMargin: 2 }).step).toBeLessThan(0.9e-3);
+    expect(requiredStep(history(1, 2e-3, 1e-3), { mayBeSlow: false, safetyMargin: 2 }).step).toBeLessThan(0.9e-3);
   });
 
   test('rules out a bias that noise could hide, without calling it significant', () => {
-    const { step, isBiasSignificant } = requiredStep([{ step: 1, difference: 0, error: 0.01, target: 0.004 }], {
-      minOrder: 1,
+    const { step, isBiasSignificant } = requiredStep([{ ...comparison(1, [0], 0.01), target: 0.004 }], {
+      mayBeSlow: false,
       safetyMargin: 2,
     });
     expect(isBiasSignificant).toBe(false);

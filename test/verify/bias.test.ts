@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
 import { refine, varyJob } from '../../src/compile/job.js';
-import { extendComparison } from '../../src/plan/compare-levels.js';
+import { extendComparison } from '../../src/convergence/compare-levels.js';
 import { emptySums } from '../../src/statistics/sums.js';
 import { onGpu } from '../support/gpu.js';
 import { cpu, drafted, watched } from '../support/ledgers.js';
@@ -75,7 +75,7 @@ test('the sub-ensemble grows until its estimate is precise', async () => {
   expect(second.first).toBe(first.count);
 });
 
-test('an oscillation that every halving of the step misses is found on a grid with an odd multiple of the steps', async () => {
+test('an oscillation that every halving of the step misses is found by the far finer run', async () => {
   const wave = sde({ X: 0 }, 'dX = cos(2*pi*t)*dt + 0.1*dW', { time: { end: 16 } });
   const { observables, warnings } = (await watched(wave, { method: 'euler', step: 4, paths: 4096 })).run.result();
   expectNear(observables.X.meanBias[1], 16, SIGMAS * observables.X.meanBiasError[1]);
@@ -105,7 +105,7 @@ test('a bias that noise hides is measured at longer steps, unless the tolerance 
   const model = sde({ X: 0 }, 'dX = 30*(1 - X)*dt + 2*dW', { observe: { above: 'X > 1' } });
   const usesLongerSteps = async (tol) => {
     const { batches } = await watched(model, { method: 'taylor', step: 1 / 128, tol, paths: 20_000 });
-    return batches.some(({ coupling }) => coupling?.name === 'coarse-bias');
+    return batches.some(({ coupling }) => coupling?.name === 'longer-bias');
   };
   expect([await usesLongerSteps(10), await usesLongerSteps(0.03)]).toEqual([true, false]);
 });

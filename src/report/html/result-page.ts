@@ -37,7 +37,7 @@ const MAX_PARAMETERS = 60;
 const ESTIMATE_HEADINGS = ['Observable', 'Statistic', 'Value', 'Standard error', 'Bias'];
 const ESTIMATE_NOTE =
   'The standard error comes from sampling. The bias is the estimated error from the time step (computed minus true). ' +
-  'A bias such as <0.01 was too small to measure, and the number is an upper bound on its size.';
+  'A bias such as <0.01 could not be told from zero, and the number is an upper bound on its size.';
 
 /**
  * Returns the value of `action`, or undefined if it throws an `InputError`. A stored result must still get a report if
@@ -91,7 +91,12 @@ function finalEstimateRows(result: Result): string[][] {
   for (const [name, { upper }] of Object.entries(result.observables)) {
     for (const series of seriesOf(result, name)) {
       const estimate = formatWithError(series.value[last], series.error[last]);
-      rows.push([name, seriesLabel(series), ...estimate, formatBias(series.bias[last], series.biasError[last])]);
+      rows.push([
+        name,
+        seriesLabel(series),
+        ...estimate,
+        formatBias(series.bias[last], series.biasError[last], series.error[last]),
+      ]);
     }
     // `upper` is an upper bound on the price of an option with early exercise.
     if (upper) rows.push([name, 'upper bound', ...formatWithError(upper.value, upper.error), '-']);

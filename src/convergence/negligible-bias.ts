@@ -1,0 +1,80 @@
+/**
+ * Finds the size below which a bias does not matter, however small the standard error is; see "The floor" in
+ * docs/accuracy.md. Without it, the pilot would refine the step without end when the standard error is zero or tiny.
+ *
+ * An entry is one quantity, such as a mean or a variance, at one output time. A channel is an observable or one of its
+ * sensitivities.
+ */
+import type { Entry } from '../statistics/difference-terms.js';
+import type { Differences } from '../statistics/differences.js';
+import { sizeOfCancellingTerms } from '../system/conserved.js';
+import { once } from '../util/memo.js';
+import { clamp, largest } from '../util/numbers.js';
+
+/**
+ * With size = |mean| + ofLargestSize × (largest size over time), the floor of a noisy mean is
+ *
+ *   clamp(ofDeviation × standard deviation, minOfValue × size, ofValue × size),
+ *
+ * and without noise it is ofValue × size.
+ */
+const NEGLIGIBLE = {
+  /** The usual floor, as a fraction of the value. It is about 100 times the precision of f32. */
+  ofValue: 1e-5,
+  /** A noisy quantity far from zero has this fraction of its standard deviation as the floor, if that is smaller. */
+  ofDeviation: 1e-3,
+  /** No floor is below this fraction of the value, which is about the precision of f32. */
+  minOfValue: 1e-7,
+  /** This fraction of the channel's largest size is added to the value, so that a mean of zero has a positive floor. */
+  ofLargestSize: 0.01,
+};
+/**
+ * A conserved quantity has no variance, so it is held to half the standard error that it would have if it varied by
+ * this fraction of its terms. It is a heuristic, which asks five times more of it than of the states themselves.
+ */
+const CONSERVED_DEVIATION = 0.2;
+/** A quantity without noise may get a standard deviation, from the steps alone, of this many times its mean's floor. */
+const SPURIOUS_DEVIATION = 10;
+
+/** Returns |mean| at an output, plus a small part of the channel's largest |mean| + standard deviation over time. */
+function sizeOf(coupled: Differences, channel: number, output: number): number {
+  const largestSizes = once(coupled, 'largest sizes', (): number[] => []);
+  largestSizes[channel] ??= largest(
+    coupled.jobs[0].times.map((_, other) => {
+      const mean = coupled.meanEntry(channel, other);
+      return Math.abs(coupled.value(mean)) + coupled.spread(mean);
+    }),
+  );
+  return Math.abs(coupled.value(coupled.meanEntry(channel, output))) + NEGLIGIBLE.ofLargestSize * largestSizes[channel];
+}
+
+/** Returns the size of a difference between levels that rounding alone could cause in an entry. */
+export function roundingLevel(coupled: Differences, { quantity, output }: Entry): number {
+  const { system } = coupled.jobs[0];
+  return quantity.influence.channels.reduce(
+    (product, channel) =>
+      product *
+      NEGLIGIBLE.minOfValue *
+      Math.max(sizeOf(coupled, channel, output), sizeOfCancellingTerms(system, channel)),
+    1,
+  );
+}
+
+/** Returns the floor of an entry in an ensemble of `paths` paths. */
+export function negligibleBias(coupled: Differences, { quantity, output }: Entry, paths: number): number {
+  const { channels } = quantity.influence;
+  // The floor of a variance or a covariance is the product of one factor for each of its two channels.
+  const factors = channels.map((channel) => {
+    const termSize = sizeOfCancellingTerms(coupled.jobs[0].system, channel);
+    const size = Math.max(sizeOf(coupled, channel, output), termSize);
+    const variance = coupled.varianceEntry(channel, output);
+    // A variance that halves with the step is a discretisation error and not noise.
+    if (variance && Math.abs(coupled.difference(variance)) < 0.5 * coupled.value(variance)) {
+      const ofDeviation = channels.length > 1 ? 0 : NEGLIGIBLE.ofDeviation * Math.sqrt(coupled.value(variance));
+      return clamp(ofDeviation, NEGLIGIBLE.minOfValue * size, NEGLIGIBLE.ofValue * size);
+    }
+    const floor = Math.max(NEGLIGIBLE.ofValue * size, (0.5 * CONSERVED_DEVIATION * termSize) / Math.sqrt(paths));
+    return channels.length > 1 ? SPURIOUS_DEVIATION * floor : floor;
+  });
+  return factors.reduce((a, b) => a * b);
+}
