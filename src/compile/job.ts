@@ -18,6 +18,7 @@ import { once } from '../util/memo.js';
 import { assemble } from './assemble.js';
 import { findBreakpoints } from './breakpoints.js';
 import { withAuxiliaryProgram, type AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
+import { withMovedRules } from './exercise/moved-rule.js';
 import { buildGrid, mergeKnots, type Grid, nodeStartTime } from './grid.js';
 import { type Program, startGraphs, stepGraphs } from './program.js';
 import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
@@ -159,7 +160,7 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
     times,
     grid,
     channels: program.observation.channels.length,
-    valueAt: sharedValues(spec, parameters),
+    valueAt: sharedValues({ ...spec, blocks: withMovedRules(instance, spec.blocks, stencils.flat()) }, parameters),
   };
 }
 

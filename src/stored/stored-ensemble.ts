@@ -5,6 +5,7 @@
  */
 import { z } from 'zod';
 import type { LevelSpec } from '../backends/batch.js';
+import { slopeBlockName } from '../compile/exercise/moved-rule.js';
 import { exerciseRulesOf, type ExerciseRule } from '../compile/exercise/rule.js';
 import { cellCount } from '../compile/job.js';
 import type { Bump } from '../compile/sensitivities/stencil.js';
@@ -84,6 +85,7 @@ const planSchema = z.object({
   forecast: positiveSchema.optional(),
   expectedBiases: z.array(z.object({ value: realSchema, error: realSchema })).optional(),
   hitCeiling: z.boolean().optional(),
+  isConfirmed: z.boolean().optional(),
   gauge: z.object({
     shifts: z.array(realSchema).max(MAX_CELLS),
     units: z.array(realSchema).max(MAX_CELLS),
@@ -153,8 +155,12 @@ function checkPlanFitsModel({ plan, job }: Ensemble): void {
       validCompensated.size === spec.compensated.length,
     'its plan does not fit the model',
   );
-  const hasCoefficients = ({ name, knots, numbersPerDate }: ExerciseRule): boolean =>
-    spec.blocks?.[name]?.length === knots.length * numbersPerDate;
+  const hasCoefficients = (rule: ExerciseRule): boolean => {
+    // A rule has slopes only in the parameters of second derivatives, and none in a plan of release 0.2.0.
+    const slopes = job.instance.values.map((_, i) => spec.blocks?.[slopeBlockName(rule, i)]).filter(Boolean);
+    const size = rule.knots.length * rule.numbersPerDate;
+    return [spec.blocks?.[rule.name], ...slopes].every((block) => block?.length === size);
+  };
   assertIntact(exerciseRulesOf(job.instance).every(hasCoefficients), 'its exercise rule does not fit the model');
 }
 

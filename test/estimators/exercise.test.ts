@@ -15,8 +15,9 @@ const modelWithRight = (payoff, dates, rest = {}) =>
 
 describe.each(BACKENDS)('on the %s', (_, { simulate }) => {
   test('the bounds of an American put enclose its price, and are within 1% of each other', async () => {
-    const { american, european } = (await simulate(PUT, { paths: 65_536, sampling: 'sobol', upperBound: true }))
-      .observables;
+    const { observables, warnings } = await simulate(PUT, { paths: 65_536, sampling: 'sobol', upperBound: true });
+    const { american, european } = observables;
+    expect(warnings.join()).not.toMatch(/rule/);
     const [{ upper }, lower] = [american, american.mean.at(-1)];
     expect(lower - SIGMAS * american.meanError.at(-1)).toBeLessThan(PRICE);
     expect(upper.value + SIGMAS * upper.error).toBeGreaterThan(PRICE);
@@ -43,7 +44,7 @@ test('shards learn the same rule, and merge to the result of the unsharded run',
   expect(merged.observables.right.mean[1]).toBeCloseTo(unsharded.observables.right.mean[1], 12);
 });
 
-test('a sensitivity is computed with the rule held fixed', async () => {
+test('a first derivative is computed with the rule held fixed', async () => {
   // Scaling the payoff changes no decision, so the derivative with respect to the scale equals the price.
   const model = modelWithRight('a*exp(-t)*max(X, 0)', 0.25, { parameters: { a: 1 } });
   const { mean, sensitivities } = (await onCpu.simulate(model, { paths: 32_768, sensitivity: ['a'] })).observables

@@ -6,12 +6,13 @@
  * for each of a few bands of the payoff. The compiled program reads the coefficients from a block of the job's data, so
  * a newly learnt rule needs no new kernel. `estimators/exercise/learn-rule.ts` learns them.
  */
-import type { Instance } from '../../model/definition.js';
+import { functional as functionalNode, type Definition, type Instance } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { read, suppliedData } from '../../symbolic/data.js';
-import type { Node } from '../../symbolic/node.js';
+import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { once } from '../../util/memo.js';
 import { upTo } from '../../util/numbers.js';
+import { quote } from '../../util/text.js';
 import { chooseBasis, monomial, type Basis } from './basis.js';
 
 /**
@@ -55,10 +56,18 @@ export interface RuleEvaluation {
   readonly exercises: Node;
 }
 
+/** Names a call of `exercise()` by the first observable that contains it, or else by its line. */
+function describeCall({ observables, functionals }: Definition, index: number): string {
+  const user = observables.find(({ expression }) => topologicalOrder([expression]).includes(functionalNode(index)));
+  return `the exercise() ${user ? `in ${quote(user.name)}` : `on line ${functionals[index].place.line}`}`;
+}
+
 /** The structure of the rule of one `exercise()`. It does not hold the learnt numbers, which belong to a job. */
 export class ExerciseRule {
   /** The name of the rule's data block in `JobSpec.blocks`. */
   readonly name: string;
+  /** The words by which a message names this `exercise()`. */
+  readonly description: string;
   readonly payoff: Node;
   /** The expressions that the rule's polynomials are functions of. */
   readonly variables: readonly Node[];
@@ -71,8 +80,9 @@ export class ExerciseRule {
   readonly lastDateRule: DateRule;
   /** The length of a flattened `DateRule`. */
   readonly numbersPerDate: number;
+  /** The data block that compiled programs read the rule's numbers from. */
+  readonly block: Node;
   private readonly numbersPerRegion: number;
-  private readonly block: Node;
 
   /** `functional` is the index of the `exercise()` among the model's functionals. */
   constructor(
@@ -80,6 +90,7 @@ export class ExerciseRule {
     readonly functional: number,
   ) {
     this.name = `rule-${functional}`;
+    this.description = describeCall(definition, functional);
     this.payoff = definition.functionals[functional].argument;
     const { variables, ...basis } = chooseBasis(definition, this.payoff);
     this.variables = variables;

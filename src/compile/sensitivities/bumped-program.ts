@@ -16,6 +16,7 @@ import { add, and, apply, div, le, mul, not, or, replace, select, sub, substitut
 import { fold, topologicalOrder, type Node } from '../../symbolic/node.js';
 import { withRoundingTolerance } from '../../symbolic/rounding-tolerance.js';
 import { once } from '../../util/memo.js';
+import { movedRuleBlock, needsMovedRule } from '../exercise/moved-rule.js';
 import { overflows } from '../faults.js';
 import type { Fault, Observation, Program, Signal, Transition } from '../program.js';
 import { signal, slot } from '../variables.js';
@@ -133,9 +134,9 @@ class PathCopies {
 
   /**
    * Adds a copy in one stratum that takes the `bumped` parameters, and those derived from them, from set number
-   * `parameterSet`.
+   * `parameterSet`. For a derivative of the second `order`, it may also read that set's exercise rules.
    */
-  add(bumped: readonly number[], parameterSet: number, { waitingTimes }: Stratum): Copy {
+  add(bumped: readonly number[], parameterSet: number, { waitingTimes }: Stratum, order: number): Copy {
     const { program, definition } = this;
     const sources = [...bumped.map(parameter), ...waitingTimes.map(([drawn]) => drawn)];
     const affected = once(program, ['affected variables', sources.map(({ id }) => id)], () =>
@@ -144,6 +145,10 @@ class PathCopies {
     const replacements = new Map<Node, Node>();
     const copy: Copy = (node) => replace(node, replacements);
 
+    for (const { rule } of program.exerciseRights) {
+      const isMoved = order === 2 && needsMovedRule(definition, bumped);
+      if (isMoved) replacements.set(rule.block, movedRuleBlock(rule, parameterSet));
+    }
     const parameterCount = definition.parameters.length;
     for (let i = 0; i < parameterCount; i++) {
       if (affected.has(parameter(i))) replacements.set(parameter(i), parameter(parameterSet * parameterCount + i));
@@ -214,7 +219,7 @@ function buildStencils(copies: PathCopies, instance: Instance, shapes: readonly 
       points: points.map((bumped, i) =>
         strataOf(instance, strata).map((stratum) => {
           // Parameter set 0 is the unbumped model.
-          const copy = copies.add(bumped, 1 + firstPoint + i, stratum);
+          const copy = copies.add(bumped, 1 + firstPoint + i, stratum, order);
           return { copy, probability: copy(stratum.probability) };
         }),
       ),

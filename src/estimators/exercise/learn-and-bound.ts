@@ -1,10 +1,11 @@
 /**
  * The work of the exercise stage. For each `exercise()` of the model, such as an American option, it learns a rule that
  * decides when to exercise, and the rules then belong to the plan. The ensemble's mean under a learnt rule is a lower
- * bound on the price. With `--upper-bound`, this file also adds a dual upper bound to the finished plan.
+ * bound on the price. Each rule is checked for a large loss, and for second derivatives it gets a slope in each
+ * parameter that moves it. With `--upper-bound`, this file also adds a dual upper bound to the finished plan.
  */
 import type { Backend } from '../../backends/backend.js';
-import { exerciseRulesOf, type ExerciseRule } from '../../compile/exercise/rule.js';
+import { exerciseRulesOf, flattenDateRule, type ExerciseRule } from '../../compile/exercise/rule.js';
 import { makeJob, type Job } from '../../compile/job.js';
 import { functional, type Instance } from '../../model/definition.js';
 import { independent, sourceNamed } from '../../noise/sources.js';
@@ -16,8 +17,11 @@ import { clamp, largest } from '../../util/numbers.js';
 import { allowedErrorFor } from '../error-target.js';
 import { fixedCount } from '../fixed-count.js';
 import { withLearningBackend, type StageContext, type StageResult } from '../learning-stage.js';
+import { checkRule } from './check-rule.js';
+import { coincidingEventNotices } from './coinciding-events.js';
 import { learnRule } from './learn-rule.js';
-import { FIRST_PATH, RuleSampler } from './rule-sampler.js';
+import { FIRST_PATH, RuleSampler, type SamplerFactory } from './rule-sampler.js';
+import { learnRuleSlopes } from './rule-slopes.js';
 import { estimateUpperBound } from './upper-bound.js';
 
 /**
@@ -71,17 +75,19 @@ async function equivalentEnsembleSize(cpu: Backend, coarseJob: Job, request: Pla
 }
 
 /**
- * Calls `work` with a sampler for `rule`, whose paths have the resolution of `job` and start at the index `firstPath`.
+ * Calls `work` with a function that makes samplers. Their paths have the resolution of the given job, and start at the
+ * index `firstPath`.
  */
-function withSampler<T>(
+function withSamplers<T>(
   context: StageContext,
-  { plan, job, rule, firstPath }: { plan: Plan; job: Job; rule: ExerciseRule; firstPath: number },
-  work: (sampler: RuleSampler) => Promise<T>,
+  plan: Plan,
+  firstPath: number,
+  work: (samplerFor: SamplerFactory) => Promise<T>,
 ): Promise<T> {
   const { cpu } = context.platform;
   const { signal } = context.request;
   return withLearningBackend(context, plan, (backend) =>
-    work(new RuleSampler({ cpu, backend, signal }, job, rule, plan.halvedShare, firstPath)),
+    work((job, rule) => new RuleSampler({ cpu, backend, signal }, job, rule, plan.halvedShare, firstPath)),
   );
 }
 
@@ -95,15 +101,15 @@ async function addUpperBounds(
   const job = makeJob(context.instance, { ...plan.spec, step: plan.spec.step / 2 ** (plan.levels ?? 0) });
   const upper: Plan['upper'] = [];
   for (const { name, rule } of observables) {
-    const bound = await withSampler(context, { plan, job, rule, firstPath: FIRST_PATH.upperBound }, (sampler) =>
-      estimateUpperBound(sampler, ensembleSize),
+    const bound = await withSamplers(context, plan, FIRST_PATH.upperBound, (samplerFor) =>
+      estimateUpperBound(samplerFor(job, rule), ensembleSize),
     );
     upper.push({ observable: name, ...bound });
   }
   return { ...plan, upper };
 }
 
-/** Learns the rule of each `exercise()`. With `--upper-bound`, the result's `finishPlan` adds the upper bounds. */
+/** Learns the rule of each `exercise()`. The result's `finishPlan` adds any warnings and upper bounds to the plan. */
 export async function learnAndBound(context: StageContext): Promise<StageResult> {
   const { platform, instance, request, settings } = context;
   const { seed, signal, options } = request;
@@ -113,6 +119,7 @@ export async function learnAndBound(context: StageContext): Promise<StageResult>
       '--error does not include the value that the learnt exercise rule loses against the optimal rule. ' +
         'Add --upper-bound to estimate that.',
     );
+  for (const notice of coincidingEventNotices(instance)) settings.onNotice?.(notice);
 
   // The rules do not depend on the run's method, step or tolerance. Passing back the ones that a result reports
   // therefore gives the same rules, and repeats the run.
@@ -129,17 +136,26 @@ export async function learnAndBound(context: StageContext): Promise<StageResult>
   // Where calls of exercise() are nested, the inner ones come first, and an outer rule is learnt with theirs in place.
   // `blocks` holds the coefficients of each rule, under the name by which the compiled program reads them.
   const blocks: Record<string, number[]> = {};
+  const warnings: string[] = [];
+  const currentJob = (): Job => makeJob(instance, { ...coarsePlan.spec, blocks: { ...blocks } });
   for (const rule of exerciseRulesOf(instance)) {
-    const job = makeJob(instance, { ...coarsePlan.spec, blocks: { ...blocks } });
-    blocks[rule.name] = await withSampler(
-      context,
-      { plan: coarsePlan, job, rule, firstPath: FIRST_PATH.learning },
-      (sampler) => learnRule(sampler, ensembleSize),
-    );
+    await withSamplers(context, coarsePlan, FIRST_PATH.learning, async (samplerFor) => {
+      const sampler = samplerFor(currentJob(), rule);
+      const dateRules = await learnRule(sampler, ensembleSize);
+      blocks[rule.name] = dateRules.flatMap(flattenDateRule);
+      const learnt = { job: currentJob(), rule, dateRules, ensembleSize };
+      Object.assign(blocks, await learnRuleSlopes(platform.cpu, samplerFor, learnt, options.sensitivity));
+      warnings.push(...(await checkRule(sampler.continueOnCpu(blocks[rule.name]), dateRules, ensembleSize)));
+    });
   }
 
   // A merged result takes its plan from the first shard, so the other shards need no upper bound.
-  const isLaterShard = (settings.shard?.index ?? 1) > 1;
-  if (!bounded.length || isLaterShard) return { blocks };
-  return { blocks, finishPlan: (plan) => addUpperBounds(context, plan, bounded, ensembleSize) };
+  const needsBounds = bounded.length > 0 && (settings.shard?.index ?? 1) === 1;
+  return {
+    blocks,
+    async finishPlan(plan) {
+      const checked = { ...plan, warnings: [...plan.warnings, ...warnings] };
+      return needsBounds ? addUpperBounds(context, checked, bounded, ensembleSize) : checked;
+    },
+  };
 }

@@ -1,6 +1,6 @@
 /**
  * Runs the paths on which an exercise rule (when to exercise an American option) is learnt, and on which an upper bound
- * on the price is estimated. None of them belongs to the ensemble, and no path index is used twice.
+ * on the price is estimated. None of them belongs to the ensemble, and a sampler uses no path index twice.
  *
  * A snapshot is the complete state of a path at one of the rule's knots (the start, or an exercise date), from which
  * fresh paths can continue. `compile/exercise/auxiliary-programs.ts` defines its layout and the programs run here.
@@ -41,8 +41,14 @@ export interface SamplerBackends {
 /** Returns one path's snapshot at a knot, or undefined if the path failed or was stopped before it. */
 export type PathSnapshots = (knot: number) => Float64Array | undefined;
 
+/** One path's snapshot at each knot of the rule. It is undefined where the path cannot exercise for a profit. */
+export type OuterPath = (Float64Array | undefined)[];
+
+/** Returns the payoff that exercising at the snapshot would give. */
+export const payoffOf = (snapshot: Float64Array): number => snapshot[SnapshotField.payoff];
+
 /** Returns true if exercising at the snapshot would give a positive payoff. */
-export const isInTheMoney = (snapshot: Float64Array): boolean => snapshot[SnapshotField.payoff] > 0;
+export const isInTheMoney = (snapshot: Float64Array): boolean => payoffOf(snapshot) > 0;
 
 /** Runs auxiliary paths for one exercise rule. Every call uses fresh, independent paths. */
 export class RuleSampler {
@@ -67,15 +73,30 @@ export class RuleSampler {
     return varyJob(this.job, { times: this.rule.knots }).grid.roots;
   }
 
+  /** The number of those steps that come before the first date after the start. */
+  get stepsToFirstDate(): number {
+    return varyJob(this.job, { times: this.rule.knots.slice(0, 2) }).grid.roots;
+  }
+
   /** The number of values in one snapshot. */
   get snapshotSize(): number {
     return this.auxiliaryJob('snapshots', {}).channels;
   }
 
-  /** Yields the snapshots of up to `maxPaths` paths from the start, which are run at most `maxChunkPaths` at a time. */
-  async *samplePaths(maxPaths: number, maxChunkPaths: number): AsyncGenerator<PathSnapshots> {
+  /** Returns a sampler that goes on with fresh paths on the CPU, under the rule with the given coefficients. */
+  continueOnCpu(coefficients: readonly number[]): RuleSampler {
+    const { backends, rule } = this;
+    const job = varyJob(this.job, { blocks: { ...this.job.spec.blocks, [rule.name]: coefficients } });
+    return new RuleSampler({ ...backends, backend: backends.cpu }, job, rule, this.halvedShare, this.nextPath);
+  }
+
+  /**
+   * Yields the snapshots of up to `maxPaths` paths from the start, which are run at most `maxChunkPaths` at a time.
+   * Their steps are halved `halvings` times.
+   */
+  async *samplePaths(maxPaths: number, maxChunkPaths: number, halvings = 0): AsyncGenerator<PathSnapshots> {
     const { cpu, signal } = this.backends;
-    const job = this.auxiliaryJob('snapshots', { times: this.rule.knots });
+    const job = this.auxiliaryJob('snapshots', { times: this.rule.knots, depth: this.job.spec.depth + halvings });
     const { channels } = job;
     const chunkPaths = Math.min(maxChunkPaths, cpu.chunkPaths(job), Math.ceil(MAX_FETCHED_VALUES / cellCount(job)));
     for (const chunk of splitRange(this.reservePaths(maxPaths), chunkPaths)) {
@@ -89,6 +110,32 @@ export class RuleSampler {
         };
       }
     }
+  }
+
+  /**
+   * Samples paths until `target` of them are in the money at some date, or until they have taken `maxSteps` steps.
+   * Returns those paths, with the number that were drawn. `halvings` is as for `samplePaths`.
+   */
+  async sampleOuterPaths(
+    target: number,
+    maxSteps: number,
+    halvings = 0,
+  ): Promise<{ outer: OuterPath[]; drawn: number }> {
+    const { knots, startsOnDate } = this.rule;
+    const maxPaths = Math.max(target, Math.ceil(maxSteps / (this.stepsPerPath * 2 ** halvings)));
+    const outer: OuterPath[] = [];
+    let drawn = 0;
+    for await (const snapshotAt of this.samplePaths(maxPaths, target, halvings)) {
+      const path = knots.map((_, knot) => {
+        const isDate = knot > 0 || startsOnDate;
+        const snapshot = isDate ? snapshotAt(knot) : undefined;
+        return snapshot && isInTheMoney(snapshot) ? snapshot : undefined;
+      });
+      drawn++;
+      if (path.some(Boolean)) outer.push(path);
+      if (outer.length === target) break;
+    }
+    return { outer, drawn };
   }
 
   /**
@@ -131,11 +178,16 @@ export class RuleSampler {
    * the payoff that it takes, minus the earnings of a hedge that reduces its variance. The mean is the continuation
    * value: that of not exercising at the start, and following the rule afterwards. If `starts` is empty, the paths
    * begin at the model's own start, and the single result is the value of the rule. `capacity` is as for
-   * `regressionSums`.
+   * `regressionSums`, and `coefficients` replaces those of the sampler's rule.
    */
-  async meanGains(starts: readonly Float64Array[], capacity: number, paths: number): Promise<PointEstimate[]> {
+  async meanGains(
+    starts: readonly Float64Array[],
+    capacity: number,
+    paths: number,
+    coefficients?: readonly number[],
+  ): Promise<PointEstimate[]> {
     const { backend, signal } = this.backends;
-    const job = this.continuationJob('gain', starts, capacity);
+    const job = this.continuationJob('gain', starts, capacity, coefficients && { [this.rule.name]: coefficients });
     const [counts, sums, sumsOfSquares] = upTo(3).map(() => new Float64Array(starts.length || 1));
     const runChunk = (chunk: Range, chunkSignal: AbortSignal): Promise<PathValues> =>
       backend.values(job, chunk, chunkSignal);
@@ -193,3 +245,6 @@ export class RuleSampler {
     return this.auxiliaryJob(kind, { times, blocks }, capacity);
   }
 }
+
+/** Makes a sampler for one rule of a job. All samplers from one factory start at the same path index. */
+export type SamplerFactory = (job: Job, rule: ExerciseRule) => RuleSampler;

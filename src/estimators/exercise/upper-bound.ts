@@ -13,7 +13,7 @@ import { SnapshotField } from '../../compile/exercise/auxiliary-programs.js';
 import type { PointEstimate } from '../../statistics/statistic.js';
 import { GROUP } from '../../statistics/sums.js';
 import { average, clamp, standardDeviation, roundUpToMultiple, upTo } from '../../util/numbers.js';
-import { isInTheMoney, MAX_SNAPSHOT_NUMBERS, type RuleSampler } from './rule-sampler.js';
+import { MAX_SNAPSHOT_NUMBERS, type OuterPath, type RuleSampler } from './rule-sampler.js';
 
 /** The effort grows as the square root of the ensemble's size, but is never less than for this size. */
 const MIN_ENSEMBLE_SIZE = 1e5;
@@ -30,31 +30,6 @@ const MAX_SEARCH_STEPS = 2e7;
  * divided by the number of dates. With few dates the hedge removes less of the noise, so each needs more paths.
  */
 const NESTED_PATHS = { perSqrtEnsemble: 3, min: 64 };
-
-/** An outer path's snapshot at each knot of the rule. It is undefined where the path cannot exercise for a profit. */
-type OuterPath = (Float64Array | undefined)[];
-
-/**
- * Samples paths until `target` of them are in the money at some date, and returns those with the number of paths that
- * were drawn. Nobody exercises out of the money, so such dates can be left out (Broadie and Cao, 2008).
- */
-async function sampleOuterPaths(sampler: RuleSampler, target: number): Promise<{ outer: OuterPath[]; drawn: number }> {
-  const { knots, startsOnDate } = sampler.rule;
-  const maxPaths = Math.max(target, Math.ceil(MAX_SEARCH_STEPS / sampler.stepsPerPath));
-  const outer: OuterPath[] = [];
-  let drawn = 0;
-  for await (const snapshotAt of sampler.samplePaths(maxPaths, target)) {
-    const path = knots.map((_, knot) => {
-      const isDate = knot > 0 || startsOnDate;
-      const snapshot = isDate ? snapshotAt(knot) : undefined;
-      return snapshot && isInTheMoney(snapshot) ? snapshot : undefined;
-    });
-    drawn++;
-    if (path.some(Boolean)) outer.push(path);
-    if (outer.length === target) break;
-  }
-  return { outer, drawn };
-}
 
 /**
  * Returns the duality gap of each outer path, using `nestedPaths` paths from each of its snapshots.
@@ -99,7 +74,8 @@ export async function estimateUpperBound(sampler: RuleSampler, ensembleSize: num
   );
   const nestedPaths = Math.ceil(Math.max((NESTED_PATHS.perSqrtEnsemble * sqrtEnsemble) / dates, NESTED_PATHS.min));
 
-  const { outer, drawn } = await sampleOuterPaths(sampler, outerTarget);
+  // Nobody exercises out of the money, so such dates can be left out (Broadie and Cao, 2008).
+  const { outer, drawn } = await sampler.sampleOuterPaths(outerTarget, MAX_SEARCH_STEPS);
   const outerGaps = await dualityGaps(sampler, outer, outerTarget, nestedPaths);
   // A path that is never in the money has a gap of 0.
   const gaps = upTo(drawn).map((path) => outerGaps[path] ?? 0);
