@@ -15,7 +15,7 @@ import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import type { System } from '../system/system.js';
-import { Faults, overflows } from './faults.js';
+import { Faults, overflows, STATE_OVERFLOW } from './faults.js';
 import type { FeatureSetup, IntegratedStep, StepDraft, StepFeature, StepHooks, StepInput } from './features/feature.js';
 import { STEP_FEATURES } from './features/list.js';
 import { Layout } from './layout.js';
@@ -131,7 +131,7 @@ function buildTransition(
   for (const feature of features) feature.record?.(draft);
 
   const components = next.slice(0, layout.system.components.length);
-  faults.add(overflows(components), 'a state overflowed, or its equation divided by zero');
+  faults.add(overflows(components), STATE_OVERFLOW);
   const transition: Transition = {
     next,
     error: controlsError ? largestError(draft) : g.ZERO,

@@ -19,6 +19,13 @@ import { print } from '../symbolic/print.js';
 import type { PointEvaluator } from '../system/system.js';
 import type { Fault } from './program.js';
 
+/** The reason of the fault for a state that is not finite after a step. */
+export const STATE_OVERFLOW = 'a state overflowed, or its equation divided by zero';
+/** The reason of the fault for a jump rate that is not finite. */
+export const RATE_OVERFLOW = 'a jump rate overflowed, or divided by zero';
+/** The reason of the fault for an observable that is not finite. */
+export const OBSERVABLE_OVERFLOW = 'an observable overflowed, or divided by zero';
+
 /** The most characters of an expression that the reason of a fault quotes. */
 const MAX_QUOTED_LENGTH = 80;
 
@@ -61,16 +68,23 @@ const INVALID_OPERATIONS: Partial<Record<Node['op'], string>> = {
   acos: 'the inverse cosine of a number outside [-1, 1]',
 };
 
+/** Returns an expression as text for a message, which is cut off if it is long. */
+export function quoteExpression(definition: Definition, expression: Node): string {
+  const text = describeExpression(definition, expression);
+  return text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
+}
+
+/** Returns the reason of the fault for a call whose argument is outside the function's domain. */
+export function domainFaultReason(definition: Definition, call: Node): string {
+  const operation = INVALID_OPERATIONS[call.op] ?? 'a fractional power of a negative number';
+  return `${quoteExpression(definition, call)} takes ${operation}`;
+}
+
 /**
  * Returns the ways in which some of the model's expressions can be undefined. The conditions use the model's variables.
  */
 export function domainFaults(definition: Definition, expressions: readonly Node[]): Fault[] {
-  return domainViolations(expressions).map(({ node, when }) => {
-    const text = describeExpression(definition, node);
-    const quoted = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
-    const operation = INVALID_OPERATIONS[node.op] ?? 'a fractional power of a negative number';
-    return { when, reason: `${quoted} takes ${operation}` };
-  });
+  return domainViolations(expressions).map(({ node, when }) => ({ when, reason: domainFaultReason(definition, node) }));
 }
 
 /** Returns whether any of the values is infinite or NaN, by one test of the sum of their magnitudes. */

@@ -7,7 +7,7 @@ import * as g from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';
 import type { Node } from '../symbolic/node.js';
 import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
-import { domainFaults, Faults, overflows } from './faults.js';
+import { domainFaults, Faults, OBSERVABLE_OVERFLOW, overflows } from './faults.js';
 import type { StepHooks } from './features/feature.js';
 import type { Layout } from './layout.js';
 import type { Observation } from './program.js';
@@ -49,7 +49,7 @@ export function buildObservation(layout: Layout, clampsToBounds: boolean, featur
   const faults = new Faults();
   faultsByObservable.forEach((observableFaults, i) => faults.addAt(point, observableFaults, hasValue[i]));
   const channels = expressions.map((expression, i) => g.select(hasValue[i], point(expression), 0));
-  faults.add(overflows(channels), 'an observable overflowed, or divided by zero');
+  faults.add(overflows(channels), OBSERVABLE_OVERFLOW);
 
   let observation: Observation = { channels, faults: faults.list(), startsUndefined };
   for (const feature of features)

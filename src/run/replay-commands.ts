@@ -2,8 +2,7 @@
  * Builds the command lines that repeat a run or replay one of its paths. It also builds the errors for a failed path
  * and for a failed CPU check (the comparison of some GPU paths with the same paths in f64), which quote such a command.
  */
-import { samplePaths } from '../backends/reference/tasks.js';
-import type { Failure } from '../compile/job.js';
+import type { Failure, Job } from '../compile/job.js';
 import { formatErrorTarget } from '../estimators/error-target.js';
 import type { Ensemble, PlanOptions } from '../plan/plan.js';
 import type { Origin } from '../statistics/sums.js';
@@ -11,6 +10,7 @@ import { CheckError, PathError } from '../util/errors.js';
 import { roundUpToMultiple } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import type { Disagreement } from '../verify/cpu-check.js';
+import { diagnoseFailure, type Diagnosis } from './failure/diagnosis.js';
 import { flagOf } from './options.js';
 import type { ResultHeader } from './result.js';
 
@@ -73,14 +73,17 @@ const formatTime = (time: number): string => `t = ${Number(time.toPrecision(7))}
 export const describeFailure = ({ path, time, reason }: Failure): string =>
   `Path ${path} failed at ${formatTime(time)}: ${reason}.`;
 
-/** Returns advice on the likely cause of a failure, if there is any. A path that failed in f32 is run again in f64. */
-function adviceFor({ job }: Ensemble, precision: Origin['precision'], { path, reason }: Failure): string[] {
-  if (precision === 'f32' && !samplePaths(job, { first: path, count: 1 }).failures.length)
+/** Like `describeFailure`, but also names the state and the term at fault, for which it replays the path. */
+export const explainFailure = (job: Job, failure: Failure): string =>
+  [describeFailure(failure), ...diagnoseFailure(job, failure).findings].join(' ');
+
+/** Returns advice on the likely cause of a failure, if there is any. */
+function adviceFor(job: Job, precision: Origin['precision'], { failsInF64, kind }: Diagnosis): string[] {
+  if (precision === 'f32' && !failsInF64)
     return ['The same path succeeds in f64, so the cause is the range or precision of f32. Use --backend cpu.'];
-  // These reasons come from the square root or a power of a value outside its domain.
-  if (/root|power/.test(reason))
+  if (kind === 'state outside domain')
     return ['If the exact solution keeps a state within a range, declare that range under "bounds".'];
-  if (!job.program.adaptive && /overflow/.test(reason))
+  if (kind === 'overflow' && !job.program.adaptive)
     return [
       'If the exact solution does not explode, the step is too long. Use a smaller --step, or an adaptive method.',
     ];
@@ -89,9 +92,11 @@ function adviceFor({ job }: Ensemble, precision: Origin['precision'], { path, re
 
 /** Returns the error that ends a run when a path fails. It gives advice, and the command that replays the path. */
 export function pathError(ensemble: Ensemble, { backend, precision }: Origin, failure: Failure): PathError {
+  const diagnosis = diagnoseFailure(ensemble.job, failure);
   const lines = [
     describeFailure(failure),
-    ...adviceFor(ensemble, precision, failure),
+    ...diagnosis.findings,
+    ...adviceFor(ensemble.job, precision, diagnosis),
     'Use --keep-going to leave failed paths out. To replay this path:',
     `  ${replayCommand(ensemble, backend, failure.path)}`,
   ];

@@ -3,6 +3,7 @@
  * the table in options.ts, rejects combinations that cannot work, and fills in the defaults. The functions at the end
  * extract the parts of the settings that the planner and the stored formats need.
  */
+import { dateMessage, findDate } from '../model/syntax/calendar-date.js';
 import { sobol } from '../noise/sobol.js';
 import { independent, sourceNamed } from '../noise/sources.js';
 import type { PlanRequest } from '../plan/plan.js';
@@ -133,11 +134,14 @@ function checkOption(name: string, value: unknown): void {
     const hint = suggestion ? ` Did you mean "${suggestion}"?` : '';
     throw new InputError(`There is no option "${sanitiseText(name)}".${hint}`);
   }
-  const { accepts, expected } = ALL_OPTIONS[name as OptionName];
+  const { accepts, expected, reads } = ALL_OPTIONS[name as OptionName];
   if (accepts(value)) return;
   // A queue's URL may contain a password, so it is never quoted.
   if (name === 'queue') throw new InputError(`--queue must be ${expected}, as text.`);
   const quoted = typeof value === 'number' ? String(value) : (JSON.stringify(value) ?? typeof value);
+  // A `Date` is quoted in the ISO form, so it is found too.
+  const date = reads && reads !== 'text' && reads !== 'names' ? findDate(quoted) : undefined;
+  if (date) throw new InputError(`${flagOf(name)}: ${dateMessage(date.text)}`);
   throw new InputError(`${flagOf(name)} must be ${expected}, not ${sanitiseText(quoted).slice(0, MAX_QUOTED_LENGTH)}.`);
 }
 

@@ -18,7 +18,7 @@ import { splitRange, endOf, countPaths, type Range } from '../util/path-ranges.j
 import { CpuChecker, tracedPaths } from '../verify/cpu-check.js';
 import { gpuLimitationsForRun } from './gpu-limitations.js';
 import { planPaths, valueCount } from './paths.js';
-import { checkError, describeFailure, pathError } from './replay-commands.js';
+import { checkError, explainFailure, pathError } from './replay-commands.js';
 import type { PathBlock } from './result.js';
 import type { Settings } from './settings.js';
 import { resultHeadOf } from './summary.js';
@@ -203,7 +203,7 @@ async function* blocksFrom(
         const warnings = [...backend.origin.warnings, ...planWarnings];
         if (firstFailure)
           warnings.push(
-            `${pathsFailed} of the paths failed, and have no values after their failure. ${describeFailure(firstFailure)}`,
+            `${pathsFailed} of the paths failed, and have no values after their failure. ${explainFailure(ensemble.job, firstFailure)}`,
           );
         settings.onProgress?.({ paths: pathsDone, total, result: undefined });
         yield {

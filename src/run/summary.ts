@@ -2,7 +2,7 @@
  * Builds the `Result` of a run from its ledger (its plan and its sums): the estimates of each observable, the effort
  * spent, and the warnings.
  */
-import { plannedSteps } from '../compile/job.js';
+import { plannedSteps, type Job } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
 import { stageResultFields } from '../estimators/learning-stages.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
@@ -19,7 +19,7 @@ import { readSums } from '../verify/read-sums.js';
 import { findRoundingShift } from '../verify/rounding-shift.js';
 import { samplingWarnings } from '../verify/warnings.js';
 import type { RecordedOptions } from './options.js';
-import { checkError, describeFailure, pathError } from './replay-commands.js';
+import { checkError, explainFailure, pathError } from './replay-commands.js';
 import { MOMENT_FIELD_SUFFIXES, type Result, type ResultHeader } from './result.js';
 
 /** Returns the fields that describe a run: the model, the options, the choices of the plan, and the device. */
@@ -141,11 +141,11 @@ export function checkSummaryOf(sums: Sums): Result['check'] {
 }
 
 /** Returns the warning for a run that left failed paths out. */
-function failedPathsWarnings({ paths, failed, failure }: Sums): string[] {
+function failedPathsWarnings(job: Job, { paths, failed, failure }: Sums): string[] {
   if (!failure) return [];
   const percentage = ((100 * failed) / (failed + paths)).toPrecision(2);
   return [
-    `${failed} paths (${percentage}%) failed and are left out, which biases the result. ${describeFailure(failure)}`,
+    `${failed} paths (${percentage}%) failed and are left out, which biases the result. ${explainFailure(job, failure)}`,
   ];
 }
 
@@ -168,7 +168,7 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
     warnings.add(
       `The model magnifies small errors: by t = ${shift.time}, ${shift.detail}. Later values are not reliable.`,
     );
-  for (const warning of failedPathsWarnings(sums)) warnings.add(warning);
+  for (const warning of failedPathsWarnings(job, sums)) warnings.add(warning);
 
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
   return {

@@ -111,6 +111,16 @@ describe('indexed models', () => {
       '[[W[1], W[j], 0.01]]',
       /256 noises/,
     ],
+    ...[257, 2000].map((n) => [
+      { parameters: '{n: 4}', indices: `{i: 1..n, j: 1..${n}, k: 1..${n}}`, correlation: '[[W[j], W[k], 0.01]]' },
+      '[W[j], W[k], 0.01]',
+      /256 noises/,
+    ]),
+    [
+      { parameters: '{n: 257}', indices: '{i: 1..n, j: 2..n}', correlation: '[[W[1], W[j], 0.01]]' },
+      '[[W[1], W[j], 0.01]]',
+      /256 noises/,
+    ],
     [{ jumps: '{N[i]: {rate: 1, marks: {J: normal(0, 1)}}}' }, 'J', /Write J\[i\]/],
     [{ events: '{hit[i]: {when: X[i] > 50}}', observe: '{y: count(hit[5])}' }, 'hit[5]', /hit\[1\] to hit\[4\]/],
     [{ correlation: '[[W[i], W[j], 0.1*w[i]]]' }, '0.1*w[i]', /symmetric/],

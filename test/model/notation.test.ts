@@ -5,7 +5,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { readDefinition } from '../../src/model/parse.js';
-import { meaning, model, modelText, refusal, valueAt } from './support.js';
+import { lines, meaning, model, modelText, refusal, valueAt } from './support.js';
 
 const r = String.raw;
 const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
@@ -192,6 +192,10 @@ describe('a printed equation', () => {
     ].map((text) => [[text], GBM]),
     [['dSt = μStdt + σStdWt'], ['dS = mu*S*dt + sigma*S*dWt']],
     [[r`\dot X = -X + \sqrt{2a}\,\xi(t)`], ['dX = -X*dt + sqrt(2*a)*dxi'], { noises: '[xi]' }, { noises: '[xi]' }],
+    [
+      [r`\dot{X_t} = -X`, r`\dot{S_{t}} = \mu S + \sigma S \dot{W_1}`],
+      ['dX = -X*dt', 'dS = mu*S*dt + sigma*S*dW_1'],
+    ],
     [['d[X]/dt = -a[X][S]'], ['dX = -a*X*S*dt']],
     [
       ['dS = σdB^1', 'dX = dB^2(t)', 'dB^1 dB^2 = rho dt'],
@@ -353,4 +357,47 @@ it('gives no warning for any bundled model', () => {
 
 it('treats a t after a parameter as ambiguous in a model that lost its subscripts', () => {
   expect(refusal(modelText(withEquations(['dSt = (θt - aSt)dt + σdWt']))).reason).toMatch(/θ or θ\*t/);
+});
+
+describe('accents with a subscript inside', () => {
+  it('are read as if the subscript followed them', () => {
+    const sections = { parameters: '{thetabar1: 2}', initial: '{x_1: 1, x_12: 0}' };
+    const withLines = (...equations) => meaning(model({ ...sections, equations: lines(...equations) }));
+    expect(withLines(r`\dot{x_1} = x_{12}`, r`\dot{x_{12}} = -x_1 \bar{\theta_1}`)).toEqual(
+      withLines('dx_1 = x_12*dt', 'dx_12 = -x_1*thetabar1*dt'),
+    );
+  });
+
+  it.each([
+    [r`\dot{xy} = 1`, /only on one letter/],
+    [r`\ddot{X} = -X`, /second-order/],
+  ])('%s gets the advice that fits it', (equation, advice) =>
+    expect(refusal(modelText({ equations: lines(equation) })).reason).toMatch(advice),
+  );
+});
+
+describe('a noise with a label that looks like an exponent', () => {
+  const warningsOf = (parameters, noise, rest = {}) =>
+    model({ parameters, equations: lines(`dX = ${noise}`), ...rest }).warnings.filter((text) => !/^Nothing/.test(text));
+
+  it.each([
+    ['{H: 0.7}', 'dW_t^H'],
+    ['{H: 0.1}', 'dB^{H}(t)'],
+    ['{H: 0.3}', 'dW_H'],
+    ['{H: 0.3}', 'dB^{(H)}', { noises: '[BH]' }],
+    ['{H_1: 0.3}', 'dW^{H_1}'],
+    ['{hurst: 0.3}', 'dW^H'],
+    ['{a: 0.2, H: a + 0.5}', 'dW_1^H'],
+    ['{alpha: 1.5}', r`dZ_t^{\alpha}`],
+  ])('with %s, %s is said not to be fractional', (parameters, noise, rest = {}) =>
+    expect(warningsOf(parameters, noise, rest).filter((text) => /not as fractional/.test(text))).toHaveLength(1),
+  );
+
+  it.each([
+    ['{H: 120}', 'dW^H + dW^F'],
+    ['{H: 0.7}', 't^(H - 0.5)*dW'],
+    ['{T: 0.5}', 'dW^T'],
+  ])('with %s, %s is not taken for one', (parameters, noise) =>
+    expect(warningsOf(parameters, noise).join()).not.toMatch(/fractional/),
+  );
 });

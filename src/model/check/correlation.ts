@@ -7,7 +7,7 @@ import type { Node } from '../../symbolic/node.js';
 import { upTo } from '../../util/numbers.js';
 import { formatNames, quote, suggestion } from '../../util/text.js';
 import { PARAMETER, TIME, type Correlation } from '../definition.js';
-import { LIMITS } from '../limits.js';
+import { LIMITS, TOO_MANY_CORRELATIONS } from '../limits.js';
 import { asFields, asList, asName, asTuple } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { failAt } from '../syntax/span.js';
@@ -17,8 +17,9 @@ const CONTEXT: Context = { description: 'a correlation', allowedFamilies: PARAME
 const PAIR_EXAMPLE = 'two noises and their correlation, such as "- [W1, W2, 0.5]"';
 /** How far two entries that should be equal may differ. A matrix that a program wrote may be off in its last digits. */
 const ENTRY_TOLERANCE = 1e-12;
-/** The Cholesky factorisation of a dense n × n matrix takes about n³/6 multiplications. */
-const MAX_CHOLESKY_PRODUCTS = LIMITS.fullyCorrelated ** 3 / 6;
+/** For a dense n × n matrix, `countCholeskyProducts` gives n(n - 1)(n - 2)/6. */
+const MAX_CHOLESKY_PRODUCTS =
+  (LIMITS.fullyCorrelated * (LIMITS.fullyCorrelated - 1) * (LIMITS.fullyCorrelated - 2)) / 6;
 
 function indexOfNoise(tree: Tree, noises: readonly string[]): number {
   const name = asName(tree, 'the name of a noise');
@@ -117,12 +118,7 @@ export function readCorrelations(
   compiler: ExpressionCompiler,
 ): Correlation[] {
   const correlations = tree?.kind === 'map' ? readMatrix(tree, noises, compiler) : readPairs(tree, noises, compiler);
-  if (tree && correlations.length && countCholeskyProducts(correlations, noises.length) > MAX_CHOLESKY_PRODUCTS) {
-    failAt(
-      tree,
-      `This correlation matrix is too expensive to factorise: the limit is the cost for ${LIMITS.fullyCorrelated} noises that are all correlated. ` +
-        'Write their common part as a separate noise, as in sqrt(rho)*dW + sqrt(1 - rho)*dW[i].',
-    );
-  }
+  if (tree && correlations.length && countCholeskyProducts(correlations, noises.length) > MAX_CHOLESKY_PRODUCTS)
+    failAt(tree, TOO_MANY_CORRELATIONS);
   return correlations;
 }

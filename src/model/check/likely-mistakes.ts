@@ -10,7 +10,7 @@ import { quote } from '../../util/text.js';
 import { isIntegral, PARAMETER, state, TIME, time, type Definition } from '../definition.js';
 import { familyOf } from '../indexed/elements.js';
 import type { NotationFindings } from '../notation/notation.js';
-import { entriesOf, noiseKey, withoutTime, type Sections } from '../notation/vocabulary.js';
+import { entriesOf, noiseKey, spellingKey, withoutTime, type Sections } from '../notation/vocabulary.js';
 import type { Tree } from '../read/tree.js';
 import type { Locate } from '../syntax/span.js';
 
@@ -72,6 +72,42 @@ function similarlyNamedNoises({ noises }: Model): string[] {
   return warnings;
 }
 
+/**
+ * The usual names for the exponent of a noise that is not a Wiener process, with the largest value that it can have.
+ */
+const NOISE_EXPONENTS = [
+  { name: /^(H|h|[Hh]urst)\d*$/, max: 1, process: 'fractional Brownian motion' },
+  { name: /^alpha\d*$/, max: 2, process: 'fractional Brownian motion or a stable process' },
+];
+
+/**
+ * Warns of a noise such as `dW^H`, whose label is a parameter that looks like a Hurst exponent or a stability index.
+ * The warnings are keyed by the name of the noise.
+ */
+function noisesThatLookFractional({ noises, parameters }: Model): Map<string, string> {
+  const exponents = parameters.flatMap(({ name, expression: { op, value } }) => {
+    const key = spellingKey(familyOf(name));
+    const kind = NOISE_EXPONENTS.find((candidate) => candidate.name.test(key));
+    // A barrier is often called H too.
+    const isOutOfRange = kind && op === 'constant' && !(value > 0 && value <= kind.max);
+    return kind && !isOutOfRange ? { name: familyOf(name), key, process: kind.process } : [];
+  });
+  const warnings = new Map<string, string>();
+  for (const noise of new Set(noises.map(familyOf))) {
+    const label = noiseKey(`d${noise}`).replace(/^d\p{L}\d*/u, '');
+    const isLabel = (key: string): boolean => key === label || key === label.replace(/\d+$/, '');
+    const exponent = exponents.find(({ key }) => isLabel(key) || (label === 'H' && /^hurst$/i.test(key)));
+    if (!exponent) continue;
+    warnings.set(
+      noise,
+      `d${noise} is read as an ordinary Wiener increment with the label ${label}, and not as ${exponent.process}, ` +
+        `which sdegpu does not simulate. The parameter ${quote(exponent.name)} has no effect on it. ` +
+        'If you mean a Wiener process, give it another label.',
+    );
+  }
+  return warnings;
+}
+
 /** A noise whose name is a shorter noise followed by a declared name, as `WS` is `W` followed by `S`. */
 interface CompoundNoise {
   readonly name: string;
@@ -101,7 +137,8 @@ function findCompoundNoises({ noises, states, parameters, correlations }: Model,
 /** Warns of a noise that may be a product with its `*` left out, such as `sigma*dWS` for `sigma*dW*S`. */
 function noisesThatLookLikeProducts(model: Model, sections: Sections): string[] {
   if (sections.noises?.kind === 'list') return [];
-  const compounds = findCompoundNoises(model, sections);
+  const fractional = noisesThatLookFractional(model);
+  const compounds = findCompoundNoises(model, sections).filter(({ name }) => !fractional.has(name));
   const coefficientInOwnState = ({ noiseIndex, stateIndex }: CompoundNoise): Node | undefined =>
     model.states[stateIndex]?.diffusion.get(noiseIndex);
   const namedAfterStateCount = compounds.filter(coefficientInOwnState).length;
@@ -175,6 +212,7 @@ export function findLikelyMistakes(
     notationWarnings,
     unusedParameters(model, sections, findings),
     similarlyNamedNoises(model),
+    [...noisesThatLookFractional(model).values()],
     noisesThatLookLikeProducts(model, sections),
     instantaneousTerms(model),
   ].flatMap((warnings) => [...new Set(warnings)].slice(0, MAX_WARNINGS_PER_KIND));

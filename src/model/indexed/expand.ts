@@ -5,7 +5,7 @@
  * likewise becomes one for each item.
  */
 import { quote } from '../../util/text.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { formatCount, LIMITS, TOO_MANY_CORRELATIONS } from '../limits.js';
 import { entriesOf, type Sections } from '../notation/vocabulary.js';
 import { commasBetween, type NamedValue } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
@@ -131,7 +131,20 @@ class Expander {
         `This line expands to ${formatCount(count)} ${maximum.noun}, and a model may have at most ${formatCount(maximum.limit)}. Make the ranges smaller.`,
       );
     }
+    if (section === 'correlation' && this.correlatesTooManyNoises(line)) failAt(line, TOO_MANY_CORRELATIONS);
     return this.scope.combinations(indices, outer, line);
+  }
+
+  /**
+   * Returns whether a line such as `[W[i], W[j], rho]` pairs each of too many noises with each of too many others. This
+   * is known before the line is copied. The exact limit is applied when the correlations are read.
+   */
+  private correlatesTooManyNoises(line: Tree): boolean {
+    if (line.kind !== 'list' || line.items.length < 2) return false;
+    const [first, second] = line.items.slice(0, 2).map((noise) => this.freeIndicesOf(noise));
+    const countOfOwn = (own: readonly string[], others: readonly string[]): number =>
+      this.scope.countCombinations(own.filter((index) => !others.includes(index)));
+    return Math.min(countOfOwn(first, second), countOfOwn(second, first)) > LIMITS.fullyCorrelated;
   }
 
   private expandText(text: Text, bindings: Bindings): Text {

@@ -10,6 +10,7 @@ import { formatNames } from '../../util/text.js';
 import { familyOf } from '../indexed/elements.js';
 import { isNull } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';
+import { mayBeDateWithShortYear } from '../syntax/calendar-date.js';
 import { lex, type Token } from '../syntax/lexer.js';
 import { syntheticText, type Text } from '../syntax/scalar.js';
 import { failAt, SpanError, type Locate, type Span } from '../syntax/span.js';
@@ -144,11 +145,24 @@ class NotationReader {
 
   /** Converts tokens that finish with an `end` token. The names in them are recorded as used by `owner`. */
   private toPlain(tokens: readonly Token[], owner?: string): Word[] {
+    this.warnOfPossibleDate(tokens);
     const words = toPlainNotation(this.resolver.resolve(tokens), this.options);
     const usedNames = this.findings.uses.get(owner) ?? new Set<string>();
     for (const { meaning } of words) if (meaning) usedNames.add(meaning.name);
     this.findings.uses.set(owner, usedNames);
     return words;
+  }
+
+  /** Warns of an expression such as 3/19/27, which is valid arithmetic. */
+  private warnOfPossibleDate(tokens: readonly Token[]): void {
+    // Three numbers and two signs are followed by the `end` token.
+    if (tokens.length !== 6) return;
+    const written = tokens.map(({ gap = '', text }, i) => (i ? gap + text : text)).join('');
+    if (!mayBeDateWithShortYear(written)) return;
+    this.options.warn(
+      spanOfAll(tokens.slice(0, -1)),
+      `${written} is read as arithmetic, and not as a calendar date. If that is right, put spaces around its signs.`,
+    );
   }
 
   /** Converts one side of a statement, which has no `end` token. */

@@ -30,7 +30,9 @@ function decodeCsv(input: string | Uint8Array, file: string): string {
     throw new InputError(`${file} is a workbook. Save the sheet as CSV.`);
   const { text, hasInvalidBytes } = decodeLeniently(input, file);
   // Digits are the same in every Windows code page, so guessing the wrong one can only spoil a label.
-  return hasInvalidBytes ? new TextDecoder('windows-1252').decode(input) : text;
+  // Without `stream`, Node 20 decodes this code page as Latin-1, which has no € and no dashes. Each byte is one
+  // character, so nothing is left in the stream.
+  return hasInvalidBytes ? new TextDecoder('windows-1252').decode(input, { stream: true }) : text;
 }
 
 /** Parses the first `maxRows` rows, or all of them if that is 0. A space as the separator means any run of spaces. */
@@ -62,18 +64,39 @@ function detectSeparator(text: string): string {
   return SEPARATORS.find((separator) => text.includes(separator)) ?? ',';
 }
 
+/**
+ * Throws if a quote is out of place. The parser then reads on to the next quote, and takes the rows between the two for
+ * part of one cell. A title such as `"The "new" rates"` is let through, since it ends on its own line.
+ */
+function assertWellQuoted({ data: rows, errors }: Papa.ParseResult<string[]>, separator: string, file: string): void {
+  const fail = (row: number, reason: string): never => {
+    throw new InputError(`${file}, row ${row + 1}: ${reason}`);
+  };
+  const isNumber = (cell: string): boolean => parseNumeral(cell) !== undefined;
+  const isMalformed = (row: number): boolean => rows[row].some((cell) => cell.includes('\n') || isNumber(cell));
+  for (const { code, row = 0 } of errors) {
+    if (code === 'MissingQuotes') fail(row, 'A quote is never closed. Add the closing quote.');
+    if (code === 'InvalidQuotes' && isMalformed(row))
+      fail(row, 'A quote is out of place. Quotes must enclose a whole cell, and a quote inside it must be doubled.');
+  }
+  // Two stray quotes can also make a valid cell of several lines.
+  const isLineOfData = (line: string): boolean => {
+    const cells = line.trim().split(separator === ' ' ? '\t' : separator);
+    // Prose, as in an address, may have commas and numbers too.
+    return cells.length > 1 && cells.some(isNumber) && !/\p{L} \p{L}/u.test(line);
+  };
+  const swallowing = rows.findIndex((row) => row.some((cell) => cell.split('\n').slice(1).some(isLineOfData)));
+  if (swallowing >= 0)
+    fail(swallowing, 'A quote here is closed only after further rows of data. Close it in this row, or remove it.');
+}
+
 /** Returns the rows of a CSV file, empty ones included, and its separator. `file` names it in error messages. */
 export function splitCsv(input: string | Uint8Array, file: string): { rows: string[][]; separator: string } {
   const content = plainText(decodeCsv(input, file).replaceAll(END_OF_FILE_MARK, ''));
   const hint = SEPARATOR_HINT.exec(content.slice(0, 200));
   const text = hint ? content.replace(hint[0], '') : content;
   const separator = hint?.[1] ?? detectSeparator(text);
-  const { data: rows, errors } = parseRows(text, separator);
-  const unclosedQuote = errors.find(({ code }) => code === 'MissingQuotes');
-  if (unclosedQuote) {
-    throw new InputError(
-      `${file}, row ${(unclosedQuote.row ?? 0) + 1}: A quote is never closed. Add the closing quote.`,
-    );
-  }
-  return { rows, separator };
+  const parsed = parseRows(text, separator);
+  assertWellQuoted(parsed, separator, file);
+  return { rows: parsed.data, separator };
 }

@@ -5,7 +5,9 @@
 import { InputError } from '../../util/errors.js';
 import { sanitiseText, formatNames, quote } from '../../util/text.js';
 import { formatCount, LIMITS } from '../limits.js';
+import { dateMessage, findDate } from '../syntax/calendar-date.js';
 import { splitCsv } from './csv-dialect.js';
+import { isErrorValue } from './missing-values.js';
 import { decimalMarkOf, numeralValue, parseNumeral, type DecimalMark } from './numeral.js';
 
 /** A cell of a CSV file. Its row and column count from 1, as a spreadsheet shows them. */
@@ -22,11 +24,14 @@ export const PER_CENT_LABEL = /[([]\s*(in )?(%|per ?cent|pct)\s*[)\]]|(\bin|^[^\
 export const MISSING_HEADING_MESSAGE =
   'This column has no heading. If the file uses decimal commas, separate its columns with semicolons.';
 
-/** Matches the start of a comment, `#` or `//`, but not a spreadsheet's error value such as `#N/A` or `#DIV/0!`. */
-const COMMENT_START = /^(#(?![A-Z/0]+[!?]?$)|\/\/)/;
-
 /** Returns the cells of a row that are not empty. */
 export const filledCells = (row: readonly Cell[] = []): Cell[] => row.filter((cell) => cell.text);
+
+/** Returns whether a row starts with `#` or `//`, but not with a spreadsheet's error value such as `#N/A`. */
+export function isComment(row: readonly Cell[]): boolean {
+  const text = filledCells(row).at(0)?.text ?? '';
+  return /^(#|\/\/)/.test(text) && !isErrorValue(text);
+}
 
 /**
  * Trims a cell, and removes quotes that remain around it, including the `="0.5"` that keeps a value as text in Excel.
@@ -99,7 +104,10 @@ export class Sheet {
   number(cell: Cell, heading?: Cell): number {
     if (!cell.text) this.failAt(cell, 'Expected a number, but it is empty. Fill in the cell, or remove its row.');
     const numeral = parseNumeral(cell.text);
-    if (!numeral) this.failAt(cell, `Expected a number, not ${quote(cell.text)}.`);
+    if (!numeral) {
+      const date = findDate(cell.text);
+      this.failAt(cell, date ? dateMessage(date.text) : `Expected a number, not ${quote(cell.text)}.`);
+    }
     const isPerCent = numeral.isPerCent || PER_CENT_LABEL.test(heading?.text ?? '');
     const value = numeralValue({ ...numeral, isPerCent }, this.decimalMark);
     if (value === undefined) {
@@ -115,10 +123,7 @@ export class Sheet {
 
   /** Returns `rows` from index `first` on, without comments and without the notes at the bottom of the file. */
   body(first: number): (readonly Cell[])[] {
-    const rows = this.rows.slice(first).filter((row) => {
-      const firstCell = filledCells(row).at(0);
-      return firstCell !== undefined && !COMMENT_START.test(firstCell.text);
-    });
+    const rows = this.rows.slice(first).filter((row) => filledCells(row).length > 0 && !isComment(row));
     while (rows.length && isNote(rows[rows.length - 1])) rows.pop();
     return rows;
   }

@@ -53,6 +53,7 @@ export function serialise(model: unknown): string {
       addSize(items.length, path);
       return Array.from(items, (item, i) => copyValue(item, `${path}.${i}`));
     }
+    if (tag === 'Date') failAtPath(path, 'is a calendar date. Give the time since the start as a number');
     if (tag !== 'Object' && tag !== 'Map' && tag !== 'Module')
       failAtPath(path, `is a ${tag}. Use text, bytes, or plain objects and arrays`);
     const entries = tag === 'Map' ? [...(container as Map<unknown, unknown>)] : Object.entries(container);

@@ -7,7 +7,10 @@
  *     0,0.01          0,0.3,0.2
  *     0.5,0.025       0.5,0.25,0.1
  */
-import { filledCells, MISSING_HEADING_MESSAGE, PER_CENT_LABEL, type Cell, type Sheet } from './csv.js';
+import { quote } from '../../util/text.js';
+import { dateMessage, findDate } from '../syntax/calendar-date.js';
+import { filledCells, isComment, MISSING_HEADING_MESSAGE, PER_CENT_LABEL, type Cell, type Sheet } from './csv.js';
+import { isFaultyData } from './missing-values.js';
 
 /** The data of a table with one or two arguments. */
 export interface TablePoints<Value> {
@@ -67,6 +70,25 @@ function findFirstRow(sheet: Sheet): number {
   return !hasEmptyCorner && hasNumbersAbove ? first - 1 : first;
 }
 
+/**
+ * Throws if the table would start too late, because the rows before index `end` are data without valid numbers, and not
+ * headings.
+ */
+function assertNoDataBefore(sheet: Sheet, end: number): void {
+  const rows = sheet.rows.slice(0, end).filter((row) => !isComment(row));
+  const cellsOf = (i: number): Cell[] => filledCells(rows[i]);
+  const lastHeading = rows.findLastIndex((_, i) => !isFaultyData(cellsOf(i), cellsOf(i - 1)));
+  const [cell] = cellsOf(lastHeading + 1);
+  if (!cell) return;
+  const date = findDate(cell.text);
+  sheet.failAt(
+    cell,
+    date
+      ? dateMessage(date.text)
+      : `Expected a number, not ${quote(cell.text)}. Fill in this row, or remove it if it is not data.`,
+  );
+}
+
 /** Returns whether the first of three columns has no heading and counts the rows, as in files from R and pandas. */
 function hasRowNumbers(headings: Row, rows: readonly Row[]): boolean {
   if (headings.length !== 3 || headings[0].text || filledCells(headings).length !== 2) return false;
@@ -76,6 +98,10 @@ function hasRowNumbers(headings: Row, rows: readonly Row[]): boolean {
 
 function findTable(sheet: Sheet): TableArea {
   const first = findFirstRow(sheet);
+  // The corner of a grid may hold any label, unless the row above it has the numbers that make it the real first row.
+  const followsNumbers = filledCells(sheet.rows[first - 1]).filter((cell) => sheet.isNumber(cell)).length > 1;
+  const startsWithLabel = !sheet.isNumber(filledCells(sheet.rows[first])[0]);
+  assertNoDataBefore(sheet, startsWithLabel && followsNumbers ? first + 1 : first);
   const rows = [sheet.rows[first], ...sheet.body(first + 1)];
   const rowAbove = sheet.rows[first - 1] ?? [];
   const isTableColumn = rows[0].map((_, i) => rows.some((row) => row[i].text));
@@ -121,6 +147,9 @@ function assertGridShape(sheet: Sheet, { rows, rowAbove }: TableArea): void {
     // A zero may also fill the corner. It cannot be a knot if the knot below it is zero too.
     if (sheet.number(topRow[0]) === 0 && sheet.number(secondRow[0]) === 0) return;
   }
+  // If the knots of y are dates, their row has been taken for headings.
+  const date = filledCells(rowAbove).find(({ text }) => findDate(text));
+  if (date && filledCells(rowAbove).length >= topRow.length - 1) sheet.number(date);
   if (filledCells(rowAbove).length === 2 || !topRow[2].text) {
     const rowWithThirdCell = rows.find((row) => row[2].text) as Row;
     sheet.failAt(rowWithThirdCell[2], MISSING_HEADING_MESSAGE);

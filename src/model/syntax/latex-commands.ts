@@ -75,9 +75,9 @@ const COMMAND_ADVICE: readonly (readonly [commands: RegExp, advice: string])[] =
   [/^(pm|mp)$/, 'Choose one of the two signs.'],
   [/^[lr](floor|ceil)$/, 'Write floor(x) or ceil(x).'],
   [/^(begin|end)$/, 'Write one equation for each component, and if(condition, a, b) for cases.'],
-  // `latex.ts` has already replaced `\dot` on a single letter, which is a first derivative. So this advice is given for
-  // every `\ddot`, and for `\dot` on anything else, such as `\dot{x_1}`.
-  [/^(ddot|dot)$/, 'Write a second-order equation as two first-order equations, such as "dx = v*dt" and "dv = …".'],
+  // `latex.ts` has already replaced `\dot` on a single letter, with or without a subscript.
+  [/^dot$/, 'A dot can stand only on one letter. For a longer name, write the derivative as dName/dt.'],
+  [/^d?ddot$/, 'Write a second-order equation as two first-order equations, such as "dx = v*dt" and "dv = …".'],
 ];
 
 /**

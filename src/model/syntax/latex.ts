@@ -54,6 +54,8 @@ const pattern = (source: string): RegExp => new RegExp(source, 'gu');
 
 /** The Unicode combining character for each accent command. */
 const ACCENTS: Readonly<Record<string, string>> = { bar: '\u0304', overline: '\u0304', hat: '\u0302', tilde: '\u0303' };
+/** A command that puts an accent or a dot on a letter. It captures the accent's name. */
+const ACCENT = /\\(?:wide)?(bar|overline|hat|tilde|dot)(?![a-zA-Z])/.source;
 /** A command that only selects a font, such as `\mathrm` or `\operatorname`. */
 const FONT = /\\(?:math(?:rm|it|bf|bb|sf|cal|scr)|text(?:rm|it|bf)?|operatorname\*?|boldsymbol|bm|mbox)(?![a-zA-Z])/
   .source;
@@ -110,9 +112,14 @@ const REWRITES: readonly (readonly [find: RegExp, replace: Replace])[] = [
   ],
   // Any other font command is removed, and its argument stays as a group.
   [pattern(FONT), () => NAME_BREAK],
+  // A subscript moves out of an accent, so that `\dot{x_1}` is read as `\dot{x}_1`.
+  [
+    pattern(String.raw`${ACCENT}${GAP}\{${GAP}(\p{L})${GAP}(_${GAP}(?:[\p{L}\p{N}]|${bracedGroup(0)}))${GAP}\}`),
+    ([, accent, letter, subscript]) => `\\${accent}{${letter}}${subscript}${NAME_BREAK}`,
+  ],
   // `\bar{x}` becomes `x̄`, and `\dot{x}` becomes `˙x`.
   [
-    pattern(String.raw`\\(?:wide)?(bar|overline|hat|tilde|dot)(?![a-zA-Z])${GAP}(?:\{${GAP}(\p{L})${GAP}\}|(\p{L}))`),
+    pattern(String.raw`${ACCENT}${GAP}(?:\{${GAP}(\p{L})${GAP}\}|(\p{L}))`),
     ([, accent, bracedLetter, bareLetter]) => {
       const letter = bracedLetter ?? bareLetter;
       return isolate(accent === 'dot' ? `˙${letter}` : letter + ACCENTS[accent]);

@@ -3,6 +3,7 @@
  * such as `×`, `²` and `½`, and LaTeX, which `latex.ts` first converts to ordinary characters.
  */
 import { quote } from '../../util/text.js';
+import { dateMessage, findDate } from './calendar-date.js';
 import { NAME_BREAK } from './latex-commands.js';
 import { isLatex, latexToText, type MappedText } from './latex.js';
 import type { Text } from './scalar.js';
@@ -229,6 +230,13 @@ export function lex({ text, offsetOf, end }: Text): Token[] {
     text,
     spanOf: (from, to) => ({ start: offsetOf(from), end: offsetOf(to - 1) + 1 }),
   };
+  const date = findDate(text);
+  if (date) {
+    failAt(
+      source.spanOf(date.index, date.index + date.text.length),
+      `${dateMessage(date.text)} If it is arithmetic, write it with spaces and without leading zeros.`,
+    );
+  }
   const scanner = isLatex(text) ? new Scanner(latexToText(source), true) : new Scanner(source, false);
   const tokens = scanner.scanAll();
   tokens.push({ kind: 'end', text: '', start: text ? end : offsetOf(0), end });
