@@ -16,7 +16,7 @@ import { linearCombination } from './vector.js';
 /** Returns whether a node divides by a function of time, or applies a function with a singularity to one. */
 function mayBeSingularInTime({ op, args }: Node): boolean {
   if (op === 'div') return changesWithTime(args[1]);
-  return /^(log|sqrt|pow|tan)/.test(op) && changesWithTime(args[0]);
+  return /^(log|log10|log1p|sqrt|pow|tan)$/.test(op) && changesWithTime(args[0]);
 }
 
 /** Returns the reason why a path cannot be followed exactly from one jump to the next, or undefined if it can. */

@@ -47,6 +47,11 @@ export interface Step {
    */
   readonly independent: { readonly increments: readonly Node[]; readonly h: Node };
   /**
+   * Returns a standard normal that is independent of the increments, the areas and those of other indices and steps. It
+   * is present only for a method that sets `needsExtraNormals`.
+   */
+  readonly extraNormal?: (index: number) => Node;
+  /**
    * Returns the stage with the coordinates `y`, at the fraction `elapsed` of the step. The step attempt fails if `y` is
    * outside the bounds, or if the model is undefined there.
    */
@@ -94,6 +99,8 @@ export interface Method {
   readonly orders: Partial<Record<NoiseKind, readonly [strong: number, weak: number]>>;
   /** Whether it differentiates the noise coefficients, which must therefore be continuous. */
   readonly needsSmoothNoise?: boolean;
+  /** Whether its step uses `Step.extraNormal`. */
+  readonly needsExtraNormals?: boolean;
   /**
    * Whether it places a jump at its own time within a step where it can. Otherwise the step is halved to find that
    * time.

@@ -4,6 +4,7 @@
  */
 import type { Instance } from '../model/definition.js';
 import { isAffine } from '../system/jacobian.js';
+import { hasSuperlinearNoise } from '../system/noise-growth.js';
 import {
   hasAdditiveNoise,
   hasKinkedNoise,
@@ -18,6 +19,7 @@ import { euler } from './euler.js';
 import { gillespie } from './gillespie.js';
 import type { Method, NoiseKind } from './method.js';
 import { milstein } from './milstein.js';
+import { multirate } from './multirate.js';
 import { isExpandable } from './noise-expansion.js';
 import { qe, qej } from './qe.js';
 import { sde9 } from './sde9.js';
@@ -36,6 +38,7 @@ export const METHODS: readonly Method[] = [
   sde9,
   stiff,
   stiffGraded,
+  multirate,
   qe,
   qej,
   euler,
@@ -108,11 +111,18 @@ export function candidateMethods(system: System): MethodChoice[] {
   const structural = chooseByStructure(system);
   const { jumps, calculus } = system.instance.definition;
   const fixedStepMethod = jumps.length ? qej : qe;
-  if (structural.method === qe) return [{ ...structural, method: fixedStepMethod }];
-  if (stateWithDiscontinuousNoise(system)) return [structural];
+  if (stateWithDiscontinuousNoise(system))
+    return [structural.method === qe ? { ...structural, method: fixedStepMethod } : structural];
+  // Only adaptive steps can follow a path on which the noise grows faster than the state. Beside a bound, an adaptive
+  // method takes the steps of `qe` anyway.
+  const isSuperlinear = hasSuperlinearNoise(system);
+  if (structural.method === qe) {
+    if (!isSuperlinear) return [{ ...structural, method: fixedStepMethod }];
+    return [{ method: spark, reason: 'a noise grows faster than its state' }];
+  }
 
   // Fixed steps cannot react to a rare path on which the drift becomes very steep. An affine drift has no such paths.
-  const areFixedStepsSafe = hasAffineRates(system);
+  const areFixedStepsSafe = hasAffineRates(system) && !isSuperlinear;
   const fixedStep = areFixedStepsSafe ? [{ method: fixedStepMethod }] : [];
   const alternativeToSpark = structural.method === spark ? [{ method: slowrk }] : [];
 

@@ -12,6 +12,7 @@ export type MethodName =
   | 'sde9'
   | 'stiff'
   | 'stiff-graded'
+  | 'multirate'
   | 'qe'
   | 'qej'
   | 'euler'

@@ -37,6 +37,8 @@ export const Purpose = {
   mark: 5,
   /** The variates that sample when a path crosses an event's threshold within a step. */
   passage: 6,
+  /** The normals that divide a step's increments among substeps. */
+  substep: 7,
   /** The keys that scramble Sobol points. */
   scramble: 15,
 } as const;

@@ -3,20 +3,22 @@
  *
  * Such a step draws a fast variable from the Gaussian law of the linearised model. The error of that law does not
  * shrink when the step is halved, so neither the choice of the step nor the bias estimate, which both compare halved
- * steps, can see it. It is zero if the drift is linear in the fast variables and the noise does not depend on them. So
- * this file runs (probes) a few paths on the CPU, and measures how far the model departs from that case across the fast
- * variables' stationary spread. The results are orders of magnitude, not bounds.
+ * steps, can see it. So this file runs (probes) a few paths on the CPU, and measures how far the model departs from a
+ * linear drift with additive noise across the fast variables' stationary spread. It adds the errors that each method
+ * makes even in a linear model. The results are orders of magnitude, not bounds.
  */
 import type { HostServices } from '../backends/backend.js';
 import { modelEvaluator, type SampleEvaluator, type StateSample } from '../backends/state-sample.js';
-import { longestRootInterval, varyJob, type Job } from '../compile/job.js';
+import type { Job } from '../compile/job.js';
+import { methodNamed } from '../methods/methods.js';
+import { multirate } from '../methods/multirate.js';
 import { isExtreme, isIntegral, isWatched, STATE } from '../model/definition.js';
-import { isLarge } from '../model/size.js';
 import { philox } from '../noise/philox.js';
 import { ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
-import { jacobianOf } from '../system/jacobian.js';
-import { largest, rootMeanSquare, standardDeviation, total, upTo } from '../util/numbers.js';
+import { linearBlockOf } from '../system/linear-block.js';
+import { largest, rootMeanSquare, smallest, standardDeviation, total, upTo } from '../util/numbers.js';
+import { findFastStates, plannedStepLength, samplePaths, type FastState } from './fast-states.js';
 import { timeSpan } from './scales.js';
 
 /**
@@ -30,8 +32,6 @@ const MIN_RELAXATIONS_PER_STEP = 4;
  * measured on exponential and cubic springs, and rounded up.
  */
 const MOMENT_ERROR_FACTORS = { mean: 4, variance: 50, skewness: 2 };
-/** The size of the probe. It is small, because the nonlinearity only needs to be known within a factor of two. */
-const PROBE_SIZE = { paths: 8, pathsIfLarge: 2, times: 8 };
 /** A finite difference below this fraction of the values is f64 rounding, and counts as zero. */
 const F64_NOISE = 1e-13;
 
@@ -47,21 +47,12 @@ export interface FastVariableErrors {
   readonly atOutputs: number;
   /** The bias in the quantiles of those observables. */
   readonly inQuantiles: number;
+  /** Whether the fast variables are all in the linear block, and no extreme or event follows them within a step. */
+  readonly suitsSubsteps: boolean;
 }
 
 /** The sizes of the terms of an expression's Taylor series, when the fast variables move by one standard deviation. */
 type TaylorTerms = readonly [linear: number, quadratic: number, cubic: number];
-
-/** The fast variables at one point of a path. */
-interface FastState {
-  readonly sample: StateSample;
-  /** The relaxation rate of each component (a state, or an integral along the path), or 0 if it is not fast. */
-  readonly rates: readonly number[];
-  /** The stationary standard deviation of each component, or 0 if it is not fast. */
-  readonly spreads: readonly number[];
-  /** Whether the drift of one fast variable depends on another that has a spread. */
-  readonly isCoupled: boolean;
-}
 
 /** The errors in the standardised moments of the fast variables. Each is at most 1. */
 interface MomentErrors {
@@ -74,55 +65,6 @@ interface MomentErrors {
 const product = (a: number, b: number): number => (a && b ? a * b : 0);
 /** Divides, treating 0 / 0 as 0. */
 const ratio = (a: number, b: number): number => (a ? a / b : 0);
-
-/** Probes a few paths at the job's own step, and returns their states by time and then by path. */
-function samplePaths(host: HostServices, job: Job): StateSample[][] {
-  const span = timeSpan(job);
-  const times = upTo(PROBE_SIZE.times + 1).map((i) => job.times[0] + (span * i) / PROBE_SIZE.times);
-  const outputs = upTo(times.length).slice(1);
-  const { paths } = host.probe(varyJob(job, { times, step: Math.min(job.spec.step, longestRootInterval(job)) }), {
-    paths: isLarge(job.instance.definition) ? PROBE_SIZE.pathsIfLarge : PROBE_SIZE.paths,
-    sampleOutputs: outputs,
-  });
-  return outputs.map((output) => {
-    // Expressions are evaluated just before the output, so that a switch at that time has the value that the steps
-    // used.
-    const time = times[output] - 1e-9 * span;
-    return paths.flatMap(({ samples }) => samples.get(output) ?? []).map((sample) => ({ ...sample, time }));
-  });
-}
-
-/** Returns a function that finds the fast variables at a sample, from the Jacobian J of the drift. */
-function fastStateFinder(job: Job): (sample: StateSample) => FastState {
-  const jacobian = jacobianOf(job.system);
-  const entries = jacobian.flatMap((row) => [...row.values()]);
-  const entriesAt = modelEvaluator(job, entries);
-  const noiseVariances = job.system.components.map(({ variance }) => variance);
-  const noiseVariancesAt = modelEvaluator(job, noiseVariances);
-  // The step is the longest interval of the coarsest grid, halved `depth` times.
-  const minRate = (MIN_RELAXATIONS_PER_STEP * 2 ** job.spec.depth) / longestRootInterval(job);
-
-  return (sample) => {
-    const values = entriesAt(sample);
-    let next = 0;
-    const rows = jacobian.map((row) => new Map([...row.keys()].map((j) => [j, values[next++]])));
-    const rates = rows.map((row, i) => -(row.get(i) ?? 0)).map((rate) => (rate > minRate ? rate : 0));
-    // An Ornstein-Uhlenbeck process with rate k and noise σ has the stationary variance σ² / 2k.
-    const variances = noiseVariancesAt(sample);
-    const fromNoise = rates.map((rate, i) => (rate ? Math.sqrt(variances[i] / (2 * rate)) : 0));
-    // A fast variable i also follows each variable j in its drift, and so inherits a spread of |J_ij| · spread_j / k_i.
-    const inherited = (known: readonly number[], i: number): number => {
-      if (!rates[i]) return 0;
-      const pulls = [...rows[i]].map(([j, slope]) => (j === i ? 0 : Math.abs(slope) * known[j]));
-      return largest([0, ...pulls]) / rates[i];
-    };
-    const propagate = (known: readonly number[]): number[] =>
-      fromNoise.map((spread, i) => Math.max(spread, inherited(known, i)));
-    // Two passes follow chains of up to two such dependencies.
-    const spreads = propagate(propagate(fromNoise));
-    return { sample, rates, spreads, isCoupled: rates.some((_, i) => inherited(spreads, i) > 0) };
-  };
-}
 
 /**
  * Returns the Taylor terms of each expression, by finite differences on five points. All fast variables move together,
@@ -170,28 +112,43 @@ function monitoredStates({ instance: { definition } }: Job): number[] {
 class ErrorAnalysis {
   /** The indices of the components that are fast at any of those states. */
   readonly fastComponents: number[];
+  /** Whether they are all in the system's linear block. */
+  readonly areAllInBlock: boolean;
+  /** Whether an extreme or an event follows any of them within a step. */
+  readonly isAnyMonitored: boolean;
   private readonly isCoupled: boolean;
   private readonly drifts: Node[];
   private readonly noiseVariances: Node[];
+  /** Whether the method is `multirate`, and all fast variables are in the linear block to which it gives substeps. */
+  private readonly takesSubsteps: boolean;
+  /** The fraction of the steps in which the method `qe` advances fast variables. */
+  private readonly qeFraction: number;
 
   constructor(
     private readonly job: Job,
     private readonly samplesByTime: readonly StateSample[][],
     private readonly fastStates: readonly FastState[],
+    qeFraction: number,
   ) {
     const { components } = job.system;
     this.fastComponents = upTo(components.length).filter((i) => fastStates.some(({ spreads }) => spreads[i]));
     this.isCoupled = fastStates.some(({ isCoupled }) => isCoupled);
     this.drifts = components.map(({ itoDrift }) => itoDrift);
     this.noiseVariances = components.map(({ variance }) => variance);
+    const isInBlock = (i: number): boolean => linearBlockOf(job.system).isUsedBy(components[i].variable);
+    this.areAllInBlock = this.fastComponents.every(isInBlock);
+    this.isAnyMonitored = monitoredStates(job).some((i) => this.fastComponents.includes(i));
+    this.takesSubsteps = job.spec.method === multirate.name && this.areAllInBlock;
+    this.qeFraction = this.takesSubsteps ? 0 : qeFraction;
   }
 
   /**
-   * Returns the errors in the moments of the fast variables. `qeFraction` is the fraction of the steps that `qe` takes.
-   * That method relaxes each state separately, so its steps miss any coupling between fast variables entirely.
+   * Returns the errors in the moments of the fast variables. The method `qe` relaxes each state separately, so its
+   * steps miss any coupling between the drifts of fast variables entirely.
    */
-  momentErrors(qeFraction: number): MomentErrors {
-    const missedCoupling = this.isCoupled ? qeFraction : 0;
+  momentErrors(): MomentErrors {
+    const missedCoupling = this.isCoupled ? this.qeFraction : 0;
+    const varianceErrorIfLinear = missedCoupling + this.excessCorrelation() + this.unrelaxedFraction();
     // The nonlinear terms of a drift are compared with its restoring force at one standard deviation.
     const driftNonlinearity = largest(
       this.typicalValues(
@@ -209,14 +166,14 @@ class ErrorAnalysis {
     const secondOrder = product(driftNonlinearity, nonlinearity);
     return {
       mean: Math.min(MOMENT_ERROR_FACTORS.mean * secondOrder + missedCoupling, 1),
-      variance: Math.min(MOMENT_ERROR_FACTORS.variance * secondOrder + missedCoupling, 1),
+      variance: Math.min(MOMENT_ERROR_FACTORS.variance * secondOrder + varianceErrorIfLinear, 1),
       skewness: Math.min(MOMENT_ERROR_FACTORS.skewness * nonlinearity, 1),
     };
   }
 
   /** Returns the largest bias that builds up along a path. */
   errorAlongPath(moments: MomentErrors): number {
-    const { job, fastComponents } = this;
+    const { fastComponents } = this;
     const errors = [
       ...this.slowDriftErrors(moments),
       ...this.slowNoiseErrors(moments),
@@ -224,7 +181,7 @@ class ErrorAnalysis {
       // Coupled fast variables may have a combination, such as their sum, that is slow and so accumulates their error.
       this.isCoupled ? moments.mean * largest(fastComponents.map((i) => this.fastFractionOfSpread(i))) : 0,
       // A fast variable is nothing like a Brownian bridge within a step.
-      Number(monitoredStates(job).some((i) => fastComponents.includes(i))),
+      Number(this.isAnyMonitored),
     ];
     return largest(errors.map((error) => error || 0));
   }
@@ -255,6 +212,44 @@ class ErrorAnalysis {
     };
   }
 
+  /**
+   * Returns the largest error of `qe` in the correlation of two fast variables whose noises are correlated. It draws
+   * both from the increments of the whole step, so they inherit the correlation of the noises. But with the rates k and
+   * l they remember different stretches of the past, and only the fraction 2 √(k l) / (k + l) of it should remain.
+   */
+  private excessCorrelation(): number {
+    if (!this.qeFraction) return 0;
+    const { components, calculus } = this.job.system;
+    const [{ rates }] = this.fastStates;
+    const ratesByNoise = new Map<number, number[]>();
+    for (const i of this.fastComponents.filter((fast) => rates[fast])) {
+      for (const noise of [...components[i].diffusion.keys()].flatMap((k) => calculus.correlatedWith(k)))
+        ratesByNoise.set(noise, [...(ratesByNoise.get(noise) ?? []), rates[i]]);
+    }
+    const errors = [...ratesByNoise.values()].map((sharing) => {
+      const [k, l] = [smallest(sharing), largest(sharing)];
+      return 1 - (2 * Math.sqrt(k * l)) / (k + l);
+    });
+    return this.qeFraction * largest([0, ...errors]);
+  }
+
+  /**
+   * Returns the fraction of a fast variable's variance that the implicit method has not built up by the end of the run.
+   * Its step damps only the fastest rate r fully. For a rate k and z = k h, it multiplies a deviation by about
+   * (z - 2)/(z + 2) × (r - k)/(r + k), which is close to 1 if k is far from both 1/h and r.
+   */
+  private unrelaxedFraction(): number {
+    const { adaptive, fastVariables } = methodNamed(this.job.spec.method);
+    if (!adaptive || !fastVariables) return 0;
+    const h = plannedStepLength(this.job);
+    const fractions = this.fastStates.map(({ rates, spreads }) => {
+      const r = largest(rates);
+      const factors = rates.map((k, i) => (spreads[i] ? ((k * h - 2) / (k * h + 2)) * ((r - k) / (r + k)) : 0));
+      return largest(factors) ** ((2 * timeSpan(this.job)) / h);
+    });
+    return rootMeanSquare(fractions);
+  }
+
   /** The bias in the drift of a slow state acts over the whole time span. */
   private slowDriftErrors(moments: MomentErrors): number[] {
     const driftBiases = this.typicalValues(this.drifts, (terms, _, i, { rates }) =>
@@ -269,13 +264,16 @@ class ErrorAnalysis {
     const slowestRate = Math.min(...this.fastStates.map(({ rates }) => largest(rates)));
     const sharesNoiseWithFast = (i: number): boolean =>
       this.fastComponents.some((j) => calculus.covariance(components[i].diffusion, components[j].diffusion) !== ZERO);
+    // The method `qe` evaluates a noise coefficient halfway along the drift, where a fast variable has relaxed.
+    const momentsInNoise = { ...moments, variance: Math.max(moments.variance, this.qeFraction) };
     return this.typicalValues(this.noiseVariances, (terms, value, i, { rates }) => {
       const [linear] = terms;
       if (rates[i] || !linear) return 0;
       // If a fast variable is driven by the same noise, its moves within a step skew the slow state. Long steps miss
-      // that.
-      const missedSkew = sharesNoiseWithFast(i) ? linear / Math.sqrt(slowestRate * timeSpan(this.job)) : 0;
-      return (biasOfMean(terms, moments) + missedSkew) / value;
+      // that. Substeps capture most of it, and `leverage-error.ts` estimates the rest.
+      const missesSkew = !this.takesSubsteps && sharesNoiseWithFast(i);
+      const missedSkew = missesSkew ? linear / Math.sqrt(slowestRate * timeSpan(this.job)) : 0;
+      return (biasOfMean(terms, momentsInNoise) + missedSkew) / value;
     });
   }
 
@@ -322,16 +320,14 @@ export function estimateFastVariableErrors(
   qeFraction: number,
 ): FastVariableErrors | undefined {
   const samplesByTime = samplePaths(host, job);
-  const fastStates = samplesByTime
-    .flat()
-    .map(fastStateFinder(job))
-    .filter(({ spreads }) => spreads.some(Boolean));
+  const fastStates = findFastStates(job, samplesByTime.flat(), MIN_RELAXATIONS_PER_STEP);
   if (!fastStates.length) return undefined;
-  const analysis = new ErrorAnalysis(job, samplesByTime, fastStates);
-  const moments = analysis.momentErrors(qeFraction);
+  const analysis = new ErrorAnalysis(job, samplesByTime, fastStates, qeFraction);
+  const moments = analysis.momentErrors();
   return {
     names: analysis.fastComponents.map((i) => job.system.components[i].name),
     alongPath: analysis.errorAlongPath(moments),
     ...analysis.errorsAtOutputs(moments),
+    suitsSubsteps: analysis.areAllInBlock && !analysis.isAnyMonitored,
   };
 }

@@ -2,14 +2,14 @@
  * Implements `--method auto`. Among the methods that are correct for a model, it picks the one whose paths cost the
  * least at equal bias. There are two stages:
  *
- * 1. `shortlistMethods` orders the candidate methods, from the model's structure and a quick test for stiffness.
+ * 1. `shortlistMethods` orders the candidate methods, from the structure and a test for stiffness (`stiffness.ts`).
  * 2. `chooseCheapestMethod` runs the pilot for the first candidate, and for each other one that could repay its pilot.
  *
  * The pilot (`pilot.ts`) is a short trial run that finds the step at which a method meets the bias target. Costs are
  * counts of arithmetic operations (`cost.ts`). An attempt is one try at a step, which is accepted or rejected.
  */
 import type { HostServices } from '../backends/backend.js';
-import { makeJob, varyJob, type Job } from '../compile/job.js';
+import { longestRootInterval, makeJob, varyJob, type Job } from '../compile/job.js';
 import {
   candidateMethods,
   chooseMethod,
@@ -18,28 +18,20 @@ import {
   weakOrder,
   type MethodChoice,
 } from '../methods/methods.js';
+import { multirate } from '../methods/multirate.js';
 import { stiff, stiffGraded } from '../methods/stiff.js';
 import { taylor } from '../methods/taylor.js';
 import type { Instance } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
 import { hasConstantCoefficients } from '../system/structure.js';
-import type { System } from '../system/system.js';
 import { once } from '../util/memo.js';
 import { attemptCost, measureEffort, outputCost } from './cost.js';
-import { fastVariableWarnings } from './fast-variables.js';
+import { fastVariableWarnings, missesLeverage } from './fast-variables.js';
 import type { BiasTarget, Resolution } from './pilot.js';
-import { BASE_SPEC, findScales, relaxationTimesInSpan, timeSpan } from './scales.js';
+import { BASE_SPEC } from './scales.js';
+import { COST_MARGIN, placeOfImplicitMethod, stiffnessTestJob, suitsMultirate } from './stiffness.js';
 import { MAX_TOL } from './tolerance.js';
 
-/**
- * The steps in the test for stiffness. Few models need fewer, so a method that cannot take these is limited by
- * stability.
- */
-const STIFFNESS_TEST_STEPS = 64;
-/** With fewer rejections than this for each planned step, an explicit method has no trouble with stability. */
-const FEW_REJECTIONS = 0.25;
-/** The test for stiffness gives up on a path after this many attempts for each planned step. */
-const MAX_ATTEMPTS_PER_STEP = 32;
 /** A further pilot must be able to save the run this many operations, which is about what the pilot itself takes. */
 const MIN_SAVING_FOR_PILOT = 1e10;
 /** A candidate of the same weak order seldom manages with less than this fraction of the steps. */
@@ -48,8 +40,6 @@ const MIN_STEP_FRACTION = 1 / 4;
  * Optimistic costs of a candidate's attempt, relative to the current method's. They avoid building hopeless candidates.
  */
 const MIN_RELATIVE_ATTEMPT_COST = { taylor: 0.5, others: 0.75 };
-/** A candidate must be cheaper by this factor. Pilots differ this much by chance, and costs are known no better. */
-const COST_MARGIN = 1.2;
 /**
  * The factor on the cost of a method whose pilot reached the limit on steps before it met the target. Its step is at
  * least twice too long, and its bias falls slowly.
@@ -60,6 +50,9 @@ const STEP_LIMIT_PENALTY = 4;
  */
 const WORSE_BIAS_RATIO = 8;
 
+/** To remove a leverage error, a path takes at most this many steps, which is also the pilot's usual limit. */
+const MAX_STEPS_FOR_LEVERAGE = 2 ** 15;
+
 /** The method to try first, and the names of the other candidates in the order in which to consider them. */
 export interface Shortlist extends MethodChoice {
   readonly otherCandidates: readonly string[];
@@ -69,37 +62,6 @@ export interface Shortlist extends MethodChoice {
 export interface Decision extends Resolution {
   /** The chosen method and the reason for it, if it is not the first one on the shortlist. */
   readonly replacement?: { readonly method: string; readonly reason: string };
-}
-
-/** Returns a job with long steps and the loosest tolerance, in which only stability forces a method to reject steps. */
-function stiffnessTestJob(host: HostServices, instance: Instance, method: string): Job {
-  const times = [instance.times[0], instance.times[instance.times.length - 1]];
-  const step = timeSpan(instance) / STIFFNESS_TEST_STEPS;
-  return makeJob(instance, { ...BASE_SPEC, method, times, step, tol: MAX_TOL, scales: findScales(host, instance) });
-}
-
-/**
- * Runs a few paths with an explicit adaptive method, and then with the implicit method `stiff` if needed. Returns the
- * place of `stiff` on the shortlist.
- */
-function rankImplicitMethod(
-  host: HostServices,
-  system: System,
-  explicitMethod: string,
-): 'first' | 'second' | 'excluded' {
-  const { instance } = system;
-  const explicitJob = stiffnessTestJob(host, instance, explicitMethod);
-  const plannedSteps = Math.max(explicitJob.grid.roots, instance.times.length / 2);
-  const explicit = measureEffort(host, explicitJob, MAX_ATTEMPTS_PER_STEP * plannedSteps);
-  const isStable = explicit.rejections < FEW_REJECTIONS * plannedSteps && !explicit.hasFailed;
-  if (isStable || !supportsSystem(stiff, system)) return 'excluded';
-
-  const implicitJob = stiffnessTestJob(host, instance, stiff.name);
-  const implicit = measureEffort(host, implicitJob, MAX_ATTEMPTS_PER_STEP * plannedSteps);
-  if (implicit.hasFailed) return 'excluded';
-  // The test has only two outputs, whereas the run must take at least one step for each of the model's.
-  const implicitCost = Math.max(implicit.cost, instance.times.length * attemptCost(implicitJob));
-  return !explicit.hasFailed && implicitCost * COST_MARGIN > explicit.cost ? 'second' : 'first';
 }
 
 function buildShortlist(host: HostServices, instance: Instance): Shortlist {
@@ -114,19 +76,18 @@ function buildShortlist(host: HostServices, instance: Instance): Shortlist {
   const [first, ...rest] = candidates.slice(skipsTaylor ? 1 : 0);
   const otherNames = rest.map(({ method }) => method.name);
 
-  // Fixed steps are never rejected, so only the pilot can show how much stiffness costs such a method.
-  if (!first.method.adaptive) {
-    const mayBeStiff = !first.method.endsAtJumps && relaxationTimesInSpan(host, instance) > STIFFNESS_TEST_STEPS / 2;
-    return { ...first, otherCandidates: mayBeStiff ? [stiff.name] : [] };
+  const stiffPlace = placeOfImplicitMethod(host, system, first.method);
+  if (stiffPlace === 'not stiff') return { ...first, otherCandidates: first.method.adaptive ? otherNames : [] };
+  // Where stiffness matters, `multirate` does all that `qe` does, and has none of its errors in a fast linear block.
+  const implicitNames = stiffPlace === 'unsuitable' ? [] : [stiff.name];
+  if (suitsMultirate(system, stiffPlace !== 'unsuitable')) {
+    const adaptiveNames = [first, ...rest].filter(({ method }) => method.adaptive).map(({ method }) => method.name);
+    const reason = 'some states are fast, and have a linear drift and additive noise';
+    return { method: multirate, reason, otherCandidates: [...adaptiveNames, ...implicitNames] };
   }
-  switch (rankImplicitMethod(host, system, first.method.name)) {
-    case 'first':
-      return { method: stiff, reason: 'the system is stiff', otherCandidates: [first.method.name, ...otherNames] };
-    case 'second':
-      return { ...first, otherCandidates: [stiff.name, ...otherNames] };
-    case 'excluded':
-      return { ...first, otherCandidates: otherNames };
-  }
+  if (stiffPlace === 'first')
+    return { method: stiff, reason: 'the system is stiff', otherCandidates: [first.method.name, ...otherNames] };
+  return { ...first, otherCandidates: [...implicitNames, ...(first.method.adaptive ? otherNames : [])] };
 }
 
 /** Returns the candidate methods for a run. There is only one if the user gives a method, a step or a tolerance. */
@@ -209,6 +170,20 @@ function reasonToPrefer(candidate: PilotedMethod, best: PilotedMethod): string |
 }
 
 /**
+ * Halves the job's step until its leverage error (`leverage-error.ts`) is small enough, and returns that step. The
+ * pilot cannot see this error while a step spans many relaxation times. If no affordable step is short enough, the
+ * job's own is kept, and the run warns.
+ */
+function stepForLeverage(host: HostServices, job: Job, paths: number): number {
+  let shortened = job;
+  while (missesLeverage(host, shortened, paths)) {
+    if (shortened.grid.roots > MAX_STEPS_FOR_LEVERAGE / 2) return job.spec.step;
+    shortened = varyJob(shortened, { step: longestRootInterval(shortened) / 2 });
+  }
+  return shortened.spec.step;
+}
+
+/**
  * Runs `pilot` for the method of `firstJob`, and for each other candidate that could repay it. Returns the cheapest.
  */
 export async function chooseCheapestMethod(
@@ -218,10 +193,14 @@ export async function chooseCheapestMethod(
   { paths, statistics }: BiasTarget,
   pilot: (job: Job) => Promise<Resolution>,
 ): Promise<Decision> {
-  if (!otherCandidates.length) return pilot(firstJob);
+  async function resolve(method: string): Promise<Resolution> {
+    const resolution = await pilot(varyJob(firstJob, { method }));
+    return { ...resolution, step: stepForLeverage(host, varyJob(firstJob, { method, step: resolution.step }), paths) };
+  }
+  if (!otherCandidates.length) return resolve(firstJob.spec.method);
 
   async function pilotMethod(method: string): Promise<PilotedMethod> {
-    const resolution = await pilot(varyJob(firstJob, { method }));
+    const resolution = await resolve(method);
     const job = varyJob(firstJob, { method, step: resolution.step, tol: resolution.tol });
     const warnings = fastVariableWarnings(host, job, paths, statistics);
     // The graded variant takes short steps before each output, which removes an error that arises only there.

@@ -37,7 +37,18 @@ export const MAX_SWEEP_POINTS = 10_000;
 /** Pilots run at this many points: both ends of the sweep, where a model tends to be hardest, and two in between. */
 const PILOTED_POINTS = 4;
 /** Each of these methods can solve every model that the methods before it can solve. */
-const METHODS_BY_GENERALITY = ['gillespie', 'taylor', 'shark', 'slowrk', 'spark', 'qe', 'qej', 'stiff', 'stiff-graded'];
+const METHODS_BY_GENERALITY = [
+  'gillespie',
+  'taylor',
+  'shark',
+  'slowrk',
+  'spark',
+  'qe',
+  'qej',
+  'multirate',
+  'stiff',
+  'stiff-graded',
+];
 const STEP_LIMIT_WARNING =
   'For some of the swept values, the pilot reached its step limit before the bias was small enough. ' +
   'Give a smaller --step to reduce the bias.';

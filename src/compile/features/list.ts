@@ -7,6 +7,7 @@ import { bounds } from './bounds.js';
 import { compensatedSums } from './compensated-sums.js';
 import { endPoint } from './end-point.js';
 import { events } from './events.js';
+import { extraNormals } from './extra-normals.js';
 import type { StepFeature } from './feature.js';
 import { functionals } from './functionals.js';
 import { grading } from './grading.js';
@@ -17,6 +18,7 @@ import { reactions } from './reactions.js';
 import { reflectingBoundaries } from './reflecting-boundaries.js';
 import { singularTimes } from './singular-times.js';
 import { smoothing } from './smoothing.js';
+import { superlinearNoise } from './superlinear-noise.js';
 import { switches } from './switches.js';
 
 /**
@@ -39,4 +41,6 @@ export const STEP_FEATURES: readonly StepFeature[] = [
   grading,
   reflectingBoundaries,
   smoothing, // This reads the records that the functionals have just updated.
+  extraNormals,
+  superlinearNoise,
 ];
