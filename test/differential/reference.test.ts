@@ -85,9 +85,9 @@ const CASES = {
        reset: { when: X >= 1, set: { X: 0 } }
        also: { when: X >= 1, set: { T: T + 1 } }
        timer: { when: t >= due, set: { G: 1 } }
-     observe: { T: T, resets: count(reset), G: G }`,
+     observe: { T: T, resets: count(reset), G: G, between: highest(X) }`,
     { rates: [4] },
-    { T: 3, resets: 3, G: 1 - exp(-1.2) },
+    { T: 3, resets: 3, G: 1 - exp(-1.2), between: 1 - exp(-3) },
   ],
   'a drift that explodes reaches its threshold, and a switch in time is exact': [
     `initial: { U: 0, X: 0 }

@@ -51,6 +51,18 @@ export function price(draft) {
   addPrice(draft, logSpread, noiseStrength(draft, logSpread / Math.sqrt(draft.span)), draft.noise());
 }
 
+/** A price whose volatility grows with it. It is a strict local martingale, so it loses mean without any drift. */
+export function steepVolatility(draft) {
+  const [variation, power] = [draft.random.between(0.15, 0.7), draft.random.pick(1.5, 2)];
+  const S = draft.state('S', 1);
+  const sigma = draft.parameter('s', variation / Math.sqrt(draft.span));
+  draft.add(S, `${sigma}*${S}^${power}*${draft.noise()}`);
+  draft.resolve(`40*${sigma}^2*${S}^${2 * power - 2}`);
+  // Under Stratonovich, the price would explode.
+  draft.calculus = 'ito';
+  draft.signals.push({ name: S, centre: 1, spread: variation, rate: 1 / draft.span, isRough: true, isPositive: true });
+}
+
 /** A price whose log-volatility is a sum of factors that share one noise, which is correlated with the price's own. */
 export function factorVolatility(draft) {
   const { pick, between } = draft.random;

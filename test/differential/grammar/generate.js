@@ -43,7 +43,10 @@ export function generate(number) {
   if (last) draft.observable(last.name, last.spread);
   for (let left = pick(0, 1, 2); left > 0; left--) draft.apply(observables);
 
-  const { calculus, parameters, initial, jumps, correlation, events, observe } = draft;
+  const { calculus, parameters, initial, jumps, correlation, observe } = draft;
+  // The reference fires the dated events of an instant before those that they trigger, so they come first in the file.
+  const isWatched = ([, event]) => Number(!event.at && !event.every);
+  const events = Object.fromEntries(Object.entries(draft.events).sort((a, b) => isWatched(a) - isWatched(b)));
   const equations = Object.entries(draft.terms).map(([state, terms]) => `d${state} = ${terms.join(' + ')}`);
   const time = outputTimes(draft);
   const sections = { calculus, parameters, initial, jumps, equations, correlation, events, time, observe };

@@ -11,7 +11,9 @@ function thresholdOf(draft, signal) {
   // The largest of n normal variates is about sqrt(2 log n).
   const spreads = Math.sqrt(2 * Math.log(2 + signal.rate * draft.span)) * between(0.6, 1.2);
   const canFall = signal.isWhole ? signal.centre > 2 : !signal.condition;
-  const side = canFall ? pick(1, 1, -1) : 1;
+  // A condition that holds at the start ends many models at once, so a state that starts high usually has to fall.
+  const startsHigh = draft.initial[signal.name] > draft.valueOf(signal, spreads);
+  const side = canFall ? (startsHigh ? pick(1, -1, -1, -1, -1) : pick(1, 1, -1)) : 1;
   return `${signal.name} ${side > 0 ? '>=' : '<='} ${draft.parameter('L', draft.valueOf(signal, side * spreads))}`;
 }
 

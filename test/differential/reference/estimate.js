@@ -75,7 +75,7 @@ export function estimateReference(model, hints, effort = 1) {
     cells.flatMap((cell, i) => {
       const { mean, variance } = fine[i];
       const size = Math.max(Math.abs(mean.value) + Math.sqrt(variance.value), hints.sizes?.[cell.name] ?? 0);
-      const varianceSize = variance.value + CONVERGED * size ** 2;
+      const varianceSize = variance.value + (hints.sizes?.[cell.name] ?? size) ** 2;
       return [
         { ...cell, statistic: 'mean', size, ...withStepError(mean, coarse[i].mean, size) },
         { ...cell, statistic: 'variance', size, ...withStepError(variance, coarse[i].variance, varianceSize) },

@@ -42,12 +42,23 @@ function jumpCode({ jumps, terms }, totalRate, decay, js) {
     intensityLeft = exponential(1);`;
 }
 
+/** Returns the expression that each `highest` follows. A `lowest` is kept as the maximum of its negative. */
+function extremesOf({ functionals }) {
+  const extremes = functionals.filter(({ kind }) => kind === 'highest' || kind === 'lowest');
+  return Object.fromEntries(extremes.map(({ name, kind, operands: [x] }) => [name, kind === 'lowest' ? `-(${x})` : x]));
+}
+
+/** Returns the code that updates the extremes. They include the values before, between and after an instant's events. */
+const updateExtremes = (model, js) =>
+  each(Object.entries(extremesOf(model)), ([name, x]) => `${name} = Math.max(${name}, ${js(x)});`);
+
 /** Returns the code that fires an event, unless the path has stopped or the event fires only once and has done so. */
-function firing({ functionals }, { name, set, stop, dates }, decay, js) {
-  const samples = functionals.filter(({ kind, event }) => kind === 'at' && event === name);
+function firing(model, { name, set, stop, dates }, decay, js) {
+  const samples = model.functionals.filter(({ kind, event }) => kind === 'at' && event === name);
   return `
     if (!isStopped && ${set || stop || dates ? true : `${name}_count === 0`}) {
       ${assignment(set ?? {}, decay, js)}
+      ${updateExtremes(model, js)}
       if (${name}_count++ === 0) {
         ${name}_first = t;
         ${each(samples, (sample) => `${sample.name} = ${js(sample.operands[0])};`)}
@@ -90,12 +101,6 @@ function functionalValue({ name, kind, operands: [operand], event }, js) {
   if (kind === 'at') return `(${event ?? name}_count ? ${name} : ${js(operand)})`;
   if (kind === 'average') return `(${name}_count ? ${name} / ${name}_count : ${js(operand)})`;
   return kind === 'lowest' ? `(-${name})` : name;
-}
-
-/** Returns the expression that each `highest` follows. A `lowest` is kept as the maximum of its negative. */
-function extremesOf({ functionals }) {
-  const extremes = functionals.filter(({ kind }) => kind === 'highest' || kind === 'lowest');
-  return Object.fromEntries(extremes.map(({ name, kind, operands: [x] }) => [name, kind === 'lowest' ? `-(${x})` : x]));
 }
 
 /**
@@ -154,9 +159,9 @@ export function compileReference(modelObject, { rates, decay = {}, switches = []
         let crossed = -1;
         if (isStopped) t = date;
         if (t < date) { ${step} }
+        ${updateExtremes(model, js)}
         if (t === date) { ${each(datedEvents, datedEvent)} }
         ${thresholds.length ? thresholdEvents(model, thresholds, decay, js) : ''}
-        if (!wasStopped) { ${each(Object.entries(extremes), ([name, x]) => `${name} = Math.max(${name}, ${js(x)});`)} }
         if (t < date) continue;
         if (!wasStopped) { ${each(fixings, fixing)} }
         if (${isAmong(outputs)}) { ${each(observables, (text) => `values[written++] = ${js(text, values)};`)} }
