@@ -25,7 +25,7 @@ function showErrorBudget(error: number, bias: number | null, biasError: number |
   const biasSize = biasBarSize(bias, biasError);
   const scale = Math.max(error, biasSize) || 1;
   setText('budget-error', formatNumber(error, 2));
-  setText('budget-bias', bias === null ? 'not yet' : formatBias(bias, biasError));
+  setText('budget-bias', bias === null ? 'not yet' : formatBias(bias, biasError, error));
   byId('bar-error').style.width = `${(100 * error) / scale}%`;
   byId('bar-bias').style.width = `${(100 * biasSize) / scale}%`;
 }

@@ -30,6 +30,10 @@ test('a bias is shown as a value, as an upper bound, or as missing', () => {
   ]);
 });
 
+test('an uncertain bias of many standard errors is shown with its error, and not as a bound', () => {
+  expect([formatBias(-0.5, 0.6, 0.004), formatBias(-0.5, 0.6, 0.4)]).toEqual(['-0.5±0.6', '<1.7']);
+});
+
 test('a table has the exact value, the deviation in standard errors, and a plot', async () => {
   const result = await simulate(decay(), QUICK);
   const { mean, meanError } = result.observables.X;

@@ -1,0 +1,70 @@
+// Whole runs of models on which neighbouring levels agree with each other and not with the truth.
+import { describe, expect, test } from 'vitest';
+import { onCpu, sde } from '../support/models.js';
+import { expectMean, expectNear, SIGMAS } from '../support/statistics.js';
+
+describe('a threshold that a state without noise passes by a hair', () => {
+  // X(1) = 1/e = 0.3679. Euler's method gives less than 0.365 with up to 64 steps.
+  const model = sde({ X: 1, Z: 0 }, ['dX = -X*dt', 'dZ = dW'], { observe: { Y: 'Z + if(X > 0.365, 1, 0)' } });
+
+  test('is found by the far finer run, after which the pilot starts again', async () => {
+    const { observables, warnings } = await onCpu.simulate(model, { method: 'euler', paths: 2000 });
+    expectMean(observables.Y, 1);
+    expect(warnings).toEqual([]);
+  });
+
+  test("is reported as the bias of the user's own step", async () => {
+    const { observables, warnings } = await onCpu.simulate(model, { method: 'euler', step: 1 / 8, paths: 2000 });
+    expectNear(observables.Y.meanBias[1], -1, 0.05);
+    expect(warnings).toEqual([expect.stringMatching(/mean of Y at t = 1 has a bias of about -1/)]);
+  });
+
+  test('gives a warning, and no bias of zero, if it changes an indicator on all paths at once', async () => {
+    const indicator = sde({ X: 1, Z: 0 }, ['dX = -X*dt', 'dZ = dW'], { observe: { above: 'X > 0.365' } });
+    const { observables, warnings } = await onCpu.simulate(indicator, { method: 'euler', step: 1 / 32, paths: 2000 });
+    expect(observables.above.meanBias[1]).toBeLessThanOrEqual(-1);
+    expect(warnings).toContainEqual(expect.stringMatching(/mean of above at t = 1 has a bias/));
+  });
+});
+
+describe('a lightly damped oscillator, observed through an indicator', () => {
+  // It starts in its stationary distribution, in which X is a standard normal variable.
+  const oscillator = sde(
+    { X: 'normal(0, 1)', V: 'normal(0, 1)' },
+    ['dX = V*dt', 'dV = (-X - 0.05*V)*dt + sqrt(0.1)*dW'],
+    { time: { end: 200 }, observe: { outside: 'abs(X) > 1' } },
+  );
+
+  test('is not heated by the default step', async () => {
+    const { observables, warnings } = await onCpu.simulate(oscillator, { paths: 4000 });
+    expectMean(observables.outside, 0.3173105079);
+    expect(warnings).toEqual([]);
+  });
+
+  test("gives a warning if the user's step loses its phase, so that no bias can be measured", async () => {
+    const { warnings } = await onCpu.simulate(oscillator, { method: 'stiff', step: 0.5, tol: 10, paths: 4000 });
+    expect(warnings).toEqual([expect.stringMatching(/too long to follow an oscillation/)]);
+  });
+});
+
+describe('a conserved quantity', () => {
+  const rotation = (observe) =>
+    sde({ x: 3, y: 0 }, ['dx = -y*dW', 'dy = x*dW'], { calculus: 'stratonovich', time: { end: 4 }, observe });
+
+  test.each(['x^2 + y^2 - 9', '1e6*sqrt(x^2 + y^2)'])('%s takes few steps, and gives no warning', async (invariant) => {
+    const { observables, warnings, steps, paths } = await onCpu.simulate(rotation({ x: 'x', invariant }), {
+      paths: 4000,
+    });
+    expectMean(observables.x, 3 * Math.exp(-2));
+    expect((steps.accepted + steps.rejected) / paths).toBeLessThan(400);
+    expect(warnings.filter((warning) => /bias/.test(warning))).toEqual([]);
+  });
+
+  test('is not confused with a small noise on a large value, whose variance is still resolved', async () => {
+    const model = sde({ X: 100, Y: 100 }, ['dX = 20*(100 - X)*dt + 0.1*dW1', 'dY = 20*(100 - Y)*dt + 0.1*dW2'], {
+      observe: { sum: 'X + Y' },
+    });
+    const { variance, varianceError } = (await onCpu.simulate(model, { method: 'euler', paths: 4000 })).observables.sum;
+    expectNear(variance[1], 0.02 / 40, SIGMAS * varianceError[1]);
+  });
+});

@@ -1,0 +1,63 @@
+// The modes of the linearised drift, and the limits on the step that follow from them.
+import { expect, test } from 'vitest';
+import { varyJob } from '../../src/compile/job.js';
+import { linearModes } from '../../src/plan/linear-modes.js';
+import { stepForLinearAccuracy, stepToResolveOscillations } from '../../src/plan/resolving-step.js';
+import { cpu, drafted } from '../support/ledgers.js';
+import { sde } from '../support/models.js';
+import { expectNear, range } from '../support/statistics.js';
+
+const jobOf = (model, method = 'taylor') => drafted(model, { method }).job;
+const oscillator = (damping, noise = '0.1*dW', end = 1000) =>
+  sde({ X: 1, V: 0 }, ['dX = V*dt', `dV = (-4*X - ${damping}*V)*dt + ${noise}`], { time: { end } });
+
+/** The search shortens the step by 2^(1/4) at a time, and the formulas keep only the leading term. */
+function expectStep(step, formula) {
+  expect(step).toBeLessThan(1.03 * formula);
+  expect(step).toBeGreaterThan(formula / 2 ** 0.25 / 1.03);
+}
+
+test('an oscillation is resolved when its phase is off by a quarter of a radian over its decay time', () => {
+  // With the frequency 2 and the decay time 100, the phase error is 100 * 2 * (2h)^2 / 6, and half of that for `stiff`.
+  expectStep(stepToResolveOscillations(cpu, jobOf(oscillator(0.02))), Math.sqrt((0.25 * 6) / 800));
+  expectStep(stepToResolveOscillations(cpu, jobOf(oscillator(0.02), 'stiff')), Math.sqrt((0.25 * 12) / 800));
+});
+
+test("Euler's method is limited by the growth of the variance, which is h times the squared frequency per unit of time", () => {
+  expectStep(stepToResolveOscillations(cpu, jobOf(oscillator(0.02), 'euler')), 0.25 / (100 * 4));
+});
+
+test('neither an overdamped mode nor, for the implicit method, a transient without noise limits the first step', () => {
+  expect(stepToResolveOscillations(cpu, jobOf(oscillator(10)))).toBe(Infinity);
+  expect(stepToResolveOscillations(cpu, jobOf(oscillator(0.5, '0*dt'), 'stiff'))).toBe(Infinity);
+});
+
+test('a noisy decay is limited by its stationary variance, unless the method gets that exactly', () => {
+  const decay = sde({ X: 0 }, 'dX = -10*X*dt + dW', { time: { end: 10 } });
+  // Euler's error in the variance is about the rate times h, and the span is 100 decay times.
+  expectStep(stepForLinearAccuracy(cpu, jobOf(decay, 'euler'), 5000), 0.01 / (1 + Math.log(100)) / 10);
+  expect(stepForLinearAccuracy(cpu, jobOf(decay, 'stiff'), 5000)).toBe(Infinity);
+});
+
+test('the modes are those of the states that paths visit before they stop', () => {
+  // The drift oscillates with the frequency 1 near X = 0, and paths stop at a place where it does not.
+  const model = sde({ X: 0, V: 0 }, ['dX = V*dt', 'dV = -sin(X)*dt + 0.01*dW'], {
+    events: { end: { at: [15], set: { X: 3 }, stop: true } },
+    time: { end: 100 },
+  });
+  const modesByState = linearModes(cpu, varyJob(jobOf(model), { step: 0.05 }));
+  expect(modesByState.length).toBeGreaterThan(1);
+  for (const [{ im }] of modesByState) expectNear(Math.abs(im), 1, 0.01);
+});
+
+test('a long chain is represented by a part of it that has nearly the same highest frequency', () => {
+  const sites = range(40);
+  const x = (i) => (i in sites ? `x${i}` : '0');
+  const model = sde(
+    Object.fromEntries(sites.flatMap((i) => [`x${i}`, `v${i}`].map((name) => [name, 0]))),
+    sites.flatMap((i) => [`dx${i} = v${i}*dt`, `dv${i} = (${x(i - 1)} - 2*x${i} + ${x(i + 1)})*dt + dW`]),
+    { observe: ['x0'] },
+  );
+  const [modes] = linearModes(cpu, jobOf(model));
+  expectNear(Math.max(...modes.map(({ im }) => im)), 2, 0.15);
+});
