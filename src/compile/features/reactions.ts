@@ -17,7 +17,7 @@ import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { changesWithTime } from '../../system/structure.js';
-import { Faults } from '../faults.js';
+import { Faults, RATE_OVERFLOW } from '../faults.js';
 import type { Layout } from '../layout.js';
 import type { Program, Transition } from '../program.js';
 import { closesRoot, drawUniformFrom, PLACEHOLDER, stepLength } from '../variables.js';
@@ -125,7 +125,7 @@ class Reactions implements StepHooks {
     const faults = new Faults();
     const integrals = this.rateIntegrals(startTime, remainingTime, faults);
     const totals = integrals.map((integral) => integral.upTo(g.ONE));
-    faults.add(g.not(g.finite(g.add(...totals))), 'a jump rate overflowed, or divided by zero');
+    faults.add(g.not(g.finite(g.add(...totals))), RATE_OVERFLOW);
     const jumpFractions = clocks.map((clock, p) =>
       g.select(g.lt(clock.remaining, totals[p]), integrals[p].fractionFor(clock.remaining), NEVER),
     );
