@@ -154,10 +154,13 @@ export function fitOrder(tables: readonly LevelTable[]): Order {
  * structure of the model is known to allow the order 1/2, so that weaker evidence suffices.
  */
 export function cautiousOrder(table: LevelTable, mayBeSlow: boolean): Order {
-  const { value, error } = fitOrder([table]);
-  const presumed = Math.min(PRIOR_ORDER.value, mayBeSlow ? value : value + error);
-  const noise = Math.max(error - LAW_ORDER_ERROR, 0);
-  const cautious = isConverging(table) ? Math.max(value - noise / 2, presumed) : ASYMPTOTIC_ORDERS.min;
+  if (!isConverging(table)) return { value: ASYMPTOTIC_ORDERS.min, error: 0 };
+  const lowSide = ({ value, error }: Order): number => value - Math.max(error - LAW_ORDER_ERROR, 0) / 2;
+  const fitted = fitOrder([table]);
+  const presumed = Math.min(PRIOR_ORDER.value, fitted.value + (mayBeSlow ? 0 : fitted.error));
+  // The order often rises as the steps shorten. So if the finest comparisons alone prove a high one, that is used.
+  const atFineEnd = lowSide(fitOrder([finestComparisons(table)]));
+  const cautious = Math.max(lowSide(fitted), presumed, atFineEnd > PRIOR_ORDER.value ? atFineEnd : 0);
   return { value: clamp(cautious, ASYMPTOTIC_ORDERS.min, ASYMPTOTIC_ORDERS.max), error: 0 };
 }
 
@@ -181,13 +184,13 @@ function biasAtFirstLevel(comparison: Comparison, order: Order): BiasEstimate {
 /** Scales a bias from one step to a step that is `refinement` times shorter. */
 function scaleDown({ value, error }: BiasEstimate, order: Order, refinement: number): BiasEstimate {
   const likelyOrder = Math.min(order.value, ASYMPTOTIC_ORDERS.max);
-  const lowOrder = Math.max(likelyOrder - Math.max(order.error, ORDER_DRIFT), ASYMPTOTIC_ORDERS.min - ORDER_DRIFT);
-  const [likely, high] = [likelyOrder, Math.min(lowOrder, likelyOrder)].map((power) => refinement ** -power);
+  const factorAt = (power: number): number => refinement ** -Math.max(power, FITTED_ORDERS.min);
+  const likely = factorAt(likelyOrder);
+  // An uncertain order widens the sampling error too, because a bias that noise hides may be one that falls slowly.
+  const samplingError = error * factorAt(likelyOrder - order.error / 2);
+  const orderError = (value * (factorAt(likelyOrder - Math.max(order.error, ORDER_DRIFT)) - likely)) / 2;
   // Adding 0 turns −0 into 0.
-  return {
-    value: value * likely + 0,
-    error: Math.hypot(error * Math.sqrt(likely * high), (value * (high - likely)) / 2),
-  };
+  return { value: value * likely + 0, error: Math.hypot(samplingError, orderError) };
 }
 
 /** Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct. */

@@ -10,6 +10,7 @@ import { dependsOnPath, FUNCTIONAL, STATE, type Definition } from '../model/defi
 import { ZERO } from '../symbolic/build.js';
 import { cachedSearch, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
+import { dependsOnRandomness } from './randomness.js';
 import { changesWithTime, isDiscontinuous } from './structure.js';
 
 /** The way in which an observable is not smooth. A digital option has a step, and a call has a kink. */
@@ -33,9 +34,7 @@ function searchThroughFunctionals({ functionals, events }: Definition, matches: 
 }
 
 function findSingularities(definition: Definition): (Singularity | undefined)[] {
-  const { observables, noises, jumps, states } = definition;
-  const hasRandomStart = states.some(({ initial }) => !('op' in initial));
-  if (!noises.length && !jumps.length && !hasRandomStart) return [];
+  const { observables } = definition;
   // A switch that depends only on time acts alike on every path, so it does not count.
   const isRandom = cachedSearch(({ family }) => family === FUNCTIONAL || family === STATE);
   const hasStep = searchThroughFunctionals(definition, (node) => isDiscontinuous(node) && isRandom(node));
@@ -44,6 +43,7 @@ function findSingularities(definition: Definition): (Singularity | undefined)[] 
     (node) => (node.op === 'max' || node.op === 'min') && isRandom(node),
   );
   return observables.map(({ expression }) => {
+    if (!dependsOnRandomness(definition, expression)) return undefined;
     if (hasStep(expression)) return 'step';
     return hasKink(expression) ? 'kink' : undefined;
   });

@@ -72,6 +72,11 @@ test('the step is chosen at the order 1 unless the measurements, or weaker ones 
   expect(cautiousOrder(slowly(0.001), false).value).toBeLessThan(0.6);
 });
 
+test('an order that rises at the finest steps is used, although the coarser ones fit a lower order more precisely', () => {
+  const table = [comparison(1, [0.8], 0.01), comparison(1 / 2, [0.4], 0.01), comparison(1 / 4, [0.06], 0.03)];
+  expect(cautiousOrder(table, false).value).toBeGreaterThan(1.7);
+});
+
 test('the pilot does not accept a step at which the differences still grow, although they are within the target', () => {
   const stepAfter = (first, second) => {
     const table = [comparison(1, [first], 1e-6), comparison(1 / 2, [second], 1e-6)].map((row) => ({
