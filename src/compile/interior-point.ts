@@ -108,8 +108,14 @@ export class InteriorPoint {
    * Returns the values at the end of the step of the components in `indices`, for a path that goes on from the slots
    * `changed` at this time. Each takes an exponential Euler step on the remaining noise. A component without noise then
    * gets Heun's correction. One with noise gets the difference between the method's step and such an Euler step.
+   *
+   * @param runningAway For some components, the condition that their drift was exploding before the change.
    */
-  resume(changed: readonly Node[], indices: readonly number[]): Map<number, Node> {
+  resume(
+    changed: readonly Node[],
+    indices: readonly number[],
+    runningAway?: ReadonlyMap<number, Node>,
+  ): Map<number, Node> {
     const { layout, remainingTime } = this;
     const { components } = layout.system;
     const before = this.point();
@@ -123,7 +129,7 @@ export class InteriorPoint {
     );
     const predicted = changed.map((x, i) => {
       const exponent = exponents.get(i);
-      if (exponent) return this.predictEnd(i, x, exponent, before, after);
+      if (exponent) return this.predictEnd(i, x, exponent, [before, after], runningAway?.get(i));
       return i < components.length ? g.add(x, g.sub(this.ends[i], this.slots[i])) : x;
     });
     const end = layout.during(layout.clamped(predicted), g.add(time, stepLength));
@@ -143,7 +149,13 @@ export class InteriorPoint {
   }
 
   /** Returns component `i` at the end of the step if it goes on from `x`, before Heun's correction. */
-  private predictEnd(i: number, x: Node, exponent: Node, before: PointEvaluator, after: PointEvaluator): Node {
+  private predictEnd(
+    i: number,
+    x: Node,
+    exponent: Node,
+    [before, after]: readonly PointEvaluator[],
+    wasRunningAway = g.ZERO,
+  ): Node {
     const { remainingTime, remainingIncrements } = this;
     const { itoDrift, variance, diffusion } = this.layout.system.components[i];
     const drifted = g.add(x, g.mul(after(itoDrift), remainingTime, exprel(exponent)));
@@ -161,7 +173,10 @@ export class InteriorPoint {
         ? g.ONE
         : g.select(g.lt(newVariance, oldVariance), g.sqrt(g.max(g.div(newVariance, oldVariance), 0)), 1);
     const noise = this.noiseTerm(after, i, remainingIncrements);
-    return g.add(drifted, noise, g.mul(weight, g.sub(this.ends[i], unchangedEulerEnd)));
+    const beyondEuler = g.mul(weight, g.sub(this.ends[i], unchangedEulerEnd));
+    // Where those terms exceed the step's noise after an explosion, they belong to the drift that the path has left.
+    const isSmall = g.le(g.abs(beyondEuler), g.sqrt(g.mul(g.max(newVariance, 0), stepLength)));
+    return g.add(drifted, noise, g.select(g.and(wasRunningAway, g.not(isSmall)), 0, beyondEuler));
   }
 
   /** Returns the shift of each of the model's noises in one iteration of `moveOnto`. */

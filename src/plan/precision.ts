@@ -16,7 +16,7 @@ import { once } from '../util/memo.js';
 import { F32_SPACING, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { perturbationPatterns } from './perturbations.js';
 import type { Presample, SampleSummary } from './presample.js';
-import { timeSpan } from './scales.js';
+import { earlyPeaks, timeSpan } from './scales.js';
 import { timedTestLimitation } from './timed-tests.js';
 import { MIN_F32_TOL } from './tolerance.js';
 
@@ -62,10 +62,17 @@ function isBlurred({ centre, spread }: SampleSummary, paths: number): boolean {
 const isUncountable = ({ centre, spread }: SampleSummary): boolean =>
   Math.abs(centre) > 2 ** 23 && spread < 0.01 * Math.abs(centre);
 
-/** Returns a limitation if the largest size of a value over time is too large or too small for f32. */
-function rangeLimitation(name: string, overTime: readonly SampleSummary[]): GpuLimitation | undefined {
+/**
+ * Returns a limitation if the largest size of a value over time is too large or too small for f32. A value that is tiny
+ * at all outputs may merely have decayed before the first of them, which its early peak shows.
+ */
+function rangeLimitation(
+  name: string,
+  overTime: readonly SampleSummary[],
+  earlyPeak: () => number | undefined,
+): GpuLimitation | undefined {
   const magnitude = largest(overTime.map(({ centre, spread }) => Math.abs(centre) + spread));
-  if (!isOutsideF32(magnitude)) return undefined;
+  if (!isOutsideF32(magnitude) || !isOutsideF32(Math.max(magnitude, earlyPeak() ?? 0))) return undefined;
   return unsupportedOnGpu(`${name} is outside the range of f32; rescale it to other units to avoid this`);
 }
 
@@ -121,11 +128,11 @@ function settingsLimitation(job: Job): GpuLimitation | undefined {
 }
 
 /** Returns a limitation for the first state that f32 cannot represent well enough. */
-function stateLimitation(job: Job, { slots }: Presample, paths: number): GpuLimitation | undefined {
+function stateLimitation(host: HostServices, job: Job, { slots }: Presample, paths: number): GpuLimitation | undefined {
   const stepsEndAtJumps = job.program.repeatSlot !== undefined;
   for (const [i, { name, diffusion }] of job.system.components.entries()) {
     const overTime = slots.map((atOutput) => atOutput[i]);
-    const outOfRange = rangeLimitation(name, overTime);
+    const outOfRange = rangeLimitation(name, overTime, () => earlyPeaks(host, job).components[i]);
     if (outOfRange) return outOfRange;
     if (stepsEndAtJumps && job.instance.definition.states[i]?.jumps.size && overTime.some(isUncountable))
       return unsupportedOnGpu(`${name} is too large, relative to its changes, for the precision of f32`);
@@ -148,7 +155,7 @@ function observableLimitation(
   let imprecise: GpuLimitation | undefined;
   for (const [channel, { name }] of job.instance.definition.observables.entries()) {
     const overTime = times.map((_, output) => cells[output * channels + channel]);
-    const outOfRange = rangeLimitation(name, overTime);
+    const outOfRange = rangeLimitation(name, overTime, () => earlyPeaks(host, job).channels[channel]);
     if (outOfRange) return outOfRange;
 
     const cancelsAtEnd = isBlurred({ centre: inputSizes[channel], spread: overTime[last].spread }, paths);
@@ -177,7 +184,7 @@ export function findGpuLimitations(host: HostServices, job: Job, sample: Presamp
     host.kernelLimitation(job) ??
     settingsLimitation(job) ??
     timedTestLimitation(job.system) ??
-    stateLimitation(job, sample, paths) ??
+    stateLimitation(host, job, sample, paths) ??
     observableLimitation(host, job, sample, paths);
   return limitation ? [limitation] : [];
 }

@@ -9,22 +9,39 @@ import type { Job } from '../compile/job.js';
 import { SLOT } from '../compile/variables.js';
 import { mul, rebuild } from '../symbolic/build.js';
 import { evaluator } from '../symbolic/evaluate.js';
-import { fold, type Node } from '../symbolic/node.js';
+import { fold, isCondition, OPERATIONS, type Node } from '../symbolic/node.js';
 import { F32_SPACING, upTo } from '../util/numbers.js';
 
-/** The operations that get an artificial error. Others that also round, such as `erf`, `log1p` and `acos`, get none. */
-const INEXACT_OPERATION = /^(add|sub|mul|div|pow|sqrt|exp|log|a?sinh?|cosh?|a?tanh?)$/;
+/**
+ * The operations that only choose a value, change its sign or make a whole number. Together with the conditions, they
+ * are exact in any precision. Every other operation rounds its result.
+ */
+const EXACT_OPERATIONS: ReadonlySet<Node['op']> = new Set([
+  'neg',
+  'abs',
+  'sign',
+  'floor',
+  'min',
+  'max',
+  'select',
+  'opaque',
+  'table',
+  'quotient',
+]);
+
+const isInexact = (node: Node): boolean =>
+  node.op in OPERATIONS && !EXACT_OPERATIONS.has(node.op) && !isCondition(node);
 
 /**
  * Returns copies of the expressions in which each slot (a variable of the family `SLOT`), and the result of each
- * operation in `INEXACT_OPERATION`, has a relative error of up to `F32_SPACING` = 2^-23. `sign` is 1 or -1, and
+ * inexact operation, has a relative error of up to `F32_SPACING` = 2^-23. `sign` is 1 or -1, and
  * multiplies all of those errors.
  */
 function withRoundingErrors(graphs: readonly Node[], sign: number): Node[] {
   let count = 0;
   return fold<Node>(graphs, (node, args) => {
     const exact = rebuild(node, args);
-    if (node.family !== SLOT && !INEXACT_OPERATION.test(node.op)) return exact;
+    if (node.family !== SLOT && !isInexact(node)) return exact;
     // The cosine of a counter gives every node a different, reproducible error.
     count++;
     return mul(1 + sign * F32_SPACING * Math.cos(count), exact);

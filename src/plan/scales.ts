@@ -5,7 +5,7 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { modelEvaluator, type StateSample } from '../backends/state-sample.js';
-import { makeJob, type Job, type JobSpec } from '../compile/job.js';
+import { makeJob, varyJob, type Job, type JobSpec } from '../compile/job.js';
 import { supportsSystem } from '../methods/methods.js';
 import { stiff } from '../methods/stiff.js';
 import type { Instance } from '../model/definition.js';
@@ -13,7 +13,7 @@ import { isLarge } from '../model/size.js';
 import { independent } from '../noise/sources.js';
 import { fastestRate, jacobianOf } from '../system/jacobian.js';
 import { once } from '../util/memo.js';
-import { average, percentile, upTo } from '../util/numbers.js';
+import { average, largest, percentile, upTo } from '../util/numbers.js';
 
 /**
  * The size of a survey. A scale only needs to be right within a factor of two, for which a thousand steps in all are
@@ -34,12 +34,30 @@ const SECOND_SURVEY = { steps: 7 * OUTPUTS, minRatio: 100 };
  */
 const IMPLICIT_SURVEY = { relaxationsPerStep: 2, minRatio: 10, scaleFactor: 1e-6, tol: 0.05, maxAttempts: 2e4 };
 
+/**
+ * A state that rises and comes to rest at zero before the outputs of a survey shows its size only in a closer look at
+ * the start. That covers `relaxations` relaxation times of the fastest variable, in steps of a quarter of one.
+ */
+const TRANSIENT = { relaxations: 8, steps: 32, paths: 4 };
+/**
+ * A state whose median size is less than `belowPeak` times its early peak is at rest. With that median as its scale, a
+ * step away from zero could not meet the tolerance within the 30 halvings of the Brownian tree. It gets `scale` times
+ * the peak instead, which is about where f32 loses it among the terms that it is computed from.
+ */
+const AT_REST = { belowPeak: 1e-12, scale: 1e-6 };
+
 /** A few paths, sampled at evenly spaced times. */
 interface Survey {
   readonly job: Job;
   /** The samples by output and then by path. A path is left out from the point where it fails. */
   readonly samples: readonly StateSample[][];
   readonly allSurvived: boolean;
+}
+
+/** The largest magnitude of each component, and of each channel (an observable or one of its sensitivities). */
+interface Peaks {
+  readonly components: readonly number[];
+  readonly channels: readonly number[];
 }
 
 /** The settings of a job that adds nothing to its model. The seed is fixed, so no finding depends on the run's seed. */
@@ -121,16 +139,55 @@ function implicitSizes(host: HostServices, { instance, system }: Job, guess: rea
   return survey.samples[OUTPUTS].length ? typicalSizes(survey, 0.5) : undefined;
 }
 
+/**
+ * Returns the largest magnitudes of a job's components and channels in the first few relaxation times. The lists are
+ * empty if the time span is too short for anything to come to rest.
+ */
+export const earlyPeaks = (host: HostServices, job: Job): Peaks =>
+  once(job, 'early peaks', () => probePeaks(host, job));
+
+function probePeaks(host: HostServices, job: Job): Peaks {
+  const relaxations = relaxationTimesInSpan(host, job.instance);
+  if (!(relaxations > 2 * TRANSIENT.relaxations && relaxations < Infinity)) return { components: [], channels: [] };
+  const step = (timeSpan(job.instance) * TRANSIENT.relaxations) / relaxations / TRANSIENT.steps;
+  const outputs = upTo(TRANSIENT.steps + 1);
+  const times = outputs.map((i) => job.instance.times[0] + i * step);
+  // A late start time may not resolve such short steps.
+  if (times[1] - times[0] < step / 2) return { components: [], channels: [] };
+  const request = {
+    paths: isLarge(job.instance.definition) ? 1 : TRANSIENT.paths,
+    sampleOutputs: outputs,
+    observe: true,
+  };
+  const { paths } = host.probe(varyJob(job, { times, step: Infinity }), request);
+  const samples = paths.flatMap((path) => [...path.samples.values()]);
+  const peak = (values: readonly number[]): number => largest([0, ...values.map(Math.abs).filter(Number.isFinite)]);
+  return {
+    components: job.system.components.map((_, i) => peak(samples.map(({ slots }) => slots[i]))),
+    channels: upTo(job.channels).map((c) =>
+      peak(paths.flatMap(({ channels }) => outputs.map((output) => channels[output * job.channels + c]))),
+    ),
+  };
+}
+
+/** Returns the median size of each component, from explicit steps or, where those are unstable, from implicit ones. */
+function medianSizes(host: HostServices, instance: Instance): number[] {
+  const surveys = [STEPS, SECOND_SURVEY.steps].map((steps) => explicitSurvey(host, instance, steps));
+  const [first, second] = surveys.map(explicitSizes);
+  const explicit = first.map((size, i) => (second[i] > SECOND_SURVEY.minRatio * size ? second[i] : size));
+  const isStiff = relaxationTimesInSpan(host, instance) >= IMPLICIT_SURVEY.relaxationsPerStep * STEPS;
+  const implicit = isStiff ? implicitSizes(host, surveys[0].job, explicit) : undefined;
+  if (!implicit) return explicit;
+  const areFarApart = (a: number, b: number): boolean => Math.max(a / b, b / a) > IMPLICIT_SURVEY.minRatio;
+  return explicit.map((size, i) => (areFarApart(size, implicit[i]) ? implicit[i] : size));
+}
+
 /** Returns the typical size of each component. It depends on the model alone, and is found only once. */
 export function findScales(host: HostServices, instance: Instance): number[] {
   return once(instance, 'scales', () => {
-    const surveys = [STEPS, SECOND_SURVEY.steps].map((steps) => explicitSurvey(host, instance, steps));
-    const [first, second] = surveys.map(explicitSizes);
-    const explicit = first.map((size, i) => (second[i] > SECOND_SURVEY.minRatio * size ? second[i] : size));
-    const isStiff = relaxationTimesInSpan(host, instance) >= IMPLICIT_SURVEY.relaxationsPerStep * STEPS;
-    const implicit = isStiff ? implicitSizes(host, surveys[0].job, explicit) : undefined;
-    if (!implicit) return explicit;
-    const areFarApart = (a: number, b: number): boolean => Math.max(a / b, b / a) > IMPLICIT_SURVEY.minRatio;
-    return explicit.map((size, i) => (areFarApart(size, implicit[i]) ? implicit[i] : size));
+    const peaks = earlyPeaks(host, explicitSurvey(host, instance, STEPS).job).components;
+    return medianSizes(host, instance).map((size, i) =>
+      size < AT_REST.belowPeak * (peaks[i] ?? 0) ? Number((AT_REST.scale * peaks[i]).toPrecision(3)) : size,
+    );
   });
 }

@@ -22,6 +22,8 @@ import type { Sums } from '../statistics/sums.js';
 import { once } from '../util/memo.js';
 import { largest, upTo } from '../util/numbers.js';
 import type { Range } from '../util/path-ranges.js';
+import { DecisionAudit } from './decision-audit.js';
+import { laneIntegrator } from './f32-tolerances.js';
 import { observeLane, replayStretch, ROUNDING_ALLOWANCE, toF64Slots } from './lane-replay.js';
 import { auditSums } from './sum-audit.js';
 
@@ -94,7 +96,7 @@ export class CpuChecker {
 
   /** The integrator is compiled on first use, because a run on the CPU never has anything to check. */
   private get integrator(): PathIntegrator {
-    return once(this, 'integrator', () => new PathIntegrator(this.job));
+    return once(this, 'integrator', () => laneIntegrator(this.job));
   }
 
   /**
@@ -143,11 +145,11 @@ export class CpuChecker {
     // The comparison is negated so that a gap of NaN counts as too large.
     const firstWrongSlot = (): number => gaps.findIndex((gap, s) => !(gap <= allowed[s]));
 
-    let decisionsAgree = reference.agrees;
+    const audit = new DecisionAudit(job, stretch.decisions, reference.attempts, PERTURBED_REPLAYS.margin);
     for (let variant = 1; variant <= PERTURBED_REPLAYS.count; variant++) {
-      if (decisionsAgree && firstWrongSlot() < 0) break;
+      if (audit.allExplained && firstWrongSlot() < 0) break;
       const perturbed = replayStretch(integrator, path, stretch, variant);
-      decisionsAgree ||= perturbed.agrees;
+      audit.addPerturbedReplay(perturbed.attempts);
       for (const [s, value] of perturbed.slots.entries())
         allowed[s] = Math.max(allowed[s], PERTURBED_REPLAYS.margin * Math.abs(value - reference.slots[s]) || 0);
     }
@@ -158,7 +160,7 @@ export class CpuChecker {
       const [inF32, inF64] = [onDevice[slot], reference.slots[slot]].map((value) => value.toPrecision(8));
       return `${name} is ${inF32} on the device and ${inF64} in f64`;
     }
-    if (!decisionsAgree) return 'the device and the f64 integrator disagree about which steps to accept';
+    if (!audit.allExplained) return 'the device and the f64 integrator disagree about which steps to accept';
     // The worst gap is reported on a scale where `ALLOWED_GAP` is the limit.
     findings.worst = largest([findings.worst, ...gaps.map((gap, s) => (ALLOWED_GAP * gap) / allowed[s])]);
     return undefined;
@@ -168,8 +170,9 @@ export class CpuChecker {
    * Integrates a whole path independently in f64, and adds its gaps to the findings. They show how rounding adds up.
    */
   private measureWholePath({ path, slotsAtOutputs }: Trace, findings: Findings): void {
-    const { integrator, inspected, job } = this;
-    const onDevice = slotsAtOutputs.map((slots, i) => observeLane(integrator, slots, inspected[i]));
+    const { inspected, job } = this;
+    const onDevice = slotsAtOutputs.map((slots, i) => observeLane(this.integrator, slots, inspected[i]));
+    const integrator = once(this, 'f64 integrator', () => new PathIntegrator(job));
     integrator.start(path);
     findings.paths++;
     for (const [i, output] of inspected.entries()) {

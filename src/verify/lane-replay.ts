@@ -5,8 +5,9 @@
  */
 import type { TracedStretch } from '../backends/backend.js';
 import { STOP, type PathIntegrator } from '../backends/reference/integrator.js';
-import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE } from '../backends/reference/stages.js';
+import { ACCEPT, Input, MUST_HALVE } from '../backends/reference/stages.js';
 import type { Job } from '../compile/job.js';
+import { ZERO } from '../symbolic/build.js';
 import { once } from '../util/memo.js';
 import { F32_SPACING } from '../util/numbers.js';
 
@@ -16,33 +17,48 @@ export const ROUNDING_ALLOWANCE = 16 * F32_SPACING;
 const LCG = { multiplier: 1664525, increment: 1013904223 };
 /** 2^32 divided by the golden ratio. Its multiples give well separated seeds. */
 const SEED_SPACING = 0x9e3779b9;
-/** A decision is marginal, and may differ in f32, if the error estimate is within this fraction of the tolerance. */
-const MARGINAL_ERROR = 0.1;
 
 /** The state of the generator behind {@link perturbProposedSlots}, which is a signed 32-bit integer. */
 interface RandomState {
   state: number;
 }
 
+/** Returns the pairs of a component's index and the place of one of its bounds. */
+function boundsBySlot({ system }: Job): number[][] {
+  return once(system, 'bounds by slot', () =>
+    system.components.flatMap((component, slot) =>
+      component.bounds.map(({ location }) => [slot, system.sampler.constantValue(location)]).reverse(),
+    ),
+  );
+}
+
+/**
+ * Returns whether f32 holds a slot's value without rounding. That is so for the whole numbers of counts, signs and
+ * bounds. A state with a drift that has come to rest at a whole number is no more exact than at any other value.
+ */
+function isExactValue(job: Job, slot: number, value: number): boolean {
+  if (!Number.isInteger(value)) return false;
+  const hasDrift = (job.system.components[slot]?.itoDrift ?? ZERO) !== ZERO;
+  return !hasDrift || value === 0 || boundsBySlot(job).some(([s, bound]) => s === slot && bound === value);
+}
+
 /** Moves each slot that the latest attempt proposed by a random amount, up to `size` × (|value| + 4 |change|). */
-export function perturbProposedSlots({ proposed, slots }: PathIntegrator, size: number, random: RandomState): void {
+export function perturbProposedSlots(
+  { job, proposed, slots }: PathIntegrator,
+  size: number,
+  random: RandomState,
+): void {
   for (let s = 0; s < proposed.length; s++) {
     random.state = (Math.imul(random.state, LCG.multiplier) + LCG.increment) | 0;
-    // Counts, signs and values that stay on a bound are exact in f32 too.
-    if (Number.isInteger(proposed[s]) || proposed[s] === slots[s]) continue;
+    if (proposed[s] === slots[s] || isExactValue(job, s, proposed[s])) continue;
     proposed[s] += size * (random.state / 2 ** 31) * (Math.abs(proposed[s]) + 4 * Math.abs(proposed[s] - slots[s]));
   }
 }
 
 /** Returns a lane's slots, in which a state that is on a bound in f32 has been moved onto that bound in f64. */
-function snapToBounds({ system }: Job, slots: ArrayLike<number>): number[] {
-  const bounds = once(system, 'bounds by slot', () =>
-    system.components.flatMap((component, slot) =>
-      component.bounds.map(({ location }) => [slot, system.sampler.constantValue(location)]).reverse(),
-    ),
-  );
+function snapToBounds(job: Job, slots: ArrayLike<number>): number[] {
   const values = Array.from(slots);
-  for (const [slot, bound] of bounds) if (Math.fround(bound) === slots[slot]) values[slot] = bound;
+  for (const [slot, bound] of boundsBySlot(job)) if (Math.fround(bound) === slots[slot]) values[slot] = bound;
   return values;
 }
 
@@ -68,19 +84,19 @@ function perturbStart(integrator: PathIntegrator, random: RandomState): void {
   integrator.clockFactor = 1 + F32_SPACING * (random.state / 2 ** 31);
 }
 
-/** Returns whether the latest attempt's error is so close to the tolerance that f32 could have decided otherwise. */
-function isMarginal({ job, inputs }: PathIntegrator, verdict: number): boolean {
-  const { tol } = job.spec;
-  const wasDecidedByError = job.program.adaptive && (verdict === ACCEPT || verdict === ERROR_TOO_LARGE);
-  return wasDecidedByError && Math.abs(inputs[Input.error] - tol) < MARGINAL_ERROR * tol + 4 * F32_SPACING;
+/** What a replay found in one attempt at a step. */
+export interface ReplayedAttempt {
+  /** The replay's own verdict, which it did not act on. */
+  readonly verdict: number;
+  /** The estimate of the step's relative error. */
+  readonly error: number;
 }
 
 /** The outcome of a replay. */
 interface Replay {
   /** The slots at the end of the stretch. */
   readonly slots: number[];
-  /** Whether the replay would have made each of the lane's decisions itself, apart from marginal ones. */
-  readonly agrees: boolean;
+  readonly attempts: readonly ReplayedAttempt[];
 }
 
 /**
@@ -98,14 +114,13 @@ export function replayStretch(
   integrator.resume(path, { ...before, slots: toF64Slots(job, before.slots) });
   if (isPerturbed) perturbStart(integrator, random);
 
-  let attempts = 0;
-  let agrees = true;
+  const attempts: ReplayedAttempt[] = [];
   // The integrator calls its supervisor after each attempt with its own verdict, and obeys the verdict that is
   // returned.
   integrator.supervisor = (verdict) => {
-    if (attempts === decisions.length) return STOP;
-    const laneAccepted = decisions[attempts++];
-    agrees &&= laneAccepted === (verdict === ACCEPT) || isMarginal(integrator, verdict);
+    if (attempts.length === decisions.length) return STOP;
+    const laneAccepted = decisions[attempts.length];
+    attempts.push({ verdict, error: integrator.inputs[Input.error] });
     if (isPerturbed) perturbProposedSlots(integrator, 4 * F32_SPACING, random);
     if (laneAccepted) return ACCEPT;
     return verdict === ACCEPT ? MUST_HALVE : verdict;
@@ -113,7 +128,7 @@ export function replayStretch(
   integrator.advance(Math.min(after.root + 1, job.grid.roots));
   integrator.supervisor = undefined;
   integrator.clockFactor = 1;
-  return { slots: toF64Slots(job, integrator.slots), agrees };
+  return { slots: toF64Slots(job, integrator.slots), attempts };
 }
 
 /**

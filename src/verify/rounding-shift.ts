@@ -56,6 +56,18 @@ function isChaotic(job: Job, output: number, channel: number, channelSize: numbe
   return largest(channelGaps) > threshold * channelSize && stateGap > threshold * stateSize;
 }
 
+/** Returns the largest magnitude that a channel has on one path, at the end of any step up to an output. */
+function sizeAlongPath(job: Job, output: number, channel: number): number {
+  const integrator = new PathIntegrator(job);
+  let size = 0;
+  if (!integrator.start(0)) return size;
+  for (let root = 1; root <= job.grid.outputRoots[output] && integrator.advance(root); root++) {
+    const magnitude = integrator.observe(output) ? Math.abs(integrator.observed[channel]) : 0;
+    if (magnitude > size) size = magnitude;
+  }
+  return size;
+}
+
 /** Returns the largest mean gap that chance could explain, given the mean and the mean square of `paths` gaps. */
 function gapByChance(meanGap: number, meanSquareGap: number, paths: number, channelVariance: number): number {
   if (paths < MIN_PATHS_FOR_SCATTER) return SIGNIFICANCE * Math.sqrt(channelVariance);
@@ -97,6 +109,9 @@ export function findRoundingShift(
       const tolerable = Math.max(meanError, negligibleShift(size, variance, channel >= observables.length));
       // The comparison is negated so that NaN does not count as a shift.
       if (!(Math.abs(meanGap) > byChance + tolerable)) continue;
+      // A channel that has come to rest at zero keeps the rounding errors of the motion that the outputs did not see.
+      const restingShift = negligibleShift(sizeAlongPath(job, output, channel), variance, false);
+      if (Math.abs(meanGap) <= byChance + restingShift) continue;
       const { name } = observables[channel % observables.length];
       return {
         time: job.times[output],

@@ -6,15 +6,16 @@
  * index. The first slots are the components: the states and integrals that the method advances. A component that is
  * integrated as a logarithm y has the value X0 exp(y), where X0 is its base value.
  */
-import { time, type Coefficients } from '../../model/definition.js';
+import { FUNCTIONAL, time, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { domainViolations } from '../../symbolic/domain.js';
-import type { Node } from '../../symbolic/node.js';
+import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { bridgeMaximumExcess, standardised } from '../../symbolic/special.js';
 import { weightedNoiseSum } from '../../system/calculus.js';
 import { clampToBounds, type PointEvaluator } from '../../system/system.js';
 import { coefficientsAt, type KnownValues, type Layout } from '../layout.js';
 import { area, stepLength } from '../variables.js';
+import { componentsIn, hermite, timeDerivative } from './smooth-motion.js';
 import { noisyStates } from './thresholds.js';
 
 /**
@@ -23,6 +24,13 @@ import { noisyStates } from './thresholds.js';
  * steps of a smooth quantity hardly ever reach.
  */
 export const MAX_VARIANCE_RATIO = 4;
+
+/**
+ * A speed that relaxes many times within a step says nothing about the path between its ends. Its acceleration is then
+ * larger than its mean rate of change by about the number of those relaxation times, whereas the ratio is 1 for a
+ * parabola. This limit on the ratio is a heuristic.
+ */
+const MAX_ACCELERATION_RATIO = 4;
 
 /** Downwards (-1) or upwards (1). */
 export type Direction = -1 | 1;
@@ -92,9 +100,48 @@ export class StepBridge {
 
   /**
    * Returns a sample of the minimum or maximum of a smooth quantity over the bridge. For a state that is integrated as
-   * a logarithm it uses the bridge of that logarithm, which is exact for geometric Brownian motion.
+   * a logarithm it uses the bridge of that logarithm, which is exact for geometric Brownian motion. A quantity without
+   * noise has its extreme at an end, or where it turns back.
    */
   extreme(quantity: Node, direction: Direction): Node {
+    const extreme = this.extremeOfBridge(quantity, direction);
+    const turn = this.turningPoint(quantity, direction);
+    return turn ? g.select(turn.exists, (direction > 0 ? g.max : g.min)(extreme, turn.value), extreme) : extreme;
+  }
+
+  /**
+   * Returns the value at which a quantity without noise turns back between the ends of the step, if it can have one. The
+   * time is where the straight line between its two speeds passes zero, and the components there are cubic Hermite
+   * interpolants, whose error is of fourth order in the step length.
+   */
+  private turningPoint(quantity: Node, direction: Direction): { exists: Node; value: Node } | undefined {
+    const { layout, start, end, length } = this;
+    const { system } = layout;
+    const indices = componentsIn(system, quantity);
+    // A functional other than an integral has no speed, since it is only updated at the end of the step.
+    const functionalsIn = (nodes: readonly Node[]): number =>
+      nodes.filter(({ family }) => family === FUNCTIONAL).length;
+    const hasRecord =
+      functionalsIn(topologicalOrder([quantity])) > functionalsIn(indices.map((i) => system.components[i].variable));
+    if (hasRecord || noisyStates(system, quantity).length) return undefined;
+    const speed = timeDerivative(system, quantity);
+    const [first, last] = [start(speed), end(speed)];
+    if (first === last) return undefined;
+
+    const fraction = g.div(first, g.sub(first, last));
+    const slots = [...this.startSlots];
+    for (const i of indices) {
+      const [firstChange, lastChange] = [start, end].map((at) => g.mul(length, at(system.components[i].itoDrift)));
+      slots[i] = hermite([this.startSlots[i], firstChange], [this.endSlots[i], lastChange], fraction);
+    }
+    const point = this.pointAt({ slots, time: g.add(time, g.mul(fraction, length)) });
+    const turns = g.and(g.lt(0, g.mul(direction, first)), g.lt(g.mul(direction, last), 0));
+    const expectedChange = g.abs(g.mul(length, start(timeDerivative(system, speed))));
+    const isResolved = g.le(expectedChange, g.mul(MAX_ACCELERATION_RATIO, g.abs(g.sub(last, first))));
+    return { exists: g.and(turns, isResolved, isDefined(point, quantity)), value: point(quantity) };
+  }
+
+  private extremeOfBridge(quantity: Node, direction: Direction): Node {
     const { components, calculus } = this.layout.system;
     const index = components.findIndex(({ variable }) => variable === quantity);
     const base = this.layout.baseValues.get(components[index]);

@@ -7,6 +7,7 @@ import { FUNCTIONAL, STATE, time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { fold, isCondition, OPERATIONS, topologicalOrder, type Node } from '../../symbolic/node.js';
 import { solveInequality } from '../../symbolic/solve-inequality.js';
+import { ignoringRounding } from '../../system/rounding.js';
 import { isDiscontinuous } from '../../system/structure.js';
 import type { System } from '../../system/system.js';
 import { isTimeSwitch, type KnownValues } from '../layout.js';
@@ -184,7 +185,7 @@ export function signedDistance(system: System, quantity: Node, value: Node): Nod
   const difference = g.sub(quantity, value);
   const usesLogarithm =
     noisyStates(system, quantity).length > 0 && isGeometric(system, quantity) && isGeometric(system, value);
-  if (!usesLogarithm) return difference;
+  if (!usesLogarithm) return ignoringRounding(system, difference);
   // A geometric state never changes sign, so it stays a constant distance from a threshold of another sign.
   const side = g.apply('sign', difference);
   if (value === g.ZERO) return side;

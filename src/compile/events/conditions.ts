@@ -6,14 +6,13 @@
  * comparison in a condition changes. A functional is a function of the path's history, such as `highest(x)` or
  * `count(e)`.
  */
-import { FUNCTIONAL, functional, isWatched, state, time, type Coefficients } from '../../model/definition.js';
+import { FUNCTIONAL, functional, isWatched, state, type Coefficients } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
-import { derivative } from '../../symbolic/derivative.js';
 import { topologicalOrder, type Node } from '../../symbolic/node.js';
-import { derivativeByCoordinate } from '../../system/calculus.js';
 import type { System } from '../../system/system.js';
 import { once } from '../../util/memo.js';
 import { withCurrentExtremes } from '../crossings/extremes.js';
+import { timeDerivative } from '../crossings/smooth-motion.js';
 import { isConstantInStep, piecewise, signedDistance, testsOnSide, type Side } from '../crossings/thresholds.js';
 
 /** An event whose condition depends on a threshold. */
@@ -70,16 +69,6 @@ export function variablesIn({ instance }: System, graphs: readonly Node[]): Set<
 
 /** Returns whether two sets have a node in common. */
 export const intersects = (a: ReadonlySet<Node>, b: ReadonlySet<Node>): boolean => [...a].some((node) => b.has(node));
-
-/** Returns the total time derivative of an expression without noise. */
-function timeDerivative(system: System, expression: Node): Node {
-  const variables = variablesIn(system, [expression]);
-  const components = system.components.filter(({ variable }) => variables.has(variable));
-  return g.add(
-    derivative(expression, time),
-    ...components.map((component) => g.mul(derivativeByCoordinate(expression, component), component.itoDrift)),
-  );
-}
 
 function newThreshold(system: System, quantity: Node, value: Node, distance: Node): WatchedThreshold {
   const noise = system.calculus.diffusionOf(distance);

@@ -15,7 +15,7 @@ import { Crossing, MAX_DECAY, TINY } from '../crossings/crossing.js';
 import { MAX_VARIANCE_RATIO, type Direction, type StepBridge } from '../crossings/step-bridge.js';
 import { isConstantInStep } from '../crossings/thresholds.js';
 import { coefficientsAt } from '../layout.js';
-import { increment, refinement, stepLength } from '../variables.js';
+import { increment, refinement } from '../variables.js';
 import type { WatchedThreshold } from './conditions.js';
 
 /** A step is not halved for something less likely than this. The value is a heuristic that trades bias against work. */
@@ -55,7 +55,10 @@ export class EventCrossing extends Crossing {
    * corresponding steps too, and the bias estimate sees their error.
    */
   readonly likelihood: Node;
-  /** Whether only shorter steps can tell if, or when, the threshold is met. */
+  /**
+   * Whether only shorter steps can tell if, or when, the threshold is met. `features/threshold-resolution.ts` adds the
+   * reasons that come from the curvature of the path and from the method's error.
+   */
   readonly needsShorterStep: Node;
   /** Whether a distance without noise both changes its sign and reverses its direction in the step. */
   readonly crossesAndReverses: Node;
@@ -88,11 +91,8 @@ export class EventCrossing extends Crossing {
     const noiseChange = weightedNoiseSum(coefficientsAt(start, noise), calculus.correlate(increment));
     this.drift = g.sub(g.sub(after, before), noiseChange);
 
-    // Without noise, a distance that reverses goes beyond its nearer end by less than h times its larger speed.
     const [firstSpeed, lastSpeed] = speed ? [start(speed), end(speed)] : [g.ZERO, g.ZERO];
     const reverses = g.lt(g.mul(g.apply('sign', firstSpeed), lastSpeed), 0);
-    const overshoot = g.mul(stepLength, g.max(g.abs(firstSpeed), g.abs(lastSpeed)));
-    const mayGraze = g.and(reverses, g.lt(g.min(g.abs(before), g.abs(after)), overshoot));
 
     this.likelihood = g.select(g.and(isWithinBounds, isNoisy), this.tailBound(), g.and(isWithinBounds, endsAcross));
     this.isMet = g.and(isWithinBounds, g.or(endsAcross, g.and(isReliable, isTouched)));
@@ -100,7 +100,7 @@ export class EventCrossing extends Crossing {
     this.needsShorterStep = g.select(
       isNoisy,
       g.and(g.not(isReliable), g.lt(NEGLIGIBLE_PROBABILITY, this.likelihood)),
-      g.or(endsAcross, mayGraze),
+      endsAcross,
     );
     this.crossesAndReverses = g.and(endsAcross, reverses);
     this.isPassable = g.and(...distancesInside.map((distance) => g.lt(0, distance)));

@@ -27,6 +27,7 @@ import { drawNormal, drawUniform, halvings, stepLength } from '../variables.js';
 import { intersects, variablesIn, type Listener } from './conditions.js';
 import { EventCrossing, NEGLIGIBLE_PROBABILITY } from './event-crossing.js';
 import { EventInstant } from './firing.js';
+import { isRunningAway, runawaysOf } from './runaway.js';
 import { endlessFiringReason, isRepeatable, type Triggers } from './triggers.js';
 
 /**
@@ -296,15 +297,28 @@ export class EventsWithinStep {
       return g.or(...fired.filter((_, e) => !events[e].stop && intersects(conditions.changes[e], inputs)));
     });
     const affected = isAffected.flatMap((condition, i) => (condition === g.ZERO ? [] : i));
-    for (const [i, value] of interior.resume(instant.slots, affected)) {
+    for (const [i, value] of interior.resume(instant.slots, affected, this.runningAway())) {
       next[i] = g.select(isAffected[i], value, next[i]);
       for (const s of layout.companionSlots(i)) next[s] = g.select(isAffected[i], instant.slots[s], next[s]);
     }
-    // The other slots, such as counts and records, keep the values that the events gave them.
+    // The other slots, such as counts and records, keep the values that the events gave them. Those that no event
+    // changes may have been advanced by another feature.
     const componentSlots = new Set(system.components.flatMap((_, i) => [i, ...layout.companionSlots(i)]));
+    const oldSlots = layout.slots();
     instant.slots.forEach((value, s) => {
-      if (!componentSlots.has(s)) next[s] = g.select(isReal, value, this.start.slots[s]);
+      if (!componentSlots.has(s) && value !== oldSlots[s]) next[s] = g.select(isReal, value, this.start.slots[s]);
     });
+  }
+
+  /** Returns, for each state whose drift can explode towards a threshold, whether it does so as the step begins. */
+  private runningAway(): Map<number, Node> {
+    const { system } = this.layout;
+    const conditions = new Map<number, Node>();
+    for (const runaway of runawaysOf(system)) {
+      const isRunning = isRunningAway(system, runaway, this.bridge.start);
+      conditions.set(runaway.component, g.or(conditions.get(runaway.component) ?? 0, isRunning));
+    }
+    return conditions;
   }
 
   /** Halves a step in which an event puts the path where another firing may follow before the step ends. */

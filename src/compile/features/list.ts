@@ -16,10 +16,12 @@ import { occupation } from './occupation.js';
 import { poles } from './poles.js';
 import { reactions } from './reactions.js';
 import { reflectingBoundaries } from './reflecting-boundaries.js';
+import { runaway } from './runaway.js';
 import { singularTimes } from './singular-times.js';
 import { smoothing } from './smoothing.js';
 import { superlinearNoise } from './superlinear-noise.js';
 import { switches } from './switches.js';
+import { thresholdResolution } from './threshold-resolution.js';
 
 /**
  * The order decides the indices of the slots (the numbers that a path carries between steps), which failure is reported
@@ -43,4 +45,6 @@ export const STEP_FEATURES: readonly StepFeature[] = [
   smoothing, // This reads the records that the functionals have just updated.
   extraNormals,
   superlinearNoise,
+  thresholdResolution,
+  runaway, // This discards the outcome of some steps, so it follows the features that adjust or check that outcome.
 ];
