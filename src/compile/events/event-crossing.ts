@@ -15,7 +15,7 @@ import { Crossing, MAX_DECAY, TINY } from '../crossings/crossing.js';
 import { MAX_VARIANCE_RATIO, type Direction, type StepBridge } from '../crossings/step-bridge.js';
 import { isConstantInStep } from '../crossings/thresholds.js';
 import { coefficientsAt } from '../layout.js';
-import { increment, refinement } from '../variables.js';
+import { increment, refinement, stepLength } from '../variables.js';
 import type { WatchedThreshold } from './conditions.js';
 
 /** A step is not halved for something less likely than this. The value is a heuristic that trades bias against work. */
@@ -89,7 +89,9 @@ export class EventCrossing extends Crossing {
     const isWithinBounds = g.and(...distancesInside.map((distance) => g.le(0, distance)));
     const isReliable = isBridgeReliable(bridge, watched);
     const noiseChange = weightedNoiseSum(coefficientsAt(start, noise), calculus.correlate(increment));
-    this.drift = g.sub(g.sub(after, before), noiseChange);
+    // An idle timer may be due at 1e9, from where f32 sees no change in the distance, so a constant speed is used as is.
+    const hasConstantSpeed = speed && isConstantInStep(bridge.layout.system, speed);
+    this.drift = hasConstantSpeed ? g.mul(stepLength, start(speed)) : g.sub(g.sub(after, before), noiseChange);
 
     const [firstSpeed, lastSpeed] = speed ? [start(speed), end(speed)] : [g.ZERO, g.ZERO];
     const reverses = g.lt(g.mul(g.apply('sign', firstSpeed), lastSpeed), 0);
