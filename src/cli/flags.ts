@@ -3,6 +3,7 @@
  * their values into numbers, lists and ranges. Whether a parsed value is allowed is checked later, by the library.
  */
 import { InvalidArgumentError, type Command } from 'commander';
+import { dateMessage, findDate } from '../model/syntax/calendar-date.js';
 import { plainText, TYPESET_OPERATORS } from '../model/syntax/typography.js';
 import { flagOf, optionsWhere, type OptionSpec } from '../run/options.js';
 import { MAX_SWEEP_POINTS, type Sweep } from '../tasks/sweep.js';
@@ -28,6 +29,8 @@ export function parseNumber(text: string): number {
   const cleaned = withAsciiOperators(text)
     .trim()
     .replace(/(?<=\d)_(?=\d)/g, '');
+  const date = findDate(cleaned);
+  if (date) throw new InvalidArgumentError(dateMessage(date.text));
   const [, numerator, denominator] = FRACTION.exec(cleaned) ?? [];
   if (denominator) return parseNumber(numerator) / parseNumber(denominator);
   // As in a model, a power binds tighter than a sign, so -2^2 is -4.

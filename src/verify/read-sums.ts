@@ -4,6 +4,7 @@ import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
 import type { Estimates, EstimationInput, Moments } from '../statistics/statistic.js';
 import { combinedOrigin, type Sums } from '../statistics/sums.js';
+import { isTallyKey } from '../statistics/tallies.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { RunError } from '../util/errors.js';
 import { biasTableIndex, type Bias } from './bias.js';
@@ -12,7 +13,7 @@ import { initialChannelValues } from './initial-values.js';
 
 /** Throws a `RunError` if a sum has overflowed. */
 function assertFiniteSums(sums: Sums): void {
-  if (Object.values(sums.terms).every((terms) => terms.every(Number.isFinite))) return;
+  if (Object.entries(sums.terms).every(([key, terms]) => isTallyKey(key) || terms.every(Number.isFinite))) return;
   const problem = 'Some values of an observable are so much larger than its typical values that their sums overflow';
   throw new RunError(
     combinedOrigin(sums).precision === 'f32'

@@ -47,3 +47,7 @@ test.each([
 test.each(['5-3', '1-2-9', '0-2.5', '0:', '0:1e17', '1,,2'])('the indices %s are rejected', (text) => {
   expect(() => parseIndices(text)).toThrow();
 });
+
+test.each(['2027-03-19', '19/03/2027', '03/2027'])('the date %s is not read as a number', (text) => {
+  expect(() => parseNumber(text)).toThrow(/calendar date/);
+});

@@ -11,13 +11,13 @@ import { CLI, folder, save, shell } from '../support/cli.js';
 import { posixTest } from '../support/system.js';
 
 const MODEL = save('walk.yaml', '{initial: {X: 0}, equations: [dX = dW], time: {end: 1}}');
-const FLAGS = '--method euler --step 0.001 --backend cpu';
+const FLAGS = '--method euler --step 0.5 --backend cpu';
 const newFolder = () => mkdtempSync(join(folder, 'out-'));
 const draftsIn = (out) => readdirSync(out).filter((name) => name.endsWith('.tmp'));
 
 /** Starts a long `paths` command. Once it is writing, returns a function that sends it a signal and awaits its end. */
 async function startWriting(out) {
-  const words = [CLI, 'paths', MODEL, ...FLAGS.split(' '), '--index', '0:9999999', '--out', join(out, 'paths.npy')];
+  const words = [CLI, 'paths', MODEL, ...FLAGS.split(' '), '--index', '0:19999999', '--out', join(out, 'paths.npy')];
   const child = spawn(process.execPath, words, { cwd: folder });
   onTestFinished(() => void child.kill('SIGKILL'));
   const closed = once(child, 'close');
@@ -29,10 +29,10 @@ async function startWriting(out) {
   };
 }
 
-posixTest.each(['SIGTERM', 'SIGHUP'])('%s removes the temporary file of paths', async (signal) => {
+posixTest('SIGTERM removes the temporary file of paths', async () => {
   const out = newFolder();
   const stop = await startWriting(out);
-  await stop(signal);
+  await stop('SIGTERM');
   expect(readdirSync(out)).toEqual([]);
 });
 

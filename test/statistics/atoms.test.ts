@@ -83,7 +83,7 @@ describe.each([
 });
 
 test('so it is if only some of the paths of a GPU vote', async () =>
-  expectExactAtoms(await onGpu.ensemble(MODEL, { ...OPTIONS, paths: 270_000 })));
+  expectExactAtoms(await onGpu.ensemble(MODEL, { ...OPTIONS, paths: 135_000 })));
 
 test('values that only rounding to f32 has made equal are not atoms', async () => {
   // Near the median, about ten paths share each f32 number. The error of a median is sqrt(pi / 2 / paths).

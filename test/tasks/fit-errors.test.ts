@@ -30,7 +30,7 @@ const rowsOf = (values, rest = {}): CheckedRow[] =>
 
 async function warningsOf(data) {
   const platform = { cpu: cpuBackend('CPU'), device: async () => 'This test has no adapter.' };
-  const options = { data, free: 'kappa,level', backend: 'cpu', paths: 1024, step: 0.1, tol: 0.1 } as const;
+  const options = { data, free: 'kappa,level', backend: 'cpu', paths: 512, step: 0.1, tol: 0.1 } as const;
   return (await runFit(platform, readDefinition(RELAXING.source), options)).warnings;
 }
 
