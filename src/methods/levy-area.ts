@@ -96,14 +96,23 @@ function areasFromWaves({ system, h, independent }: Step, pairs: readonly NoiseP
   });
 }
 
+/** Returns whether a `pow` node is an odd power of a state whose noise can carry it through zero. */
+function powerChangesSign({ components, sampler }: System, { args: [base, exponent] }: Node): boolean {
+  const component = components.find(({ variable }) => variable === base);
+  if (!component || component.proportional || component.bounds.length) return false;
+  const hasNoiseAtZero = sampler.sample(component.variance, { state: base.value, value: 0 }).some((rate) => rate > 0);
+  return hasNoiseAtZero && sampler.sample(exponent).some((power) => Math.abs(power % 2) === 1);
+}
+
 /**
  * Returns whether an expression is a product or quotient of factors that are taken never to change sign. Those are
  * expressions of parameters alone, roots, powers and exponentials, and states that cannot pass through zero.
  *
- * A small whole power such as X^3 is built as a product, so its base is tested. Any remaining `pow` node is accepted
- * untested, which is wrong only if its base changes sign and its exponent is odd: above 16, or not a literal number.
+ * A small whole power such as X^3 is built as a product, so its base is tested. Any other power, such as one whose
+ * exponent is a parameter, is accepted unless it is an odd power of a state that noise carries through zero.
  */
-function hasConstantSign({ components }: System, expression: Node): boolean {
+function hasConstantSign(system: System, expression: Node): boolean {
+  const { components } = system;
   const isVaryingProduct = ({ op, families }: Node): boolean =>
     /^(mul|div|neg)$/.test(op) && (families & ~PARAMETER) !== 0;
   const neverCrossesZero = ({ proportional, bounds }: Component): boolean =>
@@ -112,7 +121,8 @@ function hasConstantSign({ components }: System, expression: Node): boolean {
     (node) =>
       isVaryingProduct(node) ||
       !(node.families & ~PARAMETER) ||
-      /^(sqrt|pow|exp)$/.test(node.op) ||
+      /^(sqrt|exp)$/.test(node.op) ||
+      (node.op === 'pow' && !powerChangesSign(system, node)) ||
       components.some((component) => component.variable === node && neverCrossesZero(component)),
   );
 }

@@ -27,6 +27,8 @@ const MIN_RELAXATIONS_PER_STEP = 1;
 const BIAS_PER_SKEWNESS = 1 / 6;
 /** Factors with neighbouring rates are correlated, which about doubles each one's λ² for rates that differ fivefold. */
 const NEIGHBOUR_FACTOR = 2;
+/** A central difference over this many standard deviations gives the slope of e^Y within a quarter of a per cent. */
+const DIFFERENCE_WIDTH = 0.1;
 
 /** Returns the skewness of `component` that the steps miss because of the factor with the index `factor`. */
 function missedSkewness(job: Job, component: Component, factor: number, fastStates: readonly FastState[]): number {
@@ -38,9 +40,10 @@ function missedSkewness(job: Job, component: Component, factor: number, fastStat
   const points = states.map(({ sample, rates, spreads }) => {
     const movedBy = (distance: number): number[] =>
       evaluate({ ...sample, slots: sample.slots.map((value, i) => (i === factor ? value + distance : value)) });
-    const [[variance, c], [below], [above]] = [0, -spreads[factor], spreads[factor]].map(movedBy);
+    const width = DIFFERENCE_WIDTH * spreads[factor];
+    const [[variance, c], [below], [above]] = [0, -width, width].map(movedBy);
     // This is the change of the variance over one standard deviation of the factor.
-    const slope = (above - below) / 2 || 0;
+    const slope = (above - below) / (2 * DIFFERENCE_WIDTH) || 0;
     const unresolved = Math.tanh((rates[factor] * plannedStepLength(job)) / 2);
     return { variance, slope, cumulantRate: (3 * unresolved * c * slope) / (rates[factor] * spreads[factor]) };
   });
@@ -48,7 +51,8 @@ function missedSkewness(job: Job, component: Component, factor: number, fastStat
   const skewness =
     average(points.map(({ cumulantRate }) => cumulantRate)) / (average(variances) ** 1.5 * Math.sqrt(timeSpan(job)));
   const lambda = rootMeanSquare(points.map(({ slope }) => slope)) / rootMeanSquare(variances);
-  return skewness * Math.min((NEIGHBOUR_FACTOR * lambda ** 2) / 4, 1) || 0;
+  const hasNeighbours = linearBlockOf(job.system).indices.length > 1;
+  return skewness * Math.min(((hasNeighbours ? NEIGHBOUR_FACTOR : 1) * lambda ** 2) / 4, 1) || 0;
 }
 
 /** Returns the largest bias that the missed leverage causes at the job's step, in standard deviations of a payoff. */

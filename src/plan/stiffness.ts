@@ -68,6 +68,12 @@ function isLimitedByOscillation(host: HostServices, job: Job): boolean {
   return frequency * span > FAST_RELAXATION_TIMES / RATE_SEPARATION && damping < RATE_SEPARATION * frequency;
 }
 
+/** Returns the steps that an explicit method needs for stability, h k < 2, with the decay rate k that always exists. */
+function stableSteps(host: HostServices, job: Job): number {
+  const rates = linearModes(host, job).map((modes) => largest([0, ...modes.map(({ re }) => -re)]));
+  return rates.length ? (smallest(rates) * timeSpan(job)) / 2 : 0;
+}
+
 /**
  * Returns the place of `stiff` beside the best explicit method. If that is adaptive, a few paths are run with it, and
  * then with `stiff` if needed.
@@ -93,7 +99,9 @@ export function placeOfImplicitMethod(host: HostServices, system: System, explic
   if (isLimitedByOscillation(host, implicitJob)) return 'not stiff';
   // The test has only two outputs, whereas the run must take at least one step for each of the model's.
   const implicitCost = Math.max(implicit.cost, instance.times.length * attemptCost(implicitJob));
-  return !explicit.hasFailed && implicitCost * COST_MARGIN > explicit.cost ? 'second' : 'first';
+  // The explicit paths may have been cut short by the limit on attempts, but stability gives a lower bound on them.
+  const explicitCost = Math.max(explicit.cost, stableSteps(host, implicitJob) * attemptCost(explicitJob));
+  return !explicit.hasFailed && implicitCost * COST_MARGIN > explicitCost ? 'second' : 'first';
 }
 
 /**

@@ -5,6 +5,9 @@
  * Every denominator in the drifts is a candidate. The search approaches one of its zeros numerically, and measures how
  * fast the drift grows on the way and whether it points away from the zero.
  *
+ * A zero at which the denominator does not change sign, such as that of X^2 + Y^2, is approached too slowly to be found.
+ * No path can cross it, and the ordinary steps of an adaptive method shorten beside it.
+ *
  * The `sampler` evaluates expressions at a few fixed points near the initial state, without simulating a path.
  */
 import { STATE } from '../model/definition.js';
@@ -21,7 +24,7 @@ import type { Bound } from './state-bounds.js';
 export interface Pole {
   /** An expression of the states that is zero on the pole. */
   readonly denominator: Node;
-  /** The denominator behaves like r^multiplicity. This is 1 for X - Y, and 2 for X^2 + Y^2. */
+  /** The denominator behaves like r^multiplicity. This is 1 for X - Y. */
   readonly multiplicity: number;
   /** The drift grows like r^-order. */
   readonly order: number;

@@ -1,5 +1,7 @@
 // The choice of a method from a model's structure, and the refusal of methods that would solve a model wrongly.
 import { expect, test } from 'vitest';
+import { hostServices } from '../../src/backends/host-services.js';
+import { shortlistMethods } from '../../src/plan/method-choice.js';
 import { InputError } from '../../src/util/errors.js';
 import { chooseMethod } from '../../src/methods/methods.js';
 import { bundled, instanceOf, modelFile, sde } from '../support/models.js';
@@ -53,4 +55,29 @@ test.each(['euler', 'qe'])('%s refuses a discontinuous Stratonovich noise coeffi
 test('shark refuses noise that is not additive, and an unknown method is refused', () => {
   expect(() => choose(NON_COMMUTING, 'shark')).toThrow(InputError);
   expect(() => choose(NON_COMMUTING, 'heun')).toThrow(/no method "heun".*spark/);
+});
+
+test('gillespie accepts a rate with tanh(t), which is finite, but not one with tan(t)', () => {
+  const withRate = (rate) => sde({ X: 0 }, 'dX = dN', { jumps: { N: { rate } } });
+  expect(choose(withRate('1 + tanh(t)'), 'gillespie').method.name).toBe('gillespie');
+  expect(() => choose(withRate('1 + tan(t)'), 'gillespie')).toThrow(/may be infinite/);
+});
+
+const DUFFING = ['dx = v*dt', 'dv = (-0.05*v - x - 0.2*x^3)*dt + 0.2*dW'];
+const LONG_SPAN = { time: { end: 300 } };
+const fastFactor = (name, rate) => `d${name} = -${rate}*${name}*dt + sqrt(2*${rate})*dW2`;
+
+test.each([
+  ['a lightly damped oscillator', sde({ x: 1, v: 0 }, DUFFING, LONG_SPAN), 'taylor'],
+  [
+    'an oscillator with a fast follower',
+    sde({ x: 1, v: 0, z: 0 }, [...DUFFING, 'dz = 1e4*(x - z)*dt'], LONG_SPAN),
+    'stiff',
+  ],
+  ['one fast factor in a drift', sde({ X: 0, Y: 0 }, ['dX = Y^2*dt + dW1', fastFactor('Y', 1e4)]), 'stiff'],
+  ['a fast factor in a noise', sde({ X: 0, Y: 0 }, ['dX = exp(Y/2)*dW1', fastFactor('Y', 1e4)]), 'multirate'],
+  ['fast factors with distant rates', sde({ A: 0, B: 0 }, [fastFactor('A', 1e4), fastFactor('B', 1e7)]), 'multirate'],
+  ['superlinear noise beside a bound that is reached', sde({ V: 1 }, 'dV = (sqrt(V) + V^2)*dW'), 'spark'],
+])('before the pilot, auto starts %s with the right method', (_, model, name) => {
+  expect(shortlistMethods(hostServices, instanceOf(model), { method: 'auto' }).method.name).toBe(name);
 });

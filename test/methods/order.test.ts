@@ -33,8 +33,8 @@ const MODELS = {
   commuting: itoModel('(0.6 + 0.5*sin(X))*dW1', '0.7*cos(Y + 1)*dW2'),
   general: itoModel('(0.6 + 0.5*sin(2*Y))*dW1', '0.7*cos(X + 1)*dW2'),
 };
-// Without jumps, `qej` is `qe`.
-const SCHEMES = METHODS.filter(({ name }) => name !== 'qej');
+// Without jumps, `qej` is `qe`. These models have no linear block for `multirate`, which has tests of its own.
+const SCHEMES = METHODS.filter(({ name }) => name !== 'qej' && name !== 'multirate');
 const DECLARED_ORDERS = SCHEMES.flatMap(({ name, orders }) =>
   Object.entries(orders).map(([kind, [strong, weak]]) => ({ name, kind, strong, weak })),
 );
@@ -173,6 +173,12 @@ describe('weak order', () => {
   ])('taylor has weak order 2 for %s, where slowrk has order 1', (_, model) => {
     s.expectNear(weakOrder(model, 'taylor'), 2, 0.1, 'the order');
     s.expectNear(weakOrder(model, 'slowrk'), 1, 0.1, 'the order');
+  });
+
+  test('taylor keeps the Lévy area where a noise coefficient is a power that passes through zero', () => {
+    const model = sde({ X: 0, Y: 0 }, ['dX = dW1', 'dY = X^p*dW2'], { parameters: { p: 1 }, observe: { y: 'Y^2' } });
+    // The mean square of the integral of W1 dW2 over a time h is h^2/2.
+    s.expectNear(meanAfterStep(jobFor(model, { method: 'taylor' }), 1), 0.5, 1e-3, 'the mean square');
   });
 
   test.each(DECLARED_ORDERS)('$name has weak order $weak for $kind noise', ({ name, kind, weak }) => {
