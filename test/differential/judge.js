@@ -67,7 +67,7 @@ export function compare(results, reference) {
     const gap = value - truth.value;
     const excessOver = (allowed) => (Math.abs(gap) <= allowed ? 0 : (Math.abs(gap) - allowed) / chance);
     const [excess, significance] = [slack + ALLOWED_BIAS * error, slack].map(excessOver);
-    return { index, truth, value, error, bias, biasError, gap, chance, slack, excess, significance };
+    return { index, truth, value, error, bias, biasError, gap, chance, slack, floor, excess, significance };
   });
 }
 
@@ -85,9 +85,13 @@ export function worstMiss(comparisons) {
   return comparisons.filter(({ excess }) => !(excess <= bound)).sort((a, b) => b.excess - a.excess)[0];
 }
 
-/** Returns whether a run reports a bias that exceeds its standard error, and that the reference does not contradict. */
-const reportsCredibleBias = ({ gap, bias, biasError, error, chance, slack }) =>
-  Math.abs(bias) - 2 * biasError > error && Math.abs(gap - bias) <= 4 * Math.hypot(chance, biasError) + slack;
+/**
+ * Returns whether a run reports a bias that exceeds both its standard error and the documented floor, and that the
+ * reference does not contradict.
+ */
+const reportsCredibleBias = ({ gap, bias, biasError, error, chance, slack, floor }) =>
+  Math.abs(bias) - 2 * biasError > Math.max(error, floor / 10) &&
+  Math.abs(gap - bias) <= 4 * Math.hypot(chance, biasError) + slack;
 
 /**
  * Returns the error in a mean that the two stages would detect about half of the time, as a fraction of the

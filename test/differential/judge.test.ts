@@ -66,7 +66,7 @@ test('a wrong variance, a missed event and a value that is not a number are miss
   expect(await verdictOn(() => NaN, standard)).toBe(VERDICTS.miss);
 });
 
-test('a warning has cause if the run is wrong or reports a bias that it may have, and otherwise is needless', async () => {
+test('a warning is needless unless the run is wrong or reports a bias that it may have', async () => {
   setSeed(1);
   const warnings = ['The mean of X has a bias.'];
   expect(await verdictOn(shiftedBy(20), standard, { warnings })).toBe(VERDICTS.warned);
@@ -75,7 +75,7 @@ test('a warning has cause if the run is wrong or reports a bias that it may have
   expect(await verdictOn(standard, standard, { warnings, bias: 20 * STANDARD_ERROR })).toBe(VERDICTS.needless);
 });
 
-test("the reference's step error widens the allowance, and a reference that has not converged acquits nobody", async () => {
+test('a step error widens the allowance, and an unconverged reference calls no run right', async () => {
   setSeed(1);
   const stepError = 20 * STANDARD_ERROR;
   const unconverged = { stepError, hasConverged: false };

@@ -53,6 +53,14 @@ const CASES = {
     { rates: [10] },
     { p: 2 * normalTail(0.5), wald: 0, above: 0, shared: 0 },
   ],
+  'a path never passes a threshold that resets it, to reach another just behind it': [
+    `initial: { X: 0 }
+     equations: [dX = dW1]
+     events: { far: { when: X >= 0.52, stop: true }, near: { when: X >= 0.5, set: { X: 0 } } }
+     observe: { far: count(far), wald: X + 0.5*count(near) }`,
+    { rates: [10] },
+    { far: 0, wald: 0 },
+  ],
   'a state without noise fires an event at each upward crossing, or once if the event does nothing': [
     `initial: { x: 0, v: 20, T: 0 }
      equations: [dx = v*dt, dv = -400*x*dt]
@@ -109,6 +117,12 @@ test.each(Object.entries(CASES))('%s', (_, [text, hints, exact]) => {
     expect(Math.abs(value - exact[name]), name).toBeLessThanOrEqual(4 * error + stepError + 1e-6 * size);
     expect(hasConverged, name).toBe(true);
   }
+});
+
+test('an output within the first ordinary step has the right variance', () => {
+  const model = { initial: { X: 0 }, equations: ['dX = dW1'], time: { at: [0.001, 1] }, observe: { I: 'integral(X)' } };
+  const [, variance] = estimateReference(model, { rates: [4] }).numbers;
+  expect(Math.abs(variance.value - 0.001 ** 3 / 3)).toBeLessThan(4 * variance.error);
 });
 
 test('a reference whose steps do not resolve the model says so, and its step error covers the truth', () => {

@@ -81,7 +81,7 @@ function summarise(outcomes) {
   return isWeak || outcomes.some(({ verdict }) => isFault(verdict));
 }
 
-/** Runs the chosen models that the journal lacks, and prints all that are not right. Returns whether the test failed. */
+/** Runs the chosen models that the journal lacks, and prints those not right. Returns whether the test failed. */
 async function runMany() {
   const journal = journalFile();
   mkdirSync(dirname(journal), { recursive: true });

@@ -7,7 +7,7 @@ import { Worker, isMainThread, parentPort } from 'node:worker_threads';
 /** A run that waits without computing is ended after this many times its limit, by the clock. */
 const WAITING_FACTOR = 30;
 
-/** Each message is a time limit in seconds, or 0 to lift it. Processor time counts, so a busy machine changes nothing. */
+/** Each message is a time limit in seconds, or 0 to lift it. It is processor time, which load does not change. */
 function keepTimeLimits() {
   let timer;
   parentPort.on('message', (seconds) => {

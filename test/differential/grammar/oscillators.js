@@ -101,7 +101,8 @@ export function noisyRotation(draft) {
   const [x, y, noise] = [draft.state('x', 1), draft.state('y', 0), draft.noise()];
   draft.add(x, `-${w}*${y}*dt`, `-${sigma}*${y}*${noise}`);
   draft.add(y, `${w}*${x}*dt`, `${sigma}*${x}*${noise}`);
-  draft.resolve(1.5 * frequency);
+  // The reference's noise steps give the radius a spurious variance of about the step times the diffusion.
+  draft.resolve(Math.max(1.5 * frequency, 200 * diffusion));
   if (draft.random.chance(0.5)) draft.observable(`${x}^2 + ${y}^2`, 1);
   draft.signals.push({ name: x, centre: 0, spread: 0.45, rate: 1 / draft.span, isRough: true });
 }

@@ -52,19 +52,21 @@ function projection({ name, noises, end }, js) {
 export function stepToFirstCrossing(model, { thresholds, extremes, states, advance }, js) {
   const watched = thresholds.map((excess, i) => follow(model, `threshold${i}`, excess, js));
   const maxima = Object.entries(extremes).map(([name, expression]) => follow(model, name, expression, js));
+  // Of several thresholds, the first is the one that takes the smallest share of the rise to the step's maximum.
   const detect = ({ name, maximum, end, noises }, i) => `
     if (${name}_isArmed && ${maximum} >= 0) {
-      const fraction = ${name}_start / (${name}_start - Math.abs(${end}));
-      if (crossed < 0 || fraction * whole < shortened) {
-        crossed = ${i}, shortened = fraction * whole, below = ${name}_start, above = ${end};
+      const share = ${name}_start / (${name}_start - ${maximum});
+      if (crossed < 0 || share < smallestShare) {
+        crossed = ${i}, smallestShare = share, below = ${name}_start, above = Math.abs(${end});
+        shortened = h * below / (below - above);
         repeats = ${noises.length ? 1 : LOCATING_STEPS};
       }
     }`;
   return `
-    const whole = h, shift = 1e-4 * Math.sqrt(h), bridgeVariate = tabulatedExponential();
+    const shift = 1e-4 * Math.sqrt(h), bridgeVariate = tabulatedExponential();
     ${each([...watched, ...maxima], ({ start }) => start)}
     ${each(states, (x) => `const ${x}_before = ${x};`)}
-    let repeats = 0, shortened = h, early = 0, late = h, below = 0, above = 0;
+    let repeats = 0, smallestShare = 1, shortened = h, early = 0, late = h, below = 0, above = 0;
     for (;;) {
       ${advance}
       if (crossed < 0) {

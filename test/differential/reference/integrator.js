@@ -16,7 +16,7 @@ import { diffusionCode } from './diffusion.js';
 import { readModel } from './read.js';
 import * as runtime from './runtime.js';
 
-/** A path that needs more steps or firings than this shows a fault in the grammar, such as events in an endless loop. */
+/** A path that needs more steps or firings shows a fault in the grammar, such as events in an endless loop. */
 const MAX_STEPS = 1e7;
 
 /** Returns the code that assigns to several states at once, each from the values before any assignment. */
@@ -48,7 +48,7 @@ function extremesOf({ functionals }) {
   return Object.fromEntries(extremes.map(({ name, kind, operands: [x] }) => [name, kind === 'lowest' ? `-(${x})` : x]));
 }
 
-/** Returns the code that updates the extremes. They include the values before, between and after an instant's events. */
+/** Returns the code that updates the extremes, which see the values before, between and after events. */
 const updateExtremes = (model, js) =>
   each(Object.entries(extremesOf(model)), ([name, x]) => `${name} = Math.max(${name}, ${js(x)});`);
 
@@ -80,11 +80,14 @@ function thresholdEvents(model, thresholds, decay, js) {
     if (isDue${i}) threshold${i}_isArmed = false, threshold${i}_firedAt = Math.min(excess${i}, 0);
     else if (excess${i} < threshold${i}_firedAt) threshold${i}_isArmed = true;`;
   const isSpent = ({ name, set, stop }) => (set || stop ? 'false' : `${name}_count > 0`);
-  const eventsOf = (excess) => model.events.filter((event) => event.excess === excess);
+  const retire = (excess, i) => {
+    const events = model.events.filter((event) => event.excess === excess);
+    return `if (${events.map(isSpent).join(' && ')}) threshold${i}_isArmed = false;`;
+  };
   return `
     for (; !isStopped && steps < ${MAX_STEPS}; steps++) {
       ${each(thresholds, test)}
-      ${each(thresholds, (excess, i) => `if (${eventsOf(excess).map(isSpent).join(' && ')}) threshold${i}_isArmed = false;`)}
+      ${each(thresholds, retire)}
       if (!(${thresholds.map((_, i) => `isDue${i}`).join(' || ')})) break;
       crossed = -1;
       ${each(
@@ -126,11 +129,13 @@ export function compileReference(modelObject, { rates, decay = {}, switches = []
     functionals.map((functional) => [functional.name, functionalValue(functional, js)]),
   );
 
+  // An early output must be several steps away at any resolution, or two resolutions would share its error.
+  const earlyRate = `4 / (t + ${outputs[0]})`;
   // A jump comes when the integral of the total rate has used up an exponential variate. A step ends where that would
   // happen at the rate of its start, which is exact for rates that change only at jumps.
   const step = `
     const since = t - changedAt, until = date - t, rateBefore = ${totalRate};
-    let h = Math.min(resolution / Math.max(${rates.map((rate) => js(rate))}), until);
+    let h = Math.min(resolution / Math.max(${rates.map((rate) => js(rate))}, ${earlyRate}), until);
     const endsInJump = rateBefore * h > intensityLeft;
     if (endsInJump) h = intensityLeft / rateBefore;
     ${draw}
