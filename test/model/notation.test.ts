@@ -382,16 +382,19 @@ describe('a noise with a label that looks like an exponent', () => {
 
   it.each([
     ['{H: 0.7}', 'dW_t^H'],
-    ['{H: 0.1}', 'dB^{H}(t)'],
+    ['{H: 0.1}', 'dW^{H}(t)'],
     ['{H: 0.3}', 'dW_H'],
     ['{H: 0.3}', 'dB^{(H)}', { noises: '[BH]' }],
     ['{H_1: 0.3}', 'dW^{H_1}'],
     ['{hurst: 0.3}', 'dW^H'],
     ['{a: 0.2, H: a + 0.5}', 'dW_1^H'],
-    ['{alpha: 1.5}', r`dZ_t^{\alpha}`],
+    ['{alpha: 1.5}', r`dZ_t^{\alpha}`, { noises: '[Zalpha]' }],
   ])('with %s, %s is said not to be fractional', (parameters, noise, rest = {}) =>
     expect(warningsOf(parameters, noise, rest).filter((text) => /not as fractional/.test(text))).toHaveLength(1),
   );
+
+  it('says so too if the noise is not declared', () =>
+    expect(refusal(modelText({ parameters: '{H: 0.7}', equations: '[dX = dB^H]' })).reason).toMatch(/fractional/));
 
   it.each([
     ['{H: 120}', 'dW^H + dW^F'],

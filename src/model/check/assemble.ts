@@ -174,7 +174,7 @@ export function assembleDefinition(
 
   const declared = readDeclarations(sections, sums, document);
   const { equations } = declared;
-  const compiler = new ExpressionCompiler(createNames(declared), locate);
+  const compiler = new ExpressionCompiler(createNames(declared), locate, sizes);
   // Any other expression may call a table, so the tables are read first.
   const tables = readTables(declared.tables, compiler, tableFiles);
   compiler.tables = tables;

@@ -109,15 +109,26 @@ export class ExpressionCompiler {
   private readonly formsByName = new Map<string, LinearForm>();
   /** The value of each parameter that has been compiled, before a run overrides any. */
   private readonly declaredValues = new Map<Node, number>();
-  private readonly patcher = new SingularityPatcher((graph) => this.declaredValue(graph));
+  private readonly patcher: SingularityPatcher;
   private readonly hasNonFiniteConstant = cachedSearch(
     (node) => node.op === 'constant' && !Number.isFinite(node.value),
   );
 
+  /** `sizes` has the names that index ranges and subscripts depend on. */
   constructor(
     readonly names: Names,
     readonly locate: Locate,
-  ) {}
+    sizes: readonly string[] = [],
+  ) {
+    const declarations = sizes.map((name) => names.declaration(name));
+    const sizeVariables = new Set(
+      declarations.flatMap((size) => (size?.kind === 'parameter' ? parameter(size.index) : [])),
+    );
+    this.patcher = new SingularityPatcher(
+      (graph) => this.declaredValue(graph),
+      (variable) => sizeVariables.has(variable),
+    );
+  }
 
   /**
    * Parses tokens in which every operator is written out, and counts the result towards the model's limit on

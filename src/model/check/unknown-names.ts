@@ -63,7 +63,9 @@ function adviceOnNoiseOrProduct(name: string, names: Names): string | undefined 
     const process = untimed.slice(1);
     return (
       `If it is a Wiener increment, add the line "noises: [${formatNames([...listedNoiseNames(names), process])}]", with any other noises. ` +
-      `Otherwise list ${process} under "jumps", or give it an equation.`
+      `Otherwise list ${process} under "jumps", or give it an equation.` +
+      // `dB^H` has been read as `dBH`.
+      (/^[BZ]_?H$/.test(process) ? ' sdegpu does not simulate fractional Brownian motion.' : '')
     );
   }
   // sigmadW, where sigma is not declared

@@ -17,9 +17,14 @@ import type { Point } from './zeros.js';
  * Returns whether the `value` of an operation on constants is only a rounding error, as that of sin(pi) or of
  * 0.1*3 - 0.3 is. `argument` is its first argument.
  */
-function isRoundedZero(op: Node['op'], value: number, argument: number): boolean {
-  if (op === 'log' || op === 'log10') return Math.abs(value) < CANCELLATION_TOLERANCE;
-  return /^(add|sub|sin|cos|tan)$/.test(op) && Math.abs(value) < CANCELLATION_TOLERANCE * Math.abs(argument);
+export function isRoundedZero(
+  op: Node['op'],
+  value: number,
+  argument: number,
+  tolerance = CANCELLATION_TOLERANCE,
+): boolean {
+  if (op === 'log' || op === 'log10') return Math.abs(value) < tolerance;
+  return /^(add|sub|sin|cos|tan)$/.test(op) && Math.abs(value) < tolerance * Math.abs(argument);
 }
 
 /** The values of expressions at one point, x = x0. In these comments x is the point's pivot, and x0 is its root. */

@@ -5,7 +5,7 @@
  *
  * Each product, quotient and sum in which a denominator might cancel is examined, from the innermost outwards:
  *
- * 1. `zeros.ts` proposes points at which the denominator may vanish.
+ * 1. `zeros.ts` proposes points at which the denominator may vanish, and `screen.ts` discards most of them.
  * 2. `factorisation.ts` finds the order of the expression at such a point. A negative order is a pole, which is left.
  * 3. Otherwise the factorised form becomes a *patch*, which replaces the formula near the point. The two are joined in
  *    a `patched` node, which the analysis of a model sees as one smooth function. Its derivative is patched too.
@@ -13,11 +13,12 @@
  * A patch that needs no series, as for (x^2 - 1)/(x - 1), holds everywhere and simply replaces the formula.
  */
 import * as g from '../build.js';
-import { topologicalOrder, type Node } from '../node.js';
+import { cachedSearch, topologicalOrder, type Node } from '../node.js';
 import { PointValues } from './divided-difference.js';
 import { Factorisation, type DeclaredValue } from './factorisation.js';
 import { NormalForms } from './normal-form.js';
-import { candidateZeros } from './zeros.js';
+import { ZeroScreen } from './screen.js';
+import { candidateZeros, type Point } from './zeros.js';
 
 // These four limits are heuristics. They keep the work in proportion to the size of the model, and are several times
 // what a textbook's rate function needs. An expression beyond the first two is a leaf: it counts as one variable.
@@ -62,8 +63,17 @@ export class SingularityPatcher {
   private readonly isLeaf = (node: Node): boolean =>
     !node.args.length || node.op === 'table' || this.largeNodes.has(node);
   private readonly normalForms = new NormalForms(this.isLeaf);
+  private readonly screen: ZeroScreen;
+  private readonly canVary: (node: Node) => boolean;
 
-  constructor(private readonly declaredValue: DeclaredValue) {}
+  /** A variable for which `isSize` is true, such as the number of sites, is never at a singularity. */
+  constructor(
+    private readonly declaredValue: DeclaredValue,
+    isSize: (variable: Node) => boolean,
+  ) {
+    this.canVary = cachedSearch((node) => node.op === 'variable' && !isSize(node));
+    this.screen = new ZeroScreen(this.isLeaf, declaredValue);
+  }
 
   /** Returns an expression that equals `graph` wherever that is defined, and equals its limit where it is 0/0. */
   patch(graph: Node): Node {
@@ -92,7 +102,7 @@ export class SingularityPatcher {
       const [a, b] = node.args;
       let found: readonly Node[];
       if (node.op === 'patched') found = this.denominatorsOf(b);
-      else if (node.op === 'div') found = b.families ? [...this.denominatorsOf(a), b] : this.denominatorsOf(a);
+      else if (node.op === 'div') found = this.canVary(b) ? [...this.denominatorsOf(a), b] : this.denominatorsOf(a);
       else found = node.args.flatMap((arg) => this.denominatorsOf(arg));
       this.denominators.set(node, [...new Set(found)].slice(-MAX_DENOMINATORS));
     }
@@ -111,34 +121,42 @@ export class SingularityPatcher {
   }
 
   private patchOneSingularity(node: Node): Node | undefined {
+    const points = this.suspectedPoints(node).map((point) => new PointValues(point, this.normalForms, this.isLeaf));
+    // A patch that holds for all values of the parameters is preferred.
+    for (const declaredValue of [undefined, this.declaredValue]) {
+      for (const values of points) {
+        const factorisation = new Factorisation(values, declaredValue);
+        const isSingular = this.denominatorsOf(node).some((denominator) => factorisation.of(denominator).order > 0);
+        if (isSingular && factorisation.of(node).order >= 0) return this.applyPatch(node, values, factorisation);
+      }
+    }
+    return undefined;
+  }
+
+  /** Returns the points at which a denominator of one operand may vanish, and the other operand may cancel that. */
+  private suspectedPoints(node: Node): Point[] {
     const denominators = this.denominatorsOf(node);
-    if (!denominators.length || node.args.length !== 2) return undefined;
-    if (isSum(node) && node.args.some((term) => !this.denominatorsOf(term).length)) return undefined;
+    if (!denominators.length || node.args.length !== 2) return [];
+    if (isSum(node) && node.args.some((term) => !this.denominatorsOf(term).length)) return [];
 
     // A zero can cancel only in something that both operands contain.
     const [inFirst, inSecond] = node.args.map((arg) => new Set(topologicalOrder([arg], this.isLeaf)));
-    const isShared = (part: Node): boolean => part.families !== 0 && inFirst.has(part) && inSecond.has(part);
+    const isShared = (part: Node): boolean => inFirst.has(part) && inSecond.has(part) && this.canVary(part);
     const containsShared = new Set<Node>();
     for (const part of [...inFirst, ...inSecond]) {
       if (isShared(part) || (!this.isLeaf(part) && part.args.some((arg) => containsShared.has(arg))))
         containsShared.add(part);
     }
-    const suspects = denominators.filter((denominator) => containsShared.has(denominator));
-    if (!suspects.length) return undefined;
+    if (!denominators.some((denominator) => containsShared.has(denominator))) return [];
 
-    const vanishing = isSum(node) ? suspects : [...suspects, ...node.args];
-    const points = candidateZeros(vanishing, (part) => containsShared.has(part))
-      .filter(({ pivot }) => isShared(pivot))
-      .map((point) => new PointValues(point, this.normalForms, this.isLeaf));
-    // A patch that holds for all values of the parameters is preferred.
-    for (const declaredValue of [undefined, this.declaredValue]) {
-      for (const values of points) {
-        const factorisation = new Factorisation(values, declaredValue);
-        const isSingular = suspects.some((denominator) => factorisation.of(denominator).order > 0);
-        if (isSingular && factorisation.of(node).order >= 0) return this.applyPatch(node, values, factorisation);
-      }
-    }
-    return undefined;
+    const mayHavePole = (part: Node, point: Point): boolean =>
+      this.denominatorsOf(part).some((divisor) => containsShared.has(divisor) && this.screen.mayVanish(divisor, point));
+    // In a sum, only another pole can cancel a pole, so the zeros of one term's denominators are enough.
+    const partsWithPole = isSum(node) ? node.args : [node];
+    const mayBeZero = isSum(node) ? this.denominatorsOf(node.args[1]) : [...denominators, ...node.args];
+    return candidateZeros(mayBeZero, (part) => containsShared.has(part)).filter(
+      (point) => isShared(point.pivot) && partsWithPole.every((part) => mayHavePole(part, point)),
+    );
   }
 
   /**

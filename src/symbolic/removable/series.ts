@@ -1,4 +1,5 @@
 /** Builds (f(d) - f(0))/d for elementary functions f from their Maclaurin series, which do not cancel for small d. */
+import { once } from '../../util/memo.js';
 import { factorial, upTo } from '../../util/numbers.js';
 import * as g from '../build.js';
 import type { Node } from '../node.js';
@@ -47,15 +48,19 @@ const NEGLIGIBLE_TERM = 2 ** -56;
 /** The number of terms considered, which is more than any series here needs. */
 const MAX_TERMS = 40;
 
+/** Returns the coefficients of (f(d) - f(0))/d, from the constant term to the last that is not negligible. */
+function coefficientsOfSlope({ coefficient, radius }: Series): number[] {
+  const all = upTo(MAX_TERMS).map((k) => coefficient(k + 1));
+  return all.slice(0, all.findLastIndex((value, k) => Math.abs(value) * radius ** k > NEGLIGIBLE_TERM) + 1);
+}
+
 /** Builds (f(d) - f(0))/d. It is accurate to f64 where `squaredDistance`, which is (d/radius)^2, is below 1. */
 export function slopeFromZero(name: SeriesName, d: Node): { slope: Node; squaredDistance: Node } {
-  const { coefficient, radius } = SERIES[name];
-  const all = upTo(MAX_TERMS).map((k) => coefficient(k + 1));
-  const length = all.findLastIndex((value, k) => Math.abs(value) * radius ** k > NEGLIGIBLE_TERM) + 1;
-  const coefficients = all.slice(0, length);
+  const series = SERIES[name];
+  const coefficients = once(series, 'coefficients', () => coefficientsOfSlope(series));
   const everySecond = (first: number): number[] => coefficients.filter((_, k) => k % 2 === first);
   // The even and the odd powers are summed separately, so that a series with only one kind takes half the work.
   const square = g.mul(d, d);
   const slope = g.add(polynomial(square, everySecond(0)), g.mul(d, polynomial(square, everySecond(1))));
-  return { slope, squaredDistance: g.mul(1 / radius ** 2, square) };
+  return { slope, squaredDistance: g.mul(1 / series.radius ** 2, square) };
 }
