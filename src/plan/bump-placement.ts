@@ -57,12 +57,12 @@ function moveAvoidingDiscontinuities(
   return { parameter, up: value - oneSided, down: value - 2 * oneSided };
 }
 
-/** Returns whether the model accepts a value of a parameter. Throws if that value would change the model's dates. */
-function isAllowedValue(instance: Instance, parameter: string, value: number): boolean {
+/** Returns whether the model accepts some values of parameters. Throws if they would change the model's dates. */
+export function isAllowedSetting(instance: Instance, set: Readonly<Record<string, number>>): boolean {
   const { definition, overrides } = instance;
   let moved: Instance;
   try {
-    moved = instantiate(definition, { ...overrides, set: { ...overrides.set, [parameter]: value } });
+    moved = instantiate(definition, { ...overrides, set: { ...overrides.set, ...set } });
   } catch (error) {
     if (error instanceof InputError) return false;
     throw error;
@@ -70,7 +70,7 @@ function isAllowedValue(instance: Instance, parameter: string, value: number): b
   const datesOf = ({ times, fixings, eventTimes }: Instance): string => String([times, fixings, eventTimes]);
   if (datesOf(moved) !== datesOf(instance)) {
     throw new InputError(
-      `--sensitivity ${parameter} is not possible, because that parameter moves the outputs, the fixings or an event. ` +
+      `--sensitivity ${Object.keys(set).join(':')} is not possible, because that parameter moves the outputs, the fixings or an event. ` +
         'Compare runs with different values of it instead.',
     );
   }
@@ -83,7 +83,7 @@ function isAllowedValue(instance: Instance, parameter: string, value: number): b
  */
 export function placeMove(job: Job, parameter: string, distance: number, movingParameters = 1): ParameterMove {
   const value = parameterLookup(job.instance)(parameter);
-  const isAllowed = (moved: number): boolean => isAllowedValue(job.instance, parameter, moved);
+  const isAllowed = (moved: number): boolean => isAllowedSetting(job.instance, { [parameter]: moved });
   const avoiding = moveAvoidingDiscontinuities(job, parameter, distance, movingParameters);
   if (avoiding && isAllowed(avoiding.up) && isAllowed(avoiding.down)) return avoiding;
 

@@ -6,30 +6,19 @@
  * rounding. A few hundred trial paths show how strongly the observables respond, and the bump is sized from that.
  */
 import type { HostServices } from '../backends/backend.js';
-import { varyJob, type Job } from '../compile/job.js';
+import type { Job } from '../compile/job.js';
 import { dependsOnAny, withDependants } from '../compile/sensitivities/bumped-program.js';
 import { scaleBump, type Bump, type ParameterMove } from '../compile/sensitivities/stencil.js';
 import { expectedJumps, MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
 import { parameter as parameterNode } from '../model/definition.js';
 import { parameterIndex, parameterLookup } from '../model/instance.js';
-import { independent } from '../noise/sources.js';
-import { InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
-import { average, clamp, evenlySpacedIntegers, largest, standardDeviation, upTo } from '../util/numbers.js';
+import { average, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { INITIAL_RELATIVE_BUMP, MIN_RELATIVE_BUMP, placeMove, roundDownToFourBits } from './bump-placement.js';
-import { isExact } from './exactness.js';
-import { timeSpan } from './scales.js';
+import { MAX_TRIAL_PATHS, runTrial, type BumpTrial } from './bump-trial.js';
+import { assertNoJumpInMean, narrowToValidValues } from './bump-validity.js';
+import { assertNotWholeNumber } from './whole-parameters.js';
 
-/** These paths give a mean slope to within a tenth, unless only a few of them respond to the bump. */
-const TRIAL_PATHS = 256;
-/**
- * The search for a bump's bias uses more paths, up to `MAX_TRIAL_PATHS`, as long as paths × steps × (numbers in a
- * path's state) is within `MAX_TRIAL_WORK`. That takes some tens of milliseconds.
- */
-const MAX_TRIAL_PATHS = 8192;
-const MAX_TRIAL_WORK = 1e6;
-/** The resolution of a trial. It can be coarse, because only orders of magnitude matter. */
-const TRIAL_RESOLUTION = { outputs: 4, steps: 32, tol: 0.01 };
 /**
  * The limit on the trials for one parameter. If a bump is far too wide for a digital payoff, the payoff moves by about
  * its standard deviation whatever the width, so the next bump is about `TARGET_MOVE.fraction` (1/20) as wide. Even if
@@ -76,34 +65,6 @@ const MAX_NARROWING = 8;
 const SOBOL_GAIN = 100;
 /** A jump process is rare if a path expects fewer jumps than this. With more, enough paths respond to its rate. */
 const RARE_JUMPS = 1;
-
-/**
- * The values of some trial paths. Each path has several values, called channels, at each output. With n observables,
- * channel c is observable c, and channel (b + 1) n + c is its slope for bump b.
- */
-interface BumpTrial {
-  readonly outputs: number;
-  readonly failedPaths: number;
-  /** Returns the finite values of all paths in one channel at one output. */
-  valuesAt(output: number, channel: number): number[];
-}
-
-function runTrial(host: HostServices, unbumped: Job, bumps: readonly Bump[], maxPaths = TRIAL_PATHS): BumpTrial {
-  const outputs = [0, ...evenlySpacedIntegers(unbumped.times.length - 1, TRIAL_RESOLUTION.outputs)];
-  const times = outputs.map((output) => unbumped.times[output]);
-  const step = isExact(unbumped) ? Infinity : timeSpan(unbumped) / TRIAL_RESOLUTION.steps;
-  const job = varyJob(unbumped, { bumps, times, step, tol: TRIAL_RESOLUTION.tol, seed: 0, noise: independent.name });
-  const count = Math.floor(clamp(MAX_TRIAL_WORK / job.grid.roots / job.program.initial.length, TRIAL_PATHS, maxPaths));
-  const { values, failures } = host.valuesSync(job, { first: 0, count });
-  return {
-    outputs: times.length,
-    failedPaths: failures.length,
-    valuesAt(output, channel) {
-      const cell = output * job.channels + channel;
-      return [...values.subarray(cell * count, (cell + 1) * count)].filter(Number.isFinite);
-    },
-  };
-}
 
 /** Returns the indices of the rare jump processes whose rates depend on the given parameters. */
 function rareJumpsAffectedBy({ instance, system }: Job, parameters: readonly string[]): number[] {
@@ -156,9 +117,16 @@ function measureResponse(trial: BumpTrial, observables: number): Response {
 /** How far to move a parameter for a first derivative. */
 interface BumpDistance {
   readonly distance: number;
-  /** Whether paths fail under a central bump, as for a rate below zero, so that the parameter may only move up. */
-  readonly isOnlyUp?: boolean;
+  /** If paths fail under a central bump, as for a rate below zero, the one direction in which the parameter may move. */
+  readonly onlyDirection?: 1 | -1;
 }
+
+/** Returns the move from a parameter's value to that value plus `change`. */
+const oneSidedMove = (parameter: string, value: number, change: number): ParameterMove => ({
+  parameter,
+  up: Math.max(value, value + change),
+  down: Math.min(value, value + change),
+});
 
 function chooseDistance(host: HostServices, job: Job, parameter: string, paths: number): BumpDistance {
   const value = parameterLookup(job.instance)(parameter);
@@ -170,7 +138,13 @@ function chooseDistance(host: HostServices, job: Job, parameter: string, paths: 
     const bump = makeBump(job, placeMove(job, parameter, distance));
     const trial = runTrial(host, job, [bump]);
     const isCentral = bump.down < value && bump.up > value;
-    if (isCentral && trial.failedPaths > TRIAL_PATHS / 2) return { distance: bump.up - value, isOnlyUp: true };
+    if (isCentral && trial.failedShare > 1 / 2) {
+      const width = bump.up - value;
+      const [above, below] = [width, -width].map(
+        (change) => runTrial(host, job, [makeBump(job, oneSidedMove(parameter, value, change))]).failedShare,
+      );
+      return { distance: width, onlyDirection: below < above ? -1 : 1 };
+    }
 
     const { strongest, isSparse } = measureResponse(trial, job.instance.definition.observables.length);
     // If none of these few paths responds to a narrowed bump, that is no reason to go back to a wider one.
@@ -229,12 +203,12 @@ function initialBump(host: HostServices, job: Job, parameters: readonly string[]
   const valueOf = parameterLookup(job.instance);
   const chooseMove = (parameter: string, widening: number, movingParameters: number): ParameterMove => {
     const value = valueOf(parameter);
-    const { distance, isOnlyUp } = once(job, ['distance', parameter, paths], () =>
+    const { distance, onlyDirection } = once(job, ['distance', parameter, paths], () =>
       chooseDistance(host, job, parameter, paths),
     );
     // A one-sided difference of two points has an error of first order, so it needs a narrower bump for the same bias.
     // It takes a quarter of the distance, as in `placeMove`.
-    if (isOnlyUp) return { parameter, up: value + (widening * distance) / 4, down: value };
+    if (onlyDirection) return oneSidedMove(parameter, value, (onlyDirection * widening * distance) / 4);
     if (widening === 1) return placeMove(job, parameter, distance, movingParameters);
     const widened = Math.min(widening * distance, MAX_RELATIVE_BUMP * (Math.abs(value) || 1));
     return placeMove(job, parameter, roundDownToFourBits(Math.max(widened, distance)), movingParameters);
@@ -250,17 +224,6 @@ function initialBump(host: HostServices, job: Job, parameters: readonly string[]
   return makeBump(job, move, move);
 }
 
-/** Throws if a parameter sets the size of an indexed model. Such a parameter cannot vary continuously. */
-function assertNoSizeParameter({ instance }: Job, parameters: readonly string[]): void {
-  const name = parameters.find((parameter) => instance.definition.sizes.includes(parameter));
-  if (name) {
-    throw new InputError(
-      `--sensitivity ${name} is not possible, because a range or a subscript depends on that parameter. ` +
-        'Compare runs with different values of it instead.',
-    );
-  }
-}
-
 /**
  * Returns a bump for each sensitivity of an ensemble of `paths` paths. A sensitivity is given as the name of one
  * parameter, or as two names for a second derivative.
@@ -272,7 +235,9 @@ export function chooseBumps(
   paths: number,
 ): Bump[] {
   return sensitivities.map((parameters) => {
-    assertNoSizeParameter(job, parameters);
-    return narrowToReduceBias(host, job, initialBump(host, job, parameters, paths), paths);
+    for (const parameter of parameters) assertNotWholeNumber(job.system, parameter);
+    const bump = narrowToValidValues(host, job, initialBump(host, job, parameters, paths));
+    assertNoJumpInMean(host, job, bump);
+    return narrowToReduceBias(host, job, bump, paths);
   });
 }

@@ -31,6 +31,7 @@ import { withRoundingTolerance } from '../symbolic/rounding-tolerance.js';
 import type { System } from '../system/system.js';
 import { InputError } from '../util/errors.js';
 import { upTo } from '../util/numbers.js';
+import { thresholdsOfCounts } from './whole-parameters.js';
 
 /** The search first scans this many equal intervals. Two discontinuities within one interval can hide each other. */
 const SCAN_INTERVALS = 16;
@@ -86,6 +87,8 @@ function lastingTests(system: System): Node[] {
   const eventConditions = events.flatMap(({ when, dates }) => (when && (!dates || when.families & TIME) ? when : []));
   return [
     ...testsOfPersistentValues(system),
+    // A count takes each whole value with a positive probability, so noise does not smooth a test of it.
+    ...thresholdsOfCounts(system).map((threshold) => g.apply('floor', threshold)),
     ...topologicalOrder(extremeArguments).flatMap(branchSelectors),
     ...topologicalOrder(eventConditions).flatMap(branchSelectors),
     ...system.components.flatMap(({ bounds, variable }) =>
