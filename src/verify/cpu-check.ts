@@ -24,7 +24,7 @@ import { largest, upTo } from '../util/numbers.js';
 import type { Range } from '../util/path-ranges.js';
 import { DecisionAudit } from './decision-audit.js';
 import { laneIntegrator } from './f32-tolerances.js';
-import { observeLane, replayStretch, ROUNDING_ALLOWANCE, toF64Slots } from './lane-replay.js';
+import { F32_UNDERFLOW, observeLane, replayStretch, ROUNDING_ALLOWANCE, toF64Slots } from './lane-replay.js';
 import { auditSums } from './sum-audit.js';
 
 /** The default number of paths to check. */
@@ -45,8 +45,6 @@ const ALLOWED_GAP = 5e-5;
  * numbers.
  */
 const ALLOWED_GAP_WITH_CANCELLATION = 1e-2;
-/** A gap this small is always allowed, since it is near the smallest normal number of f32. */
-const F32_UNDERFLOW = 1e-37;
 /**
  * A correct path deviates more than all `count` perturbed replays with probability 1 / (count + 1). To make a false
  * alarm rare, it may deviate `margin` times as much as the furthest of them.

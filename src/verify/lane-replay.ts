@@ -13,6 +13,8 @@ import { F32_SPACING } from '../util/numbers.js';
 
 /** The relative error that the CPU check allows in any f32 value, for the rounding of the operations that led to it. */
 export const ROUNDING_ALLOWANCE = 16 * F32_SPACING;
+/** An error this small is always allowed, since it is near the smallest normal number of f32. */
+export const F32_UNDERFLOW = 1e-37;
 /** The constants of a 32-bit linear congruential generator, which is random enough for perturbations. */
 const LCG = { multiplier: 1664525, increment: 1013904223 };
 /** 2^32 divided by the golden ratio. Its multiples give well separated seeds. */

@@ -18,7 +18,7 @@ import { fold } from '../symbolic/node.js';
 import { isDiscontinuous } from '../system/structure.js';
 import { once } from '../util/memo.js';
 import { average, F32_SPACING, largest, standardDeviation, upTo } from '../util/numbers.js';
-import { observeLane, ROUNDING_ALLOWANCE } from './lane-replay.js';
+import { F32_UNDERFLOW, observeLane, ROUNDING_ALLOWANCE } from './lane-replay.js';
 
 /** The effect of rounding on the channels is averaged over this many lanes. */
 const ROUNDING_LANES = 16;
@@ -100,7 +100,7 @@ function observeGroup({ job, plan }: Ensemble, integrator: PathIntegrator, audit
       typical[c] +
       ALLOWED_ERROR.ofSpread * standardDeviation(ofChannel) +
       ALLOWED_ERROR.ofSize * (Math.abs(shifts[c]) / units[c] + extreme[c]) +
-      rounding[c] / units[c],
+      (rounding[c] + F32_UNDERFLOW) / units[c],
   );
   return { values, typical, typicalWithError, extreme };
 }

@@ -67,6 +67,13 @@ describe('a faulty kernel fails the run', () => {
     expect(error.message).toMatch(/path \d+ at t = .*\n.*--backend cpu.*\n.*--index \d+/);
   });
 
+  test('with no rejections, in a model that then comes to rest', async () => {
+    const resting = sde({ X: 0, V: 0 }, ['dX = V*dt', 'dV = (2 - X - V)*dt'], { time: { end: 100 } });
+    const { device } = tampered((code) => code.replaceAll('job.tol', '1e30f'));
+    const run = onGpu.ensemble(resting, { method: 'taylor', paths: 64, step: 0.5, tol: 0.01, device });
+    expect((await failureOf(run)).message).toMatch(/disagree about which steps to accept/);
+  });
+
   test('with a drift that is wrong in the fast stepper alone', async () => {
     const isFast = (code) => code.includes('The fast stepper');
     const tampering = tampered((code) => (isFast(code) ? code.replaceAll('0.8125f', '0.8225f') : code));
@@ -101,6 +108,37 @@ describe('a correct kernel passes the check', () => {
       const { check } = await onGpu.ensemble(model, { paths: 256, seed, ...options });
       expect(check, `seed ${seed}`).toMatchObject({ paths: 64, passed: true });
     }
+  });
+
+  /** A damped oscillator that comes to rest where `force` is 0, beside a price. */
+  const damped = (force: string) =>
+    sde({ X: 0, V: 0, S: 1 }, ['dX = V*dt', `dV = (${force} - V)*dt`, 'dS = 0.02*S*dW'], { time: { end: 100 } });
+
+  test.each([
+    ['a whole number', '2 - X', { method: 'spark', step: 0.5, tol: 0.01 }],
+    ['a number that f32 cannot hold', '0.7 - 3.3*X', { method: 'taylor', step: 0.25, tol: 0.1 }],
+  ])('on a state that has come to rest at %s', async (_, force, options) => {
+    const { check } = await onGpu.ensemble(damped(force), { paths: 64, ...options });
+    expect(check).toMatchObject({ paths: 64, passed: true });
+  });
+
+  test('on a state that has decayed below the range of f32 by the first output', async () => {
+    const model = sde({ A: 1, C: 0 }, ['dA = -2*A*dt', 'dC = (2*A - C)*dt'], { time: { end: 200 } });
+    const { check, observables } = await onGpu.ensemble(model, { paths: 64, method: 'taylor', step: 0.5, tol: 0.01 });
+    expect(check.passed).toBe(true);
+    expect(observables.C.mean[1]).toBeCloseTo(0, 20);
+  });
+
+  test.each(['taylor', 'qe'])('on a neuron whose drift overflows before its peak, by %s', async (method) => {
+    const events = { spike: { when: 'V > 100', set: { V: 0 } } };
+    const model = sde({ V: 0 }, 'dV = exp(V)*dt + 1e-3*dW', {
+      events,
+      time: { end: 3.5 },
+      observe: { n: 'count(spike)' },
+    });
+    const { check, observables } = await onGpu.ensemble(model, { paths: 64, method, step: 0.05 });
+    // Without its noise, V takes exactly one unit of time to explode.
+    expect([check.passed, observables.n.mean[1]]).toEqual([true, 3]);
   });
 
   test('on Lorenz without noise, but with a warning that the model magnifies errors', async () => {

@@ -21,6 +21,7 @@ import { clamp } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { CoupledRequest } from '../backend.js';
 import { Chunk, type ChunkContext } from './chunk.js';
+import { inverseUnit } from './inverse-unit.js';
 import { levelSchedule } from './schedule.js';
 import { asFloats } from './workspace.js';
 
@@ -44,7 +45,8 @@ function encodeFormulas(formulas: readonly InfluenceFormula[]): Uint32Array<Arra
     const at = WORDS_PER_FORMULA * i;
     words.set(cells, at);
     floats.set([clamp(low, -UNBOUNDED, UNBOUNDED), clamp(high, -UNBOUNDED, UNBOUNDED)], at + 2);
-    for (const [factor, unit] of units.entries()) floats.set([...centres[factor], 1 / unit], at + 4 * (factor + 1));
+    for (const [factor, unit] of units.entries())
+      floats.set([...centres[factor], inverseUnit(unit)], at + 4 * (factor + 1));
   }
   return words;
 }

@@ -13,6 +13,7 @@ import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
 import { splitRange } from '../../util/path-ranges.js';
 import { generateWgsl } from './generate-wgsl.js';
+import { inverseUnit } from './inverse-unit.js';
 import { channelsInTable, outputVectors, rootVectors, TABLE_VECTORS } from './kernel-sources.js';
 import { MAX_BLOCK_ROOTS, type Window } from './schedule.js';
 
@@ -110,7 +111,7 @@ function writeOutputRows(rows: Float32Array, job: Job, window: Window, standardi
       for (let channel = 0; channel < channels; channel++) {
         const cell = output * channels + channel;
         rows[at + 4 * channel] = standardisation.shifts[cell];
-        rows[at + 4 * channel + 1] = 1 / standardisation.units[cell];
+        rows[at + 4 * channel + 1] = inverseUnit(standardisation.units[cell]);
       }
     }
     rows.set(evaluateTimeTerms(job.valueAt(job.times[output])), at + 4 * channels);

@@ -76,6 +76,14 @@ export class WatchedStep {
   }
 
   /**
+   * Returns the error of the straight line between the step's ends, on which a crossing is placed. A method of high
+   * order can end a long step accurately although the path is far from that line.
+   */
+  errorOfChord(): Node {
+    return this.isSmooth ? g.max(this.error, this.errorOfEulerStep()) : this.error;
+  }
+
+  /**
    * Returns how far a quantity that is not driven by noise will move, to judge from its speed s, its acceleration a, and
    * the rate of change j of that acceleration. It is the larger of s²/|a| and |a|³/j², which both equal the amplitude of
    * an exponential. Each denominator is the larger of two estimates, so that a long step cannot make it zero by chance.

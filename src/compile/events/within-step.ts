@@ -37,6 +37,12 @@ import { endlessFiringReason, isRepeatable, type Triggers } from './triggers.js'
 const MAX_SEPARATING_HALVINGS = 24;
 const CAN_SEPARATE = g.lt(halvings, MAX_SEPARATING_HALVINGS);
 
+/**
+ * A jump may start a timer whose delay is exactly one step. This factor on the step's reach keeps rounding from deciding
+ * whether such a step is halved. Any factor a little above 1 would serve.
+ */
+const REACH_MARGIN = 1.001;
+
 /** Returns the normal and the uniform variate that time a path's next crossing after `firings` firings. */
 export const drawTimingVariates = (firings: Node, needed: Node): Node[] => [
   drawNormal(stream(Purpose.passage, 0), firings, needed),
@@ -160,7 +166,8 @@ export class EventsWithinStep {
       ...triggers.events.map((event, e) => (isWatched(event) ? triggers.firesAtPoint(e, start.slots, afterJump) : 0)),
       ...this.crossings.map((crossing) => {
         const distanceLeft = g.mul(g.apply('sign', crossing.before), afterJump(crossing.watched.distance));
-        const isNear = g.or(g.lt(NEGLIGIBLE_PROBABILITY, crossing.likelihood), g.le(distanceLeft, crossing.reach()));
+        const isWithinReach = g.le(distanceLeft, g.mul(REACH_MARGIN, crossing.reach()));
+        const isNear = g.or(g.lt(NEGLIGIBLE_PROBABILITY, crossing.likelihood), isWithinReach);
         return g.and(isNear, this.isListenedTo(crossing));
       }),
     );

@@ -134,11 +134,11 @@ class ThresholdResolution implements StepHooks {
       const { error } = step;
       if (error === g.ZERO && !this.sizeSlots.has(quantity)) continue;
       const limit = this.errorLimit(quantity, step);
-      const exceeds = (allowed: Node): Node =>
-        error === g.ZERO ? g.ZERO : g.and(g.lt(allowed, error), canResolve(system, expression));
+      const exceeds = (estimate: Node, allowed: Node): Node =>
+        estimate === g.ZERO ? g.ZERO : g.and(g.lt(allowed, estimate), canResolve(system, expression));
       // Euler's method, which estimates no errors, converges to a wrong limit if its steps depend on the noise.
-      const isTooLong = outcome.errors || !isDrivenByNoise(system, expression) ? exceeds(limit) : g.ZERO;
-      const canLocate = g.or(CAN_LOCATE, exceeds(g.mul(LOCATING_FRACTION, limit)));
+      const isTooLong = outcome.errors || !isDrivenByNoise(system, expression) ? exceeds(error, limit) : g.ZERO;
+      const canLocate = g.or(CAN_LOCATE, exceeds(step.errorOfChord(), g.mul(LOCATING_FRACTION, limit)));
       halve.push(g.and(matters, g.or(isTooLong, isDistance ? g.and(step.mayHideCrossing(), canLocate) : 0)));
     }
   }
