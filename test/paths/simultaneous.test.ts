@@ -108,6 +108,12 @@ describe.each(JUMP_METHODS)('with %s, a jump', (method) => {
     expectMean(n, 1);
   });
 
+  test('process keeps what an event has assigned to a price within a step', async () => {
+    const rest = { jumps: { N: { rate: 1 } }, events: { cut: { when: 'x >= 0.3', set: { S: '0.5*S' } } } };
+    const model = sde({ x: 0, S: 100 }, ['dx = dt', 'dS = 0.05*S*dW + 0.1*S*dN'], rest);
+    expectMean((await run(model, { method })).S, 50 * exp(0.1));
+  });
+
   test('has no negative rate after an event has stopped the path', async () => {
     const rest = { jumps: { N: { rate: 'X' } }, events: { empty: { when: 'X <= 0', stop: true } } };
     expectMean((await run(sde({ X: 0.3, n: 0 }, ['dX = -dt', 'dn = dN'], rest), { method, paths: 2000 })).n, 0.045);

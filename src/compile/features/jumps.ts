@@ -187,7 +187,7 @@ export class Jumps implements StepHooks {
         // of the factor's magnitude, and X0 takes its sign, which may be 0.
         const factor = g.add(1, total);
         slots[i] = g.add(slots[i], g.select(g.eq(factor, 0), 0, g.log(g.abs(factor))));
-        slots[base.value] = g.mul(base, g.apply('sign', factor));
+        slots[base.value] = g.mul(slots[base.value], g.apply('sign', factor));
       } else {
         const unbounded = this.valueAfterJumps(i, clampToBounds(component, slots[i]), total, fired, atJump);
         const after = clampToReflectingBounds(component, unbounded);
