@@ -65,7 +65,7 @@ describe('a bump keeps to valid values', () => {
   const bumpFor = (model, parameters: string[]) => chooseBumps(hostServices, jobFor(model), [parameters], 4096)[0];
 
   test('between the whole numbers on either side of a threshold', () => {
-    const { up, down } = bumpFor(counting('1', '20', 'X > c', { c: 20.1 }), ['c']);
+    const { up, down } = bumpFor(counting('1', '20', 'X > c', { c: 20.001 }), ['c']);
     expect([up, down].map(Math.floor)).toEqual([20, 20]);
   });
 
@@ -85,7 +85,7 @@ describe('a bump keeps to valid values', () => {
   test('when two correlations move together', () => {
     // The matrix is valid while a² + b² <= 1.
     const model = sde({ X: 0, Y: 0, Z: 0 }, ['dX = dW1', 'dY = dW2', 'dZ = dW3'], {
-      parameters: { a: 0.7, b: 0.7 },
+      parameters: { a: 0.706, b: 0.706 },
       correlation: [
         ['W1', 'W2', 'a'],
         ['W1', 'W3', 'b'],
