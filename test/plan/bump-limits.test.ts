@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { hostServices } from '../../src/backends/host-services.js';
 import { chooseBumps } from '../../src/plan/bump-sizes.js';
+import { narrowToValidValues } from '../../src/plan/bump-validity.js';
 import { jobFor, onCpu, sde } from '../support/models.js';
 import { expectNear, SIGMAS } from '../support/statistics.js';
 
@@ -85,14 +86,17 @@ describe('a bump keeps to valid values', () => {
   test('when two correlations move together', () => {
     // The matrix is valid while a² + b² <= 1.
     const model = sde({ X: 0, Y: 0, Z: 0 }, ['dX = dW1', 'dY = dW2', 'dZ = dW3'], {
-      parameters: { a: 0.706, b: 0.706 },
+      parameters: { a: 0.7, b: 0.7 },
       correlation: [
         ['W1', 'W2', 'a'],
         ['W1', 'W3', 'b'],
       ],
       observe: { y: 'X^2*Y*Z' },
     });
-    const { up, second } = bumpFor(model, ['a', 'b']);
+    // Each move is valid by itself.
+    const move = { up: 0.712, down: 0.688 };
+    const bump = { parameter: 'a', ...move, second: { parameter: 'b', ...move } };
+    const { up, second } = narrowToValidValues(hostServices, jobFor(model), bump);
     expect(Math.hypot(up, second.up)).toBeLessThanOrEqual(1);
   });
 });
