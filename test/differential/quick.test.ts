@@ -9,7 +9,7 @@ import { DEFAULT_SETTINGS } from './pool.js';
 import { trial } from './trial.js';
 
 // The quick size takes three cheap models, which between them have an oscillator, a fast state, jumps and events.
-const numbers = sized({ quick: [4, 13, 14], full: range(20) });
+const numbers = sized({ quick: [9, 13, 38], full: range(20) });
 
 test.each(numbers)('generated model %i agrees with the reference, or warns with cause', async (number) => {
   const { verdict, text } = await trial(generate(number), { ...DEFAULT_SETTINGS, package: inProject('') });

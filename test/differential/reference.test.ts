@@ -97,6 +97,14 @@ const CASES = {
     { rates: [4] },
     { T: 3, resets: 3, G: 1 - exp(-1.2), between: 1 - exp(-3) },
   ],
+  'a spike leaves a state that shares its noise alone': [
+    `initial: { U: 0, X: 0 }
+     equations: [dU = 4*(U^2 + 1)*dt + 0.1*dW1, dX = dW1]
+     events: { spike: { when: U >= 1000, set: { U: 0 } } }
+     observe: { X: X, square: X^2 }`,
+    { rates: ['4*(2 + abs(U))'] },
+    { X: 0, square: 1 },
+  ],
   'a drift that explodes reaches its threshold, and a switch in time is exact': [
     `initial: { U: 0, X: 0 }
      equations: [dU = 2*exp(U)*dt, dX = (t > 0.33)*dt]

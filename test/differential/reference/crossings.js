@@ -9,6 +9,8 @@ import { namesIn } from './read.js';
 
 /** A crossing without noise is located by this many steps of the method of false position. */
 const LOCATING_STEPS = 5;
+/** A move of more than this many standard deviations is the drift's work, and is located as if it had no noise. */
+const MAX_NOISY_MOVE = 5;
 
 /**
  * Describes an expression that is followed through each step. Its `start` code records its value and, by a finite
@@ -37,7 +39,7 @@ function follow({ noises }, name, expression, js) {
 function projection({ name, noises, end }, js) {
   const moves = noises.flatMap(([j, noise]) => Object.entries(noise).map(([x, b]) => [x, `${js(b)} * ${name}_${j}`]));
   return `
-    const distance = ${name}_variance > 0 ? -${end} / ${name}_variance : 0;
+    const distance = -${end} / ${name}_variance;
     ${each(moves, ([, direction], i) => `const move${i} = distance * ${direction};`)}
     ${each(moves, ([x], i) => `${x} += move${i};`)}`;
 }
@@ -53,20 +55,21 @@ export function stepToFirstCrossing(model, { thresholds, extremes, states, advan
   const watched = thresholds.map((excess, i) => follow(model, `threshold${i}`, excess, js));
   const maxima = Object.entries(extremes).map(([name, expression]) => follow(model, name, expression, js));
   // Of several thresholds, the first is the one that takes the smallest share of the rise to the step's maximum.
-  const detect = ({ name, maximum, end, noises }, i) => `
+  const detect = ({ name, maximum, end }, i) => `
     if (${name}_isArmed && ${maximum} >= 0) {
       const share = ${name}_start / (${name}_start - ${maximum});
       if (crossed < 0 || share < smallestShare) {
         crossed = ${i}, smallestShare = share, below = ${name}_start, above = Math.abs(${end});
         shortened = h * below / (below - above);
-        repeats = ${noises.length ? 1 : LOCATING_STEPS};
+        isNoisy = above - below < ${MAX_NOISY_MOVE} * Math.sqrt(${name}_variance * h);
+        repeats = isNoisy ? 1 : ${LOCATING_STEPS};
       }
     }`;
   return `
     const shift = 1e-4 * Math.sqrt(h), bridgeVariate = tabulatedExponential();
     ${each([...watched, ...maxima], ({ start }) => start)}
     ${each(states, (x) => `const ${x}_before = ${x};`)}
-    let repeats = 0, smallestShare = 1, shortened = h, early = 0, late = h, below = 0, above = 0;
+    let repeats = 0, isNoisy = false, smallestShare = 1, shortened = h, early = 0, late = h, below = 0, above = 0;
     for (;;) {
       ${advance}
       if (crossed < 0) {
@@ -81,6 +84,6 @@ export function stepToFirstCrossing(model, { thresholds, extremes, states, advan
       h = shortened;
       ${each(states, (x) => `${x} = ${x}_before;`)}
     }
-    ${each(watched, (threshold, i) => `if (crossed === ${i}) { ${projection(threshold, js)} }`)}
+    ${each(watched, (threshold, i) => `if (isNoisy && crossed === ${i}) { ${projection(threshold, js)} }`)}
     ${each(maxima, ({ name, maximum, end }) => `${name} = Math.max(${name}, crossed < 0 ? ${maximum} : ${end});`)}`;
 }
