@@ -18,6 +18,7 @@ export const CHOICES = {
     'sde9',
     'stiff',
     'stiff-graded',
+    'multirate',
     'qe',
     'qej',
     'euler',

@@ -60,13 +60,21 @@ export function roundingLevel(coupled: Differences, { quantity, output }: Entry)
   );
 }
 
-/** Returns the floor of an entry in an ensemble of `paths` paths. */
-export function negligibleBias(coupled: Differences, { quantity, output }: Entry, paths: number): number {
+/**
+ * Returns the floor of an entry in an ensemble of `paths` paths. `peaks` holds the size that each channel reaches in an
+ * early transient, which the outputs may not show if it has come to rest before the first of them.
+ */
+export function negligibleBias(
+  coupled: Differences,
+  { quantity, output }: Entry,
+  paths: number,
+  peaks: readonly number[],
+): number {
   const { channels } = quantity.influence;
   // The floor of a variance or a covariance is the product of one factor for each of its two channels.
   const factors = channels.map((channel) => {
     const termSize = sizeOfCancellingTerms(coupled.jobs[0].system, channel);
-    const size = Math.max(sizeOf(coupled, channel, output), termSize);
+    const size = Math.max(sizeOf(coupled, channel, output), termSize, NEGLIGIBLE.ofLargestSize * (peaks[channel] ?? 0));
     const variance = coupled.varianceEntry(channel, output);
     // A variance that halves with the step is a discretisation error and not noise.
     if (variance && Math.abs(coupled.difference(variance)) < 0.5 * coupled.value(variance)) {

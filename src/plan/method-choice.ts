@@ -29,7 +29,7 @@ import { attemptCost, measureEffort, outputCost } from './cost.js';
 import { fastVariableWarnings, missesLeverage } from './fast-variables.js';
 import type { BiasTarget, Resolution } from './pilot.js';
 import { BASE_SPEC } from './scales.js';
-import { COST_MARGIN, placeOfImplicitMethod, stiffnessTestJob, suitsMultirate } from './stiffness.js';
+import { COST_MARGIN, hasFastCascade, placeOfImplicitMethod, stiffnessTestJob, suitsMultirate } from './stiffness.js';
 import { MAX_TOL } from './tolerance.js';
 
 /** A further pilot must be able to save the run this many operations, which is about what the pilot itself takes. */
@@ -74,7 +74,9 @@ function buildShortlist(host: HostServices, instance: Instance): Shortlist {
     candidates.length > 1 &&
     host.constantOutsideF32(stiffnessTestJob(host, instance, taylor.name));
   const [first, ...rest] = candidates.slice(skipsTaylor ? 1 : 0);
-  const otherNames = rest.map(({ method }) => method.name);
+  const otherNames = rest
+    .filter(({ method }) => method.adaptive || !hasFastCascade(host, system))
+    .map(({ method }) => method.name);
 
   const stiffPlace = placeOfImplicitMethod(host, system, first.method);
   if (stiffPlace === 'not stiff') return { ...first, otherCandidates: first.method.adaptive ? otherNames : [] };

@@ -150,12 +150,13 @@ export interface Resolution {
 /**
  * Returns the target for a run with a fixed number of paths: a bias of half the standard error, which adds about an
  * eighth to the root-mean-square error. `forecasts` are needed if Sobol points or control variates reduce the standard
- * error.
+ * error. `peaks` are the channels' sizes in an early transient.
  */
 export function halfStandardErrorTarget(
   paths: number,
   statistics: Statistics,
   forecasts?: readonly MeanForecast[][],
+  peaks: readonly number[] = [],
 ): BiasTarget {
   function target(differences: Differences, entry: Entry): number {
     const { statistic, influence } = entry.quantity;
@@ -168,7 +169,7 @@ export function halfStandardErrorTarget(
     const gain = gainOfMean ** (statistic === 'mean' ? 1 : 0.5);
     // Rounding limits the accuracy of a sensitivity, so a larger bias is negligible there.
     const isObservable = channel < differences.jobs[0].instance.definition.observables.length;
-    const negligible = (isObservable ? 1 : 10) * negligibleBias(differences, entry, paths);
+    const negligible = (isObservable ? 1 : 10) * negligibleBias(differences, entry, paths, peaks);
     return Math.max((0.5 * differences.spread(entry)) / Math.sqrt(paths * gain), negligible);
   }
   return { paths, statistics, target };

@@ -27,7 +27,7 @@ import { halfStandardErrorTarget, runPilot, type BiasTarget } from './pilot.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
 import { repeatedFiringWarnings } from './repeated-firings.js';
-import { BASE_SPEC, findScales, timeSpan } from './scales.js';
+import { BASE_SPEC, earlyPeaks, findScales, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
 import { runVarianceTrial } from './variance-trial.js';
 
@@ -144,7 +144,7 @@ async function defaultTarget(cpu: Backend, { job, statistics }: Draft, request: 
   // Sobol points and control variates reduce the standard error, by a factor that only a trial can measure.
   const reducesVariance = job.noise.scrambles || request.options.control;
   const forecasts = reducesVariance ? await runVarianceTrial(cpu, job, request.options, request.signal) : undefined;
-  return halfStandardErrorTarget(request.paths, statistics, forecasts);
+  return halfStandardErrorTarget(request.paths, statistics, forecasts, earlyPeaks(cpu, job).channels);
 }
 
 /** Chooses the step and the tolerance, and possibly a cheaper method. A step or a tolerance of the user's is kept. */

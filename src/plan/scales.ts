@@ -146,8 +146,17 @@ function implicitSizes(host: HostServices, { instance, system }: Job, guess: rea
 export const earlyPeaks = (host: HostServices, job: Job): Peaks =>
   once(job, 'early peaks', () => probePeaks(host, job));
 
+/** Returns how many relaxation times of the fastest variable at the start fit in the model's time span. */
+function initialRelaxationTimes({ system, instance }: Job): number {
+  const { sampler } = system;
+  const [rate] = sampler.evaluator([fastestRate(jacobianOf(system))])(sampler.initialStates, instance.times[0]);
+  return rate * timeSpan(instance);
+}
+
 function probePeaks(host: HostServices, job: Job): Peaks {
-  const relaxations = relaxationTimesInSpan(host, job.instance);
+  const surveyed = relaxationTimesInSpan(host, job.instance);
+  // If the survey's long steps made a path explode, it has found no rate.
+  const relaxations = surveyed < Infinity ? surveyed : initialRelaxationTimes(job);
   if (!(relaxations > 2 * TRANSIENT.relaxations && relaxations < Infinity)) return { components: [], channels: [] };
   const step = (timeSpan(job.instance) * TRANSIENT.relaxations) / relaxations / TRANSIENT.steps;
   const outputs = upTo(TRANSIENT.steps + 1);

@@ -57,6 +57,8 @@ export function maxSamplesPerStep(series: readonly number[], typicalSize: number
   const { length } = series;
   const median = percentile(series, 0.5);
   const variation = total(series.map((value) => Math.abs(value - median)));
+  // A series overflows if the path along which it was sampled explodes. It then says nothing about the step.
+  if (!Number.isFinite(STEPS_PER_SWING * length * variation)) return length;
   const rounding = NEGLIGIBLE_VARIATION * Math.max(Math.abs(median), typicalSize) * length;
   // A second, shifted grid is tested too, so that a pulse does not pass merely because a step happens to end on it.
   const hidesPulse = (width: number): boolean =>

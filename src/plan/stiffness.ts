@@ -122,3 +122,13 @@ export function suitsMultirate(system: System, canUseStiff: boolean): boolean {
   const hasSeveralRates = largest(fastRates) > RATE_SEPARATION * smallest(fastRates);
   return hasSeveralRates || components.some(({ variance }) => isUsedBy(variance));
 }
+
+/**
+ * Returns whether a fast transient may pass from a state without noise to another state or an integral. A fixed step
+ * integrates only each state's own decay exactly, and misses such a transient by about the same amount at every level.
+ */
+export function hasFastCascade(host: HostServices, system: System): boolean {
+  const isNoiseFreeSource = (j: number, i: number): boolean => j !== i && !system.components[j].diffusion.size;
+  const hasCascade = jacobianOf(system).some((row, i) => [...row.keys()].some((j) => isNoiseFreeSource(j, i)));
+  return hasCascade && relaxationTimesInSpan(host, system.instance) > FAST_RELAXATION_TIMES;
+}

@@ -34,7 +34,7 @@ export interface StepTolerance {
   readonly tol: number;
   /** The fraction of root intervals that are rejected even at `MAX_TOL`. */
   readonly rejectedFraction: number;
-  /** The mean number of attempts on a path at `MAX_TOL`. */
+  /** The mean number of attempts on a path at `MAX_TOL`. A path that stops at the start counts as one. */
   readonly attemptsPerPath: number;
 }
 
@@ -80,6 +80,6 @@ export function toleranceForStep(host: HostServices, job: Job): StepTolerance {
   return {
     tol: program.adaptive ? toleranceAbove(errors, grid.roots) : DEFAULT_TOL,
     rejectedFraction: rejections.length / (errors.length || 1),
-    attemptsPerPath: total(paths.map(({ attempts }) => attempts)) / paths.length,
+    attemptsPerPath: Math.max(total(paths.map(({ attempts }) => attempts)) / paths.length, 1),
   };
 }

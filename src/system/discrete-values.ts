@@ -68,7 +68,7 @@ function structuralTest(decide: (node: Node) => boolean | undefined): (graph: No
 }
 
 /** The counts and the clocks of one system. */
-export class DiscreteValues {
+class DiscreteValues {
   /** Returns whether an expression is made of counts, clocks, parameters, the time and the outcomes of any tests. */
   readonly isDiscrete: (expression: Node) => boolean;
   /** Returns whether an expression is always a whole number, and is computed without rounding. */

@@ -28,6 +28,7 @@ import { measureEffort } from '../plan/cost.js';
 import { isExact } from '../plan/exactness.js';
 import type { Plan } from '../plan/plan.js';
 import { resolvingSteps } from '../plan/resolving-step.js';
+import { earlyPeaks } from '../plan/scales.js';
 import { MAX_TOL } from '../plan/tolerance.js';
 import { entriesOf, type Entry } from '../statistics/difference-terms.js';
 import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
@@ -131,6 +132,10 @@ const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output ==
 const isOfObservable = ({ instance }: Job, { quantity }: Entry): boolean =>
   quantity.influence.channels[0] < instance.definition.observables.length;
 
+/** Returns the size below which an entry's bias does not matter. */
+const floorOf = ({ job, paths }: BiasRequest, coupled: Differences, entry: Entry): number =>
+  negligibleBias(coupled, entry, paths, earlyPeaks(hostServices, job).channels);
+
 /** Returns each entry's comparison in a coupling. `step` is the coupling's first step, in units of the run's step. */
 const comparisonsOf = (coupled: Differences, step = 1): Comparison[] =>
   coupled.entries.map((entry) => comparisonOf(coupled, entry, step));
@@ -199,7 +204,7 @@ function wantedPaths(request: BiasRequest, differences: Differences): number {
     if (isAtLastOutput(job, entry) && differences.isPayoffUnseen(entry)) return false;
     const allowedError = Math.max(
       differences.errorWith(entry, paths) / 3,
-      negligibleBias(differences, entry, paths),
+      floorOf(request, differences, entry),
       Math.abs(differences.difference(entry)) / 5,
     );
     return differences.error(entry, 2) <= allowedError;
@@ -269,7 +274,7 @@ function isHiddenByNoise(request: BiasRequest, main: Differences, entry: Entry, 
   if (bias.error === Infinity && !isAtLastOutput(job, entry)) return false;
   const isInsignificant = Math.abs(bias.value) < SIGNIFICANT_ERRORS * bias.error;
   if (promised) return isInsignificant && biasBound(bias) > (promised(entry)?.bound ?? Infinity);
-  const tolerable = Math.max(main.errorWith(entry, paths), negligibleBias(main, entry, paths));
+  const tolerable = Math.max(main.errorWith(entry, paths), floorOf(request, main, entry));
   return isInsignificant && isOfObservable(job, entry) && bias.error > tolerable;
 }
 
@@ -319,7 +324,7 @@ function checkAgainstFinerRun(
   // A bias that is up to twice its bound is an imprecise estimate, and not a sign that the levels have misled.
   const tolerable = (entry: Entry): number => {
     const bound = biasBound(biases[entry.index]);
-    return (bound < Infinity ? 2 * bound : 0) + negligibleBias(main, entry, paths);
+    return (bound < Infinity ? 2 * bound : 0) + floorOf(request, main, entry);
   };
   const extraPaths = furtherPathsToCheck(coupled, paths, tolerable);
   if (extraPaths) return coupledBatch(FINER_COUPLING, jobs, pathsIn(sums), extraPaths);
@@ -354,7 +359,7 @@ function toTables(
 
 /** Returns the bias of a run from the sums of its couplings, or the next batch that one of the couplings needs. */
 export function estimateBias(request: BiasRequest, couplings: Readonly<Record<string, Sums>>): Bias | Batch {
-  const { job, statistics, paths, promised } = request;
+  const { job, statistics, promised } = request;
   const hasExactSteps = isExact(job);
   // Even with exact steps, a sensitivity has the bias of its bump.
   if (hasExactSteps && !job.spec.bumps.length) {
@@ -381,6 +386,6 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
     request,
     main.entries,
     (entry) => corrected[entry.index],
-    (entry) => negligibleBias(main, entry, paths),
+    (entry) => floorOf(request, main, entry),
   );
 }

@@ -68,3 +68,37 @@ describe('a conserved quantity', () => {
     expectNear(variance[1], 0.02 / 40, SIGMAS * varianceError[1]);
   });
 });
+
+test('the pilot ends if an event stops every path at the start', async () => {
+  const model = sde({ X: 2, M: 0 }, ['dX = -X*dt', 'dM = dN'], {
+    jumps: { N: { rate: 1 } },
+    events: { halt: { when: 'M <= 0', stop: true } },
+  });
+  expect((await onCpu.simulate(model, { paths: 100 })).observables.X.mean).toEqual([2, 2]);
+});
+
+test('a state that has come to rest before the first output is not refined to the step limit', async () => {
+  const model = sde({ X: 0, V: 0, S: 1 }, ['dX = V*dt', 'dV = (0.7 - 3*X - V)*dt', 'dS = 0.02*S*dW'], {
+    time: { end: 200 },
+    observe: ['V', 'S'],
+  });
+  const { warnings, step } = await onCpu.simulate(model, { paths: 1000 });
+  expect(warnings).toEqual([]);
+  expect(step).toBeGreaterThan(200 / 4096);
+});
+
+test('fixed steps do not replace the implicit method if a fast transient passes between states', async () => {
+  // C peaks at 10^(-1/9) times the initial A, and all of A passes through it.
+  const model = sde(
+    { A: 'uniform(0.8, 1.2)', C: 0, S: 1 },
+    ['dA = -1e5*A*dt', 'dC = (1e5*A - 1e4*C)*dt', 'dS = 0.2*S*dW'],
+    {
+      events: { halt: { when: 'C >= 0.7611', stop: true } },
+      time: { end: 2.5 },
+      observe: { p: 'count(halt)', area: '1e4*integral(C)', S: 'S' },
+    },
+  );
+  const { observables, method } = await onCpu.simulate(model, { paths: 2048 });
+  expect(method).not.toBe('qe');
+  expectMean(observables.p, (1.2 - 0.7611 * 10 ** (1 / 9)) / 0.4);
+});

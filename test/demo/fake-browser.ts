@@ -2,7 +2,7 @@
 import { JsonStorage, type WebStorage } from '../../demo/page/json-storage.js';
 import { Workspace } from '../../demo/page/workspace.js';
 
-export const BUNDLED = new Map([
+const BUNDLED = new Map([
   ['cir', 'name: cir\n'],
   ['sabr', 'name: sabr\n'],
 ]);

@@ -29,15 +29,16 @@ const SUSPECT_ERRORS = 3;
 const ALLOWED_BIAS = 1;
 /** A gap below this fraction of an observable's size never counts. It is ten times the floor of docs/accuracy.md. */
 const FLOOR = 1e-4;
+/** The floor of a conserved quantity in docs/accuracy.md, for 2,048 paths and terms of twice its size. */
+const CONSERVED_FLOOR = (0.5 * 0.2 * 2) / Math.sqrt(2048);
 
 /** Matches the warnings that the numbers may be further from the truth than their standard errors say. */
 const ACCURACY_WARNING = /\bbias|not reliable|converge/i;
 
-export const accuracyWarnings = ({ warnings }) => warnings.filter((warning) => ACCURACY_WARNING.test(warning));
+const accuracyWarnings = ({ warnings }) => warnings.filter((warning) => ACCURACY_WARNING.test(warning));
 
 /** Returns the standard errors that each of several comparisons is allowed, by Bonferroni's inequality. */
-export const allowedErrors = (comparisons) =>
-  solve((z) => -2 * normalTail(z), -FALSE_ALARM_PROBABILITY / comparisons, 0, 10);
+const allowedErrors = (comparisons) => solve((z) => -2 * normalTail(z), -FALSE_ALARM_PROBABILITY / comparisons, 0, 10);
 
 const mean = (values) => sum(values) / values.length;
 
@@ -63,7 +64,13 @@ export function compare(results, reference) {
     const secondOrder = statistic === 'variance' ? 5 * truth.value * inverseSize : 0;
     const chance = spread * Math.sqrt(inverseSize) + secondOrder;
     const floor = statistic === 'mean' ? FLOOR * size : 2 * FLOOR * truth.value + (FLOOR * size) ** 2;
-    const slack = truth.stepError + floor;
+    // A conserved quantity gets a spread from the steps alone. docs/accuracy.md promises to report its bias, but gives it
+    // a floor of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
+    const trueVariance = reference.numbers[statistic === 'mean' ? index + 1 : index];
+    const isConserved = error > 0 && trueVariance?.value <= trueVariance?.stepError + (FLOOR * size) ** 2;
+    const reportedBias = isConserved ? Math.abs(bias) + 2 * biasError || 0 : 0;
+    const conservedFloor = statistic === 'mean' ? CONSERVED_FLOOR * size : (10 * CONSERVED_FLOOR * size) ** 2;
+    const slack = truth.stepError + floor + Math.min(reportedBias, conservedFloor);
     const gap = value - truth.value;
     const excessOver = (allowed) => (Math.abs(gap) <= allowed ? 0 : (Math.abs(gap) - allowed) / chance);
     const [excess, significance] = [slack + ALLOWED_BIAS * error, slack].map(excessOver);
@@ -80,7 +87,7 @@ export const describe = ({ truth, value, error, bias, biasError }) =>
   `${round(truth.error, 2)} (step error ${round(truth.stepError, 2)})`;
 
 /** Returns the worst comparison that chance cannot explain, if there is one. A value that is not a number is one. */
-export function worstMiss(comparisons) {
+function worstMiss(comparisons) {
   const bound = allowedErrors(comparisons.length);
   return comparisons.filter(({ excess }) => !(excess <= bound)).sort((a, b) => b.excess - a.excess)[0];
 }

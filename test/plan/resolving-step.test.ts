@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { varyJob } from '../../src/compile/job.js';
 import { linearModes } from '../../src/plan/linear-modes.js';
-import { stepForLinearAccuracy, stepToResolveOscillations } from '../../src/plan/resolving-step.js';
+import { resolvingSteps, stepForLinearAccuracy, stepToResolveOscillations } from '../../src/plan/resolving-step.js';
 import { cpu, drafted } from '../support/ledgers.js';
 import { sde } from '../support/models.js';
 import { expectNear, range } from '../support/statistics.js';
@@ -60,4 +60,12 @@ test('a long chain is represented by a part of it that has nearly the same highe
   );
   const [modes] = linearModes(cpu, jobOf(model));
   expectNear(Math.max(...modes.map(({ im }) => im)), 2, 0.15);
+});
+
+test('a path without noise that explodes, because it ignores a reset, still gives a finite number of steps', () => {
+  const neuron = sde({ U: -3 }, 'dU = 5.1*(exp(U) - U - 0.54)*dt + 1.355*dW', {
+    events: { spike: { when: 'U >= 10', set: { U: -3 } } },
+    time: { end: 8 },
+  });
+  expect(resolvingSteps(cpu, jobOf(neuron))).toBeLessThan(2 ** 15);
 });

@@ -12,6 +12,7 @@ import { perScrambleKey, sumsPerOperand, type Reduction } from '../../statistics
 import { GROUP, type Standardisation, type Sums } from '../../statistics/sums.js';
 import type { Chunk, FastStepperSums } from './chunk.js';
 import { recordHistograms } from './histograms.js';
+import { inverseUnit } from './inverse-unit.js';
 import { LANES_PER_PARTIAL_SUM } from './kernel-sources.js';
 import type { Window } from './schedule.js';
 import { asFloats } from './workspace.js';
@@ -34,7 +35,7 @@ export function operandWords(
 ): Uint32Array<ArrayBuffer> {
   const channels = operandChannels(reductions);
   const standardisation = program.usesLoops
-    ? Array.from(shifts).flatMap((shift, cell) => [shift, 1 / units[cell]])
+    ? Array.from(shifts).flatMap((shift, cell) => [shift, inverseUnit(units[cell])])
     : [];
   const words = new Uint32Array(channels.length + standardisation.length);
   words.set(channels);

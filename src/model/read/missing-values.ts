@@ -2,7 +2,11 @@
  * Tells a row of data that has no valid number, such as `#N/A,#N/A`, from the headings and units above a table. Taking
  * such a row for a heading would drop it in silence.
  */
-import type { Cell } from './csv.js';
+
+/** The part of a CSV cell that is read here. */
+interface Cell {
+  readonly text: string;
+}
 
 /** Matches a spreadsheet's error value in any language, such as `#N/A`, `#DIV/0!` or `#¡VALOR!`, and `#N/A N/A`. */
 const ERROR_VALUE = /^#(?:[Nn]\/[Aa]\b.*|[¡¿]?[\p{Lu}/0.]+[!?]?)$/u;

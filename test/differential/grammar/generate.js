@@ -37,7 +37,7 @@ export function generate(number) {
   const { pick } = draft.random;
   for (let left = pick(1, 2, 2, 3); left > 0; left--) draft.apply(STATES);
   // A model without any randomness would test only the solution of ordinary differential equations.
-  if (!/\*dW|dN/.test(Object.values(draft.terms).join())) draft.apply({ price: diffusions.price });
+  if (!/\*dW|dN/.test(Object.values(draft.terms).join())) draft.apply({ price: STATES.price });
   for (let left = pick(0, 1, 1, 2, 2, 3); left > 0; left--) draft.apply(interruptions);
   const last = draft.signals.at(-1);
   if (last) draft.observable(last.name, last.spread);

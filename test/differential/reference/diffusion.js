@@ -13,7 +13,7 @@ import { each, renaming } from './code.js';
 const [START, MIDDLE, END] = ['(t + 1e-7 * h)', '(t + 0.5 * h)', '(t + (1 - 1e-7) * h)'];
 
 /** Returns the states that the drift moves, with their drifts. An `integral` is one more such state. */
-export function driftsOf({ terms, functionals }) {
+function driftsOf({ terms, functionals }) {
   const integrals = functionals.filter(({ kind }) => kind === 'integral');
   return Object.fromEntries([
     ...Object.entries(terms).flatMap(([state, { t: drift }]) => (drift ? [[state, drift]] : [])),
