@@ -30,9 +30,10 @@ const BUDGET = { perPath: 64, min: 2 ** 16, max: 2 ** 18 };
 const PATHS = { min: 16, growth: 4 };
 /**
  * The standard errors by which a difference must exceed its tolerable size. Student's t with 63 degrees of freedom
- * exceeds `certain` about once in 200,000 times, which allows for the many entries of a run.
+ * exceeds `certain` about once in 200,000 times, which allows for the many entries of a run. Four times the paths
+ * halve the standard errors, so half of that is worth a closer look.
  */
-const ERRORS = { suspicious: 2, certain: 5 };
+const ERRORS = { suspicious: 2.5, certain: 5 };
 /** The tolerance is not tightened beyond a few spacings of f32, where rounding would reject steps. */
 const MIN_TIGHTENED_TOL = 4 * F32_SPACING;
 

@@ -28,11 +28,6 @@ const NEGLIGIBLE = {
   /** This fraction of the channel's largest size is added to the value, so that a mean of zero has a positive floor. */
   ofLargestSize: 0.01,
 };
-/**
- * A conserved quantity has no variance, so it is held to half the standard error that it would have if it varied by
- * this fraction of its terms. It is a heuristic, which asks five times more of it than of the states themselves.
- */
-const CONSERVED_DEVIATION = 0.2;
 /** A quantity without noise may get a standard deviation, from the steps alone, of this many times its mean's floor. */
 const SPURIOUS_DEVIATION = 10;
 
@@ -81,8 +76,12 @@ export function negligibleBias(
       const ofDeviation = channels.length > 1 ? 0 : NEGLIGIBLE.ofDeviation * Math.sqrt(coupled.value(variance));
       return clamp(ofDeviation, NEGLIGIBLE.minOfValue * size, NEGLIGIBLE.ofValue * size);
     }
-    const floor = Math.max(NEGLIGIBLE.ofValue * size, (0.5 * CONSERVED_DEVIATION * termSize) / Math.sqrt(paths));
-    return channels.length > 1 ? SPURIOUS_DEVIATION * floor : floor;
+    // A conserved quantity may scatter by about the standard error of a mean that is as large and as noisy as its
+    // terms. Its own mean is held to half the standard error that so much scatter would give it.
+    const scatter = termSize / Math.sqrt(paths);
+    const floor = NEGLIGIBLE.ofValue * size;
+    if (channels.length > 1) return Math.max(SPURIOUS_DEVIATION * floor, scatter);
+    return Math.max(floor, (0.5 * scatter) / Math.sqrt(paths));
   });
   return factors.reduce((a, b) => a * b);
 }

@@ -4,7 +4,7 @@
  */
 import type { Instance } from '../model/definition.js';
 import { isAffine } from '../system/jacobian.js';
-import { hasSuperlinearNoise } from '../system/noise-growth.js';
+import { canReachHugeValues, hasSuperlinearNoise } from '../system/noise-growth.js';
 import {
   hasAdditiveNoise,
   hasKinkedNoise,
@@ -130,7 +130,8 @@ export function candidateMethods(system: System): MethodChoice[] {
   // Stratonovich drift discontinuous, which lowers the order of the other adaptive methods and makes sensitivities
   // noisy.
   const isKinked = hasKinkedNoise(system);
-  if (isKinked && areFixedStepsSafe && calculus === 'ito') {
+  // A local volatility that rises slowly is superlinear too, but no path gets far enough for that to matter.
+  if (isKinked && calculus === 'ito' && hasAffineRates(system) && !canReachHugeValues(system)) {
     return [{ method: fixedStepMethod, reason: 'the diffusion has kinks' }, structural];
   }
   if (isKinked || !isExpandable(system)) return [structural, ...fixedStep, ...alternativeToSpark];

@@ -29,8 +29,6 @@ const SUSPECT_ERRORS = 3;
 const ALLOWED_BIAS = 1;
 /** A gap below this fraction of an observable's size never counts. It is ten times the floor of docs/accuracy.md. */
 const FLOOR = 1e-4;
-/** The floor of a conserved quantity in docs/accuracy.md, for 2,048 paths and terms of twice its size. */
-const CONSERVED_FLOOR = (0.5 * 0.2 * 2) / Math.sqrt(2048);
 
 /** Matches the warnings that the numbers may be further from the truth than their standard errors say. */
 const ACCURACY_WARNING = /\bbias|not reliable|converge/i;
@@ -65,11 +63,12 @@ export function compare(results, reference) {
     const chance = spread * Math.sqrt(inverseSize) + secondOrder;
     const floor = statistic === 'mean' ? FLOOR * size : 2 * FLOOR * truth.value + (FLOOR * size) ** 2;
     // A conserved quantity gets a spread from the steps alone. docs/accuracy.md promises to report its bias, but gives it
-    // a floor of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
+    // floors of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
     const trueVariance = reference.numbers[statistic === 'mean' ? index + 1 : index];
     const isConserved = error > 0 && trueVariance?.value <= trueVariance?.stepError + (FLOOR * size) ** 2;
     const reportedBias = isConserved ? Math.abs(bias) + 2 * biasError || 0 : 0;
-    const conservedFloor = statistic === 'mean' ? CONSERVED_FLOOR * size : (10 * CONSERVED_FLOOR * size) ** 2;
+    // The terms of a quadratic invariant are twice its size.
+    const conservedFloor = statistic === 'mean' ? size / paths : (2 * size) ** 2 / paths;
     const slack = truth.stepError + floor + Math.min(reportedBias, conservedFloor);
     const gap = value - truth.value;
     const excessOver = (allowed) => (Math.abs(gap) <= allowed ? 0 : (Math.abs(gap) - allowed) / chance);

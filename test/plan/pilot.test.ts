@@ -121,3 +121,8 @@ test('qe is the first candidate if the noise coefficient has a kink', () => {
   const model = sde({ S: 100 }, 'dS = (0.2 + 0.001*abs(S - 100))*S*dW');
   expect(shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).method.name).toBe('qe');
 });
+
+test('an adaptive method comes first despite a kink, if the noise can carry a path to huge values', () => {
+  const model = sde({ S: 100 }, 'dS = (0.2 + 0.02*abs(S - 100))*S*dW');
+  expect(shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).method.adaptive).toBe(true);
+});
