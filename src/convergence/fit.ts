@@ -7,7 +7,7 @@
  * measured are always used as they are. The law supplies only the part of a bias that lies beyond the finest level.
  */
 import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
-import { clamp, evenlySpacedIntegers, smallest, total, upTo } from '../util/numbers.js';
+import { clamp, evenlySpacedIntegers, largest, smallest, total, upTo } from '../util/numbers.js';
 import {
   errorOfSum,
   finestComparisons,
@@ -158,8 +158,10 @@ export function cautiousOrder(table: LevelTable, mayBeSlow: boolean): Order {
   const lowSide = ({ value, error }: Order): number => value - Math.max(error - LAW_ORDER_ERROR, 0) / 2;
   const fitted = fitOrder([table]);
   const presumed = Math.min(PRIOR_ORDER.value, fitted.value + (mayBeSlow ? 0 : fitted.error));
-  // The order often rises as the steps shorten. So if the finest comparisons alone prove a high one, that is used.
-  const atFineEnd = lowSide(fitOrder([finestComparisons(table)]));
+  // The order often rises as the steps shorten. So if the finest comparisons alone prove a high one, that is used. A
+  // later comparison that is all noise does not take such a proof back.
+  const finest = finestComparisons(table);
+  const atFineEnd = largest(finest.map((_, last) => lowSide(fitOrder([finest.slice(0, last + 1)]))));
   const cautious = Math.max(lowSide(fitted), presumed, atFineEnd > PRIOR_ORDER.value ? atFineEnd : 0);
   return { value: clamp(cautious, ASYMPTOTIC_ORDERS.min, ASYMPTOTIC_ORDERS.max), error: 0 };
 }
