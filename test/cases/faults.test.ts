@@ -1,4 +1,4 @@
-// Models that once gave a wrong number or a needless failure. The first line of each file says what it guards against.
+// Models that invite a wrong number or a needless failure. The first line of each file says what it guards against.
 import { test } from 'vitest';
 import { casesIn, expectCase } from '../support/cases.js';
 import { sized } from '../support/power.js';

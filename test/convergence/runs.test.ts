@@ -20,7 +20,7 @@ describe('a threshold that a state without noise passes by a hair', () => {
   });
 
   test('gives a warning, and no bias of zero, if it changes an indicator on all paths at once', async () => {
-    const indicator = sde({ X: 1, Z: 0 }, ['dX = -X*dt', 'dZ = dW'], { observe: { above: 'X > 0.365' } });
+    const indicator = sde({ X: 1, Z: 0 }, ['dX = -X*dt', 'dZ = dW'], { observe: { above: 'X + 1e-9*Z > 0.365' } });
     const { observables, warnings } = await onCpu.simulate(indicator, { method: 'euler', step: 1 / 32, paths: 2000 });
     expect(observables.above.meanBias[1]).toBeLessThanOrEqual(-1);
     expect(warnings).toContainEqual(expect.stringMatching(/mean of above at t = 1 has a bias/));

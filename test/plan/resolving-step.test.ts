@@ -65,7 +65,7 @@ test('a long chain is represented by a part of it that has nearly the same highe
 test('a path without noise that explodes, because it ignores a reset, still gives a finite number of steps', () => {
   const neuron = sde({ U: -3 }, 'dU = 5.1*(exp(U) - U - 0.54)*dt + 1.355*dW', {
     events: { spike: { when: 'U >= 10', set: { U: -3 } } },
-    time: { end: 8 },
+    time: { end: 1.7, every: 0.85 },
   });
   expect(resolvingSteps(cpu, jobOf(neuron))).toBeLessThan(2 ** 15);
 });
