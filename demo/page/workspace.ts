@@ -19,7 +19,7 @@ const SUPERSEDED_VALUE = '#superseded';
 
 type Model = { kind: 'bundled' | 'linked'; name: string; source: string } | ({ kind: 'own' } & OwnModel);
 
-const own = (model: OwnModel): Model => ({ kind: 'own', ...model });
+const asOwnModel = (model: OwnModel): Model => ({ kind: 'own', ...model });
 
 function referenceTo(model: Model): ModelReference {
   const { name, source } = model;
@@ -60,7 +60,7 @@ export class Workspace {
     this.settings = settingsOf(setup);
     const draft = this.store.migrateDraft();
     if (draft && !loadView(session)) {
-      this.model = own(draft);
+      this.model = asOwnModel(draft);
       this.remember();
     } else {
       this.restoreView();
@@ -173,10 +173,10 @@ export class Workspace {
       if (current?.kind === 'own') this.store.delete(current);
       this.setModel(original);
     } else if (current?.kind === 'own' && !(replacesAll && current.source.trim())) {
-      this.model = own(this.store.update(current, { source }));
+      this.model = asOwnModel(this.store.update(current, { source }));
     } else {
       const previous = this.model;
-      this.setModel(own(this.store.add(replacesAll ? nameInText(source, UNTITLED) : previous.name, source)));
+      this.setModel(asOwnModel(this.store.add(replacesAll ? nameInText(source, UNTITLED) : previous.name, source)));
       this.original = current;
       const remark = current ? `"${previous.name}" is unchanged` : 'Another tab had changed or deleted the original';
       this.message = `Your text is a new model, "${this.model.name}". ${remark}.`;
@@ -187,7 +187,7 @@ export class Workspace {
   /** Adds the text on display to the user's models, and shows the new model. */
   saveCopy(): void {
     const { name, source } = this.model;
-    this.setModel(own(this.store.add(this.findCurrent()?.kind === 'linked' ? name : `${name} (copy)`, source)));
+    this.setModel(asOwnModel(this.store.add(this.findCurrent()?.kind === 'linked' ? name : `${name} (copy)`, source)));
     this.message = `This is a new model, "${this.model.name}".`;
     this.remember();
   }
@@ -202,7 +202,7 @@ export class Workspace {
     } else if (this.store.takenNames().has(name)) {
       this.message = `Another model is called "${name}". Choose a different name.`;
     } else {
-      this.setModel(own(this.store.update(current, { name })));
+      this.setModel(asOwnModel(this.store.update(current, { name })));
       this.remember();
     }
   }
@@ -222,7 +222,7 @@ export class Workspace {
   undoDelete(): void {
     const model = this.deleted.pop();
     if (!model) return;
-    this.show(own(this.store.add(model.name, model.source)));
+    this.show(asOwnModel(this.store.add(model.name, model.source)));
     this.remember();
   }
 
@@ -236,7 +236,7 @@ export class Workspace {
 
   private availableModels(): Model[] {
     const bundled = [...this.bundled].map(([name, source]): Model => ({ kind: 'bundled', name, source }));
-    return [...this.store.list().map(own), ...(this.linkedModel ? [this.linkedModel] : []), ...bundled];
+    return [...this.store.list().map(asOwnModel), ...(this.linkedModel ? [this.linkedModel] : []), ...bundled];
   }
 
   /** Returns the latest version of a model, or undefined if it has been deleted. */
@@ -248,7 +248,7 @@ export class Workspace {
     }
     const versions = this.store.list().filter(({ id }) => id === reference.id);
     const version = versions.find(({ key }) => key === reference.key) ?? versions.at(0);
-    return version && own(version);
+    return version && asOwnModel(version);
   }
 
   /** Returns the latest version of a model if it still has the same text, although perhaps another name. */

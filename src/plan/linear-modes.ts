@@ -25,6 +25,9 @@ export interface Mode extends Complex {
   readonly isNoisy: boolean;
 }
 
+/** Returns whether a mode turns by more than a radian in one decay time. */
+export const isOscillatory = ({ re, im }: Mode): boolean => Math.abs(im) > Math.abs(re);
+
 /**
  * The probe that finds typical states. It follows a few paths, records them at `outputs` evenly spaced times, and stops
  * after `maxAttempts` step attempts, which take some milliseconds.

@@ -16,7 +16,7 @@ import { sde9 } from '../methods/sde9.js';
 import { complexProduct, complexScaled, complexSum, modulus, type Complex } from '../util/eigenvalues.js';
 import { once } from '../util/memo.js';
 import { percentile, smallest } from '../util/numbers.js';
-import { linearModes, type Mode } from './linear-modes.js';
+import { isOscillatory, linearModes, type Mode } from './linear-modes.js';
 import { stepsToResolvePulses } from './pulses.js';
 import { timeSpan } from './scales.js';
 
@@ -32,9 +32,6 @@ const SEARCH_FACTOR = 2 ** -0.25;
 const FIRST_PROBE_STEPS = 64;
 
 const ONE: Complex = { re: 1, im: 0 };
-
-/** Returns whether a mode turns by more than a radian in one decay time. */
-const isOscillatory = ({ re, im }: Mode): boolean => Math.abs(im) > Math.abs(re);
 
 const logarithm = (z: Complex): Complex => ({ re: Math.log(modulus(z)), im: Math.atan2(z.im, z.re) });
 

@@ -18,7 +18,7 @@ import { hasSuperlinearNoise } from '../system/noise-growth.js';
 import type { System } from '../system/system.js';
 import { largest, smallest, upTo } from '../util/numbers.js';
 import { attemptCost, measureEffort } from './cost.js';
-import { linearModes, type Mode } from './linear-modes.js';
+import { isOscillatory, linearModes, type Mode } from './linear-modes.js';
 import { BASE_SPEC, findScales, relaxationTimesInSpan, timeSpan } from './scales.js';
 import { MAX_TOL } from './tolerance.js';
 
@@ -60,8 +60,8 @@ export function stiffnessTestJob(host: HostServices, instance: Instance, method:
  */
 function isLimitedByOscillation(host: HostServices, job: Job): boolean {
   const span = timeSpan(job);
-  const isLastingOscillation = ({ re, im, isNoisy }: Mode): boolean =>
-    Math.abs(im) > Math.abs(re) && (isNoisy || -re * span < FAST_RELAXATION_TIMES);
+  const isLastingOscillation = (mode: Mode): boolean =>
+    isOscillatory(mode) && (mode.isNoisy || -mode.re * span < FAST_RELAXATION_TIMES);
   const modes = linearModes(host, job).flat();
   const frequency = largest([0, ...modes.filter(isLastingOscillation).map(({ im }) => Math.abs(im))]);
   const damping = largest([0, ...modes.filter((mode) => !isLastingOscillation(mode)).map(({ re }) => -re)]);

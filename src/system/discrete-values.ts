@@ -124,8 +124,8 @@ class DiscreteValues {
       const changes = this.newValues[i].flatMap((value) => [value, simplify(g.sub(value, state(i)))]);
       const constants = [...changes, ...('op' in initial ? [initial] : [])].filter(dependsOnlyOnParameters);
       return constants.reduce((common, constant) => {
-        const own = denominatorOf(sampler.constantValue(constant));
-        const multiple = (common / greatestCommonDivisor(common, own)) * own;
+        const denominator = denominatorOf(sampler.constantValue(constant));
+        const multiple = (common / greatestCommonDivisor(common, denominator)) * denominator;
         return multiple <= MAX_DENOMINATOR ? multiple : common;
       }, 1);
     });

@@ -54,8 +54,8 @@ function errorScale(system: System, expression: Node, point: PointEvaluator, clo
     if (!dependence) return size(node);
     const { speed, isIntegrated } = dependence;
     const travelled = size(g.mul(speed, g.sub(time, system.instance.times[0])));
-    const own = isIntegrated ? g.mul(clockFactor, g.max(size(node), travelled)) : size(node);
-    return g.max(own, size(g.mul(speed, time)));
+    const valueScale = isIntegrated ? g.mul(clockFactor, g.max(size(node), travelled)) : size(node);
+    return g.max(valueScale, size(g.mul(speed, time)));
   };
   const scaleOf = (node: Node, scales: readonly Node[]): Node => {
     if (isLeaf(node)) return scaleOfLeaf(node);

@@ -40,8 +40,8 @@ function datesOfEvent(
 ): number[] {
   const { when, dates: ownDates } = definition.events[event];
   if (ownDates || !when) {
-    const own = new Set(eventTimes[event]);
-    return dates.filter((date) => own.has(date));
+    const eventDates = new Set(eventTimes[event]);
+    return dates.filter((date) => eventDates.has(date));
   }
   const tests = topologicalOrder([when], isTimeSwitch).filter(isTimeSwitch);
   const evaluate = evaluator(tests.map((test) => withRoundingTolerance(test, time)));

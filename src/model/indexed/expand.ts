@@ -142,9 +142,12 @@ class Expander {
   private correlatesTooManyNoises(line: Tree): boolean {
     if (line.kind !== 'list' || line.items.length < 2) return false;
     const [first, second] = line.items.slice(0, 2).map((noise) => this.freeIndicesOf(noise));
-    const countOfOwn = (own: readonly string[], others: readonly string[]): number =>
-      this.scope.countCombinations(own.filter((index) => !others.includes(index)));
-    return Math.min(countOfOwn(first, second), countOfOwn(second, first)) > LIMITS.fullyCorrelated;
+    const countUnsharedCombinations = (indices: readonly string[], others: readonly string[]): number =>
+      this.scope.countCombinations(indices.filter((index) => !others.includes(index)));
+    return (
+      Math.min(countUnsharedCombinations(first, second), countUnsharedCombinations(second, first)) >
+      LIMITS.fullyCorrelated
+    );
   }
 
   private expandText(text: Text, bindings: Bindings): Text {
