@@ -71,6 +71,6 @@ export const showsBias = ({ differences }: Comparison): boolean => differences.s
 export function finestComparisons<Row extends Comparison>(table: LevelTable<Row>): Row[] {
   const index = table.findLastIndex(showsBias);
   if (index < 0) return [...table];
-  // A standard error of zero may only mean that none of a few paths differed, so it does not overrule a measured bias.
-  return table.slice(index).filter((row, i) => i === 0 || row.differences[0].error > 0);
+  // A difference of exactly zero may only mean that none of a few paths differed, so it does not overrule a measured bias.
+  return table.slice(index).filter((row, i) => i === 0 || row.differences.some(({ value, error }) => value || error));
 }

@@ -17,7 +17,7 @@ import { comparisonOf } from '../convergence/level-table.js';
 import { residualBias, richardsonWeight } from '../convergence/richardson.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { attemptCost } from '../plan/cost.js';
-import type { BiasTarget } from '../plan/pilot.js';
+import type { BiasTarget } from '../plan/bias-target.js';
 import { resolvingSteps } from '../plan/resolving-step.js';
 import { timeSpan } from '../plan/scales.js';
 import { MAX_TOL, toleranceForStep } from '../plan/tolerance.js';

@@ -15,7 +15,7 @@ import { sobol } from '../noise/sobol.js';
 import { independent } from '../noise/sources.js';
 import { TREE_STEP_COST } from '../plan/cost.js';
 import { withGpuOffload } from '../plan/gpu-offload.js';
-import type { BiasTarget } from '../plan/pilot.js';
+import type { BiasTarget } from '../plan/bias-target.js';
 import {
   chooseResolution,
   applyDecision,
@@ -36,6 +36,7 @@ import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
 import { statisticsOf, type Statistics } from '../statistics/registry.js';
+import { SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { GROUP } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { InputError } from '../util/errors.js';
@@ -154,6 +155,20 @@ function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: n
 }
 
 /**
+ * Returns whether Sobol points can be expected to save more than they cost. Their gain is read on the low side, because
+ * extrapolation magnifies the trial's error in it, and a gain that is barely measurable seldom grows as assumed. A run
+ * with Sobol points also takes more paths than its error needs, because it knows that error less well.
+ */
+export function doSobolPointsPay(trial: Trial, options: PlanOptions, job: Job): boolean {
+  if (!job.bridge?.coordinates.length) return false;
+  const lowTrial = trial.map((forecasts) => forecasts.map((forecast) => forecast.withLowSobolGain()));
+  const { paths, independentPaths } = forecastPaths(lowTrial, options, job);
+  if (independentPaths <= MIN_PATHS) return true;
+  const sobolCost = (1 + SCRAMBLED_VARIANCE_ERROR) * paths * pathCost(job);
+  return sobolCost <= independentPaths * pathCost(varyJob(job, { noise: independent.name }));
+}
+
+/**
  * Chooses the sampling from a trial of `job`, which has Sobol points unless there is a reason against them. With
  * `mayDropSobol`, random paths replace Sobol points that would cost more than they save.
  */
@@ -168,10 +183,7 @@ function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDro
     return choose(userRequest.noise, paths, `random paths, ${reasonAgainstSobol(job.instance, userRequest)}`);
   if (options.sampling) return choose(sobol.name, paths, 'Sobol points, as asked');
 
-  const isSobolMoreExpensive =
-    independentPaths > MIN_PATHS &&
-    paths * pathCost(job) > independentPaths * pathCost(varyJob(job, { noise: independent.name }));
-  if (mayDropSobol && !options.control && (isSobolMoreExpensive || !job.bridge.coordinates.length))
+  if (mayDropSobol && !options.control && !doSobolPointsPay(trial, options, job))
     return choose(independent.name, independentPaths, 'random paths, since Sobol points would not be cheaper');
   const gain =
     independentPaths > MIN_REPORTED_GAIN * paths

@@ -10,12 +10,12 @@
 import type { Batch } from '../backends/batch.js';
 import { longestRootInterval, plannedSteps, refine } from '../compile/job.js';
 import { biasBound, type BiasEstimate } from '../convergence/fit.js';
-import { SCRAMBLES } from '../noise/sobol-points.js';
 import type { Ensemble } from '../plan/plan.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { planningOutputs } from '../plan/variance-trial.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
+import { SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { meanEstimates, type Estimates, type Moments } from '../statistics/statistic.js';
 import { GROUP, combinedOrigin, pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
@@ -93,7 +93,7 @@ interface MeanStatus {
  * points from having few scrambles (independent randomisations of the points).
  */
 function varianceMargin({ variance, varianceError }: Moments, isScrambled: boolean): number {
-  return 1 + 2 * Math.min(varianceError / variance || 0, 1) + (isScrambled ? Math.sqrt(2 / SCRAMBLES) : 0);
+  return 1 + 2 * Math.min(varianceError / variance || 0, 1) + (isScrambled ? SCRAMBLED_VARIANCE_ERROR : 0);
 }
 
 /** Returns the standard error of a correction's entry, for a mean whose observable has the variance `variance`. */

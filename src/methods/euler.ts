@@ -13,6 +13,7 @@ export const euler: Method = {
   adaptive: false,
   usesLogarithms: false,
   orders: { additive: [1, 1], commuting: [0.5, 1], general: [0.5, 1] },
+  driftOrder: 1,
   step(step) {
     const start = step.clampedStage(step.y, 0);
     const changes = linearCombination([step.h, start.itoDrift()], [1, start.noise(step.increments)]);

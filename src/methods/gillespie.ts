@@ -61,6 +61,7 @@ export const gillespie: Method = {
   adaptive: false,
   usesLogarithms: false,
   orders: {},
+  driftOrder: 1,
   endsAtJumps: { unsupportedReason },
   step(step) {
     const [first, middle, last] = [0, 0.5, 1].map((elapsed) => step.clampedStage(step.y, elapsed).itoDrift());

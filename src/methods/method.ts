@@ -97,6 +97,10 @@ export interface Method {
    * here.
    */
   readonly orders: Partial<Record<NoiseKind, readonly [strong: number, weak: number]>>;
+  /** Its order of convergence for an equation without noise. */
+  readonly driftOrder: number;
+  /** Whether it gives a state that only decays linearly, under additive noise, its exact law at any step. */
+  readonly integratesDecayExactly?: boolean;
   /** Whether it differentiates the noise coefficients, which must therefore be continuous. */
   readonly needsSmoothNoise?: boolean;
   /** Whether its step uses `Step.extraNormal`. */

@@ -18,6 +18,7 @@ export const milstein: Method = {
   adaptive: false,
   usesLogarithms: false,
   orders: { additive: [1, 1], commuting: [1, 1] },
+  driftOrder: 1,
   needsSmoothNoise: true,
   step(step) {
     const { system, y, h, increments: w } = step;

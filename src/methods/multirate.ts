@@ -144,6 +144,7 @@ export const multirate: Method = {
   adaptive: false,
   usesLogarithms: true,
   orders: { additive: [1, 1], commuting: [0.5, 1], general: [0.5, 1] },
+  driftOrder: 2,
   fastVariables: 'at once',
   needsExtraNormals: true,
   unsupportedReason,

@@ -273,6 +273,8 @@ export const qe: Method = {
   adaptive: false,
   usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [0.5, 1], general: [0.5, 1] },
+  driftOrder: 2,
+  integratesDecayExactly: true,
   step: (step) => new QeStep(step).build(),
 };
 

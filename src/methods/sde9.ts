@@ -14,6 +14,7 @@ export const sde9: Method = {
   adaptive: true,
   usesLogarithms: true,
   orders: { additive: [1, 1], commuting: [1, 1], general: [0.5, 1] },
+  driftOrder: 9,
   step(step) {
     const stageIncrements: Vector[] = [stratonovichIncrement(step, step.stage(step.y, 0))];
     const combineStages = (weights: readonly number[]): Vector =>

@@ -20,6 +20,7 @@ export const shark: Method = {
   adaptive: true,
   usesLogarithms: true,
   orders: { additive: [1.5, 2] },
+  driftOrder: 2,
   step(step) {
     const { y, h, increments, areas } = step;
     const start = step.stage(y, 0);

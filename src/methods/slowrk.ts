@@ -25,6 +25,7 @@ export const slowrk: Method = {
   adaptive: true,
   usesLogarithms: true,
   orders: { additive: [1.5, 2], commuting: [1.5, 2], general: [0.5, 1] },
+  driftOrder: 2,
   step(step) {
     const { y, h, increments, areas } = step;
     const driftStep = linearCombination([h, step.stage(y, 0).stratonovichDrift()]);

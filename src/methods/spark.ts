@@ -22,6 +22,7 @@ export const spark: Method = {
   adaptive: true,
   usesLogarithms: true,
   orders: { additive: [1.5, 2], commuting: [1, 1], general: [0.5, 1] },
+  driftOrder: 2,
   step(step) {
     const { y, areas } = step;
     const first = step.stage(y, 0);

@@ -256,6 +256,7 @@ export const stiff: Method = {
   adaptive: true,
   usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [1, 2], general: [0.5, 2] },
+  driftOrder: 2,
   needsSmoothNoise: true,
   fastVariables: 'at once',
   unsupportedReason(system) {

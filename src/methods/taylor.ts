@@ -46,6 +46,7 @@ export const taylor: Method = {
   placesJumps: true,
   usesLogarithms: true,
   orders: { additive: [1, 2], commuting: [1, 2], general: [0.5, 2] },
+  driftOrder: 2,
   needsSmoothNoise: true,
   step(step) {
     const { system, y, h } = step;

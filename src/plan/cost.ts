@@ -83,6 +83,8 @@ export interface Effort {
   readonly cost: number;
   /** The attempts per path that are rejected for their error or for a fault. */
   readonly rejections: number;
+  /** The attempts per path that are rejected for any reason, such as an event that must be located. */
+  readonly halvings: number;
   /** Whether any of the probed paths failed. */
   readonly hasFailed: boolean;
   /** The fraction of root intervals that start near a bound or a pole, where a special step is taken. */
@@ -128,6 +130,8 @@ export function measureEffort(host: HostServices, job: Job, maxAttemptsPerPath =
   return {
     cost: steppingCost + job.times.length * outputCost(job),
     rejections: sum(({ errorRejections }) => errorRejections) / paths.length,
+    // Each halving adds two attempts, one for each half.
+    halvings: sum(({ attempts, rootAttempts }) => attempts - rootAttempts) / 2 / paths.length,
     hasFailed: paths.some(({ failure }) => failure),
     nearBoundFraction: sum((path) => nearBoundAttempts(path).length) / (testedRoots || 1),
   };

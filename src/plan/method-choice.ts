@@ -25,10 +25,12 @@ import type { Instance } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
 import { hasConstantCoefficients } from '../system/structure.js';
 import { once } from '../util/memo.js';
+import type { BiasTarget } from './bias-target.js';
 import { attemptCost, measureEffort, outputCost } from './cost.js';
 import { fastVariableWarnings, missesLeverage } from './fast-variables.js';
-import type { BiasTarget, Resolution } from './pilot.js';
+import type { Resolution } from './pilot.js';
 import { BASE_SPEC } from './scales.js';
+import { STEP_LIMIT } from './step-range.js';
 import { COST_MARGIN, hasFastCascade, placeOfImplicitMethod, stiffnessTestJob, suitsMultirate } from './stiffness.js';
 import { MAX_TOL } from './tolerance.js';
 
@@ -49,9 +51,6 @@ const STEP_LIMIT_PENALTY = 4;
  * A candidate is less accurate if its bias is this many times larger. Targets differ two- or threefold between pilots.
  */
 const WORSE_BIAS_RATIO = 8;
-
-/** To remove a leverage error, a path takes at most this many steps, which is also the pilot's usual limit. */
-const MAX_STEPS_FOR_LEVERAGE = 2 ** 15;
 
 /** The method to try first, and the names of the other candidates in the order in which to consider them. */
 export interface Shortlist extends MethodChoice {
@@ -179,7 +178,7 @@ function reasonToPrefer(candidate: PilotedMethod, best: PilotedMethod): string |
 function stepForLeverage(host: HostServices, job: Job, paths: number): number {
   let shortened = job;
   while (missesLeverage(host, shortened, paths)) {
-    if (shortened.grid.roots > MAX_STEPS_FOR_LEVERAGE / 2) return job.spec.step;
+    if (shortened.grid.roots > STEP_LIMIT.perPath / 2) return job.spec.step;
     shortened = varyJob(shortened, { step: longestRootInterval(shortened) / 2 });
   }
   return shortened.spec.step;

@@ -20,10 +20,11 @@ import { statisticsOf, type StatisticOptions, type Statistics } from '../statist
 import type { Quantity } from '../statistics/statistic.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
 import { missedTouchWarnings } from '../system/absorption.js';
+import { halfStandardErrorTarget, type BiasTarget } from './bias-target.js';
 import { chooseBumps } from './bump-sizes.js';
 import { fastVariableWarnings } from './fast-variables.js';
 import { chooseCheapestMethod, shortlistMethods, type Decision } from './method-choice.js';
-import { halfStandardErrorTarget, runPilot, type BiasTarget } from './pilot.js';
+import { runPilot } from './pilot.js';
 import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
 import { repeatedFiringWarnings } from './repeated-firings.js';

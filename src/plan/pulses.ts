@@ -11,8 +11,8 @@
 import type { HostServices } from '../backends/backend.js';
 import { eventConditionsOf } from '../compile/events/conditions.js';
 import { findSingularities } from '../compile/features/singular-times.js';
-import { makeJob, type Job } from '../compile/job.js';
-import { STATE, state, TIME, time, type Instance } from '../model/definition.js';
+import type { Job } from '../compile/job.js';
+import { STATE, state, TIME, time } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import { constant, ONE, substitute, ZERO } from '../symbolic/build.js';
 import { cachedSearch, topologicalOrder, type Node } from '../symbolic/node.js';
@@ -21,7 +21,8 @@ import type { ModelSampler } from '../system/sampler.js';
 import { changesWithTime } from '../system/structure.js';
 import type { System } from '../system/system.js';
 import { largest, total, upTo } from '../util/numbers.js';
-import { BASE_SPEC, timeSpan } from './scales.js';
+import { intervalsUntilRest, isPhase, noiseFreePath, type NoiseFreePath, type SampledSpan } from './noise-free-path.js';
+import { timeSpan } from './scales.js';
 import { maxSamplesPerStep } from './series-resolution.js';
 
 /**
@@ -39,6 +40,12 @@ const STEPS_PER_SINGULAR_TIME = 16;
 const TERMS_PER_STRUCTURE = 8;
 /** The noise-free path is skipped if it would have more numbers than this, which take 128 MB. */
 const MAX_PATH_NUMBERS = 2 ** 24;
+/**
+ * The tolerance resolves a function of a transient if that function needs at most this many times the steps of the
+ * transient itself. Each count of steps is a power of two, so this allows one factor of two for rounding and one for the
+ * shape.
+ */
+const MAX_SHARPNESS = 4;
 const GOLDEN_RATIO_FRACTION = 0.6180339887;
 
 /** Returns the position of sample i, between i and i + 1. Offsets that advance by the golden ratio match no period. */
@@ -117,108 +124,100 @@ function selectExpressions({ instance, components, sampler }: System, coefficien
   return { ofTime, ofStates };
 }
 
-/**
- * Returns the states of the path without noise or jumps, at `intervals + 1` evenly spaced times. If that path fails,
- * the states keep their last values.
- */
-function noiseFreePath(host: HostServices, instance: Instance, intervals: number): Float64Array[] {
-  const { definition, times } = instance;
-  const place = definition.time.places.start;
-  const states = definition.states.map((original) => ({ ...original, diffusion: new Map(), jumps: new Map() }));
-  const deterministic = {
-    ...definition,
-    states,
-    observables: states.map(({ name }, i) => ({ name, expression: state(i), place })),
-    noises: [],
-    correlations: [],
-    jumps: [],
-    marks: [],
-    functionals: [],
-    events: [],
-  };
-  const job = makeJob(
-    { ...instance, definition: deterministic, fixings: [], eventTimes: [] },
-    { ...BASE_SPEC, times: upTo(intervals + 1).map((i) => times[0] + (timeSpan(instance) * i) / intervals) },
-  );
-  const [{ channels, outputsReached }] = host.probe(job, { paths: 1, observe: true }).paths;
-  return job.times.map((_, output) => {
-    if (!outputsReached) return new Float64Array(states.length);
-    const start = Math.min(output, outputsReached - 1) * job.channels;
-    return channels.subarray(start, start + job.channels);
-  });
-}
-
-/** Returns whether a state is a phase: its noise-free path goes further than its noise does, and does not chatter. */
-function isPhase({ instance, calculus, sampler }: System, path: readonly Float64Array[], i: number): boolean {
-  const { diffusion } = instance.definition.states[i];
-  const values = path.map((states) => states[i]);
-  const range = largest(values.map((x) => Math.abs(x - values[0])));
-  const noiseVariance = diffusion.size ? sampler.sample(calculus.covariance(diffusion, diffusion))[0] : 0;
-  const moves = values.slice(1).map((x, k) => (Math.abs(x - values[k]) > 1e-9 * range ? x - values[k] : 0));
-  // A state chatters if it reverses its direction twice in a row.
-  const chatters = moves.some((move, k) => move * moves[k + 1] < 0 && moves[k + 1] * moves[k + 2] < 0);
-  return range * range > noiseVariance * timeSpan(instance) && !chatters;
-}
-
-/** Samples the expressions at the states that `statesAt` gives, and returns the steps that resolve all of them. */
+/** Returns the steps over a span that resolve the expressions, when the states are those that `statesAt` gives. */
 function stepsToResolve(
   { instance, sampler }: System,
   expressions: readonly Node[],
-  sampleCount: number,
+  { duration, intervals }: SampledSpan,
   statesAt: (sample: number) => readonly number[],
 ): number {
   if (!expressions.length) return 0;
   const evaluate = sampler.evaluator(expressions);
-  const samples = upTo(sampleCount).map((k) =>
-    evaluate(statesAt(k), instance.times[0] + (timeSpan(instance) * samplePosition(k)) / sampleCount),
+  const samples = upTo(intervals).map((k) =>
+    evaluate(statesAt(k), instance.times[0] + (duration * samplePosition(k)) / intervals),
   );
   const typicalValues = evaluate(sampler.points[0], sampler.timeOf(0));
   const steps = typicalValues.map((typical, i) => {
     const series = samples.map((values) => values[i]);
-    return sampleCount / maxSamplesPerStep(series, Math.abs(typical) || 0);
+    return intervals / maxSamplesPerStep(series, Math.abs(typical) || 0);
   });
   return largest(steps);
 }
 
-/** Returns the steps that resolve the expressions while the phases follow the noise-free path, or 0 without a phase. */
-function stepsAlongPhases(
+/** Returns states a little away from the initial ones, at which a term could happen to vanish. A 0 becomes 0.1. */
+const heldStates = ({ sampler }: System): number[] => sampler.initialStates.map((initial) => 1.1 * initial || 0.1);
+
+/** Returns the states at each sample, if the `moving` ones follow a path and the others are held. */
+function statesAlong(system: System, path: NoiseFreePath, moving: readonly number[]): (sample: number) => number[] {
+  const states = heldStates(system);
+  return (k) => {
+    for (const i of moving) states[i] = path[k][i] + (samplePosition(k) - k) * (path[k + 1][i] - path[k][i]);
+    return states;
+  };
+}
+
+/**
+ * Returns those of the `phases` that an adaptive method can be left to follow. They are transients, which come to rest in
+ * the first half of the path. The method shortens its steps during one for the sake of that state's own error, so
+ * expressions that are hardly sharper than the state need no short steps in the rest of the time span.
+ */
+function gentleTransients(
   host: HostServices,
   system: System,
   expressions: readonly Node[],
-  sampleCount: number,
-  heldStates: readonly number[],
-): number {
-  if (!expressions.length || sampleCount * heldStates.length > MAX_PATH_NUMBERS) return 0;
-  const path = noiseFreePath(host, system.instance, sampleCount);
-  const usedNodes = new Set(topologicalOrder(expressions));
-  const phases = upTo(heldStates.length).filter((i) => usedNodes.has(state(i)) && isPhase(system, path, i));
-  if (!phases.length) return 0;
-  const states = [...heldStates];
-  return stepsToResolve(system, expressions, sampleCount, (k) => {
-    for (const i of phases) states[i] = path[k][i] + (samplePosition(k) - k) * (path[k + 1][i] - path[k][i]);
-    return states;
+  path: NoiseFreePath,
+  phases: readonly number[],
+): number[] {
+  const intervals = path.length - 1;
+  // A logarithm that falls at a constant rate has no error, so the tolerance does not follow such a state.
+  const candidates = phases.filter((i) => !system.components[i].logarithmic);
+  // Transients that last for about the same time are sampled together, in a span that just holds them.
+  const fractions = candidates.map((i) => 2 ** Math.ceil(Math.log2(intervalsUntilRest(path, i) / intervals)));
+  return [...new Set(fractions.filter((fraction) => fraction > 0 && fraction < 1))].flatMap((fraction) => {
+    const transients = candidates.filter((_, k) => fractions[k] === fraction);
+    const span = { duration: fraction * timeSpan(system.instance), intervals: SAMPLE_COUNTS[0] };
+    const statesAt = statesAlong(system, noiseFreePath(host, system.instance, span), transients);
+    const [forExpressions, forStates] = [expressions, transients.map((i) => state(i))].map((sampled) =>
+      stepsToResolve(system, sampled, span, statesAt),
+    );
+    // If the states themselves need nearly all the samples, a sharper expression could not be recognised.
+    const limit = MAX_SHARPNESS * forStates;
+    return forExpressions <= limit && limit < span.intervals / 2 ? transients : [];
   });
 }
 
+/** Returns the steps that resolve the expressions while the phases follow the noise-free path, or 0 without a phase. */
+function stepsAlongPhases(host: HostServices, job: Job, expressions: readonly Node[], span: SampledSpan): number {
+  const { system, program, instance } = job;
+  const stateCount = instance.definition.states.length;
+  if (!expressions.length || span.intervals * stateCount > MAX_PATH_NUMBERS) return 0;
+  const path = noiseFreePath(host, instance, span);
+  const usedNodes = new Set(topologicalOrder(expressions));
+  const phases = upTo(stateCount).filter((i) => usedNodes.has(state(i)) && isPhase(system, path, i));
+  const leftToTolerance = program.adaptive ? gentleTransients(host, system, expressions, path, phases) : [];
+  const moving = phases.filter((i) => !leftToTolerance.includes(i));
+  return moving.length ? stepsToResolve(system, expressions, span, statesAlong(system, path, moving)) : 0;
+}
+
 /** Returns the number of equal steps over the model's time span that resolves all its pulses and oscillations. */
-export function stepsToResolvePulses(host: HostServices, { system }: Job): number {
+export function stepsToResolvePulses(host: HostServices, job: Job): number {
+  const { system } = job;
   const allCoefficients = coefficientsOf(system);
   const singularities = findSingularities(system);
   const singularTerms = singularities.flatMap(({ terms }) => terms);
   const coefficients = withoutResolvedTerms(allCoefficients, singularTerms, system.sampler);
   const { ofTime, ofStates } = selectExpressions(system, coefficients);
-  // The states are held a little away from their initial values, at which a term could happen to vanish. A state that
-  // starts at 0 is held at 0.1.
-  const heldStates = system.sampler.initialStates.map((initial) => 1.1 * initial || 0.1);
+  const held = heldStates(system);
 
   let steps = Math.max(1, STEPS_PER_SINGULAR_TIME * total(singularities.map(({ times }) => times.length)));
-  for (const sampleCount of SAMPLE_COUNTS) {
+  for (const intervals of SAMPLE_COUNTS) {
+    const span = { duration: timeSpan(system.instance), intervals };
     steps = Math.max(
       steps,
-      stepsToResolve(system, ofTime, sampleCount, () => heldStates),
-      stepsAlongPhases(host, system, ofStates, sampleCount, heldStates),
+      stepsToResolve(system, ofTime, span, () => held),
+      stepsAlongPhases(host, job, ofStates, span),
     );
-    if (steps < sampleCount / 2) break;
+    if (steps < intervals / 2) break;
   }
   return Math.round(steps);
 }

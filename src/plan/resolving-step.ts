@@ -11,8 +11,6 @@ import type { HostServices } from '../backends/backend.js';
 import { varyJob, type Job } from '../compile/job.js';
 import type { Method } from '../methods/method.js';
 import { methodNamed } from '../methods/methods.js';
-import { qe, qej } from '../methods/qe.js';
-import { sde9 } from '../methods/sde9.js';
 import { complexProduct, complexScaled, complexSum, modulus, type Complex } from '../util/eigenvalues.js';
 import { once } from '../util/memo.js';
 import { percentile, smallest } from '../util/numbers.js';
@@ -26,9 +24,15 @@ import { timeSpan } from './scales.js';
  * step. It is a heuristic: the quadratic terms are then a quarter of the linear ones.
  */
 const LINEAR_RESPONSE_LIMIT = 0.25;
-/** The search for a step starts at |z| = 1, beyond which no method follows a mode, and shrinks it by this factor. */
+/**
+ * The search for a step starts at |z| = 1, beyond which no method follows a mode, and shrinks it by this factor. The
+ * result is then at most a fifth shorter than necessary, which is the margin that the pilot allows itself too.
+ */
 const SEARCH_FACTOR = 2 ** -0.25;
-/** The steps of the first probe for typical states. A second probe takes the step that the first one calls for. */
+/**
+ * The steps of the first probe for typical states, as in the other coarse probes of a plan. The number only affects the
+ * cost, because a second probe takes the step that the first one calls for.
+ */
 const FIRST_PROBE_STEPS = 64;
 
 const ONE: Complex = { re: 1, im: 0 };
@@ -42,11 +46,10 @@ function logStabilityFunction(method: Method, z: Complex): Complex {
     const [numerator, denominator] = [0.5, -0.5].map((half) => logarithm(complexSum(ONE, complexScaled(z, half))));
     return complexSum(numerator, complexScaled(denominator, -1));
   }
-  // An explicit method has the Taylor polynomial of e^z, up to its order without noise. That is its weak order for
-  // additive noise, except for `sde9`, whose weak order is limited by the noise alone.
-  const order = method === sde9 ? 9 : (method.orders.additive?.[1] ?? 1);
+  // An explicit method has the Taylor polynomial of e^z, up to its order.
   let polynomial = ONE;
-  for (let k = order; k > 0; k--) polynomial = complexSum(ONE, complexScaled(complexProduct(z, polynomial), 1 / k));
+  for (let k = method.driftOrder; k > 0; k--)
+    polynomial = complexSum(ONE, complexScaled(complexProduct(z, polynomial), 1 / k));
   return logarithm(polynomial);
 }
 
@@ -116,7 +119,8 @@ export const stepToResolveOscillations = (host: HostServices, job: Job): number 
  * oscillations of its states. With fewer, two resolutions can agree with each other and not with the truth.
  */
 export function resolvingSteps(host: HostServices, job: Job): number {
-  const forPulses = once(job.system, 'steps to resolve pulses', () => stepsToResolvePulses(host, job));
+  const key = ['steps to resolve pulses', job.program.adaptive];
+  const forPulses = once(job.system, key, () => stepsToResolvePulses(host, job));
   return Math.max(forPulses, Math.ceil(timeSpan(job) / stepToResolveOscillations(host, job)));
 }
 
@@ -131,7 +135,7 @@ export function resolvingSteps(host: HostServices, job: Job): number {
 export function stepForLinearAccuracy(host: HostServices, job: Job, paths: number): number {
   const method = methodNamed(job.spec.method);
   // These methods give a decaying mode its exact stationary variance at any step.
-  const isExactForDecay = !!method.fastVariables || method === qe || method === qej;
+  const isExactForDecay = method.fastVariables || method.integratesDecayExactly;
   const isAccurate = ({ variance, memories }: ModeErrors): boolean =>
     variance * (1 + Math.log(memories)) <= 1 / Math.sqrt(2 * paths);
   // The tolerance of an adaptive method takes care of a transient without noise, for as long as that lasts.

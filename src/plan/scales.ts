@@ -8,9 +8,11 @@ import { modelEvaluator, type StateSample } from '../backends/state-sample.js';
 import { makeJob, varyJob, type Job, type JobSpec } from '../compile/job.js';
 import { supportsSystem } from '../methods/methods.js';
 import { stiff } from '../methods/stiff.js';
-import type { Instance } from '../model/definition.js';
+import { functional, type Definition, type Instance } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import { independent } from '../noise/sources.js';
+import { substitute, ZERO } from '../symbolic/build.js';
+import type { Node } from '../symbolic/node.js';
 import { fastestRate, jacobianOf } from '../system/jacobian.js';
 import { once } from '../util/memo.js';
 import { average, largest, percentile, upTo } from '../util/numbers.js';
@@ -45,6 +47,12 @@ const TRANSIENT = { relaxations: 8, steps: 32, paths: 4 };
  * the peak instead, which is about where f32 loses it among the terms that it is computed from.
  */
 const AT_REST = { belowPeak: 1e-12, scale: 1e-6 };
+
+/**
+ * An observable is given at least this fraction of the early peak of its terms. The floor of a bias is 1e-7 of a peak, so
+ * it is then at least 1e-14 of those terms, which is about where f64 loses their difference.
+ */
+const FRACTION_OF_TERMS = 1e-7;
 
 /** A few paths, sampled at evenly spaced times. */
 interface Survey {
@@ -153,6 +161,18 @@ function initialRelaxationTimes({ system, instance }: Job): number {
   return rate * timeSpan(instance);
 }
 
+/**
+ * Returns each observable with all its functionals set to zero, and with each of them replaced by its argument. These
+ * show the size of terms that an early transient does not, as in `C - at(C, 5)` or `total(C, 1)`.
+ */
+function termsOfObservables({ observables, functionals }: Definition): Node[][] {
+  const variables = functionals.map((_, i) => functional(i));
+  const asZero = variables.map((variable) => [variable, ZERO] as const);
+  const asArgument = variables.map((variable, i) => [variable, functionals[i].argument] as const);
+  const expressions = observables.map(({ expression }) => expression);
+  return [expressions, substitute(expressions, asArgument)].map((terms) => substitute(terms, asZero));
+}
+
 function probePeaks(host: HostServices, job: Job): Peaks {
   const surveyed = relaxationTimesInSpan(host, job.instance);
   // If the survey's long steps made a path explode, it has found no rate.
@@ -171,10 +191,17 @@ function probePeaks(host: HostServices, job: Job): Peaks {
   const { paths } = host.probe(varyJob(job, { times, step: Infinity }), request);
   const samples = paths.flatMap((path) => [...path.samples.values()]);
   const peak = (values: readonly number[]): number => largest([0, ...values.map(Math.abs).filter(Number.isFinite)]);
+  const { definition } = job.instance;
+  const terms = definition.functionals.length
+    ? termsOfObservables(definition).flatMap((expressions) => samples.map(modelEvaluator(job, expressions)))
+    : [];
   return {
     components: job.system.components.map((_, i) => peak(samples.map(({ slots }) => slots[i]))),
     channels: upTo(job.channels).map((c) =>
-      peak(paths.flatMap(({ channels }) => outputs.map((output) => channels[output * job.channels + c]))),
+      peak([
+        ...paths.flatMap(({ channels }) => outputs.map((output) => channels[output * job.channels + c])),
+        ...terms.map((values) => FRACTION_OF_TERMS * values[c]),
+      ]),
     ),
   };
 }

@@ -10,6 +10,18 @@ import { largest } from '../util/numbers.js';
 export interface Measurement extends Comparison {
   /** The bias that is allowed in this statistic. */
   readonly target: number;
+  /** Whether all paths have the same value at the shorter step. */
+  readonly isConstant: boolean;
+}
+
+/**
+ * Returns a table with a further measurement. Steps that are too long can make a constant observable vary, as when they
+ * overshoot a threshold that no path reaches. Such a bias ends abruptly and follows no power of the step. So once two
+ * levels agree on every path, the measurements that only showed that bias are dropped.
+ */
+export function withMeasurement(table: LevelTable<Measurement>, latest: Measurement): LevelTable<Measurement> {
+  const levelsAgree = latest.isConstant && latest.differences[0].value === 0;
+  return [...table.filter(({ isConstant }) => !(levelsAgree && isConstant)), latest];
 }
 
 /** The assumptions under which measurements are extrapolated. */

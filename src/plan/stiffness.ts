@@ -17,7 +17,7 @@ import { blockRelaxationTimes, linearBlockOf, peakRate } from '../system/linear-
 import { hasSuperlinearNoise } from '../system/noise-growth.js';
 import type { System } from '../system/system.js';
 import { largest, smallest, upTo } from '../util/numbers.js';
-import { attemptCost, measureEffort } from './cost.js';
+import { attemptCost, measureEffort, type Effort } from './cost.js';
 import { isOscillatory, linearModes, type Mode } from './linear-modes.js';
 import { BASE_SPEC, findScales, relaxationTimesInSpan, timeSpan } from './scales.js';
 import { MAX_TOL } from './tolerance.js';
@@ -75,6 +75,16 @@ function stableSteps(host: HostServices, job: Job): number {
 }
 
 /**
+ * Returns whether an explicit method may have had trouble with stability. A step that a watched event halves is not
+ * tested for its error, so such halvings count too if the linearised drift rules out the planned steps.
+ */
+function isLimitedByStability(host: HostServices, job: Job, effort: Effort, plannedSteps: number): boolean {
+  const few = FEW_REJECTIONS * plannedSteps;
+  if (effort.hasFailed || effort.rejections >= few) return true;
+  return effort.halvings >= few && stableSteps(host, job) > plannedSteps;
+}
+
+/**
  * Returns the place of `stiff` beside the best explicit method. If that is adaptive, a few paths are run with it, and
  * then with `stiff` if needed.
  */
@@ -89,7 +99,7 @@ export function placeOfImplicitMethod(host: HostServices, system: System, explic
   const explicitJob = stiffnessTestJob(host, instance, explicitMethod.name);
   const plannedSteps = Math.max(explicitJob.grid.roots, instance.times.length / 2);
   const explicit = measureEffort(host, explicitJob, MAX_ATTEMPTS_PER_STEP * plannedSteps);
-  if (explicit.rejections < FEW_REJECTIONS * plannedSteps && !explicit.hasFailed) return 'not stiff';
+  if (!isLimitedByStability(host, explicitJob, explicit, plannedSteps)) return 'not stiff';
   if (!supportsSystem(stiff, system)) return isLimitedByOscillation(host, explicitJob) ? 'not stiff' : 'unsuitable';
 
   const implicitJob = stiffnessTestJob(host, instance, stiff.name);

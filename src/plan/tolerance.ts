@@ -13,6 +13,7 @@ import { eventConditionsOf } from '../compile/events/conditions.js';
 import { isReflectedBetweenTwoBounds } from '../compile/features/reflecting-boundaries.js';
 import { varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
+import { ZERO } from '../symbolic/build.js';
 import { percentile, roundUpToNiceNumber, total } from '../util/numbers.js';
 
 /** The tolerance when the user gives only a step. It is the usual default of ODE solvers. */
@@ -62,7 +63,7 @@ export function toleranceForStep(host: HostServices, job: Job): StepTolerance {
   const { program, grid } = job;
   const countsForcedHalvings = halvingMeansTooLong(job);
   // Fixed steps need no probe, unless they can be halved or are split at jumps (which `repeatSlot` indicates).
-  if (!program.adaptive && !countsForcedHalvings && program.repeatSlot === undefined)
+  if (!program.adaptive && program.step.halve === ZERO && program.repeatSlot === undefined)
     return { tol: DEFAULT_TOL, rejectedFraction: 0, attemptsPerPath: grid.roots };
 
   const { paths } = host.probe(varyJob(job, { tol: MAX_TOL }), {

@@ -12,7 +12,7 @@ import { relativeStepCost } from '../model/size.js';
 import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
 import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
-import { extrapolateVarianceGain } from '../statistics/scrambles.js';
+import { extrapolateVarianceGain, SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { meanEstimates } from '../statistics/statistic.js';
 import { addOrigins, addSums, emptySums, GROUP, type Standardisation, type Sums } from '../statistics/sums.js';
 import { evenlySpacedIntegers, powerOfTwoWithin, upTo } from '../util/numbers.js';
@@ -78,6 +78,12 @@ export class MeanForecast {
   /** Returns the total gain to expect with `paths` paths. */
   gainWith(paths: number): number {
     return extrapolateVarianceGain(paths, this.sobolGain, this.trialPaths) * this.constantGain;
+  }
+
+  /** Returns the forecast if the trial's gain from Sobol points was too high by one standard error. */
+  withLowSobolGain(): MeanForecast {
+    const lowGain = this.sobolGain / (1 + SCRAMBLED_VARIANCE_ERROR);
+    return new MeanForecast(this.mean, this.spread, this.trialPaths, lowGain, this.constantGain);
   }
 
   /** Returns the standard error to expect with `paths` paths. */

@@ -30,6 +30,9 @@ export function scrambleMeans(
 export const standardError = (values: readonly number[]): number =>
   standardDeviation(values) / Math.sqrt(values.length - 1);
 
+/** The relative standard error of a variance that is estimated from the scatter of the scrambles' normal means. */
+export const SCRAMBLED_VARIANCE_ERROR = Math.sqrt(2 / SCRAMBLES);
+
 /** A measured variance gain is extrapolated by at most this factor. It is a heuristic guard against overconfidence. */
 const MAX_GAIN_GROWTH = 8;
 /** A variance gain that was measured with fewer points in each scramble is ignored. This is a heuristic. */

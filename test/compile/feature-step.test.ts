@@ -44,10 +44,10 @@ test('a compensated sum keeps the changes that are too small for plain addition'
   expect([gainInFourSteps([]), gainInFourSteps([0])]).toEqual([0, 2]);
 });
 
-test('a step in which a state without noise flips a switch is halved, up to seven times', () => {
+test('a step in which a state without noise flips a switch is halved, up to twelve times', () => {
   const { step } = compile(sde({ P: 0, X: 0 }, ['dP = dt', 'dX = (P > 0.5)*dt + dW']));
-  const steps = [{ h: 0.4 }, { h: 0.6 }, { h: 0.6, halvings: 7 }];
-  expect(steps.map((inputs) => step(inputs).halves)).toEqual([false, true, false]);
+  const steps = [{ h: 0.4 }, { h: 0.6 }, { h: 0.6, halvings: 11 }, { h: 0.6, halvings: 12 }];
+  expect(steps.map((inputs) => step(inputs).halves)).toEqual([false, true, true, false]);
 });
 
 test('a fixing is recorded at its date, and a running maximum includes the path between the ends of steps', () => {

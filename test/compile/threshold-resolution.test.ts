@@ -54,6 +54,12 @@ describe('a peak in an early transient', () => {
     expect(errorOf(jobFor(model, { method: 'qe', step: 1 }))).toBeLessThan(errorOf(coarse) / 4);
   });
 
+  test('takes no more steps in a time span that holds millions of planned steps than in one that holds thousands', () => {
+    const halvingsWith = (end: number): number =>
+      pathOf(jobFor(dose({ ...watching(0.6), time: { end } }), { method: 'qe', step: 0.1, times: [0, 1] })).halvings;
+    expect(halvingsWith(1e6)).toBe(halvingsWith(1000));
+  });
+
   test('counts in an extreme, a barrier and an occupation time', () => {
     const observe = ['highest(C)', 'highest(C > 0.498)', 'integral(C > 0.4)'];
     const [peak, barrier, duration] = valuesOf(jobFor(dose({ observe }), { method: 'taylor', step: 100, tol: 0.1 }));

@@ -102,3 +102,26 @@ test('fixed steps do not replace the implicit method if a fast transient passes 
   expect(method).not.toBe('qe');
   expectMean(observables.p, (1.2 - 0.7611 * 10 ** (1 / 9)) / 0.4);
 });
+
+test('an output that one step reaches has the right variance, although the pilot affords few whole paths', async () => {
+  // Until t = 0.0003, x is the integral of a Brownian motion. One step of `taylor` gives it 3/4 of its variance.
+  const model = sde({ x: 0, v: 0 }, ['dx = v*dt', 'dv = -1e4*x*dt + dW'], {
+    time: { at: [0.0003, 1] },
+    observe: ['x'],
+  });
+  const { observables, warnings } = await onCpu.simulate(model, { method: 'taylor', paths: 2048 });
+  expectNear(observables.x.variance[1], 0.0003 ** 3 / 3, SIGMAS * observables.x.varianceError[1]);
+  expect(warnings).toEqual([]);
+});
+
+test.each(['C - at(C, 0.3)', 'total(C, 0.25)'])(
+  '%s of a state that has come to rest is not refined to the step limit',
+  async (observable) => {
+    const model = sde({ A: 1, C: 0, S: 1 }, ['dA = -2000*A*dt', 'dC = (2000*A - 1000*C)*dt', 'dS = 0.2*S*dW'], {
+      observe: { observable },
+    });
+    const { warnings, step } = await onCpu.simulate(model, { paths: 200 });
+    expect(warnings).toEqual([]);
+    expect(step).toBeGreaterThan(1 / 4096);
+  },
+);

@@ -133,6 +133,14 @@ test('an output within the first ordinary step has the right variance', () => {
   expect(Math.abs(variance.value - 0.001 ** 3 / 3)).toBeLessThan(4 * variance.error);
 });
 
+test('the time that a smooth path spends above a level has no error from where the steps fall', () => {
+  const model = modelOf(`initial: { x: 0 }
+     equations: [dx = 3*dt]
+     observe: { above: integral(x > 1.234) }`);
+  const [mean] = estimateReference(model, { rates: [4] }).numbers;
+  expect(mean.value).toBeCloseTo(1 - 1.234 / 3, 10);
+});
+
 test('a reference whose steps do not resolve the model says so, and its step error covers the truth', () => {
   const model = modelOf(`initial: { x: 1, v: 0 }
      equations: [dx = v*dt, dv = -1600*x*dt]

@@ -1,8 +1,12 @@
 /** Tests the estimator for `--error`: what it chooses, the error that it reaches, and its warnings. */
 import { expect, test } from 'vitest';
+import { varyJob } from '../../src/compile/job.js';
+import { pathCost } from '../../src/estimators/multilevel.js';
+import { doSobolPointsPay } from '../../src/estimators/plan-to-error.js';
+import { MeanForecast } from '../../src/plan/variance-trial.js';
 import { resultTable } from '../../src/report/terminal-tables.js';
 import { onGpu } from '../support/gpu.js';
-import { watched } from '../support/ledgers.js';
+import { drafted, watched } from '../support/ledgers.js';
 import { bundled, failureOf, onCpu, sde } from '../support/models.js';
 import { expectNear, range, rms, SIGMAS } from '../support/statistics.js';
 
@@ -28,6 +32,17 @@ test('Sobol points are not used for a model without noise, or if antithetic pair
   const noiseless = await onCpu.simulate(sde({ X: 1 }, 'dX = -X*dt'), { error: 1e-3 });
   const paired = await onCpu.simulate(DECAY, { error: 0.01, antithetic: true });
   expect([noiseless.options.sampling, paired.options.sampling]).toEqual(['random', 'random']);
+});
+
+test('Sobol points are chosen only if their gain exceeds their cost by more than its own uncertainty', () => {
+  const job = varyJob(drafted(DECAY, { method: 'euler', sampling: 'sobol' }).job, { step: 1 / 64 });
+  const relativeCost = pathCost(job) / pathCost(varyJob(job, { noise: 'independent' }));
+  /** The trial is about as large as the run, so its gain is hardly extrapolated. */
+  const paysWith = (gain) => {
+    const forecast = new MeanForecast(0, 1, 1e6 / gain, gain, 1);
+    return doSobolPointsPay([[forecast], [forecast]], { error: 1e-3 }, job);
+  };
+  expect([1.4 * relativeCost, 1.8 * relativeCost].map(paysWith)).toEqual([false, true]);
 });
 
 test('a relative error applies to each mean separately', async () => {

@@ -27,6 +27,14 @@ describe.each(BACKENDS)('on the %s, the integral of a condition', (_, { simulate
     },
   );
 
+  test('has no spurious variance if noise reaches the quantity only through its speed', async () => {
+    // X passes 1/2 at the time 1/2 minus the integral of 0.001 W up to then.
+    const above = 'integral(X > 0.5)';
+    const options = { method: 'shark', step: 0.07, tol: 0.1 };
+    const { observables } = await run({ X: 0, V: 1 }, ['dX = V*dt', 'dV = 0.001*dW'], { [above]: 0.5 }, options);
+    expectVariance(observables[above], (0.001 ** 2 * 0.5 ** 3) / 3);
+  });
+
   test('follows the arcsine law and the distribution of local time, and rejects no step', async () => {
     const localTime = 'integral(abs(X) < 1e-4)/2e-4';
     const truths = {

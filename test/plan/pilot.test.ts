@@ -1,8 +1,11 @@
 // The pilot, which chooses the step and the tolerance, and the shortlist of methods for which it is run.
 import { describe, expect, test, vi } from 'vitest';
+import { plannedSteps, varyJob } from '../../src/compile/job.js';
+import { halfStandardErrorTarget } from '../../src/plan/bias-target.js';
 import { shortlistMethods } from '../../src/plan/method-choice.js';
-import { halfStandardErrorTarget, runPilot } from '../../src/plan/pilot.js';
-import { requiredStep } from '../../src/plan/step-requirement.js';
+import { runPilot } from '../../src/plan/pilot.js';
+import { requiredStep, withMeasurement } from '../../src/plan/step-requirement.js';
+import { toleranceForStep } from '../../src/plan/tolerance.js';
 import { cpu, drafted } from '../support/ledgers.js';
 import { comparison } from '../support/levels.js';
 import { instanceOf, modelFile, onCpu, sde } from '../support/models.js';
@@ -55,6 +58,25 @@ describe('the step that a history of measurements requires', () => {
     expect(requiredStep(history(1, 2e-3, 1e-3), { mayBeSlow: false, safetyMargin: 2 }).step).toBeLessThan(0.9e-3);
   });
 
+  const ASSUMPTIONS = { mayBeSlow: false, safetyMargin: 2 };
+  const row = (step, value, isConstant) => ({ ...comparison(step, [value]), target: 1e-5, isConstant });
+
+  test('is not set by an earlier difference once the difference of all paths has fallen to rounding', () => {
+    const [atRounding] = comparison(1 / 4, [1e-9]).differences;
+    const later = { ...row(1 / 4, 0, true), differences: [{ ...atRounding, isSignificant: false }] };
+    expect(requiredStep([row(1, 0.1, true), later], ASSUMPTIONS).step).toBeGreaterThan(1 / 4);
+  });
+
+  test('forgets that long steps changed a constant, once two levels agree on every path', () => {
+    const table = withMeasurement([row(1, 0.1, true)], row(1 / 4, 0, true));
+    expect(requiredStep(table, ASSUMPTIONS).step).toBeGreaterThan(1 / 4);
+  });
+
+  test('keeps the bias of a rare payoff that the fewer paths of a later measurement all miss', () => {
+    const table = withMeasurement([row(1, 0.1, false)], row(1 / 4, 0, true));
+    expectNear(requiredStep(table, ASSUMPTIONS).step, 1e-5 / 0.2, 1e-12);
+  });
+
   test('rules out a bias that noise could hide, without calling it significant', () => {
     const { step, isBiasSignificant } = requiredStep([{ ...comparison(1, [0], 0.01), target: 0.004 }], {
       mayBeSlow: false,
@@ -86,19 +108,19 @@ describe("the pilot's step", () => {
     expect((await pilot(sde({ X: 0 }, 'dX = dt + dW'), 'euler', 1e8)).step).toBeGreaterThanOrEqual(1 / 8);
   });
 
-  test('takes no more paths to find for a larger ensemble if the outputs set it, unless a payoff has a kink', async () => {
-    const pilotPaths = async (observe, paths) => {
+  test('takes no more work to find for a larger ensemble if the outputs set it, unless a payoff has a kink', async () => {
+    const pilotSteps = async (observe, paths) => {
       const equations = ['dX = sqrt(V)*dW1', 'dV = 0.1*(1 - V)*dt + 0.3*sqrt(V)*dW2'];
       const model = sde({ X: 0, V: 1 }, equations, { time: { end: 10, every: 0.01 }, observe });
       const { job, statistics } = drafted(model, { method: 'taylor', paths });
       const values = vi.fn(cpu.values);
       const { step } = await runPilot({ ...cpu, values }, job, halfStandardErrorTarget(paths, statistics));
       expectNear(step, 0.01, 1e-12);
-      return values.mock.calls.reduce((sum, [, { count }]) => sum + count, 0);
+      return values.mock.calls.reduce((sum, [job, { count }]) => sum + count * plannedSteps(job), 0);
     };
-    const forSmallEnsemble = await pilotPaths({ X: 'X' }, 1e6);
-    expect(await pilotPaths({ X: 'X' }, 1e7)).toBeLessThanOrEqual(forSmallEnsemble);
-    expect(await pilotPaths({ call: 'max(X, 0)' }, 1e6)).toBeGreaterThan(forSmallEnsemble);
+    const forSmallEnsemble = await pilotSteps({ X: 'X' }, 1e6);
+    expect(await pilotSteps({ X: 'X' }, 1e7)).toBeLessThanOrEqual(forSmallEnsemble);
+    expect(await pilotSteps({ call: 'max(X, 0)' }, 1e6)).toBeGreaterThan(forSmallEnsemble);
   });
 
   test('stops at the step limit, and reports that', async () => {
@@ -115,6 +137,27 @@ test('the implicit method is a candidate against fixed steps only if a variable 
     return shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).otherCandidates;
   };
   expect([otherCandidatesFor(2), otherCandidatesFor(2000)]).toEqual([[], ['stiff']]);
+});
+
+test('stiffness is found although a watched event, and not the tolerance, halves the explicit steps', () => {
+  const model = sde(
+    { A: 'uniform(0.8, 1.2)', C: 0, S: 1 },
+    ['dA = -1e5*A*dt', 'dC = (1e5*A - 1e4*C)*dt', 'dS = 0.2*S*dW'],
+    {
+      events: { halt: { when: 'C >= 0.7611', stop: true } },
+      time: { end: 2.5 },
+    },
+  );
+  expect(shortlistMethods(cpu, instanceOf(model), { method: 'auto' }).method.name).toBe('stiff');
+});
+
+test('the work of a method with fixed steps includes the steps that a watched event halves', () => {
+  const model = sde({ x: 1, v: 0, n: 0 }, ['dx = v*dt', 'dv = -400*x*dt'], {
+    events: { up: { when: 'x >= 0.5', set: { n: 'n + 1' } } },
+  });
+  const job = varyJob(drafted(model, { method: 'qe' }).job, { step: 1 / 8 });
+  // Following 20 radians to the accuracy that a threshold needs takes steps of about a twentieth of a radian.
+  expect(toleranceForStep(cpu, job).attemptsPerPath).toBeGreaterThan(400);
 });
 
 test('qe is the first candidate if the noise coefficient has a kink', () => {

@@ -1,5 +1,5 @@
 // The modes of the linearised drift, and the limits on the step that follow from them.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { varyJob } from '../../src/compile/job.js';
 import { linearModes } from '../../src/plan/linear-modes.js';
 import { resolvingSteps, stepForLinearAccuracy, stepToResolveOscillations } from '../../src/plan/resolving-step.js';
@@ -68,4 +68,19 @@ test('a path without noise that explodes, because it ignores a reset, still give
     time: { end: 1.7, every: 0.85 },
   });
   expect(resolvingSteps(cpu, jobOf(neuron))).toBeLessThan(2 ** 15);
+});
+
+describe('a coefficient that follows a fast transient', () => {
+  // C rises to 1/2 and has returned to zero by t = 0.01.
+  const driven = (force) =>
+    sde({ A: 1, C: 0, X: 0 }, ['dA = -4000*A*dt', 'dC = (4000*A - 2000*C)*dt', `dX = ${force}*dt + dW`]);
+
+  test('is left to the tolerance of an adaptive method, but needs short steps of a fixed length', () => {
+    expect(resolvingSteps(cpu, jobOf(driven('tanh(4*C)'), 'stiff'))).toBe(1);
+    expect(resolvingSteps(cpu, jobOf(driven('tanh(4*C)'), 'qe'))).toBeGreaterThan(2000);
+  });
+
+  test('needs short steps of any method if it is far sharper than the transient', () => {
+    expect(resolvingSteps(cpu, jobOf(driven('exp(-((C - 0.3)/0.02)^2)'), 'stiff'))).toBeGreaterThan(20_000);
+  });
 });

@@ -4,6 +4,9 @@
  * every scale. So such an integral is left out of the method's error estimate. It takes the trapezoidal rule plus, for
  * each threshold, the integrand's jump there times a sample of the time that the bridge spends beyond the threshold.
  *
+ * A quantity that noise drives only through other states, such as a position, has a straight line as its bridge. The
+ * method's own rule would count a whole number of half steps, and so add a spurious variance at every crossing.
+ *
  * The bridge is the Brownian bridge between the two ends of the step. A component is a state, or an integral along the
  * path, that the method integrates.
  */
@@ -14,6 +17,7 @@ import { contains, isCondition, type Node } from '../../symbolic/node.js';
 import { millsRatio, normalTail } from '../../symbolic/special.js';
 import type { Component, System } from '../../system/system.js';
 import { Crossing, TINY } from '../crossings/crossing.js';
+import { isDrivenByNoise } from '../crossings/smooth-motion.js';
 import { isDefined, StepBridge } from '../crossings/step-bridge.js';
 import {
   noisyStates,
@@ -155,7 +159,7 @@ export function occupationIntegrand(system: System, component: Component): Piece
   if (component.diffusion.size || !varyingParts(system, [component.itoDrift]).length) return undefined;
   const integrand = piecewise(system, component.itoDrift);
   const isNoisy = ({ quantity, value }: Threshold): boolean =>
-    system.calculus.diffusionOf(value ? signedDistance(system, quantity, value) : quantity).size > 0;
+    isDrivenByNoise(system, value ? signedDistance(system, quantity, value) : quantity);
   const jumpsWithNoise =
     integrand.thresholds.some(isNoisy) || integrand.endOnlyTests.some((test) => noisyStates(system, test).length);
   return jumpsWithNoise && isAccumulator(system, component) ? integrand : undefined;

@@ -47,9 +47,10 @@ const ERROR_LIMITS = {
  * beyond `plannedSteps` in the time span, the steps there shrink in proportion to the planned step. A transient of a few
  * relaxation times takes about that many steps at the first limit, so it then costs about as much as the rest of the
  * path. Fast motion that lasts would cost far more, so this ends once a path has taken `budget` halved steps for each
- * planned one. The budget is irrational so that no count ties with it.
+ * planned one. The budget is irrational so that no count ties with it. At `maxPlannedSteps`, a step there is 1/360 of a
+ * relaxation time. That leaves a relative error of about 1e-6 at order 2, so only refined runs go further.
  */
-const TRANSIENTS = { plannedSteps: 128, budget: Math.SQRT2 };
+const TRANSIENTS = { plannedSteps: 128, maxPlannedSteps: 2048, budget: Math.SQRT2 };
 /** A crossing is located until the error is this fraction of the limit, so that it adds little to the earlier errors. */
 const LOCATING_FRACTION = 1 / 64;
 /**
@@ -171,7 +172,8 @@ class ThresholdResolution implements StepHooks {
     const plannedSteps = g.div(times[times.length - 1] - times[0], plannedLength);
     const isInTransient = g.lt(limit, g.mul(error, g.pow(2, g.mul(power, halvings))));
     const isAffordable = g.lt(this.halvedSteps, g.mul(TRANSIENTS.budget, plannedSteps));
-    const tighterLimit = g.div(unrefinedLimit, g.pow(g.div(plannedSteps, TRANSIENTS.plannedSteps), power));
+    const countedSteps = g.min(plannedSteps, g.mul(TRANSIENTS.maxPlannedSteps, refinement));
+    const tighterLimit = g.div(unrefinedLimit, g.pow(g.div(countedSteps, TRANSIENTS.plannedSteps), power));
     return g.select(g.and(isInTransient, isAffordable), g.min(limit, tighterLimit), limit);
   }
 }

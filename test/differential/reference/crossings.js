@@ -54,6 +54,9 @@ function projection({ name, noises, end }, js) {
 export function stepToFirstCrossing(model, { thresholds, extremes, states, advance }, js) {
   const watched = thresholds.map((excess, i) => follow(model, `threshold${i}`, excess, js));
   const maxima = Object.entries(extremes).map(([name, expression]) => follow(model, name, expression, js));
+  const occupations = model.functionals
+    .filter(({ kind }) => kind === 'occupation')
+    .map(({ name, excess }) => follow(model, name, excess, js));
   // Of several thresholds, the first is the one that takes the smallest share of the rise to the step's maximum.
   const detect = ({ name, maximum, end }, i) => `
     if (${name}_isArmed && ${maximum} >= 0) {
@@ -67,7 +70,7 @@ export function stepToFirstCrossing(model, { thresholds, extremes, states, advan
     }`;
   return `
     const shift = 1e-4 * Math.sqrt(h), bridgeVariate = tabulatedExponential();
-    ${each([...watched, ...maxima], ({ start }) => start)}
+    ${each([...watched, ...maxima, ...occupations], ({ start }) => start)}
     ${each(states, (x) => `const ${x}_before = ${x};`)}
     let repeats = 0, isNoisy = false, smallestShare = 1, shortened = h, early = 0, late = h, below = 0, above = 0;
     for (;;) {
@@ -85,5 +88,6 @@ export function stepToFirstCrossing(model, { thresholds, extremes, states, advan
       ${each(states, (x) => `${x} = ${x}_before;`)}
     }
     ${each(watched, (threshold, i) => `if (isNoisy && crossed === ${i}) { ${projection(threshold, js)} }`)}
+    ${each(occupations, ({ name, end }) => `${name} += h * fractionAboveZero(${name}_start, ${end});`)}
     ${each(maxima, ({ name, maximum, end }) => `${name} = Math.max(${name}, crossed < 0 ? ${maximum} : ${end});`)}`;
 }

@@ -108,6 +108,8 @@ function datesOf(schedule, end) {
   return Array.from({ length: Math.floor(instant(end / schedule)) }, (_, i) => instant((i + 1) * schedule));
 }
 
+const COMPARISON = /^([^<>()]+) ([<>])=? ([^<>()]+)$/;
+
 /** Returns the expression that is positive or zero where a condition such as `X >= L` holds. */
 function excessOf(condition) {
   const [, left, comparison, right] = condition.match(/^([^<>]+) ([<>])=? ([^<>]+)$/);
@@ -125,8 +127,13 @@ export function readModel(model) {
     const schedule = event.at ?? event.every;
     return { name, ...event, ...(schedule ? { dates: datesOf(schedule, end) } : { excess: excessOf(event.when) }) };
   });
+  const noises = independentNoises(terms, correlation);
+  const isSmooth = (expression) => !namesIn(expression).some((x) => noises.some((noise) => noise[x]));
   for (const functional of functionals) {
     const [first, second] = functional.operands;
+    // Smooth paths can all pass a level at the same place in a step, so a quadrature's errors would not average out.
+    if (functional.kind === 'integral' && COMPARISON.test(first) && isSmooth(first))
+      Object.assign(functional, { kind: 'occupation', excess: excessOf(first) });
     if (['count', 'first'].includes(functional.kind)) functional.event = first;
     else if (events.some(({ name }) => name === second)) functional.event = second;
     else if (second) functional.dates = datesOf(JSON.parse(functional.kind === 'at' ? `[${second}]` : second), end);
@@ -136,7 +143,7 @@ export function readModel(model) {
     parameters,
     initial,
     terms,
-    noises: independentNoises(terms, correlation),
+    noises,
     jumps: Object.entries(jumps).map(([name, jump]) => ({ name, marks: {}, ...jump })),
     events,
     functionals,

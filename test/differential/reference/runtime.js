@@ -82,3 +82,9 @@ export class ExponentialWeights {
     this.noise = Math.sqrt((h * phi1 * (1 + this.decay)) / 2);
   }
 }
+
+/** Returns the fraction of a straight line from `start` to `end` that lies above zero. */
+export function fractionAboveZero(start, end) {
+  if (start > 0 === end > 0) return Number(start > 0);
+  return Math.max(start, end) / Math.abs(end - start);
+}
