@@ -12,6 +12,7 @@ export const CHOICES = {
   method: [
     'auto',
     'taylor',
+    'taylor-rk4',
     'spark',
     'shark',
     'slowrk',

@@ -90,7 +90,7 @@ function integrate(
   let replacement: StepOutcome | undefined;
   for (const feature of features) replacement ??= feature.integrate?.(input);
   let outcome = replacement ?? method.step(step);
-  for (const feature of features) outcome = feature.adjustOutcome?.(outcome, input) ?? outcome;
+  for (const feature of features) outcome = feature.adjustOutcome?.(outcome) ?? outcome;
 
   const next = layout.slots();
   for (const i of components.keys()) next[i] = outcome.exactValues?.get(i) ?? g.add(y[i], outcome.changes[i]);

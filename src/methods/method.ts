@@ -97,7 +97,7 @@ export interface Method {
    * here.
    */
   readonly orders: Partial<Record<NoiseKind, readonly [strong: number, weak: number]>>;
-  /** Its order of convergence for an equation without noise. */
+  /** The order of convergence with which it integrates the drift of a noisy state, in the limit of no noise. */
   readonly driftOrder: number;
   /** Whether it gives a state that only decays linearly, under additive noise, its exact law at any step. */
   readonly integratesDecayExactly?: boolean;

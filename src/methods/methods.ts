@@ -27,11 +27,13 @@ import { shark } from './shark.js';
 import { slowrk } from './slowrk.js';
 import { spark } from './spark.js';
 import { stiff, stiffGraded } from './stiff.js';
+import { hasNoiseFreeMotion, taylorRk4 } from './taylor-rk4.js';
 import { taylor } from './taylor.js';
 
 /** Every method that `--method` accepts. */
 export const METHODS: readonly Method[] = [
   taylor,
+  taylorRk4,
   spark,
   shark,
   slowrk,
@@ -135,10 +137,9 @@ export function candidateMethods(system: System): MethodChoice[] {
     return [{ method: fixedStepMethod, reason: 'the diffusion has kinks' }, structural];
   }
   if (isKinked || !isExpandable(system)) return [structural, ...fixedStep, ...alternativeToSpark];
-  const preferred = {
-    method: taylor,
-    reason: 'the diffusion is smooth and this is the cheapest method of weak order 2',
-  };
+  const preferred = hasNoiseFreeMotion(system)
+    ? { method: taylorRk4, reason: 'the diffusion is smooth, and some states move without noise' }
+    : { method: taylor, reason: 'the diffusion is smooth and this is the cheapest method of weak order 2' };
   return [preferred, ...fixedStep, structural];
 }
 

@@ -6,6 +6,7 @@
 /** The name of a numerical method, as given to the `method` option. */
 export type MethodName =
   | 'taylor'
+  | 'taylor-rk4'
   | 'spark'
   | 'shark'
   | 'slowrk'

@@ -10,6 +10,7 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { longestRootInterval, makeJob, varyJob, type Job } from '../compile/job.js';
+import type { Method } from '../methods/method.js';
 import {
   candidateMethods,
   chooseMethod,
@@ -20,6 +21,7 @@ import {
 } from '../methods/methods.js';
 import { multirate } from '../methods/multirate.js';
 import { stiff, stiffGraded } from '../methods/stiff.js';
+import { taylorRk4 } from '../methods/taylor-rk4.js';
 import { taylor } from '../methods/taylor.js';
 import type { Instance } from '../model/definition.js';
 import { relativeStepCost } from '../model/size.js';
@@ -63,15 +65,17 @@ export interface Decision extends Resolution {
   readonly replacement?: { readonly method: string; readonly reason: string };
 }
 
+const isTaylor = (method: Method): boolean => method === taylor || method === taylorRk4;
+
 function buildShortlist(host: HostServices, instance: Instance): Shortlist {
   const { system } = makeJob(instance, BASE_SPEC);
   const candidates = candidateMethods(system);
   // `taylor` multiplies coefficients together. In extreme units, a product can leave the range of f32 when no factor
   // does.
   const skipsTaylor =
-    candidates[0].method === taylor &&
+    isTaylor(candidates[0].method) &&
     candidates.length > 1 &&
-    host.constantOutsideF32(stiffnessTestJob(host, instance, taylor.name));
+    host.constantOutsideF32(stiffnessTestJob(host, instance, candidates[0].method.name));
   const [first, ...rest] = candidates.slice(skipsTaylor ? 1 : 0);
   const otherNames = rest
     .filter(({ method }) => method.adaptive || !hasFastCascade(host, system))
@@ -124,7 +128,7 @@ function couldRepayPilot(host: HostServices, best: PilotedMethod, name: string, 
   // The first lower bound on the candidate's cost needs no program. Every method must step to each output and
   // breakpoint. (`grid.roots` is the number of steps that a path takes if none is halved.)
   const unavoidableSteps = varyJob(best.job, { step: Infinity }).grid.roots;
-  const relativeCost = name === taylor.name ? MIN_RELATIVE_ATTEMPT_COST.taylor : MIN_RELATIVE_ATTEMPT_COST.others;
+  const relativeCost = isTaylor(method) ? MIN_RELATIVE_ATTEMPT_COST.taylor : MIN_RELATIVE_ATTEMPT_COST.others;
   if (!wouldRepay(unavoidableSteps * attemptCost(best.job) * relativeCost)) return false;
   if (!supportsSystem(method, system)) return false;
 

@@ -40,6 +40,7 @@ const PILOTED_POINTS = 4;
 const METHODS_BY_GENERALITY = [
   'gillespie',
   'taylor',
+  'taylor-rk4',
   'shark',
   'slowrk',
   'spark',

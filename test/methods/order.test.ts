@@ -33,8 +33,9 @@ const MODELS = {
   commuting: itoModel('(0.6 + 0.5*sin(X))*dW1', '0.7*cos(Y + 1)*dW2'),
   general: itoModel('(0.6 + 0.5*sin(2*Y))*dW1', '0.7*cos(X + 1)*dW2'),
 };
-// Without jumps, `qej` is `qe`. These models have no linear block for `multirate`, which has tests of its own.
-const SCHEMES = METHODS.filter(({ name }) => name !== 'qej' && name !== 'multirate');
+// Without jumps, `qej` is `qe`, and with noise in every state, `taylor-rk4` is `taylor`. These models have no linear
+// block for `multirate`, which has tests of its own.
+const SCHEMES = METHODS.filter(({ name }) => !['qej', 'taylor-rk4', 'multirate'].includes(name));
 const DECLARED_ORDERS = SCHEMES.flatMap(({ name, orders }) =>
   Object.entries(orders).map(([kind, [strong, weak]]) => ({ name, kind, strong, weak })),
 );

@@ -48,9 +48,7 @@ test.each([
   ['euler', 1 - 1 / 16],
   ['shark', 1 - 1 / 16 + 1 / 512],
 ])('without noise, the bias of %s is found to three per cent, whatever its order', async (method, factor) => {
-  // A trace of noise makes `shark` use its own stages for X.
-  const model = sde({ X: 2 }, 'dX = (1 - X)*dt + 1e-12*dW');
-  const { run } = await watched(model, { method, step: 1 / 16, tol: 1, paths: 100 });
+  const { run } = await watched(sde({ X: 2 }, 'dX = (1 - X)*dt'), { method, step: 1 / 16, tol: 1, paths: 100 });
   expectNear(finalBias(run)[0] / (factor ** 16 - Math.exp(-1)), 1, 0.03);
 });
 

@@ -12,10 +12,11 @@ import { domainViolations } from '../../symbolic/domain.js';
 import { topologicalOrder, type Node } from '../../symbolic/node.js';
 import { bridgeMaximumExcess, standardised } from '../../symbolic/special.js';
 import { weightedNoiseSum } from '../../system/calculus.js';
+import { componentsIn } from '../../system/noise-reach.js';
 import { clampToBounds, type PointEvaluator } from '../../system/system.js';
 import { coefficientsAt, type KnownValues, type Layout } from '../layout.js';
 import { area, stepLength } from '../variables.js';
-import { componentsIn, hermite, timeDerivative } from './smooth-motion.js';
+import { hermite, timeDerivative } from './smooth-motion.js';
 import { noisyStates } from './thresholds.js';
 
 /**

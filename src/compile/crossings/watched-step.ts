@@ -8,10 +8,11 @@ import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
 import { hasMoreVariablesThan, type Node } from '../../symbolic/node.js';
 import { derivativeByCoordinate } from '../../system/calculus.js';
+import { componentsIn } from '../../system/noise-reach.js';
 import type { Component, System } from '../../system/system.js';
 import { F32_SPACING } from '../../util/numbers.js';
 import { stepLength } from '../variables.js';
-import { componentsIn, timeDerivative } from './smooth-motion.js';
+import { timeDerivative } from './smooth-motion.js';
 import type { StepBridge } from './step-bridge.js';
 
 /**

@@ -10,9 +10,9 @@ import * as g from '../../symbolic/build.js';
 import { derivative } from '../../symbolic/derivative.js';
 import { contains, hasMoreVariablesThan, type Node } from '../../symbolic/node.js';
 import { derivativeByCoordinate } from '../../system/calculus.js';
+import { componentsIn } from '../../system/noise-reach.js';
 import type { PointEvaluator, System } from '../../system/system.js';
 import { once } from '../../util/memo.js';
-import { componentsIn } from '../crossings/smooth-motion.js';
 import { eventConditionsOf, type WatchedThreshold } from './conditions.js';
 
 /** A threshold on more states than this, such as one on the mean of a network, is not solved for each of them. */

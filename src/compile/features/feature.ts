@@ -118,7 +118,7 @@ export interface StepHooks {
   /** Integrates the step in place of the method. The first outcome that a feature returns is used. */
   integrate?(input: StepInput): StepOutcome | undefined;
   /** Returns the outcome with the changes or errors of some components replaced. */
-  adjustOutcome?(outcome: StepOutcome, input: StepInput): StepOutcome;
+  adjustOutcome?(outcome: StepOutcome): StepOutcome;
   /** Corrects or checks the end of the integrated step, and may ask for the step to be halved. */
   afterIntegration?(step: IntegratedStep): void;
   /** Applies changes that interrupt the continuous path between the ends of the step. */

@@ -12,7 +12,6 @@ import type { StepFeature } from './feature.js';
 import { functionals } from './functionals.js';
 import { grading } from './grading.js';
 import { jumps } from './jumps.js';
-import { noiseFreeDrifts } from './noise-free-drifts.js';
 import { occupation } from './occupation.js';
 import { poles } from './poles.js';
 import { reactions } from './reactions.js';
@@ -35,7 +34,6 @@ export const STEP_FEATURES: readonly StepFeature[] = [
   functionals,
   events,
   reactions, // This uses jumps and events.
-  noiseFreeDrifts, // This changes the ends of the step, which the next feature reads.
   occupation,
   compensatedSums, // This recomputes the end of the step, so it precedes the features that look at that end.
   endPoint,

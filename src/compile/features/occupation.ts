@@ -15,9 +15,9 @@ import { time } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import { contains, isCondition, type Node } from '../../symbolic/node.js';
 import { millsRatio, normalTail } from '../../symbolic/special.js';
+import { isDrivenByNoise } from '../../system/noise-reach.js';
 import type { Component, System } from '../../system/system.js';
 import { Crossing, TINY } from '../crossings/crossing.js';
-import { isDrivenByNoise } from '../crossings/smooth-motion.js';
 import { isDefined, StepBridge } from '../crossings/step-bridge.js';
 import {
   noisyStates,

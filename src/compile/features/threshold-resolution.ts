@@ -16,10 +16,11 @@
 import { isExtreme, isWatched } from '../../model/definition.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
+import { isDrivenByNoise } from '../../system/noise-reach.js';
 import { deterministicSwitches, isDiscontinuous } from '../../system/structure.js';
 import type { System } from '../../system/system.js';
 import { isDiscontinuousWithinStep } from '../crossings/extremes.js';
-import { isDrivenByNoise, timeDerivative } from '../crossings/smooth-motion.js';
+import { timeDerivative } from '../crossings/smooth-motion.js';
 import { StepBridge } from '../crossings/step-bridge.js';
 import { isConstantInStep, piecewise, varyingParts } from '../crossings/thresholds.js';
 import { WatchedStep } from '../crossings/watched-step.js';
