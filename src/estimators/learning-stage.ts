@@ -9,6 +9,7 @@ import type { Backend } from '../backends/backend.js';
 import { gpuLimitationsOf, whyGpuCannotRun } from '../backends/gpu-limitation.js';
 import { withBackend } from '../backends/lifecycle.js';
 import type { BackendPreference, Platform } from '../backends/platform.js';
+import type { Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import type { Plan, PlanOptions, PlanRequest } from '../plan/plan.js';
 import type { SuppliedData } from '../symbolic/evaluate.js';
@@ -53,6 +54,8 @@ export interface LearningStage {
    * which `withLearningBackend` helps to ensure.
    */
   learn(context: StageContext): Promise<StageResult>;
+  /** Returns warnings about the learnt numbers that a job has, which may come from the plan of an earlier release. */
+  warnings?(job: Job): string[];
   /** Returns the fields that the stage adds to an observable's result, if the plan holds any for that observable. */
   resultFields?(plan: Plan, observable: string): object | undefined;
 }

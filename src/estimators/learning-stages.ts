@@ -4,6 +4,7 @@
  * A learning stage fits some numbers on paths of its own before the ensemble runs, such as the rule that says when to
  * exercise an option. The request carries those numbers, by name, in `blocks`.
  */
+import type { Job } from '../compile/job.js';
 import type { Plan } from '../plan/plan.js';
 import type { Estimator } from './estimator.js';
 import { exerciseStage } from './exercise/exercise-stage.js';
@@ -40,3 +41,6 @@ export async function planWithStages(
 export function stageResultFields(plan: Plan, observable: string, stages = LEARNING_STAGES): object {
   return Object.assign({}, ...stages.map((stage) => stage.resultFields?.(plan, observable)));
 }
+
+/** Returns the stages' warnings about the learnt numbers of a job. */
+export const stageWarnings = (job: Job): string[] => LEARNING_STAGES.flatMap((stage) => stage.warnings?.(job) ?? []);

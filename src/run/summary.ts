@@ -4,7 +4,7 @@
  */
 import { plannedSteps, type Job } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
-import { stageResultFields } from '../estimators/learning-stages.js';
+import { stageResultFields, stageWarnings } from '../estimators/learning-stages.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
 import type { Ensemble } from '../plan/plan.js';
 import type { Differences } from '../statistics/differences.js';
@@ -159,7 +159,7 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   const origin = combinedOrigin(sums);
   if (sums.failure && !sums.paths) throw pathError(ensemble, origin, sums.failure);
 
-  const warnings = new Set([...origin.warnings, ...plan.warnings]);
+  const warnings = new Set([...origin.warnings, ...plan.warnings, ...stageWarnings(job)]);
   const { reading, estimates } = readSums(ensemble, sums, ledger.bias, (text) => warnings.add(text));
   const shift = findRoundingShift(job, sums.findings, reading.moments);
   // A chaotic model magnifies rounding errors in any precision, so there the shift is a warning and not an error.

@@ -138,7 +138,7 @@ const floorOf = ({ job, paths }: BiasRequest, coupled: Differences, entry: Entry
 
 /** Returns each entry's comparison in a coupling. `step` is the coupling's first step, in units of the run's step. */
 const comparisonsOf = (coupled: Differences, step = 1): Comparison[] =>
-  coupled.entries.map((entry) => comparisonOf(coupled, entry, step));
+  once(coupled, ['comparisons', step], () => coupled.entries.map((entry) => comparisonOf(coupled, entry, step)));
 
 /** Returns the bias at the run's step from each entry's table. All outputs of a quantity share one order. */
 function biasesFromTables({ quantities }: Statistics, tables: readonly LevelTable[]): BiasEstimate[] {

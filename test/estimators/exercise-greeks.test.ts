@@ -6,6 +6,7 @@
  */
 import { describe, expect, test } from 'vitest';
 import { mergeResults } from '../../src/hosts/library.js';
+import { seal } from '../../src/stored/sealed-json.js';
 import { phi } from '../support/exact.js';
 import { BACKENDS } from '../support/known.js';
 import { onCpu, sde } from '../support/models.js';
@@ -51,4 +52,12 @@ test('shards store the slopes of the rule, and merge to the result of the unshar
   const shards = await Promise.all(['1/2', '2/2'].map((shard) => onCpu.simulate(IN_PAYOFF, { ...options, shard })));
   const gammaOf = ({ observables }): number => observables.right.sensitivities['K:K'].value.at(-1);
   expect(gammaOf(await mergeResults(shards))).toBeCloseTo(gammaOf(await onCpu.ensemble(IN_PAYOFF, options)), 10);
+});
+
+test('shards without the slopes, as release 0.2.0 wrote them, merge with a warning', async () => {
+  const options = { ...OPTIONS, paths: 8192, sensitivity: ['K', 'K:K'] };
+  const shards = await Promise.all(['1/2', '2/2'].map((shard) => onCpu.simulate(IN_PAYOFF, { ...options, shard })));
+  const withoutSlopes = JSON.parse(JSON.stringify(shards, (key, value) => (/-slope-/.test(key) ? undefined : value)));
+  const { warnings } = await mergeResults(await Promise.all(withoutSlopes.map(seal)));
+  expect(warnings).toEqual([expect.stringMatching(/K:K is not reliable/)]);
 });
