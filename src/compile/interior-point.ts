@@ -7,6 +7,7 @@
  * of some quantity at which an event may fire. `exprel(z)` is (e^z - 1)/z.
  */
 import { distanceInside } from '../methods/boundary-steps.js';
+import type { Method } from '../methods/method.js';
 import { STATE, time } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
@@ -15,6 +16,7 @@ import { derivativeByCoordinate, weightedNoiseSum } from '../system/calculus.js'
 import { clampToBounds, type Component, type PointEvaluator } from '../system/system.js';
 import type { WatchedThreshold } from './events/conditions.js';
 import { coefficientsAt, type Layout } from './layout.js';
+import { relaxingBridge } from './relaxing-bridge.js';
 import { area, increment, stepLength } from './variables.js';
 
 /**
@@ -55,6 +57,8 @@ export class InteriorPoint {
   /** The increment of each of the model's noises from this point to the end of the step. */
   private readonly remainingIncrements: Node[];
   private readonly start: PointEvaluator;
+  /** For each component, the factor by which its own relaxation shrinks the effect of a deviation of the noises. */
+  private readonly noiseFactors: readonly Node[];
 
   /**
    * @param ends The components at the end of the step, if nothing were to happen within it.
@@ -62,6 +66,7 @@ export class InteriorPoint {
    */
   constructor(
     private readonly layout: Layout,
+    method: Method,
     private readonly ends: readonly Node[],
     fraction: Node,
   ) {
@@ -79,9 +84,13 @@ export class InteriorPoint {
     this.remainingIncrements = calculus
       .correlate(increment)
       .map((dW, k) => g.sub(g.mul(remainingFraction, dW), deviations[k]));
+    const endSlots = startSlots.map((x, i) => (i < components.length ? ends[i] : x));
+    const end = layout.during(layout.clamped(endSlots), g.add(time, stepLength));
+    const bridges = components.map((_, i) => relaxingBridge(layout.system, method, i, [this.start, end], fraction));
+    this.noiseFactors = bridges.map(({ noiseFactor }) => noiseFactor);
     this.slots = startSlots.map((x, i) => {
       if (i >= components.length) return x;
-      return g.add(x, g.mul(fraction, g.sub(ends[i], x)), this.noiseTerm(this.start, i, deviations));
+      return g.add(x, g.mul(fraction, g.sub(ends[i], x)), bridges[i].offset, this.deviationOf(i, deviations));
     });
   }
 
@@ -100,7 +109,7 @@ export class InteriorPoint {
       // The end of the step stays where it is, so the rest of each increment makes up for its shift.
       for (const [k, shift] of shifts.entries())
         this.remainingIncrements[k] = g.sub(this.remainingIncrements[k], shift);
-      this.slots = this.slots.map((x, i) => (i < componentCount ? g.add(x, this.noiseTerm(this.start, i, shifts)) : x));
+      this.slots = this.slots.map((x, i) => (i < componentCount ? g.add(x, this.deviationOf(i, shifts)) : x));
     }
   }
 
@@ -202,6 +211,11 @@ export class InteriorPoint {
       });
     }
     return termsByNoise.map((terms) => g.add(...terms));
+  }
+
+  /** Returns how far component `i` moves if the noises deviate from their straight lines by the given amounts. */
+  private deviationOf(i: number, noiseDeviations: readonly Node[]): Node {
+    return g.mul(this.noiseFactors[i], this.noiseTerm(this.start, i, noiseDeviations));
   }
 
   /** Returns the change of component `i` for given changes of the noises. It is 0 if a bound has absorbed the state. */

@@ -6,7 +6,7 @@
  * the fit reads only the fine end of a table, and `isConverging` tests whether that end obeys it. Differences that were
  * measured are always used as they are. The law supplies only the part of a bias that lies beyond the finest level.
  */
-import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
+import { SIGNIFICANT_ERRORS, type Differences } from '../statistics/differences.js';
 import { clamp, evenlySpacedIntegers, largest, smallest, total, upTo } from '../util/numbers.js';
 import {
   errorOfSum,
@@ -102,6 +102,23 @@ export function isConverging(table: LevelTable): boolean {
   const excess = Math.abs(latest.value) - maxRatio * Math.abs(coarser.value);
   const error = Math.hypot(latest.error, maxRatio * coarser.error, LAW_ERROR * latest.value);
   return !changesSign(end) && excess <= SIGNIFICANT_ERRORS * error;
+}
+
+/**
+ * Returns whether the paths of two neighbouring levels differ less at a step that is `refinement` times shorter, at least
+ * at the slowest order that counts as convergence. Where noise hides the mean difference, this is the only sign that the
+ * law holds. A bias that has saturated at long steps, as a probability can, hardly differs between two of them.
+ */
+export function doPathsConverge(
+  coarse: Differences,
+  fine: Differences,
+  entryIndex: number,
+  refinement: number,
+): boolean {
+  const [before, after] = [coarse, fine].map(
+    (coupled) => coupled.sampleError(coupled.entries[entryIndex]) * Math.sqrt(coupled.samples),
+  );
+  return after <= before * refinement ** -FITTED_ORDERS.min;
 }
 
 /** Returns the differences from which the order is fitted. There are none unless at least two can be compared. */

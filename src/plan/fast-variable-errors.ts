@@ -12,11 +12,12 @@ import { modelEvaluator, type SampleEvaluator, type StateSample } from '../backe
 import type { Job } from '../compile/job.js';
 import { methodNamed } from '../methods/methods.js';
 import { multirate } from '../methods/multirate.js';
-import { isExtreme, isIntegral, isWatched, STATE } from '../model/definition.js';
+import { isIntegral } from '../model/definition.js';
 import { philox } from '../noise/philox.js';
 import { ZERO } from '../symbolic/build.js';
-import { topologicalOrder, type Node } from '../symbolic/node.js';
+import type { Node } from '../symbolic/node.js';
 import { linearBlockOf } from '../system/linear-block.js';
+import { monitoredStates } from '../system/monitored.js';
 import { largest, rootMeanSquare, smallest, standardDeviation, total, upTo } from '../util/numbers.js';
 import { findFastStates, plannedStepLength, samplePaths, type FastState } from './fast-states.js';
 import { timeSpan } from './scales.js';
@@ -97,17 +98,6 @@ function biasOfMean([linear, quadratic, cubic]: TaylorTerms, { mean, variance, s
   return product(mean, linear) + product(variance, quadratic) + product(skewness, cubic);
 }
 
-/**
- * Returns the states that extremes and events monitor within a step, where the path is taken to be a Brownian bridge.
- */
-function monitoredStates({ instance: { definition } }: Job): number[] {
-  const monitored = [
-    ...definition.functionals.filter(isExtreme).map(({ argument }) => argument),
-    ...definition.events.filter(isWatched).flatMap(({ when }) => when ?? []),
-  ];
-  return topologicalOrder(monitored).flatMap(({ family, value }) => (family === STATE ? value : []));
-}
-
 /** Derives the errors from the probed states at which some variable is fast. */
 class ErrorAnalysis {
   /** The indices of the components that are fast at any of those states. */
@@ -137,7 +127,7 @@ class ErrorAnalysis {
     this.noiseVariances = components.map(({ variance }) => variance);
     const isInBlock = (i: number): boolean => linearBlockOf(job.system).isUsedBy(components[i].variable);
     this.areAllInBlock = this.fastComponents.every(isInBlock);
-    this.isAnyMonitored = monitoredStates(job).some((i) => this.fastComponents.includes(i));
+    this.isAnyMonitored = monitoredStates(job.system).some((i) => this.fastComponents.includes(i));
     this.takesSubsteps = job.spec.method === multirate.name && this.areAllInBlock;
     this.qeFraction = this.takesSubsteps ? 0 : qeFraction;
   }

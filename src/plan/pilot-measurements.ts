@@ -38,15 +38,12 @@ import { toleranceForStep } from './tolerance.js';
 
 /**
  * The step attempts that one measurement may take. An attempt in f64 costs as much as some tens of attempts on a GPU,
- * so `fraction` of the run's attempts is a few per cent of its time. A measurement may always take `perPath` attempts
- * for each path of the run, within `min` and `modest`. `min`, `modest` and `max` take about 10 ms, 0.1 s and 2 s. For a
- * small model, the budget is therefore
- *
- *   clamp(fraction × attempts of the run, clamp(perPath × paths of the run, min, modest), max).
- *
- * A `guaranteeBudget` in the target can raise it further.
+ * so `fraction` of the run's attempts is a few per cent of its time. Up to `modest`, a measurement may take more: the
+ * larger of `perPath` attempts for each path of the run and `modestFraction` of the run's attempts, and at least `min`.
+ * For a small model, `min`, `modest` and `max` take about 10 ms, 0.1 s and 2 s. A `guaranteeBudget` in the target can
+ * raise the budget further.
  */
-const BUDGET = { fraction: 1.5e-3, min: 6e4, perPath: 5, modest: 5e5, max: 8e6 };
+const BUDGET = { fraction: 1.5e-3, min: 6e4, perPath: 5, modestFraction: 0.01, modest: 5e5, max: 8e6 };
 /** The attempts in the first batch of a measurement. */
 const FIRST_BATCH_ATTEMPTS = 2e4;
 /** A path at one step and at half of it takes three times the attempts of the coarse path alone. */
@@ -193,7 +190,7 @@ export class PilotMeasurements {
     const stepsPerPath = this.range.span / Math.max(Math.min(required.step, this.range.maxStep), this.range.minStep);
     const runAttempts = paths * stepsPerPath;
     const minimum = Math.min(
-      Math.max(BUDGET.perPath * paths, BUDGET.min / this.stepCost),
+      Math.max(BUDGET.perPath * paths, BUDGET.modestFraction * runAttempts, BUDGET.min / this.stepCost),
       BUDGET.modest / this.stepCost,
     );
     return Math.max(clamp(BUDGET.fraction * runAttempts, minimum, BUDGET.max), guaranteeBudget * runAttempts);

@@ -18,6 +18,7 @@ import { relativeStepCost } from '../model/size.js';
 import type { Standardisation } from '../statistics/sums.js';
 import { evenlySpacedIntegers, largest, percentile, standardDeviation, total, upTo } from '../util/numbers.js';
 import { channelsWithRoundingErrors, roundingNoiseFrom } from './rounding-noise.js';
+import { earlyPeaks } from './scales.js';
 
 /**
  * The size of the probe. `minPaths` give a standard deviation within a factor of two, and more paths are added while
@@ -39,6 +40,13 @@ const MAX_INSPECTIONS = 8;
  * fourth powers then stays far within the range of f32, even on a device that rounds less accurately.
  */
 const MAX_NOISE_IN_UNITS = 2 ** 12;
+
+/**
+ * The smallest unit of a cell, as a fraction of its channel's early peak. A value that has come to rest at zero can differ
+ * between paths by hundreds of decades. With this unit, f32 holds the fourth power of anything up to 1e-5 of the peak,
+ * and the square of anything down to 1e-33 of it.
+ */
+const MIN_UNIT_OF_PEAK = 1e-14;
 
 /** The location and the spread of one number over the probed paths. */
 export interface SampleSummary {
@@ -101,14 +109,23 @@ function typicalDeviation({ centre, spread }: SampleSummary, channelSpread: numb
 }
 
 /** Chooses a shift, and a unit that is a power of two, for each cell. */
-function standardise(job: Job, cells: readonly SampleSummary[], roundingNoise: readonly number[]): Standardisation {
+function standardise(
+  job: Job,
+  cells: readonly SampleSummary[],
+  roundingNoise: readonly number[],
+  peaks: readonly number[],
+): Standardisation {
   const hasJumps = job.instance.definition.jumps.length > 0;
   const channelSpreads = upTo(job.channels).map((c) =>
     largest(job.times.map((_, output) => cells[output * job.channels + c].spread)),
   );
   const chooseUnit = (summary: SampleSummary, cell: number): number => {
     const deviation = typicalDeviation(summary, channelSpreads[cell % job.channels], hasJumps);
-    const unit = Math.max(deviation, roundingNoise[cell] / MAX_NOISE_IN_UNITS || 0);
+    const unit = Math.max(
+      deviation,
+      roundingNoise[cell] / MAX_NOISE_IN_UNITS || 0,
+      MIN_UNIT_OF_PEAK * (peaks[cell % job.channels] ?? 0),
+    );
     return 2 ** Math.round(Math.log2(unit));
   };
   return { shifts: cells.map(chooseShift), units: cells.map(chooseUnit) };
@@ -144,7 +161,7 @@ export function presample(host: HostServices, job: Job, stopAtFailure: boolean):
   const cells = upTo(cellCount(job)).map((cell) => summariseCell(job, paths, cell));
   const roundingNoise = atOutputs.flatMap((values) => (values ? roundingNoiseFrom(values) : []));
   return {
-    standardisation: standardise(job, cells, roundingNoise),
+    standardisation: standardise(job, cells, roundingNoise, earlyPeaks(host, job).channels),
     halvedShare: halvedFraction(job, paths),
     cells,
     slots: inspected.map((output) => summariseSlots(job, paths, output)),

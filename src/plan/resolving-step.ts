@@ -11,9 +11,12 @@ import type { HostServices } from '../backends/backend.js';
 import { varyJob, type Job } from '../compile/job.js';
 import type { Method } from '../methods/method.js';
 import { methodNamed } from '../methods/methods.js';
+import { decayRate, jacobianOf } from '../system/jacobian.js';
+import { peakRate } from '../system/linear-block.js';
+import { driversOfMonitoredNoise } from '../system/monitored.js';
 import { complexProduct, complexScaled, complexSum, modulus, type Complex } from '../util/eigenvalues.js';
 import { once } from '../util/memo.js';
-import { percentile, smallest } from '../util/numbers.js';
+import { largest, percentile, smallest } from '../util/numbers.js';
 import { isOscillatory, linearModes, type Mode } from './linear-modes.js';
 import { stepsToResolvePulses } from './pulses.js';
 import { timeSpan } from './scales.js';
@@ -115,13 +118,27 @@ export const stepToResolveOscillations = (host: HostServices, job: Job): number 
   stepForOscillations(job, typicalModes(host, job));
 
 /**
- * Returns the number of equal steps that resolves the model: the pulses and oscillations in its coefficients, and the
- * oscillations of its states. With fewer, two resolutions can agree with each other and not with the truth.
+ * Returns the number of steps that each span one relaxation time of the states that drive the noise of an extreme or of
+ * a watched event. With longer steps, the error of the Brownian bridge hardly changes with the step.
+ */
+function stepsToResolveMonitoredNoise(job: Job): number {
+  const { system } = job;
+  // A state without noise of its own relaxes only in a transient.
+  const drivers = driversOfMonitoredNoise(system).filter((i) => system.components[i].diffusion.size);
+  const rates = drivers.map((i) => peakRate(system, decayRate(jacobianOf(system), i)));
+  return Math.floor(largest([0, ...rates]) * timeSpan(job));
+}
+
+/**
+ * Returns the number of equal steps that resolves the model: the pulses and oscillations in its coefficients, the
+ * oscillations of its states, and the noise of the states that it monitors. With fewer, two resolutions can agree with
+ * each other and not with the truth.
  */
 export function resolvingSteps(host: HostServices, job: Job): number {
   const key = ['steps to resolve pulses', job.program.adaptive];
   const forPulses = once(job.system, key, () => stepsToResolvePulses(host, job));
-  return Math.max(forPulses, Math.ceil(timeSpan(job) / stepToResolveOscillations(host, job)));
+  const forOscillations = Math.ceil(timeSpan(job) / stepToResolveOscillations(host, job));
+  return Math.max(forPulses, forOscillations, stepsToResolveMonitoredNoise(job));
 }
 
 /**
@@ -134,8 +151,10 @@ export function resolvingSteps(host: HostServices, job: Job): number {
  */
 export function stepForLinearAccuracy(host: HostServices, job: Job, paths: number): number {
   const method = methodNamed(job.spec.method);
-  // These methods give a decaying mode its exact stationary variance at any step.
-  const isExactForDecay = method.fastVariables || method.integratesDecayExactly;
+  // These methods give a decaying mode its exact stationary variance at any step. But a Brownian bridge needs the
+  // noise of its quantity to be nearly constant within the step.
+  const isExactForDecay =
+    (method.fastVariables || method.integratesDecayExactly) && !driversOfMonitoredNoise(job.system).length;
   const isAccurate = ({ variance, memories }: ModeErrors): boolean =>
     variance * (1 + Math.log(memories)) <= 1 / Math.sqrt(2 * paths);
   // The tolerance of an adaptive method takes care of a transient without noise, for as long as that lasts.

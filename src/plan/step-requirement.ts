@@ -52,6 +52,11 @@ const MIN_MARGIN_WITHOUT_SIGNAL = 1.5;
  * same size would meet it.
  */
 const HARMLESS_FRACTION = 0.1;
+/**
+ * A target follows the measured spread, which the few paths of a later measurement give only to about this factor. If it
+ * falls by more, the earlier spread was itself inflated by the bias.
+ */
+const TARGET_NOISE = 2;
 
 /** Returns the longest step that meets the target, according to measurements that go from coarse to fine. */
 export function requiredStep(table: LevelTable<Measurement>, assumptions: ConvergenceAssumptions): StepRequirement {
@@ -59,11 +64,12 @@ export function requiredStep(table: LevelTable<Measurement>, assumptions: Conver
   const order = cautiousOrder(table, mayBeSlow);
   const isBiasSignificant = table.some(showsBias);
   const hiddenMargin = isBiasSignificant ? safetyMargin : Math.max(safetyMargin, MIN_MARGIN_WITHOUT_SIGNAL);
-  // Each measurement bounds the bias by itself, so the most generous one decides.
-  const allowedSteps = finestComparisons(table).map((measurement) =>
-    stepForBias(measurement, order, measurement.target, showsBias(measurement) ? safetyMargin / 2 : hiddenMargin),
-  );
   const latest = table[table.length - 1];
+  // Each measurement bounds the bias by itself, so the most generous one decides.
+  const allowedSteps = finestComparisons(table).map((measurement) => {
+    const target = latest.isConstant ? measurement.target : Math.min(measurement.target, TARGET_NOISE * latest.target);
+    return stepForBias(measurement, order, target, showsBias(measurement) ? safetyMargin / 2 : hiddenMargin);
+  });
   const [{ value, error, finerStep, isSignificant }] = latest.differences;
   // Until the differences fall, nothing can be extrapolated from them, and a shorter step has to be measured.
   const mustRefine = isSignificant && !isConverging(table) && Math.abs(value) > HARMLESS_FRACTION * latest.target;

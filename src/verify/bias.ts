@@ -19,8 +19,8 @@ import {
   firstPathsToCheck,
   furtherPathsToCheck,
 } from '../convergence/finer-run.js';
-import { biasAt, biasBound, fitOrder, morePrecise, type BiasEstimate } from '../convergence/fit.js';
-import { comparisonOf, type Comparison, type LevelTable } from '../convergence/level-table.js';
+import { biasAt, biasBound, doPathsConverge, fitOrder, morePrecise, type BiasEstimate } from '../convergence/fit.js';
+import { comparisonOf, showsBias, type Comparison, type LevelTable } from '../convergence/level-table.js';
 import { negligibleBias } from '../convergence/negligible-bias.js';
 import { residualBias } from '../convergence/richardson.js';
 import { relativeStepCost } from '../model/size.js';
@@ -34,6 +34,7 @@ import { entriesOf, type Entry } from '../statistics/difference-terms.js';
 import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
+import { reachesBound } from '../system/structure.js';
 import { once } from '../util/memo.js';
 
 /**
@@ -302,7 +303,14 @@ function refineFromLongerSteps(
   const tables = comparisonsOf(coarse, 2 ** doublings).map((comparison, i) => [comparison, atRunStep[i]]);
   const scaledDown = biasesFromTables(statistics, tables);
   const refined = [...biases];
-  for (const { index } of hidden) refined[index] = morePrecise(biases[index], scaledDown[index]);
+  // Beside a bound that paths reach, two levels draw different moves however short their steps are.
+  const canPathsConverge = !job.system.components.some((component) => reachesBound(job.system, component));
+  for (const { index } of hidden) {
+    const [atLongerStep] = tables[index];
+    const mayHaveSaturated =
+      !showsBias(atLongerStep) && canPathsConverge && !doPathsConverge(coarse, main, index, 2 ** doublings);
+    if (!mayHaveSaturated) refined[index] = morePrecise(biases[index], scaledDown[index]);
+  }
   return refined;
 }
 

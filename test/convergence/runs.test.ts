@@ -125,3 +125,13 @@ test.each(['C - at(C, 0.3)', 'total(C, 0.25)'])(
     expect(step).toBeGreaterThan(1 / 4096);
   },
 );
+
+test('the sums do not overflow if a value at rest differs between paths by hundreds of decades', async () => {
+  const model = sde(
+    { A: 'uniform(0.8, 1.2)', C: 0, S: 100 },
+    ['dA = -500*A*dt', 'dC = (500*A - 50*C)*dt', 'dS = 0.00096*S*dt + 0.0083915*S*dW'],
+    { time: { end: 240 }, observe: { square: '(C/0.39)*(C/0.39)' } },
+  );
+  const options = { method: 'stiff', step: 7.5, tol: 0.1, paths: 2048, seed: 1 };
+  expectNear((await onCpu.simulate(model, options)).observables.square.mean[1], 0, 1e-30);
+});

@@ -1,5 +1,7 @@
 // Tests the order of things that happen at one instant or within one step: several events, or an event and a jump.
 import { describe, expect, test } from 'vitest';
+import { touches } from '../support/exact.js';
+import { BACKENDS } from '../support/known.js';
 import { onCpu, sde } from '../support/models.js';
 import { expectMean } from '../support/statistics.js';
 
@@ -125,4 +127,25 @@ test.each(['gillespie', ...JUMP_METHODS])('a jump past a wall stops on the wall,
   const { X, between } = await run(sde({ X: 1 }, 'dX = -1.5*dN', rest), { method, paths: 2000 });
   expect(between.mean[1]).toBe(0);
   expectMean(X, 1 / E);
+});
+
+describe.each(BACKENDS)('on the %s, a threshold just behind another', (_, { ensemble }) => {
+  // The gap is far less than the noise of a step that has been halved seven times.
+  const outcomeWith = async (near, observe) => {
+    const events = { far: { when: 'X >= 1.001' }, near: { when: 'X >= 1', ...near } };
+    const options = { method: 'taylor', paths: 4096, step: 0.5, tol: 0.01 };
+    return (await ensemble(sde({ X: 0 }, 'dX = dW', { events, observe }), options)).observables;
+  };
+
+  test.each([{ set: { X: 0 } }, { stop: true }])('is never reached if the nearer event has %j', async (near) => {
+    const { far, reached } = await outcomeWith(near, { far: 'count(far) > 0', reached: 'count(near) > 0' });
+    expect(far.mean[1]).toBe(0);
+    expectMean(reached, touches(1));
+  });
+
+  test('is reached if the nearer event leaves the path alone, or moves it beyond', async () => {
+    const { missed } = await outcomeWith({}, { missed: '(count(far) > 0) != (highest(X) >= 1.001)' });
+    expect(missed.mean[1]).toBe(0);
+    expectMean((await outcomeWith({ set: { X: 3 } }, { far: 'count(far) > 0' })).far, touches(1));
+  });
 });

@@ -77,6 +77,13 @@ describe('the step that a history of measurements requires', () => {
     expectNear(requiredStep(table, ASSUMPTIONS).step, 1e-5 / 0.2, 1e-12);
   });
 
+  test('follows the latest target if the bias had inflated the spread', () => {
+    const hidden = { ...comparison(1 / 2, [0.05], 0.05), target: 1e-3, isConstant: false };
+    const { step } = requiredStep([{ ...row(1, 0.1, false), target: 0.1 }, hidden], ASSUMPTIONS);
+    // The bias of 0.2 at the first step may fall to twice the latest target.
+    expectNear(step, 2e-3 / 0.2, 1e-3);
+  });
+
   test('rules out a bias that noise could hide, without calling it significant', () => {
     const { step, isBiasSignificant } = requiredStep([{ ...comparison(1, [0], 0.01), target: 0.004 }], {
       mayBeSlow: false,

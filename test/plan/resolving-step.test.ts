@@ -84,3 +84,15 @@ describe('a coefficient that follows a fast transient', () => {
     expect(resolvingSteps(cpu, jobOf(driven('exp(-((C - 0.3)/0.02)^2)'), 'stiff'))).toBeGreaterThan(20_000);
   });
 });
+
+test('the volatility factor of a price limits the step only if an extreme or an event follows that price', () => {
+  const price = (rest) => sde({ Y: 0, S: 1 }, ['dY = -240*Y*dt + 20*dW1', 'dS = 0.1*exp(Y)*S*dW2'], rest);
+  const [plain, ...monitored] = [
+    {},
+    { observe: ['highest(S)'] },
+    { events: { out: { when: 'S > 2', stop: true } } },
+  ].map((rest) => jobOf(price(rest), 'multirate'));
+  expect([plain, ...monitored].map((job) => resolvingSteps(cpu, job))).toEqual([1, 240, 240]);
+  expect(stepForLinearAccuracy(cpu, plain, 2048)).toBe(Infinity);
+  for (const job of monitored) expect(stepForLinearAccuracy(cpu, job, 2048)).toBeLessThan(1 / 240);
+});

@@ -110,6 +110,15 @@ test('a bias that noise hides is measured at longer steps, unless the tolerance 
   expect([await usesLongerSteps(10), await usesLongerSteps(0.03)]).toEqual([true, false]);
 });
 
+test('a bias is not scaled down from longer steps at which it has saturated', async () => {
+  // The mean is 1/15. Euler's method multiplies it by a / (e^a - 1) with a = 450 h, which is nearly 0 at all long steps.
+  const model = sde({ P: 0, X: 0 }, ['dP = 30*dW', 'dX = 2*cos(P)*dW'], { observe: { product: 'X*sin(P)' } });
+  const { run } = await watched(model, { method: 'euler', step: 1 / 1024, paths: 8000 });
+  const a = 450 / 1024;
+  const [value, error] = finalBias(run);
+  expectNear(value, (a / Math.expm1(a) - 1) / 15, SIGMAS * error);
+});
+
 test('the pilot resolves an oscillating jump rate', async () => {
   const { step } = await onGpu.simulate(OSCILLATING_RATE, { paths: 1000 });
   expect(step).toBeLessThan(1 / 32);

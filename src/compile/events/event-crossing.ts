@@ -20,6 +20,11 @@ import type { WatchedThreshold } from './conditions.js';
 
 /** A step is not halved for something less likely than this. The value is a heuristic that trades bias against work. */
 export const NEGLIGIBLE_PROBABILITY = 1e-4;
+/**
+ * Round numbers can put a threshold exactly at the limit of a step's reach, as does a timer whose delay is one step. This
+ * factor on the reach keeps rounding from deciding whether such a step is halved. Any factor a little above 1 would serve.
+ */
+const REACH_MARGIN = 1.001;
 
 /**
  * For a threshold on a state with bounds, returns the distance at the end of the step as it would be without the bound
@@ -113,7 +118,7 @@ export class EventCrossing extends Crossing {
    */
   reach(): Node {
     const byNoise = g.mul(NEAR_DEVIATIONS, g.sqrt(g.mul(refinement, this.variance)));
-    return g.add(byNoise, g.mul(refinement, g.abs(this.drift)));
+    return g.mul(REACH_MARGIN, g.add(byNoise, g.mul(refinement, g.abs(this.drift))));
   }
 
   /** Evaluates one of the model's expressions at the most likely state on the threshold. */

@@ -37,12 +37,6 @@ import { endlessFiringReason, isRepeatable, type Triggers } from './triggers.js'
 const MAX_SEPARATING_HALVINGS = 24;
 const CAN_SEPARATE = g.lt(halvings, MAX_SEPARATING_HALVINGS);
 
-/**
- * A jump may start a timer whose delay is exactly one step. This factor on the step's reach keeps rounding from deciding
- * whether such a step is halved. Any factor a little above 1 would serve.
- */
-const REACH_MARGIN = 1.001;
-
 /** Returns the normal and the uniform variate that time a path's next crossing after `firings` firings. */
 export const drawTimingVariates = (firings: Node, needed: Node): Node[] => [
   drawNormal(stream(Purpose.passage, 0), firings, needed),
@@ -123,7 +117,7 @@ export class EventsWithinStep {
 
     const interruption = this.findInterruption();
     const { isReal, fraction, isTaken } = interruption;
-    const interior = new InteriorPoint(this.layout, this.chordEnds(), fraction);
+    const interior = new InteriorPoint(this.layout, this.draft.method, this.chordEnds(), fraction);
     interior.moveOnto(crossings.map(({ watched }, k) => ({ threshold: watched, when: isTaken[k] })));
     const instant = this.fireAt(interior, interruption);
     const fired = instant.fired.map((fires) => g.and(isReal, fires));
@@ -166,7 +160,7 @@ export class EventsWithinStep {
       ...triggers.events.map((event, e) => (isWatched(event) ? triggers.firesAtPoint(e, start.slots, afterJump) : 0)),
       ...this.crossings.map((crossing) => {
         const distanceLeft = g.mul(g.apply('sign', crossing.before), afterJump(crossing.watched.distance));
-        const isWithinReach = g.le(distanceLeft, g.mul(REACH_MARGIN, crossing.reach()));
+        const isWithinReach = g.le(distanceLeft, crossing.reach());
         const isNear = g.or(g.lt(NEGLIGIBLE_PROBABILITY, crossing.likelihood), isWithinReach);
         return g.and(isNear, this.isListenedTo(crossing));
       }),
@@ -224,6 +218,30 @@ export class EventsWithinStep {
     return g.select(readiness, g.or(g.and(isPassable, firesBeside), firesOn), rearmsAndFires);
   }
 
+  /**
+   * Returns whether the path must pass a nearer threshold of the same quantity first, where an event moves that quantity
+   * or stops the path. Halving cannot separate two such thresholds if they are close, but their order is certain.
+   */
+  private isIntercepted({ watched }: EventCrossing, anyFires: (listeners: readonly Listener[]) => Node): Node {
+    const { events, conditions } = this.triggers;
+    const others = this.crossings.filter(
+      (other) => other.watched !== watched && other.watched.quantity === watched.quantity,
+    );
+    if (!others.length) return g.ZERO;
+    const { start } = this.bridge;
+    const variables = variablesIn(this.layout.system, [watched.distance]);
+    const diverts = ({ event }: Listener): boolean =>
+      events[event].stop || intersects(conditions.changes[event], variables);
+    const direction = g.apply('sign', g.sub(start(watched.value), start(watched.quantity)));
+    return g.or(
+      ...others.map(({ isMet, watched: { quantity, value, listeners } }) => {
+        const isAhead = g.le(0, g.mul(direction, g.sub(start(value), start(quantity))));
+        const isNearer = g.lt(0, g.mul(direction, g.sub(start(watched.value), start(value))));
+        return g.and(isMet, isAhead, isNearer, anyFires(listeners.filter(diverts)));
+      }),
+    );
+  }
+
   /** Finds the first time in the step at which an event fires. */
   private findInterruption(): Interruption {
     const { crossings } = this;
@@ -238,14 +256,15 @@ export class EventsWithinStep {
       g.min(1, ...crossings.map(({ fraction }, k) => g.select(counts[k], fraction, 1)));
 
     // A crossing after the path has stopped does not count.
+    const reaches = crossings.map((crossing) => g.and(crossing.isMet, g.not(this.isIntercepted(crossing, anyFires))));
     const stopFraction = earliestFraction(
-      crossings.map(({ isMet, watched }) =>
-        g.and(isMet, anyFires(watched.listeners.filter(({ event }) => events[event].stop))),
+      crossings.map(({ watched }, k) =>
+        g.and(reaches[k], anyFires(watched.listeners.filter(({ event }) => events[event].stop))),
       ),
     );
     const isPending = g.or(...this.start.pending);
-    const fires = crossings.map(({ isMet, watched, fraction }) =>
-      g.and(isMet, anyFires(watched.listeners), crossings.length > 1 ? g.le(fraction, stopFraction) : 1),
+    const fires = crossings.map(({ watched, fraction }, k) =>
+      g.and(reaches[k], anyFires(watched.listeners), crossings.length > 1 ? g.le(fraction, stopFraction) : 1),
     );
     const isReal = g.or(isPending, ...fires);
     // Where nothing fires, the events are worked out as if the nearby thresholds had been met. That shows whether a

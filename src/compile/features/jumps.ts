@@ -270,7 +270,7 @@ export class Jumps implements StepHooks {
     const { layout } = this;
     const { next, faults } = draft;
     const { fired, fraction } = stepJumps;
-    const interior = new InteriorPoint(layout, next, fraction);
+    const interior = new InteriorPoint(layout, draft.method, next, fraction);
     const slotsAfterJump = [...interior.slots];
     const hasJumped = g.or(...fired);
     this.addJumps(slotsAfterJump, fired, interior.point(), faults);

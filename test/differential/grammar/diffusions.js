@@ -135,16 +135,19 @@ export function fastRelaxation(draft) {
   const [rate, spread] = [draft.rate(1e3, 1e6), draft.unit()];
   const k = draft.parameter('k', rate);
   const F = draft.state('F', draft.random.pick(0, 2 * spread));
-  if (draft.random.chance(0.5)) {
+  const isFastNoise = draft.random.chance(0.5);
+  if (isFastNoise) {
     draft.add(F, `-${k}*${F}*dt`, `${draft.parameter('s', spread * Math.sqrt(2 * rate))}*${draft.privateNoise()}`);
   } else {
     const leader = draft.signal(({ isUnresolved }) => !isUnresolved);
-    draft.add(F, `${k}*(${spread}*${leader ? standardised(leader) : input(draft)} - ${F})*dt`);
+    // The reference adds the noise of a fast state at the end of its step, so another fast state could not follow it.
+    const target = leader ? standardised(leader) : input(draft, (signal) => !signal.isFastNoise);
+    draft.add(F, `${k}*(${spread}*${target} - ${F})*dt`);
     draft.resolve(`${k}/(1 + ${k}*until)/2`);
   }
   draft.hints.decay[F] = k;
   draft.resolve(`${k}/(1 + ${k}*since)/2`);
-  draft.signals.push({ name: F, centre: 0, spread, rate, isUnresolved: true });
+  draft.signals.push({ name: F, centre: 0, spread, rate, isUnresolved: true, isFastNoise });
 }
 
 /** An integrate-and-fire neuron, whose drift would explode soon after the threshold that resets it. */

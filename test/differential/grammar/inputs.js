@@ -42,9 +42,9 @@ export function boundedInput(draft) {
   );
 }
 
-/** Returns an expression of time or of an earlier signal, which may be linear in that signal. */
-export function input(draft) {
-  const signal = draft.signal();
+/** Returns an expression of time or of an earlier signal, which may be linear in a signal that passes `test`. */
+export function input(draft, test) {
+  const signal = draft.signal(test);
   return signal && draft.random.chance(0.5) ? standardised(signal) : boundedInput(draft);
 }
 

@@ -1,0 +1,47 @@
+// Tests what events and extremes see of states that relax many times within a step.
+import { describe, expect, test } from 'vitest';
+import { BACKENDS } from '../support/known.js';
+import { onCpu, sde } from '../support/models.js';
+import { expectMean, expectNear, expectVariance, SIGMAS } from '../support/statistics.js';
+
+const halting = (rest = {}) => ({ events: { halt: { when: 'B >= 0.3', stop: true } }, ...rest });
+
+describe.each(BACKENDS)('on the %s, a path that an event stops within a long step', (_, { ensemble }) => {
+  test.each(['stiff', 'qe', 'multirate'])('keeps the stationary law of a fast state, with %s', async (method) => {
+    const model = sde({ B: 0, F: 'normal(2, 1)' }, ['dB = dW1', 'dF = 800*(2 - F)*dt + 40*dW2'], halting());
+    const { F } = (await ensemble(model, { method, step: 0.125, tol: 0.1, paths: 8192 })).observables;
+    expectMean(F, 2);
+    expectVariance(F, 1);
+  });
+
+  test('has a fast state at the level to which it relaxes, and not between the ends of the step', async () => {
+    // F has relaxed from 5 to 0 by t = 0.001, and B cannot reach its threshold before about t = 0.005.
+    const model = sde({ B: 0, F: 5 }, ['dB = dW1', 'dF = -2e4*F*dt + 200*dW2'], halting());
+    expectMean((await ensemble(model, { method: 'qe', step: 1, paths: 8192 })).observables.F, 0);
+  });
+});
+
+test('a long step warns if a stopping event shares its noise with an observed fast state', async () => {
+  const warningsWith = async (noise, observe) => {
+    const model = sde({ B: 0, F: 0 }, ['dB = dW1', `dF = -800*F*dt + 40*${noise}`], halting({ observe }));
+    return (await onCpu.simulate(model, { method: 'stiff', step: 0.125, tol: 0.1, paths: 256 })).warnings.join();
+  };
+  expect(await warningsWith('dW1', ['F'])).toMatch(/spans many relaxation times of F/);
+  expect(await warningsWith('dW2', ['F'])).not.toMatch(/relaxation/);
+  expect(await warningsWith('dW1', ['B'])).not.toMatch(/relaxation/);
+});
+
+describe('the maximum of a price with a fast volatility factor', () => {
+  const model = sde({ Y: 0, S: 1 }, ['dY = -240*Y*dt + 21.909*dW1', 'dS = 0.021*S*dt + 0.058932*exp(0.79*Y)*S*dW2'], {
+    correlation: [['W1', 'W2', -0.9]],
+    time: { end: 0.21 },
+    observe: { high: 'highest(S)' },
+  });
+  /** The mean of 10^5 paths of `taylor` with 420 steps, which the differential test's reference confirms. */
+  const REFERENCE = { value: 1.03549, error: 0.00009 };
+
+  test('is right with the step that the pilot chooses for multirate', async () => {
+    const { high } = (await onCpu.simulate(model, { method: 'multirate', paths: 8192 })).observables;
+    expectNear(high.mean[1], REFERENCE.value, SIGMAS * Math.hypot(high.meanError[1], REFERENCE.error));
+  });
+});
