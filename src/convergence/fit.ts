@@ -55,6 +55,11 @@ const LAW_ORDER_ERROR = (Math.SQRT2 * LAW_ERROR) / Math.LN2;
  * heuristic, which makes an extrapolated bias uncertain by about a tenth for each halving.
  */
 const ORDER_DRIFT = 0.15;
+/**
+ * An estimate from a coarser comparison rests more heavily on the law, whose own error is known only roughly. So it must
+ * seem this many times more precise than one from a finer comparison to replace it. The factor is a heuristic.
+ */
+const MIN_GAIN_FROM_COARSER = 2;
 /** The outputs of a statistic share their paths, so pooling more than this many adds little. */
 const MAX_POOLED_TABLES = 16;
 
@@ -212,15 +217,18 @@ function scaleDown({ value, error }: BiasEstimate, order: Order, refinement: num
   return { value: value * likely + 0, error: Math.hypot(samplingError, orderError) };
 }
 
-/** Returns the indirect estimate if it is at least as precise as the direct one and agrees with it, or else the direct. */
-export function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate): BiasEstimate {
+/**
+ * Returns the indirect estimate if it agrees with the direct one and its error is at least `minGain` times smaller, or else
+ * the direct one.
+ */
+export function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate, minGain = 1): BiasEstimate {
   const agrees = indirect && Math.abs(indirect.value - direct.value) <= SIGNIFICANT_ERRORS * direct.error;
-  return agrees && indirect.error <= direct.error ? indirect : direct;
+  return agrees && minGain * indirect.error <= direct.error ? indirect : direct;
 }
 
 /**
  * Returns the bias at `step`. Each comparison at the fine end of the table gives an estimate. The finest is the most
- * direct, but noise may hide its differences, so a coarser one replaces it if that agrees and is more precise.
+ * direct, but noise may hide its differences, so a coarser one replaces it if that agrees and is clearly more precise.
  */
 export function biasAt(table: LevelTable, fitted: Order, step: number): BiasEstimate {
   // Differences that have not begun to fall have no order, and the prior stands in for it.
@@ -229,7 +237,7 @@ export function biasAt(table: LevelTable, fitted: Order, step: number): BiasEsti
     const refinement = comparison.differences[0].step / step || 1;
     return scaleDown(biasAtFirstLevel(comparison, order), order, refinement);
   });
-  return estimates.reduceRight((direct, indirect) => morePrecise(direct, indirect));
+  return estimates.reduceRight((direct, indirect) => morePrecise(direct, indirect, MIN_GAIN_FROM_COARSER));
 }
 
 /**

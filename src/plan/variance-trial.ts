@@ -80,10 +80,11 @@ export class MeanForecast {
     return extrapolateVarianceGain(paths, this.sobolGain, this.trialPaths) * this.constantGain;
   }
 
-  /** Returns the forecast if the trial's gain from Sobol points was too high by one standard error. */
+  /** Returns the forecast if the gain from Sobol points is a standard error below the trial's, and does not grow. */
   withLowSobolGain(): MeanForecast {
-    const lowGain = this.sobolGain / (1 + SCRAMBLED_VARIANCE_ERROR);
-    return new MeanForecast(this.mean, this.spread, this.trialPaths, lowGain, this.constantGain);
+    const measuredGain = extrapolateVarianceGain(this.trialPaths, this.sobolGain, this.trialPaths);
+    const lowGain = Math.max(measuredGain / (1 + SCRAMBLED_VARIANCE_ERROR), 1);
+    return new MeanForecast(this.mean, this.spread, this.trialPaths, 1, lowGain * this.constantGain);
   }
 
   /** Returns the standard error to expect with `paths` paths. */

@@ -107,3 +107,17 @@ test('Richardson extrapolation needs a known order, and then leaves the next ter
   ).toBeUndefined();
   expect(richardsonWeight(comparison(1, [1, 0.5], 0.2))).toBeUndefined();
 });
+
+test('a coarser comparison replaces a finer one only if it is clearly more precise', () => {
+  const hidden = { step: 1 / 2, finerStep: 1 / 4, value: 0.115, isSignificant: false };
+  const estimateWith = (error) =>
+    biasAt(
+      [comparison(1, [0.5], 0.01), { covariance: 0, differences: [{ ...hidden, error }] }],
+      { value: 2, error: 0 },
+      1 / 2,
+    );
+  const [direct, fromCoarser] = [0.115 / 0.75, 0.5 / 0.75 / 4];
+  // The coarser comparison has an error of about 0.01 at this step, most of it from the law.
+  expectNear(estimateWith(0.1).value, fromCoarser, 1e-12);
+  expectNear(estimateWith(0.01).value, direct, 1e-12);
+});

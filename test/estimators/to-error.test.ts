@@ -37,9 +37,8 @@ test('Sobol points are not used for a model without noise, or if antithetic pair
 test('Sobol points are chosen only if their gain exceeds their cost by more than its own uncertainty', () => {
   const job = varyJob(drafted(DECAY, { method: 'euler', sampling: 'sobol' }).job, { step: 1 / 64 });
   const relativeCost = pathCost(job) / pathCost(varyJob(job, { noise: 'independent' }));
-  /** The trial is about as large as the run, so its gain is hardly extrapolated. */
   const paysWith = (gain) => {
-    const forecast = new MeanForecast(0, 1, 1e6 / gain, gain, 1);
+    const forecast = new MeanForecast(0, 1, 4096, gain, 1);
     return doSobolPointsPay([[forecast], [forecast]], { error: 1e-3 }, job);
   };
   expect([1.4 * relativeCost, 1.8 * relativeCost].map(paysWith)).toEqual([false, true]);

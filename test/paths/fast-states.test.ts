@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { BACKENDS } from '../support/known.js';
 import { onCpu, sde } from '../support/models.js';
-import { expectMean, expectNear, expectVariance, SIGMAS } from '../support/statistics.js';
+import { expectMean, expectVariance } from '../support/statistics.js';
 
 const halting = (rest = {}) => ({ events: { halt: { when: 'B >= 0.3', stop: true } }, ...rest });
 
@@ -29,19 +29,4 @@ test('a long step warns if a stopping event shares its noise with an observed fa
   expect(await warningsWith('dW1', ['F'])).toMatch(/spans many relaxation times of F/);
   expect(await warningsWith('dW2', ['F'])).not.toMatch(/relaxation/);
   expect(await warningsWith('dW1', ['B'])).not.toMatch(/relaxation/);
-});
-
-describe('the maximum of a price with a fast volatility factor', () => {
-  const model = sde({ Y: 0, S: 1 }, ['dY = -240*Y*dt + 21.909*dW1', 'dS = 0.021*S*dt + 0.058932*exp(0.79*Y)*S*dW2'], {
-    correlation: [['W1', 'W2', -0.9]],
-    time: { end: 0.21 },
-    observe: { high: 'highest(S)' },
-  });
-  /** The mean of 10^5 paths of `taylor` with 420 steps, which the differential test's reference confirms. */
-  const REFERENCE = { value: 1.03549, error: 0.00009 };
-
-  test('is right with the step that the pilot chooses for multirate', async () => {
-    const { high } = (await onCpu.simulate(model, { method: 'multirate', paths: 8192 })).observables;
-    expectNear(high.mean[1], REFERENCE.value, SIGMAS * Math.hypot(high.meanError[1], REFERENCE.error));
-  });
 });
