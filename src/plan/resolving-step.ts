@@ -118,15 +118,14 @@ export const stepToResolveOscillations = (host: HostServices, job: Job): number 
   stepForOscillations(job, typicalModes(host, job));
 
 /**
- * Returns the number of steps that each span one relaxation time of the states that drive the noise of an extreme or of
- * a watched event. With longer steps, the error of the Brownian bridge hardly changes with the step.
+ * Returns the fastest decay rate of the states that drive the noise of an extreme or of a watched event, or 0 if there
+ * are none. A Brownian bridge needs that noise to be nearly constant within a step. Beyond one relaxation time, its error
+ * hardly changes with the step.
  */
-function stepsToResolveMonitoredNoise(job: Job): number {
-  const { system } = job;
+function rateOfMonitoredNoise({ system }: Job): number {
   // A state without noise of its own relaxes only in a transient.
   const drivers = driversOfMonitoredNoise(system).filter((i) => system.components[i].diffusion.size);
-  const rates = drivers.map((i) => peakRate(system, decayRate(jacobianOf(system), i)));
-  return Math.floor(largest([0, ...rates]) * timeSpan(job));
+  return largest([0, ...drivers.map((i) => peakRate(system, decayRate(jacobianOf(system), i)))]);
 }
 
 /**
@@ -138,7 +137,7 @@ export function resolvingSteps(host: HostServices, job: Job): number {
   const key = ['steps to resolve pulses', job.program.adaptive];
   const forPulses = once(job.system, key, () => stepsToResolvePulses(host, job));
   const forOscillations = Math.ceil(timeSpan(job) / stepToResolveOscillations(host, job));
-  return Math.max(forPulses, forOscillations, stepsToResolveMonitoredNoise(job));
+  return Math.max(forPulses, forOscillations, Math.floor(rateOfMonitoredNoise(job) * timeSpan(job)));
 }
 
 /**
@@ -151,16 +150,16 @@ export function resolvingSteps(host: HostServices, job: Job): number {
  */
 export function stepForLinearAccuracy(host: HostServices, job: Job, paths: number): number {
   const method = methodNamed(job.spec.method);
-  // These methods give a decaying mode its exact stationary variance at any step. But a Brownian bridge needs the
-  // noise of its quantity to be nearly constant within the step.
-  const isExactForDecay =
-    (method.fastVariables || method.integratesDecayExactly) && !driversOfMonitoredNoise(job.system).length;
+  // These methods give a decaying mode its exact stationary variance at any step.
+  const isExactForDecay = method.fastVariables || method.integratesDecayExactly;
   const isAccurate = ({ variance, memories }: ModeErrors): boolean =>
     variance * (1 + Math.log(memories)) <= 1 / Math.sqrt(2 * paths);
   // The tolerance of an adaptive method takes care of a transient without noise, for as long as that lasts.
   const needsLimit = (mode: Mode): boolean =>
     mode.isNoisy ? isOscillatory(mode) || !isExactForDecay : !method.adaptive;
-  return stepForTypicalState(typicalModes(host, job), (mode) =>
+  const forModes = stepForTypicalState(typicalModes(host, job), (mode) =>
     needsLimit(mode) ? stepForMode(job, mode, isAccurate) : Infinity,
   );
+  const rate = rateOfMonitoredNoise(job);
+  return rate ? Math.min(forModes, stepForMode(job, { re: -rate, im: 0, isNoisy: true }, isAccurate)) : forModes;
 }

@@ -29,6 +29,11 @@ const SUSPECT_ERRORS = 3;
 const ALLOWED_BIAS = 1;
 /** A gap below this fraction of an observable's size never counts. It is ten times the floor of docs/accuracy.md. */
 const FLOOR = 1e-4;
+/**
+ * The reference's step error is the gap to steps that are four times as long. If it converges only at order 1/3, as where
+ * a path grazes a threshold, its true error is this many times that gap.
+ */
+const SLOWEST_STEP_ERROR = 1 / (4 ** (1 / 3) - 1);
 
 /** Matches the warnings that the numbers may be further from the truth than their standard errors say. */
 const ACCURACY_WARNING = /\bbias|not reliable|converge/i;
@@ -136,6 +141,9 @@ export async function judge(result, reference, repeat) {
     const again = silent.length ? compare(silent, second.reference) : [];
     miss = worstMiss(suspects.flatMap(({ index }) => again[index] ?? []));
   }
-  if (miss) return conclude(VERDICTS.miss, describe(miss));
+  if (miss) {
+    const mayBeReference = Math.abs(miss.gap) < SLOWEST_STEP_ERROR * miss.truth.stepError;
+    return conclude(mayBeReference ? VERDICTS.inconclusive : VERDICTS.miss, describe(miss));
+  }
   return unconverged ? conclude(VERDICTS.inconclusive, describe(unconverged)) : conclude(VERDICTS.right);
 }

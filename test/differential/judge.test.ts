@@ -66,6 +66,12 @@ test('a wrong variance, a missed event and a value that is not a number are miss
   expect(await verdictOn(() => NaN, standard)).toBe(VERDICTS.miss);
 });
 
+test("a gap that the reference's own slow convergence could explain is inconclusive, and a larger one is a miss", async () => {
+  setSeed(1);
+  const verdictAt = (errors) => verdictOn(shiftedBy(errors), standard, {}, { stepError: 30 * STANDARD_ERROR });
+  expect([await verdictAt(45), await verdictAt(60)]).toEqual([VERDICTS.inconclusive, VERDICTS.miss]);
+});
+
 test('a warning is needless unless the run is wrong or reports a bias that it may have', async () => {
   setSeed(1);
   const warnings = ['The mean of X has a bias.'];

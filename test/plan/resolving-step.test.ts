@@ -86,7 +86,8 @@ describe('a coefficient that follows a fast transient', () => {
 });
 
 test('the volatility factor of a price limits the step only if an extreme or an event follows that price', () => {
-  const price = (rest) => sde({ Y: 0, S: 1 }, ['dY = -240*Y*dt + 20*dW1', 'dS = 0.1*exp(Y)*S*dW2'], rest);
+  const price = (rest) =>
+    sde({ Y: 0, S: 1, F: 0 }, ['dY = -240*Y*dt + 20*dW1', 'dS = 0.1*exp(Y)*S*dW2', 'dF = -1e5*F*dt + dW3'], rest);
   const [plain, ...monitored] = [
     {},
     { observe: ['highest(S)'] },
@@ -94,5 +95,7 @@ test('the volatility factor of a price limits the step only if an extreme or an 
   ].map((rest) => jobOf(price(rest), 'multirate'));
   expect([plain, ...monitored].map((job) => resolvingSteps(cpu, job))).toEqual([1, 240, 240]);
   expect(stepForLinearAccuracy(cpu, plain, 2048)).toBe(Infinity);
-  for (const job of monitored) expect(stepForLinearAccuracy(cpu, job, 2048)).toBeLessThan(1 / 240);
+  // The trapezoidal rule has the relative error z²/6 in a variance, and the far faster F plays no part.
+  const z = Math.sqrt(6 / 64 / (1 + Math.log(240)));
+  for (const job of monitored) expectStep(stepForLinearAccuracy(cpu, job, 2048), z / 240);
 });
