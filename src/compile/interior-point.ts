@@ -57,7 +57,7 @@ export class InteriorPoint {
   /** The increment of each of the model's noises from this point to the end of the step. */
   private readonly remainingIncrements: Node[];
   private readonly start: PointEvaluator;
-  /** For each component, the factor by which its own relaxation shrinks the effect of a deviation of the noises. */
+  /** For each component, 0 if it relaxes too fast to follow a deviation of the noises, and otherwise 1. */
   private readonly noiseFactors: readonly Node[];
 
   /**

@@ -1,34 +1,36 @@
 /**
  * The path of a state between the two ends of a step that spans several of its relaxation times. Such a state forgets
  * both ends and keeps its stationary spread, whereas a Brownian bridge would stray from them by the square root of the
- * step. The formulas are those of the bridge of an Ornstein-Uhlenbeck process, whose level moves linearly.
+ * step.
  *
- * With the decay rate k, z = k h is the number of relaxation times in the step, and s is a fraction of the step.
- * `exprel(x)` is (e^x - 1)/x.
+ * With the drift f and the decay rate k, the state relaxes towards a level that lies f/k beyond it. That level is
+ * interpolated between the two ends. The distance from it is taken from one of the ends, where the method has given it
+ * the right distribution, jointly with all other states. With z = k h, the step spans z relaxation times.
  */
 import type { Method } from '../methods/method.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import { exprel } from '../symbolic/special.js';
 import { decayRate, jacobianOf } from '../system/jacobian.js';
 import { peakRate } from '../system/linear-block.js';
+import { monitoredStates } from '../system/monitored.js';
 import type { PointEvaluator, System } from '../system/system.js';
+import { once } from '../util/memo.js';
 import { stepLength } from './variables.js';
 
-/** Up to this z, a Brownian bridge has the right variance to within 8%, and its error falls as the square of the step. */
-const MAX_BROWNIAN_RELAXATIONS = 1;
+/** Up to this z, a Brownian bridge has the right variance to within a few per cent, and its error falls with the step. */
+const MAX_BROWNIAN_RELAXATIONS = 1 / 2;
 /**
- * The formulas are left out for a state with fewer relaxation times than this in the whole time span. A quarter of the
+ * This treatment is left out for a state with fewer relaxation times than this in the whole time span. A quarter of the
  * pilot's longest step then has z < 1, so the bias estimate sees the error of a Brownian bridge.
  */
 const MIN_RELAXATIONS_IN_SPAN = 32;
 
 /** How one component's path differs from a Brownian bridge, at one time. */
 export interface RelaxingBridge {
-  /** The distance of its mean from the straight line between its ends. */
-  readonly offset: Node;
-  /** The factor on the deviation that the noise gives to a Brownian bridge. */
+  /** The factor, 0 or 1, on the deviation that the noise gives to a Brownian bridge. */
   readonly noiseFactor: Node;
+  /** Its distance from the straight line between its ends, apart from that deviation. */
+  readonly offset: Node;
 }
 
 const BROWNIAN: RelaxingBridge = { offset: g.ZERO, noiseFactor: g.ONE };
@@ -45,22 +47,15 @@ export function relaxingBridge(
   if (!method.fastVariables && !method.integratesDecayExactly) return BROWNIAN;
   const { times } = system.instance;
   const rate = decayRate(jacobianOf(system), i);
+  // A monitored state must remain free to be moved onto its threshold.
+  if (once(system, 'monitored states', () => monitoredStates(system)).includes(i)) return BROWNIAN;
   if (peakRate(system, rate) * (times[times.length - 1] - times[0]) < MIN_RELAXATIONS_IN_SPAN) return BROWNIAN;
 
-  const relaxations = g.mul(start(rate), stepLength);
-  const isFast = g.and(g.finite(relaxations), g.lt(MAX_BROWNIAN_RELAXATIONS, relaxations));
-  const z = g.select(isFast, relaxations, MAX_BROWNIAN_RELAXATIONS);
-  const rest = g.sub(1, s);
-  const buildUp = (fraction: g.Operand): Node => exprel(g.mul(-2, z, fraction));
-  // The weight of an end at the distance d is sinh(z (1 - d)) / sinh z, where a straight line has 1 - d.
-  const lostWeight = (d: Node, oneMinusD: Node): Node =>
-    g.mul(oneMinusD, g.sub(1, g.div(g.mul(g.exp(g.neg(g.mul(z, d))), buildUp(oneMinusD)), buildUp(1))));
-  // The weight that an end loses goes to the level to which the state relaxes there, which lies f / k beyond that end.
-  const { itoDrift } = system.components[i];
-  const pull = g.add(g.mul(lostWeight(s, rest), start(itoDrift)), g.mul(lostWeight(rest, s), end(itoDrift)));
-  const offset = g.div(g.mul(pull, stepLength), z);
-  return {
-    offset: g.select(g.and(isFast, g.finite(offset)), offset, 0),
-    noiseFactor: g.select(isFast, g.sqrt(g.div(g.mul(buildUp(s), buildUp(rest)), buildUp(1))), 1),
-  };
+  const z = g.mul(start(rate), stepLength);
+  const [first, last] = [start, end].map((point) => g.div(point(system.components[i].itoDrift), start(rate)));
+  // The start is remembered for one relaxation time, or until the end is nearer.
+  const remembersStart = g.lt(g.mul(s, g.max(z, 2)), 1);
+  const offset = g.mul(g.select(remembersStart, s, g.sub(s, 1)), g.sub(last, first));
+  const isFast = g.and(g.lt(MAX_BROWNIAN_RELAXATIONS, z), g.finite(offset));
+  return { offset: g.select(isFast, offset, 0), noiseFactor: g.not(isFast) };
 }

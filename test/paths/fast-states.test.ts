@@ -14,6 +14,14 @@ describe.each(BACKENDS)('on the %s, a path that an event stops within a long ste
     expectVariance(F, 1);
   });
 
+  test.each([0.4, 1.5, 4])('keeps that law if the step that locates the event spans %d relaxation times', async (z) => {
+    // A threshold without noise is located by seven halvings.
+    const rate = (z * 128) / 0.125;
+    const equations = ['dB = V*dt', 'dV = 0*dt', `dF = ${rate}*(2 - F)*dt + ${Math.sqrt(2 * rate)}*dW`];
+    const model = sde({ B: 0, V: 'uniform(0.4, 1)', F: 'normal(2, 1)' }, equations, halting());
+    expectVariance((await ensemble(model, { method: 'stiff', step: 0.125, tol: 0.1, paths: 8192 })).observables.F, 1);
+  });
+
   test('has a fast state at the level to which it relaxes, and not between the ends of the step', async () => {
     // F has relaxed from 5 to 0 by t = 0.001, and B cannot reach its threshold before about t = 0.005.
     const model = sde({ B: 0, F: 5 }, ['dB = dW1', 'dF = -2e4*F*dt + 200*dW2'], halting());
