@@ -60,6 +60,11 @@ const ORDER_DRIFT = 0.15;
  * seem this many times more precise than one from a finer comparison to replace it. The factor is a heuristic.
  */
 const MIN_GAIN_FROM_COARSER = 2;
+/**
+ * Two levels have parted company if the variance of their difference exceeds this fraction of the statistic's own, so that
+ * their correlation is below 3/4. It is a heuristic; independent levels give 2.
+ */
+const MAX_VARIANCE_OF_DIFFERENCE = 1 / 2;
 /** The outputs of a statistic share their paths, so pooling more than this many adds little. */
 const MAX_POOLED_TABLES = 16;
 
@@ -110,9 +115,12 @@ export function isConverging(table: LevelTable): boolean {
 }
 
 /**
- * Returns whether the paths of two neighbouring levels differ less at a step that is `refinement` times shorter, at least
- * at the slowest order that counts as convergence. Where noise hides the mean difference, this is the only sign that the
- * law holds. A bias that has saturated at long steps, as a probability can, hardly differs between two of them.
+ * Returns whether individual paths converge from the steps of `coarse` to those of `fine`, which are `refinement` times
+ * shorter. Where noise hides the mean difference, this is the only sign that the law holds. A bias that has saturated at
+ * long steps, as a probability can, hardly differs between two of them.
+ *
+ * The coarse levels must not have parted company. And the variance of the difference between two levels, which for an
+ * indicator is the probability that they differ, must fall at least at the slowest order that counts as convergence.
  */
 export function doPathsConverge(
   coarse: Differences,
@@ -121,9 +129,10 @@ export function doPathsConverge(
   refinement: number,
 ): boolean {
   const [before, after] = [coarse, fine].map(
-    (coupled) => coupled.sampleError(coupled.entries[entryIndex]) * Math.sqrt(coupled.samples),
+    (coupled) => coupled.sampleError(coupled.entries[entryIndex]) ** 2 * coupled.samples,
   );
-  return after <= before * refinement ** -FITTED_ORDERS.min;
+  const haveParted = before > MAX_VARIANCE_OF_DIFFERENCE * coarse.spread(coarse.entries[entryIndex]) ** 2;
+  return !haveParted && after <= before * refinement ** -FITTED_ORDERS.min;
 }
 
 /** Returns the differences from which the order is fitted. There are none unless at least two can be compared. */

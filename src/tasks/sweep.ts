@@ -51,8 +51,8 @@ const METHODS_BY_GENERALITY = [
   'stiff-graded',
 ];
 const STEP_LIMIT_WARNING =
-  'For some of the swept values, the pilot reached its step limit before the bias was small enough. ' +
-  'Give a smaller --step to reduce the bias.';
+  'For some of the swept values, the pilot reached its step limit before it could show that the bias is small ' +
+  'enough. Give a smaller --step to reduce the bias.';
 
 /** Returns the settings of each point, which differ only in `set`. Throws if the sweep is invalid. */
 function pointSettings(definition: Definition, sweep: Sweep, settings: Settings): Settings[] {

@@ -58,9 +58,10 @@ describe('the crossing of a watched threshold at X = 1', () => {
   test('has a likelihood and a reach that do not depend on the noise of the step', () => {
     for (const dW of [-1, 0.2]) {
       const crossing = crossingOf('dX = 0.25*dt + 2*dW', 0.25 + 2 * dW);
-      // The drift leaves the distance 0.75 to a noise of variance 4. The reach is the drift plus four deviations.
+      // The drift leaves the distance 0.75 to a noise of variance 4. The reach is the drift plus four deviations,
+      // with a margin against rounding.
       const values = valuesOf([crossing.likelihood, crossing.reach()], { slots: [0, 0], dW: [dW] });
-      expect(values).toEqual(near([Math.exp(-(0.75 ** 2) / 8), 0.25 + 4 * 2]));
+      expect(values).toEqual(near([Math.exp(-(0.75 ** 2) / 8), 1.001 * (0.25 + 4 * 2)]));
     }
   });
 

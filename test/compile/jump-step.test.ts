@@ -5,6 +5,7 @@ import { waitingTime } from '../../src/compile/features/jumps.js';
 import { InteriorPoint } from '../../src/compile/interior-point.js';
 import { jumpPlacementOf } from '../../src/compile/jump-placement.js';
 import { eventConditionsOf } from '../../src/compile/events/conditions.js';
+import { taylor } from '../../src/methods/taylor.js';
 import * as g from '../../src/symbolic/build.js';
 import { sde } from '../support/models.js';
 import { compile, near, partsOf, valueOf, valuesOf } from './one-step.js';
@@ -85,7 +86,7 @@ describe('the placement of jumps within a step', () => {
 describe('a point a quarter of the way through a step', () => {
   function pointOf(model, ends: number[]) {
     const { layout, system } = partsOf(model);
-    return { system, point: new InteriorPoint(layout, ends.map(g.constant), g.constant(0.25)) };
+    return { system, point: new InteriorPoint(layout, taylor, ends.map(g.constant), g.constant(0.25)) };
   }
 
   test('has the mean and the standard deviation of a Brownian bridge', () => {
