@@ -75,6 +75,7 @@ class Pilot {
     let resolution = await this.search(this.firstStep());
     while (!resolution.hitStepLimit) {
       if (await this.agreesWithFinerRun(resolution)) return { ...resolution, isConfirmed: true };
+      if (range.isAtLimit(resolution.step)) return { ...resolution, hitStepLimit: true };
       // The measurements so far have led to a wrong conclusion, so none of them is kept.
       this.measurements = new PilotMeasurements(backend, range, goal, signal);
       resolution = await this.search(range.snapToGrid(resolution.step / RESTART_REFINEMENT));
@@ -125,8 +126,8 @@ class Pilot {
   private finish(step: number, required: StepRequirement): Promise<Resolution> {
     const { tol } = toleranceForStep(this.backend, varyJob(this.range.job, { step }));
     const [biases, targets] = [this.measurements.biasesAt(step), this.measurements.targets()];
-    // At the step limit, the budget allows too few paths to show that a bias is small.
-    const hitStepLimit = required.step < 0.5 * step || this.range.isAtLimit(step);
+    // At the step limit, the budget allows too few paths to rule out a bias that no longer step has shown.
+    const hitStepLimit = required.step < 0.5 * step || (this.range.isAtLimit(step) && !required.isBiasSignificant);
     return this.tightenTolerance({ step, tol, hitStepLimit, biases, targets }, required);
   }
 

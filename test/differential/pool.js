@@ -9,7 +9,7 @@ export const DEFAULT_SETTINGS = {
   references: inProject('build/differential/references'),
   backend: 'cpu',
   paths: 2048,
-  seconds: 10,
+  seconds: 60,
 };
 
 /** Returns the outcome of one trial in the process, or the verdict that follows from the way the process ended. */

@@ -130,6 +130,14 @@ describe("the pilot's step", () => {
     expect(await pilotSteps({ call: 'max(X, 0)' }, 1e6)).toBeGreaterThan(forSmallEnsemble);
   });
 
+  test('does not report the step limit if the target is nearly met there', async () => {
+    // Euler's relative error is a²h/2, which meets the floor of 1e-5 with 40,500 steps.
+    expect(await pilot(sde({ X: 1 }, 'dX = 0.9*X*dt'), 'euler', 1e4)).toMatchObject({
+      step: 2 ** -15,
+      hitStepLimit: false,
+    });
+  });
+
   test('stops at the step limit, and reports that', async () => {
     expect(await pilot(sde({ X: 1 }, 'dX = 10*X*dt'), 'euler', 1e4)).toMatchObject({
       step: 2 ** -15,
