@@ -14,10 +14,12 @@ import { decayRate, jacobianOf } from '../system/jacobian.js';
 import { peakRate } from '../system/linear-block.js';
 import { monitoredStates } from '../system/monitored.js';
 import type { PointEvaluator, System } from '../system/system.js';
-import { once } from '../util/memo.js';
 import { stepLength } from './variables.js';
 
-/** Up to this z, a Brownian bridge has the right variance to within a few per cent, and its error falls with the step. */
+/**
+ * Up to this z, a Brownian bridge is used. At z = 1/2, its variance was measured to be 4% too high with `qe`, and 1%
+ * with `stiff`.
+ */
 const MAX_BROWNIAN_RELAXATIONS = 1 / 2;
 /**
  * This treatment is left out for a state with fewer relaxation times than this in the whole time span. A quarter of the
@@ -45,17 +47,20 @@ export function relaxingBridge(
 ): RelaxingBridge {
   // Any other method is unstable with such long steps.
   if (!method.fastVariables && !method.integratesDecayExactly) return BROWNIAN;
+  // A monitored state must remain free to be moved onto its threshold.
+  if (monitoredStates(system).includes(i)) return BROWNIAN;
   const { times } = system.instance;
   const rate = decayRate(jacobianOf(system), i);
-  // A monitored state must remain free to be moved onto its threshold.
-  if (once(system, 'monitored states', () => monitoredStates(system)).includes(i)) return BROWNIAN;
   if (peakRate(system, rate) * (times[times.length - 1] - times[0]) < MIN_RELAXATIONS_IN_SPAN) return BROWNIAN;
 
   const z = g.mul(start(rate), stepLength);
-  const [first, last] = [start, end].map((point) => g.div(point(system.components[i].itoDrift), start(rate)));
-  // The start is remembered for one relaxation time, or until the end is nearer.
+  const [toLevelAtStart, toLevelAtEnd] = [start, end].map((point) =>
+    g.div(point(system.components[i].itoDrift), start(rate)),
+  );
+  // The distance from the level comes from the start during the first relaxation time, if that is within the first half
+  // of the step, and from the end afterwards.
   const remembersStart = g.lt(g.mul(s, g.max(z, 2)), 1);
-  const offset = g.mul(g.select(remembersStart, s, g.sub(s, 1)), g.sub(last, first));
+  const offset = g.mul(g.select(remembersStart, s, g.sub(s, 1)), g.sub(toLevelAtEnd, toLevelAtStart));
   const isFast = g.and(g.lt(MAX_BROWNIAN_RELAXATIONS, z), g.finite(offset));
   return { offset: g.select(isFast, offset, 0), noiseFactor: g.not(isFast) };
 }

@@ -56,13 +56,13 @@ const LAW_ORDER_ERROR = (Math.SQRT2 * LAW_ERROR) / Math.LN2;
  */
 const ORDER_DRIFT = 0.15;
 /**
- * An estimate from a coarser comparison rests more heavily on the law, whose own error is known only roughly. So it must
- * seem this many times more precise than one from a finer comparison to replace it. The factor is a heuristic.
+ * An estimate from a coarser comparison rests more heavily on the law, whose own error is known only roughly. So it
+ * must seem this many times more precise than one from a finer comparison to replace it. The factor is a heuristic.
  */
 const MIN_GAIN_FROM_COARSER = 2;
 /**
- * Two levels have parted company if the variance of their difference exceeds this fraction of the statistic's own, so that
- * their correlation is below 3/4. It is a heuristic; independent levels give 2.
+ * The paths of two levels count as decorrelated if the variance of their difference exceeds this fraction of the
+ * statistic's variance. Their correlation is then below 3/4. It is a heuristic; independent levels give 2.
  */
 const MAX_VARIANCE_OF_DIFFERENCE = 1 / 2;
 /** The outputs of a statistic share their paths, so pooling more than this many adds little. */
@@ -116,11 +116,12 @@ export function isConverging(table: LevelTable): boolean {
 
 /**
  * Returns whether individual paths converge from the steps of `coarse` to those of `fine`, which are `refinement` times
- * shorter. Where noise hides the mean difference, this is the only sign that the law holds. A bias that has saturated at
- * long steps, as a probability can, hardly differs between two of them.
+ * shorter. Where noise hides the mean difference, this is the only sign that the law holds. A bias that has saturated
+ * at long steps, as a probability can, hardly differs between two of them.
  *
- * The coarse levels must not have parted company. And the variance of the difference between two levels, which for an
- * indicator is the probability that they differ, must fall at least at the slowest order that counts as convergence.
+ * The paths of the coarse levels must still be correlated. In addition, the variance of the difference between two
+ * levels, which for an indicator is the probability that they differ, must fall at least at the slowest order that
+ * counts as convergence.
  */
 export function doPathsConverge(
   coarse: Differences,
@@ -131,8 +132,8 @@ export function doPathsConverge(
   const [before, after] = [coarse, fine].map(
     (coupled) => coupled.sampleError(coupled.entries[entryIndex]) ** 2 * coupled.samples,
   );
-  const haveParted = before > MAX_VARIANCE_OF_DIFFERENCE * coarse.spread(coarse.entries[entryIndex]) ** 2;
-  return !haveParted && after <= before * refinement ** -FITTED_ORDERS.min;
+  const areDecorrelated = before > MAX_VARIANCE_OF_DIFFERENCE * coarse.spread(coarse.entries[entryIndex]) ** 2;
+  return !areDecorrelated && after <= before * refinement ** -FITTED_ORDERS.min;
 }
 
 /** Returns the differences from which the order is fitted. There are none unless at least two can be compared. */
@@ -227,8 +228,8 @@ function scaleDown({ value, error }: BiasEstimate, order: Order, refinement: num
 }
 
 /**
- * Returns the indirect estimate if it agrees with the direct one and its error is at least `minGain` times smaller, or else
- * the direct one.
+ * Returns the indirect estimate if it agrees with the direct one and its error is at least `minGain` times smaller, or
+ * else the direct one.
  */
 export function morePrecise(direct: BiasEstimate, indirect?: BiasEstimate, minGain = 1): BiasEstimate {
   const agrees = indirect && Math.abs(indirect.value - direct.value) <= SIGNIFICANT_ERRORS * direct.error;

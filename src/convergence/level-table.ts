@@ -53,7 +53,10 @@ export function comparisonOf(coupled: Differences, entry: Entry, step: number): 
   return { differences, covariance };
 }
 
-/** Returns the standard error of `firstWeight` times a comparison's first difference plus `secondWeight` times its second. */
+/**
+ * Returns the standard error of `firstWeight` times a comparison's first difference plus `secondWeight` times its
+ * second.
+ */
 export function errorOfSum({ differences, covariance }: Comparison, firstWeight: number, secondWeight: number): number {
   const [first, second] = differences;
   const variance =
@@ -71,6 +74,7 @@ export const showsBias = ({ differences }: Comparison): boolean => differences.s
 export function finestComparisons<Row extends Comparison>(table: LevelTable<Row>): Row[] {
   const index = table.findLastIndex(showsBias);
   if (index < 0) return [...table];
-  // A difference of exactly zero may only mean that none of a few paths differed, so it does not overrule a measured bias.
+  // A difference of exactly zero may only mean that none of a few paths differed, so it does not overrule a measured
+  // bias.
   return table.slice(index).filter((row, i) => i === 0 || row.differences.some(({ value, error }) => value || error));
 }

@@ -155,10 +155,10 @@ function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: n
 }
 
 /**
- * Returns whether Sobol points can be expected to save more than they cost. Their gain is read on the low side, and is not
- * extrapolated. It can only be near their cost if much of the variance comes from noise that they do not fix, and then
- * it hardly grows. A run with Sobol points also takes more paths than its error needs, because it knows that error less
- * well.
+ * Returns whether Sobol points can be expected to save more than they cost. Their gain is read on the low side, and is
+ * not extrapolated. It can only be near their cost if much of the variance comes from noise that they do not fix, and
+ * then it hardly grows. A run with Sobol points also takes more paths than its error needs, because it knows that error
+ * less well.
  */
 export function doSobolPointsPay(trial: Trial, options: PlanOptions, job: Job): boolean {
   if (!job.bridge?.coordinates.length) return false;

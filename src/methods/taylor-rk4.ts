@@ -2,8 +2,8 @@
  * The variant of `taylor` that integrates the noise-free part of a model with the classical Runge-Kutta method of order
  * 4. It has its own name so that `taylor` reproduces its published results.
  *
- * All paths share the error of a state that no noise reaches, so no standard error hides it, and the pilot must bring it
- * down to 1e-5 of the value. At order 2 that takes some thousands of steps for each period of an oscillation, and at
+ * All paths share the error of a state that no noise reaches, so no standard error hides it, and the pilot must bring
+ * it down to 1e-5 of the value. At order 2 that takes some thousands of steps for each period of an oscillation, and at
  * order 4 about a hundred. Such states form a closed system of ordinary differential equations within a step, so they
  * can be integrated apart from the others without changing the order of the method.
  *

@@ -1,6 +1,6 @@
 /**
- * The bias that the pilot, which is the trial run that chooses the step, must achieve. An entry is one quantity, such as
- * a mean or a variance, at one output.
+ * The bias that the pilot, which is the trial run that chooses the step, must achieve. An entry is one quantity, such
+ * as a mean or a variance, at one output.
  */
 import { negligibleBias } from '../convergence/negligible-bias.js';
 import type { Entry } from '../statistics/difference-terms.js';

@@ -1,7 +1,7 @@
 /**
  * The measurements of the pilot, which is the trial run that chooses the step. A measurement compares the same paths at
- * a step and at half of it, and adds a row to the table of levels of each entry. An entry is one quantity, such as a mean
- * or a variance, at one of the planning outputs, which are the few output times that the pilot looks at.
+ * a step and at half of it, and adds a row to the table of levels of each entry. An entry is one quantity, such as a
+ * mean or a variance, at one of the planning outputs, which are the few output times that the pilot looks at.
  *
  * The budget is counted in step attempts (tries at a step, whether accepted or rejected) and not in seconds, so on the
  * CPU the pilot makes the same choice on every machine. The factors and margins are heuristics, which trade the cost of
@@ -60,8 +60,9 @@ const MIN_SAMPLES = 8;
  */
 const BATCH_GROWTH = { min: 1.5, max: 4 };
 /**
- * An output is measured again by itself if paths that end there cost at most `cost` of the longer ones. That measurement
- * starts with twice their number, and may take `budget` of a modest budget, which allows about four times their number.
+ * An output counts as early if a path that ends there takes at most the fraction `cost` of the steps. It is then
+ * measured again, with the fraction `budget` of the usual step attempts. That pays for four times as many paths, which
+ * halves the standard error.
  */
 const EARLY_OUTPUT = { cost: 1 / 16, budget: 1 / 4 };
 

@@ -68,13 +68,16 @@ class Pilot {
     this.measurements = new PilotMeasurements(backend, range, goal, signal);
   }
 
-  /** Searches for a resolution that meets the target, until a far finer run confirms one or the step limit is reached. */
+  /**
+   * Searches for a resolution that meets the target, until a far finer run confirms one or the step limit is reached.
+   */
   async run(): Promise<Resolution> {
     const { backend, range, goal, signal } = this;
     if (isExact(range.job)) return { step: range.snapToGrid(range.maxStep), tol: MAX_TOL, hitStepLimit: false };
     let resolution = await this.search(this.firstStep());
     while (!resolution.hitStepLimit) {
       if (await this.agreesWithFinerRun(resolution)) return { ...resolution, isConfirmed: true };
+      // The finer run disagrees, and no shorter step is allowed.
       if (range.isAtLimit(resolution.step)) return { ...resolution, hitStepLimit: true };
       // The measurements so far have led to a wrong conclusion, so none of them is kept.
       this.measurements = new PilotMeasurements(backend, range, goal, signal);

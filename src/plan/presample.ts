@@ -42,9 +42,9 @@ const MAX_INSPECTIONS = 8;
 const MAX_NOISE_IN_UNITS = 2 ** 12;
 
 /**
- * The smallest unit of a cell, as a fraction of its channel's early peak. A value that has come to rest at zero can differ
- * between paths by hundreds of decades. With this unit, f32 holds the fourth power of anything up to 1e-5 of the peak,
- * and the square of anything down to 1e-33 of it.
+ * The smallest unit of a cell, as a fraction of its channel's early peak. A value that has come to rest at zero can
+ * differ between paths by hundreds of decades. With this unit, f32 holds the fourth power of anything up to 1e-5 of the
+ * peak, and the square of anything down to 1e-33 of it.
  */
 const MIN_UNIT_OF_PEAK = 1e-14;
 

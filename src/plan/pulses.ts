@@ -42,8 +42,8 @@ const TERMS_PER_STRUCTURE = 8;
 const MAX_PATH_NUMBERS = 2 ** 24;
 /**
  * The tolerance resolves a function of a transient if that function needs at most this many times the steps of the
- * transient itself. Each count of steps is a power of two, so this allows one factor of two for rounding and one for the
- * shape.
+ * transient itself. Each count of steps is a power of two, so this allows one factor of two for rounding and one for
+ * the shape.
  */
 const MAX_SHARPNESS = 4;
 const GOLDEN_RATIO_FRACTION = 0.6180339887;
@@ -157,8 +157,8 @@ function statesAlong(system: System, path: NoiseFreePath, moving: readonly numbe
 }
 
 /**
- * Returns those of the `phases` that an adaptive method can be left to follow. They are transients, which come to rest in
- * the first half of the path. The method shortens its steps during one for the sake of that state's own error, so
+ * Returns those of the `phases` that an adaptive method can be left to follow. They are transients, which come to rest
+ * in the first half of the path. The method shortens its steps during one for the sake of that state's own error, so
  * expressions that are hardly sharper than the state need no short steps in the rest of the time span.
  */
 function gentleTransients(

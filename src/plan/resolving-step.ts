@@ -33,8 +33,8 @@ const LINEAR_RESPONSE_LIMIT = 0.25;
  */
 const SEARCH_FACTOR = 2 ** -0.25;
 /**
- * The steps of the first probe for typical states, as in the other coarse probes of a plan. The number only affects the
- * cost, because a second probe takes the step that the first one calls for.
+ * The steps of the first probe for typical states, as in the other coarse probes of a plan. The number matters little,
+ * because a second probe follows if the modes that the first one finds call for shorter steps.
  */
 const FIRST_PROBE_STEPS = 64;
 
@@ -119,8 +119,8 @@ export const stepToResolveOscillations = (host: HostServices, job: Job): number 
 
 /**
  * Returns the fastest decay rate of the states that drive the noise of an extreme or of a watched event, or 0 if there
- * are none. A Brownian bridge needs that noise to be nearly constant within a step. Beyond one relaxation time, its error
- * hardly changes with the step.
+ * are none. A Brownian bridge needs that noise to be nearly constant within a step. Beyond one relaxation time, its
+ * error hardly changes with the step.
  */
 function rateOfMonitoredNoise({ system }: Job): number {
   // A state without noise of its own relaxes only in a transient.

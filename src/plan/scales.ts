@@ -49,8 +49,8 @@ const TRANSIENT = { relaxations: 8, steps: 32, paths: 4 };
 const AT_REST = { belowPeak: 1e-12, scale: 1e-6 };
 
 /**
- * An observable is given at least this fraction of the early peak of its terms. The floor of a bias is 1e-7 of a peak, so
- * it is then at least 1e-14 of those terms, which is about where f64 loses their difference.
+ * The early peak of an observable is taken to be at least this fraction of the early peak of its terms. The floor of a
+ * bias is 1e-7 of a peak, so it is then at least 1e-14 of those terms, which is about where f64 loses their difference.
  */
 const FRACTION_OF_TERMS = 1e-7;
 

@@ -1,6 +1,6 @@
 /**
- * The range of steps in which the pilot, the trial run that chooses the step, searches. It follows from the output times
- * and from the model, before any bias is measured.
+ * The range of steps in which the pilot, the trial run that chooses the step, searches. It follows from the output
+ * times and from the model, before any bias is measured.
  *
  * A root interval is one step of the coarsest time grid, and `grid.roots` counts them. The pilot looks only at a few of
  * the output times, which are called the planning outputs.

@@ -53,10 +53,10 @@ const MIN_MARGIN_WITHOUT_SIGNAL = 1.5;
  */
 const HARMLESS_FRACTION = 0.1;
 /**
- * A target follows the measured spread, which the few paths of a later measurement give only to about this factor. If it
- * falls by more, the earlier spread was itself inflated by the bias.
+ * A target follows the measured spread, which the few paths of a later measurement give only to about this factor. If
+ * it falls by more, the earlier spread was itself inflated by the bias.
  */
-const TARGET_NOISE = 2;
+const MAX_TARGET_RATIO = 2;
 
 /** Returns the longest step that meets the target, according to measurements that go from coarse to fine. */
 export function requiredStep(table: LevelTable<Measurement>, assumptions: ConvergenceAssumptions): StepRequirement {
@@ -67,7 +67,9 @@ export function requiredStep(table: LevelTable<Measurement>, assumptions: Conver
   const latest = table[table.length - 1];
   // Each measurement bounds the bias by itself, so the most generous one decides.
   const allowedSteps = finestComparisons(table).map((measurement) => {
-    const target = latest.isConstant ? measurement.target : Math.min(measurement.target, TARGET_NOISE * latest.target);
+    const target = latest.isConstant
+      ? measurement.target
+      : Math.min(measurement.target, MAX_TARGET_RATIO * latest.target);
     return stepForBias(measurement, order, target, showsBias(measurement) ? safetyMargin / 2 : hiddenMargin);
   });
   const [{ value, error, finerStep, isSignificant }] = latest.differences;

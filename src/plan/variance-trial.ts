@@ -82,6 +82,7 @@ export class MeanForecast {
 
   /** Returns the forecast if the gain from Sobol points is a standard error below the trial's, and does not grow. */
   withLowSobolGain(): MeanForecast {
+    // At the trial's own size this is the measured gain, or 1 if the trial was too small to measure one.
     const measuredGain = extrapolateVarianceGain(this.trialPaths, this.sobolGain, this.trialPaths);
     const lowGain = Math.max(measuredGain / (1 + SCRAMBLED_VARIANCE_ERROR), 1);
     return new MeanForecast(this.mean, this.spread, this.trialPaths, 1, lowGain * this.constantGain);

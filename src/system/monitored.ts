@@ -5,6 +5,7 @@
 import { isExtreme, isWatched, STATE } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
+import { once } from '../util/memo.js';
 import type { System } from './system.js';
 
 const statesIn = (graphs: readonly Node[]): number[] =>
@@ -14,7 +15,10 @@ const statesIn = (graphs: readonly Node[]): number[] =>
  * Returns the indices of the monitored states. A state that is read at the instant of a watched event counts too, if it
  * shares a noise with that event's condition, because its value then depends on how the path reached the threshold.
  */
-export function monitoredStates({ instance, components, calculus }: System): number[] {
+export const monitoredStates = (system: System): readonly number[] =>
+  once(system, 'monitored states', () => findMonitoredStates(system));
+
+function findMonitoredStates({ instance, components, calculus }: System): number[] {
   const { functionals, events, observables } = instance.definition;
   const extremes = statesIn(functionals.filter(isExtreme).map(({ argument }) => argument));
   const sharesNoise = (i: number, j: number): boolean =>

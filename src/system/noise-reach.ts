@@ -1,6 +1,6 @@
 /**
- * Follows the Wiener noises through a system's drifts, to find what they affect within a step. A noisy velocity drives a
- * position in this way, although the position has no noise of its own.
+ * Follows the Wiener noises through a system's drifts, to find what they affect within a step. A noisy velocity drives
+ * a position in this way, although the position has no noise of its own.
  *
  * A component is a state, or an integral along the path, that the method integrates.
  */

@@ -111,8 +111,8 @@ export class StepBridge {
   }
 
   /**
-   * Returns the value at which a quantity without noise turns back between the ends of the step, if it can have one. The
-   * time is where the straight line between its two speeds passes zero, and the components there are cubic Hermite
+   * Returns the value at which a quantity without noise turns back between the ends of the step, if it can have one.
+   * The time is where the straight line between its two speeds passes zero, and the components there are cubic Hermite
    * interpolants, whose error is of fourth order in the step length.
    */
   private turningPoint(quantity: Node, direction: Direction): { exists: Node; value: Node } | undefined {

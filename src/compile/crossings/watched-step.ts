@@ -85,9 +85,10 @@ export class WatchedStep {
   }
 
   /**
-   * Returns how far a quantity that is not driven by noise will move, to judge from its speed s, its acceleration a, and
-   * the rate of change j of that acceleration. It is the larger of s²/|a| and |a|³/j², which both equal the amplitude of
-   * an exponential. Each denominator is the larger of two estimates, so that a long step cannot make it zero by chance.
+   * Returns how far a quantity that is not driven by noise will move, to judge from its speed s, its acceleration a,
+   * and the rate of change j of that acceleration. It is the larger of s²/|a| and |a|³/j², which both equal the
+   * amplitude of an exponential. Each denominator is the larger of two estimates, so that a long step cannot make it
+   * zero by chance.
    */
   impliedAmplitude(): Node {
     const { system, bridge } = this;

@@ -21,8 +21,9 @@ import type { WatchedThreshold } from './conditions.js';
 /** A step is not halved for something less likely than this. The value is a heuristic that trades bias against work. */
 export const NEGLIGIBLE_PROBABILITY = 1e-4;
 /**
- * Round numbers can put a threshold exactly at the limit of a step's reach, as does a timer whose delay is one step. This
- * factor on the reach keeps rounding from deciding whether such a step is halved. Any factor a little above 1 would serve.
+ * Round numbers can put a threshold exactly at the limit of a step's reach, as does a timer whose delay is one step.
+ * This factor on the reach keeps rounding from deciding whether such a step is halved. Any factor a little above 1
+ * would serve.
  */
 const REACH_MARGIN = 1.001;
 
@@ -94,7 +95,8 @@ export class EventCrossing extends Crossing {
     const isWithinBounds = g.and(...distancesInside.map((distance) => g.le(0, distance)));
     const isReliable = isBridgeReliable(bridge, watched);
     const noiseChange = weightedNoiseSum(coefficientsAt(start, noise), calculus.correlate(increment));
-    // An idle timer may be due at 1e9, from where f32 sees no change in the distance, so a constant speed is used as is.
+    // An idle timer may be due at 1e9, from where f32 sees no change in the distance, so a constant speed is used as
+    // is.
     const hasConstantSpeed = speed && isConstantInStep(bridge.layout.system, speed);
     this.drift = hasConstantSpeed ? g.mul(stepLength, start(speed)) : g.sub(g.sub(after, before), noiseChange);
 

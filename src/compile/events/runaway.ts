@@ -18,7 +18,9 @@ import { eventConditionsOf, type WatchedThreshold } from './conditions.js';
 /** A threshold on more states than this, such as one on the mean of a network, is not solved for each of them. */
 const MAX_STATES = 4;
 
-/** A state with a nonlinear drift, and a threshold that it may run towards. The expressions use the model's variables. */
+/**
+ * A state with a nonlinear drift, and a threshold that it may run towards. The expressions use the model's variables.
+ */
 export interface Runaway {
   /** The index of the state. */
   readonly component: number;
@@ -45,8 +47,8 @@ function runawaysTowards(system: System, threshold: WatchedThreshold): Runaway[]
     const target = g.neg(g.div(g.substitute([difference], [[variable, g.ZERO]])[0], slope));
     const ratio = g.div(target, variable);
     const gap = logarithmic ? g.select(g.lt(0, ratio), g.log(ratio), 0) : g.sub(target, variable);
-    // The drift at the target may well overflow. This makes it a value of the path, since a constant that is outside the
-    // range of f32 would keep the job off the GPU.
+    // The drift at the target may well overflow. This makes it a value of the path, since a constant that is outside
+    // the range of f32 would keep the job off the GPU.
     const targetOfPath = g.select(g.finite(variable), target, variable);
     const [driftAtTarget] = g.substitute([itoDrift], [[variable, targetOfPath]]);
     return { component: i, threshold, target, gap, rate, driftAtTarget };

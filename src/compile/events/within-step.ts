@@ -219,8 +219,9 @@ export class EventsWithinStep {
   }
 
   /**
-   * Returns whether the path must pass a nearer threshold of the same quantity first, where an event moves that quantity
-   * or stops the path. Halving cannot separate two such thresholds if they are close, but their order is certain.
+   * Returns whether the path must pass a nearer threshold of the same quantity first, where an event moves that
+   * quantity or stops the path. Halving cannot separate two such thresholds if they are close, but their order is
+   * certain.
    */
   private isIntercepted({ watched }: EventCrossing, anyFires: (listeners: readonly Listener[]) => Node): Node {
     const { events, conditions } = this.triggers;
@@ -255,16 +256,16 @@ export class EventsWithinStep {
     const earliestFraction = (counts: readonly Node[]): Node =>
       g.min(1, ...crossings.map(({ fraction }, k) => g.select(counts[k], fraction, 1)));
 
+    const isReached = crossings.map((crossing) => g.and(crossing.isMet, g.not(this.isIntercepted(crossing, anyFires))));
     // A crossing after the path has stopped does not count.
-    const reaches = crossings.map((crossing) => g.and(crossing.isMet, g.not(this.isIntercepted(crossing, anyFires))));
     const stopFraction = earliestFraction(
       crossings.map(({ watched }, k) =>
-        g.and(reaches[k], anyFires(watched.listeners.filter(({ event }) => events[event].stop))),
+        g.and(isReached[k], anyFires(watched.listeners.filter(({ event }) => events[event].stop))),
       ),
     );
     const isPending = g.or(...this.start.pending);
     const fires = crossings.map(({ watched, fraction }, k) =>
-      g.and(reaches[k], anyFires(watched.listeners), crossings.length > 1 ? g.le(fraction, stopFraction) : 1),
+      g.and(isReached[k], anyFires(watched.listeners), crossings.length > 1 ? g.le(fraction, stopFraction) : 1),
     );
     const isReal = g.or(isPending, ...fires);
     // Where nothing fires, the events are worked out as if the nearby thresholds had been met. That shows whether a

@@ -286,8 +286,8 @@ export class Jumps implements StepHooks {
   }
 
   /**
-   * Events that a jump triggers fire at the end of its step, which has been halved to be short. If the rest of that step
-   * would undo a condition, the `components` keep their values from just after the jump.
+   * Events that a jump triggers fire at the end of its step, which has been halved to be short. If the rest of that
+   * step would undo a condition, the `components` keep their values from just after the jump.
    */
   private keepTriggers(
     draft: StepDraft,

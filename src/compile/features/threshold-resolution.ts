@@ -36,8 +36,8 @@ import type { IntegratedStep, StepDraft, StepFeature, StepHooks } from './featur
  * which the methods' estimates of that error fall. A quantity with the rate r has an estimate of about (r h)²/2.
  *
  * Without noise all paths err alike, and no spread hides the error, so the limit is the usual default of ODE solvers.
- * With noise it is r h = 1/4, which is only meant to bring the error to where it falls at the method's order. The choice
- * of the planned step then controls it, with fewer halvings that depend on the noise.
+ * With noise it is r h = 1/4, which is only meant to bring the error to where it falls at the method's order. The
+ * choice of the planned step then controls it, with fewer halvings that depend on the noise.
  */
 const ERROR_LIMITS = {
   withoutNoise: { fraction: 1e-3, power: 2 },
@@ -45,14 +45,16 @@ const ERROR_LIMITS = {
 };
 /**
  * In a transient that is too fast for the planned step, a shorter planned step should still give a smaller error. So
- * beyond `plannedSteps` in the time span, the steps there shrink in proportion to the planned step. A transient of a few
- * relaxation times takes about that many steps at the first limit, so it then costs about as much as the rest of the
- * path. Fast motion that lasts would cost far more, so this ends once a path has taken `budget` halved steps for each
- * planned one. The budget is irrational so that no count ties with it. At `maxPlannedSteps`, a step there is 1/360 of a
- * relaxation time. That leaves a relative error of about 1e-6 at order 2, so only refined runs go further.
+ * beyond `plannedSteps` in the time span, the steps there shrink in proportion to the planned step. A transient of a
+ * few relaxation times takes about that many steps at the first limit, so it then costs about as much as the rest of
+ * the path. Fast motion that lasts would cost far more, so this ends once a path has taken `budget` halved steps for
+ * each planned one. The budget is irrational so that no count ties with it. At `maxPlannedSteps`, a step there is 1/360
+ * of a relaxation time. That leaves a relative error of about 1e-6 at order 2, so only refined runs go further.
  */
 const TRANSIENTS = { plannedSteps: 128, maxPlannedSteps: 2048, budget: Math.SQRT2 };
-/** A crossing is located until the error is this fraction of the limit, so that it adds little to the earlier errors. */
+/**
+ * A crossing is located until the error is this fraction of the limit, so that it adds little to the earlier errors.
+ */
 const LOCATING_FRACTION = 1 / 64;
 /**
  * This many halvings resolve a transient that is 3,000 times shorter than the planned step. They also bound the work at

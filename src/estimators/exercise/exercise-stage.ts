@@ -9,7 +9,9 @@ import type { Job } from '../../compile/job.js';
 import { parameterIndex } from '../../model/instance.js';
 import type { LearningStage } from '../learning-stage.js';
 
-/** Warns of each second derivative that needs a rule's slopes, if the plan is from a release that did not learn them. */
+/**
+ * Warns of each second derivative that needs a rule's slopes, if the plan is from a release that did not learn them.
+ */
 function fixedRuleWarnings({ instance, spec }: Job): string[] {
   const { definition } = instance;
   const rulesWithChoice = exerciseRulesOf(instance).filter(({ knots }) => knots.length > 1);
