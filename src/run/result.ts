@@ -160,6 +160,8 @@ export interface Level {
  * ```
  */
 export interface Result extends ResultHeader {
+  /** The label of the scenario, if the result is a point of a sweep whose rows have names. */
+  name?: string;
   /** The statistics of each observable, by name. */
   observables: Record<string, ObservableResult>;
   /** The levels of a multilevel run, from the coarsest to the finest. */
@@ -188,6 +190,11 @@ export interface Result extends ResultHeader {
     /** Always true, because a run whose check fails throws a {@link CheckError} instead of returning a result. */
     passed: boolean;
   };
+  /**
+   * A sentence that says where the bias and the CPU check come from, if they were not measured with this result's own
+   * parameters. They may be carried over from other points of a sweep, or from the preparation of a repeated run.
+   */
+  carriedOver?: string;
   /** Reasons to treat the result with care, as sentences. The library does not print them. */
   warnings: string[];
   /** The time that the run took, in seconds. It is summed over merged shards and the sessions of a resumed run. */
