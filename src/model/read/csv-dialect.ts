@@ -1,7 +1,7 @@
 /** Detects the encoding and the separator of a CSV file, and splits the file into rows of strings for `csv.ts`. */
 import Papa from 'papaparse';
 import { InputError } from '../../util/errors.js';
-import { LIMITS } from '../limits.js';
+import { formatCount, LIMITS } from '../limits.js';
 import { plainText } from '../syntax/typography.js';
 import { decodeLeniently } from './decode.js';
 import { parseNumeral } from './numeral.js';
@@ -12,6 +12,8 @@ import { parseNumeral } from './numeral.js';
 const SEPARATORS = ['\t', ';', '|', ','];
 /** The number of rows at the top of the file from which the separator is chosen. */
 const SAMPLED_ROWS = 200;
+/** The number of cells at the start of each of those rows that are compared with known headings. */
+const SAMPLED_COLUMNS = 8;
 /** The first four bytes, in decimal, of a ZIP archive (.xlsx and .ods) and of an old Excel workbook (.xls). */
 const WORKBOOK_SIGNATURES = ['80,75,3,4', '208,207,17,224'];
 /** A line near the top that names the separator for Excel, such as `sep=;`. */
@@ -19,10 +21,20 @@ const SEPARATOR_HINT = /^"?sep=(.)"?[,;\t]*$/im;
 /** Ctrl-Z, which some programs write at the end of a file. */
 const END_OF_FILE_MARK = '\x1a';
 
-function decodeCsv(input: string | Uint8Array, file: string): string {
-  if (input.length > LIMITS.csvSize) {
+/** What the caller knows about a kind of file. */
+export interface CsvOptions {
+  /** The limit on the number of bytes, or of characters if the input is text. */
+  readonly maxBytes?: number;
+  /** The limits on the lines and on the cells, empty ones included. They are checked before the text is split. */
+  readonly maxSize?: { readonly lines: number; readonly cells: number };
+  /** Recognises the headings that the file may have, which reveal the separator more reliably than its data does. */
+  readonly isHeading?: (text: string) => boolean;
+}
+
+function decodeCsv(input: string | Uint8Array, file: string, maxBytes: number): string {
+  if (input.length > maxBytes) {
     throw new InputError(
-      `${file} is larger than the limit of ${LIMITS.csvSize / 2 ** 20} MB. Remove the rows and columns that are not needed.`,
+      `${file} is larger than the limit of ${maxBytes / 2 ** 20} MB. Remove the rows and columns that are not needed.`,
     );
   }
   if (typeof input === 'string') return input;
@@ -48,6 +60,12 @@ function looksLikeData(row: readonly string[]): boolean {
     row.some((cell) => parseNumeral(cell) !== undefined) &&
     !row.some((cell) => /\d,$|^,/.test(cell))
   );
+}
+
+/** Returns the first separator that splits a row near the top of the file into several headings, if there is one. */
+function separatorOfHeader(text: string, isHeading: (text: string) => boolean): string | undefined {
+  const isHeader = (row: string[]): boolean => row.slice(0, SAMPLED_COLUMNS).filter(isHeading).length > 1;
+  return SEPARATORS.find((separator) => parseRows(text, separator, SAMPLED_ROWS).data.some(isHeader));
 }
 
 /**
@@ -85,17 +103,44 @@ function assertWellQuoted({ data: rows, errors }: Papa.ParseResult<string[]>, se
     // Prose, as in an address, may have commas and numbers too.
     return cells.length > 1 && cells.some(isNumber) && !/\p{L} \p{L}/u.test(line);
   };
-  const swallowing = rows.findIndex((row) => row.some((cell) => cell.split('\n').slice(1).some(isLineOfData)));
+  const swallowing = rows.findIndex((row) =>
+    row.some((cell) => cell.includes('\n') && cell.split('\n').slice(1).some(isLineOfData)),
+  );
   if (swallowing >= 0)
     fail(swallowing, 'A quote here is closed only after further rows of data. Close it in this row, or remove it.');
 }
 
+/** Throws if the text has `limit` or more of the `boundary` between two lines or cells. Counting needs no memory. */
+function assertFewer(text: string, boundary: RegExp, limit: number, noun: string, file: string): void {
+  let count = 0;
+  while (count < limit && boundary.test(text)) count++;
+  if (count < limit) return;
+  throw new InputError(
+    `${file} has more than the limit of ${formatCount(limit)} ${noun}, counting empty ones. Split it into several files.`,
+  );
+}
+
+/** Matches the end of each cell. */
+function cellBoundary(separator: string): RegExp {
+  if (separator === ' ') return /[\n\t]| +/g;
+  return new RegExp(`[\\n\\u${separator.charCodeAt(0).toString(16).padStart(4, '0')}]`, 'g');
+}
+
 /** Returns the rows of a CSV file, empty ones included, and its separator. `file` names it in error messages. */
-export function splitCsv(input: string | Uint8Array, file: string): { rows: string[][]; separator: string } {
-  const content = plainText(decodeCsv(input, file).replaceAll(END_OF_FILE_MARK, ''));
+export function splitCsv(
+  input: string | Uint8Array,
+  file: string,
+  { maxBytes = LIMITS.csvSize, maxSize, isHeading }: CsvOptions = {},
+): { rows: string[][]; separator: string } {
+  const decoded = decodeCsv(input, file, maxBytes);
+  if (maxSize) assertFewer(decoded, /\r\r\n|\r\n?|[\n\u0085\u2028\u2029]/g, maxSize.lines, 'lines', file);
+  const content = plainText(decoded.replaceAll(END_OF_FILE_MARK, ''));
   const hint = SEPARATOR_HINT.exec(content.slice(0, 200));
   const text = hint ? content.replace(hint[0], '') : content;
-  const separator = hint?.[1] ?? detectSeparator(text);
+  // The parser splits all its input into lines even to read a few, so a very large file is cut short for it.
+  const top = text.slice(0, LIMITS.csvSize);
+  const separator = hint?.[1] ?? (isHeading && separatorOfHeader(top, isHeading)) ?? detectSeparator(top);
+  if (maxSize) assertFewer(text, cellBoundary(separator), maxSize.cells, 'cells', file);
   const parsed = parseRows(text, separator);
   assertWellQuoted(parsed, separator, file);
   return { rows: parsed.data, separator };

@@ -1,6 +1,7 @@
 /**
  * Reads CSV files as people save them from spreadsheets: with titles, comments, empty rows and columns, and formatted
- * numbers. A model's tables and the data to which parameters are fitted are both read through `Sheet`.
+ * numbers. A model's tables and the data to which parameters are fitted are both read through `Sheet`. A file of scenarios
+ * can be too large for that, and shares only its `CellReader`.
  */
 import { InputError } from '../../util/errors.js';
 import { sanitiseText, formatNames, quote } from '../../util/text.js';
@@ -36,16 +37,16 @@ export function isComment(row: readonly Cell[]): boolean {
 /**
  * Trims a cell, and removes quotes that remain around it, including the `="0.5"` that keeps a value as text in Excel.
  */
-const cleanCell = (text = ''): string => text.trim().replace(/^=?"(.*)"$/, '$1');
+export const cleanCell = (text = ''): string => text.trim().replace(/^=?"(.*)"$/, '$1');
 
 /** Returns a heading without a leading `#` and without its unit: `time` for `time (years)`, but `X[1]` for `X[1]`. */
-const headingName = ({ text }: Cell): string =>
+export const headingName = ({ text }: Pick<Cell, 'text'>): string =>
   text.replace(/^#\s*|\s*\([^()]*\)$|\s*\[[^[\]\d]*\]$|\s*(\bin )?%$/g, '').trim();
 
 /**
  * Returns whether a row is a note such as `Source: …`, which is a single cell with no digit before its first letter.
  */
-function isNote(row: readonly Cell[]): boolean {
+export function isNote(row: readonly Cell[]): boolean {
   const cells = filledCells(row);
   return cells.length === 1 && !/^\P{L}*\d/u.test(cells[0].text);
 }
@@ -68,24 +69,19 @@ function toCells(rows: readonly (readonly string[])[], file: string): Cell[][] {
   );
 }
 
-/** The cells of one CSV file. Every error that it throws is an `InputError` that names the file. */
-export class Sheet {
-  /** The rows that are not empty. They all have the same length, and leave out the columns that are entirely empty. */
-  readonly rows: readonly (readonly Cell[])[];
-  private readonly file: string;
-  /** The decimal mark of the file's numbers, if they reveal it. */
-  private readonly decimalMark: DecimalMark | undefined;
+/** Returns the decimal mark of a file with this separator and these cells, if they reveal it. */
+export function decimalMarkOfFile(texts: Iterable<string>, separator: string): DecimalMark | undefined {
+  // Semicolons are common where the decimal mark is a comma, so a point cannot be assumed in such a file.
+  return decimalMarkOf(texts, separator === ';' ? undefined : '.');
+}
 
-  /** Reads the text or bytes of a file. `file` is its name in error messages. */
-  constructor(input: string | Uint8Array, file: string) {
-    this.file = sanitiseText(file);
-    const { rows, separator } = splitCsv(input, this.file);
-    this.rows = toCells(rows, this.file);
-    if (!this.rows.length) throw new InputError(`${this.file} is empty. Check that it was saved with its data.`);
-    const texts = this.rows.flatMap((row) => row.map((cell) => cell.text));
-    // Semicolons are common where the decimal mark is a comma, so a point cannot be assumed in such a file.
-    this.decimalMark = decimalMarkOf(texts, separator === ';' ? undefined : '.');
-  }
+/** Reads the numbers in the cells of one CSV file. Every error that it throws is an `InputError` that names the file. */
+export class CellReader {
+  /** `file` must be safe to print. `decimalMark` is that of the file's numbers, if they reveal it. */
+  constructor(
+    protected readonly file: string,
+    private readonly decimalMark?: DecimalMark,
+  ) {}
 
   /** Throws an error that names the file and the cell's row and column. */
   failAt({ row, column }: Cell, reason: string): never {
@@ -119,6 +115,23 @@ export class Sheet {
     }
     if (!Number.isFinite(value)) this.failAt(cell, `${quote(cell.text)} is not a finite number. Check its exponent.`);
     return value;
+  }
+}
+
+/** The cells of one CSV file. */
+export class Sheet extends CellReader {
+  /** The rows that are not empty. They all have the same length, and leave out the columns that are entirely empty. */
+  readonly rows: readonly (readonly Cell[])[];
+
+  /** Reads the text or bytes of a file. `fileName` is its name in error messages. */
+  constructor(input: string | Uint8Array, fileName: string) {
+    const file = sanitiseText(fileName);
+    const { rows, separator } = splitCsv(input, file);
+    const cells = toCells(rows, file);
+    if (!cells.length) throw new InputError(`${file} is empty. Check that it was saved with its data.`);
+    const texts = cells.flatMap((row) => row.map((cell) => cell.text));
+    super(file, decimalMarkOfFile(texts, separator));
+    this.rows = cells;
   }
 
   /** Returns `rows` from index `first` on, without comments and without the notes at the bottom of the file. */

@@ -26,6 +26,20 @@ const DIGIT_PATTERNS: Readonly<Record<DecimalMark, RegExp>> = {
   ',': /^(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?$/,
 };
 
+/** Matches a number as programs write it, with the given decimal mark and without any other formatting. */
+const PLAIN_NUMBER: Readonly<Record<DecimalMark, RegExp>> = {
+  '.': /^-?\d{1,40}(?:\.\d{1,40})?(?:[eE][-+]?\d{1,2})?$/,
+  ',': /^-?\d{1,40}(?:,\d{1,40})?(?:[eE][-+]?\d{1,2})?$/,
+};
+
+/**
+ * Returns the value of an unformatted number with the decimal mark `mark`, or `undefined` for any other text. It agrees
+ * with `parseNumeral` and `numeralValue`, and is a short cut for files with millions of numbers.
+ */
+export function plainValue(text: string, mark: DecimalMark): number | undefined {
+  return PLAIN_NUMBER[mark].test(text) ? Number(mark === '.' ? text : text.replace(',', '.')) : undefined;
+}
+
 /** Returns the decimal marks with which `digits` are a valid number: a comma for `0,5`, but either for `1,234`. */
 const possibleMarks = (digits: string): DecimalMark[] =>
   (['.', ','] as const).filter((mark) => DIGIT_PATTERNS[mark].test(digits));
@@ -65,11 +79,21 @@ export function parseNumeral(text: string): Numeral | undefined {
  * Infers a file's decimal mark from the numbers that are valid with only one mark. Returns `undefined` if those
  * disagree. If there are none, it returns `fallback`, unless some number has a comma, as in `1,234`.
  */
-export function decimalMarkOf(texts: readonly string[], fallback: DecimalMark | undefined): DecimalMark | undefined {
-  const allDigits = texts.flatMap((text) => parseNumeral(text)?.digits ?? []);
-  const certainMarks = new Set(allDigits.map(possibleMarks).flatMap((marks) => (marks.length === 1 ? marks : [])));
-  if (certainMarks.size) return certainMarks.size === 1 ? [...certainMarks][0] : undefined;
-  return allDigits.some((digits) => digits.includes(',')) ? undefined : fallback;
+export function decimalMarkOf(texts: Iterable<string>, fallback: DecimalMark | undefined): DecimalMark | undefined {
+  let certainMark: DecimalMark | undefined;
+  let hasComma = false;
+  for (const text of texts) {
+    // A plain number cannot contradict the mark that it is written with.
+    if (certainMark && PLAIN_NUMBER[certainMark].test(text)) continue;
+    const digits = parseNumeral(text)?.digits;
+    if (!digits) continue;
+    hasComma ||= digits.includes(',');
+    const marks = possibleMarks(digits);
+    if (marks.length > 1) continue;
+    if (certainMark && certainMark !== marks[0]) return undefined;
+    certainMark = marks[0];
+  }
+  return certainMark ?? (hasComma ? undefined : fallback);
 }
 
 /** Returns the value of a numeral, or `undefined` if it depends on the decimal mark and `fileMark` is not known. */
