@@ -3,6 +3,7 @@
  * may be that of a run, a sweep, a fit or single paths. This file loads zod, so import it only when it is needed.
  */
 import { z } from 'zod';
+import { familyOf } from '../model/indexed/elements.js';
 import type { Reportable, FitResult } from '../run/fit-result.js';
 import { optionsWhere } from '../run/options.js';
 import {
@@ -149,6 +150,8 @@ function observableSchema(outputs: number): z.ZodType {
 /** Returns the schema of the fields that a run's result has in addition to its header. */
 function runSchema(outputs: number): z.ZodType {
   return z.object({
+    name: z.string().optional(),
+    carriedOver: z.string().optional(),
     observables: recordSchema(observableSchema(outputs), 1),
     levels: z.array(z.object({ step: positiveSchema, tol: positiveSchema, paths: wholeNumberSchema })).optional(),
     steps: z.object({ accepted: z.number(), rejected: z.number(), fewest: z.number(), most: z.number() }),
@@ -191,18 +194,27 @@ function checkSchema(schema: z.ZodType, value: unknown, file: string, path: Fiel
   if (issue) throw damagedError(file, [...path, ...issue.path], issue.message.replace(/^Invalid input: /, ''));
 }
 
-function readRun(stored: unknown, file: string, path: FieldPath = []): Result {
+/**
+ * Reads the result of one run. Building a schema takes far longer than using it, so the points of a sweep share
+ * `schemas`, which holds a `runSchema` for each number of outputs.
+ */
+function readRun(stored: unknown, file: string, path: FieldPath = [], schemas = new Map<number, z.ZodType>()): Result {
   checkSchema(headerSchema, stored, file, path);
   const run = stored as Result;
-  checkSchema(runSchema(run.times.length), run, file, path);
+  const schema = schemas.get(run.times.length) ?? runSchema(run.times.length);
+  schemas.set(run.times.length, schema);
+  checkSchema(schema, run, file, path);
   restoreNaNBelow(run.observables, MAX_SERIES_DEPTH);
   return run;
 }
 
-/** Returns the names of a result's parameters, observables and keyed estimates. All points of a sweep share them. */
+/**
+ * Returns the names of a result's parameters, observables and keyed estimates. All points of a sweep share them. The
+ * elements of an indexed parameter count as one, because a sweep may change their number.
+ */
 const structureOf = ({ parameters, observables }: Result): string =>
   JSON.stringify([
-    Object.keys(parameters),
+    [...new Set(Object.keys(parameters).map(familyOf))],
     Object.entries(observables).map(([name, observable]) => [
       name,
       KEYED_ESTIMATE_FIELDS.map((field) => Object.keys(keyedEstimates(observable, field))),
@@ -211,8 +223,10 @@ const structureOf = ({ parameters, observables }: Result): string =>
 
 function readSweep(stored: Record<string, unknown>, file: string): SweepResult {
   checkSchema(z.object({ format: z.literal(FORMAT), sweep: z.array(z.unknown()).min(1) }), stored, file);
-  const sweep = (stored.sweep as unknown[]).map((point, i) => readRun(point, file, ['sweep', i]));
-  const mismatch = sweep.findIndex((point) => structureOf(point) !== structureOf(sweep[0]));
+  const schemas = new Map<number, z.ZodType>();
+  const sweep = (stored.sweep as unknown[]).map((point, i) => readRun(point, file, ['sweep', i], schemas));
+  const expectedStructure = structureOf(sweep[0]);
+  const mismatch = sweep.findIndex((point) => structureOf(point) !== expectedStructure);
   if (mismatch >= 0) throw damagedError(file, ['sweep', mismatch], 'expected the statistics of the first point');
   return { format: FORMAT, sweep };
 }
