@@ -1,4 +1,5 @@
 /** Lays out rows of text in aligned columns, for the tables that commands print in the terminal. */
+import { largest } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 
 /**
@@ -17,4 +18,22 @@ export function alignColumns(
   const pad = (cell: string, column: number): string =>
     isLeftAligned(column) ? cell.padEnd(widths[column]) : cell.padStart(widths[column]);
   return safeRows.map((row) => `  ${row.map(pad).join('  ')}`.trimEnd()).join('\n');
+}
+
+/**
+ * Returns the cells of a right-aligned column of estimates, after those of its headings. The errors are padded to one
+ * width, which lines up the ± signs and puts the headings above the values.
+ */
+export function alignEstimates(headings: readonly string[], estimates: readonly (readonly string[])[]): string[] {
+  const errorWidth = largest(estimates.map(([, error]) => error.length));
+  return [
+    ...headings.map((heading) => `${heading}   ${' '.repeat(errorWidth)}`),
+    ...estimates.map(([value, error]) => `${value} ± ${error.padEnd(errorWidth)}`),
+  ];
+}
+
+/** Cuts a text that has more than `maxLength` characters, and ends it with an ellipsis. */
+export function shorten(text: string, maxLength: number): string {
+  const characters = [...text];
+  return characters.length > maxLength ? `${characters.slice(0, maxLength - 1).join('')}…` : text;
 }

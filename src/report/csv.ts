@@ -4,7 +4,7 @@
  */
 import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.js';
 import { sanitiseText } from '../util/text.js';
-import { seriesOf, sweptParameters } from './series.js';
+import { storedSeries, sweepColumns, type SweepColumns } from './series.js';
 
 /** The content of a CSV cell. Null, undefined and numbers that are not finite are written as empty cells. */
 type Cell = string | number | null | undefined;
@@ -42,8 +42,10 @@ const FLUSH_LENGTH = 2 ** 16;
 const STARTS_LIKE_FORMULA = /^\s*[=+\-@]|^[\t\r]/;
 const NEEDS_QUOTES = /[",;\r\n]/;
 
+const numberCell = (value: number | null | undefined): string => (Number.isFinite(value) ? `${value}` : '');
+
 function formatCell(cell: Cell): string {
-  if (typeof cell !== 'string') return Number.isFinite(cell) ? String(cell) : '';
+  if (typeof cell !== 'string') return numberCell(cell);
   const text = STARTS_LIKE_FORMULA.test(cell) ? `'${sanitiseText(cell)}` : sanitiseText(cell);
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
@@ -53,34 +55,55 @@ export function csvText(rows: readonly (readonly Cell[])[]): string {
   return rows.map((row) => row.map(formatCell).join(',')).join('\n');
 }
 
-/** Returns the rows of one run, whose cells follow `STATISTIC_COLUMNS`. */
-function statisticRows(result: Result): Cell[][] {
-  const { observables, times } = result;
-  const rows: Cell[][] = [];
-  for (const [name, { upper }] of Object.entries(observables)) {
-    for (const { statistic, of, value, error, bias, biasError, exact } of seriesOf(result, name)) {
-      for (const [i, time] of times.entries())
-        rows.push([time, name, statistic, of, value[i], error[i], bias[i], biasError[i], exact?.[i]]);
+/**
+ * Returns the rows of one run, each with its newline. A row starts with `prefix`, and goes on with the cells of
+ * `STATISTIC_COLUMNS`. A sweep calls this for every point, so the cells that several rows share are formatted once.
+ */
+function statisticRows({ observables, times }: Result, prefix = ''): string {
+  const rowStarts = times.map((time) => prefix + numberCell(time));
+  const rows: string[] = [];
+  for (const [name, observable] of Object.entries(observables)) {
+    const nameCell = formatCell(name);
+    for (const { statistic, of: key, value, error, bias, biasError, exact } of storedSeries(observable)) {
+      const labels = `,${nameCell},${statistic},${formatCell(key)},`;
+      for (let i = 0; i < times.length; i++) {
+        rows.push(
+          `${rowStarts[i]}${labels}${numberCell(value[i])},${numberCell(error[i])},` +
+            `${numberCell(bias[i])},${numberCell(biasError[i])},${numberCell(exact?.[i])}\n`,
+        );
+      }
     }
     // The upper bound on the price of an option with early exercise exists only at the last output.
-    if (upper) rows.push([times.at(-1), name, 'upper', '', upper.value, upper.error, '', '', '']);
+    const { upper } = observable;
+    if (upper)
+      rows.push(`${rowStarts.at(-1)},${csvText([[name, 'upper', '', upper.value, upper.error, '', '', '']])}\n`);
   }
-  return rows;
+  return rows.join('');
 }
 
-/** Returns the statistics of one run as CSV. */
+/** Returns the statistics of one run as CSV, without a final newline. */
 export function resultCsv(result: Result): string {
-  return csvText([STATISTIC_COLUMNS, ...statisticRows(result)]);
+  return `${csvText([STATISTIC_COLUMNS])}\n${statisticRows(result)}`.slice(0, -1);
 }
 
-/** Returns the statistics of a sweep as CSV. Each row starts with the values of the swept parameters. */
+/** Returns the first line of a sweep's CSV, with its newline. */
+export function sweepCsvHeader({ parameters, hasNames }: SweepColumns): string {
+  const nameColumn = hasNames ? ['name'] : [];
+  const parameterColumns = distinctHeadings(parameters, 'parameters', [...nameColumn, ...STATISTIC_COLUMNS]);
+  return `${csvText([[...nameColumn, ...parameterColumns, ...STATISTIC_COLUMNS]])}\n`;
+}
+
+/** Returns the rows of one point of a sweep, each with its newline. They start with the cells of `columns`. */
+export function sweepCsvRows(point: Result, columns: SweepColumns): string {
+  let prefix = columns.hasNames ? `${formatCell(point.name)},` : '';
+  for (const name of columns.parameters) prefix += `${numberCell(point.parameters[name])},`;
+  return statisticRows(point, prefix);
+}
+
+/** Returns the statistics of a whole sweep as CSV, without a final newline. */
 export function sweepCsv(result: SweepResult): string {
-  const swept = sweptParameters(result);
-  const rows = result.sweep.flatMap((point) => {
-    const sweptValues = swept.map((name) => point.parameters[name]);
-    return statisticRows(point).map((row) => [...sweptValues, ...row]);
-  });
-  return csvText([[...distinctHeadings(swept, 'parameters', STATISTIC_COLUMNS), ...STATISTIC_COLUMNS], ...rows]);
+  const columns = sweepColumns(result);
+  return [sweepCsvHeader(columns), ...result.sweep.map((point) => sweepCsvRows(point, columns))].join('').slice(0, -1);
 }
 
 /** Returns single paths as CSV. */

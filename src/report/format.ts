@@ -8,7 +8,8 @@ import { InputError } from '../util/errors.js';
 import { sanitiseText } from '../util/text.js';
 import { pathsCsv, resultCsv, sweepCsv } from './csv.js';
 import { fitCsv, fitTable } from './fit-text.js';
-import { pathsTable, resultTable, sweepTable } from './terminal-tables.js';
+import { sweepTable } from './sweep-table.js';
+import { pathsTable, resultTable } from './terminal-tables.js';
 
 /** The names of the text formats, in which every kind of result can be written. */
 export const FORMATS = ['table', 'json', 'csv', 'html'] as const;
@@ -47,6 +48,16 @@ export function formatJson(value: unknown, indent = ''): string {
       return innerIndent + label + formatJson(item, innerIndent);
     });
   return lines.length ? `${open}\n${lines.join(',\n')}\n${indent}${close}` : open + close;
+}
+
+/** Returns the JSON of a result. Each point of a sweep repeats the model, so the text can outgrow a string. */
+function resultJson(result: Reportable): string {
+  try {
+    return `${formatJson(result)}\n`;
+  } catch (error) {
+    if (!(error instanceof RangeError && 'sweep' in result)) throw error;
+    throw new InputError('This sweep is too large for JSON. Write it as CSV, or use fewer points or outputs.');
+  }
 }
 
 function formatTable(result: Reportable): string {
@@ -88,7 +99,7 @@ export function createFormatter(openDocument: () => Promise<Document>): Formatte
       case 'table':
         return `${formatTable(result)}\n`;
       case 'json':
-        return `${formatJson(result)}\n`;
+        return resultJson(result);
       case 'csv':
         return `${formatCsv(result)}\n`;
       case 'html':

@@ -5,17 +5,27 @@
 import { formatErrorTarget, rootMeanSquareError } from '../estimators/error-target.js';
 import { METHODS } from '../methods/methods.js';
 import { formatNameList } from '../model/indexed/elements.js';
-import type { AnyResult, Result, ResultHeader } from '../run/result.js';
-import { total, upTo } from '../util/numbers.js';
+import type { AnyResult, Result, ResultHeader, SweepResult } from '../run/result.js';
+import { largest, smallest, total, upTo } from '../util/numbers.js';
 import { PHASES, type Timings } from '../util/phase-timer.js';
 import { formatNames, sanitiseText } from '../util/text.js';
 import { formatCount, formatNumber } from './number-format.js';
 
 const MAX_LISTED_NAMES = 3;
+const MAX_CARRIED_OVER_SENTENCES = 3;
 
 /** Formats a count with its noun, such as "1 path" or "4,096 paths". */
 export const formatCounted = (count: number, noun: string): string =>
   `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+/** Returns the points of a sweep, or a list of the one result. */
+const runsOf = (result: Result | SweepResult): Result[] => ('sweep' in result ? result.sweep : [result]);
+
+/** Formats the range of the values as "1 to 3", or as one number if both ends look the same. */
+function formatRange(values: readonly number[], format: (value: number) => string): string {
+  const [low, high] = [smallest(values), largest(values)].map((value) => format(value));
+  return low === high ? low : `${low} to ${high}`;
+}
 
 /**
  * Returns the device's name, followed by "(f64)" for the CPU, or by "(WebGPU, hardware)" or "(WebGPU, software)" for an
@@ -26,12 +36,22 @@ export function describeDevice({ backend, device }: Pick<ResultHeader, 'backend'
   return `${device.name} (WebGPU, ${device.software ? 'software' : 'hardware'})`;
 }
 
-function describeMethod({ method, methodReason, step, tol }: ResultHeader): string {
-  const reason = methodReason ? `, since ${methodReason}` : '';
+/** Describes the method and the resolution, which the points of a sweep need not share. */
+function describeMethod(runs: readonly ResultHeader[]): string {
+  const methods = [...new Set(runs.map(({ method }) => method))];
+  const { methodReason } = runs[0];
+  const reason = methodReason && methods.length === 1 ? `, since ${methodReason}` : '';
+  const steps = formatRange(
+    runs.map(({ step }) => step),
+    (step) => formatNumber(step, 4),
+  );
   // A method with fixed steps ignores the tolerance.
-  const isAdaptive = METHODS.find(({ name }) => name === method)?.adaptive;
-  const tolerance = isAdaptive ? `, tolerance ${formatNumber(tol, 3)}` : '';
-  return `method ${method}${reason}; step ${formatNumber(step, 4)}${tolerance}`;
+  const adaptiveRuns = runs.filter(({ method }) => METHODS.find(({ name }) => name === method)?.adaptive);
+  const tolerances = formatRange(
+    adaptiveRuns.map(({ tol }) => tol),
+    (tol) => formatNumber(tol, 3),
+  );
+  return `method ${methods.join(' or ')}${reason}; step ${steps}${adaptiveRuns.length ? `, tolerance ${tolerances}` : ''}`;
 }
 
 /** Names the states that a declared bound absorbs, in case the user meant the bound to reflect them. */
@@ -58,14 +78,20 @@ export function runHeading(
   const { model, noises, seed } = header;
 
   let size = formatCounted(header.paths, 'path');
-  if ('sweep' in result) size = `${formatCounted(runs.length, 'run')} of ${size}`;
-  else if ('trajectories' in result) size = `${formatSelectedCount(result.trajectories.length)} of ${size}`;
+  if ('sweep' in result) {
+    const paths = formatRange(
+      runs.map((run) => run.paths),
+      formatCount,
+    );
+    size = `${formatCounted(runs.length, 'point')} of ${paths} ${paths === '1' ? 'path' : 'paths'}`;
+  } else if ('trajectories' in result) size = `${formatSelectedCount(result.trajectories.length)} of ${size}`;
+  const devices = [...new Set(runs.map(describeDevice))].join(' and ');
   const seconds = formatNumber(total(runs.map((run) => run.seconds)), 3);
   const noiseNames = noises.length ? `noises ${formatNameList(noises)}` : 'no Wiener noise';
 
   const lines = [
-    `${title ?? model}: ${size} on ${describeDevice(header)} in ${seconds} s; seed ${seed}; ${noiseNames}`,
-    describeMethod(header),
+    `${title ?? model}: ${size} on ${devices} in ${seconds} s; seed ${seed}; ${noiseNames}`,
+    describeMethod(runs),
   ];
   const absorption = describeAbsorption(header);
   if (absorption) lines.push(absorption);
@@ -81,9 +107,10 @@ function describeSteps({ fewest, most, rejected }: Result['steps']): string {
  * Describes the CPU check, in which the CPU integrates a few of the GPU's paths again in f64. `worst` is the largest
  * difference between the two versions of a path, as a fraction of the spread of the values across the ensemble.
  */
-function describeCpuCheck({ paths, worst, skipped }: Result['check']): string {
+function describeCpuCheck({ paths, worst, skipped }: Result['check'], formatPaths = (count: string) => count): string {
   if (!paths) return skipped ? `no CPU check, since ${sanitiseText(skipped)}` : 'no CPU check';
-  return `CPU check passed on ${formatCounted(paths, 'path')} (largest difference ${formatNumber(worst, 1)} of the spread)`;
+  const checkedPaths = formatPaths(formatCounted(paths, 'path'));
+  return `CPU check passed on ${checkedPaths} (largest difference ${formatNumber(worst, 1)} of the spread)`;
 }
 
 function describeTimings(timings: Timings): string {
@@ -106,17 +133,51 @@ export function describeWork({ steps, check, levels, timings }: Result): string 
   return lines.join('\n');
 }
 
+/** Like `describeWork`, for all points of a sweep together. */
+export function describeSweepWork({ sweep }: SweepResult): string {
+  const steps = {
+    accepted: total(sweep.map((point) => point.steps.accepted)),
+    rejected: total(sweep.map((point) => point.steps.rejected)),
+    fewest: smallest(sweep.map((point) => point.steps.fewest)),
+    most: largest(sweep.map((point) => point.steps.most)),
+  };
+  // Several points may report the same check, so the checked paths are not added up.
+  const check = {
+    ...sweep[0].check,
+    paths: largest(sweep.map((point) => point.check.paths)),
+    worst: largest(sweep.map((point) => point.check.worst)),
+  };
+  const lines = [`${describeSteps(steps)}; ${describeCpuCheck(check, (paths) => `up to ${paths} per point`)}`];
+  const timings = sweep.flatMap((point) => point.timings ?? []);
+  if (timings.length) {
+    const fields = Object.keys(timings[0]) as (keyof Timings)[];
+    // Rounding to 12 digits removes the noise of adding decimal fractions.
+    const sums = fields.map((field) => [field, Number(total(timings.map((one) => one[field])).toPrecision(12))]);
+    lines.push(describeTimings(Object.fromEntries(sums) as Timings));
+  }
+  return lines.join('\n');
+}
+
 /**
- * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
- * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
- * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
- * may all have missed a rare payoff. Returns no lines for any other run.
+ * Returns the sentence that says where the bias and the CPU check come from, if they were carried over. The points of a
+ * sweep may have several such sentences. Each is then given once, and only the first few are.
  */
-export function describeErrorTarget({ options, strategy, observables, times }: Result): string[] {
-  if (!options.error || !strategy) return [];
+export function describeCarriedOver(result: Result | SweepResult): string[] {
+  const sentences = [...new Set(runsOf(result).flatMap(({ carriedOver }) => carriedOver ?? []))];
+  const shown = sentences.slice(0, MAX_CARRIED_OVER_SENTENCES).map(sanitiseText);
+  if (sentences.length > shown.length) shown.push('The JSON output says where those of the other points come from.');
+  return shown;
+}
+
+/** Returns the error of each mean to which the target of `--error` applies, and whether it could be measured. */
+function targetedErrors({
+  options,
+  observables,
+  times,
+}: Result): { name: string; error: number; isMeasured: boolean }[] {
   // The target applies to the last output, or with --all-outputs to every output after the start.
   const targetedOutputs = upTo(times.length).slice(options.allOutputs ? 1 : -1);
-  const errors = Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError, variance }]) =>
+  return Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError, variance }]) =>
     targetedOutputs.map((i) => {
       const absoluteError = rootMeanSquareError(meanError[i], meanBias[i], meanBiasError[i]);
       const error = absoluteError / (options.relative ? Math.abs(mean[i]) : 1);
@@ -124,6 +185,19 @@ export function describeErrorTarget({ options, strategy, observables, times }: R
       return { name, error: error || 0, isMeasured: variance[i] > 0 || (absoluteError > 0 && mean[i] !== 0) };
     }),
   );
+}
+
+/**
+ * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
+ * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
+ * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
+ * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets no lines.
+ */
+export function describeErrorTarget(result: Result | SweepResult): string[] {
+  const runs = runsOf(result);
+  const { options, strategy } = runs[0];
+  if (!options.error || !strategy) return [];
+  const errors = runs.flatMap(targetedErrors);
   const clauses = [`requested error ${formatErrorTarget(options)}`];
   const measured = errors.filter(({ isMeasured }) => isMeasured);
   if (measured.length) {
@@ -136,5 +210,6 @@ export function describeErrorTarget({ options, strategy, observables, times }: R
     const names = formatNames([...unmeasured], MAX_LISTED_NAMES);
     clauses.push(`no error could be measured for ${names} where every path gave the same value`);
   }
-  return [`chose ${strategy}`, clauses.join('; ')].map(sanitiseText);
+  const scope = runs.every((run) => run.strategy === strategy) ? '' : 'at the first point, ';
+  return [`${scope}chose ${strategy}`, clauses.join('; ')].map(sanitiseText);
 }

@@ -1,10 +1,9 @@
 /**
  * Rearranges results for tables, CSV and charts. An observable's statistics, which a result stores in fields of several
- * shapes, become one flat list of time series. The runs of a sweep become lines against one parameter.
+ * shapes, become one flat list of time series. The points of a sweep are identified by the parameters that vary.
  */
 import {
   keyedEstimates,
-  MOMENT_FIELD_SUFFIXES,
   type ObservableResult,
   type QuantileEstimate,
   type Result,
@@ -26,15 +25,25 @@ export interface Series extends Estimate {
   readonly deviations?: readonly number[];
 }
 
-/** Returns the mean and the variance of an observable, each with its comparison against a closed form if it has one. */
-function momentSeries(result: Result, name: string): Series[] {
-  const observable = result.observables[name];
-  const comparisons = compareWithClosedForms({ ...result, observables: { [name]: observable } });
-  return (['mean', 'variance'] as const).map((statistic) => {
-    const { exact, deviations } = comparisons.find((comparison) => comparison.statistic === statistic) ?? {};
-    const fields = MOMENT_FIELD_SUFFIXES.map(([field, suffix]) => [field, observable[`${statistic}${suffix}`]]);
-    return { ...(Object.fromEntries(fields) as Estimate), statistic, exact, deviations };
-  });
+function momentSeries(observable: ObservableResult): Series[] {
+  return [
+    {
+      statistic: 'mean',
+      value: observable.mean,
+      error: observable.meanError,
+      bias: observable.meanBias,
+      biasError: observable.meanBiasError,
+      exact: observable.exactMean,
+    },
+    {
+      statistic: 'variance',
+      value: observable.variance,
+      error: observable.varianceError,
+      bias: observable.varianceBias,
+      biasError: observable.varianceBiasError,
+      exact: observable.exactVariance,
+    },
+  ];
 }
 
 /**
@@ -42,8 +51,6 @@ function momentSeries(result: Result, name: string): Series[] {
  * a `listing` if it is stored that way, and the listing names the field.
  */
 function keyedSeries(observable: ObservableResult): Series[] {
-  // Results from the first release do not store the bias of an expected shortfall.
-  const unknownBias = observable.mean.map(() => null);
   const series: Series[] = [];
   for (const { name: statistic, listing } of STATISTIC_KINDS) {
     if (!listing) continue;
@@ -51,6 +58,8 @@ function keyedSeries(observable: ObservableResult): Series[] {
       series.push({ ...estimate, statistic, of: key });
       const quantile = estimate as QuantileEstimate;
       if (!quantile.shortfall) continue;
+      // Results from the first release do not store the bias of an expected shortfall.
+      const unknownBias = observable.mean.map(() => null);
       series.push({
         statistic: 'shortfall',
         of: key,
@@ -65,11 +74,21 @@ function keyedSeries(observable: ObservableResult): Series[] {
 }
 
 /**
- * Returns all statistics of the observable `name`. The mean and the variance come first, and each quantile is followed
- * by its expected shortfall.
+ * Returns all statistics of an observable, without their `deviations`. The mean and the variance come first, and each
+ * quantile is followed by its expected shortfall.
  */
-export function seriesOf(result: Result, name: string): Series[] {
-  return [...momentSeries(result, name), ...keyedSeries(result.observables[name])];
+export function storedSeries(observable: ObservableResult): Series[] {
+  return [...momentSeries(observable), ...keyedSeries(observable)];
+}
+
+/** Returns the `storedSeries` of the observable `name`, with the `deviations` of those that have a closed form. */
+export function seriesOf({ times, paths, failed, options, observables }: Result, name: string): Series[] {
+  const observable = observables[name];
+  const comparisons = compareWithClosedForms({ times, paths, failed, options, observables: { [name]: observable } });
+  return storedSeries(observable).map((series) => {
+    const comparison = comparisons.find(({ statistic }) => statistic === series.statistic);
+    return comparison ? { ...series, deviations: comparison.deviations } : series;
+  });
 }
 
 /** Returns the short name of a series, for a column heading or an axis. */
@@ -83,37 +102,24 @@ export function seriesLabel({ statistic, of: key }: Series): string {
  */
 export function sweptParameters({ sweep }: SweepResult): string[] {
   const [first] = sweep;
-  const overridden = Object.keys(first.options.set ?? {});
-  const varied = overridden.filter((name) => sweep.some((point) => point.parameters[name] !== first.parameters[name]));
-  return varied.length ? varied : overridden;
+  // One scenario may set a parameter that another leaves at the model's value.
+  const overridden = new Set<string>();
+  for (const { options } of sweep) for (const name of Object.keys(options.set ?? {})) overridden.add(name);
+  const varies = (name: string): boolean => sweep.some(({ parameters }) => parameters[name] !== first.parameters[name]);
+  const varied = [...overridden].filter(varies);
+  return varied.length ? varied : [...overridden];
 }
 
-/** The runs of a sweep that differ in only one parameter, in increasing order of that parameter. */
-export interface SweepLine {
-  /** The values of the other swept parameters, as in "s = 0.1". It is empty if there are no others. */
-  readonly label: string;
-  /** The parameter's value in each run. */
-  readonly x: number[];
-  readonly points: Result[];
+/** The columns that tell the points of a sweep apart. */
+export interface SweepColumns {
+  /** The swept parameters, as the model spells them. */
+  readonly parameters: readonly string[];
+  /** Whether any point has a name. */
+  readonly hasNames: boolean;
 }
 
-/**
- * Splits a sweep into lines for a plot. The parameter with the most values goes on the horizontal axis, and there is
- * one line for each combination of the other parameters.
- */
-export function sweepLines(result: SweepResult): { parameter: string; lines: SweepLine[] } {
-  const valueCount = (name: string): number => new Set(result.sweep.map(({ parameters }) => parameters[name])).size;
-  const [parameter = '', ...others] = sweptParameters(result).sort((a, b) => valueCount(b) - valueCount(a));
-  const sortedPoints = [...result.sweep].sort((a, b) => a.parameters[parameter] - b.parameters[parameter]);
-  const lines = new Map<string, SweepLine>();
-  for (const point of sortedPoints) {
-    const label = others.map((name) => `${name} = ${point.parameters[name]}`).join(', ');
-    const line = lines.get(label) ?? { label, x: [], points: [] };
-    lines.set(label, line);
-    line.x.push(point.parameters[parameter]);
-    line.points.push(point);
-  }
-  return { parameter, lines: [...lines.values()] };
+export function sweepColumns(result: SweepResult): SweepColumns {
+  return { parameters: sweptParameters(result), hasNames: result.sweep.some(({ name }) => name !== undefined) };
 }
 
 /** Returns `values + factor * offsets`, element by element. It gives the edges of a band around a curve. */

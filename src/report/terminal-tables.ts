@@ -1,20 +1,20 @@
 /**
- * Formats a run, a sweep or single paths for the terminal, which is the default output of the command line. Each
- * observable gets a table of about a dozen output times and a small plot.
+ * Formats a run or single paths for the terminal, which is the default output of the command line. Each observable gets
+ * a table of about a dozen output times and a small plot.
  */
 import { familyOf, MAX_LISTED_ELEMENTS } from '../model/indexed/elements.js';
-import type { PathsResult, Result, SweepResult } from '../run/result.js';
-import { largest, upTo } from '../util/numbers.js';
+import type { PathsResult, Result } from '../run/result.js';
+import { upTo } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
-import { alignColumns } from './columns.js';
+import { alignColumns, alignEstimates } from './columns.js';
 import { formatBias, formatCount, formatDeviation, formatNumber, formatWithError } from './number-format.js';
-import { describeErrorTarget, describeWork, runHeading } from './run-summary.js';
-import { addScaled, seriesLabel, seriesOf, sweepLines, sweptParameters, type Series } from './series.js';
+import { describeCarriedOver, describeErrorTarget, describeWork, runHeading } from './run-summary.js';
+import { addScaled, seriesLabel, seriesOf, type Series } from './series.js';
 import { terminalPlot } from './terminal-plot.js';
 
 /** These limits keep a table short and a plot legible. */
 const MAX_ROWS = 13;
-const MAX_CURVES = 8;
+export const MAX_CURVES = 8;
 
 /** The spacings at which rows may be picked from a long table: 1, 2, 5, 10, 20, 50 and so on. */
 const ROUND_SPACINGS = upTo(7).flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
@@ -51,13 +51,8 @@ function statisticColumns(rows: readonly Row[], seriesIndex: number): string[][]
   const estimates = rows.map(({ series, output }) =>
     formatWithError(series[seriesIndex].value[output], series[seriesIndex].error[output]),
   );
-  // Padding the errors to one width lines up the ± signs, and puts the heading above the values.
-  const errorWidth = largest(estimates.map(([, error]) => error.length));
   const columns = [
-    [
-      `${seriesLabel(firstSeries)}   ${' '.repeat(errorWidth)}`,
-      ...estimates.map(([value, error]) => `${value} ± ${error.padEnd(errorWidth)}`),
-    ],
+    alignEstimates([seriesLabel(firstSeries)], estimates),
     column('bias', ({ bias, biasError, error }, i) => formatBias(bias[i], biasError[i], error[i])),
   ];
   if (firstSeries.exact) {
@@ -94,7 +89,7 @@ function statisticTables(title: string, labelHeadings: readonly string[], rows: 
 }
 
 /** Separates the parts of the output with blank lines. A plot that could not be drawn is undefined, and is left out. */
-function joinParts(parts: readonly (string | undefined)[]): string {
+export function joinParts(parts: readonly (string | undefined)[]): string {
   return parts.filter((part) => part !== undefined).join('\n\n');
 }
 
@@ -106,12 +101,12 @@ function plotMean(x: readonly number[], mean: number[], variance: number[], capt
 }
 
 /** Returns the footnote that explains the columns. */
-function legend({ observables }: Result): string {
-  const lines = [
-    '± is the standard error from sampling. "bias" is the estimated error from the time step (computed minus true).',
-    'A bias such as <0.01 could not be told from zero, and the number is an upper bound on its size.',
-  ];
-  const hasClosedForm = Object.values(observables).some(({ exactMean, exactVariance }) => exactMean ?? exactVariance);
+export function legend({ hasBias, hasClosedForm }: { hasBias: boolean; hasClosedForm: boolean }): string {
+  const lines = ['± is the standard error from sampling.'];
+  if (hasBias) {
+    lines[0] += ' "bias" is the estimated error from the time step (computed minus true).';
+    lines.push('A bias such as <0.01 could not be told from zero, and the number is an upper bound on its size.');
+  }
   if (hasClosedForm) lines.push('"off" is the computed value minus the exact value, in standard errors.');
   return lines.join('\n');
 }
@@ -178,33 +173,19 @@ export function resultTable(result: Result): string {
     else if (name === family[0]) sections.push(familySection(result, family));
   }
 
-  const summary = [runHeading(result), describeWork(result), ...describeErrorTarget(result)].join('\n');
-  let footer = legend(result);
+  const summary = [
+    runHeading(result),
+    describeWork(result),
+    ...describeErrorTarget(result),
+    ...describeCarriedOver(result),
+  ].join('\n');
+  const hasClosedForm = Object.values(result.observables).some(
+    ({ exactMean, exactVariance }) => exactMean ?? exactVariance,
+  );
+  let footer = legend({ hasBias: true, hasClosedForm });
   if (outputs.length < result.times.length)
     footer += `\nThese are ${outputs.length} of ${formatCount(result.times.length)} outputs. Use --format csv or json to see them all.`;
   return joinParts([summary, ...sections, footer]);
-}
-
-/** Returns the text that `sdegpu run --sweep` prints by default. Each run is one row, taken at its last output time. */
-export function sweepTable(result: SweepResult): string {
-  const { sweep } = result;
-  const swept = sweptParameters(result);
-  const { parameter: plottedParameter, lines } = sweepLines(result);
-  const sections = Object.keys(sweep[0].observables).map((name) => {
-    const rows = sweep.map((point) => {
-      const output = point.times.length - 1;
-      const coordinates = [...swept.map((parameter) => point.parameters[parameter]), point.times[output]];
-      return { labels: coordinates.map((value) => formatNumber(value, 10)), series: seriesOf(point, name), output };
-    });
-    const curves = lines
-      .slice(0, MAX_CURVES)
-      .map(({ x, points }) => ({ x, y: points.map(({ observables }) => observables[name].mean.at(-1) ?? NaN) }));
-    return joinParts([
-      statisticTables(name, [...swept, 't'], rows),
-      terminalPlot(curves, `final mean against ${plottedParameter}`),
-    ]);
-  });
-  return joinParts([runHeading(result), ...sections, legend(sweep[0])]);
 }
 
 /** Returns the text that `sdegpu paths` prints by default: a table for each path and a plot for each observable. */

@@ -32,6 +32,9 @@ export const capitalise = (text: string): string => text[0].toUpperCase() + text
 
 export const paragraph = (text: string): Markup => markup`<p>${text}</p>\n`;
 
+/** Returns a paragraph in small grey print. */
+export const note = (text: string): Markup => markup`<p class="note">${text}</p>\n`;
+
 /** Returns a block of preformatted text, such as a command or a model's source. */
 export const code = (text: string): Markup => markup`<pre>${text}</pre>\n`;
 

@@ -1,28 +1,28 @@
 /**
- * Decides which charts the HTML report of a run or a sweep shows, and describes each as a `Chart` for `svg-chart.ts` to
- * draw. A chart that would show nothing, such as that of a constant, is left out.
+ * Decides which charts the HTML report of a run shows, and describes each as a `Chart` for `svg-chart.ts` to draw. A
+ * chart that would show nothing, such as that of a constant, is left out.
  */
 import type { ObservableResult, QuantileEstimate, Result, Trajectory } from '../../run/result.js';
 import { describeQuantity } from '../../statistics/registry.js';
 import { largest, smallest } from '../../util/numbers.js';
 import { formatNumber } from '../number-format.js';
 import type { SamplePaths } from '../sample-paths.js';
-import { addScaled, seriesLabel, seriesOf, type Series, type SweepLine } from '../series.js';
+import { addScaled, seriesLabel, seriesOf, type Series } from '../series.js';
 import { capitalise } from './markup.js';
 import { BLUE, COLOURS, GREEN, INK, RED, type Chart, type Layer } from './svg-chart.js';
 
 const TIME_AXIS = { label: 'time t' };
 /** A line with at most this many points marks each point with a dot. */
-const MAX_MARKED_POINTS = 26;
+export const MAX_MARKED_POINTS = 26;
 /** The half-width of a 95% confidence interval, in standard errors. */
-const Z_95 = 1.96;
+export const Z_95 = 1.96;
 /** Values whose range is below this fraction of their magnitude differ only by the rounding of f64 sums. */
 const RELATIVE_ROUNDING_NOISE = 1e-9;
 /** A fan chart with more bands than this names only the outermost in its legend, and draws all of them fainter. */
 const MAX_LABELLED_BANDS = 4;
 
 /** Returns the coordinates of the band `centre ± factor * spread`. */
-function band(
+export function band(
   x: readonly number[],
   centre: number[],
   spread: number[],
@@ -32,14 +32,14 @@ function band(
 }
 
 /** Returns whether the finite values differ by more than rounding noise. */
-function varies(values: readonly number[]): boolean {
+export function varies(values: readonly number[]): boolean {
   const finite = values.filter(Number.isFinite);
   const low = smallest(finite);
   const high = largest(finite);
   return high - low > RELATIVE_ROUNDING_NOISE * Math.max(-low, high);
 }
 
-function seriesTitle(name: string, { statistic, of: key }: Series): string {
+export function seriesTitle(name: string, { statistic, of: key }: Series): string {
   return capitalise(describeQuantity(statistic, name, key));
 }
 
@@ -197,53 +197,4 @@ export function stepsChart({ edges, accepted, rejected, paths }: SamplePaths): C
       { x: edges, y: rejected, bars: true, label: 'rejected', colour: RED, opacity: 0.9 },
     ],
   };
-}
-
-/** Returns the last entry of one field of each series. */
-function finalValues(series: readonly Series[], field: 'value' | 'error' | 'exact'): number[] {
-  return series.map((one) => one[field]?.at(-1) ?? NaN);
-}
-
-/**
- * Returns the layers for one statistic on one line of a sweep. `series` holds that statistic for each run on the line.
- */
-function sweepLineLayers({ label, x }: SweepLine, lineIndex: number, series: readonly Series[]): Layer[] {
-  const colour = COLOURS[lineIndex];
-  const values = finalValues(series, 'value');
-  // The legend explains the confidence band and the closed form only once.
-  const labelOnce = (text: string): string | undefined => (lineIndex === 0 ? text : undefined);
-  const layers: Layer[] = [
-    {
-      ...band(x, values, finalValues(series, 'error'), Z_95),
-      label: labelOnce('95% confidence'),
-      colour,
-      opacity: 0.25,
-    },
-    { x, y: values, label: label || series[0].statistic, colour, dots: x.length <= MAX_MARKED_POINTS },
-  ];
-  if (series[0].exact)
-    layers.push({
-      x,
-      y: finalValues(series, 'exact'),
-      label: labelOnce('exact'),
-      colour: label ? INK : RED,
-      dash: '5,4',
-    });
-  return layers;
-}
-
-/** Plots each statistic of the observable `name` at the last output time against a swept parameter. */
-export function sweepCharts(parameter: string, lines: readonly SweepLine[], name: string): Chart[] {
-  // This is indexed by line, then by run, then by statistic.
-  const allSeries = lines.map(({ points }) => points.map((point) => seriesOf(point, name)));
-  return allSeries[0][0].flatMap((firstSeries, statistic) => {
-    const seriesByLine = allSeries.map((runs) => runs.map((series) => series[statistic]));
-    if (!varies(finalValues(seriesByLine.flat(), 'value'))) return [];
-    return {
-      title: seriesTitle(name, firstSeries),
-      x: { label: parameter },
-      y: { label: seriesLabel(firstSeries) },
-      layers: lines.flatMap((line, i) => sweepLineLayers(line, i, seriesByLine[i])),
-    };
-  });
 }

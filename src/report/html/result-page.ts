@@ -19,21 +19,44 @@ import {
   formatWithError,
 } from '../number-format.js';
 import { warningsOf } from '../result-warnings.js';
-import { describeWork, runHeading } from '../run-summary.js';
+import {
+  describeCarriedOver,
+  describeErrorTarget,
+  describeSweepWork,
+  describeWork,
+  runHeading,
+} from '../run-summary.js';
 import { recomputeSamplePaths, type SamplePaths } from '../sample-paths.js';
-import { seriesLabel, seriesOf, sweepLines, sweptParameters } from '../series.js';
-import { capitalise, code, grid, markup, notice, page, paragraph, section, table, type Content } from './markup.js';
+import { seriesLabel, seriesOf, sweptParameters } from '../series.js';
+import { sweepCommand } from '../sweep-command.js';
+import { describeLastOutput, labelColumns, statisticColumns } from '../sweep-statistics.js';
+import {
+  capitalise,
+  code,
+  grid,
+  markup,
+  note,
+  notice,
+  page,
+  paragraph,
+  section,
+  table,
+  type Content,
+} from './markup.js';
 import { modelBlock } from './model-block.js';
-import { observableCharts, pathsChart, stepsChart, sweepCharts } from './result-charts.js';
-import { COLOURS, figure, type Chart } from './svg-chart.js';
+import { observableCharts, pathsChart, stepsChart } from './result-charts.js';
+import { figure, type Chart } from './svg-chart.js';
+import { planSweepCharts } from './sweep-charts.js';
 
 /** These limits keep the file small. */
 const MAX_OBSERVABLES = 24;
 const MAX_PATHS = 50;
-const MAX_SWEEP_ROWS = 300;
+const MAX_SWEEP_ROWS = 1000;
+const MAX_SWEEP_CELLS = 8000;
 const MAX_WARNINGS = 20;
 const MAX_PARAMETERS = 60;
 
+const SCENARIOS_FILE = 'scenarios.csv';
 const ESTIMATE_HEADINGS = ['Observable', 'Statistic', 'Value', 'Standard error', 'Bias'];
 const ESTIMATE_NOTE =
   'The standard error comes from sampling. The bias is the estimated error from the time step (computed minus true). ' +
@@ -52,14 +75,11 @@ function ignoringInputErrors<T>(action: () => T): T | undefined {
   }
 }
 
-/** Returns a paragraph in small grey print. */
-const note = (text: string): Content => markup`<p class="note">${text}</p>\n`;
-
 /** Returns a note that says what was left out, if `count` is over the limit. */
 function truncationNote(count: number, limit: number, noun: string): Content {
   return (
     count > limit &&
-    note(`These are the first ${limit} of ${formatCount(count)} ${noun}. The JSON output has them all.`)
+    note(`These are the first ${formatCount(limit)} of ${formatCount(count)} ${noun}. The JSON output has them all.`)
   );
 }
 
@@ -171,6 +191,7 @@ function runBody(document: Document, result: Result, definition: Definition | un
       `Results at t = ${formatNumber(times[times.length - 1])}`,
       table([ESTIMATE_HEADINGS, ...finalEstimateRows(result)], 2),
       note(ESTIMATE_NOTE),
+      describeCarriedOver(result).map(note),
     ),
     closedFormSection(result),
     observableSections(document, Object.keys(result.observables), (name) =>
@@ -180,26 +201,44 @@ function runBody(document: Document, result: Result, definition: Definition | un
   ];
 }
 
+/** Returns the table of a sweep, with a row for each point. The more columns it has, the fewer rows are shown. */
+function sweepTable(result: SweepResult): Content {
+  const { sweep } = result;
+  const labels = labelColumns(result);
+  const observables = Object.keys(sweep[0].observables);
+  const statistics = statisticColumns(sweep[0], observables.slice(0, MAX_OBSERVABLES));
+  const rowLimit = Math.min(MAX_SWEEP_ROWS, Math.ceil(MAX_SWEEP_CELLS / (labels.length + statistics.length)));
+  const header = [
+    ...labels.map(({ heading }) => heading),
+    ...statistics.map(({ observable, heading, estimate }) => (estimate ? heading : `${observable}\n${heading}`)),
+  ];
+  const rows = sweep
+    .slice(0, rowLimit)
+    .map((point) => [
+      ...labels.map(({ cell }) => cell(point)),
+      ...statistics.map(({ cell }) => cell(point).join(' ± ')),
+    ]);
+  return [
+    markup`<div class="points">${table([header, ...rows], labels.filter(({ isText }) => isText).length)}</div>`,
+    truncationNote(sweep.length, rowLimit, 'points'),
+    truncationNote(observables.length, MAX_OBSERVABLES, 'observables'),
+  ];
+}
+
 function sweepBody(document: Document, result: SweepResult): Content {
-  const swept = sweptParameters(result);
-  const { parameter, lines } = sweepLines(result);
-  const rows = result.sweep.flatMap((point) => {
-    const sweptValues = swept.map((name) => formatNumber(point.parameters[name], 10));
-    return finalEstimateRows(point).map((row) => [...sweptValues, ...row]);
-  });
-  // Each line of a chart needs its own colour.
-  const drawnLines = lines.slice(0, COLOURS.length);
+  const { chartsOf, remarks } = planSweepCharts(result);
+  const hasClosedForm = compareWithClosedForms(result.sweep[0]).length > 0;
   return [
     section(
-      'Results at the last output',
-      table([[...swept, ...ESTIMATE_HEADINGS], ...rows.slice(0, MAX_SWEEP_ROWS)], swept.length + 2),
-      truncationNote(rows.length, MAX_SWEEP_ROWS, 'rows'),
-      note(ESTIMATE_NOTE),
+      describeLastOutput(result, 'Results'),
+      sweepTable(result),
+      note(`Each statistic is followed by its standard error. ${ESTIMATE_NOTE}`),
+      hasClosedForm && note('"off" is the computed value minus the exact value, in standard errors.'),
+      describeCarriedOver(result).map(note),
     ),
-    truncationNote(lines.length, COLOURS.length, 'curves'),
-    observableSections(document, Object.keys(result.sweep[0].observables), (name) =>
-      sweepCharts(parameter, drawnLines, name),
-    ),
+    observableSections(document, Object.keys(result.sweep[0].observables), chartsOf),
+    remarks.map(note),
+    section('Steps', paragraph(asSentences([describeSweepWork(result), ...describeErrorTarget(result)].join('\n')))),
   ];
 }
 
@@ -223,30 +262,28 @@ function modelFileName({ model }: ResultHeader): string {
   return `${stem || 'model'}.yaml`;
 }
 
-/**
- * Returns the command of a sweep: that of its first run, with `--sweep` in place of `--set` for the swept parameters.
- */
-function sweepCommand(result: SweepResult): string {
-  const [first] = result.sweep;
-  const swept = sweptParameters(result);
-  const set = Object.fromEntries(Object.entries(first.options.set ?? {}).filter(([name]) => !swept.includes(name)));
-  const sweepFlags = swept.map((name) => {
-    const escapedName = name.replace(/[^\p{L}\p{M}\p{N}_]/gu, '\\$&');
-    const values = new Set(result.sweep.map(({ parameters }) => parameters[name]));
-    return `--sweep ${escapedName}=${[...values].join(',')}`;
-  });
-  const command = commandLineOf('run', modelFileName(first), { ...first, options: { ...first.options, set } });
-  return [command, ...sweepFlags].join(' ');
-}
-
-/** Returns the shell command that reproduces what the page shows. */
-function reproducingCommand(result: AnyResult): string {
-  if ('sweep' in result) return sweepCommand(result);
+/** Returns the shell command that reproduces what the page shows, and the text of the file of scenarios that it reads. */
+function reproducingCommand(result: AnyResult, modelFile: string): { command: string; scenarios?: string } {
+  if ('sweep' in result) return sweepCommand(result, modelFile, SCENARIOS_FILE);
   if ('trajectories' in result) {
     const indices = result.trajectories.slice(0, MAX_PATHS).map(({ index }) => index);
-    return `${commandLineOf('paths', modelFileName(result), result)} --index ${indices.join(',')}`;
+    return { command: `${commandLineOf('paths', modelFile, result)} --index ${indices.join(',')}` };
   }
-  return commandLineOf('run', modelFileName(result), result);
+  return { command: commandLineOf('run', modelFile, result) };
+}
+
+function reproductionSection(result: AnyResult, modelFile: string, source: string): Content {
+  const { command, scenarios } = reproducingCommand(result, modelFile);
+  const file = (name: string, text: string): Content =>
+    markup`<details><summary>${name}</summary>${code(text)}</details>\n`;
+  const files = scenarios ? 'the model and the scenarios below under the names' : 'the model below under the name';
+  return section(
+    'How to reproduce this result',
+    paragraph(`Save ${files} shown, and then run this command:`),
+    code(command),
+    file(modelFile, source),
+    scenarios && file(SCENARIOS_FILE, scenarios),
+  );
 }
 
 /** Lists the parameters' values. Non-breaking spaces keep each name on the same line as its value. */
@@ -254,7 +291,7 @@ function parameterParagraph(result: AnyResult): Content {
   const runs = 'sweep' in result ? result.sweep : [result];
   const swept = 'sweep' in result ? sweptParameters(result) : [];
   const entries = Object.entries(runs[0].parameters).map(([name, value]) => {
-    const varies = runs.slice(1).some(({ parameters }) => parameters[name] !== value);
+    const varies = runs.some(({ parameters }) => parameters[name] !== value);
     if (!varies) return `${name}\u00a0=\u00a0${formatNumber(value, 10)}`;
     // A parameter that is derived from a swept one varies too.
     return `${name}\u00a0${swept.includes(name) ? 'is swept' : 'varies'}`;
@@ -288,11 +325,6 @@ export function resultPage(document: Document, result: AnyResult): string {
     note(asSentences(runHeading(result, 'run', formatCount))),
     warningNotices(result, header.version, definition),
     body(document, result, definition),
-    section(
-      'How to reproduce this result',
-      paragraph('Save the model below under the name shown, and then run this command:'),
-      code(reproducingCommand(result)),
-      markup`<details><summary>${fileName}</summary>${code(header.source)}</details>\n`,
-    ),
+    reproductionSection(result, fileName, header.source),
   );
 }

@@ -33,6 +33,8 @@ figcaption { font-weight: 600; font-size: 14px; }
 .legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin-top: 4px; font-size: 12.5px; }
 .legend svg { margin-right: 5px; }
 .scroll { overflow-x: auto; margin: 12px 0; }
+.points .scroll { max-height: 26em; }
+.points th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px; white-space: pre; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; border-block: 1.5px solid; overflow-wrap: normal; }
 th { border-bottom: 1px solid; vertical-align: bottom; }
 th, td { padding: 3px 10px; text-align: right; }

@@ -1,11 +1,12 @@
 /**
  * Renders a chart as static SVG with Observable Plot, and wraps it in an HTML figure with a title and a legend. The
- * other report modules describe their charts as plain `Chart` objects, so this is the only file that uses the plotting
+ * other report modules describe their charts as plain `Chart` objects, so this is the only file that draws with the plotting
  * library.
  */
 import * as Plot from '@observablehq/plot';
 import { largest, smallest } from '../../util/numbers.js';
 import { sanitiseText } from '../../util/text.js';
+import { shorten } from '../columns.js';
 import { downsample } from '../downsample.js';
 import { formatNumber } from '../number-format.js';
 import { Markup, markup } from './markup.js';
@@ -26,10 +27,13 @@ const MAX_LABEL_LENGTH = 32;
 /** The approximate width of one character of a tick label, in pixels. */
 const CHARACTER_WIDTH = 7;
 const DEFAULT_TICK_COUNT = 5;
-/** The horizontal axis gets fewer ticks if their labels have more characters than this. */
+/** The horizontal axis gets fewer ticks if their labels, or the `tickLabels` beside it, are longer than this. */
 const MAX_UNCROWDED_TICK_LENGTH = 5;
 /** Values are drawn as a constant if their range is less than this fraction of their magnitude. */
 const MIN_RELATIVE_RANGE = 1e-11;
+
+/** The coordinates of a `Shape` are integers, which are short to write. A quarter of a pixel is too small to see. */
+const UNITS_PER_PIXEL = 4;
 
 /** One line, band or histogram in a chart. It is a line unless `lower` or `bars` is given. */
 export interface Layer {
@@ -57,8 +61,24 @@ export interface Axis {
   readonly log?: boolean;
   /** The positions of the ticks. By default they are chosen automatically. */
   readonly ticks?: readonly number[];
+  /** The text at each of `ticks`. By default it is the tick's position. */
+  readonly tickLabels?: readonly string[];
+  /** Makes the axis end exactly at its outermost values, without a margin or grid lines. */
+  readonly isTight?: boolean;
   /** Values that the axis must cover, in addition to the data. */
   readonly includes?: readonly number[];
+}
+
+/** Converts a value on an axis to a coordinate, which is a whole number of `1 / UNITS_PER_PIXEL` pixels. */
+export type ToCoordinate = (value: number) => number;
+
+/** Many marks of one colour in a single SVG path, which is far shorter than an element for each mark. */
+export interface Shape {
+  /** The commands of the path, in the form of SVG's attribute `d`. */
+  readonly path: string;
+  readonly colour: string;
+  /** Draws the path with a round pen of this width, in pixels. Without it, the path is filled. */
+  readonly penWidth?: number;
 }
 
 /** The description of a chart. Later layers are drawn on top of earlier ones. */
@@ -67,6 +87,12 @@ export interface Chart {
   readonly x: Axis;
   readonly y: Axis;
   readonly layers: readonly Layer[];
+  /** Returns shapes to draw on top of the layers. The axes cover them only through their `includes`. */
+  readonly shapes?: (toX: ToCoordinate, toY: ToCoordinate) => Shape[];
+  /** Follows the layers' entries in the legend. */
+  readonly legend?: Markup;
+  /** The height in pixels, if it is not that of `CHART_SIZE`. */
+  readonly height?: number;
 }
 
 /** Converts a layer to Observable Plot's marks. A long series is downsampled first. */
@@ -95,6 +121,28 @@ function marksOf(layer: Layer): Plot.Markish[] {
   ];
 }
 
+/** Returns a mark that draws a chart's shapes, once Plot has fixed the scales. */
+function shapesMark(document: Document, shapes: NonNullable<Chart['shapes']>): Plot.RenderFunction {
+  const svgElement = (tag: string, attributes: Record<string, string | number>): SVGElement => {
+    const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+    return element;
+  };
+  return (_, scales) => {
+    const [toX, toY] = [scales.x, scales.y].map(
+      (scale) => (value: number) => Math.round(UNITS_PER_PIXEL * scale?.(value)),
+    );
+    const group = svgElement('g', { transform: `scale(${1 / UNITS_PER_PIXEL})`, 'stroke-linecap': 'round' });
+    for (const { path, colour, penWidth } of shapes(toX, toY)) {
+      const style: Record<string, string | number> = penWidth
+        ? { fill: 'none', stroke: colour, 'stroke-width': UNITS_PER_PIXEL * penWidth }
+        : { fill: colour, 'shape-rendering': 'crispEdges' };
+      group.append(svgElement('path', { ...style, d: path }));
+    }
+    return group;
+  };
+}
+
 type Domain = [low: number, high: number];
 
 /** Returns the interval that an axis covers. The interval has a positive length even for constant or missing data. */
@@ -108,7 +156,7 @@ function domainOf(values: readonly number[], { log, includes = [] }: Axis): Doma
   return [low - padding, high + padding];
 }
 
-const formatTick = (value: number): string => formatNumber(value, 13).replace('e+', 'e').replaceAll('-', '−');
+export const formatTick = (value: number): string => formatNumber(value, 13).replace('e+', 'e').replaceAll('-', '−');
 
 /** Returns Plot's options for an axis. With `roundsEnds`, a linear axis is extended to round numbers. */
 function scaleOptions(
@@ -116,16 +164,16 @@ function scaleOptions(
   axis: Axis,
   roundsEnds: boolean,
 ): Plot.ScaleOptions & { domain: Domain } {
-  const label = sanitiseText(axis.label);
+  const { tickLabels } = axis;
   return {
     type: axis.log ? 'log' : 'linear',
     domain: domainOf(values, axis),
-    nice: roundsEnds && !axis.log ? DEFAULT_TICK_COUNT : false,
-    label: label.length > MAX_LABEL_LENGTH ? `${label.slice(0, MAX_LABEL_LENGTH - 1)}…` : label,
+    nice: roundsEnds && !axis.log && !axis.isTight ? DEFAULT_TICK_COUNT : false,
+    label: shorten(sanitiseText(axis.label), MAX_LABEL_LENGTH),
     labelAnchor: 'center',
     labelArrow: 'none',
     ticks: axis.ticks ?? DEFAULT_TICK_COUNT,
-    tickFormat: formatTick,
+    tickFormat: tickLabels ? (_: number, i: number) => sanitiseText(tickLabels[i]) : formatTick,
     tickSize: 4,
   };
 }
@@ -137,11 +185,7 @@ function scaleOptions(
 function estimateTickLength([low, high]: Domain): number {
   const unit = 10 ** Math.floor(Math.log10((high - low) / 3.5));
   const roundNumbers = [low, high].flatMap((end) => [0, 1].map((i) => (Math.round(end / unit) + i) * unit));
-  return longestTickLength(roundNumbers);
-}
-
-function longestTickLength(ticks: readonly number[]): number {
-  return largest(ticks.map((tick) => formatTick(tick).length));
+  return largest(roundNumbers.map((tick) => formatTick(tick).length));
 }
 
 /** Rounds the coordinates of all curves to a tenth of a pixel, which is precise enough and halves the file's size. */
@@ -154,24 +198,30 @@ function roundCoordinates(svg: Element): void {
 }
 
 /** Returns a chart as an `<svg>` element, without a visible title or a legend. */
-export function drawChart(document: Document, { title, x, y, layers }: Chart): Markup {
+export function drawChart(document: Document, chart: Chart): Markup {
+  const { title, x, y, layers, shapes, height = CHART_SIZE.height } = chart;
   const xValues = layers.flatMap((layer) => layer.x);
   const yValues = layers.flatMap((layer) => [...layer.y, ...(layer.lower ?? [])]);
   const xScale = scaleOptions(xValues, x, false);
   const yScale = scaleOptions(yValues, y, true);
-  const yTickLength = y.ticks ? longestTickLength(y.ticks) : estimateTickLength(yScale.domain);
-  const isCrowded = !x.ticks && estimateTickLength(xScale.domain) > MAX_UNCROWDED_TICK_LENGTH;
+  const yTickLabels = y.tickLabels ?? y.ticks?.map(formatTick);
+  const yTickLength = yTickLabels
+    ? largest(yTickLabels.map(({ length }) => length))
+    : estimateTickLength(yScale.domain);
+  const isNarrow = y.tickLabels !== undefined && yTickLength > MAX_UNCROWDED_TICK_LENGTH;
+  const isCrowded = !x.ticks && (isNarrow || estimateTickLength(xScale.domain) > MAX_UNCROWDED_TICK_LENGTH);
   const svg = Plot.plot({
     document,
-    ...CHART_SIZE,
+    width: CHART_SIZE.width,
+    height,
     marginLeft: 30 + CHARACTER_WIDTH * yTickLength,
     marginRight: isCrowded ? 32 : 20,
     marginTop: 10,
     marginBottom: 38,
     ariaLabel: sanitiseText(title),
     x: { ...xScale, ...(isCrowded && { ticks: 3 }), inset: x.log ? 8 : 0 },
-    y: { ...yScale, grid: true, inset: 4 },
-    marks: [...layers.flatMap(marksOf), Plot.frame({ stroke: FRAME_COLOUR })],
+    y: { ...yScale, grid: !y.isTight, inset: y.isTight ? 0 : 4 },
+    marks: [...layers.flatMap(marksOf), shapes && shapesMark(document, shapes), Plot.frame({ stroke: FRAME_COLOUR })],
   });
   svg.querySelector('style')?.remove();
   svg.setAttribute('role', 'img');
@@ -199,5 +249,5 @@ export function figure(document: Document, chart: Chart): Markup {
   const legendEntries = chart.layers
     .filter(({ label }) => label)
     .map((layer) => markup`<span><svg width="22" height="10">${legendSwatch(layer)}</svg>${layer.label}</span>`);
-  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}<div class="legend">${legendEntries}</div></figure>\n`;
+  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}<div class="legend">${legendEntries}${chart.legend}</div></figure>\n`;
 }
