@@ -117,10 +117,10 @@ export class SweepWarnings {
     if (pointCount === this.pointCount && pointCount > 1) return `all ${formatCount(pointCount)} points`;
     const share = `${formatCount(pointCount)} of ${formatCounted(this.pointCount, 'point')}`;
     if (pointCount <= MAX_LISTED_POINTS) return `${share}: ${points.join('; ')}`;
-    const bounds = ranges.map(
-      ({ low, high }, i) =>
-        `${this.listedParameters[i]} ${low === high ? `= ${formatValue(low)}` : `from ${formatValue(low)} to ${formatValue(high)}`}`,
-    );
+    const bounds = ranges.map(({ low, high }, i) => {
+      const range = low === high ? `= ${formatValue(low)}` : `from ${formatValue(low)} to ${formatValue(high)}`;
+      return `${this.listedParameters[i]} ${range}`;
+    });
     return bounds.length ? `${share}, which have ${bounds.join(' and ')}` : share;
   }
 

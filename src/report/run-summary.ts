@@ -51,7 +51,8 @@ function describeMethod(runs: readonly ResultHeader[]): string {
     adaptiveRuns.map(({ tol }) => tol),
     (tol) => formatNumber(tol, 3),
   );
-  return `method ${methods.join(' or ')}${reason}; step ${steps}${adaptiveRuns.length ? `, tolerance ${tolerances}` : ''}`;
+  const tolerance = adaptiveRuns.length ? `, tolerance ${tolerances}` : '';
+  return `method ${methods.join(' or ')}${reason}; step ${steps}${tolerance}`;
 }
 
 /** Names the states that a declared bound absorbs, in case the user meant the bound to reflect them. */

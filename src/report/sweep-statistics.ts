@@ -31,7 +31,8 @@ const shareEndTime = ({ sweep }: SweepResult): boolean => sweep.every((point) =>
 
 /** Returns a title such as "Results at t = 1", which starts with `subject`. */
 export function describeLastOutput(result: SweepResult, subject: string): string {
-  return `${subject} at ${shareEndTime(result) ? `t = ${formatNumber(endTime(result.sweep[0]), 10)}` : 'the last output'}`;
+  if (!shareEndTime(result)) return `${subject} at the last output`;
+  return `${subject} at t = ${formatNumber(endTime(result.sweep[0]), 10)}`;
 }
 
 /** Returns the columns of the names, of the swept parameters, and of the end time if that differs between points. */

@@ -133,7 +133,8 @@ describe('warnings', () => {
     ];
     expect(warningsOf(sweepOf(warnings.map((list, i) => point(i, 1, { name: 'abc'[i], warnings: list }))))).toEqual([
       'At all 3 points: Shared.',
-      'With scenario "a" (k = 0): X1 is odd. The same holds at 2 of 3 points: scenario "a" (k = 0); scenario "c" (k = 2).',
+      'With scenario "a" (k = 0): X1 is odd. The same holds at 2 of 3 points: ' +
+        'scenario "a" (k = 0); scenario "c" (k = 2).',
       'With scenario "b" (k = 1): X2 is odd.',
       'With scenario "b" (k = 1): Y[1] is odd. There are 2 such warnings, at 1 of 3 points: scenario "b" (k = 1).',
     ]);

@@ -116,7 +116,8 @@ function assertFewer(text: string, boundary: RegExp, limit: number, noun: string
   while (count < limit && boundary.test(text)) count++;
   if (count < limit) return;
   throw new InputError(
-    `${file} has more than the limit of ${formatCount(limit)} ${noun}, counting empty ones. Split it into several files.`,
+    `${file} has more than the limit of ${formatCount(limit)} ${noun}, counting empty ones. ` +
+      'Split it into several files.',
   );
 }
 

@@ -1,7 +1,7 @@
 /**
  * Reads CSV files as people save them from spreadsheets: with titles, comments, empty rows and columns, and formatted
- * numbers. A model's tables and the data to which parameters are fitted are both read through `Sheet`. A file of scenarios
- * can be too large for that, and shares only its `CellReader`.
+ * numbers. A model's tables and the data to which parameters are fitted are both read through `Sheet`. A file of
+ * scenarios can be too large for that, and shares only its `CellReader`.
  */
 import { InputError } from '../../util/errors.js';
 import { sanitiseText, formatNames, quote } from '../../util/text.js';
@@ -75,7 +75,7 @@ export function decimalMarkOfFile(texts: Iterable<string>, separator: string): D
   return decimalMarkOf(texts, separator === ';' ? undefined : '.');
 }
 
-/** Reads the numbers in the cells of one CSV file. Every error that it throws is an `InputError` that names the file. */
+/** Reads the numbers in the cells of one CSV file. Each of its errors is an `InputError` that names the file. */
 export class CellReader {
   /** `file` must be safe to print. `decimalMark` is that of the file's numbers, if they reveal it. */
   constructor(

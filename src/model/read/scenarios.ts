@@ -122,7 +122,7 @@ function readHeader(rows: Rows, file: string, definition: Definition, lookUp: He
   const headings = [...columns.values()];
   if (!headings.length)
     throw new InputError(
-      `${file} has no header in its first ${MAX_HEADER_LINE} lines, or is empty. Check that it was saved with its data.`,
+      `${file} is empty, or its first ${MAX_HEADER_LINE} lines are. Check that it was saved with its data.`,
     );
   const parameters = [...columns].flatMap(([name, heading]) =>
     name === LABEL ? [] : { name, index: heading.column - 1, heading, isPerCent: PER_CENT_LABEL.test(heading.text) },

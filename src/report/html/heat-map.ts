@@ -102,9 +102,9 @@ function colourBar(low: number, high: number): Markup {
     (band) =>
       markup`<rect x="${band * bandWidth}" width="${bandWidth}" height="${height}" fill="${BAND_COLOURS[band]}"/>`,
   );
+  const anchors = ['start', 'middle', 'end'];
   const labels = distinctLabels([low, low / 2 + high / 2, high]).map(
-    (label, i) =>
-      markup`<text x="${(i * width) / 2}" y="${height + 14}" text-anchor="${['start', 'middle', 'end'][i]}">${label}</text>`,
+    (label, i) => markup`<text x="${(i * width) / 2}" y="${height + 14}" text-anchor="${anchors[i]}">${label}</text>`,
   );
   return markup`<svg width="${width}" height="${height + 18}" shape-rendering="crispEdges">${swatches}${labels}</svg>`;
 }
@@ -131,9 +131,10 @@ export function heatMap(
 
   const largestError = largest(finiteCells.map(({ error }) => error).filter(Number.isFinite));
   const errorEntry = largestError > 0 && markup`<span>standard errors up to ${formatNumber(largestError, 2)}</span>`;
+  const greySwatch = markup`<rect width="22" height="10" fill="${BAND_COLOURS[BAND_COUNT]}"/>`;
   const missingEntry =
     finiteCells.length < x.values.length * y.values.length &&
-    markup`<span><svg width="22" height="10"><rect width="22" height="10" fill="${BAND_COLOURS[BAND_COUNT]}"/></svg>no value</span>`;
+    markup`<span><svg width="22" height="10">${greySwatch}</svg>no value</span>`;
   return {
     title,
     x: horizontal.axis,

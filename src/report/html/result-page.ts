@@ -262,7 +262,7 @@ function modelFileName({ model }: ResultHeader): string {
   return `${stem || 'model'}.yaml`;
 }
 
-/** Returns the shell command that reproduces what the page shows, and the text of the file of scenarios that it reads. */
+/** Returns the shell command that reproduces what the page shows, and any file of scenarios that it reads. */
 function reproducingCommand(result: AnyResult, modelFile: string): { command: string; scenarios?: string } {
   if ('sweep' in result) return sweepCommand(result, modelFile, SCENARIOS_FILE);
   if ('trajectories' in result) {

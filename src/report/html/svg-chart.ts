@@ -1,7 +1,7 @@
 /**
  * Renders a chart as static SVG with Observable Plot, and wraps it in an HTML figure with a title and a legend. The
- * other report modules describe their charts as plain `Chart` objects, so this is the only file that draws with the plotting
- * library.
+ * other report modules describe their charts as plain `Chart` objects, so this is the only file that draws with the
+ * plotting library.
  */
 import * as Plot from '@observablehq/plot';
 import { largest, smallest } from '../../util/numbers.js';
@@ -249,5 +249,6 @@ export function figure(document: Document, chart: Chart): Markup {
   const legendEntries = chart.layers
     .filter(({ label }) => label)
     .map((layer) => markup`<span><svg width="22" height="10">${legendSwatch(layer)}</svg>${layer.label}</span>`);
-  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}<div class="legend">${legendEntries}${chart.legend}</div></figure>\n`;
+  const legend = markup`<div class="legend">${legendEntries}${chart.legend}</div>`;
+  return markup`<figure><figcaption>${chart.title}</figcaption>${drawChart(document, chart)}${legend}</figure>\n`;
 }
