@@ -92,7 +92,9 @@ export class RunStore {
   countWorkers(): Promise<number | undefined> {
     const database = String(this.connection.redis.options.db);
     const count = this.queue.getWorkers().then(
-      (workers) => workers.filter(({ db }) => db === database).length,
+      // If the server has no CLIENT command, BullMQ resolves to a placeholder. Unlike a real client, it has no `db`.
+      (workers) =>
+        workers.some(({ db }) => db === undefined) ? undefined : workers.filter(({ db }) => db === database).length,
       () => undefined,
     );
     return this.awaitReply(count);
