@@ -82,3 +82,32 @@ fn portable_atan(x: f32) -> f32 {
   let angle = r + r * r2 * (-0.3333303671 + r2 * (0.1999187203 + r2 * (-0.1419779779 + r2 * high_terms)));
   return sign(x) * select(angle, 1.570796327 - angle, abs(x) > 1.0);
 }
+
+// Returns a/b rounded to the nearest f32, so a quotient that f32 can represent is exact. WGSL's own division may be off
+// by 2.5 units in the last place, and 123/41 may then be less than 3.
+//
+// It divides the significands as integers, which no compiler may rearrange. With B <= A < 2B, the significand of the
+// result is the integer Q nearest to 2^23 A/B. The first estimate of Q is within 8 of that, so the remainder
+// 2^23 A - QB is below 2^27 in size, and arithmetic modulo 2^32 gives it exactly. The remainder then corrects Q.
+fn portable_div(a: f32, b: f32) -> f32 {
+  let bits = bitcast<vec2i>(vec2f(a, b));
+  let exponents = (bits >> vec2u(23u)) & vec2i(0xff);
+  let significands = (bits & vec2i(0x7fffff)) | vec2i(0x800000);
+  let divisor = significands.y;
+  let shift = u32(significands.x < divisor);
+  let dividend = significands.x << shift;
+
+  let reciprocal = 1.0 / f32(divisor);
+  let estimate = i32(f32(dividend) * reciprocal * 8388608.0);
+  let improved = estimate + i32(round(f32((dividend << 23u) - estimate * divisor) * reciprocal));
+  let remainder = (dividend << 23u) - improved * divisor;
+  let significand = improved + i32(2 * remainder > divisor) - i32(2 * remainder < -divisor);
+
+  // Adding the significand also adds its leading bit to the exponent, so the exponent is lowered by 1 first.
+  let exponent = exponents.x - exponents.y + 127 - i32(shift);
+  let magnitude = bitcast<f32>(((exponent - 1) << 23u) + significand);
+  // The device's division handles zeros, subnormal numbers, infinities and overflow.
+  let all_exponents = vec3i(exponents, exponent);
+  let are_normal = all((all_exponents > vec3i(0)) & (all_exponents < vec3i(0xff)));
+  return select(a / b, select(magnitude, -magnitude, (bits.x ^ bits.y) < 0), are_normal);
+}

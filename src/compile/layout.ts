@@ -26,6 +26,7 @@ import { decideWithoutRounding } from '../system/rounding.js';
 import { asCount, isCount } from '../system/state-bounds.js';
 import { isDiscontinuous } from '../system/structure.js';
 import { clampToBounds, type Component, type PointEvaluator, type System } from '../system/system.js';
+import { testedQuotientsOf } from '../system/tested-quotients.js';
 import type { Signal } from './program.js';
 import { drawNormal, drawUniform, signal, slot, SLOT, stepLength } from './variables.js';
 
@@ -168,7 +169,8 @@ export class Layout {
   /**
    * Returns a function that rewrites one of the model's expressions in terms of `slotValues` and `t`. It translates a
    * variable only when an expression uses it, because a large system makes an evaluator for each of its events.
-   * Tests of counts and clocks, such as `t - last >= 0.3`, allow for rounding.
+   * Tests of counts and clocks, such as `t - last >= 0.3`, allow for rounding, and a division that feeds any test is
+   * correctly rounded.
    */
   private evaluator(
     slotValues: readonly Node[],
@@ -210,11 +212,15 @@ export class Layout {
       const decision = decideWithoutRounding(this.system, node, evaluate);
       if (decision) define(node, decision);
     };
+    const testedQuotients = testedQuotientsOf(this.system);
+    const defineTestedQuotient = (node: Node): void =>
+      define(node, g.correctlyRoundedDiv(evaluate(node.args[0]), evaluate(node.args[1])));
     const evaluate: PointEvaluator = (expression) => {
       for (const node of topologicalOrder([expression], (part) => translations.has(part) || isTimeSwitch(part))) {
         if (translations.has(node)) continue;
         if (isTimeSwitch(node)) translations.set(node, switchValue(node));
         else if (node.op === 'variable') defineVariable(node);
+        else if (testedQuotients.has(node)) defineTestedQuotient(node);
         else defineIfTest(node);
       }
       return g.replace(expression, translations);

@@ -194,12 +194,28 @@ export const finite = (a: Operand): Node => apply('finite', a);
 /** Builds `condition ? a : b`. A back end may compute both branches. */
 export const select = (condition: Operand, a: Operand, b: Operand): Node => apply('select', condition, a, b);
 
+/** The `value` of a division that must be correctly rounded. That of any other division is 0. */
+const CORRECTLY_ROUNDED = 1;
+
+/**
+ * Builds a/b, labelled so that a GPU rounds it correctly, as f64 does with every division. The node is still a `div`,
+ * so only the emitter of f32 code needs to know of the label.
+ */
+export function correctlyRoundedDiv(a: Operand, b: Operand): Node {
+  const quotient = div(a, b);
+  return quotient.op === 'div' ? intern('div', quotient.args, CORRECTLY_ROUNDED) : quotient;
+}
+
+/** Returns whether a node is a division from `correctlyRoundedDiv`. */
+export const isCorrectlyRoundedDiv = ({ op, value }: Node): boolean => op === 'div' && value === CORRECTLY_ROUNDED;
+
 /** Returns the same operation as `node`, applied to `args`. */
 export function rebuild(node: Node, args: readonly Node[]): Node {
   if (node.op === 'constant' || node.op === 'variable' || args.every((arg, i) => arg === node.args[i])) return node;
   if (node.op === 'data' || node.op === 'read' || node.op === 'locate' || node.op === 'table') {
     return intern(node.op, args, node.value, 0, node.block);
   }
+  if (isCorrectlyRoundedDiv(node)) return correctlyRoundedDiv(args[0], args[1]);
   return node.op === 'external' ? external(node.family, node.value, ...args) : apply(node.op, ...args);
 }
 

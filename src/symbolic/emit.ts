@@ -3,7 +3,7 @@
  * names from the model, so no text that a user wrote can reach the generated code.
  */
 import { balanceChains } from './balance.js';
-import { conditionArgumentCount } from './build.js';
+import { conditionArgumentCount, isCorrectlyRoundedDiv } from './build.js';
 import { lowerSearches } from './data.js';
 import { lowerOperations, needsLowering, type Precision } from './lower.js';
 import { fold, isCondition, type Node, type Operation } from './node.js';
@@ -19,6 +19,8 @@ export interface Dialect {
   toNumber(condition: string): string;
   /** Returns the code for an operation that is not in `operators`. */
   call(op: Operation, args: readonly string[]): string;
+  /** Returns the code for a correctly rounded a/b. It is needed only if the language's own division may be inexact. */
+  correctlyRoundedDiv?(a: string, b: string): string;
   /** The symbols of the infix operators. */
   readonly operators: Partial<Record<Operation, string>>;
 }
@@ -60,6 +62,8 @@ export function emit(graphs: readonly Node[], dialect: Dialect, inputs: EmitInpu
     );
     if (op === 'external' && inputs.external) return inputs.external(node, args);
     if (op === 'read' && inputs.read) return inputs.read(node.args[0], args[1]);
+    if (isCorrectlyRoundedDiv(node) && dialect.correctlyRoundedDiv)
+      return dialect.correctlyRoundedDiv(args[0], args[1]);
     switch (op) {
       case 'external':
       case 'variable':
@@ -129,15 +133,15 @@ export const JAVASCRIPT: Dialect = {
  */
 const APPROXIMATED_IN_WGSL = new Set(['log', 'pow', 'sin', 'cos', 'tan', 'sinh', 'cosh', 'tanh', 'atan']);
 
-/** All operations that `shaders/math.wgsl` defines. Their names there start with `portable_`. */
+/** The operations that `shaders/math.wgsl` always computes. Their names there start with `portable_`. */
 const DEFINED_IN_MATH_WGSL = new Set([...APPROXIMATED_IN_WGSL, 'finite', 'opaque']);
 
-/** The approximate number of GPU instructions in a function that is computed from a polynomial. */
+/** The approximate number of GPU instructions in a function from a polynomial, or in a correctly rounded division. */
 const POLYNOMIAL_COST = 30;
 
 /** Estimates the number of GPU instructions for one node, not counting its arguments. */
-export const instructionCost = ({ op }: Node): number =>
-  needsLowering(op) || APPROXIMATED_IN_WGSL.has(op) ? POLYNOMIAL_COST : 1;
+export const instructionCost = (node: Node): number =>
+  needsLowering(node.op) || APPROXIMATED_IN_WGSL.has(node.op) || isCorrectlyRoundedDiv(node) ? POLYNOMIAL_COST : 1;
 
 /** The dialect for WebGPU kernels, which compute in f32. */
 export const WGSL: Dialect = {
@@ -145,6 +149,7 @@ export const WGSL: Dialect = {
   assign: (index, value) => [`let v${index} = ${value};`, `v${index}`],
   literal: (value) => (value < 0 ? `(${Math.fround(value)}f)` : `${Math.fround(value)}f`),
   toNumber: (condition) => `f32(${condition})`,
+  correctlyRoundedDiv: (a, b) => `portable_div(${a}, ${b})`,
   // The short-circuit operators `&&` and `||` would compile to branches.
   operators: { ...COMMON_OPERATORS, and: '&', or: '|' },
   call(op, args) {

@@ -100,10 +100,10 @@ const FORMULAS = {
   // correctly rounded and needs no help.
   quotient: ([a, b], precision) => {
     if (precision === 'f64') return g.div(a, b);
-    // WGSL allows a division an error of 2.5 units in the last place, so 21/7 may be less than 3. Products are rounded
-    // correctly, so multiplying back shows whether the nearest integer is the exact result.
-    const nearestInteger = g.apply('floor', g.add(g.div(a, b), 0.5));
-    return g.select(g.eq(g.mul(nearestInteger, b), a), nearestInteger, g.div(a, b));
+    // Multiplying back also recognises an a that is a multiple of b only after rounding to f32, such as 3*0.1.
+    const quotient = g.correctlyRoundedDiv(a, b);
+    const nearestInteger = g.apply('floor', g.add(quotient, 0.5));
+    return g.select(g.eq(g.mul(nearestInteger, b), a), nearestInteger, quotient);
   },
 } satisfies Partial<Record<Operation, (args: readonly Node[], precision: Precision) => Node>>;
 

@@ -91,7 +91,10 @@ export interface Node {
   /** The contents of a `data` node. */
   readonly block?: DataBlock;
   readonly args: readonly Node[];
-  /** The value of a constant, the index of a variable or external within its family, or the label of a table. */
+  /**
+   * The value of a constant, the index of a variable or external within its family, or the label of a table or of a
+   * correctly rounded division.
+   */
   readonly value: number;
   /** The family of a variable or external. It is 0 for other nodes. */
   readonly family: number;

@@ -1,9 +1,11 @@
 // Runs some cases under the worst conditions that WGSL allows: a second compiler, the schedule of a hardware GPU, and
 // arithmetic that is as inexact as the specification permits.
-import { afterAll, expect, test, vi } from 'vitest';
+import { afterAll, describe, expect, test, vi } from 'vitest';
+import { sdegpu } from '../support/built.js';
 import { casesIn, expectCase } from '../support/cases.js';
 import { secondDevice, tampered } from '../support/gpu.js';
 import { sized } from '../support/power.js';
+import { ROUGH_DIVISIONS, withDivision } from '../support/rough-division.js';
 
 // In units of the last place, the specification allows 3 + 2|x| for exp, 2.5 for a quotient and 4.5 for a root.
 const ROUGH = `
@@ -37,3 +39,72 @@ test('every kind of operation is made rough', () => {
 });
 
 test.each(NAMES)('%s holds', (name) => expectCase('gpu', cases.get(name), PATHS, { device }));
+
+// P is exactly 41, 82 or 123. It is a capped diffusion, so the tolerance for counts does not apply to it.
+const CAPPED = { initial: { X: 1000 }, equations: ['dX = dW'], define: { P: 'min(X, 41*ceil(t))' } };
+const K = [1, 2, 3];
+const observing = (f, rest = {}) => ({ ...CAPPED, observe: { f }, ...rest });
+const STAIRS = { tables: { stairs: { x: [0, 1, 2, 3, 4], values: [0, 1, 2, 3, 4], interpolate: 'step' } } };
+const LOOPED = {
+  indices: { i: '1..30', j: '1..30' },
+  initial: { 'X[i]': 1000 },
+  equations: ['dX[i] = dW[i]'],
+  define: { 'Q[i]': 'min(X[i], 41*ceil(t))/41' },
+};
+
+/** Models whose observable f has the same known values at t = 1, 2, 3 on every path. */
+const TIES = {
+  'floor and ceil': [observing('floor(P/41) + ceil(P/41)'), [2, 4, 6]],
+  'round, at a half': [observing('round(P/82) + round(-P/82)/8'), [0.875, 0.875, 1.75]],
+  'mod of a quotient': [observing('mod(P/41 + 1, 2) + mod(-P/41, 2) + mod(P, 41)'), [1, 1, 1]],
+  sign: [observing('sign(P/41 - 2)'), [-1, 0, 1]],
+  comparisons: [observing('(P/41 >= 2) + 2*(P/41 <= 2) + 4*(P/41 == 1)'), [6, 3, 1]],
+  'products and sums of fractions': [observing('floor(8*(P/328 + P/164) - 1) + ceil(8*(P/328) + 1)'), [4, 8, 12]],
+  'a quotient of two states': [observing('P/min(X, 41) == ceil(t)'), [1, 1, 1]],
+  'a quotient of the time': [observing('integral(41*ceil(t)/41 == P - 40*ceil(t))'), K],
+  'a table': [observing('stairs(P/41) + stairs(4 - P/41)/8', STAIRS), [1.375, 2.25, 3.125]],
+  'the domain of a root': [observing('1 + sqrt(P/41 - ceil(t)) + sqrt(ceil(t) - P/41)'), [1, 1, 1]],
+  'a drift': [
+    observing('Y', { initial: { X: 1000, Y: 0 }, equations: ['dX = dW', 'dY = (floor(P/41) + ceil(P/41))*dt'] }),
+    [2, 6, 12],
+  ],
+  "an event's condition": [
+    observing('count(tie)', { events: { tie: { every: 1, when: 'P/41 == ceil(t)' } } }),
+    K,
+  ],
+  'a value that an event stores': [
+    observing('floor(Y) + ceil(Y)', {
+      initial: { X: 1000, Y: 0 },
+      equations: ['dX = dW', 'dY = 0*dt + max(-X, 0)*dW'],
+      events: { store: { every: 1, set: { Y: 'P/41' } } },
+    }),
+    [2, 4, 6],
+  ],
+  'a value that a functional stores': [observing('at(P/41, 1) == 1'), [1, 1, 1]],
+  'a rate that is exactly zero': [
+    observing('1 + Y', {
+      initial: { X: 1000, Y: 0 },
+      equations: ['dX = dW', 'dY = dN - dM'],
+      jumps: { N: { rate: '1 - min(X, 41)/41' }, M: { rate: 'min(X, 82)/82 - 1' } },
+    }),
+    [1, 1, 1],
+  ],
+  'loops, through a long sum': [
+    { ...LOOPED, observe: { f: 'sum(floor(Q[j]) + ceil(Q[j]), j) + (sum(Q[j] - ceil(t), j) == 0)' } },
+    [61, 121, 181],
+  ],
+};
+
+describe.each(Object.keys(ROUGH_DIVISIONS))('with a division that is %s, a tie is decided exactly', (division) => {
+  const rough = tampered(withDivision(division));
+
+  test.each(Object.keys(TIES))('in %s', async (name) => {
+    const [description, expected] = TIES[name];
+    const model = sdegpu.parseModel({ ...description, time: { end: 3, every: 1 } });
+    const options = { paths: 64, method: 'euler', step: 0.5, backend: 'gpu', device: rough.device };
+    const { observables, check } = await sdegpu.simulate(model, options);
+    expect(rough.count).toBeGreaterThan(0);
+    expect(check.passed).toBe(true);
+    expected.forEach((value, k) => expect(observables.f.mean[k + 1]).toBeCloseTo(value, 5));
+  });
+});
