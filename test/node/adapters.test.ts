@@ -10,20 +10,39 @@ import { AdapterSearch } from '../../src/hosts/node/adapter-search.js';
 import { LinuxMachine, explainDawnLoadFailure } from '../../src/hosts/node/gpu-diagnosis.js';
 import { awaitWithThrottledPolling } from '../../src/hosts/node/throttle-polling.js';
 
+/** The PCI vendor ID and device ID of the default model of GPU. */
+const A100 = '0x10de:0x20b0';
+
 const dawn = vi.hoisted(() => {
   Object.defineProperty(process, 'platform', { value: 'linux' });
-  return { gpus: [], hasMesaLayer: false, loadError: '' };
+  return { gpus: [], mesa: 0, loadError: '' };
 });
+
+/**
+ * Returns the GPUs that Vulkan lists through the device-selection layer of Mesa 22.3.6 or 25.0.7. The layer moves the
+ * GPU that it selects to the front, and may hide the others.
+ */
+function gpusThroughMesa() {
+  const { gpus, mesa } = dawn;
+  const { DRI_PRIME, MESA_VK_DEVICE_SELECT, MESA_VK_DEVICE_SELECT_FORCE_DEFAULT_DEVICE, NODEVICE_SELECT } = process.env;
+  if (!mesa || NODEVICE_SELECT || !gpus.length) return gpus;
+  const ofModel = gpus.findLast(({ model = A100 }) => model === MESA_VK_DEVICE_SELECT);
+  const tagOf = ({ bus }) => `pci-0000_${bus}_00_0`;
+  // Mesa 22 has this comparison the wrong way round.
+  const isAddressed = (gpu) => (mesa === 22 ? DRI_PRIME !== tagOf(gpu) : DRI_PRIME.replace(/!$/, '') === tagOf(gpu));
+  const addressed = !ofModel && DRI_PRIME ? gpus.findLast(isAddressed) : undefined;
+  const selected = ofModel ?? addressed ?? gpus.find(({ drivesDisplay }) => drivesDisplay) ?? gpus[0];
+  const hidesOthers =
+    MESA_VK_DEVICE_SELECT_FORCE_DEFAULT_DEVICE === '1' || (mesa === 25 && addressed && DRI_PRIME.endsWith('!'));
+  return [selected, ...gpus.filter((gpu) => gpu !== selected && !hidesOthers)];
+}
 
 vi.mock('webgpu', () => ({
   create(flags) {
     if (dawn.loadError) throw new Error(dawn.loadError);
     const flag = (name) => flags.find((text) => text.startsWith(`${name}=`))?.slice(name.length + 1);
-    const selectedGpu =
-      dawn.hasMesaLayer && dawn.gpus.find(({ bus }) => process.env.DRI_PRIME === `pci-0000_${bus}_00_0!`);
     const visibleGpus =
-      { opengles: [{ device: 'llvmpipe (LLVM 15.0.6, 256 bits)' }], vulkan: [] }[flag('backend')] ??
-      (selectedGpu ? [selectedGpu] : dawn.gpus);
+      { opengles: [{ device: 'llvmpipe (LLVM 15.0.6, 256 bits)' }], vulkan: [] }[flag('backend')] ?? gpusThroughMesa();
     const info = visibleGpus.find(({ device }) => device.includes(flag('adapter') ?? ''));
     const listing = visibleGpus.map(({ device }) => `\n * backend: 'vulkan', name: '${device}'`).join('');
     return {
@@ -38,8 +57,8 @@ vi.mock('webgpu', () => ({
 const roots = mkdtempSync(join(tmpdir(), 'sdegpu-test-'));
 afterAll(() => rmSync(roots, { recursive: true }));
 beforeEach(() => {
-  Object.assign(dawn, { gpus: [], hasMesaLayer: false, loadError: '' });
-  for (const name of ['SDEGPU_ADAPTER', 'VK_ICD_FILENAMES', 'VK_DRIVER_FILES']) vi.stubEnv(name, '');
+  Object.assign(dawn, { gpus: [], mesa: 0, loadError: '' });
+  for (const name of ['SDEGPU_ADAPTER', 'VK_ICD_FILENAMES', 'VK_DRIVER_FILES', 'DRI_PRIME']) vi.stubEnv(name, '');
 });
 
 /** Creates a simulated machine from a map of absolute paths to file contents. */
@@ -53,9 +72,10 @@ function machineWith(files) {
 }
 
 /** Returns the files in /sys that describe a graphics card. The default vendor is NVIDIA. */
-const card = (bus, vendor = '0x10de') => ({
+const card = (bus, vendor = '0x10de', device = '0x20b0') => ({
   [`/sys/bus/pci/devices/0000:${bus}:00.0/class`]: '0x030200\n',
   [`/sys/bus/pci/devices/0000:${bus}:00.0/vendor`]: `${vendor}\n`,
+  [`/sys/bus/pci/devices/0000:${bus}:00.0/device`]: `${device}\n`,
 });
 const NVIDIA_DEVICE_FILE = { '/dev/nvidiactl': '' };
 const VULKAN_LOADER = { '/usr/lib64/libvulkan.so.1': '' };
@@ -98,10 +118,39 @@ describeWithPciBus('identical GPUs', () => {
     dawn.gpus = ['65', '17', 'ca'].map((bus) => ({ device: 'NVIDIA A100', bus }));
   });
 
-  test("are distinguished by their PCI addresses if Mesa's device-selection layer is installed", async () => {
-    dawn.hasMesaLayer = true;
-    for (const [number, bus] of ['17', '65', 'ca'].entries())
-      expect((await open(number, FILES)).gpu.adapterInfo.bus).toBe(bus);
+  const busOf = async (number, files = FILES) => (await open(number, files)).gpu.adapterInfo.bus;
+
+  test("are distinguished by their PCI addresses with Mesa 25's device-selection layer", async () => {
+    dawn.mesa = 25;
+    for (const [number, bus] of ['17', '65', 'ca'].entries()) expect(await busOf(number)).toBe(bus);
+  });
+
+  test.each([22, 25])('are both reached with Mesa %d if there are two, whichever drives the display', async (mesa) => {
+    // The card on bus 65 belongs to the host, and is not visible in this container.
+    for (const display of ['17', 'ca']) {
+      const gpus = ['17', 'ca'].map((bus) => ({ device: 'NVIDIA A100', bus, drivesDisplay: bus === display }));
+      Object.assign(dawn, { mesa, gpus });
+      expect([await busOf(0), await busOf(1)]).toEqual(['17', 'ca']);
+    }
+  });
+
+  test('are never confused with Mesa 22, which reaches only the first and the last', async () => {
+    dawn.mesa = 22;
+    expect([await busOf(0), await busOf(2)]).toEqual(['65', 'ca']);
+    await expect(busOf(1)).rejects.toThrow(/cannot tell adapter 1 from 0.*25 or later.*bookworm-backports/);
+  });
+
+  test('are not selected by their model if an invisible model would give the same name', async () => {
+    dawn.mesa = 22;
+    const invisible = Object.assign({}, ...['04', '05', '06'].map((bus) => card(bus, '0x10de', '0x2330')));
+    await expect(busOf(2, { ...FILES, ...invisible })).rejects.toThrow(/cannot tell adapter 2 from 0/);
+  });
+
+  test('are distinguished with Mesa 22 from a GPU whose name contains theirs', async () => {
+    const longerName = { device: 'NVIDIA A100 80GB', bus: '17', model: '0x10de:0x20b5' };
+    Object.assign(dawn, { mesa: 22, gpus: [longerName, { device: 'NVIDIA A100', bus: '65' }] });
+    const files = { ...NVIDIA_DEVICE_FILE, ...card('17', '0x10de', '0x20b5'), ...card('65') };
+    expect([await busOf(0, files), await busOf(1, files)]).toEqual(['17', '65']);
   });
 
   test('cannot be selected beyond the first without that layer', async () => {

@@ -2,6 +2,7 @@
 import { cpuBackend } from '../../backends/cpu.js';
 import { sharedDevice, type Platform } from '../../backends/platform.js';
 import { Device } from '../../backends/webgpu/device.js';
+import { requestDevice } from '../../backends/webgpu/request-device.js';
 import { InputError } from '../../util/errors.js';
 
 /** Requests a WebGPU device from the browser. If there is none, returns a sentence that explains why. */
@@ -12,7 +13,9 @@ export async function openBrowserDevice(): Promise<GPUDevice | string> {
     const adapter =
       (await gpu.requestAdapter({ powerPreference: 'high-performance' })) ??
       (await gpu.requestAdapter({ featureLevel: 'compatibility' }));
-    return (await adapter?.requestDevice()) ?? 'WebGPU found no adapter. Check that it is enabled in this browser.';
+    return adapter
+      ? await requestDevice(adapter)
+      : 'WebGPU found no adapter. Check that it is enabled in this browser.';
   } catch (error) {
     return `The WebGPU adapter could not open a device (${(error as Error).message}).`;
   }

@@ -8,9 +8,11 @@
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { Device, summariseAdapter, type AdapterSummary } from '../../backends/webgpu/device.js';
+import { requestDevice } from '../../backends/webgpu/request-device.js';
 import { InputError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
 import { explainDawnLoadFailure, LinuxMachine } from './gpu-diagnosis.js';
+import { modelsWithAtLeast, selectCard, selectLastOfModel, WITHOUT_LAYER } from './mesa-device-selection.js';
 import { awaitWithThrottledPolling } from './throttle-polling.js';
 
 /** The outcome of asking one route for an adapter. It has either an `adapter` and its `facts`, or a `problem`. */
@@ -174,7 +176,7 @@ export class AdapterSearch {
       : preferredAdapter(results);
     const { adapter, facts } = chosen ?? {};
     if (!adapter || !facts) return this.explainAbsence(results);
-    return this.silenceStderr(() => adapter.requestDevice()).then(
+    return requestDevice(adapter, this.silenceStderr).then(
       (gpu) => new Device(gpu, { wait: awaitWithThrottledPolling, warning: this.softwareWarning(facts) }),
       (error: Error) => `The WebGPU adapter could not open a device (${error.message}). ${INSTALL_ADVICE}`,
     );
@@ -246,30 +248,50 @@ export class AdapterSearch {
    * Obtains the requested adapter from Dawn.
    *
    * Dawn takes the first adapter whose name contains a given text, so it cannot distinguish identical GPUs. Mesa's
-   * device-selection layer for Vulkan can, for any vendor: `DRI_PRIME=pci-ADDRESS!` hides all GPUs but the one at that
-   * PCI address. The k-th adapter with a given name is therefore taken to be the k-th card that reports that name.
+   * device-selection layer for Vulkan can, for any vendor, by hiding all GPUs but one.
    */
   private async obtainRequested(adapters: readonly ListedAdapter[]): Promise<RouteResult> {
     const requested = this.pickRequested(adapters) as ListedAdapter;
     const route = ROUTES.find(({ name }) => name === requested.route) as Route;
     const sameRoute = adapters.filter((adapter) => adapter.route === requested.route);
     const nameMatches = sameRoute.filter(({ name }) => name.includes(requested.name));
-    if (nameMatches.length > 1) {
-      let cardsToSkip = nameMatches.filter(({ name }) => name === requested.name).indexOf(requested);
-      for (const { address } of this.machine.cards) {
-        const onlyThisCard = { DRI_PRIME: `pci-${address.replace(/[:.]/g, '_')}!` };
-        const names = await this.adapterNames(route, onlyThisCard);
-        if (names.length !== 1 || names[0] !== requested.name) continue;
-        if (cardsToSkip === 0) return this.tryRoute(route, [], onlyThisCard);
-        cardsToSkip--;
-      }
+    const byName = [`adapter=${requested.name}`];
+    if (nameMatches.length === 1) return this.tryRoute(route, byName);
+
+    const identical = nameMatches.filter(({ name }) => name === requested.name);
+    const position = identical.indexOf(requested);
+    const { cards } = this.machine;
+    const byAddress = await this.selectionsOf(route, requested.name, cards.map(selectCard));
+    if (byAddress[position]) return this.tryRoute(route, [], byAddress[position]);
+
+    // An older layer reaches only the last of the identical GPUs. The first is then taken with the layer turned off,
+    // because the layer puts the GPU that drives the display first, and that may be the last one.
+    if (position === 0) {
+      const firstMatch = (await this.adapterNames(route, WITHOUT_LAYER)).find((name) => name.includes(requested.name));
+      if (firstMatch === requested.name) return this.tryRoute(route, byName, WITHOUT_LAYER);
     }
-    if (requested === nameMatches[0]) return this.tryRoute(route, [`adapter=${requested.name}`]);
+    if (position === identical.length - 1) {
+      const models = modelsWithAtLeast(identical.length, cards);
+      const byModel = await this.selectionsOf(route, requested.name, models.map(selectLastOfModel));
+      // A model that this process cannot see selects the default GPU, so the result must be unique.
+      if (byModel.length === 1) return this.tryRoute(route, [], byModel[0]);
+    }
     throw new InputError(
       `Dawn picks a GPU by its name, and cannot tell adapter ${adapters.indexOf(requested)} from ${adapters.indexOf(nameMatches[0])}. ` +
-        "On Linux, install mesa-vulkan-drivers, which can select any vendor's GPU by its address. " +
+        "On Linux, install mesa-vulkan-drivers 25 or later, which can select any vendor's GPU by its address. " +
+        'Debian 12 has it in bookworm-backports. ' +
         'Otherwise, make only one GPU visible to each process, as a container or a Slurm job does.',
     );
+  }
+
+  /** Returns those of the `selections` that leave a route with just one adapter, which has the given name. */
+  private async selectionsOf(route: Route, name: string, selections: readonly Environment[]): Promise<Environment[]> {
+    const matching: Environment[] = [];
+    for (const selection of selections) {
+      const names = await this.adapterNames(route, selection);
+      if (names.length === 1 && names[0] === name) matching.push(selection);
+    }
+    return matching;
   }
 
   /** Returns the names of a route's adapters. Dawn reveals them only in its error for a name that matches none. */

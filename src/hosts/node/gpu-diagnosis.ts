@@ -13,6 +13,14 @@ interface GpuVendor {
   readonly driverPattern: RegExp;
 }
 
+/** A graphics card on the PCI bus. */
+export interface GraphicsCard {
+  readonly address: string;
+  readonly vendor: GpuVendor;
+  /** Its PCI vendor ID and device ID, as in `0x10de:0x20b0`. */
+  readonly model: string;
+}
+
 /** GPU vendors by PCI vendor ID. Any other display device is taken to be a server's console or a virtual one. */
 const VENDORS: Record<string, GpuVendor> = {
   '0x10de': { name: 'NVIDIA', driverPattern: /nvidia|nouveau/ },
@@ -57,11 +65,11 @@ export class LinuxMachine {
   }
 
   /** The graphics cards of known vendors, ordered by PCI address. Inside a container, the host's cards are included. */
-  get cards(): { address: string; vendor: GpuVendor }[] {
+  get cards(): GraphicsCard[] {
     return listFolder(this.root + PCI_DEVICES).flatMap((address) => {
       const attribute = (name: string): string => readText(`${this.root}${PCI_DEVICES}/${address}/${name}`);
       const vendor = attribute('class').startsWith(PCI_DISPLAY_CLASS) && VENDORS[attribute('vendor')];
-      return vendor ? { address, vendor } : [];
+      return vendor ? { address, vendor, model: `${attribute('vendor')}:${attribute('device')}` } : [];
     });
   }
 
