@@ -61,7 +61,7 @@ const TIES = {
   comparisons: [observing('(P/41 >= 2) + 2*(P/41 <= 2) + 4*(P/41 == 1)'), [6, 3, 1]],
   'products and sums of fractions': [observing('floor(8*(P/328 + P/164) - 1) + ceil(8*(P/328) + 1)'), [4, 8, 12]],
   'a quotient of two states': [observing('P/min(X, 41) == ceil(t)'), [1, 1, 1]],
-  'a quotient of the time': [observing('integral(41*ceil(t)/41 == P - 40*ceil(t))'), K],
+  'a quotient of the time, which all paths share': [observing('at(41*ceil(t)/41, 1) == min(X, 1)'), [1, 1, 1]],
   'a table': [observing('stairs(P/41) + stairs(4 - P/41)/8', STAIRS), [1.375, 2.25, 3.125]],
   'the domain of a root': [observing('1 + sqrt(P/41 - ceil(t)) + sqrt(ceil(t) - P/41)'), [1, 1, 1]],
   'a drift': [
