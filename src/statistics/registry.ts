@@ -1,5 +1,4 @@
 /** Lists every kind of statistic, and prepares the statistics that one run's options ask for. */
-import type { Basis } from '../compile/exercise/basis.js';
 import type { Instance } from '../model/definition.js';
 import { sourceNamed } from '../noise/sources.js';
 import { InputError } from '../util/errors.js';
@@ -10,7 +9,6 @@ import { covariances } from './covariances.js';
 import { moments } from './moments.js';
 import { quantiles, shortfalls } from './quantiles.js';
 import { type Reduction, sumsPerOperand } from './reduction.js';
-import { regressionReduction } from './regression.js';
 import { sensitivities } from './sensitivities.js';
 import type { Quantity, Statistic, StatisticKind, StatisticContext } from './statistic.js';
 
@@ -38,11 +36,8 @@ const MAX_SCRAMBLED_SUMS = 250_000;
 
 /** The statistics of one run. */
 export interface Statistics {
-  /**
-   * The options that chose the statistics. Another thread can rebuild the other fields from these, the model and the
-   * noise source. With `regression`, the only sums are those of a regression on that basis (see `regression.ts`).
-   */
-  readonly options: StatisticOptions & { readonly regression?: Basis };
+  /** The options that chose the statistics. With the model and the noise source, they determine the other fields. */
+  readonly options: StatisticOptions;
   readonly all: readonly Statistic[];
   /** The reductions of all the statistics, which tell a back end what to sum. */
   readonly reductions: readonly Reduction[];
@@ -75,10 +70,7 @@ function assertScrambledSumsFit(reductions: readonly Reduction[], outputs: numbe
   );
 }
 
-function prepareStatistics(instance: Instance, noise: string, options: Statistics['options']): Statistics {
-  if (options.regression)
-    return { options, all: [], reductions: [regressionReduction(options.regression)], quantities: [], biasRows: [] };
-
+function prepareStatistics(instance: Instance, noise: string, options: StatisticOptions): Statistics {
   const { definition, times } = instance;
   const observables = definition.observables.map(({ name }) => name);
   const channels = observables.length * (1 + (options.sensitivity?.length ?? 0));
@@ -98,7 +90,7 @@ function prepareStatistics(instance: Instance, noise: string, options: Statistic
  * Returns the statistics that `options` ask for, with the noise source named `noise`. The result is cached. Throws an
  * `InputError` if the options are invalid for the model, or if the sums would be too large.
  */
-export function statisticsOf(instance: Instance, noise: string, options: Statistics['options']): Statistics {
+export function statisticsOf(instance: Instance, noise: string, options: StatisticOptions): Statistics {
   return once(instance, ['statistics', noise, options], () => prepareStatistics(instance, noise, options));
 }
 

@@ -66,20 +66,17 @@ describe('the rule', () => {
     const numbers = [...flattenDateRule(rule.lastDateRule), ...flattenDateRule({ edges: [1, 2, 3], regions })];
     const graphs = rule.evaluate(g.ONE, slot(0), [slot(1)]);
     const inputs = { slots: [payoff, x], blocks: { [rule.name]: numbers } };
-    const [region, premium, holding, exercises] = valuesOf(
-      [graphs.region, graphs.premium, graphs.holdings[0], graphs.exercises],
-      inputs,
-    );
-    return { region, premium, holding, exercises };
+    const [premium, holding, exercises] = valuesOf([graphs.premium, graphs.holdings[0], graphs.exercises], inputs);
+    return { premium, holding, exercises };
   }
 
   test('puts a payoff on an edge into the lower band', () => {
-    expect([0, 0.5, 1, 1.5, 3, 9].map((payoff) => evaluateAt(payoff, 8).region)).toEqual([0, 1, 1, 2, 3, 4]);
+    expect([0, 0.5, 1, 1.5, 3, 9].map((payoff) => evaluateAt(payoff, 8).holding)).toEqual([0, 10, 10, 20, 30, 40]);
   });
 
   test("evaluates its band's polynomials, and exercises where the premium is negative", () => {
-    expect(evaluateAt(1.5, 10)).toEqual({ region: 2, premium: -1, holding: 21, exercises: 1 });
-    expect(evaluateAt(1.5, 4)).toEqual({ region: 2, premium: 2, holding: 18, exercises: 0 });
+    expect(evaluateAt(1.5, 10)).toEqual({ premium: -1, holding: 21, exercises: 1 });
+    expect(evaluateAt(1.5, 4)).toEqual({ premium: 2, holding: 18, exercises: 0 });
   });
 
   test('does not extrapolate beyond four standard deviations', () => {
@@ -117,13 +114,6 @@ describe('an auxiliary program', () => {
     return step({ h: 0.5, dW: [x - 8] }).observed;
   }
 
-  /** Continues from the second of two snapshots, X = 7, to X = 6 at the last date, with a hedge of -0.75 units. */
-  function continueWith(kind: 'gain' | 'regression'): number[] {
-    const blocks = { ...blocksWith(-1, -0.75), [STARTS_BLOCK]: [2, ...snapshotAt(9), ...snapshotAt(7)] };
-    const { step } = compile(PUT, { auxiliary: { kind, functional: 0, capacity: 2 }, blocks });
-    return step({ t: 0.5, h: 0.5, dW: [-1], uniform: 0.6 }).observed;
-  }
-
   test('for snapshots observes the decision, the date, the payoff and the variables', () => {
     const { exercises, knot, payoff, variables } = SnapshotField;
     const snapshot = snapshotAt(7);
@@ -131,11 +121,16 @@ describe('an auxiliary program', () => {
   });
 
   test("for gains observes the chosen snapshot, and the later payoff minus the hedge's earnings", () => {
-    expect(continueWith('gain')).toEqual(near([1, 4 - 0.75]));
+    // The path continues from the second of two snapshots, X = 7, to X = 6 at the last date, and holds -0.75 units.
+    const blocks = { ...blocksWith(-1, -0.75), [STARTS_BLOCK]: [2, ...snapshotAt(9), ...snapshotAt(7)] };
+    const { step } = compile(PUT, { auxiliary: { kind: 'gain', functional: 0, capacity: 2 }, blocks });
+    expect(step({ t: 0.5, h: 0.5, dW: [-1], uniform: 0.6 }).observed).toEqual(near([1, 4 - 0.75]));
   });
 
-  test('for the regression observes the band, the residual, the standardised variable and the increment', () => {
-    // The payoff at the snapshot is 3, which is in band 3. The rule predicts that payoff plus the premium of -1.
-    expect(continueWith('regression')).toEqual(near([0, 0, 0, 1, 0, 3.25 - (3 - 1), 0, -1]));
+  test('for histories observes the payoff, the variables, the sum of the increments and the date', () => {
+    const { step } = compile(PUT, { auxiliary: { kind: 'histories', functional: 0 }, blocks: blocksWith(-1, 0) });
+    const first = step({ h: 0.5, dW: [-1] });
+    expect(first.observed).toEqual([3, 7, -1, 1]);
+    expect(step({ t: 0.5, h: 0.5, dW: [-0.5], slots: first.slots }).observed).toEqual([3.5, 6.5, -1.5, 2]);
   });
 });

@@ -15,7 +15,7 @@ const cpu = cpuBackend('CPU');
 
 function samplerFor(model, spec) {
   const job = jobFor(model, { method: 'taylor', ...spec });
-  return new RuleSampler({ cpu, backend: cpu }, job, exerciseRulesOf(job.instance)[0], 0, FIRST_PATH.learning);
+  return new RuleSampler({ cpu, backend: cpu }, job, exerciseRulesOf(job.instance)[0], FIRST_PATH.learning);
 }
 
 describe('the regression', () => {
@@ -35,7 +35,7 @@ describe('the regression', () => {
       squaredResiduals: sum(({ y }) => y * y + 4),
     };
     const guess: Region = { centres: [0, 0], scales: [1, 1], premium: [0, 0, 0], holdings: [] };
-    const { premium } = fitRegion({ powers, noises: [], hedged: 1 }, guess, equations, 1).region;
+    const { premium } = fitRegion({ powers, noises: [], hedged: 1 }, guess, equations, 1);
     expectNear(dot(premium, [1, 1, 1]), 2, 0.01, 'the fit along the sample');
     // Least squares gives the coefficients 0 and 2.
     expectNear(dot(premium, [1, 1, -1]), 0, 0.4, 'the fit across the sample');

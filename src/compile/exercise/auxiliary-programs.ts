@@ -4,27 +4,26 @@
  * `estimators/exercise/rule-sampler.ts` runs them.
  *
  * A slot is one of the numbers that a path carries from step to step. A snapshot holds all slots of a path at one of
- * the rule's knots (the start, or an exercise date), so that fresh paths can continue from there.
+ * the rule's knots (the start, or an exercise date), so that fresh paths can continue from there. A history holds
+ * only what the regression needs of a path, but at every knot.
  */
 import { time } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
 import { read, suppliedData } from '../../symbolic/data.js';
 import type { Node } from '../../symbolic/node.js';
-import { upTo } from '../../util/numbers.js';
 import type { Program, ExerciseRight, Transition } from '../program.js';
 import { drawUniform, increment, slot, stepLength, drawnStreams } from '../variables.js';
-import { BANDS } from './rule.js';
 
 /** Selects an auxiliary program. It is plain data, since it is part of a `JobSpec`. */
 export interface AuxiliaryProgramSpec {
   /**
    * - `snapshots` starts as the model does, and observes the fields of a snapshot.
-   * - `regression` starts each path from a random snapshot in `STARTS_BLOCK`, and observes the inputs of the regression
-   *   in `statistics/regression.ts`.
-   * - `gain` starts in the same way, and observes the index of that snapshot and the path's gain.
+   * - `histories` starts as the model does, never exercises, and observes the fields of a history.
+   * - `gain` starts each path from a random snapshot in `STARTS_BLOCK`, and observes the index of that snapshot and the
+   *   path's gain.
    */
-  readonly kind: 'snapshots' | 'regression' | 'gain';
+  readonly kind: 'snapshots' | 'histories' | 'gain';
   /** The index of the `exercise()` among the model's functionals. */
   readonly functional: number;
   /** The number of snapshots that `STARTS_BLOCK` has room for. */
@@ -42,6 +41,14 @@ export const STARTS_BLOCK = 'starts';
  * the first of the rule's variables. The slots follow the variables.
  */
 export const SnapshotField = { exercises: 0, knot: 1, payoff: 2, variables: 3 } as const;
+
+/**
+ * The positions of the fields of a history at one knot: the payoff, and the first of the rule's variables. The
+ * variables are followed by the value of each hedged noise, which is the sum of its increments since the start. The
+ * last field is the index of the latest knot that the path reached, which falls behind once an event has stopped the
+ * path.
+ */
+export const HistoryField = { payoff: 0, variables: 1 } as const;
 
 /**
  * The random stream that picks a path's snapshot. A stream is one of a path's sequences of random numbers. This is the
@@ -70,6 +77,30 @@ const withChannels = (program: Program, channels: readonly Node[]): Program => (
   observation: { channels, startsUndefined: [false], faults: [] },
 });
 
+/** Returns the program with other initial slots, and with `change` applied to each of its kinds of step. */
+const withSteps = (program: Program, initial: Node[], change: (transition: Transition) => Transition): Program => ({
+  ...program,
+  initial,
+  step: change(program.step),
+  nearBound: program.nearBound && { ...program.nearBound, step: change(program.nearBound.step) },
+});
+
+/** Returns the program that observes the fields of a history. */
+function historyProgram(program: Program, right: ExerciseRight): Program {
+  const { rule, payoffTaken, knot } = right;
+  const dW = rule.basis.noises.map(increment);
+  const noiseValues = dW.map((_, j) => slot(program.initial.length + j));
+  // The slot of the payoff that was taken stays 0, so no step has to evaluate the rule.
+  const withoutExercise = (slots: readonly Node[]): Node[] =>
+    slots.map((value, i) => (i === payoffTaken.value ? g.ZERO : value));
+  const initial = [...withoutExercise(program.initial), ...dW.map(() => g.ZERO)];
+  const waiting = withSteps(program, initial, (transition) => ({
+    ...transition,
+    next: [...withoutExercise(transition.next), ...noiseValues.map((value, j) => g.add(value, dW[j]))],
+  }));
+  return withChannels(waiting, [...right.ruleInputs(), ...noiseValues, knot]);
+}
+
 /** Returns the program that observes the fields of a snapshot. */
 function snapshotProgram(program: Program, right: ExerciseRight): Program {
   const [payoff, ...variables] = right.ruleInputs();
@@ -79,15 +110,14 @@ function snapshotProgram(program: Program, right: ExerciseRight): Program {
 }
 
 /**
- * Returns the `regression` or the `gain` program, whose paths continue from snapshots.
+ * Returns the `gain` program, whose paths continue from snapshots.
  *
  * Each path also runs a hedge, as a control variate. Until it exercises, it holds the amount of each noise that the
  * rule prescribes at the latest date, and earns that amount times the noise's increment. The path's gain is the payoff
  * that it takes minus those earnings. The earnings have a mean of zero for any hedge, and a good hedge removes most of
  * the variance of the gain.
  */
-function continuationProgram(program: Program, right: ExerciseRight, spec: AuxiliaryProgramSpec): Program {
-  const { kind, capacity = 0 } = spec;
+function gainProgram(program: Program, right: ExerciseRight, capacity = 0): Program {
   const { rule, payoffTaken, knot } = right;
   // The rule's inputs are the payoff and then its variables, as functions of the slots and the time.
   const inputs = right.ruleInputs();
@@ -99,7 +129,6 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
   const uniformIndex = g.apply('floor', g.mul(startCount, drawUniform(SNAPSHOT_CHOICE_STREAM, 0, 1)));
   const drawnIndex = g.max(g.min(uniformIndex, g.sub(startCount, 1)), 0);
   const fieldOf = (index: Node, field: number): Node => read(starts, g.add(g.mul(index, snapshotSize), 1 + field));
-  const storedInputs = (index: Node): Node[] => inputs.map((_, i) => fieldOf(index, SnapshotField.payoff + i));
   const inputsAt = (slots: readonly Node[], t: Node): Node[] =>
     g.substitute(inputs, [[time, t], ...slots.map((value, i) => [slot(i), value] as const)]);
   // `knot` and `payoffTaken` are the variables of two slots, and the `value` of such a variable is its slot's index.
@@ -116,10 +145,11 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
     return g.select(startCount, i === payoffTaken.value ? 0 : fieldOf(drawnIndex, firstSlotField + i), modelValue);
   });
   const modelInputs = inputsAt(program.initial, g.constant(rule.knots[0]));
-  const initialInputs = storedInputs(drawnIndex).map((stored, i) => g.select(startCount, stored, modelInputs[i]));
+  const initialInputs = modelInputs.map((modelValue, i) =>
+    g.select(startCount, fieldOf(drawnIndex, SnapshotField.payoff + i), modelValue),
+  );
 
-  // The added slots hold the hedge, the index of the snapshot, and the hedge's earnings. The regression also needs each
-  // noise's increment up to the first date after the snapshot.
+  // The added slots hold the hedge, the index of the snapshot, and the hedge's earnings.
   const addSlot = (initialValue: Node): Node => {
     initial.push(initialValue);
     return slot(initial.length - 1);
@@ -128,44 +158,23 @@ function continuationProgram(program: Program, right: ExerciseRight, spec: Auxil
   const startIndex = addSlot(drawnIndex);
   const earnings = addSlot(g.ZERO);
   const dW = rule.basis.noises.map(increment);
-  const firstIncrements = kind === 'regression' ? dW.map(() => addSlot(g.ZERO)) : [];
 
   const withHedge = (transition: Transition): Transition => {
     const { next } = transition;
     const rebalanced = holdingsAt(next, inputsAt(next, g.add(time, stepLength)));
-    const isBeforeFirstDate = g.eq(knot, fieldOf(startIndex, SnapshotField.knot));
     // The hedge is rebalanced only in a step that ends at a date, which is when the index of the knot changes.
     const nextHoldings = holdings.map((holding, j) => g.select(g.eq(next[knot.value], knot), holding, rebalanced[j]));
     const nextEarnings = g.add(earnings, ...holdings.map((holding, j) => g.mul(holding, dW[j])));
-    const nextIncrements = firstIncrements.map((sum, j) => g.add(sum, g.mul(isBeforeFirstDate, dW[j])));
-    return { ...transition, next: [...next, ...nextHoldings, startIndex, nextEarnings, ...nextIncrements] };
+    return { ...transition, next: [...next, ...nextHoldings, startIndex, nextEarnings] };
   };
-  const { step, nearBound } = program;
-  const hedged: Program = {
-    ...program,
-    initial,
-    startFaults: [],
-    step: withHedge(step),
-    nearBound: nearBound && { ...nearBound, step: withHedge(nearBound.step) },
-  };
-  const gain = g.sub(payoffTaken, earnings);
-  if (kind === 'gain') return withChannels(hedged, [startIndex, gain]);
-
-  // The current rule is evaluated at the path's snapshot. It has separate polynomials for each `region` of the payoff:
-  // region 0 is out of the money, and regions 1 to `BANDS` are successive ranges of positive payoffs. The polynomials
-  // take the `standardised` variables, which are the rule's variables centred, scaled and clamped for that region. The
-  // `premium` is the rule's estimate of how much more waiting is worth than max(payoff, 0). The residual is therefore
-  // the gain minus the predicted value of waiting.
-  const [payoff, ...variables] = storedInputs(startIndex);
-  const { region, standardised, premium } = rule.evaluate(fieldOf(startIndex, SnapshotField.knot), payoff, variables);
-  const regionIndicators = upTo(BANDS + 1).map((candidate) => g.eq(region, candidate));
-  const residual = g.sub(gain, g.add(g.max(payoff, 0), premium));
-  return withChannels(hedged, [...regionIndicators, residual, ...standardised, ...firstIncrements]);
+  const hedged = { ...withSteps(program, initial, withHedge), startFaults: [] };
+  return withChannels(hedged, [startIndex, g.sub(payoffTaken, earnings)]);
 }
 
 /** Returns the auxiliary program that `spec` selects, or the model's own `program` if there is no `spec`. */
 export function withAuxiliaryProgram(program: Program, spec?: AuxiliaryProgramSpec): Program {
   const right = program.exerciseRights.find(({ rule }) => rule.functional === spec?.functional);
   if (!spec || !right) return program;
-  return spec.kind === 'snapshots' ? snapshotProgram(program, right) : continuationProgram(program, right, spec);
+  if (spec.kind === 'gain') return gainProgram(program, right, spec.capacity);
+  return spec.kind === 'snapshots' ? snapshotProgram(program, right) : historyProgram(program, right);
 }

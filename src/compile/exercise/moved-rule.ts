@@ -35,7 +35,7 @@ export const movedRuleBlock = (rule: ExerciseRule, parameterSet: number): Node =
  * and is still the best one after a change of initial values. That is not so if a state has no noise of its own, or if
  * a functional such as `at(S, 0)` remembers the start.
  */
-const spreadsInAllDirections = ({ states, noises, functionals }: Definition): boolean =>
+export const spreadsInAllDirections = ({ states, noises, functionals }: Definition): boolean =>
   states.length <= noises.length &&
   states.every(({ diffusion }) => diffusion.size > 0) &&
   functionals.every(({ kind }) => kind === 'exercise');

@@ -21,7 +21,7 @@ import { chooseBasis, monomial, type Basis } from './basis.js';
  */
 export const BANDS = 4;
 /** Standardised variables are clamped to this many standard deviations, so that no polynomial is extrapolated far. */
-const MAX_DEVIATIONS = 4;
+export const MAX_DEVIATIONS = 4;
 
 /** The numbers of one region at one date. Each variable enters the polynomials as (value - centre) * scale. */
 export interface Region {
@@ -45,10 +45,6 @@ export interface DateRule {
 
 /** The rule at one point of a path, as expression graphs. */
 export interface RuleEvaluation {
-  /** The index of the region that the payoff lies in. */
-  readonly region: Node;
-  /** The rule's variables, standardised for that region. */
-  readonly standardised: readonly Node[];
   readonly premium: Node;
   /** The amount of each hedged noise to hold. */
   readonly holdings: readonly Node[];
@@ -116,6 +112,7 @@ export class ExerciseRule {
 
   /**
    * Builds the graphs of the rule at the knot with the index `knot`, for given values of the payoff and the variables.
+   * `estimators/exercise/region-polynomials.ts` evaluates the same formulas on the host.
    */
   evaluate(knot: Node, payoff: Node, variables: readonly Node[]): RuleEvaluation {
     const { powers, noises, hedged } = this.basis;
@@ -134,7 +131,7 @@ export class ExerciseRule {
       g.add(...powers.slice(0, terms).map((exponents) => g.mul(readNext(), monomial(exponents, standardised))));
     const premium = readPolynomial(powers.length);
     const holdings = noises.map(() => readPolynomial(hedged));
-    return { region, standardised, premium, holdings, exercises: g.and(isPayoffAbove(0), g.lt(premium, 0)) };
+    return { premium, holdings, exercises: g.and(isPayoffAbove(0), g.lt(premium, 0)) };
   }
 
   /** Returns a rule for one date that has the same premium everywhere, and no hedge. */

@@ -18,7 +18,6 @@ import type { PointEstimate } from '../../statistics/statistic.js';
 import { average, clamp, standardDeviation, upTo } from '../../util/numbers.js';
 import { pathsPerRegression } from './learn-rule.js';
 import { payoffOf, type OuterPath, type RuleSampler } from './rule-sampler.js';
-import { snapshotHalvings } from './snapshot-sample.js';
 
 /** A loss is large if it is above this fraction of the price. It is a convention. */
 const LARGE_LOSS = 0.01;
@@ -124,7 +123,7 @@ async function findLargeLoss(
   ensembleSize: number,
   { outerPaths, nestedPaths, significance }: typeof SECOND_LOOK,
 ): Promise<PointEstimate | undefined> {
-  const halvings = snapshotHalvings(sampler) + EXTRA_HALVINGS;
+  const halvings = sampler.spreadingHalvings + EXTRA_HALVINGS;
   const maxSteps = MAX_DRAWS_PER_OUTER_PATH * outerPaths * sampler.stepsPerPath;
   const { outer, drawn } = await sampler.sampleOuterPaths(outerPaths, maxSteps, halvings);
   // A path that is never in the money takes nothing and gains nothing.

@@ -10,12 +10,12 @@
 import { CholeskyDecomposition, Matrix } from 'ml-matrix';
 import type { Basis } from '../../compile/exercise/basis.js';
 import type { Region } from '../../compile/exercise/rule.js';
-import type { NormalEquations } from '../../statistics/regression.js';
 import { dot, total } from '../../util/numbers.js';
+import type { NormalEquations } from './normal-equations.js';
 
 /**
- * A penalty on the correction to the coefficients, as a fraction of the trace of the Gram matrix. It is above the
- * rounding error of f32 sums, so the matrix stays positive definite.
+ * A penalty on the correction to the coefficients, as a fraction of the trace of the Gram matrix. It keeps the matrix
+ * positive definite where variables are collinear, or differ only by the rounding errors of f32 paths.
  */
 const ROUNDING_RIDGE = 1e-5;
 /** The number of times that the priors are estimated again. The fit depends only on their orders of magnitude. */
@@ -66,22 +66,16 @@ function fitWithShrinkage({ gram, rightHandSide, guess, degrees, noiseVariance }
   }
 }
 
-/**
- * Corrects a region's coefficients from its normal equations. `interval` is the time to the next date. Also returns the
- * part of the sum of squared residuals that the correction explains.
- */
+/** Returns a region with the coefficients that its normal equations give. `interval` is the time to the next date. */
 export function fitRegion(
   { powers }: Basis,
   region: Region,
-  { gram, rightHandSides, squaredResiduals }: NormalEquations<number>,
+  { gram, rightHandSides, squaredResiduals }: NormalEquations,
   interval: number,
-): { region: Region; explained: number } {
+): Region {
   const paths = gram[0][0];
-  const unchanged = { region, explained: 0 };
-  if (!paths || ![gram, rightHandSides, squaredResiduals].flat(2).every(Number.isFinite)) return unchanged;
+  if (!paths || ![gram, rightHandSides, squaredResiduals].flat(2).every(Number.isFinite)) return region;
 
-  // Each noise's increment has the variance `interval`, and is independent of the snapshot and of the other noises. The
-  // regression therefore splits into one for the premium and one for each holding, which share the Gram matrix.
   const guesses = [region.premium, ...region.holdings];
   const fits = guesses.map((guess, i) => {
     const divisor = i === 0 ? 1 : interval;
@@ -91,11 +85,10 @@ export function fitRegion(
       guess,
       degrees: guess.map((_, k) => total(powers[k])),
       noiseVariance: squaredResiduals / paths / divisor,
-    }).map(Math.fround);
+    });
   });
-  if (!fits.flat().every(Number.isFinite)) return unchanged;
+  if (!fits.flat().every(Number.isFinite)) return region;
 
   const [premium, ...holdings] = fits;
-  const explained = total(fits.map((fit, i) => dot(fit, rightHandSides[i]) - dot(guesses[i], rightHandSides[i])));
-  return { region: { ...region, premium, holdings }, explained };
+  return { ...region, premium, holdings };
 }

@@ -87,7 +87,7 @@ function withSamplers<T>(
   const { cpu } = context.platform;
   const { signal } = context.request;
   return withLearningBackend(context, plan, (backend) =>
-    work((job, rule) => new RuleSampler({ cpu, backend, signal }, job, rule, plan.halvedShare, firstPath)),
+    work((job, rule) => new RuleSampler({ cpu, backend, signal }, job, rule, firstPath)),
   );
 }
 

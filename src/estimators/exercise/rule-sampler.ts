@@ -3,18 +3,19 @@
  * on the price is estimated. None of them belongs to the ensemble, and a sampler uses no path index twice.
  *
  * A snapshot is the complete state of a path at one of the rule's knots (the start, or an exercise date), from which
- * fresh paths can continue. `compile/exercise/auxiliary-programs.ts` defines its layout and the programs run here.
+ * fresh paths can continue. A history is what the regression needs of one path, at every knot.
+ * `compile/exercise/auxiliary-programs.ts` defines their layouts and the programs run here.
  */
 import type { Backend } from '../../backends/backend.js';
 import { runPipelined } from '../../backends/batch.js';
 import { SnapshotField, STARTS_BLOCK, type AuxiliaryProgramSpec } from '../../compile/exercise/auxiliary-programs.js';
+import { spreadsInAllDirections } from '../../compile/exercise/moved-rule.js';
 import type { ExerciseRule } from '../../compile/exercise/rule.js';
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../../compile/job.js';
 import { SEQUENCE_PATHS } from '../../noise/sobol-points.js';
 import { independent } from '../../noise/sources.js';
-import { statisticsOf } from '../../statistics/registry.js';
 import type { PointEstimate } from '../../statistics/statistic.js';
-import { addSums, emptySums, GROUP, type Sums } from '../../statistics/sums.js';
+import { GROUP } from '../../statistics/sums.js';
 import { roundUpToMultiple, upTo } from '../../util/numbers.js';
 import { splitRange, type Range } from '../../util/path-ranges.js';
 
@@ -24,22 +25,30 @@ import { splitRange, type Range } from '../../util/path-ranges.js';
  * to the trials that choose the levels (13).
  */
 export const FIRST_PATH = { learning: 14 * SEQUENCE_PATHS, upperBound: 15 * SEQUENCE_PATHS };
-/** The snapshots of all dates together may hold this many numbers, which take 64 MB. */
+/** The snapshots or histories of all dates together may hold this many numbers, which take 64 MB. */
 export const MAX_SNAPSHOT_NUMBERS = 2 ** 23;
 /** The limit on the number of path values to fetch from a back end at once, which take 8 MB. */
 const MAX_FETCHED_VALUES = 2 ** 20;
+/** The limit on the values of histories to fetch from a GPU at once, which take 16 MB in f32. */
+const MAX_FETCHED_GPU_VALUES = 2 ** 22;
+/**
+ * After n steps a path has only n increments of each noise, so its variables may fill less space than those of the
+ * ensemble, where the rule must also hold. With the trapezoidal rule, the integral of a Wiener process has the fraction
+ * 1 - 1/n² of its variance given the end point. That is none for one step, and 98% for this many.
+ */
+const MIN_STEPS_TO_FIRST_DATE = 8;
 
 /** The back ends that a sampler uses. */
 export interface SamplerBackends {
-  /** Runs the few paths that produce snapshots. */
+  /** Runs the paths that are too few for a GPU, such as those that produce snapshots. */
   readonly cpu: Backend;
-  /** Runs the many paths that continue from snapshots. */
+  /** Runs all other paths. */
   readonly backend: Backend;
   readonly signal?: AbortSignal;
 }
 
 /** Returns one path's snapshot at a knot, or undefined if the path failed or was stopped before it. */
-export type PathSnapshots = (knot: number) => Float64Array | undefined;
+type PathSnapshots = (knot: number) => Float64Array | undefined;
 
 /** One path's snapshot at each knot of the rule. It is undefined where the path cannot exercise for a profit. */
 export type OuterPath = (Float64Array | undefined)[];
@@ -48,21 +57,17 @@ export type OuterPath = (Float64Array | undefined)[];
 export const payoffOf = (snapshot: Float64Array): number => snapshot[SnapshotField.payoff];
 
 /** Returns true if exercising at the snapshot would give a positive payoff. */
-export const isInTheMoney = (snapshot: Float64Array): boolean => payoffOf(snapshot) > 0;
+const isInTheMoney = (snapshot: Float64Array): boolean => payoffOf(snapshot) > 0;
 
 /** Runs auxiliary paths for one exercise rule. Every call uses fresh, independent paths. */
 export class RuleSampler {
   private readonly job: Job;
 
-  /**
-   * `job` gives the resolution and the coefficients of the rules. `halvedShare` is the plan's estimate of how often
-   * paths halve their steps, from which a GPU chooses its kernels. `nextPath` is the first path index to use.
-   */
+  /** `job` gives the resolution and the coefficients of the rules. `nextPath` is the first path index to use. */
   constructor(
     private readonly backends: SamplerBackends,
     job: Job,
     readonly rule: ExerciseRule,
-    private readonly halvedShare: number,
     private nextPath: number,
   ) {
     this.job = varyJob(job, { noise: independent.name, bumps: [] });
@@ -73,9 +78,20 @@ export class RuleSampler {
     return varyJob(this.job, { times: this.rule.knots }).grid.roots;
   }
 
-  /** The number of those steps that come before the first date after the start. */
-  get stepsToFirstDate(): number {
-    return varyJob(this.job, { times: this.rule.knots.slice(0, 2) }).grid.roots;
+  /** The number of halvings of each step that give a path `MIN_STEPS_TO_FIRST_DATE` steps to the first date. */
+  get spreadingHalvings(): number {
+    const steps = varyJob(this.job, { times: this.rule.knots.slice(0, 2) }).grid.roots;
+    return Math.max(Math.ceil(Math.log2(MIN_STEPS_TO_FIRST_DATE / steps)), 0);
+  }
+
+  /** The job that produces histories. It halves its steps unless a single step spreads the paths in all directions. */
+  get historyJob(): Job {
+    const halvings = spreadsInAllDirections(this.job.instance.definition) ? 0 : this.spreadingHalvings;
+    return this.auxiliaryJob('histories', { times: this.rule.knots, depth: this.job.spec.depth + halvings });
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.backends.signal;
   }
 
   /** The number of values in one snapshot. */
@@ -87,14 +103,14 @@ export class RuleSampler {
   continueOnCpu(coefficients: readonly number[]): RuleSampler {
     const { backends, rule } = this;
     const job = varyJob(this.job, { blocks: { ...this.job.spec.blocks, [rule.name]: coefficients } });
-    return new RuleSampler({ ...backends, backend: backends.cpu }, job, rule, this.halvedShare, this.nextPath);
+    return new RuleSampler({ ...backends, backend: backends.cpu }, job, rule, this.nextPath);
   }
 
   /**
    * Yields the snapshots of up to `maxPaths` paths from the start, which are run at most `maxChunkPaths` at a time.
    * Their steps are halved `halvings` times.
    */
-  async *samplePaths(maxPaths: number, maxChunkPaths: number, halvings = 0): AsyncGenerator<PathSnapshots> {
+  private async *samplePaths(maxPaths: number, maxChunkPaths: number, halvings: number): AsyncGenerator<PathSnapshots> {
     const { cpu, signal } = this.backends;
     const job = this.auxiliaryJob('snapshots', { times: this.rule.knots, depth: this.job.spec.depth + halvings });
     const { channels } = job;
@@ -139,46 +155,37 @@ export class RuleSampler {
   }
 
   /**
-   * Runs `paths` paths, each from a random one of `starts`, under the rule with the given coefficients. Returns the
-   * sums of the regression. `capacity` is an upper limit for the number of starts. It is compiled into the program, so
-   * calls with the same capacity share one kernel.
+   * Runs the same `paths` fresh paths of each of `jobs`, which produce histories, and passes their values to `consume`
+   * chunk by chunk, in the order of the paths. They run on the CPU if `isSmall` is set, or if a GPU could return no
+   * more than a group of them at once, since so few would leave it nearly idle.
    */
-  async regressionSums(
-    coefficients: readonly number[],
-    starts: readonly Float64Array[],
-    capacity: number,
+  async runHistories(
+    jobs: readonly Job[],
     paths: number,
-  ): Promise<Sums> {
-    const { backend, signal } = this.backends;
-    const job = this.continuationJob('regression', starts, capacity, { [this.rule.name]: coefficients });
-    const cells = upTo(cellCount(job));
-    const request = {
-      statistics: statisticsOf(job.instance, job.spec.noise, { regression: this.rule.basis }),
-      halvedShare: this.halvedShare,
-      keepGoing: true,
-      standardisation: { shifts: cells.map(() => 0), units: cells.map(() => 1) },
-      // The back end chooses its kernels by the number of paths, so it is told the total over all dates.
-      paths: paths * this.rule.knots.length,
-      traced: [],
-      inspected: [],
+    isSmall: boolean,
+    consume: (values: PathValues['values'][], paths: number) => Promise<void>,
+  ): Promise<void> {
+    const { cpu, signal } = this.backends;
+    const cells = jobs.length * cellCount(jobs[0]);
+    const backend = isSmall || GROUP * cells >= MAX_FETCHED_GPU_VALUES ? cpu : this.backends.backend;
+    const maxValues = backend.origin.backend === 'gpu' ? MAX_FETCHED_GPU_VALUES : MAX_FETCHED_VALUES;
+    const chunkPaths = Math.min(backend.chunkPaths(jobs[0]), Math.ceil(maxValues / cells));
+    const runChunk = async (chunk: Range, chunkSignal: AbortSignal): Promise<PathValues['values'][]> => {
+      const values: PathValues['values'][] = [];
+      for (const job of jobs) values.push((await backend.values(job, chunk, chunkSignal)).values);
+      return values;
     };
-    const sums = emptySums(job, request.statistics.reductions);
-    const sumChunk = async (chunk: Range, chunkSignal: AbortSignal): Promise<Sums> =>
-      (await backend.sum(job, chunk, { ...request, signal: chunkSignal })).sums;
-    const addChunk = (_: Range, chunkSums: Sums): void => {
-      addSums(sums, chunkSums);
-    };
-    const chunks = splitRange(this.reservePaths(paths), backend.chunkPaths(job));
-    await runPipelined(chunks, backend.concurrency, sumChunk, addChunk, signal);
-    return sums;
+    const chunks = splitRange(this.reservePaths(paths), chunkPaths);
+    await runPipelined(chunks, backend.concurrency, runChunk, (chunk, values) => consume(values, chunk.count), signal);
   }
 
   /**
    * Runs `paths` paths, each from a random one of `starts`, and returns the mean gain from each start. A path's gain is
    * the payoff that it takes, minus the earnings of a hedge that reduces its variance. The mean is the continuation
    * value: that of not exercising at the start, and following the rule afterwards. If `starts` is empty, the paths
-   * begin at the model's own start, and the single result is the value of the rule. `capacity` is as for
-   * `regressionSums`, and `coefficients` replaces those of the sampler's rule.
+   * begin at the model's own start, and the single result is the value of the rule. `capacity` is an upper limit for
+   * the number of starts. It is compiled into the program, so calls with the same capacity share one kernel.
+   * `coefficients` replaces those of the sampler's rule.
    */
   async meanGains(
     starts: readonly Float64Array[],
@@ -187,7 +194,7 @@ export class RuleSampler {
     coefficients?: readonly number[],
   ): Promise<PointEstimate[]> {
     const { backend, signal } = this.backends;
-    const job = this.continuationJob('gain', starts, capacity, coefficients && { [this.rule.name]: coefficients });
+    const job = this.gainJob(starts, capacity, coefficients && { [this.rule.name]: coefficients });
     const [counts, sums, sumsOfSquares] = upTo(3).map(() => new Float64Array(starts.length || 1));
     const runChunk = (chunk: Range, chunkSignal: AbortSignal): Promise<PathValues> =>
       backend.values(job, chunk, chunkSignal);
@@ -228,12 +235,7 @@ export class RuleSampler {
   }
 
   /** Returns a job whose paths run to the last date from `starts`, which must all be snapshots at the same knot. */
-  private continuationJob(
-    kind: AuxiliaryProgramSpec['kind'],
-    starts: readonly Float64Array[],
-    capacity: number,
-    extraBlocks?: JobSpec['blocks'],
-  ): Job {
+  private gainJob(starts: readonly Float64Array[], capacity: number, extraBlocks?: JobSpec['blocks']): Job {
     const { knots } = this.rule;
     // The program reads this array, which holds the number of snapshots and then each snapshot in turn.
     const startsBlock = new Float64Array(1 + starts.length * (starts[0]?.length ?? 0));
@@ -242,7 +244,7 @@ export class RuleSampler {
     const firstKnot = starts[0]?.[SnapshotField.knot] ?? 0;
     const times = [knots[firstKnot], knots[knots.length - 1]];
     const blocks = { ...this.job.spec.blocks, ...extraBlocks, [STARTS_BLOCK]: startsBlock };
-    return this.auxiliaryJob(kind, { times, blocks }, capacity);
+    return this.auxiliaryJob('gain', { times, blocks }, capacity);
   }
 }
 
