@@ -2,7 +2,7 @@
 
 /** The folders of src/, in order. Each may import only those before it. docs/internals.md explains them. */
 const LAYERS =
-  'util symbolic functionals model noise system methods compile statistics backends convergence plan verify estimators run stored report tasks hosts cli'.split(
+  'util symbolic functionals model noise system methods compile statistics backends convergence plan verify estimators run sets stored report tasks hosts cli'.split(
     ' ',
   );
 const within = (folders) => `^src/(${folders.join('|')})/`;

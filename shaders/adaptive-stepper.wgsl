@@ -28,6 +28,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   // This also skips a failed lane, whose root index has its top bit, FAILED, set.
   if root >= job.end_root { return; }
 
+  enter_set(lane);
   let path = path_of(lane);
   // The node to attempt next.
   var node = lanes[NODE_PLANE * job.plane_length + lane];

@@ -14,6 +14,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   // those columns in the first of them and 0 in the rest, so only the first column's invocation does the work.
   let origin = queue.entries[2u * job.plane_length + id.x];
   if origin.y == 0u { return; }
+  select_set(origin.x / job.partials_per_group * GROUP);
+  // The columns are not lanes here, and every one of them is in use.
+  end_lane = job.columns;
   select_operand(id.y);
   var sum = vec4f();
   for (var column = id.x; column < id.x + origin.y; column++) { sum += terms_of(sample_at(column))[0]; }

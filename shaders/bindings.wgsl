@@ -9,13 +9,16 @@
 // A channel is an observable or one of its sensitivities. A large program is a model that runs as loops over arrays
 // instead of as straight-line code. The device halts when the commands that the host recorded ahead turn out not to fit
 // (see prepare-pass.wgsl).
+//
+// With HAS_SETS, the lanes run the same paths for several parameter sets. Each set then has `job.set_lanes` consecutive
+// lanes, of which it uses the first `job.set_paths`. All the lanes of one invocation belong to the same set.
 
 // The parameters of one dispatch. `UNIFORM_FIELDS` in workspace.ts lists the same fields in the same order.
 struct Job {
   seed: vec2u,
   // The index of lane 0's sample, as its low and high words. A sample is one path, or an antithetic pair.
   first: vec2u,
-  // The number of lanes in use.
+  // The number of lanes up to the end of the last parameter set.
   count: u32,
   // The number of words in each plane of `lanes`, which is `count` rounded up to whole groups.
   plane_length: u32,
@@ -59,14 +62,26 @@ struct Job {
   halt_marker: u32,
   // Whether a failed lane is a reason to halt.
   halts_at_failure: u32,
-  // The second dimension of the dispatch that prepare-pass.wgsl sizes. Two other kernels reuse it, as they explain.
+  // The second dimension of the dispatch that prepare-pass.wgsl sizes. Other kernels reuse it, as they explain.
   rows: u32,
   // For a large program: the first lane of this dispatch, and the number of lanes in a tile of the scratch memory.
   slice_start: u32,
   tile_lanes: u32,
-  // For a large program, whose channels may not fit in `table`: the index in `operands` of their shifts and units, with
-  // which a value is standardised to (value - shift) / unit.
+  // For a large program or several parameter sets, whose channels do not fit in `table`: the index in `operands` of
+  // their shifts and units, with which a value is standardised to (value - shift) / unit.
   standardisation_at: u32,
+  // The number of lanes that each parameter set has, and the number of those that hold a path.
+  set_lanes: u32,
+  set_paths: u32,
+  // The layout of the numbers that differ between parameter sets, which parameter-sets.wgsl describes.
+  set_data_words: u32,
+  set_rows_at: u32,
+  set_row_words: u32,
+  // The number of output times in the whole run, and the index among them of the window's first.
+  output_count: u32,
+  first_output: u32,
+  // For a large program: the address in the scratch memory at which the constants end and the lanes' arrays begin.
+  lane_arrays_at: u32,
   // Always 0, which the compiler cannot know. It is used to block unwanted optimisations.
   zero: u32,
   // The tolerance for the error of a step.
@@ -101,14 +116,6 @@ struct Queue {
   input_at: u32,
   // The number of step attempts that each lane may make in the current pass.
   attempt_limit: u32,
-  // The results of count-finished.wgsl.
-  finished: atomic<u32>,
-  halvings_low: atomic<u32>,
-  halvings_high: atomic<u32>,
-  min_halvings_inverted: atomic<u32>,
-  max_halvings: atomic<u32>,
-  skipped_low: atomic<u32>,
-  skipped_high: atomic<u32>,
   // Three arrays of `job.plane_length` entries. The first two are the lists, which swap roles after each pass, and an
   // entry in them is a lane and its column in `values`. The third has an entry for each column: the invocation of
   // fast-stepper.wgsl that deferred the lane, and in that invocation's first column, the number of lanes it deferred.
@@ -138,7 +145,7 @@ fn load_job() {}
 // The first and second stages of a sum, in rows of four terms.
 @group(0) @binding(5) var<storage, read_write> partials: array<vec4f>;
 @group(0) @binding(6) var<storage, read_write> totals: array<vec4f>;
-// The counts of the histograms.
+// The counts of the histograms, and at the end of a chunk those of count-finished.wgsl.
 @group(0) @binding(7) var<storage, read_write> bins: array<atomic<u32>>;
 // The description of the quantities that a summing kernel reads.
 @group(0) @binding(8) var<storage, read_write> operands: array<u32>;
@@ -161,12 +168,26 @@ const STATUS_PLANE = 3u;
 const FIRST_SLOT_PLANE = 4u;
 // This bit is set in the root index of a failed lane, which puts the lane past every `end_root`.
 const FAILED = 0x80000000u;
-// The number of lanes whose values are summed together in f32.
-const GROUP = ${GROUP}u;
+// The number of lanes whose values are summed together in f32. They belong to one parameter set.
+const GROUP = ${GROUP_LANES}u;
 // The number of paths in a sample.
 const SAMPLE_SIZE = ${SAMPLE_SIZE}u;
 // The number of invocations in a workgroup.
 const WORKGROUP = ${WORKGROUP_SIZE}u;
+
+// The parameter set of this invocation, its first lane, and the lane after the last that holds one of its paths.
+var<private> set_index: u32;
+var<private> first_lane: u32;
+var<private> end_lane: u32;
+
+// Makes the set of `lane` that of this invocation.
+fn select_set(lane: u32) {
+  #if HAS_SETS
+  set_index = lane / job.set_lanes;
+  first_lane = set_index * job.set_lanes;
+  #end
+  end_lane = min(first_lane + job.set_paths, job.count);
+}
 
 // Returns x in a way that the compiler cannot see through. It might otherwise simplify a compensated sum away.
 fn portable_opaque(x: f32) -> f32 {

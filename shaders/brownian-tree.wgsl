@@ -19,7 +19,7 @@ const AREA_DEVIATION = 0.2886751346;
 // Returns the low and high words of the index of a lane's sample. A lane holds one path, and a sample is one path or an
 // antithetic pair, whose two paths share their random numbers.
 fn sample_index(lane: u32) -> vec2u {
-  let low = job.first.x + lane / SAMPLE_SIZE;
+  let low = job.first.x + (lane - first_lane) / SAMPLE_SIZE;
   return vec2u(low, job.first.y + u32(low < job.first.x));
 }
 

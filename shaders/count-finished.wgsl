@@ -2,7 +2,8 @@
 // the steps that they halved. The host checks the count, because a driver may end a loop early without reporting an
 // error.
 //
-// The device has only 32-bit atomics, so each large total is kept in two counters, as low + 2^16 high.
+// The device has only 32-bit atomics, so each large total is kept in two counters, as low + 2^16 high. Each
+// parameter set has its own counters in `bins`, which src/backends/webgpu/final-counts.ts reads in the same order.
 
 const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 
@@ -10,6 +11,7 @@ const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if queue.halted != 0u { return; }
+  select_set(lane_of(id.x, 0u, LANES_PER_INVOCATION));
   var finished = 0u;
   var total_halvings = 0u;
   var min_halvings = 0xffffffffu;
@@ -17,7 +19,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   var total_skipped = vec2u();
   for (var i = 0u; i < LANES_PER_INVOCATION; i++) {
     let lane = lane_of(id.x, i, LANES_PER_INVOCATION);
-    if lane < job.count && lanes[ROOT_PLANE * job.plane_length + lane] == job.end_root {
+    if lane < end_lane && lanes[ROOT_PLANE * job.plane_length + lane] == job.end_root {
       let halvings = lanes[HALVINGS_PLANE * job.plane_length + lane];
       finished++;
       total_halvings += halvings;
@@ -42,14 +44,16 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       max_halvings = max(max_halvings, 0x80000000u + halvings - skipped);
     }
   }
-  atomicAdd(&queue.finished, finished);
-  atomicAdd(&queue.halvings_low, total_halvings & 0xffffu);
-  atomicAdd(&queue.halvings_high, total_halvings >> 16u);
+  if finished == 0u { return; }
+  let at = ${FINAL_COUNT_WORDS}u * set_index;
+  atomicAdd(&bins[at], finished);
+  atomicAdd(&bins[at + 1u], total_halvings & 0xffffu);
+  atomicAdd(&bins[at + 2u], total_halvings >> 16u);
   #if CAN_STOP
-  atomicAdd(&queue.skipped_low, total_skipped.x & 0xffffu);
-  atomicAdd(&queue.skipped_high, total_skipped.y + (total_skipped.x >> 16u));
+  atomicAdd(&bins[at + 3u], total_skipped.x & 0xffffu);
+  atomicAdd(&bins[at + 4u], total_skipped.y + (total_skipped.x >> 16u));
   #end
   // The counters start at 0, so the minimum is kept as the maximum of its inverted bits.
-  atomicMax(&queue.min_halvings_inverted, ~min_halvings);
-  atomicMax(&queue.max_halvings, max_halvings);
+  atomicMax(&bins[at + 5u], ~min_halvings);
+  atomicMax(&bins[at + 6u], max_halvings);
 }

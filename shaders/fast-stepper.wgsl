@@ -26,6 +26,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   philox_keys = round_keys(job.seed);
   if id.x >= job.plane_length / LANES_PER_INVOCATION || queue.halted != 0u { return; }
+  enter_set(lane_of(id.x, 0u, LANES_PER_INVOCATION));
   // Counts the lanes of this invocation.
   var i = 0u;
   #if HOLDS_LANES

@@ -1,5 +1,5 @@
 // The second stage of summing a statistic over the lanes, each of which holds one path. Each invocation of this kernel
-// adds up the partial sums of one row (a vector of four terms, such as powers of a value) in one group of 4,096 lanes.
+// adds up the partial sums of one row (a vector of four terms, such as powers of a value) in one group of lanes.
 // The order of the additions is fixed, so the result is reproducible. `job.partials_per_group` must be a multiple of
 // 16. The host then adds the groups' totals in f64.
 

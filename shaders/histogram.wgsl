@@ -40,14 +40,17 @@ fn widen_range(histogram: u32, lane: u32) {
 }
 
 // id.x is a lane, and id.y selects an output time and an operand, which is the list of observed quantities to read.
+// Here job.rows is the number of histograms that each parameter set has.
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if queue.halted != 0u { return; }
+  select_set(id.x);
   select_operand(id.y);
   if !starts_sample(id.x) { return; }
-  count_terms(sample_at(id.x), id.y * ${TERM_ROWS}u, id.x);
+  let histogram = set_index * job.rows + id.y;
+  count_terms(sample_at(id.x), histogram * ${TERM_ROWS}u, id.x);
   #each m SAMPLE_SIZE
-  widen_range(id.y, id.x + $m);
+  widen_range(histogram, id.x + $m);
   #end
 }

@@ -90,14 +90,22 @@ fn store_state(lane: u32, y: State) {
   #end
 }
 
+// Returns one vector of the row of an output, which is counted from the window's first.
+fn output_vector(output: u32, index: u32) -> vec4f {
+  #if HAS_SETS
+  return set_vector(${FIXED_VECTORS}u + (job.first_output + output) * ${OUTPUT_VECTORS}u + index);
+  #else
+  return table[job.output_rows_at + output * ${OUTPUT_VECTORS}u + index];
+  #end
+}
+
 fn output_row(output: u32) -> OutputRow {
-  let at = job.output_rows_at + output * ${OUTPUT_VECTORS}u;
   var row: OutputRow;
   #each c CHANNELS
-  row.standardisation[$c] = table[at + $c].xy;
+  row.standardisation[$c] = output_vector(output, $c).xy;
   #end
   #each i TIME_TERM_VECTORS
-  row.time_terms[$i] = table[at + ${CHANNELS}u + $i];
+  row.time_terms[$i] = output_vector(output, ${CHANNELS}u + $i);
   #end
   return row;
 }

@@ -2,15 +2,15 @@
 // the second half of lane-state.wgsl. The arrays are too large for variables, so for the length of one dispatch they
 // are kept in the scratch memory of scratch-memory.wgsl.
 //
-// That memory starts with the program's constants. Tiles of `job.tile_lanes` invocations follow, within which
-// neighbouring invocations have neighbouring words. Each invocation has these arrays, in order: two states, the
-// Brownian increments, the space-time areas, the increments that remain until the next time at which a Sobol point
-// fixes the noise, and the working memory of the loops.
+// That memory starts with the program's constants, for each parameter set. Tiles of `job.tile_lanes` invocations
+// follow, within which neighbouring invocations have neighbouring words. Each invocation has these arrays, in order:
+// two states, the Brownian increments, the space-time areas, the increments that remain until the next time at which a
+// Sobol point fixes the noise, and the working memory of the loops.
 
 // A state is the offset of its slots, which are the numbers that the path carries from step to step. A step writes to
 // the other state, so accepting it copies nothing.
 struct State { at: i32 }
-// An output's row is its index in `table`.
+// An output's row is its index in `table`, or with several parameter sets its index among the set's constants.
 struct OutputRow { at: u32 }
 // The observed channels (the observables and their sensitivities) overwrite the state that is not in use.
 struct Observation { at: i32, has_fault: bool, fault: u32 }
@@ -27,7 +27,7 @@ var<private> base_address: i32;
 // Assigns the invocation its scratch memory, and returns the index of the lane or queue entry that it handles.
 fn begin_invocation(invocation: u32) -> u32 {
   base_address = i32(
-    ${CONSTANT_WORDS}u + invocation / job.tile_lanes * job.tile_lanes * ${LANE_WORDS}u + invocation % job.tile_lanes
+    job.lane_arrays_at + invocation / job.tile_lanes * job.tile_lanes * ${LANE_WORDS}u + invocation % job.tile_lanes
   );
   return job.slice_start + invocation;
 }
@@ -37,9 +37,17 @@ fn address_of(word: i32) -> i32 { return base_address + word * i32(job.tile_lane
 fn other_state(y: State) -> i32 { return ${STATE_WORDS} - y.at; }
 fn must_repeat(y: State) -> bool { return load_scratch(address_of(y.at + ${REPEAT_SLOT})) != 0.0; }
 fn shared_terms_of(clock: Clock) -> SharedTerms { return clock; }
+fn load_constant(index: i32) -> f32 { return load_scratch(i32(row_at) + index); }
+// `time_term` returns one of the parts of the observables that depend only on time.
+#if HAS_SETS
+fn output_row(output: u32) -> OutputRow {
+  return OutputRow(${CONSTANT_WORDS}u + (job.first_output + output) * 4u * ${OUTPUT_VECTORS}u);
+}
+fn time_term(row: OutputRow, i: i32) -> f32 { return load_constant(i32(row.at) + i); }
+#else
 fn output_row(output: u32) -> OutputRow { return OutputRow(job.output_rows_at + output * ${OUTPUT_VECTORS}u); }
-// Returns one of the parts of the observables that depend only on time.
 fn time_term(row: OutputRow, i: i32) -> f32 { return table[row.at + u32(i) / 4u][u32(i) % 4u]; }
+#end
 
 // Returns the index of a slot in `lanes`. Here each lane's slots are contiguous, and not in planes, so that the host
 // can read a few lanes with a few copies.

@@ -11,6 +11,7 @@ const LANES_PER_INVOCATION = ${LANES_PER_PARTIAL_SUM}u;
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
   if queue.halted != 0u { return; }
+  select_set(lane_of(id.x, 0u, LANES_PER_INVOCATION));
   select_operand(id.y);
   var sums: array<vec4f, ${TERM_ROWS}>;
   var i = 0u;
@@ -20,7 +21,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     #each r TERM_ROWS
     sums[$r] += terms[$r];
     #end
-    continuing { i++; break if i == LANES_PER_INVOCATION || lane >= job.count; }
+    continuing { i++; break if i == LANES_PER_INVOCATION || lane >= end_lane; }
   }
   #each r TERM_ROWS
   partials[(id.y * ${TERM_ROWS}u + $r) * (job.plane_length / LANES_PER_INVOCATION) + id.x] = sums[$r];

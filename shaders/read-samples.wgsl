@@ -12,13 +12,14 @@ var<private> value_rows: array<u32, ${OPERAND_CHANNELS}>;
 var<private> standardisation: array<vec2f, ${OPERAND_CHANNELS}>;
 
 // Selects the operand and the output that the functions below read. `index` is output * job.operand_count + operand.
+// The parameter set must have been selected already.
 fn select_operand(index: u32) {
   let output = index / job.operand_count;
   #each c OPERAND_CHANNELS
   let channel$c = operands[job.operands_at + index % job.operand_count * ${OPERAND_CHANNELS}u + $c];
   value_rows[$c] = (output * ${CHANNELS}u + channel$c) * job.columns;
-  #if USES_LOOPS
-  let at$c = job.standardisation_at + 2u * (output * ${CHANNELS}u + channel$c);
+  #if STANDARDISES_FROM_OPERANDS
+  let at$c = job.standardisation_at + 2u * ((set_index * job.output_count + output) * ${CHANNELS}u + channel$c);
   standardisation[$c] = bitcast<vec2f>(vec2u(operands[at$c], operands[at$c + 1u]));
   #else
   standardisation[$c] = table[job.output_rows_at + output * ${OUTPUT_VECTORS}u + channel$c].xy;
@@ -29,7 +30,7 @@ fn select_operand(index: u32) {
 // Returns whether `lane` is the first lane of a sample, and has a value. Values are stored with their bits inverted,
 // and a word of 0 means "no value".
 fn starts_sample(lane: u32) -> bool {
-  return (lane < job.count) & (lane % SAMPLE_SIZE == 0u) & (values[value_rows[0] + lane] != 0u);
+  return (lane < end_lane) & (lane % SAMPLE_SIZE == 0u) & (values[value_rows[0] + lane] != 0u);
 }
 
 // Returns (value - shift) / unit for the sample that starts at `lane`, or zeros if none starts there.

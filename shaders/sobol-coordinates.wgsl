@@ -40,7 +40,8 @@ fn scramble_word(word: u32, salts: vec2u) -> u32 {
 }
 
 // Path p has point p / SCRAMBLES under scramble p % SCRAMBLES. An invocation handles `job.rows` consecutive points of
-// one scramble. That is at most 16, so their indices differ only in the lowest four bits.
+// one scramble. That is at most 16, so their indices differ only in the lowest four bits. id.y selects the parameter
+// set. All sets have the same points, but each lane changes its words as it steps.
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3u) {
   load_job();
@@ -63,8 +64,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let lowest_directions = sobol_table[row];
     var i = 0u;
     loop {
-      let path = Path(vec2u(), offset + i * SCRAMBLES - paths_before_chunk);
-      if path.lane < job.count {
+      let index_in_set = offset + i * SCRAMBLES - paths_before_chunk;
+      let path = Path(vec2u(), id.y * job.set_lanes + index_in_set);
+      if index_in_set < job.set_paths {
         let bits = scramble_word(first_word ^ xor_directions(i ^ (i >> 1u), lowest_directions), salts);
         let gap_increment = select(0.0, bitcast<f32>(load_sobol_word(path, role.z)), role.y == 2u);
         let left_increment = weights.x * gap_increment + weights.y * normal_quantile(bits);

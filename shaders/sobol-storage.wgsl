@@ -4,11 +4,12 @@
 // scratch-memory.wgsl).
 
 #if IN_TEXTURE
-// A row of the texture holds one word of each lane in a group of GROUP lanes.
+// A row of the texture holds one word of each of ROW_LANES lanes.
+const ROW_LANES = ${TEXTURE_SIDE}u;
 @group(0) @binding(14) var sobol_texture: texture_storage_2d<r32uint, read_write>;
 
 fn sobol_texel(path: Path, word: u32) -> vec2u {
-  return vec2u(path.lane % GROUP, word * (job.plane_length / GROUP) + path.lane / GROUP);
+  return vec2u(path.lane % ROW_LANES, word * (job.plane_length / ROW_LANES) + path.lane / ROW_LANES);
 }
 
 fn load_sobol_word(path: Path, word: u32) -> u32 { return textureLoad(sobol_texture, sobol_texel(path, word)).x; }

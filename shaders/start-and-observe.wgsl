@@ -14,9 +14,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
   if queue.halted != 0u { return; }
   philox_keys = round_keys(job.seed);
   let lane = begin_invocation(id.x);
+  enter_set(lane);
   #if USES_LOOPS
   // In a large program, a lane that only pads the buffer is marked as failed and does no further work.
-  if lane >= job.count {
+  if lane >= end_lane {
     lanes[ROOT_PLANE * job.plane_length + lane] = FAILED;
     return;
   }
@@ -35,7 +36,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     #end
     // Unused and excluded lanes are marked as failed, so that the steppers skip them, but they are not added to the
     // count of failures.
-    let is_excluded = lane >= job.count || (job.start_mode == 2u && root >= FAILED);
+    let is_excluded = lane >= end_lane || (job.start_mode == 2u && root >= FAILED);
     let initial = start(path_of(lane));
     root = select(0u, FAILED, is_excluded);
     y = initial.next;

@@ -60,24 +60,34 @@ export interface GroupAudit {
  */
 export const ROOTS_PER_WINDOW = 64;
 
-/** Describes the sums that a back end is to form over a chunk of paths. */
-export interface SumRequest {
-  readonly statistics: Statistics;
+/** One set of values for a model's parameters, whose paths a back end is to sum. */
+export interface ParameterSet {
+  readonly job: Job;
   readonly standardisation: Standardisation;
-  /** The size of the whole ensemble, which tells the back end how much preparation is worthwhile. */
+  /** The paths to trace for the CPU check. The CPU back end ignores them. */
+  readonly traced: readonly Range[];
+}
+
+/** Describes the sums that a back end is to form over a chunk of paths, for each of some parameter sets. */
+export interface SetsRequest {
+  readonly statistics: Statistics;
+  /** The number of parameter sets in the whole batch, of which a chunk may have only some. */
+  readonly totalSets: number;
+  /** The size of each set's whole ensemble, which tells the back end how much preparation is worthwhile. */
   readonly paths: number;
   /** The expected fraction of windows in which a path halves a step. The GPU chooses its steppers from it. */
   readonly halvedShare: number;
   /** Whether to leave failed paths out of the sums, instead of returning at the first failure. */
   readonly keepGoing: boolean;
-  /** The paths to trace for the CPU check. The CPU back end ignores them. */
-  readonly traced: readonly Range[];
   /** The outputs at which the slots of the traced paths are recorded. */
   readonly inspected: readonly number[];
   readonly signal?: AbortSignal;
   /** Receives the fraction of the chunk that is done. */
   readonly onAdvance?: (fraction: number) => void;
 }
+
+/** Describes the sums of a single job. */
+export type SumRequest = Omit<SetsRequest, 'totalSets'> & Omit<ParameterSet, 'job'>;
 
 /** The sums over a chunk, and the records that the CPU check needs in order to verify them. */
 export interface ChunkResult {
@@ -107,8 +117,11 @@ export interface CoupledRequest {
 export interface HostServices {
   /** Integrates a few paths one at a time, and returns the details of them that `request` asks for. */
   probe(job: Job, request: ProbeRequest): ProbeResult;
-  /** Returns the value of each path in each cell. It suits more paths than a probe, since it records nothing else. */
-  valuesSync(job: Job, paths: Range): PathValues;
+  /**
+   * Returns the value of each path in each cell, and if asked the components of the system at each output. It is many
+   * times faster than a probe.
+   */
+  valuesSync(job: Job, paths: Range, withComponents?: boolean): PathValues;
   /** Returns the reason why no GPU kernel can hold the job, if there is one. */
   kernelLimitation(job: Job): GpuLimitation | undefined;
   /** Returns a constant of the job's GPU kernel that is outside the range of f32, if there is one. */
@@ -123,8 +136,14 @@ export interface Backend extends HostServices {
   readonly concurrency: number;
   /** Returns the largest number of paths that one call takes. It depends only on the job and the kind of device. */
   chunkPaths(job: Job): number;
-  /** Integrates a chunk of paths, and returns their sums. */
-  sum(job: Job, chunk: Range, request: SumRequest): Promise<ChunkResult>;
+  /** Returns the largest number of parameter sets that one call takes, if each runs `paths` paths. */
+  chunkSets(job: Job, paths: number, request: SetsRequest): number;
+  /**
+   * Integrates a chunk of paths for each parameter set, on the same noise, and returns the sums of each. The sets' jobs
+   * must have the same program, time grid, tolerance and noise. If a path fails and the request does not ask to keep
+   * going, only the failures in the results are valid.
+   */
+  sumSets(sets: readonly ParameterSet[], chunk: Range, request: SetsRequest): Promise<ChunkResult[]>;
   /** Integrates a chunk of paths, and returns the value of each path in each cell. */
   values(job: Job, chunk: Range, signal?: AbortSignal, bulk?: BulkRequest): Promise<TracedValues>;
   /** Sums the differences between levels. If a back end lacks this method, the host sums them from `values`. */

@@ -10,7 +10,7 @@ import type { Statistics } from '../statistics/registry.js';
 import type { Sums } from '../statistics/sums.js';
 import { powerOfTwoWithin, roundUpToMultiple } from '../util/numbers.js';
 import { splitRange, type Range } from '../util/path-ranges.js';
-import type { Backend } from './backend.js';
+import type { Backend, ChunkResult, SumRequest } from './backend.js';
 
 /** A level, which is one time resolution. A coupling runs the same paths at several levels, on the same noise. */
 export type LevelSpec = Pick<JobSpec, 'step' | 'tol' | 'depth' | 'bumps'>;
@@ -49,6 +49,13 @@ export function coupledBatch(name: string, jobs: readonly Job[], first: number, 
   return { first, count, coupling: { name, levels } };
 }
 
+/** Integrates a chunk of the paths of a single job, and returns their sums. */
+export async function sumChunkOf(backend: Backend, job: Job, chunk: Range, request: SumRequest): Promise<ChunkResult> {
+  const { standardisation, traced } = request;
+  const [result] = await backend.sumSets([{ job, standardisation, traced }], chunk, { ...request, totalSets: 1 });
+  return result;
+}
+
 /** Receives the sums of one finished chunk. */
 export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
 
@@ -56,16 +63,16 @@ export type SumsConsumer = (chunk: Range, sums: Sums) => void | Promise<void>;
  * Runs `work` on each chunk, with up to `concurrency` chunks under way, and passes their results to `consume` in the
  * order of the chunks. After an error, it aborts the chunks that are still running and waits for them to end.
  */
-export async function runPipelined<T>(
-  chunks: Iterable<Range>,
+export async function runPipelined<T, Chunk = Range>(
+  chunks: Iterable<Chunk>,
   concurrency: number,
-  work: (chunk: Range, signal: AbortSignal) => Promise<T>,
-  consume: (chunk: Range, result: T) => void | Promise<void>,
+  work: (chunk: Chunk, signal: AbortSignal) => Promise<T>,
+  consume: (chunk: Chunk, result: T) => void | Promise<void>,
   callerSignal?: AbortSignal,
 ): Promise<void> {
   const controller = new AbortController();
   const signal = callerSignal ? AbortSignal.any([callerSignal, controller.signal]) : controller.signal;
-  const running: { chunk: Range; result: Promise<T> }[] = [];
+  const running: { chunk: Chunk; result: Promise<T> }[] = [];
   const consumeOldest = async (): Promise<void> => {
     await consume(running[0].chunk, await running[0].result);
     running.shift();

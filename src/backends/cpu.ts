@@ -1,6 +1,6 @@
 /**
- * The CPU back end. It turns each chunk (the range of paths in one call) into a task, which runs on the calling thread
- * or on a worker thread.
+ * The CPU back end. It turns each chunk (the range of paths in one call) into a task for each parameter set. The tasks
+ * of one chunk run together, on the calling thread or on a worker thread.
  */
 import type { Job, PathValues } from '../compile/job.js';
 import type { Sums } from '../statistics/sums.js';
@@ -9,13 +9,14 @@ import { powerOfTwoWithin } from '../util/numbers.js';
 import type { Backend } from './backend.js';
 import { pathWork, stepNodeCount } from './cpu-work.js';
 import { hostServices } from './host-services.js';
-import type { Task } from './reference/tasks.js';
+import type { JobTask } from './reference/tasks.js';
 import { performTask } from './wasm/run-task.js';
 
 /** A pool of worker threads that can perform tasks. */
 export interface Threads {
   readonly count: number;
-  perform(job: Job, task: Task): Promise<PathValues | Sums>;
+  /** Performs some tasks on one thread. Their jobs must be of one instance, or of instances with one template. */
+  perform(tasks: readonly JobTask[]): Promise<(PathValues | Sums)[]>;
   /** Ends the threads, unless a task is under way. A later task starts new ones. */
   stopIfIdle(): Promise<void>;
 }
@@ -28,6 +29,8 @@ const WORK_PER_TASK = 2 ** 30;
 const MS_PER_TASK = 150;
 /** The limits on the paths in one task. The lower one keeps an antithetic pair together. */
 const PATHS_PER_TASK = { min: 2, max: 2 ** 14 };
+/** The work, in operations, that each parameter set costs beyond its paths: building its job, and returning its sums. */
+const WORK_PER_SET = 2 ** 20;
 /** After computing for this long, the calling thread lets the event loop run, so that signals and messages arrive. */
 const MS_BETWEEN_YIELDS = 30;
 /**
@@ -46,7 +49,8 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
   let msOnThisThread = 0;
   let msSinceYield = 0;
 
-  async function run(job: Job, task: Task, signal?: AbortSignal, ensemblePaths = 0): Promise<PathValues | Sums> {
+  async function run(tasks: JobTask[], signal?: AbortSignal, ensemblePaths = 0): Promise<(PathValues | Sums)[]> {
+    const [{ job }] = tasks;
     if (msSinceYield > MS_BETWEEN_YIELDS) {
       await yieldToEvents();
       msSinceYield = 0;
@@ -54,11 +58,10 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
     signal?.throwIfAborted();
     // Threads start once this thread has done enough work to repay them, or once twice that much work is expected.
     const expectedMs = (MS_PER_TASK * ensemblePaths * pathWork(job)) / WORK_PER_TASK;
-    if (threads && Math.max(msOnThisThread, expectedMs / 2) > breakEvenMs(job, threads))
-      return threads.perform(job, task);
+    if (threads && Math.max(msOnThisThread, expectedMs / 2) > breakEvenMs(job, threads)) return threads.perform(tasks);
 
     const start = performance.now();
-    const result = performTask(job, task);
+    const result = tasks.map(({ job, task }) => performTask(job, task));
     const elapsed = performance.now() - start;
     msOnThisThread += elapsed;
     msSinceYield += elapsed;
@@ -70,12 +73,17 @@ export function cpuBackend(name: string, threads?: Threads): Backend {
     origin: { backend: 'cpu', precision: 'f64', device: { name, software: true }, warnings: [] },
     concurrency: threads ? threads.count + 1 : 1,
     chunkPaths: (job) => powerOfTwoWithin(WORK_PER_TASK / pathWork(job), PATHS_PER_TASK.min, PATHS_PER_TASK.max),
-    async sum(job, range, { statistics: { options }, standardisation, keepGoing, paths, signal }) {
-      const task = { kind: 'sum', range, options, standardisation, keepGoing } as const;
-      const sums = await run(job, task, signal, paths);
-      return { sums: sums as Sums, traces: [], audits: [] };
+    chunkSets: (job, paths) => Math.max(1, Math.floor(WORK_PER_TASK / (paths * pathWork(job) + WORK_PER_SET))),
+    async sumSets(sets, range, { statistics: { options }, keepGoing, paths, totalSets, signal }) {
+      const tasks = sets.map(({ job, standardisation }): JobTask => ({
+        job,
+        task: { kind: 'sum', range, options, standardisation, keepGoing },
+      }));
+      const results = await run(tasks, signal, paths * totalSets);
+      return results.map((sums) => ({ sums: sums as Sums, traces: [], audits: [] }));
     },
-    values: (job, range, signal) => run(job, { kind: 'values', range }, signal) as Promise<PathValues>,
+    values: async (job, range, signal) =>
+      (await run([{ job, task: { kind: 'values', range } }], signal))[0] as PathValues,
     release() {},
     async stopIdleThreads() {
       msOnThisThread = 0;

@@ -14,7 +14,7 @@ import {
   type Platform,
 } from './platform.js';
 import { compileCostLimitation } from './webgpu/compile-cost.js';
-import { KernelCompileError } from './webgpu/device.js';
+import { RejectedWorkError } from './webgpu/device.js';
 import { compileAhead } from './webgpu/kernel-cache.js';
 import { tuningFor, type Workload } from './webgpu/schedule.js';
 
@@ -48,8 +48,8 @@ export async function openDeviceEarly(
 type GpuErrorDiagnosis = (error: unknown) => string | undefined;
 
 /**
- * Returns the CPU back end with which `--backend auto` continues after an error. That is possible if the driver could
- * not compile a kernel, or if `diagnose` attributes the error to the GPU. In every other case the error is rethrown.
+ * Returns the CPU back end with which `--backend auto` continues after an error. That is possible if the device
+ * rejected the work, or if `diagnose` attributes the error to the GPU. In every other case the error is rethrown.
  */
 export function fallbackAfter(
   error: unknown,
@@ -57,7 +57,7 @@ export function fallbackAfter(
   { backend }: BackendPreference,
   diagnose?: GpuErrorDiagnosis,
 ): Backend {
-  const reason = error instanceof KernelCompileError ? error.reason : diagnose?.(error);
+  const reason = error instanceof RejectedWorkError ? error.reason : diagnose?.(error);
   if (!reason || backend !== 'auto') throw error;
   return withWarning(platform.cpu, `Running on the CPU in f64, because ${reason}.`);
 }

@@ -6,7 +6,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { dateMessage, findDate } from '../model/syntax/calendar-date.js';
 import { plainText, TYPESET_OPERATORS } from '../model/syntax/typography.js';
 import { flagOf, optionsWhere, type OptionSpec } from '../run/options.js';
-import { MAX_SWEEP_POINTS, type Sweep } from '../tasks/sweep.js';
+import { MAX_SWEEP_POINTS, type Sweep } from '../sets/table.js';
 import type { Range } from '../util/path-ranges.js';
 
 /** Matches a comma between list items, but not one inside the name of an element such as A[1,2]. */

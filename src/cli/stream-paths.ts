@@ -2,10 +2,8 @@
  * The streaming output of `sdegpu paths`. It writes paths as CSV, Arrow or NumPy while they are being computed, so that
  * their number is not limited by memory.
  */
-import { rmSync } from 'node:fs';
-import { writeDestination } from '../hosts/node/files.js';
-import { printNotice, runUntilSignal } from '../hosts/node/interrupt.js';
-import { checkDiskSpace, writeStreamAtomically, type FileContents } from '../hosts/node/write-stream.js';
+import { printNotice } from '../hosts/node/interrupt.js';
+import { checkDiskSpace, type FileContents } from '../hosts/node/write-stream.js';
 import type { Instance } from '../model/definition.js';
 import { encodeCsv } from '../report/csv.js';
 import type { BinaryFormat } from '../report/format.js';
@@ -19,7 +17,7 @@ import { countPaths, type Range } from '../util/path-ranges.js';
 import { sanitiseText } from '../util/text.js';
 import { printWarnings } from './output.js';
 import { platform } from './platform.js';
-import { withProgress } from './progress.js';
+import { writeStreamed } from './stream-output.js';
 
 type StreamedFormat = BinaryFormat | 'csv';
 
@@ -47,14 +45,6 @@ const ENCODERS: Record<StreamedFormat, Encoder> = {
 
 /** The description of a NumPy array abridges a longer list of observables. */
 const MAX_LISTED_OBSERVABLES = 12;
-
-/**
- * Writes to standard output. Each write waits for the one before it, so a slow reader slows the computation down
- * instead of filling memory. `main.ts` handles a closed pipe.
- */
-async function writeToStdout(contents: FileContents): Promise<void> {
-  for await (const piece of contents) await new Promise((resolve) => process.stdout.write(piece, resolve));
-}
 
 /** Describes the axes of a NumPy array, because the file itself has no labels. */
 function describeArray(pathCount: number, { times, observables, values }: PathBlock): string {
@@ -94,23 +84,10 @@ export async function writePaths(
       yield block;
     }
   }
-  const write = (signal?: AbortSignal, onProgress?: Settings['onProgress']): Promise<void> => {
-    const contents = encode(computeBlocks(signal, onProgress), pathCount);
-    return out === undefined ? writeToStdout(contents) : writeStreamAtomically(out, contents, signal);
-  };
-  // A progress bar would be mixed up with rows that go to the same terminal.
-  const writeWithProgress = (signal?: AbortSignal): Promise<void> =>
-    goesToTerminal ? write() : withProgress((onProgress) => write(signal, onProgress));
-
-  // Signals are caught only if there is a temporary file to remove. A write to a full pipe would delay a caught signal.
-  const draft = out === undefined ? undefined : writeDestination(out).draft;
-  try {
-    await (draft ? runUntilSignal(writeWithProgress, () => rmSync(draft, { force: true })) : writeWithProgress());
-  } catch (error) {
-    if (lastBlock && !draft)
-      printWarnings(['The output is incomplete, because an error occurred after some paths had been written.']);
-    throw error;
-  }
+  await writeStreamed(
+    { produce: (signal, onProgress) => encode(computeBlocks(signal, onProgress), pathCount), items: 'paths' },
+    out,
+  );
   if (lastBlock && format === 'npy') printNotice(describeArray(pathCount, lastBlock));
   printWarnings(lastBlock?.warnings ?? []);
 }

@@ -12,8 +12,8 @@ import { SobolBridge } from '../noise/sobol-bridge.js';
 import type { NoiseSource } from '../noise/source.js';
 import { sourceNamed } from '../noise/sources.js';
 import type { SuppliedData, Valuation } from '../symbolic/evaluate.js';
-import type { Node } from '../symbolic/node.js';
-import { buildSystem, type System } from '../system/system.js';
+import { topologicalOrder, type Node } from '../symbolic/node.js';
+import { systemOf, type System } from '../system/system.js';
 import { once } from '../util/memo.js';
 import { assemble } from './assemble.js';
 import { findBreakpoints } from './breakpoints.js';
@@ -95,6 +95,8 @@ export interface PathValues {
   readonly failures: readonly Failure[];
   /** The number of times that a step was halved, over all the paths. */
   readonly halvings: number;
+  /** If they were asked for, the components of the system at each output, laid out as the cells of `values` are. */
+  readonly components?: Float64Array;
 }
 
 function buildSobolBridge(program: Program, grid: Grid): SobolBridge {
@@ -116,9 +118,45 @@ function sharedValues(spec: JobSpec, parameters: readonly number[]): Job['valueA
   };
 }
 
+/** Returns the indices of the parameters on which a program's signals depend, and so its time grid. */
+function parametersOfSignals(program: Program): number[] {
+  return once(program, 'parameters of signals', () => {
+    const expressions = program.signals.flatMap((signal) => ('expression' in signal ? signal.expression : []));
+    return topologicalOrder(expressions).flatMap(({ family, value }) => (family === PARAMETER ? value : []));
+  });
+}
+
+/** Returns the time grid of a job, and its Brownian bridge if it has one. */
+function gridOf(
+  instance: Instance,
+  spec: JobSpec,
+  program: Program,
+  parameters: readonly number[],
+): Pick<Job, 'grid' | 'bridge'> {
+  const { template } = instance;
+  const times = spec.times ?? instance.times;
+  const end = times[times.length - 1];
+  const signalParameters = parametersOfSignals(program);
+  const signalValues = signalParameters.map((i) => parameters[i]);
+  const hasGridOfTemplate = template && signalParameters.every((i) => parameters[i] === template.values[i]);
+  // Each owner has a cache for each of its programs.
+  const caches = once(hasGridOfTemplate ? template : instance, 'grids', () => new WeakMap<Program, object>());
+  const cache = caches.get(program) ?? {};
+  caches.set(program, cache);
+
+  const build = (): Pick<Job, 'grid' | 'bridge'> => {
+    const breakpoints = once(cache, [signalValues, end], () =>
+      findBreakpoints(program.signals, parameters, instance.times[0], end),
+    );
+    const grid = buildGrid(times, mergeKnots(times, breakpoints), spec.step, program.signals, parameters);
+    return { grid, bridge: sourceNamed(spec.noise).scrambles ? buildSobolBridge(program, grid) : undefined };
+  };
+  return hasGridOfTemplate ? once(cache, `${spec.step} ${spec.noise} ${spec.times}`, build) : build();
+}
+
 /**
- * Builds a job. The system, the program and the breakpoints are cached with the instance, so a job that differs from an
- * earlier one only in its resolution is cheap to build.
+ * Builds a job. The system, the program and the breakpoints are cached with the instance or its template, so a job that
+ * differs from an earlier one only in its resolution or its parameters is cheap to build.
  */
 export function makeJob(instance: Instance, spec: JobSpec): Job {
   const { definition, overrides } = instance;
@@ -132,33 +170,25 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
   }));
   const isSmoothed = spec.bumps.some(({ smoothed }) => smoothed);
 
-  const system = once(instance, ['system', method.usesLogarithms], () => buildSystem(instance, method.usesLogarithms));
+  const compiled = instance.template ?? instance;
   const programKey = ['program', method.name, bumpShapes, isSmoothed, spec.compensated, spec.auxiliary];
-  const program = once(instance, programKey, () => {
-    const assembled = assemble(system, method, spec.compensated, isSmoothed);
-    return withStepCount(withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), instance, bumpShapes));
+  const program = once(compiled, programKey, () => {
+    const assembled = assemble(systemOf(compiled, method.usesLogarithms), method, spec.compensated, isSmoothed);
+    return withStepCount(withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), compiled, bumpShapes));
   });
 
   const stencilPoints = stencils
     .flat()
     .map(({ set, weight }) => ({ values: parameterValues(definition, { ...overrides.set, ...set }), weight }));
   const parameters = bumpedValues(instance.values, stencilPoints);
-  const times = spec.times ?? instance.times;
-  const end = times[times.length - 1];
-  const breakpoints = once(instance, ['breakpoints', method.name, isSmoothed, parameters, end], () =>
-    findBreakpoints(program.signals, parameters, instance.times[0], end),
-  );
-  const grid = buildGrid(times, mergeKnots(times, breakpoints), spec.step, program.signals, parameters);
-  const noise = sourceNamed(spec.noise);
   return {
     instance,
     spec,
-    system,
+    system: systemOf(instance, method.usesLogarithms),
     program,
-    noise,
-    bridge: noise.scrambles ? buildSobolBridge(program, grid) : undefined,
-    times,
-    grid,
+    noise: sourceNamed(spec.noise),
+    ...gridOf(instance, spec, program, parameters),
+    times: spec.times ?? instance.times,
     channels: program.observation.channels.length,
     valueAt: sharedValues({ ...spec, blocks: withMovedRules(instance, spec.blocks, stencils.flat()) }, parameters),
   };

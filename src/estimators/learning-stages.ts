@@ -5,7 +5,8 @@
  * exercise an option. The request carries those numbers, by name, in `blocks`.
  */
 import type { Job } from '../compile/job.js';
-import type { Plan } from '../plan/plan.js';
+import type { Instance } from '../model/definition.js';
+import type { Plan, PlanOptions } from '../plan/plan.js';
 import type { Estimator } from './estimator.js';
 import { exerciseStage } from './exercise/exercise-stage.js';
 import type { LearningStage, StageContext, StageResult } from './learning-stage.js';
@@ -36,6 +37,10 @@ export async function planWithStages(
   for (const result of results) if (result.finishPlan) plan = await result.finishPlan(plan);
   return plan;
 }
+
+/** Returns whether a run has to learn any numbers before its ensemble starts. */
+export const needsLearning = (instance: Instance, options: PlanOptions): boolean =>
+  LEARNING_STAGES.some((stage) => stage.appliesTo(instance, options));
 
 /** Returns the fields that the stages add to the result of one observable. */
 export function stageResultFields(plan: Plan, observable: string, stages = LEARNING_STAGES): object {

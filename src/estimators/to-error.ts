@@ -341,6 +341,13 @@ function missedTargetWarnings({ job, plan }: Ensemble, estimates: Estimates): st
   });
 }
 
+/** Returns whether the bias of a finished run keeps, or may keep, the error of some mean above the target. */
+export function mayMissTarget(ensemble: Ensemble, ledger: Ledger): boolean {
+  const { estimates } = readSums(ensemble, ledger.sums, ledger.bias);
+  addCorrections(estimates, correctionsOf(ensemble, ledger), ensemble.plan.weight);
+  return missedTargetWarnings(ensemble, estimates).length > 0;
+}
+
 /**
  * Warns about statistics other than the moments. The step is not chosen for them, so their bias may exceed their error.
  */

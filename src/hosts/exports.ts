@@ -16,9 +16,10 @@ export type {
   SweepResult,
   Trajectory,
 } from '../run/result.js';
+export type { Scenario, Sweep } from '../sets/table.js';
 export type { Estimate } from '../statistics/statistic.js';
 export type { FitOptions } from '../tasks/fit/options.js';
-export type { Sweep } from '../tasks/sweep.js';
+export type { Prepared, PreparedRunOptions, PrepareOptions } from '../tasks/prepare.js';
 export * from '../util/errors.js';
 export type { Timings } from '../util/phase-timer.js';
 export { mergeResults } from './library.js';

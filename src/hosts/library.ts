@@ -14,16 +14,18 @@ import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.
 import type { Run } from '../run/run.js';
 import { assertNoLongRunOptions, resolveSettings, type Settings, type SimulateOptions } from '../run/settings.js';
 import { instanceOf, runEnsemble } from '../run/simulate.js';
+import { tableOf, type Scenario, type Sweep } from '../sets/table.js';
 import type { FitOptions } from '../tasks/fit/options.js';
-import { runSweep, type Sweep } from '../tasks/sweep.js';
+import type { Prepared, PrepareOptions } from '../tasks/prepare.js';
 import { InputError } from '../util/errors.js';
 import type { Range } from '../util/path-ranges.js';
+import { collectSweep, nodeOnlyError, type SweepHost } from './sweep-on-host.js';
 
 /**
  * The functions that an entry point exports. Their comments are public documentation: scripts/declarations.js copies
- * each one to the export of the same name.
+ * each one to the export of the same name. `Options` are those of a run that may be long, which differ between hosts.
  */
-export interface Library {
+export interface Library<Options = SimulateOptions> {
   /**
    * Simulates an ensemble of paths, and returns the statistics of the model's observables at each output time.
    *
@@ -102,28 +104,51 @@ export interface Library {
   ): AsyncGenerator<PathBlock, void, undefined>;
 
   /**
-   * Simulates one ensemble for each combination of the given parameter values. All ensembles use the same random
-   * numbers, which reduces the noise in the differences between their results.
+   * Simulates the model for many values of its parameters, which are called points. They run as one ensemble on the same
+   * random numbers, which reduces the noise in the differences between their results. The bias and the CPU check are
+   * measured at a sample of the points, and the results of the others say so in `carriedOver`.
    *
    * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
    * @param model - A model from {@link parseModel}.
-   * @param values - The values of each swept parameter, by name. There may be up to 10,000 combinations.
-   * @param options - The options of every ensemble, as for {@link simulate}, except `shard`, `checkpoint` and `queue`.
-   * @returns One result for each combination.
+   * @param values - Either the values of each swept parameter by name, for a point at each combination, or a list with
+   * the values of each point. There may be up to 100,000 points, or 10,000 if each has many outputs.
+   * @param options - The options of every point, as for {@link simulate}. `shard` selects a part of the points.
+   * @returns One result for each point.
    * @throws {@link InputError} if the values or an option are invalid, or if a parameter is both swept and `set`.
-   * @throws {@link RunError} if one of the ensembles fails.
+   * @throws {@link RunError} if a path of one of the points fails.
    *
    * @example
    * ```js
    * const results = await sweep(model, { K: [90, 100, 110] }, { paths: 1e5 });
    * for (const { parameters, observables } of results.sweep) console.log(parameters.K, observables.call.mean.at(-1));
+   * const scenarios = await sweep(model, [{ S0: 99, sigma: 0.2 }, { S0: 101, sigma: 0.25 }]);
    * ```
    */
   sweep<M extends string = string>(
     model: Model,
-    values: Sweep,
-    options?: SimulateOptions & KnownMethod<M>,
+    values: Sweep | readonly Scenario[],
+    options?: Options & KnownMethod<M>,
   ): Promise<SweepResult>;
+
+  /**
+   * Prepares a model for many quick runs. It plans, compiles, estimates the bias and runs the CPU check once, for all the
+   * values in `ranges`. After that, each run only steps and sums its paths.
+   *
+   * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
+   * @param model - A model from {@link parseModel}.
+   * @param options - The `ranges` of the parameters that will vary, and the options of {@link simulate} except `shard`,
+   * `checkpoint` and `queue`.
+   * @returns An object whose `run` method simulates the model. There is nothing to close afterwards.
+   * @throws {@link InputError} if a range or an option is invalid, or if the model cannot be prepared.
+   * @throws {@link RunError} if a path, the CPU check or the device fails somewhere in the ranges.
+   *
+   * @example
+   * ```js
+   * const prepared = await prepare(model, { ranges: { S0: [80, 120] }, paths: 4096, sampling: 'sobol' });
+   * const result = await prepared.run({ set: { S0: 101 } });
+   * ```
+   */
+  prepare<M extends string = string>(model: Model, options?: PrepareOptions & KnownMethod<M>): Promise<Prepared>;
 
   /**
    * Finds the parameter values for which the model's means and variances best match data, by least squares. The search
@@ -161,7 +186,7 @@ export type PersistentRunner = (
 ) => Promise<Run>;
 
 /** A platform, with a runner for each of the options `checkpoint` and `queue` that it supports. */
-export type Host = Platform & Partial<Record<'checkpoint' | 'queue', PersistentRunner>>;
+export type Host = SweepHost & Partial<Record<'checkpoint' | 'queue', PersistentRunner>>;
 
 /** Runs an ensemble on a queue, with a checkpoint, or in memory alone, as the settings request. */
 function runOnHost(host: Host, instance: Instance, settings: Settings): Promise<Run> {
@@ -169,8 +194,7 @@ function runOnHost(host: Host, instance: Instance, settings: Settings): Promise<
   const location = settings[option];
   if (!location) return runEnsemble(host, instance, settings);
   const runner = host[option];
-  if (!runner)
-    throw new InputError(`The option "${option}" exists in Node only. In a browser, use "shard" and mergeResults.`);
+  if (!runner) throw nodeOnlyError(option);
   return runner(host, instance, settings, location);
 }
 
@@ -202,8 +226,13 @@ export function createLibrary(host: Host): Library {
       yield* pathBlocks(host, instanceOf(definitionOf(model), settings), parsePathRanges(paths), settings);
     },
     async sweep(model, values, options = {}) {
-      assertNoLongRunOptions(options, 'a sweep');
-      return runSweep(host, definitionOf(model), values, resolveSettings(options));
+      const definition = definitionOf(model);
+      const settings = resolveSettings(options);
+      return collectSweep(host, { definition, table: tableOf(definition, values), settings });
+    },
+    async prepare(model, options = {}) {
+      const { prepareModel } = await import('../tasks/prepare.js');
+      return prepareModel(host, definitionOf(model), options);
     },
     async fit(model, options) {
       const { runFit } = await import('../tasks/fit/fit.js');
@@ -228,7 +257,17 @@ export function createLibrary(host: Host): Library {
  * const result = await mergeResults([first, second]);
  * ```
  */
-export async function mergeResults(shards: readonly (Result | string | Uint8Array)[]): Promise<Result> {
+export function mergeResults(shards: readonly (Result | string | Uint8Array)[]): Promise<Result>;
+/**
+ * Combines the results of all the shards of a sweep into the result of the whole sweep.
+ *
+ * @param shards - The result of every shard, in any order. Each may be the object that {@link sweep} returned, its JSON
+ * text, or the bytes of a JSON file.
+ * @returns The results of all the points.
+ * @throws {@link InputError} if a shard is missing, repeated, damaged or from another sweep.
+ */
+export function mergeResults(shards: readonly (SweepResult | string | Uint8Array)[]): Promise<SweepResult>;
+export async function mergeResults(shards: readonly unknown[]): Promise<Result | SweepResult> {
   if (!Array.isArray(shards)) throw new InputError('mergeResults takes a list of the results of shards.');
   const { mergeShards } = await import('../stored/merge.js');
   return mergeShards(Array.from(shards, (shard, i) => ({ name: `shards[${i}]`, read: (): unknown => shard })));

@@ -12,9 +12,8 @@ import {
   reachesBound,
   stateWithDiscontinuousNoise,
 } from '../system/structure.js';
-import { buildSystem, type System } from '../system/system.js';
+import { systemOf, type System } from '../system/system.js';
 import { InputError } from '../util/errors.js';
-import { once } from '../util/memo.js';
 import { euler } from './euler.js';
 import { gillespie } from './gillespie.js';
 import type { Method, NoiseKind } from './method.js';
@@ -172,12 +171,12 @@ export function methodNamed(name: string): Method {
  * chooses by structure alone. That also means that a given `--step` or `--tol` always gets the same method.
  */
 export function chooseMethod(instance: Instance, name: string, hasPilot = true): MethodChoice {
-  const systemInLogarithms = (): System => once(instance, ['system', true], () => buildSystem(instance, true));
+  const systemInLogarithms = (): System => systemOf(instance, true);
   if (name === 'auto') {
     return hasPilot ? candidateMethods(systemInLogarithms())[0] : chooseByStructure(systemInLogarithms());
   }
   const method = methodNamed(name);
-  const reason = unsupportedReason(method, buildSystem(instance, method.usesLogarithms));
+  const reason = unsupportedReason(method, systemOf(instance, method.usesLogarithms));
   if (!reason) return { method };
   const recommended = candidateMethods(systemInLogarithms())[0].method.name;
   const { file } = instance.definition;

@@ -270,6 +270,11 @@ export interface Instance {
    * watched continuously.
    */
   readonly eventTimes: readonly (readonly number[])[];
+  /**
+   * An instance with the same definition and times but other parameter values, whose compiled programs this one uses.
+   * `sets/partition.ts` decides which instances can share their programs.
+   */
+  readonly template?: Instance;
 }
 
 /** Returns whether an expression uses no variable other than parameters, so that it is constant during a run. */

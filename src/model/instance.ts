@@ -3,10 +3,10 @@
  * applies a run's overrides, evaluates the parameters and the times, and checks the resulting numbers. It also looks up
  * the parameter names that a user gives in flags and options.
  */
-import { constant } from '../symbolic/build.js';
 import { lookUp } from '../symbolic/evaluate.js';
 import { OPERATIONS, type Node } from '../symbolic/node.js';
 import { InputError } from '../util/errors.js';
+import { once } from '../util/memo.js';
 import { formatNames, quote, suggestion } from '../util/text.js';
 import { checkTimedCorrelations } from './check/correlation-checks.js';
 import { dependencyOrder } from './check/dependency-order.js';
@@ -22,9 +22,10 @@ export const canonicalName = (name: string): string => plainName(name).replace(/
 
 /** Returns the index of the parameter with this name. Throws an `InputError` if the model has none. */
 export function parameterIndex({ parameters }: Definition, name: string): number {
-  const names = parameters.map((declared) => declared.name);
-  const index = names.indexOf(canonicalName(name));
-  if (index >= 0) return index;
+  const indices = once(parameters, 'indices', () => new Map(parameters.map((declared, i) => [declared.name, i])));
+  const index = indices.get(name) ?? indices.get(canonicalName(name));
+  if (index !== undefined) return index;
+  const names = [...indices.keys()];
   const available = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
   throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, available)}`);
 }
@@ -48,18 +49,21 @@ export function parametersOfSensitivity(definition: Definition, sensitivity: str
   return names.map((name) => parameterName(definition, name));
 }
 
-/** Returns the expression of each parameter, with a constant in place of each that `set` overrides. */
-function parameterExpressions(definition: Definition, set: Overrides['set']): Node[] {
-  const expressions = definition.parameters.map(({ expression }) => expression);
+/** Returns the expression of each parameter, with a number in place of each that `set` overrides. */
+function parameterExpressions(definition: Definition, set: Overrides['set']): (Node | number)[] {
+  const expressions: (Node | number)[] = definition.parameters.map(({ expression }) => expression);
   for (const [name, value] of Object.entries(set ?? {})) {
     const index = parameterIndex(definition, name);
     if (!Number.isFinite(value)) {
       throw new InputError(`The parameter ${quote(name)} must be set to a finite number, not ${quote(String(value))}.`);
     }
-    expressions[index] = constant(value);
+    expressions[index] = value;
   }
   return expressions;
 }
+
+const parameterVariables = ({ parameters }: Definition): Node[] =>
+  once(parameters, 'variables', () => parameters.map((_, i) => parameter(i)));
 
 function failOnCycle(): never {
   throw new InputError('The parameters depend on each other in a cycle. Give one of them a number.');
@@ -70,7 +74,15 @@ function createParameterEvaluator(definition: Definition, set: Overrides['set'])
   const expressions = parameterExpressions(definition, set);
   const cache = new Map<Node, number>();
   const cached = (node: Node): number => cache.get(node) as number;
-  const inputsOf = (node: Node): readonly Node[] => (node.family === PARAMETER ? [expressions[node.value]] : node.args);
+  const variables = parameterVariables(definition);
+  for (const [i, expression] of expressions.entries()) {
+    if (typeof expression === 'number') cache.set(variables[i], expression);
+    else if (expression.op === 'constant' && Number.isFinite(expression.value))
+      cache.set(variables[i], expression.value);
+  }
+  // A parameter that has been given a number is in the cache, so its inputs are never asked for.
+  const inputsOf = (node: Node): readonly Node[] =>
+    node.family === PARAMETER ? [expressions[node.value] as Node] : node.args;
 
   /** Computes a node whose inputs are all in the cache. */
   function compute(node: Node): number {
@@ -91,6 +103,7 @@ function createParameterEvaluator(definition: Definition, set: Overrides['set'])
 
   return (graph) => {
     if (graph.op === 'constant') return graph.value;
+    if (cache.has(graph)) return cached(graph);
     for (const node of dependencyOrder([graph], (node) => (cache.has(node) ? [] : inputsOf(node)), failOnCycle)) {
       if (!cache.has(node)) cache.set(node, compute(node));
     }
@@ -104,16 +117,30 @@ function createParameterEvaluator(definition: Definition, set: Overrides['set'])
  */
 export function parameterValues(definition: Definition, set?: Overrides['set']): number[] {
   const valueOf = createParameterEvaluator(definition, set);
-  return definition.parameters.map((_, i) => valueOf(parameter(i)));
+  return parameterVariables(definition).map(valueOf);
 }
 
-/** Applies the overrides to a model, and returns it with checked numbers for its parameters and times. */
-export function instantiate(original: Definition, overrides: Overrides = {}): Instance {
-  const definition = withVariants(original.resized(overrides.set), overrides);
+/** Returns an instance of a definition that already has the sizes and the variants that `overrides` ask for. */
+export function instantiateAsIs(definition: Definition, overrides: Overrides): Instance {
   const valueOf = createParameterEvaluator(definition, overrides.set);
-  const values = definition.parameters.map((_, i) => valueOf(parameter(i)));
+  const values = parameterVariables(definition).map(valueOf);
   checkNumericValues(definition, valueOf);
   const instance = { definition, overrides, values, ...computeSchedule(definition, overrides, valueOf) };
   checkTimedCorrelations(instance);
   return instance;
+}
+
+/** Applies the overrides to a model, and returns it with checked numbers for its parameters and times. */
+export function instantiate(original: Definition, overrides: Overrides = {}): Instance {
+  return instantiateAsIs(withVariants(original.resized(overrides.set), overrides), overrides);
+}
+
+/**
+ * Returns an instance that differs from `template` only in the values of its parameters, and that uses the template's
+ * programs. The caller must know that these values are valid, and lead to the same times and programs.
+ */
+export function instanceLike(template: Instance, set: Overrides['set']): Instance {
+  const { definition, overrides, times, fixings, eventTimes } = template;
+  const values = parameterValues(definition, set);
+  return { definition, overrides: { ...overrides, set }, values, times, fixings, eventTimes, template };
 }

@@ -11,7 +11,7 @@ import { PARAMETER, parameter, type Definition, type Observable, type Overrides,
 /**
  * Returns every expression graph inside a value. It searches by structure, so it covers any section of a definition.
  */
-function collectGraphs(value: unknown): Node[] {
+export function collectGraphs(value: unknown): Node[] {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return [];
   // These two fields identify a graph's `Node`.
   if ('op' in value && 'families' in value) return [value as Node];

@@ -14,6 +14,7 @@ import { storeGpuLimitations, type GpuLimitation, type StoredGpuLimitations } fr
 import type { Precompiler } from '../backends/lifecycle.js';
 import { makeJob, varyJob, type Failure, type Job, type JobSpec } from '../compile/job.js';
 import type { BiasEstimate } from '../convergence/fit.js';
+import { methodNamed } from '../methods/methods.js';
 import type { Instance, Overrides } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
 import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
@@ -124,16 +125,33 @@ export interface Draft {
 /** When the user gives a tolerance but no step, a path takes at least this many steps. */
 const DEFAULT_STEPS = 100;
 
+/** Returns the job of a method, with its bumps and, if `needsScales`, its scales. It has no step or tolerance yet. */
+export function draftJob(
+  host: HostServices,
+  instance: Instance,
+  { method, seed, noise, options, paths, blocks }: PlanRequest,
+  needsScales = methodNamed(method).adaptive,
+): Job {
+  const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
+  const scales = needsScales ? findScales(host, instance) : [];
+  const unbumped = makeJob(instance, { ...BASE_SPEC, method, seed, noise, blocks, scales });
+  return sensitivities.length
+    ? varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths) })
+    : unbumped;
+}
+
+/** Returns the step and the tolerance of a request that gives at least one of them. */
+export function givenResolution(job: Job, { step, tol }: PlanRequest): Pick<JobSpec, 'step' | 'tol'> {
+  return { step: step ?? Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12)), tol: tol ?? DEFAULT_TOL };
+}
+
 /** Chooses the method, the scales and the bumps. */
 export function draftPlan(host: HostServices, instance: Instance, request: PlanRequest): Draft {
-  const { seed, noise, options, paths, blocks, isTargeted } = request;
-  const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
+  const { noise, options, isTargeted } = request;
   const statistics = statisticsOf(instance, noise, options);
   const { method, reason, otherCandidates } = shortlistMethods(host, instance, request);
-  const scales = method.adaptive || otherCandidates.length ? findScales(host, instance) : [];
-  const unbumped = makeJob(instance, { ...BASE_SPEC, method: method.name, seed, noise, blocks, scales });
   return {
-    job: varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths) }),
+    job: draftJob(host, instance, { ...request, method: method.name }, method.adaptive || otherCandidates.length > 0),
     statistics: isTargeted ? { ...statistics, quantities: statistics.quantities.filter(isTargeted) } : statistics,
     methodReason: reason,
     otherCandidates,
@@ -158,10 +176,7 @@ export async function chooseResolution(
   const { job, statistics, otherCandidates } = draft;
   const { step, tol, signal } = request;
   request.precompile?.(job, { paths: request.paths, statistics });
-  if (step !== undefined || tol !== undefined) {
-    const defaultStep = Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12));
-    return { step: step ?? defaultStep, tol: tol ?? DEFAULT_TOL, hitStepLimit: false };
-  }
+  if (step !== undefined || tol !== undefined) return { ...givenResolution(job, request), hitStepLimit: false };
   const target = givenTarget ?? (await defaultTarget(cpu, draft, request));
   return chooseCheapestMethod(cpu, job, otherCandidates, target, (candidate) =>
     runPilot(cpu, candidate, target, signal),

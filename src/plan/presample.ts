@@ -71,7 +71,8 @@ export interface Presample {
 /** Returns the outputs at which the CPU check compares the GPU's paths with their replays in f64. */
 export const inspectedOutputs = ({ times }: Job): number[] => evenlySpacedIntegers(times.length - 1, MAX_INSPECTIONS);
 
-const summarise = (values: readonly number[]): SampleSummary => ({
+/** Returns the median and the standard deviation of some values. */
+export const summariseValues = (values: readonly number[]): SampleSummary => ({
   centre: percentile(values, 0.5) || 0,
   spread: standardDeviation(values),
 });
@@ -80,12 +81,12 @@ function summariseCell(job: Job, paths: readonly ProbedPath[], cell: number): Sa
   const output = Math.floor(cell / job.channels);
   const values: number[] = [];
   for (const path of paths) if (output < path.outputsReached) values.push(path.channels[cell]);
-  return summarise(values);
+  return summariseValues(values);
 }
 
 function summariseSlots(job: Job, paths: readonly ProbedPath[], output: number): SampleSummary[] {
   const samples = paths.flatMap((path) => path.samples.get(output) ?? []);
-  return job.program.initial.map((_, slot) => summarise(samples.map(({ slots }) => slots[slot])));
+  return job.program.initial.map((_, slot) => summariseValues(samples.map(({ slots }) => slots[slot])));
 }
 
 /**
@@ -108,12 +109,11 @@ function typicalDeviation({ centre, spread }: SampleSummary, channelSpread: numb
   return Math.max(spread, 1e-6 * Math.abs(centre), afterRareJump);
 }
 
-/** Chooses a shift, and a unit that is a power of two, for each cell. */
-function standardise(
+/** Chooses a shift, and a unit that is a power of two, for each cell. `minUnit` gives a lower limit for the unit. */
+export function standardise(
   job: Job,
   cells: readonly SampleSummary[],
-  roundingNoise: readonly number[],
-  peaks: readonly number[],
+  minUnit: (cell: number) => number,
 ): Standardisation {
   const hasJumps = job.instance.definition.jumps.length > 0;
   const channelSpreads = upTo(job.channels).map((c) =>
@@ -121,12 +121,7 @@ function standardise(
   );
   const chooseUnit = (summary: SampleSummary, cell: number): number => {
     const deviation = typicalDeviation(summary, channelSpreads[cell % job.channels], hasJumps);
-    const unit = Math.max(
-      deviation,
-      roundingNoise[cell] / MAX_NOISE_IN_UNITS || 0,
-      MIN_UNIT_OF_PEAK * (peaks[cell % job.channels] ?? 0),
-    );
-    return 2 ** Math.round(Math.log2(unit));
+    return 2 ** Math.round(Math.log2(Math.max(deviation, minUnit(cell))));
   };
   return { shifts: cells.map(chooseShift), units: cells.map(chooseUnit) };
 }
@@ -160,8 +155,11 @@ export function presample(host: HostServices, job: Job, stopAtFailure: boolean):
   });
   const cells = upTo(cellCount(job)).map((cell) => summariseCell(job, paths, cell));
   const roundingNoise = atOutputs.flatMap((values) => (values ? roundingNoiseFrom(values) : []));
+  const peaks = earlyPeaks(host, job).channels;
+  const minUnit = (cell: number): number =>
+    Math.max(roundingNoise[cell] / MAX_NOISE_IN_UNITS || 0, MIN_UNIT_OF_PEAK * (peaks[cell % job.channels] ?? 0));
   return {
-    standardisation: standardise(job, cells, roundingNoise, earlyPeaks(host, job).channels),
+    standardisation: standardise(job, cells, minUnit),
     halvedShare: halvedFraction(job, paths),
     cells,
     slots: inspected.map((output) => summariseSlots(job, paths, output)),

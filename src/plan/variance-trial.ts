@@ -6,7 +6,7 @@
  * that chooses the step) look.
  */
 import type { Backend } from '../backends/backend.js';
-import { runPipelined } from '../backends/batch.js';
+import { runPipelined, sumChunkOf } from '../backends/batch.js';
 import { varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import { estimatesOf } from '../statistics/estimates.js';
@@ -121,7 +121,7 @@ async function sumTrialPaths(
   await runPipelined(
     splitRange({ first: 0, count: paths }, cpu.chunkPaths(job)),
     cpu.concurrency,
-    async (chunk, chunkSignal) => (await cpu.sum(job, chunk, { ...request, signal: chunkSignal })).sums,
+    async (chunk, chunkSignal) => (await sumChunkOf(cpu, job, chunk, { ...request, signal: chunkSignal })).sums,
     (_, chunkSums) => {
       addSums(sums, chunkSums);
     },

@@ -6,9 +6,10 @@ import type { Ensemble } from '../plan/plan.js';
 /**
  * Returns the reasons that the plan stores, and one more if the CPU would finish the paths sooner than a GPU kernel
  * could be compiled. That reason depends on the number of paths, which rises when a checkpoint is resumed with a larger
- * `--paths`. So it is worked out each time, and is not stored in the plan.
+ * `--paths`. So it is worked out each time, and is not stored in the plan. `sets` is the number of parameter sets
+ * that share the kernel.
  */
-export function gpuLimitationsForRun({ plan, job }: Ensemble): GpuLimitation[] {
-  const compileCost = compileCostLimitation(job, plan.paths);
+export function gpuLimitationsForRun({ plan, job }: Ensemble, sets = 1): GpuLimitation[] {
+  const compileCost = compileCostLimitation(job, plan.paths * sets);
   return compileCost ? [...gpuLimitationsOf(plan), compileCost] : gpuLimitationsOf(plan);
 }

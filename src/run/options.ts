@@ -375,7 +375,7 @@ export const OPTIONS = {
   /**
    * The part of the ensemble to run, as `{ index: 2, count: 8 }` or `'2/8'`. Run every part with the same other
    * options, where `paths` is the size of the whole ensemble, and combine the results with {@link mergeResults}. Only
-   * {@link simulate} accepts this option.
+   * {@link simulate} and {@link sweep} accept this option. A sweep is divided by its points.
    */
   shard: {
     ...is.value<Shard | `${number}/${number}`>(
@@ -388,7 +388,8 @@ export const OPTIONS = {
   },
   /**
    * The name of a file to which the run is saved about every two seconds. If the file exists, the run resumes from it,
-   * and a larger `paths` extends a finished run. Only {@link simulate} accepts this option, and only in Node.
+   * and a larger `paths` extends a finished run, though not a sweep. Only {@link simulate} and {@link sweep} accept this
+   * option, and only in Node.
    */
   checkpoint: {
     ...is.text('the name of a file'),
@@ -397,8 +398,8 @@ export const OPTIONS = {
   },
   /**
    * The URL of a Redis server, such as `'redis://host:6379'`. The paths are then computed by the `sdegpu worker`
-   * processes that are connected to that server. Only {@link simulate} accepts this option, and only in Node. It cannot
-   * be combined with `shard`, `checkpoint`, `device` or `adapter`.
+   * processes that are connected to that server. Only {@link simulate} and {@link sweep} accept this option, and only in
+   * Node. It cannot be combined with `shard`, `checkpoint`, `device` or `adapter`.
    */
   queue: {
     ...is.text('a URL such as redis://host:6379'),

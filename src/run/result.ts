@@ -272,8 +272,15 @@ export interface PathBlock {
 export interface SweepResult {
   /** The version of the stored format. */
   format: 1;
-  /** One result for each combination of values. The `parameters` of each result identify its combination. */
+  /** One result for each point. The `parameters` of each result identify its point. */
   sweep: Result[];
+  /**
+   * Identifies the shard, if the option `shard` was given. `first` and `end` then count the sweep's points, and `sweep`
+   * has only those.
+   */
+  shard?: Result['shard'];
+  /** For a shard, the SHA-256 of its other fields. {@link mergeResults} rejects a shard in which any value changed. */
+  checksum?: string;
 }
 
 /** The result of {@link simulate}, {@link sweep} or {@link simulatePaths}. */

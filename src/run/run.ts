@@ -32,22 +32,24 @@ export class Run {
     readonly instance: Instance,
     readonly ledger: Ledger,
     readonly hooks: Pick<Settings, 'signal' | 'onProgress' | 'meter'> = {},
-    private readonly estimator = estimatorFor(ledger.plan.options),
+    readonly estimator = estimatorFor(ledger.plan.options),
     readonly seconds = stopwatch(ledger.seconds),
   ) {
     this.ensemble = ensembleOf(instance, ledger.plan);
   }
 
+  /** Opens the batches that the estimator asks for. Returns whether any batch is open, and so the run is unfinished. */
+  openBatches(): boolean {
+    const { ensemble, ledger, estimator } = this;
+    // New batches go first, so that a series of short ones, as for the bias, does not wait behind a long one.
+    ledger.open = [...estimator.next(ensemble, ledger), ...ledger.open];
+    return ledger.open.length > 0;
+  }
+
   /** Runs batches with `executor` until none is open and the estimator asks for no more. */
   async complete(executor: Executor): Promise<this> {
-    const { ensemble, ledger, estimator } = this;
     await executor.execute(this, async (advance) => {
-      while (true) {
-        // New batches go first, so that a series of short ones, as for the bias, does not wait behind a long one.
-        ledger.open = [...estimator.next(ensemble, ledger), ...ledger.open];
-        if (!ledger.open.length) return;
-        await advance();
-      }
+      while (this.openBatches()) await advance();
     });
     return this;
   }

@@ -68,9 +68,9 @@ type AllOptions = typeof OPTIONS & typeof LIBRARY_OPTIONS;
 export type NodeOptions = { [Name in keyof AllOptions]?: is.ValueOf<AllOptions[Name]> };
 
 /**
- * The options of a run, without `checkpoint` and `queue`, which only `simulate` in Node accepts. They are the flags of
- * `sdegpu run` in camel case, plus callbacks, an abort signal and a device. All are optional, and an unknown option is
- * an error.
+ * The options of a run, without `checkpoint` and `queue`, which only `simulate` and `sweep` in Node accept. They are the
+ * flags of `sdegpu run` in camel case, plus callbacks, an abort signal and a device. All are optional, and an unknown
+ * option is an error.
  *
  * @interface
  */
@@ -115,15 +115,15 @@ function assertOptionsObject(options: unknown): void {
 }
 
 /**
- * Throws if `shard`, `checkpoint` or `queue` is given. They apply only to the statistics of a single ensemble, and
- * `operation` names the other kind of work that was requested, such as 'a sweep'.
+ * Throws if `shard`, `checkpoint` or `queue` is given. They apply only to the statistics of an ensemble or a sweep, and
+ * `operation` names the other kind of work that was requested, such as 'streamPaths'.
  */
 export function assertNoLongRunOptions(options: NodeOptions, operation: string): void {
   assertOptionsObject(options);
   const name = (['shard', 'checkpoint', 'queue'] as const).find((option) => options[option]);
   if (name)
     throw new InputError(
-      `${flagOf(name)} cannot be combined with ${operation}. It applies only to the statistics of a single ensemble.`,
+      `${flagOf(name)} cannot be combined with ${operation}. It applies only to the statistics of an ensemble or a sweep.`,
     );
 }
 

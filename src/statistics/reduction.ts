@@ -71,7 +71,10 @@ export interface TermArray {
 }
 
 /** Returns the arrays that the sums of a job's paths consist of. */
-export function termLayout({ times, noise: { scrambles } }: Job, reductions: readonly Reduction[]): TermArray[] {
+export function termLayout(
+  { times, noise: { scrambles } }: Pick<Job, 'times' | 'noise'>,
+  reductions: readonly Reduction[],
+): TermArray[] {
   return reductions.flatMap((reduction) => {
     const { key, binned, operands } = reduction;
     const size = times.length * operands.length * sumsPerOperand(reduction);

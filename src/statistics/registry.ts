@@ -91,7 +91,9 @@ function prepareStatistics(instance: Instance, noise: string, options: Statistic
  * `InputError` if the options are invalid for the model, or if the sums would be too large.
  */
 export function statisticsOf(instance: Instance, noise: string, options: StatisticOptions): Statistics {
-  return once(instance, ['statistics', noise, options], () => prepareStatistics(instance, noise, options));
+  // The statistics do not depend on the parameters, so instances that share their programs share them too.
+  const key = ['statistics', noise, { ...options, set: undefined }];
+  return once(instance.template ?? instance, key, () => prepareStatistics(instance, noise, options));
 }
 
 /** Returns how results and reports present the named statistic, or undefined if it has no field of keyed estimates. */

@@ -1,19 +1,21 @@
 /**
  * Merges shards, which are the results of separately run parts of an ensemble, into the result of the whole run. It
  * checks that they are exactly the parts of one run, adds their sums, and summarises the total. It uses the plan stored
- * in the shards, and runs no paths to plan again.
+ * in the shards, and runs no paths to plan again. The shards of a sweep have finished points, which are only joined.
  */
 import { fixedCount } from '../estimators/fixed-count.js';
 import { newLedger, pathsDone } from '../estimators/ledger.js';
 import { flagOf } from '../run/options.js';
-import type { Result } from '../run/result.js';
+import type { Result, SweepResult } from '../run/result.js';
 import { summarise } from '../run/summary.js';
 import { addSums } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
+import { groupBy } from '../util/group-by.js';
 import { upTo } from '../util/numbers.js';
 import { rangesOf, type Range } from '../util/path-ranges.js';
 import { sanitiseText } from '../util/text.js';
-import { canonicalJson, assertIntact, digest, withErrorPrefix } from './sealed-json.js';
+import { readSweep } from './read-result.js';
+import { canonicalJson, assertIntact, digest, FORMAT, parseStoredObject, withErrorPrefix } from './sealed-json.js';
 import { readShard, type StoredShard } from './shard.js';
 import {
   assertModelNotMisread,
@@ -24,6 +26,7 @@ import {
   type IdentifyingSettings,
 } from './stored-ensemble.js';
 import { openSums } from './stored-sums.js';
+import { readSweepShard } from './sweep-shard.js';
 
 /** An error message lists at most this many problems. */
 const MAX_LISTED_PROBLEMS = 20;
@@ -47,27 +50,38 @@ interface ShardIdentity {
   readonly settings: IdentifyingSettings;
   /** A hash of the model's text. */
   readonly modelHash: string;
+  /** For a sweep, a hash of its points. The two other hashes are for a single ensemble. */
+  readonly pointsHash?: string;
   /** A hash of the coefficients of the learnt exercise rules. */
-  readonly rulesHash: string;
+  readonly rulesHash?: string;
   /**
    * A hash of the plan's other choices that sums must share in order to be added: the typical sizes of the states, the
    * finite differences for sensitivities, and the shifts and units in which values are summed.
    */
-  readonly scalingHash: string;
+  readonly scalingHash?: string;
 }
 
 /** Calls `action`, and names the shard in any `InputError` that it throws. */
 const withShardName = <T>({ name }: ShardSource, action: () => T | Promise<T>): Promise<T> =>
   withErrorPrefix(`Cannot merge ${name}`, action);
 
-function loadShard(source: ShardSource): Promise<StoredShard> {
+function load<T>(source: ShardSource, read: (input: unknown) => T | Promise<T>): Promise<T> {
   // An error from reading a file already names the file, so it gets no prefix.
   const input = source.read();
-  return withShardName(source, () => readShard(input));
+  return withShardName(source, () => read(input));
 }
 
+const loadShard = (source: ShardSource): Promise<StoredShard> => load(source, readShard);
+
 async function identifyShard(source: ShardSource): Promise<ShardIdentity> {
-  const { index, count, ensemble } = (await loadShard(source)).shard;
+  const content = await load(source, parseStoredObject);
+  if ('sweep' in content) {
+    const { index, count, settings, modelHash, pointsHash } = (
+      await withShardName(source, () => readSweepShard(content))
+    ).shard;
+    return { source, index, count, settings: { ...settings, shards: count }, modelHash, pointsHash };
+  }
+  const { index, count, ensemble } = (await withShardName(source, () => readShard(content))).shard;
   const { spec, gauge, paths } = ensemble.plan;
   const settings = await withShardName(source, () => settingsOfStored(ensemble));
   return {
@@ -84,6 +98,8 @@ async function identifyShard(source: ShardSource): Promise<ShardIdentity> {
 /** Explains how `shard` differs from `reference`, which belongs to another run. */
 function describeMismatch(shard: ShardIdentity, reference: ShardIdentity): string {
   if (shard.modelHash !== reference.modelHash) return "the model's text differs";
+  if (shard.pointsHash !== reference.pointsHash)
+    return shard.pointsHash && reference.pointsHash ? 'the swept values differ' : 'only one of them is from a sweep';
   const differences = describeDifferences(shard.settings, reference.settings, (name) =>
     name === 'shards' ? 'the number of shards' : flagOf(name),
   );
@@ -97,18 +113,6 @@ function describeMismatch(shard: ShardIdentity, reference: ShardIdentity): strin
 function formatRanges(numbers: readonly number[]): string {
   const formatRange = ({ first, count }: Range): string => (count > 1 ? `${first}-${first + count - 1}` : `${first}`);
   return rangesOf(numbers).map(formatRange).join(', ');
-}
-
-/** Groups the items that have equal keys, in the order in which the keys first appear. */
-function groupBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
-  const groups = new Map<unknown, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key) ?? [];
-    group.push(item);
-    groups.set(key, group);
-  }
-  return [...groups.values()];
 }
 
 /** Returns a sentence for the missing shards of `run`, for each repeated one, and for each shard of another run. */
@@ -141,8 +145,8 @@ function findProblems(run: readonly ShardIdentity[], foreign: readonly ShardIden
  * the message assumes that the run with the most shards is the intended one.
  */
 function orderShards(shards: readonly ShardIdentity[]): ShardIdentity[] {
-  const runs = groupBy(shards, ({ modelHash, rulesHash, scalingHash, settings }) =>
-    canonicalJson([modelHash, rulesHash, scalingHash, settings]),
+  const runs = groupBy(shards, ({ modelHash, pointsHash, rulesHash, scalingHash, settings }) =>
+    canonicalJson([modelHash, pointsHash, rulesHash, scalingHash, settings]),
   );
   const [intendedRun, ...otherRuns] = runs.sort((a, b) => b.length - a.length);
   const problems = findProblems(intendedRun, otherRuns.flat());
@@ -153,12 +157,23 @@ function orderShards(shards: readonly ShardIdentity[]): ShardIdentity[] {
   throw new InputError(lines.join('\n  '));
 }
 
-/** Returns the result of the whole run from all of its shards, which may be given in any order. */
-export async function mergeShards(sources: readonly ShardSource[]): Promise<Result> {
+/** Returns the results of all the points of a sweep, from its shards in order. */
+async function joinPoints(ordered: readonly ShardIdentity[]): Promise<SweepResult> {
+  const parts: Result[][] = [];
+  for (const { source } of ordered) {
+    const { sweep } = await load(source, readSweepShard);
+    if (sweep.length) parts.push(readSweep({ format: FORMAT, sweep }, sanitiseText(source.name)).sweep);
+  }
+  return { format: FORMAT, sweep: parts.flat() };
+}
+
+/** Returns the result of the whole run or sweep from all of its shards, which may be given in any order. */
+export async function mergeShards(sources: readonly ShardSource[]): Promise<Result | SweepResult> {
   if (!sources.length) throw new InputError('There are no shards to merge.');
   const identities: ShardIdentity[] = [];
   for (const source of sources) identities.push(await identifyShard(source));
   const ordered = orderShards(identities);
+  if (ordered[0].pointsHash) return joinPoints(ordered);
 
   // The first shard supplies the plan and the bias estimate.
   const firstSource = ordered[0].source;

@@ -221,7 +221,7 @@ const structureOf = ({ parameters, observables }: Result): string =>
     ]),
   ]);
 
-function readSweep(stored: Record<string, unknown>, file: string): SweepResult {
+export function readSweep(stored: Record<string, unknown>, file: string): SweepResult {
   checkSchema(z.object({ format: z.literal(FORMAT), sweep: z.array(z.unknown()).min(1) }), stored, file);
   const schemas = new Map<number, z.ZodType>();
   const sweep = (stored.sweep as unknown[]).map((point, i) => readRun(point, file, ['sweep', i], schemas));

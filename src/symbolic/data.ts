@@ -5,7 +5,7 @@
  * The entries are passed to a run in a buffer and never appear in generated code, so new values need no new kernel.
  */
 import { add, apply, constant, div, le, lt, max, min, mul, rebuild, sub, ZERO, type Operand } from './build.js';
-import { evaluator, type Valuation } from './evaluate.js';
+import { cachedEvaluator, type Valuation } from './evaluate.js';
 import { fold, intern, topologicalOrder, type DataBlock, type Node } from './node.js';
 
 /** Each block gets a new number, so that interning never merges two blocks. */
@@ -78,6 +78,11 @@ export class DataLayout {
     }
   }
 
+  /** Whether the buffer's contents are the same in every run, because no entry is an expression or is supplied. */
+  get isConstant(): boolean {
+    return [...this.offsets.keys()].every(({ args, block }) => !args.length && !block?.name);
+  }
+
   /** Returns the position in the buffer of the block's first entry. */
   offsetOf(block: Node): number {
     return this.offsets.get(block) as number;
@@ -88,7 +93,7 @@ export class DataLayout {
     const buffer = new Float64Array(this.size);
     for (const [node, offset] of this.offsets) {
       const { numbers, argumentAt, name = '' } = node.block as DataBlock;
-      const argumentValues = evaluator(node.args)(valueOf);
+      const argumentValues = cachedEvaluator(node.args)(valueOf);
       buffer.set(valueOf.blocks?.[name] ?? numbers, offset);
       for (const [position, argument] of argumentAt) buffer[offset + position] = argumentValues[argument];
     }

@@ -2,6 +2,7 @@
  * Evaluates expression graphs in f64 with a simple interpreter. It is the reference against which the code emitters
  * are tested, and it is fast enough for any work outside the loop that steps a path.
  */
+import { once } from '../util/memo.js';
 import { lastIndexWhere } from '../util/numbers.js';
 import { OPERATIONS, topologicalOrder, type DataBlock, type Node } from './node.js';
 
@@ -60,6 +61,10 @@ export function evaluator(graphs: readonly Node[]): Evaluator {
     return resultPositions.map((i) => values[i]);
   };
 }
+
+/** Returns the evaluator of a list of graphs, which is prepared only once for as long as that list lives. */
+export const cachedEvaluator = (graphs: readonly Node[]): Evaluator =>
+  once(graphs, 'evaluator', () => evaluator(graphs));
 
 /** Evaluates one graph once. */
 export function evaluate(graph: Node, valueOf: (variable: Node) => number): number {

@@ -34,7 +34,7 @@ export interface TimeDependence {
 }
 
 /** Returns the denominator of a number that is a fraction apart from rounding, or 1 if it is none. */
-function denominatorOf(x: number): number {
+export function denominatorOf(x: number): number {
   // The candidates are the denominators of the convergents of the continued fraction of x.
   let [previous, denominator] = [0, 1];
   let rest = Math.abs(x) % 1;

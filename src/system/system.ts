@@ -8,6 +8,7 @@ import { functional, isIntegral, PARAMETER, state, type Instance, type State } f
 import { add, and, eq, le, max, min, mul, or, sub, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { divideOut, simplify } from '../symbolic/simplify.js';
+import { once } from '../util/memo.js';
 import { Calculus } from './calculus.js';
 import type { Component } from './component.js';
 import { findPoles, type Pole } from './poles.js';
@@ -115,4 +116,22 @@ export function buildSystem(instance: Instance, useLogarithms: boolean): System 
     isIntegral(spec) ? integralComponent(spec.argument, functional(index), 'an integral') : [],
   );
   return { instance, calculus, sampler, components: [...states, ...integrals], ...findPoles(states, sampler) };
+}
+
+/** Returns the cached system of an instance. One that has a template takes the template's analysis of the equations. */
+export function systemOf(instance: Instance, usesLogarithms: boolean): System {
+  return once(instance, `system ${usesLogarithms}`, () => {
+    if (!instance.template) return buildSystem(instance, usesLogarithms);
+    const { calculus, components, poles, regularDrifts } = systemOf(instance.template, usesLogarithms);
+    return {
+      instance,
+      calculus,
+      components,
+      poles,
+      regularDrifts,
+      get sampler() {
+        return once(instance, 'sampler', () => new ModelSampler(instance));
+      },
+    };
+  });
 }

@@ -1,206 +1,198 @@
 /**
- * Runs a parameter sweep, which is one ensemble for each combination of some parameters' values. Each combination is
- * called a point. All points share one method and one resolution (a step and a tolerance), so that they get the same
- * random numbers and the differences between them are not hidden by sampling noise. With `--error`, each point chooses
- * its own resolution.
- *
- * Unless the user gives a step or a tolerance, the resolution comes from pilots, which are small trial runs on the CPU.
+ * Runs a parameter sweep, which gives one result for each of a list of parameter sets, called points. The points run as
+ * one ensemble on the same noise; `sets/` has the parts from which that is built. This file takes them in pages, so that
+ * memory use does not grow with their number, and yields their results in order.
  */
 import type { Platform } from '../backends/platform.js';
-import { chooseMethod, methodNamed, type MethodChoice } from '../methods/methods.js';
+import { pathsDone } from '../estimators/ledger.js';
+import { mayMissTarget } from '../estimators/to-error.js';
 import type { Definition } from '../model/definition.js';
-import { parameterName } from '../model/instance.js';
-import { chooseResolution, draftPlan } from '../plan/plan.js';
-import type { Result, SweepResult } from '../run/result.js';
+import { sourceNamed } from '../noise/sources.js';
+import { formatCount } from '../report/number-format.js';
+import type { Result } from '../run/result.js';
+import type { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
-import { instanceOf, runEnsemble } from '../run/simulate.js';
-import { assertObject } from '../util/arguments.js';
-import { InputError } from '../util/errors.js';
-import { evenlySpacedIntegers } from '../util/numbers.js';
-import { PhaseTimer } from '../util/phase-timer.js';
-import { sanitiseText } from '../util/text.js';
+import type { SetsExecutor } from '../sets/executor.js';
+import { runAlone } from '../sets/lone-run.js';
+import { usesPilot } from '../sets/resolution.js';
+import { checkOfSample, type MeasuredSet, type SetBatch } from '../sets/set-batch.js';
+import { SetModels } from '../sets/survey.js';
+import { planSweep, type SweepPlan } from '../sets/sweep-plan.js';
+import type { SetTable } from '../sets/table.js';
+import { termLayout } from '../statistics/reduction.js';
+import { statisticsOf } from '../statistics/registry.js';
+import { stopwatch } from '../util/clock.js';
+import { groupBy } from '../util/group-by.js';
+import { once } from '../util/memo.js';
+import { clamp, total, upTo } from '../util/numbers.js';
+import { endOf, splitRange, type Range } from '../util/path-ranges.js';
+import type { PhaseTimer } from '../util/phase-timer.js';
 
-/**
- * The values of each swept parameter, by the parameter's name. The model is run once for every combination of the
- * values, of which there may be at most 10,000. In the list of results, the last parameter changes fastest.
- *
- * @example
- * ```js
- * // Six runs, in the order (0.1, 90), (0.1, 100), (0.1, 110), (0.2, 90), and so on.
- * const values = { sigma: [0.1, 0.2], K: [90, 100, 110] };
- * ```
- */
-export type Sweep = Readonly<Record<string, readonly number[]>>;
+/** The sums of a page take at most this many numbers, which is 128 MB. Its results take about as much again. */
+const MAX_PAGE_NUMBERS = 2 ** 24;
+/** With 512 paths each, this many points fill the largest chunk of a GPU. */
+const MAX_PAGE_POINTS = 4096;
 
-/** The largest number of runs in one sweep. */
-export const MAX_SWEEP_POINTS = 10_000;
-/** Pilots run at this many points: both ends of the sweep, where a model tends to be hardest, and two in between. */
-const PILOTED_POINTS = 4;
-/** Each of these methods can solve every model that the methods before it can solve. */
-const METHODS_BY_GENERALITY = [
-  'gillespie',
-  'taylor',
-  'taylor-rk4',
-  'shark',
-  'slowrk',
-  'spark',
-  'qe',
-  'qej',
-  'multirate',
-  'stiff',
-  'stiff-graded',
-];
-const STEP_LIMIT_WARNING =
-  'For some of the swept values, the pilot reached its step limit before it could show that the bias is small ' +
-  'enough. Give a smaller --step to reduce the bias.';
-
-/** Returns the settings of each point, which differ only in `set`. Throws if the sweep is invalid. */
-function pointSettings(definition: Definition, sweep: Sweep, settings: Settings): Settings[] {
-  assertObject(sweep, 'A sweep must have lists of values by name, such as { K: [90, 100] }');
-  const axes = Object.entries(sweep).map(([name, values]) => [parameterName(definition, name), values] as const);
-  if (!axes.length) throw new InputError('A sweep needs at least one parameter, as in { K: [90, 100] }.');
-  for (const [name, values] of axes) {
-    if (!Array.isArray(values) || !values.length || !values.every(Number.isFinite))
-      throw new InputError(`The sweep of ${sanitiseText(name)} needs a list of numbers.`);
-    if (Object.hasOwn(settings.set, name))
-      throw new InputError(`${sanitiseText(name)} is both set and swept. Leave out one of the two.`);
-  }
-  const pointCount = axes.reduce((product, [, values]) => product * values.length, 1);
-  if (pointCount > MAX_SWEEP_POINTS)
-    throw new InputError(`The sweep has ${pointCount} points; the limit is ${MAX_SWEEP_POINTS}. Use fewer values.`);
-
-  let combinations = [settings.set];
-  for (const [name, values] of axes)
-    combinations = combinations.flatMap((set) => values.map((value) => ({ ...set, [name]: value })));
-  return combinations.map((set) => ({ ...settings, set }));
+/** The finished run of a point. `sample` is present if the point takes its bias and its check from other points. */
+interface FinishedPoint {
+  readonly run: Run;
+  readonly sample?: readonly MeasuredSet[];
+  /** Whether the point had a plan of its own, which owes nothing to the pilots of the sweep. */
+  readonly choseOwnStep?: boolean;
 }
 
-/**
- * Checks the model at every point, so that a mistake is reported before anything runs. Returns the method that each
- * point would get from the structure of its model.
- */
-function checkPoints(definition: Definition, points: readonly Settings[], usesPilot: boolean): MethodChoice[] {
-  const observableLists = new Set<string>();
-  return points.map((point) => {
-    const instance = instanceOf(definition, point);
-    observableLists.add(instance.definition.observables.map(({ name }) => name).join());
-    if (observableLists.size > 1) {
-      throw new InputError(
-        'The sweep changes the size of the model, and with it the list of observables. ' +
-          'Under "observe", list only observables that exist at every size.',
-      );
+/** The time that one point is charged with. */
+type TimeSpent = Pick<Result, 'seconds' | 'timings'>;
+
+/** Starts a stopwatch for points that run together. Its function divides the time so far equally among them. */
+function sharedStopwatch(meter?: PhaseTimer): (points: number) => TimeSpent {
+  const [seconds, timings] = [stopwatch(), meter?.interval()];
+  return (points) => ({ seconds: Number((seconds() / points).toPrecision(6)), timings: timings?.(points) });
+}
+
+/** Returns the number of points in a page. */
+function pageSize({ context: { models, settings } }: SweepPlan): number {
+  const instance = models.instanceAt(0);
+  const { noise, options } = planRequestOf(settings);
+  const { reductions } = statisticsOf(instance, noise, options);
+  const arrays = termLayout({ times: instance.times, noise: sourceNamed(noise) }, reductions);
+  return clamp(Math.floor(MAX_PAGE_NUMBERS / total(arrays.map(({ size }) => size))), 1, MAX_PAGE_POINTS);
+}
+
+/** One sweep in progress. */
+class SweepRun {
+  /** The points that are finished, and their paths. */
+  private finishedPoints = 0;
+  private finishedPaths = 0;
+
+  /** `userSettings` lack the choices that `plan` has made. `pointCount` is the number of points that will be run. */
+  constructor(
+    private readonly plan: SweepPlan,
+    private readonly userSettings: Settings,
+    private readonly pointCount: number,
+  ) {}
+
+  /** Runs the points of a page, and returns them in order. */
+  async runPage(page: Range): Promise<FinishedPoint[]> {
+    const { plan } = this;
+    const sets = upTo(page.count).map((i) => page.first + i);
+    const points: FinishedPoint[] = [];
+    for (const ofFamily of groupBy(sets, (set) => plan.familyOf(set))) {
+      const family = plan.familyOf(ofFamily[0]);
+      if (plan.resolution.runsSetsApart) {
+        for (const set of ofFamily) points[set - page.first] = await this.runApart(set, plan.context.settings);
+        continue;
+      }
+      const { batchOf } = plan.compile(family);
+      for (const ofBatch of groupBy(ofFamily, (set) => batchOf.get(set))) {
+        const finished = await this.runTogether(batchOf.get(ofBatch[0]) as SetBatch, ofBatch);
+        for (const [i, set] of ofBatch.entries()) points[set - page.first] = finished[i];
+      }
+      if (family.sets[family.sets.length - 1] < endOf(page)) plan.forget(family);
     }
-    return chooseMethod(instance, point.method, usesPilot);
-  });
-}
-
-/** Returns a few evenly spaced points, which include the first and the last. */
-function pointsToPilot(points: readonly Settings[]): Settings[] {
-  const indices = new Set([0, ...evenlySpacedIntegers(points.length - 1, PILOTED_POINTS - 1)]);
-  return [...indices].map((i) => points[i]);
-}
-
-/**
- * Returns the stiff methods that pilots choose at `points`. Those are the methods with `fastVariables`, whose steps may
- * span many relaxation times of a fast variable. Only a pilot shows whether a model can take such steps.
- */
-async function pilotStiffMethods(
-  platform: Platform,
-  definition: Definition,
-  points: readonly Settings[],
-): Promise<MethodChoice[]> {
-  const choices: MethodChoice[] = [];
-  for (const point of points) {
-    const request = planRequestOf(point);
-    const draft = draftPlan(platform.cpu, instanceOf(definition, point), request);
-    if (!methodNamed(draft.job.spec.method).fastVariables) continue;
-    const { replacement } = await chooseResolution(platform.cpu, draft, request);
-    const method = methodNamed(replacement?.method ?? draft.job.spec.method);
-    if (method.fastVariables) choices.push({ method, reason: replacement?.reason ?? draft.methodReason });
+    return points;
   }
-  return choices;
-}
 
-function mostGeneral(choices: readonly MethodChoice[]): MethodChoice {
-  const generality = ({ method }: MethodChoice): number => METHODS_BY_GENERALITY.indexOf(method.name);
-  return choices.reduce((a, b) => (generality(b) > generality(a) ? b : a));
-}
-
-/**
- * Runs a pilot with `method` at each of `points`, and returns the finest step and tolerance that any of them needs. The
- * random numbers depend on the coarsest time grid, which the step sets, so all points must share the step. Without
- * points, the resolution is left empty.
- */
-async function pilotResolution(
-  platform: Platform,
-  definition: Definition,
-  points: readonly Settings[],
-  method: string,
-): Promise<{ resolution: Pick<Partial<Settings>, 'step' | 'tol'>; hitStepLimit: boolean }> {
-  const resolution: { step?: number; tol?: number } = {};
-  let hitStepLimit = false;
-  for (const point of points) {
-    const request = planRequestOf({ ...point, method });
-    const draft = draftPlan(platform.cpu, instanceOf(definition, point), request);
-    const decision = await chooseResolution(platform.cpu, draft, request);
-    resolution.step = Math.min(decision.step, resolution.step ?? Infinity);
-    resolution.tol = Math.min(decision.tol, resolution.tol ?? Infinity);
-    if (decision.hitStepLimit) hitStepLimit = true;
+  /** Returns the result of a point. */
+  resultOf(set: number, { run, sample, choseOwnStep }: FinishedPoint, { seconds, timings }: TimeSpent): Result {
+    const { models } = this.plan.context;
+    const result = { ...this.plan.withSharedChoices(run.result(), choseOwnStep), seconds };
+    const name = models.table.nameAt(set);
+    if (name !== undefined) result.name = name;
+    if (timings) result.timings = { ...timings };
+    if (sample) {
+      result.check = { ...once(sample, 'check', () => checkOfSample(sample)) };
+      result.carriedOver =
+        `The bias and the CPU check are carried over from ${sample.length} of the sweep's ` +
+        `${formatCount(models.table.count)} points.`;
+    }
+    return result;
   }
-  return { resolution, hitStepLimit };
+
+  private async runTogether(batch: SetBatch, sets: readonly number[]): Promise<FinishedPoint[]> {
+    const { executor, settings } = this.plan.context;
+    const started = await batch.runsOf(sets);
+    const runs = started.map(({ setRun }) => setRun);
+    const onAdvance = this.follow(runs.map(({ run }) => run));
+    await executor.complete({ runs, totalSets: batch.totalSets, onAdvance });
+
+    const points: FinishedPoint[] = [];
+    for (const [i, { setRun, sample }] of started.entries()) {
+      const { run } = setRun;
+      // A target error must hold at every point. Where the shared step or a carried bias leaves that in doubt, the point
+      // runs again with a plan and a bias estimate of its own.
+      const canImprove = sample || usesPilot(this.userSettings);
+      if (settings.error && canImprove && mayMissTarget(run.ensemble, run.ledger)) {
+        points.push(await this.runApart(sets[i], { ...this.userSettings, method: settings.method }));
+        continue;
+      }
+      this.countFinished(run);
+      points.push({ run, sample });
+    }
+    this.follow([], points[points.length - 1].run)?.(0);
+    return points;
+  }
+
+  private async runApart(set: number, settings: Settings): Promise<FinishedPoint> {
+    const run = await runAlone(this.plan.context, set, settings, (started) => this.follow([started]));
+    this.countFinished(run);
+    return { run, choseOwnStep: true };
+  }
+
+  private countFinished({ ledger }: Run): void {
+    this.finishedPoints++;
+    this.finishedPaths += pathsDone(ledger);
+  }
+
+  /** Returns the function that reports progress while `runs` are under way. The result so far is that of `shown`. */
+  private follow(runs: readonly Run[], shown = runs[0]): ((unrecordedPaths: number) => void) | undefined {
+    const { onProgress } = this.userSettings;
+    if (!onProgress) return undefined;
+    return (unrecordedPaths) => {
+      const expected = total(runs.map(({ ledger }) => Math.max(ledger.pathRange.count, ledger.expectedPaths ?? 0)));
+      // The points that have not started are assumed to need as many paths as the others.
+      const pathsPerPoint = (this.finishedPaths + expected) / (this.finishedPoints + runs.length);
+      onProgress({
+        paths: Math.round(this.finishedPaths + total(runs.map(({ ledger }) => pathsDone(ledger))) + unrecordedPaths),
+        total: Math.round(pathsPerPoint * this.pointCount),
+        // Summarising takes time, so it is done only if the hook reads this field.
+        get result() {
+          return pathsDone(shown.ledger) ? shown.result() : undefined;
+        },
+      });
+    };
+  }
 }
 
-/** Returns a callback that reports the progress of one point's run as progress of the whole sweep. */
-function progressOfSweep({ onProgress }: Settings, pointIndex: number, pointCount: number): Settings['onProgress'] {
-  return (progress) =>
-    onProgress?.({
-      paths: pointIndex * progress.total + progress.paths,
-      total: pointCount * progress.total,
-      // The result so far is computed only if it is read, so this has to stay a getter.
-      get result() {
-        return progress.result;
-      },
-    });
+/** A sweep to run. */
+export interface SweepRequest {
+  readonly definition: Definition;
+  readonly table: SetTable;
+  readonly settings: Settings;
+  /** The points to run, as for a shard. The default is all of them. A point's result does not depend on this. */
+  readonly points?: Range;
 }
 
-/** Runs the model at every point of a sweep, one after another. */
-export async function runSweep(
+/** Runs a sweep on `executor`, and yields the result of each point in order. */
+export async function* sweepResults(
   platform: Platform,
-  definition: Definition,
-  sweep: Sweep,
-  settings: Settings,
-): Promise<SweepResult> {
-  const points = pointSettings(definition, sweep, settings);
-  const usesPilot = !settings.step && !settings.tol;
-  const pilotedPoints = usesPilot ? pointsToPilot(points) : [];
-
-  const choices = checkPoints(definition, points, usesPilot);
-  if (settings.method === 'auto') choices.push(...(await pilotStiffMethods(platform, definition, pilotedPoints)));
-  const { method, reason } = mostGeneral(choices);
-  const { resolution, hitStepLimit } = await pilotResolution(
+  { definition, table, settings, points = { first: 0, count: table.count } }: SweepRequest,
+  executor: SetsExecutor,
+): AsyncGenerator<Result, void, undefined> {
+  let shareOfTime = sharedStopwatch(settings.meter);
+  const { set, end, every } = settings;
+  const plan = await planSweep({
     platform,
-    definition,
-    settings.error ? [] : pilotedPoints,
-    method.name,
-  );
-  const sharedWarnings = hitStepLimit ? [STEP_LIMIT_WARNING] : [];
-
-  const results: Result[] = [];
-  for (const [i, point] of points.entries()) {
-    const run = await runEnsemble(platform, instanceOf(definition, point), {
-      ...point,
-      method: method.name,
-      ...resolution,
-      onProgress: progressOfSweep(settings, i, points.length),
-      // With --timings, each point gets its own timer.
-      meter: point.meter && new PhaseTimer(),
-    });
-    const result = run.result();
-    results.push({
-      ...result,
-      ...(reason && { methodReason: reason }),
-      warnings: [...sharedWarnings, ...result.warnings],
-    });
+    models: new SetModels(definition, table, { set, end, every }),
+    settings,
+    executor,
+  });
+  executor.begin?.(plan.resolution);
+  const sweep = new SweepRun(plan, settings, points.count);
+  for (const page of splitRange(points, pageSize(plan))) {
+    const finished = await sweep.runPage(page);
+    const timeSpent = shareOfTime(page.count);
+    shareOfTime = sharedStopwatch(settings.meter);
+    for (const [i, point] of finished.entries()) yield sweep.resultOf(page.first + i, point, timeSpent);
   }
-  return { format: 1, sweep: results };
 }

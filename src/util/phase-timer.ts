@@ -52,6 +52,18 @@ export class PhaseTimer {
     }
   }
 
+  /** Returns a function that gives the timings from now until it is called, divided equally among `shares` results. */
+  interval(): (shares?: number) => Timings {
+    const before = this.read();
+    return (shares = 1) => {
+      const changes = Object.entries(this.read()).map(([name, value]) => {
+        const change = value - before[name as keyof Timings];
+        return [name, Number((change / shares).toPrecision(6))];
+      });
+      return Object.fromEntries(changes);
+    };
+  }
+
   /** Returns the timings so far, including the phases that are still in progress. */
   read(): Timings {
     const seconds = Object.entries(this.clocks).map(([phase, { activeCount, activeSince, milliseconds }]) => {

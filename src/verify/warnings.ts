@@ -65,7 +65,7 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
 }
 
 /** Returns whether the run's own estimate shows that no bias is above two standard errors. */
-function areAllBiasesSmall(ensemble: Ensemble, estimates: Estimates, tables?: Bias): boolean {
+export function areAllBiasesSmall(ensemble: Ensemble, estimates: Estimates, tables?: Bias): boolean {
   return [...estimates].every(([quantity, { error, bias, biasError }]) =>
     error.every((standardError, output) => {
       const bound = biasBound({ value: bias[output] ?? NaN, error: biasError[output] ?? NaN });

@@ -7,7 +7,7 @@ import { gpuBackend } from '../../src/backends/webgpu/gpu-backend.js';
 import { Device } from '../../src/backends/webgpu/device.js';
 import { HARDWARE_TUNING, SOFTWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { draftPlan, ensembleOf, makePlan } from '../../src/plan/plan.js';
-import { runBatch } from '../../src/run/local-executor.js';
+import { runBatch } from '../../src/run/run-batch.js';
 import { planRequestOf, resolveSettings } from '../../src/run/settings.js';
 import { addSums, emptySums, GROUP } from '../../src/statistics/sums.js';
 import { device, libraryOn, onGpu, secondDevice } from '../support/gpu.js';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import * as browser from '../../src/hosts/browser/index.js';
-import { formatResult, InputError, mergeResults, parseModel, simulate, sweep } from '../../src/hosts/node/index.js';
+import { formatResult, InputError, mergeResults, parseModel, prepare, simulate } from '../../src/hosts/node/index.js';
 import { seal } from '../../src/stored/sealed-json.js';
 import { expectSameResult, toFlags, newFolder, MODEL_FILE, model, OPTIONS, jsonOutputOf, sdegpu } from './support.js';
 
@@ -100,7 +100,7 @@ test('invalid shards, conflicting options, and Node-only options in a browser ar
   await expect(simulate(model, { error: 0.1, shard: '1/2' })).rejects.toThrow(
     /--shard cannot be combined with --error: .*a shard sees only its own/,
   );
-  await expect(sweep(model, { K: [1] }, { shard: '1/2' })).rejects.toThrow(/cannot be combined with a sweep/);
+  await expect(prepare(model, { shard: '1/2' })).rejects.toThrow(/cannot be combined with prepare/);
   await expect(browser.simulate(model, { queue, shard: '1/2' })).rejects.toThrow(/cannot be combined with --shard/);
   await expect(browser.simulate(model, { queue, checkpoint: 'a' })).rejects.toThrow(/combined with --checkpoint/);
   await expect(browser.simulate(model, { queue })).rejects.toThrow(/Node only/);

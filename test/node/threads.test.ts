@@ -14,7 +14,7 @@ test('a worker thread gives exactly the same numbers as the calling thread, for 
   const task = { kind: 'values', range: { first: 2 ** 33 + 1, count: 20 } };
   for (const overrides of [{}, { set: { K: 90 }, end: 2, every: 1 }]) {
     const job = makeJob(instanceOf(model, overrides), spec);
-    expect(await threads.perform(job, task)).toEqual(performTask(job, task));
+    expect(await threads.perform([{ job, task }])).toEqual([performTask(job, task)]);
   }
 });
 
@@ -25,9 +25,9 @@ test('threads stop only when they are idle, and start again for the next task', 
   const task = { kind: 'values', range: { first: 0, count: 4 } };
   const threadCount = () => process.report.getReport().workers.length;
   const before = threadCount();
-  const [firstResult] = await Promise.all([threads.perform(job, task), threads.stopIfIdle()]);
+  const [firstResult] = await Promise.all([threads.perform([{ job, task }]), threads.stopIfIdle()]);
   expect(threadCount()).toBeGreaterThan(before);
   await threads.stopIfIdle();
   expect(threadCount()).toBeLessThanOrEqual(before);
-  expect(await threads.perform(job, task)).toEqual(firstResult);
+  expect(await threads.perform([{ job, task }])).toEqual(firstResult);
 });

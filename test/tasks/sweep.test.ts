@@ -53,7 +53,8 @@ test.each([
   [{ k: [1] }, {}, /"K"/],
   [{ K: [] }, {}, /list of numbers/],
   [{ K: [1] }, { set: { K: 2 } }, /both set and swept/],
-  [{ K: Array(101).fill(1), r: Array(100).fill(0) }, {}, /10100 points/],
+  [{ K: Array(1001).fill(1), r: Array(1000).fill(0) }, {}, /1001000 points/],
+  [{ K: Array(1001).fill(1), r: Array(100).fill(0) }, {}, /100,100 points.*write CSV/],
 ])('an invalid sweep is rejected (%#)', async (values, options, message) => {
   const error = await failureOf(onCpu.sweep(CALL, values, options));
   expect(error).toBeInstanceOf(InputError);

@@ -12,7 +12,7 @@ import type { Failure, Job } from '../../compile/job.js';
 import { failureReasons, MAX_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
 import type { PathNoise } from '../../noise/brownian-tree.js';
 import { MAX_TREE_DEPTH } from '../../noise/counters.js';
-import { evaluator } from '../../symbolic/evaluate.js';
+import { cachedEvaluator } from '../../symbolic/evaluate.js';
 import type { LaneState } from '../backend.js';
 import { compileToJavaScript } from './compile.js';
 import { ACCEPT, ERROR_TOO_LARGE, Input, MUST_HALVE, type CompiledProgram } from './stages.js';
@@ -69,7 +69,7 @@ export class PathIntegrator {
     this.observed = new Float64Array(job.channels);
     this.inputs = new Float64Array(code.inputCount + code.data.size);
     this.inputs.set(code.data.numbers(job.valueAt(0)), code.inputCount);
-    this.inputs.set(evaluator(code.fixed)(job.valueAt(0)), code.fixedAt);
+    this.inputs.set(cachedEvaluator(code.fixed)(job.valueAt(0)), code.fixedAt);
     this.inputs[Input.tol] = spec.tol;
     this.noise = job.noise.open(program.noises, spec.seed, job.bridge);
     this.firstNode = 1 << spec.depth;

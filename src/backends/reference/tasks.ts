@@ -22,9 +22,15 @@ export interface SumTask extends Pick<SumRequest, 'standardisation' | 'keepGoing
  */
 export type Task = SumTask | { readonly kind: 'values'; readonly range: Range };
 
+/** A task, with the job whose paths it runs. */
+export interface JobTask {
+  readonly job: Job;
+  readonly task: Task;
+}
+
 /**
  * Integrates one path until it ends or fails. Its value in each cell, which is a channel at one output, is written to
- * `values[offset + cell * stride]`.
+ * `values[offset + cell * stride]`. `components` receives the components of the system in the same way.
  */
 function integratePath(
   integrator: PathIntegrator,
@@ -32,6 +38,7 @@ function integratePath(
   values: Float64Array,
   offset: number,
   stride: number,
+  components?: Float64Array,
 ): Failure | undefined {
   const { observed, job } = integrator;
   if (!integrator.start(path)) return integrator.failure;
@@ -40,22 +47,30 @@ function integratePath(
     if (!integrator.advanceAndObserve(output)) return integrator.failure;
     for (let channel = 0; channel < observed.length; channel++, position += stride)
       values[position] = observed[channel];
+    const count = components ? job.system.components.length : 0;
+    for (let i = 0; components && i < count; i++)
+      components[offset + (output * count + i) * stride] = integrator.slots[i];
   }
   return undefined;
 }
 
-/** Returns the value of each path of a range in each cell. */
-export function samplePaths(job: Job, { first, count }: Range): PathValues {
+/** Returns an array for the components of `paths` paths at every output, which is filled with NaN. */
+export const newComponentValues = ({ times, system }: Job, paths: number): Float64Array =>
+  new Float64Array(times.length * system.components.length * paths).fill(NaN);
+
+/** Returns the value of each path of a range in each cell, and if asked its components at each output. */
+export function samplePaths(job: Job, { first, count }: Range, withComponents = false): PathValues {
+  const components = withComponents ? newComponentValues(job, count) : undefined;
   const integrator = new PathIntegrator(job);
   const values = new Float64Array(cellCount(job) * count).fill(NaN);
   const failures: Failure[] = [];
   let halvings = 0;
   for (let i = 0; i < count; i++) {
-    const failure = integratePath(integrator, first + i, values, i, count);
+    const failure = integratePath(integrator, first + i, values, i, count, components);
     if (failure) failures.push(failure);
     halvings += integrator.halvings;
   }
-  return { values, failures, halvings };
+  return { values, failures, halvings, ...(components && { components }) };
 }
 
 /**

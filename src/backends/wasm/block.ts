@@ -134,6 +134,11 @@ export class Block {
     return this.laneAt(this.frame, index) + (this.kernels.record.scratch >> 3);
   }
 
+  /** Returns the index in `numbers` of a path's first slot. Its further slots follow at intervals of 2. */
+  firstSlotIndex(index: number): number {
+    return this.laneAt(this.frame, index) + (this.kernels.record.slots >> 3);
+  }
+
   /** Returns whether a path's values are valid. A failed path keeps its lane, but its contents are then ignored. */
   isAlive(index: number): boolean {
     return this.alive[index] === 1;
@@ -141,7 +146,7 @@ export class Block {
 
   /** Returns the number of steps that a path did not have to take, because an event stopped it. */
   skippedStepsOf(index: number): number {
-    const slotsAt = this.laneAt(this.frame, index) + (this.kernels.record.slots >> 3);
+    const slotsAt = this.firstSlotIndex(index);
     return skippedSteps(this.job, this.halvings[index], (slot) => this.numbers[slotsAt + 2 * slot]);
   }
 

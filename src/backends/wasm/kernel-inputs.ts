@@ -3,8 +3,7 @@
  */
 import type { Job } from '../../compile/job.js';
 import { highWord, lowWord } from '../../noise/counters.js';
-import { evaluator } from '../../symbolic/evaluate.js';
-import { once } from '../../util/memo.js';
+import { cachedEvaluator } from '../../symbolic/evaluate.js';
 import { roundUpToMultiple } from '../../util/numbers.js';
 import { Input } from '../reference/stages.js';
 import { INPUTS_ADDRESS, ROUND_KEYS_ADDRESS } from './memory-layout.js';
@@ -29,9 +28,8 @@ export function loadInputs(job: Job, kernels: ProgramKernels, endAddress: number
   if (loadedJob?.deref() === job) return;
   const { fixed, fixedAt, data, dataAt } = kernels;
   const { seed, tol } = job.spec;
-  const evaluateFixed = once(kernels, 'fixed', () => evaluator(fixed));
   const inputs = runtime.numbers.subarray(INPUTS_ADDRESS / 8);
-  inputs.set(evaluateFixed(job.valueAt(0)), fixedAt);
+  inputs.set(cachedEvaluator(fixed)(job.valueAt(0)), fixedAt);
   inputs.set(data.numbers(job.valueAt(0)), dataAt);
   inputs[Input.tol] = tol;
   runtime.words.set(roundKeys(lowWord(seed), highWord(seed)), ROUND_KEYS_ADDRESS / 4);

@@ -22,15 +22,17 @@ export function kernelsFor({ noise, program }: Job): ProgramKernels | undefined 
 
 /**
  * Integrates a range of paths, and returns every channel (an observable or a sensitivity) of each at every output. A
- * path's values are NaN from its failure on.
+ * path's values are NaN from its failure on. `withComponents` asks for the components of the system too.
  */
-export function pathValues(job: Job, range: Range): PathValues {
+export function pathValues(job: Job, range: Range, withComponents = false): PathValues {
   const kernels = kernelsFor(job);
-  if (!kernels) return reference.samplePaths(job, range);
+  if (!kernels) return reference.samplePaths(job, range, withComponents);
   const block = new Block(job, kernels);
   const { numbers } = block;
   const { channels } = job;
   const values = new Float64Array(cellCount(job) * range.count).fill(NaN);
+  const components = withComponents ? reference.newComponentValues(job, range.count) : undefined;
+  const componentCount = job.system.components.length;
   const failures: Failure[] = [];
   let halvings = 0;
   for (const part of splitRange(range, block.size)) {
@@ -40,12 +42,16 @@ export function pathValues(job: Job, range: Range): PathValues {
         const sourceAt = block.firstChannelIndex(index);
         const targetAt = output * channels * range.count + part.first - range.first + index;
         for (let c = 0; c < channels; c++) values[targetAt + c * range.count] = numbers[sourceAt + 2 * c];
+        if (!components) continue;
+        const slotsAt = block.firstSlotIndex(index);
+        const componentsAt = output * componentCount * range.count + part.first - range.first + index;
+        for (let i = 0; i < componentCount; i++) components[componentsAt + i * range.count] = numbers[slotsAt + 2 * i];
       }
     });
     failures.push(...block.failures);
     for (const pathHalvings of block.halvings) halvings += pathHalvings;
   }
-  return { values, failures, halvings };
+  return { values, failures, halvings, ...(components && { components }) };
 }
 
 /** Sums the paths of a task for which `isIncluded` holds. If any of them fails, the sums are not valid. */

@@ -9,25 +9,25 @@
  * guess is corrected.
  */
 import { nodeStartTime } from '../../compile/grid.js';
-import type { Failure, Job } from '../../compile/job.js';
+import type { Failure } from '../../compile/job.js';
 import { failureReasons } from '../../compile/program.js';
 import { highWord, lowWord } from '../../noise/counters.js';
 import { SCRAMBLES } from '../../noise/sobol-points.js';
-import { GROUP, type Standardisation } from '../../statistics/sums.js';
-import { evaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
-import { clamp, largest, roundUpToMultiple } from '../../util/numbers.js';
+import { clamp, largest, roundUpToMultiple, total } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { Device, Pipeline } from './device.js';
-import { generateWgsl } from './generate-wgsl.js';
+import { decodeFinalCounts, finalCountSpan, type FinalCounts } from './final-counts.js';
 import type { JobKernels } from './kernel-cache.js';
-import { LANES_PER_PARTIAL_SUM, type FastStepperShape } from './kernel-sources.js';
+import { lanesPerPartialSum, type FastStepperShape, type KernelJob } from './kernel-sources.js';
 import { decodeLanes, FIRST_SLOT_PLANE, laneSpans, type Lane } from './lane-layout.js';
 import { ADAPTIVE_ATTEMPT_COST, NO_WORK, scaleWork, type Work } from './pacer.js';
 import { COUNTER_SPANS, queueWords, type Counters } from './queue-counters.js';
 import { RoundTrip, type ResumePoint, type RoundTripResult, type Stepper } from './round-trip.js';
 import { maxAttemptsPerPass, maxFastStepperRoots, MIN_PASS_ATTEMPTS } from './schedule.js';
 import type { Schedule, Tuning, Window } from './schedule.js';
+import { setParameterInputs, type ChunkSet } from './set-inputs.js';
+import { layOutSets, type SetLayout } from './set-layout.js';
 import { laneDispatcher, type LaneDispatcher } from './slices.js';
 import { sobolTables, windowTable } from './uniform-tables.js';
 import type { Uniforms, Workspace } from './workspace.js';
@@ -77,7 +77,8 @@ export interface FastStepperSums {
  * again for a window if the device halts before its end.
  */
 interface ChunkOptions {
-  readonly standardisation?: Standardisation;
+  /** The parameter sets, each of which runs all the chunk's paths. The default is that of the chunk's job alone. */
+  readonly sets?: readonly ChunkSet[];
   /** What to do if a path fails: end the chunk, continue, or continue and leave that lane with no further values. */
   readonly onFailure: 'stop' | 'continue' | 'clearValues';
   /**
@@ -88,7 +89,7 @@ interface ChunkOptions {
   /** Returns the tracer for a window, if that window is to be traced. */
   tracerFor?(windowIndex: number): DispatchTracer | undefined;
   /**
-   * Collects a window's outputs. Their values are in the `values` buffer, in rows of `range.count`, unless the fast
+   * Collects a window's outputs. Their values are in the `values` buffer, in rows of `layout.lanes`, unless the fast
    * stepper has already summed them.
    */
   collect(window: Window, fastStepperSums?: FastStepperSums): void | Promise<void>;
@@ -116,10 +117,12 @@ interface PassForecast {
 /** A generator that records commands, and pauses wherever a round trip may end. */
 type CommandRecorder = AsyncGenerator<void>;
 
-/** One run of a range of paths through a schedule. */
+/** One run of a range of paths through a schedule, for one or more parameter sets. */
 export class Chunk {
-  /** The number of lanes, rounded up to whole groups, which are the sets of lanes that are summed together in f32. */
-  readonly planeLength: number;
+  readonly sets: readonly ChunkSet[];
+  readonly layout: SetLayout;
+  /** The counts of each set, once the chunk has run to its end. */
+  finalCounts: readonly FinalCounts[] = [];
   /** The round trip that is being recorded. */
   roundTrip: RoundTrip;
   private readonly forecast: PassForecast;
@@ -132,14 +135,16 @@ export class Chunk {
 
   constructor(
     readonly context: ChunkContext,
-    readonly job: Job,
+    readonly job: KernelJob,
     readonly range: Range,
     private readonly schedule: Schedule,
     private readonly options: ChunkOptions,
   ) {
     const { workspace, kernels, tuning } = context;
     const { fastStepper, windows } = schedule;
-    this.planeLength = roundUpToMultiple(range.count, GROUP);
+    this.sets = options.sets ?? [{ job }];
+    this.layout = layOutSets(job, this.sets.length, range.count);
+    const { lanes } = this.layout;
     this.roundTrip = new RoundTrip(workspace, kernels.pacer);
     this.forecast = once(kernels, ['forecast', fastStepper?.sink, job.spec.depth], () => ({
       // With no passes, the adaptive stepper is not even compiled until the fast stepper defers a lane.
@@ -147,11 +152,11 @@ export class Chunk {
       workPerPass: NO_WORK,
       deferredColumns: INITIAL_DEFERRED_COLUMNS,
     }));
-    this.columns = this.summingStepper ? Math.min(this.forecast.deferredColumns, range.count) : range.count;
+    this.columns = this.summingStepper ? Math.min(this.forecast.deferredColumns, lanes) : lanes;
     this.maxWindowOutputs = largest([1, ...windows.map(({ outputs }) => outputs)]);
     this.reserveBuffers();
     this.setJobInputs();
-    this.dispatchLanes = laneDispatcher(workspace, job, tuning, range.count);
+    this.dispatchLanes = laneDispatcher(workspace, job, this.sets, tuning, lanes);
   }
 
   /** Runs the chunk to its end, or to a failure if `onFailure` is `stop`. Returns the device's last counters. */
@@ -174,8 +179,9 @@ export class Chunk {
   /**
    * Throws unless every lane has either finished or failed. A driver may end a loop early without reporting an error.
    */
-  assertAllLanesEnded({ finalCounts, failed }: Counters): void {
-    if (finalCounts.finished + failed === this.range.count) return;
+  assertAllLanesEnded({ failed }: Counters): void {
+    const finished = total(this.finalCounts.map((counts) => counts.finished));
+    if (finished + failed === this.sets.length * this.range.count) return;
     throw this.context.device.markBroken('some paths did not finish');
   }
 
@@ -183,17 +189,23 @@ export class Chunk {
   readLanes(ranges: readonly Range[], listener: (lanes: Lane[]) => void): void {
     const { initial, usesLoops } = this.job.program;
     const selection = { ranges, slotCount: initial.length, hasContiguousSlots: usesLoops };
-    this.roundTrip.readBack(laneSpans(this.planeLength, selection), (words) => listener(decodeLanes(words, selection)));
+    this.roundTrip.readBack(laneSpans(this.layout.planeLength, selection), (words) =>
+      listener(decodeLanes(words, selection)),
+    );
   }
 
-  /** Returns the failures of a chunk that has run, in the order of the paths. */
-  async readFailures(): Promise<Failure[]> {
-    const { job, range } = this;
+  /** Returns the failures of each set of a chunk that has run, in the order of the paths. */
+  async readFailures(): Promise<Failure[][]> {
+    const { job, range, layout } = this;
     const reasons = failureReasons(job.program);
-    const selection = { ranges: [{ first: 0, count: range.count }], slotCount: 0, hasContiguousSlots: false };
-    const words = await this.context.workspace.read(laneSpans(this.planeLength, selection));
-    return decodeLanes(words, selection).flatMap(({ failed, root, node, status }, lane) =>
-      failed ? { path: range.first + lane, time: nodeStartTime(job.grid, root, node), reason: reasons[status] } : [],
+    const selection = { ranges: [{ first: 0, count: layout.lanes }], slotCount: 0, hasContiguousSlots: false };
+    const lanes = decodeLanes(await this.context.workspace.read(laneSpans(layout.planeLength, selection)), selection);
+    return this.sets.map((_, set) =>
+      lanes
+        .slice(set * layout.setLanes, set * layout.setLanes + range.count)
+        .flatMap(({ failed, root, node, status }, i) =>
+          failed ? { path: range.first + i, time: nodeStartTime(job.grid, root, node), reason: reasons[status] } : [],
+        ),
     );
   }
 
@@ -205,7 +217,8 @@ export class Chunk {
 
   private reserveBuffers(): void {
     const { workspace, tuning } = this.context;
-    const { job, planeLength, summingStepper } = this;
+    const { job, summingStepper } = this;
+    const { planeLength } = this.layout;
     const stateWords = (FIRST_SLOT_PLANE + job.program.initial.length) * planeLength;
     const sobolWords = (job.bridge?.words ?? 0) * planeLength;
     const usesTextures = tuning.memory === 'texels';
@@ -221,19 +234,20 @@ export class Chunk {
   /** Sets the uniforms and the data that stay the same throughout the chunk. */
   private setJobInputs(): void {
     const { workspace } = this.context;
-    const { job, range } = this;
-    const { seed, tol, depth } = job.spec;
-    const { fixed, data } = generateWgsl(job.program);
+    const { job, range, layout } = this;
+    const { seed, depth } = job.spec;
     const firstSample = range.first / job.noise.sampleSize;
-    workspace.resetUniforms(tol, evaluator(fixed)(job.valueAt(0)));
-    if (data.size) workspace.setData(once(job, 'data', () => Float32Array.from(data.numbers(job.valueAt(0)))));
+    setParameterInputs(workspace, job, this.sets);
     workspace.setUniforms({
       seedLow: lowWord(seed),
       seedHigh: highWord(seed),
       firstLow: lowWord(firstSample),
       firstHigh: highWord(firstSample),
-      count: range.count,
-      planeLength: this.planeLength,
+      count: layout.lanes,
+      planeLength: layout.planeLength,
+      setLanes: layout.setLanes,
+      setPaths: range.count,
+      outputCount: job.times.length,
       minDepth: depth,
       haltsAtFailure: Number(this.options.onFailure === 'stop'),
     });
@@ -255,14 +269,14 @@ export class Chunk {
     forecast.workPerPass = workPerPass ?? forecast.workPerPass;
     // No deferred lane has a value before the first pass, so nothing is lost if `values` grows at that point.
     if (haltedAt?.pass === 0 && counters.deferred > this.columns) {
-      this.columns = Math.min(2 * counters.deferred, this.range.count);
+      this.columns = Math.min(2 * counters.deferred, this.layout.lanes);
       forecast.deferredColumns = this.columns;
     }
   }
 
   /** Records all commands of the chunk, either from its start or from the point at which the device halted. */
   private async *recordFrom(resumeAt?: ResumePoint): CommandRecorder {
-    const { workspace, kernels } = this.context;
+    const { workspace } = this.context;
     const { fastStepper, windows } = this.schedule;
     const { options, summingStepper } = this;
     const valueWords = this.maxWindowOutputs * this.job.channels * this.columns;
@@ -284,19 +298,29 @@ export class Chunk {
       const sums = summingStepper && { lanesPerSum: summingStepper.lanesPerInvocation, mayLackLanes: expectsPasses };
       await options.collect(window, sums);
     }
-    workspace.dispatch(await kernels.get('countFinished'), this.planeLength / LANES_PER_PARTIAL_SUM);
+    await this.recordFinalCounts();
+  }
+
+  private async recordFinalCounts(): Promise<void> {
+    const { workspace, kernels } = this.context;
+    const span = finalCountSpan(this.sets.length);
+    workspace.clear(span);
+    workspace.dispatch(await kernels.get('countFinished'), this.layout.planeLength / lanesPerPartialSum(this.job));
+    this.roundTrip.readBack([span], (words) => {
+      this.finalCounts = decodeFinalCounts(words);
+    });
   }
 
   /** Records the commands that start the paths and collect the output at the initial time. */
   private async recordStart(valueWords: number): Promise<void> {
     const { workspace } = this.context;
-    const { job, range, options } = this;
+    const { job, layout, options } = this;
     workspace.clear(COUNTER_SPANS.all);
     // Excluded lanes never store a value, so their old values must be cleared for every output of a window.
-    const wordsToClear = Math.max(job.channels * range.count, options.excludesFailed ? valueWords : 0);
+    const wordsToClear = Math.max(job.channels * layout.lanes, options.excludesFailed ? valueWords : 0);
     workspace.clear({ buffer: 'values', at: 0, words: wordsToClear });
     await this.recordSobolPoints();
-    this.enterWindow(INITIAL_WINDOW, false, range.count);
+    this.enterWindow(INITIAL_WINDOW, false, layout.lanes);
     await this.recordObservation(options.excludesFailed ? START_MODE.restartWithoutFailed : START_MODE.startAll);
     await options.collect(INITIAL_WINDOW);
   }
@@ -304,15 +328,15 @@ export class Chunk {
   /** Sets the table and the uniforms for the dispatches of a window. */
   private enterWindow(window: Window, marksOutputs: boolean, columns: number): void {
     const { workspace } = this.context;
-    const { beginRoot, endRoot } = window;
+    const { beginRoot, endRoot, firstOutput } = window;
     const { numbers, tableRoot, outputRowsAt } = windowTable(
       this.job,
       window,
       marksOutputs,
-      this.options.standardisation,
+      this.sets[0].standardisation,
     );
     workspace.setTable(numbers);
-    workspace.setUniforms({ beginRoot, endRoot, tableRoot, outputRowsAt, columns });
+    workspace.setUniforms({ beginRoot, endRoot, tableRoot, outputRowsAt, firstOutput, columns });
   }
 
   /** Records the dispatches that compute each lane's Sobol point, if the job uses them. */
@@ -327,14 +351,14 @@ export class Chunk {
     for (const { numbers, count } of sobolTables(job.bridge)) {
       workspace.setTable(numbers);
       workspace.setUniforms({ itemCount: count, rows: pointsPerInvocation });
-      workspace.dispatch(await kernels.get('sobolCoordinates'), coveredPaths / pointsPerInvocation);
+      workspace.dispatch(await kernels.get('sobolCoordinates'), coveredPaths / pointsPerInvocation, this.sets.length);
     }
   }
 
   private async recordObservation(startMode: number): Promise<void> {
     const { workspace, kernels } = this.context;
     workspace.setUniforms({ startMode });
-    this.dispatchLanes(await kernels.get('startAndObserve'), this.planeLength);
+    this.dispatchLanes(await kernels.get('startAndObserve'), this.layout.planeLength);
   }
 
   /**
@@ -344,7 +368,7 @@ export class Chunk {
     const { workspace, kernels } = this.context;
     const { lanesPerInvocation, blockRoots } = shape;
     const kernel = await kernels.fastStepper(shape);
-    const lanes = lanesPerInvocation === 1 ? this.range.count : this.planeLength;
+    const lanes = lanesPerInvocation === 1 ? this.layout.lanes : this.layout.planeLength;
     const workPerRoot = { total: lanes, longest: lanesPerInvocation };
     const recordDispatch = (): void => workspace.dispatch(kernel, lanes / lanesPerInvocation);
     let beginRoot = window.beginRoot;
@@ -377,7 +401,7 @@ export class Chunk {
 
     // Without a fast stepper, every lane must make at least one attempt for each planned step.
     const minAttempts = this.schedule.fastStepper ? 0 : (window.endRoot - window.beginRoot) * 2 ** job.spec.depth;
-    const minWork = scaleWork({ total: this.range.count, longest: 1 }, ADAPTIVE_ATTEMPT_COST * minAttempts);
+    const minWork = scaleWork({ total: this.layout.lanes, longest: 1 }, ADAPTIVE_ATTEMPT_COST * minAttempts);
     const minPasses = Math.max(kernels.pacer.fractionOfBudget(minWork), minAttempts / maxAttemptsPerPass(job));
     // After a halt, the number of passes in the window at least doubles.
     const passes = Math.max(forecast.passes, Math.ceil(minPasses), from.pass, 1);

@@ -1,6 +1,6 @@
 /**
- * Wraps a WebGPU device. The wrapper compiles and caches kernels, lets concurrent chunks use the device one at a time,
- * and turns a driver's failures into errors that a user can act on.
+ * Wraps a WebGPU device. The wrapper compiles and caches kernels, times the work of concurrent chunks, and
+ * turns a driver's failures into errors that a user can act on.
  */
 import { DeviceError } from '../../util/errors.js';
 import { BUFFERS, TEXTURE_FORMATS, type BufferName, type Kernel } from './kernel-sources.js';
@@ -22,7 +22,20 @@ const MAX_CACHED_PIPELINES = 64;
 const MAX_DETAIL_LENGTH = 120;
 /** The time to wait for a browser to report why its device was lost. */
 const LOSS_REASON_TIMEOUT_MS = 100;
-const ERROR_FILTERS = ['validation', 'internal', 'out-of-memory'] as const;
+/** The kinds of WebGPU error. Either of the first two leaves invalid objects, whose use causes the third. */
+const ERROR_FILTERS = ['out-of-memory', 'internal', 'validation'] as const;
+
+/** An error that WebGPU has reported, with its kind. */
+interface CapturedError {
+  readonly filter: GPUErrorFilter;
+  readonly message: string;
+}
+
+/** Bounds on the milliseconds that the device spent on some work. They differ if other work was ahead of it. */
+export interface Duration {
+  readonly atLeast: number;
+  readonly atMost: number;
+}
 
 /** A compiled kernel. */
 export interface Pipeline {
@@ -55,14 +68,24 @@ function shortMessage(cause: unknown): string {
   return firstLine.length > MAX_DETAIL_LENGTH ? `${firstLine.slice(0, MAX_DETAIL_LENGTH)}…` : firstLine;
 }
 
-/** The driver could not compile a kernel. The device itself still works. */
-export class KernelCompileError extends DeviceError {
+/** The device has rejected some work, such as a kernel that its driver cannot compile. The device itself still works. */
+export class RejectedWorkError extends DeviceError {
   /** `reason` is a clause that can follow "because". */
   constructor(
     readonly reason: string,
     cause: unknown,
   ) {
     super(`${reason}. Use --backend cpu.`, { cause });
+  }
+}
+
+/** A command broke a rule or a limit of WebGPU. Opening the device again would not help. */
+export class ValidationError extends RejectedWorkError {
+  constructor({ adapter }: Device, cause: CapturedError) {
+    super(
+      `${adapter.name} reported a WebGPU validation error, which is a fault in sdegpu (${shortMessage(cause)})`,
+      cause,
+    );
   }
 }
 
@@ -97,8 +120,8 @@ export class Device {
   lossReason = '';
   /** The cache of kernels by their source, with the most recently used last. */
   private readonly pipelines = new Map<string, Promise<Pipeline>>();
-  /** Settles when the last work that was passed to `runExclusively` has ended. */
-  private lastWork: Promise<unknown> = Promise.resolve();
+  /** The time at which the host learnt that the latest work had ended. */
+  private lastEndTime = 0;
 
   constructor(
     readonly gpu: GPUDevice,
@@ -111,7 +134,7 @@ export class Device {
 
   /**
    * Compiles a kernel, unless one with the same source is cached. The source contains no parameter values, so runs with
-   * other values reuse it. Rejects with a `KernelCompileError` if the driver cannot compile it.
+   * other values reuse it. Rejects with a `RejectedWorkError` if the driver cannot compile it.
    */
   compile(kernel: Kernel): Promise<Pipeline> {
     const { pipelines } = this;
@@ -126,25 +149,28 @@ export class Device {
   }
 
   /** Returns the result of `action`, and the first error that its WebGPU calls raise. WebGPU itself would not throw. */
-  captureErrors<T>(action: () => T): [T, Promise<GPUError | undefined>] {
+  captureErrors<T>(action: () => T): [T, Promise<CapturedError | undefined>] {
     for (const filter of ERROR_FILTERS) this.gpu.pushErrorScope(filter);
     const result = action();
-    const scopes = Promise.all(ERROR_FILTERS.map(() => this.gpu.popErrorScope()));
-    return [result, scopes.then((errors) => errors.find(Boolean) ?? undefined)];
+    // The scopes are a stack, so they are popped in reverse.
+    const scopes = ERROR_FILTERS.toReversed().map(async (filter) => {
+      const error = await this.gpu.popErrorScope();
+      return error ? { filter, message: error.message } : undefined;
+    });
+    return [result, Promise.all(scopes).then((errors) => errors.findLast(Boolean))];
   }
 
   /**
-   * Runs `work` once all earlier work has ended, and returns the milliseconds that it took. No time is thus counted
-   * twice. The device hardly idles, because another chunk records its commands in the meantime.
+   * Calls `work`, which submits commands and waits for them, and returns how long they took. It does not wait for
+   * earlier work, so the device has the next chunk's commands while it is still running the last one's.
    */
-  runExclusively(work: () => Promise<unknown>): Promise<number> {
-    const duration = this.lastWork.then(async () => {
-      const start = performance.now();
-      await work();
-      return performance.now() - start;
-    });
-    this.lastWork = duration.catch(() => {});
-    return duration;
+  async timeWork(work: () => Promise<unknown>): Promise<Duration> {
+    const startTime = performance.now();
+    await work();
+    const endTime = performance.now();
+    const atLeast = endTime - Math.max(startTime, this.lastEndTime);
+    this.lastEndTime = endTime;
+    return { atLeast, atMost: endTime - startTime };
   }
 
   /**
@@ -189,6 +215,6 @@ export class Device {
     if (captured.status === 'rejected') throw await this.diagnoseFailure(captured.reason);
     if (compiled.status === 'fulfilled') return { pipeline: compiled.value, layout, kernel };
     const error: { message: string } = captured.value ?? compiled.reason;
-    throw new KernelCompileError(`${this.adapter.name} could not compile the kernel (${shortMessage(error)})`, error);
+    throw new RejectedWorkError(`${this.adapter.name} could not compile the kernel (${shortMessage(error)})`, error);
   }
 }

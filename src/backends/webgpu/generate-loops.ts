@@ -70,7 +70,7 @@ const FINITE_WGSL: Dialect = {
 
 /** The expressions that read the arrays which are the same for all lanes. */
 const SHARED_ARRAYS = new Map<Bank, (index: string) => string>([
-  ['pool', (index) => `load_scratch(${index})`],
+  ['pool', (index) => `load_constant(${index})`],
   [variables.SIGNAL, (index) => `signals[${index}]`],
   [TIME_TERM, (index) => `time_term(row, ${index})`],
   [TIME, () => 'clock.time'],
@@ -95,9 +95,9 @@ function loopDialect(layout: LoopLayout, unrollFactor: number): LoopDialect {
     declare: (register) => `var ${register} = 0f;`,
     load: (bank, index) => SHARED_ARRAYS.get(bank)?.(index) ?? `load_scratch(${addressOf(bank, index)})`,
     store: (bank, index, value) => `store_scratch(${addressOf(bank, index)}, ${value});`,
-    lookUp: (index) => `i32(load_scratch(${numbers.length} + ${index}))`,
+    lookUp: (index) => `i32(load_constant(${numbers.length} + ${index}))`,
     read: (block, position) =>
-      `load_scratch(${numbers.length + indices.length + data.offsetOf(block)} + i32(${position}))`,
+      `load_constant(${numbers.length + indices.length + data.offsetOf(block)} + i32(${position}))`,
     toInteger: (condition) => `i32(${condition})`,
     quotient: (dividend, divisor) => `i32(u32${dividend} / ${divisor}u)`,
     loop(iterations, body) {

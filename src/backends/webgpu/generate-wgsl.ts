@@ -125,7 +125,7 @@ function writeFunctions(program: Program, { sharedTerms, timeTerms, fixedNames, 
   const emitGraphs = (graphs: readonly Node[], names?: NodeNames): EmittedCode =>
     emit(graphs, WGSL, {
       known: (node) => fixedNames.get(node) ?? names?.get(node) ?? VARIABLE_NAMES.get(node.family)?.(node.value),
-      read: (block, position) => `data[${data.offsetOf(block)}u + u32(${position})]`,
+      read: (block, position) => `data[data_at + ${data.offsetOf(block)}u + u32(${position})]`,
       external({ family, value }, args) {
         const draw = family === variables.UNIFORM ? 'draw_uniform' : 'draw_normal';
         // An external node is a random variate from a stream, which is one of a path's sequences of random numbers. The

@@ -9,6 +9,7 @@ import { GROUP, type Standardisation, type Sums } from '../../statistics/sums.js
 import { addRange, castVote, RANGES, RECORD_LENGTH, VOTES } from '../../statistics/tallies.js';
 import { clamp, roundUpToMultiple, upTo } from '../../util/numbers.js';
 import { countPaths, type Range } from '../../util/path-ranges.js';
+import type { ParameterSet } from '../backend.js';
 import type { Chunk } from './chunk.js';
 import type { Window } from './schedule.js';
 import { asFloats, type Span } from './workspace.js';
@@ -64,49 +65,66 @@ function votingLanes({ first, count }: Range): Range[] {
   return ranges;
 }
 
-/** Records the read-back of the voting lanes' values, which then vote. */
-function recordVotes(chunk: Chunk, histograms: readonly WindowHistogram[], votes: Float64Array): void {
-  const lanes = votingLanes(chunk.range);
-  const voters = countPaths(lanes);
+/** Records the read-back of the voting lanes' values, which then vote. Both lists have an entry for each set. */
+function recordVotes(chunk: Chunk, histograms: readonly (readonly WindowHistogram[])[], sums: readonly Sums[]): void {
+  const { range, layout } = chunk;
+  const voting = votingLanes(range);
+  const voters = countPaths(voting);
   if (!voters) return;
-  const spans = histograms.flatMap(({ row }) =>
-    lanes.map(({ first, count }): Span => ({ buffer: 'values', at: row * chunk.range.count + first, words: count })),
+  // If every path votes, one copy takes a whole row, with the unused lanes between the sets.
+  const takesWholeRows = voters === range.count;
+  const lanes = takesWholeRows
+    ? [{ first: 0, count: layout.lanes }]
+    : sums.flatMap((_, set) => voting.map(({ first, count }) => ({ first: set * layout.setLanes + first, count })));
+  const [rowLength, setStride] = [countPaths(lanes), takesWholeRows ? layout.setLanes : voters];
+  const spans = histograms[0].flatMap(({ row }) =>
+    lanes.map(({ first, count }): Span => ({ buffer: 'values', at: row * layout.lanes + first, words: count })),
   );
   chunk.roundTrip.readBack(spans, (words) => {
     // The device stores values with their bits inverted, so that a lane without a value reads as NaN.
     const values = asFloats(words.map((word) => ~word));
-    for (const [i, { index, standardise }] of histograms.entries()) {
-      for (let at = i * voters; at < (i + 1) * voters; at++)
-        if (!Number.isNaN(values[at])) castVote(votes, index, standardise(values[at]));
+    for (const [set, { terms }] of sums.entries()) {
+      for (const [i, { index, standardise }] of histograms[set].entries()) {
+        const start = i * rowLength + set * setStride;
+        for (let at = start; at < start + voters; at++)
+          if (!Number.isNaN(values[at])) castVote(terms[VOTES], index, standardise(values[at]));
+      }
     }
   });
 }
 
-/** Records the filling of a binned reduction's histograms and tallies, which go into `terms` when they are read back. */
+/**
+ * Records the filling of a binned reduction's histograms and tallies, which go into the `sums` of each parameter set
+ * when they are read back.
+ */
 export async function recordHistograms(
   chunk: Chunk,
   window: Window,
   reduction: Reduction,
-  { terms }: Sums,
-  standardisation: Standardisation,
+  sets: readonly ParameterSet[],
+  sums: readonly Sums[],
 ): Promise<void> {
   const { workspace, kernels } = chunk.context;
-  const histograms = histogramsOf(chunk, window, reduction, standardisation);
+  const histograms = sets.map(({ standardisation }) => histogramsOf(chunk, window, reduction, standardisation));
+  const perSet = histograms[0].length;
   const width = sumsPerOperand(reduction);
-  const countWords = histograms.length * width;
-  const bins: Span = { buffer: 'bins', at: 0, words: countWords + 2 * histograms.length };
+  const countWords = sets.length * perSet * width;
+  const bins: Span = { buffer: 'bins', at: 0, words: countWords + 2 * sets.length * perSet };
   workspace.clear(bins);
-  workspace.setUniforms({ itemCount: countWords });
-  workspace.dispatch(await kernels.reduction(reduction), chunk.range.count, histograms.length);
+  workspace.setUniforms({ itemCount: countWords, rows: perSet });
+  workspace.dispatch(await kernels.reduction(reduction), chunk.layout.lanes, perSet);
   chunk.roundTrip.readBack([bins], (words) => {
-    terms[reduction.key].set(words.subarray(0, countWords), window.firstOutput * reduction.operands.length * width);
-    for (const [i, { index, standardise }] of histograms.entries()) {
-      let paths = 0;
-      for (let bin = 0; bin < BINS; bin++) paths += words[i * width + bin];
-      const keys = [~words[countWords + 2 * i], words[countWords + 2 * i + 1]];
-      const [low, high] = keys.map((key) => standardise(valueOfKey(key)));
-      if (paths) addRange(terms[RANGES], RECORD_LENGTH * index, low, high, paths);
+    for (const [set, { terms }] of sums.entries()) {
+      const counts = words.subarray(set * perSet * width, (set + 1) * perSet * width);
+      terms[reduction.key].set(counts, window.firstOutput * reduction.operands.length * width);
+      for (const [i, { index, standardise }] of histograms[set].entries()) {
+        let paths = 0;
+        for (let bin = 0; bin < BINS; bin++) paths += counts[i * width + bin];
+        const rangeAt = countWords + 2 * (set * perSet + i);
+        const [low, high] = [~words[rangeAt], words[rangeAt + 1]].map((key) => standardise(valueOfKey(key)));
+        if (paths) addRange(terms[RANGES], RECORD_LENGTH * index, low, high, paths);
+      }
     }
   });
-  if (terms[VOTES].length) recordVotes(chunk, histograms, terms[VOTES]);
+  if (sums[0].terms[VOTES].length) recordVotes(chunk, histograms, sums);
 }

@@ -11,9 +11,9 @@ import { timePhase, type PhaseTimer } from '../../util/phase-timer.js';
 import type { Device, Pipeline } from './device.js';
 import { kernelLimitation } from './kernel-limits.js';
 import { fastStepperKernel, KERNELS, reductionKernel, withScratchMemory } from './kernel-sources.js';
-import type { FastStepperShape, Kernel } from './kernel-sources.js';
+import type { FastStepperShape, Kernel, KernelJob } from './kernel-sources.js';
 import { Pacer } from './pacer.js';
-import { attemptCost, sumSchedule, type Schedule, type Tuning, type Workload } from './schedule.js';
+import { attemptCost, fitToDevice, sumSchedule, type Schedule, type Tuning, type Workload } from './schedule.js';
 
 type KernelName = keyof typeof KERNELS;
 
@@ -23,7 +23,7 @@ export class JobKernels {
 
   constructor(
     private readonly device: Device,
-    private readonly job: Job,
+    private readonly job: KernelJob,
     private readonly tuning: Tuning,
     private readonly timer?: PhaseTimer,
   ) {
@@ -75,17 +75,17 @@ export class JobKernels {
  */
 export function compileAhead(device: Device, tuning: Tuning, job: Job, workload: Workload): void {
   if (!tuning.compilesAhead || kernelLimitation(job)) return;
-  const kernels = new JobKernels(device, job, tuning);
+  const kernels = new JobKernels(device, job, fitToDevice(tuning, device));
   kernels.startCompiling(sumSchedule(job, tuning, workload), workload.statistics.reductions);
   kernels.get('adaptiveStepper').catch(() => {});
 }
 
 /** Returns a function that gives a job's kernels. They are cached for as long as the job's program lives. */
-export function kernelCache(device: Device, tuning: Tuning, timer?: PhaseTimer): (job: Job) => JobKernels {
+export function kernelCache(device: Device, tuning: Tuning, timer?: PhaseTimer): (job: KernelJob) => JobKernels {
   const cacheByProgram = new WeakMap<Program, object>();
   return (job) => {
     const cache = cacheByProgram.get(job.program) ?? {};
     cacheByProgram.set(job.program, cache);
-    return once(cache, job.spec.noise, () => new JobKernels(device, job, tuning, timer));
+    return once(cache, `${job.spec.noise} ${job.setGroupLanes}`, () => new JobKernels(device, job, tuning, timer));
   };
 }

@@ -12,8 +12,8 @@ import { unsupportedOnGpu, type GpuLimitation } from '../gpu-limitation.js';
 import { generateWgsl } from './generate-wgsl.js';
 import { adaptiveStepperWords, MAX_VARIABLE_WORDS, WORKGROUP_SIZE } from './kernel-sources.js';
 import { FIRST_SLOT_PLANE } from './lane-layout.js';
-import { maxTableRoots } from './schedule.js';
-import { lanesThatFit, MAX_BINDING_WORDS } from './slices.js';
+import { maxTableRoots, PORTABLE_BUFFER_WORDS, SOFTWARE_TUNING } from './schedule.js';
+import { lanesThatFit } from './slices.js';
 import { MAX_FIXED_VALUES } from './workspace.js';
 
 /** Drivers take minutes to compile a step with more operations than this. */
@@ -40,7 +40,7 @@ function exceededLimit(job: Job): string | undefined {
   const wordsPerLane = FIRST_SLOT_PLANE + loopLayout.stateWords + (job.bridge?.words ?? 0);
   // The scratch memory must hold a workgroup of paths even as a texture, its smaller form, and one buffer a whole
   // group.
-  if (lanesThatFit(loopLayout, 'texels') < WORKGROUP_SIZE || wordsPerLane * GROUP > MAX_BINDING_WORDS)
+  if (lanesThatFit(loopLayout, SOFTWARE_TUNING) < WORKGROUP_SIZE || wordsPerLane * GROUP > 2 * PORTABLE_BUFFER_WORDS)
     return "a path has too many states, observables or sensitivities for a kernel's buffers";
   return undefined;
 }

@@ -19,6 +19,7 @@ import levelDifferences from '../../../shaders/level-differences.wgsl';
 import loopedLaneState from '../../../shaders/looped-lane-state.wgsl';
 import math from '../../../shaders/math.wgsl';
 import normals from '../../../shaders/normals.wgsl';
+import parameterSets from '../../../shaders/parameter-sets.wgsl';
 import partialSums from '../../../shaders/partial-sums.wgsl';
 import philox from '../../../shaders/philox.wgsl';
 import preparePass from '../../../shaders/prepare-pass.wgsl';
@@ -44,8 +45,8 @@ import { expandTemplate, type TemplateConstants } from './template.js';
 
 /** The number of invocations in a workgroup. It is within the limit of 128 that llvmpipe has. */
 export const WORKGROUP_SIZE = 64;
-/** The number of lanes that one invocation of `partial-sums.wgsl` or `count-finished.wgsl` handles. */
-export const LANES_PER_PARTIAL_SUM = 32;
+/** The number of counters that `count-finished.wgsl` has for each parameter set. */
+export const FINAL_COUNT_WORDS = 7;
 /**
  * The size of the uniform table, in vectors of four words. This is the 16 KiB that every adapter allows. The table is a
  * uniform buffer because llvmpipe reads those several times as fast as storage buffers.
@@ -110,6 +111,21 @@ export interface FastStepperShape {
   /** The reduction whose terms go into the partial sums. */
   readonly moments: Reduction;
 }
+
+/**
+ * A job whose kernels are to be built. With `setGroupLanes` they run several parameter sets at once, and sum that many
+ * lanes together in f32.
+ */
+export type KernelJob = Job & { readonly setGroupLanes?: number };
+
+/**
+ * Returns the largest number of lanes that one invocation may sum. Its lanes are evenly spaced within their group, and
+ * with Sobol points they must all belong to the same scramble.
+ */
+export const maxLanesPerSum = ({ setGroupLanes = GROUP }: KernelJob): number => setGroupLanes / SCRAMBLES;
+
+/** Returns the number of lanes that one invocation of `partial-sums.wgsl` or `count-finished.wgsl` handles. */
+export const lanesPerPartialSum = (job: KernelJob): number => Math.min(32, maxLanesPerSum(job));
 
 const vectorsFor = (wordCount: number): number => Math.ceil(wordCount / 4);
 
@@ -180,9 +196,8 @@ export function fastStepperWords({ program, channels }: Job, shape: FastStepperS
 
 /** The template constants that are the same for every job. */
 const GENERAL_CONSTANTS: TemplateConstants = {
-  GROUP,
   WORKGROUP_SIZE,
-  LANES_PER_PARTIAL_SUM,
+  FINAL_COUNT_WORDS,
   TABLE_VECTORS,
   MAX_TREE_DEPTH,
   MAX_HALVINGS,
@@ -238,10 +253,21 @@ function loopConstants({ program }: Job): TemplateConstants {
   };
 }
 
-function jobConstants(job: Job): TemplateConstants {
-  const { program, channels } = job;
-  // The fixed values are expressions that are constant in a run. The host evaluates them and passes them as uniforms.
-  const fixedVectors = Math.max(1, vectorsFor(generateWgsl(program).fixed.length));
+/** Returns the number of vectors for the fixed values, which are constant in a run and are computed by the host. */
+export const fixedVectors = ({ program }: Job): number => Math.max(1, vectorsFor(generateWgsl(program).fixed.length));
+
+/**
+ * Returns whether a kernel copies its uniforms to a private variable, as it does whenever they fit. llvmpipe would fetch
+ * one at every use, and with several parameter sets each invocation replaces the fixed values by those of its set.
+ */
+export const copiesUniforms = (job: Job): boolean => 4 * fixedVectors(job) <= MAX_VARIABLE_WORDS;
+
+/** Returns whether the kernels that sum read the shifts and units from the `operands` buffer, and not from the table. */
+export const standardisesFromOperands = ({ program, setGroupLanes }: KernelJob): boolean =>
+  program.usesLoops || setGroupLanes !== undefined;
+
+function jobConstants(job: KernelJob): TemplateConstants {
+  const { program, channels, setGroupLanes } = job;
   return {
     ...GENERAL_CONSTANTS,
     ...noiseConstants(job),
@@ -259,9 +285,12 @@ function jobConstants(job: Job): TemplateConstants {
     ROOT_VECTORS: rootVectors(job),
     OUTPUT_VECTORS: outputVectors(job),
     TIME_TERM_VECTORS: outputVectors(job) - channelsInTable(job),
-    FIXED_VECTORS: fixedVectors,
-    // If the uniforms fit, a kernel copies them to a private variable, since llvmpipe would fetch one at every use.
-    COPIES_UNIFORMS: 4 * fixedVectors <= MAX_VARIABLE_WORDS,
+    FIXED_VECTORS: fixedVectors(job),
+    COPIES_UNIFORMS: copiesUniforms(job),
+    HAS_SETS: setGroupLanes !== undefined,
+    GROUP_LANES: setGroupLanes ?? GROUP,
+    LANES_PER_PARTIAL_SUM: lanesPerPartialSum(job),
+    STANDARDISES_FROM_OPERANDS: standardisesFromOperands(job),
   };
 }
 
@@ -282,6 +311,7 @@ fn sobol_variates_of(stream: u32) -> vec2u { ${cases.join('\n')} return vec2u();
 export function stepperLibrary(job: Job): string {
   const templates = [
     bindings,
+    parameterSets,
     math,
     philox,
     normals,
@@ -301,11 +331,11 @@ function helperKernel(job: Job, template: string, buffers: BufferName[], extraCo
 }
 
 /** Builds a kernel that evaluates the model, and writes its results to the buffer `sink`. */
-function modelKernel(job: Job, template: string, sink: BufferName, extraConstants?: TemplateConstants): Kernel {
+function modelKernel(job: KernelJob, template: string, sink: BufferName, extraConstants?: TemplateConstants): Kernel {
   const buffers: BufferName[] = ['table', 'lanes', 'queue', sink];
   // A large program's data is in its scratch memory.
   if (job.program.usesLoops) buffers.push('work');
-  else if (generateWgsl(job.program).data.size) buffers.push('data');
+  else if (generateWgsl(job.program).data.size || job.setGroupLanes) buffers.push('data');
   if (job.bridge) buffers.push('sobolWords');
   const entryPoint = expandTemplate(template, { ...jobConstants(job), ...extraConstants });
   return { wgsl: `${stepperLibrary(job)}\n${entryPoint}`, buffers };
@@ -344,7 +374,7 @@ export const KERNELS = {
   scrambleSums: (job: Job): Kernel => helperKernel(job, scrambleSums, ['queue', 'partials', 'totals']),
   levelDifferences: (job: Job): Kernel => helperKernel(job, levelDifferences, ['levels', 'operands', 'totals']),
   preparePass: (job: Job): Kernel => helperKernel(job, preparePass, ['queue', 'dispatchSize']),
-  countFinished: (job: Job): Kernel => helperKernel(job, countFinished, ['lanes', 'queue']),
+  countFinished: (job: Job): Kernel => helperKernel(job, countFinished, ['lanes', 'queue', 'bins']),
 };
 
 /**

@@ -74,7 +74,8 @@ async function runLevel(
   });
   const counters = await chunk.run();
   chunk.assertAllLanesEnded(counters);
-  return { halvings: counters.finalCounts.halvings, failures: counters.failed ? await chunk.readFailures() : [] };
+  const [failures] = counters.failed ? await chunk.readFailures() : [[]];
+  return { halvings: chunk.finalCounts[0].halvings, failures };
 }
 
 /**

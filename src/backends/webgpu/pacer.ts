@@ -3,6 +3,7 @@
  * decides where dispatches and submits are cut, which affects no result.
  */
 import { clamp } from '../../util/numbers.js';
+import type { Duration } from './device.js';
 import type { Tuning } from './schedule.js';
 
 /**
@@ -13,11 +14,6 @@ const TARGET_MS = 100;
 const INITIAL_FRACTION = 1 / 8;
 /** One measurement may raise the estimate by at most this factor. */
 const MAX_GROWTH = 16;
-/**
- * Before any timing, a device is assumed to run this many times fewer lanes in parallel than its largest chunk has. A
- * lane is one path, and a chunk is the paths of one call to the back end.
- */
-const CHUNK_TO_PARALLEL_LANES = 64;
 /** A step attempt in the adaptive stepper costs roughly this many steps of the fast stepper. */
 export const ADAPTIVE_ATTEMPT_COST = 3;
 
@@ -59,8 +55,10 @@ export class Pacer {
     attemptCost: number,
   ) {
     this.nominalSteps = tuning.operationsPerDispatch / tuning.shorteningFactor / attemptCost;
-    const parallelLanes = tuning.maxChunkLanes / CHUNK_TO_PARALLEL_LANES;
-    this.budget = scaleWork({ total: this.nominalSteps, longest: this.nominalSteps / parallelLanes }, INITIAL_FRACTION);
+    this.budget = scaleWork(
+      { total: this.nominalSteps, longest: this.nominalSteps / tuning.parallelLanes },
+      INITIAL_FRACTION,
+    );
   }
 
   /** Returns the fraction of the budget that some work takes. It may exceed 1. */
@@ -74,10 +72,11 @@ export class Pacer {
    *
    * Each measure of the budget becomes the work that would have taken the target time at the measured speed. It grows
    * by at most `MAX_GROWTH`, and falls no further than the factor by which the old budget would have overrun the
-   * target.
+   * target. Of the times that the work may have taken, the one nearest to the target counts.
    */
-  recordTiming(work: Work, milliseconds: number): void {
+  recordTiming(work: Work, { atLeast, atMost }: Duration): void {
     if (!work.total) return;
+    const milliseconds = clamp(TARGET_MS / this.tuning.shorteningFactor, atLeast, atMost);
     const timeOverTarget = (Math.max(milliseconds, 1) * this.tuning.shorteningFactor) / TARGET_MS;
     const reduction = timeOverTarget > 1 ? Math.min(this.fractionOfBudget(work) / timeOverTarget, 1) : 1;
     const floor = scaleWork(this.budget, reduction);

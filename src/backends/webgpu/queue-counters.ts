@@ -16,36 +16,16 @@ const WORD = {
   passesNeeded: 6,
   failed: 7,
   deferred: 8,
-  finished: 13,
-  halvingsLow: 14,
-  halvingsHigh: 15,
-  minHalvingsInverted: 16,
-  maxHalvings: 17,
-  skippedLow: 18,
-  skippedHigh: 19,
 };
 
 const firstWords = (words: number): Span => ({ buffer: 'queue', at: 0, words });
 
 /** The counters that are reset for each submit, those that are reset for each round trip, and all of them. */
-export const COUNTER_SPANS = { perSubmit: firstWords(1), perRoundTrip: firstWords(7), all: firstWords(20) };
+export const COUNTER_SPANS = { perSubmit: firstWords(1), perRoundTrip: firstWords(7), all: firstWords(14) };
 
 /** Returns the size of the `queue` buffer. After the counters, it has three arrays with two words for each lane. */
 export function queueWords(planeLength: number): number {
   return COUNTER_SPANS.all.words + 6 * planeLength;
-}
-
-/** The counts that `count-finished.wgsl` makes at the end of a chunk, over the lanes that reached the end. */
-interface FinalCounts {
-  /** The number of those lanes. */
-  readonly finished: number;
-  /** The total number of steps that they halved or repeated. */
-  readonly halvings: number;
-  /** The total number of steps that they did not take because an event stopped them, or `undefined` for none. */
-  readonly skipped?: number;
-  /** The smallest and the largest value in one lane of its halvings minus its skipped steps. */
-  readonly fewestHalvings: number;
-  readonly mostHalvings: number;
 }
 
 /** The state of the counters at the end of a round trip. */
@@ -60,14 +40,11 @@ export interface Counters {
   readonly failed: number;
   /** The number of lanes that were deferred to the adaptive stepper in the latest window. */
   readonly deferred: number;
-  readonly finalCounts: FinalCounts;
 }
 
 /** Decodes the words of `COUNTER_SPANS.all`. */
 export function decodeCounters(words: Uint32Array): Counters {
   const floats = asFloats(words);
-  const finished = words[WORD.finished];
-  const skipped = words[WORD.skippedLow] + 2 ** 16 * words[WORD.skippedHigh];
   return {
     halted: words[WORD.halted],
     attempts: {
@@ -77,13 +54,5 @@ export function decodeCounters(words: Uint32Array): Counters {
     passesNeeded: words[WORD.passesNeeded],
     failed: words[WORD.failed],
     deferred: words[WORD.deferred],
-    finalCounts: {
-      finished,
-      halvings: words[WORD.halvingsLow] + 2 ** 16 * words[WORD.halvingsHigh],
-      skipped: skipped || undefined,
-      // The device adds 2^31 to both extremes, and inverts the bits of the minimum m, which gives 2^31 - 1 - m.
-      fewestHalvings: finished ? 2 ** 31 - 1 - words[WORD.minHalvingsInverted] : Infinity,
-      mostHalvings: finished ? words[WORD.maxHalvings] - 2 ** 31 : 0,
-    },
   };
 }

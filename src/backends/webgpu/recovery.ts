@@ -5,7 +5,7 @@
 import type { Sums } from '../../statistics/sums.js';
 import { DeviceError } from '../../util/errors.js';
 import type { PhaseTimer } from '../../util/phase-timer.js';
-import type { Backend } from '../backend.js';
+import type { Backend, ChunkResult } from '../backend.js';
 import type { Device } from './device.js';
 import { gpuBackend } from './gpu-backend.js';
 import { tuningFor } from './schedule.js';
@@ -69,7 +69,15 @@ export function recoveringBackend(
   return {
     ...current.backend,
     origin: { ...current.backend.origin, warnings },
-    sum: (...args) => withRetries((backend) => backend.sum(...args)),
+    sumSets: (sets, range, request) =>
+      withRetries(async (backend) => {
+        // After a loss, fewer sets run at a time.
+        const results: ChunkResult[] = [];
+        const size = Math.ceil(sets.length / current.shorteningFactor);
+        for (let first = 0; first < sets.length; first += size)
+          results.push(...(await backend.sumSets(sets.slice(first, first + size), range, request)));
+        return results;
+      }),
     values: (...args) => withRetries((backend) => backend.values(...args)),
     differences: (...args) => withRetries((backend) => backend.differences?.(...args) as Promise<Sums>),
     release: () => current.backend.release(),

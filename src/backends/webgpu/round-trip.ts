@@ -104,13 +104,13 @@ export class RoundTrip {
   /** Sends the commands and waits for the device. It then updates the pacer, and calls the read-backs' listeners. */
   async send(signal?: AbortSignal): Promise<RoundTripResult> {
     this.workspace.recordReadBack([COUNTER_SPANS.all]);
-    const { readBacks, milliseconds } = await this.workspace.send(signal);
+    const { readBacks, duration } = await this.workspace.send(signal);
     signal?.throwIfAborted();
     const counters = decodeCounters(readBacks[readBacks.length - 1]);
     const marker = counters.halted ? this.markers[counters.halted - 1] : undefined;
     const completed = marker ?? this.progress();
     const adaptiveWork = scaleWork(counters.attempts, ADAPTIVE_ATTEMPT_COST);
-    this.pacer.recordTiming(addWork(completed.fastWork, adaptiveWork), milliseconds);
+    this.pacer.recordTiming(addWork(completed.fastWork, adaptiveWork), duration);
     this.listeners.slice(0, completed.readBacks).forEach((listener, i) => listener(readBacks[i]));
     const workPerPass = completed.passes ? scaleWork(adaptiveWork, 1 / completed.passes) : undefined;
     return { counters, haltedAt: marker?.point, workPerPass };

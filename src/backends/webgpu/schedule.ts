@@ -13,10 +13,12 @@
  */
 import { plannedSteps, type Job } from '../../compile/job.js';
 import { MAX_TREE_DEPTH } from '../../noise/counters.js';
+import { COUPLING_BLOCK } from '../../statistics/difference-terms.js';
 import { hasOnlyMoments, type Reduction } from '../../statistics/reduction.js';
 import type { Statistics } from '../../statistics/registry.js';
 import { GROUP } from '../../statistics/sums.js';
 import { powerOfTwoWithin } from '../../util/numbers.js';
+import { splitRange, type Range } from '../../util/path-ranges.js';
 import { ROOTS_PER_WINDOW, type SumRequest } from '../backend.js';
 import type { Device } from './device.js';
 import { MAX_CLEARED_VALUES, MAX_LOOP_ITERATIONS } from './generate-loops.js';
@@ -24,13 +26,15 @@ import { generateWgsl } from './generate-wgsl.js';
 import {
   fastStepperWords,
   halvesStackSize,
-  LANES_PER_PARTIAL_SUM,
+  lanesPerPartialSum,
+  maxLanesPerSum,
   MAX_VARIABLE_WORDS,
   outputVectors,
   rootsPerCall,
   rootVectors,
   TABLE_VECTORS,
   type FastStepperShape,
+  type KernelJob,
   type ScratchMemory,
 } from './kernel-sources.js';
 import { FIRST_SLOT_PLANE } from './lane-layout.js';
@@ -39,6 +43,10 @@ import { FIRST_SLOT_PLANE } from './lane-layout.js';
 export interface Tuning {
   /** The largest number of lanes in a chunk. */
   readonly maxChunkLanes: number;
+  /** The size to plan a buffer for, in words. `fitToDevice` lowers it to suit a device's limits. */
+  readonly bufferWords: number;
+  /** The number of lanes that the device is assumed to run in parallel, until it has been timed. */
+  readonly parallelLanes: number;
   /** The number of lanes for one invocation of the fast stepper, if it sums their values. */
   readonly lanesPerSummingInvocation: number;
   /** The number of lanes for one invocation of the fast stepper, if it does not sum their values. */
@@ -51,6 +59,8 @@ export interface Tuning {
   readonly maxSpeculativeSlots: number;
   /** Roughly the number of operations that the device performs in a tenth of a second. */
   readonly operationsPerDispatch: number;
+  /** The most operations that the shortest pass of the adaptive stepper may take, over all the lanes of a chunk. */
+  readonly maxPassOperations: number;
   /** The number of steps, over all paths, below which the fast stepper does not repay its compile time. */
   readonly minStepsForFastStepper: number;
   /** The number of chunks to keep in progress at once. */
@@ -78,15 +88,21 @@ export interface Tuning {
   readonly shorteningFactor: number;
 }
 
+/** Buffers grow by powers of two, so this is half of the 128 MiB that every adapter allows for a binding. */
+export const PORTABLE_BUFFER_WORDS = 2 ** 24;
+
 /**
  * For an adapter that emulates a GPU on the CPU. Buffer accesses are expensive, and a few vector units run all lanes.
  */
 export const SOFTWARE_TUNING: Tuning = {
   maxChunkLanes: 2 ** 16,
+  bufferWords: PORTABLE_BUFFER_WORDS,
+  parallelLanes: 2 ** 10,
   lanesPerSummingInvocation: 64,
   lanesPerInvocation: 32,
   maxSpeculativeSlots: 8,
   operationsPerDispatch: 3e9,
+  maxPassOperations: 3e9,
   minStepsForFastStepper: 4e6,
   concurrency: 1,
   maxSubmitsPerRoundTrip: 1,
@@ -99,11 +115,17 @@ export const SOFTWARE_TUNING: Tuning = {
 
 /** For a real GPU. It needs many invocations with few registers each, and a second chunk to run during a read-back. */
 export const HARDWARE_TUNING: Tuning = {
-  maxChunkLanes: 2 ** 19,
+  // With 8 lanes each, these are 262,144 invocations, and the largest cards hold about as many. Twice the lanes would
+  // exceed the 65,535 workgroups of a dispatch.
+  maxChunkLanes: 2 ** 21,
+  bufferWords: 2 ** 27,
+  parallelLanes: 2 ** 13,
   lanesPerSummingInvocation: 8,
   lanesPerInvocation: 1,
   maxSpeculativeSlots: 0,
   operationsPerDispatch: 1e11,
+  // A small integrated GPU, at 0.3 TFLOPS, still does this within the 2 s after which Windows resets a device.
+  maxPassOperations: 4e11,
   minStepsForFastStepper: 4e6,
   concurrency: 2,
   maxSubmitsPerRoundTrip: 10,
@@ -117,6 +139,18 @@ export const HARDWARE_TUNING: Tuning = {
 /** Returns the default tuning for a device. */
 export function tuningFor({ adapter }: Device): Tuning {
   return adapter.software ? SOFTWARE_TUNING : HARDWARE_TUNING;
+}
+
+/**
+ * Returns the tuning with the buffer size that a device allows. WebGPU does not tell how much memory a device has, and
+ * a chunk has several large buffers, so each is planned for a quarter of the limit on one. If the device still runs out
+ * of memory, `recovery.ts` repeats the work in smaller pieces.
+ */
+export function fitToDevice(tuning: Tuning, { gpu: { limits } }: Device): Tuning {
+  const limitWords = Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize) / 4;
+  // A limit is often just below a power of two, such as 2^31 - 4 bytes.
+  const bufferWords = powerOfTwoWithin((1.01 * limitWords) / 4, PORTABLE_BUFFER_WORDS, tuning.bufferWords);
+  return { ...tuning, bufferWords };
 }
 
 /** A range of root intervals that all lanes cross before the outputs within it are collected. */
@@ -154,8 +188,6 @@ export const MIN_PASS_ATTEMPTS = 24;
  * pass ends and the others are packed together again.
  */
 const MAX_ATTEMPTS_BETWEEN_PACKINGS = 128;
-/** The size to plan a buffer for, in words. Buffers grow by powers of two, so it is half of a binding's 128 MiB. */
-const MAX_BUFFER_WORDS = 2 ** 24;
 /** A chunk is small enough for a window to hold the values of this many outputs. */
 const MIN_WINDOW_OUTPUTS = 4;
 /** This limit keeps the dispatch of a reduction within 65,535 workgroups in each dimension. */
@@ -200,13 +232,22 @@ export function attemptCost({ program }: Job): number {
 
 /**
  * Returns the number of lanes in a full chunk. It is the largest power of two for which the lanes fit in the buffers
- * and the shortest pass fits in the time budget of one dispatch, but at least `GROUP` and at most the tuning's limit.
+ * and the shortest pass is short enough, but at least `GROUP` and at most the tuning's limit.
  */
 export function chunkLanes(job: Job, tuning: Tuning): number {
   const stateWords = job.program.initial.length + FIRST_SLOT_PLANE + (job.bridge?.words ?? 0);
-  const byMemory = MAX_BUFFER_WORDS / Math.max(stateWords, MIN_WINDOW_OUTPUTS * job.channels);
-  const byTime = tuning.operationsPerDispatch / (MIN_PASS_ATTEMPTS * attemptCost(job));
+  const byMemory = tuning.bufferWords / Math.max(stateWords, MIN_WINDOW_OUTPUTS * job.channels);
+  const byTime = tuning.maxPassOperations / (MIN_PASS_ATTEMPTS * attemptCost(job));
   return powerOfTwoWithin(Math.min(byMemory, byTime), GROUP, tuning.maxChunkLanes);
+}
+
+/**
+ * Returns the pieces in which to run a range. It stays whole unless the device has been lost, which calls for shorter
+ * dispatches. A piece never splits the lanes that are summed together in f32, so the results stay the same.
+ */
+export function splitIntoPieces(job: Job, range: Range, tuning: Tuning): Iterable<Range> {
+  if (tuning.shorteningFactor <= 1) return [range];
+  return splitRange(range, Math.max(GROUP, COUPLING_BLOCK, chunkLanes(job, tuning) / tuning.shorteningFactor));
 }
 
 /**
@@ -259,7 +300,7 @@ function canUseFastStepper(job: Job, tuning: Tuning, { paths, halvedShare }: Wor
 }
 
 /** Returns the best variant of the fast stepper. With `stopsAtOutputs`, it leaves all observing to another kernel. */
-function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOutputs: boolean): FastStepperShape {
+function preferredShape(job: KernelJob, tuning: Tuning, workload: Workload, stopsAtOutputs: boolean): FastStepperShape {
   const { paths, statistics, keepsValues } = workload;
   const { grid, times, program } = job;
   const slots = program.initial.length;
@@ -268,7 +309,9 @@ function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOut
   const hasSpareCall = !generateWgsl(program).usesAreas && program.noises > 1 && program.noises <= 4;
   const blockRoots = rootsPerCall(program.noises) * (hasSpareCall ? 2 : 1);
   const heldWords = paths * grid.roots > LONG_RUN_STEPS ? 2 * HELD_LANE_WORDS : HELD_LANE_WORDS;
-  const holdableLanes = (wanted: number): number => powerOfTwoWithin(heldWords / (slots + 1), 1, wanted);
+  const maxLanes = maxLanesPerSum(job);
+  const holdableLanes = (wanted: number): number =>
+    powerOfTwoWithin(heldWords / (slots + 1), 1, Math.min(wanted, maxLanes));
   const shape = {
     lanesPerInvocation: paths < GROUP ? 1 : holdableLanes(tuning.lanesPerInvocation),
     blockRoots,
@@ -279,11 +322,14 @@ function preferredShape(job: Job, tuning: Tuning, workload: Workload, stopsAtOut
 
   const hasSparseOutputs = grid.roots >= SPARSE_ROOTS_PER_OUTPUT * (times.length - 1) || times.length === 2;
   if (stopsAtOutputs || hasSparseOutputs) return { ...shape, sink: 'none' };
-  if (keepsValues || !hasOnlyMoments(statistics.reductions) || paths < GROUP) return { ...shape, sink: 'values' };
-  const wantedLanes = tuning.lanesPerSummingInvocation;
+  const wantedLanes = Math.min(tuning.lanesPerSummingInvocation, maxLanes);
+  // A partial sum has four words, so the sums of fewer lanes than that would be larger than their values.
+  const canSum = hasOnlyMoments(statistics.reductions) && paths >= GROUP && wantedLanes >= 4;
+  if (keepsValues || !canSum) return { ...shape, sink: 'values' };
   const lanesPerInvocation = holdableLanes(wantedLanes);
   // Keep the lanes in private memory if at least a quarter of the wanted number fit there.
-  if (4 * lanesPerInvocation >= wantedLanes) return { ...shape, lanesPerInvocation, sink: 'partials' };
+  if (4 * lanesPerInvocation >= wantedLanes && lanesPerInvocation > 1)
+    return { ...shape, lanesPerInvocation, sink: 'partials' };
   // With so few lanes held, writing their partial sums would cost more than reloading the lanes at every second step.
   return {
     ...shape,
@@ -336,12 +382,17 @@ function cutWindows(job: Job, maxOutputs: number, endingOutputs: readonly number
   return windows;
 }
 
-/** Returns the number of outputs that one window of a chunk of `lanes` can hold. */
-function maxWindowOutputs(job: Job, lanes: number, reductions: readonly Reduction[] = []): number {
+/** Returns the words that each output takes for each lane, in whichever buffer needs the most. */
+export function wordsPerOutput(job: KernelJob, reductions: readonly Reduction[] = []): number {
   const partialSumWords = reductions.map(
-    ({ operands, rows }) => (4 * operands.length * rows.length) / LANES_PER_PARTIAL_SUM,
+    ({ operands, rows }) => (4 * operands.length * rows.length) / lanesPerPartialSum(job),
   );
-  const byBuffers = MAX_BUFFER_WORDS / lanes / Math.max(job.channels, ...partialSumWords);
+  return Math.max(job.channels, ...partialSumWords);
+}
+
+/** Returns the number of outputs that one window of a chunk of `lanes` can hold. */
+function maxWindowOutputs(job: Job, tuning: Tuning, lanes: number, reductions?: readonly Reduction[]): number {
+  const byBuffers = tuning.bufferWords / lanes / wordsPerOutput(job, reductions);
   // The table must also have room for two root intervals with each output.
   const byTable =
     (TABLE_VECTORS - 2 * MAX_BLOCK_ROOTS * rootVectors(job)) / (outputVectors(job) + 2 * rootVectors(job)) - 1;
@@ -355,7 +406,7 @@ export function sumSchedule(job: Job, tuning: Tuning, workload: Workload): Sched
   const fastStepper = chooseFastStepper(job, tuning, workload, false);
   const maxRoots = fastStepper && halvedShare > SHORT_WINDOW_HALVED_FRACTION ? ROOTS_PER_WINDOW : Infinity;
   const maxOutputs =
-    fastStepper?.sink === 'none' ? 1 : maxWindowOutputs(job, chunkLanes(job, tuning), statistics.reductions);
+    fastStepper?.sink === 'none' ? 1 : maxWindowOutputs(job, tuning, chunkLanes(job, tuning), statistics.reductions);
   return { fastStepper, windows: cutWindows(job, maxOutputs, inspected, maxRoots) };
 }
 
@@ -364,7 +415,7 @@ export function sumSchedule(job: Job, tuning: Tuning, workload: Workload): Sched
  * on the windows, so a small chunk gets long ones. They are sized as if it had 16 times its lanes, up to a full chunk.
  */
 export function valueSchedule(job: Job, tuning: Tuning, lanes: number): Schedule {
-  const maxOutputs = maxWindowOutputs(job, Math.min(chunkLanes(job, tuning), 16 * lanes));
+  const maxOutputs = maxWindowOutputs(job, tuning, Math.min(chunkLanes(job, tuning), 16 * lanes));
   return { windows: cutWindows(job, maxOutputs, []) };
 }
 

@@ -1,16 +1,21 @@
 /**
  * Collects the evidence for the CPU check of a GPU run. It reads a few of a chunk's lanes, each of which holds one
  * path, back before and after some dispatches, so that `verify/` can replay the same steps in f64. It also reads whole
- * groups, which are the 4,096 lanes that the device sums together, so that their sums can be repeated. That is called
+ * groups, which are the lanes that the device sums together, so that their sums can be repeated. That is called
  * an audit.
  */
-import { GROUP } from '../../statistics/sums.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { GroupAudit, Trace } from '../backend.js';
 import type { Chunk, DispatchTracer } from './chunk.js';
 import type { Lane } from './lane-layout.js';
 import type { GroupTerms } from './reductions.js';
 import type { Stepper } from './round-trip.js';
+import type { Schedule } from './schedule.js';
+
+/**
+ * At most this many evenly spaced windows are traced. This heuristic trades the CPU check's coverage against its cost.
+ */
+const MAX_TRACED_WINDOWS = 12;
 
 function isUnchanged(before: Lane, after: Lane): boolean {
   const hasSamePosition = after.root === before.root && after.node === before.node;
@@ -26,26 +31,34 @@ function decisionsOf(before: Lane, after: Lane, stepper: Stepper): boolean[] {
   return [...bitsAfterLeadingOne].map((bit) => bit === '1');
 }
 
-/** The traces and audits of one chunk. Its methods only record read-backs, whose results arrive as the chunk runs. */
+/**
+ * The traces and audits of one parameter set in one chunk. Its methods only record read-backs, whose results arrive as
+ * the chunk runs.
+ */
 export class Tracer {
   readonly audits: GroupAudit[] = [];
   private readonly traces: Trace[];
   /** The traced lanes, counted from the start of the chunk. */
   private readonly laneRanges: Range[];
+  /** The first lane of the set. */
+  private readonly firstLane: number;
 
   /** Any of `tracedPaths` that are outside the chunk are ignored. */
   constructor(
     private readonly chunk: Chunk,
     tracedPaths: readonly Range[],
+    readonly set = 0,
   ) {
-    const { range } = chunk;
+    const { range, layout } = chunk;
+    this.firstLane = set * layout.setLanes;
     this.laneRanges = tracedPaths.flatMap(({ first, count }) => {
       const from = Math.max(first - range.first, 0);
       const to = Math.min(first + count - range.first, range.count);
-      return from < to ? { first: from, count: to - from } : [];
+      return from < to ? { first: this.firstLane + from, count: to - from } : [];
     });
+    const firstPath = range.first - this.firstLane;
     this.traces = this.laneRanges.flatMap(({ first, count }) =>
-      Array.from({ length: count }, (_, i) => ({ path: range.first + first + i, stretches: [], slotsAtOutputs: [] })),
+      Array.from({ length: count }, (_, i) => ({ path: firstPath + first + i, stretches: [], slotsAtOutputs: [] })),
     );
   }
 
@@ -54,9 +67,10 @@ export class Tracer {
     return this.laneRanges.length > 0;
   }
 
-  /** The indices of the chunk's groups in which a range of traced lanes starts. */
+  /** The indices, among the set's groups, of those in which a range of traced lanes starts. */
   get groups(): number[] {
-    return [...new Set(this.laneRanges.map(({ first }) => Math.floor(first / GROUP)))];
+    const { groupLanes } = this.chunk.layout;
+    return [...new Set(this.laneRanges.map(({ first }) => Math.floor((first - this.firstLane) / groupLanes)))];
   }
 
   /** Records a dispatch between two read-backs, and adds a stretch to the trace of each lane that it advances. */
@@ -88,11 +102,12 @@ export class Tracer {
 
   /** Adds an audit of a group at the current output, which has the slots of all its lanes and the device's sums. */
   auditGroup(group: number, output: number, termsOf: GroupTerms): void {
-    const first = group * GROUP;
-    const count = Math.min(GROUP, this.chunk.range.count - first);
+    const { groupLanes } = this.chunk.layout;
+    const first = this.firstLane + group * groupLanes;
+    const count = Math.min(groupLanes, this.chunk.range.count - group * groupLanes);
     this.chunk.readLanes([{ first, count }], (lanes) => {
       const slotsByLane = lanes.filter(({ failed }) => !failed).map(({ slots }) => slots);
-      this.audits.push({ output, lanes: slotsByLane, terms: termsOf(group) });
+      this.audits.push({ output, lanes: slotsByLane, terms: termsOf(first / groupLanes) });
     });
   }
 
@@ -100,4 +115,16 @@ export class Tracer {
   completeTraces(outputCount: number): Trace[] {
     return this.traces.filter((trace) => trace.slotsAtOutputs.length === outputCount);
   }
+}
+
+/** Returns the function that traces a dispatch for all of `tracers`, if the window is one of those that are traced. */
+export function tracerForWindow(
+  tracers: readonly Tracer[],
+  { windows }: Schedule,
+  windowIndex: number,
+): DispatchTracer | undefined {
+  const active = tracers.filter(({ hasLanes }) => hasLanes);
+  if (!active.length || windowIndex % Math.ceil(windows.length / MAX_TRACED_WINDOWS) !== 0) return undefined;
+  return (recordDispatch, stepper) =>
+    active.reduce((inner, tracer) => () => tracer.traceDispatch(inner, stepper), recordDispatch)();
 }

@@ -9,7 +9,7 @@ import type { Job } from '../../compile/job.js';
 import type { SobolBridge } from '../../noise/sobol-bridge.js';
 import { directionNumbers } from '../../noise/sobol-points.js';
 import type { Standardisation } from '../../statistics/sums.js';
-import { evaluator } from '../../symbolic/evaluate.js';
+import { cachedEvaluator } from '../../symbolic/evaluate.js';
 import { once } from '../../util/memo.js';
 import { splitRange } from '../../util/path-ranges.js';
 import { generateWgsl } from './generate-wgsl.js';
@@ -100,10 +100,15 @@ function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutput
  * Writes a row for each output: a vector with the shift and reciprocal unit of each channel (an observable or a
  * sensitivity), then the parts of the observables that depend only on time.
  */
-function writeOutputRows(rows: Float32Array, job: Job, window: Window, standardisation?: Standardisation): void {
+export function writeOutputRows(
+  rows: Float32Array,
+  job: Job,
+  window: Pick<Window, 'firstOutput' | 'outputs'>,
+  standardisation?: Standardisation,
+): void {
   const channels = channelsInTable(job);
   const rowLength = 4 * outputVectors(job);
-  const evaluateTimeTerms = evaluator(generateWgsl(job.program).timeTerms);
+  const evaluateTimeTerms = cachedEvaluator(generateWgsl(job.program).timeTerms);
   for (let row = 0; row < window.outputs; row++) {
     const output = window.firstOutput + row;
     const at = row * rowLength;

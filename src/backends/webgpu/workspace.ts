@@ -5,7 +5,7 @@
  */
 import { roundUpToMultiple, total } from '../../util/numbers.js';
 import { PhaseTimer } from '../../util/phase-timer.js';
-import { GpuFlag, type Device, type Pipeline } from './device.js';
+import { GpuFlag, ValidationError, type Device, type Duration, type Pipeline } from './device.js';
 import { BUFFERS, TABLE_VECTORS, TEXTURE_FORMATS, WORKGROUP_SIZE, type BufferName } from './kernel-sources.js';
 import { WordTexture } from './word-texture.js';
 
@@ -45,6 +45,14 @@ const UNIFORM_FIELDS = [
   'sliceStart',
   'tileLanes',
   'standardisationAt',
+  'setLanes',
+  'setPaths',
+  'setDataWords',
+  'setRowsAt',
+  'setRowWords',
+  'outputCount',
+  'firstOutput',
+  'laneArraysAt',
   'zero',
 ] as const;
 const UNIFORM_INDICES = new Map<string, number>(UNIFORM_FIELDS.map((name, index) => [name, index]));
@@ -224,21 +232,21 @@ export class Workspace {
   /**
    * Sends the recorded commands and waits for them. Returns the read-backs in order, and the time that the device took.
    */
-  async send(signal?: AbortSignal): Promise<{ readBacks: Uint32Array[]; milliseconds: number }> {
+  async send(signal?: AbortSignal): Promise<{ readBacks: Uint32Array[]; duration: Duration }> {
     const { device, recording } = this;
     this.discard();
     try {
-      const { words, milliseconds } = await this.execute(recording, signal);
+      const { words, duration } = await this.execute(recording, signal);
       const readBacks: Uint32Array[] = [];
       let at = 0;
       for (const length of recording.readBackLengths) {
         readBacks.push(words.subarray(at, at + length));
         at += length;
       }
-      return { readBacks, milliseconds };
+      return { readBacks, duration };
     } catch (cause) {
       const wasCancelled = signal?.aborted && cause === signal.reason;
-      throw wasCancelled ? cause : await device.diagnoseFailure(cause);
+      throw wasCancelled || cause instanceof ValidationError ? cause : await device.diagnoseFailure(cause);
     }
   }
 
@@ -281,29 +289,30 @@ export class Workspace {
   private async execute(
     recording: Recording,
     signal?: AbortSignal,
-  ): Promise<{ words: Uint32Array; milliseconds: number }> {
+  ): Promise<{ words: Uint32Array; duration: Duration }> {
     const { device, timer } = this;
     const bytes = 4 * recording.readBackWords;
-    const [commandBuffers, encodingError] = device.captureErrors(() => this.encode(recording));
-    // The promise is awaited only later, or not at all after a cancellation, so mark it as handled.
-    encodingError.catch(() => {});
-    const staging = this.buffer('staging');
+    signal?.throwIfAborted();
     const submitAndWait = async (): Promise<void> => {
-      signal?.throwIfAborted();
-      const [, submitError] = device.captureErrors(() => {
-        for (const commands of commandBuffers) device.gpu.queue.submit([commands]);
+      const [, captured] = device.captureErrors(() => {
+        for (const commands of this.encode(recording)) device.gpu.queue.submit([commands]);
       });
-      timer.submits += commandBuffers.length;
+      timer.submits += recording.submits.length;
       timer.readBacks++;
-      const mapping = staging.mapAsync(GpuFlag.mapRead, 0, bytes);
-      const errors = await device.wait(Promise.all([encodingError, submitError, mapping]));
-      const error = errors[0] ?? errors[1];
-      if (error) throw error;
+      const mapping = this.buffer('staging').mapAsync(GpuFlag.mapRead, 0, bytes);
+      const [error, mapped] = await device.wait(Promise.allSettled([captured, mapping]));
+      if (error.status === 'rejected') throw error.reason;
+      if (error.value) {
+        if (mapped.status === 'fulfilled') this.buffer('staging').unmap();
+        throw error.value.filter === 'validation' ? new ValidationError(device, error.value) : error.value;
+      }
+      if (mapped.status === 'rejected') throw mapped.reason;
     };
-    const milliseconds = await device.runExclusively(() => timer.during('device', submitAndWait));
+    const duration = await device.timeWork(() => timer.during('device', submitAndWait));
+    const staging = this.buffer('staging');
     const words = new Uint32Array(staging.getMappedRange(0, bytes).slice(0));
     staging.unmap();
-    return { words, milliseconds };
+    return { words, duration };
   }
 
   /** Replaces a buffer or texture by a larger one if it has fewer than `words`. Buffers grow by powers of two. */

@@ -12,4 +12,5 @@ export const simulate: Library['simulate'] = library.simulate;
 export const simulatePaths: Library['simulatePaths'] = library.simulatePaths;
 export const streamPaths: Library['streamPaths'] = library.streamPaths;
 export const sweep: Library['sweep'] = library.sweep;
+export const prepare: Library['prepare'] = library.prepare;
 export const fit: Library['fit'] = library.fit;

@@ -1,6 +1,6 @@
 /**
- * The package's entry point in Node. It differs from the browser's in two ways: `simulate` also accepts `checkpoint`
- * and `queue`, and `formatResult` can produce HTML without a page.
+ * The package's entry point in Node. It differs from the browser's in two ways: `simulate` and `sweep` also accept
+ * `checkpoint` and `queue`, and `formatResult` can produce HTML without a page.
  */
 import type { KnownMethod } from '../../methods/names.js';
 import type { Model } from '../../model/model.js';
@@ -48,5 +48,6 @@ export const simulate: <M extends string = string>(
 // These functions are documented in the `Library` interface.
 export const simulatePaths: Library['simulatePaths'] = library.simulatePaths;
 export const streamPaths: Library['streamPaths'] = library.streamPaths;
-export const sweep: Library['sweep'] = library.sweep;
+export const sweep: Library<NodeOptions>['sweep'] = library.sweep;
+export const prepare: Library['prepare'] = library.prepare;
 export const fit: Library['fit'] = library.fit;

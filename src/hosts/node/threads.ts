@@ -35,9 +35,15 @@ export function workerThreads(): Threads | undefined {
   let pendingTasks = 0;
   return {
     count,
-    perform({ instance, spec }, task) {
+    perform(tasks) {
       pool ??= startPool(workerFile, count);
-      const request: ThreadRequest = { source: instance.definition.source, overrides: instance.overrides, spec, task };
+      const [{ job: first }] = tasks;
+      const { definition, overrides } = first.instance.template ?? first.instance;
+      const request: ThreadRequest = {
+        source: definition.source,
+        overrides,
+        tasks: tasks.map(({ job: { instance, spec }, task }) => ({ set: instance.overrides.set, spec, task })),
+      };
       pendingTasks++;
       return pool.then((threads) => threads.run(request)).finally(() => pendingTasks--);
     },

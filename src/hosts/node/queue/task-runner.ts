@@ -6,9 +6,9 @@
 import type { Backend } from '../../../backends/backend.js';
 import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
 import { chooseBackend, type Platform, type BackendPreference } from '../../../backends/platform.js';
-import { KernelCompileError } from '../../../backends/webgpu/device.js';
+import { RejectedWorkError } from '../../../backends/webgpu/device.js';
 import { ensembleOf, type Ensemble } from '../../../plan/plan.js';
-import { runBatch } from '../../../run/local-executor.js';
+import { runBatch } from '../../../run/run-batch.js';
 import { addSums, emptySums, type Sums } from '../../../statistics/sums.js';
 import { canonicalJson, parseWithSchema, withErrorPrefix } from '../../../stored/sealed-json.js';
 import { checkBumps, openEnsemble } from '../../../stored/stored-ensemble.js';
@@ -87,8 +87,8 @@ export class TaskRunner {
       await runBatch(backend, ensemble, batch, addChunk, { anchors, signal });
       return { work: storeSums(ensemble, sums, !!batch.coupling), seconds: elapsedSeconds() };
     } catch (error) {
-      // A kernel that does not compile is a problem of the run. Treating it as a lost device would stop every worker.
-      const isDeviceLost = error instanceof DeviceError && !(error instanceof KernelCompileError);
+      // Work that the device rejects is a problem of the run. Treating it as a lost device would stop every worker.
+      const isDeviceLost = error instanceof DeviceError && !(error instanceof RejectedWorkError);
       if (signal.aborted || isDeviceLost) throw error;
       return { fault: serialiseError(error instanceof SdegpuError ? error : new SdegpuError(String(error))) };
     }
