@@ -1,7 +1,7 @@
 /** Loads exact answers from the test cases, and checks a contender's output against them. */
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Answer } from './job.js';
+import type { Answer, ParameterSet } from './job.js';
 
 /** A correct estimate lies outside this many standard errors with a probability of about 7e-6. */
 const MAX_STANDARD_ERRORS = 4.5;
@@ -90,4 +90,27 @@ export function withinError(expected: Expected | readonly Expected[], error: num
     [expected].flat().map((entry) => ({ ...entry, spread: undefined, bias: error })),
     error,
   );
+}
+
+/** The most points of a sweep whose mistakes are listed. One fault usually spoils them all. */
+const MAX_LISTED_POINTS = 3;
+
+/** Returns a check that a sweep has exactly these points, in order, and the values that `expectedAt` gives for each. */
+export function matchesSweep(
+  points: readonly ParameterSet[],
+  expectedAt: (point: ParameterSet) => Expected[],
+): (answer: Answer) => string[] {
+  const checkPoint = (point: ParameterSet, result: Answer): string[] => {
+    const isAtPoint = Object.entries(point).every(
+      ([name, value]) => Math.abs((result.parameters?.[name] ?? NaN) - value) <= 1e-9 * Math.abs(value),
+    );
+    const mistakes = isAtPoint ? matches(expectedAt(point))(result) : ['the result has other parameters'];
+    return mistakes.length > 0 ? [`at ${JSON.stringify(point)}, ${mistakes.join(' and ')}`] : [];
+  };
+  return ({ sweep = [] }) => {
+    if (sweep.length !== points.length) return [`the sweep has ${sweep.length} points, not ${points.length}`];
+    const mistakes = points.flatMap((point, i) => checkPoint(point, sweep[i]));
+    if (mistakes.length <= MAX_LISTED_POINTS) return mistakes;
+    return [...mistakes.slice(0, MAX_LISTED_POINTS), `${mistakes.length - MAX_LISTED_POINTS} more points are wrong`];
+  };
 }

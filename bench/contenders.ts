@@ -1,5 +1,5 @@
 /** Builds the contenders: the command lines of sdegpu and its peers, with their prerequisites and answer checks. */
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
@@ -14,9 +14,13 @@ export const PYTHON = [process.env.PYTHON ?? '/usr/bin/python3', '-B'];
 
 /**
  * The exact moments of `cir`, with an allowance for the bias of Euler steps of 0.01. Those steps move a mean by less
- * than 1e-3 of its size, and a variance by up to kappa × step of its size.
+ * than 1e-3 of its size, and a variance by up to κ(1 + (V0 - θ)/(2 V0)) × step = 3.24e-3 of its size, which is the
+ * limit for V at early times.
  */
-export const EULER_MOMENTS = paperMoments('cir', { mean: 1e-3, variance: 3e-3 });
+export const EULER_MOMENTS = paperMoments('cir', { mean: 1e-3, variance: 3.24e-3 });
+
+/** The flags that make sdegpu take the same steps as the Euler peers. */
+export const EULER = '--method euler --step 0.01';
 
 /** The prerequisite that sdegpu itself has been built. */
 export const sdegpuBuild: Tool = { name: 'sdegpu', system: { detect: [...CLI, '--help'], install: 'npm ci' } };
@@ -33,6 +37,21 @@ export const compiledPeer = (name: string): Tool => ({
   },
 });
 const eulerProgram = compiledPeer('euler');
+
+const NVCC = process.env.NVCC ?? 'nvcc';
+const nvcc: Tool = {
+  name: 'nvcc',
+  system: { detect: [NVCC, '--version'], install: 'apt-get install nvidia-cuda-toolkit' },
+};
+/** The prerequisite that compiles the CUDA peer for this machine's GPU. `nvidia-smi` comes with the CUDA driver. */
+const cudaProgram: Tool = {
+  name: 'A CUDA device',
+  system: { detect: ['nvidia-smi', '--list-gpus'] },
+  prepare() {
+    const flags = ['-O3', '-std=c++17', '-arch=native', '--use_fast_math'];
+    execFileSync(NVCC, [...flags, 'bench/peers/euler.cu', '-o', `${BUILD}/euler-cuda`], { stdio: 'pipe' });
+  },
+};
 
 const xmds2: Tool = {
   name: 'XMDS2',
@@ -67,7 +86,7 @@ export const quantlibModule = pythonModule('QuantLib', 'quantlib-python');
 function scaledToPaths(paths: number): Contender['scaling'] {
   return {
     factor: (answer) => paths / answer.paths / CORES,
-    note: `ran on one core with fewer paths; its time after start-up is scaled to the job and divided by ${CORES} cores`,
+    note: `ran on one core with fewer paths; its time after start-up is scaled up and divided by ${CORES} cores`,
   };
 }
 
@@ -93,14 +112,22 @@ export function sdegpuOnModel(name: string, model: object, args: string, check: 
 /** A Node process that does nothing, against which start-up time is measured. */
 export const emptyNode: Contender = { label: '`node -e 0`', command: [process.execPath, '-e', '0'], needs: [] };
 
+/** Returns a hand-written Euler peer for `cir`. peers/cir_program.h describes the modes. */
+export function handWrittenEuler(
+  language: 'C++' | 'CUDA',
+  paths: number,
+  mode: 'all' | 'end' | 'sweep',
+  check: Contender['check'],
+): Contender {
+  const [program, needs] = language === 'C++' ? ['euler', [eulerProgram]] : ['euler-cuda', [nvcc, cudaProgram]];
+  const label = `${language} Euler${mode === 'end' ? ', end only' : ''}`;
+  return { label, command: [`${BUILD}/${program}`, String(paths), mode], needs, check };
+}
+
 /** Returns the C++ Euler peer for `cir`, which reports moments after every step or only at the end. */
 export function cppEuler(paths: number, outputs: 'all' | 'end'): Contender {
-  return {
-    label: outputs === 'all' ? 'C++ Euler' : 'C++ Euler, end only',
-    command: [`${BUILD}/euler`, String(paths), outputs],
-    needs: [eulerProgram],
-    check: matches(EULER_MOMENTS.filter(({ time }) => outputs === 'all' || time === 10)),
-  };
+  const expected = EULER_MOMENTS.filter(({ time }) => outputs === 'all' || time === 10);
+  return handWrittenEuler('C++', paths, outputs, matches(expected));
 }
 
 /** Returns the XMDS2 peer for `cir`, with its time scaled to `paths` paths. */
@@ -125,14 +152,29 @@ export function numpyEuler(paths: number): Contender {
   };
 }
 
+/** Returns the platform that JAX would use, which is `cpu` if it finds no GPU or is not installed. */
+export function jaxPlatform(): 'cpu' | 'gpu' {
+  const [python, ...flags] = DIFFRAX_PYTHON;
+  return spawnSync(python, [...flags, '-c', 'import jax; jax.devices("gpu")']).status === 0 ? 'gpu' : 'cpu';
+}
+
+/** The most paths that Diffrax runs on a GPU. They are eight of its blocks, so that the first one does not dominate. */
+const MAX_DIFFRAX_GPU_PATHS = 2 ** 24;
+
 /** Returns the Diffrax Euler peer for `cir`, with its time scaled to `paths` paths. */
-export function diffraxEuler(paths: number): Contender {
+export function diffraxEuler(paths: number, platform: 'cpu' | 'gpu'): Contender {
+  const isGpu = platform === 'gpu';
+  const pathsRun = isGpu ? Math.min(paths, MAX_DIFFRAX_GPU_PATHS) : 5e4;
+  const scaledOnGpu: Contender['scaling'] = {
+    factor: (answer) => paths / answer.paths,
+    note: `ran up to ${MAX_DIFFRAX_GPU_PATHS} paths on the GPU; its time after start-up is scaled to the job`,
+  };
   return {
     label: 'Diffrax Euler',
-    command: [...DIFFRAX_PYTHON, 'bench/peers/diffrax_euler.py', '5e4'],
+    command: [...DIFFRAX_PYTHON, 'bench/peers/diffrax_euler.py', String(pathsRun), platform],
     needs: [diffraxModule],
     check: matches(EULER_MOMENTS),
-    scaling: scaledToPaths(paths),
+    scaling: isGpu ? scaledOnGpu : scaledToPaths(paths),
   };
 }
 
@@ -177,8 +219,8 @@ export function quantlibHeston(
       factor: (answer) => estimate(answer, price)[1] ** 2 / (error ** 2 - bias ** 2) / CORES,
       isTotal: true,
       note:
-        `ran ${samples} samples of ${name} with the martingale correction and ${steps} steps, its cheapest setting, on ` +
-        `one core; their time is scaled to the variance that the error allows and divided by ${CORES} cores`,
+        `ran ${samples} samples of ${name} with the martingale correction and ${steps} steps, its cheapest setting, ` +
+        `on one core; their time is scaled to the variance that the error allows and divided by ${CORES} cores`,
     },
   };
 }

@@ -21,7 +21,8 @@ export interface ErrorProblem {
   readonly known: readonly Expected[];
 }
 
-const HESTON_CALL = exactMean('call', 8.929410454);
+/** The price of the bundled `heston-call`, from the model's file. */
+export const HESTON_CALL = exactMean('call', 8.929410454);
 const ZERO_VARIANCE_CALL = exactMean('call', 13.08467014, 10);
 const CIR_MEANS = paperMoments('cir').filter(({ of, time }) => of === 'mean' && time === 10);
 
@@ -46,7 +47,8 @@ export const ERROR_PROBLEMS: readonly ErrorProblem[] = [
   { name: 'zero-variance', args: 'test/cases/hard-zero-variance.yaml', error: 0.01, known: [ZERO_VARIANCE_CALL] },
 ];
 
-const runToError = ({ args, error, known }: Omit<ErrorProblem, 'name'>): Contender =>
+/** Returns the contender that solves a problem with `--error`. */
+export const runToError = ({ args, error, known }: Omit<ErrorProblem, 'name'>): Contender =>
   sdegpu(`${args} --error ${error}`, withinError(known, error));
 
 /** QuantLib's settings for the targets that it can price. The bias of `zero-variance` changes sign near 47 steps. */

@@ -72,7 +72,7 @@ interface FitOutput {
 }
 
 /** A fit of Heston's model. Each parameter must be within 5% of its true value, and each residual within 0.02. */
-const calibration: Contender = {
+export const calibration: Contender = {
   label: '`fit calibration`',
   command: [...CLI, ...FIT.split(' '), '--format', 'json'],
   needs: [sdegpuBuild],
@@ -120,7 +120,11 @@ export const FEATURE_JOBS: readonly Job[] = [
   {
     name: 'fit',
     ours: calibration,
-    comparisons: [{ against: sdegpu('cir --paths 4e6', matches(paperMoments('cir'))), measure: 'time', target: 1 }],
+    comparisons: [
+      { against: sdegpu('cir --paths 4e6', matches(paperMoments('cir'))), measure: 'time', target: 1 },
+      { against: 'baseline', measure: 'time', target: 1 / 3 },
+    ],
+    note: 'the target for the baseline is against commit 0584d22',
   },
   {
     name: 'bulk',

@@ -6,6 +6,9 @@
 /** The folder for compiled peers, generated models and other scratch files. */
 export const BUILD = 'bench/build';
 
+/** The values of a model's parameters, by name. */
+export type ParameterSet = Readonly<Record<string, number>>;
+
 /** An estimate and its standard error at each output time. */
 interface Estimates {
   readonly value: readonly number[];
@@ -21,7 +24,7 @@ export interface Series {
   readonly sensitivities?: Readonly<Record<string, Estimates>>;
 }
 
-/** The part of sdegpu's JSON result that the peers print too. */
+/** The parts of sdegpu's JSON result that the benchmark reads. The peers print their answers in the same form. */
 export interface Answer {
   readonly paths: number;
   /** For a peer, the part of its time that grows with the number of paths, which excludes start-up. */
@@ -31,13 +34,18 @@ export interface Answer {
   readonly backend?: string;
   readonly device?: { readonly name: string };
   readonly timings?: { readonly readBacks: number };
+  readonly parameters?: ParameterSet;
+  /** The result at each point of a sweep. The statistics and the device are then only in these results. */
+  readonly sweep?: readonly Answer[];
+  /** The name of the GPU that a peer used, if it used one. */
+  readonly gpu?: string;
 }
 
 /** A prerequisite of a contender, such as an installed program or a generated file. */
 export interface Tool {
   readonly name: string;
-  /** For installed software, a command that succeeds if it is present, and the command that installs it. */
-  readonly system?: { readonly detect: readonly string[]; readonly install: string };
+  /** For software or hardware, a command that succeeds if it is present, and any command that installs it. */
+  readonly system?: { readonly detect: readonly string[]; readonly install?: string };
   /** Builds the files that the contender runs. It is called once, and is not timed. */
   readonly prepare?: () => void;
 }
@@ -52,13 +60,15 @@ export interface Contender {
   readonly needs: readonly Tool[];
   /** Returns a message for each wrong value in the JSON that the process prints. It is absent if none is printed. */
   readonly check?: (answer: Answer) => string[];
-  /** Extrapolates the time of a peer that runs only part of the job, or uses only one core. */
+  /** Reads the answer from a file that the process wrote, instead of from its output. It is not timed. */
+  readonly readAnswer?: () => Promise<Answer>;
+  /** Derives the time of a process that runs only part of the job, uses only one core, or times itself. */
   readonly scaling?: {
     /** Returns the multiplier that converts the answer's `seconds` to the time of the full job on all cores. */
     readonly factor: (answer: Answer) => number;
     /**
-     * If true, the scaled time is the total, because the rest of the process serves only to measure its error.
-     * Otherwise the process's start-up time is added.
+     * If true, the scaled time is the total, because the rest of the process serves only to measure its error or
+     * to warm up. Otherwise the process's start-up time is added.
      */
     readonly isTotal?: boolean;
     /** Explains the scaling, below the table. */
@@ -100,4 +110,13 @@ export interface Job {
   readonly note?: string;
   /** If true, the job runs only when it is named on the command line. */
   readonly onRequest?: boolean;
+}
+
+/** Jobs whose settings come from untimed runs, and which are therefore built only once their name is chosen. */
+export interface DeferredJobs extends Pick<Job, 'name' | 'onRequest'> {
+  readonly create: (deadline?: AbortSignal) => Promise<Job[]>;
+  /** The number of runs of each contender when `--repeats` is not given, if it differs from the usual number. */
+  readonly repeats?: number;
+  /** The seconds allowed for building the jobs and running each contender once. Runs beyond it are stopped. */
+  readonly timeLimit?: number;
 }

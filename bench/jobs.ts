@@ -6,7 +6,9 @@ import {
   cppEuler,
   diffraxEuler,
   emptyNode,
+  EULER,
   EULER_MOMENTS,
+  jaxPlatform,
   numpyEuler,
   sdegpuOnCase,
   sdegpuOnModel,
@@ -15,12 +17,14 @@ import {
 } from './contenders.js';
 import { ERROR_JOBS } from './error-jobs.js';
 import { FEATURE_JOBS } from './feature-jobs.js';
-import type { Contender, Job } from './job.js';
+import { gpuJobs } from './gpu-jobs.js';
+import type { Contender, DeferredJobs, Job } from './job.js';
+import { preparedJob } from './prepared-job.js';
 import { queueJob } from './queue.js';
+import { SWEEP_JOBS } from './sweep-jobs.js';
 
 /** The check that an answer has the exact moments of the `cir` model. */
 const checkCir = matches(paperMoments('cir'));
-const EULER = '--method euler --step 0.01';
 const FIXED_STEP = '--tol 1e-3 --step 0.01';
 
 /**
@@ -52,7 +56,7 @@ const largeRun = sdegpu('cir --paths 2e6', checkCir);
 const hardwareLayout = { ...sdegpu('cir --paths 1e6', checkCir), env: { SDEGPU_TUNING: 'hardware' } };
 const fewerPaths = sdegpu(`cir --paths 2e5 ${FIXED_STEP}`, checkCir);
 
-export const JOBS: readonly Job[] = [
+export const JOBS: readonly (Job | DeferredJobs)[] = [
   {
     name: 'cir',
     ours: sdegpu('cir --paths 3e6', checkCir),
@@ -63,10 +67,15 @@ export const JOBS: readonly Job[] = [
   },
   {
     name: 'euler',
-    ours: sdegpu(`cir --paths 3e6 ${EULER}`, matches(EULER_MOMENTS)),
-    comparisons: [
-      { against: cppEuler(3e6, 'all'), measure: 'speed', target: 0.75 },
-      { against: diffraxEuler(3e6), measure: 'speed' },
+    create: async () => [
+      {
+        name: 'euler',
+        ours: sdegpu(`cir --paths 3e6 ${EULER}`, matches(EULER_MOMENTS)),
+        comparisons: [
+          { against: cppEuler(3e6, 'all'), measure: 'speed', target: 0.75 },
+          { against: diffraxEuler(3e6, jaxPlatform()), measure: 'speed' },
+        ],
+      },
     ],
   },
   {
@@ -80,7 +89,7 @@ export const JOBS: readonly Job[] = [
     comparisons: [
       { against: cppEuler(2e6, 'all'), measure: 'speed', target: 0.4 },
       { against: numpyEuler(2e6), measure: 'speed', target: 0.5 },
-      { against: diffraxEuler(2e6), measure: 'speed' },
+      { against: diffraxEuler(2e6, 'cpu'), measure: 'speed' },
     ],
     note: 'sdegpu works in f64 here, and its peers in f32',
   },
@@ -152,5 +161,8 @@ export const JOBS: readonly Job[] = [
   },
   ...ERROR_JOBS,
   ...FEATURE_JOBS,
+  ...SWEEP_JOBS,
+  preparedJob,
   queueJob,
+  gpuJobs,
 ];

@@ -17,25 +17,36 @@ export interface Sample {
 export interface Outcome {
   readonly samples: Sample[];
   /**
-   * The reason that the contender has no figures: a tool is `absent`, the process `failed`, or its answer was `wrong`.
-   * Only `absent` leaves the benchmark's exit status at 0.
+   * The reason that the contender has no figures: a tool is `absent`, the process `failed` or was `stopped` at the time
+   * limit, or its answer was `wrong`. Only `absent` leaves the benchmark's exit status at 0.
    */
-  problem?: { readonly kind: 'absent' | 'failed' | 'wrong'; readonly detail: string };
+  problem?: { readonly kind: 'absent' | 'failed' | 'stopped' | 'wrong'; readonly detail: string };
 }
 
 /** The result of preparing each tool, so that none is prepared twice. Undefined means that the tool is ready. */
 const preparedTools = new Map<Tool, Outcome['problem']>();
 
+/** Matches the lines that follow the message of an uncaught error in Node: its stack, and Node's version. */
+const NODE_TRAILER = /^(\s+at |Node\.js v|\s*$)/;
+
 /** Describes a failed process by the last three lines of its standard error, or else by the error's message. */
-function describeFailure(error: unknown): Outcome['problem'] {
+export function describeFailure(error: unknown): NonNullable<Outcome['problem']> {
   const { stderr, message } = error as Error & { stderr?: string | Buffer };
-  return { kind: 'failed', detail: (String(stderr ?? '').trim() || message).split('\n').slice(-3).join(' ') };
+  const lines = (String(stderr ?? '').trim() || message).split('\n').filter((line) => !NODE_TRAILER.test(line));
+  return {
+    kind: 'failed',
+    detail: lines
+      .slice(-3)
+      .map((line) => line.trim())
+      .join(' '),
+  };
 }
 
 /** Checks that a tool is installed and builds its files. Returns the problem, if there is one. */
 function prepareTool({ name, system, prepare }: Tool): Outcome['problem'] {
   if (system && spawnSync(system.detect[0], system.detect.slice(1)).status !== 0) {
-    return { kind: 'absent', detail: `${name} is not installed; \`${system.install}\` installs it` };
+    const reason = system.install ? `is not installed; \`${system.install}\` installs it` : 'was not found';
+    return { kind: 'absent', detail: `${name} ${reason}` };
   }
   try {
     prepare?.();
@@ -51,6 +62,13 @@ function prepareTools(tools: readonly Tool[]): Outcome['problem'] {
   return tools.map((tool) => preparedTools.get(tool)).find(Boolean);
 }
 
+/** Runs a contender without timing it, and returns its answer unchecked. It throws if the run fails. */
+export async function untimedAnswer(contender: Contender, deadline?: AbortSignal): Promise<Answer> {
+  const problem = prepareTools(contender.needs);
+  if (problem) throw new Error(problem.detail);
+  return (await runOnce(contender, contender.command, [], deadline)).answer!;
+}
+
 /** Returns the seconds to add to a process's elapsed time so that it stands for the full job on all cores. */
 function scalingCorrection({ scaling }: Contender, answer: Answer | undefined, elapsed: number): number {
   if (!answer || !scaling) return 0;
@@ -63,27 +81,34 @@ async function runOnce(
   contender: Contender,
   command: readonly string[],
   measures: readonly Measure[],
+  deadline?: AbortSignal,
 ): Promise<Sample> {
   let meteredCommand = command;
   for (const measure of measures) meteredCommand = METERS[measure]?.wrap?.(meteredCommand) ?? meteredCommand;
   const [program, ...args] = meteredCommand;
   const env = { ...process.env, ...contender.env };
+  deadline?.throwIfAborted();
   const start = performance.now();
-  const { stdout } = await promisify(execFile)(program, args, { maxBuffer: 2 ** 28, env });
+  const { stdout } = await promisify(execFile)(program, args, {
+    maxBuffer: 2 ** 28,
+    env,
+    signal: deadline,
+    killSignal: 'SIGKILL',
+  });
   const elapsed = (performance.now() - start) / 1000;
-  const answer: Answer | undefined = contender.check && JSON.parse(stdout);
+  const answer: Answer | undefined = contender.check && ((await contender.readAnswer?.()) ?? JSON.parse(stdout));
   const seconds = elapsed + scalingCorrection(contender, answer, elapsed);
   const figures = new Map(measures.map((measure) => [measure, METERS[measure]?.read(answer) ?? seconds]));
   return { figures, answer };
 }
 
 /** Measures a contender once, with its services running, and subtracts the figures of its smaller run if it has one. */
-async function takeSample(contender: Contender, measures: readonly Measure[]): Promise<Sample> {
+async function takeSample(contender: Contender, measures: readonly Measure[], deadline?: AbortSignal): Promise<Sample> {
   const stop = await contender.startServices?.();
   try {
-    const fullRun = await runOnce(contender, contender.command, measures);
+    const fullRun = await runOnce(contender, contender.command, measures, deadline);
     if (!contender.subtract) return fullRun;
-    const { figures } = await runOnce(contender, contender.subtract, measures);
+    const { figures } = await runOnce(contender, contender.subtract, measures, deadline);
     return {
       ...fullRun,
       figures: new Map([...fullRun.figures].map(([key, value]) => [key, value - figures.get(key)!])),
@@ -94,19 +119,29 @@ async function takeSample(contender: Contender, measures: readonly Measure[]): P
 }
 
 /** Adds one sample to the outcome, or records why the run failed or its answer was wrong. */
-async function addSample(outcome: Outcome, contender: Contender, measures: readonly Measure[]): Promise<void> {
+async function addSample(
+  outcome: Outcome,
+  contender: Contender,
+  measures: readonly Measure[],
+  deadline?: AbortSignal,
+): Promise<void> {
   try {
-    const sample = await takeSample(contender, measures);
+    const sample = await takeSample(contender, measures, deadline);
     const mistakes = (sample.answer && contender.check?.(sample.answer)) ?? [];
     if (mistakes.length > 0) outcome.problem = { kind: 'wrong', detail: mistakes.join('; ') };
     else outcome.samples.push(sample);
   } catch (error) {
-    outcome.problem = describeFailure(error);
+    outcome.problem = deadline?.aborted
+      ? { kind: 'stopped', detail: 'the time limit had passed' }
+      : describeFailure(error);
   }
 }
 
-/** Runs each contender `repeats` times. The runs are interleaved, so that a slow period affects all of them alike. */
-export async function measure(job: Job, repeats: number): Promise<Map<Contender, Outcome>> {
+/**
+ * Runs each contender `repeats` times, or until the deadline. The runs are interleaved, so that a slow period affects
+ * all of them alike.
+ */
+export async function measure(job: Job, repeats: number, deadline?: AbortSignal): Promise<Map<Contender, Outcome>> {
   const measures = [...new Set(job.comparisons.map(({ measure }) => measure))];
   const meterTools = measures.flatMap((measure) => METERS[measure]?.needs ?? []);
   const outcomes = new Map<Contender, Outcome>();
@@ -116,7 +151,7 @@ export async function measure(job: Job, repeats: number): Promise<Map<Contender,
   }
   for (let round = 1; round <= repeats; round++) {
     for (const [contender, outcome] of outcomes) {
-      if (!outcome.problem) await addSample(outcome, contender, measures);
+      if (!outcome.problem) await addSample(outcome, contender, measures, deadline);
       const progress = outcome.problem?.kind ?? outcome.samples[round - 1].figures.get(measures[0])?.toFixed(2);
       console.error(`${job.name} ${round}/${repeats}: ${contender.label} ${progress}`);
     }

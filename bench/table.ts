@@ -8,6 +8,8 @@ import type { Outcome } from './measure.js';
 export interface MeasuredJob {
   readonly job: Job;
   readonly outcomes: ReadonlyMap<Contender, Outcome>;
+  /** The number of runs of each contender. */
+  readonly repeats: number;
 }
 
 const formatNumber = (value: number): string => Number(value.toPrecision(3)).toLocaleString('en-US');
@@ -34,7 +36,9 @@ function sideOf(contender: Comparison['against'], measure: Comparison['measure']
   const { samples, problem } = outcomes.get(contender)!;
   if (problem) return { label: contender.label, value: NaN, text: problem.kind };
   const value = median(samples.map(({ figures }) => figures.get(measure)!));
-  return { label: contender.label, value, text: `${formatNumber(value)}${UNITS[measure]}` };
+  const gpu = samples[0].answer?.gpu;
+  const label = gpu ? `${contender.label} on ${gpu}` : contender.label;
+  return { label, value, text: `${formatNumber(value)}${UNITS[measure]}` };
 }
 
 /** Returns the table's row for one comparison. */
@@ -50,7 +54,7 @@ function row(measured: MeasuredJob, { against, measure, target, work = 1 }: Comp
   let targetCell = '';
   let verdictCell = '';
   if (target !== undefined) {
-    targetCell = `${isSpeed ? '≥' : '≤'} ${target}`;
+    targetCell = `${isSpeed ? '≥' : '≤'} ${formatNumber(target)}`;
     const isMet = isSpeed ? ratio >= target : ratio <= target;
     if (hasRatio) verdictCell = isMet ? 'met' : 'missed';
   }
@@ -76,13 +80,16 @@ function notes({ job, outcomes }: MeasuredJob): string[] {
 }
 
 /** Returns the full report: a description of the machine, the table, and the notes. */
-export function formatReport(results: readonly MeasuredJob[], repeats: number): string {
+export function formatReport(results: readonly MeasuredJob[]): string {
   const samples = results.flatMap(({ outcomes }) => [...outcomes.values()].flatMap(({ samples }) => samples));
-  const devices = new Set(samples.flatMap(({ answer }) => (answer?.backend === 'gpu' ? [answer.device?.name] : [])));
+  const answers = samples.flatMap(({ answer }) => answer?.sweep ?? answer ?? []);
+  const devices = new Set(answers.flatMap(({ backend, device }) => (backend === 'gpu' ? [device?.name] : [])));
+  const repeats = [...new Set(results.map(({ repeats }) => repeats))].join(' or ');
   const header = ['Job', 'sdegpu', 'Median', 'Against', 'Median', 'Ratio', 'Target', 'Verdict'];
   return [
-    `WebGPU device: ${[...devices].join(', ') || 'none used'}. CPU: ${cpus()[0]?.model.trim()}, ${CORES} cores. ` +
-      `Node ${process.versions.node}. Whole processes were timed, ${repeats} of each, and every answer was checked.`,
+    `WebGPU device: ${[...devices].join(', ') || 'none reported'}. CPU: ${cpus()[0]?.model.trim()}, ${CORES} cores. ` +
+      `Node ${process.versions.node}. Whole processes were timed unless a note says otherwise, ` +
+      `${repeats} of each, and every answer was checked.`,
     '',
     tableLine(header),
     tableLine(header.map(() => '---')),

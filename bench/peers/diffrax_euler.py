@@ -1,8 +1,8 @@
-"""A benchmark peer: Euler's scheme for the `cir` model in Diffrax, on one core of JAX's CPU back end.
+"""A benchmark peer: Euler's scheme for the `cir` model in Diffrax, on a GPU or on one core of the CPU.
 
 It works in f32, is vectorised over blocks of paths, and prints the moments in the form of sdegpu's JSON result.
 
-Usage: diffrax_euler.py PATHS
+Usage: diffrax_euler.py PATHS cpu|gpu
 """
 
 import json
@@ -10,10 +10,13 @@ import os
 import sys
 import time
 
-# The benchmark divides the time by the number of cores, so XLA must be confined to one.
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-os.environ["JAX_PLATFORMS"] = "cpu"
+REQUESTED_PATHS, PLATFORM = int(float(sys.argv[1])), sys.argv[2]
+
+if PLATFORM == "cpu":
+    # The benchmark divides the time by the number of cores, so XLA must be confined to one before it starts.
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    os.environ["JAX_PLATFORMS"] = "cpu"
 
 import diffrax
 import jax
@@ -24,7 +27,9 @@ from moments import series_from_moments
 
 ALPHA, KAPPA, THETA, SIGMA, RHO, V0 = 0.1, 0.29368, 0.07935, 0.11425, -0.2, 0.1
 STEPS, DT = 1000, 0.01
-BLOCK = 5000
+# On the CPU a block fits in the cache. On a GPU each step launches several kernels, so a block must be large enough to
+# hide their latency. 2^21 paths are about ten for each thread of a large card; the number has not been tuned on one.
+BLOCK = 5000 if PLATFORM == "cpu" else min(2**21, REQUESTED_PATHS)
 
 
 def drift(t, y, args):
@@ -72,9 +77,10 @@ def run_block(key):
     ).ys
 
 
-def main(requested_paths):
+def main():
     """Runs the requested number of paths, rounded up to whole blocks. The time excludes compilation."""
-    keys = jax.random.split(jax.random.key(1), -(-requested_paths // BLOCK))
+    device = jax.devices(PLATFORM)[0]
+    keys = jax.random.split(jax.random.key(1), -(-REQUESTED_PATHS // BLOCK))
     compiled = run_block.lower(keys[0]).compile()
     start = time.perf_counter()
     sums = sum(np.asarray(compiled(key), np.float64) for key in keys)
@@ -83,8 +89,11 @@ def main(requested_paths):
     log_price, variance = (sums / paths).swapaxes(0, 1).tolist()
     observables = {"lnP": series_from_moments(log_price, paths), "V": series_from_moments(variance, paths, V0)}
     times = [n * DT for n in range(1, STEPS + 1)]
-    print(json.dumps({"paths": paths, "seconds": seconds, "times": times, "observables": observables}))
+    answer = {"paths": paths, "seconds": seconds, "times": times, "observables": observables}
+    if PLATFORM == "gpu":
+        answer["gpu"] = device.device_kind
+    print(json.dumps(answer))
 
 
 if __name__ == "__main__":
-    main(int(float(sys.argv[1])))
+    main()
