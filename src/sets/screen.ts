@@ -13,10 +13,13 @@ import { draftJob, givenResolution, type PlanRequest } from '../plan/plan.js';
 import { inspectedOutputs, summariseValues, type SampleSummary } from '../plan/presample.js';
 import { percentile, upTo } from '../util/numbers.js';
 
-/** These paths give a standard deviation within a factor of two, which is all that the sums need. */
-const PATHS = 16;
-/** The median gap of this many paths is good to about 40%. Each of them costs twice as much as a path above. */
-const COMPARED_PATHS = 8;
+/** These paths nearly always give a standard deviation within a factor of four, which is all that the sums need. */
+const PATHS = 8;
+/**
+ * The paths that also run at half the step, where each costs five times as much. So few give only a rough gap, but every
+ * set runs on the same noise, so the ratio of two sets' gaps is far more precise.
+ */
+const COMPARED_PATHS = 4;
 /** A value that has no noise is measured against this fraction of its size, as if that were its spread. */
 const MIN_RELATIVE_SPREAD = 1e-3;
 /** A smaller gap is mere rounding, so the sets of a model with exact steps all get this difficulty. */

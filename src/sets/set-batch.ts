@@ -65,7 +65,7 @@ export interface MeasuredSet extends MeasuredBias {
 }
 
 /** Returns the plans with the same choices wherever one ensemble can make only one. */
-function reconcile(plans: readonly Plan[]): Plan[] {
+export function reconcile(plans: readonly Plan[]): Plan[] {
   const compensated = [...new Set(plans.flatMap(({ spec }) => spec.compensated))].sort((a, b) => a - b);
   const halvedShare = average(plans.map((plan) => plan.halvedShare));
   const f32 = storeGpuLimitations(plans.flatMap(gpuLimitationsOf));

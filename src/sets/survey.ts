@@ -3,7 +3,7 @@
  * before anything runs, and sorts the sets into families. The sets of a family have the same size and the same times.
  */
 import type { Definition, Instance, Overrides } from '../model/definition.js';
-import { canonicalName, instantiate, instantiateAsIs, parameterIndex } from '../model/instance.js';
+import { instantiate, instantiateAsIs, parameterIndex } from '../model/instance.js';
 import { forEachYielding } from '../util/clock.js';
 import { InputError } from '../util/errors.js';
 import { upTo } from '../util/numbers.js';
@@ -33,17 +33,17 @@ export const describeValues = (values: ParameterValues): string =>
 
 /** A model with a list of parameter sets. */
 export class SetModels {
-  /** The definition at each size that has been asked for. */
-  private readonly definitions = new Map<string, Definition>();
-
-  /** `overrides` apply to every set. */
+  /** `overrides` apply to every set. `definitions` holds the definition at each size that has been asked for. */
   constructor(
     readonly definition: Definition,
     readonly table: SetTable,
     private readonly overrides: Overrides,
-  ) {
-    const both = Object.keys(overrides.set ?? {}).find((name) => table.parameters.includes(canonicalName(name)));
-    if (both) throw new InputError(`${sanitiseText(both)} is both set and swept. Leave out one of the two.`);
+    private readonly definitions = new Map<string, Definition>(),
+  ) {}
+
+  /** Returns the same model with other sets, which take precedence over the overrides. The two share their definitions. */
+  withTable(table: SetTable): SetModels {
+    return new SetModels(this.definition, table, this.overrides, this.definitions);
   }
 
   /** Returns all the values that a set gives to parameters, including those that are the same for every set. */

@@ -7,6 +7,7 @@ import type { Platform } from '../backends/platform.js';
 import { pathsDone } from '../estimators/ledger.js';
 import { mayMissTarget } from '../estimators/to-error.js';
 import type { Definition } from '../model/definition.js';
+import { canonicalName } from '../model/instance.js';
 import { sourceNamed } from '../noise/sources.js';
 import { formatCount } from '../report/number-format.js';
 import type { Result } from '../run/result.js';
@@ -22,11 +23,13 @@ import type { SetTable } from '../sets/table.js';
 import { termLayout } from '../statistics/reduction.js';
 import { statisticsOf } from '../statistics/registry.js';
 import { stopwatch } from '../util/clock.js';
+import { InputError } from '../util/errors.js';
 import { groupBy } from '../util/group-by.js';
 import { once } from '../util/memo.js';
 import { clamp, total, upTo } from '../util/numbers.js';
 import { endOf, splitRange, type Range } from '../util/path-ranges.js';
 import type { PhaseTimer } from '../util/phase-timer.js';
+import { sanitiseText } from '../util/text.js';
 
 /** The sums of a page take at most this many numbers, which is 128 MB. Its results take about as much again. */
 const MAX_PAGE_NUMBERS = 2 ** 24;
@@ -181,6 +184,8 @@ export async function* sweepResults(
 ): AsyncGenerator<Result, void, undefined> {
   let shareOfTime = sharedStopwatch(settings.meter);
   const { set, end, every } = settings;
+  const both = Object.keys(set).find((name) => table.parameters.includes(canonicalName(name)));
+  if (both) throw new InputError(`${sanitiseText(both)} is both set and swept. Leave out one of the two.`);
   const plan = await planSweep({
     platform,
     models: new SetModels(definition, table, { set, end, every }),

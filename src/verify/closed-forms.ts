@@ -24,7 +24,8 @@ const STAGE_TIMES = STAGE_WEIGHTS.map((row) => row.reduce((a, b) => a + b));
 /** Writes the values of some expressions to `out`, given the time and the values of the integrals. */
 type CompiledExpressions = (t: number, integrals: Float64Array, out: Float64Array) => void;
 
-function compileExpressions(graphs: readonly Node[], parameters: readonly number[]): CompiledExpressions {
+/** Returns a function that specialises some expressions to the values of the parameters. */
+function compileExpressions(graphs: readonly Node[]): (parameters: readonly number[]) => CompiledExpressions {
   const data = new DataLayout(graphs);
   const variableCode = ({ op, family, value }: Node): string | undefined => {
     if (op !== 'variable') return undefined;
@@ -37,8 +38,12 @@ function compileExpressions(graphs: readonly Node[], parameters: readonly number
   });
   const assignments = graphs.map((graph, i) => `out[${i}] = ${code.number(graph)};`);
   const body = [code.statements, ...assignments].join('\n');
-  const numbers = data.numbers(({ value }) => parameters[value]);
-  return new Function('data, parameters', `return (t, integrals, out) => {${body}}`)(numbers, parameters);
+  const withInputs = new Function('data, parameters', `return (t, integrals, out) => {${body}}`);
+  return (parameters) =>
+    withInputs(
+      data.numbers(({ value }) => parameters[value]),
+      parameters,
+    );
 }
 
 /**
@@ -97,9 +102,11 @@ class IntegralSolver {
   }
 }
 
-function evaluateAtOutputs({ expression, integrands }: ClosedForm, { times, values }: Instance): number[] {
-  const solver = new IntegralSolver(compileExpressions(integrands, values), integrands.length);
-  const evaluate = compileExpressions([expression], values);
+function evaluateAtOutputs(form: ClosedForm, { times, values }: Instance): number[] {
+  const { expression, integrands } = form;
+  const compiled = once(form, 'compiled', () => [integrands, [expression]].map(compileExpressions));
+  const [evaluateIntegrands, evaluate] = compiled.map((withParameters) => withParameters(values));
+  const solver = new IntegralSolver(evaluateIntegrands, integrands.length);
   const result = new Float64Array(1);
   return times.map((t, i) => {
     if (i > 0 && integrands.length) solver.advance(times[i - 1], t - times[i - 1]);
@@ -119,10 +126,12 @@ interface ExactCurves {
  */
 export function exactCurves(instance: Instance, observable: string): ExactCurves {
   const { mean, variance } = instance.definition.exact.get(observable) ?? {};
-  const curves = once(instance, ['exact', observable], () => ({
-    ...(mean && { exactMean: evaluateAtOutputs(mean, instance) }),
-    ...(variance && { exactVariance: evaluateAtOutputs(variance, instance) }),
-  }));
-  // The caller gets a copy, because the curves become part of a result that the user may modify.
-  return structuredClone(curves);
+  // The caller gets copies, because the curves become part of a result that the user may modify.
+  const curveOf = (form: ClosedForm, moment: string): number[] => [
+    ...once(instance, `exact ${moment} of ${observable}`, () => evaluateAtOutputs(form, instance)),
+  ];
+  return {
+    ...(mean && { exactMean: curveOf(mean, 'mean') }),
+    ...(variance && { exactVariance: curveOf(variance, 'variance') }),
+  };
 }

@@ -100,7 +100,7 @@ async function samplingErrors(context: FitContext, optimum: Iterate, linearisati
   const parameterShifts: number[][] = [];
   const replicateNoises: number[] = [];
   for (const replicateSeed of replicateSeeds(seed)) {
-    const subsample = { paths: Math.min(GROUP, context.paths), seed: replicateSeed };
+    const subsample = { plan: 'rough', paths: Math.min(GROUP, context.paths), seed: replicateSeed } as const;
     const { values, errors } = await ensembles.evaluate(optimum.point, subsample);
     const differences = values.map((value, row) => value - optimum.evaluation.values[row]);
     parameterShifts.push(linearisation.solve(search.weighted(differences), upTo(free.length)));

@@ -1,57 +1,37 @@
 /**
- * Computes the model's value for every data row of a fit, at given values of the free parameters. Rows share an
- * ensemble whenever they can use the same paths: option prices at many strikes and times, for example, need only one.
- * The method, the step and the random numbers stay fixed between evaluations, so sampling noise does not hide a
- * parameter's effect.
+ * Computes the model's value for every data row of a fit, at given values of the free parameters, which are called a
+ * point. Several points run together, as the parameter sets of one ensemble. The method, the step and the random numbers
+ * stay fixed between evaluations, so sampling noise does not hide a parameter's effect.
+ *
+ * There are two plans. The rough plan suits a few thousand paths, and serves wherever a small bias does no harm: far from
+ * the optimum, for Jacobians, and for the scatter between seeds. The final plan suits the paths of the last stage.
  */
 import type { Platform } from '../../backends/platform.js';
 import type { Estimator } from '../../estimators/estimator.js';
 import { fixedCount, fixedCountWithoutBias } from '../../estimators/fixed-count.js';
 import { newLedger } from '../../estimators/ledger.js';
-import { dependsOnEndTime, type Instance, type Variant } from '../../model/definition.js';
-import { instantiate } from '../../model/instance.js';
-import { parametersAffectingPaths } from '../../model/variants.js';
+import type { Instance, Variant } from '../../model/definition.js';
 import type { Plan } from '../../plan/plan.js';
-import { localExecutor } from '../../run/local-executor.js';
 import type { Result } from '../../run/result.js';
 import { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
-import { planRun } from '../../run/simulate.js';
-import type { Quantity } from '../../statistics/statistic.js';
-import { InputError, RunError } from '../../util/errors.js';
+import type { SetRun } from '../../sets/executor.js';
+import { LocalSetsExecutor } from '../../sets/local-executor.js';
+import { RunError } from '../../util/errors.js';
+import { groupBy } from '../../util/group-by.js';
 import { sanitiseText } from '../../util/text.js';
 import type { CheckedRow } from './data.js';
+import { familiesOf, type GroupFamily } from './group-family.js';
+import { groupRows, type Point, type RowGroup } from './row-groups.js';
 
-/**
- * One ensemble computes at most this many variants. A variant is an observable with its own values of some parameters.
- */
-const MAX_VARIANTS = 128;
-/**
- * One ensemble computes at most this many cells. Every variant is computed at every output time, each such pair is a
- * cell, and a run with Sobol points allows 62,500 cells.
- */
-const MAX_CELLS = 60_000;
+/** A fit is assumed to run each group at this many points. That decides whether a kernel repays its compilation. */
+const EXPECTED_POINTS = 64;
 
 /**
  * Estimates the bias like an ordinary run, but does not warn about it. The fit assesses the bias of its own rows, and
  * not that of every statistic at every output.
  */
 const fixedCountWithoutWarnings: Estimator = { ...fixedCount, conclude: () => ({ warnings: [] }) };
-
-/** Values of parameters, by name. */
-export type Point = Readonly<Record<string, number>>;
-
-/** The data rows that one ensemble serves. */
-interface RowGroup {
-  /** The parameters that these rows set and that affect the paths. All the rows agree on them. */
-  readonly set: Point;
-  /** The times of the rows, which become the ensemble's output times. */
-  readonly times: Set<number>;
-  /** The variants that the rows need, each under a key that is unique within the group. */
-  readonly variants: Map<string, Variant>;
-  /** Each row's position in the data, and the key of its variant. */
-  readonly rows: { index: number; variantKey: string }[];
-}
 
 /** The model's values at one point. */
 export interface Evaluation {
@@ -67,143 +47,110 @@ export interface Evaluation {
   withBiasEstimate(): Promise<Evaluation>;
 }
 
-/**
- * Asks for a cheaper evaluation, which uses only the first `paths` paths and skips the CPU check, in which a few of the
- * GPU's paths are integrated again in f64.
- */
-export interface Subsample {
+/** Says which paths an evaluation runs, and how. */
+export interface Sample {
+  readonly plan: 'rough' | 'final';
+  /** The number of paths, counted from the first. */
   readonly paths: number;
   /** Replaces the planned seed, to get independent random numbers. */
   readonly seed?: number;
+  /** Whether to run the CPU check, in which a few of the GPU's paths are integrated again in f64. */
+  readonly isChecked?: boolean;
 }
 
-/** Returns whether a group can take one more row without exceeding the limits of an ensemble. */
-function hasRoom({ variants, times }: RowGroup, variantKey: string): boolean {
-  const variantCount = variants.size + (variants.has(variantKey) ? 0 : 1);
-  // The outputs are the group's times, the new row's time and the start.
-  const outputCount = times.size + 2;
-  return variantCount <= MAX_VARIANTS && variantCount * outputCount <= MAX_CELLS;
+/** The run of one row group at one point. */
+interface GroupRun extends SetRun {
+  readonly group: RowGroup;
 }
 
-/** Returns the name of a variant in results and messages, such as "call (K = 100)". */
-function variantName(observable: string, set: Point): string {
-  const assignments = Object.entries(set).map(([name, value]) => `${name} = ${value}`);
-  return assignments.length ? `${observable} (${assignments.join(', ')})` : observable;
-}
-
-/**
- * Divides the rows among as few ensembles as possible. Rows need separate ensembles if they differ in a parameter that
- * affects the paths. A parameter that appears only in observables, such as a strike, just adds a variant.
- */
-function groupRows({ definition, overrides }: Instance, rows: readonly CheckedRow[], start: Point): RowGroup[] {
-  const affectingPaths = parametersAffectingPaths(definition, { ...overrides.set, ...start });
-  // Early exercise, and an average over the output times, depend on when the run ends. Each time then needs its own
-  // run.
-  const needsRunPerTime = definition.functionals.some(dependsOnEndTime);
-  const groups: RowGroup[] = [];
-  const openGroups = new Map<string, RowGroup>();
-  rows.forEach(({ time, observable, set }, index) => {
-    const sortedSet = Object.entries(set).sort(([a], [b]) => (a < b ? -1 : 1));
-    const pathParameters = Object.fromEntries(sortedSet.filter(([name]) => affectingPaths.has(name)));
-    const observableParameters = Object.fromEntries(sortedSet.filter(([name]) => !affectingPaths.has(name)));
-    const groupKey = JSON.stringify([pathParameters, needsRunPerTime && time]);
-    const variantKey = JSON.stringify([observable, observableParameters]);
-
-    let group = openGroups.get(groupKey);
-    if (!group || !hasRoom(group, variantKey)) {
-      group = { set: pathParameters, times: new Set(), variants: new Map(), rows: [] };
-      groups.push(group);
-      openGroups.set(groupKey, group);
-    }
-    // A row may set the size of an indexed model, which changes the list of observables.
-    const { observables } = definition.resized({ ...overrides.set, ...pathParameters });
-    const observableIndex = observables.findIndex(({ name }) => name === observable);
-    if (observableIndex < 0) {
-      throw new InputError(
-        `The model does not observe ${sanitiseText(observable)} at the size that its data row sets. Change or remove that row.`,
-      );
-    }
-    const name = variantName(observable, observableParameters);
-    group.variants.set(variantKey, { name, observable: observableIndex, set: observableParameters });
-    group.times.add(time);
-    group.rows.push({ index, variantKey });
-  });
-  return groups;
-}
-
-/** The ensembles of one fit. Call `plan` first, and then `evaluate` at any number of points. */
+/** The ensembles of one fit. Call `plan` first, then `evaluate` at any number of points, and `release` at the end. */
 export class FitEnsembles {
-  /** The number of ensembles that have been run so far. */
+  /** The number of ensembles that have been run so far, counting each group at each point. */
   runs = 0;
-  private readonly groups: readonly RowGroup[];
-  /** The current plan of each group. */
-  private plans: Plan[] = [];
-  /**
-   * The instances of the most recent point. An instance is the model with numbers for all its parameters and times. It
-   * caches its compiled programs, so reusing it saves time.
-   */
-  private cache?: { point: Point; instances: Instance[] };
+  private readonly families: readonly GroupFamily[];
+  /** The current plans of each kind, by family and then by group. */
+  private readonly plans: Record<Sample['plan'], Plan[][]> = { rough: [], final: [] };
+  private readonly executor: LocalSetsExecutor;
 
   /** `start` holds the starting values of the free parameters. */
   constructor(
     private readonly platform: Platform,
-    private readonly model: Instance,
+    model: Instance,
     private readonly rows: readonly CheckedRow[],
     private readonly settings: Settings,
     start: Point,
   ) {
-    this.groups = groupRows(model, rows, start);
+    this.families = familiesOf(model, groupRows(model, rows, start));
+    this.executor = new LocalSetsExecutor(platform, settings);
   }
 
   /**
-   * Chooses each ensemble's method and step for `paths` paths at `point`. These choices, and with them the random
-   * numbers, stay fixed until the next call. `withCpuCheck` says whether full evaluations run the CPU check.
+   * Makes one of the two plans, for `paths` paths at `point`. Its method and step, and with them the random numbers, stay
+   * fixed until it is made again.
    */
-  async plan(point: Point, paths: number, withCpuCheck: boolean): Promise<void> {
-    const plans: Plan[] = [];
-    for (const [i, instance] of this.instancesAt(point).entries()) {
-      const { rows, variants } = this.groups[i];
-      // The step only has to be small enough for the statistics that are in the data.
-      const fitted = new Set(
-        rows.map(({ index, variantKey }) => `${this.rows[index].statistic} ${variants.get(variantKey)?.name}`),
-      );
-      const isTargeted = ({ statistic, listings }: Quantity): boolean =>
-        fitted.has(`${statistic} ${listings[0].observable}`);
-      const settings = { ...this.settings, paths, isTargeted, ...(!withCpuCheck && { check: 0 }) };
-      plans.push(await planRun(this.platform, instance, settings));
-    }
-    this.plans = plans;
+  async plan(kind: Sample['plan'], point: Point, paths: number): Promise<void> {
+    const plans: Plan[][] = [];
+    for (const family of this.families)
+      plans.push(await family.plan(this.platform, point, this.rows, { ...this.settings, paths }));
+    this.plans[kind] = plans;
   }
 
-  /** Runs the planned ensembles at `point`, without estimating their bias. */
-  async evaluate(point: Point, subsample?: Subsample): Promise<Evaluation> {
-    const runs = this.instancesAt(point).map((instance, i) => {
-      const { spec, paths, options, ...otherFields } = this.plans[i];
-      const plan: Plan = {
-        ...otherFields,
-        // A path that failed during planning may not fail at this point.
-        failure: undefined,
-        paths: subsample?.paths ?? paths,
-        spec: { ...spec, seed: subsample?.seed ?? spec.seed },
-        options: subsample ? { ...options, check: 0 } : options,
-      };
-      return new Run(instance, newLedger(plan), { signal: this.settings.signal }, fixedCountWithoutBias);
-    });
-    this.runs += runs.length;
-    return this.completeRuns(runs);
+  /** Runs the ensembles at a point, without estimating their bias. */
+  async evaluate(point: Point, sample: Sample): Promise<Evaluation> {
+    const [evaluation] = await this.evaluateNear(point, [point], sample);
+    return evaluation;
   }
 
-  /** Completes one run for each group, and reads each data row's value from the results. */
-  private async completeRuns(runs: readonly Run[]): Promise<Evaluation> {
-    const results: Result[] = [];
-    for (const run of runs) {
-      const completed = await run.complete(localExecutor(this.platform, this.settings));
-      results.push(completed.result());
+  /** Does the same for several points at once, each of which is `centre` or is a small bump away from it. */
+  async evaluateNear(centre: Point, points: readonly Point[], sample: Sample): Promise<Evaluation[]> {
+    const runsByPoint: GroupRun[][] = [];
+    for (const point of points) {
+      const runs: GroupRun[] = [];
+      for (const [f, family] of this.families.entries()) {
+        for (const [g, plan] of this.plans[sample.plan][f].entries()) {
+          const instances = await family.instancesNear(point, centre, plan.spec.method);
+          runs.push({ ...this.startRun(instances[g], plan, sample), group: family.groups[g] });
+        }
+      }
+      runsByPoint.push(runs);
     }
+    this.runs += runsByPoint.flat().length;
+    await this.complete(runsByPoint.flat());
+    return runsByPoint.map((runs) => this.readRows(runs));
+  }
+
+  /** Frees the device's memory. */
+  release(): Promise<void> {
+    return this.executor.release();
+  }
+
+  private startRun(instance: Instance, planned: Plan, { paths, seed, isChecked }: Sample): SetRun {
+    const { check, signal } = this.settings;
+    // A path that failed during planning may not fail at this point.
+    const plan: Plan = {
+      ...planned,
+      failure: undefined,
+      paths,
+      spec: { ...planned.spec, seed: seed ?? planned.spec.seed },
+    };
+    const run = new Run(instance, newLedger(plan), { signal }, fixedCountWithoutBias);
+    return { key: '', run, checkedPaths: isChecked ? check : 0 };
+  }
+
+  /** Completes some runs. Those whose plans allow the same back end go together. */
+  private async complete(runs: readonly SetRun[]): Promise<void> {
+    for (const together of groupBy(runs, ({ run }) => JSON.stringify(run.ledger.plan.f32)))
+      await this.executor.complete({ runs: together, totalSets: EXPECTED_POINTS });
+  }
+
+  /** Reads each data row's value from the finished runs of one point. */
+  private readRows(runs: readonly GroupRun[]): Evaluation {
+    const results = runs.map(({ run }) => run.result());
     const values: number[] = [];
     const errors: number[] = [];
     const biases: (number | null)[] = [];
-    for (const [i, { rows, variants }] of this.groups.entries()) {
+    for (const [i, { group }] of runs.entries()) {
+      const { rows, variants } = group;
       for (const { index, variantKey } of rows) {
         const { time, statistic } = this.rows[index];
         const { name } = variants.get(variantKey) as Variant;
@@ -218,28 +165,15 @@ export class FitEnsembles {
           );
       }
     }
-    // A run's ledger holds its plan and its sums, so a new run on the same ledger does only the work that is missing.
-    const withBiasEstimate = (): Promise<Evaluation> =>
-      this.completeRuns(
-        runs.map(({ instance, ledger, hooks }) => new Run(instance, ledger, hooks, fixedCountWithoutWarnings)),
-      );
+    const withBiasEstimate = async (): Promise<Evaluation> => {
+      // A run's ledger holds its plan and its sums, so a new run on the same ledger does only the work that is missing.
+      const continued = runs.map(({ run: { instance, ledger, hooks }, ...fields }) => ({
+        ...fields,
+        run: new Run(instance, ledger, hooks, fixedCountWithoutWarnings),
+      }));
+      await this.complete(continued);
+      return this.readRows(continued);
+    };
     return { values, errors, biases, results, withBiasEstimate };
-  }
-
-  /** Returns the model of each group at `point`, with the group's output times and variants. */
-  private instancesAt(point: Point): Instance[] {
-    if (this.cache?.point === point) return this.cache.instances;
-    const { definition, overrides, times } = this.model;
-    const instances = this.groups.map((group) => {
-      const outputTimes = [...group.times].filter((time) => time > times[0]).sort((a, b) => a - b);
-      return instantiate(definition, {
-        set: { ...overrides.set, ...point, ...group.set },
-        end: outputTimes.at(-1),
-        at: outputTimes,
-        variants: [...group.variants.values()],
-      });
-    });
-    this.cache = { point, instances };
-    return instances;
   }
 }

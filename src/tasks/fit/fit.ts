@@ -32,6 +32,8 @@ const DEFAULT_MAX_PATHS = 2 ** 18;
  */
 const SUFFICIENT_NOISE_FRACTION = 1 / 4;
 
+type Assessment = Awaited<ReturnType<typeof assessFit>>;
+
 function assertNotSetByData(free: readonly FreeParameter[], rows: readonly CheckedRow[]): void {
   const conflict = free.find(({ name }) => rows.some(({ set }) => Object.hasOwn(set, name)));
   if (conflict)
@@ -47,8 +49,8 @@ function nextPathCount(paths: number, maxPaths: number): number {
 
 /**
  * Runs the search with growing numbers of paths, and returns its last outcome. It ends at `requestedPaths` if that is
- * given, and otherwise as soon as the sampling error is small enough. There are always at least two stages, so that the
- * final method, step and exercise rule are chosen near the optimum.
+ * given, and otherwise as soon as the sampling error is small enough. Only a stage that may be the last gets a plan of
+ * its own, so the final method, step and exercise rule are chosen near the optimum, and usually once.
  */
 async function searchInStages(
   search: LevenbergSearch,
@@ -59,17 +61,23 @@ async function searchInStages(
   const maxPaths = requestedPaths ?? DEFAULT_MAX_PATHS;
   const mayStopEarly = requestedPaths === undefined;
   let paths = Math.min(GROUP, maxPaths);
-  let outcome = await search.minimise(startValues, paths);
+  let outcome = await search.minimise(startValues, paths, 'rough');
+  const hasEnoughPaths = (): boolean => {
+    const noise = rootMeanSquare(search.weighted(outcome.evaluation.errors));
+    const scatter = residualStandardError(rows, outcome.residuals, startValues.length);
+    return mayStopEarly && noise <= SUFFICIENT_NOISE_FRACTION * scatter;
+  };
   for (;;) {
     // If the rows have no sampling error, more paths would not change them.
     const isDeterministic = mayStopEarly && !norm(outcome.evaluation.errors);
     if (!isDeterministic) paths = nextPathCount(paths, maxPaths);
-    outcome = await search.minimise(outcome.values, paths);
-
-    const noise = rootMeanSquare(search.weighted(outcome.evaluation.errors));
-    const scatter = residualStandardError(rows, outcome.residuals, startValues.length);
-    const hasEnoughPaths = mayStopEarly && noise <= SUFFICIENT_NOISE_FRACTION * scatter;
-    if (paths === maxPaths || isDeterministic || hasEnoughPaths) return { outcome, paths };
+    const isLast = paths === maxPaths || isDeterministic;
+    if (!isLast && !hasEnoughPaths()) {
+      outcome = await search.minimise(outcome.values, paths, 'rough');
+      if (!hasEnoughPaths()) continue;
+    }
+    outcome = await search.minimise(outcome.values, paths, 'final');
+    if (isLast || hasEnoughPaths()) return { outcome, paths };
   }
 }
 
@@ -90,20 +98,21 @@ export async function runFit(
   const startValues = free.map(({ start }) => start);
   const ensembles = new FitEnsembles(platform, model, rows, settings, pointOf(free, startValues));
   const search = new LevenbergSearch(ensembles, rows, free, options.onProgress);
-  const { outcome, paths } = await searchInStages(
-    search,
-    rows,
-    startValues,
-    options.paths ? settings.paths : undefined,
-  );
-
-  // The bias estimate continues the last run of all the paths, which may have been at a nearby point. The search has
-  // corrected that run's values to the optimum (see `LevenbergSearch.evaluate`), so the corrected values are kept.
-  const evaluation = { ...(await outcome.evaluation.withBiasEstimate()), values: outcome.evaluation.values };
-  const { parameters, warnings } = await assessFit(
-    { ensembles, search, rows, free, paths },
-    { ...outcome, evaluation },
-  );
+  const findOptimum = async (): Promise<Assessment & { outcome: SearchOutcome; paths: number }> => {
+    const { outcome, paths } = await searchInStages(
+      search,
+      rows,
+      startValues,
+      options.paths ? settings.paths : undefined,
+    );
+    // The bias estimate continues the last run of all the paths, which may have been at a nearby point. The search has
+    // corrected that run's values to the optimum (see `LevenbergSearch.evaluate`), so the corrected values are kept.
+    const evaluation = { ...(await outcome.evaluation.withBiasEstimate()), values: outcome.evaluation.values };
+    const optimum = { ...outcome, evaluation };
+    return { ...(await assessFit({ ensembles, search, rows, free, paths }, optimum)), outcome: optimum, paths };
+  };
+  const { outcome, paths, parameters, warnings } = await findOptimum().finally(() => ensembles.release());
+  const { evaluation } = outcome;
   const [{ format, version, source, seed, backend, device }] = evaluation.results;
   const allValues = parameterValues(model.definition, { ...settings.set, ...outcome.point });
   return {

@@ -1,19 +1,21 @@
 /**
  * Minimises the weighted sum of squared residuals of a fit by Levenberg's method, which is Gauss-Newton with damping.
  * Each evaluation is a Monte Carlo run with the same random numbers, and the Jacobian comes from finite differences on
- * a subsample of the paths. `linearisation.ts` solves for the steps. The search runs in stages, each with a fixed
- * number of paths (see `fit.ts`).
+ * a subsample of the paths, with all its bumped points in one run. `linearisation.ts` solves for the steps. The search
+ * runs in stages, each with a fixed number of paths (see `fit.ts`).
  *
  * The constants in this file are heuristics. Their comments say what each one trades off.
  */
 import type { FitProgress } from '../../run/fit-result.js';
+import { GROUP } from '../../statistics/sums.js';
 import { InputError, PathError, RunError } from '../../util/errors.js';
 import { largest } from '../../util/numbers.js';
 import { sanitiseText } from '../../util/text.js';
 import type { CheckedRow } from './data.js';
-import type { Evaluation, FitEnsembles, Point, Subsample } from './ensembles.js';
+import type { Evaluation, FitEnsembles, Sample } from './ensembles.js';
 import type { FreeParameter } from './free-parameters.js';
 import { Linearisation, norm, type StepLimits } from './linearisation.js';
+import type { Point } from './row-groups.js';
 
 /**
  * The bump, which is the change in a parameter for a finite difference, as a fraction of the parameter's magnitude. As
@@ -79,6 +81,8 @@ interface Secant {
   readonly slopes: number[];
 }
 
+type PointEvaluator = (point: Point) => Promise<Evaluation>;
+
 export const rootMeanSquare = (values: readonly number[]): number => norm(values) / Math.sqrt(values.length);
 
 /** Pairs the names of the free parameters with `values`. */
@@ -103,8 +107,10 @@ export class LevenbergSearch {
   private jacobian?: { linearisation: Linearisation; values: readonly number[]; paths: number };
   /** The last point at which all paths were run, and the subsample's evaluation there once it has been needed. */
   private lastFullRun?: { values: readonly number[]; full: Evaluation; subsampled?: Evaluation };
-  /** The number of paths in the current stage. */
-  private paths = 0;
+  /** The plan and the number of paths of the current stage. */
+  private stage: Sample = { plan: 'rough', paths: 0 };
+  /** The parameter values at which the rough plan was made. */
+  private plannedAt?: readonly number[];
   private damping = DAMPING.initial;
   /** The relative bump of each parameter whose bump has been shrunk. */
   private readonly relativeBumps: number[] = [];
@@ -116,15 +122,18 @@ export class LevenbergSearch {
     private readonly onProgress?: (progress: FitProgress) => void,
   ) {}
 
-  /**
-   * Runs one stage: plans ensembles of `paths` paths, and iterates from `startValues` to their least-squares optimum.
-   */
-  async minimise(startValues: readonly number[], paths: number): Promise<SearchOutcome> {
+  /** Runs one stage: it iterates from `startValues` to the least-squares optimum of ensembles with `paths` paths. */
+  async minimise(startValues: readonly number[], paths: number, plan: Sample['plan']): Promise<SearchOutcome> {
     const start = pointOf(this.free, startValues);
-    // The first stage only gets near the optimum, so it skips checking the GPU's paths against the CPU.
-    const isFirstStage = this.jacobian === undefined;
-    await this.ensembles.plan(start, paths, !isFirstStage);
-    this.paths = paths;
+    if (!this.plannedAt || this.distance(startValues, this.plannedAt) > NEAR_DISTANCE) {
+      await this.ensembles.plan('rough', start, Math.min(paths, GROUP));
+      this.plannedAt = startValues;
+      // The old plan's step or exercise rule may not have suited this point.
+      this.jacobian = undefined;
+    }
+    if (plan === 'final') await this.ensembles.plan(plan, start, paths);
+    // A rough stage only gets near the optimum, so it skips checking the GPU's paths against the CPU.
+    this.stage = { plan, paths, isChecked: plan === 'final' };
     this.lastFullRun = undefined;
     let current = await this.iterateAt(startValues, start);
     // After an earlier stage, the optimum is close enough for undamped steps.
@@ -166,14 +175,17 @@ export class LevenbergSearch {
 
   /** Returns the linear model at an iterate. It reuses a Jacobian from a nearby point, unless `mustBeExact` is true. */
   async linearise({ values, point, evaluation }: Iterate, mustBeExact = false): Promise<Linearisation> {
-    const { jacobian, subsample } = this;
+    const { jacobian, stage } = this;
+    const subsample: Sample = { ...this.subsample, plan: 'rough' };
     if (jacobian && jacobian.paths * MAX_SUBSAMPLE_GROWTH >= subsample.paths) {
       const maxDistance = mustBeExact ? 0 : NEAR_DISTANCE;
       if (this.distance(values, jacobian.values) <= maxDistance) return jacobian.linearisation;
     }
-    const centre = subsample.paths === this.paths ? evaluation : await this.ensembles.evaluate(point, subsample);
+    const hasCentre = stage.plan === 'rough' && stage.paths === subsample.paths;
+    const bumpedAt = await this.bumpedEvaluator(point, subsample, !hasCentre);
+    const centre = hasCentre ? evaluation : await bumpedAt(point);
     const columns: number[][] = [];
-    for (const p of values.keys()) columns.push(await this.jacobianColumn(p, point, centre));
+    for (const p of values.keys()) columns.push(await this.jacobianColumn(p, point, centre, bumpedAt));
     const scales = values.map((value, p) => this.stepScale(p, value));
     this.jacobian = { linearisation: new Linearisation(columns, scales), values, paths: subsample.paths };
     return this.jacobian.linearisation;
@@ -202,8 +214,37 @@ export class LevenbergSearch {
     return largest(values.map((value, p) => Math.abs(value - otherValues[p]) / this.magnitude(p, value)));
   }
 
-  private get subsample(): Subsample {
-    return { paths: Math.min(this.paths, Math.max(SUBSAMPLE.fraction * this.paths, SUBSAMPLE.minPaths)) };
+  private get subsample(): Sample {
+    const { plan, paths } = this.stage;
+    return { plan, paths: Math.min(paths, Math.max(SUBSAMPLE.fraction * paths, SUBSAMPLE.minPaths)) };
+  }
+
+  /** Returns the offsets by which a parameter may be bumped within its range, in order of preference. */
+  private bumpOffsets(p: number, point: Point): { bump: number; offsets: number[] } {
+    const { name, low, high } = this.free[p];
+    const value = point[name];
+    // With at most a quarter of the range, two bumps always fit on one side.
+    const bump = Math.min((this.relativeBumps[p] ?? BUMP.initial) * this.magnitude(p, value), (high - low) / 4);
+    const offsets = [bump, -bump, 2 * bump, -2 * bump];
+    return { bump, offsets: offsets.filter((offset) => value + offset >= low && value + offset <= high) };
+  }
+
+  /**
+   * Runs in one ensemble the points that a Jacobian will most likely need, and returns a function that evaluates any point
+   * near `centre`. If one of those points cannot be run, each is tried by itself when it is asked for.
+   */
+  private async bumpedEvaluator(centre: Point, sample: Sample, includesCentre: boolean): Promise<PointEvaluator> {
+    const { ensembles } = this;
+    const points = this.free.flatMap(({ name }, p) =>
+      this.bumpOffsets(p, centre)
+        .offsets.slice(0, 2)
+        .map((offset): Point => ({ ...centre, [name]: centre[name] + offset })),
+    );
+    if (includesCentre) points.push(centre);
+    const evaluations = (await this.catchingFailure(() => ensembles.evaluateNear(centre, points, sample))) ?? [];
+    const known = new Map(evaluations.map((evaluation, i) => [JSON.stringify(points[i]), evaluation]));
+    return async (point) =>
+      known.get(JSON.stringify(point)) ?? (await ensembles.evaluateNear(centre, [point], sample))[0];
   }
 
   /** Returns the norm of a change in the residuals that is too small to be worth a step. */
@@ -276,14 +317,18 @@ export class LevenbergSearch {
    * through `centre` and two bumped points. The bump shrinks if those points cannot be run, or if the parabola is too
    * curved.
    */
-  private async jacobianColumn(p: number, point: Point, centre: Evaluation): Promise<number[]> {
-    const { name, low, high } = this.free[p];
+  private async jacobianColumn(
+    p: number,
+    point: Point,
+    centre: Evaluation,
+    evaluate: PointEvaluator,
+  ): Promise<number[]> {
+    const { name } = this.free[p];
     const relativeBump = this.relativeBumps[p] ?? BUMP.initial;
-    // With at most a quarter of the range, two bumps always fit on one side.
-    const bump = Math.min(relativeBump * this.magnitude(p, point[name]), (high - low) / 4);
+    const { bump } = this.bumpOffsets(p, point);
     const canShrink = relativeBump * BUMP.shrink > BUMP.min;
 
-    const [a, b] = await this.secants(p, point, centre, bump);
+    const [a, b] = await this.secants(p, point, centre, evaluate);
     if (b) {
       // For f(x) = slope · x + curvature · x², the secant at an offset x is slope + curvature · x.
       const curvatures = a.slopes.map((secant, row) => (secant - b.slopes[row]) / (a.offset - b.offset));
@@ -300,23 +345,19 @@ export class LevenbergSearch {
       );
     }
     this.relativeBumps[p] = relativeBump * BUMP.shrink;
-    return this.jacobianColumn(p, point, centre);
+    return this.jacobianColumn(p, point, centre, evaluate);
   }
 
   /**
    * Returns up to two secants of the residuals along parameter `p`. They lie on opposite sides of `point` if possible,
    * and on one side if the other is out of range or cannot be run.
    */
-  private async secants(p: number, point: Point, centre: Evaluation, bump: number): Promise<Secant[]> {
-    const { name, low, high } = this.free[p];
+  private async secants(p: number, point: Point, centre: Evaluation, evaluate: PointEvaluator): Promise<Secant[]> {
+    const { name } = this.free[p];
     const secants: Secant[] = [];
-    for (const offset of [bump, -bump, 2 * bump, -2 * bump]) {
+    for (const offset of this.bumpOffsets(p, point).offsets) {
       if (secants.length === 2) break;
-      const value = point[name] + offset;
-      if (value < low || value > high) continue;
-      const bumped = await this.catchingFailure(() =>
-        this.ensembles.evaluate({ ...point, [name]: value }, this.subsample),
-      );
+      const bumped = await this.catchingFailure(() => evaluate({ ...point, [name]: point[name] + offset }));
       if (!bumped) continue;
       const slopes = bumped.values.map((x, row) => (x - centre.values[row]) / offset);
       secants.push({ offset, slopes: this.weighted(slopes) });
@@ -329,9 +370,9 @@ export class LevenbergSearch {
    * the subsample's values to those of the full run. The errors and the results are then those of the full run.
    */
   private async evaluate(values: readonly number[], point: Point): Promise<Evaluation> {
-    const { ensembles, lastFullRun, subsample } = this;
-    if (!lastFullRun || subsample.paths === this.paths || this.distance(values, lastFullRun.values) > NEAR_DISTANCE) {
-      this.lastFullRun = { values, full: await ensembles.evaluate(point) };
+    const { ensembles, lastFullRun, subsample, stage } = this;
+    if (!lastFullRun || subsample.paths === stage.paths || this.distance(values, lastFullRun.values) > NEAR_DISTANCE) {
+      this.lastFullRun = { values, full: await ensembles.evaluate(point, stage) };
       return this.lastFullRun.full;
     }
     lastFullRun.subsampled ??= await ensembles.evaluate(pointOf(this.free, lastFullRun.values), subsample);
