@@ -56,6 +56,11 @@ const NEGLIGIBLE_FRACTION = { ofResidual: 0.15, ofSamplingError: 0.4, ofData: 1e
  * multiplied by `afterFailure`. More damping gives shorter, safer steps.
  */
 const DAMPING = { initial: 1e-2, afterSuccess: 1 / 10, afterFailure: 5, minAtFailure: 1e-8 };
+/**
+ * The rough plan is good enough for Jacobians if its values are within this many of their standard errors, plus this
+ * fraction of their size, of the final plan's. Finite differences are not more accurate than that fraction.
+ */
+const ROUGH_PLAN_GAP = { errors: 3, relative: 1e-3 };
 /** A stage that has not converged after this many iterations gives up. */
 const MAX_ITERATIONS = 60;
 
@@ -107,10 +112,8 @@ export class LevenbergSearch {
   private jacobian?: { linearisation: Linearisation; values: readonly number[]; paths: number };
   /** The last point at which all paths were run, and the subsample's evaluation there once it has been needed. */
   private lastFullRun?: { values: readonly number[]; full: Evaluation; subsampled?: Evaluation };
-  /** The plan and the number of paths of the current stage. */
+  /** The plan and the number of paths of the current stage. It has no paths before the first. */
   private stage: Sample = { plan: 'rough', paths: 0 };
-  /** The parameter values at which the rough plan was made. */
-  private plannedAt?: readonly number[];
   private damping = DAMPING.initial;
   /** The relative bump of each parameter whose bump has been shrunk. */
   private readonly relativeBumps: number[] = [];
@@ -125,17 +128,13 @@ export class LevenbergSearch {
   /** Runs one stage: it iterates from `startValues` to the least-squares optimum of ensembles with `paths` paths. */
   async minimise(startValues: readonly number[], paths: number, plan: Sample['plan']): Promise<SearchOutcome> {
     const start = pointOf(this.free, startValues);
-    if (!this.plannedAt || this.distance(startValues, this.plannedAt) > NEAR_DISTANCE) {
-      await this.ensembles.plan('rough', start, Math.min(paths, GROUP));
-      this.plannedAt = startValues;
-      // The old plan's step or exercise rule may not have suited this point.
-      this.jacobian = undefined;
-    }
+    if (!this.stage.paths) await this.ensembles.plan('rough', start, paths);
     if (plan === 'final') await this.ensembles.plan(plan, start, paths);
     // A rough stage only gets near the optimum, so it skips checking the GPU's paths against the CPU.
     this.stage = { plan, paths, isChecked: plan === 'final' };
     this.lastFullRun = undefined;
     let current = await this.iterateAt(startValues, start);
+    if (plan === 'final') await this.renewRoughPlanIfPoor(current);
     // After an earlier stage, the optimum is close enough for undamped steps.
     if (this.iterations) this.damping = 0;
 
@@ -217,6 +216,24 @@ export class LevenbergSearch {
   private get subsample(): Sample {
     const { plan, paths } = this.stage;
     return { plan, paths: Math.min(paths, Math.max(SUBSAMPLE.fraction * paths, SUBSAMPLE.minPaths)) };
+  }
+
+  /**
+   * The rough plan was made where the search began, and its step or its exercise rule may not suit the optimum. This makes
+   * it again at an iterate of the final plan, unless the two plans give the same values there.
+   */
+  private async renewRoughPlanIfPoor({ point, evaluation }: Iterate): Promise<void> {
+    const paths = Math.min(this.stage.paths, GROUP);
+    const rough = await this.catchingFailure(() => this.ensembles.evaluate(point, { plan: 'rough', paths }));
+    if (rough) {
+      const gap = norm(this.weighted(rough.values.map((value, row) => value - evaluation.values[row])));
+      const allowedGap =
+        ROUGH_PLAN_GAP.errors * norm(this.weighted(rough.errors)) +
+        ROUGH_PLAN_GAP.relative * norm(this.weighted(rough.values));
+      if (gap <= allowedGap) return;
+    }
+    await this.ensembles.plan('rough', point, paths);
+    this.jacobian = undefined;
   }
 
   /** Returns the offsets by which a parameter may be bumped within its range, in order of preference. */
