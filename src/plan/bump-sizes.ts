@@ -8,13 +8,19 @@
 import type { HostServices } from '../backends/backend.js';
 import type { Job } from '../compile/job.js';
 import { dependsOnAny, withDependants } from '../compile/sensitivities/bumped-program.js';
-import { scaleBump, type Bump, type ParameterMove } from '../compile/sensitivities/stencil.js';
+import { scaleBump, stencilOf, type Bump, type ParameterMove } from '../compile/sensitivities/stencil.js';
 import { expectedJumps, MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
 import { parameter as parameterNode } from '../model/definition.js';
 import { parameterIndex, parameterLookup } from '../model/instance.js';
 import { once } from '../util/memo.js';
 import { average, largest, standardDeviation, upTo } from '../util/numbers.js';
-import { INITIAL_RELATIVE_BUMP, MIN_RELATIVE_BUMP, placeMove, roundDownToFourBits } from './bump-placement.js';
+import {
+  INITIAL_RELATIVE_BUMP,
+  isAllowedSetting,
+  MIN_RELATIVE_BUMP,
+  placeMove,
+  roundDownToFourBits,
+} from './bump-placement.js';
 import { MAX_TRIAL_PATHS, runTrial, type BumpTrial } from './bump-trial.js';
 import { assertNoJumpInMean, narrowToValidValues } from './bump-validity.js';
 import { assertNotWholeNumber } from './whole-parameters.js';
@@ -224,18 +230,36 @@ function initialBump(host: HostServices, job: Job, parameters: readonly string[]
   return makeBump(job, move, move);
 }
 
+/** Returns whether a central bump has all its points allowed, and stays clear of discontinuities. */
+function hasRoomFor(job: Job, bump: Bump): boolean {
+  const valueOf = parameterLookup(job.instance);
+  const moves = bump.second && bump.second.parameter !== bump.parameter ? [bump, bump.second] : [bump];
+  const staysCentral = ({ parameter, up, down }: ParameterMove): boolean => {
+    const distance = (up - down) / 2;
+    const placed = placeMove(job, parameter, distance, moves.length);
+    const value = valueOf(parameter);
+    return placed.up === value + distance && placed.down === value - distance;
+  };
+  return moves.every(staysCentral) && stencilOf(bump, valueOf).every(({ set }) => isAllowedSetting(job.instance, set));
+}
+
 /**
  * Returns a bump for each sensitivity of an ensemble of `paths` paths. A sensitivity is given as the name of one
- * parameter, or as two names for a second derivative.
+ * parameter, or as two names for a second derivative. A `suggested` bump is taken without a search if it has room.
  */
 export function chooseBumps(
   host: HostServices,
   job: Job,
   sensitivities: readonly (readonly string[])[],
   paths: number,
+  suggested?: readonly Bump[],
 ): Bump[] {
-  return sensitivities.map((parameters) => {
+  return sensitivities.map((parameters, i) => {
     for (const parameter of parameters) assertNotWholeNumber(job.system, parameter);
+    if (suggested && hasRoomFor(job, suggested[i])) {
+      assertNoJumpInMean(host, job, suggested[i]);
+      return suggested[i];
+    }
     const bump = narrowToValidValues(host, job, initialBump(host, job, parameters, paths));
     assertNoJumpInMean(host, job, bump);
     return narrowToReduceBias(host, job, bump, paths);

@@ -46,7 +46,10 @@ export function runTrial(host: HostServices, unbumped: Job, bumps: readonly Bump
     failedShare: failures.length / count,
     valuesAt(output, channel) {
       const cell = output * job.channels + channel;
-      return [...values.subarray(cell * count, (cell + 1) * count)].filter(Number.isFinite);
+      const finite: number[] = [];
+      for (let at = cell * count; at < (cell + 1) * count; at++)
+        if (Number.isFinite(values[at])) finite.push(values[at]);
+      return finite;
     },
   };
 }

@@ -13,6 +13,7 @@ import type { Backend, HostServices } from '../backends/backend.js';
 import { storeGpuLimitations, type GpuLimitation, type StoredGpuLimitations } from '../backends/gpu-limitation.js';
 import type { Precompiler } from '../backends/lifecycle.js';
 import { makeJob, varyJob, type Failure, type Job, type JobSpec } from '../compile/job.js';
+import type { Bump } from '../compile/sensitivities/stencil.js';
 import type { BiasEstimate } from '../convergence/fit.js';
 import { methodNamed } from '../methods/methods.js';
 import type { Instance, Overrides } from '../model/definition.js';
@@ -55,6 +56,8 @@ export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' |
   readonly step?: number;
   readonly tol?: number;
   readonly options: PlanOptions;
+  /** For each sensitivity, a central bump that has suited similar parameter values. It saves the search for one. */
+  readonly suggestedBumps?: readonly Bump[];
   /** Selects the quantities whose bias the resolution must keep small. The default is all of them. */
   readonly isTargeted?: (quantity: Quantity) => boolean;
   readonly signal?: AbortSignal;
@@ -129,14 +132,14 @@ const DEFAULT_STEPS = 100;
 export function draftJob(
   host: HostServices,
   instance: Instance,
-  { method, seed, noise, options, paths, blocks }: PlanRequest,
+  { method, seed, noise, options, paths, blocks, suggestedBumps }: PlanRequest,
   needsScales = methodNamed(method).adaptive,
 ): Job {
   const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
   const scales = needsScales ? findScales(host, instance) : [];
   const unbumped = makeJob(instance, { ...BASE_SPEC, method, seed, noise, blocks, scales });
   return sensitivities.length
-    ? varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths) })
+    ? varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths, suggestedBumps) })
     : unbumped;
 }
 

@@ -29,7 +29,7 @@ const MAX_DIFFICULTY = 1e3;
 /** f32 rounding starts to matter where a value is about 10^5 times its spread. Ratios below this count as equal. */
 const HARMLESS_SIZE_PER_SPREAD = 1e4;
 
-/** The findings about one set. The three features rank the sets; see `unlikeSets` in `space.ts`. */
+/** The findings about one set. The four features rank the sets; see `unlikeSets` in `space.ts`. */
 export interface Screening {
   /** The spec of the job that was screened, with the set's own scales and bumps. */
   readonly spec: JobSpec;
@@ -44,10 +44,12 @@ export interface Screening {
   readonly effort: number;
   /** The largest ratio of a cell's size to its spread, but at least `HARMLESS_SIZE_PER_SPREAD`. */
   readonly sizePerSpread: number;
+  /** The product of the inverse widths of the bumps. A narrow bump magnifies f32 rounding. */
+  readonly bumpNarrowness: number;
 }
 
 /** The features of a screened set that may set it apart from the others. */
-export const SCREENED_FEATURES = ['difficulty', 'effort', 'sizePerSpread'] as const;
+export const SCREENED_FEATURES = ['difficulty', 'effort', 'sizePerSpread', 'bumpNarrowness'] as const;
 
 /** Returns the summary of one row of values, without the paths that have failed. */
 function summariseRow(values: ArrayLike<number>, row: number): SampleSummary {
@@ -103,6 +105,7 @@ export function screenSet(host: HostServices, instance: Instance, request: PlanR
     difficulty: difficultyOf(job, coarse, fine, summaries),
     effort: 1 + coarse.halvings / (PATHS * plannedSteps(job)),
     sizePerSpread,
+    bumpNarrowness: job.spec.bumps.reduce((product, { up, down }) => product / (up - down), 1),
   };
 }
 

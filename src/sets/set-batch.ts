@@ -5,28 +5,21 @@
  * sample has the batch's corners, its centre, and any set that screening shows to be unlike those. Every other set gets
  * only what its sums need, and takes the rest of its plan, its bias and its check from the sample.
  */
-import { gpuLimitationsOf, storeGpuLimitations } from '../backends/gpu-limitation.js';
 import type { Platform } from '../backends/platform.js';
-import { makeJob } from '../compile/job.js';
-import { estimatorFor } from '../estimators/choose-estimator.js';
-import { allSums, newLedger, type Ledger } from '../estimators/ledger.js';
+import { newLedger, type Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
 import { instanceLike } from '../model/instance.js';
 import type { Plan, PlanRequest } from '../plan/plan.js';
-import { standardise } from '../plan/presample.js';
-import type { Result } from '../run/result.js';
 import { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import { planRun } from '../run/simulate.js';
-import { checkSummaryOf } from '../run/summary.js';
-import { addSums, emptySums, GROUP, type Sums } from '../statistics/sums.js';
+import { GROUP } from '../statistics/sums.js';
 import { forEachYielding } from '../util/clock.js';
-import { average, smallest } from '../util/numbers.js';
-import { readSums } from '../verify/read-sums.js';
-import { entrySizes, withCarriedBias, type MeasuredBias, type SetPlace } from './carried-bias.js';
+import { withCarriedBias } from './carried-bias.js';
 import type { SetRun, SetsExecutor } from './executor.js';
-import { cellSummaries, SCREENED_FEATURES, screenSet, type Screening } from './screen.js';
-import { squaredDistance, unlikeSets, type Feature, type ParameterSpace } from './space.js';
+import { borrowPlan, readMeasurement, reconcile, type MeasuredSet } from './sample.js';
+import { SCREENED_FEATURES, screenSet, type Screening } from './screen.js';
+import { unlikeSets, type Feature, type ParameterSpace } from './space.js';
 import type { SetModels } from './survey.js';
 
 /** With no more sets than this, a sample would be most of the batch, so every set is measured. */
@@ -38,11 +31,6 @@ export const MAX_FULLY_MEASURED_SETS = 6;
 const MEASURING_PATHS = 4 * GROUP;
 /** A set of the sample has at least this many paths checked, which is the fewest whose scatter the check uses. */
 const MIN_CHECKED_PATHS = 8;
-/**
- * A set sums its values in units of at least this fraction of the sample's smallest. The sample's units allow for
- * rounding noise and for values that have decayed, which screening does not see, and f32 has room for a factor of 2^8.
- */
-const MIN_RELATIVE_UNIT = 2 ** -8;
 /** Screenings are kept until their sets run, up to this many numbers in a whole sweep. That is 64 MB. */
 const MAX_KEPT_NUMBERS = 2 ** 23;
 /** The memory that a screening takes besides its cells, counted in numbers. */
@@ -57,56 +45,6 @@ export interface SweepContext {
   readonly executor: SetsExecutor;
   /** The number of further sets that are expected to use each program later, as the runs of a prepared model do. */
   readonly laterSets?: number;
-}
-
-/** A set of the sample, once it has been measured. */
-export interface MeasuredSet extends MeasuredBias {
-  readonly setRun: SetRun;
-}
-
-/** Returns the plans with the same choices wherever one ensemble can make only one. */
-export function reconcile(plans: readonly Plan[]): Plan[] {
-  const compensated = [...new Set(plans.flatMap(({ spec }) => spec.compensated))].sort((a, b) => a - b);
-  const halvedShare = average(plans.map((plan) => plan.halvedShare));
-  const f32 = storeGpuLimitations(plans.flatMap(gpuLimitationsOf));
-  return plans.map((plan) => ({ ...plan, spec: { ...plan.spec, compensated }, halvedShare, f32 }));
-}
-
-/** Returns the measured set that is nearest to a position. */
-function nearestOf(measured: readonly MeasuredSet[], position: readonly number[]): MeasuredSet {
-  const distanceTo = (other: MeasuredSet): number => squaredDistance(other.position, position);
-  return measured.reduce((a, b) => (distanceTo(b) < distanceTo(a) ? b : a));
-}
-
-/** Returns the plan of a screened set, which takes from `measured` whatever screening does not give. */
-export function borrowPlan(
-  instance: Instance,
-  screening: Screening,
-  position: readonly number[],
-  measured: readonly MeasuredSet[],
-): Plan {
-  const plans = measured.map(({ setRun }) => setRun.run.ledger.plan);
-  const { plan } = nearestOf(measured, position).setRun.run.ledger;
-  const minUnit = (cell: number): number =>
-    MIN_RELATIVE_UNIT * smallest(plans.map(({ standardisation }) => standardisation.units[cell]));
-  return {
-    ...plan,
-    spec: { ...screening.spec, compensated: plan.spec.compensated },
-    // With a target error these are the paths of the first round, and the set then adds as many as it needs.
-    paths: smallest(plans.map(({ paths }) => paths)),
-    options: { ...plan.options, set: instance.overrides.set },
-    standardisation: standardise(makeJob(instance, screening.spec), cellSummaries(screening), minUnit),
-    failure: undefined,
-  };
-}
-
-/** Returns the outcome of the CPU check over all the sets of a sample. */
-export function checkOfSample(measured: readonly MeasuredSet[]): Result['check'] {
-  const findings = measured.map(({ setRun }): Sums => {
-    const sums = allSums(setRun.run.ledger);
-    return { ...emptySums(), findings: { ...sums.findings, gaps: [] }, origins: sums.origins };
-  });
-  return checkSummaryOf(findings.reduce(addSums));
 }
 
 /** The sets of a sweep that share the program of `template`. */
@@ -256,18 +194,4 @@ export class SetBatch {
     const estimator = withCarriedBias(!!settings.error, place, sample);
     return { key: `${set}`, checkedPaths: 0, run: new Run(instance, ledger, { signal: settings.signal }, estimator) };
   }
-}
-
-/** Returns what the other sets need to know of a measured set, whose run is complete. */
-function readMeasurement(setRun: SetRun, place: SetPlace): MeasuredSet {
-  const { ensemble, ledger } = setRun.run;
-  // Summarising throws if the CPU check has found that rounding moves a mean, or if every path has failed.
-  setRun.run.result();
-  const { estimates } = readSums(ensemble, allSums(ledger), ledger.bias);
-  // The standard errors are scaled to those that all the ensemble's paths will have.
-  const errorFactor = Math.sqrt(Math.min(ledger.pathRange.count / ledger.plan.paths, 1));
-  for (const estimate of estimates.values()) estimate.error = estimate.error.map((error) => errorFactor * error);
-  const { warnings } = estimatorFor(ledger.plan.options).conclude(ensemble, ledger, estimates);
-  const bias = ledger.bias as NonNullable<Ledger['bias']>;
-  return { ...place, setRun, bias, sizes: entrySizes(ensemble, ledger), isWarned: warnings.length > 0 };
 }

@@ -20,8 +20,8 @@ import {
 import { withCarriedBias } from '../sets/carried-bias.js';
 import { LocalSetsExecutor } from '../sets/local-executor.js';
 import { assertWithinRanges, checkRanges, pointsWithin, valuesWithRanges, type CheckedRanges } from '../sets/ranges.js';
+import { borrowBumps, borrowPlan, checkOfSample, type MeasuredSet } from '../sets/sample.js';
 import { screenSet } from '../sets/screen.js';
-import { borrowPlan, checkOfSample, type MeasuredSet } from '../sets/set-batch.js';
 import { scheduleOf, signatureOf } from '../sets/signature.js';
 import { SetModels } from '../sets/survey.js';
 import { planSweep, type CompiledFamily, type SweepPlan } from '../sets/sweep-plan.js';
@@ -162,9 +162,11 @@ class PreparedModel {
 
     const instance = instanceLike(template, values);
     const request = planRequestOf({ ...settings, seed: options.seed ?? settings.seed });
-    const screening = screenSet(platform.cpu, instance, request);
-    const place = { position: space.positionOf(valueOf), difficulty: screening.difficulty };
-    const ledger = newLedger(borrowPlan(instance, screening, place.position, measured));
+    const position = space.positionOf(valueOf);
+    const suggestedBumps = sample && borrowBumps(instance, position, sample);
+    const screening = screenSet(platform.cpu, instance, { ...request, suggestedBumps });
+    const place = { position, difficulty: screening.difficulty };
+    const ledger = newLedger(borrowPlan(instance, screening, position, measured));
     const estimator = withCarriedBias(!!settings.error, place, measured);
     const run = new Run(instance, ledger, { signal, onProgress: settings.onProgress }, estimator, seconds);
     const timings = settings.meter?.interval();

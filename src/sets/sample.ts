@@ -1,0 +1,118 @@
+/**
+ * The sample of a batch is the few of its parameter sets that are measured in full. This file reads their measurements,
+ * and hands their plans, their bumps and their CPU check on to the other sets.
+ */
+import { gpuLimitationsOf, storeGpuLimitations } from '../backends/gpu-limitation.js';
+import { makeJob } from '../compile/job.js';
+import type { Bump, ParameterMove } from '../compile/sensitivities/stencil.js';
+import { estimatorFor } from '../estimators/choose-estimator.js';
+import { allSums, type Ledger } from '../estimators/ledger.js';
+import type { Instance } from '../model/definition.js';
+import { parameterLookup } from '../model/instance.js';
+import { roundDownToFourBits } from '../plan/bump-placement.js';
+import type { Plan } from '../plan/plan.js';
+import { standardise } from '../plan/presample.js';
+import type { Result } from '../run/result.js';
+import { checkSummaryOf } from '../run/summary.js';
+import { addSums, emptySums, type Sums } from '../statistics/sums.js';
+import { average, smallest } from '../util/numbers.js';
+import { readSums } from '../verify/read-sums.js';
+import { entrySizes, type MeasuredBias, type SetPlace } from './carried-bias.js';
+import type { SetRun } from './executor.js';
+import { cellSummaries, type Screening } from './screen.js';
+import { squaredDistance } from './space.js';
+
+/**
+ * A set sums its values in units of at least this fraction of the sample's smallest. The sample's units allow for
+ * rounding noise and for values that have decayed, which screening does not see, and f32 has room for a factor of 2^8.
+ */
+const MIN_RELATIVE_UNIT = 2 ** -8;
+
+/** A set of the sample, once it has been measured. */
+export interface MeasuredSet extends MeasuredBias {
+  readonly setRun: SetRun;
+}
+
+/** Returns the plans with the same choices wherever one ensemble can make only one. */
+export function reconcile(plans: readonly Plan[]): Plan[] {
+  const compensated = [...new Set(plans.flatMap(({ spec }) => spec.compensated))].sort((a, b) => a - b);
+  const halvedShare = average(plans.map((plan) => plan.halvedShare));
+  const f32 = storeGpuLimitations(plans.flatMap(gpuLimitationsOf));
+  return plans.map((plan) => ({ ...plan, spec: { ...plan.spec, compensated }, halvedShare, f32 }));
+}
+
+/** Returns the measured set that is nearest to a position. */
+function nearestOf(measured: readonly MeasuredSet[], position: readonly number[]): MeasuredSet {
+  const distanceTo = (other: MeasuredSet): number => squaredDistance(other.position, position);
+  return measured.reduce((a, b) => (distanceTo(b) < distanceTo(a) ? b : a));
+}
+
+/**
+ * Returns the bumps of the nearest measured set, moved to an instance's values, or nothing if one of them is one-sided.
+ * A bump keeps its size relative to its parameter, unless the parameter changes sign within the sample.
+ */
+export function borrowBumps(
+  instance: Instance,
+  position: readonly number[],
+  measured: readonly MeasuredSet[],
+): Bump[] | undefined {
+  const { run } = nearestOf(measured, position).setRun;
+  const { bumps } = run.ledger.plan.spec;
+  const [valueThere, valueHere] = [run.instance, instance].map(parameterLookup);
+  const isCentral = ({ parameter, up, down }: ParameterMove): boolean =>
+    down < valueThere(parameter) && valueThere(parameter) < up;
+  if (!bumps.every((bump) => isCentral(bump) && isCentral(bump.second ?? bump))) return undefined;
+
+  const moveHere = ({ parameter, up, down }: ParameterMove): ParameterMove => {
+    const [there, here] = [valueThere(parameter), valueHere(parameter)];
+    const changesSign = measured.some(({ setRun }) => parameterLookup(setRun.run.instance)(parameter) * here < 0);
+    const distance = roundDownToFourBits(((up - down) / 2) * (changesSign || !there || !here ? 1 : here / there));
+    return { parameter, up: here + distance, down: here - distance };
+  };
+  return bumps.map((bump) => ({ ...bump, ...moveHere(bump), ...(bump.second && { second: moveHere(bump.second) }) }));
+}
+
+/** Returns the plan of a screened set, which takes from `measured` whatever screening does not give. */
+export function borrowPlan(
+  instance: Instance,
+  screening: Screening,
+  position: readonly number[],
+  measured: readonly MeasuredSet[],
+): Plan {
+  const plans = measured.map(({ setRun }) => setRun.run.ledger.plan);
+  const { plan } = nearestOf(measured, position).setRun.run.ledger;
+  const minUnit = (cell: number): number =>
+    MIN_RELATIVE_UNIT * smallest(plans.map(({ standardisation }) => standardisation.units[cell]));
+  return {
+    ...plan,
+    spec: { ...screening.spec, compensated: plan.spec.compensated },
+    // With a target error these are the paths of the first round, and the set then adds as many as it needs.
+    paths: smallest(plans.map(({ paths }) => paths)),
+    options: { ...plan.options, set: instance.overrides.set },
+    standardisation: standardise(makeJob(instance, screening.spec), cellSummaries(screening), minUnit),
+    failure: undefined,
+  };
+}
+
+/** Returns the outcome of the CPU check over all the sets of a sample. */
+export function checkOfSample(measured: readonly MeasuredSet[]): Result['check'] {
+  const findings = measured.map(({ setRun }): Sums => {
+    const sums = allSums(setRun.run.ledger);
+    return { ...emptySums(), findings: { ...sums.findings, gaps: [] }, origins: sums.origins };
+  });
+  return checkSummaryOf(findings.reduce(addSums));
+}
+
+/** Returns what the other sets need to know of a measured set, whose run is complete. */
+export function readMeasurement(setRun: SetRun, place: SetPlace): MeasuredSet {
+  const { ensemble, ledger } = setRun.run;
+  // Summarising throws if the CPU check has found that rounding moves a mean, or if every path has failed.
+  setRun.run.result();
+  const { estimates } = readSums(ensemble, allSums(ledger), ledger.bias);
+  // The standard errors are scaled to those that all the ensemble's paths will have.
+  const errorFactor = Math.sqrt(Math.min(ledger.pathRange.count / ledger.plan.paths, 1));
+  for (const estimate of estimates.values()) estimate.error = estimate.error.map((error) => errorFactor * error);
+  const { warnings } = estimatorFor(ledger.plan.options).conclude(ensemble, ledger, estimates);
+  const bias = ledger.bias as NonNullable<Ledger['bias']>;
+  return { ...place, setRun, bias, sizes: entrySizes(ensemble, ledger), isWarned: warnings.length > 0 };
+}
