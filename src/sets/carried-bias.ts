@@ -19,6 +19,7 @@ import { entriesOf } from '../statistics/difference-terms.js';
 import { meanTerms } from '../statistics/moments.js';
 import { once } from '../util/memo.js';
 import { biasTableIndex, type Bias } from '../verify/bias.js';
+import { areSumsFinite } from '../verify/read-sums.js';
 import { areAllBiasesSmall, biasWarning } from '../verify/warnings.js';
 import { squaredDistance } from './space.js';
 
@@ -126,7 +127,11 @@ export function withCarriedBias(hasTarget: boolean, place: SetPlace, measured: r
   return {
     plan: estimator.plan,
     next(ensemble, ledger) {
-      if (!ledger.open.length && pathsDone(ledger)) ledger.bias = carryBias(ensemble, ledger, place, measured);
+      if (!ledger.open.length && pathsDone(ledger)) {
+        // The caller finds such a run with `hasSuitableUnits`, and repeats it.
+        if (!areSumsFinite(allSums(ledger))) return [];
+        ledger.bias = carryBias(ensemble, ledger, place, measured);
+      }
       return estimator.next(ensemble, ledger);
     },
     conclude(ensemble, ledger, estimates) {

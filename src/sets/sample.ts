@@ -2,6 +2,7 @@
  * The sample of a batch is the few of its parameter sets that are measured in full. This file reads their measurements,
  * and hands their plans, their bumps and their CPU check on to the other sets.
  */
+import type { HostServices } from '../backends/backend.js';
 import { gpuLimitationsOf, storeGpuLimitations } from '../backends/gpu-limitation.js';
 import { makeJob } from '../compile/job.js';
 import type { Bump, ParameterMove } from '../compile/sensitivities/stencil.js';
@@ -11,12 +12,14 @@ import type { Instance } from '../model/definition.js';
 import { parameterLookup } from '../model/instance.js';
 import { roundDownToFourBits } from '../plan/bump-placement.js';
 import type { Plan } from '../plan/plan.js';
-import { standardise } from '../plan/presample.js';
+import { presample, standardise } from '../plan/presample.js';
 import type { Result } from '../run/result.js';
+import type { Run } from '../run/run.js';
 import { checkSummaryOf } from '../run/summary.js';
+import { meanTerms } from '../statistics/moments.js';
 import { addSums, emptySums, type Sums } from '../statistics/sums.js';
 import { average, smallest } from '../util/numbers.js';
-import { readSums } from '../verify/read-sums.js';
+import { areSumsFinite, readSums } from '../verify/read-sums.js';
 import { entrySizes, type MeasuredBias, type SetPlace } from './carried-bias.js';
 import type { SetRun } from './executor.js';
 import { cellSummaries, type Screening } from './screen.js';
@@ -27,6 +30,8 @@ import { squaredDistance } from './space.js';
  * rounding noise and for values that have decayed, which screening does not see, and f32 has room for a factor of 2^8.
  */
 const MIN_RELATIVE_UNIT = 2 ** -8;
+/** With a smaller mean square of a cell, in its units, the fourth powers come near 2^-126, where f32 underflows. */
+const MIN_MEAN_SQUARE = 2 ** -56;
 
 /** A set of the sample, once it has been measured. */
 export interface MeasuredSet extends MeasuredBias {
@@ -72,26 +77,47 @@ export function borrowBumps(
   return bumps.map((bump) => ({ ...bump, ...moveHere(bump), ...(bump.second && { second: moveHere(bump.second) }) }));
 }
 
+/** Returns the smallest unit in which a screened set may sum a cell. */
+const minUnit = (measured: readonly MeasuredSet[], cell: number): number =>
+  MIN_RELATIVE_UNIT * smallest(measured.map(({ setRun }) => setRun.run.ledger.plan.standardisation.units[cell]));
+
 /** Returns the plan of a screened set, which takes from `measured` whatever screening does not give. */
 export function borrowPlan(
+  host: HostServices,
   instance: Instance,
   screening: Screening,
   position: readonly number[],
   measured: readonly MeasuredSet[],
 ): Plan {
-  const plans = measured.map(({ setRun }) => setRun.run.ledger.plan);
-  const { plan } = nearestOf(measured, position).setRun.run.ledger;
-  const minUnit = (cell: number): number =>
-    MIN_RELATIVE_UNIT * smallest(plans.map(({ standardisation }) => standardisation.units[cell]));
+  const { plan, statistics } = nearestOf(measured, position).setRun.run.ensemble;
+  const job = makeJob(instance, screening.spec);
+  // The bins of a histogram are placed by the shifts and the units, which therefore need more than a rough guess.
+  const standardisation = statistics.reductions.some(({ binned }) => binned)
+    ? presample(host, job, false).standardisation
+    : standardise(job, cellSummaries(screening), (cell) => minUnit(measured, cell));
   return {
     ...plan,
     spec: { ...screening.spec, compensated: plan.spec.compensated },
     // With a target error these are the paths of the first round, and the set then adds as many as it needs.
-    paths: smallest(plans.map(({ paths }) => paths)),
+    paths: smallest(measured.map(({ setRun }) => setRun.run.ledger.plan.paths)),
     options: { ...plan.options, set: instance.overrides.set },
-    standardisation: standardise(makeJob(instance, screening.spec), cellSummaries(screening), minUnit),
+    standardisation,
     failure: undefined,
   };
+}
+
+/**
+ * Returns whether the units of a borrowed plan have suited its finished run. Screening sees so few paths that it can
+ * miss the size of a rare payoff by many decades, and the sums then overflow or underflow.
+ */
+export function hasSuitableUnits({ ensemble: { job, plan }, ledger }: Run, measured: readonly MeasuredSet[]): boolean {
+  const sums = allSums(ledger);
+  if (!areSumsFinite(sums)) return false;
+  return plan.standardisation.units.every((unit, cell) => {
+    const [mean, meanSquare] = meanTerms(job, sums, cell);
+    // A unit is rounded to a power of two, so one below twice its limit cannot be made smaller.
+    return !(mean && meanSquare < MIN_MEAN_SQUARE) || unit < 2 * minUnit(measured, cell);
+  });
 }
 
 /** Returns the outcome of the CPU check over all the sets of a sample. */

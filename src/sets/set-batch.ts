@@ -183,12 +183,12 @@ export class SetBatch {
   }
 
   private carriedRun(set: number, sample: readonly MeasuredSet[]): SetRun {
-    const { executor, settings, space } = this.context;
+    const { platform, executor, settings, space } = this.context;
     const instance = this.instanceAt(set);
     const place = { position: space.positionAt(set), difficulty: this.difficultyAt(set) };
     const firstLedger = (): Ledger => {
       const screening = this.screeningAt(set, instance);
-      return newLedger(borrowPlan(instance, screening, place.position, sample));
+      return newLedger(borrowPlan(platform.cpu, instance, screening, place.position, sample));
     };
     const ledger = executor.resume?.(`${set}`, instance) ?? firstLedger();
     const estimator = withCarriedBias(!!settings.error, place, sample);

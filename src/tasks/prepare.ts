@@ -8,6 +8,8 @@ import { newLedger, pathsDone } from '../estimators/ledger.js';
 import { needsLearning } from '../estimators/learning-stages.js';
 import type { Definition, Instance } from '../model/definition.js';
 import { instanceLike, parameterIndex, parameterName, parameterValues } from '../model/instance.js';
+import type { Plan } from '../plan/plan.js';
+import { presample } from '../plan/presample.js';
 import type { Result } from '../run/result.js';
 import { Run } from '../run/run.js';
 import {
@@ -20,7 +22,7 @@ import {
 import { withCarriedBias } from '../sets/carried-bias.js';
 import { LocalSetsExecutor } from '../sets/local-executor.js';
 import { assertWithinRanges, checkRanges, pointsWithin, valuesWithRanges, type CheckedRanges } from '../sets/ranges.js';
-import { borrowBumps, borrowPlan, checkOfSample, type MeasuredSet } from '../sets/sample.js';
+import { borrowBumps, borrowPlan, checkOfSample, hasSuitableUnits, type MeasuredSet } from '../sets/sample.js';
 import { screenSet } from '../sets/screen.js';
 import { scheduleOf, signatureOf } from '../sets/signature.js';
 import { SetModels } from '../sets/survey.js';
@@ -166,16 +168,25 @@ class PreparedModel {
     const suggestedBumps = sample && borrowBumps(instance, position, sample);
     const screening = screenSet(platform.cpu, instance, { ...request, suggestedBumps });
     const place = { position, difficulty: screening.difficulty };
-    const ledger = newLedger(borrowPlan(instance, screening, position, measured));
     const estimator = withCarriedBias(!!settings.error, place, measured);
-    const run = new Run(instance, ledger, { signal, onProgress: settings.onProgress }, estimator, seconds);
     const timings = settings.meter?.interval();
-    await executor.complete({
-      // A program that the preparation never met has not been checked, so this run is.
-      runs: [{ key: '', run, checkedPaths: sample ? 0 : settings.check }],
-      totalSets: EXPECTED_RUNS,
-      onAdvance: settings.onProgress && ((unrecorded) => run.reportProgress(pathsDone(ledger) + unrecorded)),
-    });
+    const runWith = async (plan: Plan): Promise<Run> => {
+      const run = new Run(instance, newLedger(plan), { signal, onProgress: settings.onProgress }, estimator, seconds);
+      await executor.complete({
+        // A program that the preparation never met has not been checked, so this run is.
+        runs: [{ key: '', run, checkedPaths: sample ? 0 : settings.check }],
+        totalSets: EXPECTED_RUNS,
+        onAdvance: settings.onProgress && ((unrecorded) => run.reportProgress(pathsDone(run.ledger) + unrecorded)),
+      });
+      return run;
+    };
+    const borrowed = borrowPlan(platform.cpu, instance, screening, position, measured);
+    let run = await runWith(borrowed);
+    if (!hasSuitableUnits(run, measured))
+      run = await runWith({
+        ...borrowed,
+        standardisation: presample(platform.cpu, run.ensemble.job, false).standardisation,
+      });
     return {
       ...this.plan.withSharedChoices(run.result()),
       ...(sample && { check: checkOfSample(sample) }),

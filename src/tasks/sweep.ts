@@ -16,7 +16,7 @@ import { planRequestOf, type Settings } from '../run/settings.js';
 import type { SetsExecutor } from '../sets/executor.js';
 import { runAlone } from '../sets/lone-run.js';
 import { usesPilot } from '../sets/resolution.js';
-import { checkOfSample, type MeasuredSet } from '../sets/sample.js';
+import { checkOfSample, hasSuitableUnits, type MeasuredSet } from '../sets/sample.js';
 import type { SetBatch } from '../sets/set-batch.js';
 import { SetModels } from '../sets/survey.js';
 import { planSweep, type SweepPlan } from '../sets/sweep-plan.js';
@@ -123,6 +123,10 @@ class SweepRun {
     const points: FinishedPoint[] = [];
     for (const [i, { setRun, sample }] of started.entries()) {
       const { run } = setRun;
+      if (sample && !hasSuitableUnits(run, sample)) {
+        points.push(await this.runApart(sets[i], settings));
+        continue;
+      }
       // A target error must hold at every point. Where the shared step or a carried bias leaves that in doubt, the point
       // runs again with a plan and a bias estimate of its own.
       const canImprove = sample || usesPilot(this.userSettings);

@@ -11,9 +11,13 @@ import { biasTableIndex, type Bias } from './bias.js';
 import { exactCurves } from './closed-forms.js';
 import { initialChannelValues } from './initial-values.js';
 
+/** Returns whether no sum has overflowed. */
+export const areSumsFinite = (sums: Sums): boolean =>
+  Object.entries(sums.terms).every(([key, terms]) => isTallyKey(key) || terms.every(Number.isFinite));
+
 /** Throws a `RunError` if a sum has overflowed. */
 function assertFiniteSums(sums: Sums): void {
-  if (Object.entries(sums.terms).every(([key, terms]) => isTallyKey(key) || terms.every(Number.isFinite))) return;
+  if (areSumsFinite(sums)) return;
   const problem = 'Some values of an observable are so much larger than its typical values that their sums overflow';
   throw new RunError(
     combinedOrigin(sums).precision === 'f32'
