@@ -4,8 +4,9 @@
  *
  * Each subexpression is represented as a sum of terms, and each term as a coefficient times a product of powers.
  */
-import { add, constant, div, mul, neg, ONE, pow, rebuild, sub, ZERO } from './build.js';
-import { fold, mayContain, topologicalOrder, type Node } from './node.js';
+import { add, constant, div, lt, mul, neg, ONE, pow, rebuild, sub, ZERO } from './build.js';
+import { decidingValues } from './deciding-values.js';
+import { cachedSearch, fold, mayContain, topologicalOrder, type Node } from './node.js';
 
 /** The product coefficient * base1^exponent1 * base2^exponent2 * ... */
 interface Term {
@@ -107,6 +108,21 @@ function termsToDistribute(sum: Sum, fixedFamilies: number): readonly Term[] {
   return sum.terms.some(mayCancel) ? sum.terms : [asSingleTerm(sum)];
 }
 
+const hasDivision = cachedSearch(({ op }) => op === 'div');
+
+/**
+ * Returns whether the last bit of a quotient can decide a test. Such a quotient must stay as it is written. With
+ * (1/49)*x in place of x/49, floor(x/49) would be 0 at x = 49, because (1/49)*49 < 1 in f64.
+ */
+const isDecidedByQuotient = (test: Node): boolean => decidingValues(test).some(hasDivision);
+
+/** Simplifies a root or a power. A root is undefined below zero, so its argument is in effect compared with zero. */
+function simplifyPower(node: Node, simplifiedBase: Node, exponent: Node): Sum {
+  const [writtenBase] = node.args;
+  const base = isDecidedByQuotient(lt(writtenBase, 0)) ? writtenBase : simplifiedBase;
+  return { node: rebuild(node, node.op === 'pow' ? [base, exponent] : [base]), terms: [powerTerm(base, exponent)] };
+}
+
 /** Simplifies one node, given its simplified arguments. */
 function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): Sum {
   const [a, b] = args;
@@ -138,9 +154,9 @@ function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): 
       return sumOfTerms(quotients, fixedFamilies);
     }
     case 'sqrt':
-      return { node: rebuilt(), terms: [powerTerm(a.node, constant(0.5))] };
+      return simplifyPower(node, a.node, constant(0.5));
     case 'pow':
-      return { node: rebuilt(), terms: [powerTerm(a.node, b.node)] };
+      return simplifyPower(node, a.node, b.node);
     case 'patched':
       // The patch is left as it is. Multiplying out its series would give high powers, which overflow in f32.
       return atomicSum(rebuild(node, [node.args[0], node.args[1], args[2].node]));
@@ -148,6 +164,9 @@ function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): 
       return atomicSum(rebuilt());
   }
 }
+
+/** Returns whether a node is left as it is written, with everything below it. */
+const isAtomic = (node: Node): boolean => node.op === 'table' || node.op === 'data' || isDecidedByQuotient(node);
 
 /** The results so far, for each value of `fixedFamilies`. A subgraph that many graphs share is simplified only once. */
 const caches = new Map<number, WeakMap<Node, Sum>>();
@@ -160,7 +179,6 @@ const caches = new Map<number, WeakMap<Node, Sum>>();
 export function simplify(graph: Node, fixedFamilies = 0): Node {
   const cache = caches.get(fixedFamilies) ?? new WeakMap<Node, Sum>();
   caches.set(fixedFamilies, cache);
-  const isAtomic = ({ op }: Node): boolean => op === 'table' || op === 'data';
   const sumOf = (node: Node): Sum => cache.get(node) as Sum;
   for (const node of topologicalOrder([graph], (subgraph) => cache.has(subgraph) || isAtomic(subgraph))) {
     if (cache.has(node)) continue;

@@ -16,6 +16,7 @@ import {
   type Definition,
 } from '../model/definition.js';
 import { ZERO } from '../symbolic/build.js';
+import { decidingValues } from '../symbolic/deciding-values.js';
 import { domainViolations } from '../symbolic/domain.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
@@ -37,31 +38,6 @@ function pathExpressions({ instance: { definition }, components }: System): Node
     ...functionals.map(({ argument }) => argument),
     ...observables.map(({ expression }) => expression),
   ];
-}
-
-/** Lists the factors and divisors of an expression. They alone decide its sign, however their product is rounded. */
-function factorsOf(expression: Node): Node[] {
-  const isFactor = ({ op }: Node): boolean => op !== 'mul' && op !== 'div' && op !== 'neg';
-  return topologicalOrder([expression], isFactor).filter(isFactor);
-}
-
-/** Lists the values in which the smallest change can make the result of a node's own operation jump. */
-function decidingValues({ op, args }: Node): readonly Node[] {
-  switch (op) {
-    case 'floor':
-    case 'locate':
-      return args;
-    case 'sign':
-    case 'atan2':
-      return factorsOf(args[0]);
-    case 'lt':
-    case 'le':
-    case 'eq':
-    case 'ne':
-      return args.includes(ZERO) ? args.flatMap(factorsOf) : args;
-    default:
-      return [];
-  }
 }
 
 /** Returns a function that lists the expressions which events, jumps or a functional store in a variable. */

@@ -95,6 +95,37 @@ const TIES = {
   ],
 };
 
+// Noise coefficients, and jumps that replace a value, are simplified before they are compiled. Q is exactly 1, 2 or 3,
+// whereas (1/49)*49 and (1/49)*98 are too small in f64, and (1/41)*41 is in f32.
+const simplifiedModel = (divisor, equation) => ({
+  initial: { X: 1000, Y: 0 },
+  equations: ['dX = dW', `dY = ${equation}`],
+  define: { k: 'ceil(t)', Q: `min(X, ${divisor}*k)/${divisor}` },
+  ...(equation.includes('dN') && { jumps: { N: { rate: 30 } } }),
+  observe: { f: 'abs(Y)' },
+  time: { end: 3, every: 1 },
+});
+
+/** Right sides for dY that keep Y at exactly zero. */
+const SIMPLIFIED_TIES = {
+  'floor in a noise coefficient': '(floor(Q) - k)*dW',
+  'sign in a noise coefficient': 'sign(Q - k)*dW',
+  'a comparison in a noise coefficient': 'if(Q < k, 1, 0)*dW',
+  'the domain of a root in a noise coefficient': '(sqrt(Q - k) + (Q - k)^0.3)*dW',
+  'a jump that replaces a value': '(floor(Q) - k - Y)*dN',
+};
+
+async function expectTieAfterSimplifying(name, divisor, options) {
+  const model = sdegpu.parseModel(simplifiedModel(divisor, SIMPLIFIED_TIES[name]));
+  const { observables, check } = await sdegpu.simulate(model, { paths: 64, method: 'euler', step: 0.5, ...options });
+  expect(observables.f.mean).toEqual([0, 0, 0, 0]);
+  return check;
+}
+
+test.each(Object.keys(SIMPLIFIED_TIES))('in f64, a tie is decided exactly in %s', (name) =>
+  expectTieAfterSimplifying(name, 49, { backend: 'cpu' }),
+);
+
 describe.each(Object.keys(ROUGH_DIVISIONS))('with a division that is %s, a tie is decided exactly', (division) => {
   const rough = tampered(withDivision(division));
 
@@ -106,5 +137,10 @@ describe.each(Object.keys(ROUGH_DIVISIONS))('with a division that is %s, a tie i
     expect(rough.count).toBeGreaterThan(0);
     expect(check.passed).toBe(true);
     expected.forEach((value, k) => expect(observables.f.mean[k + 1]).toBeCloseTo(value, 5));
+  });
+
+  test.each(Object.keys(SIMPLIFIED_TIES))('in %s', async (name) => {
+    const check = await expectTieAfterSimplifying(name, 41, { backend: 'gpu', device: rough.device });
+    expect(check.passed).toBe(true);
   });
 });
