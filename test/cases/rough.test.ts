@@ -112,7 +112,8 @@ const SIMPLIFIED_TIES = {
   'sign in a noise coefficient': 'sign(Q - k)*dW',
   'a comparison in a noise coefficient': 'if(Q < k, 1, 0)*dW',
   'the domain of a root in a noise coefficient': '(sqrt(Q - k) + (Q - k)^0.3)*dW',
-  'a jump that replaces a value': '(floor(Q) - k - Y)*dN',
+  // The noise term is zero. It is there so that Y is not a count.
+  'a jump that replaces a value': 'max(-X, 0)*dW + (floor(Q) - k - Y)*dN',
 };
 
 async function expectTieAfterSimplifying(name, divisor, options) {
