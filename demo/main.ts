@@ -13,9 +13,10 @@ import { setFragment, setFragmentSoon, takeFragment } from './page/address-bar.j
 import { JsonStorage } from './page/json-storage.js';
 import { CHOICES, LinkError, MAX_LINK_LENGTH, writeLink } from './page/link.js';
 import type { RunSettings } from './page/saved-view.js';
-import { SolverClient } from './page/solver-client.js';
+import { SliderFollower, type SliderMove } from './page/slider-follower.js';
+import { SolverClient, startSolverWorker } from './page/solver-client.js';
 import { Workspace } from './page/workspace.js';
-import type { ModelOutline, RunUpdate, Snapshot } from './shared/protocol.js';
+import type { ModelOutline, ParameterRange, RunUpdate, SliderFrame, Snapshot } from './shared/protocol.js';
 import { byId, createElement, download, setText } from './views/dom.js';
 import { Editor } from './views/editor.js';
 import { showEquations } from './views/equations.js';
@@ -25,6 +26,8 @@ import { clearSliders, showSliders } from './views/sliders.js';
 
 /** An edited model runs once the user has not typed for this long. */
 const TYPING_PAUSE_MS = 350;
+/** The full run starts once a prepared model has shown a slider's value for this long. This is a heuristic. */
+const SLIDER_REST_MS = 300;
 /** The share button reads "Copied" for this long. */
 const COPIED_LABEL_MS = 2000;
 /** Texts that come from a model are cut to these lengths, because a link may supply any model. */
@@ -57,7 +60,8 @@ const setupNumber = { controls: 0, solver: 0, results: 0 };
  * if a slider has moved while it was being computed.
  */
 let previewState: 'pending' | 'outdated' | 'shown' = 'shown';
-let typingTimer: number | undefined;
+/** The timer that starts a run after a pause in typing, or in the movement of a slider. */
+let runTimer: number | undefined;
 
 const workspace = new Workspace(
   new Map(BUNDLED_MODELS),
@@ -65,6 +69,7 @@ const workspace = new Workspace(
   new JsonStorage(() => sessionStorage),
 );
 const solver = new SolverClient(onUpdate);
+const follower = new SliderFollower({ startWorker: startSolverWorker, onFrame: onSliderFrame, onFailure: startRun });
 const results = new Results();
 const editor = new Editor(byId('editor'), onEdit);
 
@@ -83,18 +88,20 @@ function tracedPathIndex(): number | undefined {
   return pathInput.value && pathInput.checkValidity() ? pathInput.valueAsNumber : undefined;
 }
 
-function startRun(): void {
-  clearTimeout(typingTimer);
-  previewState = 'pending';
+function startRun({ skipsPreview = false } = {}): void {
+  clearTimeout(runTimer);
+  follower.dropMoves();
+  previewState = skipsPreview ? 'shown' : 'pending';
   setRunState('running', 'Reading the model');
   byId<HTMLProgressElement>('progress').value = 0;
   setupNumber.solver = setupNumber.controls;
-  solver.run(workspace.setup, tracedPathIndex());
+  solver.run(workspace.setup, tracedPathIndex(), skipsPreview);
 }
 
 function stopRun(): void {
-  clearTimeout(typingTimer);
+  clearTimeout(runTimer);
   solver.stop();
+  follower.stop();
   previewState = 'shown';
   // Nothing is coming to replace the results of an earlier setup, and they would pass for those of this one.
   if (setupNumber.results !== setupNumber.controls) results.clear();
@@ -103,6 +110,7 @@ function stopRun(): void {
 
 /** Shows the model that the workspace has changed to, with nothing left of the previous one, and runs it. */
 function runNewModel(): void {
+  follower.stop();
   editor.open(workspace.setup.source);
   results.clear();
   clearSliders();
@@ -126,8 +134,8 @@ function showControls(): void {
 }
 
 function enableDownloads(): void {
-  const { snapshot } = results;
-  const isCurrent = snapshot && snapshot.stage !== 'preview' && setupNumber.results === setupNumber.controls;
+  const stage = results.snapshot?.stage;
+  const isCurrent = (stage === 'partial' || stage === 'final') && setupNumber.results === setupNumber.controls;
   for (const id of ['csv', 'json']) byId<HTMLButtonElement>(id).disabled = !isCurrent;
 }
 
@@ -197,6 +205,18 @@ function onUpdate(update: RunUpdate): void {
   }
 }
 
+/** Shows what a prepared model gave for a slider's value. If the slider stays there, the full run follows. */
+function onSliderFrame({ outline, snapshot, trace }: SliderFrame, move: SliderMove): void {
+  onOutline(outline);
+  results.setSnapshot(snapshot);
+  results.setTrace(trace);
+  setupNumber.results = move.setupNumber;
+  enableDownloads();
+  results.draw(workspace.observable);
+  if (move.setupNumber === setupNumber.controls)
+    runTimer = window.setTimeout(() => startRun({ skipsPreview: true }), SLIDER_REST_MS);
+}
+
 // Input from the user
 
 /** Is called after the user has changed the text, a parameter or a setting. */
@@ -215,18 +235,31 @@ function changeSettings(changes: Partial<RunSettings>): void {
 function onEdit(source: string, replacesAll: boolean): void {
   workspace.edit(source, replacesAll);
   onSetupChanged();
-  clearTimeout(typingTimer);
-  typingTimer = window.setTimeout(startRun, TYPING_PAUSE_MS);
+  follower.stop();
+  clearTimeout(runTimer);
+  runTimer = window.setTimeout(startRun, TYPING_PAUSE_MS);
+}
+
+/** Ends the ordinary run, because a prepared model has taken over the slider. */
+function leaveToFollower(): void {
+  clearTimeout(runTimer);
+  solver.abandonRun();
+  previewState = 'shown';
+  setRunState('running', 'Following the slider');
+  byId<HTMLProgressElement>('progress').value = 0;
 }
 
 /**
- * A slider produces values faster than previews can be computed. Each preview is allowed to finish before the next run
- * starts, because the plots would otherwise never update during a drag.
+ * A prepared model follows a slider if one is ready, and otherwise previews do. A slider produces values faster than
+ * previews can be computed. Each preview is allowed to finish before the next run starts, because the plots would
+ * otherwise never update during a drag.
  */
-function onSliderMove(name: string, value: number): void {
-  workspace.changeSettings({ set: { ...workspace.setup.set, [name]: value } });
+function onSliderMove(parameter: string, value: number, range?: ParameterRange): void {
+  workspace.changeSettings({ set: { ...workspace.setup.set, [parameter]: value } });
   onSetupChanged();
-  if (previewState === 'shown') startRun();
+  const move = { setup: workspace.setup, setupNumber: setupNumber.controls, parameter, path: tracedPathIndex() };
+  if (range && follower.follow({ ...move, range })) leaveToFollower();
+  else if (previewState === 'shown') startRun();
   else previewState = 'outdated';
 }
 

@@ -9,6 +9,9 @@ const RESPONSE_TIMEOUT_MS = { run: 4000, stop: 1000 };
 
 type Command = Request & { kind: 'run' | 'stop' };
 
+/** Starts a worker with the solver's script. */
+export const startSolverWorker = (): Worker => new Worker(new URL('solver.js', import.meta.url), { type: 'module' });
+
 /** Sends requests to the solver, and passes the updates of the current run to `onUpdate`. */
 export class SolverClient {
   private worker: Worker | undefined;
@@ -26,9 +29,9 @@ export class SolverClient {
   constructor(private readonly onUpdate: (update: RunUpdate) => void) {}
 
   /** Starts a run in place of any current one. `path` is the index of the path whose steps to trace. */
-  run(setup: Setup, path?: number): void {
+  run(setup: Setup, path?: number, skipsPreview = false): void {
     this.currentRunId = this.latestRequestId + 1;
-    this.sendCommand({ kind: 'run', setup, path });
+    this.sendCommand({ kind: 'run', setup, path, skipsPreview });
   }
 
   /** Stops the current run. */
@@ -36,16 +39,22 @@ export class SolverClient {
     if (this.worker) this.sendCommand({ kind: 'stop' });
   }
 
+  /** Stops the current run because another will follow. The worker has as long to respond as it has for a new run. */
+  abandonRun(): void {
+    this.currentRunId = 0;
+    if (this.latestCommand.kind === 'run') this.sendCommand({ kind: 'stop' }, RESPONSE_TIMEOUT_MS.run);
+  }
+
   /** Asks for the steps of another path of the current run. */
   tracePath(path?: number): void {
     if (this.worker) this.send({ kind: 'trace', path });
   }
 
-  private sendCommand(command: Command): void {
+  private sendCommand(command: Command, timeout = RESPONSE_TIMEOUT_MS[command.kind]): void {
     this.latestCommand = command;
     this.send(command);
     // A worker that is still loading may be slow without being stuck, so it has no deadline.
-    if (this.hasLoaded) this.watchdog ??= this.startWatchdog(RESPONSE_TIMEOUT_MS[command.kind]);
+    if (this.hasLoaded) this.watchdog ??= this.startWatchdog(timeout);
   }
 
   private send(request: Request): void {
@@ -58,7 +67,7 @@ export class SolverClient {
   }
 
   private startWorker(): Worker {
-    const worker = new Worker(new URL('solver.js', import.meta.url), { type: 'module' });
+    const worker = startSolverWorker();
     worker.onmessage = ({ data }: MessageEvent<Reply>) => {
       if (data.kind === 'acknowledged') return this.onAcknowledged(data.requestId);
       // After a stop, the user can still ask for the steps of other paths.

@@ -1,6 +1,7 @@
 /**
- * The messages between the demo's page and its solver, which runs in a Web Worker. The page sends a `Request`, and the
- * worker answers with a series of `Reply` messages as the run progresses.
+ * The messages between the demo's page and its solver, which runs in Web Workers. The page sends a `Request` to one
+ * worker, which answers with a series of `Reply` messages as the run progresses. A second worker follows the sliders,
+ * and answers each `SliderRequest` with one `SliderReply`.
  */
 import type { TypesetRow } from '../../src/report/typeset/model-layout.js';
 import type { Result } from '../../src/run/result.js';
@@ -30,6 +31,9 @@ export interface Setup {
 
 /** The quantiles that every run computes: the median, and the edges of the central 50% and 90% of the paths. */
 export const QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95];
+
+/** The lowest and the highest value of a parameter. */
+export type ParameterRange = readonly [low: number, high: number];
 
 /** The facts about a parameter that its slider needs. */
 export interface ParameterInfo {
@@ -74,12 +78,17 @@ export interface ConvergencePoint {
 
 /** A snapshot of a run, with everything that the page draws from it. */
 export interface Snapshot {
-  /** A preview consists of a few coarse paths from the CPU, which are shown while the real run is starting. */
-  stage: 'preview' | 'partial' | 'final';
+  /**
+   * A 'preview' consists of a few coarse paths from the CPU, which are shown while the real run is starting. A
+   * 'prepared' snapshot is a short run of a prepared model, which is shown while a slider moves.
+   */
+  stage: 'preview' | 'prepared' | 'partial' | 'final';
   /** The statistics of the paths that are done. */
   result: Result;
   /** The number of paths that the run will have at the end. */
   totalPaths: number;
+  /** The `QUANTILES`, indexed by observable, then probability, then output. */
+  quantiles: number[][][];
   /** The density of each observable. */
   densities: Density[];
   /** The values of the first few paths, indexed by observable, then path, then output. */
@@ -107,9 +116,12 @@ export interface PathTrace {
 /**
  * A message from the page. 'run' replaces any run in progress, and 'trace' asks for another path of the current run.
  * `path` is the index of the path to trace. Without it, the worker picks one that has many rejected steps.
+ * `skipsPreview` is set if the page already shows something better than a preview of the setup.
  */
 export type Request =
-  { kind: 'run'; setup: Setup; path?: number } | { kind: 'trace'; path?: number } | { kind: 'stop' };
+  | { kind: 'run'; setup: Setup; path?: number; skipsPreview?: boolean }
+  | { kind: 'trace'; path?: number }
+  | { kind: 'stop' };
 
 /** Something that the page should show about a run. An error has a `place` if it is in the model's text. */
 export type RunUpdate =
@@ -124,3 +136,22 @@ export type RunUpdate =
  * acknowledges every request immediately, which shows that it is still responsive.
  */
 export type Reply = (RunUpdate & { runId: number }) | { kind: 'acknowledged'; requestId: number };
+
+/**
+ * A message to the worker that follows the sliders. 'prepare' prepares a setup for a range of one parameter, in place
+ * of any earlier one. 'follow' runs it with a value of that parameter. The page waits for each reply before it sends
+ * the next request.
+ */
+export type SliderRequest =
+  | { kind: 'prepare'; setup: Setup; parameter: string; range: ParameterRange }
+  | { kind: 'follow'; value: number; path?: number };
+
+/** Everything that the page shows for one value of a slider. */
+export interface SliderFrame {
+  outline: ModelOutline;
+  snapshot: Snapshot;
+  trace: PathTrace;
+}
+
+/** The answer to a `SliderRequest`. A failure has no message, because the ordinary run reports any real error. */
+export type SliderReply = { kind: 'ready' } | { kind: 'frame'; frame: SliderFrame } | { kind: 'failed' };

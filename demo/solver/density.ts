@@ -13,6 +13,33 @@ const TAIL_PROBABILITY = 0.004;
 /** The grid extends beyond those quantiles on each side, by this fraction of the distance between them. */
 const MARGIN = 0.04;
 
+/** The distribution of one observable at one output time. */
+export interface Distribution {
+  readonly quantile: (p: number) => number;
+  readonly cdf: (x: number) => number;
+}
+
+/** Returns the density of an observable over time, from its distribution at each output time. */
+export function densityOf(distributions: readonly Distribution[]): Density {
+  const min = Math.min(...distributions.map(({ quantile }) => quantile(TAIL_PROBABILITY)));
+  const max = Math.max(...distributions.map(({ quantile }) => quantile(1 - TAIL_PROBABILITY)));
+  // The fallbacks give the grid a positive width even if the observable is constant.
+  const margin = MARGIN * (max - min) || Math.abs(max) / 10 || 1;
+  const low = min - margin;
+  const high = max + margin;
+  const fractions = new Float32Array(distributions.length * BINS);
+  distributions.forEach(({ cdf }, output) => {
+    let belowBin = cdf(low);
+    for (let bin = 0; bin < BINS; bin++) {
+      const throughBin = cdf(low + ((high - low) * (bin + 1)) / BINS);
+      // An undefined fraction is drawn as 0.
+      fractions[output * BINS + bin] = throughBin - belowBin || 0;
+      belowBin = throughBin;
+    }
+  });
+  return { low, high, bins: BINS, fractions };
+}
+
 /** Returns the density of each observable over time, from the sums of the paths so far. */
 export function computeDensities({ job, plan }: Ensemble, sums: Sums): Density[] {
   const { shifts, units } = plan.standardisation;
@@ -28,22 +55,6 @@ export function computeDensities({ job, plan }: Ensemble, sums: Sums): Density[]
         cdf: (x: number) => histogram.fractionUpTo((x - shifts[cell]) / units[cell]),
       };
     });
-    const min = Math.min(...distributions.map(({ quantile }) => quantile(TAIL_PROBABILITY)));
-    const max = Math.max(...distributions.map(({ quantile }) => quantile(1 - TAIL_PROBABILITY)));
-    // The fallbacks give the grid a positive width even if the observable is constant.
-    const margin = MARGIN * (max - min) || Math.abs(max) / 10 || 1;
-    const low = min - margin;
-    const high = max + margin;
-    const fractions = new Float32Array(distributions.length * BINS);
-    distributions.forEach(({ cdf }, output) => {
-      let belowBin = cdf(low);
-      for (let bin = 0; bin < BINS; bin++) {
-        const throughBin = cdf(low + ((high - low) * (bin + 1)) / BINS);
-        // An undefined fraction is drawn as 0.
-        fractions[output * BINS + bin] = throughBin - belowBin || 0;
-        belowBin = throughBin;
-      }
-    });
-    return { low, high, bins: BINS, fractions };
+    return densityOf(distributions);
   });
 }

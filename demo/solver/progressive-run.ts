@@ -16,11 +16,10 @@ import { localExecutor } from '../../src/run/local-executor.js';
 import { Run } from '../../src/run/run.js';
 import type { Settings } from '../../src/run/settings.js';
 import { GROUP } from '../../src/statistics/sums.js';
-import type { ConvergencePoint, RunUpdate, Snapshot } from '../shared/protocol.js';
+import { QUANTILES, type ConvergencePoint, type RunUpdate, type Snapshot } from '../shared/protocol.js';
 import { computeDensities } from './density.js';
+import { computePaths, SAMPLE_PATHS, samplePathsOf } from './path-sample.js';
 
-/** The number of individual paths that are drawn over the ensemble. */
-const SAMPLE_PATHS = 12;
 /**
  * The plots do not change while the bias is being estimated, so the estimate is put off until they have settled, which
  * is when this many paths or this fraction of the run are done, whichever comes first.
@@ -42,17 +41,6 @@ export interface RunListener {
   send(update: RunUpdate): void;
   /** Receives the compiled job after its first batch, so that its individual paths can be traced. */
   onJob(job: Job): void;
-}
-
-/** Computes the first few paths on the CPU. The result is indexed by observable, then path, then output. */
-async function computeSamplePaths({ cpu }: Platform, job: Job, signal: AbortSignal): Promise<number[][][]> {
-  // `values` is ordered by output, then channel (an observable or a sensitivity), then path.
-  const { values } = await cpu.values(job, { first: 0, count: SAMPLE_PATHS }, signal);
-  return job.instance.definition.observables.map((_, observable) =>
-    Array.from({ length: SAMPLE_PATHS }, (_, path) =>
-      job.times.map((_, output) => values[(output * job.channels + observable) * SAMPLE_PATHS + path]),
-    ),
-  );
 }
 
 /** Runs a plan to its end. A preview sends only one snapshot, at the end, and does not estimate the bias. */
@@ -81,10 +69,14 @@ export async function runProgressively(
     if (stage === 'partial' && (isPreview || now < nextSnapshotTime || paths === speedOrigin.paths)) return;
     // The first batch's own time includes compilation. It is given the time of the second, which has as many paths.
     const firstBatchSeconds = convergence[1]?.seconds ?? 0;
+    const result = run.result();
     const snapshot: Snapshot = {
       stage,
       samplePaths,
-      result: run.result(),
+      result,
+      quantiles: Object.values(result.observables).map(({ quantiles }) =>
+        QUANTILES.map((p) => quantiles?.[p].value ?? []),
+      ),
       totalPaths: plan.paths,
       convergence: convergence.map((point) => ({ ...point, seconds: point.seconds + firstBatchSeconds })),
       densities: computeDensities(run.ensemble, ledger.sums),
@@ -136,7 +128,7 @@ export async function runProgressively(
   const onProgress = (): void => sendSnapshot('partial');
   const run = new Run(instance, ledger, { ...settings, onProgress }, { ...fixedCount, next: nextBatches });
   if (settings.backend !== 'cpu' && !whyGpuCannotRun(plan)) device = await platform.device();
-  const samplePaths = await computeSamplePaths(platform, run.ensemble.job, listener.signal);
+  const samplePaths = samplePathsOf(await computePaths(platform, run.ensemble.job, SAMPLE_PATHS, listener.signal));
   await run.complete(localExecutor(platform, settings));
   sendSnapshot(isPreview ? 'preview' : 'final');
 }

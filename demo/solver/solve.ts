@@ -3,17 +3,16 @@
  * show after each: first the parsed model, then a quick preview from the CPU, and then snapshots of the real run.
  */
 import type { Platform } from '../../src/backends/platform.js';
-import { parameter, type Definition, type Instance } from '../../src/model/definition.js';
-import { instantiate, parameterValues } from '../../src/model/instance.js';
-import { readDefinition } from '../../src/model/parse.js';
+import type { Instance } from '../../src/model/definition.js';
+import { instantiate } from '../../src/model/instance.js';
 import type { Plan } from '../../src/plan/plan.js';
-import { typesetModel } from '../../src/report/typeset/model-layout.js';
 import { resolveSettings, type Settings } from '../../src/run/settings.js';
 import { planRun } from '../../src/run/simulate.js';
 import { yieldToEvents } from '../../src/util/clock.js';
 import { DeviceError, RunError } from '../../src/util/errors.js';
-import { QUANTILES, type ModelOutline, type Setup } from '../shared/protocol.js';
+import { QUANTILES, type Setup } from '../shared/protocol.js';
 import { runProgressively, type RunListener } from './progressive-run.js';
+import { optionsOf, outlineOf, readModel } from './read-setup.js';
 
 /** The settings of the preview, which favour speed over accuracy. */
 const PREVIEW_SETTINGS = { paths: 1024, tol: 0.03, backend: 'cpu', keepGoing: true } as const;
@@ -22,25 +21,6 @@ const PREVIEW_SETTINGS = { paths: 1024, tol: 0.03, backend: 'cpu', keepGoing: tr
  * that chooses the step) starts.
  */
 const PAUSE_BEFORE_PILOT_MS = 120;
-
-/** Describes a model with the parameter values in `set`, which may change the size of an indexed model. */
-function outlineOf(writtenDefinition: Definition, set: Setup['set']): ModelOutline {
-  const definition = writtenDefinition.resized(set);
-  const writtenValues = parameterValues(definition);
-  const values = parameterValues(definition, set);
-  return {
-    description: definition.description ?? '',
-    equations: typesetModel(definition),
-    observables: definition.observables.map(({ name }) => name),
-    parameters: definition.parameters.map(({ name }, i) => ({
-      name,
-      writtenValue: writtenValues[i],
-      value: values[i],
-      isSize: definition.sizes.includes(name) && Number.isInteger(writtenValues[i]),
-      isCorrelation: definition.correlations.some(({ value }) => value === parameter(i)),
-    })),
-  };
-}
 
 /** Runs a few coarse paths on the CPU, with steps of at most `step`, and sends one snapshot of them. */
 async function runPreview(
@@ -78,33 +58,20 @@ async function runWithCpuFallback(
 }
 
 /** Parses and runs a setup, sending updates to the listener. Rejects if the model is invalid or the run fails. */
-export async function solve(platform: Platform, setup: Setup, listener: RunListener): Promise<void> {
-  const { paths, seed, method, backend, tol, sampling } = setup;
-  const definition = readDefinition(setup.source, `${setup.name}.yaml`);
-  // Overrides of parameters that do not exist are dropped. They arise when a slider shrinks an indexed model.
-  const parameterNames = new Set(definition.resized(setup.set).parameters.map(({ name }) => name));
-  const set = Object.fromEntries(Object.entries(setup.set).filter(([name]) => parameterNames.has(name)));
+export async function solve(
+  platform: Platform,
+  setup: Setup,
+  listener: RunListener,
+  skipsPreview = false,
+): Promise<void> {
+  const { definition, set } = readModel(setup);
   listener.send({ kind: 'outline', outline: outlineOf(definition, set) });
 
-  const { times } = instantiate(definition, { set });
-  // Rounding to 12 digits removes the rounding error of the division.
-  const every = Number(((times[times.length - 1] - times[0]) / setup.outputs).toPrecision(12));
-  const instance = instantiate(definition, { set, every });
-  const resolution = tol ? { tol, step: every } : {};
-  const settings = resolveSettings({
-    paths,
-    seed,
-    method,
-    backend,
-    sampling,
-    set,
-    every,
-    ...resolution,
-    quantiles: QUANTILES,
-    signal: listener.signal,
-  });
+  const options = optionsOf(setup, definition, set);
+  const instance = instantiate(definition, { set, every: options.every });
+  const settings = resolveSettings({ ...options, quantiles: QUANTILES, signal: listener.signal });
 
-  await runPreview(platform, instance, settings, every, listener);
+  if (!skipsPreview) await runPreview(platform, instance, settings, options.every, listener);
   listener.send({ kind: 'status', text: 'Choosing the step size' });
   await new Promise((resolve) => setTimeout(resolve, PAUSE_BEFORE_PILOT_MS));
   const plan = await planRun(platform, instance, settings);

@@ -53,6 +53,7 @@ function createConvergenceChart(): uPlot {
 
 /** Explains why there is no curve to draw. */
 function explainMissingCurve({ convergence, stage }: Snapshot): string {
+  if (stage === 'prepared') return 'The curve starts when the slider rests.';
   if (convergence.length > 1) return 'All paths agree, so there is no sampling error.';
   return stage === 'final' ? 'The run was too short for a curve.' : 'The curve starts with the second batch of paths.';
 }

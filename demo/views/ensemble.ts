@@ -31,10 +31,10 @@ function createFanChart(samplePathCount: number): uPlot {
 }
 
 /** Draws the fan chart of the observable with the given name and index. */
-export function showEnsemble({ result, samplePaths }: Snapshot, name: string, index: number): void {
+export function showEnsemble({ result, quantiles, samplePaths }: Snapshot, name: string, index: number): void {
   const { times } = result;
-  const { mean, meanError, exactMean, quantiles } = result.observables[name];
-  const quantileCurves = QUANTILES.map((p) => quantiles?.[p].value ?? []);
+  const { mean, meanError, exactMean } = result.observables[name];
+  const quantileCurves = quantiles[index];
   const exactCurve = times.map((_, i) => exactMean?.[i]);
   fanChart ??= createFanChart(samplePaths[index].length);
   updateCaption = (output) => {

@@ -1,6 +1,6 @@
 /** The demo's controls for the model's parameters: a slider and a number field for each. */
 import { formatNumber } from '../../src/report/number-format.js';
-import type { ParameterInfo } from '../shared/protocol.js';
+import type { ParameterInfo, ParameterRange } from '../shared/protocol.js';
 import { byId, createElement } from './dom.js';
 
 /** An indexed model may have very many parameters, so only this many get controls. */
@@ -8,7 +8,8 @@ const MAX_SLIDERS = 64;
 /** The number of increments in a slider's range. */
 const SLIDER_STEPS = 100;
 
-type ChangeHandler = (name: string, value: number) => void;
+/** `range` is given if the value comes from a slider that moves continuously, and not from a field or a size. */
+type ChangeHandler = (name: string, value: number, range?: ParameterRange) => void;
 
 interface ParameterControls {
   readonly label: HTMLLabelElement;
@@ -21,7 +22,7 @@ let currentLayout = '';
 let controls: ParameterControls[] = [];
 
 /** Returns a slider's range. For most parameters it runs from 0 to twice the written value, so the sign is kept. */
-function sliderRange({ writtenValue, isCorrelation, isSize }: ParameterInfo): [low: number, high: number] {
+function sliderRange({ writtenValue, isCorrelation, isSize }: ParameterInfo): ParameterRange {
   if (isSize && writtenValue > 0) return [1, 2 * writtenValue];
   if (isCorrelation || writtenValue === 0) return [-1, 1];
   return writtenValue > 0 ? [0, 2 * writtenValue] : [2 * writtenValue, 0];
@@ -38,7 +39,7 @@ function createControls(parameter: ParameterInfo, index: number, onChange: Chang
     // The run uses the rounded value, so that it matches the one on display.
     const text = formatNumber(slider.valueAsNumber, 6);
     field.value = text;
-    onChange(name, Number(text));
+    onChange(name, Number(text), parameter.isSize ? undefined : [low, high]);
   };
   field.onchange = () => {
     if (field.reportValidity()) onChange(name, field.valueAsNumber);

@@ -49,7 +49,8 @@ function showProgress({ result, stage, totalPaths, pathsPerSecond }: Snapshot): 
     return;
   }
   const { method, step, tol } = result;
-  setText('count-note', `of ${compactFormat.format(totalPaths)}, ${compactFormat.format(pathsPerSecond)} paths/s`);
+  const progress = `of ${compactFormat.format(totalPaths)}, ${compactFormat.format(pathsPerSecond)} paths/s`;
+  setText('count-note', stage === 'prepared' ? 'of a prepared model' : progress);
   setText('resolution', `Ran with ${method}, step ${formatNumber(step, 3)}, tolerance ${formatNumber(tol, 2)}`);
 }
 
@@ -78,7 +79,7 @@ function showAdapter({ result: { device, backend }, compilations }: Snapshot): v
 }
 
 function showWarnings({ result, stage }: Snapshot): void {
-  const warnings = (stage === 'final' ? warningsOf(result) : result.warnings)
+  const warnings = (stage === 'partial' ? result.warnings : warningsOf(result))
     .slice(0, MAX_WARNINGS)
     .map((warning) => warning.slice(0, MAX_WARNING_LENGTH));
   const list = byId('warnings');
@@ -91,6 +92,7 @@ export function showSummary(snapshot: Snapshot, name: string): void {
   showMean(snapshot, name);
   showProgress(snapshot);
   showCpuCheck(snapshot);
+  setText('carried-over', snapshot.result.carriedOver ?? '');
   // A preview always runs on the CPU. Showing that would make these parts flicker while a slider is dragged.
   if (snapshot.stage === 'preview') return;
   showAdapter(snapshot);

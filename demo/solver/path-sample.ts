@@ -1,0 +1,52 @@
+/** Computes the first paths of a job on the CPU, and takes from their values what the demo's plots need. */
+import type { Platform } from '../../src/backends/platform.js';
+import type { Job } from '../../src/compile/job.js';
+import { lastIndexWhere, upTo } from '../../src/util/numbers.js';
+import { QUANTILES, type Snapshot } from '../shared/protocol.js';
+import { densityOf, type Distribution } from './density.js';
+
+/** The number of individual paths that are drawn over the ensemble. */
+export const SAMPLE_PATHS = 12;
+
+/** The values of some paths, indexed by observable, then output, then path. */
+type PathSample = (Float32Array | Float64Array)[][];
+
+/** Computes the first `count` paths. */
+export async function computePaths(
+  { cpu }: Platform,
+  job: Job,
+  count: number,
+  signal?: AbortSignal,
+): Promise<PathSample> {
+  // `values` is ordered by output, then channel (an observable or a sensitivity), then path.
+  const { values } = await cpu.values(job, { first: 0, count }, signal);
+  return job.instance.definition.observables.map((_, observable) =>
+    job.times.map((_, output) => {
+      const start = (output * job.channels + observable) * count;
+      return values.subarray(start, start + count);
+    }),
+  );
+}
+
+/** Returns the paths that are drawn, indexed by observable, then path, then output. */
+export function samplePathsOf(sample: PathSample): Snapshot['samplePaths'] {
+  return sample.map((outputs) => upTo(SAMPLE_PATHS).map((path) => outputs.map((values) => values[path])));
+}
+
+function empiricalDistribution(values: ArrayLike<number>): Distribution {
+  const sorted = new Float64Array(values).sort();
+  const count = sorted.length;
+  return {
+    quantile: (p) => sorted[Math.floor(p * count)],
+    cdf: (x) => (x < sorted[0] ? 0 : (1 + lastIndexWhere(count, (i) => sorted[i] <= x)) / count),
+  };
+}
+
+/** Returns the quantiles and the densities of a sample. */
+export function distributionsOf(sample: PathSample): Pick<Snapshot, 'quantiles' | 'densities'> {
+  const distributions = sample.map((outputs) => outputs.map(empiricalDistribution));
+  return {
+    quantiles: distributions.map((outputs) => QUANTILES.map((p) => outputs.map(({ quantile }) => quantile(p)))),
+    densities: distributions.map(densityOf),
+  };
+}
