@@ -97,23 +97,23 @@ const TIES = {
 
 // Noise coefficients, and jumps that replace a value, are simplified before they are compiled. Q is exactly 1, 2 or 3,
 // whereas (1/49)*49 and (1/49)*98 are too small in f64, and (1/41)*41 is in f32.
-const simplifiedModel = (divisor, equation) => ({
+const simplifiedModel = (divisor, [equation, f]) => ({
   initial: { X: 1000, Y: 0 },
   equations: ['dX = dW', `dY = ${equation}`],
   define: { k: 'ceil(t)', Q: `min(X, ${divisor}*k)/${divisor}` },
   ...(equation.includes('dN') && { jumps: { N: { rate: 30 } } }),
-  observe: { f: 'abs(Y)' },
+  observe: { f },
   time: { end: 3, every: 1 },
 });
 
-/** Right sides for dY that keep Y at exactly zero. */
+/** Right sides for dY, each with an observable that is exactly zero at t = 0, 1, 2, 3. */
 const SIMPLIFIED_TIES = {
-  'floor in a noise coefficient': '(floor(Q) - k)*dW',
-  'sign in a noise coefficient': 'sign(Q - k)*dW',
-  'a comparison in a noise coefficient': 'if(Q < k, 1, 0)*dW',
-  'the domain of a root in a noise coefficient': '(sqrt(Q - k) + (Q - k)^0.3)*dW',
+  'floor in a noise coefficient': ['(floor(Q) - k)*dW', 'abs(Y)'],
+  'sign in a noise coefficient': ['sign(Q - k)*dW', 'abs(Y)'],
+  'a comparison in a noise coefficient': ['if(Q < k, 1, 0)*dW', 'abs(Y)'],
+  'the domain of a root in a noise coefficient': ['(sqrt(Q - k) + (Q - k)^0.3)*dW', 'abs(Y)'],
   // The noise term is zero. It is there so that Y is not a count.
-  'a jump that replaces a value': 'max(-X, 0)*dW + (floor(Q) - k - Y)*dN',
+  'a jump that replaces a value': ['max(-X, 0)*dW + (floor(Q) - Y)*dN', 'abs(Y - k)'],
 };
 
 async function expectTieAfterSimplifying(name, divisor, options) {
