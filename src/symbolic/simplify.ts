@@ -4,7 +4,7 @@
  *
  * Each subexpression is represented as a sum of terms, and each term as a coefficient times a product of powers.
  */
-import { add, constant, div, lt, mul, neg, ONE, pow, rebuild, sub, ZERO } from './build.js';
+import { add, constant, div, isCorrectlyRoundedDiv, lt, mul, neg, ONE, pow, rebuild, sub, ZERO } from './build.js';
 import { decidingValues } from './deciding-values.js';
 import { cachedSearch, fold, mayContain, topologicalOrder, type Node } from './node.js';
 
@@ -166,7 +166,8 @@ function simplifyNode(node: Node, args: readonly Sum[], fixedFamilies: number): 
 }
 
 /** Returns whether a node is left as it is written, with everything below it. */
-const isAtomic = (node: Node): boolean => node.op === 'table' || node.op === 'data' || isDecidedByQuotient(node);
+const isAtomic = (node: Node): boolean =>
+  node.op === 'table' || node.op === 'data' || isCorrectlyRoundedDiv(node) || isDecidedByQuotient(node);
 
 /** The results so far, for each value of `fixedFamilies`. A subgraph that many graphs share is simplified only once. */
 const caches = new Map<number, WeakMap<Node, Sum>>();

@@ -114,6 +114,7 @@ const SIMPLIFIED_TIES = {
   'the domain of a root in a noise coefficient': ['(sqrt(Q - k) + (Q - k)^0.3)*dW', 'abs(Y)'],
   // The noise term is zero. It is there so that Y is not a count.
   'a jump that replaces a value': ['max(-X, 0)*dW + (floor(Q) - Y)*dN', 'abs(Y - k)'],
+  'a value that a jump stores': ['max(-X, 0)*dW + (Q - Y)*dN', 'abs(floor(Y) - k)'],
 };
 
 async function expectTieAfterSimplifying(name, divisor, options) {

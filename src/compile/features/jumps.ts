@@ -15,7 +15,7 @@
 import { mark, state, type JumpProcess } from '../../model/definition.js';
 import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
-import { contains, type Node } from '../../symbolic/node.js';
+import { contains, fold, type Node } from '../../symbolic/node.js';
 import { divideOut, simplify } from '../../symbolic/simplify.js';
 import { exprel } from '../../symbolic/special.js';
 import { derivativeByCoordinate } from '../../system/calculus.js';
@@ -29,6 +29,7 @@ import {
   type PointEvaluator,
   type System,
 } from '../../system/system.js';
+import { testedQuotientsOf } from '../../system/tested-quotients.js';
 import { upTo } from '../../util/numbers.js';
 import { isRepeatable } from '../events/triggers.js';
 import { domainFaults, type Faults } from '../faults.js';
@@ -61,9 +62,13 @@ export function checkRate(
 }
 
 /** Returns the value that a jump such as `dX = (a - X) dN` gives to state `i`, if that does not depend on the state. */
-function replacementValue(i: number, size: Node): Node | undefined {
+function replacementValue(system: System, i: number, size: Node): Node | undefined {
   if (!contains(size, state(i))) return undefined;
-  const value = simplify(g.add(state(i), size));
+  // The state may be tested later. Labelling the quotients that reach such a test keeps them from being simplified.
+  const tested = testedQuotientsOf(system);
+  const label = (node: Node, args: Node[]): Node =>
+    tested.has(node) ? g.correctlyRoundedDiv(args[0], args[1]) : g.rebuild(node, args);
+  const value = simplify(g.add(state(i), fold([size], label)[0]));
   return contains(value, state(i)) ? undefined : value;
 }
 
@@ -206,7 +211,7 @@ export class Jumps implements StepHooks {
     let after = isInexact ? roundCount(system, i, sum, toleranceFor(g.max(g.abs(before), g.abs(total)))) : sum;
     // An idle timer often holds a placeholder such as 1e9, which would swallow the digits of its new value.
     for (const [process, size] of sizes) {
-      const replacement = replacementValue(i, size);
+      const replacement = replacementValue(system, i, size);
       if (!replacement) continue;
       const others = sizes.flatMap(([other]) => (other === process ? [] : fired[other]));
       const isAlone = g.and(fired[process], g.not(g.or(...others)));
