@@ -224,10 +224,11 @@ class QeStep {
     const factorCoefficient = this.components[factor].diffusion.get(k) as Node;
     const ratio = simplify(g.div(loading, factorCoefficient), PARAMETER);
     const inferred = g.mul(g.mul(middle.at(ratio), g.mul(2, this.endWeights[factor])), draw.deviation);
-    if (dependsOnlyOnParameters(ratio)) return inferred;
     // Where the factor's coefficient is zero, its change says nothing about the noise, so the increment is used
     // directly.
-    return g.select(g.eq(middle.at(factorCoefficient), 0), g.mul(middle.at(loading), increments[k]), inferred);
+    const direct = g.mul(middle.at(loading), increments[k]);
+    if (!dependsOnlyOnParameters(ratio)) return g.select(g.eq(middle.at(factorCoefficient), 0), direct, inferred);
+    return Number.isFinite(system.sampler.constantValue(ratio)) ? inferred : direct;
   }
 
   /**

@@ -79,12 +79,7 @@ export function entrySizes(ensemble: Ensemble, ledger: Ledger): number[] {
 }
 
 /** Returns the bias of a set from those of `measured`. It is null where none of them has an estimate. */
-export function carryBias(
-  ensemble: Ensemble,
-  ledger: Ledger,
-  place: SetPlace,
-  measured: readonly MeasuredBias[],
-): Bias {
+function carryBias(ensemble: Ensemble, ledger: Ledger, place: SetPlace, measured: readonly MeasuredBias[]): Bias {
   const { job, statistics } = ensemble;
   const table = <T>(fill: T): T[][] => statistics.biasRows.map(() => new Array<T>(cellCount(job)).fill(fill));
   const bias: Bias = { values: table<number | null>(null), errors: table<number | null>(null), floors: table(0) };

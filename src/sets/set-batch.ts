@@ -21,6 +21,7 @@ import { borrowPlan, readMeasurement, reconcile, type MeasuredSet } from './samp
 import { SCREENED_FEATURES, screenSet, type Screening } from './screen.js';
 import { unlikeSets, type Feature, type ParameterSpace } from './space.js';
 import type { SetModels } from './survey.js';
+import { ExtremeConstants } from './unusual-constants.js';
 
 /** With no more sets than this, a sample would be most of the batch, so every set is measured. */
 export const MAX_FULLY_MEASURED_SETS = 6;
@@ -52,6 +53,7 @@ export class SetBatch {
   private readonly request: PlanRequest;
   private readonly screenings = new Map<number, Screening>();
   private readonly measured = new Map<number, MeasuredSet>();
+  private readonly constants = new ExtremeConstants();
   private features?: Feature[];
   private sample?: number[];
   private samplePlans?: Plan[];
@@ -77,7 +79,9 @@ export class SetBatch {
     const positions = new Map(sets.map((set, i) => [set, i]));
     const columns = SCREENED_FEATURES.map(() => new Float64Array(sets.length));
     const visit = (set: number): void => {
-      const screening = this.screeningAt(set);
+      const instance = this.instanceAt(set);
+      const screening = this.screeningAt(set, instance);
+      this.constants.add(set, instance);
       for (const [i, feature] of SCREENED_FEATURES.entries())
         columns[i][positions.get(set) as number] = screening[feature];
       const numbers = (screening.cells.length + NUMBERS_PER_SCREENING) * context.models.table.count;
@@ -88,13 +92,20 @@ export class SetBatch {
     return this.features;
   }
 
+  /** Returns the sets at which a constant of the model is unlike its values at the batch's corners. */
+  async setsWithUnusualConstants(): Promise<number[]> {
+    await this.screenAll();
+    return this.constants.setsUnlike(this.context.space.extremes(this.sets), (set) => this.instanceAt(set));
+  }
+
   /** Returns the sets of the sample. */
   async sampleSets(): Promise<readonly number[]> {
     const { sets } = this;
     const { space } = this.context;
     if (sets.length <= MAX_FULLY_MEASURED_SETS) return sets;
     if (!this.sample) {
-      const spread = [...new Set([...space.extremes(sets), space.centre(sets)])];
+      const unusual = await this.setsWithUnusualConstants();
+      const spread = [...new Set([...space.extremes(sets), space.centre(sets), ...unusual])];
       this.sample = [...spread, ...unlikeSets(sets, spread, await this.screenAll())];
     }
     return this.sample;

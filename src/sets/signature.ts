@@ -38,12 +38,19 @@ function findConstants(definition: Definition): Constants {
   };
 }
 
+const constantsOf = (definition: Definition): Constants =>
+  once(definition, 'constants', () => findConstants(definition));
+
+/** Returns the value of each expression in a model that depends on its parameters alone. */
+export const constantValuesOf = ({ definition, values }: Instance): number[] =>
+  constantsOf(definition).evaluate(({ value }) => values[value]);
+
 /** Returns a text that is the same for two instances of one definition unless one has a special value. */
-export function signatureOf({ definition, values }: Instance): string {
-  const { evaluate, isExponent, literals, mayCount } = once(definition, 'constants', () => findConstants(definition));
+export function signatureOf(instance: Instance): string {
+  const { isExponent, literals, mayCount } = constantsOf(instance.definition);
   const firstWithValue = new Map<number, number>();
   let signature = '';
-  for (const [i, constant] of evaluate(({ value }) => values[value]).entries()) {
+  for (const [i, constant] of constantValuesOf(instance).entries()) {
     if (!firstWithValue.has(constant)) firstWithValue.set(constant, i);
     signature += literals.has(constant) ? `=${constant}` : `${Math.sign(constant)}@${firstWithValue.get(constant)}`;
     if (mayCount) signature += `/${denominatorOf(constant)}`;

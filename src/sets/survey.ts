@@ -24,7 +24,7 @@ export interface Family {
 }
 
 /** Returns a set's values as text, such as "K = 90, sigma = 0.2". */
-export const describeValues = (values: ParameterValues): string =>
+const describeValues = (values: ParameterValues): string =>
   sanitiseText(
     Object.entries(values)
       .map(([name, value]) => `${name} = ${value}`)

@@ -89,15 +89,21 @@ export class SweepPlan {
   async findHarderSets(piloted: readonly number[]): Promise<number[]> {
     const isScreened = (set: number): boolean => this.familyOf(set).sets.length > 1;
     const featuresByBatch = new Map<SetBatch | undefined, Feature[]>();
-    for (const family of this.survey.families.filter(({ sets }) => isScreened(sets[0])))
-      for (const batch of this.compile(family).batches) featuresByBatch.set(batch, await batch.screenAll());
+    const unusual: number[] = [];
+    for (const family of this.survey.families.filter(({ sets }) => isScreened(sets[0]))) {
+      for (const batch of this.compile(family).batches) {
+        featuresByBatch.set(batch, await batch.screenAll());
+        unusual.push(...(await batch.setsWithUnusualConstants()).filter((set) => !piloted.includes(set)));
+      }
+    }
     const features = SCREENED_FEATURES.map(
       (_, i): Feature =>
         (set) =>
           featuresByBatch.get(this.compile(this.familyOf(set)).batchOf.get(set))?.[i](set) ?? 0,
     );
     const screened = upTo(this.survey.familyOf.length).filter(isScreened);
-    return screened.length ? unlikeSets(screened, piloted.filter(isScreened), features) : [];
+    if (!screened.length) return [];
+    return [...unusual, ...unlikeSets(screened, [...piloted.filter(isScreened), ...unusual], features)];
   }
 }
 
