@@ -48,11 +48,12 @@ export function libraryFor(backend, device, tuning?) {
     device: async () => device,
     tuning: tuning ?? nodePlatform().tuning,
   };
-  const { simulate, simulatePaths, sweep } = createLibrary(platform);
+  const { simulate, simulatePaths, sweep, prepare } = createLibrary(platform);
   return {
     simulate: (model, options = {}) => simulate(model, { backend, ...options }),
     simulatePaths: (model, indices, options = {}) => simulatePaths(model, indices, { backend, ...options }),
     sweep: (model, values, options = {}) => sweep(model, values, { backend, ...options }),
+    prepare: (model, options = {}) => prepare(model, { backend, ...options }),
     /** Runs `simulate` without the bias estimate, which is most of the cost of a small run. */
     async ensemble(model, options) {
       const settings = resolveSettings({ backend, ...options });

@@ -5,6 +5,9 @@ import { expect } from 'vitest';
 export const SIGMAS = 4.5;
 
 export const range = (length) => Array.from({ length }, (_, i) => i);
+/** Returns `count` evenly spaced numbers from `low` to `high`. */
+export const spaced = (low, high, count) =>
+  range(count).map((i) => Number((low + ((high - low) * i) / (count - 1)).toPrecision(12)));
 export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 export const rms = (values) => Math.sqrt(mean(values.map((value) => value * value)));
 export const standardError = (values, centre = mean(values)) =>

@@ -1,8 +1,9 @@
 // Tests fitting parameters to data, and reading the data from CSV.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { fit, formatResult } from '../../src/hosts/node/index.js';
+import { device } from '../support/gpu.js';
 import { sde } from '../support/models.js';
-import { expectNear, SIGMAS } from '../support/statistics.js';
+import { expectNear, SIGMAS, spaced } from '../support/statistics.js';
 
 const { exp } = Math;
 /** Returns an Ornstein-Uhlenbeck model, whose parameters and equation can be changed. */
@@ -69,4 +70,21 @@ describe('CSV', () => {
     [CLEAN.replace('x0', 'kappa'), /both free and given by the data/],
     ['time;observable;value\n1;X;1,234\n', /row 2, column 3: .*decimal mark or a thousands mark/],
   ])('%j is rejected', (data, message) => expect(fitCsv(data)).rejects.toThrow(message));
+});
+
+test('rows that each set a parameter of the paths run together', async () => {
+  const rowsFor = (count) =>
+    spaced(0.5, 2, count).map((x0) => ({ time: 1, observable: 'X', value: x0 * exp(-2), set: { x0 } }));
+  const fitTo = async (data) => {
+    const submit = vi.spyOn(Object.getPrototypeOf(device.gpu.queue), 'submit');
+    const result = await fit(ouModel(), { data, free: ['kappa'], backend: 'gpu', paths: 4096, step: 0.05 });
+    const submits = submit.mock.calls.length;
+    submit.mockRestore();
+    return { ...result.fit.parameters.kappa, submits };
+  };
+  const [few, many] = [await fitTo(rowsFor(8)), await fitTo(rowsFor(64))];
+  expectNear(many.value, 2, SIGMAS * many.error + 1e-3, 'kappa');
+  expect(few.submits).toBeGreaterThan(0);
+  // Eight times the rows would take eight times the submits if each ran by itself.
+  expect(many.submits).toBeLessThan(3 * few.submits);
 });
