@@ -13,7 +13,7 @@ const PEEK_BYTES = 256;
 
 /** Matches an opening brace, or the end of the text, after any white space and the bytes of a byte-order mark. */
 const START_OF_JSON_OBJECT = /^[\s\xef\xbb\xbf\xfe\xff]*(\{|$)/;
-const CHECKPOINT_MARKER = /"kind"\s*:\s*"checkpoint"\s*[,}]/;
+const CHECKPOINT_MARKER = /"kind"\s*:\s*"(sweep-)?checkpoint"\s*[,}]/;
 
 /** The files that a command needs. Each has a description for the error message, such as "the model". */
 export type ProtectedFiles = readonly (readonly [file: string | undefined, description: string])[];

@@ -15,7 +15,10 @@ import type { SharedResolution } from './resolution.js';
 
 /** The run of one parameter set. */
 export interface SetRun {
-  /** Identifies the run within its sweep, and is the same whenever the sweep is repeated. */
+  /**
+   * Identifies the run within its sweep, and is the same whenever the sweep is repeated. It starts with the index of
+   * the set, which may have several runs.
+   */
   readonly key: string;
   readonly run: Run;
   /** The number of its paths for the CPU check, which integrates some of a GPU's paths again in f64. */
@@ -27,8 +30,11 @@ export interface SetGroup {
   readonly runs: readonly SetRun[];
   /** The number of sets in the whole sweep that share the program. A GPU lays out its lanes from it. */
   readonly totalSets: number;
-  /** Is called when the runs have advanced, with the number of paths that are under way but are in no ledger yet. */
-  readonly onAdvance?: (unrecordedPaths: number) => void;
+  /**
+   * Is called when the runs have advanced, with the number of paths that are under way but are in no ledger yet. A
+   * queue also gives the number of its workers, if it knows that.
+   */
+  readonly onAdvance?: (unrecordedPaths: number, workers?: number) => void;
 }
 
 /** Runs parameter sets somewhere: on this machine, on this machine with a checkpoint, or on the workers of a queue. */
@@ -52,7 +58,7 @@ export interface SharedBatch {
 let nextProgramNumber = 0;
 
 /** Returns a text that is the same for jobs that one call can run together. */
-function compatibilityOf({ program, grid, spec: { seed, noise, tol, depth } }: Job): string {
+export function compatibilityOf({ program, grid, spec: { seed, noise, tol, depth } }: Job): string {
   const programNumber = once(program, 'number', () => nextProgramNumber++);
   return `${programNumber} ${seed} ${noise} ${tol} ${depth} ${once(grid, 'text', () => JSON.stringify(grid))}`;
 }

@@ -4,16 +4,16 @@
  * `hosts/node/checkpoint.ts` reads and writes the file.
  */
 import { z } from 'zod';
-import { pathsDone, resizeLedger, type Ledger } from '../estimators/ledger.js';
+import type { Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
 import { flagOf } from '../run/options.js';
 import type { Run } from '../run/run.js';
 import type { Settings } from '../run/settings.js';
 import { GROUP } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
-import { assertIntact, unseal } from './sealed-json.js';
+import { assertIntact, parseStoredObject, unseal } from './sealed-json.js';
 import { describeDifferences, identifyingSettingsOf, type IdentifyingSettings } from './stored-ensemble.js';
-import { ledgerSchema, ledgerText, openLedger } from './stored-ledger.js';
+import { ledgerSchema, ledgerText, openLedger, resumableLedger } from './stored-ledger.js';
 
 /** `asked` holds the settings of the command that began the run, as `checkpointSettingsOf` returns them. */
 const checkpointSchema = ledgerSchema.extend({ asked: z.record(z.string(), z.unknown()) });
@@ -26,16 +26,34 @@ export function checkpointSettingsOf(settings: Settings): IdentifyingSettings {
   return { ...identifyingSettingsOf(settings), shard: shard && `${shard.index}/${shard.count}` };
 }
 
-/**
- * Returns the text of a checkpoint of `run`. `asked` holds the settings of the command that began the run. Unless all
- * paths are done, those after the last complete group of 4,096 are left out, and will be run again. A GPU sums each
- * group as a whole.
- */
+/** Returns the text of a checkpoint of `run`. `asked` holds the settings of the command that began the run. */
 export function checkpointText(run: Run, asked: IdentifyingSettings): Promise<string> {
-  const { ledger } = run;
-  const isFinished = pathsDone(ledger) === ledger.pathRange.count;
-  const savedLedger = isFinished ? ledger : resizeLedger(ledger, ledger.pathRange.count);
-  return ledgerText(run, savedLedger, { kind: 'checkpoint', asked });
+  return ledgerText(run, resumableLedger(run.ledger), { kind: 'checkpoint', asked });
+}
+
+/** Unseals a checkpoint of the given kind. If it is of the other kind, the error says so. */
+export function unsealCheckpoint<T>(
+  input: unknown,
+  kind: 'checkpoint' | 'sweep-checkpoint',
+  schema: z.ZodType<T>,
+): Promise<T> {
+  const content = parseStoredObject(input);
+  let wrongKindMessage = 'it is not a checkpoint';
+  if (content.kind === 'checkpoint') wrongKindMessage = 'it is from a single run, and this is a sweep';
+  if (content.kind === 'sweep-checkpoint') wrongKindMessage = 'it is from a sweep, and this is a single run';
+  return unseal(content, schema, () => content.kind === kind, wrongKindMessage);
+}
+
+/** Throws unless a checkpoint's model has the text `source`. */
+export function assertSameModel(stored: { file: string; source: string }, source: string): void {
+  if (stored.source !== source)
+    throw new InputError(`it is from another model, or the model's text has changed (${stored.file})`);
+}
+
+/** Returns a clause if `settings` insist on a back end that is not among those that did a checkpoint's work. */
+export function findBackendMismatch(origins: readonly { backend: string }[], { backend }: Settings): string[] {
+  const isAllowed = backend === 'auto' || !origins.length || origins.some((origin) => origin.backend === backend);
+  return isAllowed ? [] : [`its --backend is ${origins[0].backend}, not ${backend}`];
 }
 
 /** Returns a clause for each way in which `settings` ask for another run than the one in the checkpoint. */
@@ -50,11 +68,7 @@ function findMismatches(stored: StoredCheckpoint, asked: IdentifyingSettings, se
   const hasFixedCount = !settings.error && !asked.error;
   const isCountAllowed = settings.shard ? settings.paths === paths : settings.paths >= paths;
   if (hasFixedCount && !isCountAllowed) mismatches.push(`its --paths is ${paths}, not ${settings.paths}`);
-
-  const backends = stored.work.origins.map(({ backend }) => backend);
-  if (settings.backend !== 'auto' && backends.length && !backends.includes(settings.backend))
-    mismatches.push(`its --backend is ${backends[0]}, not ${settings.backend}`);
-  return mismatches;
+  return [...mismatches, ...findBackendMismatch(stored.work.origins, settings)];
 }
 
 /**
@@ -66,10 +80,9 @@ export async function readCheckpoint(
   instance: Instance,
   settings: Settings,
 ): Promise<{ ledger: Ledger; asked: IdentifyingSettings }> {
-  const stored = await unseal(input, checkpointSchema, ({ kind }) => kind === 'checkpoint', 'it is not a checkpoint');
+  const stored = await unsealCheckpoint(input, 'checkpoint', checkpointSchema);
   const { ensemble, first, next, end } = stored;
-  if (ensemble.source !== instance.definition.source)
-    throw new InputError(`it is from another model, or the model's text has changed (${ensemble.file})`);
+  assertSameModel(ensemble, instance.definition.source);
 
   // An option that did not exist when the file was written is given its default value.
   const asked = { ...stored.asked, ...identifyingSettingsOf(stored.asked) };

@@ -83,7 +83,7 @@ async function identifyShard(source: ShardSource): Promise<ShardIdentity> {
   }
   const { index, count, ensemble } = (await withShardName(source, () => readShard(content))).shard;
   const { spec, gauge, paths } = ensemble.plan;
-  const settings = await withShardName(source, () => settingsOfStored(ensemble));
+  const settings = await withShardName(source, () => settingsOfStored(ensemble.plan));
   return {
     source,
     index,

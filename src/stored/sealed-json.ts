@@ -49,17 +49,24 @@ export function canonicalJson(value: unknown, depth = 0): string {
   if (Array.isArray(value) && value.every((item) => typeof item === 'number')) return JSON.stringify(value);
   if (Array.isArray(value)) return `[${Array.from(value, (item) => canonicalJson(item, depth + 1)).join()}]`;
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);
-  entries.sort(([a], [b]) => (a < b ? -1 : 1));
-  return `{${entries.map(([key, item]) => `${JSON.stringify(key)}:${canonicalJson(item, depth + 1)}`).join()}}`;
+  return canonicalObject(entries.map(([key, item]) => [key, canonicalJson(item, depth + 1)]));
+}
+
+/** Returns the canonical JSON of an object, from the canonical JSON of each of its fields. */
+export function canonicalObject(fields: Iterable<readonly [key: string, json: string]>): string {
+  const sorted = [...fields].sort(([a], [b]) => (a < b ? -1 : 1));
+  return `{${sorted.map(([key, json]) => `${JSON.stringify(key)}:${json}`).join()}}`;
+}
+
+async function hashText(text: string): Promise<string> {
+  if (!globalThis.crypto?.subtle)
+    throw new InputError("Shards need the browser's cryptography functions. Serve the page from https or localhost.");
+  const hash = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text));
+  return Array.from(new Uint8Array(hash), (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 /** Returns the SHA-256 hash of a value's canonical JSON, in hexadecimal. */
-export async function digest(value: unknown): Promise<string> {
-  if (!globalThis.crypto?.subtle)
-    throw new InputError("Shards need the browser's cryptography functions. Serve the page from https or localhost.");
-  const hash = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(canonicalJson(value)));
-  return Array.from(new Uint8Array(hash), (byte) => byte.toString(16).padStart(2, '0')).join('');
-}
+export const digest = async (value: unknown): Promise<string> => hashText(canonicalJson(value));
 
 const checksumOf = (content: object): Promise<string> => digest({ ...content, checksum: undefined });
 
@@ -68,14 +75,24 @@ export async function seal<T extends object>(content: T): Promise<T & { checksum
   return { ...content, checksum: await checksumOf(content) };
 }
 
-/** Calls `read`. If that throws an `InputError`, throws one whose message is "prefix: message", with a full stop. */
+/** Does the same as `seal` for an object that is given as canonical JSON, and has at least one field. */
+export async function sealText(json: string): Promise<string> {
+  return `{"checksum":"${await hashText(json)}",${json.slice(1)}`;
+}
+
+/** Turns an `InputError` into one whose message is "prefix: message", with a full stop. Returns others unchanged. */
+export function prefixedError(prefix: string, error: unknown): unknown {
+  if (!(error instanceof InputError)) return error;
+  const sentence = error.message.replace(/(?<=[\w")])$/, '.');
+  return new InputError(`${sanitiseText(prefix)}: ${sentence}`, { cause: error });
+}
+
+/** Calls `read`, and adds `prefix` to the message of any `InputError` that it throws. */
 export async function withErrorPrefix<T>(prefix: string, read: () => T | Promise<T>): Promise<T> {
   try {
     return await read();
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    const sentence = error.message.replace(/(?<=[\w")])$/, '.');
-    throw new InputError(`${sanitiseText(prefix)}: ${sentence}`, { cause: error });
+    throw prefixedError(prefix, error);
   }
 }
 

@@ -68,7 +68,7 @@ export const levelSchema = z.object({
  * - `f32` holds the reasons not to use the GPU.
  * - `upper` holds the upper bounds on the prices of options with early exercise.
  */
-const planSchema = z.object({
+export const planSchema = z.object({
   spec: levelSchema.extend({
     method: identifierSchema,
     seed: wholeNumberSchema,
@@ -106,21 +106,27 @@ export const ensembleSchema = z.object({
 });
 
 export type StoredEnsemble = z.infer<typeof ensembleSchema>;
+export type StoredPlan = StoredEnsemble['plan'];
 
-/** Converts an ensemble to its stored form. */
-export function storeEnsemble({ job, plan, statistics }: Ensemble): StoredEnsemble {
-  const { file, source } = job.instance.definition;
+/** Converts the plan of an ensemble to its stored form. */
+export function storePlan({ plan, statistics }: Ensemble): StoredPlan {
   const { spec, standardisation, halvedShare, ...otherFields } = plan;
   // `gauge.binned`, and the noise options in `spec` below, belong to the released file format. This release does not
   // read them back, since `plan.options` determines both.
   const gauge = { ...standardisation, halvedShare, binned: statistics.reductions.some(({ binned }) => binned) };
   // The noise source is not stored by name. The options that select it, such as `antithetic`, are stored instead.
   const storedSpec = { ...spec, noise: undefined, ...pickOptions(plan.options, ({ noise }) => noise) };
-  return toJsonValue<unknown>({ file, source, plan: { ...otherFields, gauge, spec: storedSpec } }) as StoredEnsemble;
+  return toJsonValue<unknown>({ ...otherFields, gauge, spec: storedSpec }) as StoredPlan;
+}
+
+/** Converts an ensemble to its stored form. */
+export function storeEnsemble(ensemble: Ensemble): StoredEnsemble {
+  const { file, source } = ensemble.job.instance.definition;
+  return { file, source, plan: storePlan(ensemble) };
 }
 
 /** Returns the settings that a stored plan was made for. They are validated in the same way as a user's options. */
-export function settingsOfStored({ plan: { options, spec, paths } }: StoredEnsemble): Settings {
+export function settingsOfStored({ options, spec, paths }: StoredPlan): Settings {
   const { method, seed, tol, step } = spec;
   return { ...resolveSettings({ ...recordedOptionsOf(options), method, seed, tol, step }), paths };
 }
@@ -164,6 +170,19 @@ function checkPlanFitsModel({ plan, job }: Ensemble): void {
   assertIntact(exerciseRulesOf(job.instance).every(hasCoefficients), 'its exercise rule does not fit the model');
 }
 
+/** Restores a stored plan, and checks it against the model that `instanceFor` returns for the plan's options. */
+export function openPlan(stored: StoredPlan, instanceFor: (options: PlanOptions) => Instance): Ensemble {
+  const { options, noise } = planRequestOf(settingsOfStored(stored));
+  const { spec, gauge, ...otherFields } = stored;
+  const { halvedShare, ...standardisation } = gauge;
+  const instance = instanceFor(options);
+  checkBumps(spec, instance, options);
+  const plan = { ...otherFields, spec: { ...spec, noise }, options, standardisation, halvedShare };
+  const ensemble = ensembleOf(instance, plan);
+  checkPlanFitsModel(ensemble);
+  return ensemble;
+}
+
 /**
  * Restores a stored ensemble, and checks its plan against its model. Unless the caller already has the `definition`,
  * the stored text is parsed and validated like any model file.
@@ -172,15 +191,7 @@ export function openEnsemble(
   stored: StoredEnsemble,
   definition = readDefinition(stored.source, stored.file),
 ): Ensemble {
-  const { options, noise } = planRequestOf(settingsOfStored(stored));
-  const { spec, gauge, ...otherFields } = stored.plan;
-  const { halvedShare, ...standardisation } = gauge;
-  const instance = instanceOf(definition, options);
-  checkBumps(spec, instance, options);
-  const plan = { ...otherFields, spec: { ...spec, noise }, options, standardisation, halvedShare };
-  const ensemble = ensembleOf(instance, plan);
-  checkPlanFitsModel(ensemble);
-  return ensemble;
+  return openPlan(stored.plan, (options) => instanceOf(definition, options));
 }
 
 /**

@@ -13,7 +13,7 @@ import { formatCount } from '../report/number-format.js';
 import type { Result } from '../run/result.js';
 import type { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
-import type { SetsExecutor } from '../sets/executor.js';
+import type { SetGroup, SetsExecutor } from '../sets/executor.js';
 import { runAlone } from '../sets/lone-run.js';
 import { usesPilot } from '../sets/resolution.js';
 import { checkOfSample, hasSuitableUnits, type MeasuredSet } from '../sets/sample.js';
@@ -68,6 +68,8 @@ class SweepRun {
   /** The points that are finished, and their paths. */
   private finishedPoints = 0;
   private finishedPaths = 0;
+  /** On a queue, the latest count of its workers. */
+  private workers?: number;
 
   /** `userSettings` lack the choices that `plan` has made. `pointCount` is the number of points that will be run. */
   constructor(
@@ -153,16 +155,18 @@ class SweepRun {
   }
 
   /** Returns the function that reports progress while `runs` are under way. The result so far is that of `shown`. */
-  private follow(runs: readonly Run[], shown = runs[0]): ((unrecordedPaths: number) => void) | undefined {
+  private follow(runs: readonly Run[], shown = runs[0]): SetGroup['onAdvance'] {
     const { onProgress } = this.userSettings;
     if (!onProgress) return undefined;
-    return (unrecordedPaths) => {
+    return (unrecordedPaths, workers = this.workers) => {
+      this.workers = workers;
       const expected = total(runs.map(({ ledger }) => Math.max(ledger.pathRange.count, ledger.expectedPaths ?? 0)));
       // The points that have not started are assumed to need as many paths as the others.
       const pathsPerPoint = (this.finishedPaths + expected) / (this.finishedPoints + runs.length);
       onProgress({
         paths: Math.round(this.finishedPaths + total(runs.map(({ ledger }) => pathsDone(ledger))) + unrecordedPaths),
         total: Math.round(pathsPerPoint * this.pointCount),
+        ...(workers !== undefined && { workers }),
         // Summarising takes time, so it is done only if the hook reads this field.
         get result() {
           return pathsDone(shown.ledger) ? shown.result() : undefined;

@@ -20,8 +20,12 @@ export function nodePlatform(silenceStderr: StderrSilencer = (action) => action(
     get tuning() {
       return { hardware: HARDWARE_TUNING, software: SOFTWARE_TUNING }[process.env.SDEGPU_TUNING ?? ''];
     },
-    // These two are imported on first use, because their dependencies would slow down the start of every command.
+    // These are imported on first use, because their dependencies would slow down the start of every command.
     checkpoint: async (...args) => (await import('./checkpoint.js')).runWithCheckpoint(...args),
     queue: async (...args) => (await import('./queue/submit.js')).runOnQueue(...args),
+    sweeps: {
+      checkpoint: async (...args) => (await import('./sweep-checkpoint.js')).openSweepCheckpoint(...args),
+      queue: async (...args) => (await import('./queue/submit-sweep.js')).openSweepQueue(...args),
+    },
   };
 }

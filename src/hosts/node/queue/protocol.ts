@@ -6,12 +6,15 @@
  * submitter reads the answers from there, and its ledger (the run's plan, sums and unfinished paths) ensures that each
  * range of paths is counted exactly once.
  *
+ * A sweep is submitted as one run (submit-sweep.ts). Its tasks may hold several parameter sets, and it keeps the ledger
+ * of each set in a second hash.
+ *
  * Messages to the user call a task a "chunk".
  */
 import { z } from 'zod';
 import type { Batch } from '../../../backends/batch.js';
 import { textSchema, realSchema, wholeNumberSchema } from '../../../stored/sealed-json.js';
-import { ensembleSchema } from '../../../stored/stored-ensemble.js';
+import { ensembleSchema, planSchema } from '../../../stored/stored-ensemble.js';
 import { batchSchema } from '../../../stored/stored-ledger.js';
 import { anchorsSchema, sumsSchema } from '../../../stored/stored-sums.js';
 import { CheckError, InputError, PathError, RunError, type SdegpuError } from '../../../util/errors.js';
@@ -31,6 +34,11 @@ export function runKey(runId: string): string {
   return `${KEY_PREFIX}:run:${runId}`;
 }
 
+/** Returns the key of a sweep's second hash, which holds the parts of its state that are saved one by one. */
+export function partsKey(runId: string): string {
+  return `${runKey(runId)}:parts`;
+}
+
 /**
  * The part of a task that is the same in every release: the submitter's version and the run's ID. With it, a worker
  * of any version can tell the submitter that it refuses the task.
@@ -41,8 +49,16 @@ export const envelopeSchema = z.object({ version: textSchema, run: z.string().re
 export const taskSchema = envelopeSchema.extend({
   /** The run's `--backend` option. */
   backend: z.enum(['auto', 'gpu', 'cpu']),
-  /** The model's text and the run's plan. */
+  /** The model's text, and the plan of the first parameter set. A single run has no other. */
   ensemble: ensembleSchema,
+  /** The plans of further sets, which run the same paths with the same program. */
+  otherPlans: z.array(planSchema),
+  /** The values of the parameters at which to compile that program. */
+  template: z.record(z.string(), z.number()),
+  /** For each set, the number of its paths for the CPU check. */
+  checkedPaths: z.array(wholeNumberSchema),
+  /** The number of sets in the whole sweep that share the program. */
+  totalSets: wholeNumberSchema.min(1),
   /** The paths to compute. */
   batch: batchSchema,
   /**
@@ -68,8 +84,8 @@ export const answerSchema = z.object({
   worker: textSchema,
   /** The time that the task took, from which the submitter sizes later tasks. */
   seconds: z.number().min(0).optional(),
-  /** The sums of the task's paths. */
-  work: sumsSchema.optional(),
+  /** The sums of the task's paths, for each of its sets. */
+  work: z.array(sumsSchema).optional(),
   /** An error that ends the run. */
   fault: faultSchema.optional(),
   /** The reason why this worker leaves the task to other workers. */

@@ -7,7 +7,7 @@
 import { Queue } from 'bullmq';
 import { RunError } from '../../../util/errors.js';
 import type { Connection } from './connection.js';
-import { LEDGER_FIELD, KEY_PREFIX, QUEUE_NAME, runKey, type Task } from './protocol.js';
+import { LEDGER_FIELD, KEY_PREFIX, partsKey, QUEUE_NAME, runKey, type Task } from './protocol.js';
 
 /** Redis deletes a run this long (a week) after its ledger was last saved. Until then it can be resumed. */
 const RUN_EXPIRY_SECONDS = 7 * 86_400;
@@ -15,6 +15,8 @@ const RUN_EXPIRY_SECONDS = 7 * 86_400;
 const REQUEST_TIMEOUT_SECONDS = 30;
 /** sdegpu does not read BullMQ's log of events, so the log is kept short. */
 const MAX_LOGGED_EVENTS = 100;
+/** A sweep's whole state is read or written about this many parts at a time, so that other clients are not held up. */
+export const PARTS_PER_REQUEST = 256;
 /** The keys in which BullMQ keeps its own records about a queue, and which outlive the tasks. */
 const QUEUE_METADATA_KEYS = ['events', 'id', 'meta', 'marker'];
 
@@ -64,17 +66,44 @@ export class RunStore {
     return this.awaitReply(this.connection.redis.hkeys(this.key));
   }
 
-  /** Saves the ledger and deletes the answers that it already accounts for, in one transaction. */
-  async saveLedger(ledger: string, processedAnswers: readonly string[]): Promise<void> {
-    const send = async (): Promise<void> => {
+  /** Reads all the parts of a sweep's state, by name. */
+  async readParts(): Promise<Map<string, string>> {
+    const parts = new Map<string, string>();
+    let cursor = '0';
+    do {
+      const request = this.connection.redis.hscan(partsKey(this.runId), cursor, 'COUNT', PARTS_PER_REQUEST);
+      const [nextCursor, namesAndTexts] = await this.awaitReply(request);
+      for (let i = 0; i < namesAndTexts.length; i += 2) parts.set(namesAndTexts[i], namesAndTexts[i + 1]);
+      cursor = nextCursor;
+    } while (cursor !== '0');
+    return parts;
+  }
+
+  /**
+   * Saves the ledger and the given `parts` of a sweep's state, and deletes the answers that they already account for,
+   * in one transaction. Returns whether Redis had the run before, which it has not at first or if it has lost its data.
+   */
+  saveLedger(
+    ledger: string,
+    processedAnswers: readonly string[],
+    parts: ReadonlyMap<string, string> = new Map(),
+  ): Promise<boolean> {
+    let attempts = 0;
+    const send = async (): Promise<boolean> => {
+      attempts++;
       const transaction = this.connection.redis
         .multi()
         .hset(this.key, LEDGER_FIELD, ledger)
         .expire(this.key, RUN_EXPIRY_SECONDS);
+      for (const [name, text] of parts) transaction.hset(partsKey(this.runId), name, text);
+      transaction.expire(partsKey(this.runId), RUN_EXPIRY_SECONDS);
       for (const field of processedAnswers) transaction.hdel(this.key, field);
-      for (const [error] of (await transaction.exec()) ?? []) if (error) throw error;
+      const replies = (await transaction.exec()) ?? [];
+      for (const [error] of replies) if (error) throw error;
+      // HSET replies with the number of fields that it has created. An earlier attempt may have created this one.
+      return attempts === 1 && replies[0]?.[1] === 0;
     };
-    await this.awaitReply(retryIfAborted(send));
+    return this.awaitReply(retryIfAborted(send));
   }
 
   /** Adds tasks to the queue. A task whose ID is already in the queue is not added again. */
@@ -105,10 +134,10 @@ export class RunStore {
     await this.awaitReply(Promise.all(ids.map((id) => this.queue.remove(id))));
   }
 
-  /** Deletes the run's hash, and also the queue's own keys if no task of any run is waiting. */
+  /** Deletes the run's hashes, and also the queue's own keys if no task of any run is waiting. */
   async deleteRun(): Promise<void> {
     const { redis } = this.connection;
-    await this.awaitReply(redis.del(this.key));
+    await this.awaitReply(redis.del(this.key, partsKey(this.runId)));
     if (await this.awaitReply(this.queue.count())) return;
     await this.awaitReply(redis.del(QUEUE_METADATA_KEYS.map((name) => this.queue.toKey(name))));
   }
