@@ -16,8 +16,12 @@ import { MAX_SEALED_BYTES } from './sealed-json.js';
 const BYTES_PER_NUMBER = 20;
 /** The field names, the options, the device and the other small parts of a ledger take about this much. */
 const BYTES_PER_LEDGER = 1500;
-/** A bin that is not empty is stored as two small whole numbers, and its vote as four, or with one atom's value. */
-const BYTES_PER_BIN = 24;
+/**
+ * Only the bins of a histogram that are not empty are stored, and their number is limited by the paths too. For the
+ * observables of a call and a put, with 10^3 and 10^5 paths, they took 6 to 7 bytes for each bin or path, whichever were
+ * fewer. This adds a margin for observables that have no atom.
+ */
+const BYTES_PER_BIN = 9;
 /** A cell has a shift and a unit, and a bias has a value, an error and a floor. */
 const NUMBERS_PER_CELL = 2;
 const NUMBERS_PER_BIAS = 3;
@@ -34,8 +38,9 @@ export function estimateLedgerBytes(
   const arrays = termLayout(job, reductions).map(({ key, size, binned }) => {
     if (isTallyKey(key)) return key === VOTES ? 0 : size * BYTES_PER_NUMBER;
     if (!binned) return size * BYTES_PER_NUMBER;
-    // A path fills at most one bin of each histogram.
-    return Math.min(size, paths * times.length * instance.definition.observables.length) * BYTES_PER_BIN;
+    // At the first output the paths have not spread yet.
+    const binsPerOutput = Math.min(size / times.length, paths * instance.definition.observables.length);
+    return (times.length - 1) * binsPerOutput * BYTES_PER_BIN;
   });
   const numbersOfCells = times.length * channels * (NUMBERS_PER_CELL + NUMBERS_PER_BIAS * biasRows.length);
   return BYTES_PER_LEDGER + total(arrays) + numbersOfCells * BYTES_PER_NUMBER;

@@ -117,12 +117,55 @@ export async function startRedis(extraArguments = () => []) {
   return redis;
 }
 
-/** Expects two results to be equal apart from `seconds`, allowing each number a relative difference of 1e-12. */
+/** Expects two results or sweeps to be equal apart from `seconds`, allowing each number a relative difference of 1e-12. */
 export function expectSameResult(actual, expected, path = '') {
   if (typeof expected === 'number') {
-    if (path !== '.seconds') expect(Math.abs(actual - expected), path).toBeLessThanOrEqual(1e-12 * Math.abs(expected));
+    if (!path.endsWith('.seconds'))
+      expect(Math.abs(actual - expected), path).toBeLessThanOrEqual(1e-12 * Math.abs(expected));
   } else if (typeof expected === 'object' && expected) {
     expect(Object.keys(actual).sort(), path).toEqual(Object.keys(expected).sort());
     for (const key of Object.keys(expected)) expectSameResult(actual[key], expected[key], `${path}.${key}`);
   } else expect(actual, path).toBe(expected);
+}
+
+/** Returns a copy of a sweep without the times that its points took, which differ from run to run. */
+export const withoutSeconds = (result) => ({
+  ...result,
+  sweep: result.sweep.map((point) => ({ ...point, seconds: 0 })),
+});
+
+/** Returns `count` strikes for `model`, from 90 upwards. */
+export const strikes = (count) => ({ K: Array.from({ length: count }, (_, i) => 90 + (20 * i) / count) });
+
+/** The options of a quick sweep of `model`. */
+export const SWEEP_OPTIONS = { paths: 1000, method: 'euler', step: 0.25, every: 1, backend: 'cpu' };
+
+/** Each point of a sweep of this model learns an exercise rule, and so runs apart from the others. */
+export const exerciseModel = parseModel({
+  parameters: { K: 40 },
+  initial: { S: 36 },
+  equations: ['dS = 0.06*S*dt + 0.2*S*dW'],
+  time: { end: 1, every: 1 },
+  observe: { put: 'exercise(exp(-0.06*t)*max(K - S, 0), 1/4)' },
+});
+
+/** Sweeps of each kind that checkpoints and the queue must serve, as a description, a model, points and options. */
+export const SWEEPS = [
+  ['many small points', model, strikes(80), { ...SWEEP_OPTIONS, step: 1 / 512, set: { sigma: 0.3 } }],
+  ['a few large points', model, strikes(2), { ...SWEEP_OPTIONS, paths: 300_000 }],
+  [
+    'quantiles and sensitivities on the GPU',
+    model,
+    strikes(8),
+    { ...SWEEP_OPTIONS, paths: 5000, quantiles: [0.9], sensitivity: ['sigma'], backend: 'gpu' },
+  ],
+  ['a target error', model, strikes(8), { error: 0.1, sampling: 'random', every: 1, backend: 'cpu' }],
+  ['early exercise', exerciseModel, { K: [38, 42] }, { ...SWEEP_OPTIONS, paths: 9000 }],
+];
+
+/** Returns options that abort a sweep as soon as it reports that `fraction` of its paths are done. */
+export function interruptedAt(fraction) {
+  const controller = new AbortController();
+  const onProgress = ({ paths, total }) => paths >= fraction * total && controller.abort();
+  return { signal: controller.signal, onProgress };
 }
