@@ -18,8 +18,8 @@ const BYTES_PER_NUMBER = 20;
 const BYTES_PER_LEDGER = 1500;
 /**
  * Only the bins of a histogram that are not empty are stored, and their number is limited by the paths too. For the
- * observables of a call and a put, with 10^3 and 10^5 paths, they took 6 to 7 bytes for each bin or path, whichever were
- * fewer. This adds a margin for observables that have no atom.
+ * observables of a call and a put, with 10^3 and 10^5 paths, they took 6 to 7 bytes for each bin or path, whichever
+ * were fewer. This adds a margin for observables that have no atom.
  */
 const BYTES_PER_BIN = 9;
 /** A cell has a shift and a unit, and a bias has a value, an error and a floor. */

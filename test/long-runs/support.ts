@@ -117,7 +117,7 @@ export async function startRedis(extraArguments = () => []) {
   return redis;
 }
 
-/** Expects two results or sweeps to be equal apart from `seconds`, allowing each number a relative difference of 1e-12. */
+/** Expects two results or sweeps to be equal apart from `seconds`, each number to a relative difference of 1e-12. */
 export function expectSameResult(actual, expected, path = '') {
   if (typeof expected === 'number') {
     if (!path.endsWith('.seconds'))
@@ -141,7 +141,7 @@ export const strikes = (count) => ({ K: Array.from({ length: count }, (_, i) => 
 export const SWEEP_OPTIONS = { paths: 1000, method: 'euler', step: 0.25, every: 1, backend: 'cpu' };
 
 /** Each point of a sweep of this model learns an exercise rule, and so runs apart from the others. */
-export const exerciseModel = parseModel({
+const exerciseModel = parseModel({
   parameters: { K: 40 },
   initial: { S: 36 },
   equations: ['dS = 0.06*S*dt + 0.2*S*dW'],

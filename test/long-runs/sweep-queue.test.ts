@@ -89,6 +89,18 @@ test('small points share tasks, a restart repeats no task, and each ledger is wr
   expect(written.length - new Set(written).size).toBeLessThanOrEqual(50);
 });
 
+test('the bias of a few very large points is measured in large tasks', async () => {
+  const redis = await startRedis();
+  startWorker(redis);
+  const postedTasks = watchTasks();
+  const stop = new AbortController();
+  const result = sweep(model, strikes(2), { ...SWEEP_OPTIONS, paths: 1e9, queue: redis.url, signal: stop.signal });
+  // The runs that measure the bias have only 16,384 paths of their own, which must not limit the size of a task.
+  await waitUntil(() => postedTasks().some(({ task: { batch } }) => batch.coupling && batch.count > 16_384));
+  stop.abort();
+  await expect(result).rejects.toThrow(/abort/);
+});
+
 test('tasks that are answered twice count once, and lost data and lost tasks are restored', async () => {
   const redis = await startRedis();
   const client = connectTo(redis);

@@ -78,7 +78,7 @@ test.each([
   await expect(merging).rejects.toThrow(`shards[2] is from another run than shards[0]: ${reason}`);
 });
 
-test('shards whose axes are given in another order are refused, because their points are in another order', async () => {
+test('shards whose axes are in another order are refused, because so are their points', async () => {
   const [K, r] = [
     [90, 110],
     [0.01, 0.05],

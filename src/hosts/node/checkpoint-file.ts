@@ -102,7 +102,7 @@ export class CheckpointFile {
     if (isWorthSaving && performance.now() >= this.nextSaveTime) await this.save(contents);
   }
 
-  /** Saves a run that ends early. An interrupted one is always saved, and a failed one if it has finished some paths. */
+  /** Saves a run that ends early. An interrupted one is always saved, and a failed one if some paths are done. */
   async saveUnfinished(contents: CheckpointContents): Promise<void> {
     const { signal, onNotice } = this.settings;
     if (!signal?.aborted && !contents.hasPaths()) return;
@@ -122,7 +122,8 @@ export function addCheckpointWarnings({ sums }: Ledger, saveFailure?: string): v
   const warnings = saveFailure ? [saveFailure] : [];
   if (deviceNames !== firstOrigin.device.name)
     warnings.push(
-      `The run was resumed on another device (${deviceNames}), so its rounding differs from that of a run on one device.`,
+      `The run was resumed on another device (${deviceNames}), ` +
+        'so its rounding differs from that of a run on one device.',
     );
   if (warnings.length) addOrigins(sums, [{ ...firstOrigin, warnings }]);
 }

@@ -36,7 +36,7 @@ const SPARE_TASKS = 2;
 const MAX_SHRINK_FACTOR = 8;
 /** The weight of the earlier tasks in the moving average of the workers' speed. */
 const SPEED_DECAY = 0.8;
-/** The plans and the sums of a task's sets take about this many bytes at most, which Redis passes on in milliseconds. */
+/** A task's plans and sums take at most about this many bytes, which Redis passes on in milliseconds. */
 const MAX_TASK_BYTES = 4e6;
 
 /** A batch, and the runs that are to take it together. A coupling always has one run. */
@@ -156,7 +156,10 @@ export class Dispatcher {
     // batch that would be tiny, so this size has a floor, which `MAX_SHRINK_FACTOR` sets.
     const sizeForBalance =
       workers > 1 ? Math.max((count * runs.length) / (2 * workers), sizeForDuration / MAX_SHRINK_FACTOR) : Infinity;
-    const groupPaths = total(this.group.runs.map(({ run }) => run.ledger.pathRange.count));
+    // A run that measures a set's bias has few paths of its own, but its couplings are sized for all those of its plan.
+    const groupPaths = total(
+      this.group.runs.map(({ run: { ledger } }) => Math.max(ledger.pathRange.count, ledger.plan.paths)),
+    );
     return Math.min(sizeForDuration, sizeForBalance, groupPaths / MIN_TASK_COUNT);
   }
 }

@@ -1,7 +1,7 @@
 /**
  * The computing half of a queue worker. A task holds a model, a range of paths, and the plan of each parameter set that
- * is to run them. This has `task-reader.ts` validate it as untrusted input, runs the paths on this machine's GPU or CPU,
- * and returns their sums. queue-worker.ts handles the communication with Redis.
+ * is to run them. This has `task-reader.ts` validate it as untrusted input, runs the paths on this machine's GPU or
+ * CPU, and returns their sums. queue-worker.ts handles the communication with Redis.
  */
 import type { Backend } from '../../../backends/backend.js';
 import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
