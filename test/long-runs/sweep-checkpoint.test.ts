@@ -155,7 +155,9 @@ test('a sweep whose checkpoint would be too large is refused before it runs, wit
 
 posixTest('a sweep that streams CSV saves on a signal, and the repeated command writes the same rows', async () => {
   const checkpoint = newCheckpoint();
-  const run = ['run', MODEL_FILE, '--sweep', 'K=90:110:0.04', ...toFlags({ ...SWEEP_OPTIONS, format: 'csv' })];
+  // The short step divides the sweep into many chunks, so most of the work remains after the first save.
+  const flags = toFlags({ ...SWEEP_OPTIONS, step: 1 / 1024, format: 'csv' });
+  const run = ['run', MODEL_FILE, '--sweep', 'K=90:110:0.1', ...flags];
   const interrupted = sdegpu([...run, '--checkpoint', checkpoint]);
   await waitUntil(() => existsSync(checkpoint));
   expect(await interrupted.stop('SIGINT')).toMatchObject({ signal: 'SIGINT', err: expect.stringMatching(/Saved/) });
@@ -163,6 +165,6 @@ posixTest('a sweep that streams CSV saves on a signal, and the repeated command 
     sdegpu([...run, '--checkpoint', checkpoint]).ended,
     sdegpu(run).ended,
   ]);
-  expect(resumed).toMatchObject({ status: 0, err: expect.stringMatching(/Resuming from .* of 501,000 paths/) });
+  expect(resumed).toMatchObject({ status: 0, err: expect.stringMatching(/Resuming from .* of 201,000 paths/) });
   expect(resumed.out === expected.out).toBe(true);
 });
