@@ -84,6 +84,9 @@ async function formatHtml(result: Reportable, openDocument: () => Promise<Docume
   return resultPage(await openDocument(), result);
 }
 
+/** Tables and pages need a point to describe, and a shard of a sweep may have none. */
+const EMPTY_SHARD_NOTICE = 'This shard has no points, because the sweep has more shards than points.';
+
 /**
  * Creates `formatResult` for a host. `openDocument` supplies the DOM document with which charts are drawn. It is called
  * only for HTML, and nothing is inserted into the document.
@@ -95,14 +98,16 @@ export function createFormatter(openDocument: () => Promise<Document>): Formatte
       throw new InputError(
         'formatResult takes a result. Pass it the value that simulate, simulatePaths, sweep or fit returned.',
       );
+    const isEmptyShard = 'sweep' in result && !result.sweep.length;
     switch (format) {
       case 'table':
-        return `${formatTable(result)}\n`;
+        return `${isEmptyShard ? EMPTY_SHARD_NOTICE : formatTable(result)}\n`;
       case 'json':
         return resultJson(result);
       case 'csv':
         return `${formatCsv(result)}\n`;
       case 'html':
+        if (isEmptyShard) return `<!doctype html><title>Empty shard</title><p>${EMPTY_SHARD_NOTICE}</p>\n`;
         return formatHtml(result, openDocument);
       default:
         throw new InputError(`There is no format "${sanitiseText(String(format))}". Use one of ${FORMATS.join(', ')}.`);

@@ -2,12 +2,7 @@
  * `formatResult` for Node. The plots of an HTML report are drawn into a DOM document, which Node lacks, so linkedom
  * supplies one. Only Node code imports this file, which keeps linkedom out of the browser's bundle.
  */
-import { createFormatter, type Format } from '../../report/format.js';
-import type { Reportable } from '../../run/fit-result.js';
-import type { SweepResult } from '../../run/result.js';
-
-/** A sweep with fewer points than shards leaves some shards empty. Tables and pages need a point to describe. */
-const EMPTY_SHARD_NOTICE = 'This shard has no points, because the sweep has more shards than points.';
+import { createFormatter } from '../../report/format.js';
 
 /** Creates an empty HTML document. */
 export async function headlessDocument(): Promise<Document> {
@@ -32,10 +27,4 @@ export async function headlessDocument(): Promise<Document> {
  * writeFileSync('report.html', await formatResult(result, 'html'));
  * ```
  */
-export async function formatResult(result: Reportable, format: Format = 'table'): Promise<string> {
-  const isEmptyShard = (result as SweepResult | undefined)?.sweep?.length === 0;
-  if (isEmptyShard && format === 'table') return `${EMPTY_SHARD_NOTICE}\n`;
-  if (isEmptyShard && format === 'html')
-    return `<!doctype html><title>Empty shard</title><p>${EMPTY_SHARD_NOTICE}</p>\n`;
-  return createFormatter(headlessDocument)(result, format);
-}
+export const formatResult = createFormatter(headlessDocument);
