@@ -72,7 +72,7 @@ export interface Presample {
 export const inspectedOutputs = ({ times }: Job): number[] => evenlySpacedIntegers(times.length - 1, MAX_INSPECTIONS);
 
 /** Returns the median and the standard deviation of some values. */
-export const summariseValues = (values: readonly number[]): SampleSummary => ({
+const summariseValues = (values: readonly number[]): SampleSummary => ({
   centre: percentile(values, 0.5) || 0,
   spread: standardDeviation(values),
 });

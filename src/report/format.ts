@@ -39,15 +39,16 @@ export function formatJson(value: unknown, indent = ''): string {
   const isArray = Array.isArray(value);
   if (isArray && value.every(isPrimitive)) return JSON.stringify(value);
 
-  const [open, close] = isArray ? '[]' : '{}';
   const innerIndent = `${indent}  `;
-  const lines = Object.entries(value as object)
-    .filter(([, item]) => item !== undefined)
-    .map(([key, item]) => {
-      const label = isArray ? '' : `${JSON.stringify(key)}: `;
-      return innerIndent + label + formatJson(item, innerIndent);
-    });
-  return lines.length ? `${open}\n${lines.join(',\n')}\n${indent}${close}` : open + close;
+  let lines = '';
+  for (const key of Object.keys(value as object)) {
+    const item = (value as Record<string, unknown>)[key];
+    if (item === undefined) continue;
+    const label = isArray ? '' : `${JSON.stringify(key)}: `;
+    lines += `${lines && ','}\n${innerIndent}${label}${formatJson(item, innerIndent)}`;
+  }
+  const body = lines && `${lines}\n${indent}`;
+  return isArray ? `[${body}]` : `{${body}}`;
 }
 
 /** Returns the JSON of a result. Each point of a sweep repeats the model, so the text can outgrow a string. */

@@ -86,19 +86,24 @@ function carryBias(ensemble: Ensemble, ledger: Ledger, place: SetPlace, measured
   const sizes = entrySizes(ensemble, ledger);
   // The small constant gives a finite weight to a measured set at the same position.
   const weights = measured.map(({ position }) => 1 / (squaredDistance(position, place.position) + 1e-12));
+  const difficultyRatios = measured.map(({ difficulty }) => place.difficulty / difficulty);
 
-  for (const [entry, { row, cell }] of entryLayouts(ensemble).entries()) {
-    let [totalWeight, sum, sumOfSquares, floor] = [0, 0, 0, 0];
+  entryLayouts(ensemble).forEach(({ row, cell }, entry) => {
+    let totalWeight = 0;
+    let sum = 0;
+    let sumOfSquares = 0;
+    let floor = 0;
     let isZeroSomewhere = false;
     for (let i = 0; i < measured.length; i++) {
       const other = measured[i];
-      const [value, error] = [other.bias.values[row][cell], other.bias.errors[row][cell]];
+      const value = other.bias.values[row][cell];
+      const error = other.bias.errors[row][cell];
       if (value === null || error === null) continue;
       const sizeRatio = sizes[entry] / other.sizes[entry];
       // A quantity that is 0 on every path of the measured set says nothing about its bias at other sizes.
       isZeroSomewhere ||= !other.sizes[entry];
       if (!Number.isFinite(sizeRatio)) continue;
-      const factor = (sizeRatio * place.difficulty) / other.difficulty;
+      const factor = sizeRatio * difficultyRatios[i];
       totalWeight += weights[i];
       sum += weights[i] * factor * value;
       sumOfSquares += weights[i] * factor ** 2 * (value ** 2 + error ** 2);
@@ -112,7 +117,7 @@ function carryBias(ensemble: Ensemble, ledger: Ledger, place: SetPlace, measured
     } else if (isZeroSomewhere && !sizes[entry]) {
       [bias.values[row][cell], bias.errors[row][cell]] = [0, 0];
     }
-  }
+  });
   return bias;
 }
 

@@ -8,8 +8,10 @@ import { needsLearning } from '../estimators/learning-stages.js';
 import { chooseMethod, methodNamed, type MethodChoice } from '../methods/methods.js';
 import type { Instance } from '../model/definition.js';
 import { chooseResolution, draftPlan } from '../plan/plan.js';
+import { placeOfImplicitMethod } from '../plan/stiffness.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import { planRun } from '../run/simulate.js';
+import { systemOf } from '../system/system.js';
 import { once } from '../util/memo.js';
 import { smallest } from '../util/numbers.js';
 
@@ -105,7 +107,11 @@ export async function chooseSharedResolution(
     chooseMethod(instance, settings.method, usesPilot(settings)),
   );
   if (settings.method === 'auto' && usesPilot(settings)) {
-    for (const instance of piloted)
+    // If some set needs a fixed-step method in any case, it does not matter how an adaptive one would fare.
+    const { method: explicit } = mostGeneral(choices);
+    const mayBeStiff = (instance: Instance): boolean =>
+      explicit.adaptive || placeOfImplicitMethod(platform.cpu, systemOf(instance, true), explicit) !== 'not stiff';
+    for (const instance of piloted.filter(mayBeStiff))
       choices.push(
         ...(await once(instance, 'stiff method', () => pilotStiffMethod(platform, instance, settingsAt(instance)))),
       );

@@ -10,8 +10,8 @@ import type { HostServices } from '../backends/backend.js';
 import { cellCount, plannedSteps, refine, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { draftJob, givenResolution, type PlanRequest } from '../plan/plan.js';
-import { inspectedOutputs, summariseValues, type SampleSummary } from '../plan/presample.js';
-import { percentile, upTo } from '../util/numbers.js';
+import { inspectedOutputs, type SampleSummary } from '../plan/presample.js';
+import { standardDeviation, upTo } from '../util/numbers.js';
 
 /** These paths nearly always give a standard deviation within a factor of four, which is all that the sums need. */
 const PATHS = 8;
@@ -51,21 +51,33 @@ export interface Screening {
 /** The features of a screened set that may set it apart from the others. */
 export const SCREENED_FEATURES = ['difficulty', 'effort', 'sizePerSpread', 'bumpNarrowness'] as const;
 
+/** Returns the upper median of a few numbers. It counts where `percentile` sorts, which is quicker for so few. */
+function medianOfFew(values: readonly number[]): number {
+  let median = -Infinity;
+  for (const candidate of values) {
+    let below = 0;
+    for (const value of values) if (value < candidate) below++;
+    if (2 * below <= values.length && candidate > median) median = candidate;
+  }
+  return values.length ? median : 0;
+}
+
 /** Returns the summary of one row of values, without the paths that have failed. */
 function summariseRow(values: ArrayLike<number>, row: number): SampleSummary {
   const finite: number[] = [];
   for (let at = row * PATHS; at < (row + 1) * PATHS; at++) if (!Number.isNaN(values[at])) finite.push(values[at]);
-  return summariseValues(finite);
+  return { centre: medianOfFew(finite), spread: standardDeviation(finite) };
 }
 
 /** Returns the median gap between the two steps in one row, relative to the spread of the row. */
 function relativeGap(coarse: ArrayLike<number>, fine: ArrayLike<number>, row: number, summary: SampleSummary): number {
-  const gaps = upTo(COMPARED_PATHS).map((path) => {
+  const gaps: number[] = [];
+  for (let path = 0; path < COMPARED_PATHS; path++) {
     const gap = Math.abs(coarse[row * PATHS + path] - fine[row * COMPARED_PATHS + path]);
-    return Number.isNaN(gap) ? Infinity : gap;
-  });
+    gaps.push(Number.isNaN(gap) ? Infinity : gap);
+  }
   // The median ignores the odd path whose payoff flips, which would otherwise make a set look hard by chance.
-  return percentile(gaps, 0.5) / (summary.spread + MIN_RELATIVE_SPREAD * Math.abs(summary.centre)) || 0;
+  return medianOfFew(gaps) / (summary.spread + MIN_RELATIVE_SPREAD * Math.abs(summary.centre)) || 0;
 }
 
 function difficultyOf(job: Job, coarse: PathValues, fine: PathValues, cells: readonly SampleSummary[]): number {

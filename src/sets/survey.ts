@@ -33,6 +33,8 @@ const describeValues = (values: ParameterValues): string =>
 
 /** A model with a list of parameter sets. */
 export class SetModels {
+  private readonly kept = new Map<number, Instance>();
+
   /** `overrides` apply to every set. `definitions` holds the definition at each size that has been asked for. */
   constructor(
     readonly definition: Definition,
@@ -53,7 +55,14 @@ export class SetModels {
 
   /** Returns the checked model at a set. It has programs of its own. */
   instanceAt(set: number): Instance {
-    return this.instanceWith(this.valuesAt(set));
+    return this.kept.get(set) ?? this.instanceWith(this.valuesAt(set));
+  }
+
+  /** Does the same, and keeps the instance for later calls, so that they can reuse its programs and its pilots. */
+  keptInstanceAt(set: number): Instance {
+    const instance = this.instanceAt(set);
+    this.kept.set(set, instance);
+    return instance;
   }
 
   /** Returns the checked model with any values for its parameters. All instances of one size share a definition. */

@@ -115,11 +115,7 @@ export async function planSweep(base: Omit<SweepContext, 'space'>): Promise<Swee
   const planWith = (resolution: SharedResolution): SweepPlan => new SweepPlan(base, survey, resolution);
   if (executor.savedResolution) return planWith(executor.savedResolution);
 
-  const instances = new Map<number, Instance>();
-  const instanceAt = (set: number): Instance => {
-    if (!instances.has(set)) instances.set(set, models.instanceAt(set));
-    return instances.get(set) as Instance;
-  };
+  const instanceAt = (set: number): Instance => models.keptInstanceAt(set);
   const allSets = upTo(models.table.count);
   const piloted = allSets.length <= MAX_FULLY_MEASURED_SETS ? allSets : survey.space.extremes(allSets);
   // A special value, such as a coefficient of 0, may call for another method than the corners do.

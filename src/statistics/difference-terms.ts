@@ -223,7 +223,13 @@ export function sumDifferences(
   formulas.forEach((formula, index) => {
     for (let level = 0; level < levels.length; level++)
       writeInfluence(influences[level], levels[level], formula, level);
-    let [sumFine, sumUpper, sumLower, sumFineSquare, sumUpperSquare, sumMixed, sumLowerSquare] = [0, 0, 0, 0, 0, 0, 0];
+    let sumFine = 0;
+    let sumUpper = 0;
+    let sumLower = 0;
+    let sumFineSquare = 0;
+    let sumUpperSquare = 0;
+    let sumMixed = 0;
+    let sumLowerSquare = 0;
     for (let path = 0, sample = 0; path < fine.length; path += sampleSize, sample++) {
       if (hasFailures && isOut[sample]) continue;
       // The paths of a sample are added before squaring, because only whole samples are independent.

@@ -66,9 +66,11 @@ function momentTerms(sampleSize: number): Node[][] {
 }
 
 /** Returns the sums of the terms of one cell, each divided by the number of paths. */
-export function meanTerms({ noise }: Job, { terms, paths }: Sums, cell: number): Float64Array {
+export function meanTerms({ noise }: Job, { terms, paths }: Sums, cell: number): number[] {
   const width = (noise.sampleSize > 1 ? 2 : 1) * TERMS_PER_ROW;
-  return terms.sums.subarray(cell * width, (cell + 1) * width).map((sum) => sum / paths);
+  const means: number[] = [];
+  for (let at = cell * width; at < (cell + 1) * width; at++) means.push(terms.sums[at] / paths);
+  return means;
 }
 
 /** Returns the mean and the variance of every cell (a channel at one output time), in the model's units. */

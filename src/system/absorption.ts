@@ -24,9 +24,9 @@ const isReachable = (system: System, component: Component, bound: Bound): boolea
  * few sample values of the other states and the time, and one zero is enough.
  */
 export function findAbsorbingBounds(system: System): Absorption[] {
-  const { components, instance, sampler } = system;
-  return instance.definition.states.flatMap(({ name, bounds: declared, diffusion }, i) => {
+  return system.instance.definition.states.flatMap(({ name, bounds: declared, diffusion }, i) => {
     if (!diffusion.size || !declared) return [];
+    const { components, sampler } = system;
     const absorbing = components[i].bounds.filter(
       (bound) =>
         declared.includes(bound.location) &&
