@@ -27,9 +27,9 @@ fn count_by_scramble(row: u32, v: f32, lane: u32) {
   atomicAdd(&bins[row * ${BINS}u + bin * ${SCRAMBLES}u + lane % ${SCRAMBLES}u], 1u);
 }
 
-// Widens the range of histogram number `histogram` to include a lane's value, which is not standardised here. The ranges
-// follow the `job.item_count` counts in `bins`. Each has the largest inverted key and the largest key, where a key is an
-// integer that has the same order as the values.
+// Widens the range of histogram number `histogram` to include a lane's value, which is not standardised here. The
+// ranges follow the `job.item_count` counts in `bins`. Each has the largest inverted key and the largest key, where a
+// key is an integer that has the same order as the values.
 fn widen_range(histogram: u32, lane: u32) {
   let bits = ~values[value_rows[0] + lane];
   let key = select(bits | 0x80000000u, ~bits, bits >= 0x80000000u);

@@ -8,7 +8,9 @@ const DELAY_MS = 400;
 /** Updates the bar. `note` is extra text to show after the counts. */
 export type UpdateProgress = (progress: Pick<Progress, 'paths' | 'total'>, note?: string) => void;
 
-/** Returns the `onProgress` option that updates a bar, if there is one. For a run on a queue, the bar shows the workers. */
+/**
+ * Returns the `onProgress` option that updates a bar, if there is one. For a run on a queue, the bar shows the workers.
+ */
 export function progressCallback(updateBar?: UpdateProgress): ((progress: Progress) => void) | undefined {
   if (!updateBar) return undefined;
   return (progress) => updateBar(progress, progress.workers === undefined ? undefined : `workers: ${progress.workers}`);

@@ -1,4 +1,6 @@
-/** The parts of `sdegpu run` that concern a sweep: its points, from `--sweep` or `--scenarios`, and its streamed CSV. */
+/**
+ * The parts of `sdegpu run` that concern a sweep: its points, from `--sweep` or `--scenarios`, and its streamed CSV.
+ */
 import { readAtMost } from '../hosts/node/files.js';
 import { streamSweep } from '../hosts/sweep-on-host.js';
 import type { Definition } from '../model/definition.js';

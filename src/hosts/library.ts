@@ -104,9 +104,9 @@ export interface Library<Options = SimulateOptions> {
   ): AsyncGenerator<PathBlock, void, undefined>;
 
   /**
-   * Simulates the model for many values of its parameters, which are called points. They run as one ensemble on the same
-   * random numbers, which reduces the noise in the differences between their results. The bias and the CPU check are
-   * measured at a sample of the points, and the results of the others say so in `carriedOver`.
+   * Simulates the model for many values of its parameters, which are called points. They run as one ensemble on the
+   * same random numbers, which reduces the noise in the differences between their results. The bias and the CPU check
+   * are measured at a sample of the points, and the results of the others say so in `carriedOver`.
    *
    * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
    * @param model - A model from {@link parseModel}.
@@ -131,8 +131,8 @@ export interface Library<Options = SimulateOptions> {
   ): Promise<SweepResult>;
 
   /**
-   * Prepares a model for many quick runs. It plans, compiles, estimates the bias and runs the CPU check once, for all the
-   * values in `ranges`. After that, each run only steps and sums its paths.
+   * Prepares a model for many quick runs. It plans, compiles, estimates the bias and runs the CPU check once, for all
+   * the values in `ranges`. After that, each run only steps and sums its paths.
    *
    * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
    * @param model - A model from {@link parseModel}.

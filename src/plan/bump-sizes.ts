@@ -123,7 +123,9 @@ function measureResponse(trial: BumpTrial, observables: number): Response {
 /** How far to move a parameter for a first derivative. */
 interface BumpDistance {
   readonly distance: number;
-  /** If paths fail under a central bump, as for a rate below zero, the one direction in which the parameter may move. */
+  /**
+   * If paths fail under a central bump, as for a rate below zero, the one direction in which the parameter may move.
+   */
   readonly onlyDirection?: 1 | -1;
 }
 

@@ -388,8 +388,8 @@ export const OPTIONS = {
   },
   /**
    * The name of a file to which the run is saved about every two seconds. If the file exists, the run resumes from it,
-   * and a larger `paths` extends a finished run, though not a sweep. Only {@link simulate} and {@link sweep} accept this
-   * option, and only in Node.
+   * and a larger `paths` extends a finished run, though not a sweep. Only {@link simulate} and {@link sweep} accept
+   * this option, and only in Node.
    */
   checkpoint: {
     ...is.text('the name of a file'),
@@ -398,8 +398,8 @@ export const OPTIONS = {
   },
   /**
    * The URL of a Redis server, such as `'redis://host:6379'`. The paths are then computed by the `sdegpu worker`
-   * processes that are connected to that server. Only {@link simulate} and {@link sweep} accept this option, and only in
-   * Node. It cannot be combined with `shard`, `checkpoint`, `device` or `adapter`.
+   * processes that are connected to that server. Only {@link simulate} and {@link sweep} accept this option, and only
+   * in Node. It cannot be combined with `shard`, `checkpoint`, `device` or `adapter`.
    */
   queue: {
     ...is.text('a URL such as redis://host:6379'),

@@ -68,9 +68,9 @@ type AllOptions = typeof OPTIONS & typeof LIBRARY_OPTIONS;
 export type NodeOptions = { [Name in keyof AllOptions]?: is.ValueOf<AllOptions[Name]> };
 
 /**
- * The options of a run, without `checkpoint` and `queue`, which only `simulate` and `sweep` in Node accept. They are the
- * flags of `sdegpu run` in camel case, plus callbacks, an abort signal and a device. All are optional, and an unknown
- * option is an error.
+ * The options of a run, without `checkpoint` and `queue`, which only `simulate` and `sweep` in Node accept. They are
+ * the flags of `sdegpu run` in camel case, plus callbacks, an abort signal and a device. All are optional, and an
+ * unknown option is an error.
  *
  * @interface
  */

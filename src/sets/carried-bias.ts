@@ -2,9 +2,9 @@
  * Carries the bias over from the few parameter sets at which it was measured to the others.
  *
  * The bias of a quantity is taken to be a smooth function of the parameters, times the size of the quantity, times the
- * difficulty of the set (see `screen.ts`). The smooth factor is interpolated between the measured sets with weights that
- * fall with their distance (Shepard, 1968). Its error combines their errors with their scatter about the interpolated
- * value, so it is large wherever nearby measurements disagree.
+ * difficulty of the set (see `screen.ts`). The smooth factor is interpolated between the measured sets with weights
+ * that fall with their distance (Shepard, 1968). Its error combines their errors with their scatter about the
+ * interpolated value, so it is large wherever nearby measurements disagree.
  *
  * An entry is one quantity, such as a mean or a variance, at one output. A cell is one observable or sensitivity at one
  * output.

@@ -1,6 +1,7 @@
 /**
- * Runs the batches of many parameter sets together. Each set has a run of its own, with its own ledger and estimator, so
- * it decides for itself how many paths it needs. An executor joins the sets that ask for the same paths into one call.
+ * Runs the batches of many parameter sets together. Each set has a run of its own, with its own ledger and estimator,
+ * so it decides for itself how many paths it needs. An executor joins the sets that ask for the same paths into one
+ * call.
  */
 import type { Batch } from '../backends/batch.js';
 import type { Job } from '../compile/job.js';
@@ -64,8 +65,8 @@ export function compatibilityOf({ program, grid, spec: { seed, noise, tol, depth
 }
 
 /**
- * Joins the runs that need the same paths next. `unfinished` returns a run's batches that still have to be started. Runs
- * that need different numbers of paths take the smallest number together, and those that need more continue later.
+ * Joins the runs that need the same paths next. `unfinished` returns a run's batches that still have to be started.
+ * Runs that need different numbers of paths take the smallest number together, and those that need more continue later.
  */
 export function sharedBatches(runs: readonly SetRun[], unfinished: (run: SetRun) => readonly Batch[]): SharedBatch[] {
   const waiting = runs.flatMap((setRun) => {

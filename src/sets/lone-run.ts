@@ -8,8 +8,8 @@ import type { SetGroup } from './executor.js';
 import type { SweepContext } from './set-batch.js';
 
 /**
- * Plans a set with `settings` and completes its run. If the estimator asks to start again with other options, the set is
- * planned and run again with those. `onStart` is given each run, and returns the function that follows its progress.
+ * Plans a set with `settings` and completes its run. If the estimator asks to start again with other options, the set
+ * is planned and run again with those. `onStart` is given each run, and returns the function that follows its progress.
  */
 export async function runAlone(
   { platform, models, executor }: SweepContext,

@@ -1,4 +1,6 @@
-/** The ranges of a prepared model's parameters: their checks, and a spread of points that stands for all their values. */
+/**
+ * The ranges of a prepared model's parameters: their checks, and a spread of points that stands for all their values.
+ */
 import type { Definition } from '../model/definition.js';
 import { parameterName } from '../model/instance.js';
 import { assertObject } from '../util/arguments.js';

@@ -1,7 +1,8 @@
 /**
- * Chooses the method, the step and the tolerance that all the parameter sets of a sweep share. The random numbers depend
- * on the time grid, so sharing these gives every set the same noise, and the differences between sets are not hidden by
- * sampling error. Pilots, which are small trial runs on the CPU, run at a few of the sets, and the finest result counts.
+ * Chooses the method, the step and the tolerance that all the parameter sets of a sweep share. The random numbers
+ * depend on the time grid, so sharing these gives every set the same noise, and the differences between sets are not
+ * hidden by sampling error. Pilots, which are small trial runs on the CPU, run at a few of the sets, and the finest
+ * result counts.
  */
 import type { Platform } from '../backends/platform.js';
 import { needsLearning } from '../estimators/learning-stages.js';
@@ -55,8 +56,8 @@ export const usesPilot = ({ step, tol }: Settings): boolean => !step && !tol;
 
 /**
  * Returns the stiff method that a pilot chooses for a set, if it chooses one. Those are the methods with
- * `fastVariables`, whose steps may span many relaxation times of a fast variable. Only a pilot shows whether a model can
- * take such steps.
+ * `fastVariables`, whose steps may span many relaxation times of a fast variable. Only a pilot shows whether a model
+ * can take such steps.
  */
 async function pilotStiffMethod(platform: Platform, instance: Instance, settings: Settings): Promise<MethodChoice[]> {
   const request = planRequestOf(settings);

@@ -1,6 +1,6 @@
 /**
- * Screens a parameter set: it runs a few of the set's paths on the CPU in f64, at the step of the run and at half of it.
- * That takes about a hundredth of the time of a full plan, so it can be done for every set of a sweep. It shows the
+ * Screens a parameter set: it runs a few of the set's paths on the CPU in f64, at the step of the run and at half of
+ * it. That takes about a hundredth of the time of a full plan, so it can be done for every set of a sweep. It shows the
  * sizes of the set's values, which its sums need, and how hard the set is to solve compared with the others.
  *
  * A component is a state or an integral along the path. A channel is an observable or one of its sensitivities, and a
@@ -16,8 +16,8 @@ import { standardDeviation, upTo } from '../util/numbers.js';
 /** These paths nearly always give a standard deviation within a factor of four, which is all that the sums need. */
 const PATHS = 8;
 /**
- * The paths that also run at half the step, where each costs five times as much. So few give only a rough gap, but every
- * set runs on the same noise, so the ratio of two sets' gaps is far more precise.
+ * The paths that also run at half the step, where each costs five times as much. So few give only a rough gap, but
+ * every set runs on the same noise, so the ratio of two sets' gaps is far more precise.
  */
 const COMPARED_PATHS = 4;
 /** A value that has no noise is measured against this fraction of its size, as if that were its spread. */

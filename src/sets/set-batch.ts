@@ -135,8 +135,8 @@ export class SetBatch {
   }
 
   /**
-   * Measures the sample as far as `sets` need it, and returns their runs, ready to be completed. Each run that takes its
-   * bias from the sample comes with the sample.
+   * Measures the sample as far as `sets` need it, and returns their runs, ready to be completed. Each run that takes
+   * its bias from the sample comes with the sample.
    */
   async runsOf(sets: readonly number[]): Promise<{ setRun: SetRun; sample?: readonly MeasuredSet[] }[]> {
     const sampleSets = await this.sampleSets();

@@ -36,7 +36,9 @@ function bestOf(sets: readonly number[], score: (set: number) => number): number
   return best;
 }
 
-/** Returns those of `sets` that have the largest value of some feature, and in it are unlike `sample` and each other. */
+/**
+ * Returns those of `sets` that have the largest value of some feature, and in it are unlike `sample` and each other.
+ */
 export function unlikeSets(sets: readonly number[], sample: readonly number[], features: readonly Feature[]): number[] {
   const found: number[] = [];
   for (const feature of features) {

@@ -43,7 +43,9 @@ export class SetModels {
     private readonly definitions = new Map<string, Definition>(),
   ) {}
 
-  /** Returns the same model with other sets, which take precedence over the overrides. The two share their definitions. */
+  /**
+   * Returns the same model with other sets, which take precedence over the overrides. The two share their definitions.
+   */
   withTable(table: SetTable): SetModels {
     return new SetModels(this.definition, table, this.overrides, this.definitions);
   }

@@ -83,8 +83,8 @@ export class SweepPlan {
   }
 
   /**
-   * Screens the sets, and returns those that are much harder than all of `piloted`. A set that is alone in its family is
-   * left out. Compiling it would take longer than screening it, and its bias will be measured in any case.
+   * Screens the sets, and returns those that are much harder than all of `piloted`. A set that is alone in its family
+   * is left out. Compiling it would take longer than screening it, and its bias will be measured in any case.
    */
   async findHarderSets(piloted: readonly number[]): Promise<number[]> {
     const isScreened = (set: number): boolean => this.familyOf(set).sets.length > 1;

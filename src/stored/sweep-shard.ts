@@ -42,7 +42,9 @@ const sweepShardSchema = z.object({
   }),
 });
 
-/** Returns the points of part `index` of `count`. The parts are as even as they can be, and the first is never empty. */
+/**
+ * Returns the points of part `index` of `count`. The parts are as even as they can be, and the first is never empty.
+ */
 export function pointsOfShard(points: number, { index, count }: Shard): Range {
   const endOfShard = (shard: number): number => Math.ceil((shard * points) / count);
   return { first: endOfShard(index - 1), count: endOfShard(index) - endOfShard(index - 1) };

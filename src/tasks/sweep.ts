@@ -1,7 +1,7 @@
 /**
  * Runs a parameter sweep, which gives one result for each of a list of parameter sets, called points. The points run as
- * one ensemble on the same noise; `sets/` has the parts from which that is built. This file takes them in pages, so that
- * memory use does not grow with their number, and yields their results in order.
+ * one ensemble on the same noise; `sets/` has the parts from which that is built. This file takes them in pages, so
+ * that memory use does not grow with their number, and yields their results in order.
  */
 import type { Platform } from '../backends/platform.js';
 import { pathsDone } from '../estimators/ledger.js';
@@ -129,8 +129,8 @@ class SweepRun {
         points.push(await this.runApart(sets[i], settings));
         continue;
       }
-      // A target error must hold at every point. Where the shared step or a carried bias leaves that in doubt, the point
-      // runs again with a plan and a bias estimate of its own.
+      // A target error must hold at every point. Where the shared step or a carried bias leaves that in doubt, the
+      // point runs again with a plan and a bias estimate of its own.
       const canImprove = sample || usesPilot(this.userSettings);
       if (settings.error && canImprove && mayMissTarget(run.ensemble, run.ledger)) {
         points.push(await this.runApart(sets[i], { ...this.userSettings, method: settings.method }));

@@ -18,6 +18,7 @@ const FUNCTIONS = [
   'simulatePaths',
   'streamPaths',
   'sweep',
+  'prepare',
   'fit',
   'mergeResults',
   'formatResult',

@@ -7,7 +7,9 @@ import { expect } from 'vitest';
  */
 const ROUNDING = { cpu: 1e-11, gpu: 1e-4 };
 
-/** Returns the numbers within a value, by their paths. Biases are left out, since a sweep estimates them differently. */
+/**
+ * Returns the numbers within a value, by their paths. Biases are left out, since a sweep estimates them differently.
+ */
 function numbersIn(value, path = '') {
   if (/bias/i.test(path)) return [];
   if (value && typeof value === 'object')

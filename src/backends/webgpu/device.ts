@@ -68,7 +68,9 @@ function shortMessage(cause: unknown): string {
   return firstLine.length > MAX_DETAIL_LENGTH ? `${firstLine.slice(0, MAX_DETAIL_LENGTH)}…` : firstLine;
 }
 
-/** The device has rejected some work, such as a kernel that its driver cannot compile. The device itself still works. */
+/**
+ * The device has rejected some work, such as a kernel that its driver cannot compile. The device itself still works.
+ */
 export class RejectedWorkError extends DeviceError {
   /** `reason` is a clause that can follow "because". */
   constructor(

@@ -97,7 +97,9 @@ async function sumDifferences(
   return parts.reduce(addSums);
 }
 
-/** Returns the job from which the kernels for a request are built. They take several sets if the ensemble has several. */
+/**
+ * Returns the job from which the kernels for a request are built. They take several sets if the ensemble has several.
+ */
 function kernelJobFor(job: Job, { paths, totalSets }: SetsRequest): KernelJob {
   return totalSets > 1 && canRunSets(job) ? { ...job, setGroupLanes: groupLanesFor(paths) } : job;
 }

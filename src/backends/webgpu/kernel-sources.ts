@@ -188,7 +188,8 @@ export function fastStepperWords({ program, channels }: Job, shape: FastStepperS
   // Each root interval has its increments and areas three times: in the block's arrays of normals, in `normals` and in
   // `noise`. It may also have a vector of sums for each channel.
   const wordsPerRoot = 6 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
-  // The two arrays of normals each have a spare vector, and up to four unrolled copies of `words` have two vectors each.
+  // The two arrays of normals each have a spare vector, and up to four unrolled copies of `words` have two vectors
+  // each.
   const fixedWords = 4 * (2 + 4 * 2);
   // Each copy of the state goes with one more word, the index of the root interval that the lane has reached.
   return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot + fixedWords;
@@ -257,12 +258,15 @@ function loopConstants({ program }: Job): TemplateConstants {
 export const fixedVectors = ({ program }: Job): number => Math.max(1, vectorsFor(generateWgsl(program).fixed.length));
 
 /**
- * Returns whether a kernel copies its uniforms to a private variable, as it does whenever they fit. llvmpipe would fetch
- * one at every use, and with several parameter sets each invocation replaces the fixed values by those of its set.
+ * Returns whether a kernel copies its uniforms to a private variable, as it does whenever they fit. llvmpipe would
+ * fetch one at every use, and with several parameter sets each invocation replaces the fixed values by those of its
+ * set.
  */
 export const copiesUniforms = (job: Job): boolean => 4 * fixedVectors(job) <= MAX_VARIABLE_WORDS;
 
-/** Returns whether the kernels that sum read the shifts and units from the `operands` buffer, and not from the table. */
+/**
+ * Returns whether the kernels that sum read the shifts and units from the `operands` buffer, and not from the table.
+ */
 export const standardisesFromOperands = ({ program, setGroupLanes }: KernelJob): boolean =>
   program.usesLoops || setGroupLanes !== undefined;
 

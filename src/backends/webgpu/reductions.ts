@@ -18,7 +18,10 @@ import { lanesPerPartialSum, standardisesFromOperands, type KernelJob } from './
 import type { Window } from './schedule.js';
 import { asFloats } from './workspace.js';
 
-/** Returns the sums of one of the chunk's groups at a window's last output. It may be called once those have been read back. */
+/**
+ * Returns the sums of one of the chunk's groups at a window's last output. It may be called once those have been read
+ * back.
+ */
 export type GroupTerms = (group: number) => Sums['terms'];
 
 function operandChannels(reductions: readonly Reduction[]): number[] {

@@ -23,7 +23,9 @@ function leadingWords(job: Job): number {
 
 const rowWords = (job: Job): number => leadingWords(job) + 4 * job.times.length * outputVectors(job);
 
-/** Returns the number of words of blocks, such as tables, that each set needs for itself. It is 0 if they are shared. */
+/**
+ * Returns the number of words of blocks, such as tables, that each set needs for itself. It is 0 if they are shared.
+ */
 function ownDataWords({ program }: Job): number {
   const { data } = generateWgsl(program);
   return data.isConstant ? 0 : data.size;

@@ -2,9 +2,9 @@
  * A cheap check of a learnt exercise rule, which looks for a better one by a step of policy improvement.
  *
  * A few outer paths are followed through some of the dates. At each, nested paths estimate what every action is worth
- * if the rule is followed afterwards. Where another action is clearly better than the rule's, the path takes it. This is
- * a valid way to exercise, and it gains over the rule the sum of the advantages of those actions. They are measured on
- * fresh nested paths, so the noise that made an action look better adds nothing on average.
+ * if the rule is followed afterwards. Where another action is clearly better than the rule's, the path takes it. This
+ * is a valid way to exercise, and it gains over the rule the sum of the advantages of those actions. They are measured
+ * on fresh nested paths, so the noise that made an action look better adds nothing on average.
  *
  * The mean gain is therefore a lower bound on the value that the rule loses, and noise cannot make a good rule look bad
  * on average, as it does with a dual bound. The nested paths start from the whole state, so the check also finds a loss

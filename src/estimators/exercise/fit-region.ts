@@ -20,7 +20,9 @@ import type { NormalEquations } from './normal-equations.js';
 const ROUNDING_RIDGE = 1e-5;
 /** The number of times that the priors are estimated again. The fit depends only on their orders of magnitude. */
 const PRIOR_UPDATES = 4;
-/** A penalty of this many times the trace of the Gram matrix holds a coefficient at zero, so none needs to be larger. */
+/**
+ * A penalty of this many times the trace of the Gram matrix holds a coefficient at zero, so none needs to be larger.
+ */
 const MAX_PENALTY = 1e3;
 
 /** A linear regression of the residuals that some first guess of the coefficients leaves. */
@@ -36,7 +38,8 @@ interface Regression {
 }
 
 /**
- * Returns the coefficients c that minimise the squared residuals plus the sum of λ c², with one λ for each degree but 0.
+ * Returns the coefficients c that minimise the squared residuals plus the sum of λ c², with one λ for each degree but
+ * 0.
  *
  * The λ maximise the marginal likelihood. Setting its derivative to zero gives λ = γ σ² / |c|², which is iterated. Here
  * σ² is the noise variance, and |c|² sums over one degree. γ is the sum over that degree of 1 - λ (G + Λ)⁻¹ on the

@@ -1,10 +1,10 @@
 /**
  * Computes the model's value for every data row of a fit, at given values of the free parameters, which are called a
- * point. Several points run together, as the parameter sets of one ensemble. The method, the step and the random numbers
- * stay fixed between evaluations, so sampling noise does not hide a parameter's effect.
+ * point. Several points run together, as the parameter sets of one ensemble. The method, the step and the random
+ * numbers stay fixed between evaluations, so sampling noise does not hide a parameter's effect.
  *
- * There are two plans. The rough plan suits a few thousand paths, and serves wherever a small bias does no harm: far from
- * the optimum, for Jacobians, and for the scatter between seeds. The final plan suits the paths of the last stage.
+ * There are two plans. The rough plan suits a few thousand paths, and serves wherever a small bias does no harm: far
+ * from the optimum, for Jacobians, and for the scatter between seeds. The final plan suits the paths of the last stage.
  */
 import type { Platform } from '../../backends/platform.js';
 import type { Estimator } from '../../estimators/estimator.js';
@@ -85,8 +85,8 @@ export class FitEnsembles {
   }
 
   /**
-   * Makes one of the two plans, for `paths` paths at `point`. Its method and step, and with them the random numbers, stay
-   * fixed until it is made again.
+   * Makes one of the two plans, for `paths` paths at `point`. Its method and step, and with them the random numbers,
+   * stay fixed until it is made again.
    */
   async plan(kind: Sample['plan'], point: Point, paths: number): Promise<void> {
     const plans: Plan[][] = [];

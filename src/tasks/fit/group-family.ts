@@ -1,7 +1,7 @@
 /**
- * A family of a fit's row groups: those that have the same output times, observables and size, and so differ only in the
- * values of some parameters. They are parameter sets in the sense of `sets/`, and run together as the points of a sweep
- * do. So do the bumped copies of them that a Jacobian needs.
+ * A family of a fit's row groups: those that have the same output times, observables and size, and so differ only in
+ * the values of some parameters. They are parameter sets in the sense of `sets/`, and run together as the points of a
+ * sweep do. So do the bumped copies of them that a Jacobian needs.
  */
 import type { Platform } from '../../backends/platform.js';
 import { needsLearning } from '../../estimators/learning-stages.js';

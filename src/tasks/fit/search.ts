@@ -219,8 +219,8 @@ export class LevenbergSearch {
   }
 
   /**
-   * The rough plan was made where the search began, and its step or its exercise rule may not suit the optimum. This makes
-   * it again at an iterate of the final plan, unless the two plans give the same values there.
+   * The rough plan was made where the search began, and its step or its exercise rule may not suit the optimum. This
+   * makes it again at an iterate of the final plan, unless the two plans give the same values there.
    */
   private async renewRoughPlanIfPoor({ point, evaluation }: Iterate): Promise<void> {
     const paths = Math.min(this.stage.paths, GROUP);
@@ -247,8 +247,8 @@ export class LevenbergSearch {
   }
 
   /**
-   * Runs in one ensemble the points that a Jacobian will most likely need, and returns a function that evaluates any point
-   * near `centre`. If one of those points cannot be run, each is tried by itself when it is asked for.
+   * Runs in one ensemble the points that a Jacobian will most likely need, and returns a function that evaluates any
+   * point near `centre`. If one of those points cannot be run, each is tried by itself when it is asked for.
    */
   private async bumpedEvaluator(centre: Point, sample: Sample, includesCentre: boolean): Promise<PointEvaluator> {
     const { ensembles } = this;
