@@ -8,7 +8,7 @@
 import 'uplot/dist/uPlot.min.css';
 import './style.css';
 import { formatResult } from '../src/report/format.js';
-import { formatCount } from '../src/report/number-format.js';
+import { formatCount } from '../src/util/text.js';
 import { setFragment, setFragmentSoon, takeFragment } from './page/address-bar.js';
 import { JsonStorage } from './page/json-storage.js';
 import { CHOICES, LinkError, MAX_LINK_LENGTH, writeLink } from './page/link.js';

@@ -3,7 +3,8 @@
  * paths give, sqrt(variance / paths), and compares the error of Sobol points with it if the run uses them.
  */
 import type uPlot from 'uplot';
-import { formatCount, formatNumber } from '../../src/report/number-format.js';
+import { formatNumber } from '../../src/report/number-format.js';
+import { formatCount } from '../../src/util/text.js';
 import type { Snapshot } from '../shared/protocol.js';
 import { axis, createChart, lineSeries, setPlaceholder, themed, withGaps } from './chart.js';
 import { byId, setText } from './dom.js';

@@ -2,7 +2,8 @@
  * The demo's view of adaptive stepping: a chart of one path, above a chart of its accepted and rejected step lengths.
  */
 import uPlot from 'uplot';
-import { formatCount, formatNumber } from '../../src/report/number-format.js';
+import { formatNumber } from '../../src/report/number-format.js';
+import { formatCount } from '../../src/util/text.js';
 import type { PathTrace } from '../shared/protocol.js';
 import { axis, createChart, lineSeries, setPlaceholder, themed, timeAxis, withGaps } from './chart.js';
 import { byId, setText } from './dom.js';

@@ -1,8 +1,9 @@
 /**
  * The demo's row of key figures above the plots (mean, errors, paths, CPU check and adapter), and the run's warnings.
  */
-import { formatBias, formatCount, formatNumber, formatWithError } from '../../src/report/number-format.js';
+import { formatBias, formatNumber, formatWithError } from '../../src/report/number-format.js';
 import { warningsOf } from '../../src/report/result-warnings.js';
+import { formatCount } from '../../src/util/text.js';
 import type { Snapshot } from '../shared/protocol.js';
 import { byId, createElement, setText } from './dom.js';
 

@@ -1,6 +1,6 @@
 /** Shows a progress bar on standard error during a long run, with the paths that are done and the time that is left. */
-import { formatCount } from '../report/number-format.js';
 import type { Progress } from '../run/result.js';
+import { formatCount } from '../util/text.js';
 
 /** The bar appears only after this delay, so that a short run does not make it flicker. */
 const DELAY_MS = 400;

@@ -23,9 +23,9 @@ import { collectSweep, nodeOnlyError, type SweepHost } from './sweep-on-host.js'
 
 /**
  * The functions that an entry point exports. Their comments are public documentation: scripts/declarations.js copies
- * each one to the export of the same name. `Options` are those of a run that may be long, which differ between hosts.
+ * each one to the export of the same name.
  */
-export interface Library<Options = SimulateOptions> {
+export interface Library {
   /**
    * Simulates an ensemble of paths, and returns the statistics of the model's observables at each output time.
    *
@@ -127,7 +127,7 @@ export interface Library<Options = SimulateOptions> {
   sweep<M extends string = string>(
     model: Model,
     values: Sweep | readonly Scenario[],
-    options?: Options & KnownMethod<M>,
+    options?: SimulateOptions & KnownMethod<M>,
   ): Promise<SweepResult>;
 
   /**

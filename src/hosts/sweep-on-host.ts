@@ -1,12 +1,12 @@
 /** Runs a sweep on a host: in memory alone, with a checkpoint, or on a queue, and whole or as one shard. */
 import type { Platform } from '../backends/platform.js';
 import { instantiate } from '../model/instance.js';
-import { formatCount } from '../report/number-format.js';
 import type { Result, SweepResult } from '../run/result.js';
 import type { SetsExecutor } from '../sets/executor.js';
 import { LocalSetsExecutor } from '../sets/local-executor.js';
 import { sweepResults, type SweepRequest } from '../tasks/sweep.js';
 import { InputError } from '../util/errors.js';
+import { formatCount } from '../util/text.js';
 
 /** A sweep of up to this many points is always allowed in memory. */
 const ALWAYS_HELD_POINTS = 10_000;

@@ -55,8 +55,3 @@ export const LIMITS = {
 export const TOO_MANY_CORRELATIONS =
   `This correlation matrix is too expensive to factorise: the limit is the cost for ${LIMITS.fullyCorrelated} noises ` +
   'that are all correlated. Write their common part as a separate noise, as in sqrt(rho)*dW + sqrt(1 - rho)*dW[i].';
-
-/** Formats a count as `100,000`, or as `1.0e+15` if it is huge. It avoids `Intl`, which is slow to start. */
-export function formatCount(value: number): string {
-  return value < 1e15 ? String(value).replace(/\B(?=(\d{3})+$)/g, ',') : value.toPrecision(2);
-}

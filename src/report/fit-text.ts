@@ -3,10 +3,10 @@
  * heading and the table cells.
  */
 import type { FitResult, FittedRow } from '../run/fit-result.js';
-import { sanitiseText } from '../util/text.js';
+import { formatCount, sanitiseText } from '../util/text.js';
 import { alignColumns } from './columns.js';
 import { csvText, distinctHeadings } from './csv.js';
-import { formatCount, formatNumber, formatWithError } from './number-format.js';
+import { formatNumber, formatWithError } from './number-format.js';
 import { describeDevice, formatCounted } from './run-summary.js';
 
 /** The terminal shows at most this many data rows, and picks those with the largest residuals. */

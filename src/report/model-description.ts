@@ -10,9 +10,9 @@ import { ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import { buildSystem, type Component, type System } from '../system/system.js';
-import { formatNames, sanitiseText } from '../util/text.js';
+import { formatCount, formatNames, sanitiseText } from '../util/text.js';
 import { alignColumns } from './columns.js';
-import { formatCount, formatNumber } from './number-format.js';
+import { formatNumber } from './number-format.js';
 
 /** The cells of a section's table, by row and column. */
 type Rows = string[][];

@@ -56,11 +56,6 @@ export function formatBias(bias: number | null, error: number | null, standardEr
   return error ? `<${formatNumber(Math.abs(bias) + BIAS_BOUND_ERRORS * error, 2)}` : '0';
 }
 
-/** Rounds to an integer and separates the thousands with commas, as in "1,000,000". */
-export function formatCount(count: number): string {
-  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
-}
-
 /** Formats a number with a fixed count of decimals. From a million on, it gets two significant digits instead. */
 export function formatFixed(value: number | undefined, decimals: number): string {
   if (value === undefined || !Number.isFinite(value)) return '-';

@@ -1,9 +1,9 @@
 /** Collects the warnings that the command line, the HTML report and the demo show with a result. */
 import type { Reportable } from '../run/fit-result.js';
 import type { Result } from '../run/result.js';
-import { formatNames, quote } from '../util/text.js';
+import { formatCount, formatNames, quote } from '../util/text.js';
 import { closedFormWarnings } from './closed-form-comparison.js';
-import { formatCount, formatNumber } from './number-format.js';
+import { formatNumber } from './number-format.js';
 import { formatCounted } from './run-summary.js';
 import { sweptParameters } from './series.js';
 

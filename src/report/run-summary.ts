@@ -8,8 +8,8 @@ import { formatNameList } from '../model/indexed/elements.js';
 import type { AnyResult, Result, ResultHeader, SweepResult } from '../run/result.js';
 import { largest, smallest, total, upTo } from '../util/numbers.js';
 import { PHASES, type Timings } from '../util/phase-timer.js';
-import { formatNames, sanitiseText } from '../util/text.js';
-import { formatCount, formatNumber } from './number-format.js';
+import { formatCount, formatNames, sanitiseText } from '../util/text.js';
+import { formatNumber } from './number-format.js';
 
 const MAX_LISTED_NAMES = 3;
 const MAX_CARRIED_OVER_SENTENCES = 3;

@@ -6,9 +6,8 @@
 import { abridgeFamilies } from '../model/indexed/elements.js';
 import type { Result, SweepResult } from '../run/result.js';
 import { largest, total, upTo } from '../util/numbers.js';
-import { formatNames, sanitiseText } from '../util/text.js';
+import { formatCount, formatNames, sanitiseText } from '../util/text.js';
 import { alignColumns, alignEstimates, shorten } from './columns.js';
-import { formatCount } from './number-format.js';
 import { describeCarriedOver, describeErrorTarget, describeSweepWork, runHeading } from './run-summary.js';
 import { gridOf, sweepLines, thinOut } from './sweep-grid.js';
 import { describeLastOutput, labelColumns, statisticColumns, type StatisticColumn } from './sweep-statistics.js';

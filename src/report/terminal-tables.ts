@@ -5,9 +5,9 @@
 import { familyOf, MAX_LISTED_ELEMENTS } from '../model/indexed/elements.js';
 import type { PathsResult, Result } from '../run/result.js';
 import { upTo } from '../util/numbers.js';
-import { sanitiseText } from '../util/text.js';
+import { formatCount, sanitiseText } from '../util/text.js';
 import { alignColumns, alignEstimates } from './columns.js';
-import { formatBias, formatCount, formatDeviation, formatNumber, formatWithError } from './number-format.js';
+import { formatBias, formatDeviation, formatNumber, formatWithError } from './number-format.js';
 import { describeCarriedOver, describeErrorTarget, describeWork, runHeading } from './run-summary.js';
 import { addScaled, seriesLabel, seriesOf, type Series } from './series.js';
 import { terminalPlot } from './terminal-plot.js';

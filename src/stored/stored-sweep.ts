@@ -6,13 +6,13 @@
 import { z } from 'zod';
 import { pathsDone, type Ledger } from '../estimators/ledger.js';
 import type { Definition, Instance } from '../model/definition.js';
-import { formatCount } from '../report/number-format.js';
 import type { Settings } from '../run/settings.js';
 import type { SetRun } from '../sets/executor.js';
 import { withResolution, type SharedResolution } from '../sets/resolution.js';
 import { SetModels } from '../sets/survey.js';
 import type { SetTable } from '../sets/table.js';
 import { endOf, type Range } from '../util/path-ranges.js';
+import { formatCount } from '../util/text.js';
 import { VERSION } from '../util/version.js';
 import {
   assertIntact,

@@ -4,10 +4,10 @@
  * writes the file.
  */
 import { z } from 'zod';
-import { formatCount } from '../report/number-format.js';
 import { flagOf } from '../run/options.js';
 import { InputError } from '../util/errors.js';
 import { total } from '../util/numbers.js';
+import { formatCount } from '../util/text.js';
 import { assertSameModel, findBackendMismatch, unsealCheckpoint } from './checkpoint.js';
 import { canonicalJson, canonicalObject, MAX_SEALED_BYTES, sealText } from './sealed-json.js';
 import { assertModelNotMisread, describeDifferences, identifyingSettingsOf } from './stored-ensemble.js';

@@ -1,7 +1,6 @@
 /** Estimates the size of a sweep's saved state, so that one that is too large can be refused before it runs. */
 import type { Job } from '../compile/job.js';
 import { sourceNamed } from '../noise/sources.js';
-import { formatCount } from '../report/number-format.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import type { SetModels } from '../sets/survey.js';
 import { termLayout } from '../statistics/reduction.js';
@@ -10,6 +9,7 @@ import { isTallyKey, VOTES } from '../statistics/tallies.js';
 import { InputError } from '../util/errors.js';
 import { total } from '../util/numbers.js';
 import { endOf, type Range } from '../util/path-ranges.js';
+import { formatCount } from '../util/text.js';
 import { MAX_SEALED_BYTES } from './sealed-json.js';
 
 /** A double takes up to 17 digits, a point and a comma, and often a sign or some leading zeros. */

@@ -9,7 +9,6 @@ import { mayMissTarget } from '../estimators/to-error.js';
 import type { Definition } from '../model/definition.js';
 import { canonicalName } from '../model/instance.js';
 import { sourceNamed } from '../noise/sources.js';
-import { formatCount } from '../report/number-format.js';
 import type { Result } from '../run/result.js';
 import type { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
@@ -30,7 +29,7 @@ import { once } from '../util/memo.js';
 import { clamp, total, upTo } from '../util/numbers.js';
 import { endOf, splitRange, type Range } from '../util/path-ranges.js';
 import type { PhaseTimer } from '../util/phase-timer.js';
-import { sanitiseText } from '../util/text.js';
+import { formatCount, sanitiseText } from '../util/text.js';
 
 /** The sums of a page take at most this many numbers, which is 128 MB. Its results take about as much again. */
 const MAX_PAGE_NUMBERS = 2 ** 24;

@@ -60,3 +60,8 @@ export function suggestion(name: string, candidates: Iterable<string>, fallback:
 export function formatNames(names: readonly string[], maxCount = 16): string {
   return names.slice(0, maxCount).join(', ') + (names.length > maxCount ? ', …' : '');
 }
+
+/** Formats a rounded count as `100,000`, or as `1.0e+15` if it is huge. It avoids `Intl`, which is slow to start. */
+export function formatCount(count: number): string {
+  return count < 1e15 ? String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',') : count.toPrecision(2);
+}

@@ -11,6 +11,7 @@ const FUNCTIONS = [
   'formatResult',
   'mergeResults',
   'parseModel',
+  'prepare',
   'simulate',
   'simulatePaths',
   'sweep',

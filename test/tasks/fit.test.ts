@@ -1,7 +1,8 @@
 // Tests fitting parameters to data, and reading the data from CSV.
 import { describe, expect, test, vi } from 'vitest';
+import { cpuBackend } from '../../src/backends/cpu.js';
+import { createLibrary } from '../../src/hosts/library.js';
 import { fit, formatResult } from '../../src/hosts/node/index.js';
-import { device } from '../support/gpu.js';
 import { sde } from '../support/models.js';
 import { expectNear, SIGMAS, spaced } from '../support/statistics.js';
 
@@ -72,21 +73,14 @@ describe('CSV', () => {
   ])('%j is rejected', (data, message) => expect(fitCsv(data)).rejects.toThrow(message));
 });
 
-test('rows that each set a parameter of the paths run together', async () => {
-  const rowsFor = (count) =>
-    spaced(0.5, 2, count).map((x0) => ({ time: 1, observable: 'X', value: x0 * exp(-2), set: { x0 } }));
-  const fitTo = async (data) => {
-    const submit = vi.spyOn(Object.getPrototypeOf(device.gpu.queue), 'submit');
-    // The count stops at the last iteration, after which each group of rows has its own bias estimate.
-    let submits = 0;
-    const onProgress = () => (submits = submit.mock.calls.length);
-    const result = await fit(ouModel(), { data, free: ['kappa'], backend: 'gpu', paths: 4096, step: 0.05, onProgress });
-    submit.mockRestore();
-    return { ...result.fit.parameters.kappa, submits };
-  };
-  const [few, many] = [await fitTo(rowsFor(2)), await fitTo(rowsFor(16))];
-  expectNear(many.value, 2, SIGMAS * many.error + 1e-3, 'kappa');
-  expect(few.submits).toBeGreaterThan(0);
-  // Eight times the rows would take eight times the submits if each ran by itself.
-  expect(many.submits).toBeLessThan(3 * few.submits);
+test('the rows and the bumped points of a Jacobian run as one ensemble', async () => {
+  const cpu = cpuBackend('CPU');
+  const sumSets = vi.spyOn(cpu, 'sumSets');
+  // The CPU takes a few sets at a time. Without that limit, its calls show which sets the fit has put together.
+  cpu.chunkSets = () => 1000;
+  const data = spaced(0.5, 2, 8).map((x0) => ({ time: 1, observable: 'X', value: x0 * exp(-2), set: { x0 } }));
+  const library = createLibrary({ cpu, device: async () => 'This test has no adapter.' });
+  const { kappa } = (await library.fit(ouModel(), { data, free: ['kappa'], step: 0.01, ...QUICK })).fit.parameters;
+  expectNear(kappa.value, 2, SIGMAS * kappa.error, 'kappa');
+  expect(Math.max(...sumSets.mock.calls.map(([sets]) => sets.length))).toBeGreaterThanOrEqual(2 * data.length);
 });

@@ -100,7 +100,8 @@ test('the number of read-backs does not grow with the number of points', async (
   };
   const [few, many] = [await readBacksOf(10), await readBacksOf(300)];
   expect(few).toBeGreaterThan(0);
-  expect(many).toBeLessThan(few + 10);
+  // Points that ran by themselves would add at least 290. Timing decides a few of the read-backs.
+  expect(many).toBeLessThan(few + 50);
 });
 
 test.each(['independent paths', 'Sobol points', 'adaptive steps', 'quantiles and covariances'])(

@@ -11,12 +11,12 @@
  * other times.
  */
 import { time } from '../../model/definition.js';
-import { formatCount } from '../../model/limits.js';
 import { isLarge } from '../../model/size.js';
 import { Purpose, stream } from '../../noise/counters.js';
 import * as g from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import { changesWithTime } from '../../system/structure.js';
+import { formatCount } from '../../util/text.js';
 import { Faults, RATE_OVERFLOW } from '../faults.js';
 import type { Layout } from '../layout.js';
 import type { Program, Transition } from '../program.js';

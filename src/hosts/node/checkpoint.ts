@@ -6,7 +6,6 @@ import { whyGpuCannotRun } from '../../backends/gpu-limitation.js';
 import type { Platform } from '../../backends/platform.js';
 import { pathsDone, resizeLedger, type Ledger } from '../../estimators/ledger.js';
 import type { Instance } from '../../model/definition.js';
-import { formatCount } from '../../report/number-format.js';
 import { localExecutor } from '../../run/local-executor.js';
 import type { Executor } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
@@ -14,6 +13,7 @@ import { planRun, runEnsemble } from '../../run/simulate.js';
 import { pathsIn } from '../../statistics/sums.js';
 import { checkpointSettingsOf, checkpointText, readCheckpoint } from '../../stored/checkpoint.js';
 import type { IdentifyingSettings } from '../../stored/stored-ensemble.js';
+import { formatCount } from '../../util/text.js';
 import type { PersistentRunner } from '../library.js';
 import { addCheckpointWarnings, CheckpointFile, type CheckpointContents } from './checkpoint-file.js';
 

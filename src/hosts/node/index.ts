@@ -4,8 +4,9 @@
  */
 import type { KnownMethod } from '../../methods/names.js';
 import type { Model } from '../../model/model.js';
-import type { Result } from '../../run/result.js';
+import type { Result, SweepResult } from '../../run/result.js';
 import type { NodeOptions } from '../../run/settings.js';
+import type { Scenario, Sweep } from '../../sets/table.js';
 import { createLibrary, type Library } from '../library.js';
 import { nodePlatform } from './platform.js';
 
@@ -45,9 +46,32 @@ export const simulate: <M extends string = string>(
   options?: NodeOptions & KnownMethod<M>,
 ) => Promise<Result> = library.simulate<string>;
 
+/**
+ * Simulates the model for many values of its parameters, which are called points. They run as one ensemble on the same
+ * random numbers. The bias and the CPU check are measured at a sample of the points, and carried over to the others.
+ *
+ * @typeParam M - The type of `options.method`. It is inferred, so that a misspelt method is a compile-time error.
+ * @param model - A model from {@link parseModel}.
+ * @param values - Lists of values by name, for a point at each combination, or a list with the values of each point.
+ * @param options - The options of every point. `shard`, `checkpoint` and `queue` apply to the sweep as a whole.
+ * @returns One result for each point. There may be up to 100,000, or 10,000 if each has many outputs.
+ * @throws {@link InputError} if the values or an option are invalid, or if the checkpoint cannot be used.
+ * @throws {@link RunError} if a path of one of the points fails, or if the queue cannot be reached.
+ *
+ * @example
+ * ```js
+ * const results = await sweep(model, { K: [90, 100, 110] }, { paths: 1e8, checkpoint: 'strikes.checkpoint' });
+ * for (const { parameters, observables } of results.sweep) console.log(parameters.K, observables.call.mean.at(-1));
+ * ```
+ */
+export const sweep: <M extends string = string>(
+  model: Model,
+  values: Sweep | readonly Scenario[],
+  options?: NodeOptions & KnownMethod<M>,
+) => Promise<SweepResult> = library.sweep<string>;
+
 // These functions are documented in the `Library` interface.
 export const simulatePaths: Library['simulatePaths'] = library.simulatePaths;
 export const streamPaths: Library['streamPaths'] = library.streamPaths;
-export const sweep: Library<NodeOptions>['sweep'] = library.sweep;
 export const prepare: Library['prepare'] = library.prepare;
 export const fit: Library['fit'] = library.fit;

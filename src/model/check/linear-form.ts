@@ -9,7 +9,8 @@
 import { apply, ONE, ZERO } from '../../symbolic/build.js';
 import { COMPOSED, isComposed, type ComposedFunction } from '../../symbolic/composed.js';
 import type { Node, Operation } from '../../symbolic/node.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { formatCount } from '../../util/text.js';
+import { LIMITS } from '../limits.js';
 import type { Syntax } from '../syntax/parser.js';
 import { failAt, type Span } from '../syntax/span.js';
 

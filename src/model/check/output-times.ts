@@ -4,8 +4,9 @@
  */
 import type { Node } from '../../symbolic/node.js';
 import { InputError } from '../../util/errors.js';
+import { formatCount } from '../../util/text.js';
 import type { Definition, Overrides } from '../definition.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { evenTimes, minimumSpacing, roundToShortDecimal, timeTolerance } from './even-times.js';
 import { createFail, type Fail, type ValueOf } from './numeric-context.js';
 

@@ -4,6 +4,7 @@
  */
 import type { Node } from '../../symbolic/node.js';
 import { lastIndexWhere } from '../../util/numbers.js';
+import { formatCount } from '../../util/text.js';
 import {
   functionalKind,
   type Dates,
@@ -12,7 +13,7 @@ import {
   type Instance,
   type Overrides,
 } from '../definition.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { evenTimes, minimumSpacing, roundToShortDecimal, timeTolerance } from './even-times.js';
 import { createFail, type Fail, type ValueOf } from './numeric-context.js';
 import { computeOutputTimes, type OutputTimes } from './output-times.js';

@@ -5,9 +5,9 @@
 import type { Operand } from '../../symbolic/build.js';
 import { Interpolant, INTERPOLATIONS, type Interpolation } from '../../symbolic/interpolate.js';
 import { InputError } from '../../util/errors.js';
-import { formatNames, quote, suggestion } from '../../util/text.js';
+import { formatCount, formatNames, quote, suggestion } from '../../util/text.js';
 import type { Table } from '../definition.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { asFields, asList, asText, asTuple, commasBetween, type NamedValue } from '../read/shape.js';
 import type { TableFiles } from '../read/table-files.js';
 import type { TablePoints } from '../read/table-points.js';

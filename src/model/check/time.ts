@@ -5,8 +5,9 @@
 import { ZERO } from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import type { Place } from '../../util/errors.js';
+import { formatCount } from '../../util/text.js';
 import type { TimeSpan } from '../definition.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { asFields, asList, commasBetween } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { assertNoDecimalComma, assertUnambiguousCommas } from '../syntax/decimal-comma.js';

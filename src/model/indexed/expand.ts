@@ -4,8 +4,8 @@
  * the equation `dX[i] = -X[i]*dt` becomes two equations, for the states `X[1]` and `X[2]`. A parameter that is a list
  * likewise becomes one for each item.
  */
-import { quote } from '../../util/text.js';
-import { formatCount, LIMITS, TOO_MANY_CORRELATIONS } from '../limits.js';
+import { formatCount, quote } from '../../util/text.js';
+import { LIMITS, TOO_MANY_CORRELATIONS } from '../limits.js';
 import { entriesOf, type Sections } from '../notation/vocabulary.js';
 import { commasBetween, type NamedValue } from '../read/shape.js';
 import type { Entry, Tree } from '../read/tree.js';

@@ -6,10 +6,10 @@
  * Ranges and subscripts may use parameters and definitions, so those are evaluated here on demand, before the model is
  * compiled.
  */
-import { formatNames, quote } from '../../util/text.js';
+import { formatCount, formatNames, quote } from '../../util/text.js';
 import { ExpressionCompiler, parameterContext } from '../check/expression-compiler.js';
 import { Names } from '../check/names.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { asNamedValues, asText, type Named } from '../read/shape.js';
 import type { Tree } from '../read/tree.js';
 import { tokenize, type Token } from '../syntax/lexer.js';

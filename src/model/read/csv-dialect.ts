@@ -1,7 +1,8 @@
 /** Detects the encoding and the separator of a CSV file, and splits the file into rows of strings for `csv.ts`. */
 import Papa from 'papaparse';
 import { InputError } from '../../util/errors.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { formatCount } from '../../util/text.js';
+import { LIMITS } from '../limits.js';
 import { plainText } from '../syntax/typography.js';
 import { decodeLeniently } from './decode.js';
 import { parseNumeral } from './numeral.js';

@@ -4,8 +4,8 @@
  * scenarios can be too large for that, and shares only its `CellReader`.
  */
 import { InputError } from '../../util/errors.js';
-import { sanitiseText, formatNames, quote } from '../../util/text.js';
-import { formatCount, LIMITS } from '../limits.js';
+import { formatCount, formatNames, quote, sanitiseText } from '../../util/text.js';
+import { LIMITS } from '../limits.js';
 import { dateMessage, findDate } from '../syntax/calendar-date.js';
 import { splitCsv } from './csv-dialect.js';
 import { isErrorValue } from './missing-values.js';

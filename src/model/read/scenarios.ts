@@ -4,9 +4,8 @@
  * strings, and only the header and the unusual rows are turned into cells.
  */
 import { InputError } from '../../util/errors.js';
-import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
+import { formatCount, formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
 import type { Definition } from '../definition.js';
-import { formatCount } from '../limits.js';
 import { canonicalName } from '../instance.js';
 import { splitCsv } from './csv-dialect.js';
 import {

@@ -4,8 +4,9 @@
  */
 import type { FitResult, FittedRow } from '../../run/fit-result.js';
 import { describeQuantity } from '../../statistics/registry.js';
+import { formatCount } from '../../util/text.js';
 import { dataRowCells, fitHeading, parameterCells, rowParameterNames, rowParameterValue } from '../fit-text.js';
-import { formatCount, formatNumber } from '../number-format.js';
+import { formatNumber } from '../number-format.js';
 import { capitalise, code, grid, markup, notice, page, paragraph, section, table, type Content } from './markup.js';
 import { COLOURS, figure, INK, type Chart, type Layer } from './svg-chart.js';
 

@@ -9,15 +9,9 @@ import { readDefinition } from '../../model/parse.js';
 import { commandLineOf } from '../../run/replay-commands.js';
 import type { AnyResult, PathsResult, Result, ResultHeader, SweepResult, Trajectory } from '../../run/result.js';
 import { InputError } from '../../util/errors.js';
+import { formatCount } from '../../util/text.js';
 import { compareWithClosedForms, type Verdict } from '../closed-form-comparison.js';
-import {
-  formatBias,
-  formatCount,
-  formatDeviation,
-  formatFixed,
-  formatNumber,
-  formatWithError,
-} from '../number-format.js';
+import { formatBias, formatDeviation, formatFixed, formatNumber, formatWithError } from '../number-format.js';
 import { warningsOf } from '../result-warnings.js';
 import {
   describeCarriedOver,

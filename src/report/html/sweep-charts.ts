@@ -4,8 +4,8 @@
  */
 import type { Result, SweepResult } from '../../run/result.js';
 import { average, dot, largest, smallest, standardDeviation, upTo } from '../../util/numbers.js';
+import { formatCount } from '../../util/text.js';
 import { shorten } from '../columns.js';
-import { formatCount } from '../number-format.js';
 import { seriesLabel, storedSeries, sweepColumns } from '../series.js';
 import { gridOf, sweepLines, thinOut, type Grid, type GridAxis } from '../sweep-grid.js';
 import { heatMap } from './heat-map.js';

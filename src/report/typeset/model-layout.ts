@@ -14,7 +14,8 @@ import type { Entry, Tree } from '../../model/read/tree.js';
 import { tokenize, type Token } from '../../model/syntax/lexer.js';
 import type { Text } from '../../model/syntax/scalar.js';
 import { SpanError } from '../../model/syntax/span.js';
-import { formatCount, formatNumber } from '../number-format.js';
+import { formatCount } from '../../util/text.js';
+import { formatNumber } from '../number-format.js';
 import { Typesetter } from './formula.js';
 import { nameTex } from './names.js';
 

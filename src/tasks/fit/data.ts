@@ -4,13 +4,12 @@
  */
 import type { Instance } from '../../model/definition.js';
 import { parameterName } from '../../model/instance.js';
-import { formatCount } from '../../model/limits.js';
 import { Sheet, type Cell } from '../../model/read/csv.js';
 import { plainName } from '../../model/syntax/typography.js';
 import type { DataRow } from '../../run/fit-result.js';
 import * as is from '../../run/option-values.js';
 import { InputError } from '../../util/errors.js';
-import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
+import { formatCount, formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
 
 /** A valid data row, with its defaults filled in and its names spelt as in the model. */
 export type CheckedRow = DataRow & Required<Pick<DataRow, 'statistic' | 'set'>>;

@@ -22,9 +22,10 @@ import {
   type Chart,
   type Layer,
 } from '../../report/html/svg-chart.js';
-import { formatCount, formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
+import { formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
 import { describeDevice } from '../../report/run-summary.js';
 import { largest, smallest, upTo } from '../../util/numbers.js';
+import { formatCount } from '../../util/text.js';
 import type { EnsembleFinding, NoiseScaling, PathFinding, QuantityFinding, Study, TimingTable } from './findings.js';
 import { conclusion, ensembleRows, pathRows, verdictWord } from './text.js';
 

@@ -6,7 +6,8 @@
  * Every error in the findings is log10 of a relative error, and every deviation is in standard errors.
  */
 import { alignColumns } from '../../report/columns.js';
-import { formatCount, formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
+import { formatDeviation, formatFixed, formatNumber } from '../../report/number-format.js';
+import { formatCount } from '../../util/text.js';
 import type { EnsembleFinding, NoiseScaling, PathFinding, Study, TimingTable } from './findings.js';
 
 export const verdictWord = (passed: boolean): string => (passed ? 'pass' : 'FAIL');
