@@ -85,3 +85,22 @@ export const LORENZ = (noise, end) =>
       time: { end, every: 1 },
     },
   );
+
+/**
+ * A stochastic-volatility model whose variance has no noise at s = 0.123. There, and only there, `qe` compiles it to
+ * another program.
+ */
+export const SPECIAL_VALUE_MODEL = sde(
+  { X: 0, V: 1 },
+  ['dX = sqrt(V)*dW1', 'dV = (1 - V)*dt + (s - 0.123)*sqrt(V)*dW2'],
+  { parameters: { s: 1 }, correlation: [['W1', 'W2', -0.5]] },
+);
+
+/**
+ * If a few trial paths stay below c, they show values of `rare` so small that 1 would overflow its sums in f32, and
+ * values of `tiny` that give no hint that its squares would underflow.
+ */
+export const RARE_VALUE_MODELS = {
+  overflow: sde({ X: 0 }, 'dX = dW', { parameters: { c: 2 }, observe: { rare: '(X > c) + 1e-15*X' } }),
+  underflow: sde({ X: 0 }, 'dX = dW', { parameters: { c: 2 }, observe: { tiny: '1e-25*(X > c)' } }),
+};

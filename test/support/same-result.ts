@@ -23,7 +23,7 @@ export function expectSameStatistics(result, expected) {
   const actual = new Map<string, number>(statisticsOf(result));
   const differences = statisticsOf(expected).flatMap(([path, value]) => {
     const found = actual.get(path);
-    const isClose = Math.abs(found - value) <= ROUNDING[expected.backend] * Math.abs(value) + 1e-12;
+    const isClose = Math.abs(found - value) <= ROUNDING[expected.backend] * Math.abs(value);
     return Object.is(found, value) || isClose ? [] : `${path} is ${found}, not ${value}`;
   });
   expect(differences, JSON.stringify(result.parameters)).toEqual([]);

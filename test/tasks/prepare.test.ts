@@ -6,7 +6,7 @@ import { InputError } from '../../src/util/errors.js';
 import { Phi } from '../support/exact.js';
 import { device, onGpu } from '../support/gpu.js';
 import { BACKENDS } from '../support/known.js';
-import { bundled, failureOf, onCpu, sde } from '../support/models.js';
+import { bundled, failureOf, onCpu, RARE_VALUE_MODELS, sde, SPECIAL_VALUE_MODEL } from '../support/models.js';
 import { expectSameStatistics } from '../support/same-result.js';
 import { expectMean, expectNear, SIGMAS } from '../support/statistics.js';
 
@@ -24,10 +24,9 @@ describe.each(BACKENDS)('on the %s', (_, library) => {
       expectSameStatistics(result, await library.ensemble(HESTON, { ...PINNED, ...requests[i] }));
   });
 
-  test('a run whose values are far larger than screening shows is still summed correctly', async () => {
-    const model = sde({ X: 0 }, 'dX = s*dW', { parameters: { s: 1 }, observe: { rare: '(X > 2.4*s) + 1e-15*X*s^60' } });
-    const options = { method: 'euler', step: 0.125, paths: 1000 };
-    const prepared = await library.prepare(model, { ranges: { s: [0.9, 1] }, ...options });
+  test.each(Object.entries(RARE_VALUE_MODELS))('rare values cause no %s of the sums', async (_, model) => {
+    const options = { method: 'qe', step: 0.125, paths: 1000 };
+    const prepared = await library.prepare(model, { ranges: { c: [1, 9] }, ...options });
     expectSameStatistics(await prepared.run(), await library.ensemble(model, options));
   });
 });
@@ -81,7 +80,7 @@ test('sensitivities are right anywhere in the ranges, and stay clear of a barrie
   // The mean of `alive` is 2 Phi(x0) - 1 above the barrier. A bump that crossed it would halve the slope.
   const model = sde({ X: 'x0' }, 'dX = dW', { parameters: { x0: 1, B: 10 }, observe: { alive: 'lowest(X) > B' } });
   const prepared = await onCpu.prepare(model, { ranges: { x0: [5, 12] }, sensitivity: ['x0'], paths: 20_000 });
-  for (const x0 of [10.004, 10.5, 11.7]) {
+  for (const x0 of [10.0005, 10.5, 11.7]) {
     const { value, error } = (await prepared.run({ set: { x0 } })).observables.alive.sensitivities.x0;
     const slope = (Phi(x0 - 10 + 1e-5) - Phi(x0 - 10 - 1e-5)) / 1e-5;
     expectNear(value.at(-1), slope, SIGMAS * error.at(-1), `the slope at ${x0}`);
@@ -89,11 +88,12 @@ test('sensitivities are right anywhere in the ranges, and stay clear of a barrie
 });
 
 test('a value with another program than the preparation saw is compiled and checked', async () => {
-  const model = sde({ X: 1 }, 'dX = -X*dt + (s - 0.123)*X*dW', { parameters: { s: 1 } });
-  const options = { method: 'euler', step: 0.125, paths: 500 };
+  const model = SPECIAL_VALUE_MODEL;
+  const options = { method: 'qe', step: 0.125, paths: 500 };
   const result = await (await onGpu.prepare(model, { ranges: { s: [0, 1] }, ...options })).run({ set: { s: 0.123 } });
   expectSameStatistics(result, await onGpu.ensemble(model, { ...options, set: { s: 0.123 } }));
-  expect(result.check.passed).toBe(true);
+  expect(result.check).toMatchObject({ passed: true, paths: 64 });
+  expect(result.carriedOver).not.toMatch(/check/);
 });
 
 describe('errors', () => {

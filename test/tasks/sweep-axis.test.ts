@@ -4,7 +4,7 @@ import { Device } from '../../src/backends/webgpu/device.js';
 import { HARDWARE_TUNING } from '../../src/backends/webgpu/schedule.js';
 import { device, libraryOn, onGpu, secondDevice } from '../support/gpu.js';
 import { BACKENDS } from '../support/known.js';
-import { bundled, failureOf, sde } from '../support/models.js';
+import { bundled, failureOf, RARE_VALUE_MODELS, sde, SPECIAL_VALUE_MODEL } from '../support/models.js';
 import { expectSameStatistics } from '../support/same-result.js';
 import { range, spaced } from '../support/statistics.js';
 
@@ -15,6 +15,7 @@ const QE = { method: 'qe', step: 0.125, paths: 1000 };
 /** Runs a sweep, and checks those of its points that were not measured against runs by themselves. */
 async function expectSameAsSingleRuns(library, model, values, options, maxCompared = 2) {
   const { sweep } = await library.sweep(model, values, options);
+  expect(new Set(sweep.map(({ parameters }) => JSON.stringify(parameters))).size).toBe(sweep.length);
   const carried = sweep.filter(({ carriedOver }) => carriedOver);
   expect(carried.length).toBeGreaterThan(0);
   for (const point of carried.slice(-maxCompared))
@@ -53,8 +54,13 @@ describe.each(BACKENDS)('on the %s', (_, library) => {
     await expectSameAsSingleRuns(library, ...CASES[name]);
   });
 
-  test('values that change the program, the times or the size are all right', async () => {
-    // The compiler leaves out a noise whose coefficient is 0, which here is at no corner of the sweep.
+  test('a value that changes the program is found, although it is at no corner', async () => {
+    const values = { s: [-0.5, -0.2, 0.123, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8] };
+    for (const point of (await library.sweep(SPECIAL_VALUE_MODEL, values, QE)).sweep.slice(1, 4))
+      expectSameStatistics(point, await library.ensemble(SPECIAL_VALUE_MODEL, { ...QE, set: point.parameters }));
+  });
+
+  test('values that change the times or the size run as separate batches', async () => {
     const model = sde({ 'X[i]': 1 }, 'dX[i] = -X[i]*dt + s*X[i]*dW[i]', {
       parameters: { s: 1, T: 1, n: 1 },
       indices: { i: '1..n' },
@@ -68,11 +74,9 @@ describe.each(BACKENDS)('on the %s', (_, library) => {
       expectSameStatistics(point, await library.ensemble(model, { ...options, set: point.parameters }));
   });
 
-  test('a point whose values are far larger than screening shows is still summed correctly', async () => {
-    // On one path in a hundred the observable is 1, and on the others it is so small that 1 would overflow its sums.
-    const model = sde({ X: 0 }, 'dX = s*dW', { parameters: { s: 1 }, observe: { rare: '(X > 2.4*s) + 1e-15*X' } });
-    const sweep = await library.sweep(model, { s: spaced(1, 1.7, 8) }, QE);
-    for (const point of sweep.sweep)
+  test.each(Object.entries(RARE_VALUE_MODELS))('rare values cause no %s of the sums', async (_, model) => {
+    const { sweep } = await library.sweep(model, { c: [...spaced(1.4, 2, 7), 9] }, QE);
+    for (const point of sweep)
       expectSameStatistics(point, await library.ensemble(model, { ...QE, set: point.parameters }));
   });
 
