@@ -349,6 +349,22 @@ export function mayMissTarget(ensemble: Ensemble, ledger: Ledger): boolean {
 }
 
 /**
+ * Returns whether a finished run of one level would report an error above its target. The margins of `mayMissTarget`
+ * allow a little of that, because the measured bias is noisy.
+ */
+export function reportsErrorAboveTarget(ensemble: Ensemble, ledger: Ledger): boolean {
+  const { job, plan } = ensemble;
+  const { estimates } = readSums(ensemble, ledger.sums, ledger.bias);
+  return meanEstimates(estimates).some(({ value, error, bias, biasError }) =>
+    value.some(
+      (mean, output) =>
+        isTargetedOutput(plan.options, job, output) &&
+        rootMeanSquareError(error[output], bias[output], biasError[output]) > allowedErrorFor(plan.options, mean),
+    ),
+  );
+}
+
+/**
  * Warns about statistics other than the moments. The step is not chosen for them, so their bias may exceed their error.
  */
 function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: Bias): string[] {

@@ -10,11 +10,13 @@ import { newLedger, type Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
 import { instanceLike } from '../model/instance.js';
 import type { Plan, PlanRequest } from '../plan/plan.js';
+import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import { planRun } from '../run/simulate.js';
 import { GROUP } from '../statistics/sums.js';
 import { forEachYielding } from '../util/clock.js';
+import { once } from '../util/memo.js';
 import { withCarriedBias } from './carried-bias.js';
 import type { SetRun, SetsExecutor } from './executor.js';
 import { borrowPlan, readMeasurement, reconcile, type MeasuredSet } from './sample.js';
@@ -58,11 +60,12 @@ export class SetBatch {
   private sample?: number[];
   private samplePlans?: Plan[];
 
-  /** `sets` are indices in the sweep's table, in increasing order. */
+  /** `sets` are indices in the sweep's table, in increasing order. `keySuffix` ends the key of each of their runs. */
   constructor(
     private readonly context: SweepContext,
     readonly template: Instance,
     readonly sets: readonly number[],
+    private readonly keySuffix = '',
   ) {
     this.request = planRequestOf(context.settings);
   }
@@ -70,6 +73,16 @@ export class SetBatch {
   /** The number of sets that will use the batch's program. */
   get totalSets(): number {
     return this.sets.length + (this.context.laterSets ?? 0);
+  }
+
+  /** Returns the same sets with half the step and half the tolerance, which must both have been chosen. */
+  finer(): SetBatch {
+    return once(this, 'finer', () => {
+      const { settings } = this.context;
+      const { step, tol } = settings as Required<Settings>;
+      const halved = { ...settings, step: step / 2, tol: Math.max(tol / 2, Math.min(tol, MIN_F32_TOL)) };
+      return new SetBatch({ ...this.context, settings: halved }, this.template, this.sets, ' finer');
+    });
   }
 
   /** Screens every set, and returns the features by which one may be unlike the others. */
@@ -178,7 +191,8 @@ export class SetBatch {
   }
 
   /** Returns a run that continues from a saved ledger if there is one, and otherwise starts from `firstLedger`. */
-  private startRun(key: string, set: number, checkedPaths: number, firstLedger: () => Ledger): SetRun {
+  private startRun(name: string, set: number, checkedPaths: number, firstLedger: () => Ledger): SetRun {
+    const key = name + this.keySuffix;
     const { executor, settings } = this.context;
     const instance = this.instanceAt(set);
     const ledger = executor.resume?.(key, instance) ?? firstLedger();
@@ -201,8 +215,9 @@ export class SetBatch {
       const screening = this.screeningAt(set, instance);
       return newLedger(borrowPlan(platform.cpu, instance, screening, place.position, sample));
     };
-    const ledger = executor.resume?.(`${set}`, instance) ?? firstLedger();
+    const key = `${set}${this.keySuffix}`;
+    const ledger = executor.resume?.(key, instance) ?? firstLedger();
     const estimator = withCarriedBias(!!settings.error, place, sample);
-    return { key: `${set}`, checkedPaths: 0, run: new Run(instance, ledger, { signal: settings.signal }, estimator) };
+    return { key, checkedPaths: 0, run: new Run(instance, ledger, { signal: settings.signal }, estimator) };
   }
 }

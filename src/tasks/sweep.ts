@@ -5,7 +5,7 @@
  */
 import type { Platform } from '../backends/platform.js';
 import { pathsDone } from '../estimators/ledger.js';
-import { mayMissTarget } from '../estimators/to-error.js';
+import { mayMissTarget, reportsErrorAboveTarget } from '../estimators/to-error.js';
 import type { Definition } from '../model/definition.js';
 import { canonicalName } from '../model/instance.js';
 import { sourceNamed } from '../noise/sources.js';
@@ -81,6 +81,7 @@ class SweepRun {
   async runPage(page: Range): Promise<FinishedPoint[]> {
     const { plan } = this;
     const sets = upTo(page.count).map((i) => page.first + i);
+    const mayRefine = !!this.userSettings.error && usesPilot(this.userSettings);
     const points: FinishedPoint[] = [];
     for (const ofFamily of groupBy(sets, (set) => plan.familyOf(set))) {
       const family = plan.familyOf(ofFamily[0]);
@@ -90,7 +91,7 @@ class SweepRun {
       }
       const { batchOf } = plan.compile(family);
       for (const ofBatch of groupBy(ofFamily, (set) => batchOf.get(set))) {
-        const finished = await this.runTogether(batchOf.get(ofBatch[0]) as SetBatch, ofBatch);
+        const finished = await this.runTogether(batchOf.get(ofBatch[0]) as SetBatch, ofBatch, mayRefine);
         for (const [i, set] of ofBatch.entries()) points[set - page.first] = finished[i];
       }
       if (family.sets[family.sets.length - 1] < endOf(page)) plan.forget(family);
@@ -114,32 +115,39 @@ class SweepRun {
     return result;
   }
 
-  private async runTogether(batch: SetBatch, sets: readonly number[]): Promise<FinishedPoint[]> {
+  /**
+   * Runs some sets of a batch. A target error must hold at each of them, so with `mayRefine` those that exceed it run
+   * again together at half the step.
+   */
+  private async runTogether(batch: SetBatch, sets: readonly number[], mayRefine: boolean): Promise<FinishedPoint[]> {
     const { executor, settings } = this.plan.context;
     const started = await batch.runsOf(sets);
     const runs = started.map(({ setRun }) => setRun);
     const onAdvance = this.follow(runs.map(({ run }) => run));
     await executor.complete({ runs, totalSets: batch.totalSets, onAdvance });
 
-    const points: FinishedPoint[] = [];
+    const points = new Map<number, FinishedPoint>();
     for (const [i, { setRun, sample }] of started.entries()) {
       const { run } = setRun;
-      if (sample && !hasSuitableUnits(run, sample)) {
-        points.push(await this.runApart(sets[i], settings));
-        continue;
+      const { ensemble, ledger } = run;
+      const isUnsummable = sample && !hasSuitableUnits(run, sample);
+      const isInDoubt = !isUnsummable && settings.error && mayMissTarget(ensemble, ledger);
+      if (!isUnsummable && mayRefine && (isInDoubt || reportsErrorAboveTarget(ensemble, ledger))) continue;
+      // By itself, a point gets its own units and its own bias estimate, and if the pilot is in use its own step.
+      if (isUnsummable || (isInDoubt && (sample || usesPilot(this.userSettings)))) {
+        const ownSettings = settings.error ? { ...this.userSettings, method: settings.method } : settings;
+        points.set(sets[i], await this.runApart(sets[i], ownSettings));
+      } else {
+        this.countFinished(run);
+        points.set(sets[i], { run, sample });
       }
-      // A target error must hold at every point. Where the shared step or a carried bias leaves that in doubt, the
-      // point runs again with a plan and a bias estimate of its own.
-      const canImprove = sample || usesPilot(this.userSettings);
-      if (settings.error && canImprove && mayMissTarget(run.ensemble, run.ledger)) {
-        points.push(await this.runApart(sets[i], { ...this.userSettings, method: settings.method }));
-        continue;
-      }
-      this.countFinished(run);
-      points.push({ run, sample });
     }
-    this.follow([], points[points.length - 1].run)?.(0);
-    return points;
+    const remaining = sets.filter((set) => !points.has(set));
+    const refined = remaining.length ? await this.runTogether(batch.finer(), remaining, false) : [];
+    for (const [i, point] of refined.entries()) points.set(remaining[i], point);
+    const inOrder = sets.map((set) => points.get(set) as FinishedPoint);
+    this.follow([], inOrder[inOrder.length - 1].run)?.(0);
+    return inOrder;
   }
 
   private async runApart(set: number, settings: Settings): Promise<FinishedPoint> {

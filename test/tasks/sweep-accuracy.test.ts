@@ -1,5 +1,6 @@
 // Tests that every point of a sweep is right or has a warning, although only a few points are measured in full.
 import { describe, expect, test } from 'vitest';
+import { rootMeanSquareError } from '../../src/estimators/error-target.js';
 import { BACKENDS } from '../support/known.js';
 import { bundled, onCpu, sde } from '../support/models.js';
 import { expectMean, expectNear, SIGMAS, spaced } from '../support/statistics.js';
@@ -89,4 +90,18 @@ test('a sweep of the volatility of variance may start at 0, where the price is t
   expect(sweep[0].method).toBe('qe');
   // This is the price for S0 = K = 100, r = 0.03, a volatility of 0.2 and one year.
   expectMean(sweep[0].observables.call, 9.413403);
+});
+
+test('points that would report more than the target error run again at half the step', async () => {
+  const scenarios = [
+    { S0: 100, V0: 0.04 },
+    { S0: 70, V0: 0.25 },
+    { S0: 115, V0: 0.02 },
+  ];
+  const { sweep } = await onCpu.sweep(bundled('heston-call'), scenarios, { error: 0.02 });
+  for (const { observables, warnings } of sweep) {
+    for (const { meanError, meanBias, meanBiasError } of Object.values(observables))
+      expect(rootMeanSquareError(meanError.at(-1), meanBias.at(-1), meanBiasError.at(-1))).toBeLessThanOrEqual(0.02);
+    expect(warnings).toEqual([]);
+  }
 });
