@@ -131,19 +131,19 @@ function isWorse(a: Verdict, b: Verdict): boolean {
   return a.passed === b.passed ? Math.abs(a.deviation) > Math.abs(b.deviation) : !a.passed;
 }
 
-/** Tests every output, and returns the worst outcome. */
+/** Tests every output, and returns the worst outcome. `z` is the limit that a normal deviation would have. */
 function verdictOn(
   deviations: readonly number[],
   run: RunInfo,
   observable: ObservableResult,
   statistic: Moment,
+  z: number,
 ): Verdict | undefined {
   const paths = run.paths - run.failed;
   if (paths < MIN_PATHS_FOR_VERDICT) return undefined;
   // With Sobol points the standard errors come from `SCRAMBLES` independent randomisations of the points, and not from
   // single paths.
   const samples = run.options?.sampling === 'sobol' ? SCRAMBLES : paths;
-  const z = normalCriticalValue(FALSE_ALARM_PROBABILITY / run.times.length);
   let worst: Verdict | undefined;
   for (const [i, deviation] of deviations.entries()) {
     if (Number.isNaN(deviation)) continue;
@@ -158,6 +158,7 @@ function verdictOn(
 
 /** Returns one comparison for each mean and each variance that has a closed form. */
 export function compareWithClosedForms(result: RunInfo & Pick<Result, 'observables'>): Comparison[] {
+  const z = normalCriticalValue(FALSE_ALARM_PROBABILITY / result.times.length);
   const comparisons: Comparison[] = [];
   for (const [name, observable] of Object.entries(result.observables)) {
     for (const statistic of ['mean', 'variance'] as const) {
@@ -171,7 +172,7 @@ export function compareWithClosedForms(result: RunInfo & Pick<Result, 'observabl
         error: observable[`${statistic}Error`],
         exact,
         deviations,
-        verdict: verdictOn(deviations, result, observable, statistic),
+        verdict: verdictOn(deviations, result, observable, statistic, z),
       });
     }
   }

@@ -22,7 +22,7 @@ const MAX_TOTAL_HALVINGS = 20_000;
 const STAGE_TIMES = STAGE_WEIGHTS.map((row) => row.reduce((a, b) => a + b));
 
 /** Writes the values of some expressions to `out`, given the time and the values of the integrals. */
-type CompiledExpressions = (t: number, integrals: Float64Array, out: Float64Array) => void;
+type CompiledExpressions = (t: number, integrals: readonly number[], out: number[]) => void;
 
 /** Returns a function that specialises some expressions to the values of the parameters. */
 function compileExpressions(graphs: readonly Node[]): (parameters: readonly number[]) => CompiledExpressions {
@@ -52,19 +52,20 @@ function compileExpressions(graphs: readonly Node[]): (parameters: readonly numb
  */
 class IntegralSolver {
   /** The values of the integrals at the time that has been reached. */
-  readonly integrals: Float64Array;
-  private readonly proposed: Float64Array;
+  readonly integrals: number[];
+  private readonly proposed: number[];
   /** The values of the integrands, by stage. */
-  private readonly slopes: Float64Array[];
+  private readonly slopes: number[][];
   private halvingsLeft = MAX_TOTAL_HALVINGS;
 
   constructor(
     private readonly evaluateIntegrands: CompiledExpressions,
     count: number,
   ) {
-    this.integrals = new Float64Array(count);
-    this.proposed = new Float64Array(count);
-    this.slopes = STEP_WEIGHTS.map(() => new Float64Array(count));
+    const zeros = (): number[] => new Array<number>(count).fill(0);
+    this.integrals = zeros();
+    this.proposed = zeros();
+    this.slopes = STEP_WEIGHTS.map(zeros);
   }
 
   /** Advances the integrals from t to t + h. */
@@ -85,7 +86,7 @@ class IntegralSolver {
       this.advance(t, h / 2, depth + 1);
       this.advance(t + h / 2, h / 2, depth + 1);
     } else {
-      integrals.set(proposed);
+      for (let i = 0; i < integrals.length; i++) integrals[i] = proposed[i];
     }
   }
 
@@ -107,7 +108,7 @@ function evaluateAtOutputs(form: ClosedForm, { times, values }: Instance): numbe
   const compiled = once(form, 'compiled', () => [integrands, [expression]].map(compileExpressions));
   const [evaluateIntegrands, evaluate] = compiled.map((withParameters) => withParameters(values));
   const solver = new IntegralSolver(evaluateIntegrands, integrands.length);
-  const result = new Float64Array(1);
+  const result = [NaN];
   return times.map((t, i) => {
     if (i > 0 && integrands.length) solver.advance(times[i - 1], t - times[i - 1]);
     evaluate(t, solver.integrals, result);

@@ -13,8 +13,8 @@ import { wasmRuntime } from './runtime.js';
 
 const CACHE_LINE_BYTES = 64;
 
-/** The job whose inputs are in this thread's memory. */
-let loadedJob: WeakRef<Job> | undefined;
+/** Identifies the job whose inputs are in memory. Each job has its own `valueAt`, which holds far less than the job. */
+let loadedValues: Job['valueAt'] | undefined;
 
 /** Returns the first address after the inputs, from which the memory is free for the data of paths. */
 export function firstRecordAddress({ data, dataAt }: ProgramKernels): number {
@@ -25,7 +25,7 @@ export function firstRecordAddress({ data, dataAt }: ProgramKernels): number {
 export function loadInputs(job: Job, kernels: ProgramKernels, endAddress: number): void {
   const runtime = wasmRuntime();
   runtime.reserve(endAddress);
-  if (loadedJob?.deref() === job) return;
+  if (loadedValues === job.valueAt) return;
   const { fixed, fixedAt, data, dataAt } = kernels;
   const { seed, tol } = job.spec;
   const inputs = runtime.numbers.subarray(INPUTS_ADDRESS / 8);
@@ -33,5 +33,5 @@ export function loadInputs(job: Job, kernels: ProgramKernels, endAddress: number
   inputs.set(data.numbers(job.valueAt(0)), dataAt);
   inputs[Input.tol] = tol;
   runtime.words.set(roundKeys(lowWord(seed), highWord(seed)), ROUND_KEYS_ADDRESS / 4);
-  loadedJob = new WeakRef(job);
+  loadedValues = job.valueAt;
 }

@@ -107,11 +107,13 @@ const PHILOX_KEY_INCREMENTS = [0x9e3779b9, 0xbb67ae85];
  * Returns the words to store at `ROUND_KEYS_ADDRESS`. Each word of a round's key is there twice, once for each path.
  */
 export function roundKeys(seedLow: number, seedHigh: number): number[] {
-  return upTo(PHILOX_ROUNDS).flatMap((round) => {
+  const words: number[] = [];
+  for (let round = 0; round < PHILOX_ROUNDS; round++) {
     const first = seedLow + round * PHILOX_KEY_INCREMENTS[0];
     const second = seedHigh + round * PHILOX_KEY_INCREMENTS[1];
-    return [first, first, second, second];
-  });
+    words.push(first, first, second, second);
+  }
+  return words;
 }
 
 /**
