@@ -14,7 +14,7 @@ import { sourceNamed } from '../noise/sources.js';
 import type { SuppliedData, Valuation } from '../symbolic/evaluate.js';
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 import { systemOf, type System } from '../system/system.js';
-import { once } from '../util/memo.js';
+import { once, pairOf } from '../util/memo.js';
 import { assemble } from './assemble.js';
 import { findBreakpoints } from './breakpoints.js';
 import { withAuxiliaryProgram, type AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
@@ -139,10 +139,7 @@ function gridOf(
   const signalParameters = parametersOfSignals(program);
   const signalValues = signalParameters.map((i) => parameters[i]);
   const hasGridOfTemplate = template && signalParameters.every((i) => parameters[i] === template.values[i]);
-  // Each owner has a cache for each of its programs.
-  const caches = once(hasGridOfTemplate ? template : instance, 'grids', () => new WeakMap<Program, object>());
-  const cache = caches.get(program) ?? {};
-  caches.set(program, cache);
+  const cache = pairOf(hasGridOfTemplate ? template : instance, program);
 
   const build = (): Pick<Job, 'grid' | 'bridge'> => {
     const breakpoints = once(cache, [signalValues, end], () =>

@@ -1,10 +1,10 @@
 /** Runs a sweep on a host: in memory alone, with a checkpoint, or on a queue, and whole or as one shard. */
 import type { Platform } from '../backends/platform.js';
-import { instantiate } from '../model/instance.js';
 import type { Result, SweepResult } from '../run/result.js';
 import type { SetsExecutor } from '../sets/executor.js';
 import { LocalSetsExecutor } from '../sets/local-executor.js';
-import { sweepResults, type SweepRequest } from '../tasks/sweep.js';
+import { modelsOf, type SweepRequest } from '../sets/request.js';
+import { sweepResults } from '../tasks/sweep.js';
 import { InputError } from '../util/errors.js';
 import { formatCount } from '../util/text.js';
 
@@ -70,10 +70,11 @@ export async function* streamSweep(host: SweepHost, wholeSweep: SweepRequest): A
 }
 
 /** Throws if the results of a whole sweep would not fit in memory. Merging its shards would need as much. */
-function assertFitsInMemory({ definition, table, settings }: SweepRequest): void {
+function assertFitsInMemory(request: SweepRequest): void {
+  const { table, settings } = request;
   if (table.count <= ALWAYS_HELD_POINTS) return;
-  const { set, end, every, sensitivity, quantiles } = settings;
-  const instance = instantiate(definition, { set: { ...set, ...table.valuesAt(0) }, end, every });
+  const { sensitivity, quantiles } = settings;
+  const instance = modelsOf(request).instanceAt(0);
   // A quantile with its shortfall has as many series as the mean and the variance together.
   const cells =
     instance.times.length * instance.definition.observables.length * (1 + sensitivity.length + quantiles.length);

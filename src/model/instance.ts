@@ -20,14 +20,19 @@ import { withVariants } from './variants.js';
 /** Normalises a name from a flag or an option to the spelling that a model uses, so that `A[1, 2]` becomes `A[1,2]`. */
 export const canonicalName = (name: string): string => plainName(name).replace(/(?<=[[,]) +/g, '');
 
+/** Returns a sentence that lists a model's parameters, for a message about an unknown one. */
+export const describeParameters = (names: readonly string[]): string =>
+  names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
+
 /** Returns the index of the parameter with this name. Throws an `InputError` if the model has none. */
 export function parameterIndex({ parameters }: Definition, name: string): number {
   const indices = once(parameters, 'indices', () => new Map(parameters.map((declared, i) => [declared.name, i])));
   const index = indices.get(name) ?? indices.get(canonicalName(name));
   if (index !== undefined) return index;
   const names = [...indices.keys()];
-  const available = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
-  throw new InputError(`The model has no parameter ${quote(name)}. ${suggestion(name, names, available)}`);
+  throw new InputError(
+    `The model has no parameter ${quote(name)}. ${suggestion(name, names, describeParameters(names))}`,
+  );
 }
 
 /** Returns a parameter's name as the model spells it. Throws an `InputError` if there is no such parameter. */
@@ -144,3 +149,7 @@ export function instanceLike(template: Instance, set: Overrides['set']): Instanc
   const values = parameterValues(definition, set);
   return { definition, overrides: { ...overrides, set }, values, times, fixings, eventTimes, template };
 }
+
+/** Returns a text that is the same for two instances if they stop at the same times. */
+export const scheduleOf = ({ times, fixings, eventTimes }: Instance): string =>
+  JSON.stringify([times, fixings, eventTimes]);

@@ -6,7 +6,7 @@
 import type { Job } from '../compile/job.js';
 import type { ParameterMove } from '../compile/sensitivities/stencil.js';
 import type { Instance } from '../model/definition.js';
-import { instantiate, parameterIndex, parameterLookup } from '../model/instance.js';
+import { instantiate, parameterIndex, parameterLookup, scheduleOf } from '../model/instance.js';
 import { InputError } from '../util/errors.js';
 import { distanceToDiscontinuity } from './parameter-discontinuities.js';
 
@@ -67,8 +67,7 @@ export function isAllowedSetting(instance: Instance, set: Readonly<Record<string
     if (error instanceof InputError) return false;
     throw error;
   }
-  const datesOf = ({ times, fixings, eventTimes }: Instance): string => String([times, fixings, eventTimes]);
-  if (datesOf(moved) !== datesOf(instance)) {
+  if (scheduleOf(moved) !== scheduleOf(instance)) {
     throw new InputError(
       `--sensitivity ${Object.keys(set).join(':')} is not possible, because that parameter moves the outputs, the fixings or an event. ` +
         'Compare runs with different values of it instead.',

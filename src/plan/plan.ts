@@ -22,6 +22,7 @@ import { statisticsOf, type StatisticOptions, type Statistics } from '../statist
 import type { Quantity } from '../statistics/statistic.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
 import { missedTouchWarnings } from '../system/absorption.js';
+import { once } from '../util/memo.js';
 import { halfStandardErrorTarget, type BiasTarget } from './bias-target.js';
 import { chooseBumps } from './bump-sizes.js';
 import { fastVariableWarnings } from './fast-variables.js';
@@ -242,4 +243,12 @@ export function ensembleOf(instance: Instance, plan: Plan, precision: Origin['pr
   const statistics = statisticsOf(instance, plan.spec.noise, plan.options);
   const job = makeJob(instance, precision === 'f32' ? plan.spec : { ...plan.spec, compensated: [] });
   return { plan, statistics, job };
+}
+
+/** Returns an ensemble that was built for f64 as a back end of the given precision needs it. */
+export function ensembleIn(precision: Origin['precision'], ensemble: Ensemble): Ensemble {
+  const { job, plan } = ensemble;
+  // Only compensated summation depends on the precision.
+  if (precision === 'f64' || !plan.spec.compensated.length) return ensemble;
+  return once(ensemble, precision, () => ensembleOf(job.instance, plan, precision));
 }

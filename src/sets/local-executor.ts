@@ -7,12 +7,10 @@ import { runPipelined, type Batch } from '../backends/batch.js';
 import { fallbackAfter } from '../backends/lifecycle.js';
 import { chooseBackend, type BackendPreference, type Platform } from '../backends/platform.js';
 import { recordBatch } from '../estimators/ledger.js';
-import { ensembleOf, type Ensemble } from '../plan/plan.js';
+import { ensembleIn } from '../plan/plan.js';
 import { gpuLimitationsForRun } from '../run/gpu-limitations.js';
 import { diagnoseCheckError, runBatch, runSetsBatch, trimToWholeGroups } from '../run/run-batch.js';
-import type { Run } from '../run/run.js';
 import type { Sums } from '../statistics/sums.js';
-import { once } from '../util/memo.js';
 import type { Range } from '../util/path-ranges.js';
 import { timePhase } from '../util/phase-timer.js';
 import {
@@ -23,13 +21,6 @@ import {
   type SetsExecutor,
   type SharedBatch,
 } from './executor.js';
-
-/** Returns a run's ensemble for the precision of a back end. Only compensated sums depend on that precision. */
-function ensembleOn({ origin: { precision } }: Backend, run: Run): Ensemble {
-  const { instance, ledger, ensemble } = run;
-  if (precision === 'f64' || !ledger.plan.spec.compensated.length) return ensemble;
-  return once(run, 'f32 ensemble', () => ensembleOf(instance, ledger.plan, precision));
-}
 
 /** Runs parameter sets on this machine. Call `release` to free the device's memory. */
 export class LocalSetsExecutor implements SetsExecutor {
@@ -103,14 +94,17 @@ export class LocalSetsExecutor implements SetsExecutor {
     };
     const context = { anchors: coupling && ledger.couplings[coupling.name]?.anchors, signal };
     return timePhase(this.preference.meter, 'levels', () =>
-      runBatch(backend, ensembleOn(backend, setRun.run), batch, record, context),
+      runBatch(backend, ensembleIn(backend.origin.precision, setRun.run.ensemble), batch, record, context),
     );
   }
 
   private runShared(backend: Backend, { range, runs }: SharedBatch, group: SetGroup): Promise<void> {
     const { meter } = this.preference;
     const keepsTail = !!this.onChunk;
-    const members = runs.map(({ run, checkedPaths }) => ({ ensemble: ensembleOn(backend, run), checkedPaths }));
+    const members = runs.map(({ run, checkedPaths }) => ({
+      ensemble: ensembleIn(backend.origin.precision, run.ensemble),
+      checkedPaths,
+    }));
     let recordedPaths = 0;
     const record = (chunk: Range, firstMember: number, sums: readonly Sums[]): void | Promise<void> => {
       const changed = runs.slice(firstMember, firstMember + sums.length);

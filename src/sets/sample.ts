@@ -18,6 +18,7 @@ import type { Run } from '../run/run.js';
 import { checkSummaryOf } from '../run/summary.js';
 import { meanTerms } from '../statistics/moments.js';
 import { addSums, emptySums, type Sums } from '../statistics/sums.js';
+import { once } from '../util/memo.js';
 import { average, smallest } from '../util/numbers.js';
 import { areSumsFinite, readSums } from '../verify/read-sums.js';
 import { entrySizes, type MeasuredBias, type SetPlace } from './carried-bias.js';
@@ -122,11 +123,12 @@ export function hasSuitableUnits({ ensemble: { job, plan }, ledger }: Run, measu
 
 /** Returns the outcome of the CPU check over all the sets of a sample. */
 export function checkOfSample(measured: readonly MeasuredSet[]): Result['check'] {
-  const findings = measured.map(({ setRun }): Sums => {
+  const findingsOf = ({ setRun }: MeasuredSet): Sums => {
     const sums = allSums(setRun.run.ledger);
     return { ...emptySums(), findings: { ...sums.findings, gaps: [] }, origins: sums.origins };
-  });
-  return checkSummaryOf(findings.reduce(addSums));
+  };
+  // Each result gets a copy, since the user may modify it.
+  return { ...once(measured, 'check', () => checkSummaryOf(measured.map(findingsOf).reduce(addSums))) };
 }
 
 /** Returns what the other sets need to know of a measured set, whose run is complete. */

@@ -6,6 +6,7 @@
  * only what its sums need, and takes the rest of its plan, its bias and its check from the sample.
  */
 import type { Platform } from '../backends/platform.js';
+import type { Estimator } from '../estimators/estimator.js';
 import { newLedger, type Ledger } from '../estimators/ledger.js';
 import type { Instance } from '../model/definition.js';
 import { instanceLike } from '../model/instance.js';
@@ -191,12 +192,18 @@ export class SetBatch {
   }
 
   /** Returns a run that continues from a saved ledger if there is one, and otherwise starts from `firstLedger`. */
-  private startRun(name: string, set: number, checkedPaths: number, firstLedger: () => Ledger): SetRun {
+  private startRun(
+    name: string,
+    set: number,
+    checkedPaths: number,
+    firstLedger: (instance: Instance) => Ledger,
+    estimator?: Estimator,
+  ): SetRun {
     const key = name + this.keySuffix;
     const { executor, settings } = this.context;
     const instance = this.instanceAt(set);
-    const ledger = executor.resume?.(key, instance) ?? firstLedger();
-    return { key, checkedPaths, run: new Run(instance, ledger, { signal: settings.signal }) };
+    const ledger = executor.resume?.(key, instance) ?? firstLedger(instance);
+    return { key, checkedPaths, run: new Run(instance, ledger, { signal: settings.signal }, estimator) };
   }
 
   /** Returns the run that takes a measured set to the end of its paths. The measurement itself stays as it is. */
@@ -207,17 +214,12 @@ export class SetBatch {
     return this.startRun(`${set}`, set, setRun.checkedPaths, () => ({ ...structuredClone(ledger), pathRange }));
   }
 
+  /** Returns the run of a set that takes its plan and its bias from the sample, and has no paths checked. */
   private carriedRun(set: number, sample: readonly MeasuredSet[]): SetRun {
-    const { platform, executor, settings, space } = this.context;
-    const instance = this.instanceAt(set);
+    const { platform, settings, space } = this.context;
     const place = { position: space.positionAt(set), difficulty: this.difficultyAt(set) };
-    const firstLedger = (): Ledger => {
-      const screening = this.screeningAt(set, instance);
-      return newLedger(borrowPlan(platform.cpu, instance, screening, place.position, sample));
-    };
-    const key = `${set}${this.keySuffix}`;
-    const ledger = executor.resume?.(key, instance) ?? firstLedger();
-    const estimator = withCarriedBias(!!settings.error, place, sample);
-    return { key, checkedPaths: 0, run: new Run(instance, ledger, { signal: settings.signal }, estimator) };
+    const firstLedger = (instance: Instance): Ledger =>
+      newLedger(borrowPlan(platform.cpu, instance, this.screeningAt(set, instance), place.position, sample));
+    return this.startRun(`${set}`, set, 0, firstLedger, withCarriedBias(!!settings.error, place, sample));
   }
 }

@@ -59,7 +59,3 @@ export function signatureOf(instance: Instance): string {
   }
   return signature;
 }
-
-/** Returns a text that is the same for two instances if they stop at the same times. */
-export const scheduleOf = ({ times, fixings, eventTimes }: Instance): string =>
-  JSON.stringify([times, fixings, eventTimes]);

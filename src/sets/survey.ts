@@ -3,12 +3,12 @@
  * before anything runs, and sorts the sets into families. The sets of a family have the same size and the same times.
  */
 import type { Definition, Instance, Overrides } from '../model/definition.js';
-import { instantiate, instantiateAsIs, parameterIndex } from '../model/instance.js';
+import { instantiate, instantiateAsIs, parameterIndex, scheduleOf } from '../model/instance.js';
 import { forEachYielding } from '../util/clock.js';
 import { InputError } from '../util/errors.js';
 import { upTo } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
-import { scheduleOf, signatureOf } from './signature.js';
+import { signatureOf } from './signature.js';
 import { ParameterSpace } from './space.js';
 import type { ParameterValues, SetTable } from './table.js';
 

@@ -6,11 +6,11 @@ import { assemble } from '../compile/assemble.js';
 import { makeJob } from '../compile/job.js';
 import { methodNamed } from '../methods/methods.js';
 import type { Instance } from '../model/definition.js';
+import { scheduleOf } from '../model/instance.js';
 import { collectGraphs } from '../model/variants.js';
 import { BASE_SPEC } from '../plan/scales.js';
 import { fold, type Node } from '../symbolic/node.js';
 import { systemOf } from '../system/system.js';
-import { scheduleOf } from './signature.js';
 
 /** The templates of one definition, for one method. */
 export class Templates {

@@ -5,12 +5,11 @@
  */
 import { z } from 'zod';
 import { pathsDone, type Ledger } from '../estimators/ledger.js';
-import type { Definition, Instance } from '../model/definition.js';
+import type { Instance } from '../model/definition.js';
 import type { Settings } from '../run/settings.js';
-import type { SetRun } from '../sets/executor.js';
+import type { SetRun, SetsExecutor } from '../sets/executor.js';
+import { modelsOf, pointsOf, type SweepRequest } from '../sets/request.js';
 import { withResolution, type SharedResolution } from '../sets/resolution.js';
-import { SetModels } from '../sets/survey.js';
-import type { SetTable } from '../sets/table.js';
 import { endOf, type Range } from '../util/path-ranges.js';
 import { formatCount } from '../util/text.js';
 import { VERSION } from '../util/version.js';
@@ -60,16 +59,8 @@ export const runOutlineSchema = z.looseObject({
   tail: z.unknown().optional(),
 });
 
-/** A sweep, or the given points of one. */
-export interface SweepToSave {
-  readonly definition: Definition;
-  readonly table: SetTable;
-  readonly settings: Settings;
-  readonly points?: Range;
-}
-
 /** Returns what a later command must repeat in order to resume a sweep. */
-export async function savedIdentityOf({ definition, table, settings }: SweepToSave): Promise<SweepHeader['identity']> {
+export async function savedIdentityOf({ definition, table, settings }: SweepRequest): Promise<SweepHeader['identity']> {
   const { shard } = settings;
   const identity = await sweepIdentityOf(definition.source, table, settings);
   return { ...identity, shard: shard && `${shard.index}/${shard.count}` };
@@ -89,17 +80,33 @@ export class SavedSweep {
 
   /** Throws if the sweep is too large to be saved. */
   constructor(
-    private readonly sweep: SweepToSave,
-    private readonly identity: SweepHeader['identity'],
+    readonly sweep: SweepRequest,
+    readonly identity: SweepHeader['identity'],
   ) {
-    this.points = sweep.points ?? { first: 0, count: sweep.table.count };
+    this.points = pointsOf(sweep);
     this.assertSmallEnough(sweep.settings);
   }
 
-  /** Takes note of the shared choices. Throws if they make the sweep too large to be saved, as Sobol points may. */
-  begin(resolution: SharedResolution): void {
-    this.assertSmallEnough(withResolution(this.sweep.settings, resolution));
-    this.resolution = resolution;
+  /**
+   * Returns the members of an executor through which a sweep resumes from this state. `refusalFor` returns the error to
+   * throw if a saved ledger turns out to be damaged.
+   */
+  resumption(refusalFor: (error: unknown) => unknown): Omit<SetsExecutor, 'complete'> {
+    return {
+      savedResolution: this.resolution,
+      begin: (resolution) => {
+        // The shared choices may make the sweep too large to be saved, as Sobol points do.
+        this.assertSmallEnough(withResolution(this.sweep.settings, resolution));
+        this.resolution = resolution;
+      },
+      resume: (key, instance) => {
+        try {
+          return this.open(key, instance);
+        } catch (error) {
+          throw refusalFor(error);
+        }
+      },
+    };
   }
 
   /** Returns the header. It exists only once there is a resolution. */
@@ -119,7 +126,7 @@ export class SavedSweep {
    * Returns the saved ledger of a run, if there is one. It is checked against `instance`, so nothing is compiled if
    * that shares the program of a template. Throws an `InputError` if the ledger is damaged.
    */
-  open(key: string, instance: Instance): Ledger | undefined {
+  private open(key: string, instance: Instance): Ledger | undefined {
     const text = this.texts.get(key);
     if (text === undefined) return undefined;
     const stored = parseWithSchema(runSchema, JSON.parse(text));
@@ -158,9 +165,7 @@ export class SavedSweep {
   }
 
   private assertSmallEnough(settings: Settings): void {
-    const { definition, table } = this.sweep;
-    const { set, end, every } = settings;
-    assertSweepCanBeSaved(new SetModels(definition, table, { set, end, every }), this.points, settings);
+    assertSweepCanBeSaved(modelsOf(this.sweep), this.points, settings);
   }
 
   /** The runs of one set repeat each other's paths, so only the one that has the most counts. */

@@ -11,14 +11,7 @@ import { formatCount } from '../util/text.js';
 import { assertSameModel, findBackendMismatch, unsealCheckpoint } from './checkpoint.js';
 import { canonicalJson, canonicalObject, MAX_SEALED_BYTES, sealText } from './sealed-json.js';
 import { assertModelNotMisread, describeDifferences, identifyingSettingsOf } from './stored-ensemble.js';
-import {
-  runOutlineSchema,
-  savedIdentityOf,
-  sweepHeaderSchema,
-  type SavedSweep,
-  type SweepHeader,
-  type SweepToSave,
-} from './stored-sweep.js';
+import { runOutlineSchema, sweepHeaderSchema, type SavedSweep, type SweepHeader } from './stored-sweep.js';
 
 const KIND = 'sweep-checkpoint';
 /** This many bytes are enough for the checksum, and for the quotes, the colon and the comma around a field. */
@@ -52,16 +45,17 @@ function findMismatches(stored: SweepHeader['identity'], requested: SweepHeader[
 }
 
 /**
- * Reads a checkpoint of `sweep` into `saved`, and returns that. Throws an `InputError` if the checkpoint is damaged, or
+ * Reads a checkpoint into `saved`, and returns that. Throws an `InputError` if the checkpoint is damaged, or
  * if it belongs to another model, to other points or to other settings.
  */
-export async function readSweepCheckpoint(input: unknown, sweep: SweepToSave, saved: SavedSweep): Promise<SavedSweep> {
+export async function readSweepCheckpoint(input: unknown, saved: SavedSweep): Promise<SavedSweep> {
+  const { sweep } = saved;
   const stored = await unsealCheckpoint(input, KIND, sweepCheckpointSchema);
   assertSameModel(stored, sweep.definition.source);
   assertModelNotMisread(stored.version, sweep.definition);
   const origins = Object.values(stored.runs).flatMap(({ work }) => work.origins);
   const mismatches = [
-    ...findMismatches(stored.identity, await savedIdentityOf(sweep)),
+    ...findMismatches(stored.identity, saved.identity),
     ...findBackendMismatch(origins, sweep.settings),
   ];
   if (mismatches.length) throw new InputError(`it is from another sweep: ${mismatches.join('; ')}`);

@@ -4,10 +4,10 @@ import { sourceNamed } from '../noise/sources.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import type { SetModels } from '../sets/survey.js';
 import { termLayout } from '../statistics/reduction.js';
-import { statisticsOf } from '../statistics/registry.js';
+import { statisticsOf, type Statistics } from '../statistics/registry.js';
 import { isTallyKey, VOTES } from '../statistics/tallies.js';
 import { InputError } from '../util/errors.js';
-import { total } from '../util/numbers.js';
+import { average, total } from '../util/numbers.js';
 import { endOf, type Range } from '../util/path-ranges.js';
 import { formatCount } from '../util/text.js';
 import { MAX_SEALED_BYTES } from './sealed-json.js';
@@ -25,8 +25,6 @@ const BYTES_PER_BIN = 9;
 /** A cell has a shift and a unit, and a bias has a value, an error and a floor. */
 const NUMBERS_PER_CELL = 2;
 const NUMBERS_PER_BIAS = 3;
-
-type Statistics = ReturnType<typeof statisticsOf>;
 
 /** Returns the approximate size of a stored ledger that has `paths` paths and no couplings. */
 export function estimateLedgerBytes(
@@ -61,7 +59,7 @@ function estimatePointBytes(models: SetModels, set: number, settings: Settings):
 export function assertSweepCanBeSaved(models: SetModels, points: Range, settings: Settings): void {
   if (!points.count) return;
   const ends = [points.first, endOf(points) - 1];
-  const bytesPerPoint = total(ends.map((set) => estimatePointBytes(models, set, settings))) / ends.length;
+  const bytesPerPoint = average(ends.map((set) => estimatePointBytes(models, set, settings)));
   const maxPoints = Math.floor(MAX_SEALED_BYTES / bytesPerPoint);
   if (points.count <= maxPoints) return;
   const megabytes = (bytes: number): string => `${formatCount(Math.ceil(bytes / 1e6))} MB`;

@@ -6,7 +6,6 @@
 import type { Platform } from '../backends/platform.js';
 import { pathsDone } from '../estimators/ledger.js';
 import { mayMissTarget, reportsErrorAboveTarget } from '../estimators/to-error.js';
-import type { Definition } from '../model/definition.js';
 import { canonicalName } from '../model/instance.js';
 import { sourceNamed } from '../noise/sources.js';
 import type { Result } from '../run/result.js';
@@ -14,18 +13,16 @@ import type { Run } from '../run/run.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import type { SetGroup, SetsExecutor } from '../sets/executor.js';
 import { runAlone } from '../sets/lone-run.js';
+import { modelsOf, pointsOf, type SweepRequest } from '../sets/request.js';
 import { usesPilot } from '../sets/resolution.js';
 import { checkOfSample, hasSuitableUnits, type MeasuredSet } from '../sets/sample.js';
 import type { SetBatch } from '../sets/set-batch.js';
-import { SetModels } from '../sets/survey.js';
 import { planSweep, type SweepPlan } from '../sets/sweep-plan.js';
-import type { SetTable } from '../sets/table.js';
 import { termLayout } from '../statistics/reduction.js';
 import { statisticsOf } from '../statistics/registry.js';
 import { stopwatch } from '../util/clock.js';
 import { InputError } from '../util/errors.js';
 import { groupBy } from '../util/group-by.js';
-import { once } from '../util/memo.js';
 import { clamp, total, upTo } from '../util/numbers.js';
 import { endOf, splitRange, type Range } from '../util/path-ranges.js';
 import type { PhaseTimer } from '../util/phase-timer.js';
@@ -107,7 +104,7 @@ class SweepRun {
     if (name !== undefined) result.name = name;
     if (timings) result.timings = { ...timings };
     if (sample) {
-      result.check = { ...once(sample, 'check', () => checkOfSample(sample)) };
+      result.check = checkOfSample(sample);
       result.carriedOver =
         `The bias and the CPU check are carried over from ${sample.length} of the sweep's ` +
         `${formatCount(models.table.count)} points.`;
@@ -128,18 +125,15 @@ class SweepRun {
 
     const points = new Map<number, FinishedPoint>();
     for (const [i, { setRun, sample }] of started.entries()) {
-      const { run } = setRun;
-      const { ensemble, ledger } = run;
-      const isUnsummable = sample && !hasSuitableUnits(run, sample);
-      const isInDoubt = !isUnsummable && settings.error && mayMissTarget(ensemble, ledger);
-      if (!isUnsummable && mayRefine && (isInDoubt || reportsErrorAboveTarget(ensemble, ledger))) continue;
-      // By itself, a point gets its own units and its own bias estimate, and if the pilot is in use its own step.
-      if (isUnsummable || (isInDoubt && (sample || usesPilot(this.userSettings)))) {
+      const point = { run: setRun.run, sample };
+      const remedy = this.remedyFor(point, mayRefine);
+      if (remedy === 'run alone') {
+        // With a target error, the point may also choose its own step.
         const ownSettings = settings.error ? { ...this.userSettings, method: settings.method } : settings;
         points.set(sets[i], await this.runApart(sets[i], ownSettings));
-      } else {
-        this.countFinished(run);
-        points.set(sets[i], { run, sample });
+      } else if (!remedy) {
+        this.countFinished(point.run);
+        points.set(sets[i], point);
       }
     }
     const remaining = sets.filter((set) => !points.has(set));
@@ -148,6 +142,17 @@ class SweepRun {
     const inOrder = sets.map((set) => points.get(set) as FinishedPoint);
     this.follow([], inOrder[inOrder.length - 1].run)?.(0);
     return inOrder;
+  }
+
+  /** Returns how a point has to be run again, or nothing if its result stands. */
+  private remedyFor({ run, sample }: FinishedPoint, mayRefine: boolean): 'halve the step' | 'run alone' | undefined {
+    const { ensemble, ledger } = run;
+    if (sample && !hasSuitableUnits(run, sample)) return 'run alone';
+    if (!this.userSettings.error) return undefined;
+    const isInDoubt = mayMissTarget(ensemble, ledger);
+    if (mayRefine && (isInDoubt || reportsErrorAboveTarget(ensemble, ledger))) return 'halve the step';
+    // Running alone helps only if it replaces a carried bias by a measured one, or lets a pilot choose another step.
+    return isInDoubt && (sample || usesPilot(this.userSettings)) ? 'run alone' : undefined;
   }
 
   private async runApart(set: number, settings: Settings): Promise<FinishedPoint> {
@@ -183,31 +188,18 @@ class SweepRun {
   }
 }
 
-/** A sweep to run. */
-export interface SweepRequest {
-  readonly definition: Definition;
-  readonly table: SetTable;
-  readonly settings: Settings;
-  /** The points to run, as for a shard. The default is all of them. A point's result does not depend on this. */
-  readonly points?: Range;
-}
-
 /** Runs a sweep on `executor`, and yields the result of each point in order. */
 export async function* sweepResults(
   platform: Platform,
-  { definition, table, settings, points = { first: 0, count: table.count } }: SweepRequest,
+  request: SweepRequest,
   executor: SetsExecutor,
 ): AsyncGenerator<Result, void, undefined> {
+  const { table, settings } = request;
+  const points = pointsOf(request);
   let shareOfTime = sharedStopwatch(settings.meter);
-  const { set, end, every } = settings;
-  const both = Object.keys(set).find((name) => table.parameters.includes(canonicalName(name)));
+  const both = Object.keys(settings.set).find((name) => table.parameters.includes(canonicalName(name)));
   if (both) throw new InputError(`${sanitiseText(both)} is both set and swept. Leave out one of the two.`);
-  const plan = await planSweep({
-    platform,
-    models: new SetModels(definition, table, { set, end, every }),
-    settings,
-    executor,
-  });
+  const plan = await planSweep({ platform, models: modelsOf(request), settings, executor });
   executor.begin?.(plan.resolution);
   const sweep = new SweepRun(plan, settings, points.count);
   for (const page of splitRange(points, pageSize(plan))) {

@@ -16,3 +16,10 @@ export function once<T>(owner: object, key: unknown, build: () => T): T {
   if (!cache.has(keyText)) cache.set(keyText, build());
   return cache.get(keyText) as T;
 }
+
+/** Returns an owner for `once` that stands for two objects together, and lives for as long as both do. */
+export function pairOf(first: object, second: object): object {
+  const pairs = once(first, 'pairs', () => new WeakMap<object, object>());
+  if (!pairs.has(second)) pairs.set(second, {});
+  return pairs.get(second) as object;
+}

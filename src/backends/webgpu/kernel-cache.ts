@@ -4,9 +4,8 @@
  * that source, which saves compiling it again.
  */
 import type { Job } from '../../compile/job.js';
-import type { Program } from '../../compile/program.js';
 import type { Reduction } from '../../statistics/reduction.js';
-import { once } from '../../util/memo.js';
+import { once, pairOf } from '../../util/memo.js';
 import { timePhase, type PhaseTimer } from '../../util/phase-timer.js';
 import type { Device, Pipeline } from './device.js';
 import { kernelLimitation } from './kernel-limits.js';
@@ -82,10 +81,11 @@ export function compileAhead(device: Device, tuning: Tuning, job: Job, workload:
 
 /** Returns a function that gives a job's kernels. They are cached for as long as the job's program lives. */
 export function kernelCache(device: Device, tuning: Tuning, timer?: PhaseTimer): (job: KernelJob) => JobKernels {
-  const cacheByProgram = new WeakMap<Program, object>();
-  return (job) => {
-    const cache = cacheByProgram.get(job.program) ?? {};
-    cacheByProgram.set(job.program, cache);
-    return once(cache, `${job.spec.noise} ${job.setGroupLanes}`, () => new JobKernels(device, job, tuning, timer));
-  };
+  const owner = {};
+  return (job) =>
+    once(
+      pairOf(owner, job.program),
+      `${job.spec.noise} ${job.setGroupLanes}`,
+      () => new JobKernels(device, job, tuning, timer),
+    );
 }

@@ -21,8 +21,6 @@ const INPUT_FRACTION = 1 / 4;
 
 /** The places of a chunk's paths among its lanes. */
 export interface SetLayout {
-  /** The number of parameter sets. */
-  readonly sets: number;
   /** The number of lanes in a group. */
   readonly groupLanes: number;
   /** The distance between the first lanes of two consecutive sets. */
@@ -47,7 +45,7 @@ export function groupLanesFor(paths: number): number {
 export function layOutSets({ setGroupLanes: groupLanes = GROUP }: KernelJob, sets: number, paths: number): SetLayout {
   const setLanes = roundUpToMultiple(paths, groupLanes);
   const planeLength = roundUpToMultiple(sets * setLanes, GROUP);
-  return { sets, groupLanes, setLanes, lanes: (sets - 1) * setLanes + paths, planeLength };
+  return { groupLanes, setLanes, lanes: (sets - 1) * setLanes + paths, planeLength };
 }
 
 /** Returns whether one kernel can run several parameter sets of a job. */

@@ -18,8 +18,8 @@
 import { HistoryField } from '../../compile/exercise/auxiliary-programs.js';
 import { BANDS, flattenDateRule, type DateRule, type ExerciseRule } from '../../compile/exercise/rule.js';
 import { GROUP } from '../../statistics/sums.js';
-import { stopwatch, yieldToEvents } from '../../util/clock.js';
-import { roundUpToMultiple } from '../../util/numbers.js';
+import { forEachYielding } from '../../util/clock.js';
+import { roundUpToMultiple, upTo } from '../../util/numbers.js';
 import type { HistoryBatch } from './history-batch.js';
 import { placeRegions, POINTS_PER_FUNCTION, regionOf, shiftRegions } from './regions.js';
 import { RuleDraft } from './rule-draft.js';
@@ -35,8 +35,6 @@ import { sampleHistories } from './sample-histories.js';
 const PATHS_PER_SQRT_ENSEMBLE = 200;
 /** The limit on the number of regressions at one date. */
 const MAX_ITERATIONS = 3;
-/** After computing for this long, the host lets the event loop run, so that a request to stop is noticed promptly. */
-const SECONDS_BETWEEN_YIELDS = 0.05;
 
 /** Returns the number of paths in one regression, for an ensemble of `ensembleSize` independent paths. */
 export function pathsPerRegression({ knots, basis }: ExerciseRule, ensembleSize: number): number {
@@ -51,16 +49,10 @@ async function inductBackwards(
   visit: (batches: readonly HistoryBatch[], knot: number) => void,
 ): Promise<void> {
   const [{ rule, signal }] = samplers;
-  let secondsSinceYield = stopwatch();
-  await sampleHistories(samplers, pathsPerRegression(rule, ensembleSize), async (batches) => {
-    for (let knot = rule.knots.length - 2; knot >= 0; knot--) {
-      visit(batches, knot);
-      if (secondsSinceYield() < SECONDS_BETWEEN_YIELDS) continue;
-      await yieldToEvents();
-      signal?.throwIfAborted();
-      secondsSinceYield = stopwatch();
-    }
-  });
+  const knots = upTo(rule.knots.length - 1).reverse();
+  await sampleHistories(samplers, pathsPerRegression(rule, ensembleSize), (batches) =>
+    forEachYielding(knots, (knot) => visit(batches, knot), signal),
+  );
 }
 
 /**

@@ -30,16 +30,10 @@ function checkpointExecutor(
   });
   let isDamaged = false;
   return {
-    savedResolution: saved.resolution,
-    begin: (resolution) => saved.begin(resolution),
-    resume(key, instance) {
-      try {
-        return saved.open(key, instance);
-      } catch (error) {
-        isDamaged = true;
-        throw file.refusalFor(error);
-      }
-    },
+    ...saved.resumption((error) => {
+      isDamaged = true;
+      return file.refusalFor(error);
+    }),
     async complete(group) {
       await local.complete(group);
       saved.serialiseChanges();
@@ -62,7 +56,7 @@ export const openSweepCheckpoint: SweepExecutorOpener = async (platform, sweep, 
   const saved = new SavedSweep(sweep, await savedIdentityOf(sweep));
   const file = await CheckpointFile.open(path, sweep.settings);
   try {
-    if (await file.load((bytes) => readSweepCheckpoint(bytes, sweep, saved)))
+    if (await file.load((bytes) => readSweepCheckpoint(bytes, saved)))
       file.announceResumption(saved.describeProgress());
     return checkpointExecutor(platform, sweep.settings, file, saved);
   } catch (error) {

@@ -4,9 +4,9 @@
  * strings, and only the header and the unusual rows are turned into cells.
  */
 import { InputError } from '../../util/errors.js';
-import { formatCount, formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
+import { formatCount, quote, sanitiseText, suggestion } from '../../util/text.js';
 import type { Definition } from '../definition.js';
-import { canonicalName } from '../instance.js';
+import { canonicalName, describeParameters } from '../instance.js';
 import { splitCsv } from './csv-dialect.js';
 import {
   CellReader,
@@ -23,7 +23,7 @@ import {
 import { plainValue } from './numeral.js';
 
 /** One set of parameters. The keys of `set` are spelt as in the model. */
-export type Scenario = { name?: string; set: Record<string, number> };
+type ScenarioRow = { name?: string; set: Record<string, number> };
 
 /** The largest number of scenarios in a file, which is the limit on the points of a sweep. */
 export const MAX_SCENARIOS = 1_000_000;
@@ -95,10 +95,9 @@ function unknownColumnMessage(heading: Cell, reader: CellReader, { parameters }:
   if (reader.isNumber(heading))
     return `Expected the name of a parameter, not ${quote(heading.text)}. Start the file with a row of headings.`;
   const names = parameters.map(({ name }) => name);
-  const available = names.length ? `Its parameters are ${formatNames(names)}.` : 'It has no parameters.';
   const hint = /\[[^\]]*$/.test(heading.text.slice(0, MAX_HEADING_LENGTH))
     ? 'Put a heading that contains a comma in quotes, as in "A[1,2]".'
-    : suggestion(heading.text, [...names, 'name'], available);
+    : suggestion(heading.text, [...names, 'name'], describeParameters(names));
   return `The column ${quote(heading.text)} is not a parameter of the model. ${hint}`;
 }
 
@@ -184,7 +183,7 @@ function assertAllHeaded(rows: Rows, dataRows: readonly number[], { headings }: 
  * Returns the scenarios in the text or the bytes of a CSV file, in the order of its rows. A row whose name is empty has
  * no label. Throws an `InputError` that names `file`, and the row and the column at fault.
  */
-export function readScenarios(input: string | Uint8Array, file: string, definition: Definition): Scenario[] {
+export function readScenarios(input: string | Uint8Array, file: string, definition: Definition): ScenarioRow[] {
   const safeFile = sanitiseText(file);
   const lookUp = headingLookup(definition);
   const { rows, separator } = splitCsv(input, safeFile, {

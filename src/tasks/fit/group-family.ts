@@ -6,7 +6,7 @@
 import type { Platform } from '../../backends/platform.js';
 import { needsLearning } from '../../estimators/learning-stages.js';
 import type { Instance, Variant } from '../../model/definition.js';
-import { instanceLike } from '../../model/instance.js';
+import { instanceLike, scheduleOf } from '../../model/instance.js';
 import type { Plan } from '../../plan/plan.js';
 import { planRequestOf, type Settings } from '../../run/settings.js';
 import { planRun } from '../../run/simulate.js';
@@ -14,13 +14,13 @@ import { partitionFamily } from '../../sets/partition.js';
 import { chooseSharedResolution, withResolution } from '../../sets/resolution.js';
 import { reconcile } from '../../sets/sample.js';
 import { MAX_FULLY_MEASURED_SETS } from '../../sets/set-batch.js';
-import { scheduleOf, signatureOf } from '../../sets/signature.js';
+import { signatureOf } from '../../sets/signature.js';
 import { SetModels, surveySets } from '../../sets/survey.js';
 import { rowTable } from '../../sets/table.js';
 import { Templates } from '../../sets/templates.js';
 import type { Quantity } from '../../statistics/statistic.js';
 import { groupBy } from '../../util/group-by.js';
-import { once } from '../../util/memo.js';
+import { once, pairOf } from '../../util/memo.js';
 import { upTo } from '../../util/numbers.js';
 import type { CheckedRow } from './data.js';
 import type { Point, RowGroup } from './row-groups.js';
@@ -37,8 +37,6 @@ const areAlike = (a: Instance, b: Instance): boolean =>
 export class GroupFamily {
   /** The model with the groups' times and variants. Its definition is shared by all points. */
   private readonly models: SetModels;
-  /** For each point that is still in use, a cache of its instances by method. */
-  private readonly instancesByPoint = new WeakMap<Point, object>();
 
   constructor(
     model: Instance,
@@ -87,7 +85,7 @@ export class GroupFamily {
 
   /** Returns the model of each group at a point. Those that compile to the same program for `method` share it. */
   private instancesAt(point: Point, method: string): Promise<Instance[]> {
-    return this.cached(point, method, () => this.partition(point, method));
+    return once(pairOf(this, point), method, () => this.partition(point, method));
   }
 
   /**
@@ -95,7 +93,7 @@ export class GroupFamily {
    * unless the bump leaves a special value such as 0.
    */
   instancesNear(point: Point, centre: Point, method: string): Promise<Instance[]> {
-    return this.cached(point, method, async () => {
+    return once(pairOf(this, point), method, async () => {
       if (point === centre) return this.partition(point, method);
       const atCentre = await this.instancesAt(centre, method);
       const models = this.modelsAt(point);
@@ -103,12 +101,6 @@ export class GroupFamily {
       if (!instances.every((instance, set) => areAlike(instance, atCentre[set]))) return this.partition(point, method);
       return instances.map((instance, set) => ({ ...instance, template: atCentre[set].template }));
     });
-  }
-
-  private cached(point: Point, method: string, build: () => Promise<Instance[]>): Promise<Instance[]> {
-    const cache = this.instancesByPoint.get(point) ?? {};
-    this.instancesByPoint.set(point, cache);
-    return once(cache, method, build);
   }
 
   private async partition(point: Point, method: string): Promise<Instance[]> {

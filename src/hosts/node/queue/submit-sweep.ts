@@ -91,15 +91,7 @@ function queueExecutor(store: RunStore, state: SweepState, settings: Settings): 
   const { saved } = state;
   const submission = new Submission(store, state, settings);
   return {
-    savedResolution: saved.resolution,
-    begin: (resolution) => saved.begin(resolution),
-    resume(key, instance) {
-      try {
-        return saved.open(key, instance);
-      } catch (error) {
-        throw prefixedError(cannotResume(store), error);
-      }
-    },
+    ...saved.resumption((error) => prefixedError(cannotResume(store), error)),
     async complete(group) {
       if (!group.runs.length) return;
       const hadWork = await submission.complete(group, (advance) => completeRuns(group.runs, advance));

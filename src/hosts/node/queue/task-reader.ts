@@ -3,12 +3,11 @@
  * at the values that the task names as its template, and all the sets use that program.
  */
 import type { Instance, Overrides } from '../../../model/definition.js';
-import { instanceLike, instantiateAsIs, parameterLookup } from '../../../model/instance.js';
+import { instanceLike, instantiateAsIs, parameterLookup, scheduleOf } from '../../../model/instance.js';
 import { readDefinition } from '../../../model/parse.js';
 import type { Ensemble } from '../../../plan/plan.js';
 import { instanceOf } from '../../../run/simulate.js';
 import { compatibilityOf } from '../../../sets/executor.js';
-import { scheduleOf } from '../../../sets/signature.js';
 import { assertIntact, canonicalJson } from '../../../stored/sealed-json.js';
 import { checkBumps, openPlan, settingsOfStored } from '../../../stored/stored-ensemble.js';
 import { DEFAULT_CHECKED_PATHS } from '../../../verify/cpu-check.js';

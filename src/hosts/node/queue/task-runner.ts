@@ -8,14 +8,13 @@ import { gpuLimitationsOf } from '../../../backends/gpu-limitation.js';
 import { chooseBackend, type Platform, type BackendPreference } from '../../../backends/platform.js';
 import { RejectedWorkError } from '../../../backends/webgpu/device.js';
 import type { Instance } from '../../../model/definition.js';
-import { ensembleOf, type Ensemble } from '../../../plan/plan.js';
+import { ensembleIn, type Ensemble } from '../../../plan/plan.js';
 import { runBatch, runSetsBatch } from '../../../run/run-batch.js';
 import { addSums, emptySums, type Sums } from '../../../statistics/sums.js';
 import { parseWithSchema, withErrorPrefix } from '../../../stored/sealed-json.js';
 import { storeSums, type StoredSums } from '../../../stored/stored-sums.js';
 import { stopwatch } from '../../../util/clock.js';
 import { DeviceError, SdegpuError } from '../../../util/errors.js';
-import { once } from '../../../util/memo.js';
 import { VERSION } from '../../../util/version.js';
 import { serialiseError, taskSchema, type Answer, type Task } from './protocol.js';
 import { TaskReader } from './task-reader.js';
@@ -43,7 +42,7 @@ async function sumTask(
 ): Promise<StoredSums[]> {
   const { precision } = backend.origin;
   const members = ensembles.map((ensemble, i) => ({
-    ensemble: once(ensemble, precision, () => ensembleOf(ensemble.job.instance, ensemble.plan, precision)),
+    ensemble: ensembleIn(precision, ensemble),
     checkedPaths: checkedPaths[i],
   }));
   const totals = members.map(() => emptySums());
