@@ -30,7 +30,8 @@ const MS_PER_TASK = 150;
 /** The limits on the paths in one task. The lower one keeps an antithetic pair together. */
 const PATHS_PER_TASK = { min: 2, max: 2 ** 14 };
 /**
- * The work, in operations, that each parameter set costs beyond its paths: building its job, and returning its sums.
+ * The work, in operations, that each parameter set costs beyond its paths: building its job, and returning its sums. It
+ * is a rough estimate, whose only use is to keep a task from holding thousands of sets with a few paths each.
  */
 const WORK_PER_SET = 2 ** 20;
 /** After computing for this long, the calling thread lets the event loop run, so that signals and messages arrive. */

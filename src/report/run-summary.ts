@@ -12,6 +12,7 @@ import { formatCount, formatNames, sanitiseText } from '../util/text.js';
 import { formatNumber } from './number-format.js';
 
 const MAX_LISTED_NAMES = 3;
+/** Each batch of a sweep has its own sentence on what was carried over. This limit keeps the summary short. */
 const MAX_CARRIED_OVER_SENTENCES = 3;
 
 /** Formats a count with its noun, such as "1 path" or "4,096 paths". */

@@ -1,6 +1,6 @@
 /**
  * Formats a sweep for the terminal, as one table with a row for each point. The means and the statistics that the user
- * asked for come first in the competition for the width of a line, and the table is continued below if they need more.
+ * asked for are placed first, and the table is continued below if they need more than the width of a line.
  * The other columns are shown where there is room, and a footnote names what was left out.
  */
 import { abridgeFamilies } from '../model/indexed/elements.js';

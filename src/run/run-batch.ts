@@ -68,7 +68,7 @@ function assertNoKnownFailure(ensemble: Ensemble, backend: Backend): void {
 }
 
 /**
- * Runs the same range of their ensembles' own paths for several parameter sets, whose jobs must have the same program,
+ * Runs one range of paths, without a coupling, for several parameter sets. Their jobs must have the same program,
  * time grid, tolerance and noise. Once a chunk has passed the CPU check, its sums go to `consume`, for each member in
  * the order of the paths. `totalSets` is the number of sets that will run in this way, here or in other calls.
  */

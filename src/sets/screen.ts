@@ -20,7 +20,10 @@ const PATHS = 8;
  * every set runs on the same noise, so the ratio of two sets' gaps is far more precise.
  */
 const COMPARED_PATHS = 4;
-/** A value that has no noise is measured against this fraction of its size, as if that were its spread. */
+/**
+ * A value that has no noise is measured against this fraction of its size, as if that were its spread.
+ * The fraction is a heuristic. It cancels in the ratio of two such sets' difficulties.
+ */
 const MIN_RELATIVE_SPREAD = 1e-3;
 /** A smaller gap is mere rounding, so the sets of a model with exact steps all get this difficulty. */
 const MIN_DIFFICULTY = 1e-6;
@@ -51,7 +54,10 @@ export interface Screening {
 /** The features of a screened set that may set it apart from the others. */
 export const SCREENED_FEATURES = ['difficulty', 'effort', 'sizePerSpread', 'bumpNarrowness'] as const;
 
-/** Returns the upper median of a few numbers. It counts where `percentile` sorts, which is quicker for so few. */
+/**
+ * Returns the upper median of a few numbers, or 0 if there are none. Every set needs dozens of these, and counting the
+ * smaller values is quicker than the sort in `percentile`.
+ */
 function medianOfFew(values: readonly number[]): number {
   let median = -Infinity;
   for (const candidate of values) {

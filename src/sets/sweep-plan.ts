@@ -17,7 +17,10 @@ import { unlikeSets, type Feature } from './space.js';
 import { surveySets, type Family, type Survey } from './survey.js';
 import { Templates } from './templates.js';
 
-/** The sets are screened again after a hard one has changed the resolution, but at most this many times in all. */
+/**
+ * The sets are screened again after a hard one has changed the resolution. This heuristic limit on the rounds bounds
+ * the planning time. A hard set that remains is still measured, and gets a warning if its bias is large.
+ */
 const MAX_SCREENING_ROUNDS = 3;
 
 const STEP_LIMIT_WARNING =

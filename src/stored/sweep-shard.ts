@@ -1,6 +1,6 @@
 /**
- * The format of a sweep's shard, and the merging of such shards. A shard of a sweep has the finished results of a range
- * of its points. A point's result does not depend on which other points ran with it, so merging only joins the lists.
+ * The format of a sweep's shard, which has the finished results of a range of the sweep's points. A point's result does
+ * not depend on which other points ran with it, so `merge.ts` only joins the lists.
  */
 import { z } from 'zod';
 import { MAX_SHARDS, type Shard } from '../run/options.js';

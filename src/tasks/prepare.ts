@@ -77,7 +77,7 @@ const CARRIED_OVER = {
   biasAndCheck: 'The bias and the CPU check are carried over from the preparation.',
   bias: 'The bias is carried over from the preparation.',
 };
-/** A model is assumed to run this many times. That decides whether its fastest kernels repay their compilation. */
+/** A guess at how often a prepared model will run. It decides whether its fastest kernels repay their compilation. */
 const EXPECTED_RUNS = 1024;
 
 /** Throws unless a model's ranges and options allow its runs to share one preparation. */

@@ -124,8 +124,11 @@ export type KernelJob = Job & { readonly setGroupLanes?: number };
  */
 export const maxLanesPerSum = ({ setGroupLanes = GROUP }: KernelJob): number => setGroupLanes / SCRAMBLES;
 
-/** Returns the number of lanes that one invocation of `partial-sums.wgsl` or `count-finished.wgsl` handles. */
-export const lanesPerPartialSum = (job: KernelJob): number => Math.min(32, maxLanesPerSum(job));
+/** One invocation of `partial-sums.wgsl` or `count-finished.wgsl` handles this many lanes, if its group allows. */
+const LANES_PER_PARTIAL_SUM = 32;
+
+/** Returns the number of lanes that one invocation of those two kernels handles for a job. */
+export const lanesPerPartialSum = (job: KernelJob): number => Math.min(LANES_PER_PARTIAL_SUM, maxLanesPerSum(job));
 
 const vectorsFor = (wordCount: number): number => Math.ceil(wordCount / 4);
 

@@ -45,7 +45,7 @@ export interface Tuning {
   readonly maxChunkLanes: number;
   /** The size to plan a buffer for, in words. `fitToDevice` lowers it to suit a device's limits. */
   readonly bufferWords: number;
-  /** The number of lanes that the device is assumed to run in parallel, until it has been timed. */
+  /** The number of lanes that the device is assumed to run in parallel. It is a guess, which timings replace. */
   readonly parallelLanes: number;
   /** The number of lanes for one invocation of the fast stepper, if it sums their values. */
   readonly lanesPerSummingInvocation: number;

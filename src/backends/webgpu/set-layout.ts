@@ -12,11 +12,14 @@ import { copiesUniforms, type KernelJob } from './kernel-sources.js';
 import { chunkLanes, wordsPerOutput, type Tuning } from './schedule.js';
 import { wordsPerSet } from './set-inputs.js';
 
-/** A group is made smaller while padding a set's paths to whole groups would add more than this fraction of lanes. */
+/**
+ * A set's paths are padded with idle lanes to fill whole groups. The group is halved until the idle lanes add at most
+ * this fraction. It is a heuristic, which trades idle lanes against more sums to read back.
+ */
 const MAX_PADDING = 1 / 8;
 /** Some dispatches have a row of workgroups for each set, and WebGPU allows 65,535 rows. */
 const MAX_SETS = 2 ** 15;
-/** The inputs of all sets, or their sums at all outputs, may take this fraction of a buffer. */
+/** The inputs of all sets, or their sums at all outputs, may take this fraction of a buffer. It is a heuristic. */
 const INPUT_FRACTION = 1 / 4;
 
 /** The places of a chunk's paths among its lanes. */

@@ -38,8 +38,8 @@ interface Regression {
 }
 
 /**
- * Returns the coefficients c that minimise the squared residuals plus the sum of λ c², with one λ for each degree but
- * 0.
+ * Returns the coefficients c that minimise the squared residuals plus the sum of λ c². Each degree above 0 has its own
+ * penalty λ.
  *
  * The λ maximise the marginal likelihood. Setting its derivative to zero gives λ = γ σ² / |c|², which is iterated. Here
  * σ² is the noise variance, and |c|² sums over one degree. γ is the sum over that degree of 1 - λ (G + Λ)⁻¹ on the

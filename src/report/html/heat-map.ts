@@ -17,6 +17,7 @@ const viridis = scale({ color: { type: 'linear', scheme: 'viridis', domain: [0, 
 const BAND_COLOURS: string[] = [...upTo(BAND_COUNT).map((band) => viridis.apply(band)), '#d5d9de'];
 /** A cell may be this many times narrower than the average. A narrower one could be overlooked. This is a heuristic. */
 const MAX_UNEVENNESS = 5;
+/** More labels than this would overlap along a chart's axis. */
 const MAX_TICKS = 5;
 /** The size of the legend's bar of colours, in pixels. */
 const BAR = { bandWidth: 12, height: 10 };
