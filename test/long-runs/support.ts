@@ -156,7 +156,8 @@ export const SWEEPS = [
   [
     'quantiles and sensitivities on the GPU',
     model,
-    strikes(8),
+    // Two workers are given half of these at once, so work remains after an interruption at 40%.
+    strikes(32),
     { ...SWEEP_OPTIONS, paths: 5000, quantiles: [0.9], sensitivity: ['sigma'], backend: 'gpu' },
   ],
   ['a target error', model, strikes(8), { error: 0.1, sampling: 'random', every: 1, backend: 'cpu' }],
