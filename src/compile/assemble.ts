@@ -14,15 +14,21 @@ import { qe } from '../methods/qe.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import type { System } from '../system/system.js';
+import type { Component, System } from '../system/system.js';
 import { Faults, overflows, STATE_OVERFLOW } from './faults.js';
 import type { FeatureSetup, IntegratedStep, StepDraft, StepFeature, StepHooks, StepInput } from './features/feature.js';
 import { STEP_FEATURES } from './features/list.js';
+import { withGaussianParts } from './features/reduced-means.js';
 import { Layout } from './layout.js';
 import { buildObservation } from './observe.js';
 import type { Fault, Program, Transition } from './program.js';
 import { makeFrame, makeStep, unconstrainedEnds, type StepFrame } from './step.js';
-import { scale } from './variables.js';
+import { AUXILIARY, scale } from './variables.js';
+import type { ReductionSetup } from './variance-reduction/reduction.js';
+
+/** Returns a system's components without those of variance reduction, which must not decide anything about a path. */
+const modelComponents = ({ components }: System): Component[] =>
+  components.filter(({ variable }) => variable.family !== AUXILIARY);
 
 /** Creates the hooks of each feature that applies. The features allocate their slots here, in the order of the list. */
 function createFeatures(settings: Omit<FeatureSetup, 'hooksOf'>): StepHooks[] {
@@ -60,7 +66,9 @@ function newFrame(layout: Layout, features: readonly StepHooks[]): StepFrame {
 /**
  * Returns the expressions that a stage evaluates, in the form that the model has them, so that a fault can quote one.
  */
-function stageExpressions({ instance, components }: System): Node[] {
+function stageExpressions(system: System): Node[] {
+  const { instance } = system;
+  const components = modelComponents(system);
   const { states } = instance.definition;
   return [
     ...states.flatMap(({ drift, diffusion }) => [drift, ...diffusion.values()]),
@@ -102,7 +110,7 @@ function integrate(
  * size.
  */
 function largestError({ layout, step, outcome, extraErrors }: StepDraft): Node {
-  const { components } = layout.system;
+  const components = modelComponents(layout.system);
   const relativeErrors = (outcome.errors ?? []).slice(0, components.length).map((error, i) => {
     // The error of a logarithm is already a relative error.
     const size = components[i].logarithmic ? 1 : g.add(scale(i), g.abs(step.y[i]));
@@ -130,7 +138,7 @@ function buildTransition(
   for (const feature of features) feature.endOfStep?.(draft);
   for (const feature of features) feature.record?.(draft);
 
-  const components = next.slice(0, layout.system.components.length);
+  const components = next.slice(0, modelComponents(layout.system).length);
   faults.add(overflows(components), STATE_OVERFLOW);
   const transition: Transition = {
     next,
@@ -146,16 +154,18 @@ function buildTransition(
  *
  * @param compensated The components that carry their rounding error from step to step, as f32 may need.
  * @param smoothsObservables Whether to add smoothed versions of the observables, for use by sensitivities.
+ * @param reduction The variance reduction to add, if any.
  */
 export function assemble(
   system: System,
   method: Method,
   compensated: readonly number[] = [],
   smoothsObservables = false,
+  reduction?: ReductionSetup,
 ): Program {
   const { definition } = system.instance;
-  const layout = new Layout(system);
-  const features = createFeatures({ layout, method, compensated, smoothsObservables });
+  const layout = new Layout(reduction ? withGaussianParts(system, reduction) : system);
+  const features = createFeatures({ layout, method, compensated, smoothsObservables, reduction });
   const startFaults = startPath(features);
 
   const needsFallback = features.reduceRight(

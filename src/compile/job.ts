@@ -2,7 +2,7 @@
  * A job is a model compiled with one method, at one resolution of the time grid, and ready for a back end to run. This
  * file builds a job from its `JobSpec`, derives variations of it, and answers simple questions about its size.
  *
- * A channel is an observable or one of its sensitivities, and a cell is one channel at one output time. A root interval
+ * A channel is an observable, one of its sensitivities or its reduced value, and a cell is one channel at one output time. A root interval
  * is an interval of the job's coarsest grid; a step is a root interval, or a part of one that results from halving it.
  */
 import { methodNamed } from '../methods/methods.js';
@@ -24,7 +24,8 @@ import { type Program, startGraphs, stepGraphs } from './program.js';
 import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
 import { scaleBump, stencilOf, type Bump } from './sensitivities/stencil.js';
 import { withStepCount } from './step-count.js';
-import { drawnStreams, refinement } from './variables.js';
+import { AREA, drawnStreams, INCREMENT, refinement } from './variables.js';
+import { resolveMeans, type ReductionSetup, type VarianceReduction } from './variance-reduction/reduction.js';
 
 /**
  * The choices that define a job for a given model. It is plain data, so it can be sent to another thread or machine.
@@ -60,6 +61,8 @@ export interface JobSpec {
    * may begin after the model's start.
    */
   readonly auxiliary?: AuxiliaryProgramSpec;
+  /** Adds channels from which the means are estimated with less variance. */
+  readonly reduction?: VarianceReduction;
 }
 
 /** A `JobSpec` together with everything that is built from it and the model. */
@@ -151,6 +154,17 @@ function gridOf(
   return hasGridOfTemplate ? once(cache, `${spec.step} ${spec.noise} ${spec.times}`, build) : build();
 }
 
+/** Prepares a job's variance reduction. How a step is halved shows in the program without it. */
+function reductionSetup(instance: Instance, spec: JobSpec, reduction: VarianceReduction): ReductionSetup {
+  const { system, program } = makeJob(instance, { ...spec, reduction: undefined, compensated: [] });
+  const decisions = [program.step, program.nearBound?.step ?? []].flat().flatMap(({ error, halve }) => [error, halve]);
+  return {
+    spec: reduction,
+    means: resolveMeans(system, methodNamed(spec.method), reduction),
+    stepsDependOnNoise: decisions.some(({ families }) => families & (INCREMENT | AREA)),
+  };
+}
+
 /**
  * Builds a job. The system, the program and the breakpoints are cached with the instance or its template, so a job that
  * differs from an earlier one only in its resolution or its parameters is cheap to build.
@@ -168,9 +182,16 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
   const isSmoothed = spec.bumps.some(({ smoothed }) => smoothed);
 
   const compiled = instance.template ?? instance;
-  const programKey = ['program', method.name, bumpShapes, isSmoothed, spec.compensated, spec.auxiliary];
+  const programKey = ['program', method.name, bumpShapes, isSmoothed, spec.compensated, spec.auxiliary, spec.reduction];
   const program = once(compiled, programKey, () => {
-    const assembled = assemble(systemOf(compiled, method.usesLogarithms), method, spec.compensated, isSmoothed);
+    const reduction = spec.reduction && reductionSetup(compiled, spec, spec.reduction);
+    const assembled = assemble(
+      systemOf(compiled, method.usesLogarithms),
+      method,
+      spec.compensated,
+      isSmoothed,
+      reduction,
+    );
     return withStepCount(withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), compiled, bumpShapes));
   });
 
@@ -234,6 +255,28 @@ export function hasValue({ program: { observation } }: Job, output: number, chan
   // `startsUndefined` has one entry for each observable. The channels repeat that order for each sensitivity.
   return output > 0 || !observation.startsUndefined[channel % observation.startsUndefined.length];
 }
+
+/** Returns the index of the observable to which a channel belongs. */
+export const observableOf = ({ instance }: Job, channel: number): number =>
+  channel % instance.definition.observables.length;
+
+/** Returns the channel from which the mean of an observable is estimated: its reduced value, or else itself. */
+export function meanChannelOf({ spec, instance }: Job, observable: number): number {
+  const isReduced = spec.reduction?.means.some((mean) => mean.observable === observable);
+  return observable + (isReduced ? (1 + spec.bumps.length) * instance.definition.observables.length : 0);
+}
+
+/** Returns the observable's own channel in place of its reduced value, and any other channel as it is. */
+export function drawnChannelOf(job: Job, channel: number): number {
+  const observable = observableOf(job, channel);
+  return meanChannelOf(job, observable) === channel ? observable : channel;
+}
+
+/** Returns whether a channel holds a sensitivity. */
+export const isSensitivity = ({ spec, instance }: Job, channel: number): boolean => {
+  const block = Math.floor(channel / instance.definition.observables.length);
+  return block > 0 && block <= spec.bumps.length;
+};
 
 /** Returns the number of cells. The index of a cell is `output * channels + channel`. */
 export function cellCount({ times, channels }: Job): number {

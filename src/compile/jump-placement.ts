@@ -55,8 +55,8 @@ export function jumpPlacementOf(system: System): JumpPlacement | undefined {
   const { states, jumps, functionals } = instance.definition;
   const jumpingStates = new Set(states.flatMap((declared, i) => (declared.jumps.size ? state(i) : [])));
   const inputs = components.map(({ itoDrift, diffusion }) => variablesIn(system, [itoDrift, ...diffusion.values()]));
-  const affected = components.flatMap(({ variable }, i) =>
-    jumpingStates.has(variable) || intersects(inputs[i], jumpingStates) ? i : [],
+  const affected = components.flatMap(({ variable, jumps: sizes }, i) =>
+    jumpingStates.has(variable) || sizes?.size || intersects(inputs[i], jumpingStates) ? i : [],
   );
 
   const extremeArguments = functionals.filter(isExtreme).map(({ argument }) => argument);

@@ -47,15 +47,24 @@ export interface SmoothedObservables {
   readonly slots: readonly number[];
 }
 
+/** Versions of the observables with the same means but smaller variances. See `variance-reduction/reduction.ts`. */
+export interface ReducedObservables {
+  /** The reduced value of each observable, or 0 for one that has none. */
+  readonly channels: readonly Node[];
+  /** The indices of the slots that only the reduced values use. */
+  readonly slots: readonly number[];
+}
+
 /** The values that a path reports at an output, as functions of its slots, the parameters and the time. */
 export interface Observation {
-  /** The observables, followed by their derivatives with respect to each requested parameter. */
+  /** The observables, their derivatives with respect to each requested parameter, and then any reduced values. */
   readonly channels: readonly Node[];
   /**
    * For each observable, whether it is undefined at the first output, like `integral(S)/t`. Its channels are 0 there.
    */
   readonly startsUndefined: readonly boolean[];
   readonly smoothed?: SmoothedObservables;
+  readonly reduced?: ReducedObservables;
   readonly faults: readonly Fault[];
 }
 

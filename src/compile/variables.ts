@@ -21,6 +21,8 @@ export const NORMAL = 1 << 14;
 const REFINEMENT = 1 << 15;
 /** The family of variables that the compiler replaces by other expressions before any back end sees the graph. */
 export const PLACEHOLDER = 1 << 16;
+/** The family of the components that variance reduction adds to a system. They become slots, as states do. */
+export const AUXILIARY = 1 << 17;
 
 /** The families that are constant throughout a run. Everything that uses only these is computed in f64 on the CPU. */
 export const FIXED = PARAMETER | SCALE | REFINEMENT;

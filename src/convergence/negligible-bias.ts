@@ -46,13 +46,15 @@ function sizeOf(coupled: Differences, channel: number, output: number): number {
 /** Returns the size of a difference between levels that rounding alone could cause in an entry. */
 export function roundingLevel(coupled: Differences, { quantity, output }: Entry): number {
   const { system } = coupled.jobs[0];
-  return quantity.influence.channels.reduce(
-    (product, channel) =>
-      product *
-      NEGLIGIBLE.minOfValue *
-      Math.max(sizeOf(coupled, channel, output), sizeOfCancellingTerms(system, channel)),
-    1,
-  );
+  return coupled
+    .drawnChannels(quantity)
+    .reduce(
+      (product, channel) =>
+        product *
+        NEGLIGIBLE.minOfValue *
+        Math.max(sizeOf(coupled, channel, output), sizeOfCancellingTerms(system, channel)),
+      1,
+    );
 }
 
 /**
@@ -65,7 +67,7 @@ export function negligibleBias(
   paths: number,
   peaks: readonly number[],
 ): number {
-  const { channels } = quantity.influence;
+  const channels = coupled.drawnChannels(quantity);
   // The floor of a variance or a covariance is the product of one factor for each of its two channels.
   const factors = channels.map((channel) => {
     const termSize = sizeOfCancellingTerms(coupled.jobs[0].system, channel);

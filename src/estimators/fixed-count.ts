@@ -1,17 +1,30 @@
 /** The default estimator, which runs a given number of paths (`--paths`) at one resolution and estimates their bias. */
-import { chooseResolution, draftPlan, makePlan } from '../plan/plan.js';
+import type { Backend } from '../backends/backend.js';
+import type { Instance } from '../model/definition.js';
+import { applyDecision, chooseResolution, draftPlan, makePlan, type PlanRequest } from '../plan/plan.js';
+import { describeReduction, withLearntReduction } from '../plan/variance-reduction.js';
 import { biasWarning, stepLimitWarning, unresolvedWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
+
+/** With a number of paths, variance is reduced only on request, and then as far as possible in every observable. */
+async function withRequestedReduction(cpu: Backend, instance: Instance, request: PlanRequest): Promise<PlanRequest> {
+  if (request.options.varianceReduction !== 'on' || request.sharedReduction === 'chosen') return request;
+  const { job } = draftPlan(cpu, instance, { ...request, options: {} });
+  return withLearntReduction(cpu, job, request, new Map(instance.definition.observables.map((_, i) => [i, 0])));
+}
 
 /**
  * Runs the range of paths that the ledger (the state of the run) names, and warns if the estimated bias is large beside
  * the standard error.
  */
 export const fixedCount: Estimator = {
-  async plan(cpu, instance, request) {
+  async plan(cpu, instance, userRequest) {
+    const request = await withRequestedReduction(cpu, instance, userRequest);
     const draft = draftPlan(cpu, instance, request);
     const decision = await chooseResolution(cpu, draft, request);
-    return makePlan(cpu, draft, decision, request);
+    const plan = makePlan(cpu, draft, decision, request);
+    const strategy = describeReduction(applyDecision(draft, decision));
+    return strategy ? { ...plan, strategy } : plan;
   },
 
   next(ensemble, ledger) {

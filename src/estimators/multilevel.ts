@@ -76,7 +76,7 @@ export const correctionBatches = (corrections: readonly Differences[], targetPat
 /** Adds each correction, times `weight`, to the estimates of level 0 in place. Their errors add in quadrature. */
 export function addCorrections(estimates: Estimates, corrections: readonly Differences[], weight = 1): void {
   for (const correction of corrections.filter(({ samples }) => samples > 1)) {
-    for (const entry of correction.entries) {
+    for (const entry of correction.entries.filter(({ quantity }) => estimates.has(quantity))) {
       const { value, error } = estimates.get(entry.quantity) as Estimate;
       // A difference is coarse minus fine, so it is subtracted.
       value[entry.output] -= weight * correction.difference(entry);

@@ -9,7 +9,7 @@
  */
 import type { Backend } from '../backends/backend.js';
 import { gpuLimitationsOf, storeGpuLimitations, unsupportedOnGpu } from '../backends/gpu-limitation.js';
-import { plannedSteps, varyJob, type Job } from '../compile/job.js';
+import { observableOf, plannedSteps, varyJob, type Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { sobol } from '../noise/sobol.js';
 import { independent } from '../noise/sources.js';
@@ -25,6 +25,7 @@ import {
   type PlanOptions,
   type PlanRequest,
 } from '../plan/plan.js';
+import { describeReduction, withLearntReduction } from '../plan/variance-reduction.js';
 import { timeSpan } from '../plan/scales.js';
 import {
   runVarianceTrial,
@@ -35,7 +36,7 @@ import {
 import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
-import { statisticsOf, type Statistics } from '../statistics/registry.js';
+import { statisticsOfJob, type Statistics } from '../statistics/registry.js';
 import { SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { GROUP } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
@@ -118,11 +119,11 @@ const allowedErrorOf = (options: PlanOptions, forecast: MeanForecast): number =>
 /**
  * Returns why Sobol points are not to be used, as words that follow "random paths,". Returns nothing if they may be.
  */
-function reasonAgainstSobol(instance: Instance, { noise, options }: PlanRequest): string | undefined {
+function reasonAgainstSobol(instance: Instance, { noise, options, reduction }: PlanRequest): string | undefined {
   if (options.sampling) return options.sampling === 'random' ? 'as asked' : undefined;
   if (noise !== independent.name) return 'in antithetic pairs, as asked';
   try {
-    statisticsOf(instance, sobol.name, options);
+    statisticsOfJob({ instance, spec: { noise: sobol.name, reduction } }, options);
   } catch (error) {
     if (error instanceof InputError) return 'since Sobol points would need too much memory for their sums';
     throw error;
@@ -145,7 +146,7 @@ function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: n
     }
     return {
       paths: forecast.pathsFor(samplingError) || 0,
-      independentPaths: (forecast.spread / samplingError) ** 2 || 0,
+      independentPaths: forecast.independentPathsFor(samplingError),
     };
   });
   return {
@@ -193,13 +194,9 @@ function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDro
   return choose(sobol.name, paths, `Sobol points, which ${gain}`);
 }
 
-/** Makes a provisional choice of the sampling before the step is known, from a trial with long steps. */
-async function provisionalSampling(cpu: Backend, instance: Instance, userRequest: PlanRequest): Promise<Sampling> {
-  const { options, signal } = userRequest;
-  const noise = reasonAgainstSobol(instance, userRequest) ? userRequest.noise : sobol.name;
-  const { job } = draftPlan(cpu, instance, { ...userRequest, noise, options: { control: options.control } });
+/** Runs the variance trial with long steps, and again with shorter ones if its forecast is suspiciously large. */
+async function firstTrial(cpu: Backend, job: Job, { options, signal }: PlanRequest): Promise<Trial> {
   let trial = await runVarianceTrial(cpu, job, options, signal);
-
   const { suspiciousPaths, stepFactor, maxSteps, minImprovement } = REPEATED_TRIAL;
   let previousPaths = Infinity;
   for (let steps = stepFactor * DEFAULT_TRIAL_SIZE.steps; steps < maxSteps; steps *= stepFactor) {
@@ -208,7 +205,52 @@ async function provisionalSampling(cpu: Backend, instance: Instance, userRequest
     previousPaths = paths;
     trial = await runVarianceTrial(cpu, job, options, signal, { ...DEFAULT_TRIAL_SIZE, steps });
   }
-  return chooseSampling(trial, job, userRequest, false);
+  return trial;
+}
+
+/**
+ * Returns the observables whose variance is worth reducing. Each comes with the standard deviation per path at which a
+ * quarter of the smallest run would meet its target, so that more controls could not make the run shorter.
+ */
+function observablesToReduce(trial: Trial, options: PlanOptions, job: Job): Map<number, number> {
+  const spreads = new Map<number, number>();
+  targetedForecasts(trial, options, job).forEach((forecast, i) => {
+    const observable = observableOf(job, i);
+    const samplingError = SAMPLING_FRACTION * allowedErrorOf(options, forecast);
+    if (options.varianceReduction === 'on' || forecast.pathsFor(samplingError) > MIN_PATHS)
+      spreads.set(observable, Math.min(spreads.get(observable) ?? Infinity, samplingError * Math.sqrt(MIN_PATHS / 4)));
+  });
+  return spreads;
+}
+
+/**
+ * Makes a provisional choice of the sampling before the step is known, from trials with long steps. Returns it with the
+ * user's request, to which a variance reduction has been added if that makes the run cheaper.
+ */
+async function provisionalSampling(
+  cpu: Backend,
+  instance: Instance,
+  userRequest: PlanRequest,
+): Promise<{ sampling: Sampling; request: PlanRequest; reductionGain?: number }> {
+  const { options } = userRequest;
+  const noise = reasonAgainstSobol(instance, userRequest) ? userRequest.noise : sobol.name;
+  const tryRequest = async (request: PlanRequest): Promise<{ job: Job; sampling: Sampling }> => {
+    const { job } = draftPlan(cpu, instance, { ...request, noise, options: { control: options.control } });
+    return { job, sampling: chooseSampling(await firstTrial(cpu, job, request), job, request, false) };
+  };
+  const plain = await tryRequest(userRequest);
+  const wanted = observablesToReduce(plain.sampling.trial, options, plain.job);
+  const request = await withLearntReduction(cpu, plain.job, userRequest, wanted);
+  if (request === userRequest) return { sampling: plain.sampling, request };
+
+  const reduced = await tryRequest(request);
+  const [plainCost, reducedCost] = [plain, reduced].map(({ job }) =>
+    pathCost(varyJob(job, { step: timeSpan(job) / DEFAULT_TRIAL_SIZE.steps })),
+  );
+  const reductionGain = plain.sampling.request.paths / reduced.sampling.request.paths;
+  return options.varianceReduction === 'on' || reducedCost < reductionGain * plainCost
+    ? { sampling: reduced.sampling, request, reductionGain }
+    : { sampling: plain.sampling, request: userRequest };
 }
 
 /**
@@ -289,13 +331,14 @@ function errorBudget(
   };
   const biasTarget: BiasTarget = {
     paths,
-    statistics: statisticsOf(instance, request.noise, { sensitivity: options.sensitivity }),
+    statistics: statisticsOfJob({ instance, spec: request }, { sensitivity: options.sensitivity }),
     focus: options,
     guaranteeBudget: PILOT_COST_FRACTION / TREE_STEP_COST,
     target(differences, entry) {
       const error = totalError(differences, entry);
       if (error === Infinity) return Infinity;
-      const standardError = trial[entry.output][entry.quantity.influence.channels[0]].errorWith(paths);
+      const observable = observableOf(differences.jobs[0], entry.quantity.influence.channels[0]);
+      const standardError = trial[entry.output][observable].errorWith(paths);
       return clamp(standardError / 2, BIAS_FRACTION.minTarget * error, BIAS_FRACTION.maxTarget * error);
     },
   };
@@ -322,10 +365,21 @@ function estimatorName({ levels, weight }: LevelHierarchy): PlanOptions['estimat
   return levels ? 'multilevel' : 'single';
 }
 
+/** Returns the words for the variance reduction of a job, if it has one, with the factor by which it saves paths. */
+function reductionClause(job: Job, gain = 1): string[] {
+  const description = describeReduction(job);
+  const saving = gain > MIN_REPORTED_GAIN ? `, for about ${formatRatio(gain)} times fewer paths` : '';
+  return description ? [description + saving] : [];
+}
+
 /** Returns the plan for a run with `--error`. Its `paths` are those of the first round, and the run adds more later. */
-export async function planToError(cpu: Backend, instance: Instance, userRequest: PlanRequest): Promise<Plan> {
+export async function planToError(cpu: Backend, instance: Instance, givenRequest: PlanRequest): Promise<Plan> {
   // The pilot needs a forecast of the run's size, and the final choice of sampling needs the pilot's step.
-  const provisional = await provisionalSampling(cpu, instance, userRequest);
+  const {
+    sampling: provisional,
+    request: userRequest,
+    reductionGain,
+  } = await provisionalSampling(cpu, instance, givenRequest);
   assertFeasibleCost(userRequest.options, provisional.request.paths, instance.times.length + MIN_EXTRA_STEPS);
   const backend = withGpuOffload(cpu, provisional.request);
   let draft = draftPlan(cpu, instance, provisional.request);
@@ -356,7 +410,7 @@ export async function planToError(cpu: Backend, instance: Instance, userRequest:
     ...plan,
     levels,
     weight,
-    strategy: `${sampling.description}; ${description}`,
+    strategy: [sampling.description, ...reductionClause(base, reductionGain), description].join('; '),
     forecast: paths,
     f32: storeGpuLimitations(limitations),
     expectedBiases: biases?.filter((_, entry) => quantities[entry % quantities.length].statistic === 'mean'),

@@ -8,7 +8,7 @@
  * the allowed error is divided between the bias and the standard error.
  */
 import type { Batch } from '../backends/batch.js';
-import { longestRootInterval, plannedSteps, refine } from '../compile/job.js';
+import { longestRootInterval, meanChannelOf, observableOf, plannedSteps, refine } from '../compile/job.js';
 import { biasBound, type BiasEstimate } from '../convergence/fit.js';
 import type { Ensemble } from '../plan/plan.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
@@ -122,11 +122,12 @@ function meanStatuses(ensemble: Ensemble, ledger: Ledger, corrections: readonly 
     outputs.map((output): MeanStatus => {
       const mean = estimate.value[output];
       const moments = reading.moments[output * job.channels + channel];
+      const estimatorMoments = reading.moments[output * job.channels + meanChannelOf(job, channel)];
       const entryIndex = output * statistics.quantities.length + meanIndices[channel];
       const correctionErrors = corrections.map(
         (correction) => (plan.weight ?? 1) * correctionError(correction, entryIndex, moments.variance) || 0,
       );
-      const margin = varianceMargin(moments, !!job.bridge);
+      const margin = varianceMargin(estimatorMoments, !!job.bridge);
 
       const allowedError = allowedErrorFor(plan.options, mean);
       const bias = { value: estimate.bias[output] ?? 0, error: estimate.biasError[output] ?? 0 };
@@ -191,7 +192,7 @@ function biasRequestFor(ensemble: Ensemble, statuses: readonly MeanStatus[]): Bi
     weight,
     promised(entry) {
       if (!isTargetedEntry(options, job, entry)) return undefined;
-      const [channel] = entry.quantity.influence.channels;
+      const channel = observableOf(job, entry.quantity.influence.channels[0]);
       const statusIndex = options.allOutputs ? channel * (job.times.length - 1) + entry.output - 1 : channel;
       return {
         bound: BIAS_FRACTION.maxBound * statuses[statusIndex].allowedError || Infinity,

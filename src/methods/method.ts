@@ -10,6 +10,7 @@
  * A component is a state of the model, or an integral along the path. Its coordinate is the number that the method
  * integrates: the quantity itself, or its logarithm.
  */
+import type { Coefficients } from '../model/definition.js';
 import type { Operand } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import type { PointEvaluator, System } from '../system/system.js';
@@ -67,6 +68,13 @@ export interface Step {
   fail(when: Node, reason: string): void;
 }
 
+/** A noise term of one step whose mean, given the start of the step, is exactly 0. */
+export interface Innovation {
+  readonly noiseTerm: Node;
+  /** Its exact variance, given the start of the step. */
+  readonly variance: Node;
+}
+
 /** The result of one step. */
 export interface StepOutcome {
   /** The change of each coordinate. */
@@ -78,6 +86,11 @@ export interface StepOutcome {
   readonly exactValues?: ReadonlyMap<number, Node>;
   /** An estimate of the local error of each coordinate. An adaptive method must give it. */
   readonly errors?: Vector;
+  /**
+   * Builds the term Σ row[k] dW_k as this step would apply it. Only a method whose noise terms are not linear in the
+   * increments needs this, so that control variates can follow its paths closely.
+   */
+  innovationOf?(row: Coefficients): Innovation;
 }
 
 /** The classes of noise for which a method can have different orders. Each class includes the ones before it. */

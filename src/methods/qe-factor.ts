@@ -28,6 +28,8 @@ export interface FactorDraw {
   readonly value: Node;
   /** The value minus its mean, computed without cancellation. */
   readonly deviation: Node;
+  /** The variance of the value. It is absent if a second bound may clamp the value, which changes both moments. */
+  readonly variance?: Node;
 }
 
 /**
@@ -61,5 +63,9 @@ export function drawWithinBounds(component: Component, mean: Node, variance: Nod
 
   // This is m (root^2 - 1), expanded so that the terms of order 1 cancel exactly.
   const narrowDeviation = mul(inward, m, width, sub(mul(inwardZ, add(root, sqrt(q))), width));
-  return { value, deviation: select(and(lt(0, m), lt(psi, NARROW_PSI)), narrowDeviation, sub(value, mean)) };
+  return {
+    value,
+    deviation: select(and(lt(0, m), lt(psi, NARROW_PSI)), narrowDeviation, sub(value, mean)),
+    variance: second ? undefined : select(lt(0, m), variance, 0),
+  };
 }

@@ -12,13 +12,14 @@
  * A component is a state or an integral along the path. Its coordinate y is that quantity itself or its logarithm, and
  * a stage is the model's coefficients at one point of the step. `exprel(z)` is (e^z - 1)/z.
  */
-import { dependsOnlyOnParameters, PARAMETER } from '../model/definition.js';
+import { dependsOnlyOnParameters, PARAMETER, type Coefficients } from '../model/definition.js';
 import { isLarge } from '../model/size.js';
 import * as g from '../symbolic/build.js';
 import { contains, hasMoreVariablesThan, topologicalOrder, type Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import { exprel, standardised } from '../symbolic/special.js';
-import { derivativeByCoordinate } from '../system/calculus.js';
+import { derivativeByCoordinate, weightedNoiseSum } from '../system/calculus.js';
+import { orthogonalRemainder } from '../system/noise-geometry.js';
 import { clampToBounds, type Component, type System } from '../system/system.js';
 import {
   absorbOrReflect,
@@ -26,7 +27,8 @@ import {
   failIfDriftPointsOutward,
   noiseVanishesAtAllBounds,
 } from './boundary-steps.js';
-import type { Method, Stage, Step, StepOutcome, Vector } from './method.js';
+import type { Innovation, Method, Stage, Step, StepOutcome, Vector } from './method.js';
+import { mapCoefficients } from './noise-expansion.js';
 import { drawWithinBounds, type FactorDraw } from './qe-factor.js';
 import { addVectors, linearCombination } from './vector.js';
 
@@ -118,6 +120,8 @@ class QeStep {
   private readonly middle: Stage;
   /** The factor (e^2z - 1)/2z by which the linear drift scales the variance that noise adds over the step. */
   private readonly varianceScales: Vector;
+  /** Maps the noise of each isolated factor to the index of that factor. */
+  private readonly factorByNoise: ReadonlyMap<number, number>;
 
   constructor(private readonly step: Step) {
     const { y } = step;
@@ -138,6 +142,7 @@ class QeStep {
     );
     this.middle = step.clampedStage(this.middleValues, 0.5);
     this.varianceScales = this.linearDrifts.map(({ exponent }) => exprel(g.mul(2, exponent)));
+    this.factorByNoise = new Map([...findIsolatedFactors(step.system)].map(([factor, noise]) => [noise, factor]));
   }
 
   build(): StepOutcome {
@@ -146,7 +151,7 @@ class QeStep {
     // Adaptive methods take this step near a bound, and need an error estimate. This one ignores the noise, so
     // rejecting a step because of it causes no bias.
     const errors = linearCombination([0.5, this.residuals(this.driftChanges, 1)]);
-    return { changes, exactValues, errors };
+    return { changes, exactValues, errors, innovationOf: (row) => this.innovationOf(row, draws) };
   }
 
   /**
@@ -178,57 +183,95 @@ class QeStep {
     return draws;
   }
 
-  /** Builds the predictor: the drawn change for a factor, and an exponential Euler step for any other component. */
-  private predict(draws: ReadonlyMap<number, FactorDraw>): Node[] {
-    const { step } = this;
-    const { y, increments } = step;
-    const { calculus } = step.system;
-    const drawOf = (factor: number): FactorDraw => draws.get(factor) as FactorDraw;
-    const isolated = findIsolatedFactors(step.system);
-    const factorByNoise = new Map([...isolated].map(([factor, noise]) => [noise, factor]));
-    const factorsCorrelatedWith = (noises: Iterable<number>): { factor: number; noise: number }[] =>
-      [...new Set([...noises].flatMap((l) => calculus.correlatedWith(l)))]
-        .filter((noise) => factorByNoise.has(noise))
-        .map((noise) => ({ factor: factorByNoise.get(noise) as number, noise }))
-        .sort((a, b) => a.factor - b.factor);
+  /** Returns the isolated factors whose noises are correlated with any of `noises`. */
+  private factorsCorrelatedWith(noises: Iterable<number>): { factor: number; noise: number }[] {
+    const { calculus } = this.step.system;
+    return [...new Set([...noises].flatMap((l) => calculus.correlatedWith(l)))]
+      .filter((noise) => this.factorByNoise.has(noise))
+      .map((noise) => ({ factor: this.factorByNoise.get(noise) as number, noise }))
+      .sort((a, b) => a.factor - b.factor);
+  }
 
-    // Removing its projections on the noises of the isolated factors leaves an increment that is independent of them.
-    // The coefficient of that part may therefore use the average of each such factor's start and end.
-    const orthogonalIncrements = increments.map((w, l) => {
-      const projections = factorsCorrelatedWith([l]).map(({ noise }) =>
-        g.mul(calculus.correlation(l, noise), increments[noise]),
+  /** Builds each increment minus its projections on the noises of the isolated factors, so that it is independent of them. */
+  private orthogonalIncrements(): Node[] {
+    const { increments, system } = this.step;
+    return increments.map((w, l) => {
+      const projections = this.factorsCorrelatedWith([l]).map(({ noise }) =>
+        g.mul(system.calculus.correlation(l, noise), increments[noise]),
       );
       return g.sub(w, g.add(...projections));
     });
-    const averages = this.middleValues.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], drawOf(i).value)) : x));
-    const orthogonalNoise = step.clampedStage(averages, 0.5).noise(orthogonalIncrements);
+  }
 
-    return this.components.map((component, i) => {
+  /** Builds the predictor: the drawn change for a factor, and an exponential Euler step for any other component. */
+  private predict(draws: ReadonlyMap<number, FactorDraw>): Node[] {
+    const { step } = this;
+    const { y } = step;
+    const drawOf = (factor: number): FactorDraw => draws.get(factor) as FactorDraw;
+    // The orthogonal increments are independent of the isolated factors, so their coefficients may use the average of
+    // each such factor's start and end.
+    const isolated = new Set(this.factorByNoise.values());
+    const averages = this.middleValues.map((x, i) => (isolated.has(i) ? g.mul(0.5, g.add(y[i], drawOf(i).value)) : x));
+    const orthogonalNoise = step.clampedStage(averages, 0.5).noise(this.orthogonalIncrements());
+
+    return this.components.map(({ diffusion }, i) => {
       if (draws.has(i)) return g.sub(drawOf(i).value, y[i]);
       const noiseScale = g.sqrt(this.varianceScales[i]);
-      const sharedNoise = factorsCorrelatedWith(component.diffusion.keys()).map(({ factor, noise }) =>
-        this.noiseSharedWithFactor(component, factor, noise, drawOf(factor)),
+      const sharedNoise = this.factorsCorrelatedWith(diffusion.keys()).map(
+        ({ factor, noise }) => this.noiseSharedWithFactor(diffusion, factor, noise, drawOf(factor)).noiseTerm,
       );
       return g.add(this.driftChanges[i], g.mul(noiseScale, g.add(orthogonalNoise[i], ...sharedNoise)));
     });
   }
 
+  /** Builds the covariance of a row of noise coefficients with noise k, per unit of time. */
+  private loadingOn(k: number, row: Coefficients): Node {
+    return g.add(...[...row].map(([l, term]) => g.mul(term, this.step.system.calculus.correlation(l, k))));
+  }
+
+  /** Builds the part of a row's noise term that comes from noise k, from the increment of that noise. */
+  private noiseOfIncrement(row: Coefficients, k: number): Innovation {
+    const loading = this.middle.at(this.loadingOn(k, row));
+    return { noiseTerm: g.mul(loading, this.step.increments[k]), variance: g.mul(loading, loading, this.step.h) };
+  }
+
   /**
-   * Builds the part of a component's noise that comes from noise k of an isolated factor. The factor's own noise term
-   * is its deviation from its mean times 2/(1 + e^z), which undoes the mean reversion during the step.
+   * Builds the part of a row's noise term that comes from noise k of an isolated factor. The factor's own noise term is
+   * its deviation from its mean times 2/(1 + e^z), which undoes the mean reversion during the step.
    */
-  private noiseSharedWithFactor({ diffusion }: Component, factor: number, k: number, draw: FactorDraw): Node {
+  private noiseSharedWithFactor(row: Coefficients, factor: number, k: number, draw: FactorDraw): Innovation {
     const { middle } = this;
-    const { system, increments } = this.step;
-    const loading = g.add(...[...diffusion].map(([l, term]) => g.mul(term, system.calculus.correlation(l, k))));
     const factorCoefficient = this.components[factor].diffusion.get(k) as Node;
-    const ratio = simplify(g.div(loading, factorCoefficient), PARAMETER);
-    const inferred = g.mul(g.mul(middle.at(ratio), g.mul(2, this.endWeights[factor])), draw.deviation);
+    const ratio = simplify(g.div(this.loadingOn(k, row), factorCoefficient), PARAMETER);
+    const weight = g.mul(middle.at(ratio), g.mul(2, this.endWeights[factor]));
+    const inferred = { noiseTerm: g.mul(weight, draw.deviation), variance: g.mul(weight, weight, draw.variance ?? 0) };
     // Where the factor's coefficient is zero, its change says nothing about the noise, so the increment is used
     // directly.
-    const direct = g.mul(middle.at(loading), increments[k]);
-    if (!dependsOnlyOnParameters(ratio)) return g.select(g.eq(middle.at(factorCoefficient), 0), direct, inferred);
-    return Number.isFinite(system.sampler.constantValue(ratio)) ? inferred : direct;
+    const direct = this.noiseOfIncrement(row, k);
+    if (dependsOnlyOnParameters(ratio))
+      return Number.isFinite(this.step.system.sampler.constantValue(ratio)) ? inferred : direct;
+    const isSilent = g.eq(middle.at(factorCoefficient), 0);
+    return {
+      noiseTerm: g.select(isSilent, direct.noiseTerm, inferred.noiseTerm),
+      variance: g.select(isSilent, direct.variance, inferred.variance),
+    };
+  }
+
+  /** Implements `StepOutcome.innovationOf`. Its parts, one for each factor and one for the rest, are independent. */
+  private innovationOf(row: Coefficients, draws: ReadonlyMap<number, FactorDraw>): Innovation {
+    const { middle, step } = this;
+    const factors = this.factorsCorrelatedWith(row.keys());
+    const shared = factors.map(({ factor, noise }) => {
+      const draw = draws.get(factor) as FactorDraw;
+      return draw.variance ? this.noiseSharedWithFactor(row, factor, noise, draw) : this.noiseOfIncrement(row, noise);
+    });
+    const factorRows = factors.map(({ noise }) => new Map([[noise, g.ONE]]));
+    const restVariance = middle.at(orthogonalRemainder(step.system.calculus, row, factorRows).variance);
+    const rest = weightedNoiseSum(mapCoefficients(row, middle.at), this.orthogonalIncrements());
+    return {
+      noiseTerm: g.add(rest, ...shared.map(({ noiseTerm }) => noiseTerm)),
+      variance: g.add(g.mul(restVariance, step.h), ...shared.map(({ variance }) => variance)),
+    };
   }
 
   /**

@@ -18,7 +18,7 @@ import type { BiasEstimate } from '../convergence/fit.js';
 import { methodNamed } from '../methods/methods.js';
 import type { Instance, Overrides } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
-import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
+import { statisticsOfJob, type StatisticOptions, type Statistics } from '../statistics/registry.js';
 import type { Quantity } from '../statistics/statistic.js';
 import type { Origin, Standardisation } from '../statistics/sums.js';
 import { missedTouchWarnings } from '../system/absorption.js';
@@ -48,11 +48,17 @@ export interface PlanOptions extends Overrides, StatisticOptions {
   readonly estimator?: 'single' | 'multilevel' | 'richardson' | 'auto';
   readonly singleLevel?: boolean;
   readonly upperBound?: boolean;
+  readonly varianceReduction?: 'auto' | 'on' | 'off';
 }
 
 /** The input to planning. */
-export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' | 'blocks'> {
+export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' | 'blocks' | 'reduction'> {
   readonly paths: number;
+  /**
+   * Is set if the plan is for one of several parameter sets that share a program. When it is 'to choose', the plan's
+   * variance reduction must suit them all. When it is 'chosen', `reduction` is the one to use, even if it is absent.
+   */
+  readonly sharedReduction?: 'to choose' | 'chosen';
   /** The user's step and tolerance. If either is given, no pilot is run. */
   readonly step?: number;
   readonly tol?: number;
@@ -82,7 +88,7 @@ export interface Plan {
   readonly levels?: number;
   /** With Richardson extrapolation, the factor on the correction from the finest level. */
   readonly weight?: number;
-  /** In a run with `--error`, a description of the chosen sampling and estimator, with the reasons. */
+  /** A description of the sampling, the variance reduction and the estimator that were chosen, with the reasons. */
   readonly strategy?: string;
   /** In a run with `--error`, the number of paths that it is expected to take. */
   readonly forecast?: number;
@@ -133,15 +139,14 @@ const DEFAULT_STEPS = 100;
 export function draftJob(
   host: HostServices,
   instance: Instance,
-  { method, seed, noise, options, paths, blocks, suggestedBumps }: PlanRequest,
+  { method, seed, noise, options, paths, blocks, reduction, suggestedBumps }: PlanRequest,
   needsScales = methodNamed(method).adaptive,
 ): Job {
   const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
   const scales = needsScales ? findScales(host, instance) : [];
   const unbumped = makeJob(instance, { ...BASE_SPEC, method, seed, noise, blocks, scales });
-  return sensitivities.length
-    ? varyJob(unbumped, { bumps: chooseBumps(host, unbumped, sensitivities, paths, suggestedBumps) })
-    : unbumped;
+  const bumps = sensitivities.length ? chooseBumps(host, unbumped, sensitivities, paths, suggestedBumps) : [];
+  return bumps.length || reduction ? varyJob(unbumped, { bumps, ...(reduction && { reduction }) }) : unbumped;
 }
 
 /** Returns the step and the tolerance of a request that gives at least one of them. */
@@ -151,8 +156,8 @@ export function givenResolution(job: Job, { step, tol }: PlanRequest): Pick<JobS
 
 /** Chooses the method, the scales and the bumps. */
 export function draftPlan(host: HostServices, instance: Instance, request: PlanRequest): Draft {
-  const { noise, options, isTargeted } = request;
-  const statistics = statisticsOf(instance, noise, options);
+  const { options, isTargeted } = request;
+  const statistics = statisticsOfJob({ instance, spec: request }, options);
   const { method, reason, otherCandidates } = shortlistMethods(host, instance, request);
   return {
     job: draftJob(host, instance, { ...request, method: method.name }, method.adaptive || otherCandidates.length > 0),
@@ -165,7 +170,7 @@ export function draftPlan(host: HostServices, instance: Instance, request: PlanR
 /** Returns the default target, which is a bias of half the standard error that the ensemble will have. */
 async function defaultTarget(cpu: Backend, { job, statistics }: Draft, request: PlanRequest): Promise<BiasTarget> {
   // Sobol points and control variates reduce the standard error, by a factor that only a trial can measure.
-  const reducesVariance = job.noise.scrambles || request.options.control;
+  const reducesVariance = job.noise.scrambles || request.options.control || job.spec.reduction;
   const forecasts = reducesVariance ? await runVarianceTrial(cpu, job, request.options, request.signal) : undefined;
   return halfStandardErrorTarget(request.paths, statistics, forecasts, earlyPeaks(cpu, job).channels);
 }
@@ -240,7 +245,7 @@ export interface Ensemble {
 
 /** Builds the ensemble for a back end of the given precision. In f64 the job needs no compensated summation. */
 export function ensembleOf(instance: Instance, plan: Plan, precision: Origin['precision'] = 'f64'): Ensemble {
-  const statistics = statisticsOf(instance, plan.spec.noise, plan.options);
+  const statistics = statisticsOfJob({ instance, spec: plan.spec }, plan.options);
   const job = makeJob(instance, precision === 'f32' ? plan.spec : { ...plan.spec, compensated: [] });
   return { plan, statistics, job };
 }

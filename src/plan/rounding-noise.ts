@@ -67,6 +67,7 @@ export function roundingNoiseEstimator(job: Job): (slots: ArrayLike<number>, out
   const evaluate = evaluator(channelsWithRoundingErrors(job));
   return (slots, output) => {
     const parameterOrTime = job.valueAt(job.times[output]);
-    return roundingNoiseFrom(evaluate((node) => (node.family === SLOT ? slots[node.value] : parameterOrTime(node))));
+    const valueOf = (node: Node): number => (node.family === SLOT ? slots[node.value] : parameterOrTime(node));
+    return roundingNoiseFrom(evaluate(Object.assign(valueOf, { blocks: parameterOrTime.blocks })));
   };
 }

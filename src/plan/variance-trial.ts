@@ -7,11 +7,11 @@
  */
 import type { Backend } from '../backends/backend.js';
 import { runPipelined, sumChunkOf } from '../backends/batch.js';
-import { varyJob, type Job } from '../compile/job.js';
+import { meanChannelOf, varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
-import { statisticsOf, type StatisticOptions, type Statistics } from '../statistics/registry.js';
+import { statisticsOfJob, type StatisticOptions, type Statistics } from '../statistics/registry.js';
 import { extrapolateVarianceGain, SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { meanEstimates } from '../statistics/statistic.js';
 import { addOrigins, addSums, emptySums, GROUP, type Standardisation, type Sums } from '../statistics/sums.js';
@@ -59,50 +59,71 @@ export function planningOutputs({ times }: Job, { error, allOutputs }: OutputFoc
 export const withPlanningOutputs = (job: Job, focus?: OutputFocus): Job =>
   varyJob(job, { times: planningOutputs(job, focus).map((output) => job.times[output]) });
 
+/** The findings of a trial about one observable at one output. */
+interface TrialFindings {
+  readonly mean: number;
+  /** The standard deviation of the observable. */
+  readonly spread: number;
+  /** The standard deviation of the value from which the mean is estimated. Variance reduction makes it smaller. */
+  readonly reducedSpread: number;
+  /** With variance reduction, the standard error is at least this divided by the number of paths. Otherwise it is 0. */
+  readonly tailSize: number;
+  readonly trialPaths: number;
+  /** The gain from Sobol points in the trial, which grows with the number of paths. */
+  readonly sobolGain: number;
+  /** The gain from antithetic paths and the user's control variates, which does not depend on the number of paths. */
+  readonly constantGain: number;
+}
+
 /**
- * A trial's estimate of one observable at one output, from which the standard error of its mean can be forecast. A gain
- * is the factor by which the variance of the mean is smaller than with the same number of independent paths.
+ * Forecasts the standard error of one mean from a trial. A gain is the factor by which the variance of the mean is
+ * smaller than with the same number of independent paths.
  */
 export class MeanForecast {
-  constructor(
-    readonly mean: number,
-    /** The standard deviation of the observable. */
-    readonly spread: number,
-    private readonly trialPaths: number,
-    /** The gain from Sobol points in the trial, which grows with the number of paths. */
-    private readonly sobolGain: number,
-    /** The gain from antithetic paths and control variates, which does not depend on the number of paths. */
-    private readonly constantGain: number,
-  ) {}
+  readonly mean: number;
+  readonly spread: number;
+
+  constructor(private readonly findings: TrialFindings) {
+    this.mean = findings.mean;
+    this.spread = findings.spread;
+  }
 
   /** Returns the total gain to expect with `paths` paths. */
   gainWith(paths: number): number {
-    return extrapolateVarianceGain(paths, this.sobolGain, this.trialPaths) * this.constantGain;
+    const { sobolGain, trialPaths, constantGain } = this.findings;
+    return extrapolateVarianceGain(paths, sobolGain, trialPaths) * constantGain;
   }
 
   /** Returns the forecast if the gain from Sobol points is a standard error below the trial's, and does not grow. */
   withLowSobolGain(): MeanForecast {
+    const { sobolGain, trialPaths, constantGain } = this.findings;
     // At the trial's own size this is the measured gain, or 1 if the trial was too small to measure one.
-    const measuredGain = extrapolateVarianceGain(this.trialPaths, this.sobolGain, this.trialPaths);
+    const measuredGain = extrapolateVarianceGain(trialPaths, sobolGain, trialPaths);
     const lowGain = Math.max(measuredGain / (1 + SCRAMBLED_VARIANCE_ERROR), 1);
-    return new MeanForecast(this.mean, this.spread, this.trialPaths, 1, lowGain * this.constantGain);
+    return new MeanForecast({ ...this.findings, sobolGain: 1, constantGain: lowGain * constantGain });
   }
 
   /** Returns the standard error to expect with `paths` paths. */
   errorWith(paths: number): number {
-    return this.spread / Math.sqrt(paths * this.gainWith(paths));
+    const { reducedSpread, tailSize } = this.findings;
+    return Math.max(reducedSpread / Math.sqrt(paths * this.gainWith(paths)), tailSize / paths);
   }
 
-  /**
-   * Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = (spread / error)².
-   */
+  /** Returns the number of independent paths that gives a standard error of `error`. */
+  independentPathsFor(error: number): number {
+    const { reducedSpread, tailSize } = this.findings;
+    return Math.max((reducedSpread / error) ** 2 || 0, tailSize / error || 0);
+  }
+
+  /** Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = variance / error². */
   pathsFor(error: number): number {
-    const independentPaths = (this.spread / error) ** 2 || 0;
+    const { reducedSpread, tailSize } = this.findings;
+    const independentPaths = (reducedSpread / error) ** 2 || 0;
     // The iteration converges because the gain grows more slowly than the number of paths.
     let paths = independentPaths;
     for (let i = 0; i < FIXED_POINT_ITERATIONS; i++)
       paths = Math.sqrt((paths * independentPaths) / this.gainWith(Math.max(paths, GROUP)));
-    return paths;
+    return Math.max(paths, tailSize / error || 0);
   }
 }
 
@@ -130,6 +151,17 @@ async function sumTrialPaths(
   return { sums, standardisation };
 }
 
+/** Returns a job with `steps` long steps, a tolerance to suit and no sensitivities, and the attempts that a path takes. */
+export function coarseTrialJob(
+  cpu: Backend,
+  job: Job,
+  steps = DEFAULT_TRIAL_SIZE.steps,
+): { job: Job; attemptsPerPath: number } {
+  const coarse = varyJob(job, { step: timeSpan(job) / steps, bumps: [] });
+  const { tol, attemptsPerPath } = toleranceForStep(cpu, coarse);
+  return { job: varyJob(coarse, { tol }), attemptsPerPath };
+}
+
 /** Runs a trial of `fullJob`, and returns its forecasts by planning output and then by observable. */
 export async function runVarianceTrial(
   cpu: Backend,
@@ -138,13 +170,11 @@ export async function runVarianceTrial(
   signal?: AbortSignal,
   size = DEFAULT_TRIAL_SIZE,
 ): Promise<MeanForecast[][]> {
-  const coarse = varyJob(withPlanningOutputs(fullJob, focus), { step: timeSpan(fullJob) / size.steps, bumps: [] });
-  const { tol, attemptsPerPath } = toleranceForStep(cpu, coarse);
-  const job = varyJob(coarse, { tol });
+  const { job, attemptsPerPath } = coarseTrialJob(cpu, withPlanningOutputs(fullJob, focus), size.steps);
   const affordablePaths = size.attempts / relativeStepCost(job.instance.definition) / attemptsPerPath;
   const maxPaths = size === DEFAULT_TRIAL_SIZE ? TRIAL_PATHS.maxByDefault : TRIAL_PATHS.max;
   const paths = powerOfTwoWithin(affordablePaths, TRIAL_PATHS.min, maxPaths);
-  const statistics = statisticsOf(job.instance, job.spec.noise, { control });
+  const statistics = statisticsOfJob(job, { control });
   const { sums, standardisation } = await sumTrialPaths(cpu, job, statistics, paths, signal);
 
   const moments = momentsOf(job, sums, standardisation);
@@ -153,14 +183,24 @@ export async function runVarianceTrial(
   const means = meanEstimates(estimatesOf(statistics, { job, sums, standardisation, moments, exactMean, warn() {} }));
   return job.times.map((_, output) =>
     means.map(({ error: errorWithControls }, channel) => {
-      const { mean, meanError, variance } = moments[output * job.channels + channel];
+      const drawn = moments[output * job.channels + channel];
+      const estimator = moments[output * job.channels + meanChannelOf(job, channel)];
+      const { mean, meanError, scatterError = meanError, variance } = estimator;
       // Here and below, `||` supplies a neutral value where the result is NaN, as the ratios are for a constant
       // observable.
-      const samplingGain = variance / sums.paths / meanError ** 2 || 1;
+      const samplingGain = variance / sums.paths / scatterError ** 2 || 1;
       const sobolGain = job.noise.scrambles ? samplingGain : 1;
       const antitheticGain = job.noise.scrambles ? 1 : Math.min(samplingGain, MAX_ANTITHETIC_GAIN);
       const controlGain = (meanError / errorWithControls[output]) ** 2 || 1;
-      return new MeanForecast(mean || 0, Math.sqrt(variance) || 0, paths, sobolGain, antitheticGain * controlGain);
+      return new MeanForecast({
+        mean: mean || 0,
+        spread: Math.sqrt(drawn.variance) || 0,
+        reducedSpread: Math.sqrt(variance) || 0,
+        tailSize: estimator === drawn ? 0 : drawn.tailSize,
+        trialPaths: paths,
+        sobolGain,
+        constantGain: antitheticGain * controlGain,
+      });
     }),
   );
 }

@@ -284,6 +284,19 @@ export const OPTIONS = {
     flag: '<name,...> use these observables as control variates; the model must give their means under "exact"',
   },
   /**
+   * Whether to estimate the means by conditional Monte Carlo and with control variates that follow from the model's
+   * structure. Variances, quantiles and sensitivities stay those of the drawn paths. `'auto'` does so where it makes a
+   * run with `error` cheaper, and `'on'` wherever the model allows. The result's `strategy` says what was used.
+   *
+   * @defaultValue `'auto'` if `error` is given, and otherwise `'off'`.
+   */
+  varianceReduction: {
+    ...is.oneOf('auto', 'on', 'off'),
+    recorded: 'options',
+    runOnly: true,
+    flag: '<V> conditional Monte Carlo and automatic control variates: auto (the default with --error), on, or off (the default with --paths)',
+  },
+  /**
    * The target for the root-mean-square error, including the bias, of every observable's mean at the last output time.
    * A number such as `0.01` is an absolute error, and a percentage such as `'0.5%'` is relative to each mean. The run
    * adds paths until it reaches the target, so this cannot be combined with `paths` or `shard`.

@@ -60,6 +60,7 @@ function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path
     check: undefined,
     quantiles: undefined,
     upperBound: undefined,
+    varianceReduction: undefined,
   };
   // The count must include the path, which a run with --error may have added later, and be even for mirrored pairs.
   const paths = Math.max(plan.paths, roundUpToMultiple(path + 1, 2));

@@ -81,7 +81,8 @@ type OptionsWithDefaults = Required<Pick<NodeOptions, OptionNamesWith<{ defaultV
 
 /** Options that have been validated and normalised, and completed with their defaults. */
 export type Settings = Omit<NodeOptions, 'shard' | 'error'> &
-  OptionsWithDefaults & {
+  OptionsWithDefaults &
+  Pick<PlanRequest, 'reduction' | 'sharedReduction'> & {
     /** The shard, always as an object. */
     shard?: Shard;
     /** The target error, always as a number. It is a fraction of each mean if `relative` is set. */
@@ -222,13 +223,32 @@ function resolveTargetError({ error, estimator, ...otherOptions }: NodeOptions):
   return { ...otherOptions, ...target, estimator: error && estimator !== 'auto' ? estimator : undefined };
 }
 
+/**
+ * Resolves `varianceReduction`. Its default becomes undefined. With a fixed number of paths there is no cost to weigh,
+ * so 'auto' becomes 'on'. Throws if it is asked for together with an option that rules it out.
+ */
+function resolveVarianceReduction(options: NodeOptions): NodeOptions {
+  const { varianceReduction: given, error, control, keepGoing } = options;
+  if (!given || given === (error ? 'auto' : 'off')) return { ...options, varianceReduction: undefined };
+  if (given === 'off') return options;
+  if (control?.length)
+    throw new InputError(
+      '--variance-reduction chooses its own control variates, so it cannot be combined with --control.',
+    );
+  if (keepGoing)
+    throw new InputError(
+      '--variance-reduction cannot be combined with --keep-going, because its means hold only over all the paths.',
+    );
+  return { ...options, varianceReduction: 'on' };
+}
+
 /** Validates a caller's options and completes them with defaults. Throws an `InputError` for the first problem. */
 export function resolveSettings(options: NodeOptions): Settings {
   const given = checkedCopy(options);
   checkConflicts(given);
   checkEstimatorOptions(given);
   checkNoiseOptions(given);
-  const resolved = resolveTargetError(resolveSampling(given));
+  const resolved = resolveVarianceReduction(resolveTargetError(resolveSampling(given)));
   return {
     ...resolved,
     ...pickOptions(resolved, ({ defaultValue }) => defaultValue !== undefined),

@@ -5,6 +5,7 @@
  * result counts.
  */
 import type { Platform } from '../backends/platform.js';
+import type { VarianceReduction } from '../compile/variance-reduction/reduction.js';
 import { needsLearning } from '../estimators/learning-stages.js';
 import { chooseMethod, methodNamed, type MethodChoice } from '../methods/methods.js';
 import type { Instance } from '../model/definition.js';
@@ -42,6 +43,8 @@ export interface SharedResolution {
   /** With a target error, the sampling that the trials chose, and a description of the choices. */
   readonly sampling?: 'random' | 'sobol';
   readonly strategy?: string;
+  /** The variance reduction, if there is one. It has no control variates, whose slopes would differ between sets. */
+  readonly reduction?: VarianceReduction;
   /** Whether a pilot reached its step limit before it met its bias target. */
   readonly hitStepLimit?: boolean;
   /**
@@ -76,13 +79,23 @@ function mostGeneral(choices: readonly MethodChoice[]): MethodChoice {
 /** What one set needs. `paths` is the forecast for a target error. */
 type Requirement = Omit<SharedResolution, 'method' | 'methodReason'> & { readonly paths?: number };
 
+/** Returns whether the sets share more choices than the pilot's, which only a whole plan makes. */
+const needsFullPlan = ({ error, varianceReduction }: Settings): boolean => !!error || varianceReduction === 'on';
+
 /** Runs the pilot of one set. `settings` name the method. */
 async function requirementOf(platform: Platform, instance: Instance, settings: Settings): Promise<Requirement> {
-  if (settings.error) {
-    const { spec, options, strategy, forecast, levels, hitCeiling } = await planRun(platform, instance, settings);
-    const sampling = options.sampling as SharedResolution['sampling'];
-    const resolution = usesPilot(settings) && { step: spec.step, tol: spec.tol };
-    return { ...resolution, sampling, strategy, paths: forecast, hitStepLimit: hitCeiling, runsSetsApart: !!levels };
+  if (needsFullPlan(settings)) {
+    const plan = await planRun(platform, instance, { ...settings, sharedReduction: 'to choose' });
+    const { spec, options, strategy, forecast, levels, hitCeiling } = plan;
+    return {
+      ...(usesPilot(settings) && { step: spec.step, tol: spec.tol }),
+      sampling: settings.error ? (options.sampling as SharedResolution['sampling']) : undefined,
+      strategy,
+      reduction: spec.reduction,
+      paths: forecast,
+      hitStepLimit: hitCeiling,
+      runsSetsApart: !!levels,
+    };
   }
   const request = planRequestOf(settings);
   const { step, tol, hitStepLimit } = await chooseResolution(
@@ -125,7 +138,7 @@ export async function chooseSharedResolution(
   // With a target error, a set that runs by itself also chooses its own step.
   if (settings.error && (learns || asksForLevels)) return { ...named, runsSetsApart: true };
   const shared = { ...named, ...(learns && { runsSetsApart: true }) };
-  if (!settings.error && !usesPilot(settings)) return shared;
+  if (!needsFullPlan(settings) && !usesPilot(settings)) return shared;
 
   const requirements: Requirement[] = [];
   for (const instance of piloted) {
@@ -137,16 +150,25 @@ export async function chooseSharedResolution(
   }
   const finest = (field: 'step' | 'tol'): number => smallest(requirements.map((needs) => needs[field] ?? Infinity));
   // The set that needs the most paths takes most of the time, so its choice of sampling counts.
-  const { sampling, strategy } = requirements.reduce((a, b) => ((b.paths ?? 0) > (a.paths ?? 0) ? b : a));
+  const { sampling, strategy, reduction } = requirements.reduce((a, b) => ((b.paths ?? 0) > (a.paths ?? 0) ? b : a));
   return {
     ...shared,
     ...(usesPilot(settings) && { step: finest('step'), tol: finest('tol') }),
-    ...(sampling && { sampling, strategy }),
+    ...(sampling && { sampling }),
+    ...(strategy && { strategy }),
+    ...(reduction && { reduction }),
     ...(requirements.some(({ hitStepLimit }) => hitStepLimit) && { hitStepLimit: true }),
   };
 }
 
 /** Returns the settings with which each set is planned, once the shared choices have been made. */
-export function withResolution(settings: Settings, { method, step, tol, sampling }: SharedResolution): Settings {
-  return { ...settings, method, ...(step && { step, tol }), ...(sampling && { sampling, estimator: 'single' }) };
+export function withResolution(settings: Settings, resolution: SharedResolution): Settings {
+  const { method, step, tol, sampling, reduction, runsSetsApart } = resolution;
+  return {
+    ...settings,
+    method,
+    ...(step && { step, tol }),
+    ...(sampling && { sampling, estimator: 'single' }),
+    ...(!runsSetsApart && { reduction, sharedReduction: 'chosen' }),
+  };
 }

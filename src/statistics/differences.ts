@@ -8,7 +8,7 @@
  * difference between the first two levels (`UPPER`) and the next two (`LOWER`), and of their products. A channel is an
  * observable or one of its sensitivities. A scramble is one independent randomisation of the Sobol points.
  */
-import { plannedSteps, type Job } from '../compile/job.js';
+import { drawnChannelOf, plannedSteps, type Job } from '../compile/job.js';
 import { changesOnFewPaths, payoffSingularity } from '../system/payoffs.js';
 import { total, upTo } from '../util/numbers.js';
 import {
@@ -108,7 +108,7 @@ export class Differences {
   /** Returns true if the entry depends on a payoff that none of these paths hit, so they say nothing about its bias. */
   isPayoffUnseen({ quantity, output }: Entry): boolean {
     const { definition } = this.jobs[0].instance;
-    return quantity.influence.channels.some((channel) => {
+    return this.drawnChannels(quantity).some((channel) => {
       if (output === 0 || !payoffSingularity(definition, channel)) return false;
       const mean = this.meanEntry(channel, output);
       if (!mean || this.error(mean) || !this.isConstant(mean)) return false;
@@ -146,17 +146,18 @@ export class Differences {
    * there is none. A jump of height H with a small probability p has the spread H sqrt(p) and the kurtosis 1/p, so
    * spread * sqrt(kurtosis) gives H however rare the jump is.
    */
-  private discontinuityHeight({ quantity: { influence }, output }: Entry): number {
+  private discontinuityHeight({ quantity, output }: Entry): number {
     const { definition } = this.jobs[0].instance;
-    const singularities = influence.channels.map((channel) =>
+    const channels = this.drawnChannels(quantity);
+    const singularities = channels.map((channel) =>
       changesOnFewPaths(definition, channel) ? 'step' : payoffSingularity(definition, channel),
     );
-    if (influence.window || !singularities.some(Boolean)) return 0;
+    if (quantity.influence.window || !singularities.some(Boolean)) return 0;
 
     const rareKurtosis = Math.max(RARE_KINK.minKurtosis, this.samples / RARE_KINK.maxHits);
     let height = 1;
     let isDiscontinuous = false;
-    for (const [i, channel] of influence.channels.entries()) {
+    for (const [i, channel] of channels.entries()) {
       const mean = this.meanEntry(channel, output);
       const variance = this.varianceEntry(channel, output);
       const spread = mean && !this.isConstant(mean) ? this.spread(mean) : 0;
@@ -166,6 +167,11 @@ export class Differences {
       height *= spread * Math.sqrt(kurtosis);
     }
     return isDiscontinuous ? height : 0;
+  }
+
+  /** Returns the channels of a quantity, with an observable in place of its reduced value, which may hide a rare payoff. */
+  drawnChannels({ influence }: Quantity): number[] {
+    return influence.channels.map((channel) => drawnChannelOf(this.jobs[0], channel));
   }
 
   private get isScrambled(): boolean {

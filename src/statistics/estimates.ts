@@ -25,7 +25,7 @@ function toEstimate(job: Job, quantity: Quantity, points: readonly PointEstimate
   };
 }
 
-/** Returns the estimate of every quantity, after adjustments such as control variates. */
+/** Returns the estimate of every quantity that a result lists, after adjustments such as control variates. */
 export function estimatesOf(
   statistics: Statistics,
   input: EstimationInput,
@@ -36,5 +36,6 @@ export function estimatesOf(
     for (const [q, points] of estimate(input).entries())
       estimates.set(quantities[q], toEstimate(input.job, quantities[q], points, biasOf));
   for (const { adjust } of statistics.all) adjust?.(input, estimates);
+  for (const quantity of statistics.quantities) if (!quantity.listings.length) estimates.delete(quantity);
   return estimates;
 }

@@ -5,7 +5,7 @@
  * A channel is an observable or one of its sensitivities, and a cell is one channel at one output time. A sample is one
  * path, or an antithetic pair. A scramble is one independent randomisation of the Sobol points.
  */
-import { cellCount, type Job } from '../compile/job.js';
+import { cellCount, meanChannelOf, type Job } from '../compile/job.js';
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
@@ -17,6 +17,7 @@ import {
   type Influence,
   type Moments,
   type PointEstimate,
+  type Quantity,
   type StatisticKind,
 } from './statistic.js';
 import { combinedOrigin, type Standardisation, type Sums, type Origin } from './sums.js';
@@ -73,8 +74,8 @@ export function meanTerms({ noise }: Job, { terms, paths }: Sums, cell: number):
   return means;
 }
 
-/** Returns the mean and the variance of every cell (a channel at one output time), in the model's units. */
-export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisation): Moments[] {
+/** Returns the mean and the variance of every cell (a channel at one output time), from that cell's sums alone. */
+function momentsOfCells(job: Job, sums: Sums, { shifts, units }: Standardisation): Moments[] {
   const n = sums.paths;
   const { sampleSize, scrambles } = job.noise;
   const { precision } = combinedOrigin(sums);
@@ -118,8 +119,32 @@ export function momentsOf(job: Job, sums: Sums, { shifts, units }: Standardisati
       // Adding the variance of the mean makes the estimate unbiased. For independent paths it is Bessel's correction.
       variance: unit * (c2 + varianceOfMean) * unit,
       varianceError: unit * Math.sqrt(Math.max(varianceOfVariance, 0)) * unit,
+      tailSize: unit * Math.sqrt(c4 / c2) || 0,
     };
   });
+}
+
+/**
+ * Returns the mean and the variance of every cell (a channel at one output time), in the model's units.
+ *
+ * A reduced value may hardly vary on the paths that were run, and yet differ on a rare one, as a call minus its
+ * underlying does. So the standard error of its mean is at least what one such path would contribute, and includes the
+ * rounding that all paths share.
+ */
+export function momentsOf(job: Job, sums: Sums, standardisation: Standardisation): Moments[] {
+  const moments = momentsOfCells(job, sums, standardisation);
+  const { precision } = combinedOrigin(sums);
+  for (const { observable } of job.spec.reduction?.means ?? []) {
+    const reducedCells = cellsOf(job, meanChannelOf(job, observable));
+    cellsOf(job, observable).forEach((cell, output) => {
+      const reduced = moments[reducedCells[output]];
+      const { variance, tailSize } = moments[cell];
+      const rounding = variance && scrambledErrorFloor(precision, reduced.mean, Math.sqrt(variance));
+      const meanError = Math.max(reduced.meanError, tailSize / sums.paths, rounding);
+      moments[reducedCells[output]] = { ...reduced, meanError, scatterError: reduced.meanError };
+    });
+  }
+  return moments;
 }
 
 /** Returns the mean or the variance of one channel at each output time. */
@@ -130,27 +155,46 @@ export function momentSeries(input: EstimationInput, channel: number, moment: 'm
   }));
 }
 
-const MOMENT_NAMES = ['mean', 'variance'] as const;
+/**
+ * The name of a quantity that no result lists. If an observable's mean comes from its reduced value, the differences of
+ * its variance between levels still need the mean of its drawn values.
+ */
+const DRAWN_MEAN = 'drawn mean';
 
-/** Means and variances. The sums cover every channel, since sensitivities are read from them too. */
-export const moments: StatisticKind<object> = {
+/** Returns the quantities of one observable, whose mean is read from `meanChannel`. */
+function quantitiesOf(observable: string, channel: number, meanChannel: number): Quantity[] {
+  const listings = [{ observable }];
+  const quantities = [
+    { statistic: 'mean', biasRow: 'mean', listings, influence: meanInfluence(meanChannel) },
+    { statistic: 'variance', biasRow: 'variance', listings, influence: covarianceInfluence(channel, channel) },
+  ];
+  if (meanChannel === channel) return quantities;
+  return [...quantities, { statistic: DRAWN_MEAN, biasRow: 'mean', listings: [], influence: meanInfluence(channel) }];
+}
+
+/**
+ * Means and variances. The sums cover every channel, since sensitivities are read from them too. `reducedMeans` lists
+ * the observables that have a reduced value, in the last block of channels. It follows from the job, and is not an option
+ * that users give.
+ */
+export const moments: StatisticKind<{ readonly reducedMeans?: readonly number[] }> = {
   name: 'moments',
-  prepare: ({ observables, channels, sampleSize }) => ({
-    reduction: {
-      key: 'sums',
-      operands: upTo(channels).map((channel) => [channel]),
-      rows: momentTerms(sampleSize),
-      auditedTerms: 2,
-    },
-    quantities: observables.flatMap((observable, channel) =>
-      MOMENT_NAMES.map((statistic) => ({
-        statistic,
-        biasRow: statistic,
-        listings: [{ observable }],
-        influence: statistic === 'mean' ? meanInfluence(channel) : covarianceInfluence(channel, channel),
-      })),
-    ),
-    estimate: (input) =>
-      observables.flatMap((_, channel) => MOMENT_NAMES.map((moment) => momentSeries(input, channel, moment))),
-  }),
+  prepare({ observables, channels, sampleSize }, { reducedMeans = [] }) {
+    const quantities = observables.flatMap((observable, c) =>
+      quantitiesOf(observable, c, reducedMeans.includes(c) ? channels - observables.length + c : c),
+    );
+    return {
+      reduction: {
+        key: 'sums',
+        operands: upTo(channels).map((channel) => [channel]),
+        rows: momentTerms(sampleSize),
+        auditedTerms: 2,
+      },
+      quantities,
+      estimate: (input) =>
+        quantities.map(({ statistic, influence }) =>
+          momentSeries(input, influence.channels[0], statistic === 'variance' ? 'variance' : 'mean'),
+        ),
+    };
+  },
 };

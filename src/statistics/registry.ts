@@ -1,4 +1,5 @@
 /** Lists every kind of statistic, and prepares the statistics that one run's options ask for. */
+import type { JobSpec } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import { sourceNamed } from '../noise/sources.js';
 import { InputError } from '../util/errors.js';
@@ -73,7 +74,7 @@ function assertScrambledSumsFit(reductions: readonly Reduction[], outputs: numbe
 function prepareStatistics(instance: Instance, noise: string, options: StatisticOptions): Statistics {
   const { definition, times } = instance;
   const observables = definition.observables.map(({ name }) => name);
-  const channels = observables.length * (1 + (options.sensitivity?.length ?? 0));
+  const channels = observables.length * (1 + (options.sensitivity?.length ?? 0) + (options.reducedMeans ? 1 : 0));
   const { sampleSize, scrambles } = sourceNamed(noise);
   const withExactMean = observables.filter((name) => definition.exact.get(name)?.mean);
   const context: StatisticContext = { observables, withExactMean, channels, sampleSize, scrambles };
@@ -94,6 +95,15 @@ export function statisticsOf(instance: Instance, noise: string, options: Statist
   // The statistics do not depend on the parameters, so instances that share their programs share them too.
   const key = ['statistics', noise, { ...options, set: undefined }];
   return once(instance.template ?? instance, key, () => prepareStatistics(instance, noise, options));
+}
+
+/** Returns the statistics that `options` ask for, with the noise source and the variance reduction of a job. */
+export function statisticsOfJob(
+  { instance, spec }: { instance: Instance; spec: Pick<JobSpec, 'noise' | 'reduction'> },
+  options: StatisticOptions,
+): Statistics {
+  const reducedMeans = spec.reduction?.means.map(({ observable }) => observable);
+  return statisticsOf(instance, spec.noise, reducedMeans ? { ...options, reducedMeans } : options);
 }
 
 /** Returns how results and reports present the named statistic, or undefined if it has no field of keyed estimates. */

@@ -75,8 +75,15 @@ export const meanEstimates = (estimates: Estimates): Estimate[] =>
 export interface Moments {
   readonly mean: number;
   readonly meanError: number;
+  /** For a reduced value, the error of the mean that the scatter alone shows. `meanError` may be larger. */
+  readonly scatterError?: number;
   readonly variance: number;
   readonly varianceError: number;
+  /**
+   * The size of the cell's large deviations: its standard deviation times the square root of its kurtosis. For a payoff
+   * of height H that is rarely hit, this is H.
+   */
+  readonly tailSize: number;
 }
 
 /** A quantity at one output time, with its standard error. */

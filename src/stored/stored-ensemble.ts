@@ -10,6 +10,7 @@ import { exerciseRulesOf, type ExerciseRule } from '../compile/exercise/rule.js'
 import { cellCount } from '../compile/job.js';
 import type { Bump } from '../compile/sensitivities/stencil.js';
 import { MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
+import { slopeCount, SLOPES_BLOCK } from '../compile/variance-reduction/reduction.js';
 import type { Instance, Definition } from '../model/definition.js';
 import { parametersOfSensitivity } from '../model/instance.js';
 import { LIMITS } from '../model/limits.js';
@@ -56,6 +57,20 @@ export const levelSchema = z.object({
   bumps: z.array(bumpSchema),
 });
 
+/** The stored form of a `VarianceReduction`. */
+export const reductionSchema = z.object({
+  means: z
+    .array(
+      z.object({
+        observable: wholeNumberSchema,
+        state: wholeNumberSchema.optional(),
+        controls: z.array(textSchema).readonly(),
+      }),
+    )
+    .readonly(),
+  slopeTimes: z.array(z.number()).readonly(),
+});
+
 /**
  * The stored form of a `Plan`. `plan/plan.ts` describes every field. These have the least obvious names:
  *
@@ -75,6 +90,7 @@ export const planSchema = z.object({
     scales: z.array(realSchema),
     compensated: z.array(wholeNumberSchema),
     blocks: z.record(identifierSchema, z.array(z.number())).optional(),
+    reduction: reductionSchema.optional(),
   }),
   paths: wholeNumberSchema.min(1).max(MAX_PATHS),
   options: z.record(z.string(), z.unknown()),
@@ -148,6 +164,17 @@ export function checkBumps({ bumps }: LevelSpec, { definition }: Instance, { sen
   );
 }
 
+/** Throws unless a stored variance reduction names observables and states of the model, and has all its slopes. */
+function checkReduction({ reduction, blocks }: StoredPlan['spec'], { definition }: Instance): void {
+  if (!reduction) return;
+  const { observables, states } = definition;
+  assertIntact(
+    reduction.means.every(({ observable, state = 0 }) => observable < observables.length && state < states.length) &&
+      (blocks?.[SLOPES_BLOCK]?.length ?? 0) === slopeCount(reduction),
+    'its variance reduction does not fit the model',
+  );
+}
+
 /** Throws unless every array in a restored plan has the length that the model requires. */
 function checkPlanFitsModel({ plan, job }: Ensemble): void {
   const { spec, standardisation, spreads } = plan;
@@ -177,6 +204,7 @@ export function openPlan(stored: StoredPlan, instanceFor: (options: PlanOptions)
   const { halvedShare, ...standardisation } = gauge;
   const instance = instanceFor(options);
   checkBumps(spec, instance, options);
+  checkReduction(spec, instance);
   const plan = { ...otherFields, spec: { ...spec, noise }, options, standardisation, halvedShare };
   const ensemble = ensembleOf(instance, plan);
   checkPlanFitsModel(ensemble);

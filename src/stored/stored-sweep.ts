@@ -22,7 +22,7 @@ import {
   textSchema,
   wholeNumberSchema,
 } from './sealed-json.js';
-import { ensembleSchema, openPlan, planSchema, storePlan } from './stored-ensemble.js';
+import { ensembleSchema, openPlan, planSchema, reductionSchema, storePlan } from './stored-ensemble.js';
 import { openProgress, progressSchema, resumableLedger, storeProgress } from './stored-ledger.js';
 import { sweepIdentityOf, sweepIdentitySchema } from './sweep-shard.js';
 import { assertSweepCanBeSaved } from './sweep-size.js';
@@ -35,6 +35,7 @@ const resolutionSchema = z.object({
   tol: positiveSchema.optional(),
   sampling: z.enum(['random', 'sobol']).optional(),
   strategy: textSchema.optional(),
+  reduction: reductionSchema.optional(),
   hitStepLimit: z.boolean().optional(),
   runsSetsApart: z.boolean().optional(),
 });

@@ -4,7 +4,7 @@ import { sourceNamed } from '../noise/sources.js';
 import { planRequestOf, type Settings } from '../run/settings.js';
 import type { SetModels } from '../sets/survey.js';
 import { termLayout } from '../statistics/reduction.js';
-import { statisticsOf, type Statistics } from '../statistics/registry.js';
+import { statisticsOfJob, type Statistics } from '../statistics/registry.js';
 import { isTallyKey, VOTES } from '../statistics/tallies.js';
 import { InputError } from '../util/errors.js';
 import { average, total } from '../util/numbers.js';
@@ -46,10 +46,15 @@ export function estimateLedgerBytes(
 
 function estimatePointBytes(models: SetModels, set: number, settings: Settings): number {
   const instance = models.instanceAt(set);
-  const { noise, options } = planRequestOf(settings);
-  const channels = instance.definition.observables.length * (1 + settings.sensitivity.length);
+  const request = planRequestOf(settings);
+  const { noise, options, reduction } = request;
+  const channels = instance.definition.observables.length * (1 + settings.sensitivity.length + (reduction ? 1 : 0));
   const job = { instance, channels, times: instance.times, noise: sourceNamed(noise) };
-  return estimateLedgerBytes(job, statisticsOf(instance, noise, options), settings.error ? Infinity : settings.paths);
+  return estimateLedgerBytes(
+    job,
+    statisticsOfJob({ instance, spec: request }, options),
+    settings.error ? Infinity : settings.paths,
+  );
 }
 
 /**

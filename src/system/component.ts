@@ -22,6 +22,8 @@ export interface Component {
   readonly diffusion: Coefficients;
   /** The variance that the noises add to the coordinate per unit of time. */
   readonly variance: Node;
+  /** For a component that is not a state, the amount that each jump process adds to it. */
+  readonly jumps?: Coefficients;
   /** Its bounds, if any. A lower bound comes before an upper one. */
   readonly bounds: readonly Bound[];
 }

@@ -10,7 +10,7 @@ import { dependsOnPath, FUNCTIONAL, STATE, type Definition } from '../model/defi
 import { ZERO } from '../symbolic/build.js';
 import { cachedSearch, type Node } from '../symbolic/node.js';
 import { once } from '../util/memo.js';
-import { dependsOnRandomness } from './randomness.js';
+import { dependsOnRandomness } from './dependencies.js';
 import { changesWithTime, isDiscontinuous } from './structure.js';
 
 /** The way in which an observable is not smooth. A digital option has a step, and a call has a kink. */

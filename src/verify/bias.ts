@@ -12,7 +12,7 @@
  */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { hostServices } from '../backends/host-services.js';
-import { cellCount, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
+import { cellCount, isSensitivity, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import {
   contradictedEntries,
   finerRunLevels,
@@ -130,8 +130,7 @@ const isBatch = (outcome: object): outcome is Batch => 'first' in outcome;
 const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output === times.length - 1;
 
 /** Returns whether an entry is a statistic of an observable, as opposed to a sensitivity. */
-const isOfObservable = ({ instance }: Job, { quantity }: Entry): boolean =>
-  quantity.influence.channels[0] < instance.definition.observables.length;
+const isOfObservable = (job: Job, { quantity }: Entry): boolean => !isSensitivity(job, quantity.influence.channels[0]);
 
 /** Returns the size below which an entry's bias does not matter. */
 const floorOf = ({ job, paths }: BiasRequest, coupled: Differences, entry: Entry): number =>

@@ -4,7 +4,7 @@
  * rounding.
  */
 import { probe } from '../backends/probe.js';
-import { varyJob, type Job } from '../compile/job.js';
+import { isSensitivity, varyJob, type Job } from '../compile/job.js';
 import { scaleBump } from '../compile/sensitivities/stencil.js';
 import { parameterLookup } from '../model/instance.js';
 import { upTo } from '../util/numbers.js';
@@ -40,7 +40,7 @@ export function initialChannelValues(job: Job): number[] {
   const observables = instance.definition.observables.length;
   return values.map((value, channel) => {
     // With n observables, channel (b + 1) n + c is the sensitivity of observable c for bump b.
-    if (channel < observables) return value;
+    if (!isSensitivity(job, channel)) return value;
     const { up, down, second } = spec.bumps[Math.floor(channel / observables) - 1];
     const width = (up - down) * (second ? second.up - second.down : 1);
     const exceedsRounding = Math.abs(value * width) > ROUNDING * Math.abs(values[channel % observables]);

@@ -1,4 +1,5 @@
 /** Turns the sums of an ensemble into estimates of its statistics, and attaches the estimated bias to each. */
+import { drawnChannelOf } from '../compile/job.js';
 import type { Ensemble } from '../plan/plan.js';
 import { estimatesOf } from '../statistics/estimates.js';
 import { momentsOf } from '../statistics/moments.js';
@@ -42,6 +43,7 @@ function momentsWithExactStart({ job, plan }: Ensemble, sums: Sums): Moments[] {
     meanError: Number.isNaN(value) ? NaN : 0,
     variance: 0,
     varianceError: 0,
+    tailSize: 0,
   }));
   return moments.map((fromSums, cell) => (cell < job.channels ? atStart[cell] : fromSums));
 }
@@ -73,7 +75,8 @@ export function readSums(
     const value = bias?.values[row]?.[cell];
     // The bias is unknown if no path of the bias estimate hit a payoff. If no path of the whole ensemble hit it either,
     // then no other step would have changed the result, and the bias is zero.
-    const isNeverHit = payoffSingularity(definition, quantity.influence.channels[0]) && !reading.moments[cell].variance;
+    const drawn = drawnChannelOf(job, quantity.influence.channels[0]);
+    const isNeverHit = payoffSingularity(definition, drawn) && !reading.moments[output * job.channels + drawn].variance;
     if (isNeverHit && value === null) return [0, 0];
     return [value ?? null, bias?.errors[row]?.[cell] ?? null];
   });

@@ -6,7 +6,7 @@
  * the two versions of a path in one channel, which is an observable or one of its sensitivities.
  */
 import { PathIntegrator } from '../backends/reference/integrator.js';
-import type { Job } from '../compile/job.js';
+import { isSensitivity, type Job } from '../compile/job.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import type { Moments } from '../statistics/statistic.js';
 import type { Sums } from '../statistics/sums.js';
@@ -81,8 +81,8 @@ function gapByChance(meanGap: number, meanSquareGap: number, paths: number, chan
  * is a small difference of f32 numbers, so it gets more room. A noisy observable is also held to a fraction of its
  * spread.
  */
-function negligibleShift(size: number, variance: number, isSensitivity: boolean): number {
-  if (isSensitivity) return 1e-3 * size;
+function negligibleShift(size: number, variance: number, ofSensitivity: boolean): number {
+  if (ofSensitivity) return 1e-3 * size;
   const isNoisy = variance > (1e-6 * size) ** 2;
   return isNoisy ? Math.min(2e-5 * size, 0.02 * Math.sqrt(variance) + 3e-7 * size) : 2e-5 * size;
 }
@@ -106,7 +106,7 @@ export function findRoundingShift(
       const sizesOverTime = inspected.map((other) => Math.abs(moments[other * job.channels + channel].mean));
       const size = Math.abs(mean) + 0.1 * largest(sizesOverTime);
       const byChance = gapByChance(meanGap, gaps[index + 1] / paths, paths, variance);
-      const tolerable = Math.max(meanError, negligibleShift(size, variance, channel >= observables.length));
+      const tolerable = Math.max(meanError, negligibleShift(size, variance, isSensitivity(job, channel)));
       // The comparison is negated so that NaN does not count as a shift.
       if (!(Math.abs(meanGap) > byChance + tolerable)) continue;
       // A channel that has come to rest at zero keeps the rounding errors of the motion that the outputs did not see.

@@ -1,6 +1,6 @@
 /** Warns when a result's own numbers show that its standard errors are not the whole of its error. */
 import { hostServices } from '../backends/host-services.js';
-import { longestRootInterval, plannedSteps, type Job } from '../compile/job.js';
+import { isSensitivity, longestRootInterval, plannedSteps, type Job } from '../compile/job.js';
 import { biasBound } from '../convergence/fit.js';
 import type { Ensemble } from '../plan/plan.js';
 import { stepToResolveOscillations } from '../plan/resolving-step.js';
@@ -29,8 +29,8 @@ const MAX_SUGGESTED_HALVINGS = 12;
 /** Returns the largest bias that is not worth a warning, however small the standard error is. */
 function warningFloor({ job, statistics }: Ensemble, quantity: Quantity, output: number, tables?: Bias): number {
   const [row, cell] = biasTableIndex(statistics, job, { quantity, output });
-  const isObservable = quantity.influence.channels[0] < job.instance.definition.observables.length;
-  const factor = isObservable ? WARNING_FLOOR_FACTOR.observable : WARNING_FLOOR_FACTOR.sensitivity;
+  const factor =
+    WARNING_FLOOR_FACTOR[isSensitivity(job, quantity.influence.channels[0]) ? 'sensitivity' : 'observable'];
   return (tables?.floors[row]?.[cell] ?? 0) * factor;
 }
 

@@ -1,6 +1,6 @@
 // Tests which observables are found to differ between paths.
 import { expect, test } from 'vitest';
-import { dependsOnRandomness } from '../../src/system/randomness.js';
+import { dependsOnRandomness } from '../../src/system/dependencies.js';
 import { instanceOf, sde } from '../support/models.js';
 
 function areRandom(events, observe: string[]): boolean[] {

@@ -19,6 +19,7 @@ import type { Faults } from '../faults.js';
 import type { Layout } from '../layout.js';
 import type { Observation, Program, Transition } from '../program.js';
 import type { StepFrame } from '../step.js';
+import type { ReductionSetup } from '../variance-reduction/reduction.js';
 
 /** Allocates a feature's slots and signals for one program, and returns its hooks, or nothing if it does not apply. */
 export type StepFeature<Hooks extends StepHooks = StepHooks> = (setup: FeatureSetup) => Hooks | undefined;
@@ -31,6 +32,8 @@ export interface FeatureSetup {
   readonly compensated: readonly number[];
   /** Whether sensitivities need smoothed versions of the observables. */
   readonly smoothsObservables: boolean;
+  /** The variance reduction, if the job has one. */
+  readonly reduction?: ReductionSetup;
   /** Returns the hooks of an active feature that comes earlier in the list. */
   hooksOf<Hooks extends StepHooks>(feature: StepFeature<Hooks>): Hooks;
 }

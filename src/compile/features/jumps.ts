@@ -200,6 +200,10 @@ export class Jumps implements StepHooks {
         slots[i] = g.select(g.eq(total, 0), slots[i], after);
       }
     });
+    layout.system.components.forEach(({ jumps: sizesByProcess = [] }, i) => {
+      for (const [process, size] of sizesByProcess)
+        slots[i] = g.add(slots[i], g.select(fired[process], atJump(size), 0));
+    });
   }
 
   /** Returns `before + total` for state `i`, without the rounding errors that the sum would give a count or a timer. */

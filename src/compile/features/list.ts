@@ -15,6 +15,7 @@ import { jumps } from './jumps.js';
 import { occupation } from './occupation.js';
 import { poles } from './poles.js';
 import { reactions } from './reactions.js';
+import { reducedMeans } from './reduced-means.js';
 import { reflectingBoundaries } from './reflecting-boundaries.js';
 import { runaway } from './runaway.js';
 import { singularTimes } from './singular-times.js';
@@ -47,4 +48,5 @@ export const STEP_FEATURES: readonly StepFeature[] = [
   superlinearNoise,
   thresholdResolution,
   runaway, // This discards the outcome of some steps, so it follows the features that adjust or check that outcome.
+  reducedMeans,
 ];

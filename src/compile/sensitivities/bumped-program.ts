@@ -107,11 +107,11 @@ function affectedVariables(program: Program, definition: Definition, sources: re
       values.map((value, i): [Node, Node] => [slot(i), value]),
     ),
   ];
-  // All copies repeat a step together, so they share the slot that asks for a repeat.
-  const repeatSlot = program.repeatSlot === undefined ? undefined : slot(program.repeatSlot);
+  // All copies repeat a step together, so they share the slot that asks for a repeat. No copy has reduced values.
+  const sharedSlots = [program.repeatSlot ?? [], program.observation.reduced?.slots ?? []].flat().map(slot);
   return withDependants(
     sources,
-    formulas.filter(([variable]) => variable !== repeatSlot),
+    formulas.filter(([variable]) => !sharedSlots.includes(variable)),
   );
 }
 
@@ -288,12 +288,12 @@ function buildSensitivity(program: Program, definition: Definition, channel: Nod
 
 /**
  * Returns `program` with bumped copies of the path, and with a further channel for each pair of a bump and an
- * observable.
+ * observable. Any reduced values become the last channels.
  */
 export function withBumps(program: Program, instance: Instance, shapes: readonly BumpShape[]): Program {
   const { definition } = instance;
   const { nearBound, stopped } = program;
-  const { channels, faults, smoothed } = program.observation;
+  const { channels, faults, smoothed, reduced } = program.observation;
   const copies = new PathCopies(program, definition);
   const sensitivities = buildStencils(copies, instance, shapes).flatMap((stencil) =>
     channels.map((channel, i) => buildSensitivity(program, definition, smoothed?.channels[i] ?? channel, stencil)),
@@ -317,7 +317,7 @@ export function withBumps(program: Program, instance: Instance, shapes: readonly
     nearBound: nearBound && { when: copies.inAnyCopy(nearBound.when), step: copies.extendStep(nearBound.step) },
     observation: {
       ...program.observation,
-      channels: [...channels, ...sensitivities],
+      channels: [...channels, ...sensitivities, ...(reduced?.channels ?? [])],
       faults: copies.extendFaults([...faults, ...smoothingFaults]),
       smoothed: smoothedWithCopies,
     },
