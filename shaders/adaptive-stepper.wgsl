@@ -73,7 +73,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       if noise_node == 0u {
         noise = root_noise(normals, scale);
         #if BRIDGED_NOISES
-        bridged = bridge_root(path, clock.bridge_weights, noise);
+        bridged = bridge_root(clock.bridge_weights, load_remainders(path, clock.bridge_weights), noise);
         noise = bridged.noise;
         #end
         noise_node = 1u;
@@ -136,7 +136,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         #end
         root += u32(closes_root);
         #if BRIDGED_NOISES
-        store_remainders(path, clock.bridge_weights, bridged, closes_root);
+        store_remainders(path, clock.bridge_weights, bridged.remainders, closes_root);
         #end
         if closes_root & (clock.output >= 0.0) {
           let observation = observe(y, output_row(u32(clock.output)));

@@ -82,6 +82,8 @@ struct Job {
   first_output: u32,
   // For a large program: the address in the scratch memory at which the constants end and the lanes' arrays begin.
   lane_arrays_at: u32,
+  // The number of words that each lane derives from its Sobol point.
+  sobol_words: u32,
   // Always 0, which the compiler cannot know. It is used to block unwanted optimisations.
   zero: u32,
   // The tolerance for the error of a step.

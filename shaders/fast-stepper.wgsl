@@ -70,7 +70,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       let path = path_of(lane);
 
       // Draw the lane's standard normals for the whole block.
-      var increment_normals: array<vec4f, ${BLOCK_CALLS} + 1>;
+      var increment_normals = array<vec4f, ${BLOCK_CALLS} + 1>();
       var area_normals: array<vec4f, ${BLOCK_CALLS} + 1>;
       #repeat pair BLOCK_CALL_PAIRS
       #if USES_AREAS
@@ -103,7 +103,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       // Each step starts from the result of the previous one, without waiting to learn whether that was accepted. After
       // a rejection, `root` no longer matches, so none of the later steps is accepted either.
       var speculative_state = y;
+      #end
       let first_root = root;
+      #if BRIDGED_NOISES
+      // The remaining increments stay in registers within the block, and only those of the last accepted step are saved.
+      var remainders = Remainders();
+      var continues_gap = false;
+      var accepted_remainders = Remainders();
+      var accepted_weights = vec4f();
       #end
 
       // Attempt each step of the block.
@@ -122,8 +129,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         #end
         var noise = root_noise(normals, signed_scale(path, sqrt_length$k));
         #if BRIDGED_NOISES
-        let bridged = bridge_root(path, clock$k.bridge_weights, noise);
+        var stored_remainders = load_remainders(path, clock$k.bridge_weights);
+        #repeat j BRIDGED_NOISES
+        remainders[$j] = select(stored_remainders[$j], remainders[$j], continues_gap);
+        #end
+        let bridged = bridge_root(clock$k.bridge_weights, remainders, noise);
         noise = bridged.noise;
+        remainders = bridged.remainders;
+        continues_gap = (first_root <= block_start + $k) & (clock$k.bridge_weights.z != 0.0);
         #end
         let attempt = take_step(start_state, noise, shared_terms$k, path);
         #if SPECULATES
@@ -157,9 +170,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         #end
         root += u32(is_accepted);
         #if BRIDGED_NOISES
-        store_remainders(path, clock$k.bridge_weights, bridged, is_accepted);
+        accepted_weights = select(accepted_weights, clock$k.bridge_weights, is_accepted);
+        #repeat j BRIDGED_NOISES
+        accepted_remainders[$j] = select(accepted_remainders[$j], remainders[$j], is_accepted);
+        #end
         #end
       }
+      #end
+      #if BRIDGES_WITH_PHILOX
+      store_remainders(path, accepted_weights, accepted_remainders, true);
       #end
       #if HOLDS_LANES
       states[i] = y;

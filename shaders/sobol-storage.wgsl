@@ -4,12 +4,15 @@
 // scratch-memory.wgsl).
 
 #if IN_TEXTURE
-// A row of the texture holds one word of each of ROW_LANES lanes.
-const ROW_LANES = ${TEXTURE_SIDE}u;
+// The texture is one long array, in rows of this many words. The words of TILE_LANES lanes, which a processor runs
+// together, are next to each other in it.
+const ROW_WORDS = ${TEXTURE_SIDE}u;
+const TILE_LANES = 8u;
 @group(0) @binding(14) var sobol_texture: texture_storage_2d<r32uint, read_write>;
 
 fn sobol_texel(path: Path, word: u32) -> vec2u {
-  return vec2u(path.lane % ROW_LANES, word * (job.plane_length / ROW_LANES) + path.lane / ROW_LANES);
+  let index = (path.lane / TILE_LANES * job.sobol_words + word) * TILE_LANES + path.lane % TILE_LANES;
+  return vec2u(index % ROW_WORDS, index / ROW_WORDS);
 }
 
 fn load_sobol_word(path: Path, word: u32) -> u32 { return textureLoad(sobol_texture, sobol_texel(path, word)).x; }

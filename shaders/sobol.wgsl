@@ -40,26 +40,36 @@ fn normal_quantile(word: u32) -> f32 {
 #if IS_UNROLLED
 // The noise on the bridge of a root interval (a step of the coarsest time grid), and the increments that remain from
 // its end to the next bridge time.
-struct BridgedRoot { noise: NodeNoise, remainders: array<f32, ${BRIDGED_NOISES} + 1> }
+struct BridgedRoot { noise: NodeNoise, remainders: Remainders }
 
-// Conditions a root interval's Philox increments on the increments that remain in its gap. In `weights`, x is the gap's
-// first Sobol word, y is the weight of the remaining increment, and z is the weight of the Philox increment.
-fn bridge_root(path: Path, weights: vec4f, philox_noise: NodeNoise) -> BridgedRoot {
-  var bridged = BridgedRoot(philox_noise, array<f32, ${BRIDGED_NOISES} + 1>());
+alias Remainders = array<f32, ${BRIDGED_NOISES} + 1>;
+
+// Returns the increments that remain in a root interval's gap. In `weights`, x is the gap's first Sobol word, y is the
+// weight of the remaining increment, and z is the weight of the Philox increment.
+fn load_remainders(path: Path, weights: vec4f) -> Remainders {
+  var remainders: Remainders;
   #repeat k BRIDGED_NOISES
-  let remainder = bitcast<f32>(load_sobol_word(path, u32(weights.x) + $k));
-  bridged.noise.increments[$k] = weights.y * remainder + weights.z * philox_noise.increments[$k];
-  bridged.remainders[$k] = remainder - bridged.noise.increments[$k];
+  remainders[$k] = bitcast<f32>(load_sobol_word(path, u32(weights.x) + $k));
+  #end
+  return remainders;
+}
+
+// Conditions a root interval's Philox increments on the increments that remain in its gap.
+fn bridge_root(weights: vec4f, remainders: Remainders, philox_noise: NodeNoise) -> BridgedRoot {
+  var bridged = BridgedRoot(philox_noise, remainders);
+  #repeat k BRIDGED_NOISES
+  bridged.noise.increments[$k] = weights.y * bridged.remainders[$k] + weights.z * philox_noise.increments[$k];
+  bridged.remainders[$k] -= bridged.noise.increments[$k];
   #end
   return bridged;
 }
 
 // Saves the remaining increments once the lane has completed a root interval. The last interval of a gap, whose Philox
 // weight is 0, leaves nothing to save.
-fn store_remainders(path: Path, weights: vec4f, bridged: BridgedRoot, is_complete: bool) {
+fn store_remainders(path: Path, weights: vec4f, remainders: Remainders, is_complete: bool) {
   if !is_complete | (weights.z == 0.0) { return; }
   #repeat k BRIDGED_NOISES
-  store_sobol_word(path, u32(weights.x) + $k, bitcast<u32>(bridged.remainders[$k]));
+  store_sobol_word(path, u32(weights.x) + $k, bitcast<u32>(remainders[$k]));
   #end
 }
 #end

@@ -18,26 +18,29 @@ import { RejectedWorkError } from './webgpu/device.js';
 import { compileAhead } from './webgpu/kernel-cache.js';
 import { tuningFor, type Workload } from './webgpu/schedule.js';
 
-/** Starts compiling the kernels of a job whose step and tolerance have not been chosen yet. */
-export type Precompiler = (job: Job, workload: Pick<Workload, 'paths' | 'statistics'>) => void;
+/**
+ * Starts compiling the kernels of a job whose step and tolerance have not been chosen yet. `isShort` says that the CPU
+ * is likely to finish the run before a device would be ready.
+ */
+export type Precompiler = (
+  job: Job,
+  workload: Pick<Workload, 'paths' | 'statistics'>,
+  isShort: boolean,
+) => Promise<void>;
 
 /**
- * Opens the device, and returns a function that lets its driver compile while the host plans. Returns nothing if the
- * run has no device. The opening itself cannot overlap with planning, because Dawn opens a device on the calling
- * thread.
+ * Returns a function that opens the device, and lets its driver compile while the host plans. The opening itself cannot
+ * overlap with planning, because Dawn opens a device on the calling thread.
  */
-export async function openDeviceEarly(
-  platform: Platform,
-  preference: BackendPreference,
-): Promise<Precompiler | undefined> {
-  if (preference.backend === 'cpu') return undefined;
-  const device = await deviceFor(platform, preference);
-  // A string in place of a device is the reason why there is none.
-  if (typeof device === 'string') return undefined;
-  return (job, workload) => {
+export function precompilerFor(platform: Platform, preference: BackendPreference): Precompiler {
+  return async (job, workload, isShort) => {
     // Nothing is compiled if the user has named no back end, device or adapter, and the CPU would finish these paths
     // sooner than the GPU's kernel compiles.
-    if (isFullyAutomatic(preference) && compileCostLimitation(job, workload.paths)) return;
+    const prefersCpu = isFullyAutomatic(preference) && (isShort || compileCostLimitation(job, workload.paths));
+    if (preference.backend === 'cpu' || prefersCpu) return;
+    const device = await deviceFor(platform, preference);
+    // A string in place of a device is the reason why there is none.
+    if (typeof device === 'string') return;
     // There is no plan yet, so assume that no path halves a step (`halvedShare`), and that there is no output at which
     // paths are read back to be checked on the CPU (`inspected`).
     compileAhead(device, platform.tuning ?? tuningFor(device), job, { ...workload, halvedShare: 0, inspected: [] });

@@ -2,7 +2,8 @@
 import type { Backend } from '../backends/backend.js';
 import type { Instance } from '../model/definition.js';
 import { applyDecision, chooseResolution, draftPlan, makePlan, type PlanRequest } from '../plan/plan.js';
-import { describeReduction, withLearntReduction } from '../plan/variance-reduction.js';
+import { describeReduction } from '../plan/reduction-offers.js';
+import { runReductionTrial } from '../plan/variance-reduction.js';
 import { biasWarning, stepLimitWarning, unresolvedWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
 
@@ -10,7 +11,8 @@ import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estim
 async function withRequestedReduction(cpu: Backend, instance: Instance, request: PlanRequest): Promise<PlanRequest> {
   if (request.options.varianceReduction !== 'on' || request.sharedReduction === 'chosen') return request;
   const { job } = draftPlan(cpu, instance, { ...request, options: {} });
-  return withLearntReduction(cpu, job, request, new Map(instance.definition.observables.map((_, i) => [i, 0])));
+  const trial = await runReductionTrial(cpu, job, request);
+  return { ...request, ...trial?.choose(new Map(instance.definition.observables.map((_, i) => [i, 0])))?.fields };
 }
 
 /**

@@ -76,6 +76,13 @@ export function recordBatch(ledger: Ledger, done: Batch, sums: Sums, keepsTail =
   ledger.tail = undefined;
 }
 
+/** Forgets the ensemble's own paths, and opens a batch to run them all again. Couplings and the bias are kept. */
+export function discardPaths(ledger: Ledger): void {
+  Object.assign(ledger.sums, emptySums(), { failure: undefined, skipped: undefined });
+  ledger.tail = undefined;
+  ledger.open = [...ledger.open.filter(({ coupling }) => coupling), ledger.pathRange];
+}
+
 /** Returns a ledger whose range has `count` paths, and which continues from the last complete group of `ledger`. */
 export function resizeLedger(ledger: Ledger, count: number): Ledger {
   const open = ledger.open.filter(({ coupling }) => coupling);

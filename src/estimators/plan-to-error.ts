@@ -25,14 +25,11 @@ import {
   type PlanOptions,
   type PlanRequest,
 } from '../plan/plan.js';
-import { describeReduction, withLearntReduction } from '../plan/variance-reduction.js';
+import { describeReduction } from '../plan/reduction-offers.js';
+import { runReductionTrial } from '../plan/variance-reduction.js';
+import type { MeanForecast } from '../plan/mean-forecast.js';
 import { timeSpan } from '../plan/scales.js';
-import {
-  runVarianceTrial,
-  withPlanningOutputs,
-  type MeanForecast,
-  DEFAULT_TRIAL_SIZE,
-} from '../plan/variance-trial.js';
+import { runVarianceTrial, withPlanningOutputs, withTrialStep, DEFAULT_TRIAL_SIZE } from '../plan/variance-trial.js';
 import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
@@ -70,8 +67,11 @@ import { pathCost } from './multilevel.js';
 const PILOT_COST_FRACTION = 0.15;
 /** More levels are used only if they are estimated to be this many times cheaper, since the estimates are rough. */
 const MIN_HIERARCHY_SPEEDUP = 1.5;
-/** A run of fewer operations takes under a second on any machine, so trials of more levels would not pay off. */
-const MIN_COST_FOR_HIERARCHY = 5e9;
+/**
+ * A run of fewer operations takes about half a second on a software adapter. The trials of more levels take a fifth of
+ * that, and seldom save more.
+ */
+const MIN_COST_FOR_HIERARCHY = 4e10;
 /**
  * A trial's long steps can make paths explode, which inflates the variance. So a trial that calls for more than
  * `suspiciousPaths` is repeated with `stepFactor` times as many steps. That continues while the steps are below
@@ -194,9 +194,12 @@ function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDro
   return choose(sobol.name, paths, `Sobol points, which ${gain}`);
 }
 
-/** Runs the variance trial with long steps, and again with shorter ones if its forecast is suspiciously large. */
-async function firstTrial(cpu: Backend, job: Job, { options, signal }: PlanRequest): Promise<Trial> {
-  let trial = await runVarianceTrial(cpu, job, options, signal);
+/**
+ * Returns the first trial of a job, which is run with long steps unless it is given. It is repeated with shorter ones if
+ * its forecast is suspiciously large.
+ */
+async function firstTrial(cpu: Backend, job: Job, { options, signal }: PlanRequest, given?: Trial): Promise<Trial> {
+  let trial = given ?? (await runVarianceTrial(cpu, job, options, signal));
   const { suspiciousPaths, stepFactor, maxSteps, minImprovement } = REPEATED_TRIAL;
   let previousPaths = Infinity;
   for (let steps = stepFactor * DEFAULT_TRIAL_SIZE.steps; steps < maxSteps; steps *= stepFactor) {
@@ -234,23 +237,32 @@ async function provisionalSampling(
 ): Promise<{ sampling: Sampling; request: PlanRequest; reductionGain?: number }> {
   const { options } = userRequest;
   const noise = reasonAgainstSobol(instance, userRequest) ? userRequest.noise : sobol.name;
-  const tryRequest = async (request: PlanRequest): Promise<{ job: Job; sampling: Sampling }> => {
-    const { job } = draftPlan(cpu, instance, { ...request, noise, options: { control: options.control } });
-    return { job, sampling: chooseSampling(await firstTrial(cpu, job, request), job, request, false) };
-  };
-  const plain = await tryRequest(userRequest);
-  const wanted = observablesToReduce(plain.sampling.trial, options, plain.job);
-  const request = await withLearntReduction(cpu, plain.job, userRequest, wanted);
-  if (request === userRequest) return { sampling: plain.sampling, request };
-
-  const reduced = await tryRequest(request);
-  const [plainCost, reducedCost] = [plain, reduced].map(({ job }) =>
-    pathCost(varyJob(job, { step: timeSpan(job) / DEFAULT_TRIAL_SIZE.steps })),
+  const { job } = draftPlan(cpu, instance, { ...userRequest, noise, options: { control: options.control } });
+  const reductionTrial = await runReductionTrial(cpu, job, userRequest);
+  const plain = chooseSampling(
+    await firstTrial(cpu, job, userRequest, reductionTrial?.forecasts()),
+    job,
+    userRequest,
+    false,
   );
-  const reductionGain = plain.sampling.request.paths / reduced.sampling.request.paths;
-  return options.varianceReduction === 'on' || reducedCost < reductionGain * plainCost
-    ? { sampling: reduced.sampling, request, reductionGain }
-    : { sampling: plain.sampling, request: userRequest };
+  const chosen = reductionTrial?.choose(observablesToReduce(plain.trial, options, job));
+  if (!chosen) return { sampling: plain, request: userRequest };
+
+  const request = { ...userRequest, ...chosen.fields };
+  const reducedJob = varyJob(job, chosen.fields);
+  const reduced = chooseSampling(
+    await firstTrial(cpu, reducedJob, request, chosen.forecasts),
+    reducedJob,
+    request,
+    false,
+  );
+  const [plainCost, reducedCost] = [job, reducedJob].map((variant) => pathCost(withTrialStep(variant)));
+  const reductionGain = plain.request.paths / reduced.request.paths;
+  // The reduced values add to the sums, of which Sobol points allow only so many.
+  const keepsSobol = !job.bridge || !reasonAgainstSobol(instance, request);
+  return keepsSobol && (options.varianceReduction === 'on' || reducedCost < reductionGain * plainCost)
+    ? { sampling: reduced, request, reductionGain }
+    : { sampling: plain, request: userRequest };
 }
 
 /**

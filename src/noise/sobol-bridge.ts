@@ -159,6 +159,8 @@ export class SobolBridge {
   readonly words: number;
   /** The root interval at which each gap starts, followed by the total number of root intervals. */
   readonly bridgeRoots: readonly number[];
+  /** Whether the point fixes every increment of every root interval, so that none needs a Philox number. */
+  readonly fixesAllIncrements: boolean;
   private readonly firstIncrementWord: number;
 
   constructor(private readonly shape: BridgeShape) {
@@ -166,6 +168,7 @@ export class SobolBridge {
     const gapCount = this.noises
       ? Math.min(MAX_GAPS, Math.floor(MAX_INCREMENT_COORDINATES / this.noises), shape.roots)
       : 1;
+    this.fixesAllIncrements = gapCount === shape.roots && this.noises === shape.noises;
     const splits = chooseSplits(shape, gapCount);
     this.bridgeRoots = [0, ...splits.map(({ at }) => at), shape.roots].sort((a, b) => a - b);
     this.variates = assignVariateWords(shape.streams);

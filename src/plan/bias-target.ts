@@ -7,7 +7,8 @@ import { negligibleBias } from '../convergence/negligible-bias.js';
 import type { Entry } from '../statistics/difference-terms.js';
 import type { Differences } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
-import type { MeanForecast, OutputFocus } from './variance-trial.js';
+import type { MeanForecast } from './mean-forecast.js';
+import type { OutputFocus } from './variance-trial.js';
 
 /** Says how much bias each entry may have, and how much the pilot may spend on showing that. */
 export interface BiasTarget {

@@ -15,9 +15,10 @@ import { presample } from './presample.js';
 
 /**
  * The operations that a batch must have in order to go to the device. The first batch of a method has to repay
- * compiling a kernel, and later ones only the round trip. Both figures are heuristics.
+ * compiling a kernel, and later ones only the round trip. The first figure is half a second on one core, and a driver
+ * takes at least as long to compile a kernel that it has not seen. The second is a heuristic.
  */
-const MIN_OPERATIONS = { first: 2e9, later: 1e8 };
+const MIN_OPERATIONS = { first: 1e10, later: 1e8 };
 
 /** The findings about running one method in f32. */
 interface F32Assessment {

@@ -69,6 +69,11 @@ const EARLY_OUTPUT = { cost: 1 / 16, budget: 1 / 4 };
 /** A difference of this many standard errors is known well enough to go on to a shorter step. */
 export const CLEAR_Z_SCORE = 10;
 /**
+ * The same if the run guarantees its error. Its measurements have a far larger budget, so they take much of its time.
+ * One at this z-score fixes the order to about a quarter, and leaves the next one a z-score of about 2 at equal cost.
+ */
+export const GUARANTEE_Z_SCORE = 6;
+/**
  * At weak order two, a step that is this many times longer than the outputs allow magnifies the bias a thousand times.
  */
 const MAGNIFYING_STEP_RATIO = 32;
@@ -158,6 +163,8 @@ export class PilotMeasurements {
       isFirstMeasurement && step >= MAGNIFYING_STEP_RATIO * range.maxStep && convergesAtSecondOrder(job);
     const affordablePaths = FIRST_BATCH_ATTEMPTS / this.stepCost / (ATTEMPTS_PER_COARSE_ATTEMPT * attemptsPerPath);
 
+    const clearZScore = this.goal.guaranteeBudget ? GUARANTEE_Z_SCORE : CLEAR_Z_SCORE;
+
     let differences = await this.startComparison(job, Math.max(MIN_PATHS, affordablePaths));
     while (true) {
       if (failsBecauseOfStep(backend, differences))
@@ -171,7 +178,7 @@ export class PilotMeasurements {
       const arePathsCheap =
         isFirstMeasurement || (!required.isBiasSignificant && job.grid.roots <= 2 * PRECAUTIONARY_STEPS);
       const pessimistic = arePathsCheap ? this.strictestRequirement(tables, 0) : required;
-      const isSettled = pessimistic.step >= Math.min(step, range.maxStep) || required.zScore > CLEAR_Z_SCORE;
+      const isSettled = pessimistic.step >= Math.min(step, range.maxStep) || required.zScore > clearZScore;
 
       // A modest budget reveals any magnified bias that matters, and a tighter bound could not lengthen the run's step.
       const maxBudget = magnifiesBias && required.step >= range.maxStep ? BUDGET.modest : Infinity;
@@ -239,12 +246,13 @@ export class PilotMeasurements {
    * Sobol points both pairs are tried, and the one that gives the smaller error for its cost is returned.
    */
   private async startComparison(job: Job, paths: number): Promise<Differences> {
-    const { statistics, target } = this.goal;
+    const { statistics, target, guaranteeBudget } = this.goal;
     const compareWith = (fine: Job, count: number): Promise<Differences> =>
       extendComparison(this.backend, [job, fine], statistics, count, { signal: this.signal });
     const halvedGrid = varyJob(job, { step: longestRootInterval(job) / 2, tol: job.spec.tol / 2 });
-    const canCoupleGrids =
-      job.bridge && halvedGrid.grid.roots === 2 * job.grid.roots && job.grid.roots <= PRECAUTIONARY_STEPS;
+    // Once the steps outnumber the times that Sobol points fix, the second pair seldom wins.
+    const mayWin = guaranteeBudget ? job.bridge?.fixesAllIncrements : job.grid.roots <= PRECAUTIONARY_STEPS;
+    const canCoupleGrids = job.bridge && mayWin && halvedGrid.grid.roots === 2 * job.grid.roots;
     if (!canCoupleGrids) return compareWith(refine(job, 1), paths);
 
     const sobolPaths = Math.max(paths, MIN_SOBOL_PATHS / this.stepCost);

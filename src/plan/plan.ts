@@ -33,7 +33,8 @@ import { presample } from './presample.js';
 import { repeatedFiringWarnings } from './repeated-firings.js';
 import { BASE_SPEC, earlyPeaks, findScales, timeSpan } from './scales.js';
 import { DEFAULT_TOL } from './tolerance.js';
-import { runVarianceTrial } from './variance-trial.js';
+import { isShortRun } from './short-run.js';
+import { runVarianceTrial, withTrialStep } from './variance-trial.js';
 
 /**
  * The options of a run that its plan and its estimator read. Each has the meaning of the public option of that name.
@@ -183,8 +184,9 @@ export async function chooseResolution(
   givenTarget?: BiasTarget,
 ): Promise<Decision> {
   const { job, statistics, otherCandidates } = draft;
-  const { step, tol, signal } = request;
-  request.precompile?.(job, { paths: request.paths, statistics });
+  const { step, tol, paths, options, signal } = request;
+  const isShort = isShortRun(step ? varyJob(job, { step }) : withTrialStep(job), options, paths);
+  await request.precompile?.(job, { paths, statistics }, isShort);
   if (step !== undefined || tol !== undefined) return { ...givenResolution(job, request), hitStepLimit: false };
   const target = givenTarget ?? (await defaultTarget(cpu, draft, request));
   return chooseCheapestMethod(cpu, job, otherCandidates, target, (candidate) =>

@@ -2,6 +2,7 @@
 import { gpuLimitationsOf, type GpuLimitation } from '../backends/gpu-limitation.js';
 import { compileCostLimitation } from '../backends/webgpu/compile-cost.js';
 import type { Ensemble } from '../plan/plan.js';
+import { isShortRun } from '../plan/short-run.js';
 
 /**
  * Returns the reasons that the plan stores, and one more if the CPU would finish the paths sooner than a GPU kernel
@@ -13,3 +14,7 @@ export function gpuLimitationsForRun({ plan, job }: Ensemble, sets = 1): GpuLimi
   const compileCost = compileCostLimitation(job, plan.paths * sets);
   return compileCost ? [...gpuLimitationsOf(plan), compileCost] : gpuLimitationsOf(plan);
 }
+
+/** Returns whether the CPU is expected to finish a run before a GPU would be ready. */
+export const isPlannedShort = ({ plan, job }: Ensemble): boolean =>
+  !plan.levels && isShortRun(job, plan.options, plan.forecast ?? plan.paths);

@@ -5,18 +5,28 @@
 import type { Backend } from '../backends/backend.js';
 import type { SumsConsumer, Batch } from '../backends/batch.js';
 import { withBackend } from '../backends/lifecycle.js';
-import type { BackendPreference, Platform } from '../backends/platform.js';
-import { recordBatch, pathsDone } from '../estimators/ledger.js';
+import { isFullyAutomatic, type BackendPreference, type Platform } from '../backends/platform.js';
+import { discardPaths, recordBatch, pathsDone } from '../estimators/ledger.js';
 import { ensembleOf, type Ensemble } from '../plan/plan.js';
+import { relativeLength } from '../plan/short-run.js';
 import { addOrigins } from '../statistics/sums.js';
 import { timePhase } from '../util/phase-timer.js';
 import { ConcurrentBatches } from './concurrent-batches.js';
-import { gpuLimitationsForRun } from './gpu-limitations.js';
+import { gpuLimitationsForRun, isPlannedShort } from './gpu-limitations.js';
 import { diagnoseCheckError, runBatch, trimToWholeGroups } from './run-batch.js';
 import type { Executor, Run } from './run.js';
 
 /** Two batches at once let the ensemble's paths overlap with a coupling, such as that of the bias estimate. */
 const MAX_CONCURRENT_BATCHES = 2;
+
+/**
+ * A run that was planned as short moves to the device if it turns out to be this many times longer than a short run may
+ * be. The paths that it then discards are a small part of the work.
+ */
+const MAX_UNEXPECTED_LENGTH = 4;
+
+const hasOutgrownCpu = ({ ensemble, ledger }: Run): boolean =>
+  relativeLength(ensemble.job, ledger.pathRange.count) > MAX_UNEXPECTED_LENGTH;
 
 /**
  * Returns an executor that runs batches on this machine.
@@ -60,21 +70,33 @@ export function localExecutor(
 
   return {
     execute(run, loop) {
-      const loopOn = async (backend: Backend): Promise<void> => {
+      const { ledger } = run;
+      /** Runs batches on a back end to the end of the run, unless `handOver` takes over by returning a promise. */
+      const loopOn = async (backend: Backend, handOver?: () => Promise<void> | undefined): Promise<void> => {
         // Each thread that planning started holds about 40 MB, and the GPU driver is about to reach its peak memory
         // use.
         if (backend.origin.backend === 'gpu') await platform.cpu.stopIdleThreads?.();
-        const { ledger } = run;
         const ensemble = ensembleOf(run.instance, ledger.plan, backend.origin.precision);
         // A shard without paths records no sums, but its result must still name a device.
         if (!ledger.pathRange.count) addOrigins(ledger.sums, [backend.origin]);
         const batches = new ConcurrentBatches(Math.min(backend.concurrency, MAX_CONCURRENT_BATCHES), run.hooks.signal);
         const advance = (): Promise<void> =>
+          handOver?.() ??
           batches.advance(ledger.open, (batch, signal) => runAndRecord(run, backend, ensemble, batch, signal));
         await loop(advance).finally(() => batches.stop());
       };
       const diagnose = (error: unknown): string | undefined => diagnoseCheckError(error, run.ensemble);
-      return withBackend(platform, gpuLimitationsForRun(run.ensemble), preference, loopOn, diagnose);
+      const loopOnBestBackend = (): Promise<void> =>
+        withBackend(platform, gpuLimitationsForRun(run.ensemble), preference, loopOn, diagnose);
+      if (!isFullyAutomatic(preference) || !isPlannedShort(run.ensemble) || hasOutgrownCpu(run))
+        return loopOnBestBackend();
+
+      return loopOn(platform.cpu, () => {
+        if (!hasOutgrownCpu(run)) return undefined;
+        // The CPU check inspects paths of the first round, so the device starts again from path 0.
+        discardPaths(ledger);
+        return loopOnBestBackend();
+      });
     },
   };
 }

@@ -2,7 +2,7 @@
  * Carries out a run from its settings: it makes the plan, starts or resumes a ledger (the plain data that holds the
  * run's state), and completes the `Run`. The library's `simulate` and the command line both come here.
  */
-import { openDeviceEarly, withBackend } from '../backends/lifecycle.js';
+import { precompilerFor, withBackend } from '../backends/lifecycle.js';
 import type { Platform } from '../backends/platform.js';
 import { estimatorFor } from '../estimators/choose-estimator.js';
 import type { RetryOptions } from '../estimators/estimator.js';
@@ -46,7 +46,7 @@ export async function planRun(
   const deviceAccess: Partial<PlanRequest> = settings.queue
     ? {}
     : {
-        precompile: await openDeviceEarly(platform, settings),
+        precompile: precompilerFor(platform, settings),
         runOnDevice: (limitations, work) => withBackend(platform, limitations, settings, work),
       };
   const request = { ...planRequestOf(settings), ...deviceAccess };

@@ -18,14 +18,18 @@ import { exactCurves } from '../verify/closed-forms.js';
 import { readSums } from '../verify/read-sums.js';
 import { findRoundingShift } from '../verify/rounding-shift.js';
 import { samplingWarnings } from '../verify/warnings.js';
+import { isPlannedShort } from './gpu-limitations.js';
 import type { RecordedOptions } from './options.js';
 import { checkError, explainFailure, pathError } from './replay-commands.js';
 import { MOMENT_FIELD_SUFFIXES, type Result, type ResultHeader } from './result.js';
 
 /** Returns the fields that describe a run: the model, the options, the choices of the plan, and the device. */
-export function resultHeadOf({ job, plan }: Ensemble, { backend, device }: Origin): ResultHeader {
+export function resultHeadOf(ensemble: Ensemble, { backend, device }: Origin): ResultHeader {
+  const { job, plan } = ensemble;
   const { instance, spec, system } = job;
   const { definition, values, times } = instance;
+  const backendClause =
+    backend === 'cpu' && isPlannedShort(ensemble) ? '; the CPU, which is sooner for so few steps' : '';
   const absorbed = findAbsorbingBounds(system);
   return {
     format: 1,
@@ -43,7 +47,7 @@ export function resultHeadOf({ job, plan }: Ensemble, { backend, device }: Origi
     tol: spec.tol,
     step: spec.step,
     ...(plan.methodReason && { methodReason: plan.methodReason }),
-    ...(plan.strategy && { strategy: plan.strategy }),
+    ...(plan.strategy && { strategy: plan.strategy + backendClause }),
     ...(absorbed.length > 0 && { absorbed }),
     times: [...times],
   };

@@ -80,6 +80,12 @@ const PROMISE_GROWTH = 20;
  * is at most a fraction of a second.
  */
 const FREE_ATTEMPTS = { total: 4e6, perPath: 250 };
+/**
+ * A run with `--error` whose pilot has already bounded the bias of its targeted means needs this estimate only as a
+ * check of that, and for the other statistics. It may then take `fraction` of the run's steps, and at least `min`
+ * attempts, which take about 20 ms. More is spent only where the pilot's bound is in doubt.
+ */
+const CHECK_ATTEMPTS = { fraction: 0.02, min: 4e5 };
 /** With fewer paths, a standard error is itself uncertain by more than an eighth. */
 const MIN_PATHS = 32;
 /** A first batch of more paths than this would fill more than one chunk. */
@@ -182,12 +188,22 @@ function allowanceOf({ job, paths, pathCost }: BiasRequest): { paths: number; at
   };
 }
 
+/** Returns the attempts to spend on precision. They are the allowance, or fewer if the estimate is only a check. */
+function attemptsForPrecision(request: BiasRequest): number {
+  const { plan, job, paths, pathCost, promised } = request;
+  const { attempts } = allowanceOf(request);
+  if (!promised || !plan.isConfirmed) return attempts;
+  const forCheck = Math.max(CHECK_ATTEMPTS.fraction * paths * pathCost * plannedSteps(job), CHECK_ATTEMPTS.min);
+  return Math.min(attempts, forCheck);
+}
+
 /**
  * The first batch spends a quarter of the allowance. A very small one could miss all rare differences, and seem exact.
  */
 function firstBatchSize(request: BiasRequest): number {
   const allowance = allowanceOf(request);
-  const freePaths = allowance.attempts / 4 / (STEPS_AT_THREE_LEVELS * plannedSteps(request.job));
+  const attempts = Math.min(allowance.attempts / 4, attemptsForPrecision(request));
+  const freePaths = attempts / (STEPS_AT_THREE_LEVELS * plannedSteps(request.job));
   return Math.max(MIN_PATHS, Math.min(freePaths, GROUP, request.paths), Math.min(allowance.paths / 4, MAX_FIRST_BATCH));
 }
 
@@ -223,10 +239,13 @@ function wantedPaths(request: BiasRequest, differences: Differences): number {
   };
 
   const allowance = allowanceOf(request);
-  const freePaths = (allowance.attempts * pathsIn(differences.sums)) / differences.attempts;
-  const growth = entries.some(isSuspected) ? SUSPECTED_BIAS.growth : 1;
-  const forPrecision = entries.every(isPrecise) ? 0 : growth * Math.max(allowance.paths, freePaths);
-  const forPromise = entries.some(isPromiseInDoubt) ? PROMISE_GROWTH * Math.max(allowance.paths, forPrecision) : 0;
+  const pathsFor = (attempts: number): number =>
+    Math.max(allowance.paths, (attempts * pathsIn(differences.sums)) / differences.attempts);
+  const isImprecise = !entries.every(isPrecise);
+  const inFull = entries.some(isSuspected) ? SUSPECTED_BIAS.growth * pathsFor(allowance.attempts) : 0;
+  const forPrecision = isImprecise ? Math.max(inFull, pathsFor(attemptsForPrecision(request))) : 0;
+  const promiseUnit = isImprecise ? Math.max(inFull, pathsFor(allowance.attempts)) : allowance.paths;
+  const forPromise = entries.some(isPromiseInDoubt) ? PROMISE_GROWTH * promiseUnit : 0;
   return Math.min(paths, Math.max(forPrecision, forPromise));
 }
 

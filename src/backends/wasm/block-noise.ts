@@ -79,7 +79,8 @@ export class BlockNoise {
     blockIndices?: Int32Array,
   ): void {
     const { incrementNormals, increments, stride } = this.record;
-    this.drawScaled(frame, root, Purpose.increment, drewPrevious, incrementNormals, increments, sqrtLength);
+    if (!this.job.bridge?.fixesAllIncrements)
+      this.drawScaled(frame, root, Purpose.increment, drewPrevious, incrementNormals, increments, sqrtLength);
     this.sobol?.conditionIncrements(root, frame.count, frame.from + increments, stride, blockIndices);
   }
 

@@ -39,7 +39,7 @@ export class BlockSobol {
   loadPoints({ first, count }: Range): void {
     const { numbers, words } = wasmRuntime();
     const { bridge, blockSize } = this;
-    const { scramble, toNormals } = sobolKernels();
+    const { scramble, toNormals, splitGaps } = sobolKernels();
     const normalsRow = this.rowIndex(bridge.words);
     // This is an index into the 32-bit view. The unscrambled words are followed by two arrays of key words.
     const unscrambled = 2 * this.rowIndex(bridge.words + 2);
@@ -64,13 +64,11 @@ export class BlockSobol {
       if (kind === 'variate') return;
 
       toNormals(8 * normalsRow, 8 * (normalsRow + count), 8 * blockSize);
-      // A coordinate gives either the increment over the whole time span, or a Brownian bridge's split of a gap.
-      const splitsGap = kind === 'split';
-      for (let i = 0; i < count; i++) {
-        const gapIncrement = splitsGap ? numbers[leftRow + i] : 0;
-        numbers[leftRow + i] = fraction * gapIncrement + deviation * numbers[normalsRow + i];
-        if (splitsGap) numbers[rightRow + i] = gapIncrement - numbers[leftRow + i];
-      }
+      // A coordinate gives either the increment over the whole time span, or a Brownian bridge's split of a gap. The
+      // first is a split of nothing, whose right part goes to a scratch row.
+      if (kind === 'end') numbers.fill(0, leftRow, leftRow + blockSize);
+      const rightAt = kind === 'split' ? rightRow : normalsRow;
+      splitGaps(8 * normalsRow, 8 * (normalsRow + count), 8 * leftRow, 8 * rightAt, fraction, deviation);
     });
   }
 
@@ -86,10 +84,17 @@ export class BlockSobol {
     for (let k = 0; k < this.bridge.noises; k++) {
       const remainderRow = this.rowIndex(firstWord + k);
       const firstIncrementAt = (address + FIELD_BYTES * k) >> 3;
+      if (!blockIndices && count % 2 === 0) {
+        const [from, to] = [8 * remainderRow, 8 * (remainderRow + count)];
+        sobolKernels().condition(from, to, 8 * firstIncrementAt, stride, remainderWeight, philoxWeight);
+        continue;
+      }
       for (let i = 0; i < count; i++) {
         const incrementAt = firstIncrementAt + (i >> 1) * (stride >> 3) + (i & 1);
         const remainderAt = remainderRow + (blockIndices ? blockIndices[i] : i);
-        const increment = remainderWeight * numbers[remainderAt] + philoxWeight * numbers[incrementAt];
+        // Where the Philox increment has no weight, it may not have been drawn.
+        const increment =
+          remainderWeight * numbers[remainderAt] + (philoxWeight && philoxWeight * numbers[incrementAt]);
         numbers[incrementAt] = increment;
         numbers[remainderAt] -= increment;
         // With an odd count, the last path fills both lanes of its record.

@@ -24,6 +24,16 @@ interface SobolKernels {
    * overwrites a scratch array of the same length, `scratchDistance` further on.
    */
   toNormals(from: number, to: number, scratchDistance: number): void;
+  /**
+   * Splits the increments at `left` with the normals from `from` up to `to`. Each becomes `fraction` times itself plus
+   * `deviation` times its normal, and the rest of it is written to `right`.
+   */
+  splitGaps(from: number, to: number, left: number, right: number, fraction: number, deviation: number): void;
+  /**
+   * Replaces the Philox increments of records, which start at `increment` and are `stride` apart, by their weighted sums
+   * with the remaining increments from `from` up to `to`. Subtracts the results from those remainders.
+   */
+  condition(from: number, to: number, increment: number, stride: number, ofRemainder: number, ofPhilox: number): void;
 }
 
 const { and, or, xor, load, store } = v128;
@@ -99,8 +109,44 @@ function defineToNormals(): WasmFunction {
   });
 }
 
+const FOUR_ADDRESSES_AND_TWO_NUMBERS = ['i32', 'i32', 'i32', 'i32', 'f64', 'f64'] as const;
+
+function defineSplitGaps(): WasmFunction {
+  const signature = { name: 'splitGaps', params: [...FOUR_ADDRESSES_AND_TWO_NUMBERS] };
+  return defineFunction(signature, (newLocal, normal, to, left, right, fraction, deviation) => {
+    const [whole, part] = [newLocal(), newLocal()];
+    return loopUpTo(normal, to, i32.constant(FIELD_BYTES), [
+      set(whole, load(left)),
+      set(part, f64x2.add(f64x2.mul(f64x2.splat(fraction), whole), f64x2.mul(f64x2.splat(deviation), load(normal)))),
+      store(left, 0, part),
+      store(right, 0, f64x2.sub(whole, part)),
+      [left, right].map((address) => set(address, i32.add(address, i32.constant(FIELD_BYTES)))),
+    ]);
+  });
+}
+
+function defineCondition(): WasmFunction {
+  const signature = { name: 'condition', params: [...FOUR_ADDRESSES_AND_TWO_NUMBERS] };
+  return defineFunction(signature, (newLocal, remainder, to, increment, stride, ofRemainder, ofPhilox) => {
+    const result = newLocal();
+    // Where the Philox increment has no weight it may not have been drawn, so its bits are masked out.
+    const philox = and(load(increment), f64x2.ne(f64x2.splat(ofPhilox), f64x2.constant(0)));
+    return loopUpTo(remainder, to, i32.constant(FIELD_BYTES), [
+      set(
+        result,
+        f64x2.add(f64x2.mul(f64x2.splat(ofRemainder), load(remainder)), f64x2.mul(f64x2.splat(ofPhilox), philox)),
+      ),
+      store(increment, 0, result),
+      store(remainder, 0, f64x2.sub(load(remainder), result)),
+      set(increment, i32.add(increment, stride)),
+    ]);
+  });
+}
+
 /** Returns the kernels of this file, which each thread compiles on first use. */
 export function sobolKernels(): SobolKernels {
   const runtime = wasmRuntime();
-  return once(runtime, 'sobol kernels', () => runtime.link([defineScramble(), defineToNormals()]));
+  return once(runtime, 'sobol kernels', () =>
+    runtime.link([defineScramble(), defineToNormals(), defineSplitGaps(), defineCondition()]),
+  );
 }

@@ -249,6 +249,7 @@ export class Chunk {
       setPaths: range.count,
       outputCount: job.times.length,
       minDepth: depth,
+      sobolWords: job.bridge?.words,
       haltsAtFailure: Number(this.options.onFailure === 'stop'),
     });
   }

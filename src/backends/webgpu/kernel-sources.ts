@@ -106,6 +106,8 @@ export interface FastStepperShape {
   readonly holdsLanes: boolean;
   /** Whether a step starts, from a second copy of the state, before it is known that the previous one was accepted. */
   readonly speculates: boolean;
+  /** Whether Sobol points give all the noise that a step reads, so that no Philox number is drawn for it. */
+  readonly skipsPhilox: boolean;
   /** What the stepper does at an output time: nothing, store the values, or add them to partial sums. */
   readonly sink: 'none' | 'values' | 'partials';
   /** The reduction whose terms go into the partial sums. */
@@ -185,7 +187,7 @@ export function adaptiveStepperWords(job: Job): number {
 }
 
 /** Estimates the words of array variables in `main` of `fast-stepper.wgsl`. */
-export function fastStepperWords({ program, channels }: Job, shape: FastStepperShape): number {
+export function fastStepperWords({ program, channels, bridge }: Job, shape: FastStepperShape): number {
   // The two further copies are `y` and `speculative_state`, for the lane that is being stepped.
   const stateCopies = (shape.holdsLanes ? shape.lanesPerInvocation : 0) + 2;
   // Each root interval has its increments and areas three times: in the block's arrays of normals, in `normals` and in
@@ -193,7 +195,8 @@ export function fastStepperWords({ program, channels }: Job, shape: FastStepperS
   const wordsPerRoot = 6 * normalsPerRoot(program.noises) + (shape.sink === 'partials' ? 4 * channels : 0);
   // The two arrays of normals each have a spare vector, and up to four unrolled copies of `words` have two vectors
   // each.
-  const fixedWords = 4 * (2 + 4 * 2);
+  // With Sobol points, the remaining increments are held twice, and loaded once more for each root interval.
+  const fixedWords = 4 * (2 + 4 * 2) + (2 + shape.blockRoots) * (bridge ? bridge.noises + 1 : 0);
   // Each copy of the state goes with one more word, the index of the root interval that the lane has reached.
   return (program.initial.length + 1) * stateCopies + shape.blockRoots * wordsPerRoot + fixedWords;
 }
@@ -418,18 +421,20 @@ export function reductionKernel(job: Job, reduction: Reduction, deferredOnly: bo
 
 /** Builds a variant of the fast stepper. */
 export function fastStepperKernel(job: Job, shape: FastStepperShape): Kernel {
-  const { lanesPerInvocation, blockRoots, holdsLanes, speculates, sink, moments } = shape;
+  const { lanesPerInvocation, blockRoots, holdsLanes, speculates, skipsPhilox, sink, moments } = shape;
   const { noises } = job.program;
   // The Philox calls for a block's increments. The kernel interleaves two calls, so that one proceeds while the other
   // waits for its multiplications. Each is paired with its call for the areas, or without areas with the next call.
   const calls = noises ? (blockRoots * normalsPerRoot(noises)) / 4 : 0;
+  const callPairs = generateWgsl(job.program).usesAreas ? calls : Math.ceil(calls / 2);
   return modelKernel(job, fastStepper + termsFunction(job, moments), sink === 'partials' ? 'partials' : 'values', {
     LANES_PER_INVOCATION: lanesPerInvocation,
     BLOCK_ROOTS: blockRoots,
     HOLDS_LANES: holdsLanes,
     SPECULATES: speculates,
     BLOCK_CALLS: calls,
-    BLOCK_CALL_PAIRS: generateWgsl(job.program).usesAreas ? calls : Math.ceil(calls / 2),
+    BLOCK_CALL_PAIRS: skipsPhilox ? 0 : callPairs,
+    BRIDGES_WITH_PHILOX: !!job.bridge?.noises && !skipsPhilox,
     OBSERVES: sink !== 'none',
     SUMS_VALUES: sink === 'partials',
   });

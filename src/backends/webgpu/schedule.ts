@@ -221,6 +221,8 @@ const MAX_HALVED_FRACTION = 0.5;
  * Above this fraction, windows are kept short, since returning lanes to the fast stepper repays the extra dispatches.
  */
 const SHORT_WINDOW_HALVED_FRACTION = 0.005;
+/** llvmpipe takes 3 ms to allocate each megabyte of a texture, and runs no faster with more Sobol words than this. */
+const MAX_SOBOL_TEXTURE_WORDS = 2 ** 21;
 /** Rough operation counts for the random numbers of one noise, and for the rest of an attempt's overhead. */
 const OPERATIONS_PER_NOISE = 200;
 const OPERATIONS_PER_ATTEMPT = 100;
@@ -238,7 +240,8 @@ export function chunkLanes(job: Job, tuning: Tuning): number {
   const stateWords = job.program.initial.length + FIRST_SLOT_PLANE + (job.bridge?.words ?? 0);
   const byMemory = tuning.bufferWords / Math.max(stateWords, MIN_WINDOW_OUTPUTS * job.channels);
   const byTime = tuning.maxPassOperations / (MIN_PASS_ATTEMPTS * attemptCost(job));
-  return powerOfTwoWithin(Math.min(byMemory, byTime), GROUP, tuning.maxChunkLanes);
+  const byTexture = tuning.memory === 'texels' ? MAX_SOBOL_TEXTURE_WORDS / (job.bridge?.words ?? 0) : Infinity;
+  return powerOfTwoWithin(Math.min(byMemory, byTime, byTexture), GROUP, tuning.maxChunkLanes);
 }
 
 /**
@@ -317,6 +320,8 @@ function preferredShape(job: KernelJob, tuning: Tuning, workload: Workload, stop
     blockRoots,
     holdsLanes: true,
     speculates: blockRoots > 1 && slots <= tuning.maxSpeculativeSlots,
+    // The levels of a coupled run differ in this, and are too short to repay a kernel each.
+    skipsPhilox: !stopsAtOutputs && !!job.bridge?.fixesAllIncrements && !generateWgsl(program).usesAreas,
     moments: statistics.reductions[0],
   };
 

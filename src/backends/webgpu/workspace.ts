@@ -53,6 +53,7 @@ const UNIFORM_FIELDS = [
   'outputCount',
   'firstOutput',
   'laneArraysAt',
+  'sobolWords',
   'zero',
 ] as const;
 const UNIFORM_INDICES = new Map<string, number>(UNIFORM_FIELDS.map((name, index) => [name, index]));

@@ -86,7 +86,11 @@ export const reducedMeans: StepFeature = ({ layout, reduction, hooksOf }) => {
     if (spec.isTrial) {
       const { events } = layout.system.instance.definition;
       const firingCounts = layout.firingCounts.filter((_, event) => events[event].when);
-      channels.push(...controlKeysOf(spec).map((key) => valueOf(controls.get(key))), ...jumpCounts, ...firingCounts);
+      channels.push(
+        ...controlKeysOf(spec.means).map((key) => valueOf(controls.get(key))),
+        ...jumpCounts,
+        ...firingCounts,
+      );
     }
     return { ...observation, reduced: { channels, slots: addedSlots.map(({ value }) => value) } };
   }

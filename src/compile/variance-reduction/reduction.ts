@@ -53,7 +53,7 @@ export interface ReductionSetup {
 }
 
 /** Returns the key of each control once. */
-export const controlKeysOf = ({ means }: VarianceReduction): string[] => [
+export const controlKeysOf = (means: readonly ReducedMean[]): string[] => [
   ...new Set(means.flatMap(({ controls }) => controls)),
 ];
 
