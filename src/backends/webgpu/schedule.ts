@@ -207,10 +207,12 @@ const SPARSE_ROOTS_PER_OUTPUT = 12;
  */
 const MAX_LEVEL_OUTPUTS = 16;
 /**
- * The words of private memory in which the fast stepper may hold its lanes. llvmpipe takes 3 ms to compile each word of
- * such an array, so only a run of more than `LONG_RUN_STEPS` gets twice as many.
+ * The words of private memory in which the fast stepper may hold its lanes. llvmpipe takes 3 to 10 ms to compile each
+ * word of such an array. A kernel that sums its lanes gains from holding many, and a run of more than `LONG_RUN_STEPS`
+ * repays twice as many. Any other kernel was measured to be as fast with the few of `MIN_HELD_LANE_WORDS`.
  */
 const HELD_LANE_WORDS = 100;
+const MIN_HELD_LANE_WORDS = 16;
 const LONG_RUN_STEPS = 5e8;
 /**
  * A lane that halves a step leaves the fast stepper until the end of the window. If a path does so in more than this
@@ -311,12 +313,12 @@ function preferredShape(job: KernelJob, tuning: Tuning, workload: Workload, stop
   // noise. If the method needs only the increments, that call can serve further root intervals.
   const hasSpareCall = !generateWgsl(program).usesAreas && program.noises > 1 && program.noises <= 4;
   const blockRoots = rootsPerCall(program.noises) * (hasSpareCall ? 2 : 1);
-  const heldWords = paths * grid.roots > LONG_RUN_STEPS ? 2 * HELD_LANE_WORDS : HELD_LANE_WORDS;
+  const isLongRun = paths * grid.roots > LONG_RUN_STEPS;
   const maxLanes = maxLanesPerSum(job);
-  const holdableLanes = (wanted: number): number =>
-    powerOfTwoWithin(heldWords / (slots + 1), 1, Math.min(wanted, maxLanes));
+  const holdableLanes = (wanted: number, words: number): number =>
+    powerOfTwoWithin((isLongRun ? 2 * HELD_LANE_WORDS : words) / (slots + 1), 1, Math.min(wanted, maxLanes));
   const shape = {
-    lanesPerInvocation: paths < GROUP ? 1 : holdableLanes(tuning.lanesPerInvocation),
+    lanesPerInvocation: paths < GROUP ? 1 : holdableLanes(tuning.lanesPerInvocation, MIN_HELD_LANE_WORDS),
     blockRoots,
     holdsLanes: true,
     speculates: blockRoots > 1 && slots <= tuning.maxSpeculativeSlots,
@@ -331,7 +333,7 @@ function preferredShape(job: KernelJob, tuning: Tuning, workload: Workload, stop
   // A partial sum has four words, so the sums of fewer lanes than that would be larger than their values.
   const canSum = hasOnlyMoments(statistics.reductions) && paths >= GROUP && wantedLanes >= 4;
   if (keepsValues || !canSum) return { ...shape, sink: 'values' };
-  const lanesPerInvocation = holdableLanes(wantedLanes);
+  const lanesPerInvocation = holdableLanes(wantedLanes, HELD_LANE_WORDS);
   // Keep the lanes in private memory if at least a quarter of the wanted number fit there.
   if (4 * lanesPerInvocation >= wantedLanes && lanesPerInvocation > 1)
     return { ...shape, lanesPerInvocation, sink: 'partials' };
