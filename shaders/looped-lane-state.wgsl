@@ -92,10 +92,10 @@ fn bridged_root_noise(path: Path, normals: NodeNoise, scale: f32, bridge_weights
 
 #if BRIDGED_NOISES
 // The remainders are in the scratch memory, so this type is only a placeholder.
-alias BridgedRoot = bool;
+struct BridgedRoot { remainders: bool }
 
 // Saves the remaining increments once the lane has completed a root interval, as in sobol.wgsl.
-fn store_remainders(path: Path, bridge_weights: vec4f, bridged: BridgedRoot, is_complete: bool) {
+fn store_remainders(path: Path, bridge_weights: vec4f, remainders: bool, is_complete: bool) {
   if !is_complete | (bridge_weights.z == 0.0) { return; }
   #repeat k BRIDGED_NOISES
   store_sobol_word(path, u32(bridge_weights.x) + $k, bitcast<u32>(load_scratch(address_of(REMAINDERS_AT + i32($k)))));

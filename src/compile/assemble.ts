@@ -18,13 +18,12 @@ import type { Component, System } from '../system/system.js';
 import { Faults, overflows, STATE_OVERFLOW } from './faults.js';
 import type { FeatureSetup, IntegratedStep, StepDraft, StepFeature, StepHooks, StepInput } from './features/feature.js';
 import { STEP_FEATURES } from './features/list.js';
-import { withGaussianParts } from './features/reduced-means.js';
 import { Layout } from './layout.js';
 import { buildObservation } from './observe.js';
 import type { Fault, Program, Transition } from './program.js';
 import { makeFrame, makeStep, unconstrainedEnds, type StepFrame } from './step.js';
 import { AUXILIARY, scale } from './variables.js';
-import type { ReductionSetup } from './variance-reduction/reduction.js';
+import { withGaussianParts, type ReductionSetup } from './variance-reduction/reduction.js';
 
 /** Returns a system's components without those of variance reduction, which must not decide anything about a path. */
 const modelComponents = ({ components }: System): Component[] =>

@@ -15,6 +15,8 @@ import { formatNames } from '../util/text.js';
  * these keep a kernel well within the registers of a GPU.
  */
 const MAX_TRIED = { parts: 6, controls: 32 };
+/** A part with less than this fraction of its state's variance is what rounding leaves of a perfect correlation. */
+const ROUNDING_FRACTION = 1e-12;
 
 /** All that the structure offers one observable. */
 export interface Offer {
@@ -30,6 +32,7 @@ function bestGaussianPart(system: System, observable: number): GaussianPart | un
     average(sampler.sample(varianceRate)) / average(sampler.sample(components[state].variance)) || 0;
   return statesAmong(topologicalOrder([instance.definition.observables[observable].expression]))
     .flatMap((state) => gaussianPartOf(system, observable, state) ?? [])
+    .filter((part) => part.jumps.size || fractionOf(part) > ROUNDING_FRACTION)
     .sort((a, b) => fractionOf(b) - fractionOf(a))[0];
 }
 

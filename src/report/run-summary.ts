@@ -193,12 +193,15 @@ function targetedErrors({
  * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
  * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
  * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
- * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets no lines.
+ * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets only the first line, and that only if it reduces its variance.
  */
 export function describeErrorTarget(result: Result | SweepResult): string[] {
   const runs = runsOf(result);
   const { options, strategy } = runs[0];
-  if (!options.error || !strategy) return [];
+  if (!strategy) return [];
+  const scope = runs.every((run) => run.strategy === strategy) ? '' : 'at the first point, ';
+  const choices = sanitiseText(`${scope}chose ${strategy}`);
+  if (!options.error) return [choices];
   const errors = runs.flatMap(targetedErrors);
   const clauses = [`requested error ${formatErrorTarget(options)}`];
   const measured = errors.filter(({ isMeasured }) => isMeasured);
@@ -212,6 +215,5 @@ export function describeErrorTarget(result: Result | SweepResult): string[] {
     const names = formatNames([...unmeasured], MAX_LISTED_NAMES);
     clauses.push(`no error could be measured for ${names} where every path gave the same value`);
   }
-  const scope = runs.every((run) => run.strategy === strategy) ? '' : 'at the first point, ';
-  return [`${scope}chose ${strategy}`, clauses.join('; ')].map(sanitiseText);
+  return [choices, sanitiseText(clauses.join('; '))];
 }

@@ -125,7 +125,7 @@ export const OPTIONS = {
   /**
    * Where the paths are computed. `'gpu'` uses WebGPU in single precision, accepts a software adapter, and never falls
    * back to the CPU. `'cpu'` uses double precision. `'auto'` prefers the GPU, and explains in the result's `warnings`
-   * if it uses the CPU instead.
+   * if it uses the CPU instead. It also gives the CPU a run with `error` that would be over before a GPU was ready.
    *
    * @defaultValue `'auto'`
    */

@@ -107,6 +107,15 @@ async function requirementOf(platform: Platform, instance: Instance, settings: S
 }
 
 /**
+ * Returns whether some sets reduce their variance, while another may have declined because a jump or an event is too
+ * rare there (see `plan/variance-reduction.ts`). A shared reduction would leave that set too few paths to meet it.
+ */
+function mayHideRareOccurrence({ definition: { jumps, events } }: Instance, requirements: Requirement[]): boolean {
+  const reducing = requirements.filter(({ reduction }) => reduction).length;
+  return (jumps.length > 0 || events.some(({ when }) => when)) && reducing > 0 && reducing < requirements.length;
+}
+
+/**
  * Returns the resolution for a sweep. Pilots run at the sets in `piloted`, and the method must also suit the structure
  * of those in `others`. A pilot's result is cached with its instance, so a later call may add sets cheaply.
  */
@@ -140,16 +149,22 @@ export async function chooseSharedResolution(
   const shared = { ...named, ...(learns && { runsSetsApart: true }) };
   if (!needsFullPlan(settings) && !usesPilot(settings)) return shared;
 
-  const requirements: Requirement[] = [];
-  for (const instance of piloted) {
-    const pilot = (): Promise<Requirement> =>
-      requirementOf(platform, instance, { ...settingsAt(instance), method: method.name });
-    const requirement = await once(instance, ['requirement', method.name], pilot);
-    if (requirement.runsSetsApart) return { ...named, runsSetsApart: true };
-    requirements.push(requirement);
-  }
+  const requirementsWith = async ({ varianceReduction }: Partial<Settings>): Promise<Requirement[]> => {
+    const found: Requirement[] = [];
+    for (const instance of piloted) {
+      const pilot = (): Promise<Requirement> =>
+        requirementOf(platform, instance, { ...settingsAt(instance), method: method.name, varianceReduction });
+      found.push(await once(instance, ['requirement', method.name, varianceReduction], pilot));
+      if (found[found.length - 1].runsSetsApart) break;
+    }
+    return found;
+  };
+  let requirements = await requirementsWith(settings);
+  if (mayHideRareOccurrence(piloted[0], requirements))
+    requirements = await requirementsWith({ varianceReduction: 'off' });
+  if (requirements.some(({ runsSetsApart }) => runsSetsApart)) return { ...named, runsSetsApart: true };
   const finest = (field: 'step' | 'tol'): number => smallest(requirements.map((needs) => needs[field] ?? Infinity));
-  // The set that needs the most paths takes most of the time, so its choice of sampling counts.
+  // The set that needs the most paths takes most of the time, so its choices count.
   const { sampling, strategy, reduction } = requirements.reduce((a, b) => ((b.paths ?? 0) > (a.paths ?? 0) ? b : a));
   return {
     ...shared,

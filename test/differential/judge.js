@@ -51,21 +51,25 @@ const mean = (values) => sum(values) / values.length;
  * chance. `excess` is the rest of the gap, in units of `chance`.
  */
 export function compare(results, reference) {
-  const [{ paths, times }] = results;
+  const [{ paths, times, options: { error: target } = {} }] = results;
   return reference.numbers.map((truth, index) => {
     const { name, time, statistic, size } = truth;
     const output = times.findIndex((other) => Math.abs(other - time) <= 1e-9 * time);
-    const field = (suffix) => results.map(({ observables }) => observables[name][statistic + suffix][output] ?? NaN);
+    const valuesOf = (key) => results.map(({ observables }) => observables[name][key][output] ?? NaN);
+    const field = (suffix) => valuesOf(statistic + suffix);
     const [value, bias, biasError] = ['', 'Bias', 'BiasError'].map((suffix) => mean(field(suffix)));
     const error = Math.sqrt(mean(field('Error').map((error) => error ** 2)));
 
     // If the run is right, both samples have one distribution. The one that saw less of a rare event or a heavy tail
     // understates its error, so the larger spread is used for both.
-    const spread = Math.max(error * Math.sqrt(paths), truth.error * Math.sqrt(reference.paths));
+    // A run to a given error may have a far smaller error than independent paths, and is held to it.
+    const drawnError = target && statistic === 'mean' ? Math.sqrt(mean(valuesOf('variance')) / paths) : error;
+    const spread = Math.max(drawnError * Math.sqrt(paths), truth.error * Math.sqrt(reference.paths));
     const inverseSize = 1 / (paths * results.length) + 1 / reference.paths;
     // A sample variance also contains the squared error of the mean, which is all its error for a fair coin.
     const secondOrder = statistic === 'variance' ? 5 * truth.value * inverseSize : 0;
-    const chance = spread * Math.sqrt(inverseSize) + secondOrder;
+    const ownError = target ? error : spread / Math.sqrt(paths);
+    const chance = Math.hypot(ownError / Math.sqrt(results.length), spread / Math.sqrt(reference.paths)) + secondOrder;
     const floor = statistic === 'mean' ? FLOOR * size : 2 * FLOOR * truth.value + (FLOOR * size) ** 2;
     // A conserved quantity gets a spread from the steps alone. docs/accuracy.md promises to report its bias, but gives it
     // floors of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
@@ -77,7 +81,11 @@ export function compare(results, reference) {
     const slack = truth.stepError + floor + Math.min(reportedBias, conservedFloor);
     const gap = value - truth.value;
     const excessOver = (allowed) => (Math.abs(gap) <= allowed ? 0 : (Math.abs(gap) - allowed) / chance);
-    const [excess, significance] = [slack + ALLOWED_BIAS * error, slack].map(excessOver);
+    // With a target, a mean at the last output may have a bias up to that, and any number the bias that it reports.
+    const isTargeted = statistic === 'mean' && output === times.length - 1;
+    const admittedBias = target ? Math.min(Math.abs(bias) + 2 * biasError || 0, isTargeted ? target : Infinity) : 0;
+    const allowances = [slack + ALLOWED_BIAS * error, slack];
+    const [excess, significance] = allowances.map((allowed) => excessOver(allowed + admittedBias));
     return { index, truth, value, error, bias, biasError, gap, chance, slack, floor, excess, significance };
   });
 }

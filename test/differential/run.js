@@ -30,6 +30,7 @@ const { count, first, jobs, print, show, file, ...settings } = new Command('npm 
   .option('--file <path>', 'do the same for a printed model that you have edited')
   .addOption(new Option('--backend <name>', 'where to run').choices(['cpu', 'gpu']).default(DEFAULT_SETTINGS.backend))
   .option('--paths <n>', 'the paths of each run', wholeNumberFrom(2), DEFAULT_SETTINGS.paths)
+  .option('--to-error', 'run with --error, at the standard error of that many paths, and reduce every variance')
   .option('--seconds <n>', 'the processor time that a run may take', wholeNumberFrom(1), DEFAULT_SETTINGS.seconds)
   .option('--package <folder>', 'the built copy of sdegpu to test', absolute, DEFAULT_SETTINGS.package)
   .option('--references <folder>', 'where to keep the references', absolute, DEFAULT_SETTINGS.references)

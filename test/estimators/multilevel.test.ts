@@ -7,7 +7,13 @@ import { sde } from '../support/models.js';
 import { expectNear, SIGMAS } from '../support/statistics.js';
 
 const DECAY = sde({ X: 10 }, 'dX = -X*dt + dW');
-const OPTIONS = { error: 0.004, method: 'euler', sampling: 'random', estimator: 'multilevel' };
+const OPTIONS = {
+  error: 0.004,
+  method: 'euler',
+  sampling: 'random',
+  estimator: 'multilevel',
+  varianceReduction: 'off',
+};
 /** Returns the exact mean at t = 1 of the Euler approximation with the given step. */
 const eulerMean = (step) => 10 * (1 - step) ** Math.round(1 / step);
 

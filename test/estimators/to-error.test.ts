@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { varyJob } from '../../src/compile/job.js';
 import { pathCost } from '../../src/estimators/multilevel.js';
 import { doSobolPointsPay } from '../../src/estimators/plan-to-error.js';
-import { MeanForecast } from '../../src/plan/variance-trial.js';
+import { MeanForecast } from '../../src/plan/mean-forecast.js';
 import { resultTable } from '../../src/report/terminal-tables.js';
 import { onGpu } from '../support/gpu.js';
 import { drafted, watched } from '../support/ledgers.js';
@@ -23,7 +23,7 @@ test('the result explains the choices, and the printed bound on the bias is with
   expect(totalError(call, 4)).toBeLessThanOrEqual(0.02);
   expect(Math.abs(call.meanBias[4]) + 2 * call.meanBiasError[4]).toBeLessThan(0.02);
   expect(resultTable(result)).toMatch(
-    /chose Sobol points, which need about \d+ times fewer paths; one level.*\nrequested error 0.02; reached/,
+    /chose Sobol points, which need about \d+ times fewer paths; .*one level.*\nrequested error 0.02; reached/,
   );
   expect(result.warnings).toEqual([]);
 });
@@ -38,7 +38,15 @@ test('Sobol points are chosen only if their gain exceeds their cost by more than
   const job = varyJob(drafted(DECAY, { method: 'euler', sampling: 'sobol' }).job, { step: 1 / 64 });
   const relativeCost = pathCost(job) / pathCost(varyJob(job, { noise: 'independent' }));
   const paysWith = (gain) => {
-    const forecast = new MeanForecast(0, 1, 4096, gain, 1);
+    const forecast = new MeanForecast({
+      mean: 0,
+      spread: 1,
+      reducedSpread: 1,
+      tailSize: 0,
+      trialPaths: 4096,
+      sobolGain: gain,
+      constantGain: 1,
+    });
     return doSobolPointsPay([[forecast], [forecast]], { error: 1e-3 }, job);
   };
   expect([1.4 * relativeCost, 1.8 * relativeCost].map(paysWith)).toEqual([false, true]);
@@ -46,7 +54,11 @@ test('Sobol points are chosen only if their gain exceeds their cost by more than
 
 test('a relative error applies to each mean separately', async () => {
   const model = sde({ X: 0 }, 'dX = dW', { observe: { large: '1000*(X > 0)', small: '1e-3*(X > 2)' } });
-  const { observables, options } = await onCpu.simulate(model, { error: '2%', sampling: 'random' });
+  const { observables, options } = await onCpu.simulate(model, {
+    error: '2%',
+    sampling: 'random',
+    varianceReduction: 'off',
+  });
   expect(options).toMatchObject({ error: 0.02, relative: true });
   expect(observables.small.meanError[1] / observables.small.mean[1]).toBeLessThanOrEqual(0.02);
   expect(observables.small.meanError[1] / observables.small.mean[1]).toBeGreaterThan(0.015);

@@ -32,6 +32,7 @@ export const decayModel = parseModel(
 export const MULTILEVEL_OPTIONS = {
   error: 0.002,
   sampling: 'random',
+  varianceReduction: 'off',
   estimator: 'multilevel',
   method: 'euler',
   backend: 'gpu',
@@ -160,7 +161,12 @@ export const SWEEPS = [
     strikes(32),
     { ...SWEEP_OPTIONS, paths: 5000, quantiles: [0.9], sensitivity: ['sigma'], backend: 'gpu' },
   ],
-  ['a target error', model, strikes(8), { error: 0.1, sampling: 'random', every: 1, backend: 'cpu' }],
+  [
+    'a target error',
+    model,
+    strikes(8),
+    { error: 0.1, sampling: 'random', varianceReduction: 'off', every: 1, backend: 'cpu' },
+  ],
   ['early exercise', exerciseModel, { K: [38, 42] }, { ...SWEEP_OPTIONS, paths: 9000 }],
 ];
 

@@ -11,32 +11,20 @@ import { read, suppliedData } from '../../symbolic/data.js';
 import { gaussianMean } from '../../symbolic/gaussian-mean.js';
 import type { Node } from '../../symbolic/node.js';
 import { withRoundingTolerance } from '../../symbolic/rounding-tolerance.js';
-import type { System } from '../../system/system.js';
 import type { Observation } from '../program.js';
 import { slot } from '../variables.js';
 import type { Control } from '../variance-reduction/controls.js';
-import { componentsOf, NORMAL_VARIABLE, type GaussianPart } from '../variance-reduction/gaussian-part.js';
+import { NORMAL_VARIABLE } from '../variance-reduction/gaussian-part.js';
 import { Martingales } from '../variance-reduction/martingales.js';
 import {
   controlKeysOf,
+  distinctParts,
   slopeCount,
   SLOPES_BLOCK,
-  type ReductionSetup,
-  type ResolvedMean,
   type VarianceReduction,
 } from '../variance-reduction/reduction.js';
 import type { StepFeature } from './feature.js';
 import { jumps } from './jumps.js';
-
-const distinctParts = (means: readonly ResolvedMean[]): GaussianPart[] => [
-  ...new Set(means.flatMap(({ part }) => part ?? [])),
-];
-
-/** Returns the system with two more components for each Gaussian part: the part itself, and its variance. */
-export function withGaussianParts(system: System, { means }: ReductionSetup): System {
-  const added = distinctParts(means).flatMap((part, i) => componentsOf(part, 2 * i));
-  return { ...system, components: [...system.components, ...added] };
-}
 
 /** Builds the mean of a channel over a Gaussian part of the coordinate `y`, whose drawn value and variance are slots. */
 function conditionalMean(channel: Node, y: Node, drawn: Node, variance: Node): Node {

@@ -10,7 +10,7 @@ import type { Method } from '../../methods/method.js';
 import { isLarge } from '../../model/size.js';
 import type { System } from '../../system/system.js';
 import { controlsFor, type Control } from './controls.js';
-import { gaussianPartOf, type GaussianPart } from './gaussian-part.js';
+import { componentsOf, gaussianPartOf, type GaussianPart } from './gaussian-part.js';
 
 /** The name of the data block with the slopes. It has a row for each of `slopeTimes`, and a column for each control. */
 export const SLOPES_BLOCK = 'control-slopes';
@@ -84,4 +84,15 @@ export function resolveMeans(system: System, method: Method, { means }: Variance
     const offered = isPossible && keys.length ? controlsFor(system, observable, part) : [];
     return { observable, part, controls: keys.map((key) => offered.find((control) => control.key === key)) };
   });
+}
+
+/** Returns each Gaussian part of some means once. */
+export const distinctParts = (means: readonly ResolvedMean[]): GaussianPart[] => [
+  ...new Set(means.flatMap(({ part }) => part ?? [])),
+];
+
+/** Returns the system with two more components for each Gaussian part: the part itself, and its variance. */
+export function withGaussianParts(system: System, { means }: ReductionSetup): System {
+  const added = distinctParts(means).flatMap((part, i) => componentsOf(part, 2 * i));
+  return { ...system, components: [...system.components, ...added] };
 }
