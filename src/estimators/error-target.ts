@@ -7,7 +7,7 @@
  * below apply at different stages, so they do not add up to 1:
  *
  * - Planning forecasts the number of paths that gives a standard error of 0.8 E (`SAMPLING_FRACTION`).
- * - The pilot, a short trial run, chooses the step for a bias of clamp(standard error / 2, E / 8, 0.4 E) (`minTarget`
+ * - The pilot, a short trial run, chooses the step for a bias of clamp(standard error / 2, E / 4, 0.4 E) (`minTarget`
  *   and `maxTarget`).
  * - The run measures the bias, and spends further paths on that while |bias| + 2 × its error exceeds 0.9 E
  *   (`maxBound`).
@@ -28,7 +28,7 @@ export const BIAS_FRACTION = {
    * The pilot aims for a bias of half the standard error, so that the standard error describes the result. That target
    * is kept between `minTarget` and `maxTarget`.
    */
-  minTarget: 1 / 8,
+  minTarget: 1 / 4,
   maxTarget: 0.4,
   /**
    * The bias takes at most this fraction of the allowed error, so the standard error may always be sqrt(1 − 0.7²) ≈

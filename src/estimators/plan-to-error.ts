@@ -64,7 +64,7 @@ import { pathCost } from './multilevel.js';
  * One measurement of the pilot may cost this fraction of the run. A more precise one pays off by allowing a longer
  * step.
  */
-const PILOT_COST_FRACTION = 0.15;
+const PILOT_COST_FRACTION = 0.08;
 /** More levels are used only if they are estimated to be this many times cheaper, since the estimates are rough. */
 const MIN_HIERARCHY_SPEEDUP = 1.5;
 /**

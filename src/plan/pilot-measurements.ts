@@ -70,15 +70,22 @@ const EARLY_OUTPUT = { cost: 1 / 16, budget: 1 / 4 };
 export const CLEAR_Z_SCORE = 10;
 /**
  * The same if the run guarantees its error. Its measurements have a far larger budget, so they take much of its time.
- * One at this z-score fixes the order to about a quarter, and leaves the next one a z-score of about 2 at equal cost.
+ * One at the z-score `near` fixes the order to about a quarter, and leaves the next one a z-score of about 2 at equal
+ * cost. A step that is `farRatio` times too long will be followed by shorter ones, and need only show its bias.
  */
-export const GUARANTEE_Z_SCORE = 6;
+const GUARANTEE_Z_SCORE = { near: 6, far: 4, farRatio: 16 };
 /**
  * At weak order two, a step that is this many times longer than the outputs allow magnifies the bias a thousand times.
  */
 const MAGNIFYING_STEP_RATIO = 32;
 
 const NO_REQUIREMENT: StepRequirement = { step: Infinity, isBiasSignificant: false, zScore: 0 };
+
+/** Returns whether a run that guarantees its error knows the difference at `step` well enough to try a shorter one. */
+export function isClearForGuarantee(step: number, required: StepRequirement): boolean {
+  const { near, far, farRatio } = GUARANTEE_Z_SCORE;
+  return required.zScore > (step > farRatio * required.step ? far : near);
+}
 
 /** Returns the last output that paths reach at a small part of the job's cost. It is 0, the start, if there is none. */
 const lastEarlyOutput = ({ grid }: Job): number =>
@@ -163,8 +170,6 @@ export class PilotMeasurements {
       isFirstMeasurement && step >= MAGNIFYING_STEP_RATIO * range.maxStep && convergesAtSecondOrder(job);
     const affordablePaths = FIRST_BATCH_ATTEMPTS / this.stepCost / (ATTEMPTS_PER_COARSE_ATTEMPT * attemptsPerPath);
 
-    const clearZScore = this.goal.guaranteeBudget ? GUARANTEE_Z_SCORE : CLEAR_Z_SCORE;
-
     let differences = await this.startComparison(job, Math.max(MIN_PATHS, affordablePaths));
     while (true) {
       if (failsBecauseOfStep(backend, differences))
@@ -178,7 +183,8 @@ export class PilotMeasurements {
       const arePathsCheap =
         isFirstMeasurement || (!required.isBiasSignificant && job.grid.roots <= 2 * PRECAUTIONARY_STEPS);
       const pessimistic = arePathsCheap ? this.strictestRequirement(tables, 0) : required;
-      const isSettled = pessimistic.step >= Math.min(step, range.maxStep) || required.zScore > clearZScore;
+      const isClear = this.goal.guaranteeBudget ? isClearForGuarantee(step, required) : required.zScore > CLEAR_Z_SCORE;
+      const isSettled = pessimistic.step >= Math.min(step, range.maxStep) || isClear;
 
       // A modest budget reveals any magnified bias that matters, and a tighter bound could not lengthen the run's step.
       const maxBudget = magnifiesBias && required.step >= range.maxStep ? BUDGET.modest : Infinity;

@@ -22,7 +22,7 @@ import type { BiasEstimate } from '../convergence/fit.js';
 import type { Entry } from '../statistics/difference-terms.js';
 import type { BiasTarget } from './bias-target.js';
 import { isExact } from './exactness.js';
-import { CLEAR_Z_SCORE, GUARANTEE_Z_SCORE, PilotMeasurements } from './pilot-measurements.js';
+import { CLEAR_Z_SCORE, isClearForGuarantee, PilotMeasurements } from './pilot-measurements.js';
 import { StepRange } from './step-range.js';
 import type { StepRequirement } from './step-requirement.js';
 import { MAX_TOL, MIN_F32_TOL, toleranceForStep } from './tolerance.js';
@@ -105,14 +105,16 @@ class Pilot {
   private async search(firstStep: number): Promise<Resolution> {
     const { range, measurements } = this;
     const { maxStep } = range;
-    const zScoreToRefine = this.goal.guaranteeBudget ? GUARANTEE_Z_SCORE : VISIBLE_Z_SCORE;
     let step = firstStep;
     while (true) {
       const required = await measurements.measure(step);
       const isShortEnough = required.step >= CLOSE_ENOUGH * step || range.isAtLimit(step);
       if (isShortEnough && step <= maxStep * (1 + 1e-9)) return this.finish(step, required);
 
-      if (required.step < maxStep && required.zScore > zScoreToRefine) {
+      const isWorthRefining = this.goal.guaranteeBudget
+        ? isClearForGuarantee(step, required)
+        : required.zScore > VISIBLE_Z_SCORE;
+      if (required.step < maxStep && isWorthRefining) {
         // The difference falls at least in proportion to the step, so refine only as far as it will still be
         // measurable.
         const refinement = required.zScore > VISIBLE_Z_SCORE * CLEAR_Z_SCORE ? 4 : 2;

@@ -32,8 +32,8 @@ export interface Martingale {
   /** Identifies it among those of the model. */
   readonly key: string;
   readonly row: Coefficients;
-  /** If this is set, dC = (1 + C) N. Otherwise dC = driftSlope·C dt + N. */
-  readonly isExponential: boolean;
+  /** If this is positive, C is an exponential, with dC = power·(1 + C) N. Otherwise dC = driftSlope·C dt + N. */
+  readonly power: number;
   /** It is the same on all paths. */
   readonly driftSlope: Node;
   /** For an exponential, the typical relative size of each jump that it also follows, by the index of the process. */
@@ -81,7 +81,7 @@ type Combination = ReadonlyMap<number, Node>;
 function shadowOf(
   system: System,
   combination: Combination,
-  { key, isExponential, driftSlope }: Pick<Martingale, 'key' | 'isExponential' | 'driftSlope'>,
+  { key, power, driftSlope }: Pick<Martingale, 'key' | 'power' | 'driftSlope'>,
   part?: GaussianPart,
 ): Martingale | undefined {
   const { components, instance } = system;
@@ -96,10 +96,10 @@ function shadowOf(
   const hiddenWeight = part && combination.get(part.state);
   if (hiddenWeight) row = addRows(row, g.neg(hiddenWeight), part.diffusion);
 
-  const relativeJumps = isExponential ? typicalRelativeJumps(instance.definition, jumps) : new Map<number, Node>();
-  const isProved = isExponential ? isProvedExponentialMartingale(system, row) : isProvedMartingale(system, row);
+  const relativeJumps = power ? typicalRelativeJumps(instance.definition, jumps) : new Map<number, Node>();
+  const isProved = power ? isProvedExponentialMartingale(system, row) : isProvedMartingale(system, row);
   if (!isProved || (!row.size && !relativeJumps.size)) return undefined;
-  return { key: hiddenWeight ? `${key} without ${part.key}` : key, row, isExponential, driftSlope, relativeJumps };
+  return { key: hiddenWeight ? `${key} without ${part.key}` : key, row, power, driftSlope, relativeJumps };
 }
 
 /** Returns the arguments of the exponentials that the observables and their functionals take of states. */
@@ -117,7 +117,7 @@ function shadowsOf(system: System, states: readonly number[], part?: GaussianPar
     const component = components[index];
     const slope = simplify(derivativeByCoordinate(component.itoDrift, component));
     const driftSlope = component.logarithmic || dependsOnPath(slope) ? g.ZERO : slope;
-    const kind = { key: `state ${index}`, isExponential: component.logarithmic, driftSlope };
+    const kind = { key: `state ${index}`, power: Number(component.logarithmic), driftSlope };
     return [shadowOf(system, new Map([[index, g.ONE]]), kind, part), component.name];
   });
   const ofExponents = exponentsOf(instance.definition).flatMap((exponent, i): typeof ofStates => {
@@ -125,10 +125,19 @@ function shadowsOf(system: System, states: readonly number[], part?: GaussianPar
     const weights = new Map(used.map((index) => [index, derivative(exponent, components[index].variable)]));
     const isLinear = [...weights].every(([index, weight]) => !components[index].logarithmic && !dependsOnPath(weight));
     if (!isLinear || !used.every((index) => states.includes(index))) return [];
-    const kind = { key: `exponent ${i}`, isExponential: true, driftSlope: g.ZERO };
+    const kind = { key: `exponent ${i}`, power: 1, driftSlope: g.ZERO };
     return [[shadowOf(system, weights, kind, part), components[used[0]].name]];
   });
   return [...ofStates, ...ofExponents].filter((shadow): shadow is [Martingale, string] => !!shadow[0]);
+}
+
+/**
+ * Returns the martingale that shadows the square of an exponential, and so follows the curvature of a payoff. A multiple
+ * of the noise term grows as the term itself does, so the same proof covers it.
+ */
+function squareOf(martingale: Martingale): Martingale {
+  const sizes = [...martingale.relativeJumps].map(([process, size]) => [process, g.mul(size, g.add(2, size))] as const);
+  return { ...martingale, key: `the square of ${martingale.key}`, power: 2, relativeJumps: new Map(sizes) };
 }
 
 /** Returns the control variates for an observable, out of which `part` has been integrated if it is given. */
@@ -138,8 +147,17 @@ export function controlsFor(system: System, observable: number, part?: GaussianP
   if (definition.events.some((event) => event.stop || isWatched(event))) return [];
   const states = statesAmong(variablesAffecting(definition, [definition.observables[observable].expression]));
   const ofShadows = shadowsOf(system, states, part).flatMap(([martingale, name]) => {
-    const kinds = martingale.row.size ? (['value', 'time average'] as const) : (['value'] as const);
-    return kinds.map((kind): Control => ({ kind, martingale, name, key: `${kind} of ${martingale.key}` }));
+    const control = (kind: 'value' | 'time average', shadow: Martingale): Control => ({
+      kind,
+      martingale: shadow,
+      name,
+      key: `${kind} of ${shadow.key}`,
+    });
+    return [
+      control('value', martingale),
+      ...(martingale.row.size ? [control('time average', martingale)] : []),
+      ...(martingale.power ? [control('value', squareOf(martingale))] : []),
+    ];
   });
   const ofJumps = definition.jumps.flatMap(({ name, rate }, process): Control[] => {
     const isRelevant = states.some((index) => definition.states[index].jumps.has(process));

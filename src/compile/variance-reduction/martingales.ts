@@ -29,6 +29,16 @@ interface MartingaleSlots {
   readonly held?: { readonly row: Coefficients; readonly noiseTerm: Node };
 }
 
+/**
+ * Builds the relative change of an exponential martingale. It is the series of exp(x − variance / 2) − 1 to second order
+ * in x = power × innovation, and its mean is 0 whatever the law of x is. The series would turn negative and explode at
+ * long steps, so x is damped to keep its variance below 1/4.
+ */
+function exponentialGrowth({ noiseTerm, variance }: Innovation, power: number): Node {
+  const weight = g.div(power, g.add(1, g.mul(power ** 2, variance)));
+  return g.mul(weight, g.add(noiseTerm, g.mul(g.mul(0.5, weight), g.sub(g.mul(noiseTerm, noiseTerm), variance))));
+}
+
 /** The slots of some control variates, and the formulas that advance and read them. */
 export class Martingales {
   private readonly slots = new Map<string, MartingaleSlots>();
@@ -71,10 +81,8 @@ export class Martingales {
       const { martingale, value, integral } = slots;
       const { noiseTerm, variance } = this.innovation(draft, slots, length);
       let updated: Node;
-      if (martingale.isExponential) {
-        // This is the series of exp(x − variance / 2) to second order in x. Its mean is 1 whatever the law of x is.
-        const growth = g.add(noiseTerm, g.mul(0.5, g.sub(g.mul(noiseTerm, noiseTerm), variance)));
-        updated = g.add(value, g.mul(g.add(1, value), growth));
+      if (martingale.power) {
+        updated = g.add(value, g.mul(g.add(1, value), exponentialGrowth({ noiseTerm, variance }, martingale.power)));
       } else {
         // On average, the noise of a step has decayed for half of that step.
         const decay = g.exp(g.mul(draft.at(this.layout.slots(), 1)(martingale.driftSlope), length));
