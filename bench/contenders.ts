@@ -187,6 +187,8 @@ export interface HestonCall {
   readonly name: string;
   readonly price: Expected;
   readonly error: number;
+  /** The variant of the scheme, with or without the martingale correction. */
+  readonly scheme: 'plain' | 'martingale';
   readonly steps: number;
   readonly bias: number;
 }
@@ -200,15 +202,16 @@ export function quantlibHeston(
   points: 'pseudorandom' | 'lowdiscrepancy',
   samples: number,
 ): Contender {
-  const { name, price, error, steps, bias } = call;
+  const { name, price, error, scheme, steps, bias } = call;
   const [label, antitheticFlag] = points === 'pseudorandom' ? ['antithetic', ['antithetic']] : ['Sobol', []];
   return {
-    label: `QuantLib QE, ${label}`,
+    label: `QuantLib ${scheme} QE, ${label}`,
     command: [
       ...PYTHON,
       'bench/peers/quantlib_heston.py',
       name,
       String(samples),
+      scheme,
       String(steps),
       points,
       ...antitheticFlag,
@@ -219,7 +222,7 @@ export function quantlibHeston(
       factor: (answer) => estimate(answer, price)[1] ** 2 / (error ** 2 - bias ** 2) / CORES,
       isTotal: true,
       note:
-        `ran ${samples} samples of ${name} with the martingale correction and ${steps} steps, its cheapest setting, ` +
+        `ran ${samples} samples of ${name} with ${steps} steps, the cheapest number for its scheme, ` +
         `on one core; their time is scaled to the variance that the error allows and divided by ${CORES} cores`,
     },
   };

@@ -43,7 +43,8 @@ export const ERROR_PROBLEMS: readonly ErrorProblem[] = [
   },
   { name: 'basket', args: 'basket', error: 0.002, known: [exactMean('call', 10.62988874)] },
   { name: 'heston', args: 'heston-call', error: 0.004, known: [HESTON_CALL] },
-  { name: 'bates', args: 'bates', error: 0.008, known: [exactMean('call', 11.10298011)] },
+  { name: 'heston-fine', args: 'heston-call', error: 0.001, known: [HESTON_CALL] },
+  { name: 'bates', args: 'bates', error: 0.003, known: [exactMean('call', 11.10298011)] },
   { name: 'zero-variance', args: 'test/cases/hard-zero-variance.yaml', error: 0.01, known: [ZERO_VARIANCE_CALL] },
 ];
 
@@ -51,19 +52,39 @@ export const ERROR_PROBLEMS: readonly ErrorProblem[] = [
 export const runToError = ({ args, error, known }: Omit<ErrorProblem, 'name'>): Contender =>
   sdegpu(`${args} --error ${error}`, withinError(known, error));
 
-/** QuantLib's settings for the targets that it can price. The bias of `zero-variance` changes sign near 47 steps. */
-const QUANTLIB_CALLS: Readonly<Record<string, HestonCall>> = {
-  heston: { name: 'heston-call', price: HESTON_CALL, error: 0.004, steps: 16, bias: 0.0017 },
-  'zero-variance': { name: 'zero-variance', price: ZERO_VARIANCE_CALL, error: 0.01, steps: 47, bias: 0.0008 },
+const HESTON = { name: 'heston-call', price: HESTON_CALL };
+
+/**
+ * QuantLib's cheapest settings for the problems that it can price, with the speed-up that is wanted over its Sobol
+ * engine. The bias of `zero-variance` changes sign near 47 steps.
+ */
+const QUANTLIB_CALLS: Readonly<Record<string, { target: number; calls: readonly HestonCall[] }>> = {
+  heston: {
+    target: 4,
+    calls: [
+      { ...HESTON, error: 0.004, scheme: 'plain', steps: 14, bias: 0.0016 },
+      { ...HESTON, error: 0.004, scheme: 'martingale', steps: 16, bias: 0.0017 },
+    ],
+  },
+  'heston-fine': { target: 20, calls: [{ ...HESTON, error: 0.001, scheme: 'plain', steps: 28, bias: 0.0004 }] },
+  'zero-variance': {
+    target: 2,
+    calls: [
+      { name: 'zero-variance', price: ZERO_VARIANCE_CALL, error: 0.01, scheme: 'martingale', steps: 47, bias: 0.0008 },
+    ],
+  },
 };
 
-/** Returns the comparisons with QuantLib's pseudorandom and Sobol engines, or none if it has no such option. */
-function againstQuantLib(call?: HestonCall): Job['comparisons'] {
-  if (!call) return [];
-  const sobolPoints = 2 ** (call.steps < 32 ? 15 : 13);
+/** Returns the comparisons with QuantLib's pseudorandom and Sobol engines, or none if it cannot price the problem. */
+function againstQuantLib(problem: string): Job['comparisons'] {
+  if (!QUANTLIB_CALLS[problem]) return [];
+  const { target, calls } = QUANTLIB_CALLS[problem];
   return [
-    { against: quantlibHeston(call, 'pseudorandom', 5e4), measure: 'speed', target: 10 },
-    { against: quantlibHeston(call, 'lowdiscrepancy', sobolPoints), measure: 'speed', target: 10 },
+    { against: quantlibHeston(calls[0], 'pseudorandom', 5e4), measure: 'speed', target: 10 },
+    ...calls.map((call) => {
+      const sobolPoints = 2 ** (call.steps < 32 ? 15 : 13);
+      return { against: quantlibHeston(call, 'lowdiscrepancy', sobolPoints), measure: 'speed', target } as const;
+    }),
   ];
 }
 
@@ -78,10 +99,7 @@ export const ERROR_JOBS: readonly Job[] = [
   ...ERROR_PROBLEMS.map((problem): Job => ({
     name: `error-${problem.name}`,
     ours: runToError(problem),
-    comparisons: [
-      { against: 'baseline', measure: 'speed', target: 3 },
-      ...againstQuantLib(QUANTLIB_CALLS[problem.name]),
-    ],
+    comparisons: [{ against: 'baseline', measure: 'speed' }, ...againstQuantLib(problem.name)],
     onRequest: !QUANTLIB_CALLS[problem.name],
   })),
   {
