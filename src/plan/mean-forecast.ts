@@ -93,7 +93,9 @@ export function samplingGains(
 /** Returns the mean and the standard deviation of some values, and that deviation times the root of their kurtosis. */
 export function describeValues(values: ArrayLike<number>): { mean: number; spread: number; tailSize: number } {
   const count = values.length;
-  let [sum, squares, fourthPowers] = [0, 0, 0];
+  let sum = 0;
+  let squares = 0;
+  let fourthPowers = 0;
   for (let i = 0; i < count; i++) sum += values[i];
   const mean = sum / count;
   for (let i = 0; i < count; i++) {
@@ -113,8 +115,9 @@ export function forecastFromValues(
   reduced?: ArrayLike<number>,
 ): MeanForecast {
   const values = reduced ?? drawn;
-  const { spread, tailSize } = describeValues(drawn);
-  const { mean, spread: reducedSpread } = describeValues(values);
+  const ofDrawn = describeValues(drawn);
+  const { spread, tailSize } = ofDrawn;
+  const { mean, spread: reducedSpread } = reduced ? describeValues(reduced) : ofDrawn;
   // The independent samples are the scrambles, which paths take in rotation, or else runs of consecutive paths.
   const sampleCount = noise.scrambles ?? values.length / noise.sampleSize;
   const sampleMeans = new Array<number>(sampleCount).fill(0);

@@ -23,8 +23,9 @@ import { earlyPeaks } from './scales.js';
 /**
  * The size of the probe. `minPaths` give a standard deviation within a factor of two, and more paths are added while
  * they take only milliseconds. Paths of more than `longPathSteps` steps are so expensive that half as many are used.
+ * A run with variance reduction is often so short that it can spare only `attemptsIfReduced`.
  */
-const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, longPathSteps: 1e5 };
+const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, attemptsIfReduced: 2e3, longPathSteps: 1e5 };
 /**
  * Only the GPU's adaptive stepper skips the steps of a path that an event has stopped. If more than this fraction of
  * all steps can be skipped, that makes it faster than the fast stepper.
@@ -145,9 +146,10 @@ function halvedFraction(job: Job, paths: readonly ProbedPath[]): number {
 export function presample(host: HostServices, job: Job, stopAtFailure: boolean): Presample {
   const inspected = inspectedOutputs(job);
   const minPaths = plannedSteps(job) > PROBE_SIZE.longPathSteps ? PROBE_SIZE.minPaths / 2 : PROBE_SIZE.minPaths;
+  const attempts = job.spec.reduction ? PROBE_SIZE.attemptsIfReduced : PROBE_SIZE.attempts;
   const { paths, atOutputs } = host.probe(job, {
     paths: PROBE_SIZE.maxPaths,
-    stopAfter: [{ paths: minPaths, attempts: PROBE_SIZE.attempts / relativeStepCost(job.instance.definition) }],
+    stopAfter: [{ paths: minPaths, attempts: attempts / relativeStepCost(job.instance.definition) }],
     stopAtFailure,
     observe: true,
     sampleOutputs: inspected,
