@@ -36,12 +36,17 @@ export interface Segment {
   /** The index of the output at the end of the segment, or -1 if the segment ends at a breakpoint only. */
   readonly output: number;
   /**
-   * The value of each of the program's signals, which are the inputs of a step that depend only on its place in the
-   * grid. A signal that flags a knot or a fixing (a date of a functional or an event) applies only to the last root
-   * interval.
+   * The value of each of the program's signals in the last root interval. A signal is an input of a step that depends
+   * only on its place in the grid.
    */
   readonly signals: readonly number[];
+  /** The same in the other root intervals, where a flag for a knot or a fixing (a date in the model) is 0. */
+  readonly innerSignals: readonly number[];
 }
+
+/** Returns the values of the signals in one root interval of a segment. */
+export const signalsIn = (segment: Segment, root: number): readonly number[] =>
+  root + 1 === segment.endRoot ? segment.signals : segment.innerSignals;
 
 /** The time grid of a run. */
 export interface Grid {
@@ -116,13 +121,15 @@ export function buildGrid(
     const nextOutput = outputRoots.length;
     const endsAtOutput = end === times[nextOutput];
     if (endsAtOutput) outputRoots.push(roots);
+    const values = readers.map((read) => read(start, end));
     return {
       start,
       rootLength: (end - start) / rootCount,
       firstRoot,
       endRoot: roots,
       output: endsAtOutput ? nextOutput : -1,
-      signals: readers.map((read) => read(start, end)),
+      signals: values,
+      innerSignals: values.map((value, s) => ('expression' in signals[s] ? value : 0)),
     };
   });
   if (roots > MAX_ROOTS) {

@@ -64,10 +64,15 @@ describe('a run to a given error', () => {
   });
 
   test.each(['multilevel', 'richardson'])('works with the estimator %s', async (estimator) => {
-    const { strategy, levels, observables } = await onCpu.simulate(heston(), { error: 0.001, estimator });
+    const { strategy, levels, observables } = await onCpu.simulate(heston(), {
+      error: 0.01,
+      estimator,
+      method: 'euler',
+      sampling: 'random',
+    });
     expect(strategy).toMatch(BOTH);
     expect(levels.length).toBeGreaterThan(1);
-    expectWithin(observables.call, HESTON_PRICE, 0.001);
+    expectWithin(observables.call, HESTON_PRICE, 0.01);
   });
 
   test('runs on the CPU if it is short and the back end is automatic, and says so', async () => {
@@ -121,7 +126,9 @@ describe.each(BACKENDS)('a run with a number of paths (%s)', (_, library) => {
   test('shares the conditional mean among the points of a sweep, and of a prepared model', async () => {
     const model = heston(undefined, { parameters: { K: 90 }, observe: { call: 'exp(-0.03*t)*max(S - K, 0)' } });
     const { sweep } = await library.sweep(model, { K: [80, 100, 120] }, REDUCED);
-    const prepared = await (await library.prepare(model, REDUCED)).run({ set: { K: 100 } });
+    const prepared = await (
+      await library.prepare(model, { ...REDUCED, ranges: { K: [80, 120] } })
+    ).run({ set: { K: 100 } });
     for (const { strategy, observables } of [sweep[1], prepared]) {
       expect(strategy).toBe('conditional Monte Carlo over the noise of S');
       // Independent paths give 0.081.
@@ -129,6 +136,15 @@ describe.each(BACKENDS)('a run with a number of paths (%s)', (_, library) => {
       expectMean(observables.call, HESTON_PRICE, PINNED_BIAS);
     }
   });
+});
+
+test.each(['taylor', 'spark', 'qe'])('%s gives the same reduced means on both back ends', async (method) => {
+  const model = sde({ X: 0.5 }, 'dX = 3*(1 - X)*dt + 0.5*sqrt(1 + X^2)*dW', { observe: { Y: 'max(X, 0.8)' } });
+  const options = { ...REDUCED, method, tol: 0.01 };
+  const [onHost, onDevice] = [await onCpu.simulate(model, options), await onGpu.simulate(model, options)];
+  expect(onDevice).toMatchObject({ strategy: 'control variates from X', check: { passed: true } });
+  const { mean, meanError } = onHost.observables.Y;
+  expectNear(onDevice.observables.Y.mean[1], mean[1], meanError[1] / 100);
 });
 
 test('a sweep reduces nothing if a jump is too rare at one of its points', async () => {

@@ -10,11 +10,12 @@ function parseWholeNumber(text) {
   return Number(text);
 }
 
-const { count, from, backend, only, show, seconds } = new Command('npm run test:models --')
+const { count, from, backend, only, show, seconds, reduce } = new Command('npm run test:models --')
   .option('--count <n>', 'how many models to run', parseWholeNumber, 300)
   .option('--from <n>', 'the number of the first model', parseWholeNumber, 0)
   .addOption(new Option('--backend <name>', 'where to run them').choices(BACKENDS).default('gpu'))
   .addOption(new Option('--only <family>', 'draw from one family').choices(FAMILIES))
+  .option('--reduce', 'run with --variance-reduction on')
   .option('--show <n>', 'print one model as YAML, run it, and print all its numbers as comments', parseWholeNumber)
   .option(
     '--seconds <n>',
@@ -25,10 +26,23 @@ const { count, from, backend, only, show, seconds } = new Command('npm run test:
   .parse()
   .opts();
 
+/**
+ * The paths of a run with `--reduce`. Its standard errors are so small that more would need very many steps.
+ */
+const REDUCED_PATHS = 8192;
+
+/** Returns a model with the options that the command line adds. */
+function drawWithOptions(number) {
+  const drawn = draw(number);
+  return reduce ? { ...drawn, options: { ...drawn.options, paths: REDUCED_PATHS, varianceReduction: 'on' } } : drawn;
+}
+
 /** Prints one model as YAML, runs it, and prints its numbers as YAML comments. Returns whether it has a fault. */
 async function showOne(number) {
-  const drawn = draw(number);
-  const flags = Object.entries(drawn.options).map(([name, value]) => `--${name}${value === true ? '' : ` ${value}`}`);
+  const drawn = drawWithOptions(number);
+  const flags = Object.entries(drawn.options).map(
+    ([name, value]) => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}${value === true ? '' : ` ${value}`}`,
+  );
   console.log(`# Model ${number} (${drawn.family}): ${flags.join(' ')}\n${drawn.yaml}`);
   const { findings, numbers, result } = await trial(drawn, backend, seconds);
   const lines = [
@@ -70,7 +84,7 @@ async function runMany() {
     const family = familyOf(number);
     if (only && family !== only) continue;
     const started = performance.now();
-    const verdict = await trial(draw(number), backend, seconds);
+    const verdict = await trial(drawWithOptions(number), backend, seconds);
     verdicts.push({ ...verdict, family, elapsedSeconds: (performance.now() - started) / 1000 });
     for (const { kind, text } of verdict.findings) console.log(`${number} ${family}: ${kind}: ${text}`);
   }

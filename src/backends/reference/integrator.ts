@@ -7,7 +7,7 @@
  * then the right half in the same way. So it never steps over a time at which it has sampled the noise, which adaptive
  * steps need in order to converge (Foster and Jelinčič, arXiv 2311.14201).
  */
-import { nodeStartTime, segmentOf, type Segment } from '../../compile/grid.js';
+import { nodeStartTime, segmentOf, signalsIn, type Segment } from '../../compile/grid.js';
 import type { Failure, Job } from '../../compile/job.js';
 import { failureReasons, MAX_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
 import type { PathNoise } from '../../noise/brownian-tree.js';
@@ -94,7 +94,6 @@ export class PathIntegrator {
     while (this.root < untilRoot) {
       if (this.root === segments[this.segment].endRoot) this.segment++;
       const segment = segments[this.segment];
-      this.loadSignals(segment);
       const noiseScale = Math.sqrt(segment.rootLength);
       const endRoot = Math.min(untilRoot, segment.endRoot);
       while (this.root < endRoot) {
@@ -128,7 +127,7 @@ export class PathIntegrator {
     this.failure = undefined;
   }
 
-  private loadSignals({ signals }: Segment): void {
+  private loadSignals(signals: readonly number[]): void {
     for (let i = 0; i < signals.length; i++) {
       // No step has length 0, so this makes the next attempt prepare its inputs again.
       if (this.inputs[Input.signals + i] !== signals[i]) this.inputs[Input.length] = 0;
@@ -160,6 +159,7 @@ export class PathIntegrator {
     // The node whose increments and areas `noise` holds, and its depth. It is `this.node` or one of its ancestors.
     let noiseNode = 1;
     let depth = 0;
+    this.loadSignals(signalsIn(segment, root));
     noise.enterRoot(root, noiseScale, hasAreas);
     for (;;) {
       // Refine the noise down to the node that is to be attempted.
@@ -185,7 +185,7 @@ export class PathIntegrator {
       const endsRoot = (noiseNode & (noiseNode + 1)) === 0;
       const rootStart = segment.start + (root - segment.firstRoot) * segment.rootLength;
       inputs[Input.time] = (rootStart + (noiseNode - (1 << depth)) * length) * this.clockFactor;
-      inputs[Input.closes] = endsRoot && root + 1 === segment.endRoot ? 1 : 0;
+      inputs[Input.closes] = endsRoot ? 1 : 0;
       inputs[Input.halvings] = depth - plannedDepth;
       inputs[Input.deepest] = depth === MAX_TREE_DEPTH ? 1 : 0;
       let verdict = code.step(this.slots, this.proposed, inputs, noise);

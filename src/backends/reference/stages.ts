@@ -13,7 +13,7 @@ export const Input = {
   time: 0,
   /** The length of the step. */
   length: 1,
-  /** 1 if the step ends on a knot, which is a time that the grid must contain, and otherwise 0. */
+  /** 1 if the step ends where its root interval (a step of the coarsest grid) ends, and otherwise 0. */
   closes: 2,
   /** The number of times that the planned step has been halved to give this one. */
   halvings: 3,
@@ -22,7 +22,7 @@ export const Input = {
   error: 5,
   /** 1 if the step is at the bottom of the Brownian tree and cannot be halved, and otherwise 0. */
   deepest: 6,
-  /** The first of the program's signals, which are functions of time that are constant between knots. */
+  /** The first of the program's signals, which are functions of time that are constant within a root interval. */
   signals: 7,
 } as const;
 

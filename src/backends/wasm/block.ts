@@ -11,7 +11,7 @@
  * A step is a node of the root interval's Brownian tree: node 1 is the whole interval, and node n has the halves 2n and
  * 2n + 1. Names that end in `At` are indices into `numbers`, the f64 view of the memory; `>> 3` converts from bytes.
  */
-import { nodeStartTime, type Segment } from '../../compile/grid.js';
+import { nodeStartTime, signalsIn, type Segment } from '../../compile/grid.js';
 import { skippedSteps, type Failure, type Job } from '../../compile/job.js';
 import { failureReasons, MAX_HALVINGS, STEPS_COLLAPSED, TOLERANCE_UNMET } from '../../compile/program.js';
 import { MAX_TREE_DEPTH } from '../../noise/counters.js';
@@ -191,7 +191,6 @@ export class Block {
   private crossSegment(segment: Segment): void {
     const { stepCountSlot } = this.job.program;
     this.segment = segment;
-    for (let i = 0; i < segment.signals.length; i++) this.inputs[Input.signals + i] = segment.signals[i];
     if (stepCountSlot === undefined) this.crossRoots(this.frame, segment.endRoot, true);
     else this.crossSegmentWithStops(stepCountSlot);
   }
@@ -230,6 +229,8 @@ export class Block {
     const sqrtLength = Math.sqrt(this.segment.rootLength);
     let drewPrevious = crossedPrevious;
     for (; this.root < endRoot && this.aliveCount; this.root++) {
+      const signals = signalsIn(this.segment, this.root);
+      for (let i = 0; i < signals.length; i++) this.inputs[Input.signals + i] = signals[i];
       this.noise.drawIncrements(frame, this.root, sqrtLength, drewPrevious, blockIndices);
       if (needsAreas) this.noise.drawAreas(frame, this.root, sqrtLength, drewPrevious);
       this.solveNode(frame, 1, 0, this.addressAfter(frame));
@@ -308,7 +309,7 @@ export class Block {
     inputs[Input.length] = length;
     inputs[Input.time] =
       segment.start + (root - segment.firstRoot) * segment.rootLength + (node - (1 << depth)) * length;
-    inputs[Input.closes] = isRightmostNode && root + 1 === segment.endRoot ? 1 : 0;
+    inputs[Input.closes] = isRightmostNode ? 1 : 0;
     inputs[Input.halvings] = depth - this.minDepth;
     inputs[Input.deepest] = depth === MAX_TREE_DEPTH ? 1 : 0;
     if (!kernels.step(from, to)) return 0;

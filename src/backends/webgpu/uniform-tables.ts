@@ -4,7 +4,7 @@
  * `shaders/lane-state.wgsl` reads them. For `shaders/sobol-coordinates.wgsl`, it describes the coordinates of the Sobol
  * points.
  */
-import { segmentOf } from '../../compile/grid.js';
+import { segmentOf, signalsIn } from '../../compile/grid.js';
 import type { Job } from '../../compile/job.js';
 import type { SobolBridge } from '../../noise/sobol-bridge.js';
 import { directionNumbers } from '../../noise/sobol-points.js';
@@ -73,7 +73,7 @@ function buildWindowTable(
  * bridge weights condition the noise on a Sobol point.
  */
 function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutputs: boolean): void {
-  const { grid, program, bridge } = job;
+  const { grid, bridge } = job;
   const { beginRoot, endRoot, firstOutput } = window;
   const rowLength = 4 * rootVectors(job);
   let segmentIndex = segmentOf(grid, beginRoot);
@@ -89,10 +89,7 @@ function writeRootRows(rows: Float32Array, job: Job, window: Window, marksOutput
       const { firstWord, remainderWeight, philoxWeight } = bridge.rootWeights(root);
       rows.set([firstWord, remainderWeight, philoxWeight], at + rowLength - 4);
     }
-    // A signal that is an expression holds throughout its segment. Any other is a flag for the segment's last interval.
-    program.signals.forEach((signal, i) => {
-      rows[at + 3 + i] = endsSegment || 'expression' in signal ? segment.signals[i] : 0;
-    });
+    rows.set(signalsIn(segment, root), at + 3);
   }
 }
 
