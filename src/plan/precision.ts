@@ -9,9 +9,10 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation.js';
-import { refine, type Job } from '../compile/job.js';
+import { meanChannelOf, refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
+import { scrambledErrorFloor } from '../statistics/moments.js';
 import { once } from '../util/memo.js';
 import { F32_SPACING, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { perturbationPatterns } from './perturbations.js';
@@ -142,6 +143,16 @@ function stateLimitation(host: HostServices, job: Job, { slots }: Presample, pat
   return undefined;
 }
 
+/**
+ * Returns whether rounding the inputs of a reduced value, which have the size `inputSize`, could shift its mean by more
+ * than the standard error that it will report. A threshold is rounded in the same way on every path.
+ */
+function isShiftedByRounding(drawn: SampleSummary, reduced: SampleSummary, inputSize: number, paths: number): boolean {
+  const roundingFloor = scrambledErrorFloor('f32', reduced.centre, drawn.spread);
+  const standardError = Math.max(reduced.spread / Math.sqrt(paths), drawn.spread / paths, roundingFloor);
+  return drawn.spread > 0 && (F32_SPACING / 2) * inputSize > standardError;
+}
+
 /** Returns the most severe limitation that the observables impose. */
 function observableLimitation(
   host: HostServices,
@@ -157,6 +168,11 @@ function observableLimitation(
     const overTime = times.map((_, output) => cells[output * channels + channel]);
     const outOfRange = rangeLimitation(name, overTime, () => earlyPeaks(host, job).channels[channel]);
     if (outOfRange) return outOfRange;
+
+    const meanChannel = meanChannelOf(job, channel);
+    const reduced = meanChannel === channel ? undefined : cells[last * channels + meanChannel];
+    if (reduced && isShiftedByRounding(overTime[last], reduced, inputSizes[meanChannel], paths))
+      return unsupportedOnGpu(`variance reduction gives the mean of ${name} more accurately than f32 can hold it`);
 
     const cancelsAtEnd = isBlurred({ centre: inputSizes[channel], spread: overTime[last].spread }, paths);
     const blurred = upTo(times.length).filter(

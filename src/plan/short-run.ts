@@ -15,6 +15,9 @@ const MAX_SHORT_WORK = 2 ** 31;
 /** Returns the work of `paths` paths of a job with `--error`, as a multiple of the most that a short run has. */
 export const relativeLength = (job: Job, paths: number): number => (paths * pathWork(job)) / MAX_SHORT_WORK;
 
-/** Returns whether a run is short. With `--paths`, users have always had the GPU, so that is left as it is. */
+/**
+ * Returns whether a run is short. With `--paths`, users have always had the GPU, so that is left as it is. If a step is
+ * repeated for each jump, the planned steps say nothing about the work.
+ */
 export const isShortRun = (job: Job, { error }: PlanOptions, paths: number): boolean =>
-  !!error && relativeLength(job, paths) < 1;
+  !!error && job.program.repeatSlot === undefined && relativeLength(job, paths) < 1;

@@ -46,6 +46,11 @@ const ALLOWED_GAP = 5e-5;
  */
 const ALLOWED_GAP_WITH_CANCELLATION = 1e-2;
 /**
+ * The slots of variance reduction hold noise coefficients and their integrals, which can fade until f32 underflows on
+ * the way to them. A gap below this fraction of the largest spread among those slots cannot move a mean.
+ */
+const NEGLIGIBLE_REDUCTION_GAP = 1e-12;
+/**
  * A correct path deviates more than all `count` perturbed replays with probability 1 / (count + 1). To make a false
  * alarm rare, it may deviate `margin` times as much as the furthest of them.
  */
@@ -84,12 +89,19 @@ export class CpuChecker {
   private readonly job: Job;
   private readonly inspected: number[];
   private readonly hasOccupationTime: boolean;
+  /** The gap that each slot may have whatever its size. */
+  private readonly gapFloors: number[];
 
   constructor(private readonly ensemble: Ensemble) {
     this.job = ensemble.job;
     this.inspected = inspectedOutputs(this.job);
     const { system } = this.job;
     this.hasOccupationTime = system.components.some((component) => occupationIntegrand(system, component));
+    const { initial, observation } = this.job.program;
+    const reducedSlots = observation.reduced?.slots ?? [];
+    const reducedSpread = largest(ensemble.plan.spreads.flatMap((spreads) => reducedSlots.map((s) => spreads[s] || 0)));
+    this.gapFloors = initial.map(() => F32_UNDERFLOW);
+    for (const s of reducedSlots) this.gapFloors[s] += NEGLIGIBLE_REDUCTION_GAP * reducedSpread;
   }
 
   /** The integrator is compiled on first use, because a run on the CPU never has anything to check. */
@@ -129,7 +141,8 @@ export class CpuChecker {
         job.program.observation.smoothed?.slots.includes(s) ||
         (this.hasOccupationTime && !job.system.components[s]?.diffusion.size);
       const fraction = hasCancellation ? ALLOWED_GAP_WITH_CANCELLATION : ALLOWED_GAP;
-      return fraction * scale + ROUNDING_ALLOWANCE * Math.min(Math.abs(value), Math.abs(replayed[s])) + F32_UNDERFLOW;
+      const rounding = ROUNDING_ALLOWANCE * Math.min(Math.abs(value), Math.abs(replayed[s]));
+      return fraction * scale + rounding + this.gapFloors[s];
     });
   }
 

@@ -64,15 +64,15 @@ describe('a run to a given error', () => {
   });
 
   test.each(['multilevel', 'richardson'])('works with the estimator %s', async (estimator) => {
-    const { strategy, levels, observables } = await onCpu.simulate(heston(), {
-      error: 0.01,
-      estimator,
-      method: 'euler',
-      sampling: 'random',
+    // With perfectly correlated noises, only controls can help. X is normal, and the strike is its mean.
+    const model = sde({ X: 10, Y: 0 }, ['dX = -X*dt + dW', 'dY = dW'], {
+      observe: { call: 'max(X - 10/exp(1), 0) + Y' },
     });
-    expect(strategy).toMatch(BOTH);
+    const options = { error: 0.002, estimator, method: 'euler', sampling: 'random' };
+    const { strategy, levels, observables } = await onCpu.simulate(model, options);
+    expect(strategy).toMatch(/control variates from/);
     expect(levels.length).toBeGreaterThan(1);
-    expectWithin(observables.call, HESTON_PRICE, 0.01);
+    expectWithin(observables.call, Math.sqrt((1 - Math.exp(-2)) / (4 * Math.PI)), 0.002);
   });
 
   test('runs on the CPU if it is short and the back end is automatic, and says so', async () => {
@@ -145,6 +145,27 @@ test.each(['taylor', 'spark', 'qe'])('%s gives the same reduced means on both ba
   expect(onDevice).toMatchObject({ strategy: 'control variates from X', check: { passed: true } });
   const { mean, meanError } = onHost.observables.Y;
   expectNear(onDevice.observables.Y.mean[1], mean[1], meanError[1] / 100);
+});
+
+test('a noise coefficient that fades until f32 underflows does not fail the CPU check', async () => {
+  const equations = ['dX = Y*dt', 'dY = -X*dt + sqrt(exp(-((t - 0.5)/0.12)^2))*X*dW'];
+  const model = sde({ X: 1, Y: 0 }, equations, { time: { at: [0.7, 2, 4] } });
+  const result = await onGpu.simulate(model, { ...REDUCED, paths: 4096, method: 'taylor', step: 0.002 });
+  expect(result).toMatchObject({ strategy: expect.stringMatching(/control/), check: { passed: true } });
+});
+
+test('a reduced value that is constant in f64 does not overflow the sums of f32', async () => {
+  const model = sde({ X: 0 }, 'dX = sqrt(1 + sin(X)^2)*dW');
+  const { strategy, observables } = await onGpu.simulate(model, { ...REDUCED, method: 'euler' });
+  expect(strategy).toBe('control variates from X');
+  expectMean(observables.X, 0);
+});
+
+test('a reduced mean that the rounding of a threshold would shift is computed in f64', async () => {
+  const model = sde({ Y: 300.1 }, 'dY = 0.04*dW', { observe: { above: 'Y > 300.14' } });
+  const result = await onGpu.simulate(model, { paths: 65_536, varianceReduction: 'on', backend: 'auto' });
+  expect(result.warnings.join()).toMatch(/mean of above more accurately than f32/);
+  expectMean(result.observables.above, Phi(-1));
 });
 
 test('a sweep reduces nothing if a jump is too rare at one of its points', async () => {
