@@ -119,7 +119,7 @@ export interface ResultHeader {
   step: number;
   /** The reason why the method was chosen, if it was chosen automatically. */
   methodReason?: string;
-  /** For a run with a target `error`, a description of the sampling and the estimator and of why they were chosen. */
+  /** A description of the sampling, the variance reduction and the estimator, where the run chose any of them. */
   strategy?: string;
   /** The states with noise that can be absorbed at a declared bound: a path that reaches the bound stays there. */
   absorbed?: {

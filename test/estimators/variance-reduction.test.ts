@@ -64,7 +64,7 @@ describe('a run to a given error', () => {
   });
 
   test.each(['multilevel', 'richardson'])('works with the estimator %s', async (estimator) => {
-    // With perfectly correlated noises, only controls can help. X is normal, and the strike is its mean.
+    // X is normal, and the strike is its mean. Y shares its noise, so that cannot be integrated out.
     const model = sde({ X: 10, Y: 0 }, ['dX = -X*dt + dW', 'dY = dW'], {
       observe: { call: 'max(X - 10/exp(1), 0) + Y' },
     });
@@ -73,6 +73,14 @@ describe('a run to a given error', () => {
     expect(strategy).toMatch(/control variates from/);
     expect(levels.length).toBeGreaterThan(1);
     expectWithin(observables.call, Math.sqrt((1 - Math.exp(-2)) / (4 * Math.PI)), 0.002);
+  });
+
+  test('moves to the GPU if a payoff that the trial missed makes it long', async () => {
+    const model = sde({ X: 0 }, 'dX = dW', { observe: { Y: 'X + 2000*(X > 3.9)' } });
+    const options = { error: 0.001, sampling: 'random', varianceReduction: 'off', backend: 'auto' };
+    const result = await onGpu.simulate(model, options);
+    expect(result).toMatchObject({ backend: 'gpu', warnings: [], check: { passed: true, paths: 64 } });
+    expectMean(result.observables.Y, 2000 * Phi(-3.9));
   });
 
   test('runs on the CPU if it is short and the back end is automatic, and says so', async () => {

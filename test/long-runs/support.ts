@@ -167,6 +167,7 @@ export const SWEEPS = [
     strikes(8),
     { error: 0.1, sampling: 'random', varianceReduction: 'off', every: 1, backend: 'cpu' },
   ],
+  ['variance reduction', model, strikes(8), { paths: 100_000, varianceReduction: 'on', every: 1, backend: 'cpu' }],
   ['early exercise', exerciseModel, { K: [38, 42] }, { ...SWEEP_OPTIONS, paths: 9000 }],
 ];
 
