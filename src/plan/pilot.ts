@@ -19,6 +19,7 @@ import {
   furtherPathsToCheck,
 } from '../convergence/finer-run.js';
 import type { BiasEstimate } from '../convergence/fit.js';
+import { negligibleBias } from '../convergence/negligible-bias.js';
 import type { Entry } from '../statistics/difference-terms.js';
 import type { BiasTarget } from './bias-target.js';
 import { isExact } from './exactness.js';
@@ -76,7 +77,8 @@ class Pilot {
     if (isExact(range.job)) return { step: range.snapToGrid(range.maxStep), tol: MAX_TOL, hitStepLimit: false };
     let resolution = await this.search(this.firstStep());
     while (!resolution.hitStepLimit) {
-      if (await this.agreesWithFinerRun(resolution)) return { ...resolution, isConfirmed: true };
+      const { meetsTarget, isConfirmed } = await this.compareWithFinerRun(resolution);
+      if (meetsTarget) return { ...resolution, isConfirmed };
       // The finer run disagrees, and no shorter step is allowed.
       if (range.isAtLimit(resolution.step)) return { ...resolution, hitStepLimit: true };
       // The measurements so far have led to a wrong conclusion, so none of them is kept.
@@ -86,7 +88,15 @@ class Pilot {
     return resolution;
   }
 
-  private async agreesWithFinerRun({ step, tol, targets = [] }: Resolution): Promise<boolean> {
+  /**
+   * A guaranteed error can allow far more bias than the bias estimate will report. So if the finer run shows any bias,
+   * such a resolution is not confirmed, and the bias estimate makes a comparison of its own.
+   */
+  private async compareWithFinerRun({
+    step,
+    tol,
+    targets = [],
+  }: Resolution): Promise<{ meetsTarget: boolean; isConfirmed: boolean }> {
     const { backend, goal, signal } = this;
     const jobs = finerRunLevels(varyJob(this.range.job, { step, tol }));
     let coupled = await extendComparison(backend, jobs, goal.statistics, firstPathsToCheck(jobs, goal.paths), {
@@ -98,7 +108,11 @@ class Pilot {
     const extraPaths = furtherPathsToCheck(coupled, goal.paths, tolerable);
     if (extraPaths)
       coupled = await extendComparison(backend, jobs, goal.statistics, extraPaths, { sums: coupled.sums, signal });
-    return !contradictedEntries(coupled, tolerable).length;
+    const negligible = (entry: Entry): number => negligibleBias(coupled, entry, goal.paths, []);
+    return {
+      meetsTarget: !contradictedEntries(coupled, tolerable).length,
+      isConfirmed: !goal.guaranteeBudget || !contradictedEntries(coupled, negligible).length,
+    };
   }
 
   /** Measures shorter and shorter steps, until one meets the target or the next measurement would be over budget. */

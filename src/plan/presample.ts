@@ -13,7 +13,7 @@
  */
 import { ROOTS_PER_WINDOW, type HostServices } from '../backends/backend.js';
 import type { ProbedPath } from '../backends/probe-types.js';
-import { cellCount, drawnChannelOf, plannedSteps, skippedSteps, type Failure, type Job } from '../compile/job.js';
+import { cellCount, plannedSteps, skippedSteps, type Failure, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import type { Standardisation } from '../statistics/sums.js';
 import { evenlySpacedIntegers, largest, percentile, standardDeviation, total, upTo } from '../util/numbers.js';
@@ -124,10 +124,7 @@ export function standardise(
     const deviation = typicalDeviation(summary, channelSpreads[cell % job.channels], hasJumps);
     return 2 ** Math.round(Math.log2(Math.max(deviation, minUnit(cell))));
   };
-  const units = cells.map(chooseUnit);
-  // A reduced value can be constant in f64 and still have the rounding noise of its observable, so it takes that unit.
-  const drawnCell = (cell: number): number => cell - (cell % job.channels) + drawnChannelOf(job, cell % job.channels);
-  return { shifts: cells.map(chooseShift), units: cells.map((_, cell) => units[drawnCell(cell)]) };
+  return { shifts: cells.map(chooseShift), units: cells.map(chooseUnit) };
 }
 
 /** Returns the `halvedShare` of a {@link Presample}. Windows are counted as if the paths followed one another. */

@@ -131,3 +131,17 @@ test('a biased quantile causes a warning even if the mean meets the requested er
     expect.stringMatching(/of X at 0.1 at t = 1 has a bias .* should cure/),
   ]);
 });
+
+test('a bias that neighbouring levels share is reported, even if it is far below the requested error', async () => {
+  const equations = ['dA = -49000*A*dt', 'dx = v*dt', 'dv = (25600*(1 - x) - 35.2*v)*dt', 'dS = 0.27*S*dW'];
+  const model = sde({ A: 1, x: 0, v: 0, S: 100 }, equations, {
+    events: { halt: { when: 'x >= 1.6329', stop: true } },
+    time: { at: [0.071, 1.4] },
+    observe: { T: 'first(halt)', S: 'S' },
+  });
+  const { mean, meanBias } = (await onCpu.simulate(model, { error: 0.08, method: 'stiff' })).observables.T;
+  // The damped oscillation, which has a closed form, first reaches the threshold at this time.
+  const bias = mean[2] - 0.0169282;
+  expect(Math.abs(bias)).toBeGreaterThan(1e-5);
+  expectNear(meanBias[2], bias, 0.2 * Math.abs(bias));
+});

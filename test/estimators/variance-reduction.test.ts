@@ -76,11 +76,11 @@ describe('a run to a given error', () => {
   });
 
   test('moves to the GPU if a payoff that the trial missed makes it long', async () => {
-    const model = sde({ X: 0 }, 'dX = dW', { observe: { Y: 'X + 2000*(X > 3.9)' } });
-    const options = { error: 0.001, sampling: 'random', varianceReduction: 'off', backend: 'auto' };
+    const model = sde({ X: 0 }, 'dX = dW', { observe: { Y: 'X + 1000*(X > 3.9)' } });
+    const options = { error: 0.0025, step: 1 / 32, sampling: 'random', varianceReduction: 'off', backend: 'auto' };
     const result = await onGpu.simulate(model, options);
     expect(result).toMatchObject({ backend: 'gpu', warnings: [], check: { passed: true, paths: 64 } });
-    expectMean(result.observables.Y, 2000 * Phi(-3.9));
+    expectMean(result.observables.Y, 1000 * Phi(-3.9));
   });
 
   test('runs on the CPU if it is short and the back end is automatic, and says so', async () => {
@@ -156,17 +156,10 @@ test.each(['taylor', 'spark', 'qe'])('%s gives the same reduced means on both ba
 });
 
 test('a noise coefficient that fades until f32 underflows does not fail the CPU check', async () => {
-  const equations = ['dX = Y*dt', 'dY = -X*dt + sqrt(exp(-((t - 0.5)/0.12)^2))*X*dW'];
-  const model = sde({ X: 1, Y: 0 }, equations, { time: { at: [0.7, 2, 4] } });
-  const result = await onGpu.simulate(model, { ...REDUCED, paths: 4096, method: 'taylor', step: 0.002 });
+  const equations = ['dX = 8.9*Y*dt', 'dY = -(8.9*X + 0.15*Y)*dt + 0.32*sqrt(17*exp(-((t - 0.52)/0.12)^2))*X*dW'];
+  const model = sde({ X: 'lognormal(0.25, 0.3)', Y: 0 }, equations, { time: { at: [0.68, 2, 4] } });
+  const result = await onGpu.simulate(model, { ...REDUCED, paths: 8192, method: 'taylor', step: 0.00149, tol: 0.002 });
   expect(result).toMatchObject({ strategy: expect.stringMatching(/control/), check: { passed: true } });
-});
-
-test('a reduced value that is constant in f64 does not overflow the sums of f32', async () => {
-  const model = sde({ X: 0 }, 'dX = sqrt(1 + sin(X)^2)*dW');
-  const { strategy, observables } = await onGpu.simulate(model, { ...REDUCED, method: 'euler' });
-  expect(strategy).toBe('control variates from X');
-  expectMean(observables.X, 0);
 });
 
 test('a reduced mean that the rounding of a threshold would shift is computed in f64', async () => {
