@@ -106,7 +106,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
       #end
       let first_root = root;
       #if BRIDGED_NOISES
-      // The remaining increments stay in registers within the block, and only those of the last accepted step are saved.
+      // The remaining increments stay in registers within the block, and only those of the last accepted step are
+      // saved.
       var remainders = Remainders();
       var continues_gap = false;
       var accepted_remainders = Remainders();

@@ -2,8 +2,9 @@
  * A job is a model compiled with one method, at one resolution of the time grid, and ready for a back end to run. This
  * file builds a job from its `JobSpec`, derives variations of it, and answers simple questions about its size.
  *
- * A channel is an observable, one of its sensitivities or its reduced value, and a cell is one channel at one output time. A root interval
- * is an interval of the job's coarsest grid; a step is a root interval, or a part of one that results from halving it.
+ * A channel is an observable, one of its sensitivities or its reduced value, and a cell is one channel at one output
+ * time. A root interval is an interval of the job's coarsest grid; a step is a root interval, or a part of one that
+ * results from halving it.
  */
 import { methodNamed } from '../methods/methods.js';
 import { PARAMETER, TIME, type Instance } from '../model/definition.js';

@@ -195,8 +195,8 @@ function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDro
 }
 
 /**
- * Returns the first trial of a job, which is run with long steps unless it is given. It is repeated with shorter ones if
- * its forecast is suspiciously large.
+ * Returns the first trial of a job, which is run with long steps unless it is given. It is repeated with shorter ones
+ * if its forecast is suspiciously large.
  */
 async function firstTrial(cpu: Backend, job: Job, { options, signal }: PlanRequest, given?: Trial): Promise<Trial> {
   let trial = given ?? (await runVarianceTrial(cpu, job, options, signal));

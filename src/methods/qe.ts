@@ -192,7 +192,10 @@ class QeStep {
       .sort((a, b) => a.factor - b.factor);
   }
 
-  /** Builds each increment minus its projections on the noises of the isolated factors, so that it is independent of them. */
+  /**
+   * Builds each increment minus its projections on the noises of the isolated factors, so that it is independent of
+   * them.
+   */
   private orthogonalIncrements(): Node[] {
     const { increments, system } = this.step;
     return increments.map((w, l) => {

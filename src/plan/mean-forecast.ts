@@ -66,7 +66,9 @@ export class MeanForecast {
     return Math.max((reducedSpread / error) ** 2 || 0, tailSize / error || 0);
   }
 
-  /** Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = variance / error². */
+  /**
+   * Returns the number of paths n that gives a standard error of `error`. It solves n · gain(n) = variance / error².
+   */
   pathsFor(error: number): number {
     const { reducedSpread, tailSize } = this.findings;
     const independentPaths = (reducedSpread / error) ** 2 || 0;

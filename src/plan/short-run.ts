@@ -4,11 +4,11 @@
  */
 import { pathWork } from '../backends/cpu-work.js';
 import type { Job } from '../compile/job.js';
-import type { PlanOptions } from './plan.js';
+import type { OutputFocus } from './variance-trial.js';
 
 /**
- * One core does this many operations in about 0.3 s. Opening a device, compiling its kernels from the driver's cache and
- * checking its paths take as long on llvmpipe, and without that cache they take over a second.
+ * One core does this many operations in about 0.3 s. Opening a device, compiling its kernels from the driver's cache
+ * and checking its paths take as long on llvmpipe, and without that cache they take over a second.
  */
 const MAX_SHORT_WORK = 2 ** 31;
 
@@ -19,5 +19,5 @@ export const relativeLength = (job: Job, paths: number): number => (paths * path
  * Returns whether a run is short. With `--paths`, users have always had the GPU, so that is left as it is. If a step is
  * repeated for each jump, the planned steps say nothing about the work.
  */
-export const isShortRun = (job: Job, { error }: PlanOptions, paths: number): boolean =>
+export const isShortRun = (job: Job, { error }: OutputFocus, paths: number): boolean =>
   !!error && job.program.repeatSlot === undefined && relativeLength(job, paths) < 1;

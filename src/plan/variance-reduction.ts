@@ -19,7 +19,9 @@ import type { PlanRequest } from './plan.js';
 import { findOffers, reducedMeanOf, type Offer } from './reduction-offers.js';
 import { coarseTrialJob, DEFAULT_TRIAL_SIZE, planningOutputs } from './variance-trial.js';
 
-/** The trial runs one group of paths, from the last sequence of path indices, which no level and no other trial uses. */
+/**
+ * The trial runs one group of paths, from the last sequence of path indices, which no level and no other trial uses.
+ */
 const TRIAL_PATHS = { first: 15 * SEQUENCE_PATHS, count: GROUP };
 /** The trial is not run beyond these limits, at which it takes about a tenth of a second and holds 64 MB of values. */
 const MAX_TRIAL = { attemptsPerPath: 512, cells: 2048 };
@@ -45,7 +47,7 @@ export interface ChosenReduction {
 }
 
 /** The values of the trial's paths, and the choices that follow from them. */
-export class ReductionTrial {
+class ReductionTrial {
   private readonly observables: number;
   private readonly controlKeys: readonly string[];
   private readonly lastOutput: number;

@@ -83,7 +83,9 @@ async function sumTrialPaths(
 export const withTrialStep = (job: Job, steps = DEFAULT_TRIAL_SIZE.steps): Job =>
   varyJob(job, { step: timeSpan(job) / steps });
 
-/** Returns a job with `steps` long steps, a tolerance to suit and no sensitivities, and the attempts that a path takes. */
+/**
+ * Returns a job with `steps` long steps, a tolerance to suit and no sensitivities, and the attempts that a path takes.
+ */
 export function coarseTrialJob(
   cpu: Backend,
   job: Job,

@@ -193,7 +193,8 @@ function targetedErrors({
  * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
  * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
  * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
- * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets only the first line, and that only if it reduces its variance.
+ * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets only the
+ * first line, and that only if it reduces its variance.
  */
 export function describeErrorTarget(result: Result | SweepResult): string[] {
   const runs = runsOf(result);

@@ -95,7 +95,9 @@ export class Differences {
     return Math.max(this.sampleError(entry, lower, upper), oneCrossing);
   }
 
-  /** Is like `error`, but reads only the scatter of these paths, with no allowance for changes that none of them had. */
+  /**
+   * Is like `error`, but reads only the scatter of these paths, with no allowance for changes that none of them had.
+   */
   sampleError(entry: Entry, lower = 0, upper = 1): number {
     if (this.isScrambled) return this.scrambleError(entry, [UPPER, upper], [LOWER, lower]);
     const meanOf = (term: number): number => this.termMean(entry, term);
@@ -169,7 +171,9 @@ export class Differences {
     return isDiscontinuous ? height : 0;
   }
 
-  /** Returns the channels of a quantity, with an observable in place of its reduced value, which may hide a rare payoff. */
+  /**
+   * Returns the channels of a quantity, with an observable in place of its reduced value, which may hide a rare payoff.
+   */
   drawnChannels({ influence }: Quantity): number[] {
     return influence.channels.map((channel) => drawnChannelOf(this.jobs[0], channel));
   }

@@ -174,8 +174,8 @@ function quantitiesOf(observable: string, channel: number, meanChannel: number):
 
 /**
  * Means and variances. The sums cover every channel, since sensitivities are read from them too. `reducedMeans` lists
- * the observables that have a reduced value, in the last block of channels. It follows from the job, and is not an option
- * that users give.
+ * the observables that have a reduced value, in the last block of channels. It follows from the job, and is not an
+ * option that users give.
  */
 export const moments: StatisticKind<{ readonly reducedMeans?: readonly number[] }> = {
   name: 'moments',

@@ -234,7 +234,9 @@ function piecesOf(node: Node, args: readonly Pieces[]): Pieces {
   return pieces.length <= LIMITS.pieces && pieces.every(isSupported) ? pieces : undefined;
 }
 
-/** Builds P(low < Z < high) for a standard normal Z. It uses the tail in which the interval lies, to keep its digits. */
+/**
+ * Builds P(low < Z < high) for a standard normal Z. It uses the tail in which the interval lies, to keep its digits.
+ */
 function probabilityOf({ low, high }: Interval): Node {
   const tail = (x: Node): Node => g.apply('normcdf', g.neg(g.abs(x)));
   const below = (x: Node): Node => g.select(g.lt(x, 0), tail(x), g.sub(1, tail(x)));

@@ -2,7 +2,8 @@
  * Proves, from the growth of a model's coefficients, that a stochastic integral or its exponential keeps its mean.
  *
  * Without a drift such a process is only a local martingale. The solution of dS = S² dW, for example, loses a third of
- * its mean by t = 1. The conditions here are sufficient and not necessary, so "false" means only that there is no proof.
+ * its mean by t = 1. The conditions here are sufficient and not necessary, so "false" means only that there is no
+ * proof.
  */
 import { dependsOnlyOnParameters, dependsOnPath, MARK, STATE, type Coefficients } from '../model/definition.js';
 import * as g from '../symbolic/build.js';

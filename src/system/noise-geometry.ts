@@ -10,7 +10,9 @@ import type { Node } from '../symbolic/node.js';
 import { simplify } from '../symbolic/simplify.js';
 import type { Calculus } from './calculus.js';
 
-/** A direction lies in the span of others if less than this fraction of its squared length remains. That is rounding. */
+/**
+ * A direction lies in the span of others if less than this fraction of its squared length remains. That is rounding.
+ */
 const MIN_REMAINING_FRACTION = 1e-12;
 
 /** Returns the row a + weight × b. */
@@ -40,7 +42,7 @@ function splitProduct(product: Node): { shared: Node; varying: Node } {
 }
 
 /** Writes a row as a sum of factors times directions, and returns the direction of each factor. */
-export function directionsOf(row: Coefficients): Map<Node, Coefficients> {
+function directionsOf(row: Coefficients): Map<Node, Coefficients> {
   const directions = new Map<Node, Coefficients>();
   for (const [noise, coefficient] of row) {
     const { shared, varying } = splitProduct(coefficient);

@@ -30,8 +30,8 @@ const ALLOWED_BIAS = 1;
 /** A gap below this fraction of an observable's size never counts. It is ten times the floor of docs/accuracy.md. */
 const FLOOR = 1e-4;
 /**
- * The reference's step error is the gap to steps that are four times as long. If it converges only at order 1/3, as where
- * a path grazes a threshold, its true error is this many times that gap.
+ * The reference's step error is the gap to steps that are four times as long. If it converges only at order 1/3, as
+ * where a path grazes a threshold, its true error is this many times that gap.
  */
 const SLOWEST_STEP_ERROR = 1 / (4 ** (1 / 3) - 1);
 
@@ -71,8 +71,8 @@ export function compare(results, reference) {
     const ownError = target ? error : spread / Math.sqrt(paths);
     const chance = Math.hypot(ownError / Math.sqrt(results.length), spread / Math.sqrt(reference.paths)) + secondOrder;
     const floor = statistic === 'mean' ? FLOOR * size : 2 * FLOOR * truth.value + (FLOOR * size) ** 2;
-    // A conserved quantity gets a spread from the steps alone. docs/accuracy.md promises to report its bias, but gives it
-    // floors of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
+    // A conserved quantity gets a spread from the steps alone. docs/accuracy.md promises to report its bias, but gives
+    // it floors of its own, below which there is no warning. The numbers come in pairs of a mean and a variance.
     const trueVariance = reference.numbers[statistic === 'mean' ? index + 1 : index];
     const isConserved = error > 0 && trueVariance?.value <= trueVariance?.stepError + (FLOOR * size) ** 2;
     const reportedBias = isConserved ? Math.abs(bias) + 2 * biasError || 0 : 0;

@@ -27,7 +27,8 @@ function errorOptions({ numbers, paths: referencePaths }, paths) {
  * Returns the outcome of `judge` for the text of a generated model, together with the run's `warnings`, the processor
  * `seconds` that it took, and `details`, which are lines of text about its settings and numbers.
  *
- * The settings are the folder of the `package`, the folder of the cached `references`, the `backend`, the number of `paths` and whether to run `toError`. `guard` is given each run as a function to call, so that it can limit its time.
+ * The settings are the folder of the `package`, the folder of the cached `references`, the `backend`, the number of
+ * `paths` and whether to run `toError`. `guard` is given each run as a function to call, so that it can limit its time.
  */
 export async function trial(text, settings, guard = (run) => run()) {
   const { parseModel, simulate } = await import(pathToFileURL(join(settings.package, 'dist/node.js')).href);

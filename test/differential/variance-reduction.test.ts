@@ -5,7 +5,7 @@ import { describeValues } from '../../src/plan/mean-forecast.js';
 import { runReductionTrial } from '../../src/plan/variance-reduction.js';
 import { cpu, drafted } from '../support/ledgers.js';
 import { sized } from '../support/power.js';
-import { expectNear, range } from '../support/statistics.js';
+import { range } from '../support/statistics.js';
 import { generate } from './grammar/generate.js';
 
 /** Some hundred means are compared, and each exceeds this many standard errors with a probability of 6e-7. */

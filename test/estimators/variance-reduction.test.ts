@@ -119,7 +119,8 @@ describe.each(BACKENDS)('a run with a number of paths (%s)', (_, library) => {
     expect(variance[2]).toBeGreaterThan(50);
     for (const i of [1, 2]) {
       expectNear(mean[i], black(100, 110, 0.02 * i), 1e-4);
-      // The error allows for an outcome so rare that no path met it, which could move the mean as much as one path does.
+      // The error allows for an outcome so rare that no path met it, which could move the mean as much as one path
+      // does.
       expect(meanError[i]).toBeGreaterThan(Math.sqrt(variance[i]) / 8192);
       expect(meanError[i]).toBeLessThan(Math.sqrt(variance[i]) / 1000);
     }

@@ -30,8 +30,8 @@ interface SobolKernels {
    */
   splitGaps(from: number, to: number, left: number, right: number, fraction: number, deviation: number): void;
   /**
-   * Replaces the Philox increments of records, which start at `increment` and are `stride` apart, by their weighted sums
-   * with the remaining increments from `from` up to `to`. Subtracts the results from those remainders.
+   * Replaces the Philox increments of records, which start at `increment` and are `stride` apart, by their weighted
+   * sums with the remaining increments from `from` up to `to`. Subtracts the results from those remainders.
    */
   condition(from: number, to: number, increment: number, stride: number, ofRemainder: number, ofPhilox: number): void;
 }

@@ -26,7 +26,9 @@ import {
 import type { StepFeature } from './feature.js';
 import { jumps } from './jumps.js';
 
-/** Builds the mean of a channel over a Gaussian part of the coordinate `y`, whose drawn value and variance are slots. */
+/**
+ * Builds the mean of a channel over a Gaussian part of the coordinate `y`, whose drawn value and variance are slots.
+ */
 function conditionalMean(channel: Node, y: Node, drawn: Node, variance: Node): Node {
   const isRandom = g.lt(0, variance);
   const redrawn = g.add(g.sub(y, drawn), g.mul(g.sqrt(g.select(isRandom, variance, 1)), NORMAL_VARIABLE));
@@ -35,7 +37,9 @@ function conditionalMean(channel: Node, y: Node, drawn: Node, variance: Node): N
   return mean ? g.select(g.and(isRandom, g.finite(mean)), mean, channel) : channel;
 }
 
-/** Returns a function that builds one column's slope at the current output. It is 0 before the first of `slopeTimes`. */
+/**
+ * Returns a function that builds one column's slope at the current output. It is 0 before the first of `slopeTimes`.
+ */
 function slopeReader(spec: VarianceReduction): (column: number) => Node {
   const block = suppliedData(SLOPES_BLOCK, new Float64Array(slopeCount(spec)));
   const columns = slopeCount(spec) / spec.slopeTimes.length;

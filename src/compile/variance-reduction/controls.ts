@@ -110,7 +110,9 @@ function exponentsOf({ observables, functionals }: Definition): Node[] {
   );
 }
 
-/** Returns the shadow of each of `states`, and of each exponential of them, with the name of a state that it follows. */
+/**
+ * Returns the shadow of each of `states`, and of each exponential of them, with the name of a state that it follows.
+ */
 function shadowsOf(system: System, states: readonly number[], part?: GaussianPart): [Martingale, string][] {
   const { components, instance } = system;
   const ofStates = states.map((index): [Martingale | undefined, string] => {
@@ -132,8 +134,8 @@ function shadowsOf(system: System, states: readonly number[], part?: GaussianPar
 }
 
 /**
- * Returns the martingale that shadows the square of an exponential, and so follows the curvature of a payoff. A multiple
- * of the noise term grows as the term itself does, so the same proof covers it.
+ * Returns the martingale that shadows the square of an exponential, and so follows the curvature of a payoff. A
+ * multiple of the noise term grows as the term itself does, so the same proof covers it.
  */
 function squareOf(martingale: Martingale): Martingale {
   const sizes = [...martingale.relativeJumps].map(([process, size]) => [process, g.mul(size, g.add(2, size))] as const);

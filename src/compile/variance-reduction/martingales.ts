@@ -25,14 +25,16 @@ interface MartingaleSlots {
   readonly value: Node;
   /** The integral of the value over time, if a control needs it. */
   readonly integral?: Node;
-  /** If innovations span root intervals: the coefficients at the start of the current one, and its noise term so far. */
+  /**
+   * If innovations span root intervals: the coefficients at the start of the current one, and its noise term so far.
+   */
   readonly held?: { readonly row: Coefficients; readonly noiseTerm: Node };
 }
 
 /**
- * Builds the relative change of an exponential martingale. It is the series of exp(x − variance / 2) − 1 to second order
- * in x = power × innovation, and its mean is 0 whatever the law of x is. The series would turn negative and explode at
- * long steps, so x is damped to keep its variance below 1/4.
+ * Builds the relative change of an exponential martingale. It is the series of exp(x − variance / 2) − 1 to second
+ * order in x = power × innovation, and its mean is 0 whatever the law of x is. The series would turn negative and
+ * explode at long steps, so x is damped to keep its variance below 1/4.
  */
 function exponentialGrowth({ noiseTerm, variance }: Innovation, power: number): Node {
   const weight = g.div(power, g.add(1, g.mul(power ** 2, variance)));

@@ -31,8 +31,8 @@ export interface VarianceReduction {
   /** The output times at which the controls are used. They must be the last outputs of the model. */
   readonly slopeTimes: readonly number[];
   /**
-   * Is set for the trial that chooses the controls. They are then not subtracted, but follow as further channels, in the
-   * order of `controlKeysOf`. After them come the counts of each jump process and each event with a condition.
+   * Is set for the trial that chooses the controls. They are then not subtracted, but follow as further channels, in
+   * the order of `controlKeysOf`. After them come the counts of each jump process and each event with a condition.
    */
   readonly isTrial?: boolean;
 }
