@@ -8,7 +8,7 @@ import { writeFileSync } from 'node:fs';
 import { fixedCountWithoutBias } from '../src/estimators/fixed-count.js';
 import { newLedger } from '../src/estimators/ledger.js';
 import { nodePlatform } from '../src/hosts/node/platform.js';
-import { chooseMethod, METHODS } from '../src/methods/methods.js';
+import { chooseMethod } from '../src/methods/methods.js';
 import type { Instance } from '../src/model/definition.js';
 import { readDefinition } from '../src/model/parse.js';
 import { MAX_TOL } from '../src/plan/tolerance.js';
@@ -27,6 +27,8 @@ const FIGURE = 'docs/images/work-precision.svg';
 const TARGET_STANDARD_ERRORS = 3;
 /** A series also ends, from its fourth level on, once a run takes longer than this. */
 const MAX_SECONDS = 2.5;
+/** The other methods are variants of these, or serve models with jumps or with fast factors. */
+const COMPARED_METHODS = ['taylor', 'spark', 'shark', 'slowrk', 'sde9', 'stiff', 'qe', 'euler', 'milstein'];
 /** The name of the one series that tightens the tolerance instead of shortening the step. */
 const BY_TOLERANCE = 'spark, by tol';
 
@@ -107,7 +109,7 @@ function drawFigure(points: readonly Point[], allSeries: readonly string[]): str
     fy: (d: { problem: string }) => Math.floor(panelIndex(d) / 3),
   };
   const channels = { ...facet, x: 'seconds', y: (d: Point) => Math.min(Math.max(d.error, 1), 1000), stroke: 'series' };
-  const legend = allSeries.map((series, i) => ({ series, y: 600 / 2.2 ** i }));
+  const legend = allSeries.map((series, i) => ({ series, y: 600 / 2 ** i }));
   const legendPlace = { fx: () => 2, fy: () => 1, y: 'y', frameAnchor: 'left' } as const;
   const svg = Plot.plot({
     document: parseHTML('<html></html>').document,
@@ -153,7 +155,7 @@ function drawFigure(points: readonly Point[], allSeries: readonly string[]): str
   return svg.outerHTML;
 }
 
-const allSeries = [...METHODS.map(({ name }) => name), BY_TOLERANCE];
+const allSeries = [...COMPARED_METHODS, BY_TOLERANCE];
 const points: Point[] = [];
 console.log(
   `Seconds until the error stays within ${TARGET_STANDARD_ERRORS} standard errors; * marks the choice of auto.\n`,
