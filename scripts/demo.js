@@ -1,21 +1,7 @@
 // Builds the demo as a flat folder of static files.
 import { build } from 'esbuild';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-
-/**
- * Returns the licence of every package in the bundles, since those licences require a copy to accompany the code.
- * @param {import('esbuild').Metafile} metafile
- * @returns {string[]}
- */
-function licences({ outputs }) {
-  const inputs = Object.values(outputs).flatMap((output) => Object.keys(output.inputs));
-  const folders = new Set(inputs.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []));
-  return ['.', ...[...folders].sort()].flatMap((folder) => {
-    const { name } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
-    const files = readdirSync(folder).filter((file) => /^licen[cs]e/i.test(file));
-    return files.map((file) => `== ${name} ==\n\n${readFileSync(`${folder}/${file}`, 'utf8')}`);
-  });
-}
+import { readdirSync, readFileSync } from 'node:fs';
+import { writeLicences } from './licences.js';
 
 /** @param {string} outdir */
 export async function buildDemo(outdir) {
@@ -41,5 +27,5 @@ export async function buildDemo(outdir) {
     external: ['linkedom', 'linkedom/*', '@observablehq/plot'],
     outdir,
   });
-  writeFileSync(`${outdir}/licences.txt`, licences(metafile).join('\n'));
+  writeLicences(outdir, metafile);
 }

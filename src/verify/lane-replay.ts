@@ -26,10 +26,10 @@ interface RandomState {
 }
 
 /** Returns the pairs of a component's index and the place of one of its bounds. */
-function boundsBySlot({ system }: Job): number[][] {
+function boundsBySlot({ system }: Job): { slot: number; bound: number }[] {
   return once(system, 'bounds by slot', () =>
     system.components.flatMap((component, slot) =>
-      component.bounds.map(({ location }) => [slot, system.sampler.constantValue(location)]).reverse(),
+      component.bounds.map(({ location }) => ({ slot, bound: system.sampler.constantValue(location) })).reverse(),
     ),
   );
 }
@@ -41,7 +41,7 @@ function boundsBySlot({ system }: Job): number[][] {
 function isExactValue(job: Job, slot: number, value: number): boolean {
   if (!Number.isInteger(value)) return false;
   const hasDrift = (job.system.components[slot]?.itoDrift ?? ZERO) !== ZERO;
-  return !hasDrift || value === 0 || boundsBySlot(job).some(([s, bound]) => s === slot && bound === value);
+  return !hasDrift || value === 0 || boundsBySlot(job).some((pair) => pair.slot === slot && pair.bound === value);
 }
 
 /** Moves each slot that the latest attempt proposed by a random amount, up to `size` × (|value| + 4 |change|). */
@@ -57,18 +57,17 @@ export function perturbProposedSlots(
   }
 }
 
-/** Returns a lane's slots, in which a state that is on a bound in f32 has been moved onto that bound in f64. */
-function snapToBounds(job: Job, slots: ArrayLike<number>): number[] {
-  const values = Array.from(slots);
-  for (const [slot, bound] of boundsBySlot(job)) if (Math.fround(bound) === slots[slot]) values[slot] = bound;
-  return values;
+/** Moves each state that is on a bound in f32 onto that bound in f64. It changes the given slots. */
+function snapToBounds(job: Job, slots: number[] | Float64Array): void {
+  for (const { slot, bound } of boundsBySlot(job)) if (Math.fround(bound) === slots[slot]) slots[slot] = bound;
 }
 
 /**
  * Returns a lane's slots as f64 holds them: snapped to bounds, and with each compensated sum merged into one number.
  */
 export function toF64Slots(job: Job, slots: ArrayLike<number>): number[] {
-  const values = snapToBounds(job, slots);
+  const values = Array.from(slots);
+  snapToBounds(job, values);
   for (const [remainderSlot, mainSlot] of job.program.remainderOf) {
     values[mainSlot] += values[remainderSlot];
     values[remainderSlot] = 0;
@@ -138,9 +137,10 @@ export function replayStretch(
  * output.
  */
 export function observeLane(integrator: PathIntegrator, slots: readonly number[], output: number): number[] {
-  integrator.slots.set(snapToBounds(integrator.job, slots));
+  // This runs for thousands of lanes, so it copies no more than it must, and avoids the slow `Array.from`.
+  integrator.slots.set(slots);
+  snapToBounds(integrator.job, integrator.slots);
   integrator.observe(output);
-  // This runs for thousands of lanes, and `Array.from` is several times slower than a loop.
   const values: number[] = [];
   for (let c = 0; c < integrator.observed.length; c++) values.push(integrator.observed[c]);
   return values;
