@@ -277,6 +277,8 @@ test('the command line and the library load neither the queue nor the schemas at
     const text = name.startsWith('./') ? readFileSync(join('dist', name), 'utf8') : '';
     for (const [, imported] of text.matchAll(/^(?:import |\} from |import .* from )"(.+)";$/gm)) loaded.add(imported);
   }
-  expect(loaded).toContain('commander');
-  for (const heavy of ['bullmq', 'ioredis', 'zod']) expect(loaded).not.toContain(heavy);
+  expect(loaded).toContain('node:fs');
+  const bundled = readFileSync('dist/licences.txt', 'utf8').match(/(?<=^== ).+(?= ==$)/gm);
+  expect(bundled).toContain('commander');
+  for (const heavy of ['bullmq', 'ioredis', 'zod']) expect([...loaded, ...bundled]).not.toContain(heavy);
 });
