@@ -358,7 +358,11 @@ function checkAgainstFinerRun(
   const corrected = [...biases];
   for (const entry of contradictedEntries(coupled, tolerable)) {
     const table = [comparisonOf(coupled, entry, 1)];
-    corrected[entry.index] = biasAt(table, fitOrder([table]), 1);
+    const { value, error } = biasAt(table, fitOrder([table]), 1);
+    // One comparison shows no order, so the finer run may keep as much bias as order 1/2 leaves. A run that promises
+    // its error counts that as two standard errors.
+    const remaining = request.promised ? Math.abs(value) * 2 ** ((job.spec.depth - jobs[1].spec.depth) / 2) : 0;
+    corrected[entry.index] = { value, error: Math.hypot(error, remaining / 2) };
   }
   return corrected;
 }

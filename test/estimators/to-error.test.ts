@@ -139,9 +139,11 @@ test('a bias that neighbouring levels share is reported, even if it is far below
     time: { at: [0.071, 1.4] },
     observe: { T: 'first(halt)', S: 'S' },
   });
-  const { mean, meanBias } = (await onCpu.simulate(model, { error: 0.08, method: 'stiff' })).observables.T;
+  const { mean, meanBias, meanBiasError } = (await onCpu.simulate(model, { error: 0.08, method: 'stiff' })).observables
+    .T;
   // The damped oscillation, which has a closed form, first reaches the threshold at this time.
   const bias = mean[2] - 0.0169282;
   expect(Math.abs(bias)).toBeGreaterThan(1e-5);
-  expectNear(meanBias[2], bias, 0.2 * Math.abs(bias));
+  expectNear(meanBias[2], bias, 2 * meanBiasError[2]);
+  expect(meanBiasError[2]).toBeLessThan(0.1 * Math.abs(bias));
 });
