@@ -28,7 +28,10 @@ test('each correction matches the known difference of Euler means, and uses path
     const truth = eulerMean(baseStep / 2 ** i) - eulerMean(baseStep / 2 ** (i + 1));
     expectNear(correction.difference(entry), truth, SIGMAS * correction.error(entry));
   });
-  const ranges = batches.filter(({ coupling }) => coupling?.name !== 'bias').sort((a, b) => a.first - b.first);
+  // The couplings of the bias estimate do not enter the result, so they may reuse paths.
+  const ranges = batches
+    .filter(({ coupling }) => !['bias', 'finer-bias'].includes(coupling?.name))
+    .sort((a, b) => a.first - b.first);
   ranges.slice(1).forEach(({ first }, i) => expect(first).toBeGreaterThanOrEqual(ranges[i].first + ranges[i].count));
 });
 
