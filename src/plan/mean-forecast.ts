@@ -2,13 +2,12 @@
 import type { NoiseSource } from '../noise/source.js';
 import { extrapolateVarianceGain, SCRAMBLED_VARIANCE_ERROR, standardError } from '../statistics/scrambles.js';
 import { GROUP } from '../statistics/sums.js';
+import { F64_NOISE } from '../util/numbers.js';
 
 /** A symmetry can make the gain of antithetic paths infinite, so it is capped. */
 const MAX_ANTITHETIC_GAIN = 1e6;
 /** The iterations with which `pathsFor` solves for the number of paths. */
 const FIXED_POINT_ITERATIONS = 12;
-/** A spread below this fraction of the mean is the rounding of f64. */
-const ROUNDING_SPREAD = 1e-13;
 
 /** The findings of a trial about one observable at one output. */
 interface TrialFindings {
@@ -106,7 +105,7 @@ export function describeValues(values: ArrayLike<number>): { mean: number; sprea
     fourthPowers += square * square;
   }
   const spread = Math.sqrt(squares / count);
-  const varies = spread > ROUNDING_SPREAD * Math.abs(mean);
+  const varies = spread > F64_NOISE * Math.abs(mean);
   return { mean, spread: varies ? spread : 0, tailSize: varies ? Math.sqrt(fourthPowers / squares) : 0 };
 }
 

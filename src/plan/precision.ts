@@ -14,7 +14,7 @@ import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
 import { scrambledErrorFloor } from '../statistics/moments.js';
 import { once } from '../util/memo.js';
-import { F32_SPACING, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
+import { F32_SPACING, F64_NOISE, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { perturbationPatterns } from './perturbations.js';
 import type { Presample, SampleSummary } from './presample.js';
 import { earlyPeaks, timeSpan } from './scales.js';
@@ -25,8 +25,6 @@ import { MIN_F32_TOL } from './tolerance.js';
 const TINY_CHANGE = 2 ** -11;
 /** If the start time is more than this many time spans from 0, f32 resolves the span only to about 1e-4. */
 const MAX_START_IN_SPANS = 1e3;
-/** A spread below this fraction of the value is close to the rounding of f64 itself, and counts as no spread. */
-const F64_NOISE = 1e-13;
 /** The relative size of the perturbations with which derivatives are estimated. */
 const PERTURBATION = 1e-9;
 /** If at most this fraction of the outputs is imprecise, and the last is not, the GPU is used with a warning. */

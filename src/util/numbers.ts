@@ -79,6 +79,8 @@ export const powerOfTwoWithin = (value: number, min: number, max: number): numbe
 
 /** The machine epsilon of f32, which is the largest gap between neighbouring f32 numbers relative to their size. */
 export const F32_SPACING = 2 ** -23;
+/** A spread below this fraction of the value is close to the rounding of f64 itself, and counts as no spread. */
+export const F64_NOISE = 1e-13;
 
 /** f32 reaches about 1e±38. Seven orders of magnitude are left as room for the sums and products within a step. */
 const MAX_F32_DECIMAL_EXPONENT = 31;

@@ -6,7 +6,7 @@
  * the two versions of a path in one channel, which is an observable or one of its sensitivities.
  */
 import { PathIntegrator } from '../backends/reference/integrator.js';
-import { isSensitivity, type Job } from '../compile/job.js';
+import { isSensitivity, observableOf, type Job } from '../compile/job.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import type { Moments } from '../statistics/statistic.js';
 import type { Sums } from '../statistics/sums.js';
@@ -112,7 +112,7 @@ export function findRoundingShift(
       // A channel that has come to rest at zero keeps the rounding errors of the motion that the outputs did not see.
       const restingShift = negligibleShift(sizeAlongPath(job, output, channel), variance, false);
       if (Math.abs(meanGap) <= byChance + restingShift) continue;
-      const { name } = observables[channel % observables.length];
+      const { name } = observables[observableOf(job, channel)];
       return {
         time: job.times[output],
         detail: `rounding moves the mean of ${name} by ${meanGap.toPrecision(2)}`,

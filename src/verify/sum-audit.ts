@@ -9,7 +9,7 @@
  */
 import type { GroupAudit } from '../backends/backend.js';
 import type { PathIntegrator } from '../backends/reference/integrator.js';
-import type { Job } from '../compile/job.js';
+import { observableOf, type Job } from '../compile/job.js';
 import { perturbationPatterns } from '../plan/perturbations.js';
 import type { Ensemble } from '../plan/plan.js';
 import { roundingNoiseEstimator } from '../plan/rounding-noise.js';
@@ -161,7 +161,7 @@ export function auditSums(ensemble: Ensemble, integrator: PathIntegrator, audit:
   for (const reduction of statistics.reductions.filter(({ auditedTerms }) => auditedTerms)) {
     const operand = findWrongOperand(job, reduction, audit, channels, hasDiscontinuity);
     if (!operand) continue;
-    const names = operand.map((c) => observables[c % observables.length].name).join(' and ');
+    const names = operand.map((c) => observables[observableOf(job, c)].name).join(' and ');
     return `the device's sums of ${names} differ from the sums of the same paths in f64`;
   }
   return undefined;
