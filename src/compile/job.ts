@@ -155,7 +155,10 @@ function gridOf(
   return hasGridOfTemplate ? once(cache, `${spec.step} ${spec.noise} ${spec.times}`, build) : build();
 }
 
-/** Prepares a job's variance reduction. How a step is halved shows in the program without it. */
+/**
+ * Prepares a job's variance reduction. The controls must know whether the noise can decide that a step is halved, so
+ * the program is first built without them, and its error estimate and its conditions for halving are inspected.
+ */
 function reductionSetup(instance: Instance, spec: JobSpec, reduction: VarianceReduction): ReductionSetup {
   const { system, program } = makeJob(instance, { ...spec, reduction: undefined, compensated: [] });
   const decisions = [program.step, program.nearBound?.step ?? []].flat().flatMap(({ error, halve }) => [error, halve]);

@@ -69,8 +69,9 @@ const EARLY_OUTPUT = { cost: 1 / 16, budget: 1 / 4 };
 /** A difference of this many standard errors is known well enough to go on to a shorter step. */
 export const CLEAR_Z_SCORE = 10;
 /**
- * The same if the run guarantees its error. Its measurements have a far larger budget, so they take much of its time.
- * One at the z-score `near` fixes the order to about a quarter, and leaves the next one a z-score of about 2 at equal
+ * The z-scores that replace `CLEAR_Z_SCORE` in a run with `--error`. They are heuristics, and are lower because such a
+ * run's measurements have a far larger budget, and so take much of its time.
+ * A measurement at `near` fixes the order to about a quarter, and leaves the next one a z-score of about 2 at equal
  * cost. A step that is `farRatio` times too long will be followed by shorter ones, and need only show its bias.
  */
 const GUARANTEE_Z_SCORE = { near: 6, far: 4, farRatio: 16 };

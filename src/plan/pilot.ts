@@ -89,8 +89,9 @@ class Pilot {
   }
 
   /**
-   * A guaranteed error can allow far more bias than the bias estimate will report. So if the finer run shows any bias,
-   * such a resolution is not confirmed, and the bias estimate makes a comparison of its own.
+   * Compares a resolution with a far finer one. With `--error`, a bias can meet the target and still be far larger than
+   * neighbouring levels suggest. So if the finer run shows any bias there, the resolution is not confirmed, and the
+   * bias estimate makes this comparison again.
    */
   private async compareWithFinerRun({
     step,

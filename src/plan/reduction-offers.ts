@@ -11,8 +11,8 @@ import { average } from '../util/numbers.js';
 import { formatNames } from '../util/text.js';
 
 /**
- * The limits on what is tried. Each Gaussian part adds two numbers to the state of a path, and each control one, so
- * these keep a kernel well within the registers of a GPU.
+ * Heuristic limits on the size of the trial's program. Each Gaussian part adds two numbers to the state of a path. Each
+ * control adds one, and a few more if the steps are adaptive.
  */
 const MAX_TRIED = { parts: 6, controls: 32 };
 /** A part with less than this fraction of its state's variance is what rounding leaves of a perfect correlation. */

@@ -16,8 +16,8 @@ const MAX_SHORT_WORK = 2 ** 31;
 export const relativeLength = (job: Job, paths: number): number => (paths * pathWork(job)) / MAX_SHORT_WORK;
 
 /**
- * Returns whether a run is short. With `--paths`, users have always had the GPU, so that is left as it is. If a step is
- * repeated for each jump, the planned steps say nothing about the work.
+ * Returns whether a run is short. Only a run with `--error` can be, so that one with `--paths` keeps its device and its
+ * rounding. A program that repeats a step for each jump never is, because its planned steps do not measure its work.
  */
 export const isShortRun = (job: Job, { error }: OutputFocus, paths: number): boolean =>
   !!error && job.program.repeatSlot === undefined && relativeLength(job, paths) < 1;

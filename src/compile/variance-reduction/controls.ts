@@ -34,7 +34,7 @@ export interface Martingale {
   readonly row: Coefficients;
   /** If this is positive, C is an exponential, with dC = power·(1 + C) N. Otherwise dC = driftSlope·C dt + N. */
   readonly power: number;
-  /** It is the same on all paths. */
+  /** The slope of the drift. It may depend on time and on parameters, but not on the path. */
   readonly driftSlope: Node;
   /** For an exponential, the typical relative size of each jump that it also follows, by the index of the process. */
   readonly relativeJumps: Coefficients;
@@ -58,7 +58,7 @@ function twoTypicalValues({ kind, args: [a, b] }: Distribution): Node[] {
 
 /**
  * Returns roughly the mean of e^jump − 1 for each process whose rate and jumps are constant. The martingale is exact
- * for any such number, so this needs to be no more than close.
+ * for any such number, so an approximation is enough.
  */
 function typicalRelativeJumps({ jumps: processes, marks }: Definition, jumps: Coefficients): Coefficients {
   const typicalMarks = marks.map(({ distribution }) => twoTypicalValues(distribution));
