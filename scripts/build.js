@@ -8,7 +8,7 @@ import { writeLicences } from './licences.js';
  * Every run in Node loads these packages. Finding and linking their hundred files takes a twentieth of a short run, so
  * they go into the bundles.
  */
-const BUNDLED_IN_NODE = ['commander', 'fastest-levenshtein', 'papaparse', 'watr', 'yaml'];
+const BUNDLED_IN_NODE = ['commander', 'fastest-levenshtein', 'fft.js', 'papaparse', 'watr', 'yaml'];
 /** Some of those are CommonJS, and call `require` for Node's own modules. An ES module has to make that function. */
 const DEFINE_REQUIRE =
   "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);";

@@ -153,7 +153,7 @@ fn load_job() {}
 @group(0) @binding(8) var<storage, read_write> operands: array<u32>;
 // The number of workgroups of the next indirect dispatch.
 @group(0) @binding(9) var<storage, read_write> dispatch_size: vec3u;
-// The values of all lanes at every output, for each level of a coupled run.
+// The values of all lanes at every output, for each level of a coupled run or for each Fourier transform.
 @group(0) @binding(10) var<storage, read_write> levels: array<u32>;
 // The blocks of numbers that the program reads, such as a model's tables.
 @group(0) @binding(11) var<storage, read> data: array<f32>;

@@ -134,8 +134,11 @@ export interface Backend extends HostServices {
   readonly origin: Origin;
   /** The number of calls that are worth having under way at once. */
   readonly concurrency: number;
-  /** Returns the largest number of paths that one call takes. It depends only on the job and the kind of device. */
-  chunkPaths(job: Job): number;
+  /**
+   * Returns the largest number of paths that one call takes, which sums `statistics` if they are given. It depends only
+   * on the arguments and the kind of device.
+   */
+  chunkPaths(job: Job, statistics?: Statistics): number;
   /** Returns the largest number of parameter sets that one call takes, if each runs `paths` paths. */
   chunkSets(job: Job, paths: number, request: SetsRequest): number;
   /**

@@ -6,6 +6,7 @@
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { sumDifferences } from '../statistics/difference-terms.js';
+import { isPlain } from '../statistics/influence-values.js';
 import type { Statistics } from '../statistics/registry.js';
 import type { Sums } from '../statistics/sums.js';
 import { powerOfTwoWithin, roundUpToMultiple } from '../util/numbers.js';
@@ -106,7 +107,10 @@ export async function runCoupled(
 ): Promise<void> {
   const jobs = (batch.coupling?.levels ?? []).map((level) => varyJob(job, level));
   const { quantities } = statistics;
-  const sumOnDevice = job.times.length * quantities.length <= MAX_DEVICE_ENTRIES ? backend.differences : undefined;
+  const suitsDevice =
+    job.times.length * quantities.length <= MAX_DEVICE_ENTRIES &&
+    quantities.every((quantity) => isPlain(job, quantity));
+  const sumOnDevice = suitsDevice ? backend.differences : undefined;
   const pathsThatFit = MAX_VALUES[sumOnDevice ? 'device' : 'host'] / jobs.length / cellCount(job);
   const maxChunkPaths = Math.max(backend.chunkPaths(jobs[jobs.length - 1]), ANCHOR_CHUNK.minPaths);
   const chunkPaths = powerOfTwoWithin(pathsThatFit, 2, maxChunkPaths);

@@ -5,6 +5,7 @@
 import { printNotice } from '../hosts/node/interrupt.js';
 import { checkDiskSpace, type FileContents } from '../hosts/node/write-stream.js';
 import type { Instance } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import { encodeCsv } from '../report/csv.js';
 import type { BinaryFormat } from '../report/format.js';
 import { encodeNpy } from '../report/npy.js';
@@ -73,7 +74,10 @@ export async function writePaths(
       `The format ${format} is not text, so it cannot be shown in a terminal. Add --out paths.${format}, or send it to a pipe.`,
     );
   if (out !== undefined)
-    checkDiskSpace(out, pathCount * instance.times.length * minRowBytes(instance.definition.observables.length));
+    checkDiskSpace(
+      out,
+      pathCount * instance.times.length * minRowBytes(reportedObservables(instance.definition).length),
+    );
 
   // The last block holds the warnings of all blocks. The cast stops TypeScript from narrowing the type to `undefined`.
   let lastBlock = undefined as PathBlock | undefined;

@@ -64,6 +64,8 @@ export interface JobSpec {
   readonly auxiliary?: AuxiliaryProgramSpec;
   /** Adds channels from which the means are estimated with less variance. */
   readonly reduction?: VarianceReduction;
+  /** Draws the paths from another measure, and adds their likelihood ratio as the last channel. */
+  readonly measure?: object;
 }
 
 /** A `JobSpec` together with everything that is built from it and the model. */
@@ -275,6 +277,9 @@ export function drawnChannelOf(job: Job, channel: number): number {
   const observable = observableOf(job, channel);
   return meanChannelOf(job, observable) === channel ? observable : channel;
 }
+
+/** Returns the channel that holds a path's likelihood ratio, if the job uses importance sampling. */
+export const likelihoodRatioChannel = ({ spec, channels }: Job): number | undefined => spec.measure && channels - 1;
 
 /** Returns whether a channel holds a sensitivity. */
 export const isSensitivity = ({ spec, instance }: Job, channel: number): boolean => {

@@ -7,7 +7,7 @@ import { add, external, mul, pow, variable, type Operand } from '../symbolic/bui
 import { topologicalOrder, type Node } from '../symbolic/node.js';
 
 // A family is a kind of variable. Each is one bit, so that a mask can say which families an expression uses. These
-// follow the five families in `model/definition.ts`.
+// follow the first five families in `model/definition.ts`.
 export const SLOT = 1 << 5;
 export const INCREMENT = 1 << 6;
 export const AREA = 1 << 7;

@@ -7,7 +7,7 @@
  */
 import { plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import type { Differences } from '../statistics/differences.js';
 import { GROUP, pathsIn } from '../statistics/sums.js';
 import { clamp, F32_SPACING, powerOfTwoWithin } from '../util/numbers.js';

@@ -6,7 +6,7 @@
  * A level is one resolution of the time grid. A comparison runs the same paths, on the same noise, at two or three
  * levels. An entry is one quantity, such as a mean or a variance, at one output time.
  */
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import { SIGNIFICANT_ERRORS, type Differences } from '../statistics/differences.js';
 import { upTo } from '../util/numbers.js';
 import { roundingLevel } from './negligible-bias.js';

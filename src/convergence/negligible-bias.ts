@@ -5,11 +5,11 @@
  * An entry is one quantity, such as a mean or a variance, at one output time. A channel is an observable or one of its
  * sensitivities.
  */
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import type { Differences } from '../statistics/differences.js';
 import { sizeOfCancellingTerms } from '../system/conserved.js';
 import { once } from '../util/memo.js';
-import { clamp, largest } from '../util/numbers.js';
+import { clamp, largest, total } from '../util/numbers.js';
 
 /**
  * With size = |mean| + ofLargestSize × (largest size over time), the floor of a noisy mean is
@@ -43,8 +43,22 @@ function sizeOf(coupled: Differences, channel: number, output: number): number {
   return Math.abs(coupled.value(coupled.meanEntry(channel, output))) + NEGLIGIBLE.ofLargestSize * largestSizes[channel];
 }
 
+/**
+ * For an entry that is not a moment or a quantile, returns a size that follows from those of other entries: by the
+ * chain rule for a function of moments, and from the last variance for an autocovariance or a spectrum.
+ */
+function sizeFromOthers(coupled: Differences, entry: Entry, sizeOfOther: (other: Entry) => number): number | undefined {
+  const { function: momentFunction, curve, channels } = entry.quantity.influence;
+  if (momentFunction)
+    return total(coupled.inputsOf(entry).map((input) => Math.abs(input.slope) * sizeOfOther(input.entry)));
+  return curve && sizeOfOther(coupled.varianceEntry(channels[0], coupled.jobs[0].times.length - 1) as Entry);
+}
+
 /** Returns the size of a difference between levels that rounding alone could cause in an entry. */
-export function roundingLevel(coupled: Differences, { quantity, output }: Entry): number {
+export function roundingLevel(coupled: Differences, entry: Entry): number {
+  const { quantity, output } = entry;
+  const fromOthers = sizeFromOthers(coupled, entry, (other) => roundingLevel(coupled, other));
+  if (fromOthers !== undefined) return fromOthers;
   const { system } = coupled.jobs[0];
   return coupled
     .drawnChannels(quantity)
@@ -61,12 +75,13 @@ export function roundingLevel(coupled: Differences, { quantity, output }: Entry)
  * Returns the floor of an entry in an ensemble of `paths` paths. `peaks` holds the size that each channel reaches in an
  * early transient, which the outputs may not show if it has come to rest before the first of them.
  */
-export function negligibleBias(
-  coupled: Differences,
-  { quantity, output }: Entry,
-  paths: number,
-  peaks: readonly number[],
-): number {
+export function negligibleBias(coupled: Differences, entry: Entry, paths: number, peaks: readonly number[]): number {
+  const { quantity, output } = entry;
+  const floorPoint = quantity.influence.curve?.floorPoint;
+  if (floorPoint !== undefined)
+    return 0.5 * coupled.value(coupled.entries[entry.index + (floorPoint - output) * coupled.quantities.length]);
+  const fromOthers = sizeFromOthers(coupled, entry, (other) => negligibleBias(coupled, other, paths, peaks));
+  if (fromOthers !== undefined) return fromOthers;
   const channels = coupled.drawnChannels(quantity);
   // The floor of a variance or a covariance is the product of one factor for each of its two channels.
   const factors = channels.map((channel) => {

@@ -1,7 +1,7 @@
 /**
- * Defines the target that `--error` sets: which means it applies to, how large their root-mean-square error may be, and
- * how that error is divided between the bias and the sampling. `plan-to-error.ts` and `to-error.ts` work to this
- * target.
+ * Defines the target that `--error` sets: which means and derived values (estimands) it applies to, how large their
+ * root-mean-square error may be, and how that error is divided between the bias and the sampling. `plan-to-error.ts`
+ * and `to-error.ts` work to this target.
  *
  * With E the allowed error, a run must reach (|bias| + error of the bias)² + standard error² ≤ E². The fractions of E
  * below apply at different stages, so they do not add up to 1:
@@ -15,12 +15,18 @@
  *   (`maxCounted`).
  */
 import type { Job } from '../compile/job.js';
+import type { Definition } from '../model/definition.js';
+import { familyOf } from '../model/indexed/elements.js';
+import { estimandNames } from '../model/observables.js';
+import { plainName } from '../model/syntax/typography.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import type { PlanOptions } from '../plan/plan.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import { GROUP } from '../statistics/sums.js';
 import { InputError } from '../util/errors.js';
-import { clamp } from '../util/numbers.js';
+import { once } from '../util/memo.js';
+import { clamp, upTo } from '../util/numbers.js';
+import { formatNames, quote, suggestion } from '../util/text.js';
 
 /** Limits for the bias, as fractions of the allowed error. They are heuristics that trade steps against paths. */
 export const BIAS_FRACTION = {
@@ -86,9 +92,29 @@ export const rootMeanSquareError = (standardError: number, bias: number | null, 
 export const isTargetedOutput = ({ allOutputs }: PlanOptions, { times }: Job, output: number): boolean =>
   allOutputs ? output > 0 : output === times.length - 1;
 
-/** Returns true if the target applies to an entry (a quantity at an output time). It applies only to means. */
+/** Returns the estimand that a name in `--error-of` refers to, or all the elements of an indexed family. */
+function estimandsNamed(name: string, names: readonly string[]): number[] {
+  const plain = plainName(name);
+  const matches = names.includes(plain)
+    ? [names.indexOf(plain)]
+    : upTo(names.length).filter((i) => familyOf(names[i]) === plain);
+  if (matches.length) return matches;
+  const hint = suggestion(name, names, `The model has ${formatNames(names)}.`);
+  throw new InputError(`--error-of names ${quote(name)}, which is not an observable or a derived value. ${hint}`);
+}
+
+/** Returns the positions in `estimandNames` of the means and derived values that the target applies to. */
+export function targetedEstimands({ errorOf }: PlanOptions, definition: Definition): ReadonlySet<number> {
+  return once(definition, ['targeted', errorOf], () => {
+    const names = estimandNames(definition);
+    return new Set(errorOf?.length ? errorOf.flatMap((name) => estimandsNamed(name, names)) : names.keys());
+  });
+}
+
+/** Returns true if the target applies to an entry, which is a quantity at an output time. */
 export const isTargetedEntry = (options: PlanOptions, job: Job, { quantity, output }: Entry): boolean =>
-  quantity.statistic === 'mean' && isTargetedOutput(options, job, output);
+  targetedEstimands(options, job.instance.definition).has(quantity.estimand ?? NaN) &&
+  isTargetedOutput(options, job, output);
 
 /**
  * Throws if meeting the target would take more than the 2^36 path indices that are reserved for the ensemble, or too

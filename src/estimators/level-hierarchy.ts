@@ -22,7 +22,7 @@ import { resolvingSteps } from '../plan/resolving-step.js';
 import { timeSpan } from '../plan/scales.js';
 import { MAX_TOL, toleranceForStep } from '../plan/tolerance.js';
 import { withPlanningOutputs } from '../plan/variance-trial.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import { SIGNIFICANT_ERRORS, type Differences } from '../statistics/differences.js';
 import { emptySums, pathsIn } from '../statistics/sums.js';
 import { clamp, largest, upTo } from '../util/numbers.js';

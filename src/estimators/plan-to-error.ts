@@ -9,8 +9,9 @@
  */
 import type { Backend } from '../backends/backend.js';
 import { gpuLimitationsOf, storeGpuLimitations, unsupportedOnGpu } from '../backends/gpu-limitation.js';
-import { observableOf, plannedSteps, varyJob, type Job } from '../compile/job.js';
+import { plannedSteps, varyJob, type Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
+import { observablesBehind, reportedObservables } from '../model/observables.js';
 import { sobol } from '../noise/sobol.js';
 import { independent } from '../noise/sources.js';
 import { TREE_STEP_COST } from '../plan/cost.js';
@@ -30,9 +31,9 @@ import { runReductionTrial } from '../plan/variance-reduction.js';
 import type { MeanForecast } from '../plan/mean-forecast.js';
 import { timeSpan } from '../plan/scales.js';
 import { runVarianceTrial, withPlanningOutputs, withTrialStep, DEFAULT_TRIAL_SIZE } from '../plan/variance-trial.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import type { Differences } from '../statistics/differences.js';
-import { scrambledErrorFloor } from '../statistics/moments.js';
+import { scrambledErrorFloor } from '../statistics/precision.js';
 import { statisticsOfJob, type Statistics } from '../statistics/registry.js';
 import { SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
 import { GROUP } from '../statistics/sums.js';
@@ -49,6 +50,7 @@ import {
   MIN_PATHS,
   pathsToFindRarePayoff,
   SAMPLING_FRACTION,
+  targetedEstimands,
 } from './error-target.js';
 import {
   findMultilevelHierarchy,
@@ -92,7 +94,7 @@ const FIRST_ROUND_DIVISOR = { sobol: 8, random: 2 };
 /** The GPU is not used unless the allowed error is at least this many times the rounding error of f32. */
 const F32_MARGIN = 3;
 
-/** The outcome of a variance trial, indexed by planning output and then by observable. */
+/** The outcome of a variance trial, indexed by planning output and then in the order of `estimandNames`. */
 type Trial = MeanForecast[][];
 
 /** A choice between Sobol points and random paths. */
@@ -108,9 +110,22 @@ interface Sampling {
 /** Formats a ratio with two significant digits if it is below 10, and otherwise with one. */
 const formatRatio = (ratio: number): string => String(Number(ratio.toPrecision(ratio < 10 ? 2 : 1)));
 
-/** Returns the trial's forecasts for the means that the error target applies to. */
-const targetedForecasts = (trial: Trial, options: PlanOptions, job: Job): MeanForecast[] =>
-  trial.filter((_, output) => isTargetedOutput(options, withPlanningOutputs(job, options), output)).flat();
+/** The forecast for a mean or a derived value that the error target applies to, at one output. */
+interface TargetedForecast {
+  readonly forecast: MeanForecast;
+  readonly estimand: number;
+  readonly isAtEnd: boolean;
+}
+
+function targetedForecasts(trial: Trial, options: PlanOptions, job: Job): TargetedForecast[] {
+  const estimands = [...targetedEstimands(options, job.instance.definition)];
+  const planningJob = withPlanningOutputs(job, options);
+  return trial.flatMap((forecasts, output) =>
+    isTargetedOutput(options, planningJob, output)
+      ? estimands.map((estimand) => ({ forecast: forecasts[estimand], estimand, isAtEnd: output === trial.length - 1 }))
+      : [],
+  );
+}
 
 /** Returns the error allowed in a forecast mean. A mean that is within noise of zero counts as two standard errors. */
 const allowedErrorOf = (options: PlanOptions, forecast: MeanForecast): number =>
@@ -136,11 +151,11 @@ function reasonAgainstSobol(instance: Instance, { noise, options, reduction }: P
  */
 function forecastPaths(trial: Trial, options: PlanOptions, job: Job): { paths: number; independentPaths: number } {
   const { definition } = job.instance;
-  const forecastsAtEnd = trial[trial.length - 1];
-  const needs = targetedForecasts(trial, options, job).map((forecast, i) => {
+  const needs = targetedForecasts(trial, options, job).map(({ forecast, estimand, isAtEnd }) => {
     const samplingError = SAMPLING_FRACTION * allowedErrorOf(options, forecast);
-    const isPayoffUnseen = !forecast.spread && payoffSingularity(definition, i % definition.observables.length);
-    if (isPayoffUnseen && (!options.allOutputs || forecastsAtEnd.includes(forecast))) {
+    const hasPayoff = (): boolean =>
+      observablesBehind(definition, estimand).some((i) => payoffSingularity(definition, i));
+    if (!forecast.spread && isAtEnd && hasPayoff()) {
       const paths = pathsToFindRarePayoff(samplingError);
       return { paths, independentPaths: paths };
     }
@@ -217,12 +232,15 @@ async function firstTrial(cpu: Backend, job: Job, { options, signal }: PlanReque
  */
 function observablesToReduce(trial: Trial, options: PlanOptions, job: Job): Map<number, number> {
   const spreads = new Map<number, number>();
-  targetedForecasts(trial, options, job).forEach((forecast, i) => {
-    const observable = observableOf(job, i);
+  const { definition } = job.instance;
+  for (const { forecast, estimand } of targetedForecasts(trial, options, job)) {
     const samplingError = SAMPLING_FRACTION * allowedErrorOf(options, forecast);
-    if (options.varianceReduction === 'on' || forecast.pathsFor(samplingError) > MIN_PATHS)
-      spreads.set(observable, Math.min(spreads.get(observable) ?? Infinity, samplingError * Math.sqrt(MIN_PATHS / 4)));
-  });
+    if (options.varianceReduction !== 'on' && !(forecast.pathsFor(samplingError) > MIN_PATHS)) continue;
+    // The target of a derived value does not say how accurate each of its means must be.
+    const sufficient = estimand < reportedObservables(definition).length ? samplingError * Math.sqrt(MIN_PATHS / 4) : 0;
+    for (const observable of observablesBehind(definition, estimand))
+      spreads.set(observable, Math.min(spreads.get(observable) ?? Infinity, sufficient));
+  }
   return spreads;
 }
 
@@ -305,8 +323,8 @@ async function chooseHierarchy(
     description: `one level, ${reason}`,
   });
   if (singleLevel || estimator === 'single') return oneLevel('as asked');
-  if (statistics.all.some(({ needsOneLevel }) => needsOneLevel))
-    return oneLevel('since quantiles and control variates require it');
+  const reasonForOne = statistics.all.find(({ needsOneLevel }) => needsOneLevel)?.needsOneLevel;
+  if (reasonForOne) return oneLevel(`since ${reasonForOne}`);
   if (!estimator && single.cost < MIN_COST_FOR_HIERARCHY) return oneLevel('since the run is short');
 
   let best = single;
@@ -349,8 +367,7 @@ function errorBudget(
     target(differences, entry) {
       const error = totalError(differences, entry);
       if (error === Infinity) return Infinity;
-      const observable = observableOf(differences.jobs[0], entry.quantity.influence.channels[0]);
-      const standardError = trial[entry.output][observable].errorWith(paths);
+      const standardError = trial[entry.output][entry.quantity.estimand as number].errorWith(paths);
       return clamp(standardError / 2, BIAS_FRACTION.minTarget * error, BIAS_FRACTION.maxTarget * error);
     },
   };
@@ -366,7 +383,7 @@ function firstRoundPaths(job: Job, forecast: number): number {
 /** Returns true if the error target of some mean is too close to the rounding error of f32. */
 const isBeyondF32 = (trial: Trial, options: PlanOptions, job: Job): boolean =>
   targetedForecasts(trial, options, job).some(
-    (forecast) =>
+    ({ forecast }) =>
       forecast.spread > 0 &&
       allowedErrorOf(options, forecast) < F32_MARGIN * scrambledErrorFloor('f32', forecast.mean, forecast.spread),
   );
@@ -416,7 +433,7 @@ export async function planToError(cpu: Backend, instance: Instance, givenRequest
   const limitations = gpuLimitationsOf(plan);
   if (isBeyondF32(sampling.trial, options, base))
     limitations.push(unsupportedOnGpu(`--error ${formatErrorTarget(options)} is beyond the precision of f32`));
-  // `biases` has an entry for each quantity at each planning output. The plan keeps only those of the means.
+  // `biases` has an entry for each quantity at each planning output. The plan keeps only those of the estimands.
   const { quantities } = problem.biasTarget.statistics;
   return {
     ...plan,
@@ -425,6 +442,6 @@ export async function planToError(cpu: Backend, instance: Instance, givenRequest
     strategy: [sampling.description, ...reductionClause(base, reductionGain), description].join('; '),
     forecast: paths,
     f32: storeGpuLimitations(limitations),
-    expectedBiases: biases?.filter((_, entry) => quantities[entry % quantities.length].statistic === 'mean'),
+    expectedBiases: biases?.filter((_, entry) => quantities[entry % quantities.length].estimand !== undefined),
   };
 }

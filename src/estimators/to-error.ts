@@ -8,15 +8,18 @@
  * the allowed error is divided between the bias and the standard error.
  */
 import type { Batch } from '../backends/batch.js';
-import { longestRootInterval, meanChannelOf, observableOf, plannedSteps, refine } from '../compile/job.js';
+import { longestRootInterval, meanChannelOf, plannedSteps, refine } from '../compile/job.js';
 import { biasBound, type BiasEstimate } from '../convergence/fit.js';
+import type { Definition } from '../model/definition.js';
+import { estimandNames, observablesBehind, reportedObservables } from '../model/observables.js';
 import type { Ensemble } from '../plan/plan.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { planningOutputs } from '../plan/variance-trial.js';
 import type { Differences } from '../statistics/differences.js';
-import { scrambledErrorFloor } from '../statistics/moments.js';
+import { isPlain } from '../statistics/influence-values.js';
+import { scrambledErrorFloor } from '../statistics/precision.js';
 import { SCRAMBLED_VARIANCE_ERROR } from '../statistics/scrambles.js';
-import { meanEstimates, type Estimates, type Moments } from '../statistics/statistic.js';
+import { estimandEstimates, type Estimate, type Estimates, type EstimationInput } from '../statistics/statistic.js';
 import { GROUP, combinedOrigin, pathsIn } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { InputError } from '../util/errors.js';
@@ -33,6 +36,7 @@ import {
   isTargetedOutput,
   pathsToFindRarePayoff,
   rootMeanSquareError,
+  targetedEstimands,
 } from './error-target.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator, type RetryOptions } from './estimator.js';
 import type { Ledger } from './ledger.js';
@@ -71,10 +75,11 @@ const MAX_RETRY_HALVINGS = 6;
  */
 const WARNING_LIMIT = { withLowBias: 1.1, withHighBias: 1.5 };
 
-/** The current state of one targeted mean, which is the mean of one observable at one output time. */
+/** The current state of one targeted mean, which is an observable's mean or a derived value at one output time. */
 interface MeanStatus {
-  /** The name of the observable. */
-  readonly name: string;
+  /** Its position in `estimandNames`. */
+  readonly estimand: number;
+  readonly output: number;
   readonly mean: number;
   /** The root-mean-square error that the mean may have. */
   readonly allowedError: number;
@@ -92,8 +97,24 @@ interface MeanStatus {
  * low, so the estimate is raised by its own uncertainty. That comes from having few hits of a payoff, and with Sobol
  * points from having few scrambles (independent randomisations of the points).
  */
-function varianceMargin({ variance, varianceError }: Moments, isScrambled: boolean): number {
-  return 1 + 2 * Math.min(varianceError / variance || 0, 1) + (isScrambled ? SCRAMBLED_VARIANCE_ERROR : 0);
+function varianceMargin({ job, moments, jointAt }: EstimationInput, output: number, observable: number): number {
+  const { variance, varianceError } = moments[output * job.channels + meanChannelOf(job, observable)];
+  const uncertainty = job.spec.measure ? jointAt(output).uncertaintyOfVariance(observable) : varianceError / variance;
+  return 1 + 2 * Math.min(uncertainty || 0, 1) + (job.bridge ? SCRAMBLED_VARIANCE_ERROR : 0);
+}
+
+/** Returns the estimates that the target applies to, each with its position in `estimandNames` and its name. */
+function targetedEstimates(
+  { job, plan }: Ensemble,
+  estimates: Estimates,
+): (Estimate & { estimand: number; name: string })[] {
+  const { definition } = job.instance;
+  const [names, all] = [estimandNames(definition), estimandEstimates(estimates)];
+  return [...targetedEstimands(plan.options, definition)].map((estimand) => ({
+    ...all[estimand],
+    estimand,
+    name: names[estimand],
+  }));
 }
 
 /** Returns the standard error of a correction's entry, for a mean whose observable has the variance `variance`. */
@@ -103,31 +124,31 @@ function correctionError(correction: Differences, entryIndex: number, variance: 
   return correction.isPayoffUnseen(entry) ? Math.sqrt(variance / correction.samples) : correction.error(entry);
 }
 
-/**
- * Returns the status of every targeted mean, ordered by observable and then by output time. The channel of a mean is
- * the index of its observable.
- */
+/** Returns the status of every targeted mean. */
 function meanStatuses(ensemble: Ensemble, ledger: Ledger, corrections: readonly Differences[]): MeanStatus[] {
   const { job, plan, statistics } = ensemble;
   const { definition } = job.instance;
   const { precision } = combinedOrigin(ledger.sums);
   const { reading, estimates } = readSums(ensemble, ledger.sums, ledger.bias);
   // Adding the corrections changes the errors in place, so those of level 0 are copied first.
-  const baseErrors = meanEstimates(estimates).map(({ error }) => [...error]);
+  const baseErrors = estimandEstimates(estimates).map(({ error }) => [...error]);
   addCorrections(estimates, corrections, plan.weight);
 
-  const meanIndices = statistics.quantities.flatMap(({ statistic }, index) => (statistic === 'mean' ? index : []));
+  const meanIndices = statistics.quantities.flatMap(({ estimand }, index) => (estimand === undefined ? [] : index));
   const outputs = upTo(job.times.length).filter((output) => isTargetedOutput(plan.options, job, output));
-  return meanEstimates(estimates).flatMap((estimate, channel) =>
+  return targetedEstimates(ensemble, estimates).flatMap(({ estimand, ...estimate }) =>
     outputs.map((output): MeanStatus => {
       const mean = estimate.value[output];
-      const moments = reading.moments[output * job.channels + channel];
-      const estimatorMoments = reading.moments[output * job.channels + meanChannelOf(job, channel)];
-      const entryIndex = output * statistics.quantities.length + meanIndices[channel];
+      const observables = observablesBehind(definition, estimand);
+      const varianceOf = (observable: number): number => reading.moments[output * job.channels + observable].variance;
+      // This is the variance of one path's contribution. For a plain mean it is that of the observable.
+      const isPlainMean = isPlain(job, statistics.quantities[meanIndices[estimand]]);
+      const variance = isPlainMean ? varianceOf(estimand) : baseErrors[estimand][output] ** 2 * ledger.sums.paths;
+      const entryIndex = output * statistics.quantities.length + meanIndices[estimand];
       const correctionErrors = corrections.map(
-        (correction) => (plan.weight ?? 1) * correctionError(correction, entryIndex, moments.variance) || 0,
+        (correction) => (plan.weight ?? 1) * correctionError(correction, entryIndex, variance) || 0,
       );
-      const margin = varianceMargin(estimatorMoments, !!job.bridge);
+      const margin = largest([1, ...observables.map((observable) => varianceMargin(reading, output, observable))]);
 
       const allowedError = allowedErrorFor(plan.options, mean);
       const bias = { value: estimate.bias[output] ?? 0, error: estimate.biasError[output] ?? 0 };
@@ -136,15 +157,16 @@ function meanStatuses(ensemble: Ensemble, ledger: Ledger, corrections: readonly 
         BIAS_FRACTION.maxCounted * allowedError,
       );
       // No number of paths brings the standard error below its floor, so the goal stays clear of that.
-      const attainableError = 2 * scrambledErrorFloor(precision, mean, Math.sqrt(moments.variance));
+      const attainableError = 2 * scrambledErrorFloor(precision, mean, Math.sqrt(variance));
       return {
-        name: definition.observables[channel].name,
+        estimand,
+        output,
         mean,
         allowedError,
         bias,
-        variances: [baseErrors[channel][output], ...correctionErrors].map((error) => margin * error ** 2),
+        variances: [baseErrors[estimand][output], ...correctionErrors].map((error) => margin * error ** 2),
         allowedStandardError: Math.max(Math.sqrt(allowedError ** 2 - countedBias ** 2), attainableError),
-        isPayoffUnseen: !moments.variance && !!payoffSingularity(definition, channel),
+        isPayoffUnseen: !variance && observables.some((i) => !varianceOf(i) && payoffSingularity(definition, i)),
       };
     }),
   );
@@ -170,13 +192,14 @@ function biasRequestFor(ensemble: Ensemble, statuses: readonly MeanStatus[]): Bi
   const { job, plan } = ensemble;
   const { options, weight, levels = 0, expectedBiases = [], forecast = plan.paths } = plan;
   const pilotOutputs = planningOutputs(job, options);
-  const observableCount = job.instance.definition.observables.length;
+  const estimandCount = estimandNames(job.instance.definition).length;
+  const statusAt = new Map(statuses.map((status) => [status.output * estimandCount + status.estimand, status]));
 
   /** Returns the pilot's estimate of a mean's bias. Between two outputs that it measured, the larger bias is used. */
-  const expectedBias = (channel: number, output: number): BiasEstimate | undefined => {
+  const expectedBias = (estimand: number, output: number): BiasEstimate | undefined => {
     const after = pilotOutputs.findIndex((pilotOutput) => pilotOutput >= output);
     const neighbours = pilotOutputs[after] === output ? [after] : [after - 1, after];
-    const biases = neighbours.flatMap((i) => expectedBiases[i * observableCount + channel] ?? []);
+    const biases = neighbours.flatMap((i) => expectedBiases[i * estimandCount + estimand] ?? []);
     return biases.sort((a, b) => biasBound(b) - biasBound(a))[0];
   };
 
@@ -192,11 +215,12 @@ function biasRequestFor(ensemble: Ensemble, statuses: readonly MeanStatus[]): Bi
     weight,
     promised(entry) {
       if (!isTargetedEntry(options, job, entry)) return undefined;
-      const channel = observableOf(job, entry.quantity.influence.channels[0]);
-      const statusIndex = options.allOutputs ? channel * (job.times.length - 1) + entry.output - 1 : channel;
+      const { estimand, output, allowedError } = statusAt.get(
+        entry.output * estimandCount + (entry.quantity.estimand as number),
+      ) as MeanStatus;
       return {
-        bound: BIAS_FRACTION.maxBound * statuses[statusIndex].allowedError || Infinity,
-        expected: expectedBias(channel, entry.output),
+        bound: BIAS_FRACTION.maxBound * allowedError || Infinity,
+        expected: expectedBias(estimand, output),
       };
     },
   };
@@ -242,11 +266,14 @@ function retryAfterLargeBias(
 }
 
 /** Throws if a mean cannot be distinguished from zero, in which case no number of paths gives it a relative error. */
-function assertMeanIsNonzero({ name, mean, variances }: MeanStatus): void {
-  if (Math.abs(mean) >= ZERO_MEAN_ERRORS * Math.sqrt(total(variances))) return;
+function assertMeanIsNonzero(definition: Definition, { estimand, mean, variances }: MeanStatus): void {
+  // The comparison is negated so that a value which no path has defined yet passes.
+  if (!(Math.abs(mean) < ZERO_MEAN_ERRORS * Math.sqrt(total(variances)))) return;
+  const name = estimandNames(definition)[estimand];
+  const subject = estimand < reportedObservables(definition).length ? 'The mean of' : 'The derived value';
   throw new InputError(
-    `The mean of ${name} cannot be distinguished from zero, so a relative error cannot be reached. ` +
-      `Give --error as an absolute number, or do not observe ${name}.`,
+    `${subject} ${name} cannot be distinguished from zero, so a relative error cannot be reached. ` +
+      `Give --error as an absolute number, or leave ${name} out of the target with --error-of.`,
   );
 }
 
@@ -264,11 +291,12 @@ function nextRoundPaths(
   const costs = [pathCost(job), ...corrections.map(({ jobs }) => correctionCost(jobs))];
   // A relative target depends on the means themselves, so early forecasts are no reason to refuse the run.
   const isTargetUncertain = options.relative && done[0] < PATHS_TO_CONFIRM_ZERO;
-  if (options.relative && !isTargetUncertain) statuses.forEach(assertMeanIsNonzero);
+  if (options.relative && !isTargetUncertain)
+    for (const status of statuses) assertMeanIsNonzero(job.instance.definition, status);
 
   const pathsByMean = statuses.map((status) => {
     const paths = optimalPaths(status, done, costs).map((count) => count || 0);
-    if (status.isPayoffUnseen) paths[0] = Math.max(paths[0], pathsToFindRarePayoff(status.allowedError));
+    if (status.isPayoffUnseen) paths[0] = Math.max(paths[0], pathsToFindRarePayoff(status.allowedError || 0));
     return paths;
   });
   const required = done.map((_, level) => largest(pathsByMean.map((paths) => paths[level])));
@@ -318,12 +346,12 @@ function next(ensemble: Ensemble, ledger: Ledger): Batch[] {
 }
 
 /** Returns a warning for each observable whose bias keeps, or may keep, its error above the target. */
-function missedTargetWarnings({ job, plan }: Ensemble, estimates: Estimates): string[] {
+function missedTargetWarnings(ensemble: Ensemble, estimates: Estimates): string[] {
+  const { job, plan } = ensemble;
   const { options, levels = 0 } = plan;
   const finestStep = Number((longestRootInterval(job) / 2 ** levels).toPrecision(3));
   const flag = `--error ${formatErrorTarget(options)}`;
-  return meanEstimates(estimates).flatMap(({ value, error, bias, biasError }, channel) => {
-    const { name } = job.instance.definition.observables[channel];
+  return targetedEstimates(ensemble, estimates).flatMap(({ name, value, error, bias, biasError }) => {
     /** Tests whether the error exceeds `limit` times the target, with the bias moved by `shift` standard errors. */
     const exceedsTarget = (shift: number, limit: number): boolean =>
       value.some((mean, output) => {
@@ -356,7 +384,7 @@ export function mayMissTarget(ensemble: Ensemble, ledger: Ledger): boolean {
 export function reportsErrorAboveTarget(ensemble: Ensemble, ledger: Ledger): boolean {
   const { job, plan } = ensemble;
   const { estimates } = readSums(ensemble, ledger.sums, ledger.bias);
-  return meanEstimates(estimates).some(({ value, error, bias, biasError }) =>
+  return targetedEstimates(ensemble, estimates).some(({ value, error, bias, biasError }) =>
     value.some(
       (mean, output) =>
         isTargetedOutput(plan.options, job, output) &&
@@ -370,7 +398,9 @@ export function reportsErrorAboveTarget(ensemble: Ensemble, ledger: Ledger): boo
  */
 function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: Bias): string[] {
   const { job, plan } = ensemble;
-  const untargeted = [...estimates].filter(([{ statistic }]) => statistic !== 'mean' && statistic !== 'variance');
+  const untargeted = [...estimates].filter(
+    ([{ statistic }]) => !['mean', 'variance', 'derived', 'share'].includes(statistic),
+  );
   return biasWarning({ ...ensemble, job: refine(job, plan.levels ?? 0) }, new Map(untargeted), bias);
 }
 
@@ -378,15 +408,18 @@ function untargetedBiasWarnings(ensemble: Ensemble, estimates: Estimates, bias: 
  * A payoff that no path has hit has a mean of 0, and any true mean above that is missed by 100%. For a relative target,
  * this marks the errors of such means as unknown, and returns a warning for each observable that has one.
  */
-function withdrawErrorsOfUnseenPayoffs({ job, plan: { options } }: Ensemble, estimates: Estimates): string[] {
+function withdrawErrorsOfUnseenPayoffs(ensemble: Ensemble, estimates: Estimates): string[] {
+  const {
+    job,
+    plan: { options },
+  } = ensemble;
   if (!options.relative) return [];
   const { definition } = job.instance;
-  return meanEstimates(estimates).flatMap(({ value, error, bias, biasError }, channel) => {
-    if (!payoffSingularity(definition, channel)) return [];
+  return targetedEstimates(ensemble, estimates).flatMap(({ estimand, name, value, error, bias, biasError }) => {
+    if (!observablesBehind(definition, estimand).some((i) => payoffSingularity(definition, i))) return [];
     const unseen = upTo(value.length).filter((i) => isTargetedOutput(options, job, i) && !value[i] && !error[i]);
     if (!unseen.length) return [];
     for (const output of unseen) [error[output], bias[output], biasError[output]] = [NaN, null, null];
-    const { name } = definition.observables[channel];
     return (
       `--error ${formatErrorTarget(options)} was not met for ${name}: it is 0 on every path at ` +
       `t = ${job.times[unseen[unseen.length - 1]]}, so the error of its mean is unknown. ` +

@@ -6,6 +6,8 @@ export { parseModel, type Model, type ParseOptions } from '../model/model.js';
 export type { DataRow, FitProgress, FitResult } from '../run/fit-result.js';
 export type { RecordedOptions, Shard } from '../run/options.js';
 export type {
+  Autocovariance,
+  DerivedResult,
   Level,
   ObservableResult,
   PathBlock,
@@ -13,10 +15,12 @@ export type {
   Progress,
   QuantileEstimate,
   Result,
+  Spectrum,
   SweepResult,
   Trajectory,
 } from '../run/result.js';
 export type { Scenario, Sweep } from '../sets/table.js';
+export type { Density } from '../statistics/density.js';
 export type { Estimate } from '../statistics/statistic.js';
 export type { FitOptions } from '../tasks/fit/options.js';
 export type { Prepared, PreparedRunOptions, PrepareOptions } from '../tasks/prepare.js';

@@ -42,8 +42,8 @@ const FUNCTION_ADVICE: AdviceTable = [
   [/^(U|unif|runif)$/, 'For a random initial value or a mark, write uniform(low, high).'],
   [/^(Poisson|Poi|Pois)$/i, 'Declare a jump process, as "jumps: {N: {rate: 2}}", and write dN.'],
   [
-    /^(E|mean|Var|var|std)$/,
-    'Write the quantity alone: a run reports its mean and variance. For a mean over time, write average(x).',
+    /^(E|mean|Var|var|variance|covariance|std)$/,
+    'Write the quantity alone: a run reports its mean and variance. For a mean over time, write average(x). Under "derive", write mean(a), variance(a) or covariance(a, b) of observables.',
   ],
   [
     /^(H|Θ|Theta|heaviside|step|I|ind|indicator)$/,

@@ -16,12 +16,15 @@ export const STATE = 1 << 1;
 export const TIME = 1 << 2;
 export const MARK = 1 << 3;
 export const FUNCTIONAL = 1 << 4;
+// The bits between these two are those of `compile/variables.ts`.
+export const STATISTIC = 1 << 18;
 
 // These return the variable that stands for an entry of the definition's list of the same name.
 export const parameter = (index: number): Node => variable(PARAMETER, index);
 export const state = (index: number): Node => variable(STATE, index);
 export const mark = (index: number): Node => variable(MARK, index);
 export const functional = (index: number): Node => variable(FUNCTIONAL, index);
+export const statistic = (index: number): Node => variable(STATISTIC, index);
 
 /** The variable t. */
 export const time: Node = variable(TIME);
@@ -162,6 +165,25 @@ export function dependsOnEndTime(call: Functional): boolean {
 /** A quantity whose statistics a run reports at each output time. */
 export interface Observable {
   readonly name: string;
+  /** Its value. For `x given c`, that is x where c holds and 0 elsewhere. */
+  readonly expression: Node;
+  /** For `x given c`, the indicator of c, which is 1 or 0. */
+  readonly condition?: Node;
+  /** Whether it only serves the statistics of others, and is not reported. See `observables.ts`. */
+  readonly isAuxiliary?: true;
+  readonly place: Place;
+}
+
+/** A statistic of the ensemble that a derived value reads. */
+export interface EnsembleStatistic {
+  /** The index of one observable for its mean, or those of two for their covariance. A variance has one index twice. */
+  readonly observables: readonly number[];
+}
+
+/** A function of the ensemble's statistics, which a run reports at each output time. */
+export interface DerivedValue {
+  readonly name: string;
+  /** Its formula, in terms of parameters, time and statistics. */
   readonly expression: Node;
   readonly place: Place;
 }
@@ -219,7 +241,11 @@ export interface Definition {
   readonly events: readonly Event[];
   /** The functionals that observables and events use. Each comes after those in its argument. */
   readonly functionals: readonly Functional[];
+  /** The observables that the model lists, followed by the auxiliary ones. */
   readonly observables: readonly Observable[];
+  readonly derived: readonly DerivedValue[];
+  /** The statistics that the derived values read. */
+  readonly statistics: readonly EnsembleStatistic[];
   /** The known moments, by the name of an observable. */
   readonly exact: ReadonlyMap<string, ExactMoments>;
   readonly time: TimeSpan;
@@ -235,10 +261,13 @@ export interface Definition {
   resized(set: Overrides['set']): Definition;
 }
 
-/** A copy of an observable with other values for some parameters. The paths must not depend on those parameters. */
+/**
+ * A copy of an observable or a derived value with other values for some parameters. The paths must not depend on those
+ * parameters.
+ */
 export interface Variant {
   readonly name: string;
-  /** The index of the original observable. */
+  /** The index of the original among the reported observables, which are followed by the derived values. */
   readonly observable: number;
   readonly set: Readonly<Record<string, number>>;
 }

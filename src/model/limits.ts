@@ -23,6 +23,7 @@ export const LIMITS = {
   events: 2048,
   /** The number of jump processes. */
   jumps: 2048,
+  /** The number of observables, and also that of derived values. */
   observables: 4096,
   /** The number of distinct path functionals. */
   functionals: 4096,

@@ -9,6 +9,7 @@ import { InputError } from '../util/errors.js';
 import { quote } from '../util/text.js';
 import type { Definition } from './definition.js';
 import { instantiate } from './instance.js';
+import { reportedObservables } from './observables.js';
 import { readDefinition } from './parse.js';
 
 /**
@@ -33,6 +34,8 @@ export interface Model {
   readonly noises: readonly string[];
   /** The names of the observables, which are the quantities whose statistics a run reports. */
   readonly observables: readonly string[];
+  /** The names of the values under `derive`, if the model has any. */
+  readonly derived?: readonly string[];
   /** The output times, in increasing order. */
   readonly times: readonly number[];
 }
@@ -98,7 +101,8 @@ export function parseModel(input: string | Uint8Array | object, options: ParseOp
     parameters: Object.freeze(Object.fromEntries(definition.parameters.map(({ name }, i) => [name, values[i]]))),
     states: definition.states.map(({ name }) => name),
     noises: [...definition.noises],
-    observables: definition.observables.map(({ name }) => name),
+    observables: reportedObservables(definition).map(({ name }) => name),
+    ...(definition.derived.length > 0 && { derived: definition.derived.map(({ name }) => name) }),
     times,
   });
   definitions.set(model, definition);

@@ -2,9 +2,9 @@
  * The bias that the pilot, which is the trial run that chooses the step, must achieve. An entry is one quantity, such
  * as a mean or a variance, at one output.
  */
-import { drawnChannelOf, isSensitivity, observableOf } from '../compile/job.js';
+import { drawnChannelOf, observableOf } from '../compile/job.js';
 import { negligibleBias } from '../convergence/negligible-bias.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import type { Differences } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import type { MeanForecast } from './mean-forecast.js';
@@ -37,18 +37,22 @@ export function halfStandardErrorTarget(
   peaks: readonly number[] = [],
 ): BiasTarget {
   function target(differences: Differences, entry: Entry): number {
-    const { statistic, influence, listings } = entry.quantity;
+    const { statistic, influence, listings, estimand } = entry.quantity;
     if (!listings.length) return Infinity;
     const [job] = differences.jobs;
     const [channel] = influence.channels;
-    const forecast = forecasts?.[entry.output][observableOf(job, channel)];
+    const observable = observableOf(job, channel);
+    const forecast =
+      forecasts?.[entry.output][
+        estimand ?? (job.instance.definition.observables[observable].isAuxiliary ? NaN : observable)
+      ];
     // A gain is the factor by which variance reduction shrinks the variance of a mean. A channel is an observable or
     // one of its sensitivities, and a sensitivity uses the forecast of its observable.
     const gainOfMean = forecast?.gainWith(paths) ?? 1;
     // Other statistics are rougher functions of the noise than a mean is, so they gain less from variance reduction.
-    const gain = gainOfMean ** (statistic === 'mean' ? 1 : 0.5);
+    const gain = gainOfMean ** (estimand === undefined ? 0.5 : 1);
     // Rounding limits the accuracy of a sensitivity, so a larger bias is negligible there.
-    const negligible = (isSensitivity(job, channel) ? 10 : 1) * negligibleBias(differences, entry, paths, peaks);
+    const negligible = (statistic === 'sensitivity' ? 10 : 1) * negligibleBias(differences, entry, paths, peaks);
     const isReduced = drawnChannelOf(job, channel) !== channel;
     const standardError =
       forecast && isReduced ? forecast.errorWith(paths) : differences.spread(entry) / Math.sqrt(paths * gain);

@@ -69,8 +69,7 @@ export function fastVariableWarnings(
   // The errors are in standard deviations, and in that unit the standard error is 1 / √paths. Only `fraction` of the
   // steps make those errors, so the limit is divided by it.
   const allowed = 1 / Math.sqrt(paths) / fraction;
-  // Only quantiles need sums that are binned into a histogram.
-  const hasQuantiles = statistics.reductions.some(({ binned }) => binned);
+  const hasQuantiles = !!(statistics.options.quantiles?.length || statistics.options.density?.length);
   const resolvesOutputs = methodNamed(job.spec.method).fastVariables === 'by short steps';
   const errorAtOutputs = resolvesOutputs ? 0 : Math.max(errors.atOutputs, hasQuantiles ? errors.inQuantiles : 0);
   const isAtOutputs = errors.alongPath < allowed && !missesLeverage(host, job, paths);

@@ -10,7 +10,7 @@ const MAX_ANTITHETIC_GAIN = 1e6;
 const FIXED_POINT_ITERATIONS = 12;
 
 /** The findings of a trial about one observable at one output. */
-interface TrialFindings {
+export interface TrialFindings {
   readonly mean: number;
   /** The standard deviation of the observable. */
   readonly spread: number;

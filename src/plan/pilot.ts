@@ -20,7 +20,7 @@ import {
 } from '../convergence/finer-run.js';
 import type { BiasEstimate } from '../convergence/fit.js';
 import { negligibleBias } from '../convergence/negligible-bias.js';
-import type { Entry } from '../statistics/difference-terms.js';
+import type { Entry } from '../statistics/influence-values.js';
 import type { BiasTarget } from './bias-target.js';
 import { isExact } from './exactness.js';
 import { CLEAR_Z_SCORE, isClearForGuarantee, PilotMeasurements } from './pilot-measurements.js';

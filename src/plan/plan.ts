@@ -32,6 +32,7 @@ import { componentsToCompensate, findGpuLimitations } from './precision.js';
 import { presample } from './presample.js';
 import { repeatedFiringWarnings } from './repeated-firings.js';
 import { BASE_SPEC, earlyPeaks, findScales, timeSpan } from './scales.js';
+import { gainFromTimeAverages } from './time-averages.js';
 import { DEFAULT_TOL } from './tolerance.js';
 import { isShortRun } from './short-run.js';
 import { runVarianceTrial, withTrialStep } from './variance-trial.js';
@@ -43,6 +44,7 @@ export interface PlanOptions extends Overrides, StatisticOptions {
   readonly check?: number;
   readonly keepGoing?: boolean;
   readonly error?: number;
+  readonly errorOf?: readonly string[];
   readonly relative?: boolean;
   readonly allOutputs?: boolean;
   readonly sampling?: 'random' | 'sobol' | 'auto';
@@ -50,10 +52,11 @@ export interface PlanOptions extends Overrides, StatisticOptions {
   readonly singleLevel?: boolean;
   readonly upperBound?: boolean;
   readonly varianceReduction?: 'auto' | 'on' | 'off';
+  readonly importance?: 'auto' | 'on' | 'off';
 }
 
 /** The input to planning. */
-export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' | 'blocks' | 'reduction'> {
+export interface PlanRequest extends Pick<JobSpec, 'method' | 'seed' | 'noise' | 'blocks' | 'reduction' | 'measure'> {
   readonly paths: number;
   /**
    * Is set if the plan is for one of several parameter sets that share a program. When it is 'to choose', the plan's
@@ -94,8 +97,8 @@ export interface Plan {
   /** In a run with `--error`, the number of paths that it is expected to take. */
   readonly forecast?: number;
   /**
-   * The pilot's estimates of the biases of the means, by planning output (one of the few outputs that the pilot looks
-   * at) and then by observable.
+   * The pilot's estimates of the biases of the means and derived values, by planning output (one of the few outputs
+   * that the pilot looks at) and then in the order of `estimandNames`.
    */
   readonly expectedBiases?: readonly BiasEstimate[];
   /** Whether the pilot reached its step limit before it met its bias target. */
@@ -155,6 +158,20 @@ export function givenResolution(job: Job, { step, tol }: PlanRequest): Pick<JobS
   return { step: step ?? Number((timeSpan(job) / DEFAULT_STEPS).toPrecision(12)), tol: tol ?? DEFAULT_TOL };
 }
 
+/**
+ * Returns the statistics that the pilot looks at. It has only a few outputs, so it leaves out autocovariances and
+ * spectra. A quantity that is not targeted stays, without its listings, if the targeted ones may be computed from it.
+ */
+function pilotStatistics(statistics: Statistics, isTargeted?: (quantity: Quantity) => boolean): Statistics {
+  if (!isTargeted && !statistics.collectors.length) return statistics;
+  const quantities = statistics.quantities.flatMap((quantity) => {
+    if (quantity.axis) return [];
+    if (!isTargeted || (quantity.listings.length && isTargeted(quantity))) return quantity;
+    return statistics.joint ? { ...quantity, listings: [] } : [];
+  });
+  return { ...statistics, quantities };
+}
+
 /** Chooses the method, the scales and the bumps. */
 export function draftPlan(host: HostServices, instance: Instance, request: PlanRequest): Draft {
   const { options, isTargeted } = request;
@@ -162,7 +179,7 @@ export function draftPlan(host: HostServices, instance: Instance, request: PlanR
   const { method, reason, otherCandidates } = shortlistMethods(host, instance, request);
   return {
     job: draftJob(host, instance, { ...request, method: method.name }, method.adaptive || otherCandidates.length > 0),
-    statistics: isTargeted ? { ...statistics, quantities: statistics.quantities.filter(isTargeted) } : statistics,
+    statistics: pilotStatistics(statistics, isTargeted),
     methodReason: reason,
     otherCandidates,
   };
@@ -173,7 +190,8 @@ async function defaultTarget(cpu: Backend, { job, statistics }: Draft, request: 
   // Sobol points and control variates reduce the standard error, by a factor that only a trial can measure.
   const reducesVariance = job.noise.scrambles || request.options.control || job.spec.reduction;
   const forecasts = reducesVariance ? await runVarianceTrial(cpu, job, request.options, request.signal) : undefined;
-  return halfStandardErrorTarget(request.paths, statistics, forecasts, earlyPeaks(cpu, job).channels);
+  const paths = request.paths * gainFromTimeAverages(cpu, job, statistics);
+  return halfStandardErrorTarget(paths, statistics, forecasts, earlyPeaks(cpu, job).channels);
 }
 
 /** Chooses the step and the tolerance, and possibly a cheaper method. A step or a tolerance of the user's is kept. */

@@ -12,7 +12,7 @@ import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation
 import { meanChannelOf, refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
-import { scrambledErrorFloor } from '../statistics/moments.js';
+import { scrambledErrorFloor } from '../statistics/precision.js';
 import { once } from '../util/memo.js';
 import { F32_SPACING, F64_NOISE, isOutsideF32, largest, standardDeviation, upTo } from '../util/numbers.js';
 import { perturbationPatterns } from './perturbations.js';

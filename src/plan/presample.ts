@@ -16,6 +16,7 @@ import type { ProbedPath } from '../backends/probe-types.js';
 import { cellCount, plannedSteps, skippedSteps, type Failure, type Job } from '../compile/job.js';
 import { relativeStepCost } from '../model/size.js';
 import type { Standardisation } from '../statistics/sums.js';
+import { weightedMean, weightedQuantiles, weightsOf } from '../statistics/weights.js';
 import { evenlySpacedIntegers, largest, percentile, standardDeviation, total, upTo } from '../util/numbers.js';
 import { channelsWithRoundingErrors, roundingNoiseFrom } from './rounding-noise.js';
 import { earlyPeaks } from './scales.js';
@@ -26,6 +27,8 @@ import { earlyPeaks } from './scales.js';
  * A run with variance reduction is often so short that it can spare only `attemptsIfReduced`.
  */
 const PROBE_SIZE = { minPaths: 16, maxPaths: 256, attempts: 2e4, attemptsIfReduced: 2e3, longPathSteps: 1e5 };
+/** With weights, only some paths count. This many all miss an event of probability 1/16 once in 4,000 times. */
+const MIN_WEIGHTED_PATHS = 128;
 /**
  * Only the GPU's adaptive stepper skips the steps of a path that an event has stopped. If more than this fraction of
  * all steps can be skipped, that makes it faster than the fast stepper.
@@ -82,7 +85,22 @@ function summariseCell(job: Job, paths: readonly ProbedPath[], cell: number): Sa
   const output = Math.floor(cell / job.channels);
   const values: number[] = [];
   for (const path of paths) if (output < path.outputsReached) values.push(path.channels[cell]);
-  return summariseValues(values);
+  const factors = weightsOf(job).of(cell % job.channels);
+  if (!factors.length) return summariseValues(values);
+
+  const weights = paths
+    .filter(({ outputsReached }) => output < outputsReached)
+    .map(({ channels }) => factors.reduce((weight, factor) => weight * channels[output * job.channels + factor], 1));
+  const [centre = 0] = weightedQuantiles(values, weights, 1);
+  // Deviations from the median keep their digits where nearly all the weight is on one value.
+  const deviations = values.map((value) => value - centre);
+  const variance =
+    weightedMean(
+      deviations.map((d) => d * d),
+      weights,
+    ) -
+    weightedMean(deviations, weights) ** 2;
+  return { centre, spread: Math.sqrt(Math.max(variance, 0)) };
 }
 
 function summariseSlots(job: Job, paths: readonly ProbedPath[], output: number): SampleSummary[] {
@@ -124,7 +142,11 @@ export function standardise(
     const deviation = typicalDeviation(summary, channelSpreads[cell % job.channels], hasJumps);
     return 2 ** Math.round(Math.log2(Math.max(deviation, minUnit(cell))));
   };
-  return { shifts: cells.map(chooseShift), units: cells.map(chooseUnit) };
+  const isWeight = (cell: number): boolean => weightsOf(job).isFactor(cell % job.channels);
+  return {
+    shifts: cells.map((summary, cell) => (isWeight(cell) ? 0 : chooseShift(summary))),
+    units: cells.map((summary, cell) => (isWeight(cell) ? 1 : chooseUnit(summary, cell))),
+  };
 }
 
 /** Returns the `halvedShare` of a {@link Presample}. Windows are counted as if the paths followed one another. */
@@ -145,7 +167,8 @@ function halvedFraction(job: Job, paths: readonly ProbedPath[]): number {
 /** Probes a few paths of the job and summarises them. With `stopAtFailure`, no path is run after one has failed. */
 export function presample(host: HostServices, job: Job, stopAtFailure: boolean): Presample {
   const inspected = inspectedOutputs(job);
-  const minPaths = plannedSteps(job) > PROBE_SIZE.longPathSteps ? PROBE_SIZE.minPaths / 2 : PROBE_SIZE.minPaths;
+  const usualPaths = weightsOf(job).exist ? MIN_WEIGHTED_PATHS : PROBE_SIZE.minPaths;
+  const minPaths = plannedSteps(job) > PROBE_SIZE.longPathSteps ? PROBE_SIZE.minPaths / 2 : usualPaths;
   const attempts = job.spec.reduction ? PROBE_SIZE.attemptsIfReduced : PROBE_SIZE.attempts;
   const { paths, atOutputs } = host.probe(job, {
     paths: PROBE_SIZE.maxPaths,

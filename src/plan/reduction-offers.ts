@@ -42,7 +42,8 @@ export function findOffers(system: System, allowsControls: boolean): Offer[] {
   const keys = new Set<string>();
   const admit = <T>(tried: Set<T>, limit: number, item: T): boolean =>
     tried.has(item) || (tried.size < limit && !!tried.add(item));
-  return system.instance.definition.observables.flatMap((_, observable) => {
+  return system.instance.definition.observables.flatMap(({ condition, isAuxiliary }, observable) => {
+    if (condition || isAuxiliary) return [];
     const best = bestGaussianPart(system, observable);
     const part = best && admit(parts, MAX_TRIED.parts, best) ? best : undefined;
     const offered = allowsControls ? controlsFor(system, observable, part) : [];

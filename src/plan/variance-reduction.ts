@@ -10,6 +10,7 @@ import { cellCount, varyJob, type Job } from '../compile/job.js';
 import type { Control } from '../compile/variance-reduction/controls.js';
 import { controlKeysOf, reasonAgainstReduction, SLOPES_BLOCK } from '../compile/variance-reduction/reduction.js';
 import { methodNamed } from '../methods/methods.js';
+import { hasConditions } from '../model/observables.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { GROUP } from '../statistics/sums.js';
 import { upTo } from '../util/numbers.js';
@@ -43,7 +44,7 @@ type Column = Float32Array | Float64Array;
 export interface ChosenReduction {
   /** The fields to add to a request or to a job's spec. */
   readonly fields: Pick<PlanRequest, 'reduction' | 'blocks'>;
-  readonly forecasts: MeanForecast[][];
+  readonly forecasts?: MeanForecast[][];
 }
 
 /** The values of the trial's paths, and the choices that follow from them. */
@@ -64,8 +65,13 @@ class ReductionTrial {
     this.lastOutput = job.times.length - 1;
   }
 
-  /** Returns the forecasts for a run that reduces only the given observables. `reducedValues` gives their values. */
-  forecasts(reducedValues?: (output: number, observable: number) => Column | undefined): MeanForecast[][] {
+  /**
+   * Returns the forecasts for a run that reduces only the given observables. `reducedValues` gives their values. It
+   * returns nothing for a model with conditional or derived values, whose errors need a trial with their own sums.
+   */
+  forecasts(reducedValues?: (output: number, observable: number) => Column | undefined): MeanForecast[][] | undefined {
+    const { definition } = this.job.instance;
+    if (hasConditions(definition) || definition.derived.length) return undefined;
     return this.planningTimes.map((time) => {
       const output = this.job.times.indexOf(time);
       return upTo(this.observables).map((observable) =>
@@ -169,7 +175,7 @@ export async function runReductionTrial(
   { options, sharedReduction, signal }: PlanRequest,
 ): Promise<ReductionTrial | undefined> {
   const { system, spec, times } = job;
-  const isExcluded = options.varianceReduction === 'off' || options.control || options.keepGoing;
+  const isExcluded = options.varianceReduction === 'off' || options.control || options.keepGoing || spec.measure;
   if (isExcluded || sharedReduction === 'chosen' || reasonAgainstReduction(system, methodNamed(spec.method)))
     return undefined;
 

@@ -8,15 +8,16 @@
 import type { Backend } from '../backends/backend.js';
 import { runPipelined, sumChunkOf } from '../backends/batch.js';
 import { meanChannelOf, varyJob, type Job } from '../compile/job.js';
+import { observablesBehind, reportedObservables } from '../model/observables.js';
 import { relativeStepCost } from '../model/size.js';
-import { estimatesOf } from '../statistics/estimates.js';
-import { momentsOf } from '../statistics/moments.js';
+import { estimatesOf, readMoments } from '../statistics/estimates.js';
 import { statisticsOfJob, type StatisticOptions, type Statistics } from '../statistics/registry.js';
-import { meanEstimates } from '../statistics/statistic.js';
+import { estimandEstimates, type EstimationInput } from '../statistics/statistic.js';
 import { addOrigins, addSums, emptySums, GROUP, type Standardisation, type Sums } from '../statistics/sums.js';
-import { evenlySpacedIntegers, powerOfTwoWithin, upTo } from '../util/numbers.js';
+import { weightsOf } from '../statistics/weights.js';
+import { evenlySpacedIntegers, powerOfTwoWithin, smallest, upTo } from '../util/numbers.js';
 import { splitRange } from '../util/path-ranges.js';
-import { MeanForecast, samplingGains } from './mean-forecast.js';
+import { MeanForecast, samplingGains, type TrialFindings } from './mean-forecast.js';
 import { presample } from './presample.js';
 import { timeSpan } from './scales.js';
 import { toleranceForStep } from './tolerance.js';
@@ -65,7 +66,7 @@ async function sumTrialPaths(
 ): Promise<{ sums: Sums; standardisation: Standardisation }> {
   const { standardisation, halvedShare } = presample(cpu, job, false);
   const request = { statistics, standardisation, paths, halvedShare, keepGoing: true, traced: [], inspected: [] };
-  const sums = emptySums(job, statistics.reductions);
+  const sums = emptySums(job, statistics);
   addOrigins(sums, [cpu.origin]);
   await runPipelined(
     splitRange({ first: 0, count: paths }, cpu.chunkPaths(job)),
@@ -96,7 +97,50 @@ export function coarseTrialJob(
   return { job: varyJob(coarse, { tol }), attemptsPerPath };
 }
 
-/** Runs a trial of `fullJob`, and returns its forecasts by planning output and then by observable. */
+/** Returns the findings about the mean of an observable. `error` is its standard error, with any control variates. */
+function findingsOfMean(input: EstimationInput, output: number, channel: number, error: number): TrialFindings {
+  const { job, sums, moments, jointAt } = input;
+  const drawn = moments[output * job.channels + channel];
+  const estimator = moments[output * job.channels + meanChannelOf(job, channel)];
+  const { mean, meanError, scatterError = meanError } = estimator;
+  // With weights, the variance that matters is that of a path's contribution, and not that of the observable.
+  const isWeighted = weightsOf(job).of(channel).length > 0;
+  const variance = isWeighted ? sums.paths * jointAt(output).errorOf([[channel]], [1], true) ** 2 : estimator.variance;
+  const { sobolGain, constantGain } = samplingGains(job.noise, variance / sums.paths, scatterError);
+  // Here and below, `||` supplies a neutral value for NaN, which a constant observable gives.
+  const controlGain = (meanError / error) ** 2 || 1;
+  return {
+    mean: mean || 0,
+    spread: Math.sqrt(isWeighted ? variance : drawn.variance) || 0,
+    reducedSpread: Math.sqrt(variance) || 0,
+    tailSize: estimator === drawn ? 0 : drawn.tailSize,
+    trialPaths: sums.paths + sums.failed,
+    sobolGain,
+    constantGain: constantGain * controlGain,
+  };
+}
+
+/**
+ * Returns the findings about a derived value. It is assumed to gain as little from Sobol points as any of its inputs.
+ */
+function findingsOfDerived(
+  input: EstimationInput,
+  output: number,
+  estimand: number,
+  value: number,
+  error: number,
+): TrialFindings {
+  const { job, sums } = input;
+  const gains = observablesBehind(job.instance.definition, estimand).map(
+    (channel) => findingsOfMean(input, output, channel, NaN).sobolGain,
+  );
+  const sobolGain = gains.length ? Math.max(smallest(gains), 1) : 1;
+  const spread = error * Math.sqrt(sums.paths * sobolGain) || 0;
+  const trialPaths = sums.paths + sums.failed;
+  return { mean: value || 0, spread, reducedSpread: spread, tailSize: 0, trialPaths, sobolGain, constantGain: 1 };
+}
+
+/** Runs a trial of `fullJob`, and returns its forecasts by planning output and then in the order of `estimandNames`. */
 export async function runVarianceTrial(
   cpu: Backend,
   fullJob: Job,
@@ -111,27 +155,21 @@ export async function runVarianceTrial(
   const statistics = statisticsOfJob(job, { control });
   const { sums, standardisation } = await sumTrialPaths(cpu, job, statistics, paths, signal);
 
-  const moments = momentsOf(job, sums, standardisation);
+  const reading = { job, sums, standardisation };
+  const { moments, ...otherMoments } = readMoments(statistics, reading);
   // Only the errors matter here, so the trial's own means can stand in for the exact means of the controls.
   const exactMean = (channel: number, output: number): number => moments[output * job.channels + channel].mean;
-  const means = meanEstimates(estimatesOf(statistics, { job, sums, standardisation, moments, exactMean, warn() {} }));
+  const input: EstimationInput = { ...reading, moments, ...otherMoments, exactMean, warn() {} };
+  const estimates = estimandEstimates(estimatesOf(statistics, input));
+  const observableCount = reportedObservables(job.instance.definition).length;
   return job.times.map((_, output) =>
-    means.map(({ error: errorWithControls }, channel) => {
-      const drawn = moments[output * job.channels + channel];
-      const estimator = moments[output * job.channels + meanChannelOf(job, channel)];
-      const { mean, meanError, scatterError = meanError, variance } = estimator;
-      const { sobolGain, constantGain } = samplingGains(job.noise, variance / sums.paths, scatterError);
-      // Here and below, `||` supplies a neutral value for NaN, which a constant observable gives.
-      const controlGain = (meanError / errorWithControls[output]) ** 2 || 1;
-      return new MeanForecast({
-        mean: mean || 0,
-        spread: Math.sqrt(drawn.variance) || 0,
-        reducedSpread: Math.sqrt(variance) || 0,
-        tailSize: estimator === drawn ? 0 : drawn.tailSize,
-        trialPaths: paths,
-        sobolGain,
-        constantGain: constantGain * controlGain,
-      });
-    }),
+    estimates.map(
+      ({ value, error }, estimand) =>
+        new MeanForecast(
+          estimand < observableCount
+            ? findingsOfMean(input, output, estimand, error[output])
+            : findingsOfDerived(input, output, estimand, value[output], error[output]),
+        ),
+    ),
   );
 }

@@ -247,6 +247,53 @@ export const OPTIONS = {
     flag: '<name,...> estimate the covariance of every pair of these observables',
   },
   /**
+   * Up to 16 observables whose autocovariance is estimated, as a function of the lag. It is averaged over the paths and
+   * over the outputs after `burnIn`, which must be evenly spaced.
+   *
+   * @example
+   * ```js
+   * const result = await simulate(model, { every: 0.1, burnIn: 0.2, autocovariance: ['X'] });
+   * const { lag, value, error } = result.observables.X.autocovariance;
+   * ```
+   */
+  autocovariance: {
+    ...is.listOf(16, is.text('names of observables')),
+    defaultValue: [],
+    recorded: 'options',
+    runOnly: true,
+    flag: '<name,...> estimate the autocovariance of these observables, over the outputs after --burn-in',
+  },
+  /**
+   * Up to 16 observables whose two-sided spectral density is estimated, as a function of the angular frequency. It uses
+   * the outputs after `burnIn`, which must be evenly spaced.
+   */
+  spectrum: {
+    ...is.listOf(16, is.text('names of observables')),
+    defaultValue: [],
+    recorded: 'options',
+    runOnly: true,
+    flag: '<name,...> estimate the power spectrum of these observables, over the outputs after --burn-in',
+  },
+  /**
+   * The time before which `autocovariance` and `spectrum` ignore the outputs. No other statistic is affected.
+   *
+   * @defaultValue Only the start is ignored.
+   */
+  burnIn: {
+    ...is.number('a number'),
+    recorded: 'options',
+    runOnly: true,
+    flag: '<T> have --autocovariance and --spectrum ignore the outputs before the time T',
+  },
+  /** Two observables, such as `['x', 'v']`, whose joint histogram at the last output time is estimated. */
+  density: {
+    ...is.listOf(2, is.text('names of observables')),
+    defaultValue: [],
+    recorded: 'options',
+    runOnly: true,
+    flag: '<x,y> estimate the joint histogram of two observables at the last output',
+  },
+  /**
    * Whether to run the paths in antithetic pairs, in which the second path has the mirror image of the first one's
    * noise. This reduces the error of observables that are monotone in the noise. `paths` must be even, and Sobol
    * sampling cannot be used.
@@ -297,7 +344,20 @@ export const OPTIONS = {
     flag: '<V> conditional Monte Carlo and automatic control variates: auto (the default with --error), on, or off (the default with --paths)',
   },
   /**
-   * The target for the root-mean-square error, including the bias, of every observable's mean at the last output time.
+   * Whether to use importance sampling, which steers paths towards rare events and weights them to compensate. Every
+   * statistic stays that of the model as it is written. `'auto'` does so in a run with `error`, if a payoff is rarely
+   * or never hit. The result's `importance` then gives the effective sample sizes.
+   *
+   * @defaultValue `'auto'` if `error` is given, and otherwise `'off'`.
+   */
+  importance: {
+    ...is.oneOf('auto', 'on', 'off'),
+    recorded: 'options',
+    runOnly: true,
+    flag: '<I> importance sampling for rare events: auto (the default with --error), on, or off (the default with --paths)',
+  },
+  /**
+   * The target for the root-mean-square error, including the bias, of every mean and derived value at the last output.
    * A number such as `0.01` is an absolute error, and a percentage such as `'0.5%'` is relative to each mean. The run
    * adds paths until it reaches the target, so this cannot be combined with `paths` or `shard`.
    *
@@ -311,7 +371,19 @@ export const OPTIONS = {
     ...is.POSITIVE_OR_PERCENTAGE,
     recorded: 'options',
     runOnly: true,
-    flag: '<E> instead of --paths, run until every mean at the last output has this error, including bias, such as 0.01 or 0.5%',
+    flag: '<E> instead of --paths, run until every mean and derived value at the last output has this error, including bias, such as 0.01 or 0.5%',
+  },
+  /**
+   * The observables and derived values that the target `error` applies to. It requires `error`.
+   *
+   * @defaultValue All of them.
+   */
+  errorOf: {
+    ...is.listOf(4096, is.text('names of observables or derived values')),
+    defaultValue: [],
+    recorded: 'options',
+    runOnly: true,
+    flag: '<name,...> with --error: hold only these observables or derived values to the target',
   },
   /**
    * Whether a numeric `error` is a fraction of each mean instead of an absolute error. A result records

@@ -6,8 +6,10 @@
 import { chooseBackend, type Platform } from '../backends/platform.js';
 import { cellCount, hasValue, type Job, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import { MAX_PATHS } from '../noise/counters.js';
 import { ensembleOf, type Plan } from '../plan/plan.js';
+import { weightsOf } from '../statistics/weights.js';
 import { stopwatch } from '../util/clock.js';
 import { InputError } from '../util/errors.js';
 import { endOf, splitRange, rangesOf, type Range } from '../util/path-ranges.js';
@@ -25,7 +27,7 @@ const MAX_RESULT_VALUES = 2e7;
 
 /** Returns the number of values that `paths` paths have, over all output times and observables. */
 export const valueCount = ({ times, definition }: Instance, paths: number): number =>
-  paths * times.length * definition.observables.length;
+  paths * times.length * reportedObservables(definition).length;
 
 function assertPathsFitInResult(instance: Instance, paths: number): void {
   const values = valueCount(instance, paths);
@@ -47,12 +49,16 @@ export function planPaths(platform: Platform, instance: Instance, settings: Sett
 
 /** Extracts the path with the given index from the values of the chunk that contains it. */
 function trajectoryOf(job: Job, chunk: Range, { values }: PathValues, index: number): Trajectory {
+  const valueAt = (output: number, channel: number): number =>
+    values[(output * job.channels + channel) * chunk.count + (index - chunk.first)];
   const seriesOf = (channel: number): number[] =>
     job.times.map((_, output) => {
-      const cell = output * job.channels + channel;
-      return hasValue(job, output, channel) ? values[cell * chunk.count + (index - chunk.first)] : NaN;
+      const meetsCondition = weightsOf(job)
+        .of(channel)
+        .every((indicator) => valueAt(output, indicator));
+      return hasValue(job, output, channel) && meetsCondition ? valueAt(output, channel) : NaN;
     });
-  const { observables } = job.instance.definition;
+  const observables = reportedObservables(job.instance.definition);
   return { index, observables: Object.fromEntries(observables.map(({ name }, channel) => [name, seriesOf(channel)])) };
 }
 

@@ -2,6 +2,7 @@
  * The types of the results that the library returns and that `--format json` writes. They are both public types and
  * stored formats, so a field may be added but never renamed or removed. summary.ts builds a `Result` from a run's sums.
  */
+import type { Density } from '../statistics/density.js';
 import type { Estimate } from '../statistics/statistic.js';
 import { STATISTIC_KINDS } from '../statistics/registry.js';
 import type { Timings } from '../util/phase-timer.js';
@@ -25,6 +26,34 @@ export interface QuantileEstimate extends Estimate {
   shortfallBiasError?: (number | null)[];
 }
 
+/** The autocovariance of an observable. Each array has one entry for each lag. */
+export interface Autocovariance extends Estimate {
+  /** The lags, which are the multiples of the output interval up to half the time after the burn-in. */
+  lag: number[];
+}
+
+/**
+ * The two-sided spectral density of an observable, S(ω) = ∫ C(τ) exp(−iωτ) dτ, where C is its autocovariance. Each
+ * array has one entry for each frequency.
+ */
+export interface Spectrum extends Estimate {
+  /** The angular frequencies, from 0 to π divided by the output interval. */
+  omega: number[];
+  /**
+   * An estimate of the most that any value includes of the power above the last frequency, which sampling folds onto
+   * lower ones. It is not part of `error` or `bias`, and it shrinks with a smaller `every`.
+   */
+  aliasing: number;
+}
+
+/**
+ * A value under the model's `derive`. Each array has one entry for each output time, and is NaN where it is undefined.
+ */
+export interface DerivedResult extends Estimate {
+  /** Its derivatives that the option `sensitivity` requested, keyed like `'S0'` or `'S0:S0'`. */
+  sensitivities?: Record<string, Estimate>;
+}
+
 /**
  * The statistics of one observable. Unless a field says otherwise, each array has one entry for each of the result's
  * `times`.
@@ -32,6 +61,9 @@ export interface QuantileEstimate extends Estimate {
  * Every statistic has two kinds of error. The standard error comes from using a finite number of paths, and shrinks
  * with more paths. The bias comes from using finite time steps, and shrinks with a smaller `step` and `tol`. A bias is
  * an estimate of the computed value minus the true value.
+ *
+ * The statistics of `x given c` are taken over the paths on which c holds at that time. They are NaN, which JSON writes
+ * as null, where there are no such paths.
  */
 export interface ObservableResult {
   /** The mean over the paths. */
@@ -50,6 +82,14 @@ export interface ObservableResult {
   varianceBias: (number | null)[];
   /** The standard error of `varianceBias`, or null where the bias was not estimated. */
   varianceBiasError: (number | null)[];
+  /** For `x given c`, the fraction of the paths on which c holds. */
+  share?: number[];
+  /** The Monte Carlo standard error of `share`. */
+  shareError?: number[];
+  /** The estimated bias of `share`, or null where it was not estimated. */
+  shareBias?: (number | null)[];
+  /** The standard error of `shareBias`, or null where the bias was not estimated. */
+  shareBiasError?: (number | null)[];
   /** The exact mean, if the model gives a formula for it under `exact`. */
   exactMean?: number[];
   /** The exact variance, if the model gives a formula for it under `exact`. */
@@ -67,6 +107,10 @@ export interface ObservableResult {
   sensitivities?: Record<string, Estimate>;
   /** The covariances that the option `covariance` requested, keyed by the name of the other observable. */
   covariances?: Record<string, Estimate>;
+  /** The autocovariance, if the option `autocovariance` requested it. */
+  autocovariance?: Autocovariance;
+  /** The spectrum, if the option `spectrum` requested it. */
+  spectrum?: Spectrum;
   /**
    * The dual upper bound on the price of an `exercise()` observable, if the option `upperBound` requested it. The last
    * entry of `mean` is the corresponding lower bound.
@@ -164,6 +208,20 @@ export interface Result extends ResultHeader {
   name?: string;
   /** The statistics of each observable, by name. */
   observables: Record<string, ObservableResult>;
+  /** The values under the model's `derive`, by name. It is absent if the model has none. */
+  derived?: Record<string, DerivedResult>;
+  /** The joint histogram that the option `density` requested. */
+  density?: Density;
+  /** Describes the weights of the paths, if the run used importance sampling. */
+  importance?: {
+    /** The effective sample size (Σw)² / Σw² of all the weights at the end. It governs events that are not rare. */
+    effectivePaths: number;
+    /**
+     * For each observable whose rare outcomes the paths were steered to, the effective number of paths that have such
+     * an outcome at the end. For `x given c`, the outcome is c. Below about 100, the standard errors are not reliable.
+     */
+    effectiveHits: Record<string, number>;
+  };
   /** The levels of a multilevel run, from the coarsest to the finest. */
   levels?: Level[];
   /** Counts of the time steps that the run took. */
@@ -250,7 +308,8 @@ export interface PathBlock {
    * block.
    *
    * A GPU gives a `Float32Array`, and the CPU gives a `Float64Array`. A value is NaN if the observable is undefined at
-   * the start time, or if the path has failed by that time. The array is never reused, so you may keep it.
+   * the start time, if its condition does not hold, or if the path has failed by that time. The array is never reused,
+   * so you may keep it.
    */
   values: Float32Array | Float64Array;
   /** The paths of this block that failed. It is empty unless `keepGoing` is set. */

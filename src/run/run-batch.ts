@@ -55,7 +55,7 @@ function* chunksOf(
   request: SetsRequest,
 ): Generator<SetsChunk> {
   const { job } = members[0].ensemble;
-  const chunkPaths = backend.chunkPaths(job);
+  const chunkPaths = backend.chunkPaths(job, request.statistics);
   const chunkSets = request.totalSets > 1 ? backend.chunkSets(job, Math.min(chunkPaths, batch.count), request) : 1;
   for (const memberRange of splitRange({ first: 0, count: members.length }, chunkSets))
     for (const paths of splitRange(batch, chunkPaths)) yield { paths, members: memberRange };

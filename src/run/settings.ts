@@ -174,13 +174,16 @@ function checkEstimatorOptions(options: NodeOptions): void {
   if (!options.error) {
     const needsError = (['singleLevel', 'allOutputs'] as const).find((name) => options[name]);
     if (needsError) throw new InputError(`${flagOf(needsError)} only applies together with --error.`);
+    if (options.errorOf?.length) throw new InputError('--error-of only applies together with --error.');
     // This is only a notice, because a caller may pass a result's options back with `paths` in place of `error`.
     if (isMultilevel) options.onNotice?.('--estimator only applies together with --error, so this run uses one level.');
     return;
   }
   const needsOneLevel = options.singleLevel
     ? 'singleLevel'
-    : (['quantiles', 'control'] as const).find((name) => options[name]?.length);
+    : (['quantiles', 'control', 'autocovariance', 'spectrum', 'density'] as const).find(
+        (name) => options[name]?.length,
+      );
   if (isMultilevel && needsOneLevel)
     throw new InputError(
       `--estimator ${options.estimator} cannot be combined with ${flagOf(needsOneLevel)}, which needs one level.`,
@@ -248,6 +251,8 @@ export function resolveSettings(options: NodeOptions): Settings {
   checkConflicts(given);
   checkEstimatorOptions(given);
   checkNoiseOptions(given);
+  if (given.burnIn !== undefined && !given.autocovariance?.length && !given.spectrum?.length)
+    given.onNotice?.('--burn-in only applies to --autocovariance and --spectrum, so it has no effect on this run.');
   const resolved = resolveVarianceReduction(resolveTargetError(resolveSampling(given)));
   return {
     ...resolved,

@@ -8,10 +8,12 @@ import { fallbackAfter } from '../backends/lifecycle.js';
 import { chooseBackend, type Platform } from '../backends/platform.js';
 import { cellCount, hasValue, type Failure, type Job, type PathValues } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import { MAX_PATHS } from '../noise/counters.js';
 import { ensembleOf, type Ensemble, type Plan } from '../plan/plan.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import { emptySums, GROUP } from '../statistics/sums.js';
+import { weightsOf } from '../statistics/weights.js';
 import { InputError } from '../util/errors.js';
 import { powerOfTwoWithin } from '../util/numbers.js';
 import { splitRange, endOf, countPaths, type Range } from '../util/path-ranges.js';
@@ -141,7 +143,7 @@ async function* checkedChunks(
  */
 function transposeBlock(job: Job, chunk: Range, values: PathValues['values'], block: Range): PathBlock['values'] {
   const { instance, times, channels } = job;
-  const observableCount = instance.definition.observables.length;
+  const observableCount = reportedObservables(instance.definition).length;
   const rowLength = valueCount(instance, 1);
   const ArrayType = values instanceof Float32Array ? Float32Array : Float64Array;
   const rows = new ArrayType(block.count * rowLength);
@@ -156,6 +158,10 @@ function transposeBlock(job: Job, chunk: Range, values: PathValues['values'], bl
           for (let i = 0; i < paths; i++) rows[to + i * rowLength] = values[from + i];
         } else {
           for (let i = 0; i < paths; i++) rows[to + i * rowLength] = NaN;
+        }
+        for (const indicator of weightsOf(job).of(channel)) {
+          const indicatorAt = from + (indicator - channel) * chunk.count;
+          for (let i = 0; i < paths; i++) if (!values[indicatorAt + i]) rows[to + i * rowLength] = NaN;
         }
       }
     }
@@ -185,7 +191,7 @@ async function* blocksFrom(
 ): AsyncGenerator<PathBlock> {
   const ensemble = ensembleOf(instance, plan, backend.origin.precision);
   const run = resultHeadOf(ensemble, backend.origin);
-  const observables = instance.definition.observables.map(({ name }) => name);
+  const observables = reportedObservables(instance.definition).map(({ name }) => name);
   const total = countPaths(ranges);
   const planWarnings = [...plan.warnings, ...stepChoiceWarnings(plan, total, settings)];
   const blockPaths = Math.ceil(BLOCK_VALUES / valueCount(instance, 1));

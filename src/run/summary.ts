@@ -6,11 +6,14 @@ import { plannedSteps, type Job } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
 import { stageResultFields, stageWarnings } from '../estimators/learning-stages.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
+import { reportedObservables } from '../model/observables.js';
 import type { Ensemble } from '../plan/plan.js';
 import type { Differences } from '../statistics/differences.js';
 import { listingOf } from '../statistics/registry.js';
+import { aliasingOf } from '../statistics/stationary.js';
 import type { Estimates, EstimationInput } from '../statistics/statistic.js';
 import { combinedOrigin, pathsIn, type Origin, type Sums } from '../statistics/sums.js';
+import { weightsOf } from '../statistics/weights.js';
 import { findAbsorbingBounds } from '../system/absorption.js';
 import { total } from '../util/numbers.js';
 import { VERSION } from '../util/version.js';
@@ -58,16 +61,26 @@ type Fields = Record<string, unknown>;
 /**
  * Arranges the estimates by observable. A statistic with keys gets a field that maps each key to its estimate, such as
  * `quantiles`. Any other statistic becomes four series, such as `mean`, `meanError`, `meanBias` and `meanBiasError`.
+ * A derived value is an estimate itself, and a statistic with an axis of its own is one field.
  */
 function estimateFields(estimates: Estimates): Map<string, Fields> {
   const byObservable = new Map<string, Fields>();
-  for (const [{ statistic, listings, parentField }, estimate] of estimates) {
+  for (const [{ statistic, listings, parentField, axis }, estimate] of estimates) {
     const keyedField = listingOf(statistic)?.field;
     for (const { observable, of: key = '' } of listings) {
       const fields = byObservable.get(observable) ?? {};
       byObservable.set(observable, fields);
       if (keyedField) {
         fields[keyedField] = { ...(fields[keyedField] as Fields), [key]: structuredClone(estimate) };
+        continue;
+      }
+      if (statistic === 'derived') {
+        Object.assign(fields, estimate);
+        continue;
+      }
+      if (axis) {
+        const aliasing = statistic === 'spectrum' && { aliasing: aliasingOf(estimate.value) };
+        fields[statistic] = { [axis.name]: [...axis.points], ...estimate, ...aliasing };
         continue;
       }
       const parent = parentField ? (fields[parentField] as Record<string, Fields>)[key] : fields;
@@ -77,24 +90,32 @@ function estimateFields(estimates: Estimates): Map<string, Fields> {
   return byObservable;
 }
 
-/** Returns the result of each observable: its estimates, its closed forms, and any fields of stages and statistics. */
-function observableResults(
+/**
+ * Returns the statistics of a result. Each observable has its estimates, its closed forms, and any fields of stages and
+ * statistics. The derived values and the statistics' own fields follow.
+ */
+function statisticFields(
   { job, plan, statistics }: Ensemble,
   input: EstimationInput,
   estimates: Estimates,
-): Result['observables'] {
-  const estimatesByObservable = estimateFields(estimates);
-  return Object.fromEntries(
-    job.instance.definition.observables.map(({ name }, index) => [
-      name,
-      Object.assign(
-        {},
-        estimatesByObservable.get(name),
-        stageResultFields(plan, name),
-        exactCurves(job.instance, name),
-        ...statistics.all.map(({ extraFields }) => extraFields?.(input, index)),
-      ),
-    ]),
+): Pick<Result, 'observables' | 'derived' | 'density' | 'importance'> {
+  const { definition } = job.instance;
+  const estimatesByName = estimateFields(estimates);
+  const observables = reportedObservables(definition).map(({ name }, index) => [
+    name,
+    Object.assign(
+      {},
+      estimatesByName.get(name),
+      stageResultFields(plan, name),
+      exactCurves(job.instance, name),
+      ...statistics.all.map(({ extraFields }) => extraFields?.(input, index)),
+    ),
+  ]);
+  const derived = definition.derived.map(({ name }) => [name, estimatesByName.get(name)]);
+  return Object.assign(
+    { observables: Object.fromEntries(observables) },
+    derived.length ? { derived: Object.fromEntries(derived) } : {},
+    ...statistics.all.map(({ resultFields }) => resultFields?.(input)),
   );
 }
 
@@ -165,7 +186,7 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
 
   const warnings = new Set([...origin.warnings, ...plan.warnings, ...stageWarnings(job)]);
   const { reading, estimates } = readSums(ensemble, sums, ledger.bias, (text) => warnings.add(text));
-  const shift = findRoundingShift(job, sums.findings, reading.moments);
+  const shift = findRoundingShift(job, sums.findings, weightsOf(job).exist ? reading.drawnMoments : reading.moments);
   // A chaotic model magnifies rounding errors in any precision, so there the shift is a warning and not an error.
   if (shift && !shift.chaotic) throw checkError(ensemble, { ...shift, path: 0 });
   if (shift)
@@ -177,11 +198,11 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
   return {
     ...resultHeadOf(ensemble, origin),
-    observables: observableResults(ensemble, reading, estimates),
+    ...statisticFields(ensemble, reading, estimates),
     ...effortOf(ensemble, sums, conclusion.corrections ?? []),
     failed: sums.failed,
     check: checkSummaryOf(sums),
-    warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(job, estimates, sums.paths)],
+    warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(reading, estimates)],
     seconds,
   };
 }

@@ -15,11 +15,11 @@ import { fixedCountWithoutBias } from '../estimators/fixed-count.js';
 import { allSums, pathsDone, type Ledger } from '../estimators/ledger.js';
 import { toError } from '../estimators/to-error.js';
 import type { Ensemble } from '../plan/plan.js';
-import { entriesOf } from '../statistics/difference-terms.js';
+import { entriesOf, isPlain } from '../statistics/influence-values.js';
 import { meanTerms } from '../statistics/moments.js';
 import { once } from '../util/memo.js';
 import { biasTableIndex, type Bias } from '../verify/bias.js';
-import { areSumsFinite } from '../verify/read-sums.js';
+import { areSumsFinite, readSums } from '../verify/read-sums.js';
 import { areAllBiasesSmall, biasWarning } from '../verify/warnings.js';
 import { squaredDistance } from './space.js';
 
@@ -53,7 +53,9 @@ function entryLayouts({ job, statistics }: Ensemble): EntryLayout[] {
   return once(statistics, `entry layouts ${job.times.length}`, () =>
     entriesOf(job, statistics.quantities).map((entry) => {
       const [row, cell] = biasTableIndex(statistics, job, entry);
-      const factors = entry.quantity.influence.channels.map((channel) => entry.output * job.channels + channel);
+      const { channels, curve, function: momentFunction } = entry.quantity.influence;
+      const output = curve ? job.times.length - 1 : entry.output;
+      const factors = momentFunction ? [] : channels.map((channel) => output * job.channels + channel);
       return { row, cell, factors };
     }),
   );
@@ -61,10 +63,11 @@ function entryLayouts({ job, statistics }: Ensemble): EntryLayout[] {
 
 /**
  * Returns the size of each entry: |mean| + standard deviation for a quantity of one value, such as its mean or a
- * quantile, and the product of the standard deviations for a variance or a covariance.
+ * quantile, and the product of the standard deviations for a variance or a covariance. For a conditional or derived
+ * value, it is the magnitude plus the standard error that one path would give.
  */
 export function entrySizes(ensemble: Ensemble, ledger: Ledger): number[] {
-  const { job, plan } = ensemble;
+  const { job, plan, statistics } = ensemble;
   const { shifts, units } = plan.standardisation;
   const sums = allSums(ledger);
   const [means, deviations] = [new Float64Array(cellCount(job)), new Float64Array(cellCount(job))];
@@ -73,9 +76,16 @@ export function entrySizes(ensemble: Ensemble, ledger: Ledger): number[] {
     means[cell] = Math.abs(shifts[cell] + units[cell] * mean);
     deviations[cell] = units[cell] * Math.sqrt(Math.max(meanSquare - mean * mean, 0));
   }
-  return entryLayouts(ensemble).map(({ factors: [a, b] }) =>
+  const sizes = entryLayouts(ensemble).map(({ factors: [a, b] }) =>
     b === undefined ? means[a] + deviations[a] : deviations[a] * deviations[b],
   );
+  if (!statistics.joint) return sizes;
+
+  const { estimates } = readSums(ensemble, sums);
+  return entriesOf(job, statistics.quantities).map(({ quantity, output, index }) => {
+    const estimate = quantity.influence.curve || isPlain(job, quantity) ? undefined : estimates.get(quantity);
+    return estimate ? Math.abs(estimate.value[output]) + estimate.error[output] * Math.sqrt(sums.paths) : sizes[index];
+  });
 }
 
 /** Returns the bias of a set from those of `measured`. It is null where none of them has an estimate. */

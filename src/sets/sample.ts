@@ -18,6 +18,7 @@ import type { Run } from '../run/run.js';
 import { checkSummaryOf } from '../run/summary.js';
 import { meanTerms } from '../statistics/moments.js';
 import { addSums, emptySums, type Sums } from '../statistics/sums.js';
+import { weightsOf } from '../statistics/weights.js';
 import { once } from '../util/memo.js';
 import { average, smallest } from '../util/numbers.js';
 import { areSumsFinite, readSums } from '../verify/read-sums.js';
@@ -93,9 +94,11 @@ export function borrowPlan(
   const { plan, statistics } = nearestOf(measured, position).setRun.run.ensemble;
   const job = makeJob(instance, screening.spec);
   // The bins of a histogram are placed by the shifts and the units, which therefore need more than a rough guess.
-  const standardisation = statistics.reductions.some(({ binned }) => binned)
-    ? presample(host, job, false).standardisation
-    : standardise(job, cellSummaries(screening), (cell) => minUnit(measured, cell));
+  // Screening also knows nothing of weights.
+  const standardisation =
+    statistics.reductions.some(({ binned }) => binned) || statistics.collectors.length || weightsOf(job).exist
+      ? presample(host, job, false).standardisation
+      : standardise(job, cellSummaries(screening), (cell) => minUnit(measured, cell));
   return {
     ...plan,
     spec: { ...screening.spec, compensated: plan.spec.compensated },

@@ -10,7 +10,8 @@ import { add, mul, ZERO } from '../symbolic/build.js';
 import { InputError } from '../util/errors.js';
 import { dot, total, upTo } from '../util/numbers.js';
 import { quote } from '../util/text.js';
-import { scrambledErrorFloor, meanTerms, SUM_PRECISION } from './moments.js';
+import { meanTerms } from './moments.js';
+import { scrambledErrorFloor, SUM_PRECISION } from './precision.js';
 import { sampleValues, TERMS_PER_ROW } from './reduction.js';
 import { scrambleMeans } from './scrambles.js';
 import { channelOf, type Estimate, type EstimationInput, type StatisticKind, meanEstimates } from './statistic.js';
@@ -217,8 +218,12 @@ function applyControls(
 /** Uses the observables that the option `control` names as control variates for all other means. */
 export const controlVariates: StatisticKind<{ readonly control?: readonly string[] }> = {
   name: 'control',
-  prepare({ observables, withExactMean, sampleSize, scrambles }, { control: names }) {
+  prepare({ observables, withExactMean, sampleSize, scrambles, weights }, { control: names }) {
     if (!names?.length) return undefined;
+    if (weights.exist)
+      throw new InputError(
+        '--control cannot be combined with "given", because its regression gives all paths equal weight.',
+      );
     const chosen = [...new Set(names.map((name) => channelOf('--control', name, observables)))];
     const withoutMean = chosen.map((channel) => observables[channel]).find((name) => !withExactMean.includes(name));
     if (withoutMean)
@@ -238,7 +243,7 @@ export const controlVariates: StatisticKind<{ readonly control?: readonly string
       // With Sobol points the best slopes are those between the scrambles' means, so products of paths are not needed.
       reduction: scrambles ? undefined : { key: 'controlled', operands: pairs, rows, auditedTerms: 1 },
       quantities: [],
-      needsOneLevel: true,
+      needsOneLevel: 'quantiles and control variates require it',
       // Each control adds about as many sums as the moments have, so the usual million cells are divided among them.
       cellLimit: [Math.floor(1e6 / (1 + chosen.length)), '--control'],
       estimate: () => [],

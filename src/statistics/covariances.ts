@@ -41,8 +41,7 @@ function covarianceTerms(sampleSize: number): Node[][] {
  * standard error is that of the mean of xy - bx - ay (the delta method).
  */
 function covarianceAt(input: EstimationInput, cells: readonly number[], start: number): PointEstimate {
-  const { job, sums, standardisation, moments } = input;
-  if (cells.some((cell) => moments[cell].variance === 0)) return { value: 0, error: 0 };
+  const { job, sums, standardisation } = input;
   const [xCell, yCell] = cells;
   const n = sums.paths;
   const { sampleSize, scrambles } = job.noise;
@@ -72,13 +71,23 @@ export const covariances: StatisticKind<{ readonly covariance?: readonly string[
     heading: (of) => `covariance with ${of}`,
     phrase: (observable, of) => `covariance of ${observable} and ${of}`,
   },
-  prepare({ observables, sampleSize }, { covariance: names }) {
+  prepare({ definition, observables, sampleSize, weights }, { covariance: names }) {
     if (!names?.length) return undefined;
     const chosen = [...new Set(names.map((name) => channelOf('--covariance', name, observables)))];
     if (chosen.length < 2) throw new InputError('--covariance needs at least two observables, as in --covariance X,Y.');
     const pairs = chosen.flatMap((x, i) => chosen.slice(i + 1).map((y): [number, number] => [x, y]));
+    const conditionOf = (channel: number): Node | undefined => definition.observables[channel].condition;
+    const other = chosen.find((channel) => conditionOf(channel) !== conditionOf(chosen[0]));
+    if (other !== undefined)
+      throw new InputError(
+        `${observables[chosen[0]]} and ${observables[other]} are taken over different paths, so they have no covariance. ` +
+          'Give them the same condition.',
+      );
+    const isWeighted = weights.of(chosen[0]).length > 0;
     return {
-      reduction: { key: 'products', operands: pairs, rows: covarianceTerms(sampleSize), auditedTerms: 1 },
+      ...(isWeighted
+        ? { jointMoments: pairs.map((pair) => [pair]) }
+        : { reduction: { key: 'products', operands: pairs, rows: covarianceTerms(sampleSize), auditedTerms: 1 } }),
       quantities: pairs.map(([x, y]) => ({
         statistic: 'covariance',
         biasRow: `covariance ${y}`,
@@ -93,6 +102,8 @@ export const covariances: StatisticKind<{ readonly covariance?: readonly string[
         pairs.map((pair, pairIndex) =>
           input.job.times.map((_, output) => {
             const cells = pair.map((channel) => output * input.job.channels + channel);
+            if (cells.some((cell) => input.moments[cell].variance === 0)) return { value: 0, error: 0 };
+            if (isWeighted) return input.jointAt(output).estimate(pair);
             return covarianceAt(input, cells, SUMS_PER_PAIR * (output * pairs.length + pairIndex));
           }),
         ),

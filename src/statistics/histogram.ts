@@ -4,10 +4,9 @@
  * uniformly, apart from the atoms (point masses) that `atoms.ts` finds.
  */
 import { clamp, largest, lastIndexWhere } from '../util/numbers.js';
-import { findAtoms, type Piece } from './atoms.js';
+import type { Piece } from './atoms.js';
 import { BINS, FINITE_EDGES as EDGES } from './bins.js';
 import { scrambledTailVarianceRatios } from './scrambles.js';
-import type { Tally } from './tallies.js';
 
 /** A quantile and its expected shortfall, each with its standard error. */
 export interface Quantile {
@@ -19,7 +18,7 @@ export interface Quantile {
 }
 
 /** The position of a quantile in the histogram. */
-interface Position {
+export interface Position {
   readonly bin: number;
   /** The fraction of the bin's values that are below the quantile. */
   readonly fraction: number;
@@ -41,25 +40,22 @@ const ATOM_MARGINS = [2, 3, 4];
 export class Histogram {
   /** The number of values below each bin. The extra last element is the total. */
   private readonly countBelow = new Float64Array(BINS + 1);
-  /** The pieces of each bin that has an atom. */
-  private readonly piecesByBin: ReadonlyMap<number, readonly Piece[]>;
-  /** The smallest and the largest value, or infinite limits if they are not known. */
-  private readonly range: readonly [low: number, high: number];
 
   /**
    * The first `BINS` elements of `bins` count all the values. If the paths are not independent, a second row follows.
    * With Sobol points it holds the counts of each scramble (independent randomisation) in wider bins. With mirrored
-   * (antithetic) pairs it counts the larger value of each pair. `findAtoms` explains `roundingSpacing`.
+   * (antithetic) pairs it counts the larger value of each pair.
+   *
+   * @param piecesByBin The pieces of each bin that has an atom.
+   * @param range The smallest and the largest value, or infinite limits if they are not known.
    */
   constructor(
-    private readonly bins: Float64Array,
-    { range: [low, high, pathsInRange], votes }: Tally,
+    protected readonly bins: Float64Array,
+    private readonly piecesByBin: ReadonlyMap<number, readonly Piece[]>,
+    private readonly range: readonly [low: number, high: number],
     private readonly isScrambled = false,
-    roundingSpacing = 0,
   ) {
     for (let bin = 0; bin < BINS; bin++) this.countBelow[bin + 1] = this.countBelow[bin] + bins[bin];
-    this.piecesByBin = findAtoms(bins, votes, roundingSpacing);
-    this.range = pathsInRange === this.count ? [low, high] : [-Infinity, Infinity];
   }
 
   /** Returns the p-quantile. */
@@ -110,7 +106,7 @@ export class Histogram {
     return (bin === 0 || bin === BINS - 1) && piece.low < piece.high;
   }
 
-  private get count(): number {
+  protected get count(): number {
     return this.countBelow[BINS];
   }
 
@@ -136,7 +132,7 @@ export class Histogram {
    * Returns the sampling variances of the fraction below the quantile and of the mean excess beyond it, each relative
    * to its variance with independent paths.
    */
-  private varianceRatios({ bin, fraction }: Position, p: number, quantile: number, side: number): [number, number] {
+  protected varianceRatios({ bin, fraction }: Position, p: number, quantile: number, side: number): [number, number] {
     const secondRow = this.bins.subarray(BINS);
     if (this.isScrambled) return scrambledTailVarianceRatios(secondRow, bin, quantile, side);
     if (!secondRow.length) return [1, 1];
@@ -149,15 +145,23 @@ export class Histogram {
     return [ratio, Math.max(ratio, 1)];
   }
 
+  /** Returns the amount that one path adds to a bin. */
+  protected weightOfPathIn(_bin: number): number {
+    return 1;
+  }
+
   /**
    * Returns the sampling error of the p-quantile. It is the standard error of the fraction below the quantile, times
    * the slope of the quantile function over two such errors on each side. On an atom the quantile function is a step,
    * so the error is the distance to a value that lies k such errors away, divided by k.
    */
-  private samplingError(p: number, varianceRatio: number, { piece }: Position): number {
+  private samplingError(p: number, varianceRatio: number, { bin, piece }: Position): number {
     // At a centre of symmetry, mirrored pairs fix the fraction below the quantile, but not where the nearest values
     // lie. The error of the fraction is therefore at least one path's worth.
-    const fractionError = Math.max(Math.sqrt((varianceRatio * p * (1 - p)) / this.count), 1 / this.count);
+    const fractionError = Math.max(
+      Math.sqrt((varianceRatio * p * (1 - p)) / this.count),
+      this.weightOfPathIn(bin) / this.count,
+    );
     if (piece.low === piece.high) {
       const distanceAt = (k: number): number => Math.abs(this.valueAt(clamp(p + k * fractionError, 0, 1)) - piece.low);
       return largest(ATOM_MARGINS.map((k) => Math.max(distanceAt(-k), distanceAt(k)) / k));
@@ -189,8 +193,14 @@ export class Histogram {
 
   /**
    * Returns the first two moments over all paths of the excess: x - quantile in the tail on `side`, and 0 elsewhere.
+   * `factorOf` gives a factor for the values in each bin.
    */
-  private excessMoments(firstBin: number, quantile: number, side: number): { mean: number; meanSquare: number } {
+  protected excessMoments(
+    firstBin: number,
+    quantile: number,
+    side: number,
+    factorOf = (_bin: number): number => 1,
+  ): { mean: number; meanSquare: number } {
     const limitToTail = side < 0 ? Math.min : Math.max;
     let mean = 0;
     let meanSquare = 0;
@@ -200,7 +210,7 @@ export class Histogram {
         // Only the part of a piece that lies in the tail counts.
         const from = limitToTail(low, quantile);
         const to = limitToTail(high, quantile);
-        const probability = (count / this.count) * (low < high ? (to - from) / (high - low) : 1);
+        const probability = factorOf(bin) * (count / this.count) * (low < high ? (to - from) / (high - low) : 1);
         const excess = (from + to) / 2 - quantile;
         mean += probability * excess;
         meanSquare += probability * excess ** 2;

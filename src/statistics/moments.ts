@@ -6,9 +6,11 @@
  * path, or an antithetic pair. A scramble is one independent randomisation of the Sobol points.
  */
 import { cellCount, meanChannelOf, type Job } from '../compile/job.js';
+import { indicatorOf } from '../model/observables.js';
 import { add, mul, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
+import { scrambledErrorFloor, SUM_PRECISION } from './precision.js';
 import { sampleValues, TERMS_PER_ROW } from './reduction.js';
 import { standardError, scrambleMeans } from './scrambles.js';
 import {
@@ -18,24 +20,10 @@ import {
   type Moments,
   type PointEstimate,
   type Quantity,
+  type StatisticContext,
   type StatisticKind,
 } from './statistic.js';
-import { combinedOrigin, type Standardisation, type Sums, type Origin } from './sums.js';
-
-/**
- * The relative rounding error that the sums are assumed to have. A variance below this fraction of the mean square is
- * taken to be zero. The values are heuristic margins over the rounding error of a single operation.
- */
-export const SUM_PRECISION = { f32: 4e-6, f64: 1e-11 };
-
-/**
- * Returns a lower limit for the standard error of a mean of Sobol points, where `spread` is the standard deviation of
- * the values. The scrambles can agree to more digits than f32 has, or than the approximation of the normal quantile
- * function has. Those errors are common to all scrambles, so the scatter between scrambles does not show them. The
- * factors are heuristic.
- */
-export const scrambledErrorFloor = (precision: Origin['precision'], mean: number, spread: number): number =>
-  precision === 'f32' ? 5e-7 * Math.min(Math.abs(mean), 100 * spread) + 1e-6 * spread : 1e-7 * spread;
+import { combinedOrigin, type Standardisation, type Sums } from './sums.js';
 
 /**
  * Returns the influence function of a mean: E[x] = E[x - a] + a. An influence function, here x - a, is a function of
@@ -125,7 +113,8 @@ function momentsOfCells(job: Job, sums: Sums, { shifts, units }: Standardisation
 }
 
 /**
- * Returns the mean and the variance of every cell (a channel at one output time), in the model's units.
+ * Returns the mean and the variance of every cell (a channel at one output time), in the model's units and without
+ * any weights.
  *
  * A reduced value may hardly vary on the paths that were run, and yet differ on a rare one, as a call minus its
  * underlying does. So the standard error of its mean is at least what one such path would contribute, and includes the
@@ -155,34 +144,48 @@ export function momentSeries(input: EstimationInput, channel: number, moment: 'm
   }));
 }
 
-/**
- * The name of a quantity that no result lists. If an observable's mean comes from its reduced value, the differences of
- * its variance between levels still need the mean of its drawn values.
- */
-const DRAWN_MEAN = 'drawn mean';
-
-/** Returns the quantities of one observable, whose mean is read from `meanChannel`. */
-function quantitiesOf(observable: string, channel: number, meanChannel: number): Quantity[] {
-  const listings = [{ observable }];
-  const quantities = [
-    { statistic: 'mean', biasRow: 'mean', listings, influence: meanInfluence(meanChannel) },
-    { statistic: 'variance', biasRow: 'variance', listings, influence: covarianceInfluence(channel, channel) },
+/** Returns the mean and the variance of a channel. `mean` says how the mean is listed, if it is. */
+function momentsOfChannel(channel: number, mean: Partial<Quantity> = {}): Quantity[] {
+  return [
+    { statistic: 'unlisted mean', biasRow: 'mean', listings: [], influence: meanInfluence(channel), ...mean },
+    { statistic: 'variance', biasRow: 'variance', listings: [], influence: covarianceInfluence(channel, channel) },
   ];
-  if (meanChannel === channel) return quantities;
-  return [...quantities, { statistic: DRAWN_MEAN, biasRow: 'mean', listings: [], influence: meanInfluence(channel) }];
+}
+
+/** Returns the quantities of a reported observable. */
+function quantitiesOf(context: StatisticContext, channel: number): Quantity[] {
+  const listings = [{ observable: context.observables[channel] }];
+  const meanChannel = context.meanChannelOf(channel);
+  const [drawnMean, variance] = momentsOfChannel(channel);
+  const quantities = [
+    { statistic: 'mean', biasRow: 'mean', listings, estimand: channel, influence: meanInfluence(meanChannel) },
+    { ...variance, listings },
+  ];
+  // If the mean comes from a reduced value, the differences of the variance between levels still need the drawn mean.
+  return meanChannel === channel ? quantities : [...quantities, drawnMean];
 }
 
 /**
- * Means and variances. The sums cover every channel, since sensitivities are read from them too. `reducedMeans` lists
- * the observables that have a reduced value, in the last block of channels. It follows from the job, and is not an
- * option that users give.
+ * Returns the quantities of an auxiliary observable. The mean of an indicator is the `share` of those that it weights.
  */
-export const moments: StatisticKind<{ readonly reducedMeans?: readonly number[] }> = {
+function auxiliaryQuantitiesOf({ definition, observables }: StatisticContext, channel: number): Quantity[] {
+  const listings = observables.flatMap((observable, c) =>
+    definition.observables[c].condition && indicatorOf(definition, c) === channel ? { observable } : [],
+  );
+  return momentsOfChannel(channel, listings.length ? { statistic: 'share', listings } : {});
+}
+
+/** Means and variances. The sums cover every channel, since sensitivities and weights are read from them too. */
+export const moments: StatisticKind<object> = {
   name: 'moments',
-  prepare({ observables, channels, sampleSize }, { reducedMeans = [] }) {
-    const quantities = observables.flatMap((observable, c) =>
-      quantitiesOf(observable, c, reducedMeans.includes(c) ? channels - observables.length + c : c),
-    );
+  prepare(context) {
+    const { definition, observables, channels, sampleSize, weights } = context;
+    const quantities = [
+      ...definition.observables.flatMap((_, c) =>
+        c < observables.length ? quantitiesOf(context, c) : auxiliaryQuantitiesOf(context, c),
+      ),
+      ...(weights.ratio === undefined ? [] : momentsOfChannel(weights.ratio)),
+    ];
     return {
       reduction: {
         key: 'sums',
@@ -190,6 +193,7 @@ export const moments: StatisticKind<{ readonly reducedMeans?: readonly number[] 
         rows: momentTerms(sampleSize),
         auditedTerms: 2,
       },
+      jointMoments: upTo(channels).flatMap((channel) => (weights.of(channel).length ? [[[channel]]] : [])),
       quantities,
       estimate: (input) =>
         quantities.map(({ statistic, influence }) =>

@@ -3,15 +3,19 @@
  * three are read from one histogram of each observable at each output time (see `histogram.ts`).
  */
 import type { Job } from '../compile/job.js';
+import { reportedObservables } from '../model/observables.js';
 import { max } from '../symbolic/build.js';
 import { once } from '../util/memo.js';
 import { F32_SPACING, percentile, upTo } from '../util/numbers.js';
-import { UNBOUNDED } from './difference-terms.js';
+import { findAtoms } from './atoms.js';
+import { BINS } from './bins.js';
 import { Histogram, type Quantile } from './histogram.js';
-import { sampleValues } from './reduction.js';
-import type { Influence, EstimationInput, StatisticKind } from './statistic.js';
+import { UNBOUNDED } from './influence-values.js';
+import { sampleValues, type Reduction } from './reduction.js';
+import type { Influence, EstimationInput, StatisticContext, StatisticKind } from './statistic.js';
 import { combinedOrigin, type Sums } from './sums.js';
 import { tallyOf } from './tallies.js';
+import { WEIGHTED_BINS, WEIGHTED_ROWS, WeightedHistogram, weightedHistogramCollector } from './weighted-histogram.js';
 
 /**
  * The limit on the number of cells (observables and their sensitivities, times outputs). Each has 4,095 bins of 8
@@ -70,11 +74,17 @@ export function histogramOf(
   observable: number,
   roundingSpacing = 0,
 ): Histogram {
-  const observableCount = instance.definition.observables.length;
-  const width = terms.bins.length / times.length / observableCount;
+  const observableCount = reportedObservables(instance.definition).length;
+  const bins = terms[WEIGHTED_BINS] ?? terms.bins;
+  const width = bins.length / times.length / observableCount;
   const index = output * observableCount + observable;
-  const counts = terms.bins.subarray(index * width, (index + 1) * width);
-  return new Histogram(counts, tallyOf(terms, index), !!noise.scrambles, roundingSpacing);
+  const rows = bins.subarray(index * width, (index + 1) * width);
+  const tally = tallyOf(terms, index);
+  if (terms[WEIGHTED_BINS]) return new WeightedHistogram(rows, tally, noise.sampleSize, roundingSpacing);
+  const [low, high, pathsInRange] = tally.range;
+  const hasWholeRange = pathsInRange === rows.subarray(0, BINS).reduce((a, b) => a + b);
+  const atoms = findAtoms(rows, tally.votes, roundingSpacing);
+  return new Histogram(rows, atoms, hasWholeRange ? [low, high] : [-Infinity, Infinity], !!noise.scrambles);
 }
 
 /** Returns the same histogram for estimates, in which the values that only rounding has made equal are not atoms. */
@@ -109,7 +119,10 @@ function quantilesAt(
   const { job, standardisation, warn } = input;
   const cell = output * job.channels + observable;
   const { mean, variance } = input.moments[cell];
-  if (!variance) return probabilities.map(() => ({ value: mean, error: 0, shortfall: mean, shortfallError: 0 }));
+  // The variance of a conditional observable is NaN if fewer than two paths meet its condition.
+  const noScatter = Number.isNaN(variance) && job.instance.definition.observables[observable].condition ? NaN : 0;
+  if (!variance)
+    return probabilities.map(() => ({ value: mean, error: noScatter, shortfall: mean, shortfallError: noScatter }));
 
   const { name } = job.instance.definition.observables[observable];
   const shift = standardisation.shifts[cell];
@@ -138,7 +151,7 @@ function quantilesAt(
 function quantileSeries(input: EstimationInput, probabilities: readonly number[]): Quantile[][] {
   const { instance, times } = input.job;
   return once(input, 'quantiles', () =>
-    upTo(instance.definition.observables.length).flatMap((observable) => {
+    upTo(reportedObservables(instance.definition).length).flatMap((observable) => {
       const byOutput = times.map((_, output) => quantilesAt(input, output, observable, probabilities));
       return probabilities.map((_, i) => byOutput.map((atOutput) => atOutput[i]));
     }),
@@ -165,6 +178,22 @@ function distributionField(input: EstimationInput, observable: number): object {
   return { distribution: { edges, shares } };
 }
 
+/** Returns the reduction that counts the values of paths without weights. */
+function histogramReduction({ observables, sampleSize, scrambles }: StatisticContext): Reduction {
+  const values = sampleValues(sampleSize, 1).flat();
+  // If the paths are not independent, the standard errors need a second histogram. For mirrored (antithetic) pairs it
+  // counts the larger value of each pair. For Sobol points it counts the values of each scramble (independent
+  // randomisation) separately, in wide bins.
+  return {
+    key: 'bins',
+    operands: observables.map((_, channel) => [channel]),
+    rows: sampleSize > 1 || scrambles ? [values, [max(...values)]] : [values],
+    binned: true,
+    wideRow: scrambles ? 1 : undefined,
+    auditedTerms: 0,
+  };
+}
+
 /** The quantiles of each observable at the given probabilities. */
 export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }> = {
   name: 'quantile',
@@ -173,22 +202,13 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
     heading: (of) => `quantile ${of}`,
     phrase: (observable, of) => `${of} quantile of ${observable}`,
   },
-  prepare({ observables, sampleSize, scrambles }, { quantiles: probabilities }) {
+  prepare(context, { quantiles: probabilities }) {
     if (!probabilities?.length) return undefined;
-    const values = sampleValues(sampleSize, 1).flat();
-    // If the paths are not independent, the standard errors need a second histogram. For mirrored (antithetic) pairs it
-    // counts the larger value of each pair. For Sobol points it counts the values of each scramble (independent
-    // randomisation) separately, in wide bins.
-    const rows = sampleSize > 1 || scrambles ? [values, [max(...values)]] : [values];
+    const { observables, weights } = context;
     return {
-      reduction: {
-        key: 'bins',
-        operands: observables.map((_, channel) => [channel]),
-        rows,
-        binned: true,
-        wideRow: scrambles ? 1 : undefined,
-        auditedTerms: 0,
-      },
+      ...(weights.exist
+        ? { collectors: [weightedHistogramCollector(context)] }
+        : { reduction: histogramReduction(context) }),
       quantities: observables.flatMap((observable, channel) =>
         probabilities.map((p) => ({
           statistic: 'quantile',
@@ -197,8 +217,8 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
           influence: quantileInfluence(channel, p),
         })),
       ),
-      needsOneLevel: true,
-      cellLimit: [MAX_BINNED_CELLS, '--quantiles'],
+      needsOneLevel: 'quantiles and control variates require it',
+      cellLimit: [Math.floor(MAX_BINNED_CELLS / (weights.exist ? WEIGHTED_ROWS : 1)), '--quantiles'],
       estimate: (input) =>
         quantileSeries(input, probabilities).map((series) => series.map(({ value, error }) => ({ value, error }))),
       extraFields: distributionField,

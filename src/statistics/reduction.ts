@@ -68,14 +68,22 @@ export interface TermArray {
   readonly size: number;
   /** True if the array holds the counts of histograms. */
   readonly binned?: boolean;
+  /** True if the array holds sums of weights, most of which are 0. */
+  readonly isSparse?: boolean;
+}
+
+/** The parts of a run's statistics that determine its sums. */
+export interface SumsDescription {
+  readonly reductions: readonly Reduction[];
+  readonly collectors: readonly { readonly arrays: readonly TermArray[] }[];
 }
 
 /** Returns the arrays that the sums of a job's paths consist of. */
 export function termLayout(
   { times, noise: { scrambles } }: Pick<Job, 'times' | 'noise'>,
-  reductions: readonly Reduction[],
+  { reductions, collectors }: SumsDescription,
 ): TermArray[] {
-  return reductions.flatMap((reduction) => {
+  const ofReductions = reductions.flatMap((reduction) => {
     const { key, binned, operands } = reduction;
     const size = times.length * operands.length * sumsPerOperand(reduction);
     const arrays: TermArray[] = [{ key, size, binned }];
@@ -83,6 +91,7 @@ export function termLayout(
     else if (scrambles) arrays.push({ key: perScrambleKey(key), size: size * scrambles });
     return arrays;
   });
+  return [...ofReductions, ...collectors.flatMap(({ arrays }) => arrays)];
 }
 
 /**
@@ -174,5 +183,5 @@ export function sampleAdder(
 /**
  * Returns true if the only terms are the moments of single paths, which the GPU's fast kernel can sum while it steps.
  */
-export const hasOnlyMoments = (reductions: readonly Reduction[]): boolean =>
-  reductions.length === 1 && reductions[0].rows.length === 1;
+export const hasOnlyMoments = ({ reductions, collectors }: SumsDescription): boolean =>
+  !collectors.length && reductions.length === 1 && reductions[0].rows.length === 1;

@@ -1,27 +1,52 @@
 /** Lists every kind of statistic, and prepares the statistics that one run's options ask for. */
 import type { JobSpec } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import { sourceNamed } from '../noise/sources.js';
 import { InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
 import { total } from '../util/numbers.js';
+import type { Collector } from './collector.js';
 import { controlVariates } from './control-variates.js';
 import { covariances } from './covariances.js';
+import { density } from './density.js';
+import { derivedValues } from './derived.js';
+import { JointLayout } from './joint-sums.js';
 import { moments } from './moments.js';
 import { quantiles, shortfalls } from './quantiles.js';
 import { type Reduction, sumsPerOperand } from './reduction.js';
 import { sensitivities } from './sensitivities.js';
+import { stationary } from './stationary.js';
 import type { Quantity, Statistic, StatisticKind, StatisticContext } from './statistic.js';
+import { Weights } from './weights.js';
 
 /** Every kind of statistic. Stored tables of biases have their rows in this order, so a new kind must go last. */
-export const STATISTIC_KINDS = [moments, sensitivities, quantiles, covariances, controlVariates, shortfalls] as const;
+export const STATISTIC_KINDS = [
+  moments,
+  sensitivities,
+  quantiles,
+  covariances,
+  controlVariates,
+  shortfalls,
+  derivedValues,
+  stationary,
+  density,
+] as const;
 
-/** The options of a run that the statistics read: the intersection of the option types of all kinds. */
-export type StatisticOptions = (typeof STATISTIC_KINDS)[number] extends {
+/** The options that the kinds read: the intersection of their option types. */
+type OptionsOfKinds = (typeof STATISTIC_KINDS)[number] extends {
   prepare: (context: StatisticContext, options: infer Options) => unknown;
 }
   ? Options
   : never;
+
+/** The options of a run that the statistics read, and two facts about its job, which users do not give. */
+export type StatisticOptions = OptionsOfKinds & {
+  /** The observables that have a reduced value, in a further block of channels. */
+  readonly reducedMeans?: readonly number[];
+  /** Whether the last channel is the likelihood ratio of importance sampling. */
+  readonly hasLikelihoodRatio?: boolean;
+};
 
 /**
  * The limit on the number of cells (outputs times channels, where a channel is an observable or one of its
@@ -42,6 +67,10 @@ export interface Statistics {
   readonly all: readonly Statistic[];
   /** The reductions of all the statistics, which tell a back end what to sum. */
   readonly reductions: readonly Reduction[];
+  /** The sums that reductions cannot describe. */
+  readonly collectors: readonly Collector[];
+  /** The layout of the sums for weighted moments and functions of moments, if there are any. */
+  readonly joint?: JointLayout;
   /** The quantities of all the statistics. */
   readonly quantities: readonly Quantity[];
   /** The names of the rows of a table of biases, in order. */
@@ -71,20 +100,38 @@ function assertScrambledSumsFit(reductions: readonly Reduction[], outputs: numbe
   );
 }
 
-function prepareStatistics(instance: Instance, noise: string, options: StatisticOptions): Statistics {
-  const { definition, times } = instance;
-  const observables = definition.observables.map(({ name }) => name);
-  const channels = observables.length * (1 + (options.sensitivity?.length ?? 0) + (options.reducedMeans ? 1 : 0));
+function contextOf({ definition, times }: Instance, noise: string, options: StatisticOptions): StatisticContext {
+  const { sensitivity = [], reducedMeans, hasLikelihoodRatio } = options;
+  const observables = reportedObservables(definition).map(({ name }) => name);
+  const firstReduced = definition.observables.length * (1 + sensitivity.length);
+  const ratio = firstReduced + (reducedMeans ? definition.observables.length : 0);
   const { sampleSize, scrambles } = sourceNamed(noise);
-  const withExactMean = observables.filter((name) => definition.exact.get(name)?.mean);
-  const context: StatisticContext = { observables, withExactMean, channels, sampleSize, scrambles };
+  return {
+    definition,
+    times,
+    observables,
+    withExactMean: observables.filter((name) => definition.exact.get(name)?.mean),
+    channels: hasLikelihoodRatio ? ratio + 1 : ratio,
+    weights: new Weights(definition, hasLikelihoodRatio ? ratio : undefined),
+    meanChannelOf: (observable) => observable + (reducedMeans?.includes(observable) ? firstReduced : 0),
+    sampleSize,
+    scrambles,
+  };
+}
 
+function prepareStatistics(instance: Instance, noise: string, options: StatisticOptions): Statistics {
+  const context = contextOf(instance, noise, options);
+  const { times, channels, scrambles } = context;
   const all = STATISTIC_KINDS.flatMap((kind) => kind.prepare(context, options) ?? []);
   const quantities = all.flatMap((statistic) => statistic.quantities);
-  const reductions = all.flatMap(({ reduction }) => reduction ?? []);
-  assertCellsWithinLimits(all, times.length * channels);
+  assertCellsWithinLimits(all, times.length * (channels + instance.definition.derived.length));
+  const jointMoments = all.flatMap((statistic) => statistic.jointMoments ?? []).filter(({ length }) => length);
+  const joint = jointMoments.length ? new JointLayout(context, jointMoments) : undefined;
+  const reductions = [...all, joint].flatMap((statistic) => statistic?.reduction ?? []);
   if (scrambles) assertScrambledSumsFit(reductions, times.length, scrambles);
-  return { options, all, reductions, quantities, biasRows: [...new Set(quantities.map(({ biasRow }) => biasRow))] };
+  const collectors = all.flatMap((statistic) => statistic.collectors ?? []);
+  const biasRows = [...new Set(quantities.map(({ biasRow }) => biasRow))];
+  return { options, all, reductions, collectors, joint, quantities, biasRows };
 }
 
 /**
@@ -97,13 +144,14 @@ export function statisticsOf(instance: Instance, noise: string, options: Statist
   return once(instance.template ?? instance, key, () => prepareStatistics(instance, noise, options));
 }
 
-/** Returns the statistics that `options` ask for, with the noise source and the variance reduction of a job. */
+/** Returns the statistics that `options` ask for, with the noise source and the further channels of a job. */
 export function statisticsOfJob(
-  { instance, spec }: { instance: Instance; spec: Pick<JobSpec, 'noise' | 'reduction'> },
+  { instance, spec }: { instance: Instance; spec: Pick<JobSpec, 'noise' | 'reduction' | 'measure'> },
   options: StatisticOptions,
 ): Statistics {
   const reducedMeans = spec.reduction?.means.map(({ observable }) => observable);
-  return statisticsOf(instance, spec.noise, reducedMeans ? { ...options, reducedMeans } : options);
+  const ofJob = { ...(reducedMeans && { reducedMeans }), ...(spec.measure && { hasLikelihoodRatio: true }) };
+  return statisticsOf(instance, spec.noise, { ...options, ...ofJob });
 }
 
 /** Returns how results and reports present the named statistic, or undefined if it has no field of keyed estimates. */

@@ -54,13 +54,14 @@ export const sensitivities: StatisticKind<{ readonly sensitivity?: readonly stri
     heading: headingOf,
     phrase: (observable, of) => `sensitivity of the mean of ${observable} to ${of}`,
   },
-  prepare({ observables }, { sensitivity = [] }) {
+  prepare({ definition: { observables } }, { sensitivity = [] }) {
     const quantities = sensitivity.flatMap((of, bump) =>
-      observables.map((observable, c) => ({
+      observables.map(({ name, condition, isAuxiliary }, c) => ({
         statistic: 'sensitivity',
         // A sensitivity is the mean of its channel, so its time-step bias is stored in the same row as other means'.
         biasRow: 'mean',
-        listings: [{ observable, of }],
+        // The channel of `x given c` is the derivative of E[cx]. `derived.ts` lists that of the conditional mean.
+        listings: condition || isAuxiliary ? [] : [{ observable: name, of }],
         // The function of one path whose mean gives the quantity, for comparing step sizes. It reads this channel.
         influence: meanInfluence((bump + 1) * observables.length + c),
       })),

@@ -7,11 +7,34 @@
  * output time. A sample is a set of paths that depend on each other: a single path, or a mirrored (antithetic) pair.
  */
 import type { Job } from '../compile/job.js';
+import type { Definition } from '../model/definition.js';
 import { plainName } from '../model/syntax/typography.js';
 import { InputError } from '../util/errors.js';
+import { once } from '../util/memo.js';
 import { suggestion, formatNames, quote } from '../util/text.js';
+import type { Collector } from './collector.js';
 import type { Reduction } from './reduction.js';
 import type { Standardisation, Sums } from './sums.js';
+import type { Weights } from './weights.js';
+
+/** The mean of one channel, or the covariance of two. A variance lists its channel twice. */
+export type Moment = readonly number[];
+
+/** A function of several moments at one output time. See `moment-functions.ts`. */
+export interface MomentFunction {
+  readonly inputs: readonly Moment[];
+  /** Returns its value, which is NaN where it is undefined, and its derivative by each input. */
+  evaluate(job: Job, output: number, moments: readonly number[]): { value: number; gradient: number[] };
+}
+
+/** A curve that each path gives from all its later outputs, such as its periodogram. */
+export interface PathCurve {
+  readonly firstOutput: number;
+  /** Returns the curve of one path, given its deviation from the ensemble's mean at each of those outputs. */
+  ofPath(deviationAt: (index: number) => number): Float64Array;
+  /** If it is set, a bias below half the curve's value at this point does not matter. */
+  readonly floorPoint?: number;
+}
 
 /**
  * The influence function of a quantity: a function of one path's values whose mean over the paths equals the quantity
@@ -19,11 +42,16 @@ import type { Standardisation, Sums } from './sums.js';
  * choose the step, to estimate the bias, and in multilevel runs.
  *
  * The function is x - a for one channel and (x - a)(y - b) for two. The centres a and b are the means of the first
- * paths. With `window`, the function is clamp(x, low, high) / mass instead, up to a constant.
+ * paths. With `window`, the function is clamp(x, low, high) / mass instead, up to a constant. If x has weights
+ * (`weights.ts`), the function is multiplied by them. `function` and `curve` replace all of this.
  */
 export interface Influence {
   /** The one or two channels whose values the function reads. */
   readonly channels: readonly number[];
+  /** Is set if the quantity is a function of moments. Its influence is then theirs, combined by the chain rule. */
+  readonly function?: MomentFunction;
+  /** Is set if the quantity is the mean of a curve that each path gives. */
+  readonly curve?: PathCurve;
   /** Chooses the clamping limits, and the probability to divide by, from the values of the first paths. */
   window?(values: Float64Array): [low: number, high: number, mass: number];
   /**
@@ -44,6 +72,18 @@ export interface Quantity {
   readonly listings: readonly { readonly observable: string; readonly of?: string }[];
   /** The name of the quantity's row in a table of biases. The same quantity of other channels shares the row. */
   readonly biasRow: string;
+  /** The channel whose cells the quantity takes in that row. The default is the first channel of its influence. */
+  readonly biasColumn?: number;
+  /** For the mean of an observable or a derived value, its position in `estimandNames`. `--error` applies to these. */
+  readonly estimand?: number;
+  /**
+   * Is set if the quantity is a function of a lag or a frequency instead of the time. It has no more points than that.
+   */
+  readonly axis?: { readonly name: string; readonly points: readonly number[] };
+  /**
+   * Returns the words that name the quantity in a message, if the usual ones do not. With `axis`, they name a point.
+   */
+  describe?(point: number): string;
   readonly influence: Influence;
   /**
    * If set, the quantity is stored inside the estimate with the same key in this field of the result. For example,
@@ -71,6 +111,21 @@ export type Estimates = ReadonlyMap<Quantity, Estimate>;
 export const meanEstimates = (estimates: Estimates): Estimate[] =>
   [...estimates].flatMap(([{ statistic }, estimate]) => (statistic === 'mean' ? estimate : []));
 
+/** Returns the estimates of the means and the derived values, in the order of `estimandNames`. */
+export const estimandEstimates = (estimates: Estimates): Estimate[] =>
+  [...estimates].flatMap(([{ estimand }, estimate]) => (estimand === undefined ? [] : estimate));
+
+/** Returns the index in `quantities` of each moment that is among them, keyed by `String(moment)`. */
+export function momentIndices(quantities: readonly Quantity[]): ReadonlyMap<string, number> {
+  return once(quantities, 'moment indices', () => {
+    const isMoment = ({ window, function: momentFunction, curve }: Influence): boolean =>
+      !window && !momentFunction && !curve;
+    return new Map(
+      quantities.flatMap(({ influence }, q) => (isMoment(influence) ? [[`${influence.channels}`, q]] : [])),
+    );
+  });
+}
+
 /** The mean and the variance of one cell, each with its standard error. */
 export interface Moments {
   readonly mean: number;
@@ -92,13 +147,30 @@ export interface PointEstimate {
   readonly error: number;
 }
 
-/** Everything that a statistic may use to compute its estimates. */
-export interface EstimationInput {
+/** The sums of a job's paths, with the standardisation that they were formed in. */
+export interface SumsReading {
   readonly job: Job;
   readonly sums: Sums;
   readonly standardisation: Standardisation;
-  /** The moments of each cell. */
+}
+
+/** The moments at one output time that `joint-sums.ts` estimates, which documents these methods. */
+export interface JointEstimates {
+  estimate(moment: Moment): PointEstimate;
+  errorOf(moments: readonly Moment[], coefficients: readonly number[], ignoresSobol?: boolean): number;
+  effectiveSamples(channel: number): number;
+  effectiveHits(channel: number): number;
+  uncertaintyOfVariance(channel: number): number;
+}
+
+/** Everything that a statistic may use to compute its estimates. */
+export interface EstimationInput extends SumsReading {
+  /** The moments of each cell, with its weights if it has any. */
   readonly moments: readonly Moments[];
+  /** The moments of each cell as the paths were drawn, without any weights. */
+  readonly drawnMoments: readonly Moments[];
+  /** Returns the estimates at an output of the moments that the statistics have listed in `jointMoments`. */
+  jointAt(output: number): JointEstimates;
   /** Returns an observable's mean from the closed form in the model, or NaN if the model gives none. */
   exactMean(observable: number, output: number): number;
   /** Adds a warning to the result. */
@@ -109,23 +181,35 @@ export interface EstimationInput {
 export interface Statistic {
   /** The terms that the back end must sum. It is absent if the statistic only reads the sums of other statistics. */
   readonly reduction?: Reduction;
-  /** The time series that the statistic reports. */
+  /** The sums that it needs and that a reduction cannot describe. */
+  readonly collectors?: readonly Collector[];
+  /** The groups of moments whose values and joint errors it reads with `jointAt`. */
+  readonly jointMoments?: readonly (readonly Moment[])[];
+  /** The time series that the statistic reports. Those without a listing may come last, and then need no estimate. */
   readonly quantities: readonly Quantity[];
   /** A limit on the number of cells that is below `MAX_CELLS`, and the flag to name when a run exceeds it. */
   readonly cellLimit?: readonly [cells: number, flag: string];
   /** Returns the estimates, indexed by quantity and then by output. Any extra numeric fields become series too. */
   estimate(input: EstimationInput): PointEstimate[][];
-  /** True if differences between levels cannot correct the statistic, which rules out a multilevel run. */
-  readonly needsOneLevel?: boolean;
+  /** Is set if differences between levels cannot correct the statistic. It completes the words "one level, since". */
+  readonly needsOneLevel?: string;
   /** Improves the estimates of other statistics in place, as control variates do. */
   adjust?(input: EstimationInput, estimates: Estimates): void;
   /** Returns further fields to add to one observable's result. */
   extraFields?(input: EstimationInput, observable: number): object;
+  /** Returns further fields to add to the result itself. */
+  resultFields?(input: EstimationInput): object;
 }
 
 /** The facts about the model and the noise source that a statistic needs in order to prepare itself. */
 export interface StatisticContext {
-  /** The names of the observables, which are the first channels. */
+  readonly definition: Definition;
+  /** The output times. */
+  readonly times: readonly number[];
+  readonly weights: Weights;
+  /** Returns the channel from which an observable's mean is estimated: that of its reduced value, or else its own. */
+  meanChannelOf(observable: number): number;
+  /** The names of the reported observables, which are the first channels. */
   readonly observables: readonly string[];
   /** The names of the observables whose means have a closed form in the model. */
   readonly withExactMean: readonly string[];

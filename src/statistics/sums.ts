@@ -3,7 +3,7 @@
  * grouping, which is how chunks, threads, shards and checkpoints combine. The fields are stored under these names.
  */
 import type { Failure, Job } from '../compile/job.js';
-import { type Reduction, termLayout } from './reduction.js';
+import { termLayout, type SumsDescription } from './reduction.js';
 import { isTallyKey, mergeTallies } from './tallies.js';
 
 /**
@@ -56,7 +56,7 @@ export interface Sums {
   /**
    * The centres, units and windows that the terms of differences between levels are computed with. The first paths of a
    * coupling, which runs the same paths at several step sizes (levels), set them for all its later paths. See
-   * `difference-terms.ts`.
+   * `influence-values.ts`.
    */
   anchors?: number[][];
   /**
@@ -69,9 +69,9 @@ export interface Sums {
   readonly origins: Origin[];
 }
 
-/** Returns the sums of no paths. If `job` is given, zeroed arrays are allocated for the terms of `reductions`. */
-export function emptySums(job?: Job, reductions: readonly Reduction[] = []): Sums {
-  const layout = job ? termLayout(job, reductions) : [];
+/** Returns the sums of no paths. If it is given a job and its statistics, it allocates their zeroed arrays. */
+export function emptySums(job?: Job, statistics?: SumsDescription): Sums {
+  const layout = job && statistics ? termLayout(job, statistics) : [];
   return {
     paths: 0,
     failed: 0,

@@ -205,6 +205,7 @@ function readRun(stored: unknown, file: string, path: FieldPath = [], schemas = 
   schemas.set(run.times.length, schema);
   checkSchema(schema, run, file, path);
   restoreNaNBelow(run.observables, MAX_SERIES_DEPTH);
+  if (run.derived) restoreNaNBelow(run.derived, MAX_SERIES_DEPTH);
   return run;
 }
 

@@ -60,7 +60,7 @@ export type StoredSums = z.infer<typeof sumsSchema>;
  * sizes).
  */
 function layoutOf({ job, statistics }: Ensemble, isCoupled: boolean): TermArray[] {
-  return isCoupled ? differenceLayout(job, statistics.quantities) : termLayout(job, statistics.reductions);
+  return isCoupled ? differenceLayout(job, statistics.quantities) : termLayout(job, statistics);
 }
 
 /**
@@ -83,7 +83,10 @@ function unpackBins(packed: readonly number[], size: number): Float64Array {
   let bin = -1;
   for (let i = 0; i < packed.length; i += 2) {
     bin += packed[i] + 1;
-    assertIntact(bin < size && i + 1 < packed.length, 'its bins do not fit the model');
+    assertIntact(
+      Number.isInteger(packed[i]) && packed[i] >= 0 && bin < size && i + 1 < packed.length,
+      'its bins do not fit the model',
+    );
     bins[bin] = packed[i + 1];
   }
   return bins;
@@ -128,10 +131,10 @@ export function storeSums(
   isCoupled = false,
   bias?: Bias,
 ): StoredSums {
-  const arrays = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
+  const arrays = layoutOf(ensemble, isCoupled).map(({ key, size, binned, isSparse = binned }) => {
     const sums = terms[key] ?? new Float64Array(size);
     if (isTallyKey(key)) return [key, toJsonValue(packTallies(key, sums))];
-    return [key, binned ? packBins(sums) : toJsonValue([...sums])];
+    return [key, isSparse ? packBins(sums) : toJsonValue([...sums])];
   });
   const gaps = Array.from(findings.gaps, (gap) => gap ?? 0);
   // The format always has the field `bins`, which is empty in a run without quantiles.
@@ -167,12 +170,12 @@ export function openSums(ensemble: Ensemble, stored: StoredSums, expectedPaths: 
   assertIntact(findings.gaps.length <= maxGaps, 'its CPU check does not fit the model');
   if (stored.bias) checkBiasShape(ensemble, stored.bias);
 
-  const terms = layoutOf(ensemble, isCoupled).map(({ key, size, binned }) => {
+  const terms = layoutOf(ensemble, isCoupled).map(({ key, size, binned, isSparse = binned }) => {
     // Releases up to 0.2.0 stored no tallies.
     if (isTallyKey(key)) return [key, unpackTallies(parseWithSchema(z.array(realSchema), stored[key] ?? []), size)];
     const numbers = parseWithSchema(z.array(binned ? wholeNumberSchema : realSchema), stored[key]);
-    assertIntact(binned || numbers.length === size, 'its sums do not fit the model');
-    return [key, binned ? unpackBins(numbers, size) : Float64Array.from(numbers)];
+    assertIntact(isSparse || numbers.length === size, 'its sums do not fit the model');
+    return [key, isSparse ? unpackBins(numbers, size) : Float64Array.from(numbers)];
   });
   return {
     paths,

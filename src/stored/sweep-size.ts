@@ -29,18 +29,20 @@ const NUMBERS_PER_BIAS = 3;
 /** Returns the approximate size of a stored ledger that has `paths` paths and no couplings. */
 export function estimateLedgerBytes(
   job: Pick<Job, 'times' | 'noise' | 'channels' | 'instance'>,
-  { reductions, biasRows }: Statistics,
+  statistics: Statistics,
   paths: number,
 ): number {
   const { times, channels, instance } = job;
-  const arrays = termLayout(job, reductions).map(({ key, size, binned }) => {
+  const arrays = termLayout(job, statistics).map(({ key, size, binned, isSparse }) => {
     if (isTallyKey(key)) return key === VOTES ? 0 : size * BYTES_PER_NUMBER;
+    // A path fills at most three sums of weights in each cell.
+    if (isSparse) return Math.min(size, 3 * paths * times.length * channels) * BYTES_PER_NUMBER;
     if (!binned) return size * BYTES_PER_NUMBER;
     // At the first output the paths have not spread yet.
     const binsPerOutput = Math.min(size / times.length, paths * instance.definition.observables.length);
     return (times.length - 1) * binsPerOutput * BYTES_PER_BIN;
   });
-  const numbersOfCells = times.length * channels * (NUMBERS_PER_CELL + NUMBERS_PER_BIAS * biasRows.length);
+  const numbersOfCells = times.length * channels * (NUMBERS_PER_CELL + NUMBERS_PER_BIAS * statistics.biasRows.length);
   return BYTES_PER_LEDGER + total(arrays) + numbersOfCells * BYTES_PER_NUMBER;
 }
 

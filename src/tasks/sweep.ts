@@ -54,8 +54,8 @@ function sharedStopwatch(meter?: PhaseTimer): (points: number) => TimeSpent {
 function pageSize({ context: { models, settings } }: SweepPlan): number {
   const instance = models.instanceAt(0);
   const { noise, options } = planRequestOf(settings);
-  const { reductions } = statisticsOf(instance, noise, options);
-  const arrays = termLayout({ times: instance.times, noise: sourceNamed(noise) }, reductions);
+  const statistics = statisticsOf(instance, noise, options);
+  const arrays = termLayout({ times: instance.times, noise: sourceNamed(noise) }, statistics);
   return clamp(Math.floor(MAX_PAGE_NUMBERS / total(arrays.map(({ size }) => size))), 1, MAX_PAGE_POINTS);
 }
 

@@ -12,7 +12,7 @@
  */
 import { coupledBatch, type Batch } from '../backends/batch.js';
 import { hostServices } from '../backends/host-services.js';
-import { cellCount, isSensitivity, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
+import { cellCount, plannedSteps, refine, varyJob, type Job } from '../compile/job.js';
 import {
   contradictedEntries,
   finerRunLevels,
@@ -30,7 +30,7 @@ import type { Plan } from '../plan/plan.js';
 import { resolvingSteps } from '../plan/resolving-step.js';
 import { earlyPeaks } from '../plan/scales.js';
 import { MAX_TOL } from '../plan/tolerance.js';
-import { entriesOf, type Entry } from '../statistics/difference-terms.js';
+import { entriesOf, type Entry } from '../statistics/influence-values.js';
 import { Differences, SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
@@ -128,7 +128,10 @@ export function biasTableIndex(
   { channels }: Job,
   { quantity, output }: Omit<Entry, 'index'>,
 ): [row: number, cell: number] {
-  return [biasRows.indexOf(quantity.biasRow), output * channels + quantity.influence.channels[0]];
+  return [
+    biasRows.indexOf(quantity.biasRow),
+    output * channels + (quantity.biasColumn ?? quantity.influence.channels[0]),
+  ];
 }
 
 const isBatch = (outcome: object): outcome is Batch => 'first' in outcome;
@@ -136,7 +139,7 @@ const isBatch = (outcome: object): outcome is Batch => 'first' in outcome;
 const isAtLastOutput = ({ times }: Job, { output }: Entry): boolean => output === times.length - 1;
 
 /** Returns whether an entry is a statistic of an observable, as opposed to a sensitivity. */
-const isOfObservable = (job: Job, { quantity }: Entry): boolean => !isSensitivity(job, quantity.influence.channels[0]);
+const isOfObservable = ({ quantity }: Entry): boolean => quantity.statistic !== 'sensitivity';
 
 /** Returns the size below which an entry's bias does not matter. */
 const floorOf = ({ job, paths }: BiasRequest, coupled: Differences, entry: Entry): number =>
@@ -294,7 +297,7 @@ function isHiddenByNoise(request: BiasRequest, main: Differences, entry: Entry, 
   const isInsignificant = Math.abs(bias.value) < SIGNIFICANT_ERRORS * bias.error;
   if (promised) return isInsignificant && biasBound(bias) > (promised(entry)?.bound ?? Infinity);
   const tolerable = Math.max(main.errorWith(entry, paths), floorOf(request, main, entry));
-  return isInsignificant && isOfObservable(job, entry) && bias.error > tolerable;
+  return isInsignificant && isOfObservable(entry) && bias.error > tolerable;
 }
 
 /**
@@ -406,7 +409,7 @@ export function estimateBias(request: BiasRequest, couplings: Readonly<Record<st
   if (isBatch(main)) return main;
   const measured = biasesFrom(request, main).map((bias, i) => {
     const entry = main.entries[i];
-    return hasExactSteps && isOfObservable(job, entry) ? NO_BIAS : morePrecise(bias, promised?.(entry)?.expected);
+    return hasExactSteps && isOfObservable(entry) ? NO_BIAS : morePrecise(bias, promised?.(entry)?.expected);
   });
   const refined = refineFromLongerSteps(request, main, measured, couplings[COARSE_COUPLING]);
   if (isBatch(refined)) return refined;

@@ -26,6 +26,7 @@ import { DecisionAudit } from './decision-audit.js';
 import { laneIntegrator } from './f32-tolerances.js';
 import { F32_UNDERFLOW, observeLane, replayStretch, ROUNDING_ALLOWANCE, toF64Slots } from './lane-replay.js';
 import { auditSums } from './sum-audit.js';
+import { auditTransforms } from './transform-audit.js';
 
 /** The default number of paths to check. */
 export const DEFAULT_CHECKED_PATHS = 64;
@@ -112,7 +113,8 @@ export class CpuChecker {
   /**
    * Checks the paths of one chunk, and returns the first disagreement. Adds its measurements to the chunk's findings.
    */
-  examine({ sums: { findings }, traces, audits }: ChunkResult, chunk: Range): Disagreement | undefined {
+  examine({ sums, traces, audits }: ChunkResult, chunk: Range): Disagreement | undefined {
+    const { findings } = sums;
     for (const trace of traces) {
       for (const stretch of trace.stretches) {
         const detail = this.checkStretch(trace.path, stretch, findings);
@@ -126,7 +128,8 @@ export class CpuChecker {
       const detail = auditSums(this.ensemble, this.integrator, audit);
       if (detail) return { path: chunk.first, time: this.job.times[audit.output], detail };
     }
-    return undefined;
+    const detail = auditTransforms(this.ensemble, sums);
+    return detail ? { path: chunk.first, time: this.job.times[this.job.times.length - 1], detail } : undefined;
   }
 
   /** Returns the gap that each slot may have at the end of a stretch, before any perturbed replay is considered. */

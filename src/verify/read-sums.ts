@@ -1,11 +1,11 @@
 /** Turns the sums of an ensemble into estimates of its statistics, and attaches the estimated bias to each. */
-import { drawnChannelOf } from '../compile/job.js';
+import { drawnChannelOf, type Job } from '../compile/job.js';
 import type { Ensemble } from '../plan/plan.js';
-import { estimatesOf } from '../statistics/estimates.js';
-import { momentsOf } from '../statistics/moments.js';
+import { estimatesOf, readMoments } from '../statistics/estimates.js';
 import type { Estimates, EstimationInput, Moments } from '../statistics/statistic.js';
 import { combinedOrigin, type Sums } from '../statistics/sums.js';
 import { isTallyKey } from '../statistics/tallies.js';
+import { weightsOf } from '../statistics/weights.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { RunError } from '../util/errors.js';
 import { biasTableIndex, type Bias } from './bias.js';
@@ -28,23 +28,22 @@ function assertFiniteSums(sums: Sums): void {
 }
 
 /**
- * Returns the moments of each channel (an observable or one of its sensitivities) at each output, ordered by output.
- * Unless the initial values are random, the first output is known exactly, so its moments are computed in f64 and show
- * no f32 rounding.
+ * Returns the moments of each channel (an observable or one of its sensitivities) at each output, given those from the
+ * sums. Unless the initial values are random, the first output is known exactly, so its moments are computed in f64 and
+ * show no f32 rounding.
  */
-function momentsWithExactStart({ job, plan }: Ensemble, sums: Sums): Moments[] {
-  const moments = momentsOf(job, sums, plan.standardisation);
+function withExactStart(job: Job, moments: readonly Moments[]): readonly Moments[] {
   // An initial value that has a `kind` is a distribution. Any other is an expression.
   const hasRandomStart = job.instance.definition.states.some(({ initial }) => 'kind' in initial);
   if (hasRandomStart) return moments;
-  const atStart = initialChannelValues(job).map((value) => ({
+  const atStart = initialChannelValues(job).map((value, channel, values): Moments => {
+    const isLeftOut = weightsOf(job)
+      .of(channel)
+      .some((factor) => values[factor] === 0);
+    if (isLeftOut) return { mean: NaN, meanError: NaN, variance: NaN, varianceError: NaN, tailSize: 0 };
     // Adding 0 turns −0 into 0.
-    mean: value + 0,
-    meanError: Number.isNaN(value) ? NaN : 0,
-    variance: 0,
-    varianceError: 0,
-    tailSize: 0,
-  }));
+    return { mean: value + 0, meanError: Number.isNaN(value) ? NaN : 0, variance: 0, varianceError: 0, tailSize: 0 };
+  });
   return moments.map((fromSums, cell) => (cell < job.channels ? atStart[cell] : fromSums));
 }
 
@@ -59,12 +58,16 @@ export function readSums(
   const { job, plan, statistics } = ensemble;
   const { definition } = job.instance;
   const exactMeans: (number[] | undefined)[] = [];
+  const { standardisation } = plan;
+  const { moments, drawnMoments, jointAt } = readMoments(statistics, { job, sums, standardisation });
   const reading: EstimationInput = {
     job,
     sums,
-    standardisation: plan.standardisation,
+    standardisation,
     warn,
-    moments: momentsWithExactStart(ensemble, sums),
+    moments: withExactStart(job, moments),
+    drawnMoments,
+    jointAt,
     exactMean(channel, output) {
       exactMeans[channel] ??= exactCurves(job.instance, definition.observables[channel].name).exactMean;
       return exactMeans[channel]?.[output] ?? NaN;
@@ -76,7 +79,10 @@ export function readSums(
     // The bias is unknown if no path of the bias estimate hit a payoff. If no path of the whole ensemble hit it either,
     // then no other step would have changed the result, and the bias is zero.
     const drawn = drawnChannelOf(job, quantity.influence.channels[0]);
-    const isNeverHit = payoffSingularity(definition, drawn) && !reading.moments[output * job.channels + drawn].variance;
+    const isNeverHit =
+      !quantity.influence.function &&
+      payoffSingularity(definition, drawn) &&
+      !drawnMoments[output * job.channels + drawn].variance;
     if (isNeverHit && value === null) return [0, 0];
     return [value ?? null, bias?.errors[row]?.[cell] ?? null];
   });

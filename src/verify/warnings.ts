@@ -1,6 +1,6 @@
 /** Warns when a result's own numbers show that its standard errors are not the whole of its error. */
 import { hostServices } from '../backends/host-services.js';
-import { isSensitivity, longestRootInterval, plannedSteps, type Job } from '../compile/job.js';
+import { longestRootInterval, plannedSteps, type Job } from '../compile/job.js';
 import { biasBound } from '../convergence/fit.js';
 import type { Ensemble } from '../plan/plan.js';
 import { stepToResolveOscillations } from '../plan/resolving-step.js';
@@ -8,7 +8,7 @@ import { timeSpan } from '../plan/scales.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import { describeQuantity } from '../statistics/registry.js';
-import type { Estimates, Quantity } from '../statistics/statistic.js';
+import type { Estimates, EstimationInput, Quantity } from '../statistics/statistic.js';
 import { pathsIn, type Sums } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { biasTableIndex, type Bias } from './bias.js';
@@ -18,6 +18,8 @@ import { biasTableIndex, type Bias } from './bias.js';
  * variance. With fewer than `minPaths` paths, that would say little about the tails.
  */
 const HEAVY_TAIL = { relativeError: 0.35, minPaths: 500 };
+/** With fewer samples, a standard error is itself uncertain by more than an eighth. */
+const MIN_CONDITIONAL_SAMPLES = 32;
 /**
  * A bias is worth a warning only above these multiples of the negligible bias, which the bias estimate stores in
  * `floors`. A sensitivity is a small difference of f32 numbers, so it gets more room.
@@ -29,8 +31,7 @@ const MAX_SUGGESTED_HALVINGS = 12;
 /** Returns the largest bias that is not worth a warning, however small the standard error is. */
 function warningFloor({ job, statistics }: Ensemble, quantity: Quantity, output: number, tables?: Bias): number {
   const [row, cell] = biasTableIndex(statistics, job, { quantity, output });
-  const factor =
-    WARNING_FLOOR_FACTOR[isSensitivity(job, quantity.influence.channels[0]) ? 'sensitivity' : 'observable'];
+  const factor = WARNING_FLOOR_FACTOR[quantity.statistic === 'sensitivity' ? 'sensitivity' : 'observable'];
   return (tables?.floors[row]?.[cell] ?? 0) * factor;
 }
 
@@ -43,12 +44,21 @@ function finerFlags(job: Job, excess: number): string {
   return job.program.adaptive ? `${flags} --tol ${Math.max(reduce(tol), Math.min(tol, MIN_F32_TOL))}` : flags;
 }
 
+/** Returns the words that name a quantity at one output time, or at one point of its own axis. */
+function describePoint(
+  { times }: Job,
+  { statistic, listings: [{ observable, of }], axis, describe }: Quantity,
+  point: number,
+): string {
+  const name = describe?.(point) ?? describeQuantity(statistic, observable, of);
+  return axis ? name : `${name} at t = ${times[point]}`;
+}
+
 /** Returns a warning about the largest bias that clearly exceeds its quantity's standard error, if there is one. */
 export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bias): string[] {
   const { job } = ensemble;
   let worst: { excess: number; description: string } | undefined;
   for (const [quantity, { error, bias, biasError }] of estimates) {
-    const [{ observable, of }] = quantity.listings;
     // The first output is skipped. No step has been taken there, so a shorter step could not help.
     for (let output = 1; output < bias.length; output++) {
       const biasAtLeast = Math.abs(bias[output] ?? 0) - (SIGNIFICANT_ERRORS - 1) * (biasError[output] ?? 0);
@@ -56,7 +66,7 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
       // The comparison is negated so that an excess of NaN is skipped too.
       if (!(excess > (worst?.excess ?? 1))) continue;
       const description =
-        `The ${describeQuantity(quantity.statistic, observable, of)} at t = ${job.times[output]} has a bias of about ` +
+        `The ${describePoint(job, quantity, output)} has a bias of about ` +
         `${bias[output]?.toPrecision(2)}, more than its standard error of ${error[output].toPrecision(2)}.`;
       worst = { excess, description };
     }
@@ -68,6 +78,7 @@ export function biasWarning(ensemble: Ensemble, estimates: Estimates, tables: Bi
 export function areAllBiasesSmall(ensemble: Ensemble, estimates: Estimates, tables?: Bias): boolean {
   return [...estimates].every(([quantity, { error, bias, biasError }]) =>
     error.every((standardError, output) => {
+      if (Number.isNaN(standardError)) return true;
       const bound = biasBound({ value: bias[output] ?? NaN, error: biasError[output] ?? NaN });
       return output === 0 || bound <= Math.max(2 * standardError, warningFloor(ensemble, quantity, output, tables));
     }),
@@ -103,22 +114,41 @@ export function unresolvedWarning(ensemble: Ensemble, estimates: Estimates, tabl
   ];
 }
 
+/** Returns a warning if so few paths meet the condition of an observable at the end that its errors mean little. */
+function fewPathsWarning({ job, moments, jointAt }: EstimationInput, channel: number): string | undefined {
+  const { name, condition } = job.instance.definition.observables[channel];
+  const last = job.times.length - 1;
+  const samples = condition ? Math.round(jointAt(last).effectiveSamples(channel)) : Infinity;
+  if (samples >= MIN_CONDITIONAL_SAMPLES) return undefined;
+  const advice = 'Run more paths, or use --importance on.';
+  return Number.isNaN(moments[last * job.channels + channel].mean)
+    ? `No path meets the condition of ${name} at t = ${job.times[last]}, so it has no value there. ${advice}`
+    : `The condition of ${name} leaves only ${samples} of the samples at t = ${job.times[last]}, so its standard errors may be too small. ${advice}`;
+}
+
 /** Returns warnings about standard errors that the sample cannot support: one path, heavy tails, or an unseen event. */
-export function samplingWarnings(job: Job, estimates: Estimates, paths: number): string[] {
+export function samplingWarnings(input: EstimationInput, estimates: Estimates): string[] {
+  const {
+    job,
+    sums: { paths },
+  } = input;
   if (paths < 2) return ['One path gives no variance and no standard error. Run more paths to get them.'];
   const { definition } = job.instance;
   const warnings: string[] = [];
   for (const [{ statistic, influence }, { value: variance, error: varianceError }] of estimates) {
     if (statistic !== 'variance') continue;
     const [channel] = influence.channels;
-    const { name } = definition.observables[channel];
+    const { name, condition } = definition.observables[channel];
     const last = variance.length - 1;
-    if (paths >= HEAVY_TAIL.minPaths && varianceError[last] > HEAVY_TAIL.relativeError * variance[last]) {
+    const ofFewPaths = fewPathsWarning(input, channel);
+    if (ofFewPaths) {
+      warnings.push(ofFewPaths);
+    } else if (paths >= HEAVY_TAIL.minPaths && varianceError[last] > HEAVY_TAIL.relativeError * variance[last]) {
       warnings.push(
         `A few paths make up most of the variance of ${name}, so its standard errors may be too small. ` +
           'Run more paths to check.',
       );
-    } else if (variance[last] === 0 && payoffSingularity(definition, channel)) {
+    } else if (variance[last] === 0 && payoffSingularity(definition, channel) && !condition) {
       // By the rule of three, an event that n paths have not hit has a probability below 3 / n, with 95% confidence.
       warnings.push(
         `Every path ends with the same value of ${name}. An event rarer than about ${(3 / paths).toPrecision(1)} ` +

@@ -1,6 +1,7 @@
 // Quantiles and shortfalls of distributions with atoms (point masses), against their closed forms.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { findAtoms } from '../../src/statistics/atoms.js';
 import { binOf, BINS } from '../../src/statistics/bins.js';
 import { Histogram } from '../../src/statistics/histogram.js';
 import { addSums, emptySums } from '../../src/statistics/sums.js';
@@ -122,7 +123,8 @@ function histogramOf(...parts) {
     }
     addSums(total, { ...emptySums(), terms });
   }
-  return new Histogram(total.terms.bins, tallyOf(total.terms, 0));
+  const { range, votes } = tallyOf(total.terms, 0);
+  return new Histogram(total.terms.bins, findAtoms(total.terms.bins, votes, 0), [range[0], range[1]]);
 }
 
 test('a quantile and its shortfall stay within the range of the values', () => {

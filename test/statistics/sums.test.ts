@@ -52,7 +52,7 @@ test.each(NOISES)(
     const samples = fc.array(fc.array(fc.tuple(value, value), { minLength: size, maxLength: size }), { minLength: 5 });
     const property = fc.property(samples, (drawnSamples) => {
       const sums = {
-        ...emptySums(job, reductions),
+        ...emptySums(job, { reductions, collectors: [] }),
         paths: size * drawnSamples.length,
         origins: [cpuBackend('CPU').origin],
       };

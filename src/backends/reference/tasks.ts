@@ -3,6 +3,7 @@
  * end does not support, and is the reference against which that back end is tested.
  */
 import { cellCount, skippedSteps, type Failure, type Job, type PathValues } from '../../compile/job.js';
+import { openCollectors } from '../../statistics/collector.js';
 import { sampleAdder } from '../../statistics/reduction.js';
 import { statisticsOf, type StatisticOptions } from '../../statistics/registry.js';
 import { countPaths, emptySums, type Sums } from '../../statistics/sums.js';
@@ -79,8 +80,9 @@ export function samplePaths(job: Job, { first, count }: Range, withComponents = 
  */
 export function sumPaths(job: Job, { range, options, standardisation, keepGoing }: SumTask): Sums {
   const integrator = new PathIntegrator(job);
-  const { reductions } = statisticsOf(job.instance, job.spec.noise, options);
-  const sums = emptySums(job, reductions);
+  const statistics = statisticsOf(job.instance, job.spec.noise, options);
+  const { reductions, collectors } = statistics;
+  const sums = emptySums(job, statistics);
   const addSample = sampleAdder(job, reductions, sums.terms);
   const shifts = Float64Array.from(standardisation.shifts);
   const inverseUnits = Float64Array.from(standardisation.units, (unit) => 1 / unit);
@@ -107,6 +109,14 @@ export function sumPaths(job: Job, { range, options, standardisation, keepGoing 
       break;
     }
     addSample(values, path);
+    if (collectors.length) {
+      const block = { job, standardisation, range: { first: path, count: sampleSize }, terms: sums.terms };
+      const collect = openCollectors(collectors, block);
+      for (let output = 0; output < job.times.length; output++)
+        collect(output, (channel) =>
+          new Float64Array(sampleSize).map((_, i) => values[i * cells + output * job.channels + channel]),
+        );
+    }
     countPaths(sums, halvings, skipped);
   }
   return sums;

@@ -23,24 +23,17 @@ import { wasmRuntime } from './runtime.js';
 type BlockAdder = (output: number) => void;
 
 /**
- * Sums the terms of one operand, which is one channel or a pair of channels, over a range of records. `from` is the
+ * Sums the terms of one operand, which is a list of channels, over a range of records. `from` is the
  * address of the first record's channels. It writes one field for each term at `target`, with a sum for each lane.
  */
-type SumKernel = (
-  from: number,
-  to: number,
-  stride: number,
-  target: number,
-  firstChannel: number,
-  secondChannel: number,
-) => void;
+type SumKernel = (from: number, to: number, stride: number, target: number, ...channels: readonly number[]) => void;
 
 /**
  * Compiles the kernel of a reduction. The two paths of a record are either two independent samples, or one antithetic
  * pair. The terms of a pair depend on both paths, and only those in the first lane count.
  */
 function compileSumKernel({ rows, operands }: Reduction): SumKernel {
-  const signature = { name: 'sumTerms', params: Array(6).fill('i32') };
+  const signature = { name: 'sumTerms', params: Array(4 + operands[0].length).fill('i32') };
   const kernel = defineFunction(signature, (newLocal, record, to, stride, target, ...channelIndices) => {
     const terms = rows.flat();
     const channels = operands[0].map(() => newLocal());
@@ -86,9 +79,8 @@ function vectorAdder(block: Block, reduction: Reduction, terms: Sums['terms']): 
       const start = from + scratch + (index >> 1) * stride;
       let sumAt = output * operands.length * termCount;
       for (let i = 0; i < operands.length; i++) {
-        const operand = operands[i];
         // The memory after the frame is free, so the kernel leaves its totals there.
-        sumTerms(start, to, (period >> 1) * stride, to, operand[0], operand[operand.length - 1]);
+        sumTerms(start, to, (period >> 1) * stride, to, ...operands[i]);
         for (let term = 0, totalAt = to >> 3; term < termCount; term++, totalAt += 2, sumAt++) {
           sums[sumAt] += sampleSize === 2 ? numbers[totalAt] : numbers[totalAt] + numbers[totalAt + 1];
           if (!sumsByScramble) continue;
@@ -127,6 +119,6 @@ function scalarAdder(block: Block, reduction: Reduction, terms: Sums['terms']): 
 
 /** Returns the function that adds a block's channels at an output to the sums of `reduction` in `terms`. */
 export function blockAdder(block: Block, reduction: Reduction, terms: Sums['terms']): BlockAdder {
-  const canVectorise = !reduction.binned && reduction.operands[0].length <= 2 && block.job.noise.sampleSize <= 2;
+  const canVectorise = !reduction.binned && block.job.noise.sampleSize <= 2;
   return canVectorise ? vectorAdder(block, reduction, terms) : scalarAdder(block, reduction, terms);
 }

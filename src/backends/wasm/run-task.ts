@@ -4,6 +4,7 @@
  * alone, so every thread and every machine makes the same one.
  */
 import { cellCount, type Failure, type Job, type PathValues } from '../../compile/job.js';
+import { openCollectors } from '../../statistics/collector.js';
 import { statisticsOf } from '../../statistics/registry.js';
 import { countPaths, emptySums, type Sums } from '../../statistics/sums.js';
 import { roundUpToMultiple, upTo } from '../../util/numbers.js';
@@ -61,22 +62,31 @@ function sumIncludedPaths(
   isIncluded: (path: number) => boolean,
 ): { sums: Sums; failures: Failure[] } {
   const { job, numbers } = block;
-  const { reductions } = statisticsOf(job.instance, job.spec.noise, task.options);
-  const sums = emptySums(job, reductions);
-  const adders = reductions.map((reduction) => blockAdder(block, reduction, sums.terms));
+  const { standardisation } = task;
+  const statistics = statisticsOf(job.instance, job.spec.noise, task.options);
+  const sums = emptySums(job, statistics);
+  const adders = statistics.reductions.map((reduction) => blockAdder(block, reduction, sums.terms));
   const canStop = job.program.stepCountSlot !== undefined;
   const failures: Failure[] = [];
   for (const part of splitRange(task.range, block.size)) {
     const counts = (index: number): boolean => index < part.count && isIncluded(part.first + index);
     // Paths are processed in SIMD pairs, so the spare place after an odd count is excluded too.
     const excluded = upTo(roundUpToMultiple(part.count, 2)).filter((index) => !counts(index));
+    const collect = openCollectors(statistics.collectors, { job, standardisation, range: part, terms: sums.terms });
+    const readChannel = (c: number): Float64Array => {
+      const values = new Float64Array(part.count);
+      for (let i = 0; i < part.count; i++)
+        values[i] = block.isAlive(i) ? numbers[block.firstChannelIndex(i) + 2 * c] : NaN;
+      return values;
+    };
     const addOutput = (output: number): void => {
       for (const index of excluded) {
         for (let c = 0; c < job.channels; c++) numbers[block.firstChannelIndex(index) + 2 * c] = 0;
       }
       for (const add of adders) add(output);
+      collect(output, readChannel);
     };
-    block.run(part, addOutput, task.standardisation, excluded);
+    block.run(part, addOutput, standardisation, excluded);
 
     const halvings = block.halvings.filter((_, index) => counts(index));
     const stoppable = canStop ? upTo(part.count).filter(counts) : [];

@@ -6,17 +6,29 @@
  * runs ahead of the adaptive one.
  */
 import { cellCount, type Failure, type Job } from '../../compile/job.js';
-import { addSums, type Sums } from '../../statistics/sums.js';
+import type { Statistics } from '../../statistics/registry.js';
+import { addSums, GROUP, type Sums } from '../../statistics/sums.js';
+import { powerOfTwoWithin } from '../../util/numbers.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { PhaseTimer } from '../../util/phase-timer.js';
 import type { Backend, BulkRequest, CoupledRequest, SetsRequest, Trace, TracedValues } from '../backend.js';
 import { hostServices } from '../host-services.js';
 import { Chunk, type ChunkContext } from './chunk.js';
 import type { Device } from './device.js';
+import { transformsOf, wordsPerLane } from './fourier-transforms.js';
 import { kernelCache } from './kernel-cache.js';
-import type { KernelJob } from './kernel-sources.js';
+import { LANE_CLASSES, type KernelJob } from './kernel-sources.js';
 import { sumLevelDifferences } from './level-differences.js';
-import { chunkLanes, fitToDevice, splitIntoPieces, sumSchedule, tuningFor, valueSchedule } from './schedule.js';
+import {
+  chunkLanes,
+  fitToDevice,
+  splitIntoPieces,
+  sumSchedule,
+  tuningFor,
+  valueSchedule,
+  wordsPerOutput,
+  type Tuning,
+} from './schedule.js';
 import { canRunSets, groupLanesFor, setsPerChunk } from './set-layout.js';
 import { sumPaths } from './sum-paths.js';
 import { Tracer, tracerForWindow } from './tracer.js';
@@ -97,11 +109,23 @@ async function sumDifferences(
   return parts.reduce(addSums);
 }
 
+/** Returns whether a chunk may have several parameter sets. The history for a Fourier transform has room for one. */
+const takesSets = (job: Job, { totalSets, statistics }: SetsRequest): boolean =>
+  totalSets > 1 && canRunSets(job) && !transformsOf(statistics.collectors).length;
+
 /**
  * Returns the job from which the kernels for a request are built. They take several sets if the ensemble has several.
  */
-function kernelJobFor(job: Job, { paths, totalSets }: SetsRequest): KernelJob {
-  return totalSets > 1 && canRunSets(job) ? { ...job, setGroupLanes: groupLanesFor(paths) } : job;
+function kernelJobFor(job: Job, request: SetsRequest): KernelJob {
+  return takesSets(job, request) ? { ...job, setGroupLanes: groupLanesFor(request.paths) } : job;
+}
+
+/**
+ * Returns the number of lanes in a chunk whose paths are summed. Some statistics need more memory than the paths do.
+ */
+function summedLanes(job: Job, tuning: Tuning, { reductions, collectors }: Statistics): number {
+  const bySums = powerOfTwoWithin(tuning.bufferWords / wordsPerOutput(job, reductions), GROUP, chunkLanes(job, tuning));
+  return powerOfTwoWithin(tuning.bufferWords / wordsPerLane(transformsOf(collectors)), LANE_CLASSES, bySums);
 }
 
 /** Returns a back end that integrates paths on `device` in f32. `timer` collects the times for `--timings`. */
@@ -127,9 +151,11 @@ export function gpuBackend(device: Device, wantedTuning = tuningFor(device), tim
     ...hostServices,
     origin: { backend: 'gpu', precision: 'f32', device: device.adapter, warnings: device.warnings },
     concurrency: tuning.concurrency,
-    chunkPaths: (job) => chunkLanes(job, tuning),
+    chunkPaths: (job, statistics) => (statistics ? summedLanes(job, tuning, statistics) : chunkLanes(job, tuning)),
     chunkSets: (job, paths, request) =>
-      setsPerChunk(kernelJobFor(job, request), tuning, paths, request.statistics.reductions),
+      takesSets(job, request)
+        ? setsPerChunk(kernelJobFor(job, request), tuning, paths, request.statistics.reductions)
+        : 1,
     sumSets(sets, range, request) {
       const job = kernelJobFor(sets[0].job, request);
       return withContext(job, request.signal, (context) => sumPaths(context, job, sets, range, request));

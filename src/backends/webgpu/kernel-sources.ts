@@ -12,6 +12,8 @@ import bindings from '../../../shaders/bindings.wgsl';
 import brownianTree from '../../../shaders/brownian-tree.wgsl';
 import countFinished from '../../../shaders/count-finished.wgsl';
 import fastStepper from '../../../shaders/fast-stepper.wgsl';
+import fourierSums from '../../../shaders/fourier-sums.wgsl';
+import fourierTransform from '../../../shaders/fourier-transform.wgsl';
 import groupSums from '../../../shaders/group-sums.wgsl';
 import histogram from '../../../shaders/histogram.wgsl';
 import laneState from '../../../shaders/lane-state.wgsl';
@@ -57,6 +59,8 @@ export const TABLE_VECTORS = 1024;
  * many in each function. The remainder is left for scalar variables.
  */
 export const MAX_VARIABLE_WORDS = 2048 - 128;
+/** `fourier-sums.wgsl` sums lanes by their index modulo this, which keeps the 32 batches of antithetic pairs apart. */
+export const LANE_CLASSES = 2 * SCRAMBLES;
 /** The width of a texture that holds words, and its greatest height. Every adapter allows this size. */
 export const TEXTURE_SIDE = 4096;
 
@@ -383,6 +387,12 @@ export const KERNELS = {
   sobolCoordinates: sobolCoordinatesKernel,
   scrambleSums: (job: Job): Kernel => helperKernel(job, scrambleSums, ['queue', 'partials', 'totals']),
   levelDifferences: (job: Job): Kernel => helperKernel(job, levelDifferences, ['levels', 'operands', 'totals']),
+  firstFourierStage: (job: Job): Kernel =>
+    helperKernel(job, fourierTransform, ['queue', 'partials', 'operands', 'levels'], { READS_HISTORY: true }),
+  fourierStage: (job: Job): Kernel =>
+    helperKernel(job, fourierTransform, ['queue', 'partials', 'operands'], { READS_HISTORY: false }),
+  fourierSums: (job: Job): Kernel =>
+    helperKernel(job, fourierSums, ['queue', 'partials', 'totals', 'levels'], { LANE_CLASSES }),
   preparePass: (job: Job): Kernel => helperKernel(job, preparePass, ['queue', 'dispatchSize']),
   countFinished: (job: Job): Kernel => helperKernel(job, countFinished, ['lanes', 'queue', 'bins']),
 };

@@ -5,15 +5,8 @@
  */
 import { cellCount, type Job, type PathValues } from '../../compile/job.js';
 import { SCRAMBLES } from '../../noise/sobol-points.js';
-import {
-  countCoupled,
-  COUPLING_BLOCK,
-  influenceFormulasOf,
-  LINEAR_TERMS,
-  TERMS_PER_ENTRY,
-  UNBOUNDED,
-  type InfluenceFormula,
-} from '../../statistics/difference-terms.js';
+import { countCoupled, COUPLING_BLOCK, LINEAR_TERMS, TERMS_PER_ENTRY } from '../../statistics/difference-terms.js';
+import { entriesOf, formulaOf, UNBOUNDED, type InfluenceFormula } from '../../statistics/influence-values.js';
 import { perScrambleKey } from '../../statistics/reduction.js';
 import type { Statistics } from '../../statistics/registry.js';
 import type { Sums } from '../../statistics/sums.js';
@@ -118,7 +111,7 @@ export async function sumLevelDifferences(
   }
   const { sums } = countCoupled(jobs[0], quantities, range, levelCounts);
 
-  const formulas = influenceFormulasOf(jobs[0], quantities, jobs.length, anchors);
+  const formulas = entriesOf(jobs[0], quantities).map((entry) => formulaOf(jobs[0], entry, jobs.length, anchors));
   const invocationsPerBlock = formulas.length * SCRAMBLES;
   const blockCount = Math.ceil(range.count / COUPLING_BLOCK);
   const totalWords = WORDS_PER_INVOCATION * invocationsPerBlock * blockCount;

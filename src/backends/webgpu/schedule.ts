@@ -331,7 +331,7 @@ function preferredShape(job: KernelJob, tuning: Tuning, workload: Workload, stop
   if (stopsAtOutputs || hasSparseOutputs) return { ...shape, sink: 'none' };
   const wantedLanes = Math.min(tuning.lanesPerSummingInvocation, maxLanes);
   // A partial sum has four words, so the sums of fewer lanes than that would be larger than their values.
-  const canSum = hasOnlyMoments(statistics.reductions) && paths >= GROUP && wantedLanes >= 4;
+  const canSum = hasOnlyMoments(statistics) && paths >= GROUP && wantedLanes >= 4;
   if (keepsValues || !canSum) return { ...shape, sink: 'values' };
   const lanesPerInvocation = holdableLanes(wantedLanes, HELD_LANE_WORDS);
   // Keep the lanes in private memory if at least a quarter of the wanted number fit there.

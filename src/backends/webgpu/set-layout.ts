@@ -56,7 +56,6 @@ export const canRunSets = (job: Job): boolean => copiesUniforms(job);
 
 /** Returns the number of parameter sets that fit in one chunk, if each runs `paths` paths. It is at least 1. */
 export function setsPerChunk(job: KernelJob, tuning: Tuning, paths: number, reductions: readonly Reduction[]): number {
-  if (!canRunSets(job)) return 1;
   const lanes = Math.min(chunkLanes(job, tuning), tuning.bufferWords / wordsPerOutput(job, reductions));
   const copies = job.bridge ? SCRAMBLES : 1;
   const sumsPerOutput = reductions.map(

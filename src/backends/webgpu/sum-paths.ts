@@ -8,6 +8,8 @@ import { addSums, emptySums } from '../../statistics/sums.js';
 import type { Range } from '../../util/path-ranges.js';
 import type { ChunkResult, ParameterSet, SetsRequest } from '../backend.js';
 import { Chunk, type ChunkContext } from './chunk.js';
+import { recordCollectors } from './collected-values.js';
+import { describeTransform, recordTransforms, transformsOf } from './fourier-transforms.js';
 import type { KernelJob } from './kernel-sources.js';
 import { operandWords, recordReductions } from './reductions.js';
 import { splitIntoPieces, sumSchedule, type Schedule } from './schedule.js';
@@ -22,14 +24,25 @@ interface SumTask {
   readonly request: SetsRequest;
 }
 
+function joinWords(first: Uint32Array, second: Uint32Array): Uint32Array<ArrayBuffer> {
+  const joined = new Uint32Array(first.length + second.length);
+  joined.set(first);
+  joined.set(second, first.length);
+  return joined;
+}
+
 /**
  * Runs a range once, and returns the result of each set. If any path fails, only the count of failures and the first
  * failure of each set are valid.
  */
 async function runAndSum(task: SumTask, range: Range, excludesFailed: boolean): Promise<ChunkResult[]> {
   const { context, job, sets, schedule, request } = task;
-  const { reductions } = request.statistics;
-  const sums = sets.map(() => emptySums(job, reductions));
+  const { reductions, collectors } = request.statistics;
+  const sums = sets.map(() => emptySums(job, request.statistics));
+  const transforms = transformsOf(collectors);
+  const onHost = collectors.filter(({ transform }) => !transform);
+  const operands = operandWords(job, reductions, sets);
+  const descriptions = transforms.map((transform) => describeTransform(job, sets[0].standardisation, transform));
   const chunk: Chunk = new Chunk(context, job, range, schedule, {
     sets,
     excludesFailed,
@@ -38,6 +51,8 @@ async function runAndSum(task: SumTask, range: Range, excludesFailed: boolean): 
     onAdvance: (roots) => request.onAdvance?.(roots / job.grid.roots),
     async collect(window, fastStepperSums) {
       const termsOf = await recordReductions(chunk, window, reductions, sets, sums, fastStepperSums);
+      if (onHost.length) recordCollectors(chunk, window, onHost, sets, sums);
+      if (transforms.length) await recordTransforms(chunk, window, transforms, operands.length, sums[0]);
       const output = window.firstOutput + window.outputs - 1;
       if (output === 0 || !request.inspected.includes(output)) return;
       for (const tracer of tracers) {
@@ -51,7 +66,7 @@ async function runAndSum(task: SumTask, range: Range, excludesFailed: boolean): 
     },
   });
   const tracers = sets.flatMap(({ traced }, set) => (traced.length ? new Tracer(chunk, traced, set) : []));
-  context.workspace.write('operands', operandWords(job, reductions, sets));
+  context.workspace.write('operands', descriptions.reduce<Uint32Array<ArrayBuffer>>(joinWords, operands));
 
   if ((await chunk.run()).failed) {
     return (await chunk.readFailures()).map((failures, set) => ({

@@ -7,6 +7,7 @@ import type { Definition, State } from '../definition.js';
 import { expandIndices } from '../indexed/expand.js';
 import { LIMITS } from '../limits.js';
 import { NotationFindings, readNotation } from '../notation/notation.js';
+import { withAuxiliaryObservables } from '../observables.js';
 import {
   asFields,
   asList,
@@ -19,11 +20,12 @@ import {
   type NamedValue,
 } from '../read/shape.js';
 import type { TableFiles } from '../read/table-files.js';
-import type { Tree } from '../read/tree.js';
+import type { Entry, Tree } from '../read/tree.js';
 import type { Expression, Syntax } from '../syntax/parser.js';
 import { failAt, type Locate } from '../syntax/span.js';
 import { plainName } from '../syntax/typography.js';
 import { readCorrelations } from './correlation.js';
+import { declareDerived, readDerived, referableDerived } from './derive.js';
 import { createSplitter, noisesIn, readEquations, type Equation } from './equations.js';
 import { declareEvents, implicitEquations, readEvents, type DeclaredEvent } from './events.js';
 import { ExpressionCompiler, parameterContext } from './expression-compiler.js';
@@ -54,6 +56,7 @@ const SECTION_KEYS = [
   'events',
   'time',
   'observe',
+  'derive',
   'exact',
 ] as const;
 type ModelSections = Partial<Record<(typeof SECTION_KEYS)[number], Tree>>;
@@ -63,7 +66,7 @@ const CALCULI = ['ito', 'stratonovich'] as const;
 /** Everything that a model declares by name. None of its expressions has been parsed yet. */
 interface Declarations {
   readonly parameters: readonly NamedValue[];
-  /** The entries of `define`, followed by one definition for each `sum(…)` over an index. */
+  /** The entries of `define`, one definition for each `sum(…)` over an index, and the derived values with a name. */
   readonly definitions: readonly NamedValue[];
   readonly tables: readonly NamedValue[];
   readonly jumps: readonly DeclaredJump[];
@@ -72,6 +75,7 @@ interface Declarations {
   readonly events: readonly DeclaredEvent[];
   /** One equation for each state. */
   readonly equations: readonly Equation[];
+  readonly derived: readonly Entry[];
 }
 
 /** Returns the trimmed text of a key, or `undefined` if the key is absent, null or blank. */
@@ -113,7 +117,10 @@ function readDeclarations(sections: ModelSections, sums: readonly NamedValue[], 
   const equations = readEquations(sections.equations, document, (written) =>
     implicitEquations(events, sections.initial, written),
   );
-  return { parameters, definitions, tables, jumps, noises, events, equations };
+  const derived = declareDerived(sections.derive);
+  const named = [parameters, definitions, tables, equations, jumps.flatMap(({ marks }) => marks)].flat();
+  definitions.push(...referableDerived(derived, new Set(named.map(({ name }) => name))));
+  return { parameters, definitions, tables, jumps, noises, events, equations, derived };
 }
 
 function createNames({ parameters, definitions, tables, jumps, noises, events, equations }: Declarations): Names {
@@ -197,6 +204,7 @@ export function assembleDefinition(
   const time = readTime(sections.time, document, compiler);
   const compiledEvents = readEvents(declared.events, equations, compiler);
   const { observables, functionals, events } = readObservables(sections.observe, states, compiledEvents, compiler);
+  const { derived, statistics } = readDerived(declared.derived, observables, compiler);
   const observableNames = observables.map((observable) => observable.name);
   const exact = readExact(sections.exact, observableNames, compiler);
 
@@ -212,7 +220,9 @@ export function assembleDefinition(
     marks,
     events,
     functionals,
-    observables,
+    observables: withAuxiliaryObservables(observables, statistics),
+    derived,
+    statistics,
     exact,
     time,
     sizes,

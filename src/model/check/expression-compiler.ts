@@ -4,9 +4,9 @@
  * Those forms are kept, so that a mistake that is found in a finished graph, such as a state inside a parameter, can be
  * traced back to the text that caused it.
  */
-import { constant, ZERO } from '../../symbolic/build.js';
+import { apply, constant, ZERO } from '../../symbolic/build.js';
 import { evaluate } from '../../symbolic/evaluate.js';
-import { cachedSearch, type Node, type Operation } from '../../symbolic/node.js';
+import { cachedSearch, isCondition, type Node, type Operation } from '../../symbolic/node.js';
 import { SingularityPatcher } from '../../symbolic/removable/patch.js';
 import { formatNames, quote } from '../../util/text.js';
 import {
@@ -17,6 +17,7 @@ import {
   PARAMETER,
   state,
   STATE,
+  STATISTIC,
   time,
   TIME,
   type Distribution,
@@ -37,6 +38,7 @@ import { FunctionalTable } from './functionals.js';
 import { innermostMatch } from './innermost-match.js';
 import { differentialForm, firstDifferential, LinearAlgebra, plainForm, type LinearForm } from './linear-form.js';
 import type { Names } from './names.js';
+import { isStatisticCall, StatisticTable, withoutObservableNames } from './statistic-calls.js';
 import { failUnknownFunction, failUnknownName } from './unknown-names.js';
 
 /** Where an expression appears, and what it may therefore depend on. */
@@ -45,6 +47,8 @@ export interface Context {
   readonly description: string;
   /** The families (kinds) of variables that the expression may use, as a bit mask such as `PARAMETER | TIME`. */
   readonly allowedFamilies: number;
+  /** What to write in place of a forbidden variable, if the usual advice does not suit this context. */
+  readonly advice?: string;
 }
 
 /** Returns the context of an expression that may use only parameters. */
@@ -81,6 +85,7 @@ const VARIABLE_MAKERS = { parameter, state, mark };
 
 /** The families that a context may forbid, in the order in which they are checked, with the words for the error. */
 const RESTRICTED_FAMILIES: readonly { family: number; noun: string; advice: string }[] = [
+  { family: STATISTIC, noun: 'a statistic of the ensemble', advice: 'Statistics belong in "derive".' },
   {
     family: FUNCTIONAL,
     noun: 'a path functional',
@@ -98,6 +103,8 @@ const isFunctionOfTime = ({ families }: Node): boolean => (families | PARAMETER)
 export class ExpressionCompiler {
   /** The path functionals that the expressions so far have called. */
   readonly functionals = new FunctionalTable();
+  /** The statistics, such as `mean(X)`, that the expressions so far have called. */
+  readonly statistics = new StatisticTable();
   /** The model's tables. They must be set before an expression that calls one is compiled. */
   tables: readonly Table[] = [];
   private readonly algebra = new LinearAlgebra();
@@ -151,7 +158,7 @@ export class ExpressionCompiler {
   compileNamed(expressions: ReadonlyMap<string, Expression>): void {
     const nodesOf = (name: string): readonly Syntax[] => (expressions.get(name) as Expression).nodes;
     const referencesIn = (name: string): Token[] =>
-      withoutEventNames(nodesOf(name), this.names)
+      this.nodesWithValues(nodesOf(name))
         .filter(({ kind, token }) => kind === 'name' && expressions.has(token.text))
         .map(({ token }) => token);
     const failOnCycle = (cycle: string[]): never => {
@@ -202,6 +209,16 @@ export class ExpressionCompiler {
     return this.checkedGraph(root, context);
   }
 
+  /** Works like `compile`, but the whole expression may be `x given c`. The indicator of c is then returned too. */
+  compileWithCondition(tree: Tree, context: Context): { value: Node; condition?: Node } {
+    const { root, nodes } = this.parse(tree);
+    const isConditional = root.kind === 'infix' && root.token.text === 'given';
+    this.evaluateNodes(isConditional ? nodes.slice(0, -1) : nodes);
+    if (!isConditional) return { value: this.checkedGraph(root, context) };
+    const [value, test] = root.args.map((operand) => this.checkedGraph(operand, context));
+    return { value, condition: isCondition(test) ? test : apply('ne', test, 0) };
+  }
+
   /** Works like `compile`, but the whole expression may instead be a distribution, such as `normal(0, 1)`. */
   compileValueOrDistribution(tree: Tree, context: Context): Node | Distribution {
     const { root, nodes } = this.parse(tree);
@@ -241,12 +258,14 @@ export class ExpressionCompiler {
    * Checks one part of a compiled expression: the coefficient of `differential`, or the plain part if that is
    * `undefined`. Throws if the part uses a variable that `context` forbids, or has a constant that is not finite.
    */
-  checkPart(root: Syntax, differential: string | undefined, { description, allowedFamilies }: Context): void {
-    for (const { family, noun, advice } of RESTRICTED_FAMILIES) {
+  checkPart(root: Syntax, differential: string | undefined, context: Context): void {
+    const { description, allowedFamilies } = context;
+    for (const { family, noun, advice: usualAdvice } of RESTRICTED_FAMILIES) {
       if (family & allowedFamilies) continue;
       const source = this.findSource(root, differential, (node) => (node.families & family) !== 0);
       if (!source) continue;
       const name = source.token.text;
+      const advice = context.advice ?? usualAdvice;
       const verb = this.names.declaration(name)?.kind === 'definition' ? 'depends on' : 'is';
       failAt(source, `${quote(name)} ${verb} ${noun}, which cannot be used in ${description}. ${advice}`);
     }
@@ -280,10 +299,15 @@ export class ExpressionCompiler {
     return evaluate(graph, (variable) => this.declaredValues.get(variable) ?? NaN);
   }
 
+  /** Returns the nodes without the names of events and observables, which some calls take and which have no value. */
+  private nodesWithValues(nodes: readonly Syntax[]): Syntax[] {
+    return withoutEventNames(withoutObservableNames(nodes), this.names);
+  }
+
   /** Computes and records the form of each node, in order, and returns that of the last. */
   private evaluateNodes(nodes: readonly Syntax[]): LinearForm {
     const dateArguments = new Set(nodes.flatMap((syntax) => (takesDates(syntax) ? syntax.args.slice(1) : [])));
-    for (const syntax of withoutEventNames(nodes, this.names)) {
+    for (const syntax of this.nodesWithValues(nodes)) {
       // A list of dates has no value of its own. The call that it belongs to reads its items.
       const isDateList = dateArguments.has(syntax) && this.isList(syntax);
       this.formsBySyntax.set(syntax, isDateList ? plainForm(ZERO) : this.evaluateNode(syntax));
@@ -309,6 +333,12 @@ export class ExpressionCompiler {
         if (text === '+') return args[0];
         return this.algebra.apply(text === '-' ? 'neg' : 'not', args, syntax);
       case 'infix':
+        if (text === 'given') {
+          failAt(
+            syntax.token,
+            '"given" can only split a whole observable, as in "x given c". Join several conditions with "and".',
+          );
+        }
         return this.algebra.apply(INFIX_OPERATIONS[text], text.startsWith('>') ? args.reverse() : args, syntax);
       case 'list':
         return failAt(
@@ -350,6 +380,7 @@ export class ExpressionCompiler {
   }
 
   private evaluateCall(call: Syntax, args: readonly LinearForm[]): LinearForm {
+    if (isStatisticCall(call)) return plainForm(this.statistics.variableFor(call));
     const table = this.tableCalledBy(call);
     if (table) return plainForm(this.interpolate(table, call));
     const { role, kind } = this.builtinCalledBy(call);

@@ -2,6 +2,7 @@
  * Reads the `observe` section, which lists the quantities that a run reports, and `exact`, which gives their known
  * moments.
  */
+import { ONE, select } from '../../symbolic/build.js';
 import { formatNames, quote, sanitiseText, suggestion } from '../../util/text.js';
 import {
   FUNCTIONAL,
@@ -56,19 +57,22 @@ export function readObservables(
   const keys = entries.map(({ key }) => key);
   assertAtMost(LIMITS.observables, 'observables', keys);
   const context = pathContext('an observable', FUNCTIONAL);
+  const compiled = entries.map(({ value }) => compiler.compileWithCondition(value, context));
   const { graphs, calls } = compiler.functionals.extract([
-    ...entries.map(({ value }) => compiler.compile(value, context)),
+    ...compiled.map(({ value, condition = ONE }) => select(condition, value, 0)),
+    ...compiled.map(({ condition = ONE }) => condition),
     ...graphsOfEvents(events),
   ]);
   const listed = entries.map(({ name, key, value }, i) => {
     if (sanitiseText(name) !== name)
       failAt(key, 'The name of an observable cannot contain control characters. Remove them.');
-    return { name, expression: graphs[i], place: compiler.locate(value) };
+    const condition = compiled[i].condition && graphs[entries.length + i];
+    return { name, expression: graphs[i], ...(condition && { condition }), place: compiler.locate(value) };
   });
   return {
     observables: listed.length ? listed : states.map(({ name, place }, i) => ({ name, expression: state(i), place })),
     functionals: calls,
-    events: replaceEventGraphs(events, graphs.slice(entries.length)),
+    events: replaceEventGraphs(events, graphs.slice(2 * entries.length)),
   };
 }
 

@@ -30,7 +30,7 @@ export interface Expansion<Fields> {
 /** The sections that are not expanded, because their values are not expressions. */
 const UNEXPANDED_SECTIONS = ['name', 'description', 'calculus', 'indices'];
 /** The sections whose keys are free-form labels, in which brackets need not be subscripts, as in `E[X^2]`. */
-const LABELLED_SECTIONS = ['observe', 'exact'];
+const LABELLED_SECTIONS = ['observe', 'derive', 'exact'];
 /** The most copies that one line may have in each section, and what its lines are called in the error. */
 const COPY_LIMITS: Readonly<Partial<Record<string, { limit: number; noun: string }>>> = {
   equations: { limit: LIMITS.states, noun: 'states' },
@@ -38,6 +38,7 @@ const COPY_LIMITS: Readonly<Partial<Record<string, { limit: number; noun: string
   noises: { limit: LIMITS.noises, noun: 'noises' },
   jumps: { limit: LIMITS.jumps, noun: 'jump processes' },
   observe: { limit: LIMITS.observables, noun: 'observables' },
+  derive: { limit: LIMITS.observables, noun: 'derived values' },
 };
 
 /** Converts `w: [a, b]` to `w[1]: a` and `w[2]: b`, and a list of rows to `A[1,1]`, `A[1,2]` and so on. */

@@ -107,7 +107,7 @@ export class NameResolver {
     let index = 0;
     while (index < tokens.length) {
       const token = tokens[index++];
-      if (token.kind !== 'name' || (KEYWORD.test(token.text) && !this.vocabulary.isDeclared(token.text))) {
+      if (token.kind !== 'name' || this.isOperator(token.text)) {
         words.push(token);
         continue;
       }
@@ -120,6 +120,12 @@ export class NameResolver {
       index += resolution.consumed;
     }
     return words;
+  }
+
+  /** Returns whether a name is an operator. A declared name hides one, and `given` is hidden in any spelling. */
+  private isOperator(name: string): boolean {
+    if (name === 'given') return !this.vocabulary.meanings(name, false).length;
+    return KEYWORD.test(name) && !this.vocabulary.isDeclared(name);
   }
 
   /** Makes one token of each name that the lexer read as several: `d X`, `d[A]`, and the `X` and `_t` of `X^2_t`. */
@@ -141,7 +147,7 @@ export class NameResolver {
 
   /** Returns whether `d` and this token form a differential. If the model declares `d`, then `d X` is a product. */
   private completesDifferential({ kind, text }: Token): boolean {
-    if (kind !== 'name' || KEYWORD.test(text)) return false;
+    if (kind !== 'name' || KEYWORD.test(text) || this.isOperator(text)) return false;
     if (!this.vocabulary.isDeclared('d')) return true;
     return text.startsWith('W') && this.vocabulary.meanings(text, false).length === 0;
   }

@@ -144,9 +144,9 @@ class NotationReader {
   }
 
   /** Converts tokens that finish with an `end` token. The names in them are recorded as used by `owner`. */
-  private toPlain(tokens: readonly Token[], owner?: string): Word[] {
+  private toPlain(tokens: readonly Token[], owner?: string, resolver = this.resolver): Word[] {
     this.warnOfPossibleDate(tokens);
-    const words = toPlainNotation(this.resolver.resolve(tokens), this.options);
+    const words = toPlainNotation(resolver.resolve(tokens), this.options);
     const usedNames = this.findings.uses.get(owner) ?? new Set<string>();
     for (const { meaning } of words) if (meaning) usedNames.add(meaning.name);
     this.findings.uses.set(owner, usedNames);
@@ -178,6 +178,10 @@ class NotationReader {
           return { ...entry, value: withConverter(entry.value, (tokens) => this.toPlain(tokens, owner)) };
         });
         result[key] = { ...tree, entries };
+      } else if (tree && key === 'derive') {
+        const resolver = new NameResolver(new Vocabulary(this.sections, true), this.options.warn);
+        const mark = (word: Word): Word => (word.meaning?.kind === 'statistic' ? { ...word, isStatistic: true } : word);
+        result[key] = withConverter(tree, (tokens) => this.toPlain(tokens, undefined, resolver).map(mark));
       } else {
         result[key] = tree && withConverter(tree, (tokens) => this.toPlain(tokens));
       }

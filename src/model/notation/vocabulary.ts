@@ -3,6 +3,7 @@
  * example, a model that declares `sigma1` may also write `σ₁` or `\sigma_{1}`.
  */
 import { CONSTANTS, FUNCTIONS } from '../check/builtins.js';
+import { STATISTIC_FUNCTIONS } from '../check/statistic-calls.js';
 import { familyOf } from '../indexed/elements.js';
 import type { Entry, Tree } from '../read/tree.js';
 import { spellOutGreek } from '../syntax/greek.js';
@@ -26,7 +27,7 @@ export interface Meaning {
    */
   readonly role: 'constant' | 'varying' | 'differential' | 'function' | 'label';
   /** The kind of declaration. The differential of a state has the kind `state`. */
-  readonly kind?: 'parameter' | 'state' | 'definition' | 'index' | 'noise' | 'table';
+  readonly kind?: 'parameter' | 'state' | 'definition' | 'index' | 'noise' | 'table' | 'statistic';
   /** Whether the name takes subscripts, as `X` does if the model declares `X[i]`. */
   readonly isFamily?: boolean;
   /**
@@ -80,7 +81,8 @@ export class Vocabulary {
   private readonly allowsImplicitNoises: boolean;
   private readonly hasIndices: boolean;
 
-  constructor(sections: Sections) {
+  /** With `forDerive`, it also has the names that only the `derive` section may use. */
+  constructor(sections: Sections, forDerive = false) {
     for (const { name } of entriesOf(sections.initial)) {
       this.declare(name, 'varying', 'state');
       this.declare(`d${name}`, 'differential', 'state');
@@ -98,6 +100,7 @@ export class Vocabulary {
       if (item.kind === 'text') this.declare(`d${plainName(item.text.trim())}`, 'differential', 'noise');
     for (const entry of entriesOf(sections.define)) this.declareDefinition(entry);
     for (const { name } of entriesOf(sections.events)) this.declare(name, 'label');
+    if (forDerive) this.declareStatistics(sections);
 
     for (const meaning of this.declared.values()) {
       const key = spellingKey(meaning.name);
@@ -107,6 +110,15 @@ export class Vocabulary {
     }
     this.allowsImplicitNoises = sections.noises?.kind !== 'list';
     this.hasIndices = sections.indices !== undefined;
+  }
+
+  /** Records the functions such as `mean`, the observables that they take, and the derived values. */
+  private declareStatistics({ observe, derive }: Sections): void {
+    const declaredKeys = new Set([...this.declared.keys()].map(spellingKey));
+    for (const name of STATISTIC_FUNCTIONS.keys())
+      if (!declaredKeys.has(name)) this.declare(name, 'function', 'statistic');
+    for (const { name } of [...entriesOf(observe), ...entriesOf(derive)])
+      if (!FUNCTIONS.has(name)) this.declare(name, 'varying');
   }
 
   /** Records a name such as `X` or `X[i]`. If it is declared more than once, the first role and kind are kept. */

@@ -36,9 +36,9 @@ export const isSign = ({ text }: Word): boolean => text === '+' || text === '-';
 
 export const isFunction = ({ meaning }: Word): boolean => meaning?.role === 'function';
 
-/** Returns whether a word is a number or a name, other than the operators `and`, `or` and `not`. */
+/** Returns whether a word is a number or a name, other than the operators `and`, `or`, `not` and `given`. */
 export function isAtom({ kind, text, meaning }: Word): boolean {
-  const isKeyword = !meaning && /^(?:and|or|not)$/.test(text);
+  const isKeyword = !meaning && /^(?:and|or|not|given)$/.test(text);
   return kind === 'number' || (kind === 'name' && !isKeyword);
 }
 

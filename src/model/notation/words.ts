@@ -116,7 +116,7 @@ export function hasTopLevelComma(tokens: readonly Token[]): boolean {
 export function formatTokens(tokens: readonly Token[]): string {
   const pieces = tokens.map(({ text }, index) => {
     if (text === ',') return ', ';
-    const isSpacedOperator = /^(?:[-+<>=!]=?|and|or)$/.test(text);
+    const isSpacedOperator = /^(?:[-+<>=!]=?|and|or|given)$/.test(text);
     const isPrefix = index === 0 || tokens[index - 1].text === '(' || tokens[index - 1].text === '^';
     return isSpacedOperator && !isPrefix ? ` ${text} ` : text;
   });

@@ -28,9 +28,21 @@ export interface Expression {
 }
 
 /** The precedence of each kind of operator. A higher number binds more tightly. */
-const PRECEDENCE = { none: 0, or: 1, and: 2, not: 3, comparison: 4, sum: 5, product: 6, sign: 7, power: 8 } as const;
+const PRECEDENCE = {
+  none: 0,
+  given: 1,
+  or: 2,
+  and: 3,
+  not: 4,
+  comparison: 5,
+  sum: 6,
+  product: 7,
+  sign: 8,
+  power: 9,
+} as const;
 
 const INFIX_PRECEDENCE: ReadonlyMap<string, number> = new Map<string, number>([
+  ['given', PRECEDENCE.given],
   ['or', PRECEDENCE.or],
   ['and', PRECEDENCE.and],
   ...['<', '<=', '>', '>=', '==', '!='].map((operator) => [operator, PRECEDENCE.comparison] as const),

@@ -17,4 +17,6 @@ export interface Token extends Span {
   readonly isLatex?: boolean;
   /** The number that a name stands for at this position, such as the current value of an index. */
   readonly value?: number;
+  /** Whether the name is that of a statistic of the ensemble, such as `mean` under `derive`. */
+  readonly isStatistic?: true;
 }

@@ -4,6 +4,7 @@
  */
 import type { Instance } from '../../model/definition.js';
 import { parameterName } from '../../model/instance.js';
+import { estimandNames } from '../../model/observables.js';
 import { Sheet, type Cell } from '../../model/read/csv.js';
 import { plainName } from '../../model/syntax/typography.js';
 import type { DataRow } from '../../run/fit-result.js';
@@ -54,7 +55,7 @@ function checkRow({ definition, times }: Instance, { row, failAt }: UncheckedRow
   if (error !== undefined && !is.POSITIVE.accepts(error)) failAt('error', 'An error must be a number above 0.');
   if (!is.NUMBERS_BY_NAME.accepts(set)) failAt('set', 'Expected an object of numbers, such as { K: 100 }.');
 
-  const observableNames = definition.observables.map(({ name }) => name);
+  const observableNames = estimandNames(definition);
   const typedObservable = String(row.observable ?? '');
   const observable = matchName(observableNames, typedObservable);
   if (observable === undefined) {
@@ -65,6 +66,8 @@ function checkRow({ definition, times }: Instance, { row, failAt }: UncheckedRow
   const typedStatistic = String(row.statistic || 'mean');
   const statistic = STATISTICS.find((name) => name === typedStatistic.toLowerCase());
   if (!statistic) return failAt('statistic', `The statistic must be mean or variance, not ${quote(typedStatistic)}.`);
+  if (statistic === 'variance' && definition.derived.some(({ name }) => name === observable))
+    failAt('statistic', `${quote(observable)} is a derived value, so it has no variance. Leave the statistic empty.`);
   if (statistic === 'variance' && value < 0) failAt('value', 'A variance cannot be negative.');
 
   const parameters = Object.entries(set).map(([name, setting]) => [parameterName(definition, name), setting]);

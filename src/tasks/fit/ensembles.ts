@@ -17,6 +17,7 @@ import { Run } from '../../run/run.js';
 import type { Settings } from '../../run/settings.js';
 import type { SetRun } from '../../sets/executor.js';
 import { LocalSetsExecutor } from '../../sets/local-executor.js';
+import type { Estimate } from '../../statistics/statistic.js';
 import { RunError } from '../../util/errors.js';
 import { groupBy } from '../../util/group-by.js';
 import { sanitiseText } from '../../util/text.js';
@@ -32,6 +33,17 @@ const EXPECTED_POINTS = 64;
  * not that of every statistic at every output.
  */
 const fixedCountWithoutWarnings: Estimator = { ...fixedCount, conclude: () => ({ warnings: [] }) };
+
+/** Returns a statistic of an observable, or the derived value with that name. */
+function estimateOf(
+  { observables, derived }: Result,
+  name: string,
+  statistic: CheckedRow['statistic'],
+): Omit<Estimate, 'biasError'> {
+  if (derived && Object.hasOwn(derived, name)) return derived[name];
+  const series = observables[name];
+  return { value: series[statistic], error: series[`${statistic}Error`], bias: series[`${statistic}Bias`] };
+}
 
 /** The model's values at one point. */
 export interface Evaluation {
@@ -154,11 +166,11 @@ export class FitEnsembles {
       for (const { index, variantKey } of rows) {
         const { time, statistic } = this.rows[index];
         const { name } = variants.get(variantKey) as Variant;
-        const estimates = results[i].observables[name];
+        const estimate = estimateOf(results[i], name, statistic);
         const output = results[i].times.indexOf(time);
-        values[index] = estimates[statistic][output];
-        errors[index] = estimates[`${statistic}Error`][output];
-        biases[index] = estimates[`${statistic}Bias`][output];
+        values[index] = estimate.value[output];
+        errors[index] = estimate.error[output];
+        biases[index] = estimate.bias[output];
         if (!Number.isFinite(values[index]))
           throw new RunError(
             `${sanitiseText(name)} has no value at t = ${time}. Check its formula, or remove that data row.`,

@@ -61,7 +61,7 @@ export class GroupFamily {
       ),
     );
     const isTargeted = ({ statistic, listings }: Quantity): boolean =>
-      fitted.has(`${statistic} ${listings[0].observable}`);
+      fitted.has(`${statistic === 'derived' ? 'mean' : statistic} ${listings[0].observable}`);
     const targeted = { ...fitSettings, isTargeted };
     let settings: Settings = targeted;
 

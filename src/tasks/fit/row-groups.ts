@@ -3,6 +3,7 @@
  * example, need only one ensemble.
  */
 import { dependsOnEndTime, type Instance, type Variant } from '../../model/definition.js';
+import { estimandNames } from '../../model/observables.js';
 import { parametersAffectingPaths } from '../../model/variants.js';
 import { InputError } from '../../util/errors.js';
 import { sanitiseText } from '../../util/text.js';
@@ -72,8 +73,9 @@ export function groupRows({ definition, overrides }: Instance, rows: readonly Ch
       openGroups.set(groupKey, group);
     }
     // A row may set the size of an indexed model, which changes the list of observables.
-    const { observables } = definition.resized({ ...overrides.set, ...pathParameters });
-    const observableIndex = observables.findIndex(({ name }) => name === observable);
+    const observableIndex = estimandNames(definition.resized({ ...overrides.set, ...pathParameters })).indexOf(
+      observable,
+    );
     if (observableIndex < 0) {
       throw new InputError(
         `The model does not observe ${sanitiseText(observable)} at the size that its data row sets. Change or remove that row.`,
