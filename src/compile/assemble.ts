@@ -18,6 +18,7 @@ import type { Component, System } from '../system/system.js';
 import { Faults, overflows, STATE_OVERFLOW } from './faults.js';
 import type { FeatureSetup, IntegratedStep, StepDraft, StepFeature, StepHooks, StepInput } from './features/feature.js';
 import { STEP_FEATURES } from './features/list.js';
+import type { ChangeOfMeasure } from './importance/measure.js';
 import { Layout } from './layout.js';
 import { buildObservation } from './observe.js';
 import type { Fault, Program, Transition } from './program.js';
@@ -154,6 +155,7 @@ function buildTransition(
  * @param compensated The components that carry their rounding error from step to step, as f32 may need.
  * @param smoothsObservables Whether to add smoothed versions of the observables, for use by sensitivities.
  * @param reduction The variance reduction to add, if any.
+ * @param measure The change of measure to prepare for, if any.
  */
 export function assemble(
   system: System,
@@ -161,10 +163,11 @@ export function assemble(
   compensated: readonly number[] = [],
   smoothsObservables = false,
   reduction?: ReductionSetup,
+  measure?: ChangeOfMeasure,
 ): Program {
   const { definition } = system.instance;
   const layout = new Layout(reduction ? withGaussianParts(system, reduction) : system);
-  const features = createFeatures({ layout, method, compensated, smoothsObservables, reduction });
+  const features = createFeatures({ layout, method, compensated, smoothsObservables, reduction, measure });
   const startFaults = startPath(features);
 
   const needsFallback = features.reduceRight(

@@ -21,6 +21,8 @@ import { findBreakpoints } from './breakpoints.js';
 import { withAuxiliaryProgram, type AuxiliaryProgramSpec } from './exercise/auxiliary-programs.js';
 import { withMovedRules } from './exercise/moved-rule.js';
 import { buildGrid, mergeKnots, type Grid, nodeStartTime } from './grid.js';
+import { withChangeOfMeasure } from './importance/change-measure.js';
+import type { ChangeOfMeasure } from './importance/measure.js';
 import { type Program, startGraphs, stepGraphs } from './program.js';
 import { bumpedValues, withBumps } from './sensitivities/bumped-program.js';
 import { scaleBump, stencilOf, type Bump } from './sensitivities/stencil.js';
@@ -65,7 +67,7 @@ export interface JobSpec {
   /** Adds channels from which the means are estimated with less variance. */
   readonly reduction?: VarianceReduction;
   /** Draws the paths from another measure, and adds their likelihood ratio as the last channel. */
-  readonly measure?: object;
+  readonly measure?: ChangeOfMeasure;
 }
 
 /** A `JobSpec` together with everything that is built from it and the model. */
@@ -142,6 +144,7 @@ function gridOf(
   const { template } = instance;
   const times = spec.times ?? instance.times;
   const end = times[times.length - 1];
+  const step = Math.min(spec.step, spec.measure?.maxStep ?? Infinity);
   const signalParameters = parametersOfSignals(program);
   const signalValues = signalParameters.map((i) => parameters[i]);
   const hasGridOfTemplate = template && signalParameters.every((i) => parameters[i] === template.values[i]);
@@ -151,7 +154,7 @@ function gridOf(
     const breakpoints = once(cache, [signalValues, end], () =>
       findBreakpoints(program.signals, parameters, instance.times[0], end),
     );
-    const grid = buildGrid(times, mergeKnots(times, breakpoints), spec.step, program.signals, parameters);
+    const grid = buildGrid(times, mergeKnots(times, breakpoints), step, program.signals, parameters);
     return { grid, bridge: sourceNamed(spec.noise).scrambles ? buildSobolBridge(program, grid) : undefined };
   };
   return hasGridOfTemplate ? once(cache, `${spec.step} ${spec.noise} ${spec.times}`, build) : build();
@@ -188,7 +191,16 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
   const isSmoothed = spec.bumps.some(({ smoothed }) => smoothed);
 
   const compiled = instance.template ?? instance;
-  const programKey = ['program', method.name, bumpShapes, isSmoothed, spec.compensated, spec.auxiliary, spec.reduction];
+  const programKey = [
+    'program',
+    method.name,
+    bumpShapes,
+    isSmoothed,
+    spec.compensated,
+    spec.auxiliary,
+    spec.reduction,
+    spec.measure,
+  ];
   const program = once(compiled, programKey, () => {
     const reduction = spec.reduction && reductionSetup(compiled, spec, spec.reduction);
     const assembled = assemble(
@@ -197,8 +209,10 @@ export function makeJob(instance: Instance, spec: JobSpec): Job {
       spec.compensated,
       isSmoothed,
       reduction,
+      spec.measure,
     );
-    return withStepCount(withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), compiled, bumpShapes));
+    const bumped = withBumps(withAuxiliaryProgram(assembled, spec.auxiliary), compiled, bumpShapes);
+    return withStepCount(withChangeOfMeasure(bumped, compiled, spec.measure));
   });
 
   const stencilPoints = stencils

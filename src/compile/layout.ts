@@ -38,8 +38,16 @@ export function drawVariate(distribution: Distribution, streamId: number, positi
   const [a, b] = distribution.args;
   if (distribution.kind === 'uniform') return g.add(a, g.mul(g.sub(b, a), drawUniform(streamId, position, needed)));
   if (distribution.kind === 'exponential') return g.neg(g.mul(a, g.log(drawUniform(streamId, position, needed))));
-  const normal = g.add(a, g.mul(b, drawNormal(streamId, position, needed)));
-  return distribution.kind === 'normal' ? normal : g.exp(normal);
+  return fromStandardVariate(distribution, drawNormal(streamId, position, needed));
+}
+
+/**
+ * Returns the sample of an exponential distribution for a unit exponential variate, or of any other for a normal one.
+ */
+export function fromStandardVariate({ kind, args: [a, b] }: Distribution, variate: Node): Node {
+  if (kind === 'exponential') return g.mul(a, variate);
+  const normal = g.add(a, g.mul(b, variate));
+  return kind === 'normal' ? normal : g.exp(normal);
 }
 
 /** Returns a row of noise coefficients, evaluated at a point. */

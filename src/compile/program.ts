@@ -57,7 +57,9 @@ export interface ReducedObservables {
 
 /** The values that a path reports at an output, as functions of its slots, the parameters and the time. */
 export interface Observation {
-  /** The observables, their derivatives with respect to each requested parameter, and then any reduced values. */
+  /**
+   * The observables, their derivatives by each requested parameter, and then any reduced values or likelihood ratio.
+   */
   readonly channels: readonly Node[];
   /**
    * For each observable, whether it is undefined at the first output, like `integral(S)/t`. Its channels are 0 there.
@@ -77,6 +79,30 @@ export interface ExerciseRight {
   readonly knot: Node;
   /** Returns the payoff followed by the rule's variables, as functions of the slots and the time. */
   ruleInputs(): Node[];
+}
+
+/** The slots of one jump process. */
+export interface Clock {
+  /** The integrated rate that is still needed before the next jump. */
+  readonly remaining: Node;
+  /** The number of jumps so far. */
+  readonly count: Node;
+  /** The factor on the model's rate with which the clock runs down. It is 1 unless importance sampling changes it. */
+  readonly speed: Node;
+  /** If importance sampling changes the rate, the slot with the waiting time that the latest step drew. */
+  readonly latestWait?: Node;
+}
+
+/**
+ * What `importance/change-measure.ts` needs to know about a program. The graphs are functions of the slots and the
+ * time.
+ */
+export interface Steering {
+  /** For each way, the inputs of its control, and the gap and the decision of each of its requirements in turn. */
+  readonly ways: readonly { readonly features: Node[]; readonly phase: Node; readonly progress: Node[] }[];
+  readonly clocks: readonly Clock[];
+  /** The slot with the variate of each mark in the latest step. */
+  readonly markVariates: readonly Node[];
 }
 
 /** One model, compiled for one method. The step length, the noise and the parameters are inputs of its graphs. */
@@ -115,6 +141,8 @@ export interface Program {
   readonly remainderOf: ReadonlyMap<number, number>;
   /** One entry for each `exercise` in the model. */
   readonly exerciseRights: readonly ExerciseRight[];
+  /** Present if the program is for importance sampling. */
+  readonly steering?: Steering;
 }
 
 /** Returns the program with more entries in `remainderOf`. `remainders` maps the index of a sum to its remainder. */

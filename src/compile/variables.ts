@@ -52,6 +52,13 @@ export const closesRoot: Node = variable(CLOSES_ROOT);
 /** The number of times that the step has been halved beyond the job's depth. */
 export const halvings: Node = variable(HALVINGS);
 
+/**
+ * Return placeholders for the controls of importance sampling: the logarithm of the factor on the rate of a jump
+ * process, and the change of a mark's variate. Placeholder 0 is left for other uses.
+ */
+export const jumpControl = (process: number): Node => variable(PLACEHOLDER, 1 + 2 * process);
+export const markControl = (mark: number): Node => variable(PLACEHOLDER, 2 + 2 * mark);
+
 /** The length that the step had before those halvings. */
 export const plannedLength: Node = mul(stepLength, pow(2, halvings));
 

@@ -6,6 +6,7 @@ import { describeReduction } from '../plan/reduction-offers.js';
 import { runReductionTrial } from '../plan/variance-reduction.js';
 import { biasWarning, stepLimitWarning, unresolvedWarning } from '../verify/warnings.js';
 import { advanceBiasEstimate, pendingPathBatches, type Estimator } from './estimator.js';
+import { describeImportance } from './importance/importance-stage.js';
 
 /** With a number of paths, variance is reduced only on request, and then as far as possible in every observable. */
 async function withRequestedReduction(cpu: Backend, instance: Instance, request: PlanRequest): Promise<PlanRequest> {
@@ -25,7 +26,8 @@ export const fixedCount: Estimator = {
     const draft = draftPlan(cpu, instance, request);
     const decision = await chooseResolution(cpu, draft, request);
     const plan = makePlan(cpu, draft, decision, request);
-    const strategy = describeReduction(applyDecision(draft, decision));
+    const job = applyDecision(draft, decision);
+    const strategy = describeImportance(job) ?? describeReduction(job);
     return strategy ? { ...plan, strategy } : plan;
   },
 

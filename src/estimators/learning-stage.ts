@@ -12,6 +12,7 @@ import type { BackendPreference, Platform } from '../backends/platform.js';
 import type { Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import type { Plan, PlanOptions, PlanRequest } from '../plan/plan.js';
+import type { Estimates, EstimationInput } from '../statistics/statistic.js';
 import type { SuppliedData } from '../symbolic/evaluate.js';
 
 /** The settings of a run that a stage may need, beyond those in the plan request. */
@@ -38,6 +39,8 @@ export interface StageResult {
    * of the plan, so checkpoints and queue workers receive them without learning again.
    */
   readonly blocks: SuppliedData;
+  /** The change of measure that the numbers belong to, if the stage has learnt one. */
+  readonly measure?: PlanRequest['measure'];
   /** Does any work that needs the estimator's finished plan, and returns the plan with the outcome added. */
   finishPlan?(plan: Plan): Promise<Plan>;
 }
@@ -56,6 +59,10 @@ export interface LearningStage {
   learn(context: StageContext): Promise<StageResult>;
   /** Returns warnings about the learnt numbers that a job has, which may come from the plan of an earlier release. */
   warnings?(job: Job): string[];
+  /**
+   * Corrects a run's estimates in place for anything that the stage could not learn, and returns warnings about that.
+   */
+  review?(plan: Plan, input: EstimationInput, estimates: Estimates): string[];
   /** Returns the fields that the stage adds to an observable's result, if the plan holds any for that observable. */
   resultFields?(plan: Plan, observable: string): object | undefined;
 }

@@ -7,12 +7,14 @@
 import type { Job } from '../compile/job.js';
 import type { Instance } from '../model/definition.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
+import type { Estimates, EstimationInput } from '../statistics/statistic.js';
 import type { Estimator } from './estimator.js';
 import { exerciseStage } from './exercise/exercise-stage.js';
+import { importanceStage } from './importance/importance-stage.js';
 import type { LearningStage, StageContext, StageResult } from './learning-stage.js';
 
 /** Every learning stage, in the order in which they learn. */
-const LEARNING_STAGES: readonly LearningStage[] = [exerciseStage];
+const LEARNING_STAGES: readonly LearningStage[] = [importanceStage, exerciseStage];
 
 /**
  * Plans a run in three steps. Each stage that applies learns its numbers, the estimator makes a plan with those numbers
@@ -29,7 +31,11 @@ export async function planWithStages(
   for (const stage of stages) {
     if (!stage.appliesTo(instance, request.options)) continue;
     const result = await stage.learn({ ...context, request });
-    request = { ...request, blocks: { ...request.blocks, ...result.blocks } };
+    request = {
+      ...request,
+      blocks: { ...request.blocks, ...result.blocks },
+      measure: result.measure ?? request.measure,
+    };
     results.push(result);
   }
 
@@ -49,3 +55,7 @@ export function stageResultFields(plan: Plan, observable: string, stages = LEARN
 
 /** Returns the stages' warnings about the learnt numbers of a job. */
 export const stageWarnings = (job: Job): string[] => LEARNING_STAGES.flatMap((stage) => stage.warnings?.(job) ?? []);
+
+/** Lets the stages correct a run's estimates in place, and returns their warnings. */
+export const reviewByStages = (plan: Plan, input: EstimationInput, estimates: Estimates): string[] =>
+  LEARNING_STAGES.flatMap((stage) => stage.review?.(plan, input, estimates) ?? []);

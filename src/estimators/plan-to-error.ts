@@ -53,6 +53,13 @@ import {
   targetedEstimands,
 } from './error-target.js';
 import {
+  describeImportance,
+  learnMeasureFor,
+  rareObservables,
+  reasonAgainstImportance,
+  withUnreached,
+} from './importance/importance-stage.js';
+import {
   findMultilevelHierarchy,
   findRichardsonHierarchy,
   type LevelHierarchy,
@@ -73,7 +80,9 @@ const MIN_HIERARCHY_SPEEDUP = 1.5;
  * A run of fewer operations takes about half a second on a software adapter. The trials of more levels take a fifth of
  * that, and seldom save more.
  */
-const MIN_COST_FOR_HIERARCHY = 4e10;
+const SHORT_RUN_COST = 4e10;
+/** Learning a change of measure takes about as long as this many plain paths do, so a shorter run does not try it. */
+const MIN_PATHS_TO_STEER = 2 ** 18;
 /**
  * A trial's long steps can make paths explode, which inflates the variance. So a trial that calls for more than
  * `suspiciousPaths` is repeated with `stepFactor` times as many steps. That continues while the steps are below
@@ -101,14 +110,16 @@ type Trial = MeanForecast[][];
 interface Sampling {
   /** The user's request, with the chosen noise source and the number of paths that the target is expected to need. */
   readonly request: PlanRequest;
-  /** The trial that the choice is based on. */
+  /** The trial that the choice is based on, and its job. */
   readonly trial: Trial;
+  readonly job: Job;
   /** The choice and its reason, in words for the result. */
   readonly description: string;
 }
 
 /** Formats a ratio with two significant digits if it is below 10, and otherwise with one. */
-const formatRatio = (ratio: number): string => String(Number(ratio.toPrecision(ratio < 10 ? 2 : 1)));
+const formatRatio = (ratio: number): string =>
+  ratio < 1e5 ? String(Number(ratio.toPrecision(ratio < 10 ? 2 : 1))) : ratio.toExponential(0).replace('+', '');
 
 /** The forecast for a mean or a derived value that the error target applies to, at one output. */
 interface TargetedForecast {
@@ -134,11 +145,14 @@ const allowedErrorOf = (options: PlanOptions, forecast: MeanForecast): number =>
 /**
  * Returns why Sobol points are not to be used, as words that follow "random paths,". Returns nothing if they may be.
  */
-function reasonAgainstSobol(instance: Instance, { noise, options, reduction }: PlanRequest): string | undefined {
+function reasonAgainstSobol(
+  instance: Instance,
+  { noise, options, reduction, measure }: PlanRequest,
+): string | undefined {
   if (options.sampling) return options.sampling === 'random' ? 'as asked' : undefined;
   if (noise !== independent.name) return 'in antithetic pairs, as asked';
   try {
-    statisticsOfJob({ instance, spec: { noise: sobol.name, reduction } }, options);
+    statisticsOfJob({ instance, spec: { noise: sobol.name, reduction, measure } }, options);
   } catch (error) {
     if (error instanceof InputError) return 'since Sobol points would need too much memory for their sums';
     throw error;
@@ -193,7 +207,7 @@ function chooseSampling(trial: Trial, job: Job, userRequest: PlanRequest, mayDro
   const { options } = userRequest;
   const choose = (noise: string, paths: number, description: string): Sampling => {
     const sampling = noise === sobol.name ? 'sobol' : 'random';
-    return { trial, description, request: { ...userRequest, noise, paths, options: { ...options, sampling } } };
+    return { trial, job, description, request: { ...userRequest, noise, paths, options: { ...options, sampling } } };
   };
   const { paths, independentPaths } = forecastPaths(trial, options, job);
   if (!job.bridge)
@@ -283,6 +297,46 @@ async function provisionalSampling(
     : { sampling: plain, request: userRequest };
 }
 
+/** The outcome of `provisionalSampling`, with the observables that importance sampling could not reach. */
+type Provisional = Awaited<ReturnType<typeof provisionalSampling>> & { readonly unreached: readonly number[] };
+
+/**
+ * Like `provisionalSampling`, but turns to importance sampling if a payoff is rarely or never hit and that is cheaper.
+ * A run that has learnt a change of measure already, or that is told not to, is left as it is.
+ */
+async function samplingForRareEvents(cpu: Backend, instance: Instance, userRequest: PlanRequest): Promise<Provisional> {
+  const { options, sharedReduction } = userRequest;
+  const plain = { ...(await provisionalSampling(cpu, instance, userRequest)), unreached: [] };
+  const { trial, job, request } = plain.sampling;
+  const forecasts = trial[trial.length - 1];
+  const needsManyPaths = (forecast: MeanForecast): boolean =>
+    !forecast.spread || forecast.pathsFor(SAMPLING_FRACTION * allowedErrorOf(options, forecast)) > MIN_PATHS_TO_STEER;
+  const estimands = [...targetedEstimands(options, instance.definition)].filter((i) => needsManyPaths(forecasts[i]));
+  const rare = rareObservables(forecasts, estimands);
+  if (options.importance || sharedReduction === 'chosen' || !rare.length || reasonAgainstImportance(instance, options))
+    return plain;
+
+  const { fields, unreached, meanSquares } = await learnMeasureFor(cpu, instance, userRequest, rare);
+  if (!fields) return { ...plain, unreached };
+  const steered = await provisionalSampling(cpu, instance, { ...userRequest, ...fields });
+  // Learning has measured the variance of a payoff that the plain trial may not have seen at all.
+  const plainPaths = estimands.map((estimand) => {
+    const allowed = allowedErrorOf(options, (steered.sampling.trial.at(-1) as MeanForecast[])[estimand]);
+    const isSettled = estimand < reportedObservables(instance.definition).length && meanSquares.has(estimand);
+    if (isSettled) return (meanSquares.get(estimand) as number) / (SAMPLING_FRACTION * allowed) ** 2;
+    return forecasts[estimand].spread ? 0 : Infinity;
+  });
+  const plainCost = largest([request.paths, ...plainPaths]) * pathCost(withTrialStep(job));
+  const steeredCost = steered.sampling.request.paths * pathCost(withTrialStep(steered.sampling.job));
+  // A run that is short either way is steered, since that also finds a payoff which plain paths would report as 0.
+  if (steeredCost > Math.max(plainCost, SHORT_RUN_COST)) return { ...plain, unreached };
+  return {
+    ...steered,
+    unreached,
+    reductionGain: largest([request.paths, ...plainPaths.filter(Number.isFinite)]) / steered.sampling.request.paths,
+  };
+}
+
 /**
  * Chooses the sampling once `job` has its step. With more steps, the Sobol point determines less of a path's noise and
  * pseudorandom numbers determine more. So the gain of Sobol points is measured again, if that is affordable.
@@ -325,7 +379,7 @@ async function chooseHierarchy(
   if (singleLevel || estimator === 'single') return oneLevel('as asked');
   const reasonForOne = statistics.all.find(({ needsOneLevel }) => needsOneLevel)?.needsOneLevel;
   if (reasonForOne) return oneLevel(`since ${reasonForOne}`);
-  if (!estimator && single.cost < MIN_COST_FOR_HIERARCHY) return oneLevel('since the run is short');
+  if (!estimator && single.cost < SHORT_RUN_COST) return oneLevel('since the run is short');
 
   let best = single;
   // An estimator that the user named is used whatever it costs.
@@ -394,9 +448,12 @@ function estimatorName({ levels, weight }: LevelHierarchy): PlanOptions['estimat
   return levels ? 'multilevel' : 'single';
 }
 
-/** Returns the words for the variance reduction of a job, if it has one, with the factor by which it saves paths. */
+/**
+ * Returns the words for the importance sampling or variance reduction of a job, if it has one, with the factor by which
+ * it saves paths.
+ */
 function reductionClause(job: Job, gain = 1): string[] {
-  const description = describeReduction(job);
+  const description = describeImportance(job) ?? describeReduction(job);
   const saving = gain > MIN_REPORTED_GAIN ? `, for about ${formatRatio(gain)} times fewer paths` : '';
   return description ? [description + saving] : [];
 }
@@ -408,7 +465,8 @@ export async function planToError(cpu: Backend, instance: Instance, givenRequest
     sampling: provisional,
     request: userRequest,
     reductionGain,
-  } = await provisionalSampling(cpu, instance, givenRequest);
+    unreached,
+  } = await samplingForRareEvents(cpu, instance, givenRequest);
   assertFeasibleCost(userRequest.options, provisional.request.paths, instance.times.length + MIN_EXTRA_STEPS);
   const backend = withGpuOffload(cpu, provisional.request);
   let draft = draftPlan(cpu, instance, provisional.request);
@@ -436,7 +494,7 @@ export async function planToError(cpu: Backend, instance: Instance, givenRequest
   // `biases` has an entry for each quantity at each planning output. The plan keeps only those of the estimands.
   const { quantities } = problem.biasTarget.statistics;
   return {
-    ...plan,
+    ...withUnreached(plan, { unreached }),
     levels,
     weight,
     strategy: [sampling.description, ...reductionClause(base, reductionGain), description].join('; '),

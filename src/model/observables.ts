@@ -60,11 +60,15 @@ export const indicatorOf = (definition: Definition, observable: number): number 
 export const productIndexOf = (definition: Definition, statistic: EnsembleStatistic): number =>
   auxiliaryIndex(definition, productOf(definition.observables, statistic));
 
-/** Returns the names of the estimands, which `--error` can apply to: the reported observables and the derived values. */
+/**
+ * Returns the names of the estimands, which `--error` can apply to: the reported observables and the derived values.
+ */
 export const estimandNames = (definition: Definition): string[] =>
   [...reportedObservables(definition), ...definition.derived].map(({ name }) => name);
 
-/** Returns the observables whose statistics make up an estimand. That of `x given c` also rests on the indicator of c. */
+/**
+ * Returns the observables whose statistics make up an estimand. That of `x given c` also rests on the indicator of c.
+ */
 export function observablesBehind(definition: Definition, estimand: number): number[] {
   const derived = definition.derived[estimand - reportedObservables(definition).length];
   const inputs = topologicalOrder(derived ? [derived.expression] : []).filter(({ family }) => family === STATISTIC);

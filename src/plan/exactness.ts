@@ -37,7 +37,8 @@ function isStateOrBarrierTest({ family, op, args }: Node): boolean {
  * or minimum of one state. Two extremes are not exact, because they are not drawn from their joint law.
  */
 export function isExact(job: Job): boolean {
-  const { program, system } = job.spec.bumps.length ? varyJob(job, { bumps: [] }) : job;
+  const { program, system } =
+    job.spec.bumps.length || job.spec.measure ? varyJob(job, { bumps: [], measure: undefined }) : job;
   const { functionals, jumps, events, correlations } = system.instance.definition;
   // `next` updates each number that a path carries, starting with the integrated components. `halve` is the condition
   // on which a step must be halved, and `nearBound` is a special step that is taken beside a bound or a pole.

@@ -1,13 +1,24 @@
 /** Forecasts, from a small trial, how the standard error of a mean will fall with the number of paths. */
+import type { Job } from '../compile/job.js';
+import type { Definition } from '../model/definition.js';
 import type { NoiseSource } from '../noise/source.js';
 import { extrapolateVarianceGain, SCRAMBLED_VARIANCE_ERROR, standardError } from '../statistics/scrambles.js';
 import { GROUP } from '../statistics/sums.js';
+import { payoffSingularity } from '../system/payoffs.js';
 import { F64_NOISE } from '../util/numbers.js';
 
 /** A symmetry can make the gain of antithetic paths infinite, so it is capped. */
 const MAX_ANTITHETIC_GAIN = 1e6;
 /** The iterations with which `pathsFor` solves for the number of paths. */
 const FIXED_POINT_ITERATIONS = 12;
+
+/** A payoff that is hit with a small probability p has a kurtosis of at least 1/p. Above this it counts as rare. */
+const RARE_KURTOSIS = 100;
+
+/** Returns whether an observable has a payoff that a trial rarely or never hit, from its spread and its `tailSize`. */
+export const isRarelyHit = (definition: Definition, observable: number, spread: number, tailSize: number): boolean =>
+  // The quotient is NaN if the observable was constant.
+  !!payoffSingularity(definition, observable) && !((tailSize / spread) ** 2 <= RARE_KURTOSIS);
 
 /** The findings of a trial about one observable at one output. */
 export interface TrialFindings {
@@ -18,6 +29,8 @@ export interface TrialFindings {
   readonly reducedSpread: number;
   /** With variance reduction, the standard error is at least this divided by the number of paths. Otherwise it is 0. */
   readonly tailSize: number;
+  /** The observables behind the value that have a payoff which the trial rarely or never hit. */
+  readonly rareObservables: readonly number[];
   readonly trialPaths: number;
   /** The gain from Sobol points in the trial, which grows with the number of paths. */
   readonly sobolGain: number;
@@ -32,10 +45,12 @@ export interface TrialFindings {
 export class MeanForecast {
   readonly mean: number;
   readonly spread: number;
+  readonly rareObservables: readonly number[];
 
   constructor(private readonly findings: TrialFindings) {
     this.mean = findings.mean;
     this.spread = findings.spread;
+    this.rareObservables = findings.rareObservables;
   }
 
   /** Returns the total gain to expect with `paths` paths. */
@@ -111,7 +126,8 @@ export function describeValues(values: ArrayLike<number>): { mean: number; sprea
 
 /** Returns the forecast from an observable's values on consecutive paths, and from its reduced values if it has any. */
 export function forecastFromValues(
-  noise: NoiseSource,
+  { noise, instance }: Job,
+  observable: number,
   drawn: ArrayLike<number>,
   reduced?: ArrayLike<number>,
 ): MeanForecast {
@@ -131,6 +147,7 @@ export function forecastFromValues(
     spread,
     reducedSpread,
     tailSize: reduced ? tailSize : 0,
+    rareObservables: isRarelyHit(instance.definition, observable, spread, tailSize) ? [observable] : [],
     trialPaths: values.length,
     ...samplingGains(noise, reducedSpread ** 2 / values.length, standardError(sampleMeans)),
   });

@@ -123,6 +123,8 @@ export interface Plan {
   readonly failure?: Failure;
   /** With `--upper-bound`, the dual upper bound of each `exercise`. It is estimated from separate paths. */
   readonly upper?: { observable: string; value: number; error: number }[];
+  /** The observables that have a rare outcome which importance sampling could not reach. They get no standard error. */
+  readonly unreached?: readonly number[];
   readonly warnings: readonly string[];
 }
 
@@ -143,12 +145,20 @@ const DEFAULT_STEPS = 100;
 export function draftJob(
   host: HostServices,
   instance: Instance,
-  { method, seed, noise, options, paths, blocks, reduction, suggestedBumps }: PlanRequest,
+  { method, seed, noise, options, paths, blocks, reduction, measure, suggestedBumps }: PlanRequest,
   needsScales = methodNamed(method).adaptive,
 ): Job {
   const sensitivities = (options.sensitivity ?? []).map((name) => parametersOfSensitivity(instance.definition, name));
   const scales = needsScales ? findScales(host, instance) : [];
-  const unbumped = makeJob(instance, { ...BASE_SPEC, method, seed, noise, blocks, scales });
+  const unbumped = makeJob(instance, {
+    ...BASE_SPEC,
+    method,
+    seed,
+    noise,
+    blocks,
+    scales,
+    ...(measure && { measure }),
+  });
   const bumps = sensitivities.length ? chooseBumps(host, unbumped, sensitivities, paths, suggestedBumps) : [];
   return bumps.length || reduction ? varyJob(unbumped, { bumps, ...(reduction && { reduction }) }) : unbumped;
 }

@@ -174,6 +174,8 @@ function termsOfObservables({ observables, functionals }: Definition): Node[][] 
 }
 
 function probePeaks(host: HostServices, job: Job): Peaks {
+  // The values of steered paths say nothing about the sizes of their weighted means.
+  if (job.spec.measure) return earlyPeaks(host, varyJob(job, { measure: undefined }));
   const surveyed = relaxationTimesInSpan(host, job.instance);
   // If the survey's long steps made a path explode, it has found no rate.
   const relaxations = surveyed < Infinity ? surveyed : initialRelaxationTimes(job);

@@ -75,7 +75,7 @@ class ReductionTrial {
     return this.planningTimes.map((time) => {
       const output = this.job.times.indexOf(time);
       return upTo(this.observables).map((observable) =>
-        forecastFromValues(this.job.noise, this.column(output, observable), reducedValues?.(output, observable)),
+        forecastFromValues(this.job, observable, this.column(output, observable), reducedValues?.(output, observable)),
       );
     });
   }

@@ -17,7 +17,7 @@ import { addOrigins, addSums, emptySums, GROUP, type Standardisation, type Sums 
 import { weightsOf } from '../statistics/weights.js';
 import { evenlySpacedIntegers, powerOfTwoWithin, smallest, upTo } from '../util/numbers.js';
 import { splitRange } from '../util/path-ranges.js';
-import { MeanForecast, samplingGains, type TrialFindings } from './mean-forecast.js';
+import { isRarelyHit, MeanForecast, samplingGains, type TrialFindings } from './mean-forecast.js';
 import { presample } from './presample.js';
 import { timeSpan } from './scales.js';
 import { toleranceForStep } from './tolerance.js';
@@ -97,6 +97,18 @@ export function coarseTrialJob(
   return { job: varyJob(coarse, { tol }), attemptsPerPath };
 }
 
+/** Returns the observables behind an estimand that were rarely or never hit. For `x given c`, that can only be c. */
+function rareObservablesOf({ job, drawnMoments }: EstimationInput, output: number, estimand: number): number[] {
+  const { definition } = job.instance;
+  return observablesBehind(definition, estimand).filter((observable) => {
+    const { variance, tailSize } = drawnMoments[output * job.channels + observable];
+    return (
+      !definition.observables[observable].condition &&
+      isRarelyHit(definition, observable, Math.sqrt(variance), tailSize)
+    );
+  });
+}
+
 /** Returns the findings about the mean of an observable. `error` is its standard error, with any control variates. */
 function findingsOfMean(input: EstimationInput, output: number, channel: number, error: number): TrialFindings {
   const { job, sums, moments, jointAt } = input;
@@ -114,6 +126,7 @@ function findingsOfMean(input: EstimationInput, output: number, channel: number,
     spread: Math.sqrt(isWeighted ? variance : drawn.variance) || 0,
     reducedSpread: Math.sqrt(variance) || 0,
     tailSize: estimator === drawn ? 0 : drawn.tailSize,
+    rareObservables: rareObservablesOf(input, output, channel),
     trialPaths: sums.paths + sums.failed,
     sobolGain,
     constantGain: constantGain * controlGain,
@@ -137,7 +150,16 @@ function findingsOfDerived(
   const sobolGain = gains.length ? Math.max(smallest(gains), 1) : 1;
   const spread = error * Math.sqrt(sums.paths * sobolGain) || 0;
   const trialPaths = sums.paths + sums.failed;
-  return { mean: value || 0, spread, reducedSpread: spread, tailSize: 0, trialPaths, sobolGain, constantGain: 1 };
+  return {
+    mean: value || 0,
+    spread,
+    reducedSpread: spread,
+    tailSize: 0,
+    rareObservables: rareObservablesOf(input, output, estimand),
+    trialPaths,
+    sobolGain,
+    constantGain: 1,
+  };
 }
 
 /** Runs a trial of `fullJob`, and returns its forecasts by planning output and then in the order of `estimandNames`. */

@@ -44,7 +44,7 @@ export function planPaths(platform: Platform, instance: Instance, settings: Sett
     throw new InputError(
       'Single paths cannot be computed with --error. Instead, give the --tol and --step that the run with --error reported.',
     );
-  return planRun(platform, instance, { ...settings, upperBound: false });
+  return planRun(platform, instance, { ...settings, upperBound: false, importance: undefined });
 }
 
 /** Extracts the path with the given index from the values of the chunk that contains it. */

@@ -61,6 +61,12 @@ function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path
     quantiles: undefined,
     upperBound: undefined,
     varianceReduction: undefined,
+    importance: undefined,
+    errorOf: undefined,
+    autocovariance: undefined,
+    spectrum: undefined,
+    burnIn: undefined,
+    density: undefined,
   };
   // The count must include the path, which a run with --error may have added later, and be even for mirrored pairs.
   const paths = Math.max(plan.paths, roundUpToMultiple(path + 1, 2));
@@ -98,8 +104,9 @@ export function pathError(ensemble: Ensemble, { backend, precision }: Origin, fa
     describeFailure(failure),
     ...diagnosis.findings,
     ...adviceFor(ensemble.job, precision, diagnosis),
-    'Use --keep-going to leave failed paths out. To replay this path:',
-    `  ${replayCommand(ensemble, backend, failure.path)}`,
+    ensemble.job.spec.measure
+      ? 'Importance sampling may have steered this path far from the usual ones. Use --importance off to run without it.'
+      : `Use --keep-going to leave failed paths out. To replay this path:\n  ${replayCommand(ensemble, backend, failure.path)}`,
   ];
   return new PathError(lines.join('\n'), failure.path, failure.time);
 }
@@ -108,7 +115,10 @@ export function pathError(ensemble: Ensemble, { backend, precision }: Origin, fa
 export function checkError(ensemble: Ensemble, { path, time, detail }: Disagreement): CheckError {
   return new CheckError(
     `The CPU check failed on path ${path} at ${formatTime(time)}: ${detail}.\n` +
-      'Either the GPU driver is at fault, or the model needs more precision than f32 has. --backend cpu avoids both. ' +
-      `To compare the two back ends, replay the path with each:\n  ${replayCommand(ensemble, 'gpu', path)}`,
+      'Either the GPU driver is at fault, or the model needs more precision than f32 has. --backend cpu avoids both.' +
+      // `sdegpu paths` draws the model's own paths, so it cannot replay a steered one.
+      (ensemble.job.spec.measure
+        ? ''
+        : ` To compare the two back ends, replay the path with each:\n  ${replayCommand(ensemble, 'gpu', path)}`),
   );
 }

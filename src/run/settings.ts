@@ -245,6 +245,16 @@ function resolveVarianceReduction(options: NodeOptions): NodeOptions {
   return { ...options, varianceReduction: 'on' };
 }
 
+/**
+ * Resolves `importance`. Its default becomes undefined. With a fixed number of paths there is no cost to weigh, so
+ * 'auto' becomes 'on'.
+ */
+function resolveImportance(options: NodeOptions): NodeOptions {
+  const { importance: given, error } = options;
+  if (given === (error ? 'auto' : 'off')) return { ...options, importance: undefined };
+  return given === 'auto' ? { ...options, importance: 'on' } : options;
+}
+
 /** Validates a caller's options and completes them with defaults. Throws an `InputError` for the first problem. */
 export function resolveSettings(options: NodeOptions): Settings {
   const given = checkedCopy(options);
@@ -253,7 +263,7 @@ export function resolveSettings(options: NodeOptions): Settings {
   checkNoiseOptions(given);
   if (given.burnIn !== undefined && !given.autocovariance?.length && !given.spectrum?.length)
     given.onNotice?.('--burn-in only applies to --autocovariance and --spectrum, so it has no effect on this run.');
-  const resolved = resolveVarianceReduction(resolveTargetError(resolveSampling(given)));
+  const resolved = resolveImportance(resolveVarianceReduction(resolveTargetError(resolveSampling(given))));
   return {
     ...resolved,
     ...pickOptions(resolved, ({ defaultValue }) => defaultValue !== undefined),

@@ -4,7 +4,7 @@
  */
 import { plannedSteps, type Job } from '../compile/job.js';
 import type { Estimator } from '../estimators/estimator.js';
-import { stageResultFields, stageWarnings } from '../estimators/learning-stages.js';
+import { reviewByStages, stageResultFields, stageWarnings } from '../estimators/learning-stages.js';
 import { allSums, type Ledger } from '../estimators/ledger.js';
 import { reportedObservables } from '../model/observables.js';
 import type { Ensemble } from '../plan/plan.js';
@@ -196,13 +196,15 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   for (const warning of failedPathsWarnings(job, sums)) warnings.add(warning);
 
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
+  const ofSampling = samplingWarnings(reading, estimates);
+  const ofStages = reviewByStages(plan, reading, estimates);
   return {
     ...resultHeadOf(ensemble, origin),
     ...statisticFields(ensemble, reading, estimates),
     ...effortOf(ensemble, sums, conclusion.corrections ?? []),
     failed: sums.failed,
     check: checkSummaryOf(sums),
-    warnings: [...warnings, ...conclusion.warnings, ...samplingWarnings(reading, estimates)],
+    warnings: [...warnings, ...conclusion.warnings, ...ofStages, ...ofSampling],
     seconds,
   };
 }

@@ -94,7 +94,7 @@ async function requirementOf(platform: Platform, instance: Instance, settings: S
       reduction: spec.reduction,
       paths: forecast,
       hitStepLimit: hitCeiling,
-      runsSetsApart: !!levels,
+      runsSetsApart: !!levels || !!spec.measure || !!plan.unreached,
     };
   }
   const request = planRequestOf(settings);

@@ -17,7 +17,10 @@ import type { Collector, FourierTransform } from './collector.js';
 import type { Standardisation, Sums } from './sums.js';
 
 export const BATCHES = SCRAMBLES;
-/** The positions of the sums of one batch at one frequency: of |X|², and of the two parts of X. At the frequency 0, the last counts its paths. */
+/**
+ * The positions of the sums of one batch at one frequency: of |X|², and of the two parts of X. At the frequency 0, the
+ * last counts its paths.
+ */
 export const [POWER, REAL, IMAGINARY, PATHS] = upTo(4);
 export const SUMS_PER_FREQUENCY = 4;
 

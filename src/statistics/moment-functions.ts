@@ -203,7 +203,9 @@ function estimateAt(
   return { value, error: Number.isFinite(error) ? error : NaN, bend: Math.max(0, ...bends) };
 }
 
-/** Returns a quantity that is a function of moments at each output time, and warns if its last error is not reliable. */
+/**
+ * Returns a quantity that is a function of moments at each output time, and warns if its last error is not reliable.
+ */
 export function estimateFunction(input: EstimationInput, { influence, describe }: Quantity): PointEstimate[] {
   const { times } = input.job;
   const points = times.map((_, output) => estimateAt(input, influence.function as MomentFunction, output));

@@ -11,6 +11,7 @@ import { controlVariates } from './control-variates.js';
 import { covariances } from './covariances.js';
 import { density } from './density.js';
 import { derivedValues } from './derived.js';
+import { effectiveSizes } from './effective-sizes.js';
 import { JointLayout } from './joint-sums.js';
 import { moments } from './moments.js';
 import { quantiles, shortfalls } from './quantiles.js';
@@ -31,6 +32,7 @@ export const STATISTIC_KINDS = [
   derivedValues,
   stationary,
   density,
+  effectiveSizes,
 ] as const;
 
 /** The options that the kinds read: the intersection of their option types. */

@@ -63,7 +63,9 @@ interface Curve {
   fromPower(power: Float64Array): Float64Array;
 }
 
-/** Returns the outputs that the curves use. The start is never among them, since an observable may be undefined there. */
+/**
+ * Returns the outputs that the curves use. The start is never among them, since an observable may be undefined there.
+ */
 function recordingOf(times: readonly number[], flag: string, burnIn = -Infinity): Recording {
   const end = times[times.length - 1];
   const tolerance = EVEN_SPACING * (end - times[times.length - 2]);
@@ -198,7 +200,7 @@ export const aliasingOf = (spectrum: readonly number[]): number => ALIASED_FRACT
 
 export const stationary: StatisticKind<StationaryOptions> = {
   name: 'stationary',
-  prepare({ definition, observables, times, weights }, { burnIn, autocovariance = [], spectrum = [] }) {
+  prepare({ definition, observables, times }, { burnIn, autocovariance = [], spectrum = [] }) {
     const end = times[times.length - 1];
     if (burnIn !== undefined && burnIn >= end)
       throw new InputError(
@@ -210,7 +212,6 @@ export const stationary: StatisticKind<StationaryOptions> = {
           throw new InputError(
             `${flag} cannot take ${observables[channel]}, because its condition selects other paths at each time.`,
           );
-        if (weights.ratio !== undefined) throw new InputError(`${flag} cannot be combined with importance sampling.`);
         return build(channel, recordingOf(times, flag, burnIn));
       });
     const curves = [

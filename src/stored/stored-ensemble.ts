@@ -7,6 +7,8 @@ import { z } from 'zod';
 import type { LevelSpec } from '../backends/batch.js';
 import { slopeBlockName } from '../compile/exercise/moved-rule.js';
 import { exerciseRulesOf, type ExerciseRule } from '../compile/exercise/rule.js';
+import { CONTROLS_BLOCK, requirementsOf, waysOf } from '../compile/importance/measure.js';
+import { MAX_WAYS } from '../compile/importance/requirements.js';
 import { cellCount } from '../compile/job.js';
 import type { Bump } from '../compile/sensitivities/stencil.js';
 import { MAX_STRATIFIED_PROCESSES } from '../compile/sensitivities/strata.js';
@@ -23,6 +25,7 @@ import { pickOptions, recordedOptionsOf, planRequestOf, resolveSettings, type Se
 import { instanceOf } from '../run/simulate.js';
 import { MAX_CELLS } from '../statistics/registry.js';
 import { InputError } from '../util/errors.js';
+import { total } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import {
   assertIntact,
@@ -71,6 +74,21 @@ export const reductionSchema = z.object({
   slopeTimes: z.array(z.number()).readonly(),
 });
 
+/** The stored form of a `ChangeOfMeasure`. */
+const measureSchema = z.object({
+  ways: z
+    .array(
+      z.object({
+        observable: wholeNumberSchema,
+        outcomes: z.array(z.tuple([wholeNumberSchema, wholeNumberSchema, wholeNumberSchema])),
+      }),
+    )
+    .min(1)
+    .max(MAX_WAYS),
+  changesJumps: z.boolean(),
+  maxStep: positiveSchema,
+});
+
 /**
  * The stored form of a `Plan`. `plan/plan.ts` describes every field. These have the least obvious names:
  *
@@ -91,6 +109,7 @@ export const planSchema = z.object({
     compensated: z.array(wholeNumberSchema),
     blocks: z.record(identifierSchema, z.array(z.number())).optional(),
     reduction: reductionSchema.optional(),
+    measure: measureSchema.optional(),
   }),
   paths: wholeNumberSchema.min(1).max(MAX_PATHS),
   options: z.record(z.string(), z.unknown()),
@@ -111,6 +130,7 @@ export const planSchema = z.object({
   f32: z.object({ obstacle: textSchema.optional(), caveat: textSchema.optional() }),
   failure: failureSchema.optional(),
   upper: z.array(z.object({ observable: z.string(), value: realSchema, error: realSchema })).optional(),
+  unreached: z.array(wholeNumberSchema).optional(),
   warnings: z.array(textSchema),
 });
 
@@ -175,6 +195,20 @@ function checkReduction({ reduction, blocks }: StoredPlan['spec'], { definition 
   );
 }
 
+/** Throws unless a stored change of measure names observables and tests of the model, and has all its numbers. */
+function checkMeasure({ spec: { measure, blocks, bumps }, unreached = [] }: StoredPlan, instance: Instance): void {
+  const { ways = [], changesJumps } = measure ?? {};
+  const observables = [...unreached, ...ways.map(({ observable }) => observable)];
+  assertIntact(
+    observables.every((observable) => observable < instance.definition.observables.length) &&
+      ways.every((way) => requirementsOf(instance, way)) &&
+      !(changesJumps && bumps.length) &&
+      (!measure ||
+        blocks?.[CONTROLS_BLOCK]?.length === total(waysOf(instance, measure).map(({ control }) => control.size))),
+    'its importance sampling does not fit the model',
+  );
+}
+
 /** Throws unless every array in a restored plan has the length that the model requires. */
 function checkPlanFitsModel({ plan, job }: Ensemble): void {
   const { spec, standardisation, spreads } = plan;
@@ -205,6 +239,7 @@ export function openPlan(stored: StoredPlan, instanceFor: (options: PlanOptions)
   const instance = instanceFor(options);
   checkBumps(spec, instance, options);
   checkReduction(spec, instance);
+  checkMeasure(stored, instance);
   const plan = { ...otherFields, spec: { ...spec, noise }, options, standardisation, halvedShare };
   const ensemble = ensembleOf(instance, plan);
   checkPlanFitsModel(ensemble);

@@ -92,8 +92,8 @@ function assertCanBePrepared({ sizes }: Definition, ranges: CheckedRanges, { est
 function assertNeedsNoLearning(instance: Instance, settings: Settings): void {
   if (!needsLearning(instance, planRequestOf(settings).options)) return;
   throw new InputError(
-    'A model with exercise(), or a run with "upperBound", cannot be prepared, because each run has to learn its own ' +
-      'exercise rule. Use simulate or sweep.',
+    'A model with exercise(), or a run with "upperBound" or "importance", cannot be prepared, because each run has to learn its own ' +
+      'exercise rule or change of measure. Use simulate or sweep.',
   );
 }
 

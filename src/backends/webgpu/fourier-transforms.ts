@@ -50,7 +50,9 @@ export function describeTransform(
   return words;
 }
 
-/** Adds the kernel's totals to the sums. They are ordered by group, frequency, four classes of lanes, term and class. */
+/**
+ * Adds the kernel's totals to the sums. They are ordered by group, frequency, four classes of lanes, term and class.
+ */
 function addTotals({ job, range }: Chunk, transform: FourierTransform, totals: Float32Array, sums: Float64Array): void {
   const batches = upTo(LANE_CLASSES).map((laneClass) => batchOf(job, range.first + laneClass));
   const frequencies = frequencyCount(transform);

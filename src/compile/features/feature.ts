@@ -16,6 +16,7 @@ import type { Operand } from '../../symbolic/build.js';
 import type { Node } from '../../symbolic/node.js';
 import type { Component, PointEvaluator } from '../../system/system.js';
 import type { Faults } from '../faults.js';
+import type { ChangeOfMeasure } from '../importance/measure.js';
 import type { Layout } from '../layout.js';
 import type { Observation, Program, Transition } from '../program.js';
 import type { StepFrame } from '../step.js';
@@ -34,6 +35,8 @@ export interface FeatureSetup {
   readonly smoothsObservables: boolean;
   /** The variance reduction, if the job has one. */
   readonly reduction?: ReductionSetup;
+  /** The change of measure, if the job uses importance sampling. */
+  readonly measure?: ChangeOfMeasure;
   /** Returns the hooks of an active feature that comes earlier in the list. */
   hooksOf<Hooks extends StepHooks>(feature: StepFeature<Hooks>): Hooks;
 }

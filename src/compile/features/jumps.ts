@@ -35,9 +35,10 @@ import { isRepeatable } from '../events/triggers.js';
 import { domainFaults, type Faults } from '../faults.js';
 import { InteriorPoint } from '../interior-point.js';
 import { jumpPlacementOf, type JumpPlacement } from '../jump-placement.js';
-import { drawVariate, type Layout } from '../layout.js';
+import { drawVariate, fromStandardVariate, type Layout } from '../layout.js';
+import type { Clock } from '../program.js';
 import { CAN_LOCATE } from '../step.js';
-import { drawUniform, halvings, stepLength } from '../variables.js';
+import { drawNormal, drawUniform, halvings, jumpControl, markControl, stepLength } from '../variables.js';
 import type { FeatureSetup, StepDraft, StepFeature, StepHooks } from './feature.js';
 
 /** A rate that switches to a huge value can meet no tolerance, so its error counts only for this many halvings. */
@@ -72,14 +73,6 @@ function replacementValue(system: System, i: number, size: Node): Node | undefin
   return contains(value, state(i)) ? undefined : value;
 }
 
-/** The slots of one jump process. */
-interface Clock {
-  /** The integrated rate that is still needed before the next jump. */
-  readonly remaining: Node;
-  /** The number of jumps so far. */
-  readonly count: Node;
-}
-
 /** The jumps in one step. Each array has an entry for each process. */
 interface StepJumps {
   /** Whether the process jumps. */
@@ -97,6 +90,8 @@ export class Jumps implements StepHooks {
   /** The integrals of the rates that change between jumps, for an adaptive method to compute within its tolerance. */
   readonly extraComponents: readonly Component[];
   readonly clocks: readonly Clock[];
+  /** If importance sampling changes the jumps, the slot with the latest variate of each mark. */
+  readonly markVariates: readonly Node[];
   private readonly layout: Layout;
   /** Whether each step ends at the next jump. The reactions feature then runs the clocks. */
   private readonly stepsEndAtJumps: boolean;
@@ -104,15 +99,18 @@ export class Jumps implements StepHooks {
   private readonly jumpsChangeRates: boolean;
   private readonly placement?: JumpPlacement;
 
-  constructor({ layout, method }: FeatureSetup) {
-    const { jumps: processes, states } = layout.system.instance.definition;
+  constructor({ layout, method, measure }: FeatureSetup) {
+    const { jumps: processes, states, marks } = layout.system.instance.definition;
     this.layout = layout;
     this.stepsEndAtJumps = method.endsAtJumps !== undefined;
     this.placement = method.placesJumps && processes.length ? jumpPlacementOf(layout.system) : undefined;
     this.clocks = processes.map((_, p) => ({
       remaining: layout.addSlot(waitingTime(p, g.ZERO, g.ONE)),
       count: layout.addSlot(g.ZERO),
+      speed: measure?.changesJumps ? g.exp(jumpControl(p)) : g.ONE,
+      latestWait: measure?.changesJumps ? layout.addSlot(g.ZERO) : undefined,
     }));
+    this.markVariates = measure?.changesJumps ? marks.map(() => layout.addSlot(g.ZERO)) : [];
     const changesBetweenJumps = (rate: Node): boolean =>
       changesWithTime(rate) ||
       states.some(({ drift, diffusion }, i) => (drift !== g.ZERO || diffusion.size > 0) && contains(rate, state(i)));
@@ -133,7 +131,7 @@ export class Jumps implements StepHooks {
     const { next, halve } = draft;
     const start = draft.at(layout.clamped(layout.slots()), 0);
     const end = draft.at(layout.clamped(next), 1);
-    const integratedRates = clocks.map((_, p) => this.integratedRate(draft, p, start, end));
+    const integratedRates = clocks.map(({ speed }, p) => g.mul(speed, this.integratedRate(draft, p, start, end)));
     const remainingAtEnd = clocks.map(({ remaining }, p) => g.sub(remaining, integratedRates[p]));
     const runsOut = remainingAtEnd.map((remaining) => g.lt(remaining, 0));
     const fractions = clocks.map(({ remaining }, p) => g.select(runsOut[p], g.div(remaining, integratedRates[p]), 1));
@@ -147,8 +145,9 @@ export class Jumps implements StepHooks {
       const isFirst = this.jumpsChangeRates ? g.and(g.le(fractions[p], fraction), g.not(g.or(...fired))) : g.ONE;
       fired.push(g.and(runsOut[p], isFirst, g.not(isInterrupted)));
     }
-    const nextWaits = clocks.map(({ remaining, count }, p) => {
+    const nextWaits = clocks.map(({ remaining, count, latestWait }, p) => {
       const wait = waitingTime(p, g.add(count, 1), fired[p]);
+      if (latestWait) next[latestWait.value] = g.select(fired[p], wait, 0);
       next[count.value] = g.add(count, fired[p]);
       next[remaining.value] = g.select(fired[p], g.add(remainingAtEnd[p], wait), remainingAtEnd[p]);
       // A clock that is still negative has a jump that this step has not applied.
@@ -164,14 +163,23 @@ export class Jumps implements StepHooks {
   }
 
   /** Adds to `slots` the jumps of the processes that have `fired`. Their sizes and marks are evaluated at `point`. */
-  addJumps(slots: Node[], fired: readonly Node[], point: PointEvaluator, faults: Faults): void {
+  addJumps(slots: Node[], fired: readonly Node[], point: PointEvaluator, draft: StepDraft): void {
     const { layout } = this;
+    const { faults } = draft;
     const { definition } = layout.system.instance;
     const marks = definition.marks.map(({ process, distribution }, index): [Node, Node] => {
       faults.addAt(point, domainFaults(definition, distribution.args), fired[process]);
       const evaluated = { ...distribution, args: distribution.args.map(point) };
       const { count } = this.clocks[process];
-      return [mark(index), drawVariate(evaluated, stream(Purpose.mark, index), count, fired[process])];
+      const draw = [stream(Purpose.mark, index), count, fired[process]] as const;
+      const variateSlot = this.markVariates.at(index);
+      if (!variateSlot || distribution.kind === 'uniform') return [mark(index), drawVariate(evaluated, ...draw)];
+      const variate =
+        distribution.kind === 'exponential'
+          ? g.div(g.neg(g.log(drawUniform(...draw))), g.exp(markControl(index)))
+          : g.add(drawNormal(...draw), markControl(index));
+      draft.next[variateSlot.value] = g.select(fired[process], variate, 0);
+      return [mark(index), fromStandardVariate(evaluated, variate)];
     });
     // The marks are substituted last. Whether one is drawn depends on the step's start time, which `point` would
     // replace.
@@ -262,7 +270,7 @@ export class Jumps implements StepHooks {
     const { placement, jumpsChangeRates } = this;
     const isTimeIrrelevant = placement?.commutes && !draft.continuous.mayTriggerEvent && !jumpsChangeRates;
     if (placement && !isTimeIrrelevant) return this.jumpWithinStep(draft, end, stepJumps, placement);
-    this.addJumps(draft.next, stepJumps.fired, end, draft.faults);
+    this.addJumps(draft.next, stepJumps.fired, end, draft);
     if (jumpsChangeRates) {
       const afterJump = this.pointAtEnd(draft);
       this.rerunClocks(draft, [afterJump], stepJumps);
@@ -277,13 +285,13 @@ export class Jumps implements StepHooks {
   /** Like `placeJumps`, but applies the jump at its own time and integrates the affected components on from there. */
   private jumpWithinStep(draft: StepDraft, end: PointEvaluator, stepJumps: StepJumps, placement: JumpPlacement): Node {
     const { layout } = this;
-    const { next, faults } = draft;
+    const { next } = draft;
     const { fired, fraction } = stepJumps;
     const interior = new InteriorPoint(layout, draft.method, next, fraction);
     const slotsAfterJump = [...interior.slots];
     const hasJumped = g.or(...fired);
-    this.addJumps(slotsAfterJump, fired, interior.point(), faults);
-    if (placement.commutes) this.addJumps(next, fired, end, faults);
+    this.addJumps(slotsAfterJump, fired, interior.point(), draft);
+    if (placement.commutes) this.addJumps(next, fired, end, draft);
     for (const [i, value] of interior.resume(slotsAfterJump, placement.commutes ? [] : placement.affected)) {
       next[i] = g.select(hasJumped, value, next[i]);
       for (const s of layout.companionSlots(i)) next[s] = g.select(hasJumped, slotsAfterJump[s], next[s]);
@@ -324,11 +332,11 @@ export class Jumps implements StepHooks {
     const { fired, integratedRates, nextWaits, fraction } = stepJumps;
     const hasJumped = g.or(...fired);
     const remainingTime = g.mul(g.sub(1, fraction), stepLength);
-    this.clocks.forEach(({ remaining }, p) => {
+    this.clocks.forEach(({ remaining, speed }, p) => {
       const withoutOwnJump = g.max(g.sub(remaining, g.mul(fraction, integratedRates[p])), 0);
       const atJump = g.select(fired[p], nextWaits[p], withoutOwnJump);
       const meanRate = g.mul(1 / points.length, g.add(...points.map((point) => g.max(point(processes[p].rate), 0))));
-      const atEnd = g.sub(atJump, g.mul(remainingTime, meanRate));
+      const atEnd = g.sub(atJump, g.mul(remainingTime, meanRate, speed));
       // The negated comparison also holds for NaN.
       const runsOut = g.and(hasJumped, g.not(g.le(0, atEnd)));
       halve.push(runsOut);

@@ -20,6 +20,7 @@ import { reflectingBoundaries } from './reflecting-boundaries.js';
 import { runaway } from './runaway.js';
 import { singularTimes } from './singular-times.js';
 import { smoothing } from './smoothing.js';
+import { steering } from './steering.js';
 import { superlinearNoise } from './superlinear-noise.js';
 import { switches } from './switches.js';
 import { thresholdResolution } from './threshold-resolution.js';
@@ -49,4 +50,5 @@ export const STEP_FEATURES: readonly StepFeature[] = [
   thresholdResolution,
   runaway, // This discards the outcome of some steps, so it follows the features that adjust or check that outcome.
   reducedMeans,
+  steering,
 ];

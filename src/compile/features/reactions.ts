@@ -104,9 +104,10 @@ class Reactions implements StepHooks {
   }
 
   /** Applies the jump that ends the attempt. `finishTransition` decides which one that is. */
-  applyJumps({ at, next, faults }: StepDraft): void {
+  applyJumps(draft: StepDraft): void {
+    const { at, next } = draft;
     const fired = this.jumpFeature.clocks.map((_, p) => g.eq(jumpingProcess, p));
-    this.jumpFeature.addJumps(next, fired, at(this.layout.clamped(next), 1), faults);
+    this.jumpFeature.addJumps(next, fired, at(this.layout.clamped(next), 1), draft);
   }
 
   /** Shortens the step to the time until the next jump. If an event is pending, no time passes in this attempt. */
@@ -149,6 +150,7 @@ class Reactions implements StepHooks {
       const runDown = g.max(g.sub(clock.remaining, integrals[p].upTo(fraction)), 0);
       next[clock.remaining.value] = g.select(fires, nextWaits[p], runDown);
       next[clock.count.value] = g.add(clock.count, fires);
+      if (clock.latestWait) next[clock.latestWait.value] = g.select(fires, nextWaits[p], 0);
     });
     next[remainingSlot.value] = g.select(repeats, g.sub(remaining, g.mul(remaining, fraction)), FINISHED);
     next[repeatSlot.value] = repeats;
@@ -185,10 +187,12 @@ class Reactions implements StepHooks {
     const { definition } = layout.system.instance;
     const slots = layout.clamped(layout.slots());
     const points = [0, 0.5, 1].map((part) => layout.during(slots, g.add(startTime, g.mul(part, remainingTime))));
-    return definition.jumps.map((process) => {
+    return definition.jumps.map((process, p) => {
       const isConstant = !changesWithTime(process.rate);
       const samplePoints = isConstant ? points.slice(0, 1) : points;
-      const samples = samplePoints.map((point) => g.mul(point(process.rate), remainingTime));
+      const samples = samplePoints.map((point) =>
+        g.mul(point(process.rate), remainingTime, this.jumpFeature.clocks[p].speed),
+      );
       for (const point of samplePoints) checkRate(faults, layout.system, process, point);
       return isConstant ? constantRate(samples[0]) : parabolicRate(samples);
     });

@@ -1,0 +1,102 @@
+/**
+ * Runs the paths from which the control of one way to a rare event is learnt, and reads their records. The paths run
+ * on the CPU, so every shard and every machine learns the same numbers. They have an output at every step.
+ */
+import type { Backend } from '../../backends/backend.js';
+import { CONTROLS_BLOCK, type Way } from '../../compile/importance/measure.js';
+import { varyJob, type Job } from '../../compile/job.js';
+import { SEQUENCE_PATHS } from '../../noise/sobol-points.js';
+import { splitRange, type Range } from '../../util/path-ranges.js';
+
+/** The learning paths have a sequence of indices that the ensemble and its corrections do not use. */
+export const FIRST_LEARNING_PATH = 14 * SEQUENCE_PATHS;
+
+/** The record of one path. `compile/importance/change-measure.ts` defines the order of its channels. */
+export class LearningPath {
+  /** The number of steps. Output i is the start of step i. */
+  readonly steps: number;
+  private readonly phaseChannel: number;
+  private readonly firstProgress: number;
+  private readonly firstTotal: number;
+
+  constructor(
+    private readonly job: Job,
+    private readonly way: Way,
+    /** The values of a chunk of `count` paths, among which this one has the position `index`. */
+    private readonly values: ArrayLike<number>,
+    private readonly count: number,
+    private readonly index: number,
+  ) {
+    this.steps = job.times.length - 1;
+    this.phaseChannel = job.instance.definition.observables.length;
+    this.firstProgress = this.phaseChannel + 1 + way.features.length;
+    this.firstTotal = this.firstProgress + 2 * way.requirements.length;
+  }
+
+  /** The path's probability under the model, relative to that with which it was drawn. It is NaN if the path failed. */
+  get likelihoodRatio(): number {
+    return this.at(this.steps, this.job.channels - 1);
+  }
+
+  /** The value of the way's observable at the end. */
+  get payoff(): number {
+    return this.at(this.steps, this.way.observable);
+  }
+
+  phase(output: number): number {
+    return this.at(output, this.phaseChannel);
+  }
+
+  feature(output: number, feature: number): number {
+    return this.at(output, this.phaseChannel + 1 + feature);
+  }
+
+  gap(output: number, requirement: number): number {
+    return this.at(output, this.firstProgress + 2 * requirement);
+  }
+
+  isDecided(output: number, requirement: number): boolean {
+    return this.at(output, this.firstProgress + 2 * requirement + 1) !== 0;
+  }
+
+  /** Returns a driver's response in a step: its increment, its number of jumps, or the like. */
+  response(step: number, driver: number): number {
+    return this.change(step, this.firstTotal + 2 * driver);
+  }
+
+  /**
+   * Returns a driver's exposure in a step: the time, its integrated rate, or the like. It is 0 once the path has
+   * stopped.
+   */
+  exposure(step: number, driver: number): number {
+    return this.change(step, this.firstTotal + 2 * driver + 1);
+  }
+
+  private change(step: number, channel: number): number {
+    return this.at(step + 1, channel) - this.at(step, channel);
+  }
+
+  private at(output: number, channel: number): number {
+    return this.values[(output * this.job.channels + channel) * this.count + this.index];
+  }
+}
+
+/**
+ * Runs a range of paths of a learning job under the control with the given numbers, and returns those that did not
+ * fail.
+ */
+export async function runLearningPaths(
+  cpu: Backend,
+  learningJob: Job,
+  way: Way,
+  numbers: readonly number[],
+  range: Range,
+  signal?: AbortSignal,
+): Promise<LearningPath[]> {
+  const job = varyJob(learningJob, { blocks: { [CONTROLS_BLOCK]: numbers } });
+  const chunks = [...splitRange(range, cpu.chunkPaths(job))].map(async (chunk) => {
+    const { values } = await cpu.values(job, chunk, signal);
+    return Array.from({ length: chunk.count }, (_, i) => new LearningPath(job, way, values, chunk.count, i));
+  });
+  return (await Promise.all(chunks)).flat().filter(({ likelihoodRatio }) => Number.isFinite(likelihoodRatio));
+}
