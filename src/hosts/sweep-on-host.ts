@@ -1,6 +1,9 @@
 /** Runs a sweep on a host: in memory alone, with a checkpoint, or on a queue, and whole or as one shard. */
 import type { Platform } from '../backends/platform.js';
+import type { Instance } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import type { Result, SweepResult } from '../run/result.js';
+import type { Settings } from '../run/settings.js';
 import type { SetsExecutor } from '../sets/executor.js';
 import { LocalSetsExecutor } from '../sets/local-executor.js';
 import { modelsOf, type SweepRequest } from '../sets/request.js';
@@ -15,6 +18,10 @@ const ALWAYS_HELD_POINTS = 10_000;
  * about 2 kB of JSON and a cell 180 bytes, so the text stays within the 512 MB that a JavaScript string can have.
  */
 const MAX_HELD = { points: 100_000, cells: 1_500_000 };
+/** A cell stands for eight numbers: a mean and a variance, each with its error, its bias and the error of that. */
+const NUMBERS_PER_CELL = 8;
+/** A joint density has at most 64 bins along each axis. */
+const NUMBERS_PER_DENSITY = 64 ** 2;
 
 /** An executor that holds resources, such as a device's memory, a file's lock or a connection. */
 export interface OpenSetsExecutor extends SetsExecutor {
@@ -69,15 +76,25 @@ export async function* streamSweep(host: SweepHost, wholeSweep: SweepRequest): A
   }
 }
 
+/** Returns the size of one point's result, in cells. */
+function cellsPerPoint({ definition, times }: Instance, settings: Settings): number {
+  const { sensitivity, quantiles, autocovariance, spectrum, density } = settings;
+  const observables = reportedObservables(definition);
+  // A quantile with its shortfall has as many series as the mean and the variance together, and a share half as many.
+  const cellsPerOutput =
+    observables.length * (1 + sensitivity.length + quantiles.length) +
+    observables.filter(({ condition }) => condition).length / 2 +
+    (definition.derived.length * (1 + sensitivity.length)) / 2;
+  // A curve has five series, with a lag for every second output, or at most a frequency for every output.
+  const curveNumbers = 5 * times.length * (autocovariance.length / 2 + spectrum.length);
+  return times.length * cellsPerOutput + (curveNumbers + (density.length && NUMBERS_PER_DENSITY)) / NUMBERS_PER_CELL;
+}
+
 /** Throws if the results of a whole sweep would not fit in memory. Merging its shards would need as much. */
 function assertFitsInMemory(request: SweepRequest): void {
   const { table, settings } = request;
   if (table.count <= ALWAYS_HELD_POINTS) return;
-  const { sensitivity, quantiles } = settings;
-  const instance = modelsOf(request).instanceAt(0);
-  // A quantile with its shortfall has as many series as the mean and the variance together.
-  const cells =
-    instance.times.length * instance.definition.observables.length * (1 + sensitivity.length + quantiles.length);
+  const cells = cellsPerPoint(modelsOf(request).instanceAt(0), settings);
   const limit = Math.max(ALWAYS_HELD_POINTS, Math.min(MAX_HELD.points, Math.floor(MAX_HELD.cells / cells)));
   if (table.count <= limit) return;
   throw new InputError(

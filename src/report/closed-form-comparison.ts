@@ -9,7 +9,7 @@ import { largest } from '../util/numbers.js';
 
 /** The probability that a correct time series fails the test. It is divided equally among the output times. */
 export const FALSE_ALARM_PROBABILITY = 1e-4;
-/** A run with fewer paths gets no verdict, because its standard errors are too uncertain. This is a heuristic. */
+/** An output with fewer paths is not tested, because its standard errors are too uncertain. This is a heuristic. */
 const MIN_PATHS_FOR_VERDICT = 100;
 /**
  * The allowance for rounding errors, relative to the exact value. It is about eight times the spacing of f32 numbers.
@@ -52,7 +52,7 @@ export interface Comparison {
 }
 
 /** The fields of a result that the test needs, apart from the observables. */
-type RunInfo = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options'>>;
+type RunInfo = Pick<Result, 'times' | 'paths' | 'failed'> & Partial<Pick<Result, 'options' | 'importance'>>;
 
 /**
  * Returns the z for which a standard normal variable Z has P(|Z| > z) = p, where p is small. With the normal density φ
@@ -131,22 +131,31 @@ function isWorse(a: Verdict, b: Verdict): boolean {
   return a.passed === b.passed ? Math.abs(a.deviation) > Math.abs(b.deviation) : !a.passed;
 }
 
+/**
+ * Returns the number of paths on which the statistics of the observable `name` rest at an output: those that meet its
+ * condition, or with importance sampling their effective number.
+ */
+function pathsBehind(run: RunInfo, name: string, { share }: ObservableResult, output: number): number {
+  const { effectivePaths = run.paths - run.failed, effectiveHits = {} } = run.importance ?? {};
+  return Object.hasOwn(effectiveHits, name) ? effectiveHits[name] : effectivePaths * (share?.[output] ?? 1);
+}
+
 /** Tests every output, and returns the worst outcome. `z` is the limit that a normal deviation would have. */
 function verdictOn(
   deviations: readonly number[],
   run: RunInfo,
+  name: string,
   observable: ObservableResult,
   statistic: Moment,
   z: number,
 ): Verdict | undefined {
-  const paths = run.paths - run.failed;
-  if (paths < MIN_PATHS_FOR_VERDICT) return undefined;
-  // With Sobol points the standard errors come from `SCRAMBLES` independent randomisations of the points, and not from
-  // single paths.
-  const samples = run.options?.sampling === 'sobol' ? SCRAMBLES : paths;
   let worst: Verdict | undefined;
   for (const [i, deviation] of deviations.entries()) {
-    if (Number.isNaN(deviation)) continue;
+    const paths = pathsBehind(run, name, observable, i);
+    if (Number.isNaN(deviation) || !(paths >= MIN_PATHS_FOR_VERDICT)) continue;
+    // With Sobol points the standard errors come from `SCRAMBLES` independent randomisations of the points, and not
+    // from single paths.
+    const samples = run.options?.sampling === 'sobol' ? SCRAMBLES : paths;
     // A variance of zero gives 0 / 0, which counts as 0.
     const relativeVarianceError = observable.varianceError[i] / observable.variance[i] || 0;
     const limit = deviationLimit(z, samples, skewnessOf(statistic, deviation, relativeVarianceError, paths));
@@ -172,7 +181,7 @@ export function compareWithClosedForms(result: RunInfo & Pick<Result, 'observabl
         error: observable[`${statistic}Error`],
         exact,
         deviations,
-        verdict: verdictOn(deviations, result, observable, statistic, z),
+        verdict: verdictOn(deviations, result, name, observable, statistic, z),
       });
     }
   }

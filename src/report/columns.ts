@@ -22,13 +22,14 @@ export function alignColumns(
 
 /**
  * Returns the cells of a right-aligned column of estimates, after those of its headings. The errors are padded to one
- * width, which lines up the ± signs and puts the headings above the values.
+ * width, which lines up the ± signs and puts the headings above the values. An estimate may lack its error.
  */
 export function alignEstimates(headings: readonly string[], estimates: readonly (readonly string[])[]): string[] {
-  const errorWidth = largest(estimates.map(([, error]) => error.length));
+  const errors = estimates.map(([, error]) => (error ? ` ± ${error}` : ''));
+  const errorWidth = largest(errors.map(({ length }) => length));
   return [
-    ...headings.map((heading) => `${heading}   ${' '.repeat(errorWidth)}`),
-    ...estimates.map(([value, error]) => `${value} ± ${error.padEnd(errorWidth)}`),
+    ...headings.map((heading) => heading + ' '.repeat(errorWidth)),
+    ...estimates.map(([value], i) => value + errors[i].padEnd(errorWidth)),
   ];
 }
 

@@ -1,10 +1,13 @@
 /**
  * Formats results as CSV, with every output time and in full precision. A run or a sweep has one row for each statistic
- * and time. Single paths have one row for each path and time, and one column for each observable.
+ * and time, lag, frequency or cell of a density. Single paths have one row for each path and time, and one column for
+ * each observable.
  */
 import type { PathBlock, PathsResult, Result, SweepResult } from '../run/result.js';
+import type { Density } from '../statistics/density.js';
 import { sanitiseText } from '../util/text.js';
-import { storedSeries, sweepColumns, type SweepColumns } from './series.js';
+import { observableNamed, reportedNames, storedSeries, sweepColumns, type SweepColumns } from './series.js';
+import { stationaryCurves } from './stationary-curves.js';
 
 /** The content of a CSV cell. Null, undefined and numbers that are not finite are written as empty cells. */
 type Cell = string | number | null | undefined;
@@ -55,16 +58,56 @@ export function csvText(rows: readonly (readonly Cell[])[]): string {
   return rows.map((row) => row.map(formatCell).join(',')).join('\n');
 }
 
+/** Returns the rows of the autocovariances and the spectra. They have no time, and `of` is the lag or the frequency. */
+function curveRows({ observables }: Result): Cell[][] {
+  return Object.entries(observables).flatMap(([name, observable]) =>
+    stationaryCurves(observable).flatMap(({ statistic, points, value, error, bias, biasError, aliasing }) => [
+      ...points.map((point, i) => ['', name, statistic, point, value[i], error[i], bias[i], biasError[i]]),
+      ...(aliasing === undefined ? [] : [['', name, 'aliasing', '', aliasing]]),
+    ]),
+  );
+}
+
+/** Returns a row with the share of each cell of a joint histogram. `of` gives its edges, as in "x=0:0.5 v=1:1.25". */
+function densityCellRows({ x, y, xEdges, yEdges, shares }: Density, time: number): Cell[][] {
+  return shares.flatMap((column, i) =>
+    column.map((share, j) => {
+      const edges = `${x}=${xEdges[i]}:${xEdges[i + 1]} ${y}=${yEdges[j]}:${yEdges[j + 1]}`;
+      return [time, x, 'density', edges, share];
+    }),
+  );
+}
+
+/** Returns the rows of the effective sample sizes of importance sampling. */
+function importanceRows({ effectivePaths, effectiveHits }: NonNullable<Result['importance']>, time: number): Cell[][] {
+  return [
+    [time, '', 'effectivePaths', '', effectivePaths],
+    ...Object.entries(effectiveHits).map(([name, hits]) => [time, name, 'effectiveHits', '', hits]),
+  ];
+}
+
+/** Returns the rows of all statistics that are not time series. A row may end before the last column. */
+function untimedRows(result: Result): Cell[][] {
+  const { times, density, importance } = result;
+  const endTime = times[times.length - 1];
+  return [
+    ...curveRows(result),
+    ...(density ? densityCellRows(density, endTime) : []),
+    ...(importance ? importanceRows(importance, endTime) : []),
+  ];
+}
+
 /**
  * Returns the rows of one run, each with its newline. A row starts with `prefix`, and goes on with the cells of
  * `STATISTIC_COLUMNS`. A sweep calls this for every point, so the cells that several rows share are formatted once.
  */
-function statisticRows({ observables, times }: Result, prefix = ''): string {
+function statisticRows(result: Result, prefix = ''): string {
+  const { times } = result;
   const rowStarts = times.map((time) => prefix + numberCell(time));
   const rows: string[] = [];
-  for (const [name, observable] of Object.entries(observables)) {
+  for (const name of reportedNames(result)) {
     const nameCell = formatCell(name);
-    for (const { statistic, of: key, value, error, bias, biasError, exact } of storedSeries(observable)) {
+    for (const { statistic, of: key, value, error, bias, biasError, exact } of storedSeries(result, name)) {
       const labels = `,${nameCell},${statistic},${formatCell(key)},`;
       for (let i = 0; i < times.length; i++) {
         rows.push(
@@ -74,10 +117,12 @@ function statisticRows({ observables, times }: Result, prefix = ''): string {
       }
     }
     // The upper bound on the price of an option with early exercise exists only at the last output.
-    const { upper } = observable;
+    const upper = observableNamed(result, name)?.upper;
     if (upper)
       rows.push(`${rowStarts.at(-1)},${csvText([[name, 'upper', '', upper.value, upper.error, '', '', '']])}\n`);
   }
+  for (const cells of untimedRows(result))
+    rows.push(`${prefix}${csvText([STATISTIC_COLUMNS.map((_, column) => cells[column])])}\n`);
   return rows.join('');
 }
 

@@ -6,15 +6,21 @@ import { upTo } from '../util/numbers.js';
  *
  * Short series keep all their points. Longer ones are cut into `bucketCount` consecutive buckets, and keep both ends
  * and the minimum and the maximum of each series in each bucket. A spike therefore always survives.
+ *
+ * With `isLogarithmic`, the buckets grow geometrically, which suits evenly spaced points on a logarithmic axis.
  */
-export function downsample(series: readonly (readonly number[])[], bucketCount = 120): number[] {
+export function downsample(series: readonly (readonly number[])[], bucketCount = 120, isLogarithmic = false): number[] {
   const { length } = series[0];
   if (length <= 2 * bucketCount) return upTo(length);
+  const startOf = (bucket: number): number =>
+    isLogarithmic
+      ? Math.round((length + 1) ** (bucket / bucketCount)) - 1
+      : Math.floor((bucket * length) / bucketCount);
   const kept = new Set([0, length - 1]);
   for (const values of series) {
     for (let bucket = 0; bucket < bucketCount; bucket++) {
-      const start = Math.floor((bucket * length) / bucketCount);
-      const end = Math.floor(((bucket + 1) * length) / bucketCount);
+      const start = startOf(bucket);
+      const end = startOf(bucket + 1);
       let minIndex = start;
       let maxIndex = start;
       for (let i = start; i < end; i++) {

@@ -4,10 +4,19 @@
  */
 import { describeExpression } from '../compile/faults.js';
 import { varyJob, type Job } from '../compile/job.js';
-import { PARAMETER, TIME, type Definition, type Distribution } from '../model/definition.js';
+import {
+  PARAMETER,
+  STATISTIC,
+  TIME,
+  type Definition,
+  type Distribution,
+  type EnsembleStatistic,
+} from '../model/definition.js';
 import { abridgeFamilies, formatNameList } from '../model/indexed/elements.js';
-import { ZERO } from '../symbolic/build.js';
+import { reportedObservables } from '../model/observables.js';
+import { ONE, substitute, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
+import { print } from '../symbolic/print.js';
 import { simplify } from '../symbolic/simplify.js';
 import { buildSystem, type Component, type System } from '../system/system.js';
 import { formatCount, formatNames, sanitiseText } from '../util/text.js';
@@ -35,13 +44,16 @@ function abridgedRows<T extends { readonly name: string }>(
   });
 }
 
+/** Shortens a long expression of an indexed model. A sum over an index has been expanded into many similar terms. */
+function abridged({ isIndexed }: Definition, text: string): string {
+  const { max, head, tail } = EXPRESSION_LENGTH;
+  return isIndexed && text.length > max ? `${text.slice(0, head)} … ${text.slice(-tail)}` : text;
+}
+
 /** Formats an expression, or a distribution with its arguments. */
 function formatValue(definition: Definition, value: Node | Distribution): string {
   if (!('op' in value)) return `${value.kind}(${value.args.map((arg) => formatValue(definition, arg)).join(', ')})`;
-  const text = describeExpression(definition, value);
-  // A sum over an index has been expanded into many similar terms, so its middle adds no information.
-  const { max, head, tail } = EXPRESSION_LENGTH;
-  return definition.isIndexed && text.length > max ? `${text.slice(0, head)} … ${text.slice(-tail)}` : text;
+  return abridged(definition, describeExpression(definition, value));
 }
 
 /**
@@ -118,6 +130,31 @@ function eventRows(definition: Definition): Rows {
   });
 }
 
+function observableRows(definition: Definition): Rows {
+  return abridgedRows(reportedObservables(definition), ({ name, expression, condition }) => {
+    if (!condition) return [[name, formatValue(definition, expression)]];
+    // The expression is 0 where the condition fails, so the model's formula is its value where the condition holds.
+    const [value] = substitute([expression], [[condition, ONE]]);
+    return [[name, `${formatValue(definition, value)} given ${formatValue(definition, condition)}`]];
+  });
+}
+
+function formatStatistic({ observables }: Definition, statistic: EnsembleStatistic): string {
+  const [x, y] = statistic.observables.map((observable) => observables[observable].name);
+  if (y === undefined) return `mean(${x})`;
+  return x === y ? `variance(${x})` : `covariance(${x}, ${y})`;
+}
+
+function derivedRows(definition: Definition): Rows {
+  const { derived, statistics, tables } = definition;
+  const nameOf = (node: Node): string => {
+    if (node.op === 'table') return tables[node.value].name;
+    if (node.family === STATISTIC) return formatStatistic(definition, statistics[node.value]);
+    return describeExpression(definition, node);
+  };
+  return abridgedRows(derived, ({ name, expression }) => [[name, abridged(definition, print(expression, nameOf))]]);
+}
+
 /**
  * Lists the coefficients of each state's equation in Stratonovich form, written as derivatives: the drift as dX/dt, and
  * each nonzero diffusion coefficient or jump size as dX/dW or dX/dN. Wong and Wilkie derive this table by hand in their
@@ -172,10 +209,8 @@ export function describeModel(job: Job, methodReason?: string): string {
     ['Jumps', jumpRows(definition)],
     ['Events', eventRows(definition)],
     ['Coefficients in Stratonovich form', derivativeRows(system)],
-    [
-      'Observables',
-      abridgedRows(definition.observables, ({ name, expression }) => [[name, formatValue(definition, expression)]]),
-    ],
+    ['Observables', observableRows(definition)],
+    ['Derived values', derivedRows(definition)],
     ['Time', timeRows(job)],
     ['Method', [[spec.method + (methodReason ? `, since ${methodReason}` : '')]]],
   ];

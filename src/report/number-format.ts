@@ -48,7 +48,7 @@ export function formatWithError(value: number, error: number): [value: string, e
  * matter is shown with its error, as in "+0.03±0.02". Any other is shown as a bound on its magnitude, as in "<0.005".
  */
 export function formatBias(bias: number | null, error: number | null, standardError = 0): string {
-  if (bias === null || error === null) return '-';
+  if (bias === null || error === null || Number.isNaN(bias)) return '-';
   const signed = (bias > 0 ? '+' : '') + formatNumber(bias, 2);
   if (Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * error) return signed;
   const wouldMatter = standardError > 0 && Math.abs(bias) > SIGNIFICANT_BIAS_ERRORS * standardError;

@@ -1,17 +1,16 @@
 /**
- * Writes the summary lines above a result: what was run, on which device and with which method, how much work it took,
- * and whether it reached a requested error. Both the terminal tables and the HTML reports show them.
+ * Writes the summary lines above a result: what was run, on which device and with which method, and how much work it
+ * took. Both the terminal tables and the HTML reports show them.
  */
-import { formatErrorTarget, rootMeanSquareError } from '../estimators/error-target.js';
 import { METHODS } from '../methods/methods.js';
 import { formatNameList } from '../model/indexed/elements.js';
 import type { AnyResult, Result, ResultHeader, SweepResult } from '../run/result.js';
-import { largest, smallest, total, upTo } from '../util/numbers.js';
+import { largest, smallest, total } from '../util/numbers.js';
 import { PHASES, type Timings } from '../util/phase-timer.js';
 import { formatCount, formatNames, sanitiseText } from '../util/text.js';
 import { formatNumber } from './number-format.js';
 
-const MAX_LISTED_NAMES = 3;
+export const MAX_LISTED_NAMES = 3;
 /** Each batch of a sweep has its own sentence on what was carried over. This limit keeps the summary short. */
 const MAX_CARRIED_OVER_SENTENCES = 3;
 
@@ -20,7 +19,7 @@ export const formatCounted = (count: number, noun: string): string =>
   `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 
 /** Returns the points of a sweep, or a list of the one result. */
-const runsOf = (result: Result | SweepResult): Result[] => ('sweep' in result ? result.sweep : [result]);
+export const runsOf = (result: Result | SweepResult): Result[] => ('sweep' in result ? result.sweep : [result]);
 
 /** Formats the range of the values as "1 to 3", or as one number if both ends look the same. */
 function formatRange(values: readonly number[], format: (value: number) => string): string {
@@ -169,52 +168,4 @@ export function describeCarriedOver(result: Result | SweepResult): string[] {
   const shown = sentences.slice(0, MAX_CARRIED_OVER_SENTENCES).map(sanitiseText);
   if (sentences.length > shown.length) shown.push('The JSON output says where those of the other points come from.');
   return shown;
-}
-
-/** Returns the error of each mean to which the target of `--error` applies, and whether it could be measured. */
-function targetedErrors({
-  options,
-  observables,
-  times,
-}: Result): { name: string; error: number; isMeasured: boolean }[] {
-  // The target applies to the last output, or with --all-outputs to every output after the start.
-  const targetedOutputs = upTo(times.length).slice(options.allOutputs ? 1 : -1);
-  return Object.entries(observables).flatMap(([name, { mean, meanError, meanBias, meanBiasError, variance }]) =>
-    targetedOutputs.map((i) => {
-      const absoluteError = rootMeanSquareError(meanError[i], meanBias[i], meanBiasError[i]);
-      const error = absoluteError / (options.relative ? Math.abs(mean[i]) : 1);
-      // A mean of exactly zero without any error gives 0 / 0, which counts as no error.
-      return { name, error: error || 0, isMeasured: variance[i] > 0 || (absoluteError > 0 && mean[i] !== 0) };
-    }),
-  );
-}
-
-/**
- * Returns the lines for a run with `--error`, which asks for a target accuracy in place of a number of paths. They give
- * the sampling and the estimator that it chose, and the largest error (sampling error and bias combined) among the
- * means to which the target applies. No error is claimed for a mean whose paths all agree and show none, because they
- * may all have missed a rare payoff. For a sweep, that is the largest error at any point. Any other run gets only the
- * first line, and that only if it reduces its variance.
- */
-export function describeErrorTarget(result: Result | SweepResult): string[] {
-  const runs = runsOf(result);
-  const { options, strategy } = runs[0];
-  if (!strategy) return [];
-  const scope = runs.every((run) => run.strategy === strategy) ? '' : 'at the first point, ';
-  const choices = sanitiseText(`${scope}chose ${strategy}`);
-  if (!options.error) return [choices];
-  const errors = runs.flatMap(targetedErrors);
-  const clauses = [`requested error ${formatErrorTarget(options)}`];
-  const measured = errors.filter(({ isMeasured }) => isMeasured);
-  if (measured.length) {
-    const worst = measured.reduce((a, b) => (b.error > a.error ? b : a));
-    const reached = options.relative ? `${formatNumber(100 * worst.error, 2)}%` : formatNumber(worst.error, 2);
-    clauses.push(`reached ${reached}, including bias, for the least accurate mean (${worst.name})`);
-  }
-  const unmeasured = new Set(errors.filter(({ isMeasured }) => !isMeasured).map(({ name }) => name));
-  if (unmeasured.size) {
-    const names = formatNames([...unmeasured], MAX_LISTED_NAMES);
-    clauses.push(`no error could be measured for ${names} where every path gave the same value`);
-  }
-  return [choices, sanitiseText(clauses.join('; '))];
 }

@@ -9,12 +9,14 @@ import { ACCEPT, Input } from '../backends/reference/stages.js';
 import { hasValue, plannedSteps, varyJob, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import type { Definition } from '../model/definition.js';
+import { reportedObservables } from '../model/observables.js';
 import { draftPlan } from '../plan/plan.js';
 import type { Result, Trajectory } from '../run/result.js';
 import { noiseSourceName } from '../run/settings.js';
 import { instanceOf } from '../run/simulate.js';
 import { topologicalOrder } from '../symbolic/node.js';
 import { upTo } from '../util/numbers.js';
+import { observedValue } from './path-values.js';
 
 /** The report draws this many sample paths. */
 const MAX_DRAWN_PATHS = 6;
@@ -44,7 +46,10 @@ export interface SamplePaths {
   readonly rejected: number[];
 }
 
-/** Compiles the model with the method, seed, step and tolerance of a stored result, so that it has the same paths. */
+/**
+ * Compiles the model with the method, seed, step and tolerance of a stored result, so that it has the same paths. The
+ * job never uses importance sampling, whose steered paths would misrepresent the model.
+ */
 function jobOf(definition: Definition, { method, seed, step, tol, options }: Result): Job {
   const request = { method, seed, paths: 1, noise: noiseSourceName(options), options: {} };
   const draft = draftPlan(hostServices, instanceOf(definition, options), request);
@@ -62,15 +67,12 @@ function addAttempt(histogram: Float64Array, start: number, length: number): voi
 }
 
 /** Converts the values that a path had at each output time to one time series for each observable. */
-function toTrajectory(
-  definition: Definition,
-  job: Job,
-  index: number,
-  valuesByOutput: readonly number[][],
-): Trajectory {
-  const series = definition.observables.map(({ name }, channel) => [
+function toTrajectory(job: Job, index: number, valuesByOutput: readonly number[][]): Trajectory {
+  const series = reportedObservables(job.instance.definition).map(({ name }, observable) => [
     name,
-    valuesByOutput.map((values, output) => (hasValue(job, output, channel) ? values[channel] : NaN)),
+    valuesByOutput.map((values, output) =>
+      hasValue(job, output, observable) ? observedValue(job, observable, (channel) => values[channel]) : NaN,
+    ),
   ]);
   return { index, observables: Object.fromEntries(series) };
 }
@@ -119,7 +121,7 @@ export function recomputeSamplePaths(definition: Definition, result: Result, bud
       totals.accepted[bin] += pathCounts.accepted[bin];
       totals.rejected[bin] += pathCounts.rejected[bin];
     }
-    if (isDrawn) trajectories.push(toTrajectory(definition, job, index, valuesByOutput));
+    if (isDrawn) trajectories.push(toTrajectory(job, index, valuesByOutput));
   }
 
   const density = (histogram: Float64Array): number[] =>

@@ -4,7 +4,15 @@
  */
 import type { Result, SweepResult } from '../run/result.js';
 import { formatBias, formatDeviation, formatNumber, formatWithError } from './number-format.js';
-import { seriesLabel, seriesOf, storedSeries, sweepColumns, type Series } from './series.js';
+import {
+  formatEstimate,
+  observableNamed,
+  seriesLabel,
+  seriesOf,
+  storedSeries,
+  sweepColumns,
+  type Series,
+} from './series.js';
 
 /** A column that identifies the points. */
 export interface LabelColumn {
@@ -13,7 +21,7 @@ export interface LabelColumn {
   readonly cell: (point: Result) => string;
 }
 
-/** A column with a statistic of an observable, or with a detail of such a column. */
+/** A column with a statistic of an observable or a derived value, or with a detail of such a column. */
 export interface StatisticColumn {
   readonly observable: string;
   readonly heading: string;
@@ -55,14 +63,14 @@ function observableColumns(first: Result, observable: string): StatisticColumn[]
     cache.set(point, series);
     return series;
   };
-  const columns = storedSeries(first.observables[observable]).flatMap((firstSeries, index) => {
+  const columns = storedSeries(first, observable).flatMap((firstSeries, index) => {
     const read = (format: (series: Series, last: number) => string | string[]) => (point: Result) =>
       [format(seriesAt(point)[index], point.times.length - 1)].flat();
     const estimate: StatisticColumn = {
       observable,
       heading: seriesLabel(firstSeries),
       kind: firstSeries.statistic,
-      cell: read(({ value, error }, i) => formatWithError(value[i], error[i])),
+      cell: read(formatEstimate),
     };
     const detail = (heading: string, kind: string, format: Parameters<typeof read>[0]): StatisticColumn => ({
       observable,
@@ -83,7 +91,7 @@ function observableColumns(first: Result, observable: string): StatisticColumn[]
     ];
   });
   // `upper` is an upper bound on the price of an option with early exercise.
-  if (first.observables[observable].upper) {
+  if (observableNamed(first, observable)?.upper) {
     const cell = ({ observables }: Result): string[] => {
       const { value = NaN, error = NaN } = observables[observable].upper ?? {};
       return formatWithError(value, error);
@@ -93,7 +101,7 @@ function observableColumns(first: Result, observable: string): StatisticColumn[]
   return columns;
 }
 
-/** Returns all columns of the `observables`, given the first point. Each statistic is followed by its details. */
-export function statisticColumns(first: Result, observables: readonly string[]): StatisticColumn[] {
-  return observables.flatMap((observable) => observableColumns(first, observable));
+/** Returns all columns of some `reportedNames`, given the first point. Each statistic is followed by its details. */
+export function statisticColumns(first: Result, names: readonly string[]): StatisticColumn[] {
+  return names.flatMap((name) => observableColumns(first, name));
 }

@@ -1,14 +1,17 @@
 /**
- * Formats a sweep for the terminal, as one table with a row for each point. The means and the statistics that the user
- * asked for are placed first, and the table is continued below if they need more than the width of a line.
- * The other columns are shown where there is room, and a footnote names what was left out.
+ * Formats a sweep for the terminal, as one table with a row for each point. The means, the derived values and the
+ * statistics that the user asked for are placed first, and the table is continued below if they need more than the
+ * width of a line. The other columns are shown where there is room, and a footnote names what was left out.
  */
 import { abridgeFamilies } from '../model/indexed/elements.js';
 import type { Result, SweepResult } from '../run/result.js';
 import { largest, total, upTo } from '../util/numbers.js';
 import { formatCount, formatNames, sanitiseText } from '../util/text.js';
+import { describeErrorTarget, describeImportance } from './accuracy-summary.js';
 import { alignColumns, alignEstimates, shorten } from './columns.js';
-import { describeCarriedOver, describeErrorTarget, describeSweepWork, runHeading } from './run-summary.js';
+import { describeCarriedOver, describeSweepWork, runHeading } from './run-summary.js';
+import { describeNames, explainConditionalAndDerived, observableNamed, reportedNames, storedSeries } from './series.js';
+import { stationaryCurves } from './stationary-curves.js';
 import { gridOf, sweepLines, thinOut } from './sweep-grid.js';
 import { describeLastOutput, labelColumns, statisticColumns, type StatisticColumn } from './sweep-statistics.js';
 import { terminalPlot } from './terminal-plot.js';
@@ -107,7 +110,8 @@ function chooseColumns(columns: readonly Column[], width: number): { blocks: Col
   const omitted: string[] = [];
 
   const essential = columns.filter((column) => !OPTIONAL_GROUPS.some(({ includes }) => includes(column)));
-  essential.sort((a, b) => Number(b.kind === 'mean') - Number(a.kind === 'mean'));
+  const isPrincipal = ({ kind }: Column): boolean => kind === 'mean' || kind === 'derived';
+  essential.sort((a, b) => Number(isPrincipal(b)) - Number(isPrincipal(a)));
   for (const column of essential) {
     if (blocksWith([column]).length > MAX_BLOCKS) break;
     shown.add(column.source);
@@ -132,7 +136,7 @@ function formatBlock(columns: readonly Text[], hasGap: boolean): string {
   return alignColumns(rows, (column) => columns[column].isLeftAligned);
 }
 
-/** Plots the final means against the parameter with the most values, if the points form a grid. */
+/** Plots the final means and derived values against the parameter with the most values, if the points form a grid. */
 function plotMeans(result: SweepResult, observables: readonly string[]): (string | undefined)[] {
   const grid = gridOf(result);
   if (!grid) return [];
@@ -142,11 +146,29 @@ function plotMeans(result: SweepResult, observables: readonly string[]): (string
   return observables.slice(0, MAX_PLOTS).map((name) => {
     const curves = drawn.map(({ x, points }) => ({
       x,
-      y: points.map((point) => point.observables[name].mean.at(-1) ?? NaN),
+      y: points.map((point) => storedSeries(point, name)[0].value.at(-1) ?? NaN),
     }));
-    const plot = terminalPlot(curves, `final mean against ${parameter}${selection}`);
+    const quantity = observableNamed(result.sweep[0], name) ? 'mean' : 'value';
+    const plot = terminalPlot(curves, `final ${quantity} against ${parameter}${selection}`);
     return plot && `${sanitiseText(name)}\n${plot}`;
   });
+}
+
+/** Returns the names that get columns. Observables and derived values have separate limits. */
+function chooseNames({ observables, derived = {} }: Result): string[] {
+  return [observables, derived].flatMap((byName) =>
+    abridgeFamilies(Object.keys(byName), (name) => name)
+      .filter((name) => Object.hasOwn(byName, name))
+      .slice(0, MAX_OBSERVABLES),
+  );
+}
+
+/** Describes the statistics of a point that are not single numbers at the last output, and so have no column. */
+function describeUntabulated({ observables, density }: Result): string[] {
+  const curves = Object.entries(observables).flatMap(([name, observable]) =>
+    stationaryCurves(observable).map(({ statistic }) => `the ${statistic} of ${name}`),
+  );
+  return [...(curves.length ? [formatNames(curves, 2)] : []), ...(density ? ['the joint density'] : [])];
 }
 
 /** Breaks a footnote into lines of at most `MAX_WIDTH`, at its spaces. */
@@ -161,10 +183,8 @@ export function sweepTable(result: SweepResult): string {
     (i) => !hasGap || i < ROWS_AT_EACH_END || i >= sweep.length - ROWS_AT_EACH_END,
   );
   const points = rows.map((row) => sweep[row]);
-  const allObservables = Object.keys(sweep[0].observables);
-  const observables = abridgeFamilies(allObservables, (name) => name)
-    .filter((name) => Object.hasOwn(sweep[0].observables, name))
-    .slice(0, MAX_OBSERVABLES);
+  const allObservables = reportedNames(sweep[0]);
+  const observables = chooseNames(sweep[0]);
 
   const { labels, omitted: omittedLabels } = chooseLabels(result, rows);
   const columns = statisticColumns(sweep[0], observables).map((column) => formatColumn(column, points));
@@ -174,14 +194,17 @@ export function sweepTable(result: SweepResult): string {
     return `${title}\n${formatBlock([...labels, ...block], hasGap)}`;
   });
 
-  const omitted = [...omittedLabels, ...omittedColumns];
-  if (observables.length < allObservables.length)
-    omitted.unshift(
-      `${formatCount(allObservables.length - observables.length)} of ${formatCount(allObservables.length)} observables`,
-    );
+  const omitted = [...omittedLabels, ...omittedColumns, ...describeUntabulated(sweep[0])];
+  if (observables.length < allObservables.length) {
+    const [left, all] = [allObservables.length - observables.length, allObservables.length].map(formatCount);
+    omitted.unshift(`${left} of ${all} ${describeNames(sweep[0])}`);
+  }
   if (hasGap) omitted.unshift(`${formatCount(sweep.length - rows.length)} of ${formatCount(sweep.length)} points`);
   const shows = (kind: string): boolean => blocks.flat().some((column) => column.kind === kind);
-  const footer = [legend({ hasBias: shows('bias'), hasClosedForm: shows('closed form') })];
+  const footer = [
+    legend({ hasBias: shows('bias'), hasClosedForm: shows('closed form') }),
+    ...explainConditionalAndDerived(sweep[0]),
+  ];
   if (omitted.length)
     footer.push(wrap(sanitiseText(`Not shown: ${omitted.join('; ')}. Use --format csv or json to see everything.`)));
 
@@ -189,6 +212,7 @@ export function sweepTable(result: SweepResult): string {
     runHeading(result),
     describeSweepWork(result),
     ...describeErrorTarget(result),
+    ...describeImportance(result),
     ...describeCarriedOver(result),
   ];
   return joinParts([summary.join('\n'), ...tables, ...plotMeans(result, observables), footer.join('\n')]);

@@ -1,8 +1,8 @@
 /**
  * Draws the small line plots that follow the tables in the terminal. The plots are made of Unicode Braille characters,
- * each of which serves as a block of pixels that is two dots wide and four dots high.
+ * each of which serves as a block of pixels that is two dots wide and four dots high. A density is drawn in shades.
  */
-import { largest, smallest } from '../util/numbers.js';
+import { largest, smallest, upTo } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import { formatNumber } from './number-format.js';
 
@@ -20,6 +20,9 @@ const DOT_BITS = [
 ];
 /** A dotted curve is drawn in one out of this many columns of dots. */
 const DOTTED_SPACING = 4;
+/** The height of a shaded picture, in lines, and its characters from the lowest values to the highest. */
+const SHADED_ROWS = 12;
+const SHADES = ' ·░▒▓█';
 
 /** Points to join with straight lines. A point whose `y` is NaN leaves a gap. */
 export interface Curve {
@@ -69,9 +72,7 @@ function rasterise(curves: readonly Curve[], [left, right]: Interval, [low, high
 }
 
 /** Returns the line below the plot: the ends of the horizontal axis, with the caption centred between them. */
-function horizontalAxis([left, right]: Interval, caption: string): string {
-  const leftLabel = formatNumber(left, 10);
-  const rightLabel = formatNumber(right, 10);
+function horizontalAxis([leftLabel, rightLabel]: readonly string[], caption: string): string {
   const gap = Math.max(COLUMNS - leftLabel.length - rightLabel.length, caption.length + 4);
   const centredCaption = sanitiseText(caption)
     .padStart((gap + caption.length) >> 1)
@@ -79,8 +80,23 @@ function horizontalAxis([left, right]: Interval, caption: string): string {
   return leftLabel + centredCaption + rightLabel;
 }
 
-/** Returns a plot of the curves as lines of text, or undefined if there are not two points to join. */
-export function terminalPlot(curves: readonly Curve[], caption: string): string | undefined {
+/** Returns lines of `COLUMNS` characters with their axes. `labelsByRow` has the labels of the vertical axis. */
+function withAxes(lines: string[], labelsByRow: Record<number, string>, xLabels: string[], caption: string): string {
+  const margin = largest(Object.values(labelsByRow).map(({ length }) => length)) + 2;
+  const labelled = lines.map((line, row) => {
+    const label = labelsByRow[row] ?? '';
+    return `${label.padStart(margin)} ${label ? '┤' : '│'}${line}`.trimEnd();
+  });
+  return [...labelled, `${' '.repeat(margin)}  ${horizontalAxis(xLabels, caption)}`].join('\n');
+}
+
+/**
+ * Returns a plot of the curves as lines of text, or undefined if there are not two points to join. With
+ * `isLogarithmic`, both axes are logarithmic.
+ */
+export function terminalPlot(data: readonly Curve[], caption: string, isLogarithmic = false): string | undefined {
+  const logarithms = (values: readonly number[]): number[] => values.map((x) => (x > 0 ? Math.log10(x) : NaN));
+  const curves = isLogarithmic ? data.map(({ x, y }) => ({ x: logarithms(x), y: logarithms(y) })) : data;
   const xRange = finiteRange(curves.flatMap(({ x }) => x));
   const yRange = finiteRange(curves.flatMap(({ y }) => y));
   const width = xRange[1] - xRange[0];
@@ -88,13 +104,32 @@ export function terminalPlot(curves: readonly Curve[], caption: string): string 
   // Without any finite point, a range runs from Infinity to -Infinity, which fails this test too.
   if (!(width > 0 && Number.isFinite(width + height))) return undefined;
 
-  const [bottomLabel, topLabel] = endLabels(yRange);
-  const margin = Math.max(bottomLabel.length, topLabel.length) + 2;
+  const powerLabels = (range: Interval): string[] => range.map((logarithm) => formatNumber(10 ** logarithm, 3));
+  const [bottomLabel, topLabel] = isLogarithmic ? powerLabels(yRange) : endLabels(yRange);
+  const xLabels = isLogarithmic ? powerLabels(xRange) : xRange.map((end) => formatNumber(end, 10));
   const labelsByRow = height > 0 ? { 0: topLabel, [ROWS - 1]: bottomLabel } : { [ROWS / 2]: topLabel };
-  const lines = rasterise(curves, xRange, yRange).map((characters, row) => {
-    const label = labelsByRow[row] ?? '';
-    const dots = characters.map((bits) => (bits ? String.fromCharCode(EMPTY_BRAILLE + bits) : ' ')).join('');
-    return `${label.padStart(margin)} ${label ? '┤' : '│'}${dots}`.trimEnd();
+  const lines = rasterise(curves, xRange, yRange).map((characters) =>
+    characters.map((bits) => (bits ? String.fromCharCode(EMPTY_BRAILLE + bits) : ' ')).join(''),
+  );
+  return withAxes(lines, labelsByRow, xLabels, caption);
+}
+
+/**
+ * Returns a picture of equal cells whose values are not negative. `rows` runs from the bottom to the top, and the edges
+ * label the axes. A character shows the largest of the cells that it touches, so that a narrow peak is not lost.
+ */
+export function shadedPlot(rows: readonly number[][], xEdges: number[], yEdges: number[], caption: string): string {
+  const touched = <T>(cells: readonly T[], position: number, positions: number): T[] =>
+    cells.slice(
+      Math.floor((position * cells.length) / positions),
+      Math.ceil(((position + 1) * cells.length) / positions),
+    );
+  const peak = largest(rows.flat());
+  const lines = upTo(SHADED_ROWS).map((line) => {
+    const band = touched(rows, SHADED_ROWS - 1 - line, SHADED_ROWS);
+    const values = upTo(COLUMNS).map((column) => largest(band.flatMap((row) => touched(row, column, COLUMNS))));
+    return values.map((value) => SHADES[Math.ceil((SHADES.length - 1) * (value / peak))]).join('');
   });
-  return [...lines, `${' '.repeat(margin)}  ${horizontalAxis(xRange, caption)}`].join('\n');
+  const [bottomLabel, topLabel] = endLabels(finiteRange(yEdges));
+  return withAxes(lines, { 0: topLabel, [SHADED_ROWS - 1]: bottomLabel }, endLabels(finiteRange(xEdges)), caption);
 }

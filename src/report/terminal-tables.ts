@@ -1,16 +1,35 @@
 /**
- * Formats a run or single paths for the terminal, which is the default output of the command line. Each observable gets
- * a table of about a dozen output times and a small plot.
+ * Formats a run or single paths for the terminal, which is the default output of the command line. Each observable and
+ * each derived value gets a table of about a dozen output times and a small plot. So do autocovariances and spectra.
  */
 import { familyOf, MAX_LISTED_ELEMENTS } from '../model/indexed/elements.js';
 import type { PathsResult, Result } from '../run/result.js';
-import { upTo } from '../util/numbers.js';
+import { largest, upTo } from '../util/numbers.js';
 import { formatCount, sanitiseText } from '../util/text.js';
+import { describeErrorTarget, describeImportance } from './accuracy-summary.js';
 import { alignColumns, alignEstimates } from './columns.js';
+import { densityRows, describeCoverage, describeDensity, hasPaths } from './joint-density.js';
 import { formatBias, formatDeviation, formatNumber, formatWithError } from './number-format.js';
-import { describeCarriedOver, describeErrorTarget, describeWork, runHeading } from './run-summary.js';
-import { addScaled, seriesLabel, seriesOf, type Series } from './series.js';
-import { terminalPlot } from './terminal-plot.js';
+import { describeCarriedOver, describeWork, runHeading } from './run-summary.js';
+import {
+  addScaled,
+  explainConditionalAndDerived,
+  formatEstimate,
+  observableNamed,
+  reportedNames,
+  seriesLabel,
+  seriesOf,
+  type Series,
+} from './series.js';
+import {
+  describeAliasing,
+  describeCurve,
+  drawnPart,
+  isLogarithmic,
+  stationaryCurves,
+  type StationaryCurve,
+} from './stationary-curves.js';
+import { shadedPlot, terminalPlot } from './terminal-plot.js';
 
 /** These limits keep a table short and a plot legible. */
 const MAX_ROWS = 13;
@@ -34,7 +53,7 @@ interface Row {
   readonly labels: readonly string[];
   /** The statistics to show. All rows of a table have the same kinds in the same order. */
   readonly series: readonly Series[];
-  /** The index of the output time at which the row reads each series. */
+  /** The index of the output time, the lag or the frequency at which the row reads each series. */
   readonly output: number;
 }
 
@@ -48,9 +67,7 @@ function statisticColumns(rows: readonly Row[], seriesIndex: number): string[][]
     ...rows.map(({ series, output }) => formatCell(series[seriesIndex], output)),
   ];
   const firstSeries = rows[0].series[seriesIndex];
-  const estimates = rows.map(({ series, output }) =>
-    formatWithError(series[seriesIndex].value[output], series[seriesIndex].error[output]),
-  );
+  const estimates = rows.map(({ series, output }) => formatEstimate(series[seriesIndex], output));
   const columns = [
     alignEstimates([seriesLabel(firstSeries)], estimates),
     column('bias', ({ bias, biasError, error }, i) => formatBias(bias[i], biasError[i], error[i])),
@@ -93,11 +110,22 @@ export function joinParts(parts: readonly (string | undefined)[]): string {
   return parts.filter((part) => part !== undefined).join('\n\n');
 }
 
-/** Plots a mean, with dotted curves one standard deviation below and above it. */
-function plotMean(x: readonly number[], mean: number[], variance: number[], caption: string): string | undefined {
+/**
+ * Plots derived values, or means with dotted curves one standard deviation below and above them. `kind` is the series
+ * that the values come from, and `direction` ends the caption. Only means have a `variance`.
+ */
+function plotEstimates(
+  { origin }: Series,
+  x: readonly number[],
+  y: readonly number[],
+  variance: readonly number[],
+  direction: string,
+): string | undefined {
+  if (origin && y.filter(Number.isFinite).length < 2) return undefined;
+  if (origin === 'derived') return terminalPlot([{ x, y }], `value ${direction}`);
   const standardDeviation = variance.map(Math.sqrt);
-  const band = [-1, 1].map((side) => ({ x, y: addScaled(mean, standardDeviation, side), dotted: true }));
-  return terminalPlot([{ x, y: mean }, ...band], caption);
+  const band = [-1, 1].map((side) => ({ x, y: addScaled(y, standardDeviation, side), dotted: true }));
+  return terminalPlot([{ x, y }, ...band], `mean ± standard deviation ${direction}`);
 }
 
 /** Returns the footnote that explains the columns. */
@@ -112,12 +140,12 @@ export function legend({ hasBias, hasClosedForm }: { hasBias: boolean; hasClosed
 }
 
 /**
- * Returns the names in each indexed family of observables, such as X[1] to X[100], that is too long for a table per
- * element. Elements are grouped only if they have the same statistics, because they will share columns.
+ * Returns the names in each indexed family, such as X[1] to X[100], that is too long for a table per element.
+ * Elements are grouped only if they have the same statistics, because they will share columns.
  */
 function longFamilies(result: Result): string[][] {
   const families = new Map<string, string[]>();
-  for (const name of Object.keys(result.observables)) {
+  for (const name of reportedNames(result)) {
     if (!ELEMENT_SUBSCRIPT.test(name)) continue;
     const columns = seriesOf(result, name).map((series) => [seriesLabel(series), !series.exact]);
     const key = String([familyOf(name), columns]);
@@ -140,26 +168,57 @@ function familySection(result: Result, names: readonly string[]): string {
     `${familyOf(names[0])} at t = ${formatNumber(result.times[output], 10)}: ` +
     `${rows.length} of ${formatCount(names.length)} elements; use --format csv or json to see all elements and times`;
   const positions = names.map((_, i) => i + 1);
-  const means = names.map((name) => result.observables[name].mean[output]);
-  const variances = names.map((name) => result.observables[name].variance[output]);
-  return joinParts([
-    statisticTables(title, [''], rows),
-    plotMean(positions, means, variances, 'mean ± standard deviation by element'),
-  ]);
+  const elements = names.map((name) => seriesOf(result, name));
+  const [first, second] = [0, 1].map((i) => elements.map((series) => series.at(i)?.value[output] ?? NaN));
+  const plot = plotEstimates(elements[0][0], positions, first, second, 'by element');
+  return joinParts([statisticTables(title, [''], rows), plot]);
 }
 
-/** Shows one observable, as tables with a row for each of `outputs` and a plot against time. */
-function observableSection(result: Result, name: string, outputs: readonly number[]): string {
-  const { mean, variance, upper } = result.observables[name];
+/** Shows one observable or derived value, as tables with a row for each of `outputs` and a plot against time. */
+function timeSeriesSection(result: Result, name: string, outputs: readonly number[]): string {
+  const upper = observableNamed(result, name)?.upper;
   const series = seriesOf(result, name);
+  const { origin } = series[0];
   const rows = outputs.map((output) => ({ labels: [formatNumber(result.times[output], 10)], series, output }));
-  let tables = statisticTables(name, ['t'], rows);
+  let tables = statisticTables(origin ? `${name} (${origin})` : name, ['t'], rows);
   // `upper` is an upper bound on the price of an option with early exercise.
   if (upper) {
     const bound = formatWithError(upper.value, upper.error).join(' ± ');
     tables += `\n  upper bound ${bound}; the mean at the last output is a lower bound`;
   }
-  return joinParts([tables, plotMean(result.times, mean, variance, 'mean ± standard deviation against t')]);
+  const plot = plotEstimates(series[0], result.times, series[0].value, series.at(1)?.value ?? [], 'against t');
+  return joinParts([tables, plot]);
+}
+
+/**
+ * Picks the rows to show of an autocovariance or a spectrum: the first, the last, the largest value, and those whose
+ * index is a power of two. Such a curve changes mostly at its start, where evenly spaced rows would miss it.
+ */
+function pickCurveRows({ value }: StationaryCurve): number[] {
+  const peak = value.indexOf(largest(value));
+  return upTo(value.length).filter((i) => (i & (i - 1)) === 0 || i === peak || i === value.length - 1);
+}
+
+/** Shows an autocovariance or a spectrum of the observable `name`, as a table and a plot. */
+function curveSection(result: Result, name: string, curve: StationaryCurve): string {
+  const { statistic, axis, points } = curve;
+  const rows = pickCurveRows(curve).map((i) => ({ labels: [formatNumber(points[i], 5)], series: [curve], output: i }));
+  const title = `${describeCurve(result, name, curve)}: ${rows.length} of ${formatCount(points.length)} values`;
+  const table = [statisticTables(title, [axis], rows), describeAliasing(curve)].filter(Boolean).join('\n  ');
+  const { x, value } = drawnPart(curve);
+  const caption = `${statistic} against ${axis}${isLogarithmic(curve) ? ', both logarithmic' : ''}`;
+  return joinParts([table, terminalPlot([{ x, y: value }], caption, isLogarithmic(curve))]);
+}
+
+/** Shows the joint density as a coarse picture, if the result has one. */
+function densitySection(result: Result): string | undefined {
+  const { density } = result;
+  if (!density) return undefined;
+  const { x, y, xEdges, yEdges } = density;
+  const heading = `${sanitiseText(describeDensity(result, density))}\n  ${describeCoverage(density)}`;
+  if (!hasPaths(density)) return heading;
+  const picture = shadedPlot(densityRows(density), xEdges, yEdges, `${y} against ${x}`);
+  return `${heading} Use --format csv or json to see their values.\n\n${picture}`;
 }
 
 /** Returns the text that `sdegpu run` prints by default. */
@@ -167,25 +226,28 @@ export function resultTable(result: Result): string {
   const outputs = pickRows(result.times.length);
   const familyByMember = new Map(longFamilies(result).flatMap((names) => names.map((name) => [name, names])));
   const sections: string[] = [];
-  for (const name of Object.keys(result.observables)) {
+  for (const name of reportedNames(result)) {
     const family = familyByMember.get(name);
-    if (!family) sections.push(observableSection(result, name, outputs));
+    if (!family) sections.push(timeSeriesSection(result, name, outputs));
     else if (name === family[0]) sections.push(familySection(result, family));
   }
+  for (const [name, observable] of Object.entries(result.observables))
+    sections.push(...stationaryCurves(observable).map((curve) => curveSection(result, name, curve)));
 
   const summary = [
     runHeading(result),
     describeWork(result),
     ...describeErrorTarget(result),
+    ...describeImportance(result),
     ...describeCarriedOver(result),
   ].join('\n');
   const hasClosedForm = Object.values(result.observables).some(
     ({ exactMean, exactVariance }) => exactMean ?? exactVariance,
   );
-  let footer = legend({ hasBias: true, hasClosedForm });
+  let footer = [legend({ hasBias: true, hasClosedForm }), ...explainConditionalAndDerived(result)].join('\n');
   if (outputs.length < result.times.length)
     footer += `\nThese are ${outputs.length} of ${formatCount(result.times.length)} outputs. Use --format csv or json to see them all.`;
-  return joinParts([summary, ...sections, footer]);
+  return joinParts([summary, ...sections, densitySection(result), footer]);
 }
 
 /** Returns the text that `sdegpu paths` prints by default: a table for each path and a plot for each observable. */

@@ -45,10 +45,31 @@ function recordSchema(entrySchema: z.ZodType, minEntries = 0): z.ZodType {
 }
 
 /** Returns the schema of a series of `length` numbers. It allows null, which is how JSON stores NaN. */
-function seriesSchema(length: number): z.ZodType {
+function seriesSchema(length: number, axis = 'time'): z.ZodType {
   const isSeries = (list: unknown): boolean =>
     Array.isArray(list) && list.length === length && list.every((x) => x === null || Number.isFinite(x));
-  return z.custom(isSeries, `expected ${length} numbers, one for each time`);
+  return z.custom(isSeries, `expected ${length} numbers, one for each ${axis}`);
+}
+
+/** Returns the schema of an `Estimate` whose four arrays each match `series`. */
+const estimateSchema = (series: z.ZodType): z.ZodObject =>
+  z.object({ value: series, error: series, bias: series, biasError: series });
+
+/** Returns the schema of a list of at least `minLength` increasing numbers, which a message calls `noun`. */
+function increasingSchema(noun: string, minLength: number): z.ZodType<number[]> {
+  return z
+    .array(z.number())
+    .min(minLength)
+    .refine((list) => list.every((x, i) => i === 0 || x > list[i - 1]), `expected increasing ${noun}`);
+}
+
+/** Returns the schema of an estimate that has an entry for each number in its field `axis`, and has `otherFields`. */
+function curveSchema(axis: string, otherFields: z.ZodRawShape = {}): z.ZodType {
+  return z.looseObject({ [axis]: increasingSchema('numbers', 2), ...otherFields }).superRefine((curve, context) => {
+    const { length } = curve[axis] as number[];
+    const issue = estimateSchema(seriesSchema(length, axis)).safeParse(curve).error?.issues[0];
+    if (issue) context.addIssue({ code: 'custom', message: issue.message, path: issue.path });
+  });
 }
 
 /** The fields that the results of a run and of single paths share. */
@@ -77,10 +98,7 @@ const headerSchema = z.object({
   methodReason: z.string().optional(),
   strategy: z.string().optional(),
   absorbed: z.array(z.object({ state: z.string(), levels: z.array(z.number()) })).optional(),
-  times: z
-    .array(z.number())
-    .min(1)
-    .refine((times) => times.every((t, i) => i === 0 || t > times[i - 1]), 'expected increasing times'),
+  times: increasingSchema('times', 1),
   warnings: z.array(z.string()),
   seconds: z.number(),
 });
@@ -119,16 +137,41 @@ const fitSchema = headerSchema
     }),
   });
 
+const densitySchema = z
+  .object({
+    x: z.string(),
+    y: z.string(),
+    xEdges: increasingSchema('edges', 2),
+    yEdges: increasingSchema('edges', 2),
+    shares: z.array(z.array(z.number().min(0))),
+  })
+  .refine(
+    ({ xEdges, yEdges, shares }) =>
+      shares.length === xEdges.length - 1 && shares.every(({ length }) => length === yEdges.length - 1),
+    { path: ['shares'], message: 'expected a list for each bin of x, with a number for each bin of y' },
+  );
+
+const importanceSchema = z.object({
+  effectivePaths: z.number().min(0).nullable(),
+  effectiveHits: recordSchema(z.number().min(0).nullable()),
+});
+
+/** The fields of a conditional observable. It has either all of them or none. */
+const SHARE_FIELDS = MOMENT_FIELD_SUFFIXES.map(([, suffix]) => `share${suffix}`);
+
 /** Returns the schema of one observable's result, in a run with `outputs` output times. */
 function observableSchema(outputs: number): z.ZodType {
   const series = seriesSchema(outputs);
-  const estimate = z.object({ value: series, error: series, bias: series, biasError: series });
+  const estimate = estimateSchema(series);
+  const shareFields = SHARE_FIELDS.map((field) => [field, series.optional()]);
   const momentFields = ['mean', 'variance'].flatMap((moment) =>
     MOMENT_FIELD_SUFFIXES.map(([, suffix]) => [moment + suffix, series]),
   );
   const keyedFields = KEYED_ESTIMATE_FIELDS.map((field) => [field, recordSchema(estimate).optional()]);
-  return z.object({
-    ...Object.fromEntries([...momentFields, ...keyedFields]),
+  const fields = z.object({
+    ...Object.fromEntries([...momentFields, ...shareFields, ...keyedFields]),
+    autocovariance: curveSchema('lag').optional(),
+    spectrum: curveSchema('omega', { aliasing: z.number().nullable() }).optional(),
     exactMean: series.optional(),
     exactVariance: series.optional(),
     upper: z.object({ value: z.number(), error: z.number() }).optional(),
@@ -145,14 +188,22 @@ function observableSchema(outputs: number): z.ZodType {
       .refine(({ edges, shares }) => edges.length === shares.length + 1, 'expected one more edge than shares')
       .optional(),
   });
+  return fields.refine(
+    (observable) => new Set(SHARE_FIELDS.map((field) => field in observable)).size === 1,
+    `expected all or none of ${SHARE_FIELDS.join(', ')}`,
+  );
 }
 
 /** Returns the schema of the fields that a run's result has in addition to its header. */
 function runSchema(outputs: number): z.ZodType {
+  const estimate = estimateSchema(seriesSchema(outputs));
   return z.object({
     name: z.string().optional(),
     carriedOver: z.string().optional(),
     observables: recordSchema(observableSchema(outputs), 1),
+    derived: recordSchema(estimate.extend({ sensitivities: recordSchema(estimate).optional() })).optional(),
+    density: densitySchema.optional(),
+    importance: importanceSchema.optional(),
     levels: z.array(z.object({ step: positiveSchema, tol: positiveSchema, paths: wholeNumberSchema })).optional(),
     steps: z.object({ accepted: z.number(), rejected: z.number(), fewest: z.number(), most: z.number() }),
     failed: wholeNumberSchema,
@@ -183,6 +234,15 @@ function restoreNaNBelow(parent: object, depth: number): void {
   }
 }
 
+/** Restores NaN in the series of a run, and in the few single numbers that may be undefined. */
+function restoreNaNInRun({ observables, derived = {}, importance }: Result): void {
+  for (const byName of [observables, derived]) restoreNaNBelow(byName, MAX_SERIES_DEPTH);
+  for (const { spectrum } of Object.values(observables)) if (spectrum) spectrum.aliasing ??= NaN;
+  if (!importance) return;
+  importance.effectivePaths ??= NaN;
+  for (const name of Object.keys(importance.effectiveHits)) importance.effectiveHits[name] ??= NaN;
+}
+
 function damagedError(file: string, path: FieldPath, problem: string): InputError {
   const location = path.join('.').slice(0, MAX_LOCATION_LENGTH);
   return new InputError(`${file} is damaged at ${sanitiseText(`"${location}": ${problem}`)}.`);
@@ -204,22 +264,26 @@ function readRun(stored: unknown, file: string, path: FieldPath = [], schemas = 
   const schema = schemas.get(run.times.length) ?? runSchema(run.times.length);
   schemas.set(run.times.length, schema);
   checkSchema(schema, run, file, path);
-  restoreNaNBelow(run.observables, MAX_SERIES_DEPTH);
-  if (run.derived) restoreNaNBelow(run.derived, MAX_SERIES_DEPTH);
+  const repeatedName = Object.keys(run.derived ?? {}).find((name) => Object.hasOwn(run.observables, name));
+  if (repeatedName !== undefined)
+    throw damagedError(file, [...path, 'derived', repeatedName], 'expected a name that no observable has');
+  restoreNaNInRun(run);
   return run;
 }
 
 /**
- * Returns the names of a result's parameters, observables and keyed estimates. All points of a sweep share them. The
- * elements of an indexed parameter count as one, because a sweep may change their number.
+ * Returns the names of a result's parameters, observables, derived values and statistics. All points of a sweep share
+ * them. The elements of an indexed parameter count as one, because a sweep may change their number.
  */
-const structureOf = ({ parameters, observables }: Result): string =>
+const structureOf = ({ parameters, observables, derived = {} }: Result): string =>
   JSON.stringify([
     [...new Set(Object.keys(parameters).map(familyOf))],
     Object.entries(observables).map(([name, observable]) => [
       name,
       KEYED_ESTIMATE_FIELDS.map((field) => Object.keys(keyedEstimates(observable, field))),
+      [observable.share, observable.autocovariance, observable.spectrum].map(Boolean),
     ]),
+    Object.entries(derived).map(([name, { sensitivities = {} }]) => [name, Object.keys(sensitivities)]),
   ]);
 
 export function readSweep(stored: Record<string, unknown>, file: string): SweepResult {

@@ -1,7 +1,8 @@
 // Tests that the summary of a run claims no error that was not measured, and that its counts agree with their nouns.
 import { expect, test } from 'vitest';
+import { describeErrorTarget } from '../../src/report/accuracy-summary.js';
 import { formatJson } from '../../src/report/format.js';
-import { describeErrorTarget, describeWork } from '../../src/report/run-summary.js';
+import { describeWork } from '../../src/report/run-summary.js';
 import { resultTable } from '../../src/report/terminal-tables.js';
 import { readStored } from '../../src/stored/read-result.js';
 import { onCpu, sde } from '../support/models.js';

@@ -3,10 +3,12 @@
  * are merged, and each band is a single SVG path, which keeps a map of many thousand cells small.
  */
 import { scale } from '@observablehq/plot';
+import type { Density } from '../../statistics/density.js';
 import { largest, smallest, upTo } from '../../util/numbers.js';
+import { densityRows, describeCoverage } from '../joint-density.js';
 import { formatNumber } from '../number-format.js';
 import { thinOut, type GridAxis } from '../sweep-grid.js';
-import { markup, type Markup } from './markup.js';
+import { markup, type Content, type Markup } from './markup.js';
 import { formatTick, type Axis, type Chart, type Shape } from './svg-chart.js';
 
 /** With this many bands, neighbouring colours can just be told apart, and their borders serve as contour lines. */
@@ -44,7 +46,7 @@ function distinctLabels(values: readonly number[]): string[] {
  * neighbours. The scale is linear or logarithmic, whichever spaces the values more evenly. If both would make some
  * cells too narrow, all cells get the same width.
  */
-function layOutAxis({ name, values }: GridAxis): { axis: Axis; edges: number[] } {
+function layOutAxis({ name, values }: GridAxis): CellAxis {
   const logarithms = values.map(Math.log);
   const scales = [{ label: name, positions: values }];
   // The logarithm must be twice as even to be worth an axis that is harder to read.
@@ -110,6 +112,46 @@ function colourBar(low: number, high: number): Markup {
   return markup`<svg width="${width}" height="${height + 18}" shape-rendering="crispEdges">${swatches}${labels}</svg>`;
 }
 
+/** An axis of a heat map, with the edges of the cells along it. */
+interface CellAxis {
+  readonly axis: Axis;
+  readonly edges: readonly number[];
+}
+
+/** Colours `rows` of cells, which run from the bottom to the top. `remarks` follow the colours in the legend. */
+function colourCells(title: string, x: CellAxis, y: CellAxis, rows: readonly number[][], remarks: Content): Chart {
+  const values = rows.flat().filter(Number.isFinite);
+  const [low, high] = [smallest(values), largest(values)];
+  const bandOf = (value: number): number =>
+    Number.isFinite(value)
+      ? Math.min(Math.floor(BAND_COUNT * ((value - low) / (high - low) || 0)), BAND_COUNT - 1)
+      : BAND_COUNT;
+  const bands = rows.map((row) => row.map(bandOf));
+  const greySwatch = markup`<rect width="22" height="10" fill="${BAND_COLOURS[BAND_COUNT]}"/>`;
+  const missingEntry =
+    values.length < rows.length * rows[0].length &&
+    markup`<span><svg width="22" height="10">${greySwatch}</svg>no value</span>`;
+  return {
+    title,
+    x: x.axis,
+    y: y.axis,
+    layers: [],
+    shapes: (toX, toY) => bandShapes(bands, x.edges.map(toX), y.edges.map(toY)),
+    legend: markup`${colourBar(low, high)}${remarks}${missingEntry}`,
+  };
+}
+
+/** Returns the heat map of a joint density, in probability per unit area. */
+export function densityMap(title: string, density: Density): Chart {
+  const cellAxis = (label: string, edges: number[]): CellAxis => ({
+    axis: { label, includes: edges, isTight: true },
+    edges,
+  });
+  const { x, y, xEdges, yEdges } = density;
+  const remark = markup`<span>Probability per unit area. ${describeCoverage(density)}</span>`;
+  return colourCells(title, cellAxis(x, xEdges), cellAxis(y, yEdges), densityRows(density), remark);
+}
+
 /**
  * Returns the heat map of `cells`, which has a row for each value of `y` and a column for each value of `x`. Each axis
  * needs at least two values, in increasing order, and the cells must not all be equal.
@@ -121,27 +163,8 @@ export function heatMap(
   cells: readonly (readonly { value: number; error: number }[])[],
 ): Chart {
   const finiteCells = cells.flat().filter(({ value }) => Number.isFinite(value));
-  const values = finiteCells.map(({ value }) => value);
-  const [low, high] = [smallest(values), largest(values)];
-  const bandOf = (value: number): number =>
-    Number.isFinite(value)
-      ? Math.min(Math.floor(BAND_COUNT * ((value - low) / (high - low) || 0)), BAND_COUNT - 1)
-      : BAND_COUNT;
-  const bands = cells.map((row) => row.map(({ value }) => bandOf(value)));
-  const [horizontal, vertical] = [x, y].map(layOutAxis);
-
   const largestError = largest(finiteCells.map(({ error }) => error).filter(Number.isFinite));
   const errorEntry = largestError > 0 && markup`<span>standard errors up to ${formatNumber(largestError, 2)}</span>`;
-  const greySwatch = markup`<rect width="22" height="10" fill="${BAND_COLOURS[BAND_COUNT]}"/>`;
-  const missingEntry =
-    finiteCells.length < x.values.length * y.values.length &&
-    markup`<span><svg width="22" height="10">${greySwatch}</svg>no value</span>`;
-  return {
-    title,
-    x: horizontal.axis,
-    y: vertical.axis,
-    layers: [],
-    shapes: (toX, toY) => bandShapes(bands, horizontal.edges.map(toX), vertical.edges.map(toY)),
-    legend: markup`${colourBar(low, high)}${errorEntry}${missingEntry}`,
-  };
+  const rows = cells.map((row) => row.map(({ value }) => value));
+  return colourCells(title, layOutAxis(x), layOutAxis(y), rows, errorEntry);
 }

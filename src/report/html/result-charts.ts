@@ -3,12 +3,19 @@
  * chart that would show nothing, such as that of a constant, is left out.
  */
 import type { ObservableResult, QuantileEstimate, Result, Trajectory } from '../../run/result.js';
-import { describeQuantity } from '../../statistics/registry.js';
 import { largest, smallest } from '../../util/numbers.js';
 import { formatNumber } from '../number-format.js';
 import type { SamplePaths } from '../sample-paths.js';
-import { addScaled, seriesLabel, seriesOf, type Series } from '../series.js';
-import { capitalise } from './markup.js';
+import {
+  addScaled,
+  describeSeries,
+  describeShare,
+  observableNamed,
+  seriesLabel,
+  seriesOf,
+  type Series,
+} from '../series.js';
+import { capitalise, markup } from './markup.js';
 import { BLUE, COLOURS, GREEN, INK, RED, type Chart, type Layer } from './svg-chart.js';
 
 const TIME_AXIS = { label: 'time t' };
@@ -39,20 +46,26 @@ export function varies(values: readonly number[]): boolean {
   return high - low > RELATIVE_ROUNDING_NOISE * Math.max(-low, high);
 }
 
-export function seriesTitle(name: string, { statistic, of: key }: Series): string {
-  return capitalise(describeQuantity(statistic, name, key));
+export function seriesTitle(name: string, series: Series): string {
+  return capitalise(describeSeries(name, series));
 }
 
-/** Plots one statistic of the observable `name` against time, with its confidence band and its closed form. */
+/** Plots a series of an observable or a derived value against time, with its confidence band and its closed form. */
 function seriesChart(times: readonly number[], name: string, series: Series, background: readonly Layer[] = []): Chart {
   const { value, error, exact, statistic } = series;
   const layers: Layer[] = [
     ...background,
     { ...band(times, value, error, Z_95), label: '95% confidence', colour: BLUE, opacity: 0.35 },
-    { x: times, y: value, label: statistic, colour: BLUE, dots: times.length <= MAX_MARKED_POINTS },
+    {
+      x: times,
+      y: value,
+      label: statistic === 'derived' ? name : statistic,
+      colour: BLUE,
+      dots: times.length <= MAX_MARKED_POINTS,
+    },
   ];
   if (exact) layers.push({ x: times, y: exact, label: 'exact', colour: RED, dash: '5,4' });
-  const yLabel = statistic === 'mean' ? name : seriesLabel(series);
+  const yLabel = statistic === 'mean' || statistic === 'derived' ? name : seriesLabel(series);
   return { title: seriesTitle(name, series), x: TIME_AXIS, y: { label: yLabel }, layers };
 }
 
@@ -111,7 +124,11 @@ function quantileBands(times: readonly number[], quantiles: SortedQuantiles): La
 }
 
 /** Plots the quantiles as nested bands, with the expected shortfall of the outermost quantile in each tail. */
-function fanChart(times: readonly number[], name: string, { quantiles = {} }: ObservableResult): Chart | undefined {
+function fanChart(
+  times: readonly number[],
+  name: string,
+  { quantiles = {}, share }: ObservableResult,
+): Chart | undefined {
   const sorted = Object.entries(quantiles).sort(([p], [q]) => Number(p) - Number(q));
   if (!sorted.length) return undefined;
   const layers = quantileBands(times, sorted);
@@ -125,18 +142,26 @@ function fanChart(times: readonly number[], name: string, { quantiles = {} }: Ob
     const colour = i === 0 ? RED : GREEN;
     layers.push({ x: times, y: shortfall, label: `expected shortfall ${probability}`, colour, dash: '5,3' });
   }
-  return { title: `Quantiles of ${name}`, x: TIME_AXIS, y: { label: name }, layers };
+  return {
+    title: `${share ? 'Conditional quantiles' : 'Quantiles'} of ${name}`,
+    x: TIME_AXIS,
+    y: { label: name },
+    layers,
+  };
 }
 
 /** Plots the histogram at the last output time. A result has one only if quantiles were requested. */
-function distributionChart(endTime: number, name: string, { distribution, mean }: ObservableResult): Chart | undefined {
+function distributionChart(endTime: number, name: string, observable: ObservableResult): Chart | undefined {
+  const { distribution, mean } = observable;
   if (!distribution) return undefined;
   const percentages = distribution.shares.map((fraction) => 100 * fraction);
   const finalMean = mean[mean.length - 1];
+  const share = describeShare(observable, mean.length - 1);
   return {
-    title: `Distribution of ${name} at t = ${formatNumber(endTime)}`,
+    title: `${share ? 'Conditional distribution' : 'Distribution'} of ${name} at t = ${formatNumber(endTime)}`,
     x: { label: name },
-    y: { label: '% of paths' },
+    y: { label: share ? '% of those paths' : '% of paths' },
+    legend: share ? markup`<span>${share}</span>` : undefined,
     layers: [
       {
         x: distribution.edges,
@@ -151,11 +176,19 @@ function distributionChart(endTime: number, name: string, { distribution, mean }
   };
 }
 
-/** Returns the charts of one observable in a run, in the order in which the page shows them. */
-export function observableCharts(result: Result, name: string, samplePaths: readonly Trajectory[]): Chart[] {
+/** Returns the charts of a derived value and of its sensitivities. Each needs two values to draw a line between. */
+function derivedCharts(result: Result, name: string): Chart[] {
+  return seriesOf(result, name)
+    .filter(({ value }) => result.times.length > 2 && varies(value))
+    .map((series) => seriesChart(result.times, name, series));
+}
+
+/** Returns the charts against time of an observable or a derived value, in the order in which the page shows them. */
+export function timeCharts(result: Result, name: string, samplePaths: readonly Trajectory[]): Chart[] {
   const { times } = result;
   const last = times.length - 1;
-  const observable = result.observables[name];
+  const observable = observableNamed(result, name);
+  if (!observable) return derivedCharts(result, name);
   const [mean, variance, ...otherSeries] = seriesOf(result, name);
   const isRandom = observable.variance.some((value) => value > 0);
   // With only the start and one output, a line between them would suggest values that were never computed.
@@ -174,7 +207,9 @@ export function observableCharts(result: Result, name: string, samplePaths: read
     charts.push(seriesChart(times, name, mean, isRandom ? [spread] : []));
   }
   if (changesOverTime(variance)) charts.push(seriesChart(times, name, variance));
-  if (isRandomTimeSeries && samplePaths.length) charts.push(pathsChart(times, name, samplePaths));
+  // None of the sample paths may ever meet the condition of an observable.
+  const hasSampleValues = samplePaths.some(({ observables }) => observables[name].some(Number.isFinite));
+  if (isRandomTimeSeries && hasSampleValues) charts.push(pathsChart(times, name, samplePaths));
   if (isRandomTimeSeries) charts.push(fanChart(times, name, observable));
   if (observable.variance[last] > 0) charts.push(distributionChart(times[last], name, observable));
   for (const series of otherSeries) {

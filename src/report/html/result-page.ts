@@ -10,20 +10,27 @@ import { commandLineOf } from '../../run/replay-commands.js';
 import type { AnyResult, PathsResult, Result, ResultHeader, SweepResult, Trajectory } from '../../run/result.js';
 import { InputError } from '../../util/errors.js';
 import { formatCount } from '../../util/text.js';
+import { describeErrorTarget, describeImportance } from '../accuracy-summary.js';
 import { compareWithClosedForms, type Verdict } from '../closed-form-comparison.js';
+import { describeCoverage, describeDensity, hasPaths } from '../joint-density.js';
 import { formatBias, formatDeviation, formatFixed, formatNumber, formatWithError } from '../number-format.js';
 import { warningsOf } from '../result-warnings.js';
-import {
-  describeCarriedOver,
-  describeErrorTarget,
-  describeSweepWork,
-  describeWork,
-  runHeading,
-} from '../run-summary.js';
+import { describeCarriedOver, describeSweepWork, describeWork, runHeading } from '../run-summary.js';
 import { recomputeSamplePaths, type SamplePaths } from '../sample-paths.js';
-import { seriesLabel, seriesOf, sweptParameters } from '../series.js';
+import {
+  describeNames,
+  explainConditionalAndDerived,
+  formatEstimate,
+  observableNamed,
+  reportedNames,
+  seriesLabel,
+  seriesOf,
+  sweptParameters,
+} from '../series.js';
+import { stationaryCurves } from '../stationary-curves.js';
 import { sweepCommand } from '../sweep-command.js';
 import { describeLastOutput, labelColumns, statisticColumns } from '../sweep-statistics.js';
+import { densityMap } from './heat-map.js';
 import {
   capitalise,
   code,
@@ -38,9 +45,10 @@ import {
   type Content,
 } from './markup.js';
 import { modelBlock } from './model-block.js';
-import { observableCharts, pathsChart, stepsChart } from './result-charts.js';
+import { pathsChart, stepsChart, timeCharts } from './result-charts.js';
+import { stationaryCharts, type LabelledRun } from './stationary-charts.js';
 import { figure, type Chart } from './svg-chart.js';
-import { planSweepCharts } from './sweep-charts.js';
+import { labelledPoints, planSweepCharts } from './sweep-charts.js';
 
 /** These limits keep the file small. */
 const MAX_OBSERVABLES = 24;
@@ -85,34 +93,69 @@ function asSentences(lines: string): string {
     .join(' ');
 }
 
-/** Returns a section for each observable that has any charts. */
+/** Returns a section for each of the `names` that has any charts. `noun` says what they are the names of. */
 function observableSections(
   document: Document,
   names: readonly string[],
   chartsOf: (name: string) => Chart[],
+  noun = 'observables',
 ): Content {
   const sections = names.slice(0, MAX_OBSERVABLES).map((name) => {
     const figures = chartsOf(name).map((chart) => figure(document, chart));
     return figures.length > 0 && section(name, grid(figures));
   });
-  return [sections, truncationNote(names.length, MAX_OBSERVABLES, 'observables')];
+  return [sections, truncationNote(names.length, MAX_OBSERVABLES, noun)];
+}
+
+/**
+ * Returns the sections of the observables and the derived values, and that of the joint density. `chartsOf` gives the
+ * charts of the time series. The autocovariances, spectra and densities are those of `runs`.
+ */
+function statisticSections(
+  document: Document,
+  runs: readonly LabelledRun[],
+  chartsOf: (name: string) => Chart[],
+): Content {
+  const { observables, derived = {} } = runs[0].run;
+  const allChartsOf = (name: string): Chart[] => [...chartsOf(name), ...stationaryCharts(runs, name)];
+  const densities = runs.flatMap(({ run, label }) => {
+    const { density } = run;
+    if (!density) return [];
+    const title = capitalise(describeDensity(run, density)) + (label ? `, with ${label}` : '');
+    return hasPaths(density)
+      ? figure(document, densityMap(title, density))
+      : note(`${title}. ${describeCoverage(density)}`);
+  });
+  return [
+    observableSections(document, Object.keys(observables), allChartsOf),
+    observableSections(document, Object.keys(derived), chartsOf, 'derived values'),
+    densities.length > 0 && section('Joint density', grid(densities)),
+  ];
+}
+
+/** Returns the notes on the shares, the missing values and the weights in the table of a run or a sweep. */
+function statisticNotes(result: Result | SweepResult): Content {
+  const explanation = explainConditionalAndDerived('sweep' in result ? result.sweep[0] : result).join(' ');
+  return [explanation && note(explanation), describeImportance(result).map(asSentences).map(note)];
 }
 
 /** Returns a row under `ESTIMATE_HEADINGS` for each statistic at the last output time. */
 function finalEstimateRows(result: Result): string[][] {
   const last = result.times.length - 1;
   const rows: string[][] = [];
-  for (const [name, { upper }] of Object.entries(result.observables)) {
+  for (const name of reportedNames(result)) {
     for (const series of seriesOf(result, name)) {
-      const estimate = formatWithError(series.value[last], series.error[last]);
+      const [value, error = '-'] = formatEstimate(series, last);
       rows.push([
         name,
-        seriesLabel(series),
-        ...estimate,
+        series.statistic === 'derived' ? 'derived value' : seriesLabel(series),
+        value,
+        error,
         formatBias(series.bias[last], series.biasError[last], series.error[last]),
       ]);
     }
     // `upper` is an upper bound on the price of an option with early exercise.
+    const upper = observableNamed(result, name)?.upper;
     if (upper) rows.push([name, 'upper bound', ...formatWithError(upper.value, upper.error), '-']);
   }
   return rows;
@@ -142,7 +185,7 @@ function closedFormSection(result: Result): Content {
 }
 
 /** Returns the chart of the step density, or a note that says why the report has no recomputed paths. */
-function stepDensity(document: Document, samples: SamplePaths | undefined): Content {
+function stepDensity(document: Document, result: Result, samples: SamplePaths | undefined): Content {
   if (!samples?.paths) {
     const reason = samples
       ? 'no path finished within the work limit for a report'
@@ -153,6 +196,7 @@ function stepDensity(document: Document, samples: SamplePaths | undefined): Cont
   return [
     chart && grid(figure(document, chart)),
     note('For the charts that need single paths, the first paths of the run were recomputed on the CPU.'),
+    result.importance && note('They follow the model as it is written, without the steering of importance sampling.'),
   ];
 }
 
@@ -168,7 +212,7 @@ function stepsSection(document: Document, result: Result, samples: SamplePaths |
     // The levels of a multilevel Monte Carlo run get a table here, so the sentences leave them out.
     paragraph(asSentences(describeWork({ ...result, levels: undefined }))),
     levelRows && table([['Level', 'Step', 'Tolerance', 'Paths'], ...levelRows]),
-    stepDensity(document, samples),
+    stepDensity(document, result, samples),
   );
 }
 
@@ -185,12 +229,11 @@ function runBody(document: Document, result: Result, definition: Definition | un
       `Results at t = ${formatNumber(times[times.length - 1])}`,
       table([ESTIMATE_HEADINGS, ...finalEstimateRows(result)], 2),
       note(ESTIMATE_NOTE),
+      statisticNotes(result),
       describeCarriedOver(result).map(note),
     ),
     closedFormSection(result),
-    observableSections(document, Object.keys(result.observables), (name) =>
-      observableCharts(result, name, samplePathsOf(name)),
-    ),
+    statisticSections(document, [{ run: result }], (name) => timeCharts(result, name, samplePathsOf(name))),
     stepsSection(document, result, samples),
   ];
 }
@@ -199,8 +242,8 @@ function runBody(document: Document, result: Result, definition: Definition | un
 function sweepTable(result: SweepResult): Content {
   const { sweep } = result;
   const labels = labelColumns(result);
-  const observables = Object.keys(sweep[0].observables);
-  const statistics = statisticColumns(sweep[0], observables.slice(0, MAX_OBSERVABLES));
+  const names = reportedNames(sweep[0]);
+  const statistics = statisticColumns(sweep[0], names.slice(0, MAX_OBSERVABLES));
   const rowLimit = Math.min(MAX_SWEEP_ROWS, Math.ceil(MAX_SWEEP_CELLS / (labels.length + statistics.length)));
   const header = [
     ...labels.map(({ heading }) => heading),
@@ -215,22 +258,30 @@ function sweepTable(result: SweepResult): Content {
   return [
     markup`<div class="points">${table([header, ...rows], labels.filter(({ isText }) => isText).length)}</div>`,
     truncationNote(sweep.length, rowLimit, 'points'),
-    truncationNote(observables.length, MAX_OBSERVABLES, 'observables'),
+    truncationNote(names.length, MAX_OBSERVABLES, describeNames(sweep[0])),
   ];
 }
 
 function sweepBody(document: Document, result: SweepResult): Content {
   const { chartsOf, remarks } = planSweepCharts(result);
-  const hasClosedForm = compareWithClosedForms(result.sweep[0]).length > 0;
+  const [first] = result.sweep;
+  const hasClosedForm = compareWithClosedForms(first).length > 0;
+  const points = labelledPoints(result);
+  const hasCurves = Object.values(first.observables).some((observable) => stationaryCurves(observable).length);
+  if ((hasCurves || first.density) && points.length < result.sweep.length) {
+    const selection = `${points.length} of ${formatCount(result.sweep.length)} points`;
+    remarks.push(`Autocovariances, spectra and densities are drawn for ${selection}. The JSON output has them all.`);
+  }
   return [
     section(
       describeLastOutput(result, 'Results'),
       sweepTable(result),
       note(`Each statistic is followed by its standard error. ${ESTIMATE_NOTE}`),
       hasClosedForm && note('"off" is the computed value minus the exact value, in standard errors.'),
+      statisticNotes(result),
       describeCarriedOver(result).map(note),
     ),
-    observableSections(document, Object.keys(result.sweep[0].observables), chartsOf),
+    statisticSections(document, points, chartsOf),
     remarks.map(note),
     section('Steps', paragraph(asSentences([describeSweepWork(result), ...describeErrorTarget(result)].join('\n')))),
   ];

@@ -96,9 +96,9 @@ export interface Chart {
 }
 
 /** Converts a layer to Observable Plot's marks. A long series is downsampled first. */
-function marksOf(layer: Layer): Plot.Markish[] {
+function marksOf(layer: Layer, xAxis: Axis): Plot.Markish[] {
   const { colour, x, y, lower, bars, dots, dash, width = DEFAULT_LINE_WIDTH, opacity = 1 } = layer;
-  const indices = downsample(lower ? [lower, y] : [y]);
+  const indices = downsample(lower ? [lower, y] : [y], undefined, xAxis.log);
   // Plot leaves a gap at a NaN, so every value that is not finite becomes one.
   const pick = (values: readonly number[], offset = 0): number[] =>
     indices.map((i) => (Number.isFinite(values[i + offset]) ? values[i + offset] : NaN));
@@ -221,7 +221,11 @@ export function drawChart(document: Document, chart: Chart): Markup {
     ariaLabel: sanitiseText(title),
     x: { ...xScale, ...(isCrowded && { ticks: 3 }), inset: x.log ? 8 : 0 },
     y: { ...yScale, grid: !y.isTight, inset: y.isTight ? 0 : 4 },
-    marks: [...layers.flatMap(marksOf), shapes && shapesMark(document, shapes), Plot.frame({ stroke: FRAME_COLOUR })],
+    marks: [
+      ...layers.flatMap((layer) => marksOf(layer, x)),
+      shapes && shapesMark(document, shapes),
+      Plot.frame({ stroke: FRAME_COLOUR }),
+    ],
   });
   svg.querySelector('style')?.remove();
   svg.setAttribute('role', 'img');

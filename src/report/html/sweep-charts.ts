@@ -8,9 +8,11 @@ import { formatCount } from '../../util/text.js';
 import { shorten } from '../columns.js';
 import { seriesLabel, storedSeries, sweepColumns } from '../series.js';
 import { gridOf, sweepLines, thinOut, type Grid, type GridAxis } from '../sweep-grid.js';
+import { labelColumns } from '../sweep-statistics.js';
 import { heatMap } from './heat-map.js';
 import { markup } from './markup.js';
 import { band, MAX_MARKED_POINTS, seriesTitle, varies, Z_95 } from './result-charts.js';
+import type { LabelledRun } from './stationary-charts.js';
 import { BLUE, COLOURS, INK, RED, type Chart, type Layer } from './svg-chart.js';
 
 /** Two values of a parameter are compared better as two curves than as two stripes of a heat map. */
@@ -23,6 +25,8 @@ const ROW_HEIGHT = 16;
 /** The pixels that the margins and the horizontal axis add to those rows. */
 const AXIS_HEIGHT = 64;
 const MAX_ROW_LABEL_LENGTH = 18;
+/** The label of a point fills at most one line of a legend. */
+const MAX_POINT_LABEL_LENGTH = 48;
 /** More dots than this would hide each other, and would add 11 bytes each to every chart. */
 const MAX_DOTS = 2000;
 
@@ -33,7 +37,7 @@ interface FinalValue {
   readonly exact: number;
 }
 
-/** One statistic of one observable, across the points of a sweep. */
+/** One statistic of one observable or derived value, across the points of a sweep. */
 interface SweptStatistic {
   readonly title: string;
   readonly label: string;
@@ -199,27 +203,36 @@ function viewsOf(result: SweepResult): View[] {
   return parameters.length ? [scatterView(sweep, parameters)] : [];
 }
 
-/** Returns the statistics of the observable `name` at `points`. */
+/** Returns the statistics of the observable or the derived value `name` at `points`. */
 function sweptStatistics(points: readonly Result[], name: string): SweptStatistic[] {
   const finalValues = (point: Result): FinalValue[] => {
     const last = point.times.length - 1;
-    return storedSeries(point.observables[name]).map(({ value, error, exact }) => ({
+    return storedSeries(point, name).map(({ value, error, exact }) => ({
       value: value[last],
       error: error[last],
       exact: exact?.[last] ?? NaN,
     }));
   };
   const byPoint = new Map(points.map((point) => [point, finalValues(point)]));
-  return storedSeries(points[0].observables[name]).map((series, i) => ({
+  return storedSeries(points[0], name).map((series, i) => ({
     title: seriesTitle(name, series),
     label: seriesLabel(series),
     at: (point) => (byPoint.get(point) as FinalValue[])[i],
   }));
 }
 
+/** Returns the points whose autocovariances, spectra and densities are drawn. Each has a colour of its own. */
+export function labelledPoints(result: SweepResult): LabelledRun[] {
+  const columns = labelColumns(result);
+  return thinOut(result.sweep, COLOURS.length).map((run) => {
+    const parts = columns.map(({ heading, cell, isText }) => (isText ? cell(run) : `${heading} = ${cell(run)}`));
+    return { run, label: shorten(parts.join(', '), MAX_POINT_LABEL_LENGTH) };
+  });
+}
+
 /**
- * Returns a function that gives the charts of an observable, and remarks on what all charts leave out. A statistic that
- * is the same at every point gets no chart.
+ * Returns a function that gives the charts of an observable or a derived value, and remarks on what all charts leave
+ * out. A statistic that is the same at every point gets no chart.
  */
 export function planSweepCharts(result: SweepResult): { chartsOf: (name: string) => Chart[]; remarks: string[] } {
   const views = viewsOf(result);

@@ -120,6 +120,8 @@ function infixFormula(operator: string, left: Formula, right: Formula): Formula 
       const clause = (side: Formula): string => (side.precedence === LOGIC ? bracketed(side.tex) : asCondition(side));
       return { tex: `${clause(left)}\\text{ ${operator} }${clause(right)}`, precedence: LOGIC };
     }
+    case 'given':
+      return { tex: `${asOperand(left)} \\mid ${asCondition(right)}`, precedence: SUM };
     case '*':
       return productFormula(left, right);
     case '/':
@@ -139,10 +141,17 @@ function functionSymbol(token: Token): string {
   return Object.hasOwn(FUNCTION_SYMBOLS, name) ? FUNCTION_SYMBOLS[name] : `\\mathrm{${keepAlphanumeric(name)}}`;
 }
 
+/** Converts a call of `mean`, `variance` or `covariance` under `derive`. */
+function statisticFormula(name: string, args: readonly Formula[]): Formula {
+  if (name === 'mean') return atom(`\\mathrm{E}${bracketed(commaSeparated(args), '[', ']')}`);
+  return atom(`\\mathrm{${name === 'variance' ? 'Var' : 'Cov'}}${bracketed(commaSeparated(args))}`);
+}
+
 /** Converts a function call. Functions that have their own notation, such as a square root, get that notation. */
 function callFormula(call: Syntax, args: readonly Formula[]): Formula {
   const name = call.token.text;
   const first = args.length ? asOperand(args[0]) : '';
+  if (call.token.isStatistic) return statisticFormula(name, args);
   if (name === 'sqrt') return { tex: `\\sqrt{${first}}`, precedence: POWER };
   if (name === 'abs') return atom(`\\left|${first}\\right|`);
   if (name === 'floor' || name === 'ceil') return atom(bracketed(first, `\\l${name} `, `\\r${name} `));
@@ -167,10 +176,11 @@ interface TypesetTree {
 
 /** Converts the expressions of one model to LaTeX, and records the names that they use. */
 export class Typesetter {
-  /** The names in all expressions converted so far. An element such as `X[i]` is recorded as its family, `X`. */
-  readonly usedNames = new Set<string>();
-
-  constructor(private readonly names: TemplateNames) {}
+  /** `usedNames` receives the names in all converted expressions. An element such as `X[i]` counts as its family. */
+  constructor(
+    private readonly names: TemplateNames,
+    readonly usedNames = new Set<string>(),
+  ) {}
 
   /**
    * Returns the LaTeX of each term of an expression, with the sign that precedes it, so that a line can break between

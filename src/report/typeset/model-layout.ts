@@ -89,12 +89,16 @@ class ModelLayout {
   constructor(
     private readonly definition: Definition,
     private readonly sections: Sections,
+    vocabulary = new Vocabulary(sections),
+    usedNames?: Set<string>,
   ) {
-    const vocabulary = new Vocabulary(sections);
-    this.typesetter = new Typesetter({
-      isIndex: (name) => vocabulary.isIndex(name),
-      isDeclared: (name) => vocabulary.isDeclared(name) && !vocabulary.isDifferential(name),
-    });
+    this.typesetter = new Typesetter(
+      {
+        isIndex: (name) => vocabulary.isIndex(name),
+        isDeclared: (name) => vocabulary.isDeclared(name) && !vocabulary.isDifferential(name),
+      },
+      usedNames,
+    );
   }
 
   rows(): TypesetRow[] {
@@ -114,6 +118,7 @@ class ModelLayout {
       buildRow('Observed', this.nontrivialObservables(), ([name, value]) =>
         name ? [{ words: name }, ...this.withPrefix('\\!= ', value)] : this.withPrefix('', value),
       ),
+      this.derivedRow(),
     ];
     // The definitions are built last, because they depend on the names that the other rows use.
     return [equations, this.definitionRow(), ...otherRows].filter((row) => row !== undefined);
@@ -264,6 +269,16 @@ class ModelLayout {
       ...named.map(({ name, value }): [string, Tree] => [name, value]),
       ...unnamed.map((value): [string, Tree] => ['', value]),
     ];
+  }
+
+  /** Shows the "derive" section. Its formulas may also use the names of observables, so it has its own vocabulary. */
+  private derivedRow(): TypesetRow | undefined {
+    const { definition, sections, typesetter } = this;
+    const layout = new ModelLayout(definition, sections, new Vocabulary(sections, true), typesetter.usedNames);
+    return buildRow('Derived', entriesOf(sections.derive), ({ name, value }) => [
+      { words: name },
+      ...layout.withPrefix('\\!= ', value),
+    ]);
   }
 
   /**
