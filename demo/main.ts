@@ -23,6 +23,7 @@ import { showEquations } from './views/equations.js';
 import { showModelPicker } from './views/model-picker.js';
 import { Results } from './views/results.js';
 import { clearSliders, showSliders } from './views/sliders.js';
+import { revealStatisticControls, setUpStatisticControls, showStatisticControls } from './views/statistic-controls.js';
 
 /** An edited model runs once the user has not typed for this long. */
 const TYPING_PAUSE_MS = 350;
@@ -115,6 +116,8 @@ function runNewModel(): void {
   results.clear();
   clearSliders();
   showEquations([]);
+  showStatisticControls([], workspace.setup);
+  revealStatisticControls(workspace.setup);
   for (const id of ['description', 'problem']) setText(id, '');
   setupNumber.controls++;
   showControls();
@@ -167,6 +170,7 @@ function onOutline(outline: ModelOutline): void {
   setText('description', outline.description.slice(0, MAX_LENGTH.description));
   showEquations(outline.equations);
   showSliders(outline.parameters, onSliderMove);
+  showStatisticControls(outline.observables, workspace.setup);
 }
 
 function onError({ message, place }: RunUpdate & { kind: 'error' }): void {
@@ -362,6 +366,7 @@ function setUpRunControls(): void {
     menu.append(...CHOICES[key].map((value) => createElement('option', { value: String(value) }, choiceLabel(value))));
     menu.onchange = () => changeSettings({ [key]: CHOICES[key][menu.selectedIndex] });
   }
+  setUpStatisticControls(changeSettings);
   seedInput.onchange = () => {
     if (seedInput.reportValidity()) changeSettings({ seed: seedInput.valueAsNumber });
   };

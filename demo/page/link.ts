@@ -2,7 +2,7 @@
  * Converts between the demo's setup and the fragment of a shareable URL, such as `#model=cir&set.K=110&paths=1e6`.
  * Anyone can write a link, so every field is validated and bounded. Links from earlier releases must keep working.
  */
-import type { Setup } from '../shared/protocol.js';
+import { OBSERVABLE_SETTINGS, type Setup } from '../shared/protocol.js';
 import { nameInText, tidyName, UNTITLED } from './model-names.js';
 
 /** The values that the page's menus offer for each setting. A link may use only these. */
@@ -65,7 +65,7 @@ export function defaultSetup(models: ReadonlyMap<string, string>): Setup {
 export function writeLink({ name, source, set, ...settings }: Setup, observable: string): string {
   const fields = [
     ['model', name],
-    ...Object.entries(settings),
+    ...Object.entries(settings).filter(([, value]) => value !== undefined),
     ...Object.entries(set).map(([parameter, value]) => [OVERRIDE_PREFIX + parameter, value]),
     ['show', observable],
     ['text', source],
@@ -123,6 +123,9 @@ export function readLink(fragment: string, models: ReadonlyMap<string, string>):
       tol: readChoice('tol'),
       backend: readChoice('backend'),
       sampling: isFromFirstRelease ? 'random' : readChoice('sampling'),
+      // The solver ignores a name that the model does not have, so any text is safe here.
+      ...Object.fromEntries(OBSERVABLE_SETTINGS.flatMap((key) => (fields.get(key) ? [[key, fields.get(key)]] : []))),
+      ...(fields.has('burnIn') && { burnIn: readNumber('burnIn') }),
     },
   };
 }

@@ -25,8 +25,8 @@ export interface View {
 }
 
 /** Returns a setup without its model. */
-export function settingsOf({ set, paths, seed, outputs, method, tol, backend, sampling }: Setup): RunSettings {
-  return { set, paths, seed, outputs, method, tol, backend, sampling };
+export function settingsOf(setup: Setup): RunSettings {
+  return Object.fromEntries(Object.entries(setup).filter(([key]) => key !== 'name' && key !== 'source')) as RunSettings;
 }
 
 function isModelReference(value: unknown): value is ModelReference {

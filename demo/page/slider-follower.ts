@@ -4,7 +4,14 @@
  * Preparing can keep a thread busy for a long time, so it has a worker of its own. The ordinary runs go on meanwhile,
  * and a preparation that is no longer wanted is ended by terminating that worker.
  */
-import type { ParameterRange, Setup, SliderFrame, SliderReply, SliderRequest } from '../shared/protocol.js';
+import {
+  OBSERVABLE_SETTINGS,
+  type ParameterRange,
+  type Setup,
+  type SliderFrame,
+  type SliderReply,
+  type SliderRequest,
+} from '../shared/protocol.js';
 
 /**
  * A request counts as failed after this long. Both limits are heuristics. A preparation that takes longer is seldom
@@ -44,9 +51,10 @@ const valueOf = ({ setup, parameter }: SliderMove): number => setup.set[paramete
 
 /** Returns a text that is the same for all the movements that one preparation can serve, apart from its range. */
 function keyOf({ setup, parameter }: SliderMove): string {
-  const { source, seed, outputs, method, tol, sampling } = setup;
+  const { source, seed, outputs, method, tol, sampling, burnIn } = setup;
+  const statistics = [burnIn, ...OBSERVABLE_SETTINGS.map((key) => setup[key])];
   const fixedValues = Object.entries(setup.set).filter(([name]) => name !== parameter);
-  return JSON.stringify([parameter, fixedValues, source, seed, outputs, method, tol, sampling]);
+  return JSON.stringify([parameter, fixedValues, source, seed, outputs, method, tol, sampling, statistics]);
 }
 
 export class SliderFollower {

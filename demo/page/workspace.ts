@@ -267,7 +267,8 @@ export class Workspace {
   /** Changes to an unrelated model, and resets the settings that suit only a particular one. */
   private show(model: Model): void {
     this.setModel(model);
-    this.settings = { ...this.settings, set: {}, method: 'auto', tol: 0 };
+    const { paths, seed, outputs, backend, sampling } = this.settings;
+    this.settings = { set: {}, paths, seed, outputs, method: 'auto', tol: 0, backend, sampling };
     this.chosenObservable = '';
   }
 

@@ -7,8 +7,24 @@ import type { TypesetRow } from '../../src/report/typeset/model-layout.js';
 import type { Result } from '../../src/run/result.js';
 import type { Place } from '../../src/util/errors.js';
 
+/** The statistics that a run computes only on request. A field is missing or undefined if it is not wanted. */
+export interface FurtherStatistics {
+  /** The observable whose autocovariance is estimated. */
+  autocovariance?: string;
+  /** The observable whose spectrum is estimated. */
+  spectrum?: string;
+  /** The time before which those two ignore the outputs. */
+  burnIn?: number;
+  /** The two observables of the joint density. */
+  densityX?: string;
+  densityY?: string;
+}
+
+/** The fields of `FurtherStatistics` that name an observable. */
+export const OBSERVABLE_SETTINGS = ['autocovariance', 'spectrum', 'densityX', 'densityY'] as const;
+
 /** Everything that determines a run. A shared link stores these fields, so their names must not change. */
-export interface Setup {
+export interface Setup extends FurtherStatistics {
   /** The name under which the page lists the model. */
   name: string;
   /** The text of the model. */
@@ -54,7 +70,8 @@ export interface ModelOutline {
   /** The model as the parser understood it, ready for typesetting. */
   equations: TypesetRow[];
   parameters: ParameterInfo[];
-  observables: string[];
+  /** The observables that results report. One is conditional if the model gives it as `x given c`. */
+  observables: { name: string; isConditional: boolean }[];
 }
 
 /** A histogram of one observable at every output time, with `bins` equal bins from `low` to `high`. */
@@ -72,7 +89,7 @@ export interface ConvergencePoint {
   paths: number;
   /** For each observable, the standard error of its mean at the last output time. */
   errors: number[];
-  /** For each observable, its variance at the last output time. */
+  /** For each observable, its variance at the last output time, divided by its share if it is conditional. */
   variances: number[];
 }
 
@@ -91,7 +108,7 @@ export interface Snapshot {
   quantiles: number[][][];
   /** The density of each observable. */
   densities: Density[];
-  /** The values of the first few paths, indexed by observable, then path, then output. */
+  /** The values of the first few paths, indexed by observable, then path, then output. NaN is a gap. */
   samplePaths: number[][][];
   convergence: ConvergencePoint[];
   pathsPerSecond: number;

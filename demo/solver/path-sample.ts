@@ -1,6 +1,8 @@
 /** Computes the first paths of a job on the CPU, and takes from their values what the demo's plots need. */
 import type { Platform } from '../../src/backends/platform.js';
 import type { Job } from '../../src/compile/job.js';
+import { reportedObservables } from '../../src/model/observables.js';
+import { observedValue } from '../../src/report/path-values.js';
 import { lastIndexWhere, upTo } from '../../src/util/numbers.js';
 import { QUANTILES, type Snapshot } from '../shared/protocol.js';
 import { densityOf, type Distribution } from './density.js';
@@ -8,7 +10,7 @@ import { densityOf, type Distribution } from './density.js';
 /** The number of individual paths that are drawn over the ensemble. */
 export const SAMPLE_PATHS = 12;
 
-/** The values of some paths, indexed by observable, then output, then path. */
+/** The values of some paths, indexed by observable, then output, then path. They are NaN where a condition fails. */
 type PathSample = (Float32Array | Float64Array)[][];
 
 /** Computes the first `count` paths. */
@@ -20,10 +22,14 @@ export async function computePaths(
 ): Promise<PathSample> {
   // `values` is ordered by output, then channel (an observable or a sensitivity), then path.
   const { values } = await cpu.values(job, { first: 0, count }, signal);
-  return job.instance.definition.observables.map((_, observable) =>
+  return reportedObservables(job.instance.definition).map(({ condition }, observable) =>
     job.times.map((_, output) => {
-      const start = (output * job.channels + observable) * count;
-      return values.subarray(start, start + count);
+      const startOf = (channel: number): number => (output * job.channels + channel) * count;
+      const channelValues = values.subarray(startOf(observable), startOf(observable) + count);
+      if (!condition) return channelValues;
+      return channelValues.map((_, path) =>
+        observedValue(job, observable, (channel) => values[startOf(channel) + path]),
+      );
     }),
   );
 }
@@ -34,10 +40,10 @@ export function samplePathsOf(sample: PathSample): Snapshot['samplePaths'] {
 }
 
 function empiricalDistribution(values: ArrayLike<number>): Distribution {
-  const sorted = new Float64Array(values).sort();
+  const sorted = new Float64Array(values).filter((value) => !Number.isNaN(value)).sort();
   const count = sorted.length;
   return {
-    quantile: (p) => sorted[Math.floor(p * count)],
+    quantile: (p) => sorted.at(Math.floor(p * count)) ?? NaN,
     cdf: (x) => (x < sorted[0] ? 0 : (1 + lastIndexWhere(count, (i) => sorted[i] <= x)) / count),
   };
 }

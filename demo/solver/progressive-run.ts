@@ -11,6 +11,7 @@ import { advanceBiasEstimate, pendingPathBatches, type Estimator } from '../../s
 import { fixedCount } from '../../src/estimators/fixed-count.js';
 import { newLedger, pathsDone } from '../../src/estimators/ledger.js';
 import type { Instance } from '../../src/model/definition.js';
+import { reportedObservables } from '../../src/model/observables.js';
 import type { Plan } from '../../src/plan/plan.js';
 import { localExecutor } from '../../src/run/local-executor.js';
 import { Run } from '../../src/run/run.js';
@@ -79,7 +80,7 @@ export async function runProgressively(
       ),
       totalPaths: plan.paths,
       convergence: convergence.map((point) => ({ ...point, seconds: point.seconds + firstBatchSeconds })),
-      densities: computeDensities(run.ensemble, ledger.sums),
+      densities: computeDensities(run.ensemble, ledger.sums, result),
       pathsPerSecond: (1000 * (paths - speedOrigin.paths)) / Math.max(now - speedOrigin.time, 1),
       compilations: typeof device === 'string' ? 0 : device.compilations,
     };
@@ -92,10 +93,11 @@ export async function runProgressively(
     const { paths } = ledger.sums;
     if (isPreview || paths <= (convergence.at(-1)?.paths ?? 0)) return;
     const seconds = convergence.length ? (performance.now() - speedOrigin.time) / 1000 : 0;
-    const { observables } = run.result();
-    const finalValues = (field: 'meanError' | 'variance'): number[] =>
-      instance.definition.observables.map(({ name }) => observables[name][field].at(-1) ?? NaN);
-    convergence.push({ seconds, paths, errors: finalValues('meanError'), variances: finalValues('variance') });
+    const result = run.result();
+    const observables = reportedObservables(instance.definition).map(({ name }) => result.observables[name]);
+    const errors = observables.map(({ meanError }) => meanError.at(-1) ?? NaN);
+    const variances = observables.map(({ variance, share }) => (variance.at(-1) ?? NaN) / (share?.at(-1) ?? 1));
+    convergence.push({ seconds, paths, errors, variances });
     nextSnapshotTime = 0;
     sendSnapshot('partial');
   };

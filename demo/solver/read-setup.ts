@@ -1,8 +1,10 @@
 /** Turns the page's setup into a model, its description for the page, and the library's options. */
 import { parameter, type Definition } from '../../src/model/definition.js';
 import { instantiate, parameterValues } from '../../src/model/instance.js';
+import { reportedObservables } from '../../src/model/observables.js';
 import { readDefinition } from '../../src/model/parse.js';
 import { typesetModel } from '../../src/report/typeset/model-layout.js';
+import type { SimulateOptions } from '../../src/run/settings.js';
 import type { ModelOutline, Setup } from '../shared/protocol.js';
 
 /** Parses a setup's model, and returns it with the parameter values that apply to it. */
@@ -22,7 +24,7 @@ export function outlineOf(writtenDefinition: Definition, set: Setup['set']): Mod
   return {
     description: definition.description ?? '',
     equations: typesetModel(definition),
-    observables: definition.observables.map(({ name }) => name),
+    observables: reportedObservables(definition).map(({ name, condition }) => ({ name, isConditional: !!condition })),
     parameters: definition.parameters.map(({ name }, i) => ({
       name,
       writtenValue: writtenValues[i],
@@ -33,8 +35,29 @@ export function outlineOf(writtenDefinition: Definition, set: Setup['set']): Mod
   };
 }
 
+type StatisticOptions = Pick<SimulateOptions, 'autocovariance' | 'spectrum' | 'burnIn' | 'density'>;
+
+/**
+ * Returns the options for a setup's further statistics. A name that does not suit the model is ignored, because an edit
+ * may have removed its observable or given it a condition, and its menu then shows no choice.
+ */
+function statisticOptionsOf(setup: Setup, definition: Definition): StatisticOptions {
+  const observables = reportedObservables(definition);
+  const unconditional = (chosen?: string): string[] =>
+    observables.filter(({ name, condition }) => name === chosen && !condition).map(({ name }) => name);
+  const [autocovariance, spectrum] = [setup.autocovariance, setup.spectrum].map(unconditional);
+  const density = [...new Set([setup.densityX, setup.densityY])].flatMap(
+    (chosen) => observables.find(({ name }) => name === chosen)?.name ?? [],
+  );
+  return {
+    ...(autocovariance.length + spectrum.length > 0 && { autocovariance, spectrum, burnIn: setup.burnIn }),
+    ...(density.length === 2 && { density }),
+  };
+}
+
 /** The options of a run that a setup determines. */
-export interface SetupOptions extends Pick<Setup, 'paths' | 'seed' | 'method' | 'backend' | 'sampling' | 'set'> {
+export interface SetupOptions
+  extends StatisticOptions, Pick<Setup, 'paths' | 'seed' | 'method' | 'backend' | 'sampling' | 'set'> {
   every: number;
   step?: number;
   tol?: number;
@@ -47,5 +70,6 @@ export function optionsOf(setup: Setup, definition: Definition, set: Setup['set'
   // Rounding to 12 digits removes the rounding error of the division.
   const every = Number(((times[times.length - 1] - times[0]) / setup.outputs).toPrecision(12));
   const resolution = tol ? { tol, step: every } : {};
-  return { paths, seed, method, backend, sampling, set, every, ...resolution };
+  const statistics = statisticOptionsOf(setup, definition.resized(set));
+  return { paths, seed, method, backend, sampling, set, every, ...resolution, ...statistics };
 }

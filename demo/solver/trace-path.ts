@@ -2,6 +2,8 @@
 import { PathIntegrator, STOP } from '../../src/backends/reference/integrator.js';
 import { ACCEPT, Input } from '../../src/backends/reference/stages.js';
 import type { Job } from '../../src/compile/job.js';
+import { reportedObservables } from '../../src/model/observables.js';
+import { observedValue } from '../../src/report/path-values.js';
 import type { PathTrace } from '../shared/protocol.js';
 
 /** A trace is cut off after this many attempts, so that the page stays responsive. */
@@ -33,7 +35,11 @@ export function tracePath(job: Job, path: number): PathTrace {
     observerTimes[0] = time;
     // The slots are the numbers that a path carries between steps. Root 0, node 1 is the position of the first step.
     observer.resume(path, { root: 0, node: 1, slots: [...slots] });
-    if (observer.observe(0)) trace.points.push({ time, values: [...observer.observed] });
+    if (!observer.observe(0)) return;
+    const values = reportedObservables(job.instance.definition).map((_, observable) =>
+      observedValue(job, observable, (channel) => observer.observed[channel]),
+    );
+    trace.points.push({ time, values });
   };
 
   const integrator = new PathIntegrator(job);

@@ -1,5 +1,6 @@
 /** Helpers that all the demo's line charts share. The charts use uPlot, fill their containers and follow the theme. */
 import uPlot from 'uplot';
+import { logarithmicTicks } from '../../src/report/logarithmic-ticks.js';
 import { formatNumber } from '../../src/report/number-format.js';
 import { byId, CANVAS_FONT, onThemeChange, themeColour } from './dom.js';
 
@@ -37,11 +38,26 @@ export function axis(options: uPlot.Axis = {}): uPlot.Axis {
   };
 }
 
-/** Returns the options of a horizontal axis of model time. Its first label is prefixed with "t = ". */
-export function timeAxis(): uPlot.Axis {
+/** Returns an axis for data that are base-10 logarithms. It is labelled with the original values and `unit`. */
+export function logAxis(unit: string, options: uPlot.Axis = {}): uPlot.Axis {
+  return axis({
+    splits: (_chart, _axisIndex, low, high) => logarithmicTicks(low, high).map(Math.log10),
+    values: (_, ticks) => ticks.map((tick) => formatNumber(10 ** tick, 1) + unit),
+    ...options,
+  });
+}
+
+/** The space between the data and each edge of a chart with logarithmic axes, in decades. */
+const LOG_PADDING = 0.15;
+const paddedScale: uPlot.Scale = { range: (_, low, high) => [low - LOG_PADDING, high + LOG_PADDING] };
+/** The scales of a chart whose axes are both a `logAxis`. */
+export const LOG_SCALES: uPlot.Scales = { x: { time: false, ...paddedScale }, y: paddedScale };
+
+/** Returns the options of a horizontal axis of model time. Its first label is prefixed with `name`, as in "t = 0". */
+export function timeAxis(name = 't'): uPlot.Axis {
   return axis({
     size: 26,
-    values: (_, ticks) => ticks.map((tick, i) => (i ? '' : 't = ') + formatNumber(tick, 6)),
+    values: (_, ticks) => ticks.map((tick, i) => (i ? '' : `${name} = `) + formatNumber(tick, 6)),
     space: 64,
   });
 }

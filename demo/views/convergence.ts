@@ -3,42 +3,17 @@
  * paths give, sqrt(variance / paths), and compares the error of Sobol points with it if the run uses them.
  */
 import type uPlot from 'uplot';
-import { formatNumber } from '../../src/report/number-format.js';
 import { formatCount } from '../../src/util/text.js';
 import type { Snapshot } from '../shared/protocol.js';
-import { axis, createChart, lineSeries, setPlaceholder, themed, withGaps } from './chart.js';
+import { createChart, lineSeries, LOG_SCALES, logAxis, setPlaceholder, themed, withGaps } from './chart.js';
 import { byId, setText } from './dom.js';
 
 /** Sobol points are described as a real gain if they reduce the number of paths needed by at least this factor. */
 const MIN_NOTABLE_GAIN = 1.5;
-/** The space between the data and each edge of the chart, in decades. */
-const PADDING = 0.15;
 
 let chart: uPlot | undefined;
 
-/** Returns the leading digits of the ticks within each decade. An axis that spans more decades gets fewer. */
-function tickDigits(decadesSpanned: number): number[] {
-  if (decadesSpanned > 3) return [1];
-  return decadesSpanned > 1.4 ? [1, 3] : [1, 2, 5];
-}
-
-/** Returns an axis for data that are base-10 logarithms. It is labelled with the original values and `unit`. */
-function logAxis(unit: string, options: uPlot.Axis = {}): uPlot.Axis {
-  return axis({
-    splits: (_chart, _axisIndex, low, high) => {
-      const digits = tickDigits(high - low);
-      const decades = Array.from({ length: Math.ceil(high) - Math.floor(low) + 1 }, (_, i) => Math.floor(low) + i);
-      return decades
-        .flatMap((decade) => digits.map((digit) => decade + Math.log10(digit)))
-        .filter((tick) => tick >= low && tick <= high);
-    },
-    values: (_, ticks) => ticks.map((tick) => formatNumber(10 ** tick, 1) + unit),
-    ...options,
-  });
-}
-
 function createConvergenceChart(): uPlot {
-  const paddedScale: uPlot.Scale = { range: (_, low, high) => [low - PADDING, high + PADDING] };
   const independentSeries = lineSeries({ stroke: themed('muted'), width: 1.5, dash: [5, 4] });
   const sobolSeries = lineSeries({
     stroke: themed('accent'),
@@ -46,15 +21,17 @@ function createConvergenceChart(): uPlot {
     points: { show: true, size: 5, fill: themed('accent') },
   });
   return createChart('convergence', {
-    scales: { x: { time: false, ...paddedScale }, y: paddedScale },
+    scales: LOG_SCALES,
     axes: [logAxis(' s', { size: 26 }), logAxis('')],
     series: [{}, independentSeries, sobolSeries],
   });
 }
 
 /** Explains why there is no curve to draw. */
-function explainMissingCurve({ convergence, stage }: Snapshot): string {
+function explainMissingCurve({ convergence, stage }: Snapshot, observable: number): string {
   if (stage === 'prepared') return 'The curve starts when the slider rests.';
+  if (convergence.length > 1 && Number.isNaN(convergence.at(-1)?.variances[observable]))
+    return 'Too few paths have a value at the end to measure an error.';
   if (convergence.length > 1) return 'All paths agree, so there is no sampling error.';
   return stage === 'final' ? 'The run was too short for a curve.' : 'The curve starts with the second batch of paths.';
 }
@@ -79,7 +56,7 @@ export function showConvergence(snapshot: Snapshot, observable: number): void {
   const hasCurve = last > 0 && independentErrors[last] > 0;
   byId('sobol-key').hidden = !isSobol || !hasCurve;
   byId('random-key').hidden = !hasCurve;
-  setPlaceholder('convergence', hasCurve ? undefined : explainMissingCurve(snapshot));
+  setPlaceholder('convergence', hasCurve ? undefined : explainMissingCurve(snapshot, observable));
   if (!hasCurve) return setText('convergence-note', '');
 
   const logarithms = (values: readonly number[]): (number | null)[] => withGaps(values.map(Math.log10));

@@ -1,6 +1,7 @@
 /** Two of the demo's charts against model time: a fan chart of the ensemble, and a chart of the error of its mean. */
 import type uPlot from 'uplot';
 import { formatNumber, formatWithError } from '../../src/report/number-format.js';
+import { describeShare } from '../../src/report/series.js';
 import { QUANTILES, type Snapshot } from '../shared/protocol.js';
 import { bandEdge, createChart, lineSeries, setPlaceholder, themed, withGaps } from './chart.js';
 import { byId, setText } from './dom.js';
@@ -33,7 +34,8 @@ function createFanChart(samplePathCount: number): uPlot {
 /** Draws the fan chart of the observable with the given name and index. */
 export function showEnsemble({ result, quantiles, samplePaths }: Snapshot, name: string, index: number): void {
   const { times } = result;
-  const { mean, meanError, exactMean } = result.observables[name];
+  const observable = result.observables[name];
+  const { mean, meanError, exactMean, share } = observable;
   const quantileCurves = quantiles[index];
   const exactCurve = times.map((_, i) => exactMean?.[i]);
   fanChart ??= createFanChart(samplePaths[index].length);
@@ -42,13 +44,15 @@ export function showEnsemble({ result, quantiles, samplePaths }: Snapshot, name:
     const meanText = formatWithError(mean[i], meanError[i]).join(' ± ');
     const low = formatNumber(quantileCurves[0][i], 3);
     const high = formatNumber(quantileCurves[QUANTILES.length - 1][i], 3);
-    setText('ensemble-note', `At t = ${formatNumber(times[i])}: mean ${meanText}, 90% from ${low} to ${high}.`);
+    const statistics = share?.[i] === 0 ? undefined : `mean ${meanText}, 90% from ${low} to ${high}`;
+    const clauses = [statistics, describeShare(observable, i)].filter(Boolean);
+    setText('ensemble-note', `At t = ${formatNumber(times[i])}: ${clauses.join('; ')}.`);
   };
   const curves = [...quantileCurves, ...samplePaths[index], mean, exactCurve];
   fanChart.setData([times, ...curves.map(withGaps)]);
   updateCaption();
   setPlaceholder('ensemble', undefined);
-  setText('ensemble-title', `Ensemble of ${name}`);
+  setText('ensemble-title', `${share ? 'Conditional ensemble' : 'Ensemble'} of ${name}`);
   byId('exact-key').hidden = !exactMean;
 }
 

@@ -4,6 +4,7 @@ import { setPlaceholder } from './chart.js';
 import { showConvergence } from './convergence.js';
 import { byId, setText } from './dom.js';
 import { forgetEnsemble, showEnsemble, showMeanError } from './ensemble.js';
+import { clearFurtherPlots, showFurtherPlots } from './further-plots.js';
 import { showSteps } from './steps.js';
 import { showSummary } from './summary.js';
 import { Surface } from './surface.js';
@@ -54,9 +55,13 @@ export class Results {
     showSummary(snapshot, name);
     showConvergence(snapshot, index);
     const { result } = snapshot;
-    const isRandom = result.observables[name].variance.some(Boolean);
+    const { variance, share } = result.observables[name];
+    const isRandom = variance.some(Boolean);
     this.surface.show(snapshot.densities[index], result.times, name, isRandom);
     if (trace) showSteps(trace, name, index);
+    if (share && !share.some(Boolean))
+      for (const id of ['ensemble', 'surface', 'error']) setPlaceholder(id, `No path meets the condition of ${name}.`);
+    showFurtherPlots(snapshot, name, index);
   }
 
   /** Forgets the snapshot, and removes its figures and captions. `showPlaceholders` then hides its plots. */
@@ -66,6 +71,7 @@ export class Results {
     this.observables = [];
     this.observableMenu.replaceChildren();
     forgetEnsemble();
+    clearFurtherPlots();
     for (const [id, text] of this.blankTexts) setText(id, text);
     for (const id of ['bar-error', 'bar-bias']) byId(id).style.width = '';
     byId('check').classList.remove('good');

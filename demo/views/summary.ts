@@ -1,8 +1,9 @@
 /**
  * The demo's row of key figures above the plots (mean, errors, paths, CPU check and adapter), and the run's warnings.
  */
-import { formatBias, formatNumber, formatWithError } from '../../src/report/number-format.js';
+import { formatBias, formatNumber } from '../../src/report/number-format.js';
 import { warningsOf } from '../../src/report/result-warnings.js';
+import { describeShare, formatEstimate, storedSeries } from '../../src/report/series.js';
 import { formatCount } from '../../src/util/text.js';
 import type { Snapshot } from '../shared/protocol.js';
 import { byId, createElement, setText } from './dom.js';
@@ -26,18 +27,20 @@ function showErrorBudget(error: number, bias: number | null, biasError: number |
   const biasSize = biasBarSize(bias, biasError);
   const scale = Math.max(error, biasSize) || 1;
   setText('budget-error', formatNumber(error, 2));
-  setText('budget-bias', bias === null ? 'not yet' : formatBias(bias, biasError, error));
-  byId('bar-error').style.width = `${(100 * error) / scale}%`;
-  byId('bar-bias').style.width = `${(100 * biasSize) / scale}%`;
+  setText('budget-bias', bias === null && !Number.isNaN(error) ? 'not yet' : formatBias(bias, biasError, error));
+  byId('bar-error').style.width = `${(100 * error) / scale || 0}%`;
+  byId('bar-bias').style.width = `${(100 * biasSize) / scale || 0}%`;
 }
 
 /** Shows the mean of an observable at the last output time, with its errors. */
 function showMean({ result }: Snapshot, name: string): void {
-  const { mean, meanError, meanBias, meanBiasError, exactMean } = result.observables[name];
+  const observable = result.observables[name];
+  const { meanError, meanBias, meanBiasError, exactMean } = observable;
   const last = result.times.length - 1;
   setText('mean-title', `Mean of ${name} at t = ${formatNumber(result.times[last])}`);
-  setText('mean', formatWithError(mean[last], meanError[last]).join(' ± '));
-  setText('mean-note', exactMean ? `exact ${formatNumber(exactMean[last], 6)}` : '± one standard error');
+  setText('mean', formatEstimate(storedSeries(result, name)[0], last).join(' ± '));
+  const remarks = [exactMean && `exact ${formatNumber(exactMean[last], 6)}`, describeShare(observable, last)];
+  setText('mean-note', remarks.filter(Boolean).join('; ') || '± one standard error');
   showErrorBudget(meanError[last], meanBias[last], meanBiasError[last]);
 }
 
