@@ -153,6 +153,13 @@ export function formatEstimate({ value, error, origin }: Series, output: number)
   return origin && !Number.isFinite(value[output]) ? [NO_VALUE] : formatWithError(value[output], error[output]);
 }
 
+/**
+ * Returns whether `name` is a rare payoff that importance sampling steered towards. With a probability p of a hit, its
+ * standard deviation is about 1/√p times its mean, so a plot that showed both would make the mean look like zero.
+ */
+export const isRarePayoff = (result: Result, name: string): boolean =>
+  Object.hasOwn(result.importance?.effectiveHits ?? {}, name) && !observableNamed(result, name)?.share;
+
 /** Says how many of the paths meet the condition of an observable at an output. It is undefined without a condition. */
 export function describeShare({ share }: ObservableResult, output: number): string | undefined {
   if (!share) return undefined;

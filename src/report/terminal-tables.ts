@@ -15,10 +15,12 @@ import {
   addScaled,
   explainConditionalAndDerived,
   formatEstimate,
+  isRarePayoff,
   observableNamed,
   reportedNames,
   seriesLabel,
   seriesOf,
+  storedSeries,
   type Series,
 } from './series.js';
 import {
@@ -110,20 +112,29 @@ export function joinParts(parts: readonly (string | undefined)[]): string {
   return parts.filter((part) => part !== undefined).join('\n\n');
 }
 
+/** The mean or the derived value of a name, with the variance that is plotted around it, if there is one. */
+type PlottedSeries = readonly [estimate: Series, variance?: Series];
+
+function plottedSeries(result: Result, name: string): PlottedSeries {
+  const [estimate, variance] = storedSeries(result, name);
+  return estimate.origin === 'derived' || isRarePayoff(result, name) ? [estimate] : [estimate, variance];
+}
+
 /**
- * Plots derived values, or means with dotted curves one standard deviation below and above them. `kind` is the series
- * that the values come from, and `direction` ends the caption. Only means have a `variance`.
+ * Plots each of `points` at its output against `x`. If they have variances, dotted curves lie one standard deviation
+ * below and above them. `direction` ends the caption.
  */
 function plotEstimates(
-  { origin }: Series,
   x: readonly number[],
-  y: readonly number[],
-  variance: readonly number[],
+  points: readonly { series: PlottedSeries; output: number }[],
   direction: string,
 ): string | undefined {
-  if (origin && y.filter(Number.isFinite).length < 2) return undefined;
-  if (origin === 'derived') return terminalPlot([{ x, y }], `value ${direction}`);
-  const standardDeviation = variance.map(Math.sqrt);
+  const [first] = points[0].series;
+  const y = points.map(({ series: [estimate], output }) => estimate.value[output]);
+  if (first.origin && y.filter(Number.isFinite).length < 2) return undefined;
+  if (points.some(({ series: [, variance] }) => !variance))
+    return terminalPlot([{ x, y }], `${seriesLabel(first)} ${direction}`);
+  const standardDeviation = points.map(({ series: [, variance], output }) => Math.sqrt(variance?.value[output] ?? NaN));
   const band = [-1, 1].map((side) => ({ x, y: addScaled(y, standardDeviation, side), dotted: true }));
   return terminalPlot([{ x, y }, ...band], `mean ± standard deviation ${direction}`);
 }
@@ -168,9 +179,8 @@ function familySection(result: Result, names: readonly string[]): string {
     `${familyOf(names[0])} at t = ${formatNumber(result.times[output], 10)}: ` +
     `${rows.length} of ${formatCount(names.length)} elements; use --format csv or json to see all elements and times`;
   const positions = names.map((_, i) => i + 1);
-  const elements = names.map((name) => seriesOf(result, name));
-  const [first, second] = [0, 1].map((i) => elements.map((series) => series.at(i)?.value[output] ?? NaN));
-  const plot = plotEstimates(elements[0][0], positions, first, second, 'by element');
+  const elements = names.map((name) => ({ series: plottedSeries(result, name), output }));
+  const plot = plotEstimates(positions, elements, 'by element');
   return joinParts([statisticTables(title, [''], rows), plot]);
 }
 
@@ -186,8 +196,9 @@ function timeSeriesSection(result: Result, name: string, outputs: readonly numbe
     const bound = formatWithError(upper.value, upper.error).join(' ± ');
     tables += `\n  upper bound ${bound}; the mean at the last output is a lower bound`;
   }
-  const plot = plotEstimates(series[0], result.times, series[0].value, series.at(1)?.value ?? [], 'against t');
-  return joinParts([tables, plot]);
+  const plotted = plottedSeries(result, name);
+  const points = result.times.map((_, output) => ({ series: plotted, output }));
+  return joinParts([tables, plotEstimates(result.times, points, 'against t')]);
 }
 
 /**

@@ -287,7 +287,11 @@ test('importance sampling shows its effective sample sizes and its tiny values i
   const table = await formatResult(rare, 'table');
   expect(table).toContain(line);
   expect(table).toContain('1.170e-7 ± 2.1e-9');
-  expect((await render(rare)).html).toContain(line);
+  // The standard deviation of a rare payoff would hide its mean, so neither plot shows it.
+  expect(table).toMatch(/1\.17e-7 ┤(.*\n){6} +0 +mean against t/);
+  const { html, texts, figure } = await render(rare);
+  expect(html).toContain(line);
+  expect(texts('.legend span', figure('Mean of X'))).toEqual(['95% confidence', 'mean']);
   expect(await formatResult(rare, 'csv')).toContain('\n8,,effectivePaths,,3.217,,,,\n8,X,effectiveHits,,41234.4,,,,\n');
   const points = [rare, modified((copy) => (copy.importance.effectiveHits.X = 12), rare)];
   expect(await formatResult({ format: 1, sweep: points }, 'table')).toMatch(

@@ -10,6 +10,7 @@ import {
   addScaled,
   describeSeries,
   describeShare,
+  isRarePayoff,
   observableNamed,
   seriesLabel,
   seriesOf,
@@ -204,7 +205,7 @@ export function timeCharts(result: Result, name: string, samplePaths: readonly T
       colour: BLUE,
       opacity: 0.12,
     };
-    charts.push(seriesChart(times, name, mean, isRandom ? [spread] : []));
+    charts.push(seriesChart(times, name, mean, isRandom && !isRarePayoff(result, name) ? [spread] : []));
   }
   if (changesOverTime(variance)) charts.push(seriesChart(times, name, variance));
   // None of the sample paths may ever meet the condition of an observable.

@@ -196,7 +196,8 @@ function stepDensity(document: Document, result: Result, samples: SamplePaths | 
   return [
     chart && grid(figure(document, chart)),
     note('For the charts that need single paths, the first paths of the run were recomputed on the CPU.'),
-    result.importance && note('They follow the model as it is written, without the steering of importance sampling.'),
+    result.importance &&
+      note('Those paths follow the model as it is written, without the steering of importance sampling.'),
   ];
 }
 
