@@ -46,9 +46,9 @@ export function paperMoments(model: string, bias = { mean: 0, variance: 0 }): Ex
   );
 }
 
-/** Returns the model file and the exact answers of a case in `test/cases/` or `test/cases/reference/`. */
+/** Returns the model file and the exact answers of a case in `test/cases/` or one of its folders. */
 export function testCase(name: string): { file: string; expect: Expected[] } {
-  for (const folder of ['test/cases', 'test/cases/reference']) {
+  for (const folder of ['test/cases', 'test/cases/reference', 'test/cases/rare']) {
     const found = readJson<{ file?: string; expect: Expected[] }>(`${folder}/cases.json`)[name];
     if (found) return { file: posix.join(folder, found.file ?? `${name}.yaml`), expect: found.expect };
   }

@@ -21,6 +21,7 @@ import { gpuJobs } from './gpu-jobs.js';
 import type { Contender, DeferredJobs, Job } from './job.js';
 import { preparedJob } from './prepared-job.js';
 import { queueJob } from './queue.js';
+import { RARE_JOBS } from './rare-jobs.js';
 import { SWEEP_JOBS } from './sweep-jobs.js';
 
 /** The check that an answer has the exact moments of the `cir` model. */
@@ -160,6 +161,7 @@ export const JOBS: readonly (Job | DeferredJobs)[] = [
     comparisons: [{ against: sdegpuOnCase('model-heston-call', '--paths 2e6'), measure: 'time' }],
   },
   ...ERROR_JOBS,
+  ...RARE_JOBS,
   ...FEATURE_JOBS,
   ...SWEEP_JOBS,
   preparedJob,

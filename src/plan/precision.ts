@@ -9,7 +9,7 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation.js';
-import { meanChannelOf, refine, type Job } from '../compile/job.js';
+import { likelihoodRatioChannel, meanChannelOf, refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
 import { scrambledErrorFloor } from '../statistics/precision.js';
@@ -192,12 +192,28 @@ function observableLimitation(
   return imprecise;
 }
 
+/** A sample of this size has a few paths of each of the 16 controls that importance sampling can mix. */
+const WEIGHT_SAMPLE_PATHS = 128;
+
+/** Returns a limitation if importance sampling gives weights so small that f32 could not sum their squares. */
+function weightLimitation(host: HostServices, job: Job): GpuLimitation | undefined {
+  const channel = likelihoodRatioChannel(job);
+  if (channel === undefined) return undefined;
+  const { values } = host.valuesSync(job, { first: 0, count: WEIGHT_SAMPLE_PATHS });
+  const first = ((job.times.length - 1) * job.channels + channel) * WEIGHT_SAMPLE_PATHS;
+  const weights = values.subarray(first, first + WEIGHT_SAMPLE_PATHS);
+  return weights.some((weight) => weight < 1 && isOutsideF32(weight ** 2))
+    ? unsupportedOnGpu('the weights of importance sampling are too small for the range of f32')
+    : undefined;
+}
+
 /** Returns the most severe reason not to run `paths` paths of the job on a GPU, or an empty list if there is none. */
 export function findGpuLimitations(host: HostServices, job: Job, sample: Presample, paths: number): GpuLimitation[] {
   const limitation =
     host.kernelLimitation(job) ??
     settingsLimitation(job) ??
     timedTestLimitation(job.system) ??
+    weightLimitation(host, job) ??
     stateLimitation(host, job, sample, paths) ??
     observableLimitation(host, job, sample, paths);
   return limitation ? [limitation] : [];

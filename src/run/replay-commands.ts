@@ -11,7 +11,7 @@ import { roundUpToMultiple } from '../util/numbers.js';
 import { sanitiseText } from '../util/text.js';
 import type { Disagreement } from '../verify/cpu-check.js';
 import { diagnoseFailure, type Diagnosis } from './failure/diagnosis.js';
-import { flagOf } from './options.js';
+import { flagOf, optionsWhere } from './options.js';
 import type { ResultHeader } from './result.js';
 
 /** The fields of a result that determine its run. */
@@ -53,21 +53,13 @@ export function commandLineOf(command: string, model: string, run: RunDescriptio
 /** Returns the command line that prints one path of an ensemble. */
 function replayCommand({ job, plan }: Ensemble, backend: Origin['backend'], path: number): string {
   // These options concern the ensemble as a whole, so they are left out.
-  const options = {
-    ...plan.options,
-    error: undefined,
-    keepGoing: undefined,
-    check: undefined,
-    quantiles: undefined,
-    upperBound: undefined,
-    varianceReduction: undefined,
-    importance: undefined,
-    errorOf: undefined,
-    autocovariance: undefined,
-    spectrum: undefined,
-    burnIn: undefined,
-    density: undefined,
-  };
+  const ofEnsemble = [
+    'keepGoing',
+    'check',
+    'quantiles',
+    ...optionsWhere(({ runOnly }) => runOnly).map(([name]) => name),
+  ];
+  const options = { ...plan.options, ...Object.fromEntries(ofEnsemble.map((name) => [name, undefined])) };
   // The count must include the path, which a run with --error may have added later, and be even for mirrored pairs.
   const paths = Math.max(plan.paths, roundUpToMultiple(path + 1, 2));
   const run = { ...job.spec, paths, backend, options };
@@ -105,8 +97,9 @@ export function pathError(ensemble: Ensemble, { backend, precision }: Origin, fa
     ...diagnosis.findings,
     ...adviceFor(ensemble.job, precision, diagnosis),
     ensemble.job.spec.measure
-      ? 'Importance sampling may have steered this path far from the usual ones. Use --importance off to run without it.'
-      : `Use --keep-going to leave failed paths out. To replay this path:\n  ${replayCommand(ensemble, backend, failure.path)}`,
+      ? 'Importance sampling may have steered this path far from the usual ones. Use --importance off to avoid that.'
+      : 'Use --keep-going to leave failed paths out. To replay this path:\n' +
+        `  ${replayCommand(ensemble, backend, failure.path)}`,
   ];
   return new PathError(lines.join('\n'), failure.path, failure.time);
 }

@@ -66,7 +66,7 @@ function rawVariable(
 }
 
 /** Returns the control of each driver at the start of one step of a path. */
-export function controlsAt(way: Way, numbers: readonly number[], path: LearningPath, step: number): number[] {
+function controlsAt(way: Way, numbers: readonly number[], path: LearningPath, step: number): number[] {
   const { control, drivers } = way;
   const variables = [timeVariable(step / path.steps)];
   for (let variable = 1; variable < control.variables; variable++) {
@@ -117,11 +117,11 @@ function fitRange(control: ControlLayout, numbers: number[], variable: number, c
 }
 
 /** Returns the design for some paths, and writes the ranges that they cover to the control's `numbers`. */
-export function buildDesign(way: Way, numbers: number[], weighted: readonly WeightedPath[]): Design {
+export function buildDesign(way: Way, numbers: number[], weighted: readonly WeightedPath[], maxSteps: number): Design {
   const { control } = way;
   const [paths, steps, phases]: number[][] = [[], [], []];
   weighted.forEach(({ path }, p) => {
-    for (let step = 0; step < path.steps; step++) {
+    for (let step = 0; step < Math.min(path.steps, maxSteps); step++) {
       if (!isActive(way, path, step)) continue;
       paths.push(p);
       steps.push(step);

@@ -11,7 +11,7 @@
  * so far, until those are shown to be too unlikely to matter.
  */
 import type { Way } from '../../compile/importance/measure.js';
-import { percentile, standardDeviation, total, upTo } from '../../util/numbers.js';
+import { percentile, powerOfTwoWithin, standardDeviation, total, upTo } from '../../util/numbers.js';
 import { followsControl, initialNumbers, type WeightedPath } from './control-basis.js';
 import { effectiveSize, fitControl } from './fit-control.js';
 import type { LearningPath } from './learning-paths.js';
@@ -65,6 +65,8 @@ const MIN_HIT_FRACTION = 0.03;
  * factor `minGain` in their efficiency. With 100 numbers in a control, its noise then adds a third to the variance.
  */
 const CONVERGED = { effectivePaths: 300, minGain: 1.3 };
+/** Hits beyond this multiple of what convergence needs only cost time. They are not fitted, and later stages shrink. */
+const AMPLE_FACTOR = 1.5;
 /** A control is trusted if its last stage had this many effective hits. */
 const MIN_TRUSTED_HITS = 30;
 /**
@@ -73,6 +75,12 @@ const MIN_TRUSTED_HITS = 30;
 const MAX_STAGES = { all: 48, onPayoff: 12 };
 /** Learning gives up after this many stages in a row with the most paths that did not raise the level. */
 const MAX_STALLS = 2;
+/**
+ * A level creeps if, at its pace over this many stages, it would not reach the event within the limit on stages. The
+ * stages then get more paths, and the search ends once they have the most. A search for a further route ends at once,
+ * since its level creeps when the paths can get no closer without following a known control.
+ */
+const PACE_STAGES = 4;
 /** An event that is less likely than this is taken to be impossible. Its squared weights still fit in f64. */
 export const MIN_PROBABILITY = 1e-60;
 /** A route does not matter if it is less likely than this fraction of those that were found. */
@@ -113,6 +121,21 @@ function distanceFunction(way: Way, unsteered: readonly LearningPath[]): (path: 
   };
 }
 
+/**
+ * Paths that keep a requirement only until some time drift towards failure shortly before it. So only this fraction of
+ * that time is fitted. The value is heuristic.
+ */
+const LASTING_FRACTION = 0.7;
+
+/** Returns how many steps of some paths a control should imitate, given the requirements that must always hold. */
+function stepsThatCount({ requirements }: Way, paths: readonly WeightedPath[]): number {
+  const lasting = upTo(requirements.length).filter((index) => requirements[index].when === 'always');
+  const { steps } = paths[0].path;
+  const hasFailed = (step: number): boolean =>
+    lasting.some((index) => paths.some(({ path }) => path.isDecided(step + 1, index)));
+  return Math.ceil(LASTING_FRACTION * (upTo(steps).find(hasFailed) ?? Infinity));
+}
+
 const effectivePathsOf = (paths: readonly WeightedPath[]): number => effectiveSize(paths.map(({ weight }) => weight));
 
 /**
@@ -141,6 +164,8 @@ class RouteSearch {
   private count = FIRST_STAGE_PATHS;
   /** The distance from the event within which the last control was fitted. */
   private level = Infinity;
+  /** The level after each stage that tried to raise it. */
+  private readonly levels: number[] = [];
   private probability = 1;
   private meanSquare = 0;
   /** The number of stages in a row that did not raise the level, although they had the most paths. */
@@ -197,12 +222,21 @@ class RouteSearch {
     if (isProgress) {
       this.level = level;
       this.probability = total(elite.map(({ weight }) => weight)) / count;
-      this.numbers = fitControl(this.way, this.numbers, weighted);
+      this.numbers = fitControl(this.way, this.numbers, weighted, stepsThatCount(this.way, weighted));
     }
     const maxPaths = Math.max(search.maxPaths.onLevels, count);
     this.stalls = isProgress || count < maxPaths ? 0 : this.stalls + 1;
-    if (!isProgress || effectivePathsOf(elite) < EFFECTIVE_PATHS.wanted / 2) this.count = Math.min(2 * count, maxPaths);
-    return this.stalls >= MAX_STALLS;
+    this.levels.push(this.level);
+    const isCreeping = this.isCreeping();
+    if (!isProgress || isCreeping || effectivePathsOf(elite) < EFFECTIVE_PATHS.wanted / 2)
+      this.count = Math.min(2 * count, maxPaths);
+    return this.stalls >= MAX_STALLS || (isCreeping && (count >= maxPaths || search.known.length > 0));
+  }
+
+  private isCreeping(): boolean {
+    const { levels, level } = this;
+    const pace = (levels[levels.length - 1 - PACE_STAGES] - level) / PACE_STAGES;
+    return pace * (MAX_STAGES.all - levels.length) < level;
   }
 
   private fitToPayoff(paths: readonly LearningPath[]): boolean {
@@ -215,13 +249,15 @@ class RouteSearch {
     const effectiveHits = effectivePathsOf(hits);
     payoffStages.push({ effectiveHits, paths: count });
 
-    const latestHits = normalised(truncated(hits));
+    // The paths are independent, so the first few are a fair sample of all.
+    const excess = Math.max(effectiveHits / (AMPLE_FACTOR * CONVERGED.effectivePaths), 1);
+    const latestHits = normalised(truncated(hits.slice(0, Math.ceil(hits.length / excess))));
     const pooled = [...this.earlierHits, ...latestHits];
     this.earlierHits = latestHits;
     this.numbers = fitControl(this.way, this.numbers, pooled);
     const maxPaths = this.search.maxPaths.onPayoff;
     const hasEnough = effectivePathsOf(pooled) >= CONVERGED.effectivePaths || count >= maxPaths;
-    if (!hasEnough) this.count = Math.min(2 * count, maxPaths);
+    this.count = hasEnough ? powerOfTwoWithin(count / excess, FIRST_STAGE_PATHS, count) : Math.min(2 * count, maxPaths);
     // A large loss shows that the stage met outcomes which the control before it made too rare.
     const gain = previous ? effectiveHits / count / (previous.effectiveHits / previous.paths) : Infinity;
     const hasSettled = gain < CONVERGED.minGain && gain > 1 / CONVERGED.minGain ** 2;

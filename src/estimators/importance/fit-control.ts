@@ -145,13 +145,21 @@ class PhaseFit {
   }
 }
 
-/** Returns the numbers of the control that makes the weighted paths likely. It keeps the scales of r from `earlier`. */
-export function fitControl(way: Way, earlier: readonly number[], paths: readonly WeightedPath[]): number[] {
+/**
+ * Returns the numbers of the control that makes the weighted paths likely, up to their step `maxSteps`. It keeps the
+ * scales of r from `earlier`.
+ */
+export function fitControl(
+  way: Way,
+  earlier: readonly number[],
+  paths: readonly WeightedPath[],
+  maxSteps = Infinity,
+): number[] {
   const { control, drivers } = way;
   const numbers = [...earlier];
   const totalWeight = total(paths.map(({ weight }) => weight));
   const weighted = paths.map(({ path, weight }) => ({ path, weight: weight / totalWeight }));
-  const design = buildDesign(way, numbers, weighted);
+  const design = buildDesign(way, numbers, weighted, maxSteps);
   for (let phase = 0; phase < control.phases; phase++) {
     const phaseFit = new PhaseFit(way, design, weighted, phase);
     for (const driver of drivers.keys())
