@@ -5,7 +5,7 @@ import { Phi, phi } from '../support/exact.js';
 import { onGpu } from '../support/gpu.js';
 import { BACKENDS } from '../support/known.js';
 import { failureOf, modelFile, onCpu, sde } from '../support/models.js';
-import { sized } from '../support/power.js';
+import { isFullPower, sized } from '../support/power.js';
 import { expectMean, expectNear, expectStandardNormal, range, SIGMAS } from '../support/statistics.js';
 
 const TO_ERROR = { error: '3%' };
@@ -64,6 +64,17 @@ describe('a run to a given error', () => {
     }
     expectFound(await onCpu.simulate(model, TO_ERROR), 'p', truth);
   });
+
+  test.runIf(isFullPower)(
+    'keeps a path in a corridor for a long time',
+    async () => {
+      const events = { out: { when: 'abs(X) > 1', stop: true } };
+      const model = brownian({ p: '1 - count(out)' }, { events, time: { end: 12 } });
+      // This is the first term of the eigenfunction expansion. The second is 1e-52 times as large.
+      expectFound(await onGpu.simulate(model, TO_ERROR), 'p', (4 / Math.PI) * Math.exp((-12 * Math.PI ** 2) / 8));
+    },
+    300_000,
+  );
 
   test('finds a mean given a rare condition, and the share of the condition', async () => {
     const { observables } = await onCpu.simulate(brownian({ x: 'X given X > 5' }), TO_ERROR);

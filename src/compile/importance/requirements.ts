@@ -106,12 +106,14 @@ class RequirementReader {
     }
     const call = this.definition.functionals[node.value];
     const { extreme } = functionalKind(call);
-    if (extreme === direction) {
+    if (extreme) {
       const ways = this.waysOfMargin(marginWith(call.argument), isStrict);
-      return ways.map((way) => [{ gap: jointGap(way), when: 'ever', isDecided: isPositive(margin) }]);
+      if (extreme === direction)
+        return ways.map((way) => [{ gap: jointGap(way), when: 'ever', isDecided: isPositive(margin) }]);
+      // Each side of a corridor keeps a gap of its own, so that a control can tell which way to push.
+      const gaps = ways.length === 1 ? ways[0].map(({ gap }) => gap) : [g.neg(marginWith(call.argument))];
+      return [gaps.map((gap) => ({ gap, when: 'always', isDecided: g.not(isPositive(margin)) }))];
     }
-    if (extreme)
-      return [[{ gap: g.neg(marginWith(call.argument)), when: 'always', isDecided: g.not(isPositive(margin)) }]];
     if (call.event === undefined) return [[atEnd]];
 
     // Until its event fires, `at(x, event)` is x itself. So it can only make an early time or another value by firing.
@@ -128,7 +130,7 @@ class RequirementReader {
     const firings = this.waysOfFiring(event);
     if (fires) return firings;
     const isDecided = g.lt(0, firingCount(this.definition, event));
-    return [[{ gap: g.neg(g.min(...firings.map(jointGap))), when: 'always', isDecided }]];
+    return [firings.map((way) => ({ gap: g.neg(jointGap(way)), when: 'always', isDecided }))];
   }
 
   /** Returns the ways for an event to fire at least once. */

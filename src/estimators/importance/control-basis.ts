@@ -129,13 +129,14 @@ export function buildDesign(way: Way, numbers: number[], weighted: readonly Weig
     }
   });
   const rows = paths.length;
+  // If the paths are cut short, a trend in time could not be extrapolated. So all their steps count as the first one.
+  const timeOf = (step: number, path: LearningPath): number =>
+    maxSteps < path.steps ? 0 : timeVariable(step / path.steps);
   const columns = upTo(control.variables).map((variable) => {
     const column = new Float64Array(rows);
     for (let row = 0; row < rows; row++) {
       const { path } = weighted[paths[row]];
-      column[row] = variable
-        ? rawVariable(way, numbers, path, steps[row], variable)
-        : timeVariable(steps[row] / path.steps);
+      column[row] = variable ? rawVariable(way, numbers, path, steps[row], variable) : timeOf(steps[row], path);
     }
     if (variable) fitRange(control, numbers, variable, column);
     return column;

@@ -58,7 +58,7 @@ const ELITE_FRACTION = 0.1;
 export const FIRST_STAGE_PATHS = 512;
 /** The effective number of paths that a fit should have, and the fewest that it can do with. */
 const EFFECTIVE_PATHS = { wanted: 32, min: 6 };
-/** The payoff replaces the levels once this fraction of the paths has one. */
+/** The payoff replaces the levels once this fraction of the paths has one, and then for as long as it can be fitted. */
 const MIN_HIT_FRACTION = 0.03;
 /**
  * Learning ends when the fit to the payoff rests on `effectivePaths` paths, and two stages differ by less than the
@@ -201,7 +201,7 @@ class RouteSearch {
     const candidates = paths.filter(isNew).map((path) => ({ path, distance: this.distanceOf(path) }));
     const hits = candidates.filter(({ path, distance }) => distance <= 0 && path.payoff !== this.usualValue);
     const isOver =
-      hits.length >= MIN_HIT_FRACTION * this.count
+      hits.length >= (this.payoffStages.length ? EFFECTIVE_PATHS.min : MIN_HIT_FRACTION * this.count)
         ? this.fitToPayoff(hits.map(({ path }) => path))
         : this.raiseLevel(candidates);
     return isOver || this.probability < search.minProbability;

@@ -3,7 +3,13 @@
  * control for each way, and joins those that were reached into one mixture. Only runs with importance sampling load it.
  */
 import type { Backend } from '../../backends/backend.js';
-import { CONTROLS_BLOCK, resolveWay, type ChangeOfMeasure, type WaySpec } from '../../compile/importance/measure.js';
+import {
+  CONTROLS_BLOCK,
+  requirementsOf,
+  resolveWay,
+  type ChangeOfMeasure,
+  type WaySpec,
+} from '../../compile/importance/measure.js';
 import { MAX_WAYS } from '../../compile/importance/requirements.js';
 import { cellCount, varyJob, type Job } from '../../compile/job.js';
 import type { Instance } from '../../model/definition.js';
@@ -117,7 +123,9 @@ class MeasureLearner {
       );
       const wasApproached = way.missedProbability < RETRY.approached && way.missedProbability > negligible;
       if (!way.controls.length && wasApproached && steps < STEPS.max) {
-        steps = Math.min(RETRY.factor * steps, STEPS.max);
+        // Keeping a path from a boundary takes a steep control, which costs much variance unless the steps are short.
+        const isConfined = requirementsOf(this.instance, spec)?.some(({ when }) => when === 'always');
+        steps = isConfined ? STEPS.max : Math.min(RETRY.factor * steps, STEPS.max);
         way = await this.learnWith(steps, spec, usualValue, maxRoutes);
       }
       if (way.controls.length) this.steps = Math.max(this.steps, steps);
