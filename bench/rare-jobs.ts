@@ -18,9 +18,9 @@ interface RareProblem {
 
 const RARE_PROBLEMS: readonly RareProblem[] = [
   // The variance follows from the partial moments of the lognormal distribution. One step is exact.
-  { name: 'rare-call', variance: 2.4645e-6, plain: '--paths 2^25 --step 1', target: 10_000 },
+  { name: 'rare-call', variance: 2.4645e-6, plain: '--paths 2^27 --step 1', target: 10_000 },
   // A step of 0.1 is half of the relaxation time in the well, so a longer one would not do.
-  { name: 'rare-escape', variance: 2.636e-6, plain: '--paths 2^20 --method shark --step 0.1 --tol 0.1', target: 100 },
+  { name: 'rare-escape', variance: 2.636e-6, plain: '--paths 2^21 --method shark --step 0.1 --tol 0.1', target: 100 },
 ];
 
 export const RARE_JOBS: readonly Job[] = RARE_PROBLEMS.map(({ name, variance, plain, target }) => {
@@ -32,8 +32,8 @@ export const RARE_JOBS: readonly Job[] = RARE_PROBLEMS.map(({ name, variance, pl
     scaling: {
       factor: ({ paths }: { paths: number }) => neededPaths / paths,
       note:
-        `Plain sampling of ${name} is scaled to the ${neededPaths.toPrecision(2)} paths that give the same standard ` +
-        'error, with no allowance for its bias.',
+        `is scaled to the ${neededPaths.toPrecision(2)} paths that give the same standard ` +
+        'error, with no allowance for its bias',
     },
   };
   return {
