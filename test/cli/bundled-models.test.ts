@@ -9,6 +9,7 @@ import { afterAll, describe, expect, test, vi } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
 import { bundledModels, loadModel } from '../../src/hosts/node/files.js';
 import { instantiate } from '../../src/model/instance.js';
+import { reportedObservables } from '../../src/model/observables.js';
 import { FORMATS } from '../../src/report/format.js';
 import { projectFile } from '../support/models.js';
 import { isFullPower, sized } from '../support/power.js';
@@ -39,7 +40,7 @@ const STARTS = { table: /^\S+: .*paths/, json: /^\{\n {2}"format": 1/, csv: CSV_
 describe.each(bundledModels())('%s', (model) => {
   const definition = loadModel(model);
   const { times, values } = instantiate(definition, {});
-  const observables = definition.observables.map(({ name }) => name);
+  const observables = reportedObservables(definition).map(({ name }) => name);
   const [start, end] = [times[0], times.at(-1)];
   const span = end - start;
   const settings = ['--paths', 8, '--step', span / 4, '--tol', 1, '--backend', 'cpu'];
@@ -57,7 +58,8 @@ describe.each(bundledModels())('%s', (model) => {
       if (isFullPower) texts.push(await sdegpu(...command, '--format', format));
       for (const text of texts) {
         expect(text).toMatch(STARTS[format]);
-        expect(text).not.toMatch(/\bundefined\b|\[object /);
+        // A warning may say that a derived value is undefined at some time.
+        expect(text).not.toMatch(/\bundefined\b(?! at t = )|\[object /);
       }
     }
     return read(name);
@@ -86,7 +88,9 @@ describe.each(bundledModels())('%s', (model) => {
     const whole = isFullPower ? await expectFormats(FORMATS, 'run.json', command) : read('shard-0.json');
     for (const name of observables) {
       const expected = whole.observables[name].mean.at(-1);
-      expectNear(merged.observables[name].mean.at(-1), expected, 1e-9 * Math.abs(expected), name);
+      // A conditional observable has no mean if no path meets its condition.
+      if (expected === null) expect(merged.observables[name].mean.at(-1)).toBeNull();
+      else expectNear(merged.observables[name].mean.at(-1), expected, 1e-9 * Math.abs(expected), name);
     }
   });
 
@@ -110,7 +114,9 @@ describe.each(bundledModels())('%s', (model) => {
   if (!isFullPower && !existsSync(projectFile(`models/${model}.csv`))) return;
   test("fit, to the run's own means", async () => {
     const { observables: results } = read('merged.json');
-    const rows = observables.map((name) => `${end},"${name}",${results[name].mean.at(-1)}`);
+    const rows = observables
+      .filter((name) => results[name].mean.at(-1) !== null)
+      .map((name) => `${end},"${name}",${results[name].mean.at(-1)}`);
     writeFileSync(inFolder('data.csv'), ['time,observable,value', ...rows].join('\n'));
     const data = ['--data', inFolder('data.csv'), '--free', parameter];
     const { fit } = JSON.parse(
