@@ -18,7 +18,10 @@ const blocks = (language) =>
     [...textOf(page).matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, 'gm'))].map(([, text]) => [page, text]),
   );
 const estimatesIn = (text) =>
-  [...text.matchAll(/(-?\d[\d.]*) ± (\d[\d.]*)/g)].map(([, value, error]) => [+value, +error]);
+  [...text.matchAll(/(-?\d[\d.]*(?:e[-+]?\d+)?) ± (\d[\d.]*(?:e[-+]?\d+)?)/g)].map(([, value, error]) => [
+    +value,
+    +error,
+  ]);
 
 cpSync(projectFile('models'), join(folder, 'models'), { recursive: true });
 for (const page of PAGES)
