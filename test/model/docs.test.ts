@@ -12,6 +12,7 @@ it('reads each complete model in the manual without warnings', () => {
     [['W'], [], []],
     [['W1', 'W2'], [], []],
     [['W1', 'W2'], [], []],
+    [['W'], [], []],
     [['W'], ['X'], []],
   ]);
 });
