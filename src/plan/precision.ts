@@ -9,6 +9,7 @@
  */
 import type { HostServices } from '../backends/backend.js';
 import { unsupportedOnGpu, type GpuLimitation } from '../backends/gpu-limitation.js';
+import type { WaySpec } from '../compile/importance/measure.js';
 import { likelihoodRatioChannel, meanChannelOf, refine, type Job } from '../compile/job.js';
 import { stepGraphs } from '../compile/program.js';
 import { TIME } from '../model/definition.js';
@@ -197,12 +198,21 @@ const WEIGHT_SAMPLE_PATHS = 128;
 
 /** Returns a limitation if importance sampling gives weights so small that f32 could not sum their squares. */
 function weightLimitation(host: HostServices, job: Job): GpuLimitation | undefined {
-  const channel = likelihoodRatioChannel(job);
-  if (channel === undefined) return undefined;
+  const ratioChannel = likelihoodRatioChannel(job);
+  if (ratioChannel === undefined) return undefined;
   const { values } = host.valuesSync(job, { first: 0, count: WEIGHT_SAMPLE_PATHS });
-  const first = ((job.times.length - 1) * job.channels + channel) * WEIGHT_SAMPLE_PATHS;
-  const weights = values.subarray(first, first + WEIGHT_SAMPLE_PATHS);
-  return weights.some((weight) => weight < 1 && isOutsideF32(weight ** 2))
+  const finalValues = (channel: number): number[] => {
+    const first = ((job.times.length - 1) * job.channels + channel) * WEIGHT_SAMPLE_PATHS;
+    return [...values.subarray(first, first + WEIGHT_SAMPLE_PATHS)];
+  };
+  const weights = finalValues(ratioChannel);
+  const isTooSmall = ({ observable }: WaySpec): boolean => {
+    // The heaviest path has the usual outcome, and the heaviest of those that differ from it dominate the sums.
+    const outcomes = finalValues(observable);
+    const usual = outcomes[weights.indexOf(largest(weights))];
+    return isOutsideF32(largest([0, ...weights.filter((_, path) => outcomes[path] !== usual)]) ** 2);
+  };
+  return job.spec.measure?.ways.some(isTooSmall)
     ? unsupportedOnGpu('the weights of importance sampling are too small for the range of f32')
     : undefined;
 }

@@ -146,7 +146,8 @@ export class Histogram {
   }
 
   /** Returns the amount that one path adds to a bin. */
-  protected weightOfPathIn(_bin: number): number {
+  protected weightOfPathIn(bin: number): number;
+  protected weightOfPathIn(): number {
     return 1;
   }
 
@@ -199,7 +200,7 @@ export class Histogram {
     firstBin: number,
     quantile: number,
     side: number,
-    factorOf = (_bin: number): number => 1,
+    factorOf: (bin: number) => number = () => 1,
   ): { mean: number; meanSquare: number } {
     const limitToTail = side < 0 ? Math.min : Math.max;
     let mean = 0;

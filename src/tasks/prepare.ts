@@ -92,8 +92,8 @@ function assertCanBePrepared({ sizes }: Definition, ranges: CheckedRanges, { est
 function assertNeedsNoLearning(instance: Instance, settings: Settings): void {
   if (!needsLearning(instance, planRequestOf(settings).options)) return;
   throw new InputError(
-    'A model with exercise(), or a run with "upperBound" or "importance", cannot be prepared, because each run has to learn its own ' +
-      'exercise rule or change of measure. Use simulate or sweep.',
+    'A model with exercise(), or a run with "upperBound" or "importance", cannot be prepared, because each run has ' +
+      'to learn its own exercise rule or change of measure. Use simulate or sweep.',
   );
 }
 
@@ -227,7 +227,11 @@ export async function prepareModel(
   assertNeedsNoLearning(first, userSettings);
   for (let point = 1; point < table.count; point++) assertSameOutputCount(models.instanceAt(point), first);
 
-  const settings: Settings = { ...userSettings, set, ...(userSettings.error && { estimator: 'single' }) };
+  const settings: Settings = {
+    ...userSettings,
+    set,
+    ...(userSettings.error && { estimator: 'single', importance: 'off' }),
+  };
   // The executor is never released. Its buffers are freed when the prepared model is garbage-collected.
   const executor = new LocalSetsExecutor(platform, settings);
   const plan = await planSweep({ platform, models, settings, executor, laterSets: EXPECTED_RUNS });

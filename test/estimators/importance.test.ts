@@ -96,6 +96,19 @@ describe('a run to a given error', () => {
     expect((await onCpu.simulate(brownian({ p: 'X > 3.7' }), TO_ERROR)).importance).toBeDefined();
   });
 
+  test('does not steer the runs of a prepared model', async () => {
+    const model = brownian({ p: 'X > K' }, { parameters: { K: 3.7 } });
+    const prepared = await onCpu.prepare(model, { ranges: { K: [3.6, 3.8] }, error: '10%' });
+    const { importance, observables } = await prepared.run({ set: { K: 3.75 } });
+    expect(importance).toBeUndefined();
+    expectMean(observables.p, Phi(-3.75));
+  });
+
+  test('learns one control for an event that is also a condition', async () => {
+    const { strategy } = await onCpu.simulate(brownian({ p: 'X > 5', x: 'X given X > 5' }), TO_ERROR);
+    expect(strategy).toMatch(/importance sampling towards p, for/);
+  });
+
   test('claims no error for an event that it cannot reach', async () => {
     const { observables, warnings } = await onCpu.simulate(brownian({ p: 'sin(X) > 1.5' }), TO_ERROR);
     expect(observables.p.mean.at(-1)).toBe(0);

@@ -19,6 +19,7 @@ import { draftPlan, type PlanRequest } from '../../plan/plan.js';
 import { resolvingSteps } from '../../plan/resolving-step.js';
 import { relaxationTimesInSpan, timeSpan } from '../../plan/scales.js';
 import { coarseTrialJob } from '../../plan/variance-trial.js';
+import type { Node } from '../../symbolic/node.js';
 import { once } from '../../util/memo.js';
 import { clamp, powerOfTwoWithin, total, upTo } from '../../util/numbers.js';
 import {
@@ -91,11 +92,12 @@ class MeasureLearner {
     const usualValues = new UsualValues(this.cpu, this.jobWith(this.firstSteps).job, observables);
     const meanSquares = new Map<number, number>();
     const unreached: number[] = [];
+    // The indicator of a condition is often an observable too, and one control serves both.
+    const waysByFormula = new Map<Node, LearntWay[]>();
     for (const observable of observables) {
-      const specs = usualValues.waysOf(observable).map((outcomes): WaySpec => ({ observable, outcomes }));
-      // Steering towards only some of the ways would give a part of the answer, with a small error.
-      const ways =
-        steered.length + specs.length > MAX_WAYS ? [] : await this.learnWays(specs, usualValues.medianOf(observable));
+      const { expression } = this.instance.definition.observables[observable];
+      const ways = waysByFormula.get(expression) ?? (await this.learnWays(observable, usualValues));
+      waysByFormula.set(expression, ways);
       const probability = total(ways.map((way) => way.probability));
       if (!probability || ways.some((way) => way.missedProbability > NEGLIGIBLE_FRACTION * probability))
         unreached.push(observable);
@@ -111,7 +113,11 @@ class MeasureLearner {
     return { unreached, meanSquares, fields: { measure, blocks } };
   }
 
-  private async learnWays(specs: readonly WaySpec[], usualValue: number): Promise<LearntWay[]> {
+  private async learnWays(observable: number, usualValues: UsualValues): Promise<LearntWay[]> {
+    const specs = usualValues.waysOf(observable).map((outcomes): WaySpec => ({ observable, outcomes }));
+    // Steering towards only some of the ways would give a part of the answer, with a small error.
+    if (this.steered.length + specs.length > MAX_WAYS) return [];
+    const usualValue = usualValues.medianOf(observable);
     const ways: LearntWay[] = [];
     for (const [i, spec] of specs.entries()) {
       const maxRoutes = MAX_WAYS - this.steered.length - (specs.length - 1 - i);
