@@ -99,8 +99,9 @@ describe('a run to a given error', () => {
   test('does not steer the runs of a prepared model', async () => {
     const model = brownian({ p: 'X > K' }, { parameters: { K: 3.7 } });
     const prepared = await onCpu.prepare(model, { ranges: { K: [3.6, 3.8] }, error: '10%' });
-    const { importance, observables } = await prepared.run({ set: { K: 3.75 } });
+    const { importance, observables, strategy } = await prepared.run({ set: { K: 3.75 } });
     expect(importance).toBeUndefined();
+    expect(strategy).not.toContain('importance sampling');
     expectMean(observables.p, Phi(-3.75));
   });
 
