@@ -4,6 +4,7 @@
  * paths.
  */
 import { cellCount, varyJob, type Job, type JobSpec, type PathValues } from '../compile/job.js';
+import { hasConditions } from '../model/observables.js';
 import { SEQUENCE_PATHS } from '../noise/sobol-points.js';
 import { sumDifferences } from '../statistics/difference-terms.js';
 import { isPlain } from '../statistics/influence-values.js';
@@ -37,6 +38,11 @@ const MAX_DEVICE_ENTRIES = 2 ** 15;
  * host sums that chunk, and it sets the anchors, which are the values about which all the coupling's terms are taken.
  */
 const ANCHOR_CHUNK = { values: 2 ** 17, minPaths: 32, maxPaths: 1024 };
+/**
+ * The anchors of a conditional statistic come from the paths that meet its condition. If its share is 3%, this many
+ * paths include none of those less than once in 2,000 times.
+ */
+const MIN_CONDITIONAL_ANCHOR_PATHS = 256;
 
 /**
  * Returns a batch of at least `minPaths` paths of a coupling, starting at path `first`. `jobs` are its levels, from
@@ -114,9 +120,10 @@ export async function runCoupled(
   const pathsThatFit = MAX_VALUES[sumOnDevice ? 'device' : 'host'] / jobs.length / cellCount(job);
   const maxChunkPaths = Math.max(backend.chunkPaths(jobs[jobs.length - 1]), ANCHOR_CHUNK.minPaths);
   const chunkPaths = powerOfTwoWithin(pathsThatFit, 2, maxChunkPaths);
+  const minAnchorPaths = hasConditions(job.instance.definition) ? MIN_CONDITIONAL_ANCHOR_PATHS : ANCHOR_CHUNK.minPaths;
   const anchorPaths = Math.min(
     chunkPaths,
-    powerOfTwoWithin(ANCHOR_CHUNK.values / cellCount(job), ANCHOR_CHUNK.minPaths, ANCHOR_CHUNK.maxPaths),
+    powerOfTwoWithin(ANCHOR_CHUNK.values / cellCount(job), minAnchorPaths, ANCHOR_CHUNK.maxPaths),
   );
   // A few paths do not repay compiling the kernel that sums their differences.
   const repaysKernel = batch.count > (earlierAnchors ? 1 : 2) * anchorPaths;
