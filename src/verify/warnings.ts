@@ -93,8 +93,8 @@ export function stepLimitWarning(ensemble: Ensemble, estimates: Estimates, table
   const { job, plan } = ensemble;
   if (!plan.hitCeiling || areAllBiasesSmall(ensemble, estimates, tables)) return [];
   return [
-    `The pilot reached its step limit, at a step of ${job.spec.step}, before it could show that the bias is ` +
-      'small enough. Give a smaller --step to reduce the bias further.',
+    `The pilot reached its step limit, at a step of ${Number(job.spec.step.toPrecision(3))}, before it could show ` +
+      'that the bias is small enough. Give a smaller --step to reduce the bias further.',
   ];
 }
 
