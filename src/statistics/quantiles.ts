@@ -5,6 +5,7 @@
 import type { Job } from '../compile/job.js';
 import { reportedObservables } from '../model/observables.js';
 import { max } from '../symbolic/build.js';
+import { InputError } from '../util/errors.js';
 import { once } from '../util/memo.js';
 import { F32_SPACING, percentile, upTo } from '../util/numbers.js';
 import { findAtoms } from './atoms.js';
@@ -18,10 +19,10 @@ import { tallyOf } from './tallies.js';
 import { WEIGHTED_BINS, WEIGHTED_ROWS, WeightedHistogram, weightedHistogramCollector } from './weighted-histogram.js';
 
 /**
- * The limit on the number of cells (observables and their sensitivities, times outputs). Each has 4,095 bins of 8
- * bytes, so the histograms then take 330 MB.
+ * The limit on the number of histograms, of which each observable has one at each output. Each has 4,095 bins of 8
+ * bytes, so they then take 330 MB.
  */
-const MAX_BINNED_CELLS = 10_000;
+const MAX_HISTOGRAMS = 10_000;
 /** The distribution in a result has enough bins to draw it, and leaves out a probability of `tail` on each side. */
 const DISTRIBUTION = { bins: 80, tail: 0.0005 };
 /**
@@ -194,6 +195,18 @@ function histogramReduction({ observables, sampleSize, scrambles }: StatisticCon
   };
 }
 
+/** Throws if the histograms would take too much memory. Only the observables that a result reports have any. */
+function assertHistogramsFit({ observables, times, weights }: StatisticContext): void {
+  const histograms = times.length * observables.length;
+  const limit = Math.floor(MAX_HISTOGRAMS / (weights.exist ? WEIGHTED_ROWS : 1));
+  if (histograms <= limit) return;
+  throw new InputError(
+    `The number of outputs times the number of observables is ${histograms}; the limit with --quantiles is ${limit}` +
+      `${weights.exist ? ' in a run with conditions or importance sampling' : ''}. ` +
+      'Use a larger --every, or fewer observables.',
+  );
+}
+
 /** The quantiles of each observable at the given probabilities. */
 export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }> = {
   name: 'quantile',
@@ -204,6 +217,7 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
   },
   prepare(context, { quantiles: probabilities }) {
     if (!probabilities?.length) return undefined;
+    assertHistogramsFit(context);
     const { observables, weights } = context;
     return {
       ...(weights.exist
@@ -218,7 +232,6 @@ export const quantiles: StatisticKind<{ readonly quantiles?: readonly number[] }
         })),
       ),
       needsOneLevel: 'quantiles and control variates require it',
-      cellLimit: [Math.floor(MAX_BINNED_CELLS / (weights.exist ? WEIGHTED_ROWS : 1)), '--quantiles'],
       estimate: (input) =>
         quantileSeries(input, probabilities).map((series) => series.map(({ value, error }) => ({ value, error }))),
       extraFields: distributionField,
