@@ -204,6 +204,19 @@ function estimateAt(
 }
 
 /**
+ * Returns whether a function reads a conditional observable that too few paths define at the last output. That has a
+ * warning of its own, and says nothing against the function's formula.
+ */
+function restsOnUnmetCondition({ job, moments }: EstimationInput, { inputs }: MomentFunction): boolean {
+  const lastCells = (job.times.length - 1) * job.channels;
+  return inputs.some(
+    ([x, y]) =>
+      job.instance.definition.observables[x]?.condition &&
+      Number.isNaN(moments[lastCells + x][y === undefined ? 'mean' : 'variance']),
+  );
+}
+
+/**
  * Returns a quantity that is a function of moments at each output time, and warns if its last error is not reliable.
  */
 export function estimateFunction(input: EstimationInput, { influence, describe }: Quantity): PointEstimate[] {
@@ -211,10 +224,10 @@ export function estimateFunction(input: EstimationInput, { influence, describe }
   const points = times.map((_, output) => estimateAt(input, influence.function as MomentFunction, output));
   const { value, bend } = points[times.length - 1];
   const subject = `The ${describe?.(0)}`;
-  if (Number.isNaN(value))
+  if (Number.isNaN(value) && !restsOnUnmetCondition(input, influence.function as MomentFunction))
     input.warn(`${subject} is undefined at t = ${times.at(-1)}. Check its formula, or run more paths.`);
   // The comparison is negated so that a function which is undefined nearby counts too.
-  else if (!(bend <= LINEARITY.maxBend))
+  if (!(bend <= LINEARITY.maxBend))
     input.warn(
       `${subject} is far from linear within the errors of its statistics, as a ratio is when its denominator may be ` +
         'zero, so its standard error is not reliable. Run more paths.',
