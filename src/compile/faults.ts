@@ -8,8 +8,10 @@ import {
   MARK,
   PARAMETER,
   STATE,
+  STATISTIC,
   time,
   type Definition,
+  type EnsembleStatistic,
   type Functional,
 } from '../model/definition.js';
 import * as g from '../symbolic/build.js';
@@ -43,6 +45,13 @@ function describeFunctional(definition: Definition, call: Functional): string {
   return `${name}(${args.join(', ')})`;
 }
 
+/** Returns the call of a statistic under `derive` as a model would write it. */
+function describeStatistic({ observables }: Definition, statistic: EnsembleStatistic): string {
+  const [x, y] = statistic.observables.map((observable) => observables[observable].name);
+  if (y === undefined) return `mean(${x})`;
+  return x === y ? `variance(${x})` : `covariance(${x}, ${y})`;
+}
+
 /** Returns an expression as text, with the names that the model uses. */
 export function describeExpression(definition: Definition, expression: Node): string {
   return print(expression, ({ op, family, value: index }) => {
@@ -52,6 +61,7 @@ export function describeExpression(definition: Definition, expression: Node): st
     if (family === STATE) return definition.states[index].name;
     if (family === MARK) return definition.marks[index].name;
     if (family === FUNCTIONAL) return describeFunctional(definition, definition.functionals[index]);
+    if (family === STATISTIC) return describeStatistic(definition, definition.statistics[index]);
     return 't';
   });
 }

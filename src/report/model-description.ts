@@ -4,19 +4,11 @@
  */
 import { describeExpression } from '../compile/faults.js';
 import { varyJob, type Job } from '../compile/job.js';
-import {
-  PARAMETER,
-  STATISTIC,
-  TIME,
-  type Definition,
-  type Distribution,
-  type EnsembleStatistic,
-} from '../model/definition.js';
+import { PARAMETER, TIME, type Definition, type Distribution } from '../model/definition.js';
 import { abridgeFamilies, formatNameList } from '../model/indexed/elements.js';
 import { reportedObservables } from '../model/observables.js';
 import { ONE, substitute, ZERO } from '../symbolic/build.js';
 import type { Node } from '../symbolic/node.js';
-import { print } from '../symbolic/print.js';
 import { simplify } from '../symbolic/simplify.js';
 import { buildSystem, type Component, type System } from '../system/system.js';
 import { formatCount, formatNames, sanitiseText } from '../util/text.js';
@@ -139,20 +131,8 @@ function observableRows(definition: Definition): Rows {
   });
 }
 
-function formatStatistic({ observables }: Definition, statistic: EnsembleStatistic): string {
-  const [x, y] = statistic.observables.map((observable) => observables[observable].name);
-  if (y === undefined) return `mean(${x})`;
-  return x === y ? `variance(${x})` : `covariance(${x}, ${y})`;
-}
-
 function derivedRows(definition: Definition): Rows {
-  const { derived, statistics, tables } = definition;
-  const nameOf = (node: Node): string => {
-    if (node.op === 'table') return tables[node.value].name;
-    if (node.family === STATISTIC) return formatStatistic(definition, statistics[node.value]);
-    return describeExpression(definition, node);
-  };
-  return abridgedRows(derived, ({ name, expression }) => [[name, abridged(definition, print(expression, nameOf))]]);
+  return abridgedRows(definition.derived, ({ name, expression }) => [[name, formatValue(definition, expression)]]);
 }
 
 /**
