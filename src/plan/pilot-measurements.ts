@@ -16,6 +16,7 @@ import { longestRootInterval, plannedSteps, refine, varyJob, type Job } from '..
 import { extendComparison, type PlanningBackend } from '../convergence/compare-levels.js';
 import { biasAt, cautiousOrder, type BiasEstimate } from '../convergence/fit.js';
 import { comparisonOf, type LevelTable } from '../convergence/level-table.js';
+import { minComparedPaths } from '../convergence/min-paths.js';
 import { roundingLevel } from '../convergence/negligible-bias.js';
 import { methodNamed, weakOrder } from '../methods/methods.js';
 import { relativeStepCost } from '../model/size.js';
@@ -48,8 +49,6 @@ const BUDGET = { fraction: 1.5e-3, min: 6e4, perPath: 5, modestFraction: 0.01, m
 const FIRST_BATCH_ATTEMPTS = 2e4;
 /** A path at one step and at half of it takes three times the attempts of the coarse path alone. */
 const ATTEMPTS_PER_COARSE_ATTEMPT = 3;
-/** With fewer paths, a standard error is itself uncertain by more than an eighth. */
-const MIN_PATHS = 32;
 /** With fewer paths, Sobol points show little of their gain. */
 const MIN_SOBOL_PATHS = 1024;
 /** If failures leave fewer independent samples than this, a measurement says nothing. */
@@ -121,6 +120,7 @@ export class PilotMeasurements {
   private readonly assumptions: ConvergenceAssumptions;
   /** The factor by which fixed budgets shrink for a large model. */
   private readonly stepCost: number;
+  private readonly minPaths: number;
   /** The table of each entry. */
   private tables: LevelTable<Measurement>[] = [];
 
@@ -132,6 +132,7 @@ export class PilotMeasurements {
   ) {
     const { system, instance } = range.job;
     this.stepCost = relativeStepCost(instance.definition);
+    this.minPaths = minComparedPaths(range.job, goal.paths);
     this.assumptions = {
       mayBeSlow: hasSlowWeakConvergence(system) || hasSlowlyConvergingExtremes(system),
       // A guaranteed error is a root-mean-square error that already includes the uncertainty of the bias.
@@ -154,7 +155,7 @@ export class PilotMeasurements {
 
   /** Returns whether the budget allows a measurement at `step`, if the run is going to use the required step. */
   canAfford(step: number, required: StepRequirement): boolean {
-    return (ATTEMPTS_PER_COARSE_ATTEMPT * MIN_PATHS * this.range.span) / step < this.budget(required);
+    return (ATTEMPTS_PER_COARSE_ATTEMPT * this.minPaths * this.range.span) / step < this.budget(required);
   }
 
   /**
@@ -171,7 +172,7 @@ export class PilotMeasurements {
       isFirstMeasurement && step >= MAGNIFYING_STEP_RATIO * range.maxStep && convergesAtSecondOrder(job);
     const affordablePaths = FIRST_BATCH_ATTEMPTS / this.stepCost / (ATTEMPTS_PER_COARSE_ATTEMPT * attemptsPerPath);
 
-    let differences = await this.startComparison(job, Math.max(MIN_PATHS, affordablePaths));
+    let differences = await this.startComparison(job, Math.max(this.minPaths, affordablePaths));
     while (true) {
       if (failsBecauseOfStep(backend, differences))
         return { step: step / 2, isBiasSignificant: true, zScore: Infinity };

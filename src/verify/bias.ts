@@ -21,9 +21,9 @@ import {
 } from '../convergence/finer-run.js';
 import { biasAt, biasBound, doPathsConverge, fitOrder, morePrecise, type BiasEstimate } from '../convergence/fit.js';
 import { comparisonOf, showsBias, type Comparison, type LevelTable } from '../convergence/level-table.js';
+import { minComparedPaths } from '../convergence/min-paths.js';
 import { negligibleBias } from '../convergence/negligible-bias.js';
 import { residualBias } from '../convergence/richardson.js';
-import { hasConditions } from '../model/observables.js';
 import { relativeStepCost } from '../model/size.js';
 import { measureEffort } from '../plan/cost.js';
 import { isExact } from '../plan/exactness.js';
@@ -37,7 +37,6 @@ import type { Statistics } from '../statistics/registry.js';
 import { GROUP, pathsIn, type Sums } from '../statistics/sums.js';
 import { reachesBound } from '../system/structure.js';
 import { once } from '../util/memo.js';
-import { clamp } from '../util/numbers.js';
 
 /**
  * The biases of a run, as they are stored. Each table is indexed as {@link biasTableIndex} says, and holds null where
@@ -88,14 +87,6 @@ const FREE_ATTEMPTS = { total: 4e6, perPath: 250 };
  * attempts, which take about 20 ms. More is spent only where the pilot's bound is in doubt.
  */
 const CHECK_ATTEMPTS = { fraction: 0.02, min: 4e5 };
-/** With fewer paths, a standard error is itself uncertain by more than an eighth. */
-const MIN_PATHS = 32;
-/**
- * The bias of a conditional statistic rests on the paths that meet its condition, and needs eight of them. So a model
- * with conditions starts with `paths` paths, which is enough for a share of about 3%, or with `fraction` of the run's
- * paths if that is fewer. They take at most 7/32 of the run's steps.
- */
-const PATHS_FOR_CONDITIONS = { paths: 512, fraction: 1 / 32 };
 /** A first batch of more paths than this would fill more than one chunk. */
 const MAX_FIRST_BATCH = 4 * GROUP;
 /**
@@ -208,12 +199,6 @@ function attemptsForPrecision(request: BiasRequest): number {
   return Math.min(attempts, forCheck);
 }
 
-/** Returns the fewest paths of a coupling. Importance sampling steers paths to a condition, so it needs no more. */
-function minPathsOf({ job, paths }: BiasRequest): number {
-  if (!hasConditions(job.instance.definition) || job.spec.measure) return MIN_PATHS;
-  return clamp(PATHS_FOR_CONDITIONS.fraction * paths, MIN_PATHS, PATHS_FOR_CONDITIONS.paths);
-}
-
 /**
  * The first batch spends a quarter of the allowance. A very small one could miss all rare differences, and seem exact.
  */
@@ -221,11 +206,8 @@ function firstBatchSize(request: BiasRequest): number {
   const allowance = allowanceOf(request);
   const attempts = Math.min(allowance.attempts / 4, attemptsForPrecision(request));
   const freePaths = attempts / (STEPS_AT_THREE_LEVELS * plannedSteps(request.job));
-  return Math.max(
-    minPathsOf(request),
-    Math.min(freePaths, GROUP, request.paths),
-    Math.min(allowance.paths / 4, MAX_FIRST_BATCH),
-  );
+  const minPaths = minComparedPaths(request.job, request.paths);
+  return Math.max(minPaths, Math.min(freePaths, GROUP, request.paths), Math.min(allowance.paths / 4, MAX_FIRST_BATCH));
 }
 
 /**

@@ -1,9 +1,13 @@
 // Tests observables of the form `x given c` against the truncated normal distribution and a first-passage problem.
 import { describe, expect, test } from 'vitest';
+import { cpuBackend } from '../../src/backends/cpu.js';
+import { nodePlatform } from '../../src/hosts/node/platform.js';
+import { resolveSettings } from '../../src/run/settings.js';
+import { planRun } from '../../src/run/simulate.js';
 import { integrate, phi, Phi } from '../support/exact.js';
 import { driftModel, expectError, expectEstimate, positivePart } from '../support/further-statistics.js';
 import { BACKENDS } from '../support/known.js';
-import { onCpu, sde } from '../support/models.js';
+import { instanceOf, onCpu, sde } from '../support/models.js';
 import { sized } from '../support/power.js';
 import { expectMean, expectNear, expectStandardNormal, expectVariance, range, SIGMAS } from '../support/statistics.js';
 
@@ -146,6 +150,16 @@ describe('the bias', () => {
     const { high } = observables;
     for (const bias of [high.meanBias, high.sensitivities.g.bias, derived.twice.bias])
       expect(times.filter((t, output) => t > 8 && bias[output] === null)).toEqual([]);
+  });
+
+  test('is bounded by the pilot without going to its step limit, if 7% of the paths meet the condition', async () => {
+    const model = sde({ x: 10, v: 0 }, ['dx = v*dt', 'dv = (-x - v/2)*dt + dW'], {
+      time: { end: 300, every: 0.25 },
+      observe: { x: 'x', high: 'x given x > 1.5 and t > 5' },
+    });
+    const settings = resolveSettings({ backend: 'cpu', paths: 10_000 });
+    const plan = await planRun({ ...nodePlatform(), cpu: cpuBackend('CPU') }, instanceOf(model), settings);
+    expect(plan.hitCeiling).toBeUndefined();
   });
 
   test('of a share is known to a few standard errors in a run to a target error', async () => {
