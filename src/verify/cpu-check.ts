@@ -15,7 +15,7 @@ import type { ChunkResult, Trace, TracedStretch } from '../backends/backend.js';
 import { PathIntegrator } from '../backends/reference/integrator.js';
 import { occupationIntegrand } from '../compile/features/occupation.js';
 import { nodeStartTime } from '../compile/grid.js';
-import type { Job } from '../compile/job.js';
+import { varyJob, type Job } from '../compile/job.js';
 import type { Ensemble } from '../plan/plan.js';
 import { inspectedOutputs } from '../plan/presample.js';
 import type { Sums } from '../statistics/sums.js';
@@ -85,10 +85,24 @@ export function tracedPaths(paths: number, checked: number): Range[] {
   });
 }
 
+/**
+ * Returns the spread of each slot at each inspected output. The plan measured them before it chose the components to
+ * compensate. Each of those adds a slot for its remainder, which moves the slots after it.
+ */
+function slotSpreads({ job, plan: { spreads } }: Ensemble): readonly (readonly number[])[] {
+  if (spreads[0]?.length === job.program.initial.length) return spreads;
+  const [measured, current] = [varyJob(job, { compensated: [] }), job].map(({ program }) =>
+    upTo(program.initial.length).filter((slot) => !program.remainderOf.has(slot)),
+  );
+  const measuredSlots = new Map(current.map((slot, i) => [slot, measured[i]]));
+  return spreads.map((atOutput) => job.program.initial.map((_, s) => atOutput[measuredSlots.get(s) ?? NaN] ?? 0));
+}
+
 /** Checks the chunks of one ensemble (the ranges of paths that the device takes in one call) as they are returned. */
 export class CpuChecker {
   private readonly job: Job;
   private readonly inspected: number[];
+  private readonly spreads: readonly (readonly number[])[];
   private readonly hasOccupationTime: boolean;
   /** The gap that each slot may have whatever its size. */
   private readonly gapFloors: number[];
@@ -96,11 +110,12 @@ export class CpuChecker {
   constructor(private readonly ensemble: Ensemble) {
     this.job = ensemble.job;
     this.inspected = inspectedOutputs(this.job);
+    this.spreads = slotSpreads(ensemble);
     const { system } = this.job;
     this.hasOccupationTime = system.components.some((component) => occupationIntegrand(system, component));
     const { initial, observation } = this.job.program;
     const reducedSlots = observation.reduced?.slots ?? [];
-    const reducedSpread = largest(ensemble.plan.spreads.flatMap((spreads) => reducedSlots.map((s) => spreads[s] || 0)));
+    const reducedSpread = largest(this.spreads.flatMap((spreads) => reducedSlots.map((s) => spreads[s] || 0)));
     this.gapFloors = initial.map(() => F32_UNDERFLOW);
     for (const s of reducedSlots) this.gapFloors[s] += NEGLIGIBLE_REDUCTION_GAP * reducedSpread;
   }
@@ -136,7 +151,7 @@ export class CpuChecker {
   private allowedGaps(stretch: TracedStretch, onDevice: readonly number[], replayed: readonly number[]): number[] {
     const { job } = this;
     const nextInspection = this.inspected.findIndex((output) => job.grid.outputRoots[output] >= stretch.after.root);
-    const ensembleSpreads = this.ensemble.plan.spreads[nextInspection];
+    const ensembleSpreads = this.spreads[nextInspection];
     const start = toF64Slots(job, stretch.before.slots);
     return onDevice.map((value, s) => {
       const scale = Math.max(ensembleSpreads[s] ?? 0, Math.abs(replayed[s] - start[s]));

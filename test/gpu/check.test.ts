@@ -163,3 +163,13 @@ test('the f32 rounding of a late start time does not fail the check', async () =
   const error = observables.X.mean[1] - (Math.sin(2003) - Math.sin(2000));
   expect(Math.abs(error)).toBeLessThan(4.5 * observables.X.meanError[1]);
 });
+
+test('the slot of a compensated sum does not give the slots after it the spreads of others', async () => {
+  const model = sde({ X: 'normal(m, 1)', Y: 1 }, ['dX = (m - X)*dt + sqrt(2)*dW', 'dY = (X - Y)*dt'], {
+    parameters: { m: 0.5 },
+    time: { end: 2, every: 0.25 },
+    observe: { X: 'X', digital: 'X > 0' },
+  });
+  const { check } = await onGpu.ensemble(model, { paths: 9000, method: 'euler', step: 0.125, sensitivity: ['m'] });
+  expect(check).toMatchObject({ paths: 64, passed: true });
+});
