@@ -94,6 +94,13 @@ function adviceOnUnknownName(name: string, names: Names): string {
 
 /** Throws the error for a name that is neither declared nor built in. */
 export function failUnknownName(token: Token, names: Names): never {
+  if (token.isObservable) {
+    failAt(
+      token,
+      `${quote(token.text)} is an observable, which has a value on each path. Here it can only be the argument of ` +
+        'mean(), variance() or covariance().',
+    );
+  }
   failAt(token, `Unknown name ${quote(token.text)}. ${adviceOnUnknownName(token.text, names)}`);
 }
 

@@ -172,7 +172,8 @@ export class IndexScope implements TemplateNames {
     return template.map((part): Token => {
       if (part.kind === 'element' || part.kind === 'sum') {
         const text = part.kind === 'sum' ? this.defineSum(part, bindings) : this.nameOfElement(part, bindings);
-        return { kind: 'name', text, start: part.start, end: part.end };
+        const isObservable = part.kind === 'element' && part.isObservable;
+        return { kind: 'name', text, start: part.start, end: part.end, ...(isObservable && { isObservable }) };
       }
       if (part.kind !== 'name' || !this.isIndex(part.text)) return part;
       const value = bindings.get(part.text);

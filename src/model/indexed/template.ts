@@ -15,6 +15,8 @@ export interface Element extends Span {
   readonly family: string;
   /** The expression of each subscript. */
   readonly subscripts: readonly Template[];
+  /** Is set if the family is one of observables, under `derive`. */
+  readonly isObservable?: true;
 }
 
 /** A sum over one or more indices, such as `sum(A[i, j]*X[j], j)`. */
@@ -96,14 +98,14 @@ export function readTemplate(tokens: readonly Token[], names: TemplateNames): Te
   }
 
   /** Reads the subscripts of an element such as `A[i, j]`, after its name. */
-  function readElement({ text: family, start }: Token, depth: number): Element {
+  function readElement({ text: family, start, isObservable }: Token, depth: number): Element {
     const subscripts = readBracket(']', depth);
     const span = { start, end: tokens[position - 1].end };
     if (subscripts.some(({ length }) => length === 0))
       failAt(span, `A subscript is missing. Write ${family}[i] or ${family}[1].`);
     if (tokens[position].text === '[')
       failAt(tokens[position], `This is a second subscript bracket. Use one pair of brackets, as in ${family}[i, j].`);
-    return { kind: 'element', family, subscripts, ...span };
+    return { kind: 'element', family, subscripts, isObservable, ...span };
   }
 
   /** Reads the arguments of `sum(w[j]*X[j], j)`, after the word `sum`. */

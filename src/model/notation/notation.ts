@@ -180,7 +180,10 @@ class NotationReader {
         result[key] = { ...tree, entries };
       } else if (tree && key === 'derive') {
         const resolver = new NameResolver(new Vocabulary(this.sections, true), this.options.warn);
-        const mark = (word: Word): Word => (word.meaning?.kind === 'statistic' ? { ...word, isStatistic: true } : word);
+        const mark = (word: Word): Word => {
+          if (word.meaning?.kind === 'statistic') return { ...word, isStatistic: true };
+          return word.meaning?.kind === 'observable' ? { ...word, isObservable: true } : word;
+        };
         result[key] = withConverter(tree, (tokens) => this.toPlain(tokens, undefined, resolver).map(mark));
       } else {
         result[key] = tree && withConverter(tree, (tokens) => this.toPlain(tokens));

@@ -27,7 +27,7 @@ export interface Meaning {
    */
   readonly role: 'constant' | 'varying' | 'differential' | 'function' | 'label';
   /** The kind of declaration. The differential of a state has the kind `state`. */
-  readonly kind?: 'parameter' | 'state' | 'definition' | 'index' | 'noise' | 'table' | 'statistic';
+  readonly kind?: 'parameter' | 'state' | 'definition' | 'index' | 'noise' | 'table' | 'statistic' | 'observable';
   /** Whether the name takes subscripts, as `X` does if the model declares `X[i]`. */
   readonly isFamily?: boolean;
   /**
@@ -117,8 +117,8 @@ export class Vocabulary {
     const declaredKeys = new Set([...this.declared.keys()].map(spellingKey));
     for (const name of STATISTIC_FUNCTIONS.keys())
       if (!declaredKeys.has(name)) this.declare(name, 'function', 'statistic');
-    for (const { name } of [...entriesOf(observe), ...entriesOf(derive)])
-      if (!FUNCTIONS.has(name)) this.declare(name, 'varying');
+    for (const { name } of entriesOf(observe)) if (!FUNCTIONS.has(name)) this.declare(name, 'varying', 'observable');
+    for (const { name } of entriesOf(derive)) if (!FUNCTIONS.has(name)) this.declare(name, 'varying');
   }
 
   /** Records a name such as `X` or `X[i]`. If it is declared more than once, the first role and kind are kept. */

@@ -19,4 +19,6 @@ export interface Token extends Span {
   readonly value?: number;
   /** Whether the name is that of a statistic of the ensemble, such as `mean` under `derive`. */
   readonly isStatistic?: true;
+  /** Is set on the name of an observable under `derive`. */
+  readonly isObservable?: true;
 }
