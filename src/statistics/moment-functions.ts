@@ -131,7 +131,8 @@ export class MomentFunctionBuilder {
     );
     if (bump >= 0) return this.moment([(bump + 1) * definition.observables.length + observable]);
     throw new InputError(
-      `The sensitivity ${wanted} of a conditional or derived value needs the first derivatives too. Add ${names} to --sensitivity.`,
+      `The sensitivity ${wanted} of a conditional or derived value needs the first derivatives too. ` +
+        `Add ${names} to --sensitivity.`,
     );
   }
 

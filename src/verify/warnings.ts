@@ -123,7 +123,8 @@ function fewPathsWarning({ job, moments, jointAt }: EstimationInput, channel: nu
   const advice = 'Run more paths, or use --importance on.';
   return Number.isNaN(moments[last * job.channels + channel].mean)
     ? `No path meets the condition of ${name} at t = ${job.times[last]}, so it has no value there. ${advice}`
-    : `The condition of ${name} leaves only ${samples} of the samples at t = ${job.times[last]}, so its standard errors may be too small. ${advice}`;
+    : `The condition of ${name} leaves only ${samples} of the samples at t = ${job.times[last]}, ` +
+        `so its standard errors may be too small. ${advice}`;
 }
 
 /** Returns warnings about standard errors that the sample cannot support: one path, heavy tails, or an unseen event. */

@@ -27,13 +27,20 @@ export function positivePart(m) {
 /** An Ornstein-Uhlenbeck process that settles to the mean 3 and the autocovariance exp(-lag), from far away. */
 export const SETTLING_MODEL = sde({ X: 30 }, 'dX = (3 - X)*dt + sqrt(2)*dW', { time: { end: 76, every: 0.5 } });
 
-/** A stationary model with a condition and derived values, one of which is conditional. */
-export const MIXED_MODEL = sde({ X: 'normal(m, 1)', Y: 1 }, ['dX = (m - X)*dt + sqrt(2)*dW', 'dY = (X - Y)*dt'], {
-  parameters: { m: 0.5 },
-  time: { end: 2, every: 0.25 },
-  observe: { X: 'X', Y: 'Y', positive: 'X given X > 0' },
-  derive: { excess: 'mean(positive) - mean(X)', slope: 'covariance(X, Y)/variance(X)' },
-});
+/**
+ * A model with a condition and derived values, one of which is conditional. It is not linear, so that no statistic is
+ * zero up to rounding, which would defeat a comparison of relative differences.
+ */
+export const MIXED_MODEL = sde(
+  { X: 0.5, Y: 1 },
+  ['dX = (m*Y - X)*dt + (1 + sin(X)/2)*dW1', 'dY = (X^2 - Y)*dt + dW2'],
+  {
+    parameters: { m: 0.5 },
+    time: { end: 2, every: 0.25 },
+    observe: { X: 'X', Y: 'Y', positive: 'X given X > 0' },
+    derive: { excess: 'mean(positive) - mean(X)', slope: 'covariance(X, Y)/variance(X)' },
+  },
+);
 
 /** These options ask `MIXED_MODEL` for every kind of statistic. */
 export const EVERY_STATISTIC = {

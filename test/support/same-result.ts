@@ -19,7 +19,8 @@ function numbersIn(value, path = '') {
 
 /** Checks that all statistics and the counts of steps and paths agree, up to rounding. */
 export function expectSameStatistics(result, expected) {
-  const statisticsOf = ({ observables, derived, paths, steps, failed }) => numbersIn({ observables, derived, paths, steps, failed });
+  const statisticsOf = ({ observables, derived, paths, steps, failed }) =>
+    numbersIn({ observables, derived, paths, steps, failed });
   const actual = new Map<string, number>(statisticsOf(result));
   const differences = statisticsOf(expected).flatMap(([path, value]) => {
     const found = actual.get(path);

@@ -3,10 +3,12 @@ import { expect, test } from 'vitest';
 import { samplePaths } from '../../src/backends/reference/tasks.js';
 import { refine, varyJob } from '../../src/compile/job.js';
 import { extendComparison } from '../../src/convergence/compare-levels.js';
+import { statisticsOfJob } from '../../src/statistics/registry.js';
 import { emptySums } from '../../src/statistics/sums.js';
+import { stepLimitWarning } from '../../src/verify/warnings.js';
 import { onGpu } from '../support/gpu.js';
 import { cpu, drafted, watched } from '../support/ledgers.js';
-import { sde } from '../support/models.js';
+import { jobFor, sde } from '../support/models.js';
 import { expectNear, mean, range, SIGMAS, standardError } from '../support/statistics.js';
 
 const DECAY = sde({ X: 1 }, 'dX = -X*dt + dW');
@@ -122,4 +124,12 @@ test('a bias is not scaled down from longer steps at which it has saturated', as
 test('the pilot resolves an oscillating jump rate', async () => {
   const { step } = await onGpu.simulate(OSCILLATING_RATE, { paths: 1000 });
   expect(step).toBeLessThan(1 / 32);
+});
+
+test("the warning about the pilot's step limit rounds the step", () => {
+  const job = jobFor(sde({ X: 0 }, 'dX = dW'), { step: 1 / 112 });
+  const statistics = statisticsOfJob(job, {});
+  const ensemble = { job, statistics, plan: { hitCeiling: true } };
+  const estimates = new Map([[statistics.quantities[0], { error: [0, 1], bias: [0, 10], biasError: [0, 1] }]]);
+  expect(stepLimitWarning(ensemble, estimates)).toEqual([expect.stringContaining('at a step of 0.00893, before')]);
 });
