@@ -196,8 +196,8 @@ export function summarise(ensemble: Ensemble, estimator: Estimator, ledger: Ledg
   for (const warning of failedPathsWarnings(job, sums)) warnings.add(warning);
 
   const conclusion = estimator.conclude(ensemble, ledger, estimates);
-  const ofSampling = samplingWarnings(reading, estimates);
   const ofStages = reviewByStages(plan, reading, estimates);
+  const ofSampling = samplingWarnings(reading, estimates);
   return {
     ...resultHeadOf(ensemble, origin),
     ...statisticFields(ensemble, reading, estimates),

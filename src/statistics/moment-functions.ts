@@ -197,8 +197,8 @@ function estimateAt(
     [-LINEARITY.errors, LINEARITY.errors].map((errors) => {
       const change = errors * estimates[i].error;
       const linearChange = gradient[i] * change;
-      const moved = evaluate(job, output, values.with(i, values[i] + change)).value;
-      return Math.abs(moved - value - linearChange) / Math.max(Math.abs(linearChange), LINEARITY.errors * error);
+      const departure = evaluate(job, output, values.with(i, values[i] + change)).value - value - linearChange;
+      return departure === 0 ? 0 : Math.abs(departure) / Math.max(Math.abs(linearChange), LINEARITY.errors * error);
     }),
   );
   return { value, error: Number.isFinite(error) ? error : NaN, bend: Math.max(0, ...bends) };

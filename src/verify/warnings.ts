@@ -8,7 +8,7 @@ import { timeSpan } from '../plan/scales.js';
 import { MIN_F32_TOL } from '../plan/tolerance.js';
 import { SIGNIFICANT_ERRORS } from '../statistics/differences.js';
 import { describeQuantity } from '../statistics/registry.js';
-import type { Estimates, EstimationInput, Quantity } from '../statistics/statistic.js';
+import { estimandEstimates, type Estimates, type EstimationInput, type Quantity } from '../statistics/statistic.js';
 import { pathsIn, type Sums } from '../statistics/sums.js';
 import { payoffSingularity } from '../system/payoffs.js';
 import { biasTableIndex, type Bias } from './bias.js';
@@ -135,6 +135,7 @@ export function samplingWarnings(input: EstimationInput, estimates: Estimates): 
   } = input;
   if (paths < 2) return ['One path gives no variance and no standard error. Run more paths to get them.'];
   const { definition } = job.instance;
+  const means = estimandEstimates(estimates);
   const warnings: string[] = [];
   for (const [{ statistic, influence }, { value: variance, error: varianceError }] of estimates) {
     if (statistic !== 'variance') continue;
@@ -142,6 +143,8 @@ export function samplingWarnings(input: EstimationInput, estimates: Estimates): 
     const { name, condition } = definition.observables[channel];
     const last = variance.length - 1;
     const ofFewPaths = fewPathsWarning(input, channel);
+    // Whatever withdraws the error of a mean gives its own warning.
+    const claimsError = !Number.isNaN(means[channel].error[last]);
     if (ofFewPaths) {
       warnings.push(ofFewPaths);
     } else if (paths >= HEAVY_TAIL.minPaths && varianceError[last] > HEAVY_TAIL.relativeError * variance[last]) {
@@ -149,11 +152,11 @@ export function samplingWarnings(input: EstimationInput, estimates: Estimates): 
         `A few paths make up most of the variance of ${name}, so its standard errors may be too small. ` +
           'Run more paths to check.',
       );
-    } else if (variance[last] === 0 && payoffSingularity(definition, channel) && !condition) {
+    } else if (variance[last] === 0 && payoffSingularity(definition, channel) && !condition && claimsError) {
       // By the rule of three, an event that n paths have not hit has a probability below 3 / n, with 95% confidence.
       warnings.push(
         `Every path ends with the same value of ${name}. An event rarer than about ${(3 / paths).toPrecision(1)} ` +
-          'could have been missed. Run more paths to check.',
+          `could have been missed. Run more paths to check${job.spec.measure ? '' : ', or use --importance on'}.`,
       );
     }
   }

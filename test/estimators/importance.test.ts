@@ -115,6 +115,7 @@ describe('a run to a given error', () => {
     expect(observables.p.mean.at(-1)).toBe(0);
     expect(Number.isFinite(observables.p.meanError.at(-1))).toBe(false);
     expect(warnings.join()).toContain('could not reach');
+    expect(warnings.join()).not.toContain('Run more paths');
   });
 });
 

@@ -80,7 +80,9 @@ test('with --all-outputs, the error also holds at the output with the largest sp
 
 test('the run continues in search of a rare payoff that its first paths all miss', async () => {
   const rare = sde({ X: 0 }, 'dX = dW', { observe: { far: 'X > 4.5' } });
-  const runs = await Promise.all(range(8).map((seed) => onCpu.simulate(rare, { error: 2e-6, seed })));
+  const runs = await Promise.all(
+    range(8).map((seed) => onCpu.simulate(rare, { error: 2e-6, importance: 'off', seed })),
+  );
   // The mean of eight squared errors exceeds 4.7 times its expectation with a probability of only 1e-5.
   expect(rms(runs.map(({ observables }) => observables.far.mean[1] - 3.3977e-6))).toBeLessThan(Math.sqrt(4.7) * 2e-6);
   expect(Math.min(...runs.map(({ paths }) => paths))).toBeGreaterThan(1e5);

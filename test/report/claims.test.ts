@@ -8,7 +8,7 @@ import { readStored } from '../../src/stored/read-result.js';
 import { onCpu, sde } from '../support/models.js';
 
 const observing = (observe) => sde({ X: 0 }, 'dX = dW', { observe });
-const EXACT_STEPS = { method: 'euler', step: 1, sampling: 'random' };
+const EXACT_STEPS = { method: 'euler', step: 1, sampling: 'random', importance: 'off' };
 
 test('a relative error is not claimed for a payoff that no path hits', async () => {
   const model = observing({ call: 'max(X - 9, 0)', level: '5 + X' });

@@ -112,6 +112,13 @@ test.each(BACKENDS)('multilevel corrections reach conditional means and derived 
   expectEstimate(derived.fano, DECAY_FANO, 'the Fano factor', Math.abs(derived.fano.bias[1]));
 });
 
+test('a sensitivity that is exactly zero gets no warning', async () => {
+  const fields = { parameters: { s: 1 }, observe: { Y: 'Y' }, derive: { v: 'variance(Y)' } };
+  const model = sde({ X: 0, Y: 0 }, ['dX = s*dW', 'dY = dW'], fields);
+  const { derived, warnings } = await onCpu.simulate(model, { paths: 1000, sensitivity: ['s'] });
+  expect([derived.v.sensitivities.s.value[1], warnings]).toEqual([0, []]);
+});
+
 test.each([
   ['is undefined', 'log(-1 - variance(X))', /^The derived value d is undefined at t = 1\. Check its formula/],
   ['divides by a mean that may be zero', '1/(mean(X) - m)', /^The derived value d is far from linear/],
