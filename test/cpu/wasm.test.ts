@@ -1,11 +1,13 @@
 /** Checks that the WebAssembly back end gives the same paths and sums as the plain JavaScript reference. */
 import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { cpuBackend } from '../../src/backends/cpu.js';
 import { samplePaths, sumPaths } from '../../src/backends/reference/tasks.js';
 import { kernelsFor, pathValues, performTask } from '../../src/backends/wasm/run-task.js';
 import { cellCount, varyJob } from '../../src/compile/job.js';
+import { learnMeasure } from '../../src/estimators/importance/learn-measure.js';
 import { chooseMethod } from '../../src/methods/methods.js';
-import { bundled, instanceOf, jobFor, modelFile, projectFile, sde } from '../support/models.js';
+import { bundled, finalValues, instanceOf, jobFor, modelFile, projectFile, sde } from '../support/models.js';
 import { range } from '../support/statistics.js';
 
 /**
@@ -72,6 +74,21 @@ describe('WebAssembly takes the same steps as the reference', () => {
     const equations = range(noises).map((i) => `dX${i} = (cos(t) - X${i}^3)*dt + dW${i}`);
     const job = smallJob(sde(initial, equations), { method: 'shark', tol: 1e-3 });
     expect(expectSamePaths(job, { first: 7, count: 601 }).halvings).toBeGreaterThan(1000);
+  });
+
+  test.each([
+    ['a noise, up to a stop', 'dX = -X*dt + dW', { events: { out: { when: 'X > 3', stop: true } } }],
+    ['jumps and their marks', 'dX = 0.2*dW + J*dN', { jumps: { N: { rate: 1, marks: { J: 'normal(0.1, 0.2)' } } } }],
+  ])('where importance sampling steers %s', async (_, equation, fields) => {
+    const model = sde({ X: 0 }, equation, { ...fields, observe: { p: 'X >= 3' } });
+    const plain = smallJob(model);
+    const request = { ...plain.spec, paths: 1000, options: {} };
+    const { fields: steering } = await learnMeasure(cpuBackend('CPU'), plain.instance, request, [0]);
+    for (const depth of [0, 2]) {
+      const job = varyJob(plain, { ...steering, depth });
+      const hits = finalValues(job, expectSamePaths(job, { first: 0, count: 301 })).filter(Boolean);
+      expect(hits.length).toBeGreaterThan(10);
+    }
   });
 
   test.each(['euler', 'spark'])('where paths fail under %s', (method) => {

@@ -36,6 +36,7 @@ const SUPPORTED_PROPERTIES: readonly string[] = [
   'signals',
   'remainderOf',
   'exerciseRights',
+  'steering',
   'repeatSlot',
   'isExact',
   'stopped',

@@ -20,6 +20,29 @@ const NEWTON = { steps: 4, maxChange: 2 };
 export const effectiveSize = (weights: readonly number[]): number =>
   total(weights) ** 2 / total(weights.map((weight) => weight * weight)) || 0;
 
+/**
+ * A fit thins out the paths that have less than this fraction of an effective path's weight, Σw² / Σw. That raises Σw²
+ * by at most the same fraction, and leaves at most four paths for each effective one.
+ */
+const THINNING_FRACTION = 1 / 4;
+
+/**
+ * Returns the paths with the light ones thinned out by systematic resampling: the few that are kept carry the weight of
+ * the others. A fit takes time for every path, and most paths can have almost no weight.
+ */
+export function thinned(paths: readonly WeightedPath[]): WeightedPath[] {
+  const weights = paths.map(({ weight }) => weight);
+  const minWeight = (THINNING_FRACTION * total(weights)) / effectiveSize(weights);
+  let carried = minWeight / 2;
+  return paths.flatMap(({ path, weight }) => {
+    if (!(weight < minWeight)) return { path, weight };
+    carried += weight;
+    if (carried < minWeight) return [];
+    carried -= minWeight;
+    return { path, weight: minWeight };
+  });
+}
+
 /** The regressions of all drivers in one phase. */
 class PhaseFit {
   private readonly rows: Int32Array;
@@ -157,8 +180,9 @@ export function fitControl(
 ): number[] {
   const { control, drivers } = way;
   const numbers = [...earlier];
-  const totalWeight = total(paths.map(({ weight }) => weight));
-  const weighted = paths.map(({ path, weight }) => ({ path, weight: weight / totalWeight }));
+  const kept = thinned(paths);
+  const totalWeight = total(kept.map(({ weight }) => weight));
+  const weighted = kept.map(({ path, weight }) => ({ path, weight: weight / totalWeight }));
   const design = buildDesign(way, numbers, weighted, maxSteps);
   for (let phase = 0; phase < control.phases; phase++) {
     const phaseFit = new PhaseFit(way, design, weighted, phase);

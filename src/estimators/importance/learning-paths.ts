@@ -4,12 +4,19 @@
  */
 import type { Backend } from '../../backends/backend.js';
 import { CONTROLS_BLOCK, type Way } from '../../compile/importance/measure.js';
-import { varyJob, type Job } from '../../compile/job.js';
+import { cellCount, varyJob, type Job } from '../../compile/job.js';
 import { SEQUENCE_PATHS } from '../../noise/sobol-points.js';
+import { powerOfTwoWithin } from '../../util/numbers.js';
 import { splitRange, type Range } from '../../util/path-ranges.js';
 
 /** The learning paths have a sequence of indices that the ensemble and its corrections do not use. */
 export const FIRST_LEARNING_PATH = 14 * SEQUENCE_PATHS;
+
+/**
+ * The most values in a chunk of paths. A path's values lie far apart, so reading them is fast only if the whole chunk
+ * fits in the processor's cache. These take 2 MB. Small chunks also let all threads share a stage.
+ */
+const MAX_CHUNK_VALUES = 2 ** 18;
 
 /** The record of one path. `compile/importance/change-measure.ts` defines the order of its channels. */
 export class LearningPath {
@@ -94,7 +101,8 @@ export async function runLearningPaths(
   signal?: AbortSignal,
 ): Promise<LearningPath[]> {
   const job = varyJob(learningJob, { blocks: { [CONTROLS_BLOCK]: numbers } });
-  const chunks = [...splitRange(range, cpu.chunkPaths(job))].map(async (chunk) => {
+  const chunkPaths = powerOfTwoWithin(MAX_CHUNK_VALUES / cellCount(job), 2, cpu.chunkPaths(job));
+  const chunks = [...splitRange(range, chunkPaths)].map(async (chunk) => {
     const { values } = await cpu.values(job, chunk, signal);
     return Array.from({ length: chunk.count }, (_, i) => new LearningPath(job, way, values, chunk.count, i));
   });
