@@ -14,6 +14,8 @@ const FIXED_POINT_ITERATIONS = 12;
 
 /** A payoff that is hit with a small probability p has a kurtosis of at least 1/p. Above this it counts as rare. */
 const RARE_KURTOSIS = 100;
+/** With fewer hits, a trial says little about how large or how frequent the hits of a payoff are. */
+const MIN_HITS = 8;
 
 /** Returns whether an observable has a payoff that a trial rarely or never hit, from its spread and its `tailSize`. */
 export const isRarelyHit = (definition: Definition, observable: number, spread: number, tailSize: number): boolean =>
@@ -51,6 +53,15 @@ export class MeanForecast {
     this.mean = findings.mean;
     this.spread = findings.spread;
     this.rareObservables = findings.rareObservables;
+  }
+
+  /**
+   * Returns whether the forecast cannot be relied on, because the value never varied, or because variance reduction
+   * leaves an error that rests on a handful of hits.
+   */
+  isGuess(): boolean {
+    const { spread, tailSize, trialPaths } = this.findings;
+    return !spread || (tailSize / spread) ** 2 > trialPaths / MIN_HITS;
   }
 
   /** Returns the total gain to expect with `paths` paths. */

@@ -52,6 +52,24 @@ describe('a run to a given error', () => {
     expectFound(await onCpu.simulate(twoBrownians({ p: 'X*Y > 13' }), TO_ERROR), 'p', 2.3933077e-7);
   });
 
+  test('steers as well at short steps as at those with which it learnt', async () => {
+    // The gap to this payoff changes quickly with the time alone. The integral of X has the variance 1/3.
+    const model = brownian({ p: 'exp(5*t + 0.2*integral(X)) > exp(5.6)' });
+    for (const seed of range(3)) {
+      const result = await onCpu.simulate(model, { importance: 'on', paths: 16_384, step: 0.01, seed });
+      expectMean(result.observables.p, Phi(-3 * Math.sqrt(3)));
+      expect(result.importance.effectiveHits.p).toBeGreaterThan(2000);
+    }
+  });
+
+  test('steers towards a payoff however few of the trial paths hit it', async () => {
+    // About one path of each trial hits this payoff.
+    for (const seed of range(12)) {
+      const { paths } = await onCpu.simulate(brownian({ call: 'max(X - 3.6, 0)' }), { ...TO_ERROR, seed });
+      expect(paths).toBeLessThan(100_000);
+    }
+  });
+
   test('changes the rate and the marks of jumps', async () => {
     const model = sde({ X: 0 }, 'dX = 0.2*dW + J*dN', {
       jumps: { N: { rate: 0.5, marks: { J: 'normal(-0.1, 0.1)' } } },

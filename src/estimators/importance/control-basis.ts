@@ -68,7 +68,7 @@ function rawVariable(
 /** Returns the control of each driver at the start of one step of a path. */
 function controlsAt(way: Way, numbers: readonly number[], path: LearningPath, step: number): number[] {
   const { control, drivers } = way;
-  const variables = [timeVariable(step / path.steps)];
+  const variables = [timeVariable(path.elapsed(step))];
   for (let variable = 1; variable < control.variables; variable++) {
     const at = control.rangeAt(variable);
     variables.push(clamp((rawVariable(way, numbers, path, step, variable) - numbers[at]) * numbers[at + 1], 0, 1));
@@ -131,7 +131,7 @@ export function buildDesign(way: Way, numbers: number[], weighted: readonly Weig
   const rows = paths.length;
   // If the paths are cut short, a trend in time could not be extrapolated. So all their steps count as the first one.
   const timeOf = (step: number, path: LearningPath): number =>
-    maxSteps < path.steps ? 0 : timeVariable(step / path.steps);
+    maxSteps < path.steps ? 0 : timeVariable(path.elapsed(step));
   const columns = upTo(control.variables).map((variable) => {
     const column = new Float64Array(rows);
     for (let row = 0; row < rows; row++) {

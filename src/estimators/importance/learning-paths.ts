@@ -17,6 +17,21 @@ export const FIRST_LEARNING_PATH = 14 * SEQUENCE_PATHS;
  * fits in the processor's cache. These take 2 MB. Small chunks also let all threads share a stage.
  */
 const MAX_CHUNK_VALUES = 2 ** 18;
+/** A stage has at least this many chunks, each with its own times. See `shiftedTimes`. */
+const MIN_CHUNKS = 8;
+/** The multiples of this number fall evenly on [0, 1), modulo 1. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
+
+/**
+ * Returns evenly spaced times with all but the two ends moved back by a fraction of a step, which depends on `index`.
+ * A run may evaluate a control at any time. If it were learnt at a few fixed times, its terms in the time and in the
+ * states could be large and cancel only at those.
+ */
+function shiftedTimes(times: readonly number[], index: number): number[] {
+  // The fraction stays away from 0 and 1, so that no step is tiny.
+  const shift = (0.05 + 0.9 * ((index * GOLDEN_RATIO) % 1)) * (times[1] - times[0]);
+  return [times[0], ...times.slice(1).map((time) => time - shift), times[times.length - 1]];
+}
 
 /** The record of one path. `compile/importance/change-measure.ts` defines the order of its channels. */
 export class LearningPath {
@@ -48,6 +63,12 @@ export class LearningPath {
   /** The value of the way's observable at the end. */
   get payoff(): number {
     return this.at(this.steps, this.way.observable);
+  }
+
+  /** Returns the fraction of the time span that has elapsed at an output. */
+  elapsed(output: number): number {
+    const { times } = this.job;
+    return (times[output] - times[0]) / (times[this.steps] - times[0]);
   }
 
   phase(output: number): number {
@@ -100,9 +121,12 @@ export async function runLearningPaths(
   range: Range,
   signal?: AbortSignal,
 ): Promise<LearningPath[]> {
-  const job = varyJob(learningJob, { blocks: { [CONTROLS_BLOCK]: numbers } });
-  const chunkPaths = powerOfTwoWithin(MAX_CHUNK_VALUES / cellCount(job), 2, cpu.chunkPaths(job));
+  const blocks = { [CONTROLS_BLOCK]: numbers };
+  const wanted = Math.min(MAX_CHUNK_VALUES / cellCount(learningJob), range.count / MIN_CHUNKS);
+  const chunkPaths = powerOfTwoWithin(wanted, 2, cpu.chunkPaths(learningJob));
   const chunks = [...splitRange(range, chunkPaths)].map(async (chunk) => {
+    const times = shiftedTimes(learningJob.times, (chunk.first - FIRST_LEARNING_PATH) / chunkPaths);
+    const job = varyJob(learningJob, { blocks, times });
     const { values } = await cpu.values(job, chunk, signal);
     return Array.from({ length: chunk.count }, (_, i) => new LearningPath(job, way, values, chunk.count, i));
   });
