@@ -168,7 +168,7 @@ export function describeShare({ share }: ObservableResult, output: number): stri
 }
 
 /** Returns the sentences that explain the shares and the missing values in a table of a result, if it can have any. */
-export function explainConditionalAndDerived({ observables, derived }: Result): string[] {
+export function explainMissingValues({ observables, derived, importance }: Result): string[] {
   const sentences: string[] = [];
   if (Object.values(observables).some(({ share }) => share)) {
     sentences.push(
@@ -177,6 +177,14 @@ export function explainConditionalAndDerived({ observables, derived }: Result): 
     );
   }
   if (derived) sentences.push('A derived value has no value where its formula cannot be evaluated, as in 0/0.');
+  const lacksEarlyError = ({ meanError }: ObservableResult): boolean =>
+    !meanError.slice(1, -1).every(Number.isFinite) && Number.isFinite(meanError.at(-1));
+  if (importance && Object.values(observables).some(lacksEarlyError)) {
+    sentences.push(
+      'Importance sampling aims at the last output. To study an earlier time, give it as --end.',
+      'An earlier value with no standard error rests on too few paths, and may be far too small.',
+    );
+  }
   return sentences;
 }
 

@@ -10,7 +10,7 @@ import { formatCount, formatNames, sanitiseText } from '../util/text.js';
 import { describeErrorTarget, describeImportance } from './accuracy-summary.js';
 import { alignColumns, alignEstimates, shorten } from './columns.js';
 import { describeCarriedOver, describeSweepWork, runHeading } from './run-summary.js';
-import { describeNames, explainConditionalAndDerived, observableNamed, reportedNames, storedSeries } from './series.js';
+import { describeNames, explainMissingValues, observableNamed, reportedNames, storedSeries } from './series.js';
 import { stationaryCurves } from './stationary-curves.js';
 import { gridOf, sweepLines, thinOut } from './sweep-grid.js';
 import { describeLastOutput, labelColumns, statisticColumns, type StatisticColumn } from './sweep-statistics.js';
@@ -203,7 +203,7 @@ export function sweepTable(result: SweepResult): string {
   const shows = (kind: string): boolean => blocks.flat().some((column) => column.kind === kind);
   const footer = [
     legend({ hasBias: shows('bias'), hasClosedForm: shows('closed form') }),
-    ...explainConditionalAndDerived(sweep[0]),
+    ...explainMissingValues(sweep[0]),
   ];
   if (omitted.length)
     footer.push(wrap(sanitiseText(`Not shown: ${omitted.join('; ')}. Use --format csv or json to see everything.`)));

@@ -13,7 +13,7 @@ import { formatBias, formatDeviation, formatNumber, formatWithError } from './nu
 import { describeCarriedOver, describeWork, runHeading } from './run-summary.js';
 import {
   addScaled,
-  explainConditionalAndDerived,
+  explainMissingValues,
   formatEstimate,
   isRarePayoff,
   observableNamed,
@@ -255,7 +255,7 @@ export function resultTable(result: Result): string {
   const hasClosedForm = Object.values(result.observables).some(
     ({ exactMean, exactVariance }) => exactMean ?? exactVariance,
   );
-  let footer = [legend({ hasBias: true, hasClosedForm }), ...explainConditionalAndDerived(result)].join('\n');
+  let footer = [legend({ hasBias: true, hasClosedForm }), ...explainMissingValues(result)].join('\n');
   if (outputs.length < result.times.length)
     footer += `\nThese are ${outputs.length} of ${formatCount(result.times.length)} outputs. Use --format csv or json to see them all.`;
   return joinParts([summary, ...sections, densitySection(result), footer]);

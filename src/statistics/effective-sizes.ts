@@ -2,7 +2,8 @@
  * The statistic that a run with importance sampling has: the effective sizes of its weighted sample. It warns where
  * they show that the weights cannot be trusted, since a few large weights give a wrong number with a small error.
  */
-import type { EstimationInput, StatisticKind } from './statistic.js';
+import { steeredObservables } from '../compile/importance/measure.js';
+import type { EstimationInput, JointEstimates, StatisticKind } from './statistic.js';
 
 /** With fewer effective hits, the standard error of a mean is itself uncertain by more than a tenth. */
 const MIN_EFFECTIVE_HITS = 100;
@@ -13,13 +14,18 @@ const MAX_RATIO_ERRORS = 6;
 /** It may also be off by this much, through rounding in f32 and the time step of the jumps' rates. */
 const RATIO_SLACK = 1e-3;
 
+/** Returns whether enough weighted paths have the rare outcome of an observable to give its mean a standard error. */
+export const hasEnoughHits = (joint: JointEstimates, observable: number): boolean =>
+  joint.effectiveHits(observable) >= MIN_EFFECTIVE_HITS && joint.uncertaintyOfVariance(observable) <= MAX_UNCERTAINTY;
+
 function effectiveHitsOf({ job, jointAt, warn }: EstimationInput, observable: number): number {
   const joint = jointAt(job.times.length - 1);
   const hits = Math.round(joint.effectiveHits(observable));
-  if (hits < MIN_EFFECTIVE_HITS || joint.uncertaintyOfVariance(observable) > MAX_UNCERTAINTY)
+  const { name } = job.instance.definition.observables[observable];
+  if (!hasEnoughHits(joint, observable))
     warn(
-      `A few paths carry most of the weight of ${job.instance.definition.observables[observable].name}, whose effective ` +
-        `sample size is ${hits}, so its value and its standard error cannot be trusted. Run more paths to check.`,
+      `A few paths carry most of the weight or the variance of ${name}, which has ${hits} effective hits, so its ` +
+        'value and its standard error cannot be trusted. Run more paths to check.',
     );
   return hits;
 }
@@ -38,8 +44,7 @@ function importanceField(input: EstimationInput, ratio: number): object {
     const { isAuxiliary, expression, name } = observables[steered];
     return isAuxiliary ? observables.flatMap((other) => (other.condition === expression ? other.name : [])) : [name];
   };
-  const steered = new Set(job.spec.measure?.ways.map(({ observable }) => observable));
-  const hits = [...steered].flatMap((observable) => {
+  const hits = steeredObservables(job.spec.measure).flatMap((observable) => {
     const effectiveHits = effectiveHitsOf(input, observable);
     return namesOf(observable).map((name) => [name, effectiveHits]);
   });

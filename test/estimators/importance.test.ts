@@ -1,5 +1,6 @@
 /** Tests whole runs with importance sampling against exact probabilities. */
 import { describe, expect, test } from 'vitest';
+import { resultTable } from '../../src/report/terminal-tables.js';
 import { casesIn } from '../support/cases.js';
 import { Phi, phi } from '../support/exact.js';
 import { onGpu } from '../support/gpu.js';
@@ -126,6 +127,36 @@ describe('a run to a given error', () => {
   test('learns one control for an event that is also a condition', async () => {
     const { strategy } = await onCpu.simulate(brownian({ p: 'X > 5', x: 'X given X > 5' }), TO_ERROR);
     expect(strategy).toMatch(/importance sampling towards p, for/);
+  });
+
+  describe('with earlier outputs', () => {
+    // X is nearly stationary from t = 1.5 on, so the event is about as likely then as at the end.
+    const fields = {
+      time: { end: 3, every: 0.1 },
+      observe: { p: 'X > 3.6' },
+      derive: { odds: 'mean(p)/(1 - mean(p))' },
+    };
+    const model = sde({ X: 0 }, 'dX = -X*dt + dW', fields);
+
+    test('claims no error where too few paths reach the event, and says why', async () => {
+      const result = await onCpu.simulate(model, TO_ERROR);
+      const { mean, meanError, meanBias } = result.observables.p;
+      const claimed = range(31).filter((output) => output && !Number.isNaN(meanError[output]));
+      expect(claimed.slice(-2)).toEqual([29, 30]);
+      for (const output of claimed) {
+        const truth = Phi(-3.6 / Math.sqrt((1 - Math.exp(-2 * result.times[output])) / 2));
+        expectNear(mean[output], truth, SIGMAS * meanError[output] + Math.abs(meanBias[output] ?? 0));
+      }
+      expect(result.derived.odds.error[15]).toBeNaN();
+      expect(resultTable(result)).toContain('Importance sampling aims at the last output.');
+    });
+
+    test('is not used with --all-outputs, and gives the reason if asked to', async () => {
+      const options = { error: 1e-3, allOutputs: true, step: 0.1 };
+      expect((await onCpu.simulate(model, options)).importance).toBeUndefined();
+      const failure = await failureOf(onCpu.simulate(model, { ...options, importance: 'on' }));
+      expect(failure.message).toMatch(/because it aims at the last output, unlike --all-outputs/);
+    });
   });
 
   test('claims no error for an event that it cannot reach', async () => {

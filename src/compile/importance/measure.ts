@@ -45,6 +45,11 @@ export interface ChangeOfMeasure {
   readonly isLearning?: true;
 }
 
+/** Returns the observables that a change of measure steers towards. */
+export const steeredObservables = (measure?: ChangeOfMeasure): number[] => [
+  ...new Set(measure?.ways.map(({ observable }) => observable)),
+];
+
 /** The fraction of the paths that are not steered. */
 export const UNSTEERED_SHARE = 0.5;
 /**

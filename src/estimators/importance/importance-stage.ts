@@ -4,19 +4,19 @@
  */
 import type { Backend } from '../../backends/backend.js';
 import { exerciseRulesOf } from '../../compile/exercise/rule.js';
-import { driversOf } from '../../compile/importance/measure.js';
+import { driversOf, steeredObservables } from '../../compile/importance/measure.js';
 import type { Job } from '../../compile/job.js';
 import type { Instance } from '../../model/definition.js';
-import { estimandNames, observablesBehind } from '../../model/observables.js';
+import { observablesBehind } from '../../model/observables.js';
 import type { MeanForecast } from '../../plan/mean-forecast.js';
 import { draftPlan, type Plan, type PlanOptions, type PlanRequest } from '../../plan/plan.js';
 import { runVarianceTrial } from '../../plan/variance-trial.js';
-import type { Estimates, EstimationInput } from '../../statistics/statistic.js';
 import { InputError } from '../../util/errors.js';
 import { formatNames } from '../../util/text.js';
 import { targetedEstimands } from '../error-target.js';
 import type { LearningStage } from '../learning-stage.js';
 import type { LearntMeasure } from './learn-measure.js';
+import { withdrawEarlyErrors, withdrawUnreached } from './withdraw-errors.js';
 
 /** Each driver adds a few tables to every step and to every fit, so more than this many would take minutes to learn. */
 const MAX_DRIVERS = 256;
@@ -33,6 +33,8 @@ export function reasonAgainstImportance(instance: Instance, options: PlanOptions
     return 'autocovariances and spectra give all paths equal weight';
   if (options.estimator === 'multilevel' || options.estimator === 'richardson')
     return `it runs at one level, unlike --estimator ${options.estimator}`;
+  if (options.allOutputs && instance.times.length > 2)
+    return 'it aims at the last output, unlike --all-outputs. Give each time that you need as --end instead';
   const drivers = driversOf(instance.definition).length;
   if (!drivers) return 'the model has no noise or jumps to steer';
   return drivers > MAX_DRIVERS ? `it can steer at most ${MAX_DRIVERS} noises, jumps and marks` : undefined;
@@ -54,13 +56,10 @@ export async function learnMeasureFor(
   return learnMeasure(cpu, instance, request, observables);
 }
 
-/** Returns the observables that a job steers towards. */
-const steeredObservables = ({ spec }: Job): number[] => [...new Set(spec.measure?.ways.map((way) => way.observable))];
-
 /** Returns the words for the importance sampling of a job, if it has any. */
 export function describeImportance(job: Job): string | undefined {
   const { observables } = job.instance.definition;
-  const names = steeredObservables(job).map((observable) => observables[observable].name);
+  const names = steeredObservables(job.spec.measure).map((observable) => observables[observable].name);
   const ways = job.spec.measure?.ways.length ?? 0;
   return ways
     ? `importance sampling towards ${formatNames(names)}${ways > names.length ? `, in ${ways} ways` : ''}`
@@ -70,38 +69,6 @@ export function describeImportance(job: Job): string | undefined {
 /** Returns the plan with the observables that learning could not reach. */
 export const withUnreached = (plan: Plan, { unreached }: Pick<LearntMeasure, 'unreached'>): Plan =>
   unreached.length ? { ...plan, unreached } : plan;
-
-/** Unsteered paths that hit a payoff this often give it a standard error that is good to about a tenth. */
-const MIN_UNSTEERED_HITS = 30;
-
-/** Withdraws the errors of whatever rests on an outcome that was not reached, and returns a warning for each. */
-function withdrawUnreached(
-  { unreached = [] }: Plan,
-  { job, drawnMoments, sums }: EstimationInput,
-  estimates: Estimates,
-): string[] {
-  const { definition } = job.instance;
-  const lastCell = (job.times.length - 1) * job.channels;
-  const isStillUnseen = (observable: number): boolean => {
-    // A payoff that is hit with a small probability p has a kurtosis of about 1/p.
-    const { variance, tailSize } = drawnMoments[lastCell + observable];
-    return !!job.spec.measure || !((sums.paths * variance) / tailSize ** 2 >= MIN_UNSTEERED_HITS);
-  };
-  const missed = unreached.filter(isStillUnseen);
-  const names = estimandNames(definition).filter((_, estimand) =>
-    observablesBehind(definition, estimand).some((observable) => missed.includes(observable)),
-  );
-  for (const [{ listings }, estimate] of estimates) {
-    if (!listings.some(({ observable }) => names.includes(observable))) continue;
-    for (let output = 1; output < estimate.error.length; output++)
-      [estimate.error[output], estimate.bias[output], estimate.biasError[output]] = [NaN, null, null];
-  }
-  return missed.map(
-    (observable) =>
-      `Importance sampling could not reach every outcome in which ${definition.observables[observable].name} differs ` +
-      'from its usual value, so no error is claimed for it. Such an outcome may be impossible, or only very rare.',
-  );
-}
 
 export const importanceStage: LearningStage = {
   appliesTo: (_, { importance }) => importance === 'on',
@@ -131,5 +98,8 @@ export const importanceStage: LearningStage = {
     };
   },
 
-  review: withdrawUnreached,
+  review(plan, input, estimates) {
+    withdrawEarlyErrors(input, estimates);
+    return withdrawUnreached(plan, input, estimates);
+  },
 };

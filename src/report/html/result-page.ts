@@ -19,7 +19,7 @@ import { describeCarriedOver, describeSweepWork, describeWork, runHeading } from
 import { recomputeSamplePaths, type SamplePaths } from '../sample-paths.js';
 import {
   describeNames,
-  explainConditionalAndDerived,
+  explainMissingValues,
   formatEstimate,
   observableNamed,
   reportedNames,
@@ -135,7 +135,7 @@ function statisticSections(
 
 /** Returns the notes on the shares, the missing values and the weights in the table of a run or a sweep. */
 function statisticNotes(result: Result | SweepResult): Content {
-  const explanation = explainConditionalAndDerived('sweep' in result ? result.sweep[0] : result).join(' ');
+  const explanation = explainMissingValues('sweep' in result ? result.sweep[0] : result).join(' ');
   return [explanation && note(explanation), describeImportance(result).map(asSentences).map(note)];
 }
 
