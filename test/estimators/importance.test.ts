@@ -152,9 +152,10 @@ describe('a run to a given error', () => {
     });
 
     test('is not used with --all-outputs, and gives the reason if asked to', async () => {
-      const options = { error: 1e-3, allOutputs: true, step: 0.1 };
-      expect((await onCpu.simulate(model, options)).importance).toBeUndefined();
-      const failure = await failureOf(onCpu.simulate(model, { ...options, importance: 'on' }));
+      const twoOutputs = brownian({ p: 'X > 5' }, { time: { end: 1, every: 0.5 } });
+      const options = { error: 1e-4, allOutputs: true };
+      expect((await onCpu.simulate(twoOutputs, options)).importance).toBeUndefined();
+      const failure = await failureOf(onCpu.simulate(twoOutputs, { ...options, importance: 'on' }));
       expect(failure.message).toMatch(/because it aims at the last output, unlike --all-outputs/);
     });
   });
