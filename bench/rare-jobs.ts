@@ -11,16 +11,16 @@ interface RareProblem {
   readonly name: string;
   /** The exact variance of the payoff. A short plain run has too few hits to measure it. */
   readonly variance: number;
-  /** The flags of the short plain run. */
+  /** The flags of the short plain run. It is long enough that planning and compiling take only a few per cent. */
   readonly plain: string;
   readonly target: number;
 }
 
 const RARE_PROBLEMS: readonly RareProblem[] = [
   // The variance follows from the partial moments of the lognormal distribution. One step is exact.
-  { name: 'rare-call', variance: 2.4645e-6, plain: '--paths 2^27 --step 1', target: 10_000 },
+  { name: 'rare-call', variance: 2.4645e-6, plain: '--paths 2^29 --step 1', target: 10_000 },
   // A step of 0.1 is half of the relaxation time in the well, so a longer one would not do.
-  { name: 'rare-escape', variance: 2.636e-6, plain: '--paths 2^21 --method shark --step 0.1 --tol 0.1', target: 100 },
+  { name: 'rare-escape', variance: 2.636e-6, plain: '--paths 2^23 --method shark --step 0.1 --tol 0.1', target: 100 },
 ];
 
 export const RARE_JOBS: readonly Job[] = RARE_PROBLEMS.map(({ name, variance, plain, target }) => {
