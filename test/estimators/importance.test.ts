@@ -63,6 +63,20 @@ describe('a run to a given error', () => {
     }
   });
 
+  test('finds the escapes at all times from a deep well', async () => {
+    const model = sde({ x: -1 }, 'dx = (x - x^3)*dt + sqrt(0.5/30)*dW', {
+      events: { escape: { when: 'x >= 0.8', stop: true } },
+      time: { end: 20 },
+      observe: { p: 'count(escape)' },
+    });
+    for (const seed of range(sized({ quick: 1, full: 16 }))) {
+      const result = await onCpu.simulate(model, { importance: 'on', paths: 16_384, step: 0.02, seed });
+      // The value is from finite differences on the backward equation, and is good to 0.1%.
+      expectMean(result.observables.p, 2.799e-13, 3e-16);
+      expect(result.importance.effectiveHits.p).toBeGreaterThan(2000);
+    }
+  });
+
   test('steers towards a payoff however few of the trial paths hit it', async () => {
     // About one path of each trial hits this payoff.
     for (const seed of range(12)) {

@@ -28,6 +28,14 @@ export interface Design {
   readonly values: Float64Array;
 }
 
+/** The part of the paths that a control is fitted to, and whether it may vary in time. */
+export interface FitScope {
+  /** The number of steps of each path that count. The default is all of them. */
+  readonly maxSteps?: number;
+  /** Whether the control must be the same at all times. */
+  readonly isSteady: boolean;
+}
+
 /** The paths whose states set the scale of the distance r. More would add little. */
 const WHITENING_PATHS = 64;
 
@@ -117,7 +125,12 @@ function fitRange(control: ControlLayout, numbers: number[], variable: number, c
 }
 
 /** Returns the design for some paths, and writes the ranges that they cover to the control's `numbers`. */
-export function buildDesign(way: Way, numbers: number[], weighted: readonly WeightedPath[], maxSteps: number): Design {
+export function buildDesign(
+  way: Way,
+  numbers: number[],
+  weighted: readonly WeightedPath[],
+  { maxSteps = Infinity, isSteady }: FitScope,
+): Design {
   const { control } = way;
   const [paths, steps, phases]: number[][] = [[], [], []];
   weighted.forEach(({ path }, p) => {
@@ -129,9 +142,7 @@ export function buildDesign(way: Way, numbers: number[], weighted: readonly Weig
     }
   });
   const rows = paths.length;
-  // If the paths are cut short, a trend in time could not be extrapolated. So all their steps count as the first one.
-  const timeOf = (step: number, path: LearningPath): number =>
-    maxSteps < path.steps ? 0 : timeVariable(path.elapsed(step));
+  const timeOf = (step: number, path: LearningPath): number => (isSteady ? 0 : timeVariable(path.elapsed(step)));
   const columns = upTo(control.variables).map((variable) => {
     const column = new Float64Array(rows);
     for (let row = 0; row < rows; row++) {

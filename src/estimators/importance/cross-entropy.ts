@@ -65,6 +65,11 @@ const MIN_HIT_FRACTION = 0.03;
  * factor `minGain` in their efficiency. With 100 numbers in a control, its noise then adds a third to the variance.
  */
 const CONVERGED = { effectivePaths: 300, minGain: 1.3 };
+/**
+ * The mean payoff is still rising if it exceeds that of `stages` stages before by `errors` standard errors. An earlier
+ * mean that rests on few hits could hide any rise, so its relative error counts as at most `maxError`.
+ */
+const RISE = { stages: 2, errors: 2, maxError: 0.05 };
 /** Hits beyond this multiple of what convergence needs only cost time. They are not fitted, and later stages shrink. */
 const AMPLE_FACTOR = 1.5;
 /** A control is trusted if its last stage had this many effective hits. */
@@ -76,19 +81,23 @@ const MAX_STAGES = { all: 48, onPayoff: 12 };
 /** Learning gives up after this many stages in a row with the most paths that did not raise the level. */
 const MAX_STALLS = 2;
 /**
- * A level creeps if, at its pace over this many stages, it would not reach the event within the limit on stages. The
- * stages then get more paths, and the search ends once they have the most. A search for a further route ends at once,
+ * A level creeps if, at its pace over the last `stages` stages, it would not reach the event within the limit on stages.
+ * The stages then get more paths, and the search ends once they have the most. A first search may count on its pace to
+ * rise by the factor `speedUp`, as it does on the way out of a deep well. A search for a further route ends at once,
  * since its level creeps when the paths can get no closer without following a known control.
  */
-const PACE_STAGES = 4;
+const PACE = { stages: 4, speedUp: 4 };
 /** An event that is less likely than this is taken to be impossible. Its squared weights still fit in f64. */
 export const MIN_PROBABILITY = 1e-60;
 /** A route does not matter if it is less likely than this fraction of those that were found. */
 export const NEGLIGIBLE_FRACTION = 1e-4;
 /** The unsteered paths of a run find all the routes to an event that is more likely than this. */
 const COMMON_PROBABILITY = 0.01;
-/** The most paths of a stage that looks for a further route. Usually there is none, so the search must be cheap. */
-const FURTHER_SEARCH_PATHS = 2048;
+/**
+ * The most paths of a stage that looks for a further route, since usually there is none. A stage that raises the level
+ * well has no more either: on four escapes, more paths took a quarter longer and gave no better control.
+ */
+const CHEAP_STAGE_PATHS = 2048;
 
 /** The shortfall of a path that closed its gap at an output, but at a time when that did not count. */
 const MIN_SHORTFALL = 1e-100;
@@ -136,6 +145,14 @@ function stepsThatCount({ requirements }: Way, paths: readonly WeightedPath[]): 
   return Math.ceil(LASTING_FRACTION * (upTo(steps).find(hasFailed) ?? Infinity));
 }
 
+/**
+ * The control of an event that may come at any time stays the same at all times, until it gives this many effective
+ * hits. Fewer could tie it to the times at which they happened to come, and the run would miss all other times.
+ */
+const MIN_HITS_FOR_TIMING = 150;
+
+const mayComeAtAnyTime = ({ requirements }: Way): boolean => requirements.every(({ when }) => when === 'ever');
+
 const effectivePathsOf = (paths: readonly WeightedPath[]): number => effectiveSize(paths.map(({ weight }) => weight));
 
 /**
@@ -170,8 +187,8 @@ class RouteSearch {
   private meanSquare = 0;
   /** The number of stages in a row that did not raise the level, although they had the most paths. */
   private stalls = 0;
-  /** The effective hits of each stage that was fitted to the payoff, and the number of its paths. */
-  private readonly payoffStages: { effectiveHits: number; paths: number }[] = [];
+  /** The effective hits of each stage that was fitted to the payoff, its number of paths, and its mean payoff. */
+  private readonly payoffStages: { effectiveHits: number; paths: number; mean: number }[] = [];
   /** The hits of the latest such stage, which the next fit uses too. */
   private earlierHits: WeightedPath[] = [];
 
@@ -222,21 +239,24 @@ class RouteSearch {
     if (isProgress) {
       this.level = level;
       this.probability = total(elite.map(({ weight }) => weight)) / count;
-      this.numbers = fitControl(this.way, this.numbers, weighted, stepsThatCount(this.way, weighted));
+      const maxSteps = stepsThatCount(this.way, weighted);
+      // If the paths are cut short, a trend in time could not be extrapolated.
+      const isSteady = maxSteps < Infinity || mayComeAtAnyTime(this.way);
+      this.numbers = fitControl(this.way, this.numbers, weighted, { maxSteps, isSteady });
     }
     const maxPaths = Math.max(search.maxPaths.onLevels, count);
     this.stalls = isProgress || count < maxPaths ? 0 : this.stalls + 1;
     this.levels.push(this.level);
     const isCreeping = this.isCreeping();
-    if (!isProgress || isCreeping || effectivePathsOf(elite) < EFFECTIVE_PATHS.wanted / 2)
-      this.count = Math.min(2 * count, maxPaths);
+    const hasUnevenWeights = count < CHEAP_STAGE_PATHS && effectivePathsOf(elite) < EFFECTIVE_PATHS.wanted / 2;
+    if (!isProgress || isCreeping || hasUnevenWeights) this.count = Math.min(2 * count, maxPaths);
     return this.stalls >= MAX_STALLS || (isCreeping && (count >= maxPaths || search.known.length > 0));
   }
 
   private isCreeping(): boolean {
     const { levels, level } = this;
-    const pace = (levels[levels.length - 1 - PACE_STAGES] - level) / PACE_STAGES;
-    return pace * (MAX_STAGES.all - levels.length) < level;
+    const pace = (levels[levels.length - 1 - PACE.stages] - level) / PACE.stages;
+    return (this.search.known.length ? 1 : PACE.speedUp) * pace * (MAX_STAGES.all - levels.length) < level;
   }
 
   private fitToPayoff(paths: readonly LearningPath[]): boolean {
@@ -247,21 +267,38 @@ class RouteSearch {
     this.meanSquare = total(hits.map(({ path, weight }) => weight * sizeOf(path))) / count;
     const previous = payoffStages.at(-1);
     const effectiveHits = effectivePathsOf(hits);
-    payoffStages.push({ effectiveHits, paths: count });
+    payoffStages.push({ effectiveHits, paths: count, mean: total(hits.map(({ weight }) => weight)) / count });
 
     // The paths are independent, so the first few are a fair sample of all.
     const excess = Math.max(effectiveHits / (AMPLE_FACTOR * CONVERGED.effectivePaths), 1);
     const latestHits = normalised(truncated(hits.slice(0, Math.ceil(hits.length / excess))));
     const pooled = [...this.earlierHits, ...latestHits];
     this.earlierHits = latestHits;
-    this.numbers = fitControl(this.way, this.numbers, pooled);
+    const isSteady = mayComeAtAnyTime(this.way) && effectiveHits < MIN_HITS_FOR_TIMING;
+    this.numbers = fitControl(this.way, this.numbers, pooled, { isSteady });
     const maxPaths = this.search.maxPaths.onPayoff;
     const hasEnough = effectivePathsOf(pooled) >= CONVERGED.effectivePaths || count >= maxPaths;
     this.count = hasEnough ? powerOfTwoWithin(count / excess, FIRST_STAGE_PATHS, count) : Math.min(2 * count, maxPaths);
     // A large loss shows that the stage met outcomes which the control before it made too rare.
     const gain = previous ? effectiveHits / count / (previous.effectiveHits / previous.paths) : Infinity;
     const hasSettled = gain < CONVERGED.minGain && gain > 1 / CONVERGED.minGain ** 2;
+    if (this.isMeanRising()) return false;
     return (hasEnough && hasSettled && effectiveHits >= MIN_TRUSTED_HITS) || payoffStages.length >= MAX_STAGES.onPayoff;
+  }
+
+  /**
+   * Returns whether the mean payoff has clearly risen over the last stages, or there are too few to tell. A control that
+   * covers only some outcomes, such as the escapes at some times, can look efficient. It widens with each stage, and
+   * finds more of the mean.
+   */
+  private isMeanRising(): boolean {
+    const [earlier, latest] = [this.payoffStages.at(-1 - RISE.stages), this.payoffStages.at(-1)];
+    if (!earlier || !latest) return true;
+    const [earlierError, latestError] = [earlier, latest].map(({ effectiveHits }) => effectiveHits ** -0.5);
+    return (
+      Math.log(latest.mean / earlier.mean) >
+      RISE.errors * Math.hypot(Math.min(earlierError, RISE.maxError), latestError)
+    );
   }
 }
 
@@ -282,7 +319,7 @@ export async function learnWay(
 
   while (probability < COMMON_PROBABILITY) {
     const route = await new RouteSearch(way, usualValue, unsteered, {
-      maxPaths: { onLevels: controls.length ? Math.min(FURTHER_SEARCH_PATHS, maxPaths) : maxPaths, onPayoff: maxPaths },
+      maxPaths: { onLevels: controls.length ? Math.min(CHEAP_STAGE_PATHS, maxPaths) : maxPaths, onPayoff: maxPaths },
       minProbability: Math.max(NEGLIGIBLE_FRACTION * probability, MIN_PROBABILITY),
       known: controls,
     }).complete(run);

@@ -10,7 +10,7 @@
 import { MAX_LOG_RATE } from '../../compile/importance/control.js';
 import type { Way } from '../../compile/importance/measure.js';
 import { clamp, total } from '../../util/numbers.js';
-import { buildDesign, type Design, type WeightedPath } from './control-basis.js';
+import { buildDesign, type Design, type FitScope, type WeightedPath } from './control-basis.js';
 import { PenalisedRegression } from './penalised-regression.js';
 
 /** Newton's method for a rate starts from the best constant. It takes this many steps, of at most `maxChange` each. */
@@ -168,27 +168,28 @@ class PhaseFit {
   }
 }
 
-/**
- * Returns the numbers of the control that makes the weighted paths likely, up to their step `maxSteps`. It keeps the
- * scales of r from `earlier`.
- */
+/** Returns the numbers of the control that makes the weighted paths likely. It keeps the scales of r from `earlier`. */
 export function fitControl(
   way: Way,
   earlier: readonly number[],
   paths: readonly WeightedPath[],
-  maxSteps = Infinity,
+  scope: FitScope,
 ): number[] {
   const { control, drivers } = way;
   const numbers = [...earlier];
   const kept = thinned(paths);
   const totalWeight = total(kept.map(({ weight }) => weight));
   const weighted = kept.map(({ path, weight }) => ({ path, weight: weight / totalWeight }));
-  const design = buildDesign(way, numbers, weighted, maxSteps);
+  const design = buildDesign(way, numbers, weighted, scope);
+  // A steady control is fitted as if all steps were at the start, so its tables in time repeat their first value.
+  const steadyTerms = scope.isSteady ? control.terms.filter(({ argument }) => argument === 0) : [];
   for (let phase = 0; phase < control.phases; phase++) {
     const phaseFit = new PhaseFit(way, design, weighted, phase);
-    for (const driver of drivers.keys())
-      for (const [i, value] of phaseFit.fit(driver).entries())
-        numbers[control.tablesOf(phase, driver) + i] = Math.fround(value) || 0;
+    for (const driver of drivers.keys()) {
+      const tables = phaseFit.fit(driver);
+      for (const { start, knots } of steadyTerms) tables.fill(tables[start], start, start + knots);
+      for (const [i, value] of tables.entries()) numbers[control.tablesOf(phase, driver) + i] = Math.fround(value) || 0;
+    }
   }
   return numbers;
 }
