@@ -262,8 +262,10 @@ export class Differences {
     return this.momentEntry([channel, channel], output);
   }
 
-  private momentEntry(moment: Moment, output: number): Entry {
-    return this.entries[output * this.quantities.length + (momentIndices(this.quantities).get(`${moment}`) ?? NaN)];
+  private momentEntry([x, y]: Moment, output: number): Entry {
+    // This equals `String(moment)`, which is several times slower.
+    const key = y === undefined ? `${x}` : `${x},${y}`;
+    return this.entries[output * this.quantities.length + (momentIndices(this.quantities).get(key) ?? NaN)];
   }
 
   /** Returns one of an entry's sums divided by the number of paths, or NaN if no path has been summed. */

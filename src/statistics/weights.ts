@@ -54,12 +54,9 @@ export class Weights {
   }
 }
 
-/** Returns the weights of a job. */
-export function weightsOf(job: Job): Weights {
-  const { definition } = job.instance;
-  const ratio = likelihoodRatioChannel(job);
-  return once(definition, `weights ${ratio}`, () => new Weights(definition, ratio));
-}
+/** Returns the weights of a job. The bias estimate asks for them at every output, so the lookup must be quick. */
+export const weightsOf = (job: Job): Weights =>
+  once(job.program, 'weights', () => new Weights(job.instance.definition, likelihoodRatioChannel(job)));
 
 /** Returns the mean of some values with the given weights. It is 0 if no value has any weight. */
 export function weightedMean(values: ArrayLike<number>, weights: ArrayLike<number>): number {
