@@ -311,7 +311,7 @@ async function samplingForRareEvents(cpu: Backend, instance: Instance, userReque
   const forecasts = trial[trial.length - 1];
   // A rare mean is within the trial's noise of zero, so `allowedErrorOf` would allow it far too large an error.
   const needsManyPaths = (forecast: MeanForecast): boolean =>
-    forecast.isGuess() ||
+    forecast.isUnreliable() ||
     !(forecast.pathsFor(SAMPLING_FRACTION * allowedErrorFor(options, forecast.mean)) <= MIN_PATHS_TO_STEER);
   const estimands = [...targetedEstimands(options, instance.definition)].filter((i) => needsManyPaths(forecasts[i]));
   const rare = rareObservables(forecasts, estimands);

@@ -14,7 +14,7 @@ const FIXED_POINT_ITERATIONS = 12;
 
 /** A payoff that is hit with a small probability p has a kurtosis of at least 1/p. Above this it counts as rare. */
 const RARE_KURTOSIS = 100;
-/** With fewer hits, a trial says little about how large or how frequent the hits of a payoff are. */
+/** With fewer hits, a trial knows the probability of a payoff to no better than a third, since 1/√8 = 0.35. */
 const MIN_HITS = 8;
 
 /** Returns whether an observable has a payoff that a trial rarely or never hit, from its spread and its `tailSize`. */
@@ -59,7 +59,7 @@ export class MeanForecast {
    * Returns whether the forecast cannot be relied on, because the value never varied, or because variance reduction
    * leaves an error that rests on a handful of hits.
    */
-  isGuess(): boolean {
+  isUnreliable(): boolean {
     const { spread, tailSize, trialPaths } = this.findings;
     return !spread || (tailSize / spread) ** 2 > trialPaths / MIN_HITS;
   }

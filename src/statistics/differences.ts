@@ -263,7 +263,7 @@ export class Differences {
   }
 
   private momentEntry([x, y]: Moment, output: number): Entry {
-    // This equals `String(moment)`, which is several times slower.
+    // This equals `String(moment)`. It is written out because the bias estimate calls this for every entry.
     const key = y === undefined ? `${x}` : `${x},${y}`;
     return this.entries[output * this.quantities.length + (momentIndices(this.quantities).get(key) ?? NaN)];
   }

@@ -143,7 +143,7 @@ export function samplingWarnings(input: EstimationInput, estimates: Estimates): 
     const { name, condition } = definition.observables[channel];
     const last = variance.length - 1;
     const ofFewPaths = fewPathsWarning(input, channel);
-    // Whatever withdraws the error of a mean gives its own warning.
+    // If the error of the mean has been withdrawn, another warning already says why.
     const claimsError = !Number.isNaN(means[channel].error[last]);
     if (ofFewPaths) {
       warnings.push(ofFewPaths);

@@ -66,8 +66,9 @@ const MIN_HIT_FRACTION = 0.03;
  */
 const CONVERGED = { effectivePaths: 300, minGain: 1.3 };
 /**
- * The mean payoff is still rising if it exceeds that of `stages` stages before by `errors` standard errors. An earlier
- * mean that rests on few hits could hide any rise, so its relative error counts as at most `maxError`.
+ * The mean payoff is still rising if it exceeds its value `stages` stages earlier by `errors` standard errors. A control
+ * for a deep well gained about 15% in each stage, which takes two stages to stand out from the noise. An earlier mean
+ * that rests on few hits could hide any rise, so its relative error is capped at `maxError`, the error of 400 hits.
  */
 const RISE = { stages: 2, errors: 2, maxError: 0.05 };
 /** Hits beyond this multiple of what convergence needs only cost time. They are not fitted, and later stages shrink. */
@@ -76,15 +77,16 @@ const AMPLE_FACTOR = 1.5;
 const MIN_TRUSTED_HITS = 30;
 /**
  * The limits on all stages, and on those that fit the payoff. A stage usually gains two decades of probability or more.
+ * The second limit does not apply while the mean payoff is still rising.
  */
 const MAX_STAGES = { all: 48, onPayoff: 12 };
 /** Learning gives up after this many stages in a row with the most paths that did not raise the level. */
 const MAX_STALLS = 2;
 /**
- * A level creeps if, at its pace over the last `stages` stages, it would not reach the event within the limit on stages.
- * The stages then get more paths, and the search ends once they have the most. A first search may count on its pace to
- * rise by the factor `speedUp`, as it does on the way out of a deep well. A search for a further route ends at once,
- * since its level creeps when the paths can get no closer without following a known control.
+ * A level creeps if, at its pace over the last `stages` stages, it would not reach the event within the stage limit.
+ * The stages then get more paths, and the search ends once they have the most. The search for the first route assumes
+ * that its pace will grow by the factor `speedUp`, as it did in an escape over 30 kT. A search for a further route ends
+ * as soon as it creeps, because its paths then cannot get closer without following a known control.
  */
 const PACE = { stages: 4, speedUp: 4 };
 /** An event that is less likely than this is taken to be impossible. Its squared weights still fit in f64. */
@@ -94,8 +96,8 @@ export const NEGLIGIBLE_FRACTION = 1e-4;
 /** The unsteered paths of a run find all the routes to an event that is more likely than this. */
 const COMMON_PROBABILITY = 0.01;
 /**
- * The most paths of a stage that looks for a further route, since usually there is none. A stage that raises the level
- * well has no more either: on four escapes, more paths took a quarter longer and gave no better control.
+ * The most paths of a stage that looks for a further route, since usually there is none. Uneven weights alone do not
+ * enlarge a stage beyond this either. On four escape problems, that took a quarter longer for the same accuracy.
  */
 const CHEAP_STAGE_PATHS = 2048;
 
@@ -146,8 +148,9 @@ function stepsThatCount({ requirements }: Way, paths: readonly WeightedPath[]): 
 }
 
 /**
- * The control of an event that may come at any time stays the same at all times, until it gives this many effective
- * hits. Fewer could tie it to the times at which they happened to come, and the run would miss all other times.
+ * If an event may come at any time, its control does not depend on the time until a stage has this many effective hits.
+ * A fit to fewer hits could favour the times at which they happened, and the run would miss the other times. The value
+ * is a heuristic that gives each of the six knots in time 25 hits on average.
  */
 const MIN_HITS_FOR_TIMING = 150;
 
@@ -240,7 +243,7 @@ class RouteSearch {
       this.level = level;
       this.probability = total(elite.map(({ weight }) => weight)) / count;
       const maxSteps = stepsThatCount(this.way, weighted);
-      // If the paths are cut short, a trend in time could not be extrapolated.
+      // If only the first steps are fitted, a trend in time could not be extrapolated to the later ones.
       const isSteady = maxSteps < Infinity || mayComeAtAnyTime(this.way);
       this.numbers = fitControl(this.way, this.numbers, weighted, { maxSteps, isSteady });
     }

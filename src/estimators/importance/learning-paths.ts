@@ -17,7 +17,10 @@ export const FIRST_LEARNING_PATH = 14 * SEQUENCE_PATHS;
  * fits in the processor's cache. These take 2 MB. Small chunks also let all threads share a stage.
  */
 const MAX_CHUNK_VALUES = 2 ** 18;
-/** A stage has at least this many chunks, each with its own times. See `shiftedTimes`. */
+/**
+ * A stage has at least this many chunks, each with its own times (see `shiftedTimes`). With the fewest steps, 16, that
+ * gives 128 distinct times, which is four for each knot of a control's largest table.
+ */
 const MIN_CHUNKS = 8;
 /** The multiples of this number fall evenly on [0, 1), modulo 1. */
 const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
